@@ -1,0 +1,3 @@
+from quorumsync.cli.main import run
+
+run()

@@ -1,0 +1,59 @@
+"""The `quorumsync` command: finds the subcommand, and turns failures into exit statuses."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.version import __version__
+
+COMMANDS = ("init", "sweep", "plot", "boundary", "explain", "trace", "info", "export")
+
+
+class _Commands(click.Group):
+    """Each module of `COMMANDS` defines `command`, and is imported only when it is needed."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return import_module(f"quorumsync.cli.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt as interrupt:
+            click.echo(str(interrupt) or "Interrupted.", err=True)
+            ctx.exit(130)
+        except BrokenPipeError:
+            raise  # click ends quietly, as `quorumsync export results.h5 | head` should
+        except (QuorumsyncError, OSError, MemoryError) as error:
+            click.echo(f"error: {str(error) or 'out of memory'}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="quorumsync")
+def main() -> None:
+    """Phase diagrams of oscillators that communicate through a shared medium.
+
+    \b
+    Example:
+      quorumsync init > config.toml
+      quorumsync sweep config.toml
+      quorumsync plot results.h5
+    """
+
+
+def run() -> None:
+    """Entry point of the installed command."""
+    # Our matrices are small, and idle BLAS threads spin on the cores that a sweep needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # Greek letters on a legacy console
+    main(prog_name="quorumsync")

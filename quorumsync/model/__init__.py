@@ -1,0 +1,1 @@
+"""The vocabulary that theory and simulation share: parameters, phases and populations."""

@@ -1,0 +1,56 @@
+"""N actual cells, drawn from a distribution. Simulation and finite-N theory see the same ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.model.arrays import Bools, Floats, Ints
+from quorumsync.model.distributions import Distribution
+
+SAMPLINGS = ("quantile", "random")
+_STREAMS = ("frequencies", "inactive", "phases", "kicks")
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Population:
+    """Random draws depend only on the seed, the replicate and N."""
+
+    distribution: Distribution
+    sampling: str = "quantile"
+    seed: int = 0
+
+    def generator(self, stream: str, N: int, replicate: int = 0) -> "np.random.Generator":
+        """An independent source of random numbers for each use."""
+        return np.random.default_rng([self.seed, replicate, N, _STREAMS.index(stream)])
+
+    def ranks(self, N: int, replicate: int = 0) -> Floats:
+        """Each cell's place in the distribution, ascending, between 0 and 1."""
+        if self.sampling == "quantile":
+            return (np.arange(N) + 0.5) / N
+        return np.sort(self.generator("frequencies", N, replicate).uniform(2.0**-54, 1, N))
+
+    def frequencies(self, N: int, gamma: float, split: float = 0.0, replicate: int = 0) -> Floats:
+        """The ω_j, ascending, in the frame that rotates at ω0."""
+        if split:
+            raise NotImplementedError
+        return gamma * self.distribution.quantile(self.ranks(N, replicate))
+
+    def inactive_order(self, N: int, replicate: int = 0) -> Ints:
+        """Cell j is inactive when this is below `inactive_count`.
+
+        With quantile sampling the golden-ratio sequence spreads the inactive cells evenly over
+        the frequencies, so that they add no sampling noise either.
+        """
+        if self.sampling == "quantile":
+            return np.argsort(np.argsort((np.arange(N) + 0.5) * _GOLDEN % 1))
+        return self.generator("inactive", N, replicate).permutation(N)
+
+    def inactive_cells(self, N: int, inactive: float, replicate: int = 0) -> Bools:
+        """Which cells have λ_j = −λ0."""
+        return self.inactive_order(N, replicate) < inactive_count(N, inactive)
+
+
+def inactive_count(N: int, inactive: float | Floats) -> Ints:
+    """The whole number of cells nearest to the fraction `inactive`."""
+    return np.floor(N * np.asarray(inactive) + 0.5).astype(np.int64)

@@ -1,0 +1,16 @@
+"""How each point is run: the keys of `[simulation]` that can change a point's result."""
+
+from dataclasses import dataclass
+
+INITIAL_STATES = ("random", "in-phase", "small")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None stands for "auto". The seed belongs to the `Population`."""
+
+    transient: float | None = None
+    measure: float | None = None
+    dt: float | None = None
+    early_stop: bool = True
+    initial: str = "random"

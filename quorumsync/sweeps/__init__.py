@@ -1,0 +1,1 @@
+"""Batches of grid points, and running them on threads or on a cluster."""

@@ -1,0 +1,1 @@
+"""Exact results: stability, boundaries, locked states and mechanisms. Never simulates."""
