@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quorumsync.model.arrays import Bools, Floats, Ints
-from quorumsync.model.distributions import Distribution
+from quorumsync.model.distributions import Distribution, two_hump_quantile
 
 SAMPLINGS = ("quantile", "random")
 _STREAMS = ("frequencies", "inactive", "phases", "kicks")
@@ -32,9 +32,10 @@ class Population:
 
     def frequencies(self, N: int, gamma: float, split: float = 0.0, replicate: int = 0) -> Floats:
         """The ω_j, ascending, in the frame that rotates at ω0."""
+        ranks = self.ranks(N, replicate)
         if split:
-            raise NotImplementedError
-        return gamma * self.distribution.quantile(self.ranks(N, replicate))
+            return two_hump_quantile(self.distribution, ranks, gamma, split)
+        return gamma * self.distribution.quantile(ranks)
 
     def inactive_order(self, N: int, replicate: int = 0) -> Ints:
         """Cell j is inactive when this is below `inactive_count`.
