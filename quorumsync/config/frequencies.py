@@ -70,7 +70,7 @@ def _dist_name(value: Any) -> str:
 
 
 def _gamma_is_swept(entries: Entries) -> bool:
-    return not isinstance(entries.get("gamma", lambda v: parse_value("gamma", v, []), 0.0), float)
+    return entries.get("gamma", lambda v: not isinstance(parse_value("gamma", v, []), float), False)
 
 
 def _refuse_file_keys(entries: Entries, keys: tuple[str, ...], dist: str) -> None:
@@ -84,7 +84,7 @@ def _refuse_file_keys(entries: Entries, keys: tuple[str, ...], dist: str) -> Non
 
 
 def _forget_other_width(entries: Entries) -> None:
-    """A population with a width of its own takes none from a default, or from the one it replaces."""
+    """A population with its own width takes none from a default, or from one that it replaces."""
     entries.drop("gamma", "omega0", "N", below=Layer.CONFIG)
     replaced = Layer.ABSENT < entries.layer("gamma") < entries.layer("dist")
     if replaced and not entries.get("rescale", truth, False) and not _gamma_is_swept(entries):

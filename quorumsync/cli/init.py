@@ -1,0 +1,36 @@
+"""`quorumsync init`: print a commented example config."""
+
+from pathlib import Path
+
+import click
+
+from quorumsync.config.keys import folded, suggestion
+from quorumsync.errors import InputError
+
+_FOLDER = Path(__file__).parents[1] / "examples"
+_DEFAULT = "first"
+
+
+@click.command("init", short_help="Print a commented example config.")
+@click.argument("example", default=_DEFAULT)
+@click.option("--list", "list_them", is_flag=True, help="Name the examples.")
+def command(example: str, list_them: bool) -> None:
+    """Print a commented example config, to save and edit.
+
+    \b
+    Example:
+      quorumsync init > config.toml
+      quorumsync init figure2 > figure2.toml
+    """
+    paths = sorted(_FOLDER.glob("*.toml"), key=lambda path: (path.stem != _DEFAULT, path.stem))
+    texts = {path.stem: path.read_text(encoding="utf-8") for path in paths}
+    name = folded(example).removesuffix(".toml")
+    if list_them:
+        for name, text in texts.items():
+            click.echo(f"{name:12}{text.splitlines()[0].removeprefix('# ')}")
+    elif name in texts:
+        click.echo(texts[name], nl=False)
+    elif example.endswith(".toml"):
+        raise InputError(f"there is no example {name}. To save one: quorumsync init > {example}")
+    else:
+        raise InputError(f"there is no example {name}. {suggestion(name, texts)}")
