@@ -1,0 +1,62 @@
+"""Names a point's phase from its measurements (numerics.md, "Naming the phase")."""
+
+import numpy as np
+
+from quorumsync.model.arrays import Bools, Columns
+from quorumsync.model.phases import Phase
+from quorumsync.simulation import layout, steps
+from quorumsync.simulation.layout import Records
+
+# N cells at random phases give |z̄| a mean of 0.89 and a spread of 0.46, in units of
+# cell_amplitude/√N. The first two thresholds are in those units.
+# Lower, and the fluctuations near a boundary pass for a rhythm; higher, and a weak rhythm is missed.
+RHYTHM = 2.0
+# Lower, and the drifting tails of a partly locked population pass for swings.
+SWING = 1.0
+# Spread over mean, which is 0.52 for random phases. Below STEADY there is a rhythm however small,
+# which is how a few cells show one. Above RESTLESS it is unsteady however few they are. Above ECHO
+# the amplitude is near zero but for the brief returns of evenly spaced frequencies.
+STEADY = 0.25
+RESTLESS = 0.4
+ECHO = 1.2
+# Noise alone, amplified at a boundary, gives |z̄| up to about this times (σ²/N)^¼.
+NOISE_RHYTHM = 1.2
+
+
+def _below_noise_floor(points: Columns, outcomes: Records) -> Bools:
+    """Whether the cells are no larger than noise makes a cell on the verge of oscillating."""
+    sigma, p = points["noise"], points["inactive"]
+    verge = sigma * np.sqrt(2 / np.pi)
+    damped = sigma**2 / np.maximum(abs(points["lambda0"]) + points["D"], 1e-100)
+    oscillating = np.where(points["lambda0"] > 0, 1 - p, p)
+    floor = verge * oscillating + np.minimum(damped, verge) * (1 - oscillating)
+    floor = np.where(steps.top_growth(points) > 0, floor, verge)
+    common = (outcomes["amplitude"] ** 2 + outcomes["amplitude_std"] ** 2) * (1 - 1 / points["N"])
+    return outcomes["cell_amplitude"] ** 2 - common < floor
+
+
+def name_phases(points: Columns, outcomes: Records) -> np.ndarray:
+    """The `Phase` of each point."""
+    mean, spread, size = (outcomes[k] for k in ("amplitude", "amplitude_std", "cell_amplitude"))
+    state, noisy, N = outcomes["state"], points["noise"] > 0, points["N"]
+    unit = size / np.sqrt(N)
+    large = mean > np.maximum(RHYTHM * unit, NOISE_RHYTHM * np.sqrt(points["noise"] / np.sqrt(N)))
+    drifting = (outcomes["drifting"] == 1) & ~noisy
+    aligned = mean > 0.99 * size
+    steady = (spread < STEADY * mean) & ~drifting
+    rhythm = steady | (drifting & (large | aligned)) | (large & (spread < ECHO * mean))
+    # Identical cells that nothing couples keep their random phases, and so a steady mean.
+    rhythm &= aligned | (points["D"] * outcomes["medium_amplitude"] > 1e10 * layout.FLOOR)
+    # Noise spreads a small rhythm by itself, so there only the size of a swing counts.
+    swinging = (spread > SWING * unit) | (spread > RESTLESS * mean)
+    swinging &= ~drifting & (spread**2 > points["noise"] / np.sqrt(N))
+    dying = (outcomes["dying"] == 1) & (outcomes["settled"] == 0) & (steps.top_growth(points) <= 0)
+    cases = [
+        (state == layout.DIVERGED, Phase.FAILED),
+        ((state == layout.DEAD) | (dying & ~noisy), Phase.DEATH),
+        (state == layout.FADED, Phase.INCOHERENCE),
+        (rhythm & swinging & (state == layout.MOVING), Phase.UNSTEADY),
+        (rhythm, Phase.SYNCHRONIZED),
+        (noisy & _below_noise_floor(points, outcomes), Phase.DEATH),
+    ]
+    return np.select(*zip(*cases, strict=True), default=Phase.INCOHERENCE).astype(np.int8)

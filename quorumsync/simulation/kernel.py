@@ -1,0 +1,180 @@
+"""The compiled driver: keeps every lane busy with a job, and its frame on that job's rhythm."""
+
+import math
+
+from quorumsync.model.arrays import Ints
+from quorumsync.simulation import layout as at
+from quorumsync.simulation.jit import entry, inner
+from quorumsync.simulation.layout import Cells, Extras, Fast, Pack, Record, Records
+from quorumsync.simulation.stepper import advance
+from quorumsync.simulation.vectors import get, put
+from quorumsync.simulation.watch import clear, deviation, judge, open_window, plan_block
+from quorumsync.simulation.weights import lag_share, weigh_fast_cell, weigh_medium
+
+# The frame follows a rhythm that turns further than this in a step. The error that is left goes
+# as the fourth power of it.
+FRAME_SLIP = 0.005
+MAX_FRAME_TURN = 1.0  # a step; a faster rhythm is not resolved, and following it would be unstable
+
+
+@inner
+def _medium(pack: Pack, lane: int) -> complex:
+    state = pack.complexes
+    return get(state, at.LAG, lane) + get(state, at.GAIN, lane) * get(state, at.MEAN, lane)
+
+
+@inner
+def _set_frame(
+    pack: Pack, fast: Fast | None, cells: Cells, first: int, job: Record, frame: float, Z: complex
+) -> None:
+    """Let the point in the lanes from `first` on turn with `frame`. The model is unchanged."""
+    state = pack.complexes
+    for lane in range(first, first + pack.width):
+        weigh_medium(pack, lane, job, frame)
+        put(state, at.LAG, lane, Z - get(state, at.GAIN, lane) * get(state, at.MEAN, lane))
+    for lane in range(first, first + pack.width):
+        for row in range(len(pack.z)):
+            cell = row * pack.width + lane - first
+            detuning = job.stretch * cells.omega[job.cells, cell] - frame
+            put(pack.detuning, row, lane, detuning)
+            if fast is not None and row >= pack.slow_rows:
+                # Decay is taken exactly. Growth stays with the cubic term that balances it.
+                growth = job.lambda0 * cells.activity[job.cells, cell] - job.D
+                decay = growth if growth < 0 else 0.0
+                put(fast.growth, row, lane, growth - decay)
+                weigh_fast_cell(fast, row - pack.slow_rows, lane, complex(decay, detuning), job.dt)
+
+
+@inner
+def _place_cells(
+    pack: Pack, extras: Extras | None, cells: Cells, N: int, first: int, job: Record
+) -> tuple[complex, float]:
+    """Put a job's coefficients and starting state in its lanes. Returns z̄ and mean |z_j|²."""
+    total, power = 0j, 0.0
+    for lane in range(first, first + pack.width):
+        put(pack.reals, at.STEP, lane, job.dt)
+        put(pack.reals, at.COUPLING, lane, job.D)
+        put(pack.reals, at.GROWTH, lane, job.lambda0 - job.D)
+        if extras is not None:
+            put(pack.reals, at.SHEAR, lane, job.shear)
+            put(pack.reals, at.NOISE, lane, job.noise * math.sqrt(1.5 * job.dt))
+            extras.counters[lane] = job.key + (lane - first) * 0x2545F4914F6CDD1D
+        for row in range(len(pack.z)):
+            cell = row * pack.width + lane - first
+            z = get(pack.z, row, lane) if job.carried else job.start * cells.start[job.cells, cell]
+            z += job.kick * cells.kick[job.cells, cell]
+            put(pack.z, row, lane, z)
+            if cell < N:
+                total += z
+                power += z.real * z.real + z.imag * z.imag
+            if extras is not None:
+                put(extras.growth, row, lane, job.lambda0 * cells.activity[job.cells, cell] - job.D)
+    for lane in range(first, first + pack.width):
+        put(pack.complexes, at.MEAN, lane, total * (1 / N))
+    return total * (1 / N), power / N
+
+
+@inner
+def _begin_block(pack: Pack, lane: int, run: Record) -> None:
+    plan_block(run)
+    mean = get(pack.complexes, at.MEAN, lane)
+    put(pack.reals, at.REFERENCE, lane, math.sqrt(mean.real * mean.real + mean.imag * mean.imag))
+    for row in range(at.AMPLITUDES, at.POWERS + 1):
+        put(pack.reals, row, lane, 0.0)
+    put(pack.complexes, at.TURNS, lane, 0j)
+
+
+@inner
+def _read_block(pack: Pack, lane: int, job: Record, run: Record, block: Record) -> None:
+    """Turn a lane's sums into the averages of its block."""
+    steps = float(run.step - run.block_start)
+    excess = get(pack.reals, at.AMPLITUDES, lane) / steps
+    scatter = get(pack.reals, at.SQUARES, lane) - steps * excess * excess
+    turns = get(pack.complexes, at.TURNS, lane)
+    block.steps = steps
+    block.amplitude = abs(get(pack.reals, at.REFERENCE, lane) + excess)
+    block.scatter = scatter if scatter > 0 else 0.0
+    block.medium = get(pack.reals, at.MEDIA, lane) / steps
+    block.power = get(pack.reals, at.POWERS, lane) / steps
+    block.shift = run.frame + math.atan2(turns.imag, turns.real) / job.dt
+    block.weight = math.sqrt(turns.real * turns.real + turns.imag * turns.imag)
+
+
+@inner
+def _best_frame(job: Record, block: Record) -> float:
+    """The rhythm's frame, if most cells follow one. A locked state is then a fixed point."""
+    amplitude = block.amplitude
+    coherent = amplitude * amplitude > 0.1 * block.power and deviation(block) < 0.05 * amplitude
+    if (coherent or job.D >= job.lambda0) and abs(block.shift) * job.dt < MAX_FRAME_TURN:
+        return block.shift
+    return job.rest_frame
+
+
+@entry
+def run_slice(
+    pack: Pack,
+    fast: Fast | None,
+    extras: Extras | None,
+    cells: Cells,
+    N: int,
+    jobs: Records,
+    outcomes: Records,
+    runs: Records,
+    spans: Records,
+    next_job: Ints,
+    budget: int,
+) -> bool:
+    """Take up to `budget` steps. True once every job is done. Slicing changes no result.
+
+    A run with `block_end` 0 has been given a job, but has not started it.
+    """
+    while True:
+        steps, busy = budget, False
+        for index in range(len(runs)):
+            run, lane = runs[index], index * pack.width
+            if run.job >= 0 and run.block_end == run.step and run.step > 0:
+                job, block = jobs[run.job], spans[index, at.BLOCK]
+                _read_block(pack, lane, job, run, block)
+                if judge(job, run, spans[index], N, outcomes[run.job]):
+                    run.job += 1
+                    run.block_end = 0
+                    if run.job == len(jobs) or not jobs[run.job].carried:
+                        run.job = -1
+                else:
+                    frame = _best_frame(job, block)
+                    if job.noise == 0 and abs(frame - run.frame) * job.dt > FRAME_SLIP:
+                        run.frame = frame
+                        _set_frame(pack, fast, cells, lane, job, frame, _medium(pack, lane))
+                    _begin_block(pack, lane, run)
+            if run.job < 0 and next_job[0] < len(jobs):
+                run.job, run.block_end = next_job[0], 0
+                next_job[0] += 1
+                while next_job[0] < len(jobs) and jobs[next_job[0]].carried:
+                    next_job[0] += 1
+            if run.job < 0:
+                continue
+            if run.block_end == 0:
+                job, Z = jobs[run.job], _medium(pack, lane)
+                mean, run.start_power = _place_cells(pack, extras, cells, N, lane, job)
+                run.frame, run.step = job.rest_frame, 0
+                run.angle = run.peak_amplitude = run.peak_medium = 0.0
+                Z = Z if job.carried else job.medium_start * mean
+                _set_frame(pack, fast, cells, lane, job, run.frame, Z)
+                for own in range(lane, lane + pack.width):
+                    lag = get(pack.complexes, at.LAG, own)
+                    put(pack.complexes, at.LAG, own, lag * lag_share(job))
+                clear(spans[index, at.PREVIOUS])
+                open_window(run, spans[index], job.transient, job.measure)
+                _begin_block(pack, lane, run)
+            busy = True
+            if run.block_end - run.step < steps:
+                steps = run.block_end - run.step
+        if not busy or budget == 0:
+            return not busy
+        advance(pack, fast, extras, steps)
+        budget -= steps
+        for index in range(len(runs)):
+            run = runs[index]
+            if run.job >= 0:
+                run.step += steps
+                run.angle += run.frame * jobs[run.job].dt * steps
