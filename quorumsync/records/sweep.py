@@ -15,6 +15,8 @@ from quorumsync.version import __version__
 Variables = dict[str, NDArray[Any]]
 """An array for each of `QUANTITIES`, all of one shape."""
 
+BYTES_PER_POINT = sum(np.dtype(q.dtype).itemsize for q in QUANTITIES.values())
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:

@@ -1,0 +1,153 @@
+"""`quorumsync sweep`."""
+
+import shlex
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from quorumsync.cli.point import parse_assignments
+from quorumsync.model.phases import Phase
+
+if TYPE_CHECKING:
+    from quorumsync.api.sweep import Plan
+    from quorumsync.config.schema import Config
+    from quorumsync.records.sweep import Sweep
+
+
+@click.command()
+@click.argument("config")
+@click.option(
+    "-o",
+    "--output",
+    default="results.h5",
+    show_default=True,
+    metavar="FILE",
+    help="The result file.",
+)
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a config key: J=0.1, J=0.05,0.5 or rho=0.01:10:64:log. Repeatable.",
+)
+@click.option("--threads", type=int, metavar="N", help="Default: every CPU that it may use.")
+@click.option("--dry-run", is_flag=True, help="Show the grid, and estimate time and memory.")
+@click.option("--overwrite", is_flag=True, help="Replace a finished sweep or any other file.")
+@click.option(
+    "--reuse",
+    multiple=True,
+    metavar="OLD.h5",
+    help="Take the points that an earlier sweep shares with this one. Repeatable.",
+)
+@click.option("--scheduler", metavar="ADDRESS|FILE", help="Run on this Dask scheduler's workers.")
+def command(
+    config: str,
+    output: str,
+    settings: tuple[str, ...],
+    threads: int | None,
+    dry_run: bool,
+    overwrite: bool,
+    reuse: tuple[str, ...],
+    scheduler: str | None,
+) -> None:
+    """Simulate every point of the grid in CONFIG.
+
+    After an interruption, the same command goes on from where it was.
+
+    \b
+    Example:
+      quorumsync sweep config.toml
+      quorumsync sweep config.toml --set J=0.05 -o slow-decay.h5
+    """
+    started = time.monotonic()
+    with _interruptible():
+        from quorumsync.api import sweep as api
+        from quorumsync.config.load import load_config
+        from quorumsync.sweeps.options import Options
+        from quorumsync.sweeps.progress import Progress, duration
+
+        options = Options(output, overwrite, threads, reuse, scheduler)
+        checked = load_config(config, parse_assignments(settings))
+        reporter = Progress(sys.stderr)
+        if dry_run:
+            click.echo("\n".join(_plan_lines(checked, api.plan(checked, options, reporter))))
+            return
+        outcome = api.run(checked, options, reporter)
+    if outcome.was_finished:
+        reporter.note(f"{output} is already finished; nothing to do. --overwrite runs it again.")
+        return
+    reporter.note("\n".join(_summary_lines(outcome.result)))
+    reporter.note(f"Wrote {output} in {duration(time.monotonic() - started)}.")
+    reporter.note(f"Plot it with: quorumsync plot {shlex.quote(output)}")
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Treat SIGTERM, which a batch system sends when time is up, as Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, signal.default_int_handler) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+def _summary_lines(result: "Sweep") -> Iterator[str]:
+    phases, size = result["phase"], result.config.grid.size
+    counts = {phase: int((phases == phase).sum()) for phase in Phase}
+    width = len(f"{size:,}")
+    yield f"{_points(size)}:"
+    for phase, count in counts.items():
+        if count:
+            yield f"  {phase.label:<13}{count:>{width},}  {count / size:6.1%}"
+    measured = (phases != Phase.SKIPPED) & (phases != Phase.FAILED)
+    if unsettled := int((measured & (result["settled"] == 0)).sum()):
+        yield f"{_points(unsettled)} unsettled. A longer simulation.transient may settle them."
+    if counts[Phase.FAILED]:
+        yield f"{_points(counts[Phase.FAILED])} failed. {_advice_on_failure(result)}"
+
+
+def _advice_on_failure(result: "Sweep") -> str:
+    dt = result.config.settings.dt
+    if dt is None:
+        return "The integration diverged there: set a small simulation.dt."
+    return f'The step {dt:g} is too long there: leave simulation.dt at "auto".'
+
+
+def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
+    from quorumsync.records.sweep import BYTES_PER_POINT
+    from quorumsync.sweeps.progress import duration
+
+    grid = config.grid
+    shape = " × ".join(map(str, grid.shape)) + " = " if len(grid.shape) > 1 else ""
+    yield f"Grid:    {shape}{_points(grid.size)}"
+    for name, values in grid.axes.items():
+        scale = ", log" if grid.scales.get(name) == "log" else ""
+        yield f"  {name:<10}{len(values):,} values from {values[0]} to {values[-1]}{scale}"
+    fixed = ", ".join(f"{name} = {value:.10g}" for name, value in grid.fixed.items())
+    yield f"Fixed:   dist = {config.population.distribution.name}, {fixed}".rstrip(", ")
+    if plan.to_simulate < grid.size:
+        yield f"To do:   {_points(plan.to_simulate)}"
+    if plan.to_simulate:
+        threads = min(max(plan.threads, 1), plan.to_simulate)
+        bound = "at most" if config.refine else "about"
+        on = "1 thread" if threads == 1 else f"{threads} threads"
+        basis = f"a trial of {_points(plan.sampled)}" if plan.sampled else "the number of steps"
+        yield f"Time:    {bound} {duration(plan.core_seconds / threads)} on {on}, from {basis}"
+    yield f"Memory:  about {plan.memory / 1e6:,.0f} MB"
+    yield f"File:    about {0.1 + BYTES_PER_POINT * grid.size / 1e6:,.1f} MB"
+
+
+def _points(count: int) -> str:
+    return "1 point" if count == 1 else f"{count:,} points"

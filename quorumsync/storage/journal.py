@@ -1,0 +1,133 @@
+"""The finished batches of an unfinished sweep, in a file that only grows (docs/results.md).
+
+A file for each batch would be as safe, but a night on a cluster would make a million of them.
+Here each record has a checksum, so a write that was cut short is recognised and dropped.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quorumsync.errors import InputError
+from quorumsync.model.arrays import Columns, Ints
+from quorumsync.model.phases import Phase
+from quorumsync.model.quantities import QUANTITIES
+from quorumsync.records.sweep import Variables
+from quorumsync.storage.files import PathLike
+
+Batch = tuple[Ints, Columns]
+"""Flat indices into the grid, and a column for each of `QUANTITIES`."""
+
+_MAGIC = b"quorumsync-journal"
+_VERSION = b"1"
+_TYPES = {b"i8": "<i8", b"f8": "<f8", b"i1": "i1"}
+_ROW = np.dtype(
+    [("index", "<i8")]
+    + [(name, np.dtype(q.dtype).newbyteorder("<")) for name, q in QUANTITIES.items()]
+)
+_RECORD = struct.Struct("<II")  # the number of rows, and their CRC-32
+_MAX_LINE = 4096
+
+
+def journal_folder(output: PathLike) -> Path:
+    """Beside the real file, so that every link to an output shares its journal and its lock."""
+    return Path(os.path.realpath(output) + ".journal")
+
+
+def journal_file(output: PathLike, journal_id: str) -> Path:
+    return journal_folder(output) / f"{journal_id}.batches"
+
+
+class Journal:
+    """Adds to a journal after its first `length` bytes. Length 0 starts a new one."""
+
+    def __init__(self, path: Path, length: int = 0) -> None:
+        self._file = open(path, "r+b" if length else "xb", buffering=0)  # noqa: SIM115
+        self._length = length
+        try:
+            self._file.truncate(length)
+            if not length:
+                columns = (f"{name}:{_ROW[name].str[1:]}".encode() for name in _ROW.names or ())
+                self._write(b" ".join([_MAGIC, _VERSION, *columns]) + b"\n")
+        except BaseException:
+            self.close()
+            raise
+
+    def append(self, batches: Sequence[Batch]) -> None:
+        """Return once the batches are on the disk. They share the cost of one fsync."""
+        self._write(b"".join(_record(*batch) for batch in batches if len(batch[0])))
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, data: bytes) -> None:
+        self._file.seek(self._length)  # over whatever an interrupted write left
+        rest = memoryview(data)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        self._length += len(data)
+        os.fsync(self._file.fileno())
+
+
+def _record(indices: Ints, columns: Columns) -> bytes:
+    rows = np.empty(len(indices), _ROW)
+    rows["index"] = indices
+    for name in QUANTITIES:
+        rows[name] = columns[name]
+    payload = rows.tobytes()
+    return _RECORD.pack(len(rows), zlib.crc32(payload)) + payload
+
+
+def replay(path: Path, data: Variables) -> int:
+    """Copy a journal's points into `data`, and return the length of its sound part in bytes."""
+    if path.is_symlink() or (path.exists() and not path.is_file()):
+        raise InputError(f"{path} is not a plain file, and links are not followed.")
+    with open(path, "rb") as file:
+        row = _read_row_type(file, path)
+        length = file.tell()
+        for rows in _records(file, row):
+            _check_rows(rows, data["phase"].size, path)
+            for name in QUANTITIES:
+                data[name].reshape(-1)[rows["index"]] = rows[name]
+            length = file.tell()
+    return length
+
+
+def _read_row_type(file: BinaryIO, path: Path) -> np.dtype[Any]:
+    words = file.readline(_MAX_LINE).split()
+    if words[:1] != [_MAGIC] or len(words) < 2:
+        raise InputError(f"{path} is not a quorumsync journal.")
+    if words[1] != _VERSION:
+        raise InputError(f"{path} has a newer format than this quorumsync reads. Upgrade it.")
+    try:
+        columns = (word.split(b":") for word in words[2:])
+        row = np.dtype([(name.decode(), _TYPES[code]) for name, code in columns])
+        if all(row[name] == _ROW[name] for name in _ROW.names or ()):
+            return row
+    except (KeyError, ValueError):
+        pass
+    raise InputError(f"{path} is damaged: its first line does not list a sweep's variables.")
+
+
+def _records(file: BinaryIO, row: np.dtype[Any]) -> Iterator[NDArray[Any]]:
+    size = os.fstat(file.fileno()).st_size
+    while len(head := file.read(_RECORD.size)) == _RECORD.size:
+        count, checksum = _RECORD.unpack(head)
+        if not 0 < count * row.itemsize <= size - file.tell():
+            return
+        payload = file.read(count * row.itemsize)
+        if zlib.crc32(payload) != checksum:
+            return
+        yield np.frombuffer(payload, row)
+
+
+def _check_rows(rows: NDArray[Any], size: int, path: Path) -> None:
+    index, phase = rows["index"], rows["phase"]
+    if index.min() < 0 or index.max() >= size or phase.min() < 0 or phase.max() > max(Phase):
+        raise InputError(f"{path} holds points that do not belong to this sweep.")

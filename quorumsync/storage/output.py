@@ -1,0 +1,197 @@
+"""The life of a sweep's output: claim it, add to its journal, and put the result in its place.
+
+Every step is one rename, so a kill at any moment leaves a state that the next run understands.
+The file names its journal, which keeps the batches of a replaced sweep out of the new one.
+"""
+
+import os
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.config.stored import differences
+from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.model.arrays import Ints
+from quorumsync.model.phases import Phase
+from quorumsync.records.sweep import BYTES_PER_POINT, Sweep, Variables
+from quorumsync.storage import files, hdf, sweep_file
+from quorumsync.storage.header import read_header
+from quorumsync.storage.journal import Batch, Journal, journal_file, journal_folder, replay
+from quorumsync.storage.lock import Busy, Lock
+from quorumsync.version import __version__
+
+_WAYS_OUT = "Choose another output, or replace it with --overwrite."
+_ROWS_PER_RECORD = 2**16
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The same sweep, found at the output."""
+
+    journal_id: str | None
+
+    @property
+    def finished(self) -> bool:
+        return self.journal_id is None
+
+
+def find_earlier(path: files.PathLike, config: Config, overwrite: bool) -> Earlier | None:
+    """What can be kept of the output. Refuses one that would be lost, unless `overwrite`.
+
+    An unfinished run of the same sweep is kept even so: starting again would give the same
+    numbers, and the command that a user repeats after a crash may well include --overwrite.
+    """
+    files.check_folder(path)
+    if not os.path.exists(path):
+        return None
+    if not os.path.isfile(path):
+        raise InputError(f"{path} is not a plain file. Choose another output.")
+    try:
+        earlier = _same_sweep(path, config)
+    except InputError as error:
+        if overwrite:
+            return None
+        raise InputError(f"{error} {_WAYS_OUT}") from None
+    return None if overwrite and earlier.finished else earlier
+
+
+def _same_sweep(path: files.PathLike, config: Config) -> Earlier:
+    with hdf.reading(path) as file:
+        header = read_header(file, path)
+        earlier = Earlier(sweep_file.journal_id(file))
+    if header.content != "sweep":
+        raise InputError(f"{path} holds a {header.content}, not a sweep.")
+    if keys := differences(header.config, config):
+        raise InputError(f"{path} holds a sweep whose config differs in {', '.join(keys)}.")
+    if not earlier.finished and header.version != __version__:
+        raise InputError(
+            f"{path} was started by quorumsync {header.version}, and only that version can "
+            f"finish it. This is {__version__}."
+        )
+    return earlier
+
+
+def tidy(path: files.PathLike, config: Config) -> None:
+    """Remove the journal that a kill just after the final write leaves behind."""
+    if journal_folder(path).is_dir():
+        with suppress(QuorumsyncError), Output(path, config, overwrite=False) as output:
+            if output.finished:
+                output.remove_journals()
+
+
+class Output:
+    """The sole right to write one sweep's file, as a context manager."""
+
+    def __init__(self, path: files.PathLike, config: Config, overwrite: bool) -> None:
+        self.path = path
+        self._config = config
+        self._overwrite = overwrite
+        self._target = Path(os.path.realpath(path))
+        self._folder = journal_folder(path)
+        self._earlier: Earlier | None = None
+        self._journal: Journal | None = None
+
+    def __enter__(self) -> Self:
+        try:
+            with files.writing(self.path):
+                self._lock = Lock(self._folder / "lock")
+        except Busy:
+            raise InputError(
+                f"another sweep is writing {self.path}. Wait for it, or choose another output."
+            ) from None
+        try:
+            self._earlier = find_earlier(self.path, self._config, self._overwrite)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._journal:
+            self._journal.close()
+        self._lock.release()
+        with suppress(OSError):
+            self._folder.rmdir()  # only if it is empty
+
+    @property
+    def exclusive(self) -> bool:
+        return self._lock.enforced
+
+    @property
+    def finished(self) -> bool:
+        return self._earlier is not None and self._earlier.finished
+
+    def resume(self, data: Variables) -> None:
+        """Copy the points of an unfinished run into `data`, and go on with its journal."""
+        if not (self._earlier and self._earlier.journal_id):
+            return
+        path = journal_file(self.path, self._earlier.journal_id)
+        try:
+            length = replay(path, data)
+        except FileNotFoundError:
+            return
+        except InputError as error:
+            if self._overwrite:
+                return
+            raise InputError(f"{error} {_WAYS_OUT}") from None
+        with files.writing(self.path):
+            self._journal = Journal(path, length)
+
+    def begin(self, data: Variables, reused: Ints) -> None:
+        """Make the output this sweep's, with the `reused` points of `data` in its journal."""
+        self._check_space(data)
+        with files.writing(self.path):
+            journal_id = None
+            if self._journal is None:
+                journal_id = os.urandom(8).hex()
+                self._journal = Journal(journal_file(self.path, journal_id))
+                files.sync_folder(self._folder)
+            for start in range(0, len(reused), _ROWS_PER_RECORD):
+                rows = reused[start : start + _ROWS_PER_RECORD]
+                self.append([(rows, {name: v.reshape(-1)[rows] for name, v in data.items()})])
+            if journal_id:
+                self._replace(sweep_file.unfinished_bytes(self._config, journal_id))
+                self.remove_journals(but=journal_id)
+
+    def append(self, batches: Sequence[Batch]) -> None:
+        assert self._journal is not None
+        with files.writing(self.path):
+            self._journal.append(batches)
+
+    def finish(self, result: Sweep) -> None:
+        with files.writing(self.path):
+            self._replace(sweep_file.finished_bytes(result))
+        assert self._journal is not None
+        self._journal.close()
+        self.remove_journals()
+
+    def remove_journals(self, but: str | None = None) -> None:
+        for path in self._folder.glob("*.batches"):
+            if path.stem != but:
+                with suppress(OSError):
+                    path.unlink()
+
+    def _replace(self, data: memoryview) -> None:
+        self._folder.mkdir(exist_ok=True)
+        temporary = self._folder / "result.tmp"
+        temporary.unlink(missing_ok=True)
+        files.replace(self._target, data, temporary)
+
+    def _check_space(self, data: Variables) -> None:
+        """At the end the journal and the whole file lie side by side."""
+        to_come = int(np.count_nonzero(data["phase"] == Phase.PENDING))
+        needed = BYTES_PER_POINT * data["phase"].size
+        if not self._config.refine:
+            needed += (BYTES_PER_POINT + 8) * to_come
+        usage = shutil.disk_usage(self._folder)
+        if usage.total and usage.free < needed:  # some network disks report no sizes
+            raise QuorumsyncError(
+                f"cannot write {self.path}: the disk is too full. The sweep needs "
+                f"{needed / 1e6:,.1f} MB, and {usage.free / 1e6:,.1f} MB are free."
+            )

@@ -1,0 +1,114 @@
+"""A sweep as an HDF5 file (docs/results.md)."""
+
+import io
+from typing import Any
+
+import h5py
+import numpy as np
+
+from quorumsync.config.grid import Grid
+from quorumsync.config.schema import Config
+from quorumsync.model.arrays import Columns
+from quorumsync.model.parameters import PARAMETERS
+from quorumsync.model.phases import Phase
+from quorumsync.model.quantities import QUANTITIES
+from quorumsync.records.sweep import Sweep, Variables
+from quorumsync.storage import hdf
+from quorumsync.storage.header import Header, write_header
+
+_CURVE_COLUMNS = ("curve", "kind", "b", "unstable_side", *(f"boundary_{p}" for p in PARAMETERS))
+
+
+def finished_bytes(result: Sweep) -> memoryview:
+    """The file of a finished sweep. Equal results give equal bytes."""
+    buffer = io.BytesIO()
+    with hdf.create(buffer) as file:
+        _write_grid(file, result.config)
+        for name in QUANTITIES:
+            attrs = _attributes(name, result.config.grid)
+            hdf.add_variable(file, name, result.data[name], result.dims, **attrs)
+        if result.boundaries is not None:
+            group = file.create_group("boundaries", track_order=True)
+            hdf.add_table(group, "vertex", result.boundaries)
+    return buffer.getbuffer()
+
+
+def unfinished_bytes(config: Config, journal_id: str) -> memoryview:
+    """The file that stands in while a sweep runs. Its pending variables take no room."""
+    buffer = io.BytesIO()
+    grid = config.grid
+    with hdf.create(buffer) as file:
+        _write_grid(file, config)
+        file.attrs["journal"] = journal_id
+        for name, quantity in QUANTITIES.items():
+            dataset = file.create_dataset(
+                name, grid.shape, quantity.dtype, fillvalue=quantity.missing, track_order=True
+            )
+            hdf.describe(dataset, tuple(grid.axes), _attributes(name, grid))
+    return buffer.getbuffer()
+
+
+def _write_grid(file: h5py.File, config: Config) -> None:
+    write_header(file, "sweep", config)
+    for name, values in config.grid.axes.items():
+        meaning = PARAMETERS[name].meaning if name in PARAMETERS else name
+        hdf.add_dimension(file, name, _typed(name, values), long_name=meaning)
+    for name, value in config.grid.fixed.items():
+        hdf.add_variable(file, name, _typed(name, value), (), long_name=PARAMETERS[name].meaning)
+
+
+def _typed(name: str, values: Any) -> Any:
+    if name not in PARAMETERS:
+        return values
+    return np.asarray(values, np.int64 if PARAMETERS[name].integer else np.float64)
+
+
+def _attributes(name: str, grid: Grid) -> dict[str, Any]:
+    attrs: dict[str, Any] = {"long_name": QUANTITIES[name].meaning}
+    if grid.fixed:
+        attrs["coordinates"] = " ".join(grid.fixed)
+    if name == "phase":
+        attrs["flag_values"] = np.array(list(Phase), np.int8)
+        attrs["flag_meanings"] = " ".join(phase.label for phase in Phase)
+    return attrs
+
+
+def journal_id(file: h5py.File) -> str | None:
+    """Which journal holds the points of an unfinished sweep; None for a finished one."""
+    if "journal" not in file.attrs:
+        return None
+    name = hdf.text_attribute(file, "journal")
+    if not (name.isascii() and name.isalnum() and len(name) <= 64):  # it is part of a file name
+        raise hdf.Malformed("its attribute 'journal' is not a journal's name")
+    return name
+
+
+def read_sweep(file: h5py.File, header: Header) -> Sweep:
+    """What the file itself holds, without its journal."""
+    grid = header.config.grid
+    _check_axes(file, grid)
+    data: Variables = {}
+    for name, quantity in QUANTITIES.items():
+        kind = np.dtype(quantity.dtype).kind
+        values = hdf.read_array(file, name, kind, grid.shape, tuple(grid.axes))
+        if name == "phase" and not min(Phase) <= values.min() <= values.max() <= max(Phase):
+            raise hdf.Malformed("phase holds a number that names no phase")
+        data[name] = values.astype(quantity.dtype, copy=False)
+    return Sweep(header.config, data, _read_boundaries(file), header.version)
+
+
+def _check_axes(file: h5py.File, grid: Grid) -> None:
+    for name, expected in grid.axes.items():
+        is_text = expected.dtype.kind in "UO"
+        found = hdf.read_array(file, name, "U" if is_text else "fi", expected.shape)
+        # Another processor may round the last digit of a log range differently.
+        equal = found == expected if is_text else np.isclose(found, expected, 1e-10, 0)
+        if not equal.all():
+            raise hdf.Malformed(f"the values of {name} are not those of the stored config")
+
+
+def _read_boundaries(file: h5py.File) -> Columns | None:
+    if not hdf.has(file, "boundaries"):
+        return None
+    group = hdf.subgroup(file, "boundaries")
+    return hdf.read_table(group, "vertex", [name for name in group if name in _CURVE_COLUMNS])

@@ -1,0 +1,139 @@
+"""The one loop that keeps threads or a cluster busy, and the only writer of results."""
+
+import queue
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.errors import QuorumsyncError
+from quorumsync.model.arrays import Bools, Columns, Ints
+from quorumsync.model.phases import Phase
+from quorumsync.records.sweep import Variables
+from quorumsync.sweeps import order
+from quorumsync.sweeps.batches import Batches
+from quorumsync.sweeps.job import Job
+from quorumsync.sweeps.progress import Reporter
+from quorumsync.sweeps.refine import Refinement
+from quorumsync.sweeps.workers import WorkerLost, Workers
+
+Keep = Callable[[Sequence[tuple[Ints, Columns]]], None]
+"""Makes finished batches safe: flat indices, and their columns."""
+
+_POLL_SECONDS = 0.25
+_ATTEMPTS = 3
+_POINTS_TO_PREPARE = 64
+
+
+@dataclass(frozen=True)
+class _Task:
+    indices: Ints
+    cost: float
+    attempt: int = 1
+
+
+class Coordinator:
+    """Fills in the pending points of `data`."""
+
+    def __init__(
+        self,
+        config: Config,
+        data: Variables,
+        job: Job,
+        workers: Workers,
+        keep: Keep,
+        reporter: Reporter,
+    ) -> None:
+        self._config = config
+        self._data = data
+        self._job = job
+        self._workers = workers
+        self._keep = keep
+        self._reporter = reporter
+        self._running: dict[Future[Columns], _Task] = {}
+        self._ended: queue.SimpleQueue[Future[Columns]] = queue.SimpleQueue()
+
+    def run(self) -> None:
+        if not self._config.refine:
+            self._simulate(np.ones(self._config.grid.shape, bool), "")
+            return
+        refinement = Refinement(self._config, self._data)
+        for number, wanted in enumerate(refinement.rounds(), 1):
+            self._simulate(wanted, f"round {number}")
+        refinement.skip_the_rest()
+
+    def _simulate(self, wanted: Bools, label: str) -> None:
+        grid = self._config.grid
+        rows = order.chains(self._config, wanted & (self._data["phase"] == Phase.PENDING))
+        if not rows.size:
+            return
+        sample = order.scattered(rows, max(_POINTS_TO_PREPARE // rows.shape[1], 2))
+        self._workers.prepare(grid.points(sample.reshape(-1)))
+        batches = Batches(rows, grid, self._job)
+        total = int(np.count_nonzero(wanted))
+        self._reporter.start(label, total - rows.size, total, batches.cost)
+        try:
+            self._top_up(batches)
+            while batches or self._running:
+                self._wait()
+                self._top_up(batches)
+        except BaseException:
+            with suppress(Exception):  # the first failure is the one to report
+                self._collect([future for future in self._running if future.done()])
+            raise
+        finally:
+            self._reporter.end()
+
+    def _top_up(self, batches: Batches) -> None:
+        """Keep a batch waiting behind each running one, so that no worker waits for the disk."""
+        count = self._workers.count()
+        while batches and len(self._running) < 2 * count:
+            self._submit(_Task(*batches.take(self._workers.batch_seconds, count)))
+
+    def _submit(self, task: _Task) -> None:
+        future = self._workers.submit(self._config.grid.points(task.indices))
+        self._running[future] = task
+        future.add_done_callback(self._ended.put)
+
+    def _wait(self) -> None:
+        futures = []
+        with suppress(queue.Empty):
+            futures.append(self._ended.get(timeout=_POLL_SECONDS))
+            while True:
+                futures.append(self._ended.get_nowait())
+        self._collect(futures)
+
+    def _collect(self, futures: list[Future[Columns]]) -> None:
+        """Keep every good batch before raising the failure of any other."""
+        finished, failures = {}, {}
+        for future in futures:
+            try:
+                finished[future] = self._workers.result(future)
+            except Exception as error:
+                failures[future] = error
+        self._store(finished)
+        for future, failure in failures.items():
+            self._retry(self._running.pop(future), failure)
+
+    def _store(self, finished: dict[Future[Columns], Columns]) -> None:
+        batches = [(self._running[future].indices, columns) for future, columns in finished.items()]
+        if batches:
+            self._keep(batches)
+        for indices, columns in batches:
+            for name, values in self._data.items():
+                values.reshape(-1)[indices] = columns[name]
+        tasks = [self._running.pop(future) for future in finished]
+        self._reporter.advance(sum(len(t.indices) for t in tasks), sum(t.cost for t in tasks))
+
+    def _retry(self, task: _Task, failure: Exception) -> None:
+        if not isinstance(failure, WorkerLost):
+            raise failure
+        if task.attempt == _ATTEMPTS:
+            raise QuorumsyncError(
+                "every worker that ran one batch died. They may lack the memory for this N; "
+                "see their logs."
+            ) from failure
+        self._submit(_Task(task.indices, task.cost, task.attempt + 1))

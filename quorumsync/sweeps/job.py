@@ -1,0 +1,48 @@
+"""What a worker does with a batch: points in, named columns out."""
+
+import threading
+from dataclasses import dataclass
+from typing import Self
+
+from quorumsync.config.schema import Config
+from quorumsync.model.arrays import Columns, Floats
+from quorumsync.model.population import Population
+from quorumsync.model.settings import Settings
+from quorumsync.simulation import layout, steps
+
+
+@dataclass(frozen=True)
+class Job:
+    """The only part of `sweeps` that knows the simulation. It is pickled for a cluster.
+
+    Numba is imported by the methods that need it, so a cluster's coordinator never loads it.
+    """
+
+    population: Population
+    settings: Settings
+    chain: int = 1  # consecutive points that carry their state along
+
+    @classmethod
+    def of(cls, config: Config) -> Self:
+        chain = 2 * len(config.grid.axes[config.hysteresis]) if config.hysteresis else 1
+        return cls(config.population, config.settings, chain)
+
+    def cost(self, points: Columns) -> Floats:
+        """Rough seconds that each point takes on one core."""
+        rate = 3e9 if self.settings.early_stop else 1e9  # cell-steps a second
+        return steps.cost(points, self.population, self.settings) / rate
+
+    def lanes(self, N: int) -> int:
+        """How many chains a core runs in the time of one."""
+        return layout.LANES // layout.width_for(N)
+
+    def prepare(self, points: Columns) -> None:
+        """Compile on this thread what `run` will need, so that Ctrl-C is seen meanwhile."""
+        from quorumsync.simulation.run import prepare
+
+        prepare(points, self.population, self.settings, chain=self.chain)
+
+    def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
+        from quorumsync.simulation.run import simulate
+
+        return simulate(points, self.population, self.settings, chain=self.chain, stop=stop)

@@ -1,0 +1,53 @@
+"""How many threads this machine can use."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from quorumsync.config.grid import Grid
+from quorumsync.errors import QuorumsyncError
+from quorumsync.records.sweep import BYTES_PER_POINT
+from quorumsync.simulation.steps import working_memory
+
+CGROUP = Path("/sys/fs/cgroup")
+_LIBRARIES = 200e6  # bytes that Python, NumPy, Numba and SciPy take
+
+
+def usable_cpus() -> int:
+    """Respects `taskset`, a batch system's allocation and a container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, period = map(int, (CGROUP / "cpu.max").read_text().split())
+        return min(count or 1, math.ceil(quota / period))
+    return count or 1
+
+
+def usable_memory() -> float:
+    """In bytes; infinite where the system does not say."""
+    memory = math.inf
+    with suppress(AttributeError, OSError, ValueError):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):
+        memory = min(memory, int((CGROUP / "memory.max").read_text()))
+    return memory
+
+
+def memory_needed(grid: Grid, threads: int) -> float:
+    """Peak bytes: the result is held twice while its file is built."""
+    N = int(grid.axes["N"][-1] if "N" in grid.axes else grid.fixed["N"])
+    busy = min(threads, grid.size)
+    return _LIBRARIES + 2 * BYTES_PER_POINT * grid.size + busy * working_memory(N)
+
+
+def threads_that_fit(grid: Grid, threads: int) -> int:
+    """As many of `threads` as the memory holds. With more, the system would kill us."""
+    memory = usable_memory()
+    if (needed := memory_needed(grid, min(threads, 1))) > memory:
+        raise QuorumsyncError(
+            f"this sweep needs {needed / 1e9:.1f} GB of memory, and there are "
+            f"{memory / 1e9:.1f} GB. Use fewer points or cells, or a larger machine."
+        )
+    while memory_needed(grid, threads) > memory:
+        threads -= 1
+    return threads

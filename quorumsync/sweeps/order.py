@@ -1,0 +1,61 @@
+"""Which points run together, and in which order. Neither changes any result."""
+
+import itertools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quorumsync.config.grid import Grid
+from quorumsync.config.schema import Config
+from quorumsync.model.arrays import Bools, Columns, Ints
+from quorumsync.model.parameters import PARAMETERS
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def chains(config: Config, wanted: Bools) -> Ints:
+    """The flat indices of the `wanted` points, one chain to a row, coarse lattices first."""
+    grid = config.grid
+    if config.hysteresis:
+        rows = _hysteresis_chains(grid, config.hysteresis)
+        rows = rows[wanted.reshape(-1)[rows].any(axis=1)]
+    else:
+        rows = np.flatnonzero(wanted)[:, None]
+    keys: list[np.ndarray] = [_fineness(grid).reshape(-1)[rows[:, 0]]]
+    if "N" in grid.axes:  # a vector holds points of one N
+        keys.insert(0, np.unravel_index(rows[:, 0], grid.shape)[list(grid.axes).index("N")])
+    return rows[np.lexsort(keys)]
+
+
+def _hysteresis_chains(grid: Grid, axis: str) -> Ints:
+    names = list(grid.axes)
+    indices = np.arange(grid.size).reshape(grid.shape)
+    indices = np.moveaxis(indices, (names.index("direction"), names.index(axis)), (-2, -1))
+    up, down = indices[..., 0, :], indices[..., 1, ::-1]
+    return np.concatenate([up, down], axis=-1).reshape(-1, 2 * len(grid.axes[axis]))
+
+
+def _fineness(grid: Grid) -> NDArray[np.int8]:
+    """For each point, minus the log2 of the largest stride whose lattice holds it."""
+    fineness = np.full(grid.shape, -64, np.int8)
+    for axis, (name, values) in enumerate(grid.axes.items()):
+        if name in PARAMETERS:
+            position = np.arange(1, len(values) - 1)
+            along = np.full(len(values), -64, np.int8)
+            along[1:-1] = -np.log2(position & -position)
+            np.maximum(fineness, along.reshape(-1, *[1] * (fineness.ndim - axis - 1)), out=fineness)
+    return fineness
+
+
+def scattered(rows: Ints, count: int) -> Ints:
+    """At most `count` chains from all over the grid. Even steps could keep to one of its lines."""
+    if len(rows) <= count:
+        return rows
+    return rows[np.sort((np.arange(count) * _GOLDEN % 1 * len(rows)).astype(np.int64))]
+
+
+def corners(grid: Grid) -> Columns:
+    """The points at which every parameter is at an end of its axis."""
+    ends = [sorted({0, length - 1}) for length in grid.shape]
+    indices = [np.ravel_multi_index(at, grid.shape) if at else 0 for at in itertools.product(*ends)]
+    return grid.points(np.array(indices, np.int64))

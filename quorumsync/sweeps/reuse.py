@@ -1,0 +1,76 @@
+"""Taking points from earlier sweeps, where they are exactly what a fresh one would give."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quorumsync.config.grid import Grid
+from quorumsync.config.schema import Config
+from quorumsync.config.stored import differences
+from quorumsync.errors import InputError
+from quorumsync.model.arrays import Ints
+from quorumsync.model.parameters import PARAMETERS
+from quorumsync.model.phases import Phase
+from quorumsync.records.sweep import Sweep, Variables
+from quorumsync.version import __version__
+
+# These choose the points. Every other key decides what is simulated at each.
+_KEYS_OF_THE_GRID = {
+    *(f"parameters.{name}" for name in PARAMETERS),
+    "simulation.replicates",
+    "simulation.refine",
+}
+
+
+def check_reusable(old: Sweep, config: Config, name: str) -> None:
+    if old.version != __version__:
+        raise InputError(
+            f"{name} was simulated by quorumsync {old.version}, whose numbers may differ from "
+            f"those of {__version__}. Leave it out of --reuse."
+        )
+    if keys := [key for key in differences(old.config, config) if key not in _KEYS_OF_THE_GRID]:
+        raise InputError(
+            f"{name} cannot be reused: it differs in {', '.join(keys)}. "
+            "Use the same settings, or leave it out of --reuse."
+        )
+
+
+def take_shared(old: Sweep, config: Config, data: Variables) -> Ints:
+    """Copy the simulated points of `old` into the pending ones of `data`; return their indices."""
+    if why_nothing_is_shared(old, config):
+        return np.empty(0, np.int64)
+    ours, theirs = _all_axes(config.grid), _all_axes(old.config.grid)
+    shared = [np.intersect1d(ours[name], theirs[name], return_indices=True) for name in ours]
+    target = _flat([positions for _, positions, _ in shared], ours)
+    source = _flat([positions for _, _, positions in shared], theirs)
+    phase = old.data["phase"].reshape(-1)[source]
+    useful = (phase != Phase.PENDING) & (phase != Phase.SKIPPED)
+    useful &= data["phase"].reshape(-1)[target] == Phase.PENDING
+    target, source = target[useful], source[useful]
+    for name, values in data.items():
+        values.reshape(-1)[target] = old.data[name].reshape(-1)[source]
+    return target
+
+
+def why_nothing_is_shared(old: Sweep, config: Config) -> str | None:
+    """The reason, if the two grids have no point in common.
+
+    With hysteresis a point depends on the path that led to it, so only whole chains are shared.
+    """
+    ours, theirs = _all_axes(config.grid), _all_axes(old.config.grid)
+    if (along := config.hysteresis) and not np.array_equal(ours[along], theirs[along]):
+        return f"its state was carried along other values of {along}"
+    apart = [name for name in ours if not np.intersect1d(ours[name], theirs[name]).size]
+    return f"it shares no value of {', '.join(apart)}" if apart else None
+
+
+def _all_axes(grid: Grid) -> dict[str, NDArray[Any]]:
+    """As if a fixed parameter were an axis of one value. A plain sweep is replicate 0."""
+    values: dict[str, Any] = {"replicate": 0, "direction": "up", **grid.fixed, **grid.axes}
+    return {name: np.atleast_1d(values[name]) for name in (*PARAMETERS, "replicate", "direction")}
+
+
+def _flat(positions: list[Ints], axes: dict[str, NDArray[Any]]) -> Ints:
+    shape = [len(values) for values in axes.values()]
+    return np.ravel_multi_index(np.ix_(*positions), shape).reshape(-1)

@@ -1,0 +1,122 @@
+"""One sweep from start to end: claim the output, gather what is known, simulate the rest, write."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.model.arrays import Columns, Ints
+from quorumsync.records.sweep import Sweep, Variables, pending
+from quorumsync.storage import results
+from quorumsync.storage.files import PathLike
+from quorumsync.storage.output import Output, find_earlier, tidy
+from quorumsync.sweeps import machine, reuse
+from quorumsync.sweeps.coordinator import Coordinator
+from quorumsync.sweeps.job import Job
+from quorumsync.sweeps.options import Options
+from quorumsync.sweeps.progress import Reporter
+from quorumsync.sweeps.workers import Threads, Workers
+
+Curves = Callable[[Config], Columns | None]
+"""Gives the boundaries that are stored with a finished sweep."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Sweep
+    was_finished: bool = False  # and so nothing was done
+
+
+def run(config: Config, options: Options, job: Job, curves: Curves, reporter: Reporter) -> Outcome:
+    path = options.output
+    if path is not None:  # asked before locking too: a finished sweep may lie on a read-only disk
+        earlier = find_earlier(path, config, options.overwrite)
+        if earlier and earlier.finished:
+            tidy(path, config)
+            return Outcome(load_sweep(path), was_finished=True)
+    threads = thread_count(config, options)
+    with ExitStack() as stack:
+        output = None
+        if path is not None:
+            output = stack.enter_context(Output(path, config, options.overwrite))
+            if output.finished:
+                return Outcome(load_sweep(path), was_finished=True)
+        data = pending(config.grid.shape)
+        if output:
+            _resume(output, data, reporter)
+        reused = take_reused(config, options, data, reporter)
+        workers = stack.enter_context(_workers(job, threads, options, reporter))
+        if output:
+            output.begin(data, reused)
+            stack.enter_context(_saying_how_to_go_on(output.path))
+        keep = output.append if output else lambda batches: None
+        Coordinator(config, data, job, workers, keep, reporter).run()
+        result = Sweep(config, data, curves(config))
+        if output:
+            output.finish(result)
+    return Outcome(result)
+
+
+def thread_count(config: Config, options: Options) -> int:
+    """The threads that simulate in this process."""
+    wanted = 0 if options.scheduler is not None else int(options.threads or machine.usable_cpus())
+    return machine.threads_that_fit(config.grid, wanted)
+
+
+def load_sweep(path: PathLike) -> Sweep:
+    result = results.load(path)
+    if not isinstance(result, Sweep):
+        raise InputError(f"{path} holds a {type(result).__name__.lower()}, not a sweep.")
+    return result
+
+
+def take_reused(config: Config, options: Options, data: Variables, reporter: Reporter) -> Ints:
+    """Fill pending points of `data` from the sweeps to be reused, and return their flat indices."""
+    taken = [np.empty(0, np.int64)]
+    for source in options.reuse:
+        name = "the sweep given" if isinstance(source, Sweep) else os.fspath(source)
+        old = source if isinstance(source, Sweep) else load_sweep(source)
+        reuse.check_reusable(old, config, name)
+        taken.append(reuse.take_shared(old, config, data))
+        if reason := reuse.why_nothing_is_shared(old, config):
+            reporter.warn(f"nothing of {name} can be reused: {reason}.")
+        else:
+            reporter.note(f"Reusing {len(taken[-1]):,} of {config.grid.size:,} points from {name}.")
+    return np.concatenate(taken)
+
+
+def _resume(output: Output, data: Variables, reporter: Reporter) -> None:
+    if not output.exclusive:
+        reporter.warn(f"this disk has no locks. Start no second sweep into {output.path}.")
+    output.resume(data)
+    if done := np.count_nonzero(data["phase"]):
+        reporter.note(
+            f"Resuming {output.path}: {done:,} of {data['phase'].size:,} points are done."
+        )
+
+
+def _workers(job: Job, threads: int, options: Options, reporter: Reporter) -> Workers:
+    if options.scheduler is None:
+        if options.threads and threads < options.threads:
+            reporter.warn(f"the memory holds only {threads} of the {options.threads} threads.")
+        return Threads(job, threads)
+    from quorumsync.sweeps.cluster import Cluster, scheduler_address
+
+    return Cluster(job, scheduler_address(options.scheduler), reporter)
+
+
+@contextmanager
+def _saying_how_to_go_on(path: PathLike) -> Iterator[None]:
+    advice = f"The finished points of {path} are kept: run the same command to go on."
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        interrupt.args = (f"Interrupted. {advice}",)
+        raise
+    except QuorumsyncError as error:
+        error.args = (f"{error} {advice}",)
+        raise
