@@ -24,7 +24,7 @@ ON_AXIS = 1j * np.array([-3, -0.9, -0.2, 0, 0.55, 1.3])
 
 def by_quadrature(frozen, s):
     def integrand(p):
-        return 1 / (s - 1j * frozen.ppf(p))
+        return 1 / (s - 1j * frozen.ppf(p.real))
 
     return integrate.tanhsinh(integrand, [0, 0.5], [0.5, 1], rtol=1e-13, maxlevel=12).integral.sum()
 
@@ -63,7 +63,7 @@ def test_a_scipy_shape_matches_its_closed_form_on_and_off_the_axis(name):
     assert_allclose(G, DISTRIBUTIONS[name].transform(s), rtol=1e-9)
 
 
-@pytest.mark.parametrize("frozen", [stats.gamma(2, 5, 0.1), stats.expon(), stats.beta(0.5, 2)])
+@pytest.mark.parametrize("frozen", [stats.gamma(2, 5, 0.1), stats.expon(), stats.gamma(0.6)])
 def test_a_skewed_scipy_shape_is_not_mirrored(frozen):
     shape = ScipyShape(frozen)
     s = ARGUMENTS[:3]

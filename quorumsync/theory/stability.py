@@ -1,0 +1,100 @@
+"""Whether the quiet state is stable, and how fast it is left (theory.md, section 3).
+
+Throughout, `finite=True` asks about the point's N cells of the population, and not about the
+distribution that they are drawn from.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from quorumsync.model.arrays import Bools, Columns, Floats, Ints
+from quorumsync.model.parameters import PARAMETERS, Point
+from quorumsync.model.population import Population
+from quorumsync.model.samples import Sample
+from quorumsync.theory.growth import leading_modes
+from quorumsync.theory.humps import finite_bandwidth, finite_humps, infinite_humps
+from quorumsync.theory.nyquist import winding
+from quorumsync.theory.response import Response
+
+_BLOCK = 4096  # points in one `Response`
+
+
+@dataclass(frozen=True)
+class Quiet:
+    """The state with no collective rhythm, at one point.
+
+    Stable incoherence is neutral, with a growth rate of 0. `b` is NaN where the slowest
+    perturbation is that of single cells, which has no one frequency.
+    """
+
+    name: str  # death or incoherence
+    stable: bool
+    growth_rate: float
+    b: float
+    unstable_roots: int
+
+
+def quiet_state(point: Point, population: Population, *, finite: bool = False) -> Quiet:
+    ((rows, response),) = responses(columns(point), population, finite)
+    count, mu = int(winding(response, rows).count[0]), leading_modes(response)[0]
+    name = "incoherence" if response.A[0] < 0 else "death"
+    return Quiet(name, count <= 0, float(mu.real), float(mu.imag), count)
+
+
+def quiet_is_stable(points: Columns, population: Population, *, finite: bool = False) -> Bools:
+    return margins(points, population, finite)[0] <= 0
+
+
+def growth_rates(points: Columns, population: Population, *, finite: bool = False) -> Floats:
+    """Re μ of the leading perturbation at each point."""
+    rates = np.empty(len(points["D"]))
+    for rows, response in responses(points, population, finite):
+        rates[rows] = leading_modes(response).real
+    return rates
+
+
+def margins(points: Columns, population: Population, finite: bool) -> tuple[Floats, Floats]:
+    """A number that is positive where the quiet state is unstable and zero on a boundary, and b."""
+    margin, b = np.empty((2, len(points["D"])))
+    for rows, response in responses(points, population, finite):
+        wound = winding(response, np.arange(len(rows)))
+        margin[rows], b[rows] = wound.margin, wound.b
+    return margin, b
+
+
+def smoothing_bandwidth(point: Point, population: Population, *, finite: bool = False) -> float:
+    """The standard deviation of the kernel behind this point's incoherence; 0 if there is none."""
+    if finite:
+        return finite_bandwidth(population, point.N, point.gamma)
+    shape = population.distribution
+    return point.gamma * shape.bandwidth if isinstance(shape, Sample) else 0.0
+
+
+def columns(point: Point, **varying: ArrayLike) -> Columns:
+    """Copies of `point`, one for each value of the parameters in `varying`."""
+    values = [np.asarray(varying.get(name, getattr(point, name)), float) for name in PARAMETERS]
+    return dict(zip(PARAMETERS, map(np.ravel, np.broadcast_arrays(*values)), strict=True))
+
+
+def selected(table: Columns, rows: Ints | Bools) -> Columns:
+    return {name: column[rows] for name, column in table.items()}
+
+
+def responses(
+    points: Columns, population: Population, finite: bool
+) -> Iterator[tuple[Ints, Response]]:
+    """The response of every point, in batches, each with the rows of `points` that it covers."""
+    points = {name: np.asarray(column, float) for name, column in points.items()}
+    size = len(points["D"])
+    for start in range(0, size, _BLOCK):
+        rows = np.arange(start, min(start + _BLOCK, size))
+        block = selected(points, rows)
+        if finite:
+            block["N"] = np.round(block["N"])
+            for alike, humps in finite_humps(block, population):
+                yield rows[alike], Response(selected(block, alike), humps)
+        else:
+            yield rows, Response(block, infinite_humps(block, population.distribution))
