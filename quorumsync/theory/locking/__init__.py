@@ -1,0 +1,1 @@
+"""The machinery behind locked states and their folds (locked-states.md)."""
