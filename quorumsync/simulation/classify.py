@@ -9,7 +9,7 @@ from quorumsync.simulation.layout import Records
 
 # N cells at random phases give |z̄| a mean of 0.89 and a spread of 0.46, in units of
 # cell_amplitude/√N. The first two thresholds are in those units.
-# Lower, and the fluctuations near a boundary pass for a rhythm; higher, and a weak rhythm is missed.
+# Lower, and fluctuations near a boundary pass for a rhythm; higher, and a weak rhythm is missed.
 RHYTHM = 2.0
 # Lower, and the drifting tails of a partly locked population pass for swings.
 SWING = 1.0
@@ -59,4 +59,5 @@ def name_phases(points: Columns, outcomes: Records) -> np.ndarray:
         (rhythm, Phase.SYNCHRONIZED),
         (noisy & _below_noise_floor(points, outcomes), Phase.DEATH),
     ]
-    return np.select(*zip(*cases, strict=True), default=Phase.INCOHERENCE).astype(np.int8)
+    conditions, phases = zip(*cases, strict=True)
+    return np.select(conditions, phases, default=Phase.INCOHERENCE).astype(np.int8)

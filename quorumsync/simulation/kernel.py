@@ -8,12 +8,13 @@ from quorumsync.simulation.jit import entry, inner
 from quorumsync.simulation.layout import Cells, Extras, Fast, Pack, Record, Records
 from quorumsync.simulation.stepper import advance
 from quorumsync.simulation.vectors import get, put
-from quorumsync.simulation.watch import clear, deviation, judge, open_window, plan_block
+from quorumsync.simulation.watch import begin_run, deviation, judge, plan_block
 from quorumsync.simulation.weights import lag_share, weigh_fast_cell, weigh_medium
 
 # The frame follows a rhythm that turns further than this in a step. The error that is left goes
 # as the fourth power of it.
 FRAME_SLIP = 0.005
+RESIZE = 0.01  # the change in mean |z_j|², times the step, that outdates the fast cells' weights
 MAX_FRAME_TURN = 1.0  # a step; a faster rhythm is not resolved, and following it would be unstable
 
 
@@ -25,24 +26,29 @@ def _medium(pack: Pack, lane: int) -> complex:
 
 @inner
 def _set_frame(
-    pack: Pack, fast: Fast | None, cells: Cells, first: int, job: Record, frame: float, Z: complex
+    pack: Pack, fast: Fast | None, cells: Cells, first: int, job: Record, run: Record, Z: complex
 ) -> None:
-    """Let the point in the lanes from `first` on turn with `frame`. The model is unchanged."""
-    state = pack.complexes
+    """Let the point in the lanes from `first` on turn with its frame. The model is unchanged."""
+    state, frame = pack.complexes, run.frame
     for lane in range(first, first + pack.width):
         weigh_medium(pack, lane, job, frame)
-        put(state, at.LAG, lane, Z - get(state, at.GAIN, lane) * get(state, at.MEAN, lane))
-    for lane in range(first, first + pack.width):
-        for row in range(len(pack.z)):
+        lag = Z - get(state, at.GAIN, lane) * get(state, at.MEAN, lane)
+        put(state, at.LAG, lane, lag * (lag_share(job) if run.step == 0 else 1.0))
+    for row in range(len(pack.z)):
+        for lane in range(first, first + pack.width):
             cell = row * pack.width + lane - first
             detuning = job.stretch * cells.omega[job.cells, cell] - frame
             put(pack.detuning, row, lane, detuning)
             if fast is not None and row >= pack.slow_rows:
-                # Decay is taken exactly. Growth stays with the cubic term that balances it.
+                # The step is exact for a cell that keeps the size that its weights allow for:
+                # its present size if it follows a rhythm, else the size of a lone cell.
                 growth = job.lambda0 * cells.activity[job.cells, cell] - job.D
-                decay = growth if growth < 0 else 0.0
-                put(fast.growth, row, lane, growth - decay)
-                weigh_fast_cell(fast, row - pack.slow_rows, lane, complex(decay, detuning), job.dt)
+                z, u = get(pack.z, row, lane), growth if growth > 0 else 0.0
+                if run.following:
+                    u = z.real * z.real + z.imag * z.imag
+                put(fast.power, row, lane, u)
+                rate = complex(growth - u, detuning - job.shear * u)
+                weigh_fast_cell(fast, row - pack.slow_rows, lane, rate, job.dt)
 
 
 @inner
@@ -101,13 +107,34 @@ def _read_block(pack: Pack, lane: int, job: Record, run: Record, block: Record) 
 
 
 @inner
-def _best_frame(job: Record, block: Record) -> float:
-    """The rhythm's frame, if most cells follow one. A locked state is then a fixed point."""
+def _follow(job: Record, run: Record, block: Record, has_fast_cells: bool) -> bool:
+    """Choose the frame: the rhythm's, if most cells follow one. True if the weights are outdated.
+
+    In that frame a locked state is a fixed point, which the step cannot move however long it is.
+    """
     amplitude = block.amplitude
     coherent = amplitude * amplitude > 0.1 * block.power and deviation(block) < 0.05 * amplitude
-    if (coherent or job.D >= job.lambda0) and abs(block.shift) * job.dt < MAX_FRAME_TURN:
-        return block.shift
-    return job.rest_frame
+    following = (coherent or job.D >= job.lambda0) and abs(block.shift) * job.dt < MAX_FRAME_TURN
+    frame = block.shift if following else job.rest_frame
+    resized = following and abs(block.power - run.weighed_power) * job.dt > RESIZE
+    if job.noise > 0 or not (
+        abs(frame - run.frame) * job.dt > FRAME_SLIP or (has_fast_cells and resized)
+    ):
+        return False
+    run.frame, run.following, run.weighed_power = frame, following, block.power
+    return True
+
+
+@inner
+def _next_free_job(jobs: Records, next_job: Ints) -> int:
+    """Take the first job of the next chain, or −1 if there is none."""
+    job = next_job[0]
+    if job == len(jobs):
+        return -1
+    next_job[0] += 1
+    while next_job[0] < len(jobs) and jobs[next_job[0]].carried:
+        next_job[0] += 1
+    return job
 
 
 @entry
@@ -124,47 +151,30 @@ def run_slice(
     next_job: Ints,
     budget: int,
 ) -> bool:
-    """Take up to `budget` steps. True once every job is done. Slicing changes no result.
-
-    A run with `block_end` 0 has been given a job, but has not started it.
-    """
+    """Take up to `budget` steps. True once every job is done. Slicing changes no result."""
     while True:
         steps, busy = budget, False
         for index in range(len(runs)):
             run, lane = runs[index], index * pack.width
-            if run.job >= 0 and run.block_end == run.step and run.step > 0:
-                job, block = jobs[run.job], spans[index, at.BLOCK]
-                _read_block(pack, lane, job, run, block)
-                if judge(job, run, spans[index], N, outcomes[run.job]):
-                    run.job += 1
-                    run.block_end = 0
-                    if run.job == len(jobs) or not jobs[run.job].carried:
-                        run.job = -1
-                else:
-                    frame = _best_frame(job, block)
-                    if job.noise == 0 and abs(frame - run.frame) * job.dt > FRAME_SLIP:
-                        run.frame = frame
-                        _set_frame(pack, fast, cells, lane, job, frame, _medium(pack, lane))
-                    _begin_block(pack, lane, run)
-            if run.job < 0 and next_job[0] < len(jobs):
-                run.job, run.block_end = next_job[0], 0
-                next_job[0] += 1
-                while next_job[0] < len(jobs) and jobs[next_job[0]].carried:
-                    next_job[0] += 1
-            if run.job < 0:
-                continue
-            if run.block_end == 0:
-                job, Z = jobs[run.job], _medium(pack, lane)
-                mean, run.start_power = _place_cells(pack, extras, cells, N, lane, job)
-                run.frame, run.step = job.rest_frame, 0
-                run.angle = run.peak_amplitude = run.peak_medium = 0.0
-                Z = Z if job.carried else job.medium_start * mean
-                _set_frame(pack, fast, cells, lane, job, run.frame, Z)
-                for own in range(lane, lane + pack.width):
-                    lag = get(pack.complexes, at.LAG, own)
-                    put(pack.complexes, at.LAG, own, lag * lag_share(job))
-                clear(spans[index, at.PREVIOUS])
-                open_window(run, spans[index], job.transient, job.measure)
+            if run.step == run.block_end:
+                fresh, outdated, Z = True, True, _medium(pack, lane)
+                if run.job >= 0:
+                    job, block = jobs[run.job], spans[index, at.BLOCK]
+                    _read_block(pack, lane, job, run, block)
+                    fresh = judge(job, run, spans[index], N, outcomes[run.job])
+                    fresh = fresh and not job.endless
+                    outdated = fresh or _follow(job, run, block, fast is not None)
+                if fresh:
+                    chained = 0 < run.job + 1 < len(jobs) and jobs[run.job + 1].carried
+                    run.job = run.job + 1 if chained else _next_free_job(jobs, next_job)
+                    if run.job < 0:
+                        continue
+                    job = jobs[run.job]
+                    mean, power = _place_cells(pack, extras, cells, N, lane, job)
+                    begin_run(job, run, spans[index], power)
+                    Z = Z if chained else job.medium_start * mean
+                if outdated:
+                    _set_frame(pack, fast, cells, lane, jobs[run.job], run, Z)
                 _begin_block(pack, lane, run)
             busy = True
             if run.block_end - run.step < steps:

@@ -39,6 +39,7 @@ JOB = _record(
     " key"  # of the noise
     " carried"  # starts from the state of the job before
     " early_stop"
+    " endless"  # never judged finished: the caller decides when to stop
     " longer_transient longer_measure",  # which of the two may be extended
 )
 
@@ -54,8 +55,10 @@ BLOCK, PREVIOUS, WINDOW, QUARTERS = range(4)  # a run's spans; the last is the f
 # A job in progress.
 RUN = _record(
     "frame angle"  # the frequency of the rotating frame, and how far it has turned
+    " weighed_power"  # mean |z_j|² when the weights were made
     " start_power peak_amplitude peak_medium",
     "job"  # −1 when idle
+    " following"  # whether the frame is that of a rhythm
     " step block_start block_end window_start window_steps",
 )
 
@@ -104,7 +107,7 @@ class Fast(NamedTuple):
     """For cells that turn too far in a step. None in its place compiles a kernel without them."""
 
     weights: Floats
-    growth: Floats  # the part of λ_j − D that is not in the weights
+    power: Floats  # the |z_j|² that the weights allow for
 
 
 class Extras(NamedTuple):

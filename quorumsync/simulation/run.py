@@ -45,10 +45,8 @@ class Machine:
 
     def advance(self, steps: int) -> bool:
         """Take up to `steps` steps. True once every job is done."""
-        return run_slice(
-            *(self.pack, self.fast, self.extras, self.cells, self.N),
-            *(self.jobs, self.outcomes, self.runs, self._spans, self._next_job, steps),
-        )
+        memory = self.pack, self.fast, self.extras, self.cells, self.N, self.jobs, self.outcomes
+        return run_slice(*memory, self.runs, self._spans, self._next_job, steps)
 
     @property
     def slice_steps(self) -> int:

@@ -35,11 +35,10 @@ def _slope(pack: Pack, extras: Extras | None, row: int, z: Vector, terms: Vector
 
 @inline
 def _cubic(fast: Fast, extras: Extras | None, row: int, z: Vector, shear: Vector) -> Vector:
-    """The part of a fast cell's dz/dt that turns with it."""
-    u = square(z)
-    rate = load(fast.growth, row) - u
+    """What a fast cell's weights leave out of its cubic term."""
+    rate = load(fast.power, row) - square(z)
     if extras is not None:
-        return join(rate, shear * u * -1.0) * z
+        return join(rate, shear * rate) * z
     return rate * z
 
 

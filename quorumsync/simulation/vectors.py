@@ -13,14 +13,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 from quorumsync.simulation.layout import LANES
 
 Vector = Any  # in annotations: a value of either vector type, which exists only in compiled code
 Parts = list[ir.Value]  # the real part and, of a complex vector, the imaginary part
+
+intrinsic: Callable[..., Any] = extending.intrinsic  # its own annotations do not fit its callers
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(64), LANES)

@@ -26,7 +26,7 @@ WINDOW_SPREAD = 5e-5  # of the radius: how far a settled window may lie from its
 
 
 @inner
-def merge(total: Record, part: Record) -> None:
+def _merge(total: Record, part: Record) -> None:
     """Add the span `part` to `total`."""
     if part.steps == 0:
         return
@@ -43,7 +43,7 @@ def merge(total: Record, part: Record) -> None:
 
 
 @inner
-def clear(span: Record) -> None:
+def _clear(span: Record) -> None:
     span.steps = span.amplitude = span.scatter = span.medium = 0.0
     span.power = span.shift = span.weight = 0.0
 
@@ -54,10 +54,20 @@ def deviation(span: Record) -> float:
 
 
 @inner
-def open_window(run: Record, spans: Records, start: int, steps: int) -> None:
+def _open_window(run: Record, spans: Records, start: int, steps: int) -> None:
     run.window_start, run.window_steps = start, steps
     for index in range(at.WINDOW, at.QUARTERS + 4):
-        clear(spans[index])
+        _clear(spans[index])
+
+
+@inner
+def begin_run(job: Record, run: Record, spans: Records, power: float) -> None:
+    """Forget the last job. `power` is the mean |z_j|² that this one starts with."""
+    run.step = run.following = 0
+    run.frame, run.start_power, run.weighed_power = job.rest_frame, power, -math.inf
+    run.angle = run.peak_amplitude = run.peak_medium = 0.0
+    _clear(spans[at.PREVIOUS])
+    _open_window(run, spans, job.transient, job.measure)
 
 
 @inner
@@ -72,7 +82,9 @@ def plan_block(run: Record) -> None:
     run.block_start = run.step
     quarter = _quarter(run)
     left = run.window_start - run.step
-    if quarter >= 0:
+    if quarter > 3:  # an endless run, past its last window
+        left = 2 * run.step
+    elif quarter >= 0:
         left += ((quarter + 1) * run.window_steps + 3) // 4
     steps = run.step // BLOCKS_PER_AGE
     if steps < MIN_BLOCK:
@@ -163,11 +175,11 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
     if block.medium > run.peak_medium:
         run.peak_medium = block.medium
     state = _state(job, run, block, previous)
-    clear(previous)
-    merge(previous, block)
-    if _quarter(run) >= 0:
-        merge(spans[at.QUARTERS + _quarter(run)], block)
-        merge(window, block)
+    _clear(previous)
+    _merge(previous, block)
+    if 0 <= _quarter(run) <= 3:
+        _merge(spans[at.QUARTERS + _quarter(run)], block)
+        _merge(window, block)
     outcome.steps, outcome.state = run.step, state
     if state == at.DIVERGED:
         return True
@@ -194,5 +206,5 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
     if not unsure or 2 * run.step > job.limit:
         return True
     steps = run.step if job.longer_measure else run.window_steps
-    open_window(run, spans, 2 * run.step - steps, steps)
+    _open_window(run, spans, 2 * run.step - steps, steps)
     return False
