@@ -34,15 +34,13 @@ class _Secular:
         twist = (1 + 1j * point.shear) * u
         diagonal, cross = d + twist, twist * d.conj() / d
         self.determinant = cell_determinant(u, d, point.shear)
-        if continuum and not problem.cells.omega.size == 1:
-            # A quadrature node stands for a band of frequencies, and must not ring as one cell.
-            extra = np.clip(
-                4 * np.minimum(point.D * weight, _gaps(problem)) - diagonal.real, 0, None
-            )
-            self.determinant = self.determinant + extra * (2 * diagonal.real + extra)
-            diagonal = diagonal + extra
         self.damping = diagonal.real
         self.strength = point.D * weight
+        if continuum:
+            # A node stands for a band of frequencies, and must not ring like one heavy cell.
+            # Damping it leaves the static response, and so the zero of rotation, as it is.
+            band = np.abs(np.gradient(problem.cells.omega))
+            self.damping = np.maximum(self.damping, 4 * np.minimum(self.strength, band))
         terms = [np.ones_like(d), diagonal.conj(), diagonal, cross, cross.conj()]
         self.numerators = self.strength[:, None] * np.stack(terms, axis=1)
         self.medium = 1 + complex(problem.load(b))
@@ -111,8 +109,3 @@ class _Secular:
         samples.append((ringing[sharp] + damping[sharp] * np.array([[-1.5], [0], [1.5]])).ravel())
         y = np.unique(np.concatenate(samples))
         return y[y >= low]
-
-
-def _gaps(problem: Locking) -> Floats:
-    """The band of frequencies that each node stands for."""
-    return np.abs(np.gradient(problem.cells.omega))
