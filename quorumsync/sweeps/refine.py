@@ -21,6 +21,10 @@ from quorumsync.sweeps.lattice import Strides, coarsest_strides, halvings, latti
 # How far the amplitude may lie from the line through its neighbours, as a share of the largest
 # cell amplitude. Interpolation between the nodes then errs by about a quarter of that.
 BEND = 0.005
+# A time mean scatters by some share of the amplitude's swing in time, which is of order N^(−1/2)
+# in incoherence. A bend within that share is chance: refining it would simulate the whole phase.
+INCOHERENT_SCATTER = 0.15
+NOISY_SCATTER = 1.0
 # A feature can leave a marked box between the corners of an unmarked one. It is followed for so
 # many further rounds on each lattice.
 FOLLOW_UPS = 2
@@ -33,25 +37,26 @@ class Refinement:
         self._lattices = halvings(coarsest_strides(config.grid, config.refine))
         self._axes = [axis for axis, stride in enumerate(self._lattices[0]) if stride > 1]
         self._chosen = np.zeros(config.grid.shape, bool)
+        # Simulated where chosen, and interpolated elsewhere, down to the lattice in hand.
         self._phase = np.zeros(config.grid.shape, np.int8)
-        self._height = np.zeros(config.grid.shape)
+        self._amplitude = np.zeros(config.grid.shape)
+        self._scatter = np.zeros(config.grid.shape)
 
     def rounds(self) -> Iterator[Bools]:
         """The points that each round adds. They must be in `data` before the next is asked for."""
         first = np.zeros_like(self._chosen)
-        first[lattice(first.shape, self._lattices[0]) if first.ndim else ()] = True
+        first[lattice(first.shape, self._lattices[0])] = True
         yield first
         self._learn(first)
         tolerance = BEND * np.nanmax(self._data["cell_amplitude"][first], initial=0)
         for coarse, fine in pairwise(self._lattices):
-            wanted = self._boxes_around(self._eventful(coarse, tolerance), coarse, fine)
-            for _ in range(1 + FOLLOW_UPS):
+            for looked_at in (coarse, *[fine] * FOLLOW_UPS):
+                wanted = self._nodes_of(self._eventful(looked_at, tolerance), looked_at, fine)
                 if (new := wanted & ~self._chosen).any():
                     yield new
                     self._learn(new)
-                for values in (self._phase, self._height):
+                for values in (self._phase, self._amplitude, self._scatter):
                     fill_lattice(values, ~self._chosen, self._grid, coarse, fine)
-                wanted = self._boxes_around(self._edges(fine), fine, fine)
 
     def skip_the_rest(self) -> None:
         """Also blanks reused points that no round asked for, so the result equals a fresh one."""
@@ -60,11 +65,14 @@ class Refinement:
             values[rest] = Phase.SKIPPED if name == "phase" else QUANTITIES[name].missing
 
     def _learn(self, new: Bools) -> None:
-        """A quiet state has height 0: its amplitude is noise of order N^(−1/2), and no bend."""
         self._chosen |= new
-        phase = self._phase[new] = self._data["phase"][new]
-        has_rhythm = (phase == Phase.SYNCHRONIZED) | (phase == Phase.UNSTEADY)
-        self._height[new] = np.where(has_rhythm, self._data["amplitude"][new], 0)
+        self._phase[new] = self._data["phase"][new]
+        is_dead = self._phase[new] == Phase.DEATH  # what is left of its amplitude means nothing
+        self._amplitude[new] = np.where(is_dead, 0, self._data["amplitude"][new])
+        noise = self._grid.points(np.flatnonzero(new))["noise"]
+        share = np.where(self._phase[new] == Phase.INCOHERENCE, INCOHERENT_SCATTER, 0)
+        share[noise > 0] = NOISY_SCATTER
+        self._scatter[new] = share * self._data["amplitude_std"][new]
 
     def _edges(self, strides: Strides) -> Bools:
         """The boxes of a lattice whose corners differ in phase."""
@@ -75,20 +83,32 @@ class Refinement:
         return lowest != highest
 
     def _eventful(self, strides: Strides, tolerance: float) -> Bools:
-        """The boxes of a lattice on an edge, or with a corner at which the amplitude bends."""
-        height = self._height[lattice(self._grid.shape, strides)]
-        bends = np.zeros(height.shape, bool)
+        """The boxes of a lattice that lie on an edge, or at or next to a bend.
+
+        Where the amplitude is ragged, some nodes lie on their neighbours' line by chance.
+        """
+        boxes = self._bends(strides, tolerance)
+        for axis in self._axes:
+            line = np.moveaxis(boxes, axis, 0)
+            widened = np.logical_or(*_neighbours(line, 0))
+            widened[:-1] |= line[2:]
+            widened[1:] |= line[:-2]
+            boxes = np.moveaxis(widened, 0, axis)
+        return boxes | self._edges(strides)
+
+    def _bends(self, strides: Strides, tolerance: float) -> Bools:
+        """The nodes of a lattice whose amplitude is off the line through their neighbours."""
+        index = lattice(self._grid.shape, strides)
+        amplitude, allowed = self._amplitude[index], np.maximum(self._scatter[index], tolerance)
+        bends = np.zeros(amplitude.shape, bool)
         for axis in self._axes:
             name = list(self._grid.axes)[axis]
             along = positions(self._grid, name)[nodes(self._grid.shape[axis], strides[axis])]
-            line = np.moveaxis(height, axis, -1)
-            off_line = np.abs(line[..., 1:-1] - between(line, along))
-            np.moveaxis(bends, axis, -1)[..., 1:-1] |= off_line > tolerance
-        for axis in self._axes:
-            bends = np.logical_or(*_neighbours(bends, axis))
-        return bends | self._edges(strides)
+            line, limit, bent = (np.moveaxis(a, axis, -1) for a in (amplitude, allowed, bends))
+            bent[..., 1:-1] |= abs(line[..., 1:-1] - between(line, along)) > limit[..., 1:-1]
+        return bends
 
-    def _boxes_around(self, boxes: Bools, coarse: Strides, fine: Strides) -> Bools:
+    def _nodes_of(self, boxes: Bools, coarse: Strides, fine: Strides) -> Bools:
         """Over the whole grid: the nodes of the fine lattice in or on these boxes of the coarse."""
         shape = self._grid.shape
         for axis in self._axes:
