@@ -142,6 +142,7 @@ def run_slice(
     pack: Pack,
     fast: Fast | None,
     extras: Extras | None,
+    lean: bool | None,
     cells: Cells,
     N: int,
     jobs: Records,
@@ -181,7 +182,7 @@ def run_slice(
                 steps = run.block_end - run.step
         if not busy or budget == 0:
             return not busy
-        advance(pack, fast, extras, steps)
+        advance(pack, fast, extras, lean, steps)
         budget -= steps
         for index in range(len(runs)):
             run = runs[index]

@@ -13,6 +13,7 @@ from quorumsync.model.arrays import Complexes, Floats
 
 LANES = 8
 MAX_PACKED_N = 128  # beyond it, eight points no longer fit the fastest cache
+MIN_LEAN_N = 400_000  # from here on, the stages no longer fit any cache
 # Added to the forcing and the medium, so that a dead state never becomes subnormal, and slow.
 FLOOR = 1e-60
 
@@ -95,7 +96,7 @@ class Pack(NamedTuple):
 
     z: Floats
     stage: Floats
-    partial: Floats  # the part of the next z that is known so far
+    spare: Floats  # the third register that a fourth-order step needs
     detuning: Floats  # ω_j less the frame's frequency
     reals: Floats
     complexes: Floats
@@ -136,8 +137,8 @@ def vectors(*shape: int) -> Floats:
 
 def new_pack(N: int, slow_rows: int) -> Pack:
     rows, width = rows_for(N), width_for(N)
-    z, stage, partial = vectors(3, rows, 2)
+    z, stage, spare = vectors(3, rows, 2)
     reals = vectors(POWERS + 1)
     reals[SHARE] = 1 / N
     reals[PADDING, LANES - (rows * width - N) :] = 1  # the lanes of the last row that hold no cell
-    return Pack(z, stage, partial, vectors(rows), reals, vectors(W55 + 1, 2), slow_rows, width)
+    return Pack(z, stage, spare, vectors(rows), reals, vectors(W55 + 1, 2), slow_rows, width)

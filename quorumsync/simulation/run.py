@@ -45,8 +45,9 @@ class Machine:
 
     def advance(self, steps: int) -> bool:
         """Take up to `steps` steps. True once every job is done."""
-        memory = self.pack, self.fast, self.extras, self.cells, self.N, self.jobs, self.outcomes
-        return run_slice(*memory, self.runs, self._spans, self._next_job, steps)
+        kind = self.pack, self.fast, self.extras, True if self.N >= layout.MIN_LEAN_N else None
+        work = self.cells, self.N, self.jobs, self.outcomes
+        return run_slice(*kind, *work, self.runs, self._spans, self._next_job, steps)
 
     @property
     def slice_steps(self) -> int:
@@ -86,7 +87,7 @@ def as_floats(points: Columns) -> Columns:
 def prepare(points: Columns, population: Population, settings: Settings, chain: int = 1) -> None:
     """Compile or load the kernels that `points` need, on this thread, where Ctrl-C is seen."""
     points = as_floats(points)
-    points["N"] = np.minimum(points["N"], 10_000)
+    points["N"] = np.minimum(points["N"], layout.MIN_LEAN_N)
     for _, machine in machines(points, population, settings, chain):
         machine.advance(0)
 
