@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from quorumsync.config.cells import UNIT, is_missing, plain, read_number
+from quorumsync.config.limits import MAX_TABLE_LINES
 from quorumsync.errors import InputError
 
 SAMPLE = 300  # rows from which the layout is judged
@@ -39,6 +40,8 @@ class Layout:
 
 
 def find_layout(text: str) -> Layout:
+    if text.count("\n") > MAX_TABLE_LINES:
+        raise InputError(f"the file is past the limit of {MAX_TABLE_LINES:,} lines. Cut it down.")
     lines = text.split("\n")
     if declared := re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\s]*', lines[0]):  # Excel's own hint
         lines[0] = ""
@@ -85,7 +88,10 @@ def _cleaned(line: str, separator: str) -> str:
 
 def _separator(lines: list[str]) -> str:
     """The separator under which the header fits the rows, and the most text reads as numbers."""
-    sample = [*lines[: 3 * SAMPLE], ""]
+    # Quotes that span lines are left to the reading of the whole text.
+    sample = [
+        line.replace('"', "") if line.count('"') % 2 else line for line in lines[: 3 * SAMPLE]
+    ]
     readings = {}
     for separator in _SEPARATORS:
         if separator == _ONE_COLUMN or any(separator in line for line in sample):
@@ -93,6 +99,8 @@ def _separator(lines: list[str]) -> str:
                 readings[separator] = _split_off_header(list(_rows(sample, separator)), separator)
             except InputError:
                 continue
+    if _SPACES in readings and _usual_width(readings[_SPACES].rows) == 1:
+        del readings[_SPACES]
     if not readings:
         return _ONE_COLUMN  # reading the whole text will say what is wrong
     best = max(readings.values(), key=_plausibility)
@@ -115,7 +123,7 @@ def _comma_or_decimal(split: Layout, whole: Layout, lines: list[str]) -> str | N
     cells = [row.cells[0] for row in whole.rows if re.fullmatch(r"[-+\d][-+\d.,eE]*", row.cells[0])]
     pairs = [cell for cell in cells if re.fullmatch(r"[-+]?\d+,\d+", cell)]
     if not pairs or any("." in cell for cell in cells):
-        return None
+        return None if whole.header else ","  # 1,245.5 is two cells unless one header says not
     padded = any(re.search(r",0\d", cell) for cell in pairs)
     header = split.header
     if header and len(header.cells) > 1:
@@ -159,23 +167,24 @@ def _split_off_header(rows: list[Row], separator: str) -> Layout:
     titles = [
         index
         for index, found in enumerate(numeric)
-        if not found & columns and _names_columns(rows[index], columns)
+        if not found & columns and _names_columns(rows[index], columns) and _is_wordy(rows[index])
     ]
     first = _first_data_row(rows, is_data, titles)
     above = [index for index in titles if index < first]
     if not above:
         start = next(i for i in range(first + 1) if i == first or _is_gap(rows[i], columns))
         return Layout(separator, rows[start:], notes=_ignored(rows[:start]))
-    chosen = max(
-        above, key=lambda index: (not _is_units(rows[index]), _is_wordy(rows[index]), index)
-    )
+    chosen = max(above, key=lambda index: (not _is_units(rows[index]), index))
     header = rows[chosen]
     start = chosen + 1
     while start < first and _is_units(rows[start]):
         start += 1
     body = [row for row in rows[start:] if row.cells != header.cells]
     others = [rows[index] for index in above if index != chosen and index < start]
-    return Layout(separator, body, header, others, _ignored(rows[:chosen]))
+    notes = _ignored(rows[:chosen])
+    if chosen - 1 in above and rows[chosen - 1].line + 1 == header.line:
+        notes.append(f"took line {header.line} for the header, and what is above for a title.")
+    return Layout(separator, body, header, others, notes)
 
 
 def _without_comments(rows: list[Row]) -> list[Row]:
@@ -197,13 +206,13 @@ def _without_comments(rows: list[Row]) -> list[Row]:
 
 
 def _first_data_row(rows: list[Row], is_data: list[bool], titles: list[int]) -> int:
-    """Export details such as `Cells,368` look like data, but a blank row and a header follow."""
+    """Export details such as `Cells,368` look like data, but a header follows them."""
     first = is_data.index(True) if any(is_data) else 0
     for index in titles:
-        set_apart = index > first and rows[index].line > rows[index - 1].line + 1
+        set_apart = index == titles[0] or rows[index].line > rows[index - 1].line + 1
         repeated = any(rows[index].cells == row.cells for row in rows[:index])
         labelled = all(len(r.cells) > 1 and not read_number(r.cells[0]) for r in rows[first:index])
-        few = sum(is_data[:index]) < min(20, sum(is_data[index:]))
+        few = 0 < sum(is_data[:index]) <= min(20, sum(is_data[index:]))
         if set_apart and labelled and few and not repeated:
             return is_data.index(True, index)
     return first
@@ -232,12 +241,13 @@ def _is_units(row: Row) -> bool:
 
 def _is_wordy(row: Row) -> bool:
     """False for a spoilt value such as `about 24.5`, which is no header."""
-    return not any(re.search(r"\d[.,]\d", cell) for cell in row.cells)
+    return not all(re.search(r"\d[.,]\d|^\W*\d+\W*$", cell) for cell in row.cells)
 
 
 def _ignored(rows: list[Row]) -> list[str]:
-    lines = [str(row.line) for row in rows if any(map(read_number, row.cells))]
-    return [f"left out the numbers above the table (line {', '.join(lines)})."] if lines else []
+    """A note on the rows above the table that could be taken for data."""
+    lines = [str(r.line) for r in rows if any(map(read_number, r.cells)) or not _is_wordy(r)]
+    return [f"left out what is above the table (line {', '.join(lines[:9])})."] if lines else []
 
 
 def _drop_summaries(layout: Layout) -> None:

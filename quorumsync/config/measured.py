@@ -40,6 +40,7 @@ def from_file(path: Path, column: str | None, quantity: str, notes: list[str]) -
     notes.extend(table.notes_on(name))
     rows = np.flatnonzero(~np.isnan(values))
     _check_count(len(rows), f"{path}: column {name}")
+    notes.append(f"{path}: read {len(rows)} values from column {name}.")
     return _angular(values[rows], quantity, lambda i: f"{path}: line {table.lines[rows[i]]}")
 
 

@@ -52,8 +52,8 @@ def resolve(entries: Entries) -> Config:
         **({"hysteresis": hysteresis} if hysteresis else {}),
         "refine": refine,
     }
-    if frequencies.measured is not None and "gamma" not in entries:
-        del resolved["gamma"]  # written out, it would ask for the values to be rescaled
+    if "gamma" not in entries:
+        del resolved["gamma"]  # the population's own width; written out, it would ask to rescale
     return Config(
         source=entries.file or "config",
         grid=grid,

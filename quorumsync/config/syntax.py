@@ -10,6 +10,7 @@ from quorumsync.errors import InputError
 _TYPOGRAPHY = str.maketrans("\xa0\u202f\u2009\u3000“”„‘’−–", '    """\'\'--', "\u200b")
 # A pattern in the faulty line, and the fix; the first that matches is given.
 _SLIPS = (
+    (r"^```", "Remove the lines of backticks that were copied with the config."),
     (r"""=\s*"[^"]*\\""", "Write a path with / or in single quotes: 'data\\periods.csv'."),
     (r"=\s*([-+]?\d+),(\d+)\s*(?:$|\}|,\s*[a-z])", "Write decimals with a point: {0}.{1}."),
     (r"\b(\d+),(0\d+)", "Write decimals with a point: {0}.{1}."),

@@ -1,0 +1,232 @@
+import pickle
+import tracemalloc
+from itertools import product
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from quorumsync import InputError
+from quorumsync.config.keys import SECTION_OF
+from quorumsync.config.load import load_config, load_point
+from quorumsync.config.stored import differences, from_toml, to_toml
+from quorumsync.model.parameters import Point
+from quorumsync.model.settings import Settings
+
+CLEAN = """\
+[parameters]  # Densité
+D = 1.0
+J = 0.5
+rho = { start = 0.1, stop = 2, num = 4 }
+gamma = 0.6
+N = 1000
+
+[frequencies]
+dist = "lorentz"
+
+[simulation]
+transient = 500
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(old="", new="", encoding="utf-8", **overrides):
+        assert old in CLEAN
+        (tmp_path / "c.toml").write_bytes(CLEAN.replace(old, new).encode(encoding))
+        return load_config(tmp_path / "c.toml", overrides)
+
+    return write_and_load
+
+
+def test_keys_that_are_left_out_take_their_defaults(load):
+    config = load()
+    assert config.grid.point(rho=2) == Point(rho=2, D=1, J=0.5, gamma=0.6, N=1000)
+    assert config.settings == Settings(transient=500)
+    assert (config.population.sampling, config.population.seed) == ("quantile", 0)
+    assert (config.replicates, config.hysteresis, config.refine) == (None, None, 0)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "encoding"),
+    [
+        ("D = 1.0", "D = 1", "utf-8"),
+        ("N = 1000", "N = 1e3", "utf-8"),
+        ("lorentz", "Lorentz", "utf-8"),
+        ("lorentz", "cauchy", "utf-8"),
+        ("gamma", "Gamma", "utf-8"),
+        ("gamma", '"Γ"', "utf-8"),
+        ('"lorentz"', "“lorentz”", "utf-8"),
+        ("J = 0.5", "J\xa0= 0.5", "utf-8"),
+        ("[simulation]", '[model]\nname = "stuart-landau"\n[Simulation]', "utf-8"),
+        ("", "", "utf-8-sig"),
+        ("\n", "\r\n", "utf-16"),
+        ("\n", "\r\n", "cp1252"),
+    ],
+)
+def test_other_spellings_and_encodings_give_the_clean_config(load, old, new, encoding):
+    assert to_toml(load(old, new, encoding)) == to_toml(load())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "parts"),
+    [
+        ("transient", "trasient", ["simulation.trasient", "Did you mean transient?"]),
+        ("N = 1000", "seed = 1", ["parameters.seed", "[simulation]"]),
+        ("[simulation]", "[simulaton]", ["[simulaton]", "Did you mean simulation?"]),
+        ("[parameters]", "", ["D: outside any section", "[parameters]"]),
+        ("rho =", "density =", ["density", "Did you mean rho?"]),
+        ("J = 0.5", "J = 0,5", ["line 3", "J = 0,5", "0.5"]),
+        ("J = 0.5", 'J = "0,5"', ["parameters.J", "0.5", "[0,5]"]),
+        ("start = 0.1", "start = 0,1", ["line 4", "with a point: 0.1"]),
+        ("J = 0.5", "J = .5", ["line 3", "0.5"]),
+        ("J = 0.5", "J = 0.1, 0.5", ["line 3", "[0.1, 0.5]"]),
+        ("J = 0.5", "J = 0.5\nJ = 1", ["line 4", "twice"]),
+        ("J = 0.5", "J = nan", ["parameters.J", "nan", "such as"]),
+        ("J = 0.5", "J = [0.5, 1, 0.5]", ["parameters.J", "0.5", "twice", "Remove"]),
+        ("J = 0.5", "", ["parameters.J", "missing", "J = 0.5"]),
+        ("gamma = 0.6", "", ["parameters.gamma", "missing"]),
+        ("gamma = 0.6", "gamma = 0.6\nGamma = 1", ["parameters.gamma", "twice"]),
+        ("gamma", "Γ", ["line 5", '"Γ"']),
+        ("start = 0.1", 'scale = "log", start = 0', ["parameters.rho", "at 0", "above 0"]),
+        ("start = 0.1", "start = -1", ["parameters.rho", "-1", "0 or more"]),
+        ("num = 4", "num = 0", ["parameters.rho", "num = 0", "1 or more"]),
+        ('"lorentz"', "lorentz", ["line 9", '"lorentz"']),
+        ("lorentz", "lorenz", ["frequencies.dist", "lorenz", "Did you mean lorentz?"]),
+        ('dist = "lorentz"', "", ["frequencies.dist", "missing"]),
+        ("transient = 500", "dt = 0", ["simulation.dt", "above 0"]),
+        ("transient = 500", "measure = inf", ["simulation.measure", "finite"]),
+        ("transient = 500", "early_stop = False", ["line 12", "lower case"]),
+        ("transient = 500", 'initial = "inphase"', ["Did you mean in-phase?"]),
+        ("transient = 500", "seed = -1", ["simulation.seed", "0 or more"]),
+        ("transient = 500", 'hysteresis = "D"', ["simulation.hysteresis", '"D"', "from: rho"]),
+        ("transient = 500", 'hysteresis = "rho"\nrefine = 2', ["refine", "hysteresis"]),
+        ("[simulation]", '[model]\nname = "kuramoto"\n[simulation]', ["stuart-landau"]),
+    ],
+)
+def test_a_wrong_config_is_refused_with_file_key_value_and_fix(load, old, new, parts):
+    with pytest.raises(InputError) as error:
+        load(old, new)
+    assert all(part in str(error.value) for part in ["c.toml: ", *parts]), str(error.value)
+
+
+def test_a_wrong_override_is_not_blamed_on_the_file(load):
+    with pytest.raises(InputError, match=r"^J: "):
+        load(J="-1")
+
+
+def test_a_missing_config_is_named_with_its_likely_neighbour(load, tmp_path):
+    load()
+    with pytest.raises(InputError, match=r"no such file\. Did you mean .*c\.toml"):
+        load_config(tmp_path / "c")
+
+
+def test_overrides_take_bare_and_dotted_keys_as_text(load):
+    overrides = {"parameters.Gamma": "2", "early_stop": "false", "simulation.transient": "auto"}
+    config = load(**overrides, seed=str(2**63 - 1), rho="1", D=None)
+    assert config.settings == Settings(early_stop=False)
+    assert config.population.seed == 2**63 - 1
+    assert config.grid.point() == Point(rho=1, D=1, J=0.5, gamma=2, N=1000)
+    assert config.grid.points([0])["gamma"].tolist() == [2]
+
+
+def test_points_run_through_the_axes_in_an_order_that_the_config_does_not_choose(load):
+    grid = load(N=[10, 20], D=[1, 2, 3], rho=[5, 6], replicates=2, hysteresis="D").grid
+    assert list(grid.axes) == ["rho", "D", "N", "replicate", "direction"]
+    assert grid.axes["direction"].tolist() == ["up", "down"]
+    points = grid.points(range(0, grid.size, 2))
+    found = zip(*(points[name].tolist() for name in ("rho", "D", "N", "replicate")), strict=True)
+    assert list(found) == list(product([5, 6], [1, 2, 3], [10, 20], [0, 1]))
+
+
+def test_a_state_is_not_carried_along_N(load):
+    with pytest.raises(InputError, match='along "N"'):
+        load(N=[10, 20], hysteresis="N")
+
+
+def test_an_override_can_switch_an_experiment_off(load):
+    config = load("transient = 500", 'hysteresis = "rho"', hysteresis="off", refine="2")
+    assert (config.hysteresis, config.refine) == (None, 2)
+
+
+def test_replicates_of_one_set_of_quantiles_are_remarked_on(load):
+    assert "share one set" in load(replicates=3).notes[0]
+    assert load(replicates=3, sampling="random").notes == ()
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"rho": "0:1:1000000", "D": "0:1:1000000"},
+        {"rho": "0:1:1e12"},
+        {"rho": {"start": 0, "stop": 1, "step": 1e-12}},
+        {"rho": range(10**30)},
+        {"rho": "0:1:100000", "replicates": 10**4},
+        {"N": 10**12},
+        {"replicates": 10**12},
+        {"refine": 64},
+    ],
+)
+def test_limits_are_enforced_before_anything_is_allocated(overrides):
+    base = {"rho": [1, 2], "D": 1, "J": 0, "dist": "delta"}
+    tracemalloc.start()
+    with pytest.raises(InputError, match="past the limit of"):
+        load_config(base, overrides)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10**6
+
+
+def test_a_million_points_are_stored_as_their_axes(load):
+    config = load(rho="0:1:1000", D="0:1:1000")
+    assert config.grid.size == 10**6
+    assert len(pickle.dumps(config)) < 30_000
+
+
+def test_a_point_takes_flags_over_config_over_defaults():
+    config = {"dist": "gauss", "D": 1, "J": 2, "N": 7, "replicates": 4}
+    defaults = {"rho": "1:2:3", "D": 5, "J": 5, "gamma": 0.5}
+    request = load_point(config, {"J": "3,4"}, defaults=defaults)
+    assert request.assumed == {"rho": "1:2:3", "gamma": 0.5}
+    assert request.config.grid.point() == Point(rho=1, D=1, J=3, gamma=0.5, N=7)
+    assert list(request.config.grid.axes) == ["rho", "J"]
+    assert request.ranges == {"rho"}
+    assert not request.finite_N
+    assert load_point(config, {"N": "7"}, defaults=defaults).finite_N
+
+
+def test_one_point_of_a_hysteresis_config_can_be_asked_for():
+    config = {"dist": "delta", "rho": [1, 2], "D": 1, "J": 2, "hysteresis": "rho"}
+    assert load_point(config, {"rho": "1"}).config.grid.shape == ()
+
+
+ANYTHING = st.recursive(
+    st.booleans()
+    | st.floats()
+    | st.integers()
+    | st.dates()
+    | st.text(max_size=4)
+    | st.sampled_from(["rho", "file", "delta", "auto", "off", "period", "random", 2]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=4,
+)
+
+
+@given(st.dictionaries(st.sampled_from([*SECTION_OF, "parameters", "x.y"]), ANYTHING, max_size=2))
+@settings(max_examples=400)
+def test_any_overrides_give_a_config_that_can_be_stored_or_an_input_error(overrides):
+    try:
+        config = load_config(from_toml(CLEAN), overrides)
+    except InputError:
+        return
+    assert differences(config, from_toml(to_toml(config), config.measured)) == []
+
+
+@given(st.integers(0, len(CLEAN)), st.integers(0, 9), st.text('[]{}=",.#\n 01e-\\') | st.text())
+@settings(max_examples=400)
+def test_any_damage_to_a_config_gives_a_config_or_an_input_error(start, length, text):
+    try:
+        outcome = from_toml(CLEAN[:start] + text + CLEAN[start + length :], source="c.toml").source
+    except InputError as error:
+        outcome = str(error)
+    assert outcome.startswith("c.toml")
