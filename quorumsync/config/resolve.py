@@ -31,16 +31,6 @@ def resolve(entries: Entries) -> Config:
     swept = {name: value for name, value in values.items() if isinstance(value, tuple | Range)}
     replicates, hysteresis, refine = _experiment(entries, swept)
     grid = _grid(entries, values, replicates, hysteresis)
-    if (
-        replicates
-        and replicates > 1
-        and sampling == "quantile"
-        and frequencies.resolved["dist"] != "delta"
-    ):
-        entries.notes.append(
-            "The replicates share one set of quantile frequencies. "
-            'For a fresh population in each, set sampling = "random".'
-        )
     resolved = {
         "name": MODEL,
         **{name: _plain(value) for name, value in values.items()},

@@ -149,11 +149,6 @@ def test_an_override_can_switch_an_experiment_off(load):
     assert (config.hysteresis, config.refine) == (None, 2)
 
 
-def test_replicates_of_one_set_of_quantiles_are_remarked_on(load):
-    assert "share one set" in load(replicates=3).notes[0]
-    assert load(replicates=3, sampling="random").notes == ()
-
-
 @pytest.mark.parametrize(
     "overrides",
     [

@@ -1,0 +1,20 @@
+import re
+from pathlib import Path
+
+from quorumsync.config.keys import SECTION_OF
+from quorumsync.config.load import load_config
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
+
+
+def test_the_manual_names_every_key():
+    assert [key for key in SECTION_OF if f"`{key}`" not in MANUAL] == []
+
+
+def test_the_manuals_configs_load(tmp_path):
+    (tmp_path / "periods.csv").write_text("period\n23.5\n24.5\n")
+    shapes = []
+    for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL):
+        (tmp_path / "config.toml").write_text(text)
+        shapes.append(load_config(tmp_path / "config.toml").grid.shape)
+    assert shapes == [(64, 60, 2), (40,)]
