@@ -114,7 +114,7 @@ def _follow(job: Record, run: Record, block: Record, has_fast_cells: bool) -> bo
     """
     amplitude = block.amplitude
     coherent = amplitude * amplitude > 0.1 * block.power and deviation(block) < 0.05 * amplitude
-    following = (coherent or job.D >= job.lambda0) and abs(block.shift) * job.dt < MAX_FRAME_TURN
+    following = (coherent or job.lambda0 <= job.D) and abs(block.shift) * job.dt < MAX_FRAME_TURN
     frame = block.shift if following else job.rest_frame
     resized = following and abs(block.power - run.weighed_power) * job.dt > RESIZE
     if job.noise > 0 or not (

@@ -55,7 +55,7 @@ def slow_pass(pack: Pack, extras: Extras | None, n: int, forces: Vector) -> Sums
 
 @inline
 def lean_pass(pack: Pack, extras: Extras | None, n: int, forces: Vector) -> Sums:
-    """The same for more cells than the caches hold, where an old stage is quicker redone than read."""
+    """The same, for more cells than the caches hold: a stage is then quicker redone than read."""
     h, growth = load(pack.reals, at.STEP), load(pack.reals, at.GROWTH)
     total = y = join(0.0, 0.0)
     power = u = square(total)

@@ -16,7 +16,8 @@ from quorumsync.simulation.layout import LANES, rows_for
 DECAY_STEP = 1.5  # the fastest relaxation; the scheme is stable up to 2.78
 NOISY_DECAY_STEP = 0.15  # noise keeps every mode excited; variances are then right to 1%
 FREE_TURN_STEP = 0.3  # the turn of a typical cell that runs free
-DRIVEN_TURN_STEP = 0.6  # the same where cells only follow the medium, and the rhythm's turn
+CIRCLING_STEP = 0.26  # the geometric mean of its turn and its growth; its radius is right to 1e-4
+DRIVEN_TURN_STEP = 0.6  # the turn of cells that only follow the medium, and of the rhythm
 # A given step is refused beyond this many automatic ones, and draws a warning beyond that many.
 UNSTABLE_STEP = 1.7
 COARSE_STEP = 1.5
@@ -81,12 +82,13 @@ def _fastest_decay(points: Columns) -> Floats:
 def automatic_step(points: Columns, population: Population) -> Floats:
     """Resolves the relaxation, the bulk of the frequencies and the rhythm, but not ρ or tails."""
     decay = _fastest_decay(points) / np.where(points["noise"] > 0, NOISY_DECAY_STEP, DECAY_STEP)
-    turn = _typical_turn(points, population)
-    turn /= np.where(top_growth(points) > 0, FREE_TURN_STEP, DRIVEN_TURN_STEP)
+    turn, growth = _typical_turn(points, population), top_growth(points)
+    circling = np.sqrt(turn * np.maximum(growth, 0)) / CIRCLING_STEP
+    turn /= np.where(growth > 0, FREE_TURN_STEP, DRIVEN_TURN_STEP)
     # The medium drags the rhythm towards −ω0, but cannot drag it further than about D.
     rhythm = np.minimum(abs(points["omega0"]), 6 * points["D"]) / DRIVEN_TURN_STEP
     shear = abs(points["shear"]) * _largest_power(points) / FREE_TURN_STEP
-    return 1 / np.maximum.reduce([decay, turn, rhythm, shear])
+    return 1 / np.maximum.reduce([decay, turn, circling, rhythm, shear])
 
 
 def _fit_step(dt: Floats, times: list[float]) -> Floats:
@@ -105,7 +107,9 @@ def _time_scales(points: Columns, population: Population) -> tuple[Floats, Float
 
     own = inverse(np.where(points["lambda0"] == 0, 1.0, abs(points["lambda0"])))
     coupled = exchange(points) > 0
-    medium = inverse(exchange(points) + points["J"])
+    # Cells that follow a thin medium closely pass their own rate on to it, diluted by ρ.
+    feeding = exchange(points) / np.maximum(points["D"] * own, 1)
+    medium = inverse(feeding + points["J"])
     # A narrow population fluctuates slowly. Past this bound it is as good as identical.
     beat = np.minimum(3 * inverse(_typical_turn(points, population)), 300 * own)
     return own, np.maximum.reduce([own, medium * coupled, inverse(points["D"]) * coupled, beat])

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from points import solve
+
+import quorumsync
+
+POINT = {"dist": "uniform", "gamma": 0.6, "rho": 1, "D": 1.5, "J": 0.5}
+FLAGS = [word for key, value in POINT.items() for word in (f"--{key}", value)]
+
+
+def test_a_trace_solves_the_equations_in_the_laboratory_frame():
+    result = quorumsync.trace(**POINT, N=5, omega0=3, duration=30)
+    assert result.time[[0, -1]] == pytest.approx([0, 30])
+    assert result.medium[0] == 0
+    point = result.config.grid.point()
+    cells, medium = solve(point, result.cell_frequencies - 3, result.cells[0], 0, result.time)
+    np.testing.assert_allclose(result.cells, cells.T, atol=1e-5)
+    np.testing.assert_allclose(result.medium, medium, atol=1e-5)
+    np.testing.assert_allclose(result.final_cells, cells[:, -1], atol=1e-5)
+
+
+def test_a_trace_reproduces_a_chaotic_cell_of_a_sweep():
+    options = POINT | {"D": [0.7, 0.8], "rho": 3, "sampling": "random", "N": 30, "seed": 4}
+    swept = quorumsync.sweep(**options, transient=400, measure=200, replicates=2)
+    result = quorumsync.trace(swept.config, D=0.7, replicate=1)
+    window = abs(result.mean[result.time > 400 - 1e-9][:-1])
+    assert window.mean() == pytest.approx(swept["amplitude"][0, 1], rel=1e-12)
+    assert window.std() == pytest.approx(swept["amplitude_std"][0, 1], rel=1e-9)
+
+
+def test_the_command_writes_the_same_numbers_as_csv_and_hdf5(cli):
+    for name in ("t.csv", "t.h5"):
+        assert cli("trace", *FLAGS, "--duration", 20, "-o", name).exit_code == 0
+    table, stored = np.genfromtxt("t.csv", delimiter=",", names=True), quorumsync.load("t.h5")
+    np.testing.assert_array_equal(table["mean_real"] + 1j * table["mean_imag"], stored.mean)
+    np.testing.assert_array_equal(table["time"], stored.time)
+
+
+def test_the_command_draws_a_picture_by_default(cli, tmp_path):
+    assert cli("trace", *FLAGS).exit_code == 0
+    assert (tmp_path / "trace.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--rho", "1,2"], "several values of rho"),
+        (["--duration", "-1"], "not a positive time"),
+        (["--duration", "nan"], "not a positive time"),
+        (["--duration", "1e15"], "limit of"),
+        (["--replicate", "-1"], "Count from 0"),
+        (["-o", "t.txt"], ".csv"),
+        (["--set", "dt=5"], "unstable"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(cli, flags, message):
+    result = cli("trace", *FLAGS, *flags)
+    assert result.exit_code == 2
+    assert message in result.stderr

@@ -1,0 +1,42 @@
+"""Short ways to run the simulation on its own, and an independent solver to check it with."""
+
+from dataclasses import asdict, fields
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from quorumsync.model.distributions import DISTRIBUTIONS
+from quorumsync.model.parameters import Point
+from quorumsync.model.population import Population
+from quorumsync.model.settings import Settings
+from quorumsync.simulation.run import simulate
+
+
+def arguments(dist="uniform", seed=0, sampling="quantile", **values):
+    """Points, population and settings. Parameters may be arrays, which are broadcast."""
+    names = [field.name for field in fields(Settings)]
+    settings = Settings(**{name: values.pop(name) for name in names if name in values})
+    values = asdict(Point(rho=1, D=1, J=0.5)) | {"replicate": 0} | values
+    columns = [np.array(column, float).ravel() for column in np.broadcast_arrays(*values.values())]
+    points = dict(zip(values, columns, strict=True))
+    return points, Population(DISTRIBUTIONS[dist], sampling, seed), settings
+
+
+def run(chain=1, **values):
+    return simulate(*arguments(**values), chain=chain)
+
+
+def solve(point, omega, z, Z, times, activity=1.0):
+    """The cells and the medium at `times`, in the laboratory frame, from SciPy's integrator."""
+
+    def slope(_, state):
+        z, Z = state[:-1], state[:-1].mean() if np.isinf(point.rho) else state[-1]
+        own = point.lambda0 * activity + 1j * (point.omega0 + omega)
+        cells = (own - (1 + 1j * point.shear) * abs(z) ** 2) * z - point.D * (z - Z)
+        if np.isinf(point.rho):
+            return np.append(cells, cells.mean())
+        return np.append(cells, point.rho * point.D * (z.mean() - Z) - point.J * Z)
+
+    start = np.append(z, Z).astype(complex)
+    states = solve_ivp(slope, (0, times[-1]), start, "DOP853", times, rtol=1e-12, atol=1e-13).y
+    return states[:-1], states[-1]
