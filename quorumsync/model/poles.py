@@ -52,7 +52,7 @@ class PoleSum:
         detuning *= inverse
         return s.real * self._weigh(inverse) - 1j * self._weigh(detuning)
 
-    def _weigh(self, terms: Floats) -> Complexes:
+    def _weigh(self, terms: Floats) -> np.ndarray:
         """`terms @ weights`, without a complex copy of `terms`."""
         if np.isrealobj(self.weights):
             return terms @ self.weights
@@ -75,7 +75,7 @@ class PoleSum:
         return total
 
     @cached_property
-    def _leaves(self) -> tuple[Floats, Floats | Complexes]:
+    def _leaves(self) -> tuple[Floats, np.ndarray]:
         """The poles in a power of two of equal rows, filled up with poles of no weight."""
         count = len(self.omega)
         rows = 2 ** int(np.ceil(np.log2(count / _LEAF)))

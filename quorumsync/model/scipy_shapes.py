@@ -73,7 +73,7 @@ class ScipyShape(Distribution):
     def _landmarks(self) -> Floats:
         tail = np.array([1e-4, 1e-3, 4e-3, 0.012])
         quantiles = self.quantile(np.concatenate([tail, np.linspace(0, 1, 41)[1:-1], 1 - tail]))
-        evenly = np.linspace(*self.quantile(np.array([0.012, 0.988])), 24)
+        evenly = np.linspace(quantiles[len(tail) - 1], quantiles[-1], 24)
         return np.unique(np.concatenate([quantiles, evenly, [end for end, _ in self.steps]]))
 
     def _density(self, omega: Floats) -> Floats:

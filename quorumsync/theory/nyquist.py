@@ -84,7 +84,9 @@ def winding(response: Response, rows: Ints, sigma: Floats | None = None) -> Wind
     sigma = np.zeros(len(rows)) if sigma is None else sigma
     found = real_axis_crossings(response, rows, sigma)
     line = found.line
-    value = characteristic(response, rows[line], sigma[line] + 0j, found.gain).real + _NOISE
+    value = (
+        characteristic(response, rows[line], sigma[line].astype(complex), found.gain).real + _NOISE
+    )
     count = np.bincount(line, found.direction * (value < 0), len(rows)).astype(np.int64)
     order = np.lexsort((np.abs(value), line))
     nearest = order[np.diff(line[order], prepend=-1) > 0]

@@ -1,6 +1,7 @@
 """The linear response χ(μ) of quiet cells, for many points at once (theory.md, eqs. 8 and 15)."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ class Term:
     """weight · G((μ + damping − i·centre) / width) / width, with a value of each for each point."""
 
     shape: Distribution
-    weight: Complexes
+    weight: np.ndarray  # complex with shear
     width: Floats
     centre: Floats
     damping: Floats
@@ -32,8 +33,11 @@ class Term:
         s.real = np.maximum(s.real, 0)
         weight, width = self.weight[rows], self.width[rows]
         if isinstance(self.shape, Delta):
-            pole = np.abs(s) <= grain
-            return weight / np.where(pole, np.inf, s), weight * pole
+            distance = np.abs(s)
+            near = distance <= 3 * grain
+            # A half turn at infinity, in three nodes.
+            heading = np.where(distance <= grain, 1, s.conj() / np.maximum(distance, grain))
+            return weight / np.where(near, np.inf, s), weight * heading * near
         if isinstance(self.shape, Sample):
             s.real = np.maximum(s.real, grain)
         infinite: Complexes | float = 0.0
@@ -70,6 +74,12 @@ class Response:
         self.A = self.D - np.max(
             [np.where(h.weight > 0, h.sign * points["lambda0"], -np.inf) for h in humps], axis=0
         )
+
+    def with_medium(self, name: str, values: Floats) -> "Response":
+        """The same cells at other values of ρ > 0, J or ω0."""
+        other = copy(self)
+        setattr(other, name, values)
+        return other
 
     def gain(self, rows: Ints, mu: Complexes) -> Complexes:
         """Dχ(μ) − 1: the cells' net answer to a unit of signal in the medium."""

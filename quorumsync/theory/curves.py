@@ -1,0 +1,164 @@
+"""The boundaries in the plane of any two parameters, as smooth curves (theory.md, section 4)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from quorumsync.model.arrays import Bools, Columns, Floats
+from quorumsync.model.parameters import Point
+from quorumsync.model.population import Population
+from quorumsync.theory.boundaries import (
+    HOPF_AXES,
+    HopfLine,
+    damping,
+    hopf_lines,
+    hopf_side,
+    on_hopf_line,
+    sides,
+)
+from quorumsync.theory.solving import LINEAR, Problem, Window
+from quorumsync.theory.stability import columns, margins, selected
+from quorumsync.theory.tracing import TO_DRAW, Fineness, Side, trace_chains
+
+# Which of two parameters to solve for: the cheapest, and then the one that matters most.
+_PREFERRED = (*LINEAR, "D", "lambda0", "gamma", "split", "inactive", "shear", "N", "noise")
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A polyline of one kind. Where the kind changes, two curves share a vertex."""
+
+    kind: str
+    x: Floats
+    y: Floats
+    b: Floats
+    unstable_side: np.ndarray  # above or below, in y
+
+
+def plane_curves(
+    point: Point,
+    population: Population,
+    x: str,
+    y: str,
+    xlim: Window,
+    ylim: Window,
+    *,
+    xlog: bool = False,
+    ylog: bool = False,
+    finite: bool = False,
+) -> list[Curve]:
+    """Every boundary within the limits, the hopf line and the tricritical points.
+
+    `point` gives the other parameters.
+    """
+    idle = ("J", "omega0") if math.isinf(point.rho) and "rho" not in (x, y) else ()
+    inner, outer = sorted(
+        (_side(x, xlim, xlog, population), _side(y, ylim, ylog, population)),
+        key=lambda side: (side.name in idle, _PREFERRED.index(side.name)),
+    )
+    problem = Problem(population, inner.name, inner.window, finite)
+    tables, hopf = vertex_tables(point, problem, outer, inner, np.empty(0), TO_DRAW)
+    curves: list[Curve] = []
+    for table in tables:
+        on_frame = table["on_frame"]
+        table["b"][on_frame] = margins(selected(table, on_frame), population, finite)[1]
+        table["side"] = sides(_unstable_above(table, x, y, y == inner.name))
+        curves += _by_kind(table, x, y)
+    boundaries = list(curves)
+    for line in hopf:
+        curves += _hopf_curves(line, x, y, boundaries)
+    return curves
+
+
+def vertex_tables(
+    point: Point, problem: Problem, outer: Side, inner: Side, through: Floats, fineness: Fineness
+) -> tuple[list[Columns], list[HopfLine]]:
+    """Each chain as a table of its vertices, tricritical points among them, and the hopf lines.
+
+    The columns are the parameters, `b`, `unstable_above` and `on_frame` as in `Chain`,
+    `tricritical`, and `repeated` for the last vertex of a loop.
+    """
+    windows = {side.name: side.window for side in (inner, outer)}
+    hopf = hopf_lines(point, problem.population, windows, problem.finite)
+    meetings = {
+        name: np.concatenate([[], *(line.points[name][1:-1] for line in hopf)]) for name in windows
+    } | {"b": np.concatenate([[], *(line.b for line in hopf)])}
+    through = np.concatenate([through, meetings[outer.name]])
+    tables = []
+    for chain in trace_chains(point, problem, outer, inner, through, fineness):
+        table = columns(point, **{outer.name: chain.outer, inner.name: chain.inner})
+        table["tricritical"] = np.isin(chain.outer, meetings[outer.name]) & on_hopf_line(table)
+        table |= {name: getattr(chain, name) for name in ("b", "unstable_above", "on_frame")}
+        order = np.arange(len(chain.b) + chain.closed)
+        table = selected(table, order % len(chain.b)) | {"repeated": order == len(chain.b)}
+        tables.append(_with_cusps(table, meetings, outer))
+    return tables, hopf
+
+
+def _with_cusps(table: Columns, meetings: Columns, outer: Side) -> Columns:
+    """Insert each tricritical point at which the curve turns back, so that no line crosses it."""
+    side = np.sign(damping(table)) * ~on_hopf_line(table)
+    for k in np.flatnonzero(side[1:] * side[:-1] < 0)[::-1]:
+        away = np.abs(outer.to_unit(meetings[outer.name]) - outer.to_unit(table[outer.name][k]))
+        if away.min(initial=1) < 0.05:
+            vertex = {name: values[away.argmin()] for name, values in meetings.items()}
+            vertex |= {"tricritical": True, "on_frame": False}
+            table = {
+                name: np.insert(column, k + 1, vertex.get(name, column[k]))
+                for name, column in table.items()
+            }
+    return table
+
+
+def _side(name: str, limits: Window, log: bool, population: Population) -> Side:
+    """The limits within the parameter's range, and just short of a singular zero."""
+    low, high = Problem(population, name, limits).limits
+    if low == 0 and name in ("rho", "D", "gamma"):
+        low = 1e-9 * high
+    return Side(name, (float(low), float(high)), log and low > 0)
+
+
+def _unstable_above(table: Columns, x: str, y: str, y_is_inner: bool) -> Bools:
+    """Where a curve rises, what is above it in one parameter is below it in the other."""
+    if len(table[x]) < 2:
+        return table["unstable_above"]
+    rising = np.gradient(table[x]) * np.gradient(table[y]) > 0
+    return table["unstable_above"] != (rising & (table["on_frame"] == y_is_inner))
+
+
+def _by_kind(table: Columns, x: str, y: str) -> Iterator[Curve]:
+    """Cut a chain where it passes from death to incoherence."""
+    A = damping(table)
+    dead = A[1:] + A[:-1] >= 0  # of each segment
+    cuts = [0, *(np.flatnonzero(dead[1:] != dead[:-1]) + 1), len(dead)]
+    for start, stop in pairwise(cuts) if dead.size else ():
+        parts = (table[name][start : stop + 1] for name in (x, y, "b", "side"))
+        yield Curve("death" if dead[start] else "incoherence", *parts)
+
+
+def _hopf_curves(line: HopfLine, x: str, y: str, boundaries: list[Curve]) -> Iterator[Curve]:
+    across, up = line.points[x], line.points[y]
+    side = hopf_side(y if y in HOPF_AXES else x, line.sign)
+    for k in np.flatnonzero(line.stable).tolist():
+        ends = slice(k, k + 2)
+        if x in HOPF_AXES and y in HOPF_AXES:  # the diagonal bends if only one axis is a log
+            xs = np.geomspace(across[k], across[k + 1], 200)
+            ys = line.sign * xs
+        else:
+            xs, ys = across[ends], up[ends]
+        yield Curve("hopf", xs, ys, np.full(len(xs), np.nan), np.full(len(xs), side))
+    for k, b in enumerate(line.b, 1):
+        at = slice(k, k + 1)
+        nearest = _side_near(boundaries, across[k], up[k])
+        yield Curve("tricritical", across[at], up[at], np.array([b]), np.array([nearest]))
+
+
+def _side_near(curves: list[Curve], x: float, y: float) -> str:
+    """The unstable side at the vertex that is nearest to (x, y)."""
+    if not curves:
+        return "above"
+    distance = np.concatenate([np.hypot(curve.x - x, curve.y - y) for curve in curves])
+    return str(np.concatenate([curve.unstable_side for curve in curves])[distance.argmin()])
