@@ -1,0 +1,207 @@
+"""Kill sweeps at random moments, and check that they resume to the undisturbed file.
+
+    python scripts/soak.py [KILLS] [--seed N]
+
+Each sweep runs in a fork of this process, which has already loaded the kernel, so no kill is
+spent on start-up. Needs a system with fork and SIGKILL.
+"""
+
+import argparse
+import os
+import random
+import signal
+import sys
+import tempfile
+import time
+import traceback
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TextIO
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a fork copies no threads
+
+import numpy as np
+
+from quorumsync import load, sweep
+from quorumsync.api.curves import default_curves
+from quorumsync.config.load import load_config
+from quorumsync.config.schema import Config
+from quorumsync.model.arrays import Columns
+from quorumsync.storage.journal import journal_folder
+from quorumsync.sweeps import runner
+from quorumsync.sweeps.job import Job
+from quorumsync.sweeps.options import Options
+from quorumsync.sweeps.progress import Reporter
+from quorumsync.sweeps.workers import Threads
+
+COMMON = {"dist": "uniform", "gamma": 0.8, "J": 0.1, "N": 10, "transient": 60, "measure": 40}
+SCENARIOS: dict[str, dict[str, Any]] = {
+    "plain": {"rho": "0.1:3:40", "D": "0.3:2:30"},
+    "refined": {"rho": "0.1:3:49", "D": "0.3:2:41", "refine": 2},
+    "hysteresis": {"rho": "0.1:3:10", "D": "0.3:2:48", "hysteresis": "rho"},
+    "replicates": {"rho": "0.1:3:50", "D": 0.8, "replicates": 12, "sampling": "random"},
+}
+SHARE_IN_FINAL_WRITE = 1 / 3
+SHARE_KILLED_AGAIN = 1 / 3
+
+
+class Fault(Exception):
+    """A promise was broken."""
+
+
+class Witness(Reporter):
+    """Tells the parent of every batch that the sweep counts as finished, and of the final write."""
+
+    def __init__(self, pipe: int, curves: Columns | None) -> None:
+        self._pipe = pipe
+        self._curves = curves
+
+    def advance(self, points: int, cost: float) -> None:
+        os.write(self._pipe, b"%d\n" % points)
+
+    def curves(self, config: Config) -> Columns | None:
+        os.write(self._pipe, b"writing\n")
+        return self._curves
+
+
+class Child:
+    """A sweep in another process."""
+
+    def __init__(self, config: Config, curves: Columns | None, path: Path) -> None:
+        read_end, write_end = os.pipe()
+        self.points = 0
+        self._pid = os.fork()
+        if not self._pid:
+            self._sweep(config, Witness(write_end, curves), path)
+        os.close(write_end)
+        self._news: TextIO = os.fdopen(read_end)
+
+    @staticmethod
+    def _sweep(config: Config, witness: Witness, path: Path) -> None:
+        Threads.batch_seconds = 0.002  # so that many kills meet the journal at work
+        try:
+            runner.run(config, Options(path, threads=2), Job.of(config), witness.curves, witness)
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+        os._exit(0)
+
+    def await_final_write(self) -> None:
+        for line in self._news:
+            if line == "writing\n":
+                return
+            self.points += int(line)
+
+    def end(self, kill: bool) -> None:
+        if kill:
+            os.kill(self._pid, signal.SIGKILL)
+        with self._news:
+            self.points += sum(int(line) for line in self._news if line != "writing\n")
+        status = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+        if status not in (0, -signal.SIGKILL if kill else 0):
+            raise Fault(f"a sweep ended with status {status}")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A sweep, with what an undisturbed run of it gives and takes."""
+
+    name: str
+    config: Config
+    curves: Columns | None
+    file: bytes
+    points: int
+    seconds: float
+    write_seconds: float
+
+
+def rehearse(name: str, folder: Path) -> Scenario:
+    config = load_config(None, COMMON | SCENARIOS[name])
+    sweep(config, output=folder / f"{name}.h5", threads=1)
+    curves = default_curves(config)
+    started = time.perf_counter()
+    child = Child(config, curves, folder / f"{name}-timed.h5")
+    child.await_final_write()
+    writing = time.perf_counter()
+    child.end(kill=False)
+    times = writing - started, time.perf_counter() - writing
+    return Scenario(
+        name, config, curves, (folder / f"{name}.h5").read_bytes(), child.points, *times
+    )
+
+
+def simulated(path: Path) -> int:
+    """The points that a reader finds."""
+    if not path.exists():
+        return 0
+    return int(np.isfinite(load(path)["duration"]).sum())
+
+
+def state(path: Path, scenario: Scenario) -> str:
+    """Where a kill struck, told from what it left."""
+    if not path.exists():
+        return "before the file existed"
+    if path.read_bytes() == scenario.file:
+        return "while tidying up" if journal_folder(path).exists() else "after the end"
+    if (journal_folder(path) / "result.tmp").exists():
+        return "while the result went to disk"
+    return "while simulating" if simulated(path) < scenario.points else "while building the result"
+
+
+def kill_once(scenario: Scenario, path: Path, rng: random.Random) -> str:
+    before = simulated(path)
+    child = Child(scenario.config, scenario.curves, path)
+    if rng.random() < SHARE_IN_FINAL_WRITE:
+        child.await_final_write()
+        time.sleep(rng.uniform(0, scenario.write_seconds))
+    else:
+        time.sleep(rng.uniform(0, scenario.seconds * (1 - before / scenario.points)))
+    child.end(kill=True)
+    if (found := simulated(path)) < before + child.points:
+        raise Fault(f"{before + child.points} points were finished, and {found} were kept")
+    return state(path, scenario)
+
+
+def resume(scenario: Scenario, path: Path) -> None:
+    left = scenario.points - simulated(path)
+    child = Child(scenario.config, scenario.curves, path)
+    child.end(kill=False)
+    if child.points != left:
+        raise Fault(f"{left} points were left, and the resumed sweep simulated {child.points}")
+    if path.read_bytes() != scenario.file:
+        raise Fault("the resumed file differs from the undisturbed one")
+    if journal_folder(path).exists():
+        raise Fault("the journal was left behind")
+    path.unlink()
+
+
+def soak(kills: int, rng: random.Random, folder: Path) -> Iterator[str]:
+    scenarios = [rehearse(name, folder) for name in SCENARIOS]
+    path = folder / "killed.h5"
+    scenario = rng.choice(scenarios)
+    for number in range(1, kills + 1):
+        try:
+            yield kill_once(scenario, path, rng)
+            if number == kills or rng.random() > SHARE_KILLED_AGAIN:
+                resume(scenario, path)
+                scenario = rng.choice(scenarios)
+        except Fault as fault:
+            sys.exit(f"kill {number}, of the {scenario.name} sweep: {fault}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("kills", type=int, nargs="?", default=200)
+    parser.add_argument("--seed", type=int, default=0, help="of the moments")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        moments = Counter(soak(arguments.kills, random.Random(arguments.seed), Path(folder)))
+    for moment, count in moments.most_common():
+        print(f"{count:5}  {moment}")
+    print(f"{moments.total()} kills: no finished batch lost, and every file equal bit for bit.")
+
+
+if __name__ == "__main__":
+    main()
