@@ -67,10 +67,17 @@ def fold_curves(
             x=np.array([spans[0].value(t) for t in vertices[:, 2]]),
             y=np.array([spans[1].value(t) for t in vertices[:, 3]]),
             b=vertices[:, 1] * plane.units[1],
-            unstable_side=np.array([empty_side(plane, v) for v in vertices]),
+            unstable_side=_sides(plane, vertices),
         )
         for vertices in curves
     ]
+
+
+def _sides(plane: Family, vertices: Floats) -> np.ndarray:
+    """Where the amplitude vanishes the side is lost in rounding, so take the nearest known one."""
+    known = np.flatnonzero(vertices[:, 0] >= min(1e-2, vertices[:, 0].max()))
+    nearest = np.clip(np.arange(len(vertices)), known[0], known[-1])
+    return np.array([empty_side(plane, v) for v in vertices[nearest]])
 
 
 def _folds(family: Family, step: float) -> list[Floats]:

@@ -1,10 +1,11 @@
 """States in which every cell turns with the medium (locked-states.md)."""
 
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, fields, replace
 
 import numpy as np
 
 from quorumsync.model.arrays import Columns, Floats
+from quorumsync.model.locked import Locked
 from quorumsync.model.parameters import Point
 from quorumsync.model.population import Population
 from quorumsync.theory.locking.ensemble import is_continuum
@@ -16,15 +17,6 @@ from quorumsync.theory.locking.turning import turning_points
 
 _STEP = 0.015  # between the vertices of a branch, as a fraction of the window or the amplitude
 _COUNTED_SAMPLES = 25
-
-
-@dataclass(frozen=True)
-class Locked:
-    amplitude: float  # |z̄|
-    medium_amplitude: float  # |Z|
-    cell_amplitude: float  # root mean square of |z_j|
-    frequency: float  # in the laboratory frame
-    stable: bool
 
 
 @np.errstate(all="ignore")

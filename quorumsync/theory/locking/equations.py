@@ -34,9 +34,8 @@ class Mismatch(NamedTuple):
 
     @property
     def determinant(self) -> Floats:
-        """Of the Jacobian, scaled to lie between −1 and 1. It changes sign at a fold."""
-        product = self.by_power.conj() * self.by_b
-        return product.imag / np.abs(product)
+        """Of the Jacobian. It changes sign at a fold."""
+        return (self.by_power.conj() * self.by_b).imag
 
 
 @dataclass(frozen=True, eq=False)

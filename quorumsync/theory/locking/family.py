@@ -101,8 +101,8 @@ class Family:
         miss = problem.mismatch(np.array([size]), np.array([b]))
         if not miss.held[0]:
             return np.full(3, np.nan)
-        value = miss.value[0] / (1 + 1 / problem.point.rho)  # finite at both ends of ρ
-        return np.array([value.real, value.imag, miss.determinant[0]])
+        scale = 1 / (1 + 1 / problem.point.rho)  # keeps them finite at both ends of ρ
+        return scale * np.array([miss.value[0].real, miss.value[0].imag, miss.determinant[0]])
 
     def system(self, *, folds: bool = False) -> System:
         low = np.array([SMALLEST, -np.inf] + [0.0] * len(self.spans))
@@ -159,8 +159,10 @@ def groups_for(population: Population, finite: bool) -> int:
 
 
 def seed_places(span: Span, point: Point, count: int = _SEED_LINES) -> list[float]:
-    """Even places, and more near D = λ0, where states come and go within a small range."""
+    """Even places, and more near zero and D = λ0, where states come and go in a small range."""
     places = np.linspace(0, 1, count).tolist()
+    if not span.log and span.low <= 0 < span.high:
+        places += [span.place(share * span.high) for share in (1e-4, 3e-3, 2e-2)]
     if span.name in ("D", "lambda0"):
         meeting = point.lambda0 if span.name == "D" else point.D
         values = meeting * np.array([0.8, 0.9, 0.97, 1.03, 1.07, 1.15, 1.3])

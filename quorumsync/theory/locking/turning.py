@@ -5,7 +5,7 @@ import numpy as np
 from quorumsync.model.arrays import Floats
 from quorumsync.theory.locking.family import Family
 
-_AT_A_FOLD = 1e-6  # a determinant that changes sign but stays above this has jumped
+_AT_A_FOLD = 1e-4  # a determinant that changes sign, but shrinks by less than this, has jumped
 
 
 def turning_points(family: Family, vertices: Floats) -> list[tuple[int, Floats]]:
@@ -14,7 +14,8 @@ def turning_points(family: Family, vertices: Floats) -> list[tuple[int, Floats]]
     found = []
     for index in np.flatnonzero(determinants[:-1] * determinants[1:] < 0).tolist():
         fold = _between(family, vertices[index : index + 2], *determinants[index : index + 2])
-        if fold is not None:
+        # The determinant also vanishes where a symmetric branch sheds two others, and goes on.
+        if fold is not None and np.prod(vertices[index : index + 2, 2] - fold[2]) >= -1e-20:
             found.append((index, fold))
     return found
 
@@ -29,8 +30,9 @@ def _between(family: Family, ends: Floats, first: float, second: float) -> Float
         if v is None:
             return None
         determinant = family.residual(v)[2]
-        if abs(determinant) < 1e-10 or abs(t - new[0]) < 1e-9:
-            return v if abs(determinant) < _AT_A_FOLD else None
+        shrunk = abs(determinant / (second - first))
+        if shrunk < 1e-9 or abs(t - new[0]) < 1e-9:
+            return v if shrunk < _AT_A_FOLD else None
         old = new if determinant * new[1] < 0 else (old[0], old[1] / 2)
         new = (t, determinant)
     return None

@@ -1,0 +1,74 @@
+"""What a result file holds, as plain data."""
+
+import os
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from quorumsync.api.agreement import agreement
+from quorumsync.api.load import load
+from quorumsync.config.schema import Config
+from quorumsync.model.phases import Phase
+from quorumsync.records.boundary import Boundary
+from quorumsync.records.sweep import Sweep
+from quorumsync.storage.files import PathLike
+from quorumsync.storage.header import FORMAT_VERSION
+
+
+def info(path: PathLike) -> dict[str, Any]:
+    """The keys of `quorumsync info --format json` (explain.md)."""
+    result = load(path)
+    if isinstance(result, Sweep):
+        content, points, done = "sweep", result.config.grid.size, result.done
+        details = _sweep(result)
+    elif isinstance(result, Boundary):
+        content, points = "boundary", len(result.columns["kind"])
+        done, kinds = points, dict(Counter(result.columns["kind"].tolist()))
+        details = {"solve_for": result.solve_for, "description": result.description, "kinds": kinds}
+    else:
+        content, points, done = "trace", 1, 1
+        details = {"times": len(result.time), "duration": np.max(result.time, initial=0)}
+    return {
+        "file": os.fspath(path),
+        "content": content,
+        "format_version": FORMAT_VERSION,  # the only one that `load` accepts
+        "points": points,
+        "done": done,
+        "finished": done == points,
+        **_setting(result.config, getattr(result, "solve_for", None)),
+        **details,
+    }
+
+
+def _setting(config: Config, solved: str | None) -> dict[str, Any]:
+    grid = config.grid
+    axes = {
+        name: {"start": axis[0], "stop": axis[-1], "num": len(axis), "scale": grid.scales[name]}
+        for name, axis in grid.axes.items()
+    }
+    return {
+        "dist": config.population.distribution.name,
+        "sampling": config.population.sampling,
+        "measured": None if config.measured is None else len(config.measured),
+        "axes": axes,
+        "fixed": {name: value for name, value in grid.fixed.items() if name != solved},
+    }
+
+
+def _sweep(result: Sweep) -> dict[str, Any]:
+    config, phases = result.config, result["phase"]
+    counts = {phase.label: int(np.count_nonzero(phases == phase)) for phase in Phase}
+    unmeasured = np.isin(phases, (Phase.PENDING, Phase.FAILED, Phase.SKIPPED))
+    settings = {k: "auto" if value is None else value for k, value in vars(config.settings).items()}
+    extras = {"hysteresis": config.hysteresis, "refine": config.refine}
+    details = {
+        "quorumsync_version": result.version,
+        "simulation": settings | {"seed": config.population.seed} | extras,
+        "phases": counts,
+        "unsettled": int(np.count_nonzero((result["settled"] == 0) & ~unmeasured)),
+    }
+    try:
+        return details | {"agreement": agreement(result), "theory_error": None}
+    except Exception as error:  # whatever went wrong, the rest is still worth telling
+        return details | {"agreement": None, "theory_error": str(error) or type(error).__name__}

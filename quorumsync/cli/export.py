@@ -1,0 +1,49 @@
+"""`quorumsync export`."""
+
+import io
+import os
+
+import click
+
+from quorumsync.cli.output import csv_chunks
+from quorumsync.errors import InputError
+
+
+@click.command()
+@click.argument("file")
+@click.option("-o", "--output", metavar="FILE.csv", help="Default: standard output.")
+def command(file: str, output: str | None) -> None:
+    """Write the result in FILE as CSV, one row a point, at full precision.
+
+    \b
+    Example:
+      quorumsync export results.h5 -o results.csv
+    """
+    from quorumsync.api.export import tidy
+    from quorumsync.api.load import load
+    from quorumsync.records.sweep import Sweep
+    from quorumsync.storage.files import check_output, write_output
+
+    if output == "-":
+        output = None
+    if output is not None:
+        check_output(output)
+        _check_suffix(output)
+    result = load(file)
+    if isinstance(result, Sweep) and not result.finished:
+        pending = result.config.grid.size - result.done
+        click.echo(f"{file} is unfinished: {pending:,} rows have the phase pending.", err=True)
+    if output is None:
+        for chunk in csv_chunks(tidy(result)):
+            click.echo(chunk, nl=False)
+        return
+    buffer = io.BytesIO()
+    buffer.writelines(chunk.encode() for chunk in csv_chunks(tidy(result)))
+    write_output(output, buffer.getbuffer())
+    click.echo(f"Wrote {output}.", err=True)
+
+
+def _check_suffix(output: str) -> None:
+    """CSV under another format's name would mislead, or replace the file that it came from."""
+    if os.path.splitext(output)[1].lower() not in (".csv", ".txt", ".dat", ""):
+        raise InputError(f"-o {output}: export writes CSV. Give a name that ends in .csv.")

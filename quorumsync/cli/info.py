@@ -1,0 +1,124 @@
+"""`quorumsync info`."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from quorumsync.cli.output import format_columns, printable, to_json
+
+_SHOWN_CELLS = 10
+Facts = dict[str, Any]
+
+
+@click.command()
+@click.argument("file")
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(("table", "json"), case_sensitive=False),
+    default="table",
+    show_default=True,
+    help="JSON lists more of the cells that differ from theory.",
+)
+def command(file: str, style: str) -> None:
+    """Say what FILE holds, and how far its simulation agrees with theory.
+
+    FILE is a sweep, finished or not, a boundary or a trace.
+
+    \b
+    Example:
+      quorumsync info results.h5
+    """
+    from quorumsync.api.info import info
+
+    facts = info(file)
+    click.echo(to_json(facts) if style == "json" else "\n".join(map(printable, _lines(facts))))
+
+
+def _lines(facts: Facts) -> Iterator[str]:
+    yield f"{facts['file']}: {_headline(facts)}, in format {facts['format_version']}"
+    yield ""
+    for name, axis in facts["axes"].items():
+        ends = f"from {_plain(axis['start'])} to {_plain(axis['stop'])}"
+        yield _line(name, f"{axis['num']:,} values {ends}{', log' * (axis['scale'] == 'log')}")
+    yield _line("fixed", _assignments(facts["fixed"]))
+    source = f"{facts['measured']:,} measured values" if facts["measured"] else facts["dist"]
+    yield _line("frequencies", f"{source}, {facts['sampling']} sampling")
+    if facts["content"] == "boundary":
+        yield _line("kinds", _counts(facts["kinds"]) or "no boundary")
+        yield _line("theory", facts["description"])
+    if facts["content"] == "sweep":
+        options = {k: v for k, v in facts["simulation"].items() if v or k in ("seed", "early_stop")}
+        yield _line("simulation", _assignments(options))
+        yield _line("written by", f"quorumsync {facts['quorumsync_version']}")
+        yield _line("phases", _counts(facts["phases"]))
+        yield _line("unsettled", f"{facts['unsettled']:,}")
+        yield ""
+        yield from _agreement(facts)
+
+
+def _headline(facts: Facts) -> str:
+    points = "1 point" if facts["points"] == 1 else f"{facts['points']:,} points"
+    if facts["content"] == "trace":
+        return f"a trace of {facts['times']:,} times up to {facts['duration']:.6g}"
+    if facts["content"] == "boundary":
+        return f"a boundary of {points}, solved for {facts['solve_for']}"
+    if facts["finished"]:
+        return f"a finished sweep of {points}"
+    return f"an unfinished sweep with {facts['done']:,} of {points} done"
+
+
+def _agreement(facts: Facts) -> Iterator[str]:
+    from quorumsync.api.agreement import REASONS
+
+    found = facts["agreement"]
+    if found is None:
+        yield f"Theory failed, so nothing was compared with it: {facts['theory_error']}"
+        return
+    if not found["compared"]:
+        yield "There is no simulated cell to compare with theory."
+        return
+    theory = "the measured sample" if facts["measured"] else "N = ∞"
+    share = int(1000 * found["agree"] / found["compared"]) / 10  # 99.99% is not 100%
+    sampled = found["compared"] < found["simulated"]
+    yield from textwrap.wrap(
+        f"Theory for {theory} agrees with the simulated phase in {found['agree']:,} of "
+        f"{found['compared']:,} cells ({share:g}%)"
+        + (f", drawn at random from the {found['simulated']:,} simulated." if sampled else "."),
+        100,
+    )
+    if found["amplitudes_compared"]:
+        yield (
+            f"In {found['amplitudes_compared']} steady rhythms, the amplitude is within "
+            f"{found['amplitude_error']:.1e} of a stable locked state of the same cells."
+        )
+    if not found["differ"]:
+        return
+    yield ""
+    yield f"Cells that differ: {found['differ']:,}"
+    for reason, count in found["reasons"].items():
+        yield f"  {count:>7,}  {reason + ':':<14}{REASONS[reason]}"
+    yield ""
+    cells = found["cells"][:_SHOWN_CELLS]
+    table = format_columns({name: [cell[name] for cell in cells] for name in cells[0]}, "table")
+    yield from (f"  {line}" for line in table.splitlines())
+    if found["differ"] > len(cells):
+        yield f"  and {found['differ'] - len(cells):,} more; --format json lists up to 1,000"
+
+
+def _line(label: str, text: str) -> str:
+    return f"  {label:<13}{text}"
+
+
+def _plain(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
+
+
+def _assignments(values: Facts) -> str:
+    return ", ".join(f"{name} = {_plain(value)}" for name, value in values.items())
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)

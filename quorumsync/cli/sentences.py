@@ -1,0 +1,119 @@
+"""An `Explanation` in plain words."""
+
+import math
+import textwrap
+from typing import TYPE_CHECKING
+
+from quorumsync.model.locked import Locked
+from quorumsync.model.parameters import PARAMETERS
+
+if TYPE_CHECKING:
+    from quorumsync.records.explanation import Explanation
+
+_STATES = {
+    "death": "amplitude death, in which every cell rests",
+    "incoherence": "incoherence, in which cells oscillate but their phases cancel",
+}
+_MECHANISMS = {
+    "incoherence": "The mechanism is incoherence, as in the Kuramoto model: exchange is too weak "
+    "to stop the cells, and the medium cannot draw their phases together.",
+    "heterogeneity": "The mechanism is heterogeneity: the cells differ so much that they would "
+    "damp one another even at infinite density.",
+    "degradation": "The mechanism is degradation: the medium loses the signal faster than the "
+    "cells replace it. They would rest even if it did not lag behind them.",
+    "dynamic": "The mechanism is dynamic death: the medium lags behind the cells and damps them. "
+    "Without that lag they would oscillate.",
+    "passive": "No cell oscillates at all, even alone, because none has a positive growth rate λ. "
+    "None of the four mechanisms is needed.",
+}
+
+
+def sentences(explanation: "Explanation") -> str:
+    """Short paragraphs, ending with a newline."""
+    paragraphs = [
+        _where(explanation) + " " + explanation.description,
+        _quiet(explanation),
+        _density(explanation),
+    ]
+    lines = [textwrap.fill(paragraph, 88) + "\n" for paragraph in paragraphs]
+    lines += [textwrap.fill(_rhythms(explanation), 88), *map(_rhythm, explanation.locked[::-1])]
+    return "\n".join(lines) + "\n"
+
+
+def _where(explanation: "Explanation") -> str:
+    shown = [
+        f"{name}={value:.8g}"
+        for name, value in vars(explanation.point).items()
+        if name != "N" and (value or (name != "gamma" and PARAMETERS[name].default != 0))
+    ]
+    return f"At {', '.join(shown)}."
+
+
+def _quiet(explanation: "Explanation") -> str:
+    rate = explanation.growth_rate
+    opening = f"The quiet state is {_STATES[explanation.quiet_state]}."
+    if explanation.mechanism is None:
+        doubling = f", doubling in a time of {math.log(2) / rate:.3g}" if rate > 0 else ""
+        return f"{opening} It is unstable: a small rhythm has the growth rate {rate:.6g}{doubling}."
+    fate = "neither grows nor decays" if rate >= 0 else "decays"
+    stability = f"It is stable: its slowest disturbance {fate}, with the growth rate {rate:.6g}."
+    reason = _MECHANISMS[explanation.mechanism]
+    if 0 in (explanation.point.rho, explanation.point.D) and explanation.mechanism != "passive":
+        reason = (
+            "The cells do not drive the medium at all, and so cannot hear one another. "
+            f"That counts as the mechanism {explanation.mechanism}."
+        )
+    return f"{opening} {stability} {reason}"
+
+
+def _density(explanation: "Explanation") -> str:
+    critical, rho = explanation.critical_rho, explanation.point.rho
+    if critical is None or explanation.critical_frequency is None:
+        if rho == 0 or math.isinf(rho):
+            return "Its stability changes at no density between zero and infinity."
+        return f"No density changes that: it is {_stability(explanation.stable)} at every rho > 0."
+    side = "above" if critical > rho else "below"
+    ratio = f", {critical / rho:.3g} times this one" if 0 < rho < math.inf else ""
+    change = "loses its stability" if explanation.stable else "is stable"
+    return (
+        f"The nearest density that changes that is rho = {critical:.6g}{ratio}. Just {side} it "
+        f"the quiet state {change}. The rhythm at that boundary has "
+        f"{_pace(explanation.critical_frequency)}."
+    )
+
+
+def _rhythms(explanation: "Explanation") -> str:
+    stable = sum(state.stable for state in explanation.locked)
+    if not explanation.locked:
+        if explanation.mechanism == "passive":
+            return "There is no rhythm."
+        if explanation.stable:
+            return "No fully locked rhythm coexists with it. Partial synchrony is not ruled out."
+        return "No rhythm locks every cell, so expect partial synchrony or an unsteady rhythm."
+    if not stable:
+        if explanation.stable:
+            return "No stable locked rhythm coexists with it. The locked states are unstable:"
+        return "No locked state is stable, so expect partial synchrony or an unsteady rhythm:"
+    some = {1: "A stable rhythm", 2: "Two stable rhythms"}.get(stable, f"{stable} stable rhythms")
+    if explanation.stable:
+        verb = "coexists" if stable == 1 else "coexist"
+        return f"{some} {verb} with the quiet state, so the start decides which is seen:"
+    if stable == 1:
+        return "The cells can lock to one stable rhythm:"
+    return f"{some} coexist, so the start decides which is seen:"
+
+
+def _rhythm(state: Locked) -> str:
+    return (
+        f"  {_stability(state.stable) + ':':<10}amplitude {state.amplitude:.6g} "
+        f"(medium {state.medium_amplitude:.6g}), {_pace(state.frequency)}"
+    )
+
+
+def _pace(frequency: float) -> str:
+    period = f" (period {2 * math.pi / abs(frequency):.6g})" if frequency else ""
+    return f"frequency {frequency:.6g}{period}"
+
+
+def _stability(stable: bool) -> str:
+    return "stable" if stable else "unstable"
