@@ -1,1 +1,1 @@
-"""From results to figures."""
+"""From results to figures. Draws what it is handed, and imports no theory."""

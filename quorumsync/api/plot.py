@@ -1,0 +1,140 @@
+"""`quorumsync.plot`: a figure from a sweep, a boundary or a trace."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
+
+from quorumsync.api.load import load
+from quorumsync.api.plot_boundary import draw_boundary
+from quorumsync.api.plot_options import Data, View
+from quorumsync.api.plot_sweep import draw_sweep
+from quorumsync.errors import InputError
+from quorumsync.plotting import words
+from quorumsync.plotting.canvas import FORMATS, Canvas, render
+from quorumsync.plotting.look import Pair, checked_look
+from quorumsync.plotting.summary import Rows
+from quorumsync.plotting.traces import draw_trace
+from quorumsync.records.boundary import Boundary
+from quorumsync.records.sweep import Sweep
+from quorumsync.records.trace import Trace
+from quorumsync.storage.files import PathLike, check_output, write_output
+
+Result = Sweep | Boundary | Trace
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A figure, and what the command has to say about it."""
+
+    figure: Figure
+    notes: list[str]
+    summary: Rows = field(default_factory=list)  # of a sweep of one point
+
+
+def plot(
+    result: Result | PathLike,
+    *,
+    output: PathLike | None = None,
+    ax: Axes | None = None,
+    variable: str | Sequence[str] | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    folds: bool | None = None,
+    show_skipped: bool = False,
+    data: Data | None = None,
+    data_scale: Mapping[str, float] | None = None,
+    title: str | None = None,
+    size: Pair | None = None,
+    font_size: float | None = None,
+    cmap: str | Colormap | None = None,
+    clim: Pair | None = None,
+    dpi: float | None = None,
+    style: PathLike | None = None,
+) -> Figure:
+    """Draw a result, or the file that holds one, and return the figure (docs/plotting.md).
+
+    Two swept parameters give maps, one gives a line plot, and further ones give panels. The
+    figure is not known to pyplot, and no setting of Matplotlib is changed.
+
+    Args:
+        result: What `sweep`, `boundary`, `trace` or `load` returned, or a path.
+        output: A .png, .svg or .pdf file to write. By default nothing is written.
+        ax: Draw one panel into these axes instead of making a figure.
+        variable: One or more variables of a sweep, "period" or "mechanism".
+        x: The parameter that runs across.
+        y: The parameter that runs up.
+        at: Axes to hold at their nearest value, as in {"J": 0.5}. A list gives a panel each.
+        folds: Whether to draw the folds of locked states. By default, only with hysteresis.
+        show_skipped: Mark the cells that `refine` did not simulate.
+        data: Measurements to draw on top: a CSV file, or a mapping of columns.
+        data_scale: A factor for each column of `data` that is not in the model's units.
+        title: Replaces the list of fixed parameters.
+        size: Width and height in inches, or text such as "8.6x8cm".
+        font_size: In points.
+        cmap: A Matplotlib colour map, or its name.
+        clim: The range of the colour bar, or of a line plot's vertical axis.
+        dpi: Dots per inch of the file, and of the heat map within a vector file.
+        style: A Matplotlib style sheet, by name or path.
+    """
+    return make_picture(**locals()).figure
+
+
+def make_picture(
+    result: Result | PathLike,
+    *,
+    output: PathLike | None = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Picture:
+    """`plot`, with the remarks that the command prints. It takes the same options."""
+    view = View(**{key.name: options.pop(key.name, key.default) for key in fields(View)})
+    look = checked_look(**options)
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax: a {type(ax).__name__} is not one Matplotlib Axes. Give just one.")
+    if ax is not None and look.size is not None:
+        raise InputError("size: the figure that holds `ax` has a size already. Leave one out.")
+    suffix = None if output is None else _image_format(output)
+    canvas = Canvas(look, ax)
+    record = _record(result)
+    notes: list[str] = []
+    summary: Rows = []
+    with mpl.rc_context(canvas.settings):
+        if isinstance(record, Sweep):
+            summary = draw_sweep(canvas, record, view, notes)
+        elif isinstance(record, Boundary):
+            draw_boundary(canvas, record, view, notes)
+        else:
+            view.refuse_all_but("a trace")
+            draw_trace(canvas, record)
+            config = record.config
+            canvas.finish(words.describe(config.population.distribution.name, config.grid.fixed))
+    if output is not None and suffix is not None:
+        write_output(output, render(canvas.figure, suffix, look.dpi))
+    return Picture(canvas.figure, notes, summary)
+
+
+def _record(result: Any) -> Result:
+    if isinstance(result, str | os.PathLike):
+        return load(result)
+    if not isinstance(result, Result):
+        raise InputError(
+            f"A {type(result).__name__} cannot be plotted. Give what sweep, boundary, trace or load"
+            " returned, or the path of a result file."
+        )
+    return result
+
+
+def _image_format(output: PathLike) -> str:
+    check_output(output)
+    suffix = Path(output).suffix.lower().removeprefix(".")
+    if suffix not in FORMATS:
+        raise InputError(f"{output}: a picture's name must end in .png, .svg or .pdf.")
+    return suffix

@@ -1,0 +1,209 @@
+"""The theory that goes with a view. A failure of theory costs a curve, never the picture."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from quorumsync.model.arrays import Columns
+from quorumsync.model.parameters import Point
+from quorumsync.model.population import Population
+from quorumsync.plotting import words
+from quorumsync.plotting.axis import Axis
+from quorumsync.plotting.cells import reciprocal
+from quorumsync.plotting.families import Span
+from quorumsync.plotting.scene import Outline, Regions, Scene, Theory
+from quorumsync.records.sweep import Sweep
+from quorumsync.theory.boundaries import crossings, damping
+from quorumsync.theory.curves import plane_curves
+from quorumsync.theory.folds import fold_curves
+from quorumsync.theory.folds import folds as find_folds
+from quorumsync.theory.locked import locked_branches, locked_states
+from quorumsync.theory.mechanisms import MECHANISMS, mechanisms
+from quorumsync.theory.solving import NOT_IN_THEORY
+from quorumsync.theory.stability import columns, quiet_is_stable, quiet_state
+
+_PREDICTED = ("amplitude", "medium_amplitude", "cell_amplitude", "frequency")
+_MAP_CELLS, _LINE_CELLS = 160, 600  # how finely the mechanisms are drawn
+
+
+@dataclass
+class Failures:
+    """What theory could not give, and why."""
+
+    reasons: dict[str, str] = field(default_factory=dict)
+
+    @contextmanager
+    def tolerated(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # whatever went wrong, the simulation is still worth seeing
+            self.reasons.setdefault(what, str(error).rstrip(".") or type(error).__name__)
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"Theory could not give the {what}: {why}." for what, why in self.reasons.items()]
+
+    @property
+    def caption(self) -> str:
+        return f"Not drawn, because theory failed: {', '.join(self.reasons)}."
+
+
+def theory_caption(description: str) -> str:
+    """A description of the theory, without the distribution, which the title names."""
+    return words.plain(re.sub(r", dist = \w+\.", ".", description)).replace("N = ", "$N$ = ")
+
+
+def add_theory(scene: Scene, result: Sweep, folds: bool) -> Failures:
+    """Fill in the theory of every panel."""
+    failures = Failures()
+    x, y, population = scene.x, scene.y, result.config.population
+    for panel in scene.panels:
+        point = result.config.grid.point(**scene.fixed, **panel.where)
+        theory = panel.theory
+        if x is None:
+            with failures.tolerated("prediction"):
+                theory.facts = _facts(point, population)
+            continue
+        if y is None:
+            _line(theory, point, population, x, scene.variables, folds, failures)
+        else:
+            with failures.tolerated("boundaries"):
+                theory.outlines += _outlines(point, population, x, y, plane_curves, crossings)
+            if folds:
+                with failures.tolerated("folds"):
+                    theory.outlines += _outlines(point, population, x, y, fold_curves, find_folds)
+        if "mechanism" in scene.variables:
+            with failures.tolerated("mechanisms"):
+                theory.mechanisms = _regions(point, population, x, y)
+    return failures
+
+
+def _outlines(
+    point: Point,
+    population: Population,
+    x: Axis,
+    y: Axis,
+    in_plane: Callable[..., Any],
+    on_line: Callable[..., Any],
+) -> list[Outline]:
+    """Curves over the plane, and a straight stroke across each strip where theory is constant."""
+    outlines = []
+    if x.name not in NOT_IN_THEORY and y.name not in NOT_IN_THEORY:
+        curves = in_plane(
+            point, population, x.name, y.name, x.window, y.window, xlog=x.log, ylog=y.log
+        )
+        outlines += [Outline(curve.kind, curve.x, curve.y) for curve in curves]
+    for across, along in ((x, y), (y, x)):
+        if along.name in NOT_IN_THEORY:
+            continue
+        for held, edges in _strips(point, across):
+            for found in on_line(held, population, along.name, along.window):
+                stroke = np.array(edges), np.full(2, found.value)
+                if found.kind != "tricritical":
+                    outlines.append(Outline(found.kind, *stroke[:: 1 if across is x else -1]))
+    return outlines
+
+
+def _strips(point: Point, axis: Axis) -> list[tuple[Point, tuple[float, float]]]:
+    """The parts of an axis that stand for one point of theory each, and their edges."""
+    if axis.name in NOT_IN_THEORY:
+        return [(point, (axis.edges[0], axis.edges[-1]))]
+    changes: dict[float, Any] = {value: {axis.name: value} for value in axis.detached}
+    return [(replace(point, **changes[value]), edges) for value, edges in axis.detached.items()]
+
+
+def _line(
+    theory: Theory,
+    point: Point,
+    population: Population,
+    x: Axis,
+    variables: tuple[str, ...],
+    folds: bool,
+    failures: Failures,
+) -> None:
+    if x.name not in NOT_IN_THEORY:
+        with failures.tolerated("boundaries"):
+            found = crossings(point, population, x.name, x.window)
+            theory.crossings += [(c.kind, c.value) for c in found if c.kind != "tricritical"]
+            theory.branches += _quiet_branches(point, population, x, theory.crossings)
+        if folds:
+            with failures.tolerated("folds"):
+                found = find_folds(point, population, x.name, x.window)
+                theory.crossings += [(fold.kind, fold.value) for fold in found]
+    if not set(variables) & {*_PREDICTED, "period"}:
+        return
+    with failures.tolerated("locked states"):
+        for held, edges in _strips(point, x):
+            theory.branches += _level_branches(held, population, x.name, edges)
+        if x.name not in NOT_IN_THEORY:
+            theory.branches += locked_branches(point, population, x.name, x.window, log=x.log)
+    for branch in theory.branches:
+        if "frequency" in branch:
+            branch["period"] = reciprocal(branch["frequency"])
+
+
+def _quiet_branches(
+    point: Point, population: Population, x: Axis, changes: list[tuple[str, float]]
+) -> list[Columns]:
+    """Zero amplitude, in a piece between each two boundaries."""
+    ends = np.unique([*x.window, *(value for _, value in changes)])
+    middles = (ends[1:] + ends[:-1]) / 2
+    stable = quiet_is_stable(columns(point, **{x.name: middles}), population)
+    return [
+        _level(x.name, (low, high), flag, amplitude=0, medium_amplitude=0)
+        for low, high, flag in zip(ends[:-1], ends[1:], stable, strict=True)
+    ]
+
+
+def _level_branches(
+    point: Point, population: Population, along: str, edges: tuple[float, float]
+) -> list[Columns]:
+    stable = quiet_state(point, population).stable
+    return [_level(along, edges, stable, amplitude=0, medium_amplitude=0)] + [
+        _level(along, edges, state.stable, **{name: getattr(state, name) for name in _PREDICTED})
+        for state in locked_states(point, population)
+    ]
+
+
+def _level(along: str, edges: tuple[float, float], stable: bool, **values: float) -> Columns:
+    levels = {name: np.full(2, float(value)) for name, value in values.items()}
+    return {along: np.array(edges), "stable": np.full(2, stable), **levels}
+
+
+def _regions(point: Point, population: Population, x: Axis, y: Axis | None) -> Regions:
+    """The mechanisms on a grid of their own, so that the regions are smooth like the curves."""
+    across, x_edges = x.resampled(_MAP_CELLS if y else _LINE_CELLS)
+    up, y_edges = y.resampled(_MAP_CELLS) if y else (np.zeros(1), np.array([0.0, 1.0]))
+    xs, ys = np.meshgrid(across, up)
+    varied = {x.name: xs.ravel()} | ({y.name: ys.ravel()} if y else {})
+    codes = mechanisms(columns(point, **varied), population).reshape(xs.shape)
+    return Regions(x_edges, y_edges, codes + 1, ("unstable", *MECHANISMS))
+
+
+def quiet_regions(point: Point, population: Population, x: Span, y: Span) -> Regions:
+    """Where death is stable, where incoherence is, and where neither is."""
+    x_edges, y_edges = (
+        (np.geomspace if side.log else np.linspace)(side.low, side.high, _MAP_CELLS + 1)
+        for side in (x, y)
+    )
+    xs, ys = np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in (x_edges, y_edges)))
+    points = columns(point, **{x.name: xs.ravel(), y.name: ys.ravel()})
+    codes = np.where(quiet_is_stable(points, population), damping(points) < 0, 2)
+    return Regions(x_edges, y_edges, codes.reshape(xs.shape), ("death", "incoherence", "unstable"))
+
+
+def _facts(point: Point, population: Population) -> dict[str, str]:
+    quiet = quiet_state(point, population)
+    facts = {"quiet state (theory)": f"{quiet.name}, {'stable' if quiet.stable else 'unstable'}"}
+    if quiet.stable:
+        code = mechanisms(columns(point), population)[0]
+        facts["mechanism (theory)"] = MECHANISMS[code]
+    stable = [state for state in locked_states(point, population) if state.stable]
+    for count, state in enumerate(stable, 1):
+        name = f"stable rhythm {count} (theory)" if len(stable) > 1 else "stable rhythm (theory)"
+        facts[name] = f"amplitude {state.amplitude:.6g}, frequency {state.frequency:.6g}"
+    return facts

@@ -1,0 +1,90 @@
+"""`quorumsync plot`."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from quorumsync.errors import InputError
+
+
+def _pairs(
+    context: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> dict[str, str]:
+    """NAME=VALUE arguments as a dictionary. The values of a repeated name are joined by commas."""
+    pairs: dict[str, str] = {}
+    for text in given:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"{option.opts[0]} {text}: write {option.metavar}, as in rho=0.5.")
+        pairs[name] = f"{pairs[name]},{value}" if name in pairs else value
+    return pairs
+
+
+@click.command("plot", short_help="Draw a sweep, a boundary or a trace.")
+@click.argument("file")
+@click.option(
+    "-o", "--output", metavar="FILE", help="A .png, .svg or .pdf.  [default: FILE as .png]"
+)
+@click.option(
+    "--variable",
+    multiple=True,
+    metavar="NAME",
+    help="A variable of the result, period or mechanism. May be repeated.",
+)
+@click.option("--x", metavar="NAME", help="The parameter that runs across.  [default: D]")
+@click.option("--y", metavar="NAME", help="The parameter that runs up.  [default: rho]")
+@click.option(
+    "--at",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_pairs,
+    help="Hold an axis at its nearest value. A list gives a panel each. May be repeated.",
+)
+@click.option(
+    "--folds/--no-folds",
+    default=None,
+    help="Draw where locked states appear and vanish.  [default: with hysteresis]",
+)
+@click.option("--show-skipped", is_flag=True, help="Mark the cells that refine did not simulate.")
+@click.option("--data", metavar="CSV", help="Your own measurements, to draw on top.")
+@click.option(
+    "--data-scale",
+    multiple=True,
+    metavar="COLUMN=FACTOR",
+    callback=_pairs,
+    help="Multiply a column of --data into the model's units. May be repeated.",
+)
+@click.option("--title", help="Replaces the list of fixed parameters; '' gives none.")
+@click.option("--size", metavar="WxH", help="In inches, as in 7x3.5, or as in 8.6x8cm.")
+@click.option("--font-size", type=float, metavar="POINTS", help="[default: 9]")
+@click.option("--cmap", metavar="NAME", help="A Matplotlib colour map.  [default: viridis]")
+@click.option("--clim", metavar="LOW,HIGH", help="The range of the colour bar, or of a line plot.")
+@click.option("--dpi", type=float, metavar="N", help="Dots per inch.  [default: 300]")
+@click.option("--style", metavar="NAME|FILE", help="A Matplotlib style sheet.")
+def command(file: str, output: str | None, **options: Any) -> None:
+    """Draw the result in FILE, with the curves of theory over it.
+
+    Two swept parameters give a heat map and a phase map, one gives a line plot, and further ones
+    give panels. A sweep that is still running shows the part done so far.
+
+    \b
+    Examples:
+      quorumsync plot results.h5
+      quorumsync plot results.h5 --variable period --at J=0.5 -o period.pdf
+      quorumsync plot results.h5 --at D=2 --data measured.csv --data-scale period=60
+    """
+    from quorumsync.api.plot import make_picture
+
+    if output is None:
+        output = str(Path(file).with_suffix(".png")) if Path(file).name else "results.png"
+    with warnings.catch_warnings(record=True) as remarks:  # such as a glyph that the font lacks
+        warnings.simplefilter("default", UserWarning)
+        picture = make_picture(file, output=output, **options)
+    picture.notes.extend(dict.fromkeys(f"warning: {remark.message}" for remark in remarks))
+    width = max((len(name) for name, _ in picture.summary), default=0)
+    for name, value in picture.summary:
+        click.echo(f"{name:<{width}}  {value}")
+    for note in [*picture.notes, f"Wrote {output}."]:
+        click.echo(note, err=True)
