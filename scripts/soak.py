@@ -45,6 +45,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
 }
 SHARE_IN_FINAL_WRITE = 1 / 3
 SHARE_KILLED_AGAIN = 1 / 3
+TOO_LATE = "after the end"  # such a kill is checked, but not counted
 
 
 class Fault(Exception):
@@ -144,7 +145,7 @@ def state(path: Path, scenario: Scenario) -> str:
     if not path.exists():
         return "before the file existed"
     if path.read_bytes() == scenario.file:
-        return "while tidying up" if journal_folder(path).exists() else "after the end"
+        return "while tidying up" if journal_folder(path).exists() else TOO_LATE
     if (journal_folder(path) / "result.tmp").exists():
         return "while the result went to disk"
     return "while simulating" if simulated(path) < scenario.points else "while building the result"
@@ -181,14 +182,17 @@ def soak(kills: int, rng: random.Random, folder: Path) -> Iterator[str]:
     scenarios = [rehearse(name, folder) for name in SCENARIOS]
     path = folder / "killed.h5"
     scenario = rng.choice(scenarios)
-    for number in range(1, kills + 1):
+    while kills:
         try:
-            yield kill_once(scenario, path, rng)
-            if number == kills or rng.random() > SHARE_KILLED_AGAIN:
+            moment = kill_once(scenario, path, rng)
+            if moment != TOO_LATE:
+                kills -= 1
+                yield moment
+            if not kills or moment == TOO_LATE or rng.random() > SHARE_KILLED_AGAIN:
                 resume(scenario, path)
                 scenario = rng.choice(scenarios)
         except Fault as fault:
-            sys.exit(f"kill {number}, of the {scenario.name} sweep: {fault}")
+            sys.exit(f"the {scenario.name} sweep: {fault}")
 
 
 def main() -> None:

@@ -125,16 +125,20 @@ def _reasons(cells: _Cells) -> Ints:
     assign("unsettled", lambda some: some.table["settled"] == 0)
     assign("noise", lambda some: some.table["noise"] > 0)
     assign("finite N", _own_cells_agree)
-    assign("slow", _too_slow)
+    assign("not examined", _beyond_the_budget)
     assign("coexisting", _on_a_locked_state)
-    assign("not examined", _beyond_the_budget(cells.where(reasons >= names.index("coexisting"))))
+    assign("slow", _too_slow)
     assign("finite N", _within_fluctuations)
     assign("carried", _carried)
     return reasons
 
 
 def _own_cells_agree(cells: _Cells) -> Bools:
-    return cells.agree(finite=True)
+    """Within about λ0/N of D = λ0, cells leave death one by one, which looks like incoherence."""
+    table = cells.table
+    damping = table["D"] - fastest_growth(table, finite=True)
+    singly = (damping >= 0) & (damping < 3 * table["D"] / table["N"])
+    return cells.agree(finite=True) | (singly & (table["phase"] == Phase.INCOHERENCE))
 
 
 def _too_slow(cells: _Cells) -> Bools:
@@ -147,7 +151,7 @@ def _too_slow(cells: _Cells) -> Bools:
 
 def _on_a_locked_state(cells: _Cells) -> Bools:
     found = np.zeros(len(cells), dtype=bool)
-    for row in np.flatnonzero(cells.rhythmic[: cells.affordable()]):
+    for row in np.flatnonzero(cells.rhythmic).tolist():
         other_draw = cells.table["replicate"][row] > 0
         tolerance = 0.02 + other_draw * 2 / np.sqrt(cells.table["N"][row])
         errors = [s.amplitude - cells.table["amplitude"][row] for s in cells.stable_rhythms(row)]
@@ -155,9 +159,8 @@ def _on_a_locked_state(cells: _Cells) -> Bools:
     return found
 
 
-def _beyond_the_budget(candidates: _Cells) -> Callable[[_Cells], Bools]:
-    left_out = candidates.table["flat"][candidates.affordable() :]
-    return lambda cells: np.isin(cells.table["flat"], left_out) & cells.rhythmic
+def _beyond_the_budget(cells: _Cells) -> Bools:
+    return cells.rhythmic & (np.cumsum(cells.rhythmic) > cells.where(cells.rhythmic).affordable())
 
 
 def _within_fluctuations(cells: _Cells) -> Bools:
@@ -167,6 +170,7 @@ def _within_fluctuations(cells: _Cells) -> Bools:
     near = np.zeros(len(cells), dtype=bool)
     for factor in (blur, 1 / blur):
         near |= cells.agree(rho=table["rho"] * factor) | cells.agree(gamma=table["gamma"] * factor)
+        near |= cells.agree(D=table["D"] * factor) & cells.rhythmic
     return near & (table["D"] <= fastest_growth(table, finite=True))
 
 

@@ -11,6 +11,7 @@ from quorumsync.records.sweep import BYTES_PER_POINT
 from quorumsync.simulation.steps import working_memory
 
 CGROUP = Path("/sys/fs/cgroup")
+_BYTES_OF_ORDER = 28  # for each point: its index, cost and N, and the keys that sort them
 _LIBRARIES = 200e6  # bytes that Python, NumPy, Numba and SciPy take
 
 
@@ -34,10 +35,12 @@ def usable_memory() -> float:
 
 
 def memory_needed(grid: Grid, threads: int) -> float:
-    """Peak bytes: the result is held twice while its file is built."""
+    """Peak bytes: the result is held twice while its file is built, and its order once."""
     N = int(grid.axes["N"][-1] if "N" in grid.axes else grid.fixed["N"])
     busy = min(threads, grid.size)
-    return _LIBRARIES + 2 * BYTES_PER_POINT * grid.size + busy * working_memory(N)
+    return (
+        _LIBRARIES + (2 * BYTES_PER_POINT + _BYTES_OF_ORDER) * grid.size + busy * working_memory(N)
+    )
 
 
 def threads_that_fit(grid: Grid, threads: int) -> int:

@@ -114,7 +114,7 @@ class Locking:
         terms = self._excess(u, d) * inverse
         squared = inverse**2
         bent = squared * (twist / cell_determinant(u, d, self.point.shear))
-        by_power = -(D**3) * (bent @ weight)
+        by_power = np.asarray(-(D**3) * (bent @ weight), complex)
         by_b = D * ((2 * u * d.imag * bent - 1j * squared) @ weight) - 1j / (self.point.rho * D)
         load = self.load(b)
         closeness = np.abs(inverse) @ weight
