@@ -18,6 +18,7 @@ NOISY_DECAY_STEP = 0.15  # noise keeps every mode excited; variances are then ri
 FREE_TURN_STEP = 0.3  # the turn of a typical cell that runs free
 CIRCLING_STEP = 0.26  # the geometric mean of its turn and its growth; its radius is right to 1e-4
 DRIVEN_TURN_STEP = 0.6  # the turn of cells that only follow the medium, and of the rhythm
+HEAVY_TAILS = 10  # the outer percentile over the quartile: 3.4 for a Gaussian, 32 for a Lorentzian
 # A given step is refused beyond this many automatic ones, and draws a warning beyond that many.
 UNSTABLE_STEP = 1.7
 COARSE_STEP = 1.5
@@ -62,9 +63,14 @@ def exchange(points: Columns) -> Floats:
 
 
 def _typical_turn(points: Columns, population: Population) -> Floats:
-    """The largest |ω_j| of a uniform population; of any other, the like, with its tails ignored."""
-    quantiles = population.distribution.quantile(np.array([0.25, 0.75]))
-    return points["gamma"] * 2 * abs(quantiles).max() + points["split"]
+    """The largest |ω_j| of a uniform population; of any other, the like, with its tails ignored.
+
+    Where the tails are heavy it is the quartile: most cells beyond that get exponential weights.
+    """
+    quantiles = abs(population.distribution.quantile(np.array([[0.25, 0.75], [0.01, 0.99]])))
+    quartile, tail = quantiles.max(axis=1)
+    bulk = quartile if tail > HEAVY_TAILS * quartile else 2 * quartile
+    return points["gamma"] * bulk + points["split"]
 
 
 def _largest_power(points: Columns) -> Floats:
