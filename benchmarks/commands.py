@@ -1,0 +1,88 @@
+"""How long a user waits for the small things."""
+
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import quorumsync
+from benchmarks import job
+from benchmarks.timing import (
+    PYTHON,
+    QUORUMSYNC,
+    Row,
+    at_most,
+    call,
+    peak_megabytes,
+    seconds,
+    sweep_command,
+    versus,
+)
+
+ONE_FUNCTION = "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\nf(1.0)\n"
+TIMED_IMPORT = (
+    "import time; t = time.perf_counter(); import scipy.optimize; print(time.perf_counter() - t)"
+)
+
+
+def _start_up() -> Iterator[Row]:
+    numpy = partial(call, [PYTHON, "-c", "import numpy"])
+    yield versus("--help, against importing NumPy", 2, partial(call, [QUORUMSYNC, "--help"]), numpy)
+    Path("one_function.py").write_text(ONE_FUNCTION)
+    script, tiny = partial(call, [PYTHON, "one_function.py"]), sweep_command(job.keys(4))
+    yield versus("A tiny sweep, against one cached Numba function", 2, partial(call, tiny), script)
+
+    def first() -> None:
+        call(tiny, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir="."))
+
+    yield versus("The same, the first time after installing", 15, first, script, repeats=3)
+
+
+def _theory() -> Iterator[Row]:
+    imported = min(float(call([PYTHON, "-c", TIMED_IMPORT])) for _ in range(5))
+    names = ("delta", "lorentz", "uniform", "gauss", "triangular")
+    times = seconds(*(partial(quorumsync.boundary, dist=name, D="0.25:3:200") for name in names))
+    slowest, name = max(zip(times, names, strict=True))
+    detail = f"{name}, the slowest: {slowest * 1e3:.0f} against {imported * 1e3:.0f} ms"
+    yield at_most(
+        "200-point boundary, against importing scipy.optimize", slowest / imported, 1 / 3, detail
+    )
+
+    point = ["--dist", "gauss", "--gamma", "0.5", "--rho", "1", "--D", "1.5", "--J", "0.5"]
+    base, half, full = (
+        peak_megabytes([QUORUMSYNC, "explain", *point, "--N", str(N)])
+        for N in (100, 50_000, 100_000)
+    )
+    detail = f"{full - base:.0f} against {half - base:.0f} MB above N = 100"
+    # Memory that is linear in N doubles; a matrix would quadruple.
+    yield at_most(
+        "Memory of explain, N = 100,000 against 50,000", (full - base) / (half - base), 2.5, detail
+    )
+
+
+def _ending() -> Iterator[Row]:
+    refusals = (
+        partial(call, sweep_command(keys), 2) for keys in (job.keys(10**6), job.keys(N=10**12))
+    )
+    slowest = max(seconds(*refusals))
+    yield Row("Refusing 10¹² points or cells", f"{slowest:.2f} s", "< 2 s", slowest < 2)
+
+    endless = sweep_command(job.keys(rho=1, D=2, transient=1e9, early_stop="false"))
+    with subprocess.Popen(endless, stderr=subprocess.DEVNULL) as process:
+        time.sleep(3)
+        start = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+        status = process.wait()
+    waited = time.perf_counter() - start
+    yield Row(
+        "Ctrl-C in a very long point", f"{waited:.2f} s", "< 2 s", waited < 2 and status == 130
+    )
+
+
+def rows() -> Iterator[Row]:
+    yield from _start_up()
+    yield from _theory()
+    yield from _ending()

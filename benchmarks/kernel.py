@@ -1,0 +1,67 @@
+"""The hot loop alone, on one core."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numba
+import numpy as np
+
+from benchmarks import job
+from benchmarks.peers import arrays
+from benchmarks.timing import Row, at_least, at_most, one_core, seconds
+from quorumsync.config.load import load_config
+from quorumsync.model.arrays import Floats
+from quorumsync.simulation.layout import LANES, vectors
+from quorumsync.simulation.run import machines
+from quorumsync.simulation.vectors import fma, load, store
+
+OPERATIONS = 40  # multiply-adds that a cell-step of RK4 is credited with
+CHAINS = 12  # independent multiply-adds, enough to hide their latency
+ROUNDS = 30_000_000
+
+
+@numba.njit
+def _multiply_adds(memory: Floats, rounds: int) -> None:
+    x = load(memory, 0)
+    a, b, c, d, e, f = x + 1.0, x + 2.0, x + 3.0, x + 4.0, x + 5.0, x + 6.0
+    g, h, i, j, k, m = x - 1.0, x - 2.0, x - 3.0, x - 4.0, x - 5.0, x - 6.0
+    for _ in range(rounds):
+        a, b, c, d = fma(a, x, x), fma(b, x, x), fma(c, x, x), fma(d, x, x)
+        e, f, g, h = fma(e, x, x), fma(f, x, x), fma(g, x, x), fma(h, x, x)
+        i, j, k, m = fma(i, x, x), fma(j, x, x), fma(k, x, x), fma(m, x, x)
+    store(memory, 0, (a + b + c + d + e + f + g + h + i + j + k + m) * 0.0 + x)
+
+
+def _stepping(N: int) -> tuple[partial, float]:
+    """Some work for full lanes, measurement included, and its number of cell-steps."""
+    config = load_config(None, job.keys(N=N, rho="1:2:8", D=2, transient=1e8, early_stop=False))
+    ((_, machine),) = machines(config.grid.points(range(8)), config.population, config.settings)
+    steps = 3 * machine.slice_steps
+    machine.advance(steps)
+    return partial(machine.advance, steps), steps * N * len(machine.runs)
+
+
+def rows() -> Iterator[Row]:
+    memory = vectors(1)
+    memory[:] = 0.5
+    steps_apart = 4000
+    with one_core():
+        works, counts = zip(
+            *map(_stepping, (100, 10, 10**6)),
+            (partial(_multiply_adds, memory, ROUNDS), ROUNDS * CHAINS * LANES),
+            (
+                partial(arrays.integrate, 1.0, 2.0, steps_apart),
+                job.TIMES[-1] / 20 * steps_apart * job.N,
+            ),
+            strict=True,
+        )
+        ours, few, many, peak, plain = np.array(counts) / seconds(*works, repeats=7)
+
+    rates = f"{ours:.3g} against {plain:.3g} cell-steps a second"
+    yield at_least("Kernel, against RK4 with complex arrays", ours / plain, 10, rates)
+    share = ours * OPERATIONS / peak
+    measured = f"{share:.0%} of {peak:.3g} a second"
+    yield Row("Kernel, against the core's FMA peak", measured, "≥ 60%", share >= 0.6)
+    for N, rate, ceiling in (("10", few, 2), ("10⁶", many, 4)):
+        times = f"{1e9 / rate:.2f} against {1e9 / ours:.2f} ns"
+        yield at_most(f"Time per cell-step, N = {N} against 100", ours / rate, ceiling, times)
