@@ -9,7 +9,7 @@ from contextlib import chdir
 from importlib import import_module
 from pathlib import Path
 
-SECTIONS = ("race", "kernel", "scaling", "commands", "storing")
+SECTIONS = ("race", "kernel", "scaling", "commands", "storing", "accuracy")
 VERDICTS = {True: "yes", False: "**no**", None: ""}
 
 
