@@ -8,7 +8,10 @@ from quorumsync.simulation import layout, steps
 from quorumsync.simulation.layout import Records
 
 # N cells at random phases give |z̄| a mean of 0.89 and a spread of 0.46, in units of
-# cell_amplitude/√N. The first two thresholds are in those units.
+# cell_amplitude/√N. Near a boundary the medium amplifies that several times, and at it |z̄| falls
+# only as N^(−¼). The first two thresholds are in units that fall like that from this N on, so the
+# band of doubt narrows from both sides as N grows.
+CRITICAL_FROM = 100
 # Lower, and fluctuations near a boundary pass for a rhythm; higher, and a weak rhythm is missed.
 RHYTHM = 2.0
 # Lower, and the drifting tails of a partly locked population pass for swings.
@@ -39,7 +42,7 @@ def name_phases(points: Columns, outcomes: Records) -> np.ndarray:
     """The `Phase` of each point."""
     mean, spread, size = (outcomes[k] for k in ("amplitude", "amplitude_std", "cell_amplitude"))
     state, noisy, N = outcomes["state"], points["noise"] > 0, points["N"]
-    unit = size / np.sqrt(N)
+    unit = size / np.sqrt(N) * np.maximum(N / CRITICAL_FROM, 1) ** 0.25
     large = mean > np.maximum(RHYTHM * unit, NOISE_RHYTHM * np.sqrt(points["noise"] / np.sqrt(N)))
     drifting = (outcomes["drifting"] == 1) & ~noisy
     aligned = mean > 0.99 * size

@@ -88,6 +88,14 @@ def test_incoherent_amplitude_falls_as_the_root_of_size():
     assert np.isnan(result["frequency"]).all()
 
 
+@pytest.mark.parametrize("sampling", ["quantile", "random"])
+def test_fluctuations_that_a_near_boundary_amplifies_are_no_rhythm(sampling):
+    # Incoherence is stable up to ρ = 1.02 here.
+    result = run(gamma=0.6, D=0.8, rho=[0.8, 1.4], N=5000, sampling=sampling)
+    assert result["amplitude"][0] > 2 * result["cell_amplitude"][0] / np.sqrt(5000)
+    assert list(result["phase"]) == [Phase.INCOHERENCE, Phase.UNSTEADY]
+
+
 def test_identical_cells_can_be_incoherent_or_in_phase():
     point = {"dist": "delta", "N": 40, "D": 0.9, "J": 0.05, "rho": 0.1}
     scattered, together = run(**point), run(**point, initial="in-phase")
