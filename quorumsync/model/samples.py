@@ -118,4 +118,4 @@ class Smoothed(Distribution):
         return self._poles(s + self._SHIFT * self.sample.bandwidth)
 
     def landmarks(self, damping: float) -> Floats:
-        return self.sample.landmarks(max(damping, self.sample.bandwidth))
+        return self.sample.landmarks(self.sample.bandwidth)
