@@ -92,6 +92,12 @@ def vertex_tables(
         table = columns(point, **{outer.name: chain.outer, inner.name: chain.inner})
         table["tricritical"] = np.isin(chain.outer, meetings[outer.name]) & on_hopf_line(table)
         table |= {name: getattr(chain, name) for name in ("b", "unstable_above", "on_frame")}
+        # A search across the hopf line only comes near it, and for a sample from the wrong side.
+        for k in np.flatnonzero(table["tricritical"]):
+            away = np.abs(meetings[inner.name] - chain.inner[k])
+            meeting = np.where(meetings[outer.name] == chain.outer[k], away, np.inf).argmin()
+            for name, values in meetings.items():
+                table[name][k] = values[meeting]
         order = np.arange(len(chain.b) + chain.closed)
         table = selected(table, order % len(chain.b)) | {"repeated": order == len(chain.b)}
         tables.append(_with_cusps(table, meetings, outer))

@@ -13,7 +13,7 @@ from quorumsync.theory.roots import Brackets, narrowed, scan
 # A real function of (rows, b, gain) that is linear in the gain.
 Condition = Callable[[Ints, Floats, Complexes], Floats]
 # Rounding in F. A mode that is neutral over a whole range must not flicker along it.
-_NOISE = 2e-14
+NOISE = 2e-14
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def winding(response: Response, rows: Ints, sigma: Floats | None = None) -> Wind
     found = real_axis_crossings(response, rows, sigma)
     line = found.line
     value = (
-        characteristic(response, rows[line], sigma[line].astype(complex), found.gain).real + _NOISE
+        characteristic(response, rows[line], sigma[line].astype(complex), found.gain).real + NOISE
     )
     count = np.bincount(line, found.direction * (value < 0), len(rows)).astype(np.int64)
     order = np.lexsort((np.abs(value), line))

@@ -10,7 +10,7 @@ from quorumsync.model.parameters import PARAMETERS
 from quorumsync.model.population import Population
 from quorumsync.model.samples import Sample
 from quorumsync.theory.humps import has_spread
-from quorumsync.theory.nyquist import dilution, real_axis_crossings, winding, zeros
+from quorumsync.theory.nyquist import NOISE, dilution, real_axis_crossings, winding, zeros
 from quorumsync.theory.response import Response
 from quorumsync.theory.roots import flattened, narrowed, scan
 from quorumsync.theory.stability import margins, responses, selected
@@ -129,7 +129,7 @@ def _neutral_frequencies(response: Response) -> Neutral:
     slope = dilution(response)
 
     def real_part(rows: Ints, b: Floats, gain: Complexes) -> Floats:
-        return slope[rows] * response.J[rows] - gain.real
+        return slope[rows] * response.J[rows] - gain.real + NOISE
 
     found = zeros(response, *_every_line(response), real_part)
     kept = _regular(response, found.line, found.gain) & (slope[found.line] > 0)
@@ -168,8 +168,21 @@ def _solve_by_scan(points: Columns, problem: Problem) -> Solution:
     wide = scan(margin, line, nodes, at_nodes, zooms=3)
     found = narrowed(margin, wide, 1e-13 * np.maximum(np.abs(wide.left), np.abs(wide.right)))
     b = evaluate(found.rows, np.where(found.rising, found.right, found.left))[1]
-    starts_unstable = at_nodes[np.diff(line, prepend=-1) > 0] > 0
-    return Solution(found.rows, found.root, b, found.rising, starts_unstable)
+    unit = _unit(points, problem.solve_for)[0][found.rows, 0]
+    value = np.where(np.abs(found.root) < 1e-12 * unit * (problem.limits[0] < 0), 0, found.root)
+
+    # A mode that only touches the axis, or nears it for ever, changes sign by rounding alone.
+    step = np.where(found.rising, 1, -1) * (1e-3 * np.abs(value) + 1e-9 * unit * (value == 0))
+    parameter = PARAMETERS[problem.solve_for]
+    beside = np.clip(value + step, parameter.minimum, parameter.maximum)
+    kept = np.flatnonzero(np.abs(margin(found.rows, beside)) > NOISE)
+    turns = np.diff(found.rising[kept], prepend=False)
+    kept = kept[(np.diff(found.rows[kept], prepend=-1) > 0) | turns]
+
+    starts_unstable = np.maximum.reduceat(at_nodes, np.unique(line, return_index=True)[1]) > 0
+    crossed, first = np.unique(found.rows[kept], return_index=True)
+    starts_unstable[crossed] = ~found.rising[kept[first]]
+    return Solution(found.rows[kept], value[kept], b[kept], found.rising[kept], starts_unstable)
 
 
 def _scan_nodes(points: Columns, problem: Problem) -> Floats:

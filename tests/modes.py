@@ -1,0 +1,78 @@
+"""The quiet state's modes by brute force, sharing no code with theory."""
+
+import numpy as np
+from scipy.special import wofz
+
+
+def transform(dist, gamma, s):
+    """G(s) from the textbook formulas, or from an array of frequencies."""
+    if not isinstance(dist, str):
+        return np.mean(1 / (np.asarray(s)[..., None] - 1j * dist), axis=-1)
+    if dist == "delta" or gamma == 0:
+        return 1 / s
+    if dist == "lorentz":
+        return 1 / (s + gamma)
+    if dist == "gauss":
+        return np.sqrt(np.pi / 2) / gamma * wofz(1j * s / (gamma * np.sqrt(2)))
+    x = s / gamma
+    up, down = np.log(x + 1j), np.log(x - 1j)
+    if dist == "uniform":
+        near, far = (up - down) / 2j, 1 / x - 1 / (3 * x**3)
+    else:
+        near, far = 2 * x * np.log(x) - (x + 1j) * up - (x - 1j) * down, 1 / x - 1 / (6 * x**3)
+    return np.where(abs(x) < 200, near, far) / gamma
+
+
+def chi(dist, point, mu):
+    def G(s):
+        humps = (transform(dist, point.gamma, s + 1j * side * point.split) for side in (1, -1))
+        return sum(humps) / 2
+
+    def of_cells(growth):
+        a2, c = growth - point.D, point.shear
+        if a2 <= 0:
+            return G(mu - a2)
+        s = mu + 1j * c * a2
+        return ((1 - 1j * c) * G(s) + (1 + 1j * c) * G(s + 2 * a2)) / 2
+
+    p = point.inactive
+    return (1 - p) * of_cells(point.lambda0) + (p * of_cells(-point.lambda0) if p else 0)
+
+
+def characteristic(dist, point, mu):
+    """The equation for μ over ρD, which is 1 − Dχ at ρ = ∞."""
+    medium = (mu + point.J + 1j * point.omega0) / (point.rho * point.D)
+    return medium + 1 - point.D * chi(dist, point, mu)
+
+
+def count_modes(dist, point, right_of):
+    """The modes with Re μ > `right_of`, from the phase along a line that is cut until smooth."""
+    scale = point.D + abs(point.lambda0) + point.gamma + point.split
+    shift = -point.shear * max(abs(point.lambda0) - point.D, 0)
+    edges = np.add.outer([-point.split, point.split], [-point.gamma, 0, point.gamma]).ravel()
+    ladder = np.geomspace(1e-10 * scale, 1e12 * scale, 150)
+    centres = np.unique([*edges, *(edges + shift), -point.omega0])
+    b = np.union1d(np.add.outer(centres, [*-ladder, *ladder]), np.linspace(-4, 4, 1000) * scale)
+    for _ in range(60):
+        mu = right_of + 1j * b
+        value = characteristic(dist, point, mu)
+        if np.isfinite(point.rho):  # so that it tends to 1 far away
+            value /= (mu + 2 * abs(right_of) + scale) / (point.rho * point.D)
+        turn = np.angle(value[1:] / value[:-1])
+        coarse = abs(turn) > 0.3
+        if not coarse.any():
+            break
+        b = np.union1d(b, (b[1:] + b[:-1])[coarse] / 2)
+    return round(-turn.sum() / (2 * np.pi))
+
+
+def arrow_eigenvalues(point, omega, growth):
+    """The spectrum of death for cells of these frequencies and growth rates."""
+    N = len(omega)
+    cells = np.diag(growth - point.D + 1j * omega)
+    if np.isinf(point.rho):
+        return np.linalg.eigvals(cells + point.D / N)
+    matrix = np.zeros((N + 1, N + 1), complex)
+    matrix[:N, :N], matrix[:N, N], matrix[N, :N] = cells, point.D, point.rho * point.D / N
+    matrix[N, N] = -point.rho * point.D - point.J - 1j * point.omega0
+    return np.linalg.eigvals(matrix)
