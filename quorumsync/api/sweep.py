@@ -10,12 +10,12 @@ import numpy as np
 
 from quorumsync.config.load import Source, load_config
 from quorumsync.config.schema import Config
-from quorumsync.errors import InputError
+from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.model.arrays import Columns
 from quorumsync.model.phases import Phase
 from quorumsync.records.sweep import Sweep, pending
 from quorumsync.simulation.steps import check_steps
-from quorumsync.storage.files import PathLike
+from quorumsync.storage.files import PathLike, check_writable
 from quorumsync.storage.output import find_earlier
 from quorumsync.sweeps import machine, order, runner
 from quorumsync.sweeps.job import Job
@@ -62,15 +62,15 @@ class Plan:
     """What a sweep would take."""
 
     to_simulate: int  # with refinement, at most
-    core_seconds: float
+    seconds: float  # of simulation, on `threads`
     sampled: int  # points that were simulated to find the time
-    threads: int  # 0 on a cluster
+    threads: int  # that would be busy; 1 stands for a cluster, whose size is not known
     memory: float  # bytes
 
 
 def plan(config: Config, options: Options, reporter: Reporter) -> Plan:
     """Check all that a sweep would, and estimate the work that is left. Writes nothing."""
-    from quorumsync.sweeps.estimate import core_seconds
+    from quorumsync.sweeps.estimate import estimate
 
     _check(config, reporter)
     threads = runner.thread_count(config, options)
@@ -79,13 +79,16 @@ def plan(config: Config, options: Options, reporter: Reporter) -> Plan:
         try:
             if find_earlier(options.output, config, options.overwrite):
                 data = runner.load_sweep(options.output).data
-        except InputError as error:
+            if (data["phase"] == Phase.PENDING).any():
+                check_writable(options.output)
+        except QuorumsyncError as error:
             reporter.warn(str(error))
     runner.take_reused(config, options, data, reporter)
     wanted = np.asarray(data["phase"] == Phase.PENDING)
-    seconds, sampled = core_seconds(config, wanted, Job.of(config))
+    core_seconds, sampled, most_threads = estimate(config, wanted, Job.of(config))
+    busy = min(max(threads, 1), most_threads)
     memory = machine.memory_needed(config.grid, threads)
-    return Plan(int(np.count_nonzero(wanted)), seconds, sampled, threads, memory)
+    return Plan(int(np.count_nonzero(wanted)), core_seconds / busy, sampled, busy, memory)
 
 
 def _check(config: Config, reporter: Reporter) -> None:

@@ -140,11 +140,10 @@ def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
     if plan.to_simulate < grid.size:
         yield f"To do:   {_points(plan.to_simulate)}"
     if plan.to_simulate:
-        threads = min(max(plan.threads, 1), plan.to_simulate)
-        bound = "at most" if config.refine else "about"
-        on = "1 thread" if threads == 1 else f"{threads} threads"
+        bound = "at most" if config.refine else "about" if plan.sampled else "very roughly"
+        on = "1 thread" if plan.threads == 1 else f"{plan.threads} threads"
         basis = f"a trial of {_points(plan.sampled)}" if plan.sampled else "the number of steps"
-        yield f"Time:    {bound} {duration(plan.core_seconds / threads)} on {on}, from {basis}"
+        yield f"Time:    {bound} {duration(plan.seconds)} of simulation on {on}, from {basis}"
     yield f"Memory:  about {plan.memory / 1e6:,.0f} MB"
     yield f"File:    about {0.1 + BYTES_PER_POINT * grid.size / 1e6:,.1f} MB"
 

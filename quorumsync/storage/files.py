@@ -52,6 +52,12 @@ def check_folder(path: PathLike) -> None:
         raise InputError(f"{path}: the folder {folder} does not exist. Create it first.")
 
 
+def check_writable(path: PathLike) -> None:
+    """Refuse a read-only folder, without trying to write there."""
+    if not os.access(os.path.dirname(os.path.realpath(path)), os.W_OK):
+        raise QuorumsyncError(f"cannot write {path}: {_READ_ONLY}.")
+
+
 @contextmanager
 def writing(path: PathLike) -> Iterator[None]:
     """Turn the system's errors into messages that name the user's file, not a temporary one."""

@@ -4,11 +4,15 @@ import threading
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from quorumsync.config.schema import Config
 from quorumsync.model.arrays import Columns, Floats
 from quorumsync.model.population import Population
 from quorumsync.model.settings import Settings
 from quorumsync.simulation import layout, steps
+
+_CELLS_IN_CACHE = 10**5
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,9 @@ class Job:
 
     def cost(self, points: Columns) -> Floats:
         """Rough seconds that each point takes on one core."""
-        rate = 3e9 if self.settings.early_stop else 1e9  # cell-steps a second
+        rate = np.where(points["N"] > _CELLS_IN_CACHE, 3e8, 1e9)  # cell-steps a second
+        # Noisy points draw random numbers in every step, and hardly ever stop early.
+        rate = np.where(points["noise"] > 0, 2.5e8, rate * (3 if self.settings.early_stop else 1))
         return steps.cost(points, self.population, self.settings) / rate
 
     def lanes(self, N: int) -> int:

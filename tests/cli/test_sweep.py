@@ -94,14 +94,26 @@ def test_a_dry_run_does_not_wait_for_a_very_long_point(cli):
     with counting_points() as batches:
         run = cli("sweep", write_config(N=10**6, transient=10**6), "--dry-run")
     assert batches == []
-    assert re.search(r"Time: .*(h|days) on .* from the number of steps", run.stdout)
+    assert re.search(r"Time: .*(h|days) of .* from the number of steps", run.stdout)
 
 
 def test_a_dry_run_gives_up_on_points_that_are_slower_than_they_looked(cli, monkeypatch):
-    monkeypatch.setattr(estimate, "_PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(estimate, "_PATIENCE_SECONDS", 0.2)
     monkeypatch.setattr(Job, "cost", lambda job, points: np.full(len(points["D"]), 1e-9))
-    run = cli("sweep", write_config(transient=1e8, early_stop=False), "--dry-run")
-    assert "from the number of steps" in run.stdout
+    config = write_config(transient=1e8, early_stop=False)
+    run = cli("sweep", config, "--dry-run", "--threads", 1)
+    # All 150 points were the trial, which outlasted the patience: they cannot take less.
+    assert re.search(r"very roughly 0\.2 s .* on 1 thread, from the number of steps", run.stdout)
+
+
+def test_a_dry_run_counts_only_the_threads_that_have_work(cli):
+    run = cli("sweep", write_config(D=1, hysteresis="rho"), "--dry-run", "--threads", 64)
+    assert "on 1 thread," in run.stdout
+
+
+def test_a_dry_run_warns_of_a_read_only_folder(cli, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)
+    assert "results.h5: the folder is read-only" in cli("sweep", write_config(), "--dry-run").stderr
 
 
 def test_a_dry_run_counts_only_what_is_left_and_warns_of_a_clash(cli):
