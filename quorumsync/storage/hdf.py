@@ -17,6 +17,7 @@ from quorumsync.storage.files import HDF5_SIGNATURE, PathLike
 MAX_VALUES = 10**7  # in an array whose length the config does not fix
 MAX_TEXT = 256  # bytes in one string of an array
 _SMALL_CHUNK = 2**20
+_BEST_COMPRESSION = 1032  # of deflate
 # What `h5repack` and xarray may add. Any other filter would make HDF5 load a plug-in.
 _BUILT_IN_FILTERS = (h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32)
 
@@ -143,7 +144,14 @@ def read_array(
 def read_table(group: h5py.Group, dim: str, names: list[str]) -> dict[str, NDArray[Any]]:
     """Columns that `add_table` wrote."""
     rows = len(read_array(group, dim, "i", (None,)))
+    check_backed(group, 8 * rows * len(names))
     return {name: read_array(group, name, "fiU", (rows,)) for name in names}
+
+
+def check_backed(group: h5py.Group, size: int) -> None:
+    """A dataset that was never written takes no room, so a tiny file could fill the memory."""
+    if size > _BEST_COMPRESSION * group.file.id.get_filesize():
+        raise Malformed(f"it declares {size / 1e6:,.0f} MB of values, more than it can hold")
 
 
 def _member(group: h5py.Group, name: str, kind: type) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from quorumsync.errors import InputError
 from quorumsync.model.arrays import Complexes
+from quorumsync.model.parameters import PARAMETERS
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.records.trace import Trace
@@ -16,6 +17,13 @@ from quorumsync.storage.header import Header, read_header, write_header
 from quorumsync.storage.journal import journal_file, journal_folder, replay
 
 Result = Sweep | Boundary | Trace
+
+# The columns that every boundary has, and NumPy's letters for their types.
+_BOUNDARY_KINDS = {
+    **dict.fromkeys(("kind", "unstable_side"), "U"),
+    **dict.fromkeys(("curve", "rho", "D", "J", "gamma", "lambda0", "omega0", "N"), "fi"),
+    **dict.fromkeys(("split", "shear", "inactive", "b", "frequency"), "fi"),
+}
 
 # A trace's arrays and their dimensions. netCDF has no complex type, so those come in two parts.
 _REAL_TRACE: dict[str, tuple[str, ...]] = {
@@ -73,12 +81,14 @@ def write_boundary(record: Boundary, path: PathLike) -> None:
 
 
 def _read_boundary(file: h5py.File, header: Header) -> Boundary:
-    return Boundary(
-        config=header.config,
-        solve_for=hdf.text_attribute(file, "solve_for"),
-        columns=hdf.read_table(file, "vertex", hdf.text_attribute(file, "columns").split()),
-        description=hdf.text_attribute(file, "description"),
-    )
+    columns = hdf.read_table(file, "vertex", hdf.text_attribute(file, "columns").split())
+    for name, kinds in _BOUNDARY_KINDS.items():
+        if name not in columns or columns[name].dtype.kind not in kinds:
+            raise hdf.Malformed(f"the column {name} is missing, or holds values of the wrong type")
+    solve_for = hdf.text_attribute(file, "solve_for")
+    if solve_for not in PARAMETERS.keys() & _BOUNDARY_KINDS.keys():
+        raise hdf.Malformed(f"its solve_for is {solve_for[:40]!r}, which is no parameter")
+    return Boundary(header.config, solve_for, columns, hdf.text_attribute(file, "description"))
 
 
 def write_trace(record: Trace, path: PathLike) -> None:
@@ -102,6 +112,8 @@ def _read_trace(file: h5py.File, header: Header) -> Trace:
     for name, (dim,) in _REAL_TRACE.items():
         arrays[name] = hdf.read_array(file, name, "f", (None,))
         lengths[dim] = len(arrays[name])
+    if empty := [dim for dim, length in lengths.items() if not length]:
+        raise hdf.Malformed(f"its dimension {empty[0]} is empty")
     for name, dims in _COMPLEX_TRACE.items():
         arrays[name] = _read_complex(file, name, tuple(lengths[dim] for dim in dims))
     return Trace(header.config, **arrays)

@@ -12,7 +12,7 @@ from quorumsync.model.arrays import Columns
 from quorumsync.model.parameters import PARAMETERS
 from quorumsync.model.phases import Phase
 from quorumsync.model.quantities import QUANTITIES
-from quorumsync.records.sweep import Sweep, Variables
+from quorumsync.records.sweep import BYTES_PER_POINT, Sweep, Variables
 from quorumsync.storage import hdf
 from quorumsync.storage.header import Header, write_header
 
@@ -87,6 +87,8 @@ def read_sweep(file: h5py.File, header: Header) -> Sweep:
     """What the file itself holds, without its journal."""
     grid = header.config.grid
     _check_axes(file, grid)
+    if journal_id(file) is None:
+        hdf.check_backed(file, BYTES_PER_POINT * grid.size)
     data: Variables = {}
     for name, quantity in QUANTITIES.items():
         kind = np.dtype(quantity.dtype).kind

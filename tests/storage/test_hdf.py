@@ -1,18 +1,21 @@
 """A file from elsewhere is data, or a clear refusal."""
 
 import os
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from sweeping import invented
+from sweeping import SMALL, invented
 
 from quorumsync import InputError, load
-from quorumsync.storage.sweep_file import finished_bytes
+from quorumsync.config.load import load_config
+from quorumsync.storage.sweep_file import finished_bytes, unfinished_bytes
 
 SHAPE = (15, 10)
+FORMAT_1 = Path(__file__).parent / "format1"
 
 
 @pytest.fixture
@@ -105,6 +108,52 @@ def test_a_table_of_vast_length_is_refused_before_it_is_allocated(path):
         del file["boundaries/vertex"]
         file.create_dataset("boundaries/vertex", (10**13,), "i8", chunks=(100,))
     with pytest.raises(InputError, match="the limit is 10,000,000"):
+        load(path)
+
+
+def test_a_small_file_cannot_declare_gigabytes_that_it_never_stored(path):
+    config = load_config(None, SMALL | {"rho": "1:2:5000", "D": "1:2:5000"})
+    path.write_bytes(unfinished_bytes(config, "none"))
+    with h5py.File(path, "r+") as file:
+        del file.attrs["journal"]
+    with pytest.raises(InputError, match="declares 1,450 MB of values"):
+        load(path)
+
+
+def test_nor_can_a_table(path):
+    with h5py.File(path, "r+") as file:
+        for name in ("vertex", "b"):
+            del file["boundaries"][name]
+            file["boundaries"].create_dataset(name, (10**7,), "i8")
+    with pytest.raises(InputError, match="more than it can hold"):
+        load(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [("columns", "kind unstable_side b", "column curve is missing"), ("solve_for", "b", "'b'")],
+)
+def test_a_boundary_without_what_its_readers_need_is_refused(path, name, value, words):
+    shutil.copy(FORMAT_1 / "boundary.h5", path)
+    with h5py.File(path, "r+") as file:
+        file.attrs[name] = value
+    with pytest.raises(InputError, match=words):
+        load(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "values", "words"),
+    [
+        ("boundary", "rho", np.array([b"a", b"b"]), "rho.*wrong type"),
+        ("trace", "time", np.zeros(0), "time is empty"),
+    ],
+)
+def test_text_for_numbers_and_a_trace_of_no_time_are_refused(path, content, name, values, words):
+    shutil.copy(FORMAT_1 / f"{content}.h5", path)
+    with h5py.File(path, "r+") as file:
+        del file[name]
+        file[name] = values
+    with pytest.raises(InputError, match=words):
         load(path)
 
 

@@ -125,6 +125,8 @@ def test_a_file_that_xarray_compressed_still_loads(tmp_path):
 @pytest.mark.parametrize("rows", [3, 0])
 def test_a_boundary_loads_as_it_was_written(tmp_path, engine, rows):
     columns = {name.removeprefix("boundary_"): values[:rows] for name, values in CURVES.items()}
+    others = ["J", "gamma", "lambda0", "omega0", "N", "split", "shear", "inactive", "frequency"]
+    columns |= {name: np.full(rows, number / 2) for number, name in enumerate(others)}
     write_boundary(Boundary(load_config(None, SMALL), "D", columns, "N = ∞"), tmp_path / "b.h5")
     found = load(tmp_path / "b.h5")
     assert (found.solve_for, found.description) == ("D", "N = ∞")
