@@ -21,6 +21,15 @@ CELLS = {"dist": "uniform", "gamma": 0.8, "J": 0.0, "N": 10, "transient": 100, "
 SMALL = CELLS | {"rho": "0.2:3:15", "D": "0.2:2:10"}
 # Points whose numbers show the least change in rounding: unsteady ones, and noisy ones.
 TOUCHY = CELLS | {"rho": "1:3:9", "D": [0.6, 0.7, 0.8, 0.9], "noise": [0, 0.05], "N": [10, 150]}
+EXPERIMENTS = {
+    "hysteresis": {"hysteresis": "D", "rho": "0.2:3:40"},
+    "refine": {"refine": 2, "rho": "0.2:3:33"},
+    "replicates": {"replicates": 3, "sampling": "random", "noise": [0, 0.05], "rho": [1, 2, 3]},
+    "all that combine": {
+        **{"hysteresis": "D", "replicates": 2, "sampling": "random", "rho": "0.2:3:8"},
+        **{"noise": 0.05, "shear": 0.3, "inactive": 0.2},
+    },
+}
 
 
 def write_config(path="config.toml", **keys):

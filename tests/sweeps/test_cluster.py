@@ -11,7 +11,16 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
-from sweeping import SMALL, TOUCHY, assert_same, points_done, process, wait_until, write_config
+from sweeping import (
+    EXPERIMENTS,
+    SMALL,
+    TOUCHY,
+    assert_same,
+    points_done,
+    process,
+    wait_until,
+    write_config,
+)
 
 from quorumsync import InputError, QuorumsyncError, sweep
 from quorumsync.api.sweep import run
@@ -96,7 +105,7 @@ def run_on(scheduler, script, keys, output=None):
 def test_workers_give_the_arrays_of_local_threads(scheduler, cli):
     with scheduler.worker():
         assert_same(sweep(scheduler=scheduler.address, **TOUCHY), sweep(**TOUCHY))
-        for keys in ({"hysteresis": "rho"}, {"refine": 2, "rho": "0.2:3:33"}):
+        for keys in EXPERIMENTS.values():
             assert_same(sweep(scheduler=scheduler.file, **SMALL | keys), sweep(**SMALL | keys))
         command = cli("sweep", write_config(), "--scheduler", scheduler.file)
     assert command.exit_code == 0

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sweeping import (
+    EXPERIMENTS,
     SMALL,
     TOUCHY,
     assert_same,
@@ -39,9 +40,7 @@ def test_threads_batches_and_resuming_change_no_bit():
     assert_same(sweep(output="out.h5", **TOUCHY), alone)
 
 
-@pytest.mark.parametrize(
-    "keys", [{}, {"hysteresis": "D", "rho": "0.2:3:40"}, {"refine": 2, "rho": "0.2:3:33"}]
-)
+@pytest.mark.parametrize("keys", [{}, *EXPERIMENTS.values()], ids=["plain", *EXPERIMENTS])
 def test_a_resumed_sweep_simulates_only_the_rest_and_gives_the_same_bytes(keys):
     with counting_points() as whole:
         sweep(output="whole.h5", **SMALL | keys)

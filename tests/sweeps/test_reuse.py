@@ -97,3 +97,14 @@ def test_a_file_extended_in_place_keeps_its_points_through_an_interruption():
         result = sweep(**again, **wider)
     assert size(batches) == left
     assert_same(result, sweep(**wider))
+
+
+@pytest.mark.parametrize("carried", [{}, {"hysteresis": "D"}])
+def test_noisy_replicates_are_extended_by_replicates_and_by_densities(carried):
+    keys = SMALL | {"noise": 0.05, "sampling": "random", **carried}
+    old = sweep(**keys | {"rho": [1, 3], "replicates": 2})
+    wider = keys | {"rho": [1, 2, 3], "replicates": 3}
+    with counting_points() as batches:
+        result = sweep(reuse=old, **wider)
+    assert size(batches) == result.done - old.done
+    assert_same(result, sweep(**wider))
