@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import quorumsync
 from quorumsync.config.keys import SECTION_OF
 from quorumsync.config.load import load_config
 
@@ -18,3 +19,8 @@ def test_the_manuals_configs_load(tmp_path):
         (tmp_path / "config.toml").write_text(text)
         shapes.append(load_config(tmp_path / "config.toml").grid.shape)
     assert shapes == [(64, 60, 2), (40,)]
+
+
+def test_the_manual_names_every_example():
+    examples = (Path(quorumsync.__file__).parent / "examples").glob("*.toml")
+    assert [path.stem for path in examples if f"`{path.stem}`" not in MANUAL] == []
