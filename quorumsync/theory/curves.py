@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from quorumsync.theory.boundaries import (
     damping,
     hopf_lines,
     hopf_side,
+    hopf_signs,
     on_hopf_line,
     sides,
 )
@@ -88,7 +89,12 @@ def vertex_tables(
     } | {"b": np.concatenate([[], *(line.b for line in hopf)])}
     through = np.concatenate([through, meetings[outer.name]])
     tables = []
-    for chain in trace_chains(point, problem, outer, inner, through, fineness):
+    chains = [
+        chain
+        for stretch in _stretches(point, problem, outer, through, fineness)
+        for chain in trace_chains(point, problem, stretch, inner, through, fineness)
+    ]
+    for chain in chains:
         table = columns(point, **{outer.name: chain.outer, inner.name: chain.inner})
         table["tricritical"] = np.isin(chain.outer, meetings[outer.name]) & on_hopf_line(table)
         table |= {name: getattr(chain, name) for name in ("b", "unstable_above", "on_frame")}
@@ -102,6 +108,27 @@ def vertex_tables(
         table = selected(table, order % len(chain.b)) | {"repeated": order == len(chain.b)}
         tables.append(_with_cusps(table, meetings, outer))
     return tables, hopf
+
+
+def _stretches(
+    point: Point, problem: Problem, outer: Side, through: Floats, fineness: Fineness
+) -> list[Side]:
+    """The parts of `outer` over which one theory holds: a sample's changes at D = λ0.
+
+    Death is followed only to within `gap` of there. Any nearer, its boundary has a wiggle for
+    each cell, which costs much and cannot be seen.
+    """
+    if not problem.sampled or outer.name not in HOPF_AXES or problem.solve_for in HOPF_AXES:
+        return [outer]
+    low, high = outer.window
+    hopf = np.array(hopf_signs(point, (problem.solve_for,)), float)
+    hopf *= point.lambda0 if outer.name == "D" else point.D
+    hopf = hopf[(low <= hopf) & (hopf <= high)]
+    beside = outer.from_unit(outer.to_unit(hopf)[:, None] + fineness.gap * np.array([-1, 1]))
+    marks = np.unique(np.clip([low, 0, high, *hopf, *beside.ravel(), *through], low, high))
+    dead = damping(columns(point, **{outer.name: marks})) > 0
+    runs = np.split(marks, np.flatnonzero(np.diff(dead)) + 1)
+    return [replace(outer, window=(run[0], run[-1])) for run in runs]
 
 
 def _with_cusps(table: Columns, meetings: Columns, outer: Side) -> Columns:

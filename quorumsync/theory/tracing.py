@@ -15,7 +15,7 @@ import numpy as np
 
 from quorumsync.model.arrays import Bools, Columns, Floats, Ints
 from quorumsync.model.parameters import Point
-from quorumsync.theory.boundaries import HOPF_AXES, damping, on_hopf_line
+from quorumsync.theory.boundaries import HOPF_AXES, on_hopf_line
 from quorumsync.theory.solving import AROUND_HOPF, Problem, Window, solve
 from quorumsync.theory.stability import columns, selected
 
@@ -201,25 +201,20 @@ def _chains(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> list[Cha
     number = {vertex: index for index, vertex in enumerate(vertices)}
     links = [(number[a], number[b]) for a, b in pairs]
     places = {lines.name: table["outer"], lines.problem.solve_for: table["inner"]}
-    points = columns(lines.point, **places)
-    on_hopf = on_hopf_line(points) & bool(set(places) & set(HOPF_AXES))
-    # Along D = λ0 a sample's stability changes with the theory, and not at a neutral mode.
-    # The smoothed theory still holds on the line itself, so its curves run up to it.
-    seam = on_hopf & lines.problem.sampled
-    smoothed = (damping(points) <= 0) & (lines.problem.solve_for not in HOPF_AXES)
+    on_hopf = on_hopf_line(columns(lines.point, **places)) & bool(set(places) & set(HOPF_AXES))
+    # Across D = λ0 a sample's stability changes with the theory, and not at a neutral mode.
+    seam = on_hopf & lines.problem.sampled & (lines.problem.solve_for in HOPF_AXES)
     # The two branches of identical cells both end in the corner D = λ0, ρ = 0. That is no fold.
     corner = [
         hopf and k >= 0 and u[line, k] < 1e-3
         for hopf, (line, k) in zip(on_hopf, vertices, strict=True)
     ]
-
-    def is_boundary(a: int, b: int) -> bool:
-        folds = vertices[a][0] == vertices[b][0]
-        if seam[a] and seam[b]:
-            return smoothed[a] and smoothed[b] and not folds
-        return not (corner[a] and corner[b] and folds)
-
-    links = [link for link in links if is_boundary(*link)]
+    links = [
+        (a, b)
+        for a, b in links
+        if not (seam[a] and seam[b])
+        and not (corner[a] and corner[b] and vertices[a][0] == vertices[b][0])
+    ]
     starts = np.lexsort((table["inner"], table["outer"])).tolist()
     return [
         Chain(**selected(table, np.array(path)), closed=closed)
