@@ -36,6 +36,9 @@ def from_file(path: Path, column: str | None, quantity: str, notes: list[str]) -
 
     table = read_table(path)
     name = table.find(column) if column is not None else table.only_column()
+    # Counted first, since reading a million numbers takes seconds.
+    if (count := sum(cell[-1:].isdigit() for cell in table.text(name))) > MAX_MEASURED_VALUES:
+        _check_count(count, f"{path}: column {name}")
     values = table.numbers(name)
     notes.extend(table.notes_on(name))
     rows = np.flatnonzero(~np.isnan(values))

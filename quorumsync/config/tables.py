@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,7 @@ class Table:
     source: str
     layout: Layout
     positions: dict[str, int]  # by name; a column without one is named for its number, from 1
+    _read: dict[str, list[Number | None]] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def names(self) -> list[str]:
@@ -64,7 +65,7 @@ class Table:
     def numbers(self, name: str) -> Floats:
         """One value a row; NaN where a cell holds no number."""
         cells = self.text(name)
-        numbers = [read_number(cell) for cell in cells]
+        numbers = self._cells_as_numbers(name)
         with prefixed(self.source):
             self._check_readable(name, cells, numbers)
             values = np.array([number.value if number else np.nan for number in numbers])
@@ -82,8 +83,8 @@ class Table:
         """What was left out of the table, and of these columns."""
         notes = list(self.layout.notes)
         for name in names:
-            cells = zip(self.lines, self.text(name), strict=True)
-            skipped = [(line, cell) for line, cell in cells if not read_number(cell)]
+            cells = zip(self.lines, self.text(name), self._cells_as_numbers(name), strict=True)
+            skipped = [(line, cell) for line, cell, number in cells if not number]
             if skipped:
                 places = [f"line {line}: {cell[:20] or 'empty'}" for line, cell in skipped[:3]]
                 notes.append(
@@ -120,6 +121,11 @@ class Table:
             f"{self.source}: several columns hold numbers: {_listed(names)}. "
             f'Choose one with frequencies.column, such as column = "{likely}".'
         )
+
+    def _cells_as_numbers(self, name: str) -> list[Number | None]:
+        if name not in self._read:
+            self._read[name] = list(map(read_number, self.text(name)))
+        return self._read[name]
 
     def _find_unnamed(self, wanted: str) -> str:
         for name, position in self.positions.items():
