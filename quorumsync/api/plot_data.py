@@ -184,12 +184,21 @@ def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid, notes: li
         visible &= (
             within if scene.y or axis.detached else (values > 0 if axis.log else values == values)
         )
-    for count, reason in (
-        (np.sum(placed & ~shown), "were measured at other parameter values"),
-        (np.sum(shown & ~visible), "lie outside the axes"),
-    ):
-        if count:
-            notes.append(f"{measured.source}: {count} of {len(placed)} rows {reason}: not drawn.")
+    missing = [
+        f"{np.sum(rows)} of {len(rows)} rows {reason}"
+        for rows, reason in (
+            (~placed, f"have no {' or no '.join(axis.name for axis in axes)}"),
+            (placed & ~shown, "were measured at other parameter values"),
+            (shown & ~visible, "lie outside the axes"),
+        )
+        if rows.any()
+    ]
+    if not visible.any():
+        raise InputError(
+            f"{measured.source}: nothing to draw: {', and '.join(missing) or 'it has no rows'}."
+            " Bring a column into the model's units with --data-scale, or choose another --at."
+        )
+    notes += [f"{measured.source}: {text}: not drawn." for text in missing]
 
 
 def _matches(columns: Columns, grid: Grid, name: str, value: float) -> Bools:

@@ -19,7 +19,7 @@ from quorumsync.plotting.maps import draw_maps
 from quorumsync.plotting.scene import Measurements, Scene
 from quorumsync.plotting.summary import Rows, draw_table, summary_rows
 from quorumsync.records.sweep import Sweep
-from quorumsync.theory.solving import Problem
+from quorumsync.theory.solving import NOT_IN_THEORY, Problem
 
 
 def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> Rows:
@@ -51,13 +51,17 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
         canvas.caption("Only fully locked rhythms have a branch.")
     if failures.reasons:
         canvas.caption(failures.caption)
-    remarks = _remarks(result, scene) if scene.variables != ("mechanism",) else []
+    theory_only = scene.variables == ("mechanism",) and scene.x is not None
+    remarks = [] if theory_only else _remarks(result, scene)
     for remark in remarks:
         canvas.caption(remark)
     notes += [*remarks, *failures.notes]
     if folds and not any(panel.theory.has_folds for panel in scene.panels) and not failures.reasons:
         notes.append("Theory has no fold in this range.")
-    canvas.finish(words.describe(scene.dist, scene.fixed))
+    idle = NOT_IN_THEORY if theory_only else ()
+    canvas.finish(
+        words.describe(scene.dist, {k: v for k, v in scene.fixed.items() if k not in idle})
+    )
     return rows
 
 

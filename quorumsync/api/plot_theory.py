@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.model.arrays import Columns
+from quorumsync.model.arrays import Columns, Floats, Ints
 from quorumsync.model.parameters import Point
 from quorumsync.model.population import Population
 from quorumsync.plotting import words
@@ -27,7 +27,7 @@ from quorumsync.theory.solving import NOT_IN_THEORY
 from quorumsync.theory.stability import columns, quiet_is_stable, quiet_state
 
 _PREDICTED = ("amplitude", "medium_amplitude", "cell_amplitude", "frequency")
-_MAP_CELLS, _LINE_CELLS = 160, 600  # how finely the mechanisms are drawn
+_REGION_CELLS, _BLOCK = 600, 5  # cells along a side of the regions, and along a side of a block
 
 
 @dataclass
@@ -54,7 +54,9 @@ class Failures:
 
 def theory_caption(description: str) -> str:
     """A description of the theory, without the distribution, which the title names."""
-    return words.plain(re.sub(r", dist = \w+\.", ".", description)).replace("N = ", "$N$ = ")
+    text = re.sub(r", dist = \w+\.", ".", description)
+    text = text.replace("The boundary is that of", "The curves are those of")  # branches too
+    return words.plain(text).replace("N = ", "$N$ = ")
 
 
 def add_theory(scene: Scene, result: Sweep, folds: bool) -> Failures:
@@ -176,24 +178,48 @@ def _level(along: str, edges: tuple[float, float], stable: bool, **values: float
 
 def _regions(point: Point, population: Population, x: Axis, y: Axis | None) -> Regions:
     """The mechanisms on a grid of their own, so that the regions are smooth like the curves."""
-    across, x_edges = x.resampled(_MAP_CELLS if y else _LINE_CELLS)
-    up, y_edges = y.resampled(_MAP_CELLS) if y else (np.zeros(1), np.array([0.0, 1.0]))
-    xs, ys = np.meshgrid(across, up)
-    varied = {x.name: xs.ravel()} | ({y.name: ys.ravel()} if y else {})
-    codes = mechanisms(columns(point, **varied), population).reshape(xs.shape)
-    return Regions(x_edges, y_edges, codes + 1, ("unstable", *MECHANISMS))
+    across, x_edges = x.resampled(_REGION_CELLS)
+    up, y_edges = y.resampled(_REGION_CELLS) if y else (np.zeros(1), np.array([0.0, 1.0]))
+
+    def code(xs: Floats, ys: Floats) -> Ints:
+        varied = {x.name: xs} | ({y.name: ys} if y else {})
+        return mechanisms(columns(point, **varied), population) + 1
+
+    return Regions(x_edges, y_edges, _classified(code, across, up), ("unstable", *MECHANISMS))
 
 
 def quiet_regions(point: Point, population: Population, x: Span, y: Span) -> Regions:
     """Where death is stable, where incoherence is, and where neither is."""
     x_edges, y_edges = (
-        (np.geomspace if side.log else np.linspace)(side.low, side.high, _MAP_CELLS + 1)
+        (np.geomspace if side.log else np.linspace)(side.low, side.high, _REGION_CELLS + 1)
         for side in (x, y)
     )
-    xs, ys = np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in (x_edges, y_edges)))
-    points = columns(point, **{x.name: xs.ravel(), y.name: ys.ravel()})
-    codes = np.where(quiet_is_stable(points, population), damping(points) < 0, 2)
-    return Regions(x_edges, y_edges, codes.reshape(xs.shape), ("death", "incoherence", "unstable"))
+
+    def code(xs: Floats, ys: Floats) -> Ints:
+        points = columns(point, **{x.name: xs, y.name: ys})
+        return np.where(quiet_is_stable(points, population), damping(points) < 0, 2)
+
+    codes = _classified(code, *((edges[1:] + edges[:-1]) / 2 for edges in (x_edges, y_edges)))
+    return Regions(x_edges, y_edges, codes, ("death", "incoherence", "unstable"))
+
+
+def _classified(code: Callable[[Floats, Floats], Ints], across: Floats, up: Floats) -> Ints:
+    """`code` over (up, across). A block whose four corners agree is filled without asking."""
+
+    def corners(length: int) -> tuple[Ints, Ints, Ints]:
+        """The coarse indices, and for each fine index the places of those on either side."""
+        fine = np.arange(length)
+        coarse = np.union1d(fine[::_BLOCK], [*fine[:2], *fine[-2:]])  # an end may be detached
+        return coarse, np.searchsorted(coarse, fine, "right") - 1, np.searchsorted(coarse, fine)
+
+    (xs, left, right), (ys, below, above) = corners(len(across)), corners(len(up))
+    coarse = code(np.tile(across[xs], len(ys)), np.repeat(up[ys], len(xs))).reshape(len(ys), -1)
+    around = np.array([coarse[np.ix_(j, i)] for j in (below, above) for i in (left, right)])
+    codes = around[0]
+    rows, places = np.nonzero(np.ptp(around, axis=0))
+    if len(rows):
+        codes[rows, places] = code(across[places], up[rows])
+    return np.asarray(codes)
 
 
 def _facts(point: Point, population: Population) -> dict[str, str]:

@@ -115,10 +115,11 @@ class Axis:
         return bool(np.all(gaps > gaps.sum() / 8))
 
     def _rule_off(self, ax: Axes, side: Side) -> None:
+        """A double rule, since a single one looks like a boundary."""
         rule = ax.axvline if side == "x" else ax.axhline
         for value, (low, high) in self.detached.items():
-            rule(low if value else high, color=palette.paper(), linewidth=2.5, zorder=3.2)
-            rule(low if value else high, color=palette.ink(), linewidth=0.5, zorder=3.2)
+            rule(low if value else high, color=palette.ink(), linewidth=3.2, zorder=3.2)
+            rule(low if value else high, color=palette.paper(), linewidth=2.0, zorder=3.2)
 
     def _straight(self, values: Floats) -> Floats:
         return np.log10(values) if self.log else values

@@ -12,7 +12,7 @@ from quorumsync.plotting.meshes import draw_regions
 from quorumsync.plotting.scales import fit_side
 from quorumsync.plotting.scene import Measurements, Outline, Regions
 
-_TINT = 0.3  # the opacity of the regions, which must not compete with the curves
+_TINT = 0.5  # the opacity of the regions, which must not compete with the curves
 
 
 @dataclass(frozen=True)

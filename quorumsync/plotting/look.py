@@ -22,6 +22,7 @@ _JOURNAL: dict[str, Any] = {
     "axes.titlesize": "medium",
     "figure.titlesize": "medium",
     "figure.constrained_layout.w_pad": 0.06,
+    "figure.constrained_layout.wspace": 0.05,
     "axes.linewidth": 0.6,
     "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-4, 5),

@@ -92,7 +92,7 @@ def _colours(
 def _arrange(canvas: Canvas, scene: Scene, layers: int, views: int) -> list[list[Axes]]:
     """For each layer, its axes. A layer of several views gets rows of its own."""
     if views == 1:
-        columns = 2 if layers == 4 else min(layers, 3)
+        columns = _columns(layers, canvas.look.size)
         rows = math.ceil(layers / columns)
         places = [[layer] for layer in range(layers)]
     else:
@@ -105,6 +105,14 @@ def _arrange(canvas: Canvas, scene: Scene, layers: int, views: int) -> list[list
     for unused in set(range(len(axes))) - {place for layer in places for place in layer}:
         axes[unused].remove()
     return [[axes[place] for place in layer] for layer in places]
+
+
+def _columns(maps: int, size: tuple[float, float] | None) -> int:
+    """In a given size, the number that leaves the maps largest: a journal's column stacks them."""
+    if size is None:
+        return 2 if maps == 4 else min(maps, 3)
+    width, height = size
+    return max(range(1, maps + 1), key=lambda n: min(width / n / 1.2, height / math.ceil(maps / n)))
 
 
 def _keep_outer_labels(ax: Axes, block: list[Axes]) -> None:
@@ -136,13 +144,14 @@ def _draw_map(
         if np.any(np.isnan(values) & np.isin(cells.phase(), NAMED_PHASES)):
             rhythmic = layer.name in ("frequency", "period")
             canvas.key("no rhythm" if rhythmic else "no value", Patch(color=palette.BLANK))
-        if layer.name not in ("frequency", "period"):
-            background = layer.colours.cmap(0.0)
+        if np.mean(np.isnan(values)) < 0.3 and layer.name not in ("frequency", "period"):
+            background = layer.colours.to_rgba(np.nanmin(values))
     colour = overlays.contrasting(background)
     if layer.name != "mechanism":
         marks.mark_cells(canvas, ax, x, y, cells, scene.show_skipped)
         if panel.bistable is not None:
-            hatching = {"facecolor": "none", "edgecolor": colour, "hatch": "/////"}
+            stripes = palette.SLATE if layer.colours is None else palette.VERMILION
+            hatching = {"facecolor": "none", "edgecolor": stripes, "hatch": "//////"}
             marks.shade(canvas, ax, x, y, panel.bistable, "bistable (simulated)", **hatching)
     overlays.draw_outlines(canvas, ax, panel.theory.outlines, colour)
     if panel.measured is not None:

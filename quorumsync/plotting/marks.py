@@ -19,7 +19,8 @@ _PANEL_POINTS = 170  # roughly the side of a panel, for sizing a mark to its cel
 
 PENDING: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.6", "hatch": "xxxx"}
 FAILED: dict[str, Any] = {"marker": "X", "color": palette.VERMILION, "markeredgecolor": "white"}
-_UNSETTLED: dict[str, Any] = {"marker": "o", "color": "black", "markeredgecolor": "white"}
+# Slow cells lie along the boundaries, so this must show from under a black or a white curve.
+_UNSETTLED: dict[str, Any] = {"marker": "o", "color": palette.MAGENTA, "markeredgecolor": "white"}
 
 
 def mark_cells(canvas: Canvas, ax: Axes, x: Axis, y: Axis, cells: Cells, skipped: bool) -> None:
@@ -28,7 +29,7 @@ def mark_cells(canvas: Canvas, ax: Axes, x: Axis, y: Axis, cells: Cells, skipped
     if skipped:
         veil = {"facecolor": (1, 1, 1, 0.55), "edgecolor": "0.45", "hatch": "\\\\\\\\"}
         shade(canvas, ax, x, y, cells.skipped(), "skipped (interpolated)", **veil)
-    _dot(canvas, ax, x, y, cells.unsettled(), "unsettled", np.clip(side / 2, 1.6, 4), _UNSETTLED)
+    _dot(canvas, ax, x, y, cells.unsettled(), "unsettled", np.clip(side / 2, 3.4, 4), _UNSETTLED)
     _dot(canvas, ax, x, y, cells.failed(), "failed", np.clip(side * 0.8, 3.5, 8), FAILED)
 
 
@@ -46,8 +47,7 @@ def shade(
     patch = PathPatch(path, linewidth=0, label=label, zorder=2, antialiased=False, **style)
     patch.set_rasterized(len(rows) > _VECTOR_LIMIT)
     ax.add_artist(patch)  # add_patch would walk every segment to update the limits
-    on_paper = {"edgecolor": "0.3"} if style.get("edgecolor") == "white" else {}
-    canvas.key(label, Patch(linewidth=0.4, **{**style, **on_paper}), Group.CAVEATS)
+    canvas.key(label, Patch(linewidth=0.4, **style), Group.CAVEATS)
 
 
 def _dot(
@@ -69,7 +69,7 @@ def _dot(
         y.positions[rows],
         linestyle="none",
         markersize=size,
-        markeredgewidth=size / 7,
+        markeredgewidth=size / 12,
         label=label,
         zorder=2.2,
         rasterized=len(rows) > _VECTOR_LIMIT,

@@ -27,13 +27,13 @@ def contrasting(colour: Any) -> str:
 def draw_outlines(
     canvas: Canvas, ax: Axes, outlines: Iterable[Outline], colour: Any, *, halo: bool = True
 ) -> None:
-    """A thin edge of the opposite shade keeps a curve visible over any part of a map."""
+    """A `halo`, a thin edge of the opposite shade, keeps a curve visible over any map."""
     edge = contrasting(colour)
     order = list(palette.CURVES)
     for outline in sorted(outlines, key=lambda outline: order.index(outline.kind)):
         name, style = palette.CURVES[outline.kind]
         if outline.kind == "tricritical":
-            style = {**style, "markeredgecolor": edge, "markeredgewidth": 0.5, "zorder": 3.5}
+            style = {**style, "markeredgecolor": edge, "markeredgewidth": 0.5 * halo, "zorder": 3.5}
         (line,) = ax.plot(outline.x, outline.y, color=colour, **{"zorder": 3, **style})
         line.set_label(name)
         if halo and outline.kind != "tricritical":

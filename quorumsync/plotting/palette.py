@@ -8,6 +8,7 @@ from quorumsync.model.phases import Phase
 
 BLUE, ORANGE, GREEN, SKY = "#0072B2", "#E69F00", "#009E73", "#56B4E9"
 VERMILION, WINE, INDIGO, GREY = "#D55E00", "#882255", "#332288", "#BBBBBB"
+SAND, MAGENTA, SLATE = "#DDCC77", "#EE3377", "#555555"
 BLANK = "#E6E6E6"  # a simulated cell in which the variable has no value
 
 PHASE_COLOURS = {
@@ -22,14 +23,15 @@ PHASE_MARKERS = {
     Phase.SYNCHRONIZED: "o",
     Phase.UNSTEADY: "P",
 }
+# A figure of phases and mechanisms has one legend, so only the same name may share a colour.
 _REGIONS = {
-    "unstable": ("quiet state unstable", ORANGE),
+    "unstable": ("quiet state unstable", SAND),
     "death": ("death", GREY),
     "incoherence": ("incoherence", SKY),
     "heterogeneity": ("death by heterogeneity", INDIGO),
-    "degradation": ("death by degradation", GREY),
+    "degradation": ("death by degradation", VERMILION),
     "dynamic": ("dynamic death", GREEN),
-    "passive": ("no cell oscillates", WINE),
+    "passive": ("no cell oscillates", SLATE),
 }
 
 # For each kind of curve, its name in a legend and its line.

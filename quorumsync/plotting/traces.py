@@ -7,7 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
-from quorumsync.plotting import palette
+from quorumsync.plotting import palette, words
 from quorumsync.plotting.canvas import Canvas
 from quorumsync.records.trace import Trace
 
@@ -18,11 +18,11 @@ _DRAWN_CELLS = 20000  # more would only cover one another
 
 def draw_trace(canvas: Canvas, trace: Trace) -> None:
     """Axes of the caller's own get the mean and the medium alone."""
-    figure = canvas.open(7.2, 3.4)
+    figure = canvas.open(7.6, 2.9)
     if canvas.borrowed is not None:
         _draw_collective(canvas, canvas.borrowed, trace)
         return
-    axes = figure.subplot_mosaic([["mean", "plane"], ["cells", "plane"]], width_ratios=[1.6, 1])
+    axes = figure.subplot_mosaic([["mean", "plane"], ["cells", "plane"]], width_ratios=[1.4, 1])
     colours = _frequency_colours(canvas, trace)
     _draw_collective(canvas, axes["mean"], trace)
     _draw_cells(axes["cells"], trace, colours)
@@ -34,7 +34,8 @@ def draw_trace(canvas: Canvas, trace: Trace) -> None:
         label = r"natural frequency $\omega_0 + \omega_j$"
         low, high = trace.final_frequencies.min(), trace.final_frequencies.max()
         extend = "both" if low < colours.norm.vmin or high > colours.norm.vmax else "neither"
-        figure.colorbar(colours, ax=axes["plane"], label=label, location="bottom", extend=extend)
+        bar = axes["plane"].inset_axes((1.04, 0, 0.045, 1), label="<colorbar>")
+        figure.colorbar(colours, cax=bar, label=label, extend=extend)
 
 
 def _frequency_colours(canvas: Canvas, trace: Trace) -> ScalarMappable:
@@ -60,7 +61,7 @@ def _draw_collective(canvas: Canvas, ax: Axes, trace: Trace) -> None:
 def _draw_cells(ax: Axes, trace: Trace, colours: ScalarMappable) -> None:
     for values, frequency in zip(trace.cells.T, trace.cell_frequencies, strict=True):
         ax.plot(trace.time, values.real, color=colours.to_rgba(frequency), linewidth=0.6)
-    ax.set(xlabel="time $t$", ylabel="single cells, Re $z_j$")
+    ax.set(xlabel="time $t$", ylabel="cells, Re $z_j$")
     ax.margins(x=0)
 
 
@@ -85,7 +86,8 @@ def _draw_plane(canvas: Canvas, ax: Axes, trace: Trace, colours: ScalarMappable)
     ):
         (point,) = ax.plot(value.real, value.imag, ls="none", marker=marker, color=colour, mew=1.3)
         canvas.key(name, point)
-    radii = np.abs(np.r_[cells, trace.mean, trace.cells.ravel(), trace.medium[-1]])
-    reach = 1.12 * np.max(radii, initial=0, where=np.isfinite(radii)) or 1
+    # With half of the earlier radii, so that a dead population is a dot, and not its last traces.
+    radii = np.abs(np.r_[cells, trace.medium[-1], trace.mean / 2, trace.cells.ravel() / 2])
+    reach = 1.15 * np.max(radii, initial=0, where=np.isfinite(radii)) or 1
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    ax.set(xlabel="Re $z$", ylabel="Im $z$", title=f"at $t$ = {trace.time[-1]:.6g}")
+    ax.set(xlabel="Re $z$", ylabel="Im $z$", title=f"at $t$ = {words.number(trace.time[-1])}")
