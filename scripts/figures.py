@@ -7,7 +7,6 @@ serves as an example of them.
 """
 
 import argparse
-import io
 import sys
 import time
 from collections.abc import Callable
@@ -22,8 +21,15 @@ from matplotlib.figure import Figure
 import quorumsync
 
 ROOT = Path(__file__).resolve().parent.parent
-STYLE: Any = {"font.size": 9, "legend.fontsize": 8, "axes.linewidth": 0.6, "pdf.fonttype": 42}
-DOCS_DPI = 150
+STYLE: Any = {  # for the figures that are made here; `plot` brings its own
+    "font.size": 9,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "medium",
+    "legend.fontsize": "small",
+    "axes.linewidth": 0.6,
+    "pdf.fonttype": 42,
+}
+DOCS_BYTES = 200_000
 
 
 def config(name: str) -> Path:
@@ -50,16 +56,21 @@ def slow_rhythm() -> Figure:
     trace = quorumsync.trace(
         config("figure1"), duration=15000, D=2.5, rho=0.001, initial="in-phase"
     )
-    figure = Figure((4.2, 2.8), layout="constrained")
-    title = "identical cells, D = 2.5, ρ = 0.001, J = 0"
-    return quorumsync.plot(trace, ax=figure.subplots(), title=title)
+    ax = Figure((4.8, 2.8), layout="constrained").subplots()
+    ax.set_title(r"identical cells, $\rho$ = 0.001, $D$ = 2.5, $J$ = 0")
+    return quorumsync.plot(trace, ax=ax)
+
+
+def onset_trace() -> Figure:
+    """A point of Figure 2 at which the cells fall silent, and then start together."""
+    return quorumsync.plot(quorumsync.trace(config("figure2"), rho=1, D=1.5))
 
 
 def graphical_solution() -> Figure:
     """The supplement's figure: the growth rates a of identical cells, where two curves cross."""
     D, J, omega0 = 1.5, 0.1, 1.0
     figure = Figure((7.0, 3.2), layout="constrained")
-    for ax, rho in zip(figure.subplots(1, 2, sharey=True), (0.1, 1.0), strict=True):
+    for ax, rho in zip(figure.subplots(1, 2, sharey=True), (0.1, 0.6), strict=True):
         A, B = D - 1, rho * D + J
         a = np.linspace(-2.6, 1.0, 2000)
         b = -omega0 * (a + A) / (2 * a + A + B)
@@ -72,30 +83,28 @@ def graphical_solution() -> Figure:
         ax.axhline(0, color="0.75", linewidth=0.6)
         ax.plot(a, a + B, color="#E69F00", label="$a + B$")
         ax.plot(a, right, color="#0072B2", label=r"$\rho D^2 (a + A)\,/\,[(a + A)^2 + b(a)^2]$")
-        ax.plot(other, other + B, "s", color="black", label="always negative")
-        ax.plot(leading, leading + B, "o", color="#D55E00", label="decides stability")
+        ax.plot(other, other + B, "s", color="black", label="root that is always negative")
+        ax.plot(leading, leading + B, "o", color="#D55E00", label="root that decides")
         verdict = "death is stable" if state.stable else "death is unstable"
         ax.set(xlim=(a[0], a[-1]), ylim=(-2, 3), xlabel="growth rate $a$")
-        ax.set_title(rf"$\rho$ = {rho:g}: {verdict}", fontsize="medium")
+        ax.set_title(rf"$\rho$ = {rho:g}: {verdict}")
     figure.axes[0].set_ylabel("the two sides of the equation")
-    figure.suptitle(f"identical cells, $D$ = {D}, $J$ = {J}", fontsize="medium")
+    figure.suptitle(f"identical cells, $D$ = {D}, $J$ = {J}")
     legend = figure.axes[0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
 def bistable_map() -> Figure:
-    rho, D = "0.01:0.12:111", "1.005:1.2:40"
-    return quorumsync.plot(
-        quorumsync.sweep(config("hysteresis"), rho=rho, D=D, N=10), variable="amplitude"
-    )
+    result = quorumsync.sweep(config("hysteresis"), rho="0.02:0.08:121", D="1.005:1.2:79", N=10)
+    return quorumsync.plot(result, variable="amplitude")
 
 
 FIGURES: dict[str, Callable[[], Figure]] = {
-    "figure1-boundaries": family("figure1", [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5], rho="0:0.6:2"),
+    "figure1-boundaries": family("figure1", [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5], rho="0:0.45:2"),
     "figure1": picture("figure1"),
     "figure1-inset": slow_rhythm,
-    "figure2-boundaries": family("figure2", [0.05, 0.1, 0.2, 0.3, 0.4, 0.5], rho="0:2:2"),
+    "figure2-boundaries": family("figure2", [0.05, 0.1, 0.2, 0.3, 0.4, 0.5], rho="0:1:2"),
     "figure2": picture("figure2"),
     "mechanisms": picture("figure2", variable="mechanism"),
     "graphical-solution": graphical_solution,
@@ -109,16 +118,16 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "shear": picture("shear"),
     "inactive": picture("inactive"),
     "noise": picture("noise"),
+    "trace": onset_trace,
 }
 
 
 def save_for_docs(figure: Figure, path: Path) -> None:
-    """With a palette of 256 colours, which makes the file about a third as large."""
-    from PIL import Image  # Matplotlib depends on it
-
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=DOCS_DPI)
-    Image.open(buffer).convert("RGB").quantize(dither=Image.Dither.NONE).save(path, optimize=True)
+    """As sharp as a small file allows. A palette would save more, but bands the colour bars."""
+    for dpi in (150, 125, 100):
+        figure.savefig(path, dpi=dpi, pil_kwargs={"optimize": True})
+        if path.stat().st_size < DOCS_BYTES:
+            return
 
 
 def main(arguments: list[str] | None = None) -> None:
