@@ -13,12 +13,13 @@ from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Request
 from quorumsync.errors import InputError
 from quorumsync.model.parameters import PARAMETERS, Point
+from quorumsync.model.population import Population
 from quorumsync.records.explanation import Explanation, Explanations
 from quorumsync.theory.boundaries import Crossing, crossings
 from quorumsync.theory.locked import locked_states
 from quorumsync.theory.mechanisms import MECHANISMS, UNSTABLE, fastest_growth, mechanisms
 from quorumsync.theory.solving import Problem
-from quorumsync.theory.stability import growth_rates, smoothing_bandwidth
+from quorumsync.theory.stability import growth_rates, quiet_state, smoothing_bandwidth
 
 MAX_POINTS = 10**5
 
@@ -45,7 +46,7 @@ def explain_request(
     columns = grid.points(np.arange(grid.size))
     codes = mechanisms(columns, population, finite=finite)
     rates = growth_rates(columns, population, finite=finite)
-    incoherent = columns["D"] < fastest_growth(columns, finite)
+    damping = columns["D"] - fastest_growth(columns, finite)
     description = describe(request, Problem(population, "rho", None, finite))
     found: dict[int, Explanation] = {}
     boundaries: dict[Point, list[Crossing]] = {}
@@ -55,17 +56,19 @@ def explain_request(
         line = replace(point, rho=1.0)
         if line not in boundaries:
             boundaries = {line: crossings(line, population, finite=finite)}
-        nearest = _nearest(boundaries[line], point.rho)
-        bandwidth = smoothing_bandwidth(point, population, finite=finite) if incoherent[row] else 0
+        stable = bool(codes[row] != UNSTABLE)
+        rho, b = _nearest(boundaries[line], point, stable, population, finite)
+        exact = damping[row] > 0
+        bandwidth = 0 if exact else smoothing_bandwidth(point, population, finite=finite)
         found[row] = Explanation(
             point=point,
             finite=finite,
-            quiet_state="incoherence" if incoherent[row] else "death",
-            stable=bool(codes[row] != UNSTABLE),
+            quiet_state="incoherence" if damping[row] < 0 else "death",
+            stable=stable,
             growth_rate=float(rates[row]),
-            mechanism=None if codes[row] == UNSTABLE else MECHANISMS[codes[row]],
-            critical_rho=float(nearest.value) if nearest else None,
-            critical_frequency=float(point.omega0 + nearest.b) if nearest else None,
+            mechanism=MECHANISMS[codes[row]] if stable else None,
+            critical_rho=rho,
+            critical_frequency=None if b is None else point.omega0 + b,
             locked=tuple(locked_states(point, population, finite=finite)),
             description=description,
             bandwidth=float(bandwidth) or None,
@@ -87,8 +90,21 @@ def _theory_grid(request: Request) -> Grid:
     return grid
 
 
-def _nearest(found: list[Crossing], rho: float) -> Crossing | None:
-    """By ratio, because densities span decades."""
-    changes = [c for c in found if c.kind in ("death", "incoherence") and 0 < c.value < math.inf]
-    place = math.log(min(max(rho, 1e-300), 1e300))
-    return min(changes, key=lambda crossing: abs(math.log(crossing.value) - place), default=None)
+def _nearest(
+    found: list[Crossing], point: Point, stable: bool, population: Population, finite: bool
+) -> tuple[float | None, float | None]:
+    """The nearest density at which `stable` changes, and b there. By ratio: ρ spans decades.
+
+    ρ = 0 or ∞ can differ from every density beside it, and is then its own nearest, with no b.
+    """
+    changes = [crossing for crossing in found if 0 < crossing.value < math.inf]
+    place = math.log(min(max(point.rho, 1e-300), 1e300))
+    nearest = min(changes, key=lambda c: abs(math.log(c.value) - place), default=None)
+    if point.rho in (0, math.inf):
+        if nearest:
+            beside = nearest.unstable_side == ("above" if point.rho == 0 else "below")
+        else:
+            beside = quiet_state(replace(point, rho=1.0), population, finite=finite).stable
+        if beside != stable:
+            return float(point.rho), None
+    return (float(nearest.value), float(nearest.b)) if nearest else (None, None)

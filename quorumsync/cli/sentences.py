@@ -31,18 +31,23 @@ _MECHANISMS = {
 def sentences(explanation: "Explanation") -> str:
     """Short paragraphs, ending with a newline."""
     paragraphs = [
-        _where(explanation) + " " + explanation.description,
+        f"{_where(explanation)} {explanation.description}",
         _quiet(explanation),
         _density(explanation),
     ]
-    lines = [textwrap.fill(paragraph, 88) + "\n" for paragraph in paragraphs]
-    lines += [textwrap.fill(_rhythms(explanation), 88), *map(_rhythm, explanation.locked[::-1])]
+    lines = [_wrapped(paragraph) + "\n" for paragraph in paragraphs]
+    lines += [_wrapped(_rhythms(explanation)), *map(_rhythm, explanation.locked[::-1])]
     return "\n".join(lines) + "\n"
+
+
+def _wrapped(paragraph: str) -> str:
+    """No line ends inside `name = value`."""
+    return textwrap.fill(paragraph.replace(" = ", "\0=\0"), 88).replace("\0", " ")
 
 
 def _where(explanation: "Explanation") -> str:
     shown = [
-        f"{name}={value:.8g}"
+        f"{name} = {value:.8g}"
         for name, value in vars(explanation.point).items()
         if name != "N" and (value or (name != "gamma" and PARAMETERS[name].default != 0))
     ]
@@ -58,7 +63,7 @@ def _quiet(explanation: "Explanation") -> str:
     fate = "neither grows nor decays" if rate >= 0 else "decays"
     stability = f"It is stable: its slowest disturbance {fate}, with the growth rate {rate:.6g}."
     reason = _MECHANISMS[explanation.mechanism]
-    if 0 in (explanation.point.rho, explanation.point.D) and explanation.mechanism != "passive":
+    if _uncoupled(explanation) and explanation.mechanism != "passive":
         reason = (
             "The cells do not drive the medium at all, and so cannot hear one another. "
             f"That counts as the mechanism {explanation.mechanism}."
@@ -68,10 +73,11 @@ def _quiet(explanation: "Explanation") -> str:
 
 def _density(explanation: "Explanation") -> str:
     critical, rho = explanation.critical_rho, explanation.point.rho
-    if critical is None or explanation.critical_frequency is None:
-        if rho == 0 or math.isinf(rho):
-            return "Its stability changes at no density between zero and infinity."
+    if critical is None:
         return f"No density changes that: it is {_stability(explanation.stable)} at every rho > 0."
+    if explanation.critical_frequency is None:
+        beside = "just above zero" if rho == 0 else "that is large but finite"
+        return f"At any density {beside} it is {_stability(not explanation.stable)}."
     side = "above" if critical > rho else "below"
     ratio = f", {critical / rho:.3g} times this one" if 0 < rho < math.inf else ""
     change = "loses its stability" if explanation.stable else "is stable"
@@ -87,6 +93,8 @@ def _rhythms(explanation: "Explanation") -> str:
     if not explanation.locked:
         if explanation.mechanism == "passive":
             return "There is no rhythm."
+        if _uncoupled(explanation):
+            return "There is no collective rhythm."
         if explanation.stable:
             return "No fully locked rhythm coexists with it. Partial synchrony is not ruled out."
         return "No rhythm locks every cell, so expect partial synchrony or an unsteady rhythm."
@@ -108,6 +116,10 @@ def _rhythm(state: Locked) -> str:
         f"  {_stability(state.stable) + ':':<10}amplitude {state.amplitude:.6g} "
         f"(medium {state.medium_amplitude:.6g}), {_pace(state.frequency)}"
     )
+
+
+def _uncoupled(explanation: "Explanation") -> bool:
+    return 0 in (explanation.point.rho, explanation.point.D)
 
 
 def _pace(frequency: float) -> str:

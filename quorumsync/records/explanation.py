@@ -27,7 +27,7 @@ class Explanation:
     growth_rate: float
     mechanism: str | None  # None if the quiet state is unstable
     critical_rho: float | None  # the nearest density at which `stable` changes
-    critical_frequency: float | None  # of the rhythm that is born there
+    critical_frequency: float | None  # of the rhythm born there; None if that is at 0 or ∞
     locked: tuple[Locked, ...]  # from the smallest amplitude to the largest
     description: str  # which theory this is
     bandwidth: float | None  # of the smoothed density, if this point needed one
