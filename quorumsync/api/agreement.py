@@ -15,22 +15,23 @@ from quorumsync.theory.locked import locked_states
 from quorumsync.theory.mechanisms import fastest_growth
 from quorumsync.theory.stability import growth_rates, quiet_is_stable, selected
 
-MOST_COMPARED = 2**16  # a larger sweep is judged from a sample of this many cells
+_MOST_COMPARED = 2**16  # a larger sweep is judged from a sample of this many cells
 _LISTED = 1000
 _AMPLITUDES = 32  # cells whose amplitude is compared
 _WORK = 3000  # in locked states of identical cells, about a millisecond each
 _VISIBLE_GROWTH = 10  # e-foldings within a run, short of which either result is fair
+_QUIET = (Phase.DEATH, Phase.INCOHERENCE)
 _RHYTHMS = (Phase.SYNCHRONIZED, Phase.UNSTEADY)
 
 REASONS = {
-    "unsettled": "had not settled",
-    "noise": "have noise, which theory leaves out",
-    "finite N": "lie where a population of N cells has another boundary",
-    "slow": "grow or decay too slowly to tell in the time simulated",
-    "coexisting": "hold a stable rhythm that coexists with the stable quiet state",
-    "carried": "kept a rhythm from the previous value of the hysteresis axis",
-    "not examined": "were not examined, to save time",
-    "unexplained": "have none of the usual reasons",
+    "unsettled": "still drifting when the time ran out",
+    "noise": "theory leaves noise out",
+    "finite N": "a population of N cells has its boundary elsewhere",
+    "slow": "growth or decay too slow to tell in the time simulated",
+    "coexisting": "a stable rhythm coexists with the stable quiet state",
+    "carried": "a rhythm kept from the previous value of the hysteresis axis",
+    "not examined": "too many differ to find the locked states of each",
+    "unexplained": "none of the usual reasons",
 }
 
 
@@ -89,8 +90,8 @@ class _Cells:
 def agreement(result: Sweep) -> dict[str, Any]:
     """Plain data: counts, the cells that differ with a reason each, and the amplitudes' error."""
     phases = result["phase"].ravel()
-    simulated = np.flatnonzero(np.isin(phases, (Phase.DEATH, Phase.INCOHERENCE, *_RHYTHMS)))
-    cells = _Cells.at(result, _sample(simulated, MOST_COMPARED))
+    simulated = np.flatnonzero(np.isin(phases, (*_QUIET, *_RHYTHMS)))
+    cells = _Cells.at(result, _sample(simulated, _MOST_COMPARED))
     agrees = cells.agree()
     differing = cells.where(~agrees)
     reasons = _reasons(differing)
@@ -179,7 +180,7 @@ def _carried(cells: _Cells) -> Bools:
     if not cells.result.config.hysteresis:
         return np.zeros(len(cells), dtype=bool)
     other_way = _Cells.at(cells.result, cells.table["flat"] ^ 1)  # direction is the last axis
-    return cells.rhythmic & ~other_way.rhythmic
+    return cells.rhythmic & np.isin(other_way.table["phase"], _QUIET)
 
 
 def _listing(cells: _Cells, reasons: Ints) -> list[dict[str, Any]]:
@@ -207,9 +208,15 @@ def _amplitudes(cells: _Cells) -> dict[str, Any]:
     if cells.result.config.population.sampling == "random":
         steady &= table["replicate"] == 0
     sample = cells.where(_sample(np.flatnonzero(steady), _AMPLITUDES))
-    errors = [
-        min(abs(state.amplitude - sample.table["amplitude"][row]) for state in states)
-        for row in range(sample.affordable())
-        if (states := sample.stable_rhythms(row))
-    ]
-    return {"amplitudes_compared": len(errors), "amplitude_error": max(errors, default=None)}
+    errors, unlocked = [], 0
+    for row in range(sample.affordable()):
+        amplitude = sample.table["amplitude"][row]
+        if states := sample.stable_rhythms(row):
+            errors.append(min(abs(state.amplitude - amplitude) for state in states))
+        else:
+            unlocked += 1
+    return {
+        "amplitudes_compared": len(errors),
+        "amplitude_error": max(errors, default=None),
+        "without_locked_state": unlocked,
+    }

@@ -14,6 +14,7 @@ from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
 from quorumsync.storage.header import FORMAT_VERSION
+from quorumsync.storage.results import Result
 
 
 def info(path: PathLike) -> dict[str, Any]:
@@ -36,23 +37,31 @@ def info(path: PathLike) -> dict[str, Any]:
         "points": points,
         "done": done,
         "finished": done == points,
-        **_setting(result.config, getattr(result, "solve_for", None)),
+        **_setting(result.config, _unused(result)),
         **details,
     }
 
 
-def _setting(config: Config, solved: str | None) -> dict[str, Any]:
+def _unused(result: Result) -> set[str]:
+    """A boundary's config has a value of the solved-for parameter, and an N even if that is ∞."""
+    if not isinstance(result, Boundary):
+        return set()
+    return {result.solve_for, "N", "noise"}  # its description gives N, and it has no noise
+
+
+def _setting(config: Config, unused: set[str]) -> dict[str, Any]:
     grid = config.grid
     axes = {
         name: {"start": axis[0], "stop": axis[-1], "num": len(axis), "scale": grid.scales[name]}
         for name, axis in grid.axes.items()
+        if name not in unused
     }
     return {
         "dist": config.population.distribution.name,
         "sampling": config.population.sampling,
         "measured": None if config.measured is None else len(config.measured),
         "axes": axes,
-        "fixed": {name: value for name, value in grid.fixed.items() if name != solved},
+        "fixed": {name: value for name, value in grid.fixed.items() if name not in unused},
     }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from quorumsync.cli.output import format_columns, printable, to_json
+from quorumsync.model.parameters import PARAMETERS
 
 _SHOWN_CELLS = 10
 Facts = dict[str, Any]
@@ -41,14 +42,15 @@ def _lines(facts: Facts) -> Iterator[str]:
     yield f"{facts['file']}: {_headline(facts)}, in format {facts['format_version']}"
     yield ""
     for name, axis in facts["axes"].items():
-        ends = f"from {_plain(axis['start'])} to {_plain(axis['stop'])}"
-        yield _line(name, f"{axis['num']:,} values {ends}{', log' * (axis['scale'] == 'log')}")
-    yield _line("fixed", _assignments(facts["fixed"]))
-    source = f"{facts['measured']:,} measured values" if facts["measured"] else facts["dist"]
-    yield _line("frequencies", f"{source}, {facts['sampling']} sampling")
+        yield _line(name, "up, then down" if name == "direction" else _axis(axis))
+    yield _line("fixed", _assignments({k: v for k, v in facts["fixed"].items() if _telling(k, v)}))
     if facts["content"] == "boundary":
         yield _line("kinds", _counts(facts["kinds"]) or "no boundary")
-        yield _line("theory", facts["description"])
+        yield ""
+        yield from textwrap.wrap(facts["description"], 100)
+        return
+    source = f"{facts['measured']:,} measured values" if facts["measured"] else facts["dist"]
+    yield _line("frequencies", f"{source}, {facts['sampling']} sampling")
     if facts["content"] == "sweep":
         options = {k: v for k, v in facts["simulation"].items() if v or k in ("seed", "early_stop")}
         yield _line("simulation", _assignments(options))
@@ -59,8 +61,20 @@ def _lines(facts: Facts) -> Iterator[str]:
         yield from _agreement(facts)
 
 
+def _axis(axis: Facts) -> str:
+    if axis["num"] == 1:
+        return _plain(axis["start"])
+    ends = f"from {_plain(axis['start'])} to {_plain(axis['stop'])}"
+    return f"{axis['num']:,} values {ends}{', log' * (axis['scale'] == 'log')}"
+
+
+def _telling(name: str, value: float) -> bool:
+    """False for an extension of the model that is switched off."""
+    return not value == PARAMETERS[name].default == 0
+
+
 def _headline(facts: Facts) -> str:
-    points = "1 point" if facts["points"] == 1 else f"{facts['points']:,} points"
+    points = _counted(facts["points"], "point")
     if facts["content"] == "trace":
         return f"a trace of {facts['times']:,} times up to {facts['duration']:.6g}"
     if facts["content"] == "boundary":
@@ -85,15 +99,18 @@ def _agreement(facts: Facts) -> Iterator[str]:
     sampled = found["compared"] < found["simulated"]
     yield from textwrap.wrap(
         f"Theory for {theory} agrees with the simulated phase in {found['agree']:,} of "
-        f"{found['compared']:,} cells ({share:g}%)"
+        f"{_counted(found['compared'], 'cell')} ({share:g}%)"
         + (f", drawn at random from the {found['simulated']:,} simulated." if sampled else "."),
         100,
     )
     if found["amplitudes_compared"]:
         yield (
-            f"In {found['amplitudes_compared']} steady rhythms, the amplitude is within "
-            f"{found['amplitude_error']:.1e} of a stable locked state of the same cells."
+            f"In {_counted(found['amplitudes_compared'], 'steady rhythm')}, the amplitude is "
+            f"within {found['amplitude_error']:.1e} of a stable locked state of the same cells."
         )
+    if found["without_locked_state"]:
+        rhythms = _counted(found["without_locked_state"], "steady rhythm")
+        yield f"For {rhythms} theory has no stable locked state: some cells may drift."
     if not found["differ"]:
         return
     yield ""
@@ -106,6 +123,10 @@ def _agreement(facts: Facts) -> Iterator[str]:
     yield from (f"  {line}" for line in table.splitlines())
     if found["differ"] > len(cells):
         yield f"  and {found['differ'] - len(cells):,} more; --format json lists up to 1,000"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _line(label: str, text: str) -> str:
