@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.special import wofz
 
+from quorumsync.model.parameters import Point
+
 
 def transform(dist, gamma, s):
     """G(s) from the textbook formulas, or from an array of frequencies."""
@@ -76,3 +78,28 @@ def arrow_eigenvalues(point, omega, growth):
     matrix[:N, :N], matrix[:N, N], matrix[N, :N] = cells, point.D, point.rho * point.D / N
     matrix[N, N] = -point.rho * point.D - point.J - 1j * point.omega0
     return np.linalg.eigvals(matrix)
+
+
+def random_point(random):
+    """A distribution's name, a unit of rate, and a point from anywhere in parameter space."""
+
+    def between(low, high):
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    def sometimes(chance, value, otherwise=0.0):
+        return value if random.random() < chance else otherwise
+
+    dist = str(random.choice(["delta", "lorentz", "uniform", "gauss", "triangular"]))
+    unit = float(random.choice([0.05, 1, 1e3]))
+    point = Point(
+        rho=sometimes(0.9, sometimes(0.4, between(1e-3, 1e4), between(0.05, 5)), np.inf),
+        D=unit * sometimes(0.3, between(0.01, 100), between(0.4, 2.5)),
+        J=unit * sometimes(0.8, between(0.003, 5)),
+        gamma=unit * between(0.02, 4) * (dist != "delta"),
+        lambda0=unit * sometimes(0.9, 1, -1),
+        omega0=unit * between(0.05, 20) * sometimes(0.7, 1, -1),
+        split=unit * sometimes(0.3, between(0.05, 3)),
+        shear=sometimes(0.3, random.uniform(-3, 3)),
+        inactive=sometimes(0.25, random.random()),
+    )
+    return dist, unit, point
