@@ -6,7 +6,7 @@ import numpy as np
 
 from quorumsync.model.arrays import Floats, Ints
 from quorumsync.model.distributions import Delta
-from quorumsync.model.samples import Sample
+from quorumsync.model.samples import Sample, Smoothed
 from quorumsync.theory.response import Response, Term
 from quorumsync.theory.roots import flattened
 
@@ -25,7 +25,7 @@ def frequency_nodes(response: Response, rows: Ints, sigma: Floats) -> Iterator[t
     for alike in _groups(plan):
         first = alike[0]
         needed = [
-            (term, detail[first], term.shape.landmarks(_resolution(detail[first])))
+            (term, detail[first], term.shape.landmarks(_resolution(term, detail[first])))
             for term, detail in zip(terms, details, strict=True)
             if detail[first]
         ]
@@ -45,7 +45,8 @@ def _finest(term: Term, response: Response, rows: Ints, sigma: Floats) -> Floats
     """The width of the term's narrowest feature."""
     damping = np.maximum(term.damping[rows] + sigma, 8 * response.grain[rows])
     singular = isinstance(term.shape, Delta | Sample) or term.shape.steps
-    return damping if singular else np.maximum(damping, term.width[rows])
+    smoothness = term.shape.sample.bandwidth if isinstance(term.shape, Smoothed) else 1
+    return damping if singular else np.maximum(damping, smoothness * term.width[rows])
 
 
 def _detail(term: Term, response: Response, rows: Ints, sigma: Floats) -> Ints:
@@ -58,9 +59,9 @@ def _detail(term: Term, response: Response, rows: Ints, sigma: Floats) -> Ints:
     return (detail * (term.weight[rows] != 0)).astype(np.int64)
 
 
-def _resolution(detail: int) -> float:
-    """For a sample, the least damping, in units of its width, that gets this `detail`."""
-    return 2.0 ** (_SHARP + 3 - detail)
+def _resolution(term: Term, detail: int) -> float:
+    """The least damping, in units of the term's width, that gets this `detail`."""
+    return 2.0 ** (_SHARP + 3 - detail) if isinstance(term.shape, Sample) else 0.0
 
 
 def _around(
