@@ -8,6 +8,7 @@ from quorumsync.model.arrays import Bools, Columns, Floats, Ints
 from quorumsync.model.phases import Phase
 
 NAMED_PHASES = (Phase.DEATH, Phase.INCOHERENCE, Phase.SYNCHRONIZED, Phase.UNSTEADY)
+PREVIEW_REACH = 0.1  # of a panel's side
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,18 @@ class Cells:
     def pending(self) -> Bools:
         """Cells with nothing to show yet."""
         return np.isin(self.phase(), (Phase.PENDING, Phase.SKIPPED))
+
+    def previewed(self) -> "Cells":
+        """With each pending cell like a finished one nearby, so that a coarse start shows early."""
+        pending = self.pending()
+        if pending.all() or not pending.any():
+            return self
+        from scipy.ndimage import distance_transform_edt
+
+        sampling = 1 / np.array(pending.shape)
+        distance, nearest = distance_transform_edt(pending, sampling, return_indices=True)
+        source = tuple(np.where(distance <= PREVIEW_REACH, nearest, np.indices(pending.shape)))
+        return Cells({name: v[source] for name, v in self.data.items()}, self.interpolated)
 
     def failed(self) -> Bools:
         return np.any(self.data["phase"] == Phase.FAILED, axis=-1)

@@ -132,16 +132,17 @@ def _draw_map(
     x.fit(ax, "x")
     y.fit(ax, "y")
     background: Any = palette.GREY
+    shown = cells.previewed()
     if layer.name == "mechanism":
         if panel.theory.mechanisms is not None:
             draw_regions(canvas, ax, panel.theory.mechanisms)
     elif layer.colours is None:
         classes = {phase: (phase.label, palette.PHASE_COLOURS[phase]) for phase in NAMED_PHASES}
-        draw_classes(canvas, ax, x.edges, y.edges, layer.values(cells), classes)
+        draw_classes(canvas, ax, x.edges, y.edges, layer.values(shown), classes)
     else:
-        values = layer.values(cells)
+        values = layer.values(shown)
         draw_mesh(ax, x.edges, y.edges, values, norm=layer.colours.norm, cmap=layer.colours.cmap)
-        if np.any(np.isnan(values) & np.isin(cells.phase(), NAMED_PHASES)):
+        if np.any(np.isnan(values) & np.isin(shown.phase(), NAMED_PHASES)):
             rhythmic = layer.name in ("frequency", "period")
             canvas.key("no rhythm" if rhythmic else "no value", Patch(color=palette.BLANK))
         if np.mean(np.isnan(values)) < 0.3 and layer.name not in ("frequency", "period"):

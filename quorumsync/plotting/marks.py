@@ -17,7 +17,7 @@ from quorumsync.plotting.cells import Cells
 _VECTOR_LIMIT = 300  # more shapes than this are stored as pixels, to keep vector files small
 _PANEL_POINTS = 170  # roughly the side of a panel, for sizing a mark to its cell
 
-PENDING: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.6", "hatch": "xxxx"}
+PENDING: dict[str, Any] = {"facecolor": (1, 1, 1, 0.4), "edgecolor": "0.6", "hatch": "xxx"}
 FAILED: dict[str, Any] = {"marker": "X", "color": palette.VERMILION, "markeredgecolor": "white"}
 # Slow cells lie along the boundaries, so this must show from under a black or a white curve.
 _UNSETTLED: dict[str, Any] = {"marker": "o", "color": palette.MAGENTA, "markeredgecolor": "white"}

@@ -86,6 +86,15 @@ def test_pending_failed_and_unsettled_cells_are_marked_and_named():
     assert "8 of 9 points" in caption(figure)
 
 
+def test_a_pending_cell_borrows_the_colour_of_a_near_finished_one_and_stays_marked():
+    result = made_up(rho="1:40:40", D="1:40:40")
+    erase(result, np.s_[:, 1:], Phase.PENDING)
+    ax = panels(plot(result))[0]
+    assert value_at(ax, 3, 7) == value_at(ax, 1, 7) == 17
+    assert covers(labelled(ax, "pending")[0], 3, 7)
+    assert value_at(ax, 10, 7) is np.ma.masked
+
+
 def test_clean_result_has_no_caveat_in_its_legend():
     assert not {"pending", "failed", "unsettled", "no value"} & set(keys(plot(made_up(**PLANE))))
 
