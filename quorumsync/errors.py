@@ -1,4 +1,8 @@
-"""The failures that we expect. Each message names the cause and the fix."""
+"""The failures that we expect, and warnings. Each message names the cause and the fix."""
+
+import os
+import sys
+import warnings
 
 
 class QuorumsyncError(Exception):
@@ -7,3 +11,11 @@ class QuorumsyncError(Exception):
 
 class InputError(QuorumsyncError, ValueError):
     """A config, flag, argument or file is wrong."""
+
+
+def warn(text: str) -> None:
+    """A Python warning, at the line outside this package that led to it."""
+    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, stacklevel=level)

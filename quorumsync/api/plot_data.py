@@ -12,11 +12,12 @@ import numpy as np
 
 from quorumsync.api.plot_options import Data
 from quorumsync.api.plot_scene import axis_of
+from quorumsync.config.cells import is_missing
 from quorumsync.config.entries import prefixed
 from quorumsync.config.grid import Grid
 from quorumsync.config.keys import folded, known_key
 from quorumsync.config.scalars import choice, number
-from quorumsync.errors import InputError
+from quorumsync.errors import InputError, warn
 from quorumsync.model.arrays import Bools, Columns, Floats
 from quorumsync.model.parameters import PARAMETERS
 from quorumsync.plotting.cells import NAMED_PHASES, reciprocal
@@ -122,7 +123,7 @@ def _phase_codes(cells: Iterable[Any], place: Callable[[int], str]) -> Floats:
     codes = []
     for row, cell in enumerate(map(str, cells)):
         with prefixed(place(row)):
-            blank = folded(cell) in ("", "nan", "na", "none")
+            blank = is_missing(cell.strip())
             codes.append(np.nan if blank else _PHASES[choice(cell, _PHASES, _PHASE_ALIASES)])
     return np.array(codes, dtype=float)
 
@@ -159,7 +160,7 @@ def require(measured: Measurements, *names: str) -> None:
             )
 
 
-def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid, notes: list[str]) -> None:
+def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid) -> None:
     """Give each panel the rows whose other parameters lie nearest to its own."""
     axes = [axis for axis in (scene.x, scene.y) if axis is not None]
     require(measured, *(axis.name for axis in axes))
@@ -198,7 +199,8 @@ def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid, notes: li
             f"{measured.source}: nothing to draw: {', and '.join(missing) or 'it has no rows'}."
             " Bring a column into the model's units with --data-scale, or choose another --at."
         )
-    notes += [f"{measured.source}: {text}: not drawn." for text in missing]
+    for text in missing:
+        warn(f"{measured.source}: {text}: not drawn.")
 
 
 def _matches(columns: Columns, grid: Grid, name: str, value: float) -> Bools:

@@ -33,7 +33,7 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     scene.variables = view.variables or _default_variables(scene, measured)
     scene.show_skipped = view.show_skipped
     if measured is not None:
-        assign_to_panels(measured, scene, result.config.grid, notes)
+        assign_to_panels(measured, scene, result.config.grid)
     if canvas.borrowed is not None:
         _check_one_panel(scene, view)
     folds = scene.carried is not None and scene.y is not None if view.folds is None else view.folds

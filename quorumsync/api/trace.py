@@ -1,7 +1,6 @@
 """`quorumsync.trace`."""
 
 import math
-import warnings
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Config
-from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.errors import InputError, QuorumsyncError, warn
 from quorumsync.model.arrays import Columns
 from quorumsync.records.trace import Trace
 from quorumsync.simulation.steps import check_steps
@@ -38,7 +37,7 @@ def trace(
         raise InputError(f"duration: {duration!r} is not a positive time. Give one, such as 200.")
     population, settings = checked.population, checked.settings
     for caution in check_steps(points, population, settings):
-        warnings.warn(caution, stacklevel=2)
+        warn(caution)
 
     from quorumsync.simulation.record import record
     from quorumsync.simulation.run import simulate

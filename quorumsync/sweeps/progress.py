@@ -1,11 +1,10 @@
 """How a running sweep speaks: not at all, or on a stream that its caller chose."""
 
 import time
-import warnings
-from pathlib import Path
 from typing import Any, TextIO
 
-_PACKAGE = str(Path(__file__).parent.parent)
+from quorumsync.errors import warn
+
 _FIRST_LINE, _LONGEST_SILENCE = 2.0, 60.0  # seconds
 
 
@@ -16,7 +15,7 @@ class Reporter:
         pass
 
     def warn(self, text: str) -> None:
-        warnings.warn(text, stacklevel=_callers_level())
+        warn(text)
 
     def start(self, label: str, done: int, total: int, cost: float) -> None:
         """A round begins: `done` of its `total` points are there, and the rest will `cost` this."""
@@ -26,16 +25,6 @@ class Reporter:
 
     def end(self) -> None:
         """The round is over, finished or not."""
-
-
-def _callers_level() -> int:
-    """The `stacklevel` of the first frame outside this package."""
-    import inspect
-
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    return level
 
 
 class Progress(Reporter):

@@ -175,7 +175,8 @@ def test_measurements_on_a_line_are_scaled_with_their_error_bars(tmp_path):
     path.write_text("Density;D;Period (min);period_sd\n10;2;0,2;0,01\n20;2;0,1;0,02\n10;3;9;1\n")
     result = made_up(rho=[1, 2, 3], D=[2, 3])
     options = {"at": {"D": 2}, "data": path, "data_scale": {"period": 60, "rho": 0.1}}
-    period, frequency = panels(plot(result, variable=["period", "frequency"], **options))
+    with pytest.warns(UserWarning, match="1 of 3 rows were measured at other"):
+        period, frequency = panels(plot(result, variable=["period", "frequency"], **options))
     np.testing.assert_allclose(points(period).get_offsets(), [[1, 12], [2, 6]])
     bars = period.containers[0].lines[2][0].get_segments()
     np.testing.assert_allclose(bars, [[[1, 11.4], [1, 12.6]], [[2, 4.8], [2, 7.2]]])
