@@ -116,7 +116,9 @@ class Table:
         names = list(filter(self.is_numeric, self.names)) or self.names
         if len(names) == 1:
             return names[0]
-        likely = (self._measured_columns() or names)[0]
+        likely = min(  # whole numbers are more often labels than measurements
+            self._measured_columns() or names, key=lambda name: "".join(self.text(name)).isdigit()
+        )
         raise InputError(
             f"{self.source}: several columns hold numbers: {_listed(names)}. "
             f'Choose one with frequencies.column, such as column = "{likely}".'
