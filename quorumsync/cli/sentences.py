@@ -10,6 +10,7 @@ from quorumsync.model.parameters import PARAMETERS
 if TYPE_CHECKING:
     from quorumsync.records.explanation import Explanation
 
+_UNSTABLE_SHOWN = 3  # near D = λ0, each cell of a sample has a tiny state of its own
 _STATES = {
     "death": "amplitude death, in which every cell rests",
     "incoherence": "incoherence, in which cells oscillate but their phases cancel",
@@ -36,7 +37,7 @@ def sentences(explanation: "Explanation") -> str:
         _density(explanation),
     ]
     lines = [_wrapped(paragraph) + "\n" for paragraph in paragraphs]
-    lines += [_wrapped(_rhythms(explanation)), *map(_rhythm, explanation.locked[::-1])]
+    lines += [_wrapped(_rhythms(explanation)), *_listed(explanation.locked)]
     return "\n".join(lines) + "\n"
 
 
@@ -109,6 +110,15 @@ def _rhythms(explanation: "Explanation") -> str:
     if stable == 1:
         return "The cells can lock to one stable rhythm:"
     return f"{some} coexist, so the start decides which is seen:"
+
+
+def _listed(states: tuple[Locked, ...]) -> list[str]:
+    """The largest first."""
+    hidden = [state for state in states if not state.stable][:-_UNSTABLE_SHOWN]
+    lines = [_rhythm(state) for state in reversed(states) if state not in hidden]
+    if hidden:
+        lines.append(f"  and {len(hidden)} more unstable; --format json lists them")
+    return lines
 
 
 def _rhythm(state: Locked) -> str:

@@ -1,4 +1,4 @@
-"""Why a population is quiet (locked-states.md, "Why a population is quiet")."""
+"""Why a population is quiet (explain.md, "The four mechanisms")."""
 
 import numpy as np
 

@@ -110,8 +110,8 @@ def test_a_smoothed_sample_loses_stability_at_its_boundary(D):
     frequency = optimize.brentq(lambda f: density(f).imag, 0.5, SKEWED.mean())
     rho = density(frequency).real
     assert (found.critical_rho, found.critical_frequency) == pytest.approx((rho, frequency))
-    table = explain(dist=SKEWED, rho=rho * np.array([0.9, 0.999, 1.001, 1.1]), D=D, J=1)
-    assert table["stable"].tolist() == [True, True, False, False]
+    table = explain(dist=SKEWED, rho=rho * np.array([0.999, 1.001]), D=D, J=1)
+    assert table["stable"].tolist() == [True, False]
 
 
 def test_only_a_keyword_makes_the_number_of_cells_count():

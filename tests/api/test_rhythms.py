@@ -55,3 +55,18 @@ def test_the_start_decides_between_two_stable_rhythms():
     for start, expected in (("small", (0.096187, 0.275988)), ("in-phase", (0.709741, 0.058239))):
         result = quorumsync.sweep(**point, initial=start)
         assert (result["amplitude"], result["frequency"]) == pytest.approx(expected, abs=1e-4)
+
+
+def test_forty_thousand_cells_still_swing_where_no_state_is_stable():
+    point = {"dist": "uniform", "gamma": 0.8, "rho": 3, "D": 0.8, "J": 0, "N": 40_000}
+    result = quorumsync.sweep(**point, transient=300, measure=500)
+    assert result["phase"] == Phase.UNSTEADY
+    assert result["amplitude"] == pytest.approx(0.2, abs=0.04)
+    assert result["amplitude_std"] == pytest.approx(0.12, abs=0.025)
+
+
+def test_the_swings_of_incoherence_fall_as_the_root_of_size():
+    N = [100, 1000, 10_000]
+    result = quorumsync.sweep(dist="uniform", gamma=0.6, rho=0.5, D=0.4, J=0.5, N=N)
+    slope = np.polyfit(np.log(N), np.log(result["amplitude_std"]), 1)[0]
+    assert slope == pytest.approx(-0.5, abs=0.05)

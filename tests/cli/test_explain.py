@@ -49,6 +49,15 @@ def test_a_point_is_told_in_sentences(explain, flags, phrases):
     assert [phrase for phrase in phrases if phrase not in text] == []
 
 
+def test_a_crowd_of_unstable_states_is_counted_and_not_listed(explain):
+    flags = "--dist uniform --gamma 0.5 --N 12 --rho 1 --D 1 --J 0.5"
+    found = json.loads(explain(f"{flags} --format json").stdout)["locked"]
+    unstable = sum(not state["stable"] for state in found)
+    text = explain(flags).stdout
+    assert (text.count("  stable: "), text.count("  unstable: ")) == (1, 3)
+    assert f"and {unstable - 3} more unstable" in text
+
+
 def test_json_has_the_promised_keys(explain):
     found = json.loads(explain(f"{HYSTERETIC} --rho 0.06 --format json").stdout)
     assert (found["quiet_state"], found["stable"], found["mechanism"]) == ("death", False, None)
