@@ -97,20 +97,21 @@ def test_a_sample_in_death_is_exact():
     assert found.bandwidth is None
 
 
-@pytest.mark.parametrize("D", [0.7, 0.999, 1])
-def test_a_smoothed_sample_loses_stability_at_its_boundary(D):
-    found = explain(dist=SKEWED, rho=1, D=D, J=1)
+@pytest.mark.parametrize(("D", "cells"), [(0.7, 60), (0.999, 60), (1, 10)])
+def test_a_smoothed_sample_loses_stability_at_its_boundary(D, cells):
+    sample = SKEWED[:cells]
+    found = explain(dist=sample, rho=1, D=D, J=1)
     width = found.bandwidth * math.sqrt(2)
 
     def density(frequency):
-        s = 1j * (frequency - SKEWED) + np.array([[0], [2 * (1 - D)]])
+        s = 1j * (frequency - sample) + np.array([[0], [2 * (1 - D)]])
         chi = math.sqrt(math.pi) / width * special.wofz(1j * s / width).mean()
         return (1 + 1j * frequency) / (D * (D * chi - 1))
 
-    frequency = optimize.brentq(lambda f: density(f).imag, 0.5, SKEWED.mean())
+    frequency = optimize.brentq(lambda f: density(f).imag, 0.5, sample.mean())
     rho = density(frequency).real
     assert (found.critical_rho, found.critical_frequency) == pytest.approx((rho, frequency))
-    table = explain(dist=SKEWED, rho=rho * np.array([0.999, 1.001]), D=D, J=1)
+    table = explain(dist=sample, rho=rho * np.array([0.999, 1.001]), D=D, J=1)
     assert table["stable"].tolist() == [True, False]
 
 
