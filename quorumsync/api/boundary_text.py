@@ -69,10 +69,10 @@ def no_boundary(point: Point, problem: Problem, axes: dict[str, Floats]) -> str:
     if len(distinct) == 1:
         return f"No boundary {searched}: {distinct[0]} fills the range{why}."
     varied = [axis for axis, values in axes.items() if len(values) > 1]
-    parts = [
-        f"{state} fills the range at {', '.join(_span(axis, points[axis][states == state]) for axis in varied)}"
-        for state in distinct
-    ]
+    parts = []
+    for state in distinct:
+        where = ", ".join(_span(axis, points[axis][states == state]) for axis in varied)
+        parts.append(f"{state} fills the range at {where}")
     return f"No boundary {searched}: {'; '.join(parts)}."
 
 

@@ -1,4 +1,4 @@
-"""The linear response χ(μ) of quiet cells, for many points at once (theory.md, eqs. 8 and 15)."""
+"""The linear response χ(μ) of quiet cells, for many points at once (theory.md, eqs. 8, 15, 16)."""
 
 from collections.abc import Iterator
 from copy import copy

@@ -93,7 +93,7 @@ def test_the_unit_of_time_does_not_matter(solve_for, unit):
 def test_stability_changes_at_the_crossings_and_nowhere_else(solve_for, seed):
     random = np.random.default_rng([SOLVABLE.index(solve_for), seed])
     dist, unit, point = random_point(random)
-    if dist == "uniform" and point.D < unit:  # its growth can be too slow for brute force
+    if dist == "uniform" and unit > point.D:  # its growth can be too slow for brute force
         dist = "triangular"
     found = crossings(point, Population(DISTRIBUTIONS[dist]), solve_for)
     found = [crossing for crossing in found if crossing.kind != "hopf"]
