@@ -93,4 +93,6 @@ def winding(response: Response, rows: Ints, sigma: Floats | None = None) -> Wind
     distance, b = np.ones(len(rows)), np.full(len(rows), np.nan)
     distance[line[nearest]], b[line[nearest]] = np.abs(value[nearest]), found.b[nearest]
     distance = np.maximum(distance / (1 + distance), 1e-100)
+    # With more than a mirrored pair of modes unstable, the next one to cross is no boundary.
+    distance[count > 2] = 1
     return Winding(count, np.where(count > 0, distance, -distance), b, found, value)

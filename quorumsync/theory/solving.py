@@ -166,7 +166,10 @@ def _solve_by_scan(points: Columns, problem: Problem) -> Solution:
     line, nodes = flattened(np.arange(len(points["D"])), _scan_nodes(points, problem))
     at_nodes = margin(line, nodes)
     wide = scan(margin, line, nodes, at_nodes, zooms=3)
-    found = narrowed(margin, wide, 1e-13 * np.maximum(np.abs(wide.left), np.abs(wide.right)))
+    size = np.maximum(np.abs(wide.left), np.abs(wide.right))
+    # A sample's jump at D = λ0 is no root, and is dear to look into.
+    jump = problem.sampled & (wide.right - wide.left < 2 * _NEAR_HOPF[0] * size)
+    found = narrowed(margin, wide, np.where(jump, size, 1e-13 * size))
     b = evaluate(found.rows, np.where(found.rising, found.right, found.left))[1]
     unit = _unit(points, problem.solve_for)[0][found.rows, 0]
     value = np.where(np.abs(found.root) < 1e-12 * unit * (problem.limits[0] < 0), 0, found.root)
