@@ -1,5 +1,6 @@
 """The `quorumsync` command: finds the subcommand, and turns failures into exit statuses."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -56,4 +57,10 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Greek letters on a legacy console
-    main(prog_name="quorumsync")
+    # Importing Numba makes very many objects that all stay alive. Searching them for garbage,
+    # as they are made and again at exit, would be a third of a small sweep's time.
+    gc.set_threshold(100_000)
+    try:
+        main(prog_name="quorumsync")
+    finally:
+        gc.freeze()
