@@ -1,4 +1,4 @@
-"""How a sweep's time and memory grow. Start-up is left out: these call the Python function."""
+"""How a sweep's time and memory grow. `sweeping` calls the function, and so leaves out start-up."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 import quorumsync
 from benchmarks import job
-from benchmarks.timing import Row, at_least, peak_megabytes, seconds, sweep_command, versus
+from benchmarks.timing import Row, at_least, call, peak_megabytes, seconds, sweep_command, versus
 
 
 def sweeping(size: int, threads: int = 1, **changes: Any) -> partial:
@@ -18,6 +18,9 @@ def rows() -> Iterator[Row]:
     one, two = seconds(sweeping(job.SIZE), sweeping(job.SIZE, threads=2))
     yield at_least("Two threads against one", one / two, 1.85, f"{two:.2f} s against {one:.2f} s")
 
+    commands = (sweep_command(job.keys(dist=d), "--threads", "1") for d in ("lorentz", "uniform"))
+    processes = (partial(call, command) for command in commands)
+    yield versus("Lorentzian against uniform, whole process", 2, *processes, repeats=3)
     for early_stop in (True, False):
         suffix = "" if early_stop else ", early_stop = false"
         plane = partial(sweeping, 128, early_stop=early_stop)
