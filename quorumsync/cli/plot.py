@@ -81,6 +81,7 @@ def command(file: str, output: str | None, **options: Any) -> None:
         output = str(Path(file).with_suffix(".png")) if Path(file).name else "results.png"
     with warnings.catch_warnings(record=True) as remarks:  # such as a glyph that the font lacks
         warnings.simplefilter("default", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
         picture = make_picture(file, output=output, **options)
     picture.notes.extend(dict.fromkeys(f"warning: {remark.message}" for remark in remarks))
     width = max((len(name) for name, _ in picture.summary), default=0)
