@@ -1,6 +1,7 @@
 """Shapes of the frequency distribution, with zero mean and unit width (theory.md, section 2)."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,25 @@ from quorumsync.model.arrays import Complexes, Floats
 JUST_RIGHT_OF_AXIS = 1e-150
 
 
+@dataclass(frozen=True)
+class Peak:
+    """One flank of an infinite peak of the density (theory.md, section 2).
+
+    Within x < `reach` of `omega` lies the fraction `mass` · (x / `reach`)^`power` of the cells.
+    """
+
+    omega: float
+    up: int  # +1 if the flank is above `omega`, and −1 if it is below
+    power: float  # between 0 and 1
+    reach: float
+    mass: float
+
+    def heading(self, angle: Floats) -> Complexes:
+        """The direction in which G grows without bound, as s − iω vanishes at this `angle`."""
+        turn = (self.power - 1) * (angle + self.up * np.pi / 2)
+        return 1j * self.up * self.mass * np.exp(1j * turn)
+
+
 class Distribution(ABC):
     """A shape at Γ = 1. The parameters `gamma` and `split` stretch and double it."""
 
@@ -17,6 +37,7 @@ class Distribution(ABC):
     # Where the density jumps at an end of its range, as (ω, +1 for up or −1 for down).
     # G has a logarithmic singularity there.
     steps: tuple[tuple[float, int], ...] = ()
+    peaks: tuple[Peak, ...] = ()
 
     @abstractmethod
     def quantile(self, p: Floats) -> Floats:

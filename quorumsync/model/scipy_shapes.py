@@ -1,21 +1,32 @@
 """Any continuous distribution of `scipy.stats` as a shape (theory.md, section 2)."""
 
+import math
 import warnings
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from quorumsync.errors import InputError
-from quorumsync.model.arrays import Complexes, Floats
-from quorumsync.model.distributions import JUST_RIGHT_OF_AXIS, Distribution
+from quorumsync.model.arrays import Bools, Complexes, Floats
+from quorumsync.model.distributions import JUST_RIGHT_OF_AXIS, Distribution, Peak
 
 _ORDER = 12
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1)).T
 _MASS_ERROR = 1e-12  # of one panel
 _MOST_PANELS = 2000
+
+
+class _Panels(NamedTuple):
+    """Intervals of ω. Their ends are measured from `origin`, so that they can crowd towards it."""
+
+    origin: Floats
+    left: Floats
+    right: Floats
+    density: Floats  # over (panel, Gauss node)
+    spike: Bools  # where the density seems to be infinite, but is no `Peak`
 
 
 class ScipyShape(Distribution):
@@ -44,11 +55,17 @@ class ScipyShape(Distribution):
         self.width = float(deviation if np.isfinite(deviation) else (upper - lower) / 2)
         if not (np.isfinite(self.centre) and 0 < self.width < np.inf):
             raise InputError("dist: the distribution has no finite width. Check its arguments.")
-        ends = (np.array(frozen.support(), float) - self.centre) / self.width
+        low, high = map(float, frozen.support())
+        flanks = (low, 1), (float(median), -1), (float(median), 1), (high, -1)
+        found = (self._flank(place, up) for place, up in flanks if math.isfinite(place))
+        self.peaks = tuple(peak for peak in found if peak)
+        ends = (np.array([low, high]) - self.centre) / self.width
         self.steps = tuple(
             (float(end), up)
             for end, up in zip(ends, (1, -1), strict=True)
-            if np.isfinite(end) and self._density(end + up * 1e-12) > 1e-3
+            if np.isfinite(end)
+            and self._density(end + up * 1e-12) > 1e-3
+            and not any(peak.omega == end for peak in self.peaks)
         )
         self._ends = ends
 
@@ -60,8 +77,14 @@ class ScipyShape(Distribution):
 
     def transform(self, s: Complexes) -> Complexes:
         flat = np.ravel(s) + JUST_RIGHT_OF_AXIS
+        if self._panels.spike.any() and (flat.real < 1e-6).any():
+            place = self.centre + self.width * self._panels.left[self._panels.spike][0]
+            raise InputError(
+                f"dist: the density has a peak at {place:.6g} that is too sharp for the theory of "
+                "incoherence. Keep D above lambda0, or give a sample of it, such as dist.rvs(1000)."
+            )
         G = np.empty(flat.size, complex)
-        block = 2**16 // self._panels[1].size + 1
+        block = 2**16 // self._panels.density.size + 1
         for start in range(0, flat.size, block):
             G[start : start + block] = self._integrate(flat[start : start + block])
         return G.reshape(np.shape(s))
@@ -74,20 +97,48 @@ class ScipyShape(Distribution):
         tail = np.array([1e-4, 1e-3, 4e-3, 0.012])
         quantiles = self.quantile(np.concatenate([tail, np.linspace(0, 1, 41)[1:-1], 1 - tail]))
         evenly = np.linspace(quantiles[len(tail) - 1], quantiles[-1], 24)
-        return np.unique(np.concatenate([quantiles, evenly, [end for end, _ in self.steps]]))
+        singular = [end for end, _ in self.steps] + [peak.omega for peak in self.peaks]
+        return np.unique(np.concatenate([quantiles, evenly, singular]))
 
     def _density(self, omega: Floats) -> Floats:
         with np.errstate(all="ignore"):
             density = self.width * self.frozen.pdf(self.centre + self.width * omega)
         return np.nan_to_num(density, posinf=0)
 
+    def _flank(self, place: float, up: int) -> Peak | None:
+        """The power law with which the density becomes infinite on one side of `place`, if any."""
+        distance = 1e-8 * math.sqrt(self.width * (self.width + abs(place))) * np.array([1, 16])
+        beside = place + up * distance
+        distance = np.abs(beside - place)
+        with warnings.catch_warnings(action="ignore"):
+            beyond = self.frozen.cdf if up > 0 else self.frozen.sf
+            mass = beyond(beside) - beyond(place)
+            near, far = distance * self.frozen.pdf(beside) / mass
+        if not (0 < near < 1 - 1e-5 and abs(far - near) < 0.05 * (1 - near)):
+            return None
+        # The digits beyond these are noise, and a power of exactly ½ is both common and marginal.
+        power = round(float(near), 6)
+        omega = (place - self.centre) / self.width
+        # The rim must be a float, or the panels on its two sides would not quite meet.
+        reach = float(abs(omega + up * distance[0] / self.width - omega))
+        share = float(mass[0] * (reach * self.width / distance[0]) ** power)
+        return Peak(omega, up, power, reach, share)
+
     @cached_property
-    def _panels(self) -> tuple[Floats, Floats]:
-        """The panels' edges, and the density at each panel's Gauss nodes."""
+    def _panels(self) -> _Panels:
+        parts = [self._fitted_panels(), *map(_peak_panels, self.peaks)]
+        return _Panels(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _fitted_panels(self) -> _Panels:
+        """Panels that are halved until a polynomial fits. They leave out the reach of each peak."""
         with warnings.catch_warnings(action="ignore"):
             edges = self.quantile(np.array([1e-12, 1e-6, 0.01, 0.5, 0.99, 1 - 1e-6, 1 - 1e-12]))
         edges[[0, -1]] = np.where(np.isfinite(self._ends), self._ends, edges[[0, -1]])
-        edges = np.unique(edges[np.isfinite(edges)])
+        for peak in self.peaks:
+            edges = edges[np.abs(edges - peak.omega) > 2 * peak.reach]
+        rims = [peak.omega + peak.up * peak.reach for peak in self.peaks]
+        edges = np.union1d(edges[np.isfinite(edges)], rims)
+        places = np.array([peak.omega for peak in self.peaks])
         while True:
             half = np.diff(edges) / 2
             middle = edges[:-1] + half
@@ -95,26 +146,47 @@ class ScipyShape(Distribution):
             mass, fitted = np.diff(self.cdf(edges)), half * (density @ _WEIGHTS)
             unresolved = half * np.abs(density @ _TO_SERIES)[:, -2:].sum(1)
             rough = (unresolved > _MASS_ERROR) | (np.abs(fitted - mass) > 1e-7)
+            # Close to a peak, whatever roughness a short panel still has is rounding in ω.
+            to_peak = np.abs(middle[:, None] - places).min(1, initial=np.inf)
+            outside = to_peak > half
+            rough = np.where(to_peak < 1e-3, half > to_peak / 4, rough) & outside
             splittable = half > 1e-12 * (1 + np.abs(middle) + abs(self.centre) / self.width)
             if not (rough & splittable).any() or len(edges) > _MOST_PANELS:
-                # Next to an infinite density no polynomial fits, but the mass is still known.
-                density[rough] = (mass / (2 * half))[rough, None]
-                return edges, density
+                break
             edges = np.union1d(edges, middle[rough & splittable])
+        density[rough] = (mass / (2 * half))[rough, None]  # no polynomial fits, but the mass does
+        # The shortest panels lie at jumps and spikes. Only a spike stands above both its sides.
+        sides = self._density(middle[:, None] + np.array([-1e-8, 1e-8])).max(1)
+        spike = (half < 1e-10) & (density.max(1) > 1.05 * sides)
+        parts = np.zeros_like(half), edges[:-1], edges[1:], density, spike
+        return _Panels(*(part[outside] for part in parts))
 
     def _integrate(self, s: Complexes) -> Complexes:
-        edges, density = self._panels
-        half = np.diff(edges) / 2
-        position = (-1j * s[:, None] - (edges[:-1] + half)) / half  # in each panel's own units
+        origin, left, right, density, _ = self._panels
+        offset, half = s[:, None] - 1j * origin, (right - left) / 2
+        position = (-1j * offset - (left + half)) / half  # in each panel's own units
         near = np.abs(position) < 2
         distant = np.where(near, 2, position)[:, :, None]
         parts = (density * _WEIGHTS / (distant - _NODES)).sum(2)
         target, panel = np.nonzero(near)
-        logarithm = np.log(s[target] - 1j * edges[panel]) - np.log(
-            s[target] - 1j * edges[panel + 1]
-        )
+        to_ends = offset[near] - 1j * np.array([left[panel], right[panel]])
+        # Exactly on an edge, the logarithm would magnify the slight jump between the two fits.
+        to_ends += (to_ends.imag == 0) * np.spacing(np.abs(s.imag[target]))
+        logarithm = np.log(to_ends[0]) - np.log(to_ends[1])
         parts[near] = _cauchy_integral(density[panel] @ _TO_SERIES, position[near], logarithm)
         return -1j * parts.sum(1)
+
+
+def _peak_panels(peak: Peak) -> _Panels:
+    """Panels that halve towards the peak, to far nearer than a float can come to it."""
+    outer = 0.5 ** np.arange(52)
+    inner = np.append(outer[1:], 0)
+    x = (outer + inner)[:, None] / 2 + peak.up * (outer - inner)[:, None] / 2 * _NODES
+    density = peak.power * x ** (peak.power - 1)
+    density[-1] = outer[-1] ** (peak.power - 1)  # the mean
+    left, right = np.sort(peak.up * peak.reach * np.array([inner, outer]), axis=0)
+    origin = np.full(len(outer), peak.omega)
+    return _Panels(origin, left, right, density * peak.mass / peak.reach, np.zeros(len(x), bool))
 
 
 def _cauchy_integral(series: Floats, t: Complexes, logarithm: Complexes) -> Complexes:

@@ -44,7 +44,7 @@ def _groups(keys: Ints) -> list[Ints]:
 def _finest(term: Term, response: Response, rows: Ints, sigma: Floats) -> Floats:
     """The width of the term's narrowest feature."""
     damping = np.maximum(term.damping[rows] + sigma, 8 * response.grain[rows])
-    singular = isinstance(term.shape, Delta | Sample) or term.shape.steps
+    singular = isinstance(term.shape, Delta | Sample) or term.shape.steps or term.shape.peaks
     smoothness = term.shape.sample.bandwidth if isinstance(term.shape, Smoothed) else 1
     return damping if singular else np.maximum(damping, smoothness * term.width[rows])
 
@@ -67,7 +67,7 @@ def _resolution(term: Term, detail: int) -> float:
 def _around(
     term: Term, detail: int, landmarks: Floats, response: Response, rows: Ints, sigma: Floats
 ) -> Floats:
-    """The term's landmarks, then ladders out to the reach and in from each step of the density."""
+    """The term's landmarks, then ladders out to the reach and away from each step and peak."""
     centre, width = term.centre[rows, None], term.width[rows, None]
     nearest = _finest(term, response, rows, sigma)[:, None] / 4
     furthest = np.maximum(1.5 * response.reach[rows, None], 8 * nearest)
@@ -76,6 +76,8 @@ def _around(
     nodes = [inside, inside[:, :1] - outward, inside[:, -1:] + outward]
     for omega, up in term.shape.steps if detail == _SHARP else ():
         nodes.append(centre + width * omega + up * _ladder(nearest, width / 20, 8))
+    for peak in term.shape.peaks if detail == _SHARP else ():
+        nodes.append(centre + width * peak.omega + peak.up * _ladder(nearest, width / 20, 28))
     return np.hstack(nodes)
 
 

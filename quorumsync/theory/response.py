@@ -45,6 +45,12 @@ class Term:
             edge = (np.abs(s.imag - omega * width) <= grain) & (s.real <= grain)
             if edge.any():
                 infinite = infinite + 1j * up * weight * edge
+        for peak in self.shape.peaks if self.sharpest else ():
+            offset = s - 1j * peak.omega * width
+            distance = np.abs(offset)
+            if (near := distance <= 3 * grain).any():  # a detour in three nodes, as round a pole
+                angle = np.angle(offset) * (distance > grain)
+                infinite = infinite + weight * peak.heading(angle) * near
         s.real /= width
         s.imag /= width
         return weight / width * self.shape.transform(s), infinite
@@ -54,8 +60,8 @@ class Response:
     """The quiet state of each of `points`, as the medium sees it.
 
     Frequencies closer than `grain` cannot be told apart in floating point. Within that distance
-    of a pole or a logarithmic singularity, χ takes the value that it has on a small detour to
-    the right of it, so a path along the imaginary axis winds as the argument principle needs.
+    of a pole or another singularity, χ takes the value that it has on a small detour to the
+    right of it, so a path along the imaginary axis winds as the argument principle needs.
     """
 
     def __init__(self, points: Columns, humps: list[Hump]) -> None:
@@ -93,6 +99,22 @@ class Response:
                 chi[k] += finite
                 infinite[k] += direction
         return (self.D * self.coupled)[rows] * (chi + infinite * (_INFINITE / grain)) - 1
+
+    def on_detour(self, rows: Ints, b: Floats, gain: Complexes) -> Bools:
+        """Whether the neutral mode ib belongs to a singularity of χ, where `gain` is infinite.
+
+        Beside a peak the gain runs out along a ray. If the medium's own phase is that of the ray,
+        the two meet at infinity, and any nearer meeting is the error of the peak's fit.
+        """
+        found = np.abs(gain) * self.grain[rows] >= 1e-4 * self.D[rows]
+        for term in self.terms:
+            for peak in term.shape.peaks if term.sharpest else ():
+                ray = term.weight[rows] * peak.heading(np.array(peak.up * np.pi / 2))
+                width = term.width[rows]
+                offset = term.damping[rows] + 1j * (b - term.centre[rows] - peak.omega * width)
+                beside = (np.abs(offset) < 10 * peak.reach * width) & (ray != 0)
+                found |= beside & (np.abs(np.angle(gain * ray.conj())) < 1e-7)
+        return found
 
     def _terms(self, hump: Hump, points: Columns) -> Iterator[Term]:
         A = self.D - hump.sign * points["lambda0"]

@@ -10,7 +10,7 @@ from quorumsync.model.parameters import PARAMETERS
 from quorumsync.model.population import Population
 from quorumsync.model.samples import Sample
 from quorumsync.theory.humps import has_spread
-from quorumsync.theory.nyquist import NOISE, dilution, real_axis_crossings, winding, zeros
+from quorumsync.theory.nyquist import NOISE, Zeros, dilution, real_axis_crossings, winding, zeros
 from quorumsync.theory.response import Response
 from quorumsync.theory.roots import flattened, narrowed, scan
 from quorumsync.theory.stability import margins, responses, selected
@@ -109,7 +109,7 @@ def _neutral_densities(response: Response) -> Neutral:
     found = zeros(response, *_every_line(response), imaginary_part)
     line, b, gain = found.line, found.b, found.gain
     medium = J[line] + 1j * (b + omega0[line])
-    kept = _regular(response, line, gain) & ((medium * gain.conj()).real > 0)
+    kept = _regular(response, found) & ((medium * gain.conj()).real > 0)
     change = found.direction * np.where((J[line] == 0) & (medium.imag < 0), -1, 1)
     rho = np.abs(medium[kept] / gain[kept]) / response.D[line[kept]]
     return line[kept], rho, b[kept], change[kept]
@@ -119,7 +119,7 @@ def _neutral_degradations(response: Response) -> Neutral:
     """J = ρD Re gain, where F is real (theory.md, eq. 13)."""
     found = real_axis_crossings(response, *_every_line(response))
     slope = dilution(response)[found.line]
-    kept = _regular(response, found.line, found.gain) & (slope > 0) & (found.gain.real > 0)
+    kept = _regular(response, found) & (slope > 0) & (found.gain.real > 0)
     J = found.gain.real[kept] / slope[kept]
     return found.line[kept], J, found.b[kept], -found.direction[kept]
 
@@ -132,7 +132,7 @@ def _neutral_frequencies(response: Response) -> Neutral:
         return slope[rows] * response.J[rows] - gain.real + NOISE
 
     found = zeros(response, *_every_line(response), real_part)
-    kept = _regular(response, found.line, found.gain) & (slope[found.line] > 0)
+    kept = _regular(response, found) & (slope[found.line] > 0)
     line, b = found.line[kept], found.b[kept]
     return line, found.gain.imag[kept] / slope[line] - b, b, found.direction[kept]
 
@@ -148,9 +148,9 @@ def _every_line(response: Response) -> tuple[Ints, Floats]:
     return np.arange(response.size), np.zeros(response.size)
 
 
-def _regular(response: Response, line: Ints, gain: Complexes) -> Bools:
+def _regular(response: Response, found: Zeros) -> Bools:
     """False on the detour round a singularity, which stands for ρ = 0 or for J or ω0 = ∞."""
-    return np.abs(gain) * response.grain[line] < 1e-4 * response.D[line]
+    return ~response.on_detour(found.line, found.b, found.gain)
 
 
 def _solve_by_scan(points: Columns, problem: Problem) -> Solution:
