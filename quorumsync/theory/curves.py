@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.model.arrays import Bools, Columns, Floats
-from quorumsync.model.parameters import Point
+from quorumsync.model.parameters import PARAMETERS, Point
 from quorumsync.model.population import Population
 from quorumsync.theory.boundaries import (
     HOPF_AXES,
@@ -20,6 +20,7 @@ from quorumsync.theory.boundaries import (
     on_hopf_line,
     sides,
 )
+from quorumsync.theory.nyquist import NOISE
 from quorumsync.theory.solving import LINEAR, Problem, Window
 from quorumsync.theory.stability import columns, margins, selected
 from quorumsync.theory.tracing import TO_DRAW, Fineness, Side, trace_chains
@@ -36,7 +37,7 @@ class Curve:
     x: Floats
     y: Floats
     b: Floats
-    unstable_side: np.ndarray  # above or below, in y
+    unstable_side: np.ndarray  # above or below, in y; in x where the curve is parallel to y
 
 
 def plane_curves(
@@ -66,7 +67,7 @@ def plane_curves(
     for table in tables:
         on_frame = table["on_frame"]
         table["b"][on_frame] = margins(selected(table, on_frame), population, finite)[1]
-        table["side"] = sides(_unstable_above(table, x, y, y == inner.name))
+        table["side"] = sides(_unstable_above(table, problem, x, y))
         curves += _by_kind(table, x, y)
     boundaries = list(curves)
     for line in hopf:
@@ -154,12 +155,32 @@ def _side(name: str, limits: Window, log: bool, population: Population) -> Side:
     return Side(name, (float(low), float(high)), log and low > 0)
 
 
-def _unstable_above(table: Columns, x: str, y: str, y_is_inner: bool) -> Bools:
-    """Where a curve rises, what is above it in one parameter is below it in the other."""
+def _unstable_above(table: Columns, problem: Problem, x: str, y: str) -> Bools:
+    """Whether the unstable side is above in y, or in x where the curve is parallel to the y axis.
+
+    Most vertices were found along a line of x or y, and know that side. Where a curve rises, what
+    is above it in one parameter is below it in the other. At a turn or a corner the neighbouring
+    vertices do not tell whether it rises, so there the two sides are tried.
+    """
+    across = table["on_frame"] == (y == problem.solve_for)  # the side is known in x
     if len(table[x]) < 2:
         return table["unstable_above"]
-    rising = np.gradient(table[x]) * np.gradient(table[y]) > 0
-    return table["unstable_above"] != (rising & (table["on_frame"] == y_is_inner))
+    run = np.diff(table[x])
+    run[np.abs(run) < 1e-11 * np.abs(table[x][1:])] = 0
+    slope = np.pad(np.sign(run * np.diff(table[y])), 1, "edge")
+    above = table["unstable_above"] != (across & (slope[1:] + slope[:-1] > 0))
+    doubtful = np.flatnonzero(across & (slope[1:] * slope[:-1] <= 0))
+    points, parameter = selected(table, doubtful), PARAMETERS[y]
+    step = 1e-7 * (np.abs(points[y]) + 1e-3 * np.abs(table[y]).max())
+    lower, upper = (
+        margins(points | {y: values}, problem.population, problem.finite)[0]
+        for values in np.clip(
+            [points[y] - step, points[y] + step], parameter.minimum, parameter.maximum
+        )
+    )
+    clear = (lower * upper < 0) & (np.abs(upper - lower) > NOISE)
+    above[doubtful[clear]] = upper[clear] > 0
+    return above
 
 
 def _by_kind(table: Columns, x: str, y: str) -> Iterator[Curve]:

@@ -114,3 +114,31 @@ def test_no_line_joins_the_smoothed_theory_of_a_sample_to_its_exact_one():
     )
     assert (before.x[-1], before.y[-1]) == pytest.approx((point.x[0], point.y[0]))
     assert 1 < after.x.min() < 1.002
+
+
+def test_the_unstable_side_is_right_at_the_tips_of_a_narrow_band():
+    point = Point(rho=0.197, D=0.704, J=0.0419, omega0=-0.0537)
+    uniform = Population(DISTRIBUTIONS["uniform"])
+    curves = plane_curves(point, uniform, "gamma", "split", (0, 3), (0, 2))
+    x, y, side = (
+        np.concatenate([getattr(curve, name) for curve in curves])
+        for name in ("x", "y", "unstable_side")
+    )
+    below, above = (
+        quiet_is_stable(columns(point, gamma=x, split=np.maximum(y + step, 0)), uniform)
+        for step in (-1e-6, 1e-6)
+    )
+    crossed = below != above
+    assert crossed.sum() > 100
+    assert np.array_equal(side[crossed] == "above", below[crossed])
+
+
+def test_a_vertical_curve_has_its_unstable_side_in_x():
+    # Death does not feel shear.
+    point = Point(rho=0.0946, D=1.24, J=0, gamma=0.0456, split=0.406)
+    population = Population(DISTRIBUTIONS["triangular"])
+    curves = plane_curves(point, population, "omega0", "shear", (-1, 3), (-3, 3))
+    assert len(curves) == 2
+    for curve in curves:
+        stable = quiet_is_stable(columns(point, omega0=curve.x[0] + 1e-4), population)[0]
+        assert set(curve.unstable_side) == {"below" if stable else "above"}
