@@ -21,7 +21,7 @@ from quorumsync.theory.boundaries import (
 from quorumsync.theory.curves import vertex_tables
 from quorumsync.theory.solving import Problem
 from quorumsync.theory.stability import columns, selected
-from quorumsync.theory.tracing import TO_CONNECT, Side
+from quorumsync.theory.tracing import TO_CONNECT, TO_CONNECT_SPARINGLY, Side
 
 
 def listed_curves(
@@ -32,11 +32,13 @@ def listed_curves(
     With `tricritical`, those points are listed too where they fall between two of `values`.
     """
     inner = Side(problem.solve_for, problem.limits)
-    for table in vertex_tables(point, problem, along, inner, values, TO_CONNECT)[0]:
+    jumps = inner.name in HOPF_AXES and problem.sampled
+    fineness = TO_CONNECT_SPARINGLY if jumps else TO_CONNECT
+    for table in vertex_tables(point, problem, along, inner, values, fineness)[0]:
         table["kind"] = np.where(table["tricritical"], "tricritical", kinds(table))
         table["unstable_side"] = sides(table["unstable_above"])
         wanted = np.isin(table[along.name], values)
-        if inner.name in HOPF_AXES and problem.sampled:  # there the theory changes, not a mode
+        if jumps:  # there the theory changes, not a mode
             wanted &= ~on_hopf_line(table)
         wanted |= table["tricritical"] & tricritical
         wanted &= ~table["on_frame"] & ~table["repeated"]

@@ -20,6 +20,7 @@ from quorumsync.theory.nyquist import winding
 from quorumsync.theory.response import Response
 
 _BLOCK = 4096  # points in one `Response`
+_SHORTCUTS = (1 / 16, 1 / 256)  # values of σ, as shares of a sample's width
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,30 @@ def margins(points: Columns, population: Population, finite: bool) -> tuple[Floa
     """A number that is positive where the quiet state is unstable and zero on a boundary, and b."""
     margin, b = np.empty((2, len(points["D"])))
     for rows, response in responses(points, population, finite):
-        wound = winding(response, np.arange(len(rows)))
-        margin[rows], b[rows] = wound.margin, wound.b
+        undecided = np.ones(len(rows), bool)
+        for sigma, worth_trying in _lines_to_count_on(response):
+            k = np.flatnonzero(undecided & worth_trying)
+            if k.size:
+                wound = winding(response, k, sigma[k])
+                margin[rows[k]], b[rows[k]] = wound.margin, wound.b
+                undecided[k] = wound.count <= 0
     return margin, b
+
+
+def _lines_to_count_on(response: Response) -> Iterator[tuple[Floats, Bools]]:
+    """Lines Re μ = σ, ending with the axis, and the points at which each is worth a count.
+
+    A line that passes close to a sample's poles has a turn for each cell. One further right is
+    far cheaper, and a mode beyond it already proves the point unstable.
+    """
+    damping, width = np.full(response.size, np.inf), np.zeros(response.size)
+    for term in response.terms:
+        if isinstance(term.shape, Sample):
+            damping = np.where(term.weight != 0, np.minimum(damping, term.damping), damping)
+            width = np.maximum(width, term.width)
+    for share in _SHORTCUTS:
+        yield share * width, share * width > 4 * damping
+    yield np.zeros(response.size), np.ones(response.size, bool)
 
 
 def smoothing_bandwidth(point: Point, population: Population, *, finite: bool = False) -> float:

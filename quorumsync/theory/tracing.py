@@ -19,7 +19,6 @@ from quorumsync.theory.boundaries import HOPF_AXES, on_hopf_line
 from quorumsync.theory.solving import AROUND_HOPF, Problem, Window, solve
 from quorumsync.theory.stability import columns, selected
 
-_MOST_PIECES = 16  # into which one round cuts a strip
 _MOST_LINES = 1500  # that refinement may add: a sample's boundary can wiggle once for each cell
 
 
@@ -32,10 +31,13 @@ class Fineness:
     sag: float  # how far the true curve may be from the middle of a segment
     gap: float  # the longest segment at a fold or at the frame
     narrowest: float  # strip
+    pieces: int = 16  # the most into which one round cuts a strip
 
 
 TO_DRAW = Fineness(lines=49, step=1 / 40, sag=1e-4, gap=1e-3, narrowest=1e-7)
 TO_CONNECT = Fineness(lines=33, step=0.15, sag=math.inf, gap=0.1, narrowest=1e-4)
+# For lines that cross a sample's D = λ0, each of which costs more than a round does.
+TO_CONNECT_SPARINGLY = Fineness(lines=5, step=0.3, sag=math.inf, gap=0.2, narrowest=1e-3, pieces=2)
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ def trace_chains(
 ) -> list[Chain]:
     """The boundary over both sides' windows, with a vertex wherever it crosses a line `through`."""
     lines = _Lines(point, problem, outer.name)
-    lines.add(_first_lines(point, outer, through, fineness))
+    lines.add(_first_lines(point, outer, inner, through, fineness))
     height, budget = _height(inner, lines.found[0]), len(lines.outer) + _MOST_LINES
     while len(lines.outer) < budget:
         t = outer.to_unit(lines.outer)
@@ -121,10 +123,12 @@ def trace_chains(
     return _chains(lines, outer.to_unit(lines.outer), height(lines.found[0]), fineness)
 
 
-def _first_lines(point: Point, outer: Side, through: Floats, fineness: Fineness) -> Floats:
+def _first_lines(
+    point: Point, outer: Side, inner: Side, through: Floats, fineness: Fineness
+) -> Floats:
     values = [through, outer.from_unit(np.linspace(0, 1, fineness.lines)[1:-1])]
     values.append(np.array(outer.window))
-    if outer.name in HOPF_AXES:
+    if outer.name in HOPF_AXES and inner.name not in HOPF_AXES:  # else every line crosses D = λ0
         hopf = (point.lambda0 if outer.name == "D" else point.D) * AROUND_HOPF
         values += [hopf, -hopf] if point.inactive else [hopf]
     return np.unique(np.clip(np.concatenate(values), *outer.window))
@@ -154,9 +158,9 @@ def _pieces(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> Ints:
     pieces[pieces > 1] *= 1.3  # overshooting saves a round, which costs more than a few lines
     for strip in np.flatnonzero(~regular & (width > fineness.narrowest)).tolist():
         if max(size for *_, size in _links(lines, t, u, strip)) > fineness.gap:
-            pieces[strip] = _MOST_PIECES
+            pieces[strip] = fineness.pieces
     pieces[width <= fineness.narrowest] = 1
-    return np.minimum(np.ceil(pieces), _MOST_PIECES).astype(np.int64)
+    return np.minimum(np.ceil(pieces), fineness.pieces).astype(np.int64)
 
 
 Vertex = tuple[int, int]  # (line, crossing), or (strip, _BOTTOM or _TOP)

@@ -13,6 +13,7 @@ from quorumsync.model.parameters import Point
 from quorumsync.model.population import Population
 from quorumsync.model.samples import Measured
 from quorumsync.theory.boundaries import crossings
+from quorumsync.theory.stability import columns, quiet_is_stable
 
 SOLVABLE = ("rho", "D", "J", "gamma", "lambda0", "omega0")
 
@@ -165,3 +166,21 @@ def test_a_window_keeps_only_the_crossings_inside_it():
     both = solved("delta", D=0.9, J=0.05)
     assert [found.unstable_side for found in both] == ["below", "above"]
     assert solved("delta", window=(0.1, 1), D=0.9, J=0.05) == both[1:]
+
+
+@pytest.mark.parametrize("rho", [0.02, 0.1, 1])
+def test_death_beside_the_hopf_line_is_as_stable_as_the_eigenvalues_say(rho):
+    population = Population(DISTRIBUTIONS["gauss"])
+    point = Point(rho=rho, D=1, J=0.5, gamma=0.5, N=60)
+    omega, Ds = population.frequencies(60, 0.5), 1 + np.geomspace(1e-9, 0.1, 17)
+    stable = [arrow_eigenvalues(replace(point, D=D), omega, 1).real.max() < 0 for D in Ds]
+    assert quiet_is_stable(columns(point, D=Ds), population, finite=True).tolist() == stable
+
+
+@pytest.mark.parametrize("N", [400, 20_000])
+def test_smoothing_moves_the_incoherence_boundary_as_a_wider_distribution_would(N):
+    gauss, point = Population(DISTRIBUTIONS["gauss"]), Point(rho=1, D=0.7, J=0.5, gamma=0.3, N=N)
+    widened = replace(point, gamma=0.3 * math.hypot(1, 0.9 * N**-0.2))
+    (smoothed,), (wide,) = crossings(point, gauss, finite=True), crossings(widened, gauss)
+    assert smoothed.value == pytest.approx(wide.value, rel=1e-3)
+    assert smoothed.value > 1.005 * crossings(point, gauss)[0].value
