@@ -1,6 +1,7 @@
 """What `boundary` says in words: which theory it used, and why it found nothing."""
 
 import math
+import re
 
 import numpy as np
 
@@ -34,6 +35,11 @@ def describe(request: Request, problem: Problem) -> str:
     if max(grid.axes.get("noise", [grid.point().noise])) > 0:
         sentences.append("The boundary is that of the noise-free model.")
     return " ".join(sentences)
+
+
+def is_for_drawn_cells(description: str) -> bool:
+    """Whether `describe` spoke of N cells, and not of infinitely many or the measured sample."""
+    return re.match(r"Theory for N = \d", description) is not None
 
 
 def _smoothing(request: Request, problem: Problem, sizes: list[int]) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from quorumsync.api.boundary_text import is_for_drawn_cells
 from quorumsync.api.curves import spread_indices
 from quorumsync.api.plot_data import read_measurements, require
 from quorumsync.api.plot_options import View
@@ -31,7 +32,7 @@ _LOG_RATIO = 20  # of the largest value to the median, from which the solved-for
 
 def draw_boundary(canvas: Canvas, record: Boundary, view: View, notes: list[str]) -> None:
     view.refuse_all_but("a boundary", "x", "y", "at", "folds", "data", "data_scale")
-    grid, finite = record.config.grid, _is_finite(record)
+    grid, finite = record.config.grid, is_for_drawn_cells(record.description)
     idle = {record.solve_for, "noise"} if finite else {record.solve_for, *NOT_IN_THEORY}
     picks = pick(grid, view.at or {}, notes)
     if record.solve_for in picks:
@@ -54,12 +55,6 @@ def draw_boundary(canvas: Canvas, record: Boundary, view: View, notes: list[str]
         _draw_plane(canvas, record, view, sides, axes, finite, notes)
     shown = {name: fixed[name] for name in PARAMETERS if name in fixed and name not in idle}
     canvas.finish(words.describe(record.config.population.distribution.name, shown))
-
-
-def _is_finite(record: Boundary) -> bool:
-    """Whether theory was for N cells, and not for infinitely many or the whole measured sample."""
-    whole = np.inf if record.config.measured is None else len(record.config.measured)
-    return bool(np.any(record["N"] != whole))
 
 
 def _rows_at(record: Boundary, axes: dict[str, Floats]) -> Bools:
