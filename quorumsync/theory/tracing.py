@@ -8,7 +8,7 @@ continuation, this needs no starting point and cannot miss a separate branch tha
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -37,7 +37,7 @@ class Fineness:
 TO_DRAW = Fineness(lines=49, step=1 / 40, sag=1e-4, gap=1e-3, narrowest=1e-7)
 TO_CONNECT = Fineness(lines=33, step=0.15, sag=math.inf, gap=0.1, narrowest=1e-4)
 # For lines that cross a sample's D = λ0, each of which costs more than a round does.
-TO_CONNECT_SPARINGLY = Fineness(lines=5, step=0.3, sag=math.inf, gap=0.2, narrowest=1e-3, pieces=2)
+TO_CONNECT_SPARINGLY = replace(TO_CONNECT, lines=9, pieces=3)
 
 
 @dataclass(frozen=True)

@@ -171,3 +171,11 @@ def test_noise_is_said_to_be_left_out():
 def test_a_question_that_cannot_be_answered_is_refused(given, message):
     with pytest.raises(InputError, match=message):
         quorumsync.boundary(**{"dist": "gauss"} | given)
+
+
+def test_a_samples_death_is_not_joined_to_incoherence_when_solving_for_lambda0():
+    cells = {"dist": "uniform", "N": 30, "inactive": 0.3}
+    result = quorumsync.boundary(**cells, solve_for="lambda0", rho=[0.05, 0.5, 3], D=1.2)
+    negative = (result["kind"] == "death") & (result["lambda0"] < 0)
+    assert result["rho"][negative].tolist() == [0.05, 0.5, 3]
+    assert np.array_equal(result["curve"] == result["curve"][negative][0], negative)
