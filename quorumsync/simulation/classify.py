@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from quorumsync.model.arrays import Bools, Columns
+from quorumsync.model.arrays import Bools, Columns, Floats
 from quorumsync.model.phases import Phase
 from quorumsync.simulation import layout, steps
 from quorumsync.simulation.layout import Records
@@ -38,7 +38,7 @@ def _below_noise_floor(points: Columns, outcomes: Records) -> Bools:
     return outcomes["cell_amplitude"] ** 2 - common < floor
 
 
-def name_phases(points: Columns, outcomes: Records) -> np.ndarray:
+def name_phases(points: Columns, outcomes: Records, duration: Floats) -> np.ndarray:
     """The `Phase` of each point."""
     mean, spread, size = (outcomes[k] for k in ("amplitude", "amplitude_std", "cell_amplitude"))
     state, noisy, N = outcomes["state"], points["noise"] > 0, points["N"]
@@ -48,8 +48,9 @@ def name_phases(points: Columns, outcomes: Records) -> np.ndarray:
     aligned = mean > 0.99 * size
     steady = (spread < STEADY * mean) & ~drifting
     rhythm = steady | (drifting & (large | aligned)) | (large & (spread < ECHO * mean))
-    # Identical cells that nothing couples keep their random phases, and so a steady mean.
-    rhythm &= aligned | (points["D"] * outcomes["medium_amplitude"] > 1e10 * layout.FLOOR)
+    # Nearly identical cells keep their random phases, and so a steady mean, for a long time. It is
+    # a rhythm only if the medium's pull was enough to turn a cell by a radian during the run.
+    rhythm &= aligned | (points["D"] * outcomes["medium_amplitude"] * duration > size)
     # Noise spreads a small rhythm by itself, so there only the size of a swing counts.
     swinging = (spread > SWING * unit) | (spread > RESTLESS * mean)
     swinging &= ~drifting & (spread**2 > points["noise"] / np.sqrt(N))

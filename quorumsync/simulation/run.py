@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from quorumsync.model.arrays import Columns, Ints
+from quorumsync.model.arrays import Columns, Floats, Ints
 from quorumsync.model.phases import Phase
 from quorumsync.model.population import Population
 from quorumsync.model.quantities import QUANTITIES
@@ -17,6 +17,7 @@ from quorumsync.simulation.kernel import run_slice
 from quorumsync.simulation.layout import LANES, Cells, Extras, Fast, Records, vectors
 
 SLICE = 10**8  # cell-steps between looks at the stop flag: about a tenth of a second
+STANDSTILL = 1e-3  # radians in a whole run
 
 
 class Stopped(Exception):
@@ -92,6 +93,14 @@ def prepare(points: Columns, population: Population, settings: Settings, chain: 
         machine.advance(0)
 
 
+def _frequency(points: Columns, outcomes: Records, duration: Floats) -> Floats:
+    """At ω0 = 0 a symmetric population stands still. Its jitter must not give it a period."""
+    jitter = np.maximum(outcomes["amplitude_std"], STANDSTILL * outcomes["amplitude"])
+    turned = abs(outcomes["shift"]) * duration * outcomes["amplitude"]
+    still = (points["omega0"] == 0) & (turned < jitter)
+    return np.where(still, 0.0, points["omega0"] + outcomes["shift"])
+
+
 def simulate(
     points: Columns,
     population: Population,
@@ -110,13 +119,14 @@ def simulate(
                 raise Stopped
         outcomes[indices], dt[indices] = machine.outcomes, machine.jobs["dt"]
 
-    phase = name_phases(points, outcomes)
+    duration = dt * outcomes["steps"]
+    phase = name_phases(points, outcomes, duration)
     rhythmic = (phase == Phase.SYNCHRONIZED) | (phase == Phase.UNSTEADY)
     derived = {
-        "frequency": np.where(rhythmic, points["omega0"] + outcomes["shift"], np.nan),
+        "frequency": np.where(rhythmic, _frequency(points, outcomes, duration), np.nan),
         "phase": phase,
         "dt": dt,
-        "duration": dt * outcomes["steps"],
+        "duration": duration,
     }
     columns = {}
     for name, quantity in QUANTITIES.items():

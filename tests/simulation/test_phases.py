@@ -104,6 +104,26 @@ def test_identical_cells_can_be_incoherent_or_in_phase():
     assert together["amplitude"] == pytest.approx(0.3366, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    "point",
+    [
+        {"dist": "gauss", "gamma": 3e-4, "rho": [[0.001], [0.01]], "D": [0.001, 0.01, 0.1]},
+        {"dist": "delta", "rho": 0.004, "D": 0.1, "J": 0, "omega0": 10, "initial": "small"},
+    ],
+    ids=["narrow", "kick"],
+)
+def test_a_small_mean_that_nothing_has_time_to_change_is_no_rhythm(point):
+    result = run(**point)
+    assert (result["amplitude_std"] < 0.25 * result["amplitude"]).any()
+    assert (result["phase"] == Phase.INCOHERENCE).all()
+
+
+def test_a_symmetric_population_without_a_mean_frequency_stands_still():
+    result = run(gamma=0.6, D=[1.1, 1.5, 3], omega0=[[0], [1e-6]])
+    assert list(result["frequency"][:3]) == [0, 0, 0]
+    assert (result["frequency"][3:] > 1e-7).all()
+
+
 def test_a_partly_locked_population_is_synchronized():
     result = run(dist="lorentz", gamma=0.3, rho=10, D=0.7, J=0.05, N=[100, 2000])
     assert (result["amplitude_std"] > 1e-3).all()
