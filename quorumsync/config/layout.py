@@ -48,6 +48,7 @@ def find_layout(text: str) -> Layout:
     separator = declared[1] if declared else _separator(lines)
     layout = _split_off_header(list(_rows(lines, separator)), separator)
     _drop_summaries(layout)
+    _align_header(layout, lines)
     _check_widths(layout)
     return layout
 
@@ -264,15 +265,32 @@ def _drop_summaries(layout: Layout) -> None:
         layout.notes.append(f'left out the row "{label}" (line {last.line}).')
 
 
+def _align_header(layout: Layout, lines: list[str]) -> None:
+    """R writes no name over its row names, so its header starts at the second column."""
+    header, rows, width = layout.header, layout.rows[:SAMPLE], _usual_width(layout.rows)
+    if header is None or len(header.cells) == width:
+        return
+    shifted = Row(header.line, ["", *header.cells]) if len(header.cells) == width - 1 else None
+    if layout.separator == _SPACES:
+        layout.header = shifted
+        return
+    labels = {row.cells[0] for row in rows}
+    are_names = len(labels) == len(rows) and all(c.isdigit() or not read_number(c) for c in labels)
+    last_is_blank = lines[header.line - 1].rstrip(" \r").endswith(layout.separator)
+    if last_is_blank or not (shifted and are_names):
+        return
+    if all(lines[row.line - 1].startswith('"') for row in rows):
+        layout.header = shifted
+    elif layout.separator != "," or not rows[0].cell(width - 1).isdigit():  # or a decimal comma
+        raise InputError(
+            f"line {header.line}: the header has two readings, with {width - 1} names for {width} "
+            "columns: the first column has no name, or the last has none. Name every column."
+        )
+
+
 def _check_widths(layout: Layout) -> None:
     """Refuse a row whose cells may have slipped into the wrong columns."""
     width = _usual_width(layout.rows)
-    if layout.header and layout.separator == _SPACES:
-        names = layout.header.cells
-        if len(names) == width - 1:  # R writes no name over its row names
-            layout.header = Row(layout.header.line, ["", *names])
-        elif len(names) != width:
-            layout.header = None
     if layout.separator == ",":
         width = len(layout.header.cells) if layout.header else width
         for row in layout.rows:

@@ -1,4 +1,4 @@
-"""The one reader of people's CSV files (config.md, "Measured files")."""
+"""The one reader of people's CSV files (config.md, "Which files are read")."""
 
 import os
 import re

@@ -128,6 +128,20 @@ def test_a_file_that_could_be_misread_is_refused_with_the_cause(text, cause):
         periods(text)
 
 
+@pytest.mark.parametrize("separator", ["\t", ",", ";", " "])
+def test_row_names_as_r_writes_them_do_not_shift_the_columns(separator):
+    text = '"period" "size"\n"1" 24.51 3\n"2" 25.9 4\n"3" 23 2\n'
+    assert periods(text.replace(" ", separator)) == PERIODS
+
+
+@pytest.mark.parametrize("separator", ["\t", ",", ";"])
+def test_a_header_that_may_lack_its_first_name_or_its_last_is_refused(separator):
+    rows = "\n1 24.51 0.3\n2 25.9 0.4\n3 23 0.2\n"
+    with pytest.raises(InputError, match="first column has no name, or the last"):
+        periods(f"period size{rows}".replace(" ", separator))
+    assert periods(f"cell period {rows}".replace(" ", separator)) == PERIODS
+
+
 def test_skipped_cells_are_counted_with_their_lines():
     table = parse_table("cell,period\n1,n/a\n2,24.5\n3,\n4,#DIV/0!\n5,23\n6,faint\n", "p.csv")
     np.testing.assert_equal(table.numbers("period"), [np.nan, 24.5, np.nan, np.nan, 23, np.nan])
