@@ -1,6 +1,7 @@
 """The `quorumsync` command: finds the subcommand, and turns failures into exit statuses."""
 
 import gc
+import logging
 import os
 import sys
 from importlib import import_module
@@ -57,6 +58,9 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Greek letters on a legacy console
+    log = logging.getLogger("quorumsync")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
     # Importing Numba makes very many objects that all stay alive. Searching them for garbage,
     # as they are made and again at exit, would be a third of a small sweep's time.
     gc.set_threshold(100_000)

@@ -1,11 +1,15 @@
 """Numba's options, and its disk cache, in one place."""
 
+import logging
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+_LOG = logging.getLogger("quorumsync")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,6 +37,22 @@ def entry(function: Function) -> Function:
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, so every process compiles
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    event.register("numba:compile", _Announcer(compiled))
+    return cast(Function, compiled)
+
+
+class _Announcer(event.Listener):
+    """Logs a miss of the cache, which would otherwise look like a hang."""
+
+    def __init__(self, compiled: object) -> None:
+        self._compiled = compiled
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"] is self._compiled:
+            _LOG.info("Compiling the simulation, for this and later runs.")
+
+    def on_end(self, event: Any) -> None:
+        pass
