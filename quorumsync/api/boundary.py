@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.api.boundary_text import describe, no_boundary
+from quorumsync.api.source import config_of
 from quorumsync.config.keys import known_key
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Request
@@ -42,7 +43,7 @@ def boundary(
     """Every boundary of death and incoherence, with no starting guess (docs/boundary.md).
 
     Args:
-        config: A TOML file, its tables as a mapping, or the `.config` of a result.
+        config: A TOML file, its tables as a dictionary, a result file, or a result's `.config`.
         solve_for: rho, D, J, gamma, lambda0 or omega0. A range given for it is the search window.
         folds: Also list the folds, where two locked states meet.
         **point: Config keys, which override `config`: `dist="uniform"`, `J=[0.05, 0.5]`,
@@ -91,7 +92,7 @@ def _solvable(word: Any) -> str:
 def _request(config: Source | None, point: Mapping[str, Any], solve_for: str) -> Request:
     if solve_for == "lambda0" and config is None and "lambda0" not in map(known_key, point):
         point = {**point, "lambda0": 1}  # ignored, but measured frequencies insist on a value
-    return load_point(config, point, defaults=_ASSUMED | {solve_for: 1})
+    return load_point(config_of(config), point, defaults=_ASSUMED | {solve_for: 1})
 
 
 def _problem(request: Request, solve_for: str) -> Problem:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.api.boundary_text import describe
+from quorumsync.api.source import config_of
 from quorumsync.config.grid import Grid
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Request
@@ -34,7 +35,7 @@ def explain(config: Source | None = None, **point: Any) -> Explanation | Explana
     >>> explain(dist="delta", rho=0.05, D=1.5, J=0).mechanism
     'dynamic'
     """
-    table = explain_request(load_point(config, point))
+    table = explain_request(load_point(config_of(config), point))
     return table if table.dims else table.points[0]
 
 

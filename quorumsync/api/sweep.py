@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from quorumsync.api.source import config_of
 from quorumsync.config.load import Source, load_config
 from quorumsync.config.schema import Config
 from quorumsync.errors import InputError, QuorumsyncError
@@ -37,7 +38,7 @@ def sweep(
     """Simulate every point of a grid (docs/running.md).
 
     Args:
-        config: A TOML file, its tables as a dictionary, or the `.config` of a result.
+        config: A TOML file, its tables as a dictionary, a result file, or a result's `.config`.
         output: The HDF5 file to write. With one, an interrupted call goes on where it was, and
             a finished one is only loaded. Without, nothing is written.
         overwrite: Replace an output that is finished, or that holds something else.
@@ -49,7 +50,7 @@ def sweep(
     """
     options = Options(output, overwrite, threads, several(reuse), scheduler)
     reporter = Progress(sys.stderr) if progress else Reporter()
-    return run(load_config(config, overrides), options, reporter).result
+    return run(load_config(config_of(config), overrides), options, reporter).result
 
 
 def run(config: Config, options: Options, reporter: Reporter) -> runner.Outcome:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from quorumsync.api.source import config_of
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Config
 from quorumsync.errors import InputError, QuorumsyncError, warn
@@ -26,12 +27,12 @@ def trace(
     """Follow one point in time, with the cells and the start that a sweep gives it.
 
     Args:
-        config: A TOML file, its tables as a dictionary, or the `.config` of a result.
+        config: A TOML file, its tables as a dictionary, a result file, or a result's `.config`.
         duration: By default, the time that a sweep would simulate there.
         replicate: Which of a sweep's replicates to follow.
         **point: Config keys, which must leave one value of each parameter.
     """
-    checked = load_point(config, point).config
+    checked = load_point(config_of(config), point).config
     points = _one_point(checked, replicate)
     if duration is not None and not (isinstance(duration, Real) and 0 < duration < math.inf):
         raise InputError(f"duration: {duration!r} is not a positive time. Give one, such as 200.")

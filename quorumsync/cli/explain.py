@@ -21,7 +21,7 @@ _SHOWN = (
 )
 
 
-@click.command()
+@click.command(short_help="Say why a population is quiet, or what rhythm it has.")
 @point_options
 @click.option(
     "--format",
@@ -42,9 +42,10 @@ def command(config: str | None, point: dict[str, str], style: str) -> None:
       quorumsync explain --dist uniform --gamma 0.6 --D 1.5 --J 0.5 --rho 0.1:2:8
     """
     from quorumsync.api.explain import explain_request
+    from quorumsync.api.source import config_of
     from quorumsync.config.load import load_point
 
-    request = load_point(config, point)
+    request = load_point(config_of(config), point)
     for note in request.config.notes:
         click.echo(note, err=True)
     table = explain_request(request, _with_progress)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from quorumsync.cli.point import parse_assignments
+from quorumsync.config.keys import known_key
 from quorumsync.model.phases import Phase
 
 if TYPE_CHECKING:
@@ -20,7 +21,18 @@ if TYPE_CHECKING:
     from quorumsync.records.sweep import Sweep
 
 
-@click.command()
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Other commands take config keys as flags, so users try them here too."""
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if key := known_key(error.option_name.lstrip("-")):
+                ctx.fail(f"No such option {error.option_name}. Use --set {key}=VALUE.")
+            raise
+
+
+@click.command(cls=_Command)
 @click.argument("config")
 @click.option(
     "-o",
@@ -59,7 +71,8 @@ def command(
 ) -> None:
     """Simulate every point of the grid in CONFIG.
 
-    After an interruption, the same command goes on from where it was.
+    CONFIG is a TOML file, or an earlier result. After an interruption, the same command goes on
+    from where it was.
 
     \b
     Example:
@@ -69,12 +82,13 @@ def command(
     started = time.monotonic()
     with _interruptible():
         from quorumsync.api import sweep as api
+        from quorumsync.api.source import config_of
         from quorumsync.config.load import load_config
         from quorumsync.sweeps.options import Options
         from quorumsync.sweeps.progress import Progress, duration
 
         options = Options(output, overwrite, threads, reuse, scheduler)
-        checked = load_config(config, parse_assignments(settings))
+        checked = load_config(config_of(config), parse_assignments(settings))
         reporter = Progress(sys.stderr)
         if dry_run:
             click.echo("\n".join(_plan_lines(checked, api.plan(checked, options, reporter))))

@@ -20,6 +20,15 @@ def test_unasked_it_writes_prints_and_warns_nothing(capsys):
     assert (os.listdir(), *capsys.readouterr()) == ([], "", "")
 
 
+def test_a_result_file_is_enough_to_repeat_a_sweep_of_measured_values(tmp_path):
+    (tmp_path / "p.csv").write_text("period\n6.1\n6.5\n7.4\n")
+    keys = {"file": "p.csv", "quantity": "period", "lambda0": 1, "rho": [1, 2], "D": 2, "J": 0.1}
+    first = sweep(output="first.h5", **keys)
+    os.remove("p.csv")
+    assert_same(sweep("first.h5"), first)
+    assert sweep("first.h5", rho=2)["amplitude"] == first["amplitude"][1]
+
+
 def test_progress_goes_to_stderr(capsys):
     sweep(replicates=2, progress=True, **SMALL)
     out, err = capsys.readouterr()

@@ -130,3 +130,9 @@ def test_a_plain_sweep_imports_nothing_that_it_does_not_need(tmp_path):
         imported = set(re.findall(r"\| +([\w.]+)$", run.communicate()[1], re.MULTILINE))
     assert {"numba", "h5py"} <= imported
     assert not imported & {"matplotlib", "tqdm", "distributed", "scipy.optimize", "scipy.stats"}
+
+
+def test_a_config_key_given_as_a_flag_points_to_set(cli):
+    result = cli("sweep", "config.toml", "--J", "0.2")
+    assert result.exit_code == 2
+    assert "--set J=VALUE" in result.stderr
