@@ -26,7 +26,7 @@ _RHYTHMS = (Phase.SYNCHRONIZED, Phase.UNSTEADY)
 REASONS = {
     "unsettled": "still drifting when the time ran out",
     "noise": "theory leaves noise out",
-    "finite N": "a population of N cells has its boundary elsewhere",
+    "finite N": "N cells have their boundary elsewhere, or blur it",
     "slow": "growth or decay too slow to tell in the time simulated",
     "coexisting": "a stable rhythm coexists with the stable quiet state",
     "carried": "a rhythm kept from the previous value of the hysteresis axis",
@@ -102,7 +102,7 @@ def agreement(result: Sweep) -> dict[str, Any]:
         "agree": int(agrees.sum()),
         "differ": len(differing),
         "reasons": {reason: count for reason, count in counts.items() if count},
-        "cells": _listing(differing, reasons),
+        "differing": _listing(differing, reasons),
         **_amplitudes(cells),
     }
 
@@ -165,10 +165,14 @@ def _beyond_the_budget(cells: _Cells) -> Bools:
 
 
 def _within_fluctuations(cells: _Cells) -> Bools:
-    """Where cells oscillate alone, z̄ fluctuates by N^(−1/2), and blurs the boundary as much."""
+    """Where cells oscillate alone, z̄ fluctuates by N^(−1/2), and blurs the boundary as much.
+
+    A weak rhythm can also lift z̄ above those fluctuations, yet too little to be named one.
+    """
     table = cells.table
     blur = 1 + 3 / np.sqrt(table["N"])
-    near = np.zeros(len(cells), dtype=bool)
+    lifted = table["amplitude"] * np.sqrt(table["N"]) > 1.5 * table["cell_amplitude"]
+    near = lifted & (table["phase"] == Phase.INCOHERENCE)
     for factor in (blur, 1 / blur):
         near |= cells.agree(rho=table["rho"] * factor) | cells.agree(gamma=table["gamma"] * factor)
         near |= cells.agree(D=table["D"] * factor) & cells.rhythmic

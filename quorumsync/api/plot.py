@@ -73,7 +73,7 @@ def plot(
         y: The parameter that runs up.
         at: Axes to hold at their nearest value, as in {"J": 0.5}. A list gives a panel each.
         folds: Whether to draw the folds of locked states. By default, only with hysteresis.
-        show_skipped: Mark the cells that `refine` did not simulate.
+        show_skipped: Mark the points that `refine` did not simulate.
         data: Measurements to draw on top: a CSV file, or a mapping of columns.
         data_scale: A factor for each column of `data` that is not in the model's units.
         title: Replaces the list of fixed parameters.

@@ -111,7 +111,7 @@ def _remarks(result: Sweep, scene: Scene) -> list[str]:
         remarks.append(f"Unfinished: {result.done:,} of {config.grid.size:,} points are done.")
     skipped = np.mean([cells.interpolated for cells in scene.all_cells])
     if skipped:
-        remarks.append(f"{skipped:.0%} of the cells are interpolated, not simulated.")
+        remarks.append(f"{skipped:.0%} of the points are interpolated, not simulated.")
     if scene.replicates > 1:
         shared = config.population.sampling == "quantile" and scene.dist != "delta"
         ending = ", which share one set of quantile frequencies" * shared

@@ -9,7 +9,7 @@ from quorumsync.cli.output import csv_chunks
 from quorumsync.errors import InputError
 
 
-@click.command()
+@click.command(short_help="Write a result as a tidy CSV.")
 @click.argument("file")
 @click.option("-o", "--output", metavar="FILE.csv", help="Default: standard output.")
 def command(file: str, output: str | None) -> None:

@@ -9,11 +9,11 @@ import click
 from quorumsync.cli.output import format_columns, printable, to_json
 from quorumsync.model.parameters import PARAMETERS
 
-_SHOWN_CELLS = 10
+_SHOWN_POINTS = 10
 Facts = dict[str, Any]
 
 
-@click.command()
+@click.command(short_help="Describe a file, and compare its simulation with theory.")
 @click.argument("file")
 @click.option(
     "--format",
@@ -21,7 +21,7 @@ Facts = dict[str, Any]
     type=click.Choice(("table", "json"), case_sensitive=False),
     default="table",
     show_default=True,
-    help="JSON lists more of the cells that differ from theory.",
+    help="JSON lists more of the points that differ from theory.",
 )
 def command(file: str, style: str) -> None:
     """Say what FILE holds, and how far its simulation agrees with theory.
@@ -92,14 +92,14 @@ def _agreement(facts: Facts) -> Iterator[str]:
         yield f"Theory failed, so nothing was compared with it: {facts['theory_error']}"
         return
     if not found["compared"]:
-        yield "There is no simulated cell to compare with theory."
+        yield "There is no simulated point to compare with theory."
         return
     theory = "the measured sample" if facts["measured"] else "N = ∞"
     share = int(1000 * found["agree"] / found["compared"]) / 10  # 99.99% is not 100%
     sampled = found["compared"] < found["simulated"]
     yield from textwrap.wrap(
         f"Theory for {theory} agrees with the simulated phase in {found['agree']:,} of "
-        f"{_counted(found['compared'], 'cell')} ({share:g}%)"
+        f"{_counted(found['compared'], 'point')} ({share:g}%)"
         + (f", drawn at random from the {found['simulated']:,} simulated." if sampled else "."),
         100,
     )
@@ -114,15 +114,15 @@ def _agreement(facts: Facts) -> Iterator[str]:
     if not found["differ"]:
         return
     yield ""
-    yield f"Cells that differ: {found['differ']:,}"
+    yield f"Points that differ: {found['differ']:,}"
     for reason, count in found["reasons"].items():
         yield f"  {count:>7,}  {reason + ':':<14}{REASONS[reason]}"
     yield ""
-    cells = found["cells"][:_SHOWN_CELLS]
-    table = format_columns({name: [cell[name] for cell in cells] for name in cells[0]}, "table")
+    rows = found["differing"][:_SHOWN_POINTS]
+    table = format_columns({name: [row[name] for row in rows] for name in rows[0]}, "table")
     yield from (f"  {line}" for line in table.splitlines())
-    if found["differ"] > len(cells):
-        yield f"  and {found['differ'] - len(cells):,} more; --format json lists up to 1,000"
+    if found["differ"] > len(rows):
+        yield f"  and {found['differ'] - len(rows):,} more; --format json lists up to 1,000"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -47,7 +47,7 @@ def _pairs(
     default=None,
     help="Draw where locked states appear and vanish.  [default: with hysteresis]",
 )
-@click.option("--show-skipped", is_flag=True, help="Mark the cells that refine did not simulate.")
+@click.option("--show-skipped", is_flag=True, help="Mark the points that refine did not simulate.")
 @click.option("--data", metavar="CSV", help="Your own measurements, to draw on top.")
 @click.option(
     "--data-scale",

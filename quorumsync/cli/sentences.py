@@ -58,6 +58,11 @@ def _where(explanation: "Explanation") -> str:
 def _quiet(explanation: "Explanation") -> str:
     rate = explanation.growth_rate
     opening = f"The quiet state is {_STATES[explanation.quiet_state]}."
+    if _barely_unstable(explanation):
+        return (
+            f"{opening} It is unstable, but its growth rate is too near zero to compute. No "
+            "simulation or experiment would last long enough to see it grow."
+        )
     if explanation.mechanism is None:
         doubling = f", doubling in a time of {math.log(2) / rate:.3g}" if rate > 0 else ""
         return f"{opening} It is unstable: a small rhythm has the growth rate {rate:.6g}{doubling}."
@@ -96,7 +101,7 @@ def _rhythms(explanation: "Explanation") -> str:
             return "There is no rhythm."
         if _uncoupled(explanation):
             return "There is no collective rhythm."
-        if explanation.stable:
+        if explanation.stable or _barely_unstable(explanation):
             return "No fully locked rhythm coexists with it. Partial synchrony is not ruled out."
         return "No rhythm locks every cell, so expect partial synchrony or an unsteady rhythm."
     if not stable:
@@ -126,6 +131,12 @@ def _rhythm(state: Locked) -> str:
         f"  {_stability(state.stable) + ':':<10}amplitude {state.amplitude:.6g} "
         f"(medium {state.medium_amplitude:.6g}), {_pace(state.frequency)}"
     )
+
+
+def _barely_unstable(explanation: "Explanation") -> bool:
+    """As just past a boundary at the edge of a band, where growth is exponentially slow."""
+    point = explanation.point
+    return not explanation.stable and explanation.growth_rate < 1e-11 * (point.D + point.gamma)
 
 
 def _uncoupled(explanation: "Explanation") -> bool:

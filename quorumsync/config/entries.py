@@ -108,7 +108,8 @@ class Entries:
 
     def missing(self, key: str, why: str, example: str) -> InputError:
         place = f" under [{SECTION_OF[key]}]" if self.file else ""
-        return self.error(key, f"missing. {why} Give it{place}, such as {key} = {example}.")
+        flag = "" if self.file else f" (as a flag, --{key} {example})".replace('"', "")
+        return self.error(key, f"missing. {why} Give it{place}, such as {key} = {example}{flag}.")
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def record(
     """Follow one point for `duration`, to the nearest step, and watch the cells `chosen`."""
     point = as_floats(point)
     dt = _step(point, population, settings, duration)
-    steps.check_steps(point, population, Settings(0, duration, dt))
+    steps.check_steps(point, population, Settings(0, duration, dt), "duration")
     total = max(round(duration / dt), 1)
     if dt < steps.schedule(point, population, settings).dt[0]:
         settings = replace(settings, dt=dt)

@@ -160,15 +160,22 @@ def _round_down(step: float) -> str:
     return f"{np.floor(step / scale) * scale:.2g}"
 
 
-def check_steps(points: Columns, population: Population, settings: Settings) -> list[str]:
-    """Refuse a step that cannot work and a run that would never end. Returns warnings."""
+def check_steps(
+    points: Columns,
+    population: Population,
+    settings: Settings,
+    times: str = "simulation.transient and simulation.measure",
+) -> list[str]:
+    """Refuse a step that cannot work and a run that would never end. Returns warnings.
+
+    `times` is what the user calls the length of the run.
+    """
     plan = schedule(points, population, settings)
     longest = int(plan.limit.argmax())
     if plan.limit[longest] > MAX_STEPS:
         raise InputError(
-            f"simulation.transient and simulation.measure: at {_describe(points, longest)} they "
-            f"take more than the limit of {MAX_STEPS:.0e} steps of {plan.dt[longest]:.3g}. "
-            'Shorten them, or use "auto".'
+            f"{times}: at {_describe(points, longest)} the run takes more than the limit of "
+            f"{MAX_STEPS:.0e} steps of {plan.dt[longest]:.3g}. Give less time, or leave it out."
         )
     if settings.dt is None:
         return []

@@ -28,7 +28,7 @@ def test_the_cells_that_differ_are_named():
     found = agreement(claimed(keys, phases, amplitude=0))
     assert (found["compared"], found["agree"], found["differ"]) == (4, 3, 1)
     cell = {"rho": 1, "D": 1.5, "phase": "death", "theory": "rhythm", "amplitude": 0}
-    assert found["cells"] == [cell | {"reason": "unexplained"}]
+    assert found["differing"] == [cell | {"reason": "unexplained"}]
 
 
 def test_cells_without_a_measurement_are_not_compared():
@@ -89,7 +89,7 @@ def test_a_wrong_amplitude_and_a_rhythm_without_a_locked_state_both_show():
 def test_a_simulated_loop_differs_just_between_the_fold_and_the_boundary():
     keys = HYSTERETIC | {"rho": "0.04:0.07:7", "N": 4, "hysteresis": "rho"}
     found = agreement(quorumsync.sweep(**keys))
-    cells = [(cell["rho"], cell["direction"], cell["reason"]) for cell in found["cells"]]
+    cells = [(cell["rho"], cell["direction"], cell["reason"]) for cell in found["differing"]]
     assert cells == [(0.05, "down", "coexisting"), (0.055, "down", "coexisting")]
     assert found["amplitude_error"] < 1e-4
 

@@ -20,6 +20,10 @@ def explain(cli):
     ("flags", "phrases"),
     [
         (
+            "--dist uniform --gamma 0.18 --rho 0.02 --D 0.3 --J 0 --omega0 2.19",
+            ["It is unstable, but", "too near zero"],
+        ),
+        (
             "--dist delta --rho 0.05 --D 1.5 --J 0",
             ["N = ∞", "It is stable", "is dynamic death", "rho = 0.138071", "Just above it"],
         ),

@@ -31,7 +31,7 @@ def test_a_sweep_is_told_with_the_cells_that_differ(cli, loop):
         "a finished sweep of 14 points",
         "rho 7 values from 0.04 to 0.07",
         "6 death, 8 synchronized",
-        "12 of 14 cells (85.7%)",
+        "12 of 14 points (85.7%)",
         "2 coexisting",
         "0.055 down synchronized death",
     ):
@@ -42,13 +42,13 @@ def test_json_has_the_promised_keys(cli, loop):
     found = facts(cli, loop)
     assert (found["points"], found["done"], found["format_version"]) == (14, 14, 1)
     assert found["axes"]["rho"] == {"start": 0.04, "stop": 0.07, "num": 7, "scale": "linear"}
-    assert [cell["rho"] for cell in found["agreement"]["cells"]] == [0.05, 0.055]
+    assert [cell["rho"] for cell in found["agreement"]["differing"]] == [0.05, 0.055]
 
 
 def test_a_single_point_at_infinite_density_is_told(cli):
     quorumsync.sweep(**LOOP | {"rho": "inf"}, output="one.h5")
     assert facts(cli, "one.h5")["fixed"]["rho"] == "inf"
-    assert "in 1 of 1 cell (100%). In 1 steady rhythm," in words(cli, "one.h5")
+    assert "in 1 of 1 point (100%). In 1 steady rhythm," in words(cli, "one.h5")
 
 
 def test_an_unfinished_sweep_gives_the_part_that_is_done(cli):

@@ -167,7 +167,7 @@ def test_skipped_cells_are_interpolated_and_can_be_shown():
     amplitude, phase = panels(figure)
     assert value_at(amplitude, 2.25, 0.4) == pytest.approx(22.9)
     assert value_at(phase, 2.25, 0.4) == Phase.SYNCHRONIZED
-    assert f"{56 / 81:.0%} of the cells are interpolated" in caption(figure)
+    assert f"{56 / 81:.0%} of the points are interpolated" in caption(figure)
     assert not labelled(amplitude, "skipped (interpolated)")
     assert not labelled(amplitude, "unsettled")
     (patch,) = labelled(panels(plot(result, show_skipped=True))[0], "skipped (interpolated)")
