@@ -78,8 +78,8 @@ REFERENCE, AMPLITUDES, SQUARES, MEDIA, POWERS = range(7, 12)
 MEAN, LAG, TURNS, GAIN, KICK_GAIN, HALF_DECAY, DECAY = range(7)
 W22, W32, W33, W42, W44, W52, W53, W54, W55 = range(7, 16)
 # The weights of one row of fast cells, in `Fast.weights`.
-HALF_TURN, F21, F32, F41, F43, F52, F54 = range(7)
-FAST_WEIGHTS = 7
+HALF_TURN, F21, F32, F43, F52, F54 = range(6)
+FAST_WEIGHTS = 6
 
 
 class Cells(NamedTuple):

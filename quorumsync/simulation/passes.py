@@ -82,7 +82,8 @@ def fast_pass(
 ) -> Sums:
     """Krogstad's weights for the force, which is slow, and Lawson's for the cubic term.
 
-    After stage 1, `pack.z` holds z turned by half a step. Adds to the `sums` of the slow cells.
+    After stage 1, `pack.z` holds z after half a step under the first force alone. A second such
+    half makes the whole step, so that needs no weight of its own. Adds to the slow cells' `sums`.
     """
     h, weights, (f1, f2, f3, f4) = load(pack.reals, at.STEP), fast.weights, forces
     total, y, power, u = sums
@@ -91,24 +92,25 @@ def fast_pass(
         y = z if n == 1 else load(pack.stage, row)
         u, turn = square(y), load(weights, w + at.HALF_TURN)
         rate = load(fast.power, row) - u  # the weights allow for the rest of the cubic term
+        if n == 1:
+            y = turn * y
         cubic = rate * y
         if extras is not None:
             cubic = join(rate, load(pack.reals, at.SHEAR) * rate) * y
         if n == 1:
-            cubic, z = turn * cubic, turn * z
-            y = fma(load(weights, w + at.F21), f1, fma(h * 0.5, cubic, z))
+            z = fma(load(weights, w + at.F21), f1, y)
+            y = fma(h * 0.5, cubic, z)
             store(pack.z, row, z)
             store(pack.spare, row, fma(h * (1 / 6), cubic, z))
         elif n == 2:
-            y = fma(load(weights, w + at.F21), f1, fma(h * 0.5, cubic, z))
-            y = fma(load(weights, w + at.F32), f2 - f1, y)
+            y = fma(load(weights, w + at.F32), f2 - f1, fma(h * 0.5, cubic, z))
         elif n == 3:
-            y = fma(load(weights, w + at.F41), f1, turn * fma(h, cubic, z))
+            y = fma(load(weights, w + at.F21), f1, turn * fma(h, cubic, z))
             y = fma(load(weights, w + at.F43), f3 - f1, y)
         else:
-            y = fma(h * (1 / 6), cubic, turn * load(pack.spare, row))
+            y = fma(turn, load(pack.spare, row), cubic * (h * (1 / 6)))
             y = fma(load(weights, w + at.F52), f2 + f3 - f1 * 2.0, y)
-            y = fma(load(weights, w + at.F54), f4 - f1, fma(load(weights, w + at.F41), f1, y))
+            y = fma(load(weights, w + at.F54), f4 - f1, fma(load(weights, w + at.F21), f1, y))
         if n == 2 or n == 3:
             store(pack.spare, row, fma(h * (1 / 3), cubic, load(pack.spare, row)))
         store(pack.z if n == 4 else pack.stage, row, y)

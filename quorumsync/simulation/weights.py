@@ -72,12 +72,11 @@ def lag_share(job: Record) -> float:
 def weigh_fast_cell(fast: Fast, row: int, lane: int, rate: complex, h: float) -> None:
     """The weights of the cell in the `row`-th fast row, whose linear part is `rate`."""
     half0, half1, half2, _ = _phi(rate * (0.5 * h))
-    _, phi1, phi2, phi3 = _phi(rate * h)
+    _, _, phi2, phi3 = _phi(rate * h)
     first = row * at.FAST_WEIGHTS
     put(fast.weights, first + at.HALF_TURN, lane, half0)
     put(fast.weights, first + at.F21, lane, 0.5 * h * half1)
     put(fast.weights, first + at.F32, lane, h * half2)
-    put(fast.weights, first + at.F41, lane, h * phi1)
     put(fast.weights, first + at.F43, lane, 2 * h * phi2)
     put(fast.weights, first + at.F52, lane, h * (2.0 * phi2 - 4.0 * phi3))
     put(fast.weights, first + at.F54, lane, h * (4.0 * phi3 - phi2))
