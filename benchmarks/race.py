@@ -7,6 +7,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import NamedTuple
 
+import numpy as np
+
 import quorumsync
 from benchmarks import job
 from benchmarks.timing import Row, at_least, call, one_core, seconds, sweep_command
@@ -34,7 +36,9 @@ def _tune(peer: ModuleType) -> Tuned:
             accurate.append(
                 Tuned(seconds(solve, repeats=1)[0] / len(points[0]), error, label, solve)
             )
-    return min(accurate, key=lambda tuned: tuned.per_point)
+    best = min(tuned.per_point for tuned in accurate)
+    close = [tuned for tuned in accurate if tuned.per_point < 1.5 * best]  # within the noise
+    return close[int(np.argmin(seconds(*(tuned.solve for tuned in close), repeats=3)))]
 
 
 def _accuracy_row(what: str, per_point: float, error: float) -> Row:
