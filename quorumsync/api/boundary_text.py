@@ -1,4 +1,7 @@
-"""What `boundary` says in words: which theory it used, and why it found nothing."""
+"""What `boundary` says in words: which theory it used, and why it found nothing.
+
+A boundary's file keeps its description as text, so whatever reads that wording stands here too.
+"""
 
 import math
 import re
@@ -12,6 +15,8 @@ from quorumsync.model.samples import Measured
 from quorumsync.theory.boundaries import damping
 from quorumsync.theory.solving import Problem, solve
 from quorumsync.theory.stability import columns, smoothing_bandwidth
+
+_NOISE_FREE = "The boundary is that of the noise-free model."
 
 
 def describe(request: Request, problem: Problem) -> str:
@@ -33,13 +38,19 @@ def describe(request: Request, problem: Problem) -> str:
     if problem.sampled:
         sentences += _smoothing(request, problem, [int(N) for N in sizes])
     if max(grid.axes.get("noise", [grid.point().noise])) > 0:
-        sentences.append("The boundary is that of the noise-free model.")
+        sentences.append(_NOISE_FREE)
     return " ".join(sentences)
 
 
 def is_for_drawn_cells(description: str) -> bool:
     """Whether `describe` spoke of N cells, and not of infinitely many or the measured sample."""
     return re.match(r"Theory for N = \d", description) is not None
+
+
+def for_a_picture(description: str) -> str:
+    """What `describe` said, for a picture that has branches too, and whose title names the dist."""
+    text = re.sub(r", dist = \w+\.", ".", description)
+    return text.replace(_NOISE_FREE, "The curves are those of the noise-free model.")
 
 
 def _smoothing(request: Request, problem: Problem, sizes: list[int]) -> list[str]:

@@ -1,6 +1,5 @@
 """The theory that goes with a view. A failure of theory costs a curve, never the picture."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from quorumsync.api.boundary_text import for_a_picture
 from quorumsync.model.arrays import Columns, Floats, Ints
 from quorumsync.model.parameters import Point
 from quorumsync.model.population import Population
@@ -53,10 +53,7 @@ class Failures:
 
 
 def theory_caption(description: str) -> str:
-    """A description of the theory, without the distribution, which the title names."""
-    text = re.sub(r", dist = \w+\.", ".", description)
-    text = text.replace("The boundary is that of", "The curves are those of")  # branches too
-    return words.plain(text).replace("N = ", "$N$ = ")
+    return words.plain(for_a_picture(description)).replace("N = ", "$N$ = ")
 
 
 def add_theory(scene: Scene, result: Sweep, folds: bool) -> Failures:
