@@ -17,8 +17,9 @@ from quorumsync.config.cells import (
 )
 from quorumsync.config.entries import prefixed
 from quorumsync.config.keys import folded, nearest
-from quorumsync.config.layout import SAMPLE, Layout, Row, find_layout
+from quorumsync.config.layout import find_layout
 from quorumsync.config.limits import MAX_TABLE_BYTES
+from quorumsync.config.rows import SAMPLE, Layout, Row
 from quorumsync.config.text import read_text
 from quorumsync.errors import InputError
 from quorumsync.model.arrays import Columns, Floats
