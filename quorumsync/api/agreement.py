@@ -12,8 +12,7 @@ from quorumsync.model.parameters import PARAMETERS
 from quorumsync.model.phases import Phase
 from quorumsync.records.sweep import Sweep
 from quorumsync.theory.locked import locked_states
-from quorumsync.theory.mechanisms import fastest_growth
-from quorumsync.theory.stability import growth_rates, quiet_is_stable, selected
+from quorumsync.theory.stability import damping, growth_rates, quiet_is_stable, selected
 
 _MOST_COMPARED = 2**16  # a larger sweep is judged from a sample of this many cells
 _LISTED = 1000
@@ -68,9 +67,7 @@ class _Cells:
         """`SYNCHRONIZED` stands for any rhythm."""
         points = {name: self.table[name] for name in (*PARAMETERS, "replicate")} | changes
         stable = quiet_is_stable(points, self.result.config.population, finite=finite)
-        quiet = np.where(
-            points["D"] < fastest_growth(points, finite), Phase.INCOHERENCE, Phase.DEATH
-        )
+        quiet = np.where(damping(points, finite) < 0, Phase.INCOHERENCE, Phase.DEATH)
         return np.where(stable, quiet, Phase.SYNCHRONIZED)
 
     def stable_rhythms(self, row: int) -> list[Locked]:
@@ -137,8 +134,8 @@ def _reasons(cells: _Cells) -> Ints:
 def _own_cells_agree(cells: _Cells) -> Bools:
     """Within about λ0/N of D = λ0, cells leave death one by one, which looks like incoherence."""
     table = cells.table
-    damping = table["D"] - fastest_growth(table, finite=True)
-    singly = (damping >= 0) & (damping < 3 * table["D"] / table["N"])
+    beyond = damping(table, finite=True)
+    singly = (beyond >= 0) & (beyond < 3 * table["D"] / table["N"])
     return cells.agree(finite=True) | (singly & (table["phase"] == Phase.INCOHERENCE))
 
 
@@ -176,7 +173,7 @@ def _within_fluctuations(cells: _Cells) -> Bools:
     for factor in (blur, 1 / blur):
         near |= cells.agree(rho=table["rho"] * factor) | cells.agree(gamma=table["gamma"] * factor)
         near |= cells.agree(D=table["D"] * factor) & cells.rhythmic
-    return near & (table["D"] <= fastest_growth(table, finite=True))
+    return near & (damping(table, finite=True) <= 0)
 
 
 def _carried(cells: _Cells) -> Bools:

@@ -12,9 +12,8 @@ from quorumsync.config.schema import Request
 from quorumsync.model.arrays import Floats
 from quorumsync.model.parameters import Point
 from quorumsync.model.samples import Measured
-from quorumsync.theory.boundaries import damping
 from quorumsync.theory.solving import Problem, solve
-from quorumsync.theory.stability import columns, smoothing_bandwidth
+from quorumsync.theory.stability import columns, damping, smoothing_bandwidth
 
 _NOISE_FREE = "The boundary is that of the noise-free model."
 

@@ -18,9 +18,9 @@ from quorumsync.model.population import Population
 from quorumsync.records.explanation import Explanation, Explanations
 from quorumsync.theory.boundaries import Crossing, crossings
 from quorumsync.theory.locked import locked_states
-from quorumsync.theory.mechanisms import MECHANISMS, UNSTABLE, fastest_growth, mechanisms
+from quorumsync.theory.mechanisms import MECHANISMS, UNSTABLE, mechanisms
 from quorumsync.theory.solving import Problem
-from quorumsync.theory.stability import growth_rates, quiet_state, smoothing_bandwidth
+from quorumsync.theory.stability import damping, growth_rates, quiet_state, smoothing_bandwidth
 
 MAX_POINTS = 10**5
 
@@ -47,7 +47,7 @@ def explain_request(
     columns = grid.points(np.arange(grid.size))
     codes = mechanisms(columns, population, finite=finite)
     rates = growth_rates(columns, population, finite=finite)
-    damping = columns["D"] - fastest_growth(columns, finite)
+    A = damping(columns, finite)
     description = describe(request, Problem(population, "rho", None, finite))
     found: dict[int, Explanation] = {}
     boundaries: dict[Point, list[Crossing]] = {}
@@ -59,12 +59,12 @@ def explain_request(
             boundaries = {line: crossings(line, population, finite=finite)}
         stable = bool(codes[row] != UNSTABLE)
         rho, b = _nearest(boundaries[line], point, stable, population, finite)
-        exact = damping[row] > 0
+        exact = A[row] > 0
         bandwidth = 0 if exact else smoothing_bandwidth(point, population, finite=finite)
         found[row] = Explanation(
             point=point,
             finite=finite,
-            quiet_state="incoherence" if damping[row] < 0 else "death",
+            quiet_state="incoherence" if A[row] < 0 else "death",
             stable=stable,
             growth_rate=float(rates[row]),
             mechanism=MECHANISMS[codes[row]] if stable else None,

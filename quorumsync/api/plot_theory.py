@@ -17,14 +17,14 @@ from quorumsync.plotting.cells import reciprocal
 from quorumsync.plotting.families import Span
 from quorumsync.plotting.scene import Outline, Regions, Scene, Theory
 from quorumsync.records.sweep import Sweep
-from quorumsync.theory.boundaries import crossings, damping
+from quorumsync.theory.boundaries import crossings
 from quorumsync.theory.curves import plane_curves
 from quorumsync.theory.folds import fold_curves
 from quorumsync.theory.folds import folds as find_folds
 from quorumsync.theory.locked import locked_branches, locked_states
 from quorumsync.theory.mechanisms import MECHANISMS, mechanisms
 from quorumsync.theory.solving import NOT_IN_THEORY
-from quorumsync.theory.stability import columns, quiet_is_stable, quiet_state
+from quorumsync.theory.stability import columns, damping, quiet_is_stable, quiet_state
 
 _PREDICTED = ("amplitude", "medium_amplitude", "cell_amplitude", "frequency")
 _REGION_CELLS, _BLOCK = 600, 5  # cells along a side of the regions, and along a side of a block

@@ -8,7 +8,7 @@ from quorumsync.model.arrays import Bools, Columns, Floats
 from quorumsync.model.parameters import Point
 from quorumsync.model.population import Population
 from quorumsync.theory.solving import Problem, Window, solve
-from quorumsync.theory.stability import columns, quiet_is_stable, selected
+from quorumsync.theory.stability import columns, damping, quiet_is_stable, selected
 
 HOPF_AXES = ("D", "lambda0")
 
@@ -49,16 +49,6 @@ def crossings(
 
 def sides(unstable_above: Bools) -> np.ndarray:
     return np.where(unstable_above, "above", "below")
-
-
-def damping(points: Columns) -> Floats:
-    """A = D − λ of the cells that oscillate most readily: negative in incoherence."""
-    lambda0, inactive = points["lambda0"], points["inactive"]
-    active, passive = (
-        np.where(inactive < 1, lambda0, -lambda0),
-        np.where(inactive > 0, -lambda0, lambda0),
-    )
-    return points["D"] - np.maximum(active, passive)
 
 
 def on_hopf_line(points: Columns) -> Bools:

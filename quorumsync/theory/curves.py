@@ -13,7 +13,6 @@ from quorumsync.model.population import Population
 from quorumsync.theory.boundaries import (
     HOPF_AXES,
     HopfLine,
-    damping,
     hopf_lines,
     hopf_side,
     hopf_signs,
@@ -22,7 +21,7 @@ from quorumsync.theory.boundaries import (
 )
 from quorumsync.theory.nyquist import NOISE
 from quorumsync.theory.solving import LINEAR, Problem, Window
-from quorumsync.theory.stability import columns, margins, selected
+from quorumsync.theory.stability import columns, damping, margins, selected
 from quorumsync.theory.tracing import TO_DRAW, Fineness, Side, trace_chains
 
 # Which of two parameters to solve for: the cheapest, and then the one that matters most.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from quorumsync.model.arrays import Columns, Floats, Ints
-from quorumsync.model.population import Population, inactive_count
-from quorumsync.theory.stability import quiet_is_stable, selected
+from quorumsync.model.arrays import Columns, Ints
+from quorumsync.model.population import Population
+from quorumsync.theory.stability import fastest_growth, quiet_is_stable, selected
 
 # The paper's four, and `passive` for cells that would not oscillate even alone.
 MECHANISMS = ("incoherence", "heterogeneity", "degradation", "dynamic", "passive")
@@ -24,11 +24,3 @@ def mechanisms(points: Columns, population: Population, *, finite: bool = False)
         still_dead = quiet_is_stable(changed, population, finite=finite)
         found[rows[still_dead]] = MECHANISMS.index(mechanism)
     return found
-
-
-def fastest_growth(points: Columns, finite: bool) -> Floats:
-    """The largest λ_j among the cells. An inactive cell has −λ0."""
-    lambda0, share = np.asarray(points["lambda0"], float), points["inactive"]
-    if finite:
-        share = inactive_count(points["N"], share) / points["N"]  # type: ignore[arg-type]
-    return np.maximum(np.where(share < 1, lambda0, -np.inf), np.where(share > 0, -lambda0, -np.inf))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from quorumsync.model.arrays import Bools, Columns, Floats, Ints
 from quorumsync.model.parameters import PARAMETERS, Point
-from quorumsync.model.population import Population
+from quorumsync.model.population import Population, inactive_count
 from quorumsync.model.samples import Sample
 from quorumsync.theory.growth import leading_modes
 from quorumsync.theory.humps import finite_bandwidth, finite_humps, infinite_humps
@@ -77,14 +77,27 @@ def _lines_to_count_on(response: Response) -> Iterator[tuple[Floats, Bools]]:
     A line that passes close to a sample's poles has a turn for each cell. One further right is
     far cheaper, and a mode beyond it already proves the point unstable.
     """
-    damping, width = np.full(response.size, np.inf), np.zeros(response.size)
+    least, width = np.full(response.size, np.inf), np.zeros(response.size)
     for term in response.terms:
         if isinstance(term.shape, Sample):
-            damping = np.where(term.weight != 0, np.minimum(damping, term.damping), damping)
+            least = np.where(term.weight != 0, np.minimum(least, term.damping), least)
             width = np.maximum(width, term.width)
     for share in _SHORTCUTS:
-        yield share * width, share * width > 4 * damping
+        yield share * width, share * width > 4 * least
     yield np.zeros(response.size), np.ones(response.size, bool)
+
+
+def fastest_growth(points: Columns, finite: bool) -> Floats:
+    """The largest λ_j among the cells. An inactive cell has −λ0."""
+    lambda0, share = np.asarray(points["lambda0"], float), points["inactive"]
+    if finite:
+        share = inactive_count(points["N"], share) / points["N"]  # type: ignore[arg-type]
+    return np.maximum(np.where(share < 1, lambda0, -np.inf), np.where(share > 0, -lambda0, -np.inf))
+
+
+def damping(points: Columns, finite: bool = False) -> Floats:
+    """A = D − λ of the cells that oscillate most readily: negative in incoherence."""
+    return points["D"] - fastest_growth(points, finite)
 
 
 def smoothing_bandwidth(point: Point, population: Population, *, finite: bool = False) -> float:
