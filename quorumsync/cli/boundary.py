@@ -8,7 +8,7 @@ import click
 from quorumsync.cli.output import FORMATS, format_columns
 from quorumsync.cli.point import point_options
 from quorumsync.errors import InputError
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.model.parameters import is_switched_off
 
 if TYPE_CHECKING:
     from quorumsync.api.boundary import Answer
@@ -79,11 +79,10 @@ def _heading(answer: "Answer") -> list[str]:
     """Which theory, and the values that have no column in the table."""
     config, hidden = answer.record.config, {"N", "noise", *answer.varying, *answer.assumed}
     point = config.grid.point()
-    # What is zero by default is worth a mention only when it is not.
     fixed = [
         f"{name} = {value:g}"
         for name, value in vars(point).items()
-        if name not in hidden and (value or PARAMETERS[name].default != 0)
+        if name not in hidden and not is_switched_off(name, value)
         if name != "gamma" or config.population.distribution.name != "delta"
     ]
     lines = [answer.record.description]

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from quorumsync.cli.output import format_columns, printable, to_json
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.cli.output import counted, format_columns, printable, to_json
+from quorumsync.model.parameters import is_switched_off
 
 _SHOWN_POINTS = 10
 Facts = dict[str, Any]
@@ -43,7 +43,8 @@ def _lines(facts: Facts) -> Iterator[str]:
     yield ""
     for name, axis in facts["axes"].items():
         yield _line(name, "up, then down" if name == "direction" else _axis(axis))
-    yield _line("fixed", _assignments({k: v for k, v in facts["fixed"].items() if _telling(k, v)}))
+    fixed = {k: v for k, v in facts["fixed"].items() if not is_switched_off(k, v)}
+    yield _line("fixed", _assignments(fixed))
     if facts["content"] == "boundary":
         yield _line("kinds", _counts(facts["kinds"]) or "no boundary")
         yield ""
@@ -68,13 +69,8 @@ def _axis(axis: Facts) -> str:
     return f"{axis['num']:,} values {ends}{', log' * (axis['scale'] == 'log')}"
 
 
-def _telling(name: str, value: float) -> bool:
-    """False for an extension of the model that is switched off."""
-    return not value == PARAMETERS[name].default == 0
-
-
 def _headline(facts: Facts) -> str:
-    points = _counted(facts["points"], "point")
+    points = counted(facts["points"], "point")
     if facts["content"] == "trace":
         return f"a trace of {facts['times']:,} times up to {facts['duration']:.6g}"
     if facts["content"] == "boundary":
@@ -99,17 +95,17 @@ def _agreement(facts: Facts) -> Iterator[str]:
     sampled = found["compared"] < found["simulated"]
     yield from textwrap.wrap(
         f"Theory for {theory} agrees with the simulated phase in {found['agree']:,} of "
-        f"{_counted(found['compared'], 'point')} ({share:g}%)"
+        f"{counted(found['compared'], 'point')} ({share:g}%)"
         + (f", drawn at random from the {found['simulated']:,} simulated." if sampled else "."),
         100,
     )
     if found["amplitudes_compared"]:
         yield (
-            f"In {_counted(found['amplitudes_compared'], 'steady rhythm')}, the amplitude is "
+            f"In {counted(found['amplitudes_compared'], 'steady rhythm')}, the amplitude is "
             f"within {found['amplitude_error']:.1e} of a stable locked state of the same cells."
         )
     if found["without_locked_state"]:
-        rhythms = _counted(found["without_locked_state"], "steady rhythm")
+        rhythms = counted(found["without_locked_state"], "steady rhythm")
         yield f"For {rhythms} theory has no stable locked state: some cells may drift."
     if not found["differ"]:
         return
@@ -123,10 +119,6 @@ def _agreement(facts: Facts) -> Iterator[str]:
     yield from (f"  {line}" for line in table.splitlines())
     if found["differ"] > len(rows):
         yield f"  and {found['differ'] - len(rows):,} more; --format json lists up to 1,000"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _line(label: str, text: str) -> str:

@@ -114,3 +114,7 @@ def _table_cell(value: Any) -> str:
 def printable(text: str) -> str:
     """The text with its control characters spelled out, so that a terminal only shows them."""
     return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

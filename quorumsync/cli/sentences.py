@@ -5,7 +5,7 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from quorumsync.model.locked import Locked
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.model.parameters import is_switched_off
 
 if TYPE_CHECKING:
     from quorumsync.records.explanation import Explanation
@@ -50,7 +50,7 @@ def _where(explanation: "Explanation") -> str:
     shown = [
         f"{name} = {value:.8g}"
         for name, value in vars(explanation.point).items()
-        if name != "N" and (value or (name != "gamma" and PARAMETERS[name].default != 0))
+        if name != "N" and not is_switched_off(name, value) and (value or name != "gamma")
     ]
     return f"At {', '.join(shown)}."
 

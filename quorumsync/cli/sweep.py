@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from quorumsync.cli.output import counted
 from quorumsync.cli.point import parse_assignments
 from quorumsync.config.keys import known_key
 from quorumsync.model.phases import Phase
@@ -121,15 +122,16 @@ def _summary_lines(result: "Sweep") -> Iterator[str]:
     phases, size = result["phase"], result.config.grid.size
     counts = {phase: int((phases == phase).sum()) for phase in Phase}
     width = len(f"{size:,}")
-    yield f"{_points(size)}:"
+    yield f"{counted(size, 'point')}:"
     for phase, count in counts.items():
         if count:
             yield f"  {phase.label:<13}{count:>{width},}  {count / size:6.1%}"
     measured = (phases != Phase.SKIPPED) & (phases != Phase.FAILED)
     if unsettled := int((measured & (result["settled"] == 0)).sum()):
-        yield f"{_points(unsettled)} unsettled. A longer simulation.transient may settle them."
+        advice = "A longer simulation.transient may settle them."
+        yield f"{counted(unsettled, 'point')} unsettled. {advice}"
     if counts[Phase.FAILED]:
-        yield f"{_points(counts[Phase.FAILED])} failed. {_advice_on_failure(result)}"
+        yield f"{counted(counts[Phase.FAILED], 'point')} failed. {_advice_on_failure(result)}"
 
 
 def _advice_on_failure(result: "Sweep") -> str:
@@ -145,22 +147,22 @@ def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
 
     grid = config.grid
     shape = " × ".join(map(str, grid.shape)) + " = " if len(grid.shape) > 1 else ""
-    yield f"Grid:    {shape}{_points(grid.size)}"
+    yield f"Grid:    {shape}{counted(grid.size, 'point')}"
     for name, values in grid.axes.items():
         scale = ", log" if grid.scales.get(name) == "log" else ""
         yield f"  {name:<10}{len(values):,} values from {values[0]} to {values[-1]}{scale}"
     fixed = ", ".join(f"{name} = {value:.10g}" for name, value in grid.fixed.items())
     yield f"Fixed:   dist = {config.population.distribution.name}, {fixed}".rstrip(", ")
     if plan.to_simulate < grid.size:
-        yield f"To do:   {_points(plan.to_simulate)}"
+        yield f"To do:   {counted(plan.to_simulate, 'point')}"
     if plan.to_simulate:
         bound = "at most" if config.refine else "about" if plan.sampled else "very roughly"
         on = "1 thread" if plan.threads == 1 else f"{plan.threads} threads"
-        basis = f"a trial of {_points(plan.sampled)}" if plan.sampled else "the number of steps"
+        basis = (
+            f"a trial of {counted(plan.sampled, 'point')}"
+            if plan.sampled
+            else "the number of steps"
+        )
         yield f"Time:    {bound} {duration(plan.seconds)} of simulation on {on}, from {basis}"
     yield f"Memory:  about {plan.memory / 1e6:,.0f} MB"
     yield f"File:    about {0.1 + BYTES_PER_POINT * grid.size / 1e6:,.1f} MB"
-
-
-def _points(count: int) -> str:
-    return "1 point" if count == 1 else f"{count:,} points"

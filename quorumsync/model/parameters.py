@@ -48,3 +48,8 @@ class Point:
     shear: float = 0.0
     inactive: float = 0.0
     noise: float = 0.0
+
+
+def is_switched_off(name: str, value: float) -> bool:
+    """Whether this is an extension of the model at its default of zero, and needs no mention."""
+    return bool(value == PARAMETERS[name].default == 0)

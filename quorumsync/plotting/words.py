@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.model.parameters import PARAMETERS, is_switched_off
 from quorumsync.model.quantities import QUANTITIES, Quantity
 
 VARIABLES = {
@@ -46,7 +46,7 @@ def equations(values: Mapping[str, float]) -> str:
 
 def describe(dist: str, fixed: Mapping[str, float]) -> str:
     """The population and its fixed parameters, without those that play no part."""
-    idle = {name for name, value in fixed.items() if value == 0 == PARAMETERS[name].default}
+    idle = {name for name, value in fixed.items() if is_switched_off(name, value)}
     if dist == "delta":
         idle.add("gamma")
     population = {"delta": "identical cells", "file": "measured frequencies"}.get(dist, dist)
