@@ -20,7 +20,7 @@ from quorumsync.records.boundary import Boundary
 from quorumsync.theory.boundaries import crossings
 from quorumsync.theory.humps import has_spread
 from quorumsync.theory.listing import as_table, linked, listed_curves, numbered
-from quorumsync.theory.solving import NOT_IN_THEORY, Problem
+from quorumsync.theory.solving import Problem, idle_parameters
 from quorumsync.theory.tracing import Side
 
 SOLVABLE = ("rho", "D", "J", "gamma", "lambda0", "omega0")
@@ -103,7 +103,7 @@ def _problem(request: Request, solve_for: str) -> Problem:
 
 def _axes(request: Request, solve_for: str) -> dict[str, Floats]:
     """The lists and ranges that give a search each."""
-    idle = {solve_for, "noise"} if request.finite_N else {solve_for, *NOT_IN_THEORY}
+    idle = idle_parameters(solve_for, request.finite_N)
     return {name: values for name, values in request.config.grid.axes.items() if name not in idle}
 
 

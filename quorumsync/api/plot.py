@@ -23,10 +23,8 @@ from quorumsync.plotting.summary import Rows
 from quorumsync.plotting.traces import draw_trace
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
-from quorumsync.records.trace import Trace
 from quorumsync.storage.files import PathLike, check_output, write_output
-
-Result = Sweep | Boundary | Trace
+from quorumsync.storage.results import Result
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from quorumsync.plotting.summary import draw_table
 from quorumsync.records.boundary import Boundary
 from quorumsync.theory.curves import plane_curves
 from quorumsync.theory.folds import fold_curves
-from quorumsync.theory.solving import NOT_IN_THEORY
+from quorumsync.theory.solving import idle_parameters
 
 _TABLE_ROWS = 40
 _LOG_RATIO = 20  # of the largest value to the median, from which the solved-for side is a log
@@ -33,7 +33,7 @@ _LOG_RATIO = 20  # of the largest value to the median, from which the solved-for
 def draw_boundary(canvas: Canvas, record: Boundary, view: View, notes: list[str]) -> None:
     view.refuse_all_but("a boundary", "x", "y", "at", "folds", "data", "data_scale")
     grid, finite = record.config.grid, is_for_drawn_cells(record.description)
-    idle = {record.solve_for, "noise"} if finite else {record.solve_for, *NOT_IN_THEORY}
+    idle = idle_parameters(record.solve_for, finite)
     picks = pick(grid, view.at or {}, notes)
     if record.solve_for in picks:
         raise InputError(f"at: {record.solve_for} was solved for, so it cannot be held.")

@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 
 from quorumsync.config.load import Source
+from quorumsync.storage.files import PathLike
 
 
 def config_of(source: Source | None) -> Source | None:
@@ -17,7 +18,7 @@ def config_of(source: Source | None) -> Source | None:
         return read_header(file, source).config
 
 
-def _is_hdf(path: str | os.PathLike[str]) -> bool:
+def _is_hdf(path: PathLike) -> bool:
     """A pipe is not looked into, because it can be read only once."""
     if os.path.isfile(path):
         with suppress(OSError), open(path, "rb") as file:

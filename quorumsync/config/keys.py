@@ -6,14 +6,12 @@ from collections.abc import Iterable
 from quorumsync.errors import InputError
 from quorumsync.model.parameters import PARAMETERS
 
+SWEEP_ONLY = ("replicates", "hysteresis", "refine")
 SECTIONS = {
     "model": ("name",),
     "parameters": tuple(PARAMETERS),
     "frequencies": ("dist", "sampling", "file", "column", "quantity", "rescale"),
-    "simulation": (
-        *("transient", "measure", "dt", "early_stop", "initial", "seed"),
-        *("replicates", "hysteresis", "refine"),
-    ),
+    "simulation": ("transient", "measure", "dt", "early_stop", "initial", "seed", *SWEEP_ONLY),
 }
 SECTION_OF = {key: section for section, keys in SECTIONS.items() for key in keys}
 

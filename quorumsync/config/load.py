@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from quorumsync.config.entries import Entries, Layer
+from quorumsync.config.keys import SWEEP_ONLY
 from quorumsync.config.resolve import resolve
 from quorumsync.config.scalars import shown
 from quorumsync.config.schema import Config, Request
@@ -13,8 +14,6 @@ from quorumsync.model.parameters import PARAMETERS
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 """A TOML file, its tables as a mapping, or the config of an earlier result."""
-
-_SWEEP_ONLY = ("replicates", "hysteresis", "refine")
 
 
 def load_config(source: Source | None, overrides: Mapping[str, Any] | None = None) -> Config:
@@ -39,10 +38,10 @@ def load_point(
     """
     entries = _gather(config, overrides)
     entries.add(defaults, Layer.ASSUMED)
-    for key in _SWEEP_ONLY:
+    for key in SWEEP_ONLY:
         if entries.layer(key) == Layer.OVERRIDE:
             raise entries.error(key, "only a sweep uses this key. Leave it out.")
-    entries.drop(*_SWEEP_ONLY)
+    entries.drop(*SWEEP_ONLY)
     resolved = resolve(entries)
     return Request(
         config=resolved,

@@ -10,7 +10,7 @@ import numpy as np
 from quorumsync.config.entries import Entries, prefixed
 from quorumsync.config.frequencies import resolve_frequencies
 from quorumsync.config.grid import DIRECTIONS, Grid
-from quorumsync.config.keys import known_key
+from quorumsync.config.keys import SWEEP_ONLY, known_key
 from quorumsync.config.limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED, SMALLEST
 from quorumsync.config.scalars import choice, shown, switched_off, time_or_auto, truth, whole
 from quorumsync.config.schema import MODEL, Config
@@ -94,8 +94,7 @@ def _experiment(
     entries: Entries, swept: dict[str, tuple[float, ...] | Range]
 ) -> tuple[int | None, str | None, int]:
     """The keys `replicates`, `hysteresis` and `refine`."""
-    keys = ("replicates", "hysteresis", "refine")
-    entries.drop(*(key for key in keys if switched_off(entries.values.get(key))))
+    entries.drop(*(key for key in SWEEP_ONLY if switched_off(entries.values.get(key))))
     varied = [name for name, axis in swept.items() if len(axis) > 1]
     replicates = entries.get("replicates", partial(whole, minimum=1, maximum=MAX_REPLICATES), None)
     hysteresis = entries.get("hysteresis", partial(_carried_axis, varied=varied), None)

@@ -13,6 +13,7 @@ from quorumsync.errors import QuorumsyncError
 from quorumsync.model.arrays import Bools, Columns, Ints
 from quorumsync.model.phases import Phase
 from quorumsync.records.sweep import Variables
+from quorumsync.storage.journal import Batch
 from quorumsync.sweeps import order
 from quorumsync.sweeps.batches import Batches
 from quorumsync.sweeps.job import Job
@@ -20,8 +21,8 @@ from quorumsync.sweeps.progress import Reporter
 from quorumsync.sweeps.refine import Refinement
 from quorumsync.sweeps.workers import WorkerLost, Workers
 
-Keep = Callable[[Sequence[tuple[Ints, Columns]]], None]
-"""Makes finished batches safe: flat indices, and their columns."""
+Keep = Callable[[Sequence[Batch]], None]
+"""Makes finished batches safe."""
 
 _POLL_SECONDS = 0.25
 _ATTEMPTS = 3

@@ -17,7 +17,7 @@ _CELLS_IN_CACHE = 10**5
 
 @dataclass(frozen=True)
 class Job:
-    """The only part of `sweeps` that knows the simulation. It is pickled for a cluster.
+    """The only part of `sweeps` that runs the simulation. It is pickled for a cluster.
 
     Numba is imported by the methods that need it, so a cluster's coordinator never loads it.
     """

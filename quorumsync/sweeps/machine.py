@@ -1,4 +1,4 @@
-"""How many threads this machine can use."""
+"""How many threads this machine can use, given its CPUs and its memory."""
 
 import math
 import os

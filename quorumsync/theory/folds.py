@@ -17,8 +17,7 @@ from quorumsync.theory.locking.continuation import curves_through
 from quorumsync.theory.locking.family import DENSEST, Family, Span, groups_for, seed_places
 from quorumsync.theory.locking.mesh import COARSE
 from quorumsync.theory.locking.turning import empty_side, turning_points
-
-Window = tuple[float, float]
+from quorumsync.theory.solving import Window
 
 
 @np.errstate(all="ignore")

@@ -27,6 +27,11 @@ _DECADES = np.sinh(np.linspace(-3, 3, 81)) / np.sinh(3)  # from −1 to 1, and d
 _WIDEST_RATIO = 1e6  # between a searched rate and the rates that are given
 
 
+def idle_parameters(solve_for: str, finite: bool) -> set[str]:
+    """Those whose given values make no difference to a boundary."""
+    return {solve_for, "noise"} if finite else {solve_for, *NOT_IN_THEORY}
+
+
 @dataclass(frozen=True)
 class Problem:
     """Which parameter to solve for, and for what population."""
