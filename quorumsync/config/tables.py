@@ -22,7 +22,7 @@ from quorumsync.config.limits import MAX_TABLE_BYTES
 from quorumsync.config.rows import SAMPLE, Layout, Row
 from quorumsync.config.text import read_text
 from quorumsync.errors import InputError
-from quorumsync.model.arrays import Columns, Floats
+from quorumsync.model.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,6 @@ class Table:
     def lines(self) -> list[int]:
         """Each row's line in the file."""
         return [row.line for row in self.layout.rows]
-
-    @cached_property
-    def columns(self) -> Columns:
-        """Every column, as `numbers` if it mostly holds them, else as `text`."""
-        return {
-            name: self.numbers(name) if self.is_numeric(name) else np.array(self.text(name))
-            for name in self.names
-        }
-
-    @property
-    def notes(self) -> list[str]:
-        return self.notes_on(*filter(self.is_numeric, self.names))
 
     def text(self, name: str) -> list[str]:
         return [row.cell(self.positions[name]) for row in self.layout.rows]

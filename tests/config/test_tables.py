@@ -13,6 +13,14 @@ PERIODS = [24.51, 25.9, 23.0]
 CLEAN = "cell,period\n1,24.51\n2,25.9\n3,23\n"
 
 
+def columns(table):
+    return [(table.numbers if table.is_numeric(name) else table.text)(name) for name in table.names]
+
+
+def notes(table):
+    return table.notes_on(*filter(table.is_numeric, table.names))
+
+
 def periods(text, column="period"):
     table = parse_table(text, "p.csv")
     return table.numbers(table.find(column) if column else table.only_column()).tolist()
@@ -27,8 +35,8 @@ def test_encoding_and_line_ends_change_nothing(tmp_path, encoding, newline):
     path.write_bytes(CLEAN.replace("period", "Période").replace("\n", newline).encode(encoding))
     table = read_table(path)
     assert table.names == ["cell", "Période"]
-    assert table.columns["Période"].tolist() == PERIODS
-    assert table.notes == []
+    assert table.numbers("Période").tolist() == PERIODS
+    assert notes(table) == []
 
 
 LAYOUTS = {
@@ -145,7 +153,7 @@ def test_a_header_that_may_lack_its_first_name_or_its_last_is_refused(separator)
 def test_skipped_cells_are_counted_with_their_lines():
     table = parse_table("cell,period\n1,n/a\n2,24.5\n3,\n4,#DIV/0!\n5,23\n6,faint\n", "p.csv")
     np.testing.assert_equal(table.numbers("period"), [np.nan, 24.5, np.nan, np.nan, 23, np.nan])
-    (note,) = table.notes
+    (note,) = notes(table)
     assert "skipped 4 of 6 cells" in note
     assert "line 2: n/a; line 4: empty" in note
 
@@ -163,13 +171,13 @@ def test_skipped_cells_are_counted_with_their_lines():
 )
 def test_no_row_is_left_out_in_silence(text):
     assert [x for x in periods(text) if x == x] == [25.9, 23]
-    assert parse_table(text, "p.csv").notes
+    assert notes(parse_table(text, "p.csv"))
 
 
 def test_columns_are_numbers_or_text():
     table = parse_table("rho;phase\n0,1;death\n0,5;synchronized\n", "data.csv")
-    assert table.columns["rho"].tolist() == [0.1, 0.5]
-    assert table.columns["phase"].tolist() == ["death", "synchronized"]
+    assert table.numbers("rho").tolist() == [0.1, 0.5]
+    assert table.text("phase") == ["death", "synchronized"]
 
 
 def test_a_column_is_chosen_only_when_no_other_holds_numbers():
@@ -223,8 +231,8 @@ def test_any_file_gives_columns_or_an_input_error(tmp_path_factory, data):
     path.write_bytes(data)
     try:
         table = read_table(path)
-        outcome = [len(column) == len(table.lines) for column in table.columns.values()]
-        outcome += [note.startswith(str(path)) for note in table.notes]
+        outcome = [len(column) == len(table.lines) for column in columns(table)]
+        outcome += [note.startswith(str(path)) for note in notes(table)]
         outcome += [table.find("period") in table.names, table.only_column() in table.names]
     except InputError as error:
         outcome = [str(error).startswith(str(path))]
