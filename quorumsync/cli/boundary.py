@@ -26,7 +26,12 @@ _SUFFIXES = (".csv", ".h5", ".png", ".svg", ".pdf")
     help="rho (default), D, J, gamma, lambda0 or omega0. A range on it is the search window.",
 )
 @click.option("--folds", is_flag=True, help="Also list where two locked states meet.")
-@click.option("--format", "style", type=click.Choice(FORMATS), help="How to print (default table).")
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="How to print (default table).",
+)
 @click.option("-o", "--output", metavar="FILE", help="Write a .csv, .h5, .png, .svg or .pdf file.")
 def command(
     config: str | None,

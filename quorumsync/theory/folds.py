@@ -95,8 +95,8 @@ def _spans(point: Point, name: str, window: Window | None) -> list[Span]:
     near, far = 3 * max(rate, abs(point.omega0), point.D), 1e4 * max(rate, point.D)
     pieces = [((0, 3 * rate), False), ((3 * rate, max(near, far)), True)]
     if name in ("omega0", "lambda0"):
-        pieces[0] = ((-near, near), False)
-        pieces[1] = ((near, max(10 * near, far)), True)
+        far = max(10 * near, far)
+        pieces = [((-far, -near), True), ((-near, near), False), ((near, far), True)]
     low, high = window or (-np.inf, np.inf)
     return [
         Span.of(name, (max(a, low), min(z, high)), log)

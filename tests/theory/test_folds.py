@@ -91,3 +91,10 @@ def test_a_symmetric_branch_that_splits_has_not_folded():
     (fold,) = folds(point, DELTA, "split", (0.01, 2))
     # Two cells at ±δ have δ² = (A + u)(λ0 − u), which is largest at A + u = D/2.
     assert fold.value == pytest.approx(0.75)
+
+
+def test_folds_far_below_zero_mirror_those_far_above():
+    point = Point(rho=0.05, D=0.5, J=0.01)
+    above, below = (folds(replace(point, shear=c), DELTA, "omega0") for c in (8, -8))
+    assert max(fold.value for fold in above) > 6
+    assert [-fold.value for fold in below[::-1]] == pytest.approx([fold.value for fold in above])

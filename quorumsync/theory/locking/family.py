@@ -38,11 +38,11 @@ class Span:
         high = min(DENSEST if math.isinf(high) else high, PARAMETERS[name].maximum)
         if name in ("rho", "D") and low == 0:
             low = min(1e-6 * high, 1e-6) if name == "rho" else 1e-6 * high
-        return cls(name, low, high, log and low > 0)
+        return cls(name, low, high, log and (low > 0 or high < 0))
 
     def value(self, t: float) -> float:
         if self.log:
-            return float(self.low ** (1 - t) * self.high**t)
+            return math.copysign(abs(self.low) ** (1 - t) * abs(self.high) ** t, self.low)
         return float(self.low * (1 - t) + self.high * t)
 
     def place(self, value: float) -> float:
