@@ -52,6 +52,6 @@ class Population:
         return self.inactive_order(N, replicate) < inactive_count(N, inactive)
 
 
-def inactive_count(N: int, inactive: float | Floats) -> Ints:
+def inactive_count(N: int | Floats, inactive: float | Floats) -> Ints:
     """The whole number of cells nearest to the fraction `inactive`."""
     return np.floor(N * np.asarray(inactive) + 0.5).astype(np.int64)

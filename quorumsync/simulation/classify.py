@@ -20,7 +20,7 @@ SWING = 1.0
 # which is how a few cells show one. Above RESTLESS it is unsteady however few they are. Above ECHO
 # the amplitude is near zero but for the brief returns of evenly spaced frequencies.
 STEADY = 0.25
-RESTLESS = 0.4
+RESTLESS = 1 / 3
 ECHO = 1.2
 # Noise alone, amplified at a boundary, gives |z̄| up to about this times (σ²/N)^¼.
 NOISE_RHYTHM = 1.2

@@ -14,6 +14,7 @@ KICK = 1e-3  # of the radius
 # free, but is exact for one that is locked, for as long as it is stable.
 FREE_FAST_TURN = 0.5
 DRIVEN_FAST_TURN = 1.2
+TAIL_DAMPING = 0.1  # near D = λ0 that limit falls, to keep the damping to this share of D − λ0
 
 
 def cell_order(population: Population, N: int, replicate: int) -> Ints:
@@ -113,7 +114,9 @@ def fast_rows(points: Columns, jobs: Records, cells: Cells) -> Ints:
     """How many of each job's last rows need exponential weights."""
     N = int(points["N"][0])
     rows = rows_for(N)
-    turn = np.where(steps.top_growth(points) > 0, FREE_FAST_TURN, DRIVEN_FAST_TURN)
+    driven = steps.harmless_turn(points, jobs["dt"], TAIL_DAMPING)
+    driven = driven.clip(FREE_FAST_TURN, DRIVEN_FAST_TURN)
+    turn = np.where(steps.top_growth(points) > 0, FREE_FAST_TURN, driven)
     bound = turn / np.maximum(jobs["dt"] * jobs["stretch"], 1e-200)
     reach = np.maximum.accumulate(abs(cells.omega), axis=1)
     slow = np.empty(len(jobs), np.int64)

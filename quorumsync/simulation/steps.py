@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.errors import InputError
-from quorumsync.model.arrays import Bools, Columns, Floats, Ints
-from quorumsync.model.population import Population
+from quorumsync.model.arrays import Columns, Floats, Ints
+from quorumsync.model.population import Population, inactive_count
 from quorumsync.model.settings import Settings
 from quorumsync.simulation.layout import LANES, rows_for
 
@@ -18,6 +18,8 @@ NOISY_DECAY_STEP = 0.15  # noise keeps every mode excited; variances are then ri
 FREE_TURN_STEP = 0.3  # the turn of a typical cell that runs free
 CIRCLING_STEP = 0.26  # the geometric mean of its turn and its growth; its radius is right to 1e-4
 DRIVEN_TURN_STEP = 0.6  # the turn of cells that only follow the medium, and of the rhythm
+FALSE_DAMPING = 0.01  # the scheme's own damping of the bulk, as a share of |λ0 − D|
+LEAST_RATE = 0.01  # of λ0: what stands for |λ0 − D| where that is smaller
 HEAVY_TAILS = 10  # the outer percentile over the quartile: 3.4 for a Gaussian, 32 for a Lorentzian
 # A given step is refused beyond this many automatic ones, and draws a warning beyond that many.
 UNSTABLE_STEP = 1.7
@@ -46,14 +48,25 @@ def radius(points: Columns) -> Floats:
     return np.sqrt(np.where(points["lambda0"] > 0, points["lambda0"], 1.0))
 
 
-def has_inactive(points: Columns) -> Bools:
-    return points["inactive"] > 0
+def _growth_range(points: Columns) -> tuple[Floats, Floats]:
+    """The smallest and the largest λ_j."""
+    lambda0, count = points["lambda0"], inactive_count(points["N"], points["inactive"])
+    ends = np.where(count < points["N"], lambda0, -lambda0), np.where(count > 0, -lambda0, lambda0)
+    return np.minimum(*ends), np.maximum(*ends)
 
 
 def top_growth(points: Columns) -> Floats:
     """The largest λ_j − D. Where it is positive, some cells oscillate without the medium."""
-    lambda0 = points["lambda0"]
-    return np.where(has_inactive(points), abs(lambda0), lambda0) - points["D"]
+    return _growth_range(points)[1] - points["D"]
+
+
+def harmless_turn(points: Columns, dt: Floats, share: float) -> Floats:
+    """The turn in a step at which Runge-Kutta damps a cell by this share of its own rate.
+
+    It takes θ⁶/144 from a cell that turns by θ. Near D = λ0 a cell has next to no rate of its own.
+    """
+    rate = np.maximum(abs(top_growth(points)), LEAST_RATE * radius(points) ** 2)
+    return (144 * share * rate * dt) ** (1 / 6)
 
 
 def exchange(points: Columns) -> Floats:
@@ -80,8 +93,7 @@ def _largest_power(points: Columns) -> Floats:
 
 def _fastest_decay(points: Columns) -> Floats:
     """A bound on the rates of a cell's Jacobian. The medium's are taken exactly."""
-    lambda0 = points["lambda0"]
-    least = np.where(has_inactive(points), -abs(lambda0), lambda0)
+    least = _growth_range(points)[0]
     return points["D"] - least + 3 * _largest_power(points) * np.hypot(1, points["shear"])
 
 
@@ -90,11 +102,14 @@ def automatic_step(points: Columns, population: Population) -> Floats:
     decay = _fastest_decay(points) / np.where(points["noise"] > 0, NOISY_DECAY_STEP, DECAY_STEP)
     turn, growth = _typical_turn(points, population), top_growth(points)
     circling = np.sqrt(turn * np.maximum(growth, 0)) / CIRCLING_STEP
+    # A frame that follows one end of the population sees the other end turn twice as fast. Damping
+    # it would suppress a rival rhythm there. The harmless turn goes as the sixth root of the step.
+    rival = (2 * turn / harmless_turn(points, np.ones_like(turn), FALSE_DAMPING)) ** (6 / 5)
     turn /= np.where(growth > 0, FREE_TURN_STEP, DRIVEN_TURN_STEP)
     # The medium drags the rhythm towards −ω0, but cannot drag it further than about D.
     rhythm = np.minimum(abs(points["omega0"]), 6 * points["D"]) / DRIVEN_TURN_STEP
     shear = abs(points["shear"]) * _largest_power(points) / FREE_TURN_STEP
-    return 1 / np.maximum.reduce([decay, turn, circling, rhythm, shear])
+    return 1 / np.maximum.reduce([decay, turn, circling, rival, rhythm, shear])
 
 
 def _fit_step(dt: Floats, times: list[float]) -> Floats:

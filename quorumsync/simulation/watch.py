@@ -106,7 +106,7 @@ def _state(job: Record, run: Record, block: Record, previous: Record) -> int:
         return at.MOVING
     allowed = DRIFT * block.steps * job.dt / job.horizon + ROUNDING
     cells_rest = abs(block.power - previous.power) <= 2 * allowed * block.power
-    if _shrunk(block.medium, previous.medium, MEDIUM_SHRUNK * run.peak_medium):
+    if job.D == 0 or _shrunk(block.medium, previous.medium, MEDIUM_SHRUNK * run.peak_medium):
         limit = CELLS_SHRUNK * math.sqrt(run.start_power)
         if _shrunk(math.sqrt(block.power), math.sqrt(previous.power), limit):
             return at.DEAD

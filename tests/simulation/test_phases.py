@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from points import arguments, run
+from points import arguments, run, solve
 from scipy.optimize import brentq
 
+from quorumsync.model.parameters import Point
 from quorumsync.model.phases import Phase
 from quorumsync.simulation.record import record
 from quorumsync.simulation.watch import MIN_BLOCK
@@ -124,6 +125,27 @@ def test_a_symmetric_population_without_a_mean_frequency_stands_still():
     assert (result["frequency"][3:] > 1e-7).all()
 
 
+@pytest.mark.parametrize(
+    ("point", "phase"),
+    [
+        (Point(rho=0.05, D=1.003, J=0.5, split=1.5, N=10), Phase.SYNCHRONIZED),
+        (Point(rho=1.26, D=1.003, J=0.5, split=3, N=10), Phase.UNSTEADY),
+    ],
+    ids=["weak", "swinging"],
+)
+def test_following_one_hump_does_not_damp_the_other(point, phase):
+    omega = np.repeat([-point.split, point.split], 5)
+    z, _ = solve(point, omega, np.exp(1j * np.arange(10)), 0, np.linspace(600, 700, 500))
+    course, result = abs(z.mean(axis=0)), run(dist="delta", **vars(point))
+    assert result["phase"] == phase
+    assert result["amplitude"] == pytest.approx(course.mean(), abs=2e-3)
+    assert result["amplitude_std"] == pytest.approx(course.std(), abs=2e-3)
+
+
+def test_wide_swings_of_a_few_cells_are_unsteady():
+    assert run(gamma=0.11, split=1, N=10, rho=3.8, D=1.3, J=0.05)["phase"] == Phase.UNSTEADY
+
+
 def test_a_partly_locked_population_is_synchronized():
     result = run(dist="lorentz", gamma=0.3, rho=10, D=0.7, J=0.05, N=[100, 2000])
     assert (result["amplitude_std"] > 1e-3).all()
@@ -171,6 +193,8 @@ def test_slow_decay_is_death_that_has_not_settled():
         ({"D": 1, "rho": 0.1}, Phase.INCOHERENCE, None),  # each cell feeds on its own output
         ({"D": 1, "rho": 2}, Phase.SYNCHRONIZED, None),
         ({"gamma": 0, "omega0": 0, "J": 0}, Phase.SYNCHRONIZED, 1),
+        ({"lambda0": -1, "D": 0, "J": 0, "initial": "in-phase"}, Phase.DEATH, 0),
+        ({"inactive": 1, "D": 0.01, "J": 0, "transient": 300, "measure": 100}, Phase.DEATH, 0),
         ({"lambda0": 0}, Phase.DEATH, 0),
         ({"lambda0": -0.5, "initial": "small"}, Phase.DEATH, 0),
         ({"N": 1, "D": 0}, Phase.SYNCHRONIZED, 1),
