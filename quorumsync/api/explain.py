@@ -23,6 +23,10 @@ from quorumsync.theory.solving import Problem
 from quorumsync.theory.stability import damping, growth_rates, quiet_state, smoothing_bandwidth
 
 MAX_POINTS = 10**5
+_ON_THE_LINE = (
+    " At D = lambda0 exactly, what follows is for that smoothed density. Single cells there feed "
+    "on their own output, and keep a small amplitude at any density above zero."
+)
 
 
 def explain(config: Source | None = None, **point: Any) -> Explanation | Explanations:
@@ -71,7 +75,7 @@ def explain_request(
             critical_rho=rho,
             critical_frequency=None if b is None else point.omega0 + b,
             locked=tuple(locked_states(point, population, finite=finite)),
-            description=description,
+            description=description + _ON_THE_LINE * bool(bandwidth and A[row] == 0),
             bandwidth=float(bandwidth) or None,
         )
     return Explanations(tuple(found[row] for row in range(grid.size)), tuple(grid.axes))

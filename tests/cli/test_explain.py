@@ -19,6 +19,7 @@ def explain(cli):
 @pytest.mark.parametrize(
     ("flags", "phrases"),
     [
+        ("--dist gauss --gamma 2 --N 2 --rho 0.01 --D 1 --J 0.5", ["feed on their own output"]),
         (
             "--dist uniform --gamma 0.18 --rho 0.02 --D 0.3 --J 0 --omega0 2.19",
             ["It is unstable, but", "too near zero"],
