@@ -1,26 +1,18 @@
 """A result file, wherever a config is asked for."""
 
 import os
-from contextlib import suppress
 
 from quorumsync.config.load import Source
+from quorumsync.storage.files import is_hdf
 from quorumsync.storage.files import PathLike
 
 
 def config_of(source: Source | None) -> Source | None:
     """The config that a result file holds. Any other source is returned as it is."""
-    if not (isinstance(source, str | os.PathLike) and _is_hdf(source)):
+    if not (isinstance(source, str | os.PathLike) and is_hdf(source)):
         return source
     from quorumsync.storage import hdf
     from quorumsync.storage.header import read_header
 
     with hdf.reading(source) as file:
         return read_header(file, source).config
-
-
-def _is_hdf(path: PathLike) -> bool:
-    """A pipe is not looked into, because it can be read only once."""
-    if os.path.isfile(path):
-        with suppress(OSError), open(path, "rb") as file:
-            return file.read(4) == b"\x89HDF"
-    return False

@@ -54,10 +54,13 @@ def command(
       quorumsync boundary --dist gauss --rho inf --solve-for gamma --format csv
     """
     from quorumsync.api.boundary import find_boundary
+    from quorumsync.storage.files import check_not_an_input
 
     if output is not None:
         _check_output(output)
     answer = find_boundary(config, point, solve_for, folds)
+    if output is not None:
+        check_not_an_input(output, answer.record.config.inputs)
     as_table = style == "table" or (style is None and output is None)
     for line in _heading(answer):
         click.echo(line, err=not as_table)

@@ -36,7 +36,7 @@ def command(
       quorumsync trace --config config.toml --rho 1 --D 0.9 --duration 200 -o point.csv
     """
     from quorumsync.api.trace import trace, trace_columns
-    from quorumsync.storage.files import check_output, write_output
+    from quorumsync.storage.files import check_not_an_input, check_output, write_output
 
     suffix = Path(output).suffix.lower()
     if suffix not in _SUFFIXES:
@@ -45,6 +45,7 @@ def command(
     with warnings.catch_warnings(record=True) as cautions:
         warnings.simplefilter("always", UserWarning)
         result = trace(config, duration=duration, replicate=replicate, **point)
+    check_not_an_input(output, result.config.inputs)
     for message in (*result.config.notes, *(f"warning: {c.message}" for c in cautions)):
         click.echo(message, err=True)
 

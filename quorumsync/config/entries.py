@@ -47,6 +47,7 @@ class Entries:
     values: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, Layer] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    inputs: list[Path] = field(default_factory=list)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Entries":

@@ -144,6 +144,7 @@ def _from_file(entries: Entries) -> Frequencies:
         if not os.path.exists(path):  # a config written on Windows
             path = folder / origin["file"].replace("\\", "/")
         stored = from_file(path, origin["column"], origin["quantity"], entries.notes)
+        entries.inputs.append(path)
     return _sample(entries, stored, {key: v for key, v in origin.items() if v is not None})
 
 

@@ -54,6 +54,7 @@ def resolve(entries: Entries) -> Config:
         refine=refine,
         measured=frequencies.measured,
         notes=tuple(entries.notes),
+        inputs=tuple(entries.inputs),
         resolved=resolved,
     )
 

@@ -1,6 +1,7 @@
 """What a checked config is."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from quorumsync.config.grid import Grid
@@ -24,6 +25,7 @@ class Config:
     refine: int = 0
     measured: Floats | None = field(default=None, repr=False)  # angular frequencies, as read
     notes: tuple[str, ...] = ()  # remarks on the input, for the command to print
+    inputs: tuple[Path, ...] = ()  # the tables that were read, which no output may replace
     resolved: dict[str, Any] = field(default_factory=dict, repr=False)  # each key, as plain data
 
 

@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -39,6 +39,11 @@ def check_output(path: PathLike) -> None:
     check_folder(path)
     if _holds_sweep(path):
         raise InputError(f"{path} holds a sweep, and would be lost. Choose another output.")
+
+
+def check_not_an_input(path: PathLike, inputs: Iterable[Path]) -> None:
+    if os.path.exists(path) and any(os.path.samefile(path, read) for read in inputs):
+        raise InputError(f"{path} is an input, and would be lost. Choose another output.")
 
 
 def check_folder(path: PathLike) -> None:
@@ -95,15 +100,20 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _holds_sweep(path: PathLike) -> bool:
-    if not os.path.isfile(path):
-        return False
-    try:
-        with open(path, "rb") as file:
-            if file.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
-                return False
-        import h5py
+def is_hdf(path: PathLike) -> bool:
+    """A pipe is not looked into, because it can be read only once."""
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+    return False
 
+
+def _holds_sweep(path: PathLike) -> bool:
+    if not is_hdf(path):
+        return False
+    import h5py
+
+    try:
         with h5py.File(path, "r", locking=False) as result:
             return str(result.attrs.get("content")) in ("sweep", "b'sweep'")
     except OSError:

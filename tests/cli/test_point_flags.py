@@ -34,3 +34,13 @@ def test_set_takes_bare_and_dotted_keys_and_the_last_one_wins():
 def test_a_wrong_assignment_is_refused(assignment, advice):
     with pytest.raises(InputError, match=advice):
         given(f"--set {assignment}")
+
+
+@pytest.mark.parametrize("command", ["boundary", "trace"])
+def test_an_output_never_replaces_the_measurements(command, cli, tmp_path):
+    table = tmp_path / "p.csv"
+    table.write_text("period\n6.1\n6.5\n")
+    point = ["--quantity", "period", "--lambda0", "1", "--rho", "1", "--D", "2", "--J", "0.1"]
+    result = cli(command, "--file", str(table), *point, "-o", f"{tmp_path}/./p.csv")
+    assert (result.exit_code, table.read_text()) == (2, "period\n6.1\n6.5\n")
+    assert "is an input" in result.stderr
