@@ -4,7 +4,6 @@ import os
 
 from quorumsync.config.load import Source
 from quorumsync.storage.files import is_hdf
-from quorumsync.storage.files import PathLike
 
 
 def config_of(source: Source | None) -> Source | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from quorumsync.model.arrays import Bools, Columns, Floats
 from quorumsync.model.phases import Phase
+from quorumsync.model.population import inactive_count
 from quorumsync.simulation import layout, steps
 from quorumsync.simulation.layout import Records
 
@@ -26,31 +27,36 @@ ECHO = 1.2
 NOISE_RHYTHM = 1.2
 
 
+def _oscillating_share(points: Columns) -> Floats:
+    inactive = inactive_count(points["N"], points["inactive"]) / points["N"]
+    return np.where(points["lambda0"] > 0, 1 - inactive, inactive)
+
+
 def _below_noise_floor(points: Columns, outcomes: Records) -> Bools:
     """Whether the cells are no larger than noise makes a cell on the verge of oscillating."""
-    sigma, p = points["noise"], points["inactive"]
+    sigma, oscillating = points["noise"], _oscillating_share(points)
     verge = sigma * np.sqrt(2 / np.pi)
     damped = sigma**2 / np.maximum(abs(points["lambda0"]) + points["D"], 1e-100)
-    oscillating = np.where(points["lambda0"] > 0, 1 - p, p)
     floor = verge * oscillating + np.minimum(damped, verge) * (1 - oscillating)
     floor = np.where(steps.top_growth(points) > 0, floor, verge)
     common = (outcomes["amplitude"] ** 2 + outcomes["amplitude_std"] ** 2) * (1 - 1 / points["N"])
     return outcomes["cell_amplitude"] ** 2 - common < floor
 
 
-def name_phases(points: Columns, outcomes: Records, duration: Floats) -> np.ndarray:
-    """The `Phase` of each point."""
+def name_phases(points: Columns, outcomes: Records, span: Floats) -> np.ndarray:
+    """The `Phase` of each point. `span` is the time for which its measurements are good."""
     mean, spread, size = (outcomes[k] for k in ("amplitude", "amplitude_std", "cell_amplitude"))
     state, noisy, N = outcomes["state"], points["noise"] > 0, points["N"]
     unit = size / np.sqrt(N) * np.maximum(N / CRITICAL_FROM, 1) ** 0.25
     large = mean > np.maximum(RHYTHM * unit, NOISE_RHYTHM * np.sqrt(points["noise"] / np.sqrt(N)))
     drifting = (outcomes["drifting"] == 1) & ~noisy
-    aligned = mean > 0.99 * size
+    share = _oscillating_share(points)
+    aligned = mean > 0.99 * size * np.sqrt(np.where(share > 0, share, 1))
     steady = (spread < STEADY * mean) & ~drifting
     rhythm = steady | (drifting & (large | aligned)) | (large & (spread < ECHO * mean))
     # Nearly identical cells keep their random phases, and so a steady mean, for a long time. It is
-    # a rhythm only if the medium's pull was enough to turn a cell by a radian during the run.
-    rhythm &= aligned | (points["D"] * outcomes["medium_amplitude"] * duration > size)
+    # a rhythm only if the medium's pull was enough to turn a cell by a radian in that time.
+    rhythm &= aligned | (points["D"] * outcomes["medium_amplitude"] * span > size)
     # Noise spreads a small rhythm by itself, so there only the size of a swing counts.
     swinging = (spread > SWING * unit) | (spread > RESTLESS * mean)
     swinging &= ~drifting & (spread**2 > points["noise"] / np.sqrt(N))

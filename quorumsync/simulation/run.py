@@ -112,15 +112,17 @@ def simulate(
     """Each of `QUANTITIES` at each point. Each run of `chain` points carries its state."""
     points = as_floats(points)
     outcomes = np.zeros(len(points["N"]), layout.OUTCOME)
-    dt = np.zeros(len(outcomes))
+    dt, horizon = np.zeros((2, len(outcomes)))
     for indices, machine in machines(points, population, settings, chain):
         while not machine.advance(machine.slice_steps):
             if stop is not None and stop.is_set():
                 raise Stopped
         outcomes[indices], dt[indices] = machine.outcomes, machine.jobs["dt"]
+        horizon[indices] = machine.jobs["horizon"]
 
     duration = dt * outcomes["steps"]
-    phase = name_phases(points, outcomes, duration)
+    locked = outcomes["state"] == layout.LOCKED
+    phase = name_phases(points, outcomes, np.where(locked, horizon, duration))
     rhythmic = (phase == Phase.SYNCHRONIZED) | (phase == Phase.UNSTEADY)
     derived = {
         "frequency": np.where(rhythmic, _frequency(points, outcomes, duration), np.nan),

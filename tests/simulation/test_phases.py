@@ -142,6 +142,13 @@ def test_following_one_hump_does_not_damp_the_other(point, phase):
     assert result["amplitude_std"] == pytest.approx(course.std(), abs=2e-3)
 
 
+@pytest.mark.parametrize(("rho", "gamma"), [(1e-7, 0), (1.8, 0), (1.8, 1e-4)])
+def test_active_cells_in_phase_are_a_rhythm_however_soon_that_is_seen(rho, gamma):
+    result = run(rho=rho, gamma=gamma, D=0.3, omega0=[0.5, 3.7], inactive=0.5, initial="in-phase")
+    assert (result["amplitude"] > 0.3).all()
+    assert (result["phase"] == Phase.SYNCHRONIZED).all()
+
+
 def test_wide_swings_of_a_few_cells_are_unsteady():
     assert run(gamma=0.11, split=1, N=10, rho=3.8, D=1.3, J=0.05)["phase"] == Phase.UNSTEADY
 
