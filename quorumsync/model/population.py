@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quorumsync.model.arrays import Bools, Floats, Ints
+from quorumsync.model.arrays import Bools, Columns, Floats, Ints
 from quorumsync.model.distributions import Distribution, two_hump_quantile
 
 SAMPLINGS = ("quantile", "random")
@@ -55,3 +55,16 @@ class Population:
 def inactive_count(N: int | Floats, inactive: float | Floats) -> Ints:
     """The whole number of cells nearest to the fraction `inactive`."""
     return np.floor(N * np.asarray(inactive) + 0.5).astype(np.int64)
+
+
+def inactive_share(points: Columns, finite: bool = True) -> Floats:
+    """The fraction of inactive cells: of N whole ones if `finite`, else as given."""
+    share = points["inactive"]
+    return inactive_count(points["N"], share) / points["N"] if finite else share
+
+
+def growth_range(points: Columns, finite: bool = True) -> tuple[Floats, Floats]:
+    """The smallest and the largest λ_j among the cells. An inactive cell has −λ0."""
+    lambda0, share = np.asarray(points["lambda0"], float), inactive_share(points, finite)
+    ends = np.where(share < 1, lambda0, -lambda0), np.where(share > 0, -lambda0, lambda0)
+    return np.minimum(*ends), np.maximum(*ends)

@@ -4,7 +4,7 @@ import numpy as np
 
 from quorumsync.model.arrays import Bools, Columns, Floats
 from quorumsync.model.phases import Phase
-from quorumsync.model.population import inactive_count
+from quorumsync.model.population import inactive_share
 from quorumsync.simulation import layout, steps
 from quorumsync.simulation.layout import Records
 
@@ -28,7 +28,7 @@ NOISE_RHYTHM = 1.2
 
 
 def _oscillating_share(points: Columns) -> Floats:
-    inactive = inactive_count(points["N"], points["inactive"]) / points["N"]
+    inactive = inactive_share(points)
     return np.where(points["lambda0"] > 0, 1 - inactive, inactive)
 
 

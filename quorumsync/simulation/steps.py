@@ -8,7 +8,7 @@ import numpy as np
 
 from quorumsync.errors import InputError
 from quorumsync.model.arrays import Columns, Floats, Ints
-from quorumsync.model.population import Population, inactive_count
+from quorumsync.model.population import Population, growth_range
 from quorumsync.model.settings import Settings
 from quorumsync.simulation.layout import LANES, rows_for
 
@@ -48,16 +48,9 @@ def radius(points: Columns) -> Floats:
     return np.sqrt(np.where(points["lambda0"] > 0, points["lambda0"], 1.0))
 
 
-def _growth_range(points: Columns) -> tuple[Floats, Floats]:
-    """The smallest and the largest λ_j."""
-    lambda0, count = points["lambda0"], inactive_count(points["N"], points["inactive"])
-    ends = np.where(count < points["N"], lambda0, -lambda0), np.where(count > 0, -lambda0, lambda0)
-    return np.minimum(*ends), np.maximum(*ends)
-
-
 def top_growth(points: Columns) -> Floats:
     """The largest λ_j − D. Where it is positive, some cells oscillate without the medium."""
-    return _growth_range(points)[1] - points["D"]
+    return growth_range(points)[1] - points["D"]
 
 
 def harmless_turn(points: Columns, dt: Floats, share: float) -> Floats:
@@ -93,7 +86,7 @@ def _largest_power(points: Columns) -> Floats:
 
 def _fastest_decay(points: Columns) -> Floats:
     """A bound on the rates of a cell's Jacobian. The medium's are taken exactly."""
-    least = _growth_range(points)[0]
+    least = growth_range(points)[0]
     return points["D"] - least + 3 * _largest_power(points) * np.hypot(1, points["shear"])
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from quorumsync.model.arrays import Bools, Columns, Floats, Ints
 from quorumsync.model.parameters import PARAMETERS, Point
-from quorumsync.model.population import Population, inactive_count
+from quorumsync.model.population import Population, growth_range
 from quorumsync.model.samples import Sample
 from quorumsync.theory.growth import leading_modes
 from quorumsync.theory.humps import finite_bandwidth, finite_humps, infinite_humps
@@ -88,11 +88,8 @@ def _lines_to_count_on(response: Response) -> Iterator[tuple[Floats, Bools]]:
 
 
 def fastest_growth(points: Columns, finite: bool) -> Floats:
-    """The largest λ_j among the cells. An inactive cell has −λ0."""
-    lambda0, share = np.asarray(points["lambda0"], float), points["inactive"]
-    if finite:
-        share = inactive_count(points["N"], share) / points["N"]  # type: ignore[arg-type]
-    return np.maximum(np.where(share < 1, lambda0, -np.inf), np.where(share > 0, -lambda0, -np.inf))
+    """The largest λ_j among the cells."""
+    return growth_range(points, finite)[1]
 
 
 def damping(points: Columns, finite: bool = False) -> Floats:
