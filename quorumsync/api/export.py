@@ -7,7 +7,7 @@ from quorumsync.model.arrays import Columns
 from quorumsync.model.parameters import PARAMETERS
 from quorumsync.model.phases import Phase
 from quorumsync.records.boundary import Boundary
-from quorumsync.records.sweep import Sweep
+from quorumsync.records.sweep import Sweep, period
 from quorumsync.records.trace import Trace
 
 
@@ -15,8 +15,7 @@ def tidy(result: Sweep | Boundary | Trace) -> Columns:
     if isinstance(result, Sweep):
         return _sweep_columns(result)
     if isinstance(result, Boundary):
-        with np.errstate(divide="ignore", over="ignore"):
-            return result.columns | {"period": 2 * np.pi / result.columns["frequency"]}
+        return result.columns | {"period": period(result.columns["frequency"])}
     return trace_columns(result)
 
 

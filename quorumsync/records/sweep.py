@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Columns
+from quorumsync.model.arrays import Columns, Floats
 from quorumsync.model.phases import Phase
 from quorumsync.model.quantities import QUANTITIES
 from quorumsync.version import __version__
@@ -16,6 +16,12 @@ Variables = dict[str, NDArray[Any]]
 """An array for each of `QUANTITIES`, all of one shape."""
 
 BYTES_PER_POINT = sum(np.dtype(q.dtype).itemsize for q in QUANTITIES.values())
+
+
+def period(frequency: Floats) -> Floats:
+    """2π over an angular frequency. A standstill has an infinite period."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(2 * np.pi / frequency)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,8 +55,7 @@ class Sweep:
     def __getitem__(self, name: str) -> NDArray[Any]:
         grid = self.config.grid
         if name == "period":
-            with np.errstate(divide="ignore", over="ignore"):
-                return np.asarray(2 * np.pi / self.data["frequency"])
+            return period(self.data["frequency"])
         known: dict[str, Any] = {**self.data, **grid.axes, **grid.fixed}
         if name not in known:
             raise KeyError(f"{name!r} is not one of {', '.join(['period', *known])}")
