@@ -27,14 +27,11 @@ class Recording(NamedTuple):
     final_cells: Complexes
 
 
-def _step(point: Columns, population: Population, settings: Settings, duration: float) -> float:
-    """The sweep's step, unless that is automatic and too long to draw this run with."""
-    dt = float(steps.schedule(point, population, settings).dt[0])
-    if settings.dt is not None:
-        return dt
+def _longest_step(point: Columns, duration: float) -> float:
+    """The longest with which this run can be drawn."""
     periods = abs(point["omega0"][0]) * duration / LABORATORY_TURN
     samples = math.ceil(min(max(steps.MIN_STEPS, periods), MAX_SAMPLES))
-    return min(dt, duration / samples)
+    return duration / samples
 
 
 def _cells(machine: Machine, places: Ints) -> Complexes:
@@ -47,11 +44,11 @@ def record(
 ) -> Recording:
     """Follow one point for `duration`, to the nearest step, and watch the cells `chosen`."""
     point = as_floats(point)
-    dt = _step(point, population, settings, duration)
+    dt = float(steps.schedule(point, population, settings).dt[0])
+    if settings.dt is None and (longest := _longest_step(point, duration)) < dt:
+        dt, settings = longest, replace(settings, dt=longest)
     steps.check_steps(point, population, Settings(0, duration, dt), "duration")
     total = max(round(duration / dt), 1)
-    if dt < steps.schedule(point, population, settings).dt[0]:
-        settings = replace(settings, dt=dt)
     ((_, machine),) = machines(point, population, settings)
     machine.jobs["endless"] = True
     N, state = machine.N, machine.pack.complexes[..., 0]
