@@ -7,14 +7,14 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.timing import Row
-from quorumsync.model.arrays import Columns
-from quorumsync.model.distributions import DISTRIBUTIONS
-from quorumsync.model.parameters import Point
-from quorumsync.model.phases import Phase
-from quorumsync.model.population import Population
-from quorumsync.model.settings import Settings
-from quorumsync.simulation import steps
-from quorumsync.simulation.run import simulate
+from quorumsync.core.arrays import Columns
+from quorumsync.core.distributions import DISTRIBUTIONS
+from quorumsync.core.phases import Phase
+from quorumsync.core.settings import Settings
+from quorumsync.models.stuart_landau.parameters import Point
+from quorumsync.models.stuart_landau.population import Population
+from quorumsync.models.stuart_landau.simulation import steps
+from quorumsync.models.stuart_landau.simulation.run import simulate
 
 POINTS = 500  # for each distribution
 RANGES = {

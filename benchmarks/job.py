@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.model.arrays import Floats
-from quorumsync.model.distributions import DISTRIBUTIONS
-from quorumsync.model.population import Population
+from quorumsync.core.arrays import Floats
+from quorumsync.core.distributions import DISTRIBUTIONS
+from quorumsync.models.stuart_landau.population import Population
 
 N, GAMMA, J = 100, 0.6, 0.5
 TRANSIENT, MEASURE = 300.0, 200.0

@@ -10,10 +10,10 @@ from benchmarks import job
 from benchmarks.peers import arrays
 from benchmarks.timing import Row, at_least, at_most, one_core, seconds
 from quorumsync.config.load import load_config
-from quorumsync.model.arrays import Floats
-from quorumsync.simulation.layout import LANES, vectors
-from quorumsync.simulation.run import machines
-from quorumsync.simulation.vectors import fma, load, store
+from quorumsync.core.arrays import Floats
+from quorumsync.kernels.vectors import fma, load, store
+from quorumsync.models.stuart_landau.simulation.layout import LANES, vectors
+from quorumsync.models.stuart_landau.simulation.run import machines
 
 OPERATIONS = 40  # multiply-adds that a cell-step of RK4 is credited with
 CHAINS = 12  # independent multiply-adds, enough to hide their latency

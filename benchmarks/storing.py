@@ -17,8 +17,8 @@ from benchmarks import job
 from benchmarks.scaling import sweeping
 from benchmarks.timing import PYTHON, Row, seconds
 from quorumsync.config.load import load_config
-from quorumsync.model.arrays import Columns, Floats
-from quorumsync.model.quantities import QUANTITIES
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.quantities import QUANTITIES
 from quorumsync.storage.output import Output
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.cluster import Cluster

@@ -3,6 +3,8 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class QuorumsyncError(Exception):
@@ -11,6 +13,17 @@ class QuorumsyncError(Exception):
 
 class InputError(QuorumsyncError, ValueError):
     """A config, flag, argument or file is wrong."""
+
+
+@contextmanager
+def prefixed(where: str | None) -> Iterator[None]:
+    """Put `where` before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        if where is None:
+            raise
+        raise InputError(f"{where}: {error}") from None
 
 
 def warn(text: str) -> None:

@@ -13,7 +13,7 @@ from importlib.resources import files
 import numpy as np
 
 from quorumsync import sweep
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 from quorumsync.sweeps.interpolate import filled
 
 PHASES_AGREEING = 0.995

@@ -28,7 +28,7 @@ from quorumsync import load, sweep
 from quorumsync.api.curves import default_curves
 from quorumsync.config.load import load_config
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Columns
+from quorumsync.core.arrays import Columns
 from quorumsync.storage.journal import journal_folder
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.job import Job

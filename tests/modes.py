@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import wofz
 
-from quorumsync.model.parameters import Point
+from quorumsync.models.stuart_landau.parameters import Point
 
 
 def transform(dist, gamma, s):

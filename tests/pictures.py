@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.collections import QuadMesh
 
 from quorumsync.config.load import load_config
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 from quorumsync.records.sweep import Sweep, pending
 
 

@@ -5,11 +5,11 @@ from dataclasses import asdict, fields
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from quorumsync.model.distributions import DISTRIBUTIONS
-from quorumsync.model.parameters import Point
-from quorumsync.model.population import Population
-from quorumsync.model.settings import Settings
-from quorumsync.simulation.run import simulate
+from quorumsync.core.distributions import DISTRIBUTIONS
+from quorumsync.core.settings import Settings
+from quorumsync.models.stuart_landau.parameters import Point
+from quorumsync.models.stuart_landau.population import Population
+from quorumsync.models.stuart_landau.simulation.run import simulate
 
 
 def arguments(dist="uniform", seed=0, sampling="quantile", **values):

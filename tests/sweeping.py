@@ -12,7 +12,7 @@ import pytest
 import quorumsync
 from quorumsync.config.load import load_config
 from quorumsync.config.stored import to_toml
-from quorumsync.model.quantities import QUANTITIES
+from quorumsync.core.quantities import QUANTITIES
 from quorumsync.records.sweep import Sweep, pending
 from quorumsync.sweeps.coordinator import Coordinator
 from quorumsync.sweeps.job import Job

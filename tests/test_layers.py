@@ -36,8 +36,12 @@ def test_a_package_imports_only_those_listed_for_it(package):
     assert imported_packages(package) <= allowed_imports()[package]
 
 
-def test_theory_and_simulation_know_only_the_model():
-    assert imported_packages("theory") == imported_packages("simulation") == {"model"}
+@pytest.mark.parametrize(("part", "other"), [("theory", "simulation"), ("simulation", "theory")])
+def test_a_models_theory_and_simulation_never_import_each_other(part, other):
+    paths = list(ROOT.glob(f"quorumsync/models/*/{part}/**/*.py"))
+    assert paths
+    for path in paths:
+        assert not re.search(rf"^\s*(from|import) .*\b{other}\b", path.read_text("utf-8"), re.M)
 
 
 @pytest.mark.parametrize(

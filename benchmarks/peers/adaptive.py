@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from benchmarks.job import OMEGA, START, TIMES, J, N, Solver
-from quorumsync.model.arrays import Complexes, Floats
+from quorumsync.core.arrays import Complexes, Floats
 
 NAME = "SciPy solve_ivp"
 STRIDE = 32

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from benchmarks.job import OMEGA, START, TIMES, J, Solver
-from quorumsync.model.arrays import Complexes, Floats
+from quorumsync.core.arrays import Complexes, Floats
 
 NAME = "RK4, complex arrays in Numba"
 STRIDE = 8

@@ -4,7 +4,7 @@ import heyoka
 import numpy as np
 
 from benchmarks.job import OMEGA, START, TIMES, J, N, Solver
-from quorumsync.model.arrays import Floats
+from quorumsync.core.arrays import Floats
 
 NAME = "heyoka, batch mode"
 STRIDE = 8

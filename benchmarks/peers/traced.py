@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.job import OMEGA, START, TIMES, J, N, Solver
-from quorumsync.model.arrays import Floats
+from quorumsync.core.arrays import Floats
 
 jax.config.update("jax_enable_x64", True)
 

@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.model.arrays import Bools, Columns, Ints
-from quorumsync.model.locked import Locked
-from quorumsync.model.parameters import PARAMETERS
-from quorumsync.model.phases import Phase
+from quorumsync.core.arrays import Bools, Columns, Ints
+from quorumsync.core.phases import Phase
+from quorumsync.models.stuart_landau.locked import Locked
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
+from quorumsync.models.stuart_landau.theory.locked import locked_states
+from quorumsync.models.stuart_landau.theory.stability import (
+    damping,
+    growth_rates,
+    quiet_is_stable,
+    selected,
+)
 from quorumsync.records.sweep import Sweep
-from quorumsync.theory.locked import locked_states
-from quorumsync.theory.stability import damping, growth_rates, quiet_is_stable, selected
 
 _MOST_COMPARED = 2**16  # a larger sweep is judged from a sample of this many cells
 _LISTED = 1000

@@ -13,15 +13,15 @@ from quorumsync.api.source import config_of
 from quorumsync.config.keys import known_key
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Request
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.span import Span
 from quorumsync.errors import InputError
-from quorumsync.model.arrays import Columns, Floats
-from quorumsync.model.parameters import PARAMETERS, Point
+from quorumsync.models.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.models.stuart_landau.theory.boundaries import crossings
+from quorumsync.models.stuart_landau.theory.humps import has_spread
+from quorumsync.models.stuart_landau.theory.listing import as_table, linked, listed_curves, numbered
+from quorumsync.models.stuart_landau.theory.solving import Problem, idle_parameters
 from quorumsync.records.boundary import Boundary
-from quorumsync.theory.boundaries import crossings
-from quorumsync.theory.humps import has_spread
-from quorumsync.theory.listing import as_table, linked, listed_curves, numbered
-from quorumsync.theory.solving import Problem, idle_parameters
-from quorumsync.theory.tracing import Side
 
 SOLVABLE = ("rho", "D", "J", "gamma", "lambda0", "omega0")
 MAX_LINES = 10**6
@@ -143,7 +143,7 @@ def _curves(
             yield from _points(point, problem, folds)
             continue
         values = axes[along][np.isfinite(axes[along])]
-        side = Side(along, (values[0], values[-1]), grid.scales[along] == "log")
+        side = Span(along, (values[0], values[-1]), grid.scales[along] == "log")
         yield from listed_curves(point, problem, side, values, tricritical=along in request.ranges)
         if folds:
             found = [_folds(replace(point, **{along: value}), problem) for value in values.tolist()]
@@ -162,7 +162,7 @@ def _points(point: Point, problem: Problem, folds: bool) -> Iterator[Columns]:
 
 
 def _folds(point: Point, problem: Problem) -> list[Any]:
-    from quorumsync.theory.folds import folds
+    from quorumsync.models.stuart_landau.theory.folds import folds
 
     return folds(
         point, problem.population, problem.solve_for, problem.window, finite=problem.finite

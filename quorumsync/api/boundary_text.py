@@ -9,11 +9,11 @@ import re
 import numpy as np
 
 from quorumsync.config.schema import Request
-from quorumsync.model.arrays import Floats
-from quorumsync.model.parameters import Point
-from quorumsync.model.samples import Measured
-from quorumsync.theory.solving import Problem, solve
-from quorumsync.theory.stability import columns, damping, smoothing_bandwidth
+from quorumsync.core.arrays import Floats
+from quorumsync.core.samples import Measured
+from quorumsync.models.stuart_landau.parameters import Point
+from quorumsync.models.stuart_landau.theory.solving import Problem, solve
+from quorumsync.models.stuart_landau.theory.stability import columns, damping, smoothing_bandwidth
 
 _NOISE_FREE = "The boundary is that of the noise-free model."
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from quorumsync.config.grid import Grid
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Columns, Floats
-from quorumsync.model.parameters import PARAMETERS, Point
-from quorumsync.theory.boundaries import crossings
-from quorumsync.theory.curves import plane_curves
-from quorumsync.theory.listing import as_table, numbered
-from quorumsync.theory.solving import NOT_IN_THEORY
-from quorumsync.theory.stability import columns
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.models.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.models.stuart_landau.theory.boundaries import crossings
+from quorumsync.models.stuart_landau.theory.curves import plane_curves
+from quorumsync.models.stuart_landau.theory.listing import as_table, numbered
+from quorumsync.models.stuart_landau.theory.solving import NOT_IN_THEORY
+from quorumsync.models.stuart_landau.theory.stability import columns
 
 MAX_PANELS = 12
 

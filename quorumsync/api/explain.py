@@ -13,14 +13,19 @@ from quorumsync.config.grid import Grid
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Request
 from quorumsync.errors import InputError
-from quorumsync.model.parameters import PARAMETERS, Point
-from quorumsync.model.population import Population
+from quorumsync.models.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.models.stuart_landau.population import Population
+from quorumsync.models.stuart_landau.theory.boundaries import Crossing, crossings
+from quorumsync.models.stuart_landau.theory.locked import locked_states
+from quorumsync.models.stuart_landau.theory.mechanisms import MECHANISMS, UNSTABLE, mechanisms
+from quorumsync.models.stuart_landau.theory.solving import Problem
+from quorumsync.models.stuart_landau.theory.stability import (
+    damping,
+    growth_rates,
+    quiet_state,
+    smoothing_bandwidth,
+)
 from quorumsync.records.explanation import Explanation, Explanations
-from quorumsync.theory.boundaries import Crossing, crossings
-from quorumsync.theory.locked import locked_states
-from quorumsync.theory.mechanisms import MECHANISMS, UNSTABLE, mechanisms
-from quorumsync.theory.solving import Problem
-from quorumsync.theory.stability import damping, growth_rates, quiet_state, smoothing_bandwidth
 
 MAX_POINTS = 10**5
 _ON_THE_LINE = (

@@ -3,9 +3,9 @@
 import numpy as np
 
 from quorumsync.api.trace import trace_columns
-from quorumsync.model.arrays import Columns
-from quorumsync.model.parameters import PARAMETERS
-from quorumsync.model.phases import Phase
+from quorumsync.core.arrays import Columns
+from quorumsync.core.phases import Phase
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep, period
 from quorumsync.records.trace import Trace

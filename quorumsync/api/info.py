@@ -9,7 +9,7 @@ import numpy as np
 from quorumsync.api.agreement import agreement
 from quorumsync.api.load import load
 from quorumsync.config.schema import Config
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike

@@ -12,15 +12,15 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from quorumsync.api.load import load
-from quorumsync.api.plot_boundary import draw_boundary
-from quorumsync.api.plot_options import Data, View
-from quorumsync.api.plot_sweep import draw_sweep
 from quorumsync.errors import InputError
-from quorumsync.plotting import words
-from quorumsync.plotting.canvas import FORMATS, Canvas, render
-from quorumsync.plotting.look import Pair, checked_look
-from quorumsync.plotting.summary import Rows
-from quorumsync.plotting.traces import draw_trace
+from quorumsync.pictures.boundary import draw_boundary
+from quorumsync.pictures.drawing import words
+from quorumsync.pictures.drawing.canvas import FORMATS, Canvas, render
+from quorumsync.pictures.drawing.look import Pair, checked_look
+from quorumsync.pictures.drawing.summary import Rows
+from quorumsync.pictures.drawing.traces import draw_trace
+from quorumsync.pictures.sweep import draw_sweep
+from quorumsync.pictures.view import Data, View
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_output, write_output

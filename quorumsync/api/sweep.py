@@ -11,11 +11,11 @@ import numpy as np
 from quorumsync.api.source import config_of
 from quorumsync.config.load import Source, load_config
 from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Columns
+from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError, QuorumsyncError
-from quorumsync.model.arrays import Columns
-from quorumsync.model.phases import Phase
+from quorumsync.models.stuart_landau.simulation.steps import check_steps
 from quorumsync.records.sweep import Sweep, pending
-from quorumsync.simulation.steps import check_steps
 from quorumsync.storage.files import PathLike, check_writable
 from quorumsync.storage.output import find_earlier
 from quorumsync.sweeps import machine, order, runner

@@ -9,10 +9,10 @@ import numpy as np
 from quorumsync.api.source import config_of
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Columns
 from quorumsync.errors import InputError, QuorumsyncError, warn
-from quorumsync.model.arrays import Columns
+from quorumsync.models.stuart_landau.simulation.steps import check_steps
 from quorumsync.records.trace import Trace
-from quorumsync.simulation.steps import check_steps
 
 SHOWN_CELLS = 5
 
@@ -40,8 +40,8 @@ def trace(
     for caution in check_steps(points, population, settings):
         warn(caution)
 
-    from quorumsync.simulation.record import record
-    from quorumsync.simulation.run import simulate
+    from quorumsync.models.stuart_landau.simulation.record import record
+    from quorumsync.models.stuart_landau.simulation.run import simulate
 
     if duration is None:
         duration = float(simulate(points, population, settings)["duration"][0])

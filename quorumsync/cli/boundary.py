@@ -8,7 +8,7 @@ import click
 from quorumsync.cli.output import FORMATS, format_columns
 from quorumsync.cli.point import point_options
 from quorumsync.errors import InputError
-from quorumsync.model.parameters import is_switched_off
+from quorumsync.models.stuart_landau.parameters import is_switched_off
 
 if TYPE_CHECKING:
     from quorumsync.api.boundary import Answer

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from quorumsync.cli.output import counted, format_columns, printable, to_json
-from quorumsync.model.parameters import is_switched_off
+from quorumsync.models.stuart_landau.parameters import is_switched_off
 
 _SHOWN_POINTS = 10
 Facts = dict[str, Any]

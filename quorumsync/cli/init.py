@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from quorumsync.config.keys import folded, suggestion
+from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
 
 _FOLDER = Path(__file__).parents[1] / "examples"

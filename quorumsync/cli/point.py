@@ -8,7 +8,7 @@ import click
 
 from quorumsync.config.keys import resolve_key
 from quorumsync.errors import InputError
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 _POPULATION_FLAGS = {
     "dist": ("NAME", "delta, lorentz, uniform, gauss, triangular or file."),

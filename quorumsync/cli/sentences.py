@@ -4,8 +4,8 @@ import math
 import textwrap
 from typing import TYPE_CHECKING
 
-from quorumsync.model.locked import Locked
-from quorumsync.model.parameters import is_switched_off
+from quorumsync.models.stuart_landau.locked import Locked
+from quorumsync.models.stuart_landau.parameters import is_switched_off
 
 if TYPE_CHECKING:
     from quorumsync.records.explanation import Explanation

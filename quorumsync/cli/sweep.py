@@ -14,7 +14,7 @@ import click
 from quorumsync.cli.output import counted
 from quorumsync.cli.point import parse_assignments
 from quorumsync.config.keys import known_key
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 
 if TYPE_CHECKING:
     from quorumsync.api.sweep import Plan

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
@@ -20,9 +19,9 @@ from quorumsync.config.keys import (
 from quorumsync.config.limits import MAX_CONFIG_BYTES
 from quorumsync.config.scalars import DECIMAL_COMMA, shown, with_point
 from quorumsync.config.syntax import parse_toml
-from quorumsync.config.text import read_text
-from quorumsync.errors import InputError
-from quorumsync.model.arrays import Floats
+from quorumsync.core.arrays import Floats
+from quorumsync.core.text import read_text
+from quorumsync.errors import InputError, prefixed
 
 T = TypeVar("T")
 
@@ -111,17 +110,6 @@ class Entries:
         place = f" under [{SECTION_OF[key]}]" if self.file else ""
         flag = "" if self.file else f" (as a flag, --{key} {example})".replace('"', "")
         return self.error(key, f"missing. {why} Give it{place}, such as {key} = {example}{flag}.")
-
-
-@contextmanager
-def prefixed(where: str | None) -> Iterator[None]:
-    """Put `where` before the message of an `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        if where is None:
-            raise
-        raise InputError(f"{where}: {error}") from None
 
 
 def _flattened(mapping: Mapping[str, Any], bare: bool) -> Iterator[tuple[str, str, Any]]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from quorumsync.model.arrays import Columns
-from quorumsync.model.parameters import PARAMETERS, Point
+from quorumsync.core.arrays import Columns
+from quorumsync.models.stuart_landau.parameters import PARAMETERS, Point
 
 DIRECTIONS = ("up", "down")
 

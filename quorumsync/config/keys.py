@@ -1,10 +1,8 @@
 """The config's keys, their sections, and the other spellings that mean them."""
 
-import unicodedata
-from collections.abc import Iterable
-
+from quorumsync.core.names import folded, nearest, suggestion
 from quorumsync.errors import InputError
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 SWEEP_ONLY = ("replicates", "hysteresis", "refine")
 SECTIONS = {
@@ -37,11 +35,6 @@ _SYNONYMS = {
 }
 
 
-def folded(word: str) -> str:
-    """The form in which names are compared: `Early-Stop` is `early_stop`, and `λ₀` is `λ0`."""
-    return unicodedata.normalize("NFKC", word).strip().casefold().replace("-", "_")
-
-
 def known_key(word: str) -> str | None:
     """The key that `word` spells, if any."""
     return _SPELLINGS.get(folded(word))
@@ -49,22 +42,6 @@ def known_key(word: str) -> str | None:
 
 def dotted(key: str) -> str:
     return f"{SECTION_OF[key]}.{key}"
-
-
-def nearest(word: str, names: Iterable[str]) -> str | None:
-    """The name of which `word` is most likely a misspelling."""
-    from difflib import get_close_matches
-
-    by_form = {folded(name): name for name in names}
-    matches = get_close_matches(folded(word)[:100], by_form, n=1)
-    return by_form[matches[0]] if matches else None
-
-
-def suggestion(word: str, names: Iterable[str]) -> str:
-    """The sentences that follow "unknown": the likely name, then all of them."""
-    names = list(names)
-    match = nearest(word, names)
-    return (f"Did you mean {match}? " if match else "") + f"Choose from: {', '.join(names)}."
 
 
 def resolve_section(word: str) -> str:

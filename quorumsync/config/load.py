@@ -10,7 +10,7 @@ from quorumsync.config.resolve import resolve
 from quorumsync.config.scalars import shown
 from quorumsync.config.schema import Config, Request
 from quorumsync.errors import InputError
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 """A TOML file, its tables as a mapping, or the config of an earlier result."""

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.config.entries import Entries, prefixed
-from quorumsync.config.frequencies import resolve_frequencies
+from quorumsync.config.entries import Entries
 from quorumsync.config.grid import DIRECTIONS, Grid
 from quorumsync.config.keys import SWEEP_ONLY, known_key
 from quorumsync.config.limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED, SMALLEST
 from quorumsync.config.scalars import choice, shown, switched_off, time_or_auto, truth, whole
 from quorumsync.config.schema import MODEL, Config
 from quorumsync.config.values import Range, Value, axis_scale, axis_values, parse_value
-from quorumsync.errors import InputError
-from quorumsync.model.parameters import PARAMETERS
-from quorumsync.model.population import SAMPLINGS, Population
-from quorumsync.model.settings import INITIAL_STATES, Settings
+from quorumsync.core.settings import INITIAL_STATES, Settings
+from quorumsync.errors import InputError, prefixed
+from quorumsync.models.stuart_landau.frequencies import resolve_frequencies
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
+from quorumsync.models.stuart_landau.population import SAMPLINGS, Population
 
 
 def resolve(entries: Entries) -> Config:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.config.keys import folded, suggestion
 from quorumsync.config.limits import LARGEST, SMALLEST
+from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
 
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from quorumsync.config.grid import Grid
-from quorumsync.model.arrays import Floats
-from quorumsync.model.population import Population
-from quorumsync.model.settings import Settings
+from quorumsync.core.arrays import Floats
+from quorumsync.core.settings import Settings
+from quorumsync.models.stuart_landau.population import Population
 
 MODEL = "stuart-landau"
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from quorumsync.config.keys import nearest
 from quorumsync.config.scalars import number, shown
+from quorumsync.core.names import nearest
 from quorumsync.errors import InputError
 
 

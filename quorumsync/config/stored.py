@@ -9,8 +9,8 @@ from quorumsync.config.entries import Entries
 from quorumsync.config.keys import SECTION_OF, SECTIONS, dotted
 from quorumsync.config.resolve import resolve
 from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
-from quorumsync.model.arrays import Floats
 
 
 def to_toml(config: Config) -> str:

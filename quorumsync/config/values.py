@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quorumsync.config.keys import folded, suggestion
 from quorumsync.config.limits import MAX_AXIS_VALUES
 from quorumsync.config.scalars import choice, number, rounded, shown, whole, with_point
+from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 _RANGE_KEYS = ("start", "stop", "num", "step", "scale")
 _SCALES = ("linear", "log")

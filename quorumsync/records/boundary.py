@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Columns
+from quorumsync.core.arrays import Columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quorumsync.model.arrays import Columns
-from quorumsync.model.locked import Locked
-from quorumsync.model.parameters import Point
+from quorumsync.core.arrays import Columns
+from quorumsync.models.stuart_landau.locked import Locked
+from quorumsync.models.stuart_landau.parameters import Point
 
 _NO_RHYTHM = Locked(math.nan, math.nan, math.nan, math.nan, stable=False)
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Columns, Floats
-from quorumsync.model.phases import Phase
-from quorumsync.model.quantities import QUANTITIES
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.phases import Phase
+from quorumsync.core.quantities import QUANTITIES
 from quorumsync.version import __version__
 
 Variables = dict[str, NDArray[Any]]

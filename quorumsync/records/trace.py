@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Complexes, Floats
+from quorumsync.core.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from quorumsync.core.arrays import Columns, Ints
+from quorumsync.core.phases import Phase
+from quorumsync.core.quantities import QUANTITIES
 from quorumsync.errors import InputError
-from quorumsync.model.arrays import Columns, Ints
-from quorumsync.model.phases import Phase
-from quorumsync.model.quantities import QUANTITIES
 from quorumsync.records.sweep import Variables
 from quorumsync.storage.files import PathLike
 

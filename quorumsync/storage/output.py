@@ -16,9 +16,9 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.config.stored import differences
+from quorumsync.core.arrays import Ints
+from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError, QuorumsyncError
-from quorumsync.model.arrays import Ints
-from quorumsync.model.phases import Phase
 from quorumsync.records.sweep import BYTES_PER_POINT, Sweep, Variables
 from quorumsync.storage import files, hdf, sweep_file
 from quorumsync.storage.header import read_header

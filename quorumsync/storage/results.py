@@ -5,9 +5,9 @@ import io
 import h5py
 import numpy as np
 
+from quorumsync.core.arrays import Complexes
 from quorumsync.errors import InputError
-from quorumsync.model.arrays import Complexes
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.records.trace import Trace

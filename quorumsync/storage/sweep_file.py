@@ -8,10 +8,10 @@ import numpy as np
 
 from quorumsync.config.grid import Grid
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Columns
-from quorumsync.model.parameters import PARAMETERS
-from quorumsync.model.phases import Phase
-from quorumsync.model.quantities import QUANTITIES
+from quorumsync.core.arrays import Columns
+from quorumsync.core.phases import Phase
+from quorumsync.core.quantities import QUANTITIES
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 from quorumsync.records.sweep import BYTES_PER_POINT, Sweep, Variables
 from quorumsync.storage import hdf
 from quorumsync.storage.header import Header, write_header

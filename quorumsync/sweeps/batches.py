@@ -3,7 +3,7 @@
 import numpy as np
 
 from quorumsync.config.grid import Grid
-from quorumsync.model.arrays import Ints
+from quorumsync.core.arrays import Ints
 from quorumsync.sweeps.job import Job
 
 _POINTS_AT_ONCE = 2**14  # keeps the columns of a large grid out of memory

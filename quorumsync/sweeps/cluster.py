@@ -10,8 +10,8 @@ from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any
 
+from quorumsync.core.arrays import Columns
 from quorumsync.errors import InputError, QuorumsyncError
-from quorumsync.model.arrays import Columns
 from quorumsync.storage.files import PathLike
 from quorumsync.sweeps.job import Job
 from quorumsync.sweeps.progress import Reporter

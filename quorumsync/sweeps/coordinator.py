@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Bools, Columns, Ints
+from quorumsync.core.phases import Phase
 from quorumsync.errors import QuorumsyncError
-from quorumsync.model.arrays import Bools, Columns, Ints
-from quorumsync.model.phases import Phase
 from quorumsync.records.sweep import Variables
 from quorumsync.storage.journal import Batch
 from quorumsync.sweeps import order

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Bools, Columns
+from quorumsync.core.arrays import Bools, Columns
 from quorumsync.sweeps import order
 from quorumsync.sweeps.batches import Batches
 from quorumsync.sweeps.job import Job
@@ -47,7 +47,7 @@ def estimate(config: Config, wanted: Bools, job: Job) -> Estimate:
 
 
 def _timed(job: Job, points: Columns) -> float | None:
-    from quorumsync.simulation.run import Stopped
+    from quorumsync.models.stuart_landau.simulation.run import Stopped
 
     job.prepare(points)
     stop = threading.Event()

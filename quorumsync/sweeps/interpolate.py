@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quorumsync.config.grid import Grid
-from quorumsync.model.arrays import Bools, Floats
-from quorumsync.model.phases import Phase
+from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.phases import Phase
 from quorumsync.records.sweep import Sweep, Variables
 from quorumsync.sweeps.lattice import Strides, coarsest_strides, halvings, lattice, nodes
 

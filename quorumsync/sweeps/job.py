@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Columns, Floats
-from quorumsync.model.population import Population
-from quorumsync.model.settings import Settings
-from quorumsync.simulation import layout, steps
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.settings import Settings
+from quorumsync.models.stuart_landau.population import Population
+from quorumsync.models.stuart_landau.simulation import layout, steps
 
 _CELLS_IN_CACHE = 10**5
 
@@ -44,11 +44,11 @@ class Job:
 
     def prepare(self, points: Columns) -> None:
         """Compile on this thread what `run` will need, so that Ctrl-C is seen meanwhile."""
-        from quorumsync.simulation.run import prepare
+        from quorumsync.models.stuart_landau.simulation.run import prepare
 
         prepare(points, self.population, self.settings, chain=self.chain)
 
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
-        from quorumsync.simulation.run import simulate
+        from quorumsync.models.stuart_landau.simulation.run import simulate
 
         return simulate(points, self.population, self.settings, chain=self.chain, stop=stop)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from quorumsync.config.grid import Grid
-from quorumsync.model.arrays import Ints
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.core.arrays import Ints
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 Strides = tuple[int, ...]
 MIN_INTERVALS = 4

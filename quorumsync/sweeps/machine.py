@@ -7,8 +7,8 @@ from pathlib import Path
 
 from quorumsync.config.grid import Grid
 from quorumsync.errors import QuorumsyncError
+from quorumsync.models.stuart_landau.simulation.steps import working_memory
 from quorumsync.records.sweep import BYTES_PER_POINT
-from quorumsync.simulation.steps import working_memory
 
 CGROUP = Path("/sys/fs/cgroup")
 _BYTES_OF_ORDER = 28  # for each point: its index, cost and N, and the keys that sort them

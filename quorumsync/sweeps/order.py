@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from quorumsync.config.grid import Grid
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Bools, Columns, Ints
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.core.arrays import Bools, Columns, Ints
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.model.arrays import Bools
-from quorumsync.model.phases import Phase
-from quorumsync.model.quantities import QUANTITIES
+from quorumsync.core.arrays import Bools
+from quorumsync.core.phases import Phase
+from quorumsync.core.quantities import QUANTITIES
 from quorumsync.records.sweep import Variables
 from quorumsync.sweeps.interpolate import between, fill_lattice, positions
 from quorumsync.sweeps.lattice import Strides, coarsest_strides, halvings, lattice, nodes

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from quorumsync.config.grid import Grid
 from quorumsync.config.schema import Config
 from quorumsync.config.stored import differences
+from quorumsync.core.arrays import Ints
+from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError
-from quorumsync.model.arrays import Ints
-from quorumsync.model.parameters import PARAMETERS
-from quorumsync.model.phases import Phase
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 from quorumsync.records.sweep import Sweep, Variables
 from quorumsync.version import __version__
 

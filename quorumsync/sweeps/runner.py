@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Columns, Ints
 from quorumsync.errors import InputError, QuorumsyncError
-from quorumsync.model.arrays import Columns, Ints
 from quorumsync.records.sweep import Sweep, Variables, pending
 from quorumsync.storage import results
 from quorumsync.storage.files import PathLike

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
-from quorumsync.model.arrays import Columns
+from quorumsync.core.arrays import Columns
 from quorumsync.sweeps.job import Job
 
 

@@ -6,7 +6,7 @@ import pytest
 import quorumsync
 from quorumsync.api.agreement import agreement
 from quorumsync.config.load import load_config
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 from quorumsync.records.sweep import Sweep, pending
 
 # Death is stable below ρ = 0.0581926, and a rhythm exists above 0.0467621.

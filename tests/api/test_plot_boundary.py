@@ -5,8 +5,8 @@ import pytest
 from pictures import panels, vertices
 
 import quorumsync
-from quorumsync.api.plot_theory import quiet_regions
-from quorumsync.plotting.families import Span
+from quorumsync.pictures.drawing.families import Span
+from quorumsync.pictures.theory import quiet_regions
 
 SAMPLE = {"dist": 0.7 + np.random.default_rng(0).gamma(2, 0.15, 12), "quantity": "angular"}
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import quorumsync
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 
 MEASURES = ("amplitude", "medium_amplitude", "cell_amplitude", "frequency")
 POPULATIONS = {

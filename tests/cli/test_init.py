@@ -5,7 +5,7 @@ import pytest
 import quorumsync
 from quorumsync.config.load import load_config
 from quorumsync.config.stored import differences, from_toml, to_toml
-from quorumsync.model.settings import Settings
+from quorumsync.core.settings import Settings
 
 FOLDER = Path(quorumsync.__file__).parent / "examples"
 EXAMPLES = sorted(path.stem for path in FOLDER.glob("*.toml"))

@@ -7,7 +7,7 @@ import pytest
 from sweeping import counting_points, interrupt, process, size, write_config
 
 from quorumsync import load
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 from quorumsync.sweeps import estimate
 from quorumsync.sweeps.job import Job
 

@@ -10,8 +10,8 @@ from quorumsync import InputError
 from quorumsync.config.keys import SECTION_OF
 from quorumsync.config.load import load_config, load_point
 from quorumsync.config.stored import differences, from_toml, to_toml
-from quorumsync.model.parameters import Point
-from quorumsync.model.settings import Settings
+from quorumsync.core.settings import Settings
+from quorumsync.models.stuart_landau.parameters import Point
 
 CLEAN = """\
 [parameters]  # Densité

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from quorumsync import InputError
 from quorumsync.config.load import load_config
-from quorumsync.model.parameters import PARAMETERS
+from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 BASE = {"rho": 1, "D": 1, "J": 0.5, "gamma": 0.6, "dist": "uniform"}
 

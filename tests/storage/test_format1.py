@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from quorumsync import load, sweep
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 from quorumsync.storage.results import write_boundary, write_trace
 from quorumsync.storage.sweep_file import finished_bytes
 

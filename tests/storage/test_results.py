@@ -12,7 +12,7 @@ from sweeping import SMALL, assert_same, interrupt, invented
 from quorumsync import load
 from quorumsync.config.load import load_config
 from quorumsync.config.stored import differences
-from quorumsync.model.quantities import QUANTITIES
+from quorumsync.core.quantities import QUANTITIES
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.trace import Trace
 from quorumsync.storage.results import write_boundary, write_trace

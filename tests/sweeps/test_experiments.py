@@ -5,7 +5,7 @@ import pytest
 from sweeping import CELLS, SMALL, write_config
 
 from quorumsync import sweep
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 
 
 def test_the_rhythm_starts_at_the_boundary_going_up_and_ends_at_the_fold_going_down():

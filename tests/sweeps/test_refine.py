@@ -8,7 +8,7 @@ from sweeping import CELLS, process
 
 from quorumsync import sweep
 from quorumsync.config.load import load_config
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 from quorumsync.records.sweep import Sweep, pending
 from quorumsync.sweeps.interpolate import filled
 from quorumsync.sweeps.refine import Refinement

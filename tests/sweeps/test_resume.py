@@ -19,7 +19,7 @@ from sweeping import (
 
 from quorumsync import InputError, QuorumsyncError, load, sweep
 from quorumsync.config.load import load_config
-from quorumsync.model.phases import Phase
+from quorumsync.core.phases import Phase
 from quorumsync.storage import files, lock
 from quorumsync.storage.output import Output
 

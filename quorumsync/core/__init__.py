@@ -1,0 +1,1 @@
+"""What every model shares: parameters, quantities, phases and distributions. Names no model."""

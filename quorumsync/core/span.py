@@ -1,0 +1,28 @@
+"""A parameter's window: what theory searches, and what a picture shows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Span:
+    """One parameter's range, mapped to 0…1 as a picture shows it."""
+
+    name: str
+    window: tuple[float, float]
+    log: bool = False
+
+    def to_unit(self, values: Floats) -> Floats:
+        low, high = self.window
+        if self.log:
+            low, high, values = math.log(low), math.log(high), np.log(values)
+        return (values - low) / ((high - low) or 1)
+
+    def from_unit(self, t: Floats) -> Floats:
+        low, high = self.window
+        values = low * (high / low) ** t if self.log else low + (high - low) * t
+        return np.clip(values, low, high)

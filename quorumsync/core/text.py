@@ -1,0 +1,72 @@
+"""The text of a file, in whichever encoding an editor or a spreadsheet saved it."""
+
+import codecs
+import os
+from pathlib import Path
+
+from quorumsync.core.names import nearest
+from quorumsync.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"\x89HDF": "this is an HDF5 file, such as a result. Give a text file.",
+    b"PK\x03\x04": "this is a workbook or an archive. Save the sheet as CSV.",
+    b"\xd0\xcf\x11\xe0": "this is an Excel or Word file. Save it as CSV or plain text.",
+    b"\x1f\x8b": "this file is compressed. Unpack it first.",
+    b"{\\rtf": "this is rich text. Save it as plain text.",
+}
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
+    """The file's text, with plain line ends. No more than `max_bytes` is ever read."""
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            data = file.read(max_bytes + 1) if size <= max_bytes else b""
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. {_similar_file(Path(path))}") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        raise InputError(f"{path}: cannot be read ({reason.lower()}). Check the path.") from None
+    for signature, message in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{path}: {message}")
+    if max(size, len(data)) > max_bytes:
+        raise InputError(
+            f"{path}: the file is past the limit of {max_bytes / 1e6:g} MB. "
+            "Check that it is the right one, or cut it down."
+        )
+    text = _decode(data)
+    if text is None or "\0" in text:
+        raise InputError(f"{path}: this is not readable text. Save it as UTF-8.")
+    text = text.replace("\ufeff", "").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str | None:
+    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
+    if not encodings and data[:1000].count(0) > len(data[:1000]) / 4:  # UTF-16 with no mark
+        little = data[1:1000:2].count(0) > data[0:1000:2].count(0)
+        encodings = ["utf-16-le" if little else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        names = [name for name in os.listdir(path.parent) if Path(name).suffix != ".h5"]
+    except OSError:
+        names = []
+    match = nearest(path.stem, [Path(name).stem for name in names])
+    matches = sorted(name for name in names if Path(name).stem == match and path.suffix in name)
+    return f"Did you mean {path.parent / matches[0]}?" if matches else "Check the path."

@@ -1,1 +1,0 @@
-"""The vocabulary that theory and simulation share: parameters, phases and populations."""

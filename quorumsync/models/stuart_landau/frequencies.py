@@ -1,0 +1,192 @@
+"""The section `[frequencies]`: which population the cells are drawn from."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quorumsync.config.entries import Entries, Layer
+from quorumsync.config.scalars import choice, rounded, shown, truth
+from quorumsync.config.values import is_list, parse_value
+from quorumsync.core.arrays import Floats
+from quorumsync.core.distributions import DISTRIBUTIONS, Distribution
+from quorumsync.errors import InputError, prefixed
+
+from .measured import QUANTITIES, from_array, from_file
+
+_ALIASES = {
+    "lorentzian": "lorentz",
+    "cauchy": "lorentz",
+    "rectangular": "uniform",
+    "gaussian": "gauss",
+    "normal": "gauss",
+    "identical": "delta",
+}
+_FILE_KEYS = ("file", "column", "quantity", "rescale")
+
+
+@dataclass(frozen=True)
+class Frequencies:
+    distribution: Distribution
+    resolved: dict[str, Any]  # the keys of the section, as plain data
+    implied: dict[str, float] = field(default_factory=dict)  # parameters, unless they are given
+    measured: Floats | None = None
+
+
+def resolve_frequencies(entries: Entries) -> Frequencies:
+    """Also removes from `entries` whatever belonged to a `dist` that an override replaced."""
+    if entries.layer("file") > entries.layer("dist"):
+        entries.values["dist"], entries.layers["dist"] = "file", entries.layer("file")
+    if "dist" not in entries:
+        raise entries.missing("dist", f"It is one of {', '.join(DISTRIBUTIONS)}, file.", '"gauss"')
+    dist = entries.values["dist"]
+    if is_list(dist):
+        return _from_array(entries)
+    if (
+        isinstance(dist, Mapping)
+        or type(dist).__module__.startswith("scipy")
+        or hasattr(dist, "ppf")
+    ):
+        return _from_scipy(entries)
+    name = entries.get("dist", _dist_name, "")
+    if name == "file":
+        return _from_file(entries)
+    _refuse_file_keys(entries, _FILE_KEYS, f'dist = "{name}"')
+    if name != "delta":
+        return Frequencies(DISTRIBUTIONS[name], {"dist": name})
+    if _gamma_is_swept(entries) and entries.layer("gamma") > Layer.ASSUMED:
+        entries.notes.append('gamma has no effect with dist = "delta": all its values are alike.')
+    else:
+        entries.drop("gamma")
+    return Frequencies(DISTRIBUTIONS[name], {"dist": name}, {"gamma": 0.0})
+
+
+def _dist_name(value: Any) -> str:
+    if isinstance(value, str | os.PathLike) and Path(value).suffix in (".csv", ".tsv", ".txt"):
+        raise InputError(f'{value} is a file. Use dist = "file" with file = "{value}".')
+    return choice(value, [*DISTRIBUTIONS, "file"], _ALIASES)
+
+
+def _gamma_is_swept(entries: Entries) -> bool:
+    return entries.get("gamma", lambda v: not isinstance(parse_value("gamma", v, []), float), False)
+
+
+def _refuse_file_keys(entries: Entries, keys: tuple[str, ...], dist: str) -> None:
+    entries.drop(*keys, below=entries.layer("dist"))
+    for key in keys:
+        if key in entries:
+            value = shown(entries.values[key])
+            raise entries.error(
+                key, f'{value} is unused with {dist}. Remove it, or use dist = "file".'
+            )
+
+
+def _forget_other_width(entries: Entries) -> None:
+    """A population with its own width takes none from a default, or from one that it replaces."""
+    entries.drop("gamma", "omega0", "N", below=Layer.CONFIG)
+    replaced = Layer.ABSENT < entries.layer("gamma") < entries.layer("dist")
+    if replaced and not entries.get("rescale", truth, False) and not _gamma_is_swept(entries):
+        entries.notes.append(
+            f"The config's gamma = {shown(entries.values['gamma'])} is left out: "
+            "this population has its own width."
+        )
+        entries.drop("gamma")
+
+
+def _from_scipy(entries: Entries) -> Frequencies:
+    from quorumsync.config.scipy_data import as_plain, frozen_distribution
+    from quorumsync.core.scipy_shapes import ScipyShape
+
+    _forget_other_width(entries)
+    entries.drop("rescale")
+    _refuse_file_keys(entries, _FILE_KEYS, "a scipy.stats distribution")
+    with prefixed(entries.where("dist")):
+        frozen = frozen_distribution(entries.values["dist"])
+        shape = ScipyShape(frozen)
+    implied = {"gamma": shape.width, "omega0": shape.centre}
+    return Frequencies(shape, {"dist": as_plain(frozen) or frozen}, implied)
+
+
+def _from_array(entries: Entries) -> Frequencies:
+    """An array is in the model's own units unless `quantity` says otherwise."""
+    entries.drop("quantity", below=entries.layer("dist"))
+    _refuse_file_keys(entries, ("file", "column"), "an array as dist")
+    quantity = entries.get("quantity", _quantity, "angular")
+    with prefixed(entries.where("dist")):
+        measured = from_array(entries.values["dist"], quantity)
+    return _sample(entries, measured, {"quantity": quantity})
+
+
+def _from_file(entries: Entries) -> Frequencies:
+    stored = entries.measured
+    if Layer.OVERRIDE in map(entries.layer, ("file", "column", "quantity")):
+        stored = None
+    if stored is None and entries.sealed:
+        raise entries.error("dist", "the measured values are not in the file. Run it again.")
+    if stored is None and "file" not in entries:
+        raise entries.missing("file", 'dist = "file" reads measured values.', '"periods.csv"')
+    if "quantity" not in entries:
+        why = f"It says what the measured values are: {', '.join(QUANTITIES)}."
+        raise entries.missing("quantity", why, '"period"')
+    if entries.layer("lambda0") < Layer.CONFIG:
+        why = "Measured values have a unit of time, and the cells' growth rate must be in it too."
+        raise entries.missing("lambda0", why, "0.05")
+    origin: dict[str, Any] = {
+        "file": entries.get("file", _path, None),
+        "column": entries.get("column", _column, None),
+        "quantity": entries.get("quantity", _quantity, None),
+    }
+    if stored is None:
+        folder = entries.folder if entries.layer("file") == Layer.CONFIG else Path()
+        path = folder / os.path.expanduser(origin["file"])
+        if not os.path.exists(path):  # a config written on Windows
+            path = folder / origin["file"].replace("\\", "/")
+        stored = from_file(path, origin["column"], origin["quantity"], entries.notes)
+        entries.inputs.append(path)
+    return _sample(entries, stored, {key: v for key, v in origin.items() if v is not None})
+
+
+def _sample(entries: Entries, measured: Floats, origin: dict[str, Any]) -> Frequencies:
+    from quorumsync.core.samples import Measured
+
+    _forget_other_width(entries)
+    rescale = entries.get("rescale", truth, False)
+    with prefixed(origin.get("file", "dist")):
+        shape = Measured(measured)
+    if "gamma" in entries and not rescale:
+        raise entries.error(
+            "gamma",
+            f"{shown(entries.values['gamma'])} would replace the measured standard deviation, "
+            f"{shape.width:.4g}. Remove gamma, or set frequencies.rescale = true.",
+        )
+    if "gamma" in entries and np.ptp(measured) == 0:
+        raise entries.error(
+            "gamma", "the measured values are all equal, so have no width to rescale. Remove gamma."
+        )
+    implied = {"gamma": shape.width, "omega0": shape.centre, "N": len(measured)}
+    omega0 = entries.values.get("omega0")
+    replaced = Layer.ABSENT < entries.layer("omega0") < entries.layer("dist")
+    if replaced and omega0 != rounded(shape.centre):
+        entries.notes.append(
+            f"omega0 is the config's {shown(omega0)}, not the measured mean, {shape.centre:.4g}."
+        )
+    return Frequencies(shape, {"dist": "file", **origin, "rescale": rescale}, implied, measured)
+
+
+def _quantity(value: Any) -> str:
+    return choice(value, QUANTITIES, {"periods": "period"})
+
+
+def _path(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise InputError(f'{shown(value)} is not a path. Write one such as "periods.csv".')
+    return str(value)
+
+
+def _column(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"{shown(value)} is not a column. Give its name, or its number from 1.")
+    return str(value)

@@ -1,0 +1,141 @@
+"""Points in, named columns out."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Floats, Ints
+from quorumsync.core.phases import Phase
+from quorumsync.core.quantities import QUANTITIES
+from quorumsync.core.settings import Settings
+
+from ..population import Population
+from . import layout
+from .classify import name_phases
+from .jobs import distinct, fast_rows, make_jobs
+from .kernel import run_slice
+from .layout import LANES, Cells, Extras, Fast, Records, vectors
+
+SLICE = 10**8  # cell-steps between looks at the stop flag: about a tenth of a second
+STANDSTILL = 1e-3  # radians in a whole run
+
+
+class Stopped(Exception):
+    """The caller set the stop flag."""
+
+
+class Machine:
+    """The kernel's memory, loaded with jobs that can share vectors."""
+
+    def __init__(self, jobs: Records, cells: Cells, N: int, fast_count: int, extras: bool) -> None:
+        rows = layout.rows_for(N)
+        self.jobs, self.cells, self.N = jobs, cells, N
+        self.pack = layout.new_pack(N, rows - fast_count)
+        self.fast = self.extras = None
+        if fast_count:
+            self.fast = Fast(vectors(fast_count * layout.FAST_WEIGHTS, 2), vectors(rows))
+        if extras:
+            self.extras = Extras(
+                vectors(rows), np.zeros(LANES, np.int64), bool(jobs["noise"].any())
+            )
+        self.outcomes = np.zeros(len(jobs), layout.OUTCOME)
+        self.runs = np.zeros(LANES // self.pack.width, layout.RUN)
+        self.runs["job"] = -1
+        self._spans = np.zeros((len(self.runs), layout.QUARTERS + 4), layout.SPAN)
+        self._next_job = np.zeros(1, np.int64)
+
+    def advance(self, steps: int) -> bool:
+        """Take up to `steps` steps. True once every job is done."""
+        kind = self.pack, self.fast, self.extras, True if self.N >= layout.MIN_LEAN_N else None
+        work = self.cells, self.N, self.jobs, self.outcomes
+        return run_slice(*kind, *work, self.runs, self._spans, self._next_job, steps)
+
+    @property
+    def slice_steps(self) -> int:
+        return max(SLICE // (LANES * (len(self.pack.z) + 4)), 1)
+
+
+def _groups(keys: list[np.ndarray]) -> Iterator[Ints]:
+    first, group = distinct(keys)
+    return (np.flatnonzero(group == index) for index in range(len(first)))
+
+
+def machines(
+    points: Columns, population: Population, settings: Settings, chain: int = 1
+) -> Iterator[tuple[Ints, Machine]]:
+    """Machines that between them run every point, each with the indices of its own.
+
+    A chain alone decides which kernel it gets, so that its company cannot change its result.
+    """
+
+    def most(column: np.ndarray) -> np.ndarray:
+        return np.repeat(column.reshape(-1, chain).max(axis=1), chain)
+
+    for same_size in _groups([points["N"]]):
+        part = {name: column[same_size] for name, column in points.items()}
+        jobs, cells = make_jobs(part, population, settings, chain)
+        fast, noisy = most(fast_rows(part, jobs, cells)), most(part["noise"] > 0)
+        extras = noisy | most((part["shear"] != 0) | (part["inactive"] > 0))
+        for group in _groups([fast, extras, noisy]):
+            kind = int(part["N"][0]), int(fast[group[0]]), bool(extras[group[0]])
+            yield same_size[group], Machine(jobs[group], cells, *kind)
+
+
+def as_floats(points: Columns) -> Columns:
+    return {name: np.asarray(column, float) for name, column in points.items()}
+
+
+def prepare(points: Columns, population: Population, settings: Settings, chain: int = 1) -> None:
+    """Compile or load the kernels that `points` need, on this thread, where Ctrl-C is seen."""
+    points = as_floats(points)
+    points["N"] = np.minimum(points["N"], layout.MIN_LEAN_N)
+    for _, machine in machines(points, population, settings, chain):
+        machine.advance(0)
+
+
+def _frequency(points: Columns, outcomes: Records, duration: Floats) -> Floats:
+    """At ω0 = 0 a symmetric population stands still. Its jitter must not give it a period."""
+    jitter = np.maximum(outcomes["amplitude_std"], STANDSTILL * outcomes["amplitude"])
+    turned = abs(outcomes["shift"]) * duration * outcomes["amplitude"]
+    still = (points["omega0"] == 0) & (turned < jitter)
+    return np.where(still, 0.0, points["omega0"] + outcomes["shift"])
+
+
+def simulate(
+    points: Columns,
+    population: Population,
+    settings: Settings,
+    *,
+    chain: int = 1,
+    stop: threading.Event | None = None,
+) -> Columns:
+    """Each of `QUANTITIES` at each point. Each run of `chain` points carries its state."""
+    points = as_floats(points)
+    outcomes = np.zeros(len(points["N"]), layout.OUTCOME)
+    dt, horizon = np.zeros((2, len(outcomes)))
+    for indices, machine in machines(points, population, settings, chain):
+        while not machine.advance(machine.slice_steps):
+            if stop is not None and stop.is_set():
+                raise Stopped
+        outcomes[indices], dt[indices] = machine.outcomes, machine.jobs["dt"]
+        horizon[indices] = machine.jobs["horizon"]
+
+    duration = dt * outcomes["steps"]
+    locked = outcomes["state"] == layout.LOCKED
+    phase = name_phases(points, outcomes, np.where(locked, horizon, duration))
+    rhythmic = (phase == Phase.SYNCHRONIZED) | (phase == Phase.UNSTEADY)
+    derived = {
+        "frequency": np.where(rhythmic, _frequency(points, outcomes, duration), np.nan),
+        "phase": phase,
+        "dt": dt,
+        "duration": duration,
+    }
+    columns = {}
+    for name, quantity in QUANTITIES.items():
+        columns[name] = (derived[name] if name in derived else outcomes[name]).astype(
+            quantity.dtype
+        )
+        if name != "phase":
+            columns[name][phase == Phase.FAILED] = quantity.missing
+    return columns

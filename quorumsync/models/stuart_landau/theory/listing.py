@@ -1,0 +1,108 @@
+"""Boundary points at given values of a second parameter, in order along their curves."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.span import Span
+
+from ..parameters import Point
+from .boundaries import (
+    HOPF_AXES,
+    Crossing,
+    hopf_side,
+    hopf_signs,
+    hopf_values,
+    kinds,
+    on_hopf_line,
+    sides,
+)
+from .curves import vertex_tables
+from .solving import Problem
+from .stability import columns, selected
+from .tracing import TO_CONNECT, TO_CONNECT_SPARINGLY
+
+
+def listed_curves(
+    point: Point, problem: Problem, along: Span, values: Floats, *, tricritical: bool
+) -> Iterator[Columns]:
+    """A table for each curve, with every parameter, `kind`, `b` and `unstable_side`.
+
+    With `tricritical`, those points are listed too where they fall between two of `values`.
+    """
+    inner = Span(problem.solve_for, problem.limits)
+    jumps = inner.name in HOPF_AXES and problem.sampled
+    fineness = TO_CONNECT_SPARINGLY if jumps else TO_CONNECT
+    for table in vertex_tables(point, problem, along, inner, values, fineness)[0]:
+        table["kind"] = np.where(table["tricritical"], "tricritical", kinds(table))
+        table["unstable_side"] = sides(table["unstable_above"])
+        wanted = np.isin(table[along.name], values)
+        if jumps:  # there the theory changes, not a mode
+            wanted &= ~on_hopf_line(table)
+        wanted |= table["tricritical"] & tricritical
+        wanted &= ~table["on_frame"] & ~table["repeated"]
+        if wanted.any():
+            yield selected(table, wanted)
+    if inner.name in HOPF_AXES:
+        yield from _hopf_rows(point, problem, along.name, values)
+
+
+def _hopf_rows(point: Point, problem: Problem, along: str, values: Floats) -> Iterator[Columns]:
+    points = columns(point, **{along: values})
+    for sign in hopf_signs(point, (along,)):
+        value, present = hopf_values(points, problem, sign)
+        table = problem.placed(points, value) | {
+            "kind": np.full(len(values), "hopf"),
+            "b": np.full(len(values), np.nan),
+            "unstable_side": np.full(len(values), hopf_side(problem.solve_for, sign)),
+        }
+        rows = np.flatnonzero(present)
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if rows.size else ():
+            yield selected(table, run)
+
+
+def as_table(point: Point, solve_for: str, found: list[Crossing], **others: Any) -> Columns:
+    """Crossings in the form that `listed_curves` gives."""
+    places = columns(point, **{solve_for: [crossing.value for crossing in found]}, **others)
+    fields = ("kind", "b", "unstable_side")
+    return places | {name: np.array([getattr(c, name) for c in found]) for name in fields}
+
+
+def linked(
+    point: Point, solve_for: str, along: str, values: Floats, found: list[list[Crossing]]
+) -> list[Columns]:
+    """Curves from the crossings `found` at each of `values`: each continues the nearest like it."""
+    curves: list[list[tuple[float, Crossing]]] = []
+    growing: list[int] = []
+    for value, crossings in zip(values, found, strict=True):
+        candidates = sorted(
+            (abs(crossing.value - curves[curve][-1][1].value), k, curve)
+            for k, crossing in enumerate(crossings)
+            for curve in growing
+            if replace(curves[curve][-1][1], value=crossing.value, b=crossing.b) == crossing
+        )
+        continued: dict[int, int] = {}
+        for _, k, curve in candidates:
+            if k not in continued and curve not in continued.values():
+                continued[k] = curve
+        for k, crossing in enumerate(crossings):
+            if continued.setdefault(k, len(curves)) == len(curves):
+                curves.append([])
+            curves[continued[k]].append((value, crossing))
+        growing = list(continued.values())
+    return [
+        as_table(point, solve_for, [c for _, c in curve], **{along: [value for value, _ in curve]})
+        for curve in curves
+    ]
+
+
+def numbered(curves: list[Columns], types: dict[str, type]) -> Columns:
+    """The columns `types` of all `curves` in one table. `curve` counts them from 0."""
+    counted = [table | {"curve": np.full(len(table["b"]), k)} for k, table in enumerate(curves)]
+    return {
+        name: np.concatenate([np.empty(0, kind), *(table[name] for table in counted)]).astype(kind)
+        for name, kind in types.items()
+    }

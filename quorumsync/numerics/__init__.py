@@ -1,0 +1,1 @@
+"""Roots and continuation, once each, for every theory."""

@@ -1,0 +1,1 @@
+"""From a record to a scene. `drawing` goes on from the scene to a figure."""

@@ -1,0 +1,184 @@
+"""The figure around the panels: its size, title and legend, and its bytes."""
+
+import io
+import math
+import re
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.legend import Legend
+
+from quorumsync.errors import InputError
+from quorumsync.pictures.drawing import words
+from quorumsync.pictures.drawing.look import Look
+
+# For each format, the metadata that would differ between two runs.
+FORMATS: dict[str, dict[str, None]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
+MAX_PIXELS = 2 * 10**8
+
+
+class Group(IntEnum):
+    """The order of a legend."""
+
+    RESULTS = 0
+    MEASURED = 1
+    THEORY = 2
+    CAVEATS = 3
+
+
+class StyledFigure(Figure):
+    """Keeps the rcParams that it was made with, since ticks and fonts are settled on saving."""
+
+    settings: Any = None
+
+    def draw(self, renderer: RendererBase) -> None:
+        with mpl.rc_context(self.settings):
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context(self.settings):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show the figure, of which pyplot knows nothing."""
+        return render(self, "png", dpi=130)
+
+
+class Canvas:
+    """Hands out axes, and collects what the legend must say about them."""
+
+    def __init__(self, look: Look, ax: Axes | None = None) -> None:
+        self.look = look
+        self.borrowed = ax
+        self.settings: Any = look.settings(own_figure=ax is None)
+        self.keys: dict[str, tuple[Group, Artist]] = {}
+        self.captions: list[str] = []
+        self.figure: Figure
+
+    def open(self, width: float, height: float) -> Figure:
+        """Start a figure with this room for its panels, in inches at a font size of 9 points."""
+        if self.borrowed is not None:
+            self.figure = self.borrowed.get_figure().figure  # type: ignore[union-attr]
+            return self.figure
+        zoom = max(1, mpl.rcParams["font.size"] / 11)
+        self.figure = figure = StyledFigure(
+            self.look.size or (width * zoom, height * zoom), layout="constrained"
+        )
+        figure.settings = self.settings
+        FigureCanvasAgg(figure)
+        return figure
+
+    def grid(self, rows: int, columns: int, width: float, height: float, **shared: Any) -> Any:
+        """Start a figure, and return its axes as a 2-D array."""
+        figure = self.open(width, height)
+        if self.borrowed is not None:
+            return np.array([[self.borrowed]])
+        return figure.subplots(rows, columns, squeeze=False, **shared)
+
+    def key(self, label: str, handle: Artist, group: Group = Group.RESULTS) -> None:
+        self.keys.setdefault(label, (group, handle))
+
+    def caption(self, text: str) -> None:
+        if text not in self.captions:
+            self.captions.append(text)
+
+    def finish(self, default_title: str) -> Figure:
+        """Add the title above the panels and the legend below them, where it covers no data."""
+        title = default_title if self.look.title is None else words.plain(self.look.title)
+        if self.borrowed is not None:
+            self._finish_axes(self.borrowed, title)
+            return self.figure
+        width = 0.96 * self.figure.bbox.width
+        added: list[Artist] = []
+        if title:
+            lines = self._wrap(title, width, mpl.rcParams["figure.titlesize"])
+            added.append(self.figure.suptitle(lines, usetex=False))
+        if self.keys or self.captions:
+            added.append(self._legend(self.figure.legend, width, loc="outside lower center"))
+        if self.look.size is None:
+            extra = sum(artist.get_window_extent().height for artist in added) / self.figure.dpi
+            self.figure.set_figheight(self.figure.get_figheight() + extra + 0.1)
+        return self.figure
+
+    def _finish_axes(self, ax: Axes, title: str) -> None:
+        if self.look.title is not None:
+            ax.set_title(title, usetex=False)
+        if not (self.keys or self.captions):
+            return
+        size = FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()
+        drop = 3.6 * mpl.rcParams["font.size"]  # points, to clear the tick labels and the label
+        legend = self._legend(
+            ax.legend,
+            1.15 * ax.bbox.width,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=drop / size,
+            frameon=False,
+        )
+        overhang = -legend.get_window_extent().y0 / self.figure.bbox.height
+        box = ax.get_position()
+        if self.figure.get_layout_engine() is None and 0 < overhang < box.height / 2:
+            ax.set_position((box.x0, box.y0 + overhang, box.width, box.height - overhang))
+
+    def _legend(self, make: Callable[..., Legend], width: float, **place: Any) -> Legend:
+        """The legend with the fewest rows that is no wider than `width` pixels."""
+        size = mpl.rcParams["legend.title_fontsize"] or mpl.rcParams["font.size"]
+        caption = self._wrap(" ".join(self.captions), 0.94 * width, size)
+        labels = sorted(self.keys, key=lambda label: self.keys[label][0])
+        handles = [self.keys[label][1] for label in labels]
+        count = max(1, len(labels))
+        for columns in sorted({math.ceil(count / rows) for rows in range(1, count + 1)})[::-1]:
+            legend = make(handles, labels, ncols=columns, title=caption, **place)
+            legend.get_title().set_multialignment("center")
+            for text in (legend.get_title(), *legend.get_texts()):
+                text.set_usetex(False)
+            if columns == 1 or legend.get_window_extent().width <= width:
+                break
+            legend.remove()
+        return legend
+
+    def _wrap(self, text: str, width: float, size: float | str) -> str:
+        """Break lines at spaces outside mathtext. Matplotlib's own wrapping breaks inside it."""
+        ruler = self.figure.text(0, 0, "", fontsize=size, usetex=False)
+        lines = []
+        for paragraph in text.split("\n"):
+            line = ""
+            for word in re.findall(r"(?:\\\$|\$[^$]*\$|[^ ])+", paragraph):
+                ruler.set_text(f"{line} {word}")
+                if line and ruler.get_window_extent().width > width:
+                    lines.append(line)
+                    line = ""
+                line = f"{line} {word}".lstrip(" ")
+            lines.append(line)
+        ruler.remove()
+        return "\n".join(lines)
+
+
+def render(figure: Figure, suffix: str, dpi: float | None = None) -> bytes:
+    """The contents of an image file, in one of `FORMATS`."""
+    settings = getattr(figure, "settings", None) or {"pdf.fonttype": 42, "savefig.dpi": 300}
+    dpi = dpi or settings["savefig.dpi"]
+    resolution = figure.dpi if dpi == "figure" else dpi
+    width, height = figure.get_size_inches() * resolution
+    if width * height > MAX_PIXELS or max(width, height) >= 2**16:
+        raise InputError(
+            f"The picture would have {width:.0f} × {height:.0f} pixels, and the limit is"
+            f" {MAX_PIXELS // 10**6} million. Lower the size or the dpi."
+        )
+    buffer = io.BytesIO()
+    with mpl.rc_context(settings):  # type: ignore[arg-type]
+        figure.savefig(buffer, format=suffix, dpi=resolution, metadata=FORMATS[suffix])
+    return buffer.getvalue()

@@ -1,0 +1,257 @@
+"""One swept parameter: simulated points over the branches that theory predicts."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from quorumsync.core.arrays import Bools, Columns, Floats
+from quorumsync.pictures.drawing import marks, overlays, palette, words
+from quorumsync.pictures.drawing.axis import Axis
+from quorumsync.pictures.drawing.canvas import Canvas, Group
+from quorumsync.pictures.drawing.cells import NAMED_PHASES, Cells
+from quorumsync.pictures.drawing.scales import fit_side, padded, value_range
+from quorumsync.pictures.drawing.scene import Panel, Regions, Scene
+
+_DIRECTIONS = {"up": palette.BLUE, "down": palette.VERMILION}
+_VECTOR_LIMIT = 2000  # more points than this are stored as pixels
+
+
+def draw_lines(canvas: Canvas, scene: Scene) -> None:
+    """A row for each variable and a column for each panel, wrapped after four columns."""
+    assert scene.x is not None
+    variables = scene.variables if canvas.borrowed is None else scene.variables[:1]
+    columns = scene.columns(len(scene.panels))
+    blocks = math.ceil(len(scene.panels) / columns)
+    heights = [0.45 if name in ("phase", "mechanism") else 1 for name in variables] * blocks
+    height = max(1.8, (2.2 if len(heights) > 1 else 3.0) * sum(heights) + 0.3)
+    width = {1: 5.0, 2: 7.0, 3: 9.0}.get(columns, 10.0)
+    axes = canvas.grid(len(heights), columns, width, height, height_ratios=heights)
+    unused = set(axes.flat)
+    for index, panel in enumerate(scene.panels):
+        block, column = divmod(index, columns)
+        stack = axes[block * len(variables) : (block + 1) * len(variables), column]
+        unused -= set(stack)
+        for ax, variable in zip(stack, variables, strict=True):
+            _draw_line(canvas, ax, scene, scene.x, panel, variable)
+            if ax is not stack[-1]:
+                ax.set_xlabel("")
+                ax.tick_params(which="both", labelbottom=False)
+            if column:
+                ax.set_ylabel("")
+                ax.tick_params(which="both", labelleft=False)
+        if panel.where:
+            stack[0].set_title(words.equations(panel.where))
+    for ax in unused:
+        ax.remove()
+
+
+def _draw_line(
+    canvas: Canvas, ax: Axes, scene: Scene, x: Axis, panel: Panel, variable: str
+) -> None:
+    x.fit(ax, "x", _x_limits(scene, x))
+    for kind, value in panel.theory.crossings:
+        style = {**palette.CURVES[kind][1], "linewidth": 0.8, "color": "0.5"}
+        ax.axvline(value, label=palette.CURVES[kind][0], zorder=1.5, **style)
+        overlays.key_curve(canvas, kind, **style)
+    if variable == "mechanism":
+        if panel.theory.mechanisms is not None:
+            _draw_regions(canvas, ax, panel.theory.mechanisms)
+        return
+    shares = variable == "phase" and scene.replicates > 1
+    if shares:
+        _draw_shares(canvas, ax, x, panel)
+    elif variable == "phase":
+        ax.set_yticks(NAMED_PHASES, [phase.label for phase in NAMED_PHASES])
+        ax.set(ylim=(0.4, 4.6), ylabel="")
+    else:
+        _fit_values(canvas, ax, scene, variable)
+        for branch in panel.theory.branches:
+            _draw_branch(canvas, ax, x, branch, variable)
+    for direction, cells in panel.runs.items():
+        if not shares:
+            _draw_points(canvas, ax, scene, x, cells, variable, direction)
+        _mark_absent(canvas, ax, x, cells)
+    if panel.bistable is not None:
+        _draw_spans(canvas, ax, x.edges, panel.bistable[0], "bistable (simulated)", "#8888882E")
+    if panel.measured is not None and variable in panel.measured.columns and not shares:
+        columns = panel.measured.columns
+        positions = x.place(columns[x.name]), columns[variable]
+        names = x.name, variable
+        overlays.draw_measurements(canvas, ax, panel.measured, names, positions, palette.GREEN)
+
+
+def _measured(scene: Scene, name: str) -> list[Floats]:
+    """The ends of the error bars of one measured column, in every panel."""
+    tables = [panel.measured.columns for panel in scene.panels if panel.measured is not None]
+    return [
+        table[name] + sign * np.nan_to_num(table.get(f"{name}_err", 0.0))
+        for table in tables
+        if name in table
+        for sign in (-1, 1)
+    ]
+
+
+def _x_limits(scene: Scene, x: Axis) -> Floats:
+    """The cells, and any measurements beyond them."""
+    values = np.concatenate([x.edges[[0, -1]], *([] if x.detached else _measured(scene, x.name))])
+    values = values[np.isfinite(values) & ((values > 0) | (not x.log))]
+    return padded(values.min(), values.max(), x.log, 0.015)
+
+
+def _fit_values(canvas: Canvas, ax: Axes, scene: Scene, variable: str) -> None:
+    """One range for all panels, wide enough for the points, their bars and the stable branches."""
+    arrays = _measured(scene, variable)
+    for cells in scene.all_cells:
+        mean, spread = cells.mean(variable), np.nan_to_num(cells.spread(variable))
+        arrays += [mean, mean + spread, np.where(mean > spread, mean - spread, np.nan)]
+    for panel in scene.panels:
+        branches = [branch for branch in panel.theory.branches if variable in branch]
+        if variable != "period":  # which grows without limit as the density falls to zero
+            arrays += [branch[variable][branch["stable"]] for branch in branches]
+    low, high, log = value_range(variable, arrays, canvas.look.clim)
+    low, high = padded(low, high, log, 0.0 if canvas.look.clim else 0.07)
+    fit_side(ax, "y", low, high, log, words.label(variable))
+
+
+def _runs(mask: Bools) -> list[tuple[int, int]]:
+    """The start and stop of each unbroken run of True."""
+    change = np.flatnonzero(np.diff(np.r_[False, mask, False]))
+    return list(zip(change[::2], change[1::2], strict=True))
+
+
+def _draw_branch(canvas: Canvas, ax: Axes, x: Axis, branch: Columns, variable: str) -> None:
+    if variable not in branch:
+        return
+    for stable, name, dashes in ((True, "stable", "-"), (False, "unstable", "--")):
+        style: dict[str, Any] = {"color": palette.ink(), "linestyle": dashes, "linewidth": 1.0}
+        for start, stop in _runs(branch["stable"] == stable):
+            piece = slice(start, stop) if stable else slice(max(start - 1, 0), stop + 1)
+            ax.plot(branch[x.name][piece], branch[variable][piece], label=name, zorder=2, **style)
+            canvas.key(f"{name} state (theory)", Line2D([], [], **style), Group.THEORY)
+
+
+def _draw_points(
+    canvas: Canvas, ax: Axes, scene: Scene, x: Axis, cells: Cells, variable: str, direction: str
+) -> None:
+    phases = cells.phase()[0]
+    named = np.isin(phases, NAMED_PHASES)
+    values = np.where(named, phases, np.nan) if variable == "phase" else cells.mean(variable)[0]
+    size = float(np.clip(260 / len(values) / math.sqrt(len(scene.panels)), 2.2, 4.5))
+
+    def points(mask: Bools, label: str, group: Group = Group.RESULTS, **style: Any) -> None:
+        mask = mask & np.isfinite(values)
+        if mask.any():
+            style = {"linestyle": "none", "markersize": size, "zorder": 3, **style}
+            many = bool(mask.sum() > _VECTOR_LIMIT)
+            ax.plot(x.positions[mask], values[mask], label=label, rasterized=many, **style)
+            style["markersize"] *= 4.5 / size
+            canvas.key(label, Line2D([], [], **style), group)
+
+    hollow = cells.skipped()[0] & scene.show_skipped
+    colour = palette.BLUE
+    if direction:
+        # Dots within rings, so that both directions show where they agree.
+        colour, step = _DIRECTIONS[direction], 1 if direction == "up" else -1
+        dot = {"markersize": 0.7 * size, "mew": 0} if step > 0 else {"mfc": "none", "mew": 0.7}
+        points(~hollow, words.direction(scene.carried, direction), color=colour, marker="o", **dot)
+        if scene.carried == x.name:
+            _draw_arrows(ax, x.positions[::step], values[::step], colour)
+    elif cells.replicates > 1:
+        points(~hollow, "mean over replicates", color=colour, marker="o", mew=0)
+    else:
+        for phase in NAMED_PHASES:
+            face, shape = palette.PHASE_COLOURS[phase], palette.PHASE_MARKERS[phase]
+            chosen = (phases == phase) & ~hollow
+            points(chosen, phase.label, color=face, marker=shape, mec="0.25", mew=0.3)
+    points(hollow, "skipped (interpolated)", Group.CAVEATS, marker=".", color="0.5", mew=0)
+    ring = {"marker": "s", "mfc": "none", "mec": palette.ink(), "mew": 0.6}
+    points(cells.unsettled()[0], "unsettled", Group.CAVEATS, markersize=1.7 * size, **ring)
+    if cells.replicates > 1:
+        spread = cells.spread(variable)[0]
+        band: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
+        low = np.where(values >= 0, np.maximum(values - spread, 0), values - spread)
+        ax.fill_between(x.positions, low, values + spread, label="spread", **band)
+        canvas.key("± standard deviation", Patch(**band))
+
+
+def _draw_arrows(ax: Axes, x: Floats, values: Floats, colour: str) -> None:
+    """Join the points in the order of the run, with an arrow on the largest jump and two more."""
+    ax.plot(x, values, color=colour, linewidth=0.8, zorder=2.5)
+    points = ax.transLimits.transform(ax.transScale.transform(np.c_[x, values]))
+    lengths = np.hypot(*np.diff(points, axis=0).T)
+    known = np.flatnonzero(np.isfinite(lengths))
+    if not len(known):
+        return
+    for index in {
+        known[lengths[known].argmax()],
+        known[len(known) // 10],
+        known[len(known) * 7 // 9],
+    }:
+        start, step = points[index], points[index + 1] - points[index]
+        ax.annotate(
+            "",
+            xy=start + 0.5 * step + 0.02 * step / lengths[index],
+            xytext=start + 0.5 * step,
+            xycoords="axes fraction",
+            arrowprops={
+                "arrowstyle": "-|>",
+                "color": colour,
+                "shrinkA": 0,
+                "shrinkB": 0,
+                "mutation_scale": 18,
+                "linewidth": 0,
+            },
+            zorder=3.5,
+        ).set_in_layout(False)
+
+
+def _mark_absent(canvas: Canvas, ax: Axes, x: Axis, cells: Cells) -> None:
+    """Points that have no value are marked along the bottom edge."""
+    pending = {"marker": "|", "color": "0.45"}
+    for mask, label, look in (
+        (cells.pending()[0], "pending", pending),
+        (cells.failed()[0], "failed", marks.FAILED),
+    ):
+        if mask.any():
+            style: dict[str, Any] = {"linestyle": "none", "markersize": 7, "mew": 0.8, **look}
+            edge = np.full(mask.sum(), 0.025)
+            bottom = ax.get_xaxis_transform()
+            ax.plot(x.positions[mask], edge, transform=bottom, label=label, zorder=3, **style)
+            canvas.key(label, Line2D([], [], **style), Group.CAVEATS)
+
+
+def _draw_shares(canvas: Canvas, ax: Axes, x: Axis, panel: Panel) -> None:
+    """Stacked shares. With hysteresis, the way up is drawn above the way down."""
+    for base, cells in enumerate(reversed(panel.runs.values())):
+        bottom = np.full(len(x.values), float(base))
+        for phase in NAMED_PHASES:
+            share = np.nan_to_num(cells.share(phase)[0])
+            if share.any():
+                colour = palette.PHASE_COLOURS[phase]
+                top = bottom + share
+                ax.stairs(top, x.edges, baseline=bottom, fill=True, color=colour, label=phase.label)
+                canvas.key(phase.label, Patch(color=colour))
+                bottom = top
+    ax.set(ylim=(0, len(panel.runs)), ylabel="share of\nreplicates")
+    if len(panel.runs) > 1:
+        ax.set_yticks([0.5, 1.5], list(reversed(panel.runs)))
+        ax.axhline(1, color=palette.ink(), linewidth=0.6)
+
+
+def _draw_spans(
+    canvas: Canvas, ax: Axes, edges: Floats, mask: Bools, label: str, colour: str
+) -> None:
+    for start, stop in _runs(mask):
+        ax.axvspan(edges[start], edges[stop], color=colour, linewidth=0, label=label, zorder=0.5)
+        canvas.key(label, Patch(color=colour, linewidth=0))
+
+
+def _draw_regions(canvas: Canvas, ax: Axes, regions: Regions) -> None:
+    for code, name in enumerate(regions.names):
+        label, colour = palette.region(name)
+        _draw_spans(canvas, ax, regions.x_edges, regions.codes[0] == code, label, colour)
+    ax.set(yticks=[], ylabel="mechanism\n(theory)")

@@ -1,0 +1,186 @@
+"""Two swept parameters: heat maps and phase maps."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LogNorm, Normalize
+from matplotlib.patches import Patch
+
+from quorumsync.core.arrays import Floats
+from quorumsync.pictures.drawing import marks, overlays, palette, words
+from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.pictures.drawing.cells import NAMED_PHASES, Cells
+from quorumsync.pictures.drawing.meshes import draw_classes, draw_mesh, draw_regions
+from quorumsync.pictures.drawing.scales import value_range
+from quorumsync.pictures.drawing.scene import Panel, Scene
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """One quantity, drawn for every panel on one scale of colours."""
+
+    name: str
+    label: str
+    values: Callable[[Cells], Any]
+    colours: ScalarMappable | None = None  # None for `phase` and `mechanism`
+
+
+def draw_maps(canvas: Canvas, scene: Scene) -> None:
+    layers = [layer for variable in scene.variables for layer in _layers(canvas, scene, variable)]
+    views = [(panel, direction) for panel in scene.panels for direction in panel.runs]
+    if canvas.borrowed is not None:
+        layers, views = layers[:1], views[:1]
+    for layer, axes in zip(layers, _arrange(canvas, scene, len(layers), len(views)), strict=True):
+        for ax, (panel, direction) in zip(axes, views, strict=True):
+            _draw_map(canvas, ax, scene, layer, panel, panel.runs[direction])
+            heading = [words.equations(panel.where), words.direction(scene.carried, direction)]
+            if layer.colours is None and (layer.name == "mechanism" or scene.replicates > 1):
+                heading.insert(0, layer.label)
+            if any(heading):
+                ax.set_title(", ".join(filter(None, heading)))
+            if canvas.borrowed is None and len(views) > 1:
+                _keep_outer_labels(ax, axes)
+        if layer.colours is not None:
+            _colour_bar(scene, layer, axes)
+
+
+def _layers(canvas: Canvas, scene: Scene, variable: str) -> list[_Layer]:
+    if variable == "mechanism":
+        return [_Layer(variable, words.label(variable), Cells.phase)]
+    if variable == "phase":
+        phases = [_Layer(variable, "commonest phase", Cells.phase)]
+        if scene.replicates == 1 or canvas.borrowed is not None:
+            return phases
+        shares = ScalarMappable(Normalize(0, 1), "cividis")
+        return [
+            _Layer("share", f"share {phase.label}", partial(Cells.share, phase=phase), shares)
+            for phase in NAMED_PHASES
+            if any(np.any(cells.data["phase"] == phase) for cells in scene.all_cells)
+        ] or phases
+    cmap = canvas.look.cmap or mpl.colormaps[mpl.rcParams["image.cmap"]]
+    mean = partial(Cells.mean, variable=variable)
+    colours = _colours(scene, variable, mean, cmap, canvas.look.clim)
+    if scene.replicates == 1:
+        return [_Layer(variable, words.label(variable), mean, colours)]
+    spread = partial(Cells.spread, variable=variable)
+    deviations = _colours(scene, "spread", spread, cmap, None)
+    return [
+        _Layer(variable, f"mean {words.label(variable)}", mean, colours),
+        _Layer("spread", f"s.d. of {words.short(variable)} over replicates", spread, deviations),
+    ]
+
+
+def _colours(
+    scene: Scene,
+    variable: str,
+    values: Callable[[Cells], Floats],
+    cmap: Colormap,
+    clim: tuple[float, float] | None,
+) -> ScalarMappable:
+    low, high, log = value_range(variable, [values(cells) for cells in scene.all_cells], clim)
+    norm = (LogNorm if log else Normalize)(low, high)
+    return ScalarMappable(norm, cmap.with_extremes(bad=palette.BLANK))
+
+
+def _arrange(canvas: Canvas, scene: Scene, layers: int, views: int) -> list[list[Axes]]:
+    """For each layer, its axes. A layer of several views gets rows of its own."""
+    if views == 1:
+        columns = _columns(layers, canvas.look.size)
+        rows = math.ceil(layers / columns)
+        places = [[layer] for layer in range(layers)]
+    else:
+        columns = scene.columns(views)
+        block = math.ceil(views / columns)
+        rows = layers * block
+        places = [[layer * block * columns + i for i in range(views)] for layer in range(layers)]
+    width, height = {1: (4.2, 3.2), 2: (7.0, 2.9), 3: (9.0, 2.5)}.get(columns, (10.0, 2.3))
+    axes = canvas.grid(rows, columns, width, rows * height).ravel()
+    for unused in set(range(len(axes))) - {place for layer in places for place in layer}:
+        axes[unused].remove()
+    return [[axes[place] for place in layer] for layer in places]
+
+
+def _columns(maps: int, size: tuple[float, float] | None) -> int:
+    """In a given size, the number that leaves the maps largest: a journal's column stacks them."""
+    if size is None:
+        return 2 if maps == 4 else min(maps, 3)
+    width, height = size
+    return max(range(1, maps + 1), key=lambda n: min(width / n / 1.2, height / math.ceil(maps / n)))
+
+
+def _keep_outer_labels(ax: Axes, block: list[Axes]) -> None:
+    if not ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+        ax.set_ylabel("")
+        ax.tick_params(which="both", labelleft=False)
+    if block.index(ax) + ax.get_gridspec().ncols < len(block):  # type: ignore[union-attr]
+        ax.set_xlabel("")
+
+
+def _draw_map(
+    canvas: Canvas, ax: Axes, scene: Scene, layer: _Layer, panel: Panel, cells: Cells
+) -> None:
+    x, y = scene.x, scene.y
+    assert x is not None
+    assert y is not None
+    x.fit(ax, "x")
+    y.fit(ax, "y")
+    background: Any = palette.GREY
+    shown = cells.previewed()
+    if layer.name == "mechanism":
+        if panel.theory.mechanisms is not None:
+            draw_regions(canvas, ax, panel.theory.mechanisms)
+    elif layer.colours is None:
+        classes = {phase: (phase.label, palette.PHASE_COLOURS[phase]) for phase in NAMED_PHASES}
+        draw_classes(canvas, ax, x.edges, y.edges, layer.values(shown), classes)
+    else:
+        values = layer.values(shown)
+        draw_mesh(ax, x.edges, y.edges, values, norm=layer.colours.norm, cmap=layer.colours.cmap)
+        if np.any(np.isnan(values) & np.isin(shown.phase(), NAMED_PHASES)):
+            rhythmic = layer.name in ("frequency", "period")
+            canvas.key("no rhythm" if rhythmic else "no value", Patch(color=palette.BLANK))
+        if np.mean(np.isnan(values)) < 0.3 and layer.name not in ("frequency", "period"):
+            background = layer.colours.to_rgba(np.nanmin(values))
+    colour = overlays.contrasting(background)
+    if layer.name != "mechanism":
+        marks.mark_cells(canvas, ax, x, y, cells, scene.show_skipped)
+        if panel.bistable is not None:
+            stripes = palette.SLATE if layer.colours is None else palette.VERMILION
+            hatching = {"facecolor": "none", "edgecolor": stripes, "hatch": "//////"}
+            marks.shade(canvas, ax, x, y, panel.bistable, "bistable (simulated)", **hatching)
+    overlays.draw_outlines(canvas, ax, panel.theory.outlines, colour)
+    if panel.measured is not None:
+        columns = panel.measured.columns
+        positions = x.place(columns[x.name]), y.place(columns[y.name])
+        faces: Any = "white"
+        if layer.name in columns:
+            to_colours = layer.colours.to_rgba if layer.colours else overlays.phase_colours
+            faces = to_colours(columns[layer.name])
+        overlays.draw_measurements(canvas, ax, panel.measured, (x.name, y.name), positions, faces)
+        if layer.name == "phase":
+            overlays.key_phases(canvas, panel.measured)
+
+
+def _colour_bar(scene: Scene, layer: _Layer, axes: list[Axes]) -> None:
+    """An end is pointed where values lie beyond it."""
+    assert layer.colours is not None
+    norm = layer.colours.norm
+    values = np.array([layer.values(cells) for cells in scene.all_cells])
+    below, above = bool(np.any(values < norm.vmin)), bool(np.any(values > norm.vmax))
+    extend = ("neither", "min", "max", "both")[below + 2 * above]
+
+    rows = len({ax.get_position().y0 for ax in axes})
+    axes[0].figure.colorbar(
+        layer.colours,
+        ax=axes[0] if len(axes) == 1 else axes,
+        label=layer.label,
+        extend=extend,
+        pad=0.03 if len(axes) == 1 else 0.015,
+        aspect=22 * rows,
+    )

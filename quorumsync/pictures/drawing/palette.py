@@ -1,0 +1,59 @@
+"""Colours and line styles. The hues are Okabe and Ito's and Tol's, made for colour blindness."""
+
+from typing import Any
+
+import matplotlib as mpl
+
+from quorumsync.core.phases import Phase
+
+BLUE, ORANGE, GREEN, SKY = "#0072B2", "#E69F00", "#009E73", "#56B4E9"
+VERMILION, WINE, INDIGO, GREY = "#D55E00", "#882255", "#332288", "#BBBBBB"
+SAND, MAGENTA, SLATE = "#DDCC77", "#EE3377", "#555555"
+BLANK = "#E6E6E6"  # a simulated cell in which the variable has no value
+
+PHASE_COLOURS = {
+    Phase.DEATH: GREY,
+    Phase.INCOHERENCE: SKY,
+    Phase.SYNCHRONIZED: ORANGE,
+    Phase.UNSTEADY: WINE,
+}
+PHASE_MARKERS = {
+    Phase.DEATH: "s",
+    Phase.INCOHERENCE: "D",
+    Phase.SYNCHRONIZED: "o",
+    Phase.UNSTEADY: "P",
+}
+# A figure of phases and mechanisms has one legend, so only the same name may share a colour.
+_REGIONS = {
+    "unstable": ("quiet state unstable", SAND),
+    "death": ("death", GREY),
+    "incoherence": ("incoherence", SKY),
+    "heterogeneity": ("death by heterogeneity", INDIGO),
+    "degradation": ("death by degradation", VERMILION),
+    "dynamic": ("dynamic death", GREEN),
+    "passive": ("no cell oscillates", SLATE),
+}
+
+# For each kind of curve, its name in a legend and its line.
+CURVES: dict[str, tuple[str, dict[str, Any]]] = {
+    "death": ("death boundary", {"linestyle": "-"}),
+    "incoherence": ("incoherence boundary", {"linestyle": (0, (4, 1.5))}),
+    "hopf": (r"death | incoherence ($D = \lambda_0$)", {"linestyle": (0, (1, 1.5))}),
+    "fold": ("fold of locked states", {"linestyle": (0, (5, 1.2, 1, 1.2))}),
+    "tricritical": ("tricritical point", {"linestyle": "none", "marker": "*", "markersize": 9}),
+}
+
+
+def ink() -> Any:
+    """The style's foreground colour."""
+    return mpl.rcParams["text.color"]
+
+
+def paper() -> Any:
+    """The style's background colour."""
+    return mpl.rcParams["figure.facecolor"]
+
+
+def region(name: str) -> tuple[str, str]:
+    """The name in a legend, and the colour, of a quiet state or a mechanism."""
+    return _REGIONS.get(name, (name, BLANK))

@@ -1,0 +1,59 @@
+"""The ranges and ticks of axes and colour bars."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from quorumsync.core.arrays import Floats
+from quorumsync.pictures.drawing import words
+
+Side = Literal["x", "y"]
+
+_MAY_BE_LOG = ("frequency", "period", "dt", "duration")
+_LOG_RATIO = 100  # these are drawn on a log scale once they span this factor
+_LEAST_AMPLITUDE = 1e-3  # so that the last traces of a dead population do not fill the scale
+
+
+def value_range(
+    variable: str, arrays: Iterable[Floats], limits: tuple[float, float] | None = None
+) -> tuple[float, float, bool]:
+    """The low end, the high end, and whether the scale is logarithmic. Amplitudes start at 0."""
+    values = np.concatenate([np.ravel(array) for array in arrays])
+    values = values[np.isfinite(values)]
+    if limits is not None:
+        low, high = limits
+    elif not len(values) or variable == "settled":
+        low, high = 0.0, 1.0
+    elif variable in _MAY_BE_LOG:
+        low, high = float(values.min()), float(values.max())
+        if high - low <= 1e-3 * abs(high):
+            low, high = low - (0.05 * abs(low) or 0.5), high + (0.05 * abs(high) or 0.5)
+    else:
+        low, high = 0.0, max(float(values.max()), _LEAST_AMPLITUDE)
+    return low, high, variable in _MAY_BE_LOG and low > 0 and high / low >= _LOG_RATIO
+
+
+def padded(low: float, high: float, log: bool, margin: float) -> Floats:
+    """The range with a share `margin` of its length added at each end."""
+    ends = np.log10([low, high]) if log else np.array([low, high])
+    ends = ends + margin * (ends[1] - ends[0] or abs(ends[0]) or 1) * np.array([-1, 1])
+    return 10**ends if log else ends
+
+
+def fit_side(ax: Axes, side: Side, low: float, high: float, log: bool, label: str) -> None:
+    """Set the scale, range and label of one side. A short log range gets plain numbers."""
+    ax.set(**{f"{side}scale": "log" if log else "linear"})
+    ax.set(**{f"{side}lim": (low, high), f"{side}label": label})
+    axis = ax.xaxis if side == "x" else ax.yaxis
+    if not log:
+        axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    elif high / low < 200:
+        steps = (1, 3) if high / low > 50 else (1, 2, 5)
+        axis.set_major_locator(
+            ticker.LogLocator(subs=steps) if high / low > 6 else ticker.MaxNLocator(5)
+        )
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: words.number(value)))
+        axis.set_minor_formatter(ticker.NullFormatter())

@@ -1,0 +1,96 @@
+"""What the drawing code is handed: simulated cells, theory and measurements, panel by panel."""
+
+from dataclasses import dataclass, field
+
+from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.pictures.drawing.axis import Axis
+from quorumsync.pictures.drawing.cells import Cells
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A curve of theory in a plane. The kinds are the keys of `palette.CURVES`."""
+
+    kind: str
+    x: Floats
+    y: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Cells that theory has coloured: `codes`, over (y, x), index `names`."""
+
+    x_edges: Floats
+    y_edges: Floats
+    codes: Ints
+    names: tuple[str, ...]
+
+
+@dataclass(eq=False)
+class Theory:
+    """A map has `outlines`; a line has `crossings` and `branches`; a single point has `facts`."""
+
+    outlines: list[Outline] = field(default_factory=list)
+    crossings: list[tuple[str, float]] = field(default_factory=list)  # kind and place
+    branches: list[Columns] = field(default_factory=list)  # the axis, variables and `stable`
+    mechanisms: Regions | None = None
+    facts: dict[str, str] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return any([self.outlines, self.crossings, self.branches, self.mechanisms, self.facts])
+
+    @property
+    def has_folds(self) -> bool:
+        return "fold" in {outline.kind for outline in self.outlines} | dict(self.crossings).keys()
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """A user's own data. Errors are in columns such as `amplitude_err`."""
+
+    source: str  # for messages
+    label: str  # for the legend
+    columns: Columns
+    given: tuple[str, ...]  # the columns that were not derived from another
+
+
+@dataclass(eq=False)
+class Panel:
+    """One value of every parameter that is not on an axis."""
+
+    where: dict[str, float]  # those that differ between panels
+    runs: dict[str, Cells]  # by direction, or under "" without hysteresis
+    bistable: Bools | None = None
+    theory: Theory = field(default_factory=Theory)
+    measured: Measurements | None = None
+
+
+@dataclass(eq=False)
+class Scene:
+    """A map has both axes, a line plot only `x`, and a summary neither."""
+
+    x: Axis | None
+    y: Axis | None
+    panels: list[Panel]
+    fixed: dict[str, float]  # the parameters that all panels share
+    dist: str
+    carried: str | None = None  # the parameter along which the state was carried
+    variables: tuple[str, ...] = ()
+    show_skipped: bool = False
+
+    @property
+    def all_cells(self) -> list[Cells]:
+        return [cells for panel in self.panels for cells in panel.runs.values()]
+
+    @property
+    def replicates(self) -> int:
+        return self.all_cells[0].replicates
+
+    def columns(self, views: int) -> int:
+        """How many of `views` to put in a row: the values of the parameter that changes fastest."""
+        fastest = len({tuple(panel.where.values())[-1:] for panel in self.panels})
+        if views <= 4 and fastest * (views // len(self.panels)) == views:
+            return views
+        if views > len(self.panels):
+            return 4
+        return fastest if fastest <= 4 else 3 if views in (5, 6, 9) else 4

@@ -1,0 +1,54 @@
+"""No swept parameter: the one point's measurements, as a table."""
+
+from quorumsync.core.phases import Phase
+from quorumsync.pictures.drawing import words
+from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.pictures.drawing.cells import NAMED_PHASES, Cells
+from quorumsync.pictures.drawing.scene import Scene
+
+Rows = list[tuple[str, str]]
+_MEASURES = (
+    "amplitude",
+    "amplitude_std",
+    "medium_amplitude",
+    "cell_amplitude",
+    "frequency",
+    "period",
+)
+
+
+def summary_rows(scene: Scene) -> Rows:
+    """Names and values in plain text: what was simulated, then what theory says."""
+    rows = []
+    for panel in scene.panels:
+        rows += [(name, f"{value:g}") for name, value in panel.where.items()]
+        for direction, cells in panel.runs.items():
+            rows += [("direction", direction)] if direction else []
+            rows += _simulated(cells)
+        rows += panel.theory.facts.items()
+    return rows
+
+
+def _simulated(cells: Cells) -> Rows:
+    if cells.pending().all() or cells.phase().item() == Phase.FAILED:
+        return [("phase", Phase(cells.phase().item()).label)]
+    shares = {phase.label: cells.share(phase).item() for phase in NAMED_PHASES}
+    phases = [
+        name if cells.replicates == 1 else f"{name} {s:.0%}" for name, s in shares.items() if s
+    ]
+    rows = [("phase", ", ".join(phases) + " (interpolated)" * cells.skipped().item())]
+    for variable in _MEASURES:
+        mean, spread = cells.mean(variable).item(), cells.spread(variable).item()
+        text = f"{mean:.6g}" + (f" ± {spread:.2g}" if spread == spread else "")
+        rows.append((variable, text if mean == mean else "no rhythm"))
+    rows.append(("settled", "no" if cells.unsettled().item() else "yes"))
+    return rows
+
+
+def draw_table(canvas: Canvas, rows: Rows) -> None:
+    ((ax,),) = canvas.grid(1, 1, 5.0, 0.2 * len(rows) + 0.2)
+    ax.set(xlim=(0, 1), ylim=(len(rows), -1))
+    ax.set_axis_off()
+    for line, (name, value) in enumerate(rows):
+        ax.text(0.45, line, words.plain(name), ha="right", va="center", alpha=0.7, usetex=False)
+        ax.text(0.49, line, words.plain(value), ha="left", va="center", usetex=False)

@@ -1,0 +1,119 @@
+"""The picture of a sweep: its scene, theory and measurements, and what the caption must say."""
+
+from typing import Any
+
+import numpy as np
+
+from quorumsync.api.boundary_text import describe
+from quorumsync.config.schema import Request
+from quorumsync.core.phases import Phase
+from quorumsync.errors import InputError
+from quorumsync.models.stuart_landau.theory.solving import NOT_IN_THEORY, Problem
+from quorumsync.pictures.drawing import words
+from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.pictures.drawing.lines import draw_lines
+from quorumsync.pictures.drawing.maps import draw_maps
+from quorumsync.pictures.drawing.scene import Measurements, Scene
+from quorumsync.pictures.drawing.summary import Rows, draw_table, summary_rows
+from quorumsync.pictures.measurements import MEASURABLE, assign_to_panels, read_measurements
+from quorumsync.pictures.panels import build_scene
+from quorumsync.pictures.theory import add_theory, theory_caption
+from quorumsync.pictures.view import View
+from quorumsync.records.sweep import Sweep
+
+
+def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> Rows:
+    """Draw the whole figure. A sweep of one point also returns its summary."""
+    scene = build_scene(result, view.x, view.y, view.at or {}, notes)
+    measured = None
+    if scene.x is None:
+        view.refuse_all_but("a single point", "at", "variable", "folds", "show_skipped")
+    elif view.data is not None:
+        measured = read_measurements(view.data, view.data_scale or {}, notes)
+    scene.variables = view.variables or _default_variables(scene, measured)
+    scene.show_skipped = view.show_skipped
+    if measured is not None:
+        assign_to_panels(measured, scene, result.config.grid)
+    if canvas.borrowed is not None:
+        _check_one_panel(scene, view)
+    folds = scene.carried is not None and scene.y is not None if view.folds is None else view.folds
+    failures = add_theory(scene, result, folds)
+
+    rows = summary_rows(scene) if scene.x is None else []
+    if scene.x is None:
+        draw_table(canvas, rows)
+    else:
+        (draw_lines if scene.y is None else draw_maps)(canvas, scene)
+    if any(panel.theory for panel in scene.panels):
+        request = Request(result.config, assumed={}, finite_N=False, ranges=set())
+        canvas.caption(theory_caption(describe(request, Problem(result.config.population, "rho"))))
+    if _has_unpredicted_rhythm(scene):
+        canvas.caption("Only fully locked rhythms have a branch.")
+    if failures.reasons:
+        canvas.caption(failures.caption)
+    theory_only = scene.variables == ("mechanism",) and scene.x is not None
+    remarks = [] if theory_only else _remarks(result, scene)
+    for remark in remarks:
+        canvas.caption(remark)
+    notes += [*remarks, *failures.notes]
+    if folds and not any(panel.theory.has_folds for panel in scene.panels) and not failures.reasons:
+        notes.append("Theory has no fold in this range.")
+    idle = NOT_IN_THEORY if theory_only else ()
+    canvas.finish(
+        words.describe(scene.dist, {k: v for k, v in scene.fixed.items() if k not in idle})
+    )
+    return rows
+
+
+def _default_variables(scene: Scene, measured: Measurements | None) -> tuple[str, ...]:
+    """What was measured, if anything was, and otherwise the amplitude and the phase."""
+    given = tuple(name for name in MEASURABLE if measured and name in measured.given)
+    if scene.y is not None:
+        return given if set(given) - {"amplitude", "phase"} else ("amplitude", "phase")
+    if given:
+        return given
+    # On a line, the markers of single runs show the phase already.
+    return ("amplitude", "phase") if scene.replicates > 1 else ("amplitude",)
+
+
+def _check_one_panel(scene: Scene, view: View) -> None:
+    if len(view.variables) > 1:
+        raise InputError("ax: one Axes holds one variable. Call plot once for each.")
+    if len(scene.panels) > 1:
+        name, value = next(iter(scene.panels[0].where.items()))
+        raise InputError(
+            f"ax: one Axes holds one panel, and this picture has {len(scene.panels)}."
+            f' Choose one, as in at={{"{name}": {value:g}}}.'
+        )
+
+
+def _has_unpredicted_rhythm(scene: Scene) -> bool:
+    """Whether a line plot has a rhythm of cells that can drift, with no branch under it."""
+    if scene.x is None or scene.y is not None or set(scene.variables) <= {"phase", "mechanism"}:
+        return False
+    x = scene.x
+    for panel in scene.panels:
+        values: dict[str, Any] = {**scene.fixed, **panel.where, x.name: x.values}
+        bare = np.broadcast_to(values["D"] < values["lambda0"], x.values.shape)
+        for branch in panel.theory.branches:
+            if "frequency" in branch:
+                along = branch[x.name]
+                bare = bare & ((x.positions < along.min()) | (x.positions > along.max()))
+        if any(np.any(bare & (run.phase() == Phase.SYNCHRONIZED)) for run in panel.runs.values()):
+            return True
+    return False
+
+
+def _remarks(result: Sweep, scene: Scene) -> list[str]:
+    """What a reader must know in order not to misread the simulated cells."""
+    config, remarks = result.config, []
+    if not result.finished:
+        remarks.append(f"Unfinished: {result.done:,} of {config.grid.size:,} points are done.")
+    skipped = np.mean([cells.interpolated for cells in scene.all_cells])
+    if skipped:
+        remarks.append(f"{skipped:.0%} of the points are interpolated, not simulated.")
+    if scene.replicates > 1:
+        shared = config.population.sampling == "quantile" and scene.dist != "delta"
+        ending = ", which share one set of quantile frequencies" * shared
+        remarks.append(f"{scene.replicates} replicates{ending}.")
+    return remarks

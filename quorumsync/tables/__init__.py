@@ -1,0 +1,1 @@
+"""People's CSV files and workbooks. Knows no config."""

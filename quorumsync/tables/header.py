@@ -1,0 +1,130 @@
+"""Telling a table's header from the titles above it and the data below."""
+
+import re
+from collections import Counter
+
+from quorumsync.errors import InputError
+from quorumsync.tables.cells import UNIT, is_missing, read_number
+from quorumsync.tables.rows import SAMPLE, SPACES, Layout, Row, usual_width
+
+
+def split_off_header(rows: list[Row], separator: str) -> Layout:
+    rows = _without_comments(rows)
+    numeric = [
+        {i for i, cell in enumerate(row.cells) if read_number(cell)} for row in rows[:SAMPLE]
+    ]
+    counts = Counter(column for columns in numeric for column in columns)
+    if not counts:
+        raise InputError("there are no numbers in it. Give a table with one column a quantity.")
+    columns = {column for column, count in counts.items() if 2 * count > max(counts.values())}
+    is_data = [
+        2 * len(found & columns) > len(columns) and not row.cells[0].endswith(":")
+        for row, found in zip(rows, numeric, strict=False)
+    ]
+    titles = [
+        index
+        for index, found in enumerate(numeric)
+        if not found & columns and _names_columns(rows[index], columns) and _is_wordy(rows[index])
+    ]
+    first = _first_data_row(rows, is_data, titles)
+    above = [index for index in titles if index < first]
+    if not above:
+        start = next(i for i in range(first + 1) if i == first or _is_gap(rows[i], columns))
+        return Layout(separator, rows[start:], notes=_ignored(rows[:start]))
+    chosen = max(above, key=lambda index: (not _is_units(rows[index]), index))
+    header = rows[chosen]
+    start = chosen + 1
+    while start < first and _is_units(rows[start]):
+        start += 1
+    body = [row for row in rows[start:] if row.cells != header.cells]
+    others = [rows[index] for index in above if index != chosen and index < start]
+    notes = _ignored(rows[:chosen])
+    if chosen - 1 in above and rows[chosen - 1].line + 1 == header.line:
+        notes.append(f"took line {header.line} for the header, and what is above for a title.")
+    return Layout(separator, body, header, others, notes)
+
+
+def _without_comments(rows: list[Row]) -> list[Row]:
+    """Drop the `#` lines, but for the last one above the data: `numpy.savetxt` puts names there."""
+    kept: list[Row] = []
+    comment = None
+    for row in rows:
+        first = row.cells[0]
+        if first[:1] != "#" or is_missing(first) or re.fullmatch(r"#\d+", first):
+            if not kept and comment and any(map(read_number, row.cells)):
+                kept.append(comment)
+            kept.append(row)
+        elif not kept:
+            name = first.lstrip("# ")
+            bare = not name and len(row.cells) > usual_width(rows)
+            cells = row.cells[1:] if bare else [name or "#", *row.cells[1:]]
+            comment = Row(row.line, cells) if cells and not any(map(read_number, cells)) else None
+    return kept
+
+
+def _first_data_row(rows: list[Row], is_data: list[bool], titles: list[int]) -> int:
+    """Export details such as `Cells,368` look like data, but a header follows them."""
+    first = is_data.index(True) if any(is_data) else 0
+    for index in titles:
+        set_apart = index == titles[0] or rows[index].line > rows[index - 1].line + 1
+        repeated = any(rows[index].cells == row.cells for row in rows[:index])
+        labelled = all(len(r.cells) > 1 and not read_number(r.cells[0]) for r in rows[first:index])
+        few = 0 < sum(is_data[:index]) <= min(20, sum(is_data[index:]))
+        if set_apart and labelled and few and not repeated:
+            return is_data.index(True, index)
+    return first
+
+
+def _names_columns(row: Row, columns: set[int]) -> bool:
+    """pandas leaves the first column, its index, without a name."""
+    named = {i for i, cell in enumerate(row.cells) if not is_missing(cell)}
+    return bool(named & columns) and (
+        2 * len(named & columns) > len(columns) or columns - named == {0}
+    )
+
+
+def _is_gap(row: Row, columns: set[int]) -> bool:
+    """Whether a row above the first full one is data with values missing, not a title."""
+    cells = [row.cell(column) for column in columns]
+    return any(cells) and all(is_missing(cell) or read_number(cell) for cell in cells)
+
+
+def _is_units(row: Row) -> bool:
+    return all(
+        is_missing(cell) or UNIT.fullmatch(cell) or re.fullmatch(r"(?i)[(\[].*[)\]]|units?", cell)
+        for cell in row.cells
+    )
+
+
+def _is_wordy(row: Row) -> bool:
+    """False for a spoilt value such as `about 24.5`, which is no header."""
+    return not all(re.search(r"\d[.,]\d|^\W*\d+\W*$", cell) for cell in row.cells)
+
+
+def _ignored(rows: list[Row]) -> list[str]:
+    """A note on the rows above the table that could be taken for data."""
+    lines = [str(r.line) for r in rows if any(map(read_number, r.cells)) or not _is_wordy(r)]
+    return [f"left out what is above the table (line {', '.join(lines[:9])})."] if lines else []
+
+
+def align_header(layout: Layout, lines: list[str]) -> None:
+    """R writes no name over its row names, so its header starts at the second column."""
+    header, rows, width = layout.header, layout.rows[:SAMPLE], usual_width(layout.rows)
+    if header is None or len(header.cells) == width:
+        return
+    shifted = Row(header.line, ["", *header.cells]) if len(header.cells) == width - 1 else None
+    if layout.separator == SPACES:
+        layout.header = shifted
+        return
+    labels = {row.cells[0] for row in rows}
+    are_names = len(labels) == len(rows) and all(c.isdigit() or not read_number(c) for c in labels)
+    last_is_blank = lines[header.line - 1].rstrip(" \r").endswith(layout.separator)
+    if last_is_blank or not (shifted and are_names):
+        return
+    if all(lines[row.line - 1].startswith('"') for row in rows):
+        layout.header = shifted
+    elif layout.separator != "," or not rows[0].cell(width - 1).isdigit():  # or a decimal comma
+        raise InputError(
+            f"line {header.line}: the header has two readings, with {width - 1} names for {width} "
+            "columns: the first column has no name, or the last has none. Name every column."
+        )

@@ -1,0 +1,134 @@
+"""Finding the table in a text: which separator it has, and which rows to leave out or refuse."""
+
+import re
+
+from quorumsync.errors import InputError
+from quorumsync.tables.cells import UNIT, read_number
+from quorumsync.tables.header import align_header, split_off_header
+from quorumsync.tables.rows import (
+    MAX_TABLE_LINES,
+    ONE_COLUMN,
+    SAMPLE,
+    SPACES,
+    Layout,
+    read_rows,
+    usual_width,
+)
+
+_SEPARATORS = (ONE_COLUMN, "\t", ";", ",", "|", SPACES)
+_SUMMARY = re.compile(
+    r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev|std\.? ?dev\.?|sem"
+    r"|standard deviation|variance|count|n|min|max|summe|gesamt|mittelwert|moyenne|somme|media)"
+    r"\s*[:=]?"
+)
+
+
+def find_layout(text: str) -> Layout:
+    if text.count("\n") > MAX_TABLE_LINES:
+        raise InputError(f"the file is past the limit of {MAX_TABLE_LINES:,} lines. Cut it down.")
+    lines = text.split("\n")
+    if declared := re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\s]*', lines[0]):  # Excel's own hint
+        lines[0] = ""
+    separator = declared[1] if declared else _separator(lines)
+    layout = split_off_header(list(read_rows(lines, separator)), separator)
+    _drop_summaries(layout)
+    align_header(layout, lines)
+    _check_widths(layout)
+    return layout
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator under which the header fits the rows, and the most text reads as numbers."""
+    # Quotes that span lines are left to the reading of the whole text.
+    sample = [
+        line.replace('"', "") if line.count('"') % 2 else line for line in lines[: 3 * SAMPLE]
+    ]
+    readings = {}
+    for separator in _SEPARATORS:
+        if separator == ONE_COLUMN or any(separator in line for line in sample):
+            try:
+                readings[separator] = split_off_header(
+                    list(read_rows(sample, separator)), separator
+                )
+            except InputError:
+                continue
+    if SPACES in readings and usual_width(readings[SPACES].rows) == 1:
+        del readings[SPACES]
+    if not readings:
+        return ONE_COLUMN  # reading the whole text will say what is wrong
+    best = max(readings.values(), key=_plausibility)
+    if best.separator in (ONE_COLUMN, ",") and {ONE_COLUMN, ","} <= readings.keys():
+        return _comma_or_decimal(readings[","], readings[ONE_COLUMN], sample) or best.separator
+    return best.separator
+
+
+def _plausibility(layout: Layout) -> tuple[bool, int]:
+    # A space is likelier to part two cells than to group thousands.
+    numbers = (c for row in layout.rows for c in row.cells if not re.search(r"\d \d", c))
+    score = sum(len(cell) for cell in numbers if read_number(cell))
+    width = usual_width(layout.rows)
+    fits = layout.header is not None and len(layout.header.cells) >= width > 1
+    return fits and layout.separator != SPACES, score
+
+
+def _comma_or_decimal(split: Layout, whole: Layout, lines: list[str]) -> str | None:
+    """Decide rows like `24,51`, which are two whole numbers or one decimal. None for other rows."""
+    cells = [row.cells[0] for row in whole.rows if re.fullmatch(r"[-+\d][-+\d.,eE]*", row.cells[0])]
+    pairs = [cell for cell in cells if re.fullmatch(r"[-+]?\d+,\d+", cell)]
+    if not pairs or any("." in cell for cell in cells):
+        return None if whole.header else ","  # 1,245.5 is two cells unless one header says not
+    padded = any(re.search(r",0\d", cell) for cell in pairs)
+    header = split.header
+    if header and len(header.cells) > 1:
+        second = header.cells[1]
+        if not padded and not (UNIT.fullmatch(second) and ", " in lines[header.line - 1]):
+            return ","
+        return ONE_COLUMN if padded else _refuse_pair(whole, pairs[0])
+    if whole.header or padded or len(pairs) < len(cells):
+        return ONE_COLUMN
+    return _refuse_pair(whole, pairs[0])
+
+
+def _refuse_pair(layout: Layout, pair: str) -> str:
+    line = next(row.line for row in layout.rows if row.cells[0] == pair)
+    first, second = pair.split(",")
+    raise InputError(
+        f"line {line}: {pair} has two readings: the number {first}.{second} with a decimal comma, "
+        f"or two columns, {first} and {second}. Make the first line a header with one plain name "
+        "for each column."
+    )
+
+
+def _drop_summaries(layout: Layout) -> None:
+    """A closing row of totals or means is no measurement."""
+    while len(layout.rows) > 1:
+        last = layout.rows[-1]
+        label = next((cell for cell in last.cells if _SUMMARY.fullmatch(cell)), None)
+        if label is None or len(last.cells) < 2:
+            return
+        column = last.cells.index(label)
+        if any(row.cell(column) == label for row in layout.rows[:-1]) or any(last.cells[:column]):
+            return
+        layout.rows.pop()
+        layout.notes.append(f'left out the row "{label}" (line {last.line}).')
+
+
+def _check_widths(layout: Layout) -> None:
+    """Refuse a row whose cells may have slipped into the wrong columns."""
+    width = usual_width(layout.rows)
+    if layout.separator == ",":
+        width = len(layout.header.cells) if layout.header else width
+        for row in layout.rows:
+            if len(row.cells) > width and row.cells[width].isdigit():
+                raise InputError(
+                    f"line {row.line}: {','.join(row.cells)[:80]} has two readings: "
+                    f"{len(row.cells)} columns where the table has {width}, or a comma inside a "
+                    "number. Write decimals with a point, and name every column."
+                )
+    if layout.separator == SPACES:
+        for row in layout.rows:
+            if len(row.cells) != width and any(map(read_number, row.cells)):
+                raise InputError(
+                    f"line {row.line}: {len(row.cells)} cells where the table has {width}, and "
+                    "spaces do not show which column each is in. Separate them with commas."
+                )
