@@ -1,5 +1,6 @@
 """Sums of simple poles on the imaginary axis, in memory linear in their number."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,13 @@ _BLOCK = 2**15  # pairs of pole and argument in one pass: what stays in the cach
 _DIRECT_UP_TO = 1000  # poles; with more, the tree is faster
 _LEAF = 16
 _SEPARATION, _TERMS = 4, 24  # a group's series is used 4 radii away, where it errs by 4⁻²⁴
+
+
+def in_blocks(function: Callable[[Complexes], Complexes], s: Complexes, block: int) -> Complexes:
+    """`function` of every s, a block at a time so that its memory is bounded."""
+    flat = np.ravel(s)
+    parts = [function(flat[start : start + block]) for start in range(0, flat.size, block)]
+    return np.concatenate([np.empty(0, complex), *parts]).reshape(np.shape(s))
 
 
 @dataclass(frozen=True)
@@ -34,15 +42,9 @@ class PoleSum:
         self.weights = weights
 
     def __call__(self, s: Complexes) -> Complexes:
-        direct = len(self.omega) <= _DIRECT_UP_TO
-        add, block = (
-            (self._directly, _BLOCK // len(self.omega)) if direct else (self._by_tree, 4096)
-        )
-        flat = np.ravel(s)
-        total = np.empty(flat.size, complex)
-        for start in range(0, flat.size, block):
-            total[start : start + block] = add(flat[start : start + block])
-        return total.reshape(np.shape(s))
+        if len(self.omega) <= _DIRECT_UP_TO:
+            return in_blocks(self._directly, s, _BLOCK // len(self.omega))
+        return in_blocks(self._by_tree, s, 4096)
 
     def _directly(self, s: Complexes) -> Complexes:
         detuning = s.imag[:, None] - self.omega

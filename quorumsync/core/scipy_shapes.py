@@ -10,6 +10,7 @@ from numpy.polynomial import legendre
 
 from quorumsync.core.arrays import Bools, Complexes, Floats
 from quorumsync.core.distributions import JUST_RIGHT_OF_AXIS, Distribution, Peak
+from quorumsync.core.poles import in_blocks
 from quorumsync.errors import InputError
 
 _ORDER = 12
@@ -76,18 +77,14 @@ class ScipyShape(Distribution):
         return self.frozen.cdf(self.centre + self.width * omega)
 
     def transform(self, s: Complexes) -> Complexes:
-        flat = np.ravel(s) + JUST_RIGHT_OF_AXIS
-        if self._panels.spike.any() and (flat.real < 1e-6).any():
+        if self._panels.spike.any() and (s.real < 1e-6).any():
             place = self.centre + self.width * self._panels.left[self._panels.spike][0]
             raise InputError(
                 f"dist: the density has a peak at {place:.6g} that is too sharp for the theory of "
                 "incoherence. Keep D above lambda0, or give a sample of it, such as dist.rvs(1000)."
             )
-        G = np.empty(flat.size, complex)
         block = 2**16 // self._panels.density.size + 1
-        for start in range(0, flat.size, block):
-            G[start : start + block] = self._integrate(flat[start : start + block])
-        return G.reshape(np.shape(s))
+        return in_blocks(self._integrate, s + JUST_RIGHT_OF_AXIS, block)
 
     def landmarks(self, damping: float) -> Floats:
         return self._landmarks

@@ -16,13 +16,14 @@ class Span:
     window: tuple[float, float]
     log: bool = False
 
-    def to_unit(self, values: Floats) -> Floats:
+    def to_unit(self, values: Floats | float) -> Floats:
         low, high = self.window
         if self.log:
-            low, high, values = math.log(low), math.log(high), np.log(values)
-        return (values - low) / ((high - low) or 1)
+            values = np.log(math.copysign(1, low) * values)  # the whole window may be negative
+            low, high = math.log(abs(low)), math.log(abs(high))
+        return np.subtract(values, low) / ((high - low) or 1)
 
-    def from_unit(self, t: Floats) -> Floats:
+    def from_unit(self, t: Floats | float) -> Floats:
         low, high = self.window
         values = low * (high / low) ** t if self.log else low + (high - low) * t
         return np.clip(values, low, high)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Floats, Ints
+from quorumsync.numerics.roots import Brackets, narrowed
 
 _DIFFERENCE = 1e-7
 _TOLERANCE = 1e-10
@@ -16,16 +17,23 @@ _MOST_STEPS = 3000
 
 @dataclass(frozen=True)
 class System:
-    """Unknowns are of order one. `residual` gives NaN where the equations do not apply."""
+    """Unknowns are of order one. `residual` gives NaN where the equations do not apply.
+
+    The unknowns are kept between `low` and `high`. Without `derivative`, which gives the
+    Jacobian over (equation, unknown), differences are taken.
+    """
 
     residual: Callable[[Floats], Floats]
     low: Floats
     high: Floats
+    derivative: Callable[[Floats], Floats] | None = None
 
-    def jacobian(self, v: Floats, value: Floats) -> Floats:
+    def jacobian(self, v: Floats) -> Floats:
+        if self.derivative:
+            return self.derivative(v)
         steps = np.where(v + _DIFFERENCE > self.high, -_DIFFERENCE, _DIFFERENCE)
         moved = [self.residual(v + move) for move in np.diag(steps)]
-        return (np.array(moved) - value).T / steps
+        return (np.array(moved) - self.residual(v)).T / steps
 
     def correct(self, v: Floats, normal: Floats, jacobian: Floats) -> Floats | None:
         """The solution in the plane through `v` with this normal, by Broyden's method."""
@@ -48,7 +56,7 @@ class System:
 
     def project(self, v: Floats, normal: Floats | None = None) -> Floats | None:
         """A solution near `v`, in the plane with this normal, or else the nearest."""
-        jacobian = self.jacobian(v, self.residual(v))
+        jacobian = self.jacobian(v)
         if not np.isfinite(jacobian).all():
             return None
         return self.correct(v, _tangent(jacobian) if normal is None else normal, jacobian)
@@ -64,7 +72,7 @@ def curves_through(system: System, seeds: Iterable[Floats], step: float) -> list
         start = system.project(seed, np.eye(seed.size)[on_edge.argmax()] if on_edge.any() else None)
         if start is None or _distance(start, curves) < step / 16:
             continue
-        jacobian = system.jacobian(start, system.residual(start))
+        jacobian = system.jacobian(start)
         if not np.isfinite(jacobian).all():
             continue
         onward = _follow(system, start, jacobian, _tangent(jacobian), step)
@@ -73,6 +81,30 @@ def curves_through(system: System, seeds: Iterable[Floats], step: float) -> list
         if len(onward) + len(back) > 2:
             curves.append(np.array(back[:0:-1] + onward))
     return curves
+
+
+def zeros_along(
+    system: System, vertices: Floats, test: Callable[[Floats], float]
+) -> list[tuple[int, Floats]]:
+    """Where on a curve `test` passes through zero, each with the index of the vertex before it.
+
+    A test that changes sign by a jump has no zero there.
+    """
+    chords = np.diff(vertices, axis=0)
+
+    def on_curve(k: int, t: float) -> Floats | None:
+        return system.project(vertices[k] + t * chords[k], chords[k] / np.linalg.norm(chords[k]))
+
+    def tested(rows: Ints, ts: Floats) -> Floats:
+        return np.array([np.nan if v is None else test(v) for v in map(on_curve, rows, ts)])
+
+    values = np.array([test(v) for v in vertices])
+    k = np.flatnonzero(values[:-1] * values[1:] < 0)
+    wide = Brackets(k, np.zeros(k.size), np.ones(k.size), values[k], values[k + 1])
+    found = narrowed(tested, wide, np.full(k.size, 1e-6))
+    shrunk = np.abs(found.at_right - found.at_left) < 1e-3 * np.abs(wide.at_right - wide.at_left)
+    zeros = zip(k[shrunk].tolist(), map(on_curve, k[shrunk], found.root[shrunk]), strict=True)
+    return [(index, v) for index, v in zeros if v is not None]
 
 
 def _follow(
@@ -96,7 +128,7 @@ def _follow(
             continue
         if at_edge:
             return [*path, there]
-        ahead = system.jacobian(there, system.residual(there))
+        ahead = system.jacobian(there)
         turned = _tangent(ahead) if np.isfinite(ahead).all() else np.zeros_like(tangent)
         if abs(turned @ tangent) < np.cos(_LARGEST_BEND):
             step /= 2

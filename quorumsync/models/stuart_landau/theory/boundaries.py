@@ -1,5 +1,6 @@
 """The boundaries that one line through parameter space crosses (theory.md, section 4)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,11 +41,10 @@ def crossings(
     real = ~(on_hopf_line(places) & problem.sampled & (solve_for in HOPF_AXES))
     parts = kinds(places), found.value, found.b, sides(found.unstable_above)
     result = [Crossing(*fields) for fields in zip(*(p[real].tolist() for p in parts), strict=True)]
-    if solve_for in HOPF_AXES:
-        for sign in hopf_signs(point):
-            value, present = hopf_values(columns(point), problem, sign)
-            if present[0]:
-                result.append(Crossing("hopf", value.item(), np.nan, hopf_side(solve_for, sign)))
+    for table in hopf_rows(columns(point), problem):
+        result.append(
+            Crossing("hopf", table[solve_for].item(), np.nan, table["unstable_side"].item())
+        )
     return sorted(result, key=lambda crossing: crossing.value)
 
 
@@ -75,16 +75,21 @@ def hopf_side(name: str, sign: int) -> str:
     return "above" if name == "lambda0" and sign > 0 else "below"
 
 
-def hopf_values(points: Columns, problem: Problem, sign: int) -> tuple[Floats, Bools]:
-    """Where each line meets λ0 = sign · D, and whether that is in the window, and stable."""
-    value = sign * points["lambda0" if problem.solve_for == "D" else "D"]
-    places = problem.placed(points, value)
-    low, high = problem.limits
-    present = (places["D"] > 0) & (low <= value) & (value <= high)
-    present[present] = quiet_is_stable(
-        selected(places, present), problem.population, finite=problem.finite
-    )
-    return value, present
+def hopf_rows(points: Columns, problem: Problem) -> Iterator[Columns]:
+    """Where each line meets λ0 = ±D while the quiet state is stable: a table for each run."""
+    name, (low, high) = problem.solve_for, problem.limits
+    for sign in (1, -1) if name in HOPF_AXES else ():
+        value = sign * points["lambda0" if name == "D" else "D"]
+        table = problem.placed(points, value)
+        present = table["inactive"] < 1 if sign > 0 else table["inactive"] > 0
+        present &= (table["D"] > 0) & (low <= value) & (value <= high)
+        rows = np.flatnonzero(present)
+        rows = rows[
+            quiet_is_stable(selected(table, rows), problem.population, finite=problem.finite)
+        ]
+        same = {"kind": "hopf", "b": np.nan, "unstable_side": hopf_side(name, sign)}
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if rows.size else ():
+            yield selected(table, run) | {key: np.full(run.size, same[key]) for key in same}
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.span import Span
+from quorumsync.numerics.tracing import TO_DRAW, Fineness, Solution, chains, trace
 
-from ..parameters import PARAMETERS, Point
+from ..parameters import Point
 from ..population import Population
 from .boundaries import (
     HOPF_AXES,
@@ -22,9 +23,8 @@ from .boundaries import (
     sides,
 )
 from .nyquist import NOISE
-from .solving import LINEAR, Problem, Window
+from .solving import AROUND_HOPF, LINEAR, Problem, Window, limits, solve
 from .stability import columns, damping, margins, selected
-from .tracing import TO_DRAW, Fineness, trace_chains
 
 # Which of two parameters to solve for: the cheapest, and then the one that matters most.
 _PREFERRED = (*LINEAR, "D", "lambda0", "gamma", "split", "inactive", "shear", "N", "noise")
@@ -32,13 +32,16 @@ _PREFERRED = (*LINEAR, "D", "lambda0", "gamma", "split", "inactive", "shear", "N
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A polyline of one kind. Where the kind changes, two curves share a vertex."""
+    """A polyline of one kind. Where the kind changes, two curves share a vertex.
+
+    The unstable side is above or below: in y, or in x where the curve is parallel to y.
+    """
 
     kind: str
     x: Floats
     y: Floats
-    b: Floats
-    unstable_side: np.ndarray  # above or below, in y; in x where the curve is parallel to y
+    b: Floats = field(default_factory=lambda: np.empty(0))  # a fold has neither this nor a side
+    unstable_side: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
 def plane_curves(
@@ -59,7 +62,7 @@ def plane_curves(
     """
     idle = ("J", "omega0") if math.isinf(point.rho) and "rho" not in (x, y) else ()
     inner, outer = sorted(
-        (_side(x, xlim, xlog, population), _side(y, ylim, ylog, population)),
+        (_side(x, xlim, xlog), _side(y, ylim, ylog)),
         key=lambda side: (side.name in idle, _PREFERRED.index(side.name)),
     )
     problem = Problem(population, inner.name, inner.window, finite)
@@ -81,8 +84,7 @@ def vertex_tables(
 ) -> tuple[list[Columns], list[HopfLine]]:
     """Each chain as a table of its vertices, tricritical points among them, and the hopf lines.
 
-    The columns are the parameters, `b`, `unstable_above` and `on_frame` as in `Chain`,
-    `tricritical`, and `repeated` for the last vertex of a loop.
+    The columns are the parameters, `tricritical`, and those of `chains`.
     """
     windows = {side.name: side.window for side in (inner, outer)}
     hopf = hopf_lines(point, problem.population, windows, problem.finite)
@@ -91,25 +93,40 @@ def vertex_tables(
     } | {"b": np.concatenate([[], *(line.b for line in hopf)])}
     through = np.concatenate([through, meetings[outer.name]])
     tables = []
-    chains = [
-        chain
-        for stretch in _stretches(point, problem, outer, through, fineness)
-        for chain in trace_chains(point, problem, stretch, inner, through, fineness)
-    ]
-    for chain in chains:
-        table = columns(point, **{outer.name: chain.outer, inner.name: chain.inner})
-        table["tricritical"] = np.isin(chain.outer, meetings[outer.name]) & on_hopf_line(table)
-        table |= {name: getattr(chain, name) for name in ("b", "unstable_above", "on_frame")}
+    for chain in _chains(point, problem, outer, inner, through, fineness):
+        table = chain | columns(point, **{outer.name: chain["outer"], inner.name: chain["inner"]})
+        table["tricritical"] = np.isin(chain["outer"], meetings[outer.name]) & on_hopf_line(table)
         # A search across the hopf line only comes near it, and for a sample from the wrong side.
         for k in np.flatnonzero(table["tricritical"]):
-            away = np.abs(meetings[inner.name] - chain.inner[k])
-            meeting = np.where(meetings[outer.name] == chain.outer[k], away, np.inf).argmin()
+            away = np.abs(meetings[inner.name] - chain["inner"][k])
+            meeting = np.where(meetings[outer.name] == chain["outer"][k], away, np.inf).argmin()
             for name, values in meetings.items():
                 table[name][k] = values[meeting]
-        order = np.arange(len(chain.b) + chain.closed)
-        table = selected(table, order % len(chain.b)) | {"repeated": order == len(chain.b)}
         tables.append(_with_cusps(table, meetings, outer))
     return tables, hopf
+
+
+def _chains(
+    point: Point, problem: Problem, outer: Span, inner: Span, through: Floats, fineness: Fineness
+) -> Iterator[Columns]:
+    def solved(values: Floats) -> Solution:
+        return solve(columns(point, **{outer.name: values}), problem)
+
+    first = through
+    if outer.name in HOPF_AXES and inner.name not in HOPF_AXES:  # else every line crosses D = λ0
+        hopf = (point.lambda0 if outer.name == "D" else point.D) * AROUND_HOPF
+        first = np.concatenate([through, hopf, -hopf if point.inactive else []])
+    for stretch in _stretches(point, problem, outer, through, fineness):
+        table, links = trace(solved, stretch, inner, first, fineness)
+        places = columns(point, **{outer.name: table["outer"], inner.name: table["inner"]})
+        on_hopf = on_hopf_line(places) & bool({outer.name, inner.name} & set(HOPF_AXES))
+        # Across D = λ0 a sample's stability changes with the theory, and not at a neutral mode.
+        table["seam"] = on_hopf & problem.sampled & (inner.name in HOPF_AXES)
+        # The two branches of identical cells both end in the corner D = λ0, ρ = 0. That is no fold.
+        corner = on_hopf & ~table["on_frame"] & (table["height"] < 1e-3)
+        false = corner[links].all(1) & (np.ptp(table["outer"][links], axis=1) == 0)
+        links = links[~false & ~table["seam"][links].all(1)]
+        yield from (chain for chain in chains(table, links) if not chain["seam"].all())
 
 
 def _stretches(
@@ -148,12 +165,12 @@ def _with_cusps(table: Columns, meetings: Columns, outer: Span) -> Columns:
     return table
 
 
-def _side(name: str, limits: Window, log: bool, population: Population) -> Span:
+def _side(name: str, window: Window, log: bool) -> Span:
     """The limits within the parameter's range, and just short of a singular zero."""
-    low, high = Problem(population, name, limits).limits
+    low, high = limits(name, window)
     if low == 0 and name in ("rho", "D", "gamma"):
         low = 1e-9 * high
-    return Span(name, (float(low), float(high)), log and low > 0)
+    return Span(name, (low, high), log and low > 0)
 
 
 def _unstable_above(table: Columns, problem: Problem, x: str, y: str) -> Bools:
@@ -171,13 +188,11 @@ def _unstable_above(table: Columns, problem: Problem, x: str, y: str) -> Bools:
     slope = np.pad(np.sign(run * np.diff(table[y])), 1, "edge")
     above = table["unstable_above"] != (across & (slope[1:] + slope[:-1] > 0))
     doubtful = np.flatnonzero(across & (slope[1:] * slope[:-1] <= 0))
-    points, parameter = selected(table, doubtful), PARAMETERS[y]
+    points = selected(table, doubtful)
     step = 1e-7 * (np.abs(points[y]) + 1e-3 * np.abs(table[y]).max())
     lower, upper = (
         margins(points | {y: values}, problem.population, problem.finite)[0]
-        for values in np.clip(
-            [points[y] - step, points[y] + step], parameter.minimum, parameter.maximum
-        )
+        for values in np.clip([points[y] - step, points[y] + step], *limits(y))
     )
     clear = (lower * upper < 0) & (np.abs(upper - lower) > NOISE)
     above[doubtful[clear]] = upper[clear] > 0

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from quorumsync.core.arrays import Floats
+from quorumsync.core.span import Span
 from quorumsync.numerics.continuation import curves_through
 
 from ..parameters import Point
 from ..population import Population
 from .boundaries import Crossing
 from .curves import Curve
-from .locking.family import DENSEST, Family, Span, groups_for, seed_places
-from .locking.mesh import COARSE
+from .locking.family import DENSEST, Family, evaluable, seed_places
 from .locking.turning import empty_side, turning_points
 from .solving import Window
 
@@ -33,9 +33,9 @@ def folds(
     """Every fold in one parameter, ascending."""
     found: list[Crossing] = []
     for span in _spans(point, solve_for, window):
-        family = Family(point, population, finite, (span,), groups_for(population, finite))
+        family = Family(point, population, finite, (span,))
         for fold in _folds(family, step=0.02):
-            value, b = span.value(fold[2]), float(fold[1] * family.units[1])
+            value, b = float(span.from_unit(fold[2])), float(fold[1] * family.units[1])
             if not any(np.allclose([value, b], [old.value, old.b], atol=0) for old in found):
                 found.append(Crossing("fold", value, b, empty_side(family, fold)))
     return sorted(found, key=lambda crossing: crossing.value)
@@ -54,30 +54,14 @@ def fold_curves(
     ylog: bool = False,
     finite: bool = False,
 ) -> list[Curve]:
-    """The folds over a plane, as ordered curves. `unstable_side` is in y."""
-    spans = (Span.of(x, xlim, xlog), Span.of(y, ylim, ylog))
+    """The folds over a plane, as ordered curves."""
+    spans = (evaluable(x, xlim, xlog), evaluable(y, ylim, ylog))
     counted = finite and {x, y} & {"N", "inactive"}  # whole cells: nothing varies smoothly
-    if counted or not all(span.low < span.high for span in spans):
+    if counted or not all(span.window[0] < span.window[1] for span in spans):
         return []
-    plane = Family(point, population, finite, spans, groups_for(population, finite))
+    plane = Family(point, population, finite, spans)
     curves = curves_through(plane.system(folds=True), _plane_seeds(plane), step=0.015)
-    return [
-        Curve(
-            kind="fold",
-            x=np.array([spans[0].value(t) for t in vertices[:, 2]]),
-            y=np.array([spans[1].value(t) for t in vertices[:, 3]]),
-            b=vertices[:, 1] * plane.units[1],
-            unstable_side=_sides(plane, vertices),
-        )
-        for vertices in curves
-    ]
-
-
-def _sides(plane: Family, vertices: Floats) -> np.ndarray:
-    """Where the amplitude vanishes the side is lost in rounding, so take the nearest known one."""
-    known = np.flatnonzero(vertices[:, 0] >= min(1e-2, vertices[:, 0].max()))
-    nearest = np.clip(np.arange(len(vertices)), known[0], known[-1])
-    return np.array([empty_side(plane, v) for v in vertices[nearest]])
+    return [Curve("fold", spans[0].from_unit(v[:, 2]), spans[1].from_unit(v[:, 3])) for v in curves]
 
 
 def _folds(family: Family, step: float) -> list[Floats]:
@@ -90,9 +74,9 @@ def _spans(point: Point, name: str, window: Window | None) -> list[Span]:
     if name == "rho":
         low, high = window or (0, np.inf)
         high = min(high, DENSEST)
-        return [Span.of(name, (low or min(high, 1) / DENSEST, high), log=True)]
+        return [evaluable(name, (low or min(high, 1) / DENSEST, high), log=True)]
     if window and np.isfinite(window).all():
-        return [Span.of(name, window, log=min(window) > 0)]
+        return [evaluable(name, window, log=min(window) > 0)]
     near, far = 3 * max(rate, abs(point.omega0), point.D), 1e4 * max(rate, point.D)
     pieces = [((0, 3 * rate), False), ((3 * rate, max(near, far)), True)]
     if name in ("omega0", "lambda0"):
@@ -100,7 +84,7 @@ def _spans(point: Point, name: str, window: Window | None) -> list[Span]:
         pieces = [((-far, -near), True), ((-near, near), False), ((near, far), True)]
     low, high = window or (-np.inf, np.inf)
     return [
-        Span.of(name, (max(a, low), min(z, high)), log)
+        evaluable(name, (max(a, low), min(z, high)), log)
         for (a, z), log in pieces
         if a < high and z > low
     ]
@@ -116,8 +100,8 @@ def _plane_seeds(plane: Family) -> Iterator[Floats]:
             fixed = plane.point_at(np.full(2, t))
             point = replace(plane.point, **{across.name: getattr(fixed, across.name)})
             span = plane.spans[along]
-            span = _spans(point, "rho", (span.low, span.high))[0] if span.name == "rho" else span
-            line = replace(plane, point=point, spans=(span,), nodes=COARSE)
+            span = _spans(point, "rho", span.window)[0] if span.name == "rho" else span
+            line = replace(plane, point=point, spans=(span,), coarse=True)
             for fold in _folds(line, step=0.06):
                 problem, size, b = line.state(fold)
                 if line.identical == plane.identical:

@@ -29,42 +29,31 @@ def has_spread(shape: Distribution) -> bool:
     return not (isinstance(shape, Delta) or (isinstance(shape, Sample) and shape.bandwidth == 0))
 
 
-def infinite_humps(points: Columns, shape: Distribution) -> list[Hump]:
-    split, inactive = points["split"], points["inactive"]
-    width = points["gamma"] * has_spread(shape)
-    sides = [(np.where(split > 0, 0.5, 1.0), split), (0.5 * (split > 0), -split)]
-    humps = [
-        Hump(shape, sign, share * side, width, centre)
-        for sign, share in ((1, 1 - inactive), (-1, inactive))
-        for side, centre in sides
-    ]
-    return [hump for hump in humps if hump.weight.any()]
-
-
-def finite_humps(points: Columns, population: Population) -> Iterator[tuple[Ints, list[Hump]]]:
-    """The rows of `points` that have the same N cells but for their scale, and those cells."""
-    N, gamma, split = points["N"], points["gamma"], points["split"]
-    scale = np.where(split > 0, split, gamma)
+def humps_of(
+    points: Columns, population: Population, finite: bool
+) -> Iterator[tuple[Ints, list[Hump]]]:
+    """The rows of `points` that have the same cells but for their scale, and those cells."""
+    N, gamma, split, inactive = (points[name] for name in ("N", "gamma", "split", "inactive"))
+    if not finite:
+        shape = population.distribution
+        sides = [(np.where(split > 0, 0.5, 1.0), split), (0.5 * (split > 0), -split)]
+        humps = [
+            Hump(shape, sign, share * side, gamma * has_spread(shape), centre)
+            for sign, share in ((1, 1 - inactive), (-1, inactive))
+            for side, centre in sides
+        ]
+        yield np.arange(len(N)), [hump for hump in humps if hump.weight.any()]
+        return
+    N, scale = np.round(N), np.where(split > 0, split, gamma)
     unit = np.where(scale > 0, scale, 1)
     replicate = points.get("replicate", np.zeros_like(N))
-    keys = [N, inactive_count(1, N * points["inactive"]), replicate, gamma / unit, split / unit]
-    distinct, group = np.unique(np.transpose(keys), axis=0, return_inverse=True)
+    keys = np.c_[N, inactive_count(N, inactive), replicate, gamma / unit, split / unit]
+    distinct, group = np.unique(keys, axis=0, return_inverse=True)
     for index, key in enumerate(distinct):
         rows = np.flatnonzero(group == index)
         parts = _cells(population, *map(int, key[:3]), *map(float, key[3:]))
-        yield (
-            rows,
-            [
-                Hump(
-                    shape,
-                    sign,
-                    np.full(len(rows), share),
-                    width * scale[rows],
-                    centre * scale[rows],
-                )
-                for shape, sign, share, width, centre in parts
-            ],
-        )
+        sizes = np.array([np.ones(len(rows)), scale[rows], scale[rows]])
+        yield rows, [Hump(shape, sign, *(sizes * np.c_[rest])) for shape, sign, *rest in parts]
 
 
 def finite_bandwidth(population: Population, N: int, gamma: float, replicate: int = 0) -> float:

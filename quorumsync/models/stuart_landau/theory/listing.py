@@ -8,22 +8,16 @@ import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.span import Span
+from quorumsync.numerics.tracing import TO_CONNECT
 
 from ..parameters import Point
-from .boundaries import (
-    HOPF_AXES,
-    Crossing,
-    hopf_side,
-    hopf_signs,
-    hopf_values,
-    kinds,
-    on_hopf_line,
-    sides,
-)
+from .boundaries import HOPF_AXES, Crossing, hopf_rows, kinds, on_hopf_line, sides
 from .curves import vertex_tables
 from .solving import Problem
 from .stability import columns, selected
-from .tracing import TO_CONNECT, TO_CONNECT_SPARINGLY
+
+# For lines that cross a sample's D = λ0, each of which costs more than a round does.
+_SPARINGLY = replace(TO_CONNECT, lines=9, pieces=3)
 
 
 def listed_curves(
@@ -35,7 +29,7 @@ def listed_curves(
     """
     inner = Span(problem.solve_for, problem.limits)
     jumps = inner.name in HOPF_AXES and problem.sampled
-    fineness = TO_CONNECT_SPARINGLY if jumps else TO_CONNECT
+    fineness = _SPARINGLY if jumps else TO_CONNECT
     for table in vertex_tables(point, problem, along, inner, values, fineness)[0]:
         table["kind"] = np.where(table["tricritical"], "tricritical", kinds(table))
         table["unstable_side"] = sides(table["unstable_above"])
@@ -46,22 +40,7 @@ def listed_curves(
         wanted &= ~table["on_frame"] & ~table["repeated"]
         if wanted.any():
             yield selected(table, wanted)
-    if inner.name in HOPF_AXES:
-        yield from _hopf_rows(point, problem, along.name, values)
-
-
-def _hopf_rows(point: Point, problem: Problem, along: str, values: Floats) -> Iterator[Columns]:
-    points = columns(point, **{along: values})
-    for sign in hopf_signs(point, (along,)):
-        value, present = hopf_values(points, problem, sign)
-        table = problem.placed(points, value) | {
-            "kind": np.full(len(values), "hopf"),
-            "b": np.full(len(values), np.nan),
-            "unstable_side": np.full(len(values), hopf_side(problem.solve_for, sign)),
-        }
-        rows = np.flatnonzero(present)
-        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if rows.size else ():
-            yield selected(table, run)
+    yield from hopf_rows(columns(point, **{along.name: values}), problem)
 
 
 def as_table(point: Point, solve_for: str, found: list[Crossing], **others: Any) -> Columns:

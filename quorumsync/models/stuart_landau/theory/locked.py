@@ -1,6 +1,6 @@
 """States in which every cell turns with the medium (locked-states.md)."""
 
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -11,13 +11,12 @@ from ..parameters import Point
 from ..population import Population
 from .locking.ensemble import is_continuum
 from .locking.equations import Locking
-from .locking.family import Family, Span, groups_for
+from .locking.family import Family, evaluable
 from .locking.search import solutions
 from .locking.spectrum import is_stable
 from .locking.turning import turning_points
 
 _STEP = 0.015  # between the vertices of a branch, as a fraction of the window or the amplitude
-_COUNTED_SAMPLES = 25
 
 
 @np.errstate(all="ignore")
@@ -41,10 +40,7 @@ def locked_branches(
 
     A branch ends at the window's edge, at zero amplitude, or where a cell starts to drift.
     """
-    span = Span.of(along, window, log)
-    if finite and along in ("N", "inactive"):
-        return _counted_branches(point, population, span)
-    family = Family(point, population, finite, (span,), groups_for(population, finite))
+    family = Family(point, population, finite, (evaluable(along, window, log),))
     return [_branch(family, vertices) for vertices in family.branches(_STEP)]
 
 
@@ -71,28 +67,6 @@ def _branch(family: Family, vertices: Floats) -> Columns:
         stable = states[index].stable or states[index + 1].stable  # the solid line reaches it
         states.insert(index + 1, Locked(**problem.measure(size, b), stable=stable))
         places.insert(index + 1, fold[2])
-    span = family.spans[0]
-    return _columns(span.name, [span.value(t) for t in places], states)
-
-
-def _counted_branches(point: Point, population: Population, span: Span) -> list[Columns]:
-    """Along a number of cells nothing is continuous: join the states of neighbouring values."""
-    values = np.array([span.value(t) for t in np.linspace(0, 1, _COUNTED_SAMPLES)])
-    if span.name == "N":
-        values = np.unique(np.round(values).astype(int))
-    runs: list[list[tuple[float, Locked]]] = []
-    count = 0
-    for value in values.tolist():
-        states = locked_states(replace(point, **{span.name: value}), population, finite=True)
-        if len(states) != count:
-            count = len(states)
-            runs += [[] for _ in states]
-        for run, state in zip(runs[len(runs) - count :], states, strict=True):
-            run.append((value, state))
-    return [_columns(span.name, [v for v, _ in run], [s for _, s in run]) for run in runs]
-
-
-def _columns(along: str, values: list[float], states: list[Locked]) -> Columns:
-    rows = [asdict(state) for state in states]
-    columns = {field.name: np.array([row[field.name] for row in rows]) for field in fields(Locked)}
-    return {along: np.array(values), **columns}
+    rows, span = [asdict(state) for state in states], family.spans[0]
+    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return {span.name: span.from_unit(np.array(places)), **columns}

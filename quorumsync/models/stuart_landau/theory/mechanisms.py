@@ -4,8 +4,8 @@ import numpy as np
 
 from quorumsync.core.arrays import Columns, Ints
 
-from ..population import Population
-from .stability import fastest_growth, quiet_is_stable, selected
+from ..population import Population, growth_range
+from .stability import quiet_is_stable, selected
 
 # The paper's four, and `passive` for cells that would not oscillate even alone.
 MECHANISMS = ("incoherence", "heterogeneity", "degradation", "dynamic", "passive")
@@ -14,7 +14,7 @@ UNSTABLE = -1
 
 def mechanisms(points: Columns, population: Population, *, finite: bool = False) -> Ints:
     """For each point an index into `MECHANISMS`, or `UNSTABLE` where the quiet state is."""
-    growth = fastest_growth(points, finite)
+    growth = growth_range(points, finite)[1]
     found = np.where(points["D"] < growth, *map(MECHANISMS.index, ("incoherence", "dynamic")))
     found[~quiet_is_stable(points, population, finite=finite)] = UNSTABLE
     found[growth <= 0] = MECHANISMS.index("passive")

@@ -88,6 +88,16 @@ class Response:
         setattr(other, name, values)
         return other
 
+    def exact_samples(self) -> tuple[Floats, Floats, Floats]:
+        """Of the unsmoothed samples in χ: the most cells, the greatest width, the least damping."""
+        cells, width, damping = np.zeros(self.size), np.zeros(self.size), np.full(self.size, np.inf)
+        for term in self.terms:
+            if isinstance(term.shape, Sample):
+                cells = np.maximum(cells, len(term.shape.omega) * (term.weight != 0))
+                width = np.maximum(width, term.width)
+                damping = np.minimum(damping, np.where(term.weight != 0, term.damping, np.inf))
+        return cells, width, damping
+
     def gain(self, rows: Ints, mu: Complexes) -> Complexes:
         """Dχ(μ) − 1: the cells' net answer to a unit of signal in the medium."""
         chi, infinite = np.zeros(len(rows), complex), np.zeros(len(rows), complex)

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints
+from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
 from quorumsync.core.samples import Sample
 from quorumsync.numerics.roots import flattened, narrowed, scan
+from quorumsync.numerics.tracing import Solution
 
 from ..parameters import PARAMETERS
 from ..population import Population
 from .humps import has_spread
-from .nyquist import NOISE, Zeros, dilution, real_axis_crossings, winding, zeros
+from .nyquist import NOISE, dilution, real_axis_crossings, winding, zeros
 from .response import Response
 from .stability import margins, responses, selected
 
@@ -33,6 +34,12 @@ def idle_parameters(solve_for: str, finite: bool) -> set[str]:
     return {solve_for, "noise"} if finite else {solve_for, *NOT_IN_THEORY}
 
 
+def limits(name: str, window: Window | None = None) -> Window:
+    """The part of a window that the parameter's own range allows."""
+    low, high = sorted(window or (-math.inf, math.inf))
+    return float(max(low, PARAMETERS[name].minimum)), float(min(high, PARAMETERS[name].maximum))
+
+
 @dataclass(frozen=True)
 class Problem:
     """Which parameter to solve for, and for what population."""
@@ -45,9 +52,7 @@ class Problem:
 
     @property
     def limits(self) -> Window:
-        parameter = PARAMETERS[self.solve_for]
-        low, high = sorted(self.window or (-math.inf, math.inf))
-        return max(low, parameter.minimum), min(high, parameter.maximum)
+        return limits(self.solve_for, self.window)
 
     @property
     def sampled(self) -> bool:
@@ -58,17 +63,6 @@ class Problem:
     def placed(self, points: Columns, values: Floats) -> Columns:
         tie = {"lambda0": self.tied * values} if self.tied else {}
         return points | {self.solve_for: values} | tie
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The changes of stability, ordered by line and then by value."""
-
-    line: Ints
-    value: Floats
-    b: Floats
-    unstable_above: Bools
-    starts_unstable: Bools  # for each line, at the lower end of the window
 
 
 def solve(points: Columns, problem: Problem) -> Solution:
@@ -88,7 +82,7 @@ def _solve_linear(points: Columns, problem: Problem) -> Solution:
         far = np.ones(len(rows)) if problem.solve_for == "rho" else response.scale.copy()
         np.maximum.at(far, line, 2 * value)
         beyond = response.with_medium(problem.solve_for, far)
-        count_far[rows] = winding(beyond, np.arange(len(rows))).count
+        count_far[rows] = winding(beyond).count
     line, value, b, change = map(np.concatenate, zip(*parts, strict=True))
     order = np.lexsort((value, line))
     line, value, b, change = line[order], value[order], b[order], change[order]
@@ -112,10 +106,10 @@ def _neutral_densities(response: Response) -> Neutral:
         # With J = 0 the factor b + ω0 is left out: its root is the trivial one, ρ = 0.
         return np.where(J[rows] > 0, b + omega0[rows], 1) * gain.real - J[rows] * gain.imag
 
-    found = zeros(response, *_every_line(response), imaginary_part)
+    found = zeros(response, imaginary_part)
     line, b, gain = found.line, found.b, found.gain
     medium = J[line] + 1j * (b + omega0[line])
-    kept = _regular(response, found) & ((medium * gain.conj()).real > 0)
+    kept = found.regular(response) & ((medium * gain.conj()).real > 0)
     change = found.direction * np.where((J[line] == 0) & (medium.imag < 0), -1, 1)
     rho = np.abs(medium[kept] / gain[kept]) / response.D[line[kept]]
     return line[kept], rho, b[kept], change[kept]
@@ -123,9 +117,9 @@ def _neutral_densities(response: Response) -> Neutral:
 
 def _neutral_degradations(response: Response) -> Neutral:
     """J = ρD Re gain, where F is real (theory.md, eq. 13)."""
-    found = real_axis_crossings(response, *_every_line(response))
+    found = real_axis_crossings(response)
     slope = dilution(response)[found.line]
-    kept = _regular(response, found) & (slope > 0) & (found.gain.real > 0)
+    kept = found.regular(response) & (slope > 0) & (found.gain.real > 0)
     J = found.gain.real[kept] / slope[kept]
     return found.line[kept], J, found.b[kept], -found.direction[kept]
 
@@ -137,8 +131,8 @@ def _neutral_frequencies(response: Response) -> Neutral:
     def real_part(rows: Ints, b: Floats, gain: Complexes) -> Floats:
         return slope[rows] * response.J[rows] - gain.real + NOISE
 
-    found = zeros(response, *_every_line(response), real_part)
-    kept = _regular(response, found) & (slope[found.line] > 0)
+    found = zeros(response, real_part)
+    kept = found.regular(response) & (slope[found.line] > 0)
     line, b = found.line[kept], found.b[kept]
     return line, found.gain.imag[kept] / slope[line] - b, b, found.direction[kept]
 
@@ -148,15 +142,6 @@ _NEUTRAL_MODES = {
     "J": _neutral_degradations,
     "omega0": _neutral_frequencies,
 }
-
-
-def _every_line(response: Response) -> tuple[Ints, Floats]:
-    return np.arange(response.size), np.zeros(response.size)
-
-
-def _regular(response: Response, found: Zeros) -> Bools:
-    """False on the detour round a singularity, which stands for ρ = 0 or for J or ω0 = ∞."""
-    return ~response.on_detour(found.line, found.b, found.gain)
 
 
 def _solve_by_scan(points: Columns, problem: Problem) -> Solution:
@@ -182,8 +167,7 @@ def _solve_by_scan(points: Columns, problem: Problem) -> Solution:
 
     # A mode that only touches the axis, or nears it for ever, changes sign by rounding alone.
     step = np.where(found.rising, 1, -1) * (1e-3 * np.abs(value) + 1e-9 * unit * (value == 0))
-    parameter = PARAMETERS[problem.solve_for]
-    beside = np.clip(value + step, parameter.minimum, parameter.maximum)
+    beside = np.clip(value + step, *limits(problem.solve_for))
     kept = np.flatnonzero(np.abs(margin(found.rows, beside)) > NOISE)
     turns = np.diff(found.rising[kept], prepend=False)
     kept = kept[(np.diff(found.rows[kept], prepend=-1) > 0) | turns]

@@ -5,7 +5,7 @@ distribution that they are drawn from.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,8 @@ from quorumsync.core.samples import Sample
 
 from ..parameters import PARAMETERS, Point
 from ..population import Population, growth_range
-from .growth import leading_modes
-from .humps import finite_bandwidth, finite_humps, infinite_humps
+from .growth import leading_rates
+from .humps import finite_bandwidth, humps_of
 from .nyquist import winding
 from .response import Response
 
@@ -24,26 +24,16 @@ _BLOCK = 4096  # points in one `Response`
 _SHORTCUTS = (1 / 16, 1 / 256)  # values of σ, as shares of a sample's width
 
 
-@dataclass(frozen=True)
-class Quiet:
-    """The state with no collective rhythm, at one point.
-
-    Stable incoherence is neutral, with a growth rate of 0. `b` is NaN where the slowest
-    perturbation is that of single cells, which has no one frequency.
-    """
+class Quiet(NamedTuple):
+    """The state with no collective rhythm, at one point."""
 
     name: str  # death or incoherence
     stable: bool
-    growth_rate: float
-    b: float
-    unstable_roots: int
 
 
 def quiet_state(point: Point, population: Population, *, finite: bool = False) -> Quiet:
-    ((rows, response),) = responses(columns(point), population, finite)
-    count, mu = int(winding(response, rows).count[0]), leading_modes(response)[0]
-    name = "incoherence" if response.A[0] < 0 else "death"
-    return Quiet(name, count <= 0, float(mu.real), float(mu.imag), count)
+    name = "incoherence" if damping(columns(point), finite)[0] < 0 else "death"
+    return Quiet(name, bool(quiet_is_stable(columns(point), population, finite=finite)[0]))
 
 
 def quiet_is_stable(points: Columns, population: Population, *, finite: bool = False) -> Bools:
@@ -51,51 +41,35 @@ def quiet_is_stable(points: Columns, population: Population, *, finite: bool = F
 
 
 def growth_rates(points: Columns, population: Population, *, finite: bool = False) -> Floats:
-    """Re μ of the leading perturbation at each point."""
+    """Re μ of the leading perturbation at each point. Stable incoherence is neutral, with 0."""
     rates = np.empty(len(points["D"]))
     for rows, response in responses(points, population, finite):
-        rates[rows] = leading_modes(response).real
+        rates[rows] = leading_rates(response)
     return rates
 
 
 def margins(points: Columns, population: Population, finite: bool) -> tuple[Floats, Floats]:
-    """A number that is positive where the quiet state is unstable and zero on a boundary, and b."""
+    """A number that is positive where the quiet state is unstable and zero on a boundary, and b.
+
+    A line that passes close to a sample's poles has a turn for each cell. One further right is
+    far cheaper, and a mode beyond it already proves the point unstable.
+    """
     margin, b = np.empty((2, len(points["D"])))
     for rows, response in responses(points, population, finite):
         undecided = np.ones(len(rows), bool)
-        for sigma, worth_trying in _lines_to_count_on(response):
-            k = np.flatnonzero(undecided & worth_trying)
+        _, width, least = response.exact_samples()
+        for share in (*_SHORTCUTS, 0):
+            k = np.flatnonzero(undecided & ((share * width > 4 * least) | (share == 0)))
             if k.size:
-                wound = winding(response, k, sigma[k])
+                wound = winding(response, (k, share * width[k]))
                 margin[rows[k]], b[rows[k]] = wound.margin, wound.b
                 undecided[k] = wound.count <= 0
     return margin, b
 
 
-def _lines_to_count_on(response: Response) -> Iterator[tuple[Floats, Bools]]:
-    """Lines Re μ = σ, ending with the axis, and the points at which each is worth a count.
-
-    A line that passes close to a sample's poles has a turn for each cell. One further right is
-    far cheaper, and a mode beyond it already proves the point unstable.
-    """
-    least, width = np.full(response.size, np.inf), np.zeros(response.size)
-    for term in response.terms:
-        if isinstance(term.shape, Sample):
-            least = np.where(term.weight != 0, np.minimum(least, term.damping), least)
-            width = np.maximum(width, term.width)
-    for share in _SHORTCUTS:
-        yield share * width, share * width > 4 * least
-    yield np.zeros(response.size), np.ones(response.size, bool)
-
-
-def fastest_growth(points: Columns, finite: bool) -> Floats:
-    """The largest λ_j among the cells."""
-    return growth_range(points, finite)[1]
-
-
 def damping(points: Columns, finite: bool = False) -> Floats:
     """A = D − λ of the cells that oscillate most readily: negative in incoherence."""
-    return points["D"] - fastest_growth(points, finite)
+    return points["D"] - growth_range(points, finite)[1]
 
 
 def smoothing_bandwidth(point: Point, population: Population, *, finite: bool = False) -> float:
@@ -125,9 +99,5 @@ def responses(
     for start in range(0, size, _BLOCK):
         rows = np.arange(start, min(start + _BLOCK, size))
         block = selected(points, rows)
-        if finite:
-            block["N"] = np.round(block["N"])
-            for alike, humps in finite_humps(block, population):
-                yield rows[alike], Response(selected(block, alike), humps)
-        else:
-            yield rows, Response(block, infinite_humps(block, population.distribution))
+        for alike, humps in humps_of(block, population, finite):
+            yield rows[alike], Response(selected(block, alike), humps)

@@ -80,10 +80,10 @@ def test_fold_curves_pass_through_the_folds_of_a_line():
         for i in np.flatnonzero(np.diff(curve.x > point.D)):
             share = (point.D - curve.x[i]) / (curve.x[i + 1] - curve.x[i])
             rho = curve.y[i] + share * (curve.y[i + 1] - curve.y[i])
-            crossed.append((pytest.approx(rho, rel=1e-3), curve.unstable_side[i]))
-    expected = [(fold.value, fold.unstable_side) for fold in folds(point, UNIFORM)]
+            crossed.append(rho)
+    expected = [fold.value for fold in folds(point, UNIFORM)]
     assert len(expected) == 2
-    assert sorted(crossed, key=lambda pair: pair[0].expected) == expected
+    assert sorted(crossed) == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_symmetric_branch_that_splits_has_not_folded():

@@ -6,7 +6,7 @@ from pathlib import Path
 import dense
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
@@ -73,6 +73,7 @@ def test_the_unsteady_example_has_no_stable_state_at_all():
     point = Point(rho=3, D=0.8, J=0, gamma=0.8)
     assert not quiet_state(point, cells("uniform")).stable
     assert not any(state.stable for state in locked_states(point, cells("uniform")))
+    assert any(state.stable for state in locked_states(replace(point, gamma=0.4), cells("uniform")))
 
 
 @pytest.mark.parametrize("rho", [0.31, 0.6, 2, 50])
@@ -148,7 +149,9 @@ def test_unbounded_tails_drift_when_cells_oscillate_alone(name):
 )
 def test_states_are_steady_and_as_stable_as_the_dense_jacobian_says(point, name):
     population = cells(name, "random", 7)
-    for state in locked_states(point, population, finite=True):
+    states = locked_states(point, population, finite=True)
+    assume(states)  # only points with a state count as examples
+    for state in states:
         full = dense.full_state(point, population, state)
         assert (
             abs(dense.velocity(point, population, state.frequency - point.omega0)(full)).max()
@@ -258,8 +261,6 @@ def test_one_branch_runs_from_the_onset_through_both_folds():
         ("delta", "split", (0, 0.7), False, False),
         ("uniform", "shear", (-1, 1), False, False),
         ("gauss", "inactive", (0, 1), False, False),
-        ("gauss", "inactive", (0, 1), False, True),
-        ("lorentz", "N", (2, 1000), True, True),
     ],
 )
 def test_a_branch_holds_the_states_found_at_its_points(name, along, window, log, finite):

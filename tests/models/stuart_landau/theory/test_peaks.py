@@ -13,7 +13,7 @@ from quorumsync.errors import InputError
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
 from quorumsync.models.stuart_landau.theory.boundaries import crossings
-from quorumsync.models.stuart_landau.theory.stability import columns, quiet_is_stable, quiet_state
+from quorumsync.models.stuart_landau.theory.stability import columns, growth_rates, quiet_is_stable
 
 ARCSINE = Population(ScipyShape(stats.beta(0.5, 0.5)))
 
@@ -62,7 +62,7 @@ def test_a_peak_destabilizes_the_thinnest_culture():
     # Beside the peak at −a, χ ≈ 1 / (2 √(−2ia z)) with z = μ + ia, and eq. 7 gives z.
     a, point = 0.5, Point(rho=1e-4, D=0.8, J=0.5, gamma=0.5 / 2**0.5)
     z = (point.rho * point.D**2 / (2 * (point.J + 1j * (point.omega0 - a)))) ** 2 / (-2j * a)
-    assert quiet_state(point, ARCSINE).growth_rate == pytest.approx(z.real, rel=0.01)
+    assert growth_rates(columns(point), ARCSINE)[0] == pytest.approx(z.real, rel=0.01)
     assert not quiet_is_stable(columns(point, rho=[1e-12, 1e-9, 1e-6]), ARCSINE).any()
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,16 +13,26 @@ from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
+from quorumsync.models.stuart_landau.theory.nyquist import winding
 from quorumsync.models.stuart_landau.theory.stability import (
     columns,
     growth_rates,
     quiet_is_stable,
     quiet_state,
+    responses,
 )
 
 
+def examined(point, population, finite=False):
+    (rate,) = growth_rates(columns(point), population, finite=finite)
+    ((_, response),) = responses(columns(point), population, finite)
+    name, stable = quiet_state(point, population, finite=finite)
+    (count,) = winding(response).count
+    return SimpleNamespace(name=name, stable=stable, growth_rate=rate, unstable_roots=count)
+
+
 def state(dist, finite=False, **values):
-    return quiet_state(Point(**values), Population(DISTRIBUTIONS[dist]), finite=finite)
+    return examined(Point(**values), Population(DISTRIBUTIONS[dist]), finite)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +50,7 @@ def state(dist, finite=False, **values):
 def test_incoherence_is_left_at_the_rate_that_large_simulations_show(dist, values, mu):
     quiet = state(dist, **{"D": 0.9} | values)
     assert (quiet.name, quiet.stable) == ("incoherence", False)
-    assert complex(quiet.growth_rate, quiet.b) == pytest.approx(mu, abs=1e-8)
+    assert quiet.growth_rate == pytest.approx(mu.real, abs=1e-8)
 
 
 def test_two_cells_can_have_two_unstable_modes():
@@ -55,7 +66,7 @@ def test_death_of_a_skewed_sample_has_the_spectrum_of_the_arrow_matrix(seed):
     D = max(point.lambda0, 0) + unit * 10 ** random.uniform(-3, 2)
     point = replace(point, D=D, gamma=omega.std(), split=0, inactive=0)
     expected = arrow_eigenvalues(point, omega - omega.mean(), point.lambda0)
-    quiet = quiet_state(point, Population(Measured(omega)))
+    quiet = examined(point, Population(Measured(omega)))
     assert quiet.name == "death"
     assert quiet.unstable_roots == np.sum(expected.real > 0)
     assert quiet.stable == (expected.real.max() < 0)
@@ -70,14 +81,14 @@ def test_death_of_n_drawn_cells_has_the_spectrum_of_the_arrow_matrix(seed):
     point = replace(point, D=unit * (1 + 10 ** random.uniform(-2, 1)), N=1 + 2 * seed)
     population = Population(DISTRIBUTIONS[dist], random.choice(["quantile", "random"]), seed)
     expected = arrow_eigenvalues(point, *cells_of(point, population)).real.max()
-    quiet = quiet_state(point, population, finite=True)
+    quiet = examined(point, population, finite=True)
     assert quiet.growth_rate == pytest.approx(expected, abs=1e-8 * unit)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_no_mode_grows_faster_than_the_growth_rate_and_one_is_as_fast(seed):
     dist, unit, point = random_point(np.random.default_rng([2, seed]))
-    quiet = quiet_state(point, Population(DISTRIBUTIONS[dist]))
+    quiet = examined(point, Population(DISTRIBUTIONS[dist]))
     assert count_modes(dist, point, max(quiet.growth_rate, 0) + 1e-7 * unit) == 0
     if quiet.growth_rate > 1e-6 * unit:
         assert not quiet.stable
@@ -88,9 +99,7 @@ def test_many_points_at_once_have_the_rates_that_each_has_alone():
     population = Population(Measured([0.2, 0.9, 1.0, 1.1, 1.15, 2.5]))
     point = Point(rho=1, D=1, J=0.3, gamma=0.5)
     D, rho = (grid.ravel() for grid in np.meshgrid([0, 0.7, 1, 1.4], [0, 0.2, 5, math.inf]))
-    alone = [
-        quiet_state(replace(point, D=d, rho=r), population) for d, r in zip(D, rho, strict=True)
-    ]
+    alone = [examined(replace(point, D=d, rho=r), population) for d, r in zip(D, rho, strict=True)]
     points = columns(point, D=D, rho=rho)
     assert growth_rates(points, population) == pytest.approx([q.growth_rate for q in alone])
     assert quiet_is_stable(points, population).tolist() == [q.stable for q in alone]

@@ -1,16 +1,17 @@
 """Any population as weighted groups of like cells, so that a mean over cells is one sum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.core.distributions import Distribution
-from quorumsync.core.samples import Measured
+from quorumsync.core.distributions import DISTRIBUTIONS, Distribution
+from quorumsync.core.samples import Sample
 
 from ...parameters import Point
 from ...population import Population
+from ..humps import humps_of
 
 _PANEL = 8  # Gauss-Legendre nodes to a panel
 _WIDEST_GAPS = 8  # gaps in a sample that no bin may straddle
@@ -24,53 +25,34 @@ class Ensemble:
     spacing: float = 0.0  # between groups near the middle; 0 when the groups are the cells
     unbounded: bool = False  # the true frequencies have no largest or no smallest value
 
-    def scaled(self, gamma: float) -> "Ensemble":
-        return replace(self, omega=gamma * self.omega, spacing=gamma * self.spacing)
-
 
 def ensemble_at(point: Point, population: Population, finite: bool, nodes: int | None) -> Ensemble:
     """The cells in about `nodes` groups for each hump and kind of cell.
 
     A sample is exact if it is that small or `nodes` is None. A continuum needs a number.
     """
-    if finite:
-        if point.gamma > 0 and not point.split:
-            return _cells(population, point.N, 1.0, 0.0, point.inactive, nodes).scaled(point.gamma)
-        return _cells(population, point.N, point.gamma, point.split, point.inactive, nodes)
-    if point.gamma > 0:
-        hump = _shape(population.distribution, nodes).scaled(point.gamma)
-    else:
-        hump = _sample(np.zeros(1), None)
-    if point.split:
-        humps = [replace(hump, omega=hump.omega + side * point.split) for side in (-1, 1)]
-        hump = _mixture(humps, [0.5, 0.5])
-    if not point.inactive:
-        return hump
-    inactive = replace(hump, activity=-hump.activity)
-    return _mixture([hump, inactive], [1 - point.inactive, point.inactive])
+    return _ensemble(population, finite, nodes, point.N, point.gamma, point.split, point.inactive)
+
+
+@lru_cache(maxsize=8)
+def _ensemble(population: Population, finite: bool, nodes: int | None, *cells: float) -> Ensemble:
+    points = dict(zip(("N", "gamma", "split", "inactive"), np.array(cells)[:, None], strict=True))
+    ((_, humps),) = humps_of(points, population, finite)
+    humps.sort(key=lambda hump: (-hump.sign, hump.centre[0]))
+    parts = [(h, _shape(h.shape if h.width else DISTRIBUTIONS["delta"], nodes)) for h in humps]
+    return Ensemble(
+        np.concatenate([hump.width * part.omega + hump.centre for hump, part in parts]),
+        np.concatenate([hump.weight * part.weight for hump, part in parts]),
+        np.concatenate([hump.sign * part.activity for hump, part in parts]),
+        max(hump.width[0] * part.spacing for hump, part in parts),
+        any(part.unbounded for _, part in parts),
+    )
 
 
 def is_continuum(point: Point, population: Population, finite: bool) -> bool:
     """Whether the cells are a density, which no number of groups gives exactly."""
     shape = population.distribution
-    return not (finite or point.gamma == 0 or shape.name == "delta" or isinstance(shape, Measured))
-
-
-@lru_cache(maxsize=8)
-def _cells(
-    population: Population, N: int, gamma: float, split: float, inactive: float, nodes: int | None
-) -> Ensemble:
-    omega = population.frequencies(N, gamma, split)
-    if not inactive:
-        return _sample(omega, nodes)
-    is_inactive = population.inactive_cells(N, inactive)
-    parts, shares = [], []
-    for activity, members in ((1, omega[~is_inactive]), (-1, omega[is_inactive])):
-        if members.size:
-            part = _sample(members, nodes)
-            parts.append(replace(part, activity=activity * part.activity))
-            shares.append(members.size / N)
-    return _mixture(parts, shares)
+    return not (finite or point.gamma == 0 or shape.name == "delta" or isinstance(shape, Sample))
 
 
 @lru_cache(maxsize=16)
@@ -78,9 +60,8 @@ def _shape(shape: Distribution, nodes: int | None) -> Ensemble:
     """One hump at Γ = 1."""
     if shape.name == "delta":
         return _sample(np.zeros(1), None)
-    if isinstance(shape, Measured):
-        count = len(shape.values)
-        return _sample(shape.quantile((np.arange(count) + 0.5) / count), nodes)
+    if isinstance(shape, Sample):
+        return _sample(shape.omega, nodes)
     if nodes is None:
         raise ValueError("a continuum needs a number of nodes")
     ranks, weight = _quadrature(nodes)
@@ -121,14 +102,3 @@ def _sample(values: Floats, nodes: int | None) -> Ensemble:
 def _spacing(omega: Floats, weight: Floats) -> float:
     low, high = np.interp([0.25, 0.75], np.cumsum(weight), omega)
     return float(2 * (high - low) * weight.max())
-
-
-def _mixture(parts: list[Ensemble], shares: list[float]) -> Ensemble:
-    present = [(part, share) for part, share in zip(parts, shares, strict=True) if share > 0]
-    return Ensemble(
-        np.concatenate([part.omega for part, _ in present]),
-        np.concatenate([share * part.weight for part, share in present]),
-        np.concatenate([part.activity for part, _ in present]),
-        max(part.spacing for part, _ in present),
-        any(part.unbounded for part, _ in present),
-    )

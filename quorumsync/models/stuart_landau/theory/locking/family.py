@@ -9,10 +9,12 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.samples import Measured
+from quorumsync.core.span import Span
 from quorumsync.numerics.continuation import System, curves_through
 
-from ...parameters import PARAMETERS, Point
+from ...parameters import Point
 from ...population import Population
+from ..solving import limits
 from .ensemble import ensemble_at
 from .equations import SMALLEST, Locking, locking_at
 from .mesh import COARSE, mesh_at
@@ -22,34 +24,13 @@ DENSEST = 1e8  # stands for ρ = ∞ at the end of a window
 _SEED_LINES = 17
 
 
-@dataclass(frozen=True)
-class Span:
-    """A parameter's window, mapped onto 0 to 1."""
-
-    name: str
-    low: float
-    high: float
-    log: bool
-
-    @classmethod
-    def of(cls, name: str, window: tuple[float, float], log: bool) -> "Span":
-        """The part of a window in which the equations can be evaluated."""
-        low, high = min(window), max(window)
-        low = max(low, PARAMETERS[name].minimum)
-        high = min(DENSEST if math.isinf(high) else high, PARAMETERS[name].maximum)
-        if name in ("rho", "D") and low == 0:
-            low = min(1e-6 * high, 1e-6) if name == "rho" else 1e-6 * high
-        return cls(name, low, high, log and (low > 0 or high < 0))
-
-    def value(self, t: float) -> float:
-        if self.log:
-            return math.copysign(abs(self.low) ** (1 - t) * abs(self.high) ** t, self.low)
-        return float(self.low * (1 - t) + self.high * t)
-
-    def place(self, value: float) -> float:
-        if self.log:
-            return math.log(value / self.low) / math.log(self.high / self.low)
-        return (value - self.low) / (self.high - self.low)
+def evaluable(name: str, window: tuple[float, float], log: bool) -> Span:
+    """The part of a window in which the equations can be evaluated."""
+    low, high = limits(name, window)
+    high = DENSEST if math.isinf(high) else high
+    if name in ("rho", "D") and low == 0:
+        low = 1e-6 * (min(high, 1) if name == "rho" else high)
+    return Span(name, (low, high), log and (low > 0 or high < 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +41,7 @@ class Family:
     population: Population
     finite: bool
     spans: tuple[Span, ...]
-    nodes: int | None
+    coarse: bool = False  # whether it serves only to find seeds
 
     @cached_property
     def identical(self) -> bool:
@@ -77,21 +58,21 @@ class Family:
         return np.array([math.sqrt(growth), max(growth * max(1, shear), lag)])
 
     def point_at(self, places: Floats) -> Point:
-        values = {span.name: span.value(t) for span, t in zip(self.spans, places, strict=True)}
+        values = {s.name: float(s.from_unit(t)) for s, t in zip(self.spans, places, strict=True)}
         values.pop("N", None)  # not continuous; only N = ∞ is followed along it
-        for name, value in values.items():
-            values[name] = min(max(value, PARAMETERS[name].minimum), PARAMETERS[name].maximum)
         return replace(self.point, **values)  # type: ignore[arg-type]
 
     def state(self, v: Floats) -> tuple[Locking, float, float]:
         """The problem, the size and b at a vertex."""
         point = self.point_at(v[2:])
-        cells = ensemble_at(point, self.population, self.finite, self.nodes)
+        # Enough groups for a curve, at far less than the cost of every cell of a large sample.
+        groups = 1024 if self.finite or isinstance(self.population.distribution, Measured) else 384
+        cells = ensemble_at(point, self.population, self.finite, COARSE if self.coarse else groups)
         size, b = v[:2] * self.units
         return Locking(point, cells, self.identical), abs(size), b
 
     def vertex(self, size: float, b: float, point: Point) -> Floats:
-        places = [span.place(getattr(point, span.name)) for span in self.spans]
+        places = [span.to_unit(getattr(point, span.name)) for span in self.spans]
         return np.concatenate([[size, b] / self.units, np.clip(np.round(places, 12), 0, 1)])
 
     def residual(self, v: Floats) -> Floats:
@@ -112,7 +93,7 @@ class Family:
 
     def branches(self, step: float) -> list[Floats]:
         """The curves of locked states of a family with one span."""
-        if not self.spans[0].low < self.spans[0].high:
+        if not self.spans[0].window[0] < self.spans[0].window[1]:
             return []
         along_rho = self.spans[0].name == "rho"
         seeds = [*(self._density_seeds() if along_rho else ()), *self._sampled_seeds(along_rho)]
@@ -149,23 +130,17 @@ class Family:
             if not size.size:
                 continue
             rho = (problem.load(b) / problem.gain(size, b)).real
-            inside = (rho > span.low) & (rho < span.high)
+            inside = (rho > span.window[0]) & (rho < span.window[1])
             for index in np.flatnonzero(inside):
                 yield self.vertex(size[index], b[index], replace(point, rho=rho[index]))
 
 
-def groups_for(population: Population, finite: bool) -> int:
-    """Enough groups for a curve, at far less than the cost of every cell of a large sample."""
-    return 1024 if finite or isinstance(population.distribution, Measured) else 384
-
-
-def seed_places(span: Span, point: Point, count: int = _SEED_LINES) -> list[float]:
+def seed_places(span: Span, point: Point, count: int = _SEED_LINES) -> Floats:
     """Even places, and more near zero and D = λ0, where states come and go in a small range."""
-    places = np.linspace(0, 1, count).tolist()
-    if not span.log and span.low <= 0 < span.high:
-        places += [span.place(share * span.high) for share in (1e-4, 3e-3, 2e-2)]
+    low, high = span.window
+    values = high * np.array([1e-4, 3e-3, 2e-2] if not span.log and low <= 0 else [])
     if span.name in ("D", "lambda0"):
         meeting = point.lambda0 if span.name == "D" else point.D
-        values = meeting * np.array([0.8, 0.9, 0.97, 1.03, 1.07, 1.15, 1.3])
-        places += [span.place(value) for value in values if span.low < value < span.high]
-    return places
+        values = np.append(values, meeting * np.array([0.8, 0.9, 0.97, 1.03, 1.07, 1.15, 1.3]))
+    inside = values[(low < values) & (values < high)]
+    return np.append(np.linspace(0, 1, count), span.to_unit(inside))

@@ -8,18 +8,13 @@ continuation, this needs no starting point and cannot miss a separate branch tha
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
 from quorumsync.core.span import Span
-
-from ..parameters import Point
-from .boundaries import HOPF_AXES, on_hopf_line
-from .solving import AROUND_HOPF, Problem, solve
-from .stability import columns, selected
 
 _MOST_LINES = 1500  # that refinement may add: a sample's boundary can wiggle once for each cell
 
@@ -38,32 +33,32 @@ class Fineness:
 
 TO_DRAW = Fineness(lines=49, step=1 / 40, sag=1e-4, gap=1e-3, narrowest=1e-7)
 TO_CONNECT = Fineness(lines=33, step=0.15, sag=math.inf, gap=0.1, narrowest=1e-4)
-# For lines that cross a sample's D = λ0, each of which costs more than a round does.
-TO_CONNECT_SPARINGLY = replace(TO_CONNECT, lines=9, pieces=3)
 
 
 @dataclass(frozen=True)
-class Chain:
-    """A connected piece of boundary, in order."""
+class Solution:
+    """The changes of stability on some lines, ordered by line and then by value."""
 
-    outer: Floats
-    inner: Floats
-    b: Floats
-    on_frame: Bools  # where it leaves the inner window too steeply for a line to catch it
-    unstable_above: Bools  # in the inner parameter, or on the frame in the outer one
-    closed: bool
+    line: Ints
+    value: Floats
+    b: Floats  # a number that goes with each, such as a frequency
+    unstable_above: Bools
+    starts_unstable: Bools  # for each line, at the lower end of the window
+
+
+Solver = Callable[[Floats], Solution]  # of the lines at these values of the outer parameter
 
 
 class _Lines:
     """The lines solved so far, in order. A row has a line's crossings, filled up with NaN."""
 
-    def __init__(self, point: Point, problem: Problem, outer: str) -> None:
-        self.point, self.problem, self.name = point, problem, outer
+    def __init__(self, solve: Solver) -> None:
+        self.solve = solve
         self.outer, self.starts = np.empty(0), np.empty(0, bool)
         self.found = np.empty((2, 0, 0))  # value and b, over (line, crossing)
 
     def add(self, outer: Floats) -> None:
-        solution = solve(columns(self.point, **{self.name: outer}), self.problem)
+        solution = self.solve(outer)
         line, known = solution.line, len(self.outer)
         slot = np.arange(len(line)) - np.searchsorted(line, line)
         depth = max(self.found.shape[2], slot.max(initial=-1) + 1)
@@ -84,12 +79,17 @@ class _Lines:
         return (np.diff(self.counts) == 0) & (self.starts[1:] == self.starts[:-1])
 
 
-def trace_chains(
-    point: Point, problem: Problem, outer: Span, inner: Span, through: Floats, fineness: Fineness
-) -> list[Chain]:
-    """The boundary over both sides' windows, with a vertex wherever it crosses a line `through`."""
-    lines = _Lines(point, problem, outer.name)
-    lines.add(_first_lines(point, outer, inner, through, fineness))
+def trace(
+    solve: Solver, outer: Span, inner: Span, through: Floats, fineness: Fineness
+) -> tuple[Columns, Ints]:
+    """The boundary's vertices, some on each line `through`, and the pairs of them that are linked.
+
+    The columns are `outer`, `inner`, `height` (the inner from 0 to 1), `b`, `on_frame` (where it
+    leaves the inner window too steeply for a line to catch it; b is NaN there) and
+    `unstable_above` (in the inner parameter, or on the frame in the outer one).
+    """
+    lines, evenly = _Lines(solve), outer.from_unit(np.linspace(0, 1, fineness.lines)[1:-1])
+    lines.add(np.unique(np.clip([*through, *evenly, *outer.window], *outer.window)))
     height, budget = _height(inner, lines.found[0]), len(lines.outer) + _MOST_LINES
     while len(lines.outer) < budget:
         t = outer.to_unit(lines.outer)
@@ -102,18 +102,9 @@ def trace_chains(
         lines.add(outer.from_unit(t[strip] + np.diff(t)[strip] * fraction))
         if len(lines.outer) == len(t):  # the window is only a few floats wide
             break
-    return _chains(lines, outer.to_unit(lines.outer), height(lines.found[0]), fineness)
-
-
-def _first_lines(
-    point: Point, outer: Span, inner: Span, through: Floats, fineness: Fineness
-) -> Floats:
-    values = [through, outer.from_unit(np.linspace(0, 1, fineness.lines)[1:-1])]
-    values.append(np.array(outer.window))
-    if outer.name in HOPF_AXES and inner.name not in HOPF_AXES:  # else every line crosses D = λ0
-        hopf = (point.lambda0 if outer.name == "D" else point.D) * AROUND_HOPF
-        values += [hopf, -hopf] if point.inactive else [hopf]
-    return np.unique(np.clip(np.concatenate(values), *outer.window))
+    vertices, links = _linked(lines, outer.to_unit(lines.outer), height(lines.found[0]), fineness)
+    table = _table(lines, vertices, inner)
+    return table | {"height": height(table["inner"])}, links
 
 
 def _height(inner: Span, values: Floats) -> Callable[[Floats], Floats]:
@@ -172,7 +163,7 @@ def _links(lines: _Lines, t: Floats, u: Floats, strip: int) -> list[tuple[Vertex
     return pairing(0, len(around))[1]
 
 
-def _chains(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> list[Chain]:
+def _linked(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> tuple[list[Vertex], Ints]:
     counts, regular = lines.counts.tolist(), lines.regular.tolist()
     vertices = [(line, k) for line, count in enumerate(counts) for k in range(count)]
     pairs = [
@@ -183,39 +174,16 @@ def _chains(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> list[Cha
             if min(a[1], b[1]) >= 0 or size > fineness.gap:
                 pairs.append((a, b))
                 vertices += [end for end in (a, b) if end[1] < 0]
-    table = _table(lines, vertices)
     number = {vertex: index for index, vertex in enumerate(vertices)}
-    links = [(number[a], number[b]) for a, b in pairs]
-    places = {lines.name: table["outer"], lines.problem.solve_for: table["inner"]}
-    on_hopf = on_hopf_line(columns(lines.point, **places)) & bool(set(places) & set(HOPF_AXES))
-    # Across D = λ0 a sample's stability changes with the theory, and not at a neutral mode.
-    seam = on_hopf & lines.problem.sampled & (lines.problem.solve_for in HOPF_AXES)
-    # The two branches of identical cells both end in the corner D = λ0, ρ = 0. That is no fold.
-    corner = [
-        hopf and k >= 0 and u[line, k] < 1e-3
-        for hopf, (line, k) in zip(on_hopf, vertices, strict=True)
-    ]
-    links = [
-        (a, b)
-        for a, b in links
-        if not (seam[a] and seam[b])
-        and not (corner[a] and corner[b] and vertices[a][0] == vertices[b][0])
-    ]
-    starts = np.lexsort((table["inner"], table["outer"])).tolist()
-    return [
-        Chain(**selected(table, np.array(path)), closed=closed)
-        for path, closed in _paths(starts, links)
-        if not seam[path].all()
-    ]
+    return vertices, np.array([(number[a], number[b]) for a, b in pairs], int).reshape(-1, 2)
 
 
-def _table(lines: _Lines, vertices: list[Vertex]) -> Columns:
-    """The fields of `Chain` at each vertex. On the frame b is not known."""
+def _table(lines: _Lines, vertices: list[Vertex], side: Span) -> Columns:
     line, slot = np.array(vertices, int).reshape(-1, 2).T
     on_frame = slot < 0
     inner, b = np.full((2, len(line)), np.nan)
     inner[~on_frame], b[~on_frame] = lines.found[:, line[~on_frame], slot[~on_frame]]
-    inner[slot == _BOTTOM], inner[slot == _TOP] = lines.problem.limits
+    inner[slot == _BOTTOM], inner[slot == _TOP] = side.window
     line_after = line + on_frame
     passed = np.where(slot == _TOP, lines.counts[line_after], slot + 1)
     return {
@@ -229,10 +197,11 @@ def _table(lines: _Lines, vertices: list[Vertex]) -> Columns:
     }
 
 
-def _paths(starts: list[int], links: list[tuple[int, int]]) -> Iterator[tuple[list[int], bool]]:
-    """Each connected run of vertices, and whether it is a loop."""
+def chains(vertices: Columns, links: Ints) -> Iterator[Columns]:
+    """Each connected run of vertices, in order. A loop ends with its first one, `repeated`."""
+    starts = np.lexsort((vertices["inner"], vertices["outer"])).tolist()
     neighbours = defaultdict(list)
-    for a, b in links:
+    for a, b in links.tolist():
         neighbours[a].append(b)
         neighbours[b].append(a)
     seen: set[int] = set()
@@ -243,4 +212,6 @@ def _paths(starts: list[int], links: list[tuple[int, int]]) -> Iterator[tuple[li
             seen.add(ahead[0])
             ahead = neighbours[ahead[0]]
         if path:
-            yield path, len(neighbours[start]) == 2
+            rows = path + path[:1] * (len(neighbours[start]) == 2)
+            table = {name: column[rows] for name, column in vertices.items()}
+            yield table | {"repeated": np.arange(len(rows)) == len(path)}
