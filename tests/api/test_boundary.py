@@ -24,7 +24,11 @@ def reference():
             rows = table[row["dist"], *(float(row[name]) for name in GIVEN)][float(row["D"])]
             if row["kind"] != "none":
                 rows.append((float(row["rho"]), float(row["b"]), row["kind"], row["unstable_side"]))
-    return table
+    return {key: dict(rows) for key, rows in table.items()}  # so that a wrong key is an error
+
+
+def test_the_reference_table_is_read_whole():
+    assert sum(max(len(rows), 1) for by_D in reference().values() for rows in by_D.values()) == 82
 
 
 def assert_rows(result, D, expected):
