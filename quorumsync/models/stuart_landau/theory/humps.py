@@ -44,7 +44,7 @@ def humps_of(
         ]
         yield np.arange(len(N)), [hump for hump in humps if hump.weight.any()]
         return
-    N, scale = np.round(N), np.where(split > 0, split, gamma)
+    N, scale = N.round(), np.where(split > 0, split, gamma)
     unit = np.where(scale > 0, scale, 1)
     replicate = points.get("replicate", np.zeros_like(N))
     keys = np.c_[N, inactive_count(N, inactive), replicate, gamma / unit, split / unit]
