@@ -11,8 +11,9 @@ from benchmarks.peers import arrays
 from benchmarks.timing import Row, at_least, at_most, one_core, seconds
 from quorumsync.config.load import load_config
 from quorumsync.core.arrays import Floats
+from quorumsync.kernels import LANES
+from quorumsync.kernels.memory import vectors
 from quorumsync.kernels.vectors import fma, load, store
-from quorumsync.models.stuart_landau.simulation.layout import LANES, vectors
 from quorumsync.models.stuart_landau.simulation.run import machines
 
 OPERATIONS = 40  # multiply-adds that a cell-step of RK4 is credited with

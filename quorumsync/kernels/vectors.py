@@ -76,10 +76,6 @@ def _add(builder: Any, a: Parts, b: Parts) -> Parts:
     return [builder.fadd(x, y) for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
 
 
-def _subtract(builder: Any, a: Parts, b: Parts) -> Parts:
-    return _add(builder, a, [builder.fneg(part) for part in b])
-
-
 def _multiply_add(builder: Any, a: Parts, b: Parts, c: Parts | None = None) -> Parts:
     result = dict(enumerate(c or []))
     for i, x in enumerate(a):
@@ -113,7 +109,8 @@ def _define(operation: Callable[..., Any], rule: Callable[..., Parts]) -> None:
 
 
 _define(operator.add, _add)
-_define(operator.sub, _subtract)
+_define(operator.iadd, _add)
+_define(operator.sub, lambda builder, a, b: _add(builder, a, [builder.fneg(part) for part in b]))
 _define(operator.mul, _multiply_add)
 
 
@@ -137,11 +134,7 @@ def conjugate(context: Any, z: Any) -> Any:
 @intrinsic
 def square(context: Any, z: Any) -> Any:
     """|z|²."""
-
-    def rule(builder: Any, z: Parts) -> Parts:
-        return [_call(builder, "fmuladd", z[0], z[0], builder.fmul(z[1], z[1]))]
-
-    return _REAL(z), _lower(rule)
+    return _REAL(z), _lower(lambda b, z: [_call(b, "fmuladd", z[0], z[0], b.fmul(z[1], z[1]))])
 
 
 @intrinsic
@@ -162,66 +155,74 @@ def across(context: Any, z: Any) -> Any:
     return z(z), _lower(rule)
 
 
-def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Parts:
-    """Where the parts of a row lie, for a function whose first arguments are (array, row)."""
-    array, parts = signature.args[0], signature.args[0].ndim - 1
-    data = context.make_array(array)(context, builder, values[0]).data
-    row = builder.mul(values[1], values[1].type(parts))
-    first = builder.gep(builder.bitcast(data, _DOUBLES.as_pointer()), [row], inbounds=True)
-    return [builder.gep(first, [row.type(part)], inbounds=True) for part in range(parts)]
+def element(parts: int, whole: bool) -> Any:
+    """The type of a real or a complex vector, or of one lane of it."""
+    return _VectorType(parts) if whole else (types.float64, types.complex128)[parts - 1]
+
+
+def address(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    """The first byte that a function's arguments (array, row) or (array, row, lane) mean."""
+    array, (memory, row, *lane) = signature.args[0], values
+    size = getattr(array.dtype, "size", None) or (array.ndim - 1) * 8 * LANES
+    start = context.make_array(array)(context, builder, memory).data
+    start = builder.bitcast(start, cgutils.voidptr_t)
+    for index, stride in zip([row, *lane], [size, 8], strict=False):
+        start = builder.gep(start, [builder.mul(index, index.type(stride))], inbounds=True)
+    return start
+
+
+def _part(builder: Any, start: ir.Value, part: int, kind: ir.Type) -> ir.Value:
+    start = builder.gep(start, [cgutils.intp_t(part * 8 * LANES)], inbounds=True)
+    return builder.bitcast(start, kind.as_pointer())
+
+
+def read(builder: Any, start: ir.Value, kind: Any) -> ir.Value:
+    whole = isinstance(kind, _VectorType)
+    count, of = (kind.parts, _DOUBLES) if whole else (kind.bitwidth // 64, ir.DoubleType())
+    parts = [builder.load(_part(builder, start, i, of), align=8) for i in range(count)]
+    if whole:
+        return cgutils.pack_array(builder, parts)
+    return cgutils.pack_struct(builder, parts) if count > 1 else parts[0]
+
+
+def write(builder: Any, start: ir.Value, kind: Any, value: ir.Value) -> None:
+    parts = (
+        [value] if kind == types.float64 else cgutils.unpack_tuple(builder, value, len(value.type))
+    )
+    for index, part in enumerate(parts):
+        builder.store(part, _part(builder, start, index, part.type), align=8)
+
+
+def _reader(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    return read(builder, address(context, builder, signature, values), signature.return_type)
+
+
+def _writer(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    (*place, value), kind = values, signature.args[-1]
+    if len(place) == 2 and kind == types.float64:  # a float fills a whole row
+        kind, value = _REAL, cgutils.pack_array(builder, _split(builder, kind, value))
+    write(builder, address(context, builder, signature, place), kind, value)
 
 
 @intrinsic
 def load(context: Any, array: Any, row: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-        addresses = _addresses(context, builder, signature, values)
-        return cgutils.pack_array(builder, [builder.load(part, align=8) for part in addresses])
-
-    return _VectorType(array.ndim - 1)(array, types.intp), generate
+    return element(array.ndim - 1, True)(array, types.intp), _reader
 
 
 @intrinsic
 def store(context: Any, array: Any, row: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        parts = _split(builder, signature.args[2], values[2])
-        addresses = _addresses(context, builder, signature, values)
-        for part, address in zip(parts, addresses, strict=True):
-            builder.store(part, address, align=8)
-
-    return types.void(array, types.intp, vector), generate
-
-
-def _lane_addresses(context: Any, builder: Any, signature: Any, values: Any) -> Parts:
-    return [
-        builder.gep(builder.bitcast(part, ir.DoubleType().as_pointer()), [values[2]])
-        for part in _addresses(context, builder, signature, values)
-    ]
-
-
-def _scalar(array: Any) -> Any:
-    return types.float64 if array.ndim == 2 else types.complex128
+    return types.void(array, types.intp, vector), _writer
 
 
 @intrinsic
 def get(context: Any, array: Any, row: Any, lane: Any) -> Any:
     """One lane of a row, as a float or a complex number."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-        parts = [builder.load(x) for x in _lane_addresses(context, builder, signature, values)]
-        return parts[0] if len(parts) == 1 else cgutils.pack_struct(builder, parts)
-
-    return _scalar(array)(array, types.intp, types.intp), generate
+    return element(array.ndim - 1, False)(array, types.intp, types.intp), _reader
 
 
 @intrinsic
 def put(context: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        addresses = _lane_addresses(context, builder, signature, values)
-        parts = [values[3]] if len(addresses) == 1 else cgutils.unpack_tuple(builder, values[3], 2)
-        for part, address in zip(parts, addresses, strict=True):
-            builder.store(part, address)
-
-    return types.void(array, types.intp, types.intp, _scalar(array)), generate
+    return types.void(array, types.intp, types.intp, element(array.ndim - 1, False)), _writer
 
 
 @intrinsic
@@ -237,9 +238,9 @@ def draw(context: Any, counters: Any) -> Any:
             return _WORDS([value] * LANES)
 
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        address = builder.bitcast(data, _WORDS.as_pointer())
-        bits = builder.add(builder.load(address, align=8), words(0x9E3779B97F4A7C15))
-        builder.store(bits, address, align=8)
+        place = builder.bitcast(data, _WORDS.as_pointer())
+        bits = builder.add(builder.load(place, align=8), words(0x9E3779B97F4A7C15))
+        builder.store(bits, place, align=8)
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
             bits = builder.mul(builder.xor(bits, builder.lshr(bits, words(shift))), words(factor))
         parts = []

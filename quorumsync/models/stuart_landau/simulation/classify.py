@@ -4,10 +4,10 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.phases import Phase
+from quorumsync.kernels.memory import Records
 
 from ..population import inactive_share
 from . import layout, steps
-from .layout import Records
 
 # N cells at random phases give |z̄| a mean of 0.89 and a spread of 0.46, in units of
 # cell_amplitude/√N. Near a boundary the medium amplifies that several times, and at it |z̄| falls

@@ -4,11 +4,12 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Complexes, Ints
 from quorumsync.core.settings import Settings
+from quorumsync.kernels.memory import Records
 
 from ..parameters import PARAMETERS
 from ..population import Population, inactive_count
 from . import steps
-from .layout import JOB, Cells, Records, rows_for, width_for
+from .layout import JOB, Cells, rows_for, width_for
 
 KICK = 1e-3  # of the radius
 # A cell is fast if it turns further than this in a step. Plain Runge-Kutta damps a cell that runs
@@ -43,9 +44,10 @@ def _cells(points: Columns, population: Population, initial: str) -> tuple[Cells
     gamma = np.where(points["split"] > 0, points["gamma"], 1.0)
     keys = [points["replicate"], gamma, points["split"], inactive_count(N, points["inactive"])]
     keys.append(points["lambda0"] > 0)
-    first, which = distinct(keys)
-    rows = []
-    for index in first:
+    rows: list[list[np.ndarray]] = []
+    which = np.zeros(len(gamma), np.int64)
+    for group in groups(keys):
+        index, which[group] = group[0], len(rows)
         replicate = int(points["replicate"][index])
         inactive = population.inactive_cells(N, points["inactive"][index], replicate)
         free = inactive != (points["lambda0"][index] > 0)
@@ -61,15 +63,11 @@ def _cells(points: Columns, population: Population, initial: str) -> tuple[Cells
     return Cells(*map(np.array, zip(*rows, strict=True))), which
 
 
-def distinct(keys: list[np.ndarray]) -> tuple[Ints, Ints]:
-    """One index for each distinct combination of `keys`, and the combination at each index."""
-    code = np.zeros(len(keys[0]), np.int64)
-    first = code[:1]
-    for key in keys:
-        if (key != key[0]).any():
-            values, ranks = np.unique(key, return_inverse=True)
-            _, first, code = np.unique(code * len(values) + ranks, True, True)
-    return first, code
+def groups(keys: list[np.ndarray]) -> list[Ints]:
+    """The indices at which `keys` have each of their distinct combinations."""
+    order = np.lexsort(keys[::-1])
+    changes = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+    return np.split(order, np.flatnonzero(changes) + 1)
 
 
 def _noise_keys(points: Columns, seed: int, places: Ints) -> Ints:

@@ -1,33 +1,22 @@
 """The memory of the kernel: what it is told, what it works on, and what it reports.
 
-Up to `MAX_PACKED_N` cells, each lane of a vector holds another grid point, and a row is one cell
+Up to `SMALL_N` cells, each lane of a vector holds another grid point, and a row is one cell
 of each. Above that, one point fills all the lanes, and a row is `LANES` of its cells.
 """
 
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from quorumsync.core.arrays import Complexes, Floats
+from quorumsync.core.arrays import Complexes, Floats, Ints
 from quorumsync.kernels import LANES
+from quorumsync.kernels.memory import Records, scalar_fields, vector_fields, vectors
 
-MAX_PACKED_N = 128  # beyond it, eight points no longer fit the fastest cache
-MIN_LEAN_N = 400_000  # from here on, the stages no longer fit any cache
+SMALL_N = 128  # beyond it, eight points no longer fit the fastest cache
+HUGE_N = 400_000  # from here on the stages fit no cache, and are quicker worked out again than read
 # Added to the forcing and the medium, so that a dead state never becomes subnormal, and slow.
 FLOOR = 1e-60
 
-Record = Any  # in annotations: one element of a structured array
-Records = NDArray[np.void]
-
-
-def _record(floats: str, integers: str = "") -> np.dtype[np.void]:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
-    return np.dtype(fields, align=True)
-
-
 # One grid point, ready to run. Times are in steps, except `horizon`.
-JOB = _record(
+JOB = scalar_fields(
     "D J lambda0 omega0 shear noise dt"
     " exchange"  # ρD
     " radius"  # the scale of |z|
@@ -45,7 +34,7 @@ JOB = _record(
 )
 
 # Time averages over a stretch of steps.
-SPAN = _record(
+SPAN = scalar_fields(
     "steps amplitude"
     " scatter"  # the sum of squared deviations of the amplitude
     " medium power"  # |Z| and mean |z_j|²
@@ -54,32 +43,38 @@ SPAN = _record(
 BLOCK, PREVIOUS, WINDOW, QUARTERS = range(4)  # a run's spans; the last is the first of four
 
 # A job in progress.
-RUN = _record(
+RUN = scalar_fields(
     "frame angle"  # the frequency of the rotating frame, and how far it has turned
     " weighed_power"  # mean |z_j|² when the weights were made
     " start_power peak_amplitude peak_medium",
     "job"  # −1 when idle
+    " lane"  # the first of those that it holds
     " following"  # whether the frame is that of a rhythm
     " step block_start block_end window_start window_steps",
 )
 
 MOVING, LOCKED, DEAD, FADED, DIVERGED = range(5)  # what the last block shows
-OUTCOME = _record(
+OUTCOME = scalar_fields(
     "amplitude amplitude_std medium_amplitude cell_amplitude shift",
     "steps state settled"
     " drifting"  # the amplitude's spread comes from a trend, not from swings
     " dying",  # the cells shrink, with no sign of levelling off
 )
 
-# Rows of `Pack.reals`: coefficients, then sums over the block.
-STEP, COUPLING, GROWTH, SHEAR, NOISE, SHARE, PADDING = range(7)
-REFERENCE, AMPLITUDES, SQUARES, MEDIA, POWERS = range(7, 12)
-# Rows of `Pack.complexes`. The lag is W = Z − c z̄, with c the gain (numerics.md, eq. 2).
-MEAN, LAG, TURNS, GAIN, KICK_GAIN, HALF_DECAY, DECAY = range(7)
-W22, W32, W33, W42, W44, W52, W53, W54, W55 = range(7, 16)
-# The weights of one row of fast cells, in `Fast.weights`.
-HALF_TURN, F21, F32, F43, F52, F54 = range(6)
-FAST_WEIGHTS = 6
+# What the cells of a point share: a vector for each name, with the point in its lanes.
+POINT = vector_fields(
+    "dt D shear one_over_N"
+    " growth"  # λ0 − D
+    " noise"  # the size of half a step's kick
+    " padding"  # 1 in the lanes of the last row that hold no cell
+    " first_amplitude sum_excess sum_excess_squared"  # |z̄| over a block, less its first value
+    " sum_medium sum_power",  # |Z| and mean |z_j|² over a block
+    "mean lag gain"  # z̄, W and g in Z = W + g z̄ (numerics.md, eq. 2)
+    " noise_gain half_decay decay w22 w32 w33 w42 w44 w52 w53 w54 w55"  # W's weights (eq. 3)
+    " sum_turns",  # z̄ times its conjugate of a step before, over a block
+)
+# A row of cells that turn too far in a step: the |z_j|² that their weights allow for, and those.
+FAST_CELLS = vector_fields("power", "half_turn f21 f32 f43 f52 f54")
 
 
 class Cells(NamedTuple):
@@ -91,54 +86,44 @@ class Cells(NamedTuple):
     kick: Complexes
 
 
-class Pack(NamedTuple):
-    """The state of the points that share the vectors."""
+class State(NamedTuple):
+    """The points that are being run side by side. The first four have a row for each cell."""
 
     z: Floats
-    stage: Floats
-    spare: Floats  # the third register that a fourth-order step needs
+    stage: Floats  # z at the latest stage of the step
+    partial: Floats  # what the earlier stages add to the step
     detuning: Floats  # ω_j less the frame's frequency
-    reals: Floats
-    complexes: Floats
-    slow_rows: int  # those that take plain Runge-Kutta steps; the others are fast
+    points: Records  # one `POINT`
+    slow_rows: int  # those that take plain Runge-Kutta steps; the others are `FAST_CELLS`
     width: int  # lanes to a point
+    N: int
 
 
-class Fast(NamedTuple):
-    """For cells that turn too far in a step. None in its place compiles a kernel without them."""
-
-    weights: Floats
-    power: Floats  # the |z_j|² that the weights allow for
-
-
-class Extras(NamedTuple):
-    """For shear, inactive cells and noise. None in its place compiles a kernel without them."""
+class NonidealCells(NamedTuple):
+    """What shear, inactive cells and noise need."""
 
     growth: Floats  # λ_j − D
-    counters: NDArray[np.int64]
+    counters: Ints  # of the noise
     noisy: bool
 
 
+# In annotations: the kernel's options. None compiles a kernel that does not pay for one.
+FastCells = Any  # a record of `FAST_CELLS` for each row of them, or None
+Nonideal = Any  # `NonidealCells`, or None
+Huge = bool | None  # True from `HUGE_N` cells on
+
+
 def width_for(N: int) -> int:
-    return 1 if N <= MAX_PACKED_N else LANES
+    return 1 if N <= SMALL_N else LANES
 
 
 def rows_for(N: int) -> int:
     return -(-N // width_for(N))
 
 
-def vectors(*shape: int) -> Floats:
-    """Zeroed vectors, each on a cache line of its own."""
-    size = int(np.prod(shape)) * LANES
-    memory = np.zeros(size + LANES)
-    first = -memory.ctypes.data // 8 % LANES
-    return memory[first : first + size].reshape(*shape, LANES)
-
-
-def new_pack(N: int, slow_rows: int) -> Pack:
-    rows, width = rows_for(N), width_for(N)
-    z, stage, spare = vectors(3, rows, 2)
-    reals = vectors(POWERS + 1)
-    reals[SHARE] = 1 / N
-    reals[PADDING, LANES - (rows * width - N) :] = 1  # the lanes of the last row that hold no cell
-    return Pack(z, stage, spare, vectors(rows), reals, vectors(W55 + 1, 2), slow_rows, width)
+def new_state(N: int, slow_rows: int) -> State:
+    rows, width, points = rows_for(N), width_for(N), vectors(1, of=POINT)
+    points["one_over_N"] = 1 / N
+    points["padding"][0, LANES - (rows * width - N) :] = 1
+    z, stage, partial = vectors(3, rows, 2)
+    return State(z, stage, partial, vectors(rows), points, slow_rows, width, N)

@@ -10,7 +10,7 @@ from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
 from quorumsync.core.settings import Settings
 
 from ..population import Population
-from . import layout, steps
+from . import steps
 from .jobs import cell_order
 from .run import Machine, as_floats, machines
 
@@ -36,8 +36,8 @@ def _longest_step(point: Columns, duration: float) -> float:
 
 
 def _cells(machine: Machine, places: Ints) -> Complexes:
-    rows, lanes = np.divmod(places, machine.pack.width)
-    return machine.pack.z[rows, 0, lanes] + 1j * machine.pack.z[rows, 1, lanes]
+    rows, lanes = np.divmod(places, machine.state.width)
+    return machine.state.z[rows, 0, lanes] + 1j * machine.state.z[rows, 1, lanes]
 
 
 def record(
@@ -52,23 +52,23 @@ def record(
     total = max(round(duration / dt), 1)
     ((_, machine),) = machines(point, population, settings)
     machine.jobs["endless"] = True
-    N, state = machine.N, machine.pack.complexes[..., 0]
+    N, shared = machine.N, machine.state.points[0]
     places = np.argsort(cell_order(population, N, int(point["replicate"][0])))
 
     stride = -(-total // MAX_SAMPLES)
     marks = np.unique(np.append(np.arange(0, total, stride), total))
-    states, angles = np.empty((len(marks), layout.GAIN + 1, 2)), np.empty(len(marks))
+    states, angles = np.empty((len(marks), 3, 2)), np.empty(len(marks))
     cells = np.empty((len(marks), len(chosen)), complex)
     machine.advance(0)
     for sample, left in enumerate(np.diff(marks, prepend=0).tolist()):
         for taken in range(0, left, machine.slice_steps):
             machine.advance(min(machine.slice_steps, left - taken))
-        states[sample], angles[sample] = state[: layout.GAIN + 1], machine.runs["angle"][0]
-        cells[sample] = _cells(machine, places[chosen])
+        states[sample] = [shared[name][:, 0] for name in ("mean", "lag", "gain")]
+        angles[sample], cells[sample] = machine.runs["angle"][0], _cells(machine, places[chosen])
 
     time = marks * dt
     turn = np.exp(1j * (angles + point["omega0"] * time))
-    mean, lag, gain = states.view(complex)[:, [layout.MEAN, layout.LAG, layout.GAIN], 0].T
+    mean, lag, gain = states.view(complex)[..., 0].T
     medium = lag + gain * mean
     if np.isfinite(point["rho"][0]):  # the kernel holds only the part of the first lag that acts
         medium[0] = machine.jobs["medium_start"][0] * mean[0]

@@ -9,13 +9,15 @@ from quorumsync.core.arrays import Columns, Floats, Ints
 from quorumsync.core.phases import Phase
 from quorumsync.core.quantities import QUANTITIES
 from quorumsync.core.settings import Settings
+from quorumsync.kernels import LANES
+from quorumsync.kernels.memory import Records, vectors
 
 from ..population import Population
 from . import layout
 from .classify import name_phases
-from .jobs import distinct, fast_rows, make_jobs
+from .jobs import fast_rows, groups, make_jobs
 from .kernel import run_slice
-from .layout import LANES, Cells, Extras, Fast, Records, vectors
+from .layout import Cells, NonidealCells
 
 SLICE = 10**8  # cell-steps between looks at the stop flag: about a tenth of a second
 STANDSTILL = 1e-3  # radians in a whole run
@@ -28,37 +30,30 @@ class Stopped(Exception):
 class Machine:
     """The kernel's memory, loaded with jobs that can share vectors."""
 
-    def __init__(self, jobs: Records, cells: Cells, N: int, fast_count: int, extras: bool) -> None:
+    def __init__(self, jobs: Records, cells: Cells, N: int, fast: int, nonideal: bool) -> None:
         rows = layout.rows_for(N)
         self.jobs, self.cells, self.N = jobs, cells, N
-        self.pack = layout.new_pack(N, rows - fast_count)
-        self.fast = self.extras = None
-        if fast_count:
-            self.fast = Fast(vectors(fast_count * layout.FAST_WEIGHTS, 2), vectors(rows))
-        if extras:
-            self.extras = Extras(
-                vectors(rows), np.zeros(LANES, np.int64), bool(jobs["noise"].any())
-            )
+        self.state = layout.new_state(N, rows - fast)
+        noise = np.zeros(LANES, np.int64), bool(jobs["noise"].any())
+        self._options = (
+            vectors(fast, of=layout.FAST_CELLS) if fast else None,
+            NonidealCells(vectors(rows), *noise) if nonideal else None,
+            N >= layout.HUGE_N or None,
+        )
         self.outcomes = np.zeros(len(jobs), layout.OUTCOME)
-        self.runs = np.zeros(LANES // self.pack.width, layout.RUN)
-        self.runs["job"] = -1
+        self.runs = np.zeros(LANES // self.state.width, layout.RUN)
+        self.runs["job"], self.runs["lane"] = -1, np.arange(0, LANES, self.state.width)
         self._spans = np.zeros((len(self.runs), layout.QUARTERS + 4), layout.SPAN)
         self._next_job = np.zeros(1, np.int64)
 
     def advance(self, steps: int) -> bool:
         """Take up to `steps` steps. True once every job is done."""
-        kind = self.pack, self.fast, self.extras, True if self.N >= layout.MIN_LEAN_N else None
-        work = self.cells, self.N, self.jobs, self.outcomes
-        return run_slice(*kind, *work, self.runs, self._spans, self._next_job, steps)
+        work = self.cells, self.jobs, self.outcomes, self.runs, self._spans, self._next_job
+        return run_slice(*(self.state, *self._options, *work, steps))
 
     @property
     def slice_steps(self) -> int:
-        return max(SLICE // (LANES * (len(self.pack.z) + 4)), 1)
-
-
-def _groups(keys: list[np.ndarray]) -> Iterator[Ints]:
-    first, group = distinct(keys)
-    return (np.flatnonzero(group == index) for index in range(len(first)))
+        return max(SLICE // (LANES * (len(self.state.z) + 4)), 1)
 
 
 def machines(
@@ -72,13 +67,13 @@ def machines(
     def most(column: np.ndarray) -> np.ndarray:
         return np.repeat(column.reshape(-1, chain).max(axis=1), chain)
 
-    for same_size in _groups([points["N"]]):
+    for same_size in groups([points["N"]]):
         part = {name: column[same_size] for name, column in points.items()}
         jobs, cells = make_jobs(part, population, settings, chain)
         fast, noisy = most(fast_rows(part, jobs, cells)), most(part["noise"] > 0)
-        extras = noisy | most((part["shear"] != 0) | (part["inactive"] > 0))
-        for group in _groups([fast, extras, noisy]):
-            kind = int(part["N"][0]), int(fast[group[0]]), bool(extras[group[0]])
+        nonideal = noisy | most((part["shear"] != 0) | (part["inactive"] > 0))
+        for group in groups([fast, nonideal, noisy]):
+            kind = int(part["N"][0]), int(fast[group[0]]), bool(nonideal[group[0]])
             yield same_size[group], Machine(jobs[group], cells, *kind)
 
 
@@ -89,7 +84,7 @@ def as_floats(points: Columns) -> Columns:
 def prepare(points: Columns, population: Population, settings: Settings, chain: int = 1) -> None:
     """Compile or load the kernels that `points` need, on this thread, where Ctrl-C is seen."""
     points = as_floats(points)
-    points["N"] = np.minimum(points["N"], layout.MIN_LEAN_N)
+    points["N"] = np.minimum(points["N"], layout.HUGE_N)
     for _, machine in machines(points, population, settings, chain):
         machine.advance(0)
 
@@ -133,9 +128,8 @@ def simulate(
     }
     columns = {}
     for name, quantity in QUANTITIES.items():
-        columns[name] = (derived[name] if name in derived else outcomes[name]).astype(
-            quantity.dtype
-        )
+        column = derived[name] if name in derived else outcomes[name]
+        columns[name] = column.astype(quantity.dtype)
         if name != "phase":
             columns[name][phase == Phase.FAILED] = quantity.missing
     return columns

@@ -7,9 +7,9 @@ does is judged over a measuring window, quarter against quarter.
 import math
 
 from quorumsync.kernels.jit import inner
+from quorumsync.kernels.memory import Record, Records
 
-from . import layout as at
-from .layout import Record, Records
+from .layout import BLOCK, DEAD, DIVERGED, FADED, FLOOR, LOCKED, MOVING, PREVIOUS, QUARTERS, WINDOW
 
 # Longer blocks overshoot the stop; shorter ones spend their time on judging.
 MIN_BLOCK = 16
@@ -22,7 +22,7 @@ ROUNDING = 1e-13  # a relative change that is no drift, whatever the horizon
 # growing mode can hide under decaying ones only if it started that much smaller than they did.
 CELLS_SHRUNK = 3e-5
 MEDIUM_SHRUNK = 1e-3
-GONE = 1e10 * at.FLOOR
+GONE = 1e10 * FLOOR
 WINDOW_SPREAD = 5e-5  # of the radius: how far a settled window may lie from its last block
 
 
@@ -57,7 +57,7 @@ def deviation(span: Record) -> float:
 @inner
 def _open_window(run: Record, spans: Records, start: int, steps: int) -> None:
     run.window_start, run.window_steps = start, steps
-    for index in range(at.WINDOW, at.QUARTERS + 4):
+    for index in range(WINDOW, QUARTERS + 4):
         _clear(spans[index])
 
 
@@ -67,7 +67,7 @@ def begin_run(job: Record, run: Record, spans: Records, power: float) -> None:
     run.step = run.following = 0
     run.frame, run.start_power, run.weighed_power = job.rest_frame, power, -math.inf
     run.angle = run.peak_amplitude = run.peak_medium = 0.0
-    _clear(spans[at.PREVIOUS])
+    _clear(spans[PREVIOUS])
     _open_window(run, spans, job.transient, job.measure)
 
 
@@ -102,18 +102,18 @@ def _shrunk(now: float, before: float, limit: float) -> bool:
 def _state(job: Record, run: Record, block: Record, previous: Record) -> int:
     """What the last two blocks show."""
     if not block.power + block.medium < math.inf:
-        return at.DIVERGED
+        return DIVERGED
     if previous.steps == 0 or job.noise > 0:
-        return at.MOVING
+        return MOVING
     allowed = DRIFT * block.steps * job.dt / job.horizon + ROUNDING
     cells_rest = abs(block.power - previous.power) <= 2 * allowed * block.power
     if job.D == 0 or _shrunk(block.medium, previous.medium, MEDIUM_SHRUNK * run.peak_medium):
         limit = CELLS_SHRUNK * math.sqrt(run.start_power)
         if _shrunk(math.sqrt(block.power), math.sqrt(previous.power), limit):
-            return at.DEAD
+            return DEAD
         limit = CELLS_SHRUNK * run.peak_amplitude
         if cells_rest and _shrunk(block.amplitude, previous.amplitude, limit):
-            return at.FADED
+            return FADED
     # The spread within the block catches a swing whose period is that of the checks.
     if (
         cells_rest
@@ -121,8 +121,8 @@ def _state(job: Record, run: Record, block: Record, previous: Record) -> int:
         and deviation(block) <= allowed * block.amplitude
         and abs(block.medium - previous.medium) <= allowed * block.medium + GONE
     ):
-        return at.LOCKED
-    return at.MOVING
+        return LOCKED
+    return MOVING
 
 
 @inner
@@ -134,7 +134,7 @@ def _trend(a: float, b: float, c: float, d: float) -> float:
 @inner
 def _judge_window(spans: Records, N: int, outcome: Record) -> bool:
     """Fill in `outcome` for a state that still moves. True if more time might change it."""
-    window, q = spans[at.WINDOW], at.QUARTERS
+    window, q = spans[WINDOW], QUARTERS
     a, b, c, d = spans[q], spans[q + 1], spans[q + 2], spans[q + 3]
     spread = deviation(window)
     rise = abs(c.amplitude + d.amplitude - a.amplitude - b.amplitude) / 2
@@ -170,7 +170,7 @@ def _report(span: Record, outcome: Record) -> None:
 @inner
 def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> bool:
     """Take in the block that has just ended. True if the run is over, and `outcome` is final."""
-    block, previous, window = spans[at.BLOCK], spans[at.PREVIOUS], spans[at.WINDOW]
+    block, previous, window = spans[BLOCK], spans[PREVIOUS], spans[WINDOW]
     if block.amplitude > run.peak_amplitude:
         run.peak_amplitude = block.amplitude
     if block.medium > run.peak_medium:
@@ -179,13 +179,13 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
     _clear(previous)
     _merge(previous, block)
     if 0 <= _quarter(run) <= 3:
-        _merge(spans[at.QUARTERS + _quarter(run)], block)
+        _merge(spans[QUARTERS + _quarter(run)], block)
         _merge(window, block)
     outcome.steps, outcome.state = run.step, state
-    if state == at.DIVERGED:
+    if state == DIVERGED:
         return True
 
-    at_rest = state != at.MOVING
+    at_rest = state != MOVING
     window_at_rest = window.steps == 0 or (
         abs(window.amplitude - block.amplitude) <= WINDOW_SPREAD * job.radius
         and abs(math.sqrt(window.power) - math.sqrt(block.power)) <= WINDOW_SPREAD * job.radius

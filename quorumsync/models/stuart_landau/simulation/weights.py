@@ -3,23 +3,25 @@
 import math
 
 from quorumsync.kernels.jit import inner
-from quorumsync.kernels.vectors import put
+from quorumsync.kernels.memory import Record
 
-from . import layout as at
-from .layout import Fast, Pack, Record
+
+@inner
+def abs2(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
 
 
 @inner
 def _inverse(x: complex) -> complex:
     """1/x, or 0 at 0. Numba's complex division would bring an exception path with it."""
-    size = x.real * x.real + x.imag * x.imag
+    size = abs2(x)
     return complex(x.real / size, -x.imag / size) if size > 0 else 0j
 
 
 @inner
 def _phi(x: complex) -> tuple[complex, complex, complex, complex]:
     """e^x and φ1, φ2, φ3, where φ_(k+1) = (φ_k − 1/k!)/x."""
-    if x.real * x.real + x.imag * x.imag < 0.25:  # there the recurrence cancels: use the series
+    if abs2(x) < 0.25:  # there the recurrence cancels: use the series
         phi3 = 1 + 0j
         for k in range(15, 3, -1):
             phi3 = 1.0 + x * (1 / k) * phi3
@@ -35,27 +37,20 @@ def _phi(x: complex) -> tuple[complex, complex, complex, complex]:
 
 
 @inner
-def weigh_medium(pack: Pack, lane: int, job: Record, frame: float) -> None:
+def weigh_medium(point: Record, job: Record, frame: float) -> None:
     """Krogstad's weights for the lag, rewritten to act on the stages' rises in z̄."""
     rate = complex(job.exchange + job.J, job.omega0 + frame)
     gain = job.exchange * _inverse(rate)
     half0, half1, half2, _ = _phi(rate * (-0.5 * job.dt))
     phi0, phi1, phi2, phi3 = _phi(rate * -job.dt)
     b1, b2, b4 = phi1 - 3.0 * phi2 + 4.0 * phi3, 2.0 * phi2 - 4.0 * phi3, 4.0 * phi3 - phi2
-    weights = pack.complexes
-    put(weights, at.GAIN, lane, gain)
-    put(weights, at.KICK_GAIN, lane, gain * lag_share(job))
-    put(weights, at.HALF_DECAY, lane, half0)
-    put(weights, at.DECAY, lane, phi0)
-    put(weights, at.W22, lane, -gain * half1)
-    put(weights, at.W32, lane, gain * (2.0 * half2 - half1))
-    put(weights, at.W33, lane, gain * -2.0 * half2)
-    put(weights, at.W42, lane, gain * (4.0 * phi2 - 2.0 * phi1))
-    put(weights, at.W44, lane, gain * -2.0 * phi2)
-    put(weights, at.W52, lane, gain * 2.0 * (b4 - b1))
-    put(weights, at.W53, lane, gain * (4.0 * b4 - 2.0 * b2))
-    put(weights, at.W54, lane, gain * (2.0 * b4 - b2))
-    put(weights, at.W55, lane, gain * -6.0 * b4)
+    point.gain, point.noise_gain = gain, gain * lag_share(job)
+    point.half_decay, point.decay = half0, phi0
+    point.w22 = -gain * half1
+    point.w32, point.w33 = gain * (2.0 * half2 - half1), gain * -2.0 * half2
+    point.w42, point.w44 = gain * (4.0 * phi2 - 2.0 * phi1), gain * -2.0 * phi2
+    point.w52, point.w53 = gain * 2.0 * (b4 - b1), gain * (4.0 * b4 - 2.0 * b2)
+    point.w54, point.w55 = gain * (2.0 * b4 - b2), gain * -6.0 * b4
 
 
 @inner
@@ -70,14 +65,9 @@ def lag_share(job: Record) -> float:
 
 
 @inner
-def weigh_fast_cell(fast: Fast, row: int, lane: int, rate: complex, h: float) -> None:
-    """The weights of the cell in the `row`-th fast row, whose linear part is `rate`."""
+def weigh_fast_cell(cell: Record, rate: complex, h: float) -> None:
+    """The weights of a cell whose linear part is `rate`."""
     half0, half1, half2, _ = _phi(rate * (0.5 * h))
     _, _, phi2, phi3 = _phi(rate * h)
-    first = row * at.FAST_WEIGHTS
-    put(fast.weights, first + at.HALF_TURN, lane, half0)
-    put(fast.weights, first + at.F21, lane, 0.5 * h * half1)
-    put(fast.weights, first + at.F32, lane, h * half2)
-    put(fast.weights, first + at.F43, lane, 2 * h * phi2)
-    put(fast.weights, first + at.F52, lane, h * (2.0 * phi2 - 4.0 * phi3))
-    put(fast.weights, first + at.F54, lane, h * (4.0 * phi3 - phi2))
+    cell.half_turn, cell.f21, cell.f32, cell.f43 = half0, 0.5 * h * half1, h * half2, 2 * h * phi2
+    cell.f52, cell.f54 = h * (2.0 * phi2 - 4.0 * phi3), h * (4.0 * phi3 - phi2)

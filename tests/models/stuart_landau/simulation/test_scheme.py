@@ -4,10 +4,11 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
+import twin
 from points import arguments, run, solve
 
 from quorumsync.models.stuart_landau.parameters import Point
-from quorumsync.models.stuart_landau.simulation import layout, twin
+from quorumsync.models.stuart_landau.simulation import layout
 from quorumsync.models.stuart_landau.simulation.jobs import cell_order
 from quorumsync.models.stuart_landau.simulation.record import record
 from quorumsync.models.stuart_landau.simulation.run import machines
@@ -36,7 +37,7 @@ def test_kernel_takes_the_steps_of_its_twin(dist, point):
     omega, recorded = follow(point, h * steps, dist=dist, dt=h, initial="in-phase")
     frame = machine.jobs["rest_frame"][0]
     fast = np.zeros(point.N, bool)
-    fast[cell_order(population, point.N, 0)[machine.pack.slow_rows * machine.pack.width :]] = True
+    fast[cell_order(population, point.N, 0)[machine.state.slow_rows * machine.state.width :]] = True
     assert fast.any() == (dist == "lorentz")
 
     growth = np.where(population.inactive_cells(point.N, point.inactive), -1, 1) - point.D
@@ -97,7 +98,7 @@ def test_two_very_fast_cells_keep_their_amplitude():
 def test_recomputing_the_stages_changes_no_bit(monkeypatch):
     options = {"gamma": 0.6, "N": 333, "D": [0.8, 1.5], "transient": 20, "measure": 20}
     stored = run(**options)
-    monkeypatch.setattr(layout, "MIN_LEAN_N", 0)
+    monkeypatch.setattr(layout, "HUGE_N", 0)
     np.testing.assert_equal(run(**options), stored)
 
 
@@ -108,6 +109,8 @@ def test_no_state_value_becomes_subnormal(change):
     ((_, machine),) = machines(*arguments(**options, **times))
     smallest = 1.0
     while not machine.advance(7):
-        state = np.abs(np.append(machine.pack.z, machine.pack.complexes[: layout.LAG + 1]))
+        state = np.abs(
+            np.concatenate([machine.state.z, *(machine.state.points[k] for k in ("mean", "lag"))])
+        )
         smallest = min(smallest, state[state > 0].min())
     assert 1e-100 < smallest < 1e-50  # even its cube is a normal number

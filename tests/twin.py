@@ -4,8 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from quorumsync.core.arrays import Bools, Complexes, Floats
-
-from ..parameters import Point
+from quorumsync.models.stuart_landau.parameters import Point
 
 
 def phi(x: Complexes) -> Complexes:

@@ -1,0 +1,28 @@
+"""NumPy arrays in the layouts that compiled code reads. Needs no Numba."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quorumsync.kernels import LANES
+
+Record = Any  # in annotations: one element of a structured array
+Records = NDArray[np.void]
+
+
+def scalar_fields(floats: str, integers: str = "") -> np.dtype[np.void]:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+def vector_fields(reals: str, complexes: str = "") -> np.dtype[np.void]:
+    """A record of named vectors, for `fields.all_lanes` and `fields.one_lane`."""
+    shapes = dict.fromkeys(reals.split(), (LANES,)) | dict.fromkeys(complexes.split(), (2, LANES))
+    return np.dtype([(name, "f8", shape) for name, shape in shapes.items()], align=True)
+
+
+def vectors(*shape: int, of: Any = ("f8", LANES)) -> NDArray[Any]:
+    """Zeroed vectors, or records `of` them, each on a cache line of its own."""
+    memory = np.zeros(int(np.prod(shape)) * np.dtype(of).itemsize + 64, np.uint8)
+    return np.ndarray(shape, of, memory, -memory.ctypes.data % 64)
