@@ -36,7 +36,9 @@ def _multiply_adds(memory: Floats, rounds: int) -> None:
 def _stepping(N: int) -> tuple[partial, float]:
     """Some work for full lanes, measurement included, and its number of cell-steps."""
     config = load_config(None, job.keys(N=N, rho="1:2:8", D=2, transient=1e8, early_stop=False))
-    ((_, machine),) = machines(config.grid.points(range(8)), config.population, config.settings)
+    ((_, machine),) = machines(
+        config.grid.points(range(8)), config.model.population, config.settings
+    )
     steps = 3 * machine.slice_steps
     machine.advance(steps)
     return partial(machine.advance, steps), steps * N * len(machine.runs)

@@ -18,12 +18,12 @@ from benchmarks.scaling import sweeping
 from benchmarks.timing import PYTHON, Row, seconds
 from quorumsync.config.load import load_config
 from quorumsync.core.arrays import Columns, Floats
-from quorumsync.core.quantities import QUANTITIES
+from quorumsync.models.stuart_landau.quantities import QUANTITIES
+from quorumsync.models.stuart_landau.simulation.simulator import Kernel
 from quorumsync.storage.output import Output
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.cluster import Cluster
 from quorumsync.sweeps.coordinator import Coordinator
-from quorumsync.sweeps.job import Job
 from quorumsync.sweeps.options import Options
 from quorumsync.sweeps.progress import Reporter
 from quorumsync.sweeps.workers import Threads
@@ -33,7 +33,7 @@ SCHEDULER_FILE = "scheduler.json"
 
 
 @dataclass(frozen=True)
-class Instant(Job):
+class Instant(Kernel):
     """Returns at once, so that only the coordinator's work is left. It claims to take longer."""
 
     claimed: float = 0.0  # seconds a point
@@ -88,12 +88,13 @@ def _dask() -> Iterator[None]:
 def _feed(size: int, claimed: float, scheduler: str | None) -> tuple[float, float]:
     """Batches and points a second through the coordinator, its journal included."""
     config = load_config(None, job.keys(size))
-    instant = Instant(config.population, config.settings, claimed=claimed)
+    instant = Instant(config.model.population, config.settings, claimed=claimed)
+    vars(config.model).update(simulator=lambda _: instant, theory=lambda _: None)
     options = Options("fed.h5", overwrite=True, scheduler=scheduler)
     rates = []
     for _ in range(3):
         with _calls(Coordinator, "run") as runs, _calls(Output, "append") as appends:
-            runner.run(config, options, instant, lambda _: None, Reporter())
+            runner.run(config, options, Reporter())
         batches = sum(len(arguments[0]) for _, arguments in appends)
         rates.append((batches / runs[0][0], size**2 / runs[0][0]))
     return max(rates)

@@ -11,6 +11,10 @@ class QuorumsyncError(Exception):
     """The work could not be done, through no fault of the input: a full disk, a lost cluster."""
 
 
+class Stopped(Exception):
+    """A simulation was told to stop."""
+
+
 class InputError(QuorumsyncError, ValueError):
     """A config, flag, argument or file is wrong."""
 

@@ -19,19 +19,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
+from unittest.mock import patch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a fork copies no threads
 
 import numpy as np
 
 from quorumsync import load, sweep
-from quorumsync.api.curves import default_curves
 from quorumsync.config.load import load_config
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.storage.journal import journal_folder
 from quorumsync.sweeps import runner
-from quorumsync.sweeps.job import Job
+from quorumsync.sweeps.curves import default_curves
 from quorumsync.sweeps.options import Options
 from quorumsync.sweeps.progress import Reporter
 from quorumsync.sweeps.workers import Threads
@@ -83,7 +83,8 @@ class Child:
     def _sweep(config: Config, witness: Witness, path: Path) -> None:
         Threads.batch_seconds = 0.002  # so that many kills meet the journal at work
         try:
-            runner.run(config, Options(path, threads=2), Job.of(config), witness.curves, witness)
+            with patch.object(runner, "default_curves", witness.curves):
+                runner.run(config, Options(path, threads=2), witness)
         except BaseException:
             traceback.print_exc()
             os._exit(1)

@@ -12,7 +12,7 @@ def made_up(amplitude=lambda p: p["rho"] + 10 * p["D"], **keys):
     """A finished sweep of identical cells, whose amplitude is a function of the parameters."""
     config = load_config(None, {"dist": "delta", "rho": 1, "D": 2, "J": 0.5, **keys})
     grid = config.grid
-    data = pending(grid.shape)
+    data = pending(config)
     points = grid.points(np.arange(grid.size))
     points["rho"] = np.minimum(points["rho"], 99)
     for name, value in {"amplitude_std": 0, "frequency": 0.5, "dt": 0.1, "duration": 100}.items():
@@ -26,13 +26,15 @@ def made_up(amplitude=lambda p: p["rho"] + 10 * p["D"], **keys):
 
 def erase(result, index, phase):
     """Make cells pending, failed or skipped."""
-    for name, values in pending(()).items():
-        result.data[name][index] = values
+    for name, quantity in result.config.model.quantities.items():
+        result.data[name][index] = quantity.missing
     result.data["phase"][index] = phase
 
 
 def panels(figure):
-    return [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    found = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    assert found
+    return found
 
 
 def colour_bars(figure):

@@ -22,6 +22,10 @@ def arguments(dist="uniform", seed=0, sampling="quantile", **values):
     return points, Population(DISTRIBUTIONS[dist], sampling, seed), settings
 
 
+def point_of(config, **values):
+    return Point.at(config.grid.point(values))
+
+
 def run(chain=1, **values):
     return simulate(*arguments(**values), chain=chain)
 

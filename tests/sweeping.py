@@ -10,13 +10,16 @@ import numpy as np
 import pytest
 
 import quorumsync
+from quorumsync.config.keys import Keys
 from quorumsync.config.load import load_config
-from quorumsync.config.stored import to_toml
-from quorumsync.core.quantities import QUANTITIES
+from quorumsync.config.schema import Config
+from quorumsync.models.stuart_landau.model import StuartLandau
+from quorumsync.models.stuart_landau.quantities import QUANTITIES
+from quorumsync.models.stuart_landau.simulation.simulator import Kernel
 from quorumsync.records.sweep import Sweep, pending
 from quorumsync.sweeps.coordinator import Coordinator
-from quorumsync.sweeps.job import Job
 
+KEYS = [key for keys in Keys(StuartLandau).sections.values() for key in keys]
 CELLS = {"dist": "uniform", "gamma": 0.8, "J": 0.0, "N": 10, "transient": 100, "measure": 100}
 SMALL = CELLS | {"rho": "0.2:3:15", "D": "0.2:2:10"}
 # Points whose numbers show the least change in rounding: unsteady ones, and noisy ones.
@@ -33,7 +36,7 @@ EXPERIMENTS = {
 
 
 def write_config(path="config.toml", **keys):
-    Path(path).write_text(to_toml(load_config(None, SMALL | keys)), encoding="utf-8")
+    Path(path).write_text(Config.to_toml(load_config(None, SMALL | keys)), encoding="utf-8")
     return path
 
 
@@ -46,7 +49,7 @@ def assert_same(found, expected):
 def invented(**keys):
     """A finished record that needs no simulation: each number tells its variable and its place."""
     config = load_config(None, SMALL | keys)
-    data = pending(config.grid.shape)
+    data = pending(config)
     places = np.arange(config.grid.size).reshape(config.grid.shape)
     for number, (name, values) in enumerate(data.items()):
         values[...] = {"phase": 1 + places % 4, "settled": places % 2}.get(
@@ -59,14 +62,14 @@ def invented(**keys):
 def counting_points():
     """Yields a list that gets the points of every batch that is simulated."""
     batches = []
-    run = Job.run
+    run = Kernel.run
 
     def counted(job, points, stop=None):
         batches.append(points)
         return run(job, points, stop)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Job, "run", counted)
+        patch.setattr(Kernel, "run", counted)
         yield batches
 
 

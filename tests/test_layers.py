@@ -23,7 +23,9 @@ def allowed_imports():
 def imported_packages(package):
     found = set()
     for path in (ROOT / "quorumsync" / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_bytes())):
+        body = ast.parse(path.read_bytes()).body
+        run = [part for part in body if not ast.unparse(part).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(ast.Module(run, [])):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 names = ((prefix + alias.name).split(".") for alias in node.names)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from quorumsync.api.agreement import agreement
-from quorumsync.api.load import load
 from quorumsync.config.schema import Config
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import NAMED_PHASES, Phase
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
@@ -17,9 +16,8 @@ from quorumsync.storage.header import FORMAT_VERSION
 from quorumsync.storage.results import Result
 
 
-def info(path: PathLike) -> dict[str, Any]:
+def info(path: PathLike, result: Result) -> dict[str, Any]:
     """The keys of `quorumsync info --format json` (explain.md)."""
-    result = load(path)
     if isinstance(result, Sweep):
         content, points, done = "sweep", result.config.grid.size, result.done
         details = _sweep(result)
@@ -43,10 +41,10 @@ def info(path: PathLike) -> dict[str, Any]:
 
 
 def _unused(result: Result) -> set[str]:
-    """A boundary's config has a value of the solved-for parameter, and an N even if that is ∞."""
+    """A boundary's config has values that its theory did not use. Its description gives N."""
     if not isinstance(result, Boundary):
         return set()
-    return {result.solve_for, "N", "noise"}  # its description gives N, and it has no noise
+    return {result.solve_for, "N", *(result.config.grid.parameters.keys() - result.columns.keys())}
 
 
 def _setting(config: Config, unused: set[str]) -> dict[str, Any]:
@@ -57,9 +55,7 @@ def _setting(config: Config, unused: set[str]) -> dict[str, Any]:
         if name not in unused
     }
     return {
-        "dist": config.population.distribution.name,
-        "sampling": config.population.sampling,
-        "measured": None if config.measured is None else len(config.measured),
+        **config.model.facts,
         "axes": axes,
         "fixed": {name: value for name, value in grid.fixed.items() if name not in unused},
     }
@@ -68,16 +64,18 @@ def _setting(config: Config, unused: set[str]) -> dict[str, Any]:
 def _sweep(result: Sweep) -> dict[str, Any]:
     config, phases = result.config, result["phase"]
     counts = {phase.label: int(np.count_nonzero(phases == phase)) for phase in Phase}
-    unmeasured = np.isin(phases, (Phase.PENDING, Phase.FAILED, Phase.SKIPPED))
     settings = {k: "auto" if value is None else value for k, value in vars(config.settings).items()}
     extras = {"hysteresis": config.hysteresis, "refine": config.refine}
     details = {
         "quorumsync_version": result.version,
-        "simulation": settings | {"seed": config.population.seed} | extras,
+        "simulation": settings | extras,
         "phases": counts,
-        "unsettled": int(np.count_nonzero((result["settled"] == 0) & ~unmeasured)),
+        "unsettled": int(
+            np.count_nonzero((result["settled"] == 0) & np.isin(phases, NAMED_PHASES))
+        ),
     }
     try:
-        return details | {"agreement": agreement(result), "theory_error": None}
+        theory = config.model.theory(config)
+        return details | {"agreement": theory and agreement(result, theory), "theory_error": None}
     except Exception as error:  # whatever went wrong, the rest is still worth telling
         return details | {"agreement": None, "theory_error": str(error) or type(error).__name__}

@@ -1,13 +1,19 @@
-"""`quorumsync.load`."""
+"""`quorumsync.load`, and what every command does with its first argument."""
 
 import os
+from typing import TYPE_CHECKING
 
+from quorumsync.config.load import Source
+from quorumsync.config.schema import Request
+from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
-from quorumsync.storage import results
-from quorumsync.storage.files import PathLike
+from quorumsync.storage.files import PathLike, is_hdf
+
+if TYPE_CHECKING:  # h5py is slow to import, and theory does without it
+    from quorumsync.storage.results import Result
 
 
-def load(path: PathLike) -> results.Result:
+def load(path: PathLike) -> "Result":
     """Read the HDF5 file of a sweep, a boundary or a trace, as the record that made it.
 
     An unfinished sweep gives the points that are done, and the rest as pending. Reading runs no
@@ -15,4 +21,24 @@ def load(path: PathLike) -> results.Result:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: a {type(path).__name__} is not a path. Give a result file's name.")
+    from quorumsync.storage import results
+
     return results.load(path)
+
+
+def config_of(source: Source | None) -> Source | None:
+    """The config that a result file holds. Any other source is returned as it is."""
+    if not (isinstance(source, str | os.PathLike) and is_hdf(source)):
+        return source
+    from quorumsync.storage import hdf
+    from quorumsync.storage.header import read_header
+
+    with hdf.reading(source) as file:
+        return read_header(file, source).config
+
+
+def theory_of(request: Request) -> Theory:
+    config = request.config
+    if (theory := config.model.theory(config, request.finite_N)) is None:
+        raise InputError(f"{config.source}: this model has no theory. Simulate it with sweep.")
+    return theory

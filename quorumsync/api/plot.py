@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -14,11 +14,10 @@ from matplotlib.figure import Figure
 from quorumsync.api.load import load
 from quorumsync.errors import InputError
 from quorumsync.pictures.boundary import draw_boundary
-from quorumsync.pictures.drawing import words
 from quorumsync.pictures.drawing.canvas import FORMATS, Canvas, render
 from quorumsync.pictures.drawing.look import Pair, checked_look
 from quorumsync.pictures.drawing.summary import Rows
-from quorumsync.pictures.drawing.traces import draw_trace
+from quorumsync.pictures.drawing.words import Words
 from quorumsync.pictures.sweep import draw_sweep
 from quorumsync.pictures.view import Data, View
 from quorumsync.records.boundary import Boundary
@@ -27,13 +26,12 @@ from quorumsync.storage.files import PathLike, check_output, write_output
 from quorumsync.storage.results import Result
 
 
-@dataclass(frozen=True, eq=False)
-class Picture:
+class Picture(NamedTuple):
     """A figure, and what the command has to say about it."""
 
     figure: Figure
     notes: list[str]
-    summary: Rows = field(default_factory=list)  # of a sweep of one point
+    summary: Rows  # of a sweep of one point
 
 
 def plot(
@@ -86,11 +84,7 @@ def plot(
 
 
 def make_picture(
-    result: Result | PathLike,
-    *,
-    output: PathLike | None = None,
-    ax: Axes | None = None,
-    **options: Any,
+    result: Any, *, output: PathLike | None = None, ax: Axes | None = None, **options: Any
 ) -> Picture:
     """`plot`, with the remarks that the command prints. It takes the same options."""
     view = View(**{key.name: options.pop(key.name, key.default) for key in fields(View)})
@@ -100,8 +94,8 @@ def make_picture(
     if ax is not None and look.size is not None:
         raise InputError("size: the figure that holds `ax` has a size already. Leave one out.")
     suffix = None if output is None else _image_format(output)
-    canvas = Canvas(look, ax)
     record = _record(result)
+    canvas = Canvas(look, Words(record.config), ax)
     notes: list[str] = []
     summary: Rows = []
     with mpl.rc_context(canvas.settings):
@@ -111,9 +105,8 @@ def make_picture(
             draw_boundary(canvas, record, view, notes)
         else:
             view.refuse_all_but("a trace")
-            draw_trace(canvas, record)
-            config = record.config
-            canvas.finish(words.describe(config.population.distribution.name, config.grid.fixed))
+            record.draw(canvas)
+            canvas.finish(record.config.grid.fixed)
     if output is not None and suffix is not None:
         write_output(output, render(canvas.figure, suffix, look.dpi))
     return Picture(canvas.figure, notes, summary)

@@ -1,20 +1,15 @@
 """`quorumsync boundary`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from quorumsync.cli.output import FORMATS, format_columns
+from quorumsync.cli.output import format_columns, format_option
 from quorumsync.cli.point import point_options
-from quorumsync.errors import InputError
-from quorumsync.models.stuart_landau.parameters import is_switched_off
+from quorumsync.cli.writing import check_name, write_record
 
 if TYPE_CHECKING:
     from quorumsync.api.boundary import Answer
-    from quorumsync.records.boundary import Boundary
-
-_SUFFIXES = (".csv", ".h5", ".png", ".svg", ".pdf")
 
 
 @click.command("boundary")
@@ -26,16 +21,11 @@ _SUFFIXES = (".csv", ".h5", ".png", ".svg", ".pdf")
     help="rho (default), D, J, gamma, lambda0 or omega0. A range on it is the search window.",
 )
 @click.option("--folds", is_flag=True, help="Also list where two locked states meet.")
-@click.option(
-    "--format",
-    "style",
-    type=click.Choice(FORMATS, case_sensitive=False),
-    help="How to print (default table).",
-)
+@format_option("How to print (default table).")
 @click.option("-o", "--output", metavar="FILE", help="Write a .csv, .h5, .png, .svg or .pdf file.")
 def command(
     config: str | None,
-    point: dict[str, str],
+    point: list[dict[str, str]],
     solve_for: str,
     folds: bool,
     style: str | None,
@@ -54,13 +44,10 @@ def command(
       quorumsync boundary --dist gauss --rho inf --solve-for gamma --format csv
     """
     from quorumsync.api.boundary import find_boundary
-    from quorumsync.storage.files import check_not_an_input
 
     if output is not None:
-        _check_output(output)
+        check_name(output)
     answer = find_boundary(config, point, solve_for, folds)
-    if output is not None:
-        check_not_an_input(output, answer.record.config.inputs)
     as_table = style == "table" or (style is None and output is None)
     for line in _heading(answer):
         click.echo(line, err=not as_table)
@@ -71,53 +58,23 @@ def command(
     for note in answer.notes:
         click.echo(note, err=True)
     if output is not None:
-        _write(answer.record, output)
+        write_record(answer.record, answer.record.columns, output)
         click.echo(f"Wrote {output}.", err=True)
-
-
-def _check_output(output: str) -> None:
-    from quorumsync.storage.files import check_output
-
-    if Path(output).suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{output}: the name must end in one of {', '.join(_SUFFIXES)}.")
-    check_output(output)
 
 
 def _heading(answer: "Answer") -> list[str]:
     """Which theory, and the values that have no column in the table."""
-    config, hidden = answer.record.config, {"N", "noise", *answer.varying, *answer.assumed}
-    point = config.grid.point()
-    fixed = [
-        f"{name} = {value:g}"
-        for name, value in vars(point).items()
-        if name not in hidden and not is_switched_off(name, value)
-        if name != "gamma" or config.population.distribution.name != "delta"
-    ]
     lines = [answer.record.description]
-    if fixed:
-        lines.append(f"With {', '.join(fixed)}.")
+    if answer.fixed:
+        lines.append(f"With {', '.join(f'{n} = {v:g}' for n, v in answer.fixed.items())}.")
     if answer.assumed:
         lines.append(f"Assumed {', '.join(f'{n} = {v}' for n, v in answer.assumed.items())}.")
     return lines
 
 
 def _table(answer: "Answer") -> str:
-    shown = ("kind", "curve", *answer.varying, "b", "frequency", "unstable_side")
+    rest = [
+        name for name in answer.record.columns if name not in answer.record.config.grid.parameters
+    ]
+    shown = (*rest[:2], *answer.varying, *rest[2:])
     return format_columns({name: answer.record[name] for name in shown}, "table")
-
-
-def _write(record: "Boundary", output: str) -> None:
-    suffix = Path(output).suffix.lower()
-    if suffix == ".csv":
-        from quorumsync.storage.files import write_output
-
-        write_output(output, format_columns(record.columns, "csv").encode())
-    elif suffix == ".h5":
-        from quorumsync.storage.results import write_boundary
-
-        write_boundary(record, output)
-    else:
-        from quorumsync.api.plot import make_picture
-
-        for note in make_picture(record, output=output).notes:
-            click.echo(note, err=True)

@@ -19,7 +19,6 @@ def command(file: str, output: str | None) -> None:
     Example:
       quorumsync export results.h5 -o results.csv
     """
-    from quorumsync.api.export import tidy
     from quorumsync.api.load import load
     from quorumsync.records.sweep import Sweep
     from quorumsync.storage.files import check_output, write_output
@@ -28,22 +27,17 @@ def command(file: str, output: str | None) -> None:
         output = None
     if output is not None:
         check_output(output)
-        _check_suffix(output)
+        if os.path.splitext(output)[1].lower() not in (".csv", ".txt", ".dat", ""):
+            raise InputError(f"-o {output}: export writes CSV. Give a name that ends in .csv.")
     result = load(file)
     if isinstance(result, Sweep) and not result.finished:
         pending = result.config.grid.size - result.done
         click.echo(f"{file} is unfinished: {pending:,} rows have the phase pending.", err=True)
     if output is None:
-        for chunk in csv_chunks(tidy(result)):
+        for chunk in csv_chunks(result.table()):
             click.echo(chunk, nl=False)
         return
     buffer = io.BytesIO()
-    buffer.writelines(chunk.encode() for chunk in csv_chunks(tidy(result)))
+    buffer.writelines(chunk.encode() for chunk in csv_chunks(result.table()))
     write_output(output, buffer.getbuffer())
     click.echo(f"Wrote {output}.", err=True)
-
-
-def _check_suffix(output: str) -> None:
-    """CSV under another format's name would mislead, or replace the file that it came from."""
-    if os.path.splitext(output)[1].lower() not in (".csv", ".txt", ".dat", ""):
-        raise InputError(f"-o {output}: export writes CSV. Give a name that ends in .csv.")

@@ -2,12 +2,14 @@
 
 import textwrap
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from quorumsync.cli.output import counted, format_columns, printable, to_json
-from quorumsync.models.stuart_landau.parameters import is_switched_off
+from quorumsync.cli.output import counted, format_columns, format_option, printable, to_json
+
+if TYPE_CHECKING:
+    from quorumsync.config.schema import Config
 
 _SHOWN_POINTS = 10
 Facts = dict[str, Any]
@@ -15,15 +17,8 @@ Facts = dict[str, Any]
 
 @click.command(short_help="Describe a file, and compare its simulation with theory.")
 @click.argument("file")
-@click.option(
-    "--format",
-    "style",
-    type=click.Choice(("table", "json"), case_sensitive=False),
-    default="table",
-    show_default=True,
-    help="JSON lists more of the points that differ from theory.",
-)
-def command(file: str, style: str) -> None:
+@format_option("JSON lists more of the points that differ from theory.", ("table", "json"))
+def command(file: str, style: str | None) -> None:
     """Say what FILE holds, and how far its simulation agrees with theory.
 
     FILE is a sweep, finished or not, a boundary or a trace.
@@ -33,25 +28,26 @@ def command(file: str, style: str) -> None:
       quorumsync info results.h5
     """
     from quorumsync.api.info import info
+    from quorumsync.api.load import load
 
-    facts = info(file)
-    click.echo(to_json(facts) if style == "json" else "\n".join(map(printable, _lines(facts))))
+    result = load(file)
+    facts = info(file, result)
+    lines = map(printable, _lines(facts, result.config))
+    click.echo(to_json(facts) if style == "json" else "\n".join(lines))
 
 
-def _lines(facts: Facts) -> Iterator[str]:
+def _lines(facts: Facts, config: "Config") -> Iterator[str]:
     yield f"{facts['file']}: {_headline(facts)}, in format {facts['format_version']}"
     yield ""
     for name, axis in facts["axes"].items():
         yield _line(name, "up, then down" if name == "direction" else _axis(axis))
-    fixed = {k: v for k, v in facts["fixed"].items() if not is_switched_off(k, v)}
-    yield _line("fixed", _assignments(fixed))
+    yield _line("fixed", _assignments(config.model.mentioned(facts["fixed"])))
     if facts["content"] == "boundary":
         yield _line("kinds", _counts(facts["kinds"]) or "no boundary")
         yield ""
         yield from textwrap.wrap(facts["description"], 100)
         return
-    source = f"{facts['measured']:,} measured values" if facts["measured"] else facts["dist"]
-    yield _line("frequencies", f"{source}, {facts['sampling']} sampling")
+    yield from (_line(*item) for item in config.model.summary.items())
     if facts["content"] == "sweep":
         options = {k: v for k, v in facts["simulation"].items() if v or k in ("seed", "early_stop")}
         yield _line("simulation", _assignments(options))
@@ -59,7 +55,7 @@ def _lines(facts: Facts) -> Iterator[str]:
         yield _line("phases", _counts(facts["phases"]))
         yield _line("unsettled", f"{facts['unsettled']:,}")
         yield ""
-        yield from _agreement(facts)
+        yield from _agreement(facts, config)
 
 
 def _axis(axis: Facts) -> str:
@@ -80,22 +76,22 @@ def _headline(facts: Facts) -> str:
     return f"an unfinished sweep with {facts['done']:,} of {points} done"
 
 
-def _agreement(facts: Facts) -> Iterator[str]:
-    from quorumsync.api.agreement import REASONS
-
-    found = facts["agreement"]
+def _agreement(facts: Facts, config: "Config") -> Iterator[str]:
+    found, theory = facts["agreement"], config.model.theory(config)
+    if theory is None:
+        yield "This model has no theory to compare with."
+        return
     if found is None:
         yield f"Theory failed, so nothing was compared with it: {facts['theory_error']}"
         return
     if not found["compared"]:
         yield "There is no simulated point to compare with theory."
         return
-    theory = "the measured sample" if facts["measured"] else "N = ∞"
     share = int(1000 * found["agree"] / found["compared"]) / 10  # 99.99% is not 100%
     sampled = found["compared"] < found["simulated"]
     yield from textwrap.wrap(
-        f"Theory for {theory} agrees with the simulated phase in {found['agree']:,} of "
-        f"{counted(found['compared'], 'point')} ({share:g}%)"
+        f"Theory for {theory.population_name} agrees with the simulated phase in "
+        f"{found['agree']:,} of {counted(found['compared'], 'point')} ({share:g}%)"
         + (f", drawn at random from the {found['simulated']:,} simulated." if sampled else "."),
         100,
     )
@@ -112,7 +108,7 @@ def _agreement(facts: Facts) -> Iterator[str]:
     yield ""
     yield f"Points that differ: {found['differ']:,}"
     for reason, count in found["reasons"].items():
-        yield f"  {count:>7,}  {reason + ':':<14}{REASONS[reason]}"
+        yield f"  {count:>7,}  {reason + ':':<14}{theory.reasons[reason]}"
     yield ""
     rows = found["differing"][:_SHOWN_POINTS]
     table = format_columns({name: [row[name] for row in rows] for name in rows[0]}, "table")

@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import sys
+import warnings
 from importlib import import_module
 
 import click
@@ -27,7 +28,11 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", UserWarning)
+                warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
+                warnings.showwarning = lambda text, *_: click.echo(f"warning: {text}", err=True)  # type: ignore
+                return super().invoke(ctx)
         except KeyboardInterrupt as interrupt:
             click.echo(str(interrupt) or "Interrupted.", err=True)
             ctx.exit(130)

@@ -8,9 +8,16 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import click
+
 FORMATS = ("table", "csv", "json")
 _ROWS_A_CHUNK = 20_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def format_option(text: str, choices: tuple[str, ...] = FORMATS) -> Callable[[Any], Any]:
+    kind = click.Choice(choices, case_sensitive=False)
+    return click.option("--format", "style", type=kind, help=text)
 
 
 def format_columns(columns: Mapping[str, Any], style: str) -> str:

@@ -1,23 +1,17 @@
 """`quorumsync plot`."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
-from quorumsync.errors import InputError
+from quorumsync.cli.point import assignment
 
 
-def _pairs(
-    context: click.Context, option: click.Parameter, given: tuple[str, ...]
-) -> dict[str, str]:
+def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
     """NAME=VALUE arguments as a dictionary. The values of a repeated name are joined by commas."""
     pairs: dict[str, str] = {}
-    for text in given:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not (name and value):
-            raise InputError(f"{option.opts[0]} {text}: write {option.metavar}, as in rho=0.5.")
+    for name, value in (assignment(text, option.opts[0], str(option.metavar)) for text in given):
         pairs[name] = f"{pairs[name]},{value}" if name in pairs else value
     return pairs
 
@@ -79,11 +73,7 @@ def command(file: str, output: str | None, **options: Any) -> None:
 
     if output is None:
         output = str(Path(file).with_suffix(".png")) if Path(file).name else "results.png"
-    with warnings.catch_warnings(record=True) as remarks:  # such as a glyph that the font lacks
-        warnings.simplefilter("default", UserWarning)
-        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
-        picture = make_picture(file, output=output, **options)
-    picture.notes.extend(dict.fromkeys(f"warning: {remark.message}" for remark in remarks))
+    picture = make_picture(file, output=output, **options)
     width = max((len(name) for name, _ in picture.summary), default=0)
     for name, value in picture.summary:
         click.echo(f"{name:<{width}}  {value}")

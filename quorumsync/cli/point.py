@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from quorumsync.config.keys import resolve_key
 from quorumsync.errors import InputError
 from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
@@ -27,25 +26,24 @@ def point_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def gathered(*, assignments: tuple[str, ...], **options: Any) -> Any:
         flags = {key: options.pop(key) for key in (*PARAMETERS, *_POPULATION_FLAGS, "rescale")}
         given = {key: str(value) for key, value in flags.items() if value is not None}
-        return command(point=parse_assignments(assignments) | given, **options)
+        return command(point=[*parse_assignments(assignments), given], **options)
 
     for option in reversed(_options()):
         gathered = option(gathered)
     return gathered
 
 
-def parse_assignments(assignments: Iterable[str]) -> dict[str, str]:
-    """The values of `--set KEY=VALUE`, by bare key. Of two for one key, the later wins."""
-    values = {}
-    for assignment in assignments:
-        key, equals, value = assignment.partition("=")
-        if not (equals and key.strip()):
-            raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set J=0.5.")
-        value = value.strip()
-        if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'":  # as in TOML
-            value = value[1:-1]
-        values[resolve_key(key.strip())] = value
-    return values
+def parse_assignments(assignments: Iterable[str]) -> list[dict[str, str]]:
+    """The overrides of `--set KEY=VALUE`, in order."""
+    return [dict([assignment(text)]) for text in assignments]
+
+
+def assignment(text: str, flag: str = "--set", form: str = "KEY=VALUE") -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not (key and value):
+        raise InputError(f"{flag} {text}: write {form}, as in {flag} rho=0.5.")
+    quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"  # as in TOML
+    return key, value[1:-1] if quoted else value
 
 
 def _options() -> list[Callable[[Any], Any]]:

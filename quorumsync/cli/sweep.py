@@ -13,13 +13,12 @@ import click
 
 from quorumsync.cli.output import counted
 from quorumsync.cli.point import parse_assignments
-from quorumsync.config.keys import known_key
 from quorumsync.core.phases import Phase
 
 if TYPE_CHECKING:
-    from quorumsync.api.sweep import Plan
     from quorumsync.config.schema import Config
     from quorumsync.records.sweep import Sweep
+    from quorumsync.sweeps.estimate import Plan
 
 
 class _Command(click.Command):
@@ -28,7 +27,10 @@ class _Command(click.Command):
         try:
             return super().parse_args(ctx, args)
         except click.NoSuchOption as error:
-            if key := known_key(error.option_name.lstrip("-")):
+            from quorumsync.config.keys import Keys
+            from quorumsync.models import model_for
+
+            if key := Keys(model_for({})).known(error.option_name.lstrip("-")):
                 ctx.fail(f"No such option {error.option_name}. Use --set {key}=VALUE.")
             raise
 
@@ -82,9 +84,9 @@ def command(
     """
     started = time.monotonic()
     with _interruptible():
-        from quorumsync.api import sweep as api
-        from quorumsync.api.source import config_of
+        from quorumsync.api.load import config_of
         from quorumsync.config.load import load_config
+        from quorumsync.sweeps import estimate, runner
         from quorumsync.sweeps.options import Options
         from quorumsync.sweeps.progress import Progress, duration
 
@@ -92,13 +94,13 @@ def command(
         checked = load_config(config_of(config), parse_assignments(settings))
         reporter = Progress(sys.stderr)
         if dry_run:
-            click.echo("\n".join(_plan_lines(checked, api.plan(checked, options, reporter))))
+            click.echo("\n".join(_plan_lines(checked, estimate.plan(checked, options, reporter))))
             return
-        outcome = api.run(checked, options, reporter)
-    if outcome.was_finished:
+        result, was_finished = runner.run(checked, options, reporter)
+    if was_finished:
         reporter.note(f"{output} is already finished; nothing to do. --overwrite runs it again.")
         return
-    reporter.note("\n".join(_summary_lines(outcome.result)))
+    reporter.note("\n".join(_summary_lines(result)))
     reporter.note(f"Wrote {output} in {duration(time.monotonic() - started)}.")
     reporter.note(f"Plot it with: quorumsync plot {shlex.quote(output)}")
 
@@ -131,18 +133,13 @@ def _summary_lines(result: "Sweep") -> Iterator[str]:
         advice = "A longer simulation.transient may settle them."
         yield f"{counted(unsettled, 'point')} unsettled. {advice}"
     if counts[Phase.FAILED]:
-        yield f"{counted(counts[Phase.FAILED], 'point')} failed. {_advice_on_failure(result)}"
-
-
-def _advice_on_failure(result: "Sweep") -> str:
-    dt = result.config.settings.dt
-    if dt is None:
-        return "The integration diverged there: set a small simulation.dt."
-    return f'The step {dt:g} is too long there: leave simulation.dt at "auto".'
+        failed = result.at((phases == Phase.FAILED).ravel().nonzero()[0])
+        advice = result.config.model.simulator(result.config).advice(failed)
+        yield f"{counted(counts[Phase.FAILED], 'point')} failed. {advice}"
 
 
 def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
-    from quorumsync.records.sweep import BYTES_PER_POINT
+    from quorumsync.records.sweep import bytes_per_point
     from quorumsync.sweeps.progress import duration
 
     grid = config.grid
@@ -152,7 +149,7 @@ def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
         scale = ", log" if grid.scales.get(name) == "log" else ""
         yield f"  {name:<10}{len(values):,} values from {values[0]} to {values[-1]}{scale}"
     fixed = ", ".join(f"{name} = {value:.10g}" for name, value in grid.fixed.items())
-    yield f"Fixed:   dist = {config.population.distribution.name}, {fixed}".rstrip(", ")
+    yield f"Fixed:   {config.model.title}, {fixed}".rstrip(", ")
     if plan.to_simulate < grid.size:
         yield f"To do:   {counted(plan.to_simulate, 'point')}"
     if plan.to_simulate:
@@ -165,4 +162,4 @@ def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
         )
         yield f"Time:    {bound} {duration(plan.seconds)} of simulation on {on}, from {basis}"
     yield f"Memory:  about {plan.memory / 1e6:,.0f} MB"
-    yield f"File:    about {0.1 + BYTES_PER_POINT * grid.size / 1e6:,.1f} MB"
+    yield f"File:    about {0.1 + bytes_per_point(config) * grid.size / 1e6:,.1f} MB"

@@ -1,16 +1,9 @@
 """`quorumsync trace`."""
 
-import warnings
-from pathlib import Path
-from typing import Any
-
 import click
 
-from quorumsync.cli.output import format_columns
 from quorumsync.cli.point import point_options
-from quorumsync.errors import InputError
-
-_SUFFIXES = (".png", ".svg", ".pdf", ".csv", ".h5")
+from quorumsync.cli.writing import check_name, write_record
 
 
 @click.command()
@@ -26,7 +19,11 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".csv", ".h5")
     help="A picture (.png, .svg, .pdf) or the data (.csv, .h5).",
 )
 def command(
-    config: str | None, point: dict[str, Any], duration: float | None, replicate: int, output: str
+    config: str | None,
+    point: list[dict[str, str]],
+    duration: float | None,
+    replicate: int,
+    output: str,
 ) -> None:
     """Follow one point in time.
 
@@ -35,28 +32,14 @@ def command(
       quorumsync trace --dist uniform --gamma 0.6 --rho 1 --D 1.5 --J 0.5
       quorumsync trace --config config.toml --rho 1 --D 0.9 --duration 200 -o point.csv
     """
-    from quorumsync.api.trace import trace, trace_columns
-    from quorumsync.storage.files import check_not_an_input, check_output, write_output
+    from quorumsync.api.load import config_of
+    from quorumsync.api.trace import follow
+    from quorumsync.config.load import load_point
 
-    suffix = Path(output).suffix.lower()
-    if suffix not in _SUFFIXES:
-        raise InputError(f"-o {output}: end the name with one of {', '.join(_SUFFIXES)}.")
-    check_output(output)
-    with warnings.catch_warnings(record=True) as cautions:
-        warnings.simplefilter("always", UserWarning)
-        result = trace(config, duration=duration, replicate=replicate, **point)
-    check_not_an_input(output, result.config.inputs)
-    for message in (*result.config.notes, *(f"warning: {c.message}" for c in cautions)):
-        click.echo(message, err=True)
-
-    if suffix == ".csv":
-        write_output(output, format_columns(trace_columns(result), "csv").encode())
-    elif suffix == ".h5":
-        from quorumsync.storage.results import write_trace
-
-        write_trace(result, output)
-    else:
-        from quorumsync.api.plot import plot
-
-        plot(result, output=output)
+    check_name(output)
+    checked = load_point(config_of(config), point).config
+    for note in checked.notes:
+        click.echo(note, err=True)
+    result = follow(checked, duration, replicate)
+    write_record(result, result.table(), output)
     click.echo(f"Wrote {output}: time 0 to {result.time[-1]:g}.", err=True)

@@ -1,26 +1,15 @@
 """What the user wrote for each key, and where, before any of it is checked."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, TypeVar
 
-from quorumsync.config.keys import (
-    SECTION_OF,
-    SECTIONS,
-    dotted,
-    folded,
-    known_key,
-    resolve_key,
-    resolve_section,
-)
-from quorumsync.config.limits import MAX_CONFIG_BYTES
-from quorumsync.config.scalars import DECIMAL_COMMA, shown, with_point
-from quorumsync.config.syntax import parse_toml
+from quorumsync.config.keys import Keys
+from quorumsync.config.scalars import shown
 from quorumsync.core.arrays import Floats
-from quorumsync.core.text import read_text
+from quorumsync.core.names import folded
 from quorumsync.errors import InputError, prefixed
 
 T = TypeVar("T")
@@ -39,49 +28,35 @@ class Layer(IntEnum):
 class Entries:
     """Raw values by key. Errors that pass through here learn their file and key."""
 
+    keys: Keys
     file: str | None = None
     folder: Path = Path()  # where the config's relative paths start
-    measured: Floats | None = None  # a stored config's values, which stand in for its file
+    samples: Mapping[str, Floats] = field(default_factory=dict)  # these stand in for its tables
     sealed: bool = False  # whether the config came from a result, and may open no other file
+    solved: str | None = None  # the parameter that will be solved for, whose value is not used
     values: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, Layer] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     inputs: list[Path] = field(default_factory=list)
 
-    @classmethod
-    def from_file(cls, path: str | os.PathLike[str]) -> "Entries":
-        entries = cls.from_text(read_text(path, MAX_CONFIG_BYTES), os.fspath(path))
-        entries.folder = Path(path).parent
-        if not entries.values:
-            raise InputError(f"{path}: the config is empty. `quorumsync init` prints one to edit.")
-        return entries
-
-    @classmethod
-    def from_text(cls, text: str, file: str) -> "Entries":
-        entries = cls(file)
-        entries.add(parse_toml(text, file), Layer.CONFIG, bare=False)
-        for key, value in entries.values.items():
-            # Quoted, "0,5" is likelier a decimal than the command line's list of 0 and 5.
-            if SECTION_OF[key] == "parameters" and DECIMAL_COMMA.fullmatch(shown(value).strip('"')):
-                fix = f"Write {with_point(value)} for a number, or [{value}] for a list."
-                raise entries.error(key, f"{shown(value)} has two readings. {fix}")
-        return entries
-
     def add(self, mapping: Mapping[str, Any], layer: Layer, *, bare: bool = True) -> None:
         """Take in sections, dotted keys and (with `bare`) bare ones. None is "not given"."""
         spelled: dict[str, str] = {}
         with prefixed(self.file if layer == Layer.CONFIG else None):
-            for word, key, value in _flattened(mapping, bare):
+            for word, key, value in self._flattened(mapping, bare):
                 if key in spelled:
-                    raise InputError(
-                        f"{dotted(key)}: given twice, as {spelled[key]} and as {word}. Remove one."
-                    )
+                    twice = f"given twice, as {spelled[key]} and as {word}"
+                    raise InputError(f"{self.keys.dotted(key)}: {twice}. Remove one.")
                 spelled[key] = word
                 if value is not None and layer >= self.layer(key):
                     self.values[key], self.layers[key] = value, layer
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
+
+    def own(self, section: str) -> list[str]:
+        """The names that the user brought to an open section, in the order written."""
+        return [key.partition(".")[2] for key in self.values if key.startswith(f"{section}.")]
 
     def layer(self, key: str) -> Layer:
         return self.layers.get(key, Layer.ABSENT)
@@ -100,33 +75,36 @@ class Entries:
     def where(self, key: str) -> str:
         """`fig2.toml: parameters.rho`; only `rho` if the value is not the file's."""
         if self.layer(key) == Layer.OVERRIDE or self.file is None:
-            return key
-        return f"{self.file}: {dotted(key)}"
+            return key.removeprefix("parameters.")
+        return f"{self.file}: {self.keys.dotted(key)}"
 
     def error(self, key: str, message: str) -> InputError:
         return InputError(f"{self.where(key)}: {message}")
 
     def missing(self, key: str, why: str, example: str) -> InputError:
-        place = f" under [{SECTION_OF[key]}]" if self.file else ""
-        flag = "" if self.file else f" (as a flag, --{key} {example})".replace('"', "")
-        return self.error(key, f"missing. {why} Give it{place}, such as {key} = {example}{flag}.")
+        section, _, name = self.keys.dotted(key).partition(".")
+        place = f" under [{section}]" if self.file else ""
+        flag = f"--set {key}={example}" if "." in key else f"--{key} {example}"
+        flag = "" if self.file else f" (as a flag, {flag})".replace('"', "")
+        return self.error(key, f"missing. {why} Give it{place}, such as {name} = {example}{flag}.")
 
-
-def _flattened(mapping: Mapping[str, Any], bare: bool) -> Iterator[tuple[str, str, Any]]:
-    """Each entry's spelling, key and value."""
-    for name, value in mapping.items():
-        word = str(name)
-        is_key = known_key(word) or "." in word
-        if isinstance(value, Mapping) and not is_key and not (bare and "start" in value):
-            section = resolve_section(word)
-            for inner, item in value.items():
-                yield str(inner), resolve_key(str(inner), section), item
-        elif folded(word) in SECTIONS:
-            raise InputError(
-                f"{word} = {shown(value)}: this is a section. Write [{word}], then its keys."
-            )
-        else:
-            key = resolve_key(word)
-            if not bare and "." not in word:
-                raise InputError(f"{word}: outside any section. Put it under [{SECTION_OF[key]}].")
-            yield word, key, value
+    def _flattened(self, mapping: Mapping[str, Any], bare: bool) -> Iterator[tuple[str, str, Any]]:
+        """Each entry's spelling, key and value."""
+        for name, value in mapping.items():
+            word = str(name)
+            is_key = self.keys.known(word) or "." in word
+            if bare and f"parameters.{word}" in self.values:  # an exact match wins
+                yield word, f"parameters.{word}", value
+            elif isinstance(value, Mapping) and not is_key and not (bare and "start" in value):
+                section = self.keys.section(word)
+                for inner, item in value.items():
+                    yield str(inner), self.keys.resolve(str(inner), section), item
+            elif folded(word) in self.keys.sections:
+                raise InputError(
+                    f"{word} = {shown(value)}: this is a section. Write [{word}], then its keys."
+                )
+            elif bare or "." in word:
+                yield word, self.keys.resolve(word), value
+            else:
+                section = self.keys.dotted(self.keys.resolve(word)).partition(".")[0]
+                raise InputError(f"{word[:60]}: outside any section. Put it under [{section}].")

@@ -1,74 +1,71 @@
-"""The config's keys, their sections, and the other spellings that mean them."""
+"""The keys of a model's configs, their sections, and the other spellings that mean them."""
 
+from collections.abc import Iterable
+
+from quorumsync.core.model import Model
 from quorumsync.core.names import folded, nearest, suggestion
 from quorumsync.errors import InputError
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 SWEEP_ONLY = ("replicates", "hysteresis", "refine")
-SECTIONS = {
-    "model": ("name",),
-    "parameters": tuple(PARAMETERS),
-    "frequencies": ("dist", "sampling", "file", "column", "quantity", "rescale"),
-    "simulation": ("transient", "measure", "dt", "early_stop", "initial", "seed", *SWEEP_ONLY),
-}
-SECTION_OF = {key: section for section, keys in SECTIONS.items() for key in keys}
-
-_GREEK = {"ρ": "rho", "γ": "gamma", "λ0": "lambda0", "ω0": "omega0"}
-_SPELLINGS = {key.casefold(): key for key in SECTION_OF} | _GREEK
+_SIMULATION = ("transient", "measure", "dt", "early_stop", "initial", "seed", *SWEEP_ONLY)
 # Words for a key that are too unlike it for a spelling check to find. Suggested, not accepted.
-_SYNONYMS = {
-    "density": "rho",
-    "k": "D",
-    "coupling": "D",
-    "degradation": "J",
-    "width": "gamma",
-    "spread": "gamma",
-    "sigma": "gamma",
-    "cells": "N",
-    "distribution": "dist",
-    "path": "file",
-    "units": "quantity",
-    "step": "dt",
-    "duration": "measure",
-    "repeats": "replicates",
-    "model": "name",
-}
+_SYNONYMS = {"step": "dt", "duration": "measure", "repeats": "replicates", "model": "name"}
 
 
-def known_key(word: str) -> str | None:
-    """The key that `word` spells, if any."""
-    return _SPELLINGS.get(folded(word))
+class Keys:
+    """A key that the model lists is known by its bare name, and a user's own as "section.name"."""
 
+    def __init__(self, model: type[Model]) -> None:
+        self.model = model
+        self.open = ("parameters", *model.open_sections)
+        self.sections = {"model": ("name",), **dict.fromkeys(self.open, ()), **model.sections}
+        self.sections["simulation"] = _SIMULATION
+        self._section_of = {key: name for name, keys in self.sections.items() for key in keys}
+        self._spellings = {key.casefold(): key for key in self._section_of} | dict(model.spellings)
 
-def dotted(key: str) -> str:
-    return f"{SECTION_OF[key]}.{key}"
+    def known(self, word: str) -> str | None:
+        """The listed key that `word` spells, if any."""
+        return self._spellings.get(folded(word))
 
+    def dotted(self, key: str) -> str:
+        return key if "." in key else f"{self._section_of[key]}.{key}"
 
-def resolve_section(word: str) -> str:
-    if folded(word) not in SECTIONS:
-        raise InputError(f"unknown section [{word}]. {suggestion(word, SECTIONS)}")
-    return folded(word)
+    def parameter(self, word: str) -> str:
+        """The key of the parameter that `word` spells."""
+        return self.resolve(word, "parameters")
 
+    def name(self, word: str) -> str:
+        """That parameter's name."""
+        return self.parameter(word).removeprefix("parameters.")
 
-def resolve_key(word: str, section: str | None = None) -> str:
-    """The key that `word` names, bare or dotted. Given a `section`, it must belong there."""
-    if section is None and "." in word:
-        head, _, word = word.partition(".")
-        section = resolve_section(head)
-    written = f"{section}.{word}" if section else word
-    key = known_key(word)
-    if key is None:
-        raise InputError(f"{written}: unknown key. {_advice(word, section)}")
-    if section not in (None, SECTION_OF[key]):
-        raise InputError(
-            f"{written}: {key} belongs under [{SECTION_OF[key]}]. Did you mean {dotted(key)}?"
-        )
-    return key
+    def section(self, word: str) -> str:
+        if folded(word) not in self.sections:
+            raise InputError(f"unknown section [{word[:60]}]. {suggestion(word, self.sections)}")
+        return folded(word)
 
+    def resolve(self, word: str, section: str | None = None) -> str:
+        """The key that `word` names, bare or dotted. Given a `section`, it must belong there."""
+        if section is None and "." in word:
+            head, _, word = word.partition(".")
+            section = self.section(head)
+        key = self.known(word)
+        if key is not None and section in (None, self._section_of[key]):
+            return key
+        if section is None or section in self.open:
+            return f"{section or 'parameters'}.{word.strip()}"
+        raise self.unknown(word, section)
 
-def _advice(word: str, section: str | None) -> str:
-    candidates = SECTIONS[section] if section else tuple(SECTION_OF)
-    match = _SYNONYMS.get(folded(word)) or nearest(word, candidates) or nearest(word, SECTION_OF)
-    if match is None:
-        return f"Choose from: {', '.join(candidates)}."
-    return f"Did you mean {match if match in candidates else dotted(match)}?"
+    def unknown(self, word: str, section: str | None, parameters: Iterable[str] = ()) -> InputError:
+        """The refusal of a word that means nothing where it stands."""
+        written = f"{section}.{word[:60]}" if section else word[:60]
+        if key := self.known(word):
+            place = f"{key} belongs under [{self._section_of[key]}]"
+            return InputError(f"{written}: {place}. Did you mean {self.dotted(key)}?")
+        listed = self.sections[section] if section else self._section_of
+        candidates = list(dict.fromkeys([*parameters, *listed]))
+        match = (_SYNONYMS | dict(self.model.synonyms)).get(folded(word))
+        match = match or nearest(word, candidates) or nearest(word, self._section_of)
+        if match is None:
+            return InputError(f"{written}: unknown key. Choose from: {', '.join(candidates)}.")
+        match = match if match in candidates else self.dotted(match)
+        return InputError(f"{written}: unknown key. Did you mean {match}?")

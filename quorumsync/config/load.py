@@ -2,70 +2,104 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from quorumsync.config.entries import Entries, Layer
-from quorumsync.config.keys import SWEEP_ONLY
+from quorumsync.config.keys import SWEEP_ONLY, Keys
+from quorumsync.config.limits import MAX_CONFIG_BYTES
 from quorumsync.config.resolve import resolve
-from quorumsync.config.scalars import shown
+from quorumsync.config.scalars import DECIMAL_COMMA, shown, with_point
 from quorumsync.config.schema import Config, Request
+from quorumsync.config.syntax import parse_toml
+from quorumsync.core.arrays import Floats
+from quorumsync.core.names import folded
+from quorumsync.core.text import read_text
 from quorumsync.errors import InputError
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
+from quorumsync.models import model_for
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 """A TOML file, its tables as a mapping, or the config of an earlier result."""
+Overrides = Mapping[str, Any] | list[dict[str, str]] | None
+"""Bare or dotted keys, with Python values or text. In a command line's list, the later wins."""
 
 
-def load_config(source: Source | None, overrides: Mapping[str, Any] | None = None) -> Config:
-    """The config of a sweep.
-
-    `overrides` has bare or dotted keys, and Python values or command-line text.
-    """
+def load_config(source: Source | None, overrides: Overrides = None) -> Config:
+    """The config of a sweep."""
     return resolve(_gather(source, overrides))
 
 
 def load_point(
-    config: Source | None,
-    overrides: Mapping[str, Any] | None = None,
-    *,
-    defaults: Mapping[str, Any] = {},
+    source: Source | None, overrides: Overrides = None, solve_for: str | None = None
 ) -> Request:
     """The point, or points, of `boundary`, `explain` or `trace`.
 
-    `defaults` fill what neither of the others gives, except for what the population itself
-    decides. A config's replicates, hysteresis and refinement are left out: the grid's axes are
-    parameters only.
+    A config's replicates, hysteresis and refinement are left out: the axes are parameters only.
+    With `solve_for`, the model's assumptions fill what is not given.
     """
-    entries = _gather(config, overrides)
-    entries.add(defaults, Layer.ASSUMED)
+    entries = _gather(source, overrides)
+    if solve_for is not None:
+        entries.solved = entries.keys.name(solve_for)
+        entries.add(entries.keys.model.assumed, Layer.ASSUMED)
     for key in SWEEP_ONLY:
         if entries.layer(key) == Layer.OVERRIDE:
             raise entries.error(key, "only a sweep uses this key. Leave it out.")
     entries.drop(*SWEEP_ONLY)
-    resolved = resolve(entries)
-    return Request(
-        config=resolved,
-        assumed={
-            key: v for key, v in entries.values.items() if entries.layer(key) == Layer.ASSUMED
-        },
-        finite_N=entries.layer("N") == Layer.OVERRIDE,
-        ranges={name for name in PARAMETERS if isinstance(resolved.resolved.get(name), dict)},
-    )
+    config = resolve(entries)
+    assumed = {k: v for k, v in entries.values.items() if entries.layer(k) == Layer.ASSUMED}
+    return Request(config, assumed, entries.layer(entries.keys.parameter("N")) == Layer.OVERRIDE)
 
 
-def _gather(source: Source | None, overrides: Mapping[str, Any] | None) -> Entries:
+def load_stored(text: str, samples: Mapping[str, Floats], source: str) -> Config:
+    """The config in a result file. It opens no file, whatever the text names."""
+    entries = _entries(parse_toml(text, source), [], source, typed=True)
+    entries.samples, entries.sealed = samples, True
+    return resolve(entries)
+
+
+def _gather(source: Source | None, overrides: Overrides) -> Entries:
+    parts: list[Any] = overrides if isinstance(overrides, list) else [overrides or {}]
     if isinstance(source, str | os.PathLike):
-        entries = Entries.from_file(source)
+        tables = parse_toml(read_text(source, MAX_CONFIG_BYTES), os.fspath(source))
+        if all(table == {} for table in tables.values()):
+            raise InputError(
+                f"{source}: the config is empty. `quorumsync init` prints one to edit."
+            )
+        entries = _entries(tables, parts, os.fspath(source), typed=True)
+        entries.folder = Path(source).parent
     elif isinstance(source, Config):
-        entries = Entries(source.source, measured=source.measured)
-        entries.add(source.resolved, Layer.CONFIG)
+        entries = _entries(source.tables, parts, source.source)
+        entries.samples = source.model.samples
     elif isinstance(source, Mapping) or source is None:
-        entries = Entries()
-        entries.add(source or {}, Layer.CONFIG)
+        entries = _entries(source or {}, parts)
     else:
         raise InputError(
             f"config: {shown(source)} is not a config. Give the path of a TOML file, a "
             "dictionary, or the .config of a result."
         )
-    entries.add(overrides or {}, Layer.OVERRIDE)
+    return entries
+
+
+def _entries(
+    tables: Mapping[str, Any], overrides: list[Any], file: str | None = None, typed: bool = False
+) -> Entries:
+    """The model comes first, since it says which keys there are. `typed` tables were TOML."""
+    section: dict[str, Any] = {}
+    for mapping in (tables, *overrides):
+        for name, value in mapping.items():
+            word = folded(str(name))
+            if word == "model" and isinstance(value, Mapping):
+                section |= {folded(str(key)): item for key, item in value.items()}
+            elif value is not None and (word == "name" or word.startswith("model.")):
+                section[word.removeprefix("model.")] = value
+    entries = Entries(Keys(model_for(section)), file)
+    entries.add(tables, Layer.CONFIG, bare=not typed)
+    for key, value in entries.values.items() if typed else ():
+        # Quoted, "0,5" is likelier a decimal than the command line's list of 0 and 5.
+        is_parameter = entries.keys.dotted(key).startswith("parameters.")
+        if is_parameter and DECIMAL_COMMA.fullmatch(shown(value).strip('"')):
+            fix = f"Write {with_point(value)} for a number, or [{value}] for a list."
+            raise entries.error(key, f"{shown(value)} has two readings. {fix}")
+    for mapping in overrides:
+        entries.add(mapping, Layer.OVERRIDE)
     return entries

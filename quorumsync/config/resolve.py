@@ -1,93 +1,93 @@
 """From raw entries to a checked `Config`: the defaults, and the rules that join several keys."""
 
 import math
+from collections.abc import Collection
 from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from quorumsync.config.entries import Entries
-from quorumsync.config.grid import DIRECTIONS, Grid
-from quorumsync.config.keys import SWEEP_ONLY, known_key
+from quorumsync.config.entries import Entries, Layer
+from quorumsync.config.keys import SWEEP_ONLY
 from quorumsync.config.limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED, SMALLEST
 from quorumsync.config.scalars import choice, shown, switched_off, time_or_auto, truth, whole
-from quorumsync.config.schema import MODEL, Config
+from quorumsync.config.schema import Config
 from quorumsync.config.values import Range, Value, axis_scale, axis_values, parse_value
-from quorumsync.core.settings import INITIAL_STATES, Settings
+from quorumsync.core.grid import DIRECTIONS, Grid
+from quorumsync.core.model import Model
+from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError, prefixed
-from quorumsync.models.stuart_landau.frequencies import resolve_frequencies
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
-from quorumsync.models.stuart_landau.population import SAMPLINGS, Population
+
+Values = dict[str, Value]
 
 
 def resolve(entries: Entries) -> Config:
-    entries.get("name", partial(choice, names=[MODEL]), MODEL)
-    settings = _settings(entries)
-    sampling = entries.get("sampling", partial(choice, names=SAMPLINGS), Population.sampling)
-    seed = entries.get("seed", partial(whole, minimum=0, maximum=MAX_SEED), Population.seed)
-    frequencies = resolve_frequencies(entries)
-    values = _parameters(entries, frequencies.implied)
+    keys = entries.keys
+    if listed := keys.sections["parameters"]:  # a misspelt key comes before what it leaves missing
+        _refuse_unknown(entries, listed)
+    model = keys.model(entries)
+    _refuse_unknown(entries, model.parameters)
+    settings = read_settings(entries)
+    values = _parameters(entries, model)
     swept = {name: value for name, value in values.items() if isinstance(value, tuple | Range)}
-    replicates, hysteresis, refine = _experiment(entries, swept)
-    grid = _grid(entries, values, replicates, hysteresis)
+    experiment = _experiment(entries, swept)
+    grid = _grid(entries, model, values, *experiment[:2])
     resolved = {
-        "name": MODEL,
-        **{name: _plain(value) for name, value in values.items()},
-        **frequencies.resolved,
-        "sampling": sampling,
+        "name": model.name,
+        **{keys.parameter(name): _plain(value) for name, value in values.items()},
+        **model.resolved,
         **{key: "auto" if value is None else value for key, value in asdict(settings).items()},
-        "seed": seed,
-        **({"replicates": replicates} if replicates else {}),
-        **({"hysteresis": hysteresis} if hysteresis else {}),
-        "refine": refine,
+        **dict(zip(SWEEP_ONLY, experiment, strict=True)),
     }
-    if "gamma" not in entries:
-        del resolved["gamma"]  # the population's own width; written out, it would ask to rescale
-    return Config(
-        source=entries.file or "config",
-        grid=grid,
-        population=Population(frequencies.distribution, sampling, seed),
-        settings=settings,
-        replicates=replicates,
-        hysteresis=hysteresis,
-        refine=refine,
-        measured=frequencies.measured,
-        notes=tuple(entries.notes),
-        inputs=tuple(entries.inputs),
-        resolved=resolved,
-    )
+    resolved = {keys.dotted(key): value for key, value in resolved.items() if value is not None}
+    source, notes, inputs = entries.file or "config", tuple(entries.notes), tuple(entries.inputs)
+    return Config(source, model, keys, grid, settings, *experiment, notes, inputs, resolved)
 
 
-def _settings(entries: Entries) -> Settings:
+def read_settings(entries: Entries) -> Settings:
+    states = entries.keys.model.initial_states
     return Settings(
         transient=entries.get("transient", partial(time_or_auto, zero=True), Settings.transient),
         measure=entries.get("measure", time_or_auto, Settings.measure),
         dt=entries.get("dt", time_or_auto, Settings.dt),
         early_stop=entries.get("early_stop", truth, Settings.early_stop),
-        initial=entries.get("initial", partial(choice, names=INITIAL_STATES), Settings.initial),
+        initial=entries.get("initial", partial(choice, names=states), states[0]),
+        seed=entries.get("seed", partial(whole, minimum=0, maximum=MAX_SEED), Settings.seed),
     )
 
 
-def _parameters(entries: Entries, implied: dict[str, float]) -> dict[str, Value]:
-    """Every parameter: as given, else as the population implies, else its default."""
-    values: dict[str, Value] = {}
+def _refuse_unknown(entries: Entries, parameters: Collection[str]) -> None:
+    for name in entries.own("parameters"):
+        if name not in parameters:
+            in_file = entries.file and entries.layer(f"parameters.{name}") == Layer.CONFIG
+            section = "parameters" if in_file or entries.keys.known(name) else None
+            with prefixed(entries.file if in_file else None):
+                raise entries.keys.unknown(name, section, parameters)
+
+
+def _parameters(entries: Entries, model: Model) -> Values:
+    """Every parameter: as given, else as the model's keys imply, else its default."""
+    values: Values = {}
     missing = []
-    for name, parameter in PARAMETERS.items():
-        value = implied.get(name, parameter.default)
+    for name, parameter in model.parameters.items():
+        key, value = entries.keys.parameter(name), model.implied.get(name, parameter.default)
         if value is not None and abs(value) < SMALLEST:
             value = 0
-        value = entries.values.get(name, value)
+        if name == entries.solved and entries.layer(key) <= Layer.ASSUMED:
+            value = 1 if value is None else value
+            entries.drop(key)
+        value = entries.values.get(key, value)
         if value is None:
             missing.append(name)
             continue
-        with prefixed(entries.where(name)):
-            values[name] = parse_value(name, value, entries.notes)
+        with prefixed(entries.where(key)):
+            values[name] = parse_value(name, parameter, value, entries.notes)
     if missing:
         name, *others = missing
-        why = f"The {PARAMETERS[name].meaning} has no default"
+        why = f"The {model.parameters[name].meaning or 'parameter'} has no default"
         why += f" (also missing: {', '.join(others)})." if others else "."
-        raise entries.missing(name, why, "0.5")
+        raise entries.missing(entries.keys.parameter(name), why, "0.5")
     return values
 
 
@@ -98,7 +98,7 @@ def _experiment(
     entries.drop(*(key for key in SWEEP_ONLY if switched_off(entries.values.get(key))))
     varied = [name for name, axis in swept.items() if len(axis) > 1]
     replicates = entries.get("replicates", partial(whole, minimum=1, maximum=MAX_REPLICATES), None)
-    hysteresis = entries.get("hysteresis", partial(_carried_axis, varied=varied), None)
+    hysteresis = entries.get("hysteresis", partial(_carried_axis, entries, varied), None)
     refine = entries.get("refine", partial(whole, minimum=0, maximum=MAX_REFINE), 0)
     if refine and hysteresis:
         raise entries.error(
@@ -111,8 +111,8 @@ def _experiment(
     return replicates, hysteresis, refine
 
 
-def _carried_axis(value: Any, varied: list[str]) -> str:
-    name = known_key(value) if isinstance(value, str) else None
+def _carried_axis(entries: Entries, varied: list[str], value: Any) -> str:
+    name = entries.keys.name(value) if isinstance(value, str) else None
     usable = [axis for axis in varied if axis != "N"]
     fix = f"Choose from: {', '.join(usable)}." if usable else "Sweep rho, say, and name it here."
     if name == "N":
@@ -123,7 +123,7 @@ def _carried_axis(value: Any, varied: list[str]) -> str:
 
 
 def _grid(
-    entries: Entries, values: dict[str, Value], replicates: int | None, hysteresis: str | None
+    entries: Entries, model: Model, values: Values, replicates: int | None, hysteresis: str | None
 ) -> Grid:
     fixed = {name: value for name, value in values.items() if isinstance(value, int | float)}
     swept = {name: value for name, value in values.items() if isinstance(value, tuple | Range)}
@@ -134,15 +134,16 @@ def _grid(
         _check_size({name: len(axis) for name, axis in (swept | extra).items()})
     axes = {}
     for name, value in swept.items():
-        with prefixed(entries.where(name)):
-            axes[name] = axis_values(name, value)
+        with prefixed(entries.where(entries.keys.parameter(name))):
+            axes[name] = axis_values(model.parameters[name], value)
         if len(axes[name]) < len(value):
             entries.notes.append(
                 f"{name} has {len(axes[name])} values, not {len(value)}: they are whole numbers."
             )
     axes |= {name: np.array(labels) for name, labels in extra.items()}
     scales = {name: axis_scale(swept[name]) if name in swept else "linear" for name in axes}
-    return Grid(axes, fixed, scales)
+    ranges = tuple(name for name, value in swept.items() if isinstance(value, Range))
+    return Grid(model.parameters, axes, fixed, scales, ranges)
 
 
 def _check_size(lengths: dict[str, int]) -> None:
@@ -151,7 +152,7 @@ def _check_size(lengths: dict[str, int]) -> None:
         factors = " × ".join(f"{length:,} {name}" for name, length in lengths.items())
         raise InputError(
             f"the grid has {size:,} points ({factors}), past the limit of {MAX_POINTS:,}. "
-            "Use fewer values, or split the sweep."
+            "Use fewer values, or run the sweep in parts."
         )
 
 

@@ -1,39 +1,72 @@
-"""What a checked config is."""
+"""What a checked config is, and the text of it that lets a result file repeat its sweep."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from quorumsync.config.grid import Grid
-from quorumsync.core.arrays import Floats
+import numpy as np
+import tomli_w
+
+from quorumsync.config.keys import Keys
+from quorumsync.core.grid import Grid
+from quorumsync.core.model import Model
 from quorumsync.core.settings import Settings
-from quorumsync.models.stuart_landau.population import Population
-
-MODEL = "stuart-landau"
+from quorumsync.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Config:
-    """Everything that decides a sweep's result. Compare two with `stored.differences`."""
+    """Everything that decides a sweep's result."""
 
     source: str  # the file's name, for messages; "config" if there was no file
+    model: Model
+    keys: Keys = field(repr=False)
     grid: Grid
-    population: Population
     settings: Settings
-    replicates: int | None = None
-    hysteresis: str | None = None
-    refine: int = 0
-    measured: Floats | None = field(default=None, repr=False)  # angular frequencies, as read
-    notes: tuple[str, ...] = ()  # remarks on the input, for the command to print
-    inputs: tuple[Path, ...] = ()  # the tables that were read, which no output may replace
-    resolved: dict[str, Any] = field(default_factory=dict, repr=False)  # each key, as plain data
+    replicates: int | None
+    hysteresis: str | None
+    refine: int
+    notes: tuple[str, ...]  # remarks on the input, for the command to print
+    inputs: tuple[Path, ...]  # the tables that were read, which no output may replace
+    resolved: dict[str, Any] = field(repr=False)  # each dotted key, as plain data
+
+    @property
+    def chain(self) -> int:
+        """How many consecutive points carry their state along."""
+        return 2 * len(self.grid.axes[self.hysteresis]) if self.hysteresis else 1
+
+    @property
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """`resolved` by section: the defaults are filled in, and the samples are not."""
+        tables: dict[str, dict[str, Any]] = {section: {} for section in self.keys.sections}
+        for key, value in self.resolved.items():
+            section, _, name = key.partition(".")
+            tables[section][name] = value
+        return {section: table for section, table in tables.items() if table}
+
+    def to_toml(self) -> str:
+        try:
+            # A file name that is not UTF-8 reaches Python with surrogates, which TOML cannot hold.
+            return tomli_w.dumps(self.tables).encode(errors="replace").decode()
+        except TypeError:
+            raise InputError(
+                "dist: a distribution that scipy.stats does not name cannot be stored in a file. "
+                "Give its quantiles as an array: dist.ppf((np.arange(N) + 0.5) / N)."
+            ) from None
+
+    def differences(self, other: "Config") -> list[str]:
+        """The dotted keys in which two configs differ in meaning; spelling does not count."""
+        ours, theirs = self._meaning(), other._meaning()
+        return [k for k in ours | theirs if not np.array_equal(ours.get(k, ()), theirs.get(k, ()))]
+
+    def _meaning(self) -> dict[str, Any]:
+        values = {f"parameters.{k}": v for k, v in (self.grid.fixed | self.grid.swept).items()}
+        return self.resolved | values | dict(self.model.identity)
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
+class Request(NamedTuple):
     """What `boundary`, `explain` or `trace` was asked about."""
 
     config: Config
     assumed: dict[str, Any]  # the command's defaults that were needed
     finite_N: bool  # whether N was given directly, not by a config
-    ranges: set[str]  # the parameters that were given as ranges

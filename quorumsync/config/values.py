@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from quorumsync.config.limits import MAX_AXIS_VALUES
 from quorumsync.config.scalars import choice, number, rounded, shown, whole, with_point
 from quorumsync.core.names import folded, suggestion
+from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
 
 _RANGE_KEYS = ("start", "stop", "num", "step", "scale")
 _SCALES = ("linear", "log")
@@ -50,15 +50,15 @@ Value = float | tuple[float, ...] | Range
 """A number is fixed; a tuple (ascending) or a `Range` is an axis."""
 
 
-def parse_value(name: str, value: Any, notes: list[str]) -> Value:
+def parse_value(name: str, parameter: Parameter, value: Any, notes: list[str]) -> Value:
     """Check what was given for parameter `name`. Remarks for the user are added to `notes`."""
     if isinstance(value, str):
         value = _from_text(name, value, notes)
     if isinstance(value, Mapping):
-        return _range(name, value, notes)
+        return _range(name, parameter, value, notes)
     if is_list(value):
-        return _list(name, value)
-    return _single(name, value)
+        return _list(parameter, value)
+    return _single(parameter, value)
 
 
 def is_list(value: Any) -> bool:
@@ -68,10 +68,10 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Sequence) or getattr(value, "ndim", 0) > 0
 
 
-def axis_values(name: str, value: tuple[float, ...] | Range) -> NDArray[Any]:
+def axis_values(parameter: Parameter, value: tuple[float, ...] | Range) -> NDArray[Any]:
     """The ascending coordinates of an axis."""
     values = np.array(value.spaced() if isinstance(value, Range) else value, dtype=float)
-    if PARAMETERS[name].integer:
+    if parameter.integer:
         values = np.floor(values + 0.5).astype(np.int64)
         return values[np.diff(values, prepend=0) > 0]
     if np.any(values[1:] <= values[:-1]):
@@ -127,27 +127,24 @@ def _from_text(name: str, text: str, notes: list[str]) -> Any:
     return text.removesuffix(",").split(",")
 
 
-def _single(name: str, value: Any) -> float:
-    parameter = PARAMETERS[name]
-    result = number(value)
+def _single(parameter: Parameter, value: Any) -> float:
+    result, meaning = number(value), parameter.meaning or "value"
     if parameter.integer:
         if result == math.inf:
-            raise InputError(
-                f"inf cannot be simulated. For the theory of {name} = ∞, leave it out."
-            )
+            raise InputError("inf cannot be simulated. For the theory of N = ∞, leave it out.")
         return whole(value, int(parameter.minimum), int(parameter.maximum))
     if not parameter.minimum <= result <= parameter.maximum:
         allowed = f"{parameter.minimum:g} or more"
         if parameter.maximum < math.inf:
             allowed = f"a value from {parameter.minimum:g} to {parameter.maximum:g}"
         problem = "negative" if result < 0 else "too large"
-        raise InputError(f"the {parameter.meaning} {result:.12g} is {problem}. Use {allowed}.")
+        raise InputError(f"the {meaning} {result:.12g} is {problem}. Use {allowed}.")
     if math.isinf(result) and not parameter.infinite:
-        raise InputError(f"the {parameter.meaning} cannot be {result}. Use a finite value.")
+        raise InputError(f"the {meaning} cannot be {result}. Use a finite value.")
     return rounded(result)
 
 
-def _list(name: str, items: Any) -> tuple[float, ...]:
+def _list(parameter: Parameter, items: Any) -> tuple[float, ...]:
     count = len(items[: MAX_AXIS_VALUES + 1]) if isinstance(items, range) else len(items)
     if count > MAX_AXIS_VALUES:
         raise InputError(f"the list is past the limit of {MAX_AXIS_VALUES:,} values. Use fewer.")
@@ -157,16 +154,16 @@ def _list(name: str, items: Any) -> tuple[float, ...]:
         items = np.asarray(items)
         # float32's 0.1 is meant as 0.1, not as 0.100000001490.
         items = (items.astype(str) if items.dtype == np.float32 else items).tolist()
-    values = sorted(_single(name, item) for item in items)
+    values = sorted(_single(parameter, item) for item in items)
     for value, following in pairwise(values):
         if value == following:
             raise InputError(f"{value:.12g} is in the list twice. Remove one.")
     return tuple(values)
 
 
-def _range(name: str, table: Mapping[Any, Any], notes: list[str]) -> Range:
+def _range(name: str, parameter: Parameter, table: Mapping[Any, Any], notes: list[str]) -> Range:
     given = _range_keys(table)
-    start, stop = (_end(name, given, key) for key in ("start", "stop"))
+    start, stop = (_end(parameter, given, key) for key in ("start", "stop"))
     scale = choice(given.get("scale", "linear"), _SCALES, {"lin": "linear", "logarithmic": "log"})
     if scale == "log" and min(start, stop) <= 0:
         end, value = ("start", start) if start <= 0 else ("stop", stop)
@@ -182,7 +179,7 @@ def _range(name: str, table: Mapping[Any, Any], notes: list[str]) -> Range:
         num, last = _steps(start, stop, given["step"])
         if last != stop:
             notes.append(f"{name} ends at {last:.12g}: whole steps do not reach {stop:.12g}.")
-        stop = _single(name, last)
+        stop = _single(parameter, last)
     return Range(min(start, stop), max(start, stop), num, scale)
 
 
@@ -200,8 +197,8 @@ def _range_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
     return given
 
 
-def _end(name: str, given: Mapping[str, Any], key: str) -> float:
-    value = _single(name, given[key])
+def _end(parameter: Parameter, given: Mapping[str, Any], key: str) -> float:
+    value = _single(parameter, given[key])
     if math.isinf(value):
         raise InputError(f"a range cannot {key} at inf. Use a list, such as [1, 10, 100, inf].")
     return value

@@ -11,3 +11,14 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Columns = dict[str, NDArray[Any]]
 """A table: named arrays of one length."""
+
+
+def selected(table: Columns, rows: Ints | Bools) -> Columns:
+    return {name: column[rows] for name, column in table.items()}
+
+
+def sampled(rows: Ints, most: int) -> Ints:
+    """At most so many of `rows`, drawn at random but always alike."""
+    if rows.size <= most:
+        return rows
+    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))

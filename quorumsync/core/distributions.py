@@ -31,7 +31,7 @@ class Peak:
 
 
 class Distribution(ABC):
-    """A shape at Γ = 1. The parameters `gamma` and `split` stretch and double it."""
+    """A shape at Γ = 1."""
 
     name: str
     # Where the density jumps at an end of its range, as (ω, +1 for up or −1 for down).
@@ -166,16 +166,3 @@ class Triangular(Distribution):
 DISTRIBUTIONS: dict[str, Distribution] = {
     shape.name: shape for shape in (Delta(), Lorentz(), Uniform(), Gauss(), Triangular())
 }
-
-
-def two_hump_quantile(shape: Distribution, p: Floats, gamma: float, split: float) -> Floats:
-    """Quantiles of two equal humps at ±`split`. A median in the gap between them is central."""
-    if gamma == 0 or isinstance(shape, Delta):
-        return split * np.sign(p - 0.5)
-    omega, step = gamma * shape.quantile(p), split
-    for _ in range(54):  # bisection: the answer is within `split` of one hump's quantile
-        below = shape.cdf((omega - split) / gamma) + shape.cdf((omega + split) / gamma)
-        miss = below / 2 - p
-        step /= 2
-        omega = omega - step * np.sign(miss) * (np.abs(miss) > 4e-16 * p)
-    return np.sort(omega)

@@ -1,6 +1,7 @@
 """The names that a grid point can get. The numbers are part of the file format."""
 
 from enum import IntEnum
+from typing import Any
 
 
 class Phase(IntEnum):
@@ -15,3 +16,14 @@ class Phase(IntEnum):
     @property
     def label(self) -> str:
         return self.name.lower()
+
+
+QUIET = (Phase.DEATH, Phase.INCOHERENCE)
+RHYTHMS = (Phase.SYNCHRONIZED, Phase.UNSTEADY)
+NAMED_PHASES = (*QUIET, *RHYTHMS)  # those of a point that was simulated to its end
+
+
+def agrees(simulated: Any, expected: Any) -> Any:
+    """For arrays of phases. Theory says `SYNCHRONIZED` for any rhythm."""
+    rhythmic = sum(simulated == phase for phase in RHYTHMS) > 0
+    return (simulated == expected) | (rhythmic & (expected == Phase.SYNCHRONIZED))

@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -9,17 +12,24 @@ class Quantity:
     meaning: str
     symbol: str = ""  # Matplotlib mathtext, without the dollar signs
     dtype: str = "float64"
-    missing: float = math.nan  # what a pending, failed or skipped cell holds
+    missing: float = math.nan  # what a pending, failed or skipped point holds
 
 
-QUANTITIES = {
-    "amplitude": Quantity("collective amplitude", r"\langle|\bar z|\rangle"),
-    "amplitude_std": Quantity("amplitude fluctuation", r"\mathrm{std}\,|\bar z|"),
-    "medium_amplitude": Quantity("medium amplitude", r"\langle|Z|\rangle"),
-    "cell_amplitude": Quantity("cell amplitude", r"\langle|z_j|^2\rangle^{1/2}"),
-    "frequency": Quantity("collective frequency", r"\omega_0 + b"),
+# Every model reports these: what it measured, and how the run went.
+MEASURED = {
+    "amplitude": Quantity("collective amplitude"),
+    "cell_amplitude": Quantity("cell amplitude"),
+    "frequency": Quantity("collective frequency"),
+}
+OF_THE_RUN = {
     "phase": Quantity("phase", dtype="int8", missing=0),
     "settled": Quantity("settled", dtype="int8", missing=0),
     "dt": Quantity("time step"),
     "duration": Quantity("time simulated"),
 }
+
+
+def period(frequency: Any) -> Any:
+    """2π over an angular frequency, or the reverse. A standstill has an infinite period."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return 2 * np.pi / np.asarray(frequency)

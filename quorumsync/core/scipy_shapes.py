@@ -81,7 +81,7 @@ class ScipyShape(Distribution):
             place = self.centre + self.width * self._panels.left[self._panels.spike][0]
             raise InputError(
                 f"dist: the density has a peak at {place:.6g} that is too sharp for the theory of "
-                "incoherence. Keep D above lambda0, or give a sample of it, such as dist.rvs(1000)."
+                "incoherence. Keep to death, or give a sample of it, such as dist.rvs(1000)."
             )
         block = 2**16 // self._panels.density.size + 1
         return in_blocks(self._integrate, s + JUST_RIGHT_OF_AXIS, block)

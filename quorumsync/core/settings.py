@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 
-INITIAL_STATES = ("random", "in-phase", "small")
-
 
 @dataclass(frozen=True)
 class Settings:
-    """None stands for "auto". The seed belongs to the `Population`."""
+    """None stands for "auto"."""
 
     transient: float | None = None
     measure: float | None = None
     dt: float | None = None
     early_stop: bool = True
     initial: str = "random"
+    seed: int = 0

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.config.grid import Grid
-from quorumsync.config.keys import known_key
 from quorumsync.config.scalars import choice, number
+from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Columns, Floats
+from quorumsync.core.grid import Grid
 from quorumsync.core.names import folded
+from quorumsync.core.phases import NAMED_PHASES
+from quorumsync.core.quantities import period
 from quorumsync.errors import InputError, prefixed, warn
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
-from quorumsync.pictures.drawing.cells import NAMED_PHASES, reciprocal
 from quorumsync.pictures.drawing.scene import Measurements, Scene
 from quorumsync.pictures.panels import axis_of
 from quorumsync.pictures.view import Data
@@ -25,7 +25,7 @@ from quorumsync.tables.cells import is_missing
 
 MEASURABLE = ("amplitude", "period", "frequency", "phase")
 
-_HEADER = re.compile(r"(.*?)([_ ]*(?:error|err|sd|sem))?\s*(?:[(\[].*)?", re.S)
+_HEADER = re.compile(r"(.*?)([-_ ]*(?:error|err|sd|sem))?\s*(?:[(\[].*)?", re.S | re.I)
 _PHASES = {phase.label: phase for phase in NAMED_PHASES}
 _PHASE_ALIASES = {
     "dead": "death",
@@ -35,18 +35,20 @@ _PHASE_ALIASES = {
 }
 
 
-def read_measurements(data: Data, scales: Mapping[str, Any], notes: list[str]) -> Measurements:
+def read_measurements(
+    config: Config, data: Data, scales: Mapping[str, Any], notes: list[str]
+) -> Measurements:
     """The columns that have a meaning, under their proper names and in the model's units."""
     if isinstance(data, str | os.PathLike):
         source, label = os.fspath(data), f"({Path(data).name})"
-        columns = _from_file(source, notes)
+        columns = _from_file(config, source, notes)
     elif hasattr(data, "items"):
         source, label = "data", ""
-        columns = _from_mapping(dict(data.items()), notes)
+        columns = _from_mapping(config, dict(data.items()), notes)
     else:
         raise InputError("data: give the path of a CSV file, or a dictionary of columns.")
     with prefixed(source):
-        _scale(columns, scales)
+        _scale(config, columns, scales)
         for name, values in columns.items():
             if name.endswith("_err") and name.removesuffix("_err") not in columns:
                 raise InputError(f"there is a column {name}, but none of {name[:-4]} itself.")
@@ -60,21 +62,23 @@ def read_measurements(data: Data, scales: Mapping[str, Any], notes: list[str]) -
     return Measurements(source, label, columns, given)
 
 
-def _meaning(header: str) -> str | None:
+def _meaning(config: Config, header: str) -> str | None:
     """`Period_SD (min)` means `period_err`."""
-    stem, error = _HEADER.fullmatch(folded(header)).groups()  # type: ignore[union-attr]
-    name = stem if stem in MEASURABLE else "rho" if stem == "density" else known_key(stem)
-    if name not in (*PARAMETERS, *MEASURABLE) or (error and name == "phase"):
+    stem, error = _HEADER.fullmatch(header.strip()).groups()  # type: ignore[union-attr]
+    name = config.keys.name(stem)
+    if name not in config.grid.parameters:
+        name = "rho" if folded(stem) == "density" else folded(stem)
+    if name not in (*config.grid.parameters, *MEASURABLE) or (error and name == "phase"):
         return None
     return f"{name}_err" if error else name
 
 
-def _named(headers: Iterable[Any], source: str, notes: list[str]) -> dict[str, Any]:
+def _named(config: Config, headers: Iterable[Any], source: str, notes: list[str]) -> dict[str, Any]:
     """For each meaning, the header that has it."""
     named: dict[str, Any] = {}
     ignored = []
     for header in headers:
-        name = _meaning(str(header))
+        name = _meaning(config, str(header))
         if name is None:
             ignored.append(str(header))
         elif named.setdefault(name, header) != header:
@@ -89,11 +93,11 @@ def _named(headers: Iterable[Any], source: str, notes: list[str]) -> dict[str, A
     return named
 
 
-def _from_file(path: str, notes: list[str]) -> Columns:
+def _from_file(config: Config, path: str, notes: list[str]) -> Columns:
     from quorumsync.tables.table import read_table
 
     table = read_table(path)
-    named = _named(table.names, path, notes)
+    named = _named(config, table.names, path, notes)
     notes += table.notes_on(*(header for name, header in named.items() if name != "phase"))
     columns = {name: table.numbers(header) for name, header in named.items() if name != "phase"}
     if "phase" in named:
@@ -102,9 +106,9 @@ def _from_file(path: str, notes: list[str]) -> Columns:
     return columns
 
 
-def _from_mapping(given: Mapping[Any, Any], notes: list[str]) -> Columns:
+def _from_mapping(config: Config, given: Mapping[Any, Any], notes: list[str]) -> Columns:
     columns = {}
-    for name, header in _named(given, "data", notes).items():
+    for name, header in _named(config, given, "data", notes).items():
         if name == "phase":
             columns[name] = _phase_codes(np.ravel(given[header]), "data: phase[{}]".format)
             continue
@@ -128,12 +132,12 @@ def _phase_codes(cells: Iterable[Any], place: Callable[[int], str]) -> Floats:
     return np.array(codes, dtype=float)
 
 
-def _scale(columns: Columns, scales: Mapping[str, Any]) -> None:
+def _scale(config: Config, columns: Columns, scales: Mapping[str, Any]) -> None:
     """A column's error bars are scaled with it."""
     scalable = [name for name in columns if name != "phase" and not name.endswith("_err")]
     for header, given in scales.items():
         with prefixed(f"scale of {header}"):
-            name, factor = _meaning(str(header)), number(given)
+            name, factor = _meaning(config, str(header)), number(given)
             if name not in scalable:
                 raise InputError(f"there is no such column. Choose from: {', '.join(scalable)}.")
             if not 0 < factor < np.inf:
@@ -145,7 +149,7 @@ def _scale(columns: Columns, scales: Mapping[str, Any]) -> None:
 def _derive(columns: Columns, wanted: str, known: str) -> None:
     """A period from an angular frequency, or the reverse, with the same relative error."""
     if wanted not in columns and known in columns:
-        columns[wanted] = reciprocal(columns[known])
+        columns[wanted] = period(columns[known])
         if f"{known}_err" in columns:
             columns[f"{wanted}_err"] = columns[f"{known}_err"] * columns[wanted] ** 2 / (2 * np.pi)
 

@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.api.curves import MAX_PANELS, default_axes, spread_indices
-from quorumsync.config.grid import Grid
-from quorumsync.config.keys import known_key
 from quorumsync.config.scalars import choice, number, whole
+from quorumsync.config.schema import Config
 from quorumsync.config.values import axis_scale
+from quorumsync.core.grid import Grid
 from quorumsync.core.names import folded
 from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError, prefixed
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
 from quorumsync.pictures.drawing.axis import Axis
 from quorumsync.pictures.drawing.cells import Cells, bistable
 from quorumsync.pictures.drawing.scene import Panel, Scene
 from quorumsync.records.sweep import Sweep
+from quorumsync.sweeps.curves import MAX_PANELS, default_axes, spread_indices
 from quorumsync.sweeps.interpolate import filled
 
 Picks = dict[str, list[int]]
@@ -29,10 +28,10 @@ Picks = dict[str, list[int]]
 def build_scene(
     result: Sweep, x: str | None, y: str | None, at: Mapping[str, Any], notes: list[str]
 ) -> Scene:
-    grid = result.config.grid
-    picks = pick(grid, at, notes)
-    x, y = choose_axes(grid, picks, x, y)
-    others = [name for name in grid.axes if name in PARAMETERS and name not in (x, y)]
+    config, grid = result.config, result.config.grid
+    picks = pick(config, at, notes)
+    x, y = choose_axes(grid, picks, x and config.keys.name(str(x)), y and config.keys.name(str(y)))
+    others = [name for name in grid.swept if name not in (x, y)]
     picks |= _thinned(grid, [name for name in others if name not in picks], picks, notes)
     held = {name: float(grid.axes[name][picks[name][0]]) for name in others}
     varied = [name for name in others if len(picks[name]) > 1]
@@ -47,8 +46,7 @@ def build_scene(
         x=axis_of(grid, x) if x else None,
         y=axis_of(grid, y) if y else None,
         panels=panels,
-        fixed={name: fixed[name] for name in PARAMETERS if name in fixed},
-        dist=result.config.population.distribution.name,
+        fixed={name: fixed[name] for name in grid.parameters if name in fixed},
         carried=result.config.hysteresis,
     )
 
@@ -59,14 +57,16 @@ def axis_of(grid: Grid, name: str) -> Axis:
     log = grid.scales[name] == "log"
     if values[0] == 0 and len(values) > 3 and np.ptp(np.diff(values[:4])) > 1e-6 * values[1]:
         log = axis_scale(tuple(values[1:])) == "log" and values[-2] >= 10 * values[1]
-    return Axis(name, values, bool(log))
+    return Axis(name, values, bool(log), grid.parameters[name])
 
 
-def pick(grid: Grid, at: Mapping[str, Any], notes: list[str]) -> Picks:
+def pick(config: Config, at: Mapping[str, Any], notes: list[str]) -> Picks:
     """The grid values nearest to those of `at`. A note says which they are."""
     picks: Picks = {}
+    grid = config.grid
     for word, given in at.items():
-        name = known_key(str(word)) or folded(str(word))
+        name = config.keys.name(str(word))
+        name = name if name in grid.parameters else folded(name)
         wanted = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
         with prefixed(f"at {word}"):
             if not wanted:
@@ -102,7 +102,7 @@ def choose_axes(
     free = {
         name: values
         for name, values in grid.axes.items()
-        if name in PARAMETERS and len(values) > 1 and name not in picks
+        if name in grid.parameters and len(values) > 1 and name not in picks
     }
     x, y = (_axis_name(grid, free, side, word) for side, word in (("x", x), ("y", y)))
     if x and x == y:
@@ -114,15 +114,12 @@ def choose_axes(
     return x, y or (up if up != x else across) if len(free) > 1 else None
 
 
-def _axis_name(grid: Grid, free: Mapping[str, Any], side: str, word: str | None) -> str | None:
-    if word is None:
-        return None
-    name = known_key(str(word))
-    if name in free:
+def _axis_name(grid: Grid, free: Mapping[str, Any], side: str, name: str | None) -> str | None:
+    if name is None or name in free:
         return name
     if name in grid.axes and len(grid.axes[name]) > 1:
         raise InputError(f"{side}: {name} is also held by `at`. Leave out one of the two.")
-    raise InputError(f"{side}: {word} is not a parameter that was swept. {_swept(grid)}")
+    raise InputError(f"{side}: {name} is not a parameter that was swept. {_swept(grid)}")
 
 
 def _swept(grid: Grid) -> str:
@@ -132,7 +129,7 @@ def _swept(grid: Grid) -> str:
 
 def _thinned(grid: Grid, names: list[str], picks: Picks, notes: list[str]) -> Picks:
     """Every value of `names` if the panels are few enough, and otherwise evenly spread ones."""
-    asked = int(np.prod([len(picks[name]) for name in picks if name in PARAMETERS]))
+    asked = int(np.prod([len(picks[name]) for name in picks if name in grid.parameters]))
     if asked > 3 * MAX_PANELS:
         raise InputError(f"at: that would be {asked} panels. Ask for {3 * MAX_PANELS} or fewer.")
     room = max(1, MAX_PANELS // asked // len(grid.axes.get("direction", "-")))

@@ -4,12 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.api.boundary_text import describe
-from quorumsync.config.schema import Request
 from quorumsync.core.phases import Phase
+from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
-from quorumsync.models.stuart_landau.theory.solving import NOT_IN_THEORY, Problem
-from quorumsync.pictures.drawing import words
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.lines import draw_lines
 from quorumsync.pictures.drawing.maps import draw_maps
@@ -17,7 +14,7 @@ from quorumsync.pictures.drawing.scene import Measurements, Scene
 from quorumsync.pictures.drawing.summary import Rows, draw_table, summary_rows
 from quorumsync.pictures.measurements import MEASURABLE, assign_to_panels, read_measurements
 from quorumsync.pictures.panels import build_scene
-from quorumsync.pictures.theory import add_theory, theory_caption
+from quorumsync.pictures.theory import Failures, add_theory, theory_caption
 from quorumsync.pictures.view import View
 from quorumsync.records.sweep import Sweep
 
@@ -29,25 +26,26 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     if scene.x is None:
         view.refuse_all_but("a single point", "at", "variable", "folds", "show_skipped")
     elif view.data is not None:
-        measured = read_measurements(view.data, view.data_scale or {}, notes)
-    scene.variables = view.variables or _default_variables(scene, measured)
+        measured = read_measurements(result.config, view.data, view.data_scale or {}, notes)
+    asked = view.variables(canvas.words.variables)
+    scene.variables = asked or _default_variables(scene, measured)
     scene.show_skipped = view.show_skipped
     if measured is not None:
         assign_to_panels(measured, scene, result.config.grid)
     if canvas.borrowed is not None:
-        _check_one_panel(scene, view)
+        _check_one_panel(scene, asked)
     folds = scene.carried is not None and scene.y is not None if view.folds is None else view.folds
-    failures = add_theory(scene, result, folds)
+    theory = result.config.model.theory(result.config)
+    failures = add_theory(scene, theory, result.config.grid, folds) if theory else Failures()
 
     rows = summary_rows(scene) if scene.x is None else []
     if scene.x is None:
         draw_table(canvas, rows)
     else:
         (draw_lines if scene.y is None else draw_maps)(canvas, scene)
-    if any(panel.theory for panel in scene.panels):
-        request = Request(result.config, assumed={}, finite_N=False, ranges=set())
-        canvas.caption(theory_caption(describe(request, Problem(result.config.population, "rho"))))
-    if _has_unpredicted_rhythm(scene):
+    if theory and any(panel.theory for panel in scene.panels):
+        canvas.caption(theory_caption(theory))
+    if theory and _has_unpredicted_rhythm(scene, theory):
         canvas.caption("Only fully locked rhythms have a branch.")
     if failures.reasons:
         canvas.caption(failures.caption)
@@ -58,10 +56,8 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     notes += [*remarks, *failures.notes]
     if folds and not any(panel.theory.has_folds for panel in scene.panels) and not failures.reasons:
         notes.append("Theory has no fold in this range.")
-    idle = NOT_IN_THEORY if theory_only else ()
-    canvas.finish(
-        words.describe(scene.dist, {k: v for k, v in scene.fixed.items() if k not in idle})
-    )
+    idle = theory.idle if theory and theory_only else ()
+    canvas.finish({name: value for name, value in scene.fixed.items() if name not in idle})
     return rows
 
 
@@ -76,8 +72,8 @@ def _default_variables(scene: Scene, measured: Measurements | None) -> tuple[str
     return ("amplitude", "phase") if scene.replicates > 1 else ("amplitude",)
 
 
-def _check_one_panel(scene: Scene, view: View) -> None:
-    if len(view.variables) > 1:
+def _check_one_panel(scene: Scene, variables: tuple[str, ...]) -> None:
+    if len(variables) > 1:
         raise InputError("ax: one Axes holds one variable. Call plot once for each.")
     if len(scene.panels) > 1:
         name, value = next(iter(scene.panels[0].where.items()))
@@ -87,14 +83,14 @@ def _check_one_panel(scene: Scene, view: View) -> None:
         )
 
 
-def _has_unpredicted_rhythm(scene: Scene) -> bool:
+def _has_unpredicted_rhythm(scene: Scene, theory: Theory) -> bool:
     """Whether a line plot has a rhythm of cells that can drift, with no branch under it."""
     if scene.x is None or scene.y is not None or set(scene.variables) <= {"phase", "mechanism"}:
         return False
     x = scene.x
     for panel in scene.panels:
         values: dict[str, Any] = {**scene.fixed, **panel.where, x.name: x.values}
-        bare = np.broadcast_to(values["D"] < values["lambda0"], x.values.shape)
+        bare = np.broadcast_to(theory.may_drift(values), x.values.shape)
         for branch in panel.theory.branches:
             if "frequency" in branch:
                 along = branch[x.name]
@@ -113,7 +109,7 @@ def _remarks(result: Sweep, scene: Scene) -> list[str]:
     if skipped:
         remarks.append(f"{skipped:.0%} of the points are interpolated, not simulated.")
     if scene.replicates > 1:
-        shared = config.population.sampling == "quantile" and scene.dist != "delta"
-        ending = ", which share one set of quantile frequencies" * shared
+        shared = config.model.shared_cells
+        ending = f", which share one set of quantile {shared[0]}" if shared else ""
         remarks.append(f"{scene.replicates} replicates{ending}.")
     return remarks

@@ -1,12 +1,11 @@
 """The options of `plot` that say what to draw. How it looks is up to `plotting.look`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from quorumsync.config.scalars import choice
 from quorumsync.errors import InputError, prefixed
-from quorumsync.pictures.drawing.words import VARIABLES
 from quorumsync.storage.files import PathLike
 
 Data = PathLike | Mapping[str, Any]
@@ -31,13 +30,12 @@ class View:
         if self.data_scale and self.data is None:
             raise InputError("A scale factor was given, but no data to scale. Add --data.")
 
-    @property
-    def variables(self) -> tuple[str, ...]:
+    def variables(self, known: Iterable[str]) -> tuple[str, ...]:
         """The variables that were asked for, each once."""
         given = self.variable or ()
         names = given if isinstance(given, list | tuple) else [given]
         with prefixed("variable"):
-            return tuple(dict.fromkeys(choice(name, VARIABLES) for name in names))
+            return tuple(dict.fromkeys(choice(name, known) for name in names))
 
     def refuse_all_but(self, what: str, *allowed: str) -> None:
         """Refuse an option that would otherwise be ignored."""

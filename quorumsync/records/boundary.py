@@ -1,5 +1,6 @@
 """The boundaries of the quiet states, point by point."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
+from quorumsync.core.quantities import period
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,6 +19,14 @@ class Boundary:
     solve_for: str
     columns: Columns  # as in the CSV
     description: str  # which theory this is
+
+    @property
+    def finite(self) -> bool:
+        """Whether it is for N cells, and not for infinitely many or a measured sample."""
+        return re.match(r"Theory for N = \d", self.description) is not None
+
+    def table(self) -> Columns:
+        return self.columns | {"period": period(self.columns["frequency"])}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self.columns:

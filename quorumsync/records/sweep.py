@@ -7,21 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quorumsync.config.schema import Config
-from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.arrays import Columns, Ints
 from quorumsync.core.phases import Phase
-from quorumsync.core.quantities import QUANTITIES
+from quorumsync.core.quantities import period
 from quorumsync.version import __version__
 
 Variables = dict[str, NDArray[Any]]
-"""An array for each of `QUANTITIES`, all of one shape."""
+"""An array for each quantity of the model, all of one shape."""
 
-BYTES_PER_POINT = sum(np.dtype(q.dtype).itemsize for q in QUANTITIES.values())
-
-
-def period(frequency: Floats) -> Floats:
-    """2π over an angular frequency. A standstill has an infinite period."""
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray(2 * np.pi / frequency)
+LABELS = np.array([phase.label for phase in Phase])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,10 +46,28 @@ class Sweep:
     def finished(self) -> bool:
         return self.done == self.config.grid.size
 
+    def at(self, flat: Ints) -> Columns:
+        """The parameters, the results and the `flat` index of these points."""
+        measured = {name: values.ravel()[flat] for name, values in self.data.items()}
+        return self.config.grid.points(flat) | measured | {"flat": flat}
+
+    def table(self) -> Columns:
+        """A row for each point. Fixed parameters have columns, so that tables can be stacked."""
+        grid = self.config.grid
+        places = np.meshgrid(*grid.axes.values(), indexing="ij", copy=False)
+        columns = {name: place.ravel() for name, place in zip(grid.axes, places, strict=True)}
+        columns |= {name: np.broadcast_to(value, grid.size) for name, value in grid.fixed.items()}
+        columns = {name: columns[name] for name in (*grid.parameters, *grid.axes)}
+        for name, values in self.data.items():
+            columns[name] = values.ravel()
+            if name == "frequency":
+                columns["period"] = self["period"].ravel()
+        return columns | {"phase": LABELS[columns["phase"]]}
+
     def __getitem__(self, name: str) -> NDArray[Any]:
         grid = self.config.grid
         if name == "period":
-            return period(self.data["frequency"])
+            return np.asarray(period(self.data["frequency"]))
         known: dict[str, Any] = {**self.data, **grid.axes, **grid.fixed}
         if name not in known:
             raise KeyError(f"{name!r} is not one of {', '.join(['period', *known])}")
@@ -69,6 +81,11 @@ class Sweep:
         return f"<Sweep {axes}{self.done} of {self.config.grid.size} points done>"
 
 
-def pending(shape: tuple[int, ...]) -> Variables:
+def pending(config: Config) -> Variables:
     """The variables of a grid of which nothing has been simulated."""
-    return {name: np.full(shape, q.missing, q.dtype) for name, q in QUANTITIES.items()}
+    shape = config.grid.shape
+    return {name: np.full(shape, q.missing, q.dtype) for name, q in config.model.quantities.items()}
+
+
+def bytes_per_point(config: Config) -> int:
+    return sum(np.dtype(q.dtype).itemsize for q in config.model.quantities.values())

@@ -1,14 +1,15 @@
 """What every result file holds, whatever its content: versions, config and measured values."""
 
 import os
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 
-from quorumsync.config.schema import MODEL, Config
-from quorumsync.config.stored import from_toml, to_toml
+from quorumsync.config.load import load_stored
+from quorumsync.config.schema import Config
 from quorumsync.errors import InputError
+from quorumsync.models import model_for
 from quorumsync.storage import hdf
 from quorumsync.storage.files import PathLike
 from quorumsync.version import __version__
@@ -16,8 +17,7 @@ from quorumsync.version import __version__
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     content: str
     version: str
     config: Config
@@ -26,23 +26,25 @@ class Header:
 def write_header(file: h5py.File, content: str, config: Config) -> None:
     file.attrs["format_version"] = FORMAT_VERSION
     file.attrs["content"] = content
-    file.attrs["model"] = MODEL
+    file.attrs["model"] = config.model.name
     file.attrs["quorumsync_version"] = __version__
-    file.attrs["config"] = to_toml(config)
-    if config.measured is not None:
-        group = file.create_group("frequencies", track_order=True)
-        hdf.add_table(group, "sample", {"angular_frequency": config.measured})
+    file.attrs["config"] = config.to_toml()
+    if config.model.samples:
+        group = file.create_group(config.model.samples_group, track_order=True)
+        hdf.add_table(group, "sample", config.model.samples)
 
 
 def read_header(file: h5py.File, path: PathLike) -> Header:
     _check_format(file, path)
-    measured = None
-    if hdf.has(file, "frequencies"):
-        group = hdf.subgroup(file, "frequencies")
-        measured = hdf.read_array(group, "angular_frequency", "f", (None,)).astype(float)
-        if not (measured.size and np.isfinite(measured).all()):
-            raise hdf.Malformed("its measured frequencies are not finite numbers")
-    config = from_toml(hdf.text_attribute(file, "config"), measured, os.fspath(path))
+    samples = {}
+    place = model_for({"name": hdf.text_attribute(file, "model")}).samples_group
+    if hdf.has(file, place):
+        group = hdf.subgroup(file, place)
+        for name in set(group) - {"sample"}:
+            samples[name] = hdf.read_array(group, name, "f", (None,)).astype(float)
+            if not (samples[name].size and np.isfinite(samples[name]).all()):
+                raise hdf.Malformed(f"its measured {place} are not finite numbers")
+    config = load_stored(hdf.text_attribute(file, "config"), samples, os.fspath(path))
     version = hdf.text_attribute(file, "quorumsync_version")
     return Header(hdf.text_attribute(file, "content"), version, config)
 

@@ -16,21 +16,16 @@ from numpy.typing import NDArray
 
 from quorumsync.core.arrays import Columns, Ints
 from quorumsync.core.phases import Phase
-from quorumsync.core.quantities import QUANTITIES
 from quorumsync.errors import InputError
 from quorumsync.records.sweep import Variables
 from quorumsync.storage.files import PathLike
 
 Batch = tuple[Ints, Columns]
-"""Flat indices into the grid, and a column for each of `QUANTITIES`."""
+"""Flat indices into the grid, and a column for each variable."""
 
 _MAGIC = b"quorumsync-journal"
 _VERSION = b"1"
 _TYPES = {b"i8": "<i8", b"f8": "<f8", b"i1": "i1"}
-_ROW = np.dtype(
-    [("index", "<i8")]
-    + [(name, np.dtype(q.dtype).newbyteorder("<")) for name, q in QUANTITIES.items()]
-)
 _RECORD = struct.Struct("<II")  # the number of rows, and their CRC-32
 _MAX_LINE = 4096
 
@@ -47,13 +42,14 @@ def journal_file(output: PathLike, journal_id: str) -> Path:
 class Journal:
     """Adds to a journal after its first `length` bytes. Length 0 starts a new one."""
 
-    def __init__(self, path: Path, length: int = 0) -> None:
+    def __init__(self, path: Path, data: Variables, length: int = 0) -> None:
+        self._row = _row_type(data)
         self._file = open(path, "r+b" if length else "xb", buffering=0)  # noqa: SIM115
         self._length = length
         try:
             self._file.truncate(length)
             if not length:
-                columns = (f"{name}:{_ROW[name].str[1:]}".encode() for name in _ROW.names or ())
+                columns = (f"{field[0]}:{field[1][1:]}".encode() for field in self._row.descr)
                 self._write(b" ".join([_MAGIC, _VERSION, *columns]) + b"\n")
         except BaseException:
             self.close()
@@ -61,7 +57,7 @@ class Journal:
 
     def append(self, batches: Sequence[Batch]) -> None:
         """Return once the batches are on the disk. They share the cost of one fsync."""
-        self._write(b"".join(_record(*batch) for batch in batches if len(batch[0])))
+        self._write(b"".join(_record(self._row, *batch) for batch in batches if len(batch[0])))
 
     def close(self) -> None:
         self._file.close()
@@ -75,11 +71,14 @@ class Journal:
         os.fsync(self._file.fileno())
 
 
-def _record(indices: Ints, columns: Columns) -> bytes:
-    rows = np.empty(len(indices), _ROW)
-    rows["index"] = indices
-    for name in QUANTITIES:
-        rows[name] = columns[name]
+def _row_type(data: Variables) -> np.dtype[Any]:
+    return np.dtype([("index", "<i8")] + [(k, v.dtype.newbyteorder("<")) for k, v in data.items()])
+
+
+def _record(row: np.dtype[Any], indices: Ints, columns: Columns) -> bytes:
+    rows = np.empty(len(indices), row)
+    for name in row.names or ():
+        rows[name] = indices if name == "index" else columns[name]
     payload = rows.tobytes()
     return _RECORD.pack(len(rows), zlib.crc32(payload)) + payload
 
@@ -89,17 +88,17 @@ def replay(path: Path, data: Variables) -> int:
     if path.is_symlink() or (path.exists() and not path.is_file()):
         raise InputError(f"{path} is not a plain file, and links are not followed.")
     with open(path, "rb") as file:
-        row = _read_row_type(file, path)
+        row = _read_row_type(file, path, _row_type(data))
         length = file.tell()
         for rows in _records(file, row):
             _check_rows(rows, data["phase"].size, path)
-            for name in QUANTITIES:
+            for name in data:
                 data[name].reshape(-1)[rows["index"]] = rows[name]
             length = file.tell()
     return length
 
 
-def _read_row_type(file: BinaryIO, path: Path) -> np.dtype[Any]:
+def _read_row_type(file: BinaryIO, path: Path, ours: np.dtype[Any]) -> np.dtype[Any]:
     words = file.readline(_MAX_LINE).split()
     if words[:1] != [_MAGIC] or len(words) < 2:
         raise InputError(f"{path} is not a quorumsync journal.")
@@ -108,7 +107,7 @@ def _read_row_type(file: BinaryIO, path: Path) -> np.dtype[Any]:
     try:
         columns = (word.split(b":") for word in words[2:])
         row = np.dtype([(name.decode(), _TYPES[code]) for name, code in columns])
-        if all(row[name] == _ROW[name] for name in _ROW.names or ()):
+        if all(row[name] == ours[name] for name in ours.names or ()):
             return row
     except (KeyError, ValueError):
         pass

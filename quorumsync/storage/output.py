@@ -8,18 +8,16 @@ import os
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.config.stored import differences
 from quorumsync.core.arrays import Ints
 from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError, QuorumsyncError
-from quorumsync.records.sweep import BYTES_PER_POINT, Sweep, Variables
+from quorumsync.records.sweep import Sweep, Variables, bytes_per_point
 from quorumsync.storage import files, hdf, sweep_file
 from quorumsync.storage.header import read_header
 from quorumsync.storage.journal import Batch, Journal, journal_file, journal_folder, replay
@@ -30,8 +28,7 @@ _WAYS_OUT = "Choose another output, or replace it with --overwrite."
 _ROWS_PER_RECORD = 2**16
 
 
-@dataclass(frozen=True)
-class Earlier:
+class Earlier(NamedTuple):
     """The same sweep, found at the output."""
 
     journal_id: str | None
@@ -67,7 +64,7 @@ def _same_sweep(path: files.PathLike, config: Config) -> Earlier:
         earlier = Earlier(sweep_file.journal_id(file))
     if header.content != "sweep":
         raise InputError(f"{path} holds a {header.content}, not a sweep.")
-    if keys := differences(header.config, config):
+    if keys := header.config.differences(config):
         raise InputError(f"{path} holds a sweep whose config differs in {', '.join(keys)}.")
     if not earlier.finished and header.version != __version__:
         raise InputError(
@@ -141,7 +138,7 @@ class Output:
                 return
             raise InputError(f"{error} {_WAYS_OUT}") from None
         with files.writing(self.path):
-            self._journal = Journal(path, length)
+            self._journal = Journal(path, data, length)
 
     def begin(self, data: Variables, reused: Ints) -> None:
         """Make the output this sweep's, with the `reused` points of `data` in its journal."""
@@ -150,7 +147,7 @@ class Output:
             journal_id = None
             if self._journal is None:
                 journal_id = os.urandom(8).hex()
-                self._journal = Journal(journal_file(self.path, journal_id))
+                self._journal = Journal(journal_file(self.path, journal_id), data)
                 files.sync_folder(self._folder)
             for start in range(0, len(reused), _ROWS_PER_RECORD):
                 rows = reused[start : start + _ROWS_PER_RECORD]
@@ -186,9 +183,9 @@ class Output:
     def _check_space(self, data: Variables) -> None:
         """At the end the journal and the whole file lie side by side."""
         to_come = int(np.count_nonzero(data["phase"] == Phase.PENDING))
-        needed = BYTES_PER_POINT * data["phase"].size
+        needed = bytes_per_point(self._config) * data["phase"].size
         if not self._config.refine:
-            needed += (BYTES_PER_POINT + 8) * to_come
+            needed += (bytes_per_point(self._config) + 8) * to_come
         usage = shutil.disk_usage(self._folder)
         if usage.total and usage.free < needed:  # some network disks report no sizes
             raise QuorumsyncError(

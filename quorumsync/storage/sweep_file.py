@@ -6,17 +6,17 @@ from typing import Any
 import h5py
 import numpy as np
 
-from quorumsync.config.grid import Grid
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
+from quorumsync.core.grid import Grid
+from quorumsync.core.parameters import Parameter
 from quorumsync.core.phases import Phase
-from quorumsync.core.quantities import QUANTITIES
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
-from quorumsync.records.sweep import BYTES_PER_POINT, Sweep, Variables
+from quorumsync.core.quantities import MEASURED, OF_THE_RUN
+from quorumsync.records.sweep import Sweep, bytes_per_point, pending
 from quorumsync.storage import hdf
 from quorumsync.storage.header import Header, write_header
 
-_CURVE_COLUMNS = ("curve", "kind", "b", "unstable_side", *(f"boundary_{p}" for p in PARAMETERS))
+_CURVE_COLUMNS = ("curve", "kind", "b", "frequency", "unstable_side")
 
 
 def finished_bytes(result: Sweep) -> memoryview:
@@ -24,9 +24,8 @@ def finished_bytes(result: Sweep) -> memoryview:
     buffer = io.BytesIO()
     with hdf.create(buffer) as file:
         _write_grid(file, result.config)
-        for name in QUANTITIES:
-            attrs = _attributes(name, result.config.grid)
-            hdf.add_variable(file, name, result.data[name], result.dims, **attrs)
+        for name, values in result.data.items():
+            hdf.add_variable(file, name, values, result.dims, **_attributes(name, result.config))
         if result.boundaries is not None:
             group = file.create_group("boundaries", track_order=True)
             hdf.add_table(group, "vertex", result.boundaries)
@@ -40,33 +39,29 @@ def unfinished_bytes(config: Config, journal_id: str) -> memoryview:
     with hdf.create(buffer) as file:
         _write_grid(file, config)
         file.attrs["journal"] = journal_id
-        for name, quantity in QUANTITIES.items():
+        for name, quantity in config.model.quantities.items():
             dataset = file.create_dataset(
                 name, grid.shape, quantity.dtype, fillvalue=quantity.missing, track_order=True
             )
-            hdf.describe(dataset, tuple(grid.axes), _attributes(name, grid))
+            hdf.describe(dataset, tuple(grid.axes), _attributes(name, config))
     return buffer.getbuffer()
 
 
 def _write_grid(file: h5py.File, config: Config) -> None:
     write_header(file, "sweep", config)
-    for name, values in config.grid.axes.items():
-        meaning = PARAMETERS[name].meaning if name in PARAMETERS else name
-        hdf.add_dimension(file, name, _typed(name, values), long_name=meaning)
-    for name, value in config.grid.fixed.items():
-        hdf.add_variable(file, name, _typed(name, value), (), long_name=PARAMETERS[name].meaning)
+    file.attrs["variables"] = " ".join(config.model.quantities)
+    grid = config.grid
+    for name, values in (grid.axes | grid.fixed).items():
+        meaning = grid.parameters.get(name, Parameter()).meaning or name
+        dataset = hdf.add_variable(file, name, values, (), long_name=meaning)
+        if name in grid.axes:
+            dataset.make_scale(name)
 
 
-def _typed(name: str, values: Any) -> Any:
-    if name not in PARAMETERS:
-        return values
-    return np.asarray(values, np.int64 if PARAMETERS[name].integer else np.float64)
-
-
-def _attributes(name: str, grid: Grid) -> dict[str, Any]:
-    attrs: dict[str, Any] = {"long_name": QUANTITIES[name].meaning}
-    if grid.fixed:
-        attrs["coordinates"] = " ".join(grid.fixed)
+def _attributes(name: str, config: Config) -> dict[str, Any]:
+    attrs: dict[str, Any] = {"long_name": config.model.quantities[name].meaning}
+    if config.grid.fixed:
+        attrs["coordinates"] = " ".join(config.grid.fixed)
     if name == "phase":
         attrs["flag_values"] = np.array(list(Phase), np.int8)
         attrs["flag_meanings"] = " ".join(phase.label for phase in Phase)
@@ -88,14 +83,14 @@ def read_sweep(file: h5py.File, header: Header) -> Sweep:
     grid = header.config.grid
     _check_axes(file, grid)
     if journal_id(file) is None:
-        hdf.check_backed(file, BYTES_PER_POINT * grid.size)
-    data: Variables = {}
-    for name, quantity in QUANTITIES.items():
-        kind = np.dtype(quantity.dtype).kind
-        values = hdf.read_array(file, name, kind, grid.shape, tuple(grid.axes))
+        hdf.check_backed(file, bytes_per_point(header.config) * grid.size)
+    held = hdf.text_attribute(file, "variables") if "variables" in file.attrs else " ".join(file)
+    data = pending(header.config)  # a variable that came after the file was written stays missing
+    for name in (name for name in data if name in (*MEASURED, *OF_THE_RUN, *held.split())):
+        values = hdf.read_array(file, name, data[name].dtype.kind, grid.shape, tuple(grid.axes))
         if name == "phase" and not min(Phase) <= values.min() <= values.max() <= max(Phase):
             raise hdf.Malformed("phase holds a number that names no phase")
-        data[name] = values.astype(quantity.dtype, copy=False)
+        data[name][...] = values
     return Sweep(header.config, data, _read_boundaries(file), header.version)
 
 
@@ -113,4 +108,5 @@ def _read_boundaries(file: h5py.File) -> Columns | None:
     if not hdf.has(file, "boundaries"):
         return None
     group = hdf.subgroup(file, "boundaries")
-    return hdf.read_table(group, "vertex", [name for name in group if name in _CURVE_COLUMNS])
+    names = [name for name in group if name in _CURVE_COLUMNS or name.startswith("boundary_")]
+    return hdf.read_table(group, "vertex", names)

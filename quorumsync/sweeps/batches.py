@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from quorumsync.config.grid import Grid
 from quorumsync.core.arrays import Ints
-from quorumsync.sweeps.job import Job
+from quorumsync.core.grid import Grid
+from quorumsync.core.model import Simulator
 
 _POINTS_AT_ONCE = 2**14  # keeps the columns of a large grid out of memory
 _SMALLEST_SHARE = 1 / 16  # of a full batch; below that, calls cost more than balance gains
@@ -14,16 +14,18 @@ _ROUNDS_OF_LANES = 4
 class Batches:
     """Hands out the chains in order. Batches shrink towards the end, so workers finish together."""
 
-    def __init__(self, rows: Ints, grid: Grid, job: Job) -> None:
+    def __init__(self, rows: Ints, grid: Grid, simulator: Simulator) -> None:
         self._rows = rows
-        self._job = job
+        self._simulator = simulator
         self._next = 0
         costs, sizes = np.zeros(len(rows) + 1), np.empty(len(rows), np.int32)
         step = max(_POINTS_AT_ONCE // rows.shape[1], 1)
         for start in range(0, len(rows), step):
             block = rows[start : start + step]
             points = grid.points(block.reshape(-1))
-            costs[start + 1 : start + step + 1] = job.cost(points).reshape(block.shape).sum(axis=1)
+            costs[start + 1 : start + step + 1] = (
+                simulator.cost(points).reshape(block.shape).sum(axis=1)
+            )
             sizes[start : start + step] = points["N"][:: rows.shape[1]]
         self._cost_before = np.cumsum(costs, out=costs)
         self._N = sizes
@@ -49,7 +51,7 @@ class Batches:
 
     def _fewest(self, start: int, workers: int) -> int:
         """Lanes idle while a batch's last chains end, so slow chains come several to a lane."""
-        lanes = self._job.lanes(int(self._N[start]))
+        lanes = self._simulator.lanes(int(self._N[start]))
         if lanes == 1:
             return 1
         fair = (len(self._rows) - start) // (2 * workers * lanes)

@@ -11,9 +11,9 @@ from contextlib import suppress
 from typing import Any
 
 from quorumsync.core.arrays import Columns
+from quorumsync.core.model import Simulator
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.storage.files import PathLike
-from quorumsync.sweeps.job import Job
 from quorumsync.sweeps.progress import Reporter
 from quorumsync.sweeps.workers import WorkerLost, Workers
 from quorumsync.version import __version__
@@ -66,8 +66,8 @@ def _remote_function() -> Callable[..., Any]:
             return socket.gethostname(), None, None
         if found != version or work is None:
             return socket.gethostname(), found, None
-        job, points = pickle.loads(work)
-        return socket.gethostname(), found, job.run(points)
+        simulator, points = pickle.loads(work)
+        return socket.gethostname(), found, simulator.run(points)
 
     return quorumsync_batch
 
@@ -75,8 +75,8 @@ def _remote_function() -> Callable[..., Any]:
 class Cluster(Workers):
     batch_seconds = 1.0  # a task costs the scheduler and the coordinator some milliseconds
 
-    def __init__(self, job: Job, address: str, reporter: Reporter) -> None:
-        self._job = job
+    def __init__(self, simulator: Simulator, address: str, reporter: Reporter) -> None:
+        self._simulator = simulator
         self._address = address
         self._reporter = reporter
         self._remote = _remote_function()
@@ -108,7 +108,9 @@ class Cluster(Workers):
 
     def submit(self, points: Columns) -> Future[Columns]:
         self._check_connection()
-        return self._executor.submit(self._remote, __version__, pickle.dumps((self._job, points)))
+        return self._executor.submit(
+            self._remote, __version__, pickle.dumps((self._simulator, points))
+        )
 
     def result(self, future: Future[Any]) -> Columns:
         from distributed import KilledWorker

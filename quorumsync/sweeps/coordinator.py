@@ -10,13 +10,13 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Columns, Ints
+from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.errors import QuorumsyncError
 from quorumsync.records.sweep import Variables
 from quorumsync.storage.journal import Batch
 from quorumsync.sweeps import order
 from quorumsync.sweeps.batches import Batches
-from quorumsync.sweeps.job import Job
 from quorumsync.sweeps.progress import Reporter
 from quorumsync.sweeps.refine import Refinement
 from quorumsync.sweeps.workers import WorkerLost, Workers
@@ -43,14 +43,14 @@ class Coordinator:
         self,
         config: Config,
         data: Variables,
-        job: Job,
+        simulator: Simulator,
         workers: Workers,
         keep: Keep,
         reporter: Reporter,
     ) -> None:
         self._config = config
         self._data = data
-        self._job = job
+        self._simulator = simulator
         self._workers = workers
         self._keep = keep
         self._reporter = reporter
@@ -73,7 +73,7 @@ class Coordinator:
             return
         sample = order.scattered(rows, max(_POINTS_TO_PREPARE // rows.shape[1], 2))
         self._workers.prepare(grid.points(sample.reshape(-1)))
-        batches = Batches(rows, grid, self._job)
+        batches = Batches(rows, grid, self._simulator)
         total = int(np.count_nonzero(wanted))
         self._reporter.start(label, total - rows.size, total, batches.cost)
         try:

@@ -1,4 +1,4 @@
-"""How long a sweep would take, from a few of its points."""
+"""The dry run: what a sweep would take, from a few of its points."""
 
 import math
 import threading
@@ -9,53 +9,84 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Columns
-from quorumsync.sweeps import order
+from quorumsync.core.model import Simulator
+from quorumsync.core.phases import Phase
+from quorumsync.errors import QuorumsyncError, Stopped
+from quorumsync.records.sweep import pending
+from quorumsync.storage.files import check_writable
+from quorumsync.storage.output import find_earlier
+from quorumsync.storage.results import load_sweep
+from quorumsync.sweeps import machine, order, runner
 from quorumsync.sweeps.batches import Batches
-from quorumsync.sweeps.job import Job
+from quorumsync.sweeps.options import Options
+from quorumsync.sweeps.progress import Reporter
 
 _SAMPLE_SECONDS = 0.2
 _PATIENCE_SECONDS = 5.0
 _MOST_POINTS = 1024
 
 
-class Estimate(NamedTuple):
-    core_seconds: float
+class Plan(NamedTuple):
+    """What a sweep would take."""
+
+    to_simulate: int  # with refinement, at most
+    seconds: float  # of simulation, on `threads`
     sampled: int  # points that were simulated to find the time
-    most_threads: int  # that the work can keep busy
+    threads: int  # that would be busy; 1 stands for a cluster, whose size is not known
+    memory: float  # bytes
 
 
-def estimate(config: Config, wanted: Bools, job: Job) -> Estimate:
-    """The time for the `wanted` points on one core.
+def plan(config: Config, options: Options, reporter: Reporter) -> Plan:
+    """Check all that a sweep would, and estimate the work that is left. Writes nothing."""
+    simulator = runner.checked_simulator(config, reporter)
+    threads = runner.thread_count(config, options)
+    data = pending(config)
+    if options.output is not None:
+        try:
+            if find_earlier(options.output, config, options.overwrite):
+                data = load_sweep(options.output).data
+            if (data["phase"] == Phase.PENDING).any():
+                check_writable(options.output)
+        except QuorumsyncError as error:
+            reporter.warn(str(error))
+    runner.take_reused(config, options, data, reporter)
+    wanted = np.asarray(data["phase"] == Phase.PENDING)
+    core_seconds, sampled, most_threads = _estimate(config, wanted, simulator)
+    busy = min(max(threads, 1), most_threads)
+    memory = machine.memory_needed(config, threads)
+    return Plan(int(np.count_nonzero(wanted)), core_seconds / busy, sampled, busy, memory)
+
+
+def _estimate(config: Config, wanted: Bools, simulator: Simulator) -> tuple[float, int, int]:
+    """The time on one core, the points tried for it, and the threads that could be kept busy.
 
     No point is simulated if that would itself take long. The time then follows from their steps.
     """
     rows = order.chains(config, wanted)
     if not rows.size:
-        return Estimate(0.0, 0, 1)
-    cost = Batches(rows, config.grid, job).cost
-    lanes = job.lanes(int(config.grid.points(rows[0])["N"][0]))
+        return 0.0, 0, 1
+    cost = Batches(rows, config.grid, simulator).cost
+    lanes = simulator.lanes(int(config.grid.points(rows[0])["N"][0]))
     most_threads = math.ceil(len(rows) / lanes)
     count = min(int(len(rows) * _SAMPLE_SECONDS / cost), _MOST_POINTS // rows.shape[1])
     sample = order.scattered(rows, max(count, lanes))
     points = config.grid.points(sample.reshape(-1))
-    sample_cost = float(np.sum(job.cost(points)))
+    sample_cost = float(np.sum(simulator.cost(points)))
     if sample_cost > _PATIENCE_SECONDS:
-        return Estimate(cost, 0, most_threads)
-    if (seconds := _timed(job, points)) is None:  # so the sample takes at least our patience
-        return Estimate(cost * _PATIENCE_SECONDS / sample_cost, 0, most_threads)
-    return Estimate(cost * seconds / sample_cost, sample.size, most_threads)
+        return cost, 0, most_threads
+    if (seconds := _timed(simulator, points)) is None:  # so the sample takes at least our patience
+        return cost * _PATIENCE_SECONDS / sample_cost, 0, most_threads
+    return cost * seconds / sample_cost, sample.size, most_threads
 
 
-def _timed(job: Job, points: Columns) -> float | None:
-    from quorumsync.models.stuart_landau.simulation.run import Stopped
-
-    job.prepare(points)
+def _timed(simulator: Simulator, points: Columns) -> float | None:
+    simulator.prepare(points)
     stop = threading.Event()
     timer = threading.Timer(_PATIENCE_SECONDS, stop.set)
     timer.start()
     started = time.perf_counter()
     try:
-        job.run(points, stop)
+        simulator.run(points, stop)
     except Stopped:
         return None
     finally:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quorumsync.config.grid import Grid
 from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.grid import Grid
 from quorumsync.core.phases import Phase
 from quorumsync.records.sweep import Sweep, Variables
 from quorumsync.sweeps.lattice import Strides, coarsest_strides, halvings, lattice, nodes

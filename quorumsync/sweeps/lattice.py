@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from quorumsync.config.grid import Grid
 from quorumsync.core.arrays import Ints
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
+from quorumsync.core.grid import Grid
 
 Strides = tuple[int, ...]
 MIN_INTERVALS = 4
@@ -22,7 +21,7 @@ def coarsest_strides(grid: Grid, levels: int) -> Strides:
     """
     return tuple(
         2 ** min(levels, max(((len(values) - 1) // MIN_INTERVALS).bit_length() - 1, 0))
-        if name in PARAMETERS
+        if name in grid.parameters
         else 1
         for name, values in grid.axes.items()
     )

@@ -5,10 +5,9 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from quorumsync.config.grid import Grid
+from quorumsync.config.schema import Config
 from quorumsync.errors import QuorumsyncError
-from quorumsync.models.stuart_landau.simulation.steps import working_memory
-from quorumsync.records.sweep import BYTES_PER_POINT
+from quorumsync.records.sweep import bytes_per_point
 
 CGROUP = Path("/sys/fs/cgroup")
 _BYTES_OF_ORDER = 28  # for each point: its index, cost and N, and the keys that sort them
@@ -34,23 +33,22 @@ def usable_memory() -> float:
     return memory
 
 
-def memory_needed(grid: Grid, threads: int) -> float:
+def memory_needed(config: Config, threads: int) -> float:
     """Peak bytes: the result is held twice while its file is built, and its order once."""
+    grid, simulator = config.grid, config.model.simulator(config)
     N = int(grid.axes["N"][-1] if "N" in grid.axes else grid.fixed["N"])
-    busy = min(threads, grid.size)
-    return (
-        _LIBRARIES + (2 * BYTES_PER_POINT + _BYTES_OF_ORDER) * grid.size + busy * working_memory(N)
-    )
+    of_the_grid = (2 * bytes_per_point(config) + _BYTES_OF_ORDER) * grid.size
+    return _LIBRARIES + of_the_grid + min(threads, grid.size) * simulator.memory(N)
 
 
-def threads_that_fit(grid: Grid, threads: int) -> int:
+def threads_that_fit(config: Config, threads: int) -> int:
     """As many of `threads` as the memory holds. With more, the system would kill us."""
     memory = usable_memory()
-    if (needed := memory_needed(grid, min(threads, 1))) > memory:
+    if (needed := memory_needed(config, min(threads, 1))) > memory:
         raise QuorumsyncError(
             f"this sweep needs {needed / 1e9:.1f} GB of memory, and there are "
             f"{memory / 1e9:.1f} GB. Use fewer points or cells, or a larger machine."
         )
-    while memory_needed(grid, threads) > memory:
+    while memory_needed(config, threads) > memory:
         threads -= 1
     return threads

@@ -5,10 +5,9 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from quorumsync.config.grid import Grid
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Columns, Ints
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
+from quorumsync.core.grid import Grid
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -39,7 +38,7 @@ def _fineness(grid: Grid) -> NDArray[np.int8]:
     """For each point, minus the log2 of the largest stride whose lattice holds it."""
     fineness = np.full(grid.shape, -64, np.int8)
     for axis, (name, values) in enumerate(grid.axes.items()):
-        if name in PARAMETERS:
+        if name in grid.parameters:
             position = np.arange(1, len(values) - 1)
             along = np.full(len(values), -64, np.int8)
             along[1:-1] = -np.log2(position & -position)

@@ -13,18 +13,13 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools
 from quorumsync.core.phases import Phase
-from quorumsync.core.quantities import QUANTITIES
-from quorumsync.records.sweep import Variables
+from quorumsync.records.sweep import Sweep, Variables
 from quorumsync.sweeps.interpolate import between, fill_lattice, positions
 from quorumsync.sweeps.lattice import Strides, coarsest_strides, halvings, lattice, nodes
 
 # How far the amplitude may lie from the line through its neighbours, as a share of the largest
 # cell amplitude. Interpolation between the nodes then errs by about a quarter of that.
 BEND = 0.005
-# A time mean scatters by some share of the amplitude's swing in time, which is of order N^(−1/2)
-# in incoherence. A bend within that share is chance: refining it would simulate the whole phase.
-INCOHERENT_SCATTER = 0.15
-NOISY_SCATTER = 1.0
 # A feature can leave a marked box between the corners of an unmarked one. It is followed for so
 # many further rounds on each lattice.
 FOLLOW_UPS = 2
@@ -34,6 +29,8 @@ class Refinement:
     def __init__(self, config: Config, data: Variables) -> None:
         self._grid = config.grid
         self._data = data
+        self._result = Sweep(config, data)
+        self._chance = config.model.simulator(config).scatter
         self._lattices = halvings(coarsest_strides(config.grid, config.refine))
         self._axes = [axis for axis, stride in enumerate(self._lattices[0]) if stride > 1]
         self._chosen = np.zeros(config.grid.shape, bool)
@@ -61,18 +58,15 @@ class Refinement:
     def skip_the_rest(self) -> None:
         """Also blanks reused points that no round asked for, so the result equals a fresh one."""
         rest = ~self._chosen
-        for name, values in self._data.items():
-            values[rest] = Phase.SKIPPED if name == "phase" else QUANTITIES[name].missing
+        for name, quantity in self._result.config.model.quantities.items():
+            self._data[name][rest] = Phase.SKIPPED if name == "phase" else quantity.missing
 
     def _learn(self, new: Bools) -> None:
         self._chosen |= new
         self._phase[new] = self._data["phase"][new]
         is_dead = self._phase[new] == Phase.DEATH  # what is left of its amplitude means nothing
         self._amplitude[new] = np.where(is_dead, 0, self._data["amplitude"][new])
-        noise = self._grid.points(np.flatnonzero(new))["noise"]
-        share = np.where(self._phase[new] == Phase.INCOHERENCE, INCOHERENT_SCATTER, 0)
-        share[noise > 0] = NOISY_SCATTER
-        self._scatter[new] = share * self._data["amplitude_std"][new]
+        self._scatter[new] = self._chance(self._result.at(np.flatnonzero(new)))
 
     def _edges(self, strides: Strides) -> Bools:
         """The boxes of a lattice whose corners differ in phase."""

@@ -5,22 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quorumsync.config.grid import Grid
 from quorumsync.config.schema import Config
-from quorumsync.config.stored import differences
 from quorumsync.core.arrays import Ints
+from quorumsync.core.grid import Grid
 from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
 from quorumsync.records.sweep import Sweep, Variables
 from quorumsync.version import __version__
 
 # These choose the points. Every other key decides what is simulated at each.
-_KEYS_OF_THE_GRID = {
-    *(f"parameters.{name}" for name in PARAMETERS),
-    "simulation.replicates",
-    "simulation.refine",
-}
+_KEYS_OF_THE_GRID = ("parameters.", "simulation.replicates", "simulation.refine")
 
 
 def check_reusable(old: Sweep, config: Config, name: str) -> None:
@@ -29,7 +23,7 @@ def check_reusable(old: Sweep, config: Config, name: str) -> None:
             f"{name} was simulated by quorumsync {old.version}, whose numbers may differ from "
             f"those of {__version__}. Leave it out of --reuse."
         )
-    if keys := [key for key in differences(old.config, config) if key not in _KEYS_OF_THE_GRID]:
+    if keys := [k for k in old.config.differences(config) if not k.startswith(_KEYS_OF_THE_GRID)]:
         raise InputError(
             f"{name} cannot be reused: it differs in {', '.join(keys)}. "
             "Use the same settings, or leave it out of --reuse."
@@ -68,7 +62,7 @@ def why_nothing_is_shared(old: Sweep, config: Config) -> str | None:
 def _all_axes(grid: Grid) -> dict[str, NDArray[Any]]:
     """As if a fixed parameter were an axis of one value. A plain sweep is replicate 0."""
     values: dict[str, Any] = {"replicate": 0, "direction": "up", **grid.fixed, **grid.axes}
-    return {name: np.atleast_1d(values[name]) for name in (*PARAMETERS, "replicate", "direction")}
+    return {k: np.atleast_1d(values[k]) for k in (*grid.parameters, "replicate", "direction")}
 
 
 def _flat(positions: list[Ints], axes: dict[str, NDArray[Any]]) -> Ints:

@@ -1,77 +1,90 @@
 """One sweep from start to end: claim the output, gather what is known, simulate the rest, write."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Ints
-from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.core.model import Simulator
+from quorumsync.errors import QuorumsyncError, prefixed
 from quorumsync.records.sweep import Sweep, Variables, pending
-from quorumsync.storage import results
 from quorumsync.storage.files import PathLike
 from quorumsync.storage.output import Output, find_earlier, tidy
-from quorumsync.sweeps import machine, reuse
+from quorumsync.storage.results import load_sweep
+from quorumsync.sweeps import machine, order, reuse
 from quorumsync.sweeps.coordinator import Coordinator
-from quorumsync.sweeps.job import Job
+from quorumsync.sweeps.curves import default_curves
 from quorumsync.sweeps.options import Options
 from quorumsync.sweeps.progress import Reporter
 from quorumsync.sweeps.workers import Threads, Workers
 
-Curves = Callable[[Config], Columns | None]
-"""Gives the boundaries that are stored with a finished sweep."""
 
-
-@dataclass(frozen=True)
-class Outcome:
-    result: Sweep
-    was_finished: bool = False  # and so nothing was done
-
-
-def run(config: Config, options: Options, job: Job, curves: Curves, reporter: Reporter) -> Outcome:
+def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bool]:
+    """The result, and whether it was finished already, so that nothing was done."""
+    simulator = checked_simulator(config, reporter)
     path = options.output
     if path is not None:  # asked before locking too: a finished sweep may lie on a read-only disk
         earlier = find_earlier(path, config, options.overwrite)
         if earlier and earlier.finished:
             tidy(path, config)
-            return Outcome(load_sweep(path), was_finished=True)
+            return load_sweep(path), True
     threads = thread_count(config, options)
     with ExitStack() as stack:
         output = None
         if path is not None:
             output = stack.enter_context(Output(path, config, options.overwrite))
             if output.finished:
-                return Outcome(load_sweep(path), was_finished=True)
-        data = pending(config.grid.shape)
+                return load_sweep(path), True
+        data = pending(config)
         if output:
             _resume(output, data, reporter)
         reused = take_reused(config, options, data, reporter)
-        workers = stack.enter_context(_workers(job, threads, options, reporter))
+        workers = stack.enter_context(closing(_workers(simulator, threads, options, reporter)))
         if output:
             output.begin(data, reused)
             stack.enter_context(_saying_how_to_go_on(output.path))
         keep = output.append if output else lambda batches: None
-        Coordinator(config, data, job, workers, keep, reporter).run()
-        result = Sweep(config, data, curves(config))
+        Coordinator(config, data, simulator, workers, keep, reporter).run()
+        result = Sweep(config, data, _curves(config, reporter))
         if output:
             output.finish(result)
-    return Outcome(result)
+    return result, False
 
 
 def thread_count(config: Config, options: Options) -> int:
     """The threads that simulate in this process."""
     wanted = 0 if options.scheduler is not None else int(options.threads or machine.usable_cpus())
-    return machine.threads_that_fit(config.grid, wanted)
+    return machine.threads_that_fit(config, wanted)
 
 
-def load_sweep(path: PathLike) -> Sweep:
-    result = results.load(path)
-    if not isinstance(result, Sweep):
-        raise InputError(f"{path} holds a {type(result).__name__.lower()}, not a sweep.")
-    return result
+def checked_simulator(config: Config, reporter: Reporter) -> Simulator:
+    """Refuse what cannot be run, and pass on what a user should know first."""
+    simulator = config.model.simulator(config)
+    with prefixed(config.source):
+        cautions = simulator.check(order.corners(config.grid))
+    for note in config.notes:
+        reporter.note(note)
+    for caution in cautions:
+        reporter.warn(caution)
+    if (config.replicates or 1) > 1 and config.model.shared_cells:
+        what, key = config.model.shared_cells
+        reporter.note(
+            f"The replicates share one set of quantile {what}, and differ only in their start "
+            f'and noise. For fresh {what} in each, set {key} = "random".'
+        )
+    return simulator
+
+
+def _curves(config: Config, reporter: Reporter) -> Columns | None:
+    """Whatever goes wrong in theory, the simulated points are written."""
+    try:
+        return default_curves(config)
+    except Exception as error:
+        reporter.warn(f"the result has no boundary curves, because theory failed: {error}")
+        return None
 
 
 def take_reused(config: Config, options: Options, data: Variables, reporter: Reporter) -> Ints:
@@ -99,14 +112,14 @@ def _resume(output: Output, data: Variables, reporter: Reporter) -> None:
         )
 
 
-def _workers(job: Job, threads: int, options: Options, reporter: Reporter) -> Workers:
+def _workers(simulator: Simulator, threads: int, options: Options, reporter: Reporter) -> Workers:
     if options.scheduler is None:
         if options.threads and threads < options.threads:
             reporter.warn(f"the memory holds only {threads} of the {options.threads} threads.")
-        return Threads(job, threads)
+        return Threads(simulator, threads)
     from quorumsync.sweeps.cluster import Cluster, scheduler_address
 
-    return Cluster(job, scheduler_address(options.scheduler), reporter)
+    return Cluster(simulator, scheduler_address(options.scheduler), reporter)
 
 
 @contextmanager

@@ -3,10 +3,9 @@
 import threading
 from abc import ABC, abstractmethod
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self
 
 from quorumsync.core.arrays import Columns
-from quorumsync.sweeps.job import Job
+from quorumsync.core.model import Simulator
 
 
 class WorkerLost(Exception):
@@ -34,20 +33,14 @@ class Workers(ABC):
     def close(self) -> None:
         """Abandon whatever still runs."""
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
 
 class Threads(Workers):
     """Even a single thread is not the main one, which must stay free to see signals."""
 
     batch_seconds = 0.2
 
-    def __init__(self, job: Job, count: int) -> None:
-        self._job = job
+    def __init__(self, simulator: Simulator, count: int) -> None:
+        self._simulator = simulator
         self._count = count
         self._stop = threading.Event()
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="quorumsync")
@@ -56,10 +49,10 @@ class Threads(Workers):
         return self._count
 
     def prepare(self, points: Columns) -> None:
-        self._job.prepare(points)
+        self._simulator.prepare(points)
 
     def submit(self, points: Columns) -> Future[Columns]:
-        return self._pool.submit(self._job.run, points, self._stop)
+        return self._pool.submit(self._simulator.run, points, self._stop)
 
     def close(self) -> None:
         self._stop.set()

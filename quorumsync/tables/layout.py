@@ -71,14 +71,14 @@ def _plausibility(layout: Layout) -> tuple[bool, int]:
     return fits and layout.separator != SPACES, score
 
 
-def _comma_or_decimal(split: Layout, whole: Layout, lines: list[str]) -> str | None:
+def _comma_or_decimal(parted: Layout, whole: Layout, lines: list[str]) -> str | None:
     """Decide rows like `24,51`, which are two whole numbers or one decimal. None for other rows."""
     cells = [row.cells[0] for row in whole.rows if re.fullmatch(r"[-+\d][-+\d.,eE]*", row.cells[0])]
     pairs = [cell for cell in cells if re.fullmatch(r"[-+]?\d+,\d+", cell)]
     if not pairs or any("." in cell for cell in cells):
         return None if whole.header else ","  # 1,245.5 is two cells unless one header says not
     padded = any(re.search(r",0\d", cell) for cell in pairs)
-    header = split.header
+    header = parted.header
     if header and len(header.cells) > 1:
         second = header.cells[1]
         if not padded and not (UNIT.fullmatch(second) and ", " in lines[header.line - 1]):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quorumsync
-from quorumsync.api.agreement import agreement
+from quorumsync.api import agreement as compared
 from quorumsync.config.load import load_config
 from quorumsync.core.phases import Phase
 from quorumsync.records.sweep import Sweep, pending
@@ -13,9 +13,13 @@ from quorumsync.records.sweep import Sweep, pending
 HYSTERETIC = {"dist": "delta", "D": 1.05, "J": 0.01, "omega0": 0.5}
 
 
+def agreement(result):
+    return compared.agreement(result, result.config.model.theory(result.config))
+
+
 def claimed(keys, phase, **values):
     config = load_config(None, keys)
-    data = pending(config.grid.shape)
+    data = pending(config)
     usual = {"amplitude": 0.5, "cell_amplitude": 0.5, "settled": 1, "duration": 1e4}
     for name, value in (usual | values | {"phase": phase}).items():
         data[name][...] = value
@@ -68,7 +72,7 @@ def test_each_reason_is_given_only_where_it_holds(reason, keys, phase, values):
 
 
 def test_cells_past_the_budget_are_not_called_unexplained(monkeypatch):
-    monkeypatch.setattr("quorumsync.api.agreement._WORK", 3)
+    monkeypatch.setattr("quorumsync.models.stuart_landau.theory.agreement._WORK", 3)
     result = claimed(HYSTERETIC | {"rho": "0.01:0.04:5"}, Phase.SYNCHRONIZED)
     assert agreement(result)["reasons"] == {"not examined": 3, "unexplained": 2}
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from modes import arrow_eigenvalues
+from points import point_of
 from scipy import stats
 
 import quorumsync
@@ -131,7 +132,7 @@ def test_a_scipy_distribution_gives_the_reference_rows(frozen, dist, gamma):
 )
 def test_death_of_a_few_cells_ends_where_their_matrix_says(given, omega, N):
     result = quorumsync.boundary(D=1.5, **given)
-    point = result.config.grid.point(rho=result["rho"].item())
+    point = point_of(result.config, rho=result["rho"].item())
     modes = arrow_eigenvalues(point, np.array(omega), 1)
     assert modes[modes.real.argmax()] == pytest.approx(1j * result["b"].item(), abs=1e-10)
     assert result["N"].item() == N

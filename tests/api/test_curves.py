@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from quorumsync.api.curves import default_curves
 from quorumsync.config.load import load_config
+from quorumsync.sweeps.curves import default_curves
 
 
 def curves(**given):
@@ -40,7 +40,7 @@ def test_nothing_is_stored_if_theory_depends_on_no_axis(swept):
 def test_elementary_distributions_need_no_scipy():
     script = """
 import sys
-from quorumsync.api.curves import default_curves
+from quorumsync.sweeps.curves import default_curves
 from quorumsync.config.load import load_config
 for dist in ("delta", "lorentz", "uniform"):
     default_curves(load_config(dict(dist=dist, gamma=0.5, J=0.5, D="0.5:2:8", rho="0.1:2:8")))

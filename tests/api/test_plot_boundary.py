@@ -5,7 +5,7 @@ import pytest
 from pictures import panels, vertices
 
 import quorumsync
-from quorumsync.pictures.drawing.families import Span
+from quorumsync.core.span import Span
 from quorumsync.pictures.theory import quiet_regions
 
 SAMPLE = {"dist": 0.7 + np.random.default_rng(0).gamma(2, 0.15, 12), "quantity": "angular"}
@@ -14,8 +14,10 @@ SAMPLE = {"dist": 0.7 + np.random.default_rng(0).gamma(2, 0.15, 12), "quantity":
 def test_the_fill_of_a_sample_ends_within_a_cell_of_its_boundary():
     result = quorumsync.boundary(**SAMPLE, D=[0.6, 0.8, 1.3, 2])
     config = result.config
-    spans = Span("D", 0.5, 2.5), Span("rho", 0, 1.2 * result["rho"].max())
-    D, rho, codes, _ = vars(quiet_regions(config.grid.point(), config.population, *spans)).values()
+    spans = Span("D", (0.5, 2.5)), Span("rho", (0, 1.2 * result["rho"].max()))
+    D, rho, codes, _ = vars(
+        quiet_regions(config.model.theory(config), config.grid.point(), *spans)
+    ).values()
     middles = (D[1:] + D[:-1]) / 2
     chosen = np.searchsorted(middles, [0.6, 0.8, 1.3, 2])
     expected = quorumsync.boundary(**SAMPLE, D=middles[chosen])["rho"]

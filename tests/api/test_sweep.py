@@ -51,6 +51,7 @@ def test_a_file_is_enough_to_repeat_its_sweep():
     stored = load("out.h5")
     assert_same(stored, first)
     assert_same(sweep(stored.config), first)
+    assert len(first.boundaries["kind"]) > 0
     for name, values in first.boundaries.items():
         np.testing.assert_array_equal(stored.boundaries[name], values)
 
@@ -62,7 +63,7 @@ def test_a_doubtful_step_is_a_warning_at_the_callers_line():
 
 
 def test_a_failure_of_theory_loses_no_sweep(monkeypatch):
-    monkeypatch.setattr("quorumsync.api.curves.default_curves", lambda config: 1 / 0)
+    monkeypatch.setattr("quorumsync.sweeps.runner.default_curves", lambda config: 1 / 0)
     with pytest.warns(UserWarning, match="theory failed"):
         sweep(output="out.h5", **SMALL)
     assert load("out.h5").finished

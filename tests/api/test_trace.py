@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from points import solve
+from points import point_of, solve
 
 import quorumsync
 
@@ -12,7 +12,7 @@ def test_a_trace_solves_the_equations_in_the_laboratory_frame():
     result = quorumsync.trace(**POINT, N=5, omega0=3, duration=30)
     assert result.time[[0, -1]] == pytest.approx([0, 30])
     assert result.medium[0] == 0
-    point = result.config.grid.point()
+    point = point_of(result.config)
     cells, medium = solve(point, result.cell_frequencies - 3, result.cells[0], 0, result.time)
     np.testing.assert_allclose(result.cells, cells.T, atol=1e-5)
     np.testing.assert_allclose(result.medium, medium, atol=1e-5)

@@ -7,7 +7,7 @@ import pytest
 from sweeping import interrupt
 
 import quorumsync
-from quorumsync.storage.results import write_boundary
+from quorumsync.storage.results import write_result
 
 GRID = {"dist": "delta", "rho": [0.05, 1, np.inf], "D": [1.5, 1.8], "J": 0, "N": 4}
 
@@ -86,7 +86,7 @@ def test_a_wrong_output_is_refused(cli, result, output, cause):
 
 def test_a_boundary_has_its_period_and_a_formula_in_it_stays_text(cli):
     found = quorumsync.boundary(dist="delta", D=1.5, J=0)
-    write_boundary(replace(found, columns=found.columns | {"note": np.array(["=1+1"])}), "b.h5")
+    write_result(replace(found, columns=found.columns | {"note": np.array(["=1+1"])}), "b.h5")
     table = columns(cli("export", "b.h5").stdout)
     assert (table["kind"], table["note"]) == (["death"], ["'=1+1"])
     assert numbers(table["period"]) == pytest.approx(2 * np.pi / (1 - 0.5**0.5))

@@ -85,7 +85,7 @@ def test_a_trace_is_told(cli):
 
 
 def test_a_failure_of_theory_leaves_the_rest(cli, loop, monkeypatch):
-    monkeypatch.setattr("quorumsync.api.info.agreement", lambda result: 1 / 0)
+    monkeypatch.setattr("quorumsync.api.info.agreement", lambda *_: 1 / 0)
     text = words(cli, loop)
     assert "6 death, 8 synchronized" in text
     assert "Theory failed, so nothing was compared with it: division by zero" in text

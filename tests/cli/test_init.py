@@ -1,10 +1,10 @@
 from pathlib import Path
 
 import pytest
+from points import point_of
 
 import quorumsync
-from quorumsync.config.load import load_config
-from quorumsync.config.stored import differences, from_toml, to_toml
+from quorumsync.config.load import load_config, load_stored
 from quorumsync.core.settings import Settings
 
 FOLDER = Path(quorumsync.__file__).parent / "examples"
@@ -19,7 +19,7 @@ def test_each_example_loads_without_a_remark(cli, name):
     config = load_config("config.toml")
     assert config.grid.size > 1
     assert config.notes == ()
-    assert differences(config, from_toml(to_toml(config))) == []
+    assert config.differences(load_stored(config.to_toml(), {}, "stored")) == []
 
 
 def test_the_list_names_every_example_and_the_default_first(cli):
@@ -37,8 +37,8 @@ def test_the_list_names_every_example_and_the_default_first(cli):
 )
 def test_the_papers_figures_have_their_stated_grids(name, dist, fixed, rho, D):
     config = load_config(FOLDER / f"{name}.toml")
-    grid, point = config.grid, config.grid.point()
-    assert config.population.distribution.name == dist
+    grid, point = config.grid, point_of(config)
+    assert config.model.population.distribution.name == dist
     assert (point.N, point.gamma, point.J, point.lambda0, point.omega0) == (*fixed, 1, 1)
     assert [axis[[0, -1]].tolist() for axis in grid.axes.values()] == [rho, D]
     assert (grid.shape, set(grid.scales.values())) == ((128, 128), {"linear"})

@@ -1,14 +1,16 @@
 import click
 import pytest
+from sweeping import SMALL
 
 from quorumsync import InputError
 from quorumsync.cli.point import parse_assignments, point_options
+from quorumsync.config.load import load_config
 
 
 @click.command()
 @point_options
 def command(config, point):
-    return config, point
+    return config, {key: value for part in point for key, value in part.items()}
 
 
 def given(line):
@@ -25,7 +27,8 @@ def test_a_command_receives_only_what_was_given():
 
 def test_set_takes_bare_and_dotted_keys_and_the_last_one_wins():
     assignments = ["J=1", "parameters.J = 2", 'initial="small"', "file=a=b.csv"]
-    assert parse_assignments(assignments) == {"J": "2", "initial": "small", "file": "a=b.csv"}
+    assert parse_assignments(assignments)[2:] == [{"initial": "small"}, {"file": "a=b.csv"}]
+    assert load_config(SMALL, parse_assignments(assignments[:3])).grid.fixed["J"] == 2
 
 
 @pytest.mark.parametrize(
@@ -33,7 +36,7 @@ def test_set_takes_bare_and_dotted_keys_and_the_last_one_wins():
 )
 def test_a_wrong_assignment_is_refused(assignment, advice):
     with pytest.raises(InputError, match=advice):
-        given(f"--set {assignment}")
+        load_config(SMALL, given(f"--set {assignment}")[1])
 
 
 @pytest.mark.parametrize("command", ["boundary", "trace"])

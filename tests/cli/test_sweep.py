@@ -8,8 +8,8 @@ from sweeping import counting_points, interrupt, process, size, write_config
 
 from quorumsync import load
 from quorumsync.core.phases import Phase
+from quorumsync.models.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps import estimate
-from quorumsync.sweeps.job import Job
 
 
 def test_the_plain_form_writes_results_h5_and_a_summary_that_matches_it(cli):
@@ -29,7 +29,7 @@ def test_set_takes_bare_and_dotted_keys_lists_and_ranges(cli):
     run = cli("sweep", write_config(), *settings, "-o", "my sweep.h5")
     result = load("my sweep.h5")
     assert (list(result["rho"]), list(result["D"])) == ([0.1, 1, 10], [1, 2])
-    assert result.config.population.seed == 4
+    assert result.config.model.population.seed == 4
     assert "quorumsync plot 'my sweep.h5'" in run.stderr
 
 
@@ -67,14 +67,14 @@ def test_notes_on_the_input_and_warnings_on_the_step_are_printed(cli, tmp_path):
 
 
 def test_failed_points_are_counted_with_a_way_out(cli, monkeypatch):
-    run = Job.run
+    run = Kernel.run
 
     def diverging(job, points, stop=None):
         columns = run(job, points, stop)
         columns["phase"][points["D"] == 2] = Phase.FAILED
         return columns
 
-    monkeypatch.setattr(Job, "run", diverging)
+    monkeypatch.setattr(Kernel, "run", diverging)
     assert re.search(r"15 points failed.*simulation\.dt", cli("sweep", write_config()).stderr)
 
 
@@ -99,7 +99,7 @@ def test_a_dry_run_does_not_wait_for_a_very_long_point(cli):
 
 def test_a_dry_run_gives_up_on_points_that_are_slower_than_they_looked(cli, monkeypatch):
     monkeypatch.setattr(estimate, "_PATIENCE_SECONDS", 0.2)
-    monkeypatch.setattr(Job, "cost", lambda job, points: np.full(len(points["D"]), 1e-9))
+    monkeypatch.setattr(Kernel, "cost", lambda job, points: np.full(len(points["D"]), 1e-9))
     config = write_config(transient=1e8, early_stop=False)
     run = cli("sweep", config, "--dry-run", "--threads", 1)
     # All 150 points were the trial, which outlasted the patience: they cannot take less.

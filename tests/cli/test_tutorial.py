@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from quorumsync.api.agreement import REASONS
+from quorumsync.models.stuart_landau.theory.agreement import REASONS
 
 DOCS = Path(__file__).parents[2] / "docs"
 

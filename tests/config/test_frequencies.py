@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
+from points import point_of
 from scipy import stats
 
 from quorumsync import InputError
-from quorumsync.config.load import load_config, load_point
-from quorumsync.config.stored import differences, from_toml, to_toml
+from quorumsync.config.load import load_config, load_point, load_stored
 
 POINT = {"rho": 1, "D": 1, "J": 0.5}
 OMEGA = np.array([1.0, 2.0, 4.0, 5.0])  # mean 3, variance 2.5
@@ -26,9 +26,9 @@ def path(tmp_path):
 
 def test_measured_periods_give_the_mean_the_width_and_the_cells(path):
     config = load_config(path)
-    point = config.grid.point()
+    point = point_of(config)
     assert (point.omega0, point.gamma, point.N) == pytest.approx((3, 2.5**0.5, 4))
-    np.testing.assert_allclose(config.population.frequencies(4, point.gamma), OMEGA - 3)
+    np.testing.assert_allclose(config.model.population.frequencies(4, point.gamma), OMEGA - 3)
     assert "skipped 1 of 5" in config.notes[0]
 
 
@@ -38,11 +38,11 @@ def test_measured_periods_give_the_mean_the_width_and_the_cells(path):
 )
 def test_each_quantity_is_converted_to_angular_frequency(quantity, values):
     config = load_config(POINT, {"dist": values, "quantity": quantity})
-    np.testing.assert_allclose(config.measured, OMEGA)
+    np.testing.assert_allclose(config.model.samples["angular_frequency"], OMEGA)
 
 
 def test_given_values_replace_the_measured_mean_and_count(path):
-    point = load_config(path, {"omega0": 0, "N": 50}).grid.point()
+    point = point_of(load_config(path, {"omega0": 0, "N": 50}))
     assert (point.omega0, point.N) == (0, 50)
 
 
@@ -50,7 +50,7 @@ def test_gamma_changes_measured_values_only_with_rescale(path):
     with pytest.raises(InputError, match=r"1\.581.*rescale = true"):
         load_config(path, {"gamma": 0.1})
     config = load_config(path, {"gamma": 0.1, "rescale": "true"})
-    cells = config.population.frequencies(4, config.grid.fixed["gamma"])
+    cells = config.model.population.frequencies(4, config.grid.fixed["gamma"])
     assert np.std(cells) == pytest.approx(0.1)
 
 
@@ -58,7 +58,7 @@ def test_gamma_changes_measured_values_only_with_rescale(path):
 def test_units_of_a_file_are_never_guessed(path, key):
     given = {"dist": "file", "file": path.parent / "p.csv", "quantity": "period", "lambda0": 1}
     with pytest.raises(InputError, match=f"{key}: missing"):
-        load_point(POINT, given | {key: None}, defaults={"lambda0": 1})
+        load_point(POINT, given | {key: None}, "rho")
 
 
 def test_a_period_of_zero_is_refused_with_its_line(path):
@@ -69,15 +69,15 @@ def test_a_period_of_zero_is_refused_with_its_line(path):
 
 @pytest.mark.parametrize("dist", [OMEGA, stats.norm(3, 2.5**0.5), "delta"])
 def test_a_default_gamma_never_replaces_a_populations_own(dist):
-    request = load_point(POINT, {"dist": dist}, defaults={"gamma": 0.5})
+    request = load_point(POINT, {"dist": dist}, "rho")
     assert request.assumed == {}
     width = 0 if isinstance(dist, str) else 2.5**0.5
     assert request.config.grid.fixed["gamma"] == pytest.approx(width)
 
 
 def test_a_dist_flag_replaces_all_of_a_configs_measured_population(path):
-    request = load_point(path, {"dist": "gauss"}, defaults={"gamma": 0.5})
-    assert request.config.measured is None
+    request = load_point(path, {"dist": "gauss"}, "rho")
+    assert request.config.model.samples == {}
     assert request.assumed == {"gamma": 0.5}
 
 
@@ -97,7 +97,7 @@ def test_a_file_beside_another_dist_is_refused():
 
 def test_gamma_is_unused_with_delta():
     plain = load_config(POINT, {"dist": "delta"})
-    assert differences(plain, load_config(POINT, {"dist": "identical", "gamma": 0.6})) == []
+    assert plain.differences(load_config(POINT, {"dist": "identical", "gamma": 0.6})) == []
     assert "no effect" in load_config(POINT, {"dist": "delta", "gamma": [1, 2]}).notes[0]
     with pytest.raises(InputError, match="gamma: missing"):
         load_config(plain, {"dist": "gauss"})
@@ -128,13 +128,13 @@ def test_what_is_no_population_is_refused(dist):
 
 def test_a_stored_config_needs_no_other_file(path):
     config = load_config(path)
-    text = to_toml(config)
+    text = config.to_toml()
     with pytest.raises(InputError, match="measured values"):
-        from_toml(text.replace("p.csv", (path.parent / "p.csv").as_posix()), None)
+        load_stored(text.replace("p.csv", (path.parent / "p.csv").as_posix()), {}, "stored")
     (path.parent / "p.csv").unlink()
-    stored = from_toml(text, config.measured)
-    assert to_toml(stored) == text
-    assert differences(config, load_config(stored, {"J": 1, "seed": 2})) == [
+    stored = load_stored(text, config.model.samples, "stored")
+    assert stored.to_toml() == text
+    assert config.differences(load_config(stored, {"J": 1, "seed": 2})) == [
         "parameters.J",
         "simulation.seed",
     ]
@@ -142,25 +142,27 @@ def test_a_stored_config_needs_no_other_file(path):
 
 def test_configs_differ_by_their_measured_values_not_by_where_they_came_from(path):
     config = load_config(path)
-    same = load_config(POINT, {"dist": config.measured[::-1], "lambda0": 0.05})
+    same = load_config(
+        POINT, {"dist": config.model.samples["angular_frequency"][::-1], "lambda0": 0.05}
+    )
     other = load_config(POINT, {"dist": [1, 2, 4, 6], "lambda0": 0.05})
-    assert differences(config, same) == []
-    assert "frequencies.file" in differences(config, other)
+    assert config.differences(same) == []
+    assert "frequencies.file" in config.differences(other)
 
 
 def test_a_scipy_distribution_is_stored_by_name_and_arguments():
     config = load_config(POINT, {"dist": stats.gamma(4, 1, scale=0.5)})
-    stored = from_toml(to_toml(config))
-    assert stored.resolved["dist"] == {"scipy": "gamma", "a": 4, "loc": 1, "scale": 0.5}
+    stored = load_stored(config.to_toml(), {}, "stored")
+    assert stored.resolved["frequencies.dist"] == {"scipy": "gamma", "a": 4, "loc": 1, "scale": 0.5}
     assert (stored.grid.fixed["omega0"], stored.grid.fixed["gamma"]) == (3, 1)
-    assert differences(config, stored) == []
+    assert config.differences(stored) == []
 
 
 def test_a_distribution_without_a_name_works_but_is_not_stored():
     config = load_config(POINT, {"dist": stats.rv_histogram(([1, 1], [0, 1, 2]))})
     assert config.grid.fixed["omega0"] == pytest.approx(1)
     with pytest.raises(InputError, match="as an array"):
-        to_toml(config)
+        config.to_toml()
 
 
 def test_too_many_measured_values_are_refused_before_they_are_read(tmp_path, monkeypatch):
@@ -168,7 +170,10 @@ def test_too_many_measured_values_are_refused_before_they_are_read(tmp_path, mon
     keys = {"rho": 1, "D": 1, "J": 0, "lambda0": 1, "dist": "file", "quantity": "period"}
     (tmp_path / "three.csv").write_text("period\n1\nn/a\n2\n3\n")
     (tmp_path / "four.csv").write_text("period\n1\n2\n3\n4\n")
-    assert len(load_config(keys, {"file": tmp_path / "three.csv"}).measured) == 3
+    assert (
+        len(load_config(keys, {"file": tmp_path / "three.csv"}).model.samples["angular_frequency"])
+        == 3
+    )
     monkeypatch.delattr("quorumsync.tables.table.Table.numbers")
     with pytest.raises(InputError, match="4 values, past the limit of 3"):
         load_config(keys, {"file": tmp_path / "four.csv"})

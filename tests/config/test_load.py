@@ -5,11 +5,12 @@ from itertools import product
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from points import point_of
+from sweeping import KEYS
 
 from quorumsync import InputError
-from quorumsync.config.keys import SECTION_OF
-from quorumsync.config.load import load_config, load_point
-from quorumsync.config.stored import differences, from_toml, to_toml
+from quorumsync.config.load import load_config, load_point, load_stored
+from quorumsync.config.schema import Config
 from quorumsync.core.settings import Settings
 from quorumsync.models.stuart_landau.parameters import Point
 
@@ -41,9 +42,9 @@ def load(tmp_path):
 
 def test_keys_that_are_left_out_take_their_defaults(load):
     config = load()
-    assert config.grid.point(rho=2) == Point(rho=2, D=1, J=0.5, gamma=0.6, N=1000)
+    assert point_of(config, rho=2) == Point(rho=2, D=1, J=0.5, gamma=0.6, N=1000)
     assert config.settings == Settings(transient=500)
-    assert (config.population.sampling, config.population.seed) == ("quantile", 0)
+    assert (config.model.population.sampling, config.model.population.seed) == ("quantile", 0)
     assert (config.replicates, config.hysteresis, config.refine) == (None, None, 0)
 
 
@@ -65,7 +66,7 @@ def test_keys_that_are_left_out_take_their_defaults(load):
     ],
 )
 def test_other_spellings_and_encodings_give_the_clean_config(load, old, new, encoding):
-    assert to_toml(load(old, new, encoding)) == to_toml(load())
+    assert Config.to_toml(load(old, new, encoding)) == Config.to_toml(load())
 
 
 @pytest.mark.parametrize(
@@ -124,9 +125,9 @@ def test_a_missing_config_is_named_with_its_likely_neighbour(load, tmp_path):
 def test_overrides_take_bare_and_dotted_keys_as_text(load):
     overrides = {"parameters.Gamma": "2", "early_stop": "false", "simulation.transient": "auto"}
     config = load(**overrides, seed=str(2**63 - 1), rho="1", D=None)
-    assert config.settings == Settings(early_stop=False)
-    assert config.population.seed == 2**63 - 1
-    assert config.grid.point() == Point(rho=1, D=1, J=0.5, gamma=2, N=1000)
+    assert config.settings == Settings(early_stop=False, seed=2**63 - 1)
+    assert config.model.population.seed == 2**63 - 1
+    assert point_of(config) == Point(rho=1, D=1, J=0.5, gamma=2, N=1000)
     assert config.grid.points([0])["gamma"].tolist() == [2]
 
 
@@ -180,14 +181,13 @@ def test_a_million_points_are_stored_as_their_axes(load):
 
 def test_a_point_takes_flags_over_config_over_defaults():
     config = {"dist": "gauss", "D": 1, "J": 2, "N": 7, "replicates": 4}
-    defaults = {"rho": "1:2:3", "D": 5, "J": 5, "gamma": 0.5}
-    request = load_point(config, {"J": "3,4"}, defaults=defaults)
-    assert request.assumed == {"rho": "1:2:3", "gamma": 0.5}
-    assert request.config.grid.point() == Point(rho=1, D=1, J=3, gamma=0.5, N=7)
-    assert list(request.config.grid.axes) == ["rho", "J"]
-    assert request.ranges == {"rho"}
+    request = load_point(config, {"J": "3,4"}, "omega0")
+    assert request.assumed == {"rho": 1, "gamma": 0.5}
+    assert point_of(request.config) == Point(rho=1, D=1, J=3, gamma=0.5, N=7)
+    assert list(request.config.grid.axes) == ["J"]
+    assert load_point({"dist": "gauss"}, {"J": "3,4"}, "rho").config.grid.ranges == ("D",)
     assert not request.finite_N
-    assert load_point(config, {"N": "7"}, defaults=defaults).finite_N
+    assert load_point(config, {"N": "7"}, "rho").finite_N
 
 
 def test_one_point_of_a_hysteresis_config_can_be_asked_for():
@@ -207,21 +207,23 @@ ANYTHING = st.recursive(
 )
 
 
-@given(st.dictionaries(st.sampled_from([*SECTION_OF, "parameters", "x.y"]), ANYTHING, max_size=2))
+@given(st.dictionaries(st.sampled_from([*KEYS, "parameters", "x.y"]), ANYTHING, max_size=2))
 @settings(max_examples=400)
 def test_any_overrides_give_a_config_that_can_be_stored_or_an_input_error(overrides):
     try:
-        config = load_config(from_toml(CLEAN), overrides)
+        config = load_config(load_stored(CLEAN, {}, "c.toml"), overrides)
     except InputError:
         return
-    assert differences(config, from_toml(to_toml(config), config.measured)) == []
+    assert config.differences(load_stored(config.to_toml(), config.model.samples, "stored")) == []
 
 
 @given(st.integers(0, len(CLEAN)), st.integers(0, 9), st.text('[]{}=",.#\n 01e-\\') | st.text())
 @settings(max_examples=400)
 def test_any_damage_to_a_config_gives_a_config_or_an_input_error(start, length, text):
     try:
-        outcome = from_toml(CLEAN[:start] + text + CLEAN[start + length :], source="c.toml").source
+        outcome = load_stored(
+            CLEAN[:start] + text + CLEAN[start + length :], {}, source="c.toml"
+        ).source
     except InputError as error:
         outcome = str(error)
     assert outcome.startswith("c.toml")

@@ -1,15 +1,16 @@
 import re
 from pathlib import Path
 
+from sweeping import KEYS
+
 import quorumsync
-from quorumsync.config.keys import SECTION_OF
 from quorumsync.config.load import load_config
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
 
 
 def test_the_manual_names_every_key():
-    assert [key for key in SECTION_OF if f"`{key}`" not in MANUAL] == []
+    assert [key for key in KEYS if f"`{key}`" not in MANUAL] == []
 
 
 def test_the_manuals_configs_load(tmp_path):

@@ -10,7 +10,7 @@ import xarray as xr
 
 from quorumsync import load, sweep
 from quorumsync.core.phases import Phase
-from quorumsync.storage.results import write_boundary, write_trace
+from quorumsync.storage.results import write_result
 from quorumsync.storage.sweep_file import finished_bytes
 
 FOLDER = Path(__file__).parent / "format1"
@@ -20,7 +20,7 @@ def test_a_finished_sweep_gives_every_variable_its_config_and_its_curves():
     result = load(FOLDER / "sweep.h5")
     assert (result.finished, result.version) == (True, "0.1.0")
     assert result.dims == ("rho", "replicate", "direction")
-    assert list(result.config.measured) == [0.8, 0.9, 1.0, 1.3]
+    assert list(result.config.model.samples["angular_frequency"]) == [0.8, 0.9, 1.0, 1.3]
     assert result.config.grid.scales["rho"] == "log"
     with xr.open_datatree(FOLDER / "sweep.h5") as tree:
         assert (len(tree.data_vars), len(tree["boundaries"].data_vars)) == (9, 5)
@@ -53,6 +53,7 @@ def test_a_boundary_gives_every_column():
     result = load(FOLDER / "boundary.h5")
     assert (result.solve_for, len(result.columns), list(result["D"])) == ("rho", 15, [2, 3])
     with xr.open_dataset(FOLDER / "boundary.h5") as dataset:
+        assert len(dataset.data_vars) == 15
         for name, expected in dataset.data_vars.items():
             np.testing.assert_array_equal(result[name], expected, name)
     rho, D = result["rho"], result["D"]
@@ -90,8 +91,8 @@ def layout(path):
     ("name", "write"),
     [
         ("sweep.h5", lambda result, path: path.write_bytes(finished_bytes(result))),
-        ("boundary.h5", write_boundary),
-        ("trace.h5", write_trace),
+        ("boundary.h5", write_result),
+        ("trace.h5", write_result),
     ],
 )
 def test_new_files_keep_every_name_and_type_of_the_old(tmp_path, name, write):

@@ -19,7 +19,7 @@ def batch(*indices):
 
 def replayed(path):
     """The indices of the points in a journal, whose values must be right, and its sound length."""
-    data = pending((3, 2))
+    data = pending(WHOLE.config)
     length = replay(path, data)
     done = data["phase"] != 0
     for name, values in data.items():
@@ -35,7 +35,7 @@ def path(tmp_path):
 @pytest.fixture
 def ends(path):
     """Writes a journal, and gives its length with no batch, with one and with two."""
-    journal = Journal(path)
+    journal = Journal(path, WHOLE.data)
     lengths = [path.stat().st_size]
     for indices in [(4, 0), (1,)]:
         journal.append([batch(*indices)])
@@ -50,7 +50,7 @@ def test_a_journal_cut_at_any_byte_keeps_its_whole_batches_and_can_be_added_to(p
         path.write_bytes(whole[:length])
         kept, sound = replayed(path)
         assert kept == ([] if length < ends[1] else [0, 4] if length < ends[2] else [0, 1, 4])
-        journal = Journal(path, sound)
+        journal = Journal(path, WHOLE.data, sound)
         journal.append([batch(5)])
         journal.close()
         assert replayed(path)[0] == [*kept, 5]
@@ -95,7 +95,7 @@ def test_a_wrong_first_line_is_refused(path, ends, old, new, words):
 
 def test_points_outside_the_grid_and_linked_journals_are_refused(path, ends):
     with pytest.raises(InputError, match="do not belong"):
-        replay(path, pending((2, 2)))
+        replay(path, pending(invented(rho=[1, 2], D=[1, 2]).config))
     path.with_name("link").symlink_to(path)
     with pytest.raises(InputError, match="links are not followed"):
         replayed(path.with_name("link"))

@@ -11,11 +11,10 @@ from sweeping import SMALL, assert_same, interrupt, invented
 
 from quorumsync import load
 from quorumsync.config.load import load_config
-from quorumsync.config.stored import differences
-from quorumsync.core.quantities import QUANTITIES
+from quorumsync.models.stuart_landau.quantities import QUANTITIES
+from quorumsync.models.stuart_landau.trace import Trace
 from quorumsync.records.boundary import Boundary
-from quorumsync.records.trace import Trace
-from quorumsync.storage.results import write_boundary, write_trace
+from quorumsync.storage.results import write_result
 from quorumsync.storage.sweep_file import finished_bytes
 
 engines = pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
@@ -81,7 +80,7 @@ def test_the_whole_file_opens_as_a_tree(tmp_path, engine, rows):
         assert tree["boundaries"].boundary_rho.dims == ("vertex",)
         assert list(tree["frequencies"].angular_frequency.values) == [1, 2, 4]
     assert_columns_equal(load(path).boundaries, curves)
-    assert list(load(path).config.measured) == [1, 2, 4]
+    assert list(load(path).config.model.samples["angular_frequency"]) == [1, 2, 4]
 
 
 @engines
@@ -102,7 +101,7 @@ def test_a_sweep_loads_as_it_was_written(tmp_path, keys):
     result = invented(**keys)
     found = load(saved(result, tmp_path))
     assert_same(found, result)
-    assert differences(found.config, result.config) == []
+    assert found.config.differences(result.config) == []
     assert found.config.grid.scales == result.config.grid.scales
 
 
@@ -127,7 +126,7 @@ def test_a_boundary_loads_as_it_was_written(tmp_path, engine, rows):
     columns = {name.removeprefix("boundary_"): values[:rows] for name, values in CURVES.items()}
     others = ["J", "gamma", "lambda0", "omega0", "N", "split", "shear", "inactive", "frequency"]
     columns |= {name: np.full(rows, number / 2) for number, name in enumerate(others)}
-    write_boundary(Boundary(load_config(None, SMALL), "D", columns, "N = ∞"), tmp_path / "b.h5")
+    write_result(Boundary(load_config(None, SMALL), "D", columns, "N = ∞"), tmp_path / "b.h5")
     found = load(tmp_path / "b.h5")
     assert (found.solve_for, found.description) == ("D", "N = ∞")
     assert_columns_equal(found.columns, columns)
@@ -141,7 +140,7 @@ def test_a_trace_loads_as_it_was_written(tmp_path, engine):
     config = load_config(None, SMALL | {"rho": 1, "D": 1})
     arrays = turn[:5], turn[5:], turn.reshape(5, 2), np.array([0.5, 1.5]), turn * 2, turn.real
     trace = Trace(config, time, *arrays)
-    write_trace(trace, tmp_path / "t.h5")
+    write_result(trace, tmp_path / "t.h5")
     found = load(tmp_path / "t.h5")
     for field in fields(Trace)[1:]:
         expected = getattr(trace, field.name)

@@ -23,11 +23,11 @@ from sweeping import (
 )
 
 from quorumsync import InputError, QuorumsyncError, sweep
-from quorumsync.api.sweep import run
 from quorumsync.config.load import load_config
 from quorumsync.sweeps import cluster
 from quorumsync.sweeps.options import Options
 from quorumsync.sweeps.progress import Reporter
+from quorumsync.sweeps.runner import run
 from quorumsync.sweeps.workers import Threads, WorkerLost
 
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
@@ -99,7 +99,7 @@ class Script(Reporter):
 
 def run_on(scheduler, script, keys, output=None):
     options = Options(output, scheduler=scheduler.address)
-    return run(load_config(None, keys), options, script).result
+    return run(load_config(None, keys), options, script)[0]
 
 
 def test_workers_give_the_arrays_of_local_threads(scheduler, cli):

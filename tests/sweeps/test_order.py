@@ -6,7 +6,6 @@ from quorumsync import QuorumsyncError
 from quorumsync.config.load import load_config
 from quorumsync.sweeps import machine, order
 from quorumsync.sweeps.batches import Batches
-from quorumsync.sweeps.job import Job
 
 
 def all_chains(**keys):
@@ -16,7 +15,7 @@ def all_chains(**keys):
 
 def all_batches(workers, **keys):
     config, rows = all_chains(**keys)
-    batches = Batches(rows, config.grid, Job.of(config))
+    batches = Batches(rows, config.grid, config.model.simulator(config))
     taken = []
     while batches:
         taken.append(batches.take(0.2, workers))
@@ -67,9 +66,9 @@ def test_the_default_threads_are_the_cpus_that_the_process_may_use(monkeypatch, 
 
 
 def test_threads_are_cut_to_the_memory_and_a_sweep_that_cannot_fit_is_refused(monkeypatch):
-    grid = load_config(None, SMALL | {"N": 10**7}).grid
-    monkeypatch.setattr(machine, "usable_memory", lambda: machine.memory_needed(grid, 3))
-    assert machine.threads_that_fit(grid, 64) == 3
+    config = load_config(None, SMALL | {"N": 10**7})
+    monkeypatch.setattr(machine, "usable_memory", lambda: machine.memory_needed(config, 3))
+    assert machine.threads_that_fit(config, 64) == 3
     monkeypatch.setattr(machine, "usable_memory", lambda: 1e9)
     with pytest.raises(QuorumsyncError, match="GB of memory"):
-        machine.threads_that_fit(grid, 1)
+        machine.threads_that_fit(config, 1)

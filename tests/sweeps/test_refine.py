@@ -21,11 +21,11 @@ def refined(field, **keys):
     config = load_config(None, CELLS | {"rho": 1, "D": 1} | keys)
     grid = config.grid
     amplitude = field(grid.points(np.arange(grid.size))).reshape(grid.shape)
-    truth = pending(grid.shape)
+    truth = pending(config)
     truth["amplitude"][...], truth["amplitude_std"][...] = amplitude, 0
     truth["cell_amplitude"][...] = 1
     truth["phase"][...] = np.where(amplitude > 0, Phase.SYNCHRONIZED, Phase.DEATH)
-    data = pending(grid.shape)
+    data = pending(config)
     refinement = Refinement(config, data)
     for wanted in refinement.rounds():
         assert (data["phase"][wanted] == Phase.PENDING).all()

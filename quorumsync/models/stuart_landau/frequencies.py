@@ -2,9 +2,8 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from quorumsync.config.scalars import choice, rounded, shown, truth
 from quorumsync.config.values import is_list, parse_value
 from quorumsync.core.arrays import Floats
 from quorumsync.core.distributions import DISTRIBUTIONS, Distribution
+from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError, prefixed
 
 from .measured import QUANTITIES, from_array, from_file
@@ -25,14 +25,14 @@ _ALIASES = {
     "normal": "gauss",
     "identical": "delta",
 }
-_FILE_KEYS = ("file", "column", "quantity", "rescale")
+FILE_KEYS = ("file", "column", "quantity", "rescale")
+KEYS = ("dist", "sampling", *FILE_KEYS)
 
 
-@dataclass(frozen=True)
-class Frequencies:
+class Frequencies(NamedTuple):
     distribution: Distribution
     resolved: dict[str, Any]  # the keys of the section, as plain data
-    implied: dict[str, float] = field(default_factory=dict)  # parameters, unless they are given
+    implied: Mapping[str, float] = {}  # parameters, unless they are given
     measured: Floats | None = None
 
 
@@ -54,7 +54,7 @@ def resolve_frequencies(entries: Entries) -> Frequencies:
     name = entries.get("dist", _dist_name, "")
     if name == "file":
         return _from_file(entries)
-    _refuse_file_keys(entries, _FILE_KEYS, f'dist = "{name}"')
+    _refuse_file_keys(entries, FILE_KEYS, f'dist = "{name}"')
     if name != "delta":
         return Frequencies(DISTRIBUTIONS[name], {"dist": name})
     if _gamma_is_swept(entries) and entries.layer("gamma") > Layer.ASSUMED:
@@ -71,7 +71,8 @@ def _dist_name(value: Any) -> str:
 
 
 def _gamma_is_swept(entries: Entries) -> bool:
-    return entries.get("gamma", lambda v: not isinstance(parse_value("gamma", v, []), float), False)
+    value: Any = entries.get("gamma", lambda v: parse_value("gamma", Parameter(), v, []), None)
+    return not isinstance(value, float | None)
 
 
 def _refuse_file_keys(entries: Entries, keys: tuple[str, ...], dist: str) -> None:
@@ -102,7 +103,7 @@ def _from_scipy(entries: Entries) -> Frequencies:
 
     _forget_other_width(entries)
     entries.drop("rescale")
-    _refuse_file_keys(entries, _FILE_KEYS, "a scipy.stats distribution")
+    _refuse_file_keys(entries, FILE_KEYS, "a scipy.stats distribution")
     with prefixed(entries.where("dist")):
         frozen = frozen_distribution(entries.values["dist"])
         shape = ScipyShape(frozen)
@@ -121,7 +122,7 @@ def _from_array(entries: Entries) -> Frequencies:
 
 
 def _from_file(entries: Entries) -> Frequencies:
-    stored = entries.measured
+    stored = entries.samples.get("angular_frequency")
     if Layer.OVERRIDE in map(entries.layer, ("file", "column", "quantity")):
         stored = None
     if stored is None and entries.sealed:
@@ -131,7 +132,7 @@ def _from_file(entries: Entries) -> Frequencies:
     if "quantity" not in entries:
         why = f"It says what the measured values are: {', '.join(QUANTITIES)}."
         raise entries.missing("quantity", why, '"period"')
-    if entries.layer("lambda0") < Layer.CONFIG:
+    if entries.layer("lambda0") < Layer.CONFIG and entries.solved != "lambda0":
         why = "Measured values have a unit of time, and the cells' growth rate must be in it too."
         raise entries.missing("lambda0", why, "0.05")
     origin: dict[str, Any] = {

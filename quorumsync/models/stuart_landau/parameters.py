@@ -1,31 +1,18 @@
 """The model's parameters (theory.md, section 1). Imports no NumPy, because `--help` lists them."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
-
-@dataclass(frozen=True)
-class Parameter:
-    """What configs, flags, files and figures need to know about one parameter."""
-
-    meaning: str
-    symbol: str  # Matplotlib mathtext, without the dollar signs
-    default: float | None = None  # None: a sweep must give it
-    minimum: float = -math.inf
-    maximum: float = math.inf
-    infinite: bool = False  # whether inf is a value
-    integer: bool = False
-
+from quorumsync.core.parameters import CELL_COUNT, EXCHANGE, Parameter
 
 # In the order of a result's dimensions.
 PARAMETERS = {
-    "rho": Parameter("density", r"\rho", minimum=0, infinite=True),
-    "D": Parameter("exchange rate", "D", minimum=0),
-    "J": Parameter("degradation rate", "J", minimum=0),
+    **EXCHANGE,
     "gamma": Parameter("frequency spread", r"\Gamma", minimum=0),
     "lambda0": Parameter("cell growth rate", r"\lambda_0", default=1),
     "omega0": Parameter("mean frequency", r"\omega_0", default=1),
-    "N": Parameter("number of cells", "N", default=100, minimum=1, maximum=10**7, integer=True),
+    "N": CELL_COUNT,
     "split": Parameter("hump offset", r"\delta", default=0, minimum=0),
     "shear": Parameter("shear", "c", default=0),
     "inactive": Parameter("inactive fraction", "p", default=0, minimum=0, maximum=1),
@@ -49,7 +36,6 @@ class Point:
     inactive: float = 0.0
     noise: float = 0.0
 
-
-def is_switched_off(name: str, value: float) -> bool:
-    """Whether this is an extension of the model at its default of zero, and needs no mention."""
-    return bool(value == PARAMETERS[name].default == 0)
+    @classmethod
+    def at(cls, place: Mapping[str, Any]) -> Self:
+        return cls(**{name: place[name] for name in PARAMETERS})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
-from quorumsync.core.distributions import Distribution, two_hump_quantile
+from quorumsync.core.distributions import Delta, Distribution
 
 SAMPLINGS = ("quantile", "random")
 _STREAMS = ("frequencies", "inactive", "phases", "kicks")
@@ -50,6 +50,19 @@ class Population:
     def inactive_cells(self, N: int, inactive: float, replicate: int = 0) -> Bools:
         """Which cells have λ_j = −λ0."""
         return self.inactive_order(N, replicate) < inactive_count(N, inactive)
+
+
+def two_hump_quantile(shape: Distribution, p: Floats, gamma: float, split: float) -> Floats:
+    """Quantiles of two equal humps at ±`split`. A median in the gap between them is central."""
+    if gamma == 0 or isinstance(shape, Delta):
+        return split * np.sign(p - 0.5)
+    omega, step = gamma * shape.quantile(p), split
+    for _ in range(54):  # bisection: the answer is within `split` of one hump's quantile
+        below = shape.cdf((omega - split) / gamma) + shape.cdf((omega + split) / gamma)
+        miss = below / 2 - p
+        step /= 2
+        omega = omega - step * np.sign(miss) * (np.abs(miss) > 4e-16 * p)
+    return np.sort(omega)
 
 
 def inactive_count(N: int | Floats, inactive: float | Floats) -> Ints:

@@ -8,7 +8,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from quorumsync.core.arrays import Floats, Ints
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
+from quorumsync.core.parameters import Parameter
+from quorumsync.core.span import Span
 from quorumsync.pictures.drawing import palette, words
 from quorumsync.pictures.drawing.scales import Side, fit_side
 
@@ -26,7 +27,8 @@ class Axis:
 
     name: str
     values: Floats
-    log: bool = False
+    log: bool
+    parameter: Parameter
 
     @cached_property
     def inner(self) -> slice:
@@ -55,11 +57,11 @@ class Axis:
         return self._bent(np.r_[below, edges, above])
 
     @property
-    def window(self) -> tuple[float, float]:
+    def span(self) -> Span:
         """The range of the cells that are not detached, as far as the parameter can go."""
-        parameter = PARAMETERS[self.name]
         low, high = self.edges[self.inner.start], self.edges[self.inner.stop]
-        return float(max(low, parameter.minimum)), float(min(high, parameter.maximum))
+        window = float(max(low, self.parameter.minimum)), float(min(high, self.parameter.maximum))
+        return Span(self.name, window, self.log)
 
     @cached_property
     def positions(self) -> Floats:
@@ -82,7 +84,7 @@ class Axis:
 
     def resampled(self, count: int) -> tuple[Floats, Floats]:
         """The values and edges of `count` finer cells, and of the detached ones."""
-        low, high = self._straight(np.array(self.window))
+        low, high = self._straight(np.array(self.span.window))
         borders = np.linspace(low, high, count + 1)
         values = self._bent((borders[1:] + borders[:-1]) / 2)
         start, stop = self.inner.start, self.inner.stop
@@ -91,10 +93,10 @@ class Axis:
             np.r_[self.edges[: start + 1], self._bent(borders[1:-1]), self.edges[stop:]],
         )
 
-    def fit(self, ax: Axes, side: Side, limits: Floats | None = None) -> None:
+    def fit(self, ax: Axes, side: Side, label: str, limits: Floats | None = None) -> None:
         """Give one side of `ax` this label and scale, and the range of the cells or `limits`."""
         low, high = self.edges[[0, -1]] if limits is None else limits
-        fit_side(ax, side, low, high, self.log, words.label(self.name))
+        fit_side(ax, side, low, high, self.log, label)
         axis = ax.xaxis if side == "x" else ax.yaxis
         if len(self.values) <= _FEW and limits is None and self._roomy():
             ticks = self.values

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import IntEnum
 from typing import Any
 
@@ -18,8 +18,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 
 from quorumsync.errors import InputError
-from quorumsync.pictures.drawing import words
 from quorumsync.pictures.drawing.look import Look
+from quorumsync.pictures.drawing.words import Words, plain
 
 # For each format, the metadata that would differ between two runs.
 FORMATS: dict[str, dict[str, None]] = {
@@ -60,7 +60,8 @@ class StyledFigure(Figure):
 class Canvas:
     """Hands out axes, and collects what the legend must say about them."""
 
-    def __init__(self, look: Look, ax: Axes | None = None) -> None:
+    def __init__(self, look: Look, words: Words, ax: Axes | None = None) -> None:
+        self.words = words
         self.look = look
         self.borrowed = ax
         self.settings: Any = look.settings(own_figure=ax is None)
@@ -95,9 +96,9 @@ class Canvas:
         if text not in self.captions:
             self.captions.append(text)
 
-    def finish(self, default_title: str) -> Figure:
+    def finish(self, fixed: Mapping[str, float]) -> Figure:
         """Add the title above the panels and the legend below them, where it covers no data."""
-        title = default_title if self.look.title is None else words.plain(self.look.title)
+        title = self.words.title(fixed) if self.look.title is None else plain(self.look.title)
         if self.borrowed is not None:
             self._finish_axes(self.borrowed, title)
             return self.figure

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import NAMED_PHASES, Phase
+from quorumsync.core.quantities import period
 
-NAMED_PHASES = (Phase.DEATH, Phase.INCOHERENCE, Phase.SYNCHRONIZED, Phase.UNSTEADY)
 PREVIEW_REACH = 0.1  # of a panel's side
 
 
@@ -25,7 +25,7 @@ class Cells:
     def values(self, variable: str) -> Floats:
         """NaN where there is none. `period` is derived, and `settled` needs a simulation."""
         if variable == "period":
-            return reciprocal(self.data["frequency"])
+            return period(self.data["frequency"])
         if variable == "settled":
             return np.where(self._named() & ~self.interpolated, self.data["settled"], np.nan)
         return self.data[variable]
@@ -87,16 +87,11 @@ def bistable(up: Cells, down: Cells) -> Bools:
     and 2% of the cells' own amplitude, or so would a slow approach to one state.
     """
     gap = np.abs(up.values("amplitude") - down.values("amplitude"))
-    noise = 2 * (up.values("amplitude_std") + down.values("amplitude_std"))
+    noise = 2 * sum(way.data.get("amplitude_std", 0) for way in (up, down))
     cells = np.concatenate([up.values("cell_amplitude"), down.values("cell_amplitude")])
     floor = 0.02 * np.max(cells, initial=0, where=np.isfinite(cells))
     settled = (up.values("settled") == 1) & (down.values("settled") == 1)
     return np.mean(settled & (gap > noise) & (gap > floor), axis=-1) >= 0.5
-
-
-def reciprocal(values: Floats) -> Floats:
-    """The period of an angular frequency, or the other way round. NaN for a standstill."""
-    return 2 * np.pi / np.where(np.abs(values) > 1e-300, values, np.nan)
 
 
 def _mean(values: Floats) -> Floats:

@@ -6,23 +6,14 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.lines import Line2D
 
-from quorumsync.pictures.drawing import overlays, palette, words
+from quorumsync.core.span import Span
+from quorumsync.pictures.drawing import overlays, palette
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.meshes import draw_regions
 from quorumsync.pictures.drawing.scales import fit_side
 from quorumsync.pictures.drawing.scene import Measurements, Outline, Regions
 
 _TINT = 0.5  # the opacity of the regions, which must not compete with the curves
-
-
-@dataclass(frozen=True)
-class Span:
-    """One side of the plane."""
-
-    name: str
-    low: float
-    high: float
-    log: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +31,8 @@ def draw_family(
     measured: Measurements | None,
 ) -> None:
     ((ax,),) = canvas.grid(1, 1, 4.8, 3.4)
-    fit_side(ax, "x", x.low, x.high, x.log, words.label(x.name))
-    fit_side(ax, "y", y.low, y.high, y.log, words.label(y.name))
+    fit_side(ax, "x", *x.window, x.log, canvas.words.label(x.name))
+    fit_side(ax, "y", *y.window, y.log, canvas.words.label(y.name))
     cmap = canvas.look.cmap or mpl.colormaps["viridis"]
     # The light end of a colour map is too faint for a line.
     colours = cmap(np.linspace(0, 0.85, len(members))) if len(members) > 1 else [palette.ink()]
@@ -49,7 +40,9 @@ def draw_family(
         draw_regions(canvas, ax, regions, alpha=_TINT)
     for member, colour in zip(members, colours, strict=True):
         if member.where:
-            canvas.key(words.equations(member.where), Line2D([], [], color=colour, linewidth=2.5))
+            canvas.key(
+                canvas.words.equations(member.where), Line2D([], [], color=colour, linewidth=2.5)
+            )
         overlays.draw_outlines(canvas, ax, member.outlines, colour, halo=False)
     if measured is not None:
         columns = measured.columns

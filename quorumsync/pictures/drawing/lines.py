@@ -9,10 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Bools, Columns, Floats
-from quorumsync.pictures.drawing import marks, overlays, palette, words
+from quorumsync.core.phases import NAMED_PHASES
+from quorumsync.pictures.drawing import marks, overlays, palette
 from quorumsync.pictures.drawing.axis import Axis
 from quorumsync.pictures.drawing.canvas import Canvas, Group
-from quorumsync.pictures.drawing.cells import NAMED_PHASES, Cells
+from quorumsync.pictures.drawing.cells import Cells
 from quorumsync.pictures.drawing.scales import fit_side, padded, value_range
 from quorumsync.pictures.drawing.scene import Panel, Regions, Scene
 
@@ -44,7 +45,7 @@ def draw_lines(canvas: Canvas, scene: Scene) -> None:
                 ax.set_ylabel("")
                 ax.tick_params(which="both", labelleft=False)
         if panel.where:
-            stack[0].set_title(words.equations(panel.where))
+            stack[0].set_title(canvas.words.equations(panel.where))
     for ax in unused:
         ax.remove()
 
@@ -52,10 +53,10 @@ def draw_lines(canvas: Canvas, scene: Scene) -> None:
 def _draw_line(
     canvas: Canvas, ax: Axes, scene: Scene, x: Axis, panel: Panel, variable: str
 ) -> None:
-    x.fit(ax, "x", _x_limits(scene, x))
+    x.fit(ax, "x", canvas.words.label(x.name), _x_limits(scene, x))
     for kind, value in panel.theory.crossings:
-        style = {**palette.CURVES[kind][1], "linewidth": 0.8, "color": "0.5"}
-        ax.axvline(value, label=palette.CURVES[kind][0], zorder=1.5, **style)
+        style = {**palette.CURVES[kind], "linewidth": 0.8, "color": "0.5"}
+        ax.axvline(value, label=canvas.words.kinds[kind], zorder=1.5, **style)
         overlays.key_curve(canvas, kind, **style)
     if variable == "mechanism":
         if panel.theory.mechanisms is not None:
@@ -114,7 +115,7 @@ def _fit_values(canvas: Canvas, ax: Axes, scene: Scene, variable: str) -> None:
             arrays += [branch[variable][branch["stable"]] for branch in branches]
     low, high, log = value_range(variable, arrays, canvas.look.clim)
     low, high = padded(low, high, log, 0.0 if canvas.look.clim else 0.07)
-    fit_side(ax, "y", low, high, log, words.label(variable))
+    fit_side(ax, "y", low, high, log, canvas.words.label(variable))
 
 
 def _runs(mask: Bools) -> list[tuple[int, int]]:
@@ -157,7 +158,13 @@ def _draw_points(
         # Dots within rings, so that both directions show where they agree.
         colour, step = _DIRECTIONS[direction], 1 if direction == "up" else -1
         dot = {"markersize": 0.7 * size, "mew": 0} if step > 0 else {"mfc": "none", "mew": 0.7}
-        points(~hollow, words.direction(scene.carried, direction), color=colour, marker="o", **dot)
+        points(
+            ~hollow,
+            canvas.words.direction(scene.carried, direction),
+            color=colour,
+            marker="o",
+            **dot,
+        )
         if scene.carried == x.name:
             _draw_arrows(ax, x.positions[::step], values[::step], colour)
     elif cells.replicates > 1:

@@ -70,26 +70,18 @@ class Look:
             return {str(key): mpl.rcParams[key] for key in mpl.rcParams if key != "backend"}
 
 
-def checked_look(
-    *,
-    title: str | None = None,
-    size: Pair | None = None,
-    font_size: float | None = None,
-    cmap: str | Colormap | None = None,
-    clim: Pair | None = None,
-    dpi: float | None = None,
-    style: str | os.PathLike[str] | None = None,
-) -> Look:
+def checked_look(**given: Any) -> Look:
     """A `Look` from flags or arguments."""
-    return Look(
-        title=None if title is None else str(title),
-        size=None if size is None else _size(size),
-        font_size=None if font_size is None else _within("font size", font_size, 2, 72, "points"),
-        cmap=None if cmap is None else _colormap(cmap),
-        clim=None if clim is None else _limits(clim),
-        dpi=None if dpi is None else _within("dpi", dpi, 20, 2400, "dots per inch"),
-        style=None if style is None else os.fspath(style),
-    )
+    checks: dict[str, Any] = {
+        "title": str,
+        "size": _size,
+        "font_size": lambda value: _within("font size", value, 2, 72, "points"),
+        "cmap": _colormap,
+        "clim": _limits,
+        "dpi": lambda value: _within("dpi", value, 20, 2400, "dots per inch"),
+        "style": os.fspath,
+    }
+    return Look(**{name: checks[name](v) for name, v in given.items() if v is not None})
 
 
 def _within(name: str, value: float, low: float, high: float, unit: str) -> float:

@@ -14,9 +14,10 @@ from matplotlib.colors import Colormap, LogNorm, Normalize
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats
-from quorumsync.pictures.drawing import marks, overlays, palette, words
+from quorumsync.core.phases import NAMED_PHASES
+from quorumsync.pictures.drawing import marks, overlays, palette
 from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.cells import NAMED_PHASES, Cells
+from quorumsync.pictures.drawing.cells import Cells
 from quorumsync.pictures.drawing.meshes import draw_classes, draw_mesh, draw_regions
 from quorumsync.pictures.drawing.scales import value_range
 from quorumsync.pictures.drawing.scene import Panel, Scene
@@ -40,7 +41,10 @@ def draw_maps(canvas: Canvas, scene: Scene) -> None:
     for layer, axes in zip(layers, _arrange(canvas, scene, len(layers), len(views)), strict=True):
         for ax, (panel, direction) in zip(axes, views, strict=True):
             _draw_map(canvas, ax, scene, layer, panel, panel.runs[direction])
-            heading = [words.equations(panel.where), words.direction(scene.carried, direction)]
+            heading = [
+                canvas.words.equations(panel.where),
+                canvas.words.direction(scene.carried, direction),
+            ]
             if layer.colours is None and (layer.name == "mechanism" or scene.replicates > 1):
                 heading.insert(0, layer.label)
             if any(heading):
@@ -53,7 +57,7 @@ def draw_maps(canvas: Canvas, scene: Scene) -> None:
 
 def _layers(canvas: Canvas, scene: Scene, variable: str) -> list[_Layer]:
     if variable == "mechanism":
-        return [_Layer(variable, words.label(variable), Cells.phase)]
+        return [_Layer(variable, canvas.words.label(variable), Cells.phase)]
     if variable == "phase":
         phases = [_Layer(variable, "commonest phase", Cells.phase)]
         if scene.replicates == 1 or canvas.borrowed is not None:
@@ -68,12 +72,14 @@ def _layers(canvas: Canvas, scene: Scene, variable: str) -> list[_Layer]:
     mean = partial(Cells.mean, variable=variable)
     colours = _colours(scene, variable, mean, cmap, canvas.look.clim)
     if scene.replicates == 1:
-        return [_Layer(variable, words.label(variable), mean, colours)]
+        return [_Layer(variable, canvas.words.label(variable), mean, colours)]
     spread = partial(Cells.spread, variable=variable)
     deviations = _colours(scene, "spread", spread, cmap, None)
     return [
-        _Layer(variable, f"mean {words.label(variable)}", mean, colours),
-        _Layer("spread", f"s.d. of {words.short(variable)} over replicates", spread, deviations),
+        _Layer(variable, f"mean {canvas.words.label(variable)}", mean, colours),
+        _Layer(
+            "spread", f"s.d. of {canvas.words.symbol(variable)} over replicates", spread, deviations
+        ),
     ]
 
 
@@ -129,8 +135,8 @@ def _draw_map(
     x, y = scene.x, scene.y
     assert x is not None
     assert y is not None
-    x.fit(ax, "x")
-    y.fit(ax, "y")
+    x.fit(ax, "x", canvas.words.label(x.name))
+    y.fit(ax, "y", canvas.words.label(y.name))
     background: Any = palette.GREY
     shown = cells.previewed()
     if layer.name == "mechanism":

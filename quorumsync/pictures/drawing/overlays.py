@@ -31,7 +31,7 @@ def draw_outlines(
     edge = contrasting(colour)
     order = list(palette.CURVES)
     for outline in sorted(outlines, key=lambda outline: order.index(outline.kind)):
-        name, style = palette.CURVES[outline.kind]
+        name, style = canvas.words.kinds[outline.kind], palette.CURVES[outline.kind]
         if outline.kind == "tricritical":
             style = {**style, "markeredgecolor": edge, "markeredgewidth": 0.5 * halo, "zorder": 3.5}
         (line,) = ax.plot(outline.x, outline.y, color=colour, **{"zorder": 3, **style})
@@ -43,7 +43,7 @@ def draw_outlines(
 
 
 def key_curve(canvas: Canvas, kind: str, **changes: Any) -> None:
-    name, style = palette.CURVES[kind]
+    name, style = canvas.words.kinds[kind], palette.CURVES[kind]
     look = {"color": palette.ink(), "markeredgewidth": 0, **style, **changes}
     canvas.key(name, Line2D([], [], **look), Group.THEORY)
 

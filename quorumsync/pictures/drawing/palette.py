@@ -34,13 +34,13 @@ _REGIONS = {
     "passive": ("no cell oscillates", SLATE),
 }
 
-# For each kind of curve, its name in a legend and its line.
-CURVES: dict[str, tuple[str, dict[str, Any]]] = {
-    "death": ("death boundary", {"linestyle": "-"}),
-    "incoherence": ("incoherence boundary", {"linestyle": (0, (4, 1.5))}),
-    "hopf": (r"death | incoherence ($D = \lambda_0$)", {"linestyle": (0, (1, 1.5))}),
-    "fold": ("fold of locked states", {"linestyle": (0, (5, 1.2, 1, 1.2))}),
-    "tricritical": ("tricritical point", {"linestyle": "none", "marker": "*", "markersize": 9}),
+# The line of each kind of curve.
+CURVES: dict[str, dict[str, Any]] = {
+    "death": {"linestyle": "-"},
+    "incoherence": {"linestyle": (0, (4, 1.5))},
+    "hopf": {"linestyle": (0, (1, 1.5))},
+    "fold": {"linestyle": (0, (5, 1.2, 1, 1.2))},
+    "tricritical": {"linestyle": "none", "marker": "*", "markersize": 9},
 }
 
 

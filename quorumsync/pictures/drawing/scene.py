@@ -27,7 +27,7 @@ class Regions:
 
 
 @dataclass(eq=False)
-class Theory:
+class Overlay:
     """A map has `outlines`; a line has `crossings` and `branches`; a single point has `facts`."""
 
     outlines: list[Outline] = field(default_factory=list)
@@ -61,7 +61,7 @@ class Panel:
     where: dict[str, float]  # those that differ between panels
     runs: dict[str, Cells]  # by direction, or under "" without hysteresis
     bistable: Bools | None = None
-    theory: Theory = field(default_factory=Theory)
+    theory: Overlay = field(default_factory=Overlay)
     measured: Measurements | None = None
 
 
@@ -73,7 +73,6 @@ class Scene:
     y: Axis | None
     panels: list[Panel]
     fixed: dict[str, float]  # the parameters that all panels share
-    dist: str
     carried: str | None = None  # the parameter along which the state was carried
     variables: tuple[str, ...] = ()
     show_skipped: bool = False

@@ -1,20 +1,13 @@
 """No swept parameter: the one point's measurements, as a table."""
 
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import NAMED_PHASES, Phase
+from quorumsync.core.quantities import OF_THE_RUN
 from quorumsync.pictures.drawing import words
 from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.cells import NAMED_PHASES, Cells
+from quorumsync.pictures.drawing.cells import Cells
 from quorumsync.pictures.drawing.scene import Scene
 
 Rows = list[tuple[str, str]]
-_MEASURES = (
-    "amplitude",
-    "amplitude_std",
-    "medium_amplitude",
-    "cell_amplitude",
-    "frequency",
-    "period",
-)
 
 
 def summary_rows(scene: Scene) -> Rows:
@@ -37,7 +30,7 @@ def _simulated(cells: Cells) -> Rows:
         name if cells.replicates == 1 else f"{name} {s:.0%}" for name, s in shares.items() if s
     ]
     rows = [("phase", ", ".join(phases) + " (interpolated)" * cells.skipped().item())]
-    for variable in _MEASURES:
+    for variable in (*(name for name in cells.data if name not in OF_THE_RUN), "period"):
         mean, spread = cells.mean(variable).item(), cells.spread(variable).item()
         text = f"{mean:.6g}" + (f" ± {spread:.2g}" if spread == spread else "")
         rows.append((variable, text if mean == mean else "no rhythm"))

@@ -3,30 +3,15 @@
 import math
 from collections.abc import Mapping
 
-from quorumsync.core.quantities import QUANTITIES, Quantity
-from quorumsync.models.stuart_landau.parameters import PARAMETERS, is_switched_off
-
-VARIABLES = {
-    **QUANTITIES,
-    "period": Quantity("collective period", r"2\pi/(\omega_0 + b)"),
-    "mechanism": Quantity("mechanism (theory)"),
-}
+from quorumsync.config.schema import Config
+from quorumsync.core.parameters import Parameter
+from quorumsync.core.quantities import Quantity
 
 
 def plain(text: str) -> str:
     """`text` in a form that Matplotlib prints as it is, and that an SVG file can hold."""
     printable = (char if char.isprintable() or char == "\n" else " " for char in text)
     return "".join(printable).replace("$", r"\$")
-
-
-def symbol(name: str) -> str:
-    return f"${PARAMETERS[name].symbol}$"
-
-
-def label(name: str) -> str:
-    """What an axis or a colour bar says of a parameter or a variable."""
-    described = PARAMETERS[name] if name in PARAMETERS else VARIABLES[name]
-    return f"{described.meaning} ${described.symbol}$" if described.symbol else described.meaning
 
 
 def number(value: float) -> str:
@@ -36,30 +21,38 @@ def number(value: float) -> str:
     return text.replace("-", "−")
 
 
-def equations(values: Mapping[str, float]) -> str:
-    """Such as "J = 0.5, N = 100". Lines break after a comma, never at the equals sign."""
-    return ", ".join(
-        f"{symbol(name) if name in PARAMETERS else name}\u00a0=\u00a0{number(value)}"
-        for name, value in values.items()
-    )
+class Words:
+    """What the pictures of one config call its parameters and variables."""
 
+    def __init__(self, config: Config) -> None:
+        self._model, theory = config.model, config.model.theory(config)
+        self.variables = dict(config.model.quantities)
+        frequency = self.variables["frequency"].symbol
+        self.variables["period"] = Quantity(
+            "collective period", frequency and rf"2\pi/({frequency})"
+        )
+        if theory and "mechanism" in theory.regions:
+            self.variables["mechanism"] = Quantity("mechanism (theory)")
+        self.kinds = theory.kinds if theory else {}
+        self._named: dict[str, Parameter | Quantity] = {**config.grid.parameters, **self.variables}
 
-def describe(dist: str, fixed: Mapping[str, float]) -> str:
-    """The population and its fixed parameters, without those that play no part."""
-    idle = {name for name, value in fixed.items() if is_switched_off(name, value)}
-    if dist == "delta":
-        idle.add("gamma")
-    population = {"delta": "identical cells", "file": "measured frequencies"}.get(dist, dist)
-    values = equations({name: value for name, value in fixed.items() if name not in idle})
-    return ", ".join(filter(None, [population, values]))
+    def symbol(self, name: str) -> str:
+        symbol = self._named[name].symbol
+        return f"${symbol}$" if symbol else plain(self._named[name].meaning or name)
 
+    def label(self, name: str) -> str:
+        """What an axis or a colour bar says."""
+        named = self._named[name]
+        return f"{named.meaning} ${named.symbol}$" if named.symbol else self.symbol(name)
 
-def short(variable: str) -> str:
-    """The variable's symbol, if it has one."""
-    described = VARIABLES[variable]
-    return f"${described.symbol}$" if described.symbol else described.meaning
+    def equations(self, values: Mapping[str, float]) -> str:
+        """Such as "J = 0.5, N = 100". Lines break after a comma, never at the equals sign."""
+        return ", ".join(f"{self.symbol(k)}\u00a0=\u00a0{number(v)}" for k, v in values.items())
 
+    def title(self, fixed: Mapping[str, float]) -> str:
+        values = self.equations(self._model.mentioned(fixed))
+        return ", ".join(filter(None, [plain(self._model.title), values]))
 
-def direction(carried: str | None, way: str) -> str:
-    """Such as "ρ going up". Empty without hysteresis."""
-    return f"{symbol(carried)} going {way}" if carried else ""
+    def direction(self, carried: str | None, way: str) -> str:
+        """Such as "ρ going up". Empty without hysteresis."""
+        return f"{self.symbol(carried)} going {way}" if carried else ""

@@ -7,12 +7,13 @@ import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats, Ints
 from quorumsync.core.phases import Phase
-from quorumsync.core.quantities import QUANTITIES
 from quorumsync.core.settings import Settings
+from quorumsync.errors import Stopped
 from quorumsync.kernels import LANES
 from quorumsync.kernels.memory import Records, vectors
 
 from ..population import Population
+from ..quantities import QUANTITIES
 from . import layout
 from .classify import name_phases
 from .jobs import fast_rows, groups, make_jobs
@@ -21,10 +22,6 @@ from .layout import Cells, NonidealCells
 
 SLICE = 10**8  # cell-steps between looks at the stop flag: about a tenth of a second
 STANDSTILL = 1e-3  # radians in a whole run
-
-
-class Stopped(Exception):
-    """The caller set the stop flag."""
 
 
 class Machine:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats
+from quorumsync.core.arrays import Bools, Columns, Floats, selected
 
 from ..parameters import Point
 from ..population import Population
 from .solving import Problem, Window, solve
-from .stability import columns, damping, quiet_is_stable, selected
+from .stability import columns, damping, quiet_is_stable
 
 HOPF_AXES = ("D", "lambda0")
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats
+from quorumsync.core.arrays import Bools, Columns, Floats, selected
 from quorumsync.core.span import Span
 from quorumsync.numerics.tracing import TO_DRAW, Fineness, Solution, chains, trace
 
@@ -24,7 +24,7 @@ from .boundaries import (
 )
 from .nyquist import NOISE
 from .solving import AROUND_HOPF, LINEAR, Problem, Window, limits, solve
-from .stability import columns, damping, margins, selected
+from .stability import columns, damping, margins
 
 # Which of two parameters to solve for: the cheapest, and then the one that matters most.
 _PREFERRED = (*LINEAR, "D", "lambda0", "gamma", "split", "inactive", "shear", "N", "noise")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.span import Span
 from quorumsync.numerics.tracing import TO_CONNECT
 
@@ -14,7 +14,7 @@ from ..parameters import Point
 from .boundaries import HOPF_AXES, Crossing, hopf_rows, kinds, on_hopf_line, sides
 from .curves import vertex_tables
 from .solving import Problem
-from .stability import columns, selected
+from .stability import columns
 
 # For lines that cross a sample's D = λ0, each of which costs more than a round does.
 _SPARINGLY = replace(TO_CONNECT, lines=9, pieces=3)
@@ -76,12 +76,3 @@ def linked(
         as_table(point, solve_for, [c for _, c in curve], **{along: [value for value, _ in curve]})
         for curve in curves
     ]
-
-
-def numbered(curves: list[Columns], types: dict[str, type]) -> Columns:
-    """The columns `types` of all `curves` in one table. `curve` counts them from 0."""
-    counted = [table | {"curve": np.full(len(table["b"]), k)} for k, table in enumerate(curves)]
-    return {
-        name: np.concatenate([np.empty(0, kind), *(table[name] for table in counted)]).astype(kind)
-        for name, kind in types.items()
-    }

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Ints
+from quorumsync.core.arrays import Columns, Ints, selected
 
 from ..population import Population, growth_range
-from .stability import quiet_is_stable, selected
+from .stability import quiet_is_stable
 
 # The paper's four, and `passive` for cells that would not oscillate even alone.
 MECHANISMS = ("incoherence", "heterogeneity", "degradation", "dynamic", "passive")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
+from quorumsync.core.arrays import Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.samples import Sample
 from quorumsync.numerics.roots import flattened, narrowed, scan
 from quorumsync.numerics.tracing import Solution
@@ -15,7 +15,7 @@ from ..population import Population
 from .humps import has_spread
 from .nyquist import NOISE, dilution, real_axis_crossings, winding, zeros
 from .response import Response
-from .stability import margins, responses, selected
+from .stability import margins, responses
 
 Window = tuple[float, float]
 LINEAR = ("rho", "J", "omega0")  # the characteristic equation can be solved for these
@@ -27,11 +27,6 @@ AROUND_HOPF = 1 + np.concatenate([-_NEAR_HOPF, [0], _NEAR_HOPF])
 _RATES = ("D", "J", "gamma", "lambda0", "omega0", "split")
 _DECADES = np.sinh(np.linspace(-3, 3, 81)) / np.sinh(3)  # from −1 to 1, and densest at 0
 _WIDEST_RATIO = 1e6  # between a searched rate and the rates that are given
-
-
-def idle_parameters(solve_for: str, finite: bool) -> set[str]:
-    """Those whose given values make no difference to a boundary."""
-    return {solve_for, "noise"} if finite else {solve_for, *NOT_IN_THEORY}
 
 
 def limits(name: str, window: Window | None = None) -> Window:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.samples import Sample
 
 from ..parameters import PARAMETERS, Point
@@ -84,10 +84,6 @@ def columns(point: Point, **varying: ArrayLike) -> Columns:
     """Copies of `point`, one for each value of the parameters in `varying`."""
     values = [np.asarray(varying.get(name, getattr(point, name)), float) for name in PARAMETERS]
     return dict(zip(PARAMETERS, map(np.ravel, np.broadcast_arrays(*values)), strict=True))
-
-
-def selected(table: Columns, rows: Ints | Bools) -> Columns:
-    return {name: column[rows] for name, column in table.items()}
 
 
 def responses(

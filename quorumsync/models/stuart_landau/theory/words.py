@@ -1,27 +1,33 @@
-"""What `boundary` says in words: which theory it used, and why it found nothing.
-
-A boundary's file keeps its description as text, so whatever reads that wording stands here too.
-"""
+"""What theory says in words: which it is, why it found nothing, and the facts of a point."""
 
 import math
-import re
 
 import numpy as np
 
-from quorumsync.config.schema import Request
 from quorumsync.core.arrays import Floats
+from quorumsync.core.grid import Grid
 from quorumsync.core.samples import Measured
-from quorumsync.models.stuart_landau.parameters import Point
-from quorumsync.models.stuart_landau.theory.solving import Problem, solve
-from quorumsync.models.stuart_landau.theory.stability import columns, damping, smoothing_bandwidth
 
-_NOISE_FREE = "The boundary is that of the noise-free model."
+from ..parameters import Point
+from ..population import Population
+from .locked import locked_states
+from .mechanisms import MECHANISMS, mechanisms
+from .solving import Problem, solve
+from .stability import columns, damping, quiet_state, smoothing_bandwidth
+
+KINDS = {
+    "death": "death boundary",
+    "incoherence": "incoherence boundary",
+    "hopf": r"death | incoherence ($D = \lambda_0$)",
+    "fold": "fold of locked states",
+    "tricritical": "tricritical point",
+}
 
 
-def describe(request: Request, problem: Problem) -> str:
-    """Which population the theory is for, and wherever it is less than exact."""
-    grid, shape = request.config.grid, problem.population.distribution
-    sizes = grid.axes.get("N", [grid.point().N])
+def describe(grid: Grid, problem: Problem, picture: bool) -> str:
+    """A picture has branches too, and its title names the distribution."""
+    shape, point = problem.population.distribution, Point.at(grid.point())
+    sizes = grid.axes.get("N", [point.N])
     source = "the measured sample" if isinstance(shape, Measured) else f"dist = {shape.name}"
     if problem.finite:
         drawn = (
@@ -33,31 +39,22 @@ def describe(request: Request, problem: Problem) -> str:
     elif isinstance(shape, Measured):
         sentences = [f"Theory for the measured sample of {len(shape.values)} cells."]
     else:
-        sentences = [f"Theory for N = ∞, {source}."]
+        sentences = ["Theory for N = ∞." if picture else f"Theory for N = ∞, {source}."]
     if problem.sampled:
-        sentences += _smoothing(request, problem, [int(N) for N in sizes])
-    if max(grid.axes.get("noise", [grid.point().noise])) > 0:
-        sentences.append(_NOISE_FREE)
+        sentences += _smoothing(grid, problem, [int(N) for N in sizes])
+    if max(grid.axes.get("noise", [point.noise])) > 0:
+        subject = "curves are those" if picture else "boundary is that"
+        sentences.append(f"The {subject} of the noise-free model.")
     return " ".join(sentences)
 
 
-def is_for_drawn_cells(description: str) -> bool:
-    """Whether `describe` spoke of N cells, and not of infinitely many or the measured sample."""
-    return re.match(r"Theory for N = \d", description) is not None
-
-
-def for_a_picture(description: str) -> str:
-    """What `describe` said, for a picture that has branches too, and whose title names the dist."""
-    text = re.sub(r", dist = \w+\.", ".", description)
-    return text.replace(_NOISE_FREE, "The curves are those of the noise-free model.")
-
-
-def _smoothing(request: Request, problem: Problem, sizes: list[int]) -> list[str]:
-    grid = request.config.grid
+def _smoothing(grid: Grid, problem: Problem, sizes: list[int]) -> list[str]:
     relative = "gamma" in (*grid.axes, problem.solve_for)
     width = {"gamma": 1} if relative else {}
     bandwidths = {
-        smoothing_bandwidth(grid.point(N=N, **width), problem.population, finite=problem.finite): 0
+        smoothing_bandwidth(
+            Point.at(grid.point({"N": N} | width)), problem.population, finite=problem.finite
+        ): 0
         for N in sizes
     }
     if not any(bandwidths):
@@ -95,3 +92,15 @@ def no_boundary(point: Point, problem: Problem, axes: dict[str, Floats]) -> str:
 def _span(name: str, values: Floats) -> str:
     low, high = values.min(), values.max()
     return f"{name} = {low:g}" if low == high else f"some {name} from {low:g} to {high:g}"
+
+
+def facts(point: Point, population: Population) -> dict[str, str]:
+    quiet = quiet_state(point, population)
+    facts = {"quiet state (theory)": f"{quiet.name}, {'stable' if quiet.stable else 'unstable'}"}
+    if quiet.stable:
+        facts["mechanism (theory)"] = MECHANISMS[mechanisms(columns(point), population)[0]]
+    stable = [state for state in locked_states(point, population) if state.stable]
+    for count, state in enumerate(stable, 1):
+        name = f"stable rhythm {count} (theory)" if len(stable) > 1 else "stable rhythm (theory)"
+        facts[name] = f"amplitude {state.amplitude:.6g}, frequency {state.frequency:.6g}"
+    return facts

@@ -4,11 +4,13 @@ import math
 import textwrap
 from typing import TYPE_CHECKING
 
-from quorumsync.models.stuart_landau.locked import Locked
-from quorumsync.models.stuart_landau.parameters import is_switched_off
+from quorumsync.core.quantities import period
+
+from .locked import Locked
+from .parameters import PARAMETERS
 
 if TYPE_CHECKING:
-    from quorumsync.records.explanation import Explanation
+    from .explanation import Explanation
 
 _UNSTABLE_SHOWN = 3  # near D = λ0, each cell of a sample has a tiny state of its own
 _STATES = {
@@ -50,7 +52,7 @@ def _where(explanation: "Explanation") -> str:
     shown = [
         f"{name} = {value:.8g}"
         for name, value in vars(explanation.point).items()
-        if name != "N" and not is_switched_off(name, value) and (value or name != "gamma")
+        if name != "N" and (value or (name != "gamma" and PARAMETERS[name].default != 0))
     ]
     return f"At {', '.join(shown)}."
 
@@ -144,8 +146,7 @@ def _uncoupled(explanation: "Explanation") -> bool:
 
 
 def _pace(frequency: float) -> str:
-    period = f" (period {2 * math.pi / abs(frequency):.6g})" if frequency else ""
-    return f"frequency {frequency:.6g}{period}"
+    return f"frequency {frequency:.6g} (period {abs(period(frequency)):.6g})"
 
 
 def _stability(stable: bool) -> str:

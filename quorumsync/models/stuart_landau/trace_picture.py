@@ -9,7 +9,8 @@ from matplotlib.lines import Line2D
 
 from quorumsync.pictures.drawing import palette, words
 from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.records.trace import Trace
+
+from .trace import Trace
 
 _MEDIUM = palette.VERMILION
 _VECTOR_LIMIT = 1000  # more cells than this are stored as pixels

@@ -1,0 +1,35 @@
+"""The output of `boundary` and `trace`: a table, a result file or a picture."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from quorumsync.cli.output import format_columns
+from quorumsync.errors import InputError
+from quorumsync.storage.files import check_not_an_input, check_output, write_output
+
+_SUFFIXES = (".csv", ".h5", ".png", ".svg", ".pdf")
+
+
+def check_name(output: str) -> None:
+    if Path(output).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"-o {output}: the name must end in one of {', '.join(_SUFFIXES)}.")
+    check_output(output)
+
+
+def write_record(record: Any, table: Any, output: str) -> None:
+    """A boundary or a trace, in the form that the name of `output` asks for."""
+    check_not_an_input(output, record.config.inputs)
+    suffix = Path(output).suffix.lower()
+    if suffix == ".csv":
+        write_output(output, format_columns(table, "csv").encode())
+    elif suffix == ".h5":
+        from quorumsync.storage.results import write_result
+
+        write_result(record, output)
+    else:
+        from quorumsync.api.plot import make_picture
+
+        for note in make_picture(record, output=output).notes:
+            click.echo(note, err=True)

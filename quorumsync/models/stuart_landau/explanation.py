@@ -1,0 +1,72 @@
+"""What theory says about one point."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from quorumsync.models.stuart_landau.locked import Locked
+from quorumsync.models.stuart_landau.parameters import Point
+from quorumsync.records import explanation
+
+from .sentences import sentences
+
+_NO_RHYTHM = Locked(math.nan, math.nan, math.nan, math.nan, stable=False)
+
+
+@dataclass(frozen=True)
+class Explanation(explanation.Explanation):
+    """The fields are the keys of `quorumsync explain --format json`."""
+
+    point: Point  # its N counts only if `finite`
+    finite: bool  # whether the theory is for N cells, and not for their distribution
+    quiet_state: str  # death or incoherence
+    stable: bool
+    growth_rate: float
+    mechanism: str | None  # None if the quiet state is unstable
+    critical_rho: float | None  # the nearest density at which `stable` changes
+    critical_frequency: float | None  # of the rhythm born there; None if that is at 0 or ∞
+    locked: tuple[Locked, ...]  # from the smallest amplitude to the largest
+    description: str  # which theory this is
+    bandwidth: float | None  # of the smoothed density, if this point needed one
+
+    shown = (
+        "quiet_state",
+        "stable",
+        "growth_rate",
+        "mechanism",
+        "critical_rho",
+        "stable_rhythms",
+        "amplitude",
+        "frequency",
+    )
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data, with the parameters beside the other fields. N is None unless `finite`."""
+        rest = {name: value for name, value in vars(self).items() if name != "point"}
+        parameters = vars(self.point) | ({} if self.finite else {"N": None})
+        return parameters | rest | {"locked": [asdict(state) for state in self.locked]}
+
+    def row(self) -> dict[str, Any]:
+        """The rhythm is the stable locked state of the largest amplitude."""
+        stable = [state for state in self.locked if state.stable]
+        rhythm = stable[-1] if stable else _NO_RHYTHM
+        parameters = {k: v for k, v in vars(self.point).items() if k != "N" or self.finite}
+        return parameters | {
+            "quiet_state": self.quiet_state,
+            "stable": self.stable,
+            "growth_rate": self.growth_rate,
+            "mechanism": self.mechanism or "",
+            "critical_rho": _number(self.critical_rho),
+            "critical_frequency": _number(self.critical_frequency),
+            "locked_states": len(self.locked),
+            "stable_rhythms": len(stable),
+            **{name: value for name, value in vars(rhythm).items() if name != "stable"},
+            "bandwidth": _number(self.bandwidth),
+        }
+
+    def in_words(self) -> str:
+        return sentences(self)
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else value
