@@ -1,11 +1,14 @@
 """The `quorumsync` command: finds the subcommand, and turns failures into exit statuses."""
 
+import codecs
 import gc
 import logging
 import os
 import sys
+import unicodedata
 import warnings
 from importlib import import_module
+from typing import Any
 
 import click
 
@@ -13,6 +16,8 @@ from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.version import __version__
 
 COMMANDS = ("init", "sweep", "plot", "boundary", "explain", "trace", "info", "export")
+_SIGNS = {"∞": "inf", "×": "x", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "√": "sqrt"}
+_SIGNS |= {"·": "*", "…": "...", "²": "^2", "→": "->", "≈": "~"}
 
 
 class _Commands(click.Group):
@@ -56,13 +61,25 @@ def main() -> None:
     """
 
 
+def _spelled(error: Any) -> tuple[str, int]:
+    """ASCII for what a legacy console or pipe cannot encode: inf for ∞, and rho for ρ."""
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        word = name.split()[-1].replace("LAMDA", "LAMBDA")
+        return word.capitalize() if "CAPITAL" in name else word.lower(), error.start + 1
+    base = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return _SIGNS.get(character) or base or ascii(character)[1:-1], error.start + 1
+
+
 def run() -> None:
     """Entry point of the installed command."""
     # Our matrices are small, and idle BLAS threads spin on the cores that a sweep needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    codecs.register_error("spelled", _spelled)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # Greek letters on a legacy console
+            stream.reconfigure(errors="spelled")
     log = logging.getLogger("quorumsync")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)

@@ -1,6 +1,9 @@
 import csv
 import io
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -68,3 +71,15 @@ def test_a_long_table_is_streamed_in_order():
     chunks = list(csv_chunks({"n": np.arange(50_000)[::-1]}))
     assert len(chunks) > 2
     assert "".join(chunks).split() == ["n", *map(str, range(49_999, -1, -1))]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "cp437"])
+def test_a_legacy_pipe_gets_words_for_the_signs_that_it_lacks(encoding):
+    def said(*words):
+        command = [sys.executable, "-m", "quorumsync", *words]
+        environment = os.environ | {"PYTHONIOENCODING": encoding}
+        done = subprocess.run(command, capture_output=True, env=environment)
+        return (done.stdout + done.stderr).decode(encoding)
+
+    assert ("N = ∞" if encoding == "cp437" else "N = inf") in said("boundary", "--dist", "lorentz")
+    assert '"lambda0rho" is unknown' in said("boundary", "--dist", "λ₀ρ")
