@@ -20,8 +20,9 @@ class Layer(IntEnum):
 
     ABSENT = 0
     ASSUMED = 1
-    CONFIG = 2
-    OVERRIDE = 3
+    MODEL = 2  # the defaults that come with it
+    CONFIG = 3
+    OVERRIDE = 4
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Entries:
     folder: Path = Path()  # where the config's relative paths start
     samples: Mapping[str, Floats] = field(default_factory=dict)  # these stand in for its tables
     sealed: bool = False  # whether the config came from a result, and may open no other file
+    model_file: str | None = None  # what to call the source of `Layer.MODEL`
     solved: str | None = None  # the parameter that will be solved for, whose value is not used
     values: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, Layer] = field(default_factory=dict)
@@ -74,6 +76,8 @@ class Entries:
 
     def where(self, key: str) -> str:
         """`fig2.toml: parameters.rho`; only `rho` if the value is not the file's."""
+        if self.layer(key) == Layer.MODEL:
+            return f"{self.model_file}: {self.keys.dotted(key)}"
         if self.layer(key) == Layer.OVERRIDE or self.file is None:
             return key.removeprefix("parameters.")
         return f"{self.file}: {self.keys.dotted(key)}"

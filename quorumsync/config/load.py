@@ -22,6 +22,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 """A TOML file, its tables as a mapping, or the config of an earlier result."""
 Overrides = Mapping[str, Any] | list[dict[str, str]] | None
 """Bare or dotted keys, with Python values or text. In a command line's list, the later wins."""
+_OF_THE_MODEL = ("name", "cell", "medium", "exchange", "observe")  # bare keys that choose one
 
 
 def load_config(source: Source | None, overrides: Overrides = None) -> Config:
@@ -77,6 +78,7 @@ def _gather(source: Source | None, overrides: Overrides) -> Entries:
             f"config: {shown(source)} is not a config. Give the path of a TOML file, a "
             "dictionary, or the .config of a result."
         )
+    entries.keys.model.include(entries)
     return entries
 
 
@@ -90,7 +92,7 @@ def _entries(
             word = folded(str(name))
             if word == "model" and isinstance(value, Mapping):
                 section |= {folded(str(key)): item for key, item in value.items()}
-            elif value is not None and (word == "name" or word.startswith("model.")):
+            elif value is not None and (word in _OF_THE_MODEL or word.startswith("model.")):
                 section[word.removeprefix("model.")] = value
     entries = Entries(Keys(model_for(section)), file)
     entries.add(tables, Layer.CONFIG, bare=not typed)

@@ -42,7 +42,9 @@ def resolve(entries: Entries) -> Config:
     }
     resolved = {keys.dotted(key): value for key, value in resolved.items() if value is not None}
     source, notes, inputs = entries.file or "config", tuple(entries.notes), tuple(entries.inputs)
-    return Config(source, model, keys, grid, settings, *experiment, notes, inputs, resolved)
+    config = Config(source, model, keys, grid, settings, *experiment, notes, inputs, resolved)
+    model.check(config)
+    return config
 
 
 def read_settings(entries: Entries) -> Settings:

@@ -44,8 +44,15 @@ class Model(ABC):
     shared_cells: tuple[str, str] | None = None  # what replicates share, and the key to end that
     implied: Mapping[str, float] = {}  # parameters that its keys decide, unless they are given
 
+    @classmethod  # noqa: B027
+    def include(cls, entries: Entries) -> None:
+        """Add the keys of whatever file the config names as its model, at `Layer.MODEL`."""
+
     def __init__(self, entries: Entries) -> None:  # noqa: B027
         """Read and check the model's own keys."""
+
+    def check(self, config: Config) -> None:  # noqa: B027
+        """Refuse a grid with points at which the model makes no sense."""
 
     @abstractmethod
     def simulator(self, config: Config) -> Simulator: ...
