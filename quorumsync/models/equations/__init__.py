@@ -1,0 +1,1 @@
+"""Any cell, written as equations (docs/equations.md)."""
