@@ -1,0 +1,59 @@
+"""Which names a model may give, and what to say about one that it has not given."""
+
+from collections.abc import Collection
+
+from quorumsync.core.names import nearest
+from quorumsync.formulas import WORDS, is_name
+from quorumsync.models.equations.system import POSITIONS
+
+MAX_NAME = 100
+
+_MEANINGS = {"t": "time", "time": "time", "N": "the number of cells", "inf": "infinity"}
+_MEANINGS |= dict.fromkeys(POSITIONS, "a position")
+_MEANINGS |= dict.fromkeys(WORDS, "a word of the formula language")
+
+# The variables, axes and columns of results.
+RESULTS = frozenset(
+    "amplitude cell_amplitude local_amplitude synchrony level minimum maximum frequency period "
+    "cell_frequency cell_frequency_std phase settled dt duration replicate direction "
+    "observed kind curve".split()
+)
+
+
+def objection(word: str, stored: bool = True) -> str | None:
+    """Why a model cannot give this name, if so. A definition is not `stored` in results."""
+    if not is_name(word) or len(word) > MAX_NAME:
+        return (
+            f"{word[:40]!r} is not a name. Use up to {MAX_NAME} letters, digits and _, "
+            "with no digit first."
+        )
+    meaning = _MEANINGS.get(word) or (stored and word in RESULTS and "a name in the results")
+    return (
+        f"{word} is reserved: it is {meaning}. Use another name, such as {word}_1."
+        if meaning
+        else None
+    )
+
+
+def derived(cell: Collection[str], medium: Collection[str]) -> dict[str, str]:
+    """The names in results that come from the variables, each with its variable."""
+    return {f"level_{x}": x for x in (*cell, *medium)} | {f"mean_{x}": x for x in cell}
+
+
+def unknown(word: str, known: Collection[str]) -> str:
+    """What to say about a name that nothing defines."""
+    if word in POSITIONS:
+        return f"{word} is a position that this model lacks. Give [space] a size along it."
+    if word == "time":
+        return "time is written t."
+    if word == "dt" or (word.startswith("d") and word[1:] in known):
+        hint = (
+            " A rate cannot stand in a formula: define its right side under a name, and use that."
+        )
+    elif match := nearest(word, known):
+        hint = f" Did you mean {match}?"
+    elif product := [(a, word[len(a) :]) for a in known if word.startswith(a)]:
+        hint = "".join(f" For a product, write {a}*{b}." for a, b in product[:1] if b in known)
+    else:
+        hint = " For Euler's number, write exp(x)." if word == "e" else ""
+    return f"{word[:MAX_NAME]} is not defined.{hint} If it is a parameter, add it to [parameters]."
