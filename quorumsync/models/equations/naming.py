@@ -13,11 +13,9 @@ _MEANINGS |= dict.fromkeys(POSITIONS, "a position")
 _MEANINGS |= dict.fromkeys(WORDS, "a word of the formula language")
 
 # The variables, axes and columns of results.
-RESULTS = frozenset(
-    "amplitude cell_amplitude local_amplitude synchrony level minimum maximum frequency period "
-    "cell_frequency cell_frequency_std phase settled dt duration replicate direction "
-    "observed kind curve".split()
-)
+RESULTS = {"amplitude", "cell_amplitude", "local_amplitude", "synchrony", "level", "minimum"}
+RESULTS |= {"maximum", "frequency", "period", "cell_frequency", "cell_frequency_std", "phase"}
+RESULTS |= {"settled", "dt", "duration", "replicate", "direction", "observed", "kind", "curve"}
 
 
 def objection(word: str, stored: bool = True) -> str | None:

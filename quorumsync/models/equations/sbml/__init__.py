@@ -1,0 +1,1 @@
+"""A single-cell model in SBML, translated into a config (docs/sbml.md)."""

@@ -1,0 +1,168 @@
+"""From libSBML's trees to ours."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import libsbml
+
+from quorumsync.errors import InputError
+from quorumsync.formulas import ONE, ZERO, Expr, name, node, number, parse, substitute
+from quorumsync.formulas.tree import CONDITIONS
+
+TIME = name("<time>")  # no SBML name can be this, and a model may well have its own t
+
+# Each of MathML's functions, by libSBML's constant, as a formula of x and y.
+_FUNCTIONS = {
+    "DIVIDE": "x/y",
+    "POWER": "x^y",
+    "FUNCTION_POWER": "x^y",
+    "FUNCTION_ROOT": "y^(1/x)",
+    "FUNCTION_LOG": "log(y)/log(x)",
+    "FUNCTION_LN": "log(x)",
+    "FUNCTION_CEILING": "-floor(-x)",
+    "FUNCTION_QUOTIENT": "if(x/y < 0, -floor(-x/y), floor(x/y))",
+    "FUNCTION_REM": "x - y*if(x/y < 0, -floor(-x/y), floor(x/y))",
+    "FUNCTION_SEC": "1/cos(x)",
+    "FUNCTION_CSC": "1/sin(x)",
+    "FUNCTION_COT": "cos(x)/sin(x)",
+    "FUNCTION_SINH": "tanh(x)*(exp(x) + exp(-x))/2",  # exp(x) − exp(−x) would cancel near 0
+    "FUNCTION_COSH": "(exp(x) + exp(-x))/2",
+    "FUNCTION_SECH": "2/(exp(x) + exp(-x))",
+    "FUNCTION_CSCH": "2/(tanh(x)*(exp(x) + exp(-x)))",
+    "FUNCTION_COTH": "1/tanh(x)",
+    "FUNCTION_DELAY": "delay(x, y)",
+} | {
+    f"FUNCTION_{f.upper()}": f"{f}(x)" for f in ("abs", "exp", "floor", "sin", "cos", "tan", "tanh")
+}
+_TEMPLATES = {
+    getattr(libsbml, f"AST_{key}"): parse(text, ("delay",)) for key, text in _FUNCTIONS.items()
+}
+_SHORTER = {  # by the function and its first argument
+    (libsbml.AST_FUNCTION_ROOT, number(2)): "sqrt",
+    (libsbml.AST_FUNCTION_LOG, number(10)): "log10",
+}
+_TRUE, _FALSE = node("<", ZERO, ONE), node("<", ONE, ZERO)
+_CONSTANTS = {
+    libsbml.AST_CONSTANT_E: number(math.e),
+    libsbml.AST_CONSTANT_PI: number(math.pi),
+    libsbml.AST_CONSTANT_TRUE: _TRUE,
+    libsbml.AST_CONSTANT_FALSE: _FALSE,
+    libsbml.AST_NAME_AVOGADRO: number(6.02214179e23),  # the value that SBML fixes
+    libsbml.AST_NAME_TIME: TIME,
+}
+_CHAINS = {
+    libsbml.AST_PLUS: ("+", ZERO),
+    libsbml.AST_TIMES: ("*", ONE),
+    libsbml.AST_FUNCTION_MIN: ("min", ZERO),
+    libsbml.AST_FUNCTION_MAX: ("max", ZERO),
+    libsbml.AST_LOGICAL_AND: ("and", _TRUE),
+    libsbml.AST_LOGICAL_OR: ("or", _FALSE),
+}
+_RELATIONS = {
+    libsbml.AST_RELATIONAL_LT: "<",
+    libsbml.AST_RELATIONAL_LEQ: "<=",
+    libsbml.AST_RELATIONAL_GT: ">",
+    libsbml.AST_RELATIONAL_GEQ: ">=",
+    libsbml.AST_RELATIONAL_EQ: "==",
+}
+
+
+class Maths:
+    """Translates a model's formulas, with its function definitions written in."""
+
+    def __init__(self, model: Any) -> None:
+        self.definitions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
+        self.bodies: dict[str, Expr] = {}
+
+    def __call__(self, owner: Any, what: str) -> Expr:
+        """The formula of `owner`, which an error calls `what`."""
+        try:
+            if not owner.isSetMath():
+                raise InputError("there is no formula. Add one.")
+            return _value(self._tree(owner.getMath()))
+        except RecursionError:
+            raise InputError(f"{what}: the formula nests without end. Simplify it.") from None
+        except InputError as error:
+            raise InputError(f"{what}: {error}") from None
+
+    def _tree(self, ast: Any) -> Expr:
+        kind = ast.getType()
+        if kind in _CONSTANTS:
+            return _CONSTANTS[kind]
+        if ast.isNumber():
+            if not math.isfinite(ast.getValue()):
+                raise InputError(f"{ast.getValue()} cannot stand in a formula. Use a number.")
+            if kind == libsbml.AST_REAL_E:  # the product of the two parts would be rounded twice
+                return number(float(f"{ast.getMantissa():.17f}e{ast.getExponent()}"))
+            return number(ast.getValue())
+        if kind == libsbml.AST_NAME:
+            return name(ast.getName())
+        args = [self._tree(ast.getChild(i)) for i in range(ast.getNumChildren())]
+        if kind == libsbml.AST_FUNCTION:
+            return self._call(ast.getName(), args)
+        tree = _operation(kind, args) if ast.hasCorrectNumberArguments() else None
+        if tree is None:
+            raise InputError(
+                f"{ast.getName() or ast.getOperatorName()} with {len(args)} argument(s) cannot be "
+                "translated. Write it with the functions that formulas have."
+            )
+        return tree
+
+    def _call(self, word: str, args: list[Expr]) -> Expr:
+        function = self.definitions.get(word)
+        if function is None or function.getBody() is None:
+            raise InputError(f"the function {word} is not defined. Add its definition.")
+        slots = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
+        if len(slots) != len(args):
+            raise InputError(f"{word} takes {len(slots)} argument(s), not {len(args)}. Correct it.")
+        if word not in self.bodies:
+            self.bodies[word] = self._tree(function.getBody())
+        return substitute([self.bodies[word]], dict(zip(slots, map(_value, args), strict=True)))[0]
+
+
+def _operation(kind: int, args: list[Expr]) -> Expr | None:
+    values, truths = [_value(arg) for arg in args], [_truth(arg) for arg in args]
+    if args and (kind, args[0]) in _SHORTER:
+        return node(_SHORTER[kind, args[0]], values[1])
+    if kind in _TEMPLATES:
+        return substitute([_TEMPLATES[kind]], dict(zip("xy", values, strict=False)))[0]
+    if kind in _CHAINS:
+        op, empty = _CHAINS[kind]
+        return reduce(_joined(op), truths if op in CONDITIONS else values) if args else empty
+    if kind in _RELATIONS:
+        return reduce(_joined("and"), [node(_RELATIONS[kind], *two) for two in pairwise(values)])
+    match kind:
+        case libsbml.AST_MINUS:
+            return node("-", *values) if len(args) == 2 else -values[0]
+        case libsbml.AST_RELATIONAL_NEQ:
+            return node("not", node("==", *values))
+        case libsbml.AST_LOGICAL_NOT:
+            return node("not", *truths)
+        case libsbml.AST_LOGICAL_IMPLIES:
+            return node("or", node("not", truths[0]), truths[1])
+        case libsbml.AST_LOGICAL_XOR:
+            return reduce(
+                lambda a, b: node("not", node("==", _value(a), _value(b))), truths, _FALSE
+            )
+        case libsbml.AST_FUNCTION_PIECEWISE:
+            # Where no piece holds and there is no `otherwise`, SBML leaves the value undefined.
+            tree = values[-1] if len(args) % 2 else node("/", ZERO, ZERO)
+            for i in reversed(range(0, len(args) - 1, 2)):
+                tree = node("if", truths[i + 1], values[i], tree)
+            return tree
+    return None
+
+
+def _joined(op: str) -> Callable[[Expr, Expr], Expr]:
+    return lambda a, b: node(op, a, b)
+
+
+def _value(tree: Expr) -> Expr:
+    return node("if", tree, ONE, ZERO) if tree.op in CONDITIONS else tree
+
+
+def _truth(tree: Expr) -> Expr:
+    return tree if tree.op in CONDITIONS else node("not", node("==", tree, ZERO))
