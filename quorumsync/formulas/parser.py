@@ -58,12 +58,14 @@ def parse(
     """The tree of `text[start:end]`, which may use the forms of `SPECIAL` named in `special`.
 
     Each `noise()` takes the next number of `noises`. `places` gains the offset in `text` at which
-    each name and call first stands, so that a caller can raise a `FormulaError` about it.
+    each name and call first stands, outside a mean if it does, for a caller's own `FormulaError`.
     """
     noises = itertools.count() if noises is None else noises
-    parser = _Parser(text, tokens(text, start, end), special, noises, places)
+    parser = _Parser(text, tokens(text, start, end), special, noises)
     tree = parser.operand(0, condition=False)
     parser.close(None)
+    if places is not None:
+        places |= parser.averaged | parser.places
     return tree
 
 
@@ -74,10 +76,10 @@ class _Parser:
         found: list[Token],
         special: Collection[str],
         noises: Iterator[int],
-        places: dict[Expr, int] | None,
     ) -> None:
         self.text, self.special, self.noises = text, special, noises
-        self.places = {} if places is None else places
+        self.places: dict[Expr, int] = {}
+        self.averaged: dict[Expr, int] = {}  # the places inside a mean
         self.tokens = [
             t._replace(kind=t.text) if t.text in ("and", "or", "not") else t for t in found
         ]
@@ -102,8 +104,8 @@ class _Parser:
         if condition and tree.op not in CONDITIONS:
             self.refuse(first, "a condition is needed here. Compare two values, as in x > 0.")
         if not condition and tree.op in CONDITIONS:
-            if first.kind != "not" and self.next.kind in COMPARISONS:
-                self.refuse(self.next, "comparisons do not chain. Write a < b and b < c.")
+            if self.next.kind in COMPARISONS:
+                self.refuse(first, "comparisons do not chain. Write a < b and b < c.")
             self.refuse(first, "a condition is not a number. Write if(condition, 1, 0).")
         return tree
 
@@ -161,13 +163,16 @@ class _Parser:
             self.refuse(token, _unknown_function(word[:40], self.allows))
         if not self.allows(word):
             self.refuse(token, f"{word}() cannot stand here. Use it in a model's equations.")
-        opening, args = self.take(), []
+        opening, args, outside = self.take(), [], self.places
+        if word == "mean":
+            self.places = self.averaged
         if self.next.kind != ")":
             args.append(self.operand(0, condition=word == "if"))
             while self.next.kind == ",":
                 self.take()
                 args.append(self.operand(0, condition=False))
         self.close(opening)
+        self.places = outside
         if word in ("min", "max") and len(args) > 1:
             return reduce(lambda a, b: node(word, a, b), args)
         count = 0 if word == "noise" else _USAGE[word].count(",") + 1

@@ -48,10 +48,10 @@ def unknown(word: str, known: Collection[str]) -> str:
         hint = (
             " A rate cannot stand in a formula: define its right side under a name, and use that."
         )
+    elif factors := [a for a in known if word.startswith(a) and word[len(a) :] in known]:
+        hint = f" For a product, write {factors[0]}*{word[len(factors[0]) :]}."
     elif match := nearest(word, known):
         hint = f" Did you mean {match}?"
-    elif product := [(a, word[len(a) :]) for a in known if word.startswith(a)]:
-        hint = "".join(f" For a product, write {a}*{b}." for a, b in product[:1] if b in known)
     else:
         hint = " For Euler's number, write exp(x)." if word == "e" else ""
     return f"{word[:MAX_NAME]} is not defined.{hint} If it is a parameter, add it to [parameters]."

@@ -30,9 +30,10 @@ class Translation:
 def translate(model: Any) -> Translation:
     translator = _Translator(model)
     translator.add_reactions()
-    for item in (*model.getListOfCompartments(), *model.getListOfParameters()):
-        given = item.getValue() if item.getElementName() == "parameter" else item.getSize()
-        translator.add(item.getId(), _finite(given))
+    for compartment in model.getListOfCompartments():
+        translator.add_compartment(compartment)
+    for parameter in model.getListOfParameters():
+        translator.add(parameter.getId(), _value(parameter))
     for species in model.getListOfSpecies():
         translator.add_species(species)
     translator.settle_start()
@@ -43,6 +44,10 @@ def translate(model: Any) -> Translation:
 
 def _finite(value: float) -> Expr | None:
     return number(value) if math.isfinite(value) else None
+
+
+def _value(parameter: Any) -> Expr | None:
+    return _finite(parameter.getValue()) if parameter.isSetValue() else None
 
 
 class _Translator:
@@ -87,6 +92,12 @@ class _Translator:
         else:
             self.out.parameters[word] = ZERO  # `settle_start` gives the value
 
+    def add_compartment(self, compartment: Any) -> None:
+        word, sized = compartment.getId(), compartment.isSetSize()
+        if not (sized or word in self.assigned or word in self.initial):
+            self.out.notes.append(f"The compartment {word} has no size. It is taken to be 1.")
+        self.add(word, _finite(compartment.getSize()) if sized else ONE)
+
     def add_reactions(self) -> None:
         reactions = self.model.getListOfReactions()
         local = {
@@ -104,7 +115,7 @@ class _Translator:
                 if new != old:
                     self.out.notes.append(f"{old} of the reaction {word} is now {new}.")
                 renamed[old] = name(new)
-                self.add(new, _finite(item.getValue()) if item.isSetValue() else None)
+                self.add(new, _value(item))
             law = self.maths(reaction.getKineticLaw(), f"the reaction {word}")
             self.assigned[word] = substitute([law], renamed)[0]
             self.add(word, None)

@@ -1,0 +1,104 @@
+"""Feed the formula parser and the reader of equations damaged text.
+
+    python scripts/fuzz.py [INPUTS] [--seed N]
+
+Every input must give a value, or a message with the column of the fault.
+"""
+
+import argparse
+import random
+import re
+import sys
+import tomllib
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from quorumsync.errors import InputError
+from quorumsync.formulas import WORDS, derivative, evaluate, names, parse, to_text
+from quorumsync.models.equations import population
+from quorumsync.models.equations.plain import Plain
+from quorumsync.models.equations.reader import read_system
+
+LIBRARY = Path(__file__).resolve().parent.parent / "quorumsync/models/library"
+PIECES = [
+    *sorted(WORDS),
+    *(f"{word}(" for word in sorted(WORDS)),
+    *"+-*/^(),<>=.;#'\"[]{}\\!&|%:_ \t\n\r\0²⁻−×·≤√α₁٣\u00a0\u200b\u2028\ud800",
+    *("**", "<=", "==", "x", "t", "N", "0", "1", "2.5", "1e308", "1e-400", "1e", "inf", "nan"),
+    *("noise()", "+ noise()", "*mean(", "dx/dt = ", "\nx = ", "\ndx/dt = ", "__import__"),
+]
+FORMULAS = ["if(x < 1 and not y >= 2, min(x, y, 3), -x^-2)", "1e-3*step(x - pi)/(2.5 + y**2)"]
+# These faults are of the model as a whole, and have no column.
+WHOLE = re.compile(r"needs a rate|is not a variable of the cell|may have [\d,]+ characters")
+
+
+def damaged(text: str, rng: random.Random) -> str:
+    for _ in range(rng.choice([1, 1, 1, 2, 3, 10])):
+        at, source = rng.randint(0, len(text)), rng.randint(0, len(text))
+        piece = rng.choice(
+            [
+                "",
+                rng.choice(PIECES),
+                rng.choice(PIECES) * rng.choice([1, 1, 2, 99, 3000]),
+                text[source : source + rng.randint(1, 30)],
+                chr(rng.randrange(0x3000)),
+            ]
+        )
+        text = text[:at] + piece + text[at + rng.choice([0, 0, 1, 5]) :]
+    return text
+
+
+def try_formula(text: str) -> None:
+    tree = parse(text)
+    for formula in tree, *derivative([tree], "x"):
+        assert evaluate(formula, dict.fromkeys(names(tree), 0.7)).dtype == float
+    assert to_text(parse(to_text(tree))) == to_text(tree)
+
+
+def try_model(model: dict[str, str]) -> None:
+    system = read_system(model, {"xi": "gauss"})
+    values = dict.fromkeys(system.parameters, 0.7)
+    state = population.start(system, values, 3)
+    plain = Plain(system, values, population.constants(system, 3), 3)
+    with np.errstate(all="ignore"):
+        assert plain.rates(0, *state, past=lambda t: state)[1].shape == (len(system.medium),)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("inputs", nargs="?", type=int, default=100_000)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    warnings.simplefilter("error")
+    rng, outcomes = random.Random(options.seed), Counter[str]()
+    models = [tomllib.loads(p.read_text("utf-8"))["model"] for p in sorted(LIBRARY.glob("*.toml"))]
+    for _ in range(options.inputs):
+        given: object
+        try:
+            if rng.random() < 0.8:
+                given = text = damaged(rng.choice(FORMULAS), rng)
+                try_formula(text)
+            else:
+                given = model = dict(rng.choice(models))
+                key = rng.choice(["cell", "cell", "medium", "observe"])
+                model[key] = damaged(model.get(key, ""), rng)
+                try_model(model)
+            outcome = "gave a value"
+        except InputError as error:
+            told = re.search(r"column \d+: ", str(error)) or WHOLE.search(str(error))
+            outcome = "were refused" if told and len(str(error)) < 1000 else f"FAULT: {error}"
+        except Exception as error:
+            outcome = f"FAULT: {error!r}"
+        if outcome.startswith("FAULT"):
+            print(ascii(outcome[:200]), ascii(given)[:500])
+            outcome = "are faults"
+        outcomes[outcome] += 1
+    print(", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.most_common()))
+    return bool(outcomes["are faults"])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
