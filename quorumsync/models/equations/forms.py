@@ -1,6 +1,6 @@
 """Bringing `mean`, `delay`, `laplacian` and `noise` into the few shapes that `System` promises."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from enum import Flag, auto
 
 from quorumsync.errors import InputError
@@ -65,6 +65,7 @@ class Rewriter:
 
     def rewrite(self, tree: Expr) -> Expr:
         """`tree` with the definitions so far written in. Raises `FormError`."""
+        forms: dict[str, Callable[..., Expr]]
         forms = {"mean": self._mean, "delay": self._delay, "laplacian": self._laplacian}
         for part in ordered([tree], self.written.__contains__):
             if part not in self.written:

@@ -53,7 +53,8 @@ def _value(parameter: Any) -> Expr | None:
 class _Translator:
     def __init__(self, model: Any) -> None:
         self.model, self.maths, self.out = model, Maths(model), Translation()
-        self.assigned, self.driven = {}, {}
+        self.assigned: dict[str, Expr] = {}
+        self.driven: dict[str, Expr] = {}
         for rule in model.getListOfRules():
             rules = self.driven if rule.isRate() else self.assigned
             rules[rule.getVariable()] = self.maths(rule, f"the rule for {rule.getVariable()}")
