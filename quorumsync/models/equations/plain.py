@@ -45,9 +45,9 @@ class Plain:
 
     def flat(self, t: float, y: Floats) -> Floats:
         """The rates as SciPy's solvers want them."""
-        return self.join(*self.rates(t, *self.split(y)))
+        return self.join(*self.rates(t, *self.unflatten(y)))
 
-    def split(self, y: Floats) -> State:
+    def unflatten(self, y: Floats) -> State:
         count = len(self.system.cell) * self.N
         return y[:count].reshape(-1, self.N), y[count:]
 

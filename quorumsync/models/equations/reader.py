@@ -93,7 +93,7 @@ def read_system(
     used = names(*full, measured, *(line.tree for line in [*lines, *start_lines]))
     used = tuple(dict.fromkeys([*(EXCHANGE if exchanged else ()), *used]))
     full = full if dimensions else list(without(full, "laplacian"))
-    split = (Noise(shared, derivative(full, noise)) for noise, shared in noises.items())
+    sources = (Noise(shared, derivative(full, noise)) for noise, shared in noises.items())
     return System(
         cell=cell,
         medium=medium,
@@ -101,7 +101,7 @@ def read_system(
         observe=measured,
         start=starts,
         parameters=tuple(word for word in used if word not in own),
-        noises=tuple(noise for noise in split if set(noise.coefficients) != {ZERO}),
+        noises=tuple(noise for noise in sources if set(noise.coefficients) != {ZERO}),
         constants=constants,
         sampling=sampling,
         exchanged=exchanged,

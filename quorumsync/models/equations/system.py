@@ -42,7 +42,7 @@ class System:
 
     A name in a formula is a variable, a parameter, a constant, `t`, `N` or one of `fields`.
 
-    - No formula holds `noise()`: it is split off into `noises`.
+    - No formula holds `noise()`: it is moved into `noises`.
     - No `mean` holds another, and what it holds differs between cells. The medium's rates read
       cells only through means. A cell's rates, and `observe`, may read means too.
     - A `delay` holds a variable's name, and a lag of parameters, constants and `N`. It may stand
