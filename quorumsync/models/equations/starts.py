@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -63,6 +63,6 @@ def _item(key: str, item: object, lines: list[Statement]) -> Expr:
     if isinstance(item, str):
         lines.append(formula(key, item))
         return lines[-1].tree
-    if isinstance(item, bool) or not isinstance(item, Real) or not abs(item) < 1e308:
+    if isinstance(item, bool) or not isinstance(item, Real) or not abs(cast(float, item)) < 1e308:
         raise InputError(f"{key}: {str(item)[:40]} is not a finite number. {_FORMS}")
     return number(float(item))
