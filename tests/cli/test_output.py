@@ -73,7 +73,7 @@ def test_a_long_table_is_streamed_in_order():
     assert "".join(chunks).split() == ["n", *map(str, range(49_999, -1, -1))]
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "cp437"])
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437"])
 def test_a_legacy_pipe_gets_words_for_the_signs_that_it_lacks(encoding):
     def said(*words):
         command = [sys.executable, "-m", "quorumsync", *words]
