@@ -26,3 +26,8 @@ def vectors(*shape: int, of: Any = ("f8", LANES)) -> NDArray[Any]:
     """Zeroed vectors, or records `of` them, each on a cache line of its own."""
     memory = np.zeros(int(np.prod(shape)) * np.dtype(of).itemsize + 64, np.uint8)
     return np.ndarray(shape, of, memory, -memory.ctypes.data % 64)
+
+
+def attributes(records: Any) -> Record:
+    """The first record, whose fields Python can then read and set as compiled code does."""
+    return np.ctypeslib.as_ctypes_type(records.dtype).from_buffer(records)

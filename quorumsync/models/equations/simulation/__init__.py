@@ -1,0 +1,1 @@
+"""The simulation of a model of equations (docs/equation-numerics.md)."""

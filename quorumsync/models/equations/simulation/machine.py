@@ -1,0 +1,178 @@
+"""The memory in which one thread runs the points of one population, one after another."""
+
+import math
+import threading
+from collections.abc import Mapping
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.errors import Stopped
+from quorumsync.kernels import LANES
+from quorumsync.kernels.memory import Record, attributes, vectors
+
+from .code import analysis
+from .code.program import OBSERVED, Program
+from .measuring.window import Window
+from .past import Past
+from .stepping import layout as at
+from .stepping.drive import advance
+
+SLICE = 10**6  # steps times rows of the state between looks at the stop flag: about 0.1 s
+# Of a step's error, in swings of each variable: for smooth rates, with corners, and with jumps.
+# The estimate of the error assumes smoothness, and is too small by about these factors otherwise.
+TOLERANCE = 1.5e-5, 3e-6, 3e-7
+DELAYED = 0.3  # of the tolerance: the past is kept only as cubics
+CHATTER = 1e-8  # of its peak: the error allowed of a variable that slides along a jump
+NOISY_STEPS = 10_000  # in a block that is judged, for 100 cells or more
+ANGLE = 2.0  # the most that counts as an angle's swing
+
+
+class Machine:
+    """For `count` cells. The last row is filled up with copies of the last cell, of no weight."""
+
+    def __init__(
+        self,
+        program: Program,
+        constants: Mapping[str, Floats],
+        count: int,
+        stop: threading.Event | None = None,
+    ) -> None:
+        system, rows = program.system, -(-count // LANES)
+        self.program, self.count, self.stop = program, count, stop
+        self.cell_of = np.minimum(np.arange(rows * LANES), count - 1).reshape(rows, LANES)
+        lengths = [rows] * len(program.cell) + [1] * len(system.medium)
+        self.edges = np.cumsum([0, *lengths]).tolist()
+        self.size = size = self.edges[-1]
+        self.variable_of = np.repeat(np.arange(len(lengths)), lengths)  # of each row
+
+        arrays = {name: vectors(size) for name in [*at.STATE_ARRAYS.split(), "strength"]}
+        arrays |= {"stages": vectors(at.STAGES * size), "readings": vectors(2)}
+        for name in "shared", "shared_factors":
+            arrays[name] = vectors(program.sizes[name])
+        for name in "own", "own_factors", "past", "draws":
+            arrays[name] = vectors(program.sizes[name], rows)
+        self.keys = arrays["keys"] = np.zeros(arrays["draws"].shape, np.uint64)
+        self.variables = arrays["variables"] = np.zeros(len(lengths), at.VARIABLE)
+        self.arrays, self._at = arrays, {array.ctypes.data: array for array in arrays.values()}
+        self._parameters = arrays["shared"][at.SLACK + len(lengths) :][: len(system.parameters) + 1]
+        weights = arrays["own"][0]
+        weights.flat[:count] = 1 / count
+        for block, constant in zip(arrays["own"][1:], system.constants, strict=False):
+            block[:] = constants[constant.name][self.cell_of]
+        self.shares = np.vstack(
+            [weights] * len(program.cell) + [np.full(LANES, 1 / LANES)] * len(system.medium)
+        )
+
+        self._run = np.zeros(1, at.RUN)
+        self.run, self._address = attributes(self._run), self._run.ctypes.data
+        for name, address in (
+            program.addresses | {k: a.ctypes.data for k, a in arrays.items()}
+        ).items():
+            setattr(self.run, name, address)
+        self.run.rows, self.run.size, self.run.count = rows, size, len(lengths)
+        self._describe(self.run, self.variables)
+        self.past = Past(self) if system.delays else None
+        self._blank = self._run.copy(), self.variables.copy()
+        judged = analysis.judged(system) | {OBSERVED}
+        self.window = Window(
+            self.edges,
+            weights,
+            program.observed,
+            [x in judged for x in program.variables],
+            hidden=bool(system.delays or system.uses_time or analysis.angles(system)),
+        )
+
+    def _describe(self, run: Record, variables: np.ndarray) -> None:
+        """What the form of the equations says."""
+        program, system = self.program, self.program.system
+        roughness, angles = analysis.roughness(system), analysis.angles(system)
+        run.formula = program.observed if program.formula else -1
+        run.timed, run.jumps, run.fresh = system.uses_time, roughness == 2, True
+        run.tightest = TOLERANCE[roughness] * (DELAYED if system.delays else 1)
+        run.longest, run.shortest_lag = math.inf, math.inf
+        variables["first"], variables["last"], variables["kept"] = (
+            self.edges[:-1],
+            self.edges[1:],
+            -1,
+        )
+        variables["widest"] = [ANGLE if x in angles else math.inf for x in program.variables]
+        variables["noisy"] = [x in analysis.noisy(system) for x in program.variables]
+
+    def packed(self, cells: Floats, medium: Floats) -> Floats:
+        """States as rows, from cells over (…, variable, cell) and a medium over (…, variable)."""
+        state = np.zeros((*medium.shape[:-1], self.size, LANES))
+        own = cells[..., self.cell_of].reshape(*medium.shape[:-1], -1, LANES)
+        state[..., : own.shape[-2], :] = own
+        state[..., self.size - medium.shape[-1] :, :] = medium[..., None]
+        return state
+
+    @property
+    def y(self) -> Floats:
+        """The present state, in place."""
+        return self._at[self.run.y]
+
+    def levels(self, y: Floats) -> Floats:
+        """The mean over cells of each variable, for states over (…, row, lane)."""
+        return np.add.reduceat((y * self.shares).sum(axis=-1), self.edges[:-1], axis=-1)
+
+    def load(self, parameters: Floats, state: Floats, carried: bool = False) -> None:
+        """Set the time to 0. `parameters` end with N. A `carried` state keeps its past."""
+        ended, pieces, self.parameters = self.run.t, self.run.pieces, parameters
+        self._run[:], self.variables[:] = self._blank
+        self.window.reset()
+        self._parameters[:] = parameters[:, None]
+        self.y[:] = state
+        self.arrays["force"].fill(0)
+        if self.past:
+            self.past.load(parameters, ended, pieces if carried else 0)
+
+    def make_noisy(self, key: int) -> None:
+        """Give each cell and each noise a stream of its own, which depends only on `key`."""
+        noises = self.program.system.noises
+        keys = np.random.default_rng(key).integers(
+            2**64, size=(len(noises), self.count), dtype=np.uint64
+        )
+        for block, own, noise in zip(self.keys, keys, noises, strict=True):
+            block[:] = own[0] if noise.shared else own[self.cell_of]
+        self.run.noisy, self.run.draw_rows, self.run.loudness = True, self.keys.size // LANES, 1.0
+        self.window.watch.noisy = int(NOISY_STEPS * max(math.sqrt(100 / self.count), 1))
+
+    def compile(self) -> None:
+        """Compile or load the time loop."""
+        self.run.fresh = self.window.watch.fresh = False
+        advance(self._address, self.window.address, 0)
+
+    def advance(self, steps: float) -> int:
+        """Take up to `steps` steps, or until there is something to report."""
+        run = self.run
+        last, most = run.steps + steps, max(SLICE // (self.size + 8), 1)
+        while True:
+            if self.stop is not None and self.stop.is_set():
+                raise Stopped
+            left = last - run.steps
+            status = advance(self._address, self.window.address, int(min(left, most)))
+            if status == at.FULL and self.past:
+                self.past.make_room()
+            elif status == at.STALLED:
+                variable = self.variables[run.worst]
+                peak = max(variable["highest"], -variable["lowest"])
+                variable["slack"] = CHATTER * peak / run.tightest
+            elif status == at.FAILED and run.fresh and self._limit_exists():
+                continue
+            elif status != at.GOING or left <= most:
+                return status
+
+    def _limit_exists(self) -> bool:
+        """Move a start at which the rates are no numbers off 0, if they tend to a limit there."""
+        y, worst, rates = self.y, self.run.worst, []
+        zero = y == 0
+        for tiny in 1e-40, 1e-80:
+            y[zero], self.run.t, self.run.fresh = tiny, tiny, True
+            self.variables[["lowest", "highest"]] = 0
+            if advance(self._address, self.window.address, 0) != at.FAILED:
+                rates.append(self._at[self.run.f].copy())
+        if len(rates) == 2 and np.allclose(rates[0], rates[1], rtol=1e-6, atol=1e-15):
+            return True
+        self.run.t, self.run.worst = 0, worst
+        return False

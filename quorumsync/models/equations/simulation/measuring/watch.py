@@ -1,0 +1,222 @@
+"""When a run has shown enough (equation-numerics.md, "Stopping").
+
+It has if the state rests, or returns to where it was at an earlier mark, or if a block holds
+enough cycles to be judged by its statistics. A stepper calls `open_block`, then `take` each step.
+"""
+
+import math
+
+from quorumsync.kernels.jit import inner
+from quorumsync.kernels.memory import Record
+from quorumsync.kernels.rows import (
+    ROW,
+    combine,
+    larger,
+    least,
+    most,
+    peek,
+    poke,
+    ratio,
+    read,
+    size,
+    smaller,
+    splat,
+    top,
+    total,
+    write,
+)
+
+from ..stepping.layout import GOING, REPEATED, RESTED, RIPE
+from . import layout as at
+from .records import track_at
+from .tally import aim, cell_span, copy, cubic, gather, note
+
+BLOCK = 0.5  # of the run's age. Longer blocks overshoot the stop; shorter ones hold no whole cycle.
+FEWEST_STEPS = 8
+# At rest, each variable moves less than in the block before, and less than this share of its
+# largest move. A growing mode can hide only if it started that much smaller than the others.
+REST = 3e-5
+# A state has come back if it is this near, as a share of each variable's range. Higher, and a
+# period that has just doubled is missed; lower, and a slowly fading alternation is a doubling.
+ALIKE = 3e-3
+# It repeats if, at the rate that it drifts, it would move by DRIFT until the horizon: the end of a
+# given window, or else so many cycles.
+DRIFT, HORIZON, NEAREST = 1e-3, 1000, 3e-4
+# A block can be judged when a cell has made the first number of cycles in it, or the second in so
+# many steps.
+CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
+
+
+@inner
+def open_block(watch: Record, t: float, y: int) -> None:
+    """Start a block at the state y, with thresholds from the one before."""
+    if watch.steps:
+        aim(watch, watch.now)
+    watch.start = watch.counted_from = t
+    watch.until = (1 + BLOCK) * t
+    if watch.fixed or watch.edge < (1 + 1.5 * BLOCK) * t:
+        watch.until = watch.edge
+    watch.sum = watch.square = watch.cell_square = 0.0
+    watch.steps = watch.quarter = watch.marks = watch.returns = watch.primed = watch.fresh = 0
+    watch.ticks_before = watch.ticks
+    combine(watch.origin, watch.size, (y,), (1.0,), 0.0, ())
+    for row in range(2 * watch.count):
+        write(watch.lanes, row, splat(0.0))
+    first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
+    for row in range(watch.rows):
+        cell, value = watch.cells + row * at.PER_ROW * ROW, read(y, first + row)
+        mean += value * read(watch.weights, row)
+        for field in at.ORIGIN, at.LOW, at.HIGH:
+            write(cell, field, value)
+        for field in at.INTEGRAL, at.AT_QUARTER, at.COUNT:
+            write(cell, field, splat(0.0))
+    watch.centre = watch.low = watch.high = watch.top = watch.bottom = total(mean)
+
+
+@inner
+def _distance(watch: Record, y: int) -> float:
+    """From the state at the first mark. A variable that has all but stopped counts for little."""
+    worst = 0.0
+    for index in range(watch.count):
+        track = track_at(watch.tracks, index)
+        if track.judged:
+            gap = splat(0.0)
+            for row in range(track.first, track.last):
+                gap = larger(gap, size(read(y, row) - read(watch.anchor, row)))
+            scale = top(read(watch.lanes, 2 * index + 1))
+            if index != watch.observed:
+                scale += 0.01 * track.largest + 1e4 * track.slack
+            worst = most(worst, top(gap) / scale)
+    return worst
+
+
+@inner
+def _mark(watch: Record, t: float, y: int) -> bool:
+    """Note a mark, at the state y. True if that repeats the first one for good."""
+    first = track_at(watch.tracks, watch.observed).first
+    for row in range(watch.rows):  # cycles made, in a form that does not jump as a cell fires
+        cell = watch.cells + row * at.PER_ROW * ROW
+        arm = read(cell, at.ARM)
+        risen = larger(splat(0.0), ratio(read(y, first + row) - arm, read(cell, at.FIRE) - arm))
+        progress = read(cell, at.COUNT) + read(cell, at.ARMED) * smaller(risen, splat(1.0))
+        write(cell, at.PROGRESS, progress)
+    length, power = t - watch.last_time, watch.square - watch.last_square
+    watch.last_time, watch.last_square = t, watch.square
+    if watch.marks == 0:
+        if watch.hidden and not watch.primed:
+            watch.primed, watch.armed = True, False
+            return False
+        watch.first_length, watch.first_power = length, power
+        combine(watch.anchor, watch.size, (y,), (1.0,), 0.0, ())
+        copy(watch, at.INTEGRAL, at.AT_MARK)
+        copy(watch, at.PROGRESS, at.FIRST_PROGRESS)
+    line = note(watch, int(least(at.MARKS + watch.marks, at.TABLE_ROWS - 1)), t, at.AT_MARK)
+    watch.top = watch.bottom = watch.fire
+    watch.armed = False
+    watch.marks += 1
+    if watch.marks == 1 or watch.noisy:
+        return False
+    distance = _distance(watch, y)
+    if watch.hidden:  # so the pulse that ends here must also be like one a period before
+        change = most(abs(length / watch.first_length - 1), abs(power / watch.first_power - 1) / 4)
+        distance = most(distance, change)
+    poke(line, at.DISTANCE, distance)
+    watch.returns += distance < ALIKE
+    elapsed = t - peek(watch.table + 8 * watch.width * at.MARKS, at.TIME)
+    share = elapsed / watch.horizon if watch.horizon < math.inf else watch.returns / HORIZON
+    # Chaos comes back once by chance, so a period of several marks must do so twice.
+    confirmed = watch.returns >= 2 or watch.marks == 2
+    return distance < least(DRIFT * share, NEAREST) and confirmed
+
+
+@inner
+def _at_rest(watch: Record) -> bool:
+    resting = not watch.noisy and watch.now - watch.start >= watch.memory
+    for index in range(watch.count):
+        track = track_at(watch.tracks, index)
+        track.last_reach, track.reach = track.reach, top(read(watch.lanes, 2 * index + 1))
+        track.largest = most(track.largest, track.reach)
+        if track.judged and track.reach > track.slack:
+            resting = resting and track.reach < least(REST * track.largest, track.last_reach)
+    return resting
+
+
+@inner
+def _close_block(watch: Record, t: float) -> int:
+    note(watch, at.WHOLE, t, at.NOTHING)
+    counts = splat(0.0)
+    for row in range(watch.rows):
+        counts = larger(counts, read(watch.cells + row * at.PER_ROW * ROW, at.COUNT))
+    watch.cycles = top(counts)
+    watch.resting = _at_rest(watch)
+    free = t >= watch.earliest and not watch.waiting
+    # Under a repeating force, a rest must have outlasted several of its periods.
+    if watch.resting and free and (not watch.ticking or watch.ticks - watch.ticks_before >= 16):
+        return RESTED
+    enough = watch.cycles >= (FEWEST_CYCLES if watch.steps >= MANY_STEPS else CYCLES)
+    if watch.noisy:
+        enough = watch.steps >= watch.noisy
+    return RIPE if t >= watch.edge or (enough and not watch.waiting) else GOING
+
+
+@inner
+def _crossing(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> float:
+    """The share of the step after which ō passes `fire`, or −1 if it ends below."""
+    first, mean1 = track_at(watch.tracks, watch.observed).first, splat(0.0)
+    for row in range(watch.rows):
+        mean1 += read(y1, first + row) * read(watch.weights, row)
+    b = total(mean1) - watch.fire
+    if not b > 0:
+        return -1.0
+    mean0 = slope0 = slope1 = splat(0.0)
+    for row in range(watch.rows):
+        weight = read(watch.weights, row)
+        mean0 += read(y0, first + row) * weight
+        slope0 += read(s0, first + row) * weight
+        slope1 += read(s1, first + row) * weight
+    a, da, db = least(total(mean0) - watch.fire, 0.0), h * total(slope0), h * total(slope1)
+    low, high, x = 0.0, 1.0, a / (a - b)
+    for _ in range(6):
+        value, slope = cubic(a, b, da, db, x)
+        low, high = (x, high) if value < 0 else (low, x)
+        x -= value / slope
+        x = x if low <= x <= high else (low + high) / 2
+    return x
+
+
+@inner
+def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int) -> int:
+    """Take in a step. After a report the block stays to be read, and the watch is `fresh`."""
+    h = end - t
+    x = _crossing(watch, h, y0, y1, s0, s1) if watch.armed else -1.0
+    if x >= 0:
+        y, s, step, rise = watch.cut, watch.cut_slope, (y0, y1, s0, s1), x * x * (3 - 2 * x)
+        combine(y, watch.size, step, (1 - rise, rise), h * x * (1 - x), (1 - x, -x))
+        steep, bends = 6 * x * (1 - x) / h, ((1 - x) * (1 - 3 * x), x * (3 * x - 2))
+        combine(s, watch.size, step, (-steep, steep), 1.0, bends)
+        gather(watch, t, x * h, y0, y, s0, s)
+        if _mark(watch, t + x * h, y) and t >= watch.earliest and not watch.waiting:
+            watch.fresh = True
+            return REPEATED
+        t, h, y0, s0 = t + x * h, (1 - x) * h, y, s
+    gather(watch, t, h, y0, y1, s0, s1)
+
+    watch.steps, watch.now = watch.steps + 1, end
+    length = watch.until - watch.start
+    if watch.quarter < 4 and end >= watch.start + (watch.quarter + 1) / 4 * length * (1 - 1e-12):
+        note(watch, watch.quarter, end, at.AT_QUARTER)
+        copy(watch, at.INTEGRAL, at.AT_QUARTER)
+        watch.quarter += 1
+    # A block with one mark gets some time for a second.
+    until = watch.until + length if watch.marks < 2 and watch.marks + watch.primed else watch.until
+    if end >= watch.edge or (end >= until and watch.steps >= FEWEST_STEPS):
+        status = _close_block(watch, end)
+        if status:
+            watch.fresh = True
+            return status
+        open_block(watch, end, y1)
+    elif watch.steps % 8 == 0 and (
+        watch.high - watch.low > 2 * watch.span or cell_span(watch) > 2 * watch.cell_span
+    ):
+        aim(watch, end)
+    return GOING

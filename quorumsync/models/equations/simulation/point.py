@@ -1,0 +1,195 @@
+"""One point, from its start to its outcome (equation-numerics.md, "Stopping")."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.core.phases import Phase
+from quorumsync.core.settings import Settings
+from quorumsync.formulas import ZERO
+
+from .jitter import jitters
+from .machine import Machine
+from .measuring import classify
+from .measuring.watch import FEWEST_CYCLES, REST
+from .measuring.window import Outcome
+from .stepping.layout import FAILED, GOING, REPEATED, RESTED, RIPE
+
+# A run with an automatic time ends, unsettled, at the first of these limits.
+MOST_STEPS = 2 * 10**6
+MOST_VERDICTS = 7  # blocks that were long enough to be judged
+LATEST = 1e40
+MOST_GIVEN_STEPS = 10**8  # with both times given, and automatic steps
+# Where the equations hold the time or noise, given times take at least so many steps.
+FEWEST_STEPS = 500
+# A state at rest is tested twice. It coasts, in long implicit steps that a slow drift cannot hide
+# from. And if such steps led to it, which damp what they do not resolve, it is nudged.
+COAST, COAST_STEPS, NUDGE = 1e6, 16, 1e-3
+CARRIED_NUDGE = 1e-6  # lest a chain stay on a state that has become unstable
+
+
+class Cells(NamedTuple):
+    N: int  # the machine may hold only one, which stands for them all
+    differing: bool  # in their rates
+    jolts: Floats  # random signs and sizes for a nudge, laid out like the state
+
+
+def nudged(machine: Machine, shares: Floats) -> Floats:
+    """The state, moved by these shares of how far each variable has gone. No sign changes that
+    has not changed before."""
+    y, variables = machine.y, machine.variables
+    room = np.minimum(variables["highest"], -variables["lowest"])[machine.variable_of, None]
+    gone = machine.window.tracks["largest"][machine.variable_of, None]
+    return y + shares * np.minimum(abs(y) + 100 * room, gone)
+
+
+def _moved(machine: Machine, state: Floats) -> Floats:
+    """How far each variable that is judged has gone from `state`, in any cell."""
+    gaps = np.maximum.reduceat(abs(machine.y - state).max(axis=1), machine.edges[:-1])
+    return gaps * machine.window.tracks["judged"]
+
+
+class Point:
+    """Runs the point with which `machine` is loaded."""
+
+    def __init__(self, machine: Machine, cells: Cells, settings: Settings) -> None:
+        self.machine, self.cells, self.settings = machine, cells, settings
+        self.run, self.window, self.watch = machine.run, machine.window, machine.window.watch
+        self.given = settings.transient is not None and settings.measure is not None
+        self.budget: float = MOST_STEPS
+        self.damped = False  # it came to rest through implicit steps
+        if self.given:
+            self.budget = MOST_GIVEN_STEPS
+            self.watch.horizon = total = (settings.transient or 0) + (settings.measure or 0)
+            if self.run.timed or self.run.noisy:
+                self.run.longest = total / FEWEST_STEPS
+        if settings.dt is not None:
+            self.run.fixed = settings.dt
+            self.budget += ((settings.transient or 0) + (settings.measure or 0)) / settings.dt
+        self.watch.ticking = machine.program.clock[1] is not ZERO
+
+    def outcome(self) -> Outcome:
+        outcome = self._follow()
+        return self._nudged(outcome) if self.damped else outcome
+
+    def _follow(self) -> Outcome:
+        outcome = self._judge()
+        if self.run.coarse > 0.02 * self.run.steps and outcome.phase != Phase.DEATH:
+            outcome.settled = False
+        return outcome if outcome.duration >= 0 else self._stamp(outcome)
+
+    def _stamp(self, outcome: Outcome) -> Outcome:
+        outcome.duration = self.run.t
+        outcome.dt = self.settings.dt or outcome.duration / (self.run.steps or math.nan)
+        return outcome
+
+    def _judge(self) -> Outcome:
+        settings, watch = self.settings, self.watch
+        transient, measure = settings.transient or 0.0, settings.measure
+        # Where time matters, or the user says so, a given time is not cut short.
+        brief = self.given and (measure or 0) > 30 * transient > 0  # too brief to show a drift
+        if self.run.timed or brief or not settings.early_stop:
+            watch.earliest = math.inf if self.given else transient
+        watch.edge = transient or LATEST
+        if self.given and not transient:
+            self._open(measure)
+        verdicts = 0
+        while True:
+            status = self.machine.advance(self.budget - self.run.steps)
+            now = self.run.t
+            if status == FAILED:
+                return self._failure()
+            if status == REPEATED:
+                return classify.repeating(self.window, *self.cells[:2])
+            resting = status == RESTED or (status == RIPE and watch.fixed and watch.resting)
+            if resting and (found := self._rest()):
+                return found
+            if status == GOING or now >= LATEST:  # out of steps or of time: judge what there is
+                if status == GOING:
+                    watch.edge = now * (1 + 1e-9)
+                    if self.machine.advance(1000) == FAILED:
+                        return self._failure()
+                outcome = self._verdict()
+                outcome.settled = False
+                return outcome
+            if watch.fixed:
+                return self._verdict()
+            if watch.edge == transient:
+                if self.run.t >= transient:
+                    watch.edge = LATEST
+                    if self.given:
+                        self._open(measure)
+            elif status == RIPE:
+                outcome, verdicts = self._verdict(), verdicts + 1
+                if not outcome.unsure or verdicts >= MOST_VERDICTS:
+                    if measure is None:
+                        return outcome
+                    self._open(measure)
+
+    def _open(self, length: float | None) -> None:
+        """Let the next block be a window of this length."""
+        self.watch.edge, self.watch.fixed, self.watch.fresh = self.run.t + length, True, True
+
+    def _failure(self) -> Outcome:
+        levels = [math.nan] * len(self.machine.variables)
+        levels[self.run.worst] = math.inf
+        return Outcome(levels=levels)
+
+    def _rest(self) -> Outcome | None:
+        """The outcome of a state that seems to rest, or None if it has started to move again."""
+        machine, run, tracks = self.machine, self.run, self.window.tracks
+        stamped, state = self._stamp(Outcome()), machine.y.copy()
+        self.damped = run.implicit_steps > 0 and not (run.fixed or run.timed)
+        if not (run.fixed or self.watch.fixed):
+            if not self._coast(state):
+                return None
+            idle = tracks["judged"][machine.variable_of] == 0  # these have piled up meanwhile
+            machine.y[idle] = state[idle]
+        levels = machine.levels(machine.y).tolist()
+        outcome = classify.at_rest(levels[self.watch.observed], levels)
+        outcome.dt, outcome.duration = stamped.dt, stamped.duration
+        return outcome
+
+    def _coast(self, state: Floats) -> bool:
+        """Go on for a few steps, as long as they can be. True if nothing has moved."""
+        machine, run, watch, tracks = self.machine, self.run, self.watch, self.window.tracks
+        allowed = REST * tracks["largest"] + tracks["slack"]
+        machine.variables["rounding"] += 0.01 * allowed
+        machine.variables["floor"] += allowed / run.tightest
+        edge, earliest = watch.edge, watch.earliest
+        watch.edge, watch.earliest = min(COAST * run.t, edge), math.inf
+        run.implicit, run.wait = run.factor != 0, COAST_STEPS
+        status = machine.advance(COAST_STEPS) if run.t < edge else GOING
+        watch.edge, watch.earliest = edge, earliest
+        return status != FAILED and bool((_moved(machine, state) <= 3 * allowed).all())
+
+    def _nudged(self, rest: Outcome) -> Outcome:
+        """Start again beside a state of rest. If that leads elsewhere, the rest was unstable."""
+        machine, largest = self.machine, self.window.tracks["largest"].copy()
+        state, moves = machine.y.copy(), self.cells.jolts * NUDGE
+        machine.load(machine.parameters, nudged(machine, moves), carried=True)
+        self.window.tracks["largest"] = largest
+        again = Point(machine, self.cells, self.settings)._follow()
+        if (
+            again.phase == Phase.DEATH
+            and (_moved(machine, state) <= 30 * NUDGE * largest + self.window.tracks["slack"]).all()
+        ):
+            machine.y[:] = state
+            return rest
+        again.duration += rest.duration
+        return again
+
+    def _verdict(self) -> Outcome:
+        """On a block that moves."""
+        outcome = classify.moving(self.window, self.cells.N, self.cells.differing)
+        if self.run.noisy:
+            self._stamp(outcome)
+            few = self.watch.cycles < FEWEST_CYCLES
+            if jitters(self.machine):
+                classify.silence(outcome)
+                outcome.settled = not outcome.unsure
+            else:
+                outcome.unsure |= few or not outcome.settled
+        return outcome

@@ -1,0 +1,1 @@
+"""Steps in time, for any model: written by hand, and compiled once."""

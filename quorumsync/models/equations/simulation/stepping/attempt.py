@@ -1,0 +1,84 @@
+"""One try at a step, with all that the model needs around the method."""
+
+import math
+
+from quorumsync.kernels.jit import inner
+from quorumsync.kernels.memory import Record
+from quorumsync.kernels.rows import ROW, combine, least, most
+
+from .errors import EPOCH, weigh
+from .history import evaluate, remember
+from .methods import bogacki_shampine, rodas, tsitouras
+from .records import variable_at
+
+ROUNDS = 5  # of a step that is longer than a delay, and so reads its own outcome
+
+
+@inner
+def interpolate(run: Record, x: float, target: int) -> None:
+    """The state a share x of the way through the step in hand."""
+    rise, h = x * x * (3 - 2 * x), run.end - run.t
+    sources = run.y, run.new, run.start_slope, run.end_slope
+    combine(target, run.size, sources, (1 - rise, rise), h * x * (1 - x), (1 - x, -x))
+
+
+@inner
+def observe(run: Record, rates: int, state: int) -> None:
+    """An observed formula is computed among the rates. Copy it to the state."""
+    if run.formula >= 0:
+        at = variable_at(run.variables, run.formula).first * ROW
+        combine(state + at, run.rows, (rates + at,), (1.0,), 0.0, ())
+
+
+@inner
+def observed_slopes(run: Record) -> None:
+    """Give an observed formula the slopes of the cubic through four of its values."""
+    at, h = variable_at(run.variables, run.formula).first * ROW, run.end - run.t
+    combine(run.slope, run.size, (run.start_slope,), (1.0,), 0.0, ())
+    combine(run.new_slope, run.size, (run.end_slope,), (1.0,), 0.0, ())
+    run.start_slope, run.end_slope = run.slope, run.new_slope
+    if run.noisy:  # only the ends of the step are a sample of the noise
+        combine(run.slope + at, run.rows, (run.y + at,), (0.0,), 0.0, ())
+        combine(run.new_slope + at, run.rows, (run.y + at,), (0.0,), 0.0, ())
+        return
+    for third in range(2):
+        interpolate(run, (third + 1) / 3, run.trial)
+        rates = run.stages + third * run.size * ROW
+        evaluate(run, run.rates, run.t + h * (third + 1) / 3, run.trial, rates)
+    values = run.y + at, run.stages + at, run.stages + run.size * ROW + at, run.new + at
+    combine(run.slope + at, run.rows, values, (), 1 / h, (-5.5, 9.0, -4.5, 1.0))
+    combine(run.new_slope + at, run.rows, values, (), 1 / h, (-1.0, 4.5, -9.0, 5.5))
+
+
+@inner
+def attempt(run: Record) -> float:
+    """Step from t to `end`, and return the error in tolerances."""
+    h, pieces, error = run.end - run.t, run.pieces, math.inf
+    for count in range(ROUNDS):
+        if run.implicit:
+            rodas(run)
+        elif run.noisy:
+            bogacki_shampine(run)
+        else:
+            tsitouras(run)
+        if run.formula >= 0:
+            # The method has integrated the formula. That error, per time, tells if the step
+            # resolves it. A jump is never resolved, so very short steps count as usual ones.
+            observe(run, run.new_f, run.new)
+            usual = most(h, (run.t - run.epoch_start) / EPOCH)
+            at = run.error + variable_at(run.variables, run.formula).first * ROW
+            combine(at, run.rows, (at,), (0.0 if run.noisy else 1 / usual,), 0.0, ())
+        error = weigh(run, run.error)
+        if h <= run.shortest_lag * (1 + 1e-9) or error == math.inf:
+            break
+        if count:
+            combine(run.guess, run.size, (run.new, run.guess), (1.0, -1.0), 0.0, ())
+            change = weigh(run, run.guess)
+            error = most(error, least(change, 1e3))
+            if change < 0.3:
+                break
+        combine(run.guess, run.size, (run.new,), (1.0,), 0.0, ())
+        run.pieces = pieces
+        remember(run)
+    run.pieces = pieces
+    return error

@@ -1,0 +1,176 @@
+"""The choice of each step's length and method (equation-numerics.md, "Steps")."""
+
+import math
+
+from quorumsync.kernels.jit import inner
+from quorumsync.kernels.memory import Record
+from quorumsync.kernels.rows import (
+    call,
+    larger,
+    least,
+    most,
+    ratio,
+    read,
+    size,
+    splat,
+    top,
+    total,
+    where_less,
+)
+
+from . import noise
+from .attempt import attempt, observe, observed_slopes
+from .errors import EPOCH, accept, begin_epoch
+from .history import evaluate, longest_step, remember
+from .layout import GOING, STALLED
+from .records import variable_at
+from .switches import look_ahead, read_clock
+
+GROWTH = 5.0  # of a step over the last, at most
+# Now and then the other method tries a step that would make it the cheaper one: this much longer
+# if it is the implicit one, this much shorter if not. If that step is good, it takes over. This
+# needs no estimate of an eigenvalue, which would depend on the variables' units.
+LONGER, SHORTER = 3.0, 2.5
+PATIENCE = 8, 128  # steps between such trials: after a success, and after many failures
+FIRST_STEP = 1e-20  # if the start suggests none
+RESOLUTION = 2e-15  # of the time. A step as short as this is taken whatever its error,
+MOST_FORCED = 300  # but so many in a row mean that the solution ends here.
+COARSE = 1e3  # tolerances: an error at which a fixed step is plainly too long
+
+
+@inner
+def _refresh(run: Record, t: float) -> None:
+    evaluate(run, run.rates, t, run.y, run.f)
+    observe(run, run.f, run.y)
+    if run.clock:
+        read_clock(run, t)
+
+
+@inner
+def begin(run: Record) -> bool:
+    """Make ready to step from the state in `y`. False if its rates are no numbers."""
+    call(run.prepare, run, 0.0, 0, 0)
+    begin_epoch(run)
+    _refresh(run, run.t)
+    begin_epoch(run)
+    rate = 0.0
+    for index in range(run.count):
+        variable = variable_at(run.variables, index)
+        fastest = check = splat(0.0)
+        for row in range(variable.first, variable.last):
+            y, f = size(read(run.y, row)), size(read(run.f, row))
+            fastest = larger(fastest, where_less(splat(0.0), y, ratio(f, y), y))
+            check = check + y + f
+        if not total(check) < math.inf:
+            run.worst = index
+            return False
+        rate = rate if index == run.formula else most(rate, top(fastest))
+    run.h = 1e-3 / rate if rate > 0 and not (run.noisy or run.timed) else FIRST_STEP
+    run.h = most(least(run.h, 1e-3 * run.shortest_lag + FIRST_STEP), 1e-9 * run.t)
+    run.noise_step, run.noise_end, run.last_error = run.h, run.t, 0.0
+    run.tolerance = noise.LOOSEST if run.noisy else run.tightest
+    run.implicit, run.wait, run.patience, run.fresh = False, PATIENCE[0], PATIENCE[0], False
+    return True
+
+
+@inner
+def _plan(run: Record, h: float, stop: float) -> None:
+    """Set the `end` of a step of about h: or stop at a switch or the noise's end."""
+    if run.fixed:
+        reach = run.t + h * (1 + 1e-6)
+    else:
+        if run.tap_count:
+            h = longest_step(run, run.shortest_lag if 1 < h / run.shortest_lag < 2.5 else h)
+        if run.noisy and run.t >= run.noise_end:
+            h = least(h, run.noise_step)
+        h = most(least(h, run.longest), RESOLUTION * run.t)
+        reach = run.t + h * (1.0 if run.tap_count else 1.05)
+    if run.t < run.noise_end:
+        stop = least(stop, run.noise_end)
+    while run.clock:
+        look_ahead(run, least(stop, reach))
+        if run.switch > run.t:
+            stop = least(stop, run.switch)
+            break
+        _refresh(run, run.after)
+    run.end = stop if stop <= reach else run.t + h
+    if run.noisy and run.t >= run.noise_end:
+        noise.draw(run, run.end)
+
+
+@inner
+def _factor(run: Record, error: float) -> float:
+    """By which to change the step. The last error damps its swings at the edge of stability."""
+    order = 4.0 if run.implicit else 3.0 if run.noisy else 5.0
+    if error > 1:
+        return most(0.9 * error ** (-1 / order), 0.1)
+    error, last = math.log(most(error, 1e-10)), run.last_error
+    run.last_error = most(error, -9.0)
+    return least(0.9 * math.exp((0.2 * last - 0.85 * error) / order), GROWTH)
+
+
+@inner
+def step(run: Record, stop: float) -> bool:
+    """Put an acceptable step in hand, which ends no later than `stop`. False if there is none."""
+    h, growth = run.fixed or run.h, GROWTH
+    trying = run.wait <= 0 and run.factor != 0 and not run.fixed
+    if trying:
+        run.implicit = not run.implicit
+        h *= LONGER if run.implicit else 1 / SHORTER
+    while True:
+        _plan(run, h, stop)
+        taken = run.end - run.t
+        if trying and run.implicit and taken < 0.8 * h:  # something else limits the step
+            run.implicit, trying, run.wait = False, False, run.patience
+        error = attempt(run)
+        if run.fixed:
+            if error > COARSE and not run.implicit and run.factor != 0:
+                run.implicit = True
+                continue
+            run.coarse += error > COARSE
+            return error < math.inf
+        if trying:
+            trying, won = False, error <= 1
+            run.patience = PATIENCE[0] if won else int(least(2 * run.patience, PATIENCE[1]))
+            run.wait = run.patience
+            if not won:
+                run.implicit, h = not run.implicit, run.h
+                continue
+        if error <= 1:
+            factor = least(_factor(run, error), growth)
+            # A step that was cut short says little about a longer one.
+            run.h = most(taken * factor, h if taken < 0.95 * h and factor > 1 else 0.0)
+            run.wait -= factor < 2
+            run.forced -= run.forced > 0
+            return True
+        if taken <= 1.5 * RESOLUTION * run.t or taken < 1e-290:
+            run.forced += 8
+            run.h = 2 * taken
+            return error < math.inf and run.forced < 8 * MOST_FORCED
+        h, growth = taken * _factor(run, error), 1.0
+
+
+@inner
+def finish(run: Record) -> None:
+    """Do what needs both ends of the accepted step."""
+    if run.tap_count:
+        remember(run)
+    if run.formula >= 0:
+        observed_slopes(run)
+    accept(run)
+    if run.noisy:
+        noise.adapt(run)
+
+
+@inner
+def move_on(run: Record) -> int:
+    """Make the end of the step the present."""
+    run.t, run.y, run.new, run.f, run.new_f = run.end, run.new, run.y, run.new_f, run.f
+    run.steps += 1
+    run.implicit_steps += run.implicit
+    if run.steps % EPOCH:
+        return GOING
+    stalled = run.jumps and run.t - run.epoch_start < 1e-7 * run.t
+    run.stalled = run.stalled + 1 if stalled else 0
+    begin_epoch(run)
+    return STALLED if run.stalled >= 8 else GOING

@@ -1,0 +1,51 @@
+"""The time loop: the one function that Python calls."""
+
+from quorumsync.kernels.jit import entry
+from quorumsync.kernels.rows import ROW, least, peek
+
+from ..measuring.records import track_at, watch_at
+from ..measuring.watch import open_block, take
+from .attempt import interpolate
+from .control import begin, finish, move_on, step
+from .errors import EPOCH
+from .layout import FAILED, FULL, GOING, SAMPLED
+from .records import run_at, variable_at
+
+JITTER = 1000  # what the least error that is allowed of a step may add up to
+
+
+@entry
+def advance(run_address: int, watch_address: int, steps: int) -> int:
+    """Take up to `steps` steps, or until there is something to report."""
+    run, watch = run_at(run_address, 0), watch_at(watch_address, 0)
+    if run.fresh and not begin(run):
+        return FAILED
+    if watch.fresh:
+        open_block(watch, run.t, run.y)
+    for _ in range(steps):
+        if run.tap_count and run.pieces >= run.capacity:
+            return FULL
+        stop = watch.edge
+        if run.wanted:
+            last = peek(run.sample_times, run.wanted - 1)
+            stop = least(stop, last) if last > run.t else stop
+        if not step(run, stop):
+            return FAILED
+        finish(run)
+        while run.sampled < run.wanted and peek(run.sample_times, run.sampled) <= run.end:
+            share = (peek(run.sample_times, run.sampled) - run.t) / (run.end - run.t)
+            interpolate(run, share, run.samples + run.sampled * run.size * ROW)
+            run.sampled += 1
+        watch.waiting, watch.ticks = run.waiting, run.ticks
+        if run.steps % EPOCH == 0:
+            watch.memory = run.longest_lag
+            for index in range(run.count):
+                slack = JITTER * variable_at(run.variables, index).rounding
+                track_at(watch.tracks, index).slack = slack
+        seen = take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)
+        status = move_on(run)
+        if run.wanted and run.sampled == run.wanted:
+            return SAMPLED
+        if seen or status:
+            return seen or status
+    return GOING

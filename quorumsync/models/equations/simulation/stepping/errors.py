@@ -1,0 +1,111 @@
+"""How large an error is, on each variable's own scale (equation-numerics.md, "Accuracy").
+
+The scale is how far the variable has lately moved, so a rhythm is as exact when it is small, dying
+or far from zero. "Lately" is counted in steps, which needs no knowledge of the model's times.
+"""
+
+import math
+
+from quorumsync.kernels.jit import inner
+from quorumsync.kernels.memory import Record
+from quorumsync.kernels.rows import (
+    larger,
+    least,
+    most,
+    ratio,
+    read,
+    size,
+    smaller,
+    splat,
+    top,
+    total,
+    where_less,
+    write,
+)
+
+from .layout import SLACK
+from .records import variable_at
+
+EPOCH = 32  # steps; a swing is remembered for one to two of these
+# A concentration must also keep its logarithm: its depth in a trough times the next outbreak.
+# That has this many tolerances, down to DEEPEST of its peak.
+OF_ITSELF = 10.0
+DEEPEST = 1e-30
+# Once in 10⁵ steps an estimate is far too small by chance. That must not carry a concentration
+# across 0 and the pole of a Michaelis term, so a first change of sign needs a much smaller error.
+WARY = 1e3
+ROUNDING = 1e-14
+DIP = 1e-4  # of its peak: how far below 0 a variable may be, under a root or a logarithm
+TINY = 1e-280
+
+
+@inner
+def weigh(run: Record, error: int) -> float:
+    """The largest error of any variable in any cell, in tolerances. Inf if one is no number."""
+    worst, y, new, reference = 0.0, run.y, run.new, run.reference
+    for index in range(run.count):
+        variable = variable_at(run.variables, index)
+        absolute = relative = moved = crossed = check = splat(0.0)
+        floor, away = splat(variable.floor), splat(-variable.side)
+        for row in range(variable.first, variable.last):
+            mistake, value = size(read(error, row)), read(new, row)
+            check += mistake
+            absolute = larger(absolute, mistake)
+            moved = larger(moved, size(value - read(reference, row)))
+            crossed = larger(crossed, value * away)
+            scale = larger(size(value), size(read(y, row))) + floor
+            relative = larger(relative, ratio(mistake, scale))
+        variable.moved, variable.crossed = top(moved), top(crossed)
+        if not total(check + moved) < math.inf:
+            run.worst = index
+            return math.inf
+        if run.steps == 0 and variable.highest == variable.lowest == 0:
+            continue  # it has no scale yet, and the first step is very short
+        swing = most(most(variable.swing, variable.last_swing), variable.moved)
+        allowed = run.tolerance * least(swing, variable.widest) + variable.rounding
+        share = top(larger(absolute * (1 / allowed), relative * (1 / (OF_ITSELF * run.tolerance))))
+        if variable.crossed > variable.limit:
+            share *= WARY
+        if share > worst:
+            worst, run.worst = share, index
+    return worst
+
+
+@inner
+def accept(run: Record) -> None:
+    """Let the step in hand count towards the scales."""
+    for index in range(run.count):
+        variable = variable_at(run.variables, index)
+        variable.swing = most(variable.swing, variable.moved)
+        if variable.crossed > variable.limit:
+            variable.lowest = least(variable.lowest, -variable.side * variable.crossed)
+            variable.highest = most(variable.highest, -variable.side * variable.crossed)
+            variable.side = 0.0
+
+
+@inner
+def begin_epoch(run: Record) -> None:
+    run.epoch_start = run.t
+    for index in range(run.count):
+        variable = variable_at(run.variables, index)
+        low, high = splat(math.inf), splat(-math.inf)
+        for row in range(variable.first, variable.last):
+            value = read(run.y, row)
+            value = where_less(size(value), splat(TINY), splat(0.0), value)  # subnormals are slow
+            write(run.y, row, value)
+            write(run.reference, row, value)
+            low, high = smaller(low, value), larger(high, value)
+        above, below = top(high), top(low * -1.0)
+        variable.highest = most(variable.highest, above)
+        variable.lowest = least(variable.lowest, -below)
+        variable.last_swing, variable.swing = variable.swing, 0.0
+        peak = most(variable.highest, -variable.lowest)
+        beyond = least(variable.highest, -variable.lowest)  # how far it has been on both sides of 0
+        finest = DEEPEST * peak + TINY + variable.slack
+        variable.rounding = ROUNDING * (most(above, below) + beyond) + finest * run.tolerance
+        variable.floor = 100 * beyond + finest
+        variable.side = 0.0
+        if beyond < 0.01 * peak and not run.noisy:
+            variable.side = 1.0 if variable.highest == peak else -1.0
+        variable.limit = 10 * beyond + 1000 * variable.rounding
+        write(run.shared, SLACK + index, splat(math.inf if run.noisy else DIP * peak))

@@ -1,0 +1,52 @@
+"""The records that Python, the steppers and the generated code share. Needs no Numba.
+
+An array is held as its address (`kernels.rows`), and is laid out like the state unless it says
+otherwise.
+"""
+
+import numpy as np
+
+from quorumsync.kernels.memory import scalar_fields
+
+# What generated code reads (`code.program`). `rows` is the length of a block.
+FRAME = ("rows", "shared", "own", "past", "draws", "strength", "own_factors", "shared_factors")
+SHIFT, SLACK = 0, 1  # rows of `shared`: of an implicit step, then one for each variable
+
+STATE_ARRAYS = (
+    "y new f new_f trial error guess reference force earlier_strength aging slope new_slope"
+)
+STAGES = 6
+MOST_DELAY_BYTES = 2 * 2**30  # of history, for each thread
+
+RUN = np.dtype(
+    [(field, "i8") for field in FRAME]
+    + scalar_fields(
+        # The step in hand goes from t to `end`. h is the one that would be tried next.
+        "t end h fixed longest tolerance tightest last_error epoch_start"
+        # The last time before a switch, the first after it, and the clock's readings since the last
+        " switch after once again"
+        " loudness noise_end noise_step shortest_lag longest_lag",
+        "prepare rates kick factor solve clock"  # generated functions; 0 if there is none
+        f" {STATE_ARRAYS} stages readings"
+        " start_slope end_slope"  # of the step in hand: f and new_f, or slope and new_slope
+        " size count variables"  # the state's rows, and its VARIABLE records
+        " formula"  # the variable that holds what is observed, if that is a formula; else −1
+        " timed jumps fresh steps implicit implicit_steps wait patience forced stalled coarse worst"
+        " waiting ticks"  # a switch is still to come; repeating ones have passed
+        " noisy keys draw_rows drawn"
+        " taps tap_count history spans pieces capacity width"  # delays
+        " samples sample_times sampled wanted",  # states that a trace asks for
+    ).descr
+)
+
+VARIABLE = scalar_fields(
+    # How far any cell has gone from `reference`: by the step in hand, in this epoch, in the last
+    "moved swing last_swing widest lowest highest rounding floor slack"
+    " side limit crossed"  # the sign that it keeps, if any; how far beyond 0 it may go, and goes
+    " pull stride change power",  # running sums of squares, for the step of the noise
+    "first last noisy kept",  # its rows; its first row in a piece of history, or −1
+)
+TAP = scalar_fields("", "variable lags cursors same")  # one delay(x, lag)
+
+# What `advance` returns.
+GOING, RESTED, REPEATED, RIPE, FAILED, STALLED, FULL, SAMPLED = range(8)

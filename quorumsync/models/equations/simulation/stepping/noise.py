@@ -1,0 +1,66 @@
+"""White noise, as a force that is drawn anew for each step (equation-numerics.md, "Noise").
+
+Its coefficients are those at the start of the step, which makes it Itô's. A step that is rejected
+keeps its force until its planned end, so no draw is ever judged by its outcome.
+"""
+
+import math
+
+from quorumsync.kernels import LANES
+from quorumsync.kernels.jit import inner
+from quorumsync.kernels.memory import Record
+from quorumsync.kernels.rows import least, most, normal, read, splat, total, write
+
+from .history import evaluate
+from .records import variable_at
+
+# A noisy variable's rate of relaxation times the step. Its variance is short by a twelfth of the
+# square of this.
+RELAXATION = 0.25
+CHANGE = 0.01  # the mean square of the relative change of the noise's strength in a step
+MEMORY = 31 / 32  # of the sums from which those two are estimated
+# Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
+OF_THE_NOISE = 0.1
+LOOSEST = 3e-3
+
+
+@inner
+def draw(run: Record, end: float) -> None:
+    """Set the force from now until `end`."""
+    scale = run.loudness / math.sqrt(end - run.t)
+    for row in range(run.draw_rows):
+        write(run.draws, row, normal(run.keys, row, run.drawn) * scale)
+    run.drawn += 1
+    run.noise_end = end
+    run.strength, run.earlier_strength = run.earlier_strength, run.strength
+    evaluate(run, run.kick, run.t, run.y, run.force)
+
+
+@inner
+def adapt(run: Record) -> None:
+    """Choose the longest next step, and the tolerance, from the step in hand."""
+    h, longest, share = run.end - run.t, math.inf, 0.0
+    for index in range(run.count):
+        variable = variable_at(run.variables, index)
+        if not variable.noisy:
+            continue
+        pull = stride = change = power = splat(0.0)
+        for row in range(variable.first, variable.last):
+            df, dy = read(run.new_f, row) - read(run.f, row), read(run.new, row) - read(run.y, row)
+            g = read(run.strength, row)
+            dg = g - read(run.earlier_strength, row)
+            pull, stride = pull + df * df, stride + dy * dy
+            change, power = change + dg * dg, power + g * g
+        variable.pull = MEMORY * variable.pull + total(pull)
+        variable.stride = MEMORY * variable.stride + total(stride)
+        variable.change = MEMORY * variable.change + (total(change) if run.drawn > 1 else 0.0)
+        variable.power = MEMORY * variable.power + total(power) * h
+        if variable.power > 0:  # `least` passes over the NaN of 0/0
+            longest = least(longest, RELAXATION * math.sqrt(variable.stride / variable.pull))
+            longest = least(longest, CHANGE * variable.power / variable.change)
+            kick = run.loudness * math.sqrt(
+                total(power) * h / (LANES * (variable.last - variable.first))
+            )
+            share = most(share, kick / most(variable.swing, variable.last_swing))
+    run.noise_step = most(least(longest, 2 * run.noise_step), 0.5 * h)
+    run.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.tightest)
