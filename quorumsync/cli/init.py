@@ -6,6 +6,8 @@ import click
 
 from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
+from quorumsync.models import DEFAULT
+from quorumsync.models.equations import library
 
 _FOLDER = Path(__file__).parents[1] / "examples"
 _DEFAULT = "first"
@@ -17,10 +19,13 @@ _DEFAULT = "first"
 def command(example: str, list_them: bool) -> None:
     """Print a commented example config, to save and edit.
 
+    EXAMPLE is one of --list, or a model of `quorumsync models`.
+
     \b
     Example:
       quorumsync init > config.toml
       quorumsync init figure2 > figure2.toml
+      quorumsync init repressilator > repressilator.toml
     """
     paths = sorted(_FOLDER.glob("*.toml"), key=lambda path: (path.stem != _DEFAULT, path.stem))
     texts = {path.stem: path.read_text(encoding="utf-8") for path in paths}
@@ -30,7 +35,13 @@ def command(example: str, list_them: bool) -> None:
             click.echo(f"{name:12}{text.splitlines()[0].removeprefix('# ')}")
     elif name in texts:
         click.echo(texts[name], nl=False)
+    elif name == folded(DEFAULT):
+        click.echo(texts[_DEFAULT], nl=False)
+    elif path := library.find(name):
+        click.echo(library.config(path), nl=False)
     elif example.endswith(".toml"):
         raise InputError(f"there is no example {name}. To save one: quorumsync init > {example}")
     else:
-        raise InputError(f"there is no example {name}. {suggestion(name, texts)}")
+        raise InputError(
+            f"there is no example {name}. {suggestion(name, [*texts, *library.paths()])}"
+        )

@@ -15,7 +15,18 @@ import click
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.version import __version__
 
-COMMANDS = ("init", "sweep", "plot", "boundary", "explain", "trace", "info", "export")
+COMMANDS = (
+    "init",
+    "models",
+    "import",
+    "sweep",
+    "plot",
+    "boundary",
+    "explain",
+    "trace",
+    "info",
+    "export",
+)
 _SIGNS = {"∞": "inf", "×": "x", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "√": "sqrt"}
 _SIGNS |= {"·": "*", "…": "...", "²": "^2", "→": "->", "≈": "~"}
 
@@ -76,6 +87,8 @@ def run() -> None:
     """Entry point of the installed command."""
     # Our matrices are small, and idle BLAS threads spin on the cores that a sweep needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # No command opens a window, and Matplotlib refuses to load if it lacks a notebook's backend.
+    os.environ.pop("MPLBACKEND", None)
     codecs.register_error("spelled", _spelled)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from quorumsync.core.names import folded
+from quorumsync.models.equations import library
 
 if TYPE_CHECKING:
     from quorumsync.core.model import Model
@@ -12,10 +13,18 @@ if TYPE_CHECKING:
 DEFAULT = "stuart-landau"
 MODELS: dict[str, Any] = {DEFAULT: "quorumsync.models.stuart_landau.model:StuartLandau"}
 """For each `model.name`, its class, or where to find it."""
+OWN = "equations"  # the name of a model of equations that is not the library's
+
+
+def model_names() -> list[str]:
+    return [*MODELS, *library.paths()]
 
 
 def model_for(section: Mapping[str, Any]) -> "type[Model]":
     """The class that reads a config with these keys in `[model]`. It refuses a wrong name."""
-    names = {folded(name): kind for name, kind in MODELS.items()}
-    kind = names.get(folded(str(section.get("name"))), MODELS[DEFAULT])
+    name = folded(str(section.get("name")))
+    kind = {folded(word): kind for word, kind in MODELS.items()}.get(name, MODELS[DEFAULT])
+    written = section.keys() & {"file", "cell", "medium", "exchange", "observe"}
+    if written or name == OWN or library.find(name):
+        kind = "quorumsync.models.equations.model:Equations"
     return resolve_name(kind) if isinstance(kind, str) else kind

@@ -16,6 +16,7 @@ _MEANINGS |= dict.fromkeys(WORDS, "a word of the formula language")
 RESULTS = {"amplitude", "cell_amplitude", "local_amplitude", "synchrony", "level", "minimum"}
 RESULTS |= {"maximum", "frequency", "period", "cell_frequency", "cell_frequency_std", "phase"}
 RESULTS |= {"settled", "dt", "duration", "replicate", "direction", "observed", "kind", "curve"}
+RESULTS |= {"unstable_side", "cell_observed", "shown_cell", "sample", "cells", "boundaries"}
 
 
 def objection(word: str, stored: bool = True) -> str | None:

@@ -1,5 +1,7 @@
 """A translated model, as the text of a config that runs."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -115,7 +117,7 @@ def _new_names(
 
 
 def _comment(text: str) -> str:
-    """`text` as it can stand after a #, even inside a TOML string."""
-    return " ".join(
-        "".join(c if c.isprintable() and c not in '"\\' else " " for c in text).split()
-    )[:80]
+    """`text` as it can stand after a #, even in a TOML string that a shell has re-encoded."""
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "namereplace").decode()
+    letters = re.sub(r"\\N\{GREEK \w+ LETTER (\w+)\}", lambda match: match[1].lower(), letters)
+    return " ".join(re.sub(r'\\N\{.*?\}|[^\s -~]|["\\]', "", letters).split())[:80]

@@ -1,0 +1,128 @@
+"""A model of equations, as the rest of the package sees it."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from quorumsync.config.entries import Entries, Layer
+from quorumsync.config.scalars import choice
+from quorumsync.config.schema import Config
+from quorumsync.core.model import Model, Simulator
+from quorumsync.core.parameters import CELL_COUNT, EXCHANGE, Parameter
+from quorumsync.core.theory import Theory
+from quorumsync.errors import InputError
+from quorumsync.formulas import Expr, to_text
+from quorumsync.models import OWN
+
+from . import including, naming
+from .cells import read_cells
+from .checks import check_grid
+from .including import section
+from .quantities import quantities
+from .reader import read_system
+from .system import Start, System
+from .trace import Trace
+
+_TEXTS = ("cell", "medium", "exchange", "observe")
+
+
+class Equations(Model):
+    sections: ClassVar = {"model": ("name", "file", *_TEXTS), "cells": ("sampling",)}
+    open_sections = ("cells", "start")
+    synonyms: ClassVar = {"equations": "cell", "rates": "cell", "output": "observe"}
+    initial_states = ("start", "in-phase", "random-phase")
+    trace_type = Trace
+
+    @classmethod
+    def include(cls, entries: Entries) -> None:
+        including.include(entries)
+
+    def __init__(self, entries: Entries) -> None:
+        self.name = including.model_name(entries)
+        if "file" in entries:
+            including.located(entries, "file", entries.values["file"])
+        sampling = entries.get("sampling", lambda s: choice(s, ("quantile", "random")), "quantile")
+        texts = {key: entries.values[key] for key in _TEXTS if key in entries}
+        cells = read_cells(entries)
+        self.system = system = _system(entries, texts, {**cells.constants, "sampling": sampling})
+        self.parameters = _parameters(entries, system)
+        self.quantities = quantities(system.variables)
+        self.observe = " ".join(texts.get("observe", system.cell[0]).split())
+
+        # All is written out, so that a stored config means the same whatever the library holds.
+        self.resolved = {
+            "cell": texts["cell"],
+            "medium": texts.get("medium", ""),
+            "exchange": list(system.exchanged),
+            "observe": texts.get("observe", system.cell[0]),
+            "sampling": sampling,
+            **{f"cells.{word}": plain for word, plain in cells.resolved.items()},
+            **{
+                f"start.{x}": _plain(s) for x, s in zip(system.variables, system.start, strict=True)
+            },
+        }
+        self.samples = cells.samples
+        # Comments and spaces do not count, nor the file that the cells' values came in.
+        self.identity = {
+            "model.name": None,
+            **{f"model.{k}": re.sub(r"#.*|\s", "", self.resolved[k]) for k in ("cell", "medium")},
+            "cells": list(cells.resolved),
+            **{f"cells.{word}": values for word, values in cells.samples.items()},
+        }
+        if cells.samples:
+            self.implied = {"N": len(next(iter(cells.samples.values())))}
+            entries.drop("parameters.N", below=Layer.CONFIG)
+
+        self.title = "" if self.name == OWN else self.name
+        self.facts = {"cell": system.cell, "medium": system.medium, "observe": self.observe}
+        parts = {"cell": system.cell, "medium": system.medium, "observed": [self.observe]}
+        listed = "; ".join(f"{part} {', '.join(words)}" for part, words in parts.items() if words)
+        self.summary = {"equations": listed}
+
+    def check(self, config: Config) -> None:
+        check_grid(self.system, config)
+
+    def simulator(self, config: Config) -> Simulator:
+        from .simulation.simulator import Engine
+
+        return Engine(self.system, config.settings, config.chain)
+
+    def theory(self, config: Config, finite: bool = False) -> Theory | None:
+        return None
+
+
+def _system(entries: Entries, texts: dict[str, Any], cells: Mapping[str, Any]) -> System:
+    if "cell" not in entries:
+        raise entries.missing("cell", "It holds a cell's equations.", '"dx/dt = 1 - x"')
+    try:
+        if max(map(entries.layer, _TEXTS)) > Layer.MODEL and entries.model_file:
+            including.drop_outdated(entries, read_system(texts, cells))
+        known = [*entries.own("parameters"), *filter(None, [entries.solved])]
+        return read_system(texts, cells, section(entries, "start"), known=known)
+    except InputError as error:
+        key, _, cause = str(error).partition(": ")
+        key = key.removeprefix("model.")
+        raise (entries.error(key, cause) if key in entries else error) from None
+
+
+def _parameters(entries: Entries, system: System) -> dict[str, Parameter]:
+    """In the order written."""
+    reserved = naming.derived(system.cell, system.medium)
+    for word in entries.own("parameters"):
+        cause = naming.objection(word) if word != "N" else None
+        if word in reserved:
+            cause = f"{word} is reserved for the mean of {reserved[word]}. Use another name."
+        if cause:
+            raise entries.error(f"parameters.{word}", cause)
+    used = (*system.parameters, "N")
+    order = [word for word in entries.own("parameters") if word in used]
+    special = {"N": CELL_COUNT} | (EXCHANGE if system.exchanged else {})
+    return {word: special.get(word, Parameter()) for word in (*order, *used)}
+
+
+def _plain(start: Start) -> Any:
+    def item(tree: Expr) -> float | str:
+        return tree.value if tree.op == "number" else to_text(tree)
+
+    items = [item(tree) for tree in start.formulas]
+    return {"value": items[0], "uniform": items, "each": {"each": items}}[start.kind]
