@@ -12,7 +12,6 @@ from quorumsync.core.phases import NAMED_PHASES, Phase
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
-from quorumsync.storage.header import FORMAT_VERSION
 from quorumsync.storage.results import Result
 
 
@@ -31,7 +30,7 @@ def info(path: PathLike, result: Result) -> dict[str, Any]:
     return {
         "file": os.fspath(path),
         "content": content,
-        "format_version": FORMAT_VERSION,  # the only one that `load` accepts
+        "format_version": result.config.format_version,
         "points": points,
         "done": done,
         "finished": done == points,
@@ -58,6 +57,7 @@ def _setting(config: Config, unused: set[str]) -> dict[str, Any]:
         **config.model.facts,
         "axes": axes,
         "fixed": {name: value for name, value in grid.fixed.items() if name not in unused},
+        "tied": {name: config.resolved[f"parameters.{name}"] for name in grid.ties.formulas},
     }
 
 

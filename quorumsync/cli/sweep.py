@@ -147,9 +147,11 @@ def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
     yield f"Grid:    {shape}{counted(grid.size, 'point')}"
     for name, values in grid.axes.items():
         scale = ", log" if grid.scales.get(name) == "log" else ""
-        yield f"  {name:<10}{len(values):,} values from {values[0]} to {values[-1]}{scale}"
+        yield f"  {name:<9} {len(values):,} values from {values[0]} to {values[-1]}{scale}"
     fixed = ", ".join(f"{name} = {value:.10g}" for name, value in grid.fixed.items())
     yield f"Fixed:   {config.model.title}, {fixed}".rstrip(", ")
+    if ties := [f"{k} = {config.resolved[f'parameters.{k}']}" for k in grid.ties.formulas]:
+        yield f"Tied:    {', '.join(ties)}"
     if plan.to_simulate < grid.size:
         yield f"To do:   {counted(plan.to_simulate, 'point')}"
     if plan.to_simulate:

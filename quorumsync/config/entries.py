@@ -38,6 +38,7 @@ class Entries:
     solved: str | None = None  # the parameter that will be solved for, whose value is not used
     values: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, Layer] = field(default_factory=dict)
+    replaced: list[Any] = field(default_factory=list)  # values that gave way, or were dropped
     notes: list[str] = field(default_factory=list)
     inputs: list[Path] = field(default_factory=list)
 
@@ -51,6 +52,7 @@ class Entries:
                     raise InputError(f"{self.keys.dotted(key)}: {twice}. Remove one.")
                 spelled[key] = word
                 if value is not None and layer >= self.layer(key):
+                    self.replaced += [self.values[key]] if key in self else []
                     self.values[key], self.layers[key] = value, layer
 
     def __contains__(self, key: str) -> bool:
@@ -66,7 +68,8 @@ class Entries:
     def drop(self, *keys: str, below: int = Layer.OVERRIDE + 1) -> None:
         for key in keys:
             if Layer.ABSENT < self.layer(key) < below:
-                del self.values[key], self.layers[key]
+                self.replaced.append(self.values.pop(key))
+                del self.layers[key]
 
     def get(self, key: str, parse: Callable[[Any], T], default: T) -> T:
         if key not in self.values:

@@ -17,9 +17,9 @@ class Keys:
 
     def __init__(self, model: type[Model]) -> None:
         self.model = model
-        self.open = ("parameters", *model.open_sections)
-        self.sections = {"model": ("name",), **dict.fromkeys(self.open, ()), **model.sections}
-        self.sections["simulation"] = _SIMULATION
+        self.open = ("parameters", *model.open_sections, "labels")
+        self.sections = {"model": ("name",), **dict.fromkeys(self.open[:-1], ()), **model.sections}
+        self.sections |= {"simulation": _SIMULATION, "labels": ()}
         self._section_of = {key: name for name, keys in self.sections.items() for key in keys}
         self._spellings = {key.casefold(): key for key in self._section_of} | dict(model.spellings)
 

@@ -1,23 +1,26 @@
 """From raw entries to a checked `Config`: the defaults, and the rules that join several keys."""
 
 import math
-from collections.abc import Collection
 from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from quorumsync.config.entries import Entries, Layer
+from quorumsync.config.entries import Entries
 from quorumsync.config.keys import SWEEP_ONLY
-from quorumsync.config.limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED, SMALLEST
+from quorumsync.config.labels import read_labels
+from quorumsync.config.limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED
+from quorumsync.config.parameters import check_tied, in_use, read_parameters, ties_of
 from quorumsync.config.scalars import choice, shown, switched_off, time_or_auto, truth, whole
 from quorumsync.config.schema import Config
-from quorumsync.config.values import Range, Value, axis_scale, axis_values, parse_value
+from quorumsync.config.values import Range, Value, axis_scale, axis_values
 from quorumsync.core.grid import DIRECTIONS, Grid
-from quorumsync.core.model import Model
+from quorumsync.core.parameters import Parameter
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError, prefixed
+from quorumsync.formulas import Expr, to_text
+from quorumsync.formulas.ties import Ties
 
 Values = dict[str, Value]
 
@@ -25,20 +28,23 @@ Values = dict[str, Value]
 def resolve(entries: Entries) -> Config:
     keys = entries.keys
     if listed := keys.sections["parameters"]:  # a misspelt key comes before what it leaves missing
-        _refuse_unknown(entries, listed)
+        in_use(entries, listed)
     model = keys.model(entries)
-    _refuse_unknown(entries, model.parameters)
     settings = read_settings(entries)
-    values = _parameters(entries, model)
+    parameters, values = read_parameters(entries, model)
     swept = {name: value for name, value in values.items() if isinstance(value, tuple | Range)}
-    experiment = _experiment(entries, swept)
-    grid = _grid(entries, model, values, *experiment[:2])
+    ties = ties_of(entries, values)
+    experiment = _experiment(entries, swept, ties)
+    grid = _grid(entries, parameters, values, ties, *experiment[:2])
+    check_tied(entries, grid)
+    labels = read_labels(entries, model, parameters)
     resolved = {
         "name": model.name,
         **{keys.parameter(name): _plain(value) for name, value in values.items()},
         **model.resolved,
         **{key: "auto" if value is None else value for key, value in asdict(settings).items()},
         **dict(zip(SWEEP_ONLY, experiment, strict=True)),
+        **{f"labels.{name}": text for name, text in labels.items()},
     }
     resolved = {keys.dotted(key): value for key, value in resolved.items() if value is not None}
     source, notes, inputs = entries.file or "config", tuple(entries.notes), tuple(entries.inputs)
@@ -59,48 +65,14 @@ def read_settings(entries: Entries) -> Settings:
     )
 
 
-def _refuse_unknown(entries: Entries, parameters: Collection[str]) -> None:
-    for name in entries.own("parameters"):
-        if name not in parameters:
-            in_file = entries.file and entries.layer(f"parameters.{name}") == Layer.CONFIG
-            section = "parameters" if in_file or entries.keys.known(name) else None
-            with prefixed(entries.file if in_file else None):
-                raise entries.keys.unknown(name, section, parameters)
-
-
-def _parameters(entries: Entries, model: Model) -> Values:
-    """Every parameter: as given, else as the model's keys imply, else its default."""
-    values: Values = {}
-    missing = []
-    for name, parameter in model.parameters.items():
-        key, value = entries.keys.parameter(name), model.implied.get(name, parameter.default)
-        if value is not None and abs(value) < SMALLEST:
-            value = 0
-        if name == entries.solved and entries.layer(key) <= Layer.ASSUMED:
-            value = 1 if value is None else value
-            entries.drop(key)
-        value = entries.values.get(key, value)
-        if value is None:
-            missing.append(name)
-            continue
-        with prefixed(entries.where(key)):
-            values[name] = parse_value(name, parameter, value, entries.notes)
-    if missing:
-        name, *others = missing
-        why = f"The {model.parameters[name].meaning or 'parameter'} has no default"
-        why += f" (also missing: {', '.join(others)})." if others else "."
-        raise entries.missing(entries.keys.parameter(name), why, "0.5")
-    return values
-
-
 def _experiment(
-    entries: Entries, swept: dict[str, tuple[float, ...] | Range]
+    entries: Entries, swept: dict[str, tuple[float, ...] | Range], ties: Ties
 ) -> tuple[int | None, str | None, int]:
     """The keys `replicates`, `hysteresis` and `refine`."""
     entries.drop(*(key for key in SWEEP_ONLY if switched_off(entries.values.get(key))))
     varied = [name for name, axis in swept.items() if len(axis) > 1]
     replicates = entries.get("replicates", partial(whole, minimum=1, maximum=MAX_REPLICATES), None)
-    hysteresis = entries.get("hysteresis", partial(_carried_axis, entries, varied), None)
+    hysteresis = entries.get("hysteresis", partial(_carried_axis, entries, varied, ties), None)
     refine = entries.get("refine", partial(whole, minimum=0, maximum=MAX_REFINE), 0)
     if refine and hysteresis:
         raise entries.error(
@@ -113,19 +85,24 @@ def _experiment(
     return replicates, hysteresis, refine
 
 
-def _carried_axis(entries: Entries, varied: list[str], value: Any) -> str:
+def _carried_axis(entries: Entries, varied: list[str], ties: Ties, value: Any) -> str:
     name = entries.keys.name(value) if isinstance(value, str) else None
-    usable = [axis for axis in varied if axis != "N"]
+    usable = [axis for axis in varied if axis not in ties.needs("N")]
     fix = f"Choose from: {', '.join(usable)}." if usable else "Sweep rho, say, and name it here."
-    if name == "N":
-        raise InputError(f'a state cannot be carried along "N", whose cells differ. {fix}')
+    if name in ties.needs("N"):
+        raise InputError(f'a state cannot be carried along "{name}", whose cells differ. {fix}')
     if name not in usable:
         raise InputError(f"{shown(value)} is not a parameter with two or more values. {fix}")
     return name
 
 
 def _grid(
-    entries: Entries, model: Model, values: Values, replicates: int | None, hysteresis: str | None
+    entries: Entries,
+    parameters: dict[str, Parameter],
+    values: Values,
+    ties: Ties,
+    replicates: int | None,
+    hysteresis: str | None,
 ) -> Grid:
     fixed = {name: value for name, value in values.items() if isinstance(value, int | float)}
     swept = {name: value for name, value in values.items() if isinstance(value, tuple | Range)}
@@ -137,7 +114,7 @@ def _grid(
     axes = {}
     for name, value in swept.items():
         with prefixed(entries.where(entries.keys.parameter(name))):
-            axes[name] = axis_values(model.parameters[name], value)
+            axes[name] = axis_values(parameters[name], value)
         if len(axes[name]) < len(value):
             entries.notes.append(
                 f"{name} has {len(axes[name])} values, not {len(value)}: they are whole numbers."
@@ -145,7 +122,7 @@ def _grid(
     axes |= {name: np.array(labels) for name, labels in extra.items()}
     scales = {name: axis_scale(swept[name]) if name in swept else "linear" for name in axes}
     ranges = tuple(name for name, value in swept.items() if isinstance(value, Range))
-    return Grid(model.parameters, axes, fixed, scales, ranges)
+    return Grid(parameters, axes, fixed, scales, ranges, ties)
 
 
 def _check_size(lengths: dict[str, int]) -> None:
@@ -161,4 +138,6 @@ def _check_size(lengths: dict[str, int]) -> None:
 def _plain(value: Value) -> Any:
     if isinstance(value, Range):
         return asdict(value)
+    if isinstance(value, Expr):
+        return to_text(value)
     return list(value) if isinstance(value, tuple) else value

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.config.limits import LARGEST, SMALLEST
+from quorumsync.core.arrays import rounded as rounded
 from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
 
@@ -43,7 +44,7 @@ def number(value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, str):
-        value = _number_in(value)
+        value = number_in(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{shown(value)} is not a number. Write one such as 0.5 or 1e-3.")
     if value != value:
@@ -56,7 +57,7 @@ def number(value: Any) -> float:
     return float(value) + 0.0  # −0.0 becomes 0.0
 
 
-def _number_in(text: str) -> float | str:
+def number_in(text: str) -> float | str:
     text = text.strip().replace("−", "-").replace("∞", "inf")
     if DECIMAL_COMMA.fullmatch(text):
         raise InputError(f"{text} has a comma. Write decimals with a point: {with_point(text)}.")
@@ -118,8 +119,3 @@ def time_or_auto(value: Any, *, zero: bool = False) -> float | None:
 def switched_off(value: Any) -> bool:
     """Whether `value` cancels an option that a config sets, as in `--set hysteresis=off`."""
     return value is False or (isinstance(value, str) and folded(value) in ("off", "false", "none"))
-
-
-def rounded(value: float) -> float:
-    """The 12 significant digits that a coordinate keeps, so that `.sel(D=0.3)` finds it."""
-    return float(f"{value:.12g}")

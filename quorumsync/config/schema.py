@@ -13,6 +13,8 @@ from quorumsync.core.model import Model
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
 
+_FOR_PICTURES = ("labels.", "fit.")
+
 
 @dataclass(frozen=True, eq=False)
 class Config:
@@ -44,6 +46,20 @@ class Config:
             tables[section][name] = value
         return {section: table for section, table in tables.items() if table}
 
+    @property
+    def labels(self) -> dict[str, str]:
+        return self.tables.get("labels", {})
+
+    @property
+    def for_pictures(self) -> dict[str, Any]:
+        """The keys that change no number."""
+        return {key: value for key, value in self.resolved.items() if key.startswith(_FOR_PICTURES)}
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format that can hold it."""
+        return 2 if self.grid.ties or self.for_pictures else self.model.format_version
+
     def to_toml(self) -> str:
         try:
             # A file name that is not UTF-8 reaches Python with surrogates, which TOML cannot hold.
@@ -57,7 +73,10 @@ class Config:
     def differences(self, other: "Config") -> list[str]:
         """The dotted keys in which two configs differ in meaning; spelling does not count."""
         ours, theirs = self._meaning(), other._meaning()
-        return [k for k in ours | theirs if not np.array_equal(ours.get(k, ()), theirs.get(k, ()))]
+        keys = [key for key in ours | theirs if not key.startswith(_FOR_PICTURES)]
+        keys = [key for key in keys if not np.array_equal(ours.get(key, ()), theirs.get(key, ()))]
+        reordered = list(self.grid.axes) != list(other.grid.axes)
+        return keys or ["parameters (their order)"] * reordered
 
     def _meaning(self) -> dict[str, Any]:
         values = {f"parameters.{k}": v for k, v in (self.grid.fixed | self.grid.swept).items()}

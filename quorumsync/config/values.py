@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quorumsync.config.limits import MAX_AXIS_VALUES
-from quorumsync.config.scalars import choice, number, rounded, shown, whole, with_point
+from quorumsync.config.scalars import choice, number, number_in, rounded, shown, whole, with_point
 from quorumsync.core.names import folded, suggestion
 from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError
+from quorumsync.formulas import Expr, evaluate, names, parse
 
 _RANGE_KEYS = ("start", "stop", "num", "step", "scale")
 _SCALES = ("linear", "log")
@@ -46,12 +47,15 @@ class Range:
             return [float(divide(start * (last - i) + stop * i, last)) for i in range(self.num)]
 
 
-Value = float | tuple[float, ...] | Range
-"""A number is fixed; a tuple (ascending) or a `Range` is an axis."""
+Value = float | tuple[float, ...] | Range | Expr
+"""A number is fixed; a tuple (ascending) or a `Range` is an axis; a formula is tied to others."""
 
 
 def parse_value(name: str, parameter: Parameter, value: Any, notes: list[str]) -> Value:
     """Check what was given for parameter `name`. Remarks for the user are added to `notes`."""
+    if is_formula(value):
+        formula = parse(value)
+        return formula if names(formula) else _single(parameter, float(evaluate(formula, {})))
     if isinstance(value, str):
         value = _from_text(name, value, notes)
     if isinstance(value, Mapping):
@@ -59,6 +63,13 @@ def parse_value(name: str, parameter: Parameter, value: Any, notes: list[str]) -
     if is_list(value):
         return _list(parameter, value)
     return _single(parameter, value)
+
+
+def is_formula(value: Any) -> bool:
+    """Whether `value` is text that is written as no number, list or range is."""
+    if not isinstance(value, str) or re.search(r"^\s*([\[{]|$)|:|^[^(]*,", value):
+        return False
+    return isinstance(number_in(value), str)
 
 
 def is_list(value: Any) -> bool:

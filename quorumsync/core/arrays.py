@@ -22,3 +22,8 @@ def sampled(rows: Ints, most: int) -> Ints:
     if rows.size <= most:
         return rows
     return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
+
+def rounded(value: float) -> float:
+    """The 12 significant digits that a coordinate keeps, so that `.sel(D=0.3)` finds it."""
+    return float(f"{value:.12g}")

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from quorumsync.core.arrays import Columns
+from quorumsync.core.arrays import Columns, rounded
 from quorumsync.core.parameters import Parameter
 from quorumsync.core.span import Span
+
+if TYPE_CHECKING:
+    from quorumsync.formulas.ties import Ties
 
 DIRECTIONS = ("up", "down")
 
@@ -19,11 +23,12 @@ DIRECTIONS = ("up", "down")
 class Grid:
     """Only the axes are stored. A point is known by its flat index, in C order."""
 
-    parameters: Mapping[str, Parameter]
+    parameters: Mapping[str, Parameter]  # the model's, then the user's own
     axes: Columns  # swept parameters in their order, replicate, direction
-    fixed: dict[str, float]  # every other parameter
+    fixed: dict[str, float]  # every other parameter that is not tied
     scales: dict[str, str]  # "linear" or "log", for each axis
-    ranges: tuple[str, ...] = ()  # the axes that were given as ranges, not lists
+    ranges: tuple[str, ...]  # the axes that were given as ranges, not lists
+    ties: "Ties"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -58,13 +63,46 @@ class Grid:
         positions = np.unravel_index(indices, self.shape) if self.axes else ()
         return {name: self.axes[name][at] for name, at in zip(self.axes, positions, strict=True)}
 
+    @cached_property
+    def tied(self) -> Columns:
+        """Each tied parameter, rounded like a given one. An axis that it ignores has length 1."""
+        if not self.ties:
+            return {}
+        mesh = np.meshgrid(*self.axes.values(), indexing="ij", sparse=True)
+        values = self.ties.applied(self.fixed | dict(zip(self.axes, mesh, strict=True)))
+        return {
+            name: np.array(self._rounded(name, values[name]), ndmin=len(self.axes))
+            for name in self.ties.formulas
+        }
+
+    def dims_of(self, name: str) -> tuple[str, ...]:
+        """The axes along which a parameter changes."""
+        return tuple(axis for axis in self.axes if axis in self.ties.needs(name))
+
+    def values(self, name: str) -> NDArray[Any]:
+        """A parameter or an axis over its own dimensions."""
+        if name not in self.tied:
+            return np.asarray(self.axes[name] if name in self.axes else self.fixed[name])
+        return self.tied[name].reshape([len(self.axes[axis]) for axis in self.dims_of(name)])
+
     def points(self, flat_indices: ArrayLike) -> Columns:
         """Every parameter, and `replicate`, at these points."""
-        size, fixed = np.size(flat_indices), {"replicate": 0, **self.fixed}
-        columns = {k: np.full(size, v) for k, v in fixed.items()} | self.coordinates(flat_indices)
+        flat, fixed = np.asarray(flat_indices, np.int64).ravel(), {"replicate": 0, **self.fixed}
+        columns = {k: np.full(flat.size, v) for k, v in fixed.items()} | self.coordinates(flat)
+        columns |= {k: np.broadcast_to(v, self.shape).flat[flat] for k, v in self.tied.items()}
         return {name: columns[name] for name in (*self.parameters, "replicate")}
 
     def point(self, values: Mapping[str, Any] = {}) -> dict[str, Any]:
         """The point with these values. An axis that is not named is at its first value."""
         merged = {name: axis[0] for name, axis in self.axes.items()} | self.fixed | dict(values)
+        merged = self.ties.applied(merged)
+        merged |= {name: self._rounded(name, merged[name]) for name in self.ties.formulas}
         return {k: (int if p.integer else float)(merged[k]) for k, p in self.parameters.items()}
+
+    def _rounded(self, name: str, values: Any) -> NDArray[Any]:
+        values = np.asarray(values, float)
+        if self.parameters[name].integer:  # what is no number becomes one that is out of range
+            return np.floor(np.nan_to_num(values).clip(-1e18, 1e18) + 0.5).astype(np.int64)
+        return (
+            np.fromiter(map(rounded, values.flat), float, values.size).reshape(values.shape) + 0.0
+        )

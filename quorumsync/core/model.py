@@ -30,8 +30,10 @@ class Model(ABC):
     initial_states: ClassVar[tuple[str, ...]] = ("start",)  # the first is the default
     assumed: ClassVar[Mapping[str, Any]] = {}  # by `boundary`, for what it is not given
     samples_group: ClassVar[str] = "cells"  # where a file keeps `samples`
+    reserved: ClassVar[tuple[str, ...]] = ()  # its tables' columns, which no parameter may share
 
     name: str
+    format_version = 2  # of its files
     parameters: Mapping[str, Parameter]  # in the order of a result's dimensions
     quantities: Mapping[str, Quantity]
     trace_type: type[Trace]

@@ -20,7 +20,7 @@ LABELS = np.array([phase.label for phase in Phase])
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`result["amplitude"]` gives a variable, `period`, an axis or a fixed parameter."""
+    """`result["amplitude"]` gives a variable, `period`, an axis or a parameter."""
 
     config: Config
     data: Variables  # over `dims`
@@ -57,6 +57,7 @@ class Sweep:
         places = np.meshgrid(*grid.axes.values(), indexing="ij", copy=False)
         columns = {name: place.ravel() for name, place in zip(grid.axes, places, strict=True)}
         columns |= {name: np.broadcast_to(value, grid.size) for name, value in grid.fixed.items()}
+        columns |= {name: np.broadcast_to(v, grid.shape).ravel() for name, v in grid.tied.items()}
         columns = {name: columns[name] for name in (*grid.parameters, *grid.axes)}
         for name, values in self.data.items():
             columns[name] = values.ravel()
@@ -65,16 +66,19 @@ class Sweep:
         return columns | {"phase": LABELS[columns["phase"]]}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        grid = self.config.grid
+        if name not in self:
+            raise KeyError(f"{name!r} is not one of {', '.join(self._names)}")
         if name == "period":
             return np.asarray(period(self.data["frequency"]))
-        known: dict[str, Any] = {**self.data, **grid.axes, **grid.fixed}
-        if name not in known:
-            raise KeyError(f"{name!r} is not one of {', '.join(['period', *known])}")
-        return np.asarray(known[name])
+        return self.data[name] if name in self.data else self.config.grid.values(name)
 
     def __contains__(self, name: object) -> bool:
-        return name in {"period", *self.data, *self.config.grid.axes, *self.config.grid.fixed}
+        return name in self._names
+
+    @property
+    def _names(self) -> list[str]:
+        grid = self.config.grid
+        return list(dict.fromkeys(["period", *self.data, *grid.axes, *grid.parameters]))
 
     def __repr__(self) -> str:
         axes = "".join(f"{name}: {len(values)}, " for name, values in self.coords.items())
@@ -89,3 +93,17 @@ def pending(config: Config) -> Variables:
 
 def bytes_per_point(config: Config) -> int:
     return sum(np.dtype(q.dtype).itemsize for q in config.model.quantities.values())
+
+
+def attributes(name: str, config: Config) -> dict[str, Any]:
+    """What a file or xarray says of a variable, a parameter or an axis."""
+    named = config.model.quantities.get(name) or config.grid.parameters.get(name)
+    attrs: dict[str, Any] = {
+        "long_name": config.labels.get(name) or (named and named.meaning) or name
+    }
+    if name in config.grid.tied:
+        attrs["formula"] = config.resolved[f"parameters.{name}"]
+    if name == "phase":
+        attrs["flag_values"] = np.array(list(Phase), np.int8)
+        attrs["flag_meanings"] = " ".join(LABELS)
+    return attrs

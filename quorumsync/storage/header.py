@@ -14,7 +14,7 @@ from quorumsync.storage import hdf
 from quorumsync.storage.files import PathLike
 from quorumsync.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest
 
 
 class Header(NamedTuple):
@@ -24,7 +24,7 @@ class Header(NamedTuple):
 
 
 def write_header(file: h5py.File, content: str, config: Config) -> None:
-    file.attrs["format_version"] = FORMAT_VERSION
+    file.attrs["format_version"] = config.format_version
     file.attrs["content"] = content
     file.attrs["model"] = config.model.name
     file.attrs["quorumsync_version"] = __version__
@@ -58,5 +58,5 @@ def _check_format(file: h5py.File, path: PathLike) -> None:
     if found.item() > FORMAT_VERSION:
         raise InputError(
             f"{path} has the newer format {found.item()}, and quorumsync {__version__} reads "
-            f"format {FORMAT_VERSION}. Upgrade quorumsync."
+            f"formats up to {FORMAT_VERSION}. Upgrade quorumsync."
         )

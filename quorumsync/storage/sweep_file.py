@@ -9,10 +9,9 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.grid import Grid
-from quorumsync.core.parameters import Parameter
 from quorumsync.core.phases import Phase
 from quorumsync.core.quantities import MEASURED, OF_THE_RUN
-from quorumsync.records.sweep import Sweep, bytes_per_point, pending
+from quorumsync.records.sweep import Sweep, attributes, bytes_per_point, pending
 from quorumsync.storage import hdf
 from quorumsync.storage.header import Header, write_header
 
@@ -51,21 +50,16 @@ def _write_grid(file: h5py.File, config: Config) -> None:
     write_header(file, "sweep", config)
     file.attrs["variables"] = " ".join(config.model.quantities)
     grid = config.grid
-    for name, values in (grid.axes | grid.fixed).items():
-        meaning = grid.parameters.get(name, Parameter()).meaning or name
-        dataset = hdf.add_variable(file, name, values, (), long_name=meaning)
+    for name in (*grid.axes, *grid.fixed, *grid.tied):
+        dims = grid.dims_of(name) if name in grid.tied else ()
+        dataset = hdf.add_variable(file, name, grid.values(name), dims, **attributes(name, config))
         if name in grid.axes:
             dataset.make_scale(name)
 
 
 def _attributes(name: str, config: Config) -> dict[str, Any]:
-    attrs: dict[str, Any] = {"long_name": config.model.quantities[name].meaning}
-    if config.grid.fixed:
-        attrs["coordinates"] = " ".join(config.grid.fixed)
-    if name == "phase":
-        attrs["flag_values"] = np.array(list(Phase), np.int8)
-        attrs["flag_meanings"] = " ".join(phase.label for phase in Phase)
-    return attrs
+    others = " ".join([*config.grid.fixed, *config.grid.tied])
+    return attributes(name, config) | ({"coordinates": others} if others else {})
 
 
 def journal_id(file: h5py.File) -> str | None:

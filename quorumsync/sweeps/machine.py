@@ -36,7 +36,7 @@ def usable_memory() -> float:
 def memory_needed(config: Config, threads: int) -> float:
     """Peak bytes: the result is held twice while its file is built, and its order once."""
     grid, simulator = config.grid, config.model.simulator(config)
-    N = int(grid.axes["N"][-1] if "N" in grid.axes else grid.fixed["N"])
+    N = int(grid.values("N").max())
     of_the_grid = (2 * bytes_per_point(config) + _BYTES_OF_ORDER) * grid.size
     return _LIBRARIES + of_the_grid + min(threads, grid.size) * simulator.memory(N)
 

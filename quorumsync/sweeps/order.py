@@ -1,6 +1,7 @@
 """Which points run together, and in which order. Neither changes any result."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from quorumsync.core.arrays import Bools, Columns, Ints
 from quorumsync.core.grid import Grid
 
 _GOLDEN = (5**0.5 - 1) / 2
+_MOST_CORNERS = 2**14
 
 
 def chains(config: Config, wanted: Bools) -> Ints:
@@ -21,8 +23,11 @@ def chains(config: Config, wanted: Bools) -> Ints:
     else:
         rows = np.flatnonzero(wanted)[:, None]
     keys: list[np.ndarray] = [_fineness(grid).reshape(-1)[rows[:, 0]]]
-    if "N" in grid.axes:  # a vector holds points of one N
-        keys.insert(0, np.unravel_index(rows[:, 0], grid.shape)[list(grid.axes).index("N")])
+    if along := grid.dims_of("N"):  # a vector holds points of one N
+        shape = [len(values) if name in along else 1 for name, values in grid.axes.items()]
+        keys.insert(
+            0, np.broadcast_to(grid.values("N").reshape(shape), grid.shape).flat[rows[:, 0]]
+        )
     return rows[np.lexsort(keys)]
 
 
@@ -54,7 +59,10 @@ def scattered(rows: Ints, count: int) -> Ints:
 
 
 def corners(grid: Grid) -> Columns:
-    """The points at which every parameter is at an end of its axis."""
+    """The points at which every axis is at an end, and those at which a tied parameter is."""
     ends = [sorted({0, length - 1}) for length in grid.shape]
-    indices = [np.ravel_multi_index(at, grid.shape) if at else 0 for at in itertools.product(*ends)]
+    places: list[Any] = list(itertools.islice(itertools.product(*ends), _MOST_CORNERS))
+    for values in grid.tied.values():
+        places += [np.unravel_index(at, values.shape) for at in (values.argmin(), values.argmax())]
+    indices = [np.ravel_multi_index(at, grid.shape) if at else 0 for at in places]
     return grid.points(np.array(indices, np.int64))

@@ -1,5 +1,6 @@
 """Taking points from earlier sweeps, where they are exactly what a fresh one would give."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from quorumsync.records.sweep import Sweep, Variables
 from quorumsync.version import __version__
 
 # These choose the points. Every other key decides what is simulated at each.
-_KEYS_OF_THE_GRID = ("parameters.", "simulation.replicates", "simulation.refine")
+_KEYS_OF_THE_GRID = ("parameters", "simulation.replicates", "simulation.refine")
 
 
 def check_reusable(old: Sweep, config: Config, name: str) -> None:
@@ -23,7 +24,10 @@ def check_reusable(old: Sweep, config: Config, name: str) -> None:
             f"{name} was simulated by quorumsync {old.version}, whose numbers may differ from "
             f"those of {__version__}. Leave it out of --reuse."
         )
-    if keys := [k for k in old.config.differences(config) if not k.startswith(_KEYS_OF_THE_GRID)]:
+    keys = [key for key in old.config.differences(config) if not key.startswith(_KEYS_OF_THE_GRID)]
+    ours, theirs = config.grid.ties.formulas, old.config.grid.ties.formulas
+    keys += [f"the formula of {k}" for k in ours | theirs if ours.get(k) is not theirs.get(k)]
+    if keys:
         raise InputError(
             f"{name} cannot be reused: it differs in {', '.join(keys)}. "
             "Use the same settings, or leave it out of --reuse."
@@ -35,9 +39,9 @@ def take_shared(old: Sweep, config: Config, data: Variables) -> Ints:
     if why_nothing_is_shared(old, config):
         return np.empty(0, np.int64)
     ours, theirs = _all_axes(config.grid), _all_axes(old.config.grid)
-    shared = [np.intersect1d(ours[name], theirs[name], return_indices=True) for name in ours]
-    target = _flat([positions for _, positions, _ in shared], ours)
-    source = _flat([positions for _, _, positions in shared], theirs)
+    shared = {k: np.intersect1d(ours[k], theirs[k], return_indices=True)[1:] for k in ours}
+    target = _flat({name: places[0] for name, places in shared.items()}, config.grid)
+    source = _flat({name: places[1] for name, places in shared.items()}, old.config.grid)
     phase = old.data["phase"].reshape(-1)[source]
     useful = (phase != Phase.PENDING) & (phase != Phase.SKIPPED)
     useful &= data["phase"].reshape(-1)[target] == Phase.PENDING
@@ -62,9 +66,13 @@ def why_nothing_is_shared(old: Sweep, config: Config) -> str | None:
 def _all_axes(grid: Grid) -> dict[str, NDArray[Any]]:
     """As if a fixed parameter were an axis of one value. A plain sweep is replicate 0."""
     values: dict[str, Any] = {"replicate": 0, "direction": "up", **grid.fixed, **grid.axes}
-    return {k: np.atleast_1d(values[k]) for k in (*grid.parameters, "replicate", "direction")}
+    return {name: np.atleast_1d(value) for name, value in values.items()}
 
 
-def _flat(positions: list[Ints], axes: dict[str, NDArray[Any]]) -> Ints:
-    shape = [len(values) for values in axes.values()]
-    return np.ravel_multi_index(np.ix_(*positions), shape).reshape(-1)
+def _flat(positions: dict[str, Ints], grid: Grid) -> Ints:
+    """The flat index of each combination of `positions`, in their order and not in the grid's."""
+    strides = {name: math.prod(grid.shape[k + 1 :]) for k, name in enumerate(grid.axes)}
+    flat = np.zeros(1, np.int64)
+    for name, places in positions.items():
+        flat = np.add.outer(flat, places * strides.get(name, 0)).reshape(-1)
+    return flat

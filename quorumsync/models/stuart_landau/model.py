@@ -11,7 +11,7 @@ from quorumsync.config.scalars import choice
 from quorumsync.config.schema import Config
 from quorumsync.core.model import Model, Simulator
 from quorumsync.core.theory import Theory
-from quorumsync.models import MODELS
+from quorumsync.models import model_names
 
 from .frequencies import FILE_KEYS, KEYS, resolve_frequencies
 from .parameters import PARAMETERS
@@ -33,6 +33,11 @@ class StuartLandau(Model):
     initial_states = ("random", "in-phase", "small")
     assumed: ClassVar = {"rho": 1, "D": "0.25:3:12", "J": 0.5, "gamma": 0.5}
     samples_group = "frequencies"
+    reserved = (
+        *("finite", "quiet_state", "critical_rho", "critical_frequency", "critical_period"),
+        *("locked", "locked_states", "stable_rhythms", "bandwidth"),
+    )
+    format_version = 1
 
     name = "stuart-landau"
     parameters = PARAMETERS
@@ -40,7 +45,7 @@ class StuartLandau(Model):
     trace_type = Trace
 
     def __init__(self, entries: Entries) -> None:
-        entries.get("name", lambda name: choice(name, MODELS), "")
+        entries.get("name", lambda name: choice(name, model_names()), "")
         sampling = entries.get("sampling", lambda name: choice(name, SAMPLINGS), "quantile")
         shape, resolved, self.implied, measured = resolve_frequencies(entries)
         self.population = Population(shape, sampling, read_settings(entries).seed)

@@ -7,6 +7,8 @@ from quorumsync.config.schema import Config
 from quorumsync.core.parameters import Parameter
 from quorumsync.core.quantities import Quantity
 
+_LONGEST_TIE = 40  # characters of a formula that a title has room for
+
 
 def plain(text: str) -> str:
     """`text` in a form that Matplotlib prints as it is, and that an SVG file can hold."""
@@ -33,6 +35,8 @@ class Words:
         )
         if theory and "mechanism" in theory.regions:
             self.variables["mechanism"] = Quantity("mechanism (theory)")
+        self._labels = config.labels
+        self._ties = {name: config.resolved[f"parameters.{name}"] for name in config.grid.tied}
         self.kinds = theory.kinds if theory else {}
         self._named: dict[str, Parameter | Quantity] = {**config.grid.parameters, **self.variables}
 
@@ -42,8 +46,15 @@ class Words:
 
     def label(self, name: str) -> str:
         """What an axis or a colour bar says."""
+        if own := self.own(name):
+            return own
         named = self._named[name]
         return f"{named.meaning} ${named.symbol}$" if named.symbol else self.symbol(name)
+
+    def own(self, name: str) -> str:
+        """The user's label, or else nothing. That of a cell's variable serves its level too."""
+        text = self._labels.get(name) or self._labels.get(name.removeprefix("level_"), "")
+        return plain(text)
 
     def equations(self, values: Mapping[str, float]) -> str:
         """Such as "J = 0.5, N = 100". Lines break after a comma, never at the equals sign."""
@@ -51,7 +62,12 @@ class Words:
 
     def title(self, fixed: Mapping[str, float]) -> str:
         values = self.equations(self._model.mentioned(fixed))
-        return ", ".join(filter(None, [plain(self._model.title), values]))
+        ties = (
+            f"{self.symbol(k)} = {plain(v)}".replace(" ", "\u00a0")
+            for k, v in self._ties.items()
+            if len(v) <= _LONGEST_TIE
+        )
+        return ", ".join(filter(None, [plain(self._model.title), *ties, values]))
 
     def direction(self, carried: str | None, way: str) -> str:
         """Such as "ρ going up". Empty without hysteresis."""

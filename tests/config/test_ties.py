@@ -1,0 +1,121 @@
+"""Parameters that are formulas of others, and labels."""
+
+import csv
+import pickle
+
+import numpy as np
+import pytest
+import xarray as xr
+from pictures import panels
+from sweeping import counting_points, size
+
+import quorumsync
+from quorumsync import InputError
+from quorumsync.config.load import load_config, load_point
+
+CELLS = {"dist": "uniform", "gamma": 0.4, "D": 1.5, "N": 8, "transient": 20, "measure": 20}
+OWN = {"flow": [0.1, 0.7, 1.3], "OD": "30:900:4:log", "volume": 2.3}
+TIED = CELLS | OWN | {"J": "flow/volume", "rho": "0.004*OD"}
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_tied_sweep_equals_the_untied_one_at_the_same_points(noise):
+    tied = quorumsync.sweep(TIED, noise=noise)
+    assert tied.dims == ("flow", "OD")
+    plain = quorumsync.sweep(CELLS, J=tied["flow"] / 2.3, rho=0.004 * tied["OD"], noise=noise)
+    assert len(set(plain["phase"].flat)) > 1
+    for name in (*plain.data, "J", "rho"):
+        np.testing.assert_array_equal(tied[name], plain[name].T, name)
+
+
+def test_a_file_holds_a_tied_parameter_over_the_axes_that_it_depends_on(cli):
+    quorumsync.sweep(TIED, shear="J*rho/10", split="D/30", output="r.h5", replicates=2)
+    with xr.open_dataset("r.h5") as file:
+        assert file.attrs["format_version"] == 2
+        assert [file[k].dims for k in ("J", "shear", "split")] == [("flow",), ("flow", "OD"), ()]
+        assert "J" in file.amplitude.coords
+        np.testing.assert_allclose(file.shear, file.flow / 2.3 * 0.004 * file.OD / 10, rtol=1e-11)
+    rows = list(csv.DictReader(cli("export", "r.h5").stdout.splitlines()))
+    assert len(rows) == 24
+    assert [float(r["J"]) for r in rows] == pytest.approx([float(r["flow"]) / 2.3 for r in rows])
+    assert "nothing to do" in cli("sweep", "r.h5", "-o", "r.h5").stderr
+
+
+def test_the_users_axes_follow_the_models_in_the_order_written():
+    config = load_config({"OD": [1, 2], "flow": [1, 2]} | CELLS, {"rho": "flow", "J": "OD"})
+    assert list(load_config(config, {"D": [1, 2]}).grid.axes) == ["D", "OD", "flow"]
+    other = load_config({"flow": [1, 2], "OD": [1, 2]} | CELLS, {"rho": "flow", "J": "OD"})
+    assert config.differences(other) == ["parameters (their order)"]
+    assert pickle.loads(pickle.dumps(config)).grid.point() == config.grid.point()
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("2*pi/24", np.pi / 12), ("min(D, 1)", 1), ("1e-1", 0.1), ("−D/-3", 0.5), ("N/80", 0.1)],
+)
+def test_text_that_is_no_number_list_or_range_is_a_formula(text, value):
+    assert load_config(TIED, {"omega0": text}).grid.point()["omega0"] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"volume": "2*J"}, "circle: (J needs volume needs J|volume needs J needs volume)"),
+        ({"D": "D + 1"}, "circle: D needs D"),
+        ({"J": "flwo/volume"}, "J: flwo is not defined. Did you mean flow?"),
+        ({"J": "flow/volume + k"}, "J: k is not defined"),
+        ({"spare": 1}, "spare: unknown key.*must be used by a formula"),
+        ({"rho": "0.004*(OD - 100)"}, r"at OD = 30: the density -0.28 is negative"),
+        ({"J": "sqrt(1 - flow)/volume"}, "at flow = 1.3, volume = 2.3: nan is not a number"),
+        ({"J": "volume/(flow - 0.1)"}, "degradation rate cannot be inf"),
+        ({"J": "flow/volume*n"}, "n is another spelling of N"),
+        ({"J": "flow/*volume"}, "J: column 6"),
+        ({"J": "flow/volume*t"}, "cannot depend on t"),
+        ({"shear": "phase", "phase": 1}, "phase is reserved"),
+        ({"N": "flow"}, "N: .* 0 must be a whole number, 1 or more"),
+        ({"N": "OD", "hysteresis": "OD"}, 'cannot be carried along "OD"'),
+        ({"labels": {"Od": "optical density"}}, "labels.Od: .*Did you mean OD"),
+        ({"labels": {"OD": 600}}, "600 is not a label"),
+    ],
+)
+def test_a_wrong_formula_is_refused_before_any_work(changes, message):
+    with counting_points() as batches, pytest.raises(InputError, match=message):
+        quorumsync.sweep(TIED | changes)
+    assert batches == []
+
+
+def test_overriding_or_solving_for_a_tied_parameter_unties_it_and_drops_unused_names():
+    config = load_config(TIED | {"labels": {"flow": "flow (ml/h)"}}, {"J": 0.5})
+    assert list(config.grid.axes) == ["OD"]
+    assert [note.split()[0] for note in config.notes] == ["flow", "volume"]
+    solved = load_point(TIED, {}, "rho").config
+    assert (list(solved.grid.axes), list(solved.grid.tied)) == (["flow"], ["J"])
+
+
+def test_the_number_of_cells_can_follow_the_density():
+    tied = quorumsync.sweep(CELLS, J=0.5, rho=[0.5, 1.04, 2], N="10*rho")
+    assert tied["N"].tolist() == [5, 10, 20]
+    plain = quorumsync.sweep(CELLS, J=0.5, rho=[0.5, 1.04, 2], N=[5, 10, 20])
+    np.testing.assert_array_equal(tied["amplitude"], plain["amplitude"].diagonal())
+
+
+def test_points_are_reused_whatever_the_order_of_the_axes_but_not_under_other_formulas():
+    old = quorumsync.sweep(TIED)
+    turned = {"OD": None} | TIED | {"flow": [0.1, 0.4, 1.3]}
+    with counting_points() as batches:
+        new = quorumsync.sweep(turned, reuse=old)
+    assert (new.dims, size(batches)) == (("OD", "flow"), 4)
+    np.testing.assert_array_equal(new["amplitude"], quorumsync.sweep(turned)["amplitude"])
+    with pytest.raises(InputError, match="the formula of rho"):
+        quorumsync.sweep(TIED, rho="0.005*OD", reuse=old)
+
+
+def test_labels_name_axes_and_colour_bars_and_can_change_without_simulating_again(cli):
+    quorumsync.sweep(TIED, output="r.h5")
+    labels = {"OD": "OD$_{600}", "amplitude": "NADH (a.u.)", "Gamma": "spread"}
+    with counting_points() as batches:
+        quorumsync.sweep(TIED, output="r.h5", labels=labels)
+    figure = quorumsync.plot("r.h5", variable="amplitude", output="r.png")
+    (ax,) = panels(figure)
+    assert (ax.get_xlabel(), ax.get_ylabel(), batches) == ("flow", r"OD\$_{600}", [])
+    assert figure.axes[-1].get_ylabel() == "NADH (a.u.)"
