@@ -16,15 +16,19 @@ _MARKS = {
 }
 _NOT_TEXT = {
     b"\x89HDF": "this is an HDF5 file, such as a result. Give a text file.",
-    b"PK\x03\x04": "this is a workbook or an archive. Save the sheet as CSV.",
-    b"\xd0\xcf\x11\xe0": "this is an Excel or Word file. Save it as CSV or plain text.",
+    b"PK\x03\x04": "this is a workbook or an archive. Give a text file.",
+    b"\xd0\xcf\x11\xe0": "this is an Excel or Word file. Give a text file.",
     b"\x1f\x8b": "this file is compressed. Unpack it first.",
     b"{\\rtf": "this is rich text. Save it as plain text.",
 }
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
-    """The file's text, with plain line ends. No more than `max_bytes` is ever read."""
+    return decoded(read_bytes(path, max_bytes), path)
+
+
+def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
+    """No more than `max_bytes` is ever read."""
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
@@ -34,14 +38,19 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise InputError(f"{path}: cannot be read ({reason.lower()}). Check the path.") from None
-    for signature, message in _NOT_TEXT.items():
-        if data.startswith(signature):
-            raise InputError(f"{path}: {message}")
     if max(size, len(data)) > max_bytes:
         raise InputError(
             f"{path}: the file is past the limit of {max_bytes / 1e6:g} MB. "
             "Check that it is the right one, or cut it down."
         )
+    return data
+
+
+def decoded(data: bytes, path: str | os.PathLike[str]) -> str:
+    """The text of the file at `path`, with plain line ends."""
+    for signature, message in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{path}: {message}")
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path}: this is not readable text. Save it as UTF-8.")

@@ -14,6 +14,13 @@ _NUMBER = re.compile(
     rf"\s*({UNIT.pattern})?"
 )
 _MISSING = re.compile(r"(?i)|[-?.*]+|n/?a|n\.[ad]\.|nd|nan|null|none|missing|#[\w/]+[!?]|#n/a|#nv")
+UNCALCULATED = "=?"  # stands for a workbook's formula that was saved without its value
+
+
+class Stored(str):
+    """A workbook's numeric cell, as Python writes it. It has no locale."""
+
+    __slots__ = ()
 
 
 class Marks(Enum):
@@ -55,10 +62,12 @@ def plain(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty, or holds a mark for "no value" such as n/a or #DIV/0!."""
-    return bool(_MISSING.fullmatch(cell))
+    return cell == UNCALCULATED or bool(_MISSING.fullmatch(cell))
 
 
 def read_number(cell: str) -> Number | None:
+    if isinstance(cell, Stored):
+        return Number(float(cell), Marks.NONE)
     match = _NUMBER.fullmatch(cell)
     if match is None:
         infinite = re.fullmatch(r"(?i)([-+]?)(?:inf|infinity|∞)", cell)

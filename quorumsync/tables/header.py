@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import islice, takewhile
 
 from quorumsync.errors import InputError
 from quorumsync.tables.cells import UNIT, is_missing, read_number
 from quorumsync.tables.rows import SAMPLE, SPACES, Layout, Row, usual_width
 
 
-def split_off_header(rows: list[Row], separator: str) -> Layout:
+def split_off_header(rows: list[Row], separator: str, line: int | None) -> Layout:
+    """`line` is the header's, if the user gave it."""
+    if line is not None:
+        return under_header(rows, separator, line)
     rows = _without_comments(rows)
-    numeric = [
-        {i for i, cell in enumerate(row.cells) if read_number(cell)} for row in rows[:SAMPLE]
-    ]
+    numeric = [set(islice(_numeric_columns(row), SAMPLE)) for row in rows[:SAMPLE]]
     counts = Counter(column for columns in numeric for column in columns)
     if not counts:
         raise InputError("there are no numbers in it. Give a table with one column a quantity.")
@@ -44,20 +47,47 @@ def split_off_header(rows: list[Row], separator: str) -> Layout:
     return Layout(separator, body, header, others, notes)
 
 
+def under_header(rows: list[Row], separator: str, line: int) -> Layout:
+    """The table whose names are on this line. What is above it is left out."""
+    rows = [row for row in rows if row.line >= line]
+    if not rows or rows[0].line != line:
+        raise InputError(f"line {line} is empty, so it is not the header. Count lines from 1.")
+    header, *below = rows
+    body = [row for row in below if row.cells != header.cells and not _is_comment(row)]
+    units = list(takewhile(lambda row: _is_units(row) and not is_missing(row.cells[-1]), body))
+    if not any(read_number(cell) for row in body for cell in row.cells):
+        raise InputError(f"there are no numbers under line {line}. Give the header's line, from 1.")
+    if _is_comment(header):
+        header = _uncommented(header, usual_width(body))
+    return Layout(separator, body[len(units) :], header, units)
+
+
+def _numeric_columns(row: Row) -> Iterator[int]:
+    return (i for i, cell in enumerate(row.cells) if read_number(cell))
+
+
+def _is_comment(row: Row) -> bool:
+    first = row.cells[0]
+    return first[:1] == "#" and not is_missing(first) and not re.fullmatch(r"#\d+", first)
+
+
+def _uncommented(row: Row, width: int) -> Row:
+    name = row.cells[0].lstrip("# ")
+    bare = not name and len(row.cells) > width
+    return Row(row.line, row.cells[1:] if bare else [name or "#", *row.cells[1:]])
+
+
 def _without_comments(rows: list[Row]) -> list[Row]:
     """Drop the `#` lines, but for the last one above the data: `numpy.savetxt` puts names there."""
     kept: list[Row] = []
-    comment = None
+    comment, width = None, usual_width(rows)
     for row in rows:
-        first = row.cells[0]
-        if first[:1] != "#" or is_missing(first) or re.fullmatch(r"#\d+", first):
+        if not _is_comment(row):
             if not kept and comment and any(map(read_number, row.cells)):
                 kept.append(comment)
             kept.append(row)
         elif not kept:
-            name = first.lstrip("# ")
-            bare = not name and len(row.cells) > usual_width(rows)
-            cells = row.cells[1:] if bare else [name or "#", *row.cells[1:]]
+            cells = _uncommented(row, width).cells
             comment = Row(row.line, cells) if cells and not any(map(read_number, cells)) else None
     return kept
 

@@ -1,19 +1,23 @@
 """Finding the table in a text: which separator it has, and which rows to leave out or refuse."""
 
 import re
+from collections.abc import Sequence
 
 from quorumsync.errors import InputError
 from quorumsync.tables.cells import UNIT, read_number
 from quorumsync.tables.header import align_header, split_off_header
+from quorumsync.tables.numbered import settle_first_row
 from quorumsync.tables.rows import (
     MAX_TABLE_LINES,
     ONE_COLUMN,
     SAMPLE,
     SPACES,
     Layout,
+    Row,
     read_rows,
     usual_width,
 )
+from quorumsync.tables.turned import turned
 
 _SEPARATORS = (ONE_COLUMN, "\t", ";", ",", "|", SPACES)
 _SUMMARY = re.compile(
@@ -23,33 +27,53 @@ _SUMMARY = re.compile(
 )
 
 
-def find_layout(text: str) -> Layout:
+def find_layout(text: str, header: int | None, wanted: Sequence[str]) -> Layout:
     if text.count("\n") > MAX_TABLE_LINES:
         raise InputError(f"the file is past the limit of {MAX_TABLE_LINES:,} lines. Cut it down.")
     lines = text.split("\n")
     if declared := re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\s]*', lines[0]):  # Excel's own hint
         lines[0] = ""
-    separator = declared[1] if declared else _separator(lines)
-    layout = split_off_header(list(read_rows(lines, separator)), separator)
+    if header is not None:
+        lines[: header - 1] = [""] * len(lines[: header - 1])
+    separator = declared[1] if declared else _separator(lines, header)
+    return arrange(list(read_rows(lines, separator)), separator, header, wanted, lines)
+
+
+def arrange(
+    rows: list[Row],
+    separator: str,
+    header: int | None,
+    wanted: Sequence[str],
+    lines: list[str] | None = None,
+) -> Layout:
+    """The table in these rows. `lines` is their text, which a workbook has not."""
+    layout = split_off_header(rows, separator, header)
     _drop_summaries(layout)
-    align_header(layout, lines)
-    _check_widths(layout)
-    return layout
+    if lines is not None:
+        align_header(layout, lines)
+        _check_widths(layout, lines)
+    if header is not None:
+        return layout
+    on_its_side = turned(rows, layout, wanted)
+    if on_its_side is None:
+        settle_first_row(layout)
+        return layout
+    _drop_summaries(on_its_side)
+    return on_its_side
 
 
-def _separator(lines: list[str]) -> str:
+def _separator(lines: list[str], header: int | None) -> str:
     """The separator under which the header fits the rows, and the most text reads as numbers."""
     # Quotes that span lines are left to the reading of the whole text.
-    sample = [
-        line.replace('"', "") if line.count('"') % 2 else line for line in lines[: 3 * SAMPLE]
-    ]
+    sample = lines[: 3 * SAMPLE + (header or 0)]
+    sample = [line.replace('"', "") if line.count('"') % 2 else line for line in sample]
     readings = {}
     for separator in _SEPARATORS:
         if separator == ONE_COLUMN or any(separator in line for line in sample):
+            starts = [_start_of(line, separator) for line in sample]
             try:
-                readings[separator] = split_off_header(
-                    list(read_rows(sample, separator)), separator
-                )
+                rows = list(read_rows(starts, separator))
+                readings[separator] = split_off_header(rows, separator, header)
             except InputError:
                 continue
     if SPACES in readings and usual_width(readings[SPACES].rows) == 1:
@@ -60,6 +84,13 @@ def _separator(lines: list[str]) -> str:
     if best.separator in (ONE_COLUMN, ",") and {ONE_COLUMN, ","} <= readings.keys():
         return _comma_or_decimal(readings[","], readings[ONE_COLUMN], sample) or best.separator
     return best.separator
+
+
+def _start_of(line: str, separator: str) -> str:
+    """Enough cells of a long line to judge it by."""
+    if len(line) < 30 * SAMPLE:
+        return line
+    return separator.join(line.replace('"', "").split(separator, SAMPLE)[:SAMPLE])
 
 
 def _plausibility(layout: Layout) -> tuple[bool, int]:
@@ -110,13 +141,19 @@ def _drop_summaries(layout: Layout) -> None:
         if any(row.cell(column) == label for row in layout.rows[:-1]) or any(last.cells[:column]):
             return
         layout.rows.pop()
-        layout.notes.append(f'left out the row "{label}" (line {last.line}).')
+        layout.notes.append(f'left out the row "{label}" ({layout.place(last.line)}).')
 
 
-def _check_widths(layout: Layout) -> None:
+def _check_widths(layout: Layout, lines: list[str]) -> None:
     """Refuse a row whose cells may have slipped into the wrong columns."""
     width = usual_width(layout.rows)
     if layout.separator == ",":
+        only = layout.rows[0].line if len(layout.rows) == 1 else None
+        if only and (pair := re.search(r"(?<![\d.])(\d+),(\d+), \d+,\d", lines[only - 1])):
+            raise InputError(
+                f"line {only}: {pair[1]},{pair[2]} has two readings: one number with a decimal "
+                "comma, or two. Write decimals with a point."
+            )
         width = len(layout.header.cells) if layout.header else width
         for row in layout.rows:
             if len(row.cells) > width and row.cells[width].isdigit():

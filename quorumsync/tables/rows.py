@@ -15,6 +15,7 @@ MAX_TABLE_LINES = 2 * 10**6
 SAMPLE = 300  # rows from which the layout is judged
 
 ONE_COLUMN, SPACES = "\0", " "  # no text holds the first
+CELLS = ""  # a workbook needs no separator
 _DECORATION = re.compile(r"\s*(?:```\w*|[-=_:|+ ]*[-=_]{3}[-=_:|+ ]*)\s*")
 
 
@@ -33,6 +34,10 @@ class Layout:
     header: Row | None = None
     other_headers: list[Row] = field(default_factory=list)  # titles, groups and units
     notes: list[str] = field(default_factory=list)
+    turned: bool = False  # its rows are the file's columns
+
+    def place(self, line: int) -> str:
+        return f"{'column' if self.turned else 'line'} {line}"
 
 
 def read_rows(lines: list[str], separator: str) -> Iterator[Row]:
@@ -44,14 +49,17 @@ def read_rows(lines: list[str], separator: str) -> Iterator[Row]:
         for raw in reader:
             if reader.line_num > line and _swallows_rows(raw, reader.line_num == len(lines)):
                 raise InputError(f'line {line}: a quotation mark (") is never closed. Remove it.')
-            cells = [plain(cell) for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
+            if cells := trimmed([plain(cell) for cell in raw]):
                 yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"line {line}: a cell is far too long. Look for a stray quote.") from None
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _swallows_rows(cells: list[str], at_end: bool) -> bool:

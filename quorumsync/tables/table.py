@@ -1,17 +1,20 @@
-"""The one reader of people's CSV files (config.md, "Which files are read")."""
+"""The one reader of people's CSV files and workbooks (docs/tables.md)."""
 
 import os
 import re
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.core.names import folded, nearest
-from quorumsync.core.text import read_text
+from quorumsync.core.text import decoded, read_bytes
 from quorumsync.errors import InputError, prefixed
+from quorumsync.tables import finding
 from quorumsync.tables.cells import (
+    UNCALCULATED,
     Marks,
     Number,
     groups_thousands,
@@ -19,8 +22,16 @@ from quorumsync.tables.cells import (
     marks_in,
     read_number,
 )
-from quorumsync.tables.layout import find_layout
-from quorumsync.tables.rows import MAX_TABLE_BYTES, SAMPLE, Layout, Row
+from quorumsync.tables.layout import arrange, find_layout
+from quorumsync.tables.names import listed
+from quorumsync.tables.outliers import far_values_note
+from quorumsync.tables.rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row
+from quorumsync.tables.selection import Selection, matching_rows
+from quorumsync.tables.turned import note_on_named_rows
+from quorumsync.tables.workbook import is_workbook, read_sheet
+
+_WHOLE = Selection()
+_CALCULATE = "Open the workbook in a spreadsheet program, and save it again."
 
 
 @dataclass(frozen=True)
@@ -29,8 +40,9 @@ class Table:
 
     source: str
     layout: Layout
-    positions: dict[str, int]  # by name; a column without one is named for its number, from 1
-    _read: dict[str, list[Number | None]] = field(default_factory=dict, repr=False, compare=False)
+    positions: finding.Positions
+    sample: list[Row]  # the first rows, kept or not, which show the locale
+    _read: dict[str, list[Number | None]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> list[str]:
@@ -41,13 +53,18 @@ class Table:
         """Each row's line in the file."""
         return [row.line for row in self.layout.rows]
 
+    def __len__(self) -> int:
+        return len(self.layout.rows)
+
+    def place(self, row: int) -> str:
+        """Where the row is in the file, such as `line 7`."""
+        return self.layout.place(self.layout.rows[row].line)
+
     def text(self, name: str) -> list[str]:
         return [row.cell(self.positions[name]) for row in self.layout.rows]
 
     def is_numeric(self, name: str) -> bool:
-        cells = (row.cell(self.positions[name]) for row in self.layout.rows[:SAMPLE])
-        read = [bool(read_number(cell)) for cell in cells if not is_missing(cell)]
-        return 2 * sum(read) >= len(read) > 0
+        return finding.is_numeric(self.layout, self.positions[name])
 
     def numbers(self, name: str) -> Floats:
         """One value a row; NaN where a cell holds no number."""
@@ -61,142 +78,142 @@ class Table:
                 rows = [i for i, number in enumerate(numbers) if number and number.marks is doubt]
                 thousands = groups_thousands(doubt, seen, self._marks)
                 if thousands is None:
-                    raise _two_readings(self.lines[rows[0]], cells[rows[0]], values[rows[0]])
+                    raise _two_readings(self.place(rows[0]), cells[rows[0]], values[rows[0]])
                 if thousands:
                     values[rows] = np.round(1000 * values[rows])
         return values
 
     def notes_on(self, *names: str) -> list[str]:
-        """What was left out of the table, and of these columns."""
+        """What was left out of the table and of these columns, and what was in doubt."""
         notes = list(self.layout.notes)
         for name in names:
-            cells = zip(self.lines, self.text(name), self._cells_as_numbers(name), strict=True)
-            skipped = [(line, cell) for line, cell, number in cells if not number]
-            if skipped:
-                places = [f"line {line}: {cell[:20] or 'empty'}" for line, cell in skipped[:3]]
-                notes.append(
-                    f"skipped {len(skipped)} of {len(self.lines)} cells in column {name}, for want "
-                    f"of a number ({'; '.join(places)}{'; ...' * (len(skipped) > 3)})."
-                )
+            notes += note_on_named_rows(self.layout, name) + self._note_on_skipped(name)
         return [f"{self.source}: {note}" for note in notes]
 
+    def far_values(self, name: str) -> list[str]:
+        """A warning on values far from the rest, for a column that is a sample of one thing."""
+        note = far_values_note(self.numbers(name), self.place)
+        return [f"{self.source}: {note}"] if note else []
+
     def find(self, wanted: str) -> str:
-        """The column that a user means: by number, or by name, whatever its case and unit."""
-        for form in (str, _words, _words_without_unit):
-            for header in filter(None, [self.layout.header, *self.layout.other_headers[::-1]]):
-                matches = [
-                    name
-                    for name, position in self.positions.items()
-                    if form(header.cell(position)) == form(wanted) != ""
-                ]
-                if len(matches) > 1:
-                    numbers = " or ".join(str(self.positions[name] + 1) for name in matches[:5])
-                    raise InputError(
-                        f'{self.source}: column = "{wanted}" fits {_listed(matches)}. '
-                        f"Give the number of one: {numbers}."
-                    )
-                if matches:
-                    return matches[0]
-        return self._find_unnamed(wanted)
+        """The column that a user means: by name, whatever its case and unit, or by number."""
+        with prefixed(self.source):
+            name = finding.find_named(self.layout, self.positions, wanted)
+            if name is None or (self.layout.turned and wanted.isdigit()):
+                return finding.find_unnamed(self.layout, self.positions, wanted)
+        number = self.positions[name] + 1
+        if wanted != str(number) and wanted in (str(i + 1) for i in self.positions.values()):
+            self.layout.notes.append(f"took {wanted} for a name: that of column number {number}.")
+        return name
 
     def only_column(self) -> str:
-        names = list(filter(self.is_numeric, self.names)) or self.names
-        if len(names) == 1:
-            return names[0]
-        likely = min(  # whole numbers are more often labels than measurements
-            self._measured_columns() or names, key=lambda name: "".join(self.text(name)).isdigit()
-        )
-        raise InputError(
-            f"{self.source}: several columns hold numbers: {_listed(names)}. "
-            f'Choose one with frequencies.column, such as column = "{likely}".'
-        )
+        with prefixed(self.source):
+            return finding.only_column(self.layout, self.positions)
 
     def _cells_as_numbers(self, name: str) -> list[Number | None]:
         if name not in self._read:
             self._read[name] = list(map(read_number, self.text(name)))
         return self._read[name]
 
-    def _find_unnamed(self, wanted: str) -> str:
-        for name, position in self.positions.items():
-            if wanted == str(position + 1):
-                return name
-        if self.layout.header is None:
-            names = self.names if len(self.names) == 1 else self._measured_columns()
-            if len(names) == 1 and not wanted.isdigit():
-                return names[0]
-            fix = f"The file has no header: give a number, one of {_listed(self.names)}."
-        else:
-            match = nearest(wanted, self.names)
-            fix = f'Did you mean "{match}"? ' * bool(match) + f"Choose from: {_listed(self.names)}."
-        raise InputError(f'{self.source}: there is no column "{wanted}". {fix}')
-
-    def _measured_columns(self) -> list[str]:
-        """The columns of numbers that do not just count the rows."""
-        rows = min(len(self.lines), SAMPLE)
-        counts = [[str(start + row) for row in range(rows)] for start in (0, 1)]
+    def _note_on_skipped(self, name: str) -> list[str]:
+        cells = self.text(name)
+        skipped = [row for row, number in enumerate(self._cells_as_numbers(name)) if not number]
+        if not skipped:
+            return []
+        places = [f"{self.place(row)}: {cells[row][:20] or 'empty'}" for row in skipped[:3]]
+        dated = any(re.match(r"\d{4}-\d\d-\d\d", cells[row]) for row in skipped)
         return [
-            name
-            for name, position in self.positions.items()
-            if self.is_numeric(name)
-            and [row.cell(position) for row in self.layout.rows[:rows]] not in counts
+            f"skipped {len(skipped)} of {len(self)} cells in column {name}, for want "
+            f"of a number ({'; '.join(places)}{'; ...' * (len(skipped) > 3)})."
+            + " A spreadsheet may have made a date of a number such as 24.5."
+            * dated
         ]
 
     @cached_property
     def _marks(self) -> set[Marks]:
         """What the table as a whole says about its locale. Semicolons go with decimal commas."""
-        cells = (cell for row in self.layout.rows[:SAMPLE] for cell in row.cells)
-        seen = marks_in(map(read_number, cells))
+        seen = marks_in(read_number(cell) for row in self.sample for cell in row.cells)
         if self.layout.separator == ";" and not seen & {Marks.POINT, Marks.DOUBTFUL_POINT}:
             seen.add(Marks.COMMA)
         return seen
 
     def _check_readable(self, name: str, cells: list[str], numbers: list[Number | None]) -> None:
         """Skipping a few cells is fair; skipping most, or every negative one, would mislead."""
+        if UNCALCULATED in cells:
+            raise InputError(
+                f"{self.place(cells.index(UNCALCULATED))}: the formula in column {name} was saved "
+                f"without its value. {_CALCULATE}"
+            )
         unread = [i for i, number in enumerate(numbers) if not (number or is_missing(cells[i]))]
         negative = [i for i in unread if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cells[i])]
         if negative or len(unread) > sum(map(bool, numbers)):
             row = (negative or unread)[0]
             raise InputError(
-                f'line {self.lines[row]}: "{cells[row][:40]}" in column {name} is not a number. '
+                f'{self.place(row)}: "{cells[row][:40]}" in column {name} is not a number. '
                 "Write plain numbers such as -0.5, or choose another column."
             )
         units = {number.unit: row for row, number in enumerate(numbers) if number and number.unit}
         if len(units) > 1:
-            places = [f"{cells[row]} (line {self.lines[row]})" for row in units.values()]
-            raise InputError(f"column {name} mixes units: {_listed(places)}. Convert them to one.")
+            places = [f"{cells[row]} ({self.place(row)})" for row in units.values()]
+            raise InputError(f"column {name} mixes units: {listed(places)}. Convert them to one.")
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    return parse_table(read_text(path, MAX_TABLE_BYTES), os.fspath(path))
+def read_table(
+    path: str | os.PathLike[str], selection: Selection = _WHOLE, wanted: Sequence[str] = ()
+) -> Table:
+    """The table in a text file or a workbook.
 
-
-def parse_table(text: str, source: str) -> Table:
+    `wanted` are the columns that the user asked for. If they name rows, the table is turned.
+    """
+    data, source = read_bytes(path, MAX_TABLE_BYTES), os.fspath(path)
+    if not is_workbook(data):
+        return parse_table(decoded(data, path), source, selection, wanted)
     with prefixed(source):
-        layout = find_layout(text)
-    header = layout.header or Row(0, [])
-    used = {i for row in (header, *layout.rows) for i, cell in enumerate(row.cells) if cell}
-    positions: dict[str, int] = {}
-    for position in sorted(used):
-        name = " ".join(header.cell(position).split()) or str(position + 1)
-        positions[f"{name} (column {position + 1})" if name in positions else name] = position
-    return Table(source, layout, positions)
+        sheet = read_sheet(data, selection.sheet)
+    source += f', sheet "{sheet.name}"' * (sheet.name is not None)
+    with prefixed(source):
+        cells = [cell for row in sheet.rows[:SAMPLE] for cell in row.cells]
+        if UNCALCULATED in cells and not any(map(read_number, cells)):
+            raise InputError(f"its formulas were saved without their values. {_CALCULATE}")
+        layout = arrange(sheet.rows, CELLS, selection.header, [*wanted, *selection.where])
+    table = _selected(source, layout, selection.where)
+    hidden = sorted({row.line for row in table.layout.rows}.intersection(sheet.hidden_lines))
+    if hidden and not layout.turned:
+        table.layout.notes.append(
+            f"hidden rows are read too (line {listed(list(map(str, hidden)))}). "
+            "Delete them, or choose rows with --where."
+        )
+    return table
 
 
-def _words(name: str) -> str:
-    return "".join(re.findall(r"[^\W_]+", folded(name)))
+def parse_table(
+    text: str, source: str, selection: Selection = _WHOLE, wanted: Sequence[str] = ()
+) -> Table:
+    with prefixed(source):
+        if selection.sheet is not None:
+            raise InputError(f'a text file has no sheet "{selection.sheet}". Leave the sheet out.')
+        layout = find_layout(text, selection.header, [*wanted, *selection.where])
+    return _selected(source, layout, selection.where)
 
 
-def _words_without_unit(name: str) -> str:
-    return _words(re.split(r"[(\[/,]", folded(name))[0])
+def _selected(source: str, layout: Layout, where: Mapping[str, str]) -> Table:
+    table = Table(source, layout, finding.name_columns(layout), layout.rows[:SAMPLE])
+    if not where:
+        return table
+    values = {table.find(column): value for column, value in where.items()}
+    conditions = " and ".join(f"{name} = {value}" for name, value in values.items())
+    with prefixed(source):
+        matches = [matching_rows(n, table.text(n), v, layout.notes) for n, v in values.items()]
+        rows = list(compress(layout.rows, map(all, zip(*matches, strict=True))))
+        if not rows:
+            raise InputError(f"no row has {conditions} at once. Drop or change a condition.")
+    layout.notes.append(f"kept {len(rows)} of {len(table)} rows, those with {conditions}.")
+    return replace(table, layout=replace(layout, rows=rows))
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:12]) + ", ..." * (len(names) > 12)
-
-
-def _two_readings(line: int, cell: str, value: float) -> InputError:
+def _two_readings(place: str, cell: str, value: float) -> InputError:
     return InputError(
-        f"line {line}: {cell} has two readings: {value:g} with a decimal mark, or "
+        f"{place}: {cell} has two readings: {value:g} with a decimal mark, or "
         f"{1000 * value:g} with a thousands mark. Save the numbers with decimal points and no "
         "thousands marks."
     )

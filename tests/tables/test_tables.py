@@ -198,11 +198,10 @@ def test_too_many_lines_are_refused():
         parse_table("1\n" * 2_000_001, "p.csv")
 
 
-def test_a_workbook_a_folder_and_a_huge_file_are_refused_unread(tmp_path):
-    (tmp_path / "p.xlsx").write_bytes(b"PK\x03\x04" + bytes(50))
+def test_a_folder_and_a_huge_file_are_refused_unread(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
         file.truncate(MAX_TABLE_BYTES + 1)
-    for name, cause in [("p.xlsx", "as CSV"), ("", "cannot be read"), ("huge.csv", "limit of 50")]:
+    for name, cause in [("", "cannot be read"), ("huge.csv", "limit of 50")]:
         with pytest.raises(InputError, match=cause):
             read_table(tmp_path / name)
 

@@ -1,0 +1,141 @@
+"""The rows of a sheet of an Excel or OpenDocument workbook, as its CSV would have them."""
+
+import datetime
+import io
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from quorumsync.core.names import folded, nearest
+from quorumsync.errors import InputError
+from quorumsync.tables.cells import Stored, plain, read_number
+from quorumsync.tables.names import listed
+from quorumsync.tables.rows import Row, trimmed
+from quorumsync.tables.unseen import Unseen, find_unseen
+
+MAX_UNPACKED_BYTES = 500 * 10**6
+MAX_SHEET_CELLS = 10**7
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_TOO_MANY_CELLS = (
+    f"a sheet is past the limit of {MAX_SHEET_CELLS:,} cells, empty ones included. Delete stray "
+    "entries far from the table, or copy it to a new workbook."
+)
+
+
+class Sheet(NamedTuple):
+    name: str | None  # None if the workbook has no other
+    rows: list[Row]
+    hidden_lines: list[int]
+
+
+def is_workbook(data: bytes) -> bool:
+    """By its content, since instruments give the suffix .xls to plain text."""
+    return data.startswith((_ZIP, _OLD_OFFICE))
+
+
+def read_sheet(data: bytes, wanted: str | None) -> Sheet:
+    """The sheet of that name or number, or else the only visible one that holds numbers."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with _failures_explained(data):
+        archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(_ZIP) else None
+        if archive and sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"unpacked, the workbook is past the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. "
+                "Copy the table to a new one."
+            )
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        tabs = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
+        names = [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
+        hidden = [tab.name for tab in tabs if tab.name not in names]
+        if wanted is not None:
+            name = _find_sheet(wanted, names + hidden)
+        else:
+            name = _only_sheet(book, names, hidden)
+        unseen = find_unseen(archive, name)
+        rows = _rows(book.get_sheet_by_name(name), unseen)
+    return Sheet(name if len(tabs) > 1 else None, rows, unseen.hidden_lines)
+
+
+@contextmanager
+def _failures_explained(data: bytes) -> Iterator[None]:
+    """A damaged file fails in many ways, and a panic of the reader is not even an `Exception`."""
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:
+        if "Cell limit" in str(error):
+            raise InputError(_TOO_MANY_CELLS) from None
+        locked = ("EncryptedPackage".encode("utf-16-le"), b"encryption-data")
+        if "password" in str(error).lower() or any(sign in data for sign in locked):
+            raise InputError("the workbook has a password. Save a copy without one.") from None
+        raise InputError(
+            "this is not an Excel or OpenDocument workbook, or it is damaged. "
+            "Open it, and save the table as .xlsx or CSV."
+        ) from None
+
+
+def _find_sheet(wanted: str, names: list[str]) -> str:
+    for form in (str, folded):
+        for name in names:
+            if form(name) == form(wanted):
+                return name
+    for number, name in enumerate(names, 1):
+        if wanted == str(number):
+            return name
+    match = nearest(wanted, names)
+    raise InputError(
+        f'there is no sheet "{wanted}". '
+        + f'Did you mean "{match}"? ' * bool(match)
+        + f"Choose from: {listed(names)}."
+    )
+
+
+def _only_sheet(book: Any, visible: list[str], hidden: list[str]) -> str:
+    if len(visible + hidden) == 1:
+        return (visible + hidden)[0]
+    names = [name for name in visible if _holds_numbers(book.get_sheet_by_name(name))]
+    if len(names) == 1:
+        return names[0]
+    cause = "several sheets hold numbers" if names else "no visible sheet holds numbers"
+    names = names or hidden + visible
+    raise InputError(
+        f'{cause}: {listed(names)}. Choose one with --sheet (in a config, sheet = "{names[0]}").'
+    )
+
+
+def _holds_numbers(sheet: Any) -> bool:
+    return any(read_number(_text(value)) for row in _values(sheet) for value in row)
+
+
+def _values(sheet: Any) -> list[list[Any]]:
+    """From A1, so that lines and columns have the numbers that the user sees."""
+    if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MAX_SHEET_CELLS:
+        raise InputError(_TOO_MANY_CELLS)
+    return sheet.to_python(skip_empty_area=False)
+
+
+def _rows(sheet: Any, unseen: Unseen) -> list[Row]:
+    cells = {line: list(map(_text, row)) for line, row in enumerate(_values(sheet), 1)}
+    for (line, column), text in unseen.cells.items():
+        row = cells.setdefault(line, [])
+        row += [""] * (column + 1 - len(row))
+        row[column] = text
+    return [Row(line, trimmed(row)) for line, row in sorted(cells.items()) if any(row)]
+
+
+def _text(value: Any) -> str:
+    """Dates, times and truth values become words, so that none is taken for a number."""
+    if isinstance(value, str):
+        return plain(value)
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return Stored(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(value)
