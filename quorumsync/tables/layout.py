@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from quorumsync.errors import InputError
 from quorumsync.tables.cells import UNIT, read_number
 from quorumsync.tables.header import align_header, split_off_header
+from quorumsync.tables.names import are_a_series, listed
 from quorumsync.tables.numbered import settle_first_row
 from quorumsync.tables.rows import (
     MAX_TABLE_LINES,
@@ -131,7 +132,20 @@ def _refuse_pair(layout: Layout, pair: str) -> str:
 
 
 def _drop_summaries(layout: Layout) -> None:
-    """A closing row of totals or means is no measurement."""
+    """A row of totals or means is no measurement."""
+    _drop_closing_summaries(layout)
+    for column in range(3):  # those of each group stand among the cells' numbers or names
+        labels = {row.cell(column) for row in layout.rows}
+        found = {x for x in labels if len(x) > 1 and x[0].isalpha() and _SUMMARY.fullmatch(x)}
+        if found and are_a_series(others := labels - found - {""}) and len(others) > 1:
+            lines = [str(row.line) for row in layout.rows if row.cell(column) in found]
+            layout.rows = [row for row in layout.rows if row.cell(column) not in found]
+            layout.notes.append(
+                f"left out the summaries {listed(sorted(found))} ({layout.place(listed(lines))})."
+            )
+
+
+def _drop_closing_summaries(layout: Layout) -> None:
     while len(layout.rows) > 1:
         last = layout.rows[-1]
         label = next((cell for cell in last.cells if _SUMMARY.fullmatch(cell)), None)

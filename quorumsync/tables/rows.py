@@ -36,7 +36,7 @@ class Layout:
     notes: list[str] = field(default_factory=list)
     turned: bool = False  # its rows are the file's columns
 
-    def place(self, line: int) -> str:
+    def place(self, line: int | str) -> str:
         return f"{'column' if self.turned else 'line'} {line}"
 
 

@@ -82,9 +82,10 @@ def matching_rows(name: str, cells: list[str], wanted: str, notes: list[str]) ->
     if len(fitting) > 1 and not read_number(wanted):  # the genotypes Aa and aa
         if wanted not in fitting:
             raise InputError(f'{name} = "{wanted}" fits {listed(fitting)}. Give one of them.')
-        fitting.remove(wanted)
-        notes.append(f"left out the rows with {name} = {listed(fitting)}, which is not {wanted}.")
         fitting = [wanted]
+    others = [f'"{label}"' for label in labels if label and label not in fitting]
+    if others:  # named, so that a mistyped label is seen
+        notes.append(f"left out the rows with {name} = {listed(others)}.")
     if wanted and "" in labels:
         notes.append(f"left out the rows that have no {name}: {cells.count('')} of {len(cells)}.")
     return [cell in fitting for cell in cells]

@@ -47,7 +47,7 @@ def test_case_counts_where_it_tells_genotypes_apart():
     text = "type,period\nAa,24.1\naa,21.5\nAa,23.2\n"
     values, notes = read(text, "type=Aa")
     assert values == [24.1, 23.2]
-    assert "left out the rows with type = aa" in notes
+    assert 'left out the rows with type = "aa"' in notes
     with pytest.raises(InputError, match="fits Aa, aa"):
         read(text, "type=AA")
 
