@@ -63,7 +63,7 @@ LAYOUTS = {
     "empty columns": ",cell,period,\n,1,24.51,\n,2,25.9,\n,3,23,\n",
     "repeated header": "cell,period\n1,24.51\n\ncell,period\n2,25.9\n3,23\n",
     "summary rows": CLEAN + "Mean,24.47\nSD,1.45\n",
-    "summaries of groups": "type,cell,period\nWT,1,24.51\nWT,2,25.9\nWT,mean,25.2\nKO,3,23\nKO,mean,23",
+    "group means": "type,cell,period\nWT,1,24.51\nWT,2,25.9\nWT,mean,25.2\nKO,3,23\nKO,mean,23",
     "separator line": "sep=;\ncell;period\n1;24,51\n2;25,9\n3;23\n",
     "names with numbers": "name,period\nCell 1,24.51\nCell 2,25.9\nCell 3,23\n",
     "wrapped remark": 'period,remark\n24.51,"faint,\nlate"\n25.9,\n23,a; b\n',
