@@ -13,13 +13,16 @@ from matplotlib.figure import Figure
 
 from quorumsync.api.load import load
 from quorumsync.errors import InputError
+from quorumsync.pictures import SUFFIXES
 from quorumsync.pictures.boundary import draw_boundary
-from quorumsync.pictures.drawing.canvas import FORMATS, Canvas, render
+from quorumsync.pictures.data import DATA_OPTIONS, Data, data_source
+from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.pictures.drawing.formats import render
 from quorumsync.pictures.drawing.look import Pair, checked_look
 from quorumsync.pictures.drawing.summary import Rows
 from quorumsync.pictures.drawing.words import Words
 from quorumsync.pictures.sweep import draw_sweep
-from quorumsync.pictures.view import Data, View
+from quorumsync.pictures.view import View
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_output, write_output
@@ -47,6 +50,11 @@ def plot(
     show_skipped: bool = False,
     data: Data | None = None,
     data_scale: Mapping[str, float] | None = None,
+    data_column: Mapping[str, str] | None = None,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    where: Mapping[str, Any] | None = None,
+    legend: bool = True,
     title: str | None = None,
     size: Pair | None = None,
     font_size: float | None = None,
@@ -62,7 +70,7 @@ def plot(
 
     Args:
         result: What `sweep`, `boundary`, `trace` or `load` returned, or a path.
-        output: A .png, .svg or .pdf file to write. By default nothing is written.
+        output: A .png, .svg, .pdf, .eps or .tiff file to write. By default nothing is written.
         ax: Draw one panel into these axes instead of making a figure.
         variable: One or more variables of a sweep, "period" or "mechanism".
         x: The parameter that runs across.
@@ -70,8 +78,13 @@ def plot(
         at: Axes to hold at their nearest value, as in {"J": 0.5}. A list gives a panel each.
         folds: Whether to draw the folds of locked states. By default, only with hysteresis.
         show_skipped: Mark the points that `refine` did not simulate.
-        data: Measurements to draw on top: a CSV file, or a mapping of columns.
+        data: Measurements to draw on top: a CSV file, a workbook, or a mapping of columns.
         data_scale: A factor for each column of `data` that is not in the model's units.
+        data_column: What columns of `data` are, as in {"dry weight": "rho"}.
+        sheet: The sheet of `data`, if several hold numbers.
+        header: The line of `data` that holds the columns' names, where they are numbers.
+        where: Keeps the rows of `data` that have these values, as in {"strain": "WT"}.
+        legend: False leaves out the legend and its caption.
         title: Replaces the list of fixed parameters.
         size: Width and height in inches, or text such as "8.6x8cm".
         font_size: In points.
@@ -87,6 +100,8 @@ def make_picture(
     result: Any, *, output: PathLike | None = None, ax: Axes | None = None, **options: Any
 ) -> Picture:
     """`plot`, with the remarks that the command prints. It takes the same options."""
+    table = {name: options.pop(name, None) for name in DATA_OPTIONS}
+    options["data"] = data_source(**table)
     view = View(**{key.name: options.pop(key.name, key.default) for key in fields(View)})
     look = checked_look(**options)
     if ax is not None and not isinstance(ax, Axes):
@@ -107,6 +122,8 @@ def make_picture(
             view.refuse_all_but("a trace")
             record.draw(canvas)
             canvas.finish(record.config.grid.fixed)
+    if canvas.left_out:
+        notes.append(f"For your caption: {' '.join(canvas.left_out)}")
     if output is not None and suffix is not None:
         write_output(output, render(canvas.figure, suffix, look.dpi))
     return Picture(canvas.figure, notes, summary)
@@ -125,7 +142,7 @@ def _record(result: Any) -> Result:
 
 def _image_format(output: PathLike) -> str:
     check_output(output)
-    suffix = Path(output).suffix.lower().removeprefix(".")
-    if suffix not in FORMATS:
-        raise InputError(f"{output}: a picture's name must end in .png, .svg or .pdf.")
-    return suffix
+    suffix = Path(output).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"{output}: a picture's name must end in one of {', '.join(SUFFIXES)}.")
+    return suffix[1:]

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 )
 @click.option("--folds", is_flag=True, help="Also list where two locked states meet.")
 @format_option("How to print (default table).")
-@click.option("-o", "--output", metavar="FILE", help="Write a .csv, .h5, .png, .svg or .pdf file.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="A .csv, .h5, .png, .svg, .pdf, .eps or .tiff."
+)
 def command(
     config: str | None,
     point: list[dict[str, str]],

@@ -5,21 +5,16 @@ from typing import Any
 
 import click
 
-from quorumsync.cli.point import assignment
-
-
-def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    """NAME=VALUE arguments as a dictionary. The values of a repeated name are joined by commas."""
-    pairs: dict[str, str] = {}
-    for name, value in (assignment(text, option.opts[0], str(option.metavar)) for text in given):
-        pairs[name] = f"{pairs[name]},{value}" if name in pairs else value
-    return pairs
+from quorumsync.cli.point import data_options, joined_pairs
 
 
 @click.command("plot", short_help="Draw a sweep, a boundary or a trace.")
 @click.argument("file")
 @click.option(
-    "-o", "--output", metavar="FILE", help="A .png, .svg or .pdf.  [default: FILE as .png]"
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="A .png, .svg, .pdf, .eps or .tiff.  [default: FILE as .png]",
 )
 @click.option(
     "--variable",
@@ -33,7 +28,7 @@ def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) ->
     "--at",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=_pairs,
+    callback=joined_pairs,
     help="Hold an axis at its nearest value. A list gives a panel each. May be repeated.",
 )
 @click.option(
@@ -42,15 +37,15 @@ def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) ->
     help="Draw where locked states appear and vanish.  [default: with hysteresis]",
 )
 @click.option("--show-skipped", is_flag=True, help="Mark the points that refine did not simulate.")
-@click.option("--data", metavar="CSV", help="Your own measurements, to draw on top.")
-@click.option(
-    "--data-scale",
-    multiple=True,
-    metavar="COLUMN=FACTOR",
-    callback=_pairs,
-    help="Multiply a column of --data into the model's units. May be repeated.",
-)
+@data_options
 @click.option("--title", help="Replaces the list of fixed parameters; '' gives none.")
+@click.option(
+    "--no-legend",
+    "legend",
+    flag_value=False,
+    default=True,
+    help="Leave out the legend, and print its caption instead.",
+)
 @click.option("--size", metavar="WxH", help="In inches, as in 7x3.5, or as in 8.6x8cm.")
 @click.option("--font-size", type=float, metavar="POINTS", help="[default: 9]")
 @click.option("--cmap", metavar="NAME", help="A Matplotlib colour map.  [default: viridis]")

@@ -13,10 +13,11 @@ _POPULATION_FLAGS = {
     "dist": ("NAME", "delta, lorentz, uniform, gauss, triangular or file."),
     "sampling": ("NAME", "How N cells are drawn: quantile (default) or random."),
     "seed": ("INT", "Seed of every random draw (default 0)."),
-    "file": ("CSV", "Measured values; implies --dist file."),
+    "file": ("FILE", "Measured values, as CSV or a workbook; implies --dist file."),
     "column": ("NAME", "The column of --file, if it has several."),
     "quantity": ("NAME", "What --file holds: angular, cycles or period."),
 }
+_OTHER_FLAGS = ("sheet", "header", "rescale")
 
 
 def point_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -24,13 +25,54 @@ def point_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(command)
     def gathered(*, assignments: tuple[str, ...], **options: Any) -> Any:
-        flags = {key: options.pop(key) for key in (*PARAMETERS, *_POPULATION_FLAGS, "rescale")}
-        given = {key: str(value) for key, value in flags.items() if value is not None}
+        flags = {key: options.pop(key) for key in (*PARAMETERS, *_POPULATION_FLAGS, *_OTHER_FLAGS)}
+        given: dict[str, Any] = {key: str(v) for key, v in flags.items() if v is not None}
+        if where := options.pop("where"):
+            given["where"] = list(where)
         return command(point=[*parse_assignments(assignments), given], **options)
 
     for option in reversed(_options()):
         gathered = option(gathered)
     return gathered
+
+
+def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add `--data` and its flags. The command receives `pictures.data.DATA_OPTIONS`."""
+    options = [
+        click.option("--data", metavar="FILE", help="Your measurements, as CSV or a workbook."),
+        click.option(
+            "--data-column",
+            multiple=True,
+            metavar="COLUMN=NAME",
+            help='Say what a column of --data is, as in "dry weight=rho". May be repeated.',
+        ),
+        click.option(
+            "--data-scale",
+            multiple=True,
+            metavar="COLUMN=FACTOR",
+            callback=joined_pairs,
+            help="Multiply a column of --data into the model's units. May be repeated.",
+        ),
+        *_table_options("--data"),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _table_options(table: str) -> list[Callable[[Any], Any]]:
+    return [
+        click.option("--sheet", metavar="NAME", help=f"The sheet of {table}, if it has several."),
+        click.option(
+            "--header", metavar="ROW", help=f"The line of {table} that holds the columns' names."
+        ),
+        click.option(
+            "--where",
+            multiple=True,
+            metavar="COLUMN=VALUE",
+            help=f"Keep only these rows of {table}. May be repeated.",
+        ),
+    ]
 
 
 def parse_assignments(assignments: Iterable[str]) -> list[dict[str, str]]:
@@ -46,6 +88,16 @@ def assignment(text: str, flag: str = "--set", form: str = "KEY=VALUE") -> tuple
     return key, value[1:-1] if quoted else value
 
 
+def joined_pairs(
+    _: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> dict[str, str]:
+    """NAME=VALUE arguments as a dictionary. The values of a repeated name are joined by commas."""
+    pairs: dict[str, str] = {}
+    for name, value in (assignment(text, option.opts[0], str(option.metavar)) for text in given):
+        pairs[name] = f"{pairs[name]},{value}" if name in pairs else value
+    return pairs
+
+
 def _options() -> list[Callable[[Any], Any]]:
     population = [
         click.option(f"--{key}", metavar=metavar, help=text)
@@ -56,6 +108,7 @@ def _options() -> list[Callable[[Any], Any]]:
         population[0],
         *map(_parameter_option, PARAMETERS),
         *population[1:],
+        *_table_options("--file"),
         click.option(
             "--rescale/--no-rescale", default=None, help="Let --gamma set the width of --file."
         ),

@@ -7,9 +7,10 @@ import click
 
 from quorumsync.cli.output import format_columns
 from quorumsync.errors import InputError
+from quorumsync.pictures import SUFFIXES
 from quorumsync.storage.files import check_not_an_input, check_output, write_output
 
-_SUFFIXES = (".csv", ".h5", ".png", ".svg", ".pdf")
+_SUFFIXES = (".csv", ".h5", *SUFFIXES)
 
 
 def check_name(output: str) -> None:

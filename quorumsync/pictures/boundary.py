@@ -8,11 +8,12 @@ from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.span import Span
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
+from quorumsync.pictures.data import read_measurements
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.families import Member, draw_family
 from quorumsync.pictures.drawing.scales import padded
 from quorumsync.pictures.drawing.summary import draw_table
-from quorumsync.pictures.measurements import read_measurements, require
+from quorumsync.pictures.measurements import require
 from quorumsync.pictures.panels import pick
 from quorumsync.pictures.theory import (
     KINDS,
@@ -30,7 +31,7 @@ _LOG_RATIO = 20  # of the largest value to the median, from which the solved-for
 
 
 def draw_boundary(canvas: Canvas, record: Boundary, view: View, notes: list[str]) -> None:
-    view.refuse_all_but("a boundary", "x", "y", "at", "folds", "data", "data_scale")
+    view.refuse_all_but("a boundary", "x", "y", "at", "folds", "data")
     grid, theory = record.config.grid, record.config.model.theory(record.config, record.finite)
     if theory is None:
         raise InputError(f"{record.config.source}: this model has no theory, and so no boundary.")
@@ -134,7 +135,7 @@ def _draw_plane(
             regions = quiet_regions(theory, point, x, y)
     measured = None
     if view.data is not None:
-        measured = read_measurements(config, view.data, view.data_scale or {}, notes)
+        measured = read_measurements(config, view.data, notes)
         require(measured, *sides)
     draw_family(canvas, x, y, members, regions, measured)
     if not rows.any():

@@ -7,12 +7,13 @@ import numpy as np
 from quorumsync.core.phases import Phase
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
+from quorumsync.pictures.data import MEASURABLE, Measurements, read_measurements
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.lines import draw_lines
 from quorumsync.pictures.drawing.maps import draw_maps
-from quorumsync.pictures.drawing.scene import Measurements, Scene
+from quorumsync.pictures.drawing.scene import Scene
 from quorumsync.pictures.drawing.summary import Rows, draw_table, summary_rows
-from quorumsync.pictures.measurements import MEASURABLE, assign_to_panels, read_measurements
+from quorumsync.pictures.measurements import assign_to_panels
 from quorumsync.pictures.panels import build_scene
 from quorumsync.pictures.theory import Failures, add_theory, theory_caption
 from quorumsync.pictures.view import View
@@ -26,7 +27,7 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     if scene.x is None:
         view.refuse_all_but("a single point", "at", "variable", "folds", "show_skipped")
     elif view.data is not None:
-        measured = read_measurements(result.config, view.data, view.data_scale or {}, notes)
+        measured = read_measurements(result.config, view.data, notes)
     asked = view.variables(canvas.words.variables)
     scene.variables = asked or _default_variables(scene, measured)
     scene.show_skipped = view.show_skipped

@@ -1,4 +1,4 @@
-"""The options of `plot` that say what to draw. How it looks is up to `plotting.look`."""
+"""The options of `plot` that say what to draw. How it looks is up to `drawing.look`."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -6,10 +6,7 @@ from typing import Any
 
 from quorumsync.config.scalars import choice
 from quorumsync.errors import InputError, prefixed
-from quorumsync.storage.files import PathLike
-
-Data = PathLike | Mapping[str, Any]
-"""A CSV file, or named columns: a dictionary, or anything else that has `items`."""
+from quorumsync.pictures.data import DataSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +17,11 @@ class View:
     at: Mapping[str, Any] | None = None
     folds: bool | None = None
     show_skipped: bool = False
-    data: Data | None = None
-    data_scale: Mapping[str, Any] | None = None
+    data: DataSource | None = None
 
     def __post_init__(self) -> None:
-        for name in ("at", "data_scale"):
-            if not isinstance(getattr(self, name), Mapping | None):
-                raise InputError(f'{name}: give a dictionary, such as {{"rho": 0.5}}.')
-        if self.data_scale and self.data is None:
-            raise InputError("A scale factor was given, but no data to scale. Add --data.")
+        if not isinstance(self.at, Mapping | None):
+            raise InputError('at: give a dictionary, such as {"rho": 0.5}.')
 
     def variables(self, known: Iterable[str]) -> tuple[str, ...]:
         """The variables that were asked for, each once."""
@@ -40,8 +33,6 @@ class View:
     def refuse_all_but(self, what: str, *allowed: str) -> None:
         """Refuse an option that would otherwise be ignored."""
         for key in fields(self):
-            value = getattr(self, key.name)
-            given = value is not None if key.name == "data" else bool(value)
-            if given and key.name not in allowed:
+            if getattr(self, key.name) and key.name not in allowed:
                 flag = key.name.replace("_", "-")
                 raise InputError(f"--{flag} does not apply to {what}. Leave it out.")

@@ -13,7 +13,9 @@ _NUMBER = re.compile(
     r"([-+]?)([0-9.,]+|[1-9][0-9]{0,2}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?)([eE][-+]?[0-9]+)?"
     rf"\s*({UNIT.pattern})?"
 )
-_MISSING = re.compile(r"(?i)|[-?.*]+|n/?a|n\.[ad]\.|nd|nan|null|none|missing|#[\w/]+[!?]|#n/a|#nv")
+_MISSING = re.compile(
+    r"(?i)|[-?.*]+|n/?a|n\.[ad]\.|nd|nan|<na>|null|none|missing|#[\w/]+[!?]|#n/a|#nv"
+)
 UNCALCULATED = "=?"  # stands for a workbook's formula that was saved without its value
 
 

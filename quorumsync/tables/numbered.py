@@ -55,7 +55,7 @@ def settle_first_row(layout: Layout) -> None:
             f"names, {_SAY_SO.format(first.line)}. If values, put a line of names above it."
         )
     if odd_label or chance < 0.3:
-        layout.notes.append(
+        layout.doubts.append(
             f"read line {first.line} ({shown}) as data, but it may be the header. If so, "
             f"{_SAY_SO.format(first.line)}."
         )

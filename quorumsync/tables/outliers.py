@@ -5,24 +5,25 @@ from collections.abc import Callable
 import numpy as np
 
 from quorumsync.core.arrays import Floats
+from quorumsync.errors import warn
+from quorumsync.tables.names import listed
 
 _TAIL = 30  # at most this many of the other values show how heavy the sample's tails are
 
 
-def far_values_note(values: Floats, place: Callable[[int], str]) -> str | None:
-    """A warning that names them, each with the `place` of its index. NaN is passed over."""
+def warn_of_far_values(values: Floats, source: str, place: Callable[[int], str]) -> None:
+    """Name them, each with the `place` of its index. NaN is passed over."""
     finite = np.flatnonzero(np.isfinite(values))
     far = np.sort(finite[far_values(values[finite])])
     if not len(far):
-        return None
+        return
     rest = values[np.setdiff1d(finite, far)]
-    named = ", ".join(f"{values[i]:g} ({place(int(i))})" for i in far[:5]) + ", ..." * (
-        len(far) > 5
-    )
+    named = listed([f"{values[i]:g} ({place(int(i))})" for i in far])
     verb, it = ("are", "them") if len(far) > 1 else ("is", "it")
-    return (
-        f"{named} {verb} far from all the other values, which lie between {rest.min():g} and "
-        f"{rest.max():g}. Correct or remove {it} if mistyped: every value is used."
+    warn(
+        f"{source}: {named} {verb} far from all the other values, which lie between "
+        f"{rest.min():g} and {rest.max():g}. "
+        f"Correct or remove {it} if mistyped: every value is used."
     )
 
 

@@ -34,10 +34,16 @@ class Layout:
     header: Row | None = None
     other_headers: list[Row] = field(default_factory=list)  # titles, groups and units
     notes: list[str] = field(default_factory=list)
-    turned: bool = False  # its rows are the file's columns
+    doubts: list[str] = field(default_factory=list)  # how it may have been misread
+    counted: str = "line"  # what a row's number counts
+
+    @property
+    def turned(self) -> bool:
+        """Whether its rows are the file's columns."""
+        return self.counted == "column"
 
     def place(self, line: int | str) -> str:
-        return f"{'column' if self.turned else 'line'} {line}"
+        return f"{self.counted} {line}"
 
 
 def read_rows(lines: list[str], separator: str) -> Iterator[Row]:

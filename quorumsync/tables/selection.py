@@ -1,5 +1,6 @@
 """Which part of a file is the table: the sheet, the header's line, and the rows to keep."""
 
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
@@ -10,6 +11,8 @@ from quorumsync.core.names import folded, nearest
 from quorumsync.errors import InputError
 from quorumsync.tables.cells import plain, read_number
 from quorumsync.tables.names import listed
+
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Selection:
         return cls(
             None if sheet is None else sheet_name(sheet),
             None if header is None else header_line(header),
-            {} if where is None else pairs(where, "strain=WT"),
+            conditions(where or {}),
         )
 
 
@@ -41,8 +44,17 @@ def header_line(value: Any) -> int:
     return int(text)
 
 
+def conditions(value: Any) -> dict[str, str]:
+    return pairs(value, "strain=WT")
+
+
 def pairs(given: Any, example: str) -> dict[str, str]:
     """What is said of each column: by a dictionary, by `COLUMN=VALUE`, or by a list of those."""
+    if isinstance(given, str) and given.lstrip().startswith("{"):  # as in a config, for --set
+        try:
+            given = tomllib.loads(f"pairs = {given[:1000]}")["pairs"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            raise InputError(f"{given!r:.60} cannot be read. Write it as in {example}.") from None
     if isinstance(given, Mapping):
         items = list(given.items())
     else:

@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.text import decoded, read_bytes
-from quorumsync.errors import InputError, prefixed
+from quorumsync.errors import InputError, prefixed, warn
 from quorumsync.tables import finding
 from quorumsync.tables.cells import (
     UNCALCULATED,
@@ -24,11 +25,11 @@ from quorumsync.tables.cells import (
 )
 from quorumsync.tables.layout import arrange, find_layout
 from quorumsync.tables.names import listed
-from quorumsync.tables.outliers import far_values_note
-from quorumsync.tables.rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row
+from quorumsync.tables.outliers import warn_of_far_values
+from quorumsync.tables.rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, trimmed
 from quorumsync.tables.selection import Selection, matching_rows
-from quorumsync.tables.turned import note_on_named_rows
-from quorumsync.tables.workbook import is_workbook, read_sheet
+from quorumsync.tables.turned import doubt_on_named_rows
+from quorumsync.tables.workbook import as_text, is_workbook, read_sheet
 
 _WHOLE = Selection()
 _CALCULATE = "Open the workbook in a spreadsheet program, and save it again."
@@ -47,11 +48,6 @@ class Table:
     @property
     def names(self) -> list[str]:
         return list(self.positions)
-
-    @cached_property
-    def lines(self) -> list[int]:
-        """Each row's line in the file."""
-        return [row.line for row in self.layout.rows]
 
     def __len__(self) -> int:
         return len(self.layout.rows)
@@ -84,16 +80,16 @@ class Table:
         return values
 
     def notes_on(self, *names: str) -> list[str]:
-        """What was left out of the table and of these columns, and what was in doubt."""
-        notes = list(self.layout.notes)
-        for name in names:
-            notes += note_on_named_rows(self.layout, name) + self._note_on_skipped(name)
-        return [f"{self.source}: {note}" for note in notes]
+        """What was left out of the table and of these columns. Doubts are raised as warnings."""
+        crossed = [doubt for name in names[:1] for doubt in doubt_on_named_rows(self.layout, name)]
+        for doubt in self.layout.doubts + crossed:
+            warn(f"{self.source}: {doubt}")
+        skipped = [note for name in names for note in self._note_on_skipped(name)]
+        return [f"{self.source}: {note}" for note in self.layout.notes + skipped]
 
-    def far_values(self, name: str) -> list[str]:
-        """A warning on values far from the rest, for a column that is a sample of one thing."""
-        note = far_values_note(self.numbers(name), self.place)
-        return [f"{self.source}: {note}"] if note else []
+    def warn_of_far_values(self, name: str) -> None:
+        """For a column that is a sample of one thing."""
+        warn_of_far_values(self.numbers(name), self.source, self.place)
 
     def find(self, wanted: str) -> str:
         """The column that a user means: by name, whatever its case and unit, or by number."""
@@ -103,7 +99,7 @@ class Table:
                 return finding.find_unnamed(self.layout, self.positions, wanted)
         number = self.positions[name] + 1
         if wanted != str(number) and wanted in (str(i + 1) for i in self.positions.values()):
-            self.layout.notes.append(f"took {wanted} for a name: that of column number {number}.")
+            self.layout.doubts.append(f"took {wanted} for a name: that of column number {number}.")
         return name
 
     def only_column(self) -> str:
@@ -193,6 +189,20 @@ def parse_table(
         if selection.sheet is not None:
             raise InputError(f'a text file has no sheet "{selection.sheet}". Leave the sheet out.')
         layout = find_layout(text, selection.header, [*wanted, *selection.where])
+    return _selected(source, layout, selection.where)
+
+
+def table_of_columns(given: Mapping[Any, Any], source: str, selection: Selection) -> Table:
+    """From Python's columns, by name. One that is a single value holds for every row."""
+    if selection.sheet is not None or selection.header is not None:
+        raise InputError(f"{source}: only a file has a sheet or a header's line. Leave it out.")
+    columns = [np.ravel(np.array(values, dtype=object)) for values in given.values()]
+    if len({len(values) for values in columns} - {1}) > 1:
+        lengths = ", ".join(f"{n} {len(v)}" for n, v in zip(given, columns, strict=True))
+        raise InputError(f"{source}: the columns differ in length: {lengths}.")
+    cells = zip(*np.broadcast_arrays(*columns), strict=True)
+    rows = [Row(i, trimmed(list(map(as_text, row)))) for i, row in enumerate(cells)]
+    layout = Layout(CELLS, rows, Row(-1, list(map(str, given))), counted="index")
     return _selected(source, layout, selection.where)
 
 

@@ -28,7 +28,7 @@ def turned(rows: list[Row], upright: Layout, wanted: Sequence[str]) -> Layout | 
             layout = under_header(columns, upright.separator, columns[0].line)
     else:
         return None
-    layout.turned = True
+    layout.counted = "column"
     return layout
 
 
@@ -73,12 +73,14 @@ def _is_one_row(layout: Layout, wanted: Sequence[str]) -> bool:
     return counted and not wanted
 
 
-def note_on_named_rows(layout: Layout, name: str) -> list[str]:
-    """A note if the column runs across rows that seem to hold different quantities."""
+def doubt_on_named_rows(layout: Layout, name: str) -> list[str]:
+    """A warning if the column runs across rows that seem to hold different quantities."""
     rows = layout.rows[:SAMPLE]
+    if layout.counted != "line":
+        return []
     start = next(i for i, cell in enumerate(rows[0].cells) if cell)
     labels = list(dict.fromkeys(row.cell(start) for row in rows))
-    if layout.turned or any(map(read_number, labels)) or are_a_series(labels):
+    if any(map(read_number, labels)) or are_a_series(labels):
         return []
     names = layout.header.cells[start + 1 : SAMPLE] if layout.header else []
     unnamed = all(map(read_number, names)) or (len(names) > 1 and are_a_series(names))

@@ -5,7 +5,11 @@ import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
+from numbers import Real
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from quorumsync.core.names import folded, nearest
 from quorumsync.errors import InputError
@@ -108,7 +112,7 @@ def _only_sheet(book: Any, visible: list[str], hidden: list[str]) -> str:
 
 
 def _holds_numbers(sheet: Any) -> bool:
-    return any(read_number(_text(value)) for row in _values(sheet) for value in row)
+    return any(read_number(as_text(value)) for row in _values(sheet) for value in row)
 
 
 def _values(sheet: Any) -> list[list[Any]]:
@@ -119,7 +123,7 @@ def _values(sheet: Any) -> list[list[Any]]:
 
 
 def _rows(sheet: Any, unseen: Unseen) -> list[Row]:
-    cells = {line: list(map(_text, row)) for line, row in enumerate(_values(sheet), 1)}
+    cells = {line: list(map(as_text, row)) for line, row in enumerate(_values(sheet), 1)}
     for (line, column), text in unseen.cells.items():
         row = cells.setdefault(line, [])
         row += [""] * (column + 1 - len(row))
@@ -127,14 +131,14 @@ def _rows(sheet: Any, unseen: Unseen) -> list[Row]:
     return [Row(line, trimmed(row)) for line, row in sorted(cells.items()) if any(row)]
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     """Dates, times and truth values become words, so that none is taken for a number."""
     if isinstance(value, str):
         return plain(value)
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return str(value).upper()
-    if isinstance(value, int | float):
-        return Stored(repr(value).removesuffix(".0"))
+    if isinstance(value, Real | Decimal):
+        return "" if value != value else Stored(repr(float(value)).removesuffix(".0"))
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

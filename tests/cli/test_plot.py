@@ -95,7 +95,7 @@ def test_files_of_boundary_and_trace_are_drawn(cli, command):
         ("--style nope", "ggplot"),
         ("--data nope.csv", "no such file"),
         ("--data-scale rho=2", "Add --data"),
-        ("-o a.jpg", ".png, .svg or .pdf"),
+        ("-o a.jpg", ".png, .svg, .pdf, .eps"),
         ("-o missing/a.png", "does not exist"),
         ("-o results.h5", "holds a sweep"),
     ],

@@ -1,5 +1,7 @@
 """Headers that hold numbers, and tables that lie on their side."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,10 @@ BODY = "a,24.1,22.0\nb,23.2,23.0\nc,25.3,24.0\n"
 def read(text, column=None, **selection):
     table = parse_table(text, "p.csv", Selection.of(**selection), [column] if column else [])
     name = table.find(column) if column else table.only_column()
-    return table.numbers(name).tolist(), " ".join(table.notes_on(name))
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
+        notes = table.notes_on(name)
+    return table.numbers(name).tolist(), " ".join(notes + [str(d.message) for d in doubts])
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,8 @@ from quorumsync.tables.table import parse_table
 
 def test_a_slipped_decimal_point_is_named_with_its_line():
     table = parse_table("period\n24.1\nn/a\n23.2\n2.4\n25.3\n", "p.csv")
-    (note,) = table.far_values("period")
-    assert note.startswith("p.csv: 2.4 (line 5) is far from all the other values")
-    assert "between 23.2 and 25.3" in note
+    with pytest.warns(UserWarning, match=r"^p.csv: 2.4 \(line 5\) is far .* 23.2 and 25.3"):
+        table.warn_of_far_values("period")
 
 
 @pytest.mark.parametrize("size", [5, 12, 120, 5000])

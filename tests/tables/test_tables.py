@@ -224,6 +224,7 @@ def test_a_table_reads_back_as_it_was_written(values, style, title, quote):
 PIECES = [*',;\t |"#.-e\n\n\n', "1", "24", "05", "345", "period", "n/a", " h", "Total", "sep=", "²"]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @given(st.lists(st.sampled_from(PIECES), max_size=30).map("".join).map(str.encode) | st.binary())
 @settings(max_examples=600)
 def test_any_file_gives_columns_or_an_input_error(tmp_path_factory, data):
@@ -231,7 +232,7 @@ def test_any_file_gives_columns_or_an_input_error(tmp_path_factory, data):
     path.write_bytes(data)
     try:
         table = read_table(path)
-        outcome = [len(column) == len(table.lines) for column in columns(table)]
+        outcome = [len(column) == len(table) for column in columns(table)]
         outcome += [note.startswith(str(path)) for note in notes(table)]
         outcome += [table.find("period") in table.names, table.only_column() in table.names]
     except InputError as error:

@@ -14,6 +14,7 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.distributions import DISTRIBUTIONS, Distribution
 from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError, prefixed
+from quorumsync.tables.selection import WORKBOOKS, Selection, conditions, header_line, sheet_name
 
 from .measured import QUANTITIES, from_array, from_file
 
@@ -25,7 +26,8 @@ _ALIASES = {
     "normal": "gauss",
     "identical": "delta",
 }
-FILE_KEYS = ("file", "column", "quantity", "rescale")
+_TABLE_KEYS = ("file", "column", "sheet", "header", "where")
+FILE_KEYS = (*_TABLE_KEYS, "quantity", "rescale")
 KEYS = ("dist", "sampling", *FILE_KEYS)
 
 
@@ -65,7 +67,12 @@ def resolve_frequencies(entries: Entries) -> Frequencies:
 
 
 def _dist_name(value: Any) -> str:
-    if isinstance(value, str | os.PathLike) and Path(value).suffix in (".csv", ".tsv", ".txt"):
+    if isinstance(value, str | os.PathLike) and _suffix(value) in (
+        ".csv",
+        ".tsv",
+        ".txt",
+        *WORKBOOKS,
+    ):
         raise InputError(f'{value} is a file. Use dist = "file" with file = "{value}".')
     return choice(value, [*DISTRIBUTIONS, "file"], _ALIASES)
 
@@ -114,7 +121,7 @@ def _from_scipy(entries: Entries) -> Frequencies:
 def _from_array(entries: Entries) -> Frequencies:
     """An array is in the model's own units unless `quantity` says otherwise."""
     entries.drop("quantity", below=entries.layer("dist"))
-    _refuse_file_keys(entries, ("file", "column"), "an array as dist")
+    _refuse_file_keys(entries, _TABLE_KEYS, "an array as dist")
     quantity = entries.get("quantity", _quantity, "angular")
     with prefixed(entries.where("dist")):
         measured = from_array(entries.values["dist"], quantity)
@@ -123,7 +130,7 @@ def _from_array(entries: Entries) -> Frequencies:
 
 def _from_file(entries: Entries) -> Frequencies:
     stored = entries.samples.get("angular_frequency")
-    if Layer.OVERRIDE in map(entries.layer, ("file", "column", "quantity")):
+    if Layer.OVERRIDE in map(entries.layer, (*_TABLE_KEYS, "quantity")):
         stored = None
     if stored is None and entries.sealed:
         raise entries.error("dist", "the measured values are not in the file. Run it again.")
@@ -135,9 +142,19 @@ def _from_file(entries: Entries) -> Frequencies:
     if entries.layer("lambda0") < Layer.CONFIG and entries.solved != "lambda0":
         why = "Measured values have a unit of time, and the cells' growth rate must be in it too."
         raise entries.missing("lambda0", why, "0.05")
+    if _suffix(entries.get("file", _path, "")) not in WORKBOOKS:  # a CSV in a workbook's place
+        entries.drop("sheet", below=entries.layer("file"))
+    selection = Selection(
+        entries.get("sheet", sheet_name, None),
+        entries.get("header", header_line, None),
+        entries.get("where", conditions, {}),
+    )
     origin: dict[str, Any] = {
         "file": entries.get("file", _path, None),
         "column": entries.get("column", _column, None),
+        "sheet": selection.sheet,
+        "header": selection.header,
+        "where": selection.where or None,
         "quantity": entries.get("quantity", _quantity, None),
     }
     if stored is None:
@@ -145,7 +162,7 @@ def _from_file(entries: Entries) -> Frequencies:
         path = folder / os.path.expanduser(origin["file"])
         if not os.path.exists(path):  # a config written on Windows
             path = folder / origin["file"].replace("\\", "/")
-        stored = from_file(path, origin["column"], origin["quantity"], entries.notes)
+        stored = from_file(path, selection, origin["column"], origin["quantity"], entries.notes)
         entries.inputs.append(path)
     return _sample(entries, stored, {key: v for key, v in origin.items() if v is not None})
 
@@ -185,6 +202,10 @@ def _path(value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise InputError(f'{shown(value)} is not a path. Write one such as "periods.csv".')
     return str(value)
+
+
+def _suffix(path: Any) -> str:
+    return Path(path).suffix.lower()
 
 
 def _column(value: Any) -> str:

@@ -11,6 +11,8 @@ from quorumsync.config.limits import LARGEST, MAX_MEASURED_VALUES, SMALLEST
 from quorumsync.config.scalars import shown
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
+from quorumsync.tables.outliers import warn_of_far_values
+from quorumsync.tables.selection import Selection
 
 QUANTITIES = ("angular", "cycles", "period")
 
@@ -27,24 +29,32 @@ def from_array(values: Any, quantity: str) -> Floats:
         raise InputError(
             f"{shown(values)} is not a flat array of real numbers. Give one, or a single name."
         )
-    return _angular(array.astype(float), quantity, lambda index: f"index {index}")
+    angular = _angular(array.astype(float), quantity, "index {}".format)
+    warn_of_far_values(array.astype(float), "dist", "index {}".format)
+    return angular
 
 
-def from_file(path: Path, column: str | None, quantity: str, notes: list[str]) -> Floats:
-    """The numbers in one column. A count of the cells that were skipped is added to `notes`."""
+def from_file(
+    path: Path, selection: Selection, column: str | None, quantity: str, notes: list[str]
+) -> Floats:
+    """The numbers in one column. What was read, and what was left out, is added to `notes`."""
     from quorumsync.tables.table import read_table
 
-    table = read_table(path)
+    table = read_table(path, selection, [column] if column else [])
     name = table.find(column) if column is not None else table.only_column()
+    source = table.source
     # Counted first, since reading a million numbers takes seconds.
     if (count := sum(cell[-1:].isdigit() for cell in table.text(name))) > MAX_MEASURED_VALUES:
-        _check_count(count, f"{path}: column {name}")
+        _check_count(count, f"{source}: column {name}")
     values = table.numbers(name)
     notes.extend(table.notes_on(name))
     rows = np.flatnonzero(~np.isnan(values))
-    _check_count(len(rows), f"{path}: column {name}")
-    notes.append(f"{path}: read {len(rows)} values from column {name}.")
-    return _angular(values[rows], quantity, lambda i: f"{path}: line {table.lines[rows[i]]}")
+    _check_count(len(rows), f"{source}: column {name}")
+    angular = _angular(values[rows], quantity, lambda i: f"{source}: {table.place(rows[i])}")
+    warn_of_far_values(values, source, table.place)
+    line = "row" if table.layout.turned else "column"
+    notes.append(f"{source}: read {len(rows)} values from {line} {name}.")
+    return angular
 
 
 def _check_count(count: int, what: str) -> None:

@@ -1,6 +1,5 @@
 """The figure around the panels: its size, title and legend, and its bytes."""
 
-import io
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -17,17 +16,13 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 
-from quorumsync.errors import InputError
+from quorumsync.pictures.drawing.formats import render
 from quorumsync.pictures.drawing.look import Look
 from quorumsync.pictures.drawing.words import Words, plain
 
-# For each format, the metadata that would differ between two runs.
-FORMATS: dict[str, dict[str, None]] = {
-    "png": {},
-    "svg": {"Date": None},
-    "pdf": {"CreationDate": None},
-}
-MAX_PIXELS = 2 * 10**8
+# In a figure of a given size, the legend with its caption may take this share of the height.
+_LEGEND_SHARE = 0.2
+_SMALLEST_FONT = 6  # points: the least that journals accept
 
 
 class Group(IntEnum):
@@ -67,6 +62,7 @@ class Canvas:
         self.settings: Any = look.settings(own_figure=ax is None)
         self.keys: dict[str, tuple[Group, Artist]] = {}
         self.captions: list[str] = []
+        self.left_out: list[str] = []  # sentences of the caption that the figure does not show
         self.figure: Figure
 
     def open(self, width: float, height: float) -> Figure:
@@ -93,12 +89,15 @@ class Canvas:
         self.keys.setdefault(label, (group, handle))
 
     def caption(self, text: str) -> None:
-        if text not in self.captions:
-            self.captions.append(text)
+        sentences = re.split(r"(?<=[^.][.]) (?=[A-Z])", text)
+        self.captions += [sentence for sentence in sentences if sentence not in self.captions]
 
     def finish(self, fixed: Mapping[str, float]) -> Figure:
         """Add the title above the panels and the legend below them, where it covers no data."""
         title = self.words.title(fixed) if self.look.title is None else plain(self.look.title)
+        if not self.look.legend:
+            self.keys.clear()
+            self._leave_out(*self.captions)
         if self.borrowed is not None:
             self._finish_axes(self.borrowed, title)
             return self.figure
@@ -108,22 +107,42 @@ class Canvas:
             lines = self._wrap(title, width, mpl.rcParams["figure.titlesize"])
             added.append(self.figure.suptitle(lines, usetex=False))
         if self.keys or self.captions:
-            added.append(self._legend(self.figure.legend, width, loc="outside lower center"))
+            added.append(self._fitted_legend(width))
         if self.look.size is None:
             extra = sum(artist.get_window_extent().height for artist in added) / self.figure.dpi
             self.figure.set_figheight(self.figure.get_figheight() + extra + 0.1)
         return self.figure
+
+    def _fitted_legend(self, width: float) -> Legend:
+        """To fit its share, the type shrinks, and then the caption loses its long sentences."""
+        size = _legend_font_size()
+        room = _LEGEND_SHARE * self.figure.bbox.height if self.look.size else math.inf
+        while True:
+            legend = self._legend(self.figure.legend, width, size, loc="outside lower center")
+            long = [text for text in self.captions if "\n" in self._wrap(text, width, size)]
+            if legend.get_window_extent().height <= room or (size <= _SMALLEST_FONT and not long):
+                return legend
+            legend.remove()
+            if size > _SMALLEST_FONT:
+                size = max(min(size - 0.5, 0.93 * size), _SMALLEST_FONT)
+            else:
+                self._leave_out(max(long, key=len))
+
+    def _leave_out(self, *sentences: str) -> None:
+        self.captions = [text for text in self.captions if text not in sentences]
+        self.left_out += [re.sub(r"\\(\$)|\$", r"\1", text) for text in sentences]
 
     def _finish_axes(self, ax: Axes, title: str) -> None:
         if self.look.title is not None:
             ax.set_title(title, usetex=False)
         if not (self.keys or self.captions):
             return
-        size = FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()
+        size = _legend_font_size()
         drop = 3.6 * mpl.rcParams["font.size"]  # points, to clear the tick labels and the label
         legend = self._legend(
             ax.legend,
             1.15 * ax.bbox.width,
+            size,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             borderaxespad=drop / size,
@@ -134,10 +153,12 @@ class Canvas:
         if self.figure.get_layout_engine() is None and 0 < overhang < box.height / 2:
             ax.set_position((box.x0, box.y0 + overhang, box.width, box.height - overhang))
 
-    def _legend(self, make: Callable[..., Legend], width: float, **place: Any) -> Legend:
+    def _legend(
+        self, make: Callable[..., Legend], width: float, size: float, **place: Any
+    ) -> Legend:
         """The legend with the fewest rows that is no wider than `width` pixels."""
-        size = mpl.rcParams["legend.title_fontsize"] or mpl.rcParams["font.size"]
-        caption = self._wrap(" ".join(self.captions), 0.94 * width, size)
+        place |= {"fontsize": size, "title_fontsize": size}
+        caption = self._wrap(" ".join(self.captions), width, size)
         labels = sorted(self.keys, key=lambda label: self.keys[label][0])
         handles = [self.keys[label][1] for label in labels]
         count = max(1, len(labels))
@@ -168,18 +189,5 @@ class Canvas:
         return "\n".join(lines)
 
 
-def render(figure: Figure, suffix: str, dpi: float | None = None) -> bytes:
-    """The contents of an image file, in one of `FORMATS`."""
-    settings = getattr(figure, "settings", None) or {"pdf.fonttype": 42, "savefig.dpi": 300}
-    dpi = dpi or settings["savefig.dpi"]
-    resolution = figure.dpi if dpi == "figure" else dpi
-    width, height = figure.get_size_inches() * resolution
-    if width * height > MAX_PIXELS or max(width, height) >= 2**16:
-        raise InputError(
-            f"The picture would have {width:.0f} × {height:.0f} pixels, and the limit is"
-            f" {MAX_PIXELS // 10**6} million. Lower the size or the dpi."
-        )
-    buffer = io.BytesIO()
-    with mpl.rc_context(settings):  # type: ignore[arg-type]
-        figure.savefig(buffer, format=suffix, dpi=resolution, metadata=FORMATS[suffix])
-    return buffer.getvalue()
+def _legend_font_size() -> float:
+    return FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()

@@ -27,7 +27,7 @@ _BORROWED = {"pdf.fonttype": 42, "ps.fonttype": 42, "savefig.dpi": 300}  # for a
 
 
 def render(figure: Figure, suffix: str, dpi: float | None = None) -> bytes:
-    """`suffix` is one of `PICTURE_SUFFIXES`, without its dot."""
+    """`suffix` is one of `pictures.SUFFIXES`, without its dot."""
     settings: Any = getattr(figure, "settings", None) or _BORROWED
     dpi = dpi or settings["savefig.dpi"]
     resolution = figure.dpi if dpi == "figure" else dpi

@@ -35,7 +35,11 @@ _JOURNAL: dict[str, Any] = {
     "legend.frameon": False,
     "legend.fontsize": "small",
     "legend.title_fontsize": "small",
-    "legend.columnspacing": 1.4,
+    "legend.columnspacing": 1.2,
+    "legend.labelspacing": 0.3,
+    "legend.handletextpad": 0.5,
+    "legend.borderpad": 0.1,
+    "legend.borderaxespad": 0.3,
     "savefig.dpi": 300,
     "pdf.fonttype": 42,  # TrueType: journals refuse the default, Type 3
     "ps.fonttype": 42,
@@ -54,6 +58,7 @@ class Look:
     clim: tuple[float, float] | None = None
     dpi: float | None = None
     style: str | None = None
+    legend: bool = True
 
     def settings(self, *, own_figure: bool = True) -> dict[str, Any]:
         """The rcParams to draw with. Axes that the caller made keep the caller's own."""
@@ -80,6 +85,7 @@ def checked_look(**given: Any) -> Look:
         "clim": _limits,
         "dpi": lambda value: _within("dpi", value, 20, 2400, "dots per inch"),
         "style": os.fspath,
+        "legend": bool,
     }
     return Look(**{name: checks[name](v) for name, v in given.items() if v is not None})
 

@@ -8,29 +8,47 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from quorumsync.core.arrays import Bools
+from quorumsync.core.arrays import Bools, Ints
 from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.axis import Axis
 from quorumsync.pictures.drawing.canvas import Canvas, Group
 from quorumsync.pictures.drawing.cells import Cells
 
 _VECTOR_LIMIT = 300  # more shapes than this are stored as pixels, to keep vector files small
-_PANEL_POINTS = 170  # roughly the side of a panel, for sizing a mark to its cell
+_STIPPLE = 4  # points between the dots that mark unsettled cells, however fine the grid
 
 PENDING: dict[str, Any] = {"facecolor": (1, 1, 1, 0.4), "edgecolor": "0.6", "hatch": "xxx"}
 FAILED: dict[str, Any] = {"marker": "X", "color": palette.VERMILION, "markeredgecolor": "white"}
-# Slow cells lie along the boundaries, so this must show from under a black or a white curve.
-_UNSETTLED: dict[str, Any] = {"marker": "o", "color": palette.MAGENTA, "markeredgecolor": "white"}
+# Slow cells lie along the boundaries, so these small dots are drawn over the curves.
+_UNSETTLED: dict[str, Any] = {"marker": "o", "color": palette.MAGENTA, "mew": 0, "zorder": 3.2}
 
 
 def mark_cells(canvas: Canvas, ax: Axes, x: Axis, y: Axis, cells: Cells, skipped: bool) -> None:
-    side = _PANEL_POINTS / max(len(x.values), len(y.values))
+    # A cell's height and width in points. The layout, which comes later, changes them a little.
+    sides = (
+        np.array([ax.bbox.height, ax.bbox.width])
+        * 72
+        / ax.figure.dpi
+        / (len(y.values), len(x.values))
+    )
+    side = sides.min()
     shade(canvas, ax, x, y, cells.pending(), "pending", **PENDING)
     if skipped:
         veil = {"facecolor": (1, 1, 1, 0.55), "edgecolor": "0.45", "hatch": "\\\\\\\\"}
         shade(canvas, ax, x, y, cells.skipped(), "skipped (interpolated)", **veil)
-    _dot(canvas, ax, x, y, cells.unsettled(), "unsettled", np.clip(side / 2, 3.4, 4), _UNSETTLED)
-    _dot(canvas, ax, x, y, cells.failed(), "failed", np.clip(side * 0.8, 3.5, 8), FAILED)
+    unsettled = _thinned(cells.unsettled(), np.ceil(_STIPPLE / sides).astype(int))
+    _dot(canvas, ax, x, y, unsettled, "unsettled", np.clip(side / 3, 1.5, 3), _UNSETTLED)
+    size = np.clip(side * 0.8, 3.5, 8)
+    _dot(canvas, ax, x, y, cells.failed(), "failed", size, FAILED | {"mew": size / 12})
+
+
+def _thinned(mask: Bools, block: Ints) -> Bools:
+    """Only the first marked cell of each block, so that marks neither overlap nor hide the map."""
+    places = np.argwhere(mask)
+    _, first = np.unique(places // block, axis=0, return_index=True)
+    thinned = np.zeros_like(mask)
+    thinned[tuple(places[first].T)] = True
+    return thinned
 
 
 def shade(
@@ -69,11 +87,9 @@ def _dot(
         y.positions[rows],
         linestyle="none",
         markersize=size,
-        markeredgewidth=size / 12,
         label=label,
-        zorder=2.2,
         rasterized=len(rows) > _VECTOR_LIMIT,
-        **style,
+        **{"zorder": 2.2, **style},
     )
-    handle = Line2D([], [], linestyle="none", markersize=max(1.6 * size, 4), **style)
+    handle = Line2D([], [], linestyle="none", markersize=max(1.6 * size, 3), **style)
     canvas.key(label, handle, Group.CAVEATS)

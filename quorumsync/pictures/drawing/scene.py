@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.pictures.data import Measurements
 from quorumsync.pictures.drawing.axis import Axis
 from quorumsync.pictures.drawing.cells import Cells
 
@@ -42,16 +43,6 @@ class Overlay:
     @property
     def has_folds(self) -> bool:
         return "fold" in {outline.kind for outline in self.outlines} | dict(self.crossings).keys()
-
-
-@dataclass(frozen=True, eq=False)
-class Measurements:
-    """A user's own data. Errors are in columns such as `amplitude_err`."""
-
-    source: str  # for messages
-    label: str  # for the legend
-    columns: Columns
-    given: tuple[str, ...]  # the columns that were not derived from another
 
 
 @dataclass(eq=False)
