@@ -108,7 +108,7 @@ def make_picture(
         raise InputError(f"ax: a {type(ax).__name__} is not one Matplotlib Axes. Give just one.")
     if ax is not None and look.size is not None:
         raise InputError("size: the figure that holds `ax` has a size already. Leave one out.")
-    suffix = None if output is None else _image_format(output)
+    suffix = None if output is None else image_format(output)
     record = _record(result)
     canvas = Canvas(look, Words(record.config), ax)
     notes: list[str] = []
@@ -140,7 +140,8 @@ def _record(result: Any) -> Result:
     return result
 
 
-def _image_format(output: PathLike) -> str:
+def image_format(output: PathLike) -> str:
+    """The format that a picture's name asks for, once it is known that it can be written."""
     check_output(output)
     suffix = Path(output).suffix.lower()
     if suffix not in SUFFIXES:

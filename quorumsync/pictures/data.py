@@ -82,6 +82,7 @@ class Measurements:
     columns: Columns
     given: tuple[str, ...]  # the columns that were not derived from another
     headers: list[str]  # of all the table's columns, as the user wrote them
+    place: Callable[[int], str]  # where a row is in the table, such as `line 7`
 
     def lacks(self, name: str, why: str) -> InputError:
         return _lacking(self.source, self.headers, f"there is no column {name}, {why}", name)
@@ -122,7 +123,7 @@ def read_measurements(config: Config, given: DataSource, notes: list[str]) -> Me
     read = tuple(columns)
     _derive(columns, "period", "frequency")
     _derive(columns, "frequency", "period")
-    return Measurements(table.source, label, columns, read, table.names)
+    return Measurements(table.source, label, columns, read, table.names, table.place)
 
 
 def _known(config: Config) -> list[str]:

@@ -28,7 +28,7 @@ def test_tiff_has_the_pixels_of_png_without_alpha_and_is_compressed(tmp_path):
 
 
 def test_eps_blends_a_veil_with_the_map_under_it_and_leaves_the_figure_as_it_was(caplog):
-    result = made_up(**PLANE)
+    result = made_up(rho="0.1:2:40", D=[2, 3])
     erase(result, np.s_[1::2], Phase.PENDING)
     figure = plot(result, variable="phase", size="8.6x8cm", dpi=60)
     figure.draw_without_rendering()

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from enum import IntEnum
 from typing import Any
@@ -111,7 +112,18 @@ class Canvas:
         if self.look.size is None:
             extra = sum(artist.get_window_extent().height for artist in added) / self.figure.dpi
             self.figure.set_figheight(self.figure.get_figheight() + extra + 0.1)
+        else:
+            self._wrap_side_labels()
         return self.figure
+
+    def _wrap_side_labels(self) -> None:
+        """In a small figure, a label may be longer than its panel or colour bar is tall."""
+        with warnings.catch_warnings(action="ignore"):  # saving warns of a size that is too small
+            self.figure.get_layout_engine().execute(self.figure)  # type: ignore[union-attr]
+        for ax in self.figure.axes:
+            label = ax.yaxis.label
+            room = max(1.1 * ax.bbox.height, 0.65 * label.get_window_extent().height)
+            label.set_text(self._wrap(label.get_text(), room, label.get_fontsize()))
 
     def _fitted_legend(self, width: float) -> Legend:
         """To fit its share, the type shrinks, and then the caption loses its long sentences."""

@@ -76,10 +76,10 @@ def _flattened(figure: Figure) -> Iterator[None]:
         for ax in figure.findobj(Axes):
             layers = [a.zorder for a in ax.get_children() if a is not ax.patch and _is_layer(a)]
             if layers:
-                top = max(layers) + 1e-3
-                change(ax, "rasterization_zorder", top)
+                top = max(layers)
+                change(ax, "rasterization_zorder", top + 0.01)
                 for frame in (ax.xaxis, ax.yaxis, *ax.spines.values(), *ax.texts, ax.title):
-                    change(frame, "zorder", max(frame.zorder, top))
+                    change(frame, "zorder", max(frame.zorder, top + 0.02))
         for legend in figure.findobj(Legend):
             for patch in filter(_is_layer, legend.get_patches()):
                 *colour, opacity = to_rgba_array(patch.get_facecolor())[0]

@@ -88,7 +88,7 @@ def _dot(
         linestyle="none",
         markersize=size,
         label=label,
-        rasterized=len(rows) > _VECTOR_LIMIT,
+        rasterized=len(rows) > 10 * _VECTOR_LIMIT,  # a marker is stored once, and then only placed
         **{"zorder": 2.2, **style},
     )
     handle = Line2D([], [], linestyle="none", markersize=max(1.6 * size, 3), **style)
