@@ -4,7 +4,9 @@ Nothing here uses quorumsync. A state is flat: each variable over the cells, the
 """
 
 from collections.abc import Callable
+from contextlib import chdir
 from functools import cache
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +84,8 @@ def _clock() -> Any:
     dHe = d / (1 - d) * 2.5 * (Hi - He) - mu * He
     rates = [P - 15 * A / free, 4 * P - 24 * LuxI / free, dHi, dHe]
     solver = jitcdde(rates, control_pars=[d, mu], max_delay=10, verbose=False)
-    solver.compile_C(simplify=False)
+    with TemporaryDirectory() as folder, chdir(folder):  # its build would read our pyproject.toml
+        solver.compile_C(simplify=False)
     return solver
 
 

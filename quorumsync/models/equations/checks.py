@@ -19,15 +19,15 @@ _MOST_VALUES = 2 * 10**6  # of one formula; a larger grid is thinned, and keeps 
 def check_grid(system: System, config: Config) -> None:
     grid = config.grid
     starts = [formula for start in system.start for formula in start.formulas]
-    effective = _axes_behind(grid, names(*system.dynamics, system.observe, *starts))
+    effective = _axes_behind(grid, [*names(*system.dynamics, system.observe, *starts), "N"])
     with prefixed(config.source if config.source != "config" else None):
         for word, values in grid.swept.items():
-            if len(values) > 1 and word != "N" and word not in effective:
+            if len(values) > 1 and word not in effective:
                 raise InputError(
                     f"parameters.{word}: no rate depends on {word}, so sweeping it would give a "
                     "flat map. Use it in a rate, or give it one value."
                 )
-        if system.exchanged and np.isinf(grid.points([0, grid.size - 1])["rho"]).any():
+        if system.exchanged and np.isinf(grid.values("rho")).any():
             dense_limit(system)
         for delay in system.delays:
             if fault := _fault(system, config, delay.args[1], lambda lag: lag >= 0):
@@ -43,8 +43,8 @@ def check_grid(system: System, config: Config) -> None:
 
 def _axes_behind(grid: Grid, words: Iterable[str]) -> list[str]:
     """The swept parameters that move any of these names."""
-    words = set(words)
-    return [axis for axis in grid.swept if axis in words]
+    free = {need for word in words for need in grid.ties.needs(word)}
+    return [axis for axis in grid.swept if axis in free]
 
 
 def _fault(
@@ -57,7 +57,7 @@ def _fault(
     grid, used = config.grid, names(formula)
     per_cell = any(constant.name in used for constant in system.constants)
     axes = _axes_behind(grid, used)
-    N = int(grid.points([grid.size - 1])["N"][0]) if per_cell else 1
+    N = int(grid.values("N").max()) if per_cell else 1
     most = max(2, int((_MOST_VALUES / N) ** (1 / max(len(axes), 1))))
     places = [
         np.linspace(0, len(values) - 1, min(len(values), most) if axis in axes else 1).astype(int)
@@ -71,7 +71,7 @@ def _fault(
     if not len(wrong):
         return None
     point, cell = wrong[0]
-    where = [f"{axis} = {points[axis][point]:g}" for axis in axes if axis not in (formula.value,)]
+    where = [f"{axis} = {points[axis][point]:g}" for axis in axes if axis != formula.value]
     where += [f"{word} = {column[cell]:.3g}" for word, column in cells.items() if word in used]
     at = f" at {', '.join(where)}" if where else ""
     return f"{to_text(formula, 80)} is {found[point, cell]:g}{at}"

@@ -41,7 +41,6 @@ def include(entries: Entries) -> None:
     path = library.paths()[name] if key == "name" else located(entries, key, entries.values[key])
     with prefixed(entries.where(key)):
         tables = parse_toml(read_text(path, MAX_CONFIG_BYTES), str(path))
-    tables.pop("labels", None)
     own = Entries(entries.keys, str(path))
     own.add(tables, Layer.CONFIG, bare=False)
     for other in "name", "file":

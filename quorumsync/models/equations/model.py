@@ -97,7 +97,9 @@ def _system(entries: Entries, texts: dict[str, Any], cells: Mapping[str, Any]) -
     try:
         if max(map(entries.layer, _TEXTS)) > Layer.MODEL and entries.model_file:
             including.drop_outdated(entries, read_system(texts, cells))
-        known = [*entries.own("parameters"), *filter(None, [entries.solved])]
+        known = entries.own("parameters")
+        if entries.solved and entries.solved in read_system(texts, cells).parameters:
+            known.append(entries.solved)  # it needs no value
         return read_system(texts, cells, section(entries, "start"), known=known)
     except InputError as error:
         key, _, cause = str(error).partition(": ")

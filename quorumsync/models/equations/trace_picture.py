@@ -21,14 +21,14 @@ def draw_trace(canvas: Canvas, trace: Trace, observed: str) -> None:
     several, medium = trace.cells.shape[1] > 1, list(trace.medium)[: len(_COLOURS)]
     rows = 1 + several + len(medium)
     axes = list(canvas.grid(rows, 1, 6.4, 0.9 + 1.2 * rows, sharex=True)[:, 0])
-    axes[-1].set_xlabel("time $t$")
-    label = plain(observed)
+    axes[-1].set_xlabel(canvas.words.own("time") or "time $t$")
+    label = canvas.words.own(observed) or plain(observed)
     _draw_observed(canvas, axes.pop(0), trace, label)
     if several and axes:
         _draw_raster(canvas, axes.pop(0), trace, label)
     for ax, word, colour in zip(axes, medium, _COLOURS, strict=False):
         ax.plot(trace.time, trace.medium[word], color=colour, linewidth=0.9)
-        ax.set_ylabel(plain(word))
+        ax.set_ylabel(canvas.words.own(word) or plain(word))
         ax.margins(x=0)
 
 

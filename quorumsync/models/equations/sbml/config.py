@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from quorumsync.config.parameters import _RESULTS as RESULTS
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import Expr, evaluate, name, names, substitute, to_text
@@ -104,7 +105,12 @@ def _new_names(
 ) -> dict[str, str]:
     """Each id's name in the config: itself, unless that is reserved."""
     media = [f"{x}_medium" for x in exchange]
-    reserved = {*naming.derived(variables, media), *media, *(EXCHANGE if exchange else ())}
+    reserved = {
+        *naming.derived(variables, media),
+        *RESULTS,
+        *media,
+        *(EXCHANGE if exchange else ()),
+    }
     taken, new = {*stored, *definitions, *reserved}, {}
     for old in (*stored, *definitions):
         new[old], count = old, 0
