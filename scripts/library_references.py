@@ -94,7 +94,7 @@ def run_clock(start: Any, times: Any, xi: Any, *values: float) -> Any:
     solver.purge_past()
     solver.constant_past(start)
     solver.set_parameters(*values)
-    solver.set_integration_parameters(rtol=1e-9, atol=1e-11, first_step=1e-4, min_step=1e-14)
+    solver.set_integration_parameters(rtol=1e-9, atol=1e-14, first_step=1e-4, min_step=1e-14)
     solver.adjust_diff(1e-8)
     return np.array([solver.integrate(time) for time in times])
 

@@ -14,6 +14,11 @@ DEFAULT = "stuart-landau"
 MODELS: dict[str, Any] = {DEFAULT: "quorumsync.models.stuart_landau.model:StuartLandau"}
 """For each `model.name`, its class, or where to find it."""
 OWN = "equations"  # the name of a model of equations that is not the library's
+_EQUATIONS = "quorumsync.models.equations.model:Equations"
+_IN_SPACE = {
+    MODELS[DEFAULT]: "quorumsync.models.stuart_landau.space.model:StuartLandauInSpace",
+    _EQUATIONS: "quorumsync.models.equations.space.model:EquationsInSpace",
+}
 
 
 def model_names() -> list[str]:
@@ -26,5 +31,7 @@ def model_for(section: Mapping[str, Any]) -> "type[Model]":
     kind = {folded(word): kind for word, kind in MODELS.items()}.get(name, MODELS[DEFAULT])
     written = section.keys() & {"file", "cell", "medium", "exchange", "observe"}
     if written or name == OWN or library.find(name):
-        kind = "quorumsync.models.equations.model:Equations"
+        kind = _EQUATIONS
+    if "space" in section:
+        kind = _IN_SPACE.get(kind, kind)
     return resolve_name(kind) if isinstance(kind, str) else kind

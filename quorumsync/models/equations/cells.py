@@ -87,7 +87,7 @@ def _table(entries: Entries, columns: dict[str, Any]) -> dict[str, Floats]:
     wanted = {word: str(given["column"]) for word, given in columns.items() if "column" in given}
     with prefixed(entries.where(keys[0])):
         selection = Selection.of(first.get("sheet"), first.get("header"), first.get("where"))
-        table: Any = read_table(path, selection, list(wanted.values()))  # type: ignore
+        table = read_table(path, selection, list(wanted.values()))
         titles = {w: table.find(wanted[w]) if w in wanted else table.only_column() for w in columns}
         if len(table) > MAX_MEASURED_VALUES:
             raise InputError(f"{path} may have {MAX_MEASURED_VALUES:,} rows. Use a part of them.")

@@ -16,10 +16,11 @@ from quorumsync.models.equations.system import System
 _MOST_VALUES = 2 * 10**6  # of one formula; a larger grid is thinned, and keeps its corners
 
 
-def check_grid(system: System, config: Config) -> None:
+def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None:
+    """`also` are parameters that have an effect although no formula of the system has them."""
     grid = config.grid
     starts = [formula for start in system.start for formula in start.formulas]
-    effective = _axes_behind(grid, [*names(*system.dynamics, system.observe, *starts), "N"])
+    effective = _axes_behind(grid, [*names(*system.dynamics, system.observe, *starts), "N", *also])
     with prefixed(config.source if config.source != "config" else None):
         for word, values in grid.swept.items():
             if len(values) > 1 and word not in effective:
@@ -37,7 +38,9 @@ def check_grid(system: System, config: Config) -> None:
                 )
         for x, start in zip(system.variables, system.start, strict=True):
             for formula in start.formulas:
-                if formula.op != "number" and (fault := _fault(system, config, formula)):
+                if set(names(formula)) & set(system.fields) or formula.op == "number":
+                    continue
+                if fault := _fault(system, config, formula):
                     raise InputError(f"start.{x}: {fault}. A start must be a finite number.")
 
 

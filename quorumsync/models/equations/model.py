@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 from quorumsync.config.entries import Entries, Layer
@@ -32,6 +33,7 @@ class Equations(Model):
     synonyms: ClassVar = {"equations": "cell", "rates": "cell", "output": "observe"}
     initial_states = ("start", "in-phase", "random-phase")
     trace_type = Trace
+    dimensions = 0  # of the space that the medium fills
 
     @classmethod
     def include(cls, entries: Entries) -> None:
@@ -44,7 +46,9 @@ class Equations(Model):
         sampling = entries.get("sampling", lambda s: choice(s, ("quantile", "random")), "quantile")
         texts = {key: entries.values[key] for key in _TEXTS if key in entries}
         cells = read_cells(entries)
-        self.system = system = _system(entries, texts, {**cells.constants, "sampling": sampling})
+        self.system = system = _system(
+            entries, texts, {**cells.constants, "sampling": sampling}, self.dimensions
+        )
         self.parameters = _parameters(entries, system)
         self.quantities = quantities(system.variables)
         self.observe = " ".join(texts.get("observe", system.cell[0]).split())
@@ -91,16 +95,19 @@ class Equations(Model):
         return None
 
 
-def _system(entries: Entries, texts: dict[str, Any], cells: Mapping[str, Any]) -> System:
+def _system(
+    entries: Entries, texts: dict[str, Any], cells: Mapping[str, Any], dimensions: int
+) -> System:
     if "cell" not in entries:
         raise entries.missing("cell", "It holds a cell's equations.", '"dx/dt = 1 - x"')
+    read = partial(read_system, texts, cells, dimensions=dimensions)
     try:
         if max(map(entries.layer, _TEXTS)) > Layer.MODEL and entries.model_file:
-            including.drop_outdated(entries, read_system(texts, cells))
+            including.drop_outdated(entries, read())
         known = entries.own("parameters")
-        if entries.solved and entries.solved in read_system(texts, cells).parameters:
+        if entries.solved and entries.solved in read().parameters:
             known.append(entries.solved)  # it needs no value
-        return read_system(texts, cells, section(entries, "start"), known=known)
+        return read(section(entries, "start"), known=known)
     except InputError as error:
         key, _, cause = str(error).partition(": ")
         key = key.removeprefix("model.")

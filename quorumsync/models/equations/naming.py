@@ -17,6 +17,7 @@ RESULTS = {"amplitude", "cell_amplitude", "local_amplitude", "synchrony", "level
 RESULTS |= {"maximum", "frequency", "period", "cell_frequency", "cell_frequency_std", "phase"}
 RESULTS |= {"settled", "dt", "duration", "replicate", "direction", "observed", "kind", "curve"}
 RESULTS |= {"unstable_side", "cell_observed", "shown_cell", "sample", "cells", "boundaries"}
+RESULTS |= {"resolved", "wavenumber", "critical_size", "kymograph", "snapshot"}
 
 
 def objection(word: str, stored: bool = True) -> str | None:
