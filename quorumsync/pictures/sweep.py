@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.pictures.data import MEASURABLE, Measurements, read_measurements
@@ -63,8 +63,12 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
 
 
 def _default_variables(scene: Scene, measured: Measurements | None) -> tuple[str, ...]:
-    """What was measured, if anything was, and otherwise the amplitude and the phase."""
+    """What was measured, if anything was, or else the amplitude; with no rhythm, the level."""
     given = tuple(name for name in MEASURABLE if measured and name in measured.given)
+    phases = np.array([cells.data["phase"] for cells in scene.all_cells])
+    is_quiet = np.isin(phases, QUIET).any() and not np.isin(phases, RHYTHMS).any()
+    if is_quiet and "level" in scene.all_cells[0].data and set(given) <= {"phase"}:
+        return ("level", "phase") if given or np.any(phases == Phase.INCOHERENCE) else ("level",)
     if scene.y is not None:
         return given if set(given) - {"amplitude", "phase"} else ("amplitude", "phase")
     if given:

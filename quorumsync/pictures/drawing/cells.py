@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
-from quorumsync.core.phases import NAMED_PHASES, Phase
+from quorumsync.core.phases import NAMED_PHASES, QUIET, Phase
 from quorumsync.core.quantities import period
 
 PREVIEW_REACH = 0.1  # of a panel's side
+_LEAST_GAP = 0.02  # of a panel's scale: two directions that are closer have found one state
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,17 +82,45 @@ class Cells:
 
 
 def bistable(up: Cells, down: Cells) -> Bools:
-    """Where the two directions of a hysteresis sweep settled on different amplitudes.
+    """Where the two directions of a hysteresis sweep settled on different amplitudes or levels.
 
-    The gap must exceed the fluctuations in time, or incoherent and unsteady cells would count,
-    and 2% of the cells' own amplitude, or so would a slow approach to one state.
+    A gap must exceed the fluctuations in time, or noisy, incoherent and unsteady cells would
+    count, and a share of the panel's own scale, or so would a slow approach to one state.
     """
-    gap = np.abs(up.values("amplitude") - down.values("amplitude"))
-    noise = 2 * sum(way.data.get("amplitude_std", 0) for way in (up, down))
-    cells = np.concatenate([up.values("cell_amplitude"), down.values("cell_amplitude")])
-    floor = 0.02 * np.max(cells, initial=0, where=np.isfinite(cells))
     settled = (up.values("settled") == 1) & (down.values("settled") == 1)
-    return np.mean(settled & (gap > noise) & (gap > floor), axis=-1) >= 0.5
+    differ = _rhythms_differ(up, down)
+    if "level" in up.data:
+        differ |= _levels_differ(up, down)
+    return np.mean(settled & differ, axis=-1) >= 0.5
+
+
+def _rhythms_differ(up: Cells, down: Cells) -> Bools:
+    phases, amplitudes, cells = (
+        np.array([up.data[name], down.data[name]])
+        for name in ("phase", "amplitude", "cell_amplitude")
+    )
+    if "amplitude_std" in up.data:
+        noise = 2 * (up.data["amplitude_std"] + down.data["amplitude_std"])
+    else:  # how well a window of finite length measures an irregular rhythm, and a regular one
+        noise = np.where(np.any(phases == Phase.UNSTEADY, axis=0), 0.3, 0.1) * amplitudes.max(0)
+    gap = np.ptp(amplitudes, axis=0)
+    both_quiet = (phases[0] == phases[1]) & np.isin(phases[0], QUIET)
+    return ~both_quiet & (gap > noise) & (gap > _LEAST_GAP * largest(cells))
+
+
+def _levels_differ(up: Cells, down: Cells) -> Bools:
+    levels = np.array([up.data["level"], down.data["level"]])
+    levels = np.where(np.isfinite(levels), levels, np.nan)
+    gap, size = np.ptp(levels, axis=0), np.abs(levels).max(axis=0)
+    extent = largest(levels - np.fmin.reduce(levels, axis=None))
+    # Where levels span decades, two low ones may differ twofold and yet be close on the whole.
+    wide = (gap > _LEAST_GAP * extent) | ((gap > size / 2) & (gap > 1e-5 * extent))
+    return wide & (gap > 1e-3 * size) & (gap > up.data["amplitude"] + down.data["amplitude"])
+
+
+def largest(values: Floats) -> float:
+    """The largest finite size, or 0."""
+    return float(np.max(np.abs(values), initial=0, where=np.isfinite(values)))
 
 
 def _mean(values: Floats) -> Floats:

@@ -108,14 +108,19 @@ def _fit_values(canvas: Canvas, ax: Axes, scene: Scene, variable: str) -> None:
     arrays = _measured(scene, variable)
     for cells in scene.all_cells:
         mean, spread = cells.mean(variable), np.nan_to_num(cells.spread(variable))
-        arrays += [mean, mean + spread, np.where(mean > spread, mean - spread, np.nan)]
+        arrays += [mean, mean + spread, np.where(_clips(mean, spread), np.nan, mean - spread)]
     for panel in scene.panels:
         branches = [branch for branch in panel.theory.branches if variable in branch]
         if variable != "period":  # which grows without limit as the density falls to zero
             arrays += [branch[variable][branch["stable"]] for branch in branches]
-    low, high, log = value_range(variable, arrays, canvas.look.clim)
+    low, high, log = value_range(variable, arrays, canvas.look.clim, scene.least(variable))
     low, high = padded(low, high, log, 0.0 if canvas.look.clim else 0.07)
     fit_side(ax, "y", low, high, log, canvas.words.label(variable))
+
+
+def _clips(mean: Floats, spread: Floats) -> Bools:
+    """Where the band of the spread would cross 0, in a variable that is nowhere negative."""
+    return (mean <= spread) & ~np.any(mean < 0)
 
 
 def _runs(mask: Bools) -> list[tuple[int, int]]:
@@ -180,7 +185,7 @@ def _draw_points(
     if cells.replicates > 1:
         spread = cells.spread(variable)[0]
         band: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
-        low = np.where(values >= 0, np.maximum(values - spread, 0), values - spread)
+        low = np.where(_clips(values, spread), 0, values - spread)
         ax.fill_between(x.positions, low, values + spread, label="spread", **band)
         canvas.key("± standard deviation", Patch(**band))
 

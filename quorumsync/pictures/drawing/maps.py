@@ -69,12 +69,12 @@ def _layers(canvas: Canvas, scene: Scene, variable: str) -> list[_Layer]:
             if any(np.any(cells.data["phase"] == phase) for cells in scene.all_cells)
         ] or phases
     cmap = canvas.look.cmap or mpl.colormaps[mpl.rcParams["image.cmap"]]
-    mean = partial(Cells.mean, variable=variable)
-    colours = _colours(scene, variable, mean, cmap, canvas.look.clim)
+    mean, least = partial(Cells.mean, variable=variable), scene.least(variable)
+    colours = _colours(scene, variable, mean, cmap, canvas.look.clim, least)
     if scene.replicates == 1:
         return [_Layer(variable, canvas.words.label(variable), mean, colours)]
     spread = partial(Cells.spread, variable=variable)
-    deviations = _colours(scene, "spread", spread, cmap, None)
+    deviations = _colours(scene, "spread", spread, cmap, None, least)
     return [
         _Layer(variable, f"mean {canvas.words.label(variable)}", mean, colours),
         _Layer(
@@ -89,8 +89,10 @@ def _colours(
     values: Callable[[Cells], Floats],
     cmap: Colormap,
     clim: tuple[float, float] | None,
+    least: float,
 ) -> ScalarMappable:
-    low, high, log = value_range(variable, [values(cells) for cells in scene.all_cells], clim)
+    arrays = [values(cells) for cells in scene.all_cells]
+    low, high, log = value_range(variable, arrays, clim, least)
     norm = (LogNorm if log else Normalize)(low, high)
     return ScalarMappable(norm, cmap.with_extremes(bad=palette.BLANK))
 

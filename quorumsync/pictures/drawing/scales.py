@@ -12,28 +12,43 @@ from quorumsync.pictures.drawing import words
 
 Side = Literal["x", "y"]
 
-_MAY_BE_LOG = ("frequency", "period", "dt", "duration")
-_LOG_RATIO = 100  # these are drawn on a log scale once they span this factor
-_LEAST_AMPLITUDE = 1e-3  # so that the last traces of a dead population do not fill the scale
+_LOG_RATIO = 100  # a variable that need not start at 0 is drawn on a log scale from this span
+_VANISHED = 1e7  # a level that spans more has fallen to 0, and is not
+
+
+def starts_at_zero(variable: str) -> bool:
+    """Whether it is the size of a rhythm or of a scatter, and not a level, a rate or a time."""
+    if variable.startswith("level"):
+        return False
+    return variable.endswith(("amplitude", "_std")) or variable in ("spread", "order", "synchrony")
 
 
 def value_range(
-    variable: str, arrays: Iterable[Floats], limits: tuple[float, float] | None = None
+    variable: str,
+    arrays: Iterable[Floats],
+    limits: tuple[float, float] | None = None,
+    least: float = 0.0,
 ) -> tuple[float, float, bool]:
-    """The low end, the high end, and whether the scale is logarithmic. Amplitudes start at 0."""
+    """The low end, the high end, and whether the scale is logarithmic.
+
+    A scale that starts at 0 reaches at least to `least`, so that rounding errors do not fill it.
+    """
     values = np.concatenate([np.ravel(array) for array in arrays])
     values = values[np.isfinite(values)]
+    is_level = variable.startswith(("level", "minimum", "maximum"))
     if limits is not None:
         low, high = limits
     elif not len(values) or variable == "settled":
         low, high = 0.0, 1.0
-    elif variable in _MAY_BE_LOG:
-        low, high = float(values.min()), float(values.max())
-        if high - low <= 1e-3 * abs(high):
-            low, high = low - (0.05 * abs(low) or 0.5), high + (0.05 * abs(high) or 0.5)
+    elif starts_at_zero(variable):
+        low, high = 0.0, max(float(values.max()), least) or 1.0
     else:
-        low, high = 0.0, max(float(values.max()), _LEAST_AMPLITUDE)
-    return low, high, variable in _MAY_BE_LOG and low > 0 and high / low >= _LOG_RATIO
+        low, high = float(values.min()), float(values.max())
+        if high - low <= (1e-6 if is_level else 1e-3) * abs(high):
+            low, high = low - (0.05 * abs(low) or 0.5), high + (0.05 * abs(high) or 0.5)
+    widest = _VANISHED if is_level and limits is None else np.inf
+    log = not starts_at_zero(variable) and 0 < _LOG_RATIO * low <= high < widest * low
+    return low, high, log
 
 
 def padded(low: float, high: float, log: bool, margin: float) -> Floats:

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.core.phases import Phase
 from quorumsync.pictures.data import Measurements
 from quorumsync.pictures.drawing.axis import Axis
-from quorumsync.pictures.drawing.cells import Cells
+from quorumsync.pictures.drawing.cells import Cells, largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,15 @@ class Scene:
     @property
     def replicates(self) -> int:
         return self.all_cells[0].replicates
+
+    def least(self, variable: str) -> float:
+        """A thousandth of the variable's natural size. What is left of a dead rhythm is less."""
+        panels = [cells.data for cells in self.all_cells]
+        if not variable.endswith(("amplitude", "amplitude_std")):
+            return 1e-3 * max(largest(cells.values(variable)) for cells in self.all_cells)
+        moving = max(largest(d["cell_amplitude"][d["phase"] != Phase.DEATH]) for d in panels)
+        resting = max(largest(data.get("level", np.ones(1))) for data in panels)
+        return 1e-3 * (moving or resting)
 
     def columns(self, views: int) -> int:
         """How many of `views` to put in a row: the values of the parameter that changes fastest."""

@@ -33,7 +33,8 @@ def _simulated(cells: Cells) -> Rows:
     for variable in (*(name for name in cells.data if name not in OF_THE_RUN), "period"):
         mean, spread = cells.mean(variable).item(), cells.spread(variable).item()
         text = f"{mean:.6g}" + (f" ± {spread:.2g}" if spread == spread else "")
-        rows.append((variable, text if mean == mean else "no rhythm"))
+        absent = "no rhythm" if variable in ("frequency", "period") else "no value"
+        rows.append((variable, text if mean == mean else absent))
     rows.append(("settled", "no" if cells.unsettled().item() else "yes"))
     return rows
 
