@@ -59,7 +59,7 @@ class Witness(Reporter):
         self._pipe = pipe
         self._curves = curves
 
-    def advance(self, points: int, cost: float) -> None:
+    def advance(self, points: int, cost: float, running: float = 0, workers: int = 1) -> None:
         os.write(self._pipe, b"%d\n" % points)
 
     def curves(self, config: Config) -> Columns | None:

@@ -68,6 +68,7 @@ def _sweep(result: Sweep) -> dict[str, Any]:
     extras = {"hysteresis": config.hysteresis, "refine": config.refine}
     details = {
         "quorumsync_version": result.version,
+        "earlier_versions": list(result.earlier_versions),
         "simulation": settings | extras,
         "phases": counts,
         "unsettled": int(

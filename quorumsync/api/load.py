@@ -1,6 +1,8 @@
 """`quorumsync.load`, and what every command does with its first argument."""
 
 import os
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quorumsync.config.load import Source
@@ -34,7 +36,7 @@ def config_of(source: Source | None) -> Source | None:
     from quorumsync.storage.header import read_header
 
     with hdf.reading(source) as file:
-        return read_header(file, source).config
+        return replace(read_header(file, source).config, inputs=(Path(source),))
 
 
 def theory_of(request: Request) -> Theory:

@@ -6,6 +6,7 @@ from typing import Any
 
 from quorumsync.api.load import config_of
 from quorumsync.config.load import Source, load_config
+from quorumsync.progress import shown_on
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
 from quorumsync.sweeps import runner
@@ -39,4 +40,5 @@ def sweep(
     """
     options = Options(output, overwrite, threads, several(reuse), scheduler)
     reporter = Progress(sys.stderr) if progress else Reporter()
-    return runner.run(load_config(config_of(config), overrides), options, reporter)[0]
+    with shown_on(sys.stderr if progress else None):
+        return runner.run(load_config(config_of(config), overrides), options, reporter)[0]

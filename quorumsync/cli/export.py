@@ -2,6 +2,8 @@
 
 import io
 import os
+from dataclasses import replace
+from pathlib import Path
 
 import click
 
@@ -21,7 +23,7 @@ def command(file: str, output: str | None) -> None:
     """
     from quorumsync.api.load import load
     from quorumsync.records.sweep import Sweep
-    from quorumsync.storage.files import check_output, write_output
+    from quorumsync.storage.files import check_not_an_input, check_output, write_output
 
     if output == "-":
         output = None
@@ -30,6 +32,8 @@ def command(file: str, output: str | None) -> None:
         if os.path.splitext(output)[1].lower() not in (".csv", ".txt", ".dat", ""):
             raise InputError(f"-o {output}: export writes CSV. Give a name that ends in .csv.")
     result = load(file)
+    if output is not None:
+        check_not_an_input(output, replace(result.config, inputs=(Path(file),)))
     if isinstance(result, Sweep) and not result.finished:
         pending = result.config.grid.size - result.done
         click.echo(f"{file} is unfinished: {pending:,} rows have the phase pending.", err=True)

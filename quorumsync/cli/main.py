@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.progress import shown_on
 from quorumsync.version import __version__
 
 COMMANDS = (
@@ -44,7 +45,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), shown_on(sys.stderr):
                 warnings.simplefilter("default", UserWarning)
                 warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
                 warnings.showwarning = lambda text, *_: click.echo(f"warning: {text}", err=True)  # type: ignore

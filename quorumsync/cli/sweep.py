@@ -86,9 +86,10 @@ def command(
     with _interruptible():
         from quorumsync.api.load import config_of
         from quorumsync.config.load import load_config
+        from quorumsync.progress import duration
         from quorumsync.sweeps import estimate, runner
         from quorumsync.sweeps.options import Options
-        from quorumsync.sweeps.progress import Progress, duration
+        from quorumsync.sweeps.progress import Progress
 
         options = Options(output, overwrite, threads, reuse, scheduler)
         checked = load_config(config_of(config), parse_assignments(settings))
@@ -139,8 +140,8 @@ def _summary_lines(result: "Sweep") -> Iterator[str]:
 
 
 def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
+    from quorumsync.progress import duration
     from quorumsync.records.sweep import bytes_per_point
-    from quorumsync.sweeps.progress import duration
 
     grid = config.grid
     shape = " × ".join(map(str, grid.shape)) + " = " if len(grid.shape) > 1 else ""
@@ -156,12 +157,14 @@ def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
         yield f"To do:   {counted(plan.to_simulate, 'point')}"
     if plan.to_simulate:
         bound = "at most" if config.refine else "about" if plan.sampled else "very roughly"
+        bound = "more than" if plan.at_least and not config.refine else bound
         on = "1 thread" if plan.threads == 1 else f"{plan.threads} threads"
         basis = (
             f"a trial of {counted(plan.sampled, 'point')}"
             if plan.sampled
             else "the number of steps"
         )
+        basis = "a trial that was given up" if plan.at_least else basis
         yield f"Time:    {bound} {duration(plan.seconds)} of simulation on {on}, from {basis}"
     yield f"Memory:  about {plan.memory / 1e6:,.0f} MB"
     yield f"File:    about {0.1 + bytes_per_point(config) * grid.size / 1e6:,.1f} MB"

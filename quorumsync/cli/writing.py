@@ -21,7 +21,7 @@ def check_name(output: str) -> None:
 
 def write_record(record: Any, table: Any, output: str) -> None:
     """A boundary or a trace, in the form that the name of `output` asks for."""
-    check_not_an_input(output, record.config.inputs)
+    check_not_an_input(output, record.config)
     suffix = Path(output).suffix.lower()
     if suffix == ".csv":
         write_output(output, format_columns(table, "csv").encode())

@@ -68,9 +68,10 @@ def _gather(source: Source | None, overrides: Overrides) -> Entries:
             )
         entries = _entries(tables, parts, os.fspath(source), typed=True)
         entries.folder = Path(source).parent
+        entries.inputs.append(Path(source))
     elif isinstance(source, Config):
         entries = _entries(source.tables, parts, source.source)
-        entries.samples = source.model.samples
+        entries.samples, entries.inputs = source.model.samples, list(source.inputs)
     elif isinstance(source, Mapping) or source is None:
         entries = _entries(source or {}, parts)
     else:
@@ -92,6 +93,8 @@ def _entries(
             word = folded(str(name))
             if word == "model" and isinstance(value, Mapping):
                 section |= {folded(str(key)): item for key, item in value.items()}
+            elif word.partition(".")[0] == "space" and value is not None:
+                section["space"] = True
             elif value is not None and (word in _OF_THE_MODEL or word.startswith("model.")):
                 section[word.removeprefix("model.")] = value
     entries = Entries(Keys(model_for(section)), file)

@@ -12,7 +12,15 @@ from quorumsync.config.keys import SWEEP_ONLY
 from quorumsync.config.labels import read_labels
 from quorumsync.config.limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED
 from quorumsync.config.parameters import check_tied, in_use, read_parameters, ties_of
-from quorumsync.config.scalars import choice, shown, switched_off, time_or_auto, truth, whole
+from quorumsync.config.scalars import (
+    choice,
+    number,
+    shown,
+    switched_off,
+    time_or_auto,
+    truth,
+    whole,
+)
 from quorumsync.config.schema import Config
 from quorumsync.config.values import Range, Value, axis_scale, axis_values
 from quorumsync.core.grid import DIRECTIONS, Grid
@@ -27,7 +35,8 @@ Values = dict[str, Value]
 
 def resolve(entries: Entries) -> Config:
     keys = entries.keys
-    if listed := keys.sections["parameters"]:  # a misspelt key comes before what it leaves missing
+    # A misspelt key comes before what it leaves missing. Only space brings names of its own.
+    if (listed := keys.sections["parameters"]) and "space" not in keys.sections:
         in_use(entries, listed)
     model = keys.model(entries)
     settings = read_settings(entries)
@@ -45,6 +54,7 @@ def resolve(entries: Entries) -> Config:
         **{key: "auto" if value is None else value for key, value in asdict(settings).items()},
         **dict(zip(SWEEP_ONLY, experiment, strict=True)),
         **{f"labels.{name}": text for name, text in labels.items()},
+        "scale": entries.get("scale", _scale, None),
     }
     resolved = {keys.dotted(key): value for key, value in resolved.items() if value is not None}
     source, notes, inputs = entries.file or "config", tuple(entries.notes), tuple(entries.inputs)
@@ -63,6 +73,12 @@ def read_settings(entries: Entries) -> Settings:
         initial=entries.get("initial", partial(choice, names=states), states[0]),
         seed=entries.get("seed", partial(whole, minimum=0, maximum=MAX_SEED), Settings.seed),
     )
+
+
+def _scale(value: Any) -> float:
+    if not 0 < (scale := number(value)) < math.inf:
+        raise InputError(f"{shown(value)} is not a scale factor. Give a finite number above 0.")
+    return scale
 
 
 def _experiment(

@@ -1,7 +1,7 @@
 """What a checked config is, and the text of it that lets a result file repeat its sweep."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ class Config:
     hysteresis: str | None
     refine: int
     notes: tuple[str, ...]  # remarks on the input, for the command to print
-    inputs: tuple[Path, ...]  # the tables that were read, which no output may replace
+    inputs: tuple[Path, ...]  # the files that were read, which no output may replace
     resolved: dict[str, Any] = field(repr=False)  # each dotted key, as plain data
 
     @property
@@ -51,6 +51,11 @@ class Config:
         return self.tables.get("labels", {})
 
     @property
+    def scale(self) -> float:
+        """A measured amplitude or level over the model's, as `fit` found it."""
+        return self.resolved.get("fit.scale", 1.0)
+
+    @property
     def for_pictures(self) -> dict[str, Any]:
         """The keys that change no number."""
         return {key: value for key, value in self.resolved.items() if key.startswith(_FOR_PICTURES)}
@@ -60,15 +65,28 @@ class Config:
         """The oldest format that can hold it."""
         return 2 if self.grid.ties or self.for_pictures else self.model.format_version
 
+    @property
+    def table_names(self) -> set[str]:
+        """The names, without their folders, of the tables that it was first made from."""
+        given = [
+            v.get("file") if isinstance(v, dict) else k.endswith(".file") and v
+            for k, v in self.resolved.items()
+        ]
+        return {PureWindowsPath(path).name for path in given if isinstance(path, str)}
+
     def to_toml(self) -> str:
         try:
-            # A file name that is not UTF-8 reaches Python with surrogates, which TOML cannot hold.
-            return tomli_w.dumps(self.tables).encode(errors="replace").decode()
+            text = "\n".join(
+                f"[{section}]\n" + "".join(f"{_line(*item)}\n" for item in table.items())
+                for section, table in self.tables.items()
+            )
         except TypeError:
             raise InputError(
                 "dist: a distribution that scipy.stats does not name cannot be stored in a file. "
                 "Give its quantiles as an array: dist.ppf((np.arange(N) + 0.5) / N)."
             ) from None
+        # A file name that is not UTF-8 reaches Python with surrogates, which TOML cannot hold.
+        return text.encode(errors="replace").decode()
 
     def differences(self, other: "Config") -> list[str]:
         """The dotted keys in which two configs differ in meaning; spelling does not count."""
@@ -81,6 +99,14 @@ class Config:
     def _meaning(self) -> dict[str, Any]:
         values = {f"parameters.{k}": v for k, v in (self.grid.fixed | self.grid.swept).items()}
         return self.resolved | values | dict(self.model.identity)
+
+
+def _line(key: str, value: Any) -> str:
+    """A table stays in its line. As a section of its own it would move, and reorder the axes."""
+    if isinstance(value, dict):
+        items = ", ".join(_line(*item) for item in value.items())
+        return f"{_line(key, 0).removesuffix('0')}{{ {items} }}"
+    return tomli_w.dumps({key: value}).removesuffix("\n")
 
 
 class Request(NamedTuple):

@@ -25,9 +25,16 @@ _SLIPS = (
     (r"^\s*(?://|;|%)", "Start a comment with #."),
     (r"\{[^}]*$", "Keep a range on one line, and close it with }}."),
 )
+# The parser's time and memory grow as the square of the parts of a dotted key.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){24}""")
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
+    if found := _LONG_KEY.search(text.translate(_TYPOGRAPHY)):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"{source}: line {line}: the key {found[0][:20]}... is too deeply nested. Fix it."
+        )
     try:
         try:
             return tomllib.loads(text)

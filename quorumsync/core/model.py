@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from quorumsync.config.entries import Entries
     from quorumsync.config.schema import Config
     from quorumsync.core.theory import Theory
+    from quorumsync.records.sweep import Sweep
     from quorumsync.records.trace import Trace
 
 
@@ -106,6 +107,10 @@ class Simulator(ABC):
     def advice(self, failed: Columns) -> str:
         """What to say of the points that failed, given with their results."""
         return "The integration diverged there: set a small simulation.dt."
+
+    def cautions(self, result: Sweep) -> list[str]:
+        """Warnings about a finished sweep."""
+        return []
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         """One point in time, by default for as long as a sweep would run it."""

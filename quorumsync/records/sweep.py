@@ -10,6 +10,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Ints
 from quorumsync.core.phases import Phase
 from quorumsync.core.quantities import period
+from quorumsync.records.tabular import Tabular
 from quorumsync.version import __version__
 
 Variables = dict[str, NDArray[Any]]
@@ -19,13 +20,14 @@ LABELS = np.array([phase.label for phase in Phase])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Tabular):
     """`result["amplitude"]` gives a variable, `period`, an axis or a parameter."""
 
     config: Config
     data: Variables  # over `dims`
     boundaries: Columns | None = None  # None while unfinished, or if theory failed
     version: str = __version__  # of the package that simulated it
+    earlier_versions: tuple[str, ...] = ()  # those that simulated some of its points before
 
     @property
     def coords(self) -> dict[str, NDArray[Any]]:
@@ -64,6 +66,13 @@ class Sweep:
             if name == "frequency":
                 columns["period"] = self["period"].ravel()
         return columns | {"phase": LABELS[columns["phase"]]}
+
+    def _dataset(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        grid = self.config.grid
+        over = dict.fromkeys([*self.data, "period"], self.dims)
+        over |= {name: grid.dims_of(name) for name in (*grid.axes, *grid.parameters)}
+        arrays = {k: (dims, self[k], attributes(k, self.config)) for k, dims in over.items()}
+        return {name: arrays.pop(name) for name in (*self.data, "period")}, arrays
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self:

@@ -1,24 +1,24 @@
 """One point, followed in time. Each model has its own kind of trace."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
 from quorumsync.config.schema import Config
-from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.arrays import Floats
+from quorumsync.records.tabular import Tabular
 
 Dimensions = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Trace(ABC):
+class Trace(Tabular):
     config: Config
     time: Floats
 
-    @abstractmethod
-    def table(self) -> Columns:
-        """The time series, as the columns of a CSV."""
+    def _dataset(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        return self.arrays(), {"time": self.time}
 
     @abstractmethod
     def draw(self, canvas: Any) -> None: ...

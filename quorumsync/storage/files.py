@@ -2,18 +2,25 @@
 
 import errno
 import os
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from quorumsync.errors import InputError, QuorumsyncError
+
+if TYPE_CHECKING:
+    from quorumsync.config.schema import Config
 
 PathLike = str | os.PathLike[str]
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
+_PAUSES = (0.05, 0.1, 0.2, 0.5, 1.0)  # seconds
 _FULL = "the disk is full. Free some space"
 _READ_ONLY = "the folder is read-only. Choose another output"
 _CAUSES = {
+    errno.ENOENT: "its folder is gone. Create it again",
     errno.ENOSPC: _FULL,
     errno.EDQUOT: "the disk quota is used up. Free some space",
     errno.EFBIG: "it would exceed the limit on a file's size. Raise that limit",
@@ -21,6 +28,10 @@ _CAUSES = {
     errno.EPERM: _READ_ONLY,
     errno.EROFS: _READ_ONLY,
 }
+
+
+class Unreadable(InputError):
+    """The system would not let a file be read. That says nothing of what it holds."""
 
 
 def write_output(path: PathLike, data: bytes | memoryview) -> None:
@@ -37,13 +48,24 @@ def write_output(path: PathLike, data: bytes | memoryview) -> None:
 def check_output(path: PathLike) -> None:
     """Refuse now what `write_output` would refuse after the work is done."""
     check_folder(path)
+    if os.path.isfile(path) and not os.access(path, os.R_OK):
+        raise Unreadable(f"{path} cannot be read, and may hold a sweep. Choose another output.")
     if _holds_sweep(path):
         raise InputError(f"{path} holds a sweep, and would be lost. Choose another output.")
 
 
-def check_not_an_input(path: PathLike, inputs: Iterable[Path]) -> None:
-    if os.path.exists(path) and any(os.path.samefile(path, read) for read in inputs):
+def check_not_an_input(path: PathLike, config: "Config") -> None:
+    """A result does not know where its table lies now, so there the name alone must do."""
+    if not os.path.isfile(path):
+        return
+    if any(os.path.isfile(read) and os.path.samefile(path, read) for read in config.inputs):
         raise InputError(f"{path} is an input, and would be lost. Choose another output.")
+    unseen = config.table_names - {read.name for read in config.inputs}
+    if unseen & {os.path.basename(path), os.path.basename(os.path.realpath(path))}:
+        raise InputError(
+            f"{path} has the name of the table that this result was made from, which would be "
+            "lost. Choose another output."
+        )
 
 
 def check_folder(path: PathLike) -> None:
@@ -82,12 +104,25 @@ def replace(target: Path, data: bytes | memoryview, temporary: Path) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+        _rename(temporary, target)
     except BaseException:
         with suppress(OSError):
             temporary.unlink()
         raise
     sync_folder(target.parent)
+
+
+def _rename(temporary: Path, target: Path) -> None:
+    """Windows refuses while a viewer, or for a moment a virus scanner, has `target` open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(pause)
+    try:
+        os.replace(temporary, target)
+    except PermissionError as error:
+        cause = "another program has it open, or it is protected. Close that program"
+        raise OSError(0, cause) from error
 
 
 def sync_folder(folder: Path) -> None:
@@ -111,10 +146,12 @@ def is_hdf(path: PathLike) -> bool:
 def _holds_sweep(path: PathLike) -> bool:
     if not is_hdf(path):
         return False
-    import h5py
+    from quorumsync.storage import hdf
 
     try:
-        with h5py.File(path, "r", locking=False) as result:
+        with hdf.reading(path) as result:
             return str(result.attrs.get("content")) in ("sweep", "b'sweep'")
-    except OSError:
+    except Unreadable:
+        raise
+    except InputError:
         return False

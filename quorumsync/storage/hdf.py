@@ -1,5 +1,6 @@
 """HDF5 that netCDF readers accept, and a reader that treats every file as mere data."""
 
+import errno
 import io
 import math
 import os
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from quorumsync.errors import InputError
-from quorumsync.storage.files import HDF5_SIGNATURE, PathLike
+from quorumsync.storage.files import HDF5_SIGNATURE, PathLike, Unreadable
 
 MAX_VALUES = 10**7  # in an array whose length the config does not fix
 MAX_TEXT = 256  # bytes in one string of an array
@@ -67,14 +68,17 @@ def reading(path: PathLike) -> Iterator[h5py.File]:
     """Open a file that may be anything. Whatever is wrong with it becomes an `InputError`."""
     _check_signature(path)
     try:
-        # No lock is needed, as a result is never changed in place, and some disks offer none.
-        with h5py.File(path, "r", locking=False) as file:
+        # HDF5 refuses to open by name what this process has open with other flags, as in xarray.
+        # No lock is needed: a result is never changed in place, and some disks offer none.
+        with open(path, "rb") as raw, h5py.File(raw, "r") as file:
             yield file
     except InputError:
         raise
     except Malformed as error:
         raise InputError(f"{path} is not a valid quorumsync result: {error}.") from None
     except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError) as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):  # that is a wild address
+            raise Unreadable(f"cannot read {path}: {getattr(error, 'strerror', '')}.") from error
         fault = "truncated" if "truncated file" in str(error) else f"damaged ({error})"
         raise InputError(f"{path} is {fault}. Copy it again, or make it again.") from error
 
@@ -88,7 +92,7 @@ def _check_signature(path: PathLike) -> None:
         with open(path, "rb") as file:
             start = file.read(len(HDF5_SIGNATURE))
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+        raise Unreadable(f"cannot read {path}: {error.strerror}.") from error
     if start != HDF5_SIGNATURE:
         fault = "it is not HDF5" if start else "it is empty"
         raise InputError(f"{path} is not a quorumsync result: {fault}.")

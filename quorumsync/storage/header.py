@@ -21,6 +21,7 @@ class Header(NamedTuple):
     content: str
     version: str
     config: Config
+    earlier_versions: tuple[str, ...]  # that simulated some of a sweep's points
 
 
 def write_header(file: h5py.File, content: str, config: Config) -> None:
@@ -46,7 +47,11 @@ def read_header(file: h5py.File, path: PathLike) -> Header:
                 raise hdf.Malformed(f"its measured {place} are not finite numbers")
     config = load_stored(hdf.text_attribute(file, "config"), samples, os.fspath(path))
     version = hdf.text_attribute(file, "quorumsync_version")
-    return Header(hdf.text_attribute(file, "content"), version, config)
+    earlier = (
+        hdf.text_attribute(file, "earlier_versions") if "earlier_versions" in file.attrs else ""
+    )
+    content = hdf.text_attribute(file, "content")
+    return Header(content, version, config, tuple(earlier.split()))
 
 
 def _check_format(file: h5py.File, path: PathLike) -> None:

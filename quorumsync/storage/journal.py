@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from quorumsync.core.arrays import Columns, Ints
 from quorumsync.core.phases import Phase
+from quorumsync.core.quantities import MEASURED, OF_THE_RUN
 from quorumsync.errors import InputError
 from quorumsync.records.sweep import Variables
 from quorumsync.storage.files import PathLike
@@ -84,7 +85,11 @@ def _record(row: np.dtype[Any], indices: Ints, columns: Columns) -> bytes:
 
 
 def replay(path: Path, data: Variables) -> int:
-    """Copy a journal's points into `data`, and return the length of its sound part in bytes."""
+    """Copy a journal's points into `data`. A variable that it lacks stays missing.
+
+    Returns the length of its sound part in bytes, or 0 if its columns are not those of `data`,
+    so that it cannot be added to.
+    """
     if path.is_symlink() or (path.exists() and not path.is_file()):
         raise InputError(f"{path} is not a plain file, and links are not followed.")
     with open(path, "rb") as file:
@@ -92,10 +97,10 @@ def replay(path: Path, data: Variables) -> int:
         length = file.tell()
         for rows in _records(file, row):
             _check_rows(rows, data["phase"].size, path)
-            for name in data:
+            for name in data.keys() & set(row.names or ()):
                 data[name].reshape(-1)[rows["index"]] = rows[name]
             length = file.tell()
-    return length
+    return length if row == _row_type(data) else 0
 
 
 def _read_row_type(file: BinaryIO, path: Path, ours: np.dtype[Any]) -> np.dtype[Any]:
@@ -107,7 +112,8 @@ def _read_row_type(file: BinaryIO, path: Path, ours: np.dtype[Any]) -> np.dtype[
     try:
         columns = (word.split(b":") for word in words[2:])
         row = np.dtype([(name.decode(), _TYPES[code]) for name, code in columns])
-        if all(row[name] == ours[name] for name in ours.names or ()):
+        shared = {"index", *MEASURED, *OF_THE_RUN} | (set(row.names or ()) & set(ours.names or ()))
+        if all(row[name] == ours[name] for name in shared):
             return row
     except (KeyError, ValueError):
         pass

@@ -3,9 +3,11 @@
 import errno
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+# What the systems say of a lock that is held. Disks that have no locks fail in many other ways.
+_HELD = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES, errno.EDEADLK)
 
 
 class Busy(Exception):
@@ -35,7 +37,7 @@ class Lock:
         try:
             _lock(self._descriptor)
         except OSError as error:
-            if error.errno not in _NO_LOCKS:
+            if error.errno in _HELD:
                 os.close(self._descriptor)
                 raise Busy from None
             self.enforced = False
@@ -51,9 +53,11 @@ class Lock:
         """Remove the file while it is still held, so that nobody locks a name about to vanish."""
         try:
             self._path.unlink(missing_ok=True)
-        except OSError:
-            pass  # Windows removes no open file, and a lock file that is left does no harm
-        finally:
+        except OSError:  # Windows removes no open file, and so none that another has just locked
+            os.close(self._descriptor)
+            with suppress(OSError):
+                self._path.unlink()
+        else:
             os.close(self._descriptor)
 
 

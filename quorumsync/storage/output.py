@@ -5,6 +5,7 @@ The file names its journal, which keeps the batches of a replaced sweep out of t
 """
 
 import os
+import re
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,7 +20,7 @@ from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.records.sweep import Sweep, Variables, bytes_per_point
 from quorumsync.storage import files, hdf, sweep_file
-from quorumsync.storage.header import read_header
+from quorumsync.storage.header import Header, read_header
 from quorumsync.storage.journal import Batch, Journal, journal_file, journal_folder, replay
 from quorumsync.storage.lock import Busy, Lock
 from quorumsync.version import __version__
@@ -32,6 +33,7 @@ class Earlier(NamedTuple):
     """The same sweep, found at the output."""
 
     journal_id: str | None
+    header: Header
 
     @property
     def finished(self) -> bool:
@@ -51,7 +53,10 @@ def find_earlier(path: files.PathLike, config: Config, overwrite: bool) -> Earli
         raise InputError(f"{path} is not a plain file. Choose another output.")
     try:
         earlier = _same_sweep(path, config)
+    except files.Unreadable:
+        raise
     except InputError as error:
+        files.check_not_an_input(path, config)
         if overwrite:
             return None
         raise InputError(f"{error} {_WAYS_OUT}") from None
@@ -61,17 +66,21 @@ def find_earlier(path: files.PathLike, config: Config, overwrite: bool) -> Earli
 def _same_sweep(path: files.PathLike, config: Config) -> Earlier:
     with hdf.reading(path) as file:
         header = read_header(file, path)
-        earlier = Earlier(sweep_file.journal_id(file))
+        earlier = Earlier(sweep_file.journal_id(file), header)
     if header.content != "sweep":
         raise InputError(f"{path} holds a {header.content}, not a sweep.")
     if keys := header.config.differences(config):
         raise InputError(f"{path} holds a sweep whose config differs in {', '.join(keys)}.")
-    if not earlier.finished and header.version != __version__:
-        raise InputError(
-            f"{path} was started by quorumsync {header.version}, and only that version can "
-            f"finish it. This is {__version__}."
+    if not earlier.finished and _numbers(header.version) > _numbers(__version__):
+        raise files.Unreadable(
+            f"{path} was started by quorumsync {header.version}, and this is the older "
+            f"{__version__}. Upgrade quorumsync to finish it."
         )
     return earlier
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d{1,9}", version)[:3]]
 
 
 def tidy(path: files.PathLike, config: Config) -> None:
@@ -93,6 +102,7 @@ class Output:
         self._folder = journal_folder(path)
         self._earlier: Earlier | None = None
         self._journal: Journal | None = None
+        self._journal_id = ""
 
     def __enter__(self) -> Self:
         try:
@@ -124,37 +134,57 @@ class Output:
     def finished(self) -> bool:
         return self._earlier is not None and self._earlier.finished
 
-    def resume(self, data: Variables) -> None:
-        """Copy the points of an unfinished run into `data`, and go on with its journal."""
+    def resume(self, data: Variables) -> set[str]:
+        """Copy the points of an unfinished run into `data`. Returns the versions that made them."""
         if not (self._earlier and self._earlier.journal_id):
-            return
-        path = journal_file(self.path, self._earlier.journal_id)
+            return set()
+        path, header = journal_file(self.path, self._earlier.journal_id), self._earlier.header
         try:
             length = replay(path, data)
         except FileNotFoundError:
-            return
+            return set()
         except InputError as error:
             if self._overwrite:
-                return
+                return set()
             raise InputError(f"{error} {_WAYS_OUT}") from None
-        with files.writing(self.path):
-            self._journal = Journal(path, data, length)
+        if length and header.version == __version__:
+            with files.writing(self.path):
+                self._journal = Journal(path, data, length)
+        return {header.version, *header.earlier_versions}
 
-    def begin(self, data: Variables, reused: Ints) -> None:
-        """Make the output this sweep's, with the `reused` points of `data` in its journal."""
+    def begin(self, data: Variables, reused: Ints, earlier_versions: Sequence[str]) -> None:
+        """Make the output this sweep's, with the points that `data` has in its journal.
+
+        The journal of an earlier version, whose columns may differ, is copied into a new one.
+        """
         self._check_space(data)
         with files.writing(self.path):
-            journal_id = None
-            if self._journal is None:
-                journal_id = os.urandom(8).hex()
-                self._journal = Journal(journal_file(self.path, journal_id), data)
-                files.sync_folder(self._folder)
-            for start in range(0, len(reused), _ROWS_PER_RECORD):
-                rows = reused[start : start + _ROWS_PER_RECORD]
-                self.append([(rows, {name: v.reshape(-1)[rows] for name, v in data.items()})])
-            if journal_id:
-                self._replace(sweep_file.unfinished_bytes(self._config, journal_id))
-                self.remove_journals(but=journal_id)
+            if self._journal and self._earlier and self._earlier.journal_id:
+                self._journal_id = self._earlier.journal_id
+                if tuple(earlier_versions) != self._earlier.header.earlier_versions:
+                    self._stand_in(self._journal_id, earlier_versions)  # before their points come
+                self._copy(data, reused)
+                return
+            journal_id = os.urandom(8).hex()
+            self._journal = Journal(journal_file(self.path, journal_id), data)
+            files.sync_folder(self._folder)
+            self._copy(data, np.flatnonzero(data["phase"] != Phase.PENDING))
+            self._stand_in(journal_id, earlier_versions)
+
+    def _copy(self, data: Variables, points: Ints) -> None:
+        for start in range(0, len(points), _ROWS_PER_RECORD):
+            rows = points[start : start + _ROWS_PER_RECORD]
+            self.append([(rows, {name: v.reshape(-1)[rows] for name, v in data.items()})])
+
+    def _stand_in(self, journal_id: str, earlier_versions: Sequence[str]) -> None:
+        self._replace(sweep_file.unfinished_bytes(self._config, journal_id, earlier_versions))
+        self._journal_id = journal_id
+        self.remove_journals(but=journal_id)
+
+    @property
+    def intact(self) -> bool:
+        """Whether the output and its journal are still on the disk."""
+        return os.path.exists(self.path) and journal_file(self.path, self._journal_id).exists()
 
     def append(self, batches: Sequence[Batch]) -> None:
         assert self._journal is not None
@@ -163,9 +193,12 @@ class Output:
 
     def finish(self, result: Sweep) -> None:
         with files.writing(self.path):
+            self._folder.mkdir(
+                parents=True, exist_ok=True
+            )  # if it was removed, nothing need be lost
             self._replace(sweep_file.finished_bytes(result))
-        assert self._journal is not None
-        self._journal.close()
+        if self._journal:
+            self._journal.close()
         self.remove_journals()
 
     def remove_journals(self, but: str | None = None) -> None:
@@ -175,7 +208,6 @@ class Output:
                     path.unlink()
 
     def _replace(self, data: memoryview) -> None:
-        self._folder.mkdir(exist_ok=True)
         temporary = self._folder / "result.tmp"
         temporary.unlink(missing_ok=True)
         files.replace(self._target, data, temporary)

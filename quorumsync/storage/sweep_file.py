@@ -1,6 +1,7 @@
 """A sweep as an HDF5 file (docs/results.md)."""
 
 import io
+from collections.abc import Iterable
 from typing import Any
 
 import h5py
@@ -22,7 +23,8 @@ def finished_bytes(result: Sweep) -> memoryview:
     """The file of a finished sweep. Equal results give equal bytes."""
     buffer = io.BytesIO()
     with hdf.create(buffer) as file:
-        _write_grid(file, result.config)
+        _write_grid(file, result.config, result.earlier_versions)
+        file.attrs["quorumsync_version"] = result.version
         for name, values in result.data.items():
             hdf.add_variable(file, name, values, result.dims, **_attributes(name, result.config))
         if result.boundaries is not None:
@@ -31,12 +33,12 @@ def finished_bytes(result: Sweep) -> memoryview:
     return buffer.getbuffer()
 
 
-def unfinished_bytes(config: Config, journal_id: str) -> memoryview:
+def unfinished_bytes(config: Config, journal_id: str, earlier: Iterable[str] = ()) -> memoryview:
     """The file that stands in while a sweep runs. Its pending variables take no room."""
     buffer = io.BytesIO()
     grid = config.grid
     with hdf.create(buffer) as file:
-        _write_grid(file, config)
+        _write_grid(file, config, earlier)
         file.attrs["journal"] = journal_id
         for name, quantity in config.model.quantities.items():
             dataset = file.create_dataset(
@@ -46,8 +48,10 @@ def unfinished_bytes(config: Config, journal_id: str) -> memoryview:
     return buffer.getbuffer()
 
 
-def _write_grid(file: h5py.File, config: Config) -> None:
+def _write_grid(file: h5py.File, config: Config, earlier: Iterable[str]) -> None:
     write_header(file, "sweep", config)
+    if versions := " ".join(earlier):
+        file.attrs["earlier_versions"] = versions
     file.attrs["variables"] = " ".join(config.model.quantities)
     grid = config.grid
     for name in (*grid.axes, *grid.fixed, *grid.tied):
@@ -85,7 +89,9 @@ def read_sweep(file: h5py.File, header: Header) -> Sweep:
         if name == "phase" and not min(Phase) <= values.min() <= values.max() <= max(Phase):
             raise hdf.Malformed("phase holds a number that names no phase")
         data[name][...] = values
-    return Sweep(header.config, data, _read_boundaries(file), header.version)
+    return Sweep(
+        header.config, data, _read_boundaries(file), header.version, header.earlier_versions
+    )
 
 
 def _check_axes(file: h5py.File, grid: Grid) -> None:

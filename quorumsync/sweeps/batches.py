@@ -46,7 +46,10 @@ class Batches:
         budget = min(seconds, max(fair, seconds * _SMALLEST_SHARE))
         end = int(np.searchsorted(before, before[start] + budget, "right")) - 1
         end_of_N = int(self._ends_of_N[np.searchsorted(self._ends_of_N, start, "right")])
-        self._next = min(max(end, start + self._fewest(start, workers)), end_of_N)
+        most = _POINTS_AT_ONCE // self._rows.shape[1]
+        self._next = min(
+            max(min(end, start + most), start + self._fewest(start, workers)), end_of_N
+        )
         return self._rows[start : self._next].reshape(-1), float(before[self._next] - before[start])
 
     def _fewest(self, start: int, workers: int) -> int:

@@ -54,6 +54,7 @@ class Coordinator:
         self._workers = workers
         self._keep = keep
         self._reporter = reporter
+        self._count = 0  # of the workers
         self._running: dict[Future[Columns], _Task] = {}
         self._ended: queue.SimpleQueue[Future[Columns]] = queue.SimpleQueue()
 
@@ -90,7 +91,7 @@ class Coordinator:
 
     def _top_up(self, batches: Batches) -> None:
         """Keep a batch waiting behind each running one, so that no worker waits for the disk."""
-        count = self._workers.count()
+        count = self._count = self._workers.count()
         while batches and len(self._running) < 2 * count:
             self._submit(_Task(*batches.take(self._workers.batch_seconds, count)))
 
@@ -127,7 +128,9 @@ class Coordinator:
             for name, values in self._data.items():
                 values.reshape(-1)[indices] = columns[name]
         tasks = [self._running.pop(future) for future in finished]
-        self._reporter.advance(sum(len(t.indices) for t in tasks), sum(t.cost for t in tasks))
+        done = sum(len(task.indices) for task in tasks), sum(task.cost for task in tasks)
+        running = sum(task.cost for task in self._running.values())
+        self._reporter.advance(*done, running, min(self._count, len(self._running)))
 
     def _retry(self, task: _Task, failure: Exception) -> None:
         if not isinstance(failure, WorkerLost):

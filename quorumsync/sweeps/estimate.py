@@ -34,6 +34,7 @@ class Plan(NamedTuple):
     sampled: int  # points that were simulated to find the time
     threads: int  # that would be busy; 1 stands for a cluster, whose size is not known
     memory: float  # bytes
+    at_least: bool  # whether the trial was given up, so that `seconds` is too few
 
 
 def plan(config: Config, options: Options, reporter: Reporter) -> Plan:
@@ -49,18 +50,26 @@ def plan(config: Config, options: Options, reporter: Reporter) -> Plan:
                 check_writable(options.output)
         except QuorumsyncError as error:
             reporter.warn(str(error))
-    runner.take_reused(config, options, data, reporter)
+    runner.take_reused(config, options, data, reporter, set())
     wanted = np.asarray(data["phase"] == Phase.PENDING)
     core_seconds, sampled, most_threads = _estimate(config, wanted, simulator)
     busy = min(max(threads, 1), most_threads)
     memory = machine.memory_needed(config, threads)
-    return Plan(int(np.count_nonzero(wanted)), core_seconds / busy, sampled, busy, memory)
+    return Plan(
+        int(np.count_nonzero(wanted)),
+        core_seconds / busy,
+        sampled or 0,
+        busy,
+        memory,
+        sampled is None,
+    )
 
 
-def _estimate(config: Config, wanted: Bools, simulator: Simulator) -> tuple[float, int, int]:
+def _estimate(config: Config, wanted: Bools, simulator: Simulator) -> tuple[float, int | None, int]:
     """The time on one core, the points tried for it, and the threads that could be kept busy.
 
     No point is simulated if that would itself take long. The time then follows from their steps.
+    If the trial is given up, its count is None, and the time is a lower bound.
     """
     rows = order.chains(config, wanted)
     if not rows.size:
@@ -75,7 +84,7 @@ def _estimate(config: Config, wanted: Bools, simulator: Simulator) -> tuple[floa
     if sample_cost > _PATIENCE_SECONDS:
         return cost, 0, most_threads
     if (seconds := _timed(simulator, points)) is None:  # so the sample takes at least our patience
-        return cost * _PATIENCE_SECONDS / sample_cost, 0, most_threads
+        return cost * _PATIENCE_SECONDS / sample_cost, None, most_threads
     return cost * seconds / sample_cost, sample.size, most_threads
 
 

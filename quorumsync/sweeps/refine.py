@@ -19,7 +19,8 @@ from quorumsync.sweeps.lattice import Strides, coarsest_strides, halvings, latti
 
 # How far the amplitude may lie from the line through its neighbours, as a share of the largest
 # cell amplitude. Interpolation between the nodes then errs by about a quarter of that.
-BEND = 0.005
+# The level's is a share of its range, but differences below FLAT of its size are the solver's.
+BEND, FLAT = 0.005, 1e-3
 # A feature can leave a marked box between the corners of an unmarked one. It is followed for so
 # many further rounds on each lattice.
 FOLLOW_UPS = 2
@@ -36,7 +37,9 @@ class Refinement:
         self._chosen = np.zeros(config.grid.shape, bool)
         # Simulated where chosen, and interpolated elsewhere, down to the lattice in hand.
         self._phase = np.zeros(config.grid.shape, np.int8)
-        self._amplitude = np.zeros(config.grid.shape)
+        judged: list[str] = [name for name in ("amplitude", "level") if name in data]
+        self._judged = {name: np.zeros(config.grid.shape) for name in judged}
+        self._tolerance: dict[str, float] = {}
         self._scatter = np.zeros(config.grid.shape)
 
     def rounds(self) -> Iterator[Bools]:
@@ -45,14 +48,21 @@ class Refinement:
         first[lattice(first.shape, self._lattices[0])] = True
         yield first
         self._learn(first)
-        tolerance = BEND * np.nanmax(self._data["cell_amplitude"][first], initial=0)
+        self._tolerance["amplitude"] = BEND * np.nanmax(
+            self._data["cell_amplitude"][first], initial=0
+        )
+        if "level" in self._judged:
+            levels = self._data["level"][first & np.isfinite(self._data["level"])]
+            flat = FLAT * np.max(abs(levels), initial=0)
+            self._tolerance["level"] = max(BEND * np.ptp(levels), flat) if levels.size else 0
         for coarse, fine in pairwise(self._lattices):
+            known: list[np.ndarray] = [self._phase, self._scatter, *self._judged.values()]
             for looked_at in (coarse, *[fine] * FOLLOW_UPS):
-                wanted = self._nodes_of(self._eventful(looked_at, tolerance), looked_at, fine)
+                wanted = self._nodes_of(self._eventful(looked_at), looked_at, fine)
                 if (new := wanted & ~self._chosen).any():
                     yield new
                     self._learn(new)
-                for values in (self._phase, self._amplitude, self._scatter):
+                for values in known:
                     fill_lattice(values, ~self._chosen, self._grid, coarse, fine)
 
     def skip_the_rest(self) -> None:
@@ -65,7 +75,8 @@ class Refinement:
         self._chosen |= new
         self._phase[new] = self._data["phase"][new]
         is_dead = self._phase[new] == Phase.DEATH  # what is left of its amplitude means nothing
-        self._amplitude[new] = np.where(is_dead, 0, self._data["amplitude"][new])
+        for name, values in self._judged.items():
+            values[new] = np.where(is_dead & (name == "amplitude"), 0, self._data[name][new])
         self._scatter[new] = self._chance(self._result.at(np.flatnonzero(new)))
 
     def _edges(self, strides: Strides) -> Bools:
@@ -76,12 +87,12 @@ class Refinement:
             highest = np.maximum(*_neighbours(highest, axis))
         return lowest != highest
 
-    def _eventful(self, strides: Strides, tolerance: float) -> Bools:
+    def _eventful(self, strides: Strides) -> Bools:
         """The boxes of a lattice that lie on an edge, or at or next to a bend.
 
         Where the amplitude is ragged, some nodes lie on their neighbours' line by chance.
         """
-        boxes = self._bends(strides, tolerance)
+        boxes = np.any([self._bends(strides, name) for name in self._judged], axis=0)
         for axis in self._axes:
             line = np.moveaxis(boxes, axis, 0)
             widened = np.logical_or(*_neighbours(line, 0))
@@ -90,15 +101,16 @@ class Refinement:
             boxes = np.moveaxis(widened, 0, axis)
         return boxes | self._edges(strides)
 
-    def _bends(self, strides: Strides, tolerance: float) -> Bools:
-        """The nodes of a lattice whose amplitude is off the line through their neighbours."""
+    def _bends(self, strides: Strides, variable: str) -> Bools:
+        """The nodes of a lattice whose value is off the line through their neighbours."""
         index = lattice(self._grid.shape, strides)
-        amplitude, allowed = self._amplitude[index], np.maximum(self._scatter[index], tolerance)
-        bends = np.zeros(amplitude.shape, bool)
+        values = self._judged[variable][index]
+        allowed = np.maximum(self._scatter[index], self._tolerance[variable])
+        bends = np.zeros(values.shape, bool)
         for axis in self._axes:
             name = list(self._grid.axes)[axis]
             along = positions(self._grid, name)[nodes(self._grid.shape[axis], strides[axis])]
-            line, limit, bent = (np.moveaxis(a, axis, -1) for a in (amplitude, allowed, bends))
+            line, limit, bent = (np.moveaxis(a, axis, -1) for a in (values, allowed, bends))
             bent[..., 1:-1] |= abs(line[..., 1:-1] - between(line, along)) > limit[..., 1:-1]
         return bends
 

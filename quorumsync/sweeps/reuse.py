@@ -12,18 +12,12 @@ from quorumsync.core.grid import Grid
 from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError
 from quorumsync.records.sweep import Sweep, Variables
-from quorumsync.version import __version__
 
 # These choose the points. Every other key decides what is simulated at each.
 _KEYS_OF_THE_GRID = ("parameters", "simulation.replicates", "simulation.refine")
 
 
 def check_reusable(old: Sweep, config: Config, name: str) -> None:
-    if old.version != __version__:
-        raise InputError(
-            f"{name} was simulated by quorumsync {old.version}, whose numbers may differ from "
-            f"those of {__version__}. Leave it out of --reuse."
-        )
     keys = [key for key in old.config.differences(config) if not key.startswith(_KEYS_OF_THE_GRID)]
     ours, theirs = config.grid.ties.formulas, old.config.grid.ties.formulas
     keys += [f"the formula of {k}" for k in ours | theirs if ours.get(k) is not theirs.get(k)]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Ints
 from quorumsync.core.model import Simulator
 from quorumsync.errors import QuorumsyncError, prefixed
+from quorumsync.progress import counting
 from quorumsync.records.sweep import Sweep, Variables, pending
 from quorumsync.storage.files import PathLike
 from quorumsync.storage.output import Output, find_earlier, tidy
@@ -20,17 +22,22 @@ from quorumsync.sweeps.curves import default_curves
 from quorumsync.sweeps.options import Options
 from quorumsync.sweeps.progress import Reporter
 from quorumsync.sweeps.workers import Threads, Workers
+from quorumsync.version import __version__
 
 
 def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bool]:
     """The result, and whether it was finished already, so that nothing was done."""
     simulator = checked_simulator(config, reporter)
     path = options.output
+    # A file that is reused may be replaced: that extends it in place.
+    reused_files = {os.path.realpath(old) for old in options.reuse if not isinstance(old, Sweep)}
+    inputs = tuple(read for read in config.inputs if os.path.realpath(read) not in reused_files)
+    config = replace(config, inputs=inputs)
     if path is not None:  # asked before locking too: a finished sweep may lie on a read-only disk
         earlier = find_earlier(path, config, options.overwrite)
         if earlier and earlier.finished:
             tidy(path, config)
-            return load_sweep(path), True
+            return _relabelled(path, config, reporter), True
     threads = thread_count(config, options)
     with ExitStack() as stack:
         output = None
@@ -39,19 +46,37 @@ def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bo
             if output.finished:
                 return load_sweep(path), True
         data = pending(config)
-        if output:
-            _resume(output, data, reporter)
-        reused = take_reused(config, options, data, reporter)
+        versions = _resume(output, data, reporter) if output else set()
+        reused = take_reused(config, options, data, reporter, versions)
+        others = tuple(sorted(versions - {__version__}))
+        if others:
+            reporter.warn(
+                f"some points are from quorumsync {' and '.join(others)}. Their last digits may "
+                f"differ from those of {__version__}, and variables that it lacked are NaN there."
+            )
         workers = stack.enter_context(closing(_workers(simulator, threads, options, reporter)))
         if output:
-            output.begin(data, reused)
-            stack.enter_context(_saying_how_to_go_on(output.path))
+            output.begin(data, reused, others)
+            stack.enter_context(_saying_how_to_go_on(output))
         keep = output.append if output else lambda batches: None
         Coordinator(config, data, simulator, workers, keep, reporter).run()
-        result = Sweep(config, data, _curves(config, reporter))
+        result = Sweep(config, data, _curves(config, reporter), earlier_versions=others)
         if output:
             output.finish(result)
+    for caution in simulator.cautions(result):
+        reporter.warn(caution)
     return result, False
+
+
+def _relabelled(path: PathLike, config: Config, reporter: Reporter) -> Sweep:
+    """The finished sweep, which takes on the config's labels: they need no new simulation."""
+    result = load_sweep(path)
+    if result.config.for_pictures != config.for_pictures:
+        result = replace(result, config=config)
+        with Output(path, config, overwrite=False) as output:
+            output.finish(result)
+        reporter.note(f"Gave {path} the config's new labels.")
+    return result
 
 
 def thread_count(config: Config, options: Options) -> int:
@@ -81,20 +106,27 @@ def checked_simulator(config: Config, reporter: Reporter) -> Simulator:
 def _curves(config: Config, reporter: Reporter) -> Columns | None:
     """Whatever goes wrong in theory, the simulated points are written."""
     try:
-        return default_curves(config)
+        with counting(None, "boundary curves"):
+            return default_curves(config)
     except Exception as error:
         reporter.warn(f"the result has no boundary curves, because theory failed: {error}")
         return None
 
 
-def take_reused(config: Config, options: Options, data: Variables, reporter: Reporter) -> Ints:
-    """Fill pending points of `data` from the sweeps to be reused, and return their flat indices."""
+def take_reused(
+    config: Config, options: Options, data: Variables, reporter: Reporter, versions: set[str]
+) -> Ints:
+    """Fill pending points of `data` from the sweeps to be reused, and return their flat indices.
+
+    The versions that simulated them are added to `versions`.
+    """
     taken = [np.empty(0, np.int64)]
     for source in options.reuse:
         name = "the sweep given" if isinstance(source, Sweep) else os.fspath(source)
         old = source if isinstance(source, Sweep) else load_sweep(source)
         reuse.check_reusable(old, config, name)
         taken.append(reuse.take_shared(old, config, data))
+        versions |= {old.version, *old.earlier_versions} if taken[-1].size else set()
         if reason := reuse.why_nothing_is_shared(old, config):
             reporter.warn(f"nothing of {name} can be reused: {reason}.")
         else:
@@ -102,14 +134,17 @@ def take_reused(config: Config, options: Options, data: Variables, reporter: Rep
     return np.concatenate(taken)
 
 
-def _resume(output: Output, data: Variables, reporter: Reporter) -> None:
+def _resume(output: Output, data: Variables, reporter: Reporter) -> set[str]:
     if not output.exclusive:
-        reporter.warn(f"this disk has no locks. Start no second sweep into {output.path}.")
-    output.resume(data)
+        reporter.warn(
+            f"could not lock {output.path}: the disk has no locks. Start no second sweep into it."
+        )
+    versions = output.resume(data)
     if done := np.count_nonzero(data["phase"]):
         reporter.note(
             f"Resuming {output.path}: {done:,} of {data['phase'].size:,} points are done."
         )
+    return versions if done else set()
 
 
 def _workers(simulator: Simulator, threads: int, options: Options, reporter: Reporter) -> Workers:
@@ -123,13 +158,13 @@ def _workers(simulator: Simulator, threads: int, options: Options, reporter: Rep
 
 
 @contextmanager
-def _saying_how_to_go_on(path: PathLike) -> Iterator[None]:
-    advice = f"The finished points of {path} are kept: run the same command to go on."
+def _saying_how_to_go_on(output: Output) -> Iterator[None]:
     try:
         yield
-    except KeyboardInterrupt as interrupt:
-        interrupt.args = (f"Interrupted. {advice}",)
-        raise
-    except QuorumsyncError as error:
-        error.args = (f"{error} {advice}",)
+    except (KeyboardInterrupt, QuorumsyncError) as error:
+        advice = f"The finished points of {output.path} are kept: run the same command to go on."
+        if not output.intact:
+            advice = f"The finished points are lost: {output.path} or its journal was removed."
+        cause = "Interrupted." if isinstance(error, KeyboardInterrupt) else error
+        error.args = (f"{cause} {advice}",)
         raise

@@ -45,7 +45,7 @@ def test_set_takes_bare_and_dotted_keys_lists_and_ranges(cli):
         (["--scheduler", "scheduler.json"], "neither an address"),
         (["--reuse", "old.h5"], "old.h5: no such file"),
         (["-o", "missing/results.h5"], "does not exist"),
-        (["-o", "config.toml"], "not a quorumsync result"),
+        (["-o", "config.toml"], "config.toml is an input"),
     ],
 )
 def test_bad_input_is_refused_with_status_2_and_leaves_no_file(cli, flags, words):
@@ -103,7 +103,7 @@ def test_a_dry_run_gives_up_on_points_that_are_slower_than_they_looked(cli, monk
     config = write_config(transient=1e8, early_stop=False)
     run = cli("sweep", config, "--dry-run", "--threads", 1)
     # All 150 points were the trial, which outlasted the patience: they cannot take less.
-    assert re.search(r"very roughly 0\.2 s .* on 1 thread, from the number of steps", run.stdout)
+    assert re.search(r"more than 0\.2 s .* on 1 thread, from a trial that was given up", run.stdout)
 
 
 def test_a_dry_run_counts_only_the_threads_that_have_work(cli):

@@ -227,3 +227,19 @@ def test_any_damage_to_a_config_gives_a_config_or_an_input_error(start, length, 
     except InputError as error:
         outcome = str(error)
     assert outcome.startswith("c.toml")
+
+
+@pytest.mark.parametrize("form", ["{}=1", "[{}]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", '"a b"', " 'a' "])
+def test_an_endless_dotted_key_is_refused_before_it_is_parsed(form, part):
+    with pytest.raises(InputError, match=r"^c.toml: line 1: .{,40} is too deeply nested"):
+        load_stored(form.format(".".join([part] * 40_000)), {}, "c.toml")
+
+
+@pytest.mark.parametrize(
+    "form", ["{}=1", "[{}]", "[parameters]\n{}=1", "[simulation]\n{}=1", "[labels]\n{}=''"]
+)
+def test_a_long_key_is_cut_short_in_its_message(form):
+    with pytest.raises(InputError) as refusal:
+        load_stored(CLEAN.partition("[parameters]")[0] + form.format("a" * 80_000), {}, "c.toml")
+    assert len(str(refusal.value)) < 400

@@ -19,7 +19,7 @@ def test_the_manuals_configs_load(tmp_path):
     for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL):
         (tmp_path / "config.toml").write_text(text)
         shapes.append(load_config(tmp_path / "config.toml").grid.shape)
-    assert shapes == [(64, 60, 2), (40,)]
+    assert shapes == [(64, 60, 2), (30, 20), (40,)]
 
 
 def test_the_manual_names_every_example():

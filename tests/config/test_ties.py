@@ -119,3 +119,8 @@ def test_labels_name_axes_and_colour_bars_and_can_change_without_simulating_agai
     (ax,) = panels(figure)
     assert (ax.get_xlabel(), ax.get_ylabel(), batches) == ("flow", r"OD\$_{600}", [])
     assert figure.axes[-1].get_ylabel() == "NADH (a.u.)"
+
+
+def test_a_file_keeps_the_order_of_a_range_before_a_list(cli):
+    written = quorumsync.sweep(CELLS, OD="1:3:3", flow=[1, 2, 4], rho="OD", J="flow", output="r.h5")
+    assert quorumsync.load("r.h5").dims == written.dims == ("OD", "flow")

@@ -160,7 +160,7 @@ def test_text_for_numbers_and_a_trace_of_no_time_are_refused(path, content, name
 @pytest.mark.parametrize(
     ("name", "value", "words"),
     [
-        ("format_version", 2, "newer format 2.*Upgrade"),
+        ("format_version", 3, "newer format 3.*Upgrade"),
         ("format_version", "one", "format_version"),
         ("content", "poem", "'poem', which is unknown"),
         ("config", 5, "no attribute 'config'"),
@@ -180,7 +180,7 @@ def test_a_stored_config_opens_no_file_and_declares_no_vast_grid(path):
     with h5py.File(path) as file:
         config = file.attrs["config"]
     measured = f'dist = "file"\nquantity = "period"\nfile = "{path.with_name("periods.csv")}"'
-    vast = config.replace("num = 15", "num = 1000000").replace("num = 10\n", "num = 1000000\n")
+    vast = config.replace("num = 15", "num = 1000000").replace("num = 10,", "num = 1000000,")
     for text, words in [(config.replace('dist = "uniform"', measured), "file"), (vast, "limit")]:
         with h5py.File(path, "r+") as file:
             file.attrs["config"] = text

@@ -2,8 +2,9 @@ import io
 from types import SimpleNamespace
 
 import pytest
+from sweeping import wait_until
 
-from quorumsync.sweeps import progress
+from quorumsync import progress
 from quorumsync.sweeps.progress import Progress
 
 
@@ -15,7 +16,8 @@ class Terminal(io.StringIO):
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    for module in ("quorumsync.progress", "quorumsync.sweeps.progress"):
+        monkeypatch.setattr(f"{module}.time", SimpleNamespace(monotonic=lambda: clock.now))
     return clock
 
 
@@ -37,7 +39,7 @@ def test_the_time_left_goes_by_cost_and_leaves_out_resumed_points(clock):
     reporter.start("round 2", 50, 100, cost=10)
     clock.now = 5
     reporter.advance(40, 1)
-    assert log.getvalue() == "round 2: 90%, 90 of 100 points, 45 s left\n"
+    assert log.getvalue() == "round 2: 55%, 90 of 100 points, 45 s left\n"
 
 
 def test_a_terminal_gets_a_bar_with_the_time_left(clock):
@@ -61,3 +63,24 @@ def test_a_log_that_cannot_be_written_does_not_end_the_sweep():
 
     Progress(SimpleNamespace(write=write)).note("news")
     assert attempts == ["news\n"]
+
+
+def test_progress_and_the_time_left_move_before_the_first_batch_ends(clock):
+    log = io.StringIO()
+    reporter = Progress(log)
+    reporter.start("", 0, 100, cost=240)
+    for clock.now in range(1, 30):
+        reporter.advance(0, 0, running=240, workers=2)
+    lines = log.getvalue().splitlines()
+    assert lines[0] == "1%, 0 of 100 points, very roughly 118 s left"
+    assert [int(line.partition("%")[0]) for line in lines] == [1, 4, 8, 14, 22]
+
+
+def test_other_long_work_speaks_only_where_a_stream_is_given_and_only_at_the_top(monkeypatch):
+    monkeypatch.setattr(progress, "_FIRST_LINE", 0.01)
+    log = io.StringIO()
+    with progress.shown_on(log), progress.counting(4, "folds") as step:
+        step()
+        with progress.counting(None, "inner"):
+            wait_until(lambda: log.getvalue().count("folds: 25%") > 2)
+    assert "inner" not in log.getvalue()

@@ -129,12 +129,12 @@ def test_without_its_journal_an_unfinished_sweep_is_unreadable_but_can_be_run_ag
     assert_same(sweep(output="out.h5", **SMALL), sweep(**SMALL))
 
 
-def test_a_journal_of_another_version_stays_readable_and_is_not_added_to(monkeypatch):
+def test_a_sweep_that_a_later_version_started_is_left_to_it_even_with_overwrite(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("quorumsync.storage.header.__version__", "0.0.1")
+        patch.setattr("quorumsync.storage.header.__version__", "0.10.0")
         part = interrupt("out.h5")
-    with pytest.raises(InputError, match=r"started by quorumsync 0\.0\.1"):
-        sweep(output="out.h5", **SMALL)
+    with pytest.raises(InputError, match=r"started by quorumsync 0\.10\.0.*Upgrade"):
+        sweep(output="out.h5", overwrite=True, **SMALL)
     assert_same(load("out.h5"), part)
 
 
@@ -174,8 +174,9 @@ def refusing(number):
     return refuse
 
 
-def test_a_disk_without_locks_works_with_a_warning(monkeypatch):
-    monkeypatch.setattr(lock, "_lock", refusing(errno.ENOSYS))
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, 524, 45])
+def test_a_disk_without_locks_works_with_a_warning(monkeypatch, number):
+    monkeypatch.setattr(lock, "_lock", refusing(number))
     with pytest.warns(UserWarning, match="no locks"):
         assert sweep(output="out.h5", **SMALL).finished
 

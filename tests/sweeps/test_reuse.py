@@ -72,14 +72,6 @@ def test_other_measured_values_are_refused():
         sweep(dist=[0.6, 0.7, 1.3, 1.4], reuse=old, **keys)
 
 
-def test_points_of_another_version_are_refused(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr("quorumsync.storage.header.__version__", "0.0.1")
-        sweep(output="old.h5", **SMALL)
-    with pytest.raises(InputError, match=r"quorumsync 0\.0\.1"):
-        sweep(reuse="old.h5", **SMALL)
-
-
 def test_a_sweep_that_shares_nothing_says_why():
     with pytest.warns(UserWarning, match="shares no value of J"):
         assert simulated_with(sweep(**SMALL), **SMALL | {"J": 0.2}) == 150
