@@ -143,6 +143,11 @@ def root(context: Any, x: Any) -> Any:
 
 
 @intrinsic
+def inverse_root(context: Any, x: Any) -> Any:
+    return x(x), _lower(lambda b, x: [b.fdiv(x[0].type(1.0), _call(b, "sqrt", x[0]))])
+
+
+@intrinsic
 def across(context: Any, z: Any) -> Any:
     """The sum of the lanes, in every lane."""
 

@@ -7,7 +7,7 @@ from quorumsync.core.phases import Phase
 from quorumsync.kernels.memory import Records
 
 from ..population import inactive_share
-from . import layout, steps
+from . import layout, steps, watch
 
 # N cells at random phases give |z̄| a mean of 0.89 and a spread of 0.46, in units of
 # cell_amplitude/√N. Near a boundary the medium amplifies that several times, and at it |z̄| falls
@@ -44,6 +44,16 @@ def _below_noise_floor(points: Columns, outcomes: Records) -> Bools:
     return outcomes["cell_amplitude"] ** 2 - common < floor
 
 
+def cut_short(jobs: Records, outcomes: Records) -> Bools:
+    """Whether the cap on steps, and not the evidence, ended a run."""
+    moving = outcomes["state"] == layout.MOVING
+    # In so short a time a drift that matters is lost in rounding, so rest cannot be told from it.
+    block = outcomes["steps"] * jobs["dt"] / watch.BLOCKS_PER_AGE
+    blind = watch.DRIFT * block < watch.ROUNDING * jobs["horizon"]
+    unproven = moving | (blind & (outcomes["state"] != layout.DEAD))
+    return (jobs["short_window"] & unproven | jobs["short_limit"] & outcomes["unsure"]) == 1
+
+
 def name_phases(points: Columns, outcomes: Records, span: Floats) -> np.ndarray:
     """The `Phase` of each point. `span` is the time for which its measurements are good."""
     mean, spread, size = (outcomes[k] for k in ("amplitude", "amplitude_std", "cell_amplitude"))
@@ -69,6 +79,7 @@ def name_phases(points: Columns, outcomes: Records, span: Floats) -> np.ndarray:
         (rhythm & swinging & (state == layout.MOVING), Phase.UNSTEADY),
         (rhythm, Phase.SYNCHRONIZED),
         (noisy & _below_noise_floor(points, outcomes), Phase.DEATH),
+        (N == 1, Phase.SYNCHRONIZED),  # a lone cell is its own mean
     ]
     conditions, phases = zip(*cases, strict=True)
     return np.select(conditions, phases, default=Phase.INCOHERENCE).astype(np.int8)

@@ -10,6 +10,7 @@ from ..parameters import PARAMETERS
 from ..population import Population, inactive_count
 from . import steps
 from .layout import JOB, Cells, rows_for, width_for
+from .order import strides
 
 KICK = 1e-3  # of the radius
 # A cell is fast if it turns further than this in a step. Plain Runge-Kutta damps a cell that runs
@@ -93,6 +94,7 @@ def make_jobs(
     places = np.arange(len(jobs)) % chain
     radius, free_power = steps.radius(points), np.maximum(steps.top_growth(points), 0)
     jobs["exchange"] = steps.exchange(points)
+    jobs["stride"] = strides(jobs["measure"])
     jobs["radius"] = radius
     jobs["rest_frame"] = -points["shear"] * free_power
     jobs["cells"] = which

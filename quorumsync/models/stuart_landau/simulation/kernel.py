@@ -2,13 +2,13 @@
 
 import math
 
-from quorumsync.core.arrays import Ints
 from quorumsync.kernels.fields import one_lane
 from quorumsync.kernels.jit import entry, inner
 from quorumsync.kernels.memory import Record, Records
 from quorumsync.kernels.vectors import get, put
 
 from .layout import BLOCK, Cells, FastCells, Huge, Nonideal, State
+from .order import STRIDE, add_sample, measure_order
 from .stepper import advance
 from .watch import begin_run, deviation, judge, plan_block
 from .weights import abs2, lag_share, weigh_fast_cell, weigh_medium
@@ -108,6 +108,29 @@ def _follow(job: Record, run: Record, block: Record, has_fast_cells: bool) -> bo
     return True
 
 
+@inner
+def _least(a: int, b: int) -> int:
+    """Quicker to compile than `min`."""
+    return a if a < b else b
+
+
+@inner
+def _take_job(jobs: Records, run: Record, queue: Record, alone: bool) -> None:
+    """The next job of the run's chain, else the first of a new chain, else −1.
+
+    Points that share vectors start a multiple of `STRIDE` steps apart, to share their samples.
+    """
+    if 0 < run.job + 1 < len(jobs) and jobs[run.job + 1].carried:
+        run.job += 1
+    elif queue.next_job == len(jobs) or not (alone or queue.clock % STRIDE == 0):
+        run.job = -1
+    else:
+        run.job = queue.next_job
+        queue.next_job += 1
+        while queue.next_job < len(jobs) and jobs[queue.next_job].carried:
+            queue.next_job += 1
+
+
 @entry
 def run_slice(
     state: State,
@@ -119,44 +142,56 @@ def run_slice(
     outcomes: Records,
     runs: Records,
     spans: Records,
-    next_job: Ints,
+    queue: Record,
     budget: int,
 ) -> bool:
     """Take up to `budget` steps. True once every job is done. Slicing changes no result."""
     while True:
-        steps, busy = budget, False
-        for index, run in enumerate(runs):
+        busy = False
+        for index in range(len(runs)):
+            run = runs[index]
             if run.step == run.block_end:
                 point = one_lane(state.points, 0, run.lane)
                 fresh, outdated, Z = True, True, point.lag + point.gain * point.mean
                 if run.job >= 0:
-                    job, block = jobs[run.job], spans[index, BLOCK]
+                    job, block, outcome = jobs[run.job], spans[index, BLOCK], outcomes[run.job]
                     _read_block(point, run, block)
-                    fresh = judge(job, run, spans[index], state.N, outcomes[run.job])
-                    fresh = fresh and not job.endless
+                    fresh = judge(job, run, spans[index], state.N, outcome) and not job.endless
                     outdated = fresh or _follow(job, run, block, fast_cells is not None)
+                    if fresh and outcome.samples == 0:  # at rest, where one sample is enough
+                        measure_order(state)
+                        add_sample(point, outcome)
                 if fresh:
-                    chained = 0 < run.job + 1 < len(jobs) and jobs[run.job + 1].carried
-                    while next_job[0] < len(jobs) and jobs[next_job[0]].carried:
-                        next_job[0] += 1  # a chain stays in the lanes that began it
-                    run.job = run.job + 1 if chained else next_job[0]
-                    if run.job == len(jobs):
-                        run.job = -1
+                    _take_job(jobs, run, queue, len(runs) == 1)
+                    if run.job < 0:
                         continue
-                    job, next_job[0] = jobs[run.job], next_job[0] + (not chained)
+                    job = jobs[run.job]
                     power = _place_cells(state, nonideal, cells, run.lane, job)
                     begin_run(job, run, spans[index], power)
-                    Z = Z if chained else job.medium_start * point.mean
+                    Z = Z if job.carried else job.medium_start * point.mean
                 if outdated:
                     _set_frame(state, fast_cells, cells, jobs[run.job], run, Z)
                 _begin_block(point, run)
             busy = True
-            if run.block_end - run.step < steps:
-                steps = run.block_end - run.step
-        if not busy or budget == 0:
-            return not busy
+        done = not busy and queue.next_job == len(jobs)
+        if done or budget == 0:
+            return done
+
+        steps, measured = STRIDE - queue.clock % STRIDE, False
+        for run in runs:
+            if run.job >= 0:
+                stride = jobs[run.job].stride
+                left = run.block_end - run.step
+                to_sample = stride - (run.step & (stride - 1))
+                steps = _least(steps, _least(left, to_sample))
+                if to_sample == stride and run.step >= run.window_start:
+                    if not measured:
+                        measure_order(state)
+                    add_sample(one_lane(state.points, 0, run.lane), outcomes[run.job])
+                    measured = True
+        steps = _least(steps, budget)
         advance(state, fast_cells, nonideal, huge, steps)
-        budget -= steps
+        budget, queue.clock = budget - steps, queue.clock + steps
         for run in runs:
             if run.job >= 0:
                 run.step += steps

@@ -14,6 +14,7 @@ SMALL_N = 128  # beyond it, eight points no longer fit the fastest cache
 HUGE_N = 400_000  # from here on the stages fit no cache, and are quicker worked out again than read
 # Added to the forcing and the medium, so that a dead state never becomes subnormal, and slow.
 FLOOR = 1e-60
+GONE = 1e10 * FLOOR
 
 # One grid point, ready to run. Times are in steps, except `horizon`.
 JOB = scalar_fields(
@@ -25,13 +26,18 @@ JOB = scalar_fields(
     " stretch start kick"  # factors on the `Cells` columns omega, start and kick
     " medium_start",  # Z / z̄ at the start
     "transient measure limit"
+    " stride"  # between samples of the order
     " cells"  # the row of `Cells`
     " key"  # of the noise
     " carried"  # starts from the state of the job before
     " early_stop"
+    " short_window short_limit"  # see `steps.Schedule`
     " endless"  # never judged finished: the caller decides when to stop
     " longer_transient longer_measure",  # which of the two may be extended
 )
+
+# The first job that no lane has taken, and the steps that the lanes have made.
+QUEUE = scalar_fields("", "next_job clock")
 
 # Time averages over a stretch of steps.
 SPAN = scalar_fields(
@@ -55,15 +61,17 @@ RUN = scalar_fields(
 
 MOVING, LOCKED, DEAD, FADED, DIVERGED = range(5)  # what the last block shows
 OUTCOME = scalar_fields(
-    "amplitude amplitude_std medium_amplitude cell_amplitude shift",
-    "steps state settled"
+    "amplitude amplitude_std medium_amplitude cell_amplitude shift"
+    " sampled_amplitude sampled_order variance covariance",  # see order.py
+    "samples steps state settled"
+    " unsure"  # more time might have changed the result
     " drifting"  # the amplitude's spread comes from a trend, not from swings
     " dying",  # the cells shrink, with no sign of levelling off
 )
 
 # What the cells of a point share: a vector for each name, with the point in its lanes.
 POINT = vector_fields(
-    "dt D shear one_over_N"
+    "dt D shear one_over_N order"
     " growth"  # λ0 − D
     " noise"  # the size of half a step's kick
     " padding"  # 1 in the lanes of the last row that hold no cell

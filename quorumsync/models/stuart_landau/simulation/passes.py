@@ -95,7 +95,7 @@ def _fast_pass(
 
 
 @inline
-def _mean(state: State, total: Vector, last_row: Vector) -> Vector:
+def cell_mean(state: State, total: Vector, last_row: Vector) -> Vector:
     point = all_lanes(state.points, 0)
     if state.width > 1:
         total = across(total - point.padding * last_row)
@@ -111,7 +111,7 @@ def stage(
     if fast_cells is not None:
         sums = _fast_pass(state, fast_cells, nonideal, n, forces, sums)
     total, last, power, last_power = sums
-    return _mean(state, total, last), _mean(state, power, last_power)
+    return cell_mean(state, total, last), cell_mean(state, power, last_power)
 
 
 @inline
@@ -125,6 +125,6 @@ def add_noise(state: State, nonideal: Nonideal) -> Vector:
         u, z = square(z), fma(point.noise, draw(nonideal.counters), z)
         store(state.z, row, z)
         total, power = total + z, power + u
-    mean = _mean(state, total, z)
+    mean = cell_mean(state, total, z)
     point.mean, point.lag = mean, fma(point.noise_gain, point.mean - mean, point.lag)
-    return _mean(state, power, u)
+    return cell_mean(state, power, u)

@@ -15,10 +15,11 @@ from quorumsync.kernels.memory import Records, vectors
 from ..population import Population
 from ..quantities import QUANTITIES
 from . import layout
-from .classify import name_phases
+from .classify import cut_short, name_phases
 from .jobs import fast_rows, groups, make_jobs
 from .kernel import run_slice
 from .layout import Cells, NonidealCells
+from .order import mean_order
 
 SLICE = 10**8  # cell-steps between looks at the stop flag: about a tenth of a second
 STANDSTILL = 1e-3  # radians in a whole run
@@ -41,11 +42,11 @@ class Machine:
         self.runs = np.zeros(LANES // self.state.width, layout.RUN)
         self.runs["job"], self.runs["lane"] = -1, np.arange(0, LANES, self.state.width)
         self._spans = np.zeros((len(self.runs), layout.QUARTERS + 4), layout.SPAN)
-        self._next_job = np.zeros(1, np.int64)
+        self._queue = np.zeros(1, layout.QUEUE)[0]
 
     def advance(self, steps: int) -> bool:
         """Take up to `steps` steps. True once every job is done."""
-        work = self.cells, self.jobs, self.outcomes, self.runs, self._spans, self._next_job
+        work = self.cells, self.jobs, self.outcomes, self.runs, self._spans, self._queue
         return run_slice(*(self.state, *self._options, *work, steps))
 
     @property
@@ -105,22 +106,23 @@ def simulate(
     """Each of `QUANTITIES` at each point. Each run of `chain` points carries its state."""
     points = as_floats(points)
     outcomes = np.zeros(len(points["N"]), layout.OUTCOME)
-    dt, horizon = np.zeros((2, len(outcomes)))
+    jobs = np.zeros(len(outcomes), layout.JOB)
     for indices, machine in machines(points, population, settings, chain):
         while not machine.advance(machine.slice_steps):
             if stop is not None and stop.is_set():
                 raise Stopped
-        outcomes[indices], dt[indices] = machine.outcomes, machine.jobs["dt"]
-        horizon[indices] = machine.jobs["horizon"]
+        outcomes[indices], jobs[indices] = machine.outcomes, machine.jobs
 
-    duration = dt * outcomes["steps"]
+    duration = jobs["dt"] * outcomes["steps"]
     locked = outcomes["state"] == layout.LOCKED
-    phase = name_phases(points, outcomes, np.where(locked, horizon, duration))
+    phase = name_phases(points, outcomes, np.where(locked, jobs["horizon"], duration))
     rhythmic = (phase == Phase.SYNCHRONIZED) | (phase == Phase.UNSTEADY)
     derived = {
         "frequency": np.where(rhythmic, _frequency(points, outcomes, duration), np.nan),
         "phase": phase,
-        "dt": dt,
+        "settled": outcomes["settled"] & ~cut_short(jobs, outcomes),
+        "order": np.where(phase == Phase.DEATH, np.nan, mean_order(outcomes)),
+        "dt": jobs["dt"],
         "duration": duration,
     }
     columns = {}

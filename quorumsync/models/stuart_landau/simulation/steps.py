@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Floats, Ints
+from quorumsync.core.arrays import Bools, Columns, Floats, Ints
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
 
@@ -42,6 +42,8 @@ class Schedule(NamedTuple):
     measure: Ints
     limit: Ints
     horizon: Floats
+    short_window: Bools  # the cap on steps cuts the automatic transient or measure short
+    short_limit: Bools  # it cuts their extension short
 
 
 def radius(points: Columns) -> Floats:
@@ -142,22 +144,20 @@ def schedule(points: Columns, population: Population, settings: Settings) -> Sch
             dt = _fit_step(dt, given)
     own, slowest = _time_scales(points, population)
 
-    def automatic(multiples: tuple[int, int], share: float) -> Floats:
-        time = np.maximum(multiples[0] * own, multiples[1] * slowest)
-        return np.minimum(np.ceil(time / dt), share * MAX_AUTOMATIC_STEPS)
-
+    window, longest = (np.ceil(np.maximum(a * own, b * slowest) / dt) for a, b in (WINDOW, LIMIT))
     transient, measure = (
-        automatic(WINDOW, 1 / 8) if time is None else np.round(time / dt)
+        np.minimum(window, MAX_AUTOMATIC_STEPS / 8) if time is None else np.round(time / dt)
         for time in (settings.transient, settings.measure)
     )
     measure = np.maximum(measure, 1)
-    limit = transient + measure
-    if len(given) < 2:
-        limit = np.maximum(limit, automatic(LIMIT, 1) + LIMIT[1])
+    limit, automatic = transient + measure, len(given) < 2
+    if automatic:
+        limit = np.maximum(limit, np.minimum(longest, MAX_AUTOMATIC_STEPS) + LIMIT[1])
+    short = automatic & (window > MAX_AUTOMATIC_STEPS / 8), automatic & (longest > limit)
     transient, measure, limit = (
         np.minimum(steps, 10 * MAX_STEPS).astype(np.int64) for steps in (transient, measure, limit)
     )
-    return Schedule(dt, transient, measure, limit, np.maximum(limit * dt, 20 * slowest))
+    return Schedule(dt, transient, measure, limit, np.maximum(limit * dt, 20 * slowest), *short)
 
 
 def _describe(points: Columns, index: int) -> str:

@@ -9,7 +9,7 @@ import math
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record, Records
 
-from .layout import BLOCK, DEAD, DIVERGED, FADED, FLOOR, LOCKED, MOVING, PREVIOUS, QUARTERS, WINDOW
+from .layout import BLOCK, DEAD, DIVERGED, FADED, GONE, LOCKED, MOVING, PREVIOUS, QUARTERS, WINDOW
 
 # Longer blocks overshoot the stop; shorter ones spend their time on judging.
 MIN_BLOCK = 16
@@ -22,7 +22,6 @@ ROUNDING = 1e-13  # a relative change that is no drift, whatever the horizon
 # growing mode can hide under decaying ones only if it started that much smaller than they did.
 CELLS_SHRUNK = 3e-5
 MEDIUM_SHRUNK = 1e-3
-GONE = 1e10 * FLOOR
 WINDOW_SPREAD = 5e-5  # of the radius: how far a settled window may lie from its last block
 
 
@@ -194,6 +193,7 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
     # A window that the user placed is reported as it is, with the end of a transient if it has one.
     if job.early_stop and at_rest and (window_at_rest or job.longer_transient):
         _report(block, outcome)
+        outcome.samples = 0
         return True
     if run.step < run.window_start + run.window_steps:
         return False
@@ -205,7 +205,9 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
     if at_rest:
         outcome.settled, unsure = False, True
     if not unsure or 2 * run.step > job.limit:
+        outcome.unsure = unsure
         return True
+    outcome.samples = 0
     steps = run.step if job.longer_measure else run.window_steps
     _open_window(run, spans, 2 * run.step - steps, steps)
     return False

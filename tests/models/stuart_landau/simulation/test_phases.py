@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from quorumsync.core.phases import Phase
 from quorumsync.models.stuart_landau.parameters import Point
+from quorumsync.models.stuart_landau.simulation import steps
 from quorumsync.models.stuart_landau.simulation.record import record
 from quorumsync.models.stuart_landau.simulation.watch import MIN_BLOCK
 
@@ -221,3 +222,24 @@ def test_a_negative_mean_frequency_mirrors_the_rhythm():
     result = run(gamma=0.6, D=1.5, omega0=[1, -1])
     assert result["amplitude"][0] == pytest.approx(result["amplitude"][1], abs=1e-6)
     assert result["frequency"][0] == pytest.approx(-result["frequency"][1], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        {"gamma": 1e6, "N": 4, "D": 1.5},
+        {"gamma": 1e30, "N": 1, "D": 1.5},  # nothing changes in a step, which looks like rest
+        {"dist": "delta", "N": 1, "D": 1e7, "rho": 1, "J": 0, "noise": 0.1},
+    ],
+    ids=str,
+)
+def test_a_run_that_the_cap_on_steps_cuts_short_is_not_settled(point, monkeypatch):
+    monkeypatch.setattr(steps, "MAX_AUTOMATIC_STEPS", 2**17)
+    result = run(**point)
+    assert result["duration"] < 1
+    assert result["settled"] == 0
+
+
+def test_a_lone_cell_is_never_incoherent():
+    result = run(N=1, D=[[0], [0.5], [2]], rho=[[[0]], [[0.1]]], noise=[0, 0.1, 0.5, 1])
+    assert set(result["phase"]) <= {Phase.DEATH, Phase.SYNCHRONIZED, Phase.UNSTEADY}

@@ -1,0 +1,56 @@
+"""Kuramoto's order parameter, from samples of the measuring window (numerics.md, "Order")."""
+
+import math
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats, Ints
+from quorumsync.kernels.fields import all_lanes
+from quorumsync.kernels.jit import inner
+from quorumsync.kernels.memory import Record, Records
+from quorumsync.kernels.vectors import inverse_root, join, load, root, square
+
+from .layout import GONE, State
+from .passes import cell_mean
+from .weights import abs2
+
+STRIDE = 8  # steps between samples, each of which costs half a step; a power of two
+MIN_SAMPLES = 32  # a short window gets a shorter stride
+
+
+def strides(window_steps: Ints) -> Ints:
+    return 2 ** np.log2(np.clip(window_steps / MIN_SAMPLES, 1, STRIDE)).astype(np.int64)
+
+
+@inner
+def measure_order(state: State) -> None:
+    """|mean of z_j/|z_j|| in every lane. A cell that has died out has no phase, and adds 0."""
+    total = direction = join(0.0, 0.0)
+    for row in range(len(state.z)):
+        z = load(state.z, row)
+        direction = z * inverse_root(square(z) + GONE * GONE)
+        total += direction
+    all_lanes(state.points, 0).order = root(square(cell_mean(state, total, direction)))
+
+
+@inner
+def add_sample(point: Record, outcome: Record) -> None:
+    """Welford's running moments of the order and the amplitude. `samples = 0` starts them anew."""
+    outcome.samples += 1
+    share, gap = 1 / outcome.samples, math.sqrt(abs2(point.mean)) - outcome.sampled_amplitude
+    rise = point.order - outcome.sampled_order
+    outcome.sampled_amplitude += share * gap
+    outcome.sampled_order += share * rise
+    outcome.variance = (1 - share) * (outcome.variance + share * gap * gap)
+    outcome.covariance = (1 - share) * (outcome.covariance + share * gap * rise)
+
+
+def mean_order(outcomes: Records) -> Floats:
+    """The samples' mean, moved along their regression on the amplitude to its mean over all steps.
+
+    The two go closely together, so this removes most of the error of sampling, aliasing included.
+    """
+    amplitude, sampled = outcomes["amplitude"], outcomes["sampled_amplitude"]
+    with np.errstate(invalid="ignore", over="ignore"):  # a point that diverged
+        slope = outcomes["covariance"] / (outcomes["variance"] + (1e-6 * sampled + GONE) ** 2)
+        return np.clip(outcomes["sampled_order"] + slope * (amplitude - sampled), 0, 1)
