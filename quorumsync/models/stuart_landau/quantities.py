@@ -11,4 +11,5 @@ QUANTITIES = {
     "cell_amplitude": replace(MEASURED["cell_amplitude"], symbol=r"\langle|z_j|^2\rangle^{1/2}"),
     "frequency": replace(MEASURED["frequency"], symbol=r"\omega_0 + b"),
     **OF_THE_RUN,
+    "order": Quantity("order parameter", r"\langle|\overline{z_j/|z_j|}|\rangle"),
 }
