@@ -16,7 +16,7 @@ from quorumsync.cli.writing import check_name, write_record
     default="trace.png",
     show_default=True,
     metavar="FILE",
-    help="A picture (.png, .svg, .pdf) or the data (.csv, .h5).",
+    help="A picture (.png, .svg, .pdf, .eps, .tiff) or the data (.csv, .h5).",
 )
 def command(
     config: str | None,

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Floats
@@ -16,6 +16,8 @@ Dimensions = tuple[str, ...]
 class Trace(Tabular):
     config: Config
     time: Floats
+
+    optional: ClassVar[tuple[str, ...]] = ()  # arrays that older files lack; they are then empty
 
     def _dataset(self) -> tuple[dict[str, Any], dict[str, Any]]:
         return self.arrays(), {"time": self.time}

@@ -1,4 +1,6 @@
-"""One point in time: the mean and the medium, a few single cells, and the complex plane."""
+"""One point in time: the mean and the medium, single cells, and the complex plane."""
+
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -9,24 +11,40 @@ from matplotlib.lines import Line2D
 
 from quorumsync.pictures.drawing import palette, words
 from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.pictures.traces import (
+    DRAWN_CELLS,
+    VECTOR_LIMIT,
+    bulk,
+    draw_frequencies,
+    draw_raster,
+)
 
 from .trace import Trace
 
 _MEDIUM = palette.VERMILION
-_VECTOR_LIMIT = 1000  # more cells than this are stored as pixels
-_DRAWN_CELLS = 20000  # more would only cover one another
 
 
 def draw_trace(canvas: Canvas, trace: Trace) -> None:
     """Axes of the caller's own get the mean and the medium alone."""
-    figure = canvas.open(7.6, 2.9)
+    whole = trace.raster.size > 0 and trace.actual_frequencies.size > 0  # older files lack these
+    figure = canvas.open(7.6, 4.9 if whole else 2.9)
     if canvas.borrowed is not None:
         _draw_collective(canvas, canvas.borrowed, trace)
         return
-    axes = figure.subplot_mosaic([["mean", "plane"], ["cells", "plane"]], width_ratios=[1.4, 1])
+    rows: Any = [["mean", "plane"], ["cells", "plane"], *[["raster", "frequencies"]] * whole]
+    axes = figure.subplot_mosaic(
+        rows, width_ratios=[1.5, 1], height_ratios=[1, 1, 1.6][: len(rows)]
+    )
+    if whole:
+        N = len(trace.final_cells)
+        draw_raster(canvas, axes["raster"], trace.raster_time, trace.raster, N, "Re $z_j$", True)
+        axes["raster"].set_xlabel(_time_label(canvas))
+        draw_frequencies(
+            canvas, axes["frequencies"], trace.final_frequencies, trace.actual_frequencies
+        )
     colours = _frequency_colours(canvas, trace)
     _draw_collective(canvas, axes["mean"], trace)
-    _draw_cells(axes["cells"], trace, colours)
+    _draw_cells(canvas, axes["cells"], trace, colours)
     _draw_plane(canvas, axes["plane"], trace, colours)
     axes["mean"].sharex(axes["cells"])
     axes["mean"].set_xlabel("")
@@ -39,11 +57,12 @@ def draw_trace(canvas: Canvas, trace: Trace) -> None:
         figure.colorbar(colours, cax=bar, label=label, extend=extend)
 
 
+def _time_label(canvas: Canvas) -> str:
+    return canvas.words.own("time") or "time $t$"
+
+
 def _frequency_colours(canvas: Canvas, trace: Trace) -> ScalarMappable:
-    """Spans the bulk of the cells, so that the tails of a Lorentzian do not wash out the rest."""
-    low, lower, upper, high = np.quantile(trace.final_frequencies, [0, 0.25, 0.75, 1])
-    reach = 2 * (upper - lower) or high - low
-    low, high = canvas.look.clim or (max(low, lower - reach), min(high, upper + reach))
+    low, high = canvas.look.clim or bulk(trace.final_frequencies)
     norm = Normalize(low, high) if low < high else Normalize(low - 1, high + 2)
     return ScalarMappable(norm, canvas.look.cmap or mpl.colormaps["viridis"])
 
@@ -55,19 +74,19 @@ def _draw_collective(canvas: Canvas, ax: Axes, trace: Trace) -> None:
     ):
         ax.plot(trace.time, values.real, color=colour, linewidth=0.9, label=label)
         canvas.key(label, Line2D([], [], color=colour))
-    ax.set(xlabel="time $t$", ylabel=r"Re $\bar z$, Re $Z$")
+    ax.set(xlabel=_time_label(canvas), ylabel=r"Re $\bar z$, Re $Z$")
     ax.margins(x=0)
 
 
-def _draw_cells(ax: Axes, trace: Trace, colours: ScalarMappable) -> None:
+def _draw_cells(canvas: Canvas, ax: Axes, trace: Trace, colours: ScalarMappable) -> None:
     for values, frequency in zip(trace.cells.T, trace.cell_frequencies, strict=True):
         ax.plot(trace.time, values.real, color=colours.to_rgba(frequency), linewidth=0.6)
-    ax.set(xlabel="time $t$", ylabel="cells, Re $z_j$")
+    ax.set(xlabel=_time_label(canvas), ylabel="cells, Re $z_j$")
     ax.margins(x=0)
 
 
 def _draw_plane(canvas: Canvas, ax: Axes, trace: Trace, colours: ScalarMappable) -> None:
-    shown = slice(None, None, -(-len(trace.final_cells) // _DRAWN_CELLS))
+    shown = slice(None, None, -(-len(trace.final_cells) // DRAWN_CELLS))
     cells = trace.final_cells[shown]
     ax.axhline(0, color="0.8", linewidth=0.5, zorder=0)
     ax.axvline(0, color="0.8", linewidth=0.5, zorder=0)
@@ -77,7 +96,7 @@ def _draw_plane(canvas: Canvas, ax: Axes, trace: Trace, colours: ScalarMappable)
         s=np.clip(1500 / len(cells), 2, 16),
         c=colours.to_rgba(trace.final_frequencies[shown]),
         linewidths=0,
-        rasterized=len(cells) > _VECTOR_LIMIT,
+        rasterized=len(cells) > VECTOR_LIMIT,
         label="cells",
     )
     canvas.key("cells $z_j$", Line2D([], [], ls="none", marker=".", color=colours.cmap(0.4)))

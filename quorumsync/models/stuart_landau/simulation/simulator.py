@@ -11,6 +11,7 @@ from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import QuorumsyncError
+from quorumsync.progress import counting
 
 from ..population import Population
 from ..trace import Trace
@@ -68,7 +69,8 @@ class Kernel(Simulator):
         from .record import record
 
         if duration is None:
-            duration = float(self.run(point)["duration"][0])
+            with counting(None, "Finding how long a sweep runs there"):
+                duration = float(self.run(point)["duration"][0])
         at = {name: column.item() for name, column in point.items()}
         shown = np.unique(((np.arange(SHOWN_CELLS) + 0.5) * at["N"] / SHOWN_CELLS).astype(int))
         run = (
