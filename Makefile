@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 QS := $(BIN)/quorumsync
 
-.PHONY: demo test figures soak bench clean
+.PHONY: demo test figures soak fuzz bench clean
 
 demo: .venv/.base
 	mkdir -p out
@@ -20,6 +20,13 @@ figures: .venv/.base
 
 soak: .venv/.dev
 	$(BIN)/python scripts/soak.py
+
+fuzz: .venv/.dev
+	$(BIN)/python scripts/fuzz.py
+
+# make check-library runs scripts/check_library.py, and so on: comparisons with independent methods.
+check-%: .venv/.dev .venv/.bench
+	$(BIN)/python scripts/check_$*.py
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks

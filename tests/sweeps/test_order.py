@@ -72,3 +72,8 @@ def test_threads_are_cut_to_the_memory_and_a_sweep_that_cannot_fit_is_refused(mo
     monkeypatch.setattr(machine, "usable_memory", lambda: 1e9)
     with pytest.raises(QuorumsyncError, match="GB of memory"):
         machine.threads_that_fit(config, 1)
+
+
+def test_a_batch_of_very_cheap_points_is_still_small_in_memory():
+    _, taken = all_batches(1, rho="1:2:300", D="1:2:300", N=2, transient=1, measure=1, dt=0.1)
+    assert max(len(indices) for indices, _ in taken) == 2**14

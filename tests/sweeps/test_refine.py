@@ -106,3 +106,13 @@ def test_a_small_figure_2_refined_and_interpolated_matches_the_full_one():
     with process(SCRIPT, "--size", 129, "--refine", 2, "--share", 0.4, stdout=-1) as check:
         report = check.communicate()
     assert check.returncode == 0, report
+
+
+def test_the_jump_of_a_switch_is_refined_although_every_point_is_dead():
+    model = {"cell": "dx/dt = 1e-9*step(a + b - 1.03) - x"}
+    keys = {"model": model, "a": "0:1:65", "b": "0:1:65", "N": 1, "start": {"x": 5e-10}}
+    result = sweep(keys, refine=3)
+    assert set(result["phase"].flat) == {Phase.DEATH, Phase.SKIPPED}
+    assert np.mean(result["phase"] == Phase.SKIPPED) > 0.5
+    on = result["a"][:, None] + result["b"] > 1.03
+    np.testing.assert_allclose(filled(result)["level"], 1e-9 * on, atol=1e-12)

@@ -1,6 +1,6 @@
 """Sweep every example of a git revision with that revision and with this checkout, and compare.
 
-python scripts/compare_release.py [REVISION]
+python scripts/check_release.py [REVISION]
 """
 
 import os
