@@ -12,7 +12,8 @@ from quorumsync.kernels import LANES
 from quorumsync.kernels.memory import Record, attributes, vectors
 
 from .code import analysis
-from .code.program import OBSERVED, Program
+from .code.program import Program
+from .measuring.layout import Judged
 from .measuring.window import Window
 from .past import Past
 from .stepping import layout as at
@@ -23,7 +24,7 @@ SLICE = 10**6  # steps times rows of the state between looks at the stop flag: a
 # The estimate of the error assumes smoothness, and is too small by about these factors otherwise.
 TOLERANCE = 1.5e-5, 3e-6, 3e-7
 DELAYED = 0.3  # of the tolerance: the past is kept only as cubics
-CHATTER = 1e-8  # of its peak: the error allowed of a variable that slides along a jump
+CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along a jump
 NOISY_STEPS = 10_000  # in a block that is judged, for 100 cells or more
 ANGLE = 2.0  # the most that counts as an angle's swing
 
@@ -74,12 +75,12 @@ class Machine:
         self._describe(self.run, self.variables)
         self.past = Past(self) if system.delays else None
         self._blank = self._run.copy(), self.variables.copy()
-        judged = analysis.judged(system) | {OBSERVED}
+        judged = analysis.judged(system)
         self.window = Window(
             self.edges,
             weights,
             program.observed,
-            [x in judged for x in program.variables],
+            [judged.get(x, Judged.ALWAYS) for x in program.variables],
             hidden=bool(system.delays or system.uses_time or analysis.angles(system)),
         )
 
@@ -169,7 +170,7 @@ class Machine:
         zero = y == 0
         for tiny in 1e-40, 1e-80:
             y[zero], self.run.t, self.run.fresh = tiny, tiny, True
-            self.variables[["lowest", "highest"]] = 0
+            self.variables[["lowest", "highest"]], self.window.watch.fresh = 0, True
             if advance(self._address, self.window.address, 0) != at.FAILED:
                 rates.append(self._at[self.run.f].copy())
         if len(rates) == 2 and np.allclose(rates[0], rates[1], rtol=1e-6, atol=1e-15):

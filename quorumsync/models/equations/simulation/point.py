@@ -24,6 +24,9 @@ LATEST = 1e40
 MOST_GIVEN_STEPS = 10**8  # with both times given, and automatic steps
 # Where the equations hold the time or noise, given times take at least so many steps.
 FEWEST_STEPS = 500
+# A given step is cut where its error would be this share of a variable's swing. If that happens for
+# more than the second share of the time, the step is too long to be trusted.
+GROSS, COARSE = 0.02, 0.02
 # A state at rest is tested twice. It coasts, in long implicit steps that a slow drift cannot hide
 # from. And if such steps led to it, which damp what they do not resolve, it is nudged.
 COAST, COAST_STEPS, NUDGE = 1e6, 16, 1e-3
@@ -48,7 +51,7 @@ def nudged(machine: Machine, shares: Floats) -> Floats:
 def _moved(machine: Machine, state: Floats) -> Floats:
     """How far each variable that is judged has gone from `state`, in any cell."""
     gaps = np.maximum.reduceat(abs(machine.y - state).max(axis=1), machine.edges[:-1])
-    return gaps * machine.window.tracks["judged"]
+    return gaps * (machine.window.tracks["judged"] > 0)
 
 
 class Point:
@@ -66,7 +69,7 @@ class Point:
             if self.run.timed or self.run.noisy:
                 self.run.longest = total / FEWEST_STEPS
         if settings.dt is not None:
-            self.run.fixed = settings.dt
+            self.run.fixed, self.run.longest, self.run.tightest = True, settings.dt, GROSS
             self.budget += ((settings.transient or 0) + (settings.measure or 0)) / settings.dt
         self.watch.ticking = machine.program.clock[1] is not ZERO
 
@@ -76,14 +79,18 @@ class Point:
 
     def _follow(self) -> Outcome:
         outcome = self._judge()
-        if self.run.coarse > 0.02 * self.run.steps and outcome.phase != Phase.DEATH:
+        if self._coarse() and outcome.phase != Phase.DEATH:
             outcome.settled = False
         return outcome if outcome.duration >= 0 else self._stamp(outcome)
 
     def _stamp(self, outcome: Outcome) -> Outcome:
         outcome.duration = self.run.t
-        outcome.dt = self.settings.dt or outcome.duration / (self.run.steps or math.nan)
+        mean = outcome.duration / (self.run.steps or math.nan)
+        outcome.dt = mean if self._coarse() else self.settings.dt or mean
         return outcome
+
+    def _coarse(self) -> bool:
+        return bool(self.run.fixed and self.run.coarse > COARSE * self.run.t)
 
     def _judge(self) -> Outcome:
         settings, watch = self.settings, self.watch
@@ -112,6 +119,9 @@ class Point:
                     if self.machine.advance(1000) == FAILED:
                         return self._failure()
                 outcome = self._verdict()
+                observed = self.window.tracks[watch.observed]
+                if observed["reach"] <= REST * observed["largest"]:
+                    classify.silence(outcome)
                 outcome.settled = False
                 return outcome
             if watch.fixed:
@@ -161,7 +171,9 @@ class Point:
         edge, earliest = watch.edge, watch.earliest
         watch.edge, watch.earliest = min(COAST * run.t, edge), math.inf
         run.implicit, run.wait = run.factor != 0, COAST_STEPS
+        run.coasting, run.paced = True, False
         status = machine.advance(COAST_STEPS) if run.t < edge else GOING
+        run.coasting = False
         watch.edge, watch.earliest = edge, earliest
         return status != FAILED and bool((_moved(machine, state) <= 3 * allowed).all())
 

@@ -8,6 +8,7 @@ from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, number, orde
 from quorumsync.formulas.tree import COMPARISONS
 
 from ...system import System
+from ..measuring.layout import Judged
 
 _TURNS = ("sin", "cos", "tan")
 _JUMPS = ("step", "floor", *COMPARISONS)
@@ -37,10 +38,13 @@ def guarded(roots: Iterable[Expr], slack: Mapping[str, Expr]) -> list[Expr]:
     """Under a root or a logarithm, a variable that has dipped below 0 by its `slack` counts as 0.
 
     Further down the result is NaN, and the run fails: to clip every negative number would hide a
-    wrong model.
+    wrong model. And 0·log(0) is 0.
     """
 
     def rule(part: Expr) -> Expr:
+        for factor, other in (part.args, part.args[::-1]) if part.op == "*" else ():
+            if other.op in ("log", "log10"):
+                return node("if", node("==", factor, ZERO), ZERO, part)
         if part.op not in ("^", "sqrt", "log", "log10"):
             return part
         base, *exponent = part.args
@@ -115,17 +119,20 @@ def angles(system: System) -> set[str]:
     return set(system.variables) & (set(names(*roots)) - direct | set(wrapped))
 
 
-def judged(system: System) -> set[str]:
-    """The variables that must come to rest, or repeat, for the run to do so.
-
-    That leaves out angles, and what merely piles up: a waste product, on which nothing depends.
-    """
+def judged(system: System) -> dict[str, Judged]:
+    """Which variables must come to rest, or repeat, for the run to do so."""
     count = len(system.variables)
     reads = {x: names(*system.dynamics[i::count]) for i, x in enumerate(system.variables)}
-    kept = set(system.variables)
-    while idle := kept.difference(names(system.observe), *(reads[x] for x in kept)):
-        kept -= idle
-    return kept - angles(system)
+    needed, acting = set(system.variables), set(names(system.observe))
+    while idle := needed.difference(names(system.observe), *(reads[x] for x in needed)):
+        needed -= idle
+    while more := {y for x in acting for y in reads.get(x, ())} - acting:
+        acting |= more
+    needed -= angles(system)
+    return {
+        x: Judged.NEVER if x not in needed else Judged.ALWAYS if x in acting else Judged.IF_BOUNDED
+        for x in system.variables
+    }
 
 
 def noisy(system: System) -> set[str]:

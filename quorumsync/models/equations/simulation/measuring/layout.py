@@ -5,7 +5,16 @@ the cells' mean ō rises through a threshold, having been below a lower one. Int
 every mark, so that any statistic can be had over whole cycles.
 """
 
+from enum import IntEnum
+
 from quorumsync.kernels.memory import scalar_fields
+
+
+class Judged(IntEnum):
+    NEVER = 0  # an angle, or what merely piles up: nothing reads it, not even its own rate
+    ALWAYS = 1
+    IF_BOUNDED = 2  # it does not act on what is observed, and may grow exponentially, like biomass
+
 
 WATCH = scalar_fields(
     "start now until edge"  # of the block: it is planned to end at `until`, and must at `edge`

@@ -36,6 +36,8 @@ FEWEST_STEPS = 8
 # At rest, each variable moves less than in the block before, and less than this share of its
 # largest move. A growing mode can hide only if it started that much smaller than the others.
 REST = 3e-5
+RUNAWAY = 12.0  # what grows faster than this power of the time does so exponentially
+IF_BOUNDED = int(at.Judged.IF_BOUNDED)
 # A state has come back if it is this near, as a share of each variable's range. Higher, and a
 # period that has just doubled is missed; lower, and a slowly fading alternation is a doubling.
 ALIKE = 3e-3
@@ -124,18 +126,20 @@ def _mark(watch: Record, t: float, y: int) -> bool:
     watch.returns += distance < ALIKE
     elapsed = t - peek(watch.table + 8 * watch.width * at.MARKS, at.TIME)
     share = elapsed / watch.horizon if watch.horizon < math.inf else watch.returns / HORIZON
-    # Chaos comes back once by chance, so a period of several marks must do so twice.
-    confirmed = watch.returns >= 2 or watch.marks == 2
-    return distance < least(DRIFT * share, NEAREST) and confirmed
+    # Once may be chance: chaos passes near, and the error of interpolation can hide a drift.
+    return distance < least(DRIFT * share, NEAREST) and watch.returns >= 2
 
 
 @inner
 def _at_rest(watch: Record) -> bool:
     resting = not watch.noisy and watch.now - watch.start >= watch.memory
+    runaway = (watch.now / watch.start) ** RUNAWAY
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
         track.last_reach, track.reach = track.reach, top(read(watch.lanes, 2 * index + 1))
         track.largest = most(track.largest, track.reach)
+        if track.judged == IF_BOUNDED and track.reach > runaway * track.last_reach > 0:
+            track.judged = False
         if track.judged and track.reach > track.slack:
             resting = resting and track.reach < least(REST * track.largest, track.last_reach)
     return resting
@@ -207,8 +211,9 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
         note(watch, watch.quarter, end, at.AT_QUARTER)
         copy(watch, at.INTEGRAL, at.AT_QUARTER)
         watch.quarter += 1
-    # A block with one mark gets some time for a second.
-    until = watch.until + length if watch.marks < 2 and watch.marks + watch.primed else watch.until
+    # A block gets more time for its second mark, and for its second return.
+    hopeful = (watch.marks < 2 and watch.marks + watch.primed > 0) or watch.returns == 1
+    until = watch.until + length if hopeful else watch.until
     if end >= watch.edge or (end >= until and watch.steps >= FEWEST_STEPS):
         status = _close_block(watch, end)
         if status:

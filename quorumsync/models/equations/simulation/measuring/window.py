@@ -53,7 +53,7 @@ class Window:
         edges: Sequence[int],
         weights: Floats,
         observed: int,
-        judged: Sequence[bool],
+        judged: Sequence[int],
         hidden: bool,
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]

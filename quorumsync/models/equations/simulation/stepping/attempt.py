@@ -11,6 +11,7 @@ from .history import evaluate, remember
 from .methods import bogacki_shampine, rodas, tsitouras
 from .records import variable_at
 
+BESIDE = 1e-5  # of a step
 ROUNDS = 5  # of a step that is longer than a delay, and so reads its own outcome
 
 
@@ -32,7 +33,7 @@ def observe(run: Record, rates: int, state: int) -> None:
 
 @inner
 def observed_slopes(run: Record) -> None:
-    """Give an observed formula the slopes of the cubic through four of its values."""
+    """Give an observed formula its slopes, from its values beside the ends of the step."""
     at, h = variable_at(run.variables, run.formula).first * ROW, run.end - run.t
     combine(run.slope, run.size, (run.start_slope,), (1.0,), 0.0, ())
     combine(run.new_slope, run.size, (run.end_slope,), (1.0,), 0.0, ())
@@ -41,13 +42,12 @@ def observed_slopes(run: Record) -> None:
         combine(run.slope + at, run.rows, (run.y + at,), (0.0,), 0.0, ())
         combine(run.new_slope + at, run.rows, (run.y + at,), (0.0,), 0.0, ())
         return
-    for third in range(2):
-        interpolate(run, (third + 1) / 3, run.trial)
-        rates = run.stages + third * run.size * ROW
-        evaluate(run, run.rates, run.t + h * (third + 1) / 3, run.trial, rates)
-    values = run.y + at, run.stages + at, run.stages + run.size * ROW + at, run.new + at
-    combine(run.slope + at, run.rows, values, (), 1 / h, (-5.5, 9.0, -4.5, 1.0))
-    combine(run.new_slope + at, run.rows, values, (), 1 / h, (-1.0, 4.5, -9.0, 5.5))
+    for x, ends, slope in (BESIDE, run.y, run.slope), (1 - BESIDE, run.new, run.new_slope):
+        interpolate(run, x, run.trial)
+        evaluate(run, run.rates, run.t + x * h, run.trial, run.stages)
+        per = 1 / (h * math.copysign(BESIDE, 0.5 - x))
+        combine(run.error, run.rows, (run.stages + at, ends + at), (1.0, -1.0), 0.0, ())
+        combine(slope + at, run.rows, (run.error,), (per,), 0.0, ())
 
 
 @inner

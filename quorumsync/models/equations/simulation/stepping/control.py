@@ -35,7 +35,7 @@ PATIENCE = 8, 128  # steps between such trials: after a success, and after many 
 FIRST_STEP = 1e-20  # if the start suggests none
 RESOLUTION = 2e-15  # of the time. A step as short as this is taken whatever its error,
 MOST_FORCED = 300  # but so many in a row mean that the solution ends here.
-COARSE = 1e3  # tolerances: an error at which a fixed step is plainly too long
+PACE = 0.2  # of the time, once steps have stopped growing: a rest is then seen soon
 
 
 @inner
@@ -67,8 +67,10 @@ def begin(run: Record) -> bool:
         rate = rate if index == run.formula else most(rate, top(fastest))
     run.h = 1e-3 / rate if rate > 0 and not (run.noisy or run.timed) else FIRST_STEP
     run.h = most(least(run.h, 1e-3 * run.shortest_lag + FIRST_STEP), 1e-9 * run.t)
+    if run.fixed:
+        run.h = run.longest
     run.noise_step, run.noise_end, run.last_error = run.h, run.t, 0.0
-    run.tolerance = noise.LOOSEST if run.noisy else run.tightest
+    run.tolerance = most(noise.LOOSEST if run.noisy else 0.0, run.tightest)
     run.implicit, run.wait, run.patience, run.fresh = False, PATIENCE[0], PATIENCE[0], False
     return True
 
@@ -76,15 +78,14 @@ def begin(run: Record) -> bool:
 @inner
 def _plan(run: Record, h: float, stop: float) -> None:
     """Set the `end` of a step of about h: or stop at a switch or the noise's end."""
-    if run.fixed:
-        reach = run.t + h * (1 + 1e-6)
-    else:
-        if run.tap_count:
-            h = longest_step(run, run.shortest_lag if 1 < h / run.shortest_lag < 2.5 else h)
-        if run.noisy and run.t >= run.noise_end:
-            h = least(h, run.noise_step)
-        h = most(least(h, run.longest), RESOLUTION * run.t)
-        reach = run.t + h * (1.0 if run.tap_count else 1.05)
+    if run.tap_count and not run.fixed:
+        h = longest_step(run, run.shortest_lag if 1 < h / run.shortest_lag < 2.5 else h)
+    if run.noisy and run.t >= run.noise_end:
+        h = least(h, run.noise_step)
+    if run.paced and not run.fixed:
+        h = least(h, PACE * run.t)
+    h = most(least(h, run.longest), RESOLUTION * run.t)
+    reach = run.t + h * (1 + 1e-6 if run.fixed or run.tap_count else 1.05)
     if run.t < run.noise_end:
         stop = least(stop, run.noise_end)
     while run.clock:
@@ -112,23 +113,20 @@ def _factor(run: Record, error: float) -> float:
 @inner
 def step(run: Record, stop: float) -> bool:
     """Put an acceptable step in hand, which ends no later than `stop`. False if there is none."""
-    h, growth = run.fixed or run.h, GROWTH
-    trying = run.wait <= 0 and run.factor != 0 and not run.fixed
+    h, growth = run.h, GROWTH
+    trying = run.wait <= 0 and run.factor != 0
+    if run.fixed:
+        trying = trying and not run.implicit and h < run.longest
     if trying:
         run.implicit = not run.implicit
-        h *= LONGER if run.implicit else 1 / SHORTER
+        h = h * LONGER if run.implicit else h / SHORTER
+        h = least(h, run.longest) if run.fixed else h
     while True:
         _plan(run, h, stop)
         taken = run.end - run.t
         if trying and run.implicit and taken < 0.8 * h:  # something else limits the step
             run.implicit, trying, run.wait = False, False, run.patience
         error = attempt(run)
-        if run.fixed:
-            if error > COARSE and not run.implicit and run.factor != 0:
-                run.implicit = True
-                continue
-            run.coarse += error > COARSE
-            return error < math.inf
         if trying:
             trying, won = False, error <= 1
             run.patience = PATIENCE[0] if won else int(least(2 * run.patience, PATIENCE[1]))
@@ -140,7 +138,9 @@ def step(run: Record, stop: float) -> bool:
             factor = least(_factor(run, error), growth)
             # A step that was cut short says little about a longer one.
             run.h = most(taken * factor, h if taken < 0.95 * h and factor > 1 else 0.0)
-            run.wait -= factor < 2
+            run.coarse += taken if h < run.longest else 0.0
+            if factor < 2:
+                run.wait, run.paced = run.wait - 1, not run.coasting
             run.forced -= run.forced > 0
             return True
         if taken <= 1.5 * RESOLUTION * run.t or taken < 1e-290:
@@ -158,7 +158,7 @@ def finish(run: Record) -> None:
     if run.formula >= 0:
         observed_slopes(run)
     accept(run)
-    if run.noisy:
+    if run.noisy and not run.fixed:
         noise.adapt(run)
 
 

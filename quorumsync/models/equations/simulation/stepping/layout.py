@@ -22,7 +22,8 @@ RUN = np.dtype(
     [(field, "i8") for field in FRAME]
     + scalar_fields(
         # The step in hand goes from t to `end`. h is the one that would be tried next.
-        "t end h fixed longest tolerance tightest last_error epoch_start"
+        "t end h longest tolerance tightest last_error epoch_start"
+        " coarse"  # the time spent in steps that had to be shorter than `longest`
         # The last time before a switch, the first after it, and the clock's readings since the last
         " switch after once again"
         " loudness noise_end noise_step shortest_lag longest_lag",
@@ -31,7 +32,9 @@ RUN = np.dtype(
         " start_slope end_slope"  # of the step in hand: f and new_f, or slope and new_slope
         " size count variables"  # the state's rows, and its VARIABLE records
         " formula"  # the variable that holds what is observed, if that is a formula; else −1
-        " timed jumps fresh steps implicit implicit_steps wait patience forced stalled coarse worst"
+        " fixed"  # every step is `longest`, unless that would be grossly wrong
+        " timed jumps fresh paced coasting steps implicit implicit_steps wait patience"
+        " forced stalled worst"
         " waiting ticks"  # a switch is still to come; repeating ones have passed
         " noisy keys draw_rows drawn"
         " taps tap_count history spans pieces capacity width"  # delays
