@@ -22,8 +22,7 @@ from .stepping.drive import advance
 SLICE = 10**6  # steps times rows of the state between looks at the stop flag: about 0.1 s
 # Of a step's error, in swings of each variable: for smooth rates, with corners, and with jumps.
 # The estimate of the error assumes smoothness, and is too small by about these factors otherwise.
-TOLERANCE = 1.5e-5, 3e-6, 3e-7
-DELAYED = 0.3  # of the tolerance: the past is kept only as cubics
+TOLERANCE = 3e-5, 5e-6, 3e-7
 CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along a jump
 NOISY_STEPS = 10_000  # in a block that is judged, for 100 cells or more
 ANGLE = 2.0  # the most that counts as an angle's swing
@@ -82,6 +81,7 @@ class Machine:
             program.observed,
             [judged.get(x, Judged.ALWAYS) for x in program.variables],
             hidden=bool(system.delays or system.uses_time or analysis.angles(system)),
+            bow=arrays["bow"],
         )
 
     def _describe(self, run: Record, variables: np.ndarray) -> None:
@@ -90,7 +90,7 @@ class Machine:
         roughness, angles = analysis.roughness(system), analysis.angles(system)
         run.formula = program.observed if program.formula else -1
         run.timed, run.jumps, run.fresh = system.uses_time, roughness == 2, True
-        run.tightest = TOLERANCE[roughness] * (DELAYED if system.delays else 1)
+        run.tightest = TOLERANCE[roughness]
         run.longest, run.shortest_lag = math.inf, math.inf
         variables["first"], variables["last"], variables["kept"] = (
             self.edges[:-1],

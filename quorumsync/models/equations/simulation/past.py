@@ -10,7 +10,7 @@ from quorumsync.formulas import evaluator
 from quorumsync.kernels import LANES
 from quorumsync.kernels.memory import vectors
 
-from .stepping.layout import MOST_DELAY_BYTES, TAP
+from .stepping.layout import MOST_DELAY_BYTES, TAP, TERMS
 
 if TYPE_CHECKING:
     from .machine import Machine
@@ -38,11 +38,14 @@ class Past:
             self._rows += range(edges[index], edges[index + 1])
         self.run.taps, self.run.tap_count = self._taps.ctypes.data, len(self._taps)
         self.run.width = len(self._rows)
-        self._piece_bytes = 4 * len(self._rows) * 8 * LANES
+        self._piece_bytes = TERMS * len(self._rows) * 8 * LANES
         self._allocate(max(FIRST_BYTES // self._piece_bytes, FEWEST_PIECES))
 
     def _allocate(self, capacity: int) -> None:
-        self._history, self._spans = vectors(capacity, 4, len(self._rows)), np.zeros((capacity, 2))
+        self._history, self._spans = (
+            vectors(capacity, TERMS, len(self._rows)),
+            np.zeros((capacity, 2)),
+        )
 
     def _publish(self, pieces: int) -> None:
         self.run.history, self.run.spans = self._history.ctypes.data, self._spans.ctypes.data

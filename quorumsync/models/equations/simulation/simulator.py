@@ -19,7 +19,7 @@ from .. import population
 from ..quantities import quantities
 from ..system import System
 from .forms import form_at
-from .stepping.layout import MOST_DELAY_BYTES
+from .stepping.layout import MOST_DELAY_BYTES, TERMS
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config
@@ -104,7 +104,7 @@ class Engine(Simulator):
 
     def _piece_bytes(self, N: float) -> float:
         delayed = {delay.args[0].value for delay in self.system.delays}
-        return 32 * sum(N + 8 if x in self.system.cell else 8 for x in delayed)
+        return 8 * TERMS * sum(N + 8 if x in self.system.cell else 8 for x in delayed)
 
     def check(self, points: Columns) -> list[str]:
         system, settings = self.system, self.settings

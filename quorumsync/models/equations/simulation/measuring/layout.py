@@ -26,7 +26,7 @@ WATCH = scalar_fields(
     " last_time last_square first_length first_power"  # the last mark; the pulse before the first
     " cycles",  # the most that a cell made in the last block
     "rows size count observed"  # rows of a block and of the state; TRACK records, and which is o_j
-    " tracks weights cells lanes origin anchor cut cut_slope table width"
+    " tracks weights cells lanes origin anchor cut cut_slope bow table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
     " fresh fixed waiting ticks ticks_before ticking"
     " hidden primed"  # the state is not all: there is a past, a clock or an angle

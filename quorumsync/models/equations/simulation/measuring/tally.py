@@ -1,7 +1,8 @@
 """Integrals, extremes and counts of cycles, step by step.
 
-A step is known by its ends y0, y1 and its slopes s0, s1. Integrals take the trapezium rule with
-its end correction, which is of fourth order and leaves a sine's variance unbiased.
+A step is known by its ends y0, y1, its slopes s0, s1, and the watch's `bow`. Integrals of what is
+observed take Simpson's rule with its end correction, which is of sixth order. The others take the
+corrected trapezium rule, and so do all under noise, of which only a step's ends are a sample.
 """
 
 import math
@@ -24,6 +25,7 @@ from quorumsync.kernels.rows import (
     where_less,
     write,
 )
+from quorumsync.kernels.vectors import fma
 
 from . import layout as at
 from .records import track_at
@@ -38,15 +40,17 @@ NARROWEST = 1e-3
 
 
 @inner
-def cubic(a: float, b: float, da: float, db: float, x: float) -> tuple[float, float]:
+def quartic(a: float, b: float, da: float, db: float, bow: float, x: float) -> tuple[float, float]:
     """The value and the slope at x, from those at 0 and 1."""
-    c, d = 3 * (b - a) - 2 * da - db, da + db - 2 * (b - a)
-    return a + x * (da + x * (c + x * d)), da + x * (2 * c + 3 * x * d)
+    c, d = 3 * (b - a) - 2 * da - db + bow, da + db - 2 * (b - a + bow)
+    return a + x * (da + x * (c + x * (d + x * bow))), da + x * (2 * c + x * (3 * d + 4 * x * bow))
 
 
 @inner
-def gather(watch: Record, t: float, h: float, y0: int, y1: int, s0: int, s1: int) -> None:
-    """Take in a step of length h from t, or a part of one."""
+def gather(
+    watch: Record, t: float, h: float, y0: int, y1: int, s0: int, s1: int, part: float
+) -> None:
+    """Take in a time h from t, which is this `part` of a step."""
     half, twelfth, origin = h / 2, h * h / 12, watch.origin
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
@@ -54,15 +58,18 @@ def gather(watch: Record, t: float, h: float, y0: int, y1: int, s0: int, s1: int
         weights = track.weights - track.first * ROW
         for row in range(track.first, track.last):
             value = read(y1, row)
-            area = (read(y0, row) + value) * half + (read(s0, row) - read(s1, row)) * twelfth
-            level += area * read(weights, row)
+            area = fma(read(y0, row) + value, half, (read(s0, row) - read(s1, row)) * twelfth)
+            level = fma(area, read(weights, row), level)
             reach = larger(reach, size(value - read(origin, row)))
         write(watch.lanes, 2 * index, level)
         write(watch.lanes, 2 * index + 1, reach)
 
     first, cells, weights = track_at(watch.tracks, watch.observed).first, watch.cells, watch.weights
-    zero, one = splat(0.0), splat(1.0)
-    mean0 = mean1 = slope0 = slope1 = squares = zero
+    ends, middle, slopes = (
+        (half, 0.0, twelfth) if watch.noisy else (7 / 30 * h, 8 / 15 * h, h * h / 60)
+    )
+    zero, one, bows, bowed = splat(0.0), splat(1.0), watch.bow, (part * part) * (part * part) / 16
+    mean0 = mean1 = between = slope0 = slope1 = squares = zero
     for row in range(watch.rows):
         cell, weight, value = (
             cells + row * at.PER_ROW * ROW,
@@ -71,10 +78,17 @@ def gather(watch: Record, t: float, h: float, y0: int, y1: int, s0: int, s1: int
         )
         o0, o1 = read(y0, first + row) - read(cell, at.ORIGIN), value - read(cell, at.ORIGIN)
         d0, d1 = read(s0, first + row), read(s1, first + row)
-        mean0, mean1 = mean0 + o0 * weight, mean1 + o1 * weight
-        slope0, slope1 = slope0 + d0 * weight, slope1 + d1 * weight
-        squares += ((o0 * o0 + o1 * o1) * half + (o0 * d0 - o1 * d1) * (2 * twelfth)) * weight
-        write(cell, at.INTEGRAL, read(cell, at.INTEGRAL) + (o0 + o1) * half + (d0 - d1) * twelfth)
+        o = fma(read(bows, first + row), bowed, fma(d0 - d1, h / 8, (o0 + o1) * 0.5))
+        mean0, mean1, between = (
+            fma(o0, weight, mean0),
+            fma(o1, weight, mean1),
+            fma(o, weight, between),
+        )
+        slope0, slope1 = fma(d0, weight, slope0), fma(d1, weight, slope1)
+        square = fma(o * o, middle, fma(o0, o0, o1 * o1) * ends)
+        squares = fma(fma(o0 * d0 - o1 * d1, 2 * slopes, square), weight, squares)
+        integral = fma(o, middle, fma(o0 + o1, ends, read(cell, at.INTEGRAL)))
+        write(cell, at.INTEGRAL, fma(d0 - d1, slopes, integral))
         write(cell, at.LOW, smaller(read(cell, at.LOW), value))
         write(cell, at.HIGH, larger(read(cell, at.HIGH), value))
         armed, fire = read(cell, at.ARMED), read(cell, at.FIRE)
@@ -86,16 +100,17 @@ def gather(watch: Record, t: float, h: float, y0: int, y1: int, s0: int, s1: int
         write(cell, at.LAST, where_less(zero, fires, when, read(cell, at.LAST)))
         write(cell, at.COUNT, count + fires)
 
-    a, b, da, db = total(mean0), total(mean1), h * total(slope0), h * total(slope1)
+    a, b, c, da, db = total(mean0), total(mean1), total(between), total(slope0), total(slope1)
     watch.cell_square += total(squares)
-    watch.sum += h * ((a + b) / 2 + (da - db) / 12)
-    watch.square += h * ((a * a + b * b) / 2 + (a * da - b * db) / 6)
+    watch.sum += ends * (a + b) + middle * c + slopes * (da - db)
+    watch.square += ends * (a * a + b * b) + middle * c * c + 2 * slopes * (a * da - b * db)
     turn = b
     if da * db < 0 and not watch.noisy:
-        x = da / (da - db)
-        slope = cubic(a, b, da, db, x)[1]
+        da, db = h * da, h * db
+        x, bow = da / (da - db), 16 * c - 8 * (a + b) - 2 * (da - db)
+        slope = quartic(a, b, da, db, bow, x)[1]
         x = x * da / (da - slope) if slope * da < 0 else x + (1 - x) * slope / (slope - db)
-        turn = cubic(a, b, da, db, x)[0]
+        turn = quartic(a, b, da, db, bow, x)[0]
     low, high = watch.centre + least(b, turn), watch.centre + most(b, turn)
     watch.bottom, watch.top = least(watch.bottom, low), most(watch.top, high)
     watch.low, watch.high = least(watch.low, low), most(watch.high, high)

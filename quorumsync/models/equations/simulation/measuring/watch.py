@@ -29,7 +29,7 @@ from quorumsync.kernels.rows import (
 from ..stepping.layout import GOING, REPEATED, RESTED, RIPE
 from . import layout as at
 from .records import track_at
-from .tally import aim, cell_span, copy, cubic, gather, note
+from .tally import aim, cell_span, copy, gather, note, quartic
 
 BLOCK = 0.5  # of the run's age. Longer blocks overshoot the stop; shorter ones hold no whole cycle.
 FEWEST_STEPS = 8
@@ -164,24 +164,31 @@ def _close_block(watch: Record, t: float) -> int:
 
 
 @inner
+def marks(watch: Record, y1: int) -> bool:
+    """Whether a step that ends at y1 holds a mark. Only then is `bow` read beyond what is observed."""
+    if not watch.armed:
+        return False
+    first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
+    for row in range(watch.rows):
+        mean += read(y1, first + row) * read(watch.weights, row)
+    return total(mean) > watch.fire
+
+
+@inner
 def _crossing(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> float:
-    """The share of the step after which ō passes `fire`, or −1 if it ends below."""
-    first, mean1 = track_at(watch.tracks, watch.observed).first, splat(0.0)
-    for row in range(watch.rows):
-        mean1 += read(y1, first + row) * read(watch.weights, row)
-    b = total(mean1) - watch.fire
-    if not b > 0:
-        return -1.0
-    mean0 = slope0 = slope1 = splat(0.0)
-    for row in range(watch.rows):
-        weight = read(watch.weights, row)
-        mean0 += read(y0, first + row) * weight
-        slope0 += read(s0, first + row) * weight
-        slope1 += read(s1, first + row) * weight
-    a, da, db = least(total(mean0) - watch.fire, 0.0), h * total(slope0), h * total(slope1)
+    """The share of the step after which ō passes `fire`."""
+    first = track_at(watch.tracks, watch.observed).first
+    mean0 = mean1 = slope0 = slope1 = bows = splat(0.0)
+    for row in range(first, first + watch.rows):
+        weight = read(watch.weights, row - first)
+        mean0, mean1 = mean0 + read(y0, row) * weight, mean1 + read(y1, row) * weight
+        slope0, slope1 = slope0 + read(s0, row) * weight, slope1 + read(s1, row) * weight
+        bows += read(watch.bow, row) * weight
+    a, b = least(total(mean0) - watch.fire, 0.0), total(mean1) - watch.fire
+    da, db, bow = h * total(slope0), h * total(slope1), total(bows)
     low, high, x = 0.0, 1.0, a / (a - b)
     for _ in range(6):
-        value, slope = cubic(a, b, da, db, x)
+        value, slope = quartic(a, b, da, db, bow, x)
         low, high = (x, high) if value < 0 else (low, x)
         x -= value / slope
         x = x if low <= x <= high else (low + high) / 2
@@ -191,19 +198,20 @@ def _crossing(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> fl
 @inner
 def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int) -> int:
     """Take in a step. After a report the block stays to be read, and the watch is `fresh`."""
-    h = end - t
-    x = _crossing(watch, h, y0, y1, s0, s1) if watch.armed else -1.0
-    if x >= 0:
-        y, s, step, rise = watch.cut, watch.cut_slope, (y0, y1, s0, s1), x * x * (3 - 2 * x)
-        combine(y, watch.size, step, (1 - rise, rise), h * x * (1 - x), (1 - x, -x))
-        steep, bends = 6 * x * (1 - x) / h, ((1 - x) * (1 - 3 * x), x * (3 * x - 2))
-        combine(s, watch.size, step, (-steep, steep), 1.0, bends)
-        gather(watch, t, x * h, y0, y, s0, s)
+    h, part = end - t, 1.0
+    if marks(watch, y1):
+        x = _crossing(watch, h, y0, y1, s0, s1)
+        y, s, step = watch.cut, watch.cut_slope, (y0, y1, watch.bow, s0, s1)
+        rise, both = x * x * (3 - 2 * x), x * (1 - x)
+        combine(y, watch.size, step, (1 - rise, rise, both * both), h * both, (1 - x, -x))
+        steep, bends = 6 * both / h, ((1 - x) * (1 - 3 * x), x * (3 * x - 2))
+        combine(s, watch.size, step, (-steep, steep, steep * (1 - 2 * x) / 3), 1.0, bends)
+        gather(watch, t, x * h, y0, y, s0, s, x)
         if _mark(watch, t + x * h, y) and t >= watch.earliest and not watch.waiting:
             watch.fresh = True
             return REPEATED
-        t, h, y0, s0 = t + x * h, (1 - x) * h, y, s
-    gather(watch, t, h, y0, y1, s0, s1)
+        t, h, y0, s0, part = t + x * h, (1 - x) * h, y, s, 1 - x
+    gather(watch, t, h, y0, y1, s0, s1, part)
 
     watch.steps, watch.now = watch.steps + 1, end
     length = watch.until - watch.start

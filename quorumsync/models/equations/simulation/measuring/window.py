@@ -46,6 +46,7 @@ class Window:
 
     `weights` are the cells' shares in a mean, as rows. A variable with fewer rows is shared.
     Only `judged` variables need rest or repeat. With `hidden`, they do not fix the future alone.
+    A stepper that knows more than a cubic between the ends of a step adds θ²(1 − θ)² `bow`.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Window:
         observed: int,
         judged: Sequence[int],
         hidden: bool,
+        bow: Floats | None = None,
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]
         self.weights, self._even = weights, np.full(LANES, 1 / LANES)
@@ -70,6 +72,7 @@ class Window:
         )
         self._arrays = {name: vectors(size) for name in ("origin", "anchor", "cut", "cut_slope")}
         self._arrays |= {"lanes": vectors(2 * count), "weights": weights}
+        self._arrays |= {"bow": vectors(size) if bow is None else bow}
         self._arrays |= {"cells": self.cells, "table": self.table, "tracks": self.tracks}
         self.watch, self.address = attributes(self._watch), self._watch.ctypes.data
         for name, array in self._arrays.items():
@@ -102,8 +105,9 @@ class Window:
         """Means and variances between two rows. `last` holds the cells' sums since `first`."""
         time = (last[at.TIME] - first[at.TIME]) or math.nan
         means = [(b - a) / time for a, b in zip(first, last, strict=True)]
+        level = means[at.LEVELS + self.watch.observed] = self.watch.centre + means[at.SUM]
         return Outcome(
-            level=self.watch.centre + means[at.SUM],
+            level=level,
             variance=max(means[at.SQUARE] - means[at.SUM] ** 2, 0.0),
             cell_variance=max(means[at.CELL_SQUARE] - last[at.CELL_SUMS] / time / time, 0.0),
             levels=means[at.LEVELS :],

@@ -8,7 +8,7 @@ from quorumsync.kernels.rows import ROW, combine, least, most
 
 from .errors import EPOCH, weigh
 from .history import evaluate, remember
-from .methods import bogacki_shampine, rodas, tsitouras
+from .methods import bogacki_shampine, bow, rodas, tsitouras
 from .records import variable_at
 
 BESIDE = 1e-5  # of a step
@@ -19,8 +19,9 @@ ROUNDS = 5  # of a step that is longer than a delay, and so reads its own outcom
 def interpolate(run: Record, x: float, target: int) -> None:
     """The state a share x of the way through the step in hand."""
     rise, h = x * x * (3 - 2 * x), run.end - run.t
-    sources = run.y, run.new, run.start_slope, run.end_slope
-    combine(target, run.size, sources, (1 - rise, rise), h * x * (1 - x), (1 - x, -x))
+    sources = run.y, run.new, run.bow, run.start_slope, run.end_slope
+    both = x * (1 - x)
+    combine(target, run.size, sources, (1 - rise, rise, both * both), h * both, (1 - x, -x))
 
 
 @inner
@@ -33,7 +34,7 @@ def observe(run: Record, rates: int, state: int) -> None:
 
 @inner
 def observed_slopes(run: Record) -> None:
-    """Give an observed formula its slopes, from its values beside the ends of the step."""
+    """Give an observed formula its slopes and its bow, from its values within the step."""
     at, h = variable_at(run.variables, run.formula).first * ROW, run.end - run.t
     combine(run.slope, run.size, (run.start_slope,), (1.0,), 0.0, ())
     combine(run.new_slope, run.size, (run.end_slope,), (1.0,), 0.0, ())
@@ -48,6 +49,10 @@ def observed_slopes(run: Record) -> None:
         per = 1 / (h * math.copysign(BESIDE, 0.5 - x))
         combine(run.error, run.rows, (run.stages + at, ends + at), (1.0, -1.0), 0.0, ())
         combine(slope + at, run.rows, (run.error,), (per,), 0.0, ())
+    interpolate(run, 0.5, run.trial)
+    evaluate(run, run.rates, run.t + h / 2, run.trial, run.stages)
+    known = run.stages + at, run.y + at, run.new + at, run.slope + at, run.new_slope + at
+    combine(run.bow + at, run.rows, known, (16.0, -8.0, -8.0), h, (-2.0, 2.0))
 
 
 @inner
@@ -79,6 +84,7 @@ def attempt(run: Record) -> float:
                 break
         combine(run.guess, run.size, (run.new,), (1.0,), 0.0, ())
         run.pieces = pieces
+        bow(run, 0, run.size)
         remember(run)
     run.pieces = pieces
     return error

@@ -4,11 +4,12 @@ from quorumsync.kernels.jit import entry
 from quorumsync.kernels.rows import ROW, least, peek
 
 from ..measuring.records import track_at, watch_at
-from ..measuring.watch import open_block, take
+from ..measuring.watch import marks, open_block, take
 from .attempt import interpolate
 from .control import begin, finish, move_on, step
 from .errors import EPOCH
 from .layout import FAILED, FULL, GOING, SAMPLED
+from .methods import bow
 from .records import run_at, variable_at
 
 JITTER = 1000  # what the least error that is allowed of a step may add up to
@@ -31,6 +32,10 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             stop = least(stop, last) if last > run.t else stop
         if not step(run, stop):
             return FAILED
+        if run.tap_count or run.formula >= 0 or run.wanted or marks(watch, run.new):
+            bow(run, 0, run.size)
+        else:
+            bow(run, track_at(watch.tracks, watch.observed).first, run.rows)
         finish(run)
         while run.sampled < run.wanted and peek(run.sample_times, run.sampled) <= run.end:
             share = (peek(run.sample_times, run.sampled) - run.t) / (run.end - run.t)

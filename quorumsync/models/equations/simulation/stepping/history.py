@@ -1,14 +1,15 @@
-"""The past of the delayed variables, as one cubic in time for each step.
+"""The past of the delayed variables, as one quartic in time for each step.
 
-A piece is four runs of `width` rows, the coefficients of 1, θ, θ² and θ³. `spans` holds each
+A piece is five runs of `width` rows, the coefficients of the powers of θ. `spans` holds each
 piece's start and the inverse of its length. Beyond the last piece, that one is extrapolated.
 """
 
 from quorumsync.kernels import LANES
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record
-from quorumsync.kernels.rows import ROW, call, peek, poke, read, write
+from quorumsync.kernels.rows import ROW, call, peek, poke, read, splat, write
 
+from .layout import TERMS
 from .records import tap_at, variable_at
 
 # A step may look back over so many pieces. More, and a brief event could fall between its stages.
@@ -40,16 +41,18 @@ def _recall(run: Record, t: float) -> None:
             k = _piece(run, tap.cursors, cell, time)
             x = (time - peek(run.spans, 2 * k)) * peek(run.spans, 2 * k + 1)
             x = x if x > 0 else 0.0
-            a = run.history + (4 * width * k + variable.kept) * ROW
-            b, c, d = a + width * ROW, a + 2 * width * ROW, a + 3 * width * ROW
+            a = run.history + (TERMS * width * k + variable.kept) * ROW
             if tap.same:
                 for row in range(rows):
-                    i = row if row < count else 0
-                    value = read(a, i) + (read(b, i) + (read(c, i) + read(d, i) * x) * x) * x
+                    i, value = row if row < count else 0, splat(0.0)
+                    for term in range(TERMS - 1, -1, -1):
+                        value = value * x + read(a, i + term * width)
                     write(past, row, value)
             else:
-                i = cell if count == rows else 0
-                poke(past, cell, peek(a, i) + (peek(b, i) + (peek(c, i) + peek(d, i) * x) * x) * x)
+                i, lane = cell if count == rows else 0, 0.0
+                for term in range(TERMS - 1, -1, -1):
+                    lane = lane * x + peek(a, i + term * width * LANES)
+                poke(past, cell, lane)
 
 
 @inner
@@ -69,14 +72,17 @@ def remember(run: Record) -> None:
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         if variable.kept >= 0:
-            piece = run.history + (4 * width * run.pieces + variable.kept - variable.first) * ROW
+            piece = (
+                run.history + (TERMS * width * run.pieces + variable.kept - variable.first) * ROW
+            )
             for row in range(variable.first, variable.last):
                 rise = read(run.new, row) - read(run.y, row)
                 a, b = read(run.start_slope, row) * h, read(run.end_slope, row) * h
                 write(piece, row, read(run.y, row))
                 write(piece, row + width, a)
-                write(piece, row + 2 * width, rise * 3.0 - a * 2.0 - b)
-                write(piece, row + 3 * width, a + b - rise * 2.0)
+                write(piece, row + 2 * width, rise * 3.0 - a * 2.0 - b + read(run.bow, row))
+                write(piece, row + 3 * width, a + b - (rise + read(run.bow, row)) * 2.0)
+                write(piece, row + 4 * width, read(run.bow, row))
     run.pieces += 1
 
 

@@ -13,9 +13,9 @@ FRAME = ("rows", "shared", "own", "past", "draws", "strength", "own_factors", "s
 SHIFT, SLACK = 0, 1  # rows of `shared`: of an implicit step, then one for each variable
 
 STATE_ARRAYS = (
-    "y new f new_f trial error guess reference force earlier_strength aging slope new_slope"
+    "y new f new_f trial error guess reference force earlier_strength aging slope new_slope bow"
 )
-STAGES = 6
+STAGES, TERMS = 6, 5  # of a method, and of a piece of history
 MOST_DELAY_BYTES = 2 * 2**30  # of history, for each thread
 
 RUN = np.dtype(

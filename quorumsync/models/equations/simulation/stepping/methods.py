@@ -24,6 +24,8 @@ B = (0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069
      2.324710524099774)
 E = (-0.00178001105222577714, -0.0008164344596567469, 0.007880878010261995, -0.1447110071732629,
      0.5823571654525552, -0.45808210592918697, 1 / 66)
+BOW = (-1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928,
+       -34.87065786149661, 2.5)
 
 # Rodas, of Hairer and Wanner, Solving Ordinary Differential Equations II: orders 4 and 3.
 GAMMA = 0.25
@@ -38,14 +40,14 @@ K4 = (-0.1073529058151375, -9.594562251023355, -20.47028614809616)
 K5 = (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160)
 K6 = (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
       -6.058818238834054)
-_BOW = np.array([10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823,
+_BEND = np.array([10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823,
                  1.025137723295662, 0])
 _SKEW = np.array([-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
                   -6.594389125716872, 0])
 # fmt: on
 # The slopes of its interpolating cubic. The rates will not do: a stiff one magnifies small errors.
-START = tuple((np.array([*Y5, 1, 1]) + _BOW).tolist())
-END = tuple((np.array([*Y5, 1, 1]) - _BOW - _SKEW).tolist())
+START = tuple((np.array([*Y5, 1, 1]) + _BEND).tolist())
+END = tuple((np.array([*Y5, 1, 1]) - _BEND - _SKEW).tolist())
 
 
 @inner
@@ -67,6 +69,18 @@ def tsitouras(run: Record) -> None:
     evaluate(run, rates, run.end, run.new, k7)
     combine(run.error, n, (k1, k2, k3, k4, k5, k6, k7), (), h, E)
     run.start_slope, run.end_slope = k1, k7
+
+
+@inner
+def bow(run: Record, first: int, rows: int) -> None:
+    """Within the step, the state is the cubic of its ends and slopes, plus θ²(1 − θ)² `bow`."""
+    at, gap = first * ROW, run.size * ROW
+    if run.implicit or run.noisy:
+        combine(run.bow + at, rows, (run.y + at,), (0.0,), 0.0, ())
+        return
+    k = run.stages + at
+    stages = run.f + at, k, k + gap, k + 2 * gap, k + 3 * gap, k + 4 * gap, run.new_f + at
+    combine(run.bow + at, rows, stages, (), run.end - run.t, BOW)
 
 
 @inner
