@@ -108,6 +108,12 @@ class Machine:
         state[..., self.size - medium.shape[-1] :, :] = medium[..., None]
         return state
 
+    def unpacked(self, y: Floats) -> tuple[Floats, Floats]:
+        """The cells and the medium of one state."""
+        count = len(self.program.system.cell)
+        cells = y[: self.edges[count]].reshape(count, -1)[:, : self.count]
+        return cells, y[self.edges[len(self.program.cell)] :, 0]
+
     @property
     def y(self) -> Floats:
         """The present state, in place."""

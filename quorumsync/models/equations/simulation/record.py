@@ -1,4 +1,4 @@
-"""One point in time, with the cells, the start and the noise that a sweep gives it."""
+"""One point in time, with the cells and the start that a sweep gives it."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from .sampling import states_at
 from .stepping.layout import FAILED
 
 FEWEST_SAMPLES, MOST_SAMPLES, SAMPLES_PER_STEP = 2000, 200_000, 2
+# Of the tolerance. A slip in phase adds up over a time course, though not in a sweep's results.
+FINER, FINEST = 1e-3, 1e-8
 FEWEST_CYCLES = 10  # of a rhythm, by default
 
 
@@ -32,6 +34,7 @@ def record(
     replicate: int = 0,
     duration: float | None = None,
     shown: int = 1,
+    finer: float = FINER,
 ) -> Recording:
     """At even times from 0 to `duration`, by default that of a sweep."""
     runs = Runs(system, settings, int(point[-1]), replicate)
@@ -54,6 +57,8 @@ def record(
     time = np.linspace(0, duration, count + 1)
 
     machine = runs.first(point[None]).machine
+    if not (machine.run.noisy or machine.run.fixed):
+        machine.run.tightest = max(finer * machine.run.tightest, FINEST)
     chosen = np.linspace(0, machine.count - 1, min(shown, runs.N)).round().astype(int)
     first = machine.edges[machine.program.observed]
     levels, cells = [], []

@@ -126,7 +126,7 @@ class Runs:
             machine.load(point, y, carried=True)
             return self._ready(machine, last.cells.jolts, point, form)
         levels = self.by_name(machine, machine.levels(y).tolist())
-        cells = y[: machine.edges[len(self.system.cell)]].reshape(len(self.system.cell), -1)
+        cells = machine.unpacked(y)[0]
         return self.load(point, (cells, np.array(levels[len(cells) :])), machine.count)
 
     def by_name(self, machine: Machine, levels: list) -> list:

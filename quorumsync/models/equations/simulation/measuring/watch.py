@@ -165,7 +165,7 @@ def _close_block(watch: Record, t: float) -> int:
 
 @inner
 def marks(watch: Record, y1: int) -> bool:
-    """Whether a step that ends at y1 holds a mark. Only then is `bow` read beyond what is observed."""
+    """Whether a step that ends at y1 holds a mark. Only then is all of `bow` read."""
     if not watch.armed:
         return False
     first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
