@@ -141,7 +141,8 @@ def _meaning(config: Config, header: str) -> str | None:
     """Case counts only between names that differ by it."""
     known = _known(config)
     for stem, ending in (_UNIT.sub("", header).strip(), ""), _parts(header):
-        word = "rho" if folded(stem) == "density" else folded(stem)
+        word = folded(stem)
+        word = "rho" if word == "density" and word not in map(folded, known) else word
         alike = [name for name in known if folded(name) == word]
         name = config.keys.name(stem) if len(alike) != 1 or stem in known else alike[0]
         if name in known and not (ending and name == "phase"):

@@ -12,6 +12,15 @@ from quorumsync.pictures.data import Measurements
 from quorumsync.pictures.drawing.scene import Scene
 from quorumsync.pictures.panels import axis_of
 
+_SIZES = ("amplitude", "level")
+
+
+def in_model_units(measured: Measurements, scale: float) -> Measurements:
+    """With amplitudes and levels divided by a fit's `scale`, which is measured over model."""
+    scaled = [name for name in measured.columns if name.removesuffix("_err") in _SIZES]
+    columns = measured.columns | {name: measured.columns[name] / scale for name in scaled}
+    return replace(measured, columns=columns)
+
 
 def require(measured: Measurements, *names: str) -> None:
     """Refuse measurements that cannot be placed on these axes."""

@@ -13,7 +13,7 @@ from quorumsync.pictures.drawing.lines import draw_lines
 from quorumsync.pictures.drawing.maps import draw_maps
 from quorumsync.pictures.drawing.scene import Scene
 from quorumsync.pictures.drawing.summary import Rows, draw_table, summary_rows
-from quorumsync.pictures.measurements import assign_to_panels
+from quorumsync.pictures.measurements import assign_to_panels, in_model_units
 from quorumsync.pictures.panels import build_scene
 from quorumsync.pictures.theory import Failures, add_theory, theory_caption
 from quorumsync.pictures.view import View
@@ -28,6 +28,9 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
         view.refuse_all_but("a single point", "at", "variable", "folds", "show_skipped")
     elif view.data is not None:
         measured = read_measurements(result.config, view.data, notes)
+        if (scale := result.config.scale) != 1:
+            measured = in_model_units(measured, scale)
+            notes.append(f"Measured amplitudes and levels are divided by fit.scale = {scale:g}.")
     asked = view.variables(canvas.words.variables)
     scene.variables = asked or _default_variables(scene, measured)
     scene.show_skipped = view.show_skipped

@@ -93,3 +93,18 @@ def test_the_order_of_the_experiments_is_not_an_order_parameter():
 def test_a_mapping_that_cannot_be_followed_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         read({"weight": [1], "x": [2]}, **options)
+
+
+def test_a_fitted_scale_brings_amplitudes_into_the_models_units():
+    result = made_up(rho=[1, 2], fit={"scale": 50})
+    figure = quorumsync.plot(result, data={"rho": [1, 2], "amplitude": [100, 200]})
+    (points,) = labelled(panels(figure)[0], "measured")
+    np.testing.assert_allclose(points.get_offsets(), [[1, 2], [2, 4]])
+
+
+def test_a_users_own_name_is_a_column_in_any_case_and_its_large_ticks_are_powers():
+    result = made_up(rho="2e-9*density", density="1e6:5e7:20:log")
+    figure = quorumsync.plot(result, data={"Density (1/ml)": [2e6], "amplitude": [20]})
+    (ax,) = panels(figure)
+    np.testing.assert_allclose(labelled(ax, "measured")[0].get_offsets(), [[2e6, 20]])
+    assert {"$10^{7}$", r"$3{\times}10^{7}$"} <= {text.get_text() for text in ax.get_xticklabels()}

@@ -70,5 +70,18 @@ def fit_side(ax: Axes, side: Side, low: float, high: float, log: bool, label: st
         axis.set_major_locator(
             ticker.LogLocator(subs=steps) if high / low > 6 else ticker.MaxNLocator(5)
         )
-        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: words.number(value)))
+        axis.set_major_formatter(
+            ticker.FuncFormatter(_plain if 1e-4 <= low < high < 1e5 else _power)
+        )
         axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _plain(value: float, _: object) -> str:
+    return words.number(value)
+
+
+def _power(value: float, _: object) -> str:
+    """Such as 3×10⁷, for a density in cells per ml."""
+    digits, exponent = f"{value:.3e}".split("e")
+    factor = "" if float(digits) == 1 else rf"{float(digits):g}{{\times}}"
+    return f"${factor}10^{{{int(exponent)}}}$"
