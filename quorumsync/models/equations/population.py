@@ -69,6 +69,17 @@ def start(
     values = {word: np.asarray(value, float)[..., None] for word, value in parameters.items()}
     shape = np.broadcast_shapes((N,), *(value.shape for value in values.values()))
     values |= constants(system, N, seed, replicate) | {"N": np.array(float(N))}
+    state = started(system, values, shape, seed, replicate)
+    if in_phase:
+        state[...] = state[..., :1]
+    return state[..., : len(system.cell), :].copy(), state[..., len(system.cell) :, 0].copy()
+
+
+def started(
+    system: System, values: Mapping[str, Any], shape: tuple[int, ...], seed: int, replicate: int
+) -> Floats:
+    """Every variable over (…, variable, cell), from `values` that broadcast to (…, cell)."""
+    N = shape[-1]
     state = np.empty((*shape[:-1], len(system.variables), N))
     for i, first in enumerate(system.start):
         items = [np.broadcast_to(item, shape) for item in evaluator(first.formulas)(values)]
@@ -78,6 +89,4 @@ def start(
                 items = [items[0] + share * (items[1] - items[0])]
         for j, item in enumerate(items):
             state[..., i, j :: len(items)] = item[..., j :: len(items)]
-    if in_phase:
-        state[...] = state[..., :1]
-    return state[..., : len(system.cell), :].copy(), state[..., len(system.cell) :, 0].copy()
+    return state

@@ -37,19 +37,20 @@ class Machine:
         constants: Mapping[str, Floats],
         count: int,
         stop: threading.Event | None = None,
+        site_rows: int = 1,
     ) -> None:
         system, rows = program.system, -(-count // LANES)
         self.program, self.count, self.stop = program, count, stop
         self.cell_of = np.minimum(np.arange(rows * LANES), count - 1).reshape(rows, LANES)
-        lengths = [rows] * len(program.cell) + [1] * len(system.medium)
+        lengths = [rows] * len(program.cell) + [site_rows] * len(system.medium)
         self.edges = np.cumsum([0, *lengths]).tolist()
         self.size = size = self.edges[-1]
         self.variable_of = np.repeat(np.arange(len(lengths)), lengths)  # of each row
 
         arrays = {name: vectors(size) for name in [*at.STATE_ARRAYS.split(), "strength"]}
         arrays |= {"stages": vectors(at.STAGES * size), "readings": vectors(2)}
-        for name in "shared", "shared_factors":
-            arrays[name] = vectors(program.sizes[name])
+        for name, length in ("shared", 1), ("shared_factors", site_rows):
+            arrays[name] = vectors(program.sizes[name] * length)
         for name in "own", "own_factors", "past", "draws":
             arrays[name] = vectors(program.sizes[name], rows)
         self.keys = arrays["keys"] = np.zeros(arrays["draws"].shape, np.uint64)
@@ -71,6 +72,7 @@ class Machine:
         ).items():
             setattr(self.run, name, address)
         self.run.rows, self.run.size, self.run.count = rows, size, len(lengths)
+        self.run.site_rows = site_rows
         self._describe(self.run, self.variables)
         self.past = Past(self) if system.delays else None
         self._blank = self._run.copy(), self.variables.copy()

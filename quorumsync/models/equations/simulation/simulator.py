@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from ..trace import Trace
     from .measuring.window import Outcome
+    from .runs import Runs
 
 # For rough estimates. Nothing tells a model's time scale but a run.
 USUAL_STEPS, SECONDS_PER_POINT, SECONDS_PER_OPERATION = 5000, 3e-4, 3e-10
@@ -44,9 +45,12 @@ class Engine(Simulator):
         words = *self.system.parameters, "N"
         return np.column_stack([np.asarray(points[word], float) for word in words])
 
-    def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
+    def _runs(self, N: int, replicate: int, stop: threading.Event | None) -> Runs:
         from .runs import Runs
 
+        return Runs(self.system, self.settings, N, replicate, stop)
+
+    def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
         table = self._table(points)
         replicates = np.broadcast_to(points.get("replicate", 0), len(table))
         kinds = np.column_stack([table[:, -1], replicates]).astype(int)[:: self.chain].tolist()
@@ -55,7 +59,7 @@ class Engine(Simulator):
         for index in sorted(range(len(kinds)), key=kinds.__getitem__):
             if runs is None or kinds[index] != last:
                 N, replicate = last = kinds[index]
-                runs = Runs(self.system, self.settings, N, replicate, stop)
+                runs = self._runs(N, replicate, stop)
             found[index] = runs.chain(table[index * self.chain :][: self.chain])
         return self._columns([outcome for index in sorted(found) for outcome in found[index]])
 

@@ -108,6 +108,10 @@ class Function:
         self.zero = self.shared[TIME].like(0.0)
 
     def write(self, outputs: Outputs) -> None:
+        self._body(outputs)
+        self.builder.ret_void()
+
+    def _body(self, outputs: Outputs) -> None:
         self.own = differing([root for _, root in outputs], self.places)
         depth: dict[Expr, int] = {}
         for part in self.own:
@@ -120,7 +124,6 @@ class Function:
             for place, root in due:
                 if not place.own:
                     self._store(place, None, self._value(root, self.shared, None))
-        self.builder.ret_void()
 
     def _pass(self, outputs: Outputs, means: list[Expr]) -> None:
         roots = [root for _, root in outputs] + [mean.args[0] for mean in means]
@@ -137,7 +140,13 @@ class Function:
             for i, value in enumerate(values[len(outputs) :]):
                 sums[i] += value * self._value(WEIGHT, known, row)
         for mean, lanes in zip(means, sums, strict=True):
-            self.shared[mean] = lanes.across(Lanes.__add__)
+            self.shared[mean] = self._total(lanes)
+
+    def _total(self, lanes: Lanes) -> Lanes:
+        return lanes.across(Lanes.__add__)
+
+    def _same_in_lanes(self, part: Expr) -> bool:
+        return not self.own[part]
 
     @contextmanager
     def _loop(self, count: int) -> Iterator[tuple[Any, list[Lanes]]]:
@@ -168,7 +177,9 @@ class Function:
                 known[part] = self.zero.like(part.value)
             else:
                 operands = [known[arg] for arg in part.args]
-                known[part] = operate(part, operands, not self.own[part.args[-1]])
+                known[part] = operate(
+                    part, operands, part.op == "^" and self._same_in_lanes(part.args[-1])
+                )
         return known[root]
 
     def _store(self, place: Place, row: Any, lanes: Lanes) -> None:

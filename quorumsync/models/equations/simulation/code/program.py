@@ -56,6 +56,7 @@ class Program:
         for delay in system.delays:  # one that all cells share is the first row of its block
             own = any(differing(list(delay.args), self.places).values())
             self.places[delay] = self.places[delay]._replace(own=own)
+        self._more_places()
 
         rates = [*system.cell_rates, *[system.observe] * self.formula, *system.medium_rates]
         self.prepared: dict[Expr, Expr] = {}
@@ -73,9 +74,18 @@ class Program:
         functions["prepare"] = [(self.places[kept], x) for x, kept in self.prepared.items()]
         module = ir.Module()
         for label, outputs in functions.items():
-            Function(module, label, FRAME, self.places).write(outputs)
+            self._write(module, label, outputs)
         self._engine = machine_code(module)
         self.addresses = {label: self._engine.get_function_address(label) for label in functions}
+
+    def _more_places(self) -> None:
+        """For what only a colony's formulas read."""
+
+    def _elimination(self, unknowns: list[Expr], rates: list[Expr], shift: Expr) -> Elimination:
+        return Elimination(unknowns, rates, len(self.cell), shift)
+
+    def _write(self, module: ir.Module, label: str, outputs: Outputs) -> None:
+        Function(module, label, FRAME, self.places).write(outputs)
 
     def _state(self, array: str, index: int) -> Place:
         cells = len(self.cell)
@@ -111,7 +121,7 @@ class Program:
         state = [name(x) for x in self.variables]
         means = [part for part in ordered(rates) if part.op == "mean"]
         try:
-            factors = Elimination(state + means, rates, len(self.cell), shift)
+            factors = self._elimination(state + means, rates, shift)
         except TooDense:
             return {}
         rows = [*factors.lower.values(), *factors.upper.values()]

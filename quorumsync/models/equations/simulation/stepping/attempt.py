@@ -4,7 +4,7 @@ import math
 
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record
-from quorumsync.kernels.rows import ROW, combine, least, most
+from quorumsync.kernels.rows import ROW, call, combine, least, most
 
 from .errors import EPOCH, weigh
 from .history import evaluate, remember
@@ -60,7 +60,9 @@ def attempt(run: Record) -> float:
     """Step from t to `end`, and return the error in tolerances."""
     h, pieces, error = run.end - run.t, run.pieces, math.inf
     for count in range(ROUNDS):
-        if run.implicit:
+        if run.implicit and run.own_method:
+            call(run.own_method, run, run.t, 0, 0)
+        elif run.implicit:
             rodas(run)
         elif run.noisy:
             bogacki_shampine(run)

@@ -102,7 +102,7 @@ def _plan(run: Record, h: float, stop: float) -> None:
 @inner
 def _factor(run: Record, error: float) -> float:
     """By which to change the step. The last error damps its swings at the edge of stability."""
-    order = 4.0 if run.implicit else 3.0 if run.noisy else 5.0
+    order = (3.0 if run.own_method else 4.0) if run.implicit else 3.0 if run.noisy else 5.0
     if error > 1:
         return most(0.9 * error ** (-1 / order), 0.1)
     error, last = math.log(most(error, 1e-10)), run.last_error

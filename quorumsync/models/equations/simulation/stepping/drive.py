@@ -1,7 +1,7 @@
 """The time loop: the one function that Python calls."""
 
 from quorumsync.kernels.jit import entry
-from quorumsync.kernels.rows import ROW, least, peek
+from quorumsync.kernels.rows import ROW, call, least, peek
 
 from ..measuring.records import track_at, watch_at
 from ..measuring.watch import marks, open_block, take
@@ -47,6 +47,8 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             for index in range(run.count):
                 slack = JITTER * variable_at(run.variables, index).rounding
                 track_at(watch.tracks, index).slack = slack
+        if run.listener:
+            call(run.listener, run, run.t, watch_address, 0)
         seen = take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)
         status = move_on(run)
         if run.wanted and run.sampled == run.wanted:

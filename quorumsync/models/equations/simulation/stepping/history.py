@@ -49,7 +49,7 @@ def _recall(run: Record, t: float) -> None:
                         value = value * x + read(a, i + term * width)
                     write(past, row, value)
             else:
-                i, lane = cell if count == rows else 0, 0.0
+                i, lane = cell if count == rows else cell % (count * LANES), 0.0
                 for term in range(TERMS - 1, -1, -1):
                     lane = lane * x + peek(a, i + term * width * LANES)
                 poke(past, cell, lane)

@@ -9,7 +9,17 @@ import numpy as np
 from quorumsync.kernels.memory import scalar_fields
 
 # What generated code reads (`code.program`). `rows` is the length of a block.
-FRAME = ("rows", "shared", "own", "past", "draws", "strength", "own_factors", "shared_factors")
+FRAME: tuple[str, ...] = (
+    "rows",
+    "shared",
+    "own",
+    "past",
+    "draws",
+    "strength",
+    "own_factors",
+    "shared_factors",
+)
+FRAME += ("site_rows", "colony")  # with space: the length of a field, and a record of its own
 SHIFT, SLACK = 0, 1  # rows of `shared`: of an implicit step, then one for each variable
 
 STATE_ARRAYS = (
@@ -28,6 +38,7 @@ RUN = np.dtype(
         " switch after once again"
         " loudness noise_end noise_step shortest_lag longest_lag",
         "prepare rates kick factor solve clock"  # generated functions; 0 if there is none
+        " own_method listener"  # with space: an implicit method, and what is told of each step
         f" {STATE_ARRAYS} stages readings"
         " start_slope end_slope"  # of the step in hand: f and new_f, or slope and new_slope
         " size count variables"  # the state's rows, and its VARIABLE records
