@@ -8,7 +8,7 @@ import numpy as np
 
 from quorumsync.api.agreement import agreement
 from quorumsync.config.schema import Config
-from quorumsync.core.phases import NAMED_PHASES, Phase
+from quorumsync.core.phases import NAMED_PHASES, phases_of
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
@@ -63,7 +63,9 @@ def _setting(config: Config, unused: set[str]) -> dict[str, Any]:
 
 def _sweep(result: Sweep) -> dict[str, Any]:
     config, phases = result.config, result["phase"]
-    counts = {phase.label: int(np.count_nonzero(phases == phase)) for phase in Phase}
+    counts = {
+        phase.label: int(np.count_nonzero(phases == phase)) for phase in phases_of(result.data)
+    }
     settings = {k: "auto" if value is None else value for k, value in vars(config.settings).items()}
     extras = {"hysteresis": config.hysteresis, "refine": config.refine}
     details = {

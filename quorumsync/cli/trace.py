@@ -3,7 +3,7 @@
 import click
 
 from quorumsync.cli.point import point_options
-from quorumsync.cli.writing import check_name, write_record
+from quorumsync.cli.writing import FILMS, check_name, write_record
 
 
 @click.command()
@@ -16,7 +16,8 @@ from quorumsync.cli.writing import check_name, write_record
     default="trace.png",
     show_default=True,
     metavar="FILE",
-    help="A picture (.png, .svg, .pdf, .eps, .tiff) or the data (.csv, .h5).",
+    help="A picture (.png, .svg, .pdf, .eps, .tiff), the data (.csv, .h5), or with [space] a film"
+    " (.gif, .mp4).",
 )
 def command(
     config: str | None,
@@ -36,8 +37,10 @@ def command(
     from quorumsync.api.trace import follow
     from quorumsync.config.load import load_point
 
-    check_name(output)
+    check_name(output, FILMS)
     checked = load_point(config_of(config), point).config
+    if output.lower().endswith(FILMS):
+        checked.model.trace_type.check_film(output)
     for note in checked.notes:
         click.echo(note, err=True)
     result = follow(checked, duration, replicate)

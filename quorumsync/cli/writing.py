@@ -11,11 +11,12 @@ from quorumsync.pictures import SUFFIXES
 from quorumsync.storage.files import check_not_an_input, check_output, write_output
 
 _SUFFIXES = (".csv", ".h5", *SUFFIXES)
+FILMS = (".gif", ".mp4")
 
 
-def check_name(output: str) -> None:
-    if Path(output).suffix.lower() not in _SUFFIXES:
-        raise InputError(f"-o {output}: the name must end in one of {', '.join(_SUFFIXES)}.")
+def check_name(output: str, also: tuple[str, ...] = ()) -> None:
+    if Path(output).suffix.lower() not in (known := _SUFFIXES + also):
+        raise InputError(f"-o {output}: the name must end in one of {', '.join(known)}.")
     check_output(output)
 
 
@@ -25,6 +26,8 @@ def write_record(record: Any, table: Any, output: str) -> None:
     suffix = Path(output).suffix.lower()
     if suffix == ".csv":
         write_output(output, format_columns(table, "csv").encode())
+    elif suffix in FILMS:
+        record.film(output)
     elif suffix == ".h5":
         from quorumsync.storage.results import write_result
 

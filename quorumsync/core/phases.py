@@ -1,5 +1,6 @@
 """The names that a grid point can get. The numbers are part of the file format."""
 
+from collections.abc import Container
 from enum import IntEnum
 from typing import Any
 
@@ -12,6 +13,7 @@ class Phase(IntEnum):
     UNSTEADY = 4
     FAILED = 5
     SKIPPED = 6
+    WAVES = 7
 
     @property
     def label(self) -> str:
@@ -19,8 +21,13 @@ class Phase(IntEnum):
 
 
 QUIET = (Phase.DEATH, Phase.INCOHERENCE)
-RHYTHMS = (Phase.SYNCHRONIZED, Phase.UNSTEADY)
+RHYTHMS = (Phase.SYNCHRONIZED, Phase.UNSTEADY, Phase.WAVES)
 NAMED_PHASES = (*QUIET, *RHYTHMS)  # those of a point that was simulated to its end
+
+
+def phases_of(quantities: Container[str]) -> list[Phase]:
+    """Those that a model with these results can have. Only a colony has waves."""
+    return [phase for phase in Phase if phase != Phase.WAVES or "local_amplitude" in quantities]
 
 
 def agrees(simulated: Any, expected: Any) -> Any:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Ints
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import Phase, phases_of
 from quorumsync.core.quantities import period
 from quorumsync.records.tabular import Tabular
 from quorumsync.version import __version__
@@ -113,6 +113,7 @@ def attributes(name: str, config: Config) -> dict[str, Any]:
     if name in config.grid.tied:
         attrs["formula"] = config.resolved[f"parameters.{name}"]
     if name == "phase":
-        attrs["flag_values"] = np.array(list(Phase), np.int8)
-        attrs["flag_meanings"] = " ".join(LABELS)
+        phases = phases_of(config.model.quantities)
+        attrs["flag_values"] = np.array(phases, np.int8)
+        attrs["flag_meanings"] = " ".join(LABELS[phases])
     return attrs

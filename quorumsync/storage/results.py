@@ -86,6 +86,9 @@ def _write_trace(file: h5py.File, record: Trace) -> None:
     write_header(file, "trace", record.config)
     hdf.add_dimension(file, "time", record.time)
     for name, (dims, values) in record.arrays().items():
+        if dims == (name,):
+            hdf.add_dimension(file, name, values)
+            continue
         for dim, length in zip(dims, values.shape, strict=True):
             if dim not in file:
                 hdf.add_dimension(file, dim, np.arange(length))

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Bools, Columns, Floats
-from quorumsync.core.phases import NAMED_PHASES
+from quorumsync.core.phases import NAMED_PHASES, phases_of
 from quorumsync.pictures.drawing import marks, overlays, palette
 from quorumsync.pictures.drawing.axis import Axis
 from quorumsync.pictures.drawing.canvas import Canvas, Group
@@ -66,8 +66,9 @@ def _draw_line(
     if shares:
         _draw_shares(canvas, ax, x, panel)
     elif variable == "phase":
-        ax.set_yticks(NAMED_PHASES, [phase.label for phase in NAMED_PHASES])
-        ax.set(ylim=(0.4, 4.6), ylabel="")
+        labels = [p.label for p in phases_of(canvas.words.variables) if p in NAMED_PHASES]
+        ax.set_yticks(range(1, len(labels) + 1), labels)
+        ax.set(ylim=(0.4, len(labels) + 0.6), ylabel="")
     else:
         _fit_values(canvas, ax, scene, variable)
         for branch in panel.theory.branches:
@@ -145,7 +146,8 @@ def _draw_points(
 ) -> None:
     phases = cells.phase()[0]
     named = np.isin(phases, NAMED_PHASES)
-    values = np.where(named, phases, np.nan) if variable == "phase" else cells.mean(variable)[0]
+    rows = np.searchsorted(NAMED_PHASES, phases) + 1
+    values = np.where(named, rows, np.nan) if variable == "phase" else cells.mean(variable)[0]
     size = float(np.clip(260 / len(values) / math.sqrt(len(scene.panels)), 2.2, 4.5))
 
     def points(mask: Bools, label: str, group: Group = Group.RESULTS, **style: Any) -> None:

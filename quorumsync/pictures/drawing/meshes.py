@@ -29,8 +29,9 @@ def draw_classes(
     classes: Mapping[Any, tuple[str, str]],
     alpha: float | None = None,
 ) -> None:
-    """`classes` gives the name and the colour of each code, for codes that follow one another."""
-    cmap = ListedColormap([colour for _, colour in classes.values()])
+    """`classes` gives the name and the colour of each code."""
+    every = range(min(classes), max(classes) + 1)
+    cmap = ListedColormap([classes[code][1] if code in classes else "none" for code in every])
     norm = Normalize(min(classes) - 0.5, max(classes) + 0.5)
     known = np.where(np.isin(codes, list(classes)), codes, np.nan)
     draw_mesh(ax, x_edges, y_edges, known, cmap=cmap, norm=norm, alpha=alpha)

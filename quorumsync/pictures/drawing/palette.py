@@ -16,12 +16,14 @@ PHASE_COLOURS = {
     Phase.INCOHERENCE: SKY,
     Phase.SYNCHRONIZED: ORANGE,
     Phase.UNSTEADY: WINE,
+    Phase.WAVES: GREEN,
 }
 PHASE_MARKERS = {
     Phase.DEATH: "s",
     Phase.INCOHERENCE: "D",
     Phase.SYNCHRONIZED: "o",
     Phase.UNSTEADY: "P",
+    Phase.WAVES: "^",
 }
 # A figure of phases and mechanisms has one legend, so only the same name may share a colour.
 _REGIONS = {
@@ -40,6 +42,7 @@ CURVES: dict[str, dict[str, Any]] = {
     "incoherence": {"linestyle": (0, (4, 1.5))},
     "hopf": {"linestyle": (0, (1, 1.5))},
     "fold": {"linestyle": (0, (5, 1.2, 1, 1.2))},
+    "waves": {"linestyle": (0, (3, 1, 1, 1, 1, 1))},
     "tricritical": {"linestyle": "none", "marker": "*", "markersize": 9},
 }
 
