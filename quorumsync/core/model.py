@@ -14,6 +14,7 @@ from quorumsync.core.quantities import Quantity
 if TYPE_CHECKING:
     from quorumsync.config.entries import Entries
     from quorumsync.config.schema import Config
+    from quorumsync.core.prediction import Predictor
     from quorumsync.core.theory import Theory
     from quorumsync.records.sweep import Sweep
     from quorumsync.records.trace import Trace
@@ -64,10 +65,18 @@ class Model(ABC):
         """`finite` asks for the config's N cells, where theory could be for infinitely many."""
         return None
 
+    def predictor(self, config: Config) -> Predictor | None:
+        """Quick and smooth answers for a fit. Without them, a fit simulates."""
+        return None
+
     def mentioned(self, values: Mapping[str, float]) -> dict[str, float]:
         """Without the parameters that play no part: extensions at their default of zero."""
         off = {name for name, parameter in self.parameters.items() if parameter.default == 0}
         return {name: value for name, value in values.items() if value or name not in off}
+
+    def titled(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Those that a picture's title has room for."""
+        return self.mentioned(values)
 
 
 class Simulator(ABC):

@@ -10,6 +10,7 @@ from quorumsync.config.resolve import read_settings
 from quorumsync.config.scalars import choice
 from quorumsync.config.schema import Config
 from quorumsync.core.model import Model, Simulator
+from quorumsync.core.prediction import Predictor
 from quorumsync.core.theory import Theory
 from quorumsync.models import model_names
 
@@ -74,6 +75,11 @@ class StuartLandau(Model):
         from .theory.answers import Answers
 
         return Answers(config.grid, self.population, finite)
+
+    def predictor(self, config: Config) -> Predictor | None:
+        from .theory.prediction import Rhythms
+
+        return Rhythms(self.population)
 
     def mentioned(self, values: Mapping[str, float]) -> dict[str, float]:
         unused = "gamma" if self.population.distribution.name == "delta" else None

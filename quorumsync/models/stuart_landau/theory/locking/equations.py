@@ -153,12 +153,12 @@ def locking_at(point: Point, population: Population, finite: bool, nodes: int | 
     return Locking(point, cells, identical=cells.omega.size == 1)
 
 
-def cell_determinant(u: Floats, d: Complexes, shear: float) -> Floats:
+def cell_determinant(u: Floats, d: Complexes, shear: Floats | float) -> Floats:
     """Of one cell's Jacobian in a steady medium; also the slope of eq. 2 in u."""
     return d.real**2 + d.imag**2 + 2 * u * (d.real + shear * d.imag)
 
 
-def largest_root(A: Floats, detuning: Floats, shear: float, power: Floats) -> Floats:
+def largest_root(A: Floats, detuning: Floats, shear: Floats | float, power: Floats) -> Floats:
     """The largest u with u [(A + u)² + (detuning + shear u)²] = power.
 
     If that root is not stable, none is. Cardano's formula loses the digits of a root that is
