@@ -9,6 +9,7 @@ from quorumsync.version import __version__
 if TYPE_CHECKING:
     from quorumsync.api.boundary import boundary
     from quorumsync.api.explain import explain
+    from quorumsync.api.fit import fit
     from quorumsync.api.load import load
     from quorumsync.api.plot import plot
     from quorumsync.api.sweep import sweep
@@ -20,6 +21,7 @@ __all__ = [
     "__version__",
     "boundary",
     "explain",
+    "fit",
     "load",
     "plot",
     "sweep",

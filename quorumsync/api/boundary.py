@@ -9,18 +9,25 @@ import numpy as np
 
 from quorumsync.api.load import config_of, theory_of
 from quorumsync.config.load import Overrides, Source, load_point
+from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.grid import Grid
 from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, Theory, numbered, one_by_one
 from quorumsync.errors import InputError
+from quorumsync.fitting import bootstrap
 from quorumsync.records.boundary import Boundary
 
 MAX_LINES = 10**6
 
 
 def boundary(
-    config: Source | None = None, *, solve_for: str = "rho", folds: bool = False, **point: Any
+    config: Source | None = None,
+    *,
+    solve_for: str = "rho",
+    folds: bool = False,
+    interval: bool = False,
+    **point: Any,
 ) -> Boundary:
     """Every boundary of death and incoherence, with no starting guess (docs/boundary.md).
 
@@ -28,11 +35,12 @@ def boundary(
         config: A TOML file, its tables as a dictionary, a result file, or a result's `.config`.
         solve_for: A parameter. A range given for it is the search window.
         folds: Also list the folds, where two locked states meet.
+        interval: For measured cells, add the columns `low` and `high`: a 95% bootstrap interval.
         **point: Config keys, which override `config`: `dist="uniform"`, `J=[0.05, 0.5]`,
             `D="0.5:3:200"`. The manual says what is assumed for those that are not given.
             Theory is for N = ∞, or for a measured sample, unless `N` is given here.
     """
-    return find_boundary(config, point, solve_for, folds).record
+    return find_boundary(config, point, solve_for, folds, interval).record
 
 
 class Answer(NamedTuple):
@@ -45,7 +53,9 @@ class Answer(NamedTuple):
     notes: list[str]
 
 
-def find_boundary(source: Source | None, point: Overrides, word: str, folds: bool) -> Answer:
+def find_boundary(
+    source: Source | None, point: Overrides, word: str, folds: bool, interval: bool = False
+) -> Answer:
     request = load_point(config_of(source), point, str(word))
     config, theory = request.config, theory_of(request)
     grid, name = config.grid, config.keys.name(str(word))
@@ -63,8 +73,17 @@ def find_boundary(source: Source | None, point: Overrides, word: str, folds: boo
             f"{' × '.join(axes)} has {lines:,} values, past the limit of {MAX_LINES:,} for a "
             "boundary. Use fewer."
         )
-    table = numbered(list(_curves(grid, theory, solved, axes, folds)), theory.columns)
+
+    def search(cells: Config) -> tuple[Theory, Columns]:
+        its = theory if cells is config else theory_of(request._replace(config=cells))
+        return its, numbered(list(_curves(cells.grid, its, solved, axes, folds)), its.columns)
+
     notes = list(config.notes)
+    if interval and (size := bootstrap.sample_size(config)) < bootstrap.FEW_CELLS:
+        notes.append(f"With only {size} cells, the bootstrap interval is likely too narrow.")
+    table = search(config)[1]
+    if interval:
+        table |= bootstrap.intervals(config, table, name, axes, search)
     if not np.any(table["kind"] != "fold"):
         notes.append(theory.no_boundary(solved, axes))
     varying = [*(k for k, values in axes.items() if len(values) > 1), name]

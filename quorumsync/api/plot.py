@@ -21,9 +21,11 @@ from quorumsync.pictures.drawing.formats import render
 from quorumsync.pictures.drawing.look import Pair, checked_look
 from quorumsync.pictures.drawing.summary import Rows
 from quorumsync.pictures.drawing.words import Words
+from quorumsync.pictures.fit import draw_fit
 from quorumsync.pictures.sweep import draw_sweep
 from quorumsync.pictures.view import View
 from quorumsync.records.boundary import Boundary
+from quorumsync.records.fit import Fit
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_output, write_output
 from quorumsync.storage.results import Result
@@ -38,7 +40,7 @@ class Picture(NamedTuple):
 
 
 def plot(
-    result: Result | PathLike,
+    result: Result | Fit | PathLike,
     *,
     output: PathLike | None = None,
     ax: Axes | None = None,
@@ -69,7 +71,7 @@ def plot(
     figure is not known to pyplot, and no setting of Matplotlib is changed.
 
     Args:
-        result: What `sweep`, `boundary`, `trace` or `load` returned, or a path.
+        result: What `sweep`, `boundary`, `trace`, `fit` or `load` returned, or a path.
         output: A .png, .svg, .pdf, .eps or .tiff file to write. By default nothing is written.
         ax: Draw one panel into these axes instead of making a figure.
         variable: One or more variables of a sweep, "period" or "mechanism".
@@ -116,6 +118,9 @@ def make_picture(
     with mpl.rc_context(canvas.settings):
         if isinstance(record, Sweep):
             summary = draw_sweep(canvas, record, view, notes)
+        elif isinstance(record, Fit):
+            view.refuse_all_but("a fit")
+            draw_fit(canvas, record)
         elif isinstance(record, Boundary):
             draw_boundary(canvas, record, view, notes)
         else:
@@ -129,10 +134,10 @@ def make_picture(
     return Picture(canvas.figure, notes, summary)
 
 
-def _record(result: Any) -> Result:
+def _record(result: Any) -> Result | Fit:
     if isinstance(result, str | os.PathLike):
         return load(result)
-    if not isinstance(result, Result):
+    if not isinstance(result, Result | Fit):
         raise InputError(
             f"A {type(result).__name__} cannot be plotted. Give what sweep, boundary, trace or load"
             " returned, or the path of a result file."

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     help="rho (default), D, J, gamma, lambda0 or omega0. A range on it is the search window.",
 )
 @click.option("--folds", is_flag=True, help="Also list where two locked states meet.")
+@click.option("--interval", is_flag=True, help="Add a 95% bootstrap interval, for measured cells.")
 @format_option("How to print (default table).")
 @click.option(
     "-o", "--output", metavar="FILE", help="A .csv, .h5, .png, .svg, .pdf, .eps or .tiff."
@@ -30,6 +31,7 @@ def command(
     point: list[dict[str, str]],
     solve_for: str,
     folds: bool,
+    interval: bool,
     style: str | None,
     output: str | None,
 ) -> None:
@@ -49,7 +51,7 @@ def command(
 
     if output is not None:
         check_name(output)
-    answer = find_boundary(config, point, solve_for, folds)
+    answer = find_boundary(config, point, solve_for, folds, interval)
     as_table = style == "table" or (style is None and output is None)
     for line in _heading(answer):
         click.echo(line, err=not as_table)
@@ -78,5 +80,6 @@ def _table(answer: "Answer") -> str:
     rest = [
         name for name in answer.record.columns if name not in answer.record.config.grid.parameters
     ]
-    shown = (*rest[:2], *answer.varying, *rest[2:])
+    ends = [name for name in rest if name in ("low", "high")]
+    shown = (*rest[:2], *answer.varying, *ends, *rest[2:])
     return format_columns({name: answer.record[name] for name in shown}, "table")

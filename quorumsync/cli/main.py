@@ -25,6 +25,7 @@ COMMANDS = (
     "boundary",
     "explain",
     "trace",
+    "fit",
     "info",
     "export",
 )

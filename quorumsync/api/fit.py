@@ -1,0 +1,104 @@
+"""`quorumsync.fit`: parameters and the critical density from measurements (docs/fit.md)."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from quorumsync.api.load import config_of
+from quorumsync.config.load import Overrides, Source, load_config
+from quorumsync.config.scalars import whole
+from quorumsync.errors import InputError, prefixed, warn
+from quorumsync.fitting.critical import solved_name
+from quorumsync.fitting.evidence import Evidence
+from quorumsync.fitting.run import fit_evidence
+from quorumsync.fitting.unknowns import Unknowns
+from quorumsync.pictures import SUFFIXES
+from quorumsync.pictures.data import Data, DataSource, data_source, read_measurements
+from quorumsync.records.fit import Fit
+from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
+
+
+def fit(
+    config: Source | None = None,
+    *,
+    data: Data,
+    free: str | Sequence[str],
+    solve_for: str | None = None,
+    output: PathLike | Sequence[PathLike] = (),
+    threads: int | None = None,
+    data_column: Mapping[str, str] | None = None,
+    data_scale: Mapping[str, float] | None = None,
+    sheet: str | None = None,
+    header: int | None = None,
+    where: Mapping[str, Any] | None = None,
+    **overrides: Any,
+) -> Fit:
+    """Estimate parameters and the critical value, each with a 95% interval (docs/fit.md).
+
+    Read the result's `warnings`: they say what the data leave open, and if the model misses them.
+
+    Args:
+        config: A TOML file, its tables as a dictionary, a result file, or a result's `.config`.
+            A free parameter's number there is its start, and a range is its bounds.
+        data: The measurements: a CSV file, a workbook, or a mapping of columns.
+        free: The parameters to estimate, as a list or as "D,J,scale".
+        solve_for: The parameter whose critical value is wanted. By default, the one that the
+            data vary.
+        output: Files to write: a picture, or a .toml for the fitted config.
+        threads: For a fit that simulates. By default all cores are used.
+        data_column: What columns of `data` are, as in {"dry weight": "rho"}.
+        data_scale: A factor for each column of `data` that is not in the model's units.
+        sheet: The sheet of a workbook.
+        header: The line that holds the columns' names.
+        where: Keeps the matching rows, as in {"strain": "WT"}.
+        **overrides: Config keys, which override `config`.
+    """
+    source = data_source(data, data_column, data_scale, sheet=sheet, header=header, where=where)
+    outputs = [output] if isinstance(output, str | os.PathLike) else list(output or ())
+    found = find_fit(config, overrides, source, free, solve_for, outputs, threads, [])
+    for path in outputs:
+        write_fit(found, path)
+    if found.misses:
+        warn(found.warnings[0])
+    return found
+
+
+def find_fit(
+    source: Source | None,
+    overrides: Overrides,
+    data: DataSource | None,
+    free: str | Sequence[str],
+    solve_for: str | None,
+    outputs: Sequence[PathLike],
+    threads: int | None,
+    notes: list[str],
+) -> Fit:
+    """Everything is checked before the search. Remarks on the input are added to `notes`."""
+    if data is None:
+        raise InputError("data: give the measurements, as in --data measured.csv.")
+    with prefixed("threads"):
+        threads = None if threads is None else whole(threads, 1, 10**4)
+    config = load_config(config_of(source), overrides)
+    notes += config.notes
+    files = [Path(data.data)] if isinstance(data.data, str | os.PathLike) else []
+    for path in outputs:
+        if Path(path).suffix.lower() not in (".toml", *SUFFIXES):
+            raise InputError(f"{path}: the name must end in one of .toml, {', '.join(SUFFIXES)}.")
+        check_output(path)
+        check_not_an_input(path, replace(config, inputs=(*config.inputs, *files)))
+    words = [free] if isinstance(free, str) else free
+    unknowns = Unknowns(config, ",".join(map(str, words)).replace(",", " ").split())
+    name = None if solve_for is None else solved_name(config, str(solve_for))
+    evidence = Evidence(config, read_measurements(config, data, notes), unknowns.names, notes)
+    return fit_evidence(config, unknowns, evidence, name, threads)
+
+
+def write_fit(found: Fit, path: PathLike) -> None:
+    if Path(path).suffix.lower() == ".toml":
+        write_output(path, found.to_toml(Path(path).parent).encode())
+    else:
+        from quorumsync.api.plot import make_picture
+
+        make_picture(found, output=path)

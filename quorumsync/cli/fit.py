@@ -1,0 +1,106 @@
+"""`quorumsync fit`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from quorumsync.cli.output import format_columns, format_option, printable, to_json
+from quorumsync.cli.point import data_options, parse_assignments
+from quorumsync.errors import InputError
+
+if TYPE_CHECKING:
+    from quorumsync.records.fit import Fit
+
+
+@click.command("fit", short_help="Fit a model to measurements, with intervals.")
+@click.argument("file", metavar="CONFIG", required=False)
+@click.option("--config", hidden=True)
+@data_options
+@click.option(
+    "--free",
+    required=True,
+    multiple=True,
+    metavar="NAMES",
+    help="The parameters to estimate. scale is the unknown unit of amplitudes and levels.",
+)
+@click.option(
+    "--solve-for",
+    metavar="NAME",
+    help="The parameter whose critical value is wanted.  [default: the one that the data vary]",
+)
+@click.option(
+    "--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any config key."
+)
+@click.option("--threads", type=int, metavar="N", help="For a fit that simulates.  [default: all]")
+@format_option("How to print (default table).")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    metavar="FILE",
+    help="Write a picture, or the fitted config as .toml. May be repeated.",
+)
+def command(
+    file: str | None,
+    config: str | None,
+    free: tuple[str, ...],
+    solve_for: str | None,
+    assignments: tuple[str, ...],
+    threads: int | None,
+    style: str | None,
+    outputs: tuple[str, ...],
+    **table: Any,
+) -> None:
+    """Estimate parameters and the critical density from measurements, with 95% intervals.
+
+    The table has a column for each parameter that was varied, and any of amplitude, period,
+    frequency, phase, level and synchrony. In CONFIG, a free parameter's number is its start, and a
+    range is its bounds.
+
+    \b
+    Examples:
+      quorumsync fit config.toml --data measured.csv --free D,J,lambda0,scale
+      quorumsync fit config.toml --data measured.csv --free J,scale -o fit.png -o fitted.toml
+    """
+    from quorumsync.api.fit import find_fit, write_fit
+    from quorumsync.pictures.data import data_source
+
+    if file and config:
+        raise InputError(f"{file} and --config {config} both name a config. Give one.")
+    notes: list[str] = []
+    overrides, data = parse_assignments(assignments), data_source(**table)
+    found = find_fit(file or config, overrides, data, free, solve_for, outputs, threads, notes)
+    for note in notes:
+        click.echo(note, err=True)
+    if style == "json":
+        click.echo(to_json(_as_data(found)))
+    elif style == "csv":
+        click.echo(format_columns(found.table(), style), nl=False)
+    else:
+        click.echo(_report(found))
+    for text in found.warnings:
+        click.echo(f"warning: {printable(text)}", err=True)
+    for path in outputs:
+        write_fit(found, path)
+        click.echo(f"Wrote {path}.", err=True)
+
+
+def _as_data(found: "Fit") -> dict[str, Any]:
+    return {
+        "parameters": {name: estimate._asdict() for name, estimate in found.parameters.items()},
+        "critical": found.critical and found.critical._asdict(),
+        "chi2": found.chi2,
+        "dof": found.dof,
+        "warnings": found.warnings,
+    }
+
+
+def _report(found: "Fit") -> str:
+    table, estimates = found.table(), filter(None, [*found.parameters.values(), found.critical])
+    columns = {"name": table["name"], "value": table["value"]}
+    columns["95% interval"] = [estimate.interval() for estimate in estimates]  # type: ignore[assignment]
+    last = f"χ² = {found.chi2:.4g}, with {found.dof} degrees of freedom."
+    if found.solve_for and not found.critical:
+        last += f" The fitted model has no onset along {found.solve_for}."
+    return f"{found.description}\n\n{format_columns(columns, 'table')}\n{last}"

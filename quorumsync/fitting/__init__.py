@@ -1,0 +1,1 @@
+"""Estimating parameters from measurements, with intervals (fit.md). It names no model."""

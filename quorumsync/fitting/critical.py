@@ -1,0 +1,112 @@
+"""The onset of the rhythm along one parameter, as a function of the unknowns."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.names import suggestion
+from quorumsync.errors import InputError
+from quorumsync.fitting.evidence import Evidence
+from quorumsync.fitting.problem import Problem
+from quorumsync.fitting.profiles import Target
+from quorumsync.fitting.unknowns import Unknown
+
+_NUDGE = 1e-3
+
+
+def main_axis(config: Config, evidence: Evidence) -> str | None:
+    """Of the parameters that the data vary: the density, or else the one with the most values."""
+    counts = {name: len(np.unique(values)) for name, values in evidence.settings.items()}
+    density = config.grid.ties.needs("rho")
+    varied = (name for name, count in counts.items() if count > 1 and name != "N")
+    return max(varied, key=lambda name: (name in density, counts[name]), default=None)
+
+
+def solved_name(config: Config, word: str) -> str:
+    names = [name for name in config.grid.parameters if name != "N"]
+    name = word if word in names else config.keys.name(word)
+    if name not in names:
+        raise InputError(f"solve_for: cannot solve for {word[:60]}. {suggestion(word, names)}")
+    return name
+
+
+class Onset(NamedTuple):
+    place: float  # as a coordinate
+    rising: bool  # whether the rhythm lies above it
+
+
+@dataclass
+class Line:
+    """One parameter runs, and those that the data vary besides it are `held`."""
+
+    problem: Problem
+    axis: Unknown  # its window is that of the data
+    held: dict[str, float]
+
+    @classmethod
+    def of(cls, problem: Problem, name: str, x: Floats) -> "Line":
+        """Another varied parameter is held at the config's value, or else at the data's median."""
+        grid, held = problem.grid, {}
+        for word, column in problem.evidence.settings.items():
+            values = np.unique(column)
+            inside = word in grid.fixed and values[0] <= grid.fixed[word] <= values[-1]
+            held[word] = grid.fixed[word] if inside else float(values[(len(values) - 1) // 2])
+        held.pop(name, None)
+        values = problem.points(x[None])[0][name]
+        values = values[np.isfinite(values)]
+        if (values > 0).any() and (grid.parameters[name].minimum == 0 or values.min() >= 0):
+            values = values[values > 0]
+        return cls(problem, Unknown.over(name, values if values.size else np.ones(1), True), held)
+
+    def settings(self, places: Floats) -> Columns:
+        allowed = self.problem.grid.parameters[self.axis.name]
+        values = self.axis.value(places).clip(allowed.minimum, allowed.maximum)
+        return {k: np.full(len(places), v) for k, v in self.held.items()} | {self.axis.name: values}
+
+    def margins(self, X: Floats, places: Floats) -> Floats:
+        """Over (set, place)."""
+        onset = self.problem.predictor.onset(*self.problem.points(X, self.settings(places)))
+        return np.nan_to_num(onset, nan=-1).reshape(len(X), -1)
+
+    def onsets(self, x: Floats, beyond: float, count: int) -> list[Onset]:
+        """Roughly, within a factor `beyond` of the data. The nearest to the data is first."""
+        low, high = self.axis.coordinate(np.array(self.axis.window))
+        outward = math.log(beyond) * np.linspace(0, 1, count + 1)[1:] ** 1.5
+        places = np.unique(np.r_[low - outward, np.linspace(low, high, 2 * count), high + outward])
+        rhythm = self.margins(x[None], places)[0] > 0
+        found = [
+            (self.narrowed(x, *places[k : k + 2]), not rhythm[k])
+            for k in np.flatnonzero(rhythm[1:] != rhythm[:-1])[:6]
+        ]
+        onsets = [Onset(place, rising) for place, rising in found if place is not None]
+        return sorted(onsets, key=lambda o: (max(low - o.place, o.place - high, 0), not o.rising))
+
+    def narrowed(self, x: Floats, low: float, high: float) -> float | None:
+        """The onset between two places. Several are tried at once, which suits a simulation too."""
+        while True:
+            places = np.linspace(low, high, 8)
+            margins = self.margins(x[None], places)[0]
+            changes = np.flatnonzero(np.diff(margins > 0))
+            if not changes.size:
+                return None
+            k = changes[len(changes) // 2]
+            low, high = places[k : k + 2]
+            if high - low < math.sqrt(self.problem.predictor.precision) / 10:
+                return float(low + (high - low) * margins[k] / (margins[k] - margins[k + 1]))
+
+    def target(self, onset: Onset) -> Target:
+        """One step of Newton's method, from a place near the onset."""
+        sign = 1 if onset.rising else -1
+
+        def function(X: Floats, near: float) -> Floats:
+            here, further = sign * self.margins(X, near + np.array([0, _NUDGE])).T
+            slope = np.maximum((further - here) / _NUDGE, np.abs(here) / 10 + 1e-300)
+            return np.asarray(near - here / slope)
+
+        allowed = self.problem.grid.parameters[self.axis.name]
+        low, high = self.axis.coordinate(np.array([allowed.minimum, allowed.maximum]))
+        return Target(function, (low, high))

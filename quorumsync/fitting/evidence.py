@@ -1,0 +1,207 @@
+"""What a table of measurements says, and how far a model's states are from it (fit.md)."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.config.values import parse_value
+from quorumsync.core.arrays import Bools, Columns, Floats, selected
+from quorumsync.core.phases import QUIET, RHYTHMS, Phase
+from quorumsync.core.prediction import States
+from quorumsync.core.quantities import period
+from quorumsync.errors import InputError, prefixed
+from quorumsync.pictures.data import MEASURABLE, Measurements
+
+SCALED = ("amplitude", "level")  # measured in units of the user's own
+RATES = ("period", "frequency")
+# A culture on the wrong side of the model's onset counts as a miss by two standard deviations at
+# about this distance from it. Further out the cost grows slowly, so that one odd row cannot rule.
+_SHARPNESS = 0.01
+_UNDEFINED = 2.0  # the miss, as a share of the measured value, where the model gives no number
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One measured quantity. Arrays are over all rows, of which it `has` some."""
+
+    name: str
+    has: Bools
+    values: Floats  # 0 in the gaps
+    errors: Floats | None  # as given, with their gaps filled
+
+    @property
+    def typical(self) -> float:
+        return float(np.sqrt(np.mean(self.values[self.has] ** 2))) or 1.0
+
+    @property
+    def sizes(self) -> Floats:
+        return np.where(self.values != 0, np.abs(self.values), self.typical)
+
+    def predicted(self, values: Columns, scales: Floats) -> Floats:
+        """From a model's values, whose first axis is that of `scales`."""
+        model = values.get("frequency" if self.name == "period" else self.name)
+        if model is None:
+            return np.full(values["amplitude"].shape, np.nan)
+        if self.name in SCALED:
+            return np.asarray((model.T * scales).T)
+        return np.asarray(period(model) if self.name == "period" else model)
+
+
+class Evidence:
+    """`settings` has the distinct values of the parameters that rows give. Row i is at `at[i]`."""
+
+    def __init__(
+        self, config: Config, measured: Measurements, free: Collection[str], notes: list[str]
+    ) -> None:
+        self.source, self.label = measured.source, measured.label
+        given = {name: measured.columns[name] for name in measured.given}
+        with prefixed(self.source):
+            names = _placed_by(config, given, free, notes)
+            placed = np.all([~np.isnan(given[name]) for name in names], axis=0)
+            if not placed.all():
+                lacking = " or no ".join(name for name in names if np.isnan(given[name]).any())
+                notes.append(f"{self.source}: left out {np.sum(~placed)} rows with no {lacking}.")
+            given = selected(given, placed | np.zeros(len(next(iter(given.values()))), bool))
+            rows = len(next(iter(given.values())))
+            self.phase = given.get("phase", np.full(rows, np.nan))
+            blank = np.zeros(rows, bool)
+            nothing = (given.get("amplitude", blank + 1) == 0) & ~(
+                given.get("amplitude_err", blank) > 0
+            )
+            self.quiet = np.isin(self.phase, QUIET) | (nothing & ~np.isin(self.phase, RHYTHMS))
+            self.series = list(self._series(given, notes))
+        self.rhythmic = np.isin(self.phase, RHYTHMS)
+        for series in self.series:
+            self.rhythmic |= series.has & (series.name in RATES)
+        table = np.column_stack([np.zeros(rows), *(given[name] for name in names)])
+        distinct, self.at = np.unique(table, axis=0, return_inverse=True)
+        self.settings: Columns = dict(zip(names, distinct.T[1:], strict=True))
+        self.size, self.count = len(distinct), sum(int(s.has.sum()) for s in self.series)
+        self._kind = (self.phase == Phase.DEATH) * 1.0 - (self.phase == Phase.INCOHERENCE)
+        everywhere = np.ones(rows, bool)
+        self._kept = np.concatenate([*(s.has for s in self.series), everywhere, self._kind != 0])
+
+    def _series(self, given: Columns, notes: list[str]) -> list[Series]:
+        found, timed = [], np.zeros(len(self.quiet), bool)
+        for name in (name for name in MEASURABLE if name in given and name != "phase"):
+            values, has = given[name], ~np.isnan(given[name])
+            if name in ("amplitude", *RATES):
+                has &= ~self.quiet
+            if name in RATES:  # a row that has both counts once
+                values, has = np.abs(values), has & ~timed
+                timed |= has
+                if (values[has] == 0).any():
+                    raise InputError(
+                        f"column {name} holds 0. For a culture with no rhythm, leave that cell "
+                        "empty, and give an amplitude of 0."
+                    )
+            if has.any():
+                values = np.where(has, values, 0)
+                errors = given.get(f"{name}_err", np.zeros(len(has)))
+                known = has & (errors > 0)
+                if known.any() and (gaps := np.sum(has & ~known)):
+                    notes.append(
+                        f"{self.source}: {gaps} of {name}'s errors are taken from the rest."
+                    )
+                found.append(Series(name, has, values, _filled(values, errors, known)))
+        return found
+
+    def blocks(self) -> list[slice]:
+        """Where each series lies among the residuals. What the phases say comes after them."""
+        ends = np.cumsum([0, *(series.has.sum() for series in self.series)])
+        return [slice(*ends[k : k + 2]) for k in range(len(self.series))]
+
+    def compare(self, states: States, scales: Floats, sigma: Columns) -> tuple[Floats, Floats]:
+        """Residuals over (set, residual), and the model's values over (set, series, row).
+
+        The points of `states` are the settings, once for each set. Where a model has several
+        stable states, each culture is taken to be in the one that is most like it.
+        """
+
+        def by_row(column: np.ndarray) -> np.ndarray:
+            return np.asarray(column.reshape(len(scales), self.size, -1)[:, self.at])
+
+        values = {name: by_row(column) for name, column in states.values.items()}
+        onset, rhythmic = by_row(np.nan_to_num(states.onset, nan=-1)), by_row(states.rhythmic)
+        quiet, seen = self.quiet[:, None], self.rhythmic[:, None]
+        parts = np.zeros((len(self.series) + 2, *rhythmic.shape))
+        fitted = np.zeros_like(parts)
+        for k, series in enumerate(self.series):
+            y, error = series.values[:, None], sigma[series.name][:, None]
+            fitted[k] = series.predicted(values, scales)
+            parts[k] = series.has[:, None] * _tamed(fitted[k] - y, series) / error
+            if series.name == "amplitude":
+                seen = seen | (y > 3 * error)
+        # With this, a model that is quiet everywhere still has a slope towards the data.
+        parts[-2] = _wrong_side(onset * quiet) + _wrong_side(-onset * seen) * ~rhythmic
+        restless = by_row(np.nan_to_num(states.restless))
+        parts[-1] = _wrong_side(restless * self._kind[:, None])
+
+        possible = ~np.isnan(values["amplitude"]) & ~(quiet & rhythmic)
+        possible[..., 0] = (onset[..., 0] <= 0) | ~possible[..., 1:].any(axis=2)
+        best = np.where(possible, (parts**2).sum(axis=0), np.inf).argmin(axis=2)
+        chosen = np.arange(len(scales))[:, None], np.arange(len(self.at)), best
+        parts, fitted = (np.moveaxis(each[:, *chosen], 0, 1) for each in (parts, fitted))
+        return parts.reshape(len(scales), -1)[:, self._kept], fitted[:, :-2]
+
+
+def _wrong_side(distance: Floats) -> Floats:
+    return 2 * np.arcsinh(np.maximum(distance, 0) / _SHARPNESS)
+
+
+def _tamed(miss: Floats, series: Series) -> Floats:
+    """A miss that is larger than the value itself grows as its logarithm."""
+    size = np.maximum(series.sizes, 0 if series.name in RATES else series.typical)[:, None]
+    share = np.where(np.isfinite(miss), miss / size, _UNDEFINED)
+    beyond = np.maximum(np.abs(share), 1)
+    return np.asarray(size * share * (1 + np.log(beyond)) / beyond)
+
+
+def _filled(values: Floats, errors: Floats, known: Bools) -> Floats | None:
+    """A missing error is the others' usual share of the value, and at least their least."""
+    if not known.any():
+        return None
+    shares = errors[known & (values != 0)] / np.abs(values[known & (values != 0)])
+    usual = np.abs(values) * (np.median(shares) if shares.size else 0)
+    return np.where(known, errors, np.maximum(usual, errors[known].min()))
+
+
+def _placed_by(
+    config: Config, given: Columns, free: Collection[str], notes: list[str]
+) -> list[str]:
+    """The columns that say at which parameters a row was measured."""
+    grid, names = config.grid, []
+    for name in (name for name in grid.parameters if name in given):
+        values = np.unique(given[name][~np.isnan(given[name])])
+        needs = grid.ties.needs(name)
+        if name in grid.ties.formulas and any(word in given for word in needs):
+            notes.append(f"The column {name} is ignored: its formula gives it.")
+        elif name in grid.ties.formulas:
+            word = next((word for word in needs if word not in free), needs[0])
+            raise InputError(
+                f"the config makes {name} a formula, so no column can give it. If that column is "
+                f'{word}, say so with --data-column "COLUMN={word}".'
+            )
+        elif name in free and values.size > 1:
+            raise InputError(
+                f"{name} is a column here, so it cannot be free. Leave it out of --free."
+            )
+        elif name in free:
+            notes.append(f"The column {name} is ignored: {name} is free.")
+        else:
+            with prefixed(f"column {name}"):
+                for value in values.tolist():
+                    parse_value(name, grid.parameters[name], value, [])
+            names.append(name)
+            if f"{name}_err" in given:
+                notes.append(f"The errors of {name} are not used: a fit takes {name} as exact.")
+    for name, values in grid.swept.items():
+        if len(values) > 1 and name not in (*names, *free):
+            raise InputError(
+                f"there is no column {name}, which the config sweeps. Name its column with "
+                f'--data-column "COLUMN={name}", give it one value with --set {name}=VALUE, or add '
+                "it to --free."
+            )
+    return names

@@ -1,0 +1,157 @@
+"""The residuals as a function of the unknowns, and their least squares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Floats, Ints
+from quorumsync.core.grid import Grid
+from quorumsync.core.prediction import Predictor, States
+from quorumsync.fitting.evidence import SCALED, Evidence
+from quorumsync.fitting.unknowns import Unknowns
+
+Pull = Callable[[Floats], Floats]
+"""Further residuals over (set, residual), from sets over (set, unknown)."""
+
+# A move this long from an anchor costs as much as a miss by one standard deviation. That is too
+# weak to bias a fit, and keeps what the data leave open from running off to where all is flat.
+SLACK = 30.0
+_ROWS_AT_ONCE = 2**16
+
+
+class Minimum(NamedTuple):
+    x: Floats
+    residuals: Floats  # of the data alone
+    slopes: Floats  # over (residual, unknown)
+
+    @property
+    def chi2(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the linearised fit, where an undetermined direction has the deviation `SLACK`."""
+        padded = np.vstack([self.slopes, np.eye(len(self.x)) / SLACK])
+        _, singular, directions = np.linalg.svd(padded, full_matrices=False)
+        return np.asarray((directions.T / singular**2) @ directions)
+
+
+@dataclass(eq=False)
+class Problem:
+    grid: Grid
+    unknowns: Unknowns
+    evidence: Evidence
+    predictor: Predictor
+    sigma: Columns = field(default_factory=dict)  # the error of each row, by series
+    blur: Columns = field(default_factory=dict)  # the predictor's own, likewise
+    trusted: Callable[[Floats], bool] = lambda x: True  # whether the predictor holds at x
+    wall: Pull | None = None  # keeps every search where it does
+
+    def points(self, X: Floats, settings: Columns | None = None) -> tuple[Columns, Ints]:
+        """Each set at each of `settings`, by default the data's; and a label for each setting.
+
+        A setting overrides a free or a tied parameter.
+        """
+        grid, own = self.grid, settings is None
+        settings = self.evidence.settings if settings is None else settings
+        size = max(map(len, settings.values()), default=1)
+        values = {name: axis[0] for name, axis in grid.swept.items()} | grid.fixed
+        values |= {name: v[:, None] for name, v in self.unknowns.parameters(X).items()}
+        ties = grid.ties
+        for name in settings.keys() & ties.formulas.keys():
+            ties = ties.without(name)
+        values = ties.applied(values | settings)
+        for name in ties.formulas:
+            allowed = grid.parameters[name]
+            values[name] = np.clip(np.nan_to_num(values[name]), allowed.minimum, allowed.maximum)
+        table = np.empty((len(values), len(X), size))
+        for row, value in zip(table, values.values(), strict=True):
+            row[...] = value
+        points: Columns = dict(zip(values, table.reshape(len(values), -1), strict=True))
+        points["N"] = np.rint(points["N"]).astype(np.int64)
+        labels = np.arange(size) + (0 if own else self.evidence.size)
+        return points, np.tile(labels, len(X))
+
+    def states(self, X: Floats) -> States:
+        return self.predictor.states(*self.points(X))
+
+    def residuals(self, X: Floats) -> Floats:
+        return self.evidence.compare(self.states(X), self.unknowns.scales(X), self.sigma)[0]
+
+    def fitted(self, x: Floats) -> Floats:
+        """The model's values over (series, row)."""
+        scales = self.unknowns.scales(x[None])
+        return np.asarray(self.evidence.compare(self.states(x[None]), scales, self.sigma)[1][0])
+
+    def screened(self, X: Floats) -> tuple[Floats, Floats]:
+        """The sets, each with the scale that suits it, and their χ²."""
+        if len(X) > 1 and len(X) * len(self.evidence.at) > _ROWS_AT_ONCE:
+            halves = zip(*map(self.screened, np.array_split(X, 2)), strict=True)
+            X, costs = map(np.concatenate, halves)
+            return X, costs
+        states, X = self.states(X), X.copy()
+        if self.unknowns.scaled:
+            measured, model = 0.0, np.zeros(len(X))
+            for series in (series for series in self.evidence.series if series.name in SCALED):
+                largest = np.fmax.reduce(np.abs(states.values[series.name]), axis=1)
+                rows = np.nan_to_num(largest).reshape(len(X), -1)[:, self.evidence.at[series.has]]
+                measured += np.abs(series.values).sum() / series.typical
+                model += rows.sum(axis=1) / series.typical
+            X[:, -1] = np.log((measured or 1) / np.where(model > 0, model, 1))
+        residuals = self.evidence.compare(states, self.unknowns.scales(X), self.sigma)[0]
+        return X, (residuals**2).sum(axis=1)
+
+    def neighbours(self, x: Floats) -> tuple[Floats, Floats]:
+        """x, and x moved a little along each unknown; and those steps."""
+        steps = np.where(x + self.predictor.step < self.unknowns.high, 1, -1) * self.predictor.step
+        return x + np.eye(len(x) + 1, len(x), -1) * steps, steps
+
+    def _around(self, X: Floats) -> Floats:
+        """The residuals of `neighbours`. A change of scale needs no new states."""
+        if not self.unknowns.scaled:
+            return self.residuals(X)
+        states, size = self.states(X[:-1]), self.evidence.size
+        again = states.selected(np.arange(len(X) * size) % ((len(X) - 1) * size))
+        return self.evidence.compare(again, self.unknowns.scales(X), self.sigma)[0]
+
+    def minimise(
+        self,
+        x: Floats,
+        anchor: Floats | None,
+        pull: Pull | None = None,
+        tolerance: float = 1e-5,
+        reach: float = 1.0,
+        most: int = 60,
+    ) -> Minimum:
+        """From x, with a first step within `reach`, until χ² gains under `tolerance`."""
+        from scipy.optimize import least_squares
+
+        unknowns, known = self.unknowns, dict[bytes, tuple[Floats, Floats, int]]()
+        x = np.clip(x, unknowns.low, unknowns.high)
+
+        def linear(move: Floats) -> tuple[Floats, Floats, int]:
+            if (key := move.tobytes()) not in known:
+                X, steps = self.neighbours(x + move)
+                parts = [self._around(X), *(more(X) for more in (pull, self.wall) if more)]
+                r = np.hstack(parts if anchor is None else [*parts, (X - anchor) / SLACK])
+                known[key] = r[0], (r[1:] - r[0]).T / steps, parts[0].shape[1]
+            return known[key]
+
+        zero = np.zeros(len(x))
+        first = linear(zero)[0]
+        found = least_squares(
+            lambda move: linear(move)[0],
+            zero,
+            lambda move: linear(move)[1],
+            bounds=(np.minimum(unknowns.low - x, -1e-9), np.maximum(unknowns.high - x, 1e-9)),
+            x_scale=reach,
+            ftol=tolerance / np.clip(first @ first, 1, 10 * len(first)),
+            xtol=None,
+            gtol=1e-9,
+            max_nfev=most,
+        )
+        residuals, slopes, count = linear(found.x)
+        x = np.clip(x + found.x, unknowns.low, unknowns.high)
+        return Minimum(x, residuals[:count], slopes[:count])

@@ -1,0 +1,279 @@
+"""A whole fit, step by step (fit.md)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Floats
+from quorumsync.errors import InputError
+from quorumsync.fitting import curves, remarks
+from quorumsync.fitting.combinations import WIDE, determined
+from quorumsync.fitting.critical import Line, main_axis
+from quorumsync.fitting.evidence import SCALED, Evidence
+from quorumsync.fitting.problem import Minimum, Problem
+from quorumsync.fitting.profiles import Better, End, Profiles, Target
+from quorumsync.fitting.scatter import Scatter, weighted
+from quorumsync.fitting.search import anchor_of, is_rival, released, search, without_effect
+from quorumsync.fitting.simulated import Surface, simulating, smoothed
+from quorumsync.fitting.unknowns import SCALE, Unknown, Unknowns
+from quorumsync.progress import counting
+from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
+
+_RESTARTS = 3
+_AS_GOOD = 3.84  # of χ²
+
+
+@dataclass
+class Fitting:
+    """`problem` is by theory for as long as that holds, and then by a `Surface`."""
+
+    config: Config
+    problem: Problem
+    threads: int | None
+    simulated: Problem | None = None
+    warnings: list[str] = field(default_factory=list)
+    ends: list[Floats] = field(default_factory=list)  # the fits at the ends of the intervals
+    rivals: list[Minimum] = field(default_factory=list)
+    best: Minimum = field(init=False)
+    scatter: Scatter = field(init=False)
+
+    @np.errstate(all="ignore")  # a trial may overflow, and is then a poor fit
+    def run(self, solve_for: str | None) -> Fit:
+        with ExitStack() as stack:
+
+            def simulate() -> Problem:
+                self.simulated = self.simulated or stack.enter_context(
+                    simulating(self.problem, self.config, self.threads)
+                )
+                return self.simulated
+
+            how = self._best_fit(simulate)
+            axis = main_axis(self.config, self.problem.evidence)
+            solve_for = solve_for or axis
+            for attempt in range(_RESTARTS + 1):
+                strict = attempt < _RESTARTS and not self.simulated
+                try:
+                    estimates, critical, said = self._intervals(solve_for, strict)
+                    break
+                except Better as better:
+                    self._settle([better.args[0], self.best, *self.rivals])
+        problem, best = self.problem, self.best
+        evidence = problem.evidence
+        if faults := list(remarks.misfit(problem, best, self.scatter, axis)):
+            cure = "Its values and intervals mean little. Look at the residuals in the picture."
+            self.warnings.insert(0, f"{MISFIT}: {'; '.join(faults)}. {cure}")
+        self.warnings += [remarks.rival(problem.unknowns.values(r.x), r.chi2) for r in self.rivals]
+        return Fit(
+            parameters={name: estimates[name] for name in problem.unknowns.order},
+            critical=critical,
+            solve_for=solve_for,
+            chi2=best.chi2,
+            dof=max(evidence.count - len(problem.unknowns), 0),
+            warnings=self.warnings + said,
+            description=f"Fitted to {len(evidence.at):,} rows from {how}."
+            + remarks.errors_used(problem, self.scatter),
+            start=self.config,
+            drawing=partial(
+                self._drawing, axis or solve_for, critical if solve_for == axis else None
+            ),
+        )
+
+    def _best_fit(self, simulate: Callable[[], Problem]) -> str:
+        """Returns what it was found from."""
+        problem, guesses, why = self.problem, list[Floats](), None
+        everything = range(len(problem.unknowns))
+        if problem.predictor is None:
+            _refuse_idle(problem, without_effect(simulate(), everything))
+        else:
+            idle = without_effect(problem, everything)
+            if idle and (why := _doubt(problem, problem.unknowns.start)):
+                idle = without_effect(simulate(), idle)
+            _refuse_idle(problem, idle)
+            self._settle(search(problem))
+            if not (why := why or _doubt(problem, self.best.x)):
+                return problem.predictor.method
+            guesses = [fit.x for fit in (self.best, *self.rivals[:1])]
+        simulated = simulate()
+        first, *others = search(simulated, guesses)
+        self.problem, self.best, self.scatter, settled = smoothed(simulated, first)
+        if not settled:
+            self.warnings.append(
+                "The fit was still moving when its simulations ended. Run it again from the fitted "
+                "config, perhaps with more cells or a longer simulation.measure."
+            )
+        self.rivals = []
+        for other in others:
+            if other.chi2 < first.chi2 + _AS_GOOD and not self.problem.trusted(other.x):
+                values = remarks.listed(problem.unknowns.values(other.x))
+                self.warnings.append(f"Another start ended in about as good a fit: {values}.")
+        return simulated.predictor.method + (f", because {why}" if why else "")
+
+    def _settle(self, found: Sequence[Minimum]) -> None:
+        """The best of these under the true errors, and those that are as good."""
+        problem, (best, *others) = self.problem, found
+        others = [other for other in others if other.chi2 < 2 * best.chi2 + 10][:5]
+        for _ in range(_RESTARTS):
+            best, self.scatter = weighted(problem, best, anchor_of(problem, best.x))
+            others = [
+                problem.minimise(other.x, anchor_of(problem, other.x), None, 1e-3, 1, 30)
+                for other in others
+            ]
+            others.sort(key=lambda other: other.chi2)
+            if not others or others[0].chi2 > best.chi2 - 0.3:
+                break
+            best, others[0] = others[0], best
+        self.best, self.rivals = released(problem, best), []
+        for other in others:
+            if other.chi2 < self.best.chi2 + _AS_GOOD and all(
+                is_rival(problem, kept, other) for kept in (self.best, *self.rivals)
+            ):
+                self.rivals.append(other)
+
+    def _intervals(
+        self, solve_for: str | None, strict: bool
+    ) -> tuple[dict[str, Estimate], Estimate | None, list[str]]:
+        problem, unknowns = self.problem, self.problem.unknowns
+        profiles, fits = (
+            Profiles(problem, self.scatter, self.best, strict),
+            [self.best, *self.rivals],
+        )
+        estimates, loose, said, self.ends = {}, [], list[str](), []
+        with counting(len(unknowns) + 2, "Finding the intervals") as step:
+            for i, unknown in enumerate(unknowns.all):
+                target = Target.linear(
+                    np.eye(len(unknowns))[i], (unknowns.low[i], unknowns.high[i])
+                )
+                low, high = ends = profiles.interval(target, [(fit, fit.x[i]) for fit in fits])
+                estimates[unknown.name] = found = self._estimate(unknown, self.best.x[i], ends)
+                said += remarks.openness(unknown.name, found, unknown)
+                said += self._approximate(unknown.name, ends)
+                if low.value is None or high.value is None or high.value - low.value > WIDE:
+                    loose.append(i)
+                step()
+            if combined := determined(profiles, loose):
+                said.insert(0, remarks.only([unknowns.names[i] for i in loose], combined))
+            step()
+            critical = self._critical(profiles, solve_for, said) if solve_for else None
+        if self.simulated and (loose or (critical and None in critical)):
+            said.append("A simulated fit calls a side open if it lies beyond a factor of about 3.")
+        return estimates, critical, said
+
+    def _critical(self, profiles: Profiles, name: str, said: list[str]) -> Estimate | None:
+        best, surface = self.best, self.problem.predictor
+        line = Line.of(self.simulated or self.problem, name, best.x)
+        onsets = line.onsets(best.x, *((10, 5) if self.simulated else (1e4, 16)))
+        if not onsets:
+            return None
+        onset, blur = onsets[0], 0.0
+        if line.held:
+            said.append(f"The critical {name} is that at {remarks.listed(line.held)}.")
+        if not onset.rising:
+            said.append(f"The rhythm lies below the critical {name}, not above it.")
+        if others := [f"{line.axis.value(other.place):.4g}" for other in onsets[1:]]:
+            said.append(f"The fitted model also has an onset at {name} = {remarks.joined(others)}.")
+        if not isinstance(surface, Surface):
+            target, fits = line.target(onset), [(best, onset.place)]
+            for rival in self.rivals:
+                alike = [o for o in line.onsets(rival.x, 1e4, 16) if o.rising == onset.rising]
+                fits += [(rival, other.place) for other in alike[:1]]
+            ends = profiles.interval(target, fits)
+        elif plane := surface.onset_target(line, onset):
+            target, blur = plane
+            fits = [(best, float(target.function(best.x[None], 0)[0]))]
+            ends = profiles.interval(target, fits)
+        else:
+            fits, ends = [(best, onset.place)], (End(None, best.x), End(None, best.x))
+        found = self._estimate(line.axis, fits[0][1], ends, 2 * blur)
+        said += remarks.openness(f"The critical {name}", found)
+        return found
+
+    def _estimate(
+        self, unknown: Unknown, x: float, ends: Sequence[End], blur: float = 0
+    ) -> Estimate:
+        self.ends += [end.x for end in ends]
+        low, high = (
+            None
+            if end.value is None
+            else float(unknown.value(x + side * np.hypot(end.value - x, blur)))
+            for side, end in zip((-1, 1), ends, strict=True)
+        )
+        return Estimate(
+            float(unknown.value(x)), *((low, high) if unknown.unit > 0 else (high, low))
+        )
+
+    def _approximate(self, name: str, ends: Sequence[End]) -> Iterator[str]:
+        for end in ends:
+            if end.value is not None and (why := _doubt(self.problem, end.x)):
+                yield f"An end of the interval of {name} is only rough, because there {why}."
+                return
+
+    @np.errstate(all="ignore")
+    def _drawing(self, axis: str | None, critical: Estimate | None) -> Drawing:
+        if axis is None:
+            raise InputError("The data vary no parameter, so there is nothing to draw them along.")
+        X, marks = (
+            curves.plausible(self.problem, self.best, self.ends),
+            [critical.value] if critical else [],
+        )
+        if not self.simulated:
+            return curves.drawing(self.problem, self.best, X, axis, marks)
+        with simulating(self.problem, self.config, self.threads) as simulated:
+            return curves.drawing(simulated, self.best, X, axis, marks)
+
+
+def fit_evidence(
+    config: Config,
+    unknowns: Unknowns,
+    evidence: Evidence,
+    solve_for: str | None,
+    threads: int | None,
+) -> Fit:
+    _check_amount(unknowns, evidence)
+    problem = Problem(config.grid, unknowns, evidence, config.model.predictor(config))  # type: ignore[arg-type]
+    return Fitting(config, problem, threads).run(solve_for)
+
+
+def _doubt(problem: Problem, x: Floats) -> str | None:
+    return problem.predictor.doubt(*problem.points(x[None]))
+
+
+def _check_amount(unknowns: Unknowns, evidence: Evidence) -> None:
+    """Repeats at one setting tell the scatter, and nothing more of the model."""
+    silent = np.all([~series.has for series in evidence.series], axis=0)
+    phases = np.unique(evidence.at[silent & (evidence.quiet | evidence.rhythmic)]).size
+    distinct = phases + sum(np.unique(evidence.at[s.has]).size for s in evidence.series)
+    estimated = any(series.errors is None for series in evidence.series)
+    if not distinct:
+        raise InputError(
+            f"{evidence.source}: there is nothing to fit. Give a column of amplitude, period, "
+            'frequency or phase, or name one with --data-column "COLUMN=amplitude".'
+        )
+    if distinct < len(unknowns):
+        raise InputError(
+            f"{evidence.source}: too few rows: {distinct} different measurements cannot determine "
+            f"{len(unknowns)} parameters. Free fewer, or add rows."
+        )
+    if estimated and evidence.count <= len(unknowns):
+        raise InputError(
+            f"{evidence.source}: too few rows: {evidence.count} values cannot give {len(unknowns)} "
+            "parameters and the scatter too. Free fewer, add rows, or add columns of errors."
+        )
+    if unknowns.scaled and not any(series.name in SCALED for series in evidence.series):
+        raise InputError(
+            f"free: {SCALE} has no effect on these data, which hold no amplitude and no level. "
+            "Leave it out."
+        )
+
+
+def _refuse_idle(problem: Problem, idle: list[int]) -> None:
+    if idle:
+        names = remarks.joined(problem.unknowns.names[i] for i in idle)
+        has, it = ("has", "it") if len(idle) == 1 else ("have", "them")
+        raise InputError(
+            f"free: {names} {has} no effect on these data, at the start or within a factor of 30 "
+            f"of it. Leave {it} out, or start where {it.replace('them', 'they')} can matter."
+        )

@@ -1,0 +1,127 @@
+"""The error of each measurement: as given, or estimated with the fit (fit.md, "Errors")."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.fitting.evidence import RATES, Evidence, Series
+from quorumsync.fitting.problem import Minimum, Problem
+
+ROUGH = 0.05  # the share of its size by which each value is taken to scatter during the search
+_NORMAL = 1.959964  # standard deviations that hold 95%
+
+
+@dataclass
+class Scatter:
+    """`sizes` are those that had to be estimated, by series: shares, if it is among `relative`."""
+
+    relative: set[str]
+    sizes: dict[str, float] = field(default_factory=dict)
+    freedom: dict[str, float] = field(default_factory=dict)  # of each of these estimates
+
+    def deviations(self, evidence: Evidence, best: Minimum, slope: Floats) -> float:
+        """How many standard deviations hold 95%, for a function of the unknowns with this slope.
+
+        It is Student's t, with Satterthwaite's degrees of freedom for the series that decide it.
+        """
+        from scipy.special import stdtrit
+
+        weights = (best.slopes @ best.covariance @ slope) ** 2
+        doubt = sum(
+            weights[block].sum() ** 2 / self.freedom[series.name]
+            for series, block in zip(evidence.series, evidence.blocks(), strict=True)
+            if series.name in self.freedom
+        )
+        return float(stdtrit(weights.sum() ** 2 / doubt, 0.975)) if doubt > 0 else _NORMAL
+
+
+def rough_errors(evidence: Evidence) -> Columns:
+    """Wide and even, so that no row hides the way from a poor start."""
+    return {
+        series.name: np.maximum(
+            ROUGH * _shape(series, series.name in RATES, series.values),
+            0 if series.errors is None else series.errors,
+        )
+        for series in evidence.series
+    }
+
+
+def weighted(problem: Problem, found: Minimum, anchor: Floats) -> tuple[Minimum, Scatter]:
+    """The fit near `found` under the true errors, which are left in `problem.sigma`.
+
+    A scatter that is not given is either a share of each value or the same for all. The one that
+    makes the data more likely is taken. That of a period is always a share.
+    """
+    unknown = [series for series in problem.evidence.series if series.errors is None]
+    relative = {series.name for series in unknown if series.name in RATES}
+    best = _iterated(problem, found, anchor, relative)
+    for series in unknown:
+        if series.name not in RATES and (series.values[series.has] > 0).all():
+            other = _iterated(problem, best[0], anchor, best[1].relative | {series.name})
+            best = min(other, best, key=lambda outcome: _unlikeliness(problem.evidence, *outcome))
+    problem.sigma = best[2]
+    return best[0], best[1]
+
+
+def _unlikeliness(evidence: Evidence, found: Minimum, _: Scatter, sigma: Columns) -> float:
+    """Twice the negative logarithm of the likelihood."""
+    widths = sum(np.log(sigma[series.name][series.has]).sum() for series in evidence.series)
+    return float(found.chi2 + 2 * widths)
+
+
+def _iterated(
+    problem: Problem, found: Minimum, anchor: Floats, relative: set[str]
+) -> tuple[Minimum, Scatter, Columns]:
+    """Fit and estimate the scatter in turn, until the scatter stays put."""
+    evidence, scatter = problem.evidence, Scatter(relative)
+    for _ in range(10):
+        fitted, before = problem.fitted(found.x), dict(scatter.sizes)
+        shapes = {
+            series.name: _shape(series, series.name in relative, model)
+            for series, model in zip(evidence.series, fitted, strict=True)
+        }
+        _estimate(problem, found, fitted, shapes, scatter)
+        if before and all(abs(before[k] / size - 1) < 0.02 for k, size in scatter.sizes.items()):
+            break
+        problem.sigma = {
+            series.name: np.hypot(
+                scatter.sizes[series.name] * shapes[series.name]
+                if series.errors is None
+                else series.errors,
+                problem.blur.get(series.name, 0),
+            )
+            for series in evidence.series
+        }
+        found = problem.minimise(found.x, anchor)
+        if not scatter.sizes:
+            break
+    return found, scatter, problem.sigma
+
+
+def _shape(series: Series, relative: bool, model: Floats) -> Floats:
+    """A share of the model's value, since a share of the measured one would favour low values."""
+    if not relative:
+        return np.full(len(series.values), series.typical)
+    return np.clip(np.abs(np.nan_to_num(model)), series.sizes / 1.5, series.sizes * 1.5)
+
+
+def _estimate(
+    problem: Problem, found: Minimum, fitted: Floats, shapes: Columns, scatter: Scatter
+) -> None:
+    """Each series has as many degrees of freedom as values, less its part in the fit."""
+    evidence, squares, freedom = problem.evidence, {}, {}
+    leverage = ((found.slopes @ found.covariance) * found.slopes).sum(axis=1)
+    for series, block, model in zip(evidence.series, evidence.blocks(), fitted, strict=True):
+        misses = np.nan_to_num((model - series.values) / shapes[series.name], nan=1)
+        squares[series.name] = float(np.minimum(misses[series.has] ** 2, 9).sum())
+        freedom[series.name] = float((1 - leverage[block]).sum())
+    pooled = sum(squares.values()), max(sum(freedom.values()), 1.0)
+    for name in (series.name for series in evidence.series if series.errors is None):
+        # The fit can pass through a few values exactly. They then borrow the others' scatter.
+        total, scatter.freedom[name] = (
+            (squares[name], freedom[name]) if freedom[name] > 1.5 else pooled
+        )
+        scatter.sizes[name] = max(
+            (total / scatter.freedom[name]) ** 0.5, problem.predictor.precision
+        )

@@ -1,0 +1,119 @@
+"""From a poor start to the best fit and its rivals (fit.md, "The search")."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.fitting.problem import Minimum, Problem
+from quorumsync.fitting.scatter import rough_errors
+from quorumsync.progress import counting
+
+# Each round looks this far around the start, as a factor. A later one is only for a poor fit.
+_FACTORS = (12, 30, 1000)
+_GOOD = 4.0  # χ² for each value, at rough errors
+_SAME = 0.05  # distance between two minima
+_SIMULATED = 1e-3  # a predictor's step, above which it has no fine detail to follow
+
+
+def scattered(problem: Problem, factor: float, count: int, seed: int) -> Floats:
+    """The start, and a Latin hypercube around it. A range is covered from end to end."""
+    unknowns, random = problem.unknowns, np.random.default_rng(seed)
+    ranged = np.isfinite(unknowns.low) & np.isfinite(unknowns.high)
+    low, high = (
+        np.where(
+            ranged,
+            end,
+            np.clip(unknowns.start + side * np.log(factor), unknowns.low, unknowns.high),
+        )
+        for side, end in ((-1, unknowns.low), (1, unknowns.high))
+    )
+    strata = random.permuted(np.tile(np.arange(count), (len(unknowns), 1)), axis=1).T
+    return np.vstack([unknowns.start, low + (high - low) * (strata + 0.5) / count])
+
+
+def without_effect(problem: Problem, indices: Sequence[int]) -> list[int]:
+    """Those of these unknowns that change no residual, at the start or far around it."""
+    problem.sigma, idle = rough_errors(problem.evidence), list(indices)
+    unknowns, sets = problem.unknowns, scattered(problem, _FACTORS[1], problem.predictor.tries, 0)
+    for X in np.array_split(sets, [1, 5]):
+        residuals = problem.residuals(X)
+        for i in idle.copy():
+            moved = X.copy()
+            room = min(0.5, (unknowns.high[i] - unknowns.low[i]) / 2)
+            moved[:, i] += np.where(X[:, i] + room <= unknowns.high[i], room, -room)
+            change = np.abs(problem.residuals(moved) - residuals)
+            if (change > 1e-7 * (1 + np.abs(residuals))).any():
+                idle.remove(i)
+        if not idle:
+            break
+    return idle
+
+
+def search(problem: Problem, guesses: Sequence[Floats] = ()) -> list[Minimum]:
+    """The distinct minima under rough errors, the best first. Good `guesses` end it early."""
+    problem.sigma, tries = rough_errors(problem.evidence), problem.predictor.tries
+    good = _GOOD * max(problem.evidence.count, 1)
+    found: list[Minimum] = []
+    if guesses:
+        with counting(len(guesses), "Searching") as step:
+            found += _descents(problem, problem.screened(np.array(guesses))[0], step)
+    for seed, factor in enumerate(_FACTORS):
+        if found and min(minimum.chi2 for minimum in found) < good:
+            break
+        count = 3 + tries // 32
+        with counting(count + 1, "Searching" + " further" * bool(found)) as step:
+            X, costs = problem.screened(scattered(problem, factor, tries * (1 + seed), seed))
+            step()
+            order = np.argsort(costs)
+            starts = _apart(X[order if seed else np.r_[0, order]], 0.7)[:count]
+            found += _descents(problem, starts, step)
+    found.sort(key=lambda minimum: minimum.chi2)
+    kept = _apart(np.array([minimum.x for minimum in found]), _SAME)
+    return [next(minimum for minimum in found if (minimum.x == x).all()) for x in kept]
+
+
+def _descents(problem: Problem, starts: Floats, step: Callable[[], None]) -> list[Minimum]:
+    found, coarse = [], problem.predictor.step > _SIMULATED
+    for x in starts:
+        anchor = anchor_of(problem, x)
+        found.append(
+            problem.minimise(
+                x, anchor, tolerance=0.3 if coarse else 1e-3, most=12 if coarse else 40
+            )
+        )
+        step()
+    return found
+
+
+def anchor_of(problem: Problem, x: Floats) -> Floats:
+    """The user's start. The scale has none, and stays near that of x."""
+    unknowns = problem.unknowns
+    return np.r_[unknowns.start[: len(unknowns.of_model)], x[len(unknowns.of_model) :]]
+
+
+def _apart(X: Floats, distance: float) -> Floats:
+    kept = X[:1]
+    for x in X[1:]:
+        if len(kept) < 20 and np.abs(kept - x).max(axis=1).min() > distance:
+            kept = np.vstack([kept, x])
+    return kept
+
+
+def released(problem: Problem, held: Minimum) -> Minimum:
+    """Without the anchor, unless that only lets an undetermined parameter run away."""
+    free = problem.minimise(held.x, None, tolerance=1e-9, most=15)
+    return free if np.abs(free.x - held.x).max() < 0.3 or free.chi2 < held.chi2 - 0.2 else held
+
+
+def is_rival(problem: Problem, best: Minimum, other: Minimum) -> bool:
+    """Whether a ridge of χ² parts two minima. Otherwise they lie in one valley."""
+    across, middle = other.x - best.x, (other.x + best.x) / 2
+    if np.abs(across).max() < 1e-3:
+        return False
+    normal = across / (across @ across) * 300
+    ridge = min(
+        problem.minimise(x, middle, lambda X: ((X - middle) @ normal)[:, None], 1e-2).chi2
+        for x in (middle, best.x)
+    )
+    return ridge > max(best.chi2, other.chi2) + 0.5

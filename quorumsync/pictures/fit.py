@@ -1,0 +1,127 @@
+"""A fit: the data, the fitted curves with their band, and the residuals under them."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from quorumsync.core.arrays import Floats
+from quorumsync.pictures.drawing import palette, words
+from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.pictures.drawing.canvas import Group as Place
+from quorumsync.pictures.drawing.scales import fit_side, padded, value_range
+from quorumsync.records.fit import Curve, Drawing, Fit
+
+_POINT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.5, "zorder": 3}
+_QUIET: dict[str, Any] = _POINT | {"marker": "s", "markerfacecolor": "none", "markersize": 4.5}
+_BAND, _ONSET = 0.25, 0.18  # opacities
+
+
+def draw_fit(canvas: Canvas, fit: Fit) -> None:
+    """A column for each quantity. Axes of the caller's own get the first, without its residuals."""
+    drawing = fit.drawing()
+    groups, names = drawing.groups, list(drawing.groups[0].curves) or ["phase"]
+    rows = 1 if names == ["phase"] else 2
+    shape = {"sharex": True, "height_ratios": [3, 1][:rows]}
+    axes = canvas.grid(rows, len(names), 0.8 + 3.0 * len(names), 1.7 * rows, **shape)
+    cmap = canvas.look.cmap or mpl.colormaps["viridis"]
+    colours = cmap(np.linspace(0, 0.85, len(groups))) if len(groups) > 1 else [palette.BLUE]
+    for name, (ax, *below) in zip(names, axes.T, strict=False):
+        for group, colour in zip(groups, colours, strict=True):
+            if group.held:
+                handle = Line2D([], [], color=colour, linewidth=2.5)
+                canvas.key(canvas.words.equations(group.held), handle)
+            if name in group.curves:
+                _draw_curve(ax, below, group.curves[name], colour)
+            if name == "phase":
+                ax.plot(group.seen, ~group.quiet, color=colour, **_POINT)
+            elif name == names[0] and group.quiet.any():
+                _draw_quiet(canvas, ax, group.seen[group.quiet], name, colour)
+        _label(canvas, ax, below, drawing, name)
+        _draw_onset(canvas, [ax, *below], fit, drawing)
+    ink = colours[0] if len(groups) == 1 else palette.ink()
+    label = words.plain(f"measured {drawing.label}".strip())
+    canvas.key(label, Line2D([], [], color=ink, **_POINT), Place.MEASURED)
+    if any(curve.along.size for curve in groups[0].curves.values()):
+        canvas.key("fit", Line2D([], [], color=ink), Place.THEORY)
+        canvas.key("95% band", Patch(color=ink, alpha=_BAND, linewidth=0), Place.THEORY)
+    if fit.misses:
+        canvas.caption("The model does not fit these data.")
+    canvas.finish(drawing.values)
+
+
+def _draw_curve(ax: Axes, below: list[Axes], curve: Curve, colour: Any) -> None:
+    # Where there is one stable state, the two curves are the same.
+    for k in range(
+        1 + (not np.array_equal(curve.fitted[:, 0], curve.fitted[:, 1], equal_nan=True))
+    ):
+        apart = (curve.low[:, 0] != curve.low[:, 1]) | (k == 0)
+        band = curve.along, curve.low[:, k], curve.high[:, k], apart
+        ax.fill_between(*band, color=colour, alpha=_BAND, linewidth=0)
+        ax.plot(curve.along, curve.fitted[:, k], color=colour, linewidth=1.1, label="fit")
+    if not curve.along.size:
+        model = curve.measured - curve.residuals * curve.errors
+        ax.plot(curve.places, model, "_", color=palette.ink(), zorder=4)
+    ax.errorbar(curve.places, curve.measured, curve.errors, fmt="none", color=colour, linewidth=0.7)
+    ax.plot(curve.places, curve.measured, color=colour, label="measured", **_POINT)
+    for residuals in below:
+        residuals.plot(curve.places, curve.residuals, color=colour, label="residuals", **_POINT)
+
+
+def _draw_quiet(canvas: Canvas, ax: Axes, places: Floats, name: str, colour: Any) -> None:
+    """At an amplitude of 0, or else along the bottom."""
+    height, frame = (0, ax.transData) if name == "amplitude" else (0.04, ax.get_xaxis_transform())
+    ax.plot(places, np.full(len(places), height), color=colour, transform=frame, **_QUIET)
+    canvas.key("seen quiet", Line2D([], [], color=palette.ink(), **_QUIET), Place.MEASURED)
+
+
+def _label(canvas: Canvas, ax: Axes, below: list[Axes], drawing: Drawing, name: str) -> None:
+    curves = [group.curves[name] for group in drawing.groups if name in group.curves]
+    places = [group.seen for group in drawing.groups]
+    places += [x for curve in curves for x in (curve.places, curve.along)]
+    finite = np.concatenate(places)[np.isfinite(np.concatenate(places))]
+    low, high = finite.min(), finite.max()
+    log = bool(high > 8 * low > 0)
+    label = canvas.words.label(drawing.axis)
+    low, high = padded(low, high, log, 0.02)
+    fit_side([ax, *below][-1], "x", low, high, log, label)
+    if name == "phase":
+        ax.set(yticks=[0, 1], yticklabels=["quiet", "rhythm"], ylim=(-0.4, 1.4))
+        return
+    ends = [curve.measured + sign * curve.errors for curve in curves for sign in (-1, 1)]
+    largest = np.abs(np.concatenate(ends)).max()
+    ends += [curve.fitted[np.abs(curve.fitted) < 1.5 * largest] for curve in curves]
+    low, high, log = value_range(name, ends, canvas.look.clim)
+    low = low if log or canvas.look.clim else min(low, np.concatenate(ends).min())
+    # A symbol is that of the model's amplitude, which the data's scale multiplies.
+    label = canvas.words.own(name) or canvas.words.variables[name].meaning
+    low, high = padded(low, high, log, 0.07)
+    fit_side(ax, "y", low, high, log, label)
+    for residuals in below:
+        reach = 1.2 * max(2.5, *(np.abs(curve.residuals).max(initial=0) for curve in curves))
+        residuals.axhspan(-2, 2, color=palette.GREY, alpha=0.3, linewidth=0)
+        residuals.axhline(0, color=palette.ink(), linewidth=0.5)
+        residuals.set(ylim=(-reach, reach), ylabel="miss / error")
+
+
+def _draw_onset(canvas: Canvas, axes: list[Axes], fit: Fit, drawing: Drawing) -> None:
+    if fit.critical is None or fit.solve_for != drawing.axis:
+        return
+    value, low, high = fit.critical
+    left, right = axes[0].get_xlim()
+    line: dict[str, Any] = {
+        "color": palette.VERMILION,
+        "linewidth": 0.9,
+        "linestyle": (0, (4, 1.5)),
+    }
+    for ax in axes:
+        ends = np.clip([left if low is None else low, right if high is None else high], left, right)
+        ax.axvspan(*ends, color=palette.VERMILION, alpha=_ONSET, linewidth=0)
+        ax.axvline(value, **line)
+    text = f"critical {canvas.words.symbol(drawing.axis)} = {words.number(value)}"
+    if drawing.held:
+        text += f" at {canvas.words.equations(drawing.held)}"
+    canvas.key(f"{text} ({fit.critical.interval()})", Line2D([], [], **line), Place.CAVEATS)

@@ -1,0 +1,124 @@
+"""Does `fit` find the truth from poor starts, and do its 95% intervals hold it as often as that?
+
+    python scripts/check_fit.py                     # every quick case
+    python scripts/check_fit.py gauss --sets 200    # chosen cases
+
+The data are made up by tests/cultures.py, which does not use the package.
+"""
+
+import argparse
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import quorumsync
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import cultures
+
+NOISE, SCALE = 0.05, 3.0
+
+
+class Case(NamedTuple):
+    culture: Callable[..., tuple[float, float]]
+    config: dict[str, Any]
+    truth: dict[str, float]
+    errors: float | None = None  # given to the fit
+    even: bool = False  # whether the amplitude's noise is the same at every density
+    sets: int = 200
+
+
+IDENTICAL = cultures.identical, {"dist": "delta"}
+CASES = {
+    "identical": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}),
+    "given-errors": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}, errors=NOISE),
+    "even-noise": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}, even=True),
+    "open": Case(*IDENTICAL, {"D": 2, "J": 0.3, "lambda0": 1}),
+    "gauss": Case(cultures.gaussian, {"dist": "gauss"}, {"D": 2, "J": 0.3, "gamma": 0.6}, sets=0),
+    "brusselator": Case(
+        lambda rho, **truth: cultures.brusselator(rho, A=1, **truth),
+        {"name": "brusselator", "spread": 0},
+        {"D": 2, "J": 0.5, "B": 3},
+        sets=0,
+    ),
+}
+DENSITIES = np.geomspace(0.1, 10, 12)
+
+
+def fitted(case: Case, data: dict[str, Any], start: dict[str, float]) -> Any:
+    return quorumsync.fit(data=data, free=[*start, "scale"], rho=1, **case.config, **start)
+
+
+def recovers(name: str, case: Case, exact: np.ndarray, starts: int) -> bool:
+    random, data = np.random.default_rng(1), cultures.scattered(DENSITIES, exact, 0, 0)
+    errors, began = [], time.process_time()
+    for _ in range(starts):
+        start = {k: v * 10 ** random.uniform(-1, 1) for k, v in case.truth.items()}
+        found = fitted(case, data, start).parameters
+        errors.append(
+            max(abs(found[k].value / v - 1) for k, v in (case.truth | {"scale": SCALE}).items())
+        )
+    good, each = np.sum(np.array(errors) < 1e-4), (time.process_time() - began) / starts
+    said = f"{good} of {starts} starts within 1e-4 (median {np.median(errors):.1g})"
+    print(f"{name}: {said}, {each:.1f} s each", flush=True)
+    return good >= 0.95 * starts
+
+
+def covers(name: str, case: Case, exact: np.ndarray, sets: int) -> bool:
+    truth = case.truth | {"scale": SCALE}
+    onsets = quorumsync.boundary(**case.config, **case.truth, rho="0.1:10:2")
+    truth["critical"] = onsets["rho"][onsets["kind"] == "death"][0]
+    held, closed = np.zeros((2, sets, len(truth)), bool)
+    random, accused, began = np.random.default_rng(2), 0, time.process_time()
+    for seed in range(sets):
+        data = cultures.scattered(DENSITIES, exact, NOISE, seed, case.errors)
+        if case.even:
+            data["amplitude"] = exact[0] + NOISE * exact[0].max() * random.normal(
+                size=exact[0].size
+            )
+        found = fitted(
+            case, data, {k: v * 3 ** random.uniform(-1, 1) for k, v in case.truth.items()}
+        )
+        accused += found.misses
+        for k, estimate in enumerate([*found.parameters.values(), found.critical]):
+            if estimate:
+                low, high, value = estimate.low, estimate.high, list(truth.values())[k]
+                held[seed, k] = (low is None or low <= value) and (high is None or value <= high)
+                closed[seed, k] = None not in estimate
+    each, passed = (time.process_time() - began) / sets, True
+    print(f"{name}: {sets} sets, {each:.1f} s each, {accused} said not to fit")
+    for k, word in enumerate(truth):
+        share, shut = held[:, k].mean(), closed[:, k].mean()
+        good = share >= 0.9 and (share <= 0.99 or shut < 1)
+        passed &= good
+        print(
+            f"  {word:9} held in {share:6.1%}, closed in {shut:6.1%}{'' if good else '  FAILED'}",
+            flush=True,
+        )
+    return passed
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", nargs="*", help=", ".join(CASES))
+    parser.add_argument("--starts", type=int, default=20)
+    parser.add_argument("--sets", type=int, help="by default 200, and none for the slow cases")
+    warnings.simplefilter("ignore", UserWarning)  # those of a misfit are counted
+    given, passed = parser.parse_args(), True
+    for name in given.cases or CASES:
+        case = CASES[name]
+        exact = np.array([case.culture(rho, **case.truth) for rho in DENSITIES]).T * [[SCALE], [1]]
+        if given.starts and not (case.errors or case.even):
+            passed &= recovers(name, case, exact, given.starts)
+        if sets := case.sets if given.sets is None else given.sets:
+            passed &= covers(name, case, exact, sets)
+    sys.exit(not passed)
+
+
+if __name__ == "__main__":
+    main()
