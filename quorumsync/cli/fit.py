@@ -60,7 +60,7 @@ def command(
 
     \b
     Examples:
-      quorumsync fit config.toml --data measured.csv --free D,J,lambda0,scale
+      quorumsync fit config.toml --data measured.csv --free D,J,scale
       quorumsync fit config.toml --data measured.csv --free J,scale -o fit.png -o fitted.toml
     """
     from quorumsync.api.fit import find_fit, write_fit
