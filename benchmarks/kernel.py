@@ -10,10 +10,10 @@ from benchmarks import job
 from benchmarks.peers import arrays
 from benchmarks.timing import Row, at_least, at_most, one_core, seconds
 from quorumsync.config.load import load_config
-from quorumsync.core.arrays import Floats
 from quorumsync.kernels import LANES
-from quorumsync.kernels.memory import vectors
-from quorumsync.kernels.vectors import fma, load, store
+from quorumsync.kernels.fields import all_lanes
+from quorumsync.kernels.memory import Records, vector_fields, vectors
+from quorumsync.kernels.vectors import fma
 from quorumsync.models.stuart_landau.simulation.run import machines
 
 OPERATIONS = 40  # multiply-adds that a cell-step of RK4 is credited with
@@ -22,15 +22,15 @@ ROUNDS = 30_000_000
 
 
 @numba.njit
-def _multiply_adds(memory: Floats, rounds: int) -> None:
-    x = load(memory, 0)
+def _multiply_adds(memory: Records, rounds: int) -> None:
+    x = all_lanes(memory, 0).x
     a, b, c, d, e, f = x + 1.0, x + 2.0, x + 3.0, x + 4.0, x + 5.0, x + 6.0
     g, h, i, j, k, m = x - 1.0, x - 2.0, x - 3.0, x - 4.0, x - 5.0, x - 6.0
     for _ in range(rounds):
         a, b, c, d = fma(a, x, x), fma(b, x, x), fma(c, x, x), fma(d, x, x)
         e, f, g, h = fma(e, x, x), fma(f, x, x), fma(g, x, x), fma(h, x, x)
         i, j, k, m = fma(i, x, x), fma(j, x, x), fma(k, x, x), fma(m, x, x)
-    store(memory, 0, (a + b + c + d + e + f + g + h + i + j + k + m) * 0.0 + x)
+    all_lanes(memory, 0).x = (a + b + c + d + e + f + g + h + i + j + k + m) * 0.0 + x
 
 
 def _stepping(N: int) -> tuple[partial, float]:
@@ -45,8 +45,8 @@ def _stepping(N: int) -> tuple[partial, float]:
 
 
 def rows() -> Iterator[Row]:
-    memory = vectors(1)
-    memory[:] = 0.5
+    memory = vectors(1, of=vector_fields("x"))
+    memory["x"] = 0.5
     steps_apart = 4000
     with one_core():
         works, counts = zip(

@@ -16,10 +16,11 @@ def scalar_fields(floats: str, integers: str = "") -> np.dtype[np.void]:
     return np.dtype(fields, align=True)
 
 
-def vector_fields(reals: str, complexes: str = "") -> np.dtype[np.void]:
+def vector_fields(reals: str, complexes: str = "", single: bool = False) -> np.dtype[np.void]:
     """A record of named vectors, for `fields.all_lanes` and `fields.one_lane`."""
-    shapes = dict.fromkeys(reals.split(), (LANES,)) | dict.fromkeys(complexes.split(), (2, LANES))
-    return np.dtype([(name, "f8", shape) for name, shape in shapes.items()], align=True)
+    kind, lanes = ("f4", 2 * LANES) if single else ("f8", LANES)
+    shapes = dict.fromkeys(reals.split(), (lanes,)) | dict.fromkeys(complexes.split(), (2, lanes))
+    return np.dtype([(name, kind, shape) for name, shape in shapes.items()], align=True)
 
 
 def vectors(*shape: int, of: Any = ("f8", LANES)) -> NDArray[Any]:

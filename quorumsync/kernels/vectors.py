@@ -4,12 +4,13 @@ They map to LLVM's generic vectors, which LLVM splits into whatever registers th
 one of AVX-512, two of AVX2, four of NEON. Every lane gets the same instructions, so its result
 does not depend on its neighbours.
 
-In memory, an array of shape (rows, LANES) holds real vectors, and one of shape (rows, 2, LANES)
-complex ones. `+`, `-` and `*` work on any mix of the two kinds and plain floats.
+`+`, `-` and `*` work on any mix of the two kinds and plain floats. `fields.py` stores them.
+
+A vector of single precision has twice the lanes. Only `to_single` and `to_double` mix precisions.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -26,47 +27,52 @@ Parts = list[ir.Value]  # the real part and, of a complex vector, the imaginary 
 intrinsic: Callable[..., Any] = extending.intrinsic  # its own annotations do not fit its callers
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_WORDS = ir.VectorType(ir.IntType(64), LANES)
-_INDICES = ir.VectorType(ir.IntType(32), LANES)
+_SINGLES = ir.VectorType(ir.FloatType(), 2 * LANES)
 
 
 class _VectorType(types.Type):
-    def __init__(self, parts: int) -> None:
-        self.parts = parts
-        super().__init__(f"Vector{parts}")
+    def __init__(self, parts: int, single: bool = False) -> None:
+        self.parts, self.single = parts, single
+        super().__init__(f"{'Single' if single else 'Vector'}{parts}")
+
+
+def _part_type(kind: _VectorType) -> ir.VectorType:
+    return _SINGLES if kind.single else _DOUBLES
 
 
 @register_model(_VectorType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _VectorType) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_DOUBLES, kind.parts))
+        super().__init__(manager, kind, ir.ArrayType(_part_type(kind), kind.parts))
 
 
-_REAL, _COMPLEX = _VectorType(1), _VectorType(2)
+def _shuffle(builder: Any, vector: ir.Value, order: Sequence[int]) -> ir.Value:
+    indices = ir.VectorType(ir.IntType(32), len(order))(list(order))
+    return builder.shuffle_vector(vector, vector, indices)
 
 
-def _shuffle(builder: Any, vector: ir.Value, order: list[int]) -> ir.Value:
-    return builder.shuffle_vector(vector, vector, ir.Constant(_INDICES, order))
-
-
-def _split(builder: Any, kind: Any, value: ir.Value) -> Parts:
+def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType = _DOUBLES) -> Parts:
+    """A vector's parts; of a float, a `part` that has it in every lane."""
     if isinstance(kind, _VectorType):
         return cgutils.unpack_tuple(builder, value, kind.parts)
-    first = builder.insert_element(_DOUBLES(ir.Undefined), value, ir.IntType(32)(0))
-    return [_shuffle(builder, first, [0] * LANES)]
+    value = builder.fptrunc(value, part.element)
+    first = builder.insert_element(part(ir.Undefined), value, ir.IntType(32)(0))
+    return [_shuffle(builder, first, [0] * part.count)]
 
 
 def _call(builder: Any, name: str, *arguments: ir.Value) -> ir.Value:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-    return builder.call(function, arguments)
+    part = arguments[0].type
+    name = f"llvm.{name}.v{part.count}{part.element.intrinsic_name}"
+    kind = ir.FunctionType(part, [part] * len(arguments))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _lower(rule: Callable[..., Parts]) -> Callable[..., ir.Value]:
     """Numba's code generator for a rule that maps the operands' parts to the result's."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-        operands = [_split(builder, *pair) for pair in zip(signature.args, values, strict=True)]
+        pairs, part = zip(signature.args, values, strict=True), _part_type(signature.return_type)
+        operands = [_split(builder, *pair, part) for pair in pairs]
         return cgutils.pack_array(builder, rule(builder, *operands))
 
     return generate
@@ -91,7 +97,8 @@ def _multiply_add(builder: Any, a: Parts, b: Parts, c: Parts | None = None) -> P
 
 
 def _widest(*kinds: Any) -> _VectorType:
-    return _COMPLEX if _COMPLEX in kinds else _REAL
+    single = any(getattr(kind, "single", False) for kind in kinds)
+    return _VectorType(max(getattr(kind, "parts", 1) for kind in kinds), single)
 
 
 def _define(operation: Callable[..., Any], rule: Callable[..., Parts]) -> None:
@@ -123,23 +130,26 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def join(context: Any, real: Any, imaginary: Any) -> Any:
     """real + i imaginary."""
-    return _COMPLEX(real, imaginary), _lower(lambda builder, x, y: x + y)
+    return _VectorType(2, _widest(real, imaginary).single)(real, imaginary), _lower(
+        lambda builder, x, y: x + y
+    )
 
 
 @intrinsic
 def conjugate(context: Any, z: Any) -> Any:
-    return _COMPLEX(z), _lower(lambda builder, z: [z[0], builder.fneg(z[1])])
+    return z(z), _lower(lambda builder, z: [z[0], builder.fneg(z[1])])
 
 
 @intrinsic
 def square(context: Any, z: Any) -> Any:
     """|z|²."""
-    return _REAL(z), _lower(lambda b, z: [_call(b, "fmuladd", z[0], z[0], b.fmul(z[1], z[1]))])
+    signature = _VectorType(1, z.single)(z)
+    return signature, _lower(lambda b, z: [_call(b, "fmuladd", z[0], z[0], b.fmul(z[1], z[1]))])
 
 
 @intrinsic
 def root(context: Any, x: Any) -> Any:
-    return _REAL(x), _lower(lambda builder, x: [_call(builder, "sqrt", x[0])])
+    return x(x), _lower(lambda builder, x: [_call(builder, "sqrt", x[0])])
 
 
 @intrinsic
@@ -160,101 +170,30 @@ def across(context: Any, z: Any) -> Any:
     return z(z), _lower(rule)
 
 
-def element(parts: int, whole: bool) -> Any:
+@intrinsic
+def to_single(context: Any, z: Any) -> Any:
+    """The lanes in single precision, and then the same again."""
+
+    def rule(builder: Any, parts: Parts) -> Parts:
+        half = ir.VectorType(ir.FloatType(), LANES)
+        return [_shuffle(builder, builder.fptrunc(x, half), 2 * [*range(LANES)]) for x in parts]
+
+    return _VectorType(z.parts, True)(z), _lower(rule)
+
+
+@intrinsic
+def to_double(context: Any, z: Any) -> Any:
+    """The sum of the two halves of a vector of single precision."""
+
+    def rule(builder: Any, parts: Parts) -> Parts:
+        halves = range(LANES), range(LANES, 2 * LANES)
+        sums = [builder.fadd(*(_shuffle(builder, x, half) for half in halves)) for x in parts]
+        return [builder.fpext(x, _DOUBLES) for x in sums]
+
+    return _VectorType(z.parts)(z), _lower(rule)
+
+
+def element(parts: int, whole: bool, single: bool = False) -> Any:
     """The type of a real or a complex vector, or of one lane of it."""
-    return _VectorType(parts) if whole else (types.float64, types.complex128)[parts - 1]
-
-
-def address(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-    """The first byte that a function's arguments (array, row) or (array, row, lane) mean."""
-    array, (memory, row, *lane) = signature.args[0], values
-    size = getattr(array.dtype, "size", None) or (array.ndim - 1) * 8 * LANES
-    start = context.make_array(array)(context, builder, memory).data
-    start = builder.bitcast(start, cgutils.voidptr_t)
-    for index, stride in zip([row, *lane], [size, 8], strict=False):
-        start = builder.gep(start, [builder.mul(index, index.type(stride))], inbounds=True)
-    return start
-
-
-def _part(builder: Any, start: ir.Value, part: int, kind: ir.Type) -> ir.Value:
-    start = builder.gep(start, [cgutils.intp_t(part * 8 * LANES)], inbounds=True)
-    return builder.bitcast(start, kind.as_pointer())
-
-
-def read(builder: Any, start: ir.Value, kind: Any) -> ir.Value:
-    whole = isinstance(kind, _VectorType)
-    count, of = (kind.parts, _DOUBLES) if whole else (kind.bitwidth // 64, ir.DoubleType())
-    parts = [builder.load(_part(builder, start, i, of), align=8) for i in range(count)]
-    if whole:
-        return cgutils.pack_array(builder, parts)
-    return cgutils.pack_struct(builder, parts) if count > 1 else parts[0]
-
-
-def write(builder: Any, start: ir.Value, kind: Any, value: ir.Value) -> None:
-    parts = (
-        [value] if kind == types.float64 else cgutils.unpack_tuple(builder, value, len(value.type))
-    )
-    for index, part in enumerate(parts):
-        builder.store(part, _part(builder, start, index, part.type), align=8)
-
-
-def _reader(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-    return read(builder, address(context, builder, signature, values), signature.return_type)
-
-
-def _writer(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    (*place, value), kind = values, signature.args[-1]
-    if len(place) == 2 and kind == types.float64:  # a float fills a whole row
-        kind, value = _REAL, cgutils.pack_array(builder, _split(builder, kind, value))
-    write(builder, address(context, builder, signature, place), kind, value)
-
-
-@intrinsic
-def load(context: Any, array: Any, row: Any) -> Any:
-    return element(array.ndim - 1, True)(array, types.intp), _reader
-
-
-@intrinsic
-def store(context: Any, array: Any, row: Any, vector: Any) -> Any:
-    return types.void(array, types.intp, vector), _writer
-
-
-@intrinsic
-def get(context: Any, array: Any, row: Any, lane: Any) -> Any:
-    """One lane of a row, as a float or a complex number."""
-    return element(array.ndim - 1, False)(array, types.intp, types.intp), _reader
-
-
-@intrinsic
-def put(context: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
-    return types.void(array, types.intp, types.intp, element(array.ndim - 1, False)), _writer
-
-
-@intrinsic
-def draw(context: Any, counters: Any) -> Any:
-    """A random complex vector, from a SplitMix64 counter in each lane, which it advances.
-
-    Each part is −1, 0 or 1 with probabilities 1/6, 2/3 and 1/6. Times √3, that has the first five
-    moments of a normal variable: all that a scheme of weak order two needs.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-        def words(value: int) -> ir.Value:
-            return _WORDS([value] * LANES)
-
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        place = builder.bitcast(data, _WORDS.as_pointer())
-        bits = builder.add(builder.load(place, align=8), words(0x9E3779B97F4A7C15))
-        builder.store(bits, place, align=8)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            bits = builder.mul(builder.xor(bits, builder.lshr(bits, words(shift))), words(factor))
-        parts = []
-        for half in (builder.lshr(bits, words(32)), builder.and_(bits, words(2**32 - 1))):
-            part = _DOUBLES([0.0] * LANES)
-            for sign, sixths in ((1.0, 2), (-1.0, 1)):
-                below = builder.icmp_signed("<", half, words(sixths * 2**32 // 6))
-                part = builder.select(below, _DOUBLES([sign] * LANES), part)
-            parts.append(part)
-        return cgutils.pack_array(builder, parts)
-
-    return _COMPLEX(counters), generate
+    scalars = (types.float32, types.complex64) if single else (types.float64, types.complex128)
+    return _VectorType(parts, single) if whole else scalars[parts - 1]

@@ -68,7 +68,7 @@ def groups(keys: list[np.ndarray]) -> list[Ints]:
     """The indices at which `keys` have each of their distinct combinations."""
     order = np.lexsort(keys[::-1])
     changes = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
-    return np.split(order, np.flatnonzero(changes) + 1)
+    return np.split(order, np.flatnonzero(changes) + 1) if len(order) else []
 
 
 def _noise_keys(points: Columns, seed: int, places: Ints) -> Ints:
@@ -82,14 +82,14 @@ def _noise_keys(points: Columns, seed: int, places: Ints) -> Ints:
 
 
 def make_jobs(
-    points: Columns, population: Population, settings: Settings, chain: int = 1
+    points: Columns, population: Population, settings: Settings, chain: int = 1, draft: bool = False
 ) -> tuple[Records, Cells]:
     """The jobs of points that share one N. Each run of `chain` points carries its state."""
     cells, which = _cells(points, population, settings.initial)
     jobs = np.zeros(len(which), JOB)
     for name in ("D", "J", "lambda0", "omega0", "shear", "noise"):
         jobs[name] = points[name]
-    for name, column in steps.schedule(points, population, settings)._asdict().items():
+    for name, column in steps.schedule(points, population, settings, draft)._asdict().items():
         jobs[name] = column
     places = np.arange(len(jobs)) % chain
     radius, free_power = steps.radius(points), np.maximum(steps.top_growth(points), 0)
@@ -103,6 +103,7 @@ def make_jobs(
     jobs["kick"] = KICK * radius * ((places > 0) | (settings.initial == "small"))
     jobs["medium_start"] = settings.initial == "in-phase"
     jobs["carried"] = places > 0
+    jobs["draft"] = draft
     jobs["early_stop"] = settings.early_stop
     jobs["longer_transient"] = settings.transient is None
     jobs["longer_measure"] = settings.measure is None
@@ -126,4 +127,5 @@ def fast_rows(points: Columns, jobs: Records, cells: Cells) -> Ints:
         slow[own] = np.searchsorted(row, bound[own], side="right") // width_for(N)
     # Only jobs with one count can share vectors, so the counts are rounded up to a few.
     grain = max(rows // 25, 1) if width_for(N) == 1 else 1
-    return np.minimum(-((slow - rows) // grain) * grain, rows)
+    fast = np.minimum(-((slow - rows) // grain) * grain, rows)
+    return fast + (jobs["draft"] & (fast > 0) & (rows - fast))  # a pair of rows is of one kind

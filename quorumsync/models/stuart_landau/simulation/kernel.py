@@ -2,10 +2,10 @@
 
 import math
 
+from quorumsync.kernels import LANES
 from quorumsync.kernels.fields import one_lane
 from quorumsync.kernels.jit import entry, inner
 from quorumsync.kernels.memory import Record, Records
-from quorumsync.kernels.vectors import get, put
 
 from .layout import BLOCK, Cells, FastCells, Huge, Nonideal, State
 from .order import STRIDE, add_sample, measure_order
@@ -29,19 +29,28 @@ def _set_frame(
         point = one_lane(state.points, 0, lane)
         weigh_medium(point, job, run.frame)
         point.lag = (Z - point.gain * point.mean) * (lag_share(job) if run.step == 0 else 1.0)
-    for row in range(len(state.z)):
+    for row in range(len(state.rows)):
         for lane in range(run.lane, run.lane + state.width):
             cell = row * state.width + lane - run.lane
             detuning = job.stretch * cells.omega[job.cells, cell] - run.frame
-            put(state.detuning, row, lane, detuning)
+            own, half = one_lane(state.rows, row, lane), lane + LANES * (row & 1)
+            own.detuning, paired = detuning, row < 2 * len(state.pairs)
+            if paired:
+                single = one_lane(state.pairs, row >> 1, half)
+                single.detuning = detuning
+                if run.step == 0:
+                    single.z = own.z
+                own.z = single.z
             if fast_cells is not None and row >= state.slow_rows:
                 # The step is exact for a cell that keeps the size that its weights allow for:
                 # its present size if it follows a rhythm, else the size of a lone cell.
                 growth = job.lambda0 * cells.activity[job.cells, cell] - job.D
-                z, lone = get(state.z, row, lane), growth if growth > 0 else 0.0
-                weights = one_lane(fast_cells, row - state.slow_rows, lane)
-                weights.power = u = abs2(z) if run.following else lone
-                weigh_fast_cell(weights, complex(growth - u, detuning - job.shear * u), job.dt)
+                u = abs2(own.z) if run.following else growth if growth > 0 else 0.0
+                rate = complex(growth - u, detuning - job.shear * u)
+                if paired:
+                    weigh_fast_cell(one_lane(fast_cells.pairs, row >> 1, half), u, rate, job.dt)
+                else:
+                    weigh_fast_cell(one_lane(fast_cells.rows, row, lane), u, rate, job.dt)
 
 
 @inner
@@ -54,16 +63,16 @@ def _place_cells(state: State, nonideal: Nonideal, cells: Cells, first: int, job
         if nonideal is not None:
             point.shear, point.noise = job.shear, job.noise * math.sqrt(1.5 * job.dt)
             nonideal.counters[lane] = job.key + (lane - first) * 0x2545F4914F6CDD1D
-        for row in range(len(state.z)):
+        for row in range(len(state.rows)):
             cell = row * state.width + lane - first
-            z = get(state.z, row, lane) if job.carried else job.start * cells.start[job.cells, cell]
-            z += job.kick * cells.kick[job.cells, cell]
-            put(state.z, row, lane, z)
+            own = one_lane(state.rows, row, lane)
+            z = own.z if job.carried else job.start * cells.start[job.cells, cell]
+            own.z = z = z + job.kick * cells.kick[job.cells, cell]
             if cell < N:
                 total, power = total + z, power + abs2(z)
             if nonideal is not None:
                 growth = job.lambda0 * cells.activity[job.cells, cell] - job.D
-                put(nonideal.growth, row, lane, growth)
+                one_lane(nonideal.rows, row, lane).growth = growth
     for lane in range(first, first + state.width):
         one_lane(state.points, 0, lane).mean = total * (1 / N)
     return power / N

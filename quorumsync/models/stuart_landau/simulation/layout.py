@@ -32,6 +32,7 @@ JOB = scalar_fields(
     " carried"  # starts from the state of the job before
     " early_stop"
     " short_window short_limit"  # see `steps.Schedule`
+    " draft"  # see drafts.py
     " endless"  # never judged finished: the caller decides when to stop
     " longer_transient longer_measure",  # which of the two may be extended
 )
@@ -81,8 +82,12 @@ POINT = vector_fields(
     " noise_gain half_decay decay w22 w32 w33 w42 w44 w52 w53 w54 w55"  # W's weights (eq. 3)
     " sum_turns",  # z̄ times its conjugate of a step before, over a block
 )
+# A row of cells: z_j, and ω_j less the frame's frequency. Apart from these, as a huge population
+# needs none: z_j at the step's latest stage, and what the earlier stages add to the step.
+ROW = "detuning", "z"
+STAGES = "", "stage partial"
 # A row of cells that turn too far in a step: the |z_j|² that their weights allow for, and those.
-FAST_CELLS = vector_fields("power", "half_turn f21 f32 f43 f52 f54")
+WEIGHTS = "power", "half_turn f21 f32 f43 f52 f54"
 
 
 class Cells(NamedTuple):
@@ -95,28 +100,35 @@ class Cells(NamedTuple):
 
 
 class State(NamedTuple):
-    """The points that are being run side by side. The first four have a row for each cell."""
+    """The points that are being run side by side."""
 
-    z: Floats
-    stage: Floats  # z at the latest stage of the step
-    partial: Floats  # what the earlier stages add to the step
-    detuning: Floats  # ω_j less the frame's frequency
+    rows: Records
+    stages: Records
+    pairs: Records  # a draft's first rows, two to a vector in single precision; else empty
+    pair_stages: Records
     points: Records  # one `POINT`
-    slow_rows: int  # those that take plain Runge-Kutta steps; the others are `FAST_CELLS`
+    slow_rows: int  # those that take plain Runge-Kutta steps; the others are fast
     width: int  # lanes to a point
     N: int
+
+
+class FastWeights(NamedTuple):
+    """`WEIGHTS` for each row. Those of slow cells are never touched, and so take no memory."""
+
+    rows: Records
+    pairs: Records
 
 
 class NonidealCells(NamedTuple):
     """What shear, inactive cells and noise need."""
 
-    growth: Floats  # λ_j − D
+    rows: Records  # of `growth`, which is λ_j − D
     counters: Ints  # of the noise
     noisy: bool
 
 
 # In annotations: the kernel's options. None compiles a kernel that does not pay for one.
-FastCells = Any  # a record of `FAST_CELLS` for each row of them, or None
+FastCells = Any  # `FastWeights`, or None
 Nonideal = Any  # `NonidealCells`, or None
 Huge = bool | None  # True from `HUGE_N` cells on
 
@@ -129,9 +141,19 @@ def rows_for(N: int) -> int:
     return -(-N // width_for(N))
 
 
-def new_state(N: int, slow_rows: int) -> State:
+def new_state(N: int, slow_rows: int, draft: bool) -> State:
     rows, width, points = rows_for(N), width_for(N), vectors(1, of=POINT)
     points["one_over_N"] = 1 / N
     points["padding"][0, LANES - (rows * width - N) :] = 1
-    z, stage, partial = vectors(3, rows, 2)
-    return State(z, stage, partial, vectors(rows), points, slow_rows, width, N)
+    pairs = N // width // 2 if draft else 0  # a row with spare lanes stays double
+    memory = [
+        vectors(count, of=vector_fields(*names, single))
+        for count, single in ((rows, False), (pairs, True))
+        for names in (ROW, STAGES)
+    ]
+    return State._make([*memory, points, slow_rows, width, N])
+
+
+def new_weights(state: State) -> FastWeights:
+    rows = vectors(len(state.rows), of=vector_fields(*WEIGHTS))
+    return FastWeights(rows, vectors(len(state.pairs), of=vector_fields(*WEIGHTS, single=True)))

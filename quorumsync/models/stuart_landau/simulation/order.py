@@ -8,7 +8,7 @@ from quorumsync.core.arrays import Floats, Ints
 from quorumsync.kernels.fields import all_lanes
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record, Records
-from quorumsync.kernels.vectors import inverse_root, join, load, root, square
+from quorumsync.kernels.vectors import inverse_root, join, root, square, to_double, to_single
 
 from .layout import GONE, State
 from .passes import cell_mean
@@ -26,10 +26,16 @@ def strides(window_steps: Ints) -> Ints:
 def measure_order(state: State) -> None:
     """|mean of z_j/|z_j|| in every lane. A cell that has died out has no phase, and adds 0."""
     total = direction = join(0.0, 0.0)
-    for row in range(len(state.z)):
-        z = load(state.z, row)
+    for row in range(2 * len(state.pairs), len(state.rows)):
+        z = all_lanes(state.rows, row).z
         direction = z * inverse_root(square(z) + GONE * GONE)
         total += direction
+    if len(state.pairs):
+        more = to_single(join(0.0, 0.0))
+        for row in range(len(state.pairs)):
+            pair = all_lanes(state.pairs, row).z
+            more += pair * inverse_root(square(pair) + 1e-36)
+        total += to_double(more)
     all_lanes(state.points, 0).order = root(square(cell_mean(state, total, direction)))
 
 

@@ -14,7 +14,7 @@ from ..population import Population
 from . import steps
 from .jobs import cell_order
 from .layout import GONE
-from .run import Machine, as_floats, machines
+from .run import Machine, as_floats, machines, run_jobs
 
 MAX_SAMPLES = 200_000
 LABORATORY_TURN = 0.7  # ω0 times the automatic step, at most: nine samples to a period
@@ -45,11 +45,6 @@ def _longest_step(point: Columns, duration: float) -> float:
     return duration / samples
 
 
-def _cells(machine: Machine, places: Ints) -> Complexes:
-    rows, lanes = np.divmod(places, machine.state.width)
-    return machine.state.z[rows, 0, lanes] + 1j * machine.state.z[rows, 1, lanes]
-
-
 def _turns(before: Complexes, z: Complexes, free_turn: Floats, pull: complex) -> Floats:
     """The angle through which each cell has turned in a step. `pull` is DZ times the step.
 
@@ -62,15 +57,26 @@ def _turns(before: Complexes, z: Complexes, free_turn: Floats, pull: complex) ->
 
 
 def record(
-    point: Columns, population: Population, settings: Settings, duration: float, chosen: Ints
+    point: Columns, population: Population, settings: Settings, duration: float | None, chosen: Ints
 ) -> Recording:
-    """Follow one point for `duration`, to the nearest step, and watch the cells `chosen`."""
-    point = as_floats(point)
-    dt = float(steps.schedule(point, population, settings).dt[0])
-    if settings.dt is None and (longest := _longest_step(point, duration)) < dt:
+    """Follow one point for `duration`, to the nearest step, and watch the cells `chosen`.
+
+    Without a duration it repeats the run of a sweep, which may be a draft.
+    """
+    point, draft = as_floats(point), False
+    if duration is None:
+        with counting(None, "Finding how long a sweep runs there"):
+            (job,), (outcome,) = run_jobs(point, population, settings)
+        duration = float(job["dt"] * outcome["steps"])
+        draft = bool(job["draft"]) and job["dt"] <= steps.DRAFT_STEP * _longest_step(
+            point, duration
+        )
+    dt = float(steps.schedule(point, population, settings, draft).dt[0])
+    if settings.dt is None and not draft and (longest := _longest_step(point, duration)) < dt:
         dt, settings = longest, replace(settings, dt=longest)
-    steps.check_steps(point, population, Settings(0, duration, dt), "duration")
-    ((_, machine),) = machines(point, population, settings)
+    if not draft:
+        steps.check_steps(point, population, Settings(0, duration, dt), "duration")
+    ((_, machine),) = machines(point, population, settings, draft=draft)
     places = np.argsort(cell_order(population, machine.N, int(point["replicate"][0])))
     # A run that diverges is told by its mean, which is then not finite.
     with np.errstate(invalid="ignore", over="ignore"):
@@ -101,11 +107,11 @@ def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Recordi
                 machine.advance(part := min(machine.slice_steps, left - taken))
                 step(part)
             states[index] = [shared[name][:, 0] for name in ("mean", "lag", "gain")]
-            angles[index], cells[index] = machine.runs["angle"][0], _cells(machine, places[chosen])
+            angles[index], cells[index] = machine.runs["angle"][0], machine.z(places[chosen])
             if marks[index] >= total - drawn:
-                raster.append(_cells(machine, places[shown]))
+                raster.append(machine.z(places[shown]))
             if marks[index] >= total - counted:
-                before, z = z, _cells(machine, places)
+                before, z = z, machine.z(places)
             if marks[index] > total - counted:
                 mean, lag, gain = states[index].view(complex)[:, 0]
                 frame = angles[index] - angles[index - 1]

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Floats, Ints
+from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import Stopped
 from quorumsync.kernels import LANES
-from quorumsync.kernels.memory import Records, vectors
+from quorumsync.kernels.memory import Records, vector_fields, vectors
 
 from ..population import Population
 from ..quantities import QUANTITIES
-from . import layout
+from . import drafts, layout
 from .classify import cut_short, name_phases
 from .jobs import fast_rows, groups, make_jobs
 from .kernel import run_slice
@@ -31,11 +31,11 @@ class Machine:
     def __init__(self, jobs: Records, cells: Cells, N: int, fast: int, nonideal: bool) -> None:
         rows = layout.rows_for(N)
         self.jobs, self.cells, self.N = jobs, cells, N
-        self.state = layout.new_state(N, rows - fast)
+        self.state = layout.new_state(N, rows - fast, bool(jobs["draft"][0]))
         noise = np.zeros(LANES, np.int64), bool(jobs["noise"].any())
         self._options = (
-            vectors(fast, of=layout.FAST_CELLS) if fast else None,
-            NonidealCells(vectors(rows), *noise) if nonideal else None,
+            layout.new_weights(self.state) if fast else None,
+            NonidealCells(vectors(rows, of=vector_fields("growth")), *noise) if nonideal else None,
             N >= layout.HUGE_N or None,
         )
         self.outcomes = np.zeros(len(jobs), layout.OUTCOME)
@@ -49,13 +49,22 @@ class Machine:
         work = self.cells, self.jobs, self.outcomes, self.runs, self._spans, self._queue
         return run_slice(*(self.state, *self._options, *work, steps))
 
+    def z(self, places: Ints) -> Complexes:
+        """These cells of the first point."""
+        rows, lanes = np.divmod(places, self.state.width)
+        parts, paired = self.state.rows["z"][rows, :, lanes], rows < 2 * len(self.state.pairs)
+        if paired.any():
+            pairs, halves = np.divmod(rows[paired], 2)
+            parts[paired] = self.state.pairs["z"][pairs, :, lanes[paired] + LANES * halves]
+        return parts[:, 0] + 1j * parts[:, 1]
+
     @property
     def slice_steps(self) -> int:
-        return max(SLICE // (LANES * (len(self.state.z) + 4)), 1)
+        return max(SLICE // (LANES * (len(self.state.rows) + 4)), 1)
 
 
 def machines(
-    points: Columns, population: Population, settings: Settings, chain: int = 1
+    points: Columns, population: Population, settings: Settings, chain: int = 1, draft: bool = False
 ) -> Iterator[tuple[Ints, Machine]]:
     """Machines that between them run every point, each with the indices of its own.
 
@@ -67,7 +76,7 @@ def machines(
 
     for same_size in groups([points["N"]]):
         part = {name: column[same_size] for name, column in points.items()}
-        jobs, cells = make_jobs(part, population, settings, chain)
+        jobs, cells = make_jobs(part, population, settings, chain, draft)
         fast, noisy = most(fast_rows(part, jobs, cells)), most(part["noise"] > 0)
         nonideal = noisy | most((part["shear"] != 0) | (part["inactive"] > 0))
         for group in groups([fast, nonideal, noisy]):
@@ -79,12 +88,42 @@ def as_floats(points: Columns) -> Columns:
     return {name: np.asarray(column, float) for name, column in points.items()}
 
 
+def _rounds(
+    points: Columns, population: Population, settings: Settings, chain: int
+) -> Iterator[tuple[Ints, Machine]]:
+    """The machines of the drafts and then, once those have run, of all points that remain."""
+    done = np.zeros(len(points["N"]), bool)
+    for draft in (True, False) if chain == 1 else (False,):
+        left = np.flatnonzero(drafts.worth_trying(points, population, settings) if draft else ~done)
+        part = {name: column[left] for name, column in points.items()}
+        for indices, machine in machines(part, population, settings, chain, draft):
+            yield left[indices], machine
+            done[left[indices]] = drafts.restless(machine.outcomes)
+
+
 def prepare(points: Columns, population: Population, settings: Settings, chain: int = 1) -> None:
     """Compile or load the kernels that `points` need, on this thread, where Ctrl-C is seen."""
     points = as_floats(points)
     points["N"] = np.minimum(points["N"], layout.HUGE_N)
-    for _, machine in machines(points, population, settings, chain):
+    for _, machine in _rounds(points, population, settings, chain):
         machine.advance(0)
+
+
+def run_jobs(
+    points: Columns,
+    population: Population,
+    settings: Settings,
+    chain: int = 1,
+    stop: threading.Event | None = None,
+) -> tuple[Records, Records]:
+    """For each point, the job that gave its result, and that job's outcome."""
+    jobs, outcomes = (np.zeros(len(points["N"]), kind) for kind in (layout.JOB, layout.OUTCOME))
+    for indices, machine in _rounds(points, population, settings, chain):
+        while not machine.advance(machine.slice_steps):
+            if stop is not None and stop.is_set():
+                raise Stopped
+        jobs[indices], outcomes[indices] = machine.jobs, machine.outcomes
+    return jobs, outcomes
 
 
 def _frequency(points: Columns, outcomes: Records, duration: Floats) -> Floats:
@@ -105,14 +144,7 @@ def simulate(
 ) -> Columns:
     """Each of `QUANTITIES` at each point. Each run of `chain` points carries its state."""
     points = as_floats(points)
-    outcomes = np.zeros(len(points["N"]), layout.OUTCOME)
-    jobs = np.zeros(len(outcomes), layout.JOB)
-    for indices, machine in machines(points, population, settings, chain):
-        while not machine.advance(machine.slice_steps):
-            if stop is not None and stop.is_set():
-                raise Stopped
-        outcomes[indices], jobs[indices] = machine.outcomes, machine.jobs
-
+    jobs, outcomes = run_jobs(points, population, settings, chain, stop)
     duration = jobs["dt"] * outcomes["steps"]
     locked = outcomes["state"] == layout.LOCKED
     phase = name_phases(points, outcomes, np.where(locked, jobs["horizon"], duration))

@@ -11,7 +11,6 @@ from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import QuorumsyncError
-from quorumsync.progress import counting
 
 from ..population import Population
 from ..trace import Trace
@@ -68,15 +67,10 @@ class Kernel(Simulator):
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         from .record import record
 
-        if duration is None:
-            with counting(None, "Finding how long a sweep runs there"):
-                duration = float(self.run(point)["duration"][0])
         at = {name: column.item() for name, column in point.items()}
         shown = np.unique(((np.arange(SHOWN_CELLS) + 0.5) * at["N"] / SHOWN_CELLS).astype(int))
-        run = (
-            record(point, self.population, self.settings, duration, shown) if duration > 0 else None
-        )
-        if run is None or not np.isfinite(run.mean).all():
+        run = record(point, self.population, self.settings, duration, shown)
+        if not np.isfinite(run.mean).all():
             raise QuorumsyncError(
                 'the integration diverged. Use a smaller simulation.dt, or "auto".'
             )

@@ -4,12 +4,19 @@
 next needs their mean.
 """
 
+from typing import cast
+
+import numpy as np
+
 from quorumsync.kernels.fields import all_lanes
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.vectors import conjugate, fma, join, root, square
 
 from .layout import FLOOR, FastCells, Huge, Nonideal, State
 from .passes import add_noise, stage
+
+# Numba would compile the passes anew for each plain number, though LLVM folds these as well.
+FIRST, SECOND, THIRD, FOURTH = cast(list[int], np.arange(1, 5))
 
 
 @inner
@@ -28,21 +35,21 @@ def advance(state: State, fast_cells: FastCells, nonideal: Nonideal, huge: Huge,
 
         mean, lag = p.mean, p.lag
         f1 = fma(drive, mean, fma(D, lag, floor))
-        mean2, power = stage(state, fast_cells, nonideal, recompute, 1, (f1, f1, f1, f1))
+        mean2, power = stage(state, fast_cells, nonideal, recompute, FIRST, (f1, f1, f1, f1))
         if nonideal is None or not nonideal.noisy:
             p.sum_power += power
 
         rise2, half_lag = mean2 - mean, p.half_decay * lag
         f2 = fma(drive, mean2, fma(D, fma(p.w22, rise2, half_lag), floor))
-        mean3 = stage(state, fast_cells, nonideal, recompute, 2, (f1, f2, f2, f2))[0]
+        mean3 = stage(state, fast_cells, nonideal, recompute, SECOND, (f1, f2, f2, f2))[0]
 
         rise3 = mean3 - mean
         f3 = fma(drive, mean3, fma(D, fma(p.w33, rise3, fma(p.w32, rise2, half_lag)), floor))
-        mean4 = stage(state, fast_cells, nonideal, recompute, 3, (f1, f2, f3, f3))[0]
+        mean4 = stage(state, fast_cells, nonideal, recompute, THIRD, (f1, f2, f3, f3))[0]
 
         rise4, lag = mean4 - mean, fma(p.decay, lag, floor)
         f4 = fma(drive, mean4, fma(D, fma(p.w44, rise4, fma(p.w42, rise2, lag)), floor))
-        p.mean = stage(state, fast_cells, nonideal, recompute, 4, (f1, f2, f3, f4))[0]
+        p.mean = stage(state, fast_cells, nonideal, recompute, FOURTH, (f1, f2, f3, f4))[0]
 
         lag = fma(p.w53, rise3, fma(p.w52, rise2, lag))
         p.lag = fma(p.w55, p.mean - mean, fma(p.w54, rise4, lag))

@@ -25,6 +25,9 @@ HEAVY_TAILS = 10  # the outer percentile over the quartile: 3.4 for a Gaussian, 
 # A given step is refused beyond this many automatic ones, and draws a warning beyond that many.
 UNSTABLE_STEP = 1.7
 COARSE_STEP = 1.5
+# A draft's step, in automatic ones. It is still stable, and damps a rival rhythm by 3% at most.
+DRAFT_STEP = 1.6
+DRAFT_RIVAL_STEP = 1.25
 MIN_STEPS = 1000  # a run that is short on purpose is about its transient, and can afford these
 
 # Automatic times, in units of the cells' own time 1/|λ0| or of the slowest time, if that is longer.
@@ -93,7 +96,7 @@ def _fastest_decay(points: Columns) -> Floats:
     return points["D"] - least + 3 * _largest_power(points) * np.hypot(1, points["shear"])
 
 
-def automatic_step(points: Columns, population: Population) -> Floats:
+def automatic_step(points: Columns, population: Population, draft: bool = False) -> Floats:
     """Resolves the relaxation, the bulk of the frequencies and the rhythm, but not ρ or tails."""
     decay = _fastest_decay(points) / np.where(points["noise"] > 0, NOISY_DECAY_STEP, DECAY_STEP)
     turn, growth = _typical_turn(points, population), top_growth(points)
@@ -105,7 +108,8 @@ def automatic_step(points: Columns, population: Population) -> Floats:
     # The medium drags the rhythm towards −ω0, but cannot drag it further than about D.
     rhythm = np.minimum(abs(points["omega0"]), 6 * points["D"]) / DRIVEN_TURN_STEP
     shear = abs(points["shear"]) * _largest_power(points) / FREE_TURN_STEP
-    return 1 / np.maximum.reduce([decay, turn, circling, rival, rhythm, shear])
+    stretch, rival = (DRAFT_STEP, rival * DRAFT_STEP / DRAFT_RIVAL_STEP) if draft else (1, rival)
+    return stretch / np.maximum.reduce([decay, turn, circling, rival, rhythm, shear])
 
 
 def _fit_step(dt: Floats, times: list[float]) -> Floats:
@@ -132,13 +136,15 @@ def _time_scales(points: Columns, population: Population) -> tuple[Floats, Float
     return own, np.maximum.reduce([own, medium * coupled, inverse(points["D"]) * coupled, beat])
 
 
-def schedule(points: Columns, population: Population, settings: Settings) -> Schedule:
+def schedule(
+    points: Columns, population: Population, settings: Settings, draft: bool = False
+) -> Schedule:
     given = [time for time in (settings.transient, settings.measure) if time is not None]
     if settings.dt is not None:
         dt = np.full(len(points["D"]), settings.dt)
     else:
-        dt = automatic_step(points, population)
-        if len(given) == 2:
+        dt = automatic_step(points, population, draft)
+        if len(given) == 2 and not draft:
             dt = np.minimum(dt, sum(given) / MIN_STEPS)
         if any(given):
             dt = _fit_step(dt, given)

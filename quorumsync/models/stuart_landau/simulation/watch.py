@@ -22,6 +22,7 @@ ROUNDING = 1e-13  # a relative change that is no drift, whatever the horizon
 # growing mode can hide under decaying ones only if it started that much smaller than they did.
 CELLS_SHRUNK = 3e-5
 MEDIUM_SHRUNK = 1e-3
+CALM = 1e-4  # of the cells' size: a draft whose amplitude spreads less in a block is given up
 WINDOW_SPREAD = 5e-5  # of the radius: how far a settled window may lie from its last block
 
 
@@ -181,7 +182,9 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
         _merge(spans[QUARTERS + _quarter(run)], block)
         _merge(window, block)
     outcome.steps, outcome.state = run.step, state
-    if state == DIVERGED:
+    if job.draft and deviation(block) < CALM * math.sqrt(block.power):
+        state = outcome.state = LOCKED  # it may be coming to rest, so it is not kept
+    if state == DIVERGED or (job.draft and state != MOVING):
         return True
 
     at_rest = state != MOVING

@@ -65,9 +65,10 @@ def lag_share(job: Record) -> float:
 
 
 @inner
-def weigh_fast_cell(cell: Record, rate: complex, h: float) -> None:
-    """The weights of a cell whose linear part is `rate`."""
+def weigh_fast_cell(cell: Record, power: float, rate: complex, h: float) -> None:
+    """The weights of a cell whose linear part is `rate` at |z|² = `power`."""
     half0, half1, half2, _ = _phi(rate * (0.5 * h))
     _, _, phi2, phi3 = _phi(rate * h)
     cell.half_turn, cell.f21, cell.f32, cell.f43 = half0, 0.5 * h * half1, h * half2, 2 * h * phi2
+    cell.power = power
     cell.f52, cell.f54 = h * (2.0 * phi2 - 4.0 * phi3), h * (4.0 * phi3 - phi2)

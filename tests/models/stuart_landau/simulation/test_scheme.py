@@ -110,7 +110,9 @@ def test_no_state_value_becomes_subnormal(change):
     smallest = 1.0
     while not machine.advance(7):
         state = np.abs(
-            np.concatenate([machine.state.z, *(machine.state.points[k] for k in ("mean", "lag"))])
+            np.concatenate(
+                [machine.state.rows["z"], *(machine.state.points[k] for k in ("mean", "lag"))]
+            )
         )
         smallest = min(smallest, state[state > 0].min())
     assert 1e-100 < smallest < 1e-50  # even its cube is a normal number
