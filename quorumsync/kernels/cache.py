@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 
 def sources(namespace: dict[str, Any], found: dict[str, bytes]) -> dict[str, bytes]:
@@ -62,3 +63,8 @@ class Cache(FunctionCache):
         function.__qualname__ += f"_{checksum:08x}"
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFiles
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import its whole compiler, which is a fifth of a sweep's start-up."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)

@@ -1,5 +1,6 @@
 """Numba's options in one place."""
 
+import gc
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +10,7 @@ import numba
 from numba.core import event
 
 from .cache import Cache
+from .pipeline import HelperCompiler
 
 _LOG = logging.getLogger("quorumsync")
 
@@ -18,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # The kernel allocates nothing, so it can do without reference counts (`_nrt`).
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _ENTRY: dict[str, Any] = {"nogil": True, **_OPTIONS}
-_INNER: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler, **_OPTIONS}
 
 
 def inner(function: Function) -> Function:
@@ -39,15 +41,25 @@ def entry(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-class _Announcer(event.Listener):
-    """Logs a miss of the cache, which would otherwise look like a hang."""
+class _Compiling(event.Listener):
+    """Logs a miss of the cache, which would otherwise look like a hang.
+
+    It also pauses the garbage collector, which spends a tenth of that time on Numba's objects.
+    """
 
     def on_start(self, event: Any) -> None:
-        if event.data["dispatcher"].targetoptions.items() >= _ENTRY.items():
+        if _is_entry(event):
             _LOG.info("Compiling the simulation, for this and later runs.")
+            self._was_collecting = gc.isenabled()
+            gc.disable()
 
     def on_end(self, event: Any) -> None:
-        pass
+        if _is_entry(event) and self._was_collecting:
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+def _is_entry(event: Any) -> bool:
+    return event.data["dispatcher"].targetoptions.items() >= _ENTRY.items()
+
+
+event.register("numba:compile", _Compiling())

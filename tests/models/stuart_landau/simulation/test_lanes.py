@@ -54,9 +54,9 @@ def test_the_stop_flag_ends_an_endless_point():
 
 ELSEWHERE = """
 import json, points
-from quorumsync.models.stuart_landau.simulation.stepper import advance
+from quorumsync.models.stuart_landau.simulation.kernel import run_slice
 result = points.run(dist="lorentz", gamma=0.3, D=[0.3, 1.5, 2], rho=[0.1, 2, 0.05], noise=0)
-(assembly,) = advance.inspect_asm().values()
+(assembly,) = run_slice.inspect_asm().values()
 print(json.dumps([result["amplitude"].tolist(), result["phase"].tolist(), assembly]))
 """
 ON_X86 = platform.machine() in ("x86_64", "AMD64")
@@ -76,8 +76,9 @@ def test_a_fresh_kernel_is_vectorised_and_right_on_each_processor(processor, tmp
     here = run(dist="lorentz", gamma=0.3, D=[0.3, 1.5, 2], rho=[0.1, 2, 0.05])
     assert phase == list(here["phase"])
     assert amplitude == pytest.approx(here["amplitude"], abs=1e-8)
+    (assembly,) = re.findall(r"(?ms)^\w*stepper7advance\w*:.*?^\.?Lfunc_end", assembly)
     arithmetic = r"\bv?(?:fn?m(?:add|sub)\d+|mul|add|sub)"
-    packed, scalar = rf"{arithmetic}pd\b", rf"{arithmetic}sd\b"
+    packed, scalar = rf"{arithmetic}pd\b", rf"{arithmetic}s[sd]\b"
     if not ON_X86:
         packed, scalar = r"\bf(?:ml[as]|mul|add|sub)(?:\.2d|\s+[vz]\d)", r"\bf(?:madd|mul)\s+d\d"
     assert len(re.findall(packed, assembly)) > 100
