@@ -1,0 +1,90 @@
+import pickle
+import threading
+
+import numpy as np
+import pytest
+from typed import VAN_DER_POL, Typed, brusselator
+
+from quorumsync.errors import Stopped
+
+POINTS = {"D": 1, "J": 0.5, "spread": 0.05, "transient": 50, "measure": 50}
+
+
+def test_a_points_result_depends_on_that_point_alone():
+    rho, N = np.array([0.02, 5, np.inf, 0.3, 1e4]), np.array([20, 9, 20, 1, 9])
+    together = brusselator().run(rho=rho, N=N, **POINTS)
+    for index in range(len(rho)):
+        alone = brusselator().run(rho=rho[index], N=N[index], **POINTS)
+        np.testing.assert_equal(
+            {k: v[0] for k, v in alone.items()}, {k: v[index] for k, v in together.items()}
+        )
+
+
+def test_two_models_in_one_process_keep_their_own_equations_and_survive_pickling():
+    engines = [Typed(f"dx/dt = {level} - x").engine() for level in (1, 2)]
+    levels = [pickle.loads(pickle.dumps(engine)).run(points)["level"] for engine, points in engines]
+    assert np.ravel(levels) == pytest.approx([1, 2])
+
+
+def test_a_run_ends_soon_after_it_is_stopped():
+    engine, points = Typed(VAN_DER_POL, {"x": 2}).engine(
+        mu=1, transient=1e7, measure=1, early_stop=False
+    )
+    engine.prepare(points)
+    threading.Timer(0.05, (stop := threading.Event()).set).start()
+    with pytest.raises(Stopped):
+        engine.run(points, stop)
+
+
+def test_a_chain_carries_its_state_and_leaves_one_that_has_become_unstable():
+    switch = Typed("dx/dt = a + x - x^3", {"x": -1})
+    assert switch.run(a=[0, 6, 0, 0, -6, 0], chain=3)["level"] == pytest.approx(
+        [-1, 2, 1, -1, -2, -1]
+    )
+    found = Typed(VAN_DER_POL, {"x": 1}).run(mu=[-1] * 20 + [1], chain=21)
+    assert found["names"][-2:] == ["death", "synchronized"]
+
+
+def test_a_chain_may_pass_through_infinite_density_and_carry_a_past():
+    rho = [10, np.inf, 10]
+    chained, fresh = (
+        brusselator().run(rho=rho, N=9, D=1, J=0.5, spread=0.05, chain=k) for k in (3, 1)
+    )
+    np.testing.assert_allclose(chained["frequency"], fresh["frequency"], 1e-4)
+    lagging = Typed("dx/dt = -tanh(delay(x, tau))", {"x": 1}).run(tau=[1, 2, 30, 3], chain=4)
+    assert lagging["period"][1] == pytest.approx(8, rel=1e-4)
+    assert lagging["period"][3] == pytest.approx(12, rel=1e-4)
+
+
+def test_random_phases_lie_along_a_lone_cells_cycle():
+    cell = "g = 1 - x^2 - y^2\n dx/dt = g*x - y\n dy/dt = g*y + x"
+    given = {"N": 100, "rho": 1, "D": 0.5, "J": 1, "initial": "random-phase"}
+    x, y = (
+        Typed(cell, {"x": 3}, exchange="x", observe=o).course(1, **given).cells[0] for o in "xy"
+    )
+    np.testing.assert_allclose(np.hypot(x, y), 1, 1e-4)
+    assert abs(np.mean(x + 1j * y)) < 0.25
+
+
+@pytest.mark.parametrize(
+    ("noise", "start", "given", "warned"),
+    [
+        ("", 2, {"N": 5}, True),
+        ("", 2, {"N": 1}, False),
+        ("", [1, 2], {"N": 5}, False),
+        ("", [1, 2], {"N": 5, "initial": "in-phase"}, True),
+        ("", 2, {"N": 5, "initial": "random-phase"}, False),
+        ("+ s*noise()", 2, {"N": 5, "s": 1}, False),
+        ("+ s*xi", 2, {"N": 5, "s": 1}, False),
+        ("+ s*xi", 2, {"N": 5, "s": [0, 1]}, True),
+    ],
+)
+def test_cells_that_can_never_part_draw_a_warning(noise, start, given, warned):
+    engine, points = Typed(VAN_DER_POL + noise, {"x": start}).engine(mu=1, **given)
+    assert any("can never part" in text for text in engine.check(points)) == warned
+
+
+def test_a_time_course_ends_where_the_solution_does():
+    with pytest.warns(UserWarning, match="x blew up .* t = 1"):
+        found = Typed("dx/dt = x^2", {"x": 1}).course(None)
+    np.testing.assert_allclose(found.observed[:-10], 1 / (1 - found.time[:-10]), 1e-4)
