@@ -1,54 +1,67 @@
 """Whether noisy cells only jitter about a state of rest, or fire.
 
-Jitter is in proportion to the noise. So the run goes on with less of it, and the cells' ranges must
-shrink to match: an excitable cell would stop firing, and a true oscillator would go on.
+Jitter is in proportion to the noise. So the run goes on with less of it, and must give a smaller
+copy of itself: an excitable cell would stop firing, and a true oscillator would go on.
 """
 
-import numpy as np
+import math
+from typing import NamedTuple
 
-from quorumsync.core.arrays import Floats
+import numpy as np
 
 from .machine import Machine
 from .measuring import layout as at
 from .stepping.layout import RIPE
 
 QUIETER = 0.25
-LIKE = 2.2  # the factor by which a range may be off
+# The factors by which the copy may be off. Higher, and strong noise that fires a cell is jitter;
+# lower, and so is the jitter of a nonlinear cell no longer.
+LIKE_RANGE, LIKE_DEVIATION = 2.2, 1.8
 RARE = 0.5  # firings of a cell in the window. With fewer, the typical cell is judged, and not all.
 SHORTEST, FEWEST_STEPS = 1 / 16, 300  # of a quiet block: a share of the window, and steps
 SHRINKING = 0.85  # from one quiet block to the next, while the louder motion still dies away
 
 
-def _ranges(machine: Machine) -> Floats:
-    cells = machine.window.cells
-    return (cells[:, at.HIGH] - cells[:, at.LOW]).ravel()[: machine.count]
+class Size(NamedTuple):
+    """Of the cells' motion in a block, over the loudness of the noise."""
+
+    widest: float
+    typical: float  # range
+    deviation: float
+
+
+def _size(machine: Machine) -> Size:
+    window, loudness = machine.window, machine.run.loudness
+    ranges = (window.cells[:, at.HIGH] - window.cells[:, at.LOW]).ravel()[: machine.count]
+    ranges = np.sort(ranges) / loudness
+    return Size(
+        ranges[-1], ranges[len(ranges) // 2], math.sqrt(window.whole().cell_variance) / loudness
+    )
 
 
 def jitters(machine: Machine) -> bool:
     """Of the block that has just ended. The state is put back, unless it has a past."""
     run, watch = machine.run, machine.window.watch
-    loud, state, kept = _ranges(machine), machine.y.copy(), (watch.edge, watch.fixed)
-    firings = float(np.vdot(machine.window.cells[:, at.COUNT], machine.window.weights))
-    rare = 0 < firings < RARE
+    loud, state, kept = _size(machine), machine.y.copy(), (watch.edge, watch.fixed)
+    rare = 0 < np.vdot(machine.window.cells[:, at.COUNT], machine.window.weights) < RARE
     share = max(SHORTEST, FEWEST_STEPS / watch.steps, 0 if rare else 2 / max(watch.cycles, 1))
     length = min(share, 1) * (watch.now - watch.start)
 
-    run.loudness, quiet = QUIETER, np.full(1, np.inf)
-    for _ in range(max(round(1 / share), 2)):
+    run.loudness, quiet = QUIETER, Size(math.inf, math.inf, math.inf)
+    for block in range(max(round(1 / share), 2)):
         watch.edge, watch.fixed, watch.fresh = run.t + length, True, True
         if machine.advance(100 * watch.noisy) != RIPE:
-            quiet = np.full(1, np.inf)
             break
-        before, quiet = quiet.max(), _ranges(machine)
-        if quiet.max() > SHRINKING * before or (
-            before < np.inf and quiet.max() <= QUIETER * LIKE * loud.max()
-        ):
+        before, quiet = quiet, _size(machine)
+        if block and not loud.deviation < quiet.deviation < SHRINKING * before.deviation:
             break
     run.loudness, (watch.edge, watch.fixed), watch.fresh = 1.0, kept, True
     if not machine.past:
         machine.y[:], run.fresh = state, True
 
-    size = np.median if rare else np.max
-    return bool(
-        quiet.max() <= QUIETER * LIKE * loud.max() and QUIETER * size(loud) <= LIKE * size(quiet)
-    )
+    if quiet.widest > LIKE_RANGE * loud.widest:
+        return False
+    if rare:
+        return loud.typical <= LIKE_RANGE * quiet.typical
+    alike = quiet.deviation / LIKE_DEVIATION <= loud.deviation <= LIKE_DEVIATION * quiet.deviation
+    return alike and loud.widest <= LIKE_RANGE * quiet.widest

@@ -128,7 +128,10 @@ class Machine:
     def load(self, parameters: Floats, state: Floats, carried: bool = False) -> None:
         """Set the time to 0. `parameters` end with N. A `carried` state keeps its past."""
         ended, pieces, self.parameters = self.run.t, self.run.pieces, parameters
+        ranges = self.variables[["lowest", "highest"]].copy() if carried else None
         self._run[:], self.variables[:] = self._blank
+        if carried:
+            self.variables[["lowest", "highest"]] = ranges
         self.window.reset()
         self._parameters[:] = parameters[:, None]
         self.y[:] = state

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import ZERO
@@ -13,6 +13,7 @@ from quorumsync.formulas import ZERO
 from .jitter import jitters
 from .machine import Machine
 from .measuring import classify
+from .measuring.layout import Judged
 from .measuring.watch import FEWEST_CYCLES, REST
 from .measuring.window import Outcome
 from .stepping.layout import FAILED, GOING, REPEATED, RESTED, RIPE
@@ -26,10 +27,11 @@ MOST_GIVEN_STEPS = 10**8  # with both times given, and automatic steps
 FEWEST_STEPS = 500
 # A given step is cut where its error would be this share of a variable's swing. If that happens for
 # more than the second share of the time, the step is too long to be trusted.
-GROSS, COARSE = 0.02, 0.02
+GROSS, COARSE = 2e-3, 0.02
 # A state at rest is tested twice. It coasts, in long implicit steps that a slow drift cannot hide
 # from. And if such steps led to it, which damp what they do not resolve, it is nudged.
 COAST, COAST_STEPS, NUDGE = 1e6, 16, 1e-3
+EXTINCT = 1e-20  # of its range: a nudge lifts a variable to this, from where it can grow again
 CARRIED_NUDGE = 1e-6  # lest a chain stay on a state that has become unstable
 
 
@@ -42,16 +44,22 @@ class Cells(NamedTuple):
 def nudged(machine: Machine, shares: Floats) -> Floats:
     """The state, moved by these shares of how far each variable has gone. No sign changes that
     has not changed before."""
-    y, variables = machine.y, machine.variables
-    room = np.minimum(variables["highest"], -variables["lowest"])[machine.variable_of, None]
-    gone = machine.window.tracks["largest"][machine.variable_of, None]
-    return y + shares * np.minimum(abs(y) + 100 * room, gone)
+    y, of_row = machine.y, machine.variable_of[:, None]
+    low, high = machine.variables["lowest"][of_row], machine.variables["highest"][of_row]
+    room, gone = np.minimum(high, -low), machine.window.tracks["largest"][of_row]
+    y = np.where(abs(y) < EXTINCT * (high - low), EXTINCT * (high + low), y)
+    return y + shares * np.minimum(abs(y) + 100 * room, np.maximum(gone, room))
+
+
+def _bounded(machine: Machine) -> Bools:
+    judged = machine.window.tracks["judged"]
+    return (judged == Judged.ALWAYS) | (judged == Judged.IF_BOUNDED)
 
 
 def _moved(machine: Machine, state: Floats) -> Floats:
     """How far each variable that is judged has gone from `state`, in any cell."""
     gaps = np.maximum.reduceat(abs(machine.y - state).max(axis=1), machine.edges[:-1])
-    return gaps * (machine.window.tracks["judged"] > 0)
+    return gaps * _bounded(machine)
 
 
 class Point:
@@ -69,8 +77,13 @@ class Point:
             if self.run.timed or self.run.noisy:
                 self.run.longest = total / FEWEST_STEPS
         if settings.dt is not None:
-            self.run.fixed, self.run.longest, self.run.tightest = True, settings.dt, GROSS
+            self.run.fixed, self.run.longest, self.run.tightest = (
+                True,
+                settings.dt,
+                GROSS * (10 if self.run.noisy else 1),
+            )
             self.budget += ((settings.transient or 0) + (settings.measure or 0)) / settings.dt
+        self.watch.timed = self.run.timed
         self.watch.ticking = machine.program.clock[1] is not ZERO
 
     def outcome(self) -> Outcome:
@@ -149,13 +162,13 @@ class Point:
 
     def _rest(self) -> Outcome | None:
         """The outcome of a state that seems to rest, or None if it has started to move again."""
-        machine, run, tracks = self.machine, self.run, self.window.tracks
+        machine, run = self.machine, self.run
         stamped, state = self._stamp(Outcome()), machine.y.copy()
         self.damped = run.implicit_steps > 0 and not (run.fixed or run.timed)
         if not (run.fixed or self.watch.fixed):
             if not self._coast(state):
                 return None
-            idle = tracks["judged"][machine.variable_of] == 0  # these have piled up meanwhile
+            idle = ~_bounded(machine)[machine.variable_of]  # these have piled up meanwhile
             machine.y[idle] = state[idle]
         levels = machine.levels(machine.y).tolist()
         outcome = classify.at_rest(levels[self.watch.observed], levels)

@@ -3,6 +3,7 @@ import threading
 
 import numpy as np
 import pytest
+from scipy import stats
 from typed import VAN_DER_POL, Typed, brusselator
 
 from quorumsync.errors import Stopped
@@ -43,6 +44,8 @@ def test_a_chain_carries_its_state_and_leaves_one_that_has_become_unstable():
     )
     found = Typed(VAN_DER_POL, {"x": 1}).run(mu=[-1] * 20 + [1], chain=21)
     assert found["names"][-2:] == ["death", "synchronized"]
+    logistic = Typed("dx/dt = x*(a - x)", {"x": 1}).run(a=[-1] * 20 + [2], chain=21)
+    assert logistic["level"][-2:] == pytest.approx([0, 2], abs=1e-5)
 
 
 def test_a_chain_may_pass_through_infinite_density_and_carry_a_past():
@@ -59,11 +62,9 @@ def test_a_chain_may_pass_through_infinite_density_and_carry_a_past():
 def test_random_phases_lie_along_a_lone_cells_cycle():
     cell = "g = 1 - x^2 - y^2\n dx/dt = g*x - y\n dy/dt = g*y + x"
     given = {"N": 100, "rho": 1, "D": 0.5, "J": 1, "initial": "random-phase"}
-    x, y = (
-        Typed(cell, {"x": 3}, exchange="x", observe=o).course(1, **given).cells[0] for o in "xy"
-    )
-    np.testing.assert_allclose(np.hypot(x, y), 1, 1e-4)
-    assert abs(np.mean(x + 1j * y)) < 0.25
+    x = Typed(cell, {"x": 3}, exchange="x").course(1, **given).cells[0]
+    assert stats.kstest(np.arccos(x.clip(-1, 1)) / np.pi, "uniform").pvalue > 0.05
+    assert abs(x).max() == pytest.approx(1, abs=5e-3)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ from typed import VAN_DER_POL, Typed
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.models.equations.simulation import past
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 LAGGING = "dx/dt = -tanh(delay(x, tau))"
 
 

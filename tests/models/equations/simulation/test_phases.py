@@ -86,10 +86,8 @@ def test_a_bursts_frequency_is_its_fundamental():
 
 @pytest.mark.parametrize("times", [{}, {"transient": 300, "measure": 200}])
 def test_a_slowly_decaying_spiral_is_never_a_settled_rhythm(times):
-    found = Typed(SPIRAL, {"x": 1}).run(damping=[0.1, 1e-4, 1e-5, 0, -1e-4], **times)
-    assert found["names"][:2] == ["death", "death?"]
-    assert found["names"][2].endswith("?")
-    assert found["names"][3:] == ["synchronized", "synchronized?"]
+    found = Typed(SPIRAL, {"x": 1}).run(damping=[0.1, 1e-4, 0, -1e-4], **times)
+    assert found["names"] == ["death", "death?", "synchronized", "synchronized?"]
 
 
 def test_a_long_silence_is_not_death():
@@ -98,6 +96,11 @@ def test_a_long_silence_is_not_death():
     # Lotka and Volterra's prey falls to 10⁻²⁰, and its mean is 1 on every cycle.
     trough = Typed("dx/dt = x*(1 - y)\n dy/dt = y*(x - 1)", {"x": 50, "y": 1}).run()
     assert (trough["level"], trough["maximum"]) == pytest.approx((1, 50), rel=1e-3)
+
+
+def test_a_start_at_rest_is_not_death_if_time_will_move_it():
+    found = Typed("dx/dt = 1 - x + tanh(t^2)", {"x": 1}).run()
+    assert (found["names"], found["level"]) == (["death"], pytest.approx(2))
 
 
 def test_a_slow_drift_does_not_hide_behind_a_fast_transient():

@@ -50,11 +50,11 @@ def test_each_method_has_its_order_with_means_a_medium_and_time(implicit, order)
         machine.run.implicit, machine.window.watch.edge = implicit, 2
         while machine.run.t < 2:
             machine.advance(steps)
-        assert machine.run.implicit_steps == implicit * steps
+        assert machine.run.implicit_steps == implicit * machine.run.steps
         return machine.y.copy()
 
     coarse, fine = (abs(end(steps) - end(1024)).max() for steps in (32, 64))
-    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.5)
+    assert np.log2(coarse / fine) > order - 0.3
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -91,6 +91,8 @@ def clock(system: System) -> tuple[Expr, Expr]:
             mark = node("step", part.args[0])
         elif part.op in ("min", "max", *COMPARISONS):
             mark = node("step", part.args[0] - part.args[1])
+            if part.op in COMPARISONS:  # it may change at equality, or just beyond
+                mark += node("if", part, number(0.5), ZERO)
         elif part.op == "floor":
             mark = part
         elif part.op in _TURNS and not own[part]:
@@ -128,11 +130,13 @@ def judged(system: System) -> dict[str, Judged]:
         needed -= idle
     while more := {y for x in acting for y in reads.get(x, ())} - acting:
         acting |= more
-    needed -= angles(system)
-    return {
-        x: Judged.NEVER if x not in needed else Judged.ALWAYS if x in acting else Judged.IF_BOUNDED
-        for x in system.variables
-    }
+    found = dict.fromkeys(system.variables, Judged.NEVER)
+    found |= {x: Judged.ALWAYS if x in acting else Judged.IF_BOUNDED for x in needed}
+    return (
+        found
+        | dict.fromkeys(angles(system) & acting, Judged.ANGLE)
+        | dict.fromkeys(angles(system) - acting, Judged.NEVER)
+    )
 
 
 def noisy(system: System) -> set[str]:

@@ -11,9 +11,10 @@ from quorumsync.kernels.memory import scalar_fields
 
 
 class Judged(IntEnum):
-    NEVER = 0  # an angle, or what merely piles up: nothing reads it, not even its own rate
+    NEVER = 0  # what merely piles up: nothing reads it, not even its own rate
     ALWAYS = 1
     IF_BOUNDED = 2  # it does not act on what is observed, and may grow exponentially, like biomass
+    ANGLE = 3  # it acts through a sine or a `floor`: it need not repeat, and may turn for ever
 
 
 WATCH = scalar_fields(
@@ -28,7 +29,7 @@ WATCH = scalar_fields(
     "rows size count observed"  # rows of a block and of the state; TRACK records, and which is o_j
     " tracks weights cells lanes origin anchor cut cut_slope bow table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
-    " fresh fixed waiting ticks ticks_before ticking"
+    " fresh fixed waiting ticks ticks_before ticking timed"
     " hidden primed"  # the state is not all: there is a past, a clock or an angle
     " steps quarter armed marks returns resting",
 )

@@ -37,7 +37,9 @@ FEWEST_STEPS = 8
 # largest move. A growing mode can hide only if it started that much smaller than the others.
 REST = 3e-5
 RUNAWAY = 12.0  # what grows faster than this power of the time does so exponentially
-IF_BOUNDED = int(at.Judged.IF_BOUNDED)
+TURNING = 20.0  # an angle that has gone so far in a block has shown all that it can do
+PATIENT = 1e15  # how long a time is waited for a first sign of motion
+IF_BOUNDED, ANGLE = int(at.Judged.IF_BOUNDED), int(at.Judged.ANGLE)
 # A state has come back if it is this near, as a share of each variable's range. Higher, and a
 # period that has just doubled is missed; lower, and a slowly fading alternation is a doubling.
 ALIKE = 3e-3
@@ -81,7 +83,7 @@ def _distance(watch: Record, y: int) -> float:
     worst = 0.0
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
-        if track.judged:
+        if track.judged and track.judged != ANGLE:
             gap = splat(0.0)
             for row in range(track.first, track.last):
                 gap = larger(gap, size(read(y, row) - read(watch.anchor, row)))
@@ -134,15 +136,18 @@ def _mark(watch: Record, t: float, y: int) -> bool:
 def _at_rest(watch: Record) -> bool:
     resting = not watch.noisy and watch.now - watch.start >= watch.memory
     runaway = (watch.now / watch.start) ** RUNAWAY
+    stirred = not watch.timed or watch.now > PATIENT
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
         track.last_reach, track.reach = track.reach, top(read(watch.lanes, 2 * index + 1))
         track.largest = most(track.largest, track.reach)
         if track.judged == IF_BOUNDED and track.reach > runaway * track.last_reach > 0:
             track.judged = False
-        if track.judged and track.reach > track.slack:
+        stirred = stirred or track.largest > track.slack
+        turning = track.judged == ANGLE and track.reach > TURNING
+        if track.judged and track.reach > track.slack and not turning:
             resting = resting and track.reach < least(REST * track.largest, track.last_reach)
-    return resting
+    return resting and stirred
 
 
 @inner

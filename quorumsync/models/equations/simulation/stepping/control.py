@@ -20,7 +20,7 @@ from quorumsync.kernels.rows import (
 
 from . import noise
 from .attempt import attempt, observe, observed_slopes
-from .errors import EPOCH, accept, begin_epoch
+from .errors import EPOCH, RESOLUTION, accept, begin_epoch
 from .history import evaluate, longest_step, remember
 from .layout import GOING, STALLED
 from .records import variable_at
@@ -33,8 +33,12 @@ GROWTH = 5.0  # of a step over the last, at most
 LONGER, SHORTER = 3.0, 2.5
 PATIENCE = 8, 128  # steps between such trials: after a success, and after many failures
 FIRST_STEP = 1e-20  # if the start suggests none
-RESOLUTION = 2e-15  # of the time. A step as short as this is taken whatever its error,
-MOST_FORCED = 300  # but so many in a row mean that the solution ends here.
+# A step as short as the time's RESOLUTION is taken whatever its error, but this many in a row mean
+# that the solution ends here.
+MOST_FORCED = 300
+# Steps shrink to BRINK of the time before a jump in a rate, and before a pole. It is a pole if that
+# rate would by now have moved its variable by STEEP times its size.
+BRINK, STEEP = 1e-12, 1e3
 PACE = 0.2  # of the time, once steps have stopped growing: a rest is then seen soon
 
 
@@ -111,6 +115,15 @@ def _factor(run: Record, error: float) -> float:
 
 
 @inner
+def _singular(run: Record) -> bool:
+    variable, rate, value = variable_at(run.variables, run.worst), splat(0.0), splat(0.0)
+    for row in range(variable.first, variable.last):
+        rate, value = larger(rate, size(read(run.f, row))), larger(value, size(read(run.y, row)))
+    peak = most(most(variable.highest, -variable.lowest), top(value))
+    return run.worst != run.formula and top(rate) * run.t > STEEP * peak > 0
+
+
+@inner
 def step(run: Record, stop: float) -> bool:
     """Put an acceptable step in hand, which ends no later than `stop`. False if there is none."""
     h, growth = run.h, GROWTH
@@ -134,6 +147,12 @@ def step(run: Record, stop: float) -> bool:
             if not won:
                 run.implicit, h = not run.implicit, run.h
                 continue
+        if most(h, taken) > 100 * BRINK * run.t:
+            run.at_brink = False
+        elif h < BRINK * run.t and not run.at_brink:
+            run.at_brink = True
+            if _singular(run):
+                return False
         if error <= 1:
             factor = least(_factor(run, error), growth)
             # A step that was cut short says little about a longer one.

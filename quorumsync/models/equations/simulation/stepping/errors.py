@@ -35,6 +35,7 @@ DEEPEST = 1e-30
 # across 0 and the pole of a Michaelis term, so a first change of sign needs a much smaller error.
 WARY = 1e3
 ROUNDING = 1e-14
+RESOLUTION = 4e-15  # of the time: an error that amounts to a shift by less is none
 DIP = 1e-4  # of its peak: how far below 0 a variable may be, under a root or a logarithm
 TINY = 1e-280
 
@@ -43,6 +44,10 @@ TINY = 1e-280
 def weigh(run: Record, error: int) -> float:
     """The largest error of any variable in any cell, in tolerances. Inf if one is no number."""
     worst, y, new, reference = 0.0, run.y, run.new, run.reference
+    if run.end - run.t < 1e-5 * run.t:
+        for row in range(run.size):
+            blur = size(read(run.f, row)) * (RESOLUTION * run.t)
+            write(error, row, larger(size(read(error, row)) - blur, splat(0.0)))
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         absolute = relative = moved = crossed = check = splat(0.0)
