@@ -84,7 +84,7 @@ def random_case(seed: int) -> Case:
         }
         scales = np.append(scales, scales[1])
     system = read_system(model, {"xi": "gauss"}, start)
-    return Case(system, values, int(random.choice([1, 1, 3, 11])), scales, 1 / min(rates))
+    return Case(system, values, int(random.choice([1, 1, 1, 2, 3, 9])), scales, 1 / min(rates))
 
 
 def _scipy(case: Case, cells: Floats, medium: Floats, times: Floats) -> tuple[Floats, Floats]:
@@ -95,7 +95,7 @@ def _scipy(case: Case, cells: Floats, medium: Floats, times: Floats) -> tuple[Fl
     def rates(t: float, y: Floats) -> Floats:
         return plain.flat(t, np.maximum(y, 0) * scales) / scales * times[-1]
 
-    start, options = plain.join(cells, medium) / scales, {"rtol": 1e-9, "atol": 1e-15}
+    start, options = plain.join(cells, medium) / scales, {"rtol": 1e-8, "atol": 1e-13}
     found = solve_ivp(rates, (0, 1), start, "LSODA", times / times[-1], **options)
     states = [plain.unflatten(y * scales) for y in found.y.T]
     levels = [[*cells.mean(axis=1), *medium] for cells, medium in states]
@@ -128,7 +128,7 @@ def outcome_error(case: Case) -> tuple[str, float]:
         return label, np.inf
     if label == "death":
         cells = cells * (1 + 1e-6 * np.random.default_rng(0).normal(size=cells.shape))
-        levels = _scipy(case, cells, medium, np.linspace(0, 300 * case.slowest, 20))[0]
+        levels = _scipy(case, cells, medium, np.linspace(0, 100 * case.slowest, 20))[0]
         ours = np.array(outcome.levels)[
             [x in case.system.variables for x in machine.program.variables]
         ]

@@ -104,7 +104,10 @@ def rhythm(marks: Floats, count: int, fluctuation: float, noisy: bool) -> Rhythm
             pulses[:, 0] /= whole
     late = pulses[len(pulses) // 2 :] if len(pulses) >= 24 else pulses
     lag = 1 if noisy else _lag(late, allowed) or _lag(pulses, allowed)
-    repeats = _scatter(pulses, 1)[1:].max() <= RESTLESS if noisy else lag > 0
+    repeats = lag > 0
+    if noisy:  # by quantiles, since now and then noise alone makes a mark
+        low, high = np.sort(pulses[:, 1:], axis=0)[[len(pulses) // 6, -1 - len(pulses) // 6]]
+        repeats = (high - low).max() <= 2 * RESTLESS
     if lag > 1:
         rounds = len(pulses) // lag
         times = marks[-1 - rounds * lag :: lag, at.TIME]
