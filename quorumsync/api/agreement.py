@@ -7,6 +7,7 @@ import numpy as np
 from quorumsync.core.arrays import sampled, selected
 from quorumsync.core.phases import NAMED_PHASES, Phase, agrees
 from quorumsync.core.theory import Theory
+from quorumsync.progress import counting
 from quorumsync.records.sweep import LABELS, Sweep
 
 _MOST_COMPARED = 2**16  # a larger sweep is judged from a sample of this many points
@@ -17,6 +18,8 @@ def agreement(result: Sweep, theory: Theory) -> dict[str, Any]:
     """Plain data: counts, the points that differ with a reason each, and the amplitudes' error."""
     simulated = np.flatnonzero(np.isin(result["phase"], NAMED_PHASES))
     points = result.at(sampled(simulated, _MOST_COMPARED))
+    with counting(None, "comparing with theory"):
+        points = selected(points, theory.affordable(points))
     expected = theory.expected_phases(points)
     differ = ~agrees(points["phase"], expected)
     differing = selected(points, differ)

@@ -16,6 +16,7 @@ from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, Theory, numbered, one_by_one
 from quorumsync.errors import InputError
 from quorumsync.fitting import bootstrap
+from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
 
 MAX_LINES = 10**6
@@ -81,7 +82,8 @@ def find_boundary(
     notes = list(config.notes)
     if interval and (size := bootstrap.sample_size(config)) < bootstrap.FEW_CELLS:
         notes.append(f"With only {size} cells, the bootstrap interval is likely too narrow.")
-    table = search(config)[1]
+    with counting(None, "boundaries"):
+        table = search(config)[1]
     if interval:
         table |= bootstrap.intervals(config, table, name, axes, search)
     if not np.any(table["kind"] != "fold"):
@@ -89,7 +91,7 @@ def find_boundary(
     varying = [*(k for k, values in axes.items() if len(values) > 1), name]
     hidden = {"N", *theory.idle, *varying, *request.assumed}
     fixed = {k: value for k, value in grid.point().items() if k not in hidden}
-    record = Boundary(config, name, table, theory.describe(name))
+    record = Boundary(config, name, table, " ".join([theory.describe(name), *theory.remarks()]))
     return Answer(record, request.assumed, varying, config.model.mentioned(fixed), notes)
 
 

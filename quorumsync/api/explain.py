@@ -1,40 +1,51 @@
 """`quorumsync.explain`."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
 from typing import Any
 
 from quorumsync.api.load import config_of, theory_of
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Request
 from quorumsync.errors import InputError
+from quorumsync.progress import counting
 from quorumsync.records.explanation import Explanation, Explanations
 
 MAX_POINTS = 10**5
 
 
-def explain(config: Source | None = None, **point: Any) -> Explanation | Explanations:
+def explain(
+    config: Source | None = None, *, solve_for: str | None = None, **point: Any
+) -> Explanation | Explanations:
     """The quiet state at a point, what keeps it quiet, and every locked rhythm.
 
     `config` is a TOML file, a dictionary or a result's `.config`, and keywords override it.
     Lists or ranges give `Explanations`, with one `Explanation` for each combination. The theory
-    is for N = ∞, or for the measured sample, unless `N` is among the keywords.
+    is for N = ∞, or for the measured sample, unless `N` is among the keywords. For a model of
+    equations, `solve_for` is the parameter whose nearest boundary is given.
 
     >>> explain(dist="delta", rho=0.05, D=1.5, J=0).mechanism
     'dynamic'
     """
-    table = explain_request(load_point(config_of(config), point))
+    table = explain_request(load_point(config_of(config), point), solve_for)
     return table if table.dims else table.points[0]
 
 
-def explain_request(
-    request: Request, watched: Callable[[list[int]], Iterable[int]] = iter
-) -> Explanations:
+def explain_request(request: Request, solve_for: str | None = None) -> Explanations:
     theory = theory_of(request)
+    if solve_for is not None:
+        theory.choose(request.config.keys.name(str(solve_for)))
     axes = {k: v for k, v in request.config.grid.axes.items() if k != "N" or k not in theory.idle}
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(
             f"{size:,} points are more than explain takes, which is {MAX_POINTS:,}. "
             f"Give fewer values of {' or '.join(axes)}."
         )
-    return theory.explain(watched)
+    with counting(size, "points") as step:
+
+        def watched(rows: list[int]) -> Iterator[int]:
+            for row in rows:
+                yield row
+                step()
+
+        return theory.explain(watched)

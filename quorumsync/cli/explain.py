@@ -1,8 +1,5 @@
 """`quorumsync explain`."""
 
-import sys
-from collections.abc import Iterable
-
 import click
 
 from quorumsync.cli.output import format_columns, format_option, to_json
@@ -11,8 +8,15 @@ from quorumsync.cli.point import point_options
 
 @click.command(short_help="Say why a population is quiet, or what rhythm it has.")
 @point_options
+@click.option(
+    "--solve-for",
+    metavar="NAME",
+    help="For equations: the parameter whose nearest boundary is given (default: the density).",
+)
 @format_option("Default: sentences for one point, and a table for several.")
-def command(config: str | None, point: list[dict[str, str]], style: str | None) -> None:
+def command(
+    config: str | None, point: list[dict[str, str]], solve_for: str | None, style: str | None
+) -> None:
     """Say why a population is quiet, or what rhythm it has, from theory.
 
     A VALUE is a number, a list (0.05,0.5) or a range START:STOP:NUM[:log]. The theory is for
@@ -31,7 +35,7 @@ def command(config: str | None, point: list[dict[str, str]], style: str | None) 
     request = load_point(config_of(config), point)
     for note in request.config.notes:
         click.echo(note, err=True)
-    table = explain_request(request, _with_progress)
+    table = explain_request(request, solve_for)
     if style == "json":
         records = [explanation.as_dict() for explanation in table]
         click.echo(to_json(records if table.dims else records[0]))
@@ -41,11 +45,3 @@ def command(config: str | None, point: list[dict[str, str]], style: str | None) 
         click.echo(table.points[0].description, err=True)
         names = table.columns if style == "csv" else (*table.dims, *table.points[0].shown)
         click.echo(format_columns({name: table.columns[name] for name in names}, style), nl=False)
-
-
-def _with_progress(rows: list[int]) -> Iterable[int]:
-    if len(rows) < 100 or not sys.stderr.isatty():
-        return rows
-    from tqdm import tqdm
-
-    return tqdm(rows, unit="point", delay=1, leave=False)

@@ -42,6 +42,8 @@ def _lines(facts: Facts, config: "Config") -> Iterator[str]:
     for name, axis in facts["axes"].items():
         yield _line(name, "up, then down" if name == "direction" else _axis(axis))
     yield _line("fixed", _assignments(config.model.mentioned(facts["fixed"])))
+    if facts["tied"]:
+        yield _line("tied", _assignments(facts["tied"]))
     if facts["content"] == "boundary":
         yield _line("kinds", _counts(facts["kinds"]) or "no boundary")
         yield ""
@@ -51,7 +53,8 @@ def _lines(facts: Facts, config: "Config") -> Iterator[str]:
     if facts["content"] == "sweep":
         options = {k: v for k, v in facts["simulation"].items() if v or k in ("seed", "early_stop")}
         yield _line("simulation", _assignments(options))
-        yield _line("written by", f"quorumsync {facts['quorumsync_version']}")
+        earlier = "".join(f", with points of {version}" for version in facts["earlier_versions"])
+        yield _line("written by", f"quorumsync {facts['quorumsync_version']}{earlier}")
         yield _line("phases", _counts(facts["phases"]))
         yield _line("unsettled", f"{facts['unsettled']:,}")
         yield ""
@@ -122,7 +125,9 @@ def _line(label: str, text: str) -> str:
 
 
 def _plain(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _assignments(values: Facts) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
 from quorumsync.core.span import Span
+from quorumsync.errors import InputError
 
 if TYPE_CHECKING:
     from quorumsync.records.explanation import Explanations
@@ -30,6 +31,7 @@ class Theory(ABC):
     kinds: Mapping[str, str]  # of boundary, each with its name in a legend
     columns: Mapping[str, type]  # those of `boundary`, in order
     mode = "frequency"  # the column that tells of the rhythm born at a boundary
+    folds_on_request = True  # or else they come with the other kinds
     population_name: str  # as in "Theory for N = ∞"
     solvable: tuple[str, ...]
     preferred: tuple[str, ...] = ("D",)  # axes for curves to run along, the best first
@@ -90,6 +92,22 @@ class Theory(ABC):
 
     def check(self, solved: Span, axes: Columns) -> None:  # noqa: B027
         """Refuse a search that cannot be made."""
+
+    def choose(self, name: str) -> None:
+        """Make this the parameter whose nearest boundary `explain` gives."""
+        if name != "rho":
+            raise InputError(
+                "solve_for: for this model, explain gives the nearest density. "
+                f"Use boundary to solve for {name}."
+            )
+
+    def remarks(self) -> list[str]:
+        """Sentences on what the searches made so far could not do, or may have missed."""
+        return []
+
+    def affordable(self, points: Columns) -> Ints:
+        """The rows that there is time to compare with theory: all, or some drawn at random."""
+        return np.arange(len(points["phase"]))
 
     def classify(self, variable: str, at: Place, varying: Columns) -> Ints:
         """For each row of `varying`, the place of its class in `regions[variable]`."""

@@ -13,6 +13,7 @@ from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.families import Member, draw_family
 from quorumsync.pictures.drawing.scales import padded
 from quorumsync.pictures.drawing.summary import draw_table
+from quorumsync.pictures.drawing.words import plain
 from quorumsync.pictures.measurements import require
 from quorumsync.pictures.panels import pick
 from quorumsync.pictures.theory import (
@@ -23,6 +24,7 @@ from quorumsync.pictures.theory import (
     theory_caption,
 )
 from quorumsync.pictures.view import View
+from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
 from quorumsync.sweeps.curves import spread_indices
 
@@ -128,7 +130,7 @@ def _draw_plane(
         member = Member({name: held[name] for name in held if len(family[name]) > 1}, [])
         members.append(member)
         for are_folds, what in enumerate(KINDS[: 1 + folds]) if rows.any() else ():
-            with failures.tolerated(what):
+            with failures.tolerated(what), counting(None, what):
                 member.outlines.extend(plane_outlines(theory, point, x, y, bool(are_folds)))
     if len(members) == 1 and rows.any() and "phase" in theory.regions:
         with failures.tolerated("regions"):
@@ -142,4 +144,6 @@ def _draw_plane(
         canvas.caption("There is no boundary in this range.")
     if failures.reasons:
         canvas.caption(failures.caption)
+    for remark in theory.remarks():
+        canvas.caption(plain(remark))
     notes += failures.notes

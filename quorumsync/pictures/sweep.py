@@ -13,10 +13,12 @@ from quorumsync.pictures.drawing.lines import draw_lines
 from quorumsync.pictures.drawing.maps import draw_maps
 from quorumsync.pictures.drawing.scene import Scene
 from quorumsync.pictures.drawing.summary import Rows, draw_table, summary_rows
+from quorumsync.pictures.drawing.words import plain
 from quorumsync.pictures.measurements import assign_to_panels, in_model_units
 from quorumsync.pictures.panels import build_scene
 from quorumsync.pictures.theory import Failures, add_theory, theory_caption
 from quorumsync.pictures.view import View
+from quorumsync.progress import counting
 from quorumsync.records.sweep import Sweep
 
 
@@ -40,7 +42,8 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
         _check_one_panel(scene, asked)
     folds = scene.carried is not None and scene.y is not None if view.folds is None else view.folds
     theory = result.config.model.theory(result.config)
-    failures = add_theory(scene, theory, result.config.grid, folds) if theory else Failures()
+    with counting(None, "theory"):
+        failures = add_theory(scene, theory, result.config.grid, folds) if theory else Failures()
 
     rows = summary_rows(scene) if scene.x is None else []
     if scene.x is None:
@@ -54,11 +57,14 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     if failures.reasons:
         canvas.caption(failures.caption)
     theory_only = scene.variables == ("mechanism",) and scene.x is not None
-    remarks = [] if theory_only else _remarks(result, scene)
+    remarks = (theory.remarks() if theory else []) + (
+        [] if theory_only else _remarks(result, scene)
+    )
     for remark in remarks:
-        canvas.caption(remark)
+        canvas.caption(plain(remark))
     notes += [*remarks, *failures.notes]
-    if folds and not any(panel.theory.has_folds for panel in scene.panels) and not failures.reasons:
+    asked_for = folds and theory and theory.folds_on_request and not failures.reasons
+    if asked_for and not any(panel.theory.has_folds for panel in scene.panels):
         notes.append("Theory has no fold in this range.")
     idle = theory.idle if theory and theory_only else ()
     canvas.finish({name: value for name, value in scene.fixed.items() if name not in idle})

@@ -16,8 +16,9 @@ MAX_PANELS = 12
 def default_axes(grid: Grid) -> tuple[str | None, str | None]:
     """The parameters that run across and up: D and ρ where swept, else those with most values."""
     varied = [name for name, values in grid.swept.items() if len(values) > 1]
-    chosen = sorted(varied, key=lambda name: (name not in ("D", "rho"), -len(grid.axes[name])))[:2]
-    chosen.sort(key=lambda name: (name != "D", name == "rho", varied.index(name)))
+    D, rho = grid.ties.needs("D"), grid.ties.needs("rho")  # or the axes that they are tied to
+    chosen = sorted(varied, key=lambda name: (name not in D + rho, -len(grid.axes[name])))[:2]
+    chosen.sort(key=lambda name: (name not in D or name in rho, name in rho, varied.index(name)))
     across, up, *_ = (*chosen, None, None)
     return across, up
 

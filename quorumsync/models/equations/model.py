@@ -32,6 +32,7 @@ class Equations(Model):
     open_sections = ("cells", "start")
     synonyms: ClassVar = {"equations": "cell", "rates": "cell", "output": "observe"}
     initial_states = ("start", "in-phase", "random-phase")
+    reserved = ("steady", "rhythm", "critical", "stable_states")
     trace_type = Trace
     dimensions = 0  # of the space that the medium fills
 
@@ -92,7 +93,9 @@ class Equations(Model):
         return Engine(self.system, config.settings, config.chain)
 
     def theory(self, config: Config, finite: bool = False) -> Theory | None:
-        return None
+        from .theory.answers import Answers
+
+        return Answers(self.system, config)
 
 
 def _system(

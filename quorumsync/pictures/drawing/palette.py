@@ -43,6 +43,9 @@ CURVES: dict[str, dict[str, Any]] = {
     "hopf": {"linestyle": (0, (1, 1.5))},
     "fold": {"linestyle": (0, (5, 1.2, 1, 1.2))},
     "waves": {"linestyle": (0, (3, 1, 1, 1, 1, 1))},
+    "saddle-node": {"linestyle": (0, (4, 1.5))},
+    "symmetry": {"linestyle": (0, (5, 1.2, 1, 1.2, 1, 1.2))},
+    "synchrony": {"linestyle": (0, (2, 1.2))},
     "tricritical": {"linestyle": "none", "marker": "*", "markersize": 9},
 }
 

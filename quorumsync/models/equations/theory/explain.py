@@ -1,0 +1,101 @@
+"""Each point of a grid explained. Those that differ in the chosen parameter share a search."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from quorumsync.core.span import Span
+from quorumsync.core.theory import EVERYWHERE, Place
+from quorumsync.errors import InputError
+from quorumsync.models.equations.theory import measures, words
+from quorumsync.models.equations.theory.explanation import Critical, Explanation, Rhythm, Steady
+from quorumsync.models.equations.theory.line import Line
+from quorumsync.models.equations.theory.searches import Searches, without_rhythms
+from quorumsync.models.equations.theory.steady import impossible, leading
+from quorumsync.numerics.surfaces import Point
+from quorumsync.records.explanation import Explanations
+
+
+def explain_grid(
+    searches: Searches, watched: Callable[[list[int]], Iterable[int]], solve_for: str | None
+) -> Explanations:
+    grid, found = searches.grid, {}
+    name, columns = _chosen(searches, solve_for), grid.coordinates(np.arange(grid.size))
+    others = [values for axis, values in columns.items() if axis != name]
+    for row in watched(np.lexsort([np.arange(grid.size), *others]).tolist()):
+        at = grid.point({axis: values[row] for axis, values in columns.items()})
+        found[row] = _explained(searches, at, name)
+    return Explanations(tuple(found[row] for row in range(grid.size)), tuple(grid.axes))
+
+
+def _chosen(searches: Searches, asked: str | None) -> str | None:
+    """By default the density or what it is tied to, or else the first swept or written."""
+    grid = searches.grid
+    free = [k for k in grid.parameters if k not in (*grid.ties.formulas, *grid.ties.needs("N"))]
+    if asked is not None and asked not in free:
+        raise InputError(f"solve_for: cannot solve for {asked}. Choose from {', '.join(free)}.")
+    density = grid.ties.needs("rho")
+    return asked or max(free, key=lambda k: (k in density, k in grid.axes), default=None)
+
+
+def _explained(searches: Searches, at: Place, name: str | None) -> Explanation:
+    line, span, t = None, None, 0.5
+    if name is not None:
+        span = searches.window(at, Span(name, EVERYWHERE))
+        with np.errstate(divide="ignore"):
+            t = float(np.clip(span.to_unit(at[name]), 0, 1))
+        with suppress(words.NoTheory):  # as with noise, which this point may yet lack
+            line = searches.line(at, span, also=[] if name in searches.grid.axes else [t])
+    critical = _nearest(line, span, t) if line and span else None
+    # At zero and at infinity a model is often special: its cells are alike, or a total is kept.
+    if line is None or at[str(name)] in (0, np.inf):
+        span, line, t = span if line else None, searches.point(at), 0.5
+    culture = line.where.culture
+    steady = [p for p in line.at(t, False) if not impossible(culture, line.rest.state(p))]
+    rhythms = [_rhythm(line, point) for point in line.at(t, rhythmic=True)]
+    return Explanation(
+        point=dict(at),
+        steady=tuple(sorted((_steady(line, point) for point in steady), key=lambda s: s.level)),
+        rhythms=tuple(sorted(rhythms, key=lambda r: (r.stable, r.attracts, r.amplitude))),
+        window=span,
+        critical=critical,
+        without_rhythms=without_rhythms(culture),
+        description=words.describe(searches.grid, span, picture=False),
+    )
+
+
+def _steady(line: Line, point: Point) -> Steady:
+    rest, culture = line.rest, line.where.culture
+    u = rest.state(point)
+    mode = leading(culture, rest.linear(point), u, point.detail)
+    measured = measures.at_rest(rest, point)
+    return Steady(
+        state=measures.levels(rest, culture.share @ u),
+        stable=bool(measured["stable"]),
+        growth_rate=mode.value.real,
+        level=measured["level"],
+        frequency=mode.value.imag,
+        kind=str(rest.kind(0, point)),
+    )
+
+
+def _rhythm(line: Line, point: Point) -> Rhythm:
+    measured, cycle = measures.in_rhythm(line.rhythms, point), point.detail
+    return Rhythm(
+        period=float(cycle.shape.period),
+        amplitude=measured["amplitude"],
+        stable=bool(measured["stable"]),
+        transverse_multiplier=None if cycle.transverse is None else abs(cycle.transverse),
+        attracts=abs(cycle.in_phase) <= 1,
+    )
+
+
+def _nearest(line: Line, span: Span, t: float) -> Critical | None:
+    matter = (boundary for boundary in line.boundaries if boundary.matters)
+    nearest = min(matter, key=lambda boundary: abs(boundary.point.v[-1] - t), default=None)
+    if nearest is None:
+        return None
+    value, side = float(span.from_unit(nearest.point.v[-1])), nearest.change.side
+    side_word = "above" if side > 0 else "below"
+    return Critical(value, nearest.kind, side_word, nearest.frequency, line.onset(nearest))

@@ -1,0 +1,193 @@
+"""What theory says about one point of a model of equations, as data and in plain words."""
+
+import math
+import textwrap
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from quorumsync.core.quantities import period
+from quorumsync.core.span import Span
+from quorumsync.models.equations.theory.words import between
+from quorumsync.records import explanation
+
+_GROWS = {
+    "death": "a rhythm of all cells together",
+    "hopf": "an oscillation of single cells, which hardly moves the mean,",
+    "saddle-node": "a drift to another level",
+    "symmetry": "a difference between the cells' levels",
+}
+_BEYOND = {
+    "death": "a steady state gives way to a collective rhythm",
+    "hopf": "a steady state gives way to oscillations of single cells",
+    "saddle-node": "a stable steady state is gone, having met an unstable one",
+    "symmetry": "the cells no longer rest at one level",
+    "synchrony": "the in-phase rhythm is unstable",
+    "fold": "the stable in-phase rhythm is gone",
+}
+_ONSETS = {
+    "gradual": "gradual: the amplitude grows from zero",
+    "jump": "a jump: no small rhythm is stable there",
+}
+
+
+@dataclass(frozen=True)
+class Steady:
+    state: dict[str, float]  # by variable, as a mean over the cells
+    stable: bool
+    growth_rate: float
+    level: float  # of what is observed
+    frequency: float  # of the leading mode
+    kind: str  # the boundary that this mode would make
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    period: float
+    amplitude: float
+    stable: bool
+    transverse_multiplier: float | None  # its size; None for a single cell
+    attracts: bool  # whether it is stable for cells that are exactly in phase
+
+
+@dataclass(frozen=True)
+class Critical:
+    value: float
+    kind: str
+    unstable_side: str
+    frequency: float
+    onset: str | None
+
+
+@dataclass(frozen=True)
+class Explanation(explanation.Explanation):
+    point: dict[str, float]
+    steady: tuple[Steady, ...]  # from the lowest level to the highest
+    rhythms: tuple[Rhythm, ...]  # in phase; the last is the one most likely to be seen
+    window: Span | None  # the parameter along which a boundary was sought
+    critical: Critical | None  # the nearest at which a stable state ends
+    without_rhythms: str | None  # why they were not sought
+    description: str
+
+    shown = ("outcome", "stable_states", "growth_rate", "level", "period", "amplitude", "critical")
+
+    @property
+    def rhythm(self) -> Rhythm | None:
+        return self.rhythms[-1] if self.rhythms else None
+
+    @property
+    def outcome(self) -> str:
+        """Cells that can rest nowhere keep moving, whether or not their rhythm is known."""
+        rests, beats = any(s.stable for s in self.steady), any(r.stable for r in self.rhythms)
+        return "rhythm" if not rests else "either" if beats else "rest"
+
+    @property
+    def expected_amplitude(self) -> float:
+        if self.outcome == "rest":
+            return 0.0
+        known = self.outcome == "rhythm" and self.rhythm and self.rhythm.stable
+        return self.rhythms[-1].amplitude if known else math.nan
+
+    def as_dict(self) -> dict[str, Any]:
+        rhythm, critical = self.rhythm and asdict(self.rhythm), None
+        if self.critical and self.window:
+            critical = {"parameter": self.window.name, **asdict(self.critical)}
+        return self.point | {
+            "steady": [
+                {k: vars(s)[k] for k in ("state", "stable", "growth_rate")} for s in self.steady
+            ],
+            "rhythm": rhythm and {name: rhythm[name] for name in rhythm if name != "attracts"},
+            "critical": critical,
+            "outcome": self.outcome,
+            "description": self.description,
+        }
+
+    def row(self) -> dict[str, Any]:
+        """Of the most stable steady state, and of the rhythm if that is stable."""
+        best = min(self.steady, key=lambda state: state.growth_rate, default=None)
+        rhythm = self.rhythm if self.rhythm and self.rhythm.stable else None
+        return self.point | {
+            "stable_states": sum(state.stable for state in self.steady),
+            "growth_rate": best.growth_rate if best else math.nan,
+            "level": best.level if best else math.nan,
+            "frequency": 2 * math.pi / rhythm.period if rhythm else math.nan,
+            "period": rhythm.period if rhythm else math.nan,
+            "amplitude": rhythm.amplitude if rhythm else math.nan,
+            "critical": self.critical.value if self.critical else math.nan,
+            "kind": self.critical.kind if self.critical else "",
+            "outcome": self.outcome,
+            "expected_amplitude": self.expected_amplitude,
+        }
+
+    def in_words(self) -> str:
+        where = ", ".join(f"{name} = {value:.8g}" for name, value in self.point.items())
+        states = [*map(_steady_line, self.steady), *map(_rhythm_line, reversed(self.rhythms))]
+        paragraphs = [
+            _wrapped(f"At {where}. {self.description}"),
+            "\n".join([_wrapped(self._verdict()), *(_wrapped(line, "  ") for line in states)]),
+            _wrapped(self._change()),
+        ]
+        return "\n\n".join(filter(None, paragraphs)) + "\n"
+
+    def _verdict(self) -> str:
+        count = sum(state.stable for state in self.steady)
+        unknown = f" Rhythms were not sought, since {self.without_rhythms}." * bool(
+            self.without_rhythms
+        )
+        if self.outcome == "either":
+            return "Rest and a rhythm are both stable, so the start decides which is seen."
+        if count > 1:
+            return f"The cells can rest at {count} levels, and the start decides which.{unknown}"
+        if count:
+            return f"The cells can rest.{unknown or ' No stable rhythm was found beside that.'}"
+        if self.rhythm and self.rhythm.stable:
+            return "The cells cannot rest, and they keep a common rhythm, in phase."
+        if any(state.kind == "symmetry" for state in self.steady):
+            return f"The cells cannot rest at one level. They may rest apart, or move.{unknown}"
+        if self.rhythm and self.rhythm.attracts:
+            return "The cells cannot rest, nor stay in phase: expect clusters or incoherence."
+        if not self.steady and not self.rhythms:
+            return f"No steady state was found: a variable may grow without end.{unknown}"
+        unknown = unknown or " No stable rhythm was found: they may move irregularly."
+        return f"The cells cannot rest.{unknown}"
+
+    def _change(self) -> str:
+        if self.window is None:
+            return ""
+        name, critical = self.window.name, self.critical
+        if critical is None:
+            return f"No change of {name} alters that, {between(self.window)}."
+        pace = f" The period there is {period(critical.frequency):.6g}." * (critical.frequency > 0)
+        onset = f" The onset is {_ONSETS[critical.onset]}." if critical.onset else ""
+        return (
+            f"The nearest change of {name} that alters this is to {name} = {critical.value:.6g}. "
+            f"Just {critical.unstable_side} that, {_BEYOND[critical.kind]}.{pace}{onset}"
+        )
+
+
+def _steady_line(steady: Steady) -> str:
+    state = ", ".join(f"{name} = {value:.6g}" for name, value in steady.state.items())
+    fate = f"its slowest disturbance has the growth rate {steady.growth_rate:.6g}"
+    if not steady.stable:
+        fate = (
+            f"{_GROWS.get(steady.kind, 'a disturbance')} grows at the rate {steady.growth_rate:.6g}"
+        )
+    return f"{'Stable' if steady.stable else 'Unstable'} rest at {state}: {fate}."
+
+
+def _rhythm_line(rhythm: Rhythm) -> str:
+    text = (
+        f"{'Stable' if rhythm.stable else 'Unstable'} in-phase rhythm of period "
+        f"{rhythm.period:.6g} and amplitude {rhythm.amplitude:.6g}"
+    )
+    if rhythm.transverse_multiplier is None or not rhythm.attracts:
+        return f"{text}."
+    factor = rhythm.transverse_multiplier
+    return f"{text}: each cycle multiplies a difference between cells by {factor:.6g}."
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    """No line ends inside `name = value`."""
+    text = text.replace(" = ", "\0=\0")
+    return textwrap.fill(text, 88, initial_indent=indent, subsequent_indent=2 * indent).replace(
+        "\0", " "
+    )

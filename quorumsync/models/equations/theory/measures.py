@@ -1,0 +1,88 @@
+"""What a simulation would measure of a state, under the names of a result's variables."""
+
+import numpy as np
+
+from quorumsync.core.arrays import Bools, Columns, Floats
+from quorumsync.models.equations.theory.line import Line
+from quorumsync.models.equations.theory.rhythm import IN_PHASE, TRANSVERSE, Rhythms
+from quorumsync.models.equations.theory.steady import STABILITY, Rest, impossible
+from quorumsync.numerics.surfaces import Branch, Point
+
+
+def levels(surface: Rest | Rhythms, mean: Floats) -> dict[str, float]:
+    """By variable. At rho = inf the medium has the cells' mean."""
+    field = surface.where.culture.field
+    found = dict(zip(field.system.variables, mean.tolist(), strict=False))
+    return found | {f"{x}_medium": found[x] for x in found if x in surface.where.culture.dense}
+
+
+def at_rest(rest: Rest, point: Point) -> dict[str, float]:
+    culture, u = rest.where.culture, rest.state(point)
+    level = float(culture.observed(u, rest.where.places(point.place)))
+    return {
+        **dict.fromkeys(("amplitude", "cell_amplitude"), 0.0),
+        **dict.fromkeys(("level", "minimum", "maximum"), level),
+        **{f"level_{x}": mean for x, mean in levels(rest, culture.share @ u).items()},
+        "stable": is_stable(point, rhythmic=False),
+    }
+
+
+def in_rhythm(rhythms: Rhythms, point: Point) -> dict[str, float]:
+    culture, place, path = (
+        rhythms.where.culture,
+        rhythms.where.places(point.place),
+        point.detail.path,
+    )
+    stages, shares = path.steps[:, 1:], path.shares
+    observed = culture.observed(stages[:, :, None], place)
+    finely = culture.observed(path.finely(32)[:, None], place)
+    level = float((shares * observed).sum())
+    amplitude = float(np.sqrt(2 * (shares * (observed - level) ** 2).sum()))
+    frequency, means = 2 * np.pi / point.detail.shape.period, np.tensordot(shares, stages, 2)
+    return {
+        "amplitude": amplitude,
+        "level": level,
+        "minimum": float(finely.min()),
+        "maximum": float(finely.max()),
+        **dict.fromkeys(("frequency", "cell_frequency"), float(frequency)),
+        **({} if culture.seen_unequally else {"cell_amplitude": amplitude, "synchrony": 1.0}),
+        **{f"level_{x}": mean for x, mean in levels(rhythms, means).items()},
+        "stable": is_stable(point, rhythmic=True),
+    }
+
+
+def is_stable(point: Point, rhythmic: bool) -> bool:
+    tests = (IN_PHASE, TRANSVERSE) if rhythmic else (STABILITY,)
+    return all(point.levels[test] <= 0 for test in tests)
+
+
+def states_at(line: Line, t: float) -> list[dict[str, float]]:
+    steady = [p for p in line.at(t, rhythmic=False) if not _impossible(line, p)]
+    found = [at_rest(line.rest, point) for point in steady]
+    return found + [in_rhythm(line.rhythms, point) for point in line.at(t, rhythmic=True)]
+
+
+def branch_table(line: Line, branch: Branch, rhythmic: bool) -> Columns:
+    """With the column "place"."""
+    points = [p for p in line.complete(branch) if rhythmic or not _impossible(line, p)]
+    rows = [in_rhythm(line.rhythms, p) if rhythmic else at_rest(line.rest, p) for p in points]
+    table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return table | {"place": np.array([point.v[-1] for point in points])}
+
+
+def _impossible(line: Line, point: Point) -> bool:
+    return impossible(line.where.culture, line.rest.state(point))
+
+
+def stable_at(line: Line, t: Floats, rhythmic: bool) -> Bools:
+    """Whether some state of this sort is stable, at each of these places."""
+    found = np.zeros(len(t), bool)
+    for branch in line.periodic if rhythmic else line.steady:
+        points = line.complete(branch)
+        places = np.array([point.v[-1] for point in points])
+        for end, k in zip(branch.ends, (0, -1), strict=True):  # it may stop just short of an edge
+            places[k] = round(places[k]) if end == "edge" else places[k]
+        stable = np.array([is_stable(point, rhythmic) for point in points])
+        covers = (places[:-1] - t[:, None]) * (places[1:] - t[:, None]) <= 0
+        found |= (covers & stable[:-1] & stable[1:]).any(axis=1)
+    return found

@@ -1,0 +1,163 @@
+"""A config's searches, in its own parameters, and what there is to say about them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.quantities import period
+from quorumsync.core.span import Span
+from quorumsync.core.theory import EVERYWHERE, Place
+from quorumsync.models.equations.reader import dense_limit
+from quorumsync.models.equations.system import System
+from quorumsync.models.equations.theory.culture import Cells, Culture
+from quorumsync.models.equations.theory.line import Line
+from quorumsync.models.equations.theory.search import (
+    Plane,
+    has_rhythms,
+    search_line,
+    search_point,
+)
+from quorumsync.models.equations.theory.words import NoTheory
+
+_RATIO = 1000.0  # a search without a window goes this far each way from the parameter's value
+_DOUBTS = {
+    "none": "No steady state was found along some lines, as through {}.",
+    "steady": "A stable steady state was lost near {}.",
+    "rhythm": "A rhythm was lost near {}.",
+    "irregular": "Near {}, cells in phase keep moving, and no period was found.",
+    "curve": "A curve was lost near {}.",
+    "many": "There are too many states to follow, as near {}.",
+}
+
+
+@dataclass(frozen=True)
+class _AroundZero(Span):
+    """A window from −w to w, as even in the logarithm of either sign as it can be."""
+
+    def to_unit(self, values: Floats | float) -> Floats:
+        return np.asarray(np.arcsinh(values * _RATIO) / np.arcsinh(_RATIO**2) + 1) / 2
+
+    def from_unit(self, t: Floats | float) -> Floats:
+        return np.asarray(np.sinh((2 * t - 1) * np.arcsinh(_RATIO**2)) / _RATIO)
+
+
+class Searches:
+    def __init__(self, system: System, config: Config) -> None:
+        self.system, self.grid, self.settings = system, config.grid, config.settings
+        self._lines: dict[tuple[object, ...], Line] = {}
+        self._remarks: dict[str, str] = {}
+
+    @property
+    def remarks(self) -> list[str]:
+        return list(self._remarks.values())
+
+    def remark(self, topic: str, text: str) -> None:
+        self._remarks.setdefault(topic, text)
+
+    def window(self, at: Place, span: Span) -> Span:
+        """A finite window for a search that was given none, or one that reaches infinity."""
+        if span.window != EVERYWHERE and math.isfinite(span.window[1]):
+            return span
+        if np.isfinite(self.grid.axes.get(span.name, [])).sum() > 1:
+            return self.grid.span(span.name)
+        value, parameter = at[span.name], self.grid.parameters[span.name]
+        if value == 0 and parameter.minimum < 0 and not self._is_lag(span.name):
+            return _AroundZero(span.name, (-_RATIO, _RATIO))
+        value = value if value and math.isfinite(value) else 1.0
+        low, high = sorted((value / _RATIO, value * _RATIO))
+        return Span(span.name, (low, high), log=True)
+
+    def _is_lag(self, name: str) -> bool:
+        return any(delay.args[1].value == name for delay in self.system.delays)
+
+    def values(self, at: Place, spans: Sequence[Span], places: Floats) -> dict[str, Floats]:
+        moved = {span.name: span.from_unit(places[:, i]) for i, span in enumerate(spans)}
+        return self.grid.ties.applied({**at, **moved})
+
+    def moves_N(self, span: Span) -> bool:
+        return span.name in self.grid.ties.needs("N")
+
+    def culture(self, at: Place, *spans: Span) -> Culture:
+        """Without a span, it is over a line along which nothing changes."""
+        if any(map(self.moves_N, spans)):
+            raise NoTheory("the number of cells changes along an axis")
+        at = self.grid.point({**at, **{span.name: span.from_unit(0.5) for span in spans}})
+        dense = bool(self.system.exchanged) and math.isinf(at["rho"])
+        system = dense_limit(self.system) if dense else self.system
+        cells = Cells(int(at["N"]), self.settings.seed, 0, self.settings.initial == "in-phase")
+        culture = Culture(system, lambda p: self.values(at, spans, p), len(spans) or 1, cells)
+        culture.dense = self.system.exchanged * dense
+        return culture
+
+    def line(self, at: Place, span: Span, also: Sequence[float] = (), rough: bool = False) -> Line:
+        moved = {span.name, *self.grid.ties.formulas}
+        key = (*(value for name, value in at.items() if name not in moved), span, rough, *also)
+        if key not in self._lines:
+            line = search_line(self.culture(at, span), also, rough)
+            self._note(line.where.culture, line.doubts, [span])
+            self._lines = dict([*self._lines.items(), (key, line)][-16:])
+        return self._lines[key]
+
+    def point(self, at: Place) -> Line:
+        line = search_point(self.culture(at))
+        self._note(line.where.culture, line.doubts, [])
+        return line
+
+    def plane(self, at: Place, x: Span, y: Span) -> Plane:
+        plane = Plane(self.culture(at, x, y)).search()
+        doubts = {k: v for k, v in plane.doubts.items() if k != "none" or not plane.curves}
+        self._note(plane.culture, doubts, [x, y])
+        if any(curve.kind == "symmetry" for curve in plane.curves):
+            self.remark("symmetry", "States in which the cells rest apart are not followed.")
+        return plane
+
+    def note_onsets(self, line: Line, span: Span) -> None:
+        """On a line by itself, say of each Hopf point whether its rhythm sets in gradually."""
+        for boundary in line.boundaries if set(self.grid.swept) <= {span.name} else ():
+            if onset := line.onset(boundary):
+                where = f"{span.name} = {float(span.from_unit(boundary.point.v[-1])):.4g}"
+                self.remark(
+                    where, f"The onset at {where} is {'a jump' if onset == 'jump' else onset}."
+                )
+
+    def _note(self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
+        if (why := without_rhythms(culture)) is not None:
+            self.remark(
+                "rhythms", f"Rhythms are not followed, since {why}: their edges have no curve."
+            )
+        for what, (first, *others) in doubts.items():
+            words = (
+                f"{s.name} = {float(s.from_unit(t)):.3g}"
+                for s, t in zip(spans, first, strict=False)
+            )
+            more = " and elsewhere" * any(np.abs(first - other).max() > 0.05 for other in others)
+            self.remark(what, _DOUBTS[what].format((", ".join(words) or "this point") + more))
+
+    def table(
+        self, at: Place, spans: Sequence[Span], places: Floats, kinds: Sequence[str], **more: Floats
+    ) -> Columns:
+        """Boundary points. `more` has their `frequency`, and the `side` that is unstable."""
+        values = self.values(at, spans, places.reshape(-1, len(spans)))
+        return {
+            "kind": np.array(kinds, dtype=str),
+            **{name: np.full(len(kinds), values[name], float) for name in self.grid.parameters},
+            "frequency": more["frequency"],
+            "unstable_side": np.where(more["side"] > 0, "above", "below"),
+            "period": period(more["frequency"]),
+        }
+
+
+def without_rhythms(culture: Culture) -> str | None:
+    """Why the cells' rhythms, if they can have any, are beyond this theory."""
+    field = culture.field
+    if has_rhythms(culture) or (
+        culture.identical and not field.sources.size and field.mass.sum() < 2
+    ):
+        return None
+    if not culture.identical:
+        return "the cells differ"
+    return "there is a delay" if field.sources.size else "a rate jumps"
