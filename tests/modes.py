@@ -1,6 +1,7 @@
 """The quiet state's modes by brute force, sharing no code with theory."""
 
 import numpy as np
+from scipy.linalg import solve_banded
 from scipy.special import wofz
 
 from quorumsync.models.stuart_landau.parameters import Point
@@ -23,6 +24,15 @@ def transform(dist, gamma, s):
     else:
         near, far = 2 * x * np.log(x) - (x + 1j) * up - (x - 1j) * down, 1 / x - 1 / (6 * x**3)
     return np.where(abs(x) < 200, near, far) / gamma
+
+
+def smoothed_transform(omega, h, s):
+    """G of the kernel (3 − x²)/2 times a Gaussian round each frequency: 1 − ∂²/2 of a Gaussian."""
+    z = (np.asarray(s)[..., None] - 1j * omega) / h
+    G = transform("gauss", 1, z)
+    inverse = 1 / np.where(abs(z) < 50, 1, z)  # far away the closed form cancels
+    near, far = G + ((1 + z * z) * G - z) / 2, inverse - 3 * inverse**5 + 30 * inverse**7
+    return np.where(abs(z) < 50, near, far).mean(-1) / h
 
 
 def chi(dist, point, mu):
@@ -103,3 +113,40 @@ def random_point(random):
         inactive=sometimes(0.25, random.random()),
     )
     return dist, unit, point
+
+
+def noisy_response(A, sigma, shear, s, boxes=400):
+    """χ1(s) of one noisy cell, from the forward Fokker-Planck equation on a radial grid.
+
+    The density is P(r) [1 + Re(f(r) e^(-iθ))], and the errors of two grids cancel to second order.
+    """
+
+    def on_grid(count):
+        peak = max(-A, 0)
+        top = peak + 80 * sigma**2 / (max(A, 0) + np.hypot(max(A, 0), 80**0.5 * sigma))
+        edges = np.linspace(max(peak - 9 * sigma, 0) ** 0.5, top**0.5, count + 1)
+        r, h = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
+        mass, walls = (
+            x * np.exp((peak**2 - x**4) / (2 * sigma**2) - A * (x**2 - peak) / sigma**2)
+            for x in (r, edges)
+        )
+        flux = sigma**2 / (2 * h**2) * np.r_[0, walls[1:-1], 0]
+        own = mass * (s + sigma**2 / (2 * r**2) + 1j * shear * r**2) + flux[1:] + flux[:-1]
+        push = mass * (A * r + r**3) / sigma**2
+        f = solve_banded((1, 1), np.array([-flux[:-1], own, -flux[1:]]), push.astype(complex))
+        return (mass * r) @ f / mass.sum()
+
+    return (4 * on_grid(2 * boxes) - on_grid(boxes)) / 3
+
+
+def noisy_characteristic(point, mu):
+    """As `characteristic`, for noisy Lorentzian cells: their spread only adds Γ to s."""
+    shares = (point.lambda0, 1 - point.inactive), (-point.lambda0, point.inactive)
+    chi = sum(
+        share
+        / 2
+        * noisy_response(point.D - growth, point.noise, point.shear, mu + point.gamma + 1j * offset)
+        for growth, share in shares
+        for offset in (point.split, -point.split)
+    )
+    return (mu + point.J + 1j * point.omega0) / (point.rho * point.D) + 1 - point.D * chi

@@ -12,7 +12,7 @@ from quorumsync.errors import InputError
 
 
 def silverman_bandwidth(omega: Floats) -> float:
-    """Standard deviation of the Gaussian kernel that smooths a sample (theory.md, eq. 6)."""
+    """Standard deviation of the Gaussian in the kernel that smooths a sample (theory.md, eq. 6)."""
     if np.ptp(omega) == 0:
         return 0.0
     lower, upper = np.quantile(omega, [0.25, 0.75])
@@ -85,7 +85,10 @@ class Measured(Sample):
 
 
 class Smoothed(Distribution):
-    """A sample's Gaussian kernel density, whose G reaches Re s = 0.
+    """A sample's kernel density, whose G reaches Re s = 0.
+
+    The kernel is a Gaussian times (3 − x²)/2, which has no variance. A plain Gaussian would widen
+    the density and lower its peaks, and so put the onset of a rhythm too high.
 
     The density is an entire function, so the integral for G can run two bandwidths off the real
     line. There the trapezoid rule is good to 1e-10, and makes G a short sum of poles. A Faddeeva
@@ -105,7 +108,7 @@ class Smoothed(Distribution):
         index = np.searchsorted(sites, nearest)
         for step in steps:
             distance = (nearest + step) * self._SPACING - position + 1j * self._SHIFT
-            np.add.at(weights, index + step, np.exp(-(distance**2) / 2))
+            np.add.at(weights, index + step, (3 - distance**2) * np.exp(-(distance**2) / 2))
         self._poles = PoleSum(sites * self._SPACING * sample.bandwidth, weights / weights.sum())
 
     def quantile(self, p: Floats) -> Floats:

@@ -3,8 +3,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from modes import smoothed_transform
 from numpy.testing import assert_allclose
-from scipy import integrate, special, stats
+from scipy import integrate, stats
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured, Sample
@@ -125,11 +126,18 @@ def test_a_sample_transform_needs_no_matrix_of_poles_by_arguments():
     assert peak < 300 * 100_000
 
 
-def test_smoothing_is_a_gaussian_kernel_of_silvermans_bandwidth():
+def test_smoothing_is_a_fourth_order_kernel_of_silvermans_bandwidth():
     omega = np.random.default_rng(2).lognormal(size=200)
     h = 0.9 * min(omega.std(), stats.iqr(omega) / 1.34) * 200**-0.2
-    s = np.concatenate([ARGUMENTS, ON_AXIS])
-    kernels = special.wofz(1j * (s[:, None] - 1j * omega) / (h * np.sqrt(2)))
-    sample = Sample(omega)
+    sample, s = Sample(omega), np.concatenate([ARGUMENTS, ON_AXIS])
     assert sample.bandwidth == pytest.approx(h)
-    assert_allclose(sample.smoothed.transform(s), np.sqrt(np.pi / 2) / h * kernels.mean(1), 1e-9)
+    assert_allclose(sample.smoothed.transform(s), smoothed_transform(omega, h, s), 2e-8)
+    x = (ON_AXIS.imag[:, None] - omega) / h
+    density = ((3 - x**2) / 2 * stats.norm.pdf(x)).mean(1) / h
+    assert_allclose(sample.smoothed.transform(ON_AXIS).real / np.pi, density, atol=1e-9)
+
+
+def test_smoothing_adds_no_variance():
+    # Far away, G(s) = 1/s − variance/s³ for a density with zero mean.
+    sample, s = Measured(np.random.default_rng(3).gamma(3, size=30)), np.array([300 + 0j])
+    assert ((1 - s * sample.smoothed.transform(s)) * s**2).real == pytest.approx(1, abs=1e-3)
