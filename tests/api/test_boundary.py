@@ -160,8 +160,9 @@ def test_the_n_of_a_config_does_not_make_theory_finite():
     assert "N = ∞" in result.description
 
 
-def test_noise_is_said_to_be_left_out():
-    assert "noise-free" in quorumsync.boundary(dist="gauss", D=2, noise=0.1).description
+def test_noise_is_said_to_be_included():
+    assert "noisy cells" in quorumsync.boundary(dist="gauss", D=2, noise=0.1).description
+    assert "noisy cells" not in quorumsync.boundary(dist="gauss", D=2).description
 
 
 @pytest.mark.parametrize(

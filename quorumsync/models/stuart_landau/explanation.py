@@ -1,9 +1,10 @@
 """What theory says about one point."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from quorumsync.core.quantities import period
 from quorumsync.models.stuart_landau.locked import Locked
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.records import explanation
@@ -28,6 +29,9 @@ class Explanation(explanation.Explanation):
     locked: tuple[Locked, ...]  # from the smallest amplitude to the largest
     description: str  # which theory this is
     bandwidth: float | None  # of the smoothed density, if this point needed one
+    outcome: str  # rest, incoherence, rhythm or either
+    expected_amplitude: float  # NaN if theory does not know it, or the start decides it
+    names: dict[str, float] = field(default_factory=dict, hash=False)  # those in a user's formulas
 
     shown = (
         "quiet_state",
@@ -38,13 +42,21 @@ class Explanation(explanation.Explanation):
         "stable_rhythms",
         "amplitude",
         "frequency",
+        "period",
+        "outcome",
+        "expected_amplitude",
     )
+
+    @property
+    def critical_period(self) -> float | None:
+        return None if self.critical_frequency is None else float(period(self.critical_frequency))
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data, with the parameters beside the other fields. N is None unless `finite`."""
-        rest = {name: value for name, value in vars(self).items() if name != "point"}
-        parameters = vars(self.point) | ({} if self.finite else {"N": None})
-        return parameters | rest | {"locked": [asdict(state) for state in self.locked]}
+        rest = {name: value for name, value in vars(self).items() if name not in ("point", "names")}
+        parameters = vars(self.point) | ({} if self.finite else {"N": None}) | self.names
+        locked = [asdict(state) | {"period": state.period} for state in self.locked]
+        return parameters | rest | {"locked": locked, "critical_period": self.critical_period}
 
     def row(self) -> dict[str, Any]:
         """The rhythm is the stable locked state of the largest amplitude."""
@@ -52,6 +64,7 @@ class Explanation(explanation.Explanation):
         rhythm = stable[-1] if stable else _NO_RHYTHM
         parameters = {k: v for k, v in vars(self.point).items() if k != "N" or self.finite}
         return parameters | {
+            **self.names,
             "quiet_state": self.quiet_state,
             "stable": self.stable,
             "growth_rate": self.growth_rate,
@@ -62,6 +75,10 @@ class Explanation(explanation.Explanation):
             "stable_rhythms": len(stable),
             **{name: value for name, value in vars(rhythm).items() if name != "stable"},
             "bandwidth": _number(self.bandwidth),
+            "critical_period": _number(self.critical_period),
+            "period": rhythm.period,
+            "outcome": self.outcome,
+            "expected_amplitude": self.expected_amplitude,
         }
 
     def in_words(self) -> str:

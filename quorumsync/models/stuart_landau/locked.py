@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from quorumsync.core.quantities import period
+
 
 @dataclass(frozen=True)
 class Locked:
@@ -10,3 +12,7 @@ class Locked:
     cell_amplitude: float  # root mean square of |z_j|
     frequency: float  # in the laboratory frame
     stable: bool
+
+    @property
+    def period(self) -> float:
+        return float(period(self.frequency))

@@ -28,6 +28,13 @@ _MECHANISMS = {
     "Without that lag they would oscillate.",
     "passive": "No cell oscillates at all, even alone, because none has a positive growth rate λ. "
     "None of the four mechanisms is needed.",
+    "noise": "The mechanism is noise: it scatters the cells. Without it they would oscillate.",
+}
+_WITH_NOISE = {
+    "rest": "Expect no rhythm.",
+    "incoherence": "Expect no rhythm.",
+    "rhythm": "Expect a rhythm. Theory does not give its amplitude among noisy cells.",
+    "either": "A rhythm may coexist with the quiet state, if the noise is weak enough.",
 }
 
 
@@ -54,12 +61,15 @@ def _where(explanation: "Explanation") -> str:
         for name, value in vars(explanation.point).items()
         if name != "N" and (value or (name != "gamma" and PARAMETERS[name].default != 0))
     ]
-    return f"At {', '.join(shown)}."
+    own = [f"{name} = {value:.8g}" for name, value in explanation.names.items()]
+    return f"At {', '.join(own + shown)}."
 
 
 def _quiet(explanation: "Explanation") -> str:
     rate = explanation.growth_rate
-    opening = f"The quiet state is {_STATES[explanation.quiet_state]}."
+    noisy = explanation.quiet_state == "death" and explanation.point.noise > 0
+    jitter = " but for its noise" * noisy
+    opening = f"The quiet state is {_STATES[explanation.quiet_state]}{jitter}."
     if _barely_unstable(explanation):
         return (
             f"{opening} It is unstable, but its growth rate is too near zero to compute. No "
@@ -103,9 +113,13 @@ def _rhythms(explanation: "Explanation") -> str:
             return "There is no rhythm."
         if _uncoupled(explanation):
             return "There is no collective rhythm."
+        if explanation.point.noise and not explanation.stable:
+            return _WITH_NOISE["rhythm"]
         if explanation.stable or _barely_unstable(explanation):
             return "No fully locked rhythm coexists with it. Partial synchrony is not ruled out."
         return "No rhythm locks every cell, so expect partial synchrony or an unsteady rhythm."
+    if explanation.point.noise:
+        return f"{_WITH_NOISE[explanation.outcome]} Without noise, the locked states would be:"
     if not stable:
         if explanation.stable:
             return "No stable locked rhythm coexists with it. The locked states are unstable:"
@@ -114,6 +128,8 @@ def _rhythms(explanation: "Explanation") -> str:
     if explanation.stable:
         verb = "coexists" if stable == 1 else "coexist"
         return f"{some} {verb} with the quiet state, so the start decides which is seen:"
+    if _uncoupled(explanation):
+        return "The one cell oscillates by itself:"
     if stable == 1:
         return "The cells can lock to one stable rhythm:"
     return f"{some} coexist, so the start decides which is seen:"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,18 @@ from quorumsync.records.sweep import Sweep
 
 from ..locked import Locked
 from ..parameters import PARAMETERS, Point
-from ..population import Population
 from .locked import locked_states
-from .stability import damping, growth_rates, quiet_is_stable
+from .space import Space
+from .stability import damping, growth_rates, is_incoherent, quiet_is_stable
 
 _AMPLITUDES = 32  # cells whose amplitude is compared
 _WORK = 3000  # in locked states of identical cells, about a millisecond each
 _VISIBLE_GROWTH = 10  # e-foldings within a run, short of which either result is fair
+_BLUR = 10  # of the onset of noisy cells, relative and in units of N^(−1/2)
 
 REASONS = {
     "unsettled": "still drifting when the time ran out",
-    "noise": "theory leaves noise out",
+    "noise": "the noise of N cells blurs the onset",
     "finite N": "N cells have their boundary elsewhere, or blur it",
     "slow": "growth or decay too slow to tell in the time simulated",
     "coexisting": "a stable rhythm coexists with the stable quiet state",
@@ -36,11 +38,11 @@ REASONS = {
 class Cells:
     """Some cells of a sweep, with their parameters and measurements in one table."""
 
-    population: Population
+    space: Space
     table: Columns
 
     def where(self, rows: Ints | Bools) -> "Cells":
-        return Cells(self.population, selected(self.table, rows))
+        return Cells(self.space, selected(self.table, rows))
 
     def __len__(self) -> int:
         return len(self.table["flat"])
@@ -54,21 +56,23 @@ class Cells:
         return agrees(self.table["phase"], self.expected(finite, **changes))
 
     def expected(self, finite: bool = False, **changes: Any) -> Ints:
-        """`SYNCHRONIZED` stands for any rhythm."""
+        """`SYNCHRONIZED` stands for any rhythm. With noise, the two quiet phases are one state."""
+        finite, simulated = finite or self.space.finite, self.table["phase"]
         points = {name: self.table[name] for name in (*PARAMETERS, "replicate")} | changes
-        stable = quiet_is_stable(points, self.population, finite=finite)
-        quiet = np.where(damping(points, finite) < 0, Phase.INCOHERENCE, Phase.DEATH)
+        stable = quiet_is_stable(points, self.space.population, finite=finite)
+        quiet = np.where(is_incoherent(points, finite), Phase.INCOHERENCE, Phase.DEATH)
+        quiet = np.where((points["noise"] > 0) & np.isin(simulated, QUIET), simulated, quiet)
         return np.where(stable, quiet, Phase.SYNCHRONIZED)
 
     def stable_rhythms(self, row: int) -> list[Locked]:
         """Those of this cell's own N frequencies, or of replicate 0."""
         point = Point.at({name: column[row].item() for name, column in self.table.items()})
-        return [s for s in locked_states(point, self.population, finite=True) if s.stable]
+        return [s for s in locked_states(point, self.space.population, finite=True) if s.stable]
 
     def affordable(self) -> int:
         """For how many of these cells there is time to find the locked states."""
         table = self.table
-        identical = self.population.distribution.name == "delta"
+        identical = self.space.population.distribution.name == "delta"
         work = (0 if identical else 3) + 1 + table["N"] / 500
         return int(np.count_nonzero(np.cumsum(work) <= _WORK))
 
@@ -84,7 +88,7 @@ def reasons(cells: Cells, result: Sweep) -> Ints:
             reasons[rows[test(cells.where(rows))]] = names.index(reason)
 
     assign("unsettled", lambda some: some.table["settled"] == 0)
-    assign("noise", lambda some: some.table["noise"] > 0)
+    assign("noise", _blurred_by_noise)
     assign("finite N", _own_cells_agree)
     assign("not examined", _beyond_the_budget)
     assign("coexisting", _on_a_locked_state)
@@ -94,6 +98,15 @@ def reasons(cells: Cells, result: Sweep) -> Ints:
         quiet = np.isin(result["phase"].ravel(), QUIET)
         assign("carried", lambda some: some.rhythmic & quiet[some.table["flat"] ^ 1])
     return reasons
+
+
+def _blurred_by_noise(cells: Cells) -> Bools:
+    """The mean of N noisy cells fluctuates by N^(−1/2), and their onset by several times that."""
+    table = cells.table
+    blur, near = 1 + _BLUR / np.sqrt(table["N"]), np.zeros(len(cells), bool)
+    for name, factor in product(("rho", "noise"), (blur, 1 / blur)):
+        near |= cells.agree(finite=False, **{name: table[name] * factor})
+    return (table["noise"] > 0) & near
 
 
 def _own_cells_agree(cells: Cells) -> Bools:
@@ -107,7 +120,7 @@ def _own_cells_agree(cells: Cells) -> Bools:
 def _too_slow(cells: Cells) -> Bools:
     table = cells.table
     points = {name: table[name] for name in PARAMETERS}
-    rate = growth_rates(points, cells.population)
+    rate = growth_rates(points, cells.space.population, finite=cells.space.finite)
     neutral = cells.expected() == Phase.INCOHERENCE  # its rate is zero however stable it is
     return (np.abs(rate) * table["duration"] < _VISIBLE_GROWTH) & ~neutral
 
@@ -117,6 +130,7 @@ def _on_a_locked_state(cells: Cells) -> Bools:
     for row in np.flatnonzero(cells.rhythmic).tolist():
         other_draw = cells.table["replicate"][row] > 0
         tolerance = 0.02 + other_draw * 2 / np.sqrt(cells.table["N"][row])
+        tolerance += cells.table["noise"][row] / cells.table["cell_amplitude"][row] ** 2
         errors = [s.amplitude - cells.table["amplitude"][row] for s in cells.stable_rhythms(row)]
         found[row] = np.any(np.abs(errors) < tolerance * cells.table["cell_amplitude"][row])
     return found
@@ -146,7 +160,7 @@ def amplitude_errors(cells: Cells) -> Floats:
     table = cells.table
     steady = (table["phase"] == Phase.SYNCHRONIZED) & (table["settled"] == 1)
     steady &= (table["noise"] == 0) & (table["amplitude_std"] < 1e-3 * table["amplitude"])
-    if cells.population.sampling == "random":
+    if cells.space.population.sampling == "random":
         steady &= table["replicate"] == 0
     sample = cells.where(sampled(np.flatnonzero(steady), _AMPLITUDES))
     errors = [

@@ -2,233 +2,119 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats, selected
+from quorumsync.core.arrays import Bools, Columns, selected
 from quorumsync.core.span import Span
-from quorumsync.numerics.tracing import TO_DRAW, Fineness, Solution, chains, trace
+from quorumsync.core.theory import Place
+from quorumsync.numerics.tracing import TO_DRAW
 
-from ..parameters import Point
-from ..population import Population
-from .boundaries import (
-    HOPF_AXES,
-    HopfLine,
-    hopf_lines,
-    hopf_side,
-    hopf_signs,
-    on_hopf_line,
-    sides,
-)
+from .boundaries import labelled
+from .hopf import HopfLine, hopf_side
 from .nyquist import NOISE
-from .solving import AROUND_HOPF, LINEAR, Problem, Window, limits, solve
-from .stability import columns, damping, margins
+from .problem import HOPF_AXES, Problem
+from .solving import LINEAR
+from .space import Space, limits
+from .stability import damping
+from .vertices import Plane
 
 # Which of two parameters to solve for: the cheapest, and then the one that matters most.
-_PREFERRED = (*LINEAR, "D", "lambda0", "gamma", "split", "inactive", "shear", "N", "noise")
+_PREFERRED = (*LINEAR, "D", "lambda0", "gamma", "noise", "split", "inactive", "shear", "N")
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """A polyline of one kind. Where the kind changes, two curves share a vertex.
+def plane_curves(at: Place, space: Space, x: Span, y: Span) -> list[Columns]:
+    """Every boundary within the windows, the hopf line and the tricritical points.
 
-    The unstable side is above or below: in y, or in x where the curve is parallel to y.
+    Each is a polyline of one kind, and where the kind changes, two of them share a vertex. The
+    unstable side is that in y, or in x where the curve is parallel to y.
     """
+    direct = math.isinf(at["rho"]) and "rho" not in space.moves(x.name) | space.moves(y.name)
 
-    kind: str
-    x: Floats
-    y: Floats
-    b: Floats = field(default_factory=lambda: np.empty(0))  # a fold has neither this nor a side
-    unstable_side: np.ndarray = field(default_factory=lambda: np.empty(0))
+    def rank(side: Span) -> tuple[bool, int, list[int]]:
+        moved = space.moves(side.name) - ({"J", "omega0"} if direct else set())
+        return not moved, len(moved), sorted(map(_PREFERRED.index, moved))
 
-
-def plane_curves(
-    point: Point,
-    population: Population,
-    x: str,
-    y: str,
-    xlim: Window,
-    ylim: Window,
-    *,
-    xlog: bool = False,
-    ylog: bool = False,
-    finite: bool = False,
-) -> list[Curve]:
-    """Every boundary within the limits, the hopf line and the tricritical points.
-
-    `point` gives the other parameters.
-    """
-    idle = ("J", "omega0") if math.isinf(point.rho) and "rho" not in (x, y) else ()
-    inner, outer = sorted(
-        (_side(x, xlim, xlog), _side(y, ylim, ylog)),
-        key=lambda side: (side.name in idle, _PREFERRED.index(side.name)),
-    )
-    problem = Problem(population, inner.name, inner.window, finite)
-    tables, hopf = vertex_tables(point, problem, outer, inner, np.empty(0), TO_DRAW)
-    curves: list[Curve] = []
-    for table in tables:
-        on_frame = table["on_frame"]
-        table["b"][on_frame] = margins(selected(table, on_frame), population, finite)[1]
-        table["side"] = sides(_unstable_above(table, problem, x, y))
-        curves += _by_kind(table, x, y)
+    inner, outer = sorted((_side(space, x), _side(space, y)), key=rank)
+    plane = Plane(at, Problem(space, inner), outer)
+    chains, hopf = plane.traced(np.empty(0), TO_DRAW)
+    curves: list[Columns] = []
+    for chain in chains:
+        places, on_frame = plane.places(chain), chain["on_frame"]
+        chain["b"][on_frame] = space.margins(selected(places, on_frame))[1]
+        across = on_frame == (y.name == inner.name)
+        above = _unstable_above(places, chain["unstable_above"], across, x, Problem(space, y))
+        curves += _by_kind(labelled(places, chain["b"], above))
     boundaries = list(curves)
     for line in hopf:
         curves += _hopf_curves(line, x, y, boundaries)
     return curves
 
 
-def vertex_tables(
-    point: Point, problem: Problem, outer: Span, inner: Span, through: Floats, fineness: Fineness
-) -> tuple[list[Columns], list[HopfLine]]:
-    """Each chain as a table of its vertices, tricritical points among them, and the hopf lines.
-
-    The columns are the parameters, `tricritical`, and those of `chains`.
-    """
-    windows = {side.name: side.window for side in (inner, outer)}
-    hopf = hopf_lines(point, problem.population, windows, problem.finite)
-    meetings = {
-        name: np.concatenate([[], *(line.points[name][1:-1] for line in hopf)]) for name in windows
-    } | {"b": np.concatenate([[], *(line.b for line in hopf)])}
-    through = np.concatenate([through, meetings[outer.name]])
-    tables = []
-    for chain in _chains(point, problem, outer, inner, through, fineness):
-        table = chain | columns(point, **{outer.name: chain["outer"], inner.name: chain["inner"]})
-        table["tricritical"] = np.isin(chain["outer"], meetings[outer.name]) & on_hopf_line(table)
-        # A search across the hopf line only comes near it, and for a sample from the wrong side.
-        for k in np.flatnonzero(table["tricritical"]):
-            away = np.abs(meetings[inner.name] - chain["inner"][k])
-            meeting = np.where(meetings[outer.name] == chain["outer"][k], away, np.inf).argmin()
-            for name, values in meetings.items():
-                table[name][k] = values[meeting]
-        tables.append(_with_cusps(table, meetings, outer))
-    return tables, hopf
-
-
-def _chains(
-    point: Point, problem: Problem, outer: Span, inner: Span, through: Floats, fineness: Fineness
-) -> Iterator[Columns]:
-    def solved(values: Floats) -> Solution:
-        return solve(columns(point, **{outer.name: values}), problem)
-
-    first = through
-    if outer.name in HOPF_AXES and inner.name not in HOPF_AXES:  # else every line crosses D = λ0
-        hopf = (point.lambda0 if outer.name == "D" else point.D) * AROUND_HOPF
-        first = np.concatenate([through, hopf, -hopf if point.inactive else []])
-    for stretch in _stretches(point, problem, outer, through, fineness):
-        table, links = trace(solved, stretch, inner, first, fineness)
-        places = columns(point, **{outer.name: table["outer"], inner.name: table["inner"]})
-        on_hopf = on_hopf_line(places) & bool({outer.name, inner.name} & set(HOPF_AXES))
-        # Across D = λ0 a sample's stability changes with the theory, and not at a neutral mode.
-        table["seam"] = on_hopf & problem.sampled & (inner.name in HOPF_AXES)
-        # The two branches of identical cells both end in the corner D = λ0, ρ = 0. That is no fold.
-        corner = on_hopf & ~table["on_frame"] & (table["height"] < 1e-3)
-        false = corner[links].all(1) & (np.ptp(table["outer"][links], axis=1) == 0)
-        links = links[~false & ~table["seam"][links].all(1)]
-        yield from (chain for chain in chains(table, links) if not chain["seam"].all())
-
-
-def _stretches(
-    point: Point, problem: Problem, outer: Span, through: Floats, fineness: Fineness
-) -> list[Span]:
-    """The parts of `outer` over which one theory holds: a sample's changes at D = λ0.
-
-    Death is followed only to within `gap` of there. Any nearer, its boundary has a wiggle for
-    each cell, which costs much and cannot be seen.
-    """
-    if not problem.sampled or outer.name not in HOPF_AXES or problem.solve_for in HOPF_AXES:
-        return [outer]
-    low, high = outer.window
-    hopf = np.array(hopf_signs(point, (problem.solve_for,)), float)
-    hopf *= point.lambda0 if outer.name == "D" else point.D
-    hopf = hopf[(low <= hopf) & (hopf <= high)]
-    beside = outer.from_unit(outer.to_unit(hopf)[:, None] + fineness.gap * np.array([-1, 1]))
-    marks = np.unique(np.clip([low, 0, high, *hopf, *beside.ravel(), *through], low, high))
-    dead = damping(columns(point, **{outer.name: marks})) > 0
-    runs = np.split(marks, np.flatnonzero(np.diff(dead)) + 1)
-    return [replace(outer, window=(run[0], run[-1])) for run in runs]
-
-
-def _with_cusps(table: Columns, meetings: Columns, outer: Span) -> Columns:
-    """Insert each tricritical point at which the curve turns back, so that no line crosses it."""
-    side = np.sign(damping(table)) * ~on_hopf_line(table)
-    for k in np.flatnonzero(side[1:] * side[:-1] < 0)[::-1]:
-        away = np.abs(outer.to_unit(meetings[outer.name]) - outer.to_unit(table[outer.name][k]))
-        if away.min(initial=1) < 0.05:
-            vertex = {name: values[away.argmin()] for name, values in meetings.items()}
-            vertex |= {"tricritical": True, "on_frame": False}
-            table = {
-                name: np.insert(column, k + 1, vertex.get(name, column[k]))
-                for name, column in table.items()
-            }
-    return table
-
-
-def _side(name: str, window: Window, log: bool) -> Span:
-    """The limits within the parameter's range, and just short of a singular zero."""
-    low, high = limits(name, window)
-    if low == 0 and name in ("rho", "D", "gamma"):
+def _side(space: Space, span: Span) -> Span:
+    """The window within the parameter's range, and just short of a singular zero."""
+    low, high = limits(span.name, span.window)
+    if low == 0 and space.moves(span.name) & {"rho", "D", "gamma"}:
         low = 1e-9 * high
-    return Span(name, (low, high), log and low > 0)
+    return Span(span.name, (low, high), span.log and low > 0)
 
 
-def _unstable_above(table: Columns, problem: Problem, x: str, y: str) -> Bools:
+def _unstable_above(places: Columns, known: Bools, across: Bools, x: Span, up: Problem) -> Bools:
     """Whether the unstable side is above in y, or in x where the curve is parallel to the y axis.
 
-    Most vertices were found along a line of x or y, and know that side. Where a curve rises, what
-    is above it in one parameter is below it in the other. At a turn or a corner the neighbouring
-    vertices do not tell whether it rises, so there the two sides are tried.
+    Each vertex was found along a line of y, or of x where `across`, and `known` is for that line.
+    Where a curve rises, what is above it in one parameter is below it in the other. At a turn or a
+    corner the neighbouring vertices do not tell whether it rises, so there the two sides are tried.
     """
-    across = table["on_frame"] == (y == problem.solve_for)  # the side is known in x
-    if len(table[x]) < 2:
-        return table["unstable_above"]
-    run = np.diff(table[x])
-    run[np.abs(run) < 1e-11 * np.abs(table[x][1:])] = 0
-    slope = np.pad(np.sign(run * np.diff(table[y])), 1, "edge")
-    above = table["unstable_above"] != (across & (slope[1:] + slope[:-1] > 0))
+    xs, ys = places[x.name], places[up.name]
+    if len(xs) < 2:
+        return known
+    run = np.diff(xs)
+    run[np.abs(run) < 1e-11 * np.abs(xs[1:])] = 0
+    slope = np.pad(np.sign(run * np.diff(ys)), 1, "edge")
+    above = known != (across & (slope[1:] + slope[:-1] > 0))
     doubtful = np.flatnonzero(across & (slope[1:] * slope[:-1] <= 0))
-    points = selected(table, doubtful)
-    step = 1e-7 * (np.abs(points[y]) + 1e-3 * np.abs(table[y]).max())
+    step = 1e-7 * (np.abs(ys[doubtful]) + 1e-3 * np.abs(ys).max())
     lower, upper = (
-        margins(points | {y: values}, problem.population, problem.finite)[0]
-        for values in np.clip([points[y] - step, points[y] + step], *limits(y))
+        up.space.margins(up.placed(selected(places, doubtful), values))[0]
+        for values in np.clip([ys[doubtful] - step, ys[doubtful] + step], *limits(up.name))
     )
     clear = (lower * upper < 0) & (np.abs(upper - lower) > NOISE)
     above[doubtful[clear]] = upper[clear] > 0
     return above
 
 
-def _by_kind(table: Columns, x: str, y: str) -> Iterator[Curve]:
+def _by_kind(table: Columns) -> Iterator[Columns]:
     """Cut a chain where it passes from death to incoherence."""
     A = damping(table)
     dead = A[1:] + A[:-1] >= 0  # of each segment
     cuts = [0, *(np.flatnonzero(dead[1:] != dead[:-1]) + 1), len(dead)]
     for start, stop in pairwise(cuts) if dead.size else ():
-        parts = (table[name][start : stop + 1] for name in (x, y, "b", "side"))
-        yield Curve("death" if dead[start] else "incoherence", *parts)
+        kind = np.full(stop + 1 - start, "death" if dead[start] else "incoherence")
+        yield selected(table, np.arange(start, stop + 1)) | {"kind": kind}
 
 
-def _hopf_curves(line: HopfLine, x: str, y: str, boundaries: list[Curve]) -> Iterator[Curve]:
-    across, up = line.points[x], line.points[y]
-    side = hopf_side(y if y in HOPF_AXES else x, line.sign)
-    for k in np.flatnonzero(line.stable).tolist():
-        ends = slice(k, k + 2)
-        if x in HOPF_AXES and y in HOPF_AXES:  # the diagonal bends if only one axis is a log
-            xs = np.geomspace(across[k], across[k + 1], 200)
-            ys = line.sign * xs
-        else:
-            xs, ys = across[ends], up[ends]
-        yield Curve("hopf", xs, ys, np.full(len(xs), np.nan), np.full(len(xs), side))
+def _hopf_curves(line: HopfLine, x: Span, y: Span, boundaries: list[Columns]) -> Iterator[Columns]:
+    """Noisy cells have neither the line nor its ends."""
+    space = line.problem.space
+    across = Problem(space, y if space.moves(y.name) & HOPF_AXES else x)
+    for piece in map(line.piece, np.flatnonzero(line.stable).tolist()):
+        if not piece["noise"].any():
+            side = hopf_side(piece, across, line.problem.hopf)
+            yield labelled(piece, np.full(len(side), np.nan), side == "above") | {
+                "kind": np.full(len(side), "hopf")
+            }
     for k, b in enumerate(line.b, 1):
-        at = slice(k, k + 1)
-        nearest = _side_near(boundaries, across[k], up[k])
-        yield Curve("tricritical", across[at], up[at], np.array([b]), np.array([nearest]))
+        place = line.places(line.values[k : k + 1])
+        if not place["noise"].any():
+            yield labelled(place, np.array([b]), _unstable_near(boundaries, place, x, y))
 
 
-def _side_near(curves: list[Curve], x: float, y: float) -> str:
-    """The unstable side at the vertex that is nearest to (x, y)."""
+def _unstable_near(curves: list[Columns], place: Columns, x: Span, y: Span) -> Bools:
+    """Whether the unstable side is above at the vertex that is nearest to a place."""
     if not curves:
-        return "above"
-    distance = np.concatenate([np.hypot(curve.x - x, curve.y - y) for curve in curves])
-    return str(np.concatenate([curve.unstable_side for curve in curves])[distance.argmin()])
+        return np.ones(1, bool)
+    away = [np.hypot(*(curve[s.name] - place[s.name] for s in (x, y))) for curve in curves]
+    sides = np.concatenate([curve["unstable_side"] for curve in curves])
+    return sides[[np.concatenate(away).argmin()]] == "above"

@@ -6,16 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from quorumsync.core.arrays import Columns, selected
 from quorumsync.core.grid import Grid
+from quorumsync.core.span import Span
+from quorumsync.core.theory import EVERYWHERE
 from quorumsync.records.explanation import Explanations
 
 from ..explanation import Explanation
+from ..locked import Locked
 from ..parameters import PARAMETERS, Point
-from ..population import Population
-from .boundaries import Crossing, crossings
+from .boundaries import crossings
 from .locked import locked_states
 from .mechanisms import MECHANISMS, UNSTABLE, mechanisms
-from .stability import damping, growth_rates, quiet_state, smoothing_bandwidth
+from .problem import Problem
+from .space import Space
+from .stability import damping, growth_rates, is_incoherent, smoothing_bandwidth
 
 _ON_THE_LINE = (
     " At D = lambda0 exactly, what follows is for that smoothed density. Single cells there feed "
@@ -25,61 +30,85 @@ _ON_THE_LINE = (
 
 def explain_grid(
     grid: Grid,
-    population: Population,
-    finite: bool,
+    space: Space,
+    given_N: bool,
     description: str,
     watched: Callable[[list[int]], Iterable[int]],
 ) -> Explanations:
-    if "N" in grid.axes and not finite:  # theory does not use a config's values of it
-        axes = {name: values for name, values in grid.axes.items() if name != "N"}
-        grid = replace(grid, axes=axes, fixed=grid.fixed | {"N": grid.axes["N"][0]})
-    columns = grid.points(np.arange(grid.size))
+    """A point is explained as it stands: what would change it is asked with the others held."""
+    own = [
+        k for k in grid.parameters if k not in PARAMETERS or (k == "N" and grid.ties.moved_by(k))
+    ]
+    unused = {name: grid.axes[name][0] for name in grid.axes if not space.moves(name)}
+    axes = {name: values for name, values in grid.axes.items() if name not in unused}
+    grid, space = replace(grid, axes=axes, fixed=grid.fixed | unused), space.untied
+    population, finite, columns = space.population, space.finite, grid.points(np.arange(grid.size))
     codes = mechanisms(columns, population, finite=finite)
     rates = growth_rates(columns, population, finite=finite)
-    A = damping(columns, finite)
+    A, incoherent = damping(columns, finite), is_incoherent(columns, finite)
     found: dict[int, Explanation] = {}
-    boundaries: dict[Point, list[Crossing]] = {}
+    boundaries: dict[Point, Columns] = {}
     # Points that differ only in ρ come together: they share their boundaries and a mesh.
     for row in watched(np.lexsort([columns[name] for name in PARAMETERS]).tolist()):
-        point = Point.at(grid.point({name: columns[name][row] for name in grid.axes}))
+        place = grid.point({name: columns[name][row] for name in grid.axes})
+        point = Point.at(place)
         line = replace(point, rho=1.0)
         if line not in boundaries:
-            boundaries = {line: crossings(line, population, finite=finite)}
-        stable = bool(codes[row] != UNSTABLE)
-        rho, b = _nearest(boundaries[line], point, stable, population, finite)
-        exact = A[row] > 0
-        bandwidth = 0 if exact else smoothing_bandwidth(point, population, finite=finite)
+            boundaries = {line: crossings(vars(line), Problem(space, Span("rho", EVERYWHERE)))}
+        stable, name = bool(codes[row] != UNSTABLE), "incoherence" if incoherent[row] else "death"
+        rho, b = _nearest(boundaries[line], point, stable, space)
+        bandwidth = 0 if A[row] > 0 else smoothing_bandwidth(point, population, finite=finite)
+        locked = locked_states(point, population, finite=finite)
+        outcome, amplitude = _outcome(point, space, name, stable, locked)
+        on_the_line = bandwidth and A[row] == 0 and not point.noise
         found[row] = Explanation(
             point=point,
-            finite=finite,
-            quiet_state="incoherence" if A[row] < 0 else "death",
+            names={name: place[name] for name in own},
+            finite=given_N,
+            quiet_state=name,
             stable=stable,
             growth_rate=float(rates[row]),
             mechanism=MECHANISMS[codes[row]] if stable else None,
             critical_rho=rho,
             critical_frequency=None if b is None else point.omega0 + b,
-            locked=tuple(locked_states(point, population, finite=finite)),
-            description=description + _ON_THE_LINE * bool(bandwidth and A[row] == 0),
+            locked=tuple(locked),
+            description=description + _ON_THE_LINE * bool(on_the_line),
             bandwidth=float(bandwidth) or None,
+            outcome=outcome,
+            expected_amplitude=amplitude,
         )
     return Explanations(tuple(found[row] for row in range(grid.size)), tuple(grid.axes))
 
 
+def _outcome(
+    point: Point, space: Space, quiet: str, stable: bool, locked: list[Locked]
+) -> tuple[str, float]:
+    """What the cells end up doing, and the amplitude of their mean if theory knows it."""
+    rhythms = [state.amplitude for state in locked if state.stable]
+    if not stable:
+        return "rhythm", rhythms[0] if len(rhythms) == 1 and not point.noise else math.nan
+    # A rhythm that needs the quiet state to be unstable goes when noise makes that state stable.
+    if rhythms and (not point.noise or space.stable(space.columns(vars(point), {"noise": 0}))):
+        return "either", math.nan
+    return "rest" if quiet == "death" else quiet, 0.0
+
+
 def _nearest(
-    found: list[Crossing], point: Point, stable: bool, population: Population, finite: bool
+    found: Columns, point: Point, stable: bool, space: Space
 ) -> tuple[float | None, float | None]:
     """The nearest density at which `stable` changes, and b there. By ratio: ρ spans decades.
 
     ρ = 0 or ∞ can differ from every density beside it, and is then its own nearest, with no b.
     """
-    changes = [crossing for crossing in found if 0 < crossing.value < math.inf]
+    found = selected(found, (found["rho"] > 0) & (found["rho"] < math.inf))
     place = math.log(min(max(point.rho, 1e-300), 1e300))
-    nearest = min(changes, key=lambda c: abs(math.log(c.value) - place), default=None)
+    nearest = np.argsort(np.abs(np.log(found["rho"]) - place), kind="stable")[:1]
+    rho, b = (found[name][nearest].item() if nearest.size else None for name in ("rho", "shift"))
     if point.rho in (0, math.inf):
-        if nearest:
-            beside = nearest.unstable_side == ("above" if point.rho == 0 else "below")
+        if nearest.size:
+            beside = found["unstable_side"][nearest] == ("above" if point.rho == 0 else "below")
         else:
-            beside = quiet_state(replace(point, rho=1.0), population, finite=finite).stable
+            beside = space.stable(space.columns(vars(point), {"rho": 1}))
         if beside != stable:
             return float(point.rho), None
-    return (float(nearest.value), float(nearest.b)) if nearest else (None, None)
+    return rho, b

@@ -8,83 +8,86 @@ from dataclasses import replace
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.span import Span
+from quorumsync.core.theory import Place
 from quorumsync.numerics.continuation import curves_through
 
-from ..parameters import Point
-from ..population import Population
-from .boundaries import Crossing
-from .curves import Curve
+from ..parameters import PARAMETERS
 from .locking.family import DENSEST, Family, evaluable, seed_places
 from .locking.turning import empty_side, turning_points
-from .solving import Window
+from .problem import Problem
+from .solving import underlying
+from .space import Space
 
 
 @np.errstate(all="ignore")
-def folds(
-    point: Point,
-    population: Population,
-    solve_for: str = "rho",
-    window: Window | None = None,
-    *,
-    finite: bool = False,
-) -> list[Crossing]:
-    """Every fold in one parameter, ascending."""
-    found: list[Crossing] = []
-    for span in _spans(point, solve_for, window):
-        family = Family(point, population, finite, (span,))
-        for fold in _folds(family, step=0.02):
-            value, b = float(span.from_unit(fold[2])), float(fold[1] * family.units[1])
-            if not any(np.allclose([value, b], [old.value, old.b], atol=0) for old in found):
-                found.append(Crossing("fold", value, b, empty_side(family, fold)))
-    return sorted(found, key=lambda crossing: crossing.value)
+def folds(at: Place, problem: Problem) -> Columns:
+    """Every fold of a line, ascending, with the columns of `crossings`."""
+    if len(problem.moved) == 1 and problem.name not in problem.moved:
+        values, b, sides = _through(at, problem)
+    else:
+        found: list[tuple[float, float, str]] = []
+        for span in _spans(at, problem):
+            family = Family(at, problem.space, (span,))
+            for fold in _folds(family, step=0.02):
+                place = float(span.from_unit(fold[2])), float(fold[1] * family.units[1])
+                if not any(np.allclose(place, old[:2], atol=0) for old in found):
+                    found.append((*place, empty_side(family, fold)))
+        values, b, sides = (np.array([row[k] for row in found]) for k in range(3))
+    table = problem.space.columns(at, {problem.name: values})
+    table |= {"kind": np.full(len(b), "fold"), "shift": b, "unstable_side": sides}
+    return selected(table, np.argsort(values))
+
+
+def _through(at: Place, problem: Problem) -> tuple[Floats, Floats, np.ndarray]:
+    """Those in the one parameter that the name moves, with its formula inverted."""
+    inner = underlying(problem.space.columns(at), problem)
+    known = folds(at, inner)
+    found = problem.roots(known, lambda points: points[inner.name], known[inner.name])
+    above = (known["unstable_side"][found.rows] == "above") == found.rising
+    return found.root, known["shift"][found.rows], np.where(above, "above", "below")
 
 
 @np.errstate(all="ignore")
-def fold_curves(
-    point: Point,
-    population: Population,
-    x: str,
-    y: str,
-    xlim: Window,
-    ylim: Window,
-    *,
-    xlog: bool = False,
-    ylog: bool = False,
-    finite: bool = False,
-) -> list[Curve]:
-    """The folds over a plane, as ordered curves."""
-    spans = (evaluable(x, xlim, xlog), evaluable(y, ylim, ylog))
-    counted = finite and {x, y} & {"N", "inactive"}  # whole cells: nothing varies smoothly
-    if counted or not all(span.window[0] < span.window[1] for span in spans):
+def fold_curves(at: Place, space: Space, x: Span, y: Span) -> list[Columns]:
+    """The folds over a plane, as ordered curves with no `shift` or side."""
+    x, y = evaluable(space, x), evaluable(space, y)
+    plane = Family(at, space, (x, y))
+    if plane.counted or not all(span.window[0] < span.window[1] for span in (x, y)):
         return []
-    plane = Family(point, population, finite, spans)
-    curves = curves_through(plane.system(folds=True), _plane_seeds(plane), step=0.015)
-    return [Curve("fold", spans[0].from_unit(v[:, 2]), spans[1].from_unit(v[:, 3])) for v in curves]
+    return [
+        space.columns(at, {x.name: x.from_unit(v[:, 2]), y.name: y.from_unit(v[:, 3])})
+        | {"kind": np.full(len(v), "fold")}
+        for v in curves_through(plane.system(folds=True), _plane_seeds(plane), step=0.015)
+    ]
 
 
 def _folds(family: Family, step: float) -> list[Floats]:
     return [fold for branch in family.branches(step) for _, fold in turning_points(family, branch)]
 
 
-def _spans(point: Point, name: str, window: Window | None) -> list[Span]:
+def _spans(at: Place, problem: Problem) -> list[Span]:
     """Windows narrow enough that a step along a branch cannot hide two folds."""
-    rate = abs(point.lambda0) or 1.0
-    if name == "rho":
-        low, high = window or (0, np.inf)
-        high = min(high, DENSEST)
-        return [evaluable(name, (low or min(high, 1) / DENSEST, high), log=True)]
-    if window and np.isfinite(window).all():
-        return [evaluable(name, window, log=min(window) > 0)]
-    near, far = 3 * max(rate, abs(point.omega0), point.D), 1e4 * max(rate, point.D)
-    pieces = [((0, 3 * rate), False), ((3 * rate, max(near, far)), True)]
-    if name in ("omega0", "lambda0"):
-        far = max(10 * near, far)
+    name, (low, high) = problem.name, problem.limits
+    rate = abs(at["lambda0"]) or 1.0
+    if problem.moved == {"rho"} and low >= 0:
+        high = min(high, DENSEST) if name == "rho" else high
+        pieces = [((low or min(high, 1) / DENSEST, high), True)]
+    elif np.isfinite(high - low):
+        pieces = [((low, high), low > 0)]
+    elif name not in PARAMETERS:
+        size = abs(at[name]) or 1.0
+        pieces = [((-1e4 * size, -1e-4 * size), True), ((1e-4 * size, 1e4 * size), True)]
+    elif name in ("omega0", "lambda0"):
+        near = 3 * max(rate, abs(at["omega0"]), at["D"])
+        far = max(10 * near, 1e4 * max(rate, at["D"]))
         pieces = [((-far, -near), True), ((-near, near), False), ((near, far), True)]
-    low, high = window or (-np.inf, np.inf)
+    else:
+        far = max(3 * abs(at["omega0"]), 1e4 * max(rate, at["D"]))
+        pieces = [((0, 3 * rate), False), ((3 * rate, far), True)]
     return [
-        evaluable(name, (max(a, low), min(z, high)), log)
+        evaluable(problem.space, Span(name, (max(a, low), min(z, high)), log))
         for (a, z), log in pieces
         if a < high and z > low
     ]
@@ -92,17 +95,15 @@ def _spans(point: Point, name: str, window: Window | None) -> list[Span]:
 
 def _plane_seeds(plane: Family) -> Iterator[Floats]:
     """Folds along lines across the plane. Lines along ρ are cheap and miss nothing."""
-    names = [span.name for span in plane.spans]
-    directions = [names.index("rho")] if "rho" in names else [0, 1]
-    for along in directions:
-        across = plane.spans[1 - along]
-        for t in seed_places(across, plane.point, 13 if len(directions) == 1 else 4):
-            fixed = plane.point_at(np.full(2, t))
-            point = replace(plane.point, **{across.name: getattr(fixed, across.name)})
-            span = plane.spans[along]
-            span = _spans(point, "rho", span.window)[0] if span.name == "rho" else span
-            line = replace(plane, point=point, spans=(span,), coarse=True)
-            for fold in _folds(line, step=0.06):
-                problem, size, b = line.state(fold)
-                if line.identical == plane.identical:
-                    yield plane.vertex(size, b, problem.point)
+    space = plane.space
+    dense = [k for k, span in enumerate(plane.spans) if space.moves(span.name) == {"rho"}]
+    for along in dense[:1] or (0, 1):
+        span, across = plane.spans[along], plane.spans[1 - along]
+        for t in seed_places(plane.at, Problem(space, across), 13 if dense else 4):
+            held = {across.name: float(across.from_unit(t))}
+            at = {**plane.at, **held}
+            spans = _spans(at, Problem(space, span)) if dense else [span]
+            line = replace(plane, at=at, spans=(spans[0],), coarse=True)
+            for fold in _folds(line, step=0.06) if line.identical == plane.identical else ():
+                _, size, b = line.state(fold)
+                yield plane.vertex(size, b, held | line.values(fold[2:]))

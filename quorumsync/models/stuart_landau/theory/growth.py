@@ -23,8 +23,10 @@ def leading_rates(response: Response) -> Floats:
     def margin(rows: Ints, sigma: Floats) -> Floats:
         return winding(response, (rows, sigma)).margin
 
-    cell_decay = np.maximum(response.A, 0)
+    cell_decay = response.decay
     medium_decay = np.where(response.coupled, response.rho, 0) * response.D + response.J
+    # With noise and shear, cells can damp the medium's mode beyond its own rate.
+    medium_decay[response.noisy & response.coupled] = np.inf
     rate = 0 - np.minimum(cell_decay, medium_decay)
     tolerance = _TOLERANCE * response.scale
     cells, width, _ = response.exact_samples()
@@ -32,7 +34,7 @@ def leading_rates(response: Response) -> Floats:
     resolution = np.maximum(10 * tolerance, _NEAREST * width * (cells > _HUGE))
     high = np.maximum(response.reach - cell_decay, 0) + 10 * tolerance
     at_high = np.full(response.size, -1.0)
-    rows = np.flatnonzero(response.coupled)
+    rows = np.flatnonzero(response.coupled & ~response.alone)
     sigma, brackets = np.zeros(len(rows)), []
     while rows.size:
         value = margin(rows, sigma)

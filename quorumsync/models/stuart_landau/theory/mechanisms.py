@@ -7,8 +7,8 @@ from quorumsync.core.arrays import Columns, Ints, selected
 from ..population import Population, growth_range
 from .stability import quiet_is_stable
 
-# The paper's four, and `passive` for cells that would not oscillate even alone.
-MECHANISMS = ("incoherence", "heterogeneity", "degradation", "dynamic", "passive")
+# The paper's four, `passive` for cells that would not oscillate even alone, and `noise`.
+MECHANISMS = ("incoherence", "heterogeneity", "degradation", "dynamic", "passive", "noise")
 UNSTABLE = -1
 
 
@@ -18,10 +18,15 @@ def mechanisms(points: Columns, population: Population, *, finite: bool = False)
     found = np.where(points["D"] < growth, *map(MECHANISMS.index, ("incoherence", "dynamic")))
     found[~quiet_is_stable(points, population, finite=finite)] = UNSTABLE
     found[growth <= 0] = MECHANISMS.index("passive")
-    questions = {"heterogeneity": ("rho", np.inf), "degradation": ("omega0", 0.0)}
-    for mechanism, (name, value) in questions.items():
-        rows = np.flatnonzero(found == MECHANISMS.index("dynamic"))
-        changed = selected(points, rows) | {name: np.full(rows.size, value)}
-        still_dead = quiet_is_stable(changed, population, finite=finite)
-        found[rows[still_dead]] = MECHANISMS.index(mechanism)
+    noisy, points = points["noise"] > 0, points | {"noise": np.zeros(len(found))}
+    questions: tuple[tuple[str, dict[str, float], bool], ...] = (
+        ("noise", {}, False),
+        ("heterogeneity", {"rho": np.inf}, True),
+        ("degradation", {"omega0": 0.0}, True),
+    )
+    for mechanism, changes, if_stable in questions:
+        rows = np.flatnonzero((found == MECHANISMS.index("dynamic")) & (noisy | if_stable))
+        changed = selected(points, rows) | {k: np.full(rows.size, changes[k]) for k in changes}
+        answer = quiet_is_stable(changed, population, finite=finite) == if_stable
+        found[rows[answer]] = MECHANISMS.index(mechanism)
     return found

@@ -97,5 +97,6 @@ def winding(response: Response, lines: Lines | None = None) -> Winding:
     distance[line[nearest]], b[line[nearest]] = np.abs(value[nearest]), found.b[nearest]
     distance = np.maximum(distance / (1 + distance), 1e-100)
     # With more than a mirrored pair of modes unstable, the next one to cross is no boundary.
-    distance[count > 2] = 1
+    count += response.alone[rows]
+    distance[(count > 2) | response.alone[rows]] = 1
     return Winding(count, np.where(count > 0, distance, -distance), b)

@@ -1,4 +1,4 @@
-"""The linear response χ(μ) of quiet cells, for many points at once (theory.md, eqs. 8, 15, 16)."""
+"""The response χ(μ) of quiet cells, for many points at once (theory.md, eqs. 8, 15 to 18)."""
 
 from collections.abc import Iterator
 from copy import copy
@@ -12,9 +12,11 @@ from quorumsync.core.samples import Sample
 from quorumsync.numerics.roots import EPSILON
 
 from .humps import Hump
+from .noise import cell_modes
 
 # What χ is at one of its singularities. Only its direction in the complex plane matters.
 _INFINITE = 1e60
+_FAINT = 1e-7  # σ/|A|, below which noise changes the damping by less than rounding does
 
 
 @dataclass(frozen=True)
@@ -65,22 +67,23 @@ class Response:
     right of it, so a path along the imaginary axis winds as the argument principle needs.
     """
 
-    def __init__(self, points: Columns, humps: list[Hump]) -> None:
+    def __init__(self, points: Columns, humps: list[Hump], alone: Bools) -> None:
         self.rho, self.D = points["rho"], points["D"]
         self.J, self.omega0 = points["J"], points["omega0"]
         self.size = len(self.D)
+        self.alone = alone  # one cell that oscillates: it has no phases to cancel
         self.coupled = (self.rho > 0) & (self.D > 0)
         # Beyond this distance from every cell's frequency, |Dχ| < 1 and no mode can grow.
-        self.reach = self.D * np.hypot(1, points["shear"])
-        extent = np.abs(points["lambda0"]) * np.hypot(1, points["shear"]) + self.D
+        twist, self.noisy = np.hypot(1, points["shear"]), points["noise"] > 0
+        self.reach = self.D * twist * np.where(self.noisy, 1.5, 1)
+        extent = (np.abs(points["lambda0"]) + points["noise"]) * twist + self.D
         extent = extent + np.max([hump.width + np.abs(hump.centre) for hump in humps], axis=0)
         self.scale = np.where(extent > 0, extent, 1.0)
         self.grain = 4 * EPSILON * self.scale
         self.terms = [term for hump in humps for term in self._terms(hump, points)]
-        # A = D − λ of the least damped cells: positive in death, negative in incoherence.
-        self.A = self.D - np.max(
-            [np.where(h.weight > 0, h.sign * points["lambda0"], -np.inf) for h in humps], axis=0
-        )
+        # The rate at which the least damped cells forget a kick. Without noise it is max(A, 0).
+        dampings = [np.where(term.weight != 0, term.damping, np.inf) for term in self.terms]
+        self.decay = np.min(dampings, axis=0)
 
     def with_medium(self, name: str, values: Floats) -> "Response":
         """The same cells at other values of ρ > 0, J or ω0."""
@@ -129,18 +132,14 @@ class Response:
 
     def _terms(self, hump: Hump, points: Columns) -> Iterator[Term]:
         A = self.D - hump.sign * points["lambda0"]
-        circling, squared_radius = A < 0, np.maximum(-A, 0)
-        shear = points["shear"] * circling
-        centre = hump.centre - shear * squared_radius
-        phase_weight = hump.weight * np.where(circling, (1 - 1j * shear) / 2, 1)
-        radial_weight = hump.weight * circling * (1 + 1j * shear) / 2
+        noisy = (points["noise"] > _FAINT * np.abs(A)) & (hump.weight != 0)
+        modes = _modes(A, points["noise"], points["shear"], noisy)
         for shape, used in self._shapes(hump, dead=self.grain < A):
-            for weight, damping, sharpest in (
-                (phase_weight * used, np.maximum(A, 0), True),
-                (radial_weight * used, 2 * squared_radius, False),
-            ):
-                if weight.any():
-                    yield Term(shape, weight, hump.width, centre, damping, sharpest)
+            for n, (rate, share) in enumerate(zip(*modes, strict=True)):
+                if (weight := hump.weight * share * used).any():
+                    yield Term(
+                        shape, weight, hump.width, hump.centre - rate.imag, rate.real, n == 0
+                    )
 
     def _shapes(self, hump: Hump, dead: Bools) -> Iterator[tuple[Distribution, Bools]]:
         """The shape to use at each point: a sample is exact in death, and smoothed otherwise."""
@@ -152,3 +151,20 @@ class Response:
         yield hump.shape, spread & dead
         if (spread & ~dead).any():
             yield hump.shape.smoothed, spread & ~dead
+
+
+def _modes(A: Floats, noise: Floats, shear: Floats, noisy: Bools) -> tuple[Complexes, Complexes]:
+    """γ_n and w_n of a cell's response Σ w_n / (s + γ_n), over (n, point), the least damped first.
+
+    Without noise a dead cell has one mode, and a circling cell those of its phase and its radius.
+    """
+    circling, squared_radius = A < 0, np.maximum(-A, 0)
+    rates = np.array([np.maximum(A, 0), 2 * squared_radius]) + 1j * shear * squared_radius
+    radial = circling * (1 + 1j * shear) / 2
+    weights = np.array([1 - radial, radial], complex)
+    if noisy.any():
+        gamma, w = (part.T for part in cell_modes(A[noisy], noise[noisy], shear[noisy]))
+        more = (0, max(len(w) - 2, 0)), (0, 0)
+        rates, weights = np.pad(rates, more), np.pad(weights * ~noisy, more)
+        rates[: len(w), noisy], weights[: len(w), noisy] = gamma, w
+    return rates, weights

@@ -1,82 +1,91 @@
 """Where stability changes as one parameter varies, along many lines (theory.md, section 4)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Complexes, Floats, Ints, selected
-from quorumsync.core.samples import Sample
-from quorumsync.numerics.roots import flattened, narrowed, scan
+from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints, selected
+from quorumsync.core.span import Span
+from quorumsync.core.theory import EVERYWHERE
+from quorumsync.numerics.roots import Brackets, flattened, narrowed, scan
 from quorumsync.numerics.tracing import Solution
 
-from ..parameters import PARAMETERS
-from ..population import Population
-from .humps import has_spread
 from .nyquist import NOISE, dilution, real_axis_crossings, winding, zeros
+from .problem import Problem
 from .response import Response
-from .stability import margins, responses
+from .space import limits
+from .stability import responses
 
-Window = tuple[float, float]
 LINEAR = ("rho", "J", "omega0")  # the characteristic equation can be solved for these
-NOT_IN_THEORY = ("N", "noise")  # unless N is asked for, no boundary depends on these
-
-# Boundaries crowd towards D = λ0. These are the relative distances at which to look for them.
-_NEAR_HOPF = np.array([1e-9, 1e-5, 1e-3, 0.005, 0.015, 0.04, 0.08, 0.15])
-AROUND_HOPF = 1 + np.concatenate([-_NEAR_HOPF, [0], _NEAR_HOPF])
-_RATES = ("D", "J", "gamma", "lambda0", "omega0", "split")
-_DECADES = np.sinh(np.linspace(-3, 3, 81)) / np.sinh(3)  # from −1 to 1, and densest at 0
-_WIDEST_RATIO = 1e6  # between a searched rate and the rates that are given
-
-
-def limits(name: str, window: Window | None = None) -> Window:
-    """The part of a window that the parameter's own range allows."""
-    low, high = sorted(window or (-math.inf, math.inf))
-    return float(max(low, PARAMETERS[name].minimum)), float(min(high, PARAMETERS[name].maximum))
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Which parameter to solve for, and for what population."""
-
-    population: Population
-    solve_for: str
-    window: Window | None = None
-    finite: bool = False
-    tied: int = 0  # if ±1, λ0 = ±D moves along with D
-
-    @property
-    def limits(self) -> Window:
-        return limits(self.solve_for, self.window)
-
-    @property
-    def sampled(self) -> bool:
-        """Whether theory jumps at D = λ0, from a smoothed density to an exact sample."""
-        shape = self.population.distribution
-        return has_spread(shape) and (self.finite or isinstance(shape, Sample))
-
-    def placed(self, points: Columns, values: Floats) -> Columns:
-        tie = {"lambda0": self.tied * values} if self.tied else {}
-        return points | {self.solve_for: values} | tie
 
 
 def solve(points: Columns, problem: Problem) -> Solution:
-    """Each of `points` gives one line. Its own value of the solved-for parameter is ignored."""
-    return (_solve_linear if problem.solve_for in LINEAR else _solve_by_scan)(points, problem)
+    """Each of `points` gives one line. Its own value of the solved-for name is ignored."""
+    if len(problem.moved) != 1 or problem.follow:
+        return _solve_by_scan(points, problem)
+    if problem.name not in problem.moved:
+        return _solve_through(points, problem)
+    return (_solve_linear if problem.name in LINEAR else _solve_by_scan)(points, problem)
+
+
+def underlying(points: Columns, problem: Problem) -> Problem:
+    """The search in the one parameter that a name moves, over all the values that it gives it."""
+    (name,), window = problem.moved, EVERYWHERE
+    if name not in LINEAR and math.isfinite(problem.limits[1] - problem.limits[0]):
+        line, values = np.ix_(np.arange(len(points["D"])), problem.tabulated())
+        parts = (np.broadcast_arrays(k, values) for k in np.array_split(line, line.size // 512 + 1))
+        images = (problem.placed(selected(points, k.ravel()), v.ravel())[name] for k, v in parts)
+        ends = np.array([(image.min(), image.max()) for image in images])
+        # A formula's extreme may lie between two nodes.
+        window = (ends - 0.01 * np.abs(ends)).min(), (ends + 0.01 * np.abs(ends)).max()
+    return replace(problem, space=problem.space.untied, span=Span(name, window))
+
+
+def _solve_through(points: Columns, problem: Problem) -> Solution:
+    """Solve for the one parameter that the name moves, and then invert its formula."""
+    inner = underlying(points, problem)
+    known, size = solve(points, inner), len(points["D"])
+
+    def unstable(line: Ints, values: Floats) -> Bools:
+        image = problem.placed(selected(points, line), values)[inner.name]
+        passed = np.searchsorted(known.line + 1j * known.value, _pairs(line, image))
+        return known.starts_unstable[line] != (passed - np.searchsorted(known.line, line)) % 2
+
+    found = problem.roots(selected(points, known.line), lambda at: at[inner.name], known.value)
+    line, b = known.line[found.rows], known.b[found.rows]
+    # A formula with a step can pass several boundaries at once, and end on the side that it left.
+    above = unstable(line, found.right)
+    kept = np.flatnonzero(above != unstable(line, found.left))
+    kept = kept[np.lexsort((found.root[kept], line[kept]))]
+    starts = unstable(np.arange(size), problem.inside(points))
+    return _alternating(line[kept], found.root[kept], b[kept], above[kept], starts)
+
+
+def _pairs(line: Ints, values: Floats) -> Complexes:
+    """Numbers that sort by line and then by value, which may be infinite."""
+    return line + 1j * np.minimum(values, 1e300)
+
+
+def _alternating(line: Ints, value: Floats, b: Floats, above: Bools, unstable: Bools) -> Solution:
+    """The changes that undo the one before. `unstable` is the state of a line that has none."""
+    kept = (np.diff(line, prepend=-1) > 0) | np.diff(above, prepend=False)
+    crossed, first = np.unique(line, return_index=True)
+    unstable[crossed] = ~above[first]
+    return Solution(line[kept], value[kept], b[kept], above[kept], unstable)
 
 
 def _solve_linear(points: Columns, problem: Problem) -> Solution:
     """Each neutral mode adds or removes one unstable root, so one count gives all the others."""
     size = len(points["D"])
     parts, count_far = [], np.empty(size, np.int64)
-    for rows, response in responses(
-        problem.placed(points, np.ones(size)), problem.population, problem.finite
-    ):
-        line, value, b, change = _NEUTRAL_MODES[problem.solve_for](response)
+    lines, space = problem.placed(points, np.ones(size)), problem.space
+    for rows, response in responses(lines, space.population, space.finite):
+        line, value, b, change = _NEUTRAL_MODES[problem.name](response)
         parts.append((rows[line], value, b, change))
-        far = np.ones(len(rows)) if problem.solve_for == "rho" else response.scale.copy()
+        far = np.ones(len(rows)) if problem.name == "rho" else response.scale.copy()
         np.maximum.at(far, line, 2 * value)
-        beyond = response.with_medium(problem.solve_for, far)
+        beyond = response.with_medium(problem.name, far)
         count_far[rows] = winding(beyond).count
     line, value, b, change = map(np.concatenate, zip(*parts, strict=True))
     order = np.lexsort((value, line))
@@ -143,60 +152,29 @@ def _solve_by_scan(points: Columns, problem: Problem) -> Solution:
     """Bracket the sign changes of the margin of stability, which is zero on a boundary."""
 
     def evaluate(line: Ints, values: Floats) -> tuple[Floats, Floats]:
-        placed = problem.placed(selected(points, line), values)
-        return margins(placed, problem.population, problem.finite)
+        return problem.space.margins(problem.placed(selected(points, line), values))
 
     def margin(line: Ints, values: Floats) -> Floats:
         return evaluate(line, values)[0]
 
-    line, nodes = flattened(np.arange(len(points["D"])), _scan_nodes(points, problem))
+    line, nodes = flattened(np.arange(len(points["D"])), problem.nodes(points))
     at_nodes = margin(line, nodes)
     wide = scan(margin, line, nodes, at_nodes, zooms=3)
     size = np.maximum(np.abs(wide.left), np.abs(wide.right))
     # A sample's jump at D = λ0 is no root, and is dear to look into.
-    jump = problem.sampled & (wide.right - wide.left < 2 * _NEAR_HOPF[0] * size)
+    lines = selected(points, wide.rows)
+    jump = problem.at_jump(lines, wide.left) & problem.at_jump(lines, wide.right)
     found = narrowed(margin, wide, np.where(jump, size, 1e-13 * size))
     b = evaluate(found.rows, np.where(found.rising, found.right, found.left))[1]
-    unit = _unit(points, problem.solve_for)[0][found.rows, 0]
+    unit = problem.unit(points)[0][found.rows, 0]
     value = np.where(np.abs(found.root) < 1e-12 * unit * (problem.limits[0] < 0), 0, found.root)
 
     # A mode that only touches the axis, or nears it for ever, changes sign by rounding alone.
     step = np.where(found.rising, 1, -1) * (1e-3 * np.abs(value) + 1e-9 * unit * (value == 0))
-    beside = np.clip(value + step, *limits(problem.solve_for))
-    kept = np.flatnonzero(np.abs(margin(found.rows, beside)) > NOISE)
-    turns = np.diff(found.rising[kept], prepend=False)
-    kept = kept[(np.diff(found.rows[kept], prepend=-1) > 0) | turns]
+    beside = np.clip(value + step, *limits(problem.name))
+    kept = (np.abs(margin(found.rows, beside)) > NOISE) & problem.allowed(points, found)
 
-    starts_unstable = np.maximum.reduceat(at_nodes, np.unique(line, return_index=True)[1]) > 0
-    crossed, first = np.unique(found.rows[kept], return_index=True)
-    starts_unstable[crossed] = ~found.rising[kept[first]]
-    return Solution(found.rows[kept], value[kept], b[kept], found.rising[kept], starts_unstable)
-
-
-def _scan_nodes(points: Columns, problem: Problem) -> Floats:
-    """Values to try on each line. They follow the line's own rates, so no unit is favoured."""
-    name, (low, high) = problem.solve_for, problem.limits
-    unit, ratio = _unit(points, name)
-    nodes = [unit * (_WIDEST_RATIO * ratio) ** _DECADES]
-    if name in ("D", "lambda0") and not problem.tied:
-        nodes.append(np.abs(points["lambda0" if name == "D" else "D"])[:, None] * AROUND_HOPF)
-    if low < 0:
-        nodes += [-part for part in nodes]
-    evenly = np.linspace(low, high, 25) if math.isfinite(high - low) else [low, high]
-    nodes.append(np.tile([value for value in evenly if math.isfinite(value)], (len(unit), 1)))
-    # D = 0 and Γ = 0 are singular limits, which can differ from all their neighbours.
-    least = nodes[0][:, :1] if low == 0 and name in ("D", "gamma") else low
-    return np.minimum(np.maximum(np.hstack(nodes), least), high)
-
-
-def _unit(points: Columns, name: str) -> tuple[Floats, Floats]:
-    """The likely size of a parameter, and the largest ratio among the other parameters."""
-    ones = np.ones((len(points["D"]), 1))
-    if name not in _RATES:
-        return ones, ones
-    rates = np.abs(np.transpose([points[rate] for rate in _RATES if rate != name]))
-    largest = rates.max(1, keepdims=True)
-    largest = np.where(largest > 0, largest, 1)
-    smallest = np.where(rates > 0, rates, largest).min(1, keepdims=True)
-    partner = np.abs(points["lambda0" if name == "D" else "D"])[:, None]
-    return np.where(partner > 0, partner, largest), np.minimum(largest / smallest, _WIDEST_RATIO)
+    if problem.space.ties:
+        at_nodes[~problem.space.allowed(problem.placed(selected(points, line), nodes))] = -1
+    unstable = np.maximum.reduceat(at_nodes, np.unique(line, return_index=True)[1]) > 0
+    return _alternating(found.rows[kept], value[kept], b[kept], found.rising[kept], unstable)

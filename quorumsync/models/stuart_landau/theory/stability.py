@@ -5,10 +5,8 @@ distribution that they are drawn from.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.samples import Sample
@@ -24,18 +22,6 @@ _BLOCK = 4096  # points in one `Response`
 _SHORTCUTS = (1 / 16, 1 / 256)  # values of σ, as shares of a sample's width
 
 
-class Quiet(NamedTuple):
-    """The state with no collective rhythm, at one point."""
-
-    name: str  # death or incoherence
-    stable: bool
-
-
-def quiet_state(point: Point, population: Population, *, finite: bool = False) -> Quiet:
-    name = "incoherence" if damping(columns(point), finite)[0] < 0 else "death"
-    return Quiet(name, bool(quiet_is_stable(columns(point), population, finite=finite)[0]))
-
-
 def quiet_is_stable(points: Columns, population: Population, *, finite: bool = False) -> Bools:
     return margins(points, population, finite)[0] <= 0
 
@@ -45,7 +31,20 @@ def growth_rates(points: Columns, population: Population, *, finite: bool = Fals
     rates = np.empty(len(points["D"]))
     for rows, response in responses(points, population, finite):
         rates[rows] = leading_rates(response)
+    for row in np.flatnonzero(is_alone(points, finite)):
+        rates[row] = _lone_rate(selected(points, np.array([row])), population)
     return rates
+
+
+def _lone_rate(point: Columns, population: Population) -> float:
+    """That at which one cell leaves its rest: the arrow matrix (theory.md, eq. 9) is 2 × 2."""
+    ((_, (cell,)),) = humps_of(point, population, True)
+    rho, D, J, omega0 = (point[name].item() for name in ("rho", "D", "J", "omega0"))
+    growth = (cell.sign * point["lambda0"] + 1j * cell.centre).item()
+    if rho == np.inf:
+        return growth.real
+    matrix = np.array([[growth - D, D], [rho * D, -rho * D - J - 1j * omega0]])
+    return float(np.linalg.eigvals(matrix).real.max())
 
 
 def margins(points: Columns, population: Population, finite: bool) -> tuple[Floats, Floats]:
@@ -72,6 +71,16 @@ def damping(points: Columns, finite: bool = False) -> Floats:
     return points["D"] - growth_range(points, finite)[1]
 
 
+def is_alone(points: Columns, finite: bool) -> Bools:
+    """Whether there is one cell, which oscillates. Its only quiet state is an unstable rest."""
+    return (np.round(points["N"]) == 1) & finite & (damping(points, finite) < 0)
+
+
+def is_incoherent(points: Columns, finite: bool) -> Bools:
+    """Whether the quiet state is incoherence, and not death."""
+    return (damping(points, finite) < 0) & ~is_alone(points, finite)
+
+
 def smoothing_bandwidth(point: Point, population: Population, *, finite: bool = False) -> float:
     """The standard deviation of the kernel behind this point's incoherence; 0 if there is none."""
     if finite:
@@ -80,20 +89,15 @@ def smoothing_bandwidth(point: Point, population: Population, *, finite: bool = 
     return point.gamma * shape.bandwidth if isinstance(shape, Sample) else 0.0
 
 
-def columns(point: Point, **varying: ArrayLike) -> Columns:
-    """Copies of `point`, one for each value of the parameters in `varying`."""
-    values = [np.asarray(varying.get(name, getattr(point, name)), float) for name in PARAMETERS]
-    return dict(zip(PARAMETERS, map(np.ravel, np.broadcast_arrays(*values)), strict=True))
-
-
 def responses(
     points: Columns, population: Population, finite: bool
 ) -> Iterator[tuple[Ints, Response]]:
     """The response of every point, in batches, each with the rows of `points` that it covers."""
-    points = {name: np.asarray(column, float) for name, column in points.items()}
+    points = {k: np.asarray(points[k], float) for k in (*PARAMETERS, "replicate") if k in points}
     size = len(points["D"])
     for start in range(0, size, _BLOCK):
         rows = np.arange(start, min(start + _BLOCK, size))
         block = selected(points, rows)
+        alone = is_alone(block, finite)
         for alike, humps in humps_of(block, population, finite):
-            yield rows[alike], Response(selected(block, alike), humps)
+            yield rows[alike], Response(selected(block, alike), humps, alone[alike])

@@ -1,19 +1,22 @@
 """What theory says in words: which it is, why it found nothing, and the facts of a point."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.grid import Grid
 from quorumsync.core.samples import Measured
+from quorumsync.core.theory import Place
 
-from ..parameters import Point
 from ..population import Population
 from .locked import locked_states
-from .mechanisms import MECHANISMS, mechanisms
-from .solving import Problem, solve
-from .stability import columns, damping, quiet_state, smoothing_bandwidth
+from .mechanisms import MECHANISMS, UNSTABLE, mechanisms
+from .problem import Problem
+from .solving import solve
+from .space import Space
+from .stability import is_incoherent, smoothing_bandwidth
 
 KINDS = {
     "death": "death boundary",
@@ -24,56 +27,66 @@ KINDS = {
 }
 
 
-def describe(grid: Grid, problem: Problem, picture: bool) -> str:
-    """A picture has branches too, and its title names the distribution."""
-    shape, point = problem.population.distribution, Point.at(grid.point())
-    sizes = grid.axes.get("N", [point.N])
+def is_the_sample(grid: Grid, population: Population) -> bool:
+    """Whether a sweep simulates the measured cells themselves, and not others drawn from them."""
+    shape = population.distribution
+    if not isinstance(shape, Measured) or "N" in {*grid.axes, *grid.ties.formulas}:
+        return False
+    return population.sampling == "quantile" and grid.fixed["N"] == len(shape.values)
+
+
+def describe(grid: Grid, space: Space, given_N: bool, solve_for: str | None, picture: bool) -> str:
+    """A picture has little room, and its title names the distribution."""
+    shape, sizes = space.population.distribution, np.unique(grid.values("N")).tolist()
+    moved = space.moves(solve_for) if solve_for else set()
     source = "the measured sample" if isinstance(shape, Measured) else f"dist = {shape.name}"
-    if problem.finite:
-        drawn = (
-            "drawn at random from"
-            if problem.population.sampling == "random"
-            else "at the quantiles of"
-        )
+    if given_N:
+        random = space.population.sampling == "random"
+        drawn = "drawn at random from" if random else "at the quantiles of"
         sentences = [f"Theory for N = {', '.join(map(str, sizes))} cells, {drawn} {source}."]
     elif isinstance(shape, Measured):
         sentences = [f"Theory for the measured sample of {len(shape.values)} cells."]
+        if not is_the_sample(grid, space.population):
+            dealt = any(grid.values(name).any() for name in ("inactive", "split"))
+            sentences += ["Each stands for many, which inactive and split divide evenly."] * dealt
+            sentences += ["A sweep simulates other cells, drawn from these."] * (not picture)
     else:
         sentences = ["Theory for N = ∞." if picture else f"Theory for N = ∞, {source}."]
-    if problem.sampled:
-        sentences += _smoothing(grid, problem, [int(N) for N in sizes])
-    if max(grid.axes.get("noise", [point.noise])) > 0:
-        subject = "curves are those" if picture else "boundary is that"
-        sentences.append(f"The {subject} of the noise-free model.")
+    if space.sampled:
+        relative = "gamma" in {*grid.axes, *grid.ties.formulas, *moved}
+        sentences += _smoothing(grid, space, sizes, relative, picture)
+    if "noise" in moved or grid.values("noise").any():
+        many = "infinitely many noisy cells" + " with these frequencies" * space.sampled
+        onset = "The onset includes noise" if picture else f"The onset is that of {many}"
+        sentences.append(f"{onset}; locked states are noise-free.")
     return " ".join(sentences)
 
 
-def _smoothing(grid: Grid, problem: Problem, sizes: list[int]) -> list[str]:
-    relative = "gamma" in (*grid.axes, problem.solve_for)
-    width = {"gamma": 1} if relative else {}
-    bandwidths = {
-        smoothing_bandwidth(
-            Point.at(grid.point({"N": N} | width)), problem.population, finite=problem.finite
-        ): 0
-        for N in sizes
-    }
+def _smoothing(
+    grid: Grid, space: Space, sizes: list[int], relative: bool, picture: bool
+) -> list[str]:
+    points = (space.untied.point(grid.point(), {"N": N}) for N in sizes)
+    points = (replace(point, gamma=1) if relative else point for point in points)
+    bandwidths = [smoothing_bandwidth(p, space.population, finite=space.finite) for p in points]
     if not any(bandwidths):
         return []
-    listed = ", ".join(f"{bandwidth:.3g}{' gamma' * relative}" for bandwidth in bandwidths)
+    listed = ", ".join(f"{h:.3g}{' gamma' * relative}" for h in dict.fromkeys(bandwidths))
+    if picture:
+        return [f"Incoherence boundary: smoothed, bandwidth {listed}."]
     return [
         "The death boundary is exact; the incoherence boundary uses a smoothed density "
-        f"(Gaussian kernel, bandwidth {listed})."
+        f"(fourth-order kernel, bandwidth {listed})."
     ]
 
 
-def no_boundary(point: Point, problem: Problem, axes: dict[str, Floats]) -> str:
+def no_boundary(at: Place, problem: Problem, axes: Columns) -> str:
     """Which phase fills the searched range, given that no line has a boundary."""
-    name, (low, high) = problem.solve_for, problem.limits
-    points = columns(point, **dict(zip(axes, np.ix_(*axes.values()), strict=True)))
-    inside = problem.placed(points, np.clip(points[name], low, high))
-    quiet = np.where(damping(inside) < 0, "incoherence", "death")
+    name, (low, high), space = problem.name, problem.limits, problem.space
+    points = space.columns(at, dict(zip(axes, np.ix_(*axes.values()), strict=True)))
+    inside = problem.placed(points, problem.inside(points))
+    quiet = np.where(is_incoherent(inside, space.finite), "incoherence", "death")
     states = np.where(solve(points, problem).starts_unstable, "a collective rhythm", quiet)
-    if problem.window and math.isfinite(high):
+    if math.isfinite(high):
         searched = f"for {name} from {low:g} to {high:g}"
     else:
         searched = f"at any {name}" + (f" > {low:g}" if math.isfinite(low) else "")
@@ -94,13 +107,16 @@ def _span(name: str, values: Floats) -> str:
     return f"{name} = {low:g}" if low == high else f"some {name} from {low:g} to {high:g}"
 
 
-def facts(point: Point, population: Population) -> dict[str, str]:
-    quiet = quiet_state(point, population)
-    facts = {"quiet state (theory)": f"{quiet.name}, {'stable' if quiet.stable else 'unstable'}"}
-    if quiet.stable:
-        facts["mechanism (theory)"] = MECHANISMS[mechanisms(columns(point), population)[0]]
-    stable = [state for state in locked_states(point, population) if state.stable]
+def facts(at: Place, space: Space) -> dict[str, str]:
+    point, population, finite = space.columns(at), space.population, space.finite
+    (code,) = mechanisms(point, population, finite=finite)
+    name = "incoherence" if is_incoherent(point, finite) else "death"
+    facts = {"quiet state (theory)": f"{name}, {'unstable' if code == UNSTABLE else 'stable'}"}
+    if code != UNSTABLE:
+        facts["mechanism (theory)"] = MECHANISMS[code]
+    stable = [s for s in locked_states(space.point(at), population, finite=finite) if s.stable]
+    kind = "noise-free theory" if point["noise"] else "theory"
     for count, state in enumerate(stable, 1):
-        name = f"stable rhythm {count} (theory)" if len(stable) > 1 else "stable rhythm (theory)"
+        name = f"stable rhythm {count} ({kind})" if len(stable) > 1 else f"stable rhythm ({kind})"
         facts[name] = f"amplitude {state.amplitude:.6g}, frequency {state.frequency:.6g}"
     return facts

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from modes import arrow_eigenvalues, characteristic, count_modes, random_point, transform
+from asking import columns, crossings
+from modes import arrow_eigenvalues, characteristic, count_modes, random_point, smoothed_transform
 from scipy.optimize import brentq
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
-from quorumsync.models.stuart_landau.theory.boundaries import crossings
-from quorumsync.models.stuart_landau.theory.stability import columns, quiet_is_stable
+from quorumsync.models.stuart_landau.theory.stability import quiet_is_stable
 
 SOLVABLE = ("rho", "D", "J", "gamma", "lambda0", "omega0")
 
@@ -130,9 +130,9 @@ def test_a_sample_is_incoherent_until_its_sharpest_cluster_synchronizes():
     sample, J = Measured(omega), 0.5
     point = Point(rho=1, D=1, J=J, gamma=sample.width, omega0=0.2)
 
-    def density(b):  # at which the mode ib is neutral, for a Gaussian kernel round each cell
-        s = 1j * (np.asarray(b)[..., None] - omega + omega.mean())
-        gain = transform("gauss", sample.bandwidth * sample.width, s).mean(-1) - 1
+    def density(b):  # at which the mode ib is neutral, for a kernel round each cell
+        h = sample.bandwidth * sample.width
+        gain = smoothed_transform(omega - omega.mean(), h, 1j * np.asarray(b)) - 1
         return (J + 1j * (b + point.omega0)) / gain
 
     b = np.linspace(-1, 1, 4001)
@@ -177,10 +177,8 @@ def test_death_beside_the_hopf_line_is_as_stable_as_the_eigenvalues_say(rho):
     assert quiet_is_stable(columns(point, D=Ds), population, finite=True).tolist() == stable
 
 
-@pytest.mark.parametrize("N", [400, 20_000])
-def test_smoothing_moves_the_incoherence_boundary_as_a_wider_distribution_would(N):
+@pytest.mark.parametrize(("N", "error"), [(400, 3e-3), (20_000, 3e-4)])
+def test_smoothing_leaves_the_incoherence_boundary_where_the_distribution_has_it(N, error):
     gauss, point = Population(DISTRIBUTIONS["gauss"]), Point(rho=1, D=0.7, J=0.5, gamma=0.3, N=N)
-    widened = replace(point, gamma=0.3 * math.hypot(1, 0.9 * N**-0.2))
-    (smoothed,), (wide,) = crossings(point, gauss, finite=True), crossings(widened, gauss)
-    assert smoothed.value == pytest.approx(wide.value, rel=1e-3)
-    assert smoothed.value > 1.005 * crossings(point, gauss)[0].value
+    (smoothed,), (exact,) = crossings(point, gauss, finite=True), crossings(point, gauss)
+    assert smoothed.value == pytest.approx(exact.value, rel=error)

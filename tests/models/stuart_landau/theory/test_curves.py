@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from asking import columns, plane_curves
 from modes import characteristic
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
-from quorumsync.models.stuart_landau.theory.curves import plane_curves
-from quorumsync.models.stuart_landau.theory.stability import columns, quiet_is_stable
+from quorumsync.models.stuart_landau.theory.stability import quiet_is_stable
 
 POINT = Point(rho=1, D=0.9, J=0.3, gamma=0.5)
 WINDOWS = {

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from asking import fold_curves, folds
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
-from quorumsync.models.stuart_landau.theory.folds import fold_curves, folds
 from quorumsync.models.stuart_landau.theory.locked import locked_states
 
 DELTA, UNIFORM = (Population(DISTRIBUTIONS[name]) for name in ("delta", "uniform"))

@@ -6,6 +6,7 @@ from pathlib import Path
 import dense
 import numpy as np
 import pytest
+from asking import locked_branches, quiet_state
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
@@ -15,8 +16,7 @@ from quorumsync.core.samples import Measured
 from quorumsync.core.scipy_shapes import ScipyShape
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
-from quorumsync.models.stuart_landau.theory.locked import locked_branches, locked_states
-from quorumsync.models.stuart_landau.theory.stability import quiet_state
+from quorumsync.models.stuart_landau.theory.locked import locked_states
 
 REFERENCE = Path(__file__).parents[3] / "reference" / "locked.csv"
 ROWS = list(csv.DictReader(REFERENCE.read_text().splitlines()))
@@ -261,6 +261,7 @@ def test_one_branch_runs_from_the_onset_through_both_folds():
         ("delta", "split", (0, 0.7), False, False),
         ("uniform", "shear", (-1, 1), False, False),
         ("gauss", "inactive", (0, 1), False, False),
+        ("gauss", "inactive", (0, 1), False, True),
     ],
 )
 def test_a_branch_holds_the_states_found_at_its_points(name, along, window, log, finite):

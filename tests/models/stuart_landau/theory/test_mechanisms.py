@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from asking import columns
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
 from quorumsync.models.stuart_landau.theory.mechanisms import MECHANISMS, mechanisms
-from quorumsync.models.stuart_landau.theory.stability import columns
 
 NAMES = np.array([*MECHANISMS, None])
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import modes
 import numpy as np
 import pytest
+from asking import columns, crossings
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -12,8 +13,7 @@ from quorumsync.core.scipy_shapes import ScipyShape
 from quorumsync.errors import InputError
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
-from quorumsync.models.stuart_landau.theory.boundaries import crossings
-from quorumsync.models.stuart_landau.theory.stability import columns, growth_rates, quiet_is_stable
+from quorumsync.models.stuart_landau.theory.stability import growth_rates, quiet_is_stable
 
 ARCSINE = Population(ScipyShape(stats.beta(0.5, 0.5)))
 

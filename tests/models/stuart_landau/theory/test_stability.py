@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from asking import columns, quiet_state
 from dense import cells_of
 from modes import arrow_eigenvalues, count_modes, random_point
 
@@ -15,10 +16,8 @@ from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
 from quorumsync.models.stuart_landau.theory.nyquist import winding
 from quorumsync.models.stuart_landau.theory.stability import (
-    columns,
     growth_rates,
     quiet_is_stable,
-    quiet_state,
     responses,
 )
 
@@ -26,9 +25,9 @@ from quorumsync.models.stuart_landau.theory.stability import (
 def examined(point, population, finite=False):
     (rate,) = growth_rates(columns(point), population, finite=finite)
     ((_, response),) = responses(columns(point), population, finite)
-    name, stable = quiet_state(point, population, finite=finite)
+    quiet = vars(quiet_state(point, population, finite=finite))
     (count,) = winding(response).count
-    return SimpleNamespace(name=name, stable=stable, growth_rate=rate, unstable_roots=count)
+    return SimpleNamespace(**quiet, growth_rate=rate, unstable_roots=count)
 
 
 def state(dist, finite=False, **values):

@@ -10,11 +10,12 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.core.samples import Measured
 from quorumsync.core.span import Span
+from quorumsync.core.theory import Place
 from quorumsync.numerics.continuation import System, curves_through
 
 from ...parameters import Point
-from ...population import Population
-from ..solving import limits
+from ..problem import Problem
+from ..space import Space, limits
 from .ensemble import ensemble_at
 from .equations import SMALLEST, Locking, locking_at
 from .mesh import COARSE, mesh_at
@@ -24,30 +25,35 @@ DENSEST = 1e8  # stands for ρ = ∞ at the end of a window
 _SEED_LINES = 17
 
 
-def evaluable(name: str, window: tuple[float, float], log: bool) -> Span:
+def evaluable(space: Space, span: Span) -> Span:
     """The part of a window in which the equations can be evaluated."""
-    low, high = limits(name, window)
+    name, (low, high) = span.name, limits(span.name, span.window)
     high = DENSEST if math.isinf(high) else high
-    if name in ("rho", "D") and low == 0:
+    if low == 0 and space.moves(name) & {"rho", "D"}:
         low = 1e-6 * (min(high, 1) if name == "rho" else high)
-    return Span(name, (low, high), log and (low > 0 or high < 0))
+    return Span(name, (low, high), span.log and (low > 0 or high < 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     """A vertex is (size, b, one place for each span), the first two in `units`."""
 
-    point: Point
-    population: Population
-    finite: bool
+    at: Place
+    space: Space
     spans: tuple[Span, ...]
     coarse: bool = False  # whether it serves only to find seeds
+
+    @property
+    def counted(self) -> bool:
+        """Whether a number of whole cells varies, so that nothing does so smoothly."""
+        moved = (self.space.moves(span.name) for span in self.spans)
+        return self.space.finite and bool(set().union(*moved) & {"N", "inactive"})
 
     @cached_property
     def identical(self) -> bool:
         """Whether the cells are identical throughout."""
         middle = self.point_at(np.full(len(self.spans), 0.51))
-        return locking_at(middle, self.population, self.finite, COARSE).identical
+        return self._coarse(middle).identical
 
     @cached_property
     def units(self) -> Floats:
@@ -57,22 +63,23 @@ class Family:
         shear = max(abs(end.shear) for end in ends)
         return np.array([math.sqrt(growth), max(growth * max(1, shear), lag)])
 
+    def values(self, places: Floats) -> dict[str, float]:
+        return {s.name: float(s.from_unit(t)) for s, t in zip(self.spans, places, strict=True)}
+
     def point_at(self, places: Floats) -> Point:
-        values = {s.name: float(s.from_unit(t)) for s, t in zip(self.spans, places, strict=True)}
-        values.pop("N", None)  # not continuous; only N = ∞ is followed along it
-        return replace(self.point, **values)  # type: ignore[arg-type]
+        return self.space.point(self.at, self.values(places))
 
     def state(self, v: Floats) -> tuple[Locking, float, float]:
         """The problem, the size and b at a vertex."""
-        point = self.point_at(v[2:])
+        point, population, finite = self.point_at(v[2:]), self.space.population, self.space.finite
         # Enough groups for a curve, at far less than the cost of every cell of a large sample.
-        groups = 1024 if self.finite or isinstance(self.population.distribution, Measured) else 384
-        cells = ensemble_at(point, self.population, self.finite, COARSE if self.coarse else groups)
+        groups = 1024 if finite or isinstance(population.distribution, Measured) else 384
+        cells = ensemble_at(point, population, finite, COARSE if self.coarse else groups)
         size, b = v[:2] * self.units
         return Locking(point, cells, self.identical), abs(size), b
 
-    def vertex(self, size: float, b: float, point: Point) -> Floats:
-        places = [span.to_unit(getattr(point, span.name)) for span in self.spans]
+    def vertex(self, size: float, b: float, values: Place) -> Floats:
+        places = [span.to_unit(values[span.name]) for span in self.spans]
         return np.concatenate([[size, b] / self.units, np.clip(np.round(places, 12), 0, 1)])
 
     def residual(self, v: Floats) -> Floats:
@@ -95,32 +102,32 @@ class Family:
         """The curves of locked states of a family with one span."""
         if not self.spans[0].window[0] < self.spans[0].window[1]:
             return []
-        along_rho = self.spans[0].name == "rho"
+        along_rho = self.space.moves(self.spans[0].name) == {"rho"}
         seeds = [*(self._density_seeds() if along_rho else ()), *self._sampled_seeds(along_rho)]
         seeds.sort(key=lambda v: -v[0])
         return curves_through(self.system(), seeds, step)
 
+    def _coarse(self, point: Point) -> Locking:
+        return locking_at(point, self.space.population, self.space.finite, COARSE)
+
     def _sampled_seeds(self, ends_only: bool) -> Iterator[Floats]:
-        span = self.spans[0]
-        places = [0.0, 1.0] if ends_only and not self.identical else seed_places(span, self.point)
-        for t in places:
-            point = self.point_at(np.array([t]))
-            problem = locking_at(point, self.population, self.finite, COARSE)
+        space, line = self.space, Problem(self.space, self.spans[0])
+        for t in [0.0, 1.0] if ends_only and not self.identical else seed_places(self.at, line):
+            problem = self._coarse(self.point_at(np.array([t])))
             if not problem.possible or problem.identical != self.identical:
                 continue
-            for size, b in zip(
-                *rough_solutions(problem, self.population, self.finite), strict=True
-            ):
+            sizes, shifts = rough_solutions(problem, space.population, space.finite)
+            for size, b in zip(sizes, shifts, strict=True):
                 if size > problem.smallest:
                     yield np.array([size / self.units[0], b / self.units[1], t])
 
     def _density_seeds(self) -> Iterator[Floats]:
         """Every trial state is locked at some complex ρ; find where on the mesh that is real."""
-        span, point = self.spans[0], replace(self.point, rho=1.0)
-        problem = locking_at(point, self.population, self.finite, COARSE)
+        span, point = self.spans[0], replace(self.space.point(self.at), rho=1.0)
+        problem = self._coarse(point)
         if self.identical or not problem.possible:
             return
-        mesh = mesh_at(point, self.population, self.finite)
+        mesh = mesh_at(point, self.space.population, self.space.finite)
         load = problem.load(mesh.b)
         fields = np.array([(load * mesh.gain.conj()).imag, mesh.size, mesh.b])
         for first, second in ((fields[:, 1:], fields[:, :-1]), (fields[..., 1:], fields[..., :-1])):
@@ -130,17 +137,17 @@ class Family:
             if not size.size:
                 continue
             rho = (problem.load(b) / problem.gain(size, b)).real
-            inside = (rho > span.window[0]) & (rho < span.window[1])
-            for index in np.flatnonzero(inside):
-                yield self.vertex(size[index], b[index], replace(point, rho=rho[index]))
+            lines = self.space.columns(self.at, {span.name: np.full(rho.size, span.window[0])})
+            found = Problem(self.space, span).roots(lines, lambda points: points["rho"], rho)
+            for k, value in zip(found.rows, found.root, strict=True):
+                yield self.vertex(size[k], b[k], {span.name: value})
 
 
-def seed_places(span: Span, point: Point, count: int = _SEED_LINES) -> Floats:
+def seed_places(at: Place, line: Problem, count: int = _SEED_LINES) -> Floats:
     """Even places, and more near zero and D = λ0, where states come and go in a small range."""
-    low, high = span.window
+    span, (low, high) = line.span, line.span.window
     values = high * np.array([1e-4, 3e-3, 2e-2] if not span.log and low <= 0 else [])
-    if span.name in ("D", "lambda0"):
-        meeting = point.lambda0 if span.name == "D" else point.D
-        values = np.append(values, meeting * np.array([0.8, 0.9, 0.97, 1.03, 1.07, 1.15, 1.3]))
+    ratios = np.array([0.8, 0.9, 0.97, 1.03, 1.07, 1.15, 1.3])
+    values = np.append(values, line.hopf_values(line.space.columns(at), 1, ratios))
     inside = values[(low < values) & (values < high)]
     return np.append(np.linspace(0, 1, count), span.to_unit(inside))

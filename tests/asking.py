@@ -1,0 +1,55 @@
+"""Short ways to ask the theory of Stuart–Landau cells about one untied `Point`."""
+
+from collections import namedtuple
+from types import SimpleNamespace
+
+from quorumsync.core.span import Span
+from quorumsync.core.theory import EVERYWHERE, one_by_one
+from quorumsync.models.stuart_landau.theory import boundaries, curves, locked
+from quorumsync.models.stuart_landau.theory import folds as folding
+from quorumsync.models.stuart_landau.theory.problem import Problem
+from quorumsync.models.stuart_landau.theory.space import Space
+from quorumsync.models.stuart_landau.theory.stability import is_incoherent
+
+Crossing = namedtuple("Crossing", "kind value b unstable_side")
+
+
+def columns(point, **varying):
+    return Space(None).columns(vars(point), varying)
+
+
+def quiet_state(point, population, finite=False):
+    name = "incoherence" if is_incoherent(columns(point), finite) else "death"
+    return SimpleNamespace(name=name, stable=Space(population, finite).stable(columns(point))[0])
+
+
+def _on_a_line(find):
+    def ask(point, population, name="rho", window=None, finite=False):
+        found = find(
+            vars(point), Problem(Space(population, finite), Span(name, window or EVERYWHERE))
+        )
+        rows = ({key: column.item() for key, column in row.items()} for row in one_by_one(found))
+        return [
+            Crossing(row["kind"], row[name], row["shift"], row["unstable_side"]) for row in rows
+        ]
+
+    return ask
+
+
+def _in_a_plane(find):
+    def ask(point, population, x, y, xlim, ylim, ylog=False, finite=False):
+        found = find(vars(point), Space(population, finite), Span(x, xlim), Span(y, ylim, ylog))
+        return [
+            SimpleNamespace(**c | {"kind": c["kind"][0]}, x=c[x], y=c[y], b=c.get("shift"))
+            for c in found
+        ]
+
+    return ask
+
+
+crossings, folds = _on_a_line(boundaries.crossings), _on_a_line(folding.folds)
+plane_curves, fold_curves = _in_a_plane(curves.plane_curves), _in_a_plane(folding.fold_curves)
+
+
+def locked_branches(point, population, along, window, log=False, finite=False):
+    return locked.locked_branches(vars(point), Space(population, finite), Span(along, window, log))
