@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from quorumsync.api.load import config_of, theory_of
 from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Request
@@ -15,19 +17,29 @@ MAX_POINTS = 10**5
 
 
 def explain(
-    config: Source | None = None, *, solve_for: str | None = None, **point: Any
+    config: Source | None = None,
+    *,
+    solve_for: str | None = None,
+    ordered: bool = False,
+    **point: Any,
 ) -> Explanation | Explanations:
     """The quiet state at a point, what keeps it quiet, and every locked rhythm.
 
     `config` is a TOML file, a dictionary or a result's `.config`, and keywords override it.
     Lists or ranges give `Explanations`, with one `Explanation` for each combination. The theory
     is for N = ∞, or for the measured sample, unless `N` is among the keywords. For a model of
-    equations, `solve_for` is the parameter whose nearest boundary is given.
+    equations, `solve_for` is the parameter whose nearest boundary is given. With `ordered`, each
+    list keeps its order and its repeats.
 
     >>> explain(dist="delta", rho=0.05, D=1.5, J=0).mechanism
     'dynamic'
     """
-    table = explain_request(load_point(config_of(config), point), solve_for)
+    request = load_point(config_of(config), point, ordered=ordered)
+    table, axes = explain_request(request, solve_for), request.config.grid.axes
+    if request.orders and table.dims:
+        places = [request.orders.get(name, range(len(axes[name]))) for name in table.dims]
+        rows = np.arange(len(table)).reshape([len(axes[name]) for name in table.dims])
+        table = Explanations(tuple(table.points[k] for k in rows[np.ix_(*places)].flat), table.dims)
     return table if table.dims else table.points[0]
 
 

@@ -2,16 +2,20 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from quorumsync.config.entries import Entries, Layer
 from quorumsync.config.keys import SWEEP_ONLY, Keys
 from quorumsync.config.limits import MAX_CONFIG_BYTES
 from quorumsync.config.resolve import resolve
-from quorumsync.config.scalars import DECIMAL_COMMA, shown, with_point
+from quorumsync.config.scalars import DECIMAL_COMMA, rounded, shown, with_point
 from quorumsync.config.schema import Config, Request
 from quorumsync.config.syntax import parse_toml
+from quorumsync.config.values import is_list
 from quorumsync.core.arrays import Floats
 from quorumsync.core.names import folded
 from quorumsync.core.text import read_text
@@ -31,14 +35,19 @@ def load_config(source: Source | None, overrides: Overrides = None) -> Config:
 
 
 def load_point(
-    source: Source | None, overrides: Overrides = None, solve_for: str | None = None
+    source: Source | None,
+    overrides: Overrides = None,
+    solve_for: str | None = None,
+    ordered: bool = False,
 ) -> Request:
     """The point, or points, of `boundary`, `explain` or `trace`.
 
     A config's replicates, hysteresis and refinement are left out: the axes are parameters only.
-    With `solve_for`, the model's assumptions fill what is not given.
+    With `solve_for`, the model's assumptions fill what is not given. With `ordered`, a list may
+    repeat a value, and its order is noted.
     """
     entries = _gather(source, overrides)
+    orders = _without_repeats(entries) if ordered else {}
     if solve_for is not None:
         entries.solved = entries.keys.name(solve_for)
         entries.add(entries.keys.model.assumed, Layer.ASSUMED)
@@ -48,7 +57,22 @@ def load_point(
     entries.drop(*SWEEP_ONLY)
     config = resolve(entries)
     assumed = {k: v for k, v in entries.values.items() if entries.layer(k) == Layer.ASSUMED}
-    return Request(config, assumed, entries.layer(entries.keys.parameter("N")) == Layer.OVERRIDE)
+    finite_N = entries.layer(entries.keys.parameter("N")) == Layer.OVERRIDE
+    return Request(config, assumed, finite_N, orders)
+
+
+def _without_repeats(entries: Entries) -> dict[str, list[int]]:
+    """Sort each list of a parameter's values, and say where each of its items went."""
+    orders = {}
+    for key, value in entries.values.items():
+        section, _, name = entries.keys.dotted(key).partition(".")
+        items = value.strip("[ ]").split(",") if isinstance(value, str) and "," in value else value
+        if section == "parameters" and is_list(items):
+            with suppress(ValueError, TypeError):  # a formula, or a fault that is reported later
+                numbers = [rounded(float(str(item))) for item in np.asarray(items)]
+                entries.values[key], order = np.unique(numbers, return_inverse=True)
+                orders[name] = order.tolist()
+    return orders
 
 
 def load_stored(text: str, samples: Mapping[str, Floats], source: str) -> Config:

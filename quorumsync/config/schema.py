@@ -115,3 +115,4 @@ class Request(NamedTuple):
     config: Config
     assumed: dict[str, Any]  # the command's defaults that were needed
     finite_N: bool  # whether N was given directly, not by a config
+    orders: dict[str, list[int]]  # if asked for: where on its axis each item of a list is

@@ -1,5 +1,6 @@
 """The picture of a boundary. Its curves are traced afresh, so few rows still give smooth ones."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -34,6 +35,7 @@ _LOG_RATIO = 20  # of the largest value to the median, from which the solved-for
 
 def draw_boundary(canvas: Canvas, record: Boundary, view: View, notes: list[str]) -> None:
     view.refuse_all_but("a boundary", "x", "y", "at", "folds", "data")
+    record = _as_it_was_found(record)
     grid, theory = record.config.grid, record.config.model.theory(record.config, record.finite)
     if theory is None:
         raise InputError(f"{record.config.source}: this model has no theory, and so no boundary.")
@@ -60,6 +62,15 @@ def draw_boundary(canvas: Canvas, record: Boundary, view: View, notes: list[str]
     else:
         _draw_plane(canvas, record, view, sides, axes, theory, notes)
     canvas.finish({name: fixed[name] for name in grid.parameters if name in fixed.keys() - idle})
+
+
+def _as_it_was_found(record: Boundary) -> Boundary:
+    """Version 0.1 left some parameters out of theory, and wrote no column for them."""
+    grid = record.config.grid
+    held = [name for name, p in grid.parameters.items() if name not in record and p.default == 0]
+    axes = {name: values for name, values in grid.axes.items() if name not in held}
+    grid = replace(grid, axes=axes, fixed=grid.fixed | dict.fromkeys(held, 0.0))
+    return replace(record, config=replace(record.config, grid=grid))
 
 
 def _rows_at(record: Boundary, axes: dict[str, Floats]) -> Bools:

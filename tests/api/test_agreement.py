@@ -45,7 +45,8 @@ def test_cells_without_a_measurement_are_not_compared():
     ("reason", "keys", "phase", "values"),
     [
         ("unsettled", {"rho": 1}, Phase.DEATH, {"settled": 0}),
-        ("noise", {"rho": 1, "noise": 0.1}, Phase.DEATH, {}),
+        ("noise", {"rho": 0.08, "noise": 0.1, "N": 100}, Phase.DEATH, {}),
+        ("unexplained", {"rho": 1, "noise": 0.1, "N": 10_000}, Phase.DEATH, {}),
         ("slow", {"rho": 0.0582}, Phase.DEATH, {"duration": 100}),
         ("unexplained", {"rho": 0.06}, Phase.DEATH, {}),
         ("coexisting", {"rho": 0.05}, Phase.SYNCHRONIZED, {"amplitude": 0.642}),

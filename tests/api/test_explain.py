@@ -3,7 +3,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+from modes import smoothed_transform
+from scipy import optimize, stats
 
 import quorumsync
 from quorumsync import InputError, explain
@@ -83,11 +84,20 @@ def test_cells_that_cannot_oscillate_are_passive(lambda0):
     assert found.growth_rate < 0
 
 
-def test_shear_and_inactive_cells_change_the_rate_and_noise_does_not():
+def test_shear_and_inactive_cells_change_the_rate_and_faint_noise_hardly_does():
     point = {"dist": "gauss", "gamma": 0.4, "D": 0.8, "J": 0.1, "rho": 3}
-    table = explain(**point, shear=0.7, inactive=0.2, noise=[0, 0.3])
+    table = explain(**point, shear=0.7, inactive=0.2, noise=[0, 1e-5])
     assert table["growth_rate"] == pytest.approx([0.22089214] * 2, abs=5e-9)
     assert "noise-free" in table[1].description
+
+
+@pytest.mark.parametrize("rho", [[2, 0.1, 2], np.array([2, 0.1, 2]), "2,0.1,2"])
+def test_a_callers_order_and_repeats_can_be_kept(rho):
+    table = explain(dist=[0.9, 0.9, 1.2], rho=rho, D=[2, 1.5], J="0.2:0.3:2", ordered=True)
+    assert table["rho"].tolist() == [2] * 4 + [0.1] * 4 + [2] * 4
+    assert table["D"].tolist() == [2, 2, 1.5, 1.5] * 3
+    assert table[6].locked == explain(dist=[0.9, 0.9, 1.2], rho=0.1, D=1.5, J=0.2).locked
+    assert table[8] == table[0]
 
 
 def test_a_sample_in_death_is_exact():
@@ -101,11 +111,10 @@ def test_a_sample_in_death_is_exact():
 def test_a_smoothed_sample_loses_stability_at_its_boundary(D, cells):
     sample = SKEWED[:cells]
     found = explain(dist=sample, rho=1, D=D, J=1)
-    width = found.bandwidth * math.sqrt(2)
 
     def density(frequency):
-        s = 1j * (frequency - sample) + np.array([[0], [2 * (1 - D)]])
-        chi = math.sqrt(math.pi) / width * special.wofz(1j * s / width).mean()
+        s = 1j * frequency + np.array([0, 2 * (1 - D)])
+        chi = smoothed_transform(sample, found.bandwidth, s).mean()
         return (1 + 1j * frequency) / (D * (D * chi - 1))
 
     frequency = optimize.brentq(lambda f: density(f).imag, 0.5, sample.mean())

@@ -92,8 +92,8 @@ def test_boundary_is_level_along_the_number_of_cells():
     assert "$N$ = ∞" in caption(figure)
 
 
-def test_curves_under_noise_are_named_as_those_of_the_noise_free_model():
-    assert "curves are those of the noise-free" in caption(plot(made_up(rho="0.1:1:4", noise=0.2)))
+def test_branches_under_noise_are_named_as_those_of_the_noise_free_model():
+    assert "locked states are noise-free" in caption(plot(made_up(rho="0.1:1:4", noise=0.2)))
 
 
 def test_line_has_the_stable_and_unstable_branches_of_identical_cells():

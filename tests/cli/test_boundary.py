@@ -127,7 +127,7 @@ def test_a_family_is_drawn_into_an_image(cli, name, start):
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [(("-o", "curve.txt"), ".csv, .h5, .png"), (("--solve-for", "noise"), "Choose from rho")],
+    [(("-o", "curve.txt"), ".csv, .h5, .png"), (("--solve-for", "shear"), "Choose from rho")],
 )
 def test_bad_input_is_refused_with_the_choices(cli, flags, message):
     result = cli(*GAUSS, *flags)
@@ -139,7 +139,7 @@ def test_the_examples_of_the_manual_run_and_print_what_it_shows(cli):
     text = (Path(__file__).parents[2] / "docs" / "boundary.md").read_text(encoding="utf-8")
     commands = re.findall(r"^quorumsync (.*)", text, re.MULTILINE)
     runs = [cli(*shlex.split(command)) for command in commands]
-    assert [run.exit_code for run in runs] == [0] * 5
+    assert [run.exit_code for run in runs] == [0] * 8
     assert f"```text\n{runs[0].stdout}```" in text
     (code,) = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     exec(code, {})

@@ -46,7 +46,7 @@ def explain(cli):
         ),
         ("--dist uniform --gamma 0.8 --rho 3 --D 0.8 --J 0", ["or an unsteady rhythm"]),
         ("--dist gauss --gamma 0.3 --rho 1 --D 0.8 --J 0 --N 50", ["N = 50", "bandwidth"]),
-        ("--dist triangular --gamma 1 --rho 2 --D 2 --J 0 --noise 0.1", ["noise-free", "lock to"]),
+        ("--dist triangular --gamma 1 --rho 2 --D 2 --J 0 --noise 0.1", ["noisy cells", "Without"]),
     ],
 )
 def test_a_point_is_told_in_sentences(explain, flags, phrases):

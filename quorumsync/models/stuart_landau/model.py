@@ -36,7 +36,7 @@ class StuartLandau(Model):
     samples_group = "frequencies"
     reserved = (
         *("finite", "quiet_state", "critical_rho", "critical_frequency", "critical_period"),
-        *("locked", "locked_states", "stable_rhythms", "bandwidth"),
+        *("locked", "locked_states", "stable_rhythms", "bandwidth", "shift"),
     )
     format_version = 1
 

@@ -34,6 +34,7 @@ _REGIONS = {
     "degradation": ("death by degradation", VERMILION),
     "dynamic": ("dynamic death", GREEN),
     "passive": ("no cell oscillates", SLATE),
+    "noise": ("death by noise", MAGENTA),
 }
 
 # The line of each kind of curve.
