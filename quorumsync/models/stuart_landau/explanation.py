@@ -32,6 +32,8 @@ class Explanation(explanation.Explanation):
     outcome: str  # rest, incoherence, rhythm or either
     expected_amplitude: float  # NaN if theory does not know it, or the start decides it
     names: dict[str, float] = field(default_factory=dict, hash=False)  # those in a user's formulas
+    # For the words on a single point: the value of each name that would give `critical_rho`.
+    critical_names: dict[str, float] = field(default_factory=dict, hash=False)
 
     shown = (
         "quiet_state",
@@ -53,7 +55,9 @@ class Explanation(explanation.Explanation):
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data, with the parameters beside the other fields. N is None unless `finite`."""
-        rest = {name: value for name, value in vars(self).items() if name not in ("point", "names")}
+        rest = {
+            k: v for k, v in vars(self).items() if k not in ("point", "names", "critical_names")
+        }
         parameters = vars(self.point) | ({} if self.finite else {"N": None}) | self.names
         locked = [asdict(state) | {"period": state.period} for state in self.locked]
         return parameters | rest | {"locked": locked, "critical_period": self.critical_period}

@@ -98,6 +98,8 @@ def _density(explanation: "Explanation") -> str:
         return f"At any density {beside} it is {_stability(not explanation.stable)}."
     side = "above" if critical > rho else "below"
     ratio = f", {critical / rho:.3g} times this one" if 0 < rho < math.inf else ""
+    if own := [f"{name} = {value:.6g}" for name, value in explanation.critical_names.items()]:
+        ratio += f", which is reached at {' or '.join(own)}"
     change = "loses its stability" if explanation.stable else "is stable"
     return (
         f"The nearest density that changes that is rho = {critical:.6g}{ratio}. Just {side} it "

@@ -9,7 +9,7 @@ import numpy as np
 from quorumsync.core.arrays import Columns, selected
 from quorumsync.core.grid import Grid
 from quorumsync.core.span import Span
-from quorumsync.core.theory import EVERYWHERE
+from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.records.explanation import Explanations
 
 from ..explanation import Explanation
@@ -41,7 +41,7 @@ def explain_grid(
     ]
     unused = {name: grid.axes[name][0] for name in grid.axes if not space.moves(name)}
     axes = {name: values for name, values in grid.axes.items() if name not in unused}
-    grid, space = replace(grid, axes=axes, fixed=grid.fixed | unused), space.untied
+    grid, tied, space = replace(grid, axes=axes, fixed=grid.fixed | unused), space, space.untied
     population, finite, columns = space.population, space.finite, grid.points(np.arange(grid.size))
     codes = mechanisms(columns, population, finite=finite)
     rates = growth_rates(columns, population, finite=finite)
@@ -64,6 +64,7 @@ def explain_grid(
         found[row] = Explanation(
             point=point,
             names={name: place[name] for name in own},
+            critical_names=_reaching(place, tied, rho) if rho and not grid.axes else {},
             finite=given_N,
             quiet_state=name,
             stable=stable,
@@ -78,6 +79,20 @@ def explain_grid(
             expected_amplitude=amplitude,
         )
     return Explanations(tuple(found[row] for row in range(grid.size)), tuple(grid.axes))
+
+
+def _reaching(at: Place, space: Space, rho: float) -> dict[str, float]:
+    """For each name that moves only the density, its nearest value that gives this one."""
+    values = {}
+    for name in space.ties.needs("rho"):
+        if name != "rho" and space.moves(name) == {"rho"} and rho < math.inf:
+            line = Problem(space, Span(name, EVERYWHERE))
+            found = line.roots(
+                space.columns(at), lambda points: points["rho"], np.array([rho])
+            ).root
+            if found.size:
+                values[name] = float(found[np.abs(found - at[name]).argmin()])
+    return values
 
 
 def _outcome(

@@ -116,6 +116,8 @@ def test_a_point_is_explained_as_its_untied_twin_is():
     assert (tied.dims, tied["OD"].tolist()) == (("OD",), [50, 500])
     for name, column in plain.columns.items():
         np.testing.assert_array_equal(tied[name], column, name)
+    words = " ".join(quorumsync.explain(config(**CULTURE, OD=50, flow=1)).in_words().split())
+    assert f"reached at OD = {plain[0].critical_rho / 0.004:.6g}." in words
 
 
 @pytest.mark.parametrize(
