@@ -52,7 +52,8 @@ def sentences(explanation: "Explanation") -> str:
 
 def _wrapped(paragraph: str) -> str:
     """No line ends inside `name = value`."""
-    return textwrap.fill(paragraph.replace(" = ", "\0=\0"), 88).replace("\0", " ")
+    glued = paragraph.replace(" = ", "\0=\0")
+    return textwrap.fill(glued, 88, break_on_hyphens=False).replace("\0", " ")
 
 
 def _where(explanation: "Explanation") -> str:

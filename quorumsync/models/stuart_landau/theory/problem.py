@@ -113,6 +113,26 @@ class Problem:
         sizes = sizes[np.abs(sizes) > 1e-12 * (high - low)] if high - low < math.inf else sizes
         return np.union1d(sizes[(low < sizes) & (sizes < high)], self._evenly(129))
 
+    def sampled(self, points: Columns, lines: Ints, nodes: Floats) -> tuple[Ints, Floats]:
+        """A row of nodes for each line, made flat, and one more at each end of what is allowed.
+
+        Without that one, a root between the last node and a formula's pole would be lost.
+        """
+
+        def sign(line: Ints, values: Floats) -> Floats:
+            return self.space.allowed(self.placed(selected(points, line), values)) - 0.5
+
+        line, values = flattened(lines, nodes)
+        if not self.space.ties:
+            return line, values
+        wide = scan(sign, line, values, sign(line, values), zooms=0)
+        wide = Brackets(**selected(vars(wide), wide.left * wide.right > 0))  # nodes crowd at 0
+        edges = narrowed(sign, wide, 1e-9 * (wide.right - wide.left))
+        line = np.append(line, edges.rows)
+        values = np.append(values, np.where(edges.rising, edges.right, edges.left))
+        order = np.lexsort((values, line))
+        return line[order], values[order]
+
     def roots(self, points: Columns, of: Callable[[Columns], Floats], level: Floats) -> Brackets:
         """Where on each line a formula `of` the parameters passes that line's `level`."""
 
@@ -121,7 +141,7 @@ class Problem:
 
         nodes, parts = self.tabulated(), []
         for lines in np.array_split(np.arange(len(level)), len(level) // _BLOCK + 1):
-            line, values = flattened(lines, np.tile(nodes, (len(lines), 1)))
+            line, values = self.sampled(points, lines, np.tile(nodes, (len(lines), 1)))
             parts.append(scan(miss, line, values, miss(line, values), zooms=6))
         wide = Brackets.joined(parts)
         found = narrowed(miss, wide, 1e-16 * (wide.right - wide.left))

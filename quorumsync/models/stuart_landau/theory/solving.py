@@ -8,7 +8,7 @@ import numpy as np
 from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE
-from quorumsync.numerics.roots import Brackets, flattened, narrowed, scan
+from quorumsync.numerics.roots import narrowed, scan
 from quorumsync.numerics.tracing import Solution
 
 from .nyquist import NOISE, dilution, real_axis_crossings, winding, zeros
@@ -157,7 +157,7 @@ def _solve_by_scan(points: Columns, problem: Problem) -> Solution:
     def margin(line: Ints, values: Floats) -> Floats:
         return evaluate(line, values)[0]
 
-    line, nodes = flattened(np.arange(len(points["D"])), problem.nodes(points))
+    line, nodes = problem.sampled(points, np.arange(len(points["D"])), problem.nodes(points))
     at_nodes = margin(line, nodes)
     wide = scan(margin, line, nodes, at_nodes, zooms=3)
     size = np.maximum(np.abs(wide.left), np.abs(wide.right))

@@ -74,6 +74,14 @@ def test_a_formula_that_turns_back_meets_the_boundary_twice():
     assert found["unstable_side"].tolist() == ["above", "below"]
 
 
+@pytest.mark.parametrize("J", [1.5, "1.5 + 1e-20*cells"])
+def test_a_boundary_just_short_of_a_formulas_pole_is_found(J):
+    keys = config(**CELLS, D=1.5, J=J, rho="1e-3*filled/(1 - filled)", filled="2e-3*cells")
+    (rho,) = quorumsync.boundary(**CELLS, D=1.5, J=1.5)["rho"]
+    found = quorumsync.boundary(keys, solve_for="cells")["filled"]
+    assert found == pytest.approx([rho / (1e-3 + rho)], 1e-12)
+
+
 def test_a_step_over_a_whole_band_of_stability_changes_nothing():
     # Incoherence is stable for 0.045 < ρ < 0.254.
     cells = {"dist": "delta", "D": 0.9, "J": 0.05, "x": "0:2:2"}
