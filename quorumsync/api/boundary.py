@@ -89,6 +89,7 @@ def find_boundary(
     if not np.any(table["kind"] != "fold"):
         notes.append(theory.no_boundary(solved, axes))
     varying = [*(k for k, values in axes.items() if len(values) > 1), name]
+    varying += [k for k in grid.ties.formulas if set(grid.ties.needs(k)) & set(varying)]
     hidden = {"N", *theory.idle, *varying, *request.assumed}
     fixed = {k: value for k, value in grid.point().items() if k not in hidden}
     record = Boundary(config, name, table, " ".join([theory.describe(name), *theory.remarks()]))
