@@ -75,6 +75,12 @@ def test_a_range_across_lambda0_is_one_curve_with_a_tricritical_row():
     assert set(result["curve"]) == {0}
 
 
+def test_a_tricritical_point_at_a_cusp_is_listed_once():
+    cells = {"dist": "triangular", "gamma": 0.105347461987, "split": 2.42788418516, "rho": math.inf}
+    result = quorumsync.boundary(**cells, solve_for="D", lambda0="-2:2.5:7")
+    assert result["kind"].tolist().count("tricritical") == 1
+
+
 def test_each_value_of_a_list_gives_a_curve_of_the_family():
     result = quorumsync.boundary(dist="gauss", J=[0.05, 0.5], D="1.2:2.5:4")
     assert result["curve"].tolist() == [0] * 4 + [1] * 4
