@@ -80,6 +80,7 @@ def _table(answer: "Answer") -> str:
     rest = [
         name for name in answer.record.columns if name not in answer.record.config.grid.parameters
     ]
+    rest.sort(key=lambda name: name == "unstable_side")  # so that a period is beside its frequency
     ends = [name for name in rest if name in ("low", "high")]
     shown = (*rest[:2], *answer.varying, *ends, *rest[2:])
     return format_columns({name: answer.record[name] for name in shown}, "table")
