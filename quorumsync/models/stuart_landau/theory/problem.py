@@ -102,16 +102,15 @@ class Problem:
         largest = np.where(largest > 0, largest, 1)
         smallest = np.where(rates > 0, rates, largest).min(1, keepdims=True)
         partner = np.abs(points["lambda0" if name == "D" else "D"])[:, None]
-        return np.where(partner > 0, partner, largest), np.minimum(
-            largest / smallest, _WIDEST_RATIO
-        )
+        ratio = np.minimum(largest / smallest, _WIDEST_RATIO)
+        return np.where(partner > 0, partner, largest), ratio
 
     def tabulated(self) -> Floats:
         """Values at which to tabulate a formula. That is cheap, so they are close and reach far."""
         low, high = self.limits
         sizes = np.concatenate([-_ANY_SIZE, _ANY_SIZE])
         sizes = sizes[np.abs(sizes) > 1e-12 * (high - low)] if high - low < math.inf else sizes
-        return np.union1d(sizes[(low < sizes) & (sizes < high)], self._evenly(129))
+        return np.unique(np.append(sizes[(low < sizes) & (sizes < high)], self._evenly(129)))
 
     def sampled(self, points: Columns, lines: Ints, nodes: Floats) -> tuple[Ints, Floats]:
         """A row of nodes for each line, made flat, and one more at each end of what is allowed.
@@ -120,7 +119,9 @@ class Problem:
         """
 
         def sign(line: Ints, values: Floats) -> Floats:
-            return self.space.allowed(self.placed(selected(points, line), values)) - 0.5
+            return np.where(
+                self.space.allowed(self.placed(selected(points, line), values)), 1, -1.0
+            )
 
         line, values = flattened(lines, nodes)
         if not self.space.ties:
