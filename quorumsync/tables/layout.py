@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from quorumsync.errors import InputError
 from quorumsync.tables.cells import UNIT, read_number
 from quorumsync.tables.header import align_header, split_off_header
-from quorumsync.tables.names import are_a_series, listed
 from quorumsync.tables.numbered import settle_first_row
 from quorumsync.tables.rows import (
     MAX_TABLE_LINES,
@@ -18,19 +17,17 @@ from quorumsync.tables.rows import (
     read_rows,
     usual_width,
 )
+from quorumsync.tables.summaries import drop_summaries
 from quorumsync.tables.turned import turned
 
 _SEPARATORS = (ONE_COLUMN, "\t", ";", ",", "|", SPACES)
-_SUMMARY = re.compile(
-    r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev|std\.? ?dev\.?|sem"
-    r"|standard deviation|variance|count|n|min|max|summe|gesamt|mittelwert|moyenne|somme|media)"
-    r"\s*[:=]?"
-)
 
 
 def find_layout(text: str, header: int | None, wanted: Sequence[str]) -> Layout:
     if text.count("\n") > MAX_TABLE_LINES:
         raise InputError(f"the file is past the limit of {MAX_TABLE_LINES:,} lines. Cut it down.")
+    if re.match(r"(?i)\s*<(?:\?xml|!doctype|html|table)", text):  # as some instruments' .xls are
+        raise InputError("this is a web page or XML. Open it, and save it as .xlsx or CSV.")
     lines = text.split("\n")
     if declared := re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\s]*', lines[0]):  # Excel's own hint
         lines[0] = ""
@@ -49,7 +46,7 @@ def arrange(
 ) -> Layout:
     """The table in these rows. `lines` is their text, which a workbook has not."""
     layout = split_off_header(rows, separator, header)
-    _drop_summaries(layout)
+    drop_summaries(layout)
     if lines is not None:
         align_header(layout, lines)
         _check_widths(layout, lines)
@@ -59,7 +56,7 @@ def arrange(
     if on_its_side is None:
         settle_first_row(layout)
         return layout
-    _drop_summaries(on_its_side)
+    drop_summaries(on_its_side)
     return on_its_side
 
 
@@ -129,33 +126,6 @@ def _refuse_pair(layout: Layout, pair: str) -> str:
         f"or two columns, {first} and {second}. Make the first line a header with one plain name "
         "for each column."
     )
-
-
-def _drop_summaries(layout: Layout) -> None:
-    """A row of totals or means is no measurement."""
-    _drop_closing_summaries(layout)
-    for column in range(3):  # those of each group stand among the cells' numbers or names
-        labels = {row.cell(column) for row in layout.rows}
-        found = {x for x in labels if len(x) > 1 and x[0].isalpha() and _SUMMARY.fullmatch(x)}
-        if found and are_a_series(others := labels - found - {""}) and len(others) > 1:
-            lines = [str(row.line) for row in layout.rows if row.cell(column) in found]
-            layout.rows = [row for row in layout.rows if row.cell(column) not in found]
-            layout.notes.append(
-                f"left out the summaries {listed(sorted(found))} ({layout.place(listed(lines))})."
-            )
-
-
-def _drop_closing_summaries(layout: Layout) -> None:
-    while len(layout.rows) > 1:
-        last = layout.rows[-1]
-        label = next((cell for cell in last.cells if _SUMMARY.fullmatch(cell)), None)
-        if label is None or len(last.cells) < 2:
-            return
-        column = last.cells.index(label)
-        if any(row.cell(column) == label for row in layout.rows[:-1]) or any(last.cells[:column]):
-            return
-        layout.rows.pop()
-        layout.notes.append(f'left out the row "{label}" ({layout.place(last.line)}).')
 
 
 def _check_widths(layout: Layout, lines: list[str]) -> None:

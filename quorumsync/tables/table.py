@@ -28,6 +28,7 @@ from quorumsync.tables.names import listed
 from quorumsync.tables.outliers import warn_of_far_values
 from quorumsync.tables.rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, trimmed
 from quorumsync.tables.selection import Selection, matching_rows
+from quorumsync.tables.summaries import doubt_on_last_rows
 from quorumsync.tables.turned import doubt_on_named_rows
 from quorumsync.tables.workbook import as_text, is_workbook, read_sheet
 
@@ -81,8 +82,11 @@ class Table:
 
     def notes_on(self, *names: str) -> list[str]:
         """What was left out of the table and of these columns. Doubts are raised as warnings."""
-        crossed = [doubt for name in names[:1] for doubt in doubt_on_named_rows(self.layout, name)]
-        for doubt in self.layout.doubts + crossed:
+        doubts = list(self.layout.doubts)
+        for name in names[:1]:
+            doubts += doubt_on_named_rows(self.layout, name)
+            doubts += doubt_on_last_rows(self.layout, self._cells_as_numbers(name))
+        for doubt in doubts:
             warn(f"{self.source}: {doubt}")
         skipped = [note for name in names for note in self._note_on_skipped(name)]
         return [f"{self.source}: {note}" for note in self.layout.notes + skipped]

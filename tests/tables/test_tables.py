@@ -122,6 +122,7 @@ def test_a_file_with_two_readings_is_refused_naming_both(text, readings):
     [
         ("", "no numbers"),
         ("cell,period\n", "no numbers"),
+        ("<html><table>\n<tr><td>\n24.1\n", "a web page"),
         ('cell,period\n1,24.5\n2,"25.9\n3,23\n', "line 3: a quotation mark"),
         ("period\n24 h\n1500 min\n", "mixes units"),
         ("period\n0.5\n(0.25)\n0.1\n", "line 3"),
@@ -173,6 +174,11 @@ def test_skipped_cells_are_counted_with_their_lines():
 def test_no_row_is_left_out_in_silence(text):
     assert [x for x in periods(text) if x == x] == [25.9, 23]
     assert notes(parse_table(text, "p.csv"))
+
+
+def test_an_unlabelled_mean_under_the_column_is_named_in_a_warning():
+    with pytest.warns(UserWarning, match=r"24.47 \(line 6\) .* is the mean of those above"):
+        notes(parse_table("period\n24.51\n25.9\n23\n\n24.47\n1.45\n", "p.csv"))
 
 
 def test_columns_are_numbers_or_text():

@@ -1,0 +1,56 @@
+"""Rows of totals and means, which are no measurements."""
+
+import re
+
+from quorumsync.tables.cells import Number
+from quorumsync.tables.names import are_a_series, listed
+from quorumsync.tables.rows import Layout
+
+_SUMMARY = re.compile(
+    r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev|std\.? ?dev\.?|sem"
+    r"|standard deviation|variance|count|n|min|max|summe|gesamt|mittelwert|moyenne|somme|media)"
+    r"\s*[:=]?"
+)
+
+
+def drop_summaries(layout: Layout) -> None:
+    """Leave out those that are labelled as such."""
+    _drop_closing_summaries(layout)
+    for column in range(3):  # those of each group stand among the cells' numbers or names
+        labels = {row.cell(column) for row in layout.rows}
+        found = {x for x in labels if len(x) > 1 and x[0].isalpha() and _SUMMARY.fullmatch(x)}
+        if found and are_a_series(others := labels - found - {""}) and len(others) > 1:
+            lines = [str(row.line) for row in layout.rows if row.cell(column) in found]
+            layout.rows = [row for row in layout.rows if row.cell(column) not in found]
+            layout.notes.append(
+                f"left out the summaries {listed(sorted(found))} ({layout.place(listed(lines))})."
+            )
+
+
+def _drop_closing_summaries(layout: Layout) -> None:
+    while len(layout.rows) > 1:
+        last = layout.rows[-1]
+        label = next((cell for cell in last.cells if _SUMMARY.fullmatch(cell)), None)
+        if label is None or len(last.cells) < 2:
+            return
+        column = last.cells.index(label)
+        if any(row.cell(column) == label for row in layout.rows[:-1]) or any(last.cells[:column]):
+            return
+        layout.rows.pop()
+        layout.notes.append(f'left out the row "{label}" ({layout.place(last.line)}).')
+
+
+def doubt_on_last_rows(layout: Layout, column: list[Number | None]) -> list[str]:
+    """A warning if a value that stands apart under the column is the mean of those above."""
+    rows = layout.rows
+    for last in range(max(3, len(rows) - 4), len(rows)):
+        number = column[last]
+        if number and rows[last].line > rows[last - 1].line + 1:
+            above = [n.value for n in column[:last] if n]
+            mean = sum(above) / max(len(above), 1)
+            if any(round(mean, digits) == round(number.value, 9) for digits in range(1, 10)):
+                return [
+                    f"{number.value:g} ({layout.place(rows[last].line)}) is read as a value, but "
+                    "is the mean of those above. Remove such summaries, or label their rows."
+                ]
+    return []
