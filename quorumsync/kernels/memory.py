@@ -1,5 +1,6 @@
 """NumPy arrays in the layouts that compiled code reads. Needs no Numba."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,3 +33,14 @@ def vectors(*shape: int, of: Any = ("f8", LANES)) -> NDArray[Any]:
 def attributes(records: Any) -> Record:
     """The first record, whose fields Python can then read and set as compiled code does."""
     return np.ctypeslib.as_ctypes_type(records.dtype).from_buffer(records)
+
+
+def restorer(*arrays: NDArray[Any]) -> Callable[[], None]:
+    """A function that puts back what these hold now. NumPy copies records field by field."""
+    saved = [(raw := array.reshape(-1).view(np.uint8), raw.copy()) for array in arrays]
+
+    def restore() -> None:
+        for target, content in saved:
+            target[:] = content
+
+    return restore

@@ -9,7 +9,7 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
 from quorumsync.kernels import LANES
-from quorumsync.kernels.memory import Record, attributes, vectors
+from quorumsync.kernels.memory import Record, attributes, restorer, vectors
 
 from .code import analysis
 from .code.program import Program
@@ -75,7 +75,7 @@ class Machine:
         self.run.site_rows = site_rows
         self._describe(self.run, self.variables)
         self.past = Past(self) if system.delays else None
-        self._blank = self._run.copy(), self.variables.copy()
+        self._reset = restorer(self._run, self.variables)
         judged = analysis.judged(system)
         self.window = Window(
             self.edges,
@@ -128,10 +128,10 @@ class Machine:
     def load(self, parameters: Floats, state: Floats, carried: bool = False) -> None:
         """Set the time to 0. `parameters` end with N. A `carried` state keeps its past."""
         ended, pieces, self.parameters = self.run.t, self.run.pieces, parameters
-        ranges = self.variables[["lowest", "highest"]].copy() if carried else None
-        self._run[:], self.variables[:] = self._blank
-        if carried:
-            self.variables[["lowest", "highest"]] = ranges
+        ranges = {word: self.variables[word].copy() for word in ("lowest", "highest") if carried}
+        self._reset()
+        for word, values in ranges.items():
+            self.variables[word] = values
         self.window.reset()
         self._parameters[:] = parameters[:, None]
         self.y[:] = state

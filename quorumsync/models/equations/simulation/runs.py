@@ -43,6 +43,7 @@ class Runs:
         used = names(*(formula for start in system.start for formula in start.formulas))
         self._in_start = [i for i, word in enumerate(system.parameters) if word in used]
         self._start: tuple[bytes, State, bool] | None = None
+        self._packed: tuple[State, Machine, Floats] | None = None  # the last start, as rows
         self._machines: dict[tuple[bool, int], tuple[Machine, Floats]] = {}
         self._form = cache(lambda zeros, dense: form_at(system, zeros, dense))
         self._rho = system.parameters.index("rho") if system.exchanged else None
@@ -103,7 +104,9 @@ class Runs:
         form = self.form(point)
         machine, jolts = self.machine(form.dense, count)
         kept = [self.system.medium.index(x) for x in machine.program.system.medium]
-        machine.load(point, machine.packed(state[0][:, :count], state[1][kept]))
+        if self._packed is None or self._packed[0] is not state or self._packed[1] is not machine:
+            self._packed = state, machine, machine.packed(state[0][:, :count], state[1][kept])
+        machine.load(point, self._packed[2])
         return self._ready(machine, jolts, point, form)
 
     def _ready(self, machine: Machine, jolts: Floats, point: Floats, form: Form) -> Point:

@@ -18,6 +18,8 @@ INDEPENDENT = 5.0
 # Differing cells that keep one period are not independent, and need only beat 1/N by this factor.
 LOCKED = 1.2
 EXACT = 3e-4  # a state that has come back this near has done so exactly
+FEWEST_PULSES = 6  # of a noisy rhythm that is settled
+CANCELLED = 1e-6  # a synchrony so low that its further fall is of no interest
 STEADY = 0.02  # the cells' variance may change by this share through a settled window
 
 
@@ -95,12 +97,14 @@ def moving(window: Window, N: int, differing: bool) -> Outcome:
         common = [q.variance for q in quarters]
         outcome.unsure = one_way(common) and common[-1] > 1.1 * common[0] and not noisy
         changing |= outcome.unsure and common[-1] > INDEPENDENT * _unit(N) * powers[-1]
+        if together and spanned and not noisy and outcome.synchrony > CANCELLED:
+            changing |= rhythm(marks, watch.marks, 0, False).drifts  # as into antiphase
     elif len(marks) >= 2:
         fluctuation = 0 if exact and together else _fluctuation(outcome, N)
         found = rhythm(marks, watch.marks, fluctuation, noisy)
         outcome.phase = Phase.SYNCHRONIZED if found.repeats else Phase.UNSTEADY
         outcome.frequency, outcome.unsure = found.frequency, found.damped
-        doubtful = not spanned or (noisy and len(marks) < 12)
+        doubtful = not spanned or (noisy and len(marks) < FEWEST_PULSES)
         changing |= found.drifts and not doubtful
         if len(found.heights) and spanned and outcome.synchrony > 0.5:
             powers = (found.heights**2).tolist()

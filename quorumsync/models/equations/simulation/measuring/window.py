@@ -10,7 +10,7 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.kernels import LANES
-from quorumsync.kernels.memory import attributes, vectors
+from quorumsync.kernels.memory import attributes, restorer, vectors
 
 from . import layout as at
 
@@ -86,11 +86,7 @@ class Window:
         self.watch.width, self.watch.fresh = self.table.shape[1], True
         self.watch.edge, self.watch.horizon, self.watch.arm = math.inf, math.inf, -math.inf
         self.watch.hidden = hidden
-        self._blank = self._watch.copy(), self.tracks.copy()
-
-    def reset(self) -> None:
-        self._watch[:], self.tracks[:] = self._blank
-        self.cells.fill(0)
+        self.reset = restorer(self._watch, self.tracks, self.cells)
 
     @property
     def marks(self) -> Floats:
