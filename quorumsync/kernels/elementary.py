@@ -224,8 +224,8 @@ def shared_power(x: Lanes, p: Lanes) -> Lanes:
     return Lanes(builder, result)
 
 
-def normal(counters: Lanes) -> Lanes:
-    """A standard normal number for each 64-bit counter: SplitMix64, then Box and Muller."""
+def normals(counters: Lanes) -> tuple[Lanes, Lanes]:
+    """Two standard normal numbers for each 64-bit counter: SplitMix64, then Box and Muller."""
     bits = counters
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
         bits = bits.apply("xor", bits.apply("lshr", shift)).apply("mul", factor)
@@ -234,4 +234,8 @@ def normal(counters: Lanes) -> Lanes:
         (half.apply("or_", _bits(2.0**52)).seen_as(DOUBLES) - (2.0**52 - 0.5)) * 2.0**-32
         for half in halves
     )
-    return (_plain_log(u) * -2.0).builtin("sqrt") * _plain_sine((v - 0.5) * math.pi, terms=6)
+    # From the sine of half the angle, which is within a quarter turn, and its cosine.
+    radius, half = (_plain_log(u) * -2.0).builtin("sqrt"), (v - 0.5) * math.pi
+    sine = _plain_sine(half, terms=6)
+    cosine = _series(half * half, [(-1) ** n / math.factorial(2 * n) for n in range(6)])
+    return radius * sine * cosine * 2.0, radius * (cosine * cosine - sine * sine)

@@ -170,14 +170,15 @@ def top(context: Any, x: Any) -> Any:
 
 
 @intrinsic
-def normal(context: Any, keys: Any, row: Any, count: Any) -> Any:
-    """The `count`th standard normal number of each stream in a row of 64-bit keys."""
+def normals(context: Any, keys: Any, row: Any, count: Any) -> Any:
+    """The `count`th pair of standard normal numbers of each stream in a row of 64-bit keys."""
 
-    def rule(builder: Any, keys: Any, row: Any, count: Any) -> Lanes:
+    def rule(builder: Any, keys: Any, row: Any, count: Any) -> Any:
         offset = spread(builder, builder.mul(count, count.type(0x9E3779B97F4A7C15)))
-        return elementary.normal(_load(builder, keys, row, WORDS).apply("add", offset))
+        pair = elementary.normals(_load(builder, keys, row, WORDS).apply("add", offset))
+        return cgutils.pack_array(builder, [cgutils.pack_array(builder, [x.value]) for x in pair])
 
-    return _VECTOR(_INT, _INT, _INT), _generator(rule)
+    return types.UniTuple(_VECTOR, 2)(_INT, _INT, _INT), _generator(rule)
 
 
 @intrinsic

@@ -8,7 +8,7 @@ from scipy import stats
 
 from quorumsync.kernels import LANES, elementary
 from quorumsync.kernels.memory import vectors
-from quorumsync.kernels.rows import normal, write
+from quorumsync.kernels.rows import normals, write
 from quorumsync.models.equations.simulation.code import emit
 
 RANDOM = np.random.default_rng(0)
@@ -77,8 +77,10 @@ def test_a_power_is_numpys_for_whole_and_broken_exponents_and_negative_bases(pow
 def test_noise_is_normal_and_its_streams_are_independent():
     @numba.njit
     def fill(target, keys, count):
-        for row in range(count):
-            write(target, row, normal(keys, 0, row))
+        for row in range(0, count, 2):
+            first, second = normals(keys, 0, row)
+            write(target, row, first)
+            write(target, row + 1, second)
 
     draws, keys = vectors(50_000), RANDOM.integers(2**64, size=LANES, dtype=np.uint64)
     fill(draws.ctypes.data, keys.ctypes.data, len(draws))

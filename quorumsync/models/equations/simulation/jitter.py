@@ -19,6 +19,9 @@ QUIETER = 0.25
 LIKE_RANGE, LIKE_DEVIATION = 2.2, 1.8
 RARE = 0.5  # firings of a cell in the window. With fewer, the typical cell is judged, and not all.
 SHORTEST, FEWEST_STEPS = 1 / 16, 300  # of a quiet block: a share of the window, and steps
+# Jitter that has made so many cycles spans more standard deviations than this. A sine spans 2.8.
+FEWEST_CYCLES, COMPACT = 5, 4.3
+LOPSIDED = 2.0  # the mean's larger excursion over its smaller, in pulses
 SHRINKING = 0.85  # from one quiet block to the next, while the louder motion still dies away
 
 
@@ -43,8 +46,14 @@ def jitters(machine: Machine) -> bool:
     """Of the block that has just ended. The state is put back, unless it has a past."""
     run, watch = machine.run, machine.window.watch
     loud, state, kept = _size(machine), machine.y.copy(), (watch.edge, watch.fixed)
+    if watch.cycles >= FEWEST_CYCLES and loud.widest < COMPACT * loud.deviation:
+        return False
+    whole = machine.window.whole()
+    sides = whole.maximum - whole.level, whole.level - whole.minimum
     rare = 0 < np.vdot(machine.window.cells[:, at.COUNT], machine.window.weights) < RARE
-    share = max(SHORTEST, FEWEST_STEPS / watch.steps, 0 if rare else 2 / max(watch.cycles, 1))
+    # Slow jitter needs long blocks to show its size. Brief pulses are no slow jitter.
+    cycles = math.inf if rare or max(sides) > LOPSIDED * min(sides) else max(watch.cycles, 1)
+    share = max(SHORTEST, FEWEST_STEPS / watch.steps, 2 / cycles)
     length = min(share, 1) * (watch.now - watch.start)
 
     run.loudness, quiet = QUIETER, Size(math.inf, math.inf, math.inf)

@@ -53,6 +53,7 @@ class Machine:
             arrays[name] = vectors(program.sizes[name] * length)
         for name in "own", "own_factors", "past", "draws":
             arrays[name] = vectors(program.sizes[name], rows)
+        arrays["spare"] = vectors(*arrays["draws"].shape[:-1])
         self.keys = arrays["keys"] = np.zeros(arrays["draws"].shape, np.uint64)
         self.variables = arrays["variables"] = np.zeros(len(lengths), at.VARIABLE)
         self.arrays, self._at = arrays, {array.ctypes.data: array for array in arrays.values()}

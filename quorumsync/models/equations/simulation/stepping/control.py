@@ -177,7 +177,7 @@ def finish(run: Record) -> None:
     if run.formula >= 0:
         observed_slopes(run)
     accept(run)
-    if run.noisy and not run.fixed:
+    if run.noisy and not run.fixed and (run.drawn % 4 == 0 or run.drawn < 4 * EPOCH):
         noise.adapt(run)
 
 

@@ -47,7 +47,7 @@ RUN = np.dtype(
         " timed jumps fresh paced coasting steps implicit implicit_steps wait patience"
         " at_brink forced stalled worst"
         " waiting ticks"  # a switch is still to come; repeating ones have passed
-        " noisy keys draw_rows drawn"
+        " noisy keys spare draw_rows drawn"
         " taps tap_count history spans pieces capacity width"  # delays
         " samples sample_times sampled wanted",  # states that a trace asks for
     ).descr

@@ -9,7 +9,7 @@ import math
 from quorumsync.kernels import LANES
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record
-from quorumsync.kernels.rows import least, most, normal, read, splat, total, write
+from quorumsync.kernels.rows import combine, least, most, normals, read, splat, total, write
 
 from .history import evaluate
 from .records import variable_at
@@ -18,7 +18,7 @@ from .records import variable_at
 # square of this.
 RELAXATION = 0.25
 CHANGE = 0.01  # the mean square of the relative change of the noise's strength in a step
-MEMORY = 31 / 32  # of the sums from which those two are estimated
+MEMORY = 15 / 16  # of the sums from which those two are estimated, at every fourth step
 # Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
 OF_THE_NOISE = 0.1
 LOOSEST = 3e-3
@@ -28,8 +28,14 @@ LOOSEST = 3e-3
 def draw(run: Record, end: float) -> None:
     """Set the force from now until `end`."""
     scale = run.loudness / math.sqrt(end - run.t)
-    for row in range(run.draw_rows):
-        write(run.draws, row, normal(run.keys, row, run.drawn) * scale)
+    rows, draws, spare, keys, count = run.draw_rows, run.draws, run.spare, run.keys, run.drawn
+    if count % 2:
+        combine(draws, rows, (spare,), (scale,), 0.0, ())
+    else:
+        for row in range(rows):
+            first, second = normals(keys, row, count)
+            write(draws, row, first * scale)
+            write(spare, row, second)
     run.drawn += 1
     run.noise_end = end
     run.strength, run.earlier_strength = run.earlier_strength, run.strength
