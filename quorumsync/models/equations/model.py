@@ -1,8 +1,10 @@
 """A model of equations, as the rest of the package sees it."""
 
 import re
+import tomllib
 from collections.abc import Mapping
 from functools import partial
+from numbers import Real
 from typing import Any, ClassVar
 
 from quorumsync.config.entries import Entries, Layer
@@ -15,7 +17,7 @@ from quorumsync.errors import InputError
 from quorumsync.formulas import Expr, to_text
 from quorumsync.models import OWN
 
-from . import including, naming
+from . import including, library, naming
 from .cells import read_cells
 from .checks import check_grid
 from .including import section
@@ -25,6 +27,7 @@ from .system import Start, System
 from .trace import Trace
 
 _TEXTS = ("cell", "medium", "exchange", "observe")
+_ROOM_IN_TITLE = 8
 
 
 class Equations(Model):
@@ -78,11 +81,26 @@ class Equations(Model):
             self.implied = {"N": len(next(iter(cells.samples.values())))}
             entries.drop("parameters.N", below=Layer.CONFIG)
 
+        self._numbers = {
+            w for w, v in section(entries, "parameters").items() if isinstance(v, Real)
+        }
         self.title = "" if self.name == OWN else self.name
         self.facts = {"cell": system.cell, "medium": system.medium, "observe": self.observe}
         parts = {"cell": system.cell, "medium": system.medium, "observed": [self.observe]}
         listed = "; ".join(f"{part} {', '.join(words)}" for part, words in parts.items() if words)
         self.summary = {"equations": listed}
+
+    def titled(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Of many parameters, only the coupling's, and those that differ from the library's."""
+        if len(values) <= _ROOM_IN_TITLE:
+            return dict(values)
+        path = library.find(self.name)
+        usual = tomllib.loads(path.read_text(encoding="utf-8"))["parameters"] if path else values
+        return {
+            word: value
+            for word, value in values.items()
+            if word in ("N", *EXCHANGE) or word not in self._numbers or usual.get(word) != value
+        }
 
     def check(self, config: Config) -> None:
         check_grid(self.system, config)
