@@ -3,10 +3,11 @@
     python scripts/figures.py [NAME ...] [--docs]
 
 Writes a PNG and a PDF of each to out/figures/. It uses only the public functions, so it also
-serves as an example of them.
+serves as an example of them. Each `*_figures.py` beside it adds the pictures of its own pages.
 """
 
 import argparse
+import runpy
 import sys
 import time
 from collections.abc import Callable
@@ -120,6 +121,8 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "noise": picture("noise"),
     "trace": onset_trace,
 }
+for script in sorted(Path(__file__).parent.glob("*_figures.py")):
+    FIGURES |= runpy.run_path(str(script))["FIGURES"]
 
 
 def save_for_docs(figure: Figure, path: Path) -> None:

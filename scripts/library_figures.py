@@ -1,20 +1,19 @@
-"""Redraw the pictures of docs/library.md and docs/tutorial-equations.md.
+"""The pictures of docs/library.md and docs/tutorial-equations.md, for figures.py."""
 
-python scripts/library_figures.py [NAME ...] [--docs]
-"""
-
-from functools import cache
+import re
+import tomllib
+from pathlib import Path
 from typing import Any
 
-import figures
 from matplotlib.figure import Figure
 
 import quorumsync
 
+ROOT = Path(__file__).resolve().parent.parent
 
-@cache
-def swept(name: str) -> Any:
-    return quorumsync.sweep({"model": {"name": name}})
+
+def swept(name: str, **keys: Any) -> Any:
+    return quorumsync.sweep({"model": {"name": name}}, **keys)
 
 
 def picture(name: str, *variables: str) -> Any:
@@ -24,12 +23,12 @@ def picture(name: str, *variables: str) -> Any:
 
 def clock_and_paper() -> Figure:
     """The trends with flow of the bacterial clock, beside those of the paper's oscillator."""
-    clock = quorumsync.sweep({"model": {"name": "degrade-and-fire"}}, d=0.7, mu="0.05:1.6:125")
+    clock = swept("degrade-and-fire", d=0.7, mu="0.05:1.6:125")
     figure = Figure((7, 4.2), layout="constrained")
     columns = figure.subplots(2, 2, sharex="col").T
     sources = (
         (clock, "mu", "degrade-and-fire, d = 0.7"),
-        (figures.swept("bacteria"), "J", "Stuart–Landau"),
+        (quorumsync.sweep(ROOT / "configs/bacteria.toml"), "J", "Stuart–Landau"),
     )
     for axes, (result, flow, title) in zip(columns, sources, strict=True):
         for ax, variable in zip(axes, ("period", "amplitude"), strict=True):
@@ -41,11 +40,18 @@ def clock_and_paper() -> Figure:
 
 
 def growing_culture() -> Figure:
-    trace = quorumsync.trace(figures.config("growth"), duration=400, capacity=10, D=2)
+    trace = quorumsync.trace(ROOT / "configs/growth.toml", duration=400, capacity=10, D=2)
     return quorumsync.plot(trace)
 
 
+def tutorial() -> Figure:
+    page = (ROOT / "docs/tutorial-equations.md").read_text(encoding="utf-8")
+    config = tomllib.loads(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
+    return quorumsync.plot(quorumsync.sweep(config), variable=["phase", "amplitude"])
+
+
 FIGURES = {
+    "tutorial-equations": tutorial,
     "brusselator": picture("brusselator", "phase", "amplitude"),
     "repressilator": picture("repressilator", "phase", "synchrony"),
     "goodwin": picture("goodwin", "phase", "period"),
@@ -57,7 +63,3 @@ FIGURES = {
     "switch": picture("switch", "level"),
     "growth": growing_culture,
 }
-
-if __name__ == "__main__":
-    figures.FIGURES = FIGURES
-    figures.main()

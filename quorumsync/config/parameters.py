@@ -21,7 +21,7 @@ from quorumsync.formulas.ties import Ties
 MAX_NAME = 100
 _LANGUAGE = (*WORDS, "inf", "t", "time", "pos_x", "pos_y")
 # What results call their axes, groups and columns, besides the model's quantities.
-_RESULTS = {
+RESULTS = {
     *("period", "replicate", "direction", "flat", "boundaries", "vertex", "kind", "curve"),
     *("unstable_side", "low", "high", "stable", "growth_rate", "mechanism", "outcome", "theory"),
     *("reason", "description", "expected_amplitude"),
@@ -117,7 +117,7 @@ def read_parameters(
 
 
 def _check_free(entries: Entries, model: Model, name: str) -> None:
-    taken = name in (*_RESULTS, *model.quantities, *model.reserved, model.samples_group)
+    taken = name in (*RESULTS, *model.quantities, *model.reserved, model.samples_group)
     if taken or name in _LANGUAGE:
         why = "results use it" if taken else "the formula language uses it"
         fix = f"Use another name, such as {name}_1."

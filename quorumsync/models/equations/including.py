@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,11 @@ from quorumsync.config.entries import Entries, Layer
 from quorumsync.config.limits import MAX_CONFIG_BYTES
 from quorumsync.config.scalars import choice, shown
 from quorumsync.config.syntax import parse_toml
+from quorumsync.config.values import parse_value
+from quorumsync.core.parameters import Parameter
 from quorumsync.core.text import read_text
 from quorumsync.errors import prefixed
+from quorumsync.formulas import Expr
 from quorumsync.models import MODELS, OWN, model_names
 from quorumsync.models.equations import library
 from quorumsync.models.equations.system import System
@@ -29,6 +32,10 @@ def model_name(entries: Entries) -> str:
 
 
 def include(entries: Entries) -> None:
+    for key, value in entries.values.items():  # a command line gives lists and tables as text
+        nested = key == "exchange" or key.startswith(("start.", "cells."))
+        if nested and isinstance(value, str) and value.lstrip().startswith(("[", "{")):
+            entries.values[key] = parse_toml(f"value = {value}", entries.where(key))["value"]
     entries.drop("name", "file", below=max(entries.layer("name"), entries.layer("file")))
     name = model_name(entries)
     if "file" in entries and name != OWN:
@@ -60,6 +67,21 @@ def include(entries: Entries) -> None:
         entries.drop(*keys, below=min(max(map(entries.layer, keys)), Layer.CONFIG))
     entries.model_file = str(path) if key == "file" else f"the library's {name}"
     entries.inputs.append(path)
+    _settle_hysteresis(entries)
+
+
+def _settle_hysteresis(entries: Entries) -> None:
+    """The file's hysteresis gives way to a config that refines, or that does not sweep its axis."""
+    if entries.layer("hysteresis") != Layer.MODEL:
+        return
+    word = str(entries.values["hysteresis"])
+    key = f"parameters.{word}"
+    axis = entries.get(key, lambda raw: parse_value(word, Parameter(infinite=True), raw, []), None)
+    if isinstance(axis, Expr) or entries.layer("refine") > Layer.MODEL:
+        entries.notes.append(f"The model's hysteresis along {word} is left out.")
+    elif entries.layer(key) <= Layer.MODEL or (isinstance(axis, Sized) and len(axis) > 1):
+        return
+    entries.drop("hysteresis")
 
 
 def located(entries: Entries, key: str, given: Any) -> Path:

@@ -120,7 +120,9 @@ def _system(
     entries: Entries, texts: dict[str, Any], cells: Mapping[str, Any], dimensions: int
 ) -> System:
     if "cell" not in entries:
-        raise entries.missing("cell", "It holds a cell's equations.", '"dx/dt = 1 - x"')
+        raise entries.error(
+            "cell", 'missing. Give a cell its rates, such as cell = "dx/dt = 1 - x".'
+        )
     read = partial(read_system, texts, cells, dimensions=dimensions)
     try:
         if max(map(entries.layer, _TEXTS)) > Layer.MODEL and entries.model_file:
@@ -145,6 +147,14 @@ def _parameters(entries: Entries, system: System) -> dict[str, Parameter]:
         if cause:
             raise entries.error(f"parameters.{word}", cause)
     used = (*system.parameters, "N")
+    named = {*used, *re.findall(r"\w+", str([*section(entries, "parameters").values()]))}
+    if (
+        entries.layer("parameters.rho") == Layer.CONFIG
+        and "rho" not in named
+        and not entries.replaced
+    ):
+        fix = f'To couple the cells, add exchange = "{system.cell[0]}" under [model].'
+        raise entries.error("parameters.rho", f"no equation uses it. {fix}")
     order = [word for word in entries.own("parameters") if word in used]
     special = {"N": CELL_COUNT} | (EXCHANGE if system.exchanged else {})
     return {word: special.get(word, Parameter()) for word in (*order, *used)}

@@ -1,5 +1,6 @@
 """Which names a model may give, and what to say about one that it has not given."""
 
+import unicodedata
 from collections.abc import Collection
 
 from quorumsync.core.names import nearest
@@ -7,6 +8,7 @@ from quorumsync.formulas import WORDS, is_name
 from quorumsync.models.equations.system import POSITIONS
 
 MAX_NAME = 100
+_SPELT = {"π": "pi", "e": "exp(x) for e^x"}
 
 _MEANINGS = {"t": "time", "time": "time", "N": "the number of cells", "inf": "infinity"}
 _MEANINGS |= dict.fromkeys(POSITIONS, "a position")
@@ -44,8 +46,12 @@ def unknown(word: str, known: Collection[str]) -> str:
     """What to say about a name that nothing defines."""
     if word in POSITIONS:
         return f"{word} is a position that this model lacks. Give [space] a size along it."
+    if word in _SPELT:
+        return f"{word} is not defined. Write {_SPELT[word]}, or add {word} to [parameters]."
     if word == "time":
         return "time is written t."
+    if f"d{word}dt" in known:
+        return f"{word} has no rate. Write d{word}/dt = ... in place of d{word}dt = ..."
     if word == "dt" or (word.startswith("d") and word[1:] in known):
         hint = (
             " A rate cannot stand in a formula: define its right side under a name, and use that."
@@ -53,7 +59,8 @@ def unknown(word: str, known: Collection[str]) -> str:
     elif factors := [a for a in known if word.startswith(a) and word[len(a) :] in known]:
         hint = f" For a product, write {factors[0]}*{word[len(factors[0]) :]}."
     elif match := nearest(word, known):
-        hint = f" Did you mean {match}?"
+        alike = unicodedata.normalize("NFKC", word) == unicodedata.normalize("NFKC", match)
+        hint = f" Did you mean {match}{', which is typed differently' * alike}?"
     else:
-        hint = " For Euler's number, write exp(x)." if word == "e" else ""
+        hint = ""
     return f"{word[:MAX_NAME]} is not defined.{hint} If it is a parameter, add it to [parameters]."

@@ -1,6 +1,7 @@
 """From the strings of `[model]`, `[cells]` and `[start]` to a checked `System`."""
 
 import itertools
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -138,7 +139,7 @@ def dense_limit(system: System) -> System:
 
 
 def _exchanged(given: object, cell: tuple[str, ...]) -> tuple[str, ...]:
-    words = [given] if isinstance(given, str) else given
+    words = re.findall(r"[^\s,]+", given) or [""] if isinstance(given, str) else given
     if not isinstance(words, list | tuple) or not all(isinstance(x, str) for x in words):
         raise InputError(
             f'model.exchange: give a variable, such as "{cell[0]}", or a list of them.'

@@ -51,7 +51,7 @@ def statements(key: str, text: object, noises: Iterator[int]) -> list[Statement]
         raise InputError(f'{key}: write the equations as text, such as "dx/dt = -k*x".')
     if len(text) > MAX_TEXT:
         raise InputError(f"{key}: the equations may have {MAX_TEXT:,} characters. Shorten them.")
-    found = []
+    found, text = [], re.sub(r"\r(?!\n)", "\n", text)
     with prefixed(key):
         plain = _UNREAD.sub(lambda match: " " * len(match[0]), text)
         if lone := _LONE_RATE.search(plain):
@@ -99,6 +99,10 @@ def _bad_left_side(left: str) -> str:
         return "a starting value goes under [start], as in x = 1."
     if re.fullmatch(r"\w+\s*\(.*\)", left):
         return "a definition takes no arguments. Write name = ..., and use the bare name."
+    if re.search(r"/\s*dt\^?[2²]$|['′’]{2}$", left):
+        return "a second derivative needs two rates. Write dx/dt = v and dv/dt = ..."
+    if "[" in left:
+        return "a concentration is a bare name. Write dx/dt = ..., without square brackets."
     if re.search(r"/\s*d\s*t$", left):
         return "a rate stands alone on the left. Write dx/dt = ..., and divide by any factor."
     return "the left side must be dx/dt for a rate, or a name for a definition."

@@ -64,6 +64,29 @@ def test_the_configs_keys_win_over_the_librarys():
     assert load_point({"name": "switch"}, {"rho": 1}).config.hysteresis is None
 
 
+def test_a_librarys_hysteresis_lasts_only_while_its_axis_is_swept():
+    changes = {"rho": [1, 2]}, {"rho": 1}, {"rho": "2*OD", "OD": [1, 2]}, {"refine": 1}
+    found = [load_config({"name": "switch"}, change) for change in changes]
+    assert [loaded.hysteresis for loaded in found] == ["rho", None, None, None]
+    assert "hysteresis" in found[2].notes[0]
+
+
+def test_a_command_line_gives_lists_and_tables_as_text():
+    flags = {"start.u": "{each = [1, 2]}", "start.v": "[3, 4]", "cells.xi": '{scipy = "norm"}'}
+    tables = load_config({"name": "brusselator"}, [flags]).tables
+    assert tables["start"] == {"u": {"each": [1, 2]}, "v": [3, 4], "U": 0}
+    assert tables["cells"]["xi"]["scipy"] == "norm"
+    for both in "u, v", '["u", "v"]':
+        loaded = load_config({"name": "brusselator"}, [{"exchange": both}])
+        assert loaded.model.system.exchanged == ("u", "v")
+
+
+def test_a_density_that_no_equation_uses_asks_for_a_coupling():
+    with pytest.raises(InputError, match='add exchange = "x"'):
+        config(parameters={"k": 1, "rho": [1, 2]})
+    assert config(parameters={"k": "2*rho", "rho": [1, 2]}).grid.shape == (2,)
+
+
 def test_new_equations_leave_the_librarys_other_defaults_behind():
     model = {"name": "brusselator", "cell": "A = 2\ndu/dt = A - B*u - D*(u - U)"}
     loaded = load_config({"model": model})

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from quorumsync.config.parameters import _RESULTS as RESULTS
+from quorumsync.config.parameters import RESULTS
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import Expr, evaluate, name, names, substitute, to_text
