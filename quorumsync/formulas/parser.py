@@ -161,8 +161,8 @@ class _Parser:
         word = token.text
         if word not in _USAGE:
             if self.allows("delay") and self.tokens[self.at + 1].text == "t":
-                fix = f"Write {word[:40]} for its value now, and delay({word[:40]}, tau) for an earlier one."
-                self.refuse(token, f"a name takes no time. {fix} A product needs its *.")
+                fix = "Write x for its value now, and delay(x, tau) for an earlier one."
+                self.refuse(token, f"a variable is not written x(t). {fix} A product needs its *.")
             self.refuse(token, _unknown_function(word[:40], self.allows))
         if not self.allows(word):
             self.refuse(token, f"{word}() cannot stand here. Use it in a model's equations.")
