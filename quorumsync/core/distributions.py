@@ -166,3 +166,11 @@ class Triangular(Distribution):
 DISTRIBUTIONS: dict[str, Distribution] = {
     shape.name: shape for shape in (Delta(), Lorentz(), Uniform(), Gauss(), Triangular())
 }
+ALIASES = {
+    "lorentzian": "lorentz",
+    "cauchy": "lorentz",
+    "rectangular": "uniform",
+    "gaussian": "gauss",
+    "normal": "gauss",
+    "identical": "delta",
+}

@@ -10,13 +10,12 @@ from quorumsync.config.entries import Entries, Layer
 from quorumsync.config.limits import MAX_MEASURED_VALUES
 from quorumsync.config.scalars import choice, shown
 from quorumsync.core.arrays import Floats
-from quorumsync.core.distributions import DISTRIBUTIONS
+from quorumsync.core.distributions import ALIASES, DISTRIBUTIONS
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError, prefixed
 from quorumsync.models.equations import naming
 from quorumsync.models.equations.including import located, section
 from quorumsync.models.equations.system import Constant
-from quorumsync.models.stuart_landau.frequencies import _ALIASES as ALIASES
 
 _TABLE_KEYS = ("file", "column", "sheet", "header", "where")
 

@@ -120,9 +120,7 @@ def _system(
     entries: Entries, texts: dict[str, Any], cells: Mapping[str, Any], dimensions: int
 ) -> System:
     if "cell" not in entries:
-        raise entries.error(
-            "cell", 'missing. Give a cell its rates, such as cell = "dx/dt = 1 - x".'
-        )
+        raise entries.error("cell", 'missing. Give the rates, such as cell = "dx/dt = 1 - x".')
     read = partial(read_system, texts, cells, dimensions=dimensions)
     try:
         if max(map(entries.layer, _TEXTS)) > Layer.MODEL and entries.model_file:
@@ -147,12 +145,11 @@ def _parameters(entries: Entries, system: System) -> dict[str, Parameter]:
         if cause:
             raise entries.error(f"parameters.{word}", cause)
     used = (*system.parameters, "N")
-    named = {*used, *re.findall(r"\w+", str([*section(entries, "parameters").values()]))}
-    if (
-        entries.layer("parameters.rho") == Layer.CONFIG
-        and "rho" not in named
-        and not entries.replaced
-    ):
+    named = {
+        *used,
+        *re.findall(r"\w+", str([*section(entries, "parameters").values(), entries.replaced])),
+    }
+    if "rho" not in named and entries.layer("parameters.rho") == Layer.CONFIG:
         fix = f'To couple the cells, add exchange = "{system.cell[0]}" under [model].'
         raise entries.error("parameters.rho", f"no equation uses it. {fix}")
     order = [word for word in entries.own("parameters") if word in used]

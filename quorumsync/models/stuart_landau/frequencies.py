@@ -11,21 +11,13 @@ from quorumsync.config.entries import Entries, Layer
 from quorumsync.config.scalars import choice, rounded, shown, truth
 from quorumsync.config.values import is_list, parse_value
 from quorumsync.core.arrays import Floats
-from quorumsync.core.distributions import DISTRIBUTIONS, Distribution
+from quorumsync.core.distributions import ALIASES, DISTRIBUTIONS, Distribution
 from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError, prefixed
 from quorumsync.tables.selection import WORKBOOKS, Selection, conditions, header_line, sheet_name
 
 from .measured import QUANTITIES, from_array, from_file
 
-_ALIASES = {
-    "lorentzian": "lorentz",
-    "cauchy": "lorentz",
-    "rectangular": "uniform",
-    "gaussian": "gauss",
-    "normal": "gauss",
-    "identical": "delta",
-}
 _TABLE_KEYS = ("file", "column", "sheet", "header", "where")
 FILE_KEYS = (*_TABLE_KEYS, "quantity", "rescale")
 KEYS = ("dist", "sampling", *FILE_KEYS)
@@ -74,7 +66,7 @@ def _dist_name(value: Any) -> str:
         *WORKBOOKS,
     ):
         raise InputError(f'{value} is a file. Use dist = "file" with file = "{value}".')
-    return choice(value, [*DISTRIBUTIONS, "file"], _ALIASES)
+    return choice(value, [*DISTRIBUTIONS, "file"], ALIASES)
 
 
 def _gamma_is_swept(entries: Entries) -> bool:

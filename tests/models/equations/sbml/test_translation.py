@@ -6,12 +6,10 @@ import libsbml
 import numpy as np
 import pytest
 import roadrunner
-from scipy.integrate import solve_ivp
 
+import quorumsync
 from quorumsync.errors import InputError
-from quorumsync.formulas import evaluate, parse
-from quorumsync.models.equations import population
-from quorumsync.models.equations.plain import Plain
+from quorumsync.formulas import parse
 from quorumsync.models.equations.reader import read_system
 from quorumsync.models.equations.sbml.config import import_sbml
 
@@ -146,19 +144,30 @@ def test_time_courses_equal_roadrunners(feature, level, tmp_path):
     model = Model(level)
     feature(model)
     config, system = model.imported(tmp_path)
-    values = {}
-    for word, value in sorted(config["parameters"].items(), key=lambda item: type(item[1]) is str):
-        values[word] = evaluate(parse(str(value)), values)
-    plain, times = Plain(system, values, {}, 1), np.linspace(0, 5, 21)
-    start = plain.join(*population.start(system, values, 1))
-    ours = solve_ivp(plain.flat, (0, 5), start, "LSODA", times, rtol=1e-9, atol=1e-12).y
+    trace = quorumsync.trace(config, duration=5)
+    ours = np.array(list(trace.means.values()))
 
     peer = roadrunner.RoadRunner(libsbml.writeSBMLToString(model.document))
     peer.integrator.relative_tolerance = 1e-10
     columns = [f"[{x}]" if x in "AB" else x.removesuffix("_amount") for x in system.cell]
-    theirs = np.array(peer.simulate(0, 5, 21, columns)).T
+    theirs = np.array(peer.simulate(times=trace.time, selections=columns)).T
     assert len(ours) >= 2
     assert np.all(np.abs(ours - theirs).max(axis=1) < 1e-6 * np.ptp(theirs, axis=1))
+
+
+def test_the_command_prints_a_config_that_sweeps(cli, tmp_path):
+    model = Model()
+    model.sbml.getSpecies("B").setName("signal α")
+    model.reaction("make", "1", {}, {"A": 1})
+    model.imported(tmp_path)
+    run = cli("import", "m.xml", "--exchange", "signal α")
+    assert run.stdout.isascii()
+    assert "k_decay" in run.stderr
+    (tmp_path / "c.toml").write_text(run.stdout)
+    result = quorumsync.sweep("c.toml", rho=1, D=[0.1, 0.2], threads=1)
+    loss = 0.2 + result["D"] * 0.1 / (result["D"] + 0.1)  # by decay, and through the medium
+    np.testing.assert_allclose(result["level"], 2 / 3 / loss, rtol=1e-4)
+    assert "Choose from: A, B" in cli("import", "m.xml", "--exchange", "C").stderr
 
 
 def test_changed_names_are_reported(tmp_path):

@@ -1,0 +1,35 @@
+"""The pages on equations run as they stand, and quote what is printed."""
+
+import re
+import tomllib
+from pathlib import Path
+
+from cli.test_tutorial import read
+
+from quorumsync.config.load import load_config
+from quorumsync.formulas import WORDS, parse
+from quorumsync.models.equations import library
+from quorumsync.models.equations.quantities import quantities
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", read(page), re.DOTALL)
+
+
+def test_the_page_on_equations_opens_with_the_brusselator_and_names_every_result():
+    (config,) = blocks("equations.md", "toml")
+    ours, theirs = load_config(tomllib.loads(config)), load_config({"name": "brusselator"})
+    assert (ours.model.system, ours.grid.fixed) == (theirs.model.system, theirs.grid.fixed)
+    assert [word for word in quantities() if f"`{word}`" not in read("equations.md")] == []
+
+
+def test_the_page_on_formulas_names_every_word_and_quotes_its_error(cli):
+    example, error = blocks("formulas.md", "text")
+    assert parse(example).op == "-"
+    assert set(re.findall(r"\w+", " ".join(re.findall("`(.*?)`", read("formulas.md"))))) >= WORDS
+    Path("cell.toml").write_text('[model]\ncell = """\ndx/dt = y\ndy/dt = 2x - y\n"""\n')
+    assert cli("sweep", "cell.toml").stderr == error
+
+
+def test_the_librarys_page_has_every_model():
+    assert set(re.findall(r"^## `(.*)`", read("library.md"), re.MULTILINE)) == set(library.paths())
