@@ -96,7 +96,9 @@ def against_solvers(name: str, count: int) -> bool:
             print(f"  unsettled at {point}")
             continue
         theirs, phase = reference(case, ours, list(point.values())), Phase(int(ours["phase"]))
-        periodic = phase == Phase.SYNCHRONIZED and theirs.period > 0
+        periodic = phase != Phase.DEATH and theirs.period > 0
+        if periodic and phase == Phase.INCOHERENCE:  # antiphase, where only the cells have a rhythm
+            ours["period"] = 2 * np.pi / ours["cell_frequency"]
         words = ["period", "amplitude"] if periodic else ["level"] if phase == Phase.DEATH else []
         errors = {word: abs(float(ours[word]) / getattr(theirs, word) - 1) for word in words}
         worst |= {word: max(worst[word], error) for word, error in errors.items()}

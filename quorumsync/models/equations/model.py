@@ -145,10 +145,8 @@ def _parameters(entries: Entries, system: System) -> dict[str, Parameter]:
         if cause:
             raise entries.error(f"parameters.{word}", cause)
     used = (*system.parameters, "N")
-    named = {
-        *used,
-        *re.findall(r"\w+", str([*section(entries, "parameters").values(), entries.replaced])),
-    }
+    formulas = str([*section(entries, "parameters").values(), entries.replaced])
+    named = {*used, *re.findall(r"\w+", formulas)}
     if "rho" not in named and entries.layer("parameters.rho") == Layer.CONFIG:
         fix = f'To couple the cells, add exchange = "{system.cell[0]}" under [model].'
         raise entries.error("parameters.rho", f"no equation uses it. {fix}")

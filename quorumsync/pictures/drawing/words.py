@@ -61,7 +61,7 @@ class Words:
         return ", ".join(f"{self.symbol(k)}\u00a0=\u00a0{number(v)}" for k, v in values.items())
 
     def title(self, fixed: Mapping[str, float]) -> str:
-        values = self.equations(self._model.mentioned(fixed))
+        values = self.equations(self._model.titled(fixed))
         ties = (
             f"{self.symbol(k)} = {plain(v)}".replace(" ", "\u00a0")
             for k, v in self._ties.items()
