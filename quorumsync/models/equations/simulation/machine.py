@@ -55,6 +55,9 @@ class Machine:
             arrays[name] = vectors(program.sizes[name], rows)
         arrays["spare"] = vectors(*arrays["draws"].shape[:-1])
         self.keys = arrays["keys"] = np.zeros(arrays["draws"].shape, np.uint64)
+        self._streams = np.random.default_rng(0).integers(2**64, size=self.keys.shape, dtype="u8")
+        for block, noise in zip(self._streams, system.noises, strict=True):
+            block[:] = block.flat[0] if noise.shared else block.ravel()[self.cell_of]
         self.variables = arrays["variables"] = np.zeros(len(lengths), at.VARIABLE)
         self.arrays, self._at = arrays, {array.ctypes.data: array for array in arrays.values()}
         self._parameters = arrays["shared"][at.SLACK + len(lengths) :][: len(system.parameters) + 1]
@@ -142,12 +145,7 @@ class Machine:
 
     def make_noisy(self, key: int) -> None:
         """Give each cell and each noise a stream of its own, which depends only on `key`."""
-        noises = self.program.system.noises
-        keys = np.random.default_rng(key).integers(
-            2**64, size=(len(noises), self.count), dtype=np.uint64
-        )
-        for block, own, noise in zip(self.keys, keys, noises, strict=True):
-            block[:] = own[0] if noise.shared else own[self.cell_of]
+        self.keys[:] = self._streams + np.uint64(key % 2**64)
         self.run.noisy, self.run.draw_rows, self.run.loudness = True, self.keys.size // LANES, 1.0
         self.window.watch.noisy = int(NOISY_STEPS * max(math.sqrt(100 / self.count), 1))
 

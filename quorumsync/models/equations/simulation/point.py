@@ -164,7 +164,7 @@ class Point:
         """The outcome of a state that seems to rest, or None if it has started to move again."""
         machine, run = self.machine, self.run
         stamped, state = self._stamp(Outcome()), machine.y.copy()
-        self.damped = run.implicit_steps > 0 and not (run.fixed or run.timed)
+        damped = run.implicit_steps > 0 and not (run.fixed or run.timed)
         if not (run.fixed or self.watch.fixed):
             if not self._coast(state):
                 return None
@@ -173,6 +173,7 @@ class Point:
         levels = machine.levels(machine.y).tolist()
         outcome = classify.at_rest(levels[self.watch.observed], levels)
         outcome.dt, outcome.duration = stamped.dt, stamped.duration
+        self.damped = damped
         return outcome
 
     def _coast(self, state: Floats) -> bool:

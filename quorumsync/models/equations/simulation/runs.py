@@ -44,9 +44,11 @@ class Runs:
         self._in_start = [i for i, word in enumerate(system.parameters) if word in used]
         self._start: tuple[bytes, State, bool] | None = None
         self._packed: tuple[State, Machine, Floats] | None = None  # the last start, as rows
+        self._phased: tuple[bytes, tuple[State, bool] | None] | None = None
+        self._exchange = [system.parameters.index(x) for x in ("rho", "D") if system.exchanged]
         self._machines: dict[tuple[bool, int], tuple[Machine, Floats]] = {}
         self._form = cache(lambda zeros, dense: form_at(system, zeros, dense))
-        self._rho = system.parameters.index("rho") if system.exchanged else None
+        self._rho = self._exchange[0] if system.exchanged else None
 
     def form(self, point: Floats) -> Form:
         dense = self._rho is not None and point[self._rho] == math.inf
@@ -74,16 +76,21 @@ class Runs:
             state = population.start(self.system, values, *self.seeds, in_phase=in_phase)
             self._start = key, state, bool((state[0] == state[0][:, :1]).all())
         if self.settings.initial == "random-phase":
-            return self._along_the_cycle(point, self._start[1]) or self._start[1:]
+            key = self._lone(point).tobytes()
+            if self._phased is None or self._phased[0] != key:
+                self._phased = key, self._along_the_cycle(point, self._start[1])
+            return self._phased[1] or self._start[1:]
         return self._start[1:]
+
+    def _lone(self, point: Floats) -> Floats:
+        lone = point.copy()
+        lone[self._exchange] = 0
+        return lone
 
     def _along_the_cycle(self, point: Floats, state: State) -> tuple[State, bool] | None:
         """Each cell at a random time of a lone cell's rhythm, without noise, if it has one."""
-        lone = point.copy()
-        if self.system.exchanged:
-            lone[[self.system.parameters.index(word) for word in ("rho", "D")]] = 0
         machine, jolts = self.machine(False, 1)
-        machine.load(lone, machine.packed(state[0][:, :1], state[1]))
+        machine.load(self._lone(point), machine.packed(state[0][:, :1], state[1]))
         settings = replace(self.settings, transient=None, measure=None, early_stop=True)
         outcome = Point(machine, Cells(1, False, jolts), settings).outcome()
         if not outcome.frequency > 0:
