@@ -16,6 +16,7 @@ def read_labels(entries: Entries, model: Model, parameters: Collection[str]) -> 
     """By parameter or variable. A cell's variable x has the quantity `level_x`."""
     variables = (name.removeprefix("level_") for name in model.quantities)
     known = list(dict.fromkeys([*parameters, *model.quantities, *variables, "period", "time"]))
+    known += ["pos_x", "pos_y"] * ("space" in entries.keys.sections)
     labels = {}
     for word in entries.own("labels"):
         name = word if word in known else entries.keys.name(word)

@@ -1,0 +1,1 @@
+"""A model of equations with `[space]`."""

@@ -1,0 +1,113 @@
+"""Points of a colony, one after another, on the engine's own loop and measurements."""
+
+import math
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.core.phases import Phase
+from quorumsync.core.settings import Settings
+from quorumsync.formulas import ONE
+from quorumsync.models.space.geometry import Space
+from quorumsync.models.space.simulation.coherence import Local, are_waves
+from quorumsync.models.space.simulation.colony import Colony
+
+from .. import population
+from ..simulation.forms import Form
+from ..simulation.machine import Machine
+from ..simulation.measuring.window import Outcome
+from ..simulation.point import Point
+from ..simulation.runs import Runs, State
+from ..system import System
+from .forms import at_the_origin
+
+
+@dataclass
+class LocalOutcome(Outcome):
+    local_amplitude: float = math.nan
+    resolved: bool = False
+
+
+class ColonyPoint(Point):
+    machine: Colony
+
+    def outcome(self) -> LocalOutcome:
+        self._seen: tuple[Local | None, bool] | None = None
+        outcome, colony = LocalOutcome(**vars(super().outcome())), self.machine
+        if outcome.phase == Phase.FAILED:
+            return outcome
+        local, outcome.resolved = self._seen or self._look(outcome)
+        outcome.local_amplitude = 0.0
+        if local is None or not outcome.cell_variance > 0:
+            return outcome
+        # The local sums are rougher than the engine's. Their error cancels in a ratio.
+        scale = math.sqrt(outcome.cell_variance / local.cell_power)
+        outcome.local_amplitude = math.sqrt(2) * scale * local.amplitude
+        together = math.sqrt(outcome.variance) / scale
+        if outcome.cell_frequency > 0 and are_waves(together, local, colony.N, colony.weights):
+            outcome.phase, outcome.frequency = Phase.WAVES, outcome.cell_frequency
+        return outcome
+
+    def _look(self, outcome: Outcome) -> tuple[Local | None, bool]:
+        tracks, local = self.window.tracks, self.machine.local(outcome.phase == Phase.SYNCHRONIZED)
+        resting = outcome.phase == Phase.DEATH
+        return local, self.machine.resolved(tracks["largest"] * (0.1 if resting else 1))
+
+    def _verdict(self) -> Outcome:
+        if self.run.noisy:  # the run goes on from here, to try less noise
+            self._seen = self._look(Outcome())
+        return super()._verdict()
+
+
+class ColonyRuns(Runs):
+    """The cells are those of one population, shuffled over the sites."""
+
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        space: Space,
+        N: int,
+        replicate: int,
+        stop: threading.Event | None = None,
+    ) -> None:
+        super().__init__(system, settings, N * space.count, replicate, stop)
+        self.space, self.colony = space, Colony(system, space, N, stop)
+        places = population.generator("sites", *self.seeds).permutation(self.N)
+        self.constants = {word: values[places] for word, values in self.constants.items()}
+        self.colony.place(self.constants)
+        draw = population.generator("nudge", *self.seeds).uniform
+        shapes = (len(system.cell), self.N), (len(system.medium), space.count)
+        self._jolts = self.colony.packed(*(draw(-1, 1, shape) for shape in shapes))
+
+    def machine(self, dense: bool, count: int) -> tuple[Machine, Floats]:
+        return self.colony, self._jolts
+
+    def start(self, point: Floats) -> tuple[State, bool]:
+        """The medium is over (variable, site)."""
+        system, N, cells = self.system, self.colony.N, len(self.system.cell)
+        values = dict(zip((*system.parameters, "N"), point, strict=True))
+        # `each` goes through the cells of one site first.
+        fields = {word: np.repeat(x, N) for word, x in self.space.fields(values).items()}
+        constants = {word: x.reshape(N, -1).T.ravel() for word, x in self.constants.items()}
+        state = population.started(system, values | fields | constants, (self.N,), *self.seeds[1:])
+        own = state[:cells].reshape(cells, -1, N).swapaxes(1, 2).reshape(cells, -1)
+        medium = state[cells:, ::N]
+        if self.settings.initial == "in-phase":
+            own = own[:, :1].repeat(self.N, axis=1)
+        if self.settings.initial == "random-phase":
+            mixed = at_the_origin(system, ONE, diffusing=False)
+            lone = Runs(mixed, self.settings, self.N, self.seeds[2], self.stop)
+            if found := lone._along_the_cycle(point, (own, medium[:, 0])):
+                own, medium = found[0][0], np.broadcast_to(found[0][1][:, None], medium.shape)
+        return (own, medium), False
+
+    def load(self, point: Floats, state: State, count: int) -> Point:
+        self.colony.load(point, self.colony.packed(*state))
+        return self._ready(self.colony, self._jolts, point, self.form(point))
+
+    def _ready(self, machine: Machine, jolts: Floats, point: Floats, form: Form) -> Point:
+        cells = super()._ready(machine, jolts, point, form).cells
+        return ColonyPoint(machine, cells, self.settings)

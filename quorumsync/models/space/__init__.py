@@ -1,0 +1,1 @@
+"""A medium with space: what all models share of it (docs/space.md)."""

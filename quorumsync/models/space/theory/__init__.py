@@ -1,0 +1,1 @@
+"""Onsets, critical sizes and waves, from a model's answer to small disturbances."""

@@ -1,0 +1,1 @@
+"""Stuart–Landau cells with `[space]`."""

@@ -1,0 +1,261 @@
+"""A colony of Stuart–Landau cells, started, stopped and named as a well-mixed population is.
+
+As there, the frame follows the rhythm. A locked state or a spiral then stands still, so that its
+steps grow long, and its amplitude and frequency have no error from them.
+"""
+
+import hashlib
+import math
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Complexes, Floats, selected
+from quorumsync.core.phases import RHYTHMS, Phase
+from quorumsync.kernels.jit import entry
+from quorumsync.kernels.memory import Record, Records
+from quorumsync.models.equations.population import generator
+from quorumsync.models.equations.simulation.point import Cells, Point
+from quorumsync.models.equations.simulation.sampling import states_at
+from quorumsync.models.equations.system import System
+from quorumsync.models.space.geometry import Space
+from quorumsync.models.space.simulation.coherence import Local, are_waves, neighbours
+from quorumsync.models.space.simulation.colony import Colony
+
+from ..quantities import QUANTITIES
+from ..simulation import layout
+from ..simulation.classify import cut_short, name_phases
+from ..simulation.jobs import make_jobs
+from ..simulation.watch import begin_run, judge, plan_block
+
+if TYPE_CHECKING:
+    from .simulator import Colonies
+
+FINEST = 0.1  # of the cells' size: a motion below this need not be followed more exactly
+FEWEST_SAMPLES, STEPS_PER_SAMPLE = 4, 2.0
+# Waves may cancel in the colony's mean, down to rounding, which never comes to rest. So the watch
+# is shown at least this share of the medium's amplitude.
+CANCELLED = 1e-3
+STEADY = 2e-4
+FRAME_STEPS = 32  # usual steps between two corrections of a trace's frame
+
+
+@entry
+def _watch(job: Record, run: Record, spans: Records, N: int, outcome: Record, power: float) -> bool:
+    """Judge the block that has ended, or with a `power` begin. Plan the next, unless it is over."""
+    if power >= 0:
+        begin_run(job, run, spans, power)
+    elif judge(job, run, spans, N, outcome):
+        return True
+    plan_block(run)
+    return False
+
+
+def _records() -> tuple[Records, Records, Records]:
+    spans = np.zeros(layout.QUARTERS + 4, layout.SPAN)
+    return np.zeros(1, layout.RUN), spans, np.zeros(1, layout.OUTCOME)
+
+
+def compile_all(system: System, space: Space) -> None:
+    Colony(system, space, 1).compile()
+    runs, spans, outcomes = _records()
+    _watch(np.ones(1, layout.JOB)[0], runs[0], spans, 1, outcomes[0], 1.0)
+
+
+def _steady(samples: Columns, amplitude: float, rate: float) -> bool:
+    """Whether waves are the same in both halves of a window. The watch heeds any trend."""
+    half = len(samples["time"]) // 2
+    scales = {"amplitude": amplitude, "local": amplitude, "local_rate": rate}
+    return all(
+        abs(samples[word][:half].mean() - samples[word][half:].mean()) < STEADY * scale
+        for word, scale in scales.items()
+    )
+
+
+class Chain:
+    """Points that carry their state along. Their N counts the cells of the whole colony."""
+
+    def __init__(
+        self, colonies: "Colonies", points: Columns, stop: threading.Event | None = None
+    ) -> None:
+        self.points, self.settings, self.space = points, colonies.settings, colonies.space
+        count, self.spiral = int(points["N"][0]), self.settings.initial == "spiral"
+        settings = replace(self.settings, initial="random") if self.spiral else self.settings
+        self.jobs, self.cells = make_jobs(points, colonies.population, settings, len(points["N"]))
+        seeds = count, settings.seed, int(points["replicate"][0])
+        self.places = generator("sites", *seeds).permutation(count)
+        self.colony = Colony(colonies.system, self.space, count // self.space.count, stop)
+        self.frame = self.angle = self.origin = 0.0  # it had turned by `angle` at the time `origin`
+
+    def _load(self, index: int, carried: bool) -> None:
+        colony, job = self.colony, self.jobs[index]
+        omega, sign, start, kick = (column[job["cells"], self.places] for column in self.cells)
+        self.values = {word: column[index] for word, column in self.points.items()}
+        self.values |= {"N": colony.N, "_sigma": self.values["noise"]}
+        z, Z = job["start"] * start, np.zeros(self.space.count, complex)
+        if carried:
+            z, Z = (x.ravel() for x in self._complex(colony.y))
+        elif self.spiral:
+            fields = self.space.fields(self.values)
+            place = fields["pos_x"] + 1j * fields["pos_y"]
+            z = np.tile(job["radius"] * place / np.hypot(1, abs(place)), colony.N)
+        elif job["medium_start"]:
+            Z += z.mean()
+        if not carried:
+            self.frame = job["omega0"] + job["rest_frame"]
+        z, self.angle, self.origin = z + job["kick"] * kick, 0.0, 0.0
+        colony.place({"_omega": job["stretch"] * omega, "_sign": sign})
+        state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
+        colony.load(self._parameters(), state)
+        colony.run.listener = 0
+        if job["noise"]:
+            text = repr((job["key"], [float(x) for x in colony.parameters])).encode()
+            colony.make_noisy(int.from_bytes(hashlib.sha256(text).digest()))
+        Point(colony, Cells(colony.count, True, state), self.settings)  # which sets a given step
+        self.last = z.reshape(colony.N, -1).mean(axis=0)
+        colony.variables["slack"] = FINEST * job["radius"]
+
+    def _parameters(self) -> Floats:
+        values = self.values | {"_frame": self.frame}
+        return np.array([values[word] for word in (*self.colony.program.system.parameters, "N")])
+
+    def _complex(self, states: Floats) -> tuple[Complexes, Complexes]:
+        """The cells over (…, cell of a site, site), and the medium over (…, site)."""
+        x, y, X, Y = (self.colony.field(states, index) for index in range(4))
+        return x + 1j * y, (X + 1j * Y)[..., 0, :]
+
+    def _turn_frame(self, by: float, size: float) -> None:
+        now = self.colony.run.t
+        self.angle, self.origin = self.angle + self.frame * (now - self.origin), now
+        self.frame += by
+        self.colony.retune(self._parameters())
+        self.colony.variables["slack"] = FINEST * size
+
+    def _samples(self, times: Floats) -> Iterator[tuple[Complexes, Complexes, Complexes, Floats]]:
+        """The cells, the sites' means, the medium, and the turn since the sample before."""
+        for states in states_at(self.colony, times):
+            if len(states):
+                z, Z = self._complex(states)
+                local = z.mean(axis=1) if self.colony.N > 1 else z[:, 0]
+                before, self.last = np.vstack([self.last, local[:-1]]), local[-1]
+                yield z, local, Z, np.angle((before.conj() * local) @ self.colony.weights)
+
+    def _block(self, end: float, count: int) -> Columns | None:
+        """Measurements at `count` even times until `end`. None if the run fails."""
+        colony, weights, parts = self.colony, self.colony.weights, []
+        start, mean = colony.run.t, self.last @ colony.weights
+        for z, local, Z, turn in self._samples(np.linspace(start, end, count + 1)[1:]):
+            sizes, size = abs(z), abs(local)
+            part = {"mean": local @ weights, "local_turn": turn, "medium": abs(Z) @ weights}
+            part |= {"power": (sizes**2).mean(axis=1) @ weights, "local_power": size**2 @ weights}
+            part["order"] = abs((z * (1 / np.maximum(sizes, 1e-300))).mean(axis=1) @ weights)
+            part |= {"local": size @ weights, "shared": 0 * turn, "possible": 0 * turn}
+            for offset, pairs in neighbours(self.space, weights):
+                part["shared"] += (local[:, :-offset].conj() * local[:, offset:]).real @ pairs
+                part["possible"] += (size[:, :-offset] * size[:, offset:]) @ pairs
+            parts.append(part)
+        if sum(len(part["mean"]) for part in parts) < count:
+            return None
+        block = {word: np.concatenate([part[word] for part in parts]) for word in parts[0]}
+        means, interval = np.r_[mean, block.pop("mean")], (end - start) / count
+        products, turn = means[:-1].conj() * means[1:], block.pop("local_turn") / interval
+        block |= {"amplitude": abs(means[1:]), "weight": abs(products)}
+        block |= {
+            "rate": self.frame + np.angle(products) / interval,
+            "local_rate": self.frame + turn,
+        }
+        self._turn_frame(turn[count // 2 :].mean(), math.sqrt(block["power"][-1]))
+        return block | {"time": np.full(count, interval)}
+
+    def _follow(self, job: Record) -> tuple[Records, Columns]:
+        """The released watch's outcome, and the samples of the span that it reports."""
+        colony, (runs, spans, outcomes) = self.colony, _records()
+        run, span, kept, pace = runs[0], spans[layout.BLOCK], list[Columns](), 1.0
+        power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.weights)
+        while not _watch(job, run, spans, colony.count, outcomes[0], power):
+            length, steps = run["block_end"] - run["step"], colony.run.steps
+            count = max(math.ceil(length * min(pace / STEPS_PER_SAMPLE, 1)), FEWEST_SAMPLES)
+            if (block := self._block(run["block_end"] * job["dt"], count)) is None:
+                outcomes["state"], outcomes["steps"] = layout.DIVERGED, run["step"]
+                return outcomes, {}
+            kept = [*kept, block] if run["step"] > run["window_start"] else [block]
+            shown = np.maximum(block["amplitude"], CANCELLED * block["medium"])
+            span["steps"], span["amplitude"], span["scatter"] = (
+                length,
+                shown.mean(),
+                length * shown.var(),
+            )
+            span["medium"], span["power"] = block["medium"].mean(), block["power"].mean()
+            run["step"], pace, power = run["block_end"], (colony.run.steps - steps) / length, -1.0
+        if outcomes["amplitude"][0] == span["amplitude"]:  # it has stopped early
+            kept = kept[-1:]
+        return outcomes, {word: np.concatenate([b[word] for b in kept]) for word in kept[0]}
+
+    def _result(self, index: int) -> dict[str, float]:
+        colony, point, job = self.colony, selected(self.points, np.array([index])), self.jobs[index]
+        outcomes, samples = self._follow(job)
+        row = {word: quantity.missing for word, quantity in QUANTITIES.items()}
+        if not samples:
+            return row | {"phase": Phase.FAILED, "local_amplitude": math.nan, "resolved": 0}
+
+        def mean(values: Floats, weight: Floats | float = 1.0) -> float:
+            weights = samples["time"] * weight
+            return float(values @ weights / weights.sum()) if weights.any() else math.nan
+
+        means = {word: mean(values) for word, values in samples.items()}
+        outcomes["amplitude"] = amplitude = means["amplitude"]
+        outcomes["amplitude_std"] = math.sqrt(mean((samples["amplitude"] - amplitude) ** 2))
+        duration = float(outcomes["steps"][0] * job["dt"])
+        locked = outcomes["state"] == layout.LOCKED
+        phase = Phase(name_phases(point, outcomes, np.where(locked, job["horizon"], duration))[0])
+        frequency = mean(samples["rate"], samples["weight"]) if phase in RHYTHMS else math.nan
+        likeness = means["shared"] / means["possible"] if means["possible"] else 0
+        local = Local(means["local"], means["local_power"], means["power"], likeness)
+        if phase != Phase.DEATH and are_waves(amplitude, local, colony.N, colony.weights):
+            phase, frequency = Phase.WAVES, means["local_rate"]
+            outcomes["settled"] |= _steady(samples, local.amplitude, job["radius"] ** 2)
+        swing = 2 * abs(self._complex(colony.y)[1]).max()
+        row |= {word: outcomes[word][0] for word in row if word in (outcomes.dtype.names or ())}
+        return row | {
+            "frequency": 0.0 if abs(frequency) * duration < 1e-3 else frequency,
+            "phase": phase,
+            "settled": row["settled"] and not cut_short(self.jobs[[index]], outcomes)[0],
+            "order": math.nan if phase == Phase.DEATH else means["order"],
+            "dt": self.settings.dt or duration / colony.run.steps,
+            "duration": duration,
+            "local_amplitude": local.amplitude,
+            "resolved": phase == Phase.DEATH or colony.resolved([swing] * 4),
+        }
+
+    def results(self) -> list[dict[str, float]]:
+        """A point that follows a failed one starts afresh."""
+        rows: list[dict[str, float]] = []
+        for index in range(len(self.jobs)):
+            self._load(index, carried=bool(rows) and rows[-1]["phase"] != Phase.FAILED)
+            rows.append(self._result(index))
+        return rows
+
+    def in_the_laboratory(self, times: Floats) -> Iterator[tuple[Complexes, Complexes]]:
+        """The sites' means and the medium of the first point, over (time, site)."""
+        self._load(0, carried=False)
+        colony, stretch, done = self.colony, FRAME_STEPS * self.jobs["dt"][0], 0
+        while done < len(times):
+            end = colony.run.t + max(stretch, colony.run.t / 10)
+            wanted = times[done : np.searchsorted(times, end, "right")]
+            # Times of our own come between, since the wanted ones may be far apart.
+            own = np.linspace(colony.run.t, end, FRAME_STEPS + 1)[1:]
+            every = np.union1d(wanted, own[own < times[-1]])
+            turns, at = [], 0
+            for z, local, Z, turn in self._samples(every):
+                now, at = every[at : at + len(z)], at + len(z)
+                keep = np.isin(now, wanted)
+                spin = np.exp(1j * (self.angle + self.frame * (now[keep, None] - self.origin)))
+                turns.append(turn.sum())
+                yield local[keep] * spin, Z[keep] * spin
+            if at < len(every):
+                return
+            done += len(wanted)
+            self._turn_frame(sum(turns) / (colony.run.t - self.origin), abs(z[-1]).mean())
