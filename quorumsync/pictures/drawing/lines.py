@@ -12,10 +12,11 @@ from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.phases import NAMED_PHASES, phases_of
 from quorumsync.pictures.drawing import marks, overlays, palette
 from quorumsync.pictures.drawing.axis import Axis
+from quorumsync.pictures.drawing.bands import draw_shares, draw_spans, draw_strip, runs
 from quorumsync.pictures.drawing.canvas import Canvas, Group
 from quorumsync.pictures.drawing.cells import Cells
 from quorumsync.pictures.drawing.scales import fit_side, padded, value_range
-from quorumsync.pictures.drawing.scene import Panel, Regions, Scene
+from quorumsync.pictures.drawing.scene import Panel, Scene
 
 _DIRECTIONS = {"up": palette.BLUE, "down": palette.VERMILION}
 _VECTOR_LIMIT = 2000  # more points than this are stored as pixels
@@ -60,11 +61,11 @@ def _draw_line(
         overlays.key_curve(canvas, kind, **style)
     if variable == "mechanism":
         if panel.theory.mechanisms is not None:
-            _draw_regions(canvas, ax, panel.theory.mechanisms)
+            draw_strip(canvas, ax, panel.theory.mechanisms)
         return
     shares = variable == "phase" and scene.replicates > 1
     if shares:
-        _draw_shares(canvas, ax, x, panel)
+        draw_shares(canvas, ax, x, panel)
     elif variable == "phase":
         labels = [p.label for p in phases_of(canvas.words.variables) if p in NAMED_PHASES]
         ax.set_yticks(range(1, len(labels) + 1), labels)
@@ -78,7 +79,7 @@ def _draw_line(
             _draw_points(canvas, ax, scene, x, cells, variable, direction)
         _mark_absent(canvas, ax, x, cells)
     if panel.bistable is not None:
-        _draw_spans(canvas, ax, x.edges, panel.bistable[0], "bistable (simulated)", "#8888882E")
+        draw_spans(canvas, ax, x.edges, panel.bistable[0], "bistable (simulated)", "#8888882E")
     if panel.measured is not None and variable in panel.measured.columns and not shares:
         columns = panel.measured.columns
         positions = x.place(columns[x.name]), columns[variable]
@@ -124,18 +125,12 @@ def _clips(mean: Floats, spread: Floats) -> Bools:
     return (mean <= spread) & ~np.any(mean < 0)
 
 
-def _runs(mask: Bools) -> list[tuple[int, int]]:
-    """The start and stop of each unbroken run of True."""
-    change = np.flatnonzero(np.diff(np.r_[False, mask, False]))
-    return list(zip(change[::2], change[1::2], strict=True))
-
-
 def _draw_branch(canvas: Canvas, ax: Axes, x: Axis, branch: Columns, variable: str) -> None:
     if variable not in branch:
         return
     for stable, name, dashes in ((True, "stable", "-"), (False, "unstable", "--")):
         style: dict[str, Any] = {"color": palette.ink(), "linestyle": dashes, "linewidth": 1.0}
-        for start, stop in _runs(branch["stable"] == stable):
+        for start, stop in runs(branch["stable"] == stable):
             piece = slice(start, stop) if stable else slice(max(start - 1, 0), stop + 1)
             ax.plot(branch[x.name][piece], branch[variable][piece], label=name, zorder=2, **style)
             canvas.key(f"{name} state (theory)", Line2D([], [], **style), Group.THEORY)
@@ -236,36 +231,3 @@ def _mark_absent(canvas: Canvas, ax: Axes, x: Axis, cells: Cells) -> None:
             bottom = ax.get_xaxis_transform()
             ax.plot(x.positions[mask], edge, transform=bottom, label=label, zorder=3, **style)
             canvas.key(label, Line2D([], [], **style), Group.CAVEATS)
-
-
-def _draw_shares(canvas: Canvas, ax: Axes, x: Axis, panel: Panel) -> None:
-    """Stacked shares. With hysteresis, the way up is drawn above the way down."""
-    for base, cells in enumerate(reversed(panel.runs.values())):
-        bottom = np.full(len(x.values), float(base))
-        for phase in NAMED_PHASES:
-            share = np.nan_to_num(cells.share(phase)[0])
-            if share.any():
-                colour = palette.PHASE_COLOURS[phase]
-                top = bottom + share
-                ax.stairs(top, x.edges, baseline=bottom, fill=True, color=colour, label=phase.label)
-                canvas.key(phase.label, Patch(color=colour))
-                bottom = top
-    ax.set(ylim=(0, len(panel.runs)), ylabel="share of\nreplicates")
-    if len(panel.runs) > 1:
-        ax.set_yticks([0.5, 1.5], list(reversed(panel.runs)))
-        ax.axhline(1, color=palette.ink(), linewidth=0.6)
-
-
-def _draw_spans(
-    canvas: Canvas, ax: Axes, edges: Floats, mask: Bools, label: str, colour: str
-) -> None:
-    for start, stop in _runs(mask):
-        ax.axvspan(edges[start], edges[stop], color=colour, linewidth=0, label=label, zorder=0.5)
-        canvas.key(label, Patch(color=colour, linewidth=0))
-
-
-def _draw_regions(canvas: Canvas, ax: Axes, regions: Regions) -> None:
-    for code, name in enumerate(regions.names):
-        label, colour = palette.region(name)
-        _draw_spans(canvas, ax, regions.x_edges, regions.codes[0] == code, label, colour)
-    ax.set(yticks=[], ylabel="mechanism\n(theory)")
