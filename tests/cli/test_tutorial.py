@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -44,13 +45,20 @@ def run(line, cli):
 
 
 def test_the_tutorial_leads_to_a_density_at_which_the_simulated_rhythm_starts(cli):
-    assert follow("tutorial.md", cli) == 4
-    critical = float(re.search(r"\*\*ρ = (.*?)\*\*", read("tutorial.md"))[1])
+    shutil.copy(DOCS / "periods.xlsx", ".")
+    assert follow("tutorial.md", cli) == 3
+    critical = 1e6 * float(re.search(r"\*\*(\S+) million cells per ml", read("tutorial.md"))[1])
     rows = csv.DictReader(Path("cells.csv").read_text().splitlines())
-    line = {float(row["rho"]): row["phase"] for row in rows if row["D"] == "0.1"}
-    assert len(line) == 25
-    assert line == {rho: "death" if rho < critical else "synchronized" for rho in line}
+    line = {float(row["cells_per_ml"]): row["phase"] for row in rows if float(row["D"]) == 4}
+    assert len(line) == 21
+    assert line == {n: "incoherence" if n < critical else "synchronized" for n in line}
     assert Path("cells.png").read_bytes().startswith(b"\x89PNG")
+
+    (command,) = re.findall(r"quorumsync explain .*2e6,.*", read("tutorial.md"))
+    header, *rows = map(str.split, run(command, cli).splitlines()[-4:])
+    for row in rows:
+        shown = ("cells_per_ml", "outcome", "expected_amplitude", "period")
+        assert " | ".join(row[header.index(name)] for name in shown) in read("tutorial.md")
 
 
 def test_the_page_on_explain_runs_and_names_every_key(cli):
