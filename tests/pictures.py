@@ -19,6 +19,7 @@ def made_up(amplitude=lambda p: p["rho"] + 10 * p["D"], **keys):
         data[name][...] = value
     for name in ("amplitude", "medium_amplitude", "cell_amplitude"):
         data[name][...] = np.broadcast_to(amplitude(points), grid.size).reshape(grid.shape)
+    data["order"][...] = 0.9
     data["phase"][...] = Phase.SYNCHRONIZED
     data["settled"][...] = 1
     return Sweep(config, data)

@@ -10,11 +10,9 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.colors import to_rgb, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 from PIL.PngImagePlugin import PngImageFile
 
@@ -73,14 +71,15 @@ def _flattened(figure: Figure) -> Iterator[None]:
             undo.callback(getattr(artist, f"set_{name}"), getattr(artist, f"get_{name}")())
             getattr(artist, f"set_{name}")(value)
 
-        for ax in figure.findobj(Axes):
+        axes = [*figure.axes, *(inset for ax in figure.axes for inset in ax.child_axes)]
+        for ax in axes:
             layers = [a.zorder for a in ax.get_children() if a is not ax.patch and _is_layer(a)]
             if layers:
                 top = max(layers)
                 change(ax, "rasterization_zorder", top + 0.01)
                 for frame in (ax.xaxis, ax.yaxis, *ax.spines.values(), *ax.texts, ax.title):
                     change(frame, "zorder", max(frame.zorder, top + 0.02))
-        for legend in figure.findobj(Legend):
+        for legend in filter(None, [*figure.legends, *(ax.get_legend() for ax in axes)]):
             for patch in filter(_is_layer, legend.get_patches()):
                 *colour, opacity = to_rgba_array(patch.get_facecolor())[0]
                 paper = np.array(to_rgb(figure.get_facecolor()))

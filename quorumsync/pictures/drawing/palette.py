@@ -34,7 +34,7 @@ _REGIONS = {
     "degradation": ("death by degradation", VERMILION),
     "dynamic": ("dynamic death", GREEN),
     "passive": ("no cell oscillates", SLATE),
-    "noise": ("death by noise", MAGENTA),
+    "noise": ("death by noise", BLUE),
 }
 
 # The line of each kind of curve.
