@@ -34,8 +34,8 @@ def read_cells(entries: Entries) -> Cells:
                 raise InputError(cause)
             if isinstance(given, Mapping) and "scipy" not in given:
                 found.resolved[word] = _column(given)
-                origin = shown({**found.resolved[word], "column": ""}) + os.fspath(given["file"])
-                tables.setdefault(origin + str(given.get("where")), {})[word] = given
+                origin = [found.resolved[word].get(key) for key in _TABLE_KEYS if key != "column"]
+                tables.setdefault(repr(origin), {})[word] = given
             else:
                 found.constants[word], found.resolved[word] = _distribution(word, given)
     for table, columns in enumerate(tables.values()):

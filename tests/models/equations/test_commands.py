@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from sweeping import failing_after
 
 import quorumsync
 from quorumsync.core.phases import Phase
@@ -75,6 +76,17 @@ def test_refining_reusing_and_threads_change_no_point(ok):
     assert quorumsync.sweep(plain.config, speed=[1, 3], reuse=plain)["level"][0, 0] == 7
     with pytest.raises(quorumsync.InputError, match=r"model\.medium"):
         quorumsync.sweep(plain.config, medium="dU/dt = -U", reuse=plain)
+
+
+def test_a_noisy_sweep_resumes_to_the_same_numbers(ok):
+    keys = {"medium": "dU/dt = x0*noise() - U", "x0": 0.1, "dt": 0.05, "transient": 5, "measure": 5}
+    whole = quorumsync.sweep("c.toml", threads=1, **keys)
+    with failing_after(3), pytest.raises(KeyboardInterrupt):
+        quorumsync.sweep("c.toml", output="r.h5", threads=1, **keys)
+    assert 3 <= quorumsync.load("r.h5").done < 12
+    resumed = quorumsync.sweep("c.toml", output="r.h5", threads=2, **keys)
+    assert np.all(whole["level_U"] != 0)
+    np.testing.assert_equal(resumed.data, whole.data)
 
 
 def test_replicates_have_their_own_starts(ok):

@@ -125,6 +125,13 @@ def test_a_files_rows_are_the_cells_and_the_result_needs_no_file(folder):
         }
 
 
+def test_each_entry_of_cells_chooses_its_own_rows_of_a_file(folder):
+    Path("t.csv").write_text("strain,rate\nA,1\nB,30\nA,2\nB,40\n")
+    chosen = {x: {"file": "t.csv", "column": "rate", "where": {"strain": x}} for x in "AB"}
+    found = cells(config("dx/dt = A - k*B*x", cells=chosen))
+    assert (list(found["A"]), sorted(found["B"])) == ([1, 2], [30, 40])
+
+
 def test_only_meaning_tells_two_configs_apart():
     plain = config()
     assert plain.differences(config("dx/dt = - k * x  # decay\n")) == []

@@ -4,9 +4,12 @@ import re
 import tomllib
 from pathlib import Path
 
-from cli.test_tutorial import read
+import numpy as np
+from cli.test_tutorial import follow, read
 
+import quorumsync
 from quorumsync.config.load import load_config
+from quorumsync.core.phases import Phase
 from quorumsync.formulas import WORDS, parse
 from quorumsync.models.equations import library
 from quorumsync.models.equations.quantities import quantities
@@ -33,3 +36,13 @@ def test_the_page_on_formulas_names_every_word_and_quotes_its_error(cli):
 
 def test_the_librarys_page_has_every_model():
     assert set(re.findall(r"^## `(.*)`", read("library.md"), re.MULTILINE)) == set(library.paths())
+
+
+def test_the_tutorial_leads_to_the_densities_between_which_the_simulated_cells_rest(cli):
+    assert follow("tutorial-equations.md", cli) == 1
+    result = quorumsync.load("yeast.h5")
+    phases, rho = result["phase"][:, list(result["D"]).index(0.8)], result["rho"]
+    below, above = rho < 0.127, rho > 1.569
+    expected = np.select([below, above], [Phase.INCOHERENCE, Phase.SYNCHRONIZED], Phase.DEATH)
+    np.testing.assert_array_equal(phases, expected)
+    assert "**ρ = 1.569**" in read("tutorial-equations.md")
