@@ -1,15 +1,21 @@
-"""Prints the table. Arguments choose sections: `python -m benchmarks kernel scaling`."""
+"""Prints the table as it goes. `python -m benchmarks zbke threads` runs these sections only."""
 
+import argparse
 import os
 import platform
 import re
+import subprocess
 import sys
 import tempfile
-from contextlib import chdir
+import time
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
-SECTIONS = ("race", "kernel", "scaling", "commands", "storing", "accuracy")
+from benchmarks.races import RACES
+from benchmarks.timing import Row, failure
+
+SECTIONS = (*RACES, "space", "threads", "scaling", "kernel", "commands", "storing", "accuracy")
 VERDICTS = {True: "yes", False: "**no**", None: ""}
 
 
@@ -20,21 +26,55 @@ def processor() -> str:
     return f"{name[1] if name else platform.processor()}, {os.cpu_count()} cores"
 
 
-def main(sections: list[str]) -> None:
-    if unknown := set(sections) - set(SECTIONS):
-        sys.exit(f"no section {', '.join(unknown)}. Choose from {', '.join(SECTIONS)}.")
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    modules = [import_module(f"benchmarks.{name}") for name in sections]
-    lines = [processor(), "", "| What | Measured | Target | Met |", "| --- | --- | --- | --- |"]
+def show(row: Row) -> None:
+    print(f"| {row.what} | {row.measured} | {row.target} | {VERDICTS[row.met]} |", flush=True)
+
+
+def run_here(section: str, tune: bool) -> None:
+    try:
+        if section in RACES:
+            rows = import_module("benchmarks.race").rows(section, tune)
+        else:
+            rows = import_module(f"benchmarks.{section}").rows()
+        for row in rows:
+            show(row)
+    except Exception as error:
+        show(failure(section, error))
+
+
+def run_apart(section: str, tune: bool) -> None:
+    """In a process and a folder of its own, so that a peer's crash or threads harm no other."""
+    root, start = str(Path(__file__).resolve().parents[1]), time.monotonic()
+    command = [sys.executable, "-m", "benchmarks", "--here", section, *["--tune"] * tune]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": root}
     # Not the system's temporary folder, which may be in memory and would flatter the journal.
-    with tempfile.TemporaryDirectory(dir=Path.cwd(), prefix=".bench-") as folder, chdir(folder):
-        for module in modules:
-            for row in module.rows():
-                print(f"{row.what}: {row.measured}", file=sys.stderr)
-                lines.append(
-                    f"| {row.what} | {row.measured} | {row.target} | {VERDICTS[row.met]} |"
-                )
-    print("\n".join(lines))
+    with tempfile.TemporaryDirectory(dir=Path.cwd(), prefix=".bench-") as folder:
+        if status := subprocess.run(command, cwd=folder, env=environment).returncode:
+            show(Row(section, f"its process ended with status {status}", met=False))
+    print(f"{section} took {time.monotonic() - start:.0f} s", file=sys.stderr)
 
 
-main(sys.argv[1:] or list(SECTIONS))
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--tune", action="store_true", help="try every setting of the peers")
+    parser.add_argument("--here", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"no section {', '.join(unknown)}. Choose from {', '.join(SECTIONS)}.")
+    if options.here:
+        return run_here(options.here, options.tune)
+    print(
+        processor(),
+        "",
+        "| What | Measured | Target | Met |",
+        "| --- " * 4 + "|",
+        sep="\n",
+        flush=True,
+    )
+    for section in options.sections or SECTIONS:
+        if section != "space" or find_spec("benchmarks.space"):
+            run_apart(section, options.tune)
+
+
+main()

@@ -6,8 +6,7 @@ from functools import partial
 import numba
 import numpy as np
 
-from benchmarks import job
-from benchmarks.peers import arrays
+from benchmarks import arrays, job
 from benchmarks.timing import Row, at_least, at_most, one_core, seconds
 from quorumsync.config.load import load_config
 from quorumsync.kernels import LANES
@@ -18,6 +17,7 @@ from quorumsync.models.stuart_landau.simulation.run import machines
 
 OPERATIONS = 40  # multiply-adds that a cell-step of RK4 is credited with
 CHAINS = 12  # independent multiply-adds, enough to hide their latency
+PLAIN_STEPS = 100_000
 ROUNDS = 30_000_000
 
 
@@ -47,15 +47,11 @@ def _stepping(N: int) -> tuple[partial, float]:
 def rows() -> Iterator[Row]:
     memory = vectors(1, of=vector_fields("x"))
     memory["x"] = 0.5
-    steps_apart = 4000
     with one_core():
         works, counts = zip(
             *map(_stepping, (100, 10, 10**6)),
             (partial(_multiply_adds, memory, ROUNDS), ROUNDS * CHAINS * LANES),
-            (
-                partial(arrays.integrate, 1.0, 2.0, steps_apart),
-                job.TIMES[-1] / 20 * steps_apart * job.N,
-            ),
+            (partial(arrays.integrate, 1.0, 2.0, 0.01, PLAIN_STEPS), PLAIN_STEPS * job.N),
             strict=True,
         )
         ours, few, many, peak, plain = np.array(counts) / seconds(*works, repeats=7)

@@ -1,80 +1,87 @@
 """The whole `quorumsync sweep` process against general solvers, each on one core."""
 
-import sys
+import math
 from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
-from types import ModuleType
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 import quorumsync
-from benchmarks import job
-from benchmarks.timing import Row, at_least, call, one_core, seconds, sweep_command
+from benchmarks import judges, problem
+from benchmarks.races import RACES, Peer, keys
+from benchmarks.timing import OutOfTime, Row, call, failure, one_core, sweep_command, timed
+from quorumsync.core.arrays import Floats
 
-PEERS = ("taylor", "arrays", "traced", "adaptive")
-OUR_STRIDE = 2  # of the points at which our accuracy is checked
-
-
-class Tuned(NamedTuple):
-    per_point: float
-    error: float
-    setting: str
-    solve: partial
+PATIENCE = 8.0  # seconds after which a peer is stopped, if it is by then slower than another
 
 
-def _tune(peer: ModuleType) -> Tuned:
-    """The peer's fastest setting that meets the accuracy. Its first call, untimed, compiles."""
-    points, accurate = job.subgrid(peer.STRIDE), []
-    for setting in peer.SETTINGS:
-        solve = partial(peer.build(**setting), *points)
-        error = job.error(solve().mean(axis=1), peer.STRIDE)
-        label = ", ".join(f"{key} = {value}" for key, value in setting.items())
-        print(f"  {peer.NAME}, {label}: error {error:.1e}", file=sys.stderr)
-        if error <= job.TOLERANCE:
-            accurate.append(
-                Tuned(seconds(solve, repeats=1)[0] / len(points[0]), error, label, solve)
-            )
-    best = min(tuned.per_point for tuned in accurate)
-    close = [tuned for tuned in accurate if tuned.per_point < 1.5 * best]  # within the noise
-    return close[int(np.argmin(seconds(*(tuned.solve for tuned in close), repeats=3)))]
+def _accuracy_row(what: str, per_point: float, error: float, judge: judges.Judge) -> Row:
+    measured = f"{per_point * 1e3:.3g} ms a point, error {error:.2g}"
+    target = f"error ≤ {judge.limit:g} at {judge.judged.sum()} {judge.kind} points"
+    return Row(what, measured, target, error <= judge.limit)
 
 
-def _accuracy_row(what: str, per_point: float, error: float) -> Row:
-    measured = f"{per_point * 1e3:.3g} ms a point, error {error:.1e}"
-    return Row(what, measured, f"error ≤ {job.TOLERANCE:.0e}", error <= job.TOLERANCE)
+def rows(name: str, tune: bool = False) -> Iterator[Row]:
+    race, job = RACES[name], keys(name)
+    given = (problem.figure2 if name == "figure2" else problem.from_library)(job)
+    indices, points = given.subgrid(race.subgrid)
 
+    def build(peer: Peer, times: Floats, **changes: Any) -> problem.Solve:
+        module = import_module(f"benchmarks.peers.{peer.module}")
+        return module.build(given, points, times, **peer.tuned | changes)
 
-def rows() -> Iterator[Row]:
+    judge = getattr(judges, race.judge)(
+        lambda times, **changes: build(race.reference, times, **changes)(),
+        race.window,
+        race.spacing,
+    )
+    fastest, winner, best = math.inf, "", None
     with one_core():
-        peers = [import_module(f"benchmarks.peers.{name}") for name in PEERS]
-        tuned = [_tune(peer) for peer in peers]
-        commands = [
-            sweep_command(job.keys(early_stop=early), "-o", f"{early}.h5", "--threads", "1")
-            for early in ("true", "false")
-        ]
-        call(commands[0])  # fills the cache of compiled code
-        works = [*(t.solve for t in tuned), *(partial(call, command) for command in commands)]
-        *peer_times, early_time, full_time = seconds(*works, repeats=3)
+        for peer, setting in [(p, setting) for p in race.peers for setting in p.settings(tune)]:
+            try:
+                label = import_module(f"benchmarks.peers.{peer.module}").NAME
+            except Exception as error:  # such as Brian2 2.9 beside NumPy 2.4
+                yield Row(f"{name}: {peer.module}", f"cannot be imported here: {error}")
+                continue
+            try:
+                words = ", ".join(f"{key} = {value}" for key, value in setting.items())
+                what = f"{name}: {label} ({words}), {race.subgrid} × {race.subgrid}"
+                solve = build(peer, judge.times, **setting)
+                time, observed = timed(solve, limit=max(PATIENCE, fastest))
+            except OutOfTime:
+                least = max(PATIENCE, fastest) / len(points)
+                yield Row(what, f"stopped at {least * 1e3:.3g} ms a point")
+                continue
+            except Exception as error:
+                yield failure(f"{name}: {label}", error)
+                continue
+            yield (
+                row := _accuracy_row(
+                    what, time / len(points), judge.error(judge.theirs(observed)), judge
+                )
+            )
+            if row.met and time < fastest:
+                fastest, winner, best = time, label, solve
 
-    fastest = float("inf")
-    for peer, best, time in zip(peers, tuned, peer_times, strict=True):
-        size = job.SIZE // peer.STRIDE
-        fastest = min(fastest, time / size**2)
-        label = f"{peer.NAME} ({best.setting}), {size} × {size}"
-        yield _accuracy_row(label, time / size**2, best.error)
+        call(sweep_command(keys(name, 2)))  # fills the cache of compiled code
+        ours, time = partial(call, sweep_command(job, "--threads", "1")), math.inf
+        for _ in range(3):  # in turns, so that a slow spell of the machine hits both
+            time = min(time, timed(ours)[0])
+            if time + fastest > PATIENCE:
+                break
+            fastest = min(fastest, timed(best)[0])
 
-    early, full = quorumsync.load("true.h5"), quorumsync.load("false.h5")
-    for label, result, time, floor in (
-        ("quorumsync", early, early_time, 10),
-        ("quorumsync, early_stop = false", full, full_time, 3),
-    ):
-        error = job.error(job.thinned(result["amplitude"], OUR_STRIDE), OUR_STRIDE)
-        yield _accuracy_row(f"{label}, {job.SIZE} × {job.SIZE}", time / job.SIZE**2, error)
-        ratio = fastest * job.SIZE**2 / time
-        yield at_least(f"{label}, against the fastest peer", ratio, floor, f"{time:.2f} s in all")
-    change = abs(early["amplitude"] - full["amplitude"]).max()
+    result: Any = quorumsync.load("results.h5")
+    count, error = np.size(result["phase"]), judge.error(judge.ours(result, indices))
+    yield (row := _accuracy_row(f"{name}: quorumsync, all points", time / count, error, judge))
+    ratio = fastest / len(points) * count / time
     yield Row(
-        "Largest change of amplitude by early_stop", f"{change:.1e}", "≤ 1e-04", change <= 1e-4
+        f"**{race.title}**",
+        f"**{ratio:.3g} times** {winner} ({time:.3g} s in all)"
+        if winner
+        else "no peer was accurate",
+        f"≥ {race.floor:g}, aim {race.aim:g}",
+        bool(winner and row.met and ratio >= race.floor),
     )

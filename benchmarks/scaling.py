@@ -1,37 +1,72 @@
 """How a sweep's time and memory grow. `sweeping` calls the function, and so leaves out start-up."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import quorumsync
-from benchmarks import job
-from benchmarks.timing import Row, at_least, call, peak_megabytes, seconds, sweep_command, versus
+from benchmarks import job, races
+from benchmarks.timing import Row, at_most, call, peak_megabytes, seconds, sweep_command, versus
+
+Keys = dict[str, Any]
 
 
-def sweeping(size: int, threads: int = 1, **changes: Any) -> partial:
-    options = {"output": "results.h5", "overwrite": True, "threads": threads}
-    return partial(quorumsync.sweep, **options, **job.keys(size, **changes))
+def sweeping(keys: Keys, threads: int = 1) -> partial:
+    return partial(quorumsync.sweep, output="results.h5", overwrite=True, threads=threads, **keys)
+
+
+def _rings(count: int, size: int) -> Keys:
+    """Cells that each hold `count` like oscillators, of which the first is exchanged."""
+    rates = (
+        f"du{k}/dt = (1 + 0.05*xi)*(1 - 3.5*u{k} + u{k}^2*v{k})\n"
+        f"dv{k}/dt = (1 + 0.05*xi)*(2.5*u{k} - u{k}^2*v{k})\n"
+        for k in range(count)
+    )
+    start = {f"start.{x}{k}": value for k in range(count) for x, value in (("u", 0.5), ("v", 2))}
+    keys = races.keys("brusselator", size) | {"cell": "".join(rates), "exchange": "u0", "J": 0.5}
+    del keys["name"]
+    return keys | start | {"cells.xi": "gauss"}
+
+
+def _tenfold(what: str, large: Keys, small: Keys) -> Row:
+    """Neither the time nor the peak of memory may grow faster than the work."""
+    peaks = [peak_megabytes(sweep_command(keys, "--threads", "1")) for keys in (large, small)]
+    times = seconds(sweeping(large), sweeping(small), repeats=2)
+    detail = f"{times[0]:.3g} against {times[1]:.3g} s; {peaks[0]:.0f} against {peaks[1]:.0f} MB"
+    ratio = max(times[0] / times[1], peaks[0] / peaks[1])
+    return at_most(f"Ten times the {what}", ratio, 11, detail)
+
+
+def _memory() -> Iterator[Row]:
+    keys = job.keys(2000, N=2, transient=1, measure=1, dt=0.1)
+    plan = call(sweep_command(keys, "--dry-run"))
+    estimate = re.findall(r"([\d.,]+) ([MG])B", next(x for x in plan.splitlines() if "emory" in x))[
+        0
+    ]
+    promised = float(estimate[0].replace(",", "")) * {"M": 1, "G": 1000}[estimate[1]]
+    peak = peak_megabytes(sweep_command(keys))
+    result = quorumsync.load("results.h5")
+    size = sum(result[name].nbytes for name in result.config.model.quantities) / 1e6
+    what, megabytes = "Peak memory of 2000 × 2000 points", f"{peak:.0f} MB against "
+    yield at_most(f"{what}, against `--dry-run`", peak / promised, 1, f"{megabytes}{promised:.0f}")
+    yield at_most("The same, against the result", peak / size, 3, f"{megabytes}{size:.0f}")
 
 
 def rows() -> Iterator[Row]:
-    one, two = seconds(sweeping(job.SIZE), sweeping(job.SIZE, threads=2))
-    yield at_least("Two threads against one", one / two, 1.85, f"{two:.2f} s against {one:.2f} s")
-
-    commands = (sweep_command(job.keys(dist=d), "--threads", "1") for d in ("lorentz", "uniform"))
-    processes = (partial(call, command) for command in commands)
-    yield versus("Lorentzian against uniform, whole process", 2, *processes, repeats=3)
     for early_stop in (True, False):
         suffix = "" if early_stop else ", early_stop = false"
-        plane = partial(sweeping, 128, early_stop=early_stop)
-        yield versus(f"Lorentzian against uniform{suffix}", 2, plane(dist="lorentz"), plane())
-        line = partial(plane, D="0.05:3:8192")
-        yield versus(f"ρ = 1000 against ρ = 1{suffix}", 1.2, line(rho=1000), line(rho=1))
+        keys = partial(job.keys, 96, early_stop=early_stop)
+        pair = sweeping(keys(dist="lorentz")), sweeping(keys())
+        yield versus(f"Lorentzian against uniform{suffix}", 2, *pair, repeats=2)
+        pair = sweeping(keys(D="0.05:3:4096", rho=1000)), sweeping(keys(D="0.05:3:4096", rho=1))
+        yield versus(f"ρ = 1000 against ρ = 1{suffix}", 1.2, *pair, repeats=2)
 
-    yield versus("Ten times the points", 11, sweeping(256), sweeping(81), repeats=3)
-    for N, size in ((10, 128), (100, 48), (1000, 16)):
-        pair = sweeping(size, N=10 * N), sweeping(size, N=N)
-        yield versus(f"Ten times the cells, from N = {N}", 11, *pair)
-
-    peak = peak_megabytes(sweep_command(job.keys(1000)))
-    yield Row("Peak memory, 10⁶ points", f"{peak:.0f} MB", "< 400 MB", peak < 400)
+    yield _tenfold("points, figure2", job.keys(190), job.keys(60))
+    yield _tenfold("cells, figure2, from N = 100", job.keys(48, N=1000), job.keys(48))
+    yield _tenfold("cells, figure2, from N = 1000", job.keys(16, N=10_000), job.keys(16, N=1000))
+    keys = partial(races.keys, "brusselator")
+    yield _tenfold("points, brusselator", keys(38), keys(12))
+    yield _tenfold("cells, brusselator, from N = 100", keys(12) | {"N": 1000}, keys(12))
+    yield _tenfold("variables, from 2 in a cell", _rings(10, 10), _rings(1, 10))
+    yield from _memory()

@@ -92,7 +92,7 @@ def _feed(size: int, claimed: float, scheduler: str | None) -> tuple[float, floa
     vars(config.model).update(simulator=lambda _: instant, theory=lambda _: None)
     options = Options("fed.h5", overwrite=True, scheduler=scheduler)
     rates = []
-    for _ in range(3):
+    for _ in range(2):
         with _calls(Coordinator, "run") as runs, _calls(Output, "append") as appends:
             runner.run(config, options, Reporter())
         batches = sum(len(arguments[0]) for _, arguments in appends)
@@ -112,9 +112,9 @@ def _capacity(name: str, batch_seconds: float, per_point: float, scheduler: str 
 
 
 def rows() -> Iterator[Row]:
-    (one_core,) = seconds(sweeping(job.SIZE), repeats=3)
+    (one_core,) = seconds(sweeping(job.keys()), repeats=2)
     with _calls(Output, "begin", "append") as calls:
-        (total,) = seconds(lambda: [sweeping(job.SIZE, threads=2)() for _ in range(5)], repeats=1)
+        (total,) = seconds(lambda: [sweeping(job.keys(), threads=2)() for _ in range(3)], repeats=1)
     # An upper bound: the workers go on while the coordinator waits for the disk.
     share = sum(duration for duration, _ in calls) / total
     yield Row("Time in the journal, two threads", f"{share:.1%} of a sweep", "< 3%", share < 0.03)

@@ -1,9 +1,12 @@
 """Clocks, processes and the rows of the table."""
 
+import math
 import os
+import signal
 import subprocess
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,14 +32,38 @@ def at_most(what: str, ratio: float, ceiling: float, detail: str) -> Row:
     return Row(what, f"{ratio:.3g} times ({detail})", f"≤ {ceiling:.3g}", ratio <= ceiling)
 
 
+def failure(what: str, error: Exception) -> Row:
+    traceback.print_exception(error)
+    return Row(
+        what, f"failed: {type(error).__name__}: {' '.join(str(error).split())[:100]}", met=False
+    )
+
+
+class OutOfTime(Exception):
+    pass
+
+
+def timed(work: Any, limit: float = math.inf) -> tuple[float, Any]:
+    """The time that `work` takes, and its result. It is stopped after `limit` seconds of CPU."""
+
+    def stop(*_: Any) -> None:
+        raise OutOfTime
+
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, limit if limit < math.inf else 0)
+    try:
+        start, result = time.perf_counter(), work()
+        return time.perf_counter() - start, result
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
 def seconds(*works: Callable[[], object], repeats: int = REPEATS) -> list[float]:
     """The best time of each. They take turns, so that a slow spell of the machine hits them all."""
     best = [float("inf")] * len(works)
     for _ in range(repeats):
         for index, work in enumerate(works):
-            start = time.perf_counter()
-            work()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], timed(work)[0])
     return best
 
 
@@ -80,6 +107,6 @@ def peak_megabytes(command: Sequence[str]) -> float:
 
 def sweep_command(keys: Mapping[str, Any], *flags: str) -> list[str]:
     """A sweep of these config keys into results.h5, in the current folder."""
-    Path("base.toml").write_text("[parameters]\nlambda0 = 1\n")
+    Path("base.toml").write_text("[simulation]\nearly_stop = true\n")
     settings = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
     return [QUORUMSYNC, "sweep", "base.toml", "--overwrite", *settings, *flags]

@@ -1,1 +1,4 @@
-"""General solvers on the job. Each module has `NAME`, `STRIDE`, `SETTINGS` and `build`."""
+"""General solvers. Each module has a `NAME`, and `build(problem, points, times, **setting)`.
+
+That compiles, and returns a `Solve`, which is what is timed.
+"""

@@ -1,0 +1,147 @@
+"""The races, and how each peer is set up for them."""
+
+from collections.abc import Mapping
+from itertools import product
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from benchmarks import job
+from quorumsync.config.load import load_config
+
+SIZE = 64
+
+
+class Peer(NamedTuple):
+    module: str
+    tuned: dict[str, Any]  # the fastest setting that meets the accuracy, as `--tune` found it
+    others: Mapping[str, tuple[Any, ...]] = MappingProxyType(
+        {}
+    )  # what else `--tune` tries, in all combinations
+
+    def settings(self, tune: bool) -> list[dict[str, Any]]:
+        values = [(x, *self.others.get(key, ())) if tune else (x,) for key, x in self.tuned.items()]
+        return [dict(zip(self.tuned, chosen, strict=True)) for chosen in product(*values)]
+
+
+class Race(NamedTuple):
+    title: str
+    floor: float
+    aim: float
+    window: tuple[float, float]  # the end of the transient, and that of the run
+    judge: str
+    spacing: float  # of a peer's samples
+    subgrid: int  # its points along each axis
+    reference: Peer
+    peers: tuple[Peer, ...]  # the fastest first
+
+
+def keys(name: str, size: int | None = None) -> dict[str, Any]:
+    """Figure 2, or a library model's default sweep with other times and another size."""
+    if name == "figure2":
+        return job.keys(size or job.SIZE)
+    (start, end), axes = RACES[name].window, {}
+    for axis, x in load_config(None, {"name": name}).grid.axes.items():
+        scale = ":log" if x[0] > 0 and x[2] - x[1] > 1.01 * (x[1] - x[0]) else ""
+        axes[axis] = f"{x[0]:.12g}:{x[-1]:.12g}:{size or SIZE}{scale}"
+    return {"name": name, **axes, "transient": start, "measure": end - start}
+
+
+_EXACT = Peer("taylor", {"tol": 1e-10, "compact": True, "batch": 8})
+RACES = {
+    "figure2": Race(
+        "Figure 2, 256 × 256",
+        20,
+        30,
+        (job.TRANSIENT, job.TRANSIENT + job.MEASURE),
+        "AtRest",
+        0,
+        32,
+        _EXACT,
+        (
+            Peer(
+                "taylor",
+                {"tol": 1e-2, "compact": False, "batch": 4},
+                {"tol": (0.1, 1e-3), "compact": (True,), "batch": (8,)},
+            ),
+        ),
+    ),
+    "brusselator": Race(
+        "Brusselator, N = 100",
+        6,
+        10,
+        (300, 500),
+        "Periodic",
+        0.2,
+        16,
+        _EXACT,
+        (
+            Peer(
+                "taylor",
+                {"tol": 1e-3, "compact": False, "batch": 8},
+                {"tol": (1e-2, 1e-4), "compact": (True,), "batch": (4,)},
+            ),
+            Peer(
+                "traced",
+                {"method": "Tsit5", "tol": 1e-4, "batch": 1},
+                {"tol": (1e-3, 1e-5), "batch": (16,)},
+            ),
+        ),
+    ),
+    "repressilator": Race(
+        "Repressilator, N = 100",
+        6,
+        10,
+        (600, 900),
+        "Periodic",
+        0.3,
+        8,
+        _EXACT,
+        (
+            Peer(
+                "taylor",
+                {"tol": 1e-4, "compact": False, "batch": 8},
+                {"tol": (1e-3, 1e-5), "compact": (True,)},
+            ),
+            Peer("cvode", {"tol": 1e-5, "stiff": False}, {"tol": (1e-4, 1e-6)}),
+        ),
+    ),
+    "zbke": Race(
+        "The stiff zbke beads, N = 100",
+        20,
+        100,
+        (200, 400),
+        "Periodic",
+        0.05,
+        3,
+        Peer("cvode", {"tol": 1e-7, "stiff": True}),
+        (
+            Peer("cvode", {"tol": 1e-4, "stiff": True}, {"tol": (1e-3, 1e-5)}),
+            Peer("bdf", {"tol": 1e-4}, {"tol": (1e-3,)}),
+        ),
+    ),
+    "dictyostelium": Race(
+        "Noisy Dictyostelium, N = 100",
+        4,
+        10,
+        (100, 600),
+        "Noisy",
+        0.5,
+        12,
+        Peer("loop", {"dt": 1 / 32}),
+        (
+            Peer("loop", {"dt": 1 / 2}, {"dt": (1 / 4, 1 / 8)}),
+            Peer("brian", {"dt": 1 / 2}, {"dt": (1 / 4,)}),
+        ),
+    ),
+    "degrade-and-fire": Race(
+        "The delayed bacterial clock",
+        5,
+        10,
+        (1000, 1600),
+        "Periodic",
+        0.5,
+        10,
+        Peer("delayed", {"tol": 1e-8}),
+        (Peer("delayed", {"tol": 1e-4}, {"tol": (1e-2, 1e-3, 1e-5)}),),
+    ),
+}
