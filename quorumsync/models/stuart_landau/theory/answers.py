@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.grid import Grid
 from quorumsync.core.quantities import period
 from quorumsync.core.samples import Measured
@@ -83,9 +83,9 @@ class Answers(Theory):
         return self._completed((find_folds if folds else crossings)(at, Problem(self.space, along)))
 
     def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
-        if folds:
-            return fold_curves(at, self.space, x, y)
-        return [curve | {self.mode: curve["shift"]} for curve in plane_curves(at, self.space, x, y)]
+        """A picture reaches half a cell beyond the grid, where a formula may be impossible."""
+        curves = self._where_allowed((fold_curves if folds else plane_curves)(at, self.space, x, y))
+        return curves if folds else [curve | {self.mode: curve["shift"]} for curve in curves]
 
     def listed(
         self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
@@ -107,12 +107,15 @@ class Answers(Theory):
 
     def branches(self, at: Place, along: Span, crossings: Floats) -> list[Columns]:
         """The quiet state comes in a piece between each two boundaries."""
+        along = Problem(self.space, along).trimmed(at) if self.space.ties else along
         name, ends = along.name, np.unique([*along.window, *crossings])
         middles = self.space.columns(at, {name: (ends[1:] + ends[:-1]) / 2})
         quiet: list[Columns] = [
             {name: ends[k : k + 2], "stable": np.full(2, stable)} | {n: np.zeros(2) for n in _QUIET}
             for k, stable in enumerate(self.space.stable(middles))
         ]
+        if "noise" in self.space.moves(name):  # locked states know nothing of it
+            return quiet
         return quiet + locked_branches(at, self.space, along)
 
     def classify(self, variable: str, at: Place, varying: Columns) -> Ints:
@@ -149,6 +152,14 @@ class Answers(Theory):
             return False
         dealt = any(self.grid.values(name).any() for name in ("inactive", "split"))
         return dealt or self.grid.point()["N"] == 1
+
+    def _where_allowed(self, curves: list[Columns]) -> list[Columns]:
+        parts = []
+        for curve in curves:
+            rows = np.flatnonzero(self.space.allowed(curve))
+            runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+            parts += [selected(curve, run) for run in runs if run.size]
+        return parts
 
     def _completed(self, curve: Columns) -> Columns:
         """With the laboratory frequency, and with the N that theory is for."""

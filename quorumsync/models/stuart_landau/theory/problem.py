@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.span import Span
+from quorumsync.core.theory import Place
 from quorumsync.numerics.roots import Brackets, flattened, narrowed, scan
 
 from ..parameters import PARAMETERS
@@ -119,9 +120,8 @@ class Problem:
         """
 
         def sign(line: Ints, values: Floats) -> Floats:
-            return np.where(
-                self.space.allowed(self.placed(selected(points, line), values)), 1, -1.0
-            )
+            places = self.placed(selected(points, line), values)
+            return np.where(self.space.allowed(places, self.name), 1, -1.0)
 
         line, values = flattened(lines, nodes)
         if not self.space.ties:
@@ -133,6 +133,14 @@ class Problem:
         values = np.append(values, np.where(edges.rising, edges.right, edges.left))
         order = np.lexsort((values, line))
         return line[order], values[order]
+
+    def trimmed(self, at: Place) -> Span:
+        """The window without the ends in which a formula gives no possible value."""
+        point = self.space.columns(at)
+        line, values = self.sampled(point, np.zeros(1, int), self.tabulated()[None])
+        values = values[self.space.allowed(self.placed(selected(point, line), values), self.name)]
+        window = (float(values[0]), float(values[-1])) if values.size > 1 else self.limits
+        return replace(self.span, window=window)
 
     def roots(self, points: Columns, of: Callable[[Columns], Floats], level: Floats) -> Brackets:
         """Where on each line a formula `of` the parameters passes that line's `level`."""
@@ -157,7 +165,7 @@ class Problem:
         allowed = np.ones(len(found.rows), bool)
         for end in (found.left, found.right) if self.space.ties else ():
             places = self.placed(selected(points, found.rows), end)
-            allowed &= self.space.allowed(places)
+            allowed &= self.space.allowed(places, self.name)
             for name in self.moved & {"rho", "D", "gamma"}:
                 allowed &= places[name] > 0
         return allowed

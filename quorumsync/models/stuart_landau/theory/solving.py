@@ -175,6 +175,7 @@ def _solve_by_scan(points: Columns, problem: Problem) -> Solution:
     kept = (np.abs(margin(found.rows, beside)) > NOISE) & problem.allowed(points, found)
 
     if problem.space.ties:
-        at_nodes[~problem.space.allowed(problem.placed(selected(points, line), nodes))] = -1
+        places = problem.placed(selected(points, line), nodes)
+        at_nodes[~problem.space.allowed(places, problem.name)] = -1
     unstable = np.maximum.reduceat(at_nodes, np.unique(line, return_index=True)[1]) > 0
     return _alternating(found.rows[kept], value[kept], b[kept], found.rising[kept], unstable)

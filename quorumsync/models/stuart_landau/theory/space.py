@@ -74,9 +74,10 @@ class Space:
         meets = np.abs(D - np.abs(lambda0)) < 1e-14 * D
         return points | {"lambda0": np.where(meets, np.sign(lambda0) * D, lambda0)}
 
-    def allowed(self, points: Columns) -> Bools:
+    def allowed(self, points: Columns, along: str | None = None) -> Bools:
+        """Whether every formula gives a possible value, or every one that a name moves."""
         worked, found = self.ties.applied(points), np.ones(len(points["D"]), bool)
-        for name in self.ties.formulas:
+        for name in self.ties.moved_by(along) if along else self.ties.formulas:
             found &= _possible(name, worked[name]) == worked[name]
         return found
 

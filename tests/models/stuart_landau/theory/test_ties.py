@@ -165,6 +165,15 @@ def test_curves_in_the_users_plane_lie_on_the_untied_boundary_and_miss_none(keys
             assert_on_the_untied_boundary("gauss", curve, [0])
 
 
+def test_nothing_is_drawn_where_a_formula_gives_an_impossible_value():
+    theory, at = theory_of(**CULTURE, OD=100, flow=1)
+    (curve,) = theory.curves(at, Span("flow", (-0.3, 4)), Span("OD", (-20, 800)))
+    assert 0 <= curve["flow"].min() < 0.01
+    assert_on_the_untied_boundary("gauss", curve, [0, 1, -1])
+    branches = theory.branches(at, Span("flow", (-0.3, 4)), np.empty(0))
+    assert [branch["flow"].min() for branch in branches] == pytest.approx([0, 0], abs=1e-9)
+
+
 def test_folds_and_branches_are_those_of_the_untied_density():
     keys = HYSTERETIC | {"rho": "2/dilution", "dilution": "20:100:2"}
     plain = quorumsync.boundary(**HYSTERETIC, folds=True)
