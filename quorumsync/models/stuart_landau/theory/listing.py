@@ -34,6 +34,8 @@ def listed_curves(
         wanted = np.isin(chain["outer"], values) & ~problem.at_jump(table, chain["inner"])
         wanted |= meeting & tricritical
         wanted &= ~chain["on_frame"] & ~chain["repeated"]
+        # The line through a cusp can cross the curve twice there.
+        wanted[1:] &= ~meeting[1:] | (np.diff(chain["outer"]) != 0) | (np.diff(chain["inner"]) != 0)
         if wanted.any():
             yield selected(table, wanted)
     yield from hopf_rows(problem.space.columns(at, {along.name: values}), problem)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Floats, selected
+from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.span import Span
 from quorumsync.core.theory import Place
 from quorumsync.numerics.tracing import Fineness, Solution, chains, trace
@@ -51,10 +51,7 @@ class Plane:
                 nearest = np.where(meetings["outer"] == chain["outer"][k], away, np.inf).argmin()
                 for name, values in meetings.items():
                     chain[name][k] = values[nearest]
-            chain = self._with_cusps(chain, meetings)
-            # The line through a cusp can cross the curve twice there.
-            twice = (np.diff(chain["outer"]) == 0) & (np.diff(chain["inner"]) == 0)
-            found.append(selected(chain, np.append(True, ~(twice & chain["meeting"][1:]))))
+            found.append(self._with_cusps(chain, meetings))
         return found, hopf
 
     def _lines(self, values: Floats) -> Columns:
