@@ -12,6 +12,7 @@ from quorumsync.config.scalars import choice
 from quorumsync.config.schema import Config
 from quorumsync.core.model import Model, Simulator
 from quorumsync.core.parameters import CELL_COUNT, EXCHANGE, Parameter
+from quorumsync.core.prediction import Predictor
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.formulas import Expr, to_text
@@ -114,6 +115,11 @@ class Equations(Model):
         from .theory.answers import Answers
 
         return Answers(self.system, config)
+
+    def predictor(self, config: Config) -> Predictor | None:
+        from .theory.prediction import Orbits, within_reach
+
+        return Orbits(self.system, config.settings.seed) if within_reach(self.system) else None
 
 
 def _system(

@@ -1,0 +1,236 @@
+"""Steady states and the in-phase rhythm at many different points, for a fit (fit.md).
+
+The cells are taken to be identical and free of noise, and `doubt` says when they are not.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Floats, Ints
+from quorumsync.core.prediction import Predictor, States
+from quorumsync.formulas import evaluator, names
+from quorumsync.models.equations import population
+from quorumsync.models.equations.system import System
+from quorumsync.models.equations.theory.culture import Cells, Culture, Slice, obstacle
+from quorumsync.models.equations.theory.field import field_of, without_tallies
+from quorumsync.models.equations.theory.nearby import Orbit, far, found_orbit
+from quorumsync.models.equations.theory.rhythm import Rhythms
+from quorumsync.models.equations.theory.seeds import steady_states
+from quorumsync.models.equations.theory.steady import impossible
+from quorumsync.numerics.secular import without_constraints
+
+_MOST_STEADY = 3  # stable states that are told apart
+_TRIES = 10
+_DENSE = 1e9  # stands in for an infinite density
+
+
+def within_reach(system: System) -> bool:
+    """A rhythm with delays, with the time or with jumps in its rates must be simulated."""
+    return not (system.delays or system.uses_time or field_of(without_tallies(system)).jumps)
+
+
+@dataclass
+class _Memory:
+    """What was last found for one label, and at which inputs it was last sought from scratch."""
+
+    steady: list[Floats] = field(default_factory=list)
+    steady_sought: Floats | None = None
+    orbit: Orbit | None = None
+    orbit_sought: Floats | None = None
+    was_unstable: bool = False
+
+
+class Orbits(Predictor):
+    method = "the steady states and the periodic orbit"
+    precision, step, tries = 1e-6, 2e-5, 32
+
+    def __init__(self, system: System, seed: int) -> None:
+        self._system, self._seed = system, seed
+        self._typical = {
+            word: float(np.median(values))
+            for word, values in population.constants(system, 101, seed).items()
+        }
+        self._observe = evaluator([system.observe], mean=np.asarray)
+        self._memory: dict[int, _Memory] = {}
+        self._table: Columns = {}
+        self._culture: Culture | None = None
+
+    def _load(self, points: Columns) -> tuple[Culture, Floats]:
+        """One culture serves all calls. Its places stand for the rows of the latest table."""
+        size = len(points["N"])
+        table = {k: np.nan_to_num(points[k], posinf=_DENSE) for k in self._system.parameters}
+        self._table = table | {word: np.full(size, value) for word, value in self._typical.items()}
+        if self._culture is None:
+            N = int(points["N"][0])
+            cells = Cells(N if "N" in names(*self._system.rates) else min(N, 2), self._seed)
+            system = replace(self._system, constants=(), noises=())
+            self._culture = Culture(system, self._parameters, 1, cells)
+        return self._culture, (np.arange(size)[:, None] + 0.5) / size
+
+    def _parameters(self, places: Floats) -> Columns:
+        table = self._table
+        found = {
+            k: v[np.minimum(places[:, 0] * len(v), len(v) - 1).astype(int)]
+            for k, v in table.items()
+        }
+        if self._culture is None:  # a culture learns, as it is made, which parameters can vary
+            return {k: v + places[:, 0] * (1e-7 * v + 1e-300) for k, v in found.items()}
+        return found
+
+    def _steady(self, culture: Culture, places: Floats, labels: Ints) -> list[list[Floats]]:
+        """Those of each point. Points with distinct labels are solved together."""
+        inputs, found = culture.inputs(places)[:, 0], list[list[Floats]]([[]] * len(labels))
+        waiting = np.arange(len(labels))
+        while waiting.size:
+            first = np.unique(labels[waiting], return_index=True)[1]
+            rows, waiting = waiting[first], np.delete(waiting, first)
+            memories = {row: self._memory.setdefault(labels[row], _Memory()) for row in rows}
+            owners = [row for row in rows for _ in memories[row].steady]
+            guesses = [u for row in rows for u in memories[row].steady]
+            moved = iter(_newton(culture, guesses, inputs[owners]))
+            cold = []
+            for row, memory in memories.items():
+                warm = [next(moved) for _ in memory.steady]
+                memory.steady = [u for u in warm if not np.isnan(u[0])]
+                if len(memory.steady) < max(len(warm), 1) or far(memory.steady_sought, inputs[row]):
+                    cold.append(row)
+            for row, some in zip(
+                cold, steady_states(culture, places[cold], _TRIES) if cold else (), strict=True
+            ):
+                memory, fresh = memories[row], [u[0] for u in some]
+                polished = _newton(culture, fresh, inputs[[row] * len(some)])
+                memory.steady = _distinct(culture, [*memory.steady, *polished])
+                memory.steady_sought = inputs[row]
+            for row, memory in memories.items():
+                found[row] = memory.steady
+        return found
+
+    def _ranked(self, points: Columns, labels: Ints) -> tuple[Floats, np.ndarray, Floats]:
+        """Steady states over (point, state, unknown), the most stable first; the least damped
+        in-phase mode of each; and the inputs."""
+        culture, places = self._load(points)
+        inputs, steady = culture.inputs(places)[:, 0], self._steady(culture, places, labels)
+        u = np.full((len(labels), max(_MOST_STEADY, *map(len, steady)), culture.field.size), np.nan)
+        for row, some in enumerate(steady):
+            u[row, : len(some)] = np.reshape(some, (-1, culture.field.size))
+        slopes = without_constraints(
+            culture.field.linear(u, inputs[:, None]).slopes, culture.field.mass
+        )
+        there = np.isfinite(slopes).all(axis=(2, 3))
+        values, modes = np.linalg.eigvals(slopes[there]), np.full(there.shape, np.nan, complex)
+        modes[there] = values[np.arange(len(values)), np.nan_to_num(_growth(values)).argmax(axis=1)]
+        order = np.arange(len(u))[:, None], np.argsort(_growth(modes), axis=1)[:, :_MOST_STEADY]
+        return u[order], modes[order], inputs
+
+    def onset(self, points: Columns, labels: Ints) -> Floats:
+        return _growth(self._ranked(points, labels)[1][:, 0])
+
+    def states(self, points: Columns, labels: Ints) -> States:
+        u, modes, inputs = self._ranked(points, labels)
+        (culture, places), growth = self._load(points), _growth(modes)
+        absent = ~(growth <= 0) & (np.arange(_MOST_STEADY) > 0)
+        amplitude, level = np.where(absent, np.nan, 0), self._observed(u, np.s_[:, None])
+        born = np.where(modes.imag != 0, np.abs(modes.imag), np.nan)
+        rhythm = np.full((3, len(u)), np.nan)
+        for row in range(len(u)) if culture.field.mass.sum() > 1 else ():
+            rhythms = Rhythms(Slice(culture, places[row], np.zeros((1, 1))))
+            orbit = self._orbit(
+                rhythms, self._memory[labels[row]], inputs[row], u[row, 0], growth[row, 0]
+            )
+            if orbit is not None:
+                seen, shares = self._observed(orbit.path.steps[:, 1:], row), orbit.path.shares
+                mean = (shares * seen).sum()
+                swing = np.sqrt(2 * (shares * (seen - mean) ** 2).sum())
+                rhythm[:, row] = swing, 2 * np.pi / orbit.shape.period, mean
+        parts = zip(
+            ("amplitude", "frequency", "level"), (amplitude, born, level), rhythm, strict=True
+        )
+        values = {name: np.column_stack([steady, moving]) for name, steady, moving in parts}
+        rhythmic = np.broadcast_to(
+            np.arange(_MOST_STEADY + 1) == _MOST_STEADY, values["level"].shape
+        )
+        values["synchrony"] = rhythmic.astype(float)
+        return States(values, rhythmic, growth[:, 0], np.full(len(u), -1.0))
+
+    def _observed(self, u: Floats, rows: Any) -> Floats:
+        assert self._culture
+        values = {word: column[rows] for word, column in self._table.items()}
+        values |= {word: u[..., i] for i, word in enumerate(self._culture.field.system.variables)}
+        return self._observe(values | {"N": self._culture.cells.N})[0] + 0 * u[..., 0]
+
+    def _orbit(
+        self, rhythms: Rhythms, memory: _Memory, inputs: Floats, rest: Floats, growth: float
+    ) -> Orbit | None:
+        orbit = memory.orbit and memory.orbit.moved(rhythms, inputs, rest, growth)
+        stale = far(memory.orbit_sought, inputs) or (growth > 0) != memory.was_unstable
+        if orbit is None and (memory.orbit or stale):
+            known = [other.orbit for other in self._memory.values() if other.orbit]
+            orbit, memory.orbit_sought = found_orbit(rhythms, inputs, rest, growth, known), inputs
+        memory.orbit, memory.was_unstable = orbit, growth > 0
+        return orbit
+
+    def doubt(self, points: Columns, labels: Ints) -> str | None:
+        system, N = self._system, int(points["N"].max())
+        states, culture = self.states(points, labels), self._load(points)[0]
+        cells = population.constants(system, min(N, 64), self._seed)
+        values: dict[str, Any] = {word: column[:, None] for word, column in self._table.items()}
+        values |= cells | {"N": N}
+        if why := obstacle(system, values):
+            return why
+        probe = culture.scale * 10 ** np.random.default_rng(0).uniform(
+            -0.5, 0.5, len(culture.scale)
+        )
+        values |= dict.fromkeys(system.variables, 1.0) | dict(
+            zip(culture.field.system.variables, probe, strict=False)
+        )
+        for rate in evaluator([*system.rates, system.observe], mean=np.asarray)(values):
+            if rate.ndim and not np.allclose(rate, rate[..., :1], 1e-11, 0, equal_nan=True):
+                return "the cells differ"
+        if np.ptp(points["N"]) and "N" in names(*system.rates):
+            return "the number of cells varies"
+        u, _, inputs = self._ranked(points, labels)
+        own, coupled = culture.field.own, N > 1 and culture.field.coupled
+        for row, label in enumerate(labels):
+            if np.isnan(states.values["amplitude"][row, -1]) and not states.onset[row] <= 0:
+                return "no steady state or simple rhythm is stable"
+            if coupled and states.onset[row] <= 0:
+                slopes = culture.field.linear(u[row, 0], inputs[row]).slopes[:own, :own]
+                if _growth(np.linalg.eigvals(slopes)).max() > 1e-9:
+                    return "the cells do not rest alike"
+            elif coupled and (orbit := self._memory[label].orbit) and orbit.parts:
+                return "the cells do not stay in phase"
+        return None
+
+
+def _growth(modes: np.ndarray) -> Floats:
+    """Re μ / |μ|, which needs no unit of time."""
+    return np.asarray(modes.real / np.abs(modes))
+
+
+def _newton(culture: Culture, guesses: list[Floats], inputs: Floats) -> list[Floats]:
+    """The steady state near each guess, or NaN."""
+    if not guesses:
+        return []
+    u = np.array(guesses)
+    for _ in range(8):
+        linear, size = culture.field.linear(u, inputs), np.abs(u) + 1e-6 * culture.scale
+        usable = np.isfinite(linear.slopes).all(axis=(1, 2))
+        usable &= np.linalg.slogdet(np.nan_to_num(linear.slopes))[0] != 0
+        slopes = np.where(usable[:, None, None], linear.slopes, np.eye(u.shape[1]))
+        step = np.linalg.solve(slopes, linear.rates[..., None])[..., 0]
+        u, length = u - step, np.where(usable, np.abs(step / size).max(axis=1), np.nan)
+        if not (length > 1e-8).any():
+            break
+    good = (length <= 1e-8) & ~np.array([impossible(culture, each) for each in u])
+    return list(np.where(good[:, None], u, np.nan))
+
+
+def _distinct(culture: Culture, states: list[Floats]) -> list[Floats]:
+    kept: list[Floats] = []
+    for u in states:
+        same = (np.abs(u - other) < 1e-6 * (np.abs(u) + culture.scale) for other in kept)
+        if not np.isnan(u[0]) and not any(close.all() for close in same):
+            kept.append(u)
+    return kept
