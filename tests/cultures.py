@@ -66,12 +66,18 @@ def brusselator(rho, D, J, A, B):
         return rates(time, state)[0]
 
     peak.direction = -1
-    run = solve_ivp(rates, (0, 400), [1, 2, 0, 0, 0], "LSODA", events=peak, rtol=1e-10, atol=1e-12)
-    if np.ptp(run.y[0, run.t > 380]) < 1e-3:
-        return 0.0, np.nan
-    period = np.diff(run.t_events[0][-2:])[0]
-    mean, square = (run.y_events[0][-1] - run.y_events[0][-2])[3:] / period
-    return np.sqrt(2 * (square - mean**2)), period
+    state, before = [1, 2, 0], np.inf
+    while True:
+        start, tolerances = [*state[:3], 0, 0], {"rtol": 1e-10, "atol": 1e-12}
+        run = solve_ivp(rates, (0, 80), start, "LSODA", events=peak, **tolerances)
+        if np.ptp(run.y[0, run.t > 50]) < 1e-2:
+            return 0.0, np.nan
+        state, period = run.y[:, -1], np.diff(run.t_events[0][-2:])[0]
+        mean, square = (run.y_events[0][-1] - run.y_events[0][-2])[3:] / period
+        amplitude = np.sqrt(2 * (square - mean**2))
+        if abs(amplitude - before) < 1e-7:
+            return amplitude, period
+        before = amplitude
 
 
 def table(culture, densities, scale=1.0, noise=0.0, seed=0, errors=None, **truth):

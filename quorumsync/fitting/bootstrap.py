@@ -93,5 +93,8 @@ def _escaped(
     """A boundary that a resample lacks has left its window, towards the state that is gone."""
     places = [config.grid.point({name: table[name][row] for name in names}) for row in rows]
     points = {name: np.array([place[name] for place in places]) for name in places[0]}
-    rhythm = theory.expected_phases(points | {"replicate": 0 * rows}) == Phase.SYNCHRONIZED
+    rhythm = (
+        theory.expected_phases(points | dict.fromkeys(("replicate", "phase"), 0 * rows))
+        == Phase.SYNCHRONIZED
+    )
     return np.where(rhythm == (table["unstable_side"][rows] == "above"), -np.inf, np.inf)

@@ -18,7 +18,7 @@ SCALED = ("amplitude", "level")  # measured in units of the user's own
 RATES = ("period", "frequency")
 # A culture on the wrong side of the model's onset counts as a miss by two standard deviations at
 # about this distance from it. Further out the cost grows slowly, so that one odd row cannot rule.
-_SHARPNESS = 0.01
+_SHARPNESS = 0.003
 _UNDEFINED = 2.0  # the miss, as a share of the measured value, where the model gives no number
 
 

@@ -139,19 +139,29 @@ class Problem:
                 known[key] = r[0], (r[1:] - r[0]).T / steps, parts[0].shape[1]
             return known[key]
 
-        zero = np.zeros(len(x))
-        first = linear(zero)[0]
-        found = least_squares(
-            lambda move: linear(move)[0],
-            zero,
-            lambda move: linear(move)[1],
-            bounds=(np.minimum(unknowns.low - x, -1e-9), np.maximum(unknowns.high - x, 1e-9)),
-            x_scale=reach,
-            ftol=tolerance / np.clip(first @ first, 1, 10 * len(first)),
-            xtol=None,
-            gtol=1e-9,
-            max_nfev=most,
-        )
-        residuals, slopes, count = linear(found.x)
-        x = np.clip(x + found.x, unknowns.low, unknowns.high)
+        def slopes_at(move: Floats) -> Floats:
+            """SciPy would take one more step to learn that nothing is left to gain."""
+            r, slopes, _ = linear(move)
+            if np.sum((slopes @ np.linalg.lstsq(slopes, r)[0]) ** 2) < tolerance:
+                raise StopIteration(move)
+            return slopes
+
+        move = np.zeros(len(x))
+        first = linear(move)[0]
+        try:
+            move = least_squares(
+                lambda move: linear(move)[0],
+                move,
+                slopes_at,
+                bounds=(np.minimum(unknowns.low - x, -1e-9), np.maximum(unknowns.high - x, 1e-9)),
+                x_scale=reach,
+                ftol=tolerance / np.clip(first @ first, 1, 10 * len(first)),
+                xtol=3e-5,
+                gtol=1e-9,
+                max_nfev=most,
+            ).x
+        except StopIteration as arrived:
+            move = arrived.value
+        residuals, slopes, count = linear(move)
+        x = np.clip(x + move, unknowns.low, unknowns.high)
         return Minimum(x, residuals[:count], slopes[:count])

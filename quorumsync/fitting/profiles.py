@@ -7,7 +7,8 @@ parameter, a combination of them and the critical value, and needs no constraint
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from quorumsync.fitting.scatter import Scatter
 
 FURTHEST = math.log(1e4)  # a side that is followed this far is open
 _LONGEST_STEP = 2.5
+_CLEARLY = 0.05  # a profile that levels off no further above the 95% line than this is open
 
 
 @dataclass(frozen=True)
@@ -59,67 +61,113 @@ class Profiles:
     scatter: Scatter
     best: Minimum
     strict: bool = False
+    _far: list[Floats] = field(default_factory=list)  # fits far out along the open sides
+
+    def of_unknowns(self, rivals: list[Minimum], step: Callable[[], None]) -> list[tuple[End, End]]:
+        """The interval of each, which holds the `rivals` too."""
+        unknowns, found = self.problem.unknowns, []
+        for i, row in enumerate(np.eye(len(unknowns))):
+            target = Target.linear(row, (unknowns.low[i], unknowns.high[i]))
+            fits = [(fit, fit.x[i]) for fit in (self.best, *rivals)]
+            found.append((target, self.interval(target, fits)))
+            step()
+        for end in (end for _, ends in found for end in ends if end.value is None):
+            way = (end.x - self.best.x) / (np.linalg.norm(end.x - self.best.x) or 1)
+            ways = [(x - self.best.x) / np.linalg.norm(x - self.best.x) for x in self._far]
+            if way.any() and all(way @ other < 0.9 for other in ways):
+                self._far.append(end.x)
+        return [self._confirmed(t, self.best.x[i], ends) for i, (t, ends) in enumerate(found)]
 
     def interval(self, target: Target, fits: list[tuple[Minimum, float]]) -> tuple[End, End]:
         """The one that holds these fits, each with the target's value. The first is the best."""
-        best, value = fits[0]
-        X, steps = self.problem.neighbours(best.x)
-        values = target.function(X, value)
-        slope = (values[1:] - values[0]) / steps
-        height = self.scatter.deviations(self.problem.evidence, best, slope)
-        step = float(np.clip(height * np.sqrt(slope @ best.covariance @ slope), 1e-12, 0.5))
+        height, step = self._measures(target, fits[0][1])
         stops = [Stop(at, self._height(fit), fit.x) for fit, at in fits]
         stops = [stop for stop in stops if stop.height < height]
         low, high = (
             self._end(target, max(stops, key=lambda stop: side * stop.value), side * step, height)
             for side in (-1, 1)
         )
-        return low, high
+        return self._confirmed(target, fits[0][1], (low, high))
+
+    def _measures(self, target: Target, value: float) -> tuple[float, float]:
+        """The height at which the interval ends, and a first step towards it."""
+        best, (X, steps) = self.best, self.problem.neighbours(self.best.x)
+        values = target.function(X, value)
+        slope = (values[1:] - values[0]) / steps
+        height = self.scatter.deviations(self.problem.evidence, best, slope)
+        return height, float(np.clip(height * np.sqrt(slope @ best.covariance @ slope), 1e-12, 0.5))
+
+    def _confirmed(self, target: Target, value: float, ends: tuple[End, End]) -> tuple[End, End]:
+        """A profile follows one valley. Another, far along an open side, may reach further."""
+        if not self._far:
+            return ends
+        height, found = self._measures(target, value)[0], list(ends)
+        for x, (k, side) in product(self._far, enumerate((-1, 1))):
+            if (end := found[k].value) is not None:
+                step = side * min(0.1 * abs(end - value), 0.5)
+                stop = self._pulled(target, x, end + step, abs(step))
+                if stop.height < height and side * (stop.value - end) > 0:
+                    found[k] = self._end(target, stop, 3 * step, height)
+        return found[0], found[1]
 
     def _height(self, fit: Minimum) -> float:
         if self.strict and fit.chi2 < self.best.chi2 - 0.3:
             raise Better(fit)
         return math.sqrt(max(fit.chi2 - self.best.chi2, 0))
 
-    def _pulled(self, target: Target, start: Stop, goal: float) -> Stop:
-        distance = abs(goal - start.value)
+    def _pulled(self, target: Target, x: Floats, goal: float, distance: float) -> Stop:
+        """The spring is stiff enough to come within a small part of `distance`."""
 
         def spring(X: Floats) -> Floats:
             return (target.function(X, goal) - goal)[:, None] / (0.03 * distance)
 
-        fit = self.problem.minimise(start.x, self.best.x, spring, 1e-2, max(2 * distance, 0.3), 30)
+        fit = self.problem.minimise(x, self.best.x, spring, 1e-2, max(2 * distance, 0.3), 30)
         return Stop(float(target.function(fit.x[None], goal)[0]), self._height(fit), fit.x)
 
     def _end(self, target: Target, inside: Stop, step: float, height: float) -> End:
-        """Walk out until the profile passes `height`, and then close in on that place."""
-        side = math.copysign(1, step)
+        """Walk out until the profile is clearly above `height`, and then close in on that place."""
+        side, last = math.copysign(1, step), inside
         limit = float(np.clip(inside.value + side * FURTHEST, *target.window))
-        outside: Stop | None = None
-        for _ in range(40):
-            if outside is not None:
-                gap, rise = outside.value - inside.value, outside.height - inside.height
-                share = (height - inside.height) / rise
-                if min(share, 1 - share) * rise < 0.04 or side * gap < 2e-3 * abs(step):
-                    x = inside.x + share * (outside.x - inside.x)
-                    return End(inside.value + share * gap, x)
-                goal = inside.value + gap * (
-                    min(share, 0.9) if rise < 1 else np.clip(share, 0.25, 0.9)
-                )
-            elif side * (limit - inside.value) <= 0.05 * abs(step):
-                return End(None, inside.x)
-            else:
-                goal = side * min(side * (inside.value + step), side * limit)
-            stop = self._pulled(target, inside, goal)
-            gained = side * (stop.value - inside.value)
-            if stop.height >= height:
-                outside = stop
-            elif not self.problem.trusted(stop.x):
-                return End(None, inside.x)
-            elif gained < 0.05 * abs(goal - inside.value):  # a cliff, where a state vanishes
-                outside = Stop(goal, 2 * height, inside.x)
-            else:
-                if outside is None:
-                    wanted = 1.1 * (height - stop.height) / max(stop.height - inside.height, 1e-9)
-                    step = side * min(gained * np.clip(wanted, 0.1, 3), _LONGEST_STEP)
-                inside = stop
-        return End(None if outside is None else outside.value, inside.x)
+        for _ in range(30):
+            if side * (limit - last.value) <= 0.05 * abs(step):
+                break
+            goal = side * min(side * (last.value + step), side * limit)
+            stop = self._advanced(target, last, goal, height)
+            if stop.height > height + _CLEARLY:
+                return self._crossing(target, inside, stop, height)
+            if not self.problem.trusted(stop.x):
+                break
+            wanted = (1.05 * height + _CLEARLY - stop.height) / max(stop.height - last.height, 1e-9)
+            step = side * min(abs(stop.value - last.value) * np.clip(wanted, 0.2, 3), _LONGEST_STEP)
+            inside, last = stop if stop.height < height else inside, stop
+        return End(None, inside.x)
+
+    def _advanced(self, target: Target, start: Stop, goal: float, height: float) -> Stop:
+        stop = self._pulled(target, start.x, goal, abs(goal - start.value))
+        if (
+            stop.height < height + _CLEARLY
+            and (stop.value - start.value) / (goal - start.value) < 0.05
+        ):
+            return Stop(goal, 2 * height, start.x)  # a cliff, where a state vanishes
+        return stop
+
+    def _crossing(self, target: Target, inside: Stop, outside: Stop, height: float) -> End:
+        first = outside.value - inside.value
+        for _ in range(12):
+            gap, rise = outside.value - inside.value, outside.height - inside.height
+            share = (height - inside.height) / rise
+            close = min(share, 1 - share) * rise < 0.02 or (rise < 0.5 and abs(gap) < 0.05)
+            if close or gap / (first or 1) < 2e-3:
+                break
+            ahead = min(share, 0.9) if rise < 1 else np.clip(share, 0.25, 0.9)
+            stop = self._advanced(target, inside, inside.value + gap * ahead, height)
+            inside, outside = (stop, outside) if stop.height < height else (inside, stop)
+        gap, share = (
+            outside.value - inside.value,
+            (height - inside.height) / (outside.height - inside.height),
+        )
+        x = inside.x + share * (outside.x - inside.x)
+        # Two stops may lie in different valleys, with nothing but a ridge between them.
+        return End(
+            inside.value + share * gap, x if np.abs(outside.x - inside.x).max() < 0.5 else inside.x
+        )

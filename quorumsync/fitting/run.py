@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from quorumsync.fitting.combinations import WIDE, determined
 from quorumsync.fitting.critical import Line, main_axis
 from quorumsync.fitting.evidence import SCALED, Evidence
 from quorumsync.fitting.problem import Minimum, Problem
-from quorumsync.fitting.profiles import Better, End, Profiles, Target
+from quorumsync.fitting.profiles import Better, End, Profiles
 from quorumsync.fitting.scatter import Scatter, weighted
 from quorumsync.fitting.search import anchor_of, is_rival, released, search, without_effect
 from quorumsync.fitting.simulated import Surface, simulating, smoothed
@@ -25,6 +25,7 @@ from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
 
 _RESTARTS = 3
 _AS_GOOD = 3.84  # of χ²
+_EXCELLENT = 0.02  # χ² for each value, at rough errors
 
 
 @dataclass
@@ -44,14 +45,8 @@ class Fitting:
     @np.errstate(all="ignore")  # a trial may overflow, and is then a poor fit
     def run(self, solve_for: str | None) -> Fit:
         with ExitStack() as stack:
-
-            def simulate() -> Problem:
-                self.simulated = self.simulated or stack.enter_context(
-                    simulating(self.problem, self.config, self.threads)
-                )
-                return self.simulated
-
-            how = self._best_fit(simulate)
+            lazy = simulating(self.problem, self.config, self.threads)
+            how = self._best_fit(cache(partial(stack.enter_context, lazy)))
             axis = main_axis(self.config, self.problem.evidence)
             solve_for = solve_for or axis
             for attempt in range(_RESTARTS + 1):
@@ -85,7 +80,7 @@ class Fitting:
     def _best_fit(self, simulate: Callable[[], Problem]) -> str:
         """Returns what it was found from."""
         problem, guesses, why = self.problem, list[Floats](), None
-        everything = range(len(problem.unknowns))
+        everything = range(len(problem.unknowns.of_model))
         if problem.predictor is None:
             _refuse_idle(problem, without_effect(simulate(), everything))
         else:
@@ -93,11 +88,15 @@ class Fitting:
             if idle and (why := _doubt(problem, problem.unknowns.start)):
                 idle = without_effect(simulate(), idle)
             _refuse_idle(problem, idle)
-            self._settle(search(problem))
-            if not (why := why or _doubt(problem, self.best.x)):
+            rough = search(problem)
+            self._settle(rough)
+            if why := why or _doubt(problem, self.best.x):
+                guesses = [fit.x for fit in (self.best, *self.rivals[:1])]
+            elif outside := _beyond_theory(problem, rough, simulate):
+                guesses, why = [outside.x], _doubt(problem, outside.x)
+            else:
                 return problem.predictor.method
-            guesses = [fit.x for fit in (self.best, *self.rivals[:1])]
-        simulated = simulate()
+        self.simulated = simulated = simulate()
         first, *others = search(simulated, guesses)
         self.problem, self.best, self.scatter, settled = smoothed(simulated, first)
         if not settled:
@@ -137,23 +136,16 @@ class Fitting:
         self, solve_for: str | None, strict: bool
     ) -> tuple[dict[str, Estimate], Estimate | None, list[str]]:
         problem, unknowns = self.problem, self.problem.unknowns
-        profiles, fits = (
-            Profiles(problem, self.scatter, self.best, strict),
-            [self.best, *self.rivals],
-        )
+        profiles = Profiles(problem, self.scatter, self.best, strict)
         estimates, loose, said, self.ends = {}, [], list[str](), []
         with counting(len(unknowns) + 2, "Finding the intervals") as step:
-            for i, unknown in enumerate(unknowns.all):
-                target = Target.linear(
-                    np.eye(len(unknowns))[i], (unknowns.low[i], unknowns.high[i])
-                )
-                low, high = ends = profiles.interval(target, [(fit, fit.x[i]) for fit in fits])
+            for i, ends in enumerate(profiles.of_unknowns(self.rivals, step)):
+                unknown, (low, high) = unknowns.all[i], ends
                 estimates[unknown.name] = found = self._estimate(unknown, self.best.x[i], ends)
                 said += remarks.openness(unknown.name, found, unknown)
                 said += self._approximate(unknown.name, ends)
                 if low.value is None or high.value is None or high.value - low.value > WIDE:
                     loose.append(i)
-                step()
             if combined := determined(profiles, loose):
                 said.insert(0, remarks.only([unknowns.names[i] for i in loose], combined))
             step()
@@ -239,6 +231,20 @@ def fit_evidence(
 
 def _doubt(problem: Problem, x: Floats) -> str | None:
     return problem.predictor.doubt(*problem.points(x[None]))
+
+
+def _beyond_theory(
+    problem: Problem, rough: list[Minimum], simulate: Callable[[], Problem]
+) -> Minimum | None:
+    """A better fit where theory is in doubt, if the user's start or a fair minimum lies there."""
+    best = rough[0].chi2
+    if best < _EXCELLENT * problem.evidence.count:
+        return None
+    near = [problem.unknowns.start, *(fit.x for fit in rough[1:3] if fit.chi2 < 3 * best + 10)]
+    if not (starts := [x for x in near if _doubt(problem, x)]):
+        return None
+    found = search(simulate(), starts, only=True)[0]
+    return found if found.chi2 < 0.8 * best - 1 and _doubt(problem, found.x) else None
 
 
 def _check_amount(unknowns: Unknowns, evidence: Evidence) -> None:

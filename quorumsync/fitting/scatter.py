@@ -84,15 +84,13 @@ def _iterated(
         _estimate(problem, found, fitted, shapes, scatter)
         if before and all(abs(before[k] / size - 1) < 0.02 for k, size in scatter.sizes.items()):
             break
-        problem.sigma = {
-            series.name: np.hypot(
-                scatter.sizes[series.name] * shapes[series.name]
-                if series.errors is None
-                else series.errors,
-                problem.blur.get(series.name, 0),
-            )
-            for series in evidence.series
-        }
+        problem.sigma = {}
+        for series in evidence.series:
+            name, blur = series.name, problem.blur.get(series.name, 0)
+            if series.errors is None:  # the estimate holds the blur already, but not row by row
+                problem.sigma[name] = np.maximum(scatter.sizes[name] * shapes[name], blur)
+            else:
+                problem.sigma[name] = np.hypot(series.errors, blur)
         found = problem.minimise(found.x, anchor)
         if not scatter.sizes:
             break

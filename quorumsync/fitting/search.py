@@ -37,6 +37,7 @@ def without_effect(problem: Problem, indices: Sequence[int]) -> list[int]:
     problem.sigma, idle = rough_errors(problem.evidence), list(indices)
     unknowns, sets = problem.unknowns, scattered(problem, _FACTORS[1], problem.predictor.tries, 0)
     for X in np.array_split(sets, [1, 5]):
+        X = problem.screened(X)[0] if unknowns.scaled else X
         residuals = problem.residuals(X)
         for i in idle.copy():
             moved = X.copy()
@@ -50,15 +51,18 @@ def without_effect(problem: Problem, indices: Sequence[int]) -> list[int]:
     return idle
 
 
-def search(problem: Problem, guesses: Sequence[Floats] = ()) -> list[Minimum]:
-    """The distinct minima under rough errors, the best first. Good `guesses` end it early."""
+def search(problem: Problem, guesses: Sequence[Floats] = (), only: bool = False) -> list[Minimum]:
+    """The distinct minima under rough errors, the best first.
+
+    It looks no further than `guesses` if one of them leads to a good fit, or with `only`.
+    """
     problem.sigma, tries = rough_errors(problem.evidence), problem.predictor.tries
     good = _GOOD * max(problem.evidence.count, 1)
     found: list[Minimum] = []
     if guesses:
         with counting(len(guesses), "Searching") as step:
             found += _descents(problem, problem.screened(np.array(guesses))[0], step)
-    for seed, factor in enumerate(_FACTORS):
+    for seed, factor in enumerate(() if only else _FACTORS):
         if found and min(minimum.chi2 for minimum in found) < good:
             break
         count = 3 + tries // 32

@@ -28,6 +28,7 @@ _ROUNDS = 7
 _FIRST, _LEAST, _MOST = 0.15, 0.002, 0.7  # half-widths of the region that is simulated
 _DEVIATIONS = 3.5  # the same, in standard deviations
 _TRUSTED = 1.5  # half-widths
+_VAGUE = 0.006  # a regression of yes and no places an onset roughly, and must not act as a wall
 _SQUARED = ("amplitude", "order")  # near an onset, their squares are the straighter
 
 
@@ -119,7 +120,7 @@ class Surface(Predictor):
         terms = self._terms(self.reduced(X.reshape(len(of_model), first.sum()).T))
         values = {name: self._value(name, terms).reshape(-1, 1) for name in self._coefficients}
         onset, restless = values.pop("onset"), values.pop("restless")
-        return States(values, onset > 0, onset[:, 0], restless[:, 0])
+        return States(values, onset > 0, _VAGUE * onset[:, 0], _VAGUE * restless[:, 0])
 
     def wall(self, X: Floats) -> Floats:
         """Keeps a search within what was simulated."""
@@ -176,11 +177,11 @@ def smoothed(simulated: Problem, found: Minimum) -> tuple[Problem, Minimum, Scat
 
 
 def _blur(simulated: Problem, surface: Surface, x: Floats) -> Columns:
-    """The error that the surface keeps of its runs' scatter, by row and in the data's units."""
+    """How far the runs scatter around the surface, by row and in the data's units."""
     evidence, scales = simulated.evidence, simulated.unknowns.scales(x[None])
     values = surface.states(*simulated.points(x[None])).values
     here = {name: column.T for name, column in values.items()}
-    there = {name: column + surface.misses[name] / 2 for name, column in here.items()}
+    there = {name: column + surface.misses[name] for name, column in here.items()}
     return {
         series.name: np.nan_to_num(
             np.abs(series.predicted(there, scales) - series.predicted(here, scales))

@@ -87,6 +87,8 @@ def _name(config: Config, word: str) -> str:
     if name in grid.ties.formulas:
         needs = " or ".join(grid.ties.needs(name))
         raise InputError(f"free: {name} is a formula. Free {needs}, or give {name} a number.")
+    if name not in config.model.mentioned({name: 1.0}):
+        raise InputError(f"free: {name} has no effect with these cells. Leave it out.")
     if grid.parameters[name].integer or "N" in grid.ties.moved_by(name):
         raise InputError(f"free: {name} counts the cells, which a fit cannot vary. Leave it out.")
     return name
