@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import quorumsync
+from quorumsync.core.phases import RHYTHMS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import cultures
@@ -25,7 +26,7 @@ NOISE, SCALE = 0.05, 3.0
 
 
 class Case(NamedTuple):
-    culture: Callable[..., tuple[float, float]]
+    culture: Callable[..., tuple[float, float]] | None  # None: a simulation with another seed
     config: dict[str, Any]
     truth: dict[str, float]
     errors: float | None = None  # given to the fit
@@ -34,6 +35,7 @@ class Case(NamedTuple):
 
 
 IDENTICAL = cultures.identical, {"dist": "delta"}
+SHORT = {"N": 100, "transient": 60, "measure": 100, "initial": "in-phase"}
 CASES = {
     "identical": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}),
     "given-errors": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}, errors=NOISE),
@@ -43,15 +45,25 @@ CASES = {
     "brusselator": Case(
         lambda rho, **truth: cultures.brusselator(rho, A=1, **truth),
         {"name": "brusselator", "spread": 0},
-        {"D": 2, "J": 0.5, "B": 3},
+        {"D": 2, "J": 0.5, "B": 2.5},
         sets=0,
     ),
+    "noisy": Case(None, SHORT | {"dist": "delta", "noise": 0.2}, {"D": 2, "J": 0.3}, sets=0),
+    "drifting": Case(None, SHORT | {"dist": "gauss", "J": 0.3}, {"D": 0.8, "gamma": 0.4}, sets=0),
 }
 DENSITIES = np.geomspace(0.1, 10, 12)
 
 
 def fitted(case: Case, data: dict[str, Any], start: dict[str, float]) -> Any:
-    return quorumsync.fit(data=data, free=[*start, "scale"], rho=1, **case.config, **start)
+    return quorumsync.fit(
+        data=data, free=[*start, "scale"], rho=1, threads=1, **case.config, **start
+    )
+
+
+def simulated(case: Case, seed: int) -> np.ndarray:
+    run = quorumsync.sweep(None, rho=DENSITIES, seed=seed, threads=1, **case.config, **case.truth)
+    rhythm = np.isin(run["phase"], RHYTHMS)
+    return np.where(rhythm, [SCALE * run["amplitude"], run["period"]], [[0], [np.nan]])
 
 
 def recovers(name: str, case: Case, exact: np.ndarray, starts: int) -> bool:
@@ -71,11 +83,13 @@ def recovers(name: str, case: Case, exact: np.ndarray, starts: int) -> bool:
 
 def covers(name: str, case: Case, exact: np.ndarray, sets: int) -> bool:
     truth = case.truth | {"scale": SCALE}
-    onsets = quorumsync.boundary(**case.config, **case.truth, rho="0.1:10:2")
-    truth["critical"] = onsets["rho"][onsets["kind"] == "death"][0]
+    if case.culture:  # a few noisy or drifting cells have no sharp onset to compare with
+        onsets = quorumsync.boundary(**case.config, **case.truth, rho="0.1:10:2")
+        truth["critical"] = onsets["rho"][onsets["kind"] == "death"][0]
     held, closed = np.zeros((2, sets, len(truth)), bool)
     random, accused, began = np.random.default_rng(2), 0, time.process_time()
     for seed in range(sets):
+        exact = exact if case.culture else simulated(case, 1 + seed)
         data = cultures.scattered(DENSITIES, exact, NOISE, seed, case.errors)
         if case.even:
             data["amplitude"] = exact[0] + NOISE * exact[0].max() * random.normal(
@@ -85,7 +99,7 @@ def covers(name: str, case: Case, exact: np.ndarray, sets: int) -> bool:
             case, data, {k: v * 3 ** random.uniform(-1, 1) for k, v in case.truth.items()}
         )
         accused += found.misses
-        for k, estimate in enumerate([*found.parameters.values(), found.critical]):
+        for k, estimate in enumerate([*found.parameters.values(), found.critical][: len(truth)]):
             if estimate:
                 low, high, value = estimate.low, estimate.high, list(truth.values())[k]
                 held[seed, k] = (low is None or low <= value) and (high is None or value <= high)
@@ -112,8 +126,9 @@ def main() -> None:
     given, passed = parser.parse_args(), True
     for name in given.cases or CASES:
         case = CASES[name]
-        exact = np.array([case.culture(rho, **case.truth) for rho in DENSITIES]).T * [[SCALE], [1]]
-        if given.starts and not (case.errors or case.even):
+        rows = [case.culture(rho, **case.truth) if case.culture else (0, 0) for rho in DENSITIES]
+        exact = np.array(rows).T * [[SCALE], [1]]
+        if given.starts and case.culture and not (case.errors or case.even):
             passed &= recovers(name, case, exact, given.starts)
         if sets := case.sets if given.sets is None else given.sets:
             passed &= covers(name, case, exact, sets)
