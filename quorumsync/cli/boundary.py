@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     "--solve-for",
     default="rho",
     metavar="NAME",
-    help="rho (default), D, J, gamma, lambda0 or omega0. A range on it is the search window.",
+    help="A parameter (default rho), or a name in a formula. A range on it is the search window.",
 )
 @click.option("--folds", is_flag=True, help="Also list where two locked states meet.")
 @click.option("--interval", is_flag=True, help="Add a 95% bootstrap interval, for measured cells.")

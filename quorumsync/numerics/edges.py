@@ -24,6 +24,7 @@ _MOST_VERTICES = 600
 class Vertex:
     point: Point
     kind: str
+    cliff: bool
     outward: Floats  # the way in the plane that leads here from inside the region
 
 
@@ -105,7 +106,7 @@ def _follow(
             return path, "closed"
         cos, sin = math.cos(angle), math.sin(angle)
         basis = np.array([[cos, sin], [-sin, cos]]) @ basis
-        path.append(Vertex(there, word, circle.outward(there, basis)))
+        path.append(Vertex(there, word, at_cliff, circle.outward(there, basis)))
         if len(path) > 1 and all(_on(known, vertex.point) for vertex in path[-2:]) and not corner:
             return path[:-1], "joined"
         sharp = abs(angle) > 2 * _BEND
@@ -150,7 +151,7 @@ class _Circle:
         b = a + math.copysign(max(abs(move), 1e-3, 10 * self._tolerance), move)
         for _ in range(6):
             if abs(b) > 2 * _BEND or self.value(b) == OUTSIDE:
-                return None
+                return self._beside(b) if abs(b - a) < 1e-3 else None
             self.slope = (self.value(b) - self.value(a)) / (b - a)
             if not self.slope > 0:
                 return None
@@ -158,6 +159,11 @@ class _Circle:
             if abs(b - a) < 10 * self._tolerance:
                 return a
         return None
+
+    def _beside(self, angle: float) -> float | None:
+        """Newton's method may fail on the very line where two surfaces cross."""
+        angle -= 1e-4
+        return angle if abs(self.value(angle)) < 3e-4 * self.slope else None
 
     def by_bisection(self, widest: float, at_a_cliff: float) -> float | None:
         """The first zero on the way from straight ahead to the angle `widest`, on either side."""

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.core.arrays import Columns, Floats, Ints
 from quorumsync.formulas import evaluator, names
 from quorumsync.models.equations import population
 from quorumsync.models.equations.system import System
 from quorumsync.models.equations.theory import totals
 from quorumsync.models.equations.theory.field import Field, field_of, without_tallies
-from quorumsync.models.equations.theory.motion import transient
+from quorumsync.models.equations.theory.sizes import sizes
 from quorumsync.models.equations.theory.words import NoTheory
 
 Parameters = Callable[[Floats], Mapping[str, Any]]
@@ -41,6 +41,7 @@ class Culture:
     against the value. `positive` marks the variables that cannot fall below zero.
     """
 
+    @np.errstate(all="ignore")  # a start may lead to infinity
     def __init__(self, system: System, parameters: Parameters, axes: int, cells: Cells) -> None:
         self.system, self.parameters, self.cells = system, parameters, cells
         self.constants = population.constants(system, cells.N, cells.seed, cells.replicate)
@@ -52,16 +53,13 @@ class Culture:
             raise NoTheory(why)
         self._plain = self.field = field_of(without_tallies(system))
         self._totals: list[totals.Total] = []
-        self._fixed: dict[str, Any] = {}
-        self._members: Ints = np.arange(cells.N)
-        self._survey(places)
-        random = np.random.default_rng(0)
-        self._states = self.scale * 10 ** random.uniform(
-            -1, 1, (24 + 2 * self.field.size, self.field.size)
-        )
+        self._fixed: dict[str, Any] = {}  # the inputs of totals that are the same at all places
+        self._members: Ints = np.arange(cells.N)  # a cell of each kind
+        middle = self._gathered(self.field, self._values(places), [cells.N // 2], len(places))
+        self.scale, self.peak, self.positive = sizes(self.field, self.starts(places), middle[:, 0])
         self._conserve(ordinary)
         self._sort(ordinary)
-        self._template = self._inputs(self.field, places)
+        self._template = self._inputs(places)
         self._varying = np.flatnonzero((self._template != self._template[0]).any(axis=(0, 1)))
 
     @property
@@ -75,24 +73,25 @@ class Culture:
         }
         return values | self.constants | {"N": float(self.cells.N)}
 
-    def _inputs(self, field: Field, places: Floats) -> Floats:
-        values = self._values(places) | self._fixed
-        if field is not self._plain and not set(field.inputs) <= set(values):
-            each = [self._total_inputs(place) for place in places]
-            values |= {word: np.array([found[word] for found in each]) for word in each[0]}
-        inputs = np.empty((len(places), len(self._members), len(field.inputs)))
+    @staticmethod
+    def _gathered(field: Field, values: Mapping[str, Any], cells: Any, places: int) -> Floats:
+        inputs = np.empty((places, len(cells), len(field.inputs)))
         for i, word in enumerate(field.inputs):
             value = np.asarray(values[word])
-            inputs[..., i] = (
-                value[..., self._members] if value.ndim and value.shape[-1] > 1 else value
-            )
+            inputs[..., i] = value[..., cells] if value.ndim and value.shape[-1] > 1 else value
         return inputs
+
+    def _inputs(self, places: Floats) -> Floats:
+        values = self._values(places) | self._fixed
+        if not set(self.field.inputs) <= set(values):
+            values |= self._total_inputs(places, values)
+        return self._gathered(self.field, values, self._members, len(places))
 
     def inputs(self, places: Floats) -> Floats:
         """Those of `field`, over (place, kind, input)."""
         values, words = self.parameters(places), self.field.inputs
         if any(words[i] not in values for i in self._varying):
-            return self._inputs(self.field, places)
+            return self._inputs(places)
         inputs = self._template[:1].repeat(len(places), axis=0)
         for i in self._varying:
             inputs[..., i].T[...] = values[words[i]]
@@ -112,68 +111,39 @@ class Culture:
             starts[..., i] = found[word]
         return starts
 
-    def _survey(self, places: Floats) -> None:
-        """Learn sizes and signs from where the start leads."""
-        field, middle = self.field, self.cells.N // 2
-        inputs, starts = self._inputs(field, places)[:, middle], self.starts(places)
-        starts[:, 0] = field.with_means(starts[:, :1], inputs[:, None])[:, 0]
-        paths = [transient(field, u[0], row, 150) for u, row in zip(starts, inputs, strict=True)]
-        kept = [i for i, path in enumerate(paths) if not path.diverges]
-        seen = np.nan_to_num(np.concatenate([*starts, *(paths[i].states for i in kept)]), posinf=0)
-        peak = np.abs(seen).max(axis=0)
-        self.positive: Bools = (seen.min(axis=0) >= -1e-4 * peak) & (field.mass > 0)
-        random = np.random.default_rng(0)
-        for i in kept:  # at zero, the rate of such a variable cannot be negative
-            u = paths[i].states[random.integers(len(paths[i].states), size=24)]
-            u = np.where(self.positive, np.abs(u) * random.choice([1, 1, 0.1], u.shape), u)
-            u = field.with_means((u[:, None] * (1 - np.eye(field.size)))[..., None, :], inputs[i])
-            rates = field.rates(u[..., 0, :], inputs[i]).diagonal(axis1=1, axis2=2)
-            self.positive &= ~(rates < 0).any(axis=0)
-        late = [paths[i].usual for i in kept]
-        sizes = np.array(late).reshape(-1, field.size)
-        peaks = [np.abs(paths[i].states).max(axis=0) for i in kept] or [peak]
-        scale = np.where(np.median(peaks, axis=0) > 0, np.median(peaks, axis=0), peak)
-        for i in np.flatnonzero(self.positive).tolist():
-            if (usual := sizes[:, i][sizes[:, i] > 1e-13 * peak[i]]).size:
-                scale[i] = np.median(usual)
-        known = scale[scale > 0]
-        self.scale = 0.3 * np.where(
-            scale > 0, scale, np.exp(np.log(known).mean()) if known.size else 1
-        )
-        self.peak = np.maximum(peak, self.scale)
-
-    def _total_inputs(self, place: Floats) -> Columns:
-        members, self._members = self._members, np.arange(self.cells.N)
-        inputs, self._members = self._inputs(self._plain, place[None])[0], members
-        start = self.starts(place[None])[0]
-        return totals.total_inputs(self._plain, self._totals, self._states, inputs, start)
+    def _total_inputs(self, places: Floats, values: Mapping[str, Any]) -> Columns:
+        inputs = self._gathered(self._plain, values, np.arange(self.cells.N), len(places))
+        given = self._plain, self._totals, self._states, inputs
+        return totals.total_inputs(*given, self.starts(places), self._fixed)
 
     def _conserve(self, places: Floats) -> None:
-        field, inputs = self._plain, self._inputs(self._plain, places)
+        field, inputs, moving = self.field, self._inputs(places), self.field.mass > 0
+        shape = (24 + 2 * field.size, field.size)
+        self._states = self.scale * 10 ** np.random.default_rng(0).uniform(-1, 1, shape)
         self._totals = totals.find_totals(field, self._states, inputs)
         if not self._totals:
             return
-        first, *others = (self._total_inputs(place) for place in places)
-        if all(np.allclose(o[k], first[k], 1e-11, 0) for o in others for k in first):
-            self._fixed |= first
-        slopes = field.linear(self.scale, inputs[:, 0]).at_rest[:, field.mass > 0]
-        fastest = np.nan_to_num(np.abs(slopes) @ self.scale / self.scale[field.mass > 0]).max()
+        for word, value in self._total_inputs(places, self._values(places)).items():
+            if np.allclose(value, value[0], rtol=1e-11, atol=0):
+                self._fixed[word] = value[0]
+        slopes = field.linear(self.scale, inputs[:, 0]).at_rest[:, moving]
+        fastest = np.nan_to_num(np.abs(slopes) @ self.scale / self.scale[moving]).max()
         self._fixed[totals.PULL] = 100 * (fastest or 1.0)
+
         self.field = field_of(totals.pulled(field.system, self._totals))
-        added = self.field.size - field.size  # a mean for each total of the vessel
-        sums = self.field.with_means(
-            np.r_[self.scale, np.zeros(added)][None], self._inputs(self.field, places[:1])[0, :1]
+        count = self.field.size - moving.sum()  # each total of the vessel has brought a mean
+        u = np.r_[self.scale[moving], np.zeros(count)]
+        means = np.abs(
+            self.field.with_means(u[None], self._inputs(places)[0, :1])[0, moving.sum() :]
         )
-        means = np.where(self.field.mass > 0, 0, np.abs(sums[0]))[len(field.system.variables) :]
-        moving = len(field.system.variables)
-        self.scale = np.r_[self.scale[:moving], np.where(means > 0, means, self.scale.max())]
-        self.peak = np.r_[self.peak[:moving], self.scale[moving:]]
-        self.positive = np.r_[self.positive, np.zeros(added, bool)]
+        means = np.where(means > 0, means, self.scale.max())
+        self.scale, self.peak = np.r_[self.scale[moving], means], np.r_[self.peak[moving], means]
+        self.positive = np.r_[self.positive[moving], np.zeros(count, bool)]
 
     def _sort(self, places: Floats) -> None:
         """Cells are of one kind if their rates and lags agree at random states."""
         self.copies, kinds = np.array([self.cells.N]), np.zeros(self.cells.N, int)
-        inputs = self._inputs(self.field, places)
+        inputs = self._inputs(places)
         if (inputs != inputs[:, :1]).any():
             shape = (len(places), 1, self.field.size)
             for u in self.scale * 10 ** np.random.default_rng(1).uniform(-1, 1, (3, *shape)):

@@ -11,7 +11,7 @@ from quorumsync.errors import InputError
 from quorumsync.models.equations.theory import measures, words
 from quorumsync.models.equations.theory.explanation import Critical, Explanation, Rhythm, Steady
 from quorumsync.models.equations.theory.line import Line
-from quorumsync.models.equations.theory.searches import Searches, without_rhythms
+from quorumsync.models.equations.theory.searches import Searches, doubts_of, without_rhythms
 from quorumsync.models.equations.theory.steady import impossible, leading
 from quorumsync.numerics.surfaces import Point
 from quorumsync.records.explanation import Explanations
@@ -47,13 +47,14 @@ def _explained(searches: Searches, at: Place, name: str | None) -> Explanation:
             t = float(np.clip(span.to_unit(at[name]), 0, 1))
         with suppress(words.NoTheory):  # as with noise, which this point may yet lack
             line = searches.line(at, span, also=[] if name in searches.grid.axes else [t])
-    critical = _nearest(line, span, t) if line and span else None
+    searched, critical = line, _nearest(line, span, t) if line and span else None
     # At zero and at infinity a model is often special: its cells are alike, or a total is kept.
     if line is None or at[str(name)] in (0, np.inf):
         span, line, t = span if line else None, searches.point(at), 0.5
     culture = line.where.culture
     steady = [p for p in line.at(t, False) if not impossible(culture, line.rest.state(p))]
     rhythms = [_rhythm(line, point) for point in line.at(t, rhythmic=True)]
+    doubts = doubts_of(searched, span) if searched and span else []
     return Explanation(
         point=dict(at),
         steady=tuple(sorted((_steady(line, point) for point in steady), key=lambda s: s.level)),
@@ -61,7 +62,7 @@ def _explained(searches: Searches, at: Place, name: str | None) -> Explanation:
         window=span,
         critical=critical,
         without_rhythms=without_rhythms(culture),
-        description=words.describe(searches.grid, span, picture=False),
+        description=" ".join([words.describe(searches.grid, span, picture=False), *doubts]),
     )
 
 

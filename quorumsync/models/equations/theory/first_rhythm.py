@@ -7,12 +7,12 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.models.equations.theory import radau
 from quorumsync.models.equations.theory.motion import Path, transient
-from quorumsync.models.equations.theory.rhythm import Rhythms, Shape
+from quorumsync.models.equations.theory.rhythm import IN_PHASE, Rhythms, Shape
 from quorumsync.models.equations.theory.steady import STATE_WEIGHT
 from quorumsync.numerics.secular import without_constraints
 from quorumsync.numerics.surfaces import Point
 
-_SMALLEST = 0.02  # of a variable's size, or of the first rhythm's if that is less
+_SMALLEST = 0.02  # of a variable's size, or of the first rhythm's
 _STEPS = (250, 750, 3000)  # of each attempt to get nearer to the rhythm
 
 
@@ -22,14 +22,14 @@ def reached(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[Point | None, bool]
     inputs = culture.inputs(rhythms.where.places(t[None]))[0, 0]
     for most in _STEPS:
         path = transient(culture.field, u, inputs, most)
-        if path.end != radau.FULL:
+        if path.end != radau.FULL or path.diverges:
             return None, False
         u = path.states[-1]
+        if (np.ptp(path.states[most // 2 :], axis=0) < 1e-6 * np.hypot(u, culture.scale)).all():
+            return None, False
         for lap in _laps(path, culture.field.mass / np.hypot(u, culture.scale)):
             shape = Shape.of(culture, lap, 0)
-            if shape.size < 1e-6:
-                return None, False
-            shape = replace(shape, smallest=_SMALLEST * min(1, shape.size))
+            shape = replace(shape, smallest=_SMALLEST * shape.size)
             point = rhythms.through(lap.states[-1], t, shape)
             if point and not point.last:
                 return point, True
@@ -80,19 +80,24 @@ def beside(rhythms: Rhythms, t: Floats, u: Floats) -> Floats | None:
 
 
 def born(rhythms: Rhythms, t: Floats, u: Floats) -> Point | None:
-    """The small rhythm beside the Hopf point at t, whose steady state is `u`."""
+    """A small rhythm beside the Hopf point at t, whose steady state is `u`.
+
+    It must be large enough for its stability to show, which in a linear model none is.
+    """
     culture = rhythms.where.culture
     value, vector = _leading_pair(rhythms, t, u)
     moving, typical = culture.field.mass > 0, np.hypot(u, culture.scale)
-    for size in 1.5 * _SMALLEST * 0.1 ** np.arange(3) if value.imag > 0 else ():
+    size = 1.5 * _SMALLEST
+    for _ in range(4 if value.imag > 0 else 0):
         swing = size / 2 * vector
         span = np.maximum(2 * np.abs(swing), 1e-3 * size * typical)
-        shape = Shape(
-            2 * np.pi / value.imag, -value.imag * swing.imag, span, span, size / 1.5, size
-        )
+        period = 2 * np.pi / value.imag
+        shape = Shape(period, -value.imag * swing.imag, span, span, size / 1.5, size)
         guess = np.r_[(u + swing.real)[moving], t]
         outward, weights = np.r_[swing.real[moving], 0], rhythms.weights(guess)
         normals = outward * weights**2 / np.linalg.norm(outward * weights)
-        if point := rhythms.shaped(guess, normals[None], shape, STATE_WEIGHT * np.sqrt(size)):
+        point = rhythms.shaped(guess, normals[None], shape, STATE_WEIGHT * np.sqrt(size))
+        if point and abs(point.levels[IN_PHASE]) > max(1e-6, 30 * rhythms.precision):
             return point
+        size *= 5 if point else 0.1
     return None

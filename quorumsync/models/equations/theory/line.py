@@ -23,7 +23,7 @@ from quorumsync.numerics.surfaces import (
 )
 
 _FOLDS_OF_UNEQUAL_CELLS = 4  # where each is a switch of its own, there is a fold for every cell
-_MOST_BRANCHES = 24
+_MOST_BRANCHES, _MOST_RHYTHMS = 24, 10
 
 
 def frequency(kind: str, point: Point) -> float:
@@ -68,6 +68,7 @@ class Line:
     doubts: dict[str, list[Floats]] = field(default_factory=dict)
     changes: list[tuple[Change, Branch]] = field(default_factory=list)  # of any kind or none
     _born: dict[Point, Point | None] = field(default_factory=dict)  # at each Hopf point
+    _ended: list[Point] = field(default_factory=list)  # the cliffs beyond which cells rest
 
     @property
     def where(self) -> Slice:
@@ -93,7 +94,7 @@ class Line:
             below = [p for p in branch.points if negative(culture, self.rest.state(p))]
             if len(below) < len(branch.points) or any(p.levels[STABILITY] <= 0 for p in below):
                 self.steady.append(branch)
-        for level in STABILITY, FOLD:
+        for level in (STABILITY, FOLD) if culture.identical else (STABILITY,):
             found = [
                 (c, branch) for branch in self.steady for c in changes(self.rest, branch, level)
             ]
@@ -110,8 +111,9 @@ class Line:
     def _add_steady(self, change: Change, branch: Branch) -> None:
         self.changes.append((change, branch))
         kind = self.rest.kind(change.level, change.point, change.cliff)
-        if kind and not self._near(change.point, 1e-4 if change.level == FOLD else 1e-6):
-            self._add(Boundary(kind, change, branch, rhythmic=False), 1e-9)
+        margin = 100 * self.rest.precision
+        if kind and not self._near(change.point, 1e-4 if change.level == FOLD else 1e-6 + margin):
+            self._add(Boundary(kind, change, branch, rhythmic=False), margin)
 
     def _add(self, boundary: Boundary, margin: float) -> None:
         """On the window's edge a rate may be zero, and the state neutral for that alone."""
@@ -151,29 +153,44 @@ class Line:
             self._follow(self._born[hopf])
         for t, states in probes:
             starts = self.where.culture.starts(self.where.places(t[None]))[0]
-            tries = [starts[0], *starts[1:][-1:][: int(thorough)]]
-            tries += [first_rhythm.beside(self.rhythms, t, u[0]) for u in states]
+            beside = [first_rhythm.beside(self.rhythms, t, u[0]) for u in states]
+            others = [starts[-1]] * bool((starts[-1] != starts[0]).any())
+            far = self.where.culture.peak * np.linspace(3, 1, len(starts[0]))
+            tries = [starts[0], *beside, *others, far]
             for count, u in enumerate(tries):
                 if u is None or (self.has_rhythm(t[0]) and not (thorough and count == 0)):
                     continue
                 point, moving = first_rhythm.reached(self.rhythms, t, u)
                 self._follow(point)
-                if moving and not self.has_rhythm(t[0]) and not point:
+                if moving and not (point or u is far or self.has_rhythm(t[0])):
                     self.doubt("irregular", t)
-        for branch in self.periodic:
-            for level in IN_PHASE, TURN, TRANSVERSE:
-                for change in changes(self.rhythms, branch, level):
-                    self._add_periodic(change, branch)
-            for end, point in zip(branch.ends, (branch.points[0], branch.points[-1]), strict=True):
-                if end == "long":
-                    self.doubt("rhythm", point.place)
+        for branch in self.periodic:  # the list grows, if a rhythm is found beyond a cliff
+            for end, sign in zip(branch.ends, (-1, 1), strict=True):
+                self._look_beyond(branch.points[min(0, -sign)], end, sign)
+        for level in IN_PHASE, TURN, TRANSVERSE:
+            found = [(c, b) for b in self.periodic for c in changes(self.rhythms, b, level)]
+            for change, branch in sorted(found, key=lambda pair: pair[0].cliff):
+                self._add_periodic(change, branch)
+
+    def _look_beyond(self, point: Point, end: str, sign: int) -> None:
+        """A stable rhythm that could not be followed has ended only if cells beyond it rest."""
+        if end == "cliff" and point.levels[IN_PHASE] <= 0:
+            ahead = sign * np.sign(point.frame[0, -1]) * 30 * self.rhythms.precision**0.7
+            t, u = np.clip(point.place + ahead, 0, 1), point.detail.path.steps[0, 0]
+            beyond, moving = first_rhythm.reached(self.rhythms, t, u)
+            if not moving:
+                self._ended.append(point)
+            elif beyond and len(self.periodic) < _MOST_RHYTHMS:
+                self._follow(beyond)
+            else:
+                self.doubt("rhythm", point.place)
+        elif end == "long":
+            self.doubt("rhythm", point.place)
 
     def onset(self, hopf: Boundary) -> str | None:
         """How the rhythm of a Hopf point sets in: "gradual", or as a "jump". None if unknown."""
         small = self._born.get(hopf.point)
-        if not small or abs(small.levels[IN_PHASE]) < 1e-9:
-            return None
-        return "gradual" if small.levels[IN_PHASE] < 0 else "jump"
+        return ("gradual" if small.levels[IN_PHASE] < 0 else "jump") if small else None
 
     def has_rhythm(self, t: float) -> bool:
         """Whether there is one here that attracts cells which are in phase."""
@@ -191,9 +208,9 @@ class Line:
         self.changes.append((change, branch))
         point, margin = change.point, 100 * self.rhythms.precision**0.8
         kind = self.rhythms.kind(change.level, point, change.cliff)
-        same = [b for b in self.boundaries if abs(b.point.v[-1] - point.v[-1]) < margin]
+        same = [b.kind for b in self.boundaries if abs(b.point.v[-1] - point.v[-1]) < margin]
         # A rhythm that ends where two steady states meet on it has that boundary already.
-        if change.cliff and any(b.kind in ("saddle-node", "fold") for b in same):
+        if change.cliff and ("saddle-node" in same or point not in self._ended):
             return
-        if kind and not any(b.kind == kind and self._near(point, 0.01) for b in same):
+        if kind and kind not in same:
             self._add(Boundary(kind, change, branch, rhythmic=True), margin)

@@ -12,6 +12,7 @@ from quorumsync.numerics.surfaces import Branch, Point
 def levels(surface: Rest | Rhythms, mean: Floats) -> dict[str, float]:
     """By variable. At rho = inf the medium has the cells' mean."""
     field = surface.where.culture.field
+    mean = np.where(np.abs(mean) < 1e-20 * surface.where.culture.scale, 0, mean)
     found = dict(zip(field.system.variables, mean.tolist(), strict=False))
     return found | {f"{x}_medium": found[x] for x in found if x in surface.where.culture.dense}
 
@@ -35,7 +36,7 @@ def in_rhythm(rhythms: Rhythms, point: Point) -> dict[str, float]:
     )
     stages, shares = path.steps[:, 1:], path.shares
     observed = culture.observed(stages[:, :, None], place)
-    finely = culture.observed(path.finely(32)[:, None], place)
+    finely = culture.observed(path.within(slice(None), np.arange(32) / 32)[:, :, None], place)
     level = float((shares * observed).sum())
     amplitude = float(np.sqrt(2 * (shares * (observed - level) ** 2).sum()))
     frequency, means = 2 * np.pi / point.detail.shape.period, np.tensordot(shares, stages, 2)

@@ -33,11 +33,11 @@ class Path:
         """The weight of each stage in a mean over time, over (step, stage)."""
         return np.outer(self.lengths / self.lengths.sum(), radau.QUADRATURE)
 
-    def finely(self, count: int) -> Floats:
-        """The state at `count` even times in each step."""
-        powers = (np.arange(count) / count)[:, None] ** np.arange(1, STAGES + 1) @ radau.POWERS
-        states = self.steps[:, :1] + powers @ (self.steps[:, 1:] - self.steps[:, :1])
-        return np.asarray(states.reshape(-1, states.shape[-1]))
+    def within(self, steps: int | slice, shares: Floats | float) -> Floats:
+        """The state at these shares of these steps, over (step, share, unknown)."""
+        powers = np.power.outer(shares, np.arange(1, STAGES + 1)) @ radau.POWERS
+        start, stages = self.steps[steps, :1], self.steps[steps, 1:]
+        return np.asarray(start + powers @ (stages - start))
 
     @property
     def usual(self) -> Floats:

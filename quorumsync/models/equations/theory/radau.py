@@ -20,7 +20,7 @@ NODES = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1])) + 1) / 2
 POWERS = np.linalg.inv(NODES[:, None] ** np.arange(1, STAGES + 1))
 SLOPES = (np.arange(1, STAGES + 1) * NODES[:, None] ** np.arange(STAGES)) @ POWERS  # at the nodes
 QUADRATURE = np.linalg.inv(SLOPES)[-1]
-_FILTER = 0.2  # the error is the defect at a step's start, damped by (E/(_FILTER·h) − J)⁻¹
+_FILTER = 0.3  # the error is the defect at a step's start, damped by (E/(_FILTER·h) − J)⁻¹
 
 RETURNED, TIME_UP, FULL, STUCK = range(4)
 
@@ -136,7 +136,7 @@ def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, o
         for s in range(STAGES):
             for i in range(size):
                 step[s + 1, i] += x[s * size + i] * scale[i]
-                length += x[s * size + i] ** 2
+                length += rates.mass[i] * x[s * size + i] ** 2
         length = math.sqrt(length)
         if length < 1e-3:
             return True
@@ -163,7 +163,11 @@ def _error(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, or
         work[i, i] += rates.mass[i] / _FILTER
     _factor(work, order, size)
     _solve(work, order, x, size)
-    error = 0.0
+    error, flipped = 0.0, False
+    for i in range(size):
+        flipped ^= (work[i, i] < 0) != (order[i] != i)
+    if flipped:  # a mode grows so much within this step that the method would damp it
+        return 4.0
     for i in range(size):
         error += rates.mass[i] * x[i] ** 2
     return math.sqrt(error)

@@ -15,7 +15,7 @@ from quorumsync.models.equations.theory.culture import Culture, Slice
 from quorumsync.models.equations.theory.motion import Path, follow
 from quorumsync.models.equations.theory.steady import STATE_WEIGHT
 from quorumsync.numerics.secular import solved, without_constraints
-from quorumsync.numerics.surfaces import Point, Reduced, corrected, orthonormal, tilt
+from quorumsync.numerics.surfaces import Point, Reduced, corrected, distance, orthonormal, tilt
 
 IN_PHASE, TURN, TRANSVERSE = 0, 1, 2  # the levels of a point
 _MOST_STEPS = 5000  # in a period
@@ -67,7 +67,12 @@ class Rhythms:
         return self.shaped(guess, normals, shape, 2 * STATE_WEIGHT * min(shape.size, 2))
 
     def project(self, guess: Floats, normals: Floats, near: Point, within: float) -> Point | None:
-        return self.shaped(guess, normals, near.detail.shape, within, near.weights)
+        point = self.shaped(guess, normals, near.detail.shape, within, near.weights)
+        # Where a slow phase draws all rhythms together, two unlike ones pass through one point.
+        if point is None or abs(point.levels[IN_PHASE] - near.levels[IN_PHASE]) > 2:
+            return None
+        moved = distance(point.v, near.v, near.weights)
+        return point if np.linalg.norm(point.look - near.look) < 0.02 + 2.5 * moved else None
 
     def weights(self, v: Floats) -> Floats:
         n = len(v) - len(self.where.axes)
@@ -95,7 +100,7 @@ class Rhythms:
         stages, shares = path.steps[:, 1:, : len(v) - ways], path.shares
         mean, scale = np.tensordot(shares, stages, 2), culture.scale[: len(v) - ways]
         swing = np.sqrt(np.tensordot(shares, (stages - mean) ** 2, 2)) / np.hypot(mean, scale)
-        look = np.concatenate([np.arcsinh(mean / scale), swing, [np.log(shape.period)]])
+        look = np.concatenate([np.arcsinh(mean / scale), np.arcsinh(swing), [np.log(shape.period)]])
         apart = cycle.transverse if culture.field.coupled and cycle.transverse else 0
         weights = self.weights(v)
         frame = orthonormal(frame, weights)
@@ -106,7 +111,9 @@ class Rhythms:
             look=np.concatenate([STATE_WEIGHT * look, self.where.places(v[-ways:])]),
             levels=(_level(cycle.in_phase), tilt(frame), _level(apart) - 10 * self.precision),
             detail=cycle,
-            last=shape.size < shape.smallest or abs(cycle.in_phase) > self.wildest,
+            last=shape.size < shape.smallest
+            or abs(cycle.in_phase) > self.wildest
+            or _goes_round_twice(path, weights[:-ways]),
         )
 
     def around(self, u: Floats, inputs: Floats, shape: Shape, weights: Floats) -> Path:
@@ -217,6 +224,16 @@ def _transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
     return largest(
         product(step_maps(slopes[..., :own, :own] * (size / size[:, None]), path.lengths))
     )
+
+
+def _goes_round_twice(path: Path, weights: Floats) -> bool:
+    """A rhythm of double period ends on the one from which it was born."""
+    times = np.cumsum(path.lengths)
+    k = int(np.searchsorted(times, times[-1] / 2))
+    halfway = path.within(k, 1 - (times[k] - times[-1] / 2) / path.lengths[k])[0]
+    gap = (halfway - path.steps[0, 0])[: len(weights)] * weights
+    extent = np.ptp(path.states, axis=0)[: len(weights)] * weights
+    return bool(gap @ gap < 0.01**2 * (extent @ extent))
 
 
 def _level(multiplier: complex) -> float:

@@ -15,8 +15,8 @@ from quorumsync.models.equations.reader import dense_limit
 from quorumsync.models.equations.system import System
 from quorumsync.models.equations.theory.culture import Cells, Culture
 from quorumsync.models.equations.theory.line import Line
+from quorumsync.models.equations.theory.plane import Plane
 from quorumsync.models.equations.theory.search import (
-    Plane,
     has_rhythms,
     search_line,
     search_point,
@@ -107,8 +107,8 @@ class Searches:
         self._note(line.where.culture, line.doubts, [])
         return line
 
-    def plane(self, at: Place, x: Span, y: Span) -> Plane:
-        plane = Plane(self.culture(at, x, y)).search()
+    def plane(self, at: Place, x: Span, y: Span, rhythms: bool = True) -> Plane:
+        plane = Plane(self.culture(at, x, y)).search(rhythms)
         doubts = {k: v for k, v in plane.doubts.items() if k != "none" or not plane.curves}
         self._note(plane.culture, doubts, [x, y])
         if any(curve.kind == "symmetry" for curve in plane.curves):
@@ -129,13 +129,8 @@ class Searches:
             self.remark(
                 "rhythms", f"Rhythms are not followed, since {why}: their edges have no curve."
             )
-        for what, (first, *others) in doubts.items():
-            words = (
-                f"{s.name} = {float(s.from_unit(t)):.3g}"
-                for s, t in zip(spans, first, strict=False)
-            )
-            more = " and elsewhere" * any(np.abs(first - other).max() > 0.05 for other in others)
-            self.remark(what, _DOUBTS[what].format((", ".join(words) or "this point") + more))
+        for what, places in doubts.items():
+            self.remark(what, _doubt(what, places, spans))
 
     def table(
         self, at: Place, spans: Sequence[Span], places: Floats, kinds: Sequence[str], **more: Floats
@@ -161,3 +156,14 @@ def without_rhythms(culture: Culture) -> str | None:
     if not culture.identical:
         return "the cells differ"
     return "there is a delay" if field.sources.size else "a rate jumps"
+
+
+def doubts_of(line: Line, span: Span) -> list[str]:
+    return [_doubt(what, places, [span]) for what, places in line.doubts.items()]
+
+
+def _doubt(what: str, places: list[Floats], spans: list[Span]) -> str:
+    first = zip(spans, places[0], strict=False)
+    where = ", ".join(f"{span.name} = {float(span.from_unit(t)):.3g}" for span, t in first)
+    more = " and elsewhere" * bool(np.ptp(places, axis=0).max() > 0.05)
+    return _DOUBTS[what].format((where or "this point") + more)

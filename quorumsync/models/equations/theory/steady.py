@@ -102,7 +102,7 @@ class Rest:
         self, guess: Floats, normals: Floats, weights: Floats, within: float, hint: Mode | None
     ) -> Point | None:
         culture, ways = self.where.culture, len(normals)
-        found = corrected(self._reduced, guess, normals, weights, within, 1e-11)
+        found = corrected(self._reduced, guess, normals, weights, within, self.precision)
         if found is None:
             return None
         v, frame, linear = found
@@ -118,7 +118,10 @@ class Rest:
             frame,
             weights,
             look=self.look(u, v[-ways:]),
-            levels=(mode.value.real - noise(culture, linear), tilt(frame)),
+            levels=(
+                mode.value.real - noise(culture, linear) - self.precision * mode.value.imag,
+                tilt(frame),
+            ),
             detail=mode,
             still=not (mode.value.imag or mode.apart),
             last=bool((np.abs(u) > _ESCAPED * culture.peak).any()) or impossible(culture, u),

@@ -108,15 +108,18 @@ def pulled(system: System, totals: list[Total]) -> System:
 
 
 def total_inputs(
-    field: Field, totals: list[Total], states: Floats, inputs: Floats, start: Floats
+    field: Field, totals: list[Total], states: Floats, inputs: Floats, start: Floats, known: Columns
 ) -> Columns:
-    """What `pulled` reads, for each cell. `inputs` and `start` are over (cell, …)."""
-    found: Columns = {}
-    alike = bool((inputs == inputs[0]).all())
+    """What `pulled` reads, over (place, cell), as are `inputs` and `start`. Some may be `known`."""
+    found = dict(known)
+    cells = inputs[:, :1] if (inputs == inputs[:, :1]).all() else inputs
     for total in totals:
-        weights, _ = _weights(field, total, states, inputs[:1] if alike else inputs)
-        weights = np.broadcast_to(weights, (len(start), len(total.variables)))
-        found |= {total.word(i): weights[:, k] for k, i in enumerate(total.variables)}
-        amounts = (weights * start[:, total.variables]).sum(axis=1)
-        found[total.word("start")] = amounts * 0 + amounts.mean() if total.shared else amounts
+        words = [total.word(i) for i in total.variables]
+        if not set(words) <= set(known):
+            weights, _ = _weights(field, total, states, np.concatenate(cells))
+            found |= dict(zip(words, weights.T.reshape(-1, *cells.shape[:2]), strict=True))
+        amounts = sum(found[total.word(i)] * start[..., i] for i in total.variables)
+        found[total.word("start")] = (
+            np.mean(amounts, -1, keepdims=True) if total.shared else np.asarray(amounts)
+        )
     return found
