@@ -1,0 +1,248 @@
+"""Compare the theory of random models of equations with dense linear algebra and SciPy.
+
+    python scripts/check_theory.py [--count 200] [--first 0]
+
+Each seed gives five cells, alike or not, of a ring of genes, a switch, a reaction with a conserved
+total or a cubic oscillator, in random units, and a plane of two parameters. Then:
+
+- growth rates must be those of the whole system's Jacobian, taken by differences;
+- every change of stability that a fine scan finds, on lines of its own, must be on a curve;
+- Floquet multipliers must be those of a monodromy matrix that SciPy integrates.
+
+Exits with 1 if any is not.
+"""
+
+import argparse
+import sys
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from quorumsync.config.load import load_config
+from quorumsync.core.arrays import Floats
+from quorumsync.formulas import evaluator
+from quorumsync.models.equations import population
+from quorumsync.models.equations.theory.searches import Searches
+from quorumsync.models.equations.theory.steady import leading
+from quorumsync.numerics.surfaces import passes
+
+N = 5
+SCAN = 120  # steps across the window
+
+
+def random_config(seed: int) -> tuple[dict[str, Any], Floats, float]:
+    """With the units of the cell's variables, and that of a rate."""
+    random = np.random.default_rng(seed)
+
+    def about(value: float, decades: float = 0.3) -> str:
+        return f"{value * 10 ** random.uniform(-decades, decades):.4g}"
+
+    family, window = seed % 4, (0.3, 4.0)
+    if family == 0:
+        count, n = random.integers(3, 6), about(4, 0.2)
+        rates = [f"{about(4)}*p/(1 + x{count - 1}^{n}) - x0"]
+        rates += [
+            f"{about(1)}*(x{i - 1} - x{i}/(1 + {about(0.02, 1)}*x{i}))" for i in range(1, count)
+        ]
+        rates[1] = rates[1].replace("x0", f"3*x0^{n}/(2 + x0^{n})")
+    elif family == 1:
+        n = about(3, 0.15)
+        rates = [f"{about(0.05, 1)} + 2*p*x1^{n}/(1 + x1^{n}) - x0*(1 + {about(0.3, 1)}*x2)"]
+        rates += [f"{about(2, 1)}*(x0 - x1)", f"{about(0.1, 0.7)}*(x1 - x2)"]
+    elif family == 2:
+        binding = f"{about(3, 1)}*(x0*x2 - x3)"
+        rates = [f"{about(1, 0.2)} - (1.5*p + 1)*x0 + x0^2*x1 - {binding}", "1.5*p*x0 - x0^2*x1"]
+        rates += [f"-{binding}", binding]
+    else:
+        window = (-1.5, 1.5)
+        rates = [f"{about(1)}*x0 - x0^3 - x1 + p", f"{about(0.3, 0.6)}*(x0 - {about(0.8, 0.4)}*x1)"]
+    units, rate = 10 ** random.uniform(-6, 6, len(rates)), 10 ** random.uniform(-4, 4)
+    lines = [f"x{i} = y{i}/{unit:.17g}" for i, unit in enumerate(units)]
+    lines += [
+        f"dy{i}/dt = {rate * unit:.17g}*(1 + spread*xi)*({text})"
+        for i, (unit, text) in enumerate(zip(units, rates, strict=True))
+    ]
+    parameters: dict[str, Any] = {"p": {"start": window[0], "stop": window[1], "num": 2}, "N": N}
+    parameters |= {"spread": random.choice([0, 0, 0.02, 0.2]), "J": rate * float(about(0.5, 1))}
+    ranges = {"rho": (0.03, 30), "D": (0.03 * rate, 10 * rate)}
+    swept = random.choice(list(ranges))
+    for name, (low, high) in ranges.items():
+        fixed = float(about(low * 30, 0.7))
+        parameters[name] = (
+            {"start": low, "stop": high, "num": 2, "scale": "log"} if name == swept else fixed
+        )
+    config = {
+        "parameters": parameters,
+        "model": {"cell": "\n".join(lines), "exchange": f"y{random.integers(2)}"},
+        "cells": {"xi": "gauss"},
+        "start": {f"y{i}": unit * random.uniform(0.1, 1) for i, unit in enumerate(units)},
+    }
+    return config, units, rate
+
+
+class Whole:
+    """All cells and the medium as one vector, in the units that make it of order one."""
+
+    def __init__(self, seed: int) -> None:
+        source, units, self.rate = random_config(seed)
+        config = load_config(source)
+        self.system = system = config.model.system
+        self.searches, self.grid = Searches(system, config), config.grid
+        self.spans = [self.grid.span(name) for name in self.grid.swept]
+        self.units = np.r_[units.repeat(N), units[system.cell.index(system.exchanged[0])]]
+        self.constants = population.constants(system, N)
+        self._rates = evaluator(system.rates, mean=lambda x: x.mean(axis=-1, keepdims=True))
+        self.conserved = N * (seed % 4 == 2)  # x2 + x3 in each cell
+
+    def at(self, place: Floats) -> dict[str, float]:
+        return self.grid.point(
+            {s.name: s.from_unit(t) for s, t in zip(self.spans, place, strict=True)}
+        )
+
+    def rates(self, at: dict[str, float], y: Floats) -> Floats:
+        """Over (…, unknown)."""
+        parts = np.split(y * self.units, np.arange(N, len(self.units), N), axis=-1)
+        values = at | self.constants | dict(zip(self.system.variables, parts, strict=True))
+        return np.concatenate(self._rates(values), axis=-1) / (self.units * self.rate)
+
+    def jacobian(self, at: dict[str, float], y: Floats) -> Floats:
+        steps = np.diag(1e-5 * (np.abs(y) + 1e-4))
+        ahead, behind = self.rates(at, y + np.array([steps, -steps]))
+        return (ahead - behind).T / (2 * steps.diagonal())
+
+    def growth(self, at: dict[str, float], y: Floats) -> float:
+        values = np.linalg.eigvals(self.jacobian(at, y))
+        return values[np.argsort(np.abs(values))[self.conserved :]].real.max()
+
+    def solved(self, at: dict[str, float], y: Floats) -> Floats | None:
+        """Newton's method, with the conserved totals held."""
+        for _ in range(8):
+            matrix, right = self.jacobian(at, y), -self.rates(at, y)
+            if self.conserved:
+                rows = slice(3 * N, 4 * N)
+                matrix[rows], right[rows] = np.eye(len(y))[rows] + np.eye(len(y))[2 * N : 3 * N], 0
+            if not np.isfinite(matrix).all():
+                return None
+            step = np.linalg.solve(matrix, right)
+            y = y + step
+            if np.abs(step).max() < 1e-7:
+                return y
+        return None
+
+    def vector(self, u: Floats) -> Floats:
+        """From theory's state over (kind, unknown)."""
+        own = len(self.system.cell)
+        return np.r_[np.broadcast_to(u[:, :own], (N, own)).T.ravel(), u[0, own]] / self.units
+
+
+def growth_faults(whole: Whole, line: Any, across: float, tally: Counter[str]) -> list[str]:
+    faults, rest = [], line.rest
+    for point in [point for branch in line.steady for point in branch.points[::3]]:
+        at, u = whole.at([point.v[-1], across]), rest.state(point)
+        exact = leading(rest.where.culture, rest.linear(point), u).value.real / whole.rate
+        dense, y = whole.growth(at, whole.vector(u)), whole.vector(u)
+        wrong_sign = abs(dense) > 1e-6 and (point.levels[0] > 0) != (dense > 0)
+        moving = np.abs(whole.rates(at, y)).max() > 1e-8 * (1 + np.abs(y).max())
+        if wrong_sign or moving or abs(exact - dense) > 1e-5 * (1 + abs(dense)):
+            faults.append(f"growth {exact:.8g}, not {dense:.8g}, at {point.v[-1]:.4f}")
+        tally["growth rates"] += 1
+    return faults
+
+
+def scanned(whole: Whole, place: Floats, axis: int) -> list[Floats]:
+    """The changes of stability that small steps find, each way from the start's steady state."""
+    at = whole.at(place)
+    y = whole.vector(
+        np.append(*(part.T[:1] for part in population.start(whole.system, at, N)))[None]
+    )
+    run = solve_ivp(lambda t, y: whole.rates(at, y), (0, 30), y, "LSODA", rtol=1e-4, atol=1e-7)
+    first, changes = whole.solved(at, run.y[:, -1]), []
+    if first is None or first.min() < 0 <= whole.spans[0].window[0]:
+        first = whole.solved(at, np.trapezoid(run.y, run.t) / 30)
+    if first is None or first.min() < 0 <= whole.spans[0].window[0]:
+        return []
+    for sign in 1, -1:
+        y, here, growth, step = first, place, whole.growth(at, first), 1 / SCAN
+        while 0.002 < (there := here + sign * step * np.eye(2)[axis])[axis] < 0.998:
+            new = whole.solved(whole.at(there), y)
+            lost = new is None or (np.abs(new - y) > 0.15 * (np.abs(y) + 0.1)).any()
+            after = np.nan if lost else whole.growth(whole.at(there), new)
+            changed = lost or (growth > 0) != (after > 0)
+            if changed and step > 2e-4:
+                step /= 2
+                continue
+            if changed and (not lost or (growth < 0 and np.abs(y).max() < 100)):
+                changes.append(here)
+            if lost:
+                break
+            y, here, growth, step = new, there, after, 1 / SCAN if changed else step
+    return changes
+
+
+def multiplier_faults(whole: Whole, line: Any, across: float, tally: Counter[str]) -> list[str]:
+    faults = []
+    tame = [p for b in line.periodic for p in b.points if abs(p.detail.in_phase) < 20]
+    for point in tame[len(tame) // 2 :][:1]:
+        at, cycle = whole.at([point.v[-1], across]), point.detail
+        y = whole.vector(cycle.path.steps[0, :1])
+        starts = y + 1e-6 * np.r_[np.eye(len(y)), -np.eye(len(y))]
+        run = solve_ivp(
+            lambda t, y, at=at, shape=starts.shape: whole.rates(at, y.reshape(shape)).ravel(),
+            (0, cycle.shape.period * whole.rate),
+            starts.ravel(),
+            "DOP853",
+            t_eval=[cycle.shape.period * whole.rate],
+            rtol=1e-10,
+            atol=1e-12,
+        )
+        ahead, behind = run.y[:, -1].reshape(2, len(y), -1)
+        values = np.linalg.eigvals((ahead - behind) / 2e-6)
+        values = values[np.argsort(np.abs(values - 1))[1 + whole.conserved :]]
+        ours = np.array([cycle.in_phase, cycle.transverse])
+        errors = [
+            *(np.abs(values - m).min() for m in ours),
+            np.abs(values).max() - np.abs(ours).max(),
+        ]
+        if max(errors) > 1e-4 * max(1, *np.abs(ours)) or np.abs(ahead - y).max() > 1e-3:
+            faults.append(f"multipliers {ours}, off by {max(errors):.2g}, at {point.v[-1]:.4f}")
+        tally["monodromies"] += 1
+    return faults
+
+
+def check(seed: int, tally: Counter[str]) -> list[str]:
+    whole, random = Whole(seed), np.random.default_rng([seed, 1])
+    place = random.uniform(0.05, 0.95, 2)
+    line = whole.searches.line(whole.at(place), whole.spans[0])
+    faults = growth_faults(whole, line, place[1], tally)
+    faults += multiplier_faults(whole, line, place[1], tally)
+    curves = whole.searches.plane(whole.at(place), *whole.spans, rhythms=False).curves
+    for axis in 0, 1:
+        for change in scanned(whole, place, axis):
+            tally["changes"] += 1
+            if not any(passes(curve.places, change, 2e-3) for curve in curves):
+                faults.append(f"no curve at {change.round(4)}: {whole.searches.remarks}")
+            listed = [boundary.point.v[-1] for boundary in line.boundaries]
+            if axis == 0 and np.abs(np.subtract(listed, change[0])).min(initial=1) > 3e-4:
+                faults.append(f"no crossing at {change.round(4)}")
+    return faults
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0)
+    options = parser.parse_args()
+    tally: Counter[str] = Counter()
+    for seed in range(options.first, options.first + options.count):
+        faults = check(seed, tally)
+        tally.update({"models": 1, "with faults": int(bool(faults))})
+        for fault in faults[:3]:
+            print(f"seed {seed}: {fault}", flush=True)
+    print(", ".join(f"{count:,} {what}" for what, count in tally.items()))
+    return int(tally["with faults"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
