@@ -78,7 +78,7 @@ def _follow(
         room = (np.where(heading > 0, 1 - here.place, here.place) / (np.abs(heading) + 1e-99)).min()
         if path and room < 1.5 * shortest:
             return path, "edge"
-        step = max(shortest, min(step, 0.9 * room))
+        step = max(shortest, min(step, 0.97 * room))
         circle = _Circle(
             Chart(surface, here, 1e-7 * slope * (level == 0)),
             level,
@@ -96,7 +96,7 @@ def _follow(
         if at_cliff and (at_border or not (cliff or corner)):
             there = None
         if not corner and (there is None or (path and word != path[-1].kind)):
-            step /= 3
+            step /= 4
             continue
         if there is None or angle is None:
             return path, "edge" if at_border else "lost"
@@ -115,7 +115,7 @@ def _follow(
             circle.slope / step,
         )
         here, before, cliff = there, step, at_cliff
-        growth = 3 if sharp or corner else np.clip(_BEND / (abs(angle) + 1e-9), 0.7, 3)
+        growth = 6 if sharp or corner else np.clip(_BEND / (abs(angle) + 1e-9), 0.7, 6)
         step = min(surface.step, step * growth)
     return path, "lost"
 

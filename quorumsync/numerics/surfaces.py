@@ -293,7 +293,8 @@ def changes(surface: Surface, branch: Branch, level: int) -> Iterator[Change]:
         return np.array([value(position) for position in positions.tolist()])
 
     positions, rows = np.arange(len(points), dtype=float), np.zeros(len(points), int)
-    found: Brackets = scan(function, rows, positions, function(rows, positions), zooms=3)
+    zooms = 3 if surface.precision < 1e-7 else 1
+    found = scan(function, rows, positions, function(rows, positions), zooms)
     real = np.maximum(found.at_left, found.at_right) < OUTSIDE
     found = Brackets(*(column[real] for column in vars(found).values()))
     found = narrowed(function, found, np.full(len(found.rows), surface.precision))

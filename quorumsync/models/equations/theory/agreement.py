@@ -9,7 +9,8 @@ from quorumsync.core.arrays import Columns, Floats, Ints, sampled
 from quorumsync.core.phases import Phase
 from quorumsync.core.span import Span
 from quorumsync.models.equations.theory.line import Line
-from quorumsync.models.equations.theory.measures import stable_at, states_at
+from quorumsync.models.equations.theory.measures import spirals_at, stable_at, states_at
+from quorumsync.models.equations.theory.search import has_rhythms
 from quorumsync.models.equations.theory.searches import Searches
 from quorumsync.models.equations.theory.steady import STABILITY
 from quorumsync.models.equations.theory.words import REASONS, NoTheory
@@ -73,10 +74,12 @@ class Comparison:
         expected = np.empty(len(points["phase"]), int)
         for rows, line, t in self._lines(points):
             rests, beats = stable_at(line, t, rhythmic=False), stable_at(line, t, rhythmic=True)
-            phase = points["phase"][rows]
+            phase, moves = points["phase"][rows], ~rests
+            if not has_rhythms(line.where.culture):  # then this is the only sign of one
+                moves |= spirals_at(line, t)
             uncoupled = not line.where.culture.field.coupled
-            apart = (phase == Phase.INCOHERENCE) & ((~rests & ~beats) | (beats & uncoupled))
-            dead = rests & ((phase == Phase.DEATH) | ~beats)
+            apart = (phase == Phase.INCOHERENCE) & ((moves & ~beats) | (beats & uncoupled))
+            dead = rests & ((phase == Phase.DEATH) | ~(beats | moves))
             expected[rows] = np.select(
                 [dead, apart], [Phase.DEATH, Phase.INCOHERENCE], Phase.SYNCHRONIZED
             )

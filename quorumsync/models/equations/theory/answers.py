@@ -94,6 +94,7 @@ class Answers(Theory):
     def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
         if folds:
             return []
+        x, y = self.searches.window(at, x), self.searches.window(at, y)
         for counted, other in (x, y), (y, x):
             if self.searches.moves_N(counted) and counted.name in self._config.grid.axes:
                 values = self._config.grid.axes[counted.name]
@@ -141,6 +142,7 @@ class Answers(Theory):
     def branches(self, at: Place, along: Span, crossings: Floats) -> list[Columns]:
         from .measures import branch_table
 
+        along = self.searches.window(at, along)
         with self._if_there_is_one():
             line = self.searches.line(at, along)
             tables = [branch_table(line, branch, rhythmic=False) for branch in line.steady]

@@ -1,5 +1,8 @@
 """What a simulation would measure of a state, under the names of a result's variables."""
 
+from collections.abc import Callable
+from itertools import pairwise
+
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats
@@ -77,13 +80,27 @@ def _impossible(line: Line, point: Point) -> bool:
 
 def stable_at(line: Line, t: Floats, rhythmic: bool) -> Bools:
     """Whether some state of this sort is stable, at each of these places."""
+    return _holds_at(
+        line, t, rhythmic, lambda a, b: is_stable(a, rhythmic) & is_stable(b, rhythmic)
+    )
+
+
+def spirals_at(line: Line, t: Floats) -> Bools:
+    """Whether an oscillation grows out of some steady state."""
+
+    def grows(a: Point, b: Point) -> bool:
+        return any(p.levels[STABILITY] > 0 and p.detail.value.imag > 0 for p in (a, b))
+
+    return _holds_at(line, t, False, grows)
+
+
+def _holds_at(line: Line, t: Floats, rhythmic: bool, test: Callable[[Point, Point], bool]) -> Bools:
     found = np.zeros(len(t), bool)
     for branch in line.periodic if rhythmic else line.steady:
         points = line.complete(branch)
         places = np.array([point.v[-1] for point in points])
         for end, k in zip(branch.ends, (0, -1), strict=True):  # it may stop just short of an edge
             places[k] = round(places[k]) if end == "edge" else places[k]
-        stable = np.array([is_stable(point, rhythmic) for point in points])
         covers = (places[:-1] - t[:, None]) * (places[1:] - t[:, None]) <= 0
-        found |= (covers & stable[:-1] & stable[1:]).any(axis=1)
+        found |= covers[:, [bool(test(a, b)) for a, b in pairwise(points)]].any(axis=1)
     return found

@@ -64,9 +64,10 @@ class Plane:
             self._trace(line)
             dips += _dips(line)
         self._look_into(dips)
-        for place in self._lost:  # where it runs into another curve, nothing is missing
+        for place in self._lost:  # at the border or at another curve, nothing is missing
             others = (curve.places for curve in self.curves if not curve.ends_at(place))
-            if not any(passes(places, place, 0.01) for places in others):
+            inside = np.abs(place - 0.5).max() < 0.49
+            if inside and not any(passes(places, place, 0.01) for places in others):
                 self.doubts.setdefault("curve", []).append(place)
         return self
 

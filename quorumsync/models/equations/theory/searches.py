@@ -10,7 +10,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.quantities import period
 from quorumsync.core.span import Span
-from quorumsync.core.theory import EVERYWHERE, Place
+from quorumsync.core.theory import Place
 from quorumsync.models.equations.reader import dense_limit
 from quorumsync.models.equations.system import System
 from quorumsync.models.equations.theory.culture import Cells, Culture
@@ -59,9 +59,10 @@ class Searches:
         self._remarks.setdefault(topic, text)
 
     def window(self, at: Place, span: Span) -> Span:
-        """A finite window for a search that was given none, or one that reaches infinity."""
-        if span.window != EVERYWHERE and math.isfinite(span.window[1]):
-            return span
+        """A finite one, and one that a picture's margin does not take below a sweep's zero."""
+        if math.isfinite(span.window[1]):
+            margin = span.window[0] < 0 <= np.min(self.grid.axes.get(span.name, -1))
+            return Span(span.name, (0.0, span.window[1])) if margin else span
         if np.isfinite(self.grid.axes.get(span.name, [])).sum() > 1:
             return self.grid.span(span.name)
         value, parameter = at[span.name], self.grid.parameters[span.name]
@@ -126,9 +127,9 @@ class Searches:
 
     def _note(self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
         if (why := without_rhythms(culture)) is not None:
-            self.remark(
-                "rhythms", f"Rhythms are not followed, since {why}: their edges have no curve."
-            )
+            self.remark("rhythms", f"Edges between moving states have no curve, since {why}.")
+        if why is None and has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
+            self.remark("in phase", "Only rhythms with all cells in phase have curves.")
         for what, places in doubts.items():
             self.remark(what, _doubt(what, places, spans))
 

@@ -38,7 +38,7 @@ def between(span: Span) -> str:
 def describe(grid: Grid, window: Span | None, picture: bool) -> str:
     count = f", N = {int(grid.fixed['N'])}" if "N" in grid.fixed else ""
     if picture:
-        return f"Theory for the same cells{count}, by a search that may miss an isolated state."
+        return f"Theory for these cells{count}; its search may miss an isolated state."
     searched = (
         f" Searched {between(window)}, from the start and from random states;" if window else ""
     )
