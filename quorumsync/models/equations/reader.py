@@ -39,6 +39,10 @@ def read_system(
     counter = itertools.count()
     in_cell = statements("model.cell", model.get("cell", ""), counter)
     in_medium = statements("model.medium", model.get("medium", ""), counter)
+    lines = in_cell + in_medium
+    for line in lines:
+        if cause := naming.objection(line.name, stored=line.is_rate):
+            line.refuse(cause)
     cell = tuple(line.name for line in in_cell if line.is_rate)
     if not cell:
         raise InputError('model.cell: a cell needs a rate, such as cell = "dx/dt = 1 - x".')
@@ -51,7 +55,6 @@ def read_system(
     if not isinstance(observed, str):
         raise InputError(f'model.observe: give one formula as text, such as "{cell[0]}".')
     observe = formula("model.observe", observed, ("mean",))
-    lines = in_cell + in_medium
 
     taken = dict.fromkeys(known or (), "a parameter") | dict.fromkeys(fields, "a field of [space]")
     if exchanged:
@@ -169,8 +172,6 @@ def _check_left_sides(
     taken = taken | dict.fromkeys(constants, "in [cells]")
     for line in lines:
         word = line.name
-        if cause := naming.objection(word, stored=line.is_rate):
-            line.refuse(cause)
         if line.is_rate and word in derived:
             line.refuse(f"{word} is reserved for the mean of {derived[word]}. Use another name.")
         if word in taken:
