@@ -11,7 +11,7 @@ from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
 from quorumsync.fitting.evidence import Evidence
-from quorumsync.fitting.problem import Problem
+from quorumsync.fitting.problem import Minimum, Problem
 from quorumsync.fitting.profiles import Target
 from quorumsync.fitting.unknowns import Unknown
 
@@ -68,9 +68,9 @@ class Line:
         return {k: np.full(len(places), v) for k, v in self.held.items()} | {self.axis.name: values}
 
     def margins(self, X: Floats, places: Floats) -> Floats:
-        """Over (set, place)."""
+        """Over (set, place). NaN where the model has no state at all."""
         onset = self.problem.predictor.onset(*self.problem.points(X, self.settings(places)))
-        return np.nan_to_num(onset, nan=-1).reshape(len(X), -1)
+        return onset.reshape(len(X), -1)
 
     def onsets(self, x: Floats, beyond: float, count: int) -> list[Onset]:
         """Roughly, within a factor `beyond` of the data. The nearest to the data is first."""
@@ -95,15 +95,49 @@ class Line:
                 return None
             k = changes[len(changes) // 2]
             low, high = places[k : k + 2]
-            if high - low < math.sqrt(self.problem.predictor.precision) / 10:
-                return float(low + (high - low) * margins[k] / (margins[k] - margins[k + 1]))
+            if high - low < self.resolution:
+                place = low + (high - low) * margins[k] / (margins[k] - margins[k + 1])
+                return None if np.isnan(place) else float(place)
+
+    @property
+    def resolution(self) -> float:
+        return math.sqrt(self.problem.predictor.precision) / 10
+
+    def is_smooth(self, x: Floats, onset: Onset) -> bool:
+        """Whether the margin passes through 0 there. It jumps where a steady state vanishes."""
+        far, near = np.abs(
+            self.margins(x[None], onset.place + _NUDGE * np.array([-8, 8, -1, 1]))
+        ).reshape(2, 2)
+        return bool(near.sum() < far.sum() / 3)
+
+    def plane(self, best: Minimum, onset: Onset) -> tuple[Target, float] | None:
+        """For an onset that can only be bracketed: a plane through those of some nearby fits, and
+        how far they scatter around it."""
+        unknowns, size = self.problem.unknowns, len(self.problem.unknowns.of_model)
+        variances, directions = np.linalg.eigh(best.covariance[:size, :size])
+        axes = directions * np.clip(2 * np.sqrt(np.abs(variances)), 10 * self.resolution, 0.4)
+        X = np.tile(best.x, (2 * size + 1, 1))
+        X[1:, :size] += np.vstack([axes.T, -axes.T])
+        X, at = np.clip(X, unknowns.low, unknowns.high), onset.place
+        places = [
+            self.narrowed(x, at - 0.4, at + 0.4) or self.narrowed(x, at - 2, at + 2) for x in X
+        ]
+        if None in places:
+            return None
+        design = np.column_stack([np.ones(len(X)), X - best.x])
+        plane = np.linalg.lstsq(design, np.array(places))[0]
+        miss = np.linalg.norm(design @ plane - np.array(places)) / np.sqrt(max(size, 1))
+        target = Target(lambda X, near: plane[0] + (X - best.x) @ plane[1:])
+        return target, math.hypot(miss, self.resolution / 2)
 
     def target(self, onset: Onset) -> Target:
         """One step of Newton's method, from a place near the onset."""
         sign = 1 if onset.rising else -1
 
         def function(X: Floats, near: float) -> Floats:
-            here, further = sign * self.margins(X, near + np.array([0, _NUDGE])).T
+            here, further = (
+                sign * np.nan_to_num(self.margins(X, near + np.array([0, _NUDGE])), nan=-1).T
+            )
             slope = np.maximum((further - here) / _NUDGE, np.abs(here) / 10 + 1e-300)
             return np.asarray(near - here / slope)
 

@@ -77,6 +77,24 @@ def errors_used(problem: Problem, scatter: Scatter) -> str:
     return f" Errors: {', '.join(parts)}." if parts else ""
 
 
+def outliers(problem: Problem, best: Minimum) -> Iterator[str]:
+    """The worst value of each series, if it stands far out from the rest, as a slip would."""
+    evidence = problem.evidence
+    for series, block in zip(evidence.series, evidence.blocks(), strict=True):
+        misses = best.residuals[block]
+        apart = np.abs(misses - np.median(misses))
+        worst, rest = apart.argmax(), np.sort(apart)[:-1]
+        if (
+            rest.size > 4
+            and abs(misses[worst]) > 2.2
+            and apart[worst] > 7 * np.sqrt(np.mean(rest**2))
+        ):
+            row = np.flatnonzero(series.has)[worst]
+            place = listed({k: v[evidence.at[row]] for k, v in evidence.settings.items()})
+            at = f" at {place}" if place else ""
+            yield f"The {series.name} {series.values[row]:g}{at} stands far out. Is it a slip?"
+
+
 def openness(name: str, estimate: Estimate, unknown: Unknown | None = None) -> Iterator[str]:
     if estimate.low is None and estimate.high is None:
         yield f"{name} is not determined: it has no lower and no upper bound."
@@ -86,7 +104,7 @@ def openness(name: str, estimate: Estimate, unknown: Unknown | None = None) -> I
         yield f"{name} has no upper bound: the data say only that it is above {estimate.low:.3g}."
     for end in unknown.window if unknown else ():
         if unknown and abs(unknown.coordinate(end) - unknown.coordinate(estimate.value)) < 1e-3:
-            yield f"{name} lies at {end:g}, the end of its range, and may be better beyond it."
+            yield f"{name} lies at {end:g}, the end of its range."
 
 
 def only(loose: list[str], combinations: Mapping[str, Estimate]) -> str:

@@ -18,7 +18,7 @@ from quorumsync.fitting.problem import Minimum, Problem
 from quorumsync.fitting.profiles import Better, End, Profiles
 from quorumsync.fitting.scatter import Scatter, weighted
 from quorumsync.fitting.search import anchor_of, is_rival, released, search, without_effect
-from quorumsync.fitting.simulated import Surface, simulating, smoothed
+from quorumsync.fitting.simulated import simulating, smoothed
 from quorumsync.fitting.unknowns import SCALE, Unknown, Unknowns
 from quorumsync.progress import counting
 from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
@@ -60,7 +60,10 @@ class Fitting:
         evidence = problem.evidence
         if faults := list(remarks.misfit(problem, best, self.scatter, axis)):
             cure = "Its values and intervals mean little. Look at the residuals in the picture."
+            if not problem.unknowns.scaled and any(s.name in SCALED for s in evidence.series):
+                cure += f" If the data have units of their own, add {SCALE} to --free."
             self.warnings.insert(0, f"{MISFIT}: {'; '.join(faults)}. {cure}")
+        self.warnings += remarks.outliers(problem, best)
         self.warnings += [remarks.rival(problem.unknowns.values(r.x), r.chi2) for r in self.rivals]
         return Fit(
             parameters={name: estimates[name] for name in problem.unknowns.order},
@@ -155,7 +158,7 @@ class Fitting:
         return estimates, critical, said
 
     def _critical(self, profiles: Profiles, name: str, said: list[str]) -> Estimate | None:
-        best, surface = self.best, self.problem.predictor
+        best = self.best
         line = Line.of(self.simulated or self.problem, name, best.x)
         onsets = line.onsets(best.x, *((10, 5) if self.simulated else (1e4, 16)))
         if not onsets:
@@ -165,15 +168,22 @@ class Fitting:
             said.append(f"The critical {name} is that at {remarks.listed(line.held)}.")
         if not onset.rising:
             said.append(f"The rhythm lies below the critical {name}, not above it.")
+        states = self.problem.states(best.x[None])
+        rhythms = states.rhythmic & ~np.isnan(states.values["amplitude"])
+        if rhythms[states.onset < 0].any():
+            said.append(
+                f"Rest and rhythm coexist in the fitted model. The critical {name} is where rest "
+                "becomes unstable, and a rhythm that has started survives beyond it."
+            )
         if others := [f"{line.axis.value(other.place):.4g}" for other in onsets[1:]]:
             said.append(f"The fitted model also has an onset at {name} = {remarks.joined(others)}.")
-        if not isinstance(surface, Surface):
+        if not self.simulated and line.is_smooth(best.x, onset):
             target, fits = line.target(onset), [(best, onset.place)]
             for rival in self.rivals:
                 alike = [o for o in line.onsets(rival.x, 1e4, 16) if o.rising == onset.rising]
                 fits += [(rival, other.place) for other in alike[:1]]
             ends = profiles.interval(target, fits)
-        elif plane := surface.onset_target(line, onset):
+        elif plane := line.plane(best, onset):
             target, blur = plane
             fits = [(best, float(target.function(best.x[None], 0)[0]))]
             ends = profiles.interval(target, fits)

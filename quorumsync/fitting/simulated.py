@@ -14,9 +14,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats, Ints, selected
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.prediction import Predictor, States
-from quorumsync.fitting.critical import Line, Onset
 from quorumsync.fitting.problem import Minimum, Problem
-from quorumsync.fitting.profiles import Target
 from quorumsync.fitting.scatter import Scatter, weighted
 from quorumsync.fitting.search import anchor_of
 from quorumsync.pictures.data import MEASURABLE
@@ -125,22 +123,6 @@ class Surface(Predictor):
     def wall(self, X: Floats) -> Floats:
         """Keeps a search within what was simulated."""
         return 30 * np.maximum(np.linalg.norm(self.reduced(X), axis=1, keepdims=True) - _TRUSTED, 0)
-
-    def onset_target(self, line: Line, onset: Onset) -> tuple[Target, float] | None:
-        """A plane through the onsets along each axis, and how far they scatter around it."""
-        size = len(self.axes)
-        X = self.sets(0.6 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
-        places = [
-            line.narrowed(x, onset.place - 0.4, onset.place + 0.4)
-            or line.narrowed(x, onset.place - 2, onset.place + 2)
-            for x in X
-        ]
-        if None in places:
-            return None
-        design = self._terms(self.reduced(X))[:, : size + 1]
-        plane = np.linalg.lstsq(design, np.array(places))[0]
-        miss = np.linalg.norm(design @ plane - np.array(places)) / np.sqrt(max(size, 1))
-        return Target(lambda X, near: plane[0] + self.reduced(X) @ plane[1:]), float(miss)
 
 
 def _regressed(design: Floats, y: Floats) -> Floats:

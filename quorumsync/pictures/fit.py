@@ -30,14 +30,15 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
     cmap = canvas.look.cmap or mpl.colormaps["viridis"]
     colours = cmap(np.linspace(0, 0.85, len(groups))) if len(groups) > 1 else [palette.BLUE]
     for name, (ax, *below) in zip(names, axes.T, strict=False):
-        for group, colour in zip(groups, colours, strict=True):
+        for k, (group, colour) in enumerate(zip(groups, colours, strict=True)):
             if group.held:
                 handle = Line2D([], [], color=colour, linewidth=2.5)
                 canvas.key(canvas.words.equations(group.held), handle)
             if name in group.curves:
                 _draw_curve(ax, below, group.curves[name], colour)
             if name == "phase":
-                ax.plot(group.seen, ~group.quiet, color=colour, **_POINT)
+                lift = 0.08 * (k - (len(groups) - 1) / 2)
+                ax.plot(group.seen, ~group.quiet + lift, color=colour, **_POINT)
             elif name == names[0] and group.quiet.any():
                 _draw_quiet(canvas, ax, group.seen[group.quiet], name, colour)
         _label(canvas, ax, below, drawing, name)
@@ -48,6 +49,9 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
     if any(curve.along.size for curve in groups[0].curves.values()):
         canvas.key("fit", Line2D([], [], color=ink), Place.THEORY)
         canvas.key("95% band", Patch(color=ink, alpha=_BAND, linewidth=0), Place.THEORY)
+    elif names != ["phase"]:
+        dash = Line2D([], [], color=palette.ink(), linestyle="none", marker="_")
+        canvas.key("fit", dash, Place.THEORY)
     if fit.misses:
         canvas.caption("The model does not fit these data.")
     canvas.finish(drawing.values)

@@ -113,3 +113,11 @@ def test_a_model_that_misses_the_data_is_said_to(errors, repeats, cause):
     data["period"] = data["period"] * (1 + 0.1 * np.sin(3 * np.log(densities)))
     with pytest.warns(UserWarning, match=f"The model does not fit: .*{cause}"):
         assert fit(data, free="D,J,omega0", D=2, J=0.3).misses
+
+
+def test_a_slip_of_the_decimal_point_is_named():
+    data = cultures.table(cultures.identical, DENSITIES, 1, 0.03, D=2, J=0.3)
+    data["period"][-1] = 68.9
+    with pytest.warns(UserWarning, match="does not fit"):
+        found = fit(data, free="J", D=2, J=0.3)
+    assert "The period 68.9 at rho = 10 stands far out. Is it a slip?" in found.warnings

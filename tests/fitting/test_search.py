@@ -102,4 +102,4 @@ def test_where_rest_and_rhythm_coexist_each_culture_may_be_in_either():
     found = fit({"rho": rho, "amplitude": amplitude}, free="J", J=0.03, **keys)
     assert found.parameters["J"].value == pytest.approx(0.01, rel=1e-6)
     assert found.critical.value == pytest.approx(0.0581926, rel=1e-5)
-    assert not found.misses
+    assert [text[:23] for text in found.warnings] == ["Rest and rhythm coexist"]

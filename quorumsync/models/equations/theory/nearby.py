@@ -12,16 +12,13 @@ from quorumsync.core.arrays import Floats
 from quorumsync.models.equations.theory import radau
 from quorumsync.models.equations.theory.first_rhythm import beside, reached
 from quorumsync.models.equations.theory.motion import Path
+from quorumsync.models.equations.theory.nearby_steady import SLIGHT, apart
 from quorumsync.models.equations.theory.rhythm import IN_PHASE, TRANSVERSE, Rhythms, Shape
 from quorumsync.numerics.surfaces import Point
 
 _HERE = np.zeros(1)  # the only place of a slice that is one point
 _FAR = 0.2  # a relative change of any input, after which what was known is checked again
 _SMALLEST = 1e-5  # of a rhythm, against its variables
-
-
-def far(known: Floats | None, inputs: Floats) -> bool:
-    return known is None or bool((np.abs(inputs - known) > _FAR * np.abs(known)).any())
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ class Orbit:
         self, rhythms: Rhythms, inputs: Floats, rest: Floats, growth: float
     ) -> "Orbit | None":
         start, shape = self.guess(rest, growth)
-        steady = (growth > 0) == (self.growth > 0) and not far(self.checked, inputs)
+        steady = (growth > 0) == (self.growth > 0) and not apart(self.checked, inputs, _FAR)
         if steady and (orbit := self._closed(rhythms, inputs, start, shape)):
             return replace(orbit, rest=rest, growth=growth)
         orbit = Orbit.of(rhythms.through(start, _HERE, shape), inputs, rest, growth)
@@ -88,23 +85,53 @@ class Orbit:
         return None
 
 
-def found_orbit(
-    rhythms: Rhythms, inputs: Floats, rest: Floats, growth: float, known: list[Orbit]
-) -> Orbit | None:
-    """From the nearest of the `known` ones, from the config's start, or from beside `rest`."""
+class OrbitMemory:
+    """A search from scratch is dear, so it waits for a long move. A shorter one tries the nearest
+    orbit that is known, which may be one that has just vanished."""
 
-    def distance(orbit: Orbit) -> float:
-        sizes = np.abs(orbit.checked) + np.abs(inputs) + 1e-300
-        return float((np.abs(orbit.checked - inputs) / sizes).sum())
+    def __init__(self) -> None:
+        self.latest: dict[int, Orbit | None] = {}
+        self._known: dict[int, Orbit] = {}  # the last that each label had
+        self._tried: dict[int, Floats] = {}
+        self._sought: dict[tuple[int, bool], Floats] = {}
 
-    culture = rhythms.where.culture
-    if known and growth > 0:
-        start, shape = min(known, key=distance).guess(rest, growth)
-        if orbit := Orbit.of(rhythms.through(start, _HERE, shape), inputs, rest, growth):
-            return orbit
-    starts = [culture.starts(rhythms.where.origin[None])[0, 0]]
-    starts += [beside(rhythms, _HERE, rest)] if growth > 0 else []
-    for u in (u for u in starts if u is not None):
+    def orbit(
+        self, rhythms: Rhythms, label: int, inputs: Floats, rest: Floats, growth: float
+    ) -> Orbit | None:
+        before = self.latest.get(label)
+        orbit = before and before.moved(rhythms, inputs, rest, growth)
+        if orbit is None and (before or apart(self._tried.get(label), inputs, SLIGHT)):
+            self._tried[label], side = inputs, (label, bool(growth > 0))
+            orbit = self._from_nearest(rhythms, inputs, rest, growth, before)
+            if orbit is None and (before or apart(self._sought.get(side), inputs, _FAR)):
+                orbit, self._sought[side] = _from_scratch(rhythms, inputs, rest, growth), inputs
+        self.latest[label] = orbit
+        self._known |= {label: orbit} if orbit else {}
+        return orbit
+
+    def _from_nearest(
+        self, rhythms: Rhythms, inputs: Floats, rest: Floats, growth: float, failed: Orbit | None
+    ) -> Orbit | None:
+        """Where rest is stable, only an orbit that has been seen beside a stable rest is tried."""
+
+        def distance(orbit: Orbit) -> float:
+            sizes = np.abs(orbit.checked) + np.abs(inputs) + 1e-300
+            return float((np.abs(orbit.checked - inputs) / sizes).sum())
+
+        known = (orbit for orbit in self._known.values() if growth > 0 or not orbit.growth > 0)
+        nearest = min((orbit for orbit in known if orbit is not failed), key=distance, default=None)
+        if nearest is None:
+            return None
+        start, shape = nearest.guess(rest, growth)
+        return Orbit.of(rhythms.through(start, _HERE, shape), inputs, rest, growth)
+
+
+def _from_scratch(rhythms: Rhythms, inputs: Floats, rest: Floats, growth: float) -> Orbit | None:
+    """From the config's start, or from beside `rest`."""
+    starts = [rhythms.where.culture.starts(rhythms.where.origin[None])[0, 0]]
+    if growth > 0 and (near := beside(rhythms, _HERE, rest)) is not None:
+        starts.append(near)
+    for u in starts:
         if orbit := Orbit.of(reached(rhythms, _HERE, u)[0], inputs, rest, growth):
             return orbit
     return None

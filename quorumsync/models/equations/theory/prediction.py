@@ -3,7 +3,7 @@
 The cells are taken to be identical and free of noise, and `doubt` says when they are not.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,31 +15,18 @@ from quorumsync.models.equations import population
 from quorumsync.models.equations.system import System
 from quorumsync.models.equations.theory.culture import Cells, Culture, Slice, obstacle
 from quorumsync.models.equations.theory.field import field_of, without_tallies
-from quorumsync.models.equations.theory.nearby import Orbit, far, found_orbit
+from quorumsync.models.equations.theory.nearby import OrbitMemory
+from quorumsync.models.equations.theory.nearby_steady import SteadyMemory
 from quorumsync.models.equations.theory.rhythm import Rhythms
-from quorumsync.models.equations.theory.seeds import steady_states
-from quorumsync.models.equations.theory.steady import impossible
 from quorumsync.numerics.secular import without_constraints
 
 _MOST_STEADY = 3  # stable states that are told apart
-_TRIES = 10
 _DENSE = 1e9  # stands in for an infinite density
 
 
 def within_reach(system: System) -> bool:
     """A rhythm with delays, with the time or with jumps in its rates must be simulated."""
     return not (system.delays or system.uses_time or field_of(without_tallies(system)).jumps)
-
-
-@dataclass
-class _Memory:
-    """What was last found for one label, and at which inputs it was last sought from scratch."""
-
-    steady: list[Floats] = field(default_factory=list)
-    steady_sought: Floats | None = None
-    orbit: Orbit | None = None
-    orbit_sought: Floats | None = None
-    was_unstable: bool = False
 
 
 class Orbits(Predictor):
@@ -53,7 +40,7 @@ class Orbits(Predictor):
             for word, values in population.constants(system, 101, seed).items()
         }
         self._observe = evaluator([system.observe], mean=np.asarray)
-        self._memory: dict[int, _Memory] = {}
+        self._steady, self._orbits = SteadyMemory(), OrbitMemory()
         self._table: Columns = {}
         self._culture: Culture | None = None
 
@@ -79,39 +66,11 @@ class Orbits(Predictor):
             return {k: v + places[:, 0] * (1e-7 * v + 1e-300) for k, v in found.items()}
         return found
 
-    def _steady(self, culture: Culture, places: Floats, labels: Ints) -> list[list[Floats]]:
-        """Those of each point. Points with distinct labels are solved together."""
-        inputs, found = culture.inputs(places)[:, 0], list[list[Floats]]([[]] * len(labels))
-        waiting = np.arange(len(labels))
-        while waiting.size:
-            first = np.unique(labels[waiting], return_index=True)[1]
-            rows, waiting = waiting[first], np.delete(waiting, first)
-            memories = {row: self._memory.setdefault(labels[row], _Memory()) for row in rows}
-            owners = [row for row in rows for _ in memories[row].steady]
-            guesses = [u for row in rows for u in memories[row].steady]
-            moved = iter(_newton(culture, guesses, inputs[owners]))
-            cold = []
-            for row, memory in memories.items():
-                warm = [next(moved) for _ in memory.steady]
-                memory.steady = [u for u in warm if not np.isnan(u[0])]
-                if len(memory.steady) < max(len(warm), 1) or far(memory.steady_sought, inputs[row]):
-                    cold.append(row)
-            for row, some in zip(
-                cold, steady_states(culture, places[cold], _TRIES) if cold else (), strict=True
-            ):
-                memory, fresh = memories[row], [u[0] for u in some]
-                polished = _newton(culture, fresh, inputs[[row] * len(some)])
-                memory.steady = _distinct(culture, [*memory.steady, *polished])
-                memory.steady_sought = inputs[row]
-            for row, memory in memories.items():
-                found[row] = memory.steady
-        return found
-
     def _ranked(self, points: Columns, labels: Ints) -> tuple[Floats, np.ndarray, Floats]:
         """Steady states over (point, state, unknown), the most stable first; the least damped
         in-phase mode of each; and the inputs."""
         culture, places = self._load(points)
-        inputs, steady = culture.inputs(places)[:, 0], self._steady(culture, places, labels)
+        inputs, steady = culture.inputs(places)[:, 0], self._steady.states(culture, places, labels)
         u = np.full((len(labels), max(_MOST_STEADY, *map(len, steady)), culture.field.size), np.nan)
         for row, some in enumerate(steady):
             u[row, : len(some)] = np.reshape(some, (-1, culture.field.size))
@@ -136,9 +95,7 @@ class Orbits(Predictor):
         rhythm = np.full((3, len(u)), np.nan)
         for row in range(len(u)) if culture.field.mass.sum() > 1 else ():
             rhythms = Rhythms(Slice(culture, places[row], np.zeros((1, 1))))
-            orbit = self._orbit(
-                rhythms, self._memory[labels[row]], inputs[row], u[row, 0], growth[row, 0]
-            )
+            orbit = self._orbits.orbit(rhythms, labels[row], inputs[row], u[row, 0], growth[row, 0])
             if orbit is not None:
                 seen, shares = self._observed(orbit.path.steps[:, 1:], row), orbit.path.shares
                 mean = (shares * seen).sum()
@@ -159,17 +116,6 @@ class Orbits(Predictor):
         values = {word: column[rows] for word, column in self._table.items()}
         values |= {word: u[..., i] for i, word in enumerate(self._culture.field.system.variables)}
         return self._observe(values | {"N": self._culture.cells.N})[0] + 0 * u[..., 0]
-
-    def _orbit(
-        self, rhythms: Rhythms, memory: _Memory, inputs: Floats, rest: Floats, growth: float
-    ) -> Orbit | None:
-        orbit = memory.orbit and memory.orbit.moved(rhythms, inputs, rest, growth)
-        stale = far(memory.orbit_sought, inputs) or (growth > 0) != memory.was_unstable
-        if orbit is None and (memory.orbit or stale):
-            known = [other.orbit for other in self._memory.values() if other.orbit]
-            orbit, memory.orbit_sought = found_orbit(rhythms, inputs, rest, growth, known), inputs
-        memory.orbit, memory.was_unstable = orbit, growth > 0
-        return orbit
 
     def doubt(self, points: Columns, labels: Ints) -> str | None:
         system, N = self._system, int(points["N"].max())
@@ -199,7 +145,7 @@ class Orbits(Predictor):
                 slopes = culture.field.linear(u[row, 0], inputs[row]).slopes[:own, :own]
                 if _growth(np.linalg.eigvals(slopes)).max() > 1e-9:
                     return "the cells do not rest alike"
-            elif coupled and (orbit := self._memory[label].orbit) and orbit.parts:
+            elif coupled and (orbit := self._orbits.latest.get(label)) and orbit.parts:
                 return "the cells do not stay in phase"
         return None
 
@@ -207,30 +153,3 @@ class Orbits(Predictor):
 def _growth(modes: np.ndarray) -> Floats:
     """Re μ / |μ|, which needs no unit of time."""
     return np.asarray(modes.real / np.abs(modes))
-
-
-def _newton(culture: Culture, guesses: list[Floats], inputs: Floats) -> list[Floats]:
-    """The steady state near each guess, or NaN."""
-    if not guesses:
-        return []
-    u = np.array(guesses)
-    for _ in range(8):
-        linear, size = culture.field.linear(u, inputs), np.abs(u) + 1e-6 * culture.scale
-        usable = np.isfinite(linear.slopes).all(axis=(1, 2))
-        usable &= np.linalg.slogdet(np.nan_to_num(linear.slopes))[0] != 0
-        slopes = np.where(usable[:, None, None], linear.slopes, np.eye(u.shape[1]))
-        step = np.linalg.solve(slopes, linear.rates[..., None])[..., 0]
-        u, length = u - step, np.where(usable, np.abs(step / size).max(axis=1), np.nan)
-        if not (length > 1e-8).any():
-            break
-    good = (length <= 1e-8) & ~np.array([impossible(culture, each) for each in u])
-    return list(np.where(good[:, None], u, np.nan))
-
-
-def _distinct(culture: Culture, states: list[Floats]) -> list[Floats]:
-    kept: list[Floats] = []
-    for u in states:
-        same = (np.abs(u - other) < 1e-6 * (np.abs(u) + culture.scale) for other in kept)
-        if not np.isnan(u[0]) and not any(close.all() for close in same):
-            kept.append(u)
-    return kept

@@ -57,3 +57,14 @@ def test_cells_that_differ_or_part_are_left_to_simulation(keys, why):
     config = load_config(None, keys | ({"rho": 3, "D": 2} if "spread" in keys else {}))
     predictor = config.model.predictor(config)
     assert predictor.doubt(config.grid.points([0]), np.zeros(1, int)) == why
+
+
+def test_an_onset_at_which_the_steady_state_vanishes_has_its_interval():
+    """On the unit circle the angle obeys w − a sin θ, so cells fire for w > a."""
+    cell = "s = 1 - x^2 - y^2\ndx/dt = s*x - (w - a*y)*y\ndy/dt = s*y + (w - a*y)*x"
+    config = {"model": {"cell": cell}, "parameters": {"w": 1, "a": 0.5, "N": 1}, "start": {"x": 1}}
+    w = np.array([1.5, 2, 3])
+    data = {"w": w, "frequency": np.sqrt(w**2 - 1), "frequency_sd": 0.02}
+    found = quorumsync.fit(config, data=data, free="a")
+    assert found.parameters["a"].value == pytest.approx(1, rel=1e-5)
+    assert found.critical == pytest.approx(found.parameters["a"], rel=3e-3)
