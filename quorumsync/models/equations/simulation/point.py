@@ -22,12 +22,12 @@ from .stepping.layout import FAILED, GOING, REPEATED, RESTED, RIPE
 MOST_STEPS = 2 * 10**6
 MOST_VERDICTS = 7  # blocks that were long enough to be judged
 LATEST = 1e40
-MOST_GIVEN_STEPS = 10**8  # with both times given, and automatic steps
+MOST_GIVEN_STEPS = 10**8  # in a given time
 # Where the equations hold the time or noise, given times take at least so many steps.
 FEWEST_STEPS = 500
 # A given step is cut where its error would be this share of a variable's swing. If that happens for
-# more than the second share of the time, the step is too long to be trusted.
-GROSS, COARSE = 2e-3, 0.02
+# more than COARSE of the time, the step is too long to be trusted.
+GROSS, NOISY_GROSS, COARSE = 2e-3, 0.02, 0.02
 # A state at rest is tested twice. It coasts, in long implicit steps that a slow drift cannot hide
 # from. And if such steps led to it, which damp what they do not resolve, it is nudged.
 COAST, COAST_STEPS, NUDGE = 1e6, 16, 1e-3
@@ -69,20 +69,16 @@ class Point:
         self.machine, self.cells, self.settings = machine, cells, settings
         self.run, self.window, self.watch = machine.run, machine.window, machine.window.watch
         self.given = settings.transient is not None and settings.measure is not None
-        self.budget: float = MOST_STEPS
+        self.budget: float = MOST_GIVEN_STEPS if settings.transient else MOST_STEPS
         self.damped = False  # it came to rest through implicit steps
         if self.given:
-            self.budget = MOST_GIVEN_STEPS
             self.watch.horizon = total = (settings.transient or 0) + (settings.measure or 0)
             if self.run.timed or self.run.noisy:
                 self.run.longest = total / FEWEST_STEPS
         if settings.dt is not None:
-            self.run.fixed, self.run.longest, self.run.tightest = (
-                True,
-                settings.dt,
-                GROSS * (10 if self.run.noisy else 1),
-            )
-            self.budget += ((settings.transient or 0) + (settings.measure or 0)) / settings.dt
+            self.run.fixed, self.run.longest = True, settings.dt
+            self.run.tightest = NOISY_GROSS if self.run.noisy else GROSS
+            self.budget += (settings.transient or 0) / settings.dt
         self.watch.timed = self.run.timed
         self.watch.ticking = machine.program.clock[1] is not ZERO
 
@@ -114,7 +110,7 @@ class Point:
             watch.earliest = math.inf if self.given else transient
         watch.edge = transient or LATEST
         if self.given and not transient:
-            self._open(measure)
+            self._open()
         verdicts = 0
         while True:
             status = self.machine.advance(self.budget - self.run.steps)
@@ -141,19 +137,21 @@ class Point:
                 return self._verdict()
             if watch.edge == transient:
                 if self.run.t >= transient:
-                    watch.edge = LATEST
+                    watch.edge, self.budget = LATEST, self.run.steps + MOST_STEPS
                     if self.given:
-                        self._open(measure)
+                        self._open()
             elif status == RIPE:
                 outcome, verdicts = self._verdict(), verdicts + 1
                 if not outcome.unsure or verdicts >= MOST_VERDICTS:
                     if measure is None:
                         return outcome
-                    self._open(measure)
+                    self._open()
 
-    def _open(self, length: float | None) -> None:
-        """Let the next block be a window of this length."""
+    def _open(self) -> None:
+        """Let the next block be the given window."""
+        length = self.settings.measure or 0.0
         self.watch.edge, self.watch.fixed, self.watch.fresh = self.run.t + length, True, True
+        self.budget = self.run.steps + MOST_GIVEN_STEPS + length / (self.settings.dt or math.inf)
 
     def _failure(self) -> Outcome:
         levels = [math.nan] * len(self.machine.variables)
@@ -192,16 +190,13 @@ class Point:
         return status != FAILED and bool((_moved(machine, state) <= 3 * allowed).all())
 
     def _nudged(self, rest: Outcome) -> Outcome:
-        """Start again beside a state of rest. If that leads elsewhere, the rest was unstable."""
+        """Start again beside a state of rest. If a rhythm grows, the steps had damped it."""
         machine, largest = self.machine, self.window.tracks["largest"].copy()
         state, moves = machine.y.copy(), self.cells.jolts * NUDGE
         machine.load(machine.parameters, nudged(machine, moves), carried=True)
         self.window.tracks["largest"] = largest
         again = Point(machine, self.cells, self.settings)._follow()
-        if (
-            again.phase == Phase.DEATH
-            and (_moved(machine, state) <= 30 * NUDGE * largest + self.window.tracks["slack"]).all()
-        ):
+        if again.phase == Phase.DEATH:  # even elsewhere: a symmetric start may truly end on a saddle
             machine.y[:] = state
             return rest
         again.duration += rest.duration
