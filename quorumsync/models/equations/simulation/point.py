@@ -196,7 +196,9 @@ class Point:
         machine.load(machine.parameters, nudged(machine, moves), carried=True)
         self.window.tracks["largest"] = largest
         again = Point(machine, self.cells, self.settings)._follow()
-        if again.phase == Phase.DEATH:  # even elsewhere: a symmetric start may truly end on a saddle
+        if (
+            again.phase == Phase.DEATH
+        ):  # even elsewhere: a symmetric start may truly end on a saddle
             machine.y[:] = state
             return rest
         again.duration += rest.duration

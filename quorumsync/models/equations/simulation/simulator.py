@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 # For rough estimates. Nothing tells a model's time scale but a run.
 USUAL_STEPS, SECONDS_PER_POINT, SECONDS_PER_OPERATION = 5000, 3e-4, 3e-10
+SCATTER, NOISY_SCATTER = 0.3, 0.03  # of the amplitude of N free cells, and of any under noise
 ARRAYS = 28  # of the size of the state
 USUAL_PIECES = 256  # steps within a delay
 MOST_FIXED_STEPS = 10**10
@@ -80,6 +81,12 @@ class Engine(Simulator):
             word: (derived[word] if word in derived else column(word)).astype(quantity.dtype)
             for word, quantity in quantities(self.system.variables).items()
         }
+
+    def scatter(self, points: Columns) -> Floats:
+        """Cells out of step give the mean an amplitude by chance, and noise adds to that."""
+        apart = np.maximum(points["cell_amplitude"] ** 2 - points["amplitude"] ** 2, 0)
+        chance = SCATTER * np.sqrt(apart / points["N"]) * (points["cell_frequency_std"] > 0)
+        return chance + (NOISY_SCATTER * points["amplitude"] if self.system.noises else 0)
 
     def advice(self, failed: Columns) -> str:
         first = int(np.argmin(failed["duration"]))

@@ -89,3 +89,14 @@ def test_a_time_course_ends_where_the_solution_does():
     with pytest.warns(UserWarning, match="x blew up .* t = 1"):
         found = Typed("dx/dt = x^2", {"x": 1}).course(None)
     np.testing.assert_allclose(found.observed[:-10], 1 / (1 - found.time[:-10]), 1e-4)
+
+
+def test_the_scatter_that_refinement_allows_covers_that_of_incoherence_and_spares_a_rhythm():
+    given = {"rho": [[0.01], [5]], "replicate": np.arange(8), "N": 100} | POINTS
+    engine, points = brusselator().engine(
+        **given | {"D": [[0.2], [1]], "transient": 300, "measure": 200}
+    )
+    found = points | engine.run(points)
+    allowed, amplitudes = (x.reshape(2, -1) for x in (engine.scatter(found), found["amplitude"]))
+    assert 0.5 < allowed[0].mean() / amplitudes[0].std() < 5
+    assert allowed[1].max() < 0.03 * amplitudes[1].min()

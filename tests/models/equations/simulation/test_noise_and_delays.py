@@ -78,6 +78,12 @@ def test_a_delay_starts_a_rhythm_of_period_two_pi_at_half_pi():
     assert found["period"][3:] == pytest.approx([6.6, 6.32, 6.292], rel=1e-4)
 
 
+def test_a_steep_feedback_keeps_its_exact_period():
+    tau = np.array([1.95, 1.98, 2, 2.02])
+    found = Typed("dx/dt = -k*tanh(200*delay(x, tau))", {"x": 1}).run(k=[[1], [2], [3]], tau=tau)
+    assert found["period"] == pytest.approx(np.tile(4 * tau, 3), rel=3e-4)
+
+
 @pytest.mark.parametrize("dt", [None, 0.1])
 @pytest.mark.parametrize("tau", [0, 1e-6, 0.01, 0.07, 0.3])
 def test_a_delay_may_be_zero_or_shorter_than_the_step(tau, dt):
@@ -94,9 +100,10 @@ def test_delays_may_differ_between_cells_and_reach_into_the_medium():
 
 
 def test_the_past_grows_as_needed_up_to_its_limit(monkeypatch):
-    model = Typed("dx/dt = cos(40*t)\n dy/dt = 40*delay(x, 50)", observe="y")
+    model = Typed("dx/dt = cos(40*t)\n dy/dt = 40*delay(x, 50) - y", observe="y")
     found = model.course(120, N=1)
-    expected = (1 - np.cos(40 * np.maximum(found.time - 50, 0))) / 40
+    s = np.maximum(found.time - 50, 0)
+    expected = (np.sin(40 * s) - 40 * np.cos(40 * s) + 40 * np.exp(-s)) / 1601
     np.testing.assert_allclose(found.observed, expected, atol=1e-5)
     monkeypatch.setattr(past, "MOST_DELAY_BYTES", 2**20)
     with pytest.raises(QuorumsyncError, match="a delay of 50 spans"):

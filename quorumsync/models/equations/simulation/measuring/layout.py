@@ -31,7 +31,7 @@ WATCH = scalar_fields(
     " noisy"  # 0, or the steps of a block that can be judged under noise
     " fresh fixed waiting ticks ticks_before ticking timed"
     " hidden primed"  # the state is not all: there is a past, a clock or an angle
-    " steps quarter armed marks returns resting",
+    " steps turns quarter armed marks returns lag resting",
 )
 TRACK = scalar_fields(
     # How far any cell has gone from the start of: this block, the last, and any block.

@@ -106,7 +106,7 @@ def gather(
     watch.square += ends * (a * a + b * b) + middle * c * c + 2 * slopes * (a * da - b * db)
     turn = b
     if da * db < 0 and not watch.noisy:
-        da, db = h * da, h * db
+        da, db, watch.turns = h * da, h * db, watch.turns + 1
         x, bow = da / (da - db), 16 * c - 8 * (a + b) - 2 * (da - db)
         slope = quartic(a, b, da, db, bow, x)[1]
         x = x * da / (da - slope) if slope * da < 0 else x + (1 - x) * slope / (slope - db)

@@ -33,6 +33,8 @@ from .tally import aim, cell_span, copy, gather, note, quartic
 
 BLOCK = 0.5  # of the run's age. Longer blocks overshoot the stop; shorter ones hold no whole cycle.
 FEWEST_STEPS = 8
+# Thresholds are set anew if the motion doubles, or if it is this small after so many extremes.
+SHRUNK, FEWEST_TURNS = 0.6, 8
 # At rest, each variable moves less than in the block before, and less than this share of its
 # largest move. A growing mode can hide only if it started that much smaller than the others.
 REST = 3e-5
@@ -45,7 +47,7 @@ IF_BOUNDED, ANGLE = int(at.Judged.IF_BOUNDED), int(at.Judged.ANGLE)
 ALIKE = 3e-3
 # It repeats if, at the rate that it drifts, it would move by DRIFT until the horizon: the end of a
 # given window, or else so many cycles.
-DRIFT, HORIZON, NEAREST = 1e-3, 1000, 3e-4
+DRIFT, HORIZON, NEAREST = 1e-3, 300, 3e-4
 # A block can be judged when a cell has made the first number of cycles in it, or the second in so
 # many steps.
 CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
@@ -62,7 +64,7 @@ def open_block(watch: Record, t: float, y: int) -> None:
         watch.until = watch.edge
     watch.sum = watch.square = watch.cell_square = 0.0
     watch.steps = watch.quarter = watch.marks = watch.returns = watch.primed = watch.fresh = 0
-    watch.ticks_before = watch.ticks
+    watch.turns, watch.ticks_before = 0, watch.ticks
     combine(watch.origin, watch.size, (y,), (1.0,), 0.0, ())
     for row in range(2 * watch.count):
         write(watch.lanes, row, splat(0.0))
@@ -75,6 +77,14 @@ def open_block(watch: Record, t: float, y: int) -> None:
         for field in at.INTEGRAL, at.AT_QUARTER, at.COUNT:
             write(cell, field, splat(0.0))
     watch.centre = watch.low = watch.high = watch.top = watch.bottom = total(mean)
+
+
+@inner
+def _shrunk(watch: Record) -> bool:
+    """Whether the thresholds are for a motion so much wider that cycles may go uncounted."""
+    return (
+        watch.high - watch.low < SHRUNK * watch.span or cell_span(watch) < SHRUNK * watch.cell_span
+    )
 
 
 @inner
@@ -125,11 +135,16 @@ def _mark(watch: Record, t: float, y: int) -> bool:
         change = most(abs(length / watch.first_length - 1), abs(power / watch.first_power - 1) / 4)
         distance = most(distance, change)
     poke(line, at.DISTANCE, distance)
-    watch.returns += distance < ALIKE
+    if distance < ALIKE:
+        watch.returns, watch.lag = (
+            watch.returns + 1,
+            watch.lag if watch.returns else watch.marks - 1,
+        )
     elapsed = t - peek(watch.table + 8 * watch.width * at.MARKS, at.TIME)
     share = elapsed / watch.horizon if watch.horizon < math.inf else watch.returns / HORIZON
+    regular = watch.returns * watch.lag == watch.marks - 1 and not _shrunk(watch)
     # Once may be chance: chaos passes near, and the error of interpolation can hide a drift.
-    return distance < least(DRIFT * share, NEAREST) and watch.returns >= 2
+    return distance < least(DRIFT * share, NEAREST) and watch.returns >= 2 and regular
 
 
 @inner
@@ -224,6 +239,8 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
         note(watch, watch.quarter, end, at.AT_QUARTER)
         copy(watch, at.INTEGRAL, at.AT_QUARTER)
         watch.quarter += 1
+        if watch.quarter == 1 and watch.turns >= FEWEST_TURNS and _shrunk(watch):
+            aim(watch, end)
     # A block gets more time for its second mark, and for its second return.
     hopeful = (watch.marks < 2 and watch.marks + watch.primed > 0) or watch.returns == 1
     until = watch.until + length if hopeful else watch.until

@@ -39,6 +39,9 @@ MOST_FORCED = 300
 # Steps shrink to BRINK of the time before a jump in a rate, and before a pole. It is a pole if that
 # rate would by now have moved its variable by STEEP times its size.
 BRINK, STEEP = 1e-12, 1e3
+# Across a steep Hill term the estimate of the error is far too small. A step that is rejected by
+# this many tolerances may have met one, and until its end errors count so many times.
+SURPRISE, CAUTION = 5.0, 30.0
 PACE = 0.2  # of the time, once steps have stopped growing: a rest is then seen soon
 
 
@@ -57,7 +60,7 @@ def begin(run: Record) -> bool:
     begin_epoch(run)
     _refresh(run, run.t)
     begin_epoch(run)
-    rate = 0.0
+    rate, run.smooth = 0.0, not (run.jumps or run.noisy or run.fixed)
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         fastest = check = splat(0.0)
@@ -140,6 +143,10 @@ def step(run: Record, stop: float) -> bool:
         if trying and run.implicit and taken < 0.8 * h:  # something else limits the step
             run.implicit, trying, run.wait = False, False, run.patience
         error = attempt(run)
+        if run.t < run.steep_until:
+            error *= CAUTION
+        elif SURPRISE < error and run.smooth and not trying:
+            run.steep_until = run.end
         if trying:
             trying, won = False, error <= 1
             run.patience = PATIENCE[0] if won else int(least(2 * run.patience, PATIENCE[1]))

@@ -27,6 +27,7 @@ from .layout import SLACK
 from .records import variable_at
 
 EPOCH = 32  # steps; a swing is remembered for one to two of these
+STRIDES = 64.0  # and is at most so many present steps: in a bottleneck, small errors cost much time
 # A concentration must also keep its logarithm: its depth in a trough times the next outbreak.
 # That has this many tolerances, down to DEEPEST of its peak.
 OF_ITSELF = 10.0
@@ -50,13 +51,14 @@ def weigh(run: Record, error: int) -> float:
             write(error, row, larger(size(read(error, row)) - blur, splat(0.0)))
     for index in range(run.count):
         variable = variable_at(run.variables, index)
-        absolute = relative = moved = crossed = check = splat(0.0)
+        absolute = relative = moved = stride = crossed = check = splat(0.0)
         floor, away = splat(variable.floor), splat(-variable.side)
         for row in range(variable.first, variable.last):
             mistake, value = size(read(error, row)), read(new, row)
             check += mistake
             absolute = larger(absolute, mistake)
             moved = larger(moved, size(value - read(reference, row)))
+            stride = larger(stride, size(value - read(y, row)))
             crossed = larger(crossed, value * away)
             scale = larger(size(value), size(read(y, row))) + floor
             relative = larger(relative, ratio(mistake, scale))
@@ -67,6 +69,9 @@ def weigh(run: Record, error: int) -> float:
         if run.steps == 0 and variable.highest == variable.lowest == 0:
             continue  # it has no scale yet, and the first step is very short
         swing = most(most(variable.swing, variable.last_swing), variable.moved)
+        variable.stride = top(stride)
+        if run.smooth:
+            swing = least(swing, STRIDES * most(variable.stride, variable.last_stride))
         allowed = run.tolerance * least(swing, variable.widest) + variable.rounding
         share = top(larger(absolute * (1 / allowed), relative * (1 / (OF_ITSELF * run.tolerance))))
         if variable.crossed > variable.limit:
@@ -82,6 +87,7 @@ def accept(run: Record) -> None:
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         variable.swing = most(variable.swing, variable.moved)
+        variable.last_stride = variable.stride
         if variable.crossed > variable.limit:
             variable.lowest = least(variable.lowest, -variable.side * variable.crossed)
             variable.highest = most(variable.highest, -variable.side * variable.crossed)

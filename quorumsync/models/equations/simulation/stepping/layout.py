@@ -32,7 +32,7 @@ RUN = np.dtype(
     [(field, "i8") for field in FRAME]
     + scalar_fields(
         # The step in hand goes from t to `end`. h is the one that would be tried next.
-        "t end h longest tolerance tightest last_error epoch_start"
+        "t end h longest tolerance tightest last_error steep_until epoch_start"
         " coarse"  # the time spent in steps that had to be shorter than `longest`
         # The last time before a switch, the first after it, and the clock's readings since the last
         " switch after once again"
@@ -45,7 +45,7 @@ RUN = np.dtype(
         " formula"  # the variable that holds what is observed, if that is a formula; else −1
         " fixed"  # every step is `longest`, unless that would be grossly wrong
         " timed jumps fresh paced coasting steps implicit implicit_steps wait patience"
-        " at_brink forced stalled worst"
+        " smooth at_brink forced stalled worst"
         " waiting ticks"  # a switch is still to come; repeating ones have passed
         " noisy keys spare draw_rows drawn"
         " taps tap_count history spans pieces capacity width"  # delays
@@ -55,9 +55,11 @@ RUN = np.dtype(
 
 VARIABLE = scalar_fields(
     # How far any cell has gone from `reference`: by the step in hand, in this epoch, in the last
-    "moved swing last_swing widest lowest highest rounding floor slack"
+    "moved swing last_swing"
+    " stride last_stride"  # how far any goes in the step in hand, and in the last
+    " widest lowest highest rounding floor slack"
     " side limit crossed"  # the sign that it keeps, if any; how far beyond 0 it may go, and goes
-    " pull stride change power",  # running sums of squares, for the step of the noise
+    " pull path change power",  # running sums of squares, for the step of the noise
     "first last noisy kept",  # its rows; its first row in a piece of history, or −1
 )
 TAP = scalar_fields("", "variable lags cursors same")  # one delay(x, lag)

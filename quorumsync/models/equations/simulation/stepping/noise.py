@@ -50,19 +50,19 @@ def adapt(run: Record) -> None:
         variable = variable_at(run.variables, index)
         if not variable.noisy:
             continue
-        pull = stride = change = power = splat(0.0)
+        pull = path = change = power = splat(0.0)
         for row in range(variable.first, variable.last):
             df, dy = read(run.new_f, row) - read(run.f, row), read(run.new, row) - read(run.y, row)
             g = read(run.strength, row)
             dg = g - read(run.earlier_strength, row)
-            pull, stride = pull + df * df, stride + dy * dy
+            pull, path = pull + df * df, path + dy * dy
             change, power = change + dg * dg, power + g * g
         variable.pull = MEMORY * variable.pull + total(pull)
-        variable.stride = MEMORY * variable.stride + total(stride)
+        variable.path = MEMORY * variable.path + total(path)
         variable.change = MEMORY * variable.change + (total(change) if run.drawn > 1 else 0.0)
         variable.power = MEMORY * variable.power + total(power) * h
         if variable.power > 0:  # `least` passes over the NaN of 0/0
-            longest = least(longest, RELAXATION * math.sqrt(variable.stride / variable.pull))
+            longest = least(longest, RELAXATION * math.sqrt(variable.path / variable.pull))
             longest = least(longest, CHANGE * variable.power / variable.change)
             kick = run.loudness * math.sqrt(
                 total(power) * h / (LANES * (variable.last - variable.first))
