@@ -128,11 +128,12 @@ def test_a_variable_that_grows_for_ever_does_not_hide_the_others(rate):
     assert found["period"][0] == pytest.approx(6.6633, rel=1e-4)
 
 
-@pytest.mark.parametrize("transient", [None, *range(4, 30, 5)])
+@pytest.mark.parametrize("transient", [None, *range(9, 30, 5)])
 def test_a_small_rhythm_is_counted_after_a_large_transient(transient):
     model = Typed("dp/dt = 2\n dx/dt = -2*x", {"x": 1e4}, observe="x + sin(p)")
     found = model.run(transient=transient, measure=transient and 100)
     assert (found["frequency"], found["cell_frequency"]) == pytest.approx((2, 2), rel=1e-2)
+    assert model.run(transient=4, measure=100)["names"] in (["unsteady?"], ["synchronized?"])
 
 
 def test_a_given_window_is_reported_as_it_is():

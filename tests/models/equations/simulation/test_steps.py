@@ -75,6 +75,14 @@ def test_a_jump_too_fast_for_the_time_to_resolve_fails_and_is_not_death():
     assert Typed(VAN_DER_POL, {"x": 2}).run(mu=[1e4, 1e7])["names"] == ["synchronized", "failed?"]
 
 
+def test_a_variable_that_holds_only_rounding_costs_no_steps():
+    found = Typed(
+        "dx/dt = 1 - x\n dy/dt = (1 - x) - y\n ds/dt = (1 - s)/1e4", observe="y + s"
+    ).run()
+    assert (found["names"], found["level"]) == (["death"], pytest.approx(1))
+    assert found["duration"] / found["dt"] < 1e4
+
+
 def test_a_dense_medium_costs_no_steps_and_tends_to_the_mean():
     found = brusselator().run(rho=[1e4, 1e8, np.inf], D=1, J=0.5, N=30, spread=0.05)
     for word in "frequency", "amplitude", "level_u_medium":

@@ -113,7 +113,7 @@ def moving(window: Window, N: int, differing: bool) -> Outcome:
 
     if (changing or doubtful) and not noisy and len(powers) == 4:
         faded = powers[3] < 1e-8 * max(powers)
-        if faded or (_dying(powers) and (watch.cycles >= 4 or powers[3] < 0.1 * powers[0])):
+        if faded or (_dying(powers) and (watch.cycles >= 4 or powers[3] < 0.5 * powers[2])):
             silence(outcome)
     outcome.settled = not (changing or doubtful)
     outcome.unsure |= changing or (doubtful and not noisy)

@@ -20,7 +20,7 @@ from quorumsync.kernels.rows import (
 
 from . import noise
 from .attempt import attempt, observe, observed_slopes
-from .errors import EPOCH, RESOLUTION, accept, begin_epoch
+from .errors import EPOCH, RESOLUTION, accept, begin_epoch, gauge_rounding
 from .history import evaluate, longest_step, remember
 from .layout import GOING, STALLED
 from .records import variable_at
@@ -198,5 +198,7 @@ def move_on(run: Record) -> int:
         return GOING
     stalled = run.jumps and run.t - run.epoch_start < 1e-7 * run.t
     run.stalled = run.stalled + 1 if stalled else 0
+    if not run.jumps:
+        gauge_rounding(run)
     begin_epoch(run)
     return STALLED if run.stalled >= 8 else GOING

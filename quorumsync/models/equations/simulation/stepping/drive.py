@@ -45,8 +45,9 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
         if run.steps % EPOCH == 0:
             watch.memory = run.longest_lag
             for index in range(run.count):
-                slack = JITTER * variable_at(run.variables, index).rounding
-                track_at(watch.tracks, index).slack = slack
+                variable = variable_at(run.variables, index)
+                blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)
+                track_at(watch.tracks, index).slack = JITTER * (variable.rounding + blur / 10)
         if run.listener:
             call(run.listener, run, run.t, watch_address, 0)
         seen = take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)

@@ -9,6 +9,8 @@ import math
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record
 from quorumsync.kernels.rows import (
+    ROW,
+    combine,
     larger,
     least,
     most,
@@ -23,6 +25,7 @@ from quorumsync.kernels.rows import (
     write,
 )
 
+from .history import evaluate
 from .layout import SLACK
 from .records import variable_at
 
@@ -35,7 +38,7 @@ DEEPEST = 1e-30
 # Once in 10⁵ steps an estimate is far too small by chance. That must not carry a concentration
 # across 0 and the pole of a Michaelis term, so a first change of sign needs a much smaller error.
 WARY = 1e3
-ROUNDING = 1e-14
+ROUNDING, BLUR = 1e-14, 10.0  # the least error: of a value, and in roundings of its rate
 RESOLUTION = 4e-15  # of the time: an error that amounts to a shift by less is none
 DIP = 1e-4  # of its peak: how far below 0 a variable may be, under a root or a logarithm
 TINY = 1e-280
@@ -52,7 +55,8 @@ def weigh(run: Record, error: int) -> float:
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         absolute = relative = moved = stride = crossed = check = splat(0.0)
-        floor, away = splat(variable.floor), splat(-variable.side)
+        blur = BLUR * variable.blur * (1.0 if index == run.formula else run.end - run.t)
+        floor, away = splat(variable.floor + blur / run.tolerance), splat(-variable.side)
         for row in range(variable.first, variable.last):
             mistake, value = size(read(error, row)), read(new, row)
             check += mistake
@@ -72,9 +76,9 @@ def weigh(run: Record, error: int) -> float:
         variable.stride = top(stride)
         if run.smooth:
             swing = least(swing, STRIDES * most(variable.stride, variable.last_stride))
-        allowed = run.tolerance * least(swing, variable.widest) + variable.rounding
+        allowed = run.tolerance * least(swing, variable.widest) + variable.rounding + blur
         share = top(larger(absolute * (1 / allowed), relative * (1 / (OF_ITSELF * run.tolerance))))
-        if variable.crossed > variable.limit:
+        if variable.crossed > variable.limit + blur:
             share *= WARY
         if share > worst:
             worst, run.worst = share, index
@@ -92,6 +96,25 @@ def accept(run: Record) -> None:
             variable.lowest = least(variable.lowest, -variable.side * variable.crossed)
             variable.highest = most(variable.highest, -variable.side * variable.crossed)
             variable.side = 0.0
+
+
+@inner
+def gauge_rounding(run: Record) -> None:
+    """See what the last bits of the state do to each rate. No step can be more exact than that.
+
+    A variable near 0 may hold nothing but the rounding of others, as x − 1 does when x is 1.
+    """
+    for index in range(run.count):
+        variable = variable_at(run.variables, index)
+        at, bits = variable.first * ROW, 1 + 2.0**-51 * (1 + index % 3) * (1 - 2 * (index % 2))
+        combine(run.trial + at, variable.last - variable.first, (run.y + at,), (bits,), 0.0, ())
+    evaluate(run, run.rates, run.t, run.trial, run.error)
+    evaluate(run, run.rates, run.t, run.y, run.stages)  # f may be from a provisional past
+    for index in range(run.count):
+        variable, change = variable_at(run.variables, index), splat(0.0)
+        for row in range(variable.first, variable.last):
+            change = larger(change, size(read(run.error, row) - read(run.stages, row)))
+        variable.blur = most(0.9 * variable.blur, top(change))
 
 
 @inner

@@ -57,7 +57,7 @@ VARIABLE = scalar_fields(
     # How far any cell has gone from `reference`: by the step in hand, in this epoch, in the last
     "moved swing last_swing"
     " stride last_stride"  # how far any goes in the step in hand, and in the last
-    " widest lowest highest rounding floor slack"
+    " blur widest lowest highest rounding floor slack"
     " side limit crossed"  # the sign that it keeps, if any; how far beyond 0 it may go, and goes
     " pull path change power",  # running sums of squares, for the step of the noise
     "first last noisy kept",  # its rows; its first row in a piece of history, or −1
