@@ -52,7 +52,7 @@ def random_case(seed: int) -> Case:
         * np.where(random.random(count) < 0.25, decades(0, 5, count), 1)
     )
     x = [f"(x{i}/{scale:.17g})" for i, scale in enumerate(scales)]
-    values = {"n": random.choice([2, 3, 4, 8, random.uniform(2, 9)]), "top": decades(0.5, 1.7)}
+    values = {"n": random.choice([2, 3, 4, 8, decades(0.3, 2)]), "top": decades(0.5, 1.7)}
     lines, start = [], {}
     for i in range(count):
         other, K = x[random.integers(count)], f"{decades(-0.5, 0.5):.3f}"
@@ -87,7 +87,9 @@ def random_case(seed: int) -> Case:
     return Case(system, values, int(random.choice([1, 1, 1, 2, 3, 9])), scales, 1 / min(rates))
 
 
-def _scipy(case: Case, cells: Floats, medium: Floats, times: Floats) -> tuple[Floats, Floats]:
+def _scipy(
+    case: Case, cells: Floats, medium: Floats, times: Floats, rtol: float = 1e-8
+) -> tuple[Floats, Floats]:
     """Each variable's mean over the cells, and that of what is observed."""
     plain = Plain(case.system, case.parameters, population.constants(case.system, case.N), case.N)
     scales = plain.join(np.repeat(case.scales[: len(cells)], case.N), case.scales[len(cells) :])
@@ -95,7 +97,7 @@ def _scipy(case: Case, cells: Floats, medium: Floats, times: Floats) -> tuple[Fl
     def rates(t: float, y: Floats) -> Floats:
         return plain.flat(t, np.maximum(y, 0) * scales) / scales * times[-1]
 
-    start, options = plain.join(cells, medium) / scales, {"rtol": 1e-8, "atol": 1e-13}
+    start, options = plain.join(cells, medium) / scales, {"rtol": rtol, "atol": 1e-5 * rtol}
     found = solve_ivp(rates, (0, 1), start, "LSODA", times / times[-1], **options)
     states = [plain.unflatten(y * scales) for y in found.y.T]
     levels = [[*cells.mean(axis=1), *medium] for cells, medium in states]
@@ -115,7 +117,15 @@ def course_error(case: Case) -> float:
     times = (time[1:, None] * [1 - 1e-4, 1, 1 + 1e-4]).ravel()
     theirs = _scipy(case, *start, times)[0].reshape(len(ours), -1, 3)
     gap = np.maximum(ours[:, 1:] - theirs.max(axis=2), theirs.min(axis=2) - ours[:, 1:])
-    return float((gap.max(axis=1) / np.ptp(ours, axis=1).clip(1e-9 * case.scales)).max())
+    ranges = np.ptp(ours, axis=1).clip(1e-9 * case.scales)[:, None]
+    errors = (gap / ranges).max(axis=0)
+    if errors.max() > ALLOWED:  # in chaos, only until LSODA at 10⁻⁶ has gone its own way too
+        rough = _scipy(case, *start, time[1:], rtol=1e-6)[0]
+        apart = np.maximum.accumulate((abs(rough - theirs[:, :, 1]) / ranges).max(axis=0))
+        errors = errors[apart < ALLOWED / 3]
+        print(f"compared only for {len(errors) / len(apart):.0%} of the time:", end=" ")
+        print(f"{errors.max(initial=0):.1e}", flush=True)
+    return float(errors.max(initial=0))
 
 
 def outcome_error(case: Case) -> tuple[str, float]:

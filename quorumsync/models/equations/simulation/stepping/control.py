@@ -145,7 +145,7 @@ def step(run: Record, stop: float) -> bool:
         error = attempt(run)
         if run.t < run.steep_until:
             error *= CAUTION
-        elif SURPRISE < error and run.smooth and not trying:
+        elif error > SURPRISE and run.smooth and not trying:
             run.steep_until = run.end
         if trying:
             trying, won = False, error <= 1

@@ -111,10 +111,13 @@ def gauge_rounding(run: Record) -> None:
     evaluate(run, run.rates, run.t, run.trial, run.error)
     evaluate(run, run.rates, run.t, run.y, run.stages)  # f may be from a provisional past
     for index in range(run.count):
-        variable, change = variable_at(run.variables, index), splat(0.0)
+        variable, change, rate = variable_at(run.variables, index), splat(0.0), splat(0.0)
         for row in range(variable.first, variable.last):
             change = larger(change, size(read(run.error, row) - read(run.stages, row)))
-        variable.blur = most(0.9 * variable.blur, top(change))
+            rate = larger(rate, size(read(run.stages, row)))
+        # A rate far above its rounding needs no allowance, and may fall by decades within an epoch.
+        blur = top(change) or variable.blur  # by luck, these bits may change nothing
+        variable.blur = blur if top(rate) * run.tolerance < 100 * blur else 0.0
 
 
 @inner
