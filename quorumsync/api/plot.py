@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from quorumsync.pictures.view import View
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.fit import Fit
 from quorumsync.records.sweep import Sweep
-from quorumsync.storage.files import PathLike, check_output, write_output
+from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
 from quorumsync.storage.results import Result
 
 
@@ -112,6 +112,10 @@ def make_picture(
         raise InputError("size: the figure that holds `ax` has a size already. Leave one out.")
     suffix = None if output is None else image_format(output)
     record = _record(result)
+    if output is not None:
+        given = (result, table["data"], options.get("style"))
+        inputs = tuple(Path(path) for path in given if isinstance(path, str | os.PathLike))
+        check_not_an_input(output, replace(record.config, inputs=(*record.config.inputs, *inputs)))
     canvas = Canvas(look, Words(record.config), ax)
     notes: list[str] = []
     summary: Rows = []

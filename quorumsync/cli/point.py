@@ -26,9 +26,11 @@ def point_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(command)
     def gathered(*, assignments: tuple[str, ...], **options: Any) -> Any:
         flags = {key: options.pop(key) for key in (*PARAMETERS, *_POPULATION_FLAGS, *_OTHER_FLAGS)}
-        given: dict[str, Any] = {key: str(v) for key, v in flags.items() if v is not None}
+        from quorumsync.config.keys import Listed  # late, to keep --help quick
+
+        given: dict[str, Any] = {Listed(key): str(v) for key, v in flags.items() if v is not None}
         if where := options.pop("where"):
-            given["where"] = list(where)
+            given[Listed("where")] = list(where)
         return command(point=[*parse_assignments(assignments), given], **options)
 
     for option in reversed(_options()):

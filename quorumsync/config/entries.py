@@ -6,7 +6,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any, TypeVar
 
-from quorumsync.config.keys import Keys
+from quorumsync.config.keys import Keys, Listed
 from quorumsync.config.scalars import shown
 from quorumsync.core.arrays import Floats
 from quorumsync.core.names import folded
@@ -36,6 +36,8 @@ class Entries:
     sealed: bool = False  # whether the config came from a result, and may open no other file
     model_file: str | None = None  # what to call the source of `Layer.MODEL`
     solved: str | None = None  # the parameter that will be solved for, whose value is not used
+    claimed: frozenset[str] = frozenset()  # bare words that mean a parameter, not a listed key
+    settings: set[str] = field(default_factory=set)  # bare words that were taken for a listed key
     values: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, Layer] = field(default_factory=dict)
     replaced: list[Any] = field(default_factory=list)  # values that gave way, or were dropped
@@ -100,18 +102,27 @@ class Entries:
         for name, value in mapping.items():
             word = str(name)
             is_key = self.keys.known(word) or "." in word
-            if bare and f"parameters.{word}" in self.values:  # an exact match wins
+            is_section = folded(word) in self.keys.sections
+            is_own = word in self.claimed or f"parameters.{word}" in self.values
+            if bare and is_own and not isinstance(name, Listed):  # an exact match wins
                 yield word, f"parameters.{word}", value
-            elif isinstance(value, Mapping) and not is_key and not (bare and "start" in value):
+            elif (
+                isinstance(value, Mapping)
+                and not is_key
+                and (is_section or not (bare and "start" in value))
+            ):
                 section = self.keys.section(word)
                 for inner, item in value.items():
                     yield str(inner), self.keys.resolve(str(inner), section), item
-            elif folded(word) in self.keys.sections:
+            elif is_section:
                 raise InputError(
                     f"{word} = {shown(value)}: this is a section. Write [{word}], then its keys."
                 )
             elif bare or "." in word:
-                yield word, self.keys.resolve(word), value
+                key = self.keys.resolve(word)
+                if not (self.keys.dotted(key).startswith("parameters.") or "." in word):
+                    self.settings |= set() if isinstance(name, Listed) else {word}
+                yield word, key, value
             else:
                 section = self.keys.dotted(self.keys.resolve(word)).partition(".")[0]
                 raise InputError(f"{word[:60]}: outside any section. Put it under [{section}].")

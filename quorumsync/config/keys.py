@@ -12,6 +12,10 @@ _SIMULATION = ("transient", "measure", "dt", "early_stop", "initial", "seed", *S
 _SYNONYMS = {"step": "dt", "duration": "measure", "repeats": "replicates", "model": "name"}
 
 
+class Listed(str):
+    """A flag's key. `--seed` means the listed key, even if the user has a parameter `seed`."""
+
+
 class Keys:
     """A key that the model lists is known by its bare name, and a user's own as "section.name"."""
 

@@ -1,6 +1,7 @@
 """A checked config from a file or a mapping, with overrides on top."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from quorumsync.config.resolve import resolve
 from quorumsync.config.scalars import DECIMAL_COMMA, rounded, shown, with_point
 from quorumsync.config.schema import Config, Request
 from quorumsync.config.syntax import parse_toml
-from quorumsync.config.values import is_list
+from quorumsync.config.values import is_formula, is_list
 from quorumsync.core.arrays import Floats
 from quorumsync.core.names import folded
 from quorumsync.core.text import read_text
@@ -84,31 +85,59 @@ def load_stored(text: str, samples: Mapping[str, Floats], source: str) -> Config
 
 def _gather(source: Source | None, overrides: Overrides) -> Entries:
     parts: list[Any] = overrides if isinstance(overrides, list) else [overrides or {}]
+    tables = _tables(source)
+
+    def layered(claimed: frozenset[str]) -> Entries:
+        if isinstance(source, str | os.PathLike):
+            entries = _entries(tables, parts, os.fspath(source), True, claimed)
+            entries.folder, entries.inputs = Path(source).parent, [Path(source)]
+        elif isinstance(source, Config):
+            entries = _entries(tables, parts, source.source, False, claimed)
+            entries.samples, entries.inputs = source.model.samples, list(source.inputs)
+        else:
+            entries = _entries(tables, parts, None, False, claimed)
+        entries.keys.model.include(entries)
+        return entries
+
+    # Only now is it known whether a bare `scale` or `seed` is a name of the user's own.
+    entries = layered(frozenset())
+    claimed = frozenset(entries.settings & _own_names(entries))
+    return layered(claimed) if claimed else entries
+
+
+def _tables(source: Source | None) -> Mapping[str, Any]:
     if isinstance(source, str | os.PathLike):
         tables = parse_toml(read_text(source, MAX_CONFIG_BYTES), os.fspath(source))
         if all(table == {} for table in tables.values()):
             raise InputError(
                 f"{source}: the config is empty. `quorumsync init` prints one to edit."
             )
-        entries = _entries(tables, parts, os.fspath(source), typed=True)
-        entries.folder = Path(source).parent
-        entries.inputs.append(Path(source))
-    elif isinstance(source, Config):
-        entries = _entries(source.tables, parts, source.source)
-        entries.samples, entries.inputs = source.model.samples, list(source.inputs)
-    elif isinstance(source, Mapping) or source is None:
-        entries = _entries(source or {}, parts)
-    else:
-        raise InputError(
-            f"config: {shown(source)} is not a config. Give the path of a TOML file, a "
-            "dictionary, or the .config of a result."
-        )
-    entries.keys.model.include(entries)
-    return entries
+        return tables
+    if isinstance(source, Config):
+        return source.tables
+    if isinstance(source, Mapping) or source is None:
+        return source or {}
+    raise InputError(
+        f"config: {shown(source)} is not a config. Give the path of a TOML file, a "
+        "dictionary, or the .config of a result."
+    )
+
+
+def _own_names(entries: Entries) -> set[str]:
+    """The user's parameters, and the words in any parameter's formula."""
+    found = set(entries.own("parameters"))
+    for key, value in entries.values.items():
+        if entries.keys.dotted(key).startswith("parameters.") and is_formula(value):
+            found.update(re.findall(r"\w+", value.partition("#")[0]))
+    return found
 
 
 def _entries(
-    tables: Mapping[str, Any], overrides: list[Any], file: str | None = None, typed: bool = False
+    tables: Mapping[str, Any],
+    overrides: list[Any],
+    file: str | None,
+    typed: bool,
+    claimed: frozenset[str] = frozenset(),
 ) -> Entries:
     """The model comes first, since it says which keys there are. `typed` tables were TOML."""
     section: dict[str, Any] = {}
@@ -121,7 +150,7 @@ def _entries(
                 section["space"] = True
             elif value is not None and (word in _OF_THE_MODEL or word.startswith("model.")):
                 section[word.removeprefix("model.")] = value
-    entries = Entries(Keys(model_for(section)), file)
+    entries = Entries(Keys(model_for(section)), file, claimed=claimed)
     entries.add(tables, Layer.CONFIG, bare=not typed)
     for key, value in entries.values.items() if typed else ():
         # Quoted, "0,5" is likelier a decimal than the command line's list of 0 and 5.

@@ -107,6 +107,8 @@ def _carried_axis(entries: Entries, varied: list[str], ties: Ties, value: Any) -
     fix = f"Choose from: {', '.join(usable)}." if usable else "Sweep rho, say, and name it here."
     if name in ties.needs("N"):
         raise InputError(f'a state cannot be carried along "{name}", whose cells differ. {fix}')
+    if name in ties.formulas:
+        raise InputError(f"{name} is a formula, and no axis. {fix}")
     if name not in usable:
         raise InputError(f"{shown(value)} is not a parameter with two or more values. {fix}")
     return name

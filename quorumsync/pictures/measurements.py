@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from quorumsync.config.values import axis_scale
 from quorumsync.core.arrays import Bools, Columns
 from quorumsync.core.grid import Grid
 from quorumsync.errors import InputError, warn
 from quorumsync.pictures.data import Measurements
+from quorumsync.pictures.drawing.axis import Axis
 from quorumsync.pictures.drawing.scene import Scene
 from quorumsync.pictures.panels import axis_of
 
@@ -29,7 +31,7 @@ def require(measured: Measurements, *names: str) -> None:
             raise measured.lacks(name, "which is an axis of this picture unless --at holds it")
 
 
-def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid) -> None:
+def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid, notes: list[str]) -> None:
     """Give each panel the rows whose other parameters lie nearest to its own."""
     axes = [axis for axis in (scene.x, scene.y) if axis is not None]
     require(measured, *(axis.name for axis in axes))
@@ -38,8 +40,11 @@ def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid) -> None:
         raise measured.lacks(scene.variables[0], "which this picture shows")
     placed = np.all([~np.isnan(columns[axis.name]) for axis in axes], axis=0)
     shown = np.zeros_like(placed)
+    tied = _telling_ties(measured, grid, notes)
     for panel in scene.panels:
-        held = {name: v for name, v in (scene.fixed | panel.where).items() if name in columns}
+        held = scene.fixed | panel.where
+        held |= {name: grid.point(held)[name] for name in tied}
+        held = {name: value for name, value in held.items() if name in columns}
         matches = map(partial(_matches, columns, grid), held, held.values())
         rows = np.all([placed, *matches], axis=0)
         panel.measured = replace(measured, columns={k: v[rows] for k, v in columns.items()})
@@ -69,9 +74,22 @@ def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid) -> None:
         warn(f"{measured.source}: {text}: not drawn.")
 
 
+def _telling_ties(measured: Measurements, grid: Grid, notes: list[str]) -> list[str]:
+    """The columns of tied parameters that alone say to which panel a row belongs."""
+    names = [name for name in grid.tied if name in measured.columns]
+    implied = [name for name in names if measured.columns.keys() & set(grid.dims_of(name))]
+    for name in implied:
+        notes.append(f"{measured.source}: ignored the column {name}: its formula gives it.")
+    return [name for name in names if name not in implied]
+
+
 def _matches(columns: Columns, grid: Grid, name: str, value: float) -> Bools:
     """On an axis, the rows of that cell; for a fixed parameter, those within 5% of it."""
-    if len(grid.axes.get(name, ())) > 1:
+    values = np.unique(grid.values(name)).astype(float)
+    if len(values) == 1:
+        return np.isclose(columns[name], value, rtol=0.05, atol=0)
+    if name in grid.axes:
         axis = axis_of(grid, name)
-        return (axis.values[axis.nearest(columns[name])] == value) & ~np.isnan(columns[name])
-    return np.isclose(columns[name], value, rtol=0.05, atol=0)
+    else:
+        axis = Axis(name, values, axis_scale(tuple(values)) == "log", grid.parameters[name])
+    return (axis.values[axis.nearest(columns[name])] == value) & ~np.isnan(columns[name])

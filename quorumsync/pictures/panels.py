@@ -76,6 +76,7 @@ def pick(config: Config, at: Mapping[str, Any], notes: list[str]) -> Picks:
                 if any(not np.isclose(number(item), value, rtol=1e-6, atol=0) for item in wanted):
                     raise InputError(f"this result has only {name} = {value:g}. {_swept(grid)}")
             elif name not in grid.axes:
+                _refuse_tied(grid, name)
                 raise InputError(f"the result has no such axis. {_swept(grid)}")
             else:
                 picks[name] = sorted({_index(grid, name, item, notes) for item in wanted})
@@ -119,7 +120,15 @@ def _axis_name(grid: Grid, free: Mapping[str, Any], side: str, name: str | None)
         return name
     if name in grid.axes and len(grid.axes[name]) > 1:
         raise InputError(f"{side}: {name} is also held by `at`. Leave out one of the two.")
+    with prefixed(side):
+        _refuse_tied(grid, name)
     raise InputError(f"{side}: {name} is not a parameter that was swept. {_swept(grid)}")
+
+
+def _refuse_tied(grid: Grid, name: str) -> None:
+    if name in grid.tied:
+        needs = " and ".join(grid.ties.needs(name))
+        raise InputError(f"{name} is a formula of {needs}, and no axis. {_swept(grid)}")
 
 
 def _swept(grid: Grid) -> str:

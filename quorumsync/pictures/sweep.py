@@ -20,6 +20,7 @@ from quorumsync.pictures.theory import Failures, add_theory, theory_caption
 from quorumsync.pictures.view import View
 from quorumsync.progress import counting
 from quorumsync.records.sweep import Sweep
+from quorumsync.version import __version__
 
 
 def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> Rows:
@@ -37,7 +38,7 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     scene.variables = asked or _default_variables(scene, measured)
     scene.show_skipped = view.show_skipped
     if measured is not None:
-        assign_to_panels(measured, scene, result.config.grid)
+        assign_to_panels(measured, scene, result.config.grid, notes)
     if canvas.borrowed is not None:
         _check_one_panel(scene, asked)
     folds = scene.carried is not None and scene.y is not None if view.folds is None else view.folds
@@ -119,6 +120,11 @@ def _remarks(result: Sweep, scene: Scene) -> list[str]:
     config, remarks = result.config, []
     if not result.finished:
         remarks.append(f"Unfinished: {result.done:,} of {config.grid.size:,} points are done.")
+    if older := sorted({result.version, *result.earlier_versions} - {__version__}):
+        steady = result.data["phase"] == Phase.SYNCHRONIZED
+        for name in scene.variables:
+            if name in result.data and np.isnan(result.data[name][steady]).any():
+                remarks.append(f"Points from quorumsync {' or '.join(older)} have no {name}.")
     skipped = np.mean([cells.interpolated for cells in scene.all_cells])
     if skipped:
         remarks.append(f"{skipped:.0%} of the points are interpolated, not simulated.")

@@ -169,7 +169,13 @@ class Output:
             self._journal = Journal(journal_file(self.path, journal_id), data)
             files.sync_folder(self._folder)
             self._copy(data, np.flatnonzero(data["phase"] != Phase.PENDING))
-            self._stand_in(journal_id, earlier_versions)
+            try:
+                self._stand_in(journal_id, earlier_versions)
+            except OSError:  # the output is as it was, and does not know this journal
+                self._journal.close()
+                self._journal = None
+                journal_file(self.path, journal_id).unlink(missing_ok=True)
+                raise
 
     def _copy(self, data: Variables, points: Ints) -> None:
         for start in range(0, len(points), _ROWS_PER_RECORD):

@@ -16,7 +16,7 @@ from quorumsync.records.sweep import Sweep, attributes, bytes_per_point, pending
 from quorumsync.storage import hdf
 from quorumsync.storage.header import Header, write_header
 
-_CURVE_COLUMNS = ("curve", "kind", "b", "shift", "frequency", "unstable_side")
+_CURVE_COLUMNS = ("curve", "kind", "b", "shift", "frequency", "period", "unstable_side")
 
 
 def finished_bytes(result: Sweep) -> memoryview:

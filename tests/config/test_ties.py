@@ -124,3 +124,26 @@ def test_labels_name_axes_and_colour_bars_and_can_change_without_simulating_agai
 def test_a_file_keeps_the_order_of_a_range_before_a_list(cli):
     written = quorumsync.sweep(CELLS, OD="1:3:3", flow=[1, 2, 4], rho="OD", J="flow", output="r.h5")
     assert quorumsync.load("r.h5").dims == written.dims == ("OD", "flow")
+
+
+@pytest.mark.parametrize("name", ["scale", "seed", "Seed", "start", "column"])
+def test_a_bare_key_is_the_users_own_name_if_a_formula_uses_it(name):
+    keys = CELLS | {"J": 0.5, "simulation.seed": 7}
+    for overrides in [{name: "1,2"}, {"rho": f"3*{name}"}], {"rho": f"3*{name}", name: [1, 2]}:
+        config = load_config(keys, overrides)
+        assert (config.grid.values("rho").tolist(), config.settings.seed) == ([3, 6], 7)
+        assert load_config(config).differences(config) == []
+
+
+def test_a_bare_key_is_the_parameter_of_a_models_file(tmp_path):
+    (tmp_path / "m.toml").write_text('[model]\ncell = "dx/dt = scale - x"\n[parameters]\nscale = 1')
+    config = load_config({"model": {"file": str(tmp_path / "m.toml")}}, {"scale": 3})
+    assert (config.grid.fixed["scale"], config.scale) == (3, 1)
+
+
+def test_a_flag_keeps_its_meaning_beside_a_users_name(cli):
+    flags = ["--dist", "gauss", "--gamma", 0.1, "--D", 2, "--J", 0, "--N", 2, "--duration", 1]
+    own = ["--rho", "seed/dist", "--set", "seed=6", "--set", "dist=4"]
+    assert cli("trace", *flags, *own, "--seed", 3, "-o", "t.h5").exit_code == 0
+    config = quorumsync.load("t.h5").config
+    assert (config.grid.values("rho"), config.settings.seed) == (1.5, 3)

@@ -108,3 +108,20 @@ def test_a_users_own_name_is_a_column_in_any_case_and_its_large_ticks_are_powers
     (ax,) = panels(figure)
     np.testing.assert_allclose(labelled(ax, "measured")[0].get_offsets(), [[2e6, 20]])
     assert {"$10^{7}$", r"$3{\times}10^{7}$"} <= {text.get_text() for text in ax.get_xticklabels()}
+
+
+@pytest.mark.parametrize("flow", [[1, 2, 4], 2])
+def test_the_column_of_a_tied_parameter_chooses_the_panel(flow):
+    result = made_up(rho=[1, 2, 3], J="flow/10", flow=flow)
+    data = {"rho": [1, 2, 3], "J": [0.1, 0.205, 0.4], "amplitude": [4, 5, 6]}
+    with pytest.warns(UserWarning, match="2 of 3 rows were measured at other parameter values"):
+        (ax,) = panels(quorumsync.plot(result, at={"flow": 2}, data=data))
+    np.testing.assert_allclose(labelled(ax, "measured")[0].get_offsets(), [[2, 5]])
+    with pytest.raises(InputError, match="J is a formula of flow, and no axis"):
+        quorumsync.plot(result, at={"J": 0.2})
+
+
+def test_a_picture_does_not_replace_the_table_that_it_shows(tmp_path):
+    (table := tmp_path / "d.svg").write_text("rho,amplitude\n1,2\n")
+    with pytest.raises(InputError, match="would be lost"):
+        quorumsync.plot(made_up(rho=[1, 2]), data=table, output=table)

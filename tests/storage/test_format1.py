@@ -80,6 +80,12 @@ def test_the_commands_read_each_file(cli, tmp_path, name):
         assert run.exit_code == 0, run.stderr
 
 
+def test_a_picture_says_why_old_points_lack_a_newer_variable(cli):
+    for variable, said in ("order", True), ("frequency", False):
+        run = cli("plot", FOLDER / "sweep.h5", "--variable", variable, "--dpi", 30, "-o", "p.png")
+        assert (f"Points from quorumsync 0.1.0 have no {variable}." in run.stderr) == said
+
+
 def layout(path):
     with h5py.File(path) as file:
         found = {f"attribute {name}" for name in file.attrs}

@@ -85,6 +85,14 @@ def test_a_result_that_stays_open_in_a_viewer_is_named_as_the_cause(monkeypatch)
     assert load("r.h5").done == 150
 
 
+def test_an_output_that_cannot_be_replaced_at_the_start_leaves_nothing_over(monkeypatch):
+    Path("r.h5").write_text("open in a viewer")
+    like_windows(monkeypatch, refusals=99)
+    with pytest.raises(QuorumsyncError, match="another program has it open"):
+        sweep(SMALL, output="r.h5", overwrite=True)
+    assert os.listdir() == ["r.h5"]
+
+
 @pytest.mark.parametrize("interrupted", [False, True])
 def test_a_folder_that_is_removed_during_a_sweep_is_made_again_or_the_loss_is_told(
     monkeypatch, interrupted
