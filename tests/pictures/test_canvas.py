@@ -12,6 +12,7 @@ from pictures import colour_bars, erase, keys, legend, made_up, mesh, panels, va
 
 from quorumsync import InputError, plot
 from quorumsync.core.phases import Phase
+from quorumsync.pictures.drawing.canvas import Canvas
 
 PLANE = {"rho": [0.2, 0.4, 0.6], "D": [0.5, 2, 3.5]}
 
@@ -112,3 +113,17 @@ def test_ax_takes_one_panel_and_leaves_the_rest_of_the_figure(layout):
 def test_ax_refuses_several_panels():
     with pytest.raises(InputError, match=r'at=\{"J": 0.1\}'):
         plot(made_up(**PLANE, J=[0.1, 0.2]), ax=Figure().subplots())
+
+
+def test_a_caption_that_fills_its_line_does_not_stack_the_keys(monkeypatch):
+    finish = Canvas.finish
+
+    def with_long_caption(canvas, fixed):
+        canvas.caption("i " * 150)  # short words fill each line to its very end
+        finish(canvas, fixed)
+
+    monkeypatch.setattr(Canvas, "finish", with_long_caption)
+    figure = plot(made_up(**PLANE))
+    figure.draw_without_rendering()
+    rows = {round(text.get_window_extent().y0) for text in legend(figure).get_texts()}
+    assert len(rows) < len(keys(figure))

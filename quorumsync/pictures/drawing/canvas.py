@@ -170,7 +170,8 @@ class Canvas:
     ) -> Legend:
         """The legend with the fewest rows that is no wider than `width` pixels."""
         place |= {"fontsize": size, "title_fontsize": size}
-        caption = self._wrap(" ".join(self.captions), width, size)
+        padding = (2 * mpl.rcParams["legend.borderpad"] + 0.5) * size * self.figure.dpi / 72
+        caption = self._wrap(" ".join(self.captions), width - padding, size)
         labels = sorted(self.keys, key=lambda label: self.keys[label][0])
         handles = [self.keys[label][1] for label in labels]
         count = max(1, len(labels))
