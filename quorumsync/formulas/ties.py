@@ -5,7 +5,7 @@ from graphlib import TopologicalSorter
 from typing import Any
 
 from quorumsync.formulas.evaluation import evaluator
-from quorumsync.formulas.tree import Expr, names, substitute
+from quorumsync.formulas.tree import Expr, names, node, number, substitute
 
 
 class Ties:
@@ -19,6 +19,8 @@ class Ties:
             if name in formulas:
                 known = {word: inlined[word] for word in uses[name] if word in inlined}
                 (inlined[name],) = substitute([formulas[name]], known)
+                if name == "N":  # other formulas see the whole number of cells that is simulated
+                    inlined[name] = node("floor", inlined[name] + number(0.5))
         self._inlined = {name: inlined[name] for name in formulas}
         self._evaluate = evaluator(self._inlined.values())
 

@@ -99,6 +99,15 @@ def test_the_number_of_cells_can_follow_the_density():
     np.testing.assert_array_equal(tied["amplitude"], plain["amplitude"].diagonal())
 
 
+def test_a_formula_sees_the_whole_number_of_cells_that_is_simulated():
+    point = CELLS | {"J": 0.5, "N": "V/3", "rho": "0.1*N", "V": [10, 11, 20]}
+    grid = load_config(point).grid
+    assert (grid.values("N").tolist(), grid.values("rho").tolist()) == ([3, 4, 7], [0.3, 0.4, 0.7])
+    # Between whole numbers nothing changes, so the onset is where a cell is added.
+    (onset,) = quorumsync.boundary(point, solve_for="V")["V"]
+    assert onset / 3 % 1 == pytest.approx(0.5, abs=1e-6)
+
+
 def test_points_are_reused_whatever_the_order_of_the_axes_but_not_under_other_formulas():
     old = quorumsync.sweep(TIED)
     turned = {"OD": None} | TIED | {"flow": [0.1, 0.4, 1.3]}
