@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -44,6 +45,14 @@ def assert_same(found, expected):
     assert found.dims == expected.dims
     for name in QUANTITIES:
         np.testing.assert_array_equal(found[name], expected[name], name, strict=True)
+
+
+def layout(path):
+    """The names and types in a result file."""
+    with h5py.File(path) as file:
+        found = {f"attribute {name}" for name in file.attrs}
+        file.visititems(lambda name, item: found.add((name, str(getattr(item, "dtype", "")))))
+    return found
 
 
 def invented(**keys):

@@ -3,10 +3,10 @@
 import shutil
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from sweeping import layout
 
 from quorumsync import load, sweep
 from quorumsync.core.phases import Phase
@@ -84,13 +84,6 @@ def test_a_picture_says_why_old_points_lack_a_newer_variable(cli):
     for variable, said in ("order", True), ("frequency", False):
         run = cli("plot", FOLDER / "sweep.h5", "--variable", variable, "--dpi", 30, "-o", "p.png")
         assert (f"Points from quorumsync 0.1.0 have no {variable}." in run.stderr) == said
-
-
-def layout(path):
-    with h5py.File(path) as file:
-        found = {f"attribute {name}" for name in file.attrs}
-        file.visititems(lambda name, item: found.add((name, str(getattr(item, "dtype", "")))))
-    return found
 
 
 @pytest.mark.parametrize(
