@@ -101,6 +101,10 @@ class Theory(ABC):
                 f"Use boundary to solve for {name}."
             )
 
+    def worth_storing(self) -> bool:
+        """Whether a sweep should wait for the curves. `plot` traces them afresh in any case."""
+        return True
+
     def remarks(self) -> list[str]:
         """Sentences on what the searches made so far could not do, or may have missed."""
         return []

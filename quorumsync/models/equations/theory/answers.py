@@ -64,6 +64,11 @@ class Answers(Theory):
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
         return words.describe(self._config.grid, self._window, picture)
 
+    def worth_storing(self) -> bool:
+        """For very many unequal cells, the curves cost as much as a few hundred points."""
+        grid = self._config.grid
+        return not self._system.constants or np.max(grid.values("N")) <= 1000 or grid.size > 400
+
     def remarks(self) -> list[str]:
         return self._made.remarks if self._made else []
 

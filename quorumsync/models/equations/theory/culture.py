@@ -19,7 +19,7 @@ from quorumsync.models.equations.theory.words import NoTheory
 Parameters = Callable[[Floats], Mapping[str, Any]]
 """From places over (place, axis), each from 0 to 1, to a number or a column for each parameter."""
 
-MOST_KINDS = 20_000  # of cell
+MOST_CELLS = 20_000  # unless they are identical
 _NUDGE = 1e-6  # of a place, for the derivative by it
 _ORDINARY = np.array([[0.382, 0.618], [0.73, 0.29], [0.17, 0.41]])  # places that are not special
 
@@ -44,7 +44,8 @@ class Culture:
     @np.errstate(all="ignore")  # a start may lead to infinity
     def __init__(self, system: System, parameters: Parameters, axes: int, cells: Cells) -> None:
         self.system, self.parameters, self.cells = system, parameters, cells
-        self.constants = population.constants(system, cells.N, cells.seed, cells.replicate)
+        self._count = cells.N if cells.N <= MOST_CELLS else 100  # enough to tell if they differ
+        self.constants = population.constants(system, self._count, cells.seed, cells.replicate)
         self.seen_unequally = bool(set(names(system.observe)) & set(self.constants))
         self.dense: tuple[str, ...] = ()  # the exchanged variables, if rho is infinite
         ordinary = _ORDINARY[:, :axes]
@@ -54,8 +55,8 @@ class Culture:
         self._plain = self.field = field_of(without_tallies(system))
         self._totals: list[totals.Total] = []
         self._fixed: dict[str, Any] = {}  # the inputs of totals that are the same at all places
-        self._members: Ints = np.arange(cells.N)  # a cell of each kind
-        middle = self._gathered(self.field, self._values(places), [cells.N // 2], len(places))
+        self._members: Ints = np.arange(self._count)  # a cell of each kind
+        middle = self._gathered(self.field, self._values(places), [self._count // 2], len(places))
         self.scale, self.peak, self.positive = sizes(self.field, self.starts(places), middle[:, 0])
         self._conserve(ordinary)
         self._sort(ordinary)
@@ -98,21 +99,21 @@ class Culture:
         return inputs
 
     def starts(self, places: Floats) -> Floats:
-        """Over (place, cell, unknown), for all N cells. The means are left at zero."""
+        """Over (place, cell, unknown), for every cell. The means are left at zero."""
         cells = self.cells
         values = {k: np.broadcast_to(v, len(places)) for k, v in self.parameters(places).items()}
         own, medium = population.start(
-            self.system, values, cells.N, cells.seed, cells.replicate, cells.in_phase
+            self.system, values, self._count, cells.seed, cells.replicate, cells.in_phase
         )
         found = dict(zip(self.system.cell, np.moveaxis(own, -2, 0), strict=True))
         found |= dict(zip(self.system.medium, np.moveaxis(medium, -1, 0)[..., None], strict=True))
-        starts = np.zeros((len(places), cells.N, self.field.size))
+        starts = np.zeros((len(places), self._count, self.field.size))
         for i, word in enumerate(self.field.system.variables):
             starts[..., i] = found[word]
         return starts
 
     def _total_inputs(self, places: Floats, values: Mapping[str, Any]) -> Columns:
-        inputs = self._gathered(self._plain, values, np.arange(self.cells.N), len(places))
+        inputs = self._gathered(self._plain, values, np.arange(self._count), len(places))
         given = self._plain, self._totals, self._states, inputs
         return totals.total_inputs(*given, self.starts(places), self._fixed)
 
@@ -142,7 +143,7 @@ class Culture:
 
     def _sort(self, places: Floats) -> None:
         """Cells are of one kind if their rates and lags agree at random states."""
-        self.copies, kinds = np.array([self.cells.N]), np.zeros(self.cells.N, int)
+        kinds = np.zeros(self._count, int)
         inputs = self._inputs(places)
         if (inputs != inputs[:, :1]).any():
             shape = (len(places), 1, self.field.size)
@@ -154,9 +155,10 @@ class Culture:
         _, first, counts = np.unique(kinds, return_index=True, return_counts=True)
         self._members, self.copies = np.sort(first), counts[np.argsort(first)]
         self.kinds: Ints = np.argsort(np.argsort(first))[kinds]  # of each cell
-        self.share = self.copies / self.cells.N
-        if len(first) > MOST_KINDS:
-            raise NoTheory(f"more than {MOST_KINDS:,} of the cells differ")
+        self.share = self.copies / self._count
+        drawn = self._totals and any(start.kind != "value" for start in self.system.start)
+        if self._count < self.cells.N and (len(first) > 1 or drawn or self.seen_unequally):
+            raise NoTheory(f"more than {MOST_CELLS:,} cells differ")
 
     def observed(self, u: Floats, place: Floats) -> Floats:
         """The mean over cells of what is observed, from states over (…, kind, unknown)."""

@@ -11,7 +11,8 @@ from quorumsync.errors import InputError
 from quorumsync.models.equations.theory import measures, words
 from quorumsync.models.equations.theory.explanation import Critical, Explanation, Rhythm, Steady
 from quorumsync.models.equations.theory.line import Line
-from quorumsync.models.equations.theory.searches import Searches, doubts_of, without_rhythms
+from quorumsync.models.equations.theory.search import without_rhythms
+from quorumsync.models.equations.theory.searches import Searches, doubts_of
 from quorumsync.models.equations.theory.steady import impossible, leading
 from quorumsync.numerics.surfaces import Point
 from quorumsync.records.explanation import Explanations

@@ -84,6 +84,8 @@ class Field:
 
         moving = self._moving()
         divisors = [p.args[1] for p in moving if p.op == "/" and p.args[1] in moving]
+        powers = [part.args for part in moving if part.op == "^" and part.args[0] in moving]
+        divisors += [base for base, by in powers if by.op == "number" and by.value < 0]
         self._divisor_places = self.tape.places(divisors)
         self.jumps = any(part.op in _JUMPS for part in moving)
         self.corners = self.jumps or any(part.op in ("abs", "min", "max") for part in moving)

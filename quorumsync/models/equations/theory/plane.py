@@ -27,6 +27,7 @@ from quorumsync.numerics.surfaces import Point, passes
 
 LINES = 7  # each way. Rhythms are sought on every other one.
 _TRIES = 10  # where two lines meet
+MOST_VARIABLES = 24  # for the curves of rhythms
 _MOST_EDGES = 24
 
 
@@ -59,7 +60,7 @@ class Plane:
             line = self._line(axis, float(across[k]))
             on_it = states[k::LINES] if axis == 0 else states[k * LINES : (k + 1) * LINES]
             follow_steady(line, across[:, None], on_it)
-            if rhythms and has_rhythms(self.culture) and k % 2 == 0:
+            if rhythms and has_rhythms(self.culture, MOST_VARIABLES) and k % 2 == 0:
                 line.follow_rhythms(zip(across[::2, None], on_it[::2], strict=True), thorough=False)
             self._trace(line)
             dips += _dips(line)

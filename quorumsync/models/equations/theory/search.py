@@ -12,14 +12,25 @@ from quorumsync.models.equations.theory.seeds import steady_states
 from quorumsync.models.equations.theory.steady import Rest
 
 PROBES, TRIES = 9, 24  # places on a line at which states are sought, and tries at each
+_MOST_VARIABLES = 64  # for rhythms, whose cost grows as the cube of that
 ROUGH = 1e-6  # the precision of a plane's rhythms, and of the lines that only find its curves
 WILDEST = 100  # the largest multiplier of a rhythm that a rough search follows
 
 
-def has_rhythms(culture: Culture) -> bool:
-    """Whether the in-phase rhythm is within reach. A jump in a rate has no derivative."""
+def without_rhythms(culture: Culture, most: int = _MOST_VARIABLES) -> str | None:
+    """Why the in-phase rhythm is out of reach, if it is."""
     field = culture.field
-    return culture.identical and not field.sources.size and not field.jumps and field.mass.sum() > 1
+    reasons = {
+        "the cells differ": not culture.identical,
+        "there is a delay": field.sources.size,
+        "a rate jumps": field.jumps and field.mass.sum() > 1,  # which has no derivative
+        f"there are more than {most} variables": field.mass.sum() > most,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def has_rhythms(culture: Culture, most: int = _MOST_VARIABLES) -> bool:
+    return culture.field.mass.sum() > 1 and not without_rhythms(culture, most)
 
 
 def spread(count: int) -> Floats:

@@ -15,11 +15,12 @@ from quorumsync.models.equations.reader import dense_limit
 from quorumsync.models.equations.system import System
 from quorumsync.models.equations.theory.culture import Cells, Culture
 from quorumsync.models.equations.theory.line import Line
-from quorumsync.models.equations.theory.plane import Plane
+from quorumsync.models.equations.theory.plane import MOST_VARIABLES, Plane
 from quorumsync.models.equations.theory.search import (
     has_rhythms,
     search_line,
     search_point,
+    without_rhythms,
 )
 from quorumsync.models.equations.theory.words import NoTheory
 
@@ -126,9 +127,12 @@ class Searches:
                 )
 
     def _note(self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
-        if (why := without_rhythms(culture)) is not None:
+        why = (
+            without_rhythms(culture, MOST_VARIABLES) if len(spans) > 1 else without_rhythms(culture)
+        )
+        if why:
             self.remark("rhythms", f"Edges between moving states have no curve, since {why}.")
-        if why is None and has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
+        elif has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
             self.remark("in phase", "Only rhythms with all cells in phase have curves.")
         for what, places in doubts.items():
             self.remark(what, _doubt(what, places, spans))
@@ -145,18 +149,6 @@ class Searches:
             "unstable_side": np.where(more["side"] > 0, "above", "below"),
             "period": period(more["frequency"]),
         }
-
-
-def without_rhythms(culture: Culture) -> str | None:
-    """Why the cells' rhythms, if they can have any, are beyond this theory."""
-    field = culture.field
-    if has_rhythms(culture) or (
-        culture.identical and not field.sources.size and field.mass.sum() < 2
-    ):
-        return None
-    if not culture.identical:
-        return "the cells differ"
-    return "there is a delay" if field.sources.size else "a rate jumps"
 
 
 def doubts_of(line: Line, span: Span) -> list[str]:

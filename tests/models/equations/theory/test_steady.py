@@ -158,3 +158,17 @@ def test_glycolysis_has_its_published_hopf_points_and_a_fold(held, name, expecte
     kinds, values = found({"model": {"name": "glycolysis"}}, name, N=1, **held)
     assert values[kinds.index("death")] == pytest.approx(expected, abs=5e-5)
     assert "fold" in kinds
+
+
+def test_no_state_beyond_a_pole_is_offered():
+    """At x = 2 the rate is zero too, but the start cannot get there."""
+    for cell in "dx/dt = k*(1 - 2*x)/(1 - x) - 1.5*x", "dx/dt = k*(1 - 2*x)*(1 - x)^-1 - 1.5*x":
+        (steady,) = quorumsync.explain(typed(cell, k=1)).steady
+        assert steady.state == exactly({"x": 1 / 3})
+
+
+def test_ten_million_identical_cells_cost_no_more_than_two():
+    assert found(typed(SWITCH, r="-1:1:2", N=10**7), "r")[1] == exactly([-FOLD, FOLD])
+    unequal = typed(SWITCH + " + xi", cells={"xi": "gauss"}, r=0, N=10**7)
+    with pytest.raises(quorumsync.InputError, match="more than 20,000 cells differ"):
+        quorumsync.explain(unequal)
