@@ -8,6 +8,7 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.grid import Grid
+from quorumsync.core.quantities import period
 from quorumsync.core.theory import Theory, numbered, one_by_one
 
 MAX_PANELS = 12
@@ -47,6 +48,8 @@ def default_curves(config: Config) -> Columns | None:
         curves += _curves(grid, theory, dict(zip(panels, values, strict=True)), shown)
     types: dict[str, type] = {"curve": int, "kind": str, theory.mode: float, "unstable_side": str}
     table = numbered(curves, types | dict.fromkeys(grid.swept, float))
+    if "frequency" in table:
+        table["period"] = period(table["frequency"])
     return {f"boundary_{name}" if name in grid.swept else name: table[name] for name in table}
 
 

@@ -12,15 +12,14 @@ from quorumsync.models.equations.theory import first_rhythm
 from quorumsync.models.equations.theory.culture import Slice
 from quorumsync.models.equations.theory.rhythm import IN_PHASE, TRANSVERSE, TURN, Rhythms
 from quorumsync.models.equations.theory.steady import FOLD, STABILITY, Rest, negative
-from quorumsync.numerics.surfaces import (
+from quorumsync.numerics.branches import (
     Branch,
     Change,
-    Point,
     between,
     branch_through,
     changes,
-    passes,
 )
+from quorumsync.numerics.surfaces import Point, passes
 
 _FOLDS_OF_UNEQUAL_CELLS = 4  # where each is a switch of its own, there is a fold for every cell
 _MOST_BRANCHES, _MOST_RHYTHMS = 24, 10

@@ -9,7 +9,8 @@ from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.models.equations.theory.line import Line
 from quorumsync.models.equations.theory.rhythm import IN_PHASE, TRANSVERSE, Rhythms
 from quorumsync.models.equations.theory.steady import STABILITY, Rest, impossible
-from quorumsync.numerics.surfaces import Branch, Point
+from quorumsync.numerics.branches import Branch
+from quorumsync.numerics.surfaces import Point
 
 
 def levels(surface: Rest | Rhythms, mean: Floats) -> dict[str, float]:

@@ -119,7 +119,8 @@ class Searches:
 
     def note_onsets(self, line: Line, span: Span) -> None:
         """On a line by itself, say of each Hopf point whether its rhythm sets in gradually."""
-        for boundary in line.boundaries if set(self.grid.swept) <= {span.name} else ():
+        in_order = sorted(line.boundaries, key=lambda boundary: boundary.point.v[-1])
+        for boundary in in_order if set(self.grid.swept) <= {span.name} else ():
             if onset := line.onset(boundary):
                 where = f"{span.name} = {float(span.from_unit(boundary.point.v[-1])):.4g}"
                 self.remark(
@@ -130,9 +131,9 @@ class Searches:
         why = (
             without_rhythms(culture, MOST_VARIABLES) if len(spans) > 1 else without_rhythms(culture)
         )
-        if why:
+        if why and spans:
             self.remark("rhythms", f"Edges between moving states have no curve, since {why}.")
-        elif has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
+        elif spans and has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
             self.remark("in phase", "Only rhythms with all cells in phase have curves.")
         for what, places in doubts.items():
             self.remark(what, _doubt(what, places, spans))
