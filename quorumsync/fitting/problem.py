@@ -77,6 +77,9 @@ class Problem:
     def states(self, X: Floats) -> States:
         return self.predictor.states(*self.points(X))
 
+    def doubt(self, x: Floats) -> str | None:
+        return self.predictor.doubt(*self.points(x[None]))
+
     def residuals(self, X: Floats) -> Floats:
         return self.evidence.compare(self.states(X), self.unknowns.scales(X), self.sigma)[0]
 

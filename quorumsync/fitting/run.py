@@ -1,6 +1,6 @@
 """A whole fit, step by step (fit.md)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -11,42 +11,32 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
 from quorumsync.fitting import curves, remarks
+from quorumsync.fitting.checks import check_amount
 from quorumsync.fitting.combinations import WIDE, determined
 from quorumsync.fitting.critical import Line, main_axis
 from quorumsync.fitting.evidence import SCALED, Evidence
-from quorumsync.fitting.problem import Minimum, Problem
+from quorumsync.fitting.optimum import Optimum
+from quorumsync.fitting.problem import Problem
 from quorumsync.fitting.profiles import Better, End, Profiles
-from quorumsync.fitting.scatter import Scatter, weighted
-from quorumsync.fitting.search import anchor_of, is_rival, released, search, without_effect
-from quorumsync.fitting.simulated import simulating, smoothed
+from quorumsync.fitting.simulated import simulating
 from quorumsync.fitting.unknowns import SCALE, Unknown, Unknowns
 from quorumsync.progress import counting
 from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
 
 _RESTARTS = 3
-_AS_GOOD = 3.84  # of χ²
-_EXCELLENT = 0.02  # χ² for each value, at rough errors
 
 
-@dataclass
-class Fitting:
-    """`problem` is by theory for as long as that holds, and then by a `Surface`."""
-
+@dataclass(kw_only=True)
+class Fitting(Optimum):
     config: Config
-    problem: Problem
     threads: int | None
-    simulated: Problem | None = None
-    warnings: list[str] = field(default_factory=list)
     ends: list[Floats] = field(default_factory=list)  # the fits at the ends of the intervals
-    rivals: list[Minimum] = field(default_factory=list)
-    best: Minimum = field(init=False)
-    scatter: Scatter = field(init=False)
 
     @np.errstate(all="ignore")  # a trial may overflow, and is then a poor fit
     def run(self, solve_for: str | None) -> Fit:
         with ExitStack() as stack:
             lazy = simulating(self.problem, self.config, self.threads)
-            how = self._best_fit(cache(partial(stack.enter_context, lazy)))
+            how = self.find(cache(partial(stack.enter_context, lazy)))
             axis = main_axis(self.config, self.problem.evidence)
             solve_for = solve_for or axis
             for attempt in range(_RESTARTS + 1):
@@ -55,7 +45,7 @@ class Fitting:
                     estimates, critical, said = self._intervals(solve_for, strict)
                     break
                 except Better as better:
-                    self._settle([better.args[0], self.best, *self.rivals])
+                    self.settle([better.args[0], self.best, *self.rivals])
         problem, best = self.problem, self.best
         evidence = problem.evidence
         if faults := list(remarks.misfit(problem, best, self.scatter, axis)):
@@ -79,61 +69,6 @@ class Fitting:
                 self._drawing, axis or solve_for, critical if solve_for == axis else None
             ),
         )
-
-    def _best_fit(self, simulate: Callable[[], Problem]) -> str:
-        """Returns what it was found from."""
-        problem, guesses, why = self.problem, list[Floats](), None
-        everything = range(len(problem.unknowns.of_model))
-        if problem.predictor is None:
-            _refuse_idle(problem, without_effect(simulate(), everything))
-        else:
-            idle = without_effect(problem, everything)
-            if idle and (why := _doubt(problem, problem.unknowns.start)):
-                idle = without_effect(simulate(), idle)
-            _refuse_idle(problem, idle)
-            rough = search(problem)
-            self._settle(rough)
-            if why := why or _doubt(problem, self.best.x):
-                guesses = [fit.x for fit in (self.best, *self.rivals[:1])]
-            elif outside := _beyond_theory(problem, rough, simulate):
-                guesses, why = [outside.x], _doubt(problem, outside.x)
-            else:
-                return problem.predictor.method
-        self.simulated = simulated = simulate()
-        first, *others = search(simulated, guesses)
-        self.problem, self.best, self.scatter, settled = smoothed(simulated, first)
-        if not settled:
-            self.warnings.append(
-                "The fit was still moving when its simulations ended. Run it again from the fitted "
-                "config, perhaps with more cells or a longer simulation.measure."
-            )
-        self.rivals = []
-        for other in others:
-            if other.chi2 < first.chi2 + _AS_GOOD and not self.problem.trusted(other.x):
-                values = remarks.listed(problem.unknowns.values(other.x))
-                self.warnings.append(f"Another start ended in about as good a fit: {values}.")
-        return simulated.predictor.method + (f", because {why}" if why else "")
-
-    def _settle(self, found: Sequence[Minimum]) -> None:
-        """The best of these under the true errors, and those that are as good."""
-        problem, (best, *others) = self.problem, found
-        others = [other for other in others if other.chi2 < 2 * best.chi2 + 10][:5]
-        for _ in range(_RESTARTS):
-            best, self.scatter = weighted(problem, best, anchor_of(problem, best.x))
-            others = [
-                problem.minimise(other.x, anchor_of(problem, other.x), None, 1e-3, 1, 30)
-                for other in others
-            ]
-            others.sort(key=lambda other: other.chi2)
-            if not others or others[0].chi2 > best.chi2 - 0.3:
-                break
-            best, others[0] = others[0], best
-        self.best, self.rivals = released(problem, best), []
-        for other in others:
-            if other.chi2 < self.best.chi2 + _AS_GOOD and all(
-                is_rival(problem, kept, other) for kept in (self.best, *self.rivals)
-            ):
-                self.rivals.append(other)
 
     def _intervals(
         self, solve_for: str | None, strict: bool
@@ -209,7 +144,7 @@ class Fitting:
 
     def _approximate(self, name: str, ends: Sequence[End]) -> Iterator[str]:
         for end in ends:
-            if end.value is not None and (why := _doubt(self.problem, end.x)):
+            if end.value is not None and (why := self.problem.doubt(end.x)):
                 yield f"An end of the interval of {name} is only rough, because there {why}."
                 return
 
@@ -234,62 +169,6 @@ def fit_evidence(
     solve_for: str | None,
     threads: int | None,
 ) -> Fit:
-    _check_amount(unknowns, evidence)
+    check_amount(unknowns, evidence)
     problem = Problem(config.grid, unknowns, evidence, config.model.predictor(config))  # type: ignore[arg-type]
-    return Fitting(config, problem, threads).run(solve_for)
-
-
-def _doubt(problem: Problem, x: Floats) -> str | None:
-    return problem.predictor.doubt(*problem.points(x[None]))
-
-
-def _beyond_theory(
-    problem: Problem, rough: list[Minimum], simulate: Callable[[], Problem]
-) -> Minimum | None:
-    """A better fit where theory is in doubt, if the user's start or a fair minimum lies there."""
-    best = rough[0].chi2
-    if best < _EXCELLENT * problem.evidence.count:
-        return None
-    near = [problem.unknowns.start, *(fit.x for fit in rough[1:3] if fit.chi2 < 3 * best + 10)]
-    if not (starts := [x for x in near if _doubt(problem, x)]):
-        return None
-    found = search(simulate(), starts, only=True)[0]
-    return found if found.chi2 < 0.8 * best - 1 and _doubt(problem, found.x) else None
-
-
-def _check_amount(unknowns: Unknowns, evidence: Evidence) -> None:
-    """Repeats at one setting tell the scatter, and nothing more of the model."""
-    silent = np.all([~series.has for series in evidence.series], axis=0)
-    phases = np.unique(evidence.at[silent & (evidence.quiet | evidence.rhythmic)]).size
-    distinct = phases + sum(np.unique(evidence.at[s.has]).size for s in evidence.series)
-    estimated = any(series.errors is None for series in evidence.series)
-    if not distinct:
-        raise InputError(
-            f"{evidence.source}: there is nothing to fit. Give a column of amplitude, period, "
-            'frequency or phase, or name one with --data-column "COLUMN=amplitude".'
-        )
-    if distinct < len(unknowns):
-        raise InputError(
-            f"{evidence.source}: too few rows: {distinct} different measurements cannot determine "
-            f"{len(unknowns)} parameters. Free fewer, or add rows."
-        )
-    if estimated and evidence.count <= len(unknowns):
-        raise InputError(
-            f"{evidence.source}: too few rows: {evidence.count} values cannot give {len(unknowns)} "
-            "parameters and the scatter too. Free fewer, add rows, or add columns of errors."
-        )
-    if unknowns.scaled and not any(series.name in SCALED for series in evidence.series):
-        raise InputError(
-            f"free: {SCALE} has no effect on these data, which hold no amplitude and no level. "
-            "Leave it out."
-        )
-
-
-def _refuse_idle(problem: Problem, idle: list[int]) -> None:
-    if idle:
-        names = remarks.joined(problem.unknowns.names[i] for i in idle)
-        has, it = ("has", "it") if len(idle) == 1 else ("have", "them")
-        raise InputError(
-            f"free: {names} {has} no effect on these data, at the start or within a factor of 30 "
-            f"of it. Leave {it} out, or start where {it.replace('them', 'they')} can matter."
-        )
+    return Fitting(problem, config=config, threads=threads).run(solve_for)

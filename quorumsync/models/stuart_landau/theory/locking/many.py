@@ -3,6 +3,7 @@
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints
+from quorumsync.core.samples import Sample
 
 from ...parameters import Point
 from ...population import Population
@@ -25,7 +26,8 @@ class Many:
         self, p: Columns, population: Population, u: Floats, frequency: Floats, unstable: Bools
     ) -> None:
         self._p, ((_, humps),) = p, humps_of(p, population, False)
-        shape = ensemble_at(Point(1, 1, 1, gamma=1), population, False, _nodes(p))
+        nodes = _NODES[-1] if isinstance(population.distribution, Sample) else _nodes(p)
+        shape = ensemble_at(Point(1, 1, 1, gamma=1), population, False, nodes)
         # Over (point, hump, group).
         width, self._centre, self._share, self._growth = np.array(
             [[h.width, h.centre, h.weight, h.sign * p["lambda0"]] for h in humps]
