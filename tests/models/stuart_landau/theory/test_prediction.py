@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from asking import columns, quiet_state
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.population import Population
 from quorumsync.models.stuart_landau.theory.locked import locked_states
 from quorumsync.models.stuart_landau.theory.prediction import Rhythms
-from quorumsync.models.stuart_landau.theory.stability import columns, quiet_state
 
 LABELS = np.zeros(1, int)
 
