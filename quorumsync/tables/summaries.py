@@ -2,19 +2,22 @@
 
 import re
 
-from quorumsync.tables.cells import Number
+from quorumsync.tables.cells import Number, is_missing, read_number
 from quorumsync.tables.names import are_a_series, listed
 from quorumsync.tables.rows import Layout
 
 _SUMMARY = re.compile(
-    r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev|std\.? ?dev\.?|sem"
-    r"|standard deviation|variance|count|n|min|max|summe|gesamt|mittelwert|moyenne|somme|media)"
-    r"\s*[:=]?"
+    r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev(?:\.[sp])?"
+    r"|s\.?e\.?m\.?|std\.? ?(?:dev|err|error)\.?|standard (?:deviation|error)|variance|count|n"
+    r"|min(?:imum)?|max(?:imum)?|summe|gesamt|mittelwert|moyenne|somme|media)"
+    r"\s*(?:\([^()]*\)\s*)?[:=]?"
 )
+_LONGEST_BLOCK = 16  # rows; Excel's descriptive statistics have 14
 
 
 def drop_summaries(layout: Layout) -> None:
     """Leave out those that are labelled as such."""
+    _drop_closing_block(layout)
     _drop_closing_summaries(layout)
     for column in range(3):  # those of each group stand among the cells' numbers or names
         labels = {row.cell(column) for row in layout.rows}
@@ -25,6 +28,27 @@ def drop_summaries(layout: Layout) -> None:
             layout.notes.append(
                 f"left out the summaries {listed(sorted(found))} ({layout.place(listed(lines))})."
             )
+
+
+def _drop_closing_block(layout: Layout) -> None:
+    """Under numbered cells, a summary that we know is followed by others, such as CV or range."""
+    rows = layout.rows
+    for first in range(max(2, len(rows) - _LONGEST_BLOCK), len(rows) - 1):
+        column, label = next(((i, c) for i, c in enumerate(rows[first].cells) if c), (0, ""))
+        if not _SUMMARY.fullmatch(label):
+            continue
+        above = {re.sub(r"\d+", "0", row.cell(column)) for row in rows[:first]}
+        block = [row.cell(column) for row in rows[first:]]
+        if (
+            all("0" in form or not form for form in above)
+            and all(name and not name[-1].isdigit() for name in block)
+            and above.isdisjoint(re.sub(r"\d+", "0", name) for name in block)
+            and not all(map(_SUMMARY.fullmatch, block))
+        ):
+            lines = listed([str(row.line) for row in rows[first:]])
+            layout.notes.append(f"left out the summaries {listed(block)} ({layout.place(lines)}).")
+            del rows[first:]
+        return
 
 
 def _drop_closing_summaries(layout: Layout) -> None:
@@ -53,4 +77,20 @@ def doubt_on_last_rows(layout: Layout, column: list[Number | None]) -> list[str]
                     f"{number.value:g} ({layout.place(rows[last].line)}) is read as a value, but "
                     "is the mean of those above. Remove such summaries, or label their rows."
                 ]
+    return []
+
+
+def doubt_on_second_table(layout: Layout, column: list[Number | None]) -> list[str]:
+    """A warning if, after an empty line, a row of words has more values under it."""
+    rows = layout.rows
+    for i in range(2, len(rows) - 1):
+        if column[i] or not column[i + 1] or rows[i].line == rows[i - 1].line + 1:
+            continue
+        words = [cell for cell in rows[i].cells if cell]
+        if not any(read_number(word) or is_missing(word) for word in words):
+            return [
+                f"{layout.place(rows[i].line)} ({listed(words)}) may start another table, but "
+                "the values under it are read with those above. If they do not belong, move "
+                "them to a sheet or file of their own."
+            ]
     return []

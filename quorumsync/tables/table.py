@@ -28,7 +28,7 @@ from quorumsync.tables.names import listed
 from quorumsync.tables.outliers import warn_of_far_values
 from quorumsync.tables.rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, trimmed
 from quorumsync.tables.selection import Selection, matching_rows
-from quorumsync.tables.summaries import doubt_on_last_rows
+from quorumsync.tables.summaries import doubt_on_last_rows, doubt_on_second_table
 from quorumsync.tables.turned import doubt_on_named_rows
 from quorumsync.tables.workbook import as_text, is_workbook, read_sheet
 
@@ -86,6 +86,7 @@ class Table:
         for name in names[:1]:
             doubts += doubt_on_named_rows(self.layout, name)
             doubts += doubt_on_last_rows(self.layout, self._cells_as_numbers(name))
+            doubts += doubt_on_second_table(self.layout, self._cells_as_numbers(name))
         for doubt in doubts:
             warn(f"{self.source}: {doubt}")
         skipped = [note for name in names for note in self._note_on_skipped(name)]

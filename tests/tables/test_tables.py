@@ -181,6 +181,29 @@ def test_an_unlabelled_mean_under_the_column_is_named_in_a_warning():
         notes(parse_table("period\n24.51\n25.9\n23\n\n24.47\n1.45\n", "p.csv"))
 
 
+@pytest.mark.parametrize("prefix", ["", "A"])
+@pytest.mark.parametrize(
+    "closing",
+    ["n,3\naverage,24.47\nCV,0.06\n", "Mean (h),24.47\nS.E.M.,0.8\n", "Mean,24\n95% CI,2\n"],
+)
+def test_the_statistics_that_follow_a_mean_are_no_cells_either(prefix, closing):
+    text = "cell,period\n" + "".join(f"{prefix}{i},{x}\n" for i, x in enumerate(PERIODS)) + closing
+    assert periods(text) == PERIODS
+    assert "left out" in notes(parse_table(text, "p.csv"))[0]
+
+
+@pytest.mark.parametrize("labels", [["l", "m", "n", "o"], ["1", "2", "Mean", "3"]])
+def test_cells_after_a_row_that_looks_like_a_summary_are_kept(labels):
+    text = "cell,period\n" + "".join(f"{x},2{i}.5\n" for i, x in enumerate(labels))
+    assert periods(text)[-1] == 23.5
+
+
+@pytest.mark.parametrize("heading", ["cell,amplitude", "mutant\ncell,period"])
+def test_a_second_table_under_the_first_is_named_in_a_warning(heading):
+    with pytest.warns(UserWarning, match="line 6 .* may start another table"):
+        notes(parse_table(f"{CLEAN}\n{heading}\n1,20.5\n2,21.5\n", "p.csv"))
+
+
 def test_columns_are_numbers_or_text():
     table = parse_table("rho;phase\n0,1;death\n0,5;synchronized\n", "data.csv")
     assert table.numbers("rho").tolist() == [0.1, 0.5]
