@@ -177,3 +177,10 @@ def test_too_many_measured_values_are_refused_before_they_are_read(tmp_path, mon
     monkeypatch.delattr("quorumsync.tables.table.Table.numbers")
     with pytest.raises(InputError, match="4 values, past the limit of 3"):
         load_config(keys, {"file": tmp_path / "four.csv"})
+
+
+def test_new_values_under_a_results_config_are_not_shifted_in_silence():
+    earlier = load_config({"dist": [0.9, 1.0, 1.1], "rho": 1, "D": 2, "J": 0.5})
+    with pytest.warns(UserWarning, match="omega0 = 1. .* set omega0 = 2.5 and N = 2"):
+        assert load_config(earlier, {"dist": [2, 3]}).grid.fixed["omega0"] == 1
+    assert load_config(earlier, {"dist": [2, 3], "omega0": 2.5}).grid.fixed["omega0"] == 2.5

@@ -13,7 +13,7 @@ from quorumsync.config.values import is_list, parse_value
 from quorumsync.core.arrays import Floats
 from quorumsync.core.distributions import ALIASES, DISTRIBUTIONS, Distribution
 from quorumsync.core.parameters import Parameter
-from quorumsync.errors import InputError, prefixed
+from quorumsync.errors import InputError, prefixed, warn
 from quorumsync.tables.selection import WORKBOOKS, Selection, conditions, header_line, sheet_name
 
 from .measured import QUANTITIES, from_array, from_file
@@ -159,6 +159,24 @@ def _from_file(entries: Entries) -> Frequencies:
     return _sample(entries, stored, {key: v for key, v in origin.items() if v is not None})
 
 
+def _tell_of_kept_mean(entries: Entries, measured: Floats) -> None:
+    """A config's `omega0` outlives its population. In a result's, it is always written out."""
+    omega0, mean = entries.values.get("omega0"), rounded(float(measured.mean()))
+    replacing = max(map(entries.layer, ("dist", "quantity", *_TABLE_KEYS)))
+    if not Layer.ABSENT < entries.layer("omega0") < replacing or omega0 == mean:
+        return
+    earlier = entries.samples.get("angular_frequency")
+    if earlier is not None and omega0 == rounded(float(earlier.mean())):
+        warn(
+            f"the new values are shifted to the mean of the earlier ones, omega0 = {omega0:g}. "
+            f"For the values as measured, set omega0 = {mean:.12g} and N = {len(measured)}."
+        )
+    else:
+        entries.notes.append(
+            f"omega0 is the config's {shown(omega0)}, not the measured mean, {mean:.4g}."
+        )
+
+
 def _sample(entries: Entries, measured: Floats, origin: dict[str, Any]) -> Frequencies:
     from quorumsync.core.samples import Measured
 
@@ -177,12 +195,7 @@ def _sample(entries: Entries, measured: Floats, origin: dict[str, Any]) -> Frequ
             "gamma", "the measured values are all equal, so have no width to rescale. Remove gamma."
         )
     implied = {"gamma": shape.width, "omega0": shape.centre, "N": len(measured)}
-    omega0 = entries.values.get("omega0")
-    replaced = Layer.ABSENT < entries.layer("omega0") < entries.layer("dist")
-    if replaced and omega0 != rounded(shape.centre):
-        entries.notes.append(
-            f"omega0 is the config's {shown(omega0)}, not the measured mean, {shape.centre:.4g}."
-        )
+    _tell_of_kept_mean(entries, measured)
     return Frequencies(shape, {"dist": "file", **origin, "rescale": rescale}, implied, measured)
 
 
