@@ -24,6 +24,7 @@ from quorumsync.pictures.drawing.words import Words
 from quorumsync.pictures.fit import draw_fit
 from quorumsync.pictures.sweep import draw_sweep
 from quorumsync.pictures.view import View
+from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.fit import Fit
 from quorumsync.records.sweep import Sweep
@@ -119,7 +120,7 @@ def make_picture(
     canvas = Canvas(look, Words(record.config), ax)
     notes: list[str] = []
     summary: Rows = []
-    with mpl.rc_context(canvas.settings):
+    with mpl.rc_context(canvas.settings), counting(None, "drawing"):
         if isinstance(record, Sweep):
             summary = draw_sweep(canvas, record, view, notes)
         elif isinstance(record, Fit):
@@ -134,7 +135,8 @@ def make_picture(
     if canvas.left_out:
         notes.append(f"For your caption: {' '.join(canvas.left_out)}")
     if output is not None and suffix is not None:
-        write_output(output, render(canvas.figure, suffix, look.dpi))
+        with counting(None, "writing the picture"):
+            write_output(output, render(canvas.figure, suffix, look.dpi))
     return Picture(canvas.figure, notes, summary)
 
 

@@ -9,6 +9,7 @@ import click
 
 from quorumsync.cli.output import csv_chunks
 from quorumsync.errors import InputError
+from quorumsync.progress import counting
 
 
 @click.command(short_help="Write a result as a tidy CSV.")
@@ -37,11 +38,15 @@ def command(file: str, output: str | None) -> None:
     if isinstance(result, Sweep) and not result.finished:
         pending = result.config.grid.size - result.done
         click.echo(f"{file} is unfinished: {pending:,} rows have the phase pending.", err=True)
+    table = result.table()
     if output is None:
-        for chunk in csv_chunks(result.table()):
+        for chunk in csv_chunks(table):
             click.echo(chunk, nl=False)
         return
     buffer = io.BytesIO()
-    buffer.writelines(chunk.encode() for chunk in csv_chunks(result.table()))
+    with counting(len(next(iter(table.values()))) + 1, "rows") as step:
+        for chunk in csv_chunks(table):
+            buffer.write(chunk.encode())
+            step(chunk.count("\n"))
     write_output(output, buffer.getbuffer())
     click.echo(f"Wrote {output}.", err=True)

@@ -18,7 +18,6 @@ from quorumsync.pictures.measurements import assign_to_panels, in_model_units
 from quorumsync.pictures.panels import build_scene
 from quorumsync.pictures.theory import Failures, add_theory, theory_caption
 from quorumsync.pictures.view import View
-from quorumsync.progress import counting
 from quorumsync.records.sweep import Sweep
 from quorumsync.version import __version__
 
@@ -43,8 +42,7 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
         _check_one_panel(scene, asked)
     folds = scene.carried is not None and scene.y is not None if view.folds is None else view.folds
     theory = result.config.model.theory(result.config)
-    with counting(None, "theory"):
-        failures = add_theory(scene, theory, result.config.grid, folds) if theory else Failures()
+    failures = add_theory(scene, theory, result.config.grid, folds) if theory else Failures()
 
     rows = summary_rows(scene) if scene.x is None else []
     if scene.x is None:

@@ -115,7 +115,8 @@ def test_ax_refuses_several_panels():
         plot(made_up(**PLANE, J=[0.1, 0.2]), ax=Figure().subplots())
 
 
-def test_a_caption_that_fills_its_line_does_not_stack_the_keys(monkeypatch):
+def test_a_caption_that_fills_its_line_does_not_stack_the_keys(monkeypatch, tmp_path):
+    (style := tmp_path / "own.mplstyle").write_text("legend.borderpad: 1")  # wider than a word
     finish = Canvas.finish
 
     def with_long_caption(canvas, fixed):
@@ -123,7 +124,7 @@ def test_a_caption_that_fills_its_line_does_not_stack_the_keys(monkeypatch):
         finish(canvas, fixed)
 
     monkeypatch.setattr(Canvas, "finish", with_long_caption)
-    figure = plot(made_up(**PLANE))
+    figure = plot(made_up(**PLANE), style=style)
     figure.draw_without_rendering()
     rows = {round(text.get_window_extent().y0) for text in legend(figure).get_texts()}
     assert len(rows) < len(keys(figure))
