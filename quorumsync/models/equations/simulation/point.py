@@ -25,6 +25,8 @@ LATEST = 1e40
 MOST_GIVEN_STEPS = 10**8  # in a given time
 # Where the equations hold the time or noise, given times take at least so many steps.
 FEWEST_STEPS = 500
+CROWD = 16  # cells, from which their mean is a sample
+CAREFUL = 0.01  # of the tolerance, in a second try at a point that has failed
 # A given step is cut where its error would be this share of a variable's swing. If that happens for
 # more than COARSE of the time, the step is too long to be trusted.
 GROSS, NOISY_GROSS, COARSE = 2e-3, 0.02, 0.02
@@ -79,11 +81,18 @@ class Point:
             self.run.fixed, self.run.longest = True, settings.dt
             self.run.tightest = NOISY_GROSS if self.run.noisy else GROSS
             self.budget += (settings.transient or 0) / settings.dt
-        self.watch.timed = self.run.timed
+        self.watch.timed, self.run.crowd = self.run.timed, machine.count >= CROWD
         self.watch.ticking = machine.program.clock[1] is not ZERO
 
     def outcome(self) -> Outcome:
+        machine, run = self.machine, self.run
+        start = machine.y.copy()
         outcome = self._follow()
+        if outcome.phase == Phase.FAILED and run.steps and not (run.fixed or run.noisy):
+            machine.load(machine.parameters, start)
+            careful = Point(machine, self.cells, self.settings)
+            run.tightest, self.run.crowd = max(CAREFUL * run.tightest, 1e-8), False
+            outcome, self.damped = careful._follow(), careful.damped
         return self._nudged(outcome) if self.damped else outcome
 
     def _follow(self) -> Outcome:

@@ -16,6 +16,7 @@ def states_at(machine: Machine, times: Floats) -> Iterator[Floats]:
     """Some at a time, over (time, row, lane), for ascending times. They end where the run fails."""
     run, watch = machine.run, machine.window.watch
     watch.edge, watch.earliest, watch.fixed, watch.fresh = math.inf, math.inf, False, True
+    run.crowd = False
     count = max(ROWS_AT_ONCE // machine.size, 1)
     for first in range(0, len(times), count):
         part = times[first : first + count].copy()

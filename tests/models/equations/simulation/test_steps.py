@@ -83,6 +83,22 @@ def test_a_variable_that_holds_only_rounding_costs_no_steps():
     assert found["duration"] / found["dt"] < 1e4
 
 
+def test_restless_cells_take_longer_steps_and_keep_their_statistics():
+    given = {
+        "rho": 0.01,
+        "D": 0.1,
+        "J": 0.5,
+        "N": 50,
+        "spread": 0.05,
+        "transient": 100,
+        "measure": 300,
+    }
+    found, exact = brusselator().run(**given), brusselator().run(**given, dt=0.05)
+    assert found["dt"] > 0.2
+    for word in "cell_amplitude", "level", "cell_frequency":
+        assert found[word] == pytest.approx(exact[word], rel=1e-3)
+
+
 def test_a_dense_medium_costs_no_steps_and_tends_to_the_mean():
     found = brusselator().run(rho=[1e4, 1e8, np.inf], D=1, J=0.5, N=30, spread=0.05)
     for word in "frequency", "amplitude", "level_u_medium":

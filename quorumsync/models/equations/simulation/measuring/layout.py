@@ -25,6 +25,7 @@ WATCH = scalar_fields(
     " low high top bottom"  # extremes of ō in the block, and since the last mark
     " arm fire span cell_span counted_from"  # the thresholds, and the ranges they were set for
     " last_time last_square first_length first_power"  # the last mark; the pulse before the first
+    " nearest unrest"  # the least distance from the first mark: in this block, or in the last too
     " cycles",  # the most that a cell made in the last block
     "rows size count observed"  # rows of a block and of the state; TRACK records, and which is o_j
     " tracks weights cells lanes origin anchor cut cut_slope bow table width"

@@ -57,7 +57,12 @@ CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
 def open_block(watch: Record, t: float, y: int) -> None:
     """Start a block at the state y, with thresholds from the one before."""
     if watch.steps:
+        if watch.nearest < math.inf:
+            watch.unrest = watch.nearest
+        elif watch.cycles < 1:
+            watch.unrest = 0.0
         aim(watch, watch.now)
+    watch.nearest = math.inf
     watch.start = watch.counted_from = t
     watch.until = (1 + BLOCK) * t
     if watch.fixed or watch.edge < (1 + 1.5 * BLOCK) * t:
@@ -135,6 +140,7 @@ def _mark(watch: Record, t: float, y: int) -> bool:
         change = most(abs(length / watch.first_length - 1), abs(power / watch.first_power - 1) / 4)
         distance = most(distance, change)
     poke(line, at.DISTANCE, distance)
+    watch.nearest, watch.unrest = least(watch.nearest, distance), least(watch.unrest, distance)
     if distance < ALIKE:
         watch.returns, watch.lag = (
             watch.returns + 1,

@@ -12,6 +12,9 @@ from .layout import FAILED, FULL, GOING, SAMPLED
 from .methods import bow
 from .records import run_at, variable_at
 
+# While many cells come no nearer than RESTLESS to repeating, steps are less exact by LOOSER. It is
+# a transient, or a time average with a larger sampling error.
+RESTLESS, LOOSER = 0.1, 30.0
 JITTER = 1000  # what the least error that is allowed of a step may add up to
 
 
@@ -30,6 +33,8 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
         if run.wanted:
             last = peek(run.sample_times, run.wanted - 1)
             stop = least(stop, last) if last > run.t else stop
+        if run.smooth and run.crowd:
+            run.tolerance = run.tightest * (LOOSER if watch.unrest > RESTLESS else 1.0)
         if not step(run, stop):
             return FAILED
         if run.tap_count or run.formula >= 0 or run.wanted or marks(watch, run.new):

@@ -45,7 +45,7 @@ RUN = np.dtype(
         " formula"  # the variable that holds what is observed, if that is a formula; else −1
         " fixed"  # every step is `longest`, unless that would be grossly wrong
         " timed jumps fresh paced coasting steps implicit implicit_steps wait patience"
-        " smooth at_brink forced stalled worst"
+        " crowd smooth at_brink forced stalled worst"
         " waiting ticks"  # a switch is still to come; repeating ones have passed
         " noisy keys spare draw_rows drawn"
         " taps tap_count history spans pieces capacity width"  # delays
