@@ -4,7 +4,7 @@ import threading
 import numpy as np
 import pytest
 from scipy import stats
-from typed import VAN_DER_POL, Typed, brusselator
+from simulated import VAN_DER_POL, Typed, brusselator
 
 from quorumsync.errors import Stopped
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.special import lambertw
-from typed import VAN_DER_POL, Typed
+from simulated import VAN_DER_POL, Typed
 
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.models.equations.simulation import past

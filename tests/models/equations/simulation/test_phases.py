@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter, minimum_filter
-from typed import VAN_DER_POL, Typed, brusselator
+from simulated import VAN_DER_POL, Typed, brusselator
 
 import quorumsync
 

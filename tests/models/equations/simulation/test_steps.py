@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from typed import VAN_DER_POL, Typed, brusselator
+from simulated import VAN_DER_POL, Typed, brusselator
 
 from quorumsync.models.equations import population
 from quorumsync.models.equations.plain import Plain
