@@ -81,7 +81,9 @@ class Point:
             self.run.fixed, self.run.longest = True, settings.dt
             self.run.tightest = NOISY_GROSS if self.run.noisy else GROSS
             self.budget += (settings.transient or 0) / settings.dt
-        self.watch.timed, self.run.crowd = self.run.timed, machine.count >= CROWD
+        self.watch.timed = self.run.timed
+        # Longer steps would resolve an observed formula too poorly to count its cycles.
+        self.run.crowd = machine.count >= CROWD and not machine.program.formula
         self.watch.ticking = machine.program.clock[1] is not ZERO
 
     def outcome(self) -> Outcome:
