@@ -15,7 +15,7 @@ from pathlib import Path
 from benchmarks.races import RACES
 from benchmarks.timing import Row, failure
 
-SECTIONS = (*RACES, "space", "threads", "scaling", "kernel", "commands", "storing", "accuracy")
+SECTIONS = (*RACES, "space", "threads", "scaling", "kernel", "commands", "storing", "fitting", "accuracy")
 VERDICTS = {True: "yes", False: "**no**", None: ""}
 
 
