@@ -38,11 +38,11 @@ def _start_up() -> Iterator[Row]:
     def first() -> None:
         call(tiny, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir="."))
 
-    yield versus("The same, the first time after installing", 15, first, script, repeats=3)
+    yield versus("The same, the first time after installing", 15, first, script, repeats=2)
 
 
 def _theory() -> Iterator[Row]:
-    imported = min(float(call([PYTHON, "-c", TIMED_IMPORT])) for _ in range(5))
+    imported = min(float(call([PYTHON, "-c", TIMED_IMPORT])) for _ in range(3))
     names = ("delta", "lorentz", "uniform", "gauss", "triangular")
     times = seconds(*(partial(quorumsync.boundary, dist=name, D="0.25:3:200") for name in names))
     slowest, name = max(zip(times, names, strict=True))

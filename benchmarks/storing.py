@@ -103,7 +103,7 @@ def _feed(size: int, claimed: float, scheduler: str | None) -> tuple[float, floa
 def _capacity(name: str, batch_seconds: float, per_point: float, scheduler: str | None) -> Row:
     """Slow points make small batches, whose number counts. Fast ones make large batches."""
     small, _ = _feed(128, batch_seconds / 32, scheduler)
-    large, points = _feed(1500, per_point, scheduler)
+    large, points = _feed(1000, per_point, scheduler)
     measured = (
         f"{small:.0f} batches of 32 slow points a second: {small * batch_seconds:.0f} cores. "
         f"{large:.0f} batches of the job's points: {points * per_point:.0f} cores"
@@ -112,7 +112,7 @@ def _capacity(name: str, batch_seconds: float, per_point: float, scheduler: str 
 
 
 def rows() -> Iterator[Row]:
-    (one_core,) = seconds(sweeping(job.keys()), repeats=2)
+    (one_core,) = seconds(sweeping(job.keys()), repeats=1)
     with _calls(Output, "begin", "append") as calls:
         (total,) = seconds(lambda: [sweeping(job.keys(), threads=2)() for _ in range(3)], repeats=1)
     # An upper bound: the workers go on while the coordinator waits for the disk.

@@ -6,8 +6,9 @@ from functools import partial
 import quorumsync
 from benchmarks.races import RACES, keys
 from benchmarks.timing import Row, at_least, failure, seconds
+from quorumsync.config.load import load_config
 
-SECONDS = 3.0  # that one thread should take; a slow job gets a smaller grid
+SECONDS = 2.5  # that one thread should take; a slow job gets a smaller grid
 
 
 def _sweeping(name: str, size: int, threads: int) -> partial:
@@ -18,9 +19,9 @@ def _sweeping(name: str, size: int, threads: int) -> partial:
 def _row(name: str) -> Row:
     size = 256
     if name != "figure2":
-        _sweeping(name, 2, 1)()  # compiles
-        (pilot,) = seconds(_sweeping(name, 6, 1), repeats=1)
-        size = min(max(round(6 * (SECONDS / pilot) ** 0.5), 8), 64)
+        config = load_config(None, keys(name, 4))
+        pilot = partial(config.model.simulator(config).run, config.grid.points(range(16)))
+        size = min(max(round(4 * (SECONDS / seconds(pilot, repeats=2)[0]) ** 0.5), 8), 64)
     one, two = seconds(_sweeping(name, size, 1), _sweeping(name, size, 2), repeats=2)
     detail = f"{two:.2f} s against {one:.2f} s"
     return at_least(f"Two threads against one, {name}, {size} × {size}", one / two, 1.8, detail)

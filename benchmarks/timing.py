@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-REPEATS = 5
+REPEATS = 3
 PYTHON = sys.executable
 QUORUMSYNC = str(Path(PYTHON).with_name("quorumsync"))
 
