@@ -15,7 +15,18 @@ from pathlib import Path
 from benchmarks.races import RACES
 from benchmarks.timing import Row, failure
 
-SECTIONS = (*RACES, "space", "threads", "scaling", "kernel", "commands", "storing", "fitting", "accuracy")
+SECTIONS = (
+    *RACES,
+    "space",
+    "threads",
+    "scaling",
+    "kernel",
+    "commands",
+    "storing",
+    "fitting",
+    "accuracy",
+)
+ON_REQUEST = ("curves",)  # too slow for every run
 VERDICTS = {True: "yes", False: "**no**", None: ""}
 
 
@@ -55,13 +66,13 @@ def run_apart(section: str, tune: bool) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks")
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser, known = argparse.ArgumentParser("python -m benchmarks"), SECTIONS + ON_REQUEST
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(known))
     parser.add_argument("--tune", action="store_true", help="try every setting of the peers")
     parser.add_argument("--here", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if unknown := set(options.sections) - set(SECTIONS):
-        parser.error(f"no section {', '.join(unknown)}. Choose from {', '.join(SECTIONS)}.")
+    if unknown := set(options.sections) - set(known):
+        parser.error(f"no section {', '.join(unknown)}. Choose from {', '.join(known)}.")
     if options.here:
         return run_here(options.here, options.tune)
     print(

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from quorumsync.core.arrays import Floats
 
 Reference = Callable[..., Floats]
-"""From the indices of some points, times and changes of its setting, to what is observed."""
+"""From times, and changes of its setting, to what is observed over (point, time)."""
 
 
 class Judge(ABC):

@@ -10,11 +10,13 @@ import numpy as np
 
 import quorumsync
 from benchmarks import judges, problem
-from benchmarks.races import RACES, Peer, keys
+from benchmarks.races import RACES, keys
 from benchmarks.timing import OutOfTime, Row, call, failure, one_core, sweep_command, timed
 from quorumsync.core.arrays import Floats
+from quorumsync.core.phases import Phase
 
 PATIENCE = 8.0  # seconds after which a peer is stopped, if it is by then slower than another
+LONGEST = 60.0  # and otherwise
 
 
 def _accuracy_row(what: str, per_point: float, error: float, judge: judges.Judge) -> Row:
@@ -28,34 +30,41 @@ def rows(name: str, tune: bool = False) -> Iterator[Row]:
     given = (problem.figure2 if name == "figure2" else problem.from_library)(job)
     indices, points = given.subgrid(race.subgrid)
 
-    def build(peer: Peer, times: Floats, **changes: Any) -> problem.Solve:
-        module = import_module(f"benchmarks.peers.{peer.module}")
-        return module.build(given, points, times, **peer.tuned | changes)
+    ours = partial(call, sweep_command(job, "--threads", "1"))
+    call(sweep_command(keys(name, 2)))  # fills the cache of compiled code
+    with one_core():
+        our_time = timed(ours)[0]
+    result: Any = quorumsync.load("results.h5")
 
-    judge = getattr(judges, race.judge)(
-        lambda times, **changes: build(race.reference, times, **changes)(),
-        race.window,
-        race.spacing,
-    )
+    def reference(times: Floats, **changes: Any) -> Floats:
+        chosen = (result["phase"][indices] == Phase.SYNCHRONIZED) | (not race.screened)
+        module = import_module(f"benchmarks.peers.{race.reference.module}")
+        observed = np.full((len(points), len(times)), np.nan)
+        observed[chosen] = module.build(
+            given, points[chosen], times, **race.reference.tuned | changes
+        )()
+        return observed
+
+    judge = getattr(judges, race.judge)(reference, race.window, race.spacing)
     fastest, winner, best = math.inf, "", None
     with one_core():
         for peer, setting in [(p, setting) for p in race.peers for setting in p.settings(tune)]:
             try:
-                label = import_module(f"benchmarks.peers.{peer.module}").NAME
+                module = import_module(f"benchmarks.peers.{peer.module}")
             except Exception as error:  # such as Brian2 2.9 beside NumPy 2.4
                 yield Row(f"{name}: {peer.module}", f"cannot be imported here: {error}")
                 continue
+            words = ", ".join(f"{key} = {value}" for key, value in setting.items())
+            what = f"{name}: {module.NAME} ({words}), {race.subgrid} × {race.subgrid}"
+            limit = max(PATIENCE, fastest) if winner else LONGEST
             try:
-                words = ", ".join(f"{key} = {value}" for key, value in setting.items())
-                what = f"{name}: {label} ({words}), {race.subgrid} × {race.subgrid}"
-                solve = build(peer, judge.times, **setting)
-                time, observed = timed(solve, limit=max(PATIENCE, fastest))
+                solve = module.build(given, points, judge.times, **setting)
+                time, observed = timed(solve, limit)
             except OutOfTime:
-                least = max(PATIENCE, fastest) / len(points)
-                yield Row(what, f"stopped at {least * 1e3:.3g} ms a point")
+                yield Row(what, f"stopped at {limit / len(points) * 1e3:.3g} ms a point")
                 continue
             except Exception as error:
-                yield failure(f"{name}: {label}", error)
+                yield failure(what, error)
                 continue
             yield (
                 row := _accuracy_row(
@@ -63,23 +72,18 @@ def rows(name: str, tune: bool = False) -> Iterator[Row]:
                 )
             )
             if row.met and time < fastest:
-                fastest, winner, best = time, label, solve
+                fastest, winner, best = time, module.NAME, solve
 
-        call(sweep_command(keys(name, 2)))  # fills the cache of compiled code
-        ours, time = partial(call, sweep_command(job, "--threads", "1")), math.inf
-        for _ in range(3):  # in turns, so that a slow spell of the machine hits both
-            time = min(time, timed(ours)[0])
-            if time + fastest > PATIENCE:
-                break
-            fastest = min(fastest, timed(best)[0])
+        for _ in range(2):  # in turns, so that a slow spell of the machine hits both
+            if our_time + fastest < PATIENCE:
+                our_time, fastest = min(our_time, timed(ours)[0]), min(fastest, timed(best)[0])
 
-    result: Any = quorumsync.load("results.h5")
     count, error = np.size(result["phase"]), judge.error(judge.ours(result, indices))
-    yield (row := _accuracy_row(f"{name}: quorumsync, all points", time / count, error, judge))
-    ratio = fastest / len(points) * count / time
+    yield (row := _accuracy_row(f"{name}: quorumsync, all points", our_time / count, error, judge))
+    ratio = fastest / len(points) * count / our_time
     yield Row(
         f"**{race.title}**",
-        f"**{ratio:.3g} times** {winner} ({time:.3g} s in all)"
+        f"**{ratio:.3g} times** {winner} ({our_time:.3g} s in all)"
         if winner
         else "no peer was accurate",
         f"≥ {race.floor:g}, aim {race.aim:g}",

@@ -33,6 +33,7 @@ class Race(NamedTuple):
     subgrid: int  # its points along each axis
     reference: Peer
     peers: tuple[Peer, ...]  # the fastest first
+    screened: bool = False  # the reference is so slow that it runs only where we find a rhythm
 
 
 def keys(name: str, size: int | None = None) -> dict[str, Any]:
@@ -60,8 +61,8 @@ RACES = {
         (
             Peer(
                 "taylor",
-                {"tol": 1e-2, "compact": False, "batch": 4},
-                {"tol": (0.1, 1e-3), "compact": (True,), "batch": (8,)},
+                {"tol": 1e-2, "compact": False, "batch": 8},
+                {"tol": (0.1, 1e-3), "compact": (True,), "batch": (4,)},
             ),
         ),
     ),
@@ -99,25 +100,30 @@ RACES = {
         (
             Peer(
                 "taylor",
-                {"tol": 1e-4, "compact": False, "batch": 8},
-                {"tol": (1e-3, 1e-5), "compact": (True,)},
+                {"tol": 1e-3, "compact": False, "batch": 8},
+                {"tol": (1e-2, 1e-4), "compact": (True,)},
             ),
-            Peer("cvode", {"tol": 1e-5, "stiff": False}, {"tol": (1e-4, 1e-6)}),
+            Peer("cvode", {"tol": 1e-5, "atol": 1e-7, "stiff": False}, {"tol": (1e-4, 1e-6)}),
         ),
     ),
     "zbke": Race(
         "The stiff zbke beads, N = 100",
         20,
         100,
-        (200, 400),
+        (120, 250),
         "Periodic",
         0.05,
         3,
-        Peer("cvode", {"tol": 1e-7, "stiff": True}),
+        Peer("cvode", {"tol": 1e-7, "atol": 1e-9, "stiff": True}),
         (
-            Peer("cvode", {"tol": 1e-4, "stiff": True}, {"tol": (1e-3, 1e-5)}),
-            Peer("bdf", {"tol": 1e-4}, {"tol": (1e-3,)}),
+            Peer(
+                "cvode",
+                {"tol": 1e-5, "atol": 1e-7, "stiff": True},
+                {"tol": (1e-4,), "atol": (1e-6, 1e-9)},
+            ),
+            Peer("bdf", {"tol": 1e-5, "atol": 1e-8}, {"tol": (1e-4,)}),
         ),
+        screened=True,
     ),
     "dictyostelium": Race(
         "Noisy Dictyostelium, N = 100",

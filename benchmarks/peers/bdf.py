@@ -13,7 +13,7 @@ from quorumsync.core.arrays import Floats
 NAME = "SciPy's BDF, sparse Jacobian"
 
 
-def build(problem: Problem, points: Floats, times: Floats, tol: float) -> Solve:
+def build(problem: Problem, points: Floats, times: Floats, tol: float, atol: float) -> Solve:
     *state, first, second = names = symengine.symbols(f"y:{len(problem.start) + 2}")
     functions = SimpleNamespace(mean=lambda x: sum(x) / len(x), sqrt=np.vectorize(symengine.sqrt))
     rates = problem.symbolic(state, [first, second], functions)
@@ -28,7 +28,7 @@ def build(problem: Problem, points: Floats, times: Floats, tol: float) -> Solve:
         def jacobian(_: float, y: Floats) -> csc_array:
             return csc_array((slopes(np.append(y, swept)), pattern.indices, pattern.indptr))
 
-        options = {"jac": jacobian, "rtol": tol, "atol": tol / 100}
+        options = {"jac": jacobian, "rtol": tol, "atol": atol}
         run = solve_ivp(
             lambda _, y: slope(np.append(y, swept)),
             (0, times[-1]),

@@ -44,11 +44,13 @@ def _sbml(problem: Problem) -> str:
     return libsbml.writeSBMLToString(document)
 
 
-def build(problem: Problem, points: Floats, times: Floats, tol: float, stiff: bool) -> Solve:
+def build(
+    problem: Problem, points: Floats, times: Floats, tol: float, atol: float, stiff: bool
+) -> Solve:
     runner = roadrunner.RoadRunner(_sbml(problem))
     integrator = runner.integrator
     integrator.stiff, integrator.maximum_num_steps = stiff, 10**7
-    integrator.relative_tolerance, integrator.absolute_tolerance = tol, tol / 100
+    integrator.relative_tolerance, integrator.absolute_tolerance = tol, atol
     runner.timeCourseSelections = ["observed"]
 
     def one(first: float, second: float) -> Floats:
