@@ -10,6 +10,7 @@ from quorumsync.core.span import Span
 from quorumsync.models.equations.theory.words import between
 from quorumsync.records import explanation
 
+_SHOWN = 8  # states
 _GROWS = {
     "death": "a rhythm of all cells together",
     "hopf": "an oscillation of single cells, which hardly moves the mean,",
@@ -121,6 +122,9 @@ class Explanation(explanation.Explanation):
     def in_words(self) -> str:
         where = ", ".join(f"{name} = {value:.8g}" for name, value in self.point.items())
         states = [*map(_steady_line, self.steady), *map(_rhythm_line, reversed(self.rhythms))]
+        if len(states) > _SHOWN + 1:
+            states.sort(key=lambda line: line.startswith("Unstable"))
+            states[_SHOWN:] = [f"There are {len(states) - _SHOWN} more states."]
         paragraphs = [
             _wrapped(f"At {where}. {self.description}"),
             "\n".join([_wrapped(self._verdict()), *(_wrapped(line, "  ") for line in states)]),
@@ -139,6 +143,8 @@ class Explanation(explanation.Explanation):
             return f"The cells can rest at {count} levels, and the start decides which.{unknown}"
         if count:
             return f"The cells can rest.{unknown or ' No stable rhythm was found beside that.'}"
+        if self.rhythm and self.rhythm.stable and self.rhythm.transverse_multiplier == 1:
+            return "Each cell keeps a rhythm by itself, and nothing draws their phases together."
         if self.rhythm and self.rhythm.stable:
             return "The cells cannot rest, and they keep a common rhythm, in phase."
         if any(state.kind == "symmetry" for state in self.steady):
@@ -146,7 +152,7 @@ class Explanation(explanation.Explanation):
         if self.rhythm and self.rhythm.attracts:
             return "The cells cannot rest, nor stay in phase: expect clusters or incoherence."
         if not self.steady and not self.rhythms:
-            return f"No steady state was found: a variable may grow without end.{unknown}"
+            return f"Neither an isolated steady state nor a rhythm was found.{unknown}"
         unknown = unknown or " No stable rhythm was found: they may move irregularly."
         return f"The cells cannot rest.{unknown}"
 

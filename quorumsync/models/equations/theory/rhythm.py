@@ -217,13 +217,16 @@ def largest(monodromy: Floats) -> complex:
 
 def _transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
     """Cells that part with their mean unchanged leave the medium as it is."""
-    if culture.cells.N == 1 or not culture.field.coupled:
-        return None if culture.cells.N == 1 else 1.0
     own = culture.field.own
+    if culture.cells.N == 1:
+        return None
     size = np.hypot(np.abs(path.states).max(axis=0), culture.scale)[:own]
-    return largest(
-        product(step_maps(slopes[..., :own, :own] * (size / size[:, None]), path.lengths))
-    )
+    alone = slopes[..., :own, :own]
+    multiplier = largest(product(step_maps(alone * (size / size[:, None]), path.lengths)))
+    # If nothing that the cells share moves them, any phase between them stays, and it is just 1.
+    heard = np.abs(slopes[:, -1, :own, own:] @ path.velocities[:, own:, None]).max(axis=0)
+    felt = (np.abs(alone[:, -1]) @ np.abs(path.velocities[:, :own, None])).max(axis=0)
+    return 1.0 if (heard <= 1e-12 * felt).all() and abs(multiplier - 1) < 0.05 else multiplier
 
 
 def _goes_round_twice(path: Path, weights: Floats) -> bool:

@@ -10,6 +10,7 @@ from quorumsync.models.equations.theory.line import Line
 from quorumsync.models.equations.theory.rhythm import Rhythms
 from quorumsync.models.equations.theory.seeds import steady_states
 from quorumsync.models.equations.theory.steady import Rest
+from quorumsync.numerics.secular import eigenvalues
 
 PROBES, TRIES = 9, 24  # places on a line at which states are sought, and tries at each
 _MOST_VARIABLES = 64  # for rhythms, whose cost grows as the cube of that
@@ -65,6 +66,19 @@ def _searched(line: Line, places: Floats, thorough: bool) -> Line:
 
 
 def follow_steady(line: Line, places: Floats, states: list[list[Floats]]) -> None:
+    for t, some in zip(places, states, strict=True):
+        if len(some) > 3 and sum(_is_singular(line.where, t, u) for u in some) > 3:
+            return line.doubt("family", t)
     line.follow_steady((t, u) for t, some in zip(places, states, strict=True) for u in some)
     if not line.steady:
         line.doubt("none", places[len(places) // 2])
+    return None
+
+
+def _is_singular(where: Slice, t: Floats, u: Floats) -> bool:
+    culture, inputs = where.culture, where.culture.inputs(where.places(t[None]))[0]
+    if not culture.identical:
+        return False
+    slopes = np.nan_to_num(culture.field.linear(u, inputs).at_rest[0], posinf=0, neginf=0)
+    sizes = np.abs(eigenvalues(slopes, culture.field.mass))
+    return bool(sizes.min() <= 1e-13 * sizes.max())

@@ -27,6 +27,7 @@ from quorumsync.models.equations.theory.words import NoTheory
 _RATIO = 1000.0  # a search without a window goes this far each way from the parameter's value
 _DOUBTS = {
     "none": "No steady state was found along some lines, as through {}.",
+    "family": "Near {}, the steady states form a continuous family, which is not followed.",
     "steady": "A stable steady state was lost near {}.",
     "rhythm": "A rhythm was lost near {}.",
     "irregular": "Near {}, cells in phase keep moving, and no period was found.",

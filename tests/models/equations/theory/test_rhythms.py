@@ -104,3 +104,10 @@ def test_library_models_have_their_reference_periods(name, keys, period):
     states = config.model.theory(config).states(config.grid.point())
     (frequency,) = (state["frequency"] for state in states if "frequency" in state)
     assert 2 * math.pi / frequency == pytest.approx(period, rel=5e-5)
+
+
+@pytest.mark.parametrize("cut", [{"D": 0, "rho": 1}, {"D": 0.1, "rho": 0}])
+def test_cells_that_cannot_hear_each_other_are_neutral(cut):
+    point = quorumsync.explain(typed(BAUTIN, exchange="x", a=1, b=0, J=1, **cut))
+    assert (point.rhythm.transverse_multiplier, point.rhythm.stable) == (1, True)
+    assert "nothing draws their phases together" in point.in_words()

@@ -172,3 +172,10 @@ def test_ten_million_identical_cells_cost_no_more_than_two():
     unequal = typed(SWITCH + " + xi", cells={"xi": "gauss"}, r=0, N=10**7)
     with pytest.raises(quorumsync.InputError, match="more than 20,000 cells differ"):
         quorumsync.explain(unequal)
+
+
+def test_a_continuous_family_of_steady_states_is_not_listed():
+    config = typed("dS/dt = -b*S*I\ndI/dt = b*S*I - I", start={"S": 1, "I": 0.01}, b=2, N=1)
+    point = quorumsync.explain(config)
+    assert point.steady == ()
+    assert "continuous family" in point.description
