@@ -128,6 +128,23 @@ def one_by_one(table: Columns) -> list[Columns]:
     return [{name: column[row : row + 1] for name, column in table.items()} for row in rows]
 
 
+def matched(tables: list[Columns]) -> list[Columns]:
+    """Lines' crossings as curves: the k-th of each goes on while the kinds stay the same."""
+    curves: list[list[Columns]] = []
+    before = None
+    for table in tables:
+        pattern = [*table["kind"], *table["unstable_side"]]
+        curves += [] if pattern == before else [[] for _ in table["kind"]]
+        for curve, row in zip(
+            curves[len(curves) - len(table["kind"]) :], one_by_one(table), strict=True
+        ):
+            curve.append(row)
+        before = pattern
+    return [
+        {name: np.concatenate([row[name] for row in rows]) for name in rows[0]} for rows in curves
+    ]
+
+
 def numbered(curves: list[Columns], types: Mapping[str, type]) -> Columns:
     """The columns `types` of all `curves` in one table. `curve` counts them from 0."""
     counted = [table | {"curve": np.full(len(table["kind"]), k)} for k, table in enumerate(curves)]

@@ -13,6 +13,7 @@ from quorumsync.formulas import ONE, Expr, evaluator, names
 
 EDGES = ("closed", "periodic", "absorbing")
 POSITIONS = ("pos_x", "pos_y")
+ZOOM = "#zoom"  # among the values: a factor on every side
 _MOST_SHOWN = 1024
 Values = Mapping[str, Any]
 
@@ -50,26 +51,26 @@ class Space:
         return tuple(word for word in names(*self.size, self.density) if word not in POSITIONS)
 
     def lengths(self, values: Values) -> list[Floats]:
-        return evaluator(self.size)(values)
+        return [side * values.get(ZOOM, 1) for side in evaluator(self.size)(values)]
 
     def spacings(self, values: Values) -> list[Floats]:
         return [length / n for length, n in zip(self.lengths(values), self.sites, strict=True)]
 
-    def positions(self, values: Values, split: int = 1) -> dict[str, Floats]:
-        """The centres of the boxes, each cut into `split` parts a side, ready to broadcast."""
+    def positions(self, values: Values, parts: int = 1) -> dict[str, Floats]:
+        """The centres of the boxes, each cut into so many `parts` a side, ready to broadcast."""
         found = {}
         for axis, (length, n) in enumerate(zip(self.lengths(values), self.sites, strict=True)):
-            centres = length * ((2 * np.arange(n * split) + 1 - n * split) / (2 * n * split))
+            centres = length * ((2 * np.arange(n * parts) + 1 - n * parts) / (2 * n * parts))
             found[POSITIONS[axis]] = centres[:, None] if axis else centres[None]
         return found
 
     def profile(self, values: Values) -> Floats:
         """The density's mean over each box."""
-        split = 1 if self.uniform else 16 if len(self.sites) == 1 else 4
-        rows, tall = self.shape[0], split if len(self.sites) == 2 else 1
-        (fine,) = evaluator([self.density], **_BLURRED)({**values, **self.positions(values, split)})
-        fine = np.broadcast_to(fine, (rows * tall, self.sites[0] * split))
-        return np.asarray(fine.reshape(rows, tall, -1, split).mean(axis=(1, 3)))
+        parts = 1 if self.uniform else 16 if len(self.sites) == 1 else 4
+        rows, tall = self.shape[0], parts if len(self.sites) == 2 else 1
+        (fine,) = evaluator([self.density], **_BLURRED)({**values, **self.positions(values, parts)})
+        fine = np.broadcast_to(fine, (rows * tall, self.sites[0] * parts))
+        return np.asarray(fine.reshape(rows, tall, -1, parts).mean(axis=(1, 3)))
 
     def fields(self, values: Values) -> dict[str, Floats]:
         """What formulas may read of a site, as flat arrays."""

@@ -24,9 +24,9 @@ from .geometry import EDGES, POSITIONS, Space
 SECTION = {"space": ("size", "sites", "edge", "density")}
 RESERVED: tuple[str, ...] = (
     "wavenumber",
-    "critical_size",
+    "critical",
     "wave_growth_rate",
-    "uniform_rhythm",
+    "rhythm",
     "dispersion",
 )
 KAPPA = Parameter("diffusion coefficient", r"\kappa", minimum=0)

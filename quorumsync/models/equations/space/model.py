@@ -62,5 +62,7 @@ class EquationsInSpace(Equations):
     def predictor(self, config: Config) -> None:  # type: ignore[override]
         """A colony is fitted by simulation."""
 
-    def theory(self, config: Config, finite: bool = False) -> Theory | None:
-        return None
+    def theory(self, config: Config, finite: bool = False) -> Theory:
+        from .theory import Answers
+
+        return Answers(config, self.space, self.system)

@@ -11,7 +11,7 @@ from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import ONE
 from quorumsync.models.space.geometry import Space
-from quorumsync.models.space.simulation.coherence import Local, are_waves
+from quorumsync.models.space.simulation.coherence import Local, are_waves, may_be_dying
 from quorumsync.models.space.simulation.colony import Colony
 
 from .. import population
@@ -46,6 +46,11 @@ class ColonyPoint(Point):
         scale = math.sqrt(outcome.cell_variance / local.cell_power)
         outcome.local_amplitude = math.sqrt(2) * scale * local.amplitude
         together = math.sqrt(outcome.variance) / scale
+        if outcome.phase == Phase.DEATH and not (outcome.settled or self.run.noisy):
+            largest = self.window.tracks["largest"][self.watch.observed] / math.sqrt(8) / scale
+            if not may_be_dying(together, local, largest):
+                outcome.phase = Phase.UNSTEADY
+                outcome.cell_frequency, outcome.cell_frequency_std = self.window.cell_rates(False)
         if outcome.cell_frequency > 0 and are_waves(together, local, colony.N, colony.weights):
             outcome.phase, outcome.frequency = Phase.WAVES, outcome.cell_frequency
         return outcome

@@ -9,7 +9,7 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats, Ints, selected
 from quorumsync.core.span import Span
-from quorumsync.core.theory import Place, Theory, one_by_one
+from quorumsync.core.theory import Place, Theory, matched, one_by_one
 from quorumsync.models.equations.system import System
 from quorumsync.records.explanation import Explanations
 from quorumsync.records.sweep import Sweep
@@ -103,7 +103,7 @@ class Answers(Theory):
         for counted, other in (x, y), (y, x):
             if self.searches.moves_N(counted) and counted.name in self._config.grid.axes:
                 values = self._config.grid.axes[counted.name]
-                return _matched(self._lines(at, other, counted, values))
+                return matched(self._lines(at, other, counted, values))
         with self._if_there_is_one():
             return [
                 self.searches.table(
@@ -129,7 +129,7 @@ class Answers(Theory):
         tables, solved = self._lines(at, solved, along, values), self.searches.window(at, solved)
         rows = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
         if not len(rows["kind"]) or self.searches.moves_N(along):
-            return _matched(tables)
+            return matched(tables)
         return _ordered(rows, self.curves(at, along, solved), (along, solved))
 
     def no_boundary(self, solved: Span, axes: Columns) -> str:
@@ -180,23 +180,6 @@ class Answers(Theory):
 
     def amplitude_errors(self, result: Sweep, points: Columns) -> Floats:
         return self._comparison.amplitude_errors(points)
-
-
-def _matched(tables: list[Columns]) -> list[Columns]:
-    """Lines' crossings as curves: the k-th of each goes on while the kinds stay the same."""
-    curves: list[list[Columns]] = []
-    before = None
-    for table in tables:
-        pattern = [*table["kind"], *table["unstable_side"]]
-        curves += [] if pattern == before else [[] for _ in table["kind"]]
-        for curve, row in zip(
-            curves[len(curves) - len(table["kind"]) :], one_by_one(table), strict=True
-        ):
-            curve.append(row)
-        before = pattern
-    return [
-        {name: np.concatenate([row[name] for row in rows]) for name in rows[0]} for rows in curves
-    ]
 
 
 def _ordered(rows: Columns, curves: list[Columns], spans: tuple[Span, Span]) -> list[Columns]:

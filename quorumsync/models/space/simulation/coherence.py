@@ -17,7 +17,10 @@ COHERENT, INDEPENDENT = 0.3, 5.0
 BY_CHANCE, BEYOND_CHANCE = 2.0, 0.7
 # The colony is not coherent if its mean has less than this share of the amplitude that it would
 # have if all sites were as alike as neighbours. Higher, and the lag of a colony's rim is a wave.
-IN_STEP = 0.75
+IN_STEP = 0.9
+# Waves that are forming lower the cells' power, which looks like dying. So a colony is dying only
+# if it is more coherent than the first number, or has shrunk to the second.
+FORMING, ALIVE = 0.999, 0.1
 
 
 class Local(NamedTuple):
@@ -42,8 +45,14 @@ def neighbours(space: Space, weights: Floats) -> Iterator[tuple[int, Floats]]:
 def are_waves(amplitude: float, local: Local, N: int, weights: Floats) -> bool:
     """`amplitude` is that of the colony's mean, and N the number of cells in a site."""
     chance = min(BY_CHANCE * math.sqrt(weights @ weights), BEYOND_CHANCE)
+    surely = max(local.likeness - chance * (1 - local.likeness), 0)
     return bool(
         local.likeness > max(chance, COHERENT)
         and local.likeness * local.power > min(COHERENT, INDEPENDENT / N) * local.cell_power
-        and amplitude < IN_STEP * math.sqrt(local.likeness) * local.amplitude
+        and amplitude < IN_STEP * math.sqrt(surely) * local.amplitude
     )
+
+
+def may_be_dying(amplitude: float, local: Local, largest: float) -> bool:
+    """`largest` is the amplitude that the cells once had."""
+    return bool(amplitude > FORMING * local.amplitude or local.amplitude < ALIVE * largest)

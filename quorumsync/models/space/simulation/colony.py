@@ -21,6 +21,8 @@ from .program import SiteProgram, compiled
 # A signal's second difference, as a share of its swing, beyond which the grid is too coarse. That
 # is ten sites to a wavelength, where the stencil's k² is 3% short.
 COARSE = 0.2
+# For `COLONY.even`. A density makes the diagonal differ in its stiff part, which matters more.
+EVEN_STATES, EVEN_DENSITIES = 4.0, 1.5
 _GENERATED = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
 
 
@@ -55,6 +57,7 @@ class Colony(Machine):
         self.colony = colony = attributes(self._record)
         for word, array in (self._room | {"signals": self._signals, "sums": self._sums}).items():
             setattr(colony, word, array.ctypes.data)
+        colony.even = EVEN_STATES if space.uniform else EVEN_DENSITIES
         colony.ny, colony.nx = space.shape
         colony.sites, colony.edge, colony.count = space.count, EDGES.index(space.edge), len(signals)
         colony.reduce, run.colony = (

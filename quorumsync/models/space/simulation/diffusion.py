@@ -11,14 +11,13 @@ import math
 from quorumsync.kernels import LANES
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record
-from quorumsync.kernels.rows import least, most, peek, poke
+from quorumsync.kernels.rows import least, most, peek, poke, read, splat, total
 
 from .layout import ABSORBING, PERIODIC
 
 # The sweeps' shifts are at most this factor apart, which solves each wave to within 7%. The method
 # keeps its order with any matrix, so more would only cost time.
 SHIFTS_APART = 9.0
-EVEN = 2.0  # a σ that varies by less than this factor is taken as constant
 CONVERGED, MOST_ITERATIONS = 1e-6, 60  # of the squared residual
 
 
@@ -144,6 +143,16 @@ def _alternate(colony: Record, sigma: float, r: int, x: int) -> None:
 
 
 @inner
+def _product(a: int, b: int, n: int) -> float:
+    lanes, rest = splat(0.0), 0.0
+    for row in range(n // LANES):
+        lanes += read(a, row) * read(b, row)
+    for i in range(n - n % LANES, n):
+        rest += peek(a, i) * peek(b, i)
+    return total(lanes) + rest
+
+
+@inner
 def _gradients(colony: Record, sigma: int, typical: float, r: int, x: int) -> None:
     """Conjugate gradients, which use up r."""
     size, n = 8 * colony.sites, colony.sites
@@ -154,19 +163,16 @@ def _gradients(colony: Record, sigma: int, typical: float, r: int, x: int) -> No
     first = before = math.inf
     for _ in range(MOST_ITERATIONS):
         _alternate(colony, typical, r, z)
-        left = curvature = 0.0
-        for i in range(n):
-            left += peek(r, i) * peek(z, i)
+        left = _product(r, z, n)
         first = left if first == math.inf else first
         if not left > CONVERGED * first:
-            return
+            break
         for i in range(n):
             poke(p, i, peek(z, i) + left / before * peek(p, i))
         laplacian(colony, p, q)
         for i in range(n):
             poke(q, i, peek(sigma, i) * peek(p, i) - peek(q, i))
-            curvature += peek(p, i) * peek(q, i)
-        step, before = left / curvature, left
+        step, before = left / _product(p, q, n), left
         for i in range(n):
             poke(x, i, peek(x, i) + step * peek(p, i))
             poke(r, i, peek(r, i) - step * peek(q, i))
@@ -186,10 +192,12 @@ def solve(colony: Record, signal: Record, shift: float, x: int) -> None:
     for i in range(n):
         per = 1 / most(faintest, peek(signal.diffusivity, i))
         poke(sigma, i, most(floor, peek(signal.diagonal, i)) * per)
-    low, high = math.inf, 0.0
+    low, high, capacity = math.inf, 0.0, 0.0
     for i in range(n if plane else 0):
         low, high = least(low, peek(sigma, i)), most(high, peek(sigma, i))
-    even = plane and high <= EVEN * low
+        capacity += peek(sigma, i)
+    held = _product(sigma, x, n) if plane else 0.0
+    even = plane and high <= colony.even * low
     for i in range(n):
         poke(r, i, peek(x, i) * ((low + high) / 2 if even else peek(sigma, i)))
     if not plane:
@@ -198,4 +206,8 @@ def solve(colony: Record, signal: Record, shift: float, x: int) -> None:
         _alternate(colony, (low + high) / 2, r, x)
     else:
         _gradients(colony, sigma, math.sqrt(low * high), r, x)
+    if plane and colony.edge != ABSORBING:  # what the sweeps have lost of a total is spread evenly
+        missing = (held - _product(sigma, x, n)) / capacity
+        for i in range(n):
+            poke(x, i, peek(x, i) + missing)
     pad(colony, x)

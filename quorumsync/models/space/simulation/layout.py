@@ -5,7 +5,8 @@ from quorumsync.kernels.memory import scalar_fields
 CLOSED, PERIODIC, ABSORBING = range(3)
 
 COLONY = scalar_fields(
-    "across up",  # 1/h² along x and y; 0 for an axis that a line lacks
+    "across up"  # 1/h² along x and y; 0 for an axis that a line lacks
+    " even",  # a diagonal that varies by less than this factor is taken as constant
     "nx ny sites edge"
     " signals count"  # SIGNAL records
     " reduce"  # the generated function that comes before the signals' own solve

@@ -49,4 +49,6 @@ class StuartLandauInSpace(StuartLandau):
         """A colony is fitted by simulation."""
 
     def theory(self, config: Config, finite: bool = False) -> Theory:
-        return None  # type: ignore[return-value]
+        from .theory import Answers
+
+        return Answers(config, self.space, self.population)

@@ -22,7 +22,7 @@ from quorumsync.models.equations.simulation.point import Cells, Point
 from quorumsync.models.equations.simulation.sampling import states_at
 from quorumsync.models.equations.system import System
 from quorumsync.models.space.geometry import Space
-from quorumsync.models.space.simulation.coherence import Local, are_waves, neighbours
+from quorumsync.models.space.simulation.coherence import Local, are_waves, may_be_dying, neighbours
 from quorumsync.models.space.simulation.colony import Colony
 
 from ..quantities import QUANTITIES
@@ -34,8 +34,11 @@ from ..simulation.watch import begin_run, judge, plan_block
 if TYPE_CHECKING:
     from .simulator import Colonies
 
-FINEST = 0.1  # of the cells' size: a motion below this need not be followed more exactly
-FEWEST_SAMPLES, STEPS_PER_SAMPLE = 4, 2.0
+# Of a step's error, in the cells' recent motion. It is looser than the engine's, because the frame
+# leaves no phase to drift, and whatever is reported of a moving state is a mean over time.
+TOLERANCE = 3e-4
+FINEST = 0.05  # of the cells' size: a motion below this need not be followed more exactly
+FEWEST_SAMPLES, STEPS_PER_SAMPLE, NOISY_STEPS_PER_SAMPLE = 4, 2, 6
 # Waves may cancel in the colony's mean, down to rounding, which never comes to rest. So the watch
 # is shown at least this share of the medium's amplitude.
 CANCELLED = 1e-3
@@ -111,6 +114,7 @@ class Chain:
         state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
         colony.load(self._parameters(), state)
         colony.run.listener = 0
+        colony.run.tightest = TOLERANCE
         if job["noise"]:
             text = repr((job["key"], [float(x) for x in colony.parameters])).encode()
             colony.make_noisy(int.from_bytes(hashlib.sha256(text).digest()))
@@ -134,9 +138,22 @@ class Chain:
         self.colony.retune(self._parameters())
         self.colony.variables["slack"] = FINEST * size
 
+    def _states(self, times: Floats) -> Iterator[Floats]:
+        """Under noise a step ends at each time, since within a step the noise is smoothed."""
+        if not self.colony.run.noisy:
+            yield from states_at(self.colony, times)
+            return
+        for some in np.array_split(
+            times, min(1 + len(times) * self.colony.size // 2**14, len(times))
+        ):
+            states = [x for time in some for x in states_at(self.colony, np.array([time]))]
+            yield np.concatenate(states)
+            if not len(states[-1]):
+                return
+
     def _samples(self, times: Floats) -> Iterator[tuple[Complexes, Complexes, Complexes, Floats]]:
         """The cells, the sites' means, the medium, and the turn since the sample before."""
-        for states in states_at(self.colony, times):
+        for states in self._states(times):
             if len(states):
                 z, Z = self._complex(states)
                 local = z.mean(axis=1) if self.colony.N > 1 else z[:, 0]
@@ -177,7 +194,10 @@ class Chain:
         power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.weights)
         while not _watch(job, run, spans, colony.count, outcomes[0], power):
             length, steps = run["block_end"] - run["step"], colony.run.steps
-            count = max(math.ceil(length * min(pace / STEPS_PER_SAMPLE, 1)), FEWEST_SAMPLES)
+            density = (
+                1 / NOISY_STEPS_PER_SAMPLE if job["noise"] else min(pace / STEPS_PER_SAMPLE, 1)
+            )
+            count = max(math.ceil(length * density), FEWEST_SAMPLES)
             if (block := self._block(run["block_end"] * job["dt"], count)) is None:
                 outcomes["state"], outcomes["steps"] = layout.DIVERGED, run["step"]
                 return outcomes, {}
@@ -209,11 +229,12 @@ class Chain:
         outcomes["amplitude"] = amplitude = means["amplitude"]
         outcomes["amplitude_std"] = math.sqrt(mean((samples["amplitude"] - amplitude) ** 2))
         duration = float(outcomes["steps"][0] * job["dt"])
+        likeness = means["shared"] / means["possible"] if means["possible"] else 0
+        local = Local(means["local"], means["local_power"], means["power"], likeness)
+        outcomes["dying"] &= may_be_dying(amplitude, local, job["radius"])
         locked = outcomes["state"] == layout.LOCKED
         phase = Phase(name_phases(point, outcomes, np.where(locked, job["horizon"], duration))[0])
         frequency = mean(samples["rate"], samples["weight"]) if phase in RHYTHMS else math.nan
-        likeness = means["shared"] / means["possible"] if means["possible"] else 0
-        local = Local(means["local"], means["local_power"], means["power"], likeness)
         if phase != Phase.DEATH and are_waves(amplitude, local, colony.N, colony.weights):
             phase, frequency = Phase.WAVES, means["local_rate"]
             outcomes["settled"] |= _steady(samples, local.amplitude, job["radius"] ** 2)

@@ -44,7 +44,7 @@ def _recall(run: Record, t: float) -> None:
             a = run.history + (TERMS * width * k + variable.kept) * ROW
             if tap.same:
                 for row in range(rows):
-                    i, value = row if row < count else 0, splat(0.0)
+                    i, value = row if row < count else row % count, splat(0.0)
                     for term in range(TERMS - 1, -1, -1):
                         value = value * x + read(a, i + term * width)
                     write(past, row, value)

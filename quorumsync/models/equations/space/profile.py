@@ -1,0 +1,103 @@
+"""Theory for a colony that is not uniform: its steady state, and that one's leading eigenvalue."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from quorumsync.core.arrays import Floats
+from quorumsync.formulas import ZERO, name, substitute
+from quorumsync.models.space.geometry import Space, Values
+from quorumsync.models.space.theory.leading import Problem
+
+from ..system import System
+from ..theory.field import Linear, field_of, without_tallies
+
+_MOST_STEPS = 60
+
+
+class Profile:
+    """One point with identical cells. A state is over (site, unknown).
+
+    Each Laplacian is given to the `Field` as one more variable, so that it has its derivatives.
+    """
+
+    def __init__(self, system: System, space: Space, values: Values) -> None:
+        system = without_tallies(system)
+        stand_ins = {x: name(f"#laplacian {x.args[0].value}") for x in system.laplacians}
+        wider = replace(
+            system,
+            medium=(*system.medium, *(x.value for x in stand_ins.values())),
+            rates=(*substitute(system.rates, stand_ins), *[ZERO] * len(stand_ins)),
+        )
+        self.field = field = field_of(wider)
+        self.added = np.arange(len(system.variables), len(wider.variables))
+        self.kept = np.setdiff1d(np.arange(field.size), self.added)
+        self.signals = [system.variables.index(x.args[0].value) for x in stand_ins]
+        fields, self.stencil = space.fields(values), space.stencil(values)
+        known = {**values, **fields}
+        self.inputs = np.zeros((space.count, len(field.inputs)))
+        for i, word in enumerate(field.inputs):
+            self.inputs[:, i] = known[word]
+        self.absent = np.outer(fields["density"] == 0, self.kept < field.own)  # these stand still
+        self.mass = (field.mass[self.kept] * ~self.absent).ravel()
+
+    def _linear(self, u: Floats) -> Linear:
+        whole = np.empty((len(u), self.field.size))
+        whole[:, self.kept], whole[:, self.added] = u, self.stencil @ u[:, self.signals]
+        return self.field.linear(whole, self.inputs)
+
+    def _matrix(self, blocks: Any, absent: float) -> Any:
+        """From slopes over (site, row, unknown). An absent cell has this on its diagonal."""
+        sites, size = self.absent.shape
+        blocks = np.nan_to_num(blocks[:, self.kept], posinf=0, neginf=0) * ~self.absent[..., None]
+        own = blocks[..., self.kept] + absent * self.absent[..., None] * np.eye(size)
+        first, links = size * np.arange(sites)[:, None, None], self.stencil.tocoo()
+        every = np.arange(size)
+        parts = [np.broadcast_arrays(own, first + every[:, None], first + every)]
+        for added, signal in zip(self.added, self.signals, strict=True):
+            entries = blocks[links.row, :, added] * links.data[:, None]
+            places = size * links.row[:, None] + every, size * links.col[:, None] + signal
+            parts.append(np.broadcast_arrays(entries, *places))
+        entries, rows, columns = (np.concatenate([p[k].ravel() for p in parts]) for k in range(3))
+        used = entries != 0
+        return sparse.csc_array((entries[used], (rows[used], columns[used])), (sites * size,) * 2)
+
+    def steady(self, guess: Floats, scale: Floats, rate: float, positive: Any) -> Floats | None:
+        """By implicit steps in time that grow until they are Newton's, from one site's `guess`."""
+        u = np.tile(guess, (len(self.absent), 1))
+        for _ in range(_MOST_STEPS):
+            linear = self._linear(u)
+            matrix = sparse.diags_array(rate * self.mass) - self._matrix(linear.at_rest, -1)
+            side = linear.rates[:, self.kept] * ~self.absent
+            try:
+                step = splu(sparse.csc_array(matrix)).solve(side.ravel()).reshape(u.shape)
+            except RuntimeError:  # singular
+                return None
+            length = float(abs(step / (abs(u) + scale)).max())
+            if not np.isfinite(length):
+                return None
+            moved = u + step / max(1, length / 2)
+            u = np.where(positive, np.maximum(moved, 0.1 * u), moved)
+            if length < 1e-9:
+                return u
+            rate *= 2 if length > 1 else 0.2 if length > 0.05 else 1e-3
+        return None
+
+    def _pencil(self, linear: Linear, fixed: Any, value: complex) -> tuple[Any, Any]:
+        matrix, slope = sparse.diags_array(value * self.mass) - fixed, sparse.diags_array(self.mass)
+        if not linear.sources.size:
+            return matrix, slope
+        echoes = linear.delayed * np.exp(-value * linear.lags)[:, None]
+        reading = np.eye(self.field.size)[linear.sources]
+        matrix = matrix - self._matrix(echoes @ reading, 0)
+        return matrix, slope + self._matrix(echoes * linear.lags[:, None] @ reading, 0)
+
+    def problem(self, u: Floats, rate: float, conserving: bool) -> Problem:
+        linear = self._linear(u)
+        pencil = partial(self._pencil, linear, self._matrix(linear.slopes, -1))
+        longest = linear.lags.max(initial=0)
+        return Problem(pencil, rate, -3 / longest if longest else -np.inf, conserving)

@@ -1,0 +1,128 @@
+"""What theory says about one colony."""
+
+import math
+import textwrap
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from quorumsync.core.quantities import period
+from quorumsync.records import explanation
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A small disturbance. It has no wave number where the colony is not uniform."""
+
+    wavenumber: float | None
+    growth_rate: float
+    frequency: float | None
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """The rhythm in which all sites move as one."""
+
+    period: float
+    amplitude: float
+    stable: bool  # to waves
+    wavenumber: float | None  # of the wave that grows fastest, or fades most slowly
+    growth_rate: float | None
+
+
+@dataclass(frozen=True)
+class Critical:
+    parameter: str  # "size" stands for the side along x, with the others in proportion
+    value: float
+    unstable_side: str
+
+
+@dataclass(frozen=True)
+class Explanation(explanation.Explanation):
+    point: dict[str, float]
+    quiet_state: str  # death or incoherence
+    stable: bool
+    leading: Wave
+    dispersion: tuple[Wave, ...]
+    critical: Critical | None  # the nearest onset
+    rhythm: Rhythm | None
+    description: str
+
+    shown = ("outcome", "growth_rate", "wavenumber", "critical", "wave_growth_rate")
+
+    @property
+    def outcome(self) -> str:
+        if self.stable:
+            quiet = "rest" if self.quiet_state == "death" else "incoherence"
+            return "either" if self.rhythm and self.rhythm.stable else quiet
+        return "rhythm"
+
+    @property
+    def expected_amplitude(self) -> float:
+        if self.outcome == "rhythm" and self.rhythm and self.rhythm.stable:
+            return self.rhythm.amplitude
+        return 0.0 if self.outcome == "rest" else math.nan
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.point | {
+            "quiet_state": self.quiet_state,
+            "stable": self.stable,
+            **asdict(self.leading),
+            "critical": self.critical and asdict(self.critical),
+            "rhythm": self.rhythm and asdict(self.rhythm),
+            "dispersion": [asdict(wave) for wave in self.dispersion],
+            "outcome": self.outcome,
+            "description": self.description,
+        }
+
+    def row(self) -> dict[str, Any]:
+        numbers = asdict(self.leading) | {
+            "critical": self.critical and self.critical.value,
+            "wave_growth_rate": self.rhythm and self.rhythm.growth_rate,
+        }
+        return self.point | {
+            "stable": self.stable,
+            **{name: math.nan if value is None else value for name, value in numbers.items()},
+            "outcome": self.outcome,
+            "expected_amplitude": self.expected_amplitude,
+        }
+
+    def in_words(self) -> str:
+        paragraphs = [self._of_rest(), self._of_onset(), self._of_rhythm(), self.description]
+        text = "\n\n".join(textwrap.fill(words, 88) for words in paragraphs if words)
+        rows = [f"{w.wavenumber:11.4g}  {w.growth_rate:11.4g}" for w in self.dispersion]
+        return "\n".join([text, *["\nwave number  growth rate"] * bool(rows), *rows]) + "\n"
+
+    def _of_rest(self) -> str:
+        state, wave = "Rest" if self.quiet_state == "death" else "Incoherence", self.leading
+        beat = f", with the period {period(abs(wave.frequency)):.4g}" if wave.frequency else ""
+        if not self.stable:
+            shape = _shape(wave.wavenumber)
+            return f"{state} is unstable: {shape} grows at the rate {wave.growth_rate:.4g}{beat}."
+        fading = f" The slowest fades at the rate {-wave.growth_rate:.4g}." * (wave.growth_rate < 0)
+        return f"{state} is stable to every disturbance that fits in the colony.{fading}"
+
+    def _of_onset(self) -> str:
+        if not (found := self.critical):
+            return ""
+        return (
+            f"The nearest onset is at {found.parameter} = {found.value:.6g}. "
+            f"The quiet state is unstable {found.unstable_side} it."
+        )
+
+    def _of_rhythm(self) -> str:
+        if not (rhythm := self.rhythm):
+            return ""
+        start = (
+            f"The uniform rhythm has the amplitude {rhythm.amplitude:.4g} and the period "
+            f"{rhythm.period:.4g}."
+        )
+        if rhythm.stable:
+            return f"{start} It is stable to waves."
+        shape = _shape(rhythm.wavenumber)
+        return f"{start} It breaks into waves: {shape} grows at the rate {rhythm.growth_rate:.4g}."
+
+
+def _shape(wavenumber: float | None) -> str:
+    if wavenumber is None:
+        return "a disturbance"
+    return f"a wave of length {period(wavenumber):.4g}" if wavenumber else "a uniform disturbance"
