@@ -25,7 +25,7 @@ from quorumsync.models.equations.theory.steady import STABILITY, Rest
 from quorumsync.numerics.edges import Vertex, edge_through, shortest_step
 from quorumsync.numerics.surfaces import Point, passes
 
-LINES = 7  # each way. Rhythms are sought on every other one.
+LINES = 7  # each way. A large model's rhythms are sought on every other one.
 _TRIES = 10  # where two lines meet
 MOST_VARIABLES = 24  # for the curves of rhythms
 _MOST_EDGES = 24
@@ -55,13 +55,14 @@ class Plane:
         across = spread(LINES)
         grid = np.stack(np.meshgrid(across, across, indexing="ij"), axis=-1)
         states = steady_states(self.culture, grid.reshape(-1, 2), _TRIES)
-        dips = []
+        dips, every = [], 1 if self.culture.field.mass.sum() <= 5 else 2
         for axis, k in np.ndindex(2, LINES):
             line = self._line(axis, float(across[k]))
             on_it = states[k::LINES] if axis == 0 else states[k * LINES : (k + 1) * LINES]
             follow_steady(line, across[:, None], on_it)
-            if rhythms and has_rhythms(self.culture, MOST_VARIABLES) and k % 2 == 0:
-                line.follow_rhythms(zip(across[::2, None], on_it[::2], strict=True), thorough=False)
+            if rhythms and has_rhythms(self.culture, MOST_VARIABLES) and k % every == 0:
+                probes = zip(across[::every, None], on_it[::every], strict=True)
+                line.follow_rhythms(probes, thorough=False)
             self._trace(line)
             dips += _dips(line)
         self._look_into(dips)
