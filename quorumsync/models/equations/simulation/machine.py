@@ -23,6 +23,8 @@ SLICE = 10**6  # steps times rows of the state between looks at the stop flag: a
 # Of a step's error, in swings of each variable: for smooth rates, with corners, and with jumps.
 # The estimate of the error assumes smoothness, and is too small by about these factors otherwise.
 TOLERANCE = 3e-5, 5e-6, 3e-7
+# Few cells cost little, and may conserve something, on which errors add up without end.
+FEW_CELLS = 2e-6
 CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along a jump
 NOISY_STEPS = 10_000  # in a block that is judged, for 100 cells or more
 ANGLE = 2.0  # the most that counts as an angle's swing
@@ -97,6 +99,8 @@ class Machine:
         run.formula = program.observed if program.formula else -1
         run.timed, run.jumps, run.fresh = system.uses_time, roughness == 2, True
         run.tightest = TOLERANCE[roughness]
+        if self.count <= LANES and not system.delays:
+            run.tightest = min(run.tightest, FEW_CELLS)
         run.longest, run.shortest_lag = math.inf, math.inf
         variables["first"], variables["last"], variables["kept"] = (
             self.edges[:-1],

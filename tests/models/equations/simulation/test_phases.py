@@ -103,6 +103,27 @@ def test_a_start_at_rest_is_not_death_if_time_will_move_it():
     assert (found["names"], found["level"]) == (["death"], pytest.approx(2))
 
 
+def test_an_epidemic_returns_from_a_trough_of_sixty_decades():
+    cell = "dI/dt = 2*S*I - (1 + mu)*I\n dS/dt = mu - 2*S*I - mu*S"
+    found = Typed(cell, {"S": 0.99, "I": 0.01}).run(mu=1e-3)
+    assert found["names"] == ["death"]
+    assert found["level"] == pytest.approx(1e-3 * (1 / 1.001 - 0.5), rel=1e-3)
+
+
+def test_a_neutral_cycle_is_measured_before_errors_add_up():
+    found = Typed("dx/dt = x*(1 - y)\n dy/dt = y*(x - 1)", {"x": 2, "y": 1}).run()
+    assert found["maximum"] == pytest.approx(2, rel=2e-4)
+
+
+def test_weak_oscillators_out_of_step_keep_their_size():
+    found = stuart_landau("uniform").run(lambda0=0.01, omega0=1, gamma=0.1, rho=0, D=0, J=0, N=50)
+    assert found["cell_amplitude"] == pytest.approx(0.1, rel=1e-3)
+
+
+def test_a_rest_under_a_force_of_zero_is_settled():
+    assert Typed("dx/dt = 1 - x + g*cos(t)", {"x": 1}).run(g=0)["names"] == ["death"]
+
+
 def test_a_slow_drift_does_not_hide_behind_a_fast_transient():
     model = Typed("dx/dt = 1e5*(y - x)\n dy/dt = 1e5*(x - y) + 1e-4*(5 - y)", {"x": 1})
     assert model.run()["level"] == pytest.approx(5, rel=1e-4)

@@ -26,7 +26,7 @@ WATCH = scalar_fields(
     " arm fire span cell_span counted_from"  # the thresholds, and the ranges they were set for
     " last_time last_square first_length first_power"  # the last mark; the pulse before the first
     " nearest unrest"  # the least distance from the first mark: in this block, or in the last too
-    " cycles",  # the most that a cell made in the last block
+    " cycles period",  # the most that a cell made in the last block, and their length
     "rows size count observed"  # rows of a block and of the state; TRACK records, and which is o_j
     " tracks weights cells lanes origin anchor cut cut_slope bow table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise

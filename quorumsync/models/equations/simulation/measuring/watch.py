@@ -40,6 +40,7 @@ SHRUNK, FEWEST_TURNS = 0.6, 8
 REST = 3e-5
 RUNAWAY = 12.0  # what grows faster than this power of the time does so exponentially
 TURNING = 20.0  # an angle that has gone so far in a block has shown all that it can do
+TICKS = 16  # of a repeating force, which a rest must outlast: four to a period
 PATIENT = 1e15  # how long a time is waited for a first sign of motion
 IF_BOUNDED, ANGLE = int(at.Judged.IF_BOUNDED), int(at.Judged.ANGLE)
 # A state has come back if it is this near, as a share of each variable's range. Higher, and a
@@ -157,7 +158,7 @@ def _mark(watch: Record, t: float, y: int) -> bool:
 def _at_rest(watch: Record) -> bool:
     resting = not watch.noisy and watch.now - watch.start >= watch.memory
     runaway = (watch.now / watch.start) ** RUNAWAY
-    stirred = not watch.timed or watch.now > PATIENT
+    stirred = not watch.timed or watch.now > PATIENT or watch.ticks >= TICKS
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
         track.last_reach, track.reach = track.reach, top(read(watch.lanes, 2 * index + 1))
@@ -178,10 +179,10 @@ def _close_block(watch: Record, t: float) -> int:
     for row in range(watch.rows):
         counts = larger(counts, read(watch.cells + row * at.PER_ROW * ROW, at.COUNT))
     watch.cycles = top(counts)
+    watch.period = (t - watch.counted_from) / most(watch.cycles, 1.0)
     watch.resting = _at_rest(watch)
     free = t >= watch.earliest and not watch.waiting
-    # Under a repeating force, a rest must have outlasted several of its periods.
-    if watch.resting and free and (not watch.ticking or watch.ticks - watch.ticks_before >= 16):
+    if watch.resting and free and (not watch.ticking or watch.ticks - watch.ticks_before >= TICKS):
         return RESTED
     enough = watch.cycles >= (FEWEST_CYCLES if watch.steps >= MANY_STEPS else CYCLES)
     if watch.noisy:

@@ -15,6 +15,7 @@ from .records import run_at, variable_at
 # While many cells come no nearer than RESTLESS to repeating, steps are less exact by LOOSER. It is
 # a transient, or a time average with a larger sampling error.
 RESTLESS, LOOSER = 0.1, 30.0
+STEPS_PER_CYCLE = 12  # at least, meanwhile: fewer would damp a weak oscillator
 JITTER = 1000  # what the least error that is allowed of a step may add up to
 
 
@@ -34,7 +35,10 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             last = peek(run.sample_times, run.wanted - 1)
             stop = least(stop, last) if last > run.t else stop
         if run.smooth and run.crowd:
-            run.tolerance = run.tightest * (LOOSER if watch.unrest > RESTLESS else 1.0)
+            run.tolerance = run.tightest
+            if watch.unrest > RESTLESS:
+                run.tolerance *= LOOSER
+                run.h = least(run.h, watch.period / STEPS_PER_CYCLE)
         if not step(run, stop):
             return FAILED
         if run.tap_count or run.formula >= 0 or run.wanted or marks(watch, run.new):

@@ -34,7 +34,7 @@ STRIDES = 64.0  # and is at most so many present steps: in a bottleneck, small e
 # A concentration must also keep its logarithm: its depth in a trough times the next outbreak.
 # That has this many tolerances, down to DEEPEST of its peak.
 OF_ITSELF = 10.0
-DEEPEST = 1e-30
+DEEPEST = 1e-200
 # Once in 10⁵ steps an estimate is far too small by chance. That must not carry a concentration
 # across 0 and the pole of a Michaelis term, so a first change of sign needs a much smaller error.
 WARY = 1e3
