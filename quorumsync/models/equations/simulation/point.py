@@ -205,11 +205,15 @@ class Point:
         machine, largest = self.machine, self.window.tracks["largest"].copy()
         state, moves = machine.y.copy(), self.cells.jolts * NUDGE
         machine.load(machine.parameters, nudged(machine, moves), carried=True)
-        self.window.tracks["largest"] = largest
+        tracks, ranges = (
+            self.window.tracks,
+            machine.variables["highest"] - machine.variables["lowest"],
+        )
+        tracks["largest"] = largest / 2
         again = Point(machine, self.cells, self.settings)._follow()
-        if (
-            again.phase == Phase.DEATH
-        ):  # even elsewhere: a symmetric start may truly end on a saddle
+        if again.phase == Phase.DEATH:  # if after a long way, the first rest is a saddle
+            far = tracks["largest"] > 0.6 * np.maximum(largest, ranges) + tracks["slack"]
+            rest.settled = not (far & _bounded(machine)).any()
             machine.y[:] = state
             return rest
         again.duration += rest.duration

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from quorumsync.errors import InputError
 from quorumsync.formulas import evaluate, names, ordered
 
 from .. import population
+from ..plain import Plain, State
 from ..quantities import quantities
 from ..system import System
 from .forms import form_at
@@ -34,6 +36,10 @@ SCATTER, NOISY_SCATTER = 0.3, 0.03  # of the amplitude of N free cells, and of a
 ARRAYS = 28  # of the size of the state
 USUAL_PIECES = 256  # steps within a delay
 MOST_FIXED_STEPS = 10**10
+
+
+def _always(state: State, time: float) -> State:
+    return state
 
 
 @dataclass(frozen=True)
@@ -129,7 +135,7 @@ class Engine(Simulator):
         for point in self._table(points):
             values, N = dict(zip(system.parameters, point, strict=False)), int(point[-1])
             self._check_delays(values, N)
-        return self._cautions(self._table(points))
+        return self._cautions(self._table(points)) + self._standstill(self._table(points))
 
     def _check_delays(self, values: dict[str, float], N: int) -> None:
         if not (self.settings.dt and self.system.delays):
@@ -160,6 +166,19 @@ class Engine(Simulator):
             "common state is unstable. To test that, give a range in [start], or set "
             'simulation.initial = "random-phase". Otherwise set N = 1.'
         ]
+
+    def _standstill(self, table: Floats) -> list[str]:
+        system = self.system
+        if system.noises or system.uses_time or system.fields or system.laplacians:
+            return []
+        for point in table:
+            values = dict(zip(system.parameters, point, strict=False))
+            N, seed = int(point[-1]), self.settings.seed
+            state = population.start(system, values, N, seed)
+            plain = Plain(system, values, population.constants(system, N, seed), N)
+            if any(rates.any() for rates in plain.rates(0, *state, partial(_always, state))):
+                return []
+        return ["the start is a steady state, so nothing will move. Give another in [start]."]
 
     def prepare(self, points: Columns) -> None:
         from .runs import Runs

@@ -85,6 +85,12 @@ def test_cells_that_can_never_part_draw_a_warning(noise, start, given, warned):
     assert any("can never part" in text for text in engine.check(points)) == warned
 
 
+@pytest.mark.parametrize(("start", "warned"), [(0, True), (1, False)])
+def test_a_start_at_a_steady_state_draws_a_warning(start, warned):
+    engine, points = Typed("dx/dt = -k*delay(x, 1)", {"x": start}).engine(k=[0, 1])
+    assert any("nothing will move" in text for text in engine.check(points)) == warned
+
+
 def test_a_time_course_ends_where_the_solution_does():
     with pytest.warns(UserWarning, match="x blew up .* t = 1"):
         found = Typed("dx/dt = x^2", {"x": 1}).course(None)

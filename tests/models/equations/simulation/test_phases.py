@@ -124,6 +124,18 @@ def test_a_rest_under_a_force_of_zero_is_settled():
     assert Typed("dx/dt = 1 - x + g*cos(t)", {"x": 1}).run(g=0)["names"] == ["death"]
 
 
+def test_a_weak_beat_is_no_long_period():
+    found = Typed(VAN_DER_POL + " + g*sin(t)", {"x": 2}).run(mu=1, g=[0.005, 0.01, 0.02, 0.05])
+    assert found["period"] == pytest.approx(6.663, rel=5e-3)
+
+
+def test_a_cycle_that_slows_for_ever_is_never_settled():
+    cell = "\n".join(
+        f"d{x}/dt = {x}*(1 - {x} - 0.8*{y} - 1.3*{z})" for x, y, z in ("xyz", "yzx", "zxy")
+    )
+    assert not Typed(cell, {"x": 0.5, "y": 0.3, "z": 0.1}).run()["settled"]
+
+
 def test_a_slow_drift_does_not_hide_behind_a_fast_transient():
     model = Typed("dx/dt = 1e5*(y - x)\n dy/dt = 1e5*(x - y) + 1e-4*(5 - y)", {"x": 1})
     assert model.run()["level"] == pytest.approx(5, rel=1e-4)

@@ -158,6 +158,7 @@ def test_a_rate_that_jumps_with_the_state_is_followed():
     [
         ("dx/dt = 1 - x^2.5", 0, 1),
         ("dx/dt = -sqrt(x)", 1, 0),
+        ("dx/dt = -x/(1e-8 + x)", 1, 0),
         ("dx/dt = 1 - x - x*log(x)", 0, 1),
         ("dx/dt = -x*log(x)", 0, 0),
         ("dx/dt = x/(x + y) - x + y\n dy/dt = 1 - y", 0, (1 + np.sqrt(5)) / 2),

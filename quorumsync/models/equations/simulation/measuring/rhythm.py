@@ -17,6 +17,7 @@ ALIKE = 1.5e-3
 # pulses of a sine differ by a third of its amplitude.
 RESTLESS = 1 / 6
 LOOSE_PATTERN = 4  # marks: a longer pattern must repeat exactly, or any beat would be one
+DISTINCT = 0.05  # and its pulses must scatter by this much: a weak beat soon comes near enough
 LONGEST_PATTERN = 512
 TREND = 5e-4  # between the halves of a window, a change below this is none
 
@@ -78,6 +79,8 @@ def _lag(pulses: Floats, allowed: float) -> int:
             return lag
     near = abs(pulses[-2 : -longest - 2 : -1] - pulses[-1]).max(axis=1, initial=0) < 4 * ALIKE
     lags = (np.flatnonzero(near) + 1).tolist()
+    if _scatter(pulses, 1).max() < DISTINCT:
+        return 0
     return next((lag for lag in lags if _scatter(pulses, lag).max() <= ALIKE), 0)
 
 

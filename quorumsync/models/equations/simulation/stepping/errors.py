@@ -37,7 +37,8 @@ OF_ITSELF = 10.0
 DEEPEST = 1e-200
 # Once in 10⁵ steps an estimate is far too small by chance. That must not carry a concentration
 # across 0 and the pole of a Michaelis term, so a first change of sign needs a much smaller error.
-WARY = 1e3
+# Nor may it go far, as a share of the peak: a saturated term gives no sign of its pole.
+WARY, GENTLY = 1e3, 1e-10
 ROUNDING, BLUR = 1e-14, 10.0  # the least error: of a value, and in roundings of its rate
 RESOLUTION = 4e-15  # of the time: an error that amounts to a shift by less is none
 DIP = 1e-4  # of its peak: how far below 0 a variable may be, under a root or a logarithm
@@ -79,7 +80,9 @@ def weigh(run: Record, error: int) -> float:
         allowed = run.tolerance * least(swing, variable.widest) + variable.rounding + blur
         share = top(larger(absolute * (1 / allowed), relative * (1 / (OF_ITSELF * run.tolerance))))
         if variable.crossed > variable.limit + blur:
-            share *= WARY
+            far = variable.limit + GENTLY * most(variable.highest, -variable.lowest)
+            refused = variable.crossed > far and run.smooth and run.end - run.t > 1e-8 * run.t
+            share = most(share * WARY, 4.0 if refused else 0.0)
         if share > worst:
             worst, run.worst = share, index
     return worst
