@@ -86,12 +86,7 @@ def _label(canvas: Canvas, ax: Axes, below: list[Axes], drawing: Drawing, name: 
     curves = [group.curves[name] for group in drawing.groups if name in group.curves]
     places = [group.seen for group in drawing.groups]
     places += [x for curve in curves for x in (curve.places, curve.along)]
-    finite = np.concatenate(places)[np.isfinite(np.concatenate(places))]
-    low, high = finite.min(), finite.max()
-    log = bool(high > 8 * low > 0)
-    label = canvas.words.label(drawing.axis)
-    low, high = padded(low, high, log, 0.02)
-    fit_side([ax, *below][-1], "x", low, high, log, label)
+    _fit_axis([ax, *below][-1], np.concatenate(places), canvas.words.label(drawing.axis))
     if name == "phase":
         ax.set(yticks=[0, 1], yticklabels=["quiet", "rhythm"], ylim=(-0.4, 1.4))
         return
@@ -109,6 +104,20 @@ def _label(canvas: Canvas, ax: Axes, below: list[Axes], drawing: Drawing, name: 
         residuals.axhspan(-2, 2, color=palette.GREY, alpha=0.3, linewidth=0)
         residuals.axhline(0, color=palette.ink(), linewidth=0.5)
         residuals.set(ylim=(-reach, reach), ylabel="miss / error")
+
+
+def _fit_axis(ax: Axes, places: Floats, label: str) -> None:
+    """Places that span decades get a log scale. A control at 0 then stands one step to its left."""
+    places = places[np.isfinite(places)]
+    positive = places[places > 0]
+    log = bool(places.min() >= 0 and positive.size and positive.max() > 8 * positive.min())
+    shown = positive if log else places
+    low, high = padded(shown.min(), shown.max(), log, 0.02)
+    fit_side(ax, "x", low, high, log, label)
+    if log and positive.size < places.size:
+        decade = 10 ** np.floor(np.log10(low))
+        ax.set_xscale("symlog", linthresh=decade, linscale=0.6)
+        ax.set_xlim(-0.25 * decade, high)
 
 
 def _draw_onset(canvas: Canvas, axes: list[Axes], fit: Fit, drawing: Drawing) -> None:

@@ -36,6 +36,7 @@ def test_a_dose_response_gives_its_hill_curve_and_no_critical_value():
     found = quorumsync.fit(DOSE, data=data, free="K,n,leak,scale")
     assert values(found) == pytest.approx({"K": 4, "n": 2.5, "leak": 0.1, "scale": 500}, rel=1e-6)
     assert found.critical is None
+    assert quorumsync.plot(found).axes[0].get_xscale() == "symlog"
 
 
 def test_each_culture_of_a_switch_may_be_on_either_branch():
