@@ -104,6 +104,7 @@ class Entries:
             is_key = self.keys.known(word) or "." in word
             is_section = folded(word) in self.keys.sections
             is_own = word in self.claimed or f"parameters.{word}" in self.values
+            is_own &= not (is_section and isinstance(value, Mapping) and "stop" not in value)
             if bare and is_own and not isinstance(name, Listed):  # an exact match wins
                 yield word, f"parameters.{word}", value
             elif (

@@ -156,3 +156,9 @@ def test_a_flag_keeps_its_meaning_beside_a_users_name(cli):
     assert cli("trace", *flags, *own, "--seed", 3, "-o", "t.h5").exit_code == 0
     config = quorumsync.load("t.h5").config
     assert (config.grid.values("rho"), config.settings.seed) == (1.5, 3)
+
+
+def test_a_parameter_may_have_the_name_of_a_section():
+    tables = {"model": {"cell": "dx/dt = start - x"}, "parameters": {"start": 2}, "start": {"x": 1}}
+    config = load_config(load_config(tables), {"start": {"start": 1, "stop": 3, "num": 3}})
+    assert (config.grid.axes["start"].tolist(), config.resolved["start.x"]) == ([1, 2, 3], 1)

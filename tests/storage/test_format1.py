@@ -1,6 +1,5 @@
 """Files that version 0.1.0 wrote must open for ever. Never write those in format1/ again."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -70,14 +69,6 @@ def test_a_trace_gives_the_circle_of_its_one_free_cell():
     np.testing.assert_allclose(result.medium, 1)  # with D = J = 0 it keeps its start
     np.testing.assert_allclose(result.final_cells, circle[-1:])
     assert list(result.cell_frequencies) == list(result.final_frequencies) == [1]
-
-
-@pytest.mark.parametrize("name", ["sweep", "unfinished", "boundary", "trace"])
-def test_the_commands_read_each_file(cli, tmp_path, name):
-    shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
-    for command in (["info"], ["export"], ["plot", "--dpi", 40]):
-        run = cli(*command, f"{name}.h5")
-        assert run.exit_code == 0, run.stderr
 
 
 def test_a_picture_says_why_old_points_lack_a_newer_variable(cli):

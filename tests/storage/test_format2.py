@@ -68,11 +68,13 @@ def test_a_boundary_gives_every_column():
     np.testing.assert_allclose(A * B / (rho * D**2), (A + B) ** 2 / ((A + B) ** 2 + 1))
 
 
-@pytest.mark.parametrize("name", ["sweep", "unfinished", "boundary"])
-def test_the_commands_read_each_file(cli, tmp_path, name):
-    shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.parent.glob("format*/*.h5")), ids=lambda p: f"{p.parent.name}/{p.stem}"
+)
+def test_the_commands_read_each_file_of_each_format(cli, tmp_path, path):
+    shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)
     for command in (["info"], ["export"], ["plot", "--dpi", 40]):
-        run = cli(*command, f"{name}.h5")
+        run = cli(*command, path.name)
         assert run.exit_code == 0, run.stderr
 
 
