@@ -150,7 +150,7 @@ def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
         scale = ", log" if grid.scales.get(name) == "log" else ""
         yield f"  {name:<9} {len(values):,} values from {values[0]} to {values[-1]}{scale}"
     fixed = ", ".join(f"{name} = {value:.10g}" for name, value in grid.fixed.items())
-    yield f"Fixed:   {', '.join(filter(None, (config.model.title, fixed)))}".rstrip(", ")
+    yield f"Fixed:   {', '.join(filter(None, (config.model.title, fixed)))}"
     if ties := [f"{k} = {config.resolved[f'parameters.{k}']}" for k in grid.ties.formulas]:
         yield f"Tied:    {', '.join(ties)}"
     if plan.to_simulate < grid.size:
