@@ -123,11 +123,13 @@ ALTERED = {
 COMMANDS = ["info r.h5", "export r.h5", "plot r.h5", "sweep c.toml --reuse r.h5 -o s.h5"]
 COMMANDS += ["sweep c.toml -o r.h5", "sweep r.h5 -o s.h5"]
 COMMANDS += [f"{word} --config r.h5" for word in ("trace", "explain", "boundary")]
+COMMANDS += ["fit r.h5 --data d.csv --free growth"]
 
 
 @pytest.mark.parametrize("change", ALTERED)
 def test_an_altered_result_is_refused_by_every_command_and_runs_nothing(ok, cli, change):
     Path("m.csv").write_text("rate\n1\n2\n")
+    Path("d.csv").write_text("speed,amplitude\n1,0.5\n2,0.51\n3,0.49\n")
     ok("sweep c.toml -o r.h5 --threads 1")
     old, new = ALTERED[change]
     with h5py.File("r.h5", "r+") as file:
