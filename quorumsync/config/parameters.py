@@ -78,6 +78,11 @@ def _refuse_unused(entries: Entries, name: str, used: list[str]) -> None:
     in_file = entries.file and entries.layer(f"parameters.{name}") == Layer.CONFIG
     section = "parameters" if in_file or entries.keys.known(name) else None
     error = entries.keys.unknown(name, section, used)
+    if "cell" in entries and entries.layer(f"parameters.{name}") == Layer.CONFIG:
+        spellings = [*used, *(key for keys in entries.keys.sections.values() for key in keys)]
+        if not (entries.keys.known(name) or nearest(name, spellings)):
+            fix = "Use it in one, or remove it. A variable's first value goes under [start]."
+            raise entries.error(f"parameters.{name}", f"no equation uses it. {fix}")
     hint = "" if entries.keys.known(name) else " A name of your own must be used by a formula."
     raise InputError(f"{entries.file}: " * bool(in_file) + f"{error}{hint}")
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Collection, Iterator
 from functools import reduce
 from typing import NoReturn
@@ -43,7 +44,17 @@ _ELSEWHERE = {
     "cosh": "(exp(x) + exp(-x))/2",
     "piecewise": "if(a < b, x, y)",
     "sum": "N*mean(x)",
+    "sech": "2/(exp(x) + exp(-x))",
+    "cot": "1/tan(x)",
+    "coth": "1/tanh(x)",
+    "round": "floor(x + 0.5)",
+    "sqr": "x^2",
+    "hill": "x^n/(K^n + x^n)",
+    "sigmoid": "1/(1 + exp(-x))",
+    "randn": "noise() in a rate, or use [cells] for numbers that differ between cells",
 }
+# The nearest spelling of these is another function, which must not be offered.
+_INVERSE = re.compile(r"a(rc)?(sin|cos|tan)[h2]?", re.IGNORECASE)
 
 
 def parse(
@@ -207,6 +218,8 @@ class _Parser:
 def _unknown_function(word: str, allows: Callable[[str], bool]) -> str:
     if word.lower() in _ELSEWHERE:
         return f"there is no function {word}. Write {_ELSEWHERE[word.lower()]}."
+    if _INVERSE.fullmatch(word):
+        return f"there is no function {word}, nor one like it. Give the angle a rate of its own."
     known = [function for function in _USAGE if allows(function)]
     match = nearest(word, known) if len(word) > 2 else None
     if match:

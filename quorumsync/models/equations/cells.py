@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ def _distribution(word: str, given: Any) -> tuple[Constant, Any]:
 
         frozen = frozen_distribution(given)
         return Constant(word, frozen.ppf), as_plain(frozen) or frozen
+    if isinstance(given, Real):
+        raise InputError("one number for all cells is a parameter. Move it to [parameters].")
     try:
         shape = choice(given, DISTRIBUTIONS, ALIASES)
     except InputError as error:

@@ -10,7 +10,12 @@ from quorumsync.models.equations.system import POSITIONS
 MAX_NAME = 100
 _SPELT = {"π": "pi", "e": "exp(x) for e^x"}
 
-_MEANINGS = {"t": "time", "time": "time", "N": "the number of cells", "inf": "infinity"}
+_MEANINGS = {
+    "t": "time",
+    "time": "the time axis of a trace",
+    "N": "the number of cells",
+    "inf": "infinity",
+}
 _MEANINGS |= dict.fromkeys(POSITIONS, "a position")
 _MEANINGS |= dict.fromkeys(WORDS, "a word of the formula language")
 
@@ -42,16 +47,17 @@ def derived(cell: Collection[str], medium: Collection[str]) -> dict[str, str]:
     return {f"level_{x}": x for x in (*cell, *medium)} | {f"mean_{x}": x for x in cell}
 
 
-def unknown(word: str, known: Collection[str]) -> str:
-    """What to say about a name that nothing defines."""
+def unknown(word: str, known: Collection[str], defined: Collection[str]) -> str:
+    """What to say about a name that is not `known`. `defined` are the equations' own names."""
     if word in POSITIONS:
         return f"{word} is a position that this model lacks. Give [space] a size along it."
     if word in _SPELT:
         return f"{word} is not defined. Write {_SPELT[word]}, or add {word} to [parameters]."
     if word == "time":
         return "time is written t."
-    if f"d{word}dt" in known:
-        return f"{word} has no rate. Write d{word}/dt = ... in place of d{word}dt = ..."
+    for meant in f"d{word}dt", f"d{word}_dt", f"d{word}", f"{word}dot", f"{word}_dot":
+        if meant in defined:
+            return f"{word} has no rate. Write d{word}/dt = ... in place of {meant} = ..."
     if word == "dt" or (word.startswith("d") and word[1:] in known):
         hint = (
             " A rate cannot stand in a formula: define its right side under a name, and use that."

@@ -186,7 +186,7 @@ def _check_names(line: Statement, own: set[str], known: Collection[str] | None) 
     for word in names(line.tree):
         if word not in own and (naming.objection(word) if known is None else word not in known):
             reserved = word not in (*POSITIONS, "time", "dt") and naming.objection(word)
-            cause = reserved or naming.unknown(word, sorted({*own, *(known or ())}))
+            cause = reserved or naming.unknown(word, sorted({*own, *(known or ())}), own)
             line.refuse(cause, name(word))
 
 

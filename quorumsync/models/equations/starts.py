@@ -1,8 +1,9 @@
 """Reading `[start]`."""
 
+import math
 from collections.abc import Collection, Mapping
 from numbers import Real
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,10 @@ def _is_list(value: object) -> bool:
 
 def _form(key: str, value: Any) -> tuple[str, list[Any]]:
     if isinstance(value, Mapping):
+        if "stop" in value:
+            raise InputError(
+                f'{key}: to sweep a start, write "x0" here, and sweep x0 under [parameters].'
+            )
         if list(value) != ["each"] or not _is_list(value["each"]) or not len(value["each"]):
             raise InputError(f"{key}: this table is not understood. {_FORMS}")
         return "each", list(value["each"])
@@ -63,6 +68,13 @@ def _item(key: str, item: object, lines: list[Statement]) -> Expr:
     if isinstance(item, str):
         lines.append(formula(key, item))
         return lines[-1].tree
-    if isinstance(item, bool) or not isinstance(item, Real) or not abs(cast(float, item)) < 1e308:
+    if isinstance(item, bool) or not isinstance(item, Real) or not _is_finite(item):
         raise InputError(f"{key}: {str(item)[:40]} is not a finite number. {_FORMS}")
     return number(float(item))
+
+
+def _is_finite(item: Real) -> bool:
+    try:
+        return math.isfinite(item)
+    except OverflowError:  # a whole number beyond the floats
+        return False

@@ -87,6 +87,15 @@ def test_a_density_that_no_equation_uses_asks_for_a_coupling():
     assert config(parameters={"k": "2*rho", "rho": [1, 2]}).grid.shape == (2,)
 
 
+def test_a_parameter_that_no_equation_uses_is_called_so():
+    with pytest.raises(InputError, match=r"x0: no equation uses it.*\[start\]"):
+        config(parameters={"k": 1, "x0": 2})
+    with pytest.raises(InputError, match="Did you mean flow"):
+        config(parameters={"k": "2*flwo", "flow": 2})
+    with pytest.raises(InputError, match=r"Did you mean .*transient"):
+        config(parameters={"k": 1, "transiant": 2})
+
+
 def test_new_equations_leave_the_librarys_other_defaults_behind():
     model = {"name": "brusselator", "cell": "A = 2\ndu/dt = A - B*u - D*(u - U)"}
     loaded = load_config({"model": model})
@@ -156,6 +165,7 @@ def test_only_meaning_tells_two_configs_apart():
         ({"exchange": "x"}, "rho: missing"),
         ({"exchange": "x", "rho": -1, "D": 1, "J": 1}, "rho"),
         ({"cells.xi": "gaus"}, "Did you mean gauss"),
+        ({"cells.xi": 2}, r"Move it to \[parameters\]"),
         ({"cells.k": "gauss"}, "also a parameter"),
         ({"cells.phase": "gauss"}, "reserved"),
         ({"cells.xi": {"column": "a"}}, "file is missing"),
