@@ -177,6 +177,28 @@ def test_the_bacterial_clocks_front_has_its_known_speed(D1, speed):
     assert front_speed(D1) == pytest.approx(speed, abs=0.01)
 
 
+def test_the_frequency_of_waves_leaves_out_the_silent_sites():
+    cell = "du/dt = k*v\ndv/dt = -k*u\nk = 2*step(pos_x)"
+    model = {"cell": cell, "medium": "dU/dt = laplacian(U)"}
+    start, times = (
+        {"u": "cos(pos_x*pi/10)", "v": "sin(pos_x*pi/10)"},
+        {"transient": 9, "measure": 90},
+    )
+    found = swept({"model": model, "start": start, "space": RING}, **times)
+    assert found["phase"] == Phase.WAVES
+    assert [found["frequency"], found["cell_frequency"]] == pytest.approx([2, 1], rel=2e-3)
+    assert found["local_amplitude"] == pytest.approx(0.5, rel=2e-3)
+
+
+def test_a_pulse_that_crosses_the_colony_is_stepped_over_at_no_site():
+    cell = "dx/dt = 100*step(t - 5 - pos_x)*step(5.01 + pos_x - t)"
+    model = {"cell": cell, "medium": "dU/dt = laplacian(U)", "observe": "2^(x*U)"}
+    config = {"model": model, "start": {"U": "floor(pos_x)"}, "space": {"size": 8, "sites": 12}}
+    last = {word: x[-1] for word, x in quorumsync.trace(config, duration=10).snapshots.items()}
+    assert last["mean_x"] == pytest.approx(np.ones((1, 12)), abs=1e-6)
+    assert last["observed"] == pytest.approx(2 ** last["U"], abs=1e-5)
+
+
 @pytest.mark.parametrize("kappa", [1, 1e4])
 def test_noise_is_each_cells_own(kappa):
     """A cell has the variance 1/2, a site's mean 1/8, and the colony's mean 1/60 of a cell's."""

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,11 +35,11 @@ class ColonyPoint(Point):
     machine: Colony
 
     def outcome(self) -> LocalOutcome:
-        self._seen: tuple[Local | None, bool] | None = None
+        self._seen: tuple[Local | None, bool, float] | None = None
         outcome, colony = LocalOutcome(**vars(super().outcome())), self.machine
         if outcome.phase == Phase.FAILED:
             return outcome
-        local, outcome.resolved = self._seen or self._look(outcome)
+        local, outcome.resolved, rate = self._seen or self._look(outcome)
         outcome.local_amplitude = 0.0
         if local is None or not outcome.cell_variance > 0:
             return outcome
@@ -53,12 +54,22 @@ class ColonyPoint(Point):
                 outcome.cell_frequency, outcome.cell_frequency_std = self.window.cell_rates(False)
         if outcome.cell_frequency > 0 and are_waves(together, local, colony.N, colony.weights):
             outcome.phase, outcome.frequency = Phase.WAVES, outcome.cell_frequency
+            if outcome.cell_frequency_std > 0.01 * outcome.cell_frequency:
+                outcome.frequency = rate
         return outcome
 
-    def _look(self, outcome: Outcome) -> tuple[Local | None, bool]:
+    def _look(self, outcome: Outcome) -> tuple[Local | None, bool, float]:
         tracks, local = self.window.tracks, self.machine.local(outcome.phase == Phase.SYNCHRONIZED)
         resting = outcome.phase == Phase.DEATH
-        return local, self.machine.resolved(tracks["largest"] * (0.1 if resting else 1))
+        resolved = self.machine.resolved(tracks["largest"] * (0.1 if resting else 1))
+        return local, resolved, self._moving_rate() if local and local.power else math.nan
+
+    def _moving_rate(self) -> float:
+        """The cells' frequency, weighted by their sites' power: ahead of a front all is silent."""
+        colony, window = self.machine, copy(self.window)
+        weights = window.weights * np.tile(colony.site_powers[colony.site_of], (colony.N, 1))
+        window.weights = weights / weights.sum()
+        return window.cell_rates(False)[0]
 
     def _verdict(self) -> Outcome:
         if self.run.noisy:  # the run goes on from here, to try less noise

@@ -133,7 +133,7 @@ class Colony(Machine):
             means.mean(axis=0),
         )
         power = np.maximum(fields[at.SITE_SQUARE] - mean**2, 0)
-        shared = possible = 0.0
+        self.site_powers, shared, possible = power, 0.0, 0.0
         for products, (offset, pairs) in zip(
             fields[[at.ACROSS, at.UP]], neighbours(self.space, self.weights), strict=False
         ):

@@ -113,9 +113,9 @@ class Colonies(ColonySimulator):
         return duration, duration * float(rate[0]) / (2 * math.pi)
 
     def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Colony, Columns]]:
-        from .runs import Chain
+        from .turning import Turning
 
-        chain = Chain(self, self._as_one(point))
+        chain = Turning(self, self._as_one(point))
         for z, Z in chain.in_the_laboratory(times):
             parts = {"mean": z, "medium": Z}
             fields = {f"{k}_{p}": getattr(x, p) for k, x in parts.items() for p in ("real", "imag")}
