@@ -62,7 +62,10 @@ def find_boundary(
     grid, name = config.grid, config.keys.name(str(word))
     if name not in theory.solvable:
         choices = ", ".join(theory.solvable)
-        raise InputError(f"solve_for: cannot solve for {word}. Choose from {choices}.")
+        cause = f"cannot solve for {word}."
+        if word == "rho":  # the default
+            cause = "this model has no rho, so name the parameter with --solve-for."
+        raise InputError(f"solve_for: {cause} Choose from {choices}.")
     solved, window = Span(name, EVERYWHERE), grid.axes.get(name, np.empty(0))
     if len(window) > 1:
         solved = Span(name, (float(window[0]), float(window[-1])), grid.scales[name] == "log")

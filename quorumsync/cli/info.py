@@ -29,9 +29,11 @@ def command(file: str, style: str | None) -> None:
     """
     from quorumsync.api.info import info
     from quorumsync.api.load import load
+    from quorumsync.progress import counting
 
-    result = load(file)
-    facts = info(file, result)
+    with counting(None, "reading and comparing"):
+        result = load(file)
+        facts = info(file, result)
     lines = map(printable, _lines(facts, result.config))
     click.echo(to_json(facts) if style == "json" else "\n".join(lines))
 

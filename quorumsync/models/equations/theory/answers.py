@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -86,6 +87,7 @@ class Answers(Theory):
             if not folds:  # no kind has to be asked for
                 line = self.searches.line(at, along)
                 found = sorted(line.boundaries, key=lambda boundary: boundary.point.v[-1])
+                found = found[:1] + [b for a, b in pairwise(found) if not b.mirrors(a)]
                 self.searches.note_onsets(line, along)
         return self.searches.table(
             at,

@@ -13,7 +13,7 @@ from quorumsync.models.equations import population
 from quorumsync.models.equations.system import System
 from quorumsync.models.equations.theory import totals
 from quorumsync.models.equations.theory.field import Field, field_of, without_tallies
-from quorumsync.models.equations.theory.sizes import sizes
+from quorumsync.models.equations.theory.sizes import angles, sizes
 from quorumsync.models.equations.theory.words import NoTheory
 
 Parameters = Callable[[Floats], Mapping[str, Any]]
@@ -38,7 +38,8 @@ class Culture:
     """Cells that obey the same equations form one kind, of which there are `copies`.
 
     `scale` is a typical size of each unknown, below which changes are judged against it and not
-    against the value. `positive` marks the variables that cannot fall below zero.
+    against the value. `positive` marks the variables that cannot fall below zero, and `angles`
+    those that count only up to whole turns.
     """
 
     @np.errstate(all="ignore")  # a start may lead to infinity
@@ -59,6 +60,12 @@ class Culture:
         middle = self._gathered(self.field, self._values(places), [self._count // 2], len(places))
         self.scale, self.peak, self.positive = sizes(self.field, self.starts(places), middle[:, 0])
         self._conserve(ordinary)
+        self.angles = angles(self.field, self.scale, self._inputs(ordinary)[:, 0])
+        self.scale[self.angles], self.peak[self.angles], self.positive[self.angles] = (
+            1,
+            np.pi,
+            False,
+        )
         self._sort(ordinary)
         self._template = self._inputs(places)
         self._varying = np.flatnonzero((self._template != self._template[0]).any(axis=(0, 1)))

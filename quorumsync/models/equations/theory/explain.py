@@ -13,7 +13,7 @@ from quorumsync.models.equations.theory.explanation import Critical, Explanation
 from quorumsync.models.equations.theory.line import Line
 from quorumsync.models.equations.theory.search import without_rhythms
 from quorumsync.models.equations.theory.searches import Searches, doubts_of
-from quorumsync.models.equations.theory.steady import impossible, leading
+from quorumsync.models.equations.theory.steady import impossible, is_neutral, leading
 from quorumsync.numerics.surfaces import Point
 from quorumsync.records.explanation import Explanations
 
@@ -52,6 +52,8 @@ def _explained(searches: Searches, at: Place, name: str | None) -> Explanation:
     # At zero and at infinity a model is often special: its cells are alike, or a total is kept.
     if line is None or at[str(name)] in (0, np.inf):
         span, line, t = span if line else None, searches.point(at), 0.5
+    if "family" in line.doubts:
+        raise words.NoTheory("the steady states form a continuous family")
     culture = line.where.culture
     steady = [p for p in line.at(t, False) if not impossible(culture, line.rest.state(p))]
     rhythms = [_rhythm(line, point) for point in line.at(t, rhythmic=True)]
@@ -74,8 +76,8 @@ def _steady(line: Line, point: Point) -> Steady:
     measured = measures.at_rest(rest, point)
     return Steady(
         state=measures.levels(rest, culture.share @ u),
-        stable=bool(measured["stable"]),
-        growth_rate=mode.value.real,
+        stable=bool(measured["stable"]) and not is_neutral(mode.value),
+        growth_rate=0.0 if is_neutral(mode.value) else mode.value.real,
         level=measured["level"],
         frequency=mode.value.imag,
         kind=str(rest.kind(0, point)),

@@ -79,6 +79,8 @@ class Explanation(explanation.Explanation):
     def outcome(self) -> str:
         """Cells that can rest nowhere keep moving, whether or not their rhythm is known."""
         rests, beats = any(s.stable for s in self.steady), any(r.stable for r in self.rhythms)
+        if not self.steady and not self.rhythms:
+            return ""
         return "rhythm" if not rests else "either" if beats else "rest"
 
     @property
@@ -173,6 +175,8 @@ class Explanation(explanation.Explanation):
 def _steady_line(steady: Steady) -> str:
     state = ", ".join(f"{name} = {value:.6g}" for name, value in steady.state.items())
     fate = f"its slowest disturbance has the growth rate {steady.growth_rate:.6g}"
+    if not steady.stable and steady.growth_rate == 0:
+        return f"Neutral rest at {state}: a small oscillation neither grows nor decays."
     if not steady.stable:
         fate = (
             f"{_GROWS.get(steady.kind, 'a disturbance')} grows at the rate {steady.growth_rate:.6g}"

@@ -33,7 +33,9 @@ def reached(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[Point | None, bool]
             point = rhythms.through(lap.states[-1], t, shape)
             if point and not point.last:
                 return point, True
-    return None, True
+    pieces = np.array_split(path.states / np.hypot(u, culture.scale), 6)
+    spans = [np.ptp(piece, axis=0).max() for piece in pieces]
+    return None, not (np.diff(spans) < 0).all()  # a spiral may take long to come to rest
 
 
 def _laps(path: Path, weights: Floats) -> list[Path]:

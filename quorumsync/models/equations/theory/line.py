@@ -11,7 +11,7 @@ from quorumsync.core.arrays import Floats
 from quorumsync.models.equations.theory import first_rhythm
 from quorumsync.models.equations.theory.culture import Slice
 from quorumsync.models.equations.theory.rhythm import IN_PHASE, TRANSVERSE, TURN, Rhythms
-from quorumsync.models.equations.theory.steady import FOLD, STABILITY, Rest, negative
+from quorumsync.models.equations.theory.steady import FOLD, STABILITY, Rest, is_neutral, negative
 from quorumsync.numerics.branches import (
     Branch,
     Change,
@@ -46,6 +46,11 @@ class Boundary:
     @property
     def frequency(self) -> float:
         return frequency(self.kind, self.point)
+
+    def mirrors(self, other: "Boundary") -> bool:
+        """Whether both would make the same row, as those of two symmetric states do."""
+        alike = (self.kind, self.change.side) == (other.kind, other.change.side)
+        return alike and bool(abs(self.point.v[-1] - other.point.v[-1]) < 1e-9)
 
     @property
     def matters(self) -> bool:
@@ -110,7 +115,10 @@ class Line:
     def _add_steady(self, change: Change, branch: Branch) -> None:
         self.changes.append((change, branch))
         kind = self.rest.kind(change.level, change.point, change.cliff)
-        margin = 100 * self.rest.precision
+        margin, first = 100 * self.rest.precision, int(change.position)
+        around = [point.detail.value for point in branch.points[first : first + 2]]
+        if all(is_neutral(value, margin) for value in around):
+            return
         if kind and not self._near(change.point, 1e-4 if change.level == FOLD else 1e-6 + margin):
             self._add(Boundary(kind, change, branch, rhythmic=False), margin)
 

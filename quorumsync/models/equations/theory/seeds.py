@@ -104,6 +104,7 @@ def _relaxed(culture: Culture, u: Floats, inputs: Floats, newton: np.ndarray) ->
 def _distinct(culture: Culture, states: Floats) -> list[Floats]:
     kept: list[Floats] = []
     states = states[~np.isnan(states[:, 0, 0])]
+    states = np.where(culture.angles, (states + np.pi) % (2 * np.pi) - np.pi, states)
     while len(states):
         u = states[0]
         states = states[(np.abs(states - u) > 1e-5 * (np.abs(u) + culture.scale)).any(axis=(1, 2))]

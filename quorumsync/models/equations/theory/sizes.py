@@ -44,3 +44,15 @@ def _never_falls_at_zero(field: Field, path: Path, inputs: Floats, positive: Boo
     u = field.with_means((u[:, None] * (1 - np.eye(field.size)))[..., None, :], inputs)
     at_zero = field.rates(u[..., 0, :], inputs).diagonal(axis1=1, axis2=2)
     return np.asarray(~(at_zero < 0).any(axis=0))
+
+
+def angles(field: Field, scale: Floats, inputs: Floats) -> Bools:
+    """The variables for which a whole turn changes no rate, though a part of one does."""
+    u = np.minimum(scale, 1) * np.random.default_rng(0).uniform(0.5, 2, (len(inputs), field.size))
+    here = field.rates(u, inputs)
+    turned, moved = (
+        np.abs(field.rates(u + by * np.eye(field.size)[:, None], inputs) - here)
+        for by in (2 * np.pi, 1.0)
+    )
+    same = (turned <= 1e-10 * moved.max(axis=1, keepdims=True)).all(axis=(1, 2))
+    return np.asarray(same & moved.any(axis=(1, 2)))

@@ -14,6 +14,7 @@ from quorumsync.numerics.surfaces import Point, Reduced, corrected, orthonormal,
 STABILITY, FOLD = 0, 1  # the levels of a point
 STATE_WEIGHT = 0.15  # the length of an e-fold change of a variable, where the window has 1
 _ESCAPED = 1e9  # times its peak: a state that is on its way to infinity
+_TURN = 4.0  # an angle is followed a little past ±π
 _ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -86,8 +87,11 @@ class Rest:
 
     def look(self, u: Floats, t: Floats) -> Floats:
         culture = self.where.culture
-        mean = culture.share @ u / culture.scale
-        return np.concatenate([STATE_WEIGHT * np.arcsinh(mean), self.where.places(t)])
+        mean, angles = culture.share @ u, culture.angles
+        sizes = np.arcsinh(mean / culture.scale)
+        if angles.any():
+            sizes = np.concatenate([sizes[~angles], np.sin(mean[angles]), np.cos(mean[angles])])
+        return np.concatenate([STATE_WEIGHT * sizes, self.where.places(t)])
 
     def through(self, u: Floats, t: Floats, hint: Mode | None = None) -> Point | None:
         """The state near `u` at the place t."""
@@ -124,7 +128,7 @@ class Rest:
             ),
             detail=mode,
             still=not (mode.value.imag or mode.apart),
-            last=bool((np.abs(u) > _ESCAPED * culture.peak).any()) or impossible(culture, u),
+            last=impossible(culture, u) or bool((np.abs(u) * culture.angles > _TURN).any()),
         )
 
     def _reduced(self, v: Floats) -> Reduced | None:
@@ -169,9 +173,15 @@ class Rest:
         return "death" if coherence > min(0.6, 3 / culture.cells.N) else "hopf"
 
 
+def is_neutral(value: complex, margin: float = 1e-9) -> bool:
+    """Whether an oscillation neither grows nor decays, as far as can be told."""
+    return abs(value.real) < margin * value.imag
+
+
 def impossible(culture: Culture, u: Floats) -> bool:
-    """Whether a concentration is negative. Only saturating rates are taken to be chemistry."""
-    return culture.field.singular and negative(culture, u)
+    """Whether it has escaped, or a concentration is negative. A polynomial may be no chemistry."""
+    escaped = bool((np.abs(u) > _ESCAPED * culture.peak).any())
+    return escaped or (culture.field.singular and negative(culture, u))
 
 
 def negative(culture: Culture, u: Floats) -> bool:

@@ -42,7 +42,10 @@ def describe(grid: Grid, window: Span | None, picture: bool) -> str:
     searched = (
         f" Searched {between(window)}, from the start and from random states;" if window else ""
     )
-    missing = " a state that none of them leads to may be missing." * bool(window)
+    missing = (
+        " one that none of them leads to, or with a negative concentration, may be missing."
+        * bool(window)
+    )
     return f"Theory for the cells that a sweep would simulate{count}.{searched}{missing}"
 
 

@@ -176,6 +176,24 @@ def test_ten_million_identical_cells_cost_no_more_than_two():
 
 def test_a_continuous_family_of_steady_states_is_not_listed():
     config = typed("dS/dt = -b*S*I\ndI/dt = b*S*I - I", start={"S": 1, "I": 0.01}, b=2, N=1)
-    point = quorumsync.explain(config)
-    assert point.steady == ()
-    assert "continuous family" in point.description
+    assert "continuous family" in quorumsync.boundary(config, solve_for="b").description
+    with pytest.raises(quorumsync.InputError, match="continuous family"):
+        quorumsync.explain(config)
+
+
+@pytest.mark.parametrize("cell", ["dx/dt = F - sin(x)", "dx/dt = y\ndy/dt = F - sin(x) - 0.2*y"])
+def test_an_angle_has_each_state_once(cell):
+    assert found(typed(cell, F="0:1.5:2", N=1), "F") == (["saddle-node"], exactly([1]))
+    steady = quorumsync.explain(typed(cell, F=0.5, N=1)).steady
+    assert [s.state["x"] for s in steady] == exactly([math.pi / 6, 5 * math.pi / 6])
+
+
+def test_a_centre_is_neither_stable_nor_a_boundary():
+    cell = "dx/dt = a*x - x*y\ndy/dt = x*y - y"
+    point = quorumsync.explain(typed(cell, start={"x": 2, "y": 1}, a=1, N=1))
+    assert (point.steady[-1].growth_rate, point.outcome, point.critical) == (0, "rhythm", None)
+
+
+def test_mirror_states_make_one_row():
+    cell = "dx/dt = 10*(y - x)\ndy/dt = x*(r - z) - y\ndz/dt = x*y - 8/3*z + 0*step(x)"
+    assert found(typed(cell, r="20:30:2", N=1), "r") == (["death"], exactly([470 / 19]))
