@@ -20,13 +20,19 @@ def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None
     """`also` are parameters that have an effect although no formula of the system has them."""
     grid = config.grid
     starts = [formula for start in system.start for formula in start.formulas]
-    effective = _axes_behind(grid, [*names(*system.dynamics, system.observe, *starts), "N", *also])
+    lasting = _axes_behind(grid, [*names(*system.dynamics, system.observe), "N", *also])
+    effective = lasting + _axes_behind(grid, names(*starts))
     with prefixed(config.source if config.source != "config" else None):
         for word, values in grid.swept.items():
             if len(values) > 1 and word not in effective:
                 raise InputError(
                     f"parameters.{word}: no rate depends on {word}, so sweeping it would give a "
                     "flat map. Use it in a rate, or give it one value."
+                )
+            if len(values) > 1 and word == config.hysteresis and word not in lasting:
+                raise InputError(
+                    f"simulation.hysteresis: {word} only sets the start, which each point would "
+                    "take from the one before, so the map would be flat. Remove hysteresis."
                 )
         if system.exchanged and np.isinf(grid.values("rho")).any():
             dense_limit(system)

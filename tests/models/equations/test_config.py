@@ -159,6 +159,7 @@ def test_only_meaning_tells_two_configs_apart():
         ({"x": 1}, r"defined twice.*\[start\]"),
         ({"K": "1,2"}, "Did you mean k"),
         ({"cell": "u = q*2\ndx/dt = -k*x", "q": "1,2"}, "flat map"),
+        ({"start.x": "x0", "x0": "1,2", "hysteresis": "x0"}, "x0 only sets the start"),
         ({"cell": "dx/dt = -delay(x, k)", "k": "-1:1:3"}, "k is -1. A delay"),
         ({"cell": "dx/dt = -delay(x, k + xi)", "cells.xi": "gauss"}, "is -1.57.* at xi = -2.58"),
         ({"start.x": "log(k - 1)", "k": "1,2"}, "start.x: .* is -inf at k = 1"),
