@@ -68,6 +68,31 @@ def test_a_boundary_gives_every_column():
     np.testing.assert_allclose(A * B / (rho * D**2), (A + B) ** 2 / ((A + B) ** 2 + 1))
 
 
+# The equations' three cells turn at `speed`, on circles of radius √(growth + shift).
+SHIFTS = np.array([-0.25, 0, 0.25])
+
+
+def test_a_sweep_of_equations_holds_its_cells_and_still_means_the_same():
+    old = load(FOLDER / "equations.h5")
+    assert (old.dims, old["N"]) == (("growth", "speed"), 3)
+    squares = np.maximum(old["growth"][:, None] + SHIFTS, 0)
+    for result in old, sweep(old.config, threads=1):
+        assert result["phase"][:, 1].tolist() == [Phase.DEATH, *[Phase.SYNCHRONIZED] * 2]
+        np.testing.assert_allclose(result["amplitude"][:, 1], np.sqrt(squares).mean(1), atol=1e-3)
+        np.testing.assert_allclose(result["level_U"][:, 1], squares.mean(1), atol=1e-3)
+        np.testing.assert_allclose(result["frequency"][2], [1, 2], rtol=1e-3)
+    np.testing.assert_allclose(old.boundaries["boundary_growth"][0], -SHIFTS.max())
+
+
+def test_a_boundary_and_a_trace_of_equations_give_their_values():
+    onset, run = load(FOLDER / "equations-boundary.h5"), load(FOLDER / "equations-trace.h5")
+    np.testing.assert_allclose(onset["growth"], [-SHIFTS.max()] * 2)
+    np.testing.assert_allclose(onset["frequency"], [1, 2])
+    radius = np.sqrt(1 + SHIFTS).mean()
+    np.testing.assert_allclose(run.observed, radius * np.cos(2 * run.time), atol=1e-6)
+    np.testing.assert_allclose(run.means["y"], radius * np.sin(2 * run.time), atol=1e-6)
+
+
 @pytest.mark.parametrize(
     "path", sorted(FOLDER.parent.glob("format*/*.h5")), ids=lambda p: f"{p.parent.name}/{p.stem}"
 )
@@ -78,8 +103,13 @@ def test_the_commands_read_each_file_of_each_format(cli, tmp_path, path):
         assert run.exit_code == 0, run.stderr
 
 
-def test_new_files_keep_every_name_and_type_of_the_old(tmp_path):
-    (tmp_path / "sweep.h5").write_bytes(finished_bytes(load(FOLDER / "sweep.h5")))
-    write_result(load(FOLDER / "boundary.h5"), tmp_path / "boundary.h5")
-    for name in "sweep.h5", "boundary.h5":
-        assert layout(tmp_path / name) >= layout(FOLDER / name)
+@pytest.mark.parametrize(
+    "name", ["sweep", "boundary", "equations", "equations-boundary", "equations-trace"]
+)
+def test_new_files_keep_every_name_and_type_of_the_old(tmp_path, name):
+    old, new = FOLDER / f"{name}.h5", tmp_path / "new.h5"
+    if name in ("sweep", "equations"):
+        new.write_bytes(finished_bytes(load(old)))
+    else:
+        write_result(load(old), new)
+    assert layout(new) >= layout(old)
