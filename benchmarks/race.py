@@ -16,7 +16,7 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 
 PATIENCE = 8.0  # seconds after which a peer is stopped, if it is by then slower than another
-LONGEST = 60.0  # and otherwise
+LONGEST = 90.0  # and otherwise
 
 
 def _accuracy_row(what: str, per_point: float, error: float, judge: judges.Judge) -> Row:

@@ -32,7 +32,7 @@ class Race(NamedTuple):
     spacing: float  # of a peer's samples
     subgrid: int  # its points along each axis
     reference: Peer
-    peers: tuple[Peer, ...]  # the fastest first
+    peers: tuple[Peer, ...]
     screened: bool = False  # the reference is so slow that it runs only where we find a rhythm
 
 
@@ -114,12 +114,12 @@ RACES = {
         "Periodic",
         0.05,
         3,
-        Peer("cvode", {"tol": 1e-7, "atol": 1e-9, "stiff": True}),
+        Peer("cvode", {"tol": 1e-7, "atol": 1e-10, "stiff": True}),
         (
             Peer(
                 "cvode",
-                {"tol": 1e-5, "atol": 1e-7, "stiff": True},
-                {"tol": (1e-4,), "atol": (1e-6, 1e-9)},
+                {"tol": 1e-6, "atol": 1e-9, "stiff": True},
+                {"tol": (1e-5,), "atol": (1e-7,)},
             ),
             Peer("bdf", {"tol": 1e-5, "atol": 1e-8}, {"tol": (1e-4,)}),
         ),
