@@ -1,5 +1,6 @@
 """How a sweep's time and memory grow. `sweeping` calls the function, and so leaves out start-up."""
 
+import math
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -7,7 +8,17 @@ from typing import Any
 
 import quorumsync
 from benchmarks import job, races
-from benchmarks.timing import Row, at_most, call, peak_megabytes, seconds, sweep_command, versus
+from benchmarks.timing import (
+    PYTHON,
+    Row,
+    at_most,
+    call,
+    peak_megabytes,
+    seconds,
+    sweep_command,
+    versus,
+)
+from quorumsync.config.load import load_config
 
 Keys = dict[str, Any]
 
@@ -16,23 +27,36 @@ def sweeping(keys: Keys, threads: int = 1) -> partial:
     return partial(quorumsync.sweep, output="results.h5", overwrite=True, threads=threads, **keys)
 
 
-def _rings(count: int, size: int) -> Keys:
-    """Cells that each hold `count` like oscillators, of which the first is exchanged."""
+def simulating(keys: Keys) -> partial:
+    """The points alone, since the fixed cost of the curves would hide how their time grows."""
+    config = load_config(None, keys)
+    points = config.grid.points(range(math.prod(map(len, config.grid.axes.values()))))
+    return partial(config.model.simulator(config).run, points)
+
+
+def _copies(count: int, size: int) -> Keys:
+    """Cells that each hold `count` like oscillators, each with a medium of its own."""
     rates = (
         f"du{k}/dt = (1 + 0.05*xi)*(1 - 3.5*u{k} + u{k}^2*v{k})\n"
         f"dv{k}/dt = (1 + 0.05*xi)*(2.5*u{k} - u{k}^2*v{k})\n"
         for k in range(count)
     )
+    exchanged = [f"u{k}" for k in range(count)]
     start = {f"start.{x}{k}": value for k in range(count) for x, value in (("u", 0.5), ("v", 2))}
-    keys = races.keys("brusselator", size) | {"cell": "".join(rates), "exchange": "u0", "J": 0.5}
+    keys = races.keys("brusselator", size) | {
+        "cell": "".join(rates),
+        "exchange": exchanged,
+        "J": 0.5,
+    }
     del keys["name"]
     return keys | start | {"cells.xi": "gauss"}
 
 
 def _tenfold(what: str, large: Keys, small: Keys) -> Row:
     """Neither the time nor the peak of memory may grow faster than the work."""
-    peaks = [peak_megabytes(sweep_command(keys, "--threads", "1")) for keys in (large, small)]
-    times = seconds(sweeping(large), sweeping(small), repeats=2)
+    times = seconds(simulating(large), simulating(small), repeats=2)
+    script = "from benchmarks.scaling import simulating; simulating({!r})()"
+    peaks = [peak_megabytes([PYTHON, "-c", script.format(keys)]) for keys in (large, small)]
     detail = f"{times[0]:.3g} against {times[1]:.3g} s; {peaks[0]:.0f} against {peaks[1]:.0f} MB"
     ratio = max(times[0] / times[1], peaks[0] / peaks[1])
     return at_most(f"Ten times the {what}", ratio, 11, detail)
@@ -66,7 +90,7 @@ def rows() -> Iterator[Row]:
     yield _tenfold("cells, figure2, from N = 100", job.keys(48, N=1000), job.keys(48))
     yield _tenfold("cells, figure2, from N = 1000", job.keys(16, N=10_000), job.keys(16, N=1000))
     keys = partial(races.keys, "brusselator")
-    yield _tenfold("points, brusselator", keys(38), keys(12))
-    yield _tenfold("cells, brusselator, from N = 100", keys(12) | {"N": 1000}, keys(12))
-    yield _tenfold("variables, from 2 in a cell", _rings(10, 10), _rings(1, 10))
+    yield _tenfold("points, brusselator", keys(32), keys(10))
+    yield _tenfold("cells, brusselator, from N = 100", keys(8) | {"N": 1000}, keys(8))
+    yield _tenfold("variables, from 2 in a cell", _copies(10, 6), _copies(1, 6))
     yield from _memory()
