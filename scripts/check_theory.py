@@ -131,6 +131,19 @@ class Whole:
                 return y
         return None
 
+    def carried(self, at: dict[str, float], y: Floats, time: float) -> tuple[Floats, Floats]:
+        """The state after this time, and its derivative by the first."""
+
+        def rates(t: float, flat: Floats) -> Floats:
+            state, changes = np.split(flat.reshape(-1, len(y)), [1])
+            slopes = self.jacobian(at, state[0])
+            return np.r_[self.rates(at, state), changes @ slopes.T].ravel()
+
+        first = np.r_[y[None], np.eye(len(y))].ravel()
+        run = solve_ivp(rates, (0, time), first, "DOP853", rtol=1e-9, atol=1e-9)
+        last = run.y[:, -1].reshape(-1, len(y))
+        return last[0], last[1:].T
+
     def vector(self, u: Floats) -> Floats:
         """From theory's state over (kind, unknown)."""
         own = len(self.system.cell)
@@ -187,25 +200,17 @@ def multiplier_faults(whole: Whole, line: Any, across: float, tally: Counter[str
     for point in tame[len(tame) // 2 :][:1]:
         at, cycle = whole.at([point.v[-1], across]), point.detail
         y = whole.vector(cycle.path.steps[0, :1])
-        starts = y + 1e-6 * np.r_[np.eye(len(y)), -np.eye(len(y))]
-        run = solve_ivp(
-            lambda t, y, at=at, shape=starts.shape: whole.rates(at, y.reshape(shape)).ravel(),
-            (0, cycle.shape.period * whole.rate),
-            starts.ravel(),
-            "DOP853",
-            t_eval=[cycle.shape.period * whole.rate],
-            rtol=1e-10,
-            atol=1e-12,
-        )
-        ahead, behind = run.y[:, -1].reshape(2, len(y), -1)
-        values = np.linalg.eigvals((ahead - behind) / 2e-6)
-        values = values[np.argsort(np.abs(values - 1))[1 + whole.conserved :]]
+        end, monodromy = whole.carried(at, y, cycle.shape.period * whole.rate)
+        values = np.linalg.eigvals(monodromy)
+        ones, values = np.split(values[np.argsort(np.abs(values - 1))], [1 + whole.conserved])
+        # Along a very sensitive rhythm SciPy strays, by as much as its own 1's are off.
+        allowed = 1e-4 + np.abs(ones - 1).max()
         ours = np.array([cycle.in_phase, cycle.transverse])
         errors = [
             *(np.abs(values - m).min() for m in ours),
             np.abs(values).max() - np.abs(ours).max(),
         ]
-        if max(errors) > 1e-4 * max(1, *np.abs(ours)) or np.abs(ahead - y).max() > 1e-3:
+        if max(errors) > allowed * max(1, *np.abs(ours)) or np.abs(end - y).max() > 1e-3:
             faults.append(f"multipliers {ours}, off by {max(errors):.2g}, at {point.v[-1]:.4f}")
         tally["monodromies"] += 1
     return faults
