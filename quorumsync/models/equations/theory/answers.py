@@ -66,9 +66,10 @@ class Answers(Theory):
         return words.describe(self._config.grid, self._window, picture)
 
     def worth_storing(self) -> bool:
-        """For very many unequal cells, the curves cost as much as a few hundred points."""
-        grid = self._config.grid
-        return not self._system.constants or np.max(grid.values("N")) <= 1000 or grid.size > 400
+        """For a large cell or very many unequal ones, they cost as much as hundreds of points."""
+        grid, size = self._config.grid, len(self._system.variables)
+        many = self._system.constants and np.max(grid.values("N")) > 1000
+        return not (many or size > 8) or grid.size > 6 * max(size, 8) ** 2
 
     def remarks(self) -> list[str]:
         return self._made.remarks if self._made else []

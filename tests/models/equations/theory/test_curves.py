@@ -10,6 +10,7 @@ from typed import BAUTIN, typed
 
 import quorumsync
 from quorumsync.config.load import load_config
+from quorumsync.sweeps.curves import default_curves
 
 CUSP = "dx/dt = a + b*x - x^3"
 
@@ -76,3 +77,9 @@ def test_random_models_agree_with_dense_eigenvalues_scans_and_monodromies():
     tally = Counter()
     assert [fault for seed in (2, 3, 5, 8) for fault in check(seed, tally)] == []
     assert min(tally[what] for what in ("growth rates", "changes", "monodromies")) > 0
+
+
+@pytest.mark.parametrize(("variables", "stored"), [(8, True), (9, False)])
+def test_a_small_sweep_of_a_large_cell_does_not_wait_for_curves(variables, stored):
+    cell = "\n".join(f"dx{i}/dt = a - x{i}" for i in range(variables))
+    assert (default_curves(load_config(typed(cell, a=[1, 2]))) is not None) == stored
