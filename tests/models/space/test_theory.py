@@ -15,6 +15,7 @@ from colonies import (
     built_in,
     growth_error,
     named,
+    swept,
     typed,
 )
 
@@ -159,6 +160,26 @@ def test_a_delayed_signal_starts_at_its_closed_form(edge):
     frequency = math.sqrt(1 - loss**2)
     assert found["tau"] == pytest.approx(math.acos(-loss) / frequency, abs=1e-6)
     assert found["frequency"] == pytest.approx(frequency, abs=1e-6)
+
+
+def test_identical_cells_start_as_soon_as_they_oscillate_alone():
+    found = quorumsync.boundary(built_in(RING, rho=1e-4, J=5, D=[0.5, 2]), solve_for="D")
+    assert found["D"][found["kind"] != "waves"] == pytest.approx([1], abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*too coarse")
+def test_a_patch_with_a_steady_profile_starts_where_it_is_simulated_to():
+    cell = "du/dt = 1 - 3.5*u + u^2*v\ndv/dt = 2.5*u - u^2*v"
+    config = {
+        "parameters": {"rho": 3, "D": 2, "J": 0.3, "kappa": 1},
+        "model": {"cell": cell, "exchange": "u"},
+        "start": {"u": 1, "v": 2},
+        "space": {"size": 16, "sites": 48, "edge": "absorbing", "density": PATCH},
+    }
+    found = onset(config | {"parameters": config["parameters"] | {"radius": [0.05, 1]}}, "radius")
+    run = swept(config, radius=[0.97 * found["radius"], 1.03 * found["radius"]])
+    assert run["phase"].tolist() == [1, 3]
+    assert run["frequency"][1] == pytest.approx(found["frequency"], rel=0.03)
 
 
 def test_turings_onset_of_two_signals():

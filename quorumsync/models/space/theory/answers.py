@@ -11,6 +11,7 @@ import numpy as np
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.grid import Grid
 from quorumsync.core.phases import RHYTHMS, Phase
+from quorumsync.core.quantities import period
 from quorumsync.core.span import Span
 from quorumsync.core.theory import Place, Theory, matched
 from quorumsync.errors import InputError
@@ -43,6 +44,7 @@ class ColonyTheory(Theory):
     }
     onset_effort: Effort
     wave_effort: Effort | None = None  # None: the uniform rhythm is beyond this theory
+    one_quiet_state = False
     traceable = True  # whether curves in a plane take less than minutes
 
     def __init__(self, grid: Grid, space: Space, source: str) -> None:
@@ -51,6 +53,7 @@ class ColonyTheory(Theory):
         self.idle = () if grid.ties.moved_by("N") else ("N",)
         self.columns = {"kind": str, "curve": int, **dict.fromkeys(grid.parameters, float)}
         self.columns |= {"frequency": float, "wavenumber": float, "unstable_side": str}
+        self.columns["period"] = float
         self._remarks: dict[str, None] = {}
         self._window: Span | None = None
         size = [ZOOM] * (space.edge == "absorbing")
@@ -110,7 +113,7 @@ class ColonyTheory(Theory):
         def place(values: Floats, outers: Floats) -> Columns:
             return self.points(at, **{outer: outers, inner.name: values})
 
-        yield False, Lines(self.onsets, place, inner, self.onset_effort)
+        yield False, Lines(self.onsets, place, inner, self.onset_effort, self.one_quiet_state)
         if self.wave_effort:
             yield True, Lines(self.ripples, place, inner, self.wave_effort)
 
@@ -121,6 +124,7 @@ class ColonyTheory(Theory):
         return points | {
             "kind": np.array(kinds, str),
             "frequency": found.frequency,
+            "period": period(found.frequency),
             "wavenumber": np.sqrt(found.k2),
             "unstable_side": np.where(above, "above", "below"),
         }
@@ -215,8 +219,7 @@ class ColonyTheory(Theory):
         if self.wave_effort and (beat := self.rhythm(point)):
             rate, _, k2 = (column.item() for column in self.ripples(point)[:3])
             wave = (math.sqrt(k2), rate) if k2 > 0 else (None, None)
-            cycle = 2 * math.pi / abs(beat[1]) if beat[1] else math.inf
-            rhythm = Rhythm(cycle, beat[0], not rate > 0, *wave)
+            rhythm = Rhythm(float(period(abs(beat[1]))), beat[1], beat[0], not rate > 0, *wave)
         state, stable = Phase(self.quiet_states(point)[0]).label, bool(self._stable(point)[0])
         found = leading, tuple(listed), self._critical(at), rhythm
         return Explanation(dict(at), state, stable, *found, self.describe())

@@ -17,12 +17,16 @@ class Wave:
     growth_rate: float
     frequency: float | None
 
+    def as_dict(self) -> dict[str, float | None]:
+        return asdict(self) | {"period": float(period(self.frequency)) if self.frequency else None}
+
 
 @dataclass(frozen=True)
 class Rhythm:
     """The rhythm in which all sites move as one."""
 
     period: float
+    frequency: float
     amplitude: float
     stable: bool  # to waves
     wavenumber: float | None  # of the wave that grows fastest, or fades most slowly
@@ -66,16 +70,16 @@ class Explanation(explanation.Explanation):
         return self.point | {
             "quiet_state": self.quiet_state,
             "stable": self.stable,
-            **asdict(self.leading),
+            **self.leading.as_dict(),
             "critical": self.critical and asdict(self.critical),
             "rhythm": self.rhythm and asdict(self.rhythm),
-            "dispersion": [asdict(wave) for wave in self.dispersion],
+            "dispersion": [wave.as_dict() for wave in self.dispersion],
             "outcome": self.outcome,
             "description": self.description,
         }
 
     def row(self) -> dict[str, Any]:
-        numbers = asdict(self.leading) | {
+        numbers = self.leading.as_dict() | {
             "critical": self.critical and self.critical.value,
             "wave_growth_rate": self.rhythm and self.rhythm.growth_rate,
         }

@@ -43,6 +43,7 @@ class Lines:
     place: Callable[[Floats, Floats], Columns]
     inner: Span
     effort: Effort
+    lasting: bool = False  # there is always one state, so even a jump of its margin is a boundary
 
     def solve(self, outer: Floats) -> Solution:
         """`b` is NaN where a state appears or vanishes, which is no change of its stability."""
@@ -63,6 +64,7 @@ class Lines:
         if len(b):
             left, right = (judged(found.rows, ends).margin for ends in (found.left, found.right))
             jump = abs(right - left) > 0.01 * abs(wide.at_right - wide.at_left)
+            jump &= not self.lasting
             b, above = np.where(jump | ((left > 0) == (right > 0)), np.nan, right > 0), right > 0
         return Solution(found.rows, self.inner.from_unit(found.root), b, above, values[::count] > 0)
 

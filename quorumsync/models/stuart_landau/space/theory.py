@@ -30,6 +30,8 @@ _TRIES = 32
 
 
 class Answers(ColonyTheory):
+    one_quiet_state = True
+
     def __init__(self, config: Config, space: Space, population: Population) -> None:
         super().__init__(config.grid, space, config.source)
         self.population = population
