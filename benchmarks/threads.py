@@ -1,10 +1,12 @@
-"""What a second core gains in each race. The function is timed, which leaves out start-up."""
+"""What a second core gains in each race. Start-up and curves are left out: they use one core."""
 
 from collections.abc import Iterator
+from unittest.mock import patch
 
 from benchmarks.races import RACES, keys
 from benchmarks.scaling import simulating, sweeping
 from benchmarks.timing import Row, at_least, failure, seconds
+from quorumsync.sweeps import runner
 
 SECONDS = 2.5  # that one thread should take; a slow job gets a smaller grid
 
@@ -22,6 +24,8 @@ def _row(name: str) -> Row:
 def rows() -> Iterator[Row]:
     for name in RACES:
         try:
-            yield _row(name)
+            with patch.object(runner, "default_curves", return_value=None):
+                row = _row(name)
+            yield row
         except Exception as error:
             yield failure(f"Two threads against one, {name}", error)
