@@ -89,7 +89,7 @@ class Fitting(Optimum):
             step()
             critical = self._critical(profiles, solve_for, said) if solve_for else None
         if self.simulated and (loose or (critical and None in critical)):
-            said.append("A simulated fit calls a side open if it lies beyond a factor of about 3.")
+            said.append("A simulated fit calls a side open if it leaves the region that was run.")
         return estimates, critical, said
 
     def _critical(self, profiles: Profiles, name: str, said: list[str]) -> Estimate | None:

@@ -136,6 +136,8 @@ class Orbits(Predictor):
                 return "the cells differ"
         if np.ptp(points["N"]) and "N" in names(*system.rates):
             return "the number of cells varies"
+        if len(labels) > 1 and (np.abs(states.onset) < 1e-9).all():
+            return "the cycles are neutral, and depend on the start"
         u, _, inputs = self._ranked(points, labels)
         own, coupled = culture.field.own, N > 1 and culture.field.coupled
         for row, label in enumerate(labels):

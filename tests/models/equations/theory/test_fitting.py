@@ -69,3 +69,10 @@ def test_an_onset_at_which_the_steady_state_vanishes_has_its_interval():
     found = quorumsync.fit(config, data=data, free="a")
     assert found.parameters["a"].value == pytest.approx(1, rel=1e-5)
     assert found.critical == pytest.approx(found.parameters["a"], rel=3e-3)
+
+
+def test_neutral_cycles_are_left_to_simulation():
+    model = {"cell": "dx/dt = a*x - x*y\ndy/dt = x*y - y"}
+    config = load_config({"model": model, "start": {"x": 2, "y": 1}}, {"a": [1, 2], "N": 1})
+    why = config.model.predictor(config).doubt(config.grid.points([0, 1]), np.arange(2))
+    assert "neutral" in why
