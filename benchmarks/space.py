@@ -25,7 +25,7 @@ KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "100000000", "MALLOC_TRIM_THRESHOLD_": 
 
 
 def command(sites: int, *keys: str) -> list[str]:
-    settings = [word for key in (f"sites={sites}", *keys) for word in ("--set", key)]
+    settings = [word for key in (f"sites={sites}", "omega0=2", *keys) for word in ("--set", key)]
     return [QUORUMSYNC, "sweep", SPIRAL, "-o", "spiral.h5", "--overwrite", *settings]
 
 
@@ -44,7 +44,7 @@ def race() -> Iterator[Row]:
 
 
 def step_seconds(sites: int) -> float:
-    config = load_config(SPIRAL, {"sites": sites, "transient": 10, "measure": 10})
+    config = load_config(SPIRAL, {"sites": sites, "omega0": 2, "transient": 10, "measure": 10})
     simulator, point = config.model.simulator(config), config.grid.points([0])
     simulator.prepare(point)
     spent, result = timed(lambda: simulator.run(point))

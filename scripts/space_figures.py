@@ -10,7 +10,7 @@ EXAMPLES = Path(quorumsync.__file__).parent / "examples"
 
 
 def spiral() -> Figure:
-    return quorumsync.plot(quorumsync.trace(EXAMPLES / "spiral.toml"))
+    return quorumsync.plot(quorumsync.trace(EXAMPLES / "spiral.toml", omega0=2))
 
 
 def colony() -> Figure:
