@@ -108,6 +108,9 @@ def _curves(config: Config, reporter: Reporter) -> Columns | None:
     try:
         with counting(None, "boundary curves"):
             return default_curves(config)
+    except KeyboardInterrupt:  # or a search that is too slow would keep the sweep from ever ending
+        reporter.warn("the result has no boundary curves, because their search was interrupted.")
+        return None
     except Exception as error:
         reporter.warn(f"the result has no boundary curves, because theory failed: {error}")
         return None

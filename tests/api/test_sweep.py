@@ -76,3 +76,14 @@ def test_a_failure_of_theory_loses_no_sweep(monkeypatch):
 def test_an_argument_of_the_wrong_type_is_named(wrong):
     with pytest.raises(InputError, match=f"^{next(iter(wrong))}:"):
         sweep(**SMALL | wrong)
+
+
+def test_interrupting_a_slow_search_for_curves_still_gives_the_result(monkeypatch):
+    def interrupted(config):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("quorumsync.sweeps.runner.default_curves", interrupted)
+    with pytest.warns(UserWarning, match="their search was interrupted"):
+        sweep(SMALL, output="r.h5")
+    result = load("r.h5")
+    assert (result.finished, result.boundaries) == (True, None)
