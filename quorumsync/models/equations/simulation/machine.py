@@ -108,7 +108,9 @@ class Machine:
             -1,
         )
         variables["widest"] = [ANGLE if x in angles else math.inf for x in program.variables]
-        variables["noisy"] = [x in analysis.noisy(system) for x in program.variables]
+        noisy = analysis.noisy(system)
+        self.populations = [program.variables.index(x) for x in analysis.populations(system)]
+        variables["noisy"] = [x in noisy for x in program.variables]
 
     def packed(self, cells: Floats, medium: Floats) -> Floats:
         """States as rows, from cells over (…, variable, cell) and a medium over (…, variable)."""
@@ -128,6 +130,10 @@ class Machine:
     def y(self) -> Floats:
         """The present state, in place."""
         return self._at[self.run.y]
+
+    @property
+    def rates(self) -> Floats:
+        return self._at[self.run.f]
 
     def levels(self, y: Floats) -> Floats:
         """The mean over cells of each variable, for states over (…, row, lane)."""
@@ -186,7 +192,7 @@ class Machine:
             y[zero], self.run.t, self.run.fresh = tiny, tiny, True
             self.variables[["lowest", "highest"]], self.window.watch.fresh = 0, True
             if advance(self._address, self.window.address, 0) != at.FAILED:
-                rates.append(self._at[self.run.f].copy())
+                rates.append(self.rates.copy())
         if len(rates) == 2 and np.allclose(rates[0], rates[1], rtol=1e-6, atol=1e-15):
             return True
         self.run.t, self.run.worst = 0, worst

@@ -16,7 +16,7 @@ from .measuring import classify
 from .measuring.layout import Judged
 from .measuring.watch import FEWEST_CYCLES, REST
 from .measuring.window import Outcome
-from .stepping.layout import FAILED, GOING, REPEATED, RESTED, RIPE
+from .stepping.layout import FAILED, GOING, REPEATED, RESTED, REVIVED, RIPE
 
 # A run with an automatic time ends, unsettled, at the first of these limits.
 MOST_STEPS = 2 * 10**6
@@ -56,6 +56,15 @@ def nudged(machine: Machine, shares: Floats) -> Floats:
 def _bounded(machine: Machine) -> Bools:
     judged = machine.window.tracks["judged"]
     return (judged == Judged.ALWAYS) | (judged == Judged.IF_BOUNDED)
+
+
+def _sprouting(machine: Machine) -> bool:
+    """Whether a variable is too small to have shown a move, but grows by its own size."""
+    y, of_row = machine.y, machine.variable_of[:, None]
+    signed = machine.variables["side"][of_row] * y > 1000 * machine.variables["rounding"][of_row]
+    growing = np.sign(y) * machine.rates * machine.run.t > abs(y)
+    steady = machine.variables["blur"][of_row] > 0  # its rate is only rounding
+    return bool((signed & growing & ~steady & _bounded(machine)[of_row]).any())
 
 
 def _moved(machine: Machine, state: Floats) -> Floats:
@@ -99,7 +108,9 @@ class Point:
 
     def _follow(self) -> Outcome:
         outcome = self._judge()
-        if self._coarse() and outcome.phase != Phase.DEATH:
+        # A population that has grown back from below the smallest numbers has lost its timing.
+        lost = self.machine.variables["sunk"][self.machine.populations].max(initial=0) == REVIVED
+        if lost or (self._coarse() and outcome.phase != Phase.DEATH):
             outcome.settled = False
         return outcome if outcome.duration >= 0 else self._stamp(outcome)
 
@@ -110,7 +121,8 @@ class Point:
         return outcome
 
     def _coarse(self) -> bool:
-        return bool(self.run.fixed and self.run.coarse > COARSE * self.run.t)
+        share = 10 * COARSE if self.run.jumps else COARSE  # a jump cuts any step
+        return bool(self.run.fixed and self.run.coarse > share * self.run.t)
 
     def _judge(self) -> Outcome:
         settings, watch = self.settings, self.watch
@@ -174,6 +186,8 @@ class Point:
         machine, run = self.machine, self.run
         stamped, state = self._stamp(Outcome()), machine.y.copy()
         damped = run.implicit_steps > 0 and not (run.fixed or run.timed)
+        if _sprouting(machine):
+            return None
         if not (run.fixed or self.watch.fixed):
             if not self._coast(state):
                 return None

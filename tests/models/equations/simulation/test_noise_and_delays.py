@@ -78,6 +78,20 @@ def test_a_delay_starts_a_rhythm_of_period_two_pi_at_half_pi():
     assert found["period"][3:] == pytest.approx([6.6, 6.32, 6.292], rel=1e-4)
 
 
+def test_a_trough_in_which_everything_is_tiny_is_no_rest():
+    # Hutchinson's period tends to (1 + e^r)/r. At r = 7 the trough is beyond all floats.
+    found = Typed("dx/dt = r*x*(1 - delay(x, 1))", {"x": 0.5}).run(r=[5, 6, 7])
+    assert found["names"][:2] == ["synchronized"] * 2
+    assert found["period"][:2] == pytest.approx((1 + np.exp([5, 6])) / [5, 6], rel=0.01)
+    assert not found["settled"][2]
+
+
+def test_noisy_phases_do_not_turn_unseen():
+    found = Typed("dp/dt = 1 + 0.3*noise()", {"p": [0, 6.28]}, observe="sin(p)").run(N=20)
+    assert found["names"] == ["incoherence"]
+    assert (found["cell_frequency"], found["cell_amplitude"]) == pytest.approx((1, 1), rel=0.02)
+
+
 def test_a_steep_feedback_keeps_its_exact_period():
     tau = np.array([1.95, 1.98, 2, 2.02])
     found = Typed("dx/dt = -k*tanh(200*delay(x, tau))", {"x": 1}).run(k=[[1], [2], [3]], tau=tau)

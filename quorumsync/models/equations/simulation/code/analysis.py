@@ -158,5 +158,11 @@ def without(roots: Iterable[Expr], zeros: Collection[str]) -> list[Expr]:
     return rewritten(substitute(roots, dict.fromkeys(zeros, ZERO)), rule)
 
 
+def populations(system: System) -> list[str]:
+    """The variables whose rate is a multiple of themselves."""
+    pairs = zip(system.variables, system.rates, strict=True)
+    return [x for x, rate in pairs if without([rate], [x])[0] is ZERO]
+
+
 def is_cell_variable(formula: Expr, system: System) -> bool:
     return any(formula is name(x) for x in system.cell)

@@ -14,12 +14,7 @@ from quorumsync.kernels.rows import (
     larger,
     least,
     most,
-    peek,
-    poke,
-    ratio,
     read,
-    size,
-    smaller,
     splat,
     top,
     total,
@@ -28,13 +23,13 @@ from quorumsync.kernels.rows import (
 
 from ..stepping.layout import GOING, REPEATED, RESTED, RIPE
 from . import layout as at
+from .marks import ANGLE, crossing, marks, note_mark, shrunk
 from .records import track_at
-from .tally import aim, cell_span, copy, gather, note, quartic
+from .tally import aim, cell_span, copy, gather, note
 
 BLOCK = 0.5  # of the run's age. Longer blocks overshoot the stop; shorter ones hold no whole cycle.
 FEWEST_STEPS = 8
-# Thresholds are set anew if the motion doubles, or if it is this small after so many extremes.
-SHRUNK, FEWEST_TURNS = 0.6, 8
+FEWEST_TURNS = 8  # extremes of ō, which show its range
 # At rest, each variable moves less than in the block before, and less than this share of its
 # largest move. A growing mode can hide only if it started that much smaller than the others.
 REST = 3e-5
@@ -42,13 +37,7 @@ RUNAWAY = 12.0  # what grows faster than this power of the time does so exponent
 TURNING = 20.0  # an angle that has gone so far in a block has shown all that it can do
 TICKS = 16  # of a repeating force, which a rest must outlast: four to a period
 PATIENT = 1e15  # how long a time is waited for a first sign of motion
-IF_BOUNDED, ANGLE = int(at.Judged.IF_BOUNDED), int(at.Judged.ANGLE)
-# A state has come back if it is this near, as a share of each variable's range. Higher, and a
-# period that has just doubled is missed; lower, and a slowly fading alternation is a doubling.
-ALIKE = 3e-3
-# It repeats if, at the rate that it drifts, it would move by DRIFT until the horizon: the end of a
-# given window, or else so many cycles.
-DRIFT, HORIZON, NEAREST = 1e-3, 300, 3e-4
+IF_BOUNDED = int(at.Judged.IF_BOUNDED)
 # A block can be judged when a cell has made the first number of cycles in it, or the second in so
 # many steps.
 CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
@@ -83,75 +72,6 @@ def open_block(watch: Record, t: float, y: int) -> None:
         for field in at.INTEGRAL, at.AT_QUARTER, at.COUNT:
             write(cell, field, splat(0.0))
     watch.centre = watch.low = watch.high = watch.top = watch.bottom = total(mean)
-
-
-@inner
-def _shrunk(watch: Record) -> bool:
-    """Whether the thresholds are for a motion so much wider that cycles may go uncounted."""
-    return (
-        watch.high - watch.low < SHRUNK * watch.span or cell_span(watch) < SHRUNK * watch.cell_span
-    )
-
-
-@inner
-def _distance(watch: Record, y: int) -> float:
-    """From the state at the first mark. A variable that has all but stopped counts for little."""
-    worst = 0.0
-    for index in range(watch.count):
-        track = track_at(watch.tracks, index)
-        if track.judged and track.judged != ANGLE:
-            gap = splat(0.0)
-            for row in range(track.first, track.last):
-                gap = larger(gap, size(read(y, row) - read(watch.anchor, row)))
-            scale = top(read(watch.lanes, 2 * index + 1))
-            if index != watch.observed:
-                scale += 0.01 * track.largest + 1e4 * track.slack
-            worst = most(worst, top(gap) / scale)
-    return worst
-
-
-@inner
-def _mark(watch: Record, t: float, y: int) -> bool:
-    """Note a mark, at the state y. True if that repeats the first one for good."""
-    first = track_at(watch.tracks, watch.observed).first
-    for row in range(watch.rows):  # cycles made, in a form that does not jump as a cell fires
-        cell = watch.cells + row * at.PER_ROW * ROW
-        arm = read(cell, at.ARM)
-        risen = larger(splat(0.0), ratio(read(y, first + row) - arm, read(cell, at.FIRE) - arm))
-        progress = read(cell, at.COUNT) + read(cell, at.ARMED) * smaller(risen, splat(1.0))
-        write(cell, at.PROGRESS, progress)
-    length, power = t - watch.last_time, watch.square - watch.last_square
-    watch.last_time, watch.last_square = t, watch.square
-    if watch.marks == 0:
-        if watch.hidden and not watch.primed:
-            watch.primed, watch.armed = True, False
-            return False
-        watch.first_length, watch.first_power = length, power
-        combine(watch.anchor, watch.size, (y,), (1.0,), 0.0, ())
-        copy(watch, at.INTEGRAL, at.AT_MARK)
-        copy(watch, at.PROGRESS, at.FIRST_PROGRESS)
-    line = note(watch, int(least(at.MARKS + watch.marks, at.TABLE_ROWS - 1)), t, at.AT_MARK)
-    watch.top = watch.bottom = watch.fire
-    watch.armed = False
-    watch.marks += 1
-    if watch.marks == 1 or watch.noisy:
-        return False
-    distance = _distance(watch, y)
-    if watch.hidden:  # so the pulse that ends here must also be like one a period before
-        change = most(abs(length / watch.first_length - 1), abs(power / watch.first_power - 1) / 4)
-        distance = most(distance, change)
-    poke(line, at.DISTANCE, distance)
-    watch.nearest, watch.unrest = least(watch.nearest, distance), least(watch.unrest, distance)
-    if distance < ALIKE:
-        watch.returns, watch.lag = (
-            watch.returns + 1,
-            watch.lag if watch.returns else watch.marks - 1,
-        )
-    elapsed = t - peek(watch.table + 8 * watch.width * at.MARKS, at.TIME)
-    share = elapsed / watch.horizon if watch.horizon < math.inf else watch.returns / HORIZON
-    regular = watch.returns * watch.lag == watch.marks - 1 and not _shrunk(watch)
-    # Once may be chance: chaos passes near, and the error of interpolation can hide a drift.
-    return distance < least(DRIFT * share, NEAREST) and watch.returns >= 2 and regular
 
 
 @inner
@@ -191,50 +111,18 @@ def _close_block(watch: Record, t: float) -> int:
 
 
 @inner
-def marks(watch: Record, y1: int) -> bool:
-    """Whether a step that ends at y1 holds a mark. Only then is all of `bow` read."""
-    if not watch.armed:
-        return False
-    first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
-    for row in range(watch.rows):
-        mean += read(y1, first + row) * read(watch.weights, row)
-    return total(mean) > watch.fire
-
-
-@inner
-def _crossing(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> float:
-    """The share of the step after which ō passes `fire`."""
-    first = track_at(watch.tracks, watch.observed).first
-    mean0 = mean1 = slope0 = slope1 = bows = splat(0.0)
-    for row in range(first, first + watch.rows):
-        weight = read(watch.weights, row - first)
-        mean0, mean1 = mean0 + read(y0, row) * weight, mean1 + read(y1, row) * weight
-        slope0, slope1 = slope0 + read(s0, row) * weight, slope1 + read(s1, row) * weight
-        bows += read(watch.bow, row) * weight
-    a, b = least(total(mean0) - watch.fire, 0.0), total(mean1) - watch.fire
-    da, db, bow = h * total(slope0), h * total(slope1), total(bows)
-    low, high, x = 0.0, 1.0, a / (a - b)
-    for _ in range(6):
-        value, slope = quartic(a, b, da, db, bow, x)
-        low, high = (x, high) if value < 0 else (low, x)
-        x -= value / slope
-        x = x if low <= x <= high else (low + high) / 2
-    return x
-
-
-@inner
 def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int) -> int:
     """Take in a step. After a report the block stays to be read, and the watch is `fresh`."""
     h, part = end - t, 1.0
     if marks(watch, y1):
-        x = _crossing(watch, h, y0, y1, s0, s1)
+        x = crossing(watch, h, y0, y1, s0, s1)
         y, s, step = watch.cut, watch.cut_slope, (y0, y1, watch.bow, s0, s1)
         rise, both = x * x * (3 - 2 * x), x * (1 - x)
         combine(y, watch.size, step, (1 - rise, rise, both * both), h * both, (1 - x, -x))
         steep, bends = 6 * both / h, ((1 - x) * (1 - 3 * x), x * (3 * x - 2))
         combine(s, watch.size, step, (-steep, steep, steep * (1 - 2 * x) / 3), 1.0, bends)
         gather(watch, t, x * h, y0, y, s0, s, x)
-        if _mark(watch, t + x * h, y) and t >= watch.earliest and not watch.waiting:
+        if note_mark(watch, t + x * h, y) and t >= watch.earliest and not watch.waiting:
             watch.fresh = True
             return REPEATED
         t, h, y0, s0, part = t + x * h, (1 - x) * h, y, s, 1 - x
@@ -246,7 +134,7 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
         note(watch, watch.quarter, end, at.AT_QUARTER)
         copy(watch, at.INTEGRAL, at.AT_QUARTER)
         watch.quarter += 1
-        if watch.quarter == 1 and watch.turns >= FEWEST_TURNS and _shrunk(watch):
+        if watch.quarter == 1 and watch.turns >= FEWEST_TURNS and shrunk(watch):
             aim(watch, end)
     # A block gets more time for its second mark, and for its second return.
     hopeful = (watch.marks < 2 and watch.marks + watch.primed > 0) or watch.returns == 1

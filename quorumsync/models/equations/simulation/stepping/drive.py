@@ -3,8 +3,9 @@
 from quorumsync.kernels.jit import entry
 from quorumsync.kernels.rows import ROW, call, least, peek
 
+from ..measuring.marks import marks
 from ..measuring.records import track_at, watch_at
-from ..measuring.watch import marks, open_block, take
+from ..measuring.watch import open_block, take
 from .attempt import interpolate
 from .control import begin, finish, move_on, step
 from .errors import EPOCH

@@ -26,7 +26,7 @@ from quorumsync.kernels.rows import (
 )
 
 from .history import evaluate
-from .layout import SLACK
+from .layout import REVIVED, SLACK, SUNK
 from .records import variable_at
 
 EPOCH = 32  # steps; a swing is remembered for one to two of these
@@ -141,6 +141,10 @@ def begin_epoch(run: Record) -> None:
         variable.last_swing, variable.swing = variable.swing, 0.0
         peak = most(variable.highest, -variable.lowest)
         beyond = least(variable.highest, -variable.lowest)  # how far it has been on both sides of 0
+        if most(above, below) < DEEPEST * peak:
+            variable.sunk = variable.sunk or SUNK
+        elif variable.sunk and most(above, below) > 1e-10 * peak:
+            variable.sunk = REVIVED
         finest = DEEPEST * peak + TINY + variable.slack
         variable.rounding = ROUNDING * (most(above, below) + beyond) + finest * run.tolerance
         variable.floor = 100 * beyond + finest

@@ -60,8 +60,10 @@ VARIABLE = scalar_fields(
     " blur widest lowest highest rounding floor slack"
     " side limit crossed"  # the sign that it keeps, if any; how far beyond 0 it may go, and goes
     " pull path change power",  # running sums of squares, for the step of the noise
-    "first last noisy kept",  # its rows; its first row in a piece of history, or −1
+    "first last noisy kept"  # its rows; its first row in a piece of history, or −1
+    " sunk",
 )
+SUNK, REVIVED = 1, 2  # it has been too small for its error to be controlled; and has come back
 TAP = scalar_fields("", "variable lags cursors same")  # one delay(x, lag)
 
 # What `advance` returns.

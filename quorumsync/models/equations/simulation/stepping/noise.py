@@ -18,6 +18,7 @@ from .records import variable_at
 # square of this.
 RELAXATION = 0.25
 CHANGE = 0.01  # the mean square of the relative change of the noise's strength in a step
+OBSERVED = 0.35  # of its range: how far an observed formula, such as a sine, may move in a step
 MEMORY = 15 / 16  # of the sums from which those two are estimated, at every fourth step
 # Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
 OF_THE_NOISE = 0.1
@@ -48,6 +49,9 @@ def adapt(run: Record) -> None:
     h, longest, share = run.end - run.t, math.inf, 0.0
     for index in range(run.count):
         variable = variable_at(run.variables, index)
+        if index == run.formula and not run.jumps:
+            span = most(variable.highest - variable.lowest, variable.swing)
+            longest = least(longest, h * OBSERVED * span / variable.stride)
         if not variable.noisy:
             continue
         pull = path = change = power = splat(0.0)
