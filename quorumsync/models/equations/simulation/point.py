@@ -35,6 +35,7 @@ GROSS, NOISY_GROSS, COARSE = 2e-3, 0.02, 0.02
 COAST, COAST_STEPS, NUDGE = 1e6, 16, 1e-3
 EXTINCT = 1e-20  # of its range: a nudge lifts a variable to this, from where it can grow again
 CARRIED_NUDGE = 1e-6  # lest a chain stay on a state that has become unstable
+MOVING_NUDGE = 3e-4  # the same for a rhythm, where a smaller one would pass for repeating
 
 
 class Cells(NamedTuple):
@@ -59,12 +60,14 @@ def _bounded(machine: Machine) -> Bools:
 
 
 def _sprouting(machine: Machine) -> bool:
-    """Whether a variable is too small to have shown a move, but grows by its own size."""
-    y, of_row = machine.y, machine.variable_of[:, None]
-    signed = machine.variables["side"][of_row] * y > 1000 * machine.variables["rounding"][of_row]
-    growing = np.sign(y) * machine.rates * machine.run.t > abs(y)
-    steady = machine.variables["blur"][of_row] > 0  # its rate is only rounding
-    return bool((signed & growing & ~steady & _bounded(machine)[of_row]).any())
+    """Whether a population is too small to have shown a move, but grows by its own size."""
+    for index in machine.populations:
+        rows = slice(*machine.edges[index : index + 2])
+        y, tiny = machine.y[rows], REST * machine.window.tracks["largest"][index]
+        growing = (y > 0) & (y < tiny) & (machine.rates[rows] > y / machine.run.t)
+        if growing.any() and _bounded(machine)[index]:
+            return True
+    return False
 
 
 def _moved(machine: Machine, state: Floats) -> Floats:
@@ -110,6 +113,10 @@ class Point:
         outcome = self._judge()
         # A population that has grown back from below the smallest numbers has lost its timing.
         lost = self.machine.variables["sunk"][self.machine.populations].max(initial=0) == REVIVED
+        # Cycles in which an angle has hardly left 0 are the rounding of a formula like 1 − cos.
+        angles = self.window.tracks["judged"] == Judged.ANGLE
+        if outcome.frequency > 0 and angles.any():
+            lost |= abs(self.machine.y[angles[self.machine.variable_of]]).max() < 1e-6
         if lost or (self._coarse() and outcome.phase != Phase.DEATH):
             outcome.settled = False
         return outcome if outcome.duration >= 0 else self._stamp(outcome)

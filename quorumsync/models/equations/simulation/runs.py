@@ -20,7 +20,7 @@ from .code.program import compiled
 from .forms import Form, form_at
 from .machine import Machine
 from .measuring.window import Outcome
-from .point import CARRIED_NUDGE, Cells, Point, nudged
+from .point import CARRIED_NUDGE, MOVING_NUDGE, Cells, Point, nudged
 from .sampling import states_at
 
 State = tuple[Floats, Floats]  # the cells over (variable, cell), and the medium
@@ -131,7 +131,10 @@ class Runs:
     def following(self, point: Floats, last: Point, sign: int) -> Point:
         """The point that carries on from `last`."""
         machine, form = last.machine, self.form(point)
-        y = nudged(machine, last.cells.jolts * (sign * CARRIED_NUDGE))
+        y = nudged(
+            machine,
+            last.cells.jolts * (sign * (CARRIED_NUDGE if last.watch.resting else MOVING_NUDGE)),
+        )
         if self.machine(form.dense, machine.count)[0] is machine:
             machine.load(point, y, carried=True)
             return self._ready(machine, last.cells.jolts, point, form)

@@ -48,6 +48,14 @@ def test_a_chain_carries_its_state_and_leaves_one_that_has_become_unstable():
     assert logistic["level"][-2:] == pytest.approx([0, 2], abs=1e-5)
 
 
+def test_a_chain_leaves_a_rhythm_in_phase_that_has_become_unstable():
+    cell = "du/dt = 1 - 3.5*u + u^2*v\n dv/dt = 2.5*u - u^2*v + k*(v - mean(v))"
+    model = Typed(cell, {"u": [0.5, 1.5], "v": 2})
+    chained, fresh = (model.run(k=[-1, -0.5, 0.1], N=4, chain=chain) for chain in (3, 1))
+    assert chained["synchrony"] == pytest.approx([1, 1, fresh["synchrony"][2]], abs=0.3)
+    assert chained["synchrony"][2] < 0.7
+
+
 def test_a_chain_may_pass_through_infinite_density_and_carry_a_past():
     rho = [10, np.inf, 10]
     chained, fresh = (

@@ -136,6 +136,11 @@ def test_a_cycle_that_slows_for_ever_is_never_settled():
     assert not Typed(cell, {"x": 0.5, "y": 0.3, "z": 0.1}).run()["settled"]
 
 
+def test_rounding_at_the_start_is_no_settled_rhythm():
+    found = Typed("dp/dt = 2", observe="1 - cos(p)").run()
+    assert not found["settled"] or found["frequency"] == pytest.approx(2)
+
+
 def test_a_slow_drift_does_not_hide_behind_a_fast_transient():
     model = Typed("dx/dt = 1e5*(y - x)\n dy/dt = 1e5*(x - y) + 1e-4*(5 - y)", {"x": 1})
     assert model.run()["level"] == pytest.approx(5, rel=1e-4)
