@@ -26,12 +26,18 @@ MIN_EXCHANGE = 1e-4  # ρD/λ0; cells without a medium have a size that is free 
 
 
 def worth_trying(points: Columns, population: Population, settings: Settings) -> Bools:
-    """Ideal cells that oscillate alone, on the automatic step."""
+    """Ideal cells that oscillate alone, on the automatic step, for given times.
+
+    An automatic time is doubled on a marginal trend. A draft's error tips that to and fro between
+    neighbouring points, which stripes a map and misleads its refinement.
+    """
+    if settings.dt is not None or settings.transient is None or settings.measure is None:
+        return np.zeros(len(points["N"]), bool)
     rate, plan = points["lambda0"], steps.schedule(points, population, settings, draft=True)
     return np.logical_and.reduce(
         [
             (points["noise"] == 0) & (points["shear"] == 0) & (points["inactive"] == 0),
-            (points["N"] > 1) & (points["N"] <= MAX_N) & (settings.dt is None),
+            (points["N"] > 1) & (points["N"] <= MAX_N),
             (rate > 1 / MAX_SCALE) & (rate < MAX_SCALE),
             steps.top_growth(points) * plan.dt > MIN_GROWTH,
             steps.exchange(points) > MIN_EXCHANGE * rate,

@@ -54,3 +54,10 @@ def test_no_unit_of_time_is_too_large_or_small_for_a_restless_point(rate):
         return run(**rates, rho=0.2, N=20, transient=100 / k, measure=100 / k)
 
     assert at(rate)["order"] == pytest.approx(at(1)["order"], abs=1e-3)
+
+
+def test_a_run_with_an_automatic_time_is_no_draft():
+    for times in ({}, {"transient": 300}, {"measure": 200}):
+        points, population, settings = arguments(gamma=0.6, D=0.3, **times)
+        assert not drafts.worth_trying(points, population, settings).any()
+    assert drafts.worth_trying(*arguments(gamma=0.6, D=0.3, **TIMES)).all()
