@@ -32,6 +32,8 @@ GROWTH = 5.0  # of a step over the last, at most
 # needs no estimate of an eigenvalue, which would depend on the variables' units.
 LONGER, SHORTER = 3.0, 2.5
 PATIENCE = 8, 128  # steps between such trials: after a success, and after many failures
+# Of the fastest time at the start. A variable that starts at 0 takes this step unchecked.
+FIRST_SHARE = 3e-5
 FIRST_STEP = 1e-20  # if the start suggests none
 # A step as short as the time's RESOLUTION is taken whatever its error, but this many in a row mean
 # that the solution ends here.
@@ -72,7 +74,7 @@ def begin(run: Record) -> bool:
             run.worst = index
             return False
         rate = rate if index == run.formula else most(rate, top(fastest))
-    run.h = 1e-3 / rate if rate > 0 and not (run.noisy or run.timed) else FIRST_STEP
+    run.h = FIRST_SHARE / rate if rate > 0 and not (run.noisy or run.timed) else FIRST_STEP
     run.h = most(least(run.h, 1e-3 * run.shortest_lag + FIRST_STEP), 1e-9 * run.t)
     if run.fixed:
         run.h = run.longest
