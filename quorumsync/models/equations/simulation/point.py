@@ -148,7 +148,7 @@ class Point:
             if status == FAILED:
                 return self._failure()
             if status == REPEATED:
-                return classify.repeating(self.window, *self.cells[:2])
+                return self._cycle()
             resting = status == RESTED or (status == RIPE and watch.fixed and watch.resting)
             if resting and (found := self._rest()):
                 return found
@@ -182,6 +182,14 @@ class Point:
         length = self.settings.measure or 0.0
         self.watch.edge, self.watch.fixed, self.watch.fresh = self.run.t + length, True, True
         self.budget = self.run.steps + MOST_GIVEN_STEPS + length / (self.settings.dt or math.inf)
+
+    def _cycle(self) -> Outcome:
+        """A state that slides along a jump chatters by the steps' errors, and that is no rhythm."""
+        outcome = classify.repeating(self.window, self.cells.N, self.cells.differing)
+        chatter = REST * self.window.tracks["largest"][self.watch.observed]
+        if self.run.jumps and outcome.cell_variance < chatter**2:
+            return classify.at_rest(outcome.level, outcome.levels)
+        return outcome
 
     def _failure(self) -> Outcome:
         levels = [math.nan] * len(self.machine.variables)
