@@ -9,18 +9,21 @@ amplitude. Exits with 1 if any is not.
 """
 
 import argparse
+import math
+import re
 import sys
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
+from quorumsync.formulas import evaluate
 from quorumsync.models.equations import population
-from quorumsync.models.equations.plain import Plain
 from quorumsync.models.equations.reader import read_system
 from quorumsync.models.equations.simulation.record import record
 from quorumsync.models.equations.simulation.runs import Runs
@@ -36,6 +39,7 @@ class Case(NamedTuple):
     N: int
     scales: Floats  # of the variables
     slowest: float  # time
+    rates: list[str]  # as text
 
 
 def random_case(seed: int) -> Case:
@@ -53,7 +57,7 @@ def random_case(seed: int) -> Case:
     )
     x = [f"(x{i}/{scale:.17g})" for i, scale in enumerate(scales)]
     values = {"n": random.choice([2, 3, 4, 8, decades(0.3, 2)]), "top": decades(0.5, 1.7)}
-    lines, start = [], {}
+    texts, start = [], {}
     for i in range(count):
         other, K = x[random.integers(count)], f"{decades(-0.5, 0.5):.3f}"
         active = i > 0 and random.random() < 0.7
@@ -72,8 +76,9 @@ def random_case(seed: int) -> Case:
             ]
         )
         speed = f"{rates[i] * scales[i]:.17g}*(1 + 0.03*xi)"
-        lines.append(f"dx{i}/dt = {speed}*({made} - ({lost}) + {extra})")
+        texts.append(f"{speed}*({made} - ({lost}) + {extra})")
         start[f"x{i}"] = [0, 2 * scales[i]] if random.random() < 0.7 else 0
+    lines = [f"dx{i}/dt = {text}" for i, text in enumerate(texts)]
     model = {"cell": "\n".join(lines), "observe": random.choice(["x0", "x1", f"{x[0]}*{x[1]}"])}
     if random.random() < 0.6:
         model["exchange"] = "x1"
@@ -84,24 +89,49 @@ def random_case(seed: int) -> Case:
         }
         scales = np.append(scales, scales[1])
     system = read_system(model, {"xi": "gauss"}, start)
-    return Case(system, values, int(random.choice([1, 1, 1, 2, 3, 9])), scales, 1 / min(rates))
+    return Case(
+        system, values, int(random.choice([1, 1, 1, 2, 3, 9])), scales, 1 / min(rates), texts
+    )
+
+
+def _in_python(case: Case) -> Callable[[list[float]], list[float]]:
+    """The rates of a flat state. Python itself reads the text that `random_case` wrote."""
+    count, N, values = len(case.rates), case.N, {k: float(v) for k, v in case.parameters.items()}
+    text = re.sub(r"mean\(\(x(\d)", r"((means[\1]", ", ".join(case.rates)).replace("^", "**")
+    words = ", ".join(f"x{i}" for i in range(count))
+    cell = eval(f"lambda means, xi, {words}: [{text}]", vars(math) | values)
+    constants = population.constants(case.system, N)["xi"].tolist()
+
+    def rates(y: list[float]) -> list[float]:
+        means = [sum(y[i * N : (i + 1) * N]) / N for i in range(count)]
+        found = y.copy()
+        for j, xi in enumerate(constants):
+            found[j : count * N : N] = cell(means, xi, *y[j : count * N : N])
+        if "rho" in values:
+            for j in range(N, 2 * N):
+                found[j] -= values["D"] * (y[j] - y[-1])
+            found[-1] = values["rho"] * values["D"] * (means[1] - y[-1]) - values["J"] * y[-1]
+        return found
+
+    return rates
 
 
 def _scipy(
     case: Case, cells: Floats, medium: Floats, times: Floats, rtol: float = 1e-8
 ) -> tuple[Floats, Floats]:
-    """Each variable's mean over the cells, and that of what is observed."""
-    plain = Plain(case.system, case.parameters, population.constants(case.system, case.N), case.N)
-    scales = plain.join(np.repeat(case.scales[: len(cells)], case.N), case.scales[len(cells) :])
+    """Each variable's mean over the cells, and that of what is observed, by LSODA."""
+    count, slope = len(cells), _in_python(case)
+    scales = np.append(np.repeat(case.scales[:count], case.N), case.scales[count:])
 
-    def rates(t: float, y: Floats) -> Floats:
-        return plain.flat(t, np.maximum(y, 0) * scales) / scales * times[-1]
+    def rates(y: Floats, t: float) -> Floats:
+        return slope((np.maximum(y, 0) * scales).tolist()) / scales * times[-1]
 
-    start, options = plain.join(cells, medium) / scales, {"rtol": rtol, "atol": 1e-5 * rtol}
-    found = solve_ivp(rates, (0, 1), start, "LSODA", times / times[-1], **options)
-    states = [plain.unflatten(y * scales) for y in found.y.T]
-    levels = [[*cells.mean(axis=1), *medium] for cells, medium in states]
-    return np.transpose(levels), np.array([plain.observe(0, *state).mean() for state in states])
+    start, options = np.append(cells, medium) / scales, {"rtol": rtol, "atol": 1e-5 * rtol}
+    found = odeint(rates, start, np.append(0, times / times[-1]), mxstep=10**7, **options)
+    states = (found[1:] * scales).T
+    own = states[: count * case.N].reshape(count, case.N, -1)
+    observed = evaluate(case.system.observe, {f"x{i}": x for i, x in enumerate(own)})
+    return np.vstack([own.mean(axis=1), states[count * case.N :]]), observed.mean(axis=0)
 
 
 def _point(case: Case) -> Floats:
