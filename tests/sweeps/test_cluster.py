@@ -90,7 +90,7 @@ class Script(Reporter):
         self.warnings.append(text)
         self.on_waiting()
 
-    def advance(self, points, cost):
+    def advance(self, points, *costs):
         self.points += points
         if self.then and self.points >= self.at_points:
             action, self.then = self.then, None
