@@ -3,17 +3,16 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.words import plain
+from quorumsync.pictures.traces import draw_raster
 
 from .trace import Trace
 
 _LINES = 5  # single cells that are drawn as lines
 _COLOURS = (palette.VERMILION, palette.BLUE, palette.GREEN, palette.WINE)
-_COLUMNS = 2000  # of the raster
 
 
 def draw_trace(canvas: Canvas, trace: Trace, observed: str) -> None:
@@ -25,7 +24,8 @@ def draw_trace(canvas: Canvas, trace: Trace, observed: str) -> None:
     label = canvas.words.own(observed) or plain(observed)
     _draw_observed(canvas, axes.pop(0), trace, label)
     if several and axes:
-        _draw_raster(canvas, axes.pop(0), trace, label)
+        N = trace.config.grid.point()["N"]
+        draw_raster(canvas, axes.pop(0), trace.time, trace.cells, N, label)
     for ax, word, colour in zip(axes, medium, _COLOURS, strict=False):
         ax.plot(trace.time, trace.medium[word], color=colour, linewidth=0.9)
         ax.set_ylabel(canvas.words.own(word) or plain(word))
@@ -42,21 +42,3 @@ def _draw_observed(canvas: Canvas, ax: Axes, trace: Trace, label: str) -> None:
     ax.plot(trace.time, trace.observed, color=palette.ink(), linewidth=1.1)
     ax.set_ylabel(label)
     ax.margins(x=0)
-
-
-def _draw_raster(canvas: Canvas, ax: Axes, trace: Trace, label: str) -> None:
-    count, N = trace.cells.shape[1], trace.config.grid.point()["N"]
-    times = np.linspace(trace.time[0], trace.time[-1], _COLUMNS)
-    image = ax.imshow(
-        np.array([np.interp(times, trace.time, cell) for cell in trace.cells.T]),
-        cmap=canvas.look.cmap or "viridis",
-        clim=canvas.look.clim,
-        aspect="auto",
-        origin="lower",
-        interpolation="nearest",
-        extent=(times[0], times[-1], 0.5, N + 0.5),
-    )
-    ax.set_ylabel("cell" if count == N else f"cell ({count} shown)")
-    ax.yaxis.set_major_locator(MaxNLocator(3, integer=True))
-    bar = ax.inset_axes((1.015, 0, 0.02, 1), label="<colorbar>")
-    canvas.figure.colorbar(image, cax=bar, label=label)

@@ -14,7 +14,7 @@ from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
-from quorumsync.formulas import evaluate, names, ordered
+from quorumsync.formulas import ZERO, evaluate, names, ordered
 
 from .. import population
 from ..plain import Plain, State
@@ -97,11 +97,14 @@ class Engine(Simulator):
     def advice(self, failed: Columns) -> str:
         first = int(np.argmin(failed["duration"]))
         found = [x for x in self.system.variables if np.isinf(failed[f"level_{x}"][first])]
+        at_zero = any(start.formulas == (ZERO,) for start in self.system.start)
         cure = "a smaller simulation.dt" if self.settings.dt else "its rate and its start"
         return (
             f"At the earliest, {found[0] if found else 'what is observed'} blew up or became "
             f"undefined at t = {failed['duration'][first]:.4g}. "
             f"{'Try' if self.settings.dt else 'Check'} {cure}."
+            + " If a formula cancels at a start of 0, start a little off it."
+            * at_zero
         )
 
     def cost(self, points: Columns) -> Floats:
