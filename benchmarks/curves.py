@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import quorumsync
 from benchmarks.timing import Row, one_core, versus
 from quorumsync.config.load import load_config
-from quorumsync.sweeps import runner
-from quorumsync.sweeps.curves import default_curves
+from quorumsync.sweeps.curves import default_axes
 
 MODELS = (
     "brusselator",
@@ -23,18 +21,19 @@ MODELS = (
 
 
 def curves(name: str, **keys: Any) -> None:
-    default_curves(load_config({"model": {"name": name}}, keys))
+    config = load_config({"model": {"name": name}}, keys)
+    grid, theory = config.grid, config.model.theory(config)
+    assert theory.curves(grid.point(), *map(grid.span, default_axes(grid)))
 
 
 def simulation(name: str, **keys: Any) -> None:
-    with mock.patch.object(runner, "default_curves", return_value=None):
-        quorumsync.sweep({"model": {"name": name}}, threads=1, **keys)
+    quorumsync.sweep({"model": {"name": name}}, threads=1, **keys)
 
 
 def rows() -> Iterator[Row]:
     with one_core():
         simulation("switch")  # these load what is compiled
-        curves("brusselator", N=2)
+        curves("switch")
         for name in MODELS:
             pair = partial(curves, name), partial(simulation, name)
             yield versus(f"`{name}`: curves against their sweep", 1, *pair, repeats=1)

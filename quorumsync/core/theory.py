@@ -30,6 +30,9 @@ class Theory(ABC):
 
     kinds: Mapping[str, str]  # of boundary, each with its name in a legend
     columns: Mapping[str, type]  # those of `boundary`, in order
+    # Whether a sweep's file keeps its curves. Those of a general search can take longer than the
+    # sweep, and mislead without their `remarks`. `plot` traces them afresh in any case.
+    stored = False
     mode = "frequency"  # the column that tells of the rhythm born at a boundary
     folds_on_request = True  # or else they come with the other kinds
     population_name: str  # as in "Theory for N = ∞"
@@ -100,10 +103,6 @@ class Theory(ABC):
                 "solve_for: for this model, explain gives the nearest density. "
                 f"Use boundary to solve for {name}."
             )
-
-    def worth_storing(self) -> bool:
-        """Whether a sweep should wait for the curves. `plot` traces them afresh in any case."""
-        return True
 
     def remarks(self) -> list[str]:
         """Sentences on what the searches made so far could not do, or may have missed."""

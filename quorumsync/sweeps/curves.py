@@ -8,7 +8,6 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.grid import Grid
-from quorumsync.core.quantities import period
 from quorumsync.core.theory import Theory, numbered, one_by_one
 
 MAX_PANELS = 12
@@ -38,7 +37,7 @@ def spread_indices(lengths: dict[str, int], room: int = MAX_PANELS) -> dict[str,
 def default_curves(config: Config) -> Columns | None:
     """The group `boundaries` of a sweep's file: a row for each vertex, in every default panel."""
     grid, theory = config.grid, config.model.theory(config)
-    if theory is None or not theory.worth_storing():
+    if theory is None or not theory.stored:
         return None
     shown = [name for name in default_axes(grid) if name]
     room = MAX_PANELS // len(grid.axes.get("direction", "-"))
@@ -48,8 +47,6 @@ def default_curves(config: Config) -> Columns | None:
         curves += _curves(grid, theory, dict(zip(panels, values, strict=True)), shown)
     types: dict[str, type] = {"curve": int, "kind": str, theory.mode: float, "unstable_side": str}
     table = numbered(curves, types | dict.fromkeys(grid.swept, float))
-    if "frequency" in table:
-        table["period"] = period(table["frequency"])
     return {f"boundary_{name}" if name in grid.swept else name: table[name] for name in table}
 
 

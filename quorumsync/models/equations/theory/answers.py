@@ -65,12 +65,6 @@ class Answers(Theory):
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
         return words.describe(self._config.grid, self._window, picture)
 
-    def worth_storing(self) -> bool:
-        """For a large cell or very many unequal ones, they cost as much as hundreds of points."""
-        grid, size = self._config.grid, len(self._system.variables)
-        many = self._system.constants and np.max(grid.values("N")) > 1000
-        return not (many or size > 8) or grid.size > 6 * max(size, 8) ** 2
-
     def remarks(self) -> list[str]:
         return self._made.remarks if self._made else []
 

@@ -45,6 +45,7 @@ class Answers(Theory):
     finite: bool
 
     kinds = words.KINDS
+    stored = True
     preferred = ("D", "lambda0")
     predicted = ("amplitude", "medium_amplitude", "cell_amplitude", "frequency")
     reasons = agreement.REASONS

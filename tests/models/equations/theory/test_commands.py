@@ -110,5 +110,6 @@ def test_a_failure_of_theory_costs_no_sweep(cli, monkeypatch):
     monkeypatch.setattr(searches, "search_line", lambda *_: 1 / 0)
     run = cli("sweep", saved(typed(SWITCH, r="-1:1:3", N=1)), "-o", "out.h5", "--threads", 1)
     assert run.exit_code == 0
-    assert "theory failed" in run.stderr
     assert quorumsync.load("out.h5").finished
+    drawn = cli("plot", "out.h5", "--dpi", 40)
+    assert (drawn.exit_code, "Theory could not give" in drawn.stderr) == (0, True)

@@ -79,7 +79,5 @@ def test_random_models_agree_with_dense_eigenvalues_scans_and_monodromies():
     assert min(tally[what] for what in ("growth rates", "changes", "monodromies")) > 0
 
 
-@pytest.mark.parametrize(("variables", "stored"), [(8, True), (9, False)])
-def test_a_small_sweep_of_a_large_cell_does_not_wait_for_curves(variables, stored):
-    cell = "\n".join(f"dx{i}/dt = a - x{i}" for i in range(variables))
-    assert (default_curves(load_config(typed(cell, a=[1, 2]))) is not None) == stored
+def test_a_sweep_does_not_wait_for_a_general_search():
+    assert default_curves(load_config(typed("dx/dt = a + x - x^3", a=[-1, 1]))) is None
