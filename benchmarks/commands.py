@@ -40,6 +40,14 @@ def _start_up() -> Iterator[Row]:
 
     yield versus("The same, the first time after installing", 15, first, script, repeats=2)
 
+    def one_point(constant: float) -> None:
+        cell = f"du/dt = {constant} - 3.5*u + u^2*v\ndv/dt = 2.5*u - u^2*v"
+        call(sweep_command({"cell": cell, "exchange": "u", "rho": 1, "D": 1, "J": 0.5}))
+
+    edits = iter(range(1, 100))
+    pair = lambda: one_point(1 + next(edits) / 1000), partial(one_point, 1)
+    yield versus("One point after an edit to an equation, against no edit", 3, *pair)
+
 
 def _theory() -> Iterator[Row]:
     imported = min(float(call([PYTHON, "-c", TIMED_IMPORT])) for _ in range(3))

@@ -71,6 +71,12 @@ def test_antiphase_is_incoherence_and_one_cell_never_is():
     assert 2 * np.pi / found["cell_frequency"] == pytest.approx(6.6633, rel=1e-3)
 
 
+def test_a_slow_slide_into_antiphase_is_followed_to_its_end():
+    found = quorumsync.sweep(name="glycolysis", phi=0.0627, J0=3.1)
+    # LSODA gives 0.00979 once the cells have stopped sliding, and a ninth more at t = 1000.
+    assert (found["settled"], found["amplitude"]) == (1, pytest.approx(0.00979, rel=1e-3))
+
+
 @pytest.mark.parametrize("times", [{}, {"transient": 400, "measure": 800, "early_stop": False}])
 def test_rosslers_period_doubles_into_chaos(times):
     model = Typed("dx/dt = -y - z\n dy/dt = x + 0.2*y\n dz/dt = 0.2 + z*(x - c)", {"x": 1})

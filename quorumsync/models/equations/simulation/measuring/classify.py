@@ -99,6 +99,8 @@ def moving(window: Window, N: int, differing: bool) -> Outcome:
         changing |= outcome.unsure and common[-1] > INDEPENDENT * _unit(N) * powers[-1]
         if together and spanned and not noisy and outcome.synchrony > CANCELLED:
             changing |= rhythm(marks, watch.marks, 0, False).drifts  # as into antiphase
+            # There the pulses may alternate, and hide their trend from `rhythm`.
+            changing |= one_way(common) and abs(common[-1] / common[0] - 1) > 2 / cycles
     elif len(marks) >= 2:
         fluctuation = 0 if exact and together else _fluctuation(outcome, N)
         found = rhythm(marks, watch.marks, fluctuation, noisy)
