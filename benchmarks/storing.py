@@ -85,6 +85,7 @@ def _dask() -> Iterator[None]:
         yield
 
 
+@patch("quorumsync.sweeps.coordinator._MOST_GROWTH", 1)  # so that the claim is believed
 def _feed(size: int, claimed: float, scheduler: str | None) -> tuple[float, float]:
     """Batches and points a second through the coordinator, its journal included."""
     config = load_config(None, job.keys(size))

@@ -1,6 +1,7 @@
 """The one loop that keeps threads or a cluster busy, and the only writer of results."""
 
 import queue
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -27,6 +28,9 @@ Keep = Callable[[Sequence[Batch]], None]
 _POLL_SECONDS = 0.25
 _ATTEMPTS = 3
 _POINTS_TO_PREPARE = 64
+# A simulator's guess at the cost can be far too high, and each batch has a cost of its own. So
+# batches grow, by at most this factor, until they take the time that they were meant to.
+_MOST_GROWTH = 16
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class Coordinator:
         self._keep = keep
         self._reporter = reporter
         self._count = 0  # of the workers
+        self._started = self._cost_done = 0.0
         self._running: dict[Future[Columns], _Task] = {}
         self._ended: queue.SimpleQueue[Future[Columns]] = queue.SimpleQueue()
 
@@ -77,6 +82,7 @@ class Coordinator:
         batches = Batches(rows, grid, self._simulator)
         total = int(np.count_nonzero(wanted))
         self._reporter.start(label, total - rows.size, total, batches.cost)
+        self._started, self._cost_done = time.monotonic(), 0.0
         try:
             self._top_up(batches)
             while batches or self._running:
@@ -92,8 +98,10 @@ class Coordinator:
     def _top_up(self, batches: Batches) -> None:
         """Keep a batch waiting behind each running one, so that no worker waits for the disk."""
         count = self._count = self._workers.count()
+        spent = (time.monotonic() - self._started) * count
+        growth = min(max(self._cost_done / spent, 1), _MOST_GROWTH) if spent else 1
         while batches and len(self._running) < 2 * count:
-            self._submit(_Task(*batches.take(self._workers.batch_seconds, count)))
+            self._submit(_Task(*batches.take(growth * self._workers.batch_seconds, count)))
 
     def _submit(self, task: _Task) -> None:
         future = self._workers.submit(self._config.grid.points(task.indices))
@@ -129,6 +137,7 @@ class Coordinator:
                 values.reshape(-1)[indices] = columns[name]
         tasks = [self._running.pop(future) for future in finished]
         done = sum(len(task.indices) for task in tasks), sum(task.cost for task in tasks)
+        self._cost_done += done[1]
         running = sum(task.cost for task in self._running.values())
         self._reporter.advance(*done, running, min(self._count, len(self._running)))
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from sweeping import SMALL
+from sweeping import SMALL, assert_same, counting_points
 
-from quorumsync import QuorumsyncError
+from quorumsync import QuorumsyncError, sweep
 from quorumsync.config.load import load_config
+from quorumsync.models.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps import machine, order
 from quorumsync.sweeps.batches import Batches
 
@@ -77,3 +78,14 @@ def test_threads_are_cut_to_the_memory_and_a_sweep_that_cannot_fit_is_refused(mo
 def test_a_batch_of_very_cheap_points_is_still_small_in_memory():
     _, taken = all_batches(1, rho="1:2:300", D="1:2:300", N=2, transient=1, measure=1, dt=0.1)
     assert max(len(indices) for indices, _ in taken) == 2**14
+
+
+def test_batches_grow_where_points_are_far_quicker_than_was_guessed(monkeypatch):
+    whole = sweep(SMALL, threads=1)
+    monkeypatch.setattr(Kernel, "cost", lambda _, points: np.full(len(points["N"]), 1e4))
+    monkeypatch.setattr(Kernel, "lanes", lambda _, N: 1)
+    monkeypatch.setattr("quorumsync.sweeps.workers.Threads.batch_seconds", 1e4)
+    with counting_points() as batches:
+        assert_same(sweep(SMALL, threads=1), whole)
+    sizes = [len(points["N"]) for points in batches]
+    assert (sizes[0], max(sizes)) == (1, 16)
