@@ -1,6 +1,7 @@
 """Prints the table as it goes. `python -m benchmarks zbke threads` runs these sections only."""
 
 import argparse
+import compileall
 import os
 import platform
 import re
@@ -75,6 +76,8 @@ def main() -> None:
         parser.error(f"no section {', '.join(unknown)}. Choose from {', '.join(known)}.")
     if options.here:
         return run_here(options.here, options.tune)
+    # As pip does when it installs. With PYTHONDONTWRITEBYTECODE, each process would parse it all.
+    compileall.compile_dir(Path(__file__).parents[1] / "quorumsync", quiet=2)
     print(
         processor(),
         "",
