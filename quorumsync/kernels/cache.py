@@ -2,6 +2,7 @@
 
 import ast
 import pickle
+import re
 import sys
 import zlib
 from contextlib import suppress
@@ -12,17 +13,19 @@ from typing import Any
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
+_IMPORT = re.compile(rb"^from [\w.]+ import (?:\([^)]*\)|[\w, ]+)", re.MULTILINE)
+
 
 def sources(namespace: dict[str, Any], found: dict[str, bytes]) -> dict[str, bytes]:
-    """Add to `found` a module's text, and that of all that it imports from its package or ours."""
-    text = found[namespace["__name__"]] = Path(namespace["__file__"]).read_bytes()
+    """Add to `found`, by path, a module's text and all that it imports from its package or ours."""
+    text = found[namespace["__file__"]] = Path(namespace["__file__"]).read_bytes()
     packages = "quorumsync", namespace["__name__"].partition(".")[0]
-    for node in ast.parse(text).body:
+    for node in ast.parse(b"\n".join(_IMPORT.findall(text))).body:
         if isinstance(node, ast.ImportFrom):
             parent = resolve_name("." * node.level + (node.module or ""), namespace["__package__"])
             for alias in node.names if parent.partition(".")[0] in packages else ():
-                module = sys.modules.get(f"{parent}.{alias.name}") or sys.modules[parent]
-                if module.__name__ not in found:
+                module = sys.modules.get(f"{parent}.{alias.name}") or sys.modules.get(parent)
+                if module and module.__file__ not in found:
                     sources(vars(module), found)
     return found
 

@@ -1,7 +1,6 @@
 """Numba's options in one place."""
 
 import gc
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -11,8 +10,7 @@ from numba.core import event
 
 from .cache import Cache
 from .pipeline import HelperCompiler
-
-_LOG = logging.getLogger("quorumsync")
+from .stored import say_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,7 +47,7 @@ class _Compiling(event.Listener):
 
     def on_start(self, event: Any) -> None:
         if _is_entry(event):
-            _LOG.info("Compiling the simulation, for this and later runs.")
+            say_compiling()
             self._was_collecting = gc.isenabled()
             gc.disable()
 

@@ -126,10 +126,11 @@ def test_a_dry_run_counts_only_what_is_left_and_warns_of_a_clash(cli):
 def test_a_plain_sweep_imports_nothing_that_it_does_not_need(tmp_path):
     config = write_config(tmp_path / "config.toml")
     command = ("-X", "importtime", "-m", "quorumsync", "sweep", config, "-o", tmp_path / "out.h5")
-    with process(*command, stdout=subprocess.DEVNULL) as run:
-        imported = set(re.findall(r"\| +([\w.]+)$", run.communicate()[1], re.MULTILINE))
-    assert {"numba", "h5py"} <= imported
-    assert not imported & {"matplotlib", "tqdm", "distributed", "scipy.optimize", "scipy.stats"}
+    for _ in range(2):  # the first may have to compile
+        with process(*command, "--overwrite", stdout=subprocess.DEVNULL) as run:
+            imported = set(re.findall(r"\| +([\w.]+)$", run.communicate()[1], re.MULTILINE))
+    assert {"llvmlite", "h5py"} <= imported
+    assert not imported & {"numba", "matplotlib", "tqdm", "distributed", "scipy"}
 
 
 def test_a_config_key_given_as_a_flag_points_to_set(cli):

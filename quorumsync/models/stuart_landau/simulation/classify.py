@@ -7,7 +7,7 @@ from quorumsync.core.phases import Phase
 from quorumsync.kernels.memory import Records
 
 from ..population import inactive_share
-from . import layout, steps, watch
+from . import layout, steps
 
 # N cells at random phases give |z̄| a mean of 0.89 and a spread of 0.46, in units of
 # cell_amplitude/√N. Near a boundary the medium amplifies that several times, and at it |z̄| falls
@@ -48,8 +48,8 @@ def cut_short(jobs: Records, outcomes: Records) -> Bools:
     """Whether the cap on steps, and not the evidence, ended a run."""
     moving = outcomes["state"] == layout.MOVING
     # In so short a time a drift that matters is lost in rounding, so rest cannot be told from it.
-    block = outcomes["steps"] * jobs["dt"] / watch.BLOCKS_PER_AGE
-    blind = watch.DRIFT * block < watch.ROUNDING * jobs["horizon"]
+    block = outcomes["steps"] * jobs["dt"] / layout.BLOCKS_PER_AGE
+    blind = layout.DRIFT * block < layout.ROUNDING * jobs["horizon"]
     unproven = moving | (blind & (outcomes["state"] != layout.DEAD))
     return (jobs["short_window"] & unproven | jobs["short_limit"] & outcomes["unsure"]) == 1
 
@@ -83,3 +83,16 @@ def name_phases(points: Columns, outcomes: Records, span: Floats) -> np.ndarray:
     ]
     conditions, phases = zip(*cases, strict=True)
     return np.select(conditions, phases, default=Phase.INCOHERENCE).astype(np.int8)
+
+
+def mean_order(outcomes: Records) -> Floats:
+    """The samples' mean, moved along their regression on the amplitude to its mean over all steps.
+
+    The two go closely together, so this removes most of the error of sampling, aliasing included.
+    """
+    amplitude, sampled = outcomes["amplitude"], outcomes["sampled_amplitude"]
+    with np.errstate(invalid="ignore", over="ignore"):  # a point that diverged
+        slope = outcomes["covariance"] / (
+            outcomes["variance"] + (1e-6 * sampled + layout.GONE) ** 2
+        )
+        return np.clip(outcomes["sampled_order"] + slope * (amplitude - sampled), 0, 1)

@@ -9,10 +9,10 @@ from quorumsync.kernels.memory import Records
 from ..parameters import PARAMETERS
 from ..population import Population, inactive_count
 from . import steps
-from .layout import JOB, Cells, rows_for, width_for
-from .order import strides
+from .layout import JOB, STRIDE, Cells, rows_for, width_for
 
 KICK = 1e-3  # of the radius
+MIN_SAMPLES = 32  # of the order; a short window gets a shorter stride
 # A cell is fast if it turns further than this in a step. Plain Runge-Kutta damps a cell that runs
 # free, but is exact for one that is locked, for as long as it is stable.
 FREE_FAST_TURN = 0.5
@@ -94,7 +94,7 @@ def make_jobs(
     places = np.arange(len(jobs)) % chain
     radius, free_power = steps.radius(points), np.maximum(steps.top_growth(points), 0)
     jobs["exchange"] = steps.exchange(points)
-    jobs["stride"] = strides(jobs["measure"])
+    jobs["stride"] = 2 ** np.log2(np.clip(jobs["measure"] / MIN_SAMPLES, 1, STRIDE)).astype(int)
     jobs["radius"] = radius
     jobs["rest_frame"] = -points["shear"] * free_power
     jobs["cells"] = which

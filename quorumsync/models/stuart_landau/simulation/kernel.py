@@ -4,11 +4,11 @@ import math
 
 from quorumsync.kernels import LANES
 from quorumsync.kernels.fields import one_lane
-from quorumsync.kernels.jit import entry, inner
+from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record, Records
 
-from .layout import BLOCK, Cells, FastCells, Huge, Nonideal, State
-from .order import STRIDE, add_sample, measure_order
+from .layout import BLOCK, STRIDE, Cells, FastCells, Huge, Nonideal, State
+from .order import add_sample, measure_order
 from .stepper import advance
 from .watch import begin_run, deviation, judge, plan_block
 from .weights import abs2, lag_share, weigh_fast_cell, weigh_medium
@@ -140,7 +140,7 @@ def _take_job(jobs: Records, run: Record, queue: Record, alone: bool) -> None:
             queue.next_job += 1
 
 
-@entry
+@inner
 def run_slice(
     state: State,
     fast_cells: FastCells,
@@ -151,10 +151,11 @@ def run_slice(
     outcomes: Records,
     runs: Records,
     spans: Records,
-    queue: Record,
+    queues: Records,
     budget: int,
 ) -> bool:
     """Take up to `budget` steps. True once every job is done. Slicing changes no result."""
+    queue = queues[0]
     while True:
         busy = False
         for index in range(len(runs)):

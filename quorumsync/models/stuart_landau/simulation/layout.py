@@ -15,6 +15,14 @@ HUGE_N = 400_000  # from here on the stages fit no cache, and are quicker worked
 # Added to the forcing and the medium, so that a dead state never becomes subnormal, and slow.
 FLOOR = 1e-60
 GONE = 1e10 * FLOOR
+STRIDE = 8  # steps between samples of the order, each of which costs half a step; a power of two
+# Longer blocks overshoot the stop; shorter ones spend their time on judging.
+MIN_BLOCK = 16
+BLOCKS_PER_AGE = 10
+# The relative change that a drift may add up to over the job's horizon. A rate is asked for, not a
+# small difference: near a boundary or in a thin medium, a state can be far from rest and slow.
+DRIFT = 3e-5
+ROUNDING = 1e-13  # a relative change that is no drift, whatever the horizon
 
 # One grid point, ready to run. Times are in steps, except `horizon`.
 JOB = scalar_fields(

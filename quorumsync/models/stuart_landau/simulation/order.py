@@ -2,24 +2,14 @@
 
 import math
 
-import numpy as np
-
-from quorumsync.core.arrays import Floats, Ints
 from quorumsync.kernels.fields import all_lanes
 from quorumsync.kernels.jit import inner
-from quorumsync.kernels.memory import Record, Records
+from quorumsync.kernels.memory import Record
 from quorumsync.kernels.vectors import inverse_root, join, root, square, to_double, to_single
 
 from .layout import GONE, State
 from .passes import cell_mean
 from .weights import abs2
-
-STRIDE = 8  # steps between samples, each of which costs half a step; a power of two
-MIN_SAMPLES = 32  # a short window gets a shorter stride
-
-
-def strides(window_steps: Ints) -> Ints:
-    return 2 ** np.log2(np.clip(window_steps / MIN_SAMPLES, 1, STRIDE)).astype(np.int64)
 
 
 @inner
@@ -49,14 +39,3 @@ def add_sample(point: Record, outcome: Record) -> None:
     outcome.sampled_order += share * rise
     outcome.variance = (1 - share) * (outcome.variance + share * gap * gap)
     outcome.covariance = (1 - share) * (outcome.covariance + share * gap * rise)
-
-
-def mean_order(outcomes: Records) -> Floats:
-    """The samples' mean, moved along their regression on the amplitude to its mean over all steps.
-
-    The two go closely together, so this removes most of the error of sampling, aliasing included.
-    """
-    amplitude, sampled = outcomes["amplitude"], outcomes["sampled_amplitude"]
-    with np.errstate(invalid="ignore", over="ignore"):  # a point that diverged
-        slope = outcomes["covariance"] / (outcomes["variance"] + (1e-6 * sampled + GONE) ** 2)
-        return np.clip(outcomes["sampled_order"] + slope * (amplitude - sampled), 0, 1)

@@ -11,16 +11,16 @@ from quorumsync.core.settings import Settings
 from quorumsync.errors import Stopped
 from quorumsync.kernels import LANES
 from quorumsync.kernels.memory import Records, vector_fields, vectors
+from quorumsync.kernels.stored import bind
 
 from ..population import Population
 from ..quantities import QUANTITIES
 from . import drafts, layout
-from .classify import cut_short, name_phases
+from .classify import cut_short, mean_order, name_phases
 from .jobs import fast_rows, groups, make_jobs
-from .kernel import run_slice
 from .layout import Cells, NonidealCells
-from .order import mean_order
 
+KERNEL = f"{__package__}.kernel:run_slice"
 SLICE = 10**8  # cell-steps between looks at the stop flag: about a tenth of a second
 STANDSTILL = 1e-3  # radians in a whole run
 
@@ -33,7 +33,7 @@ class Machine:
         self.jobs, self.cells, self.N = jobs, cells, N
         self.state = layout.new_state(N, rows - fast, bool(jobs["draft"][0]))
         noise = np.zeros(LANES, np.int64), bool(jobs["noise"].any())
-        self._options = (
+        options = (
             layout.new_weights(self.state) if fast else None,
             NonidealCells(vectors(rows, of=vector_fields("growth")), *noise) if nonideal else None,
             N >= layout.HUGE_N or None,
@@ -41,13 +41,14 @@ class Machine:
         self.outcomes = np.zeros(len(jobs), layout.OUTCOME)
         self.runs = np.zeros(LANES // self.state.width, layout.RUN)
         self.runs["job"], self.runs["lane"] = -1, np.arange(0, LANES, self.state.width)
-        self._spans = np.zeros((len(self.runs), layout.QUARTERS + 4), layout.SPAN)
-        self._queue = np.zeros(1, layout.QUEUE)[0]
+        spans = np.zeros((len(self.runs), layout.QUARTERS + 4), layout.SPAN)
+        work = cells, jobs, self.outcomes, self.runs, spans, np.zeros(1, layout.QUEUE)
+        self.arguments = self.state, *options, *work
+        self._run = bind(KERNEL, *self.arguments)
 
     def advance(self, steps: int) -> bool:
         """Take up to `steps` steps. True once every job is done."""
-        work = self.cells, self.jobs, self.outcomes, self.runs, self._spans, self._queue
-        return run_slice(*(self.state, *self._options, *work, steps))
+        return bool(self._run(steps))
 
     def z(self, places: Ints) -> Complexes:
         """These cells of the first point."""

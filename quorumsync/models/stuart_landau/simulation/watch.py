@@ -9,15 +9,23 @@ import math
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record, Records
 
-from .layout import BLOCK, DEAD, DIVERGED, FADED, GONE, LOCKED, MOVING, PREVIOUS, QUARTERS, WINDOW
+from .layout import (
+    BLOCK,
+    BLOCKS_PER_AGE,
+    DEAD,
+    DIVERGED,
+    DRIFT,
+    FADED,
+    GONE,
+    LOCKED,
+    MIN_BLOCK,
+    MOVING,
+    PREVIOUS,
+    QUARTERS,
+    ROUNDING,
+    WINDOW,
+)
 
-# Longer blocks overshoot the stop; shorter ones spend their time on judging.
-MIN_BLOCK = 16
-BLOCKS_PER_AGE = 10
-# The relative change that a drift may add up to over the job's horizon. A rate is asked for, not a
-# small difference: near a boundary or in a thin medium, a state can be far from rest and slow.
-DRIFT = 3e-5
-ROUNDING = 1e-13  # a relative change that is no drift, whatever the horizon
 # Dead cells have shrunk this far from their start, and the medium this far from its peak. A
 # growing mode can hide under decaying ones only if it started that much smaller than they did.
 CELLS_SHRUNK = 3e-5

@@ -54,9 +54,11 @@ def test_the_stop_flag_ends_an_endless_point():
 
 ELSEWHERE = """
 import json, points
-from quorumsync.models.stuart_landau.simulation.kernel import run_slice
+from quorumsync.kernels import pipeline
+wrapped, libraries = pipeline._wrapped, []
+pipeline._wrapped = lambda compiled: libraries.append(wrapped(compiled)) or libraries[-1]
 result = points.run(dist="lorentz", gamma=0.3, D=[0.3, 1.5, 2], rho=[0.1, 2, 0.05], noise=0)
-(assembly,) = run_slice.inspect_asm().values()
+(assembly,) = (library.get_asm_str() for library in libraries)
 print(json.dumps([result["amplitude"].tolist(), result["phase"].tolist(), assembly]))
 """
 ON_X86 = platform.machine() in ("x86_64", "AMD64")

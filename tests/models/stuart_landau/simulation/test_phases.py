@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from quorumsync.core.phases import Phase
 from quorumsync.models.stuart_landau.parameters import Point
 from quorumsync.models.stuart_landau.simulation import steps
+from quorumsync.models.stuart_landau.simulation.layout import MIN_BLOCK
 from quorumsync.models.stuart_landau.simulation.record import record
-from quorumsync.models.stuart_landau.simulation.watch import MIN_BLOCK
 
 FIGURE_1 = {"dist": "delta", "N": 40, "J": 0}, (0.002, 0.4), (1.01, 3)
 FIGURE_2 = {"dist": "uniform", "gamma": 0.6, "N": 100, "J": 0.5}, (0.02, 2), (0.05, 3)
