@@ -9,7 +9,7 @@ import numba
 from numba.core import event
 
 from .cache import Cache
-from .pipeline import HelperCompiler
+from .pipeline import HelperCompiler, collect_again
 from .stored import say_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -53,7 +53,7 @@ class _Compiling(event.Listener):
 
     def on_end(self, event: Any) -> None:
         if _is_entry(event) and self._was_collecting:
-            gc.enable()
+            collect_again()
 
 
 def _is_entry(event: Any) -> bool:

@@ -1,29 +1,28 @@
-"""Compiling a kernel, without the work that Numba would do on each helper and then throw away."""
+"""Spares Numba the work that it would do on each helper of a kernel, and then throw away.
+
+A kernel allocates nothing and counts no references.
+"""
 
 import gc
-import zlib
-from collections.abc import Iterator
+import operator
 from functools import cache
-from pkgutil import resolve_name
-from typing import Any, cast
+from typing import Any
 
-import numba
-from llvmlite import binding, ir
-from numba.core import types
+from llvmlite import binding
+from numba.core import typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
-from numba.core.typed_passes import NopythonRewrites
-from numba.core.untyped_passes import InlineClosureLikes
 
-from .cache import sources
-from .stored import RAISED, SYMBOL, Code
-
-_WORD = ir.IntType(64)
-
-# These serve array expressions and comprehensions, which allocate, so no kernel has any.
-_NEEDLESS = NopythonRewrites, InlineClosureLikes
+_NEEDLESS = (
+    untyped_passes.InlineClosureLikes,  # comprehensions
+    untyped_passes.WithLifting,
+    typed_passes.NopythonRewrites,  # array expressions
+    typed_passes.InlineOverloads,  # LLVM inlines them as well
+    typed_passes.IRLegalization,  # says where variables are released
+)
 
 
 class _LinkedOnly(JITCodeLibrary):
@@ -32,96 +31,104 @@ class _LinkedOnly(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         pass
 
-    def _optimize_final_module(self) -> None:
-        self._shared_module = self._final_module.clone()
-        for shared, own in zip(
-            self._shared_module.functions, self._final_module.functions, strict=True
-        ):
-            if not own.is_declaration:
-                shared.linkage = binding.Linkage.linkonce_odr
-                own.linkage = binding.Linkage.available_externally  # gets no machine code
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        helpers = [self]
+        others: list[Any] = []
+        for helper in helpers:
+            for library in helper._linking_libraries:
+                group = helpers if isinstance(library, _LinkedOnly) else others
+                if library not in group:
+                    group.append(library)
+        module = self._final_module.clone()
+        for library in helpers[1:]:
+            module.link_in(library._final_module, preserve=True)
+        for library in others:
+            module.link_in(library._get_module_for_linking(), preserve=True)
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = binding.Linkage.linkonce_odr
+        return module
+
+
+@cache
+def _signature(function: Any, arguments: Any) -> Any:
+    return cpu_target.typing_context.resolve_function_type(function, arguments, {})
+
+
+class _Typing:
+    """Numba's typing context, but an operator is looked up once for the same types."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(cpu_target.typing_context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if isinstance(function, types.Function) and not keywords:
+            return _signature(function, tuple(arguments))
+        return cpu_target.typing_context.resolve_function_type(function, arguments, keywords)
+
+
+class _Lower(Lower):
+    def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
+        """Numba first looks thrice for a version for constant operands, which only powers have."""
+        if op in (operator.pow, operator.ipow):
+            return super().lower_binop(resty, expr, op)
+        context, signature = self.context, self.fndesc.calltypes[expr]
+        operands = [
+            context.cast(self.builder, self.loadvar(x.name), self.typeof(x.name), kind)
+            for x, kind in zip((expr.lhs, expr.rhs), signature.args, strict=True)
+        ]
+        kind = context.typing_context.resolve_value_type(op)
+        function = context.get_function(kind, _signature(kind, signature.args))
+        return context.cast(
+            self.builder, function(self.builder, operands), signature.return_type, resty
+        )
+
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        if name in self._singly_assigned_vars and not self._disable_sroa_like_opt:
+            self._blk_local_varmap[name] = value
+        else:
+            self.builder.store(value, self.getvar(name))
+
+    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
+        return super().alloca_lltype(f"${name}", lltype)  # a temporary's size is not worked out
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "quorumsync_lowering"
+    lowering_class = _Lower
 
 
 class HelperCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        return super().compile_extra(function)
+
+    # CPython maps and unmaps 16 kB of its stack whenever calls cross the end of a piece, which took
+    # a quarter of the time. A huge frame gets a piece with as much room again for its callees.
+    compile_extra.__code__ = compile_extra.__code__.replace(co_stacksize=2**16)
+
     def define_pipelines(self) -> Any:
         state = self.state
         state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
+        # Python never calls a helper, but Numba wants a built-in function of its own as its key.
+        state.targetctx.get_executable = lambda *_: {}.popitem
+        state.typingctx = _Typing()
         (pipeline,) = super().define_pipelines()
-        pipeline.passes[:] = [step for step in pipeline.passes if step[0] not in _NEEDLESS]
+        pipeline.passes[:] = [
+            (_Lowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step not in _NEEDLESS
+        ]
         pipeline.finalize()
         return [pipeline]
 
 
-def start_numba() -> None:
-    """Make known the few functions that code takes from Numba on some systems."""
-    cpu_target.target_context.refresh()
-
-
-@cache
-def _checksums(function: Any) -> dict[str, int]:
-    """Read once, so that a later upgrade does not put its stamp on what was imported before it."""
-    found = sources(function.py_func.__globals__, {})
-    return {path: zlib.crc32(text) for path, text in found.items()}
-
-
-def compile_alone(name: str, arguments: tuple[Any, ...]) -> Code:
-    """Code for `stored.bind`."""
-    was_collecting = gc.isenabled()
-    gc.disable()  # it would spend a tenth of the time on Numba's objects
-    try:
-        function = resolve_name(name)
-        checksums, kinds = _checksums(function), (*map(numba.typeof, arguments), types.int64)
-        with global_compiler_lock:
-            function.compile(kinds)
-            library = _wrapped(function.overloads[kinds])
-    finally:
-        if was_collecting:
-            gc.enable()
-    module = library._final_module
-    externals = [x.name for x in (*module.functions, *module.global_variables) if x.is_declaration]
-    externals = [symbol for symbol in externals if not symbol.startswith("llvm.")]
-    return Code(library._get_compiled_object(), externals, checksums)
-
-
-def _wrapped(compiled: Any) -> Any:
-    context, signature = compiled.target_context, compiled.signature
-    library = context.codegen().create_library(SYMBOL)
-    module = library.create_ir_module(SYMBOL)
-    start = ir.Function(module, ir.FunctionType(_WORD, [_WORD.as_pointer(), _WORD]), SYMBOL)
-    builder = ir.IRBuilder(start.append_basic_block())
-    words = (builder.load(builder.gep(start.args[0], [_WORD(i)])) for i in range(2**31))
-    values = [_unpack(context, builder, kind, words) for kind in signature.args[:-1]]
-    status, result = context.call_conv.call_function(
-        builder,
-        context.declare_function(module, compiled.fndesc),
-        signature.return_type,
-        signature.args,
-        [*values, start.args[1]],
-    )
-    result = context.cast(builder, result, signature.return_type, types.int64)
-    builder.ret(builder.select(status.is_error, _WORD(RAISED), result))
-    library.enable_object_caching()
-    library.add_ir_module(module)
-    library.add_linking_library(compiled.library)
-    library.finalize()
-    return library
-
-
-def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[ir.Value]) -> ir.Value:
-    if isinstance(kind, types.BaseTuple):
-        parts = [_unpack(context, builder, part, words) for part in cast(Any, kind)]
-        return context.make_tuple(builder, kind, parts)
-    if isinstance(kind, types.Array):
-        array = context.make_array(kind)(context, builder)
-        data = builder.inttoptr(next(words), array.data.type)
-        shape = [next(words) for _ in range(kind.ndim)]
-        strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-        for length in shape[:0:-1]:
-            strides.append(builder.mul(strides[-1], length))
-        context.populate_array(
-            array, data=data, shape=shape, strides=strides[::-1], itemsize=strides[0], meminfo=None
-        )
-        return array._getvalue()
-    if kind == types.none:
-        return context.get_dummy_value()
-    return builder.trunc(next(words), context.get_value_type(kind))
+def collect_again() -> None:
+    """End a pause of the garbage collector, without its searching all that was made meanwhile."""
+    if not gc.get_freeze_count():  # these two make every object old
+        gc.freeze()
+        gc.unfreeze()
+    gc.enable()

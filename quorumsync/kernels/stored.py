@@ -56,7 +56,7 @@ def bind(name: str, *arguments: Any) -> Callable[[int], int]:
 
 
 def _flatten(value: Any, words: list[int]) -> Any:
-    """Add a value to `words`, as `pipeline._unpack` reads them, and return its type."""
+    """Add a value to `words`, as `standalone._unpack` reads them, and return its type."""
     if isinstance(value, int):
         words.append(value)
     elif isinstance(value, tuple):
@@ -81,7 +81,7 @@ def _load(name: str, arguments: tuple[Any, ...], kinds: Any) -> Any:
     code = next(filter(None, (_read(path, key) for path in paths)), None)
     if code is None:
         say_compiling()
-        from .pipeline import compile_alone
+        from .standalone import compile_alone
 
         code = compile_alone(name, arguments)
         _write(paths, key, code)
@@ -144,7 +144,7 @@ def _link(code: Code) -> Any:
     empty = binding.parse_assembly("", binding.create_context())
     engine = binding.create_mcjit_compiler(empty, machine)
     if not all(map(binding.address_of_symbol, code.externals)):
-        from .pipeline import start_numba
+        from .standalone import start_numba
 
         start_numba()
     engine.add_object_file(binding.ObjectFileRef.from_data(code.machine_code))

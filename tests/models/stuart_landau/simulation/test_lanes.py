@@ -54,9 +54,9 @@ def test_the_stop_flag_ends_an_endless_point():
 
 ELSEWHERE = """
 import json, points
-from quorumsync.kernels import pipeline
-wrapped, libraries = pipeline._wrapped, []
-pipeline._wrapped = lambda compiled: libraries.append(wrapped(compiled)) or libraries[-1]
+from quorumsync.kernels import standalone
+wrapped, libraries = standalone._wrapped, []
+standalone._wrapped = lambda compiled: libraries.append(wrapped(compiled)) or libraries[-1]
 result = points.run(dist="lorentz", gamma=0.3, D=[0.3, 1.5, 2], rho=[0.1, 2, 0.05], noise=0)
 (assembly,) = (library.get_asm_str() for library in libraries)
 print(json.dumps([result["amplitude"].tolist(), result["phase"].tolist(), assembly]))
