@@ -23,7 +23,8 @@ MODELS = (
 def curves(name: str, **keys: Any) -> None:
     config = load_config({"model": {"name": name}}, keys)
     grid, theory = config.grid, config.model.theory(config)
-    assert theory.curves(grid.point(), *map(grid.span, default_axes(grid)))
+    for folds in False, True:  # all that `plot` draws
+        theory.curves(grid.point(), *map(grid.span, default_axes(grid)), folds)
 
 
 def simulation(name: str, **keys: Any) -> None:

@@ -5,9 +5,10 @@
 Each seed gives five cells, alike or not, of a ring of genes, a switch, a reaction with a conserved
 total or a cubic oscillator, in random units, and a plane of two parameters. Then:
 
-- growth rates must be those of the whole system's Jacobian, taken by differences;
+- growth rates must be those of the whole system's Jacobian;
 - every change of stability that a fine scan finds, on lines of its own, must be on a curve;
-- Floquet multipliers must be those of a monodromy matrix that SciPy integrates.
+- Floquet multipliers, in phase and in groups, must be those of the whole system's monodromy matrix,
+  which SciPy integrates.
 
 Exits with 1 if any is not.
 """
@@ -22,14 +23,16 @@ from scipy.integrate import solve_ivp
 
 from quorumsync.config.load import load_config
 from quorumsync.core.arrays import Floats
-from quorumsync.formulas import evaluator
+from quorumsync.formulas import Expr, evaluation, ordered
 from quorumsync.models.equations import population
+from quorumsync.models.equations.theory.cluster_search import in_groups
 from quorumsync.models.equations.theory.searches import Searches
 from quorumsync.models.equations.theory.steady import leading
 from quorumsync.numerics.surfaces import passes
 
 N = 5
 SCAN = 120  # steps across the window
+OPERATIONS = evaluation.OPERATIONS | {"mean": lambda x: x.mean(axis=-1, keepdims=True)}
 
 
 def random_config(seed: int) -> tuple[dict[str, Any], Floats, float]:
@@ -93,7 +96,7 @@ class Whole:
         self.spans = [self.grid.span(name) for name in self.grid.swept]
         self.units = np.r_[units.repeat(N), units[system.cell.index(system.exchanged[0])]]
         self.constants = population.constants(system, N)
-        self._rates = evaluator(system.rates, mean=lambda x: x.mean(axis=-1, keepdims=True))
+        self._parts = ordered(system.rates)
         self.conserved = N * (seed % 4 == 2)  # x2 + x3 in each cell
 
     def at(self, place: Floats) -> dict[str, float]:
@@ -101,16 +104,24 @@ class Whole:
             {s.name: s.from_unit(t) for s, t in zip(self.spans, place, strict=True)}
         )
 
+    @np.errstate(all="ignore")
     def rates(self, at: dict[str, float], y: Floats) -> Floats:
         """Over (…, unknown)."""
         parts = np.split(y * self.units, np.arange(N, len(self.units), N), axis=-1)
         values = at | self.constants | dict(zip(self.system.variables, parts, strict=True))
-        return np.concatenate(self._rates(values), axis=-1) / (self.units * self.rate)
+        found: dict[Expr, Any] = {}  # `evaluator` would drop the imaginary parts
+        for part in self._parts:
+            if part.args:
+                found[part] = OPERATIONS[part.op](*(found[arg] for arg in part.args))
+            else:
+                found[part] = values[part.value] if part.op == "name" else part.value
+        rates = [found[rate] for rate in self.system.rates]
+        return np.concatenate(rates, axis=-1) / (self.units * self.rate)
 
     def jacobian(self, at: dict[str, float], y: Floats) -> Floats:
-        steps = np.diag(1e-5 * (np.abs(y) + 1e-4))
-        ahead, behind = self.rates(at, y + np.array([steps, -steps]))
-        return (ahead - behind).T / (2 * steps.diagonal())
+        """By imaginary steps, which lose no digits to a difference."""
+        steps = self.rates(at, y + 1e-100j * np.eye(len(y)))
+        return np.where(np.isnan(self.rates(at, y)), np.nan, steps.imag).T / 1e-100
 
     def growth(self, at: dict[str, float], y: Floats) -> float:
         values = np.linalg.eigvals(self.jacobian(at, y))
@@ -131,23 +142,42 @@ class Whole:
                 return y
         return None
 
-    def carried(self, at: dict[str, float], y: Floats, time: float) -> tuple[Floats, Floats]:
-        """The state after this time, and its derivative by the first."""
+    def carried(self, v: Floats, across: float, changes: Floats) -> tuple[Floats, Floats]:
+        """`v` has a state, a time and a place. Gives the state's move, and its `changes` then."""
+        at, y = self.at([v[-1], across]), v[:-2]
 
         def rates(t: float, flat: Floats) -> Floats:
-            state, changes = np.split(flat.reshape(-1, len(y)), [1])
-            slopes = self.jacobian(at, state[0])
-            return np.r_[self.rates(at, state), changes @ slopes.T].ravel()
+            rows = flat.reshape(-1, len(y))
+            moved = self.rates(at, rows[0] + 1e-100j * rows[1:]).imag / 1e-100
+            return np.r_[self.rates(at, rows[:1]), moved].ravel()
 
-        first = np.r_[y[None], np.eye(len(y))].ravel()
-        run = solve_ivp(rates, (0, time), first, "DOP853", rtol=1e-9, atol=1e-9)
+        first = np.r_[y[None], changes].ravel()
+        run = solve_ivp(rates, (0, v[-2]), first, "DOP853", rtol=1e-11, atol=1e-11)
         last = run.y[:, -1].reshape(-1, len(y))
-        return last[0], last[1:].T
+        return last[0] - y, last[1:].T
 
-    def vector(self, u: Floats) -> Floats:
-        """From theory's state over (kind, unknown)."""
+    def closed(self, v: Floats, across: float) -> tuple[Floats, Floats]:
+        """The rhythm nearest to `v`, by Newton's method, and its monodromy matrix.
+
+        One shot is not enough. Along a canard it makes 1e-4 of an error of 1e-8, and the matrix of
+        a path that does not close has other eigenvalues.
+        """
+        one, nudge = np.eye(len(v) - 2), 1e-8 * np.eye(len(v))[-1]
+        gap, monodromy = self.carried(v, across, one)
+        for _ in range(4):
+            if np.abs(gap).max() * np.abs(monodromy).max() < 1e-6:
+                break
+            by_time = self.rates(self.at([v[-1], across]), v[:-2] + gap)
+            by_place = (self.carried(v + nudge, across, one)[0] - gap) / nudge[-1]
+            v = v - np.linalg.lstsq(np.c_[monodromy - one, by_time, by_place], gap, 1e-9)[0]
+            gap, monodromy = self.carried(v, across, one)
+        return v, monodromy
+
+    def vector(self, u: Floats, copies: Any = None) -> Floats:
+        """From theory's state over (kind or group, unknown)."""
         own = len(self.system.cell)
-        return np.r_[np.broadcast_to(u[:, :own], (N, own)).T.ravel(), u[0, own]] / self.units
+        cells = u[:, :own].repeat(copies or N // len(u), axis=0)
+        return np.r_[cells.T.ravel(), u[0, own]] / self.units
 
 
 def growth_faults(whole: Whole, line: Any, across: float, tally: Counter[str]) -> list[str]:
@@ -195,24 +225,26 @@ def scanned(whole: Whole, place: Floats, axis: int) -> list[Floats]:
 
 
 def multiplier_faults(whole: Whole, line: Any, across: float, tally: Counter[str]) -> list[str]:
-    faults = []
-    tame = [p for b in line.periodic for p in b.points if abs(p.detail.in_phase) < 20]
+    faults, culture = [], line.rhythms.where.culture
+    grouped, points = len(culture.groups) > 1, [p for b in line.periodic for p in b.points]
+    tame = [p for p in points if abs(p.detail.in_phase) < 20 and not (grouped and p.last)]
     for point in tame[len(tame) // 2 :][:1]:
-        at, cycle = whole.at([point.v[-1], across]), point.detail
-        y = whole.vector(cycle.path.steps[0, :1])
-        end, monodromy = whole.carried(at, y, cycle.shape.period * whole.rate)
+        cycle, u = point.detail, point.detail.path.steps[0, 0]
+        y = whole.vector(culture.parted(u) if grouped else u[None], culture.groups)
+        given = np.r_[y, cycle.shape.period * whole.rate, point.v[-1]]
+        found, monodromy = whole.closed(given, across)
         values = np.linalg.eigvals(monodromy)
-        ones, values = np.split(values[np.argsort(np.abs(values - 1))], [1 + whole.conserved])
-        # Along a very sensitive rhythm SciPy strays, by as much as its own 1's are off.
-        allowed = 1e-4 + np.abs(ones - 1).max()
-        ours = np.array([cycle.in_phase, cycle.transverse])
-        errors = [
-            *(np.abs(values - m).min() for m in ours),
-            np.abs(values).max() - np.abs(ours).max(),
-        ]
-        if max(errors) > allowed * max(1, *np.abs(ours)) or np.abs(end - y).max() > 1e-3:
-            faults.append(f"multipliers {ours}, off by {max(errors):.2g}, at {point.v[-1]:.4f}")
-        tally["monodromies"] += 1
+        values = values[np.argsort(np.abs(values - 1))[1 + whole.conserved :]]
+        ours = np.array([m for m in (cycle.in_phase, cycle.transverse) if m is not None])
+        errors = [np.abs(values - m).min() / max(1, abs(m)) for m in ours]
+        errors.append((np.abs(values).max() - np.abs(ours).max()) / max(1, *np.abs(ours)))
+        moved = (np.abs(found - given) / (1 + np.abs(given))).max()
+        if max(errors) > 1e-4 or moved > 1e-5:
+            faults.append(
+                f"multipliers {ours} of groups {culture.groups} at {point.v[-1]:.4f}: off by "
+                f"{max(errors):.2g}, and the rhythm by {moved:.2g}"
+            )
+        tally["monodromies of groups" if grouped else "monodromies"] += 1
     return faults
 
 
@@ -221,7 +253,8 @@ def check(seed: int, tally: Counter[str]) -> list[str]:
     place = random.uniform(0.05, 0.95, 2)
     line = whole.searches.line(whole.at(place), whole.spans[0])
     faults = growth_faults(whole, line, place[1], tally)
-    faults += multiplier_faults(whole, line, place[1], tally)
+    for each in line, *in_groups(line):
+        faults += multiplier_faults(whole, each, place[1], tally)
     curves = whole.searches.plane(whole.at(place), *whole.spans, rhythms=False).curves
     for axis in 0, 1:
         for change in scanned(whole, place, axis):

@@ -11,6 +11,12 @@ m = 1 - x^2 - y^2
 dx/dt = m*x - (omega0 + spread*xi)*y
 dy/dt = m*y + (omega0 + spread*xi)*x
 """
+# Stuart–Landau cells with shear c, and the direct coupling K (1 + iβ).
+SHEARED = """
+s = x^2 + y^2
+dx/dt = (1 - s)*x + (c*s - 5)*y + K*(mean(x) - x - beta*(mean(y) - y))
+dy/dt = (1 - s)*y - (c*s - 5)*x + K*(mean(y) - y + beta*(mean(x) - x))
+"""
 
 
 def typed(cell, *, start=None, cells=None, medium="", exchange=(), **parameters):

@@ -35,7 +35,8 @@ def boundary(
     Args:
         config: A TOML file, its tables as a dictionary, a result file, or a result's `.config`.
         solve_for: A parameter. A range given for it is the search window.
-        folds: Also list the folds, where two locked states meet.
+        folds: Also list the folds, where two locked states meet. For a model of equations,
+            the ends of rhythms in groups, such as antiphase.
         interval: For measured cells, add the columns `low` and `high`: a 95% bootstrap interval.
         **point: Config keys, which override `config`: `dist="uniform"`, `J=[0.05, 0.5]`,
             `D="0.5:3:200"`. The manual says what is assumed for those that are not given.

@@ -79,7 +79,8 @@ def plot(
         x: The parameter that runs across.
         y: The parameter that runs up.
         at: Axes to hold at their nearest value, as in {"J": 0.5}. A list gives a panel each.
-        folds: Whether to draw the folds of locked states. By default, only with hysteresis.
+        folds: Whether to draw the folds of locked states: by default, only with hysteresis. For
+            a model of equations, the ends of rhythms in groups, which are drawn by default.
         show_skipped: Mark the points that `refine` did not simulate.
         data: Measurements to draw on top: a CSV file, a workbook, or a mapping of columns.
         data_scale: A factor for each column of `data` that is not in the model's units.

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
     metavar="NAME",
     help="A parameter (default rho), or a name in a formula. A range on it is the search window.",
 )
-@click.option("--folds", is_flag=True, help="Also list where two locked states meet.")
+@click.option(
+    "--folds",
+    is_flag=True,
+    help="Also list where two locked states meet, or a rhythm in groups ends.",
+)
 @click.option("--interval", is_flag=True, help="Add a 95% bootstrap interval, for measured cells.")
 @format_option("How to print (default table).")
 @click.option(

@@ -34,7 +34,8 @@ from quorumsync.cli.point import data_options, joined_pairs
 @click.option(
     "--folds/--no-folds",
     default=None,
-    help="Draw where locked states appear and vanish.  [default: with hysteresis]",
+    help="Draw where locked states, or rhythms in groups, appear and vanish.  "
+    "[default: with hysteresis, or for a model of equations]",
 )
 @click.option("--show-skipped", is_flag=True, help="Mark the points that refine did not simulate.")
 @data_options

@@ -34,7 +34,8 @@ class Theory(ABC):
     # sweep, and mislead without their `remarks`. `plot` traces them afresh in any case.
     stored = False
     mode = "frequency"  # the column that tells of the rhythm born at a boundary
-    folds_on_request = True  # or else they come with the other kinds
+    fold_kind: str | None = "fold"  # the kind that `folds` asks for, if there is one
+    draws_folds = False  # whether a sweep's picture has that kind unasked
     population_name: str  # as in "Theory for N = ∞"
     solvable: tuple[str, ...]
     preferred: tuple[str, ...] = ("D",)  # axes for curves to run along, the best first

@@ -72,6 +72,7 @@ def _follow(
     path: list[Vertex] = []
     shortest = shortest_step(surface)
     here, step, before, curvature, cliff = seed, shortest, 0.0, 0.0, False
+    behind, hand, most = None, None, 6.0
     slope = 4 * abs(seed.levels[level]) / shortest
     while len(path) < _MOST_VERTICES:
         heading = basis[0] @ here.frame[:, -2:]
@@ -80,7 +81,7 @@ def _follow(
             return path, "edge"
         step = max(shortest, min(step, 0.97 * room))
         circle = _Circle(
-            Chart(surface, here, 1e-7 * slope * (level == 0)),
+            Chart(surface, here, 1e-7 * slope * (level == 0), behind),
             level,
             basis * step,
             surface.precision / step,
@@ -96,7 +97,7 @@ def _follow(
         if at_cliff and (at_border or not (cliff or corner)):
             there = None
         if not corner and (there is None or (path and word != path[-1].kind)):
-            step /= 4
+            step, most = step / (4 if there or most < 6 else 2), 1.5
             continue
         if there is None or angle is None:
             return path, "edge" if at_border else "lost"
@@ -106,22 +107,30 @@ def _follow(
             return path, "closed"
         cos, sin = math.cos(angle), math.sin(angle)
         basis = np.array([[cos, sin], [-sin, cos]]) @ basis
-        path.append(Vertex(there, word, at_cliff, circle.outward(there, basis)))
+        sharp = abs(angle) > 2 * _BEND
+        hand = circle.hand(there, basis, None if sharp or corner else hand)
+        path.append(Vertex(there, word, at_cliff, hand * _normal(there, basis)))
         if len(path) > 1 and all(_on(known, vertex.point) for vertex in path[-2:]) and not corner:
             return path[:-1], "joined"
-        sharp = abs(angle) > 2 * _BEND
+        behind = None if sharp or corner or at_cliff else here
         curvature, slope = (
             0 if sharp or at_cliff else 2 * angle / (before + step),
             circle.slope / step,
         )
         here, before, cliff = there, step, at_cliff
-        growth = 6 if sharp or corner else np.clip(_BEND / (abs(angle) + 1e-9), 0.7, 6)
-        step = min(surface.step, step * growth)
+        growth = 6 if sharp or corner else np.clip(_BEND / (abs(angle) + 1e-9), 0.7, most)
+        step, most = min(surface.step, step * growth), 6
     return path, "lost"
 
 
 def _on(known: list[Floats], point: Point) -> bool:
     return any(passes(looks, point.look) for looks in known)
+
+
+def _normal(point: Point, basis: Floats) -> Floats:
+    """To the right of the heading, in the plane."""
+    along = basis[0] @ point.frame[:, -2:]
+    return np.array([along[1], -along[0]])
 
 
 class _Circle:
@@ -195,13 +204,18 @@ class _Circle:
             return point, self.value(angle) < -1e-3 * self._largest()
         return point, False
 
-    def outward(self, point: Point, basis: Floats) -> Floats:
-        """At a fold the frame is upright, and only a state a little inside tells the side."""
-        along, out = basis @ point.frame[:, -2:]
-        normal = np.array([along[1], -along[0]])
-        if abs(normal @ out) < 0.3 * np.hypot(*along) and (inside := self._inside(point, basis)):
-            out = (basis @ inside.frame[:, -2:])[1]
-        return np.asarray(normal * np.sign(normal @ out))
+    def hand(self, point: Point, basis: Floats, before: float | None) -> float:
+        """1 if the region is on the left of the edge as the plane shows it, and else −1.
+
+        At a fold the frame is upright, and only a state a little inside tells the side. That is
+        dear, and the side stays what it was `before` for as long as the edge is smooth.
+        """
+        normal, out = _normal(point, basis), basis[1] @ point.frame[:, -2:]
+        if abs(normal @ out) < 0.3 * np.hypot(*normal):
+            if before:
+                return before
+            out = basis[1] @ (self._inside(point, basis) or point).frame[:, -2:]
+        return float(np.sign(normal @ out))
 
     def _inside(self, point: Point, basis: Floats) -> Point | None:
         return self._chart.at(self._chart.add(point) - 3e-3 * basis[1])

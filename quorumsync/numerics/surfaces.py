@@ -129,14 +129,27 @@ def orthonormal(rows: Floats, weights: Floats) -> Floats:
     return rows / weights
 
 
+def bend(here: Point, behind: Point | None) -> Floats | float:
+    """How far a path through both leaves the frame of `here`, over the square of its length."""
+    if behind is None:
+        return 0.0
+    along = here.normals @ (behind.v - here.v)
+    return np.asarray((behind.v - here.v - along @ here.frame) / (along @ along))
+
+
 class Chart:
     """The states near one, by their coordinates along its frame.
 
     Where two surfaces cross, the first level vanishes and the frame is rounding error. So a state
     whose first level is smaller than `nil` takes the frame of its neighbour.
+
+    With the state `behind` the origin on a smooth path, a first guess bends as that path did.
     """
 
-    def __init__(self, surface: Surface, origin: Point, nil: float = 0.0) -> None:
+    def __init__(
+        self, surface: Surface, origin: Point, nil: float = 0.0, behind: Point | None = None
+    ) -> None:
+        self._bend = bend(origin, behind)
         self._surface, self._normals, self._nil = surface, origin.normals, nil
         self._known = [(np.zeros(len(origin.frame)), origin)]
 
@@ -151,7 +164,8 @@ class Chart:
         overlap = near.frame @ self._normals.T
         move = np.linalg.solve(overlap.T, coordinates - known)
         within = np.hypot.reduce(move, initial=0) + 100 * self._surface.precision
-        point = self._surface.project(near.v + move @ near.frame, self._normals, near, within)
+        guess = near.v + move @ near.frame + (0 if known.any() else self._bend * (move @ move))
+        point = self._surface.project(guess, self._normals, near, within)
         if point and abs(point.levels[0]) < self._nil:
             return replace(point, frame=near.frame)
         if point and np.linalg.det(point.frame @ self._normals.T) > 0.8:

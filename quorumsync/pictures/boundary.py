@@ -133,7 +133,7 @@ def _draw_plane(
     for name, indices in chosen.items():
         if len(indices) < len(family[name]):
             notes.append(f"Showing {len(indices)} of the {len(family[name])} values of {name}.")
-    folds = bool(np.any(record["kind"] == "fold")) if view.folds is None else view.folds
+    folds = bool(np.any(record["kind"] == theory.fold_kind)) if view.folds is None else view.folds
     failures, members, regions = Failures(), [], None
     for values in product(*(family[name][indices] for name, indices in chosen.items())):
         held = dict(zip(family, values, strict=True))

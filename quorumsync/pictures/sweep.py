@@ -40,8 +40,11 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
         assign_to_panels(measured, scene, result.config.grid, notes)
     if canvas.borrowed is not None:
         _check_one_panel(scene, asked)
-    folds = scene.carried is not None and scene.y is not None if view.folds is None else view.folds
     theory = result.config.model.theory(result.config)
+    usual = (scene.carried is not None and scene.y is not None) or bool(
+        theory and theory.draws_folds
+    )
+    folds = usual if view.folds is None else view.folds
     failures = add_theory(scene, theory, result.config.grid, folds) if theory else Failures()
 
     rows = summary_rows(scene) if scene.x is None else []
@@ -62,7 +65,7 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     for remark in remarks:
         canvas.caption(plain(remark))
     notes += [*remarks, *failures.notes]
-    asked_for = folds and theory and theory.folds_on_request and not failures.reasons
+    asked_for = folds and theory and theory.fold_kind == "fold" and not failures.reasons
     if asked_for and not any(panel.theory.has_folds for panel in scene.panels):
         notes.append("Theory has no fold in this range.")
     idle = theory.idle if theory and theory_only else ()

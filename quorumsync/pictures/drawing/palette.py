@@ -47,6 +47,7 @@ CURVES: dict[str, dict[str, Any]] = {
     "saddle-node": {"linestyle": (0, (4, 1.5))},
     "symmetry": {"linestyle": (0, (5, 1.2, 1, 1.2, 1, 1.2))},
     "synchrony": {"linestyle": (0, (2, 1.2))},
+    "cluster": {"linestyle": "-", "linewidth": 0.6},
     "tricritical": {"linestyle": "none", "marker": "*", "markersize": 9},
 }
 

@@ -27,7 +27,7 @@ class Answers(Theory):
 
     kinds = words.KINDS
     reasons = words.REASONS
-    folds_on_request = False
+    fold_kind, draws_folds = "cluster", True
     population_name = "the simulated cells"
 
     def __init__(self, system: System, config: Config) -> None:
@@ -63,7 +63,10 @@ class Answers(Theory):
             self.searches.remark("no theory", f"There is no theory where {why}.")
 
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
-        return words.describe(self._config.grid, self._window, picture)
+        text = words.describe(self._config.grid, self._window, picture)
+        return (
+            f"{text} {words.BASINS}" if picture and self._made and self._made.coexisting else text
+        )
 
     def remarks(self) -> list[str]:
         return self._made.remarks if self._made else []
@@ -79,11 +82,12 @@ class Answers(Theory):
         self._window = along = self.searches.window(at, along)
         found = []
         with self._if_there_is_one():
-            if not folds:  # no kind has to be asked for
-                line = self.searches.line(at, along)
-                found = sorted(line.boundaries, key=lambda boundary: boundary.point.v[-1])
-                found = found[:1] + [b for a, b in pairwise(found) if not b.mirrors(a)]
-                self.searches.note_onsets(line, along)
+            line = self.searches.line(at, along)
+            self.searches.note_onsets(line, along)
+            lines = self.searches.cluster_lines(at, along) if folds else [line]
+            found = [boundary for each in lines for boundary in each.boundaries]
+            found.sort(key=lambda boundary: boundary.point.v[-1])
+            found = found[:1] + [b for a, b in pairwise(found) if not b.mirrors(a)]
         return self.searches.table(
             at,
             [along],
@@ -94,14 +98,13 @@ class Answers(Theory):
         )
 
     def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
-        if folds:
-            return []
         x, y = self.searches.window(at, x), self.searches.window(at, y)
         for counted, other in (x, y), (y, x):
             if self.searches.moves_N(counted) and counted.name in self._config.grid.axes:
                 values = self._config.grid.axes[counted.name]
-                return matched(self._lines(at, other, counted, values))
+                return matched(self._lines(at, other, counted, values, folds))
         with self._if_there_is_one():
+            curves = self.searches.plane(at, x, y).curves
             return [
                 self.searches.table(
                     at,
@@ -111,23 +114,28 @@ class Answers(Theory):
                     frequency=curve.frequencies,
                     side=curve.outward[:, 1],
                 )
-                for curve in self.searches.plane(at, x, y).curves
+                for curve in (self.searches.cluster_curves(at, x, y) if folds else curves)
             ]
         return []
 
-    def _lines(self, at: Place, solved: Span, along: Span, values: Floats) -> list[Columns]:
+    def _lines(
+        self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
+    ) -> list[Columns]:
         points = (self._config.grid.point({**at, along.name: value}) for value in values.tolist())
-        return [self.crossings(point, solved) for point in points]
+        return [self.crossings(point, solved, folds) for point in points]
 
     def listed(
         self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
     ) -> Iterable[Columns]:
         """Each value is searched by itself. The curves of the plane only put the rows in order."""
-        tables, solved = self._lines(at, solved, along, values), self.searches.window(at, solved)
-        rows = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-        if not len(rows["kind"]) or self.searches.moves_N(along):
-            return matched(tables)
-        return _ordered(rows, self.curves(at, along, solved), (along, solved))
+        window = self.searches.window(at, solved)
+        for asked in (False, True)[: 1 + folds]:
+            tables = self._lines(at, solved, along, values, asked)
+            rows = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+            if not len(rows["kind"]) or self.searches.moves_N(along):
+                yield from matched(tables)
+            else:
+                yield from _ordered(rows, self.curves(at, along, window, asked), (along, window))
 
     def no_boundary(self, solved: Span, axes: Columns) -> str:
         at = self._config.grid.point()
@@ -148,7 +156,9 @@ class Answers(Theory):
         with self._if_there_is_one():
             line = self.searches.line(at, along)
             tables = [branch_table(line, branch, rhythmic=False) for branch in line.steady]
-            tables += [branch_table(line, branch, rhythmic=True) for branch in line.periodic]
+            grouped = [] if line.where.culture.seen_unequally else line.grouped or []
+            for each in line, *grouped:  # those of groups, if their boundaries were asked for
+                tables += [branch_table(each, branch, rhythmic=True) for branch in each.periodic]
             return [table | {along.name: along.from_unit(table.pop("place"))} for table in tables]
         return []
 

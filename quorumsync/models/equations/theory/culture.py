@@ -45,6 +45,7 @@ class Culture:
     @np.errstate(all="ignore")  # a start may lead to infinity
     def __init__(self, system: System, parameters: Parameters, axes: int, cells: Cells) -> None:
         self.system, self.parameters, self.cells = system, parameters, cells
+        self.groups: tuple[int, ...] = (cells.N,)  # the sizes of those that `field` moves as one
         self._count = cells.N if cells.N <= MOST_CELLS else 100  # enough to tell if they differ
         self.constants = population.constants(system, self._count, cells.seed, cells.replicate)
         self.seen_unequally = bool(set(names(system.observe)) & set(self.constants))
@@ -67,6 +68,7 @@ class Culture:
             False,
         )
         self._sort(ordinary)
+        self.turns: Ints = np.arange(self.field.size)[None]  # see groups.py
         self._template = self._inputs(places)
         self._varying = np.flatnonzero((self._template != self._template[0]).any(axis=(0, 1)))
 
@@ -169,16 +171,19 @@ class Culture:
 
     def observed(self, u: Floats, place: Floats) -> Floats:
         """The mean over cells of what is observed, from states over (…, kind, unknown)."""
-        values = self._values(place[None])
-        values = {word: np.squeeze(value) for word, value in values.items()}
         u, share = (u[..., self.kinds, :], None) if self.seen_unequally else (u, self.share)
+        return np.asarray(np.average(self.seen(u, place, share), axis=-1, weights=share))
+
+    def seen(self, u: Floats, place: Floats, share: Floats | None) -> Floats:
+        """What is observed of each cell, from states over (…, cell, unknown) with these shares."""
+        values = {word: np.squeeze(value) for word, value in self._values(place[None]).items()}
 
         def mean(x: Floats) -> Floats:
             x = np.broadcast_to(x, u.shape[:-1])
             return np.asarray(np.average(x, axis=-1, weights=share, keepdims=True))
 
         values |= {word: u[..., i] for i, word in enumerate(self.field.system.variables)}
-        return mean(evaluator([self.system.observe], mean=mean)(values)[0])[..., 0]
+        return np.broadcast_to(evaluator([self.system.observe], mean=mean)(values)[0], u.shape[:-1])
 
 
 def obstacle(system: System, values: Mapping[str, Any]) -> str | None:

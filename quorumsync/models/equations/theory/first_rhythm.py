@@ -16,16 +16,16 @@ _SMALLEST = 0.02  # of a variable's size, or of the first rhythm's
 _STEPS = (250, 750, 3000)  # of each attempt to get nearer to the rhythm
 
 
-def reached(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[Point | None, bool]:
+def reached(rhythms: Rhythms, t: Floats, u: Floats, attempts: int = 3) -> tuple[Point | None, bool]:
     """The rhythm to which the state `u` leads at the place t, and whether the cells keep moving."""
     culture = rhythms.where.culture
     inputs = culture.inputs(rhythms.where.places(t[None]))[0, 0]
-    for most in _STEPS:
+    for most in _STEPS[:attempts]:
         path = transient(culture.field, u, inputs, most)
         if path.end != radau.FULL or path.diverges:
             return None, False
         u = path.states[-1]
-        if (np.ptp(path.states[most // 2 :], axis=0) < 1e-6 * np.hypot(u, culture.scale)).all():
+        if rhythms.is_over(path.states[most // 2 :]):
             return None, False
         for lap in _laps(path, culture.field.mass / np.hypot(u, culture.scale)):
             shape = Shape.of(culture, lap, 0)

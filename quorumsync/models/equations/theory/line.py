@@ -27,7 +27,7 @@ _MOST_BRANCHES, _MOST_RHYTHMS = 24, 10
 
 def frequency(kind: str, point: Point) -> float:
     """That of the rhythm which is born or lost at a boundary, if there is one."""
-    if kind in ("synchrony", "fold"):
+    if kind in ("synchrony", "fold", "cluster"):
         return float(2 * np.pi / point.detail.shape.period)
     return float(point.detail.value.imag) if kind in ("death", "hopf") else np.nan
 
@@ -71,6 +71,8 @@ class Line:
     boundaries: list[Boundary] = field(default_factory=list)
     doubts: dict[str, list[Floats]] = field(default_factory=dict)
     changes: list[tuple[Change, Branch]] = field(default_factory=list)  # of any kind or none
+    probes: list[tuple[Floats, list[Floats]]] = field(default_factory=list)  # of `follow_rhythms`
+    grouped: "list[Line] | None" = None  # see cluster_search.py
     _born: dict[Point, Point | None] = field(default_factory=dict)  # at each Hopf point
     _ended: list[Point] = field(default_factory=list)  # the cliffs beyond which cells rest
 
@@ -157,20 +159,27 @@ class Line:
         """
         for hopf in [b.point for b in self.boundaries if b.kind == "death"]:
             self._born[hopf] = first_rhythm.born(self.rhythms, hopf.place, self.rest.state(hopf)[0])
-            self._follow(self._born[hopf])
-        for t, states in probes:
+            if small := self._born[hopf]:
+                self.follow(small)
+        self.probes = list(probes)
+        for t, states in self.probes:
             starts = self.where.culture.starts(self.where.places(t[None]))[0]
             beside = [first_rhythm.beside(self.rhythms, t, u[0]) for u in states]
             others = [starts[-1]] * bool((starts[-1] != starts[0]).any())
             far = self.where.culture.peak * np.linspace(3, 1, len(starts[0]))
             tries = [starts[0], *beside, *others, far]
             for count, u in enumerate(tries):
-                if u is None or (self.has_rhythm(t[0]) and not (thorough and count == 0)):
+                if u is None or (self.attracting(t[0]) and not (thorough and count == 0)):
                     continue
                 point, moving = first_rhythm.reached(self.rhythms, t, u)
-                self._follow(point)
-                if moving and not (point or u is far or self.has_rhythm(t[0])):
+                if point:
+                    self.follow(point)
+                elif moving and not (u is far or self.attracting(t[0])):
                     self.doubt("irregular", t)
+        self.find_changes()
+
+    def find_changes(self) -> None:
+        """The boundaries of the rhythms that have been followed."""
         for branch in self.periodic:  # the list grows, if a rhythm is found beyond a cliff
             for end, sign in zip(branch.ends, (-1, 1), strict=True):
                 self._look_beyond(branch.points[min(0, -sign)], end, sign)
@@ -188,7 +197,7 @@ class Line:
             if not moving:
                 self._ended.append(point)
             elif beyond and len(self.periodic) < _MOST_RHYTHMS:
-                self._follow(beyond)
+                self.follow(beyond)
             else:
                 self.doubt("rhythm", point.place)
         elif end == "long":
@@ -199,17 +208,19 @@ class Line:
         small = self._born.get(hopf.point)
         return ("gradual" if small.levels[IN_PHASE] < 0 else "jump") if small else None
 
-    def has_rhythm(self, t: float) -> bool:
-        """Whether there is one here that attracts cells which are in phase."""
-        for branch in self.periodic:
-            for a, b in pairwise(branch.points):
-                if (a.v[-1] - t) * (b.v[-1] - t) <= 0 and max(a.levels[0], b.levels[0]) <= 0:
-                    return True
-        return False
+    def attracting(self, t: float, among: list[Branch] | None = None) -> list[Point]:
+        """A point beside this place for each rhythm here that attracts cells which are in phase."""
+        return [
+            min(a, b, key=lambda point: abs(point.v[-1] - t))
+            for branch in (self.periodic if among is None else among)
+            for a, b in pairwise(branch.points)
+            if (a.v[-1] - t) * (b.v[-1] - t) <= 0 and max(a.levels[0], b.levels[0]) <= 0
+        ]
 
-    def _follow(self, seed: Point | None) -> None:
-        if seed and not any(passes(branch.looks, seed.look, 0.01) for branch in self.periodic):
-            self.periodic.append(branch_through(self.rhythms, seed))
+    def follow(self, seed: Point) -> Branch:
+        known = [branch for branch in self.periodic if passes(branch.looks, seed.look, 0.01)]
+        self.periodic += [] if known else [branch_through(self.rhythms, seed)]
+        return (known or self.periodic)[-1]
 
     def _add_periodic(self, change: Change, branch: Branch) -> None:
         self.changes.append((change, branch))

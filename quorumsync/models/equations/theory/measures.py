@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats
+from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.models.equations.theory.clusters import Clusters
 from quorumsync.models.equations.theory.line import Line
 from quorumsync.models.equations.theory.rhythm import IN_PHASE, TRANSVERSE, Rhythms
 from quorumsync.models.equations.theory.steady import STABILITY, Rest, impossible
@@ -56,6 +57,23 @@ def in_rhythm(rhythms: Rhythms, point: Point) -> dict[str, float]:
     }
 
 
+def in_clusters(clusters: Clusters, point: Point) -> dict[str, float]:
+    """Without frequencies: the mean and each group may go round more than once in a period."""
+    culture, path = clusters.culture, point.detail.path
+    place = clusters.where.places(point.place)
+    seen = culture.whole.seen(culture.parted(path.steps[:, 1:]), place, culture.share)
+    levels = np.tensordot(path.shares, seen, 2)
+    mean = np.tensordot(path.shares, ((seen - levels) @ culture.share) ** 2, 2)
+    each = np.tensordot(path.shares, (seen - levels) ** 2, 2) @ culture.share
+    return {
+        "amplitude": float(np.sqrt(2 * mean)),
+        "cell_amplitude": float(np.sqrt(2 * each)),
+        "synchrony": float(mean / each) if each else np.nan,
+        "level": float(levels @ culture.share),
+        "stable": is_stable(point, rhythmic=True),
+    }
+
+
 def is_stable(point: Point, rhythmic: bool) -> bool:
     tests = (IN_PHASE, TRANSVERSE) if rhythmic else (STABILITY,)
     return all(point.levels[test] <= 0 for test in tests)
@@ -70,7 +88,10 @@ def states_at(line: Line, t: float) -> list[dict[str, float]]:
 def branch_table(line: Line, branch: Branch, rhythmic: bool) -> Columns:
     """With the column "place"."""
     points = [p for p in line.complete(branch) if rhythmic or not _impossible(line, p)]
-    rows = [in_rhythm(line.rhythms, p) if rhythmic else at_rest(line.rest, p) for p in points]
+    if isinstance(line.rhythms, Clusters):
+        rows = [in_clusters(line.rhythms, p) for p in points]
+    else:
+        rows = [in_rhythm(line.rhythms, p) if rhythmic else at_rest(line.rest, p) for p in points]
     table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     return table | {"place": np.array([point.v[-1] for point in points])}
 
@@ -81,9 +102,21 @@ def _impossible(line: Line, point: Point) -> bool:
 
 def stable_at(line: Line, t: Floats, rhythmic: bool) -> Bools:
     """Whether some state of this sort is stable, at each of these places."""
-    return _holds_at(
-        line, t, rhythmic, lambda a, b: is_stable(a, rhythmic) & is_stable(b, rhythmic)
-    )
+    return _stable_states(line, t, rhythmic) > 0
+
+
+def coexist(line: Line) -> bool:
+    """Whether two states are stable at one place, anywhere on the line."""
+    t = (np.arange(200) + 0.5) / 200
+    count = _stable_states(line, t, rhythmic=False)
+    if not line.probes:  # rhythms were not sought, and this is the only sign of one
+        count += spirals_at(line, t)
+    count += sum(_stable_states(each, t, rhythmic=True) for each in [line, *(line.grouped or ())])
+    return bool(count.max() > 1)
+
+
+def _stable_states(line: Line, t: Floats, rhythmic: bool) -> Ints:
+    return _count(line, t, rhythmic, lambda a, b: is_stable(a, rhythmic) & is_stable(b, rhythmic))
 
 
 def spirals_at(line: Line, t: Floats) -> Bools:
@@ -92,16 +125,17 @@ def spirals_at(line: Line, t: Floats) -> Bools:
     def grows(a: Point, b: Point) -> bool:
         return any(p.levels[STABILITY] > 0 and p.detail.value.imag > 0 for p in (a, b))
 
-    return _holds_at(line, t, False, grows)
+    return _count(line, t, False, grows) > 0
 
 
-def _holds_at(line: Line, t: Floats, rhythmic: bool, test: Callable[[Point, Point], bool]) -> Bools:
-    found = np.zeros(len(t), bool)
+def _count(line: Line, t: Floats, rhythmic: bool, test: Callable[[Point, Point], bool]) -> Ints:
+    """At each place, the steps of branches across it that pass the test."""
+    found = np.zeros(len(t), int)
     for branch in line.periodic if rhythmic else line.steady:
         points = line.complete(branch)
         places = np.array([point.v[-1] for point in points])
         for end, k in zip(branch.ends, (0, -1), strict=True):  # it may stop just short of an edge
             places[k] = round(places[k]) if end == "edge" else places[k]
         covers = (places[:-1] - t[:, None]) * (places[1:] - t[:, None]) <= 0
-        found |= covers[:, [bool(test(a, b)) for a, b in pairwise(points)]].any(axis=1)
+        found += covers[:, [bool(test(a, b)) for a, b in pairwise(points)]].sum(axis=1)
     return found

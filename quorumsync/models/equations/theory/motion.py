@@ -39,6 +39,19 @@ class Path:
         start, stages = self.steps[steps, :1], self.steps[steps, 1:]
         return np.asarray(start + powers @ (stages - start))
 
+    def cut(self, time: float) -> "Path":
+        """With the last step shorter by this time, or by half if that is less. It may be longer."""
+        share = 1 - np.clip(time / self.lengths[-1], -0.5, 0.5)
+        steps, lengths = self.steps.copy(), self.lengths.copy()
+        steps[-1, 1:], lengths[-1] = self.within(-1, share * radau.NODES), share * lengths[-1]
+        return Path(steps, lengths, self.end)
+
+    def at(self, share: float) -> Floats:
+        """The state after this share of the whole time."""
+        times = np.cumsum(self.lengths)
+        k = int(np.searchsorted(times, share * times[-1]))
+        return np.asarray(self.within(k, 1 - (times[k] - share * times[-1]) / self.lengths[k])[0])
+
     @property
     def usual(self) -> Floats:
         """The size of each unknown where the path has led."""
@@ -71,7 +84,7 @@ def follow(field: Field, u: Floats, inputs: Floats, course: Course, most: int) -
     )
     steps, lengths = np.empty((most, STAGES + 1, field.size)), np.ones(most)
     steps[0, 0], unknowns = u, STAGES * field.size
-    work, order = np.empty((unknowns + 3, unknowns)), np.empty(unknowns, np.int64)
+    work, order = np.empty((unknowns + 3, unknowns)), np.empty(2 * unknowns, np.int64)
     count, end = radau.advance(rates, course, steps, lengths, work, order)
     return Path(steps[:count], lengths[:count], end)
 
@@ -92,6 +105,7 @@ def transient(field: Field, u: Floats, inputs: Floats, most: int) -> Path:
         longest_step=np.inf,
         earliest=np.inf,
         latest=first * 10.0**_DECADES,
+        goal=nothing,
         normal=nothing,
         weights=nothing,
     )

@@ -8,13 +8,12 @@ from itertools import groupby
 import numpy as np
 
 from quorumsync.core.arrays import Floats
+from quorumsync.models.equations.theory.cluster_search import in_groups
 from quorumsync.models.equations.theory.culture import Culture, Slice
 from quorumsync.models.equations.theory.first_rhythm import reached
 from quorumsync.models.equations.theory.line import Boundary, Line, frequency
 from quorumsync.models.equations.theory.rhythm import Rhythms
 from quorumsync.models.equations.theory.search import (
-    ROUGH,
-    WILDEST,
     follow_steady,
     has_rhythms,
     rough_line,
@@ -48,7 +47,8 @@ class Plane:
     curves: list[Curve] = field(default_factory=list)
     doubts: dict[str, list[Floats]] = field(default_factory=dict)
     _lost: list[Floats] = field(default_factory=list)
-    _known: dict[tuple[bool, int], list[Floats]] = field(default_factory=dict)
+    lines: list[Line] = field(default_factory=list)
+    _known: dict[object, list[Floats]] = field(default_factory=dict)  # edges, by their sort
 
     @np.errstate(all="ignore")
     def search(self, rhythms: bool = True) -> "Plane":
@@ -64,10 +64,24 @@ class Plane:
                 probes = zip(across[::every, None], on_it[::every], strict=True)
                 line.follow_rhythms(probes, thorough=False)
             self._trace(line)
+            self.lines.append(line)
             dips += _dips(line)
         self._look_into(dips)
+        return self._with_doubts()
+
+    @np.errstate(all="ignore")
+    def clusters(self) -> "Plane":
+        """The curves of rhythms in groups, as a plane of their own. This one was searched."""
+        plane = Plane(self.culture)
+        for line in self.lines:
+            for grouped in in_groups(line):
+                plane._trace(grouped)
+        return plane._with_doubts(self.curves)
+
+    def _with_doubts(self, more: Iterable[Curve] = ()) -> "Plane":
+        curves = [*self.curves, *more]
         for place in self._lost:  # at the border or at another curve, nothing is missing
-            others = (curve.places for curve in self.curves if not curve.ends_at(place))
+            others = (curve.places for curve in curves if not curve.ends_at(place))
             inside = np.abs(place - 0.5).max() < 0.49
             if inside and not any(passes(places, place, 0.01) for places in others):
                 self.doubts.setdefault("curve", []).append(place)
@@ -97,7 +111,9 @@ class Plane:
         for what, places in line.doubts.items():
             self.doubts.setdefault(what, []).extend(places)
         for boundary in line.boundaries:
-            known = self._known.setdefault((boundary.rhythmic, boundary.change.level), [])
+            cells = line.rhythms.where.culture
+            sort = boundary.rhythmic, boundary.change.level, cells.groups, len(cells.turns)
+            known = self._known.setdefault(sort, [])
             slack = 0.01 if boundary.rhythmic else 3e-4
             if any(passes(looks, boundary.point.look, slack) for looks in known):
                 continue
@@ -110,9 +126,10 @@ class Plane:
 
     def _follow(self, line: Line, boundary: Boundary, known: list[Floats]) -> None:
         whole, change = Slice(self.culture, np.zeros(2), np.eye(2)), boundary.change
-        surface = (
-            Rhythms(whole, ROUGH, 0.08, WILDEST) if boundary.rhythmic else Rest(whole, 0.05, 1e-10)
-        )
+        surface: Rest | Rhythms = Rest(whole, 0.05, 1e-10)
+        if boundary.rhythmic:
+            whole = replace(whole, culture=line.rhythms.where.culture)
+            surface = replace(line.rhythms, where=whole, step=0.08)
         seed = _lifted(surface, line, boundary)
         lost = [boundary.point.look[-2:]]
         if seed:

@@ -12,6 +12,7 @@ from numpy.polynomial import legendre
 
 from quorumsync.core.arrays import Floats, Ints
 from quorumsync.kernels.jit import entry, inner
+from quorumsync.models.equations.theory.elimination import factor, solve, substitute_back
 from quorumsync.models.equations.theory.tape import carry_out
 
 STAGES = 4
@@ -39,7 +40,7 @@ class Rates(NamedTuple):
 class Course(NamedTuple):
     """What is asked for. An error is measured against min(span, |u| + low + share · largest |u|).
 
-    The run ends on coming back, after `earliest`, to the plane through its start that has this
+    The run ends on coming, after `earliest`, to the plane through `goal` that has this
     `normal`, nearer by `weights` than half as far as it has been.
     """
 
@@ -51,43 +52,9 @@ class Course(NamedTuple):
     longest_step: float
     earliest: float
     latest: float
+    goal: Floats
     normal: Floats
     weights: Floats
-
-
-@inner
-def _factor(matrix: Floats, order: Ints, size: int) -> None:
-    for k in range(size):
-        best = k
-        for i in range(k + 1, size):
-            if abs(matrix[i, k]) > abs(matrix[best, k]):
-                best = i
-        order[k] = best
-        for j in range(size):
-            matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-        pivots = matrix[k, k + 1 : size]
-        for i in range(k + 1, size):
-            if matrix[i, k] != 0:
-                factor, row = matrix[i, k] / matrix[k, k], matrix[i, k + 1 : size]
-                matrix[i, k] = factor
-                for j in range(len(row)):
-                    row[j] -= factor * pivots[j]
-
-
-@inner
-def _solve(matrix: Floats, order: Ints, x: Floats, size: int) -> None:
-    for i in range(size):
-        x[i], x[order[i]] = x[order[i]], x[i]
-    for i in range(size):
-        total = x[i]
-        for j in range(i):
-            total -= matrix[i, j] * x[j]
-        x[i] = total
-    for i in range(size - 1, -1, -1):
-        total = x[i]
-        for j in range(i + 1, size):
-            total -= matrix[i, j] * x[j]
-        x[i] = total / matrix[i, i]
 
 
 @inner
@@ -113,7 +80,7 @@ def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, o
         carry_out(rates.rate_code if iteration else rates.code, r, STAGES)
         for s in range(STAGES):
             for i in range(size):
-                row, by = s * size + i, (h if rates.mass[i] else 1.0) / scale[i]
+                row, by = i * STAGES + s, (h if rates.mass[i] else 1.0) / scale[i]
                 x[row] = by * r[rates.rate_places[i], s]
                 for t in range(STAGES):
                     x[row] -= (
@@ -124,19 +91,19 @@ def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, o
                         work[row, j] = 0
                     for j in range(size):
                         slope = r[rates.slope_places[i, j], s]
-                        work[row, s * size + j] = (
+                        work[row, j * STAGES + s] = (
                             -by * slope * scale[j] if math.isfinite(slope) else 0
                         )
                     for t in range(STAGES):
-                        work[row, t * size + i] += rates.mass[i] * SLOPES[s, t]
+                        work[row, i * STAGES + t] += rates.mass[i] * SLOPES[s, t]
         if iteration == 0:
-            _factor(work, order, STAGES * size)
-        _solve(work, order, x, STAGES * size)
+            factor(work, order, STAGES * size, STAGES * size)
+        solve(work, order, x, STAGES * size)
         length = 0.0
         for s in range(STAGES):
             for i in range(size):
-                step[s + 1, i] += x[s * size + i] * scale[i]
-                length += rates.mass[i] * x[s * size + i] ** 2
+                step[s + 1, i] += x[i * STAGES + s] * scale[i]
+                length += rates.mass[i] * x[i * STAGES + s] ** 2
         length = math.sqrt(length)
         if length < 1e-3:
             return True
@@ -161,8 +128,8 @@ def _error(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, or
             slope = r[rates.slope_places[i, j], 0]
             work[i, j] = -by * slope * scale[j] if math.isfinite(slope) else 0
         work[i, i] += rates.mass[i] / _FILTER
-    _factor(work, order, size)
-    _solve(work, order, x, size)
+    factor(work, order, size, size)
+    solve(work, order, x, size)
     error, flipped = 0.0, False
     for i in range(size):
         flipped ^= (work[i, i] < 0) != (order[i] != i)
@@ -174,11 +141,11 @@ def _error(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, or
 
 
 @inner
-def _side(step: Floats, theta: float, start: Floats, course: Course) -> tuple[float, float]:
-    """The height above the plane of return, and the squared distance from the start."""
+def _side(step: Floats, theta: float, course: Course) -> tuple[float, float]:
+    """The height above the plane of return, and the squared distance from the goal."""
     height = square = 0.0
-    for i in range(len(start)):
-        offset = _dense(step, i, theta) - start[i]
+    for i in range(len(course.goal)):
+        offset = _dense(step, i, theta) - course.goal[i]
         height += course.normal[i] * offset
         square += (course.weights[i] * offset) ** 2
     return height, square
@@ -219,12 +186,12 @@ def advance(
         lengths[count] = h
         if landing:
             return count + 1, RETURNED
-        height, square = _side(step, 1.0, start, course)
-        if height > 0 and t + h > course.earliest and _side(step, 0.0, start, course)[0] < 0:
+        height, square = _side(step, 1.0, course)
+        if height > 0 and t + h > course.earliest and _side(step, 0.0, course)[0] < 0:
             early, late = 0.0, 1.0
             for _ in range(40):
                 middle = (early + late) / 2
-                above, gap = _side(step, middle, start, course)
+                above, gap = _side(step, middle, course)
                 early, late = (early, middle) if above > 0 else (middle, late)
             if gap < farthest / 4:
                 h, landing = h * late, True
@@ -236,3 +203,28 @@ def advance(
         if t > course.latest:
             return count, TIME_UP
     return count, FULL
+
+
+@entry
+def linearised(slopes: Floats, lengths: Floats, maps: Floats, work: Floats, order: Ints) -> None:
+    """Fill the first rows of `maps`: see `rhythm.step_maps`."""
+    n, columns = slopes.shape[2:]
+    size = STAGES * n
+    for k in range(len(lengths)):
+        for i in range(n):
+            for s in range(STAGES):
+                row = work[i * STAGES + s]
+                for j in range(len(row)):
+                    row[j] = 0
+                for j in range(n):
+                    row[j * STAGES + s] = -lengths[k] * slopes[k, s, i, j]
+                for j in range(n, columns):
+                    row[size + j] = lengths[k] * slopes[k, s, i, j]
+                for t in range(STAGES):
+                    row[i * STAGES + t] += SLOPES[s, t]
+                    row[size + i] += SLOPES[s, t]
+        factor(work, order, size, size + columns)
+        substitute_back(work, size, size + columns)
+        for i in range(n):
+            for j in range(columns):
+                maps[k, i, j] = work[i * STAGES + STAGES - 1, size + j]

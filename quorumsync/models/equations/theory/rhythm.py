@@ -14,7 +14,7 @@ from quorumsync.models.equations.theory import radau
 from quorumsync.models.equations.theory.culture import Culture, Slice
 from quorumsync.models.equations.theory.motion import Path, follow
 from quorumsync.models.equations.theory.steady import STATE_WEIGHT
-from quorumsync.numerics.secular import solved, without_constraints
+from quorumsync.numerics.secular import without_constraints
 from quorumsync.numerics.surfaces import Point, Reduced, corrected, distance, orthonormal, tilt
 
 IN_PHASE, TURN, TRANSVERSE = 0, 1, 2  # the levels of a point
@@ -96,6 +96,7 @@ class Rhythms:
             if found is None:
                 return None
             v, frame, (path, shape, slopes, monodromy) = found
+            monodromy = np.linalg.matrix_power(monodromy, len(culture.turns))
             cycle = Cycle(shape, path, largest(monodromy), _transverse(culture, path, slopes))
         stages, shares = path.steps[:, 1:, : len(v) - ways], path.shares
         mean, scale = np.tensordot(shares, stages, 2), culture.scale[: len(v) - ways]
@@ -104,7 +105,7 @@ class Rhythms:
         apart = cycle.transverse if culture.field.coupled and cycle.transverse else 0
         weights = self.weights(v)
         frame = orthonormal(frame, weights)
-        return Point(
+        point = Point(
             v,
             frame,
             weights,
@@ -115,10 +116,20 @@ class Rhythms:
             or abs(cycle.in_phase) > self.wildest
             or _goes_round_twice(path, weights[:-ways]),
         )
+        return self.described(point)
+
+    def described(self, point: Point) -> Point:
+        return point
+
+    def is_over(self, states: Floats) -> bool:
+        """Whether cells that pass through these states have come to rest."""
+        size = np.hypot(states[-1], self.where.culture.scale)
+        return bool((np.ptp(states, axis=0) < 1e-6 * size).all())
 
     def around(self, u: Floats, inputs: Floats, shape: Shape, weights: Floats) -> Path:
-        """Once round, from the variables `u`."""
-        field = self.where.culture.field
+        """Once round from the variables `u`, or until groups that take turns have moved up one."""
+        field, turns = self.where.culture.field, self.where.culture.turns
+        onward, time = turns[1 % len(turns)], shape.period / len(turns)
         pad = np.zeros(field.size - len(u))
         u, weights = np.concatenate([u, pad]), np.concatenate([weights, pad])
         course = radau.Course(
@@ -128,10 +139,11 @@ class Rhythms:
             share=0.0,
             first_step=min(shape.period / 50, 0.03 / np.abs(shape.velocity / shape.span).max()),
             longest_step=shape.period / 8,
-            earliest=0.55 * shape.period,
-            latest=3 * shape.period,
-            normal=shape.velocity * weights**2,
-            weights=weights,
+            earliest=0.55 * time,
+            latest=3 * time,
+            goal=u[onward],
+            normal=(shape.velocity * weights**2)[onward],
+            weights=weights[onward],
         )
         u = field.with_means(u[None], inputs[None])[0] if len(pad) else u
         return follow(field, u, inputs, course, _MOST_STEPS)
@@ -142,14 +154,18 @@ class Rhythms:
         path = self.around(v[:n], inputs[0, 0], like, weights)
         if path.end != radau.RETURNED:
             return None
-        normal, velocities = like.velocity[:n] * weights**2, path.velocities[:, :n]
-        gap = path.states[-1, :n] - v[:n]
-        late = (normal @ gap) / (normal @ velocities[-1])
-        shape = Shape.of(culture, path, like.smallest)
-        shape = replace(shape, period=shape.period - late)
+        normal = like.velocity[:n] * weights**2
+        turns, back = culture.turns, culture.turns[-1, :n]
+        steps = np.concatenate([path.steps[..., turn] for turn in turns])
+        cycle = Path(steps, np.tile(path.lengths, len(turns)), path.end)
+        gap, velocity = path.states[-1, back] - v[:n], path.velocities[-1, back]
+        late = (normal @ gap) / (normal @ velocity)
+        shape = Shape.of(culture, cycle, like.smallest)
+        shape = replace(shape, period=shape.period - late * len(turns))
         if not shape.size > like.smallest / 5:
             return None
 
+        path = path.cut(late)  # or the multipliers would be off by as much as the landing is
         stages = path.steps[:, 1:]
         linear = culture.field.linear(stages, inputs[0, 0])
         by_place = culture.field.rates(stages[:, :, None], inputs[1:, 0]) - linear.rates[:, :, None]
@@ -158,15 +174,15 @@ class Rhythms:
         whole = whole * (weights[:, None] / np.concatenate([weights, np.ones(len(nudges))]))
         maps = step_maps(whole, path.lengths)
         # A disturbance along the flow is only a shift in time. In a spike it would swamp the rest.
-        along = velocities * weights
+        along = path.velocities[:, :n] * weights
         along /= np.linalg.norm(along, axis=1, keepdims=True)
         maps[:, :n] -= along[:, :, None] * (along[:, None] @ maps[:, :n])
-        monodromy = product(maps)
+        monodromy = product(maps)[back] * (weights / weights[back])[:, None]
         if not np.isfinite(monodromy).all():
             return None
-        matrix = (monodromy - np.eye(len(v)))[:n] * np.concatenate([weights, np.ones(len(nudges))])
-        detail = path, shape, linear.slopes, monodromy[:n, :n]
-        return Reduced(matrix, (late * velocities[-1] - gap) * weights, detail)
+        matrix = (monodromy - np.eye(n, len(v))) * np.concatenate([weights, np.ones(len(nudges))])
+        detail = cycle, shape, linear.slopes, monodromy[:, :n]
+        return Reduced(matrix, (late * velocity - gap) * weights, detail)
 
     def kind(self, level: int, point: Point, cliff: bool = False) -> str | None:
         """Which boundary it is where this level of a rhythm vanishes, or the rhythm ends."""
@@ -188,15 +204,12 @@ def step_maps(slopes: Floats, lengths: Floats) -> Floats:
     `slopes` is over (step, stage, row, column). Columns beyond its rows are of constant d's.
     """
     steps, stages, n, columns = slopes.shape
-    scaled = slopes * lengths[:, None, None, None]
-    matrix = np.empty((steps, stages, n, stages, n))
-    matrix[:] = radau.SLOPES[:, None, :, None] * np.eye(n)[:, None]
-    for s in range(stages):
-        matrix[:, s, :, s] -= scaled[:, s, :, :n]
-    scaled[..., :n] = radau.SLOPES.sum(axis=1)[:, None, None] * np.eye(n)
-    moved = solved(matrix.reshape(steps, stages * n, -1), scaled.reshape(steps, -1, columns))
-    maps = np.empty((steps, columns, columns))
-    maps[:, :n], maps[:, n:] = moved[:, -n:], np.eye(columns)[n:]
+    maps = np.tile(np.eye(columns), (steps, 1, 1))
+    work, order = (
+        np.empty((stages * n, stages * n + columns)),
+        np.empty(2 * stages * n + columns, np.int64),
+    )
+    radau.linearised(np.ascontiguousarray(slopes), lengths, maps, work, order)
     return maps
 
 
@@ -216,25 +229,27 @@ def largest(monodromy: Floats) -> complex:
 
 
 def _transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
-    """Cells that part with their mean unchanged leave the medium as it is."""
-    own = culture.field.own
-    if culture.cells.N == 1:
-        return None
-    size = np.hypot(np.abs(path.states).max(axis=0), culture.scale)[:own]
-    alone = slopes[..., :own, :own]
-    multiplier = largest(product(step_maps(alone * (size / size[:, None]), path.lengths)))
-    # If nothing that the cells share moves them, any phase between them stays, and it is just 1.
-    heard = np.abs(slopes[:, -1, :own, own:] @ path.velocities[:, own:, None]).max(axis=0)
-    felt = (np.abs(alone[:, -1]) @ np.abs(path.velocities[:, :own, None])).max(axis=0)
-    return 1.0 if (heard <= 1e-12 * felt).all() and abs(multiplier - 1) < 0.05 else multiplier
+    """Cells of a group that part with their mean unchanged leave the medium as it is."""
+    shared, found = culture.field.own, []
+    sizes = np.hypot(np.abs(path.states).max(axis=0), culture.scale)
+    own = shared // len(culture.groups)
+    if len(culture.turns) > 1 and culture.groups[0] > 1:
+        slopes = np.concatenate([slopes[..., turn[:, None], turn] for turn in culture.turns])
+    for rows in (slice(k * own, (k + 1) * own) for k, n in enumerate(culture.groups) if n > 1):
+        size, alone = sizes[rows], slopes[..., rows, rows]
+        multiplier = largest(product(step_maps(alone * (size / size[:, None]), path.lengths)))
+        # If nothing that the cells share moves them, any phase between them stays: it is just 1.
+        velocities = path.velocities[:, :, None]
+        heard = np.abs(slopes[:, -1, rows, shared:] @ velocities[:, shared:]).max(axis=0)
+        felt = (np.abs(alone[:, -1]) @ np.abs(velocities[:, rows])).max(axis=0)
+        deaf = (heard <= 1e-12 * felt).all() and abs(multiplier - 1) < 0.05
+        found.append(1.0 if deaf else multiplier)
+    return max(found, key=abs, default=None)
 
 
 def _goes_round_twice(path: Path, weights: Floats) -> bool:
     """A rhythm of double period ends on the one from which it was born."""
-    times = np.cumsum(path.lengths)
-    k = int(np.searchsorted(times, times[-1] / 2))
-    halfway = path.within(k, 1 - (times[k] - times[-1] / 2) / path.lengths[k])[0]
-    gap = (halfway - path.steps[0, 0])[: len(weights)] * weights
+    gap = (path.at(0.5) - path.steps[0, 0])[: len(weights)] * weights
     extent = np.ptp(path.states, axis=0)[: len(weights)] * weights
     return bool(gap @ gap < 0.01**2 * (extent @ extent))
 

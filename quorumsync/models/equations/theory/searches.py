@@ -13,9 +13,11 @@ from quorumsync.core.span import Span
 from quorumsync.core.theory import Place
 from quorumsync.models.equations.reader import dense_limit
 from quorumsync.models.equations.system import System
+from quorumsync.models.equations.theory.cluster_search import in_groups
 from quorumsync.models.equations.theory.culture import Cells, Culture
 from quorumsync.models.equations.theory.line import Line
-from quorumsync.models.equations.theory.plane import MOST_VARIABLES, Plane
+from quorumsync.models.equations.theory.measures import coexist
+from quorumsync.models.equations.theory.plane import MOST_VARIABLES, Curve, Plane
 from quorumsync.models.equations.theory.search import (
     has_rhythms,
     search_line,
@@ -25,14 +27,15 @@ from quorumsync.models.equations.theory.search import (
 from quorumsync.models.equations.theory.words import NoTheory
 
 _RATIO = 1000.0  # a search without a window goes this far each way from the parameter's value
+_ONLY_GROUPS = "Rhythms out of phase have curves only for {} equal groups of cells."
 _DOUBTS = {
     "none": "No steady state was found along some lines, as through {}.",
     "family": "Near {}, the steady states form a continuous family, which is not followed.",
     "steady": "A stable steady state was lost near {}.",
-    "rhythm": "A rhythm was lost near {}.",
+    "rhythm": "A rhythm{whose} was lost near {}.",
     "irregular": "Near {}, cells in phase keep moving, and no period was found.",
-    "curve": "A curve was lost near {}.",
-    "many": "There are too many states to follow, as near {}.",
+    "curve": "A curve{whose} was lost near {}.",
+    "many": "There are too many states{whose} to follow, as near {}.",
 }
 
 
@@ -51,11 +54,13 @@ class Searches:
     def __init__(self, system: System, config: Config) -> None:
         self.system, self.grid, self.settings = system, config.grid, config.settings
         self._lines: dict[tuple[object, ...], Line] = {}
+        self._planes: dict[tuple[object, ...], Plane] = {}  # the last one
+        self.coexisting = False  # whether some plane had two stable states at one place
         self._remarks: dict[str, str] = {}
 
     @property
     def remarks(self) -> list[str]:
-        return list(self._remarks.values())
+        return list(filter(None, self._remarks.values()))
 
     def remark(self, topic: str, text: str) -> None:
         self._remarks.setdefault(topic, text)
@@ -111,12 +116,37 @@ class Searches:
         return line
 
     def plane(self, at: Place, x: Span, y: Span, rhythms: bool = True) -> Plane:
-        plane = Plane(self.culture(at, x, y)).search(rhythms)
+        key = (*at.values(), x, y, rhythms)
+        if key not in self._planes:
+            self._planes = {key: Plane(self.culture(at, x, y)).search(rhythms)}
+        plane = self._planes[key]
         doubts = {k: v for k, v in plane.doubts.items() if k != "none" or not plane.curves}
         self._note(plane.culture, doubts, [x, y])
         if any(curve.kind == "symmetry" for curve in plane.curves):
             self.remark("symmetry", "States in which the cells rest apart are not followed.")
+        self.coexisting |= any(map(coexist, plane.lines))
         return plane
+
+    def cluster_curves(self, at: Place, x: Span, y: Span) -> list[Curve]:
+        plane = self.plane(at, x, y)
+        found = plane.clusters()
+        self._note_groups(plane.lines[0], found.doubts, [x, y])
+        self.coexisting |= any(map(coexist, plane.lines))
+        return found.curves
+
+    def cluster_lines(self, at: Place, span: Span) -> list[Line]:
+        line = self.line(at, span)
+        for grouped in in_groups(line):
+            self._note_groups(line, grouped.doubts, [span])
+        return in_groups(line)
+
+    def _note_groups(self, line: Line, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
+        if count := max((len(g.rhythms.where.culture.groups) for g in in_groups(line)), default=0):
+            words = "two" if count == 2 else "two or three"
+            every = line.where.culture.cells.N == 2
+            self._remarks["in phase"] = "" if every else _ONLY_GROUPS.format(words)
+        for what, places in doubts.items():
+            self.remark(f"{what} of groups", _doubt(what, places, spans, " of groups"))
 
     def note_onsets(self, line: Line, span: Span) -> None:
         """On a line by itself, say of each Hopf point whether its rhythm sets in gradually."""
@@ -157,8 +187,8 @@ def doubts_of(line: Line, span: Span) -> list[str]:
     return [_doubt(what, places, [span]) for what, places in line.doubts.items()]
 
 
-def _doubt(what: str, places: list[Floats], spans: list[Span]) -> str:
+def _doubt(what: str, places: list[Floats], spans: list[Span], whose: str = "") -> str:
     first = zip(spans, places[0], strict=False)
     where = ", ".join(f"{span.name} = {float(span.from_unit(t)):.3g}" for span, t in first)
     more = " and elsewhere" * bool(np.ptp(places, axis=0).max() > 0.05)
-    return _DOUBTS[what].format((where or "this point") + more)
+    return _DOUBTS[what].format((where or "this point") + more, whose=whose)

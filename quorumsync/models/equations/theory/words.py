@@ -12,6 +12,7 @@ KINDS = {
     "symmetry": "cells rest apart",
     "synchrony": "in-phase rhythm's stability",
     "fold": "fold of the rhythm",
+    "cluster": "stability of a rhythm in groups",
 }
 REASONS = {
     "unsettled": "still drifting when the time ran out",
@@ -20,6 +21,7 @@ REASONS = {
     "other state": "rest or a rhythm of a sort that theory does not follow",
     "unexplained": "none of the usual reasons",
 }
+BASINS = "Where states coexist, the start decides: an edge off the curves may be a basin's border."
 NOT_PREDICTED = (*OF_THE_RUN, "cell_frequency_std")
 
 

@@ -28,7 +28,7 @@ _LISTED_WAVES, _COMPARED = 12, 64
 
 
 class ColonyTheory(Theory):
-    folds_on_request = False
+    fold_kind = None
     population_name = "the colony"
     predicted = ()
     kinds = {  # noqa: RUF012

@@ -4,17 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from typed import BAUTIN, found, typed
+from typed import BAUTIN, SHEARED, found, typed
 
 import quorumsync
 from quorumsync.config.load import load_config
-
-# Stuart–Landau cells with shear c, and the direct coupling K (1 + iβ).
-SHEARED = """
-s = x^2 + y^2
-dx/dt = (1 - s)*x + (c*s - 5)*y + K*(mean(x) - x - beta*(mean(y) - y))
-dy/dt = (1 - s)*y - (c*s - 5)*x + K*(mean(y) - y + beta*(mean(x) - x))
-"""
 
 
 def test_a_large_rhythm_outlasts_its_onset_down_to_the_fold():
