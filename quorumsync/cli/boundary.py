@@ -28,7 +28,12 @@ if TYPE_CHECKING:
 @click.option("--interval", is_flag=True, help="Add a 95% bootstrap interval, for measured cells.")
 @format_option("How to print (default table).")
 @click.option(
-    "-o", "--output", metavar="FILE", help="A .csv, .h5, .png, .svg, .pdf, .eps or .tiff."
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    metavar="FILE",
+    help="A .csv, .h5, .png, .svg, .pdf, .eps or .tiff. May be repeated.",
 )
 def command(
     config: str | None,
@@ -37,7 +42,7 @@ def command(
     folds: bool,
     interval: bool,
     style: str | None,
-    output: str | None,
+    outputs: tuple[str, ...],
 ) -> None:
     """Find where death and incoherence lose stability, from theory.
 
@@ -53,10 +58,10 @@ def command(
     """
     from quorumsync.api.boundary import find_boundary
 
-    if output is not None:
+    for output in outputs:
         check_name(output)
     answer = find_boundary(config, point, solve_for, folds, interval)
-    as_table = style == "table" or (style is None and output is None)
+    as_table = style == "table" or (style is None and not outputs)
     for line in _heading(answer):
         click.echo(line, err=not as_table)
     if as_table:
@@ -65,7 +70,7 @@ def command(
         click.echo(format_columns(answer.record.columns, style), nl=False)
     for note in answer.notes:
         click.echo(note, err=True)
-    if output is not None:
+    for output in outputs:
         write_record(answer.record, answer.record.columns, output)
         click.echo(f"Wrote {output}.", err=True)
 

@@ -7,14 +7,21 @@ from pathlib import Path
 
 import click
 
-from quorumsync.cli.output import csv_chunks
+from quorumsync.cli.output import csv_chunks, one_output
 from quorumsync.errors import InputError
 from quorumsync.progress import counting
 
 
 @click.command(short_help="Write a result as a tidy CSV.")
 @click.argument("file")
-@click.option("-o", "--output", metavar="FILE.csv", help="Default: standard output.")
+@click.option(
+    "-o",
+    "--output",
+    multiple=True,
+    callback=one_output,
+    metavar="FILE.csv",
+    help="Default: standard output.",
+)
 def command(file: str, output: str | None) -> None:
     """Write the result in FILE as CSV, one row a point, at full precision.
 

@@ -125,3 +125,10 @@ def printable(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def one_output(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
+    """For the `-o` of a command that writes one file. Click keeps the last, in silence."""
+    for dropped in given[:-1]:
+        click.echo(f"warning: only the last -o counts, so {dropped} is not written.", err=True)
+    return given[-1] if given else None

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from quorumsync.cli.output import one_output
 from quorumsync.cli.point import data_options, joined_pairs
 
 
@@ -13,6 +14,8 @@ from quorumsync.cli.point import data_options, joined_pairs
 @click.option(
     "-o",
     "--output",
+    multiple=True,
+    callback=one_output,
     metavar="FILE",
     help="A .png, .svg, .pdf, .eps or .tiff.  [default: FILE as .png]",
 )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from quorumsync.cli.output import counted
+from quorumsync.cli.output import counted, one_output
 from quorumsync.cli.point import parse_assignments
 from quorumsync.core.phases import Phase
 
@@ -40,7 +40,9 @@ class _Command(click.Command):
 @click.option(
     "-o",
     "--output",
-    default="results.h5",
+    multiple=True,
+    default=["results.h5"],
+    callback=one_output,
     show_default=True,
     metavar="FILE",
     help="The result file.",

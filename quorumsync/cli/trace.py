@@ -13,18 +13,20 @@ from quorumsync.cli.writing import FILMS, check_name, write_record
 @click.option(
     "-o",
     "--output",
-    default="trace.png",
+    "outputs",
+    multiple=True,
+    default=["trace.png"],
     show_default=True,
     metavar="FILE",
     help="A picture (.png, .svg, .pdf, .eps, .tiff), the data (.csv, .h5), or with [space] a film"
-    " (.gif, .mp4).",
+    " (.gif, .mp4). May be repeated.",
 )
 def command(
     config: str | None,
     point: list[dict[str, str]],
     duration: float | None,
     replicate: int,
-    output: str,
+    outputs: tuple[str, ...],
 ) -> None:
     """Follow one point in time.
 
@@ -37,12 +39,15 @@ def command(
     from quorumsync.api.trace import follow
     from quorumsync.config.load import load_point
 
-    check_name(output, FILMS)
+    for output in outputs:
+        check_name(output, FILMS)
     checked = load_point(config_of(config), point).config
-    if output.lower().endswith(FILMS):
-        checked.model.trace_type.check_film(output)
+    for output in outputs:
+        if output.lower().endswith(FILMS):
+            checked.model.trace_type.check_film(output)
     for note in checked.notes:
         click.echo(note, err=True)
     result = follow(checked, duration, replicate)
-    write_record(result, result.table(), output)
-    click.echo(f"Wrote {output}: time 0 to {result.time[-1]:g}.", err=True)
+    for output in outputs:
+        write_record(result, result.table(), output)
+        click.echo(f"Wrote {output}: time 0 to {result.time[-1]:g}.", err=True)

@@ -58,8 +58,7 @@ def test_dead_cells_have_no_frequency():
 
 
 def test_the_command_writes_the_same_numbers_as_csv_and_hdf5(cli):
-    for name in ("t.csv", "t.h5"):
-        assert cli("trace", *FLAGS, "--duration", 20, "-o", name).exit_code == 0
+    assert cli("trace", *FLAGS, "--duration", 20, "-o", "t.csv", "-o", "t.h5").exit_code == 0
     table, stored = np.genfromtxt("t.csv", delimiter=",", names=True), quorumsync.load("t.h5")
     np.testing.assert_array_equal(table["mean_real"] + 1j * table["mean_imag"], stored.mean)
     np.testing.assert_array_equal(table["time"], stored.time)

@@ -98,3 +98,10 @@ def test_a_trace_has_a_row_for_each_time(cli):
     table = columns(cli("export", "t.h5").stdout)
     mean = numbers(table["mean_real"]) + 1j * numbers(table["mean_imag"])
     assert mean / mean[0] == pytest.approx(np.exp(1j * numbers(table["time"])), abs=1e-5)
+
+
+def test_every_output_is_written_or_named_as_left_out(cli, tmp_path):
+    cli("boundary", "--dist", "lorentz", "-o", "b.h5", "-o", "b.csv")
+    result = cli("export", "b.h5", "-o", "first.csv", "-o", "last.csv")
+    assert "first.csv is not written" in result.stderr
+    assert {path.name for path in tmp_path.iterdir()} == {"b.h5", "b.csv", "last.csv"}
