@@ -1,5 +1,6 @@
 """Showing that long work goes on. A command shows it on stderr; a Python call is silent."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -64,6 +65,21 @@ def shown_on(stream: TextIO | None) -> Iterator[None]:
         yield
     finally:
         _STREAM.reset(before)
+
+
+@contextmanager
+def logged_on(stream: TextIO | None) -> Iterator[None]:
+    """Show what any thread logs, which is that it is compiling."""
+    log, handler = logging.getLogger("quorumsync"), logging.StreamHandler(stream)
+    before = log.level
+    if stream is not None:
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(before)
 
 
 @contextmanager

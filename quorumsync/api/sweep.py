@@ -6,7 +6,7 @@ from typing import Any
 
 from quorumsync.api.load import config_of
 from quorumsync.config.load import Source, load_config
-from quorumsync.progress import shown_on
+from quorumsync.progress import logged_on, shown_on
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
 from quorumsync.sweeps import runner
@@ -39,6 +39,6 @@ def sweep(
         **overrides: Config keys, such as `rho=[0.1, 1]` or `dist="gauss"`.
     """
     options = Options(output, overwrite, threads, several(reuse), scheduler)
-    reporter = Progress(sys.stderr) if progress else Reporter()
-    with shown_on(sys.stderr if progress else None):
+    stream, reporter = (sys.stderr, Progress(sys.stderr)) if progress else (None, Reporter())
+    with shown_on(stream), logged_on(stream):
         return runner.run(load_config(config_of(config), overrides), options, reporter)[0]

@@ -2,7 +2,6 @@
 
 import codecs
 import gc
-import logging
 import os
 import sys
 import unicodedata
@@ -13,7 +12,7 @@ from typing import Any
 import click
 
 from quorumsync.errors import InputError, QuorumsyncError
-from quorumsync.progress import shown_on
+from quorumsync.progress import logged_on, shown_on
 from quorumsync.version import __version__
 
 COMMANDS = (
@@ -95,13 +94,11 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="spelled")
-    log = logging.getLogger("quorumsync")
-    log.addHandler(logging.StreamHandler())
-    log.setLevel(logging.INFO)
     # Importing Numba makes very many objects that all stay alive. Searching them for garbage,
     # as they are made and again at exit, would be a third of a small sweep's time.
     gc.set_threshold(100_000)
     try:
-        main(prog_name="quorumsync")
+        with logged_on(sys.stderr):
+            main(prog_name="quorumsync")
     finally:
         gc.freeze()

@@ -4,7 +4,10 @@ from types import SimpleNamespace
 import pytest
 from sweeping import wait_until
 
+import quorumsync
 from quorumsync import progress
+from quorumsync.kernels.stored import say_compiling
+from quorumsync.models.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps.progress import Progress
 
 
@@ -84,3 +87,10 @@ def test_other_long_work_speaks_only_where_a_stream_is_given_and_only_at_the_top
         with progress.counting(None, "inner"):
             wait_until(lambda: log.getvalue().count("folds: 25%") > 2)
     assert "inner" not in log.getvalue()
+
+
+@pytest.mark.parametrize("shown", [False, True])
+def test_a_python_sweep_with_progress_says_that_it_compiles(shown, monkeypatch, capsys):
+    monkeypatch.setattr(Kernel, "prepare", lambda *_: say_compiling())
+    quorumsync.sweep(dist="delta", rho=1, D=2, J=0.5, N=1, progress=shown)
+    assert ("Compiling" in capsys.readouterr().err) == shown
