@@ -6,6 +6,7 @@ Here each record has a checksum, so a write that was cut short is recognised and
 
 import os
 import struct
+import time
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -29,6 +30,9 @@ _VERSION = b"1"
 _TYPES = {b"i8": "<i8", b"f8": "<f8", b"i1": "i1"}
 _RECORD = struct.Struct("<II")  # the number of rows, and their CRC-32
 _MAX_LINE = 4096
+# What is written survives a kill, and needs a sync only to survive a power cut. One for each batch
+# would hold the coordinator to a few hundred batches a second.
+_SYNC_SECONDS = 1.0
 
 
 def journal_folder(output: PathLike) -> Path:
@@ -46,19 +50,29 @@ class Journal:
     def __init__(self, path: Path, data: Variables, length: int = 0) -> None:
         self._row = _row_type(data)
         self._file = open(path, "r+b" if length else "xb", buffering=0)  # noqa: SIM115
-        self._length = length
+        self._length = self._synced_length = length
+        self._synced_at = time.monotonic()
         try:
             self._file.truncate(length)
             if not length:
                 columns = (f"{field[0]}:{field[1][1:]}".encode() for field in self._row.descr)
                 self._write(b" ".join([_MAGIC, _VERSION, *columns]) + b"\n")
+                self.sync()
         except BaseException:
             self.close()
             raise
 
     def append(self, batches: Sequence[Batch]) -> None:
-        """Return once the batches are on the disk. They share the cost of one fsync."""
+        """Write the batches, and sync if that is due. Call it now and then, even with none."""
         self._write(b"".join(_record(self._row, *batch) for batch in batches if len(batch[0])))
+        if time.monotonic() - self._synced_at >= _SYNC_SECONDS:
+            self.sync()
+
+    def sync(self) -> None:
+        """Return once all that was written is on the disk."""
+        if self._synced_length < self._length:
+            os.fsync(self._file.fileno())
+            self._synced_length, self._synced_at = self._length, time.monotonic()
 
     def close(self) -> None:
         self._file.close()
@@ -69,7 +83,6 @@ class Journal:
         while rest:
             rest = rest[self._file.write(rest) :]
         self._length += len(data)
-        os.fsync(self._file.fileno())
 
 
 def _row_type(data: Variables) -> np.dtype[Any]:

@@ -121,6 +121,8 @@ class Output:
 
     def __exit__(self, *_: object) -> None:
         if self._journal:
+            with suppress(OSError):  # an earlier failure is the one to report
+                self._journal.sync()
             self._journal.close()
         self._lock.release()
         with suppress(OSError):
@@ -181,6 +183,8 @@ class Output:
         for start in range(0, len(points), _ROWS_PER_RECORD):
             rows = points[start : start + _ROWS_PER_RECORD]
             self.append([(rows, {name: v.reshape(-1)[rows] for name, v in data.items()})])
+        assert self._journal is not None
+        self._journal.sync()  # the file that they came from may be about to go
 
     def _stand_in(self, journal_id: str, earlier_versions: Sequence[str]) -> None:
         self._replace(sweep_file.unfinished_bytes(self._config, journal_id, earlier_versions))
@@ -205,6 +209,7 @@ class Output:
             self._replace(sweep_file.finished_bytes(result))
         if self._journal:
             self._journal.close()
+            self._journal = None
         self.remove_journals()
 
     def remove_journals(self, but: str | None = None) -> None:

@@ -23,7 +23,7 @@ from quorumsync.sweeps.refine import Refinement
 from quorumsync.sweeps.workers import WorkerLost, Workers
 
 Keep = Callable[[Sequence[Batch]], None]
-"""Makes finished batches safe."""
+"""Makes finished batches safe. Also called, with none, several times a second."""
 
 _POLL_SECONDS = 0.25
 _ATTEMPTS = 3
@@ -130,8 +130,7 @@ class Coordinator:
 
     def _store(self, finished: dict[Future[Columns], Columns]) -> None:
         batches = [(self._running[future].indices, columns) for future, columns in finished.items()]
-        if batches:
-            self._keep(batches)
+        self._keep(batches)
         for indices, columns in batches:
             for name, values in self._data.items():
                 values.reshape(-1)[indices] = columns[name]

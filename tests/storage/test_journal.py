@@ -1,5 +1,6 @@
 import struct
 import zlib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -110,3 +111,15 @@ def test_a_sweep_that_finishes_while_it_is_being_read_is_read_whole(tmp_path, mo
 
     monkeypatch.setattr(results, "replay", finish_first)
     assert_same(load(tmp_path / "out.h5"), sweep(**SMALL))
+
+
+def test_a_batch_is_synced_within_a_second_even_if_no_other_follows(path, monkeypatch):
+    clock, synced = SimpleNamespace(monotonic=lambda: now), []
+    monkeypatch.setattr("quorumsync.storage.journal.time", clock)
+    monkeypatch.setattr("os.fsync", lambda _: synced.append((now, replayed(path)[0])))
+    now = 0
+    journal = Journal(path, WHOLE.data)
+    for now, batches in (0.2, [batch(0)]), (0.4, [batch(1)]), (1, []), (5, []), (6, [batch(2)]):  # noqa: B007
+        journal.append(batches)
+    journal.close()
+    assert synced == [(0, []), (1, [0, 1]), (6, [0, 1, 2])]
