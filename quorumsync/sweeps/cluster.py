@@ -10,6 +10,8 @@ from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from quorumsync.core.arrays import Columns
 from quorumsync.core.model import Simulator
 from quorumsync.errors import InputError, QuorumsyncError
@@ -72,6 +74,19 @@ def _remote_function() -> Callable[..., Any]:
     return quorumsync_batch
 
 
+class _Packed:
+    """A column that is unpickled as itself. Most hold one value, which then travels once."""
+
+    def __init__(self, column: np.ndarray) -> None:
+        self._column = column
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        column = self._column
+        if (column == column[0]).all():
+            return np.full, (len(column), column[0], column.dtype)
+        return np.asarray, (column,)
+
+
 class Cluster(Workers):
     batch_seconds = 1.0  # a task costs the scheduler and the coordinator some milliseconds
 
@@ -108,9 +123,8 @@ class Cluster(Workers):
 
     def submit(self, points: Columns) -> Future[Columns]:
         self._check_connection()
-        return self._executor.submit(
-            self._remote, __version__, pickle.dumps((self._simulator, points))
-        )
+        work = self._simulator, {name: _Packed(column) for name, column in points.items()}
+        return self._executor.submit(self._remote, __version__, pickle.dumps(work))
 
     def result(self, future: Future[Any]) -> Columns:
         from distributed import KilledWorker
