@@ -1,12 +1,18 @@
-"""What is left of a model where some of its parameters are 0. Needs no Numba."""
+"""What is left of a model where parameters are 0, or whole exponents. Needs no Numba."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from quorumsync.formulas import ZERO, names
+from quorumsync.formulas import ZERO, names, number, ordered, substitute
 
 from ..system import System
 from .code.analysis import without
+
+# A parameter that is one of these exponents is written into the code, which then only multiplies.
+WHOLE = 1, 2, 3, 4
+
+Powers = tuple[tuple[str, float], ...]
 
 
 class Form(NamedTuple):
@@ -27,3 +33,14 @@ def form_at(system: System, zeros: Sequence[bool], dense: bool = False) -> Form:
     used = names(*without([*system.dynamics, system.observe], gone))
     differing = any(constant.name in used for constant in system.constants)
     return Form(dense, bool(acting), differing, differing or not all(acting))
+
+
+def exponents(system: System) -> list[int]:
+    """The places of the parameters that something is raised to."""
+    raised = {part.args[1].value for part in ordered(system.rates) if part.op == "^"}
+    return [index for index, word in enumerate(system.parameters) if word in raised]
+
+
+def with_powers(system: System, powers: Powers) -> System:
+    whole = {word: number(value) for word, value in powers}
+    return replace(system, rates=substitute(system.rates, whole))

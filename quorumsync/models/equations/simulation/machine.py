@@ -2,13 +2,14 @@
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
-from quorumsync.kernels import LANES
+from quorumsync.kernels import LANES, stored
 from quorumsync.kernels.memory import Record, attributes, restorer, vectors
 
 from .code import analysis
@@ -17,7 +18,6 @@ from .measuring.layout import Judged
 from .measuring.window import Window
 from .past import Past
 from .stepping import layout as at
-from .stepping.drive import advance
 
 SLICE = 10**6  # steps times rows of the state between looks at the stop flag: about 0.1 s
 # Of a step's error, in swings of each variable: for smooth rates, with corners, and with jumps.
@@ -159,10 +159,16 @@ class Machine:
         self.run.noisy, self.run.draw_rows, self.run.loudness = True, self.keys.size // LANES, 1.0
         self.window.watch.noisy = int(NOISY_STEPS * max(math.sqrt(100 / self.count), 1))
 
+    @cached_property
+    def _loop(self) -> Callable[[int], int]:
+        """The time loop, as a function of the most steps."""
+        name = f"{__package__}.stepping.drive:advance"
+        return stored.bind(name, self._address, self.window.address)
+
     def compile(self) -> None:
         """Compile or load the time loop."""
         self.run.fresh = self.window.watch.fresh = False
-        advance(self._address, self.window.address, 0)
+        self._loop(0)
 
     def advance(self, steps: float) -> int:
         """Take up to `steps` steps, or until there is something to report."""
@@ -172,7 +178,7 @@ class Machine:
             if self.stop is not None and self.stop.is_set():
                 raise Stopped
             left = last - run.steps
-            status = advance(self._address, self.window.address, int(min(left, most)))
+            status = self._loop(int(min(left, most)))
             if status == at.FULL and self.past:
                 self.past.make_room()
             elif status == at.STALLED:
@@ -191,7 +197,7 @@ class Machine:
         for tiny in 1e-40, 1e-80:
             y[zero], self.run.t, self.run.fresh = tiny, tiny, True
             self.variables[["lowest", "highest"]], self.window.watch.fresh = 0, True
-            if advance(self._address, self.window.address, 0) != at.FAILED:
+            if self._loop(0) != at.FAILED:
                 rates.append(self.rates.copy())
         if len(rates) == 2 and np.allclose(rates[0], rates[1], rtol=1e-6, atol=1e-15):
             return True

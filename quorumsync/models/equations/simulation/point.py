@@ -13,8 +13,7 @@ from quorumsync.formulas import ZERO
 from .jitter import jitters
 from .machine import Machine
 from .measuring import classify
-from .measuring.layout import Judged
-from .measuring.watch import FEWEST_CYCLES, REST
+from .measuring.layout import FEWEST_CYCLES, REST, Judged
 from .measuring.window import Outcome
 from .stepping.layout import FAILED, GOING, REPEATED, RESTED, REVIVED, RIPE
 

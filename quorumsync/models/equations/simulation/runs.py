@@ -17,7 +17,7 @@ from .. import population
 from ..reader import dense_limit
 from ..system import System
 from .code.program import compiled
-from .forms import Form, form_at
+from .forms import WHOLE, Form, Powers, exponents, form_at, with_powers
 from .machine import Machine
 from .measuring.window import Outcome
 from .point import CARRIED_NUDGE, MOVING_NUDGE, Cells, Point, nudged
@@ -46,7 +46,8 @@ class Runs:
         self._packed: tuple[State, Machine, Floats] | None = None  # the last start, as rows
         self._phased: tuple[bytes, tuple[State, bool] | None] | None = None
         self._exchange = [system.parameters.index(x) for x in ("rho", "D") if system.exchanged]
-        self._machines: dict[tuple[bool, int], tuple[Machine, Floats]] = {}
+        self._machines: dict[tuple[bool, int, Powers], tuple[Machine, Floats]] = {}
+        self._exponents, self._powers = exponents(system), Powers()  # of the chain in hand
         self._form = cache(lambda zeros, dense: form_at(system, zeros, dense))
         self._rho = self._exchange[0] if system.exchanged else None
 
@@ -54,18 +55,24 @@ class Runs:
         dense = self._rho is not None and point[self._rho] == math.inf
         return self._form(tuple((point[:-1] == 0).tolist()), bool(dense))
 
-    def machine(self, dense: bool, count: int) -> tuple[Machine, Floats]:
+    def powers(self, chain: Floats) -> Powers:
+        """The exponents that are small whole numbers, and the same all along a chain."""
+        columns = ((self.system.parameters[i], set(chain[:, i].tolist())) for i in self._exponents)
+        return tuple((word, min(x)) for word, x in columns if len(x) == 1 and min(x) in WHOLE)
+
+    def machine(self, dense: bool, count: int, powers: Powers = ()) -> tuple[Machine, Floats]:
         """With the jolts of its nudges."""
-        if (dense, count) not in self._machines:
-            program = compiled(dense_limit(self.system) if dense else self.system)
+        if (key := (dense, count, powers)) not in self._machines:
+            system = with_powers(self.system, powers)
+            program = compiled(dense_limit(system) if dense else system)
             # One cell that stands for all, or for a lone one, is the middle one.
             middle = {word: np.median(x, keepdims=True) for word, x in self.constants.items()}
             machine = Machine(program, self.constants if count > 1 else middle, count, self.stop)
             draw = population.generator("nudge", *self.seeds).uniform
             shapes = (len(program.system.cell), count), len(program.system.medium)
             jolts = machine.packed(*(draw(-1, 1, shape) for shape in shapes))
-            self._machines[dense, count] = machine, jolts
-        return self._machines[dense, count]
+            self._machines[key] = machine, jolts
+        return self._machines[key]
 
     def start(self, point: Floats) -> tuple[State, bool]:
         """The state, and whether all cells share it."""
@@ -89,7 +96,7 @@ class Runs:
 
     def _along_the_cycle(self, point: Floats, state: State) -> tuple[State, bool] | None:
         """Each cell at a random time of a lone cell's rhythm, without noise, if it has one."""
-        machine, jolts = self.machine(False, 1)
+        machine, jolts = self.machine(False, 1, self.powers(point[None]))
         machine.load(self._lone(point), machine.packed(state[0][:, :1], state[1]))
         settings = replace(self.settings, transient=None, measure=None, early_stop=True)
         outcome = Point(machine, Cells(1, False, jolts), settings).outcome()
@@ -109,7 +116,7 @@ class Runs:
 
     def load(self, point: Floats, state: State, count: int) -> Point:
         form = self.form(point)
-        machine, jolts = self.machine(form.dense, count)
+        machine, jolts = self.machine(form.dense, count, self._powers)
         kept = [self.system.medium.index(x) for x in machine.program.system.medium]
         if self._packed is None or self._packed[0] is not state or self._packed[1] is not machine:
             self._packed = state, machine, machine.packed(state[0][:, :count], state[1][kept])
@@ -124,7 +131,7 @@ class Runs:
 
     def first(self, chain: Floats) -> Point:
         """The first point of a chain. Cells that can never part are run as one."""
-        state, shared = self.start(chain[0])
+        (state, shared), self._powers = self.start(chain[0]), self.powers(chain)
         alike = shared and not any(self.form(point).parting for point in chain)
         return self.load(chain[0], state, 1 if alike else self.N)
 
@@ -135,7 +142,7 @@ class Runs:
             machine,
             last.cells.jolts * (sign * (CARRIED_NUDGE if last.watch.resting else MOVING_NUDGE)),
         )
-        if self.machine(form.dense, machine.count)[0] is machine:
+        if self.machine(form.dense, machine.count, self._powers)[0] is machine:
             machine.load(point, y, carried=True)
             return self._ready(machine, last.cells.jolts, point, form)
         levels = self.by_name(machine, machine.levels(y).tolist())

@@ -187,9 +187,8 @@ class Engine(Simulator):
         from .runs import Runs
 
         runs = Runs(self.system, self.settings, 1, 0)
-        table = self._table(points)
-        for dense in {runs.form(point).dense for point in table[[0, -1]]}:
-            runs.machine(dense, 1)[0].compile()
+        for point in self._table(points)[[0, -1]]:
+            runs.machine(runs.form(point).dense, 1, runs.powers(point[None]))[0].compile()
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         from ..trace import SHOWN_CELLS, Trace

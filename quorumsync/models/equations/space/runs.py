@@ -16,7 +16,7 @@ from quorumsync.models.space.simulation.coherence import Local, are_waves, may_b
 from quorumsync.models.space.simulation.colony import Colony
 
 from .. import population
-from ..simulation.forms import Form
+from ..simulation.forms import Form, Powers
 from ..simulation.machine import Machine
 from ..simulation.measuring.window import Outcome
 from ..simulation.point import Point
@@ -98,7 +98,7 @@ class ColonyRuns(Runs):
         shapes = (len(system.cell), self.N), (len(system.medium), space.count)
         self._jolts = self.colony.packed(*(draw(-1, 1, shape) for shape in shapes))
 
-    def machine(self, dense: bool, count: int) -> tuple[Machine, Floats]:
+    def machine(self, dense: bool, count: int, powers: Powers = ()) -> tuple[Machine, Floats]:
         return self.colony, self._jolts
 
     def start(self, point: Floats) -> tuple[State, bool]:

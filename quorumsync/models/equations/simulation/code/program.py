@@ -169,7 +169,7 @@ class Program:
         ]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _cached(system: System) -> Program:
     return Program(system)
 

@@ -9,6 +9,13 @@ from enum import IntEnum
 
 from quorumsync.kernels.memory import scalar_fields
 
+# At rest, each variable moves less than in the block before, and less than this share of its
+# largest move. A growing mode can hide only if it started that much smaller than the others.
+REST = 3e-5
+# A block can be judged when a cell has made the first number of cycles in it, or the second in so
+# many steps.
+CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
+
 
 class Judged(IntEnum):
     NEVER = 0  # what merely piles up: nothing reads it, not even its own rate

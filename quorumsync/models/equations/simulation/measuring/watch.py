@@ -23,6 +23,7 @@ from quorumsync.kernels.rows import (
 
 from ..stepping.layout import GOING, REPEATED, RESTED, RIPE
 from . import layout as at
+from .layout import CYCLES, FEWEST_CYCLES, MANY_STEPS, REST
 from .marks import ANGLE, crossing, marks, note_mark, shrunk
 from .records import track_at
 from .tally import aim, cell_span, copy, gather, note
@@ -30,17 +31,11 @@ from .tally import aim, cell_span, copy, gather, note
 BLOCK = 0.5  # of the run's age. Longer blocks overshoot the stop; shorter ones hold no whole cycle.
 FEWEST_STEPS = 8
 FEWEST_TURNS = 8  # extremes of ō, which show its range
-# At rest, each variable moves less than in the block before, and less than this share of its
-# largest move. A growing mode can hide only if it started that much smaller than the others.
-REST = 3e-5
 RUNAWAY = 12.0  # what grows faster than this power of the time does so exponentially
 TURNING = 20.0  # an angle that has gone so far in a block has shown all that it can do
 TICKS = 16  # of a repeating force, which a rest must outlast: four to a period
 PATIENT = 1e15  # how long a time is waited for a first sign of motion
 IF_BOUNDED = int(at.Judged.IF_BOUNDED)
-# A block can be judged when a cell has made the first number of cycles in it, or the second in so
-# many steps.
-CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
 
 
 @inner

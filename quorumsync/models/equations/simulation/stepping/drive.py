@@ -1,6 +1,6 @@
 """The time loop: the one function that Python calls."""
 
-from quorumsync.kernels.jit import entry
+from quorumsync.kernels.jit import inner
 from quorumsync.kernels.rows import ROW, call, least, peek
 
 from ..measuring.marks import marks
@@ -20,7 +20,7 @@ STEPS_PER_CYCLE = 12  # at least, meanwhile: fewer would damp a weak oscillator
 JITTER = 1000  # what the least error that is allowed of a step may add up to
 
 
-@entry
+@inner
 def advance(run_address: int, watch_address: int, steps: int) -> int:
     """Take up to `steps` steps, or until there is something to report."""
     run, watch = run_at(run_address, 0), watch_at(watch_address, 0)
