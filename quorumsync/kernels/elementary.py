@@ -15,6 +15,7 @@ from llvmlite import ir
 from quorumsync.kernels import LANES
 
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+SINGLES = ir.VectorType(ir.FloatType(), 2 * LANES)
 WORDS = ir.VectorType(ir.IntType(64), LANES)
 _INDEX = ir.IntType(32)
 
@@ -35,7 +36,7 @@ class Lanes:
         if isinstance(other, Lanes):
             return other
         kind = self.value.type
-        return Lanes(self.builder, kind([kind.element(other)] * LANES))
+        return Lanes(self.builder, kind([kind.element(other)] * kind.count))
 
     def apply(self, instruction: str, other: "Lanes | float", **options: Any) -> "Lanes":
         write = getattr(self.builder, instruction)
@@ -63,7 +64,8 @@ class Lanes:
 
     def choose(self, yes: "Lanes | float", no: "Lanes | float") -> "Lanes":
         """`yes` where this condition holds, else `no`."""
-        real = Lanes(self.builder, DOUBLES(None)).like
+        single = getattr(self.value.type, "count", 1) > LANES  # one condition may serve all lanes
+        real = Lanes(self.builder, (SINGLES if single else DOUBLES)(None)).like
         return Lanes(self.builder, self.builder.select(self.value, real(yes).value, real(no).value))
 
     def larger(self, other: "Lanes | float") -> "Lanes":
@@ -75,9 +77,10 @@ class Lanes:
 
     def builtin(self, name: str) -> "Lanes":
         """One of the functions that processors have: fabs, sqrt, floor."""
-        module, name = self.builder.module, f"llvm.{name}.v{LANES}f64"
+        module, kind = self.builder.module, self.value.type
+        name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
         function = module.globals.get(name) or ir.Function(
-            module, ir.FunctionType(DOUBLES, [DOUBLES]), name
+            module, ir.FunctionType(kind, [kind]), name
         )
         return Lanes(self.builder, self.builder.call(function, [self.value]))
 
@@ -85,8 +88,20 @@ class Lanes:
         return Lanes(self.builder, self.builder.bitcast(self.value, kind))
 
     def shuffled(self, order: Sequence[int]) -> "Lanes":
-        indices = ir.VectorType(_INDEX, LANES)(list(order))
+        indices = ir.VectorType(_INDEX, len(order))(list(order))
         return Lanes(self.builder, self.builder.shuffle_vector(self.value, self.value, indices))
+
+    def narrowed(self) -> "Lanes":
+        """Its lanes twice over, in single precision unless they are conditions."""
+        x = self.value
+        if x.type == DOUBLES:
+            x = self.builder.fptrunc(x, ir.VectorType(SINGLES.element, LANES))
+        return Lanes(self.builder, x).shuffled(2 * [*range(LANES)])
+
+    def widened(self) -> list["Lanes"]:
+        """The two halves of a vector of single precision."""
+        halves = (self.shuffled(range(first, first + LANES)).value for first in (0, LANES))
+        return [Lanes(self.builder, self.builder.fpext(x, DOUBLES)) for x in halves]
 
     def across(self, operation: Any) -> "Lanes":
         """All lanes folded by `operation`, in every lane."""

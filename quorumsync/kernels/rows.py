@@ -19,6 +19,7 @@ from quorumsync.kernels.vectors import element, intrinsic
 ROW = 8 * LANES  # bytes
 
 _VECTOR = element(1, True)
+_HALF = ir.VectorType(ir.FloatType(), LANES)
 _INT, _FLOAT = types.int64, types.float64
 
 
@@ -55,6 +56,25 @@ def read(context: Any, address: Any, row: Any) -> Any:
 def write(context: Any, address: Any, row: Any, x: Any) -> Any:
     def rule(builder: Any, address: Any, row: Any, x: Lanes) -> None:
         builder.store(x.value, _place(builder, address, row, DOUBLES), align=8)
+
+    return types.void(_INT, _INT, _VECTOR), _generator(rule)
+
+
+@intrinsic
+def read_single(context: Any, address: Any, half: Any) -> Any:
+    """A vector that is kept in single precision, in half a row."""
+
+    def rule(builder: Any, address: Any, half: Any) -> Lanes:
+        return Lanes(builder, builder.fpext(_load(builder, address, half, _HALF).value, DOUBLES))
+
+    return _VECTOR(_INT, _INT), _generator(rule)
+
+
+@intrinsic
+def write_single(context: Any, address: Any, half: Any, x: Any) -> Any:
+    def rule(builder: Any, address: Any, half: Any, x: Lanes) -> None:
+        place = _place(builder, address, half, _HALF)
+        builder.store(builder.fptrunc(x.value, _HALF), place, align=8)
 
     return types.void(_INT, _INT, _VECTOR), _generator(rule)
 

@@ -10,7 +10,7 @@ from ..system import System
 from .code.analysis import without
 
 # A parameter that is one of these exponents is written into the code, which then only multiplies.
-WHOLE = 1, 2, 3, 4
+WHOLE = range(1, 9)
 
 Powers = tuple[tuple[str, float], ...]
 

@@ -56,6 +56,9 @@ class Machine:
         for name in "own", "own_factors", "past", "draws":
             arrays[name] = vectors(program.sizes[name], rows)
         arrays["spare"] = vectors(*arrays["draws"].shape[:-1])
+        sheet = program.sizes["own"] + at.SHEET * len(program.cell)
+        arrays["sheets"] = vectors(sheet * -(-rows // 2) * program.can_draft)
+        arrays["limits"] = vectors(at.LIMITS * len(lengths))
         self.keys = arrays["keys"] = np.zeros(arrays["draws"].shape, np.uint64)
         self._streams = np.random.default_rng(0).integers(2**64, size=self.keys.shape, dtype="u8")
         for block, noise in zip(self._streams, system.noises, strict=True):
@@ -79,6 +82,7 @@ class Machine:
             setattr(self.run, name, address)
         self.run.rows, self.run.size, self.run.count = rows, size, len(lengths)
         self.run.site_rows = site_rows
+        self.run.cells, self.run.constants = len(program.cell), program.sizes["own"]
         self._describe(self.run, self.variables)
         self.past = Past(self) if system.delays else None
         self._reset = restorer(self._run, self.variables)
@@ -181,6 +185,8 @@ class Machine:
             status = self._loop(int(min(left, most)))
             if status == at.FULL and self.past:
                 self.past.make_room()
+            elif status == at.UNDRAFTED:
+                run.draft = self.program.draft()
             elif status == at.STALLED:
                 variable = self.variables[run.worst]
                 peak = max(variable["highest"], -variable["lowest"])

@@ -15,7 +15,7 @@ from .machine import Machine
 from .measuring import classify
 from .measuring.layout import FEWEST_CYCLES, REST, Judged
 from .measuring.window import Outcome
-from .stepping.layout import FAILED, GOING, REPEATED, RESTED, REVIVED, RIPE
+from .stepping.layout import FAILED, GOING, REPEATED, RESTED, REVIVED, RIPE, SPOILT
 
 # A run with an automatic time ends, unsettled, at the first of these limits.
 MOST_STEPS = 2 * 10**6
@@ -84,6 +84,7 @@ class Point:
         self.given = settings.transient is not None and settings.measure is not None
         self.budget: float = MOST_GIVEN_STEPS if settings.transient else MOST_STEPS
         self.damped = False  # it came to rest through implicit steps
+        self.spoilt = False  # a draft turned out to be too rough
         if self.given:
             self.watch.horizon = total = (settings.transient or 0) + (settings.measure or 0)
             if self.run.timed or self.run.noisy:
@@ -95,6 +96,8 @@ class Point:
         self.watch.timed = self.run.timed
         # Longer steps would resolve an observed formula too poorly to count its cycles.
         self.run.crowd = machine.count >= CROWD and not machine.program.formula
+        # Single precision would let identical cells merge, and they could then never part.
+        self.run.drafts = cells.differing and machine.program.can_draft
         self.watch.ticking = machine.program.clock[1] is not ZERO
 
     def outcome(self) -> Outcome:
@@ -102,11 +105,22 @@ class Point:
         start = machine.y.copy()
         outcome = self._follow()
         if outcome.phase == Phase.FAILED and run.steps and not (run.fixed or run.noisy):
-            machine.load(machine.parameters, start)
-            careful = Point(machine, self.cells, self.settings)
-            run.tightest, self.run.crowd = max(CAREFUL * run.tightest, 1e-8), False
-            outcome, self.damped = careful._follow(), careful.damped
+            if self.spoilt:
+                outcome = self._again(start, careful=False)
+            if outcome.phase == Phase.FAILED:
+                outcome = self._again(start, careful=True)
         return self._nudged(outcome) if self.damped else outcome
+
+    def _again(self, start: Floats, careful: bool) -> Outcome:
+        """From the start, without drafts."""
+        machine, run = self.machine, self.run
+        machine.load(machine.parameters, start)
+        point = Point(machine, self.cells, self.settings)
+        run.drafts = False
+        if careful:
+            run.tightest, run.crowd = max(CAREFUL * run.tightest, 1e-8), False
+        outcome, self.damped = point._follow(), point.damped
+        return outcome
 
     def _follow(self) -> Outcome:
         outcome = self._judge()
@@ -144,7 +158,8 @@ class Point:
         while True:
             status = self.machine.advance(self.budget - self.run.steps)
             now = self.run.t
-            if status == FAILED:
+            if status in (FAILED, SPOILT):
+                self.spoilt = status == SPOILT
                 return self._failure()
             if status == REPEATED:
                 return self._cycle()
@@ -238,7 +253,9 @@ class Point:
             machine.variables["highest"] - machine.variables["lowest"],
         )
         tracks["largest"] = largest / 2
-        again = Point(machine, self.cells, self.settings)._follow()
+        point = Point(machine, self.cells, self.settings)
+        self.run.drafts = False
+        again = point._follow()
         if again.phase == Phase.DEATH:  # if after a long way, the first rest is a saddle
             far = tracks["largest"] > 0.6 * np.maximum(largest, ranges) + tracks["slack"]
             rest.settled = not (far & _bounded(machine)).any()

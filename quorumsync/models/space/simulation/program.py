@@ -34,7 +34,7 @@ class SiteFunction(Function):
     """The engine's passes over cells, for each row of sites."""
 
     def write(self, outputs: Outputs) -> None:
-        builder, self.block = self.builder, self.fields["rows"]
+        builder = self.builder
         self.fields["rows"] = N = builder.sdiv(self.block, self.fields["site_rows"])
         self.shared[WEIGHT] = self.zero.like(1.0) / spread(
             builder, builder.sitofp(N, DOUBLES.element)
@@ -93,6 +93,8 @@ class SiteProgram(Program):
     | own_method | an implicit step                                                         |
     | listener   | adds a step to the local sums                                            |
     """
+
+    can_draft = False
 
     def _more_places(self) -> None:
         for word in self.system.fields:

@@ -23,7 +23,7 @@ def loaded(model, **given):
     return Runs(model.system, engine.settings, int(values[-1]), 0).first(values[None]).machine
 
 
-@pytest.mark.parametrize(("N", "k"), [(1, 2), (8, 3), (13, 2.5)])
+@pytest.mark.parametrize(("N", "k"), [(1, 2), (8, 3), (9, 11), (13, 2.5)])
 def test_the_compiled_rates_are_the_plain_ones(N, k):
     start = {"x": [0, 2], "y": [0, 2], "U": 0.7}
     model = Typed(EVERYTHING, start, medium="dU/dt = mean(step(x - 1))/N - U^-1.5*k - k^U")

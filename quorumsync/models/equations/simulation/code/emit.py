@@ -49,6 +49,12 @@ _OPERATIONS: dict[str, Callable[..., Lanes]] = {
 }
 
 
+def is_product(exponent: Expr) -> bool:
+    """Whether a power with this exponent takes only products and a root."""
+    p = exponent.value
+    return exponent.op == "number" and abs(p) <= LARGEST_UNROLLED and p % 0.5 == 0
+
+
 def operate(part: Expr, operands: list[Lanes], shared_exponent: bool = False) -> Lanes:
     """One operation of a formula. `shared_exponent` promises that it is the same in all lanes."""
     if part.op in _OPERATIONS:
@@ -57,8 +63,8 @@ def operate(part: Expr, operands: list[Lanes], shared_exponent: bool = False) ->
     if part.op != "^":
         return a.test(part.op, b)
     exponent = part.args[1]
-    if exponent.op == "number" and abs(p := exponent.value) <= LARGEST_UNROLLED and p % 0.5 == 0:
-        if p % 1 == 0:
+    if is_product(exponent):
+        if (p := exponent.value) % 1 == 0:
             return elementary.whole_power(a, int(p))
         return elementary.whole_power(a.builtin("sqrt"), int(2 * p))
     if shared_exponent and exponent.op != "number":
@@ -94,6 +100,8 @@ class Function:
     addresses. The cells are passed over once, and again for whatever needs a mean from before.
     """
 
+    cells: Any = DOUBLES  # the vector type of what differs between them
+
     def __init__(
         self, module: Any, label: str, frame: tuple[str, ...], places: Mapping[Expr, Place]
     ) -> None:
@@ -104,6 +112,7 @@ class Function:
         self.fields = {"source": source, "target": target} | {
             field: builder.load(builder.gep(record, [_WORD(i)])) for i, field in enumerate(frame)
         }
+        self.block = self.fields["rows"]
         self.shared: dict[Expr, Lanes] = {TIME: spread(builder, t)}
         self.zero = self.shared[TIME].like(0.0)
 
@@ -132,7 +141,7 @@ class Function:
         for part in ordered(roots, lambda part: part in self.places or not self.own[part]):
             if not self.own[part]:
                 self._value(part, self.shared, None)
-        known = dict(self.shared)
+        known = self._for_cells(self.shared)
         with self._loop(len(means)) as (row, sums):
             values = [self._value(root, known, row) for root in roots]
             for (place, _), value in zip(outputs, values, strict=False):
@@ -141,6 +150,9 @@ class Function:
                 sums[i] += value * self._value(WEIGHT, known, row)
         for mean, lanes in zip(means, sums, strict=True):
             self.shared[mean] = self._total(lanes)
+
+    def _for_cells(self, shared: dict[Expr, Lanes]) -> dict[Expr, Lanes]:
+        return dict(shared)
 
     def _total(self, lanes: Lanes) -> Lanes:
         return lanes.across(Lanes.__add__)
@@ -155,7 +167,7 @@ class Function:
         before, body = builder.block, builder.append_basic_block()
         builder.branch(body)
         builder.position_at_end(body)
-        row, carried = builder.phi(_WORD), [builder.phi(DOUBLES) for _ in range(count)]
+        row, carried = builder.phi(_WORD), [builder.phi(self.cells) for _ in range(count)]
         sums = [Lanes(builder, phi) for phi in carried]
         yield row, sums
         following = builder.add(row, _WORD(1))
@@ -187,7 +199,7 @@ class Function:
 
     def _address(self, place: Place, row: Any) -> Any:
         builder = self.builder
-        first = builder.mul(self.fields["rows"], _WORD(place.blocks))
+        first = builder.mul(self.block, _WORD(place.blocks))
         start = builder.inttoptr(self.fields[place.array], DOUBLES.as_pointer())
         start = builder.gep(start, [builder.add(first, _WORD(place.rows))])
         return builder.gep(start, [row]) if place.own else start

@@ -7,7 +7,7 @@ what is observed is a formula, it is one more variable of the cell, and its own 
 import threading
 from collections import Counter
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from llvmlite import ir
 
@@ -17,6 +17,7 @@ from quorumsync.formulas.tree import CONDITIONS
 from ...system import System
 from ..stepping.layout import FRAME
 from . import analysis
+from .drafting import Draft, suits
 from .emit import TIME, WEIGHT, Function, Outputs, Place, differing, machine_code
 from .linear import Elimination, TooDense
 
@@ -71,12 +72,25 @@ class Program:
         functions |= self._implicit(rates, shift)
 
         functions = {label: self._tuned(outputs) for label, outputs in functions.items()}
+        self.rates = [formula for _, formula in functions["rates"]]
+        self._draft: Draft | None = None
         functions["prepare"] = [(self.places[kept], x) for x, kept in self.prepared.items()]
         module = ir.Module()
         for label, outputs in functions.items():
             self._write(module, label, outputs)
         self._engine = machine_code(module)
         self.addresses = {label: self._engine.get_function_address(label) for label in functions}
+
+    @cached_property
+    def can_draft(self) -> bool:
+        system = self.system
+        return not (system.delays or system.uses_time) and suits(self.rates, self.places)
+
+    def draft(self) -> int:
+        """The address of a whole step in single precision, which is compiled at its first use."""
+        with _LOCK:
+            self._draft = self._draft or Draft(self)
+        return int(self._draft.address)
 
     def _more_places(self) -> None:
         """For what only a colony's formulas read."""

@@ -27,6 +27,7 @@ class Judged(IntEnum):
 WATCH = scalar_fields(
     "start now until edge"  # of the block: it is planned to end at `until`, and must at `edge`
     " earliest horizon"  # no run stops before the first; a drift is added up over the second
+    " wake"  # when the next block is to open, while there is none; else 0
     " memory"  # the longest delay: a shorter rest proves nothing
     " centre sum square cell_square"  # ō at the start; integrals of ō, ō² and o_j², from there
     " low high top bottom"  # extremes of ō in the block, and since the last mark

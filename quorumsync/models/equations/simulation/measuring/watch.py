@@ -35,6 +35,9 @@ RUNAWAY = 12.0  # what grows faster than this power of the time does so exponent
 TURNING = 20.0  # an angle that has gone so far in a block has shown all that it can do
 TICKS = 16  # of a repeating force, which a rest must outlast: four to a period
 PATIENT = 1e15  # how long a time is waited for a first sign of motion
+# While the state comes no nearer than FAR to repeating, the watch may doze until the run is DOZE
+# times as old. It wakes so many cycles before a given window, to set its thresholds.
+FAR, DOZE, WAKING = 0.01, 2.5, 3.0
 IF_BOUNDED = int(at.Judged.IF_BOUNDED)
 
 
@@ -47,7 +50,7 @@ def open_block(watch: Record, t: float, y: int) -> None:
         elif watch.cycles < 1:
             watch.unrest = 0.0
         aim(watch, watch.now)
-    watch.nearest = math.inf
+    watch.nearest, watch.wake = math.inf, 0.0
     watch.start = watch.counted_from = t
     watch.until = (1 + BLOCK) * t
     if watch.fixed or watch.edge < (1 + 1.5 * BLOCK) * t:
@@ -103,6 +106,24 @@ def _close_block(watch: Record, t: float) -> int:
     if watch.noisy:
         enough = watch.steps >= watch.noisy
     return RIPE if t >= watch.edge or (enough and not watch.waiting) else GOING
+
+
+@inner
+def doze(watch: Record) -> None:
+    """Close a block that has shown the state to be far from repeating, and set a time to `wake`.
+
+    The caller opens the next block then, or as much sooner as it likes.
+    """
+    if watch.fixed or watch.marks < 3 or watch.unrest < FAR:
+        return
+    now, period = watch.now, watch.period
+    wake = least(DOZE * now, watch.edge - WAKING * period)
+    if watch.horizon == math.inf:  # the age for a verdict, though `period` be a quarter short
+        wake = least(wake, 1.3 * CYCLES / BLOCK * period)
+    cheap = watch.steps < MANY_STEPS / CYCLES * (now - watch.start) / period
+    if watch.cycles >= 1 and cheap and wake > now + WAKING * period:
+        _close_block(watch, now)
+        watch.wake = wake
 
 
 @inner

@@ -45,6 +45,10 @@ BRINK, STEEP = 1e-12, 1e3
 # this many tolerances may have met one, and until its end errors count so many times.
 SURPRISE, CAUTION = 5.0, 30.0
 PACE = 0.2  # of the time, once steps have stopped growing: a rest is then seen soon
+# While many cells come no nearer than RESTLESS to repeating, steps are less exact by LOOSER. It is
+# a transient, or a time average with a larger sampling error.
+RESTLESS, LOOSER = 0.1, 30.0
+STEPS_PER_CYCLE = 16  # at least, meanwhile: fewer would damp a weak oscillator
 
 
 @inner
@@ -80,8 +84,18 @@ def begin(run: Record) -> bool:
         run.h = run.longest
     run.noise_step, run.noise_end, run.last_error = run.h, run.t, 0.0
     run.tolerance = most(noise.LOOSEST if run.noisy else 0.0, run.tightest)
+    run.resume = run.steps + EPOCH // 2
     run.implicit, run.wait, run.patience, run.fresh = False, PATIENCE[0], PATIENCE[0], False
     return True
+
+
+@inner
+def loosen(run: Record, unrest: float, period: float) -> None:
+    """Set the tolerance of many cells, by what the watch has seen of them."""
+    run.tolerance = run.tightest
+    if unrest > RESTLESS:
+        run.tolerance *= LOOSER
+        run.h = least(run.h, period / STEPS_PER_CYCLE)
 
 
 @inner
@@ -109,7 +123,7 @@ def _plan(run: Record, h: float, stop: float) -> None:
 
 
 @inner
-def _factor(run: Record, error: float) -> float:
+def factor_for(run: Record, error: float) -> float:
     """By which to change the step. The last error damps its swings at the edge of stability."""
     order = (3.0 if run.own_method else 4.0) if run.implicit else 3.0 if run.noisy else 5.0
     if error > 1:
@@ -163,7 +177,7 @@ def step(run: Record, stop: float) -> bool:
             if _singular(run):
                 return False
         if error <= 1:
-            factor = least(_factor(run, error), growth)
+            factor = least(factor_for(run, error), growth)
             # A step that was cut short says little about a longer one.
             run.h = most(taken * factor, h if taken < 0.95 * h and factor > 1 else 0.0)
             run.coarse += taken if h < run.longest else 0.0
@@ -175,7 +189,7 @@ def step(run: Record, stop: float) -> bool:
             run.forced += 8
             run.h = 2 * taken
             return error < math.inf and run.forced < 8 * MOST_FORCED
-        h, growth = taken * _factor(run, error), 1.0
+        h, growth = taken * factor_for(run, error), 1.0
 
 
 @inner

@@ -7,16 +7,13 @@ from ..measuring.marks import marks
 from ..measuring.records import track_at, watch_at
 from ..measuring.watch import open_block, take
 from .attempt import interpolate
-from .control import begin, finish, move_on, step
+from .control import begin, finish, loosen, move_on, step
+from .drafts import draft, may_draft
 from .errors import EPOCH
 from .layout import FAILED, FULL, GOING, SAMPLED
 from .methods import bow
 from .records import run_at, variable_at
 
-# While many cells come no nearer than RESTLESS to repeating, steps are less exact by LOOSER. It is
-# a transient, or a time average with a larger sampling error.
-RESTLESS, LOOSER = 0.1, 30.0
-STEPS_PER_CYCLE = 12  # at least, meanwhile: fewer would damp a weak oscillator
 JITTER = 1000  # what the least error that is allowed of a step may add up to
 
 
@@ -28,18 +25,23 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
         return FAILED
     if watch.fresh:
         open_block(watch, run.t, run.y)
-    for _ in range(steps):
+    last = run.steps + steps
+    while run.steps < last:
         if run.tap_count and run.pieces >= run.capacity:
             return FULL
         stop = watch.edge
         if run.wanted:
-            last = peek(run.sample_times, run.wanted - 1)
-            stop = least(stop, last) if last > run.t else stop
+            final = peek(run.sample_times, run.wanted - 1)
+            stop = least(stop, final) if final > run.t else stop
         if run.smooth and run.crowd:
-            run.tolerance = run.tightest
-            if watch.unrest > RESTLESS:
-                run.tolerance *= LOOSER
-                run.h = least(run.h, watch.period / STEPS_PER_CYCLE)
+            loosen(run, watch.unrest, watch.period)
+            if may_draft(run):
+                status = draft(run, watch, last)
+                if status:
+                    return status
+                continue
+        if watch.wake:
+            open_block(watch, run.t, run.y)
         if not step(run, stop):
             return FAILED
         if run.tap_count or run.formula >= 0 or run.wanted or marks(watch, run.new):

@@ -78,6 +78,7 @@ def weigh(run: Record, error: int) -> float:
         if run.smooth:
             swing = least(swing, STRIDES * most(variable.stride, variable.last_stride))
         allowed = run.tolerance * least(swing, variable.widest) + variable.rounding + blur
+        variable.allowed = allowed
         share = top(larger(absolute * (1 / allowed), relative * (1 / (OF_ITSELF * run.tolerance))))
         if variable.crossed > variable.limit + blur:
             far = variable.limit + GENTLY * most(variable.highest, -variable.lowest)

@@ -3,51 +3,13 @@
 Under noise, `force` is part of the rate throughout the step. The slopes leave it out.
 """
 
-import numpy as np
-
 from quorumsync.kernels.jit import inner
 from quorumsync.kernels.memory import Record
 from quorumsync.kernels.rows import ROW, call, combine, splat, write
 
+from . import tableaus as of
 from .history import evaluate
 from .layout import SHIFT
-
-# Tsitouras, Comput. Math. Appl. 62, 770 (2011): orders 5 and 4.
-# fmt: off
-C = (0.161, 0.327, 0.9, 0.9800255409045097)
-A3 = (-0.008480655492356989, 0.335480655492357)
-A4 = (2.8971530571054935, -6.359448489975075, 4.3622954328695815)
-A5 = (5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525)
-A6 = (5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401,
-      -0.028269050394068383)
-B = (0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081,
-     2.324710524099774)
-E = (-0.00178001105222577714, -0.0008164344596567469, 0.007880878010261995, -0.1447110071732629,
-     0.5823571654525552, -0.45808210592918697, 1 / 66)
-BOW = (-1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928,
-       -34.87065786149661, 2.5)
-
-# Rodas, of Hairer and Wanner, Solving Ordinary Differential Equations II: orders 4 and 3.
-GAMMA = 0.25
-TIMES, AGING = (0.386, 0.21, 0.63), (0.25, -0.1043, 0.1035, -0.0362)
-Y2 = (1.544,)
-Y3 = (0.9466785280815826, 0.2557011698983284)
-Y4 = (3.314825187068521, 2.896124015972201, 0.9986419139977817)
-Y5 = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
-K2 = (-5.6688,)
-K3 = (-2.430093356833875, -0.2063599157091915)
-K4 = (-0.1073529058151375, -9.594562251023355, -20.47028614809616)
-K5 = (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160)
-K6 = (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
-      -6.058818238834054)
-_BEND = np.array([10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823,
-                 1.025137723295662, 0])
-_SKEW = np.array([-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
-                  -6.594389125716872, 0])
-# fmt: on
-# The slopes of its interpolating cubic. The rates will not do: a stiff one magnifies small errors.
-START = tuple((np.array([*Y5, 1, 1]) + _BEND).tolist())
-END = tuple((np.array([*Y5, 1, 1]) - _BEND - _SKEW).tolist())
 
 
 @inner
@@ -55,19 +17,19 @@ def tsitouras(run: Record) -> None:
     t, h, n, y, trial, rates = run.t, run.end - run.t, run.size, run.y, run.trial, run.rates
     k1, k2, k7, gap = run.f, run.stages, run.new_f, run.size * ROW
     k3, k4, k5, k6 = k2 + gap, k2 + 2 * gap, k2 + 3 * gap, k2 + 4 * gap
-    combine(trial, n, (y, k1), (1.0,), h, (C[0],))
-    evaluate(run, rates, t + C[0] * h, trial, k2)
-    combine(trial, n, (y, k1, k2), (1.0,), h, A3)
-    evaluate(run, rates, t + C[1] * h, trial, k3)
-    combine(trial, n, (y, k1, k2, k3), (1.0,), h, A4)
-    evaluate(run, rates, t + C[2] * h, trial, k4)
-    combine(trial, n, (y, k1, k2, k3, k4), (1.0,), h, A5)
-    evaluate(run, rates, t + C[3] * h, trial, k5)
-    combine(trial, n, (y, k1, k2, k3, k4, k5), (1.0,), h, A6)
+    combine(trial, n, (y, k1), (1.0,), h, (of.C[0],))
+    evaluate(run, rates, t + of.C[0] * h, trial, k2)
+    combine(trial, n, (y, k1, k2), (1.0,), h, of.A3)
+    evaluate(run, rates, t + of.C[1] * h, trial, k3)
+    combine(trial, n, (y, k1, k2, k3), (1.0,), h, of.A4)
+    evaluate(run, rates, t + of.C[2] * h, trial, k4)
+    combine(trial, n, (y, k1, k2, k3, k4), (1.0,), h, of.A5)
+    evaluate(run, rates, t + of.C[3] * h, trial, k5)
+    combine(trial, n, (y, k1, k2, k3, k4, k5), (1.0,), h, of.A6)
     evaluate(run, rates, run.end, trial, k6)
-    combine(run.new, n, (y, k1, k2, k3, k4, k5, k6), (1.0,), h, B)
+    combine(run.new, n, (y, k1, k2, k3, k4, k5, k6), (1.0,), h, of.B)
     evaluate(run, rates, run.end, run.new, k7)
-    combine(run.error, n, (k1, k2, k3, k4, k5, k6, k7), (), h, E)
+    combine(run.error, n, (k1, k2, k3, k4, k5, k6, k7), (), h, of.E)
     run.start_slope, run.end_slope = k1, k7
 
 
@@ -80,7 +42,7 @@ def bow(run: Record, first: int, rows: int) -> None:
         return
     k = run.stages + at
     stages = run.f + at, k, k + gap, k + 2 * gap, k + 3 * gap, k + 4 * gap, run.new_f + at
-    combine(run.bow + at, rows, stages, (), run.end - run.t, BOW)
+    combine(run.bow + at, rows, stages, (), run.end - run.t, of.BOW)
 
 
 @inner
@@ -112,35 +74,35 @@ def rodas(run: Record) -> None:
         combine(aging, n, (k1, run.f), (1.0, -1.0), 0.0, ())
         combine(k2, n, (k2, run.f), (1.0, -1.0), 0.0, ())
         combine(aging, n, (aging, k2), (), 1 / near, (2.0, -0.5))
-    write(run.shared, SHIFT, splat(per / GAMMA))
+    write(run.shared, SHIFT, splat(per / of.GAMMA))
     evaluate(run, run.factor, t, y, 0)
 
-    combine(b, n, (run.f, force, aging), (1.0, 1.0), h, (AGING[0],))
+    combine(b, n, (run.f, force, aging), (1.0, 1.0), h, (of.AGING[0],))
     call(solve, run, t, b, k1)
-    combine(trial, n, (y, k1), (1.0,), 1.0, Y2)
-    evaluate(run, rates, t + TIMES[0] * h, trial, b)
-    combine(b, n, (b, force, aging, k1), (1.0, 1.0, h * AGING[1]), per, K2)
+    combine(trial, n, (y, k1), (1.0,), 1.0, of.Y2)
+    evaluate(run, rates, t + of.TIMES[0] * h, trial, b)
+    combine(b, n, (b, force, aging, k1), (1.0, 1.0, h * of.AGING[1]), per, of.K2)
     call(solve, run, t, b, k2)
-    combine(trial, n, (y, k1, k2), (1.0,), 1.0, Y3)
-    evaluate(run, rates, t + TIMES[1] * h, trial, b)
-    combine(b, n, (b, force, aging, k1, k2), (1.0, 1.0, h * AGING[2]), per, K3)
+    combine(trial, n, (y, k1, k2), (1.0,), 1.0, of.Y3)
+    evaluate(run, rates, t + of.TIMES[1] * h, trial, b)
+    combine(b, n, (b, force, aging, k1, k2), (1.0, 1.0, h * of.AGING[2]), per, of.K3)
     call(solve, run, t, b, k3)
-    combine(trial, n, (y, k1, k2, k3), (1.0,), 1.0, Y4)
-    evaluate(run, rates, t + TIMES[2] * h, trial, b)
-    combine(b, n, (b, force, aging, k1, k2, k3), (1.0, 1.0, h * AGING[3]), per, K4)
+    combine(trial, n, (y, k1, k2, k3), (1.0,), 1.0, of.Y4)
+    evaluate(run, rates, t + of.TIMES[2] * h, trial, b)
+    combine(b, n, (b, force, aging, k1, k2, k3), (1.0, 1.0, h * of.AGING[3]), per, of.K4)
     call(solve, run, t, b, k4)
-    combine(trial, n, (y, k1, k2, k3, k4), (1.0,), 1.0, Y5)
+    combine(trial, n, (y, k1, k2, k3, k4), (1.0,), 1.0, of.Y5)
     evaluate(run, rates, run.end, trial, b)
-    combine(b, n, (b, force, k1, k2, k3, k4), (1.0, 1.0), per, K5)
+    combine(b, n, (b, force, k1, k2, k3, k4), (1.0, 1.0), per, of.K5)
     call(solve, run, t, b, k5)
     combine(trial, n, (trial, k5), (1.0, 1.0), 0.0, ())
     evaluate(run, rates, run.end, trial, b)
-    combine(b, n, (b, force, k1, k2, k3, k4, k5), (1.0, 1.0), per, K6)
+    combine(b, n, (b, force, k1, k2, k3, k4, k5), (1.0, 1.0), per, of.K6)
     call(solve, run, t, b, k6)
 
     combine(run.new, n, (trial, k6), (1.0, 1.0), 0.0, ())
     evaluate(run, rates, run.end, run.new, run.new_f)
     combine(run.error, n, (k6, run.new_f), (1.0, 0.0), 0.0, ())  # NaN if the new rates are
-    combine(run.slope, n, (force, k1, k2, k3, k4, k5, k6), (-1.0,), per, START)
-    combine(run.new_slope, n, (force, k1, k2, k3, k4, k5, k6), (-1.0,), per, END)
+    combine(run.slope, n, (force, k1, k2, k3, k4, k5, k6), (-1.0,), per, of.START)
+    combine(run.new_slope, n, (force, k1, k2, k3, k4, k5, k6), (-1.0,), per, of.END)
     run.start_slope, run.end_slope = run.slope, run.new_slope
