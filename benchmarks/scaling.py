@@ -54,7 +54,7 @@ def _copies(count: int, size: int) -> Keys:
 
 def _tenfold(what: str, large: Keys, small: Keys) -> Row:
     """Neither the time nor the peak of memory may grow faster than the work."""
-    times = seconds(simulating(large), simulating(small), repeats=2)
+    times = seconds(simulating(large), simulating(small))
     script = "from benchmarks.scaling import simulating; simulating({!r})()"
     peaks = [peak_megabytes([PYTHON, "-c", script.format(keys)]) for keys in (large, small)]
     detail = f"{times[0]:.3g} against {times[1]:.3g} s; {peaks[0]:.0f} against {peaks[1]:.0f} MB"
@@ -82,9 +82,9 @@ def rows() -> Iterator[Row]:
         suffix = "" if early_stop else ", early_stop = false"
         keys = partial(job.keys, 96, early_stop=early_stop)
         pair = sweeping(keys(dist="lorentz")), sweeping(keys())
-        yield versus(f"Lorentzian against uniform{suffix}", 2, *pair, repeats=2)
+        yield versus(f"Lorentzian against uniform{suffix}", 2, *pair)
         pair = sweeping(keys(D="0.05:3:4096", rho=1000)), sweeping(keys(D="0.05:3:4096", rho=1))
-        yield versus(f"ρ = 1000 against ρ = 1{suffix}", 1.2, *pair, repeats=2)
+        yield versus(f"ρ = 1000 against ρ = 1{suffix}", 1.2, *pair)
 
     yield _tenfold("points, figure2", job.keys(190), job.keys(60))
     yield _tenfold("cells, figure2, from N = 100", job.keys(48, N=1000), job.keys(48))

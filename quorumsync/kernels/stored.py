@@ -1,7 +1,7 @@
 """Compiled functions that are loaded from the disk and called without Numba.
 
-Importing and starting Numba would be half of a small sweep's time. So a caller names the function
-instead of importing its module, and Numba is loaded only if there is something to compile.
+Importing and starting Numba would be a third of a small sweep's time. So a caller names the
+function instead of importing its module, and Numba is loaded only if there is something to compile.
 """
 
 import ctypes
@@ -27,6 +27,7 @@ RAISED = -(2**63)  # what it returns for an exception
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
 _OPTIONS = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT"
 _LOCK = threading.Lock()
+_loaded: dict[Any, Any] = {}
 
 
 class Code(NamedTuple):
@@ -69,9 +70,6 @@ def _flatten(value: Any, words: list[int]) -> Any:
     return type(value)
 
 
-_loaded: dict[Any, Any] = {}
-
-
 def _load(name: str, arguments: tuple[Any, ...], kinds: Any) -> Any:
     module: Any = find_spec(name.partition(":")[0])
     options = [os.environ.get(option) for option in _OPTIONS]
@@ -104,8 +102,10 @@ def _processor() -> tuple[str, ...]:
 
 def _folders(source: Path) -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        with suppress(OSError):
+            os.makedirs(chosen, exist_ok=True)
         yield Path(chosen)
-        if os.access(chosen, os.W_OK) or not os.path.lexists(chosen):
+        if os.access(chosen, os.W_OK):
             return
     yield source.with_name("__pycache__")
     home = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
