@@ -86,6 +86,8 @@ class Simulator(ABC):
     carries its state along. Otherwise a point's result depends on that point alone.
     """
 
+    interpreted = False  # a good part of a point's time is Python's, so threads wait for each other
+
     @abstractmethod
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
         """Each quantity at each point. Raises `Stopped` soon after `stop` is set."""

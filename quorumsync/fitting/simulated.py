@@ -20,6 +20,7 @@ from quorumsync.fitting.search import anchor_of
 from quorumsync.pictures.data import MEASURABLE
 from quorumsync.progress import counting
 from quorumsync.sweeps.machine import usable_cpus, usable_memory
+from quorumsync.sweeps.processes import on_this_machine
 from quorumsync.sweeps.workers import Threads
 
 _ROUNDS = 7
@@ -64,7 +65,7 @@ def simulating(problem: Problem, config: Config, threads: int | None) -> Iterato
     simulator.check(points)
     N = int(points["N"].max())
     room = usable_memory() / 2 / max(simulator.memory(N), 1)
-    workers = Threads(simulator, max(1, int(min(threads or usable_cpus(), room))))
+    workers = on_this_machine(simulator, max(1, int(min(threads or usable_cpus(), room))))
     try:
         workers.prepare(points)
         yield replace(problem, predictor=Simulated(workers, 4 * simulator.lanes(N)))

@@ -20,8 +20,9 @@ from quorumsync.sweeps import machine, order, reuse
 from quorumsync.sweeps.coordinator import Coordinator
 from quorumsync.sweeps.curves import default_curves
 from quorumsync.sweeps.options import Options
+from quorumsync.sweeps.processes import on_this_machine
 from quorumsync.sweeps.progress import Reporter
-from quorumsync.sweeps.workers import Threads, Workers
+from quorumsync.sweeps.workers import Workers
 from quorumsync.version import __version__
 
 
@@ -154,7 +155,7 @@ def _workers(simulator: Simulator, threads: int, options: Options, reporter: Rep
     if options.scheduler is None:
         if options.threads and threads < options.threads:
             reporter.warn(f"the memory holds only {threads} of the {options.threads} threads.")
-        return Threads(simulator, threads)
+        return on_this_machine(simulator, threads)
     from quorumsync.sweeps.cluster import Cluster, scheduler_address
 
     return Cluster(simulator, scheduler_address(options.scheduler), reporter)

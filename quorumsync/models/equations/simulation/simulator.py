@@ -47,6 +47,7 @@ class Engine(Simulator):
     system: System
     settings: Settings
     chain: int = 1
+    interpreted = True
 
     def _table(self, points: Columns) -> Floats:
         words = *self.system.parameters, "N"
