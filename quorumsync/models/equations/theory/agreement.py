@@ -8,6 +8,7 @@ import numpy as np
 from quorumsync.core.arrays import Columns, Floats, Ints, sampled
 from quorumsync.core.phases import Phase
 from quorumsync.core.span import Span
+from quorumsync.models.equations.theory.cluster_search import in_groups
 from quorumsync.models.equations.theory.line import Line
 from quorumsync.models.equations.theory.measures import spirals_at, stable_at, states_at
 from quorumsync.models.equations.theory.search import has_rhythms
@@ -79,6 +80,11 @@ class Comparison:
                 moves |= spirals_at(line, t)
             uncoupled = not line.where.culture.field.coupled
             apart = (phase == Phase.INCOHERENCE) & ((moves & ~beats) | (beats & uncoupled))
+            left = np.where(phase == Phase.INCOHERENCE, ~apart, ~(beats | moves))
+            if (left & (phase != Phase.DEATH)).any():  # only then is this dear search of use
+                for grouped in in_groups(line):
+                    holds = stable_at(grouped, t, rhythmic=True)
+                    moves, apart = moves | holds, apart | (holds & (phase == Phase.INCOHERENCE))
             dead = rests & ((phase == Phase.DEATH) | ~(beats | moves))
             expected[rows] = np.select(
                 [dead, apart], [Phase.DEATH, Phase.INCOHERENCE], Phase.SYNCHRONIZED

@@ -156,8 +156,7 @@ class Answers(Theory):
         with self._if_there_is_one():
             line = self.searches.line(at, along)
             tables = [branch_table(line, branch, rhythmic=False) for branch in line.steady]
-            grouped = [] if line.where.culture.seen_unequally else line.grouped or []
-            for each in line, *grouped:  # those of groups, if their boundaries were asked for
+            for each in line, *(line.grouped or ()):  # groups, if their boundaries were asked for
                 tables += [branch_table(each, branch, rhythmic=True) for branch in each.periodic]
             return [table | {along.name: along.from_unit(table.pop("place"))} for table in tables]
         return []

@@ -1,6 +1,6 @@
 """Each point of a grid explained. Those that differ in the chosen parameter share a search."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -9,8 +9,17 @@ from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.errors import InputError
 from quorumsync.models.equations.theory import measures, words
-from quorumsync.models.equations.theory.explanation import Critical, Explanation, Rhythm, Steady
+from quorumsync.models.equations.theory.cluster_search import in_groups
+from quorumsync.models.equations.theory.clusters import Clusters
+from quorumsync.models.equations.theory.explanation import (
+    Cluster,
+    Critical,
+    Explanation,
+    Rhythm,
+    Steady,
+)
 from quorumsync.models.equations.theory.line import Line
+from quorumsync.models.equations.theory.motion import transient
 from quorumsync.models.equations.theory.search import without_rhythms
 from quorumsync.models.equations.theory.searches import Searches, doubts_of
 from quorumsync.models.equations.theory.steady import impossible, is_neutral, leading
@@ -62,6 +71,9 @@ def _explained(searches: Searches, at: Place, name: str | None) -> Explanation:
         point=dict(at),
         steady=tuple(sorted((_steady(line, point) for point in steady), key=lambda s: s.level)),
         rhythms=tuple(sorted(rhythms, key=lambda r: (r.stable, r.attracts, r.amplitude))),
+        clusters=tuple(cluster for each in in_groups(line) for cluster in _clusters(each, t)),
+        escapes=not any(measures.is_stable(p, rhythmic=False) for p in steady)
+        and _escapes(line, t),
         window=span,
         critical=critical,
         without_rhythms=without_rhythms(culture),
@@ -93,6 +105,23 @@ def _rhythm(line: Line, point: Point) -> Rhythm:
         transverse_multiplier=None if cycle.transverse is None else abs(cycle.transverse),
         attracts=abs(cycle.in_phase) <= 1,
     )
+
+
+def _clusters(line: Line, t: float) -> Iterator[Cluster]:
+    surface = line.rhythms
+    assert isinstance(surface, Clusters)
+    for point in line.at(t, rhythmic=True):
+        if measures.is_stable(point, rhythmic=True) and not point.last:
+            amplitude = measures.in_clusters(surface, point)["amplitude"]
+            yield Cluster(surface.culture.groups, float(point.detail.shape.period), amplitude)
+
+
+@np.errstate(all="ignore")
+def _escapes(line: Line, t: float) -> bool:
+    """Judged by one cell, as if all were like it, and without delays."""
+    culture, place = line.where.culture, np.array([[t]])
+    path = transient(culture.field, culture.starts(place)[0, 0], culture.inputs(place)[0, 0], 250)
+    return path.diverges and bool((np.abs(path.states) > 1e4 * culture.peak).any())
 
 
 def _nearest(line: Line, span: Span, t: float) -> Critical | None:

@@ -51,6 +51,15 @@ class Rhythm:
 
 
 @dataclass(frozen=True)
+class Cluster:
+    """A stable rhythm in which the cells move as a few groups."""
+
+    sizes: tuple[int, ...]
+    period: float  # of the whole state
+    amplitude: float  # of the mean
+
+
+@dataclass(frozen=True)
 class Critical:
     value: float
     kind: str
@@ -64,6 +73,8 @@ class Explanation(explanation.Explanation):
     point: dict[str, float]
     steady: tuple[Steady, ...]  # from the lowest level to the highest
     rhythms: tuple[Rhythm, ...]  # in phase; the last is the one most likely to be seen
+    clusters: tuple[Cluster, ...]
+    escapes: bool  # whether the start leads to infinity
     window: Span | None  # the parameter along which a boundary was sought
     critical: Critical | None  # the nearest at which a stable state ends
     without_rhythms: str | None  # why they were not sought
@@ -77,18 +88,24 @@ class Explanation(explanation.Explanation):
 
     @property
     def outcome(self) -> str:
-        """Cells that can rest nowhere keep moving, whether or not their rhythm is known."""
-        rests, beats = any(s.stable for s in self.steady), any(r.stable for r in self.rhythms)
-        if not self.steady and not self.rhythms:
-            return ""
-        return "rhythm" if not rests else "either" if beats else "rest"
+        """Cells that can rest nowhere keep moving, unless they may rest apart, or run away."""
+        beats = bool(self.clusters) or any(r.stable for r in self.rhythms)
+        if any(state.stable for state in self.steady):
+            return "either" if beats else "rest"
+        known = self.steady and not (self.escapes or self._may_rest_apart)
+        return "rhythm" if beats or known or any(r.attracts for r in self.rhythms) else ""
+
+    @property
+    def _may_rest_apart(self) -> bool:
+        return any(state.kind == "symmetry" for state in self.steady)
 
     @property
     def expected_amplitude(self) -> float:
         if self.outcome == "rest":
-            return 0.0
+            spirals = any(not state.stable and state.frequency > 0 for state in self.steady)
+            return math.nan if spirals and self.without_rhythms else 0.0  # a sign of a rhythm
         known = self.outcome == "rhythm" and self.rhythm and self.rhythm.stable
-        return self.rhythms[-1].amplitude if known else math.nan
+        return self.rhythms[-1].amplitude if known and not self.clusters else math.nan
 
     def as_dict(self) -> dict[str, Any]:
         rhythm, critical = self.rhythm and asdict(self.rhythm), None
@@ -99,6 +116,7 @@ class Explanation(explanation.Explanation):
                 {k: vars(s)[k] for k in ("state", "stable", "growth_rate")} for s in self.steady
             ],
             "rhythm": rhythm and {name: rhythm[name] for name in rhythm if name != "attracts"},
+            "clusters": [asdict(cluster) for cluster in self.clusters],
             "critical": critical,
             "outcome": self.outcome,
             "description": self.description,
@@ -124,6 +142,7 @@ class Explanation(explanation.Explanation):
     def in_words(self) -> str:
         where = ", ".join(f"{name} = {value:.8g}" for name, value in self.point.items())
         states = [*map(_steady_line, self.steady), *map(_rhythm_line, reversed(self.rhythms))]
+        states += map(_cluster_line, self.clusters)
         if len(states) > _SHOWN + 1:
             states.sort(key=lambda line: line.startswith("Unstable"))
             states[_SHOWN:] = [f"There are {len(states) - _SHOWN} more states."]
@@ -148,11 +167,16 @@ class Explanation(explanation.Explanation):
         if self.rhythm and self.rhythm.stable and self.rhythm.transverse_multiplier == 1:
             return "Each cell keeps a rhythm by itself, and nothing draws their phases together."
         if self.rhythm and self.rhythm.stable:
-            return "The cells cannot rest, and they keep a common rhythm, in phase."
-        if any(state.kind == "symmetry" for state in self.steady):
+            other = ", or in groups, as the start decides" * bool(self.clusters)
+            return f"The cells cannot rest, and they keep a common rhythm, in phase{other}."
+        if self.clusters:
+            return "The cells cannot rest at one level, nor stay in phase. They can move in groups."
+        if self._may_rest_apart:
             return f"The cells cannot rest at one level. They may rest apart, or move.{unknown}"
         if self.rhythm and self.rhythm.attracts:
             return "The cells cannot rest, nor stay in phase: expect clusters or incoherence."
+        if self.escapes:
+            return f"No stable state was found, and the start grows without bound.{unknown}"
         if not self.steady and not self.rhythms:
             return f"Neither an isolated steady state nor a rhythm was found.{unknown}"
         unknown = unknown or " No stable rhythm was found: they may move irregularly."
@@ -193,6 +217,13 @@ def _rhythm_line(rhythm: Rhythm) -> str:
         return f"{text}."
     factor = rhythm.transverse_multiplier
     return f"{text}: each cycle multiplies a difference between cells by {factor:.6g}."
+
+
+def _cluster_line(cluster: Cluster) -> str:
+    return (
+        f"Stable rhythm of {' + '.join(map(str, cluster.sizes))} cells in groups, of period "
+        f"{cluster.period:.5g}: the mean has the amplitude {cluster.amplitude:.4g}."
+    )
 
 
 def _wrapped(text: str, indent: str = "") -> str:

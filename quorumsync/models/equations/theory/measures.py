@@ -61,6 +61,8 @@ def in_clusters(clusters: Clusters, point: Point) -> dict[str, float]:
     """Without frequencies: the mean and each group may go round more than once in a period."""
     culture, path = clusters.culture, point.detail.path
     place = clusters.where.places(point.place)
+    if culture.seen_unequally:  # it depends on which cells are in which group
+        return {"amplitude": np.nan, "stable": is_stable(point, rhythmic=True)}
     seen = culture.whole.seen(culture.parted(path.steps[:, 1:]), place, culture.share)
     levels = np.tensordot(path.shares, seen, 2)
     mean = np.tensordot(path.shares, ((seen - levels) @ culture.share) ** 2, 2)

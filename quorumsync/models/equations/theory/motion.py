@@ -109,4 +109,8 @@ def transient(field: Field, u: Floats, inputs: Floats, most: int) -> Path:
         normal=nothing,
         weights=nothing,
     )
-    return follow(field, u, inputs, course, most)
+    path = follow(field, u, inputs, course, most)
+    if path.diverges and (field.sides(path.states, inputs) * field.sides(u, inputs) < 0).any():
+        # A rough step has leapt over a pole, as it may where a stiff spike falls back towards one.
+        return follow(field, u, inputs, course._replace(tolerance=2e-5), most)
+    return path

@@ -178,6 +178,9 @@ class Rhythms:
         along /= np.linalg.norm(along, axis=1, keepdims=True)
         maps[:, :n] -= along[:, :, None] * (along[:, None] @ maps[:, :n])
         monodromy = product(maps)[back] * (weights / weights[back])[:, None]
+        if len(turns) > 1:  # the groups have changed places, and with them their weights
+            ahead = path.velocities[-1, back] * weights
+            monodromy -= np.outer(ahead, ahead @ monodromy) / (ahead @ ahead)
         if not np.isfinite(monodromy).all():
             return None
         matrix = (monodromy - np.eye(n, len(v))) * np.concatenate([weights, np.ones(len(nudges))])

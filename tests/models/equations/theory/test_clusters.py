@@ -1,5 +1,7 @@
 """Rhythms of identical cells in groups, against closed forms and SciPy."""
 
+import json
+
 import numpy as np
 import pytest
 from pictures import labelled, panels
@@ -8,6 +10,7 @@ from typed import SHEARED, typed
 
 import quorumsync
 from quorumsync.config.load import load_config
+from quorumsync.core.phases import Phase
 
 # Two groups of sheared cells in antiphase have no mean, so each has the radius √(1 − K). In their
 # rotating frame, a disturbance that moves the mean has the trace 2 (2K − 1) and the determinant
@@ -45,6 +48,19 @@ def test_a_line_plot_has_the_branch_of_antiphase():
     K, r = np.concatenate([line.get_xydata() for line in labelled(ax, "stable")]).T
     assert r[(r > 0) & (r < 0.99)] == pytest.approx(np.sqrt(1 - K[(r > 0) & (r < 0.99)]), rel=1e-7)
     assert np.sum((r > 0) & (r < 0.99)) > 5
+
+
+def test_explain_and_info_know_that_antiphase_is_stable(cli):
+    config = typed(SHEARED, c=-0.7, K=[0.3, 0.4], **PAIR)
+    point = quorumsync.explain(config, K=0.4)
+    (cluster,) = point.clusters
+    period = 2 * np.pi / (5 + 0.7 * (1 - 0.4) - 0.4)
+    assert (cluster.sizes, cluster.period) == ((1, 1), pytest.approx(period, rel=1e-8))
+    assert np.isnan(point.expected_amplitude)
+    result = quorumsync.sweep(config, output="pair.h5", threads=1)
+    assert (result["phase"] == Phase.INCOHERENCE).all()
+    agreement = json.loads(cli("info", "pair.h5", "--format", "json").stdout)["agreement"]
+    assert (agreement["compared"], agreement["differ"]) == (2, 0)
 
 
 def test_groups_that_cannot_feel_each_other_have_no_boundary():

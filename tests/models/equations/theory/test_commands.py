@@ -64,6 +64,28 @@ def test_a_table_has_the_expected_amplitude():
     assert table["expected_amplitude"] == pytest.approx([0, np.nan, 2**0.5], nan_ok=True)
 
 
+@pytest.mark.parametrize(
+    ("cell", "words"),
+    [
+        ("dx/dt = K*x", "grows without bound"),
+        ("dx/dt = 1 - x + K*(x - mean(x)) - (x - 1)^3", "may rest apart"),
+    ],
+)
+def test_cells_that_need_not_keep_moving_have_no_outcome(cell, words):
+    point = quorumsync.explain(typed(cell, start={"x": 1}, K=3, N=2))
+    assert (point.outcome, words in point.in_words()) == ("", True)
+
+
+def test_stiff_beads_that_cannot_rest_do_not_run_away():
+    assert quorumsync.explain({"model": {"name": "zbke"}}, D=1, rho=1).outcome == "rhythm"
+
+
+def test_a_map_says_that_the_start_decides_only_where_states_coexist():
+    for b, said in ([0.5, 1], True), ([-1, -0.5], False):
+        result = quorumsync.sweep(typed("dx/dt = a + b*x - x^3", a=[-1, 1], b=b, N=1), threads=1)
+        assert ("basin" in caption(quorumsync.plot(result))) == said
+
+
 @pytest.mark.parametrize("name", ["x", "N"])
 def test_only_a_parameter_can_be_chosen(name):
     with pytest.raises(quorumsync.InputError, match="Choose from r"):
