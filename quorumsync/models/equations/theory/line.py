@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from operator import itemgetter
 
 import numpy as np
@@ -222,6 +222,13 @@ class Line:
         self.periodic += [] if known else [branch_through(self.rhythms, seed)]
         return (known or self.periodic)[-1]
 
+    def _barely_coupled(self, change: Change, branch: Branch) -> bool:
+        """Whether, on the stable side, the multiplier stays too near 1 to tell it from that."""
+        first = int(change.position) + (change.outward < 0)
+        inward = (point.levels[TRANSVERSE] for point in branch.points[first :: -change.outward])
+        lowest = min(takewhile(lambda level: level <= 0, inward), default=-np.inf)
+        return lowest > -20 * self.rhythms.precision
+
     def _add_periodic(self, change: Change, branch: Branch) -> None:
         self.changes.append((change, branch))
         point, margin = change.point, 100 * self.rhythms.precision**0.8
@@ -229,6 +236,8 @@ class Line:
         same = [b.kind for b in self.boundaries if abs(b.point.v[-1] - point.v[-1]) < margin]
         # A rhythm that ends where two steady states meet on it has that boundary already.
         if change.cliff and ("saddle-node" in same or point not in self._ended):
+            return
+        if change.level == TRANSVERSE and self._barely_coupled(change, branch):
             return
         if kind and kind not in same:
             self._add(Boundary(kind, change, branch, rhythmic=True), margin)

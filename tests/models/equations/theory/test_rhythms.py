@@ -104,3 +104,9 @@ def test_cells_that_cannot_hear_each_other_are_neutral(cut):
     point = quorumsync.explain(typed(BAUTIN, exchange="x", a=1, b=0, J=1, **cut))
     assert (point.rhythm.transverse_multiplier, point.rhythm.stable) == (1, True)
     assert "nothing draws their phases together" in point.in_words()
+
+
+def test_cells_that_part_at_any_coupling_have_no_boundary_beside_none():
+    """Their multiplier exceeds 1 by an amount that grows as the square of `g`."""
+    config = typed(SHEARED, start={"x": 1}, c=2, beta=-1.5, K="g^2", g="0:0.5:2")
+    assert found(config, "g")[0] == []
