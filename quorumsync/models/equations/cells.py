@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from numbers import Real
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from quorumsync.models.equations.including import located, section
 from quorumsync.models.equations.system import Constant
 
 _TABLE_KEYS = ("file", "column", "sheet", "header", "where")
+_FEW = 10**5
 
 
 class Cells(NamedTuple):
@@ -64,7 +66,14 @@ def _distribution(word: str, given: Any) -> tuple[Constant, Any]:
     except InputError as error:
         others = '{ scipy = "lognorm", s = 0.2 } or { file = "cells.csv", column = "rate" }'
         raise InputError(f"{error} Or give {others}.") from None
-    return Constant(word, DISTRIBUTIONS[shape].quantile), shape
+    return Constant(word, _normal if shape == "gauss" else DISTRIBUTIONS[shape].quantile), shape
+
+
+def _normal(p: Floats) -> Floats:
+    """Quantiles without SciPy, whose import would double the start-up of a sweep."""
+    if p.size > _FEW:
+        return DISTRIBUTIONS["gauss"].quantile(p)
+    return np.vectorize(NormalDist().inv_cdf, [float])(p)
 
 
 def _column(given: Mapping[str, Any]) -> dict[str, Any]:
