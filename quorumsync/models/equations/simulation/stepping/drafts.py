@@ -27,7 +27,7 @@ from quorumsync.kernels.rows import (
 )
 
 from ..measuring.marks import marks
-from ..measuring.watch import doze, open_block, take
+from ..measuring.watch import FAR, doze, open_block, take
 from .control import PACE, SURPRISE, factor_for, loosen
 from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
 from .layout import GOING, LIMITS, SPOILT, UNDRAFTED
@@ -116,11 +116,17 @@ def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
 
 
 @inner
-def may_draft(run: Record) -> bool:
+def _near(watch: Record) -> bool:
+    """To repeating. Rounding could then pass for a doubled period, or hide one."""
+    return bool(0 < watch.unrest < FAR)
+
+
+@inner
+def may_draft(run: Record, watch: Record) -> bool:
     """If so, the limits are set."""
     if not run.drafts or run.steps < run.resume or run.wait <= 0 or run.t < run.steep_until:
         return False
-    if run.implicit or run.coasting:
+    if run.implicit or run.coasting or _near(watch):
         return False
     run.resume = run.steps + CHECK
     return run.implicit_steps <= STIFF * run.steps and _set_limits(run)
@@ -139,6 +145,8 @@ def draft(run: Record, watch: Record, last: int) -> int:
         run.t, run.y, run.new, run.f, run.new_f = run.end, run.new, run.y, run.new_f, run.f
         bank, other = other, bank
         loosen(run, watch.unrest, watch.period)
+        if _near(watch):
+            break
         if run.steps % CHECK == 0:
             misfit = _misfit(run)
             if not misfit < 1:

@@ -35,7 +35,7 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             stop = least(stop, final) if final > run.t else stop
         if run.smooth and run.crowd:
             loosen(run, watch.unrest, watch.period)
-            if may_draft(run):
+            if may_draft(run, watch):
                 status = draft(run, watch, last)
                 if status:
                     return status
