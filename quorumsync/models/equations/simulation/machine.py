@@ -186,7 +186,8 @@ class Machine:
             if status == at.FULL and self.past:
                 self.past.make_room()
             elif status == at.UNDRAFTED:
-                run.draft = self.program.draft()
+                for label, address in self.program.draft().items():
+                    setattr(run, label, address)
             elif status == at.STALLED:
                 variable = self.variables[run.worst]
                 peak = max(variable["highest"], -variable["lowest"])

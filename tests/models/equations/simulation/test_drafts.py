@@ -12,7 +12,8 @@ WINDOW = {"transient": 200, "measure": 100}
 RING = """
 m = mean(x*y)
 dx/dt = -y*(1 + xi/20) + x*(1 - x^2 - y^2) + if(k > 1 and xi < 1, m, 0)/5 + tanh(U)/5
-dy/dt = x + y*(1 - sqrt(x^2 + y^2)) + (y/3)^k
+dy/dt = x + y*(1 - sqrt(x^2 + y^2)) + (y/3)^k + z/9
+dz/dt = U
 """
 
 
@@ -64,7 +65,7 @@ def test_identical_cells_are_never_drafted():
 
 def locked(unit=1.0, offset=0.0):
     """A Brusselator in other units, with a constant that is the small gap between two numbers."""
-    u, v, B = f"(u/{unit})", f"(v/{unit})", f"((2.5 + {offset}*u/u) - {offset})"
+    u, v, B = f"(u/{unit})", f"(v/{unit})", f"((2.6 + {offset}*(u/u)) - {offset} - 0.1)"
     model = Typed(
         f"du/dt = {unit}*(1 + xi/20)*(1 - ({B} + 1)*{u} + {u}^2*{v})\n"
         f"dv/dt = {unit}*(1 + xi/20)*({B}*{u} - {u}^2*{v})",
@@ -91,11 +92,12 @@ def test_units_beyond_single_precision_change_no_result(unit, exact):
     assert found == pytest.approx(exact, rel=3e-4)
 
 
-@pytest.mark.parametrize("offset", [1e3, 1e5, 1e9])
-def test_a_formula_that_cancels_in_single_precision_changes_no_result(offset, exact):
-    point, outcome = locked(offset=offset)
-    assert (2 * np.pi / outcome.frequency, np.sqrt(outcome.variance)) == pytest.approx(exact, 3e-4)
-    assert point.spoilt or offset != 1e5
+def test_a_formula_that_cancels_in_single_precision_changes_no_result(exact):
+    points, outcomes = zip(*(locked(offset=x) for x in (1e3, 1e4, 3e4, 1e5, 1e9)), strict=True)
+    for outcome in outcomes:
+        found = 2 * np.pi / outcome.frequency, np.sqrt(outcome.variance)
+        assert found == pytest.approx(exact, rel=3e-4)
+    assert any(point.spoilt for point in points)
 
 
 def test_a_whole_exponent_gives_the_same_whatever_else_is_swept():

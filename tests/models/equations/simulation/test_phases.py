@@ -8,6 +8,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from simulated import VAN_DER_POL, Typed, brusselator
 
 import quorumsync
+from quorumsync.core.phases import Phase
 
 STUART_LANDAU = """
 growth = lambda0 - x^2 - y^2
@@ -224,3 +225,10 @@ def test_units_change_nothing(scaled, factor):
         for word in words:
             expected = plain[word][1:] * (factor if unit == scaled else 1)
             np.testing.assert_allclose(found[word][1:], expected, 1e-4)
+
+
+def test_a_slight_fall_of_a_full_rhythm_is_not_death():
+    keys = {"Q": [0.210526315789, 0.684210526316], "spread": [0.01, 0.0394736842105]}
+    found = quorumsync.sweep(name="repressilator", transient=600, measure=300, threads=1, **keys)
+    assert found["cell_amplitude"].min() > 70
+    assert not (found["phase"] == Phase.DEATH).any()

@@ -5,6 +5,7 @@ else that the cells share, stays in double precision and in its usual place.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
@@ -38,9 +39,9 @@ def suits(rates: list[Expr], places: Mapping[Expr, Place]) -> bool:
 class DraftFunction(Function):
     """All that it keeps for a vector of cells lies together, in `width` rows."""
 
-    cells = SINGLES
+    cells, at_once = SINGLES, True
 
-    def write_stages(self, stages: Iterator[Outputs], width: int) -> None:
+    def write_stages(self, stages: list[Outputs], width: int) -> None:
         builder, self.width, step = self.builder, width, dict(self.shared)
         self.fields["rows"] = builder.lshr(builder.add(self.fields["rows"], _WORD(1)), _WORD(1))
         for outputs in stages:
@@ -64,15 +65,13 @@ class DraftFunction(Function):
         return builder.gep(start, [at])
 
 
-def _sum(start: Expr, weights: Sequence[float], rates: Sequence[Expr]) -> Expr:
-    """The function's time is the length of the step."""
-    for weight, rate in zip(weights, rates, strict=False):
-        start += TIME * number(weight) * rate
-    return start
-
-
 class Draft:
-    """`address` is that of f(frame, h, bank, next bank). It leaves its error in `readings`."""
+    """`addresses` has these functions of (frame, h, bank, next bank).
+
+    | draft       | takes the step, and leaves its error in `readings` |
+    | bows        | then gives every variable its bow                  |
+    | watched_bow | or only the one that is observed                   |
+    """
 
     def __init__(self, program: "Program") -> None:
         self.program, self.cells = program, len(program.cell)
@@ -80,10 +79,19 @@ class Draft:
             part: place._replace(array="sheets") if place.array == "own" else place
             for part, place in program.places.items()
         }
-        module, width = ir.Module(), program.sizes["own"] + SHEET * self.cells
-        DraftFunction(module, "draft", DRAFT_FRAME, self.places).write_stages(self._stages(), width)
+        cells, first = self.cells, program.sizes["own"]
+        kept = [self._state("sheets", first + j * cells, "stages", j) for j in range(BOWS)]
+        ends = self._state("source", cells, "f"), self._state("target", cells, "new_f")
+        self.slopes = [ends[0], *kept, ends[1]]  # over (stage, variable)
+        bow = self._state("sheets", first + BOWS * cells, "bow")
+        bows = self._stored(bow, self._sums([ZERO] * len(bow), tableaus.BOW))
+        observed = [bows[program.observed]]
+        functions = {"draft": list(self._stages()), "bows": [bows], "watched_bow": [observed]}
+        module, width = ir.Module(), first + SHEET * cells
+        for label, stages in functions.items():
+            DraftFunction(module, label, DRAFT_FRAME, self.places).write_stages(stages, width)
         self._engine = machine_code(module)
-        self.address = self._engine.get_function_address("draft")
+        self.addresses = {label: self._engine.get_function_address(label) for label in functions}
 
     def _state(self, array: str, first: int, usual: str, copy: int = 0) -> list[Expr]:
         """Names for cells in `array` from its row `first`, and for the medium of a `usual` one."""
@@ -96,27 +104,31 @@ class Draft:
         self.places[word := name(f"#{place}")] = place
         return word
 
-    def _stages(self) -> Iterator[Outputs]:
-        program, cells, first = self.program, self.cells, self.program.sizes["own"]
-        y, new = self._state("source", 0, "y"), self._state("target", 0, "new")
-        kept = [self._state("sheets", first + j * cells, "stages", j) for j in range(5)]
-        ends = self._state("source", cells, "f"), self._state("target", cells, "new_f")
-        bow = self._state("sheets", first + BOWS * cells, "bow")
-        slopes = list(zip(ends[0], *kept, strict=True))  # over (variable, stage)
-        for weights, names in zip(STAGES, [*kept, ends[1]], strict=True):
-            trial = [_sum(x, weights, k) for x, k in zip(y, slopes, strict=True)]
-            rates = substitute(program.rates, dict(zip(program.variables, trial, strict=True)))
-            outputs = list(zip(names, rates, strict=True))
-            if weights is tableaus.B:
-                stages = [(*k, f) for k, f in zip(slopes, rates, strict=True)]
-                errors, bows = (
-                    [_sum(ZERO, x, k) for k in stages] for x in (tableaus.E, tableaus.BOW)
-                )
-                outputs += zip(new + bow, trial + bows, strict=True)
-                outputs.append(self._norm(errors, trial))
-            yield [(self.places[word], formula) for word, formula in outputs]
+    def _stored(self, words: list[Expr], formulas: Sequence[Expr]) -> Outputs:
+        return [(self.places[word], x) for word, x in zip(words, formulas, strict=True)]
 
-    def _norm(self, errors: list[Expr], values: list[Expr]) -> tuple[Expr, Expr]:
+    def _stages(self) -> Iterator[Outputs]:
+        program, y = self.program, self._state("source", 0, "y")
+        for weights, slope in zip(STAGES, self.slopes[1:], strict=True):
+            trial = self._sums(y, weights)
+            rates = substitute(program.rates, dict(zip(program.variables, trial, strict=True)))
+            if weights is not tableaus.B:
+                yield self._stored(slope, rates)
+        so_far, last = self._sums([ZERO] * len(y), tableaus.E[:-1]), TIME * number(tableaus.E[-1])
+        errors = [x + last * rate for x, rate in zip(so_far, rates, strict=True)]
+        # Sums of the same slopes stand together, which spares registers. To be worked out there,
+        # the error so far is stored where the rate then goes.
+        new = self._stored(self._state("target", 0, "new"), trial)
+        sums = chain(*zip(new, self._stored(slope, so_far), strict=True))
+        yield [*sums, *self._stored(slope, rates), self._norm(errors, trial)]
+
+    def _sums(self, starts: list[Expr], weights: Sequence[float]) -> list[Expr]:
+        """Each variable's start plus its weighted slopes. The time is the step's length."""
+        for weight, slopes in zip(weights, self.slopes, strict=False):
+            starts = [x + TIME * number(weight) * k for x, k in zip(starts, slopes, strict=True)]
+        return starts
+
+    def _norm(self, errors: list[Expr], values: list[Expr]) -> tuple[Place, Expr]:
         """The sum of the errors' eighth powers, each over what `drafts._set_limits` allows."""
         powers = []
         for i, (error, value) in enumerate(zip(errors, values, strict=True)):
@@ -127,4 +139,4 @@ class Draft:
             share = error / node("if", node(">", allowed, of_itself), of_itself, allowed)
             powers.append((share * share + SMALL) ** number(4))
         cells = number(CELLS) * node("mean", sum(powers[: self.cells], ZERO))
-        return self._named(Place("readings", 0, 0, False)), sum(powers[self.cells :], cells)
+        return Place("readings", 0, 0, False), sum(powers[self.cells :], cells)

@@ -101,6 +101,9 @@ class Function:
     """
 
     cells: Any = DOUBLES  # the vector type of what differs between them
+    at_once = (
+        False  # all that the cells store waits for the last mean, so that nothing is summed twice
+    )
 
     def __init__(
         self, module: Any, label: str, frame: tuple[str, ...], places: Mapping[Expr, Place]
@@ -126,8 +129,12 @@ class Function:
         for part in self.own:
             below = 0 if part in self.places else max((depth[a] for a in part.args), default=0)
             depth[part] = below + (part.op == "mean")
+        levels = [depth[root] for _, root in outputs]
+        if self.at_once:
+            last = max(depth[root] for place, root in outputs if place.own)
+            levels = [last if place.own else depth[root] for place, root in outputs]
         for level in range(max(depth.values(), default=0) + 1):
-            due = [(place, root) for place, root in outputs if depth[root] == level]
+            due = [output for output, at in zip(outputs, levels, strict=True) if at == level]
             means = [part for part in depth if part.op == "mean" and depth[part] == level + 1]
             self._pass([output for output in due if output[0].own], means)
             for place, root in due:

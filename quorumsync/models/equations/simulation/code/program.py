@@ -86,11 +86,11 @@ class Program:
         system = self.system
         return not (system.delays or system.uses_time) and suits(self.rates, self.places)
 
-    def draft(self) -> int:
-        """The address of a whole step in single precision, which is compiled at its first use."""
+    def draft(self) -> dict[str, int]:
+        """The addresses for a step in single precision, which is compiled at its first use."""
         with _LOCK:
             self._draft = self._draft or Draft(self)
-        return int(self._draft.address)
+        return self._draft.addresses
 
     def _more_places(self) -> None:
         """For what only a colony's formulas read."""

@@ -115,7 +115,11 @@ def moving(window: Window, N: int, differing: bool) -> Outcome:
 
     if (changing or doubtful) and not noisy and len(powers) == 4:
         faded = powers[3] < 1e-8 * max(powers)
-        if faded or (_dying(powers) and (watch.cycles >= 4 or powers[3] < 0.5 * powers[2])):
+        # A slight fall at full size is a beat or a slow settling, whatever its trend.
+        observed = window.tracks[watch.observed]
+        fallen = powers[3] < 0.8 * powers[0] or observed["reach"] < 0.5 * observed["largest"]
+        fallen &= watch.cycles >= 4 or powers[3] < 0.5 * powers[2]
+        if faded or (fallen and _dying(powers)):
             silence(outcome)
     outcome.settled = not (changing or doubtful)
     outcome.unsure |= changing or (doubtful and not noisy)

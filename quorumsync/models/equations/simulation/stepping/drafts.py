@@ -108,6 +108,7 @@ def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
     if watch.wake:
         return GOING
     whole, run.wait = marks(watch, run.new), run.wait - 1
+    call(run.bows if whole else run.watched_bow, run, run.end - run.t, bank, other)
     show_bow(run, 0 if whole else watch.observed, run.cells if whole else 1)
     seen = take(watch, run.t, run.end, run.y, run.new, run.f, run.new_f)
     if not seen:

@@ -44,7 +44,8 @@ RUN = np.dtype(
         "prepare rates kick factor solve clock"  # generated functions; 0 if there is none
         " own_method listener"  # with space: an implicit method, and what is told of each step
         f" {_SPARE_ARRAYS}"
-        " drafts draft cells constants resume"  # a flag, a function, two counts, and a step
+        " draft bows watched_bow"  # more generated functions, once they are asked for
+        " drafts resume cells constants"  # they may, from this step; blocks of cells and of `own`
         " start_slope end_slope"  # of the step in hand: f and new_f, or slope and new_slope
         " size count variables"  # the state's rows, and its VARIABLE records
         " formula"  # the variable that holds what is observed, if that is a formula; else −1
