@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise, takewhile
+from itertools import groupby, pairwise
 from operator import itemgetter
 
 import numpy as np
@@ -223,11 +223,13 @@ class Line:
         return (known or self.periodic)[-1]
 
     def _barely_coupled(self, change: Change, branch: Branch) -> bool:
-        """Whether, on the stable side, the multiplier stays too near 1 to tell it from that."""
-        first = int(change.position) + (change.outward < 0)
-        inward = (point.levels[TRANSVERSE] for point in branch.points[first :: -change.outward])
-        lowest = min(takewhile(lambda level: level <= 0, inward), default=-np.inf)
-        return lowest > -20 * self.rhythms.precision
+        """Whether, on one side, the multiplier stays too near 1 to tell it from that."""
+        first, levels = int(change.position), [point.levels[TRANSVERSE] for point in branch.points]
+        for side in filter(None, (levels[first::-1], levels[first + 1 :])):
+            run = next(groupby(side, key=lambda level: level > 0))[1]
+            if max(map(abs, run)) < 20 * self.rhythms.precision:
+                return True
+        return False
 
     def _add_periodic(self, change: Change, branch: Branch) -> None:
         self.changes.append((change, branch))
