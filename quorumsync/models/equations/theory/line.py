@@ -222,10 +222,15 @@ class Line:
         self.periodic += [] if known else [branch_through(self.rhythms, seed)]
         return (known or self.periodic)[-1]
 
-    def _barely_coupled(self, change: Change, branch: Branch) -> bool:
-        """Whether, on one side, the multiplier stays too near 1 to tell it from that."""
-        first, levels = int(change.position), [point.levels[TRANSVERSE] for point in branch.points]
-        for side in filter(None, (levels[first::-1], levels[first + 1 :])):
+    def _is_faint(self, change: Change, branch: Branch) -> bool:
+        """Whether, on one side, the multiplier stays too near 1 to tell it from that.
+
+        Where a rhythm of groups branches from another, it only touches 1.
+        """
+        first, levels = int(change.position), [p.levels[change.level] for p in branch.points]
+        if change.level == IN_PHASE and max(levels[first : first + 2]) <= 0:
+            return True
+        for side in levels[first::-1], levels[first + 1 :]:
             run = next(groupby(side, key=lambda level: level > 0))[1]
             if max(map(abs, run)) < 20 * self.rhythms.precision:
                 return True
@@ -239,7 +244,8 @@ class Line:
         # A rhythm that ends where two steady states meet on it has that boundary already.
         if change.cliff and ("saddle-node" in same or point not in self._ended):
             return
-        if change.level == TRANSVERSE and self._barely_coupled(change, branch):
+        parting = change.level == TRANSVERSE or kind == "cluster"
+        if parting and not change.cliff and self._is_faint(change, branch):
             return
         if kind and kind not in same:
             self._add(Boundary(kind, change, branch, rhythmic=True), margin)
