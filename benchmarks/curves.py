@@ -38,6 +38,6 @@ def rows() -> Iterator[Row]:
         for name in MODELS:
             pair = partial(curves, name), partial(simulation, name)
             yield versus(f"`{name}`: curves against their sweep", 1, *pair, repeats=1)
-        for name in "brusselator", "goodwin":
+        for name in "brusselator", "goodwin", "repressilator", "zbke":  # those whose cells differ
             pair = partial(curves, name, N=1000), partial(curves, name, N=100)
             yield versus(f"`{name}`: curves of 1000 cells against 100", 15, *pair, repeats=1)

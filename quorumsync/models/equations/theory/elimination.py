@@ -12,10 +12,7 @@ from quorumsync.kernels.jit import inner
 
 @inner
 def factor(matrix: Floats, order: Ints, size: int, width: int) -> None:
-    """LU in place, with the pivots inverted. Columns from `size` to `width` are carried along.
-
-    `order` has room for `size + width` numbers. The first `size` are the rows that were swapped.
-    """
+    """LU in place, with the pivots inverted. Columns from `size` to `width` are carried along."""
     for k in range(size):
         best, largest = k, abs(matrix[k, k])
         for i in range(k + 1, size):
@@ -24,17 +21,12 @@ def factor(matrix: Floats, order: Ints, size: int, width: int) -> None:
         order[k] = best
         for j in range(width if best != k else 0):
             matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-        end = size
-        for j in range(k + 1, width):
-            order[uintp(end)] = j
-            end += matrix[k, uintp(j)] != 0
         inverse = matrix[k, k] = 1 / matrix[k, k]
         for i in range(k + 1, size):
             if matrix[uintp(i), k] != 0:
                 times = matrix[uintp(i), k] = matrix[uintp(i), k] * inverse
-                for place in range(size, end):
-                    column = uintp(order[uintp(place)])
-                    matrix[uintp(i), column] -= times * matrix[k, column]
+                for j in range(k + 1, width):
+                    matrix[uintp(i), uintp(j)] -= times * matrix[k, uintp(j)]
 
 
 @inner

@@ -1,6 +1,7 @@
 """Time courses of cells that all move as one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Path:
         """At the end of each step."""
         return self.steps[:, -1]
 
-    @property
+    @cached_property
     def velocities(self) -> Floats:
         """There too. Those of the step's polynomial, since Φ magnifies a stiff variable's error."""
         return radau.SLOPES[-1] @ (self.steps[:, 1:] - self.steps[:, :1]) / self.lengths[:, None]
@@ -84,7 +85,7 @@ def follow(field: Field, u: Floats, inputs: Floats, course: Course, most: int) -
     )
     steps, lengths = np.empty((most, STAGES + 1, field.size)), np.ones(most)
     steps[0, 0], unknowns = u, STAGES * field.size
-    work, order = np.empty((unknowns + 3, unknowns)), np.empty(2 * unknowns, np.int64)
+    work, order = np.empty((unknowns + 3, unknowns)), np.empty(unknowns, np.int64)
     count, end = radau.advance(rates, course, steps, lengths, work, order)
     return Path(steps[:count], lengths[:count], end)
 

@@ -210,7 +210,7 @@ def step_maps(slopes: Floats, lengths: Floats) -> Floats:
     maps = np.tile(np.eye(columns), (steps, 1, 1))
     work, order = (
         np.empty((stages * n, stages * n + columns)),
-        np.empty(2 * stages * n + columns, np.int64),
+        np.empty(stages * n, np.int64),
     )
     radau.linearised(np.ascontiguousarray(slopes), lengths, maps, work, order)
     return maps
