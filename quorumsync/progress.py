@@ -72,9 +72,10 @@ def shown_on(stream: TextIO | None) -> Iterator[None]:
 
 @contextmanager
 def logged_on(stream: TextIO | None) -> Iterator[None]:
-    """Show what any thread logs, which is that it is compiling."""
+    """Show the first line that any thread logs, which is that it is compiling."""
     log, handler = logging.getLogger("quorumsync"), logging.StreamHandler(stream)
-    before = log.level
+    before, first = log.level, iter([True])
+    handler.addFilter(lambda _: next(first, False))
     if stream is not None:
         log.addHandler(handler)
         log.setLevel(logging.INFO)

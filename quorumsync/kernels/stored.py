@@ -89,7 +89,7 @@ def _load(name: str, arguments: tuple[Any, ...], kinds: Any) -> Any:
 
 def say_compiling() -> None:
     """A miss of the cache would otherwise look like a hang."""
-    logging.getLogger("quorumsync").info("Compiling the simulation, for this and later runs.")
+    logging.getLogger("quorumsync").info("Compiling, for this and later runs.")
 
 
 @cache

@@ -91,6 +91,6 @@ def test_other_long_work_speaks_only_where_a_stream_is_given_and_only_at_the_top
 
 @pytest.mark.parametrize("shown", [False, True])
 def test_a_python_sweep_with_progress_says_that_it_compiles(shown, monkeypatch, capsys):
-    monkeypatch.setattr(Kernel, "prepare", lambda *_: say_compiling())
+    monkeypatch.setattr(Kernel, "prepare", lambda *_: (say_compiling(), say_compiling()))
     quorumsync.sweep(dist="delta", rho=1, D=2, J=0.5, N=1, progress=shown)
-    assert ("Compiling" in capsys.readouterr().err) == shown
+    assert capsys.readouterr().err.count("Compiling") == shown

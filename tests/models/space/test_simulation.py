@@ -172,6 +172,26 @@ def test_cells_that_ignore_their_neighbours_are_incoherent():
     assert swept(BRUSSELATOR | {"space": RING}, **point)["phase"] == Phase.INCOHERENCE
 
 
+@pytest.mark.parametrize("density", ["step(8 - abs(pos_x))", "exp(-(pos_x/6)^2)"])
+def test_a_few_independent_cells_in_a_large_space_are_incoherent(density):
+    """Their mean is as large as that of 16 cells, however many empty sites there are."""
+    space = {"size": 512, "sites": 512, "density": density}
+    found = swept(built_in(space, "uniform", gamma=0.5, rho=1, D=0.1, J=1))
+    assert found["phase"] == Phase.INCOHERENCE
+    point = {"rho": 1, "D": 0.001, "J": 1, "spread": 0.1, "kappa": 1, "initial": "random-phase"}
+    assert swept(BRUSSELATOR | {"space": space}, **point)["phase"] == Phase.INCOHERENCE
+
+
+@pytest.mark.parametrize("density", ["1", "step(pos_x)"])
+def test_edges_that_drain_a_plane_at_once_leave_lone_cells_and_long_steps(density):
+    point = {"rho": 10, "D": 0.1, "spread": 0}
+    space = SMALL | {"edge": "absorbing", "density": density}
+    colony = swept(BRUSSELATOR | {"space": space}, **point, J=0, kappa=1e9)
+    lone = swept(BRUSSELATOR, **point, J=1e9, N=1)
+    assert_alike(colony, lone, ["amplitude", "frequency", "level"])
+    assert colony["dt"] > 0.01
+
+
 @pytest.mark.parametrize(("D1", "speed"), [(200, 0.49), (800, 0.99)])
 def test_the_bacterial_clocks_front_has_its_known_speed(D1, speed):
     assert front_speed(D1) == pytest.approx(speed, abs=0.01)

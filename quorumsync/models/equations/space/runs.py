@@ -126,4 +126,4 @@ class ColonyRuns(Runs):
 
     def _ready(self, machine: Machine, jolts: Floats, point: Floats, form: Form) -> Point:
         cells = super()._ready(machine, jolts, point, form).cells
-        return ColonyPoint(machine, cells, self.settings)
+        return ColonyPoint(machine, cells._replace(N=self.colony.effective_count), self.settings)

@@ -88,6 +88,11 @@ class Colony(Machine):
         super().load(parameters, state, carried)
         self.window.tracks["weights"][cells:] = self._site_weights.ctypes.data
 
+    @property
+    def effective_count(self) -> int:
+        """How many cells of equal weight would leave as much of their scatter in the mean."""
+        return round(self.N / float(self.weights @ self.weights))
+
     def retune(self, parameters: Floats) -> None:
         """Change parameters between two steps."""
         self.parameters, self._parameters[:], run = parameters, parameters[:, None], self.run

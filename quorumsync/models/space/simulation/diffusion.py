@@ -3,7 +3,7 @@
 On a line that is tridiagonal. On a plane, a constant σ takes a few alternating sweeps along x and y
 (Peaceman and Rachford), whose number grows as the logarithm of the stiffness. They were measured
 against SciPy's cosine transform, which needs Python in the time loop and was not faster. Where σ
-varies much, the sweeps precondition conjugate gradients.
+varies much, or the edges drain the signal within a step, they precondition conjugate gradients.
 """
 
 import math
@@ -19,6 +19,9 @@ from .layout import ABSORBING, PERIODIC
 # keeps its order with any matrix, so more would only cost time.
 SHIFTS_APART = 9.0
 CONVERGED, MOST_ITERATIONS = 1e-6, 60  # of the squared residual
+# Edges that drain even the longest wave by this share of σ leave the signal no motion of its own.
+# The sweeps' 7% would then be an error that no shorter step reduces, short of an explicit one.
+DRAINED = 0.3
 
 
 @inner
@@ -198,6 +201,9 @@ def solve(colony: Record, signal: Record, shift: float, x: int) -> None:
         capacity += peek(sigma, i)
     held = _product(sigma, x, n) if plane else 0.0
     even = plane and high <= colony.even * low
+    if colony.edge == ABSORBING:
+        longest = 9 * (colony.across / colony.nx**2 + colony.up / colony.ny**2)  # about its k²
+        even = even and longest < DRAINED * low
     for i in range(n):
         poke(r, i, peek(x, i) * ((low + high) / 2 if even else peek(sigma, i)))
     if not plane:

@@ -91,7 +91,7 @@ class Chain(Turning):
         colony, (runs, spans, outcomes) = self.colony, _records()
         run, span, kept, pace = runs[0], spans[layout.BLOCK], list[Columns](), 1.0
         power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.weights)
-        while not _watch(job, run, spans, colony.count, outcomes[0], power):
+        while not _watch(job, run, spans, colony.effective_count, outcomes[0], power):
             length, steps = run["block_end"] - run["step"], colony.run.steps
             density = (
                 1 / NOISY_STEPS_PER_SAMPLE if job["noise"] else min(pace / STEPS_PER_SAMPLE, 1)
@@ -132,6 +132,7 @@ class Chain(Turning):
         local = Local(means["local"], means["local_power"], means["power"], likeness)
         outcomes["dying"] &= may_be_dying(amplitude, local, job["radius"])
         locked = outcomes["state"] == layout.LOCKED
+        point["N"] = np.array([float(colony.effective_count)])
         phase = Phase(name_phases(point, outcomes, np.where(locked, job["horizon"], duration))[0])
         frequency = mean(samples["rate"], samples["weight"]) if phase in RHYTHMS else math.nan
         if phase != Phase.DEATH and are_waves(amplitude, local, colony.N, colony.weights):
