@@ -18,6 +18,7 @@ from colonies import (
     swept,
     typed,
 )
+from scipy.special import lambertw
 
 import quorumsync
 from quorumsync import InputError
@@ -160,6 +161,25 @@ def test_a_delayed_signal_starts_at_its_closed_form(edge):
     frequency = math.sqrt(1 - loss**2)
     assert found["tau"] == pytest.approx(math.acos(-loss) / frequency, abs=1e-6)
     assert found["frequency"] == pytest.approx(frequency, abs=1e-6)
+
+
+@pytest.mark.parametrize(("gain", "slow"), [(1.2, 5), (1.2, 1e-3), (2, 1e-3), (2, 5)])
+def test_a_delayed_mode_at_the_rim_is_found_whatever_leads_at_the_heart(gain, slow):
+    """dx/dt = −g x(t − 1) has the exponent W(−g), with Lambert's W."""
+    cell = f"dx/dt = -if(pos_x > 2, {gain}, 0.3)*delay(x, 1)"
+    model = {"cell": cell, "medium": f"dU/dt = {slow}*(mean(x) - U) + laplacian(U)"}
+    found = quorumsync.explain({"model": model, "space": {"size": 6, "sites": 12}}).leading
+    assert found.growth_rate == pytest.approx(max(lambertw(-gain).real, -slow), abs=1e-6)
+
+
+def test_an_unstable_steady_profile_is_found_where_steps_in_time_run_away():
+    cell = "du/dt = 1 - 5.5*u + u^2*v\ndv/dt = 4.5*u - u^2*v"
+    config = {"model": {"cell": cell, "exchange": "u"}, "start": {"u": 1.5, "v": 2}}
+    space = {"size": 1, "sites": 3, "edge": "absorbing"}
+    found = quorumsync.explain(config | {"space": space}, rho=13, D=0.45, J=0.02, kappa=1e7)
+    u = 1 / 1.45  # of a lone cell that loses u at the rate D
+    lone = np.linalg.eigvals([[4.5 - 1.45, u**2], [-4.5, -(u**2)]])
+    assert found.leading.growth_rate == pytest.approx(lone.real.max(), abs=1e-5)
 
 
 def test_identical_cells_start_as_soon_as_they_oscillate_alone():

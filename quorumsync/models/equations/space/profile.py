@@ -1,5 +1,6 @@
 """Theory for a colony that is not uniform: its steady state, and that one's leading eigenvalue."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Complexes, Floats, Ints
 from quorumsync.formulas import ZERO, name, substitute
 from quorumsync.models.space.geometry import Space, Values
 from quorumsync.models.space.theory.leading import Problem
@@ -17,6 +18,10 @@ from ..system import System
 from ..theory.field import Linear, field_of, without_tallies
 
 _MOST_STEPS = 60
+# exp(−x) is about Q(−x)/Q(x), which is 1 + Σ residue/(x − pole), for |x| up to 5.
+_Q = np.polynomial.Polynomial([1680, 840, 180, 20, 1])
+_POLES: Complexes = _Q.roots().astype(complex)
+_RESIDUES = _Q(-_POLES) / _Q.deriv()(_POLES)
 
 
 class Profile:
@@ -88,16 +93,44 @@ class Profile:
         return None
 
     def _pencil(self, linear: Linear, fixed: Any, value: complex) -> tuple[Any, Any]:
-        matrix, slope = sparse.diags_array(value * self.mass) - fixed, sparse.diags_array(self.mass)
-        if not linear.sources.size:
-            return matrix, slope
-        echoes = linear.delayed * np.exp(-value * linear.lags)[:, None]
-        reading = np.eye(self.field.size)[linear.sources]
-        matrix = matrix - self._matrix(echoes @ reading, 0)
-        return matrix, slope + self._matrix(echoes * linear.lags[:, None] @ reading, 0)
+        """Each pole of each delay's Padé approximant around `value` adds unknowns.
+
+        A tangent to the exponential would have roots far to the right that the colony has not.
+        """
+        matrix, masses = sparse.diags_array(value * self.mass) - fixed, [self.mass]
+        columns, rows, poles = [], [], []
+        for tap, source in enumerate(linear.sources):
+            lags, slopes = linear.lags[:, tap], np.zeros(linear.slopes.shape, complex)
+            slopes[..., source] = linear.delayed[..., tap] * np.exp(-value * lags)[:, None]
+            echo = self._matrix(slopes, 0).tocsr()
+            matrix, felt = matrix - echo, np.flatnonzero(np.diff(echo.indptr))
+            for pole, residue in zip(_POLES, _RESIDUES, strict=True):
+                columns.append(-residue * sparse.eye_array(len(self.mass), format="csc")[:, felt])
+                rows.append(-echo[felt])
+                poles.append(np.full(len(felt), -pole))
+                masses.append(lags[felt // len(self.kept)])
+        if poles:
+            corner = sparse.diags_array(np.concatenate(poles))
+            blocks = [[matrix, sparse.hstack(columns)], [sparse.vstack(rows), corner]]
+            matrix = sparse.block_array(blocks)
+        return matrix, sparse.diags_array(np.concatenate(masses))
 
     def problem(self, u: Floats, rate: float, conserving: bool) -> Problem:
         linear = self._linear(u)
         pencil = partial(self._pencil, linear, self._matrix(linear.slopes, -1))
         longest = linear.lags.max(initial=0)
         return Problem(pencil, rate, -3 / longest if longest else -np.inf, conserving)
+
+    def beats(self, u: Floats, sites: Ints, k2: Floats, rate: float) -> Complexes:
+        """The oscillating modes of these sites, each alone in a wave of its k². Rightmost first."""
+        linear, alone = self._linear(u), copy(self)
+        linear = replace(
+            linear, **{k: getattr(linear, k)[sites] for k in ("slopes", "delayed", "lags")}
+        )
+        alone.absent, alone.stencil = self.absent[sites], sparse.diags_array(-k2)
+        alone.mass = self.mass.reshape(len(u), -1)[sites].ravel()
+        matrix, slope = alone._pencil(linear, alone._matrix(linear.slopes, -1), rate)
+        inverses = np.linalg.eigvals(np.linalg.solve(matrix.toarray(), slope.toarray()))
+        values = rate - 1 / inverses[abs(inverses) * rate > 1e-9]
+        values = values[values.imag > 0.1 * abs(values.real)]
+        return np.asarray(values[np.argsort(-values.real)], complex)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 MOST_TRACED_UNKNOWNS = 2000  # of a colony that is not uniform
 _PEAK = "#peak"
+_SITES = 4  # from a colony's heart to its rim, whose own modes are guesses at the leading one
 
 
 class Answers(ColonyTheory):
@@ -84,19 +85,23 @@ class Answers(ColonyTheory):
         )
         for row, at in enumerate(_rows(points)):
             u = np.r_[states[rows == row], starts[[row]]][:1]
-            waves = self.space.modes(at)[[0, min(2, self.space.sites[0] // 2)]]
+            modes = self.space.modes(at)
+            waves = modes[[0, min(2, self.space.sites[0] // 2)]]
             guesses = uniform.exponents(np.array([row]), u, waves[None], True)[0]
             rate = float(abs(guesses).max()) or 1.0
             profile = Profile(self.system, self.space, at | constants)
             steady = profile.steady(u[0, 0], culture.scale, rate, positive)
+            if steady is None:  # steps in time may be thrown off by an unstable state
+                steady = profile.steady(u[0, 0], culture.scale, 1e-9 * rate, positive)
             if steady is None:
                 self._remarks["At some points no steady state was found."] = None
                 continue
-            # The heart of the colony, which is most like the uniform state, gives another guess.
-            gaps = (abs(steady - u[0]) / culture.scale).sum(axis=1)
-            site = steady[[np.where(profile.absent[:, 0], np.inf, gaps).argmin()]]
-            local = uniform.exponents(np.array([row]), site[None], waves[None, :1], True)[0]
-            tries = np.array([guesses[0], local[0], 0])
+            # A slow mode may lead in the uniform state, and a fast one grow at the colony's rim.
+            sites = np.argsort((abs(steady - u[0]) / culture.scale).sum(axis=1))
+            sites = sites[~profile.absent[sites, 0]]
+            sites = np.tile(sites[np.linspace(0, len(sites) - 1, _SITES).astype(int)], 2)
+            beats = profile.beats(steady, sites, np.repeat(modes[[0, -1]], _SITES), 0.05 * rate)
+            tries = np.r_[guesses[0], beats[beats.real > -0.5 * beats.imag], beats[:1], 0]
             tries = np.maximum(tries.real, 0.05 * rate) + 1j * abs(tries.imag)
             distinct = [x for k, x in enumerate(tries) if (abs(tries[:k] - x) > 0.3 * abs(x)).all()]
             found[row] = rightmost(

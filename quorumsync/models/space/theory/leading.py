@@ -30,15 +30,16 @@ class Problem(NamedTuple):
 
 def rightmost(problem: Problem, guesses: Iterable[complex], exact: bool) -> complex:
     """If not `exact`, the real part has the right sign, and is right where it is near zero."""
-    best = complex(-math.inf)
+    found = []
     for guess in guesses:
-        best = max(best, _near(problem, guess, exact), key=lambda value: value.real)
-        if best.real > 1e-3 * problem.scale and not exact:
+        found.append(_near(problem, guess, exact))
+        if found[-1][1].real > 1e-3 * problem.scale and not exact:
             break
-    return best
+    return max(found, key=lambda pair: (pair[0], pair[1].real))[1]
 
 
-def _near(problem: Problem, value: complex, exact: bool) -> complex:
+def _near(problem: Problem, value: complex, exact: bool) -> tuple[bool, complex]:
+    """Whether it came near an eigenvalue, as a real guess may never do with a delay, and which."""
     from scipy.sparse.linalg import splu
 
     pencil, scale, floor, conserving = problem
@@ -64,8 +65,10 @@ def _near(problem: Problem, value: complex, exact: bool) -> complex:
         value, vector = complex(values[pick]), vectors[:, pick] @ basis
         move = abs(complex(max(value.real, floor), value.imag) - shift) + errors[pick]
         if move < 1e-5 * scale or (move < _CERTAIN * abs(value.real) and not exact):
-            return value
-    return complex(min(value.real, -_NEUTRAL * scale), value.imag)  # no mode has shown itself
+            return True, value
+    if move < _CERTAIN * abs(value.real):
+        return True, value
+    return False, complex(min(value.real, -_NEUTRAL * scale), value.imag)
 
 
 def _arnoldi(
