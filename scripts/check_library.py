@@ -99,9 +99,6 @@ def against_solvers(name: str, count: int) -> bool:
         periodic = phase != Phase.DEATH and theirs.period > 0
         if periodic and phase == Phase.INCOHERENCE:  # antiphase, where only the cells have a rhythm
             ours["period"] = 2 * np.pi / ours["cell_frequency"]
-        elif periodic and ours["cell_frequency_std"] > 0:
-            # A cell that slips a cycle makes the state repeat only after many of the mean's own.
-            ours["period"] = ours["period"] * max(round(theirs.period / ours["period"]), 1)
         words = ["period", "amplitude"] if periodic else ["level"] if phase == Phase.DEATH else []
         errors = {word: abs(float(ours[word]) / getattr(theirs, word) - 1) for word in words}
         worst |= {word: max(worst[word], error) for word, error in errors.items()}

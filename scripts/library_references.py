@@ -124,8 +124,11 @@ def measure(times: Any, states: Any, observed: slice) -> Motion:
         mean = cells.mean(axis=1)
         rising = CubicSpline(times, mean - (mean.max() + mean.min()) / 2)
         marks = [t for t in rising.roots(extrapolate=False) if rising(t, 1) > 0][::-1]
-        gaps = np.abs(course(marks[1:]) - course(marks[:1])) / (np.ptp(states, axis=0) + 1e-300)
-        if len(returns := np.flatnonzero(gaps.max(axis=1, initial=0) < 1e-4)):
+        # The spline is poor within a spike, so states are compared at many times before each mark.
+        before = np.linspace(0, np.ptp(times) / 100, 51)
+        seen = course(np.array(marks)[:, None] - before) / (np.ptp(states, axis=0) + 1e-300)
+        gaps = np.median(np.abs(seen[1:] - seen[:1]).max(axis=2), axis=1)
+        if len(returns := np.flatnonzero(gaps < 1e-4)):
             period = marks[0] - marks[1 + returns[0]]
             times = np.linspace(marks[0] - period, marks[0], 4001)
             cells = course(times)[:, observed]
