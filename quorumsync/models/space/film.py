@@ -101,7 +101,7 @@ def _stage(canvas: Canvas, record: Fields) -> tuple[Callable[[Any], None], list[
     low, high = every[-1].colours.get_clim()
     low, label = (-high, "Re $z$") if len(every) > 1 else (low, painter.label)
     margin = 0.04 * (high - low) or 1
-    (line,) = ax.plot(painter.centres(), last[0].real, color=palette.BLUE)
+    line = painter.curve(ax, last[0].real, color=palette.BLUE)
     ax.set(xlim=(-painter.x / 2, painter.x / 2), ylim=(low - margin, high + margin), ylabel=label)
     return lambda field: line.set_ydata(np.where(painter.empty, np.nan, field.real)[0]), [line]
 

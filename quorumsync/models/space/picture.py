@@ -77,8 +77,12 @@ class Painter:
     def name(self, word: str) -> str:
         return self.canvas.words.own(word) or {"time": "time $t$"}.get(word, f"${word[-1]}$")
 
-    def centres(self) -> Floats:
-        return self.record.space.positions(self.record.config.grid.point())["pos_x"][0]
+    def curve(self, ax: Axes, values: Floats, **style: Any) -> Line2D:
+        """Along a line. A site whose neighbours have no cells is a dot."""
+        centres = self.record.space.positions(self.record.config.grid.point())["pos_x"][0]
+        empty = np.pad(self.empty[0], 1, constant_values=True)
+        alone = np.flatnonzero(empty[:-2] & empty[2:]).tolist()
+        return ax.plot(centres, values, marker=".", markevery=alone, **style)[0]
 
 
 def painters(canvas: Canvas, record: Fields) -> list[Painter]:
@@ -116,7 +120,7 @@ def draw_fields(canvas: Canvas, record: Fields) -> None:
         ax = figure.add_subplot(rows[0])
         colours = palette.GREY, palette.SKY, palette.BLUE, palette.VERMILION
         for field, time, colour in zip(snapshots[chosen], times, colours, strict=False):
-            ax.plot(first.centres(), every[-1].values(field)[0], color=colour, linewidth=1)
+            first.curve(ax, every[-1].values(field)[0], color=colour, linewidth=1)
             canvas.key(time, Line2D([], [], color=colour))
         ax.set(xlabel=first.name("pos_x"), ylabel=every[-1].label, xlim=(-first.x / 2, first.x / 2))
     _draw_kymograph(figure.add_subplot(rows[-2]), first)

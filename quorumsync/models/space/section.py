@@ -136,7 +136,7 @@ def check_space(space: Space, config: Config) -> None:
             if not profile.any():
                 raise InputError(
                     f"space.density: it is 0 everywhere{where}, so there are no cells. The origin "
-                    "is the middle. Give the colony a size above 0."
+                    "is the middle. Make the colony larger, or use more sites."
                 )
 
 

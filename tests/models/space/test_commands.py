@@ -173,6 +173,15 @@ def test_phases_are_drawn_in_cyclic_colours():
         assert image.to_rgba(-np.pi) == pytest.approx(image.to_rgba(np.pi), abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*too coarse")
+def test_a_site_without_neighbours_is_drawn_as_a_dot():
+    space = {"size": 5, "sites": 5, "density": "step(-0.6 - pos_x) + step(0.4 - abs(pos_x - 1))"}
+    run = quorumsync.trace(built_in(space, rho=1, D=2, J=0.5, kappa=0), duration=1)
+    line = quorumsync.plot(run).axes[0].lines[0]
+    dotted = line.get_xydata()[line.get_markevery()]
+    assert dotted[np.isfinite(dotted[:, 1]), 0] == pytest.approx([1])
+
+
 @pytest.mark.parametrize("config", [SPIRAL, LINE])
 def test_a_gif_is_written_frame_by_frame(cli, tmp_path, monkeypatch, config):
     frames, sizes = film._frames, []

@@ -202,6 +202,14 @@ def test_a_patch_with_a_steady_profile_starts_where_it_is_simulated_to():
     assert run["frequency"][1] == pytest.approx(found["frequency"], rel=0.03)
 
 
+def test_a_search_may_begin_at_a_radius_that_holds_no_cells():
+    space = {"size": [8, 8], "sites": 6, "density": DISC}
+    found = [
+        quorumsync.explain(model(space, rho=1, D=2, J=0.5, radius=1)) for model in (built_in, typed)
+    ]
+    assert found[1].critical.value == pytest.approx(found[0].critical.value, rel=1e-5)
+
+
 def test_turings_onset_of_two_signals():
     medium = """
         dU/dt = 2 - (B + 1)*U + U^2*V + laplacian(U)

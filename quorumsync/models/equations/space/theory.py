@@ -97,9 +97,9 @@ class Answers(ColonyTheory):
                 self._remarks["At some points no steady state was found."] = None
                 continue
             # A slow mode may lead in the uniform state, and a fast one grow at the colony's rim.
-            sites = np.argsort((abs(steady - u[0]) / culture.scale).sum(axis=1))
-            sites = sites[~profile.absent[sites, 0]]
-            sites = np.tile(sites[np.linspace(0, len(sites) - 1, _SITES).astype(int)], 2)
+            gaps, empty = (abs(steady - u[0]) / culture.scale).sum(axis=1), profile.absent[:, 0]
+            ranks = np.linspace(0, np.count_nonzero(~empty) - 1, _SITES).astype(int)
+            sites = np.tile(np.lexsort((gaps, empty))[ranks], 2)
             beats = profile.beats(steady, sites, np.repeat(modes[[0, -1]], _SITES), 0.05 * rate)
             tries = np.r_[guesses[0], beats[beats.real > -0.5 * beats.imag], beats[:1], 0]
             tries = np.maximum(tries.real, 0.05 * rate) + 1j * abs(tries.imag)
