@@ -134,6 +134,19 @@ def test_a_patch_beyond_its_critical_size_oscillates(row):
     assert found["frequency"][1] == pytest.approx(frequency, abs=0.01)
 
 
+def test_a_start_in_phase_puts_no_signal_where_there_are_no_cells():
+    space = {"size": 4, "sites": 4, "density": "step(pos_x)"}
+    run = quorumsync.trace(built_in(space, rho=1, D=2, J=0), initial="in-phase", duration=1)
+    assert run.snapshots["medium_real"][0, 0] == pytest.approx([0, 0, 1, 1], abs=1e-3)
+
+
+def test_a_colony_that_is_followed_long_after_its_death_stays_dead():
+    config = built_in({"size": 8, "sites": 12}, rho=[0.01, 0.05, 0.1, 0.2], D=2, J=2)
+    found = swept(config, early_stop=False, transient=2000, measure=100)
+    assert found["phase"].tolist() == [Phase.DEATH] * 4
+    assert found["settled"].all()
+
+
 @pytest.mark.parametrize("row", RIPPLES[:5])
 def test_a_ripple_on_the_uniform_rhythm_grows_or_fades(row):
     assert ripple_rate(row, 2) == pytest.approx(row[8], abs=2e-5)

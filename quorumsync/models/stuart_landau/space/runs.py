@@ -23,6 +23,8 @@ FEWEST_SAMPLES, STEPS_PER_SAMPLE, NOISY_STEPS_PER_SAMPLE = 2, 2, 6
 # Waves may cancel in the colony's mean, down to rounding, which never comes to rest. So the watch
 # is shown at least this share of the medium's amplitude.
 CANCELLED = 1e-3
+# Of their first size. Below it the steps no longer follow the cells, which cease to shrink.
+ROUNDED = 1e-12
 STEADY = 2e-4  # of the local amplitude, and of λ0 for the frequency
 
 
@@ -131,6 +133,9 @@ class Chain(Turning):
         likeness = means["shared"] / means["possible"] if means["possible"] else 0
         local = Local(means["local"], means["local_power"], means["power"], likeness)
         outcomes["dying"] &= may_be_dying(amplitude, local, job["radius"])
+        if math.sqrt(samples["power"][-1]) < ROUNDED * job["radius"] and not job["noise"]:
+            outcomes["state"] = layout.DEAD
+            outcomes["settled"] |= outcomes["cell_amplitude"] < ROUNDED * job["radius"]
         locked = outcomes["state"] == layout.LOCKED
         point["N"] = np.array([float(colony.effective_count)])
         phase = Phase(name_phases(point, outcomes, np.where(locked, job["horizon"], duration))[0])

@@ -58,7 +58,9 @@ class Turning:
             place = fields["pos_x"] + 1j * fields["pos_y"]
             z = np.tile(job["radius"] * place / np.hypot(1, abs(place)), colony.N)
         elif job["medium_start"]:
-            Z += z.mean()
+            # Signal in a bare medium would hold the cells down long enough to pass for death.
+            density = self.space.profile(self.values).ravel()
+            Z += z.mean() * density / (density.max() or 1)
         if not carried:
             self.frame = job["omega0"] + job["rest_frame"]
         z, self.angle, self.origin = z + job["kick"] * kick, 0.0, 0.0
