@@ -232,3 +232,9 @@ def test_a_slight_fall_of_a_full_rhythm_is_not_death():
     found = quorumsync.sweep(name="repressilator", transient=600, measure=300, threads=1, **keys)
     assert found["cell_amplitude"].min() > 70
     assert not (found["phase"] == Phase.DEATH).any()
+
+
+def test_a_mean_that_shrinks_as_the_cells_drift_apart_is_not_death():
+    found = quorumsync.sweep(name="glycolysis", phi=0.02, J0=3.5, threads=1)
+    assert found["cell_amplitude"] > 0.05
+    assert found["phase"] != Phase.DEATH

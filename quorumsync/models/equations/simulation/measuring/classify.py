@@ -119,7 +119,9 @@ def moving(window: Window, N: int, differing: bool) -> Outcome:
         observed = window.tracks[watch.observed]
         fallen = powers[3] < 0.8 * powers[0] or observed["reach"] < 0.5 * observed["largest"]
         fallen &= watch.cycles >= 4 or powers[3] < 0.5 * powers[2]
-        if faded or (fallen and _dying(powers)):
+        # The mean also shrinks while cells drift apart, but then their own motion does not.
+        first, last = quarters[0].cell_variance, quarters[-1].cell_variance
+        if faded or (fallen and _dying(powers) and last < first * (powers[3] / powers[0]) ** 0.5):
             silence(outcome)
     outcome.settled = not (changing or doubtful)
     outcome.unsure |= changing or (doubtful and not noisy)
