@@ -234,7 +234,15 @@ def test_a_slight_fall_of_a_full_rhythm_is_not_death():
     assert not (found["phase"] == Phase.DEATH).any()
 
 
-def test_a_mean_that_shrinks_as_the_cells_drift_apart_is_not_death():
+def test_a_slow_slide_into_antiphase_is_not_death():
     found = quorumsync.sweep(name="glycolysis", phi=0.02, J0=3.5, threads=1)
     assert found["cell_amplitude"] > 0.05
     assert found["phase"] != Phase.DEATH
+
+
+def test_a_mean_that_shrinks_as_the_cells_drift_apart_is_not_death():
+    found = brusselator().run(
+        N=50, rho=1, D=0, J=1, spread=0.003, initial="in-phase", transient=30, measure=200
+    )
+    assert found["synchrony"] < 0.9
+    assert found["names"][0] in ("synchronized?", "unsteady?")

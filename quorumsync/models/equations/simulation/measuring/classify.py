@@ -20,6 +20,8 @@ LOCKED = 1.2
 EXACT = 3e-4  # a state that has come back this near has done so exactly
 FEWEST_PULSES = 6  # of a noisy rhythm that is settled
 CANCELLED = 1e-6  # a synchrony so low that its further fall is of no interest
+# Cells may be dying if they move AS_ONE, or if their power has fallen to this share in a window.
+AS_ONE, FALLEN = 0.99, 0.8
 STEADY = 0.02  # the cells' variance may change by this share through a settled window
 
 
@@ -115,13 +117,10 @@ def moving(window: Window, N: int, differing: bool) -> Outcome:
 
     if (changing or doubtful) and not noisy and len(powers) == 4:
         faded = powers[3] < 1e-8 * max(powers)
-        # A slight fall at full size is a beat or a slow settling, whatever its trend.
-        observed = window.tracks[watch.observed]
-        fallen = powers[3] < 0.8 * powers[0] or observed["reach"] < 0.5 * observed["largest"]
-        fallen &= watch.cycles >= 4 or powers[3] < 0.5 * powers[2]
-        # The mean also shrinks while cells drift apart, but then their own motion does not.
-        first, last = quarters[0].cell_variance, quarters[-1].cell_variance
-        if faded or (fallen and _dying(powers) and last < first * (powers[3] / powers[0]) ** 0.5):
+        # Among cells at odds, a slight fall may be a beat, and the mean's a drifting apart.
+        fallen = quarters[-1].cell_variance < FALLEN * quarters[0].cell_variance
+        shown = watch.cycles >= 4 or powers[3] < 0.5 * powers[2]
+        if faded or (shown and (fallen or outcome.synchrony > AS_ONE) and _dying(powers)):
             silence(outcome)
     outcome.settled = not (changing or doubtful)
     outcome.unsure |= changing or (doubtful and not noisy)
