@@ -95,6 +95,8 @@ class Machine:
             hidden=bool(system.delays or system.uses_time or analysis.angles(system)),
             bow=arrays["bow"],
         )
+        angles = self.window.tracks["judged"] == Judged.ANGLE
+        self.angle_rows = np.flatnonzero(angles[self.variable_of])
 
     def _describe(self, run: Record, variables: np.ndarray) -> None:
         """What the form of the equations says."""

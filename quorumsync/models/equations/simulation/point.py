@@ -35,6 +35,7 @@ COAST, COAST_STEPS, NUDGE = 1e6, 16, 1e-3
 EXTINCT = 1e-20  # of its range: a nudge lifts a variable to this, from where it can grow again
 CARRIED_NUDGE = 1e-6  # lest a chain stay on a state that has become unstable
 MOVING_NUDGE = 3e-4  # the same for a rhythm, where a smaller one would pass for repeating
+_BOUNDED = np.array([x in (Judged.ALWAYS, Judged.IF_BOUNDED) for x in Judged])
 
 
 class Cells(NamedTuple):
@@ -54,8 +55,7 @@ def nudged(machine: Machine, shares: Floats) -> Floats:
 
 
 def _bounded(machine: Machine) -> Bools:
-    judged = machine.window.tracks["judged"]
-    return (judged == Judged.ALWAYS) | (judged == Judged.IF_BOUNDED)
+    return _BOUNDED[machine.window.tracks["judged"]]
 
 
 def _sprouting(machine: Machine) -> bool:
@@ -123,13 +123,12 @@ class Point:
         return outcome
 
     def _follow(self) -> Outcome:
-        outcome = self._judge()
+        outcome, machine = self._judge(), self.machine
         # A population that has grown back from below the smallest numbers has lost its timing.
-        lost = self.machine.variables["sunk"][self.machine.populations].max(initial=0) == REVIVED
+        lost = any(machine.variables["sunk"][index] == REVIVED for index in machine.populations)
         # Cycles in which an angle has hardly left 0 are the rounding of a formula like 1 − cos.
-        angles = self.window.tracks["judged"] == Judged.ANGLE
-        if outcome.frequency > 0 and angles.any():
-            lost |= abs(self.machine.y[angles[self.machine.variable_of]]).max() < 1e-6
+        if outcome.frequency > 0 and machine.angle_rows.size:
+            lost |= abs(machine.y[machine.angle_rows]).max() < 1e-6
         if lost or (self._coarse() and outcome.phase != Phase.DEATH):
             outcome.settled = False
         return outcome if outcome.duration >= 0 else self._stamp(outcome)

@@ -57,6 +57,8 @@ class Runs:
 
     def powers(self, chain: Floats) -> Powers:
         """The exponents that are small whole numbers, and the same all along a chain."""
+        if not self._exponents:
+            return ()
         columns = ((self.system.parameters[i], set(chain[:, i].tolist())) for i in self._exponents)
         return tuple((word, min(x)) for word, x in columns if len(x) == 1 and min(x) in WHOLE)
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from quorumsync.core.phases import Phase
 
 from . import layout as at
@@ -73,7 +71,7 @@ def _spanned(window: Window) -> bool:
     if len(times) < 2:
         return False
     ends = max(times[0] - window.watch.start, window.watch.now - times[-1])
-    return bool(ends <= 2 * np.diff(times).max())
+    return bool(ends <= 2 * (times[1:] - times[:-1]).max())
 
 
 def moving(window: Window, N: int, differing: bool) -> Outcome:

@@ -100,7 +100,7 @@ def rhythm(marks: Floats, count: int, fluctuation: float, noisy: bool) -> Rhythm
         )
     allowed = min(fluctuation / height, RESTLESS)
     if allowed > 10 * ALIKE:  # a cycle that the fluctuations have made too small leaves no mark
-        cycles = pulses[:, 0] / np.median(pulses[:, 0])
+        cycles = pulses[:, 0] / np.sort(pulses[:, 0])[len(pulses) // 2]
         whole = np.maximum(np.rint(cycles), 1)
         if (abs(cycles - whole) < 0.2).mean() > 0.9:
             rate *= whole.mean()

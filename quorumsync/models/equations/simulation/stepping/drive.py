@@ -1,6 +1,7 @@
 """The time loop: the one function that Python calls."""
 
 from quorumsync.kernels.jit import inner
+from quorumsync.kernels.memory import Record
 from quorumsync.kernels.rows import ROW, call, least, peek
 
 from ..measuring.marks import marks
@@ -15,6 +16,15 @@ from .methods import bow
 from .records import run_at, variable_at
 
 JITTER = 1000  # what the least error that is allowed of a step may add up to
+
+
+@inner
+def _sample(run: Record) -> None:
+    """Keep the states at those of the wanted times that the step in hand has passed."""
+    while run.sampled < run.wanted and peek(run.sample_times, run.sampled) <= run.end:
+        share = (peek(run.sample_times, run.sampled) - run.t) / (run.end - run.t)
+        interpolate(run, share, run.samples + run.sampled * run.size * ROW)
+        run.sampled += 1
 
 
 @inner
@@ -44,15 +54,18 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             open_block(watch, run.t, run.y)
         if not step(run, stop):
             return FAILED
-        if run.tap_count or run.formula >= 0 or run.wanted or marks(watch, run.new):
+        due = run.wanted > 0 and peek(run.sample_times, run.sampled) <= run.end
+        if run.tap_count or run.formula >= 0 or (due if run.wanted else marks(watch, run.new)):
             bow(run, 0, run.size)
-        else:
+        elif not run.wanted:
             bow(run, track_at(watch.tracks, watch.observed).first, run.rows)
         finish(run)
-        while run.sampled < run.wanted and peek(run.sample_times, run.sampled) <= run.end:
-            share = (peek(run.sample_times, run.sampled) - run.t) / (run.end - run.t)
-            interpolate(run, share, run.samples + run.sampled * run.size * ROW)
-            run.sampled += 1
+        if run.wanted:  # a run that is sampled is not watched
+            _sample(run)
+            status = move_on(run)
+            if run.sampled == run.wanted or status:
+                return SAMPLED if run.sampled == run.wanted else status
+            continue
         watch.waiting, watch.ticks = run.waiting, run.ticks
         if run.steps % EPOCH == 0:
             watch.memory = run.longest_lag
@@ -64,8 +77,6 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             call(run.listener, run, run.t, watch_address, 0)
         seen = take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)
         status = move_on(run)
-        if run.wanted and run.sampled == run.wanted:
-            return SAMPLED
         if seen or status:
             return seen or status
     return GOING
