@@ -8,7 +8,7 @@ from benchmarks.scaling import simulating, sweeping
 from benchmarks.timing import Row, at_least, failure, seconds
 from quorumsync.sweeps import runner
 
-SECONDS = 2.5  # that one thread should take; a slow job gets a smaller grid
+SECONDS = 4.0  # that one thread should take; a slow job gets a smaller grid
 
 
 def _row(name: str) -> Row:
@@ -16,7 +16,7 @@ def _row(name: str) -> Row:
     if name != "figure2":
         pilot = simulating(keys(name, 4))
         size = min(max(round(4 * (SECONDS / seconds(pilot, repeats=2)[0]) ** 0.5), 8), 64)
-    one, two = seconds(sweeping(keys(name, size)), sweeping(keys(name, size), threads=2), repeats=2)
+    one, two = seconds(sweeping(keys(name, size)), sweeping(keys(name, size), threads=2))
     detail = f"{two:.2f} s against {one:.2f} s"
     return at_least(f"Two threads against one, {name}, {size} × {size}", one / two, 1.8, detail)
 
