@@ -71,7 +71,7 @@ def rows() -> Iterator[Any]:
     if abs(ours["J"] / theirs["J"] - 1) > 1e-3:
         raise RuntimeError(f"the two fits differ: {ours} and {theirs}")
     yield at_most(
-        f"Fit of 4 parameters to 12 densities with intervals, against one run on {RELEASE}",
+        "Fit of 4 parameters to 12 densities with intervals, against one run on version 0.1.0",
         ours["seconds"] / theirs["seconds"],
         1,
         f"{ours['seconds']:.3g} s against {theirs['seconds']:.3g} s",
