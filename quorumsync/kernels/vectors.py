@@ -20,14 +20,12 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from quorumsync.kernels import LANES
+from quorumsync.kernels.elementary import DOUBLES, SINGLES, Lanes
 
 Vector = Any  # in annotations: a value of either vector type, which exists only in compiled code
 Parts = list[ir.Value]  # the real part and, of a complex vector, the imaginary part
 
 intrinsic: Callable[..., Any] = extending.intrinsic  # its own annotations do not fit its callers
-
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_SINGLES = ir.VectorType(ir.FloatType(), 2 * LANES)
 
 
 class _VectorType(types.Type):
@@ -37,7 +35,7 @@ class _VectorType(types.Type):
 
 
 def _part_type(kind: _VectorType) -> ir.VectorType:
-    return _SINGLES if kind.single else _DOUBLES
+    return SINGLES if kind.single else DOUBLES
 
 
 @register_model(_VectorType)
@@ -51,7 +49,7 @@ def _shuffle(builder: Any, vector: ir.Value, order: Sequence[int]) -> ir.Value:
     return builder.shuffle_vector(vector, vector, indices)
 
 
-def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType = _DOUBLES) -> Parts:
+def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType = DOUBLES) -> Parts:
     """A vector's parts; of a float, a `part` that has it in every lane."""
     if isinstance(kind, _VectorType):
         return cgutils.unpack_tuple(builder, value, kind.parts)
@@ -175,8 +173,7 @@ def to_single(context: Any, z: Any) -> Any:
     """The lanes in single precision, and then the same again."""
 
     def rule(builder: Any, parts: Parts) -> Parts:
-        half = ir.VectorType(ir.FloatType(), LANES)
-        return [_shuffle(builder, builder.fptrunc(x, half), 2 * [*range(LANES)]) for x in parts]
+        return [Lanes(builder, x).narrowed().value for x in parts]
 
     return _VectorType(z.parts, True)(z), _lower(rule)
 
@@ -188,7 +185,7 @@ def to_double(context: Any, z: Any) -> Any:
     def rule(builder: Any, parts: Parts) -> Parts:
         halves = range(LANES), range(LANES, 2 * LANES)
         sums = [builder.fadd(*(_shuffle(builder, x, half) for half in halves)) for x in parts]
-        return [builder.fpext(x, _DOUBLES) for x in sums]
+        return [builder.fpext(x, DOUBLES) for x in sums]
 
     return _VectorType(z.parts)(z), _lower(rule)
 

@@ -2,10 +2,9 @@
 
 import errno
 import importlib
-import logging
-import sys
 
 import pytest
+from toy_package import CALLEE, runner
 
 KERNEL = """
 from quorumsync.kernels.jit import entry
@@ -15,36 +14,15 @@ from .callee import scaled
 def answer(x):
     return scaled(x)
 """
-CALLEE = """
-from quorumsync.kernels.jit import inner
-from .constants import FACTOR
-
-@inner
-def scaled(x):
-    return FACTOR * x
-"""
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, caplog):
-    """Write files of a toy package, and import it anew. Gives its answer, and if it compiled."""
-    (tmp_path / "toy").mkdir()
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    def call(argument):
+        return importlib.import_module("toy.kernel").answer(argument)
+
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(logging.getLogger("quorumsync"), "handlers", [caplog.handler])
-    caplog.set_level(logging.INFO, "quorumsync")
-
-    def run(argument=1.0, **files):
-        for name, text in files.items():
-            (tmp_path / "toy" / f"{name}.py").write_text(text)
-        importlib.invalidate_caches()
-        caplog.clear()
-        answer = importlib.import_module("toy.kernel").answer(argument)
-        for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
-            del sys.modules[name]
-        return answer, "Compiling" in caplog.text
-
+    run = runner(call, tmp_path, monkeypatch, caplog)
     assert run(__init__="", kernel=KERNEL, callee=CALLEE, constants="FACTOR = 2") == (2, True)
     return run
 

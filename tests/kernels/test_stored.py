@@ -1,13 +1,12 @@
 """Stored code gets its arguments whole, and is used exactly when it is right."""
 
 import errno
-import importlib
-import logging
 import sys
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from toy_package import CALLEE, runner
 
 from quorumsync.kernels import stored
 from quorumsync.kernels.jit import inner
@@ -21,40 +20,18 @@ from .callee import scaled
 def answer(x, last):
     return int(scaled(x[0])) + last
 """
-CALLEE = """
-from quorumsync.kernels.jit import inner
-from .constants import (
-    FACTOR,
-)
-
-@inner
-def scaled(x):
-    return FACTOR * x
-"""
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, caplog):
-    """Write files of a toy package, and start anew. Gives its answer, and if it compiled."""
-    (tmp_path / "toy").mkdir()
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(logging.getLogger("quorumsync"), "handlers", [caplog.handler])
-    caplog.set_level(logging.INFO, "quorumsync")
-
-    def run(argument=1.0, **files):
-        for name, text in files.items():
-            (tmp_path / "toy" / f"{name}.py").write_text(text)
-        importlib.invalidate_caches()
-        caplog.clear()
+    def call(argument):
         monkeypatch.setattr(stored, "_loaded", {})
         answer = stored.bind("toy.kernel:answer", np.array([argument]))(10)
         assert ("toy.kernel" in sys.modules) == ("Compiling" in caplog.text)
-        for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
-            del sys.modules[name]
-        return answer, "Compiling" in caplog.text
+        return answer
 
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    run = runner(call, tmp_path, monkeypatch, caplog)
     assert run(__init__="", kernel=KERNEL, callee=CALLEE, constants="FACTOR = 2") == (12, True)
     return run
 

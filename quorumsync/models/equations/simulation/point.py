@@ -78,7 +78,9 @@ def _moved(machine: Machine, state: Floats) -> Floats:
 class Point:
     """Runs the point with which `machine` is loaded."""
 
-    def __init__(self, machine: Machine, cells: Cells, settings: Settings) -> None:
+    def __init__(
+        self, machine: Machine, cells: Cells, settings: Settings, drafts: bool = True
+    ) -> None:
         self.machine, self.cells, self.settings = machine, cells, settings
         self.run, self.window, self.watch = machine.run, machine.window, machine.window.watch
         self.given = settings.transient is not None and settings.measure is not None
@@ -97,7 +99,7 @@ class Point:
         # Longer steps would resolve an observed formula too poorly to count its cycles.
         self.run.crowd = machine.count >= CROWD and not machine.program.formula
         # Single precision would let identical cells merge, and they could then never part.
-        self.run.drafts = cells.differing and machine.program.can_draft
+        self.run.drafts = drafts and cells.differing and machine.program.can_draft
         self.watch.ticking = machine.program.clock[1] is not ZERO
 
     def outcome(self) -> Outcome:
@@ -115,8 +117,7 @@ class Point:
         """From the start, without drafts."""
         machine, run = self.machine, self.run
         machine.load(machine.parameters, start)
-        point = Point(machine, self.cells, self.settings)
-        run.drafts = False
+        point = Point(machine, self.cells, self.settings, drafts=False)
         if careful:
             run.tightest, run.crowd = max(CAREFUL * run.tightest, 1e-8), False
         outcome, self.damped = point._follow(), point.damped
@@ -252,9 +253,7 @@ class Point:
             machine.variables["highest"] - machine.variables["lowest"],
         )
         tracks["largest"] = largest / 2
-        point = Point(machine, self.cells, self.settings)
-        self.run.drafts = False
-        again = point._follow()
+        again = Point(machine, self.cells, self.settings, drafts=False)._follow()
         if again.phase == Phase.DEATH:  # if after a long way, the first rest is a saddle
             far = tracks["largest"] > 0.6 * np.maximum(largest, ranges) + tracks["slack"]
             rest.settled = not (far & _bounded(machine)).any()

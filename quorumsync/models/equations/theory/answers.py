@@ -104,7 +104,8 @@ class Answers(Theory):
                 values = self._config.grid.axes[counted.name]
                 return matched(self._lines(at, other, counted, values, folds))
         with self._if_there_is_one():
-            curves = self.searches.plane(at, x, y).curves
+            searches = self.searches
+            curves = searches.cluster_curves(at, x, y) if folds else searches.plane(at, x, y).curves
             return [
                 self.searches.table(
                     at,
@@ -114,7 +115,7 @@ class Answers(Theory):
                     frequency=curve.frequencies,
                     side=curve.outward[:, 1],
                 )
-                for curve in (self.searches.cluster_curves(at, x, y) if folds else curves)
+                for curve in curves
             ]
         return []
 

@@ -43,8 +43,7 @@ class Machine:
         self.runs["job"], self.runs["lane"] = -1, np.arange(0, LANES, self.state.width)
         spans = np.zeros((len(self.runs), layout.QUARTERS + 4), layout.SPAN)
         work = cells, jobs, self.outcomes, self.runs, spans, np.zeros(1, layout.QUEUE)
-        self.arguments = self.state, *options, *work
-        self._run = bind(KERNEL, *self.arguments)
+        self._run = bind(KERNEL, self.state, *options, *work)
 
     def advance(self, steps: int) -> bool:
         """Take up to `steps` steps. True once every job is done."""

@@ -101,9 +101,7 @@ class Function:
     """
 
     cells: Any = DOUBLES  # the vector type of what differs between them
-    at_once = (
-        False  # all that the cells store waits for the last mean, so that nothing is summed twice
-    )
+    at_once = False  # what the cells store waits for the last mean, so nothing is summed twice
 
     def __init__(
         self, module: Any, label: str, frame: tuple[str, ...], places: Mapping[Expr, Place]

@@ -19,9 +19,15 @@ JITTER = 1000  # what the least error that is allowed of a step may add up to
 
 
 @inner
+def _due(run: Record) -> bool:
+    """Whether the step in hand has passed a time that is still wanted."""
+    return bool(run.sampled < run.wanted and peek(run.sample_times, run.sampled) <= run.end)
+
+
+@inner
 def _sample(run: Record) -> None:
     """Keep the states at those of the wanted times that the step in hand has passed."""
-    while run.sampled < run.wanted and peek(run.sample_times, run.sampled) <= run.end:
+    while _due(run):
         share = (peek(run.sample_times, run.sampled) - run.t) / (run.end - run.t)
         interpolate(run, share, run.samples + run.sampled * run.size * ROW)
         run.sampled += 1
@@ -54,8 +60,8 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             open_block(watch, run.t, run.y)
         if not step(run, stop):
             return FAILED
-        due = run.wanted > 0 and peek(run.sample_times, run.sampled) <= run.end
-        if run.tap_count or run.formula >= 0 or (due if run.wanted else marks(watch, run.new)):
+        needed = _due(run) if run.wanted else marks(watch, run.new)
+        if run.tap_count or run.formula >= 0 or needed:
             bow(run, 0, run.size)
         elif not run.wanted:
             bow(run, track_at(watch.tracks, watch.observed).first, run.rows)
