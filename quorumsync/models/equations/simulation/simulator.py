@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # For rough estimates. Nothing tells a model's time scale but a run.
 USUAL_STEPS, SECONDS_PER_POINT, SECONDS_PER_OPERATION = 5000, 3e-4, 3e-10
 SCATTER, NOISY_SCATTER = 0.3, 0.03  # of the amplitude of N free cells, and of any under noise
-ARRAYS = 28  # of the size of the state
+ARRAYS, DRAFT_ARRAYS = 28, 7  # of the size of the state; only cells that differ are drafted
 USUAL_PIECES = 256  # steps within a delay
 MOST_FIXED_STEPS = 10**10
 
@@ -119,7 +119,8 @@ class Engine(Simulator):
 
     def memory(self, N: int) -> float:
         system = self.system
-        blocks = (ARRAYS + min(len(system.cell), 8)) * (len(system.cell) + 1)
+        arrays = ARRAYS + DRAFT_ARRAYS * bool(system.constants)
+        blocks = (arrays + min(len(system.cell), 8)) * (len(system.cell) + 1)
         blocks += len(system.constants) + 2 * len(system.noises) + 3 * len(system.delays)
         return 2**20 + 8 * (N + 8) * blocks + 3 * USUAL_PIECES * self._piece_bytes(N)
 
