@@ -16,7 +16,7 @@ from quorumsync.models.equations.theory.elimination import factor, solve, substi
 from quorumsync.models.equations.theory.tape import carry_out
 
 STAGES = 4
-NODES = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1])) + 1) / 2
+NODES = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2
 # Row k gives the coefficient of θ^(k + 1) in a step's polynomial, from the stages less the start.
 POWERS = np.linalg.inv(NODES[:, None] ** np.arange(1, STAGES + 1))
 SLOPES = (np.arange(1, STAGES + 1) * NODES[:, None] ** np.arange(STAGES)) @ POWERS  # at the nodes
