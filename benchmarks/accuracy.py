@@ -11,10 +11,10 @@ from quorumsync.core.arrays import Columns
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.models.stuart_landau.parameters import Point
-from quorumsync.models.stuart_landau.population import Population
-from quorumsync.models.stuart_landau.simulation import steps
-from quorumsync.models.stuart_landau.simulation.run import simulate
+from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.population import Population
+from quorumsync.stuart_landau.simulation import steps
+from quorumsync.stuart_landau.simulation.run import simulate
 
 POINTS = 500  # for each distribution
 RANGES = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import quorumsync
 from benchmarks.timing import Row, one_core, versus
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 from quorumsync.sweeps.curves import default_axes
 
 MODELS = (

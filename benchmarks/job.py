@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.distributions import DISTRIBUTIONS
-from quorumsync.models.stuart_landau.population import Population
+from quorumsync.stuart_landau.population import Population
 
 N, GAMMA, J = 100, 0.6, 0.5
 TRANSIENT, MEASURE = 300.0, 200.0

@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks import arrays, job
 from benchmarks.timing import Row, at_least, at_most, one_core, seconds
-from quorumsync.config.load import load_config
-from quorumsync.kernels import LANES
-from quorumsync.kernels.fields import all_lanes
-from quorumsync.kernels.memory import Records, vector_fields, vectors
-from quorumsync.kernels.vectors import fma
-from quorumsync.models.stuart_landau.simulation.run import machines
+from quorumsync.compile import LANES
+from quorumsync.compile.fields import all_lanes
+from quorumsync.compile.memory import Records, vector_fields, vectors
+from quorumsync.compile.vectors import fma
+from quorumsync.models.load import load_config
+from quorumsync.stuart_landau.simulation.run import machines
 
 OPERATIONS = 40  # multiply-adds that a cell-step of RK4 is credited with
 CHAINS = 12  # independent multiply-adds, enough to hide their latency

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks import job, models
-from quorumsync.config.load import load_config
 from quorumsync.core.arrays import Floats
-from quorumsync.models.equations.simulation.runs import Runs
+from quorumsync.engine.runs import Runs
+from quorumsync.models.load import load_config
 
 Solve = Callable[[], Floats]
 """Runs a peer. It gives what is observed, over (point, time)."""

@@ -6,7 +6,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from benchmarks import job
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 
 SIZE = 64
 

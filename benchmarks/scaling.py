@@ -18,7 +18,7 @@ from benchmarks.timing import (
     sweep_command,
     versus,
 )
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 
 Keys = dict[str, Any]
 

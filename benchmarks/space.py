@@ -15,7 +15,7 @@ from benchmarks.timing import (
     peak_megabytes,
     timed,
 )
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 
 SPIRAL = str(Path(quorumsync.__file__).parent / "examples" / "spiral.toml")
 PEER = str(Path(__file__).parent / "peers" / "fields.py")

@@ -16,11 +16,11 @@ import numpy as np
 from benchmarks import job
 from benchmarks.scaling import sweeping
 from benchmarks.timing import PYTHON, Row, seconds
-from quorumsync.config.load import load_config
 from quorumsync.core.arrays import Columns, Floats
-from quorumsync.models.stuart_landau.quantities import QUANTITIES
-from quorumsync.models.stuart_landau.simulation.simulator import Kernel
+from quorumsync.models.load import load_config
 from quorumsync.storage.output import Output
+from quorumsync.stuart_landau.quantities import QUANTITIES
+from quorumsync.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.cluster import Cluster
 from quorumsync.sweeps.coordinator import Coordinator

@@ -22,12 +22,12 @@ from scipy.integrate import odeint
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
+from quorumsync.engine.record import record
+from quorumsync.engine.runs import Runs
 from quorumsync.formulas import evaluate
-from quorumsync.models.equations import population
-from quorumsync.models.equations.reader import read_system
-from quorumsync.models.equations.simulation.record import record
-from quorumsync.models.equations.simulation.runs import Runs
-from quorumsync.models.equations.system import System
+from quorumsync.system import population
+from quorumsync.system.reader import read_system
+from quorumsync.system.system import System
 
 ALLOWED = 1e-3  # of each variable's range; of a period; of an amplitude
 SETTINGS = Settings(initial="start")

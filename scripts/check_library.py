@@ -18,9 +18,9 @@ import library_references as by_hand
 import numpy as np
 
 import quorumsync
-from quorumsync.config.load import load_config
 from quorumsync.core.phases import Phase
-from quorumsync.models.equations import population
+from quorumsync.models.load import load_config
+from quorumsync.system import population
 
 TOLERANCE = 1e-3
 

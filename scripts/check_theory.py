@@ -21,14 +21,14 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from quorumsync.config.load import load_config
 from quorumsync.core.arrays import Floats
 from quorumsync.formulas import Expr, evaluation, ordered
-from quorumsync.models.equations import population
-from quorumsync.models.equations.theory.cluster_search import in_groups
-from quorumsync.models.equations.theory.searches import Searches
-from quorumsync.models.equations.theory.steady import leading
+from quorumsync.models.load import load_config
 from quorumsync.numerics.surfaces import passes
+from quorumsync.system import population
+from quorumsync.theory.cluster_search import in_groups
+from quorumsync.theory.searches import Searches
+from quorumsync.theory.steady import leading
 
 N = 5
 SCAN = 120  # steps across the window

@@ -18,11 +18,11 @@ import numpy as np
 
 from quorumsync.errors import InputError
 from quorumsync.formulas import WORDS, derivative, evaluate, names, parse, to_text
-from quorumsync.models.equations import population
-from quorumsync.models.equations.plain import Plain
-from quorumsync.models.equations.reader import read_system
+from quorumsync.system import population
+from quorumsync.system.plain import Plain
+from quorumsync.system.reader import read_system
 
-LIBRARY = Path(__file__).resolve().parent.parent / "quorumsync/models/library"
+LIBRARY = Path(__file__).resolve().parent.parent / "quorumsync/system/library"
 PIECES = [
     *sorted(WORDS),
     *(f"{word}(" for word in sorted(WORDS)),

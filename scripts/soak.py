@@ -26,9 +26,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a fork copies no threads
 import numpy as np
 
 from quorumsync import load, sweep
-from quorumsync.config.load import load_config
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
+from quorumsync.models.load import load_config
 from quorumsync.storage.journal import journal_folder
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.curves import default_curves

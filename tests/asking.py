@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, one_by_one
-from quorumsync.models.stuart_landau.theory import boundaries, curves, locked
-from quorumsync.models.stuart_landau.theory import folds as folding
-from quorumsync.models.stuart_landau.theory.problem import Problem
-from quorumsync.models.stuart_landau.theory.space import Space
-from quorumsync.models.stuart_landau.theory.stability import is_incoherent
+from quorumsync.stuart_landau.theory import boundaries, curves, locked
+from quorumsync.stuart_landau.theory import folds as folding
+from quorumsync.stuart_landau.theory.problem import Problem
+from quorumsync.stuart_landau.theory.space import Space
+from quorumsync.stuart_landau.theory.stability import is_incoherent
 
 Crossing = namedtuple("Crossing", "kind value b unstable_side")
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import quorumsync
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 
 EDGES = ("closed", "periodic", "absorbing")
 PATCH, DISC = "step(radius - abs(pos_x))", "step(radius - sqrt(pos_x^2 + pos_y^2))"

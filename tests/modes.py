@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.special import wofz
 
-from quorumsync.models.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Point
 
 
 def transform(dist, gamma, s):

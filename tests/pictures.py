@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.collections import QuadMesh
 
-from quorumsync.config.load import load_config
 from quorumsync.core.phases import Phase
+from quorumsync.models.load import load_config
 from quorumsync.records.sweep import Sweep, pending
 
 

@@ -7,9 +7,9 @@ from scipy.integrate import solve_ivp
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.settings import Settings
-from quorumsync.models.stuart_landau.parameters import Point
-from quorumsync.models.stuart_landau.population import Population
-from quorumsync.models.stuart_landau.simulation.run import simulate
+from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.population import Population
+from quorumsync.stuart_landau.simulation.run import simulate
 
 
 def arguments(dist="uniform", seed=0, sampling="quantile", **values):

@@ -4,9 +4,9 @@ import numpy as np
 
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.models.equations.reader import read_system
-from quorumsync.models.equations.simulation.record import record
-from quorumsync.models.equations.simulation.simulator import Engine
+from quorumsync.engine.record import record
+from quorumsync.engine.simulator import Engine
+from quorumsync.system.reader import read_system
 
 VAN_DER_POL = "dx/dt = y\n dy/dt = mu*(1 - x^2)*y - x"
 BRUSSELATOR = """

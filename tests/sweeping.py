@@ -12,12 +12,12 @@ import pytest
 
 import quorumsync
 from quorumsync.config.keys import Keys
-from quorumsync.config.load import load_config
 from quorumsync.config.schema import Config
-from quorumsync.models.stuart_landau.model import StuartLandau
-from quorumsync.models.stuart_landau.quantities import QUANTITIES
-from quorumsync.models.stuart_landau.simulation.simulator import Kernel
+from quorumsync.models.load import load_config
+from quorumsync.models.stuart_landau import StuartLandau
 from quorumsync.records.sweep import Sweep, pending
+from quorumsync.stuart_landau.quantities import QUANTITIES
+from quorumsync.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps.coordinator import Coordinator
 
 KEYS = [key for keys in Keys(StuartLandau).sections.values() for key in keys]

@@ -5,7 +5,7 @@ import logging
 import sys
 
 CALLEE = """
-from quorumsync.kernels.jit import inner
+from quorumsync.compile.jit import inner
 from .constants import (
     FACTOR,
 )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from quorumsync.core.arrays import Bools, Complexes, Floats
-from quorumsync.models.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Point
 
 
 def phi(x: Complexes) -> Complexes:

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quorumsync.api.load import config_of, theory_of
-from quorumsync.config.load import Overrides, Source, load_point
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.grid import Grid
@@ -16,8 +14,10 @@ from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, Theory, numbered, one_by_one
 from quorumsync.errors import InputError
 from quorumsync.fitting import bootstrap
+from quorumsync.models.load import Overrides, Source, load_point
 from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
+from .load import config_of, theory_of
 
 MAX_LINES = 10**6
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.api.load import config_of, theory_of
-from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Request
 from quorumsync.errors import InputError
+from quorumsync.models.load import Source, load_point
 from quorumsync.progress import counting
 from quorumsync.records.explanation import Explanation, Explanations
+from .load import config_of, theory_of
 
 MAX_POINTS = 10**5
 

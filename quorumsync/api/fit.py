@@ -6,18 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from quorumsync.api.load import config_of
-from quorumsync.config.load import Overrides, Source, load_config
 from quorumsync.config.scalars import whole
 from quorumsync.errors import InputError, prefixed, warn
 from quorumsync.fitting.critical import solved_name
 from quorumsync.fitting.evidence import Evidence
 from quorumsync.fitting.run import fit_evidence
 from quorumsync.fitting.unknowns import Unknowns
+from quorumsync.models.load import Overrides, Source, load_config
 from quorumsync.pictures import SUFFIXES
 from quorumsync.pictures.data import Data, DataSource, data_source, read_measurements
 from quorumsync.records.fit import Fit
 from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
+from .load import config_of
 
 
 def fit(
@@ -99,6 +99,6 @@ def write_fit(found: Fit, path: PathLike) -> None:
     if Path(path).suffix.lower() == ".toml":
         write_output(path, found.to_toml(Path(path).parent).encode())
     else:
-        from quorumsync.api.plot import make_picture
+        from .plot import make_picture
 
         make_picture(found, output=path)

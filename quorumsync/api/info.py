@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.api.agreement import agreement
 from quorumsync.config.schema import Config
 from quorumsync.core.phases import NAMED_PHASES, phases_of
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
 from quorumsync.storage.results import Result
+from .agreement import agreement
 
 
 def info(path: PathLike, result: Result) -> dict[str, Any]:

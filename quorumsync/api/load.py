@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from quorumsync.config.load import Source
 from quorumsync.config.schema import Request
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
+from quorumsync.models.load import Source
 from quorumsync.storage.files import PathLike, is_hdf
 
 if TYPE_CHECKING:  # h5py is slow to import, and theory does without it

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
-from quorumsync.api.load import load
 from quorumsync.errors import InputError
 from quorumsync.pictures import SUFFIXES
 from quorumsync.pictures.boundary import draw_boundary
@@ -30,6 +29,7 @@ from quorumsync.records.fit import Fit
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
 from quorumsync.storage.results import Result
+from .load import load
 
 
 class Picture(NamedTuple):

@@ -4,14 +4,14 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from quorumsync.api.load import config_of
-from quorumsync.config.load import Source, load_config
+from quorumsync.models.load import Source, load_config
 from quorumsync.progress import logged_on, shown_on
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.options import Options, Reusable, several
 from quorumsync.sweeps.progress import Progress, Reporter
+from .load import config_of
 
 
 def sweep(

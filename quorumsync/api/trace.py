@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.api.load import config_of
-from quorumsync.config.load import Source, load_point
 from quorumsync.config.schema import Config
 from quorumsync.errors import InputError, warn
+from quorumsync.models.load import Source, load_point
 from quorumsync.records.trace import Trace
+from .load import config_of
 
 
 def trace(

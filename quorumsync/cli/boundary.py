@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from quorumsync.cli.output import format_columns, format_option
-from quorumsync.cli.point import point_options
-from quorumsync.cli.writing import check_name, write_record
+from .output import format_columns, format_option
+from .point import point_options
+from .writing import check_name, write_record
 
 if TYPE_CHECKING:
     from quorumsync.api.boundary import Answer

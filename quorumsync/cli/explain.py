@@ -2,8 +2,8 @@
 
 import click
 
-from quorumsync.cli.output import format_columns, format_option, to_json
-from quorumsync.cli.point import point_options
+from .output import format_columns, format_option, to_json
+from .point import point_options
 
 
 @click.command(short_help="Say why a population is quiet, or what rhythm it has.")
@@ -29,7 +29,7 @@ def command(
     """
     from quorumsync.api.explain import explain_request
     from quorumsync.api.load import config_of
-    from quorumsync.config.load import load_point
+    from quorumsync.models.load import load_point
 
     style = style or "table"
     request = load_point(config_of(config), point)

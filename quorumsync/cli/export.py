@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from quorumsync.cli.output import csv_chunks, one_output
 from quorumsync.errors import InputError
 from quorumsync.progress import counting
+from .output import csv_chunks, one_output
 
 
 @click.command(short_help="Write a result as a tidy CSV.")

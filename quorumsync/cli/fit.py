@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from quorumsync.cli.output import format_columns, format_option, printable, to_json
-from quorumsync.cli.point import data_options, parse_assignments
 from quorumsync.errors import InputError
+from .output import format_columns, format_option, printable, to_json
+from .point import data_options, parse_assignments
 
 if TYPE_CHECKING:
     from quorumsync.records.fit import Fit

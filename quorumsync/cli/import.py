@@ -20,7 +20,7 @@ def command(file: Path, exchange: tuple[str, ...]) -> None:
     Example:
       quorumsync import model.xml --exchange AHL > config.toml
     """
-    from quorumsync.models.equations.sbml.config import import_sbml
+    from quorumsync.system.sbml.config import import_sbml
 
     text, notes = import_sbml(file, exchange)
     for note in notes:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from quorumsync.cli.output import counted, format_columns, format_option, printable, to_json
+from .output import counted, format_columns, format_option, printable, to_json
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config

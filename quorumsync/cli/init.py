@@ -7,7 +7,7 @@ import click
 from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
 from quorumsync.models import DEFAULT
-from quorumsync.models.equations import library
+from quorumsync.system import library
 
 _FOLDER = Path(__file__).parents[1] / "examples"
 _DEFAULT = "first"

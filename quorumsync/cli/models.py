@@ -5,7 +5,7 @@ import click
 from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
 from quorumsync.models import DEFAULT
-from quorumsync.models.equations import library
+from quorumsync.system import library
 
 
 @click.command("models", short_help="List the library of cell models, or print one.")

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from quorumsync.cli.output import one_output
-from quorumsync.cli.point import data_options, joined_pairs
+from .output import one_output
+from .point import data_options, joined_pairs
 
 
 @click.command("plot", short_help="Draw a sweep, a boundary or a trace.")

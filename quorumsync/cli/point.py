@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from quorumsync.errors import InputError
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
+from quorumsync.stuart_landau.parameters import PARAMETERS
 
 _POPULATION_FLAGS = {
     "dist": ("NAME", "delta, lorentz, uniform, gauss, triangular or file."),

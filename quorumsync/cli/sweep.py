@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from quorumsync.cli.output import counted, one_output
-from quorumsync.cli.point import parse_assignments
 from quorumsync.core.phases import Phase
+from .output import counted, one_output
+from .point import parse_assignments
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config
@@ -87,7 +87,7 @@ def command(
     started = time.monotonic()
     with _interruptible():
         from quorumsync.api.load import config_of
-        from quorumsync.config.load import load_config
+        from quorumsync.models.load import load_config
         from quorumsync.progress import duration
         from quorumsync.sweeps import estimate, runner
         from quorumsync.sweeps.options import Options

@@ -2,8 +2,8 @@
 
 import click
 
-from quorumsync.cli.point import point_options
-from quorumsync.cli.writing import FILMS, check_name, write_record
+from .point import point_options
+from .writing import FILMS, check_name, write_record
 
 
 @click.command()
@@ -37,7 +37,7 @@ def command(
     """
     from quorumsync.api.load import config_of
     from quorumsync.api.trace import follow
-    from quorumsync.config.load import load_point
+    from quorumsync.models.load import load_point
 
     for output in outputs:
         check_name(output, FILMS)

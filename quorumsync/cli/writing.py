@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from quorumsync.cli.output import format_columns
 from quorumsync.errors import InputError
 from quorumsync.pictures import SUFFIXES
 from quorumsync.storage.files import check_not_an_input, check_output, write_output
+from .output import format_columns
 
 _SUFFIXES = (".csv", ".h5", *SUFFIXES)
 FILMS = (".gif", ".mp4")

@@ -6,11 +6,11 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any, TypeVar
 
-from quorumsync.config.keys import Keys, Listed
-from quorumsync.config.scalars import shown
 from quorumsync.core.arrays import Floats
 from quorumsync.core.names import folded
 from quorumsync.errors import InputError, prefixed
+from .keys import Keys, Listed
+from .scalars import shown
 
 T = TypeVar("T")
 

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from typing import Any
 
-from quorumsync.config.entries import Entries
-from quorumsync.config.scalars import shown
 from quorumsync.core.model import Model
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
+from .entries import Entries
+from .scalars import shown
 
 MAX_LABEL = 200
 

@@ -7,9 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.config.entries import Entries, Layer
-from quorumsync.config.limits import LARGEST, SMALLEST
-from quorumsync.config.values import Value, is_formula, parse_value
 from quorumsync.core.grid import Grid
 from quorumsync.core.model import Model
 from quorumsync.core.names import nearest
@@ -17,6 +14,9 @@ from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import WORDS, Expr, names, parse
 from quorumsync.formulas.ties import Ties
+from .entries import Entries, Layer
+from .limits import LARGEST, SMALLEST
+from .values import Value, is_formula, parse_value
 
 MAX_NAME = 100
 _LANGUAGE = (*WORDS, "inf", "t", "time", "pos_x", "pos_y")

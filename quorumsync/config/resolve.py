@@ -7,12 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.config.entries import Entries
-from quorumsync.config.keys import SWEEP_ONLY
-from quorumsync.config.labels import read_labels
-from quorumsync.config.limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED
-from quorumsync.config.parameters import check_tied, in_use, read_parameters, ties_of
-from quorumsync.config.scalars import (
+from quorumsync.core.grid import DIRECTIONS, Grid
+from quorumsync.core.parameters import Parameter
+from quorumsync.core.settings import Settings
+from quorumsync.errors import InputError, prefixed
+from quorumsync.formulas import Expr, to_text
+from quorumsync.formulas.ties import Ties
+from .entries import Entries
+from .keys import SWEEP_ONLY
+from .labels import read_labels
+from .limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED
+from .parameters import check_tied, in_use, read_parameters, ties_of
+from .scalars import (
     choice,
     number,
     shown,
@@ -21,14 +27,8 @@ from quorumsync.config.scalars import (
     truth,
     whole,
 )
-from quorumsync.config.schema import Config
-from quorumsync.config.values import Range, Value, axis_scale, axis_values
-from quorumsync.core.grid import DIRECTIONS, Grid
-from quorumsync.core.parameters import Parameter
-from quorumsync.core.settings import Settings
-from quorumsync.errors import InputError, prefixed
-from quorumsync.formulas import Expr, to_text
-from quorumsync.formulas.ties import Ties
+from .schema import Config
+from .values import Range, Value, axis_scale, axis_values
 
 Values = dict[str, Value]
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.config.limits import LARGEST, SMALLEST
 from quorumsync.core.arrays import rounded as rounded
 from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
+from .limits import LARGEST, SMALLEST
 
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

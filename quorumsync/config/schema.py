@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import tomli_w
 
-from quorumsync.config.keys import Keys
 from quorumsync.core.grid import Grid
 from quorumsync.core.model import Model
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
+from .keys import Keys
 
 _FOR_PICTURES = ("labels.", "fit.")
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from quorumsync.config.scalars import number, shown
 from quorumsync.core.names import nearest
 from quorumsync.errors import InputError
+from .scalars import number, shown
 
 
 def frozen_distribution(value: Any) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quorumsync.core.arrays import Complexes, Floats
+from .arrays import Complexes, Floats
 
 # Stands in for Re s = 0 where a formula has a logarithm. Its square is still a normal number.
 JUST_RIGHT_OF_AXIS = 1e-150

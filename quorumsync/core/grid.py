@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from quorumsync.core.arrays import Columns, rounded
-from quorumsync.core.parameters import Parameter
-from quorumsync.core.span import Span
+from .arrays import Columns, rounded
+from .parameters import Parameter
+from .span import Span
 
 if TYPE_CHECKING:
     from quorumsync.formulas.ties import Ties

@@ -7,17 +7,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from quorumsync.core.arrays import Columns, Floats
-from quorumsync.core.parameters import Parameter
-from quorumsync.core.quantities import Quantity
+from .arrays import Columns, Floats
+from .parameters import Parameter
+from .quantities import Quantity
 
 if TYPE_CHECKING:
     from quorumsync.config.entries import Entries
     from quorumsync.config.schema import Config
-    from quorumsync.core.prediction import Predictor
-    from quorumsync.core.theory import Theory
     from quorumsync.records.sweep import Sweep
     from quorumsync.records.trace import Trace
+    from .prediction import Predictor
+    from .theory import Theory
 
 
 class Model(ABC):

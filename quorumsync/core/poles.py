@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from quorumsync.core.arrays import Complexes, Floats
+from .arrays import Complexes, Floats
 
 _BLOCK = 2**15  # pairs of pole and argument in one pass: what stays in the cache
 _DIRECT_UP_TO = 1000  # poles; with more, the tree is faster

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
+from .arrays import Bools, Columns, Floats, Ints, selected
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quorumsync.core.arrays import Complexes, Floats
-from quorumsync.core.distributions import Distribution
-from quorumsync.core.poles import PoleSum
 from quorumsync.errors import InputError
+from .arrays import Complexes, Floats
+from .distributions import Distribution
+from .poles import PoleSum
 
 
 def silverman_bandwidth(omega: Floats) -> float:

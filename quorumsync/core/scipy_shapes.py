@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from quorumsync.core.arrays import Bools, Complexes, Floats
-from quorumsync.core.distributions import JUST_RIGHT_OF_AXIS, Distribution, Peak
-from quorumsync.core.poles import in_blocks
 from quorumsync.errors import InputError
+from .arrays import Bools, Complexes, Floats
+from .distributions import JUST_RIGHT_OF_AXIS, Distribution, Peak
+from .poles import in_blocks
 
 _ORDER = 12
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)

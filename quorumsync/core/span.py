@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from .arrays import Floats
 
 
 @dataclass(frozen=True)

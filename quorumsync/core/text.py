@@ -4,8 +4,8 @@ import codecs
 import os
 from pathlib import Path
 
-from quorumsync.core.names import nearest
 from quorumsync.errors import InputError
+from .names import nearest
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {

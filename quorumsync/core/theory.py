@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats, Ints
-from quorumsync.core.span import Span
 from quorumsync.errors import InputError
+from .arrays import Bools, Columns, Floats, Ints
+from .span import Span
 
 if TYPE_CHECKING:
     from quorumsync.records.explanation import Explanations

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from quorumsync.config.load import load_stored
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats, Ints, selected
 from quorumsync.core.phases import Phase
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
+from quorumsync.models.load import load_stored
 from quorumsync.progress import counting
 
 RESAMPLES = 399

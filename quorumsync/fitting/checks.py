@@ -3,10 +3,10 @@
 import numpy as np
 
 from quorumsync.errors import InputError
-from quorumsync.fitting import remarks
-from quorumsync.fitting.evidence import SCALED, Evidence
-from quorumsync.fitting.problem import Problem
-from quorumsync.fitting.unknowns import SCALE, Unknowns
+from . import remarks
+from .evidence import SCALED, Evidence
+from .problem import Problem
+from .unknowns import SCALE, Unknowns
 
 
 def check_amount(unknowns: Unknowns, evidence: Evidence) -> None:

@@ -7,8 +7,8 @@ from itertools import combinations, product
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.fitting.profiles import Profiles, Target
 from quorumsync.records.fit import Estimate
+from .profiles import Profiles, Target
 
 WIDE = math.log(30)  # an interval this wide does not determine its parameter
 _TRIES = 6  # profiles

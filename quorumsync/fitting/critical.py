@@ -10,10 +10,10 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
-from quorumsync.fitting.evidence import Evidence
-from quorumsync.fitting.problem import Minimum, Problem
-from quorumsync.fitting.profiles import Target
-from quorumsync.fitting.unknowns import Unknown
+from .evidence import Evidence
+from .problem import Minimum, Problem
+from .profiles import Target
+from .unknowns import Unknown
 
 _NUDGE = 1e-3
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.prediction import States
-from quorumsync.fitting.critical import Line
-from quorumsync.fitting.evidence import RATES, Series
-from quorumsync.fitting.problem import Minimum, Problem
 from quorumsync.progress import counting
 from quorumsync.records.fit import Curve, Drawing, Group
+from .critical import Line
+from .evidence import RATES, Series
+from .problem import Minimum, Problem
 
 MOST_GROUPS = 8  # with more, rows are drawn against the model's value for each, and no curves
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from quorumsync.core.arrays import Floats
-from quorumsync.fitting import remarks
-from quorumsync.fitting.checks import refuse_idle
-from quorumsync.fitting.problem import Minimum, Problem
-from quorumsync.fitting.scatter import Scatter, weighted
-from quorumsync.fitting.search import anchor_of, is_rival, released, search, without_effect
-from quorumsync.fitting.simulated import smoothed
+from . import remarks
+from .checks import refuse_idle
+from .problem import Minimum, Problem
+from .scatter import Scatter, weighted
+from .search import anchor_of, is_rival, released, search, without_effect
+from .simulated import smoothed
 
 _SWAPS = 3
 _AS_GOOD = 3.84  # of χ²

@@ -9,8 +9,8 @@ import numpy as np
 from quorumsync.core.arrays import Columns, Floats, Ints
 from quorumsync.core.grid import Grid
 from quorumsync.core.prediction import Predictor, States
-from quorumsync.fitting.evidence import SCALED, Evidence
-from quorumsync.fitting.unknowns import Unknowns
+from .evidence import SCALED, Evidence
+from .unknowns import Unknowns
 
 Pull = Callable[[Floats], Floats]
 """Further residuals over (set, residual), from sets over (set, unknown)."""

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.fitting.problem import Minimum, Problem
-from quorumsync.fitting.scatter import Scatter
+from .problem import Minimum, Problem
+from .scatter import Scatter
 
 FURTHEST = math.log(1e4)  # a side that is followed this far is open
 _LONGEST_STEP = 2.5

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.fitting.evidence import RATES, Series
-from quorumsync.fitting.problem import Minimum, Problem
-from quorumsync.fitting.scatter import Scatter
-from quorumsync.fitting.unknowns import Unknown
 from quorumsync.records.fit import Estimate
+from .evidence import RATES, Series
+from .problem import Minimum, Problem
+from .scatter import Scatter
+from .unknowns import Unknown
 
 _UNLIKELY = 1e-3  # the chance with which each test accuses a model that is right
 _HOPELESS = 0.35  # a scatter, as a share of the values

@@ -10,18 +10,18 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
-from quorumsync.fitting import curves, remarks
-from quorumsync.fitting.checks import check_amount
-from quorumsync.fitting.combinations import WIDE, determined
-from quorumsync.fitting.critical import Line, main_axis
-from quorumsync.fitting.evidence import SCALED, Evidence
-from quorumsync.fitting.optimum import Optimum
-from quorumsync.fitting.problem import Problem
-from quorumsync.fitting.profiles import Better, End, Profiles
-from quorumsync.fitting.simulated import simulating
-from quorumsync.fitting.unknowns import SCALE, Unknown, Unknowns
 from quorumsync.progress import counting
 from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
+from . import curves, remarks
+from .checks import check_amount
+from .combinations import WIDE, determined
+from .critical import Line, main_axis
+from .evidence import SCALED, Evidence
+from .optimum import Optimum
+from .problem import Problem
+from .profiles import Better, End, Profiles
+from .simulated import simulating
+from .unknowns import SCALE, Unknown, Unknowns
 
 _RESTARTS = 3
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats
-from quorumsync.fitting.evidence import RATES, Evidence, Series
-from quorumsync.fitting.problem import Minimum, Problem
+from .evidence import RATES, Evidence, Series
+from .problem import Minimum, Problem
 
 ROUGH = 0.05  # the share of its size by which each value is taken to scatter during the search
 _NORMAL = 1.959964  # standard deviations that hold 95%

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.fitting.problem import Minimum, Problem
-from quorumsync.fitting.scatter import rough_errors
 from quorumsync.progress import counting
+from .problem import Minimum, Problem
+from .scatter import rough_errors
 
 # Each round looks this far around the start, as a factor. A later one is only for a poor fit.
 _FACTORS = (12, 30, 1000)

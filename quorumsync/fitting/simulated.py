@@ -14,14 +14,14 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats, Ints, selected
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.prediction import Predictor, States
-from quorumsync.fitting.problem import Minimum, Problem
-from quorumsync.fitting.scatter import Scatter, weighted
-from quorumsync.fitting.search import anchor_of
 from quorumsync.pictures.data import MEASURABLE
 from quorumsync.progress import counting
 from quorumsync.sweeps.machine import usable_cpus, usable_memory
 from quorumsync.sweeps.processes import on_this_machine
 from quorumsync.sweeps.workers import Threads
+from .problem import Minimum, Problem
+from .scatter import Scatter, weighted
+from .search import anchor_of
 
 _ROUNDS = 7
 _FIRST, _LEAST, _MOST = 0.15, 0.002, 0.7  # half-widths of the region that is simulated

@@ -6,12 +6,12 @@ converter each way would be longer than `derivative`; and SymPy's import would d
 of a command that only ties two parameters.
 """
 
-from quorumsync.formulas.derivative import derivative
-from quorumsync.formulas.evaluation import evaluate, evaluator
-from quorumsync.formulas.parser import WORDS, parse
-from quorumsync.formulas.printing import to_text
-from quorumsync.formulas.tokens import FormulaError, is_name
-from quorumsync.formulas.tree import (
+from .derivative import derivative
+from .evaluation import evaluate, evaluator
+from .parser import WORDS, parse
+from .printing import to_text
+from .tokens import FormulaError, is_name
+from .tree import (
     ONE,
     SPECIAL,
     ZERO,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from quorumsync.formulas.tree import (
+from .tree import (
     CONDITIONS,
     ONE,
     SPECIAL,

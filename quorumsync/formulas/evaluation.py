@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.formulas.tree import SPECIAL, Expr, ordered
+from .tree import SPECIAL, Expr, ordered
 
 Values = Mapping[Any, Any]
 """Numbers or arrays, by name. A `SPECIAL` form is its own key."""

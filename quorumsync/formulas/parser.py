@@ -8,8 +8,8 @@ from functools import reduce
 from typing import NoReturn
 
 from quorumsync.core.names import nearest
-from quorumsync.formulas.tokens import FormulaError, Token, tokens
-from quorumsync.formulas.tree import (
+from .tokens import FormulaError, Token, tokens
+from .tree import (
     COMPARISONS,
     CONDITIONS,
     FUNCTIONS,

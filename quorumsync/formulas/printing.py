@@ -2,8 +2,8 @@
 
 import math
 
-from quorumsync.formulas.parser import BINDING
-from quorumsync.formulas.tree import Expr, ordered
+from .parser import BINDING
+from .tree import Expr, ordered
 
 _ATOM = 9  # holds tighter than any operator
 

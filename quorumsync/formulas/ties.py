@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from graphlib import TopologicalSorter
 from typing import Any
 
-from quorumsync.formulas.evaluation import evaluator
-from quorumsync.formulas.tree import Expr, names, node, number, substitute
+from .evaluation import evaluator
+from .tree import Expr, names, node, number, substitute
 
 
 class Ties:

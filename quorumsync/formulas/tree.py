@@ -44,7 +44,7 @@ class Expr:
         return _rebuilt, ([(p.op, [place[a] for a in p.args], p.value) for p in place],)
 
     def __repr__(self) -> str:
-        from quorumsync.formulas.printing import to_text
+        from .printing import to_text
 
         return f"<{to_text(self, longest=400)}>"
 

@@ -5,19 +5,19 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from quorumsync.core.names import folded
-from quorumsync.models.equations import library
+from quorumsync.system import library
 
 if TYPE_CHECKING:
     from quorumsync.core.model import Model
 
 DEFAULT = "stuart-landau"
-MODELS: dict[str, Any] = {DEFAULT: "quorumsync.models.stuart_landau.model:StuartLandau"}
+MODELS: dict[str, Any] = {DEFAULT: "quorumsync.models.stuart_landau:StuartLandau"}
 """For each `model.name`, its class, or where to find it."""
 OWN = "equations"  # the name of a model of equations that is not the library's
-_EQUATIONS = "quorumsync.models.equations.model:Equations"
+_EQUATIONS = "quorumsync.models.equations:Equations"
 _IN_SPACE = {
-    MODELS[DEFAULT]: "quorumsync.models.stuart_landau.space.model:StuartLandauInSpace",
-    _EQUATIONS: "quorumsync.models.equations.space.model:EquationsInSpace",
+    MODELS[DEFAULT]: "quorumsync.models.stuart_landau_in_space:StuartLandauInSpace",
+    _EQUATIONS: "quorumsync.models.equations_in_space:EquationsInSpace",
 }
 
 

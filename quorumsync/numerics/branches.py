@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
-from quorumsync.numerics.roots import Brackets, narrowed, scan
-from quorumsync.numerics.surfaces import OUTSIDE, Chart, Point, Surface, distance, passes
+from .roots import Brackets, narrowed, scan
+from .surfaces import OUTSIDE, Chart, Point, Surface, distance, passes
 
 _BEND = 0.3  # radians from one step to the next
 _KINK = 1e-5  # a step this short may turn by any angle

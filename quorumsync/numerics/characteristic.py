@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from quorumsync.compile.jit import entry, inner
 from quorumsync.core.arrays import Floats, Ints
-from quorumsync.kernels.jit import entry, inner
 
 Complexes = np.ndarray[Any, np.dtype[np.complex128]]
 _SURPRISE = 0.45  # how far a log-determinant may be from its extrapolation

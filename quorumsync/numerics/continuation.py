@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
-from quorumsync.numerics.roots import Brackets, narrowed
+from .roots import Brackets, narrowed
 
 _DIFFERENCE = 1e-7
 _TOLERANCE = 1e-10

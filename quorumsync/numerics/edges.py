@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
-from quorumsync.numerics.roots import Brackets, narrowed
-from quorumsync.numerics.surfaces import OUTSIDE, Chart, Point, Surface, passes
+from .roots import Brackets, narrowed
+from .surfaces import OUTSIDE, Chart, Point, Surface, passes
 
 _BEND = 0.15  # radians from one step to the next, as an aim; twice that is the limit
 _CLIFF = 2e-4  # the precision of a cliff, which takes bisection

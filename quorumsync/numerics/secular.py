@@ -13,7 +13,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
 from quorumsync.errors import QuorumsyncError
-from quorumsync.numerics.characteristic import Blocks, Complexes, determinants, windings
+from .characteristic import Blocks, Complexes, determinants, windings
 
 _MOST_NODES = 100_000
 

@@ -9,25 +9,25 @@ from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.span import Span
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
-from quorumsync.pictures.data import read_measurements
-from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.families import Member, draw_family
-from quorumsync.pictures.drawing.scales import padded
-from quorumsync.pictures.drawing.summary import draw_table
-from quorumsync.pictures.drawing.words import plain
-from quorumsync.pictures.measurements import require
-from quorumsync.pictures.panels import pick
-from quorumsync.pictures.theory import (
+from quorumsync.progress import counting
+from quorumsync.records.boundary import Boundary
+from quorumsync.sweeps.curves import spread_indices
+from .data import read_measurements
+from .drawing.canvas import Canvas
+from .drawing.families import Member, draw_family
+from .drawing.scales import padded
+from .drawing.summary import draw_table
+from .drawing.words import plain
+from .measurements import require
+from .panels import pick
+from .theory import (
     KINDS,
     Failures,
     plane_outlines,
     quiet_regions,
     theory_caption,
 )
-from quorumsync.pictures.view import View
-from quorumsync.progress import counting
-from quorumsync.records.boundary import Boundary
-from quorumsync.sweeps.curves import spread_indices
+from .view import View
 
 _TABLE_ROWS = 40
 _LOG_RATIO = 20  # of the largest value to the median, from which the solved-for side is a log

@@ -9,11 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats
-from quorumsync.pictures.drawing import palette, words
-from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.canvas import Group as Place
-from quorumsync.pictures.drawing.scales import fit_side, padded, value_range
 from quorumsync.records.fit import Curve, Drawing, Fit
+from .drawing import palette, words
+from .drawing.canvas import Canvas
+from .drawing.canvas import Group as Place
+from .drawing.scales import fit_side, padded, value_range
 
 _POINT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.5, "zorder": 3}
 _QUIET: dict[str, Any] = _POINT | {"marker": "s", "markerfacecolor": "none", "markersize": 4.5}

@@ -9,10 +9,10 @@ from quorumsync.config.values import axis_scale
 from quorumsync.core.arrays import Bools, Columns
 from quorumsync.core.grid import Grid
 from quorumsync.errors import InputError, warn
-from quorumsync.pictures.data import Measurements
-from quorumsync.pictures.drawing.axis import Axis
-from quorumsync.pictures.drawing.scene import Scene
-from quorumsync.pictures.panels import axis_of
+from .data import Measurements
+from .drawing.axis import Axis
+from .drawing.scene import Scene
+from .panels import axis_of
 
 _SIZES = ("amplitude", "level")
 

@@ -14,12 +14,12 @@ from quorumsync.core.grid import Grid
 from quorumsync.core.names import folded
 from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError, prefixed
-from quorumsync.pictures.drawing.axis import Axis
-from quorumsync.pictures.drawing.cells import Cells, bistable
-from quorumsync.pictures.drawing.scene import Panel, Scene
 from quorumsync.records.sweep import Sweep
 from quorumsync.sweeps.curves import MAX_PANELS, default_axes, spread_indices
 from quorumsync.sweeps.interpolate import filled
+from .drawing.axis import Axis
+from .drawing.cells import Cells, bistable
+from .drawing.scene import Panel, Scene
 
 Picks = dict[str, list[int]]
 """For some of a grid's axes, the indices to show."""

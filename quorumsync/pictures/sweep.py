@@ -7,19 +7,19 @@ import numpy as np
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
-from quorumsync.pictures.data import MEASURABLE, Measurements, read_measurements
-from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.lines import draw_lines
-from quorumsync.pictures.drawing.maps import draw_maps
-from quorumsync.pictures.drawing.scene import Scene
-from quorumsync.pictures.drawing.summary import Rows, draw_table, summary_rows
-from quorumsync.pictures.drawing.words import plain
-from quorumsync.pictures.measurements import assign_to_panels, in_model_units
-from quorumsync.pictures.panels import build_scene
-from quorumsync.pictures.theory import Failures, add_theory, theory_caption
-from quorumsync.pictures.view import View
 from quorumsync.records.sweep import Sweep
 from quorumsync.version import __version__
+from .data import MEASURABLE, Measurements, read_measurements
+from .drawing.canvas import Canvas
+from .drawing.lines import draw_lines
+from .drawing.maps import draw_maps
+from .drawing.scene import Scene
+from .drawing.summary import Rows, draw_table, summary_rows
+from .drawing.words import plain
+from .measurements import assign_to_panels, in_model_units
+from .panels import build_scene
+from .theory import Failures, add_theory, theory_caption
+from .view import View
 
 
 def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> Rows:

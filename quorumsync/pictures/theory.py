@@ -12,9 +12,9 @@ from quorumsync.core.grid import Grid
 from quorumsync.core.quantities import period
 from quorumsync.core.span import Span
 from quorumsync.core.theory import Place, Theory
-from quorumsync.pictures.drawing import words
-from quorumsync.pictures.drawing.axis import Axis
-from quorumsync.pictures.drawing.scene import Outline, Regions, Scene
+from .drawing import words
+from .drawing.axis import Axis
+from .drawing.scene import Outline, Regions, Scene
 
 KINDS = ("boundaries", "folds")
 _REGION_CELLS, _BLOCK = 600, 5  # cells along a side of the regions, and along a side of a block

@@ -6,7 +6,7 @@ from typing import Any
 
 from quorumsync.config.scalars import choice
 from quorumsync.errors import InputError, prefixed
-from quorumsync.pictures.data import DataSource
+from .data import DataSource
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.quantities import period
-from quorumsync.records.tabular import Tabular
+from .tabular import Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quorumsync.core.arrays import Columns
-from quorumsync.records.tabular import Tabular
+from .tabular import Tabular
 
 
 class Explanation(Tabular):

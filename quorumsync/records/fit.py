@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quorumsync.config.load import load_config
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Columns, Floats, rounded
-from quorumsync.records.tabular import Tabular
+from quorumsync.models.load import load_config
+from .tabular import Tabular
 
 MISFIT = "The model does not fit"
 

@@ -10,8 +10,8 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Ints
 from quorumsync.core.phases import Phase, phases_of
 from quorumsync.core.quantities import period
-from quorumsync.records.tabular import Tabular
 from quorumsync.version import __version__
+from .tabular import Tabular
 
 Variables = dict[str, NDArray[Any]]
 """An array for each quantity of the model, all of one shape."""

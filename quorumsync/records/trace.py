@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
-from quorumsync.records.tabular import Tabular
+from .tabular import Tabular
 
 Dimensions = tuple[str, ...]
 

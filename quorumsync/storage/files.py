@@ -146,7 +146,7 @@ def is_hdf(path: PathLike) -> bool:
 def _holds_sweep(path: PathLike) -> bool:
     if not is_hdf(path):
         return False
-    from quorumsync.storage import hdf
+    from . import hdf
 
     try:
         with hdf.reading(path) as result:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from quorumsync.errors import InputError
-from quorumsync.storage.files import HDF5_SIGNATURE, PathLike, Unreadable
+from .files import HDF5_SIGNATURE, PathLike, Unreadable
 
 MAX_VALUES = 10**7  # in an array whose length the config does not fix
 MAX_TEXT = 256  # bytes in one string of an array

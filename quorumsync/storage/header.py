@@ -6,13 +6,13 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from quorumsync.config.load import load_stored
 from quorumsync.config.schema import Config
 from quorumsync.errors import InputError
 from quorumsync.models import model_for
-from quorumsync.storage import hdf
-from quorumsync.storage.files import PathLike
+from quorumsync.models.load import load_stored
 from quorumsync.version import __version__
+from . import hdf
+from .files import PathLike
 
 FORMAT_VERSION = 2  # the newest
 

@@ -20,7 +20,7 @@ from quorumsync.core.phases import Phase
 from quorumsync.core.quantities import MEASURED, OF_THE_RUN
 from quorumsync.errors import InputError
 from quorumsync.records.sweep import Variables
-from quorumsync.storage.files import PathLike
+from .files import PathLike
 
 Batch = tuple[Ints, Columns]
 """Flat indices into the grid, and a column for each variable."""

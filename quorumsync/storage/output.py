@@ -19,11 +19,11 @@ from quorumsync.core.arrays import Ints
 from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.records.sweep import Sweep, Variables, bytes_per_point
-from quorumsync.storage import files, hdf, sweep_file
-from quorumsync.storage.header import Header, read_header
-from quorumsync.storage.journal import Batch, Journal, journal_file, journal_folder, replay
-from quorumsync.storage.lock import Busy, Lock
 from quorumsync.version import __version__
+from . import files, hdf, sweep_file
+from .header import Header, read_header
+from .journal import Batch, Journal, journal_file, journal_folder, replay
+from .lock import Busy, Lock
 
 _WAYS_OUT = "Choose another output, or replace it with --overwrite."
 _ROWS_PER_RECORD = 2**16

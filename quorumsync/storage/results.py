@@ -10,10 +10,10 @@ from quorumsync.errors import InputError
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import Sweep
 from quorumsync.records.trace import Trace
-from quorumsync.storage import hdf, sweep_file
-from quorumsync.storage.files import PathLike, write_output
-from quorumsync.storage.header import Header, read_header, write_header
-from quorumsync.storage.journal import journal_file, journal_folder, replay
+from . import hdf, sweep_file
+from .files import PathLike, write_output
+from .header import Header, read_header, write_header
+from .journal import journal_file, journal_folder, replay
 
 Result = Sweep | Boundary | Trace
 

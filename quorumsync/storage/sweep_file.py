@@ -13,8 +13,8 @@ from quorumsync.core.grid import Grid
 from quorumsync.core.phases import Phase
 from quorumsync.core.quantities import MEASURED, OF_THE_RUN
 from quorumsync.records.sweep import Sweep, attributes, bytes_per_point, pending
-from quorumsync.storage import hdf
-from quorumsync.storage.header import Header, write_header
+from . import hdf
+from .header import Header, write_header
 
 _CURVE_COLUMNS = ("curve", "kind", "b", "shift", "frequency", "period", "unstable_side")
 

@@ -16,9 +16,9 @@ from quorumsync.core.arrays import Columns
 from quorumsync.core.model import Simulator
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.storage.files import PathLike
-from quorumsync.sweeps.progress import Reporter
-from quorumsync.sweeps.workers import WorkerLost, Workers
 from quorumsync.version import __version__
+from .progress import Reporter
+from .workers import WorkerLost, Workers
 
 CONNECT_SECONDS = 30.0
 _ANSWER_SECONDS = 120.0

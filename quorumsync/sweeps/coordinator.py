@@ -16,11 +16,11 @@ from quorumsync.core.phases import Phase
 from quorumsync.errors import QuorumsyncError
 from quorumsync.records.sweep import Variables
 from quorumsync.storage.journal import Batch
-from quorumsync.sweeps import order
-from quorumsync.sweeps.batches import Batches
-from quorumsync.sweeps.progress import Reporter
-from quorumsync.sweeps.refine import Refinement
-from quorumsync.sweeps.workers import WorkerLost, Workers
+from . import order
+from .batches import Batches
+from .progress import Reporter
+from .refine import Refinement
+from .workers import WorkerLost, Workers
 
 Keep = Callable[[Sequence[Batch]], None]
 """Makes finished batches safe. Also called, with none, several times a second."""

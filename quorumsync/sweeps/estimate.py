@@ -16,10 +16,10 @@ from quorumsync.records.sweep import pending
 from quorumsync.storage.files import check_writable
 from quorumsync.storage.output import find_earlier
 from quorumsync.storage.results import load_sweep
-from quorumsync.sweeps import machine, order, runner
-from quorumsync.sweeps.batches import Batches
-from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.progress import Reporter
+from . import machine, order, runner
+from .batches import Batches
+from .options import Options
+from .progress import Reporter
 
 _SAMPLE_SECONDS = 0.2
 _PATIENCE_SECONDS = 5.0

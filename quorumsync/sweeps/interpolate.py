@@ -10,7 +10,7 @@ from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.grid import Grid
 from quorumsync.core.phases import Phase
 from quorumsync.records.sweep import Sweep, Variables
-from quorumsync.sweeps.lattice import Strides, coarsest_strides, halvings, lattice, nodes
+from .lattice import Strides, coarsest_strides, halvings, lattice, nodes
 
 
 def filled(result: Sweep) -> Variables:

@@ -22,7 +22,7 @@ from typing import NoReturn
 from quorumsync.core.arrays import Columns
 from quorumsync.core.model import Simulator
 from quorumsync.errors import QuorumsyncError
-from quorumsync.sweeps.workers import Threads
+from .workers import Threads
 
 
 def on_this_machine(simulator: Simulator, count: int) -> Threads:

@@ -16,14 +16,14 @@ from quorumsync.records.sweep import Sweep, Variables, pending
 from quorumsync.storage.files import PathLike
 from quorumsync.storage.output import Output, find_earlier, tidy
 from quorumsync.storage.results import load_sweep
-from quorumsync.sweeps import machine, order, reuse
-from quorumsync.sweeps.coordinator import Coordinator
-from quorumsync.sweeps.curves import default_curves
-from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.processes import on_this_machine
-from quorumsync.sweeps.progress import Reporter
-from quorumsync.sweeps.workers import Workers
 from quorumsync.version import __version__
+from . import machine, order, reuse
+from .coordinator import Coordinator
+from .curves import default_curves
+from .options import Options
+from .processes import on_this_machine
+from .progress import Reporter
+from .workers import Workers
 
 
 def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bool]:
@@ -156,7 +156,7 @@ def _workers(simulator: Simulator, threads: int, options: Options, reporter: Rep
         if options.threads and threads < options.threads:
             reporter.warn(f"the memory holds only {threads} of the {options.threads} threads.")
         return on_this_machine(simulator, threads)
-    from quorumsync.sweeps.cluster import Cluster, scheduler_address
+    from .cluster import Cluster, scheduler_address
 
     return Cluster(simulator, scheduler_address(options.scheduler), reporter)
 

@@ -2,9 +2,9 @@
 
 from quorumsync.core.names import nearest
 from quorumsync.errors import InputError
-from quorumsync.tables.cells import is_missing, read_number
-from quorumsync.tables.names import listed, words, words_without_unit
-from quorumsync.tables.rows import SAMPLE, Layout, Row
+from .cells import is_missing, read_number
+from .names import listed, words, words_without_unit
+from .rows import SAMPLE, Layout, Row
 
 Positions = dict[str, int]  # by name; a column without one is named for its number, from 1
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import islice, takewhile
 
 from quorumsync.errors import InputError
-from quorumsync.tables.cells import UNIT, is_missing, read_number
-from quorumsync.tables.rows import SAMPLE, SPACES, Layout, Row, usual_width
+from .cells import UNIT, is_missing, read_number
+from .rows import SAMPLE, SPACES, Layout, Row, usual_width
 
 
 def split_off_header(rows: list[Row], separator: str, line: int | None) -> Layout:

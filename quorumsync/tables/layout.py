@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from quorumsync.errors import InputError
-from quorumsync.tables.cells import UNIT, read_number
-from quorumsync.tables.header import align_header, split_off_header
-from quorumsync.tables.numbered import settle_first_row
-from quorumsync.tables.rows import (
+from .cells import UNIT, read_number
+from .header import align_header, split_off_header
+from .numbered import settle_first_row
+from .rows import (
     MAX_TABLE_LINES,
     ONE_COLUMN,
     SAMPLE,
@@ -17,8 +17,8 @@ from quorumsync.tables.rows import (
     read_rows,
     usual_width,
 )
-from quorumsync.tables.summaries import drop_summaries
-from quorumsync.tables.turned import turned
+from .summaries import drop_summaries
+from .turned import turned
 
 _SEPARATORS = (ONE_COLUMN, "\t", ";", ",", "|", SPACES)
 

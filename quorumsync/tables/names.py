@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from quorumsync.core.names import folded
-from quorumsync.tables.cells import read_number
+from .cells import read_number
 
 _QUANTITY = re.compile(r"periode?s?|tau|freq|frequenc(?:y|ies)|omega|ω|amplitudes?|level|synchrony")
 

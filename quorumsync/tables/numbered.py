@@ -4,9 +4,9 @@ import math
 import re
 
 from quorumsync.errors import InputError
-from quorumsync.tables.cells import Number, is_missing, read_number
-from quorumsync.tables.names import are_a_series, is_quantity, words_without_unit
-from quorumsync.tables.rows import SAMPLE, Layout, Row
+from .cells import Number, is_missing, read_number
+from .names import are_a_series, is_quantity, words_without_unit
+from .rows import SAMPLE, Layout, Row
 
 _HEADING = re.compile(
     r"(?:cell|neuron|bead|sample|well|roi|strain|replicate|zelle|cellule)s?(?:id|no|nr|number)?"

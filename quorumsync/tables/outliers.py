@@ -6,7 +6,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import warn
-from quorumsync.tables.names import listed
+from .names import listed
 
 _TAIL = 30  # at most this many of the other values show how heavy the sample's tails are
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from quorumsync.errors import InputError
-from quorumsync.tables.cells import plain, read_number
+from .cells import plain, read_number
 
 MAX_TABLE_BYTES = 50 * 10**6
 MAX_TABLE_LINES = 2 * 10**6

@@ -9,8 +9,8 @@ from typing import Any
 
 from quorumsync.core.names import folded, nearest
 from quorumsync.errors import InputError
-from quorumsync.tables.cells import plain, read_number
-from quorumsync.tables.names import listed
+from .cells import plain, read_number
+from .names import listed
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 

@@ -2,9 +2,9 @@
 
 import re
 
-from quorumsync.tables.cells import Number, is_missing, read_number
-from quorumsync.tables.names import are_a_series, listed
-from quorumsync.tables.rows import Layout
+from .cells import Number, is_missing, read_number
+from .names import are_a_series, listed
+from .rows import Layout
 
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev(?:\.[sp])?"

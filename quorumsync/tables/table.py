@@ -13,8 +13,8 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.core.text import decoded, read_bytes
 from quorumsync.errors import InputError, prefixed, warn
-from quorumsync.tables import finding
-from quorumsync.tables.cells import (
+from . import finding
+from .cells import (
     UNCALCULATED,
     Marks,
     Number,
@@ -23,14 +23,14 @@ from quorumsync.tables.cells import (
     marks_in,
     read_number,
 )
-from quorumsync.tables.layout import arrange, find_layout
-from quorumsync.tables.names import listed
-from quorumsync.tables.outliers import warn_of_far_values
-from quorumsync.tables.rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, trimmed
-from quorumsync.tables.selection import Selection, matching_rows
-from quorumsync.tables.summaries import doubt_on_last_rows, doubt_on_second_table
-from quorumsync.tables.turned import doubt_on_named_rows
-from quorumsync.tables.workbook import as_text, is_workbook, read_sheet
+from .layout import arrange, find_layout
+from .names import listed
+from .outliers import warn_of_far_values
+from .rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, trimmed
+from .selection import Selection, matching_rows
+from .summaries import doubt_on_last_rows, doubt_on_second_table
+from .turned import doubt_on_named_rows
+from .workbook import as_text, is_workbook, read_sheet
 
 _WHOLE = Selection()
 _CALCULATE = "Open the workbook in a spreadsheet program, and save it again."

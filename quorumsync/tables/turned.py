@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 
-from quorumsync.tables.cells import read_number
-from quorumsync.tables.header import under_header
-from quorumsync.tables.names import are_a_series, is_quantity, listed, words, words_without_unit
-from quorumsync.tables.rows import SAMPLE, Layout, Row, trimmed
+from .cells import read_number
+from .header import under_header
+from .names import are_a_series, is_quantity, listed, words, words_without_unit
+from .rows import SAMPLE, Layout, Row, trimmed
 
 
 def turned(rows: list[Row], upright: Layout, wanted: Sequence[str]) -> Layout | None:

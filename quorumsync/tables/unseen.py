@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from quorumsync.tables.cells import UNCALCULATED
+from .cells import UNCALCULATED
 
 _SIGNS = re.compile(rb'[<:]f[ >]| t="e"| hidden="[1t]')
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from quorumsync.core.names import folded, nearest
 from quorumsync.errors import InputError
-from quorumsync.tables.cells import Stored, plain, read_number
-from quorumsync.tables.names import listed
-from quorumsync.tables.rows import Row, trimmed
-from quorumsync.tables.unseen import Unseen, find_unseen
+from .cells import Stored, plain, read_number
+from .names import listed
+from .rows import Row, trimmed
+from .unseen import Unseen, find_unseen
 
 MAX_UNPACKED_BYTES = 500 * 10**6
 MAX_SHEET_CELLS = 10**7

@@ -5,8 +5,8 @@ import pytest
 
 import quorumsync
 from quorumsync.api import agreement as compared
-from quorumsync.config.load import load_config
 from quorumsync.core.phases import Phase
+from quorumsync.models.load import load_config
 from quorumsync.records.sweep import Sweep, pending
 
 # Death is stable below ρ = 0.0581926, and a rhythm exists above 0.0467621.
@@ -73,7 +73,7 @@ def test_each_reason_is_given_only_where_it_holds(reason, keys, phase, values):
 
 
 def test_cells_past_the_budget_are_not_called_unexplained(monkeypatch):
-    monkeypatch.setattr("quorumsync.models.stuart_landau.theory.agreement._WORK", 3)
+    monkeypatch.setattr("quorumsync.stuart_landau.theory.agreement._WORK", 3)
     result = claimed(HYSTERETIC | {"rho": "0.01:0.04:5"}, Phase.SYNCHRONIZED)
     assert agreement(result)["reasons"] == {"not examined": 3, "unexplained": 2}
 

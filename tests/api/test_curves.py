@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 from quorumsync.sweeps.curves import default_curves
 
 
@@ -41,7 +41,7 @@ def test_elementary_distributions_need_no_scipy():
     script = """
 import sys
 from quorumsync.sweeps.curves import default_curves
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 for dist in ("delta", "lorentz", "uniform"):
     default_curves(load_config(dict(dist=dist, gamma=0.5, J=0.5, D="0.5:2:8", rho="0.1:2:8")))
 assert "scipy" not in sys.modules

@@ -4,8 +4,8 @@ import pytest
 from points import point_of
 
 import quorumsync
-from quorumsync.config.load import load_config, load_stored
 from quorumsync.core.settings import Settings
+from quorumsync.models.load import load_config, load_stored
 
 FOLDER = Path(quorumsync.__file__).parent / "examples"
 EXAMPLES = sorted(path.stem for path in FOLDER.glob("*.toml"))

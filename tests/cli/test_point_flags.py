@@ -4,7 +4,7 @@ from sweeping import SMALL
 
 from quorumsync import InputError
 from quorumsync.cli.point import parse_assignments, point_options
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 
 
 @click.command()

@@ -8,7 +8,7 @@ from sweeping import counting_points, interrupt, process, size, write_config
 
 from quorumsync import load
 from quorumsync.core.phases import Phase
-from quorumsync.models.stuart_landau.simulation.simulator import Kernel
+from quorumsync.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps import estimate
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import quorumsync
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 
 WORKBOOK = Path(__file__).parents[1] / "tables/workbooks/periods.xlsx"
 RATES = ["--quantity", "period", "--lambda0", 0.05, "--D", 0.1, "--J", 0.02, "--format", "csv"]

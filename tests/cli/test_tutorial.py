@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from quorumsync.models.stuart_landau.theory.agreement import REASONS
+from quorumsync.stuart_landau.theory.agreement import REASONS
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -6,7 +6,7 @@ from points import point_of
 from scipy import stats
 
 from quorumsync import InputError
-from quorumsync.config.load import load_config, load_point, load_stored
+from quorumsync.models.load import load_config, load_point, load_stored
 
 POINT = {"rho": 1, "D": 1, "J": 0.5}
 OMEGA = np.array([1.0, 2.0, 4.0, 5.0])  # mean 3, variance 2.5
@@ -166,7 +166,7 @@ def test_a_distribution_without_a_name_works_but_is_not_stored():
 
 
 def test_too_many_measured_values_are_refused_before_they_are_read(tmp_path, monkeypatch):
-    monkeypatch.setattr("quorumsync.models.stuart_landau.measured.MAX_MEASURED_VALUES", 3)
+    monkeypatch.setattr("quorumsync.stuart_landau.measured.MAX_MEASURED_VALUES", 3)
     keys = {"rho": 1, "D": 1, "J": 0, "lambda0": 1, "dist": "file", "quantity": "period"}
     (tmp_path / "three.csv").write_text("period\n1\nn/a\n2\n3\n")
     (tmp_path / "four.csv").write_text("period\n1\n2\n3\n4\n")

@@ -9,10 +9,10 @@ from points import point_of
 from sweeping import KEYS
 
 from quorumsync import InputError
-from quorumsync.config.load import load_config, load_point, load_stored
 from quorumsync.config.schema import Config
 from quorumsync.core.settings import Settings
-from quorumsync.models.stuart_landau.parameters import Point
+from quorumsync.models.load import load_config, load_point, load_stored
+from quorumsync.stuart_landau.parameters import Point
 
 CLEAN = """\
 [parameters]  # Densité

@@ -4,7 +4,7 @@ from pathlib import Path
 from sweeping import KEYS
 
 import quorumsync
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
 

@@ -11,7 +11,7 @@ from sweeping import counting_points, size
 
 import quorumsync
 from quorumsync import InputError
-from quorumsync.config.load import load_config, load_point
+from quorumsync.models.load import load_config, load_point
 
 CELLS = {"dist": "uniform", "gamma": 0.4, "D": 1.5, "N": 8, "transient": 20, "measure": 20}
 OWN = {"flow": [0.1, 0.7, 1.3], "OD": "30:900:4:log", "volume": 2.3}

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quorumsync import InputError
-from quorumsync.config.load import load_config
-from quorumsync.models.stuart_landau.parameters import PARAMETERS
+from quorumsync.models.load import load_config
+from quorumsync.stuart_landau.parameters import PARAMETERS
 
 BASE = {"rho": 1, "D": 1, "J": 0.5, "gamma": 0.6, "dist": "uniform"}
 

@@ -11,7 +11,7 @@ from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured, Sample
 from quorumsync.core.scipy_shapes import ScipyShape
 from quorumsync.errors import InputError
-from quorumsync.models.stuart_landau.population import Population
+from quorumsync.stuart_landau.population import Population
 
 TWINS = {
     "lorentz": stats.cauchy(),

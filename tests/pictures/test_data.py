@@ -9,7 +9,7 @@ from pictures import labelled, made_up, panels
 
 import quorumsync
 from quorumsync import InputError
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 from quorumsync.pictures.data import data_source, read_measurements
 
 HEADER = "dry weight (mg/ml),amplitude (a.u.),amplitude_sd,period (s),period_sd"

@@ -7,8 +7,8 @@ from pictures import labelled, made_up, mesh, panels, value_at
 
 from quorumsync import plot, sweep
 from quorumsync.api.plot import make_picture
-from quorumsync.config.load import load_config
 from quorumsync.core.phases import Phase
+from quorumsync.models.load import load_config
 from quorumsync.pictures.drawing.cells import Cells, bistable
 from quorumsync.records.sweep import Sweep, pending
 

@@ -18,7 +18,7 @@ from pictures import (
 
 from quorumsync import plot
 from quorumsync.core.phases import Phase
-from quorumsync.models.stuart_landau.quantities import QUANTITIES
+from quorumsync.stuart_landau.quantities import QUANTITIES
 
 PLANE = {"rho": [0.2, 0.4, 0.6], "D": [2, 3, 4]}
 

@@ -11,7 +11,7 @@ import pytest
 from sweeping import SMALL, invented
 
 from quorumsync import InputError, load
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 from quorumsync.storage.sweep_file import finished_bytes, unfinished_bytes
 
 SHAPE = (15, 10)

@@ -10,12 +10,12 @@ import xarray as xr
 from sweeping import SMALL, assert_same, interrupt, invented
 
 from quorumsync import load
-from quorumsync.config.load import load_config
-from quorumsync.models.stuart_landau.quantities import QUANTITIES
-from quorumsync.models.stuart_landau.trace import Trace
+from quorumsync.models.load import load_config
 from quorumsync.records.boundary import Boundary
+from quorumsync.records.stuart_landau_trace import Trace
 from quorumsync.storage.results import write_result
 from quorumsync.storage.sweep_file import finished_bytes
+from quorumsync.stuart_landau.quantities import QUANTITIES
 
 engines = pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
 CURVES = {

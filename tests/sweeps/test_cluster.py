@@ -23,7 +23,7 @@ from sweeping import (
 )
 
 from quorumsync import InputError, QuorumsyncError, sweep
-from quorumsync.config.load import load_config
+from quorumsync.models.load import load_config
 from quorumsync.sweeps import cluster
 from quorumsync.sweeps.options import Options
 from quorumsync.sweeps.progress import Reporter

@@ -3,8 +3,8 @@ import pytest
 from sweeping import SMALL, assert_same, counting_points
 
 from quorumsync import QuorumsyncError, sweep
-from quorumsync.config.load import load_config
-from quorumsync.models.stuart_landau.simulation.simulator import Kernel
+from quorumsync.models.load import load_config
+from quorumsync.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps import machine, order
 from quorumsync.sweeps.batches import Batches
 

@@ -90,7 +90,7 @@ def test_a_killed_process_ends_the_sweep_with_the_likely_cause():
 def test_an_error_in_a_process_keeps_its_kind_and_its_words():
     script = f"""
 import quorumsync
-from quorumsync.models.equations.simulation.simulator import Engine
+from quorumsync.engine.simulator import Engine
 Engine.run = lambda *_: int("many")
 quorumsync.sweep(threads=2, **{GRID})
 """

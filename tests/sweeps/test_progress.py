@@ -6,8 +6,8 @@ from sweeping import wait_until
 
 import quorumsync
 from quorumsync import progress
-from quorumsync.kernels.stored import say_compiling
-from quorumsync.models.stuart_landau.simulation.simulator import Kernel
+from quorumsync.compile.stored import say_compiling
+from quorumsync.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps.progress import Progress
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from sweeping import CELLS, process
 
 from quorumsync import sweep
-from quorumsync.config.load import load_config
 from quorumsync.core.phases import Phase
+from quorumsync.models.load import load_config
 from quorumsync.records.sweep import Sweep, pending
 from quorumsync.sweeps.interpolate import filled
 from quorumsync.sweeps.refine import Refinement

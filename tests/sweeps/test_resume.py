@@ -18,8 +18,8 @@ from sweeping import (
 )
 
 from quorumsync import InputError, QuorumsyncError, load, sweep
-from quorumsync.config.load import load_config
 from quorumsync.core.phases import Phase
+from quorumsync.models.load import load_config
 from quorumsync.storage import files, lock
 from quorumsync.storage.output import Output
 

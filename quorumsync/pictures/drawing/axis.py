@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from quorumsync.core.arrays import Floats, Ints
 from quorumsync.core.parameters import Parameter
 from quorumsync.core.span import Span
-from quorumsync.pictures.drawing import palette, words
-from quorumsync.pictures.drawing.scales import Side, fit_side
+from . import palette, words
+from .scales import Side, fit_side
 
 _DETACHED_SHARE = 0.08  # the least width of a detached cell, as a share of all the others
 _FEW = 5  # up to this many values, each gets a tick

@@ -6,10 +6,10 @@ from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.phases import NAMED_PHASES
-from quorumsync.pictures.drawing import palette
-from quorumsync.pictures.drawing.axis import Axis
-from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.scene import Panel, Regions
+from . import palette
+from .axis import Axis
+from .canvas import Canvas
+from .scene import Panel, Regions
 
 
 def runs(mask: Bools) -> list[tuple[int, int]]:

@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 
-from quorumsync.pictures.drawing.formats import render
-from quorumsync.pictures.drawing.look import Look
-from quorumsync.pictures.drawing.words import Words, plain
+from .formats import render
+from .look import Look
+from .words import Words, plain
 
 # In a figure of a given size, the legend with its caption may take this share of the height.
 _LEGEND_SHARE = 0.2

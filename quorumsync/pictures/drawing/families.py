@@ -8,11 +8,11 @@ from matplotlib.lines import Line2D
 
 from quorumsync.core.span import Span
 from quorumsync.pictures.data import Measurements
-from quorumsync.pictures.drawing import overlays, palette
-from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.meshes import draw_regions
-from quorumsync.pictures.drawing.scales import fit_side
-from quorumsync.pictures.drawing.scene import Outline, Regions
+from . import overlays, palette
+from .canvas import Canvas
+from .meshes import draw_regions
+from .scales import fit_side
+from .scene import Outline, Regions
 
 _TINT = 0.5  # the opacity of the regions, which must not compete with the curves
 

@@ -10,13 +10,13 @@ from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.phases import NAMED_PHASES, phases_of
-from quorumsync.pictures.drawing import marks, overlays, palette
-from quorumsync.pictures.drawing.axis import Axis
-from quorumsync.pictures.drawing.bands import draw_shares, draw_spans, draw_strip, runs
-from quorumsync.pictures.drawing.canvas import Canvas, Group
-from quorumsync.pictures.drawing.cells import Cells
-from quorumsync.pictures.drawing.scales import fit_side, padded, value_range
-from quorumsync.pictures.drawing.scene import Panel, Scene
+from . import marks, overlays, palette
+from .axis import Axis
+from .bands import draw_shares, draw_spans, draw_strip, runs
+from .canvas import Canvas, Group
+from .cells import Cells
+from .scales import fit_side, padded, value_range
+from .scene import Panel, Scene
 
 _DIRECTIONS = {"up": palette.BLUE, "down": palette.VERMILION}
 _VECTOR_LIMIT = 2000  # more points than this are stored as pixels

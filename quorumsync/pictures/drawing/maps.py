@@ -15,12 +15,12 @@ from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import NAMED_PHASES
-from quorumsync.pictures.drawing import marks, overlays, palette
-from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.cells import Cells
-from quorumsync.pictures.drawing.meshes import draw_classes, draw_mesh, draw_regions
-from quorumsync.pictures.drawing.scales import value_range
-from quorumsync.pictures.drawing.scene import Panel, Scene
+from . import marks, overlays, palette
+from .canvas import Canvas
+from .cells import Cells
+from .meshes import draw_classes, draw_mesh, draw_regions
+from .scales import value_range
+from .scene import Panel, Scene
 
 
 @dataclass(frozen=True)

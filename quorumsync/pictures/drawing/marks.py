@@ -9,10 +9,10 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from quorumsync.core.arrays import Bools, Ints
-from quorumsync.pictures.drawing import palette
-from quorumsync.pictures.drawing.axis import Axis
-from quorumsync.pictures.drawing.canvas import Canvas, Group
-from quorumsync.pictures.drawing.cells import Cells
+from . import palette
+from .axis import Axis
+from .canvas import Canvas, Group
+from .cells import Cells
 
 _VECTOR_LIMIT = 300  # more shapes than this are stored as pixels, to keep vector files small
 _STIPPLE = 4  # points between the dots that mark unsettled cells, however fine the grid

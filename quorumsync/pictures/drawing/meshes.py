@@ -9,9 +9,9 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats, Ints
-from quorumsync.pictures.drawing import palette
-from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.scene import Regions
+from . import palette
+from .canvas import Canvas
+from .scene import Regions
 
 
 def draw_mesh(ax: Axes, x_edges: Floats, y_edges: Floats, values: Floats, **colours: Any) -> None:

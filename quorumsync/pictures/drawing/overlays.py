@@ -13,9 +13,9 @@ from matplotlib.patheffects import withStroke
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.pictures.data import Measurements
-from quorumsync.pictures.drawing import palette, words
-from quorumsync.pictures.drawing.canvas import Canvas, Group
-from quorumsync.pictures.drawing.scene import Outline
+from . import palette, words
+from .canvas import Canvas, Group
+from .scene import Outline
 
 MEASURED_MARKER: dict[str, Any] = {"marker": "h", "markersize": 6.5, "markeredgewidth": 0.8}
 

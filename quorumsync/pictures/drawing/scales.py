@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from quorumsync.core.arrays import Floats
-from quorumsync.pictures.drawing import words
+from . import words
 
 Side = Literal["x", "y"]
 

@@ -7,8 +7,8 @@ import numpy as np
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
 from quorumsync.core.phases import Phase
 from quorumsync.pictures.data import Measurements
-from quorumsync.pictures.drawing.axis import Axis
-from quorumsync.pictures.drawing.cells import Cells, largest
+from .axis import Axis
+from .cells import Cells, largest
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 from quorumsync.core.phases import NAMED_PHASES, Phase
 from quorumsync.core.quantities import OF_THE_RUN
-from quorumsync.pictures.drawing import words
-from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.cells import Cells
-from quorumsync.pictures.drawing.scene import Scene
+from . import words
+from .canvas import Canvas
+from .cells import Cells
+from .scene import Scene
 
 Rows = list[tuple[str, str]]
 

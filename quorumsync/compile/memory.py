@@ -1,0 +1,46 @@
+"""NumPy arrays in the layouts that compiled code reads. Needs no Numba."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import LANES
+
+Record = Any  # in annotations: one element of a structured array
+Records = NDArray[np.void]
+
+
+def scalar_fields(floats: str, integers: str = "") -> np.dtype[np.void]:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+def vector_fields(reals: str, complexes: str = "", single: bool = False) -> np.dtype[np.void]:
+    """A record of named vectors, for `fields.all_lanes` and `fields.one_lane`."""
+    kind, lanes = ("f4", 2 * LANES) if single else ("f8", LANES)
+    shapes = dict.fromkeys(reals.split(), (lanes,)) | dict.fromkeys(complexes.split(), (2, lanes))
+    return np.dtype([(name, kind, shape) for name, shape in shapes.items()], align=True)
+
+
+def vectors(*shape: int, of: Any = ("f8", LANES)) -> NDArray[Any]:
+    """Zeroed vectors, or records `of` them, each on a cache line of its own."""
+    memory = np.zeros(int(np.prod(shape)) * np.dtype(of).itemsize + 64, np.uint8)
+    return np.ndarray(shape, of, memory, -memory.ctypes.data % 64)
+
+
+def attributes(records: Any) -> Record:
+    """The first record, whose fields Python can then read and set as compiled code does."""
+    return np.ctypeslib.as_ctypes_type(records.dtype).from_buffer(records)
+
+
+def restorer(*arrays: NDArray[Any]) -> Callable[[], None]:
+    """A function that puts back what these hold now. NumPy copies records field by field."""
+    saved = [(raw := array.reshape(-1).view(np.uint8), raw.copy()) for array in arrays]
+
+    def restore() -> None:
+        for target, content in saved:
+            target[:] = content
+
+    return restore

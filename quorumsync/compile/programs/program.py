@@ -1,0 +1,201 @@
+"""The functions that are generated for a model. Parameters are data, so a number compiles nothing.
+
+The state is a block of rows for each variable of a cell, then a row for each of the medium's. If
+what is observed is a formula, it is one more variable of the cell, and its own "rate".
+"""
+
+import threading
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+
+from llvmlite import ir
+
+from quorumsync.engine.steppers.layout import FRAME
+from quorumsync.formulas import ONE, ZERO, Expr, name, node, ordered
+from quorumsync.formulas.tree import CONDITIONS
+from quorumsync.system import structure as analysis
+from quorumsync.system.system import System
+from .emit import (
+    TIME,
+    WEIGHT,
+    Function,
+    Outputs,
+    Place,
+    differing,
+    machine_code,
+)
+from .linear import Elimination, TooDense
+from .single_precision import Draft, suits
+
+OBSERVED = "#observed"
+_LOCK = threading.Lock()
+
+
+class Program:
+    """`addresses` has the machine code of these, as far as the model needs them.
+
+    | prepare | what depends only on parameters and the cells' constants, into the frame |
+    | rates   | target = f(t, source), without noise                                     |
+    | kick    | target = Σ coefficient × draw, and `strength` = √Σ coefficient²          |
+    | factor  | the factors of shift − ∂f/∂y at (t, source), into the frame              |
+    | solve   | target = x, for b = source                                               |
+    | clock   | two rows of `analysis.clock`                                             |
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.formula = not analysis.is_cell_variable(system.observe, system)
+        self.cell = system.cell + (OBSERVED,) * self.formula
+        self.variables = self.cell + system.medium
+        self.observed = self.cell.index(OBSERVED if self.formula else system.observe.value)
+        self.places = {name(x): self._state("source", i) for i, x in enumerate(self.variables)}
+        self.sizes: Counter[str] = Counter()  # of the frame's arrays, in blocks or rows
+
+        # The order of the first places in each array is relied on by `Machine` and the steppers.
+        shift = self._keep(name("#shift"), "shared", False)
+        self.slack = {x: self._keep(name(f"#slack {x}"), "shared", False) for x in self.variables}
+        for word in (*system.parameters, "N"):
+            self._keep(name(word), "shared", False)
+        for constant in (WEIGHT, *(name(constant.name) for constant in system.constants)):
+            self._keep(constant, "own", True)
+        for delay in system.delays:
+            self._keep(delay, "past", True)
+        for delay in system.delays:  # one that all cells share is the first row of its block
+            own = any(differing(list(delay.args), self.places).values())
+            self.places[delay] = self.places[delay]._replace(own=own)
+        self._more_places()
+
+        rates = [*system.cell_rates, *[system.observe] * self.formula, *system.medium_rates]
+        self.prepared: dict[Expr, Expr] = {}
+        functions = {"rates": self._into("target", rates)}
+        if system.noises:
+            functions["kick"] = self._kick()
+        self.clock = analysis.clock(system)
+        if self.clock != (ZERO, ZERO):
+            functions["clock"] = [
+                (Place("target", 0, i, False), x) for i, x in enumerate(self.clock)
+            ]
+        functions |= self._implicit(rates, shift)
+
+        functions = {label: self._tuned(outputs) for label, outputs in functions.items()}
+        self.rates = [formula for _, formula in functions["rates"]]
+        self._draft: Draft | None = None
+        functions["prepare"] = [(self.places[kept], x) for x, kept in self.prepared.items()]
+        module = ir.Module()
+        for label, outputs in functions.items():
+            self._write(module, label, outputs)
+        self._engine = machine_code(module)
+        self.addresses = {label: self._engine.get_function_address(label) for label in functions}
+
+    @cached_property
+    def can_draft(self) -> bool:
+        system = self.system
+        return not (system.delays or system.uses_time) and suits(self.rates, self.places)
+
+    def draft(self) -> dict[str, int]:
+        """The addresses for a step in single precision, which is compiled at its first use."""
+        with _LOCK:
+            self._draft = self._draft or Draft(self)
+        return self._draft.addresses
+
+    def _more_places(self) -> None:
+        """For what only a colony's formulas read."""
+
+    def _elimination(self, unknowns: list[Expr], rates: list[Expr], shift: Expr) -> Elimination:
+        return Elimination(unknowns, rates, len(self.cell), shift)
+
+    def _write(self, module: ir.Module, label: str, outputs: Outputs) -> None:
+        Function(module, label, FRAME, self.places).write(outputs)
+
+    def _state(self, array: str, index: int) -> Place:
+        cells = len(self.cell)
+        return Place(array, min(index, cells), max(index - cells, 0), index < cells)
+
+    def _into(self, array: str, formulas: Iterable[Expr]) -> Outputs:
+        return [(self._state(array, i), formula) for i, formula in enumerate(formulas)]
+
+    def _keep(self, part: Expr, array: str, own: bool) -> Expr:
+        """Give `part` the next place in one of the frame's arrays."""
+        count = self.sizes[array]
+        self.places[part] = Place(array, count * own, count * (not own), own)
+        self.sizes[array] += 1
+        return part
+
+    def _kick(self) -> Outputs:
+        force = [ZERO] * len(self.system.variables)
+        power = force.copy()
+        for k, noise in enumerate(self.system.noises):
+            draw = self._keep(name(f"#draw {k}"), "draws", True)
+            self.places[draw] = self.places[draw]._replace(own=not noise.shared)
+            for i, coefficient in enumerate(noise.coefficients):
+                force[i] += coefficient * draw
+                power[i] += coefficient * coefficient
+        return [
+            (self._state(array, self.variables.index(x)), formula)
+            for x, f, p in zip(self.system.variables, force, power, strict=True)
+            for array, formula in (("target", f), ("strength", node("sqrt", p)))
+            if p is not ZERO
+        ]
+
+    def _implicit(self, rates: list[Expr], shift: Expr) -> dict[str, Outputs]:
+        state = [name(x) for x in self.variables]
+        means = [part for part in ordered(rates) if part.op == "mean"]
+        try:
+            factors = self._elimination(state + means, rates, shift)
+        except TooDense:
+            return {}
+        rows = [*factors.lower.values(), *factors.upper.values()]
+        own = differing([x for row in rows for x in row.values()], self.places)
+        kept: dict[Expr, Expr] = {}
+
+        def keep(x: Expr) -> Expr:
+            if x.op != "number" and x not in kept:
+                array = "own_factors" if own[x] else "shared_factors"
+                kept[x] = self._keep(name(f"#factor {len(kept)}"), array, own[x])
+            return kept.get(x, x)
+
+        solution = self._into("target", factors.solution(state, keep))
+        return {"factor": [(self.places[kept[x]], x) for x in kept], "solve": solution}
+
+    def _tuned(self, outputs: Outputs) -> Outputs:
+        """Guard roots and logarithms, and leave to `prepare` all that stays fixed in a run."""
+        roots = analysis.guarded([root for _, root in outputs], self.slack)
+        fixed = {*self.system.parameters, "N", *(c.name for c in self.system.constants)}
+        varying = {x.value for x in (*self.places, TIME) if x.op == "name"} - fixed
+        moving = analysis.depending(roots, varying)
+
+        def ahead(x: Expr) -> Expr:
+            """A fixed formula's name. A condition is no number, and cannot be kept."""
+            if not x.args or x.op in CONDITIONS:
+                return x
+            if x not in self.prepared:
+                own = differing([x], self.places)[x]
+                label = name(f"#fixed {len(self.prepared)}")
+                self.prepared[x] = self._keep(label, "own" if own else "shared", own)
+            return self.prepared[x]
+
+        new: dict[Expr, Expr] = {}
+        for x in ordered(roots, lambda x: x in self.places or not moving[x]):
+            if moving[x] and x.args and x not in self.places:
+                op, args = x.op, list(x.args)
+                if op == "/" and not moving[args[1]]:
+                    op, args[1] = "*", ONE / args[1]
+                new[x] = node(op, *(new[a] if moving.get(a) else ahead(a) for a in args))
+            elif moving[x]:
+                new[x] = x
+        return [
+            (place, new[root] if moving[root] else ahead(root))
+            for (place, _), root in zip(outputs, roots, strict=True)
+        ]
+
+
+@lru_cache(maxsize=64)
+def _cached(system: System) -> Program:
+    return Program(system)
+
+
+def compiled(system: System) -> Program:
+    """The model's program, which all threads share."""
+    with _LOCK:
+        return _cached(system)

@@ -1,0 +1,196 @@
+"""Real and complex vectors of `LANES` numbers, as types that Numba can compile.
+
+They map to LLVM's generic vectors, which LLVM splits into whatever registers the processor has:
+one of AVX-512, two of AVX2, four of NEON. Every lane gets the same instructions, so its result
+does not depend on its neighbours.
+
+`+`, `-` and `*` work on any mix of the two kinds and plain floats. `fields.py` stores them.
+
+A vector of single precision has twice the lanes. Only `to_single` and `to_double` mix precisions.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import extending
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model
+
+from . import LANES
+from .elementary import DOUBLES, SINGLES, Lanes
+
+Vector = Any  # in annotations: a value of either vector type, which exists only in compiled code
+Parts = list[ir.Value]  # the real part and, of a complex vector, the imaginary part
+
+intrinsic: Callable[..., Any] = extending.intrinsic  # its own annotations do not fit its callers
+
+
+class _VectorType(types.Type):
+    def __init__(self, parts: int, single: bool = False) -> None:
+        self.parts, self.single = parts, single
+        super().__init__(f"{'Single' if single else 'Vector'}{parts}")
+
+
+def _part_type(kind: _VectorType) -> ir.VectorType:
+    return SINGLES if kind.single else DOUBLES
+
+
+@register_model(_VectorType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
+        super().__init__(manager, kind, ir.ArrayType(_part_type(kind), kind.parts))
+
+
+def _shuffle(builder: Any, vector: ir.Value, order: Sequence[int]) -> ir.Value:
+    indices = ir.VectorType(ir.IntType(32), len(order))(list(order))
+    return builder.shuffle_vector(vector, vector, indices)
+
+
+def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType = DOUBLES) -> Parts:
+    """A vector's parts; of a float, a `part` that has it in every lane."""
+    if isinstance(kind, _VectorType):
+        return cgutils.unpack_tuple(builder, value, kind.parts)
+    value = builder.fptrunc(value, part.element)
+    first = builder.insert_element(part(ir.Undefined), value, ir.IntType(32)(0))
+    return [_shuffle(builder, first, [0] * part.count)]
+
+
+def _call(builder: Any, name: str, *arguments: ir.Value) -> ir.Value:
+    part = arguments[0].type
+    name = f"llvm.{name}.v{part.count}{part.element.intrinsic_name}"
+    kind = ir.FunctionType(part, [part] * len(arguments))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _lower(rule: Callable[..., Parts]) -> Callable[..., ir.Value]:
+    """Numba's code generator for a rule that maps the operands' parts to the result's."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+        pairs, part = zip(signature.args, values, strict=True), _part_type(signature.return_type)
+        operands = [_split(builder, *pair, part) for pair in pairs]
+        return cgutils.pack_array(builder, rule(builder, *operands))
+
+    return generate
+
+
+def _add(builder: Any, a: Parts, b: Parts) -> Parts:
+    return [builder.fadd(x, y) for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
+
+
+def _multiply_add(builder: Any, a: Parts, b: Parts, c: Parts | None = None) -> Parts:
+    result = dict(enumerate(c or []))
+    for i, x in enumerate(a):
+        for j, y in enumerate(b):
+            factor = builder.fneg(x) if i + j == 2 else x  # i² = −1
+            part = (i + j) % 2
+            result[part] = (
+                _call(builder, "fmuladd", factor, y, result[part])
+                if part in result
+                else builder.fmul(factor, y)
+            )
+    return [result[part] for part in sorted(result)]
+
+
+def _widest(*kinds: Any) -> _VectorType:
+    single = any(getattr(kind, "single", False) for kind in kinds)
+    return _VectorType(max(getattr(kind, "parts", 1) for kind in kinds), single)
+
+
+def _define(operation: Callable[..., Any], rule: Callable[..., Parts]) -> None:
+    pairs = [(_VectorType, _VectorType), (_VectorType, types.Float), (types.Float, _VectorType)]
+
+    @infer_global(operation)
+    class _Typing(AbstractTemplate):
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            if any(all(map(isinstance, kinds, pair)) for pair in pairs):
+                return _widest(*kinds)(*kinds)
+            return None
+
+    for pair in pairs:
+        lower_builtin(operation, *pair)(_lower(rule))
+
+
+_define(operator.add, _add)
+_define(operator.iadd, _add)
+_define(operator.sub, lambda builder, a, b: _add(builder, a, [builder.fneg(part) for part in b]))
+_define(operator.mul, _multiply_add)
+
+
+@intrinsic
+def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c, fused where the processor can."""
+    return _widest(a, b, c)(a, b, c), _lower(_multiply_add)
+
+
+@intrinsic
+def join(context: Any, real: Any, imaginary: Any) -> Any:
+    """real + i imaginary."""
+    return _VectorType(2, _widest(real, imaginary).single)(real, imaginary), _lower(
+        lambda builder, x, y: x + y
+    )
+
+
+@intrinsic
+def conjugate(context: Any, z: Any) -> Any:
+    return z(z), _lower(lambda builder, z: [z[0], builder.fneg(z[1])])
+
+
+@intrinsic
+def square(context: Any, z: Any) -> Any:
+    """|z|²."""
+    signature = _VectorType(1, z.single)(z)
+    return signature, _lower(lambda b, z: [_call(b, "fmuladd", z[0], z[0], b.fmul(z[1], z[1]))])
+
+
+@intrinsic
+def root(context: Any, x: Any) -> Any:
+    return x(x), _lower(lambda builder, x: [_call(builder, "sqrt", x[0])])
+
+
+@intrinsic
+def inverse_root(context: Any, x: Any) -> Any:
+    return x(x), _lower(lambda b, x: [b.fdiv(x[0].type(1.0), _call(b, "sqrt", x[0]))])
+
+
+@intrinsic
+def across(context: Any, z: Any) -> Any:
+    """The sum of the lanes, in every lane."""
+
+    def rule(builder: Any, parts: Parts) -> Parts:
+        for bit in range(LANES.bit_length() - 1):
+            partners = [lane ^ (1 << bit) for lane in range(LANES)]
+            parts = [builder.fadd(x, _shuffle(builder, x, partners)) for x in parts]
+        return parts
+
+    return z(z), _lower(rule)
+
+
+@intrinsic
+def to_single(context: Any, z: Any) -> Any:
+    """The lanes in single precision, and then the same again."""
+
+    def rule(builder: Any, parts: Parts) -> Parts:
+        return [Lanes(builder, x).narrowed().value for x in parts]
+
+    return _VectorType(z.parts, True)(z), _lower(rule)
+
+
+@intrinsic
+def to_double(context: Any, z: Any) -> Any:
+    """The sum of the two halves of a vector of single precision."""
+
+    def rule(builder: Any, parts: Parts) -> Parts:
+        halves = range(LANES), range(LANES, 2 * LANES)
+        sums = [builder.fadd(*(_shuffle(builder, x, half) for half in halves)) for x in parts]
+        return [builder.fpext(x, DOUBLES) for x in sums]
+
+    return _VectorType(z.parts)(z), _lower(rule)
+
+
+def element(parts: int, whole: bool, single: bool = False) -> Any:
+    """The type of a real or a complex vector, or of one lane of it."""
+    scalars = (types.float32, types.complex64) if single else (types.float64, types.complex128)
+    return _VectorType(parts, single) if whole else scalars[parts - 1]

@@ -1,0 +1,87 @@
+"""The time loop: the one function that Python calls."""
+
+from quorumsync.compile.jit import inner
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import ROW, call, least, peek
+from quorumsync.measure.marks import marks
+from quorumsync.measure.records import track_at, watch_at
+from quorumsync.measure.watch import open_block, take
+from .steppers.attempt import interpolate
+from .steppers.control import begin, finish, loosen, move_on, step
+from .steppers.drafts import draft, may_draft
+from .steppers.errors import EPOCH
+from .steppers.layout import FAILED, FULL, GOING, SAMPLED
+from .steppers.methods import bow
+from .steppers.records import run_at, variable_at
+
+JITTER = 1000  # what the least error that is allowed of a step may add up to
+
+
+@inner
+def _due(run: Record) -> bool:
+    """Whether the step in hand has passed a time that is still wanted."""
+    return bool(run.sampled < run.wanted and peek(run.sample_times, run.sampled) <= run.end)
+
+
+@inner
+def _sample(run: Record) -> None:
+    """Keep the states at those of the wanted times that the step in hand has passed."""
+    while _due(run):
+        share = (peek(run.sample_times, run.sampled) - run.t) / (run.end - run.t)
+        interpolate(run, share, run.samples + run.sampled * run.size * ROW)
+        run.sampled += 1
+
+
+@inner
+def advance(run_address: int, watch_address: int, steps: int) -> int:
+    """Take up to `steps` steps, or until there is something to report."""
+    run, watch = run_at(run_address, 0), watch_at(watch_address, 0)
+    if run.fresh and not begin(run):
+        return FAILED
+    if watch.fresh:
+        open_block(watch, run.t, run.y)
+    last = run.steps + steps
+    while run.steps < last:
+        if run.tap_count and run.pieces >= run.capacity:
+            return FULL
+        stop = watch.edge
+        if run.wanted:
+            final = peek(run.sample_times, run.wanted - 1)
+            stop = least(stop, final) if final > run.t else stop
+        if run.smooth and run.crowd:
+            loosen(run, watch.unrest, watch.period)
+            if may_draft(run, watch):
+                status = draft(run, watch, last)
+                if status:
+                    return status
+                continue
+        if watch.wake:
+            open_block(watch, run.t, run.y)
+        if not step(run, stop):
+            return FAILED
+        needed = _due(run) if run.wanted else marks(watch, run.new)
+        if run.tap_count or run.formula >= 0 or needed:
+            bow(run, 0, run.size)
+        elif not run.wanted:
+            bow(run, track_at(watch.tracks, watch.observed).first, run.rows)
+        finish(run)
+        if run.wanted:  # a run that is sampled is not watched
+            _sample(run)
+            status = move_on(run)
+            if run.sampled == run.wanted or status:
+                return SAMPLED if run.sampled == run.wanted else status
+            continue
+        watch.waiting, watch.ticks = run.waiting, run.ticks
+        if run.steps % EPOCH == 0:
+            watch.memory = run.longest_lag
+            for index in range(run.count):
+                variable = variable_at(run.variables, index)
+                blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)
+                track_at(watch.tracks, index).slack = JITTER * (variable.rounding + blur / 10)
+        if run.listener:
+            call(run.listener, run, run.t, watch_address, 0)
+        seen = take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)
+        status = move_on(run)
+        if seen or status:
+            return seen or status
+    return GOING

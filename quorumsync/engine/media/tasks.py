@@ -1,0 +1,151 @@
+"""What the engine's time loop calls back for: the stencils, an implicit step, and local sums."""
+
+import numpy as np
+
+from quorumsync.compile.jit import entry, inner
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import ROW, call, combine, larger, read, splat, table_of, top, write
+from quorumsync.engine.steppers.history import evaluate
+from quorumsync.engine.steppers.layout import SHIFT
+from quorumsync.engine.steppers.records import run_at, variable_at
+from quorumsync.measure.records import watch_at
+from . import diffusion
+from .layout import (
+    ACROSS,
+    COLONY,
+    SIGNAL,
+    SITE_FIELDS,
+    SITE_SQUARE,
+    STENCILS,
+    STEP,
+    UP,
+)
+
+colony_at, signal_at = table_of(COLONY), table_of(SIGNAL)
+
+# A step that is longer than this, in times of the shortest wave's decay, is not offered back to the
+# explicit method. That would pass its trial, since an instability takes some steps to show.
+EXPLICIT_REACH = 8.0
+
+# ROS34PW2, of Rang and Angermann, BIT 45, 761 (2005): orders 3 and 2. It is a W-method, which keeps
+# its order whatever stands in for the Jacobian. The engine's Rodas needs the exact one.
+GAMMA = 0.435866521508459
+_ALPHA, _GAMMA = np.zeros((4, 4)), GAMMA * np.eye(4)
+_ALPHA[np.tril_indices(4, -1)] = 2 * GAMMA, 0.84457060015369423, -0.11299064236484185, 0, 0, 1
+_GAMMA[np.tril_indices(4, -1)] = (
+    *(-2 * GAMMA, -0.90338057013044082, 0.054180672388095326),
+    *(0.24212380706095346, -1.2232505839045147, 0.54526025533510214),
+)
+_HIGH = _ALPHA[3] + _GAMMA[3]
+_LOW = np.array([0.37810903145369372, -0.096042292212423178, 0.5, GAMMA / 2])
+# The slopes at both ends, to second order. The rates will not do: diffusion magnifies their errors.
+_SLOPES = np.linalg.pinv([np.ones(4), _ALPHA.sum(1), _GAMMA.sum(1)]) @ [[1, 1], [0, 1], [0, 0]]
+
+
+def _weights(row: np.ndarray, count: int = 4) -> tuple[float, ...]:
+    """For stages that are scaled so that none is multiplied by the matrix."""
+    return tuple((row @ np.linalg.inv(_GAMMA))[:count].tolist())
+
+
+TIMES = tuple(_ALPHA.sum(1).tolist())
+Y2, Y3, Y4 = (_weights(_ALPHA[i], i) for i in (1, 2, 3))
+K2, K3, K4 = (_weights(-np.eye(4)[i], i) for i in (1, 2, 3))
+ERROR, START, END = map(_weights, (_HIGH - _LOW, *_SLOPES.T))
+
+
+@inner
+def _solve(run: Record, colony: Record, b: int, x: int) -> None:
+    """Cells are eliminated site by site, the signals spread, and the cells then follow."""
+    call(colony.reduce, run, run.t, b, x)
+    for index in range(colony.count):
+        signal = signal_at(colony.signals, index)
+        diffusion.solve(colony, signal, 1 / (GAMMA * (run.end - run.t)), x + signal.first * ROW)
+    call(run.solve, run, run.t, b, x)
+
+
+@inner
+def _step(run: Record, colony: Record) -> None:
+    """As the engine's methods do, it fills `new`, `new_f`, `error` and the slopes."""
+    t, h, n, y, trial, b = run.t, run.end - run.t, run.size, run.y, run.trial, run.error
+    rates, force, per, gap = run.rates, run.force, 1 / h, run.size * ROW
+    k1, k2, k3, k4 = run.stages, run.stages + gap, run.stages + 2 * gap, run.stages + 3 * gap
+    write(run.shared, SHIFT, splat(per / GAMMA))
+    evaluate(run, run.factor, t, y, 0)
+    fastest = splat(0.0)
+    for index in range(colony.count):
+        for row in range(run.site_rows):
+            fastest = larger(fastest, read(signal_at(colony.signals, index).diffusivity, row))
+    if 4 * (colony.across + colony.up) * top(fastest) * h > EXPLICIT_REACH and run.wait < 2:
+        run.wait = 2
+
+    combine(b, n, (run.f, force), (1.0, 1.0), 0.0, ())
+    _solve(run, colony, b, k1)
+    combine(trial, n, (y, k1), (1.0,), 1.0, Y2)
+    evaluate(run, rates, t + TIMES[1] * h, trial, b)
+    combine(b, n, (b, force, k1), (1.0, 1.0), per, K2)
+    _solve(run, colony, b, k2)
+    combine(trial, n, (y, k1, k2), (1.0,), 1.0, Y3)
+    evaluate(run, rates, t + TIMES[2] * h, trial, b)
+    combine(b, n, (b, force, k1, k2), (1.0, 1.0), per, K3)
+    _solve(run, colony, b, k3)
+    combine(trial, n, (y, k1, k2, k3), (1.0,), 1.0, Y4)
+    evaluate(run, rates, run.end, trial, b)
+    combine(b, n, (b, force, k1, k2, k3), (1.0, 1.0), per, K4)
+    _solve(run, colony, b, k4)
+
+    combine(run.new, n, (trial, k4), (1.0, 1.0), 0.0, ())
+    evaluate(run, rates, run.end, run.new, run.new_f)
+    combine(run.error, n, (run.new_f, k1, k2, k3, k4), (0.0,), 1.0, ERROR)  # NaN if the rates are
+    combine(run.slope, n, (force, k1, k2, k3, k4), (-1.0,), per, START)
+    combine(run.new_slope, n, (force, k1, k2, k3, k4), (-1.0,), per, END)
+    run.start_slope, run.end_slope = run.slope, run.new_slope
+
+
+@inner
+def _tally(run: Record, colony: Record, watch: Record) -> None:
+    """Add the step in hand to the sums of the watch's block, by the midpoint rule."""
+    sums, sites, h = colony.sums, run.site_rows, run.end - run.t
+    length = SITE_FIELDS * sites + 2 * run.rows + 1
+    if watch.steps == 0:
+        for row in range(length):
+            write(sums, row, splat(0.0))
+    if watch.marks and watch.marks != colony.marks:
+        copy = sums + (1 if watch.marks == 1 else 2) * length * ROW
+        combine(copy, length, (sums,), (1.0,), 0.0, ())
+    colony.marks = watch.marks
+    first, cells = (
+        variable_at(run.variables, watch.observed).first,
+        sums + SITE_FIELDS * sites * ROW,
+    )
+    for site in range(sites):
+        mean = splat(0.0)
+        for row in range(site, run.rows, sites):
+            at = first + row
+            o = (read(run.y, at) + read(run.new, at)) * 0.5 - read(watch.origin, at)
+            o += (read(run.start_slope, at) - read(run.end_slope, at)) * (h / 8)
+            write(cells, row, read(cells, row) + o * h)
+            write(cells, run.rows + row, read(cells, run.rows + row) + o * o * h)
+            mean += o
+        write(sums, site, mean * (sites / run.rows))
+    for field, offset in (SITE_SQUARE, 0), (ACROSS, 1), (UP, colony.nx):
+        products = sums + field * sites * ROW
+        for site in range(sites):
+            product = read(sums, site) * read(sums + 8 * offset, site) * h
+            write(products, site, read(products, site) + product)
+    write(sums, length - 1, read(sums, length - 1) + h)
+
+
+@entry
+def serve(task: int, run_address: int, source: int) -> None:
+    """One function for all, since each costs time to load."""
+    run = run_at(run_address, 0)
+    colony = colony_at(run.colony, 0)
+    if task == STENCILS:
+        for index in range(colony.count):
+            signal = signal_at(colony.signals, index)
+            diffusion.laplacian(colony, source + signal.first * ROW, signal.laplacian)
+            diffusion.pad(colony, signal.laplacian)
+    elif task == STEP:
+        _step(run, colony)
+    else:
+        _tally(run, colony, watch_at(source, 0))

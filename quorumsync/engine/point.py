@@ -1,0 +1,283 @@
+"""One point, from its start to its outcome (equation-numerics.md, "Stopping")."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.phases import Phase
+from quorumsync.core.settings import Settings
+from quorumsync.formulas import ZERO
+from quorumsync.measure import classify
+from quorumsync.measure.layout import FEWEST_CYCLES, REST, Judged
+from quorumsync.measure.window import Outcome
+from .jitter import jitters
+from .machine import Machine
+from .steppers.layout import (
+    BLOCK_ENDED,
+    FAILED,
+    GOING,
+    IMPRECISE,
+    REPEATED,
+    RESTED,
+    REVIVED,
+)
+
+# A run with an automatic time ends, unsettled, at the first of these limits.
+MOST_STEPS = 2 * 10**6
+MOST_VERDICTS = 7  # blocks that were long enough to be judged
+LATEST = 1e40
+MOST_GIVEN_STEPS = 10**8  # in a given time
+# Where the equations hold the time or noise, given times take at least so many steps.
+FEWEST_STEPS = 500
+CROWD = 16  # cells, from which their mean is a sample
+CAREFUL = 0.01  # of the tolerance, in a second try at a point that has failed
+# A given step is cut where its error would be this share of a variable's swing. If that happens for
+# more than COARSE of the time, the step is too long to be trusted.
+GROSS, NOISY_GROSS, COARSE = 2e-3, 0.02, 0.02
+# A state at rest is tested twice. It coasts, in long implicit steps that a slow drift cannot hide
+# from. And if such steps led to it, which damp what they do not resolve, it is nudged.
+COAST, COAST_STEPS, NUDGE = 1e6, 16, 1e-3
+EXTINCT = 1e-20  # of its range: a nudge lifts a variable to this, from where it can grow again
+CARRIED_NUDGE = 1e-6  # lest a chain stay on a state that has become unstable
+MOVING_NUDGE = 3e-4  # the same for a rhythm, where a smaller one would pass for repeating
+_BOUNDED = np.array([x in (Judged.ALWAYS, Judged.IF_BOUNDED) for x in Judged])
+
+
+class Cells(NamedTuple):
+    N: int  # the machine may hold only one, which stands for them all
+    differing: bool  # in their rates
+    jolts: Floats  # random signs and sizes for a nudge, laid out like the state
+
+
+def nudged(machine: Machine, shares: Floats) -> Floats:
+    """The state, moved by these shares of how far each variable has gone. No sign changes that
+    has not changed before."""
+    y, of_row = machine.y, machine.variable_of[:, None]
+    low, high = machine.variables["lowest"][of_row], machine.variables["highest"][of_row]
+    room, gone = np.minimum(high, -low), machine.window.tracks["largest"][of_row]
+    y = np.where(abs(y) < EXTINCT * (high - low), EXTINCT * (high + low), y)
+    return y + shares * np.minimum(abs(y) + 100 * room, np.maximum(gone, room))
+
+
+def _bounded(machine: Machine) -> Bools:
+    return _BOUNDED[machine.window.tracks["judged"]]
+
+
+def _regrowing(machine: Machine) -> bool:
+    """Whether a population is too small to have shown a move, but grows by its own size."""
+    for index in machine.populations:
+        rows = slice(*machine.edges[index : index + 2])
+        y, tiny = machine.y[rows], REST * machine.window.tracks["largest"][index]
+        growing = (y > 0) & (y < tiny) & (machine.rates[rows] > y / machine.run.t)
+        if growing.any() and _bounded(machine)[index]:
+            return True
+    return False
+
+
+def _moved(machine: Machine, state: Floats) -> Floats:
+    """How far each variable that is judged has gone from `state`, in any cell."""
+    gaps = np.maximum.reduceat(abs(machine.y - state).max(axis=1), machine.edges[:-1])
+    return gaps * _bounded(machine)
+
+
+class Point:
+    """Runs the point with which `machine` is loaded."""
+
+    def __init__(
+        self, machine: Machine, cells: Cells, settings: Settings, drafts: bool = True
+    ) -> None:
+        self.machine, self.cells, self.settings = machine, cells, settings
+        self.run, self.window, self.watch = machine.run, machine.window, machine.window.watch
+        self.given = settings.transient is not None and settings.measure is not None
+        self.budget: float = MOST_GIVEN_STEPS if settings.transient else MOST_STEPS
+        self.damped = False  # it came to rest through implicit steps
+        self.imprecise = False  # a draft turned out to be too rough
+        if self.given:
+            self.watch.horizon = total = (settings.transient or 0) + (settings.measure or 0)
+            if self.run.timed or self.run.noisy:
+                self.run.longest = total / FEWEST_STEPS
+        if settings.dt is not None:
+            self.run.fixed, self.run.longest = True, settings.dt
+            self.run.tightest = NOISY_GROSS if self.run.noisy else GROSS
+            self.budget += (settings.transient or 0) / settings.dt
+        self.watch.timed = self.run.timed
+        # Longer steps would resolve an observed formula too poorly to count its cycles.
+        self.run.crowd = machine.count >= CROWD and not machine.program.formula
+        # Single precision would let identical cells merge, and they could then never part.
+        self.run.drafts = drafts and cells.differing and machine.program.can_draft
+        self.watch.ticking = machine.program.clock[1] is not ZERO
+
+    def outcome(self) -> Outcome:
+        machine, run = self.machine, self.run
+        start = machine.y.copy()
+        outcome = self._follow()
+        if outcome.phase == Phase.FAILED and run.steps and not (run.fixed or run.noisy):
+            if self.imprecise:
+                outcome = self._again(start, careful=False)
+            if outcome.phase == Phase.FAILED:
+                outcome = self._again(start, careful=True)
+        return self._nudged(outcome) if self.damped else outcome
+
+    def _again(self, start: Floats, careful: bool) -> Outcome:
+        """From the start, without drafts."""
+        machine, run = self.machine, self.run
+        machine.load(machine.parameters, start)
+        point = Point(machine, self.cells, self.settings, drafts=False)
+        if careful:
+            run.tightest, run.crowd = max(CAREFUL * run.tightest, 1e-8), False
+        outcome, self.damped = point._follow(), point.damped
+        return outcome
+
+    def _follow(self) -> Outcome:
+        outcome, machine = self._judge(), self.machine
+        # A population that has grown back from below the smallest numbers has lost its timing.
+        lost = any(machine.variables["sunk"][index] == REVIVED for index in machine.populations)
+        # Cycles in which an angle has hardly left 0 are the rounding of a formula like 1 − cos.
+        if outcome.frequency > 0 and machine.angle_rows.size:
+            lost |= abs(machine.y[machine.angle_rows]).max() < 1e-6
+        if lost or (self._coarse() and outcome.phase != Phase.DEATH):
+            outcome.settled = False
+        return outcome if outcome.duration >= 0 else self._stamp(outcome)
+
+    def _stamp(self, outcome: Outcome) -> Outcome:
+        outcome.duration = self.run.t
+        mean = outcome.duration / (self.run.steps or math.nan)
+        outcome.dt = mean if self._coarse() else self.settings.dt or mean
+        return outcome
+
+    def _coarse(self) -> bool:
+        share = 10 * COARSE if self.run.jumps else COARSE  # a jump cuts any step
+        return bool(self.run.fixed and self.run.coarse > share * self.run.t)
+
+    def _judge(self) -> Outcome:
+        settings, watch = self.settings, self.watch
+        transient, measure = settings.transient or 0.0, settings.measure
+        # Where time matters, or the user says so, a given time is not cut short.
+        brief = self.given and (measure or 0) > 30 * transient > 0  # too brief to show a drift
+        if self.run.timed or brief or not settings.early_stop:
+            watch.earliest = math.inf if self.given else transient
+        watch.edge = transient or LATEST
+        if self.given and not transient:
+            self._open()
+        verdicts = 0
+        while True:
+            status = self.machine.advance(self.budget - self.run.steps)
+            now = self.run.t
+            if status in (FAILED, IMPRECISE):
+                self.imprecise = status == IMPRECISE
+                return self._failure()
+            if status == REPEATED:
+                return self._cycle()
+            resting = status == RESTED or (status == BLOCK_ENDED and watch.fixed and watch.resting)
+            if resting and (found := self._rest()):
+                return found
+            if status == GOING or now >= LATEST:  # out of steps or of time: judge what there is
+                if status == GOING:
+                    watch.edge = now * (1 + 1e-9)
+                    if self.machine.advance(1000) == FAILED:
+                        return self._failure()
+                outcome = self._verdict()
+                observed = self.window.tracks[watch.observed]
+                if observed["reach"] <= REST * observed["largest"]:
+                    classify.silence(outcome)
+                outcome.settled = False
+                return outcome
+            if watch.fixed:
+                return self._verdict()
+            if watch.edge == transient:
+                if self.run.t >= transient:
+                    watch.edge, self.budget = LATEST, self.run.steps + MOST_STEPS
+                    if self.given:
+                        self._open()
+            elif status == BLOCK_ENDED:
+                outcome, verdicts = self._verdict(), verdicts + 1
+                if not outcome.unsure or verdicts >= MOST_VERDICTS:
+                    if measure is None:
+                        return outcome
+                    self._open()
+
+    def _open(self) -> None:
+        """Let the next block be the given window."""
+        length = self.settings.measure or 0.0
+        self.watch.edge, self.watch.fixed, self.watch.fresh = self.run.t + length, True, True
+        self.budget = self.run.steps + MOST_GIVEN_STEPS + length / (self.settings.dt or math.inf)
+
+    def _cycle(self) -> Outcome:
+        """A state that slides along a jump chatters by the steps' errors, and that is no rhythm."""
+        outcome = classify.repeating(self.window, self.cells.N, self.cells.differing)
+        chatter = REST * self.window.tracks["largest"][self.watch.observed]
+        if self.run.jumps and outcome.cell_variance < chatter**2:
+            return classify.at_rest(outcome.level, outcome.levels)
+        return outcome
+
+    def _failure(self) -> Outcome:
+        levels = [math.nan] * len(self.machine.variables)
+        levels[self.run.worst] = math.inf
+        return Outcome(levels=levels)
+
+    def _rest(self) -> Outcome | None:
+        """The outcome of a state that seems to rest, or None if it has started to move again."""
+        machine, run = self.machine, self.run
+        stamped, state = self._stamp(Outcome()), machine.y.copy()
+        damped = run.implicit_steps > 0 and not (run.fixed or run.timed)
+        if _regrowing(machine):
+            return None
+        if not (run.fixed or self.watch.fixed):
+            if not self._coast(state):
+                return None
+            idle = ~_bounded(machine)[machine.variable_of]  # these have piled up meanwhile
+            machine.y[idle] = state[idle]
+        levels = machine.levels(machine.y).tolist()
+        outcome = classify.at_rest(levels[self.watch.observed], levels)
+        outcome.dt, outcome.duration = stamped.dt, stamped.duration
+        self.damped = damped
+        return outcome
+
+    def _coast(self, state: Floats) -> bool:
+        """Go on for a few steps, as long as they can be. True if nothing has moved."""
+        machine, run, watch, tracks = self.machine, self.run, self.watch, self.window.tracks
+        allowed = REST * tracks["largest"] + tracks["slack"]
+        machine.variables["rounding"] += 0.01 * allowed
+        machine.variables["floor"] += allowed / run.tightest
+        edge, earliest = watch.edge, watch.earliest
+        watch.edge, watch.earliest = min(COAST * run.t, edge), math.inf
+        run.implicit, run.wait = run.factor != 0, COAST_STEPS
+        run.coasting, run.paced = True, False
+        status = machine.advance(COAST_STEPS) if run.t < edge else GOING
+        run.coasting = False
+        watch.edge, watch.earliest = edge, earliest
+        return status != FAILED and bool((_moved(machine, state) <= 3 * allowed).all())
+
+    def _nudged(self, rest: Outcome) -> Outcome:
+        """Start again beside a state of rest. If a rhythm grows, the steps had damped it."""
+        machine, largest = self.machine, self.window.tracks["largest"].copy()
+        state, moves = machine.y.copy(), self.cells.jolts * NUDGE
+        machine.load(machine.parameters, nudged(machine, moves), carried=True)
+        tracks, ranges = (
+            self.window.tracks,
+            machine.variables["highest"] - machine.variables["lowest"],
+        )
+        tracks["largest"] = largest / 2
+        again = Point(machine, self.cells, self.settings, drafts=False)._follow()
+        if again.phase == Phase.DEATH:  # if after a long way, the first rest is a saddle
+            far = tracks["largest"] > 0.6 * np.maximum(largest, ranges) + tracks["slack"]
+            rest.settled = not (far & _bounded(machine)).any()
+            machine.y[:] = state
+            return rest
+        again.duration += rest.duration
+        return again
+
+    def _verdict(self) -> Outcome:
+        """On a block that moves."""
+        outcome = classify.moving(self.window, self.cells.N, self.cells.differing)
+        if self.run.noisy:
+            self._stamp(outcome)
+            few = self.watch.cycles < FEWEST_CYCLES
+            if jitters(self.machine):
+                classify.silence(outcome)
+                outcome.settled = not outcome.unsure
+            else:
+                outcome.unsure |= few or not outcome.settled
+        return outcome

@@ -1,0 +1,80 @@
+"""One point in time, with the cells and the start that a sweep gives it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.core.phases import Phase
+from quorumsync.core.settings import Settings
+from quorumsync.errors import QuorumsyncError, warn
+from quorumsync.system.system import System
+from .runs import Runs
+from .sampling import states_at
+from .steppers.layout import FAILED
+
+FEWEST_SAMPLES, MOST_SAMPLES, SAMPLES_PER_STEP = 2000, 200_000, 2
+# Of the tolerance. A slip in phase adds up over a time course, though not in a sweep's results.
+FINER, FINEST = 1e-3, 1e-8
+FEWEST_CYCLES = 10  # of a rhythm, by default
+
+
+class Recording(NamedTuple):
+    time: Floats
+    observed: Floats
+    levels: list[Floats]  # of each variable
+    cells: Floats  # what is observed in some cells, over (time, cell)
+
+
+def record(
+    system: System,
+    settings: Settings,
+    point: Floats,
+    replicate: int = 0,
+    duration: float | None = None,
+    shown: int = 1,
+    finer: float = FINER,
+) -> Recording:
+    """At even times from 0 to `duration`, by default that of a sweep."""
+    runs = Runs(system, settings, int(point[-1]), replicate)
+    if duration is None and settings.transient is not None and settings.measure is not None:
+        duration = settings.transient + settings.measure
+    if duration is None:
+        outcome = runs.first(point[None]).outcome()
+        if outcome.phase == Phase.FAILED:
+            duration = outcome.duration * (1 + 1e-3) or 1.0
+        else:
+            duration = float(
+                np.fmax(outcome.duration, FEWEST_CYCLES * 2 * np.pi / outcome.frequency)
+            )
+    pilot = runs.first(point[None]).machine  # a part of the run, to learn how fine its steps are
+    pilot.window.watch.edge, pilot.window.watch.earliest = duration, np.inf
+    while pilot.run.t < duration and pilot.run.steps < MOST_SAMPLES // SAMPLES_PER_STEP:
+        if pilot.advance(MOST_SAMPLES // SAMPLES_PER_STEP - pilot.run.steps) == FAILED:
+            break
+    count = int(np.clip(SAMPLES_PER_STEP * pilot.run.steps, FEWEST_SAMPLES, MOST_SAMPLES))
+    time = np.linspace(0, duration, count + 1)
+
+    machine = runs.first(point[None]).machine
+    if not (machine.run.noisy or machine.run.fixed):
+        machine.run.tightest = max(finer * machine.run.tightest, FINEST)
+    chosen = np.linspace(0, machine.count - 1, min(shown, runs.N)).round().astype(int)
+    first = machine.edges[machine.program.observed]
+    levels, cells = [], []
+    for states in states_at(machine, time):
+        levels.append(machine.levels(states))
+        cells.append(states[:, first + chosen // states.shape[-1], chosen % states.shape[-1]])
+    series = np.concatenate(levels).T
+    if series.shape[1] < len(time):
+        variable = machine.program.variables[machine.run.worst]
+        what = variable if variable in system.variables else "what is observed"
+        cause = f"{what} blew up or became undefined at t = {machine.run.t:.4g}"
+        if series.shape[1] < 2:
+            raise QuorumsyncError(f"{cause}. Check its rate and its start.")
+        warn(f"{cause}, so the trace ends there.")
+    return Recording(
+        time[: series.shape[1]],
+        series[machine.program.observed],
+        runs.by_name(machine, list(series)),
+        np.concatenate(cells),
+    )

@@ -1,0 +1,207 @@
+"""The engine as a `Simulator`. Numba loads only where points are run."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.model import Simulator
+from quorumsync.core.phases import Phase
+from quorumsync.core.settings import Settings
+from quorumsync.errors import InputError
+from quorumsync.formulas import ZERO, evaluate, names, ordered
+from quorumsync.measure.quantities import quantities
+from quorumsync.system import population
+from quorumsync.system.plain import Plain, State
+from quorumsync.system.reductions import form_at
+from quorumsync.system.system import System
+from .steppers.layout import MOST_DELAY_BYTES, TERMS
+
+if TYPE_CHECKING:
+    from quorumsync.config.schema import Config
+    from quorumsync.measure.window import Outcome
+    from quorumsync.records.equations_trace import Trace
+    from .runs import Runs
+
+# For rough estimates. Nothing tells a model's time scale but a run.
+USUAL_STEPS, SECONDS_PER_POINT, SECONDS_PER_OPERATION = 5000, 3e-4, 3e-10
+SCATTER, NOISY_SCATTER = 0.3, 0.03  # of the amplitude of N free cells, and of any under noise
+ARRAYS, DRAFT_ARRAYS = 28, 7  # of the size of the state; only cells that differ are drafted
+USUAL_PIECES = 256  # steps within a delay
+MOST_FIXED_STEPS = 10**10
+
+
+def _always(state: State, time: float) -> State:
+    return state
+
+
+@dataclass(frozen=True)
+class Engine(Simulator):
+    system: System
+    settings: Settings
+    chain: int = 1
+    interpreted = True
+
+    def _table(self, points: Columns) -> Floats:
+        words = *self.system.parameters, "N"
+        return np.column_stack([np.asarray(points[word], float) for word in words])
+
+    def _runs(self, N: int, replicate: int, stop: threading.Event | None) -> Runs:
+        from .runs import Runs
+
+        return Runs(self.system, self.settings, N, replicate, stop)
+
+    def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
+        table = self._table(points)
+        replicates = np.broadcast_to(points.get("replicate", 0), len(table))
+        kinds = np.column_stack([table[:, -1], replicates]).astype(int)[:: self.chain].tolist()
+        found: dict[int, list[Outcome]] = {}
+        runs, last = None, None
+        for index in sorted(range(len(kinds)), key=kinds.__getitem__):
+            if runs is None or kinds[index] != last:
+                N, replicate = last = kinds[index]
+                runs = self._runs(N, replicate, stop)
+            found[index] = runs.chain(table[index * self.chain :][: self.chain])
+        return self._columns([outcome for index in sorted(found) for outcome in found[index]])
+
+    def _columns(self, outcomes: list[Outcome]) -> Columns:
+        """A failed point keeps its `duration`, and the level of the variable at fault is inf."""
+
+        def column(word: str) -> Floats:
+            return np.array([getattr(outcome, word) for outcome in outcomes], float)
+
+        levels = column("levels").reshape(len(outcomes), len(self.system.variables))
+        derived = {
+            "amplitude": np.sqrt(2 * column("variance")),
+            "cell_amplitude": np.sqrt(2 * column("cell_variance")),
+            "synchrony": np.where(column("phase") == Phase.DEATH, np.nan, column("synchrony")),
+            **{f"level_{x}": levels[:, i] for i, x in enumerate(self.system.variables)},
+        }
+        return {
+            word: (derived[word] if word in derived else column(word)).astype(quantity.dtype)
+            for word, quantity in quantities(self.system.variables).items()
+        }
+
+    def scatter(self, points: Columns) -> Floats:
+        """Cells out of step give the mean an amplitude by chance, and noise adds to that."""
+        apart = np.maximum(points["cell_amplitude"] ** 2 - points["amplitude"] ** 2, 0)
+        chance = SCATTER * np.sqrt(apart / points["N"]) * (points["cell_frequency_std"] > 0)
+        return chance + (NOISY_SCATTER * points["amplitude"] if self.system.noises else 0)
+
+    def advice(self, failed: Columns) -> str:
+        first = int(np.argmin(failed["duration"]))
+        found = [x for x in self.system.variables if np.isinf(failed[f"level_{x}"][first])]
+        at_zero = any(start.formulas == (ZERO,) for start in self.system.start)
+        cure = "a smaller simulation.dt" if self.settings.dt else "its rate and its start"
+        return (
+            f"At the earliest, {found[0] if found else 'what is observed'} blew up or became "
+            f"undefined at t = {failed['duration'][first]:.4g}. "
+            f"{'Try' if self.settings.dt else 'Check'} {cure}."
+            + " If a formula cancels at a start of 0, start a little off it."
+            * at_zero
+        )
+
+    def cost(self, points: Columns) -> Floats:
+        system, settings = self.system, self.settings
+        steps: float = USUAL_STEPS
+        if settings.dt and settings.measure:
+            steps = ((settings.transient or 0) + settings.measure) / settings.dt
+        operations = len(ordered(system.dynamics)) + 8 * len(system.variables)
+        cells = np.asarray(points["N"], float) + 40
+        return SECONDS_PER_POINT + SECONDS_PER_OPERATION * steps * operations * cells
+
+    def memory(self, N: int) -> float:
+        system = self.system
+        arrays = ARRAYS + DRAFT_ARRAYS * bool(system.constants)
+        blocks = (arrays + min(len(system.cell), 8)) * (len(system.cell) + 1)
+        blocks += len(system.constants) + 2 * len(system.noises) + 3 * len(system.delays)
+        return 2**20 + 8 * (N + 8) * blocks + 3 * USUAL_PIECES * self._piece_bytes(N)
+
+    def _piece_bytes(self, N: float) -> float:
+        delayed = {delay.args[0].value for delay in self.system.delays}
+        return 8 * TERMS * sum(N + 8 if x in self.system.cell else 8 for x in delayed)
+
+    def check(self, points: Columns) -> list[str]:
+        system, settings = self.system, self.settings
+        if settings.dt:
+            steps = ((settings.transient or 0) + (settings.measure or 0)) / settings.dt
+            if steps > MOST_FIXED_STEPS:
+                raise InputError(
+                    f"simulation.dt: {settings.dt:g} means {steps:.2g} steps for each point, and "
+                    f'the limit is {MOST_FIXED_STEPS:.0e}. Use a longer step, or dt = "auto".'
+                )
+        for point in self._table(points):
+            values, N = dict(zip(system.parameters, point, strict=False)), int(point[-1])
+            self._check_delays(values, N)
+        return self._cautions(self._table(points)) + self._standstill(self._table(points))
+
+    def _check_delays(self, values: dict[str, float], N: int) -> None:
+        if not (self.settings.dt and self.system.delays):
+            return
+        known = values | population.constants(self.system, N, self.settings.seed) | {"N": N}
+        lag = max(float(evaluate(delay.args[1], known).max()) for delay in self.system.delays)
+        needed = 2.5 * lag / self.settings.dt * self._piece_bytes(N)
+        if needed > MOST_DELAY_BYTES:
+            raise InputError(
+                f"a delay of {lag:g} at dt = {self.settings.dt:g} needs {needed / 2**30:.3g} GB "
+                f"for {N} cells, and the limit is {MOST_DELAY_BYTES / 2**30:g} GB. Use a longer "
+                'step, dt = "auto", or fewer cells.'
+            )
+
+    def _cautions(self, table: Floats) -> list[str]:
+        system, initial = self.system, self.settings.initial
+        constants = {constant.name for constant in system.constants}
+        varied = any(
+            len(set(start.formulas)) > 1 or constants.intersection(names(*start.formulas))
+            for start in system.start[: len(system.cell)]
+        )
+        if initial == "random-phase" or (varied and initial == "start"):
+            return []
+        if not any(p[-1] > 1 and not form_at(system, p[:-1] == 0).parting for p in table):
+            return []
+        return [
+            "the cells are identical and start alike, so they can never part, even where their "
+            "common state is unstable. To test that, give a range in [start], or set "
+            'simulation.initial = "random-phase". Otherwise set N = 1.'
+        ]
+
+    def _standstill(self, table: Floats) -> list[str]:
+        system = self.system
+        if system.noises or system.uses_time or system.fields or system.laplacians:
+            return []
+        for point in table:
+            values = dict(zip(system.parameters, point, strict=False))
+            N, seed = int(point[-1]), self.settings.seed
+            state = population.start(system, values, N, seed)
+            plain = Plain(system, values, population.constants(system, N, seed), N)
+            if any(rates.any() for rates in plain.rates(0, *state, partial(_always, state))):
+                return []
+        return ["the start is a steady state, so nothing will move. Give another in [start]."]
+
+    def prepare(self, points: Columns) -> None:
+        from .runs import Runs
+
+        runs = Runs(self.system, self.settings, 1, 0)
+        for point in self._table(points)[[0, -1]]:
+            runs.machine(runs.form(point).dense, 1, runs.powers(point[None]))[0].compile()
+
+    def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
+        from quorumsync.records.equations_trace import SHOWN_CELLS, Trace
+        from .record import record
+
+        values, replicate = self._table(point)[0], int(point["replicate"][0])
+        found = record(self.system, self.settings, values, replicate, duration, SHOWN_CELLS)
+        series = dict(zip(self.system.variables, found.levels, strict=True))
+        return Trace(
+            config,
+            time=found.time,
+            observed=found.observed,
+            means={x: series[x] for x in self.system.cell},
+            medium={x: series[x] for x in self.system.medium},
+            cells=found.cells,
+        )

@@ -1,0 +1,164 @@
+"""Explicit steps of many cells in single precision (equation-numerics.md, "Drafts").
+
+`code.drafting` writes the step, which works on `sheets`. The cells' usual rows are filled in only
+for a step that is watched or checked.
+"""
+
+import math
+
+from quorumsync.compile import LANES
+from quorumsync.compile.jit import inner
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import (
+    call,
+    combine,
+    larger,
+    least,
+    most,
+    peek,
+    ratio,
+    read,
+    size,
+    smaller,
+    splat,
+    top,
+    total,
+    write,
+)
+from quorumsync.measure.marks import marks
+from quorumsync.measure.watch import FAR, doze, open_block, take
+from .control import PACE, SURPRISE, factor_for, loosen
+from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
+from .layout import GOING, IMPRECISE, LIMITS, UNDRAFTED
+from .records import variable_at
+from .sheets import fill, show, show_bow
+
+ROUNDING = 2e-6  # of a variable's peak: the least error that single precision can keep to
+SMALLEST = 1e-30  # that a variable of one sign may be
+CHECK = EPOCH // 2  # steps between comparisons with double precision, and new limits
+AGREEMENT = 0.3  # of the allowed error: a larger misfit ends a draft, and one above 1 spoils it
+STIFF = 0.05  # a run with this share of implicit steps is not drafted
+
+
+@inner
+def _set_limits(run: Record) -> bool:
+    """The errors that `weigh` last allowed. False if single precision is too coarse for them."""
+    share = OF_ITSELF * run.tolerance
+    for index in range(run.count):
+        variable = variable_at(run.variables, index)
+        if not variable.allowed > ROUNDING * most(variable.highest, -variable.lowest):
+            return False
+        floor = least(variable.floor, variable.limit) - SMALLEST
+        write(run.limits, LIMITS * index, splat(variable.allowed))
+        write(run.limits, LIMITS * index + 1, splat(share * variable.side))
+        write(run.limits, LIMITS * index + 2, splat(share * floor))
+    return True
+
+
+@inner
+def _misfit(run: Record) -> float:
+    """Take the rates anew in double precision, and say how many limits that moves a step."""
+    call(run.rates, run, run.t, run.y, run.trial)
+    worst = check = splat(0.0)
+    for index in range(run.count):
+        variable, at = variable_at(run.variables, index), LIMITS * index
+        for row in range(variable.first, variable.last):
+            of_itself = read(run.limits, at + 1) * read(run.y, row) + read(run.limits, at + 2)
+            gap = size(read(run.trial, row) - read(run.f, row))
+            worst = larger(worst, ratio(gap, smaller(read(run.limits, at), of_itself)))
+            check += gap
+            write(run.f, row, read(run.trial, row))
+    return run.h * top(worst) if total(check) < math.inf else math.inf
+
+
+@inner
+def _step(run: Record, stop: float, bank: int, other: int) -> bool:
+    """Put an acceptable step in hand. False where double precision had better look."""
+    h = least(run.h, PACE * run.t)
+    while True:
+        run.end = stop if stop <= run.t + 1.05 * h else run.t + h
+        call(run.draft, run, run.end - run.t, bank, other)
+        error = math.sqrt(math.sqrt(math.sqrt(peek(run.readings, 0))))
+        if not error < SURPRISE:
+            return False
+        run.h = h = (run.end - run.t) * factor_for(run, error)
+        if error <= 1:
+            return True
+
+
+@inner
+def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
+    """Let the step in hand count for the scales, and show it to the watch unless that dozes."""
+    checked, waking = run.steps % CHECK == 0, 0 < least(watch.wake, watch.edge) <= run.end
+    if checked or waking:
+        show(run, bank, run.y, run.f)
+    if waking:
+        open_block(watch, run.t, run.y)
+    if checked or not watch.wake:
+        show(run, other, run.new, run.new_f)
+    if checked:
+        combine(run.error, run.size, (run.y,), (0.0,), 0.0, ())
+        weigh(run, run.error)
+        accept(run)
+    for index in range(run.cells, run.count):  # a few samples could miss the medium's swing
+        variable = variable_at(run.variables, index)
+        at = variable.first * LANES
+        variable.swing = most(variable.swing, abs(peek(run.new, at) - peek(run.reference, at)))
+    if watch.wake:
+        return GOING
+    whole, run.wait = marks(watch, run.new), run.wait - 1
+    call(run.bows if whole else run.watched_bow, run, run.end - run.t, bank, other)
+    show_bow(run, 0 if whole else watch.observed, run.cells if whole else 1)
+    seen = take(watch, run.t, run.end, run.y, run.new, run.f, run.new_f)
+    if not seen:
+        doze(watch)
+    return seen
+
+
+@inner
+def _near(watch: Record) -> bool:
+    """To repeating. Rounding could then pass for a doubled period, or hide one."""
+    return bool(0 < watch.unrest < FAR)
+
+
+@inner
+def may_draft(run: Record, watch: Record) -> bool:
+    """If so, the limits are set."""
+    if not run.drafts or run.steps < run.resume or run.wait <= 0 or run.t < run.steep_until:
+        return False
+    if run.implicit or run.coasting or _near(watch):
+        return False
+    run.resume = run.steps + CHECK
+    return run.implicit_steps <= STIFF * run.steps and _set_limits(run)
+
+
+@inner
+def draft(run: Record, watch: Record, last: int) -> int:
+    """Go on while single precision will do, to about the step `last`. Returns what is to report."""
+    if not run.draft:
+        run.resume = run.steps
+        return UNDRAFTED
+    (bank, other), tolerance, shortest, seen = fill(run), run.tolerance, run.h / 8, GOING
+    while not seen and run.tolerance == tolerance and _step(run, watch.edge, bank, other):
+        run.steps += 1
+        seen = _finish(run, watch, bank, other)
+        run.t, run.y, run.new, run.f, run.new_f = run.end, run.new, run.y, run.new_f, run.f
+        bank, other = other, bank
+        loosen(run, watch.unrest, watch.period)
+        if _near(watch):
+            break
+        if run.steps % CHECK == 0:
+            misfit = _misfit(run)
+            if not misfit < 1:
+                return IMPRECISE
+            if run.steps % EPOCH == 0:
+                begin_epoch(run)
+            if misfit > AGREEMENT or not _set_limits(run):
+                run.resume = run.steps + EPOCH
+                return seen
+            if run.wait <= 0 or run.steps >= last or (watch.wake and run.h < shortest):
+                run.resume = run.steps + (run.h < shortest)
+                return seen
+    show(run, bank, run.y, run.f)
+    run.resume = run.steps + 2
+    return seen if _misfit(run) < 1 else IMPRECISE

@@ -1,0 +1,75 @@
+"""White noise, as a force that is drawn anew for each step (equation-numerics.md, "Noise").
+
+Its coefficients are those at the start of the step, which makes it Itô's. A step that is rejected
+keeps its force until its planned end, so no draw is ever judged by its outcome.
+"""
+
+import math
+
+from quorumsync.compile import LANES
+from quorumsync.compile.jit import inner
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import combine, least, most, normals, read, splat, total, write
+from .history import evaluate
+from .records import variable_at
+
+# A noisy variable's rate of relaxation times the step. Its variance is short by a twelfth of the
+# square of this.
+RELAXATION = 0.25
+CHANGE = 0.01  # the mean square of the relative change of the noise's strength in a step
+OBSERVED = 0.35  # of its range: how far an observed formula, such as a sine, may move in a step
+MEMORY = 15 / 16  # of the sums from which those two are estimated, at every fourth step
+# Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
+OF_THE_NOISE = 0.1
+LOOSEST = 3e-3
+
+
+@inner
+def draw(run: Record, end: float) -> None:
+    """Set the force from now until `end`."""
+    scale = run.loudness / math.sqrt(end - run.t)
+    rows, draws, spare, keys, count = run.draw_rows, run.draws, run.spare, run.keys, run.drawn
+    if count % 2:
+        combine(draws, rows, (spare,), (scale,), 0.0, ())
+    else:
+        for row in range(rows):
+            first, second = normals(keys, row, count)
+            write(draws, row, first * scale)
+            write(spare, row, second)
+    run.drawn += 1
+    run.noise_end = end
+    run.strength, run.earlier_strength = run.earlier_strength, run.strength
+    evaluate(run, run.kick, run.t, run.y, run.force)
+
+
+@inner
+def adapt(run: Record) -> None:
+    """Choose the longest next step, and the tolerance, from the step in hand."""
+    h, longest, share = run.end - run.t, math.inf, 0.0
+    for index in range(run.count):
+        variable = variable_at(run.variables, index)
+        if index == run.formula and not run.jumps:
+            span = most(variable.highest - variable.lowest, variable.swing)
+            longest = least(longest, h * OBSERVED * span / variable.stride)
+        if not variable.noisy:
+            continue
+        pull = path = change = power = splat(0.0)
+        for row in range(variable.first, variable.last):
+            df, dy = read(run.new_f, row) - read(run.f, row), read(run.new, row) - read(run.y, row)
+            g = read(run.strength, row)
+            dg = g - read(run.earlier_strength, row)
+            pull, path = pull + df * df, path + dy * dy
+            change, power = change + dg * dg, power + g * g
+        variable.pull = MEMORY * variable.pull + total(pull)
+        variable.path = MEMORY * variable.path + total(path)
+        variable.change = MEMORY * variable.change + (total(change) if run.drawn > 1 else 0.0)
+        variable.power = MEMORY * variable.power + total(power) * h
+        if variable.power > 0:  # `least` passes over the NaN of 0/0
+            longest = least(longest, RELAXATION * math.sqrt(variable.path / variable.pull))
+            longest = least(longest, CHANGE * variable.power / variable.change)
+            kick = run.loudness * math.sqrt(
+                total(power) * h / (LANES * (variable.last - variable.first))
+            )
+            share = most(share, kick / most(variable.swing, variable.last_swing))
+    run.noise_step = most(least(longest, 2 * run.noise_step), 0.5 * h)
+    run.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.tightest)

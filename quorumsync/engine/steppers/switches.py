@@ -1,0 +1,44 @@
+"""Switches in time are found to the last bit, and a step ends on each (`code.analysis.clock`)."""
+
+import math
+
+from quorumsync.compile import LANES
+from quorumsync.compile.jit import inner
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import call, most, peek
+
+FOR_EVER = 1e100
+
+
+@inner
+def _same(run: Record, t: float) -> bool:
+    call(run.clock, run, t, 0, run.readings)
+    once, again = peek(run.readings, 0), peek(run.readings, LANES)
+    return not (abs(once - run.once) > 0 or abs(again - run.again) > 0)
+
+
+@inner
+def read_clock(run: Record, t: float) -> None:
+    """Note the readings at `t`, which is the start or just after a switch."""
+    _same(run, t)
+    run.ticks += peek(run.readings, LANES) != run.again
+    run.once, run.again = peek(run.readings, 0), peek(run.readings, LANES)
+    run.switch, run.after = math.inf, t
+    _same(run, FOR_EVER)
+    run.waiting = abs(peek(run.readings, 0) - run.once) > 0
+
+
+@inner
+def look_ahead(run: Record, end: float) -> None:
+    """Find the first switch before `end`, unless it is known."""
+    if run.switch < math.inf or _same(run, end):
+        return
+    low, high = most(run.t, run.after), end
+    middle = 0.5 * (low + high)
+    while low < middle < high:
+        if _same(run, middle):
+            low = middle
+        else:
+            high = middle
+        middle = 0.5 * (low + high)
+    run.switch, run.after = low, high

@@ -1,0 +1,59 @@
+"""The records and tables of a watch. Needs no Numba.
+
+A run is watched in blocks, each half as long as the run before it. A *mark* is a moment at which
+the cells' mean ō rises through a threshold, having been below a lower one. Integrals are kept at
+every mark, so that any statistic can be had over whole cycles.
+"""
+
+from enum import IntEnum
+
+from quorumsync.compile.memory import scalar_fields
+
+# At rest, each variable moves less than in the block before, and less than this share of its
+# largest move. A growing mode can hide only if it started that much smaller than the others.
+REST = 3e-5
+# A block can be judged when a cell has made the first number of cycles in it, or the second in so
+# many steps.
+CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
+
+
+class Judged(IntEnum):
+    NEVER = 0  # what merely piles up: nothing reads it, not even its own rate
+    ALWAYS = 1
+    IF_BOUNDED = 2  # it does not act on what is observed, and may grow exponentially, like biomass
+    ANGLE = 3  # it acts through a sine or a `floor`: it need not repeat, and may turn for ever
+
+
+WATCH = scalar_fields(
+    "start now until edge"  # of the block: it is planned to end at `until`, and must at `edge`
+    " earliest horizon"  # no run stops before the first; a drift is added up over the second
+    " wake"  # when the next block is to open, while there is none; else 0
+    " memory"  # the longest delay: a shorter rest proves nothing
+    " centre sum square cell_square"  # ō at the start; integrals of ō, ō² and o_j², from there
+    " low high top bottom"  # extremes of ō in the block, and since the last mark
+    " arm fire span cell_span counted_from"  # the thresholds, and the ranges they were set for
+    " last_time last_square first_length first_power"  # the last mark; the pulse before the first
+    " nearest unrest"  # the least distance from the first mark: in this block, or in the last too
+    " cycles period",  # the most that a cell made in the last block, and their length
+    "rows size count observed"  # rows of a block and of the state; TRACK records, and which is o_j
+    " tracks weights cells lanes origin anchor cut cut_slope bow table width"
+    " noisy"  # 0, or the steps of a block that can be judged under noise
+    " fresh fixed waiting ticks ticks_before ticking timed"
+    " hidden primed"  # the state is not all: there is a past, a clock or an angle
+    " steps turns quarter armed marks returns lag resting",
+)
+TRACK = scalar_fields(
+    # How far any cell has gone from the start of: this block, the last, and any block.
+    "reach last_reach largest slack",  # a move that the stepper's own errors could make
+    "first last weights judged",
+)
+
+# The vectors of `cells`, for each row of cells.
+ORIGIN, INTEGRAL, AT_MARK, AT_QUARTER, NOTHING, LOW, HIGH, ARM, FIRE, ARMED = range(10)
+COUNT, FIRST, LAST, FIRST_PROGRESS, PROGRESS, PER_ROW = range(10, 16)
+
+# The columns of `table`: integrals from the block's start, but for the extremes since the last
+# mark, and the mean square of the cells' integrals since the first mark or the last quarter.
+TIME, SUM, SQUARE, CELL_SQUARE, CELL_SUMS, TOP, BOTTOM, DISTANCE, LEVELS = range(9)
+# Its rows: four quarters of the block, its end, and the marks. Further marks share the last row.
+WHOLE, MARKS, TABLE_ROWS = 4, 5, 4096

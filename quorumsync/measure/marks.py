@@ -1,0 +1,137 @@
+"""Marks: where a step holds one, and whether the state there repeats that of the first."""
+
+import math
+
+from quorumsync.compile.jit import inner
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import (
+    ROW,
+    combine,
+    larger,
+    least,
+    most,
+    peek,
+    poke,
+    ratio,
+    read,
+    size,
+    smaller,
+    splat,
+    top,
+    total,
+    write,
+)
+from . import layout as at
+from .records import track_at
+from .tally import cell_span, copy, note, quartic
+
+# A state has come back if it is this near, as a share of each variable's range. Higher, and a
+# period that has just doubled is missed; lower, and a slowly fading alternation is a doubling.
+ALIKE = 3e-3
+# It repeats if, at the rate that it drifts, it would move by DRIFT until the horizon: the end of a
+# given window, or else so many cycles.
+DRIFT, HORIZON, NEAREST = 1e-3, 300, 3e-4
+# Thresholds are set anew if the motion doubles, or shrinks to this share.
+SHRUNK = 0.6
+ANGLE = int(at.Judged.ANGLE)
+
+
+@inner
+def shrunk(watch: Record) -> bool:
+    """Whether the thresholds are for a motion so much wider that cycles may go uncounted."""
+    return (
+        watch.high - watch.low < SHRUNK * watch.span or cell_span(watch) < SHRUNK * watch.cell_span
+    )
+
+
+@inner
+def _distance(watch: Record, y: int) -> float:
+    """From the state at the first mark. A variable that has all but stopped counts for little."""
+    worst = 0.0
+    for index in range(watch.count):
+        track = track_at(watch.tracks, index)
+        if track.judged and track.judged != ANGLE:
+            gap = splat(0.0)
+            for row in range(track.first, track.last):
+                gap = larger(gap, size(read(y, row) - read(watch.anchor, row)))
+            scale = top(read(watch.lanes, 2 * index + 1))
+            if index != watch.observed:
+                scale += 0.01 * track.largest + 1e4 * track.slack
+            worst = most(worst, top(gap) / scale)
+    return worst
+
+
+@inner
+def marks(watch: Record, y1: int) -> bool:
+    """Whether a step that ends at y1 holds a mark. Only then is all of `bow` read."""
+    if not watch.armed:
+        return False
+    first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
+    for row in range(watch.rows):
+        mean += read(y1, first + row) * read(watch.weights, row)
+    return total(mean) > watch.fire
+
+
+@inner
+def crossing(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> float:
+    """The share of the step after which ō passes `fire`."""
+    first = track_at(watch.tracks, watch.observed).first
+    mean0 = mean1 = slope0 = slope1 = bows = splat(0.0)
+    for row in range(first, first + watch.rows):
+        weight = read(watch.weights, row - first)
+        mean0, mean1 = mean0 + read(y0, row) * weight, mean1 + read(y1, row) * weight
+        slope0, slope1 = slope0 + read(s0, row) * weight, slope1 + read(s1, row) * weight
+        bows += read(watch.bow, row) * weight
+    a, b = least(total(mean0) - watch.fire, 0.0), total(mean1) - watch.fire
+    da, db, bow = h * total(slope0), h * total(slope1), total(bows)
+    low, high, x = 0.0, 1.0, a / (a - b)
+    for _ in range(6):
+        value, slope = quartic(a, b, da, db, bow, x)
+        low, high = (x, high) if value < 0 else (low, x)
+        x -= value / slope
+        x = x if low <= x <= high else (low + high) / 2
+    return x
+
+
+@inner
+def note_mark(watch: Record, t: float, y: int) -> bool:
+    """Note a mark, at the state y. True if that repeats the first one for good."""
+    first = track_at(watch.tracks, watch.observed).first
+    for row in range(watch.rows):  # cycles made, in a form that does not jump as a cell fires
+        cell = watch.cells + row * at.PER_ROW * ROW
+        arm = read(cell, at.ARM)
+        risen = larger(splat(0.0), ratio(read(y, first + row) - arm, read(cell, at.FIRE) - arm))
+        progress = read(cell, at.COUNT) + read(cell, at.ARMED) * smaller(risen, splat(1.0))
+        write(cell, at.PROGRESS, progress)
+    length, power = t - watch.last_time, watch.square - watch.last_square
+    watch.last_time, watch.last_square = t, watch.square
+    if watch.marks == 0:
+        if watch.hidden and not watch.primed:
+            watch.primed, watch.armed = True, False
+            return False
+        watch.first_length, watch.first_power = length, power
+        combine(watch.anchor, watch.size, (y,), (1.0,), 0.0, ())
+        copy(watch, at.INTEGRAL, at.AT_MARK)
+        copy(watch, at.PROGRESS, at.FIRST_PROGRESS)
+    line = note(watch, int(least(at.MARKS + watch.marks, at.TABLE_ROWS - 1)), t, at.AT_MARK)
+    watch.top = watch.bottom = watch.fire
+    watch.armed = False
+    watch.marks += 1
+    if watch.marks == 1 or watch.noisy:
+        return False
+    distance = _distance(watch, y)
+    if watch.hidden:  # so the pulse that ends here must also be like one a period before
+        change = most(abs(length / watch.first_length - 1), abs(power / watch.first_power - 1) / 4)
+        distance = most(distance, change)
+    poke(line, at.DISTANCE, distance)
+    watch.nearest, watch.unrest = least(watch.nearest, distance), least(watch.unrest, distance)
+    if distance < ALIKE:
+        watch.returns, watch.lag = (
+            watch.returns + 1,
+            watch.lag if watch.returns else watch.marks - 1,
+        )
+    elapsed = t - peek(watch.table + 8 * watch.width * at.MARKS, at.TIME)
+    share = elapsed / watch.horizon if watch.horizon < math.inf else watch.returns / HORIZON
+    regular = watch.returns * watch.lag == watch.marks - 1 and not shrunk(watch)
+    # Once may be chance: chaos passes near, and the error of interpolation can hide a drift.
+    return distance < least(DRIFT * share, NEAREST) and watch.returns >= 2 and regular

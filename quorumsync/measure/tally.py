@@ -1,0 +1,179 @@
+"""Integrals, extremes and counts of cycles, step by step.
+
+A step is known by its ends y0, y1, its slopes s0, s1, and the watch's `bow`. Integrals of what is
+observed take Simpson's rule with its end correction, which is of sixth order. The others take the
+corrected trapezium rule, and so do all under noise, of which only a step's ends are a sample.
+"""
+
+import math
+
+from quorumsync.compile.jit import inner
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import (
+    ROW,
+    larger,
+    least,
+    most,
+    poke,
+    ratio,
+    read,
+    size,
+    smaller,
+    splat,
+    top,
+    total,
+    where_less,
+    write,
+)
+from quorumsync.compile.vectors import fma
+from . import layout as at
+from .records import track_at
+
+# The thresholds lie this share of the way from the time mean to each extreme. Lower, and ripples
+# count as cycles; higher, and the smaller of irregular pulses do not. A cell's differs, lest
+# identical cells fire at the very moment of a mark.
+THRESHOLD, CELL_THRESHOLD = 0.25, 0.3
+# A cell's range counts as at least this share of the widest, so that a resting one has no cycles.
+# Under noise they all count as the widest: a cell that has not yet fired still jitters.
+NARROWEST = 1e-3
+
+
+@inner
+def quartic(a: float, b: float, da: float, db: float, bow: float, x: float) -> tuple[float, float]:
+    """The value and the slope at x, from those at 0 and 1."""
+    c, d = 3 * (b - a) - 2 * da - db + bow, da + db - 2 * (b - a + bow)
+    return a + x * (da + x * (c + x * (d + x * bow))), da + x * (2 * c + x * (3 * d + 4 * x * bow))
+
+
+@inner
+def gather(
+    watch: Record, t: float, h: float, y0: int, y1: int, s0: int, s1: int, part: float
+) -> None:
+    """Take in a time h from t, which is this `part` of a step."""
+    half, twelfth, origin = h / 2, h * h / 12, watch.origin
+    for index in range(watch.count):
+        track = track_at(watch.tracks, index)
+        level, reach = read(watch.lanes, 2 * index), read(watch.lanes, 2 * index + 1)
+        weights = track.weights - track.first * ROW
+        for row in range(track.first, track.last):
+            value = read(y1, row)
+            area = fma(read(y0, row) + value, half, (read(s0, row) - read(s1, row)) * twelfth)
+            level = fma(area, read(weights, row), level)
+            reach = larger(reach, size(value - read(origin, row)))
+        write(watch.lanes, 2 * index, level)
+        write(watch.lanes, 2 * index + 1, reach)
+
+    first, cells, weights = track_at(watch.tracks, watch.observed).first, watch.cells, watch.weights
+    ends, middle, slopes = (
+        (half, 0.0, twelfth) if watch.noisy else (7 / 30 * h, 8 / 15 * h, h * h / 60)
+    )
+    zero, one, bows, bowed = splat(0.0), splat(1.0), watch.bow, (part * part) * (part * part) / 16
+    mean0 = mean1 = between = slope0 = slope1 = squares = zero
+    for row in range(watch.rows):
+        cell, weight, value = (
+            cells + row * at.PER_ROW * ROW,
+            read(weights, row),
+            read(y1, first + row),
+        )
+        o0, o1 = read(y0, first + row) - read(cell, at.ORIGIN), value - read(cell, at.ORIGIN)
+        d0, d1 = read(s0, first + row), read(s1, first + row)
+        o = fma(read(bows, first + row), bowed, fma(d0 - d1, h / 8, (o0 + o1) * 0.5))
+        mean0, mean1, between = (
+            fma(o0, weight, mean0),
+            fma(o1, weight, mean1),
+            fma(o, weight, between),
+        )
+        slope0, slope1 = fma(d0, weight, slope0), fma(d1, weight, slope1)
+        square = fma(o * o, middle, fma(o0, o0, o1 * o1) * ends)
+        squares = fma(fma(o0 * d0 - o1 * d1, 2 * slopes, square), weight, squares)
+        integral = fma(o, middle, fma(o0 + o1, ends, read(cell, at.INTEGRAL)))
+        write(cell, at.INTEGRAL, fma(d0 - d1, slopes, integral))
+        write(cell, at.LOW, smaller(read(cell, at.LOW), value))
+        write(cell, at.HIGH, larger(read(cell, at.HIGH), value))
+        armed, fire = read(cell, at.ARMED), read(cell, at.FIRE)
+        fires = where_less(fire, value, armed, zero)
+        write(cell, at.ARMED, where_less(value, read(cell, at.ARM), one, armed - fires))
+        when = smaller(ratio(value - fire, size(o1 - o0)), one) * -h + (t + h)
+        count = read(cell, at.COUNT)
+        write(cell, at.FIRST, where_less(count, fires, when, read(cell, at.FIRST)))
+        write(cell, at.LAST, where_less(zero, fires, when, read(cell, at.LAST)))
+        write(cell, at.COUNT, count + fires)
+
+    a, b, c, da, db = total(mean0), total(mean1), total(between), total(slope0), total(slope1)
+    watch.cell_square += total(squares)
+    watch.sum += ends * (a + b) + middle * c + slopes * (da - db)
+    watch.square += ends * (a * a + b * b) + middle * c * c + 2 * slopes * (a * da - b * db)
+    turn = b
+    if da * db < 0 and not watch.noisy:
+        da, db, watch.turns = h * da, h * db, watch.turns + 1
+        x, bow = da / (da - db), 16 * c - 8 * (a + b) - 2 * (da - db)
+        slope = quartic(a, b, da, db, bow, x)[1]
+        x = x * da / (da - slope) if slope * da < 0 else x + (1 - x) * slope / (slope - db)
+        turn = quartic(a, b, da, db, bow, x)[0]
+    low, high = watch.centre + least(b, turn), watch.centre + most(b, turn)
+    watch.bottom, watch.top = least(watch.bottom, low), most(watch.top, high)
+    watch.low, watch.high = least(watch.low, low), most(watch.high, high)
+    watch.armed = watch.armed or low < watch.arm
+
+
+@inner
+def note(watch: Record, row: int, t: float, since: int) -> int:
+    """Write a row of the table, and return its address. `since` is a vector of `cells`."""
+    line, sums = watch.table + 8 * watch.width * row, splat(0.0)
+    for index in range(watch.rows):
+        cell = watch.cells + index * at.PER_ROW * ROW
+        integral = read(cell, at.INTEGRAL) - read(cell, since)
+        sums += integral * integral * read(watch.weights, index)
+    poke(line, at.TIME, t)
+    poke(line, at.SUM, watch.sum)
+    poke(line, at.SQUARE, watch.square)
+    poke(line, at.CELL_SQUARE, watch.cell_square)
+    poke(line, at.CELL_SUMS, total(sums))
+    poke(line, at.TOP, watch.top)
+    poke(line, at.BOTTOM, watch.bottom)
+    for index in range(watch.count):
+        poke(line, at.LEVELS + index, total(read(watch.lanes, 2 * index)))
+    return line
+
+
+@inner
+def copy(watch: Record, source: int, target: int) -> None:
+    """One vector of `cells` to another, in every row."""
+    for row in range(watch.rows):
+        cell = watch.cells + row * at.PER_ROW * ROW
+        write(cell, target, read(cell, source))
+
+
+@inner
+def cell_span(watch: Record) -> float:
+    """The widest range of any cell in this block."""
+    widest = splat(0.0)
+    for row in range(watch.rows):
+        cell = watch.cells + row * at.PER_ROW * ROW
+        widest = larger(widest, read(cell, at.HIGH) - read(cell, at.LOW))
+    return top(widest)
+
+
+@inner
+def aim(watch: Record, t: float) -> None:
+    """Set the thresholds from the block so far, and count anew."""
+    mean = watch.centre + watch.sum / (t - watch.start)
+    watch.arm = mean + THRESHOLD * (watch.low - mean)
+    watch.fire = mean + THRESHOLD * (watch.high - mean)
+    watch.span, watch.cell_span = watch.high - watch.low, cell_span(watch)
+    watch.armed = watch.primed = watch.marks = watch.returns = 0
+    watch.counted_from = t
+    # Differences of the size of rounding are no cycles.
+    rounding = 1e-12 * (abs(mean) + watch.cell_span)
+    if watch.span <= rounding:
+        watch.arm = -math.inf
+    narrowest = most((1.0 if watch.noisy else NARROWEST) * watch.cell_span, 10 * rounding)
+    for row in range(watch.rows):
+        cell = watch.cells + row * at.PER_ROW * ROW
+        means = read(cell, at.ORIGIN) + read(cell, at.INTEGRAL) * (1 / (t - watch.start))
+        below, above = read(cell, at.LOW) - means, read(cell, at.HIGH) - means
+        missing = larger(splat(0.0), splat(narrowest) - (above - below))
+        upward = where_less(above + below, splat(0.0), splat(0.0), missing)
+        write(cell, at.ARM, means + (below + upward - missing) * CELL_THRESHOLD)
+        write(cell, at.FIRE, means + (above + upward) * CELL_THRESHOLD)
+        write(cell, at.COUNT, splat(0.0))

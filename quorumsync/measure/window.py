@@ -1,0 +1,142 @@
+"""A watch's memory, and the statistics of the block that it has just reported."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from quorumsync.compile import LANES
+from quorumsync.compile.memory import attributes, restorer, vectors
+from quorumsync.core.arrays import Floats
+from quorumsync.core.phases import Phase
+from . import layout as at
+
+Line = list[float]  # a row of the table
+
+
+@dataclass
+class Outcome:
+    """What a block shows. Variances are in time: of the cells' mean, and the mean of the cells'."""
+
+    phase: Phase = Phase.FAILED
+    settled: bool = False
+    unsure: bool = False  # more time might change it
+    level: float = math.nan
+    variance: float = math.nan
+    cell_variance: float = math.nan
+    minimum: float = math.nan
+    maximum: float = math.nan
+    frequency: float = math.nan
+    cell_frequency: float = math.nan
+    cell_frequency_std: float = math.nan
+    levels: list[float] = field(default_factory=list)  # of each variable
+    dt: float = math.nan
+    duration: float = math.nan
+
+    @property
+    def synchrony(self) -> float:
+        return min(self.variance / self.cell_variance, 1) if self.cell_variance > 0 else math.nan
+
+
+class Window:
+    """For a state of rows, of which variable i has those from `edges[i]` to `edges[i + 1]`.
+
+    `weights` are the cells' shares in a mean, as rows. A variable with fewer rows is shared.
+    Only `judged` variables need rest or repeat. With `hidden`, they do not fix the future alone.
+    A stepper that knows more than a cubic between the ends of a step adds θ²(1 − θ)² `bow`.
+    """
+
+    def __init__(
+        self,
+        edges: Sequence[int],
+        weights: Floats,
+        observed: int,
+        judged: Sequence[int],
+        hidden: bool,
+        bow: Floats | None = None,
+    ) -> None:
+        rows, count, size = len(weights), len(judged), edges[-1]
+        self.weights, self._even = weights, np.full(LANES, 1 / LANES)
+        self.cells, self.table = (
+            vectors(rows, at.PER_ROW),
+            np.zeros((at.TABLE_ROWS, at.LEVELS + count)),
+        )
+        self.tracks, self._watch = np.zeros(count, at.TRACK), np.zeros(1, at.WATCH)
+        self.tracks["first"], self.tracks["last"] = edges[:-1], edges[1:]
+        self.tracks["judged"] = judged
+        self.tracks["weights"] = np.where(
+            np.diff(edges) == rows, weights.ctypes.data, self._even.ctypes.data
+        )
+        self._arrays = {name: vectors(size) for name in ("origin", "anchor", "cut", "cut_slope")}
+        self._arrays |= {"lanes": vectors(2 * count), "weights": weights}
+        self._arrays |= {"bow": vectors(size) if bow is None else bow}
+        self._arrays |= {"cells": self.cells, "table": self.table, "tracks": self.tracks}
+        self.watch, self.address = attributes(self._watch), self._watch.ctypes.data
+        for name, array in self._arrays.items():
+            setattr(self.watch, name, array.ctypes.data)
+        self.watch.rows, self.watch.size, self.watch.count, self.watch.observed = (
+            rows,
+            size,
+            count,
+            observed,
+        )
+        self.watch.width, self.watch.fresh = self.table.shape[1], True
+        self.watch.edge, self.watch.horizon, self.watch.arm = math.inf, math.inf, -math.inf
+        self.watch.hidden = hidden
+        self.reset = restorer(self._watch, self.tracks, self.cells)
+
+    @property
+    def marks(self) -> Floats:
+        """Their rows of the table. If there are too many, the last row is the last mark's."""
+        return self.table[at.MARKS : at.MARKS + self.watch.marks]
+
+    @property
+    def opening(self) -> Line:
+        return [self.watch.start] + [0.0] * (self.table.shape[1] - 1)
+
+    def between(self, first: Line, last: Line) -> Outcome:
+        """Means and variances between two rows. `last` holds the cells' sums since `first`."""
+        time = (last[at.TIME] - first[at.TIME]) or math.nan
+        means = [(b - a) / time for a, b in zip(first, last, strict=True)]
+        level = means[at.LEVELS + self.watch.observed] = self.watch.centre + means[at.SUM]
+        return Outcome(
+            level=level,
+            variance=max(means[at.SQUARE] - means[at.SUM] ** 2, 0.0),
+            cell_variance=max(means[at.CELL_SQUARE] - last[at.CELL_SUMS] / time / time, 0.0),
+            levels=means[at.LEVELS :],
+        )
+
+    def whole(self) -> Outcome:
+        outcome = self.between(self.opening, self.table[at.WHOLE].tolist())
+        outcome.minimum, outcome.maximum = self.watch.low, self.watch.high
+        return outcome
+
+    def cycles(self) -> Outcome:
+        """From the first mark to the last."""
+        marks = self.marks
+        outcome = self.between(marks[0].tolist(), marks[-1].tolist())
+        outcome.minimum = min(marks[1:, at.BOTTOM].tolist())
+        outcome.maximum = max(marks[1:, at.TOP].tolist())
+        return outcome
+
+    def quarters(self) -> list[Outcome]:
+        lines = [self.opening, *self.table[: self.watch.quarter].tolist()]
+        return [self.between(a, b) for a, b in pairwise(lines)]
+
+    def cell_rates(self, repeated: bool) -> tuple[float, float]:
+        """The mean and the spread of 2π times the cells' cycles per time."""
+        if repeated:
+            cycles = np.rint(self.cells[:, at.PROGRESS] - self.cells[:, at.FIRST_PROGRESS])
+            rates = cycles / (self.marks[-1, at.TIME] - self.marks[0, at.TIME])
+        else:
+            count, time = self.cells[:, at.COUNT], self.watch.now - self.watch.counted_from
+            span = self.cells[:, at.LAST] - self.cells[:, at.FIRST]
+            # From a cell's first firing to its last is more exact, where they span the window.
+            regular = (count >= (8 if self.watch.noisy else 2)) & (span > time / 3)
+            rates = (count - regular) / np.where(regular, span, time or math.inf)
+        mean = float(np.vdot(rates, self.weights))
+        rates -= rates[0, 0]  # equal rates then have no spread at all
+        spread = np.vdot(rates * rates, self.weights) - np.vdot(rates, self.weights) ** 2
+        return 2 * math.pi * mean, 2 * math.pi * math.sqrt(max(spread, 0))

@@ -1,0 +1,169 @@
+"""A model of equations, as the rest of the package sees it."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from functools import partial
+from numbers import Real
+from typing import Any, ClassVar
+
+from quorumsync.config.entries import Entries, Layer
+from quorumsync.config.scalars import choice
+from quorumsync.config.schema import Config
+from quorumsync.core.model import Model, Simulator
+from quorumsync.core.parameters import CELL_COUNT, EXCHANGE, Parameter
+from quorumsync.core.prediction import Predictor
+from quorumsync.core.theory import Theory
+from quorumsync.errors import InputError
+from quorumsync.formulas import Expr, to_text
+from quorumsync.measure.quantities import quantities
+from quorumsync.records.equations_trace import Trace
+from quorumsync.system import identifiers as naming
+from quorumsync.system import including, library
+from quorumsync.system.cells import read_cells
+from quorumsync.system.checks import check_grid
+from quorumsync.system.including import section
+from quorumsync.system.reader import read_system
+from quorumsync.system.system import Start, System
+from . import OWN
+
+_TEXTS = ("cell", "medium", "exchange", "observe")
+_ROOM_IN_TITLE = 8
+
+
+class Equations(Model):
+    sections: ClassVar = {"model": ("name", "file", *_TEXTS), "cells": ("sampling",)}
+    open_sections = ("cells", "start")
+    synonyms: ClassVar = {"equations": "cell", "rates": "cell", "output": "observe"}
+    initial_states = ("start", "in-phase", "random-phase")
+    reserved = ("steady", "rhythm", "critical", "stable_states")
+    trace_type = Trace
+    dimensions = 0  # of the space that the medium fills
+
+    @classmethod
+    def include(cls, entries: Entries) -> None:
+        including.include(entries)
+
+    def __init__(self, entries: Entries) -> None:
+        self.name = including.model_name(entries)
+        if "file" in entries:
+            including.located(entries, "file", entries.values["file"])
+        sampling = entries.get("sampling", lambda s: choice(s, ("quantile", "random")), "quantile")
+        texts = {key: entries.values[key] for key in _TEXTS if key in entries}
+        cells = read_cells(entries)
+        self.system = system = _system(
+            entries, texts, {**cells.constants, "sampling": sampling}, self.dimensions
+        )
+        self.parameters = _parameters(entries, system)
+        self.quantities = quantities(system.variables)
+        self.observe = " ".join(texts.get("observe", system.cell[0]).split())
+
+        # All is written out, so that a stored config means the same whatever the library holds.
+        self.resolved = {
+            "cell": texts["cell"],
+            "medium": texts.get("medium", ""),
+            "exchange": list(system.exchanged),
+            "observe": texts.get("observe", system.cell[0]),
+            "sampling": sampling,
+            **{f"cells.{word}": plain for word, plain in cells.resolved.items()},
+            **{
+                f"start.{x}": _plain(s) for x, s in zip(system.variables, system.start, strict=True)
+            },
+        }
+        self.samples = cells.samples
+        # Comments and spaces do not count, nor the file that the cells' values came in.
+        self.identity = {
+            "model.name": None,
+            **{f"model.{k}": re.sub(r"#.*|\s", "", self.resolved[k]) for k in ("cell", "medium")},
+            "cells": list(cells.resolved),
+            **{f"cells.{word}": values for word, values in cells.samples.items()},
+        }
+        if cells.samples:
+            self.implied = {"N": len(next(iter(cells.samples.values())))}
+            entries.drop("parameters.N", below=Layer.CONFIG)
+
+        self._numbers = {
+            w for w, v in section(entries, "parameters").items() if isinstance(v, Real)
+        }
+        self.title = "" if self.name == OWN else self.name
+        self.facts = {"cell": system.cell, "medium": system.medium, "observe": self.observe}
+        parts = {"cell": system.cell, "medium": system.medium, "observed": [self.observe]}
+        listed = "; ".join(f"{part} {', '.join(words)}" for part, words in parts.items() if words)
+        self.summary = {"equations": listed}
+
+    def titled(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Of many parameters, only the coupling's, and those that differ from the library's."""
+        if len(values) <= _ROOM_IN_TITLE:
+            return dict(values)
+        path = library.find(self.name)
+        usual = tomllib.loads(path.read_text(encoding="utf-8"))["parameters"] if path else values
+        return {
+            word: value
+            for word, value in values.items()
+            if word in ("N", *EXCHANGE) or word not in self._numbers or usual.get(word) != value
+        }
+
+    def check(self, config: Config) -> None:
+        check_grid(self.system, config)
+
+    def simulator(self, config: Config) -> Simulator:
+        from quorumsync.engine.simulator import Engine
+
+        return Engine(self.system, config.settings, config.chain)
+
+    def theory(self, config: Config, finite: bool = False) -> Theory | None:
+        from quorumsync.theory.answers import Answers
+
+        return Answers(self.system, config)
+
+    def predictor(self, config: Config) -> Predictor | None:
+        from quorumsync.theory.prediction import Orbits, within_reach
+
+        return Orbits(self.system, config.settings.seed) if within_reach(self.system) else None
+
+
+def _system(
+    entries: Entries, texts: dict[str, Any], cells: Mapping[str, Any], dimensions: int
+) -> System:
+    if "cell" not in entries:
+        raise entries.error("cell", 'missing. Give the rates, such as cell = "dx/dt = 1 - x".')
+    read = partial(read_system, texts, cells, dimensions=dimensions)
+    try:
+        if max(map(entries.layer, _TEXTS)) > Layer.MODEL and entries.model_file:
+            including.drop_outdated(entries, read())
+        known = entries.own("parameters")
+        if entries.solved and entries.solved in read().parameters:
+            known.append(entries.solved)  # it needs no value
+        return read(section(entries, "start"), known=known)
+    except InputError as error:
+        key, _, cause = str(error).partition(": ")
+        key = key.removeprefix("model.")
+        raise (entries.error(key, cause) if key in entries else error) from None
+
+
+def _parameters(entries: Entries, system: System) -> dict[str, Parameter]:
+    """In the order written."""
+    reserved = naming.derived(system.cell, system.medium)
+    for word in entries.own("parameters"):
+        cause = naming.objection(word) if word != "N" else None
+        if word in reserved:
+            cause = f"{word} is reserved for the mean of {reserved[word]}. Use another name."
+        if cause:
+            raise entries.error(f"parameters.{word}", cause)
+    used = (*system.parameters, "N")
+    formulas = str([*section(entries, "parameters").values(), entries.replaced])
+    named = {*used, *re.findall(r"\w+", formulas)}
+    if "rho" not in named and entries.layer("parameters.rho") == Layer.CONFIG:
+        fix = f'To couple the cells, add exchange = "{system.cell[0]}" under [model].'
+        raise entries.error("parameters.rho", f"no equation uses it. {fix}")
+    order = [word for word in entries.own("parameters") if word in used]
+    special = {"N": CELL_COUNT} | (EXCHANGE if system.exchanged else {})
+    return {word: special.get(word, Parameter()) for word in (*order, *used)}
+
+
+def _plain(start: Start) -> Any:
+    def item(tree: Expr) -> float | str:
+        return tree.value if tree.op == "number" else to_text(tree)
+
+    items = [item(tree) for tree in start.formulas]
+    return {"value": items[0], "uniform": items, "each": {"each": items}}[start.kind]

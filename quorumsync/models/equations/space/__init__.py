@@ -1,1 +1,0 @@
-"""A model of equations with `[space]`."""

@@ -1,1 +1,0 @@
-"""A medium with space: what all models share of it (docs/space.md)."""

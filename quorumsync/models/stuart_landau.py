@@ -1,0 +1,85 @@
+"""Stuart–Landau cells, as the rest of the package sees them."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from quorumsync.config.entries import Entries
+from quorumsync.config.resolve import read_settings
+from quorumsync.config.scalars import choice
+from quorumsync.config.schema import Config
+from quorumsync.core.model import Model, Simulator
+from quorumsync.core.prediction import Predictor
+from quorumsync.core.theory import Theory
+from quorumsync.records.stuart_landau_trace import Trace
+from quorumsync.stuart_landau.frequencies import FILE_KEYS, KEYS, resolve_frequencies
+from quorumsync.stuart_landau.parameters import PARAMETERS
+from quorumsync.stuart_landau.population import SAMPLINGS, Population
+from quorumsync.stuart_landau.quantities import QUANTITIES
+from . import model_names
+
+_TITLES = {"delta": "identical cells", "file": "measured frequencies"}
+
+
+class StuartLandau(Model):
+    sections: ClassVar = {"parameters": (*PARAMETERS,), "frequencies": KEYS}
+    spellings: ClassVar = {"ρ": "rho", "γ": "gamma", "λ0": "lambda0", "ω0": "omega0"}
+    synonyms: ClassVar = {
+        **{"density": "rho", "k": "D", "coupling": "D", "degradation": "J", "cells": "N"},
+        **dict.fromkeys(("width", "spread", "sigma"), "gamma"),
+        **{"distribution": "dist", "path": "file", "units": "quantity"},
+    }
+    initial_states = ("random", "in-phase", "small")
+    assumed: ClassVar = {"rho": 1, "D": "0.25:3:12", "J": 0.5, "gamma": 0.5}
+    samples_group = "frequencies"
+    reserved = (
+        *("finite", "quiet_state", "critical_rho", "critical_frequency", "critical_period"),
+        *("locked", "locked_states", "stable_rhythms", "bandwidth", "shift"),
+    )
+    format_version = 1
+
+    name = "stuart-landau"
+    parameters = PARAMETERS
+    quantities = QUANTITIES
+    trace_type = Trace
+
+    def __init__(self, entries: Entries) -> None:
+        entries.get("name", lambda name: choice(name, model_names()), "")
+        sampling = entries.get("sampling", lambda name: choice(name, SAMPLINGS), "quantile")
+        shape, resolved, self.implied, measured = resolve_frequencies(entries)
+        self.population = Population(shape, sampling, read_settings(entries).seed)
+        self.resolved = resolved | {"sampling": sampling}
+        if "gamma" not in entries:  # the population's own width; written out, it would rescale
+            self.resolved["gamma"] = None
+        # Measured values count, but not the file, column or unit that they came in.
+        self.identity = dict.fromkeys(f"frequencies.{key}" for key in FILE_KEYS)
+        if measured is not None:
+            self.samples = {"angular_frequency": measured}
+            self.identity["frequencies.file"] = np.sort(measured)
+        count = None if measured is None else len(measured)
+        source = f"{count:,} measured values" if count else shape.name
+        self.title = _TITLES.get(shape.name, shape.name)
+        self.facts = {"dist": shape.name, "sampling": sampling, "measured": count}
+        self.summary = {"frequencies": f"{source}, {sampling} sampling"}
+        if sampling == "quantile" and shape.name != "delta":
+            self.shared_cells = "frequencies", "frequencies.sampling"
+
+    def simulator(self, config: Config) -> Simulator:
+        from quorumsync.stuart_landau.simulation.simulator import Kernel
+
+        return Kernel(self.population, config.settings, config.chain)
+
+    def theory(self, config: Config, finite: bool = False) -> Theory:
+        from quorumsync.stuart_landau.theory.answers import Answers
+
+        return Answers(config.grid, self.population, finite)
+
+    def predictor(self, config: Config) -> Predictor | None:
+        from quorumsync.stuart_landau.theory.prediction import Rhythms
+
+        return Rhythms(self.population)
+
+    def mentioned(self, values: Mapping[str, float]) -> dict[str, float]:
+        unused = "gamma" if self.population.distribution.name == "delta" else None
+        return {name: value for name, value in super().mentioned(values).items() if name != unused}

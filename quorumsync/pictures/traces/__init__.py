@@ -1,0 +1,1 @@
+"""One point in time, as a picture or a film."""

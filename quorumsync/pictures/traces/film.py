@@ -1,0 +1,134 @@
+"""A colony's film. The run is made again, and each frame is written as it comes."""
+
+import os
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from PIL import GifImagePlugin, Image
+
+from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.pictures.drawing import palette
+from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.pictures.drawing.look import checked_look
+from quorumsync.pictures.drawing.words import Words
+from quorumsync.progress import counting
+from quorumsync.records.colony_trace import Fields
+from quorumsync.storage.files import check_output, writing
+from .colony import painters
+
+FRAMES_PER_SECOND, FRAMES_PER_CYCLE, FEWEST_FRAMES = 20, 12, 120
+DPI, PLANE, LINE = 100, (5.2, 4.4), (6.4, 3.2)  # inches
+
+Frames = Iterator[Image.Image]
+
+
+def writer_for(output: str) -> Callable[[Frames, Path], None]:
+    if output.lower().endswith(".gif"):
+        return _write_gif
+    program = shutil.which("ffmpeg")
+    if program is None:
+        with suppress(ImportError, RuntimeError):
+            import imageio_ffmpeg
+
+            program = imageio_ffmpeg.get_ffmpeg_exe()
+    if program is None:
+        raise InputError(
+            f"-o {output}: MP4 needs the program ffmpeg. Install it, as with "
+            "`pip install imageio-ffmpeg`, or write a .gif."
+        )
+    return partial(_write_mp4, program)
+
+
+def write_film(record: Fields, output: str) -> None:
+    check_output(output)
+    write, target = writer_for(output), Path(os.path.realpath(output))
+    temporary = target.with_name(f".quorumsync-{os.urandom(6).hex()}.tmp")
+    with writing(output):
+        try:
+            write(_frames(record), temporary)
+            os.replace(temporary, target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def _frames(record: Fields) -> Frames:
+    config, (first, cycles) = record.config, record.last_cycles
+    count = max(FRAMES_PER_CYCLE * cycles, FEWEST_FRAMES)
+    times = np.linspace(record.time[first], record.time[-1], count)
+    decimals = max(0, int(np.ceil(-np.log10(times[1] - times[0]))))
+    canvas = Canvas(checked_look(), Words(config))
+    point = config.grid.points([0]) | {"replicate": np.array([record.replicate])}
+    simulator: Any = config.model.simulator(config)
+    with mpl.rc_context(canvas.settings), counting(count, "filming") as step:
+        show, parts = _stage(canvas, record)
+        clock = parts[0].axes.set_title(" ", loc="left")
+        figure: Any = canvas.figure
+        for part in parts:
+            part.set_animated(True)
+        figure.canvas.draw()
+        background, moments = figure.canvas.copy_from_bbox(figure.bbox), iter(times)
+        for _, fields in simulator.frames(point, times):
+            for field in record.drawn(fields):
+                show(field.reshape(record.space.shape))
+                clock.set_text(f"t = {next(moments):.{decimals}f}")
+                figure.canvas.restore_region(background)
+                for part in (*parts, *parts[0].axes.spines.values(), clock):
+                    figure.draw_artist(part)
+                yield Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
+                step()
+
+
+def _stage(canvas: Canvas, record: Fields) -> tuple[Callable[[Any], None], list[Any]]:
+    """Draws what stays. Gives a function that shows a field, and the artists that it changes."""
+    every, last = painters(canvas, record), record.drawn(record.snapshots)[-1]
+    painter = every[0]
+    figure = canvas.open(*(LINE if painter.y is None else PLANE))
+    figure.set_dpi(DPI)
+    ax = figure.add_subplot(xlabel=painter.name("pos_x"))
+    if painter.y is not None:
+        image = painter.plane(ax, last)
+        ax.set_ylabel(painter.name("pos_y"))
+        painter.bar(ax, 0.04)
+        return lambda field: image.set_data(painter.values(field)), [image]
+    low, high = every[-1].colours.get_clim()
+    low, label = (-high, "Re $z$") if len(every) > 1 else (low, painter.label)
+    margin = 0.04 * (high - low) or 1
+    line = painter.curve(ax, last[0].real, color=palette.BLUE)
+    ax.set(xlim=(-painter.x / 2, painter.x / 2), ylim=(low - margin, high + margin), ylabel=label)
+    return lambda field: line.set_ydata(np.where(painter.empty, np.nan, field.real)[0]), [line]
+
+
+def _write_gif(frames: Frames, path: Path) -> None:
+    """Pillow's own `save` would hold every frame until the end."""
+    colours = None
+    with open(path, "wb") as file:
+        for frame in frames:
+            if colours is None:  # the colour bar has all that later frames can show
+                colours = frame.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+                file.writelines(GifImagePlugin.getheader(colours.copy(), info={"loop": 0})[0])
+            indexed = frame.quantize(palette=colours, dither=Image.Dither.NONE)
+            file.writelines(GifImagePlugin.getdata(indexed, duration=1000 // FRAMES_PER_SECOND))
+        file.write(b";")
+
+
+def _write_mp4(program: str, frames: Frames, path: Path) -> None:
+    first = next(frames)
+    source = f"-f rawvideo -pix_fmt rgb24 -s {first.width}x{first.height} -r {FRAMES_PER_SECOND}"
+    film = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -pix_fmt yuv420p -f mp4"
+    words = [program, *f"-y -loglevel fatal {source} -i - {film}".split(), str(path)]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as encoder:
+        assert encoder.stdin
+        with suppress(BrokenPipeError):  # its own message follows
+            encoder.stdin.write(first.tobytes())
+            for frame in frames:
+                encoder.stdin.write(frame.tobytes())
+        complaint = encoder.communicate()[1].decode(errors="replace").strip()
+    if encoder.returncode:
+        raise QuorumsyncError(f"ffmpeg failed: {complaint or 'it gave no reason'}. Write a .gif.")

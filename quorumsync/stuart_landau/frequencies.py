@@ -1,0 +1,218 @@
+"""The section `[frequencies]`: which population the cells are drawn from."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quorumsync.config.entries import Entries, Layer
+from quorumsync.config.scalars import choice, rounded, shown, truth
+from quorumsync.config.values import is_list, parse_value
+from quorumsync.core.arrays import Floats
+from quorumsync.core.distributions import ALIASES, DISTRIBUTIONS, Distribution
+from quorumsync.core.parameters import Parameter
+from quorumsync.errors import InputError, prefixed, warn
+from quorumsync.tables.selection import WORKBOOKS, Selection, conditions, header_line, sheet_name
+from .measured import QUANTITIES, from_array, from_file
+
+_TABLE_KEYS = ("file", "column", "sheet", "header", "where")
+FILE_KEYS = (*_TABLE_KEYS, "quantity", "rescale")
+KEYS = ("dist", "sampling", *FILE_KEYS)
+
+
+class Frequencies(NamedTuple):
+    distribution: Distribution
+    resolved: dict[str, Any]  # the keys of the section, as plain data
+    implied: Mapping[str, float] = {}  # parameters, unless they are given
+    measured: Floats | None = None
+
+
+def resolve_frequencies(entries: Entries) -> Frequencies:
+    """Also removes from `entries` whatever belonged to a `dist` that an override replaced."""
+    if entries.layer("file") > entries.layer("dist"):
+        entries.values["dist"], entries.layers["dist"] = "file", entries.layer("file")
+    if "dist" not in entries:
+        raise entries.missing("dist", f"It is one of {', '.join(DISTRIBUTIONS)}, file.", '"gauss"')
+    dist = entries.values["dist"]
+    if is_list(dist):
+        return _from_array(entries)
+    if (
+        isinstance(dist, Mapping)
+        or type(dist).__module__.startswith("scipy")
+        or hasattr(dist, "ppf")
+    ):
+        return _from_scipy(entries)
+    name = entries.get("dist", _dist_name, "")
+    if name == "file":
+        return _from_file(entries)
+    _refuse_file_keys(entries, FILE_KEYS, f'dist = "{name}"')
+    if name != "delta":
+        return Frequencies(DISTRIBUTIONS[name], {"dist": name})
+    if _gamma_is_swept(entries) and entries.layer("gamma") > Layer.ASSUMED:
+        entries.notes.append('gamma has no effect with dist = "delta": all its values are alike.')
+    else:
+        entries.drop("gamma")
+    return Frequencies(DISTRIBUTIONS[name], {"dist": name}, {"gamma": 0.0})
+
+
+def _dist_name(value: Any) -> str:
+    if isinstance(value, str | os.PathLike) and _suffix(value) in (
+        ".csv",
+        ".tsv",
+        ".txt",
+        *WORKBOOKS,
+    ):
+        raise InputError(f'{value} is a file. Use dist = "file" with file = "{value}".')
+    return choice(value, [*DISTRIBUTIONS, "file"], ALIASES)
+
+
+def _gamma_is_swept(entries: Entries) -> bool:
+    value: Any = entries.get("gamma", lambda v: parse_value("gamma", Parameter(), v, []), None)
+    return not isinstance(value, float | None)
+
+
+def _refuse_file_keys(entries: Entries, keys: tuple[str, ...], dist: str) -> None:
+    entries.drop(*keys, below=entries.layer("dist"))
+    for key in keys:
+        if key in entries:
+            value = shown(entries.values[key])
+            raise entries.error(
+                key, f'{value} is unused with {dist}. Remove it, or use dist = "file".'
+            )
+
+
+def _forget_other_width(entries: Entries) -> None:
+    """A population with its own width takes none from a default, or from one that it replaces."""
+    entries.drop("gamma", "omega0", "N", below=Layer.CONFIG)
+    replaced = Layer.ABSENT < entries.layer("gamma") < entries.layer("dist")
+    if replaced and not entries.get("rescale", truth, False) and not _gamma_is_swept(entries):
+        entries.notes.append(
+            f"The config's gamma = {shown(entries.values['gamma'])} is left out: "
+            "this population has its own width."
+        )
+        entries.drop("gamma")
+
+
+def _from_scipy(entries: Entries) -> Frequencies:
+    from quorumsync.config.scipy_data import as_plain, frozen_distribution
+    from quorumsync.core.scipy_shapes import ScipyShape
+
+    _forget_other_width(entries)
+    entries.drop("rescale")
+    _refuse_file_keys(entries, FILE_KEYS, "a scipy.stats distribution")
+    with prefixed(entries.where("dist")):
+        frozen = frozen_distribution(entries.values["dist"])
+        shape = ScipyShape(frozen)
+    implied = {"gamma": shape.width, "omega0": shape.centre}
+    return Frequencies(shape, {"dist": as_plain(frozen) or frozen}, implied)
+
+
+def _from_array(entries: Entries) -> Frequencies:
+    """An array is in the model's own units unless `quantity` says otherwise."""
+    entries.drop("quantity", below=entries.layer("dist"))
+    _refuse_file_keys(entries, _TABLE_KEYS, "an array as dist")
+    quantity = entries.get("quantity", _quantity, "angular")
+    with prefixed(entries.where("dist")):
+        measured = from_array(entries.values["dist"], quantity)
+    return _sample(entries, measured, {"quantity": quantity})
+
+
+def _from_file(entries: Entries) -> Frequencies:
+    stored = entries.samples.get("angular_frequency")
+    if Layer.OVERRIDE in map(entries.layer, (*_TABLE_KEYS, "quantity")):
+        stored = None
+    if stored is None and entries.sealed:
+        raise entries.error("dist", "the measured values are not in the file. Run it again.")
+    if stored is None and "file" not in entries:
+        raise entries.missing("file", 'dist = "file" reads measured values.', '"periods.csv"')
+    if "quantity" not in entries:
+        why = f"It says what the measured values are: {', '.join(QUANTITIES)}."
+        raise entries.missing("quantity", why, '"period"')
+    if entries.layer("lambda0") < Layer.CONFIG and entries.solved != "lambda0":
+        why = "Measured values have a unit of time, and the cells' growth rate must be in it too."
+        raise entries.missing("lambda0", why, "0.05")
+    if _suffix(entries.get("file", _path, "")) not in WORKBOOKS:  # a CSV in a workbook's place
+        entries.drop("sheet", below=entries.layer("file"))
+    selection = Selection(
+        entries.get("sheet", sheet_name, None),
+        entries.get("header", header_line, None),
+        entries.get("where", conditions, {}),
+    )
+    origin: dict[str, Any] = {
+        "file": entries.get("file", _path, None),
+        "column": entries.get("column", _column, None),
+        "sheet": selection.sheet,
+        "header": selection.header,
+        "where": selection.where or None,
+        "quantity": entries.get("quantity", _quantity, None),
+    }
+    if stored is None:
+        folder = entries.folder if entries.layer("file") == Layer.CONFIG else Path()
+        path = folder / os.path.expanduser(origin["file"])
+        if not os.path.exists(path):  # a config written on Windows
+            path = folder / origin["file"].replace("\\", "/")
+        stored = from_file(path, selection, origin["column"], origin["quantity"], entries.notes)
+        entries.inputs.append(path)
+    return _sample(entries, stored, {key: v for key, v in origin.items() if v is not None})
+
+
+def _tell_of_kept_mean(entries: Entries, measured: Floats) -> None:
+    """A config's `omega0` outlives its population. In a result's, it is always written out."""
+    omega0, mean = entries.values.get("omega0"), rounded(float(measured.mean()))
+    replacing = max(map(entries.layer, ("dist", "quantity", *_TABLE_KEYS)))
+    if not Layer.ABSENT < entries.layer("omega0") < replacing or omega0 == mean:
+        return
+    earlier = entries.samples.get("angular_frequency")
+    if earlier is not None and omega0 == rounded(float(earlier.mean())):
+        warn(
+            f"the new values are shifted to the mean of the earlier ones, omega0 = {omega0:g}. "
+            f"For the values as measured, set omega0 = {mean:.12g} and N = {len(measured)}."
+        )
+    else:
+        entries.notes.append(
+            f"omega0 is the config's {shown(omega0)}, not the measured mean, {mean:.4g}."
+        )
+
+
+def _sample(entries: Entries, measured: Floats, origin: dict[str, Any]) -> Frequencies:
+    from quorumsync.core.samples import Measured
+
+    _forget_other_width(entries)
+    rescale = entries.get("rescale", truth, False)
+    with prefixed(origin.get("file", "dist")):
+        shape = Measured(measured)
+    if "gamma" in entries and not rescale:
+        raise entries.error(
+            "gamma",
+            f"{shown(entries.values['gamma'])} would replace the measured standard deviation, "
+            f"{shape.width:.4g}. Remove gamma, or set frequencies.rescale = true.",
+        )
+    if "gamma" in entries and np.ptp(measured) == 0:
+        raise entries.error(
+            "gamma", "the measured values are all equal, so have no width to rescale. Remove gamma."
+        )
+    implied = {"gamma": shape.width, "omega0": shape.centre, "N": len(measured)}
+    _tell_of_kept_mean(entries, measured)
+    return Frequencies(shape, {"dist": "file", **origin, "rescale": rescale}, implied, measured)
+
+
+def _quantity(value: Any) -> str:
+    return choice(value, QUANTITIES, {"periods": "period"})
+
+
+def _path(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise InputError(f'{shown(value)} is not a path. Write one such as "periods.csv".')
+    return str(value)
+
+
+def _suffix(path: Any) -> str:
+    return Path(path).suffix.lower()
+
+
+def _column(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"{shown(value)} is not a column. Give its name, or its number from 1.")
+    return str(value)

@@ -1,0 +1,152 @@
+"""The locking equations while one or two parameters vary, in coordinates of order one."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.core.samples import Measured
+from quorumsync.core.span import Span
+from quorumsync.core.theory import Place
+from quorumsync.numerics.continuation import System, curves_through
+from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.theory.problem import Problem
+from quorumsync.stuart_landau.theory.space import Space, limits
+from .ensemble import ensemble_at
+from .equations import SMALLEST, Locking, locking_at
+from .mesh import COARSE, mesh_at
+from .search import rough_solutions
+
+DENSEST = 1e8  # stands for ρ = ∞ at the end of a window
+_SEED_LINES = 17
+
+
+def evaluable(space: Space, span: Span) -> Span:
+    """The part of a window in which the equations can be evaluated."""
+    name, (low, high) = span.name, limits(span.name, span.window)
+    high = DENSEST if math.isinf(high) else high
+    if low == 0 and space.moves(name) & {"rho", "D"}:
+        low = 1e-6 * (min(high, 1) if name == "rho" else high)
+    return Span(name, (low, high), span.log and (low > 0 or high < 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A vertex is (size, b, one place for each span), the first two in `units`."""
+
+    at: Place
+    space: Space
+    spans: tuple[Span, ...]
+    coarse: bool = False  # whether it serves only to find seeds
+
+    @property
+    def counted(self) -> bool:
+        """Whether a number of whole cells varies, so that nothing does so smoothly."""
+        moved = (self.space.moves(span.name) for span in self.spans)
+        return self.space.finite and bool(set().union(*moved) & {"N", "inactive"})
+
+    @cached_property
+    def identical(self) -> bool:
+        """Whether the cells are identical throughout."""
+        middle = self.point_at(np.full(len(self.spans), 0.51))
+        return self._coarse(middle).identical
+
+    @cached_property
+    def units(self) -> Floats:
+        ends = [self.point_at(np.full(len(self.spans), t)) for t in (0.0, 1.0)]
+        growth = max(abs(end.lambda0) for end in ends) or 1.0
+        lag = max(min(end.D, abs(end.omega0) + end.gamma + end.split) for end in ends)
+        shear = max(abs(end.shear) for end in ends)
+        return np.array([math.sqrt(growth), max(growth * max(1, shear), lag)])
+
+    def values(self, places: Floats) -> dict[str, float]:
+        return {s.name: float(s.from_unit(t)) for s, t in zip(self.spans, places, strict=True)}
+
+    def point_at(self, places: Floats) -> Point:
+        return self.space.point(self.at, self.values(places))
+
+    def state(self, v: Floats) -> tuple[Locking, float, float]:
+        """The problem, the size and b at a vertex."""
+        point, population, finite = self.point_at(v[2:]), self.space.population, self.space.finite
+        # Enough groups for a curve, at far less than the cost of every cell of a large sample.
+        groups = 1024 if finite or isinstance(population.distribution, Measured) else 384
+        cells = ensemble_at(point, population, finite, COARSE if self.coarse else groups)
+        size, b = v[:2] * self.units
+        return Locking(point, cells, self.identical), abs(size), b
+
+    def vertex(self, size: float, b: float, values: Place) -> Floats:
+        places = [span.to_unit(values[span.name]) for span in self.spans]
+        return np.concatenate([[size, b] / self.units, np.clip(np.round(places, 12), 0, 1)])
+
+    def residual(self, v: Floats) -> Floats:
+        """The mismatch, and the determinant that vanishes at a fold."""
+        problem, size, b = self.state(v)
+        if not problem.possible or problem.smallest > max(size, SMALLEST * problem.largest):
+            return np.full(3, np.nan)
+        miss = problem.mismatch(np.array([size]), np.array([b]))
+        if not miss.held[0]:
+            return np.full(3, np.nan)
+        scale = 1 / (1 + 1 / problem.point.rho)  # keeps them finite at both ends of ρ
+        return scale * np.array([miss.value[0].real, miss.value[0].imag, miss.determinant[0]])
+
+    def system(self, *, folds: bool = False) -> System:
+        low = np.array([SMALLEST, -np.inf] + [0.0] * len(self.spans))
+        high = np.array([np.inf, np.inf] + [1.0] * len(self.spans))
+        return System(self.residual if folds else lambda v: self.residual(v)[:2], low, high)
+
+    def branches(self, step: float) -> list[Floats]:
+        """The curves of locked states of a family with one span."""
+        if not self.spans[0].window[0] < self.spans[0].window[1]:
+            return []
+        along_rho = self.space.moves(self.spans[0].name) == {"rho"}
+        seeds = [*(self._density_seeds() if along_rho else ()), *self._sampled_seeds(along_rho)]
+        seeds.sort(key=lambda v: -v[0])
+        return curves_through(self.system(), seeds, step)
+
+    def _coarse(self, point: Point) -> Locking:
+        return locking_at(point, self.space.population, self.space.finite, COARSE)
+
+    def _sampled_seeds(self, ends_only: bool) -> Iterator[Floats]:
+        space, line = self.space, Problem(self.space, self.spans[0])
+        for t in [0.0, 1.0] if ends_only and not self.identical else seed_places(self.at, line):
+            problem = self._coarse(self.point_at(np.array([t])))
+            if not problem.possible or problem.identical != self.identical:
+                continue
+            sizes, shifts = rough_solutions(problem, space.population, space.finite)
+            for size, b in zip(sizes, shifts, strict=True):
+                if size > problem.smallest:
+                    yield np.array([size / self.units[0], b / self.units[1], t])
+
+    def _density_seeds(self) -> Iterator[Floats]:
+        """Every trial state is locked at some complex ρ; find where on the mesh that is real."""
+        span, point = self.spans[0], replace(self.space.point(self.at), rho=1.0)
+        problem = self._coarse(point)
+        if self.identical or not problem.possible:
+            return
+        mesh = mesh_at(point, self.space.population, self.space.finite)
+        load = problem.load(mesh.b)
+        fields = np.array([(load * mesh.gain.conj()).imag, mesh.size, mesh.b])
+        for first, second in ((fields[:, 1:], fields[:, :-1]), (fields[..., 1:], fields[..., :-1])):
+            crossed = first[0] * second[0] < 0
+            first, second = first[:, crossed], second[:, crossed]
+            _, size, b = first + (second - first) * first[0] / (first[0] - second[0])
+            if not size.size:
+                continue
+            rho = (problem.load(b) / problem.gain(size, b)).real
+            lines = self.space.columns(self.at, {span.name: np.full(rho.size, span.window[0])})
+            found = Problem(self.space, span).roots(lines, lambda points: points["rho"], rho)
+            for k, value in zip(found.rows, found.root, strict=True):
+                yield self.vertex(size[k], b[k], {span.name: value})
+
+
+def seed_places(at: Place, line: Problem, count: int = _SEED_LINES) -> Floats:
+    """Even places, and more near zero and D = λ0, where states come and go in a small range."""
+    span, (low, high) = line.span, line.span.window
+    values = high * np.array([1e-4, 3e-3, 2e-2] if not span.log and low <= 0 else [])
+    ratios = np.array([0.8, 0.9, 0.97, 1.03, 1.07, 1.15, 1.3])
+    values = np.append(values, line.hopf_values(line.space.columns(at), 1, ratios))
+    inside = values[(low < values) & (values < high)]
+    return np.append(np.linspace(0, 1, count), span.to_unit(inside))

@@ -1,0 +1,167 @@
+"""The memory of the kernel: what it is told, what it works on, and what it reports.
+
+Up to `SMALL_N` cells, each lane of a vector holds another grid point, and a row is one cell
+of each. Above that, one point fills all the lanes, and a row is `LANES` of its cells.
+"""
+
+from typing import Any, NamedTuple
+
+from quorumsync.compile import LANES
+from quorumsync.compile.memory import Records, scalar_fields, vector_fields, vectors
+from quorumsync.core.arrays import Complexes, Floats, Ints
+
+SMALL_N = 128  # beyond it, eight points no longer fit the fastest cache
+HUGE_N = 400_000  # from here on the stages fit no cache, and are quicker worked out again than read
+# Added to the forcing and the medium, so that a dead state never becomes subnormal, and slow.
+FLOOR = 1e-60
+GONE = 1e10 * FLOOR
+STRIDE = 8  # steps between samples of the order, each of which costs half a step; a power of two
+# Longer blocks overshoot the stop; shorter ones spend their time on judging.
+MIN_BLOCK = 16
+BLOCKS_PER_AGE = 10
+# The relative change that a drift may add up to over the job's horizon. A rate is asked for, not a
+# small difference: near a boundary or in a thin medium, a state can be far from rest and slow.
+DRIFT = 3e-5
+ROUNDING = 1e-13  # a relative change that is no drift, whatever the horizon
+
+# One grid point, ready to run. Times are in steps, except `horizon`.
+JOB = scalar_fields(
+    "D J lambda0 omega0 shear noise dt"
+    " exchange"  # ρD
+    " radius"  # the scale of |z|
+    " rest_frame"  # the frame's frequency while there is no rhythm to follow
+    " horizon"  # a drift is harmless if it would add up to nothing over this time
+    " stretch start kick"  # factors on the `Cells` columns omega, start and kick
+    " medium_start",  # Z / z̄ at the start
+    "transient measure limit"
+    " stride"  # between samples of the order
+    " cells"  # the row of `Cells`
+    " key"  # of the noise
+    " carried"  # starts from the state of the job before
+    " early_stop"
+    " short_window short_limit"  # see `steps.Schedule`
+    " draft"  # see drafts.py
+    " endless"  # never judged finished: the caller decides when to stop
+    " longer_transient longer_measure",  # which of the two may be extended
+)
+
+# The first job that no lane has taken, and the steps that the lanes have made.
+QUEUE = scalar_fields("", "next_job clock")
+
+# Time averages over a stretch of steps.
+SPAN = scalar_fields(
+    "steps amplitude"
+    " scatter"  # the sum of squared deviations of the amplitude
+    " medium power"  # |Z| and mean |z_j|²
+    " shift weight"  # b, and the weight of this span in an average of b
+)
+BLOCK, PREVIOUS, WINDOW, QUARTERS = range(4)  # a run's spans; the last is the first of four
+
+# A job in progress.
+RUN = scalar_fields(
+    "frame angle"  # the frequency of the rotating frame, and how far it has turned
+    " weighed_power"  # mean |z_j|² when the weights were made
+    " start_power peak_amplitude peak_medium",
+    "job"  # −1 when idle
+    " lane"  # the first of those that it holds
+    " following"  # whether the frame is that of a rhythm
+    " step block_start block_end window_start window_steps",
+)
+
+MOVING, LOCKED, DEAD, FADED, DIVERGED = range(5)  # what the last block shows
+OUTCOME = scalar_fields(
+    "amplitude amplitude_std medium_amplitude cell_amplitude shift"
+    " sampled_amplitude sampled_order variance covariance",  # see order.py
+    "samples steps state settled"
+    " unsure"  # more time might have changed the result
+    " drifting"  # the amplitude's spread comes from a trend, not from swings
+    " dying",  # the cells shrink, with no sign of levelling off
+)
+
+# What the cells of a point share: a vector for each name, with the point in its lanes.
+POINT = vector_fields(
+    "dt D shear one_over_N order"
+    " growth"  # λ0 − D
+    " noise"  # the size of half a step's kick
+    " padding"  # 1 in the lanes of the last row that hold no cell
+    " first_amplitude sum_excess sum_excess_squared"  # |z̄| over a block, less its first value
+    " sum_medium sum_power",  # |Z| and mean |z_j|² over a block
+    "mean lag gain"  # z̄, W and g in Z = W + g z̄ (numerics.md, eq. 2)
+    " noise_gain half_decay decay w22 w32 w33 w42 w44 w52 w53 w54 w55"  # W's weights (eq. 3)
+    " sum_turns",  # z̄ times its conjugate of a step before, over a block
+)
+# A row of cells: z_j, and ω_j less the frame's frequency. Apart from these, as a huge population
+# needs none: z_j at the step's latest stage, and what the earlier stages add to the step.
+ROW = "detuning", "z"
+STAGES = "", "stage partial"
+# A row of cells that turn too far in a step: the |z_j|² that their weights allow for, and those.
+WEIGHTS = "power", "half_turn f21 f32 f43 f52 f54"
+
+
+class Cells(NamedTuple):
+    """The distinct populations of a batch, one to a row, slowest cells first."""
+
+    omega: Floats
+    activity: Floats  # λ_j / λ0
+    start: Complexes
+    kick: Complexes
+
+
+class State(NamedTuple):
+    """The points that are being run side by side."""
+
+    rows: Records
+    stages: Records
+    pairs: Records  # a draft's first rows, two to a vector in single precision; else empty
+    pair_stages: Records
+    points: Records  # one `POINT`
+    slow_rows: int  # those that take plain Runge-Kutta steps; the others are fast
+    width: int  # lanes to a point
+    N: int
+
+
+class FastWeights(NamedTuple):
+    """`WEIGHTS` for each row. Those of slow cells are never touched, and so take no memory."""
+
+    rows: Records
+    pairs: Records
+
+
+class NonidealCells(NamedTuple):
+    """What shear, inactive cells and noise need."""
+
+    rows: Records  # of `growth`, which is λ_j − D
+    counters: Ints  # of the noise
+    noisy: bool
+
+
+# In annotations: the kernel's options. None compiles a kernel that does not pay for one.
+FastCells = Any  # `FastWeights`, or None
+Nonideal = Any  # `NonidealCells`, or None
+Huge = bool | None  # True from `HUGE_N` cells on
+
+
+def width_for(N: int) -> int:
+    return 1 if N <= SMALL_N else LANES
+
+
+def rows_for(N: int) -> int:
+    return -(-N // width_for(N))
+
+
+def new_state(N: int, slow_rows: int, draft: bool) -> State:
+    rows, width, points = rows_for(N), width_for(N), vectors(1, of=POINT)
+    points["one_over_N"] = 1 / N
+    points["padding"][0, LANES - (rows * width - N) :] = 1
+    pairs = N // width // 2 if draft else 0  # a row with spare lanes stays double
+    memory = [
+        vectors(count, of=vector_fields(*names, single))
+        for count, single in ((rows, False), (pairs, True))
+        for names in (ROW, STAGES)
+    ]
+    return State._make([*memory, points, slow_rows, width, N])
+
+
+def new_weights(state: State) -> FastWeights:
+    rows = vectors(len(state.rows), of=vector_fields(*WEIGHTS))
+    return FastWeights(rows, vectors(len(state.pairs), of=vector_fields(*WEIGHTS, single=True)))

@@ -1,0 +1,163 @@
+"""One pass over the cells: stage `n` of a step, from 1 to 4, given the forces DZ of the stages.
+
+`n` is a constant wherever these are inlined, so its branches cost nothing. Each returns the sum of
+the new values and the last of them, then the same for |z_j|², which is right at stage 1 alone.
+"""
+
+from quorumsync.compile.dice import draw
+from quorumsync.compile.fields import all_lanes
+from quorumsync.compile.jit import inline
+from quorumsync.compile.memory import Records
+from quorumsync.compile.vectors import Vector, across, fma, join, square, to_double, to_single
+from .layout import FastCells, Nonideal, State
+
+Sums = tuple[Vector, Vector, Vector, Vector]
+
+
+@inline
+def _slope(z: Vector, linear: Vector, shear: Vector, nonideal: Nonideal, force: Vector) -> Vector:
+    """dz/dt = (λ − D + iω − (1 + ic)|z|²) z + DZ, where `linear` is λ − D + iω."""
+    rate = linear - square(z)
+    if nonideal is not None:
+        rate = rate - join(0.0, shear * square(z))
+    return fma(rate, z, force)
+
+
+@inline
+def _slow_pass(
+    rows: Records,
+    stages: Records,
+    span: range,
+    nonideal: Nonideal,
+    recompute: bool,
+    n: int,
+    given: Vector,
+) -> Sums:
+    """Classical Runge-Kutta, as z' = (y2 + 2 y3 + y4 − z)/3 + h k4/6, which needs no slope kept.
+
+    With `recompute`, the earlier stages are worked out again instead of being stored.
+    """
+    h, growth, shear, f1, f2, f3, f4 = given
+    total = y = join(h * 0.0, 0.0)
+    power = u = square(total)
+    for row in span:
+        cell, kept = all_lanes(rows, row), all_lanes(stages, row)
+        z, y2, y = cell.z, kept.partial, kept.stage
+        if nonideal is not None:
+            growth = all_lanes(nonideal.rows, row).growth
+        linear = join(growth, cell.detuning)
+        if n == 1 or recompute:
+            y = y2 = fma(h * 0.5, _slope(z, linear, shear, nonideal, f1), z)
+            u = square(z)
+        if n == 2 or (recompute and n > 2):
+            y = fma(h * 0.5, _slope(y2, linear, shear, nonideal, f2), z)
+        if n == 3 or (recompute and n > 3):  # z is not needed again, and y2 + 2 y3 − z replaces it
+            y, z = fma(h, _slope(y, linear, shear, nonideal, f3), z), fma(2.0, y, y2 - z)
+        if n == 4:
+            slope = _slope(y, linear, shear, nonideal, f4)
+            cell.z = y = fma(h * (1 / 6), slope, (z + y) * (1 / 3))
+        elif n == 1 and not recompute:
+            kept.partial = y
+        elif not recompute:
+            kept.stage = y
+            if n == 3:
+                cell.z = z
+        total, power = total + y, power + u
+    return total, y, power, u
+
+
+@inline
+def _fast_pass(
+    rows: Records,
+    stages: Records,
+    weights: Records,
+    span: range,
+    nonideal: Nonideal,
+    n: int,
+    given: Vector,
+    sums: Sums,
+) -> Sums:
+    """Krogstad's weights for the force, which is slow, and Lawson's for the cubic term.
+
+    After stage 1, `cell.z` holds z after half a step under the first force alone. A second such
+    half makes the whole step, so that needs no weight of its own. Adds to the slow cells' `sums`.
+    """
+    (h, _, shear, f1, f2, f3, f4), (total, y, power, u) = given, sums
+    for row in span:
+        cell, kept = all_lanes(rows, row), all_lanes(stages, row)
+        z, weight = cell.z, all_lanes(weights, row)
+        y = z if n == 1 else kept.stage
+        u = square(y)
+        rate = weight.power - u  # the weights allow for the rest of the cubic term
+        if n == 1:
+            y = weight.half_turn * y
+        cubic = rate * y
+        if nonideal is not None:
+            cubic = join(rate, shear * rate) * y
+        if n == 1:
+            z = fma(weight.f21, f1, y)
+            y = fma(h * 0.5, cubic, z)
+            cell.z, kept.partial = z, fma(h * (1 / 6), cubic, z)
+        elif n == 2:
+            y = fma(weight.f32, f2 - f1, fma(h * 0.5, cubic, z))
+        elif n == 3:
+            y = fma(weight.f43, f3 - f1, fma(weight.f21, f1, weight.half_turn * fma(h, cubic, z)))
+        else:
+            y = fma(weight.half_turn, kept.partial, cubic * (h * (1 / 6)))
+            y = fma(weight.f52, f2 + f3 - f1 * 2.0, y)
+            cell.z = y = fma(weight.f54, f4 - f1, fma(weight.f21, f1, y))
+        if n == 2 or n == 3:
+            kept.partial = fma(h * (1 / 3), cubic, kept.partial)
+        if n < 4:
+            kept.stage = y
+        total, power = total + y, power + u
+    return total, y, power, u
+
+
+@inline
+def cell_mean(state: State, total: Vector, last_row: Vector) -> Vector:
+    point = all_lanes(state.points, 0)
+    if state.width > 1:
+        total = across(total - point.padding * last_row)
+    return total * point.one_over_N
+
+
+@inline
+def stage(
+    state: State, fast_cells: FastCells, nonideal: Nonideal, recompute: bool, n: int, forces: Vector
+) -> tuple[Vector, Vector]:
+    """Take every cell through stage `n`. Returns the new z̄ and, at stage 1, mean |z_j|²."""
+    point, (f1, f2, f3, f4) = all_lanes(state.points, 0), forces
+    given = point.dt, point.growth, point.shear, f1, f2, f3, f4
+    first, slow = 2 * len(state.pairs), state.slow_rows
+    sums = _slow_pass(state.rows, state.stages, range(first, slow), nonideal, recompute, n, given)
+    if fast_cells is not None:
+        span = range(slow if slow > first else first, len(state.rows))
+        sums = _fast_pass(state.rows, state.stages, fast_cells.rows, span, nonideal, n, given, sums)
+    total, last, power, last_power = sums
+    if nonideal is None and not recompute and first > 0:
+        rows, stages, slow = state.pairs, state.pair_stages, (slow if slow < first else first) // 2
+        pulls = to_single(f1), to_single(f2), to_single(f3), to_single(f4)
+        single = to_single(point.dt), to_single(point.growth), to_single(point.shear), *pulls
+        more = _slow_pass(rows, stages, range(slow), None, False, n, single)
+        if fast_cells is not None:
+            span = range(slow, len(rows))
+            more = _fast_pass(rows, stages, fast_cells.pairs, span, None, n, single, more)
+        total, power = total + to_double(more[0]), power + to_double(more[2])
+    return cell_mean(state, total, last), cell_mean(state, power, last_power)
+
+
+@inline
+def add_noise(state: State, nonideal: Nonideal) -> Vector:
+    """Add half a step's noise. Returns mean |z_j|² from before."""
+    point = all_lanes(state.points, 0)
+    total = z = join(0.0, 0.0)
+    power = u = square(total)
+    for row in range(len(state.rows)):
+        cell = all_lanes(state.rows, row)
+        u = square(cell.z)
+        cell.z = z = fma(point.noise, draw(nonideal.counters), cell.z)
+        total, power = total + z, power + u
+    mean = cell_mean(state, total, z)
+    point.mean, point.lag = mean, fma(point.noise_gain, point.mean - mean, point.lag)
+    return cell_mean(state, power, u)

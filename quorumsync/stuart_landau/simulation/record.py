@@ -1,0 +1,133 @@
+"""One point in time, on the kernel and from the start that a sweep gives it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
+from quorumsync.core.settings import Settings
+from quorumsync.progress import counting
+from quorumsync.stuart_landau.population import Population
+from . import steps
+from .jobs import cell_order
+from .layout import GONE
+from .run import Machine, as_floats, machines, run_jobs
+
+MAX_SAMPLES = 200_000
+LABORATORY_TURN = 0.7  # ω0 times the automatic step, at most: nine samples to a period
+RASTER_STEPS = RASTER_CELLS = 1000  # about the pixels that a picture has for them
+# Turns are counted over the second half of the run, step by step. So that this takes seconds, it
+# is cut to the last so many steps, and to so many cell-steps unless that leaves under RASTER_STEPS.
+COUNTED_STEPS, COUNTED_CELL_STEPS = 20_000, 10**8
+DEAD = 1e-3  # of the radius: the size of a population whose cells have no frequency
+
+
+class Recording(NamedTuple):
+    """In the laboratory frame. Cells are in the order of their frequencies."""
+
+    time: Floats
+    mean: Complexes
+    medium: Complexes
+    cells: Complexes  # the chosen ones, over (time, cell)
+    final_cells: Complexes
+    actual_frequencies: Floats
+    raster_time: Floats
+    raster: Floats
+
+
+def _longest_step(point: Columns, duration: float) -> float:
+    """The longest with which this run can be drawn."""
+    periods = abs(point["omega0"][0]) * duration / LABORATORY_TURN
+    samples = math.ceil(min(max(steps.MIN_STEPS, periods), MAX_SAMPLES))
+    return duration / samples
+
+
+def _turns(before: Complexes, z: Complexes, free_turn: Floats, pull: complex) -> Floats:
+    """The angle through which each cell has turned in a step. `pull` is DZ times the step.
+
+    A fast cell may have gone right round. Its rate by the equations says how often.
+    """
+    angle, fast = np.angle(z * before.conj()), np.flatnonzero(abs(free_turn) > 1)
+    expected = free_turn[fast] + (pull * z[fast].conj()).imag / (abs(z[fast]) ** 2 + GONE**2)
+    angle[fast] += 2 * np.pi * np.round((expected - angle[fast]) / (2 * np.pi))
+    return angle
+
+
+def record(
+    point: Columns, population: Population, settings: Settings, duration: float | None, chosen: Ints
+) -> Recording:
+    """Follow one point for `duration`, to the nearest step, and watch the cells `chosen`.
+
+    Without a duration it repeats the run of a sweep, which may be a draft.
+    """
+    point, draft = as_floats(point), False
+    if duration is None:
+        with counting(None, "Finding how long a sweep runs there"):
+            (job,), (outcome,) = run_jobs(point, population, settings)
+        duration = float(job["dt"] * outcome["steps"])
+        draft = bool(job["draft"]) and job["dt"] <= steps.DRAFT_STEP * _longest_step(
+            point, duration
+        )
+    dt = float(steps.schedule(point, population, settings, draft).dt[0])
+    if settings.dt is None and not draft and (longest := _longest_step(point, duration)) < dt:
+        dt, settings = longest, replace(settings, dt=longest)
+    if not draft:
+        steps.check_steps(point, population, Settings(0, duration, dt), "duration")
+    ((_, machine),) = machines(point, population, settings, draft=draft)
+    places = np.argsort(cell_order(population, machine.N, int(point["replicate"][0])))
+    # A run that diverges is told by its mean, which is then not finite.
+    with np.errstate(invalid="ignore", over="ignore"):
+        run = _follow(machine, max(round(duration / dt), 1), places, chosen)
+    if np.isfinite(point["rho"][0]):  # the kernel holds only the part of the first lag that acts
+        run.medium[0] = machine.jobs["medium_start"][0] * run.mean[0]
+    return run
+
+
+def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Recording:
+    """`places` says where the machine keeps each cell."""
+    machine.jobs["endless"] = True
+    job, shared, N = machine.jobs[0], machine.state.points[0], machine.N
+    dt, omega = job["dt"], job["stretch"] * machine.cells.omega[0, places]
+    shown = np.linspace(0, N - 1, min(N, RASTER_CELLS)).round().astype(int)
+    counted = min(-(-total // 2), COUNTED_STEPS, max(COUNTED_CELL_STEPS // N, RASTER_STEPS))
+    drawn = min(total, RASTER_STEPS)
+    sampled = np.union1d(np.arange(0, total, -(-total // MAX_SAMPLES)), total)
+    marks = np.union1d(sampled, np.arange(total - max(counted, drawn), total))
+
+    states, angles = np.empty((len(marks), 3, 2)), np.empty(len(marks))
+    cells, raster = np.empty((len(marks), len(chosen)), complex), []
+    z, turns = np.empty(0, complex), np.zeros(N)
+    machine.advance(0)
+    with counting(total, "Tracing") as step:
+        for index, left in enumerate(np.diff(marks, prepend=0).tolist()):
+            for taken in range(0, left, machine.slice_steps):
+                machine.advance(part := min(machine.slice_steps, left - taken))
+                step(part)
+            states[index] = [shared[name][:, 0] for name in ("mean", "lag", "gain")]
+            angles[index], cells[index] = machine.runs["angle"][0], machine.z(places[chosen])
+            if marks[index] >= total - drawn:
+                raster.append(machine.z(places[shown]))
+            if marks[index] >= total - counted:
+                before, z = z, machine.z(places)
+            if marks[index] > total - counted:
+                mean, lag, gain = states[index].view(complex)[:, 0]
+                frame = angles[index] - angles[index - 1]
+                free_turn = (omega - job["shear"] * abs(z) ** 2) * dt - frame
+                turns += frame + _turns(before, z, free_turn, job["D"] * (lag + gain * mean) * dt)
+
+    time, last, kept = marks * dt, slice(-drawn - 1, None), np.isin(marks, sampled)
+    turn = np.exp(1j * (angles + job["omega0"] * time))
+    mean, lag, gain = states.view(complex)[..., 0].T
+    alive = (abs(z) > GONE) & (np.mean(abs(z) ** 2) > (DEAD * job["radius"]) ** 2)
+    return Recording(
+        time[kept],
+        (mean * turn)[kept],
+        ((lag + gain * mean) * turn)[kept],
+        (cells * turn[:, None])[kept],
+        z * turn[-1],
+        np.where(alive, job["omega0"] + turns / (counted * dt), np.nan),
+        time[last],
+        (np.array(raster) * turn[last, None]).real,
+    )

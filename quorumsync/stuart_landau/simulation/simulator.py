@@ -1,0 +1,80 @@
+"""The kernel as a `Simulator`. Numba loads only where points are run."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.model import Simulator
+from quorumsync.core.phases import Phase
+from quorumsync.core.settings import Settings
+from quorumsync.errors import QuorumsyncError
+from quorumsync.records.stuart_landau_trace import Trace
+from quorumsync.stuart_landau.population import Population
+from . import layout, steps
+
+SHOWN_CELLS = 5
+_CELLS_IN_CACHE = 10**5
+# A time mean scatters by some share of the amplitude's swing in time, which is of order N^(−1/2)
+# in incoherence. A bend within that share is chance: refining it would simulate the whole phase.
+INCOHERENT_SCATTER = 0.15
+NOISY_SCATTER = 1.0
+
+
+@dataclass(frozen=True)
+class Kernel(Simulator):
+    population: Population
+    settings: Settings
+    chain: int = 1
+
+    def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
+        from .run import simulate
+
+        return simulate(points, self.population, self.settings, chain=self.chain, stop=stop)
+
+    def prepare(self, points: Columns) -> None:
+        from .run import prepare
+
+        prepare(points, self.population, self.settings, chain=self.chain)
+
+    def cost(self, points: Columns) -> Floats:
+        rate = np.where(points["N"] > _CELLS_IN_CACHE, 3e8, 1e9)  # cell-steps a second
+        # Noisy points draw random numbers in every step, and hardly ever stop early.
+        rate = np.where(points["noise"] > 0, 2.5e8, rate * (3 if self.settings.early_stop else 1))
+        return steps.cost(points, self.population, self.settings) / rate
+
+    def lanes(self, N: int) -> int:
+        return layout.LANES // layout.width_for(N)
+
+    def memory(self, N: int) -> float:
+        return steps.working_memory(N)
+
+    def check(self, points: Columns) -> list[str]:
+        return steps.check_steps(points, self.population, self.settings)
+
+    def scatter(self, points: Columns) -> Floats:
+        share = np.where(points["phase"] == Phase.INCOHERENCE, INCOHERENT_SCATTER, 0)
+        return np.where(points["noise"] > 0, NOISY_SCATTER, share) * points["amplitude_std"]
+
+    def advice(self, failed: Columns) -> str:
+        if self.settings.dt is None:
+            return super().advice(failed)
+        return f'The step {self.settings.dt:g} is too long there: leave simulation.dt at "auto".'
+
+    def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
+        from .record import record
+
+        at = {name: column.item() for name, column in point.items()}
+        shown = np.unique(((np.arange(SHOWN_CELLS) + 0.5) * at["N"] / SHOWN_CELLS).astype(int))
+        run = record(point, self.population, self.settings, duration, shown)
+        if not np.isfinite(run.mean).all():
+            raise QuorumsyncError(
+                'the integration diverged. Use a smaller simulation.dt, or "auto".'
+            )
+        omega = self.population.frequencies(at["N"], at["gamma"], at["split"], at["replicate"])
+        omega += at["omega0"]
+        return Trace(
+            config, cell_frequencies=omega[shown], final_frequencies=omega, **run._asdict()
+        )

@@ -1,0 +1,164 @@
+"""A colony of Stuart–Landau cells, stopped and named as a well-mixed population is."""
+
+import math
+
+import numpy as np
+
+from quorumsync.compile.jit import entry
+from quorumsync.compile.memory import Record, Records
+from quorumsync.core.arrays import Columns, Floats, selected
+from quorumsync.core.phases import RHYTHMS, Phase
+from quorumsync.engine.colony import Colony
+from quorumsync.measure.coherence import Local, are_waves, may_be_dying, neighbours
+from quorumsync.stuart_landau.quantities import QUANTITIES
+from quorumsync.stuart_landau.simulation import layout
+from quorumsync.stuart_landau.simulation.classify import cut_short, name_phases
+from quorumsync.stuart_landau.simulation.watch import begin_run, judge, plan_block
+from quorumsync.system.geometry import Space
+from quorumsync.system.system import System
+from .turning import Turning
+
+FEWEST_SAMPLES, STEPS_PER_SAMPLE, NOISY_STEPS_PER_SAMPLE = 2, 2, 6
+# Waves may cancel in the colony's mean, down to rounding, which never comes to rest. So the watch
+# is shown at least this share of the medium's amplitude.
+CANCELLED = 1e-3
+# Of their first size. Below it the steps no longer follow the cells, which cease to shrink.
+ROUNDED = 1e-12
+STEADY = 2e-4  # of the local amplitude, and of λ0 for the frequency
+
+
+@entry
+def _watch(job: Record, run: Record, spans: Records, N: int, outcome: Record, power: float) -> bool:
+    """Judge the block that has ended, or with a `power` begin. Plan the next, unless it is over."""
+    if power >= 0:
+        begin_run(job, run, spans, power)
+    elif judge(job, run, spans, N, outcome):
+        return True
+    plan_block(run)
+    return False
+
+
+def _records() -> tuple[Records, Records, Records]:
+    spans = np.zeros(layout.QUARTERS + 4, layout.SPAN)
+    return np.zeros(1, layout.RUN), spans, np.zeros(1, layout.OUTCOME)
+
+
+def compile_all(system: System, space: Space) -> None:
+    Colony(system, space, 1).compile()
+    runs, spans, outcomes = _records()
+    _watch(np.ones(1, layout.JOB)[0], runs[0], spans, 1, outcomes[0], 1.0)
+
+
+def _steady(samples: Columns, amplitude: float, rate: float) -> bool:
+    """Whether waves are the same in both halves of a window. The watch heeds any trend."""
+    half = len(samples["time"]) // 2
+    scales = {"amplitude": amplitude, "local": amplitude, "local_rate": rate}
+    return all(
+        abs(samples[word][:half].mean() - samples[word][half:].mean()) < STEADY * scale
+        for word, scale in scales.items()
+    )
+
+
+class Chain(Turning):
+    def _block(self, end: float, count: int) -> Columns | None:
+        """Measurements at `count` even times until `end`. None if the run fails."""
+        colony, weights, parts = self.colony, self.colony.weights, []
+        start, mean = colony.run.t, self.last @ colony.weights
+        for z, local, Z, turn in self._samples(np.linspace(start, end, count + 1)[1:]):
+            sizes, size = abs(z), abs(local)
+            part = {"mean": local @ weights, "local_turn": turn, "medium": abs(Z) @ weights}
+            part |= {"power": (sizes**2).mean(axis=1) @ weights, "local_power": size**2 @ weights}
+            part["order"] = abs((z * (1 / np.maximum(sizes, 1e-300))).mean(axis=1) @ weights)
+            part |= {"local": size @ weights, "shared": 0 * turn, "possible": 0 * turn}
+            for offset, pairs in neighbours(self.space, weights):
+                part["shared"] += (local[:, :-offset].conj() * local[:, offset:]).real @ pairs
+                part["possible"] += (size[:, :-offset] * size[:, offset:]) @ pairs
+            parts.append(part)
+        if sum(len(part["mean"]) for part in parts) < count:
+            return None
+        block = {word: np.concatenate([part[word] for part in parts]) for word in parts[0]}
+        means, interval = np.r_[mean, block.pop("mean")], (end - start) / count
+        products, turn = means[:-1].conj() * means[1:], block.pop("local_turn") / interval
+        block |= {"amplitude": abs(means[1:]), "weight": abs(products)}
+        block |= {
+            "rate": self.frame + np.angle(products) / interval,
+            "local_rate": self.frame + turn,
+        }
+        self._turn_frame(turn[count // 2 :].mean(), math.sqrt(block["power"][-1]))
+        return block | {"time": np.full(count, interval)}
+
+    def _follow(self, job: Record) -> tuple[Records, Columns]:
+        """The released watch's outcome, and the samples of the span that it reports."""
+        colony, (runs, spans, outcomes) = self.colony, _records()
+        run, span, kept, pace = runs[0], spans[layout.BLOCK], list[Columns](), 1.0
+        power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.weights)
+        while not _watch(job, run, spans, colony.effective_count, outcomes[0], power):
+            length, steps = run["block_end"] - run["step"], colony.run.steps
+            density = (
+                1 / NOISY_STEPS_PER_SAMPLE if job["noise"] else min(pace / STEPS_PER_SAMPLE, 1)
+            )
+            count = max(math.ceil(length * density), FEWEST_SAMPLES)
+            if (block := self._block(run["block_end"] * job["dt"], count)) is None:
+                outcomes["state"], outcomes["steps"] = layout.DIVERGED, run["step"]
+                return outcomes, {}
+            kept = [*kept, block] if run["step"] > run["window_start"] else [block]
+            shown = np.maximum(block["amplitude"], CANCELLED * block["medium"])
+            span["steps"], span["amplitude"], span["scatter"] = (
+                length,
+                shown.mean(),
+                length * shown.var(),
+            )
+            span["medium"], span["power"] = block["medium"].mean(), block["power"].mean()
+            run["step"], pace, power = run["block_end"], (colony.run.steps - steps) / length, -1.0
+        if outcomes["amplitude"][0] == span["amplitude"]:  # it has stopped early
+            kept = kept[-1:]
+        return outcomes, {word: np.concatenate([b[word] for b in kept]) for word in kept[0]}
+
+    def _result(self, index: int) -> dict[str, float]:
+        colony, point, job = self.colony, selected(self.points, np.array([index])), self.jobs[index]
+        outcomes, samples = self._follow(job)
+        row = {word: quantity.missing for word, quantity in QUANTITIES.items()}
+        if not samples:
+            return row | {"phase": Phase.FAILED, "local_amplitude": math.nan, "resolved": 0}
+
+        def mean(values: Floats, weight: Floats | float = 1.0) -> float:
+            weights = samples["time"] * weight
+            return float(values @ weights / weights.sum()) if weights.any() else math.nan
+
+        means = {word: mean(values) for word, values in samples.items()}
+        outcomes["amplitude"] = amplitude = means["amplitude"]
+        outcomes["amplitude_std"] = math.sqrt(mean((samples["amplitude"] - amplitude) ** 2))
+        duration = float(outcomes["steps"][0] * job["dt"])
+        likeness = means["shared"] / means["possible"] if means["possible"] else 0
+        local = Local(means["local"], means["local_power"], means["power"], likeness)
+        outcomes["dying"] &= may_be_dying(amplitude, local, job["radius"])
+        if math.sqrt(samples["power"][-1]) < ROUNDED * job["radius"] and not job["noise"]:
+            outcomes["state"] = layout.DEAD
+            outcomes["settled"] |= outcomes["cell_amplitude"] < ROUNDED * job["radius"]
+        locked = outcomes["state"] == layout.LOCKED
+        point["N"] = np.array([float(colony.effective_count)])
+        phase = Phase(name_phases(point, outcomes, np.where(locked, job["horizon"], duration))[0])
+        frequency = mean(samples["rate"], samples["weight"]) if phase in RHYTHMS else math.nan
+        if phase != Phase.DEATH and are_waves(amplitude, local, colony.N, colony.weights):
+            phase, frequency = Phase.WAVES, means["local_rate"]
+            outcomes["settled"] |= _steady(samples, local.amplitude, job["radius"] ** 2)
+        swing = 2 * abs(self._complex(colony.y)[1]).max()
+        row |= {word: outcomes[word][0] for word in row if word in (outcomes.dtype.names or ())}
+        return row | {
+            "frequency": 0.0 if abs(frequency) * duration < 1e-3 else frequency,
+            "phase": phase,
+            "settled": row["settled"] and not cut_short(self.jobs[[index]], outcomes)[0],
+            "order": math.nan if phase == Phase.DEATH else means["order"],
+            "dt": self.settings.dt or duration / colony.run.steps,
+            "duration": duration,
+            "local_amplitude": local.amplitude,
+            "resolved": phase == Phase.DEATH or colony.resolved([swing] * 4),
+        }
+
+    def results(self) -> list[dict[str, float]]:
+        """A point that follows a failed one starts afresh."""
+        rows: list[dict[str, float]] = []
+        for index in range(len(self.jobs)):
+            self._load(index, carried=bool(rows) and rows[-1]["phase"] != Phase.FAILED)
+            rows.append(self._result(index))
+        return rows

@@ -1,0 +1,121 @@
+"""A colony of Stuart–Landau cells as a `Simulator`, on the engine of equation models."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Floats, selected
+from quorumsync.core.settings import Settings
+from quorumsync.engine.colony_simulator import ColonySimulator
+from quorumsync.stuart_landau.population import Population
+from quorumsync.stuart_landau.simulation import steps
+from quorumsync.system.geometry import Space
+from quorumsync.system.reader import read_system
+from quorumsync.system.system import System
+
+if TYPE_CHECKING:
+    from quorumsync.engine.colony import Colony
+
+# z = x + iy and Z = X + iY, in a frame that turns at the rate `_frame`. Names that no config of
+# this model can hold stand for the cells' constants, lest a size or a radius collide with them.
+_EQUATIONS = {
+    "cell": """
+        _u = _x^2 + _y^2
+        _gain = lambda0*_sign - D - _u
+        _turn = omega0 + _omega - _frame - shear*_u
+        d_x/dt = _gain*_x - _turn*_y + D*_X + _sigma*noise()
+        d_y/dt = _gain*_y + _turn*_x + D*_Y + _sigma*noise()
+    """,
+    "medium": """
+        d_X/dt = rho*D*(mean(_x) - _X) - J*_X + _frame*_Y + kappa*laplacian(_X)
+        d_Y/dt = rho*D*(mean(_y) - _Y) - J*_Y - _frame*_X + kappa*laplacian(_Y)
+    """,
+}
+SECONDS_PER_STEP, SECONDS_PER_POINT = 4e-8, 0.02  # for each cell; rough
+FASTEST_TURN = 300  # radians of the fastest cell in a usual step, beyond which a run is slow
+
+
+@cache
+def _system(space: Space) -> System:
+    constants = dict.fromkeys(("_omega", "_sign"), "delta")
+    system = read_system(_EQUATIONS, constants, dimensions=len(space.size))
+    own = tuple(word for word in space.parameters if word not in (*system.parameters, "N"))
+    return replace(system, parameters=system.parameters + own)
+
+
+@dataclass(frozen=True)
+class Colonies(ColonySimulator):
+    population: Population
+    settings: Settings
+    chain: int
+    space: Space
+
+    @property
+    def system(self) -> System:  # type: ignore[override]
+        return _system(self.space)
+
+    def _as_one(self, points: Columns) -> Columns:
+        """The points with N as the cells of the whole colony."""
+        points = {word: np.asarray(column, float) for word, column in points.items()}
+        return points | {"N": points["N"] * self.space.count}
+
+    def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
+        from .runs import Chain
+
+        rows = []
+        for first in range(0, len(points["N"]), self.chain):
+            chain = self._as_one(selected(points, np.arange(first, first + self.chain)))
+            rows += Chain(self, chain, stop).results()
+        kinds = dict.fromkeys(("phase", "settled", "resolved"), np.int8)
+        return {k: np.array([row[k] for row in rows], kinds.get(k, float)) for k in rows[0]}
+
+    def prepare(self, points: Columns) -> None:
+        from .runs import compile_all
+
+        compile_all(self.system, replace(self.space, sites=(1,) * len(self.space.sites)))
+
+    def cost(self, points: Columns) -> Floats:
+        work = steps.cost(self._as_one(points), self.population, self.settings)
+        return SECONDS_PER_POINT + SECONDS_PER_STEP * work * np.where(points["noise"] > 0, 1, 2)
+
+    def check(self, points: Columns) -> list[str]:
+        self.check_room(points)
+        points, space = self._as_one(points), self.space
+        cautions = steps.check_steps(points, self.population, self.settings)
+        tails = self.population.distribution.quantile(np.array([0.5, -0.5]) / points["N"].max() % 1)
+        turn = abs(tails).max() * points["gamma"] * steps.automatic_step(points, self.population)
+        if turn.max() > FASTEST_TURN:
+            cautions.append(
+                f"the fastest of the colony's cells turns at {abs(tails).max():.3g} gamma, which "
+                "makes the steps short. Use a distribution with lighter tails, or fewer cells."
+            )
+        alike = space.uniform and space.edge != "absorbing" and self.settings.initial == "in-phase"
+        differing = points["gamma"] * tails.any() + points["split"] + points["inactive"]
+        if alike and not (differing + points["noise"]).any():
+            cautions.append(
+                "all sites are alike and start alike, so no wave can ever form, even where one "
+                'would grow. To test that, use simulation.initial = "random".'
+            )
+        return cautions
+
+    def extent(self, point: Columns, duration: float | None) -> tuple[float, float]:
+        plan = steps.schedule(self._as_one(point), self.population, self.settings)
+        duration = duration or float(((plan.transient + plan.measure) * plan.dt)[0])
+        rate = abs(point["omega0"]) + abs(point["shear"] * point["lambda0"]) + point["gamma"]
+        return duration, duration * float(rate[0]) / (2 * math.pi)
+
+    def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Colony, Columns]]:
+        from .turning import Turning
+
+        chain = Turning(self, self._as_one(point))
+        for z, Z in chain.in_the_laboratory(times):
+            parts = {"mean": z, "medium": Z}
+            fields = {f"{k}_{p}": getattr(x, p) for k, x in parts.items() for p in ("real", "imag")}
+            yield chain.colony, fields

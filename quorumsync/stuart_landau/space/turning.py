@@ -1,0 +1,136 @@
+"""A colony of Stuart–Landau cells, in a frame that follows its rhythm.
+
+A locked state or a spiral then stands still, so that its steps grow long, and its amplitude and
+frequency have no error from them.
+"""
+
+import hashlib
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Complexes, Floats
+from quorumsync.engine.colony import Colony
+from quorumsync.engine.point import Cells, Point
+from quorumsync.engine.sampling import states_at
+from quorumsync.stuart_landau.simulation.jobs import make_jobs
+from quorumsync.system.population import generator
+
+if TYPE_CHECKING:
+    from .simulator import Colonies
+
+# Of a step's error, in the cells' recent motion. It is looser than the engine's, because the frame
+# leaves no phase to drift, and whatever is reported of a moving state is a mean over time.
+TOLERANCE = 3e-4
+FINEST = 0.05  # of the cells' size: a motion below this need not be followed more exactly
+FRAME_STEPS = 32  # usual steps between two corrections of a trace's frame
+
+
+class Turning:
+    """Points that carry their state along. Their N counts the cells of the whole colony."""
+
+    def __init__(
+        self, colonies: "Colonies", points: Columns, stop: threading.Event | None = None
+    ) -> None:
+        self.points, self.settings, self.space = points, colonies.settings, colonies.space
+        count, self.spiral = int(points["N"][0]), self.settings.initial == "spiral"
+        settings = replace(self.settings, initial="random") if self.spiral else self.settings
+        self.jobs, self.cells = make_jobs(points, colonies.population, settings, len(points["N"]))
+        seeds = count, settings.seed, int(points["replicate"][0])
+        self.places = generator("sites", *seeds).permutation(count)
+        self.colony = Colony(colonies.system, self.space, count // self.space.count, stop)
+        self.frame = self.angle = self.origin = 0.0  # it had turned by `angle` at the time `origin`
+
+    def _load(self, index: int, carried: bool) -> None:
+        colony, job = self.colony, self.jobs[index]
+        omega, sign, start, kick = (column[job["cells"], self.places] for column in self.cells)
+        self.values = {word: column[index] for word, column in self.points.items()}
+        self.values |= {"N": colony.N, "_sigma": self.values["noise"]}
+        z, Z = job["start"] * start, np.zeros(self.space.count, complex)
+        if carried:
+            z, Z = (x.ravel() for x in self._complex(colony.y))
+        elif self.spiral:
+            fields = self.space.fields(self.values)
+            place = fields["pos_x"] + 1j * fields["pos_y"]
+            z = np.tile(job["radius"] * place / np.hypot(1, abs(place)), colony.N)
+        elif job["medium_start"]:
+            # Signal in a bare medium would hold the cells down long enough to pass for death.
+            density = self.space.profile(self.values).ravel()
+            Z += z.mean() * density / (density.max() or 1)
+        if not carried:
+            self.frame = job["omega0"] + job["rest_frame"]
+        z, self.angle, self.origin = z + job["kick"] * kick, 0.0, 0.0
+        colony.place({"_omega": job["stretch"] * omega, "_sign": sign})
+        state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
+        colony.load(self._parameters(), state)
+        colony.run.listener = 0
+        colony.run.tightest = TOLERANCE
+        if job["noise"]:
+            text = repr((job["key"], [float(x) for x in colony.parameters])).encode()
+            colony.make_noisy(int.from_bytes(hashlib.sha256(text).digest()))
+        Point(colony, Cells(colony.count, True, state), self.settings)  # which sets a given step
+        self.last = z.reshape(colony.N, -1).mean(axis=0)
+        colony.variables["slack"] = FINEST * job["radius"]
+
+    def _parameters(self) -> Floats:
+        values = self.values | {"_frame": self.frame}
+        return np.array([values[word] for word in (*self.colony.program.system.parameters, "N")])
+
+    def _complex(self, states: Floats) -> tuple[Complexes, Complexes]:
+        """The cells over (…, cell of a site, site), and the medium over (…, site)."""
+        x, y, X, Y = (self.colony.field(states, index) for index in range(4))
+        return x + 1j * y, (X + 1j * Y)[..., 0, :]
+
+    def _turn_frame(self, by: float, size: float) -> None:
+        now = self.colony.run.t
+        self.angle, self.origin = self.angle + self.frame * (now - self.origin), now
+        self.frame += by
+        self.colony.retune(self._parameters())
+        self.colony.variables["slack"] = FINEST * size
+
+    def _states(self, times: Floats) -> Iterator[Floats]:
+        """Under noise a step ends at each time, since within a step the noise is smoothed."""
+        if not self.colony.run.noisy:
+            yield from states_at(self.colony, times)
+            return
+        for some in np.array_split(
+            times, min(1 + len(times) * self.colony.size // 2**14, len(times))
+        ):
+            states = [x for time in some for x in states_at(self.colony, np.array([time]))]
+            yield np.concatenate(states)
+            if not len(states[-1]):
+                return
+
+    def _samples(self, times: Floats) -> Iterator[tuple[Complexes, Complexes, Complexes, Floats]]:
+        """The cells, the sites' means, the medium, and the turn since the sample before."""
+        for states in self._states(times):
+            if len(states):
+                z, Z = self._complex(states)
+                local = z.mean(axis=1) if self.colony.N > 1 else z[:, 0]
+                before, self.last = np.vstack([self.last, local[:-1]]), local[-1]
+                yield z, local, Z, np.angle((before.conj() * local) @ self.colony.weights)
+
+    def in_the_laboratory(self, times: Floats) -> Iterator[tuple[Complexes, Complexes]]:
+        """The sites' means and the medium of the first point, over (time, site)."""
+        self._load(0, carried=False)
+        colony, stretch, done = self.colony, FRAME_STEPS * self.jobs["dt"][0], 0
+        while done < len(times):
+            end = colony.run.t + max(stretch, colony.run.t / 10)
+            wanted = times[done : np.searchsorted(times, end, "right")]
+            # Times of our own come between, since the wanted ones may be far apart.
+            own = np.linspace(colony.run.t, end, FRAME_STEPS + 1)[1:]
+            every = np.union1d(wanted, own[own < times[-1]])
+            turns, at = [], 0
+            for z, local, Z, turn in self._samples(every):
+                now, at = every[at : at + len(z)], at + len(z)
+                keep = np.isin(now, wanted)
+                spin = np.exp(1j * (self.angle + self.frame * (now[keep, None] - self.origin)))
+                turns.append(turn.sum())
+                yield local[keep] * spin, Z[keep] * spin
+            if at < len(every):
+                return
+            done += len(wanted)
+            self._turn_frame(sum(turns) / (colony.run.t - self.origin), abs(z[-1]).mean())

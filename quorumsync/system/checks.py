@@ -1,0 +1,86 @@
+"""What is wrong with a model only at some of a grid's points, refused before any work."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.grid import Grid
+from quorumsync.errors import InputError, prefixed
+from quorumsync.formulas import Expr, evaluate, names, to_text
+from . import population
+from .reader import dense_limit
+from .system import System
+
+_MOST_VALUES = 2 * 10**6  # of one formula; a larger grid is thinned, and keeps its corners
+
+
+def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None:
+    """`also` are parameters that have an effect although no formula of the system has them."""
+    grid = config.grid
+    starts = [formula for start in system.start for formula in start.formulas]
+    lasting = _axes_behind(grid, [*names(*system.dynamics, system.observe), "N", *also])
+    effective = lasting + _axes_behind(grid, names(*starts))
+    with prefixed(config.source if config.source != "config" else None):
+        for word, values in grid.swept.items():
+            if len(values) > 1 and word not in effective:
+                raise InputError(
+                    f"parameters.{word}: no rate depends on {word}, so sweeping it would give a "
+                    "flat map. Use it in a rate, or give it one value."
+                )
+            if len(values) > 1 and word == config.hysteresis and word not in lasting:
+                raise InputError(
+                    f"simulation.hysteresis: {word} only sets the start, which each point would "
+                    "take from the one before, so the map would be flat. Remove hysteresis."
+                )
+        if system.exchanged and np.isinf(grid.values("rho")).any():
+            dense_limit(system)
+        for delay in system.delays:
+            if fault := _fault(system, config, delay.args[1], lambda lag: lag >= 0):
+                raise InputError(
+                    f"model: in {to_text(delay, 80)}, {fault}. "
+                    "A delay must be finite, and 0 or more."
+                )
+        for x, start in zip(system.variables, system.start, strict=True):
+            for formula in start.formulas:
+                if set(names(formula)) & set(system.fields) or formula.op == "number":
+                    continue
+                if fault := _fault(system, config, formula):
+                    raise InputError(f"start.{x}: {fault}. A start must be a finite number.")
+
+
+def _axes_behind(grid: Grid, words: Iterable[str]) -> list[str]:
+    """The swept parameters that move any of these names."""
+    free = {need for word in words for need in grid.ties.needs(word)}
+    return [axis for axis in grid.swept if axis in free]
+
+
+def _fault(
+    system: System,
+    config: Config,
+    formula: Expr,
+    allowed: Callable[[Floats], Bools] = np.isfinite,
+) -> str | None:
+    """In words, a value of `formula` that is not finite or not `allowed`, and where."""
+    grid, used = config.grid, names(formula)
+    per_cell = any(constant.name in used for constant in system.constants)
+    axes = _axes_behind(grid, used)
+    N = int(grid.values("N").max()) if per_cell else 1
+    most = max(2, int((_MOST_VALUES / N) ** (1 / max(len(axes), 1))))
+    places = [
+        np.linspace(0, len(values) - 1, min(len(values), most) if axis in axes else 1).astype(int)
+        for axis, values in grid.axes.items()
+    ]
+    points = grid.points(np.ravel_multi_index(np.ix_(*places), grid.shape) if places else [0])
+    values = {word: column[:, None] for word, column in points.items()}
+    cells = population.constants(system, N, config.settings.seed) if per_cell else {}
+    found = np.atleast_2d(evaluate(formula, values | cells))
+    wrong = np.argwhere(~(np.isfinite(found) & allowed(found)))
+    if not len(wrong):
+        return None
+    point, cell = wrong[0]
+    where = [f"{axis} = {points[axis][point]:g}" for axis in axes if axis != formula.value]
+    where += [f"{word} = {column[cell]:.3g}" for word, column in cells.items() if word in used]
+    at = f" at {', '.join(where)}" if where else ""
+    return f"{to_text(formula, 80)} is {found[point, cell]:g}{at}"

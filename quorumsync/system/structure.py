@@ -1,0 +1,167 @@
+"""What the form of the equations says about how to integrate them."""
+
+import math
+import operator
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, number, ordered, substitute
+from quorumsync.formulas.tree import COMPARISONS
+from quorumsync.measure.layout import Judged
+from .system import System
+
+_TURNS = ("sin", "cos", "tan")
+_JUMPS = ("step", "floor", *COMPARISONS)
+_CORNERS = ("abs", "min", "max")
+_THROUGH_ZERO = ("neg", "sqrt", "abs", "sin", "tan", "tanh", "mean")
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
+def depending(roots: Iterable[Expr], words: Collection[str]) -> dict[Expr, bool]:
+    """For each part of `roots`, whether it holds one of these names."""
+    found: dict[Expr, bool] = {}
+    for part in ordered(roots):
+        found[part] = part.value in words if part.op == "name" else any(map(found.get, part.args))
+    return found
+
+
+def rewritten(roots: Iterable[Expr], rule: Callable[[Expr], Expr]) -> list[Expr]:
+    """`rule` applied to each part, after its arguments. A delay is left as it is."""
+    new: dict[Expr, Expr] = {}
+    for part in ordered(roots := list(roots), lambda part: part.op == "delay"):
+        whole = part.op == "delay" or not part.args
+        new[part] = part if whole else rule(node(part.op, *(new[arg] for arg in part.args)))
+    return [new[root] for root in roots]
+
+
+def guarded(roots: Iterable[Expr], slack: Mapping[str, Expr]) -> list[Expr]:
+    """Under a root or a logarithm, a variable that has dipped below 0 by its `slack` counts as 0.
+
+    Further down the result is NaN, and the run fails: to clip every negative number would hide a
+    wrong model. And 0·log(0) is 0.
+    """
+
+    def rule(part: Expr) -> Expr:
+        for factor, other in (part.args, part.args[::-1]) if part.op == "*" else ():
+            if other.op in ("log", "log10"):
+                return node("if", node("==", factor, ZERO), ZERO, part)
+        if part.op not in ("^", "sqrt", "log", "log10"):
+            return part
+        base, *exponent = part.args
+        if exponent and exponent[0].op == "number" and exponent[0].value % 1 == 0:
+            return part
+        least = number(1e-300) if part.op.startswith("log") else ZERO
+        changes = {}
+        for x in ordered([base], lambda x: x.op in ("mean", "delay")):
+            variable = x.args[0] if x.op in ("mean", "delay") else x
+            if variable.op == "name" and variable.value in slack:
+                dipped = node("and", node("<", x, ZERO), node(">=", x, -slack[variable.value]))
+                changes[x] = node("if", dipped, least, x)
+            elif variable is not x:
+                changes[x] = x
+        fraction = exponent[0] - node("floor", exponent[0]) if exponent else ONE
+        (clipped,) = substitute([base], changes)
+        if clipped is base:
+            return part
+        return node(part.op, node("if", node("<", base * fraction, ZERO), clipped, base), *exponent)
+
+    return rewritten(roots, rule)
+
+
+def clock(system: System) -> tuple[Expr, Expr]:
+    """Two functions of time, which between them jump wherever the equations may switch.
+
+    The first is for what happens once, the second for what repeats. Besides the switches
+    themselves they mark where a sum changes sign and where a sine turns. Between marks the terms
+    are monotonic, so a narrow pulse cannot come and go unseen.
+    """
+    roots = [*system.dynamics, system.observe]
+    timed, moving = depending(roots, ["t"]), depending(roots, system.variables)
+    own = depending(roots, [constant.name for constant in system.constants])
+    sums, count = [ZERO, ZERO], 1
+    repeats: set[Expr] = set()
+    for part in ordered(roots):
+        if not timed[part] or moving[part]:
+            continue
+        if part.op in ("floor", *_TURNS) or repeats.intersection(part.args):
+            repeats.add(part)
+        if part.op in ("+", "-"):
+            mark = node("step", part)
+        elif part.op in ("step", "abs"):
+            mark = node("step", part.args[0])
+        elif part.op in ("min", "max", *COMPARISONS):
+            mark = node("step", part.args[0] - part.args[1])
+            if part.op in COMPARISONS:  # it may change at equality, or just beyond
+                mark += node("if", part, number(0.5), ZERO)
+        elif part.op == "floor":
+            mark = part
+        elif part.op in _TURNS and not own[part]:
+            mark = node("floor", part.args[0] * number(2 / math.pi))
+        else:
+            continue
+        count += 1
+        sums[part in repeats] += number(math.log(count) + math.pi) * mark  # none cancels another
+    once, again = (x if x is ZERO else node("mean", x) for x in sums)
+    return once, again
+
+
+def roughness(system: System) -> int:
+    """2 if the rates or what is observed jump with the state, 1 if they have corners, else 0."""
+    moving = depending([*system.rates, system.observe], system.variables)
+    found = {part.op for part, moves in moving.items() if moves}
+    return 2 if found.intersection(_JUMPS) else 1 if found.intersection(_CORNERS) else 0
+
+
+def angles(system: System) -> set[str]:
+    """The variables that act only through a sine or a `floor`, and so may grow for ever."""
+    roots = [*system.dynamics, system.observe]
+    parts = ordered(roots, lambda part: part.op in _TURNS)
+    direct = {part.value for part in parts if part.op == "name"}
+    wrapped = names(*(part for part in parts if part.op == "floor"))
+    return set(system.variables) & (set(names(*roots)) - direct | set(wrapped))
+
+
+def judged(system: System) -> dict[str, Judged]:
+    """Which variables must come to rest, or repeat, for the run to do so."""
+    count = len(system.variables)
+    reads = {x: names(*system.dynamics[i::count]) for i, x in enumerate(system.variables)}
+    needed, acting = set(system.variables), set(names(system.observe))
+    while idle := needed.difference(names(system.observe), *(reads[x] for x in needed)):
+        needed -= idle
+    while more := {y for x in acting for y in reads.get(x, ())} - acting:
+        acting |= more
+    found = dict.fromkeys(system.variables, Judged.NEVER)
+    found |= {x: Judged.ALWAYS if x in acting else Judged.IF_BOUNDED for x in needed}
+    return (
+        found
+        | dict.fromkeys(angles(system) & acting, Judged.ANGLE)
+        | dict.fromkeys(angles(system) - acting, Judged.NEVER)
+    )
+
+
+def noisy(system: System) -> set[str]:
+    """The variables that noise acts on."""
+    columns = (zip(system.variables, noise.coefficients, strict=True) for noise in system.noises)
+    return {x for column in columns for x, coefficient in column if coefficient is not ZERO}
+
+
+def without(roots: Iterable[Expr], zeros: Collection[str]) -> list[Expr]:
+    """`roots` where these parameters are 0, less the terms that then vanish."""
+
+    def rule(part: Expr) -> Expr:
+        a, b = part.args[0], part.args[-1]
+        if part.op in _ARITHMETIC:
+            return _ARITHMETIC[part.op](a, b)
+        root = part.op == "^" and b.op == "number" and b.value > 0
+        return ZERO if a is ZERO and (root or part.op in _THROUGH_ZERO) else part
+
+    return rewritten(substitute(roots, dict.fromkeys(zeros, ZERO)), rule)
+
+
+def populations(system: System) -> list[str]:
+    """The variables whose rate is a multiple of themselves."""
+    pairs = zip(system.variables, system.rates, strict=True)
+    return [x for x, rate in pairs if without([rate], [x])[0] is ZERO]
+
+
+def is_cell_variable(formula: Expr, system: System) -> bool:
+    return any(formula is name(x) for x in system.cell)

@@ -1,0 +1,144 @@
+"""A sweep's points against theory. Those of one line of the grid share a search."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from quorumsync.core.arrays import Columns, Floats, Ints, sampled
+from quorumsync.core.phases import Phase
+from quorumsync.core.span import Span
+from .cluster_search import in_groups
+from .line import Line
+from .measures import spirals_at, stable_at, states_at
+from .search import has_rhythms
+from .searches import Searches
+from .steady import STABILITY
+from .words import REASONS, NoTheory
+
+_MOST_LINES = 16
+_AMPLITUDES = 32  # points whose amplitude is compared
+_VISIBLE_GROWTH = 10  # e-foldings within a run, short of which either result is fair
+
+
+class Comparison:
+    def __init__(self, searches: Searches) -> None:
+        self._searches, grid = searches, searches.grid
+        free = {k: v for k, v in grid.swept.items() if k not in grid.ties.needs("N")}
+        along = max(free, key=lambda name: np.isfinite(free[name]).sum(), default=None)
+        usable = along is not None and np.isfinite(free[along]).sum() > 1
+        self._span: Span | None = grid.span(str(along)) if usable else None
+        self._found: dict[tuple[float, ...], Line] = {}
+
+    def _keys(self, points: Columns) -> dict[tuple[float, ...], Ints]:
+        """The rows of each search. Zero, where a model is often special, and inf stand alone."""
+        axes = [points[name].astype(float) for name in self._searches.grid.swept]
+        for name, values in zip(self._searches.grid.swept, axes, strict=True):
+            if self._span and name == self._span.name:
+                values[np.isfinite(values) & (values != 0)] = -1
+        keys = np.column_stack([np.zeros(len(points["phase"])), *axes])
+        found, which = np.unique(keys, axis=0, return_inverse=True)
+        return {
+            tuple(key): np.flatnonzero(which.ravel() == i) for i, key in enumerate(found.tolist())
+        }
+
+    def _search(self, key: tuple[float, ...], points: Columns, rows: Ints) -> tuple[Line, Floats]:
+        at = self._searches.grid.point({k: points[k][rows[0]] for k in self._searches.grid.swept})
+        span = self._span if self._span and at[self._span.name] not in (0, np.inf) else None
+        if key not in self._found:
+            searches = self._searches
+            self._found[key] = searches.line(at, span, rough=True) if span else searches.point(at)
+        places = span.to_unit(points[span.name][rows]) if span else np.full(len(rows), 0.5)
+        return self._found[key], np.clip(places, 0, 1)
+
+    def _lines(self, points: Columns) -> Iterator[tuple[Ints, Line, Floats]]:
+        for key, rows in self._keys(points).items():
+            yield rows, *self._search(key, points, rows)
+
+    def affordable(self, points: Columns) -> Ints:
+        """Other replicates may have other cells, and theory is for the first."""
+        system, keys, kept = self._searches.system, self._keys(points), [np.empty(0, int)]
+        redrawn = system.constants and (system.sampling == "random" or len(system.constants) > 1)
+        why, order = None, np.random.default_rng(0).permutation(len(keys))
+        for key, rows in sorted([list(keys.items())[i] for i in order[:_MOST_LINES]]):
+            try:
+                self._search(key, points, rows)
+                kept.append(rows[points["replicate"][rows] == 0] if redrawn else rows)
+            except NoTheory as error:
+                why = error
+        if why and len(kept) == 1:
+            raise NoTheory(f"there is none where {why}.")
+        return np.sort(np.concatenate(kept))
+
+    def expected(self, points: Columns) -> Ints:
+        """The simulated phase wherever theory allows it."""
+        expected = np.empty(len(points["phase"]), int)
+        for rows, line, t in self._lines(points):
+            rests, beats = stable_at(line, t, rhythmic=False), stable_at(line, t, rhythmic=True)
+            phase, moves = points["phase"][rows], ~rests
+            if not has_rhythms(line.where.culture):  # then this is the only sign of one
+                moves |= spirals_at(line, t)
+            uncoupled = not line.where.culture.field.coupled
+            apart = (phase == Phase.INCOHERENCE) & ((moves & ~beats) | (beats & uncoupled))
+            left = np.where(phase == Phase.INCOHERENCE, ~apart, ~(beats | moves))
+            if (left & (phase != Phase.DEATH)).any():  # only then is this dear search of use
+                for grouped in in_groups(line):
+                    holds = stable_at(grouped, t, rhythmic=True)
+                    moves, apart = moves | holds, apart | (holds & (phase == Phase.INCOHERENCE))
+            dead = rests & ((phase == Phase.DEATH) | ~(beats | moves))
+            expected[rows] = np.select(
+                [dead, apart], [Phase.DEATH, Phase.INCOHERENCE], Phase.SYNCHRONIZED
+            )
+        return expected
+
+    def reasons(self, points: Columns) -> Ints:
+        found = np.empty(len(points["phase"]), int)
+        for rows, line, t in self._lines(points):
+            culture, moves = line.where.culture, points["phase"][rows] != Phase.DEATH
+            starts = culture.starts(np.array([[0.5]]))[0]
+            alike = culture.identical and (starts == starts[0]).all()
+            rate, apart, real = _leading(line, t)
+            unfollowed = not line.periodic or not (
+                alike or (points["synchrony"][rows] > 0.999).all()
+            )
+            tests = {
+                "unsettled": points["settled"][rows] == 0,
+                "slow": np.abs(rate) * points["duration"][rows] < _VISIBLE_GROWTH,
+                "never parted": alike & apart & ~moves,
+                "other state": np.where(
+                    moves, unfollowed, real & (apart | (not culture.identical))
+                ),
+            }
+            codes = [list(REASONS).index(reason) for reason in tests]
+            found[rows] = np.select(list(tests.values()), codes, len(REASONS) - 1)
+        return found
+
+    def amplitude_errors(self, points: Columns) -> Floats:
+        """Of settled rhythms of identical cells that are in phase."""
+        in_phase = (points["phase"] == Phase.SYNCHRONIZED) & (points["synchrony"] > 1 - 1e-6)
+        chosen = sampled(np.flatnonzero(in_phase & (points["settled"] == 1)), _AMPLITUDES)
+        errors = []
+        for rows, line, places in self._lines(points):
+            for row, t in zip(rows, places, strict=True):
+                if line.periodic and row in chosen:
+                    rhythms = [s for s in states_at(line, t) if "frequency" in s and s["stable"]]
+                    gaps = (abs(s["amplitude"] - points["amplitude"][row]) for s in rhythms)
+                    errors.append(min(gaps, default=np.nan))
+        return np.array(errors)
+
+
+def _leading(line: Line, t: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """Of the steady state nearest to neutral: its growth rate; if its mode is apart; if real."""
+    rate, apart, real = np.full(len(t), np.inf), np.zeros(len(t), bool), np.zeros(len(t), bool)
+    for branch in line.steady:
+        for a, b in pairwise(branch.points):
+            (low, first), (high, last) = sorted((p.v[-1], p.levels[STABILITY]) for p in (a, b))
+            here = np.interp(t, [low, high], [first, last], np.inf, np.inf)
+            nearer = np.abs(here) < np.abs(rate)
+            mode = max(a.detail, b.detail, key=lambda mode: mode.value.real)
+            rate[nearer], apart[nearer], real[nearer] = (
+                here[nearer],
+                mode.apart,
+                not mode.value.imag,
+            )
+    return rate, apart, real

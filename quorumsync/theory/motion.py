@@ -1,0 +1,117 @@
+"""Time courses of cells that all move as one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from . import radau
+from .field import Field
+from .radau import STAGES, Course
+
+_DECADES = 18  # from the first step to the end of a run that comes to rest
+
+
+@dataclass(frozen=True)
+class Path:
+    steps: Floats  # over (step, its start and then its stages, unknown)
+    lengths: Floats
+    end: int  # why it ended: see radau.py
+
+    @property
+    def states(self) -> Floats:
+        """At the end of each step."""
+        return self.steps[:, -1]
+
+    @cached_property
+    def velocities(self) -> Floats:
+        """There too. Those of the step's polynomial, since Φ magnifies a stiff variable's error."""
+        return radau.SLOPES[-1] @ (self.steps[:, 1:] - self.steps[:, :1]) / self.lengths[:, None]
+
+    @property
+    def shares(self) -> Floats:
+        """The weight of each stage in a mean over time, over (step, stage)."""
+        return np.outer(self.lengths / self.lengths.sum(), radau.QUADRATURE)
+
+    def within(self, steps: int | slice, shares: Floats | float) -> Floats:
+        """The state at these shares of these steps, over (step, share, unknown)."""
+        powers = np.power.outer(shares, np.arange(1, STAGES + 1)) @ radau.POWERS
+        start, stages = self.steps[steps, :1], self.steps[steps, 1:]
+        return np.asarray(start + powers @ (stages - start))
+
+    def cut(self, time: float) -> "Path":
+        """With the last step shorter by this time, or by half if that is less. It may be longer."""
+        share = 1 - np.clip(time / self.lengths[-1], -0.5, 0.5)
+        steps, lengths = self.steps.copy(), self.lengths.copy()
+        steps[-1, 1:], lengths[-1] = self.within(-1, share * radau.NODES), share * lengths[-1]
+        return Path(steps, lengths, self.end)
+
+    def at(self, share: float) -> Floats:
+        """The state after this share of the whole time."""
+        times = np.cumsum(self.lengths)
+        k = int(np.searchsorted(times, share * times[-1]))
+        return np.asarray(self.within(k, 1 - (times[k] - share * times[-1]) / self.lengths[k])[0])
+
+    @property
+    def usual(self) -> Floats:
+        """The size of each unknown where the path has led."""
+        if self.end == radau.TIME_UP:
+            last = self.states[-1]  # what is left of a decay to zero differs from step to step
+            return np.where(np.ptp(self.states[-3:], axis=0) < 0.01 * np.abs(last), np.abs(last), 0)
+        return np.asarray(self.lengths @ np.abs(self.states) / self.lengths.sum())
+
+    @property
+    def diverges(self) -> bool:
+        if self.end == radau.STUCK:
+            return True
+        sizes = np.abs(self.states)
+        peak, early = sizes.max(axis=0), sizes[: 1 + len(sizes) // 2].max(axis=0)
+        if self.end == radau.FULL:
+            return bool(np.any((sizes[-1] > 1e4 * early) & (early > 0)))
+        return bool(np.any(np.abs(self.steps[-1, -1] - self.steps[-1, 0]) > 1e-3 * peak))
+
+
+def follow(field: Field, u: Floats, inputs: Floats, course: Course, most: int) -> Path:
+    registers = field.tape.registers(STAGES)
+    registers[field.size : field.size + len(inputs)] = inputs[:, None]
+    rates = radau.Rates(
+        field.tape.code,
+        field.rate_code,
+        registers,
+        field.rate_places,
+        field.slope_places,
+        field.mass,
+    )
+    steps, lengths = np.empty((most, STAGES + 1, field.size)), np.ones(most)
+    steps[0, 0], unknowns = u, STAGES * field.size
+    work, order = np.empty((unknowns + 3, unknowns)), np.empty(unknowns, np.int64)
+    count, end = radau.advance(rates, course, steps, lengths, work, order)
+    return Path(steps[:count], lengths[:count], end)
+
+
+def transient(field: Field, u: Floats, inputs: Floats, most: int) -> Path:
+    """Roughly where the state `u` leads, in `most` steps at most. Delays count as zero."""
+    u = field.with_means(u[None], inputs[None])[0]
+    slopes = np.nan_to_num(field.linear(u, inputs).at_rest, posinf=0, neginf=0)
+    moving = int(field.mass.sum())
+    fastest = np.abs(np.linalg.eigvals(slopes[:moving, :moving])).max()
+    first, nothing = 1e-4 / (fastest or 1.0), np.zeros(field.size)
+    course = Course(
+        tolerance=1e-3,
+        span=nothing + np.inf,
+        low=nothing,
+        share=1e-4,
+        first_step=first,
+        longest_step=np.inf,
+        earliest=np.inf,
+        latest=first * 10.0**_DECADES,
+        goal=nothing,
+        normal=nothing,
+        weights=nothing,
+    )
+    path = follow(field, u, inputs, course, most)
+    if path.diverges and (field.sides(path.states, inputs) * field.sides(u, inputs) < 0).any():
+        # A rough step has leapt over a pole, as it may where a stiff spike falls back towards one.
+        return follow(field, u, inputs, course._replace(tolerance=2e-5), most)
+    return path

@@ -1,0 +1,129 @@
+"""Formulas as a list of operations on registers, which one compiled loop carries out.
+
+Theory asks for a few values at a time, where NumPy's cost for each operation would dominate, and
+it meets each model briefly, where compiling would. A register is a row, with a column for each
+point at which the formulas are wanted.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from quorumsync.compile.jit import entry, inner
+from quorumsync.core.arrays import Floats, Ints
+from quorumsync.formulas import Expr, name, ordered
+
+# The operation's code is its place here.
+_OPERATIONS = (
+    *("+", "-", "*", "/", "neg", "^", "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh"),
+    *("abs", "floor", "step", "min", "max", "if", "<", "<=", ">", ">=", "==", "and", "or", "not"),
+)
+
+
+class Tape:
+    """The first registers hold `inputs`. `code` has a row (operation, result, arguments) each."""
+
+    def __init__(self, inputs: Sequence[str], formulas: Sequence[Expr]) -> None:
+        parts = ordered([*map(name, inputs), *formulas])
+        self._place = {part: i for i, part in enumerate(parts)}
+        self._blank = np.array([part.value if part.op == "number" else 0.0 for part in parts])
+        rows = [
+            [_OPERATIONS.index(part.op), i, *(self._place[arg] for arg in (part.args * 3)[:3])]
+            for i, part in enumerate(parts)
+            if part.args
+        ]
+        self.code = np.array(rows, dtype=np.int64).reshape(-1, 5)
+
+    def places(self, formulas: Sequence[Expr]) -> Ints:
+        """The registers that hold these of the formulas."""
+        return np.array([self._place[formula] for formula in formulas], dtype=np.int64)
+
+    def registers(self, columns: int) -> Floats:
+        return np.repeat(self._blank[:, None], columns, axis=1)
+
+
+@inner
+def carry_out(code: Ints, registers: Floats, columns: int) -> None:
+    r = registers
+    for i in range(len(code)):
+        operation, to, a, b, c = code[i, 0], code[i, 1], code[i, 2], code[i, 3], code[i, 4]
+        if operation == 0:
+            for j in range(columns):
+                r[to, j] = r[a, j] + r[b, j]
+        elif operation == 1:
+            for j in range(columns):
+                r[to, j] = r[a, j] - r[b, j]
+        elif operation == 2:
+            for j in range(columns):
+                r[to, j] = r[a, j] * r[b, j]
+        elif operation == 3:
+            for j in range(columns):
+                r[to, j] = r[a, j] / r[b, j]
+        elif operation == 4:
+            for j in range(columns):
+                r[to, j] = -r[a, j]
+        elif operation == 5:
+            for j in range(columns):
+                r[to, j] = _power(r[a, j], r[b, j])
+        elif operation < 17:
+            for j in range(columns):
+                r[to, j] = _function(operation, r[a, j])
+        else:
+            for j in range(columns):
+                r[to, j] = _choice(operation, r[a, j], r[b, j], r[c, j])
+
+
+@entry
+def run(code: Ints, registers: Floats, columns: int) -> None:
+    carry_out(code, registers, columns)
+
+
+@inner
+def _power(x: float, y: float) -> float:
+    if y == 1:
+        return x
+    if y == 2:
+        return x * x
+    if y == 3:
+        return x * x * x
+    if y == 4:
+        return (x * x) * (x * x)
+    return math.pow(x, y)
+
+
+@inner
+def _function(operation: int, x: float) -> float:
+    if operation == 6:
+        return math.exp(x)
+    if operation == 7:
+        return math.log(x)
+    if operation == 8:
+        return math.log10(x)
+    if operation == 9:
+        return math.sqrt(x)
+    if operation == 10:
+        return math.sin(x)
+    if operation == 11:
+        return math.cos(x)
+    if operation == 12:
+        return math.tan(x)
+    if operation == 13:
+        return math.tanh(x)
+    if operation == 14:
+        return abs(x)
+    if operation == 15:
+        return np.floor(x)
+    return 1.0 if x > 0 else 0.0
+
+
+@inner
+def _choice(operation: int, x: float, y: float, z: float) -> float:
+    if operation == 17:
+        return x if x <= y or x != x else y
+    if operation == 18:
+        return x if x >= y or x != x else y
+    if operation == 19:
+        return y if x != 0 else z
+    truths = (x < y, x <= y, x > y, x >= y, x == y, x != 0 and y != 0, x != 0 or y != 0, x == 0)
+    return 1.0 if truths[operation - 20] else 0.0
