@@ -74,6 +74,6 @@ def test_the_page_on_explain_runs_and_names_every_key(cli):
 
 @pytest.mark.parametrize("density", ["0.0467621", "0.0581926"])
 def test_the_page_on_locked_states_quotes_its_command(cli, density):
-    (command,) = re.findall(r"```sh\n(.*?)\n```", read("locked-states.md"))
+    (command,) = re.findall(r"```sh\n(.*?)\n```", read("methods/locked-states.md"))
     assert density in run(command, cli)
-    assert density in read("locked-states.md")
+    assert density in read("methods/locked-states.md")

@@ -12,7 +12,7 @@ FIGURES = SCRIPT["FIGURES"]
 
 
 def test_every_picture_of_the_docs_is_drawn_by_the_script():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
     kept = {path.stem for path in (ROOT / "docs" / "images").iterdir()}
     assert set(re.findall(r"images/([\w-]+)\.png", text)) <= kept == set(FIGURES)

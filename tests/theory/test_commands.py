@@ -32,7 +32,9 @@ def caption(figure):
 
 
 def test_the_manuals_examples_print_what_it_shows(cli):
-    text = (Path(__file__).parents[2] / "docs" / "equation-theory.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[2] / "docs/methods/equation-theory.md").read_text(
+        encoding="utf-8"
+    )
     examples = re.findall(r"```sh\n(.*?)\n(.*?)\n```\n\n```text\n(.*?)```", text, re.DOTALL)
     assert len(examples) == 2
     for first, second, shown in examples:
