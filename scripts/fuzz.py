@@ -14,12 +14,9 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
-
 from quorumsync.errors import InputError
 from quorumsync.formulas import WORDS, derivative, evaluate, names, parse, to_text
 from quorumsync.system import population
-from quorumsync.system.plain import Plain
 from quorumsync.system.reader import read_system
 
 LIBRARY = Path(__file__).resolve().parent.parent / "quorumsync/system/library"
@@ -61,10 +58,7 @@ def try_formula(text: str) -> None:
 def try_model(model: dict[str, str]) -> None:
     system = read_system(model, {"xi": "gauss"})
     values = dict.fromkeys(system.parameters, 0.7)
-    state = population.start(system, values, 3)
-    plain = Plain(system, values, population.constants(system, 3), 3)
-    with np.errstate(all="ignore"):
-        assert plain.rates(0, *state, past=lambda t: state)[1].shape == (len(system.medium),)
+    population.starts_at_rest(system, values, 3, seed=0)  # this works out every rate
 
 
 def main() -> int:

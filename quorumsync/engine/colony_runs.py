@@ -15,8 +15,7 @@ from quorumsync.measure.coherence import Local, are_waves, may_be_dying
 from quorumsync.measure.window import Outcome
 from quorumsync.system import population
 from quorumsync.system.geometry import Space
-from quorumsync.system.reductions import Form, Powers
-from quorumsync.system.site import at_the_origin
+from quorumsync.system.reductions import Form, Powers, at_the_origin
 from quorumsync.system.system import System
 from .colony import Colony
 from .machine import Machine

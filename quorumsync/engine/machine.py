@@ -12,9 +12,9 @@ from quorumsync.compile.memory import Record, attributes, restorer, vectors
 from quorumsync.compile.programs.program import Program
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
-from quorumsync.measure.layout import Judged
 from quorumsync.measure.window import Window
 from quorumsync.system import structure as analysis
+from quorumsync.system.structure import Judged
 from .past import Past
 from .steppers import layout as at
 

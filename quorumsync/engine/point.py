@@ -10,8 +10,9 @@ from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import ZERO
 from quorumsync.measure import classify
-from quorumsync.measure.layout import FEWEST_CYCLES, REST, Judged
+from quorumsync.measure.layout import FEWEST_CYCLES, REST
 from quorumsync.measure.window import Outcome
+from quorumsync.system.structure import Judged
 from .jitter import jitters
 from .machine import Machine
 from .steppers.layout import (

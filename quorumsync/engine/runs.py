@@ -15,8 +15,15 @@ from quorumsync.core.settings import Settings
 from quorumsync.formulas import names
 from quorumsync.measure.window import Outcome
 from quorumsync.system import population
-from quorumsync.system.reader import dense_limit
-from quorumsync.system.reductions import WHOLE, Form, Powers, exponents, form_at, with_powers
+from quorumsync.system.reductions import (
+    WHOLE,
+    Form,
+    Powers,
+    dense_limit,
+    exponents,
+    form_at,
+    with_powers,
+)
 from quorumsync.system.system import System
 from .machine import Machine
 from .point import CARRIED_NUDGE, MOVING_NUDGE, Cells, Point, nudged

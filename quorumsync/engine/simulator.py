@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +16,6 @@ from quorumsync.errors import InputError
 from quorumsync.formulas import ZERO, evaluate, names, ordered
 from quorumsync.measure.quantities import quantities
 from quorumsync.system import population
-from quorumsync.system.plain import Plain, State
 from quorumsync.system.reductions import form_at
 from quorumsync.system.system import System
 from .steppers.layout import MOST_DELAY_BYTES, TERMS
@@ -34,10 +32,6 @@ SCATTER, NOISY_SCATTER = 0.3, 0.03  # of the amplitude of N free cells, and of a
 ARRAYS, DRAFT_ARRAYS = 28, 7  # of the size of the state; only cells that differ are drafted
 USUAL_PIECES = 256  # steps within a delay
 MOST_FIXED_STEPS = 10**10
-
-
-def _always(state: State, time: float) -> State:
-    return state
 
 
 @dataclass(frozen=True)
@@ -176,10 +170,7 @@ class Engine(Simulator):
             return []
         for point in table:
             values = dict(zip(system.parameters, point, strict=False))
-            N, seed = int(point[-1]), self.settings.seed
-            state = population.start(system, values, N, seed)
-            plain = Plain(system, values, population.constants(system, N, seed), N)
-            if any(rates.any() for rates in plain.rates(0, *state, partial(_always, state))):
+            if not population.starts_at_rest(system, values, int(point[-1]), self.settings.seed):
                 return []
         return ["the start is a steady state, so nothing will move. Give another in [start]."]
 

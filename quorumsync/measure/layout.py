@@ -5,8 +5,6 @@ the cells' mean ō rises through a threshold, having been below a lower one. Int
 every mark, so that any statistic can be had over whole cycles.
 """
 
-from enum import IntEnum
-
 from quorumsync.compile.memory import scalar_fields
 
 # At rest, each variable moves less than in the block before, and less than this share of its
@@ -15,14 +13,6 @@ REST = 3e-5
 # A block can be judged when a cell has made the first number of cycles in it, or the second in so
 # many steps.
 CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
-
-
-class Judged(IntEnum):
-    NEVER = 0  # what merely piles up: nothing reads it, not even its own rate
-    ALWAYS = 1
-    IF_BOUNDED = 2  # it does not act on what is observed, and may grow exponentially, like biomass
-    ANGLE = 3  # it acts through a sine or a `floor`: it need not repeat, and may turn for ever
-
 
 WATCH = scalar_fields(
     "start now until edge"  # of the block: it is planned to end at `until`, and must at `edge`

@@ -21,6 +21,7 @@ from quorumsync.compile.rows import (
     total,
     write,
 )
+from quorumsync.system.structure import Judged
 from . import layout as at
 from .records import track_at
 from .tally import cell_span, copy, note, quartic
@@ -33,7 +34,7 @@ ALIKE = 3e-3
 DRIFT, HORIZON, NEAREST = 1e-3, 300, 3e-4
 # Thresholds are set anew if the motion doubles, or shrinks to this share.
 SHRUNK = 0.6
-ANGLE = int(at.Judged.ANGLE)
+ANGLE = int(Judged.ANGLE)
 
 
 @inner

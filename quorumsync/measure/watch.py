@@ -21,6 +21,7 @@ from quorumsync.compile.rows import (
     write,
 )
 from quorumsync.engine.steppers.layout import BLOCK_ENDED, GOING, REPEATED, RESTED
+from quorumsync.system.structure import Judged
 from . import layout as at
 from .layout import CYCLES, FEWEST_CYCLES, MANY_STEPS, REST
 from .marks import ANGLE, crossing, marks, note_mark, shrunk
@@ -37,7 +38,7 @@ PATIENT = 1e15  # how long a time is waited for a first sign of motion
 # While the state comes no nearer than FAR to repeating, the watch may doze until the run is DOZE
 # times as old. It wakes so many cycles before a given window, to set its thresholds.
 FAR, DOZE, WAKING = 0.01, 2.5, 3.0
-IF_BOUNDED = int(at.Judged.IF_BOUNDED)
+IF_BOUNDED = int(Judged.IF_BOUNDED)
 
 
 @inner

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 DEFAULT = "stuart-landau"
 MODELS: dict[str, Any] = {DEFAULT: "quorumsync.models.stuart_landau:StuartLandau"}
 """For each `model.name`, its class, or where to find it."""
-OWN = "equations"  # the name of a model of equations that is not the library's
 _EQUATIONS = "quorumsync.models.equations:Equations"
 _IN_SPACE = {
     MODELS[DEFAULT]: "quorumsync.models.stuart_landau_in_space:StuartLandauInSpace",
@@ -30,7 +29,7 @@ def model_for(section: Mapping[str, Any]) -> "type[Model]":
     name = folded(str(section.get("name")))
     kind = {folded(word): kind for word, kind in MODELS.items()}.get(name, MODELS[DEFAULT])
     written = section.keys() & {"file", "cell", "medium", "exchange", "observe"}
-    if written or name == OWN or library.find(name):
+    if written or name == library.OWN or library.find(name):
         kind = _EQUATIONS
     if "space" in section:
         kind = _IN_SPACE.get(kind, kind)

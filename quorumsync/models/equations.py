@@ -25,7 +25,7 @@ from quorumsync.system.checks import check_grid
 from quorumsync.system.including import section
 from quorumsync.system.reader import read_system
 from quorumsync.system.system import Start, System
-from . import OWN
+from . import MODELS
 
 _TEXTS = ("cell", "medium", "exchange", "observe")
 _ROOM_IN_TITLE = 8
@@ -42,10 +42,10 @@ class Equations(Model):
 
     @classmethod
     def include(cls, entries: Entries) -> None:
-        including.include(entries)
+        including.include(entries, MODELS)
 
     def __init__(self, entries: Entries) -> None:
-        self.name = including.model_name(entries)
+        self.name = including.model_name(entries, MODELS)
         if "file" in entries:
             including.located(entries, "file", entries.values["file"])
         sampling = entries.get("sampling", lambda s: choice(s, ("quantile", "random")), "quantile")
@@ -85,7 +85,7 @@ class Equations(Model):
         self._numbers = {
             w for w, v in section(entries, "parameters").items() if isinstance(v, Real)
         }
-        self.title = "" if self.name == OWN else self.name
+        self.title = "" if self.name == library.OWN else self.name
         self.facts = {"cell": system.cell, "medium": system.medium, "observe": self.observe}
         parts = {"cell": system.cell, "medium": system.medium, "observed": [self.observe]}
         listed = "; ".join(f"{part} {', '.join(words)}" for part, words in parts.items() if words)

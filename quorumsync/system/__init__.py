@@ -1,1 +1,1 @@
-"""Any cell, written as equations (docs/equations.md)."""
+"""What a model is: its equations, cells and space, read from a config and checked."""

@@ -23,14 +23,14 @@ _TABLE_KEYS = ("file", "column", "sheet", "header", "where")
 _FEW = 10**5
 
 
-class Cells(NamedTuple):
+class CellSection(NamedTuple):
     constants: dict[str, Constant]
     resolved: dict[str, Any]  # each as plain data
     samples: dict[str, Floats]  # the columns of tables
 
 
-def read_cells(entries: Entries) -> Cells:
-    found, tables = Cells({}, {}, {}), dict[str, dict[str, Any]]()
+def read_cells(entries: Entries) -> CellSection:
+    found, tables = CellSection({}, {}, {}), dict[str, dict[str, Any]]()
     for word, given in section(entries, "cells").items():
         with prefixed(entries.where(f"cells.{word}")):
             if cause := naming.objection(word):

@@ -10,7 +10,7 @@ from quorumsync.core.grid import Grid
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import Expr, evaluate, names, to_text
 from . import population
-from .reader import dense_limit
+from .reductions import dense_limit
 from .system import System
 
 _MOST_VALUES = 2 * 10**6  # of one formula; a larger grid is thinned, and keeps its corners

@@ -10,9 +10,9 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
 from quorumsync.formulas import ONE, Expr, evaluator, names
+from .system import POSITIONS
 
 EDGES = ("closed", "periodic", "absorbing")
-POSITIONS = ("pos_x", "pos_y")
 ZOOM = "#zoom"  # among the values: a factor on every side
 _MOST_SHOWN = 1024
 Values = Mapping[str, Any]

@@ -3,11 +3,11 @@
 import unicodedata
 from collections.abc import Collection
 
+from quorumsync.config.parameters import MAX_NAME
 from quorumsync.core.names import nearest
 from quorumsync.formulas import WORDS, is_name
 from .system import POSITIONS
 
-MAX_NAME = 100
 _SPELT = {"π": "pi", "e": "exp(x) for e^x"}
 
 _MEANINGS = {
@@ -20,11 +20,11 @@ _MEANINGS |= dict.fromkeys(POSITIONS, "a position")
 _MEANINGS |= dict.fromkeys(WORDS, "a word of the formula language")
 
 # The variables, axes and columns of results.
-RESULTS = {"amplitude", "cell_amplitude", "local_amplitude", "synchrony", "level", "minimum"}
-RESULTS |= {"maximum", "frequency", "period", "cell_frequency", "cell_frequency_std", "phase"}
-RESULTS |= {"settled", "dt", "duration", "replicate", "direction", "observed", "kind", "curve"}
-RESULTS |= {"unstable_side", "cell_observed", "shown_cell", "sample", "cells", "boundaries"}
-RESULTS |= {"resolved", "wavenumber", "critical_size", "kymograph", "snapshot"}
+_STORED = {"amplitude", "cell_amplitude", "local_amplitude", "synchrony", "level", "minimum"}
+_STORED |= {"maximum", "frequency", "period", "cell_frequency", "cell_frequency_std", "phase"}
+_STORED |= {"settled", "dt", "duration", "replicate", "direction", "observed", "kind", "curve"}
+_STORED |= {"unstable_side", "cell_observed", "shown_cell", "sample", "cells", "boundaries"}
+_STORED |= {"resolved", "wavenumber", "critical_size", "kymograph", "snapshot"}
 
 
 def objection(word: str, stored: bool = True) -> str | None:
@@ -34,7 +34,7 @@ def objection(word: str, stored: bool = True) -> str | None:
             f"{word[:40]!r} is not a name. Use up to {MAX_NAME} letters, digits and _, "
             "with no digit first."
         )
-    meaning = _MEANINGS.get(word) or (stored and word in RESULTS and "a name in the results")
+    meaning = _MEANINGS.get(word) or (stored and word in _STORED and "a name in the results")
     return (
         f"{word} is reserved: it is {meaning}. Use another name, such as {word}_1."
         if meaning

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sized
+from collections.abc import Collection, Mapping, Sized
 from pathlib import Path
 from typing import Any
 
@@ -15,29 +15,29 @@ from quorumsync.core.parameters import Parameter
 from quorumsync.core.text import read_text
 from quorumsync.errors import prefixed
 from quorumsync.formulas import Expr
-from quorumsync.models import MODELS, OWN, model_names
 from . import library
+from .library import OWN
 from .system import System
 
 
-def model_name(entries: Entries) -> str:
+def model_name(entries: Entries, built_in: Collection[str]) -> str:
     """In a result file it is only a label: the equations stand beside it."""
     name = entries.values.get("name", OWN)
     if name == OWN or (entries.sealed and re.fullmatch(r"[a-z0-9-]{1,40}", str(name))):
         return str(name)
-    name = entries.get("name", lambda word: choice(word, model_names()), OWN)
-    if name in MODELS:
+    name = entries.get("name", lambda word: choice(word, [*built_in, *library.paths()]), OWN)
+    if name in built_in:
         raise entries.error("name", f"{name} is built in, and takes no equations. Remove the name.")
     return name
 
 
-def include(entries: Entries) -> None:
+def include(entries: Entries, built_in: Collection[str]) -> None:
     for key, value in entries.values.items():  # a command line gives lists and tables as text
         nested = key == "exchange" or key.startswith(("start.", "cells."))
         if nested and isinstance(value, str) and value.lstrip().startswith(("[", "{")):
             entries.values[key] = parse_toml(f"value = {value}", entries.where(key))["value"]
     entries.drop("name", "file", below=max(entries.layer("name"), entries.layer("file")))
-    name = model_name(entries)
+    name = model_name(entries, built_in)
     if "file" in entries and name != OWN:
         raise entries.error("file", f"model.name has already chosen {name}. Remove one of the two.")
     if "file" not in entries and name == OWN:

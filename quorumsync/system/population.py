@@ -90,3 +90,12 @@ def started(
         for j, item in enumerate(items):
             state[..., i, j :: len(items)] = item[..., j :: len(items)]
     return state
+
+
+def starts_at_rest(system: System, parameters: Mapping[str, float], N: int, seed: int) -> bool:
+    """Whether every rate is 0 at the start, which is also the past."""
+    cells, medium = start(system, parameters, N, seed)
+    values = {**parameters, **constants(system, N, seed), "N": N}
+    values |= dict(zip(system.variables, [*cells, *medium], strict=True))
+    rates = evaluator(system.rates, mean=np.mean, delay=lambda x, lag: x)(values)
+    return not any(rate.any() for rate in rates)

@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -96,12 +95,12 @@ def read_system(
     full = [rates[x] for x in cell + medium]
     used = names(*full, measured, *(line.tree for line in [*lines, *start_lines]))
     used = tuple(dict.fromkeys([*(EXCHANGE if exchanged else ()), *used]))
-    full = full if dimensions else list(without(full, "laplacian"))
+    full = full if dimensions else list(without(full, ["laplacian"]))
     sources = (Noise(shared, derivative(full, noise)) for noise, shared in noises.items())
     return System(
         cell=cell,
         medium=medium,
-        rates=without(full, "noise"),
+        rates=without(full, ["noise"]),
         observe=measured,
         start=starts,
         parameters=tuple(word for word in used if word not in own),
@@ -111,34 +110,6 @@ def read_system(
         exchanged=exchanged,
         fields=fields,
     )
-
-
-def dense_limit(system: System) -> System:
-    """The system at rho = inf, where each exchanged x_medium is mean(x), and no variable."""
-    gone = [f"{x}_medium" for x in system.exchanged]
-    kept = [i for i, x in enumerate(system.variables) if x not in gone]
-    medium = tuple(x for x in system.medium if x not in gone)
-    rewriter = Rewriter(system.cell, medium, [c.name for c in system.constants], system.fields)
-    for x, outside in zip(system.exchanged, gone, strict=True):
-        rewriter.define(outside, node("mean", name(x)))
-
-    def limit(formulas: tuple[Expr, ...]) -> tuple[Expr, ...]:
-        return tuple(rewriter.rewrite(formulas[i]) for i in kept)
-
-    try:
-        return replace(
-            system,
-            medium=medium,
-            rates=limit(system.rates),
-            observe=rewriter.rewrite(system.observe),
-            start=tuple(system.start[i] for i in kept),
-            noises=tuple(Noise(n.shared, limit(n.coefficients)) for n in system.noises),
-            exchanged=(),
-        )
-    except FormError as error:
-        raise InputError(
-            f"parameters.rho: at inf, {gone[0]} is a mean, and then {error} Or use a large rho."
-        ) from None
 
 
 def _exchanged(given: object, cell: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,12 +1,13 @@
-"""What is left of a model where parameters are 0, or whole exponents. Needs no Numba."""
+"""What is left of a system in a limit, at one site, or at special values of its parameters."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from quorumsync.formulas import ZERO, names, number, ordered, substitute
-from .structure import without
-from .system import System
+from quorumsync.errors import InputError
+from quorumsync.formulas import ZERO, Expr, name, names, node, number, ordered, substitute
+from .rewriting import FormError, Rewriter, without
+from .system import POSITIONS, Noise, System
 
 # A parameter that is one of these exponents is written into the code, which then only multiplies.
 WHOLE = range(1, 9)
@@ -43,3 +44,39 @@ def exponents(system: System) -> list[int]:
 def with_powers(system: System, powers: Powers) -> System:
     whole = {word: number(value) for word, value in powers}
     return replace(system, rates=substitute(system.rates, whole))
+
+
+def dense_limit(system: System) -> System:
+    """The system at rho = inf, where each exchanged x_medium is mean(x), and no variable."""
+    gone = [f"{x}_medium" for x in system.exchanged]
+    kept = [i for i, x in enumerate(system.variables) if x not in gone]
+    system = replace(
+        system,
+        medium=tuple(x for x in system.medium if x not in gone),
+        rates=tuple(system.rates[i] for i in kept),
+        start=tuple(system.start[i] for i in kept),
+        noises=tuple(
+            Noise(n.shared, tuple(n.coefficients[i] for i in kept)) for n in system.noises
+        ),
+        exchanged=(),
+    )
+    rewriter = Rewriter(
+        system.cell, system.medium, [c.name for c in system.constants], system.fields
+    )
+    for outside in gone:
+        rewriter.define(outside, node("mean", name(outside.removesuffix("_medium"))))
+    try:
+        return system.mapped(lambda formulas: map(rewriter.rewrite, formulas))
+    except FormError as error:
+        raise InputError(
+            f"parameters.rho: at inf, {gone[0]} is a mean, and then {error} Or use a large rho."
+        ) from None
+
+
+def at_the_origin(system: System, density: Expr, diffusing: bool) -> System:
+    """A colony's equations at an ordinary site of this density, with or without the Laplacians."""
+    changes = dict.fromkeys(POSITIONS, ZERO) | {"density": density}
+    gone = [] if diffusing else ["laplacian"]
+    return replace(
+        system.mapped(lambda trees: substitute(without(trees, gone), changes)), fields=()
+    )

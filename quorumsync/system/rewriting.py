@@ -1,12 +1,15 @@
 """Bringing `mean`, `delay`, `laplacian` and `noise` into the few shapes that `System` promises."""
 
+import operator
 from collections.abc import Callable, Collection, Iterable
 from enum import Flag, auto
 
 from quorumsync.errors import InputError
-from quorumsync.formulas import ZERO, Expr, name, node, ordered, substitute
+from quorumsync.formulas import SPECIAL, ZERO, Expr, name, node, ordered, substitute
 
 MAX_PARTS = 50_000  # distinct operations, names and numbers in a model
+_THROUGH_ZERO = ("neg", "sqrt", "abs", "sin", "tan", "tanh", "mean")
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class Holds(Flag):
@@ -140,28 +143,21 @@ class Rewriter:
         return node("laplacian", tree)
 
 
-def without(roots: Iterable[Expr], op: str) -> tuple[Expr, ...]:
-    """`roots` with each `op` set to 0, and the terms that it multiplies gone."""
-    roots = list(roots)
+def without(roots: Iterable[Expr], gone: Collection[str]) -> tuple[Expr, ...]:
+    """`roots` where these names, or these special forms, are 0, less the terms that then vanish."""
     new: dict[Expr, Expr] = {}
-    for part in ordered(roots):
+    for part in ordered(roots := list(roots)):
         args = [new[arg] for arg in part.args]
-        if part.op == op:
+        new[part] = _like(part, args)
+        if part.value in gone or (part.op in SPECIAL and part.op in gone):
             new[part] = ZERO
-        elif part.op in _SIMPLER and tuple(args) != part.args and ZERO in args:
-            new[part] = _SIMPLER[part.op](*args)
-        else:
-            new[part] = _like(part, args)
+        elif new[part] is not part and ZERO in args:
+            root = part.op == "^" and args[1].op == "number" and args[1].value > 0
+            if part.op in _ARITHMETIC:
+                new[part] = _ARITHMETIC[part.op](*args)
+            elif root or part.op in _THROUGH_ZERO:
+                new[part] = ZERO
     return tuple(new[root] for root in roots)
-
-
-_SIMPLER = {
-    "+": Expr.__add__,
-    "-": Expr.__sub__,
-    "*": Expr.__mul__,
-    "/": Expr.__truediv__,
-    "neg": lambda *args: ZERO,
-}
 
 
 def _like(part: Expr, args: list[Expr]) -> Expr:

@@ -1,19 +1,26 @@
 """What the form of the equations says about how to integrate them."""
 
 import math
-import operator
 from collections.abc import Callable, Collection, Iterable, Mapping
+from enum import IntEnum
 
 from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, number, ordered, substitute
 from quorumsync.formulas.tree import COMPARISONS
-from quorumsync.measure.layout import Judged
+from .rewriting import without
 from .system import System
 
 _TURNS = ("sin", "cos", "tan")
 _JUMPS = ("step", "floor", *COMPARISONS)
 _CORNERS = ("abs", "min", "max")
-_THROUGH_ZERO = ("neg", "sqrt", "abs", "sin", "tan", "tanh", "mean")
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
+class Judged(IntEnum):
+    """Whether a variable must come to rest, or repeat, for the run to do so."""
+
+    NEVER = 0  # what merely piles up: nothing reads it, not even its own rate
+    ALWAYS = 1
+    IF_BOUNDED = 2  # it does not act on what is observed, and may grow exponentially, like biomass
+    ANGLE = 3  # it acts through a sine or a `floor`: it need not repeat, and may turn for ever
 
 
 def depending(roots: Iterable[Expr], words: Collection[str]) -> dict[Expr, bool]:
@@ -121,7 +128,6 @@ def angles(system: System) -> set[str]:
 
 
 def judged(system: System) -> dict[str, Judged]:
-    """Which variables must come to rest, or repeat, for the run to do so."""
     count = len(system.variables)
     reads = {x: names(*system.dynamics[i::count]) for i, x in enumerate(system.variables)}
     needed, acting = set(system.variables), set(names(system.observe))
@@ -142,19 +148,6 @@ def noisy(system: System) -> set[str]:
     """The variables that noise acts on."""
     columns = (zip(system.variables, noise.coefficients, strict=True) for noise in system.noises)
     return {x for column in columns for x, coefficient in column if coefficient is not ZERO}
-
-
-def without(roots: Iterable[Expr], zeros: Collection[str]) -> list[Expr]:
-    """`roots` where these parameters are 0, less the terms that then vanish."""
-
-    def rule(part: Expr) -> Expr:
-        a, b = part.args[0], part.args[-1]
-        if part.op in _ARITHMETIC:
-            return _ARITHMETIC[part.op](a, b)
-        root = part.op == "^" and b.op == "number" and b.value > 0
-        return ZERO if a is ZERO and (root or part.op in _THROUGH_ZERO) else part
-
-    return rewritten(substitute(roots, dict.fromkeys(zeros, ZERO)), rule)
 
 
 def populations(system: System) -> list[str]:

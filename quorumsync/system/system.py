@@ -1,7 +1,7 @@
 """A checked model, as simulation and theory both see it. `reader.read_system` makes one."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from quorumsync.core.arrays import Floats
@@ -96,6 +96,16 @@ class System:
     @cached_property
     def uses_time(self) -> bool:
         return "t" in names(*self.dynamics, self.observe)
+
+    def mapped(self, change: Callable[[tuple[Expr, ...]], Iterable[Expr]]) -> "System":
+        """With every formula rewritten. `change` gets several at a time, which share parts."""
+        return replace(
+            self,
+            rates=tuple(change(self.rates)),
+            observe=next(iter(change((self.observe,)))),
+            start=tuple(Start(s.kind, tuple(change(s.formulas))) for s in self.start),
+            noises=tuple(Noise(n.shared, tuple(change(n.coefficients))) for n in self.noises),
+        )
 
     def _parts(self, op: str) -> tuple[Expr, ...]:
         return tuple(part for part in ordered([*self.dynamics, self.observe]) if part.op == op)

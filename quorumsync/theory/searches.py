@@ -11,7 +11,7 @@ from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.quantities import period
 from quorumsync.core.span import Span
 from quorumsync.core.theory import Place
-from quorumsync.system.reader import dense_limit
+from quorumsync.system.reductions import dense_limit
 from quorumsync.system.system import System
 from .cluster_search import in_groups
 from .culture import Cells, Culture

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from plain import Plain
 from scipy.integrate import solve_ivp
 from simulated import Typed, brusselator
 
 from quorumsync.engine.runs import Runs
 from quorumsync.system import population
-from quorumsync.system.plain import Plain
 
 SPARSE = {"rho": 0.1, "D": 0.1, "J": 0.5, "spread": 0.05}
 WINDOW = {"transient": 200, "measure": 100}

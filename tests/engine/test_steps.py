@@ -3,11 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from plain import Plain
 from simulated import VAN_DER_POL, Typed, brusselator
 
 from quorumsync.engine.runs import Runs
 from quorumsync.system import population
-from quorumsync.system.plain import Plain
 
 CHECK = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "check_equations.py"))
 EVERYTHING = """

@@ -4,13 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
+from plain import Plain
 from scipy.special import ndtri
 
 from quorumsync.errors import InputError
 from quorumsync.formulas import SPECIAL, ZERO, evaluate, parse
 from quorumsync.system import population
-from quorumsync.system.plain import Plain
-from quorumsync.system.reader import dense_limit, read_system
+from quorumsync.system.reader import read_system
+from quorumsync.system.reductions import dense_limit
 from quorumsync.system.system import Constant
 
 X = np.array([1.0, 2.0, 6.0])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from quorumsync.core.names import folded
 
+OWN = "equations"  # the name of a model of equations that is not the library's
 _FOLDER = Path(__file__).parent
 
 

@@ -11,7 +11,7 @@ from quorumsync.formulas import Expr, name, substitute
 from quorumsync.numerics.secular import without_constraints
 from quorumsync.numerics.surfaces import Point
 from quorumsync.system.geometry import Space
-from quorumsync.system.site import at_the_origin
+from quorumsync.system.reductions import at_the_origin
 from quorumsync.system.system import System
 from quorumsync.theory import first_rhythm, rhythm
 from quorumsync.theory.culture import Cells, Culture, Slice

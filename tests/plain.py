@@ -7,7 +7,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.formulas import Expr, evaluate, evaluator
-from .system import System
+from quorumsync.system.system import System
 
 State = tuple[Floats, Floats]
 """The cells over (variable, cell), and the medium over its variables."""
