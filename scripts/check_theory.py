@@ -26,9 +26,9 @@ from quorumsync.formulas import Expr, evaluation, ordered
 from quorumsync.models.load import load_config
 from quorumsync.numerics.surfaces import passes
 from quorumsync.system import population
-from quorumsync.theory.cluster_search import in_groups
-from quorumsync.theory.searches import Searches
-from quorumsync.theory.steady import leading
+from quorumsync.theory.onsets.search import in_groups
+from quorumsync.theory.steady.states import leading
+from quorumsync.theory.survey import Survey
 
 N = 5
 SCAN = 120  # steps across the window
@@ -92,7 +92,7 @@ class Whole:
         source, units, self.rate = random_config(seed)
         config = load_config(source)
         self.system = system = config.model.system
-        self.searches, self.grid = Searches(system, config), config.grid
+        self.survey, self.grid = Survey(system, config), config.grid
         self.spans = [self.grid.span(name) for name in self.grid.swept]
         self.units = np.r_[units.repeat(N), units[system.cell.index(system.exchanged[0])]]
         self.constants = population.constants(system, N)
@@ -186,7 +186,7 @@ def growth_faults(whole: Whole, line: Any, across: float, tally: Counter[str]) -
         at, u = whole.at([point.v[-1], across]), rest.state(point)
         exact = leading(rest.where.culture, rest.linear(point), u).value.real / whole.rate
         dense, y = whole.growth(at, whole.vector(u)), whole.vector(u)
-        wrong_sign = abs(dense) > 1e-6 and (point.levels[0] > 0) != (dense > 0)
+        wrong_sign = abs(dense) > 1e-6 and (point.tests[0] > 0) != (dense > 0)
         moving = np.abs(whole.rates(at, y)).max() > 1e-8 * (1 + np.abs(y).max())
         if wrong_sign or moving or abs(exact - dense) > 1e-5 * (1 + abs(dense)):
             faults.append(f"growth {exact:.8g}, not {dense:.8g}, at {point.v[-1]:.4f}")
@@ -251,11 +251,11 @@ def multiplier_faults(whole: Whole, line: Any, across: float, tally: Counter[str
 def check(seed: int, tally: Counter[str]) -> list[str]:
     whole, random = Whole(seed), np.random.default_rng([seed, 1])
     place = random.uniform(0.05, 0.95, 2)
-    line = whole.searches.line(whole.at(place), whole.spans[0])
+    line = whole.survey.line(whole.at(place), whole.spans[0])
     faults = growth_faults(whole, line, place[1], tally)
     for each in line, *in_groups(line):
         faults += multiplier_faults(whole, each, place[1], tally)
-    curves = whole.searches.plane(whole.at(place), *whole.spans, rhythms=False).curves
+    curves = whole.survey.plane(whole.at(place), *whole.spans, rhythms=False).curves
     for axis in 0, 1:
         for change in scanned(whole, place, axis):
             tally["changes"] += 1

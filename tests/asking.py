@@ -5,28 +5,31 @@ from types import SimpleNamespace
 
 from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, one_by_one
-from quorumsync.stuart_landau.theory import boundaries, curves, locked
-from quorumsync.stuart_landau.theory import folds as folding
-from quorumsync.stuart_landau.theory.problem import Problem
-from quorumsync.stuart_landau.theory.space import Space
-from quorumsync.stuart_landau.theory.stability import is_incoherent
+from quorumsync.stuart_landau.locking import folds as folding
+from quorumsync.stuart_landau.locking import states
+from quorumsync.stuart_landau.quiet import boundaries, curves
+from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
+from quorumsync.stuart_landau.quiet.stability import is_incoherent
 
 Crossing = namedtuple("Crossing", "kind value b unstable_side")
 
 
 def columns(point, **varying):
-    return Space(None).columns(vars(point), varying)
+    return ParameterSpace(None).columns(vars(point), varying)
 
 
 def quiet_state(point, population, finite=False):
     name = "incoherence" if is_incoherent(columns(point), finite) else "death"
-    return SimpleNamespace(name=name, stable=Space(population, finite).stable(columns(point))[0])
+    return SimpleNamespace(
+        name=name, stable=ParameterSpace(population, finite).stable(columns(point))[0]
+    )
 
 
 def _on_a_line(find):
     def ask(point, population, name="rho", window=None, finite=False):
         found = find(
-            vars(point), Problem(Space(population, finite), Span(name, window or EVERYWHERE))
+            vars(point),
+            Problem(ParameterSpace(population, finite), Span(name, window or EVERYWHERE)),
         )
         rows = ({key: column.item() for key, column in row.items()} for row in one_by_one(found))
         return [
@@ -38,7 +41,9 @@ def _on_a_line(find):
 
 def _in_a_plane(find):
     def ask(point, population, x, y, xlim, ylim, ylog=False, finite=False):
-        found = find(vars(point), Space(population, finite), Span(x, xlim), Span(y, ylim, ylog))
+        found = find(
+            vars(point), ParameterSpace(population, finite), Span(x, xlim), Span(y, ylim, ylog)
+        )
         return [
             SimpleNamespace(**c | {"kind": c["kind"][0]}, x=c[x], y=c[y], b=c.get("shift"))
             for c in found
@@ -52,4 +57,6 @@ plane_curves, fold_curves = _in_a_plane(curves.plane_curves), _in_a_plane(foldin
 
 
 def locked_branches(point, population, along, window, log=False, finite=False):
-    return locked.locked_branches(vars(point), Space(population, finite), Span(along, window, log))
+    return states.locked_branches(
+        vars(point), ParameterSpace(population, finite), Span(along, window, log)
+    )

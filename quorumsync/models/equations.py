@@ -112,14 +112,16 @@ class Equations(Model):
         return Engine(self.system, config.settings, config.chain)
 
     def theory(self, config: Config, finite: bool = False) -> Theory | None:
-        from quorumsync.theory.answers import Answers
+        from quorumsync.theory.vessel import VesselTheory
 
-        return Answers(self.system, config)
+        return VesselTheory(self.system, config)
 
     def predictor(self, config: Config) -> Predictor | None:
-        from quorumsync.theory.prediction import Orbits, within_reach
+        from quorumsync.theory.prediction import OrbitPredictor, within_reach
 
-        return Orbits(self.system, config.settings.seed) if within_reach(self.system) else None
+        return (
+            OrbitPredictor(self.system, config.settings.seed) if within_reach(self.system) else None
+        )
 
 
 def _system(

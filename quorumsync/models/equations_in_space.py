@@ -62,6 +62,6 @@ class EquationsInSpace(Equations):
         """A colony is fitted by simulation."""
 
     def theory(self, config: Config, finite: bool = False) -> Theory:
-        from quorumsync.theory.waves.equations import Answers
+        from quorumsync.theory.waves.equations import EquationColonyTheory
 
-        return Answers(config, self.space, self.system)
+        return EquationColonyTheory(config, self.space, self.system)

@@ -71,14 +71,14 @@ class StuartLandau(Model):
         return Kernel(self.population, config.settings, config.chain)
 
     def theory(self, config: Config, finite: bool = False) -> Theory:
-        from quorumsync.stuart_landau.theory.answers import Answers
+        from quorumsync.stuart_landau.theory.exact import StuartLandauTheory
 
-        return Answers(config.grid, self.population, finite)
+        return StuartLandauTheory(config.grid, self.population, finite)
 
     def predictor(self, config: Config) -> Predictor | None:
-        from quorumsync.stuart_landau.theory.prediction import Rhythms
+        from quorumsync.stuart_landau.locking.prediction import LockedPredictor
 
-        return Rhythms(self.population)
+        return LockedPredictor(self.population)
 
     def mentioned(self, values: Mapping[str, float]) -> dict[str, float]:
         unused = "gamma" if self.population.distribution.name == "delta" else None

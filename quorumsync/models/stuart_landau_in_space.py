@@ -48,6 +48,6 @@ class StuartLandauInSpace(StuartLandau):
         """A colony is fitted by simulation."""
 
     def theory(self, config: Config, finite: bool = False) -> Theory:
-        from quorumsync.stuart_landau.space.theory import Answers
+        from quorumsync.stuart_landau.space.theory import StuartLandauColonyTheory
 
-        return Answers(config, self.space, self.population)
+        return StuartLandauColonyTheory(config, self.space, self.population)

@@ -1,4 +1,4 @@
-"""The states along a line, by pseudo-arclength steps, and where a level changes sign on them."""
+"""The states along a line, by pseudo-arclength steps, and where a test changes sign on them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
 from .roots import Brackets, narrowed, scan
-from .surfaces import OUTSIDE, Chart, Point, Surface, distance, passes
+from .surfaces import OUTSIDE, Chart, Solution, Surface, distance, passes
 
 _BEND = 0.3  # radians from one step to the next
 _KINK = 1e-5  # a step this short may turn by any angle
 _MOST_POINTS = 600
 
 
-def between(surface: Surface, a: Point, b: Point, place: float) -> Point | None:
+def between(surface: Surface, a: Solution, b: Solution, place: float) -> Solution | None:
     """The state at this place, on a branch's step from `a` to `b` that passes no fold."""
     chart = Chart(surface, a)
     whole, seen = chart.add(b), {0.0: a, 1.0: b}
@@ -39,25 +39,27 @@ def between(surface: Surface, a: Point, b: Point, place: float) -> Point | None:
 class Branch:
     """States along a line, in the order of their frames.
 
-    An end is "edge" (of the window), "closed", "last" (see `Point`), "cliff" (nothing was found
+    An end is "edge" (of the window), "closed", "last" (see `Solution`), "cliff" (nothing was found
     just beyond it) or "long" (it was given up).
     """
 
-    points: list[Point]
+    points: list[Solution]
     ends: tuple[str, str]
 
     @cached_property
-    def looks(self) -> Floats:
-        return np.array([point.look for point in self.points])
+    def signatures(self) -> Floats:
+        return np.array([point.signature for point in self.points])
 
 
-def branch_through(surface: Surface, seed: Point, most_folds: int = _MOST_POINTS) -> Branch:
+def branch_through(surface: Surface, seed: Solution, most_folds: int = _MOST_POINTS) -> Branch:
     onward, end = _walk(surface, seed, 1, most_folds)
     back, beginning = ([seed], end) if end == "closed" else _walk(surface, seed, -1, most_folds)
     return Branch(back[:0:-1] + onward, (beginning, end))
 
 
-def _walk(surface: Surface, start: Point, sign: int, most_folds: int) -> tuple[list[Point], str]:
+def _walk(
+    surface: Surface, start: Solution, sign: int, most_folds: int
+) -> tuple[list[Solution], str]:
     path, step, folds, may_land = [start], surface.step, 0, True
     while len(path) < _MOST_POINTS and folds <= most_folds:
         here = path[-1]
@@ -85,7 +87,7 @@ def _walk(surface: Surface, start: Point, sign: int, most_folds: int) -> tuple[l
         ):
             step, may_land = step / 2, may_land and not (landing and step < surface.step / 8)
             continue
-        if len(path) > 4 and passes(np.array([here.look, there.look]), start.look):
+        if len(path) > 4 and passes(np.array([here.signature, there.signature]), start.signature):
             return [*path, start], "closed"
         path.append(there)
         if there.last:
@@ -96,39 +98,39 @@ def _walk(surface: Surface, start: Point, sign: int, most_folds: int) -> tuple[l
     return path, "long"
 
 
-def _leaps(a: Point, b: Point) -> bool:
+def _leaps(a: Solution, b: Solution) -> bool:
     """A real eigenvalue passes zero without a fold: two branches cross, or only come close."""
-    flips = (a.levels[0] > 0) != (b.levels[0] > 0) and a.frame[0, -1] * b.frame[0, -1] > 0
+    flips = (a.tests[0] > 0) != (b.tests[0] > 0) and a.frame[0, -1] * b.frame[0, -1] > 0
     return flips and a.still and b.still
 
 
 @dataclass(frozen=True)
 class Change:
-    """Where a level passes zero, at a `position` that counts the branch's points."""
+    """Where a test passes zero, at a `position` that counts the branch's points."""
 
-    point: Point  # on the side where the level is not positive
-    level: int
+    point: Solution  # on the side where the test is not positive
+    test: int
     position: float
-    outward: int  # the level rises with (1) or against (−1) the frame
-    side: int  # the sign of the place's change, on the way here from where the level is negative
-    cliff: bool = False  # whether the states end here, with the level still negative
+    outward: int  # the test rises with (1) or against (−1) the frame
+    side: int  # the sign of the place's change, on the way here from where the test is negative
+    cliff: bool = False  # whether the states end here, with the test still negative
 
 
-def changes(surface: Surface, branch: Branch, level: int) -> Iterator[Change]:
+def changes(surface: Surface, branch: Branch, test: int) -> Iterator[Change]:
     points = branch.points
     charts: dict[int, tuple[Chart, Floats]] = {}
-    seen: dict[float, Point | None] = {float(i): point for i, point in enumerate(points)}
+    seen: dict[float, Solution | None] = {float(i): point for i, point in enumerate(points)}
 
     def value(position: float) -> float:
         if position not in seen:
             i = int(position)
             if i not in charts:
-                nil = 1e-5 * abs(points[i + 1].levels[0] - points[i].levels[0])
+                nil = 1e-5 * abs(points[i + 1].tests[0] - points[i].tests[0])
                 chart = Chart(surface, points[i], nil)
                 charts[i] = chart, chart.add(points[i + 1])
             seen[position] = charts[i][0].at((position - i) * charts[i][1])
         point = seen[position]
-        return point.levels[level] if point else OUTSIDE
+        return point.tests[test] if point else OUTSIDE
 
     def function(rows: Ints, positions: Floats) -> Floats:
         return np.array([value(position) for position in positions.tolist()])
@@ -144,9 +146,9 @@ def changes(surface: Surface, branch: Branch, level: int) -> Iterator[Change]:
         point, before = seen[left if rising else right], points[after + (not rising)]
         assert point
         side = int(np.sign(outward * before.frame[0, -1]))
-        yield Change(point, level, (left + right) / 2, outward, side)
+        yield Change(point, test, (left + right) / 2, outward, side)
     for end, after, outward in zip(branch.ends, (0, len(points) - 1), (-1, 1), strict=True):
         point = points[after]
-        if end == "cliff" and point.levels[level] <= 0:
+        if end == "cliff" and point.tests[test] <= 0:
             side = int(np.sign(outward * point.frame[0, -1]))
-            yield Change(point, level, after, outward, side, cliff=True)
+            yield Change(point, test, after, outward, side, cliff=True)

@@ -1,7 +1,7 @@
-"""The edge of the region where a level is negative, on a surface of states over a plane.
+"""The edge of the region where a test is negative, on a surface of states over a plane.
 
-Each step looks along a small circle for the angle at which the level vanishes. That needs no
-derivative of the level, so it turns corners, and follows a cliff beyond which no state exists.
+Each step looks along a small circle for the angle at which the test vanishes. That needs no
+derivative of the test, so it turns corners, and follows a cliff beyond which no state exists.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
 from .roots import Brackets, narrowed
-from .surfaces import OUTSIDE, Chart, Point, Surface, passes
+from .surfaces import OUTSIDE, Chart, Solution, Surface, passes
 
 _BEND = 0.15  # radians from one step to the next, as an aim; twice that is the limit
 _CLIFF = 2e-4  # the precision of a cliff, which takes bisection
@@ -22,7 +22,7 @@ _MOST_VERTICES = 600
 
 @dataclass(frozen=True)
 class Vertex:
-    point: Point
+    point: Solution
     kind: str
     cliff: bool
     outward: Floats  # the way in the plane that leads here from inside the region
@@ -34,26 +34,26 @@ class Edge:
     lost: list[Floats]  # the places where it could not be followed
 
     @property
-    def looks(self) -> Floats:
-        return np.array([vertex.point.look for vertex in self.vertices])
+    def signatures(self) -> Floats:
+        return np.array([vertex.point.signature for vertex in self.vertices])
 
 
-Kind = Callable[[Point, bool], str | None]
+Kind = Callable[[Solution, bool], str | None]
 """What a point on the edge is, given whether that is a cliff. None ends the edge."""
 
 
 def edge_through(
-    surface: Surface, seed: Point, level: int, outward: int, kind: Kind, known: list[Floats]
+    surface: Surface, seed: Solution, test: int, outward: int, kind: Kind, known: list[Floats]
 ) -> Edge:
-    """From a `seed` inside it by a quarter of the shortest step. The level rises along `outward`
+    """From a `seed` inside it by a quarter of the shortest step. The test rises along `outward`
     times the first row of the seed's frame.
 
-    It stops on meeting one of the `known` edges, given as their `looks`.
+    It stops on meeting one of the `known` edges, given as their `signatures`.
     """
     ways = [np.array([[0.0, sign], [outward, 0.0]]) for sign in (1, -1)]
-    onward, end = _follow(surface, seed, level, ways[0], kind, known)
+    onward, end = _follow(surface, seed, test, ways[0], kind, known)
     back, beginning = (
-        ([], end) if end == "closed" else _follow(surface, seed, level, ways[1], kind, known)
+        ([], end) if end == "closed" else _follow(surface, seed, test, ways[1], kind, known)
     )
     ends = [(onward, end), (back, beginning)]
     lost = [(path[-1].point if path else seed).place for path, how in ends if how == "lost"]
@@ -66,14 +66,14 @@ def shortest_step(surface: Surface) -> float:
 
 
 def _follow(
-    surface: Surface, seed: Point, level: int, basis: Floats, kind: Kind, known: list[Floats]
+    surface: Surface, seed: Solution, test: int, basis: Floats, kind: Kind, known: list[Floats]
 ) -> tuple[list[Vertex], str]:
     """`basis` has the heading and the outward normal, as coordinates along the frame."""
     path: list[Vertex] = []
     shortest = shortest_step(surface)
     here, step, before, curvature, cliff = seed, shortest, 0.0, 0.0, False
     behind, hand, most = None, None, 6.0
-    slope = 4 * abs(seed.levels[level]) / shortest
+    slope = 4 * abs(seed.tests[test]) / shortest
     while len(path) < _MOST_VERTICES:
         heading = basis[0] @ here.frame[:, -2:]
         room = (np.where(heading > 0, 1 - here.place, here.place) / (np.abs(heading) + 1e-99)).min()
@@ -81,8 +81,8 @@ def _follow(
             return path, "edge"
         step = max(shortest, min(step, 0.97 * room))
         circle = _Circle(
-            Chart(surface, here, 1e-7 * slope * (level == 0), behind),
-            level,
+            Chart(surface, here, 1e-7 * slope * (test == 0), behind),
+            test,
             basis * step,
             surface.precision / step,
         )
@@ -103,7 +103,9 @@ def _follow(
             return path, "edge" if at_border else "lost"
         if word is None:
             return path, "last"
-        if len(path) > 4 and passes(np.array([here.look, there.look]), seed.look, shortest / 2):
+        if len(path) > 4 and passes(
+            np.array([here.signature, there.signature]), seed.signature, shortest / 2
+        ):
             return path, "closed"
         cos, sin = math.cos(angle), math.sin(angle)
         basis = np.array([[cos, sin], [-sin, cos]]) @ basis
@@ -123,22 +125,22 @@ def _follow(
     return path, "lost"
 
 
-def _on(known: list[Floats], point: Point) -> bool:
-    return any(passes(looks, point.look) for looks in known)
+def _on(known: list[Floats], point: Solution) -> bool:
+    return any(passes(signatures, point.signature) for signatures in known)
 
 
-def _normal(point: Point, basis: Floats) -> Floats:
+def _normal(point: Solution, basis: Floats) -> Floats:
     """To the right of the heading, in the plane."""
     along = basis[0] @ point.frame[:, -2:]
     return np.array([along[1], -along[0]])
 
 
 class _Circle:
-    """The level at the angles of one step, which are positive outwards."""
+    """The test at the angles of one step, which are positive outwards."""
 
-    def __init__(self, chart: Chart, level: int, axes: Floats, tolerance: float) -> None:
-        self._chart, self._level, self._axes, self._tolerance = chart, level, axes, tolerance
-        self._points: dict[float, Point | None] = {}
+    def __init__(self, chart: Chart, test: int, axes: Floats, tolerance: float) -> None:
+        self._chart, self._test, self._axes, self._tolerance = chart, test, axes, tolerance
+        self._points: dict[float, Solution | None] = {}
         self._beyond: float | None = None
         self.slope = 0.0
 
@@ -150,10 +152,10 @@ class _Circle:
         if angle not in self._points:
             self._points[angle] = self._chart.at([math.cos(angle), math.sin(angle)] @ self._axes)
         point = self._points[angle]
-        return point.levels[self._level] if point else OUTSIDE
+        return point.tests[self._test] if point else OUTSIDE
 
     def by_secants(self, a: float, slope: float) -> float | None:
-        """From the angle `a`, where the level has about this `slope`."""
+        """From the angle `a`, where the test has about this `slope`."""
         if not slope > 0 or self.value(a) == OUTSIDE:
             return None
         move = -self.value(a) / slope
@@ -196,7 +198,7 @@ class _Circle:
         self._beyond = found.right.item()
         return float(found.left.item())
 
-    def vertex(self, angle: float) -> tuple[Point | None, bool]:
+    def vertex(self, angle: float) -> tuple[Solution | None, bool]:
         """The point at an angle that was found, and whether it is on a cliff."""
         point = self._points[angle]
         assert point
@@ -204,7 +206,7 @@ class _Circle:
             return point, self.value(angle) < -1e-3 * self._largest()
         return point, False
 
-    def hand(self, point: Point, basis: Floats, before: float | None) -> float:
+    def hand(self, point: Solution, basis: Floats, before: float | None) -> float:
         """1 if the region is on the left of the edge as the plane shows it, and else −1.
 
         At a fold the frame is upright, and only a state a little inside tells the side. That is
@@ -217,7 +219,7 @@ class _Circle:
             out = basis[1] @ (self._inside(point, basis) or point).frame[:, -2:]
         return float(np.sign(normal @ out))
 
-    def _inside(self, point: Point, basis: Floats) -> Point | None:
+    def _inside(self, point: Solution, basis: Floats) -> Solution | None:
         return self._chart.at(self._chart.add(point) - 3e-3 * basis[1])
 
     def _largest(self) -> float:

@@ -12,20 +12,20 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 
-OUTSIDE = 1e6  # the level where no state is found
+OUTSIDE = 1e6  # the test where no state is found
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Solution:
     """A state, with an orthonormal row of `frame` for each way in which it can move."""
 
     v: Floats
     frame: Floats
     weights: Floats  # the length of a change dv is |weights · dv|
-    look: Floats  # a few numbers, in the same units, that tell it from other states
-    levels: tuple[float, ...]  # tests, which change their sign at a boundary
+    signature: Floats  # a few numbers, in the same units, that tell it from other states
+    tests: tuple[float, ...]  # functions that change their sign at a boundary
     detail: Any
-    still: bool = False  # whether the first level is a real eigenvalue, whose zeros are singular
+    still: bool = False  # whether the first test is a real eigenvalue, whose zeros are singular
     last: bool = False  # whether the states beyond it are of no interest
 
     @property
@@ -46,7 +46,9 @@ class Surface(Protocol):
     def precision(self) -> float:
         """To which a boundary can be placed."""
 
-    def project(self, guess: Floats, normals: Floats, near: Point, within: float) -> Point | None:
+    def project(
+        self, guess: Floats, normals: Floats, near: Solution, within: float
+    ) -> Solution | None:
         """The state with `normals @ (v - guess) = 0`, no further than `within` from `guess`."""
 
 
@@ -129,7 +131,7 @@ def orthonormal(rows: Floats, weights: Floats) -> Floats:
     return rows / weights
 
 
-def bend(here: Point, behind: Point | None) -> Floats | float:
+def bend(here: Solution, behind: Solution | None) -> Floats | float:
     """How far a path through both leaves the frame of `here`, over the square of its length."""
     if behind is None:
         return 0.0
@@ -140,42 +142,42 @@ def bend(here: Point, behind: Point | None) -> Floats | float:
 class Chart:
     """The states near one, by their coordinates along its frame.
 
-    Where two surfaces cross, the first level vanishes and the frame is rounding error. So a state
-    whose first level is smaller than `nil` takes the frame of its neighbour.
+    Where two surfaces cross, the first test vanishes and the frame is rounding error. So a state
+    whose first test is smaller than `nil` takes the frame of its neighbour.
 
     With the state `behind` the origin on a smooth path, a first guess bends as that path did.
     """
 
     def __init__(
-        self, surface: Surface, origin: Point, nil: float = 0.0, behind: Point | None = None
+        self, surface: Surface, origin: Solution, nil: float = 0.0, behind: Solution | None = None
     ) -> None:
         self._bend = bend(origin, behind)
         self._surface, self._normals, self._nil = surface, origin.normals, nil
         self._known = [(np.zeros(len(origin.frame)), origin)]
 
-    def add(self, point: Point) -> Floats:
+    def add(self, point: Solution) -> Floats:
         """Take a state as known, and give its coordinates."""
         coordinates = self._normals @ (point.v - self._known[0][1].v)
         self._known.append((coordinates, point))
         return np.asarray(coordinates)
 
-    def at(self, coordinates: Floats) -> Point | None:
+    def at(self, coordinates: Floats) -> Solution | None:
         known, near = min(self._known, key=lambda pair: np.abs(pair[0] - coordinates).sum())
         overlap = near.frame @ self._normals.T
         move = np.linalg.solve(overlap.T, coordinates - known)
         within = np.hypot.reduce(move, initial=0) + 100 * self._surface.precision
         guess = near.v + move @ near.frame + (0 if known.any() else self._bend * (move @ move))
         point = self._surface.project(guess, self._normals, near, within)
-        if point and abs(point.levels[0]) < self._nil:
+        if point and abs(point.tests[0]) < self._nil:
             return replace(point, frame=near.frame)
         if point and np.linalg.det(point.frame @ self._normals.T) > 0.8:
             self._known.append((coordinates, point))
         return point
 
 
-def passes(looks: Floats, look: Floats, slack: float = 0.0) -> bool:
-    """Whether a polyline goes through `look`, allowing for the sag of its chords."""
-    chords, offsets = np.diff(looks, axis=0), look - looks[:-1]
+def passes(signatures: Floats, signature: Floats, slack: float = 0.0) -> bool:
+    """Whether a polyline goes through `signature`, allowing for the sag of its chords."""
+    chords, offsets = np.diff(signatures, axis=0), signature - signatures[:-1]
     squares = (chords**2).sum(axis=1) + 1e-300
     along = np.clip((offsets * chords).sum(axis=1) / squares, 0, 1)
     gaps = np.linalg.norm(offsets - along[:, None] * chords, axis=1)

@@ -36,7 +36,7 @@ TO_CONNECT = Fineness(lines=33, step=0.15, sag=math.inf, gap=0.1, narrowest=1e-4
 
 
 @dataclass(frozen=True)
-class Solution:
+class Crossings:
     """The changes of stability on some lines, ordered by line and then by value."""
 
     line: Ints
@@ -46,7 +46,7 @@ class Solution:
     starts_unstable: Bools  # for each line, at the lower end of the window
 
 
-Solver = Callable[[Floats], Solution]  # of the lines at these values of the outer parameter
+Solver = Callable[[Floats], Crossings]  # of the lines at these values of the outer parameter
 
 
 class _Lines:
@@ -136,11 +136,11 @@ def _pieces(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> Ints:
     return np.minimum(np.ceil(pieces), fineness.pieces).astype(np.int64)
 
 
-Vertex = tuple[int, int]  # (line, crossing), or (strip, _BOTTOM or _TOP)
+_End = tuple[int, int]  # (line, crossing), or (strip, _BOTTOM or _TOP)
 _BOTTOM, _TOP = -1, -2
 
 
-def _links(lines: _Lines, t: Floats, u: Floats, strip: int) -> list[tuple[Vertex, Vertex, float]]:
+def _links(lines: _Lines, t: Floats, u: Floats, strip: int) -> list[tuple[_End, _End, float]]:
     """The shortest segments, none crossing another, that pair the boundary points round a strip."""
     left, right = np.isfinite(u[strip : strip + 2]).sum(1).tolist()
     bottom = lines.starts[strip] != lines.starts[strip + 1]
@@ -151,7 +151,7 @@ def _links(lines: _Lines, t: Floats, u: Floats, strip: int) -> list[tuple[Vertex
     around += [((strip, _BOTTOM), (middle, 0.0))] * int(bottom)
 
     @cache
-    def pairing(start: int, stop: int) -> tuple[float, list[tuple[Vertex, Vertex, float]]]:
+    def pairing(start: int, stop: int) -> tuple[float, list[tuple[_End, _End, float]]]:
         options = []
         for partner in range(start + 1, stop, 2):
             (a, here), (b, there) = around[start], around[partner]
@@ -163,7 +163,7 @@ def _links(lines: _Lines, t: Floats, u: Floats, strip: int) -> list[tuple[Vertex
     return pairing(0, len(around))[1]
 
 
-def _linked(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> tuple[list[Vertex], Ints]:
+def _linked(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> tuple[list[_End], Ints]:
     counts, regular = lines.counts.tolist(), lines.regular.tolist()
     vertices = [(line, k) for line, count in enumerate(counts) for k in range(count)]
     pairs = [
@@ -178,7 +178,7 @@ def _linked(lines: _Lines, t: Floats, u: Floats, fineness: Fineness) -> tuple[li
     return vertices, np.array([(number[a], number[b]) for a, b in pairs], int).reshape(-1, 2)
 
 
-def _table(lines: _Lines, vertices: list[Vertex], side: Span) -> Columns:
+def _table(lines: _Lines, vertices: list[_End], side: Span) -> Columns:
     line, slot = np.array(vertices, int).reshape(-1, 2).T
     on_frame = slot < 0
     inner, b = np.full((2, len(line)), np.nan)

@@ -8,12 +8,11 @@ import numpy as np
 from quorumsync.core.arrays import Columns, Floats, Ints, sampled
 from quorumsync.core.phases import Phase
 from quorumsync.core.span import Span
-from .cluster_search import in_groups
-from .line import Line
-from .measures import spirals_at, stable_at, states_at
-from .search import has_rhythms
-from .searches import Searches
-from .steady import STABILITY
+from quorumsync.theory.onsets.line import Line
+from quorumsync.theory.onsets.measures import spirals_at, stable_at, states_at
+from quorumsync.theory.onsets.search import has_rhythms, in_groups
+from quorumsync.theory.steady.states import STABILITY
+from .survey import Survey
 from .words import REASONS, NoTheory
 
 _MOST_LINES = 16
@@ -22,8 +21,8 @@ _VISIBLE_GROWTH = 10  # e-foldings within a run, short of which either result is
 
 
 class Comparison:
-    def __init__(self, searches: Searches) -> None:
-        self._searches, grid = searches, searches.grid
+    def __init__(self, survey: Survey) -> None:
+        self._survey, grid = survey, survey.grid
         free = {k: v for k, v in grid.swept.items() if k not in grid.ties.needs("N")}
         along = max(free, key=lambda name: np.isfinite(free[name]).sum(), default=None)
         usable = along is not None and np.isfinite(free[along]).sum() > 1
@@ -32,8 +31,8 @@ class Comparison:
 
     def _keys(self, points: Columns) -> dict[tuple[float, ...], Ints]:
         """The rows of each search. Zero, where a model is often special, and inf stand alone."""
-        axes = [points[name].astype(float) for name in self._searches.grid.swept]
-        for name, values in zip(self._searches.grid.swept, axes, strict=True):
+        axes = [points[name].astype(float) for name in self._survey.grid.swept]
+        for name, values in zip(self._survey.grid.swept, axes, strict=True):
             if self._span and name == self._span.name:
                 values[np.isfinite(values) & (values != 0)] = -1
         keys = np.column_stack([np.zeros(len(points["phase"])), *axes])
@@ -43,11 +42,11 @@ class Comparison:
         }
 
     def _search(self, key: tuple[float, ...], points: Columns, rows: Ints) -> tuple[Line, Floats]:
-        at = self._searches.grid.point({k: points[k][rows[0]] for k in self._searches.grid.swept})
+        at = self._survey.grid.point({k: points[k][rows[0]] for k in self._survey.grid.swept})
         span = self._span if self._span and at[self._span.name] not in (0, np.inf) else None
         if key not in self._found:
-            searches = self._searches
-            self._found[key] = searches.line(at, span, rough=True) if span else searches.point(at)
+            survey = self._survey
+            self._found[key] = survey.line(at, span, rough=True) if span else survey.point(at)
         places = span.to_unit(points[span.name][rows]) if span else np.full(len(rows), 0.5)
         return self._found[key], np.clip(places, 0, 1)
 
@@ -57,7 +56,7 @@ class Comparison:
 
     def affordable(self, points: Columns) -> Ints:
         """Other replicates may have other cells, and theory is for the first."""
-        system, keys, kept = self._searches.system, self._keys(points), [np.empty(0, int)]
+        system, keys, kept = self._survey.system, self._keys(points), [np.empty(0, int)]
         redrawn = system.constants and (system.sampling == "random" or len(system.constants) > 1)
         why, order = None, np.random.default_rng(0).permutation(len(keys))
         for key, rows in sorted([list(keys.items())[i] for i in order[:_MOST_LINES]]):
@@ -132,7 +131,7 @@ def _leading(line: Line, t: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
     rate, apart, real = np.full(len(t), np.inf), np.zeros(len(t), bool), np.zeros(len(t), bool)
     for branch in line.steady:
         for a, b in pairwise(branch.points):
-            (low, first), (high, last) = sorted((p.v[-1], p.levels[STABILITY]) for p in (a, b))
+            (low, first), (high, last) = sorted((p.v[-1], p.tests[STABILITY]) for p in (a, b))
             here = np.interp(t, [low, high], [first, last], np.inf, np.inf)
             nearer = np.abs(here) < np.abs(rate)
             mode = max(a.detail, b.detail, key=lambda mode: mode.value.real)

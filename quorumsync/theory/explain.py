@@ -8,34 +8,34 @@ import numpy as np
 from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.errors import InputError
-from quorumsync.numerics.surfaces import Point
+from quorumsync.numerics.surfaces import Solution
 from quorumsync.records.explanation import Explanations
-from . import measures, words
-from .cluster_search import in_groups
-from .clusters import Clusters
+from quorumsync.theory.dynamics.motion import transient
+from quorumsync.theory.onsets import measures
+from quorumsync.theory.onsets.line import Line
+from quorumsync.theory.onsets.search import in_groups, without_rhythms
+from quorumsync.theory.rhythms.clusters import Clusters
+from quorumsync.theory.steady.states import impossible, is_neutral, leading
+from . import words
 from .explanation import Cluster, Critical, Explanation, Rhythm, Steady
-from .line import Line
-from .motion import transient
-from .search import without_rhythms
-from .searches import Searches, doubts_of
-from .steady import impossible, is_neutral, leading
+from .survey import Survey, doubts_of
 
 
 def explain_grid(
-    searches: Searches, watched: Callable[[list[int]], Iterable[int]], solve_for: str | None
+    survey: Survey, watched: Callable[[list[int]], Iterable[int]], solve_for: str | None
 ) -> Explanations:
-    grid, found = searches.grid, {}
-    name, columns = _chosen(searches, solve_for), grid.coordinates(np.arange(grid.size))
+    grid, found = survey.grid, {}
+    name, columns = _chosen(survey, solve_for), grid.coordinates(np.arange(grid.size))
     others = [values for axis, values in columns.items() if axis != name]
     for row in watched(np.lexsort([np.arange(grid.size), *others]).tolist()):
         at = grid.point({axis: values[row] for axis, values in columns.items()})
-        found[row] = _explained(searches, at, name)
+        found[row] = _explained(survey, at, name)
     return Explanations(tuple(found[row] for row in range(grid.size)), tuple(grid.axes))
 
 
-def _chosen(searches: Searches, asked: str | None) -> str | None:
+def _chosen(survey: Survey, asked: str | None) -> str | None:
     """By default the density or what it is tied to, or else the first swept or written."""
-    grid = searches.grid
+    grid = survey.grid
     free = [k for k in grid.parameters if k not in (*grid.ties.formulas, *grid.ties.needs("N"))]
     if asked is not None and asked not in free:
         raise InputError(f"solve_for: cannot solve for {asked}. Choose from {', '.join(free)}.")
@@ -43,18 +43,18 @@ def _chosen(searches: Searches, asked: str | None) -> str | None:
     return asked or max(free, key=lambda k: (k in density, k in grid.axes), default=None)
 
 
-def _explained(searches: Searches, at: Place, name: str | None) -> Explanation:
+def _explained(survey: Survey, at: Place, name: str | None) -> Explanation:
     line, span, t = None, None, 0.5
     if name is not None:
-        span = searches.window(at, Span(name, EVERYWHERE))
+        span = survey.window(at, Span(name, EVERYWHERE))
         with np.errstate(divide="ignore"):
             t = float(np.clip(span.to_unit(at[name]), 0, 1))
         with suppress(words.NoTheory):  # as with noise, which this point may yet lack
-            line = searches.line(at, span, also=[] if name in searches.grid.axes else [t])
+            line = survey.line(at, span, also=[] if name in survey.grid.axes else [t])
     searched, critical = line, _nearest(line, span, t) if line and span else None
     # At zero and at infinity a model is often special: its cells are alike, or a total is kept.
     if line is None or at[str(name)] in (0, np.inf):
-        span, line, t = span if line else None, searches.point(at), 0.5
+        span, line, t = span if line else None, survey.point(at), 0.5
     if "family" in line.doubts:
         raise words.NoTheory("the steady states form a continuous family")
     culture = line.where.culture
@@ -71,11 +71,11 @@ def _explained(searches: Searches, at: Place, name: str | None) -> Explanation:
         window=span,
         critical=critical,
         without_rhythms=without_rhythms(culture),
-        description=" ".join([words.describe(searches.grid, span, picture=False), *doubts]),
+        description=" ".join([words.describe(survey.grid, span, picture=False), *doubts]),
     )
 
 
-def _steady(line: Line, point: Point) -> Steady:
+def _steady(line: Line, point: Solution) -> Steady:
     rest, culture = line.rest, line.where.culture
     u = rest.state(point)
     mode = leading(culture, rest.linear(point), u, point.detail)
@@ -90,7 +90,7 @@ def _steady(line: Line, point: Point) -> Steady:
     )
 
 
-def _rhythm(line: Line, point: Point) -> Rhythm:
+def _rhythm(line: Line, point: Solution) -> Rhythm:
     measured, cycle = measures.in_rhythm(line.rhythms, point), point.detail
     return Rhythm(
         period=float(cycle.shape.period),

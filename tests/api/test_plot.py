@@ -152,7 +152,7 @@ def test_phases_and_mechanisms_in_one_legend_have_a_colour_each():
 
 def test_failure_of_theory_costs_the_curves_and_not_the_picture(monkeypatch):
     monkeypatch.setattr(
-        "quorumsync.stuart_landau.theory.answers.plane_curves", lambda *_, **__: 1 / 0
+        "quorumsync.stuart_landau.theory.exact.plane_curves", lambda *_, **__: 1 / 0
     )
     figure = plot(made_up(rho=[0.2, 0.4], D=[2, 3]))
     assert "theory failed: boundaries" in caption(figure)

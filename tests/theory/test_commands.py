@@ -11,7 +11,7 @@ from pictures import labelled, panels
 from typed import BAUTIN, BRUSSELATOR, SWITCH, typed
 
 import quorumsync
-from quorumsync.theory import searches
+from quorumsync.theory import survey
 
 pytestmark = pytest.mark.filterwarnings("ignore:the cells are identical")
 
@@ -131,7 +131,7 @@ def test_info_names_cells_that_never_parted(cli):
 
 
 def test_a_failure_of_theory_costs_no_sweep(cli, monkeypatch):
-    monkeypatch.setattr(searches, "search_line", lambda *_: 1 / 0)
+    monkeypatch.setattr(survey, "search_line", lambda *_: 1 / 0)
     run = cli("sweep", saved(typed(SWITCH, r="-1:1:3", N=1)), "-o", "out.h5", "--threads", 1)
     assert run.exit_code == 0
     assert quorumsync.load("out.h5").finished

@@ -1,1 +1,1 @@
-"""The machinery behind locked states and their folds (locked-states.md)."""
+"""Locked states, their stability and their folds (locked-states.md)."""

@@ -11,20 +11,17 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.samples import Measured
 from quorumsync.core.span import Span
 from quorumsync.core.theory import Place
-from quorumsync.numerics.continuation import System, curves_through
+from quorumsync.numerics.continuation import System, curves_through, zeros_along
 from quorumsync.stuart_landau.parameters import Point
-from quorumsync.stuart_landau.theory.problem import Problem
-from quorumsync.stuart_landau.theory.space import Space, limits
-from .ensemble import ensemble_at
-from .equations import SMALLEST, Locking, locking_at
-from .mesh import COARSE, mesh_at
-from .search import rough_solutions
+from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem, limits
+from .equations import SMALLEST, Locking, ensemble_at, locking_at
+from .search import COARSE, mesh_at, rough_solutions
 
 DENSEST = 1e8  # stands for ρ = ∞ at the end of a window
 _SEED_LINES = 17
 
 
-def evaluable(space: Space, span: Span) -> Span:
+def evaluable(space: ParameterSpace, span: Span) -> Span:
     """The part of a window in which the equations can be evaluated."""
     name, (low, high) = span.name, limits(span.name, span.window)
     high = DENSEST if math.isinf(high) else high
@@ -38,7 +35,7 @@ class Family:
     """A vertex is (size, b, one place for each span), the first two in `units`."""
 
     at: Place
-    space: Space
+    space: ParameterSpace
     spans: tuple[Span, ...]
     coarse: bool = False  # whether it serves only to find seeds
 
@@ -150,3 +147,24 @@ def seed_places(at: Place, line: Problem, count: int = _SEED_LINES) -> Floats:
     values = np.append(values, line.hopf_values(line.space.columns(at), 1, ratios))
     inside = values[(low < values) & (values < high)]
     return np.append(np.linspace(0, 1, count), span.to_unit(inside))
+
+
+def turning_points(family: Family, vertices: Floats) -> list[tuple[int, Floats]]:
+    """Each fold of a branch (locked-states.md, eq. 11), with the index of the vertex before it."""
+    found = zeros_along(family.system(), vertices, lambda v: family.residual(v)[2])
+    # The determinant also vanishes where a symmetric branch sheds two others, and goes on.
+    return [(k, v) for k, v in found if np.prod(vertices[k : k + 2, 2] - v[2]) >= -1e-20]
+
+
+def empty_side(family: Family, fold: Floats) -> str:
+    """On which side of a fold, in the family's parameter, its two states do not exist."""
+    system = family.system()
+    value = system.residual(fold)
+    jacobian = system.jacobian(fold)
+    if not np.isfinite(jacobian).all():
+        return ""
+    left, _, right = np.linalg.svd(jacobian[:, :2])
+    move = np.append(min(1e-4, fold[0] / 2) * right[-1], np.zeros(fold.size - 2))
+    bend = system.residual(fold + move) + system.residual(fold - move) - 2 * value
+    side = (left[:, -1] @ bend) * (left[:, -1] @ jacobian[:, -1])
+    return "above" if side > 0 else "below" if side < 0 else ""

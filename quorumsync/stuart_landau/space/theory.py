@@ -11,24 +11,20 @@ from quorumsync.core.arrays import Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.phases import Phase
 from quorumsync.formulas import evaluate
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.growth import leading_rates
-from quorumsync.stuart_landau.theory.humps import has_spread
-from quorumsync.stuart_landau.theory.nyquist import real_axis_crossings, winding
-from quorumsync.stuart_landau.theory.response import Response
-from quorumsync.stuart_landau.theory.stability import damping, margins, responses
+from quorumsync.stuart_landau.quiet.nyquist import real_axis_crossings, winding
+from quorumsync.stuart_landau.quiet.response import Response, has_spread
+from quorumsync.stuart_landau.quiet.stability import damping, leading_rates, margins, responses
 from quorumsync.system.geometry import Space
-from quorumsync.theory.waves.answers import ColonyTheory
+from quorumsync.theory.waves.colony import ColonyTheory
 from quorumsync.theory.waves.explanation import Wave
-from quorumsync.theory.waves.leading import Problem, rightmost
-from quorumsync.theory.waves.lines import CHEAP, COSTLY, Verdicts
-from quorumsync.theory.waves.modes import families, fastest
-from .rhythm import ripple_rates, uniform_rhythms
+from quorumsync.theory.waves.leading import Eigenproblem, rightmost
+from quorumsync.theory.waves.modes import CHEAP, COSTLY, Margins, families, fastest
 
 MOST_TRACED_SITES = 64**2  # of a profile
 _TRIES = 32
 
 
-class Answers(ColonyTheory):
+class StuartLandauColonyTheory(ColonyTheory):
     one_quiet_state = True
 
     def __init__(self, config: Config, space: Space, population: Population) -> None:
@@ -79,11 +75,11 @@ class Answers(ColonyTheory):
             found[:, rows[zeros.line], slot] = loss, zeros.b
         return found[0], found[1]
 
-    def onsets(self, points: Columns) -> Verdicts:
+    def onsets(self, points: Columns) -> Margins:
         """Stability can differ from the longest wave's only across a neutral k²."""
         if not self.space.uniform:
             mu = self._leading(points, exact=False)
-            return Verdicts(mu.real, points["omega0"] + mu.imag, mu.real * np.nan)
+            return Margins(mu.real, points["omega0"] + mu.imag, mu.real * np.nan)
         mixed = self._mixed(points)
         losses, (margin, b, k2) = self._neutral(mixed)[0], np.empty((3, len(points["D"])))
         for rows, modes, factors in families(self.space, points):
@@ -98,7 +94,7 @@ class Answers(ColonyTheory):
             values[:, fresh] = margins(lossy, self.population, False)
             best = np.arange(len(rows)), values[0].argmax(axis=1)
             margin[rows], b[rows], k2[rows] = values[0][best], values[1][best], squares[best]
-        return Verdicts(margin, points["omega0"] + b, k2)
+        return Margins(margin, points["omega0"] + b, k2)
 
     def _exponents(self, mixed: Columns, rows: Ints, k2: Floats) -> Complexes:
         """The leading μ of each wave. Its b is NaN if the cells alone decay as slowly."""
@@ -128,7 +124,7 @@ class Answers(ColonyTheory):
                 guesses = [fast[row], *(0.02 * scale + 1j * neutral[row, regular])]
                 guesses = [guess for guess in guesses if np.isfinite(guess)] or [-1j * at["omega0"]]
                 floor = -0.9 * decay if decay else 1e-6 * scale
-                mu = rightmost(Problem(pencil, scale, floor), guesses, exact)
+                mu = rightmost(Eigenproblem(pencil, scale, floor), guesses, exact)
                 found[row] = complex(max(mu.real, -decay) if exact else mu.real, mu.imag)
         return found
 
@@ -150,7 +146,7 @@ class Answers(ColonyTheory):
         alike = sum(points[name] for name in self._parting) == 0
         return mixed, np.where(alike, u, np.nan), frequency
 
-    def ripples(self, points: Columns) -> Verdicts:
+    def ripples(self, points: Columns) -> Margins:
         mixed, u, frequency = self._rhythms(points)
         margin, k2, some = np.full(len(u), -1.0), u * np.nan, np.flatnonzero(u > 0)
 
@@ -161,7 +157,7 @@ class Answers(ColonyTheory):
 
         mu, k2[some] = fastest(self.space, selected(points, some), rates, _TRIES // 2, skip=1)
         margin[some] = np.maximum(mu.real - 1e-14 * u[some], -1e100)
-        return Verdicts(margin, frequency, k2)
+        return Margins(margin, frequency, k2)
 
     def rhythm(self, point: Columns) -> tuple[float, float] | None:
         _, (u,), (frequency,) = self._rhythms(point)
@@ -185,3 +181,47 @@ def _pencil(
     return matrix, diags_array(
         np.repeat([1, D * (inverses[1] - inverses[2]) / (2 * step)], len(rho))
     )
+
+
+def uniform_rhythms(points: Columns) -> tuple[Floats, Floats]:
+    """u = |z|² and Ω of the largest rhythm that is stable when well mixed. NaN if there is none.
+
+    With H = ρD²/(B + iΩ), they obey u = Re H − A and Ω = ω0 − cu + Im H, which is a cubic in Ω.
+    """
+    rho, D, c = points["rho"], points["D"], points["shear"]
+    A, B, pull = D - points["lambda0"], rho * D + points["J"], rho * D**2
+    free = points["omega0"] + c * A
+    companion = np.zeros((len(D), 3, 3))
+    companion[:, 1, 0] = companion[:, 2, 1] = 1
+    companion[:, 0] = np.nan_to_num(np.c_[free, -(B**2) - pull, free * B**2 - c * pull * B])
+    best = np.full((2, len(D)), np.nan)
+    for root in np.linalg.eigvals(companion).T:
+        with np.errstate(all="ignore"):
+            u = pull * B / (B**2 + root.real**2) - A
+        rows = np.flatnonzero((root.imag == 0) & (u > 0) & ~(u < best[0]))
+        matrices = _matrices(selected(points, rows), u[rows], root.real[rows], np.zeros((1, 1)))
+        values = np.linalg.eigvals(matrices[:, 0])
+        np.put_along_axis(values, abs(values).argmin(axis=1)[:, None], -1, axis=1)  # the phase
+        rows = rows[values.real.max(axis=1) < 0]
+        best[:, rows] = u[rows], root.real[rows]
+    return best[0], best[1]
+
+
+def ripple_rates(points: Columns, u: Floats, frequency: Floats, losses: Floats) -> Complexes:
+    """The leading exponent of ripples whose κk² are `losses`, over (point, wave)."""
+    values = np.linalg.eigvals(_matrices(points, u, frequency, losses))
+    return np.take_along_axis(values, values.real.argmax(axis=-1)[..., None], -1)[..., 0] + 0j
+
+
+def _matrices(points: Columns, u: Floats, frequency: Floats, losses: Floats) -> Floats:
+    """For (Re z, Im z, Re Z, Im Z) in the rhythm's frame, over (point, wave, row, column)."""
+    rho, D, J, c = (points[name][:, None] for name in ("rho", "D", "J", "shear"))
+    u, turn, B = u[:, None], frequency[:, None], rho * D + J
+    H = rho * D**2 / (B + 1j * turn)
+    entries = np.broadcast_arrays(
+        *(-H.real - 2 * u, H.imag, D, 0),
+        *(-H.imag - 2 * c * u, -H.real, 0, D),
+        *(rho * D, 0, -B - losses, turn),
+        *(0, rho * D, -turn, -B - losses),
+    )
+    return np.stack(entries, axis=-1).reshape(*entries[0].shape, 4, 4)

@@ -1,1 +1,1 @@
-"""Exact results: stability, boundaries, locked states and mechanisms. Never simulates."""
+"""The exact theory as commands ask it: boundaries, explanations and agreement with a sweep."""

@@ -10,11 +10,10 @@ import numpy as np
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints, sampled, selected
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase, agrees
 from quorumsync.records.sweep import Sweep
-from quorumsync.stuart_landau.locked import Locked
+from quorumsync.stuart_landau.locking.states import Locked, locked_states
 from quorumsync.stuart_landau.parameters import PARAMETERS, Point
-from .locked import locked_states
-from .space import Space
-from .stability import (
+from quorumsync.stuart_landau.quiet.problem import ParameterSpace
+from quorumsync.stuart_landau.quiet.stability import (
     damping,
     growth_rates,
     is_incoherent,
@@ -39,14 +38,14 @@ REASONS = {
 
 
 @dataclass(frozen=True)
-class Cells:
+class SweptPoints:
     """Some cells of a sweep, with their parameters and measurements in one table."""
 
-    space: Space
+    space: ParameterSpace
     table: Columns
 
-    def where(self, rows: Ints | Bools) -> "Cells":
-        return Cells(self.space, selected(self.table, rows))
+    def where(self, rows: Ints | Bools) -> "SweptPoints":
+        return SweptPoints(self.space, selected(self.table, rows))
 
     def __len__(self) -> int:
         return len(self.table["flat"])
@@ -81,12 +80,12 @@ class Cells:
         return int(np.count_nonzero(np.cumsum(work) <= _WORK))
 
 
-def reasons(cells: Cells, result: Sweep) -> Ints:
+def reasons(cells: SweptPoints, result: Sweep) -> Ints:
     """For each cell, the index of the first of `REASONS` that holds."""
     names = list(REASONS)
     reasons = np.full(len(cells), names.index("unexplained"))
 
-    def assign(reason: str, test: Callable[[Cells], Bools]) -> None:
+    def assign(reason: str, test: Callable[[SweptPoints], Bools]) -> None:
         rows = np.flatnonzero(reasons == names.index("unexplained"))
         if rows.size:
             reasons[rows[test(cells.where(rows))]] = names.index(reason)
@@ -104,7 +103,7 @@ def reasons(cells: Cells, result: Sweep) -> Ints:
     return reasons
 
 
-def _blurred_by_noise(cells: Cells) -> Bools:
+def _blurred_by_noise(cells: SweptPoints) -> Bools:
     """The mean of N noisy cells fluctuates by N^(−1/2), and their onset by several times that."""
     table = cells.table
     blur, near = 1 + _BLUR / np.sqrt(table["N"]), np.zeros(len(cells), bool)
@@ -113,7 +112,7 @@ def _blurred_by_noise(cells: Cells) -> Bools:
     return (table["noise"] > 0) & near
 
 
-def _own_cells_agree(cells: Cells) -> Bools:
+def _own_cells_agree(cells: SweptPoints) -> Bools:
     """Within about λ0/N of D = λ0, cells leave death one by one, which looks like incoherence."""
     table = cells.table
     beyond = damping(table, finite=True)
@@ -121,7 +120,7 @@ def _own_cells_agree(cells: Cells) -> Bools:
     return cells.agree(finite=True) | (singly & (table["phase"] == Phase.INCOHERENCE))
 
 
-def _too_slow(cells: Cells) -> Bools:
+def _too_slow(cells: SweptPoints) -> Bools:
     table = cells.table
     points = {name: table[name] for name in PARAMETERS}
     rate = growth_rates(points, cells.space.population, finite=cells.space.finite)
@@ -129,7 +128,7 @@ def _too_slow(cells: Cells) -> Bools:
     return (np.abs(rate) * table["duration"] < _VISIBLE_GROWTH) & ~neutral
 
 
-def _on_a_locked_state(cells: Cells) -> Bools:
+def _on_a_locked_state(cells: SweptPoints) -> Bools:
     found = np.zeros(len(cells), dtype=bool)
     for row in np.flatnonzero(cells.rhythmic).tolist():
         other_draw = cells.table["replicate"][row] > 0
@@ -140,11 +139,11 @@ def _on_a_locked_state(cells: Cells) -> Bools:
     return found
 
 
-def _beyond_the_budget(cells: Cells) -> Bools:
+def _beyond_the_budget(cells: SweptPoints) -> Bools:
     return cells.rhythmic & (np.cumsum(cells.rhythmic) > cells.where(cells.rhythmic).affordable())
 
 
-def _within_fluctuations(cells: Cells) -> Bools:
+def _within_fluctuations(cells: SweptPoints) -> Bools:
     """Where cells oscillate alone, z̄ fluctuates by N^(−1/2), and blurs the boundary as much.
 
     A weak rhythm can also lift z̄ above those fluctuations, yet too little to be named one.
@@ -159,7 +158,7 @@ def _within_fluctuations(cells: Cells) -> Bools:
     return near & (damping(table, finite=True) <= 0)
 
 
-def amplitude_errors(cells: Cells) -> Floats:
+def amplitude_errors(cells: SweptPoints) -> Floats:
     """Steady rhythms against the nearest stable locked state of the same N cells."""
     table = cells.table
     steady = (table["phase"] == Phase.SYNCHRONIZED) & (table["settled"] == 1)

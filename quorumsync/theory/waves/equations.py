@@ -14,10 +14,10 @@ from quorumsync.system import population
 from quorumsync.system.geometry import POSITIONS, Space
 from quorumsync.system.system import System
 from quorumsync.theory.words import NoTheory
-from .answers import ColonyTheory
+from .colony import ColonyTheory
 from .explanation import Wave
 from .leading import rightmost
-from .lines import COSTLY, MODERATE, SPARING, Verdicts
+from .modes import COSTLY, MODERATE, SPARING, Margins
 
 if TYPE_CHECKING:
     from .uniform import Uniform
@@ -27,7 +27,7 @@ _PEAK = "#peak"
 _SITES = 4  # from a colony's heart to its rim, whose own modes are guesses at the leading one
 
 
-class Answers(ColonyTheory):
+class EquationColonyTheory(ColonyTheory):
     """The searches are imported on demand: they load Numba, and a picture's words need none."""
 
     def __init__(self, config: Config, space: Space, system: System) -> None:
@@ -63,11 +63,11 @@ class Answers(ColonyTheory):
             points, density = points | {_PEAK: np.array(peaks)}, name(_PEAK)
         return Uniform(self.system, self.space, self.settings, points, density)
 
-    def onsets(self, points: Columns) -> Verdicts:
+    def onsets(self, points: Columns) -> Margins:
         if self.even:
             return self._uniform(points).onsets()
         mu = self._leading(points, exact=False)
-        return Verdicts(mu.real, abs(mu.imag), mu.real * np.nan)
+        return Margins(mu.real, abs(mu.imag), mu.real * np.nan)
 
     def _leading(self, points: Columns, exact: bool) -> Complexes:
         """Of the steady state that the first uniform one leads to. NaN where there is none."""
@@ -108,7 +108,7 @@ class Answers(ColonyTheory):
             )
         return found
 
-    def ripples(self, points: Columns) -> Verdicts:
+    def ripples(self, points: Columns) -> Margins:
         return self._uniform(points).ripples()
 
     def rhythm(self, point: Columns) -> tuple[float, float] | None:

@@ -21,14 +21,14 @@ _CERTAIN = 0.05  # a correction below this share of the real part leaves no doub
 _NEUTRAL = 1e-9  # of the scale
 
 
-class Problem(NamedTuple):
+class Eigenproblem(NamedTuple):
     pencil: Pencil
     scale: float  # a typical rate
     floor: float = -math.inf  # T is known only right of this, and is extrapolated beyond
     conserving: bool = False  # an eigenvalue of 0 is that of a conserved total, and is passed over
 
 
-def rightmost(problem: Problem, guesses: Iterable[complex], exact: bool) -> complex:
+def rightmost(problem: Eigenproblem, guesses: Iterable[complex], exact: bool) -> complex:
     """If not `exact`, the real part has the right sign, and is right where it is near zero."""
     found = []
     for guess in guesses:
@@ -38,7 +38,7 @@ def rightmost(problem: Problem, guesses: Iterable[complex], exact: bool) -> comp
     return max(found, key=lambda pair: (pair[0], pair[1].real))[1]
 
 
-def _near(problem: Problem, value: complex, exact: bool) -> tuple[bool, complex]:
+def _near(problem: Eigenproblem, value: complex, exact: bool) -> tuple[bool, complex]:
     """Whether it came near an eigenvalue, as a real guess may never do with a delay, and which."""
     from scipy.sparse.linalg import splu
 

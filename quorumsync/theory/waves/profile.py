@@ -13,8 +13,8 @@ from quorumsync.core.arrays import Complexes, Floats, Ints
 from quorumsync.formulas import ZERO, name, substitute
 from quorumsync.system.geometry import Space, Values
 from quorumsync.system.system import System
-from quorumsync.theory.field import Linear, field_of, without_tallies
-from .leading import Problem
+from quorumsync.theory.dynamics.field import Linear, field_of, without_tallies
+from .leading import Eigenproblem
 
 _MOST_STEPS = 60
 # exp(−x) is about Q(−x)/Q(x), which is 1 + Σ residue/(x − pole), for |x| up to 5.
@@ -114,11 +114,11 @@ class Profile:
             matrix = sparse.block_array(blocks)
         return matrix, sparse.diags_array(np.concatenate(masses))
 
-    def problem(self, u: Floats, rate: float, conserving: bool) -> Problem:
+    def problem(self, u: Floats, rate: float, conserving: bool) -> Eigenproblem:
         linear = self._linear(u)
         pencil = partial(self._pencil, linear, self._matrix(linear.slopes, -1))
         longest = linear.lags.max(initial=0)
-        return Problem(pencil, rate, -3 / longest if longest else -np.inf, conserving)
+        return Eigenproblem(pencil, rate, -3 / longest if longest else -np.inf, conserving)
 
     def beats(self, u: Floats, sites: Ints, k2: Floats, rate: float) -> Complexes:
         """The oscillating modes of these sites, each alone in a wave of its k². Rightmost first."""

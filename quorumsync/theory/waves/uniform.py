@@ -9,19 +9,19 @@ from quorumsync.core.arrays import Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import Expr, name, substitute
 from quorumsync.numerics.secular import without_constraints
-from quorumsync.numerics.surfaces import Point
+from quorumsync.numerics.surfaces import Solution
 from quorumsync.system.geometry import Space
 from quorumsync.system.reductions import at_the_origin
 from quorumsync.system.system import System
-from quorumsync.theory import first_rhythm, rhythm
-from quorumsync.theory.culture import Cells, Culture, Slice
-from quorumsync.theory.field import field_of, without_tallies
-from quorumsync.theory.measures import in_rhythm
-from quorumsync.theory.search import has_rhythms
-from quorumsync.theory.seeds import steady_states
-from quorumsync.theory.steady import leading, noise
-from .lines import Verdicts
-from .modes import fastest
+from quorumsync.theory.dynamics.culture import Culture, Draw, Slice
+from quorumsync.theory.dynamics.field import field_of, without_tallies
+from quorumsync.theory.onsets.measures import in_rhythm
+from quorumsync.theory.onsets.search import has_rhythms
+from quorumsync.theory.rhythms.cycles import IN_PHASE, Rhythms, largest, product, step_maps
+from quorumsync.theory.rhythms.seeds import beside, reached
+from quorumsync.theory.steady.seeds import steady_states
+from quorumsync.theory.steady.states import leading, noise
+from .modes import Margins, fastest
 
 MOST_CELLS = 64  # that stand for a colony's differing cells
 _RIPPLE, _IN_A_SITE = "#k2", "#N"
@@ -40,7 +40,7 @@ class Uniform:
         values = points | {_IN_A_SITE: points["N"], _RIPPLE: 0 * points["N"]}
         self.places = ((np.arange(count) + 0.5) / count)[:, None]
         N = int(points["N"].max())
-        cells = Cells(min(N * space.count, MOST_CELLS) if system.constants else N, settings.seed)
+        cells = Draw(min(N * space.count, MOST_CELLS) if system.constants else N, settings.seed)
 
         def parameters(places: Floats) -> Columns:
             return selected(values, (places[:, 0] * count).astype(int).clip(0, count - 1))
@@ -103,7 +103,7 @@ class Uniform:
         tries = _CHEAP_WAVES if self.cheap else _COSTLY_WAVES
         return fastest(self.space, selected(self.points, rows), rates, tries)
 
-    def onsets(self) -> Verdicts:
+    def onsets(self) -> Margins:
         """Saddles do not count: one comes with each new state, and is never seen."""
         rows, u = self.states()
         mixed = self.exponents(rows, u, np.zeros((len(rows), 1)), False)[:, 0]
@@ -116,33 +116,33 @@ class Uniform:
         found[:, rows[order]] = mu.real[order], abs(mu.imag[order]), k2[order]
         unstable = np.bincount(rows, mu.real > 0, count).astype(int)
         others = np.maximum(unstable - (found[0] > 0), 0)
-        return Verdicts(
+        return Margins(
             found[0], found[1], found[2], others, np.bincount(rows, mu.real <= 0, count) > 0
         )
 
-    def cycles(self) -> list[Point | None]:
+    def cycles(self) -> list[Solution | None]:
         """The in-phase rhythm that each point's start, or else its unstable rest, leads to."""
-        culture, cycles = self.culture, list[Point | None]()
+        culture, cycles = self.culture, list[Solution | None]()
         if not has_rhythms(culture):
             return [None] * len(self.places)
-        rhythms = self._rhythms = rhythm.Rhythms(Slice(culture, np.zeros(1), np.eye(1)), 1e-8)
+        rhythms = self._rhythms = Rhythms(Slice(culture, np.zeros(1), np.eye(1)), 1e-8)
         states = steady_states(culture, self.places, _STATE_TRIES)
         for place, start, some in zip(
             self.places, culture.starts(self.places), states, strict=True
         ):
             last = cycles[-1] if cycles else None
             found = last and rhythms.through(last.detail.path.states[-1], place, last.detail.shape)
-            for u in [start[0], *(first_rhythm.beside(rhythms, place, u[0]) for u in some)]:
+            for u in [start[0], *(beside(rhythms, place, u[0]) for u in some)]:
                 if not _attracts(found) and u is not None:
-                    found = first_rhythm.reached(rhythms, place, u)[0]
+                    found = reached(rhythms, place, u)[0]
             cycles.append(found if _attracts(found) else None)
         return cycles
 
-    def measured(self, cycle: Point) -> tuple[float, float]:
+    def measured(self, cycle: Solution) -> tuple[float, float]:
         found = in_rhythm(self._rhythms, cycle)
         return found["amplitude"], found["frequency"]
 
-    def ripples(self) -> Verdicts:
+    def ripples(self) -> Margins:
         """From the Floquet multipliers of each wave."""
         cycles = self.cycles()
         some = np.flatnonzero([cycle is not None for cycle in cycles])
@@ -155,8 +155,8 @@ class Uniform:
                 inputs = self._with(self.inputs[row], squares[k, [wave]])[0]
                 u = self._completed(path.steps[:, 1:, None], inputs)
                 slopes = self.field.linear(u, inputs).slopes[:, :, 0]
-                maps = rhythm.step_maps(without_constraints(slopes, self.field.mass), path.lengths)
-                size = abs(rhythm.largest(rhythm.product(maps)))
+                maps = step_maps(without_constraints(slopes, self.field.mass), path.lengths)
+                size = abs(largest(product(maps)))
                 found[k, wave] = (np.log(size + 1e-300) - 1e-7) / path.lengths.sum()
             return found
 
@@ -166,8 +166,8 @@ class Uniform:
         )
         found[0, some] = np.maximum(mu.real, -1e100)
         found[1, some] = [2 * np.pi / detail.shape.period for detail in details]
-        return Verdicts(found[0], found[1], found[2])
+        return Margins(found[0], found[1], found[2])
 
 
-def _attracts(cycle: Point | None) -> bool:
-    return bool(cycle and not cycle.last and cycle.levels[rhythm.IN_PHASE] <= 0)
+def _attracts(cycle: Solution | None) -> bool:
+    return bool(cycle and not cycle.last and cycle.tests[IN_PHASE] <= 0)

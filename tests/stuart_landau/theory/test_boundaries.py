@@ -13,7 +13,7 @@ from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.stability import quiet_is_stable
+from quorumsync.stuart_landau.quiet.stability import quiet_is_stable
 
 SOLVABLE = ("rho", "D", "J", "gamma", "lambda0", "omega0")
 

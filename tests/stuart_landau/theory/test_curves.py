@@ -11,7 +11,7 @@ from modes import characteristic
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.stability import quiet_is_stable
+from quorumsync.stuart_landau.quiet.stability import quiet_is_stable
 
 POINT = Point(rho=1, D=0.9, J=0.3, gamma=0.5)
 WINDOWS = {

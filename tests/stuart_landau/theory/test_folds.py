@@ -5,9 +5,9 @@ import pytest
 from asking import fold_curves, folds
 
 from quorumsync.core.distributions import DISTRIBUTIONS
+from quorumsync.stuart_landau.locking.states import locked_states
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.locked import locked_states
 
 DELTA, UNIFORM = (Population(DISTRIBUTIONS[name]) for name in ("delta", "uniform"))
 POINT = Point(rho=0.05, D=1.05, J=0.01, omega0=0.5)

@@ -14,9 +14,9 @@ from scipy import integrate, optimize, stats
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured
 from quorumsync.core.scipy_shapes import ScipyShape
+from quorumsync.stuart_landau.locking.states import locked_states
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.locked import locked_states
 
 REFERENCE = Path(__file__).parents[2] / "reference" / "locked.csv"
 ROWS = list(csv.DictReader(REFERENCE.read_text().splitlines()))

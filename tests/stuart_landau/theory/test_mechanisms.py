@@ -5,7 +5,7 @@ from asking import columns
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.mechanisms import MECHANISMS, mechanisms
+from quorumsync.stuart_landau.quiet.stability import MECHANISMS, mechanisms
 
 NAMES = np.array([*MECHANISMS, None])
 

@@ -15,8 +15,8 @@ from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.errors import InputError
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.noise import cell_modes
-from quorumsync.stuart_landau.theory.stability import quiet_is_stable
+from quorumsync.stuart_landau.quiet.noise import cell_modes
+from quorumsync.stuart_landau.quiet.stability import quiet_is_stable
 
 LORENTZ = Population(DISTRIBUTIONS["lorentz"])
 

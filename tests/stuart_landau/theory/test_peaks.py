@@ -13,7 +13,7 @@ from quorumsync.core.scipy_shapes import ScipyShape
 from quorumsync.errors import InputError
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.stability import growth_rates, quiet_is_stable
+from quorumsync.stuart_landau.quiet.stability import growth_rates, quiet_is_stable
 
 ARCSINE = Population(ScipyShape(stats.beta(0.5, 0.5)))
 

@@ -5,10 +5,10 @@ import pytest
 from asking import columns, quiet_state
 
 from quorumsync.core.distributions import DISTRIBUTIONS
+from quorumsync.stuart_landau.locking.prediction import LockedPredictor
+from quorumsync.stuart_landau.locking.states import locked_states
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.locked import locked_states
-from quorumsync.stuart_landau.theory.prediction import Rhythms
 
 LABELS = np.zeros(1, int)
 
@@ -19,7 +19,7 @@ LABELS = np.zeros(1, int)
 )
 def test_random_points_agree_with_the_complete_search(dist, count, tolerance):
     population, random, compared = Population(DISTRIBUTIONS[dist]), np.random.default_rng(3), 0
-    predictor, spread = Rhythms(population), dist != "delta"
+    predictor, spread = LockedPredictor(population), dist != "delta"
     for k in range(count):
         rho, D, J, gamma, omega0 = 10 ** random.uniform(
             [-2, 0.1 if spread else -0.5, -2.5, -1.5, -1], [2, 2, 0, 0, 0.7]
@@ -52,4 +52,4 @@ def test_random_points_agree_with_the_complete_search(dist, count, tolerance):
 )
 def test_noise_and_drifting_cells_are_left_to_simulation(keys, why):
     points = columns(Point(rho=3, D=0.8, J=0.3, **keys))
-    assert why in Rhythms(Population(DISTRIBUTIONS["gauss"])).doubt(points, LABELS)
+    assert why in LockedPredictor(Population(DISTRIBUTIONS["gauss"])).doubt(points, LABELS)

@@ -14,8 +14,8 @@ from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.theory.nyquist import winding
-from quorumsync.stuart_landau.theory.stability import growth_rates, quiet_is_stable, responses
+from quorumsync.stuart_landau.quiet.nyquist import winding
+from quorumsync.stuart_landau.quiet.stability import growth_rates, quiet_is_stable, responses
 
 
 def examined(point, population, finite=False):

@@ -1,0 +1,1 @@
+"""Death and incoherence: their stability, their mechanisms and their boundaries."""

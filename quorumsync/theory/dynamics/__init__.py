@@ -1,0 +1,1 @@
+"""A model's cells as equations with exact derivatives, and their course in time."""

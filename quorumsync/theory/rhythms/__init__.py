@@ -1,0 +1,1 @@
+"""Rhythms: finding them, following them, and their Floquet multipliers."""

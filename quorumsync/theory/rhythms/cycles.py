@@ -1,0 +1,268 @@
+"""The in-phase rhythm of identical cells, as a fixed point of the map that goes once round.
+
+The map starts on a plane across the flow, and ends on coming back to it, so the period is no
+unknown and a spike may come whenever it likes. Its derivative has the Floquet multipliers.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.numerics.secular import without_constraints
+from quorumsync.numerics.surfaces import Reduced, Solution, corrected, distance, orthonormal, tilt
+from quorumsync.theory.dynamics import radau
+from quorumsync.theory.dynamics.culture import Culture, Slice
+from quorumsync.theory.dynamics.motion import Path, follow
+from quorumsync.theory.steady.states import STATE_WEIGHT
+
+IN_PHASE, TURN, TRANSVERSE = 0, 1, 2  # the tests of a point
+_MOST_STEPS = 5000  # in a period
+
+
+@dataclass(frozen=True)
+class Shape:
+    """As much of a rhythm as it takes to go round one like it. Arrays are over the unknowns."""
+
+    period: float
+    velocity: Floats  # at the start
+    span: Floats
+    low: Floats  # how near each comes to zero; its span, if it changes sign
+    smallest: float  # the `size` at which the rhythm counts as having shrunk to rest
+    size: float  # the largest span, against the variable's own size
+
+    @classmethod
+    def of(cls, culture: Culture, path: Path, smallest: float) -> "Shape":
+        least, most = path.steps.min(axis=(0, 1)), path.steps.max(axis=(0, 1))
+        typical = np.hypot((least + most) / 2, culture.scale)
+        size = float(((most - least) / typical * culture.field.mass).max())
+        span = np.maximum(most - least, 1e-3 * size * typical)
+        low = np.where(least * most > 0, np.minimum(np.abs(least), np.abs(most)), span)
+        velocity = path.velocities[-1] * culture.field.mass
+        return cls(path.lengths.sum(), velocity, span, low + 1e-9 * span, smallest, size)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    shape: Shape
+    path: Path
+    in_phase: complex  # the largest multiplier, but for the 1 of a shift in time
+    transverse: complex | None  # the largest that parts the cells; None for a single cell
+
+
+@dataclass(frozen=True)
+class Rhythms:
+    """The rhythms over a slice, as a `Surface`. A point's detail is its `Cycle`."""
+
+    where: Slice
+    precision: float = 1e-9
+    step: float = 0.08
+    most_unstable: float = 1e4  # a rhythm with a larger multiplier takes too many steps to follow
+
+    def through(self, u: Floats, t: Floats, shape: Shape) -> Solution | None:
+        """The rhythm at the place t that passes near `u`, with about this `shape`."""
+        guess = np.concatenate([u[self.where.culture.field.mass > 0], t])
+        normals = np.eye(len(t), len(guess), len(guess) - len(t))
+        return self.shaped(guess, normals, shape, 2 * STATE_WEIGHT * min(shape.size, 2))
+
+    def project(
+        self, guess: Floats, normals: Floats, near: Solution, within: float
+    ) -> Solution | None:
+        point = self.shaped(guess, normals, near.detail.shape, within, near.weights)
+        # Where a slow phase draws all rhythms together, two unlike ones pass through one point.
+        if point is None or abs(point.tests[IN_PHASE] - near.tests[IN_PHASE]) > 2:
+            return None
+        moved = distance(point.v, near.v, near.weights)
+        return (
+            point if np.linalg.norm(point.signature - near.signature) < 0.02 + 2.5 * moved else None
+        )
+
+    def weights(self, v: Floats) -> Floats:
+        n = len(v) - len(self.where.axes)
+        state = STATE_WEIGHT / np.hypot(v[:n], self.where.culture.scale[:n])
+        return np.concatenate([state, np.ones(len(v) - n)])
+
+    def shaped(
+        self,
+        guess: Floats,
+        normals: Floats,
+        shape: Shape,
+        within: float,
+        weights: Floats | None = None,
+    ) -> Solution | None:
+        culture, ways = self.where.culture, len(normals)
+        weights = self.weights(guess) if weights is None else weights
+        reduce = partial(self._reduced, shape, weights[:-ways])
+        tolerance = 10 * self.precision * min(1, 5 * shape.size)
+        with np.errstate(all="ignore"):  # a disturbance may grow past all bounds
+            found = corrected(reduce, guess, normals, weights, within, tolerance)
+            if found is None:
+                return None
+            v, frame, (path, shape, slopes, monodromy) = found
+            monodromy = np.linalg.matrix_power(monodromy, len(culture.turns))
+            cycle = Cycle(shape, path, largest(monodromy), _transverse(culture, path, slopes))
+        stages, shares = path.steps[:, 1:, : len(v) - ways], path.shares
+        mean, scale = np.tensordot(shares, stages, 2), culture.scale[: len(v) - ways]
+        swing = np.sqrt(np.tensordot(shares, (stages - mean) ** 2, 2)) / np.hypot(mean, scale)
+        signature = np.concatenate(
+            [np.arcsinh(mean / scale), np.arcsinh(swing), [np.log(shape.period)]]
+        )
+        apart = cycle.transverse if culture.field.coupled and cycle.transverse else 0
+        weights = self.weights(v)
+        frame = orthonormal(frame, weights)
+        point = Solution(
+            v,
+            frame,
+            weights,
+            signature=np.concatenate([STATE_WEIGHT * signature, self.where.places(v[-ways:])]),
+            tests=(_test(cycle.in_phase), tilt(frame), _test(apart) - 10 * self.precision),
+            detail=cycle,
+            last=shape.size < shape.smallest
+            or abs(cycle.in_phase) > self.most_unstable
+            or _goes_round_twice(path, weights[:-ways]),
+        )
+        return self.described(point)
+
+    def described(self, point: Solution) -> Solution:
+        return point
+
+    def is_over(self, states: Floats) -> bool:
+        """Whether cells that pass through these states have come to rest."""
+        size = np.hypot(states[-1], self.where.culture.scale)
+        return bool((np.ptp(states, axis=0) < 1e-6 * size).all())
+
+    def around(self, u: Floats, inputs: Floats, shape: Shape, weights: Floats) -> Path:
+        """Once round from the variables `u`, or until groups that take turns have moved up one."""
+        field, turns = self.where.culture.field, self.where.culture.turns
+        onward, time = turns[1 % len(turns)], shape.period / len(turns)
+        pad = np.zeros(field.size - len(u))
+        u, weights = np.concatenate([u, pad]), np.concatenate([weights, pad])
+        course = radau.Course(
+            tolerance=0.5 * self.precision**0.625,  # the error is of order 8, its estimate of 5
+            span=shape.span,
+            low=shape.low,
+            share=0.0,
+            first_step=min(shape.period / 50, 0.03 / np.abs(shape.velocity / shape.span).max()),
+            longest_step=shape.period / 8,
+            earliest=0.55 * time,
+            latest=3 * time,
+            goal=u[onward],
+            normal=(shape.velocity * weights**2)[onward],
+            weights=weights[onward],
+        )
+        u = field.with_means(u[None], inputs[None])[0] if len(pad) else u
+        return follow(field, u, inputs, course, _MOST_STEPS)
+
+    def _reduced(self, like: Shape, weights: Floats, v: Floats) -> Reduced | None:
+        culture, n = self.where.culture, len(weights)
+        inputs, nudges = self.where.nudged(v[n:])
+        path = self.around(v[:n], inputs[0, 0], like, weights)
+        if path.end != radau.RETURNED:
+            return None
+        normal = like.velocity[:n] * weights**2
+        turns, back = culture.turns, culture.turns[-1, :n]
+        steps = np.concatenate([path.steps[..., turn] for turn in turns])
+        cycle = Path(steps, np.tile(path.lengths, len(turns)), path.end)
+        gap, velocity = path.states[-1, back] - v[:n], path.velocities[-1, back]
+        late = (normal @ gap) / (normal @ velocity)
+        shape = Shape.of(culture, cycle, like.smallest)
+        shape = replace(shape, period=shape.period - late * len(turns))
+        if not shape.size > like.smallest / 5:
+            return None
+
+        path = path.cut(late)  # or the multipliers would be off by as much as the landing is
+        stages = path.steps[:, 1:]
+        linear = culture.field.linear(stages, inputs[0, 0])
+        by_place = culture.field.rates(stages[:, :, None], inputs[1:, 0]) - linear.rates[:, :, None]
+        whole = np.concatenate([linear.slopes, by_place.swapaxes(-1, -2) / nudges], axis=-1)
+        whole = without_constraints(whole, culture.field.mass)
+        whole = whole * (weights[:, None] / np.concatenate([weights, np.ones(len(nudges))]))
+        maps = step_maps(whole, path.lengths)
+        # A disturbance along the flow is only a shift in time. In a spike it would swamp the rest.
+        along = path.velocities[:, :n] * weights
+        along /= np.linalg.norm(along, axis=1, keepdims=True)
+        maps[:, :n] -= along[:, :, None] * (along[:, None] @ maps[:, :n])
+        monodromy = product(maps)[back] * (weights / weights[back])[:, None]
+        if len(turns) > 1:  # the groups have changed places, and with them their weights
+            ahead = path.velocities[-1, back] * weights
+            monodromy -= np.outer(ahead, ahead @ monodromy) / (ahead @ ahead)
+        if not np.isfinite(monodromy).all():
+            return None
+        matrix = (monodromy - np.eye(n, len(v))) * np.concatenate([weights, np.ones(len(nudges))])
+        detail = cycle, shape, linear.slopes, monodromy[:, :n]
+        return Reduced(matrix, (late * velocity - gap) * weights, detail)
+
+    def kind(self, test: int, point: Solution, cliff: bool = False) -> str | None:
+        """Which boundary it is where this test of a rhythm vanishes, or the rhythm ends."""
+        if point.last or (cliff and point.detail.shape.size < 3 * point.detail.shape.smallest):
+            return None
+        if test == TRANSVERSE:
+            return "synchrony" if point.tests[IN_PHASE] <= 0 and not cliff else None
+        if test == TURN:  # a fold of a stable rhythm is on the edge of stability already
+            return "fold" if point.tests[IN_PHASE] > 1e-3 and not cliff else None
+        multiplier = point.detail.in_phase
+        if cliff or (multiplier.real > 0 and abs(multiplier.imag) < 1e-6):
+            return "fold"
+        return "synchrony" if point.tests[TRANSVERSE] <= 0 else None
+
+
+def step_maps(slopes: Floats, lengths: Floats) -> Floats:
+    """What each step of a path does to a disturbance d, which obeys dd/dt = slopes @ d.
+
+    `slopes` is over (step, stage, row, column). Columns beyond its rows are of constant d's.
+    """
+    steps, stages, n, columns = slopes.shape
+    maps = np.tile(np.eye(columns), (steps, 1, 1))
+    work, order = (
+        np.empty((stages * n, stages * n + columns)),
+        np.empty(stages * n, np.int64),
+    )
+    radau.linearised(np.ascontiguousarray(slopes), lengths, maps, work, order)
+    return maps
+
+
+def product(maps: Floats) -> Floats:
+    """Each map after the one before it."""
+    while len(maps) > 1:
+        pairs = maps[1::2] @ maps[:-1:2]
+        maps = np.concatenate([pairs, maps[-1:]]) if len(maps) % 2 else pairs
+    return np.asarray(maps[0])
+
+
+def largest(monodromy: Floats) -> complex:
+    if not np.isfinite(monodromy).all():
+        return complex(1e300)
+    values = np.linalg.eigvals(monodromy)
+    return complex(values[np.abs(values).argmax()])
+
+
+def _transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
+    """Cells of a group that part with their mean unchanged leave the medium as it is."""
+    shared, found = culture.field.own, []
+    sizes = np.hypot(np.abs(path.states).max(axis=0), culture.scale)
+    own = shared // len(culture.groups)
+    if len(culture.turns) > 1 and culture.groups[0] > 1:
+        slopes = np.concatenate([slopes[..., turn[:, None], turn] for turn in culture.turns])
+    for rows in (slice(k * own, (k + 1) * own) for k, n in enumerate(culture.groups) if n > 1):
+        size, alone = sizes[rows], slopes[..., rows, rows]
+        multiplier = largest(product(step_maps(alone * (size / size[:, None]), path.lengths)))
+        # If nothing that the cells share moves them, any phase between them stays: it is just 1.
+        velocities = path.velocities[:, :, None]
+        heard = np.abs(slopes[:, -1, rows, shared:] @ velocities[:, shared:]).max(axis=0)
+        felt = (np.abs(alone[:, -1]) @ np.abs(velocities[:, rows])).max(axis=0)
+        deaf = (heard <= 1e-12 * felt).all() and abs(multiplier - 1) < 0.05
+        found.append(1.0 if deaf else multiplier)
+    return max(found, key=abs, default=None)
+
+
+def _goes_round_twice(path: Path, weights: Floats) -> bool:
+    """A rhythm of double period ends on the one from which it was born."""
+    gap = (path.at(0.5) - path.steps[0, 0])[: len(weights)] * weights
+    extent = np.ptp(path.states, axis=0)[: len(weights)] * weights
+    return bool(gap @ gap < 0.01**2 * (extent @ extent))
+
+
+def _test(multiplier: complex) -> float:
+    size = abs(multiplier)
+    return size - 1 if size < 1 else float(np.log(size))

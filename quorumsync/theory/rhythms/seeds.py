@@ -1,0 +1,107 @@
+"""A first rhythm to follow: where a start leads, or what is born at a Hopf point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.numerics.secular import without_constraints
+from quorumsync.numerics.surfaces import Solution
+from quorumsync.theory.dynamics import radau
+from quorumsync.theory.dynamics.motion import Path, transient
+from quorumsync.theory.steady.states import STATE_WEIGHT
+from .cycles import IN_PHASE, Rhythms, Shape
+
+_SMALLEST = 0.02  # of a variable's size, or of the first rhythm's
+_STEPS = (250, 750, 3000)  # of each attempt to get nearer to the rhythm
+
+
+def reached(
+    rhythms: Rhythms, t: Floats, u: Floats, attempts: int = 3
+) -> tuple[Solution | None, bool]:
+    """The rhythm to which the state `u` leads at the place t, and whether the cells keep moving."""
+    culture = rhythms.where.culture
+    inputs = culture.inputs(rhythms.where.places(t[None]))[0, 0]
+    for most in _STEPS[:attempts]:
+        path = transient(culture.field, u, inputs, most)
+        if path.end != radau.FULL or path.diverges:
+            return None, False
+        u = path.states[-1]
+        if rhythms.is_over(path.states[most // 2 :]):
+            return None, False
+        for lap in _laps(path, culture.field.mass / np.hypot(u, culture.scale)):
+            shape = Shape.of(culture, lap, 0)
+            shape = replace(shape, smallest=_SMALLEST * shape.size)
+            point = rhythms.through(lap.states[-1], t, shape)
+            if point and not point.last:
+                return point, True
+    pieces = np.array_split(path.states / np.hypot(u, culture.scale), 6)
+    spans = [np.ptp(piece, axis=0).max() for piece in pieces]
+    return None, not (np.diff(spans) < 0).all()  # a spiral may take long to come to rest
+
+
+def _laps(path: Path, weights: Floats) -> list[Path]:
+    """Late pieces of a path that nearly close, the shortest first. They end at a high speed."""
+    states, velocities, half = (
+        path.states * weights,
+        path.velocities * weights,
+        len(path.states) // 2,
+    )
+    speeds = np.linalg.norm(velocities, axis=1)
+    end = half + int(
+        np.flatnonzero(speeds[half:] > 0.9 * speeds[3 * half // 2 :].max(initial=0))[-1:].sum()
+    )
+    heights = (states[:end] - states[end]) @ velocities[end]
+    laps, best = [], 0.3
+    for i in np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[::-1][:12]:
+        share = heights[i] / (heights[i] - heights[i + 1])
+        gap = np.linalg.norm(states[i] + share * (states[i + 1] - states[i]) - states[end])
+        gap /= np.linalg.norm(np.ptp(states[i : end + 1], axis=0))
+        if gap < best:
+            lengths = path.lengths[i + 1 : end + 1].copy()
+            lengths[0] *= 1 - share
+            laps.append(Path(path.steps[i + 1 : end + 1], lengths, path.end))
+            best = gap / 4 if gap > 0.02 else 0
+    return laps
+
+
+def _leading_pair(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[complex, np.ndarray]:
+    """The rightmost in-phase eigenvalue, and its vector, with the long axis as its real part."""
+    culture = rhythms.where.culture
+    field, inputs = culture.field, culture.inputs(rhythms.where.places(t[None]))[0, 0]
+    values, vectors = np.linalg.eig(without_constraints(field.linear(u, inputs).slopes, field.mass))
+    best = np.lexsort((values.imag, values.real))[-1]
+    size = np.hypot(u, culture.scale)
+    vector = np.r_[vectors[:, best], np.zeros(field.size - len(values))] / size
+    vector = vector * np.exp(-0.5j * np.angle(vector @ vector))
+    return complex(values[best]), vector / np.abs(vector).max() * size
+
+
+def beside(rhythms: Rhythms, t: Floats, u: Floats) -> Floats | None:
+    """A state a little way out from the steady state `u`, if cells in phase leave that."""
+    value, vector = _leading_pair(rhythms, t, u)
+    return u + 0.05 * vector.real if value.real > 0 else None
+
+
+def born(rhythms: Rhythms, t: Floats, u: Floats) -> Solution | None:
+    """A small rhythm beside the Hopf point at t, whose steady state is `u`.
+
+    It must be large enough for its stability to show, which in a linear model none is.
+    """
+    culture = rhythms.where.culture
+    value, vector = _leading_pair(rhythms, t, u)
+    moving, typical = culture.field.mass > 0, np.hypot(u, culture.scale)
+    size = 1.5 * _SMALLEST
+    for _ in range(4 if value.imag > 0 else 0):
+        swing = size / 2 * vector
+        span = np.maximum(2 * np.abs(swing), 1e-3 * size * typical)
+        period = 2 * np.pi / value.imag
+        shape = Shape(period, -value.imag * swing.imag, span, span, size / 1.5, size)
+        guess = np.r_[(u + swing.real)[moving], t]
+        outward, weights = np.r_[swing.real[moving], 0], rhythms.weights(guess)
+        normals = outward * weights**2 / np.linalg.norm(outward * weights)
+        point = rhythms.shaped(guess, normals[None], shape, STATE_WEIGHT * np.sqrt(size))
+        if point and abs(point.tests[IN_PHASE]) > max(1e-6, 30 * rhythms.precision):
+            return point
+        size *= 5 if point else 0.1
+    return None

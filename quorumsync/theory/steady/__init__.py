@@ -1,0 +1,1 @@
+"""Steady states: finding them, following them, and their stability."""

@@ -1,0 +1,161 @@
+"""Steady states from nothing but the model and its start.
+
+Each try takes implicit steps in time that grow until they are Newton's, so it ends on stable and
+unstable states alike. All tries at all places are made at once.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats, Ints
+from quorumsync.numerics.secular import solve_bordered
+from quorumsync.theory.dynamics.culture import Culture
+from .states import impossible
+
+_ITERATIONS = 70
+_AT_ONCE = 20_000  # cells of all tries together
+SLIGHT = 1e-4  # a relative change of the inputs that is only a step of a derivative
+_TRIES = 10
+
+
+def steady_states(culture: Culture, places: Floats, tries: int) -> list[list[Floats]]:
+    """For each place, the distinct states found, over (kind, unknown), the start's own first."""
+    field, inputs, starts = culture.field, culture.inputs(places), culture.starts(places)
+    typical = inputs[:, [_typical(inputs[0])]]
+    u = field.with_means(_tries(culture, starts, tries)[:, :, None], typical[:, None])
+    newton = np.broadcast_to(np.arange(tries) % 2 == 1, u.shape[:2])
+    found = _relaxed(
+        culture, u.reshape(-1, 1, field.size), typical.repeat(tries, 0), newton.ravel()
+    )
+    states = [_distinct(culture, some) for some in found.reshape(u.shape)]
+    if not culture.identical:  # each state of one typical cell is a guess for them all
+        members = np.unique(culture.kinds, return_index=True)[1]
+        guesses = [some or [starts[i, members]] for i, some in enumerate(states)]
+        rows = np.repeat(np.arange(len(places)), [len(some) for some in guesses])
+        u = np.array([g + np.zeros((len(members), 1)) for some in guesses for g in some])
+        found = _relaxed(culture, u, inputs[rows], np.array([bool(states[i]) for i in rows]))
+        if (failed := np.isnan(found[:, 0, 0])).any():
+            again = np.zeros(failed.sum(), bool)
+            found[failed] = _relaxed(culture, u[failed], inputs[rows[failed]], again)
+        states = [_distinct(culture, found[rows == i]) for i in range(len(places))]
+    sides = field.sides(field.with_means(starts[:, :1], typical), typical)
+    return [
+        [u for u in some if (field.sides(u, inputs[i]) * sides[i] >= 0).all()]
+        for i, some in enumerate(states)
+    ]
+
+
+def _typical(inputs: Floats) -> int:
+    offsets = np.abs(inputs - np.median(inputs, axis=0))
+    return int((offsets / (offsets.max(axis=0) + 1e-300)).sum(axis=1).argmin())
+
+
+def _tries(culture: Culture, starts: Floats, tries: int) -> Floats:
+    """Over (place, try, unknown): the start, all low, all high, and the rest at random."""
+    random, shape = np.random.default_rng(0), (len(starts), tries, culture.field.size)
+    together = 10 ** random.uniform(-2, 2, (*shape[:2], 1))
+    u = culture.scale * together * 10 ** random.uniform(-0.7, 0.7, shape)
+    signed = ~culture.positive if culture.field.singular else np.ones(shape[2], bool)
+    u *= np.where(signed & (random.random(shape) < 0.4), -1, 1)
+    u[:, 0], u[:, 1], u[:, 2], u[:, 3] = (
+        starts[:, 0],
+        starts[:, -1],
+        1e-3 * culture.scale,
+        3 * culture.scale,
+    )
+    u[:, 4], u[:, 6] = 100 * culture.peak, np.where(signed, -10, 10) * culture.peak
+    return np.asarray(u)
+
+
+def _relaxed(culture: Culture, u: Floats, inputs: Floats, newton: np.ndarray) -> Floats:
+    """Over (try, kind, unknown); NaN where a try failed. With `newton`, steps start long."""
+    if len(u) > 1 and u.shape[0] * u.shape[1] > _AT_ONCE:
+        halves = slice(len(u) // 2), slice(len(u) // 2, None)
+        return np.concatenate([_relaxed(culture, u[k], inputs[k], newton[k]) for k in halves])
+    field, found, rows = culture.field, np.full(u.shape, np.nan), np.arange(len(u))
+    share = culture.share if u.shape[1] > 1 else np.ones(1)
+    bounded, inertia = culture.positive & field.singular, np.where(newton, 1e-12, 1.0)
+    with np.errstate(all="ignore"):  # a try that overflows is dropped
+        for iteration in range(_ITERATIONS):
+            linear, size = field.linear(u, inputs), np.abs(u) + culture.scale
+            size = size.mean(axis=1, keepdims=True)
+            slopes = np.nan_to_num(
+                linear.at_rest * size[..., None, :] / size[..., None], posinf=0, neginf=0
+            )
+            if iteration == 0:
+                fastest = np.abs(slopes[:, :, field.mass > 0]).max(axis=(1, 2, 3))
+                fastest = np.where(fastest > 0, fastest, 1)
+            matrix = (inertia * fastest)[:, None, None, None] * np.diag(field.mass) - slopes
+            own, shared = solve_bordered(matrix, (linear.rates / size)[..., None], field.own, share)
+            shared = np.broadcast_to(shared[:, None], (*own.shape[:2], *shared.shape[1:]))
+            step = np.concatenate([own, shared], axis=2)[..., 0]
+            length = np.abs(step).max(axis=(1, 2))
+            moved = u + step * size / np.maximum(1, length / 2)[:, None, None]
+            u = np.where(bounded, np.maximum(moved, 0.1 * u), moved)
+            done = (length < 1e-7) & (inertia < 1e-11)
+            found[rows[done]] = u[done]
+            inertia *= np.where(length > 1, 2, np.where(length > 0.02, 0.3, 0.01))
+            going = ~done & (np.abs(u / culture.peak).max(axis=(1, 2)) < 1e12) & np.isfinite(length)
+            if not going.any():
+                break
+            u, inputs, rows, inertia, fastest = (
+                a[going] for a in (u, inputs, rows, inertia, fastest)
+            )
+    return found
+
+
+def _distinct(culture: Culture, states: Floats) -> list[Floats]:
+    kept: list[Floats] = []
+    states = states[~np.isnan(states[:, 0, 0])]
+    states = np.where(culture.angles, (states + np.pi) % (2 * np.pi) - np.pi, states)
+    while len(states):
+        u = states[0]
+        states = states[(np.abs(states - u) > 1e-5 * (np.abs(u) + culture.scale)).any(axis=(1, 2))]
+        if not impossible(culture, u):
+            kept.append(u)
+    return kept
+
+
+def apart(known: Floats | None, inputs: Floats, share: float) -> bool:
+    return known is None or bool((np.abs(inputs - known) > share * np.abs(known)).any())
+
+
+class SteadyMemory:
+    """Steady states, carried from each point of a fit to the next.
+
+    A state that has vanished is kept as a guess, since the next move may bring it back.
+    """
+
+    def __init__(self) -> None:
+        self._guesses: dict[int, list[Floats]] = defaultdict(list)
+        self._gone: dict[int, list[Floats]] = defaultdict(list)
+        self._sought: dict[int, Floats] = {}  # the inputs of the last search from scratch
+
+    def states(self, culture: Culture, places: Floats, labels: Ints) -> list[list[Floats]]:
+        """Those of each point. Points with distinct labels are solved together."""
+        inputs, found = culture.inputs(places)[:, 0], {}
+        waiting = np.arange(len(labels))
+        while waiting.size:
+            first = np.unique(labels[waiting], return_index=True)[1]
+            rows, waiting = waiting[first].tolist(), np.delete(waiting, first)
+            guesses = {row: list(self._guesses[labels[row]]) for row in rows}
+            cold = [
+                row for row in rows if apart(self._sought.get(labels[row]), inputs[row], SLIGHT)
+            ]
+            for row, some in zip(
+                cold, steady_states(culture, places[cold], _TRIES) if cold else (), strict=True
+            ):
+                guesses[row] += [*(u[0] for u in some), *self._gone[labels[row]]]
+                self._sought[labels[row]] = inputs[row]
+            owners = [row for row in rows for _ in guesses[row]]
+            u = np.reshape([u for row in rows for u in guesses[row]], (-1, 1, culture.field.size))
+            if owners:
+                u = _relaxed(culture, u, inputs[owners, None], np.ones(len(u), bool))
+            for row in rows:
+                label, before = labels[row], self._guesses[labels[row]]
+                found[row] = [each[0] for each in _distinct(culture, u[np.equal(owners, row)])]
+                if len(found[row]) < len(before):
+                    self._gone[label] = before
+                self._guesses[label] = found[row]
+        return [found[row] for row in range(len(labels))]

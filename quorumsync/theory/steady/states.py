@@ -1,0 +1,190 @@
+"""Steady states, and how a small disturbance of one grows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.core.arrays import Floats
+from quorumsync.errors import QuorumsyncError
+from quorumsync.numerics.secular import Mode, Spectrum, eigenvalues, eliminated
+from quorumsync.numerics.surfaces import Reduced, Solution, corrected, orthonormal, tilt
+from quorumsync.theory.dynamics.culture import Culture, Slice
+from quorumsync.theory.dynamics.field import Linear
+
+STABILITY, FOLD = 0, 1  # the tests of a point
+STATE_WEIGHT = 0.15  # the length of an e-fold change of a variable, where the window has 1
+_ESCAPED = 1e9  # times its peak: a state that is on its way to infinity
+_TURN = 4.0  # an angle is followed a little past ±π
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+def packed(culture: Culture, u: Floats) -> Floats:
+    """From (kind, unknown) to a vector that has what is shared once."""
+    own = culture.field.own
+    return np.concatenate([u[:, :own].ravel(), u[0, own:]])
+
+
+def unpacked(culture: Culture, v: Floats) -> Floats:
+    field, kinds = culture.field, len(culture.copies)
+    u = np.empty((kinds, field.size))
+    u[:, : field.own] = v[: kinds * field.own].reshape(kinds, -1)
+    u[:, field.own :] = v[kinds * field.own :][: field.size - field.own]
+    return u
+
+
+def spectrum(culture: Culture, linear: Linear, u: Floats) -> Spectrum:
+    field, size = culture.field, np.hypot(culture.share @ np.abs(u), culture.scale)
+    slopes = linear.slopes * (size / size[:, None])
+    delayed = linear.delayed * (size[field.sources] / size[:, None])
+    return Spectrum(
+        slopes, delayed, linear.lags, field.sources, field.mass, field.own, culture.copies
+    )
+
+
+def leading(
+    culture: Culture, linear: Linear, u: Floats, hint: Mode | None = None, exact: bool = True
+) -> Mode:
+    """The fastest growing mode. Identical cells move together, or apart with the mean at rest."""
+    field = culture.field
+    if not culture.identical or field.sources.size:
+        return spectrum(culture, linear, u).rightmost(hint, exact)
+    values = eigenvalues(linear.slopes[0], field.mass)
+    best = complex(values[values.real.argmax()])
+    if culture.cells.N > 1 and field.coupled:
+        values = eigenvalues(linear.slopes[0, : field.own, : field.own], field.mass[: field.own])
+        if values.real.max() > best.real + noise(culture, linear):
+            best = complex(values[values.real.argmax()])
+            return Mode(complex(best.real, abs(best.imag)), apart=True)
+    return Mode(complex(best.real, abs(best.imag)))
+
+
+def noise(culture: Culture, linear: Linear) -> float:
+    """A growth rate this small is rounding error."""
+    return 8 * _ROUNDING * float(np.abs(linear.slopes[0].diagonal() * culture.field.mass).max())
+
+
+@dataclass(frozen=True)
+class Rest:
+    """The steady states over a slice, as a `Surface`. A point's detail is its leading `Mode`."""
+
+    where: Slice
+    step: float = 0.05
+    precision: float = 1e-11
+
+    def state(self, point: Solution) -> Floats:
+        return unpacked(self.where.culture, point.v)
+
+    def linear(self, point: Solution) -> Linear:
+        culture = self.where.culture
+        inputs = culture.inputs(self.where.places(point.place[None]))[0]
+        return culture.field.linear(self.state(point), inputs)
+
+    def weights(self, u: Floats) -> Floats:
+        culture = self.where.culture
+        weights = STATE_WEIGHT / np.hypot(u, culture.scale)
+        weights[:, : culture.field.own] *= np.sqrt(culture.share)[:, None]
+        return np.concatenate([packed(culture, weights), np.ones(len(self.where.axes))])
+
+    def signature(self, u: Floats, t: Floats) -> Floats:
+        culture = self.where.culture
+        mean, angles = culture.share @ u, culture.angles
+        sizes = np.arcsinh(mean / culture.scale)
+        if angles.any():
+            sizes = np.concatenate([sizes[~angles], np.sin(mean[angles]), np.cos(mean[angles])])
+        return np.concatenate([STATE_WEIGHT * sizes, self.where.places(t)])
+
+    def through(self, u: Floats, t: Floats, hint: Mode | None = None) -> Solution | None:
+        """The state near `u` at the place t."""
+        guess = np.concatenate([packed(self.where.culture, u), t])
+        normals = np.eye(len(t), len(guess), len(guess) - len(t))
+        return self._point(guess, normals, self.weights(u), 0.1, hint)
+
+    def project(
+        self, guess: Floats, normals: Floats, near: Solution, within: float
+    ) -> Solution | None:
+        return self._point(guess, normals, near.weights, within, near.detail)
+
+    def _point(
+        self, guess: Floats, normals: Floats, weights: Floats, within: float, hint: Mode | None
+    ) -> Solution | None:
+        culture, ways = self.where.culture, len(normals)
+        found = corrected(self._reduced, guess, normals, weights, within, self.precision)
+        if found is None:
+            return None
+        v, frame, linear = found
+        u = unpacked(culture, v)
+        weights = self.weights(u)
+        frame = orthonormal(frame, weights)
+        try:
+            mode = leading(culture, linear, u, hint, exact=False)
+        except QuorumsyncError:  # the branch ends here, and the search says so
+            return None
+        return Solution(
+            v,
+            frame,
+            weights,
+            signature=self.signature(u, v[-ways:]),
+            tests=(
+                mode.value.real - noise(culture, linear) - self.precision * mode.value.imag,
+                tilt(frame),
+            ),
+            detail=mode,
+            still=not (mode.value.imag or mode.apart),
+            last=impossible(culture, u) or bool((np.abs(u) * culture.angles > _TURN).any()),
+        )
+
+    def _reduced(self, v: Floats) -> Reduced | None:
+        culture = self.where.culture
+        field, u, ways = culture.field, unpacked(culture, v), len(self.where.axes)
+        if field.singular:  # a fractional power of −1e-20 is not defined
+            u[(u < 0) & (u > -1e-9 * culture.scale) & culture.positive] = 0
+        inputs, nudges = self.where.nudged(v[-ways:])
+        linear = field.linear(u, inputs[0])
+        slopes = linear.at_rest
+        by_place = (field.rates(u, inputs[1:]) - linear.rates).transpose(1, 2, 0) / nudges
+        matrix = np.concatenate([slopes, by_place], axis=-1)
+        if not np.isfinite(matrix).all():
+            return None
+        # Beside a crossing of two branches, a step that answers rounding error would be a long one.
+        rounding = _ROUNDING * (np.abs(slopes) @ np.abs(u)[..., None])[..., 0]
+        right = -linear.rates * (np.abs(linear.rates) > rounding).any()
+        if culture.identical:
+            return Reduced(matrix[0], right[0], linear)
+        inner, border = eliminated(matrix, right[..., None], field.own, culture.share)
+        inner = inner.reshape(-1, inner.shape[-1])
+        free = inner.shape[1] - 1
+        offset, basis = (
+            np.append(inner[:, -1], np.zeros(free)),
+            np.vstack([-inner[:, :-1], np.eye(free)]),
+        )
+        return Reduced(border[:, :-1], border[:, -1], linear, offset, basis)
+
+    def kind(self, test: int, point: Solution, cliff: bool = False) -> str | None:
+        """Which boundary it is where this state loses its stability, or ends."""
+        culture, mode = self.where.culture, point.detail
+        if point.last or (cliff and not culture.field.corners):
+            return None
+        if test == FOLD:  # one of a stable state is on the edge of stability already
+            unstable = mode.value.real > 1e-6 * abs(self.linear(point).slopes[0].diagonal()).max()
+            return "saddle-node" if unstable and not cliff else None
+        if cliff or not mode.value.imag:
+            return "symmetry" if mode.apart and not cliff else "saddle-node"
+        if mode.apart or culture.identical:
+            return "hopf" if mode.apart else "death"
+        coherence = spectrum(culture, self.linear(point), self.state(point)).coherence(mode.value)
+        return "death" if coherence > min(0.6, 3 / culture.cells.N) else "hopf"
+
+
+def is_neutral(value: complex, margin: float = 1e-9) -> bool:
+    """Whether an oscillation neither grows nor decays, as far as can be told."""
+    return abs(value.real) < margin * value.imag
+
+
+def impossible(culture: Culture, u: Floats) -> bool:
+    """Whether it has escaped, or a concentration is negative. A polynomial may be no chemistry."""
+    escaped = bool((np.abs(u) > _ESCAPED * culture.peak).any())
+    return escaped or (culture.field.singular and negative(culture, u))
+
+
+def negative(culture: Culture, u: Floats) -> bool:
+    return bool(((u < -1e-7 * culture.scale) & culture.positive).any())

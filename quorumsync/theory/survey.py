@@ -1,0 +1,194 @@
+"""A config's searches, in its own parameters, and what there is to say about them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.quantities import period
+from quorumsync.core.span import Span
+from quorumsync.core.theory import Place
+from quorumsync.system.reductions import dense_limit
+from quorumsync.system.system import System
+from quorumsync.theory.dynamics.culture import Culture, Draw
+from quorumsync.theory.onsets.line import Line
+from quorumsync.theory.onsets.measures import coexist
+from quorumsync.theory.onsets.plane import MOST_VARIABLES, Curve, Plane
+from quorumsync.theory.onsets.search import (
+    has_rhythms,
+    in_groups,
+    search_line,
+    search_point,
+    without_rhythms,
+)
+from .words import NoTheory
+
+_RATIO = 1000.0  # a search without a window goes this far each way from the parameter's value
+_ONLY_GROUPS = "Rhythms out of phase have curves only for {} equal groups of cells."
+_DOUBTS = {
+    "none": "No steady state was found along some lines, as through {}.",
+    "family": "Near {}, the steady states form a continuous family, which is not followed.",
+    "steady": "A stable steady state was lost near {}.",
+    "rhythm": "A rhythm{whose} was lost near {}.",
+    "irregular": "Near {}, cells in phase keep moving, and no period was found.",
+    "curve": "A curve{whose} was lost near {}.",
+    "many": "There are too many states{whose} to follow, as near {}.",
+}
+
+
+@dataclass(frozen=True)
+class _AroundZero(Span):
+    """A window from −w to w, as even in the logarithm of either sign as it can be."""
+
+    def to_unit(self, values: Floats | float) -> Floats:
+        return np.asarray(np.arcsinh(values * _RATIO) / np.arcsinh(_RATIO**2) + 1) / 2
+
+    def from_unit(self, t: Floats | float) -> Floats:
+        return np.asarray(np.sinh((2 * t - 1) * np.arcsinh(_RATIO**2)) / _RATIO)
+
+
+class Survey:
+    def __init__(self, system: System, config: Config) -> None:
+        self.system, self.grid, self.settings = system, config.grid, config.settings
+        self._lines: dict[tuple[object, ...], Line] = {}
+        self._planes: dict[tuple[object, ...], Plane] = {}  # the last one
+        self.coexisting = False  # whether some plane had two stable states at one place
+        self._remarks: dict[str, str] = {}
+
+    @property
+    def remarks(self) -> list[str]:
+        return list(filter(None, self._remarks.values()))
+
+    def remark(self, topic: str, text: str) -> None:
+        self._remarks.setdefault(topic, text)
+
+    def window(self, at: Place, span: Span) -> Span:
+        """A finite one, and one that a picture's margin does not take below a sweep's zero."""
+        if math.isfinite(span.window[1]):
+            margin = span.window[0] < 0 <= np.min(self.grid.axes.get(span.name, -1))
+            return Span(span.name, (0.0, span.window[1])) if margin else span
+        if np.isfinite(self.grid.axes.get(span.name, [])).sum() > 1:
+            return self.grid.span(span.name)
+        value, parameter = at[span.name], self.grid.parameters[span.name]
+        if value == 0 and parameter.minimum < 0 and not self._is_lag(span.name):
+            return _AroundZero(span.name, (-_RATIO, _RATIO))
+        value = value if value and math.isfinite(value) else 1.0
+        low, high = sorted((value / _RATIO, value * _RATIO))
+        return Span(span.name, (low, high), log=True)
+
+    def _is_lag(self, name: str) -> bool:
+        return any(delay.args[1].value == name for delay in self.system.delays)
+
+    def values(self, at: Place, spans: Sequence[Span], places: Floats) -> dict[str, Floats]:
+        moved = {span.name: span.from_unit(places[:, i]) for i, span in enumerate(spans)}
+        return self.grid.ties.applied({**at, **moved})
+
+    def moves_N(self, span: Span) -> bool:
+        return span.name in self.grid.ties.needs("N")
+
+    def culture(self, at: Place, *spans: Span) -> Culture:
+        """Without a span, it is over a line along which nothing changes."""
+        if any(map(self.moves_N, spans)):
+            raise NoTheory("the number of cells changes along an axis")
+        at = self.grid.point({**at, **{span.name: span.from_unit(0.5) for span in spans}})
+        dense = bool(self.system.exchanged) and math.isinf(at["rho"])
+        system = dense_limit(self.system) if dense else self.system
+        cells = Draw(int(at["N"]), self.settings.seed, 0, self.settings.initial == "in-phase")
+        culture = Culture(system, lambda p: self.values(at, spans, p), len(spans) or 1, cells)
+        culture.dense = self.system.exchanged * dense
+        return culture
+
+    def line(self, at: Place, span: Span, also: Sequence[float] = (), rough: bool = False) -> Line:
+        moved = {span.name, *self.grid.ties.formulas}
+        key = (*(value for name, value in at.items() if name not in moved), span, rough, *also)
+        if key not in self._lines:
+            line = search_line(self.culture(at, span), also, rough)
+            self._note(line.where.culture, line.doubts, [span])
+            self._lines = dict([*self._lines.items(), (key, line)][-16:])
+        return self._lines[key]
+
+    def point(self, at: Place) -> Line:
+        line = search_point(self.culture(at))
+        self._note(line.where.culture, line.doubts, [])
+        return line
+
+    def plane(self, at: Place, x: Span, y: Span, rhythms: bool = True) -> Plane:
+        key = (*at.values(), x, y, rhythms)
+        if key not in self._planes:
+            self._planes = {key: Plane(self.culture(at, x, y)).search(rhythms)}
+        plane = self._planes[key]
+        doubts = {k: v for k, v in plane.doubts.items() if k != "none" or not plane.curves}
+        self._note(plane.culture, doubts, [x, y])
+        if any(curve.kind == "symmetry" for curve in plane.curves):
+            self.remark("symmetry", "States in which the cells rest apart are not followed.")
+        self.coexisting |= any(map(coexist, plane.lines))
+        return plane
+
+    def cluster_curves(self, at: Place, x: Span, y: Span) -> list[Curve]:
+        plane = self.plane(at, x, y)
+        found = plane.clusters()
+        self._note_groups(plane.lines[0], found.doubts, [x, y])
+        self.coexisting |= any(map(coexist, plane.lines))
+        return found.curves
+
+    def cluster_lines(self, at: Place, span: Span) -> list[Line]:
+        line = self.line(at, span)
+        for grouped in in_groups(line):
+            self._note_groups(line, grouped.doubts, [span])
+        return in_groups(line)
+
+    def _note_groups(self, line: Line, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
+        if count := max((len(g.rhythms.where.culture.groups) for g in in_groups(line)), default=0):
+            words = "two" if count == 2 else "two or three"
+            every = line.where.culture.cells.N == 2
+            self._remarks["in phase"] = "" if every else _ONLY_GROUPS.format(words)
+        for what, places in doubts.items():
+            self.remark(f"{what} of groups", _doubt(what, places, spans, " of groups"))
+
+    def note_onsets(self, line: Line, span: Span) -> None:
+        """On a line by itself, say of each Hopf point whether its rhythm sets in gradually."""
+        in_order = sorted(line.boundaries, key=lambda boundary: boundary.point.v[-1])
+        for boundary in in_order if set(self.grid.swept) <= {span.name} else ():
+            if onset := line.onset(boundary):
+                where = f"{span.name} = {float(span.from_unit(boundary.point.v[-1])):.4g}"
+                self.remark(
+                    where, f"The onset at {where} is {'a jump' if onset == 'jump' else onset}."
+                )
+
+    def _note(self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
+        why = (
+            without_rhythms(culture, MOST_VARIABLES) if len(spans) > 1 else without_rhythms(culture)
+        )
+        if why and spans:
+            self.remark("rhythms", f"Edges between moving states have no curve, since {why}.")
+        elif spans and has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
+            self.remark("in phase", "Only rhythms with all cells in phase have curves.")
+        for what, places in doubts.items():
+            self.remark(what, _doubt(what, places, spans))
+
+    def table(
+        self, at: Place, spans: Sequence[Span], places: Floats, kinds: Sequence[str], **more: Floats
+    ) -> Columns:
+        """Boundary points. `more` has their `frequency`, and the `side` that is unstable."""
+        values = self.values(at, spans, places.reshape(-1, len(spans)))
+        return {
+            "kind": np.array(kinds, dtype=str),
+            **{name: np.full(len(kinds), values[name], float) for name in self.grid.parameters},
+            "frequency": more["frequency"],
+            "unstable_side": np.where(more["side"] > 0, "above", "below"),
+            "period": period(more["frequency"]),
+        }
+
+
+def doubts_of(line: Line, span: Span) -> list[str]:
+    return [_doubt(what, places, [span]) for what, places in line.doubts.items()]
+
+
+def _doubt(what: str, places: list[Floats], spans: list[Span], whose: str = "") -> str:
+    first = zip(spans, places[0], strict=False)
+    where = ", ".join(f"{span.name} = {float(span.from_unit(t)):.3g}" for span, t in first)
+    more = " and elsewhere" * bool(np.ptp(places, axis=0).max() > 0.05)
+    return _DOUBTS[what].format((where or "this point") + more, whose=whose)

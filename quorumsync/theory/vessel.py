@@ -1,0 +1,212 @@
+"""The `Theory` of cells that are written as equations, in a well-mixed vessel."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quorumsync.config.schema import Config
+from quorumsync.core.arrays import Columns, Floats, Ints, selected
+from quorumsync.core.span import Span
+from quorumsync.core.theory import Place, Theory, matched, one_by_one
+from quorumsync.records.explanation import Explanations
+from quorumsync.records.sweep import Sweep
+from quorumsync.system.system import System
+from . import words
+
+if TYPE_CHECKING:
+    from .agreement import Comparison
+    from .survey import Survey
+
+
+class VesselTheory(Theory):
+    """The searches are imported on demand: they load Numba, and a picture's words need none."""
+
+    kinds = words.KINDS
+    reasons = words.REASONS
+    fold_kind, draws_folds = "cluster", True
+    population_name = "the simulated cells"
+
+    def __init__(self, system: System, config: Config) -> None:
+        self._system, self._config, grid = system, config, config.grid
+        self.solvable = tuple(name for name in grid.parameters if name != "N")
+        self.columns = {"kind": str, "curve": int, **dict.fromkeys(grid.parameters, float)}
+        self.columns |= {"frequency": float, "unstable_side": str, "period": float}
+        self.predicted = tuple(set(config.model.quantities) - set(words.NOT_PREDICTED))
+        self._window: Span | None = None
+        self._chosen: str | None = None
+        self._made: Survey | None = None
+        self._compared: Comparison | None = None
+
+    @property
+    def survey(self) -> "Survey":
+        from .survey import Survey
+
+        self._made = self._made or Survey(self._system, self._config)
+        return self._made
+
+    @property
+    def _comparison(self) -> "Comparison":
+        from .agreement import Comparison
+
+        self._compared = self._compared or Comparison(self.survey)
+        return self._compared
+
+    @contextmanager
+    def _if_there_is_one(self) -> Iterator[None]:
+        try:
+            yield
+        except words.NoTheory as why:
+            self.survey.remark("no theory", f"There is no theory where {why}.")
+
+    def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
+        text = words.describe(self._config.grid, self._window, picture)
+        return (
+            f"{text} {words.BASINS}" if picture and self._made and self._made.coexisting else text
+        )
+
+    def remarks(self) -> list[str]:
+        return self._made.remarks if self._made else []
+
+    def check(self, solved: Span, axes: Columns) -> None:
+        at = self._config.grid.point()
+        try:
+            self.survey.culture(at, self.survey.window(at, solved))
+        except words.NoTheory as why:
+            raise words.refusal(self._config.source, why) from None
+
+    def crossings(self, at: Place, along: Span, folds: bool = False) -> Columns:
+        self._window = along = self.survey.window(at, along)
+        found = []
+        with self._if_there_is_one():
+            line = self.survey.line(at, along)
+            self.survey.note_onsets(line, along)
+            lines = self.survey.cluster_lines(at, along) if folds else [line]
+            found = [boundary for each in lines for boundary in each.boundaries]
+            found.sort(key=lambda boundary: boundary.point.v[-1])
+            found = found[:1] + [b for a, b in pairwise(found) if not b.mirrors(a)]
+        return self.survey.table(
+            at,
+            [along],
+            np.array([boundary.point.v[-1] for boundary in found]),
+            [boundary.kind for boundary in found],
+            frequency=np.array([boundary.frequency for boundary in found]),
+            side=np.array([boundary.change.side for boundary in found]),
+        )
+
+    def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
+        x, y = self.survey.window(at, x), self.survey.window(at, y)
+        for counted, other in (x, y), (y, x):
+            if self.survey.moves_N(counted) and counted.name in self._config.grid.axes:
+                values = self._config.grid.axes[counted.name]
+                return matched(self._lines(at, other, counted, values, folds))
+        with self._if_there_is_one():
+            survey = self.survey
+            curves = survey.cluster_curves(at, x, y) if folds else survey.plane(at, x, y).curves
+            return [
+                self.survey.table(
+                    at,
+                    [x, y],
+                    curve.places,
+                    [curve.kind] * len(curve.places),
+                    frequency=curve.frequencies,
+                    side=curve.outward[:, 1],
+                )
+                for curve in curves
+            ]
+        return []
+
+    def _lines(
+        self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
+    ) -> list[Columns]:
+        points = (self._config.grid.point({**at, along.name: value}) for value in values.tolist())
+        return [self.crossings(point, solved, folds) for point in points]
+
+    def listed(
+        self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
+    ) -> Iterable[Columns]:
+        """Each value is searched by itself. The curves of the plane only put the rows in order."""
+        window = self.survey.window(at, solved)
+        for asked in (False, True)[: 1 + folds]:
+            tables = self._lines(at, solved, along, values, asked)
+            rows = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+            if not len(rows["kind"]) or self.survey.moves_N(along):
+                yield from matched(tables)
+            else:
+                yield from _ordered(rows, self.curves(at, along, window, asked), (along, window))
+
+    def no_boundary(self, solved: Span, axes: Columns) -> str:
+        at = self._config.grid.point()
+        window = self.survey.window(at, solved)
+        return f"No steady state changes its stability {words.between(window)}."
+
+    def states(self, at: Place) -> list[dict[str, float]]:
+        from quorumsync.theory.onsets.measures import states_at
+
+        with self._if_there_is_one():
+            return states_at(self.survey.point(at), 0.5)
+        return []
+
+    def branches(self, at: Place, along: Span, crossings: Floats) -> list[Columns]:
+        from quorumsync.theory.onsets.measures import branch_table
+
+        along = self.survey.window(at, along)
+        with self._if_there_is_one():
+            line = self.survey.line(at, along)
+            tables = [branch_table(line, branch, rhythmic=False) for branch in line.steady]
+            for each in line, *(line.grouped or ()):  # groups, if their boundaries were asked for
+                tables += [branch_table(each, branch, rhythmic=True) for branch in each.periodic]
+            return [table | {along.name: along.from_unit(table.pop("place"))} for table in tables]
+        return []
+
+    def facts(self, at: Place) -> dict[str, str]:
+        return words.facts(self.states(at))
+
+    def choose(self, name: str) -> None:
+        self._chosen = name
+
+    def explain(self, watched: Callable[[list[int]], Iterable[int]]) -> Explanations:
+        from .explain import explain_grid
+
+        try:
+            return explain_grid(self.survey, watched, self._chosen)
+        except words.NoTheory as why:
+            raise words.refusal(self._config.source, why) from None
+
+    def affordable(self, points: Columns) -> Ints:
+        return self._comparison.affordable(points)
+
+    def expected_phases(self, points: Columns) -> Ints:
+        return self._comparison.expected(points)
+
+    def reasons_for(self, result: Sweep, differing: Columns) -> Ints:
+        return self._comparison.reasons(differing)
+
+    def amplitude_errors(self, result: Sweep, points: Columns) -> Floats:
+        return self._comparison.amplitude_errors(points)
+
+
+def _ordered(rows: Columns, curves: list[Columns], spans: tuple[Span, Span]) -> list[Columns]:
+    """The rows that lie on each curve, in order along it, and then each other row by itself."""
+
+    def places(table: Columns) -> Floats:
+        return np.column_stack([span.to_unit(table[span.name]) for span in spans])
+
+    count = len(rows["kind"])
+    owner, position, gap = np.full(count, -1), np.zeros(count), np.full(count, 0.01)
+    for number, curve in enumerate(curves):
+        chords, offsets = np.diff(places(curve), axis=0), places(rows)[:, None] - places(curve)[:-1]
+        along = np.clip((offsets * chords).sum(-1) / ((chords**2).sum(-1) + 1e-300), 0, 1)
+        gaps = np.linalg.norm(offsets - along[..., None] * chords, axis=-1)
+        nearer = (gaps.min(axis=1) < gap) & (rows["kind"] == curve["kind"][0])
+        chord = gaps.argmin(axis=1)[nearer]
+        owner[nearer], gap[nearer] = number, gaps[nearer, chord]
+        position[nearer] = chord + along[nearer, chord]
+    tables = []
+    for number in dict.fromkeys(owner[owner >= 0].tolist()):
+        on_it = np.flatnonzero(owner == number)
+        on_it = on_it[np.argsort(position[on_it])]
+        tables.append(selected(rows, on_it if on_it[0] <= on_it[-1] else on_it[::-1]))
+    return tables + one_by_one(selected(rows, owner < 0))
