@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Bools, Floats
 from . import radau
 from .field import Field
 from .radau import STAGES, Course
@@ -90,7 +90,14 @@ def follow(field: Field, u: Floats, inputs: Floats, course: Course, most: int) -
     return Path(steps[:count], lengths[:count], end)
 
 
-def transient(field: Field, u: Floats, inputs: Floats, most: int) -> Path:
+def whole_turns(change: Floats, angles: Bools | bool) -> Floats:
+    """The part of a change of state that is whole turns of angles."""
+    return np.where(angles, 2 * np.pi * np.rint(change / (2 * np.pi)), 0)
+
+
+def transient(
+    field: Field, u: Floats, inputs: Floats, most: int, angles: Bools | bool = False
+) -> Path:
     """Roughly where the state `u` leads, in `most` steps at most. Delays count as zero."""
     u = field.with_means(u[None], inputs[None])[0]
     slopes = np.nan_to_num(field.linear(u, inputs).at_rest, posinf=0, neginf=0)
@@ -99,7 +106,7 @@ def transient(field: Field, u: Floats, inputs: Floats, most: int) -> Path:
     first, nothing = 1e-4 / (fastest or 1.0), np.zeros(field.size)
     course = Course(
         tolerance=1e-3,
-        span=nothing + np.inf,
+        span=nothing + np.where(angles, 1, np.inf),
         low=nothing,
         share=1e-4,
         first_step=first,
@@ -111,6 +118,10 @@ def transient(field: Field, u: Floats, inputs: Floats, most: int) -> Path:
         weights=nothing,
     )
     path = follow(field, u, inputs, course, most)
+    turned = np.abs(path.states - path.steps[:, 0])[:, np.flatnonzero(angles)]
+    if (turned > 1).any():  # an angle that turns evenly makes no error that would limit the step
+        longest = 0.5 * path.lengths.sum() / turned.sum(axis=0).max()
+        path = follow(field, u, inputs, course._replace(longest_step=longest), most)
     if path.diverges and (field.sides(path.states, inputs) * field.sides(u, inputs) < 0).any():
         # A rough step has leapt over a pole, as it may where a stiff spike falls back towards one.
         return follow(field, u, inputs, course._replace(tolerance=2e-5), most)

@@ -208,7 +208,7 @@ def advance(
 
 @entry
 def linearised(slopes: Floats, lengths: Floats, maps: Floats, work: Floats, order: Ints) -> None:
-    """Fill the first rows of `maps`: see `cycles.step_maps`."""
+    """Fill `maps`: see `cycles.stage_maps`."""
     n, columns = slopes.shape[2:]
     size = STAGES * n
     for k in range(len(lengths)):
@@ -227,8 +227,9 @@ def linearised(slopes: Floats, lengths: Floats, maps: Floats, work: Floats, orde
         factor(work, order, size, size + columns)
         substitute_back(work, size, size + columns)
         for i in range(n):
-            for j in range(columns):
-                maps[k, i, j] = work[i * STAGES + STAGES - 1, size + j]
+            for s in range(STAGES):
+                for j in range(columns):
+                    maps[k, s, i, j] = work[i * STAGES + s, size + j]
 
 
 @inner

@@ -6,6 +6,7 @@ unknown and a spike may come whenever it likes. Its derivative has the Floquet m
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -14,11 +15,19 @@ from quorumsync.numerics.secular import without_constraints
 from quorumsync.numerics.surfaces import Reduced, Solution, corrected, distance, orthonormal, tilt
 from quorumsync.theory.dynamics import radau
 from quorumsync.theory.dynamics.culture import Culture, Slice
+from quorumsync.theory.dynamics.field import Field
 from quorumsync.theory.dynamics.motion import Path, follow
 from quorumsync.theory.steady.states import STATE_WEIGHT
 
 IN_PHASE, TURN, TRANSVERSE = 0, 1, 2  # the tests of a point
 _MOST_STEPS = 5000  # in a period
+
+
+class Scaled(Protocol):
+    """Equations, with a typical size of each unknown."""
+
+    field: Field
+    scale: Floats
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,7 @@ class Shape:
     size: float  # the largest span, against the variable's own size
 
     @classmethod
-    def of(cls, culture: Culture, path: Path, smallest: float) -> "Shape":
+    def of(cls, culture: Scaled, path: Path, smallest: float) -> "Shape":
         least, most = path.steps.min(axis=(0, 1)), path.steps.max(axis=(0, 1))
         typical = np.hypot((least + most) / 2, culture.scale)
         size = float(((most - least) / typical * culture.field.mass).max())
@@ -41,6 +50,24 @@ class Shape:
         low = np.where(least * most > 0, np.minimum(np.abs(least), np.abs(most)), span)
         velocity = path.velocities[-1] * culture.field.mass
         return cls(path.lengths.sum(), velocity, span, low + 1e-9 * span, smallest, size)
+
+    def course(
+        self, goal: Floats, weights: Floats, precision: float, parts: int = 1
+    ) -> radau.Course:
+        """To the plane through `goal` that lies across the flow, in one of `parts` of a period."""
+        return radau.Course(
+            tolerance=0.5 * precision**0.625,  # the error is of order 8, its estimate of 5
+            span=self.span,
+            low=self.low,
+            share=0.0,
+            first_step=min(self.period / 50, 0.03 / np.abs(self.velocity / self.span).max()),
+            longest_step=self.period / 8,
+            earliest=0.55 * self.period / parts,
+            latest=3 * self.period / parts,
+            goal=goal,
+            normal=self.velocity * weights**2,
+            weights=weights,
+        )
 
 
 @dataclass(frozen=True)
@@ -135,21 +162,12 @@ class Rhythms:
     def around(self, u: Floats, inputs: Floats, shape: Shape, weights: Floats) -> Path:
         """Once round from the variables `u`, or until groups that take turns have moved up one."""
         field, turns = self.where.culture.field, self.where.culture.turns
-        onward, time = turns[1 % len(turns)], shape.period / len(turns)
+        onward = turns[1 % len(turns)]
         pad = np.zeros(field.size - len(u))
         u, weights = np.concatenate([u, pad]), np.concatenate([weights, pad])
-        course = radau.Course(
-            tolerance=0.5 * self.precision**0.625,  # the error is of order 8, its estimate of 5
-            span=shape.span,
-            low=shape.low,
-            share=0.0,
-            first_step=min(shape.period / 50, 0.03 / np.abs(shape.velocity / shape.span).max()),
-            longest_step=shape.period / 8,
-            earliest=0.55 * time,
-            latest=3 * time,
-            goal=u[onward],
-            normal=(shape.velocity * weights**2)[onward],
-            weights=weights[onward],
+        course = shape.course(u, weights, self.precision, len(turns))
+        course = course._replace(
+            goal=u[onward], normal=course.normal[onward], weights=weights[onward]
         )
         u = field.with_means(u[None], inputs[None])[0] if len(pad) else u
         return follow(field, u, inputs, course, _MOST_STEPS)
@@ -207,18 +225,23 @@ class Rhythms:
         return "synchrony" if point.tests[TRANSVERSE] <= 0 else None
 
 
-def step_maps(slopes: Floats, lengths: Floats) -> Floats:
-    """What each step of a path does to a disturbance d, which obeys dd/dt = slopes @ d.
+def stage_maps(slopes: Floats, lengths: Floats) -> Floats:
+    """From a disturbance d at each step's start to that at its stages, where dd/dt = slopes @ d.
 
-    `slopes` is over (step, stage, row, column). Columns beyond its rows are of constant d's.
+    Both are over (step, stage, row, column). Columns beyond the rows are of constant d's.
     """
-    steps, stages, n, columns = slopes.shape
-    maps = np.tile(np.eye(columns), (steps, 1, 1))
-    work, order = (
-        np.empty((stages * n, stages * n + columns)),
-        np.empty(stages * n, np.int64),
-    )
+    _, stages, n, columns = slopes.shape
+    maps, order = np.empty(slopes.shape), np.empty(stages * n, np.int64)
+    work = np.empty((stages * n, stages * n + columns))
     radau.linearised(np.ascontiguousarray(slopes), lengths, maps, work, order)
+    return maps
+
+
+def step_maps(slopes: Floats, lengths: Floats) -> Floats:
+    """The same to each step's end, as square matrices."""
+    steps, _, n, columns = slopes.shape
+    maps = np.tile(np.eye(columns), (steps, 1, 1))
+    maps[:, :n] = stage_maps(slopes, lengths)[:, -1]
     return maps
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Bools, Floats
 from quorumsync.numerics.secular import without_constraints
 from quorumsync.numerics.surfaces import Solution
 from quorumsync.theory.dynamics import radau
-from quorumsync.theory.dynamics.motion import Path, transient
+from quorumsync.theory.dynamics.motion import Path, transient, whole_turns
 from quorumsync.theory.steady.states import STATE_WEIGHT
 from .cycles import IN_PHASE, Rhythms, Shape
 
@@ -29,7 +29,7 @@ def reached(
         u = path.states[-1]
         if rhythms.is_over(path.states[most // 2 :]):
             return None, False
-        for lap in _laps(path, culture.field.mass / np.hypot(u, culture.scale)):
+        for lap in laps(path, culture.field.mass / np.hypot(u, culture.scale)):
             shape = Shape.of(culture, lap, 0)
             shape = replace(shape, smallest=_SMALLEST * shape.size)
             point = rhythms.through(lap.states[-1], t, shape)
@@ -40,8 +40,11 @@ def reached(
     return None, not (np.diff(spans) < 0).all()  # a spiral may take long to come to rest
 
 
-def _laps(path: Path, weights: Floats) -> list[Path]:
-    """Late pieces of a path that nearly close, the shortest first. They end at a high speed."""
+def laps(path: Path, weights: Floats, angles: Bools | bool = False) -> list[Path]:
+    """Late pieces of a path that nearly close, the shortest first. They end at a high speed.
+
+    `angles` close after any number of whole turns.
+    """
     states, velocities, half = (
         path.states * weights,
         path.velocities * weights,
@@ -51,18 +54,19 @@ def _laps(path: Path, weights: Floats) -> list[Path]:
     end = half + int(
         np.flatnonzero(speeds[half:] > 0.9 * speeds[3 * half // 2 :].max(initial=0))[-1:].sum()
     )
-    heights = (states[:end] - states[end]) @ velocities[end]
-    laps, best = [], 0.3
+    offsets = states - states[end] - whole_turns(path.states - path.states[end], angles) * weights
+    heights = offsets[:end] @ velocities[end]
+    found, best = [], 0.3
     for i in np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[::-1][:12]:
         share = heights[i] / (heights[i] - heights[i + 1])
-        gap = np.linalg.norm(states[i] + share * (states[i + 1] - states[i]) - states[end])
+        gap = np.linalg.norm(offsets[i] + share * (offsets[i + 1] - offsets[i]))
         gap /= np.linalg.norm(np.ptp(states[i : end + 1], axis=0))
         if gap < best:
             lengths = path.lengths[i + 1 : end + 1].copy()
             lengths[0] *= 1 - share
-            laps.append(Path(path.steps[i + 1 : end + 1], lengths, path.end))
+            found.append(Path(path.steps[i + 1 : end + 1], lengths, path.end))
             best = gap / 4 if gap > 0.02 else 0
-    return laps
+    return found
 
 
 def _leading_pair(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[complex, np.ndarray]:
