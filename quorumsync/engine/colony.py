@@ -11,7 +11,7 @@ from quorumsync.compile import LANES
 from quorumsync.compile.memory import Record, attributes, vectors
 from quorumsync.compile.programs.sites import SiteProgram, compiled
 from quorumsync.core.arrays import Floats
-from quorumsync.measure.coherence import Local, neighbours
+from quorumsync.measure.sites import Sites
 from quorumsync.system.geometry import EDGES, Space
 from quorumsync.system.system import System
 from .machine import Machine
@@ -37,12 +37,13 @@ class Colony(Machine):
         padded = self.site_rows * LANES
         blank = {constant.name: np.zeros(N * padded) for constant in system.constants}
         program = compiled(system, not space.uniform)
-        super().__init__(program, blank, N * padded, stop, self.site_rows)
+        self._site_weights = vectors(self.site_rows)
+        self.weights: Floats = self._site_weights.reshape(-1)[: space.count]  # they add up to 1
+        sites = Sites(space, N, self.weights)
+        super().__init__(program, blank, N * padded, stop, self.site_rows, sites)
         self.site_of = np.minimum(np.arange(padded), space.count - 1).reshape(-1, LANES)
         self.cell_of = (space.count * np.arange(N)[:, None, None] + self.site_of).reshape(-1, LANES)
         self.count = N * space.count
-        self._site_weights = vectors(self.site_rows)
-        self.weights: Floats = self._site_weights.reshape(-1)[: space.count]  # they add up to 1
 
     def _describe(self, run: Record, variables: np.ndarray) -> None:
         super()._describe(run, variables)
@@ -51,10 +52,9 @@ class Colony(Machine):
         for index, k in enumerate(signals):
             fields = (self.arrays["shared_factors"][(3 * index + i) * sites :] for i in range(3))
             self._signals[index] = self.edges[k], *(field.ctypes.data for field in fields)
-        self._sums = vectors(3, at.SITE_FIELDS * sites + 2 * run.rows + 1)
         self._room = {"pivots": np.zeros(3 * max(space.sites)), "work": vectors(at.WORK * sites)}
         self.colony = colony = attributes(self._record)
-        for word, array in (self._room | {"signals": self._signals, "sums": self._sums}).items():
+        for word, array in (self._room | {"signals": self._signals}).items():
             setattr(colony, word, array.ctypes.data)
         colony.even = EVEN_STATES if space.uniform else EVEN_DENSITIES
         colony.ny, colony.nx = space.shape
@@ -119,31 +119,3 @@ class Colony(Machine):
             if max(bends) > COARSE * swing:
                 return False
         return True
-
-    def local(self, whole_cycles: bool) -> Local | None:
-        """Variances in time in the block that the watch has just reported, if anything moved."""
-        now, first, last = self._sums
-        marks, sites, count = self.window.watch.marks, self.site_rows, self.space.count
-        sums = now
-        if marks >= 2:
-            cycles = (last if marks == self.colony.marks else now) - first
-            sums = cycles if whole_cycles or cycles[-1, 0] > now[-1, 0] / 2 else now
-        if not sums[-1, 0] > 0:
-            return None
-        fields = (sums[:-1] / sums[-1, 0]).reshape(-1, sites * LANES)[:, :count]
-        means, squares = fields[at.SITE_FIELDS :].reshape(2, self.N, count)
-        cell_power, mean = (
-            float((squares - means**2).mean(axis=0) @ self.weights),
-            means.mean(axis=0),
-        )
-        power = np.maximum(fields[at.SITE_SQUARE] - mean**2, 0)
-        self.site_powers, shared, possible = power, 0.0, 0.0
-        for products, (offset, pairs) in zip(
-            fields[[at.ACROSS, at.UP]], neighbours(self.space, self.weights), strict=False
-        ):
-            shared += pairs @ (products[:-offset] - mean[:-offset] * mean[offset:])
-            possible += pairs @ np.sqrt(power[:-offset] * power[offset:])
-        if not cell_power > 0:
-            return None
-        amplitude, likeness = np.sqrt(power) @ self.weights, shared / possible if possible else 0
-        return Local(amplitude, power @ self.weights, cell_power, likeness)

@@ -19,7 +19,7 @@ from .colony_simulator import ColonySimulator
 from .simulator import USUAL_PIECES, Engine
 
 if TYPE_CHECKING:
-    from quorumsync.measure.window import Outcome
+    from quorumsync.measure.window import Features
     from .colony import Colony
     from .colony_runs import ColonyRuns
 
@@ -35,7 +35,7 @@ class ColonyEngine(ColonySimulator, Engine):  # type: ignore[misc]  # its trace 
 
         return ColonyRuns(self.system, self.settings, self.space, N, replicate, stop)
 
-    def _columns(self, outcomes: list[Outcome]) -> Columns:
+    def _columns(self, outcomes: list[Features]) -> Columns:
         kinds = {"local_amplitude": float, "resolved": np.int8}
         return super()._columns(outcomes) | {
             word: np.array([getattr(outcome, word) for outcome in outcomes], kind)

@@ -1,18 +1,12 @@
 """Points of a colony, one after another, on the engine's own loop and measurements."""
 
-import math
 import threading
-from copy import copy
-from dataclasses import dataclass
 
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import ONE
-from quorumsync.measure.coherence import Local, are_waves, may_be_dying
-from quorumsync.measure.window import Outcome
 from quorumsync.system import population
 from quorumsync.system.geometry import Space
 from quorumsync.system.reductions import Form, Powers, at_the_origin
@@ -21,58 +15,6 @@ from .colony import Colony
 from .machine import Machine
 from .point import Point
 from .runs import Runs, State
-
-
-@dataclass
-class LocalOutcome(Outcome):
-    local_amplitude: float = math.nan
-    resolved: bool = False
-
-
-class ColonyPoint(Point):
-    machine: Colony
-
-    def outcome(self) -> LocalOutcome:
-        self._seen: tuple[Local | None, bool, float] | None = None
-        outcome, colony = LocalOutcome(**vars(super().outcome())), self.machine
-        if outcome.phase == Phase.FAILED:
-            return outcome
-        local, outcome.resolved, rate = self._seen or self._look(outcome)
-        outcome.local_amplitude = 0.0
-        if local is None or not outcome.cell_variance > 0:
-            return outcome
-        # The local sums are rougher than the engine's. Their error cancels in a ratio.
-        scale = math.sqrt(outcome.cell_variance / local.cell_power)
-        outcome.local_amplitude = math.sqrt(2) * scale * local.amplitude
-        together = math.sqrt(outcome.variance) / scale
-        if outcome.phase == Phase.DEATH and not (outcome.settled or self.run.noisy):
-            largest = self.window.tracks["largest"][self.watch.observed] / math.sqrt(8) / scale
-            if not may_be_dying(together, local, largest):
-                outcome.phase = Phase.UNSTEADY
-                outcome.cell_frequency, outcome.cell_frequency_std = self.window.cell_rates(False)
-        if outcome.cell_frequency > 0 and are_waves(together, local, colony.N, colony.weights):
-            outcome.phase, outcome.frequency = Phase.WAVES, outcome.cell_frequency
-            if outcome.cell_frequency_std > 0.01 * outcome.cell_frequency:
-                outcome.frequency = rate
-        return outcome
-
-    def _look(self, outcome: Outcome) -> tuple[Local | None, bool, float]:
-        tracks, local = self.window.tracks, self.machine.local(outcome.phase == Phase.SYNCHRONIZED)
-        resting = outcome.phase == Phase.DEATH
-        resolved = self.machine.resolved(tracks["largest"] * (0.1 if resting else 1))
-        return local, resolved, self._moving_rate() if local and local.power else math.nan
-
-    def _moving_rate(self) -> float:
-        """The cells' frequency, weighted by their sites' power: ahead of a front all is silent."""
-        colony, window = self.machine, copy(self.window)
-        weights = window.weights * np.tile(colony.site_powers[colony.site_of], (colony.N, 1))
-        window.weights = weights / weights.sum()
-        return window.cell_rates(False)[0]
-
-    def _verdict(self) -> Outcome:
-        if self.run.noisy:  # the run goes on from here, to try less noise
-            self._seen = self._look(Outcome())
-        return super()._verdict()
 
 
 class ColonyRuns(Runs):
@@ -124,4 +66,4 @@ class ColonyRuns(Runs):
 
     def _ready(self, machine: Machine, jolts: Floats, point: Floats, form: Form) -> Point:
         cells = super()._ready(machine, jolts, point, form).cells
-        return ColonyPoint(machine, cells._replace(N=self.colony.effective_count), self.settings)
+        return Point(machine, cells._replace(N=self.colony.effective_count), self.settings)

@@ -11,7 +11,6 @@ import numpy as np
 
 from quorumsync.measure import layout as at
 from .machine import Machine
-from .steppers.layout import BLOCK_ENDED
 
 QUIETER = 0.25
 # The factors by which the copy may be off. Higher, and strong noise that fires a cell is jitter;
@@ -59,7 +58,7 @@ def jitters(machine: Machine) -> bool:
     run.loudness, quiet = QUIETER, Size(math.inf, math.inf, math.inf)
     for block in range(max(round(1 / share), 2)):
         watch.edge, watch.fixed, watch.fresh = run.t + length, True, True
-        if machine.advance(100 * watch.noisy) != BLOCK_ENDED:
+        if machine.advance(100 * watch.noisy) != at.BLOCK_ENDED:
             break
         before, quiet = quiet, _size(machine)
         if block and not loud.deviation < quiet.deviation < SHRINKING * before.deviation:

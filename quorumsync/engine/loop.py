@@ -2,9 +2,9 @@
 
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import ROW, call, least, peek
+from quorumsync.compile.rows import ROW, least, peek
 from quorumsync.measure.marks import marks
-from quorumsync.measure.records import track_at, watch_at
+from quorumsync.measure.tally import track_at, watch_at
 from quorumsync.measure.watch import open_block, take
 from .steppers.attempt import interpolate
 from .steppers.control import begin, finish, loosen, move_on, step
@@ -78,8 +78,6 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
                 variable = variable_at(run.variables, index)
                 blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)
                 track_at(watch.tracks, index).slack = JITTER * (variable.rounding + blur / 10)
-        if run.listener:
-            call(run.listener, run, run.t, watch_address, 0)
         seen = take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)
         status = move_on(run)
         if seen or status:

@@ -12,6 +12,7 @@ from quorumsync.compile.memory import Record, attributes, restorer, vectors
 from quorumsync.compile.programs.program import Program
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
+from quorumsync.measure.sites import Sites
 from quorumsync.measure.window import Window
 from quorumsync.system import structure as analysis
 from quorumsync.system.structure import Judged
@@ -39,6 +40,7 @@ class Machine:
         count: int,
         stop: threading.Event | None = None,
         site_rows: int = 1,
+        sites: Sites | None = None,
     ) -> None:
         system, rows = program.system, -(-count // LANES)
         self.program, self.count, self.stop = program, count, stop
@@ -93,6 +95,7 @@ class Machine:
             [judged.get(x, Judged.ALWAYS) for x in program.variables],
             hidden=bool(system.delays or system.uses_time or analysis.angles(system)),
             bow=arrays["bow"],
+            sites=sites,
         )
         angles = self.window.tracks["judged"] == Judged.ANGLE
         self.angle_rows = np.flatnonzero(angles[self.variable_of])
@@ -157,6 +160,10 @@ class Machine:
         self.arrays["force"].fill(0)
         if self.past:
             self.past.load(parameters, ended, pieces if carried else 0)
+
+    def resolved(self, swings: Floats) -> bool:
+        """A vessel has no grid that could be too coarse."""
+        return True
 
     def make_noisy(self, key: int) -> None:
         """Give each cell and each noise a stream of its own, which depends only on `key`."""

@@ -6,24 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats
-from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import ZERO
-from quorumsync.measure import classify
-from quorumsync.measure.layout import FEWEST_CYCLES, REST
-from quorumsync.measure.window import Outcome
+from quorumsync.measure import features
+from quorumsync.measure.layout import BLOCK_ENDED, FEWEST_CYCLES, REPEATED, REST, RESTED
+from quorumsync.measure.window import Features
 from quorumsync.system.structure import Judged
 from .jitter import jitters
 from .machine import Machine
-from .steppers.layout import (
-    BLOCK_ENDED,
-    FAILED,
-    GOING,
-    IMPRECISE,
-    REPEATED,
-    RESTED,
-    REVIVED,
-)
+from .steppers.layout import FAILED, GOING, IMPRECISE, REVIVED
 
 # A run with an automatic time ends, unsettled, at the first of these limits.
 MOST_STEPS = 2 * 10**6
@@ -110,18 +101,21 @@ class Point:
         self.run.drafts = drafts and cells.differing and machine.program.can_draft
         self.watch.ticking = machine.program.clock[1] is not ZERO
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> Features:
         machine, run = self.machine, self.run
         start = machine.y.copy()
         outcome = self._follow()
-        if outcome.phase == Phase.FAILED and run.steps and not (run.fixed or run.noisy):
+        if outcome.failed and run.steps and not (run.fixed or run.noisy):
             if self.imprecise:
                 outcome = self._again(start, careful=False)
-            if outcome.phase == Phase.FAILED:
+            if outcome.failed:
                 outcome = self._again(start, careful=True)
-        return self._nudged(outcome) if self.damped else outcome
+        outcome = self._nudged(outcome) if self.damped else outcome
+        swings = self.window.tracks["largest"] * (0.1 if outcome.resting else 1)
+        outcome.resolved = not outcome.failed and machine.resolved(swings)
+        return outcome
 
-    def _again(self, start: Floats, careful: bool) -> Outcome:
+    def _again(self, start: Floats, careful: bool) -> Features:
         """From the start, without drafts."""
         machine, run = self.machine, self.run
         machine.load(machine.parameters, start)
@@ -131,18 +125,18 @@ class Point:
         outcome, self.damped = point._follow(), point.damped
         return outcome
 
-    def _follow(self) -> Outcome:
+    def _follow(self) -> Features:
         outcome, machine = self._judge(), self.machine
         # A population that has grown back from below the smallest numbers has lost its timing.
         lost = any(machine.variables["sunk"][index] == REVIVED for index in machine.populations)
         # Cycles in which an angle has hardly left 0 are the rounding of a formula like 1 − cos.
         if outcome.frequency > 0 and machine.angle_rows.size:
             lost |= abs(machine.y[machine.angle_rows]).max() < 1e-6
-        if lost or (self._coarse() and outcome.phase != Phase.DEATH):
+        if lost or (self._coarse() and not outcome.resting):
             outcome.settled = False
         return outcome if outcome.duration >= 0 else self._stamp(outcome)
 
-    def _stamp(self, outcome: Outcome) -> Outcome:
+    def _stamp(self, outcome: Features) -> Features:
         outcome.duration = self.run.t
         mean = outcome.duration / (self.run.steps or math.nan)
         outcome.dt = mean if self._coarse() else self.settings.dt or mean
@@ -152,7 +146,7 @@ class Point:
         share = 10 * COARSE if self.run.jumps else COARSE  # a jump cuts any step
         return bool(self.run.fixed and self.run.coarse > share * self.run.t)
 
-    def _judge(self) -> Outcome:
+    def _judge(self) -> Features:
         settings, watch = self.settings, self.watch
         transient, measure = settings.transient or 0.0, settings.measure
         # Where time matters, or the user says so, a given time is not cut short.
@@ -182,7 +176,7 @@ class Point:
                 outcome = self._verdict()
                 observed = self.window.tracks[watch.observed]
                 if observed["reach"] <= REST * observed["largest"]:
-                    classify.silence(outcome)
+                    features.silence(outcome)
                 outcome.settled = False
                 return outcome
             if watch.fixed:
@@ -205,23 +199,23 @@ class Point:
         self.watch.edge, self.watch.fixed, self.watch.fresh = self.run.t + length, True, True
         self.budget = self.run.steps + MOST_GIVEN_STEPS + length / (self.settings.dt or math.inf)
 
-    def _cycle(self) -> Outcome:
+    def _cycle(self) -> Features:
         """A state that slides along a jump chatters by the steps' errors, and that is no rhythm."""
-        outcome = classify.repeating(self.window, self.cells.N, self.cells.differing)
+        outcome = features.repeating(self.window, self.cells.N, self.cells.differing)
         chatter = REST * self.window.tracks["largest"][self.watch.observed]
         if self.run.jumps and outcome.cell_variance < chatter**2:
-            return classify.at_rest(outcome.level, outcome.levels)
+            return features.at_rest(outcome.level, outcome.levels)
         return outcome
 
-    def _failure(self) -> Outcome:
+    def _failure(self) -> Features:
         levels = [math.nan] * len(self.machine.variables)
         levels[self.run.worst] = math.inf
-        return Outcome(levels=levels)
+        return Features(failed=True, levels=levels)
 
-    def _rest(self) -> Outcome | None:
+    def _rest(self) -> Features | None:
         """The outcome of a state that seems to rest, or None if it has started to move again."""
         machine, run = self.machine, self.run
-        stamped, state = self._stamp(Outcome()), machine.y.copy()
+        stamped, state = self._stamp(Features()), machine.y.copy()
         damped = run.implicit_steps > 0 and not (run.fixed or run.timed)
         if _regrowing(machine):
             return None
@@ -231,7 +225,7 @@ class Point:
             idle = ~_bounded(machine)[machine.variable_of]  # these have piled up meanwhile
             machine.y[idle] = state[idle]
         levels = machine.levels(machine.y).tolist()
-        outcome = classify.at_rest(levels[self.watch.observed], levels)
+        outcome = features.at_rest(levels[self.watch.observed], levels)
         outcome.dt, outcome.duration = stamped.dt, stamped.duration
         self.damped = damped
         return outcome
@@ -251,7 +245,7 @@ class Point:
         watch.edge, watch.earliest = edge, earliest
         return status != FAILED and bool((_moved(machine, state) <= 3 * allowed).all())
 
-    def _nudged(self, rest: Outcome) -> Outcome:
+    def _nudged(self, rest: Features) -> Features:
         """Start again beside a state of rest. If a rhythm grows, the steps had damped it."""
         machine, largest = self.machine, self.window.tracks["largest"].copy()
         state, moves = machine.y.copy(), self.cells.jolts * NUDGE
@@ -262,7 +256,7 @@ class Point:
         )
         tracks["largest"] = largest / 2
         again = Point(machine, self.cells, self.settings, drafts=False)._follow()
-        if again.phase == Phase.DEATH:  # if after a long way, the first rest is a saddle
+        if again.resting:  # if after a long way, the first rest is a saddle
             far = tracks["largest"] > 0.6 * np.maximum(largest, ranges) + tracks["slack"]
             rest.settled = not (far & _bounded(machine)).any()
             machine.y[:] = state
@@ -270,14 +264,14 @@ class Point:
         again.duration += rest.duration
         return again
 
-    def _verdict(self) -> Outcome:
+    def _verdict(self) -> Features:
         """On a block that moves."""
-        outcome = classify.moving(self.window, self.cells.N, self.cells.differing)
+        outcome = features.moving(self.window, self.cells.N, self.cells.differing)
         if self.run.noisy:
             self._stamp(outcome)
             few = self.watch.cycles < FEWEST_CYCLES
             if jitters(self.machine):
-                classify.silence(outcome)
+                features.silence(outcome)
                 outcome.settled = not outcome.unsure
             else:
                 outcome.unsure |= few or not outcome.settled

@@ -13,7 +13,7 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import names
-from quorumsync.measure.window import Outcome
+from quorumsync.measure.window import Features
 from quorumsync.system import population
 from quorumsync.system.reductions import (
     WHOLE,
@@ -164,9 +164,9 @@ class Runs:
             found[x if x in found else x.removesuffix("_medium")] for x in self.system.variables
         ]
 
-    def chain(self, points: Floats) -> list[Outcome]:
+    def chain(self, points: Floats) -> list[Features]:
         """A point that follows a failed one starts afresh."""
-        outcomes: list[Outcome] = []
+        outcomes: list[Features] = []
         for index, values in enumerate(points):
             if not outcomes or outcomes[-1].phase == Phase.FAILED:
                 point = self.first(points[index:])

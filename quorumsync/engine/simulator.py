@@ -22,7 +22,7 @@ from .steppers.layout import MOST_DELAY_BYTES, TERMS
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config
-    from quorumsync.measure.window import Outcome
+    from quorumsync.measure.window import Features
     from quorumsync.records.equations_trace import Trace
     from .runs import Runs
 
@@ -54,7 +54,7 @@ class Engine(Simulator):
         table = self._table(points)
         replicates = np.broadcast_to(points.get("replicate", 0), len(table))
         kinds = np.column_stack([table[:, -1], replicates]).astype(int)[:: self.chain].tolist()
-        found: dict[int, list[Outcome]] = {}
+        found: dict[int, list[Features]] = {}
         runs, last = None, None
         for index in sorted(range(len(kinds)), key=kinds.__getitem__):
             if runs is None or kinds[index] != last:
@@ -63,7 +63,7 @@ class Engine(Simulator):
             found[index] = runs.chain(table[index * self.chain :][: self.chain])
         return self._columns([outcome for index in sorted(found) for outcome in found[index]])
 
-    def _columns(self, outcomes: list[Outcome]) -> Columns:
+    def _columns(self, outcomes: list[Features]) -> Columns:
         """A failed point keeps its `duration`, and the level of the variable at fault is inf."""
 
         def column(word: str) -> Floats:

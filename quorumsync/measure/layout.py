@@ -26,6 +26,7 @@ WATCH = scalar_fields(
     " nearest unrest"  # the least distance from the first mark: in this block, or in the last too
     " cycles period",  # the most that a cell made in the last block, and their length
     "rows size count observed"  # rows of a block and of the state; TRACK records, and which is o_j
+    " sites"  # a SITES record, or 0
     " tracks weights cells lanes origin anchor cut cut_slope bow table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
     " fresh fixed waiting ticks ticks_before ticking timed"
@@ -37,6 +38,14 @@ TRACK = scalar_fields(
     "reach last_reach largest slack",  # a move that the stepper's own errors could make
     "first last weights judged",
 )
+
+# In a colony. `sums` holds integrals in time of what is observed: these fields of the sites, two
+# blocks over all cells, and a row with the time. Their copies at the first and last mark follow.
+SITES = scalar_fields("", "sums marks rows width")
+SITE_NOW, SITE_SQUARE, ACROSS, UP, SITE_FIELDS = range(5)
+
+# What a watch reports of a step.
+GOING, RESTED, REPEATED, BLOCK_ENDED = range(4)
 
 # The vectors of `cells`, for each row of cells.
 ORIGIN, INTEGRAL, AT_MARK, AT_QUARTER, NOTHING, LOW, HIGH, ARM, FIRE, ARMED = range(10)

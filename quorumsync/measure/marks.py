@@ -23,8 +23,7 @@ from quorumsync.compile.rows import (
 )
 from quorumsync.system.structure import Judged
 from . import layout as at
-from .records import track_at
-from .tally import cell_span, copy, note, quartic
+from .tally import cell_span, copy, note, quartic, track_at
 
 # A state has come back if it is this near, as a share of each variable's range. Higher, and a
 # period that has just doubled is missed; lower, and a slowly fading alternation is a doubling.

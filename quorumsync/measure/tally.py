@@ -11,6 +11,7 @@ from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import (
     ROW,
+    combine,
     larger,
     least,
     most,
@@ -20,6 +21,7 @@ from quorumsync.compile.rows import (
     size,
     smaller,
     splat,
+    table_of,
     top,
     total,
     where_less,
@@ -27,7 +29,8 @@ from quorumsync.compile.rows import (
 )
 from quorumsync.compile.vectors import fma
 from . import layout as at
-from .records import track_at
+
+watch_at, track_at, sites_at = map(table_of, (at.WATCH, at.TRACK, at.SITES))
 
 # The thresholds lie this share of the way from the time mean to each extreme. Lower, and ripples
 # count as cycles; higher, and the smaller of irregular pulses do not. A cell's differs, lest
@@ -177,3 +180,33 @@ def aim(watch: Record, t: float) -> None:
         write(cell, at.ARM, means + (below + upward - missing) * CELL_THRESHOLD)
         write(cell, at.FIRE, means + (above + upward) * CELL_THRESHOLD)
         write(cell, at.COUNT, splat(0.0))
+
+
+@inner
+def gather_sites(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> None:
+    """Add a step to a colony's sums, by the midpoint rule."""
+    sites, first = sites_at(watch.sites, 0), track_at(watch.tracks, watch.observed).first
+    sums, rows = sites.sums, sites.rows
+    length, cells = at.SITE_FIELDS * rows + 2 * watch.rows + 1, sums + at.SITE_FIELDS * rows * ROW
+    if watch.steps == 0:
+        for row in range(length):
+            write(sums, row, splat(0.0))
+    if watch.marks and watch.marks != sites.marks:
+        combine(sums + (1 + (watch.marks > 1)) * length * ROW, length, (sums,), (1.0,), 0.0, ())
+    sites.marks = watch.marks
+    for site in range(rows):
+        mean = splat(0.0)
+        for row in range(site, watch.rows, rows):
+            o = (read(y0, first + row) + read(y1, first + row)) * 0.5
+            o += (read(s0, first + row) - read(s1, first + row)) * (h / 8)
+            o = o - read(watch.origin, first + row)
+            write(cells, row, read(cells, row) + o * h)
+            write(cells, watch.rows + row, read(cells, watch.rows + row) + o * o * h)
+            mean += o
+        write(sums, site, mean * (rows / watch.rows))
+    for field, offset in (at.SITE_SQUARE, 0), (at.ACROSS, 1), (at.UP, sites.width):
+        products = sums + field * rows * ROW
+        for site in range(rows):
+            product = read(sums, site) * read(sums + 8 * offset, site) * h
+            write(products, site, read(products, site) + product)
+    write(sums, length - 1, read(sums, length - 1) + h)

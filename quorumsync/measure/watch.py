@@ -20,13 +20,11 @@ from quorumsync.compile.rows import (
     total,
     write,
 )
-from quorumsync.engine.steppers.layout import BLOCK_ENDED, GOING, REPEATED, RESTED
 from quorumsync.system.structure import Judged
 from . import layout as at
-from .layout import CYCLES, FEWEST_CYCLES, MANY_STEPS, REST
+from .layout import BLOCK_ENDED, CYCLES, FEWEST_CYCLES, GOING, MANY_STEPS, REPEATED, REST, RESTED
 from .marks import ANGLE, crossing, marks, note_mark, shrunk
-from .records import track_at
-from .tally import aim, cell_span, copy, gather, note
+from .tally import aim, cell_span, copy, gather, gather_sites, note, track_at
 
 BLOCK = 0.5  # of the run's age. Longer blocks overshoot the stop; shorter ones hold no whole cycle.
 FEWEST_STEPS = 8
@@ -130,6 +128,8 @@ def doze(watch: Record) -> None:
 def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int) -> int:
     """Take in a step. After a report the block stays to be read, and the watch is `fresh`."""
     h, part = end - t, 1.0
+    if watch.sites:
+        gather_sites(watch, h, y0, y1, s0, s1)
     if marks(watch, y1):
         x = crossing(watch, h, y0, y1, s0, s1)
         y, s, step = watch.cut, watch.cut_slope, (y0, y1, watch.bow, s0, s1)

@@ -12,15 +12,22 @@ from quorumsync.compile.memory import attributes, restorer, vectors
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from . import layout as at
+from .naming import Facts, name_phase
+from .sites import Sites
 
 Line = list[float]  # a row of the table
 
 
 @dataclass
-class Outcome:
+class Features:
     """What a block shows. Variances are in time: of the cells' mean, and the mean of the cells'."""
 
-    phase: Phase = Phase.FAILED
+    N: int = 1
+    failed: bool = False  # these five are `naming.Facts`
+    resting: bool = False
+    locked: bool = False
+    repeats: bool = False
+    waves: bool = False
     settled: bool = False
     unsure: bool = False  # more time might change it
     level: float = math.nan
@@ -32,12 +39,19 @@ class Outcome:
     cell_frequency: float = math.nan
     cell_frequency_std: float = math.nan
     levels: list[float] = field(default_factory=list)  # of each variable
+    local_amplitude: float = math.nan  # these two are a colony's
+    resolved: bool = False
     dt: float = math.nan
     duration: float = math.nan
 
     @property
     def synchrony(self) -> float:
         return min(self.variance / self.cell_variance, 1) if self.cell_variance > 0 else math.nan
+
+    @property
+    def phase(self) -> Phase:
+        facts = self.repeats, self.locked, self.resting, self.waves, self.failed
+        return Phase(name_phase(Facts(self.N, self.synchrony, *facts)))
 
 
 class Window:
@@ -56,6 +70,7 @@ class Window:
         judged: Sequence[int],
         hidden: bool,
         bow: Floats | None = None,
+        sites: Sites | None = None,
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]
         self.weights, self._even = weights, np.full(LANES, 1 / LANES)
@@ -73,6 +88,8 @@ class Window:
         self._arrays |= {"lanes": vectors(2 * count), "weights": weights}
         self._arrays |= {"bow": vectors(size) if bow is None else bow}
         self._arrays |= {"cells": self.cells, "table": self.table, "tracks": self.tracks}
+        self._arrays |= {"sites": sites.record} if sites else {}
+        self.sites = sites
         self.watch, self.address = attributes(self._watch), self._watch.ctypes.data
         for name, array in self._arrays.items():
             setattr(self.watch, name, array.ctypes.data)
@@ -96,37 +113,38 @@ class Window:
     def opening(self) -> Line:
         return [self.watch.start] + [0.0] * (self.table.shape[1] - 1)
 
-    def between(self, first: Line, last: Line) -> Outcome:
+    def between(self, first: Line, last: Line) -> Features:
         """Means and variances between two rows. `last` holds the cells' sums since `first`."""
         time = (last[at.TIME] - first[at.TIME]) or math.nan
         means = [(b - a) / time for a, b in zip(first, last, strict=True)]
         level = means[at.LEVELS + self.watch.observed] = self.watch.centre + means[at.SUM]
-        return Outcome(
+        return Features(
             level=level,
             variance=max(means[at.SQUARE] - means[at.SUM] ** 2, 0.0),
             cell_variance=max(means[at.CELL_SQUARE] - last[at.CELL_SUMS] / time / time, 0.0),
             levels=means[at.LEVELS :],
         )
 
-    def whole(self) -> Outcome:
-        outcome = self.between(self.opening, self.table[at.WHOLE].tolist())
-        outcome.minimum, outcome.maximum = self.watch.low, self.watch.high
-        return outcome
+    def whole(self) -> Features:
+        features = self.between(self.opening, self.table[at.WHOLE].tolist())
+        features.minimum, features.maximum = self.watch.low, self.watch.high
+        return features
 
-    def cycles(self) -> Outcome:
+    def cycles(self) -> Features:
         """From the first mark to the last."""
         marks = self.marks
-        outcome = self.between(marks[0].tolist(), marks[-1].tolist())
-        outcome.minimum = min(marks[1:, at.BOTTOM].tolist())
-        outcome.maximum = max(marks[1:, at.TOP].tolist())
-        return outcome
+        features = self.between(marks[0].tolist(), marks[-1].tolist())
+        features.minimum = min(marks[1:, at.BOTTOM].tolist())
+        features.maximum = max(marks[1:, at.TOP].tolist())
+        return features
 
-    def quarters(self) -> list[Outcome]:
+    def quarters(self) -> list[Features]:
         lines = [self.opening, *self.table[: self.watch.quarter].tolist()]
         return [self.between(a, b) for a, b in pairwise(lines)]
 
-    def cell_rates(self, repeated: bool) -> tuple[float, float]:
+    def cell_rates(self, repeated: bool, weights: Floats | None = None) -> tuple[float, float]:
         """The mean and the spread of 2π times the cells' cycles per time."""
+        weights = self.weights if weights is None else weights
         if repeated:
             cycles = np.rint(self.cells[:, at.PROGRESS] - self.cells[:, at.FIRST_PROGRESS])
             rates = cycles / (self.marks[-1, at.TIME] - self.marks[0, at.TIME])
@@ -136,7 +154,7 @@ class Window:
             # From a cell's first firing to its last is more exact, where they span the window.
             regular = (count >= (8 if self.watch.noisy else 2)) & (span > time / 3)
             rates = (count - regular) / np.where(regular, span, time or math.inf)
-        mean = float(np.vdot(rates, self.weights))
+        mean = float(np.vdot(rates, weights))
         rates -= rates[0, 0]  # equal rates then have no spread at all
-        spread = np.vdot(rates * rates, self.weights) - np.vdot(rates, self.weights) ** 2
+        spread = np.vdot(rates * rates, weights) - np.vdot(rates, weights) ** 2
         return 2 * math.pi * mean, 2 * math.pi * math.sqrt(max(spread, 0))

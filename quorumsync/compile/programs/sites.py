@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 
 from quorumsync.compile.elementary import DOUBLES, Lanes, spread
-from quorumsync.engine.media.layout import STENCILS, STEP, TALLY
+from quorumsync.engine.media.layout import STENCILS, STEP
 from quorumsync.engine.media.tasks import serve
 from quorumsync.engine.steppers.layout import FRAME
 from quorumsync.formulas import ZERO, Expr, derivative, name, node, ordered, substitute
@@ -25,7 +25,7 @@ from .linear import Elimination
 from .program import Program
 
 _WORD = ir.IntType(64)
-_TASKS = {"rates": STENCILS, "kick": STENCILS, "own_method": STEP, "listener": TALLY}
+_TASKS = {"rates": STENCILS, "kick": STENCILS, "own_method": STEP}
 _LOCK = threading.Lock()
 
 
@@ -90,7 +90,6 @@ class SiteProgram(Program):
     | reduce     | the signals of target = their values if nothing diffused                 |
     | solve      | the rest of target, given its signals                                    |
     | own_method | an implicit step                                                         |
-    | listener   | adds a step to the local sums                                            |
     """
 
     can_draft = False
@@ -113,7 +112,7 @@ class SiteProgram(Program):
     def _implicit(self, rates: list[Expr], shift: Expr) -> dict[str, Outputs]:
         functions = super()._implicit(rates, shift)
         if not functions:
-            return {"listener": []}
+            return {}
         whole, spread = functions["solve"], {}
         for k, laplacian in self.signals.items():
             functions["factor"] += [
@@ -129,7 +128,6 @@ class SiteProgram(Program):
             "reduce": [whole[k] for k in self.signals],
             "solve": [(place, formula) for (place, _), formula in zip(rest, formulas, strict=True)],
             "own_method": [],
-            "listener": [],
         }
 
     def _write(self, module: Any, label: str, outputs: Outputs) -> None:

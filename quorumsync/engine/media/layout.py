@@ -10,16 +10,11 @@ COLONY = scalar_fields(
     "nx ny sites edge"
     " signals count"  # SIGNAL records
     " reduce"  # the generated function that comes before the signals' own solve
-    " pivots work"  # room for three lines of sites, and for WORK fields
-    " sums marks",  # see tally.py
+    " pivots work",  # room for three lines of sites, and for WORK fields
 )
 # A variable of the medium that diffuses: its first row in the state, and the addresses of fields.
 SIGNAL = scalar_fields("", "first laplacian diagonal diffusivity")
 WORK = 6
 
-# `sums` holds integrals in time of what is observed: these fields of the sites, two blocks over all
-# cells, and a row with the time. They are followed by their copies at the first and the last mark.
-SITE_NOW, SITE_SQUARE, ACROSS, UP, SITE_FIELDS = range(5)
-
 # What `tasks.serve` is asked for.
-STENCILS, STEP, TALLY = range(3)
+STENCILS, STEP = range(2)

@@ -1,4 +1,4 @@
-"""What the engine's time loop calls back for: the stencils, an implicit step, and local sums."""
+"""What the engine's time loop calls back for: the stencils, and an implicit step."""
 
 import numpy as np
 
@@ -7,18 +7,12 @@ from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, call, combine, larger, read, splat, table_of, top, write
 from quorumsync.engine.steppers.history import evaluate
 from quorumsync.engine.steppers.layout import SHIFT
-from quorumsync.engine.steppers.records import run_at, variable_at
-from quorumsync.measure.records import watch_at
+from quorumsync.engine.steppers.records import run_at
 from . import diffusion
 from .layout import (
-    ACROSS,
     COLONY,
     SIGNAL,
-    SITE_FIELDS,
-    SITE_SQUARE,
     STENCILS,
-    STEP,
-    UP,
 )
 
 colony_at, signal_at = table_of(COLONY), table_of(SIGNAL)
@@ -101,40 +95,6 @@ def _step(run: Record, colony: Record) -> None:
     run.start_slope, run.end_slope = run.slope, run.new_slope
 
 
-@inner
-def _tally(run: Record, colony: Record, watch: Record) -> None:
-    """Add the step in hand to the sums of the watch's block, by the midpoint rule."""
-    sums, sites, h = colony.sums, run.site_rows, run.end - run.t
-    length = SITE_FIELDS * sites + 2 * run.rows + 1
-    if watch.steps == 0:
-        for row in range(length):
-            write(sums, row, splat(0.0))
-    if watch.marks and watch.marks != colony.marks:
-        copy = sums + (1 if watch.marks == 1 else 2) * length * ROW
-        combine(copy, length, (sums,), (1.0,), 0.0, ())
-    colony.marks = watch.marks
-    first, cells = (
-        variable_at(run.variables, watch.observed).first,
-        sums + SITE_FIELDS * sites * ROW,
-    )
-    for site in range(sites):
-        mean = splat(0.0)
-        for row in range(site, run.rows, sites):
-            at = first + row
-            o = (read(run.y, at) + read(run.new, at)) * 0.5 - read(watch.origin, at)
-            o += (read(run.start_slope, at) - read(run.end_slope, at)) * (h / 8)
-            write(cells, row, read(cells, row) + o * h)
-            write(cells, run.rows + row, read(cells, run.rows + row) + o * o * h)
-            mean += o
-        write(sums, site, mean * (sites / run.rows))
-    for field, offset in (SITE_SQUARE, 0), (ACROSS, 1), (UP, colony.nx):
-        products = sums + field * sites * ROW
-        for site in range(sites):
-            product = read(sums, site) * read(sums + 8 * offset, site) * h
-            write(products, site, read(products, site) + product)
-    write(sums, length - 1, read(sums, length - 1) + h)
-
-
 @entry
 def serve(task: int, run_address: int, source: int) -> None:
     """One function for all, since each costs time to load."""
@@ -145,7 +105,5 @@ def serve(task: int, run_address: int, source: int) -> None:
             signal = signal_at(colony.signals, index)
             diffusion.laplacian(colony, source + signal.first * ROW, signal.laplacian)
             diffusion.pad(colony, signal.laplacian)
-    elif task == STEP:
-        _step(run, colony)
     else:
-        _tally(run, colony, watch_at(source, 0))
+        _step(run, colony)

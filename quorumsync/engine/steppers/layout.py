@@ -42,7 +42,7 @@ RUN = np.dtype(
         " switch after once again"
         " loudness noise_end noise_step shortest_lag longest_lag",
         "prepare rates kick factor solve clock"  # generated functions; 0 if there is none
-        " own_method listener"  # with space: an implicit method, and what is told of each step
+        " own_method"  # with space: an implicit method
         f" {_SPARE_ARRAYS}"
         " draft bows watched_bow"  # more generated functions, once they are asked for
         " drafts resume cells constants"  # they may, from this step; blocks of cells and of `own`
@@ -73,7 +73,5 @@ VARIABLE = scalar_fields(
 SUNK, REVIVED = 1, 2  # it has been too small for its error to be controlled; and has come back
 TAP = scalar_fields("", "variable lags cursors same")  # one delay(x, lag)
 
-# What `advance` returns.
-GOING, RESTED, REPEATED, BLOCK_ENDED, FAILED, STALLED, FULL, SAMPLED, UNDRAFTED, IMPRECISE = range(
-    10
-)
+# What `advance` returns, besides what the watch reports (`measure.layout`).
+GOING, FAILED, STALLED, FULL, SAMPLED, UNDRAFTED, IMPRECISE = 0, *range(10, 16)

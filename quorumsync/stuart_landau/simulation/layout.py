@@ -71,11 +71,11 @@ RUN = scalar_fields(
 MOVING, LOCKED, DEAD, FADED, DIVERGED = range(5)  # what the last block shows
 OUTCOME = scalar_fields(
     "amplitude amplitude_std medium_amplitude cell_amplitude shift"
+    " power0 power1 power2 power3"  # mean |z_j|² in the quarters of the window
     " sampled_amplitude sampled_order variance covariance",  # see order.py
     "samples steps state settled"
     " unsure"  # more time might have changed the result
-    " drifting"  # the amplitude's spread comes from a trend, not from swings
-    " dying",  # the cells shrink, with no sign of levelling off
+    " drifting",  # the amplitude's spread comes from a trend, not from swings
 )
 
 # What the cells of a point share: a vector for each name, with the point in its lanes.

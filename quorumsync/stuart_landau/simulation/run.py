@@ -12,10 +12,11 @@ from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import Stopped
+from quorumsync.measure.naming import name_phase
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from . import drafts, layout
-from .classify import cut_short, mean_order, name_phases
+from .facts import cut_short, facts_of, mean_order
 from .jobs import fast_rows, groups, make_jobs
 from .layout import Cells, NonidealCells
 
@@ -146,7 +147,7 @@ def simulate(
     jobs, outcomes = run_jobs(points, population, settings, chain, stop)
     duration = jobs["dt"] * outcomes["steps"]
     locked = outcomes["state"] == layout.LOCKED
-    phase = name_phases(points, outcomes, np.where(locked, jobs["horizon"], duration))
+    phase = name_phase(facts_of(points, outcomes, np.where(locked, jobs["horizon"], duration)))
     rhythmic = (phase == Phase.SYNCHRONIZED) | (phase == Phase.UNSTEADY)
     derived = {
         "frequency": np.where(rhythmic, _frequency(points, outcomes, duration), np.nan),

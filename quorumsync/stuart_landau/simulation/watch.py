@@ -157,12 +157,8 @@ def _judge_window(spans: Records, N: int, outcome: Record) -> bool:
     trend = abs(_trend(a.amplitude, b.amplitude, c.amplitude, d.amplitude))
     outcome.drifting = trend > 1.5 * spread
 
-    # Near death, the rate of change of the power is linear in the power. Follow it to zero.
-    power_trend = _trend(a.power, b.power, c.power, d.power)
-    early, late = math.log(b.power / a.power), math.log(d.power / c.power)
-    ratio = math.sqrt(a.power / c.power * b.power / d.power)
-    outcome.dying = power_trend < 0 and late + (late - early) / (ratio - 1) < -0.1 * late
-
+    outcome.power0, outcome.power1, outcome.power2 = a.power, b.power, c.power
+    outcome.power3, power_trend = d.power, _trend(a.power, b.power, c.power, d.power)
     damping = _trend(deviation(a), deviation(b), deviation(c), deviation(d))
     return not outcome.settled or trend > 0 or damping != 0 or abs(power_trend) > DRIFT * d.power
 
@@ -199,7 +195,7 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
         abs(window.amplitude - block.amplitude) <= WINDOW_SPREAD * job.radius
         and abs(math.sqrt(window.power) - math.sqrt(block.power)) <= WINDOW_SPREAD * job.radius
     )
-    outcome.settled, outcome.drifting, outcome.dying = True, False, False
+    outcome.settled, outcome.drifting, outcome.power0 = True, False, 0.0
     # A window that the user placed is reported as it is, with the end of a transient if it has one.
     if job.early_stop and at_rest and (window_at_rest or job.longer_transient):
         _report(block, outcome)

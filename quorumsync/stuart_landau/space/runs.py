@@ -9,10 +9,11 @@ from quorumsync.compile.memory import Record, Records
 from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.phases import RHYTHMS, Phase
 from quorumsync.engine.colony import Colony
-from quorumsync.measure.coherence import Local, are_waves, may_be_dying, neighbours
+from quorumsync.measure.naming import name_phase
+from quorumsync.measure.sites import Local, are_waves, may_be_dying, neighbours
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from quorumsync.stuart_landau.simulation import layout
-from quorumsync.stuart_landau.simulation.classify import cut_short, name_phases
+from quorumsync.stuart_landau.simulation.facts import cut_short, facts_of
 from quorumsync.stuart_landau.simulation.watch import begin_run, judge, plan_block
 from quorumsync.system.geometry import Space
 from quorumsync.system.system import System
@@ -131,16 +132,18 @@ class Chain(Turning):
         duration = float(outcomes["steps"][0] * job["dt"])
         likeness = means["shared"] / means["possible"] if means["possible"] else 0
         local = Local(means["local"], means["local_power"], means["power"], likeness)
-        outcomes["dying"] &= may_be_dying(amplitude, local, job["radius"])
+        outcomes["power0"] *= may_be_dying(amplitude, local, job["radius"])
         if math.sqrt(samples["power"][-1]) < ROUNDED * job["radius"] and not job["noise"]:
             outcomes["state"] = layout.DEAD
             outcomes["settled"] |= outcomes["cell_amplitude"] < ROUNDED * job["radius"]
         locked = outcomes["state"] == layout.LOCKED
         point["N"] = np.array([float(colony.effective_count)])
-        phase = Phase(name_phases(point, outcomes, np.where(locked, job["horizon"], duration))[0])
+        facts = facts_of(point, outcomes, np.where(locked, job["horizon"], duration))
+        waves = are_waves(amplitude, local, colony.N, colony.weights)
+        phase = Phase(name_phase(facts._replace(waves=waves))[0])
         frequency = mean(samples["rate"], samples["weight"]) if phase in RHYTHMS else math.nan
-        if phase != Phase.DEATH and are_waves(amplitude, local, colony.N, colony.weights):
-            phase, frequency = Phase.WAVES, means["local_rate"]
+        if phase == Phase.WAVES:
+            frequency = means["local_rate"]
             outcomes["settled"] |= _steady(samples, local.amplitude, job["radius"] ** 2)
         swing = 2 * abs(self._complex(colony.y)[1]).max()
         row |= {word: outcomes[word][0] for word in row if word in (outcomes.dtype.names or ())}

@@ -66,7 +66,6 @@ class Turning:
         colony.place({"_omega": job["stretch"] * omega, "_sign": sign})
         state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
         colony.load(self._parameters(), state)
-        colony.run.listener = 0
         colony.run.tightest = TOLERANCE
         if job["noise"]:
             text = repr((job["key"], [float(x) for x in colony.parameters])).encode()

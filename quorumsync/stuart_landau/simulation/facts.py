@@ -1,20 +1,14 @@
-"""Names a point's phase from its measurements (numerics.md, "Naming the phase")."""
+"""From a point's measurements to the facts about it (numerics.md, "Naming the phase")."""
 
 import numpy as np
 
 from quorumsync.compile.memory import Records
 from quorumsync.core.arrays import Bools, Columns, Floats
-from quorumsync.core.phases import Phase
+from quorumsync.measure.naming import Facts, chance, dying, independent
 from quorumsync.stuart_landau.population import inactive_share
 from . import layout, steps
 
-# N cells at random phases give |z̄| a mean of 0.89 and a spread of 0.46, in units of
-# cell_amplitude/√N. Near a boundary the medium amplifies that several times, and at it |z̄| falls
-# only as N^(−¼). The first two thresholds are in units that fall like that from this N on, so the
-# band of doubt narrows from both sides as N grows.
-CRITICAL_FROM = 100
-# Lower, and fluctuations near a boundary pass for a rhythm; higher, and a weak rhythm is missed.
-RHYTHM = 2.0
+# The spread of |z̄| is 0.46 for N cells at random phases, in units of cell_amplitude/√N.
 # Lower, and the drifting tails of a partly locked population pass for swings.
 SWING = 1.0
 # Spread over mean, which is 0.52 for random phases. Below STEADY there is a rhythm however small,
@@ -53,35 +47,30 @@ def cut_short(jobs: Records, outcomes: Records) -> Bools:
     return (jobs["short_window"] & unproven | jobs["short_limit"] & outcomes["unsure"]) == 1
 
 
-def name_phases(points: Columns, outcomes: Records, span: Floats) -> np.ndarray:
-    """The `Phase` of each point. `span` is the time for which its measurements are good."""
+def facts_of(points: Columns, outcomes: Records, span: Floats) -> Facts:
+    """`span` is the time for which a point's measurements are good."""
     mean, spread, size = (outcomes[k] for k in ("amplitude", "amplitude_std", "cell_amplitude"))
     state, noisy, N = outcomes["state"], points["noise"] > 0, points["N"]
-    unit = size / np.sqrt(N) * np.maximum(N / CRITICAL_FROM, 1) ** 0.25
-    large = mean > np.maximum(RHYTHM * unit, NOISE_RHYTHM * np.sqrt(points["noise"] / np.sqrt(N)))
-    drifting = (outcomes["drifting"] == 1) & ~noisy
+    drifting, stirred = (outcomes["drifting"] == 1) & ~noisy, points["noise"] / np.sqrt(N)
     share = _oscillating_share(points)
     aligned = mean > 0.99 * size * np.sqrt(np.where(share > 0, share, 1))
-    steady = (spread < STEADY * mean) & ~drifting
-    rhythm = steady | (drifting & (large | aligned)) | (large & (spread < ECHO * mean))
     # Nearly identical cells keep their random phases, and so a steady mean, for a long time. It is
     # a rhythm only if the medium's pull was enough to turn a cell by a radian in that time.
-    rhythm &= aligned | (points["D"] * outcomes["medium_amplitude"] * span > size)
+    pulled = aligned | (points["D"] * outcomes["medium_amplitude"] * span > size)
+    pulled &= state != layout.FADED
+    locked = pulled & np.where(drifting, aligned, spread < STEADY * mean)
+    counts = pulled & (drifting | (spread < ECHO * mean)) & (mean**2 > NOISE_RHYTHM**2 * stirred)
+    with np.errstate(all="ignore"):
+        synchrony = np.where(counts, (mean**2 + spread**2) / size**2, 0)
+    rhythm = locked | (counts & ~independent(N, synchrony))
     # Noise spreads a small rhythm by itself, so there only the size of a swing counts.
-    swinging = (spread > SWING * unit) | (spread > RESTLESS * mean)
-    swinging &= ~drifting & (spread**2 > points["noise"] / np.sqrt(N))
-    dying = (outcomes["dying"] == 1) & (outcomes["settled"] == 0) & (steps.top_growth(points) <= 0)
-    cases = [
-        (state == layout.DIVERGED, Phase.FAILED),
-        ((state == layout.DEAD) | (dying & ~noisy), Phase.DEATH),
-        (state == layout.FADED, Phase.INCOHERENCE),
-        (rhythm & swinging & (state == layout.MOVING), Phase.UNSTEADY),
-        (rhythm, Phase.SYNCHRONIZED),
-        (noisy & _below_noise_floor(points, outcomes), Phase.DEATH),
-        (N == 1, Phase.SYNCHRONIZED),  # a lone cell is its own mean
-    ]
-    conditions, phases = zip(*cases, strict=True)
-    return np.select(conditions, phases, default=Phase.INCOHERENCE).astype(np.int8)
+    swinging = (spread > SWING * size * np.sqrt(chance(N))) | (spread > RESTLESS * mean)
+    swinging &= rhythm & ~drifting & (spread**2 > stirred) & (state == layout.MOVING)
+    fading = dying(*(outcomes[f"power{quarter}"] for quarter in range(4)))
+    fading &= (outcomes["settled"] == 0) & (steps.top_growth(points) <= 0)
+    resting = np.where(noisy, ~rhythm & _below_noise_floor(points, outcomes), fading)
+    resting |= state == layout.DEAD
+    return Facts(N, synchrony, ~swinging, locked, resting, failed=state == layout.DIVERGED)
 
 
 def mean_order(outcomes: Records) -> Floats:

@@ -1,0 +1,63 @@
+"""From facts about a culture to the name of its phase, for every model and for recordings.
+
+Nothing here simulates. Each function takes numbers, or arrays of them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quorumsync.core.phases import Phase
+
+# N independent cells have a synchrony of 1/N, give or take as much. Near an onset the medium
+# amplifies that, and at it synchrony falls only as 1/√N. So does the limit, from this N on.
+CRITICAL_FROM = 100
+# In units of 1/N. Lower, and amplified fluctuations are a rhythm; higher, and a weak one is missed.
+INDEPENDENT = 4.0
+MARGINAL = 0.02  # the bias of means over quarters, which would keep a cell at its onset from dying
+
+
+class Facts(NamedTuple):
+    N: Any
+    synchrony: Any  # the variance of the cells' mean, over the mean of their own variances
+    repeats: Any  # the mean does, up to the fluctuations of N cells
+    locked: Any = False  # the mean holds a rhythm that is no fluctuation, however small it is
+    resting: Any = False  # the cells rest, only jitter in their noise, or are dying
+    waves: Any = False  # neighbouring sites are in step, and the whole colony is not
+    failed: Any = False
+
+
+def chance(N: Any) -> Any:
+    """The unit of the synchrony that N cells have by chance."""
+    return np.sqrt(np.maximum(N / CRITICAL_FROM, 1)) / N
+
+
+def independent(N: Any, synchrony: Any) -> Any:
+    """Whether the mean is no larger than that of cells out of step. A lone cell is its own mean."""
+    return (N > 1) & (synchrony <= np.minimum(INDEPENDENT * chance(N), (1 + 1 / N) / 2))
+
+
+def name_phase(facts: Facts) -> Any:
+    """The number of a `Phase`. The first rule that fits decides."""
+    rules = [
+        (facts.failed, Phase.FAILED),
+        (facts.resting, Phase.DEATH),
+        (facts.waves, Phase.WAVES),
+        (independent(facts.N, facts.synchrony) > facts.locked, Phase.INCOHERENCE),
+        (facts.repeats, Phase.SYNCHRONIZED),
+    ]
+    number = Phase.UNSTEADY.value
+    for fits, phase in reversed(rules):
+        number = number + fits * (phase.value - number)
+    return number
+
+
+def dying(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Whether a power that has these means in the quarters of a window is on its way to zero.
+
+    Near an onset its rate of change is linear in the power, and the sign of that rate at zero
+    decides. The inverse of the power then relaxes exponentially, or grows ever faster.
+    """
+    with np.errstate(all="ignore"):
+        early, late = np.subtract(1, np.divide(b, a)) / b, np.subtract(1, np.divide(d, c)) / d
+    return (a > b) & (b > c) & (c > d) & (late >= (1 - MARGINAL) * early)
