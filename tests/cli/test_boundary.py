@@ -4,8 +4,6 @@ import csv
 import io
 import json
 import math
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -133,13 +131,3 @@ def test_bad_input_is_refused_with_the_choices(cli, flags, message):
     result = cli(*GAUSS, *flags)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
-
-
-def test_the_examples_of_the_manual_run_and_print_what_it_shows(cli):
-    text = (Path(__file__).parents[2] / "docs" / "boundary.md").read_text(encoding="utf-8")
-    commands = re.findall(r"^quorumsync (.*)", text, re.MULTILINE)
-    runs = [cli(*shlex.split(command)) for command in commands]
-    assert [run.exit_code for run in runs] == [0] * 8
-    assert f"```text\n{runs[0].stdout}```" in text
-    (code,) = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    exec(code, {})

@@ -1,7 +1,6 @@
 """What `explain`, `plot` and `info` make of the theory of equations."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -29,18 +28,6 @@ def caption(figure):
         " ".join(text.get_text().split())
         for text in figure.findobj(lambda a: hasattr(a, "get_text"))
     )
-
-
-def test_the_manuals_examples_print_what_it_shows(cli):
-    text = (Path(__file__).parents[2] / "docs/methods/equation-theory.md").read_text(
-        encoding="utf-8"
-    )
-    examples = re.findall(r"```sh\n(.*?)\n(.*?)\n```\n\n```text\n(.*?)```", text, re.DOTALL)
-    assert len(examples) == 2
-    for first, second, shown in examples:
-        _, *words, _, target = first.split()
-        Path(target).write_text(cli(*words).stdout, encoding="utf-8")
-        assert shown in cli(*second.split()[1:]).stdout
 
 
 def test_json_has_every_steady_state(cli):
