@@ -1,4 +1,4 @@
-"""Do 20,000 simulated noisy cells start a rhythm where theory says? (docs/theory.md, section 6)
+"""Do 20,000 simulated noisy cells start a rhythm where theory says? (theory.md, section 6)
 
 Usage: python scripts/check_onsets.py [CELLS]
 

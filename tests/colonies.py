@@ -13,7 +13,7 @@ EDGES = ("closed", "periodic", "absorbing")
 PATCH, DISC = "step(radius - abs(pos_x))", "step(radius - sqrt(pos_x^2 + pos_y^2))"
 RING = {"size": 40, "sites": 64, "edge": "periodic"}
 
-# Identical cells with λ0 = 1, from the closed forms of docs/space.md.
+# Identical cells with λ0 = 1, from the closed forms of colonies.md.
 # D, J, ω0; the onset's ρ, k and Ω in a large space with κ = 1
 ONSETS = [
     (1.1, 0.1, 1, 0.1477050, 0.7186164, 0.8862195),

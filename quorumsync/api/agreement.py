@@ -1,4 +1,4 @@
-"""How far a sweep agrees with theory, and why each point that differs does (explain.md)."""
+"""How far a sweep agrees with theory, and why each point that differs does (comparing.md)."""
 
 from typing import Any
 

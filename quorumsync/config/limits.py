@@ -1,4 +1,4 @@
-"""The largest inputs that we accept (config.md, "Limits"). The limit on N is in `CELL_COUNT`."""
+"""The largest inputs that we accept (docs/limits.md). The limit on N is in `CELL_COUNT`."""
 
 MAX_POINTS = 10**8
 MAX_AXIS_VALUES = 2 * 10**6

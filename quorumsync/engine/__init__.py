@@ -1,1 +1,1 @@
-"""The simulation of a model of equations (docs/equation-numerics.md)."""
+"""The simulation of a model of equations (docs/methods/equation-numerics.md)."""

@@ -1,1 +1,1 @@
-"""Estimating parameters from measurements, with intervals (fit.md). It names no model."""
+"""Estimating parameters from measurements, with intervals (fitting.md). It names no model."""

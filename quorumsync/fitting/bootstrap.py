@@ -1,4 +1,4 @@
-"""How far a boundary would move with another sample of the same cells (fit.md, "Bootstrap")."""
+"""How far a boundary would move with another sample of the same cells (fitting.md, "Bootstrap")."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace

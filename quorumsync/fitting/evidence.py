@@ -1,4 +1,4 @@
-"""What a table of measurements says, and how far a model's states are from it (fit.md)."""
+"""What a table of measurements says, and how far a model's states are from it (fitting.md)."""
 
 from collections.abc import Collection
 from dataclasses import dataclass

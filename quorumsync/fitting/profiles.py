@@ -1,4 +1,4 @@
-"""Intervals from the profile likelihood, for any function of the unknowns (fit.md, "Intervals").
+"""Intervals from the profile likelihood, for any function of the unknowns (fitting.md).
 
 A point of a profile is the best fit while a spring pulls the function towards a goal. Wherever it
 comes to rest, no other fit with that value of the function is better. So one method serves a

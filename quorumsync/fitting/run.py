@@ -1,4 +1,4 @@
-"""A whole fit, step by step (fit.md)."""
+"""A whole fit, step by step (fitting.md)."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack

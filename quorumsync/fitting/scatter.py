@@ -1,4 +1,4 @@
-"""The error of each measurement: as given, or estimated with the fit (fit.md, "Errors")."""
+"""The error of each measurement: as given, or estimated with the fit (fitting.md, "Errors")."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""From a poor start to the best fit and its rivals (fit.md, "The search")."""
+"""From a poor start to the best fit and its rivals (fitting.md, "The search")."""
 
 from collections.abc import Callable, Sequence
 

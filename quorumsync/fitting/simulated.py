@@ -1,4 +1,4 @@
-"""Fitting where there is no theory: seeded simulation, and a smooth stand-in for it (fit.md).
+"""Fitting where there is no theory: seeded simulation, and a smooth stand-in for it (fitting.md).
 
 A simulated result jumps a little with any change of a parameter, which would stop a profile at
 its first step. So a quadratic is laid through many runs around the best fit, and fitted instead.

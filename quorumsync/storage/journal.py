@@ -1,4 +1,4 @@
-"""The finished batches of an unfinished sweep, in a file that only grows (docs/results.md).
+"""The finished batches of an unfinished sweep, in a file that only grows (file-format.md).
 
 A file for each batch would be as safe, but a night on a cluster would make a million of them.
 Here each record has a checksum, so a write that was cut short is recognised and dropped.

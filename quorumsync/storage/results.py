@@ -1,4 +1,4 @@
-"""Reading any result file, and writing those of `boundary` and `trace` (docs/results.md)."""
+"""Reading any result file, and writing those of `boundary` and `trace` (file-format.md)."""
 
 import io
 

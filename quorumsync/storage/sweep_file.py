@@ -1,4 +1,4 @@
-"""A sweep as an HDF5 file (docs/results.md)."""
+"""A sweep as an HDF5 file (file-format.md)."""
 
 import io
 from collections.abc import Iterable

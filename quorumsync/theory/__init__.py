@@ -1,1 +1,1 @@
-"""Steady states, rhythms and their boundaries, for any equations (docs/equation-theory.md)."""
+"""Steady states, rhythms and their boundaries, for any equations (equation-theory.md)."""

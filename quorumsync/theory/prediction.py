@@ -1,4 +1,4 @@
-"""Steady states and the in-phase rhythm at many different points, for a fit (fit.md).
+"""Steady states and the in-phase rhythm at many different points, for a fit (fitting.md).
 
 The cells are taken to be identical and free of noise, and `doubt` says when they are not.
 """

@@ -1,4 +1,4 @@
-"""Expected values are closed forms of docs/space.md, or eigenvalues of a whole grid's matrix."""
+"""Expected values are closed forms of colonies.md, or eigenvalues of a whole grid's matrix."""
 
 import math
 

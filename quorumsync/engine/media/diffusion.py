@@ -1,4 +1,4 @@
-"""The stencil, and the linear system (σ − ∇²) X = r of an implicit step (space.md, "Method").
+"""The stencil, and the linear system (σ − ∇²) X = r of an implicit step (colonies.md, "Method").
 
 On a line that is tridiagonal. On a plane, a constant σ takes a few alternating sweeps along x and y
 (Peaceman and Rachford), whose number grows as the logarithm of the stiffness. They were measured

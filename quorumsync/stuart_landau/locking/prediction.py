@@ -1,4 +1,4 @@
-"""The quiet state and the locked rhythms of many different points at once, for a fit (fit.md).
+"""The quiet state and the locked rhythms of many different points at once, for a fit (fitting.md).
 
 `states.py` finds every state of one point, and takes a thousand times as long as this, which
 follows only those that a culture can be found in.

@@ -1,4 +1,4 @@
-"""Why a simulated cell differs from theory (explain.md)."""
+"""Why a simulated cell differs from theory (comparing.md)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

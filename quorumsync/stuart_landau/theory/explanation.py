@@ -1,4 +1,4 @@
-"""What theory says about each point (explain.md)."""
+"""What theory says about each point (comparing.md)."""
 
 import math
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""The rightmost eigenvalue of a colony that is not uniform (space.md, "Theory").
+"""The rightmost eigenvalue of a colony that is not uniform (colonies.md, "Theory").
 
 The problem T(λ) v = 0 is sparse, and with delays or a spread of frequencies not linear in λ. It is
 made linear at a guess, Arnoldi's method gives the eigenvalues near that, and the rightmost is the
