@@ -3,13 +3,11 @@
 import math
 
 from . import layout as at
-from .naming import INDEPENDENT, chance, dying, independent
+from .naming import INDEPENDENT, LOCKED, chance, dying, independent, peak_scatter
 from .rhythm import one_way, pattern, rhythm
 from .sites import are_waves, may_be_dying
 from .window import Features, Window
 
-# Differing cells that keep one period are not independent, and need only beat 1/N by this factor.
-LOCKED = 1.2
 EXACT = 3e-4  # a state that has come back this near has done so exactly
 FEWEST_PULSES = 6  # of a noisy rhythm that is settled
 CANCELLED = 1e-6  # a synchrony so low that its further fall is of no interest
@@ -25,8 +23,7 @@ def _is_common(features: Features, N: int, locked: bool) -> bool:
 
 
 def _fluctuation(features: Features, N: int) -> float:
-    """By how much the peaks of ō vary if what the cells do not share is at random phases."""
-    return math.sqrt(3 * max(features.cell_variance - features.variance, 0) * chance(N))
+    return float(peak_scatter(features.cell_variance - features.variance, N))
 
 
 def at_rest(level: float, levels: list[float]) -> Features:

@@ -13,6 +13,10 @@ REST = 3e-5
 # A block can be judged when a cell has made the first number of cycles in it, or the second in so
 # many steps.
 CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
+# The thresholds lie this share of the way from the time mean to each extreme. Lower, and ripples
+# count as cycles; higher, and the smaller of irregular pulses do not. A cell's differs, lest
+# identical cells fire at the very moment of a mark.
+THRESHOLD, CELL_THRESHOLD = 0.25, 0.3
 
 WATCH = scalar_fields(
     "start now until edge"  # of the block: it is planned to end at `until`, and must at `edge`

@@ -14,6 +14,8 @@ from quorumsync.core.phases import Phase
 CRITICAL_FROM = 100
 # In units of 1/N. Lower, and amplified fluctuations are a rhythm; higher, and a weak one is missed.
 INDEPENDENT = 4.0
+# Differing cells that keep one period are not independent, and need only beat 1/N by this factor.
+LOCKED = 1.2
 MARGINAL = 0.02  # the bias of means over quarters, which would keep a cell at its onset from dying
 
 
@@ -30,6 +32,11 @@ class Facts(NamedTuple):
 def chance(N: Any) -> Any:
     """The unit of the synchrony that N cells have by chance."""
     return np.sqrt(np.maximum(N / CRITICAL_FROM, 1)) / N
+
+
+def peak_scatter(unshared: Any, N: Any) -> Any:
+    """By how much the mean's peaks vary if this much of the cells' variance is at random phases."""
+    return np.sqrt(3 * np.maximum(unshared, 0) * chance(N))
 
 
 def independent(N: Any, synchrony: Any) -> Any:

@@ -31,11 +31,6 @@ from quorumsync.compile.vectors import fma
 from . import layout as at
 
 watch_at, track_at, sites_at = map(table_of, (at.WATCH, at.TRACK, at.SITES))
-
-# The thresholds lie this share of the way from the time mean to each extreme. Lower, and ripples
-# count as cycles; higher, and the smaller of irregular pulses do not. A cell's differs, lest
-# identical cells fire at the very moment of a mark.
-THRESHOLD, CELL_THRESHOLD = 0.25, 0.3
 # A cell's range counts as at least this share of the widest, so that a resting one has no cycles.
 # Under noise they all count as the widest: a cell that has not yet fired still jitters.
 NARROWEST = 1e-3
@@ -161,8 +156,8 @@ def cell_span(watch: Record) -> float:
 def aim(watch: Record, t: float) -> None:
     """Set the thresholds from the block so far, and count anew."""
     mean = watch.centre + watch.sum / (t - watch.start)
-    watch.arm = mean + THRESHOLD * (watch.low - mean)
-    watch.fire = mean + THRESHOLD * (watch.high - mean)
+    watch.arm = mean + at.THRESHOLD * (watch.low - mean)
+    watch.fire = mean + at.THRESHOLD * (watch.high - mean)
     watch.span, watch.cell_span = watch.high - watch.low, cell_span(watch)
     watch.armed = watch.primed = watch.marks = watch.returns = 0
     watch.counted_from = t
@@ -177,8 +172,8 @@ def aim(watch: Record, t: float) -> None:
         below, above = read(cell, at.LOW) - means, read(cell, at.HIGH) - means
         missing = larger(splat(0.0), splat(narrowest) - (above - below))
         upward = where_less(above + below, splat(0.0), splat(0.0), missing)
-        write(cell, at.ARM, means + (below + upward - missing) * CELL_THRESHOLD)
-        write(cell, at.FIRE, means + (above + upward) * CELL_THRESHOLD)
+        write(cell, at.ARM, means + (below + upward - missing) * at.CELL_THRESHOLD)
+        write(cell, at.FIRE, means + (above + upward) * at.CELL_THRESHOLD)
         write(cell, at.COUNT, splat(0.0))
 
 
