@@ -23,7 +23,7 @@ def rhythm_starts_at_the_stated_density(text, cli):
 
 
 def cells_rest_between_the_stated_densities(text, cli):
-    low, high = map(float, re.search(r"Below (\S+), .*\*\*ρ = (\S+)\*\*", text).groups())
+    low, high = map(float, re.search(r"Below (\S+), .*?\*\*ρ = (\S+)\*\*", text).groups())
     result = quorumsync.load("yeast.h5")
     phases, rho = result["phase"][:, list(result["D"]).index(0.8)], result["rho"]
     outside = [Phase.INCOHERENCE, Phase.SYNCHRONIZED]
@@ -63,7 +63,7 @@ WITH_EXAMPLES = {page.relative_to(ROOT).as_posix() for page in PAGES if any(bloc
 def test_a_page_runs_and_prints_what_it_shows(page, cli):
     follow(ROOT / page, cli)
     if page in CLAIMS:
-        CLAIMS[page](read(ROOT / page), cli)
+        CLAIMS[page](" ".join(read(ROOT / page).split()), cli)
 
 
 @pytest.mark.parametrize(
