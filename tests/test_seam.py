@@ -1,4 +1,4 @@
-"""Nothing outside a model's folder knows the model."""
+"""Only the files that bear a model's name know the model, and a new one needs no other change."""
 
 import csv
 import re
@@ -20,11 +20,15 @@ from quorumsync.models import MODELS
 PACKAGE = Path(quorumsync.__file__).parent
 OWN_WORDS = r"(?<![.\w])(lambda_?0|omega_?0|gamma|split|shear|inactive|medium_amplitude)\b"
 # The commands whose flags, with their help, were released.
-FLAGS = {"cli/point.py", "cli/boundary.py", "cli/explain.py", "cli/trace.py"}
+FLAGS = {"cli/flags.py", "cli/boundary.py", "cli/explain.py", "cli/trace.py"}
 
 
-def test_only_stuart_landaus_folder_names_its_parameters():
-    paths = [path for path in PACKAGE.rglob("*.py") if "stuart_landau" not in path.parts]
+def test_only_stuart_landaus_files_name_its_parameters():
+    paths = [
+        path
+        for path in PACKAGE.rglob("*.py")
+        if "stuart_landau" not in str(path.relative_to(PACKAGE))
+    ]
     assert len(paths) > 80
     found = set()
     for path in paths:
