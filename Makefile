@@ -1,8 +1,13 @@
 PYTHON ?= python3
+# For test-ends: the oldest Python that we allow, and the newest. Each is a version, which uv finds or
+# downloads, or the path of an interpreter.
+OLDEST_PYTHON ?= 3.11
+NEWEST_PYTHON ?= 3.14
+TESTS ?= -n 2
 BIN := .venv/bin
 QS := $(BIN)/quorumsync
 
-.PHONY: demo test figures soak fuzz bench clean
+.PHONY: demo test test-ends test-lowest test-newest figures soak fuzz bench clean
 
 demo: .venv/.base
 	mkdir -p out
@@ -13,7 +18,18 @@ test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q $(TESTS)
+
+# The tests on the lowest versions that pyproject.toml allows, and on the newest that can be had.
+test-ends: test-lowest test-newest
+test-lowest: END = $(OLDEST_PYTHON)
+test-lowest: RESOLUTION = lowest-direct
+test-newest: END = $(NEWEST_PYTHON)
+test-newest: RESOLUTION = highest
+test-lowest test-newest: test-%: .venv/.dev
+	$(BIN)/uv venv -q --clear --python $(END) .venv/$*
+	$(BIN)/uv pip install -q --python .venv/$* --resolution $(RESOLUTION) -r pyproject.toml --extra test -e .
+	.venv/$*/bin/pytest -q $(TESTS)
 
 figures: .venv/.base
 	$(BIN)/python scripts/figures.py
