@@ -18,15 +18,15 @@ from benchmarks.scaling import sweeping
 from benchmarks.timing import PYTHON, Row, seconds
 from quorumsync.core.arrays import Columns, Floats
 from quorumsync.models.load import load_config
-from quorumsync.storage.output import Output
+from quorumsync.storage.claim import Output
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from quorumsync.stuart_landau.simulation.simulator import Kernel
 from quorumsync.sweeps import runner
-from quorumsync.sweeps.cluster import Cluster
+from quorumsync.sweeps.cluster import DaskCluster
 from quorumsync.sweeps.coordinator import Coordinator
 from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.progress import Reporter
-from quorumsync.sweeps.workers import Threads
+from quorumsync.sweeps.reporter import Reporter
+from quorumsync.sweeps.workers import Cores
 
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
 SCHEDULER_FILE = "scheduler.json"
@@ -121,6 +121,6 @@ def rows() -> Iterator[Row]:
     yield Row("Time in the journal, two threads", f"{share:.1%} of a sweep", "< 3%", share < 0.03)
 
     per_point = one_core / job.SIZE**2
-    yield _capacity("threads", Threads.batch_seconds, per_point, None)
+    yield _capacity("threads", Cores.batch_seconds, per_point, None)
     with _dask():
-        yield _capacity("Dask", Cluster.batch_seconds, per_point, SCHEDULER_FILE)
+        yield _capacity("Dask", DaskCluster.batch_seconds, per_point, SCHEDULER_FILE)

@@ -15,6 +15,10 @@ class Stopped(Exception):
     """A simulation was told to stop."""
 
 
+class CutShort(UserWarning):
+    """Work ended early, and what there is of it is kept. A command then exits with 1."""
+
+
 class InputError(QuorumsyncError, ValueError):
     """A config, flag, argument or file is wrong."""
 
@@ -30,9 +34,9 @@ def prefixed(where: str | None) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from None
 
 
-def warn(text: str) -> None:
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
     """A Python warning, at the line outside this package that led to it."""
     package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(text, stacklevel=level)
+    warnings.warn(text, category, stacklevel=level)

@@ -52,11 +52,7 @@ class Meter:
 
             form = self._label + "{percentage:3.0f}% |{bar}| " * (share is not None) + "{desc}"
             options = {"leave": False, "dynamic_ncols": True, "miniters": 0, "desc": status}
-
-            class Bar(tqdm):
-                monitor_interval = 0  # its thread would rule out forks
-
-            self._bar = Bar(total=1.0, file=self._stream, bar_format=form, **options)
+            self._bar = tqdm(total=1.0, file=self._stream, bar_format=form, **options)
         self._bar.set_description_str(status, refresh=False)
         self._bar.update(min(share or 0, 1) - self._bar.n)
 

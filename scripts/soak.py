@@ -33,8 +33,8 @@ from quorumsync.storage.journal import journal_folder
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.curves import default_curves
 from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.progress import Reporter
-from quorumsync.sweeps.workers import Threads
+from quorumsync.sweeps.reporter import Reporter
+from quorumsync.sweeps.workers import Cores
 
 COMMON = {"dist": "uniform", "gamma": 0.8, "J": 0.1, "N": 10, "transient": 60, "measure": 40}
 SCENARIOS: dict[str, dict[str, Any]] = {
@@ -81,7 +81,7 @@ class Child:
 
     @staticmethod
     def _sweep(config: Config, witness: Witness, path: Path) -> None:
-        Threads.batch_seconds = 0.002  # so that many kills meet the journal at work
+        Cores.batch_seconds = 0.002  # so that many kills meet the journal at work
         try:
             with patch.object(runner, "default_curves", witness.curves):
                 runner.run(config, Options(path, threads=2), witness)

@@ -103,7 +103,7 @@ def failing_after(points, error=KeyboardInterrupt):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Coordinator, "_store", store_and_fail)
-        patch.setattr("quorumsync.sweeps.workers.Threads.batch_seconds", 1e-9)
+        patch.setattr("quorumsync.sweeps.workers.Cores.batch_seconds", 1e-9)
         yield
 
 

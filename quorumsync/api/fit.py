@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from quorumsync.models.load import Overrides, Source, load_config
 from quorumsync.pictures import SUFFIXES
 from quorumsync.pictures.data import Data, DataSource, data_source, read_measurements
 from quorumsync.records.fit import Fit
-from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
+from quorumsync.storage.files import PathLike, check_name, check_not_an_input, signed, write_output
 from .load import config_of
 
 
@@ -27,6 +26,7 @@ def fit(
     free: str | Sequence[str],
     solve_for: str | None = None,
     output: PathLike | Sequence[PathLike] = (),
+    overwrite: bool = False,
     threads: int | None = None,
     data_column: Mapping[str, str] | None = None,
     data_scale: Mapping[str, float] | None = None,
@@ -47,6 +47,7 @@ def fit(
         solve_for: The parameter whose critical value is wanted. By default, the one that the
             data vary.
         output: Files to write: a picture, or a .toml for the fitted config.
+        overwrite: Replace a config that quorumsync did not write, or that was edited since.
         threads: For a fit that simulates. By default all cores are used.
         data_column: What columns of `data` are, as in {"dry weight": "rho"}.
         data_scale: A factor for each column of `data` that is not in the model's units.
@@ -57,7 +58,7 @@ def fit(
     """
     source = data_source(data, data_column, data_scale, sheet=sheet, header=header, where=where)
     outputs = [output] if isinstance(output, str | os.PathLike) else list(output or ())
-    found = find_fit(config, overrides, source, free, solve_for, outputs, threads, [])
+    found = find_fit(config, overrides, source, free, solve_for, outputs, overwrite, threads, [])
     for path in outputs:
         write_fit(found, path)
     if found.misses:
@@ -72,6 +73,7 @@ def find_fit(
     free: str | Sequence[str],
     solve_for: str | None,
     outputs: Sequence[PathLike],
+    overwrite: bool,
     threads: int | None,
     notes: list[str],
 ) -> Fit:
@@ -82,12 +84,9 @@ def find_fit(
         threads = None if threads is None else whole(threads, 1, 10**4)
     config = load_config(config_of(source), overrides)
     notes += config.notes
-    files = [Path(data.data)] if isinstance(data.data, str | os.PathLike) else []
     for path in outputs:
-        if Path(path).suffix.lower() not in (".toml", *SUFFIXES):
-            raise InputError(f"{path}: the name must end in one of .toml, {', '.join(SUFFIXES)}.")
-        check_output(path)
-        check_not_an_input(path, replace(config, inputs=(*config.inputs, *files)))
+        check_not_an_input(path, config, data.data)
+        check_name(path, (".toml", *SUFFIXES), overwrite)
     words = [free] if isinstance(free, str) else free
     unknowns = Unknowns(config, ",".join(map(str, words)).replace(",", " ").split())
     name = None if solve_for is None else solved_name(config, str(solve_for))
@@ -97,7 +96,7 @@ def find_fit(
 
 def write_fit(found: Fit, path: PathLike) -> None:
     if Path(path).suffix.lower() == ".toml":
-        write_output(path, found.to_toml(Path(path).parent).encode())
+        write_output(path, signed(found.to_toml(Path(path).parent)))
     else:
         from .plot import make_picture
 

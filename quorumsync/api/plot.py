@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -115,9 +115,7 @@ def make_picture(
     suffix = None if output is None else image_format(output)
     record = _record(result)
     if output is not None:
-        given = (result, table["data"], options.get("style"))
-        inputs = tuple(Path(path) for path in given if isinstance(path, str | os.PathLike))
-        check_not_an_input(output, replace(record.config, inputs=(*record.config.inputs, *inputs)))
+        check_not_an_input(output, record.config, result, table["data"], options.get("style"))
     canvas = Canvas(look, Words(record.config), ax)
     notes: list[str] = []
     summary: Rows = []

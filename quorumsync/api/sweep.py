@@ -9,8 +9,8 @@ from quorumsync.progress import logged_on, shown_on
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
 from quorumsync.sweeps import runner
-from quorumsync.sweeps.options import Options, Reusable, several
-from quorumsync.sweeps.progress import Progress, Reporter
+from quorumsync.sweeps.options import Options, Reusable
+from quorumsync.sweeps.reporter import Progress, Reporter
 from .load import config_of
 
 
@@ -38,7 +38,9 @@ def sweep(
         progress: Show notes and progress on stderr.
         **overrides: Config keys, such as `rho=[0.1, 1]` or `dist="gauss"`.
     """
-    options = Options(output, overwrite, threads, several(reuse), scheduler)
+    several = isinstance(reuse, Iterable | None) and not isinstance(reuse, str)
+    earlier: Any = tuple(reuse or ()) if several else (reuse,)  # type: ignore[arg-type]
+    options = Options(output, overwrite, threads, earlier, scheduler)
     stream, reporter = (sys.stderr, Progress(sys.stderr)) if progress else (None, Reporter())
     with shown_on(stream), logged_on(stream):
         return runner.run(load_config(config_of(config), overrides), options, reporter)[0]

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .output import format_columns, format_option
-from .point import point_options
-from .writing import check_name, write_record
+from quorumsync.storage.files import check_name
+from .flags import format_option, outputs_option, overwrite_option, point_options
+from .output import RECORDS, format_columns, tell, write_record
 
 if TYPE_CHECKING:
     from quorumsync.api.boundary import Answer
@@ -27,14 +27,8 @@ if TYPE_CHECKING:
 )
 @click.option("--interval", is_flag=True, help="Add a 95% bootstrap interval, for measured cells.")
 @format_option("How to print (default table).")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    metavar="FILE",
-    help="A .csv, .h5, .png, .svg, .pdf, .eps or .tiff. May be repeated.",
-)
+@outputs_option("A .csv, .h5, .png, .svg, .pdf, .eps or .tiff.")
+@overwrite_option
 def command(
     config: str | None,
     point: list[dict[str, str]],
@@ -43,6 +37,7 @@ def command(
     interval: bool,
     style: str | None,
     outputs: tuple[str, ...],
+    overwrite: bool,
 ) -> None:
     """Find where death and incoherence lose stability, from theory.
 
@@ -59,7 +54,7 @@ def command(
     from quorumsync.api.boundary import find_boundary
 
     for output in outputs:
-        check_name(output)
+        check_name(output, RECORDS, overwrite)
     answer = find_boundary(config, point, solve_for, folds, interval)
     as_table = style == "table" or (style is None and not outputs)
     for line in _heading(answer):
@@ -68,11 +63,10 @@ def command(
         click.echo("\n" + _table(answer), nl=False)
     elif style:
         click.echo(format_columns(answer.record.columns, style), nl=False)
-    for note in answer.notes:
-        click.echo(note, err=True)
+    tell(*answer.notes)
     for output in outputs:
         write_record(answer.record, answer.record.columns, output)
-        click.echo(f"Wrote {output}.", err=True)
+        tell(f"Wrote {output}.")
 
 
 def _heading(answer: "Answer") -> list[str]:

@@ -2,8 +2,8 @@
 
 import click
 
-from .output import format_columns, format_option, to_json
-from .point import point_options
+from .flags import format_option, point_options
+from .output import format_columns, tell, to_json
 
 
 @click.command(short_help="Say why a population is quiet, or what rhythm it has.")
@@ -33,8 +33,7 @@ def command(
 
     style = style or "table"
     request = load_point(config_of(config), point)
-    for note in request.config.notes:
-        click.echo(note, err=True)
+    tell(*request.config.notes)
     table = explain_request(request, solve_for)
     if style == "json":
         records = [explanation.as_dict() for explanation in table]
@@ -42,6 +41,6 @@ def command(
     elif style == "table" and not table.dims:
         click.echo(table.points[0].in_words(), nl=False)
     else:
-        click.echo(table.points[0].description, err=True)
+        tell(table.points[0].description)
         names = table.columns if style == "csv" else (*table.dims, *table.points[0].shown)
         click.echo(format_columns({name: table.columns[name] for name in names}, style), nl=False)

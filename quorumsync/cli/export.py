@@ -1,28 +1,20 @@
 """`quorumsync export`."""
 
 import io
-import os
-from dataclasses import replace
-from pathlib import Path
 
 import click
 
-from quorumsync.errors import InputError
 from quorumsync.progress import counting
-from .output import csv_chunks, one_output
+from quorumsync.storage.files import TABLES, check_name, check_not_an_input, write_output
+from .flags import output_option, overwrite_option
+from .output import csv_chunks, tell
 
 
 @click.command(short_help="Write a result as a tidy CSV.")
 @click.argument("file")
-@click.option(
-    "-o",
-    "--output",
-    multiple=True,
-    callback=one_output,
-    metavar="FILE.csv",
-    help="Default: standard output.",
-)
-def command(file: str, output: str | None) -> None:
+@output_option("A .csv.  [default: standard output]")
+@overwrite_option
+def command(file: str, output: str | None, overwrite: bool) -> None:
     """Write the result in FILE as CSV, one row a point, at full precision.
 
     \b
@@ -31,20 +23,14 @@ def command(file: str, output: str | None) -> None:
     """
     from quorumsync.api.load import load
     from quorumsync.records.sweep import Sweep
-    from quorumsync.storage.files import check_not_an_input, check_output, write_output
 
-    if output == "-":
-        output = None
+    result, output = load(file), None if output == "-" else output
     if output is not None:
-        check_output(output)
-        if os.path.splitext(output)[1].lower() not in (".csv", ".txt", ".dat", ""):
-            raise InputError(f"-o {output}: export writes CSV. Give a name that ends in .csv.")
-    result = load(file)
-    if output is not None:
-        check_not_an_input(output, replace(result.config, inputs=(Path(file),)))
+        check_not_an_input(output, result.config, file)
+        check_name(output, TABLES, overwrite)
     if isinstance(result, Sweep) and not result.finished:
         pending = result.config.grid.size - result.done
-        click.echo(f"{file} is unfinished: {pending:,} rows have the phase pending.", err=True)
+        tell(f"{file} is unfinished: {pending:,} rows have the phase pending.")
     table = result.table()
     if output is None:
         for chunk in csv_chunks(table):
@@ -56,4 +42,4 @@ def command(file: str, output: str | None) -> None:
             buffer.write(chunk.encode())
             step(chunk.count("\n"))
     write_output(output, buffer.getbuffer())
-    click.echo(f"Wrote {output}.", err=True)
+    tell(f"Wrote {output}.")

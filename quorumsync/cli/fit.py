@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from quorumsync.errors import InputError
-from .output import format_columns, format_option, printable, to_json
-from .point import data_options, parse_assignments
+from .flags import (
+    data_options,
+    format_option,
+    outputs_option,
+    overwrite_option,
+    parse_assignments,
+    set_option,
+    threads_option,
+)
+from .output import format_columns, printable, tell, to_json
 
 if TYPE_CHECKING:
     from quorumsync.records.fit import Fit
@@ -28,19 +36,11 @@ if TYPE_CHECKING:
     metavar="NAME",
     help="The parameter whose critical value is wanted.  [default: the one that the data vary]",
 )
-@click.option(
-    "--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any config key."
-)
-@click.option("--threads", type=int, metavar="N", help="For a fit that simulates.  [default: all]")
+@set_option
+@threads_option
 @format_option("How to print (default table).")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    metavar="FILE",
-    help="Write a picture, or the fitted config as .toml. May be repeated.",
-)
+@outputs_option("Write a picture, or the fitted config as .toml.")
+@overwrite_option
 def command(
     file: str | None,
     config: str | None,
@@ -50,6 +50,7 @@ def command(
     threads: int | None,
     style: str | None,
     outputs: tuple[str, ...],
+    overwrite: bool,
     **table: Any,
 ) -> None:
     """Estimate parameters and the critical density from measurements, with 95% intervals.
@@ -70,20 +71,20 @@ def command(
         raise InputError(f"{file} and --config {config} both name a config. Give one.")
     notes: list[str] = []
     overrides, data = parse_assignments(assignments), data_source(**table)
-    found = find_fit(file or config, overrides, data, free, solve_for, outputs, threads, notes)
-    for note in notes:
-        click.echo(note, err=True)
+    found = find_fit(
+        file or config, overrides, data, free, solve_for, outputs, overwrite, threads, notes
+    )
+    tell(*notes)
     if style == "json":
         click.echo(to_json(_as_data(found)))
     elif style == "csv":
         click.echo(format_columns(found.table(), style), nl=False)
     else:
         click.echo(_report(found))
-    for text in found.warnings:
-        click.echo(f"warning: {printable(text)}", err=True)
+    tell(*(f"warning: {printable(text)}" for text in found.warnings))
     for path in outputs:
         write_fit(found, path)
-        click.echo(f"Wrote {path}.", err=True)
+        tell(f"Wrote {path}.")
 
 
 def _as_data(found: "Fit") -> dict[str, Any]:

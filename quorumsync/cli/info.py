@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .output import counted, format_columns, format_option, printable, to_json
+from .flags import format_option
+from .output import counted, format_columns, printable, to_json
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config

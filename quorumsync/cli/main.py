@@ -1,55 +1,47 @@
 """The `quorumsync` command: finds the subcommand, and turns failures into exit statuses."""
 
-import codecs
 import gc
+import io
 import os
 import sys
-import unicodedata
 import warnings
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 import click
 
-from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.errors import CutShort, InputError, QuorumsyncError
 from quorumsync.progress import logged_on, shown_on
 from quorumsync.version import __version__
 
-COMMANDS = (
-    "init",
-    "models",
-    "import",
-    "sweep",
-    "plot",
-    "boundary",
-    "explain",
-    "trace",
-    "fit",
-    "info",
-    "export",
-)
-_SIGNS = {"∞": "inf", "×": "x", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+/-", "√": "sqrt"}
-_SIGNS |= {"·": "*", "…": "...", "²": "^2", "→": "->", "≈": "~"}
+# Where each is. It is imported only when it is needed.
+COMMANDS = {"init": "configs:init", "models": "configs:models", "import": "configs:import_"} | {
+    name: f"{name}:command"
+    for name in ("sweep", "plot", "boundary", "explain", "trace", "fit", "info", "export")
+}
 
 
 class _Commands(click.Group):
-    """Each module of `COMMANDS` defines `command`, and is imported only when it is needed."""
-
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        return import_module(f"quorumsync.cli.{cmd_name}").command
+        place = COMMANDS.get(cmd_name)
+        return resolve_name(f"quorumsync.cli.{place}") if place else None
 
     def invoke(self, ctx: click.Context) -> object:
+        categories = []
+
+        def show(text: Warning | str, category: type[Warning], *_: Any) -> None:
+            categories.append(category)
+            click.echo(f"{'error' if category is CutShort else 'warning'}: {text}", err=True)
+
         try:
-            with warnings.catch_warnings(), shown_on(sys.stderr):
-                warnings.simplefilter("default", UserWarning)
-                warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
-                warnings.showwarning = lambda text, *_: click.echo(f"warning: {text}", err=True)  # type: ignore
-                return super().invoke(ctx)
+            with warnings.catch_warnings(action="default", category=UserWarning):
+                warnings.showwarning = show  # type: ignore[assignment]
+                with shown_on(sys.stderr):
+                    super().invoke(ctx)
+            ctx.exit(int(CutShort in categories))
         except KeyboardInterrupt as interrupt:
             click.echo(str(interrupt) or "Interrupted.", err=True)
             ctx.exit(130)
@@ -73,27 +65,16 @@ def main() -> None:
     """
 
 
-def _spelled(error: Any) -> tuple[str, int]:
-    """ASCII for what a legacy console or pipe cannot encode: inf for ∞, and rho for ρ."""
-    character = error.object[error.start]
-    name = unicodedata.name(character, "")
-    if name.startswith("GREEK"):
-        word = name.split()[-1].replace("LAMDA", "LAMBDA")
-        return word.capitalize() if "CAPITAL" in name else word.lower(), error.start + 1
-    base = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return _SIGNS.get(character) or base or ascii(character)[1:-1], error.start + 1
-
-
 def run() -> None:
     """Entry point of the installed command."""
     # Our matrices are small, and idle BLAS threads spin on the cores that a sweep needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # No command opens a window, and Matplotlib refuses to load if it lacks a notebook's backend.
     os.environ.pop("MPLBACKEND", None)
-    codecs.register_error("spelled", _spelled)
+    warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="spelled")
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     # Importing Numba makes very many objects that all stay alive. Searching them for garbage,
     # as they are made and again at exit, would be a third of a small sweep's time.
     gc.set_threshold(100_000)

@@ -1,4 +1,4 @@
-"""Columns and records as text: an aligned table, CSV at full precision, or strict JSON.
+"""What commands give: aligned tables, CSV at full precision, strict JSON, and files.
 
 Imports no NumPy, so that a command can import it at the top and `--help` stays quick.
 """
@@ -6,22 +6,21 @@ Imports no NumPy, so that a command can import it at the top and `--help` stays 
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import click
 
-FORMATS = ("table", "csv", "json")
+from quorumsync.pictures import SUFFIXES
+from quorumsync.storage.files import check_not_an_input, write_output
+
+RECORDS, FILMS = (".csv", ".h5", *SUFFIXES), (".gif", ".mp4")  # what `write_record` writes
 _ROWS_A_CHUNK = 20_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def format_option(text: str, choices: tuple[str, ...] = FORMATS) -> Callable[[Any], Any]:
-    kind = click.Choice(choices, case_sensitive=False)
-    return click.option("--format", "style", type=kind, help=text)
-
-
 def format_columns(columns: Mapping[str, Any], style: str) -> str:
-    """Named arrays of one length in one of `FORMATS`, ending with a newline.
+    """Named arrays of one length as "table", "csv" or "json", ending with a newline.
 
     JSON is a list with one object a row. A missing value (NaN or None) is `-` in a table and null
     in JSON. In CSV it is `nan` among numbers, which `float` reads back, and empty among text.
@@ -127,8 +126,25 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def one_output(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
-    """For the `-o` of a command that writes one file. Click keeps the last, in silence."""
-    for dropped in given[:-1]:
-        click.echo(f"warning: only the last -o counts, so {dropped} is not written.", err=True)
-    return given[-1] if given else None
+def write_record(record: Any, table: Any, output: str) -> None:
+    """A boundary or a trace, in the form that the name of `output` asks for."""
+    check_not_an_input(output, record.config)
+    suffix = Path(output).suffix.lower()
+    if suffix == ".csv":
+        write_output(output, format_columns(table, "csv").encode())
+    elif suffix in FILMS:
+        record.film(output)
+    elif suffix == ".h5":
+        from quorumsync.storage.results import write_result
+
+        write_result(record, output)
+    else:
+        from quorumsync.api.plot import make_picture
+
+        tell(*make_picture(record, output=output).notes)
+
+
+def tell(*lines: str) -> None:
+    """On stderr, so that stdout holds the answer alone."""
+    for line in lines:
+        click.echo(line, err=True)

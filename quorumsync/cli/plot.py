@@ -5,20 +5,13 @@ from typing import Any
 
 import click
 
-from .output import one_output
-from .point import data_options, joined_pairs
+from .flags import data_options, joined_pairs, output_option
+from .output import tell
 
 
 @click.command("plot", short_help="Draw a sweep, a boundary or a trace.")
 @click.argument("file")
-@click.option(
-    "-o",
-    "--output",
-    multiple=True,
-    callback=one_output,
-    metavar="FILE",
-    help="A .png, .svg, .pdf, .eps or .tiff.  [default: FILE as .png]",
-)
+@output_option("A .png, .svg, .pdf, .eps or .tiff.  [default: FILE as .png]")
 @click.option(
     "--variable",
     multiple=True,
@@ -76,5 +69,4 @@ def command(file: str, output: str | None, **options: Any) -> None:
     width = max((len(name) for name, _ in picture.summary), default=0)
     for name, value in picture.summary:
         click.echo(f"{name:<{width}}  {value}")
-    for note in [*picture.notes, f"Wrote {output}."]:
-        click.echo(note, err=True)
+    tell(*picture.notes, f"Wrote {output}.")

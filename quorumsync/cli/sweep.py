@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 import click
 
 from quorumsync.core.phases import Phase
-from .output import counted, one_output
-from .point import parse_assignments
+from quorumsync.errors import QuorumsyncError
+from .flags import output_option, overwrite_option, parse_assignments, set_option, threads_option
+from .output import counted
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config
@@ -37,26 +38,11 @@ class _Command(click.Command):
 
 @click.command(cls=_Command)
 @click.argument("config")
-@click.option(
-    "-o",
-    "--output",
-    multiple=True,
-    default=["results.h5"],
-    callback=one_output,
-    show_default=True,
-    metavar="FILE",
-    help="The result file.",
-)
-@click.option(
-    "--set",
-    "settings",
-    multiple=True,
-    metavar="KEY=VALUE",
-    help="Override a config key: J=0.1, J=0.05,0.5 or rho=0.01:10:64:log. Repeatable.",
-)
-@click.option("--threads", type=int, metavar="N", help="Default: every CPU that it may use.")
+@output_option("The result file.  [default: results.h5]")
+@set_option
+@threads_option
 @click.option("--dry-run", is_flag=True, help="Show the grid, and estimate time and memory.")
-@click.option("--overwrite", is_flag=True, help="Replace a finished sweep or any other file.")
+@overwrite_option
 @click.option(
     "--reuse",
     multiple=True,
@@ -66,8 +52,8 @@ class _Command(click.Command):
 @click.option("--scheduler", metavar="ADDRESS|FILE", help="Run on this Dask scheduler's workers.")
 def command(
     config: str,
-    output: str,
-    settings: tuple[str, ...],
+    output: str | None,
+    assignments: tuple[str, ...],
     threads: int | None,
     dry_run: bool,
     overwrite: bool,
@@ -84,22 +70,24 @@ def command(
       quorumsync sweep config.toml
       quorumsync sweep config.toml --set J=0.05 -o slow-decay.h5
     """
-    started = time.monotonic()
+    started, output = time.monotonic(), "results.h5" if output is None else output
     with _interruptible():
         from quorumsync.api.load import config_of
         from quorumsync.models.load import load_config
         from quorumsync.progress import duration
         from quorumsync.sweeps import estimate, runner
         from quorumsync.sweeps.options import Options
-        from quorumsync.sweeps.progress import Progress
+        from quorumsync.sweeps.reporter import Progress
 
         options = Options(output, overwrite, threads, reuse, scheduler)
-        checked = load_config(config_of(config), parse_assignments(settings))
+        checked = load_config(config_of(config), parse_assignments(assignments))
         reporter = Progress(sys.stderr)
         if dry_run:
             click.echo("\n".join(_plan_lines(checked, estimate.plan(checked, options, reporter))))
             return
         result, was_finished = runner.run(checked, options, reporter)
+    if ((result["phase"] == Phase.FAILED) | (result["phase"] == Phase.SKIPPED)).all():
+        raise QuorumsyncError(f"every point failed. {_advice(result)} {output} is kept.")
     if was_finished:
         reporter.note(f"{output} is already finished; nothing to do. --overwrite runs it again.")
         return
@@ -136,9 +124,12 @@ def _summary_lines(result: "Sweep") -> Iterator[str]:
         advice = "A longer simulation.transient may settle them."
         yield f"{counted(unsettled, 'point')} unsettled. {advice}"
     if counts[Phase.FAILED]:
-        failed = result.at((phases == Phase.FAILED).ravel().nonzero()[0])
-        advice = result.config.model.simulator(result.config).advice(failed)
-        yield f"{counted(counts[Phase.FAILED], 'point')} failed. {advice}"
+        yield f"{counted(counts[Phase.FAILED], 'point')} failed. {_advice(result)}"
+
+
+def _advice(result: "Sweep") -> str:
+    failed = result.at((result["phase"] == Phase.FAILED).ravel().nonzero()[0])
+    return result.config.model.simulator(result.config).advice(failed)
 
 
 def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:

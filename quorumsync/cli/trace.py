@@ -2,31 +2,28 @@
 
 import click
 
-from .point import point_options
-from .writing import FILMS, check_name, write_record
+from quorumsync.storage.files import check_name, check_not_an_input
+from .flags import outputs_option, overwrite_option, point_options
+from .output import FILMS, RECORDS, tell, write_record
 
 
 @click.command()
 @point_options
 @click.option("--duration", type=float, metavar="T", help="Default: as long as a sweep runs there.")
 @click.option("--replicate", type=int, default=0, metavar="K", help="Follow this replicate.")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    default=["trace.png"],
-    show_default=True,
-    metavar="FILE",
-    help="A picture (.png, .svg, .pdf, .eps, .tiff), the data (.csv, .h5), or with [space] a film"
-    " (.gif, .mp4). May be repeated.",
+@outputs_option(
+    "A picture (.png, .svg, .pdf, .eps, .tiff), the data (.csv, .h5), or with [space] a film"
+    " (.gif, .mp4).",
+    "trace.png",
 )
+@overwrite_option
 def command(
     config: str | None,
     point: list[dict[str, str]],
     duration: float | None,
     replicate: int,
     outputs: tuple[str, ...],
+    overwrite: bool,
 ) -> None:
     """Follow one point in time.
 
@@ -39,15 +36,14 @@ def command(
     from quorumsync.api.trace import follow
     from quorumsync.models.load import load_point
 
-    for output in outputs:
-        check_name(output, FILMS)
     checked = load_point(config_of(config), point).config
     for output in outputs:
+        check_not_an_input(output, checked)
+        check_name(output, RECORDS + FILMS, overwrite)
         if output.lower().endswith(FILMS):
             checked.model.trace_type.check_film(output)
-    for note in checked.notes:
-        click.echo(note, err=True)
+    tell(*checked.notes)
     result = follow(checked, duration, replicate)
     for output in outputs:
         write_record(result, result.table(), output)
-        click.echo(f"Wrote {output}: time 0 to {result.time[-1]:g}.", err=True)
+        tell(f"Wrote {output}: time 0 to {result.time[-1]:g}.")

@@ -1,6 +1,7 @@
 """From raw entries to a checked `Config`: the defaults, and the rules that join several keys."""
 
 import math
+from collections.abc import Collection
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.grid import DIRECTIONS, Grid
+from quorumsync.core.model import Model
+from quorumsync.core.names import suggestion
 from quorumsync.core.parameters import Parameter
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError, prefixed
@@ -15,22 +18,14 @@ from quorumsync.formulas import Expr, to_text
 from quorumsync.formulas.ties import Ties
 from .entries import Entries
 from .keys import SWEEP_ONLY
-from .labels import read_labels
 from .limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED
 from .parameters import check_tied, in_use, read_parameters, ties_of
-from .scalars import (
-    choice,
-    number,
-    shown,
-    switched_off,
-    time_or_auto,
-    truth,
-    whole,
-)
+from .scalars import choice, number, shown, switched_off, time_or_auto, truth, whole
 from .schema import Config
 from .values import Range, Value, axis_scale, axis_values
 
 Values = dict[str, Value]
+MAX_LABEL = 200
 
 
 def resolve(entries: Entries) -> Config:
@@ -159,3 +154,27 @@ def _plain(value: Value) -> Any:
     if isinstance(value, Expr):
         return to_text(value)
     return list(value) if isinstance(value, tuple) else value
+
+
+def read_labels(entries: Entries, model: Model, parameters: Collection[str]) -> dict[str, str]:
+    """By parameter or variable. A cell's variable x has the quantity `level_x`."""
+    variables = (name.removeprefix("level_") for name in model.quantities)
+    known = list(dict.fromkeys([*parameters, *model.quantities, *variables, "period", "time"]))
+    known += ["pos_x", "pos_y"] * ("space" in entries.keys.sections)
+    labels = {}
+    for word in entries.own("labels"):
+        name = word if word in known else entries.keys.name(word)
+        if name not in known:
+            fault = f"there is no parameter or variable of this name. {suggestion(word, known)}"
+            raise entries.error(f"labels.{word}", fault)
+        labels[name] = entries.get(f"labels.{word}", _label, "")
+    return labels
+
+
+def _label(value: Any) -> str:
+    if not (isinstance(value, str) and len(value) <= MAX_LABEL and "\0" not in value):
+        raise InputError(
+            f"{shown(value)} is not a label. Write up to {MAX_LABEL} characters in quotes, "
+            'such as "flow (ml/min)".'
+        )
+    return value

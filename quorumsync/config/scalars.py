@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.core.arrays import rounded as rounded
 from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
 from .limits import LARGEST, SMALLEST

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from quorumsync.core.arrays import rounded
 from quorumsync.core.names import folded, suggestion
 from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError
 from quorumsync.formulas import Expr, evaluate, names, parse
 from .limits import MAX_AXIS_VALUES
-from .scalars import choice, number, number_in, rounded, shown, whole, with_point
+from .scalars import choice, number, number_in, shown, whole, with_point
 
 _RANGE_KEYS = ("start", "stop", "num", "step", "scale")
 _SCALES = ("linear", "log")

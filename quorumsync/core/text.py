@@ -1,19 +1,13 @@
 """The text of a file, in whichever encoding an editor or a spreadsheet saved it."""
 
-import codecs
 import os
 from pathlib import Path
 
 from quorumsync.errors import InputError
 from .names import nearest
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# A short table is too little to tell all the world's code pages apart. Latin-1 reads any bytes.
+_ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252 latin-1"
 _NOT_TEXT = {
     b"\x89HDF": "this is an HDF5 file, such as a result. Give a text file.",
     b"PK\x03\x04": "this is a workbook or an archive. Give a text file.",
@@ -48,27 +42,17 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
 
 def decoded(data: bytes, path: str | os.PathLike[str]) -> str:
     """The text of the file at `path`, with plain line ends."""
+    import chardet
+
     for signature, message in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{path}: {message}")
-    text = _decode(data)
-    if text is None or "\0" in text:
+    data = data.removesuffix(b"\x1a")  # DOS ends a file with Ctrl-Z
+    found = chardet.detect(data, include_encodings=_ENCODINGS.split(), max_bytes=len(data) + 1)
+    text = data.decode(found["encoding"] or "ascii", "replace").replace("\ufeff", "")
+    if not found["encoding"] or "\0" in text:
         raise InputError(f"{path}: this is not readable text. Save it as UTF-8.")
-    text = text.replace("\ufeff", "").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(data: bytes) -> str | None:
-    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
-    if not encodings and data[:1000].count(0) > len(data[:1000]) / 4:  # UTF-16 with no mark
-        little = data[1:1000:2].count(0) > data[0:1000:2].count(0)
-        encodings = ["utf-16-le" if little else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
 
 
 def _similar_file(path: Path) -> str:

@@ -8,11 +8,11 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.machine import usable_memory
 from quorumsync.core.model import Simulator
-from quorumsync.errors import QuorumsyncError, warn
+from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.progress import counting
 from quorumsync.records.colony_trace import Fields
-from quorumsync.sweeps.machine import usable_memory
 from quorumsync.system.geometry import Space
 from quorumsync.system.system import System
 
@@ -87,7 +87,7 @@ class ColonySimulator(Simulator):
             cause = f"the colony blew up or became undefined near t = {time[done]:.4g}"
             if done < 2:
                 raise QuorumsyncError(f"{cause}. Check its rates and its start.")
-            warn(f"{cause}, so the trace ends there.")
+            warn(f"{cause}, so the trace ends there.", CutShort)
         means, snapshots, lines = (
             {word: np.concatenate([some[word] for some in part]) for word in part[0]}
             for part in parts

@@ -7,7 +7,7 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.errors import QuorumsyncError, warn
+from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.system.system import System
 from .runs import Runs
 from .sampling import states_at
@@ -71,7 +71,7 @@ def record(
         cause = f"{what} blew up or became undefined at t = {machine.run.t:.4g}"
         if series.shape[1] < 2:
             raise QuorumsyncError(f"{cause}. Check its rate and its start.")
-        warn(f"{cause}, so the trace ends there.")
+        warn(f"{cause}, so the trace ends there.", CutShort)
     return Recording(
         time[: series.shape[1]],
         series[machine.program.observed],

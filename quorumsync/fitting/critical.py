@@ -11,7 +11,7 @@ from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
 from .evidence import Evidence
-from .problem import Minimum, Problem
+from .problem import Minimum, Objective
 from .profiles import Target
 from .unknowns import Unknown
 
@@ -40,15 +40,15 @@ class Onset(NamedTuple):
 
 
 @dataclass
-class Line:
+class OnsetLine:
     """One parameter runs, and those that the data vary besides it are `held`."""
 
-    problem: Problem
+    problem: Objective
     axis: Unknown  # its window is that of the data
     held: dict[str, float]
 
     @classmethod
-    def of(cls, problem: Problem, name: str, x: Floats) -> "Line":
+    def of(cls, problem: Objective, name: str, x: Floats) -> "OnsetLine":
         """Another varied parameter is held at the config's value, or else at the data's median."""
         grid, held = problem.grid, {}
         for word, column in problem.evidence.settings.items():

@@ -6,14 +6,14 @@ from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.prediction import States
 from quorumsync.progress import counting
 from quorumsync.records.fit import Curve, Drawing, Group
-from .critical import Line
+from .critical import OnsetLine
 from .evidence import RATES, Series
-from .problem import Minimum, Problem
+from .problem import Minimum, Objective
 
 MOST_GROUPS = 8  # with more, rows are drawn against the model's value for each, and no curves
 
 
-def plausible(problem: Problem, best: Minimum, ends: list[Floats]) -> Floats:
+def plausible(problem: Objective, best: Minimum, ends: list[Floats]) -> Floats:
     """The best fit, and others as poor as the ends of its intervals. Their envelope is the band."""
     count, unknowns = problem.predictor.tries // 2, problem.unknowns
     if not count:
@@ -29,9 +29,9 @@ def plausible(problem: Problem, best: Minimum, ends: list[Floats]) -> Floats:
     return np.array([best.x, *ends, *X[good]])
 
 
-def drawing(problem: Problem, best: Minimum, X: Floats, name: str, marks: list[float]) -> Drawing:
+def drawing(problem: Objective, best: Minimum, X: Floats, name: str, marks: list[float]) -> Drawing:
     """Along the parameter `name`. The curves pass through `marks`, if these are near the data."""
-    evidence, line = problem.evidence, Line.of(problem, name, best.x)
+    evidence, line = problem.evidence, OnsetLine.of(problem, name, best.x)
     places = problem.points(best.x[None])[0][name][evidence.at].astype(float)
     others = {k: values[evidence.at] for k, values in evidence.settings.items() if k != name}
     keys = np.column_stack([np.zeros(len(places)), *others.values()])
@@ -61,7 +61,7 @@ def drawing(problem: Problem, best: Minimum, X: Floats, name: str, marks: list[f
     return Drawing(name, evidence.label, groups, values, held)
 
 
-def _along(line: Line, marks: list[float], tries: int) -> Floats:
+def _along(line: OnsetLine, marks: list[float], tries: int) -> Floats:
     """Coordinates, which crowd around an onset, where an amplitude rises as a square root."""
     low, high = line.axis.coordinate(np.array(line.axis.window))
     margin = 0.04 * (high - low) or 0.5
@@ -75,7 +75,7 @@ def _along(line: Line, marks: list[float], tries: int) -> Floats:
     )
 
 
-def _stable(problem: Problem, states: States, x: Floats) -> Columns:
+def _stable(problem: Objective, states: States, x: Floats) -> Columns:
     """Each series over (place, state). The first state is the one that a quiet culture ends in."""
     present = ~np.isnan(states.values["amplitude"])
     present[:, 0] &= (states.onset <= 0) | ~present[:, 1:].any(axis=1)
@@ -92,7 +92,7 @@ def _stable(problem: Problem, states: States, x: Floats) -> Columns:
 
 
 def _curve(
-    problem: Problem,
+    problem: Objective,
     best: Minimum,
     series: Series,
     rows: Bools,

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 from quorumsync.core.arrays import Floats
 from . import remarks
-from .checks import refuse_idle
-from .problem import Minimum, Problem
+from .problem import Minimum, Objective
 from .scatter import Scatter, weighted
 from .search import anchor_of, is_rival, released, search, without_effect
 from .simulated import smoothed
@@ -18,26 +17,26 @@ _EXCELLENT = 0.02  # χ² for each value, at rough errors
 
 @dataclass
 class Optimum:
-    """`problem` is by theory for as long as that holds, and then by a `Surface`."""
+    """`problem` is by theory for as long as that holds, and then by a `Surrogate`."""
 
-    problem: Problem
-    simulated: Problem | None = None
+    problem: Objective
+    simulated: Objective | None = None
     warnings: list[str] = field(default_factory=list)
     rivals: list[Minimum] = field(default_factory=list)
     best: Minimum = field(init=False)
     scatter: Scatter = field(init=False)
 
-    def find(self, simulate: Callable[[], Problem]) -> str:
+    def find(self, simulate: Callable[[], Objective]) -> str:
         """Returns what it was found from. `simulate` gives the same problem by simulation."""
         problem, guesses, why = self.problem, list[Floats](), None
         everything = range(len(problem.unknowns.of_model))
         if problem.predictor is None:
-            refuse_idle(problem, without_effect(simulate(), everything))
+            remarks.refuse_idle(problem, without_effect(simulate(), everything))
         else:
             idle = without_effect(problem, everything)
             if idle and (why := problem.doubt(problem.unknowns.start)):
                 idle = without_effect(simulate(), idle)
-            refuse_idle(problem, idle)
+            remarks.refuse_idle(problem, idle)
             rough = search(problem)
             self.settle(rough)
             if why := why or problem.doubt(self.best.x):
@@ -84,7 +83,7 @@ class Optimum:
 
 
 def _beyond_theory(
-    problem: Problem, rough: list[Minimum], simulate: Callable[[], Problem]
+    problem: Objective, rough: list[Minimum], simulate: Callable[[], Objective]
 ) -> Minimum | None:
     """A better fit where theory is in doubt, if the user's start or a fair minimum lies there."""
     best = rough[0].chi2

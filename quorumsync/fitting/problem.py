@@ -39,7 +39,7 @@ class Minimum(NamedTuple):
 
 
 @dataclass(eq=False)
-class Problem:
+class Objective:
     grid: Grid
     unknowns: Unknowns
     evidence: Evidence

@@ -6,20 +6,23 @@ parameter, a combination of them and the critical value, and needs no constraint
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from .problem import Minimum, Problem
+from quorumsync.records.fit import Estimate
+from .problem import Minimum, Objective
 from .scatter import Scatter
 
 FURTHEST = math.log(1e4)  # a side that is followed this far is open
 _LONGEST_STEP = 2.5
 _CLEARLY = 0.05  # a profile that levels off no further above the 95% line than this is open
+WIDE = math.log(30)  # an interval this wide does not determine its parameter
+_TRIES = 6  # profiles
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Better(Exception):
 class Profiles:
     """With `strict`, a better fit raises `Better`."""
 
-    problem: Problem
+    problem: Objective
     scatter: Scatter
     best: Minimum
     strict: bool = False
@@ -171,3 +174,44 @@ class Profiles:
         return End(
             inside.value + share * gap, x if np.abs(outside.x - inside.x).max() < 0.5 else inside.x
         )
+
+
+def determined(profiles: Profiles, loose: Sequence[int]) -> dict[str, Estimate]:
+    """Products of powers that the data determine, among `loose` parameters that they do not.
+
+    The linearised fit proposes independent ones, the simplest first, and a profile confirms each.
+    """
+    best, unknowns = profiles.best, profiles.problem.unknowns
+    loose, covariance = [i for i in loose if unknowns.all[i].logarithmic], best.covariance
+    rated = [(np.abs(p).sum(), p @ covariance @ p, p) for p in _powers(loose, len(unknowns))]
+    found, kept, tries = {}, list[Floats](), 0
+    for _, variance, powers in sorted(rated, key=lambda entry: entry[:2]):
+        if tries == _TRIES or len(kept) == len(loose) - 1:
+            break
+        if variance > 0.3**2 or np.linalg.matrix_rank(np.array([*kept, powers])) == len(kept):
+            continue
+        tries, value = tries + 1, float(best.x @ powers)
+        low, high = profiles.interval(Target.linear(powers), [(best, value)])
+        if low.value is not None and high.value is not None and high.value - low.value < WIDE / 2:
+            kept.append(powers)
+            sign = math.prod(u.unit**p for u, p in zip(unknowns.all, powers, strict=True) if p)
+            ends = sorted(sign * math.exp(end) for end in (low.value, high.value))
+            found[_formula(unknowns.names, powers)] = Estimate(sign * math.exp(value), *ends)
+    return found
+
+
+def _powers(loose: Sequence[int], size: int) -> Iterator[Floats]:
+    for count in (2, 3):
+        for among in combinations(loose, count):
+            for each in product((1, 2), *[(1, -1, 2, -2)] * (count - 1)):
+                if math.gcd(*each) == 1:
+                    powers = np.zeros(size)
+                    powers[list(among)] = each
+                    yield powers
+
+
+def _formula(names: Sequence[str], powers: Floats) -> str:
+    """Such as scale^2*k/J, in the language of configs."""
+    terms = sorted(zip(names, powers, strict=True), key=lambda term: -term[1])
+    parts = ("*/"[int(p < 0)] + name + "^2" * int(abs(p) == 2) for name, p in terms if p)
+    return "".join(parts)[1:]

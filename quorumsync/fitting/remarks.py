@@ -1,18 +1,57 @@
-"""What a fit has to say: that the model misses the data, and what the data leave open."""
+"""What a fit refuses or has to say: that the model misses the data, and what they leave open."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from quorumsync.core.arrays import Floats
+from quorumsync.errors import InputError
 from quorumsync.records.fit import Estimate
-from .evidence import RATES, Series
-from .problem import Minimum, Problem
+from .evidence import RATES, SCALED, Evidence, Series
+from .problem import Minimum, Objective
 from .scatter import Scatter
-from .unknowns import Unknown
+from .unknowns import SCALE, Unknown, Unknowns
 
 _UNLIKELY = 1e-3  # the chance with which each test accuses a model that is right
 _HOPELESS = 0.35  # a scatter, as a share of the values
+
+
+def check_amount(unknowns: Unknowns, evidence: Evidence) -> None:
+    """Repeats at one setting tell the scatter, and nothing more of the model."""
+    silent = np.all([~series.has for series in evidence.series], axis=0)
+    phases = np.unique(evidence.at[silent & (evidence.quiet | evidence.rhythmic)]).size
+    distinct = phases + sum(np.unique(evidence.at[s.has]).size for s in evidence.series)
+    estimated = any(series.errors is None for series in evidence.series)
+    if not distinct:
+        raise InputError(
+            f"{evidence.source}: there is nothing to fit. Give a column of amplitude, period, "
+            'frequency or phase, or name one with --data-column "COLUMN=amplitude".'
+        )
+    if distinct < len(unknowns):
+        raise InputError(
+            f"{evidence.source}: too few rows: {distinct} different measurements cannot determine "
+            f"{len(unknowns)} parameters. Free fewer, or add rows."
+        )
+    if estimated and evidence.count <= len(unknowns):
+        raise InputError(
+            f"{evidence.source}: too few rows: {evidence.count} values cannot give {len(unknowns)} "
+            "parameters and the scatter too. Free fewer, add rows, or add columns of errors."
+        )
+    if unknowns.scaled and not any(series.name in SCALED for series in evidence.series):
+        raise InputError(
+            f"free: {SCALE} has no effect on these data, which hold no amplitude and no level. "
+            "Leave it out."
+        )
+
+
+def refuse_idle(problem: Objective, idle: list[int]) -> None:
+    if idle:
+        names = joined(problem.unknowns.names[i] for i in idle)
+        has, it = ("has", "it") if len(idle) == 1 else ("have", "them")
+        raise InputError(
+            f"free: {names} {has} no effect on these data, at the start or within a factor of 30 "
+            f"of it. Leave {it} out, or start where {it.replace('them', 'they')} can matter."
+        )
 
 
 def joined(words: Iterable[str]) -> str:
@@ -20,7 +59,7 @@ def joined(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def misfit(problem: Problem, best: Minimum, scatter: Scatter, axis: str | None) -> Iterator[str]:
+def misfit(problem: Objective, best: Minimum, scatter: Scatter, axis: str | None) -> Iterator[str]:
     """Each way in which the residuals are not what chance would give."""
     from scipy.special import chdtrc
 
@@ -40,7 +79,7 @@ def misfit(problem: Problem, best: Minimum, scatter: Scatter, axis: str | None) 
         yield f"it has another phase than was seen in {wrong} of {len(evidence.at)} rows"
 
 
-def _pattern(problem: Problem, series: Series, misses: Floats, axis: str | None) -> str | None:
+def _pattern(problem: Objective, series: Series, misses: Floats, axis: str | None) -> str | None:
     """With no errors to judge by: do repeats, or else neighbours, miss alike?"""
     from scipy.special import betainc, fdtrc
 
@@ -64,7 +103,7 @@ def _pattern(problem: Problem, series: Series, misses: Floats, axis: str | None)
     return None
 
 
-def errors_used(problem: Problem, scatter: Scatter) -> str:
+def errors_used(problem: Objective, scatter: Scatter) -> str:
     parts = []
     for series in problem.evidence.series:
         size = scatter.sizes.get(series.name, 0)
@@ -77,7 +116,7 @@ def errors_used(problem: Problem, scatter: Scatter) -> str:
     return f" Errors: {', '.join(parts)}." if parts else ""
 
 
-def outliers(problem: Problem, best: Minimum) -> Iterator[str]:
+def outliers(problem: Objective, best: Minimum) -> Iterator[str]:
     """The worst value of each series, if it stands far out from the rest, as a slip would."""
     evidence = problem.evidence
     for series, block in zip(evidence.series, evidence.blocks(), strict=True):

@@ -10,16 +10,15 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
+from quorumsync.models.load import load_config
 from quorumsync.progress import counting
 from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
 from . import curves, remarks
-from .checks import check_amount
-from .combinations import WIDE, determined
-from .critical import Line, main_axis
+from .critical import OnsetLine, main_axis
 from .evidence import SCALED, Evidence
 from .optimum import Optimum
-from .problem import Problem
-from .profiles import Better, End, Profiles
+from .problem import Objective
+from .profiles import WIDE, Better, End, Profiles, determined
 from .simulated import simulating
 from .unknowns import SCALE, Unknown, Unknowns
 
@@ -65,6 +64,7 @@ class Fitting(Optimum):
             description=f"Fitted to {len(evidence.at):,} rows from {how}."
             + remarks.errors_used(problem, self.scatter),
             start=self.config,
+            checked=load_config,
             drawing=partial(
                 self._drawing, axis or solve_for, critical if solve_for == axis else None
             ),
@@ -94,7 +94,7 @@ class Fitting(Optimum):
 
     def _critical(self, profiles: Profiles, name: str, said: list[str]) -> Estimate | None:
         best = self.best
-        line = Line.of(self.simulated or self.problem, name, best.x)
+        line = OnsetLine.of(self.simulated or self.problem, name, best.x)
         onsets = line.onsets(best.x, *((10, 5) if self.simulated else (1e4, 16)))
         if not onsets:
             return None
@@ -169,6 +169,6 @@ def fit_evidence(
     solve_for: str | None,
     threads: int | None,
 ) -> Fit:
-    check_amount(unknowns, evidence)
-    problem = Problem(config.grid, unknowns, evidence, config.model.predictor(config))  # type: ignore[arg-type]
+    remarks.check_amount(unknowns, evidence)
+    problem = Objective(config.grid, unknowns, evidence, config.model.predictor(config))  # type: ignore[arg-type]
     return Fitting(problem, config=config, threads=threads).run(solve_for)

@@ -6,7 +6,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats
 from .evidence import RATES, Evidence, Series
-from .problem import Minimum, Problem
+from .problem import Minimum, Objective
 
 ROUGH = 0.05  # the share of its size by which each value is taken to scatter during the search
 _NORMAL = 1.959964  # standard deviations that hold 95%
@@ -47,7 +47,7 @@ def rough_errors(evidence: Evidence) -> Columns:
     }
 
 
-def weighted(problem: Problem, found: Minimum, anchor: Floats) -> tuple[Minimum, Scatter]:
+def weighted(problem: Objective, found: Minimum, anchor: Floats) -> tuple[Minimum, Scatter]:
     """The fit near `found` under the true errors, which are left in `problem.sigma`.
 
     A scatter that is not given is either a share of each value or the same for all. The one that
@@ -71,7 +71,7 @@ def _unlikeliness(evidence: Evidence, found: Minimum, _: Scatter, sigma: Columns
 
 
 def _iterated(
-    problem: Problem, found: Minimum, anchor: Floats, relative: set[str]
+    problem: Objective, found: Minimum, anchor: Floats, relative: set[str]
 ) -> tuple[Minimum, Scatter, Columns]:
     """Fit and estimate the scatter in turn, until the scatter stays put."""
     evidence, scatter = problem.evidence, Scatter(relative)
@@ -105,7 +105,7 @@ def _shape(series: Series, relative: bool, model: Floats) -> Floats:
 
 
 def _estimate(
-    problem: Problem, found: Minimum, fitted: Floats, shapes: Columns, scatter: Scatter
+    problem: Objective, found: Minimum, fitted: Floats, shapes: Columns, scatter: Scatter
 ) -> None:
     """Each series has as many degrees of freedom as values, less its part in the fit."""
     evidence, squares, freedom = problem.evidence, {}, {}

@@ -6,7 +6,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.progress import counting
-from .problem import Minimum, Problem
+from .problem import Minimum, Objective
 from .scatter import rough_errors
 
 # Each round looks this far around the start, as a factor. A later one is only for a poor fit.
@@ -16,7 +16,7 @@ _SAME = 0.05  # distance between two minima
 _SIMULATED = 1e-3  # a predictor's step, above which it has no fine detail to follow
 
 
-def scattered(problem: Problem, factor: float, count: int, seed: int) -> Floats:
+def scattered(problem: Objective, factor: float, count: int, seed: int) -> Floats:
     """The start, and a Latin hypercube around it. A range is covered from end to end."""
     unknowns, random = problem.unknowns, np.random.default_rng(seed)
     ranged = np.isfinite(unknowns.low) & np.isfinite(unknowns.high)
@@ -32,7 +32,7 @@ def scattered(problem: Problem, factor: float, count: int, seed: int) -> Floats:
     return np.vstack([unknowns.start, low + (high - low) * (strata + 0.5) / count])
 
 
-def without_effect(problem: Problem, indices: Sequence[int]) -> list[int]:
+def without_effect(problem: Objective, indices: Sequence[int]) -> list[int]:
     """Those of these unknowns that change no residual, at the start or far around it."""
     problem.sigma, idle = rough_errors(problem.evidence), list(indices)
     unknowns, sets = problem.unknowns, scattered(problem, _FACTORS[1], problem.predictor.tries, 0)
@@ -51,7 +51,7 @@ def without_effect(problem: Problem, indices: Sequence[int]) -> list[int]:
     return idle
 
 
-def search(problem: Problem, guesses: Sequence[Floats] = (), only: bool = False) -> list[Minimum]:
+def search(problem: Objective, guesses: Sequence[Floats] = (), only: bool = False) -> list[Minimum]:
     """The distinct minima under rough errors, the best first.
 
     It looks no further than `guesses` if one of them leads to a good fit, or with `only`.
@@ -77,7 +77,7 @@ def search(problem: Problem, guesses: Sequence[Floats] = (), only: bool = False)
     return [next(minimum for minimum in found if (minimum.x == x).all()) for x in kept]
 
 
-def _descents(problem: Problem, starts: Floats, step: Callable[[], None]) -> list[Minimum]:
+def _descents(problem: Objective, starts: Floats, step: Callable[[], None]) -> list[Minimum]:
     found, coarse = [], problem.predictor.step > _SIMULATED
     for x in starts:
         anchor = anchor_of(problem, x)
@@ -90,7 +90,7 @@ def _descents(problem: Problem, starts: Floats, step: Callable[[], None]) -> lis
     return found
 
 
-def anchor_of(problem: Problem, x: Floats) -> Floats:
+def anchor_of(problem: Objective, x: Floats) -> Floats:
     """The user's start. The scale has none, and stays near that of x."""
     unknowns = problem.unknowns
     return np.r_[unknowns.start[: len(unknowns.of_model)], x[len(unknowns.of_model) :]]
@@ -104,13 +104,13 @@ def _apart(X: Floats, distance: float) -> Floats:
     return kept
 
 
-def released(problem: Problem, held: Minimum) -> Minimum:
+def released(problem: Objective, held: Minimum) -> Minimum:
     """Without the anchor, unless that only lets an undetermined parameter run away."""
     free = problem.minimise(held.x, None, tolerance=1e-9, most=15)
     return free if np.abs(free.x - held.x).max() < 0.3 or free.chi2 < held.chi2 - 0.2 else held
 
 
-def is_rival(problem: Problem, best: Minimum, other: Minimum) -> bool:
+def is_rival(problem: Objective, best: Minimum, other: Minimum) -> bool:
     """Whether a ridge of χ² parts two minima. Otherwise they lie in one valley."""
     across, middle = other.x - best.x, (other.x + best.x) / 2
     if np.abs(across).max() < 1e-3:

@@ -12,14 +12,13 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats, Ints, selected
+from quorumsync.core.machine import usable_cpus, usable_memory
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.prediction import Predictor, States
 from quorumsync.pictures.data import MEASURABLE
 from quorumsync.progress import counting
-from quorumsync.sweeps.machine import usable_cpus, usable_memory
-from quorumsync.sweeps.processes import on_this_machine
-from quorumsync.sweeps.workers import Threads
-from .problem import Minimum, Problem
+from quorumsync.sweeps.workers import Cores
+from .problem import Minimum, Objective
 from .scatter import Scatter, weighted
 from .search import anchor_of
 
@@ -33,7 +32,7 @@ _SQUARED = ("amplitude", "order")  # near an onset, their squares are the straig
 
 @dataclass
 class Simulated(Predictor):
-    workers: Threads
+    workers: Cores
     batch: int
 
     method = "seeded simulation"
@@ -57,7 +56,7 @@ class Simulated(Predictor):
 
 
 @contextmanager
-def simulating(problem: Problem, config: Config, threads: int | None) -> Iterator[Problem]:
+def simulating(problem: Objective, config: Config, threads: int | None) -> Iterator[Objective]:
     """The same problem, with the model's simulator on all cores."""
     simulator = config.model.simulator(replace(config, hysteresis=None))
     points = problem.points(problem.unknowns.start[None])[0]
@@ -65,21 +64,21 @@ def simulating(problem: Problem, config: Config, threads: int | None) -> Iterato
     simulator.check(points)
     N = int(points["N"].max())
     room = usable_memory() / 2 / max(simulator.memory(N), 1)
-    workers = on_this_machine(simulator, max(1, int(min(threads or usable_cpus(), room))))
+    workers = Cores(simulator, max(1, int(min(threads or usable_cpus(), room))))
     try:
-        workers.prepare(points)
+        workers.prepare(points, np.inf)
         yield replace(problem, predictor=Simulated(workers, 4 * simulator.lanes(N)))
     finally:
         workers.close()
 
 
-class Surface(Predictor):
+class Surrogate(Predictor):
     """A quadratic for each quantity at each of the data's settings, in x = centre + axes @ z."""
 
     method = Simulated.method
     precision, step, tries = 1e-6, 1e-6, 0
 
-    def __init__(self, simulated: Problem, centre: Floats, axes: Floats, seed: int) -> None:
+    def __init__(self, simulated: Objective, centre: Floats, axes: Floats, seed: int) -> None:
         self._unknowns, size = simulated.unknowns, len(axes)
         self.centre, self.axes, self._pairs = centre, axes, np.triu_indices(size)
         terms = 1 + size + len(self._pairs[0])
@@ -136,14 +135,14 @@ def _regressed(design: Floats, y: Floats) -> Floats:
     return np.linalg.lstsq(np.vstack([design[known], damping]), right)[0]
 
 
-def smoothed(simulated: Problem, found: Minimum) -> tuple[Problem, Minimum, Scatter, bool]:
-    """The fit of a `Surface` that is moved and sized until it just holds the intervals; and
+def smoothed(simulated: Objective, found: Minimum) -> tuple[Objective, Minimum, Scatter, bool]:
+    """The fit of a `Surrogate` that is moved and sized until it just holds the intervals; and
     whether it came to rest."""
     size = len(simulated.unknowns.of_model)
     axes, settled = _FIRST * np.eye(size), False
     for seed in range(_ROUNDS):
         with counting(None, f"Simulating around the best fit, round {seed + 1}"):
-            surface = Surface(simulated, found.x, axes, seed)
+            surface = Surrogate(simulated, found.x, axes, seed)
         problem = replace(simulated, predictor=surface, blur=_blur(simulated, surface, found.x))
         problem.wall = surface.wall
         anchor = anchor_of(problem, found.x)
@@ -159,7 +158,7 @@ def smoothed(simulated: Problem, found: Minimum) -> tuple[Problem, Minimum, Scat
     return problem, found, scatter, settled
 
 
-def _blur(simulated: Problem, surface: Surface, x: Floats) -> Columns:
+def _blur(simulated: Objective, surface: Surrogate, x: Floats) -> Columns:
     """How far the runs scatter around the surface, by row and in the data's units."""
     evidence, scales = simulated.evidence, simulated.unknowns.scales(x[None])
     values = surface.states(*simulated.points(x[None])).values

@@ -13,11 +13,11 @@ from quorumsync.config.entries import Entries, Layer
 from quorumsync.config.keys import SWEEP_ONLY, Keys
 from quorumsync.config.limits import MAX_CONFIG_BYTES
 from quorumsync.config.resolve import resolve
-from quorumsync.config.scalars import DECIMAL_COMMA, rounded, shown, with_point
+from quorumsync.config.scalars import DECIMAL_COMMA, shown, with_point
 from quorumsync.config.schema import Config, Request
 from quorumsync.config.syntax import parse_toml
 from quorumsync.config.values import is_formula, is_list
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Floats, rounded
 from quorumsync.core.names import folded
 from quorumsync.core.text import read_text
 from quorumsync.errors import InputError

@@ -11,7 +11,6 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Columns, Floats, rounded
-from quorumsync.models.load import load_config
 from .tabular import Tabular
 
 MISFIT = "The model does not fit"
@@ -75,6 +74,7 @@ class Fit(Tabular):
     warnings: list[str]
     description: str  # what was fitted to what, and how
     start: Config
+    checked: Callable[[Config], Config]  # works out the grid from the keys
     drawing: Callable[[], Drawing]  # its curves take time, so they are worked out on request
 
     @property
@@ -85,7 +85,7 @@ class Fit(Tabular):
     @cached_property
     def config(self) -> Config:
         """The config with the fitted values, for any other function."""
-        return load_config(self._fitted())
+        return self.checked(self._fitted())
 
     def to_toml(self, folder: str | os.PathLike[str] = ".") -> str:
         """The same as text, for a file in this folder, from which it must find its tables."""

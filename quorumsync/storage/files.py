@@ -2,12 +2,15 @@
 
 import errno
 import os
+import re
 import time
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from quorumsync.config.limits import MAX_CONFIG_BYTES
 from quorumsync.errors import InputError, QuorumsyncError
 
 if TYPE_CHECKING:
@@ -15,13 +18,19 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+TABLES = (".csv", ".txt", ".dat", "")
 
+# How the first line of each table that we write begins. CSV has no place for a signature.
+_OUR_COLUMNS = re.compile(
+    rb"kind,curve,"  # a boundary
+    rb"|time,(observed,|amplitude,)?mean_"  # a trace
+    rb"|.*,cell_amplitude,.*,settled,.*\bdt,duration\b"  # a sweep
+)
 _PAUSES = (0.05, 0.1, 0.2, 0.5, 1.0)  # seconds
-_FULL = "the disk is full. Free some space"
 _READ_ONLY = "the folder is read-only. Choose another output"
 _CAUSES = {
     errno.ENOENT: "its folder is gone. Create it again",
-    errno.ENOSPC: _FULL,
+    errno.ENOSPC: "the disk is full. Free some space",
     errno.EDQUOT: "the disk quota is used up. Free some space",
     errno.EFBIG: "it would exceed the limit on a file's size. Raise that limit",
     errno.EACCES: _READ_ONLY,
@@ -50,17 +59,55 @@ def check_output(path: PathLike) -> None:
     check_folder(path)
     if os.path.isfile(path) and not os.access(path, os.R_OK):
         raise Unreadable(f"{path} cannot be read, and may hold a sweep. Choose another output.")
-    if _holds_sweep(path):
+    if is_hdf(path) and _content(path) in ("sweep", "b'sweep'"):
         raise InputError(f"{path} holds a sweep, and would be lost. Choose another output.")
 
 
-def check_not_an_input(path: PathLike, config: "Config") -> None:
-    """A result does not know where its table lies now, so there the name alone must do."""
+def check_name(path: PathLike, suffixes: Sequence[str], overwrite: bool) -> None:
+    """Refuse, before the work, a name of another kind, or a config or table of the user's."""
+    check_output(path)
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes:
+        raise InputError(
+            f"{path}: the name must end in one of {', '.join(filter(None, suffixes))}."
+        )
+    at_stake = (
+        suffix in (".toml", ".h5", *TABLES) and os.path.isfile(path) and os.path.getsize(path)
+    )
+    if at_stake and not overwrite and not _is_ours(path):
+        raise InputError(
+            f"{path} is not as quorumsync wrote it, and would be lost. Choose another output, or "
+            "replace it with --overwrite."
+        )
+
+
+def signed(config: str) -> bytes:
+    """With a first line that shows whether the rest has been edited."""
+    return b"# Written by quorumsync (%08x).\n" % zlib.crc32(config.encode()) + config.encode()
+
+
+def _is_ours(path: PathLike) -> bool:
+    if is_hdf(path):
+        return _content(path) is not None
+    with open(path, "rb") as file:
+        first = file.readline(MAX_CONFIG_BYTES)
+        rest = file.read(MAX_CONFIG_BYTES)
+    return bool(_OUR_COLUMNS.match(first)) or signed(rest.decode(errors="replace")) == first + rest
+
+
+def check_not_an_input(path: PathLike, config: "Config", *others: object) -> None:
+    """The config's inputs, and those of `others` that are paths.
+
+    A result does not know where its table lies now, so there the name alone must do.
+    """
     if not os.path.isfile(path):
         return
-    if any(os.path.isfile(read) and os.path.samefile(path, read) for read in config.inputs):
+    inputs = [
+        Path(read) for read in (*config.inputs, *others) if isinstance(read, str | os.PathLike)
+    ]
+    if any(read.is_file() and read.samefile(path) for read in inputs):
         raise InputError(f"{path} is an input, and would be lost. Choose another output.")
-    unseen = config.table_names - {read.name for read in config.inputs}
+    unseen = config.table_names - {read.name for read in inputs}
     if unseen & {os.path.basename(path), os.path.basename(os.path.realpath(path))}:
         raise InputError(
             f"{path} has the name of the table that this result was made from, which would be "
@@ -143,15 +190,14 @@ def is_hdf(path: PathLike) -> bool:
     return False
 
 
-def _holds_sweep(path: PathLike) -> bool:
-    if not is_hdf(path):
-        return False
+def _content(path: PathLike) -> str | None:
+    """What an HDF5 file holds, if it is a result."""
     from . import hdf
 
     try:
         with hdf.reading(path) as result:
-            return str(result.attrs.get("content")) in ("sweep", "b'sweep'")
+            return str(result.attrs["content"]) if "quorumsync_version" in result.attrs else None
     except Unreadable:
         raise
     except InputError:
-        return False
+        return None

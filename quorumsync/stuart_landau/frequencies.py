@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quorumsync.config.entries import Entries, Layer
-from quorumsync.config.scalars import choice, rounded, shown, truth
+from quorumsync.config.scalars import choice, shown, truth
 from quorumsync.config.values import is_list, parse_value
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Floats, rounded
 from quorumsync.core.distributions import ALIASES, DISTRIBUTIONS, Distribution
 from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError, prefixed, warn

@@ -4,10 +4,12 @@ import json
 import os
 import pickle
 import re
+import socket
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from quorumsync.core.model import Simulator
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.storage.files import PathLike
 from quorumsync.version import __version__
-from .progress import Reporter
+from .reporter import Reporter
 from .workers import WorkerLost, Workers
 
 CONNECT_SECONDS = 30.0
@@ -25,6 +27,7 @@ _ANSWER_SECONDS = 120.0
 _CENSUS_SECONDS = 1.0
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>\d{1,5})", re.ASCII)
 _MAX_FILE_BYTES = 10**7
+_VERSION = "quorumsync:__version__"
 
 
 def scheduler_address(scheduler: PathLike) -> str:
@@ -52,49 +55,38 @@ def _is_address(text: str) -> bool:
     return match is not None and 0 < int(match["port"]) < 2**16
 
 
-def _remote_function() -> Callable[..., Any]:
-    """A nested function travels by value, so it runs where this package is old or missing.
+class _Call:
+    """Unpickling it makes the call.
 
-    It unpickles the work only after the versions agree, and the scheduler never does.
+    So Dask is given only `pickle.loads` and bytes. The scheduler needs no quorumsync, and no
+    bytecode travels, which would crash a worker of another Python.
     """
 
-    def quorumsync_batch(version: str, work: bytes | None = None) -> tuple[str, str | None, Any]:
-        import pickle
-        import socket
-
-        try:
-            from quorumsync import __version__ as found
-        except ImportError:
-            return socket.gethostname(), None, None
-        if found != version or work is None:
-            return socket.gethostname(), found, None
-        simulator, points = pickle.loads(work)
-        return socket.gethostname(), found, simulator.run(points)
-
-    return quorumsync_batch
-
-
-class _Packed:
-    """A column that is unpickled as itself. Most hold one value, which then travels once."""
-
-    def __init__(self, column: np.ndarray) -> None:
-        self._column = column
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._call = function, arguments
 
     def __reduce__(self) -> tuple[Any, ...]:
-        column = self._column
-        if (column == column[0]).all():
-            return np.full, (len(column), column[0], column.dtype)
-        return np.asarray, (column,)
+        return self._call
 
 
-class Cluster(Workers):
+def _packed(column: np.ndarray) -> Any:
+    """Most columns hold one value, which then travels once."""
+    same = (column == column[0]).all()
+    return _Call(np.full, len(column), column[0], column.dtype) if same else column
+
+
+def _run_batch(version: str, work: bytes) -> Columns:
+    """On a worker, which unpickles the work only if the versions agree."""
+    _check_version(f"a worker on {socket.gethostname()}", resolve_name(_VERSION), version)
+    simulator, points = pickle.loads(work)
+    return simulator.run(points)
+
+
+class DaskCluster(Workers):
     batch_seconds = 1.0  # a task costs the scheduler and the coordinator some milliseconds
 
     def __init__(self, simulator: Simulator, address: str, reporter: Reporter) -> None:
-        self._simulator = simulator
-        self._address = address
-        self._reporter = reporter
-        self._remote = _remote_function()
+        self._simulator, self._address, self._reporter = simulator, address, reporter
         self._threads: int | None = None
         self._counted = -_CENSUS_SECONDS
         self._client = _connect(address)
@@ -118,19 +110,20 @@ class Cluster(Workers):
                 self._reporter.note(f"Worker threads at {self._address}: {self._threads}.")
         return self._threads
 
-    def prepare(self, points: Columns) -> None:
+    def prepare(self, points: Columns, seconds: float) -> None:
         """Each worker compiles for its own processor, in its first batch."""
 
     def submit(self, points: Columns) -> Future[Columns]:
         self._check_connection()
-        work = self._simulator, {name: _Packed(column) for name, column in points.items()}
-        return self._executor.submit(self._remote, __version__, pickle.dumps(work))
+        work = self._simulator, {name: _packed(column) for name, column in points.items()}
+        call = _Call(_run_batch, __version__, pickle.dumps(work))
+        return self._executor.submit(pickle.loads, pickle.dumps(call))
 
     def result(self, future: Future[Any]) -> Columns:
         from distributed import KilledWorker
 
         try:
-            host, version, columns = future.result()
+            return future.result()
         except KilledWorker as error:
             raise WorkerLost from error
         except CancelledError:
@@ -138,9 +131,9 @@ class Cluster(Workers):
         except QuorumsyncError:
             raise
         except Exception as error:
+            if isinstance(error, ImportError | AttributeError) and "quorumsync" in str(error):
+                _check_version("a worker", error)
             raise QuorumsyncError(f"a worker failed: {type(error).__name__}: {error}.") from error
-        _check_version(f"a worker on {host}", version)
-        return columns
 
     def close(self) -> None:
         """The scheduler forgets a client's tasks when it leaves."""
@@ -149,13 +142,11 @@ class Cluster(Workers):
 
     def _check_present_workers(self) -> None:
         """Every batch checks its worker too, which covers those that join later."""
-        answers = {}
         with suppress(OSError):
-            answers = self._client.run(
-                self._remote, __version__, on_error="ignore", callback_timeout=10
-            )
-        for address, (_, version, _) in answers.items():
-            _check_version(f"the worker {address}", version)
+            found = self._client.run(resolve_name, _VERSION, on_error="return", callback_timeout=10)
+            for address, version in found.items():
+                if not isinstance(version, OSError):
+                    _check_version(f"the worker {address}", version)
 
     def _census(self) -> int:
         self._check_connection()
@@ -187,10 +178,10 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def _check_version(worker: str, version: str | None) -> None:
-    if version != __version__:
-        has = f"has quorumsync {version}" if version else "cannot import quorumsync"
+def _check_version(worker: str, found: str | Exception, needed: str = __version__) -> None:
+    if found != needed:
+        has = f"has quorumsync {found}" if isinstance(found, str) else "lacks this quorumsync"
         raise QuorumsyncError(
-            f"{worker} {has}, and this sweep needs {__version__}. "
+            f"{worker} {has}, and this sweep needs {needed}. "
             "Stop that worker, or install the same version there."
         )

@@ -16,10 +16,9 @@ from quorumsync.core.phases import Phase
 from quorumsync.errors import QuorumsyncError
 from quorumsync.records.sweep import Variables
 from quorumsync.storage.journal import Batch
-from . import order
-from .batches import Batches
-from .progress import Reporter
+from .batches import Batches, chains, scattered
 from .refine import Refinement
+from .reporter import Reporter
 from .workers import WorkerLost, Workers
 
 Keep = Callable[[Sequence[Batch]], None]
@@ -40,24 +39,18 @@ class _Task:
     attempt: int = 1
 
 
+@dataclass
 class Coordinator:
-    """Fills in the pending points of `data`."""
+    """Fills in the pending points of the data."""
 
-    def __init__(
-        self,
-        config: Config,
-        data: Variables,
-        simulator: Simulator,
-        workers: Workers,
-        keep: Keep,
-        reporter: Reporter,
-    ) -> None:
-        self._config = config
-        self._data = data
-        self._simulator = simulator
-        self._workers = workers
-        self._keep = keep
-        self._reporter = reporter
+    _config: Config
+    _data: Variables
+    _simulator: Simulator
+    _workers: Workers
+    _keep: Keep
+    _reporter: Reporter
+
+    def __post_init__(self) -> None:
         self._count = 0  # of the workers
         self._started = self._cost_done = 0.0
         self._running: dict[Future[Columns], _Task] = {}
@@ -74,12 +67,12 @@ class Coordinator:
 
     def _simulate(self, wanted: Bools, label: str) -> None:
         grid = self._config.grid
-        rows = order.chains(self._config, wanted & (self._data["phase"] == Phase.PENDING))
+        rows = chains(self._config, wanted & (self._data["phase"] == Phase.PENDING))
         if not rows.size:
             return
-        sample = order.scattered(rows, max(_POINTS_TO_PREPARE // rows.shape[1], 2))
-        self._workers.prepare(grid.points(sample.reshape(-1)))
+        sample = scattered(rows, max(_POINTS_TO_PREPARE // rows.shape[1], 2))
         batches = Batches(rows, grid, self._simulator)
+        self._workers.prepare(grid.points(sample.reshape(-1)), batches.cost)
         total = int(np.count_nonzero(wanted))
         self._reporter.start(label, total - rows.size, total, batches.cost)
         self._started, self._cost_done = time.monotonic(), 0.0

@@ -13,13 +13,13 @@ from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.errors import QuorumsyncError, Stopped
 from quorumsync.records.sweep import pending
+from quorumsync.storage.claim import find_earlier
 from quorumsync.storage.files import check_writable
-from quorumsync.storage.output import find_earlier
 from quorumsync.storage.results import load_sweep
-from . import machine, order, runner
-from .batches import Batches
-from .options import Options
-from .progress import Reporter
+from . import runner
+from .batches import Batches, chains, scattered
+from .options import Options, memory_needed
+from .reporter import Reporter
 
 _SAMPLE_SECONDS = 0.2
 _PATIENCE_SECONDS = 5.0
@@ -40,7 +40,7 @@ class Plan(NamedTuple):
 def plan(config: Config, options: Options, reporter: Reporter) -> Plan:
     """Check all that a sweep would, and estimate the work that is left. Writes nothing."""
     simulator = runner.checked_simulator(config, reporter)
-    threads = runner.thread_count(config, options)
+    threads = options.threads_for(config)
     data = pending(config)
     if options.output is not None:
         try:
@@ -54,15 +54,8 @@ def plan(config: Config, options: Options, reporter: Reporter) -> Plan:
     wanted = np.asarray(data["phase"] == Phase.PENDING)
     core_seconds, sampled, most_threads = _estimate(config, wanted, simulator)
     busy = min(max(threads, 1), most_threads)
-    memory = machine.memory_needed(config, threads)
-    return Plan(
-        int(np.count_nonzero(wanted)),
-        core_seconds / busy,
-        sampled or 0,
-        busy,
-        memory,
-        sampled is None,
-    )
+    count, memory = int(np.count_nonzero(wanted)), memory_needed(config, threads)
+    return Plan(count, core_seconds / busy, sampled or 0, busy, memory, sampled is None)
 
 
 def _estimate(config: Config, wanted: Bools, simulator: Simulator) -> tuple[float, int | None, int]:
@@ -71,14 +64,14 @@ def _estimate(config: Config, wanted: Bools, simulator: Simulator) -> tuple[floa
     No point is simulated if that would itself take long. The time then follows from their steps.
     If the trial is given up, its count is None, and the time is a lower bound.
     """
-    rows = order.chains(config, wanted)
+    rows = chains(config, wanted)
     if not rows.size:
         return 0.0, 0, 1
     cost = Batches(rows, config.grid, simulator).cost
     lanes = simulator.lanes(int(config.grid.points(rows[0])["N"][0]))
     most_threads = math.ceil(len(rows) / lanes)
     count = min(int(len(rows) * _SAMPLE_SECONDS / cost), _MOST_POINTS // rows.shape[1])
-    sample = order.scattered(rows, max(count, lanes))
+    sample = scattered(rows, max(count, lanes))
     points = config.grid.points(sample.reshape(-1))
     sample_cost = float(np.sum(simulator.cost(points)))
     if sample_cost > _PATIENCE_SECONDS:

@@ -1,26 +1,29 @@
 """Where and on what a sweep runs. None of it changes the result."""
 
-import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from quorumsync.errors import InputError
-from quorumsync.records.sweep import Sweep
+from quorumsync.config.scalars import whole
+from quorumsync.config.schema import Config
+from quorumsync.core.machine import usable_cpus, usable_memory
+from quorumsync.errors import InputError, QuorumsyncError, prefixed
+from quorumsync.records.sweep import Sweep, bytes_per_point
 from quorumsync.storage.files import PathLike
 
 MAX_THREADS = 4096
+_BYTES_OF_ORDER = 28  # for each point: its index, cost and N, and the keys that sort them
+_LIBRARIES = 200e6  # bytes that Python, NumPy, Numba and SciPy take in a process
 
 Reusable = PathLike | Sweep
 
 
-@dataclass(frozen=True)
+@dataclass
 class Options:
     output: PathLike | None = None
     overwrite: bool = False
     threads: int | None = None
-    reuse: tuple[Reusable, ...] = ()
+    reuse: Sequence[Reusable] = ()
     scheduler: PathLike | None = None
 
     def __post_init__(self) -> None:
@@ -32,22 +35,32 @@ class Options:
                 raise InputError(
                     f"reuse: a {type(old).__name__} is not a sweep or its file's name."
                 )
-        if self.threads is not None:
-            _check_threads(self.threads, self.scheduler)
+        with prefixed("threads"):
+            self.threads = None if self.threads is None else whole(self.threads, 1, MAX_THREADS)
+            if self.threads and self.scheduler is not None:
+                raise InputError(
+                    "with a scheduler, each worker has its own. Leave this out, and use "
+                    "`dask worker --nthreads`."
+                )
+
+    def threads_for(self, config: Config) -> int:
+        """As many of those wanted on this machine as its memory holds. More would be killed."""
+        threads = 0 if self.scheduler is not None else self.threads or usable_cpus()
+        memory = usable_memory()
+        if (needed := memory_needed(config, min(threads, 1))) > memory:
+            raise QuorumsyncError(
+                f"this sweep needs {needed / 1e9:.1f} GB of memory, and there are "
+                f"{memory / 1e9:.1f} GB. Use fewer points or cells, or a larger machine."
+            )
+        while memory_needed(config, threads) > memory:
+            threads -= 1
+        return threads
 
 
-def several(reuse: Reusable | Iterable[Reusable] | None) -> tuple[Any, ...]:
-    if reuse is None:
-        return ()
-    return tuple(reuse) if isinstance(reuse, Iterable) and not isinstance(reuse, str) else (reuse,)
-
-
-def _check_threads(threads: Any, scheduler: PathLike | None) -> None:
-    whole = isinstance(threads, numbers.Integral) and not isinstance(threads, bool)
-    if not (whole and 1 <= threads <= MAX_THREADS):
-        raise InputError(f"threads: {threads!r} is not a whole number from 1 to {MAX_THREADS}.")
-    if scheduler is not None:
-        raise InputError(
-            "threads: with a scheduler, each worker has its own. Leave this out, and use "
-            "`dask worker --nthreads`."
-        )
+def memory_needed(config: Config, threads: int) -> float:
+    """Peak bytes: the result is held twice while its file is built, and its order once."""
+    grid, simulator = config.grid, config.model.simulator(config)
+    busy, N = min(threads, grid.size), int(grid.values("N").max())
+    processes = max(busy * simulator.interpreted, 1)
+    of_the_grid = (2 * bytes_per_point(config) + _BYTES_OF_ORDER) * grid.size
+    return processes * _LIBRARIES + of_the_grid + busy * simulator.memory(N)

@@ -14,8 +14,16 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools
 from quorumsync.core.phases import Phase
 from quorumsync.records.sweep import Sweep, Variables
-from .interpolate import between, fill_lattice, positions
-from .lattice import Strides, coarsest_strides, halvings, lattice, nodes
+from .interpolate import (
+    Strides,
+    between,
+    coarsest_strides,
+    fill_lattice,
+    halvings,
+    lattice,
+    nodes,
+    positions,
+)
 
 # How far the amplitude may lie from the line through its neighbours, as a share of the largest
 # cell amplitude. Interpolation between the nodes then errs by about a quarter of that.

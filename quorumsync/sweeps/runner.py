@@ -13,17 +13,17 @@ from quorumsync.core.model import Simulator
 from quorumsync.errors import QuorumsyncError, prefixed
 from quorumsync.progress import counting
 from quorumsync.records.sweep import Sweep, Variables, pending
+from quorumsync.storage.claim import Output, find_earlier, tidy
 from quorumsync.storage.files import PathLike
-from quorumsync.storage.output import Output, find_earlier, tidy
 from quorumsync.storage.results import load_sweep
 from quorumsync.version import __version__
-from . import machine, order, reuse
+from . import reuse
+from .batches import corners
 from .coordinator import Coordinator
 from .curves import default_curves
 from .options import Options
-from .processes import on_this_machine
-from .progress import Reporter
-from .workers import Workers
+from .reporter import Reporter
+from .workers import Cores, Workers
 
 
 def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bool]:
@@ -39,7 +39,7 @@ def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bo
         if earlier and earlier.finished:
             tidy(path, config)
             return _relabelled(path, config, reporter), True
-    threads = thread_count(config, options)
+    threads = options.threads_for(config)
     with ExitStack() as stack:
         output = None
         if path is not None:
@@ -80,17 +80,11 @@ def _relabelled(path: PathLike, config: Config, reporter: Reporter) -> Sweep:
     return result
 
 
-def thread_count(config: Config, options: Options) -> int:
-    """The threads that simulate in this process."""
-    wanted = 0 if options.scheduler is not None else int(options.threads or machine.usable_cpus())
-    return machine.threads_that_fit(config, wanted)
-
-
 def checked_simulator(config: Config, reporter: Reporter) -> Simulator:
     """Refuse what cannot be run, and pass on what a user should know first."""
     simulator = config.model.simulator(config)
     with prefixed(config.source):
-        cautions = simulator.check(order.corners(config.grid))
+        cautions = simulator.check(corners(config.grid))
     for note in config.notes:
         reporter.note(note)
     for caution in cautions:
@@ -155,10 +149,10 @@ def _workers(simulator: Simulator, threads: int, options: Options, reporter: Rep
     if options.scheduler is None:
         if options.threads and threads < options.threads:
             reporter.warn(f"the memory holds only {threads} of the {options.threads} threads.")
-        return on_this_machine(simulator, threads)
-    from .cluster import Cluster, scheduler_address
+        return Cores(simulator, threads)
+    from .cluster import DaskCluster, scheduler_address
 
-    return Cluster(simulator, scheduler_address(options.scheduler), reporter)
+    return DaskCluster(simulator, scheduler_address(options.scheduler), reporter)
 
 
 @contextmanager

@@ -1,59 +1,132 @@
-"""What the coordinator needs from those who run its batches, and the threads that usually do."""
+"""What the coordinator needs from those who run its batches, and this machine's cores that do."""
 
+import atexit
+import gc
+import os
+import queue
+import signal
 import threading
-from abc import ABC, abstractmethod
-from concurrent.futures import Future, ThreadPoolExecutor
+import warnings
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from typing import Any, Protocol
 
 from quorumsync.core.arrays import Columns
 from quorumsync.core.model import Simulator
+from quorumsync.errors import QuorumsyncError
+
+_START_SECONDS = 1.0  # that a new process takes to load the compiled code
+_IDLE_SECONDS = 60  # for which it then waits for another sweep
+_IDLE_POOLS: dict[int, Any] = {}  # by their size, each with its lifeline
+atexit.register(_IDLE_POOLS.clear)  # while loky is still there to finalise them
 
 
 class WorkerLost(Exception):
     """A batch came to nothing because its workers died. It can be tried again."""
 
 
-class Workers(ABC):
+class Workers(Protocol):
     batch_seconds: float  # long against the cost of a call, and short against a user's patience
 
-    @abstractmethod
     def count(self) -> int:
         """How many batches can run at once, just now."""
 
-    @abstractmethod
-    def prepare(self, points: Columns) -> None:
-        """Get ready for points like these."""
+    def prepare(self, points: Columns, seconds: float) -> None:
+        """Get ready for points like these, which in all may take one core so long."""
 
-    @abstractmethod
     def submit(self, points: Columns) -> Future[Columns]: ...
 
     def result(self, future: Future[Columns]) -> Columns:
         return future.result()
 
-    @abstractmethod
     def close(self) -> None:
         """Abandon whatever still runs."""
 
 
-class Threads(Workers):
-    """Even a single thread is not the main one, which must stay free to see signals."""
+class Cores(Workers):
+    """A thread for each core. None is the main one, which must stay free to see signals.
+
+    Threads wait for each other where a point spends much of its time in Python. There all but one
+    pass their batches on to processes, as soon as these have started. They are loky's: a fork can
+    deadlock beside other threads, and `multiprocessing` would run the user's script again.
+    """
 
     batch_seconds = 0.2
 
     def __init__(self, simulator: Simulator, count: int) -> None:
-        self._simulator = simulator
-        self._count = count
+        self._simulator, self._count = simulator, count
         self._stop = threading.Event()
-        self._pool = ThreadPoolExecutor(count, thread_name_prefix="quorumsync")
+        self._threads = ThreadPoolExecutor(count, thread_name_prefix="quorumsync")
+        self._pool: Any = None
+        self._free: queue.SimpleQueue[None] = queue.SimpleQueue()  # an item for each idle process
 
     def count(self) -> int:
         return self._count
 
-    def prepare(self, points: Columns) -> None:
+    def prepare(self, points: Columns, seconds: float) -> None:
+        size = self._count - 1
+        if size and self._simulator.interpreted and seconds > _START_SECONDS and not self._pool:
+            self._pool, self._lifeline = _IDLE_POOLS.pop(size, None) or _new_pool(size)
+            for _ in range(size):
+                ready = self._pool.submit(_load, self._simulator, points)
+                ready.add_done_callback(lambda _: self._free.put(None))
         self._simulator.prepare(points)
 
     def submit(self, points: Columns) -> Future[Columns]:
-        return self._pool.submit(self._simulator.run, points, self._stop)
+        return self._threads.submit(self._run, points)
+
+    def _run(self, points: Columns) -> Columns:
+        try:
+            self._free.get_nowait()
+        except queue.Empty:
+            return self._simulator.run(points, self._stop)
+        try:
+            columns: Columns = self._pool.submit(self._simulator.run, points).result()
+        except BrokenExecutor:
+            raise QuorumsyncError(
+                "a process that ran points was killed, perhaps for lack of memory. Run the same "
+                "command again, with fewer --threads."
+            ) from None
+        self._free.put(None)
+        return columns
 
     def close(self) -> None:
         self._stop.set()
-        self._pool.shutdown(cancel_futures=True)
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        if self._pool and self._free.qsize() < self._count - 1:
+            self._lifeline.close()
+            self._pool.shutdown()
+        elif self._pool:
+            _IDLE_POOLS[self._count - 1] = self._pool, self._lifeline
+        self._threads.shutdown()
+
+
+def _new_pool(size: int) -> tuple[Any, Any]:
+    """Processes, and the end of a pipe. They end when it is closed, as a kill of ours does."""
+    from multiprocessing import Pipe
+
+    from loky import ProcessPoolExecutor
+
+    theirs, lifeline = Pipe(duplex=False)
+    pool = ProcessPoolExecutor(size, timeout=_IDLE_SECONDS, initializer=_begin, initargs=[theirs])
+    return pool, lifeline
+
+
+def _begin(lifeline: Any) -> None:
+    """Signals and warnings are for the parent to deal with."""
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, signal.SIG_IGN)
+    warnings.simplefilter("ignore")
+    gc.set_threshold(100_000)
+
+    def watch() -> None:
+        try:
+            lifeline.recv()
+        finally:
+            os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _load(simulator: Simulator, points: Columns) -> None:
+    simulator.prepare(points)
+    gc.freeze()  # loky collects garbage every second, and Numba's objects are very many

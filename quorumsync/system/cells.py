@@ -103,6 +103,9 @@ def _table(entries: Entries, columns: dict[str, Any]) -> dict[str, Floats]:
         if len(table) > MAX_MEASURED_VALUES:
             raise InputError(f"{path} may have {MAX_MEASURED_VALUES:,} rows. Use a part of them.")
         values = np.array([table.numbers(title) for title in titles.values()])
+        for column, row in np.argwhere(np.isinf(values)):
+            place = f"{table.source}: {table.place(row)}: column {[*titles.values()][column]}"
+            raise InputError(f"{place} holds an infinity. Give a number, or remove the row.")
         whole = np.isfinite(values).all(axis=0)
         if not whole.any():
             raise InputError(f"no row of {path} has a number in each column. Give at least one.")

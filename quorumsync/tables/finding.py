@@ -1,9 +1,8 @@
 """Which column a user means."""
 
-from quorumsync.core.names import nearest
 from quorumsync.errors import InputError
 from .cells import is_missing, read_number
-from .names import listed, words, words_without_unit
+from .names import likely, listed, words, words_without_unit
 from .rows import SAMPLE, Layout, Row
 
 Positions = dict[str, int]  # by name; a column without one is named for its number, from 1
@@ -63,8 +62,7 @@ def find_unnamed(layout: Layout, positions: Positions, wanted: str) -> str:
         if wanted in (first := layout.rows[0]).cells:
             fix += f" If line {first.line} is one, give --header {first.line}."
     else:
-        match = nearest(wanted, names[:SAMPLE])
-        fix = f'Did you mean "{match}"? ' * bool(match) + f"Choose from: {listed(names)}."
+        fix = f"{likely(wanted, names)}Choose from: {listed(names)}."
     raise InputError(f'there is no column "{wanted}". {fix}')
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from quorumsync.core.names import folded
+from quorumsync.core.names import folded, nearest
 from .cells import read_number
 
 _QUANTITY = re.compile(r"periode?s?|tau|freq|frequenc(?:y|ies)|omega|ω|amplitudes?|level|synchrony")
@@ -34,6 +34,11 @@ def are_a_series(labels: Iterable[str]) -> bool:
 def _shape(label: str) -> str:
     label = re.sub(r"\d+", "0", label)
     return re.sub("^[A-Z](?=0?$)", "A", re.sub("^[a-z](?=0?$)", "a", label))
+
+
+def likely(word: str, names: list[str]) -> str:
+    """A sentence on the name of which `word` may be a misspelling, or nothing."""
+    return f'Did you mean "{match}"? ' if (match := nearest(word, names[:1000])) else ""
 
 
 def listed(names: list[str]) -> str:

@@ -7,10 +7,10 @@ from itertools import accumulate, pairwise
 from numbers import Integral, Real
 from typing import Any
 
-from quorumsync.core.names import folded, nearest
+from quorumsync.core.names import folded
 from quorumsync.errors import InputError
 from .cells import plain, read_number
-from .names import listed
+from .names import likely, listed
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
@@ -85,11 +85,9 @@ def matching_rows(name: str, cells: list[str], wanted: str, notes: list[str]) ->
     labels = list(dict.fromkeys(cells))
     fitting = [label for label in labels if _same_label(label, wanted)]
     if not fitting:
-        match = nearest(wanted, labels[:1000])
         raise InputError(
-            f'no row has {name} = "{wanted}". '
-            + f'Did you mean "{match}"? ' * bool(match)
-            + f"That column holds: {listed(list(filter(None, labels)))}."
+            f'no row has {name} = "{wanted}". {likely(wanted, labels)}'
+            f"That column holds: {listed(list(filter(None, labels)))}."
         )
     if len(fitting) > 1 and not read_number(wanted):  # the genotypes Aa and aa
         if wanted not in fitting:

@@ -1,7 +1,11 @@
 """Rows of totals and means, which are no measurements."""
 
 import re
+from collections.abc import Container
 
+import numpy as np
+
+from quorumsync.errors import InputError
 from .cells import Number, is_missing, read_number
 from .names import are_a_series, listed
 from .rows import Layout
@@ -64,33 +68,36 @@ def _drop_closing_summaries(layout: Layout) -> None:
         layout.notes.append(f'left out the row "{label}" ({layout.place(last.line)}).')
 
 
-def doubt_on_last_rows(layout: Layout, column: list[Number | None]) -> list[str]:
-    """A warning if a value that stands apart under the column is the mean of those above."""
+def refuse_appendices(layout: Layout, column: list[Number | None], kept: Container[int]) -> None:
+    """Refuse unlabelled statistics or a second table under a column, if their lines are `kept`."""
     rows = layout.rows
-    for last in range(max(3, len(rows) - 4), len(rows)):
-        number = column[last]
-        if number and rows[last].line > rows[last - 1].line + 1:
-            above = [n.value for n in column[:last] if n]
-            mean = sum(above) / max(len(above), 1)
-            if any(round(mean, digits) == round(number.value, 9) for digits in range(1, 10)):
-                return [
-                    f"{number.value:g} ({layout.place(rows[last].line)}) is read as a value, but "
-                    "is the mean of those above. Remove such summaries, or label their rows."
-                ]
-    return []
+    for i in range(2, len(rows)):
+        apart, place = rows[i].line > rows[i - 1].line + 1, layout.place(rows[i].line)
+        if (number := column[i]) and i >= max(3, len(rows) - 5) and rows[i].line in kept:
+            above, below = ([n.value for n in part if n] for part in (column[:i], column[i + 1 :]))
+            mean = len(above) > 1 and _is_rounded(number.value, sum(above) / len(above))
+            if mean and (apart or (below and _is_spread(below[0], above))):
+                raise InputError(
+                    f"{number.value:g} ({place}) has two readings: a value, or the mean of those "
+                    "above. Remove such statistics, or label their rows. If it is a value, move it "
+                    "to the top."
+                )
+        elif apart and not number and any(column[i + 1 : i + 3]):
+            words = [cell for cell in rows[i].cells if cell]
+            heading = not any(read_number(word) or is_missing(word) for word in words)
+            if heading and any(row.line in kept for row in rows[i + 1 :]):
+                raise InputError(
+                    f"{place} ({listed(words)}) may start another table. Move that to a sheet or "
+                    "file of its own, or remove this line if its values belong with those above."
+                )
 
 
-def doubt_on_second_table(layout: Layout, column: list[Number | None]) -> list[str]:
-    """A warning if, after an empty line, a row of words has more values under it."""
-    rows = layout.rows
-    for i in range(2, len(rows) - 1):
-        if column[i] or not column[i + 1] or rows[i].line == rows[i - 1].line + 1:
-            continue
-        words = [cell for cell in rows[i].cells if cell]
-        if not any(read_number(word) or is_missing(word) for word in words):
-            return [
-                f"{layout.place(rows[i].line)} ({listed(words)}) may start another table, but "
-                "the values under it are read with those above. If they do not belong, move "
-                "them to a sheet or file of their own."
-            ]
-    return []
+def _is_rounded(value: float, exact: float) -> bool:
+    return any(round(exact, digits) == round(value, 9) for digits in range(1, 10))
+
+
+def _is_spread(value: float, sample: list[float]) -> bool:
+    """Whether it is their standard deviation or error. A whole number may be so by chance."""
+    n, deviation = len(sample), float(np.std(sample))
+    spreads = deviation * np.sqrt([1, n / (n - 1), 1 / (n - 1)])
+    return not value.is_integer() and any(_is_rounded(value, float(s)) for s in spreads)

@@ -14,21 +14,13 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.text import decoded, read_bytes
 from quorumsync.errors import InputError, prefixed, warn
 from . import finding
-from .cells import (
-    UNCALCULATED,
-    Marks,
-    Number,
-    groups_thousands,
-    is_missing,
-    marks_in,
-    read_number,
-)
-from .layout import arrange, find_layout
+from .cells import UNCALCULATED, Marks, Number, groups_thousands, is_missing, marks_in, read_number
 from .names import listed
 from .outliers import warn_of_far_values
 from .rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, trimmed
 from .selection import Selection, matching_rows
-from .summaries import doubt_on_last_rows, doubt_on_second_table
+from .separators import arrange, find_layout
+from .summaries import refuse_appendices
 from .turned import doubt_on_named_rows
 from .workbook import as_text, is_workbook, read_sheet
 
@@ -43,7 +35,7 @@ class Table:
     source: str
     layout: Layout
     positions: finding.Positions
-    sample: list[Row]  # the first rows, kept or not, which show the locale
+    whole: Layout  # with the rows that `where` left out
     _read: dict[str, list[Number | None]] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -85,8 +77,10 @@ class Table:
         doubts = list(self.layout.doubts)
         for name in names[:1]:
             doubts += doubt_on_named_rows(self.layout, name)
-            doubts += doubt_on_last_rows(self.layout, self._cells_as_numbers(name))
-            doubts += doubt_on_second_table(self.layout, self._cells_as_numbers(name))
+            cells = (read_number(row.cell(self.positions[name])) for row in self.whole.rows)
+            column = self._cells_as_numbers(name) if self.whole is self.layout else list(cells)
+            with prefixed(self.source):
+                refuse_appendices(self.whole, column, {row.line for row in self.layout.rows})
         for doubt in doubts:
             warn(f"{self.source}: {doubt}")
         skipped = [note for name in names for note in self._note_on_skipped(name)]
@@ -133,7 +127,7 @@ class Table:
     @cached_property
     def _marks(self) -> set[Marks]:
         """What the table as a whole says about its locale. Semicolons go with decimal commas."""
-        seen = marks_in(read_number(cell) for row in self.sample for cell in row.cells)
+        seen = marks_in(read_number(cell) for row in self.whole.rows[:SAMPLE] for cell in row.cells)
         if self.layout.separator == ";" and not seen & {Marks.POINT, Marks.DOUBTFUL_POINT}:
             seen.add(Marks.COMMA)
         return seen
@@ -212,7 +206,7 @@ def table_of_columns(given: Mapping[Any, Any], source: str, selection: Selection
 
 
 def _selected(source: str, layout: Layout, where: Mapping[str, str]) -> Table:
-    table = Table(source, layout, finding.name_columns(layout), layout.rows[:SAMPLE])
+    table = Table(source, layout, finding.name_columns(layout), layout)
     if not where:
         return table
     values = {table.find(column): value for column, value in where.items()}

@@ -72,11 +72,13 @@ def test_a_sweep_is_never_replaced_whatever_its_name(cli, result, output):
     Path("link.csv").symlink_to("r.h5")
     refused = cli("export", "r.h5", "-o", output)
     assert refused.exit_code == 2
-    assert "holds a sweep" in refused.stderr
+    assert "would be lost" in refused.stderr
     assert Path(output).read_bytes() == before
 
 
-@pytest.mark.parametrize(("output", "cause"), [("r.xlsx", "writes CSV"), ("no/r.csv", "folder")])
+@pytest.mark.parametrize(
+    ("output", "cause"), [("r.xlsx", "must end in one of .csv"), ("no/r.csv", "folder")]
+)
 def test_a_wrong_output_is_refused(cli, result, output, cause):
     refused = cli("export", "r.h5", "-o", output)
     assert refused.exit_code == 2

@@ -106,7 +106,7 @@ def test_the_picture_has_the_data_the_curve_its_band_and_the_residuals():
         ("--free J --set D=1,2", None, "no column D, which the config sweeps"),
         ("--free J --set rho=2*OD --set OD=1", None, '--data-column "COLUMN=OD"'),
         ("--free J --solve-for density_", None, "cannot solve for density_"),
-        ("--free J -o data.csv", None, "must end in one of .toml, .png"),
+        ("--free J -o fit.csv", None, "must end in one of .toml, .png"),
         ("--free J -o start.toml", None, "start.toml is an input"),
         ("--free J,scale", "rho,period\n1,10\n2,9\n3,8", "scale has no effect"),
         ("--free D,J,scale", "rho,amplitude\n1,1\n2,2\n2,2.1\n2,2.2", "too few rows: 2 different"),

@@ -73,13 +73,12 @@ def test_a_long_table_is_streamed_in_order():
     assert "".join(chunks).split() == ["n", *map(str, range(49_999, -1, -1))]
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "cp437"])
-def test_a_legacy_pipe_gets_words_for_the_signs_that_it_lacks(encoding):
+def test_a_pipe_gets_utf8_whatever_the_locale():
     def said(*words):
         command = [sys.executable, "-m", "quorumsync", *words]
-        environment = os.environ | {"PYTHONIOENCODING": encoding}
+        environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
         done = subprocess.run(command, capture_output=True, env=environment)
-        return (done.stdout + done.stderr).decode(encoding)
+        return (done.stdout + done.stderr).decode()
 
-    assert ("N = ∞" if encoding == "cp437" else "N = inf") in said("boundary", "--dist", "lorentz")
-    assert '"lambda0rho" is unknown' in said("boundary", "--dist", "λ₀ρ")
+    assert "N = ∞" in said("boundary", "--dist", "lorentz")
+    assert '"λ₀ρ" is unknown' in said("boundary", "--dist", "λ₀ρ")

@@ -3,7 +3,7 @@ import pytest
 from sweeping import SMALL
 
 from quorumsync import InputError
-from quorumsync.cli.point import parse_assignments, point_options
+from quorumsync.cli.flags import parse_assignments, point_options
 from quorumsync.models.load import load_config
 
 
@@ -44,6 +44,6 @@ def test_an_output_never_replaces_the_measurements(command, cli, tmp_path):
     table = tmp_path / "p.csv"
     table.write_text("period\n6.1\n6.5\n")
     point = ["--quantity", "period", "--lambda0", "1", "--rho", "1", "--D", "2", "--J", "0.1"]
-    result = cli(command, "--file", str(table), *point, "-o", f"{tmp_path}/./p.csv")
+    result = cli(command, "--file", str(table), *point, "--overwrite", "-o", f"{tmp_path}/./p.csv")
     assert (result.exit_code, table.read_text()) == (2, "period\n6.1\n6.5\n")
     assert "is an input" in result.stderr

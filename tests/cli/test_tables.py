@@ -50,7 +50,8 @@ def test_a_result_keeps_its_selection_and_an_override_reads_the_table_again(tmp_
     assert config.resolved["frequencies.where"] == {"strain": "WT"}
     (values,) = config.model.samples.values()
     np.testing.assert_allclose(np.sort(math.tau / values), [23.2, 24.1, 25.3])
-    (values,) = load_config(config, {"where": "strain=KO"}).model.samples.values()
+    with pytest.warns(UserWarning, match="shifted to the mean of the earlier ones"):
+        (values,) = load_config(config, {"where": "strain=KO"}).model.samples.values()
     np.testing.assert_allclose(math.tau / values, [21.125])
 
 

@@ -12,7 +12,7 @@ from sweeping import SMALL, assert_same, counting_points, interrupt, size
 
 from quorumsync import InputError, QuorumsyncError, load, plot, sweep
 from quorumsync.storage import files
-from quorumsync.storage.output import Output
+from quorumsync.storage.claim import Output
 
 pytestmark = pytest.mark.usefixtures("cli")
 

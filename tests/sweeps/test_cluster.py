@@ -10,7 +10,9 @@ from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import cloudpickle
 import pytest
+from distributed.cfexecutor import ClientExecutor
 from sweeping import (
     EXPERIMENTS,
     SMALL,
@@ -26,9 +28,9 @@ from quorumsync import InputError, QuorumsyncError, sweep
 from quorumsync.models.load import load_config
 from quorumsync.sweeps import cluster
 from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.progress import Reporter
+from quorumsync.sweeps.reporter import Reporter
 from quorumsync.sweeps.runner import run
-from quorumsync.sweeps.workers import Threads, WorkerLost
+from quorumsync.sweeps.workers import Cores, WorkerLost
 
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
 
@@ -74,7 +76,7 @@ def scheduler(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(cluster.Cluster, "batch_seconds", 1e-9)
+    monkeypatch.setattr(cluster.DaskCluster, "batch_seconds", 1e-9)
     monkeypatch.setattr(cluster, "_CENSUS_SECONDS", 0.05)
 
 
@@ -138,6 +140,21 @@ def test_a_worker_of_another_version_is_refused_whether_it_joins_late_or_early(s
     assert not os.path.exists("early.h5")
 
 
+def test_no_bytecode_travels_so_a_worker_may_have_another_python(scheduler, monkeypatch):
+    sent = []
+
+    def noting(executor, *call):
+        sent.append(cloudpickle.dumps(call))
+        return submit(executor, *call)
+
+    submit = ClientExecutor.submit
+    monkeypatch.setattr(ClientExecutor, "submit", noting)
+    with scheduler.worker():
+        sweep(scheduler=scheduler.address, **SMALL | {"rho": 1, "D": 1})
+    assert sent
+    assert not any(b"CodeType" in message for message in sent)
+
+
 def test_a_lost_scheduler_is_reported_and_local_threads_finish_the_sweep(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
     with ExitStack() as stack:
@@ -177,7 +194,7 @@ def test_without_dask_the_message_names_the_extra(monkeypatch):
 
 def test_a_batch_whose_workers_die_is_tried_again_but_not_for_ever(monkeypatch):
     point = SMALL | {"rho": 1, "D": 1}
-    expected, submit, deaths = sweep(**point), Threads.submit, threading.Semaphore(2)
+    expected, submit, deaths = sweep(**point), Cores.submit, threading.Semaphore(2)
 
     def unlucky(threads, points):
         if not deaths.acquire(blocking=False):
@@ -186,7 +203,7 @@ def test_a_batch_whose_workers_die_is_tried_again_but_not_for_ever(monkeypatch):
         future.set_exception(WorkerLost())
         return future
 
-    monkeypatch.setattr(Threads, "submit", unlucky)
+    monkeypatch.setattr(Cores, "submit", unlucky)
     assert_same(sweep(**point), expected)
     deaths.release(100)
     with pytest.raises(QuorumsyncError, match="every worker that ran one batch died"):

@@ -5,7 +5,8 @@ from sweeping import SMALL, assert_same, counting_points
 from quorumsync import QuorumsyncError, sweep
 from quorumsync.models.load import load_config
 from quorumsync.stuart_landau.simulation.simulator import Kernel
-from quorumsync.sweeps import machine, order
+from quorumsync.sweeps import batches as order
+from quorumsync.sweeps import options
 from quorumsync.sweeps.batches import Batches
 
 
@@ -56,23 +57,13 @@ def test_batches_shrink_towards_the_end():
     assert max(costs[-4:]) < 0.2 / 8
 
 
-def test_the_default_threads_are_the_cpus_that_the_process_may_use(monkeypatch, tmp_path):
-    monkeypatch.setattr("os.sched_getaffinity", lambda pid: {0, 2, 4, 6}, raising=False)
-    monkeypatch.setattr(machine, "CGROUP", tmp_path)
-    assert machine.usable_cpus() == 4
-    (tmp_path / "cpu.max").write_text("max 100000\n")
-    assert machine.usable_cpus() == 4
-    (tmp_path / "cpu.max").write_text("150000 100000\n")
-    assert machine.usable_cpus() == 2
-
-
 def test_threads_are_cut_to_the_memory_and_a_sweep_that_cannot_fit_is_refused(monkeypatch):
     config = load_config(None, SMALL | {"N": 10**7})
-    monkeypatch.setattr(machine, "usable_memory", lambda: machine.memory_needed(config, 3))
-    assert machine.threads_that_fit(config, 64) == 3
-    monkeypatch.setattr(machine, "usable_memory", lambda: 1e9)
+    monkeypatch.setattr(options, "usable_memory", lambda: options.memory_needed(config, 3))
+    assert options.Options(threads=64).threads_for(config) == 3
+    monkeypatch.setattr(options, "usable_memory", lambda: 1e9)
     with pytest.raises(QuorumsyncError, match="GB of memory"):
-        machine.threads_that_fit(config, 1)
+        options.Options(threads=1).threads_for(config)
 
 
 def test_a_batch_of_very_cheap_points_is_still_small_in_memory():
@@ -84,7 +75,7 @@ def test_batches_grow_where_points_are_far_quicker_than_was_guessed(monkeypatch)
     whole = sweep(SMALL, threads=1)
     monkeypatch.setattr(Kernel, "cost", lambda _, points: np.full(len(points["N"]), 1e4))
     monkeypatch.setattr(Kernel, "lanes", lambda _, N: 1)
-    monkeypatch.setattr("quorumsync.sweeps.workers.Threads.batch_seconds", 1e4)
+    monkeypatch.setattr("quorumsync.sweeps.workers.Cores.batch_seconds", 1e4)
     with counting_points() as batches:
         assert_same(sweep(SMALL, threads=1), whole)
     sizes = [len(points["N"]) for points in batches]

@@ -1,32 +1,48 @@
-"""A model of equations on several cores, in a process that is free to fork."""
+"""A model of equations on several cores."""
 
 import os
 import signal
 import sys
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 
 import numpy as np
 import pytest
-from sweeping import points_done, process, wait_until
+from sweeping import process, wait_until
 
 import quorumsync
+from quorumsync.engine.simulator import Engine
+from quorumsync.sweeps import workers
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere threads do the work")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="looks at processes in /proc")
 
-# One point takes a moment, and the other for ever.
-ENDLESS = """
-[parameters]
-N = [1, 20000]
-[model]
-cell = "dx/dt = y\\n dy/dt = (1 - x^2)*y - x*(1 + xi/9)"
-[cells]
-xi = "gauss"
-[start]
-x = [0, 1]
-[simulation]
-transient = 2e5
-measure = 100
+# A batch that reaches a process runs the script's argument there. It has no guard for `__main__`.
+SCRIPT = """
+import os, signal, sys, time, quorumsync
+from quorumsync.sweeps import workers
+from quorumsync.core.model import Simulator
+
+class Waiting(Simulator):
+    interpreted, cost = True, None
+    def run(self, points, stop=None):
+        if stop is not None:  # on a thread
+            return {}
+        print(os.getpid(), flush=True)
+        exec(WORK)
+WORK = sys.argv[1]
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without
+
+with open("held", "w"):
+    cores = workers.Cores(Waiting(), 2)
+    try:
+        cores.prepare({}, 100)
+        while not cores.submit({}).result():
+            time.sleep(0.01)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        cores.close()
 """
 GRID = {"name": "brusselator", "rho": "0.01:10:12:log", "D": "0.05:3:9", "N": 20}
 
@@ -39,62 +55,48 @@ def alive(pid):
 
 
 @contextmanager
-def endless_sweep():
-    Path("config.toml").write_text(ENDLESS)
-    command = "-m", "quorumsync", "sweep", "config.toml", "--threads", 2
-    with process(*command, start_new_session=True) as parent:
-        wait_until(lambda: points_done("results.h5") == 1)
-        listed = Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text()
-        children = [int(pid) for pid in listed.split()]
-        assert len(children) == 2
-        yield parent, children
-        wait_until(lambda: not any(map(alive, children)), 30)
-    assert points_done("results.h5") == 1
+def working(work="time.sleep(1000)"):
+    Path("script.py").write_text(SCRIPT)
+    with process("script.py", f"import time; {work}", stdout=-1, start_new_session=True) as parent:
+        child = int(parent.stdout.readline())
+        yield parent, child
+        wait_until(lambda: not alive(child), 30)
 
 
-@pytest.mark.parametrize("trouble", ["", "os.fork = lambda: os.close(-1)"], ids=["forks", "cannot"])
-def test_processes_give_the_numbers_of_one_thread(trouble):
-    sweep = f"quorumsync.sweep(output='two.h5', threads=2, **{GRID})"
-    with process("-c", f"import os, quorumsync\n{trouble}\n{sweep}") as running:
-        assert (running.communicate()[1], running.returncode) == ("", 0)
-    one, two = quorumsync.sweep(threads=1, **GRID), quorumsync.load("two.h5")
+def test_processes_give_the_numbers_of_one_thread_and_none_is_forked(monkeypatch):
+    monkeypatch.delattr(os, "fork")
+    monkeypatch.setattr(workers, "_START_SECONDS", 0)
+    prepare, run, here = workers.Cores.prepare, Engine.run, []
+
+    def prepare_and_wait(cores, *arguments):
+        prepare(cores, *arguments)
+        wait_until(lambda: not cores._free.empty())
+
+    one = quorumsync.sweep(threads=1, **GRID)
+    monkeypatch.setattr(workers.Cores, "prepare", prepare_and_wait)
+    monkeypatch.setattr(Engine, "run", wraps(run)(lambda *a: here.append(a[1]) or run(*a)))
+    two = quorumsync.sweep(threads=2, **GRID)
+    assert 0 < sum(len(points["N"]) for points in here) < 12 * 9
     for name, values in one.data.items():
         np.testing.assert_array_equal(two[name], values, name)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_to_all_the_processes_ends_the_sweep_as_one_to_the_first_does(number):
-    with endless_sweep() as (parent, _):
-        os.killpg(parent.pid, number)
-        messages = parent.communicate(timeout=30)[1]
-    assert parent.returncode == 130
-    assert "run the same command to go on" in messages
-    assert "Traceback" not in messages
+def test_ctrl_c_ends_all_the_processes_without_a_traceback():
+    with working() as (parent, _):
+        os.killpg(parent.pid, signal.SIGINT)
+        assert (parent.communicate(timeout=30)[1], parent.returncode) == ("", 130)
 
 
-def test_no_process_outlives_a_killed_sweep():
-    with endless_sweep() as (parent, _):
+def test_no_process_holds_our_files_or_outlives_a_kill():
+    with working() as (parent, child):
+        assert "held" not in {path.resolve().name for path in Path(f"/proc/{child}/fd").iterdir()}
         parent.kill()
 
 
-def test_a_killed_process_ends_the_sweep_with_the_likely_cause():
-    with endless_sweep() as (parent, children):
-        for child in children:
-            os.kill(child, signal.SIGKILL)
-        messages = parent.communicate(timeout=30)[1]
-    assert parent.returncode == 1
-    assert "lack of memory" in messages
-    assert "Traceback" not in messages
-
-
-def test_an_error_in_a_process_keeps_its_kind_and_its_words():
-    script = f"""
-import quorumsync
-from quorumsync.engine.simulator import Engine
-Engine.run = lambda *_: int("many")
-quorumsync.sweep(threads=2, **{GRID})
-"""
-    with process("-c", script) as running:
-        assert (
-            "ValueError: invalid literal for int() with base 10: 'many'" in running.communicate()[1]
-        )
+@pytest.mark.parametrize(
+    ("work", "words"),
+    [("import os; os.kill(os.getpid(), 9)", "lack of memory"), ("int('many')", "ValueError: inv")],
+)
+def test_a_process_that_is_killed_or_fails_ends_the_work_with_the_cause(work, words):
+    with working(work) as (parent, _):
+        assert words in parent.communicate(timeout=30)[1]

@@ -8,7 +8,7 @@ import quorumsync
 from quorumsync import progress
 from quorumsync.compile.stored import say_compiling
 from quorumsync.stuart_landau.simulation.simulator import Kernel
-from quorumsync.sweeps.progress import Progress
+from quorumsync.sweeps.reporter import Progress
 
 
 class Terminal(io.StringIO):
@@ -19,7 +19,7 @@ class Terminal(io.StringIO):
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    for module in ("quorumsync.progress", "quorumsync.sweeps.progress"):
+    for module in ("quorumsync.progress", "quorumsync.sweeps.reporter"):
         monkeypatch.setattr(f"{module}.time", SimpleNamespace(monotonic=lambda: clock.now))
     return clock
 

@@ -21,7 +21,7 @@ from quorumsync import InputError, QuorumsyncError, load, sweep
 from quorumsync.core.phases import Phase
 from quorumsync.models.load import load_config
 from quorumsync.storage import files, lock
-from quorumsync.storage.output import Output
+from quorumsync.storage.claim import Output
 
 
 def everything_here():
@@ -221,7 +221,7 @@ def test_a_disk_that_fills_during_the_final_write_loses_nothing(monkeypatch):
 
 def test_a_write_that_the_system_cuts_short_loses_no_earlier_batch(monkeypatch):
     resource = pytest.importorskip("resource")
-    monkeypatch.setattr("quorumsync.sweeps.workers.Threads.batch_seconds", 1e-9)
+    monkeypatch.setattr("quorumsync.sweeps.workers.Cores.batch_seconds", 1e-9)
     large = SMALL | {"rho": "0.2:3:200"}
     whole = sweep(**large)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from quorumsync import InputError
 from quorumsync.tables.rows import MAX_TABLE_BYTES
+from quorumsync.tables.selection import Selection
 from quorumsync.tables.table import parse_table, read_table
 
 PERIODS = [24.51, 25.9, 23.0]
@@ -176,9 +177,27 @@ def test_no_row_is_left_out_in_silence(text):
     assert notes(parse_table(text, "p.csv"))
 
 
-def test_an_unlabelled_mean_under_the_column_is_named_in_a_warning():
-    with pytest.warns(UserWarning, match=r"24.47 \(line 6\) .* is the mean of those above"):
-        notes(parse_table("period\n24.51\n25.9\n23\n\n24.47\n1.45\n", "p.csv"))
+@pytest.mark.parametrize(
+    "end", ["\n24.47\n", "\n24.47\n1.45\n", "24.47\n1.45\n", "24.5\n0.84\n3\n"]
+)
+def test_unlabelled_statistics_under_the_column_are_refused(end):
+    with pytest.raises(InputError, match=r"24.\d+ \(line [56]\) has two readings.*the mean"):
+        notes(parse_table(f"period\n24.51\n25.9\n23\n{end}", "p.csv"))
+
+
+def test_a_value_that_equals_the_mean_by_chance_is_a_value():
+    assert not notes(parse_table("period\n24\n26\n25\n25\n1\n", "p.csv"))
+    text = "strain,period\n" + "".join(f"WT,{x}\nKO,20\n" for x in (24, 26, 25, 25))
+    table = parse_table(text, "p.csv", Selection(where={"strain": "WT"}))
+    assert "kept 4 of 8" in notes(table)[-1]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("name", ["T (°C)", "Größe µm", "x²", "period ± sd", "Åsa", "cell’s"])
+def test_a_short_table_keeps_its_signs(tmp_path, encoding, name):
+    (tmp_path / "p.csv").write_text(f"{name}\n–0.5\n1\xa0\n", encoding=encoding)
+    table = read_table(tmp_path / "p.csv")
+    assert table.numbers(name.replace("²", "2").replace("µ", "μ")).tolist() == [-0.5, 1]
 
 
 @pytest.mark.parametrize("prefix", ["", "A"])
@@ -199,8 +218,8 @@ def test_cells_after_a_row_that_looks_like_a_summary_are_kept(labels):
 
 
 @pytest.mark.parametrize("heading", ["cell,amplitude", "mutant\ncell,period"])
-def test_a_second_table_under_the_first_is_named_in_a_warning(heading):
-    with pytest.warns(UserWarning, match="line 6 .* may start another table"):
+def test_a_second_table_under_the_first_is_refused(heading):
+    with pytest.raises(InputError, match=r"line 6 .* may start another table"):
         notes(parse_table(f"{CLEAN}\n{heading}\n1,20.5\n2,21.5\n", "p.csv"))
 
 

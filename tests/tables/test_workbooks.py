@@ -1,6 +1,7 @@
 import csv
 import datetime
 import io
+import re
 import zipfile
 from pathlib import Path
 
@@ -106,6 +107,18 @@ def test_a_merged_label_holds_for_its_rows_and_hidden_rows_are_read_with_a_note(
     values, notes = read(saved(book), where="strain=WT")
     assert values == PERIODS
     assert "hidden rows are read too (line 3)" in notes
+
+
+def test_rows_that_lack_their_optional_numbers_give_the_same_notes(saved, tmp_path):
+    book = book_of(cells=[*CLEAN, [4, "#DIV/0!"]])
+    book["cells"].row_dimensions[3].hidden = True
+    expected = read(path := saved(book))
+    assert "line 5: #DIV/0!" in expected[1]
+    assert "hidden rows are read too (line 3)" in expected[1]
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb' r="\w+"', b"", old.read(name)))
+    assert read(path) == expected
 
 
 def test_a_sheet_must_be_named_only_if_several_visible_ones_hold_numbers(saved):

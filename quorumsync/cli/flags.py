@@ -1,4 +1,4 @@
-"""The flags that name a point of parameter space, and `--set`."""
+"""The flags that several commands share."""
 
 from collections.abc import Callable, Iterable
 from functools import wraps
@@ -8,6 +8,7 @@ import click
 
 from quorumsync.errors import InputError
 from quorumsync.stuart_landau.parameters import PARAMETERS
+from .output import tell
 
 _POPULATION_FLAGS = {
     "dist": ("NAME", "delta, lorentz, uniform, gauss, triangular or file."),
@@ -18,6 +19,44 @@ _POPULATION_FLAGS = {
     "quantity": ("NAME", "What --file holds: angular, cycles or period."),
 }
 _OTHER_FLAGS = ("sheet", "header", "rescale")
+
+Decorator = Callable[[Any], Any]
+set_option = click.option(
+    "--set",
+    "assignments",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Set any config key: J=0.1, J=0.05,0.5 or rho=0.01:10:64:log. May be repeated.",
+)
+threads_option = click.option(
+    "--threads", type=int, metavar="N", help="Default: every CPU that it may use."
+)
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace a file of yours, or a finished sweep."
+)
+
+
+def format_option(text: str, choices: tuple[str, ...] = ("table", "csv", "json")) -> Decorator:
+    return click.option("--format", "style", type=click.Choice(choices, False), help=text)
+
+
+def outputs_option(text: str, *default: str) -> Decorator:
+    options: dict[str, Any] = {"multiple": True, "default": default, "show_default": bool(default)}
+    return click.option(
+        "-o", "--output", "outputs", metavar="FILE", help=f"{text} May be repeated.", **options
+    )
+
+
+def output_option(text: str) -> Decorator:
+    """For a command that writes one file. Of several, Click would keep the last in silence."""
+
+    def last(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
+        tell(
+            *(f"warning: only the last -o counts, so {name} is not written." for name in given[:-1])
+        )
+        return given[-1] if given else None
+
+    return click.option("-o", "--output", multiple=True, callback=last, metavar="FILE", help=text)
 
 
 def point_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,7 +101,7 @@ def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def _table_options(table: str) -> list[Callable[[Any], Any]]:
+def _table_options(table: str) -> list[Decorator]:
     return [
         click.option("--sheet", metavar="NAME", help=f"The sheet of {table}, if it has several."),
         click.option(
@@ -100,7 +139,7 @@ def joined_pairs(
     return pairs
 
 
-def _options() -> list[Callable[[Any], Any]]:
+def _options() -> list[Decorator]:
     population = [
         click.option(f"--{key}", metavar=metavar, help=text)
         for key, (metavar, text) in _POPULATION_FLAGS.items()
@@ -114,13 +153,11 @@ def _options() -> list[Callable[[Any], Any]]:
         click.option(
             "--rescale/--no-rescale", default=None, help="Let --gamma set the width of --file."
         ),
-        click.option(
-            "--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any config key."
-        ),
+        set_option,
     ]
 
 
-def _parameter_option(name: str) -> Callable[[Any], Any]:
+def _parameter_option(name: str) -> Decorator:
     parameter = PARAMETERS[name]
     flags = [f"--{name}", *(["--Gamma"] if name == "gamma" else [])]
     text = parameter.meaning.capitalize()

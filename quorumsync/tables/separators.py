@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 from quorumsync.errors import InputError
 from .cells import UNIT, read_number
-from .header import align_header, split_off_header
-from .numbered import settle_first_row
+from .header import align_header, settle_first_row, split_off_header
 from .rows import (
     MAX_TABLE_LINES,
     ONE_COLUMN,
