@@ -77,12 +77,17 @@ class Lanes:
 
     def builtin(self, name: str) -> "Lanes":
         """One of the functions that processors have: fabs, sqrt, floor."""
-        module, kind = self.builder.module, self.value.type
+        kind = self.value.type
         name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
-        function = module.globals.get(name) or ir.Function(
-            module, ir.FunctionType(kind, [kind]), name
-        )
-        return Lanes(self.builder, self.builder.call(function, [self.value]))
+        return Lanes(self.builder, call(self.builder, name, self.value))
+
+    def each(self, name: str | None) -> "Lanes":
+        """The C library's function of a double, lane by lane."""
+        builder, vector = self.builder, self.value
+        for lane in map(_INDEX, range(LANES)):
+            value = call(builder, str(name), builder.extract_element(vector, lane))
+            vector = builder.insert_element(vector, value, lane)
+        return Lanes(builder, vector)
 
     def seen_as(self, kind: Any) -> "Lanes":
         return Lanes(self.builder, self.builder.bitcast(self.value, kind))
@@ -112,6 +117,13 @@ class Lanes:
 
     def first(self) -> Any:
         return self.builder.extract_element(self.value, _INDEX(0))
+
+
+def call(builder: Any, name: str, *arguments: Any) -> Any:
+    """A call of a function of LLVM or of the C library, whose result is of its arguments' type."""
+    kind = ir.FunctionType(arguments[0].type, [x.type for x in arguments])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, arguments)
 
 
 def spread(builder: Any, scalar: Any) -> Lanes:

@@ -1,63 +1,70 @@
-"""Numba's options in one place."""
+"""The decorators of compiled functions. Numba is not loaded until there is something to compile."""
 
-import gc
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-
-from .cache import Cache
-from .pipeline import HelperCompiler, collect_again
-from .stored import say_compiling
+from . import stored
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No fastmath: it removes the checks for NaN, and lets a sum depend on an array's address.
-# The kernel allocates nothing, so it can do without reference counts (`_nrt`).
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_ENTRY: dict[str, Any] = {"nogil": True, **_OPTIONS}
-_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler, **_OPTIONS}
+
+class Deferred:
+    """Stands for a function of Numba's, which `make` makes from the module `standalone`."""
+
+    def __init__(self, make: Callable[[Any], Any]) -> None:
+        self._make = make
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """What Numba asks of an object that it does not know."""
+        self.dispatcher = self._make(compiler := stored.compiler())  # its type does not own it
+        return compiler.numba.typeof(self.dispatcher)
 
 
-def inner(function: Function) -> Function:
+class Entry(Deferred):
+    """A compiled function that Python can call too. `stored.flatten` says with what."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(lambda compiler: compiler.helper(function))
+        update_wrapper(self, function)
+        self._name = f"{function.__module__}:{function.__name__}"
+        # Read now, so that a later upgrade does not put its stamp on what was imported before it.
+        self._sources = stored.checksums(function.__globals__)
+        self._variants: dict[Any, stored.Linked] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        words: list[Any] = []
+        return self._variant(stored.flatten(arguments, words))(words)
+
+    def address(self, *arguments: Any) -> int:
+        """Of `stored.SYMBOL` for arguments like these, for generated code to call."""
+        return self._variant(stored.flatten(arguments, [])).address
+
+    def _variant(self, kinds: Any) -> stored.Linked:
+        if kinds not in self._variants:
+            self._variants[kinds] = stored.load(
+                self._name, kinds, lambda compiler: compiler.whole(self, kinds, self._sources, True)
+            )
+        return self._variants[kinds]
+
+
+def inner(function: Function, inline: bool = False) -> Function:
     """Compile a function that only compiled code calls."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    deferred = Deferred(lambda compiler: compiler.helper(function, inline))
+    return cast(Function, update_wrapper(cast(Any, deferred), function))
 
 
 def inline(function: Function) -> Function:
     """The same, for a part of the hot loop, whose vectors must stay in registers."""
-    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+    return inner(function, inline=True)
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls: cached on disk, and free of the GIL."""
-    compiled = numba.njit(**_ENTRY)(function)
-    with suppress(RuntimeError):  # no folder is writable, so every process compiles
-        compiled._cache = Cache(function)
-    return cast(Function, compiled)
+    """Compile a function that Python calls: kept on disk, and free of the GIL."""
+    return cast(Function, Entry(function))
 
 
-class _Compiling(event.Listener):
-    """Logs a miss of the cache, which would otherwise look like a hang.
-
-    It also pauses the garbage collector, which spends a tenth of that time on Numba's objects.
-    """
-
-    def on_start(self, event: Any) -> None:
-        if _is_entry(event):
-            say_compiling()
-            self._was_collecting = gc.isenabled()
-            gc.disable()
-
-    def on_end(self, event: Any) -> None:
-        if _is_entry(event) and self._was_collecting:
-            collect_again()
-
-
-def _is_entry(event: Any) -> bool:
-    return event.data["dispatcher"].targetoptions.items() >= _ENTRY.items()
-
-
-event.register("numba:compile", _Compiling())
+def c_functions(names: Sequence[str]) -> Any:
+    """For compiled code, f(i, x): the C library's function `names[i]` of a float."""
+    return Deferred(lambda compiler: compiler.c_functions(names))

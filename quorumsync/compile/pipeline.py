@@ -3,7 +3,6 @@
 A kernel allocates nothing and counts no references.
 """
 
-import gc
 import operator
 from functools import cache
 from typing import Any
@@ -124,11 +123,3 @@ class HelperCompiler(Compiler):
         ]
         pipeline.finalize()
         return [pipeline]
-
-
-def collect_again() -> None:
-    """End a pause of the garbage collector, without its searching all that was made meanwhile."""
-    if not gc.get_freeze_count():  # these two make every object old
-        gc.freeze()
-        gc.unfreeze()
-    gc.enable()

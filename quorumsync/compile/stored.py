@@ -1,20 +1,24 @@
-"""Compiled functions that are loaded from the disk and called without Numba.
+"""The cache of compiled code: it is loaded from the disk and called without Numba.
 
-Importing and starting Numba would be a third of a small sweep's time. So a caller names the
-function instead of importing its module, and Numba is loaded only if there is something to compile.
+Importing and starting Numba would be a third of a small sweep's time. Numba's own cache needs
+that, misses a change in a function's callees, and trusts a file that a crash has damaged.
 """
 
+import ast
 import ctypes
 import logging
 import marshal
 import os
+import re
+import struct
 import sys
 import threading
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
-from importlib.util import find_spec
+from importlib import import_module
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,74 +26,141 @@ import llvmlite
 import numpy as np
 from llvmlite import binding
 
-SYMBOL = "quorumsync_start"  # of int64 f(int64 *words, int64 last)
-RAISED = -(2**63)  # what it returns for an exception
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+SYMBOL = "quorumsync_start"  # of bool raised(word *arguments, word *results). A word has 8 bytes.
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_char_p, ctypes.c_char_p)
 _OPTIONS = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT"
-_LOCK = threading.Lock()
-_loaded: dict[Any, Any] = {}
+_IMPORT = re.compile(rb"^from [\w.]+ import (?:\([^)]*\)|[\w, ]+)", re.MULTILINE)
+_over: Any = ctypes.c_char.from_buffer
+_LOCK = threading.RLock()
+_bound: dict[Any, "Linked"] = {}
+_engines: list[Any] = []  # they own the code, whose address generated code may hold
 
 
 class Code(NamedTuple):
     machine_code: bytes
     externals: list[str]  # the symbols that it takes from elsewhere
     sources: dict[str, int]  # each file that it was made from, and that file's checksum
+    takes: str  # the words of its arguments, as `struct` spells them
+    gives: str  # and those of its results
 
 
-def bind(name: str, *arguments: Any) -> Callable[[int], int]:
-    """The `jit.inner` function "module:function", with all of its arguments but the last.
+class Linked:
+    """Code in memory. A call takes the words of `flatten`, and releases the GIL."""
 
-    These are integers, bools, None, C-contiguous arrays and named tuples of them. The last and
-    the result are integers. A call releases the GIL.
+    def __init__(self, name: str, code: Code) -> None:
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        target = binding.Target.from_triple(binding.get_process_triple())
+        empty = binding.parse_assembly("", binding.create_context())
+        engine = binding.create_mcjit_compiler(empty, target.create_target_machine(jit=True))
+        _engines.append(engine)
+        if not all(map(binding.address_of_symbol, code.externals)):
+            compiler().start_numba()
+        engine.add_object_file(binding.ObjectFileRef.from_data(code.machine_code))
+        engine.finalize_object()
+        self.name, self.address = name, engine.get_function_address(SYMBOL)
+        self._function = _PROTOTYPE(self.address)
+        self._takes, self._gives = struct.Struct(f"={code.takes}"), struct.Struct(f"={code.gives}")
+        self._room = ctypes.c_char * self._gives.size
+
+    def __call__(self, words: list[Any]) -> Any:
+        room = self._room()
+        if self._function(self._takes.pack(*words), room):
+            raise RuntimeError(f"{self.name} raised an exception")
+        results = self._gives.unpack(room)
+        return results[0] if len(results) == 1 else results or None
+
+
+def bind(name: str, *arguments: Any) -> Callable[[int], Any]:
+    """The `jit.inner` function "module:function", with all of its arguments but a last integer.
+
+    It is named and not imported, as a module that uses vectors would import Numba.
     """
-    words: list[int] = []
-    kinds = tuple(_flatten(argument, words) for argument in arguments)
+    words: list[Any] = []
+    kinds = flatten((*arguments, 0), words)
     with _LOCK:
-        function = _loaded.get((name, kinds)) or _load(name, arguments, kinds)
-    packed = (ctypes.c_int64 * len(words))(*words)
-
-    def call(last: int, _kept_alive: object = arguments) -> int:
-        if (result := function(packed, last)) == RAISED:
-            raise RuntimeError(f"{name} raised an exception")
-        return int(result)
-
-    return call
+        if (name, kinds) not in _bound:
+            _bound[name, kinds] = load(name, kinds, lambda compiler: compiler.named(name, kinds))
+    function, first = _bound[name, kinds], words[:-1]
+    return lambda last, _kept_alive=arguments: function([*first, last])  # type: ignore[misc]
 
 
-def _flatten(value: Any, words: list[int]) -> Any:
-    """Add a value to `words`, as `standalone._unpack` reads them, and return its type."""
-    if isinstance(value, int):
-        words.append(value)
-    elif isinstance(value, tuple):
-        return type(value), *(_flatten(part, words) for part in value)
-    elif isinstance(value, np.ndarray) and value.flags.c_contiguous:
-        words += value.ctypes.data, *value.shape
-        return value.dtype, value.ndim
-    elif value is not None:
-        raise TypeError(f"cannot pass this {type(value).__name__} to stored code")
-    return type(value)
+def flatten(value: Any, words: list[Any]) -> Any:
+    """Add a value to `words`, as `standalone._unpack` reads them, and return its kind.
+
+    It is a number, None, an array, one record of an array, or a tuple of these, named or not.
+    A result is None, a real number, or a tuple of several.
+    """
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        if flags.carray and value.size:  # twice as quick as the way that always works
+            words += ctypes.addressof(_over(value)), *value.shape
+        else:
+            words += value.ctypes.data, *value.shape, *(() if flags.c_contiguous else value.strides)
+        return np.ndarray, value.dtype, value.ndim, flags.c_contiguous, flags.writeable
+    if isinstance(value, tuple):
+        return type(value), *[flatten(part, words) for part in value]
+    if isinstance(value, np.void):
+        words.append(np.asarray(value).ctypes.data)
+        return np.void, value.dtype
+    if value is None:
+        return None
+    for kind, numpy_kind in _NUMBERS:
+        if isinstance(value, kind | numpy_kind):
+            words += (value.real, value.imag) if kind is complex else (kind(value),)
+            return kind
+    raise TypeError(f"cannot pass this {type(value).__name__} to compiled code")
 
 
-def _load(name: str, arguments: tuple[Any, ...], kinds: Any) -> Any:
-    module: Any = find_spec(name.partition(":")[0])
+_NUMBERS: Any = (float, np.floating), (bool, np.bool_), (int, np.integer), (complex, np.complex64)
+
+
+def load(name: str, kinds: Any, make: Callable[[Any], Code]) -> Linked:
+    """From the disk if it is there, and else from `make(compiler())`."""
+    module, function = name.split(":")
+    source = Path(getattr(sys.modules.get(module), "__file__", None) or find_spec(module).origin)  # type: ignore
     options = [os.environ.get(option) for option in _OPTIONS]
-    key = repr((name, module.origin, kinds, _processor(), llvmlite.__version__, options))
-    file = f"{name.partition(':')[2]}.{zlib.crc32(key.encode()):08x}.kernel"
-    paths = [folder / file for folder in _folders(Path(module.origin))]
-    code = next(filter(None, (_read(path, key) for path in paths)), None)
-    if code is None:
-        say_compiling()
-        from .standalone import compile_alone
+    key = repr((name, source, kinds, _processor(), llvmlite.__version__, options))
+    file = f"{function}.{zlib.crc32(key.encode()):08x}.kernel"
+    with _LOCK:
+        code = next(filter(None, (_read(folder / file, key) for folder in _folders(source))), None)
+        if code is None:
+            standalone, folder = compiler(), next(filter(_writable, _folders(source)), None)
+            say_compiling(kept=folder is not None)
+            code = make(standalone)
+            content = marshal.dumps((key, *code))
+            with suppress(OSError):  # a full disk must not stop a run that has its code
+                if folder:
+                    (folder / file).write_bytes(zlib.crc32(content).to_bytes(4) + content)
+        return Linked(name, code)
 
-        code = compile_alone(name, arguments)
-        _write(paths, key, code)
-    function = _loaded[name, kinds] = _link(code)
-    return function
+
+def compiler() -> Any:
+    """The module that needs Numba."""
+    return import_module(".standalone", __package__)
 
 
-def say_compiling() -> None:
+def say_compiling(kept: bool = True) -> None:
     """A miss of the cache would otherwise look like a hang."""
-    logging.getLogger("quorumsync").info("Compiling, for this and later runs.")
+    advice = "No folder can keep the code, so every run will. Set NUMBA_CACHE_DIR to one that can."
+    text = "Compiling, for this and later runs." if kept else f"Compiling. {advice}"
+    logging.getLogger("quorumsync").info(text)
+
+
+def checksums(namespace: dict[str, Any], found: dict[str, int] | None = None) -> dict[str, int]:
+    """By path, those of a module and of all that it imports from its package or ours."""
+    found = {} if found is None else found
+    text = Path(namespace["__file__"]).read_bytes()
+    found[namespace["__file__"]] = zlib.crc32(text)
+    packages = "quorumsync", namespace["__name__"].partition(".")[0]
+    for node in ast.parse(b"\n".join(_IMPORT.findall(text))).body:
+        if isinstance(node, ast.ImportFrom):
+            parent = resolve_name("." * node.level + (node.module or ""), namespace["__package__"])
+            for alias in node.names if parent.partition(".")[0] in packages else ():
+                module = sys.modules.get(f"{parent}.{alias.name}") or sys.modules.get(parent)
+                if module and module.__file__ not in found:
+                    checksums(vars(module), found)
+    return found
 
 
 @cache
@@ -102,10 +173,8 @@ def _processor() -> tuple[str, ...]:
 
 def _folders(source: Path) -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        with suppress(OSError):
-            os.makedirs(chosen, exist_ok=True)
         yield Path(chosen)
-        if os.access(chosen, os.W_OK):
+        if _writable(Path(chosen)):
             return
     yield source.with_name("__pycache__")
     home = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
@@ -113,9 +182,15 @@ def _folders(source: Path) -> Iterator[Path]:
         yield Path(home or Path.home() / ".cache", "quorumsync")
 
 
+def _writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder.is_dir() and os.access(folder, os.W_OK)
+
+
 def _read(path: Path, key: str) -> Code | None:
     """The code in this file, if it is whole, is what was asked for, and is up to date."""
-    with suppress(OSError, EOFError):
+    with suppress(OSError, EOFError, TypeError):
         content = path.read_bytes()
         if zlib.crc32(content[4:]).to_bytes(4) == content[:4]:
             stored_key, *parts = marshal.loads(content[4:])
@@ -123,32 +198,3 @@ def _read(path: Path, key: str) -> Code | None:
             now = {source: zlib.crc32(Path(source).read_bytes()) for source in code.sources}
             return code if stored_key == key and now == code.sources else None
     return None
-
-
-def _write(paths: Iterable[Path], key: str, code: Code) -> None:
-    """Into the first folder that takes it. A full disk must not stop a run that has its code."""
-    content = marshal.dumps((key, *code))
-    for path in paths:
-        with suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(zlib.crc32(content).to_bytes(4) + content)
-            return
-
-
-def _link(code: Code) -> Any:
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        jit=True
-    )
-    empty = binding.parse_assembly("", binding.create_context())
-    engine = binding.create_mcjit_compiler(empty, machine)
-    if not all(map(binding.address_of_symbol, code.externals)):
-        from .standalone import start_numba
-
-        start_numba()
-    engine.add_object_file(binding.ObjectFileRef.from_data(code.machine_code))
-    engine.finalize_object()
-    function: Any = _PROTOTYPE(engine.get_function_address(SYMBOL))
-    function.engine = engine  # which owns the code
-    return function

@@ -20,7 +20,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from . import LANES
-from .elementary import DOUBLES, SINGLES, Lanes
+from .elementary import DOUBLES, SINGLES, Lanes, call
 
 Vector = Any  # in annotations: a value of either vector type, which exists only in compiled code
 Parts = list[ir.Value]  # the real part and, of a complex vector, the imaginary part
@@ -45,8 +45,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _shuffle(builder: Any, vector: ir.Value, order: Sequence[int]) -> ir.Value:
-    indices = ir.VectorType(ir.IntType(32), len(order))(list(order))
-    return builder.shuffle_vector(vector, vector, indices)
+    return Lanes(builder, vector).shuffled(order).value
 
 
 def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType = DOUBLES) -> Parts:
@@ -60,9 +59,7 @@ def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType = DOUBL
 
 def _call(builder: Any, name: str, *arguments: ir.Value) -> ir.Value:
     part = arguments[0].type
-    name = f"llvm.{name}.v{part.count}{part.element.intrinsic_name}"
-    kind = ir.FunctionType(part, [part] * len(arguments))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    return call(builder, f"llvm.{name}.v{part.count}{part.element.intrinsic_name}", *arguments)
 
 
 def _lower(rule: Callable[..., Parts]) -> Callable[..., ir.Value]:

@@ -36,6 +36,7 @@ def test_a_read_only_install_works_with_no_home_no_display_and_one_cpu(tmp_path)
     assert run.returncode == 0, messages
     assert str(package) in report
     assert "on 1 thread," in report
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
+    assert "Set NUMBA_CACHE_DIR" in messages
     assert_same(quorumsync.load(tmp_path / "results.h5"), quorumsync.sweep(**SMALL))
     assert (tmp_path / "results.png").read_bytes().startswith(b"\x89PNG")

@@ -1,22 +1,34 @@
 """Stored code gets its arguments whole, and is used exactly when it is right."""
 
 import errno
+import importlib
+import logging
+import subprocess
 import sys
 from typing import NamedTuple
 
 import numpy as np
 import pytest
-from toy_package import CALLEE, runner
 
 from quorumsync.compile import stored
-from quorumsync.compile.jit import inner
+from quorumsync.compile.jit import entry, inner
 from quorumsync.compile.memory import scalar_fields
 
-KERNEL = """
+CALLEE = """
 from quorumsync.compile.jit import inner
-from .callee import scaled
+from .constants import (
+    FACTOR,
+)
 
 @inner
+def scaled(x):
+    return FACTOR * x
+"""
+KERNEL = """
+from quorumsync.compile.jit import entry
+from .callee import scaled
+
+@entry
 def answer(x, last):
     return int(scaled(x[0])) + last
 """
@@ -24,20 +36,37 @@ def answer(x, last):
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, caplog):
-    def call(argument):
-        monkeypatch.setattr(stored, "_loaded", {})
-        answer = stored.bind("toy.kernel:answer", np.array([argument]))(10)
-        assert ("toy.kernel" in sys.modules) == ("Compiling" in caplog.text)
-        return answer
-
+    """Each run writes files of a package and starts anew. Gives (answer, whether it compiled)."""
+    (tmp_path / "toy").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(logging.getLogger("quorumsync"), "handlers", [caplog.handler])
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    run = runner(call, tmp_path, monkeypatch, caplog)
+    caplog.set_level(logging.INFO, "quorumsync")
+
+    def run(argument=1.0, by_name=True, **files):
+        for name, text in files.items():
+            (tmp_path / "toy" / f"{name}.py").write_text(text)
+        importlib.invalidate_caches()
+        caplog.clear()
+        monkeypatch.setattr(stored, "_bound", {})
+        if by_name:
+            answer = stored.bind("toy.kernel:answer", np.array([argument]))(10)
+            assert ("toy.kernel" in sys.modules) == ("Compiling" in caplog.text)
+        else:
+            answer = importlib.import_module("toy.kernel").answer(np.array([argument]), 10)
+        for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+            del sys.modules[name]
+        return answer, "Compiling" in caplog.text
+
     assert run(__init__="", kernel=KERNEL, callee=CALLEE, constants="FACTOR = 2") == (12, True)
     return run
 
 
-def test_a_change_in_what_a_callee_imports_compiles_again(run):
-    assert [run(constants="FACTOR = 3"), run()] == [(13, True), (13, False)]
+@pytest.mark.parametrize("by_name", [True, False])
+def test_a_change_in_what_a_callee_imports_compiles_again(run, by_name):
+    runs = [run(by_name=by_name, constants="FACTOR = 3"), run(by_name=by_name)]
+    assert runs == [(13, True), (13, False)]
 
 
 def test_a_file_that_the_kernel_does_not_import_compiles_nothing(run):
@@ -75,6 +104,26 @@ def test_a_package_that_cannot_be_written_to_is_cached_at_home(run, tmp_path, mo
     assert len(list(tmp_path.glob("home/quorumsync/*.kernel"))) == 1
 
 
+def test_with_no_folder_to_write_to_it_advises_on_one(run, tmp_path, monkeypatch, caplog):
+    (tmp_path / "toy" / "__pycache__").touch()
+    for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.setenv(name, str(tmp_path / "toy" / "__pycache__"))
+    assert run() == (12, True)
+    assert "NUMBA_CACHE_DIR" in caplog.text
+    assert "later runs" not in caplog.text
+
+
+def test_numba_without_its_compiler_is_refused_in_words(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    (tmp_path / "c.toml").write_text("[model]\ncell = 'dx/dt = -x'\n[parameters]\nN = [1, 2]")
+    command = [sys.executable, "-m", "quorumsync", "sweep", "c.toml"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 1
+    assert "NUMBA_DISABLE_JIT is set" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
 def test_a_full_disk_does_not_stop_a_run(run, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -107,7 +156,19 @@ def test_arguments_of_every_kind_arrive_and_an_exception_comes_back():
         call(2)
 
 
-@pytest.mark.parametrize("value", [np.zeros(4)[::2], 1.5])
-def test_what_would_be_misread_is_refused(value):
+@entry
+def mixed(table, record, pair, z):
+    record.x = table[1, 2] * pair[0]
+    return z.imag * pair[1], record.n, z.real > 0
+
+
+def test_python_passes_strided_arrays_records_and_numbers_and_gets_several_results():
+    records = np.array([(0.0, 5), (0.0, -7)], scalar_fields("x", "n"))
+    table = np.arange(24.0).reshape(4, 6).T[::-2]
+    assert mixed(table, records[1], (0.5, np.int32(3)), 1 + 2j) == (6.0, -7, True)
+    assert list(records["x"]) == [0, table[1, 2] / 2]
+
+
+def test_what_would_be_misread_is_refused():
     with pytest.raises(TypeError, match="cannot pass"):
-        stored.bind(f"{__name__}:pick", value)
+        mixed([1.0])

@@ -11,7 +11,6 @@ from functools import lru_cache
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
 
 from quorumsync.compile.elementary import DOUBLES, Lanes, spread
@@ -44,15 +43,14 @@ class SiteFunction(Function):
         builder.ret_void()
 
     def call_back(self, task: int) -> None:
-        """Call `serve`, whose first two arguments are for Numba's result and its exception."""
-        builder, kinds = self.builder, (types.int64,) * 3
-        serve.compile(kinds)  # type: ignore[attr-defined]
-        found = serve.overloads[kinds]  # type: ignore[attr-defined]
-        address = _WORD(found.library.get_pointer_to_function(found.fndesc.llvm_func_name))
-        room, frame = builder.alloca(_WORD), builder.ptrtoint(builder.function.args[0], _WORD)
-        arguments = room, room, _WORD(task), frame, self.fields["source"]
-        kind = ir.FunctionType(ir.IntType(32), [argument.type for argument in arguments])
-        builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
+        """Call `serve` with the task, the frame and the source."""
+        builder, words = self.builder, self.builder.alloca(_WORD, 3)
+        frame = builder.ptrtoint(builder.function.args[0], _WORD)
+        for i, word in enumerate([_WORD(task), frame, self.fields["source"]]):
+            builder.store(word, builder.gep(words, [_WORD(i)]))
+        address = _WORD(serve.address(0, 0, 0))  # type: ignore[attr-defined]
+        kind = ir.FunctionType(ir.IntType(8), [words.type] * 2)
+        builder.call(builder.inttoptr(address, kind.as_pointer()), [words, words])
 
     def _total(self, lanes: Lanes) -> Lanes:
         return lanes
