@@ -11,18 +11,7 @@ from .evaluation import evaluate, evaluator
 from .parser import WORDS, parse
 from .printing import to_text
 from .tokens import FormulaError, is_name
-from .tree import (
-    ONE,
-    SPECIAL,
-    ZERO,
-    Expr,
-    name,
-    names,
-    node,
-    number,
-    ordered,
-    substitute,
-)
+from .tree import ONE, SPECIAL, ZERO, Expr, name, names, node, number, ordered, substitute
 
 __all__ = [
     "ONE",

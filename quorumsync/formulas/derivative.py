@@ -1,21 +1,11 @@
 """Exact derivatives. At a corner they are those of one side, and a jump counts for nothing."""
 
-import math
 from collections.abc import Iterable
 
-from .tree import (
-    CONDITIONS,
-    ONE,
-    SPECIAL,
-    ZERO,
-    Expr,
-    name,
-    node,
-    number,
-    ordered,
-)
+from .functions import FUNCTIONS, JUMPS, choice
+from .tree import CONDITIONS, ONE, SPECIAL, ZERO, Expr, name, node, ordered
 
-_FLAT = ("step", "floor", *CONDITIONS, *SPECIAL)
+_FLAT = (*JUMPS, *CONDITIONS, *SPECIAL)
 
 
 def derivative(roots: Iterable[Expr], by: str | Expr) -> tuple[Expr, ...]:
@@ -50,33 +40,11 @@ def _chain(f: Expr, da: Expr, db: Expr = ZERO, dc: Expr = ZERO) -> Expr:
         case "^":
             by_base = b * a ** (b - ONE) * da
             # a^b·log(a) tends to 0 with a, as a Hill term does whose exponent is varied.
-            return by_base + _choice(node("==", a, ZERO), ZERO, f * node("log", a)) * db
-        case "exp":
-            return f * da
-        case "log":
-            return da / a
-        case "log10":
-            return da / (number(math.log(10)) * a)
-        case "sqrt":
-            return da / (number(2) * f)
-        case "sin":
-            return node("cos", a) * da
-        case "cos":
-            return -(node("sin", a) * da)
-        case "tan":
-            return (ONE + f * f) * da
-        case "tanh":
-            return (ONE - f * f) * da
-        case "abs":
-            return _choice(node("<", a, ZERO), -da, da)
+            return by_base + choice(node("==", a, ZERO), ZERO, f * node("log", a)) * db
         case "min":
-            return _choice(node("<=", a, b), da, db)
+            return choice(node("<=", a, b), da, db)
         case "max":
-            return _choice(node(">=", a, b), da, db)
+            return choice(node(">=", a, b), da, db)
         case "if":
-            return _choice(a, db, dc)
-    raise ValueError(f"no derivative of {f.op}")
-
-
-def _choice(condition: Expr, x: Expr, y: Expr) -> Expr:
-    return x if x is y else node("if", condition, x, y)
+            return choice(a, db, dc)
+    return FUNCTIONS[f.op].slope(a, f, da)

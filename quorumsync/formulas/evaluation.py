@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.arrays import Floats
+from .functions import FUNCTIONS
 from .tree import SPECIAL, Expr, ordered
 
 Values = Mapping[Any, Any]
@@ -18,17 +19,6 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "^": np.power,
     "neg": np.negative,
-    "exp": np.exp,
-    "log": np.log,
-    "log10": np.log10,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "tanh": np.tanh,
-    "abs": np.abs,
-    "floor": np.floor,
-    "step": lambda x: np.greater(x, 0) * 1.0,
     "min": np.minimum,
     "max": np.maximum,
     "if": np.where,
@@ -41,6 +31,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": np.logical_or,
     "not": np.logical_not,
 }
+OPERATIONS |= {word: function.value for word, function in FUNCTIONS.items()}
 
 
 def evaluator(

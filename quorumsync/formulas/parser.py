@@ -8,17 +8,9 @@ from functools import reduce
 from typing import NoReturn
 
 from quorumsync.core.names import nearest
+from .functions import FUNCTIONS
 from .tokens import FormulaError, Token, tokens
-from .tree import (
-    COMPARISONS,
-    CONDITIONS,
-    FUNCTIONS,
-    SPECIAL,
-    Expr,
-    name,
-    node,
-    number,
-)
+from .tree import COMPARISONS, CONDITIONS, SPECIAL, Expr, name, node, number
 
 MAX_NESTING = 100  # brackets, signs and powers that are open at once
 
@@ -29,7 +21,25 @@ BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "neg": 7, "^": 8}
 _USAGE = {word: f"{word}(x)" for word in (*FUNCTIONS, "mean", "laplacian")}
 _USAGE |= {"min": "min(x, y)", "max": "max(x, y)", "if": "if(a < b, x, y)"}
 _USAGE |= {"delay": "delay(x, tau)", "noise": "noise()"}
-WORDS = frozenset({*_USAGE, "pi", "and", "or", "not"})
+# The reserved words. The list is closed: a function that is not in it is known by its bracket, and
+# leaves its name free for users.
+WORDS = frozenset(
+    (
+        "exp",
+        "log",
+        "log10",
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "tanh",
+        "abs",
+        "floor",
+        "step",
+        "min",
+        "max",
+    )
+) | {"if", "and", "or", "not", "pi", *SPECIAL}
 
 _ELSEWHERE = {
     "ln": "log(x)",
@@ -161,7 +171,7 @@ class _Parser:
         self.refuse(token, f"a number or a name is missing {where}. Add it, or remove the sign.")
 
     def word(self, token: Token) -> Expr:
-        if token.text in _USAGE:
+        if token.text in _USAGE and token.text in WORDS:
             usage = _USAGE[token.text]
             self.refuse(token, f"{token.text} is a function. Write {usage}, or use another name.")
         if token.text == "inf":

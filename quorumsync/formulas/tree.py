@@ -8,7 +8,6 @@ import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
-FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "abs", "floor", "step")
 COMPARISONS = ("<", "<=", ">", ">=", "==")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
 # Forms whose value does not follow from that of their arguments.

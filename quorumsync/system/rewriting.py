@@ -6,9 +6,10 @@ from enum import Flag, auto
 
 from quorumsync.errors import InputError
 from quorumsync.formulas import SPECIAL, ZERO, Expr, name, node, ordered, substitute
+from quorumsync.formulas.functions import VANISHING
 
 MAX_PARTS = 50_000  # distinct operations, names and numbers in a model
-_THROUGH_ZERO = ("neg", "sqrt", "abs", "sin", "tan", "tanh", "mean")
+_THROUGH_ZERO = ("neg", "mean", *VANISHING)
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 

@@ -5,13 +5,12 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from enum import IntEnum
 
 from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, number, ordered, substitute
+from quorumsync.formulas.functions import CORNERS, JUMPS, PERIODIC
 from quorumsync.formulas.tree import COMPARISONS
 from .rewriting import without
 from .system import System
 
-_TURNS = ("sin", "cos", "tan")
-_JUMPS = ("step", "floor", *COMPARISONS)
-_CORNERS = ("abs", "min", "max")
+_JUMPS = (*JUMPS, *COMPARISONS)
 
 
 class Judged(IntEnum):
@@ -89,7 +88,7 @@ def clock(system: System) -> tuple[Expr, Expr]:
     for part in ordered(roots):
         if not timed[part] or moving[part]:
             continue
-        if part.op in ("floor", *_TURNS) or repeats.intersection(part.args):
+        if part.op in ("floor", *PERIODIC) or repeats.intersection(part.args):
             repeats.add(part)
         if part.op in ("+", "-"):
             mark = node("step", part)
@@ -101,7 +100,7 @@ def clock(system: System) -> tuple[Expr, Expr]:
                 mark += node("if", part, number(0.5), ZERO)
         elif part.op == "floor":
             mark = part
-        elif part.op in _TURNS and not own[part]:
+        elif part.op in PERIODIC and not own[part]:
             mark = node("floor", part.args[0] * number(2 / math.pi))
         else:
             continue
@@ -115,13 +114,13 @@ def roughness(system: System) -> int:
     """2 if the rates or what is observed jump with the state, 1 if they have corners, else 0."""
     moving = depending([*system.rates, system.observe], system.variables)
     found = {part.op for part, moves in moving.items() if moves}
-    return 2 if found.intersection(_JUMPS) else 1 if found.intersection(_CORNERS) else 0
+    return 2 if found.intersection(_JUMPS) else 1 if found.intersection(CORNERS) else 0
 
 
 def angles(system: System) -> set[str]:
     """The variables that act only through a sine or a `floor`, and so may grow for ever."""
     roots = [*system.dynamics, system.observe]
-    parts = ordered(roots, lambda part: part.op in _TURNS)
+    parts = ordered(roots, lambda part: part.op in PERIODIC)
     direct = {part.value for part in parts if part.op == "name"}
     wrapped = names(*(part for part in parts if part.op == "floor"))
     return set(system.variables) & (set(names(*roots)) - direct | set(wrapped))

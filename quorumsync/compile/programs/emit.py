@@ -14,6 +14,7 @@ from llvmlite import binding, ir
 from quorumsync.compile import elementary
 from quorumsync.compile.elementary import DOUBLES, Lanes, spread
 from quorumsync.formulas import Expr, name, ordered
+from quorumsync.formulas.functions import FUNCTIONS
 
 TIME = name("t")
 WEIGHT = name("#weight")  # of a cell in a mean. No user's name starts with #.
@@ -59,6 +60,8 @@ def operate(part: Expr, operands: list[Lanes], shared_exponent: bool = False) ->
     """One operation of a formula. `shared_exponent` promises that it is the same in all lanes."""
     if part.op in _OPERATIONS:
         return _OPERATIONS[part.op](*operands)
+    if part.op in FUNCTIONS:
+        return operands[0].each(FUNCTIONS[part.op].in_c)
     a, b = operands
     if part.op != "^":
         return a.test(part.op, b)

@@ -14,6 +14,7 @@ from quorumsync.compile.elementary import SINGLES, Lanes
 from quorumsync.engine.steppers import tableaus
 from quorumsync.engine.steppers.layout import BOWS, DRAFT_FRAME, LIMITS, SHEET
 from quorumsync.formulas import ZERO, Expr, name, node, number, substitute
+from quorumsync.formulas.functions import FUNCTIONS
 from .emit import (
     TIME,
     Function,
@@ -32,7 +33,7 @@ STAGES = tableaus.C[:1], tableaus.A3, tableaus.A4, tableaus.A5, tableaus.A6, tab
 MOST_PARTS, SERIES = 500, 60
 CELLS = 16.0  # the mean of the cells' errors counts so many times
 SMALL = number(1e-4)  # keeps a power from being subnormal, which is slow
-_SERIES = ("exp", "log", "log10", "sin", "cos", "tan", "tanh")
+_SERIES = set(FUNCTIONS) - {"sqrt", "abs", "floor", "step"}  # those are single instructions
 _WORD = ir.IntType(64)
 
 

@@ -10,6 +10,7 @@ import libsbml
 
 from quorumsync.errors import InputError
 from quorumsync.formulas import ONE, ZERO, Expr, name, node, number, parse, substitute
+from quorumsync.formulas.functions import FUNCTIONS
 from quorumsync.formulas.tree import CONDITIONS
 
 TIME = name("<time>")  # no SBML name can be this, and a model may well have its own t
@@ -34,8 +35,11 @@ _FUNCTIONS = {
     "FUNCTION_CSCH": "2/(tanh(x)*(exp(x) + exp(-x)))",
     "FUNCTION_COTH": "1/tanh(x)",
     "FUNCTION_DELAY": "delay(x, y)",
-} | {
-    f"FUNCTION_{f.upper()}": f"{f}(x)" for f in ("abs", "exp", "floor", "sin", "cos", "tan", "tanh")
+}
+_FUNCTIONS |= {
+    key: f"{word}(x)"
+    for word in FUNCTIONS
+    if (key := f"FUNCTION_{word.upper()}") not in _FUNCTIONS and hasattr(libsbml, f"AST_{key}")
 }
 _TEMPLATES = {
     getattr(libsbml, f"AST_{key}"): parse(text, ("delay",)) for key, text in _FUNCTIONS.items()

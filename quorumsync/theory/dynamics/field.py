@@ -15,11 +15,12 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
 from quorumsync.formulas import ZERO, Expr, derivative, name, names, ordered, substitute
+from quorumsync.formulas.functions import CORNERS, JUMPS, SMOOTH
 from quorumsync.system.system import System
 from .tape import Tape, run
 
-_JUMPS = ("step", "floor", "if")
-_DEFINED_EVERYWHERE = ("number", "name", "+", "-", "*", "neg", "exp", "sin", "cos", "tanh")
+_JUMPS = (*JUMPS, "if")
+_DEFINED_EVERYWHERE = ("number", "name", "+", "-", "*", "neg", *SMOOTH)
 _MOST_COLUMNS = 4096  # evaluated at once, so that the registers stay in the cache
 
 
@@ -88,7 +89,7 @@ class Field:
         divisors += [base for base, by in powers if by.op == "number" and by.value < 0]
         self._divisor_places = self.tape.places(divisors)
         self.jumps = any(part.op in _JUMPS for part in moving)
-        self.corners = self.jumps or any(part.op in ("abs", "min", "max") for part in moving)
+        self.corners = self.jumps or any(part.op in CORNERS for part in moving)
         self.singular = any(_can_be_undefined(part, moving) for part in moving)
         self.coupled = bool(set(names(*self.rows[: self.own])) & set(self.unknowns[self.own :]))
 

@@ -10,15 +10,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quorumsync.compile.jit import entry, inner
+from quorumsync.compile.jit import c_functions, entry, inner
 from quorumsync.core.arrays import Floats, Ints
 from quorumsync.formulas import Expr, name, ordered
+from quorumsync.formulas.functions import FUNCTIONS
 
 # The operation's code is its place here.
 _OPERATIONS = (
-    *("+", "-", "*", "/", "neg", "^", "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh"),
-    *("abs", "floor", "step", "min", "max", "if", "<", "<=", ">", ">=", "==", "and", "or", "not"),
+    *("+", "-", "*", "/", "neg", "^"),
+    *("step", "min", "max", "if", "<", "<=", ">", ">=", "==", "and", "or", "not"),
+    *(word for word, function in FUNCTIONS.items() if function.in_c),
 )
+_function = c_functions([function.in_c for function in FUNCTIONS.values() if function.in_c])
 
 
 class Tape:
@@ -66,9 +69,9 @@ def carry_out(code: Ints, registers: Floats, columns: int) -> None:
         elif operation == 5:
             for j in range(columns):
                 r[to, j] = _power(r[a, j], r[b, j])
-        elif operation < 17:
+        elif operation >= 18:
             for j in range(columns):
-                r[to, j] = _function(operation, r[a, j])
+                r[to, j] = _function(operation - 18, r[a, j])
         else:
             for j in range(columns):
                 r[to, j] = _choice(operation, r[a, j], r[b, j], r[c, j])
@@ -93,37 +96,14 @@ def _power(x: float, y: float) -> float:
 
 
 @inner
-def _function(operation: int, x: float) -> float:
-    if operation == 6:
-        return math.exp(x)
-    if operation == 7:
-        return math.log(x)
-    if operation == 8:
-        return math.log10(x)
-    if operation == 9:
-        return math.sqrt(x)
-    if operation == 10:
-        return math.sin(x)
-    if operation == 11:
-        return math.cos(x)
-    if operation == 12:
-        return math.tan(x)
-    if operation == 13:
-        return math.tanh(x)
-    if operation == 14:
-        return abs(x)
-    if operation == 15:
-        return np.floor(x)
-    return 1.0 if x > 0 else 0.0
-
-
-@inner
 def _choice(operation: int, x: float, y: float, z: float) -> float:
-    if operation == 17:
+    if operation == 6:
+        return 1.0 if x > 0 else 0.0
+    if operation == 7:
         return x if x <= y or x != x else y
-    if operation == 18:
+    if operation == 8:
         return x if x >= y or x != x else y
-    if operation == 19:
+    if operation == 9:
         return y if x != 0 else z
     truths = (x < y, x <= y, x > y, x >= y, x == y, x != 0 and y != 0, x != 0 or y != 0, x == 0)
-    return 1.0 if truths[operation - 20] else 0.0
+    return 1.0 if truths[operation - 10] else 0.0
