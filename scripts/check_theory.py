@@ -92,7 +92,7 @@ class Whole:
         source, units, self.rate = random_config(seed)
         config = load_config(source)
         self.system = system = config.model.system
-        self.survey, self.grid = Survey(system, config), config.grid
+        self.survey, self.grid = Survey(system, config, {}), config.grid
         self.spans = [self.grid.span(name) for name in self.grid.swept]
         self.units = np.r_[units.repeat(N), units[system.cell.index(system.exchanged[0])]]
         self.constants = population.constants(system, N)

@@ -5,7 +5,6 @@ from types import SimpleNamespace
 
 from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, one_by_one
-from quorumsync.stuart_landau.locking import folds as folding
 from quorumsync.stuart_landau.locking import states
 from quorumsync.stuart_landau.quiet import boundaries, curves
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
@@ -52,8 +51,8 @@ def _in_a_plane(find):
     return ask
 
 
-crossings, folds = _on_a_line(boundaries.crossings), _on_a_line(folding.folds)
-plane_curves, fold_curves = _in_a_plane(curves.plane_curves), _in_a_plane(folding.fold_curves)
+crossings, folds = _on_a_line(boundaries.crossings), _on_a_line(states.folds)
+plane_curves, fold_curves = _in_a_plane(curves.plane_curves), _in_a_plane(states.fold_curves)
 
 
 def locked_branches(point, population, along, window, log=False, finite=False):

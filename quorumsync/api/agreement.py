@@ -18,12 +18,13 @@ def agreement(result: Sweep, theory: Theory) -> dict[str, Any]:
     """Plain data: counts, the points that differ with a reason each, and the amplitudes' error."""
     simulated = np.flatnonzero(np.isin(result["phase"], NAMED_PHASES))
     points = result.at(sampled(simulated, _MOST_COMPARED))
+    comparison = theory.comparison()
     with counting(None, "comparing with theory"):
-        points = selected(points, theory.affordable(points))
-    expected = theory.expected_phases(points)
+        points = selected(points, comparison.affordable(points))
+    expected = comparison.expected(points)
     differ = ~agrees(points["phase"], expected)
     differing = selected(points, differ)
-    reasons = theory.reasons_for(result, differing)
+    reasons = comparison.reasons(result, differing)
     counts = {name: int(np.count_nonzero(reasons == i)) for i, name in enumerate(theory.reasons)}
     rows = np.argsort(-reasons, kind="stable")[:_LISTED]  # the least explained first
     listing = result.config.grid.coordinates(differing["flat"]) | {
@@ -32,7 +33,7 @@ def agreement(result: Sweep, theory: Theory) -> dict[str, Any]:
         "amplitude": differing["amplitude"],
         "reason": np.array(list(theory.reasons))[reasons],
     }
-    errors = theory.amplitude_errors(result, points)
+    errors = comparison.amplitude_errors(points)
     return {
         "simulated": simulated.size,
         "compared": len(differ),

@@ -11,7 +11,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.grid import Grid
 from quorumsync.core.span import Span
-from quorumsync.core.theory import EVERYWHERE, Theory, numbered, one_by_one
+from quorumsync.core.theory import EVERYWHERE, Theory, numbered, one_by_one, required
 from quorumsync.errors import InputError
 from quorumsync.fitting import bootstrap
 from quorumsync.models.load import Overrides, Source, load_point
@@ -72,7 +72,8 @@ def find_boundary(
         solved = Span(name, (float(window[0]), float(window[-1])), grid.scales[name] == "log")
     # Each combination of these gives a search.
     axes = {k: values for k, values in grid.axes.items() if k not in (name, *theory.idle)}
-    theory.check(solved, axes)
+    with required(config.source):
+        theory.check(solved, axes)
     if (lines := math.prod(map(len, axes.values()))) > MAX_LINES:
         raise InputError(
             f"{' × '.join(axes)} has {lines:,} values, past the limit of {MAX_LINES:,} for a "

@@ -1,12 +1,13 @@
 """`quorumsync.explain`."""
 
 import math
-from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from quorumsync.config.schema import Request
+from quorumsync.core.theory import required
 from quorumsync.errors import InputError
 from quorumsync.models.load import Source, load_point
 from quorumsync.progress import counting
@@ -44,20 +45,21 @@ def explain(
 
 
 def explain_request(request: Request, solve_for: str | None = None) -> Explanations:
-    theory = theory_of(request)
-    if solve_for is not None:
-        theory.choose(request.config.keys.name(str(solve_for)))
-    axes = {k: v for k, v in request.config.grid.axes.items() if k != "N" or k not in theory.idle}
+    config, theory = request.config, theory_of(request)
+    grid, varied = config.grid, theory.varied(solve_for and config.keys.name(str(solve_for)))
+    axes = {name: values for name, values in grid.axes.items() if name not in theory.idle}
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(
             f"{size:,} points are more than explain takes, which is {MAX_POINTS:,}. "
             f"Give fewer values of {' or '.join(axes)}."
         )
-    with counting(size, "points") as step:
-
-        def watched(rows: list[int]) -> Iterator[int]:
-            for row in rows:
-                yield row
-                step()
-
-        return theory.explain(watched)
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    # Points that differ only in what is varied share a search, so they come together.
+    held = [name for name in axes if name not in grid.ties.needs(str(varied))]
+    rows, found = sorted(range(size), key=lambda row: [points[row][name] for name in held]), {}
+    with counting(size, "points") as step, required(config.source):
+        explained = theory.explanations([grid.point(points[row]) for row in rows], varied)
+        for row, explanation in zip(rows, explained, strict=True):
+            found[row] = explanation
+            step()
+    return Explanations(tuple(found[row] for row in range(size)), tuple(axes))

@@ -8,25 +8,33 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from quorumsync.errors import InputError
-from .arrays import Bools, Columns, Floats, Ints
+from quorumsync.errors import InputError, QuorumsyncError
+from .arrays import Bools, Columns, Floats, Ints, selected
+from .grid import Grid
 from .span import Span
 
 if TYPE_CHECKING:
-    from quorumsync.records.explanation import Explanations
+    from quorumsync.records.explanation import Explanation
     from quorumsync.records.sweep import Sweep
 
 Place = Mapping[str, float]
 EVERYWHERE = (-math.inf, math.inf)  # the window of a search that was given none
+VISIBLE_GROWTH = 10  # e-foldings within a run, short of which either result is fair
+AMPLITUDES = 32  # points of a sweep whose amplitude is compared
 
 
-class Theory(ABC):
-    """For one config. Making one does no work, and cannot fail."""
+class NoTheory(QuorumsyncError):
+    """Its text ends the sentence "There is no theory where …"."""
+
+
+class Boundaries(ABC):
+    """Where states change, on a line or in a plane."""
 
     kinds: Mapping[str, str]  # of boundary, each with its name in a legend
     columns: Mapping[str, type]  # those of `boundary`, in order
@@ -36,17 +44,9 @@ class Theory(ABC):
     mode = "frequency"  # the column that tells of the rhythm born at a boundary
     fold_kind: str | None = "fold"  # the kind that `folds` asks for, if there is one
     draws_folds = False  # whether a sweep's picture has that kind unasked
-    population_name: str  # as in "Theory for N = ∞"
     solvable: tuple[str, ...]
     preferred: tuple[str, ...] = ("D",)  # axes for curves to run along, the best first
-    idle: tuple[str, ...] = ()  # parameters on which nothing depends
-    predicted: tuple[str, ...]  # the quantities that branches have
     regions: Mapping[str, tuple[str, ...]] = {}  # the classes of `classify`, by variable
-    reasons: Mapping[str, str]  # for a simulation to differ, from the most innocent
-
-    @abstractmethod
-    def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
-        """Which population it is for, and wherever it is less than exact."""
 
     @abstractmethod
     def crossings(self, at: Place, along: Span, folds: bool = False) -> Columns:
@@ -66,60 +66,114 @@ class Theory(ABC):
     def no_boundary(self, solved: Span, axes: Columns) -> str:
         """What fills the window, given that no combination of `axes` has a boundary in it."""
 
-    @abstractmethod
+    def check(self, solved: Span, axes: Columns) -> None:  # noqa: B027
+        """Refuse a search that cannot be made."""
+
+    def classify(self, variable: str, at: Place, varying: Columns) -> Ints:
+        """For each row of `varying`, the place of its class in `regions[variable]`."""
+        raise NotImplementedError
+
+
+class Branches:
+    """What would be measured of the states, for a line plot."""
+
+    predicted: tuple[str, ...] = ()  # the quantities that branches have
+
     def states(self, at: Place) -> list[dict[str, float]]:
         """The states of one point, each with `stable` and those of `predicted` that it has."""
+        return []
 
-    @abstractmethod
     def branches(self, at: Place, along: Span, crossings: Floats) -> list[Columns]:
         """The same as polylines, with the column `along`, which has these `crossings`."""
+        return []
+
+    def may_drift(self, at: Mapping[str, Any]) -> Bools | bool:
+        """Where a simulated rhythm may be only partly locked, and so have no branch."""
+        return False
+
+
+class Comparison(ABC):
+    """A sweep against theory. Points come with their results and their `flat` index."""
+
+    def affordable(self, points: Columns) -> Ints:
+        """The rows that there is time to compare: all, or some drawn at random."""
+        return np.arange(len(points["phase"]))
+
+    @abstractmethod
+    def expected(self, points: Columns) -> Ints:
+        """The phases. `Phase.SYNCHRONIZED` stands for any rhythm."""
+
+    @abstractmethod
+    def reasons(self, result: Sweep, points: Columns) -> Ints:
+        """For each point that differs, the place of one of the theory's `reasons`."""
+
+    def amplitude_errors(self, points: Columns) -> Floats:
+        """For some rhythms among the points, the distance to theory's; NaN where it has none."""
+        return np.empty(0)
+
+
+class Theory(Boundaries, Branches):
+    """For one config. Making one does no work, and cannot fail."""
+
+    population_name: str  # as in "Theory for N = ∞"
+    idle: tuple[str, ...] = ()  # parameters on which nothing depends
+    reasons: Mapping[str, str]  # for a simulation to differ, from the most innocent
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.noted: dict[str, str] = {}  # the remarks, by their topic
+        self.solvable = tuple(name for name in grid.parameters if name != "N")
+
+    @abstractmethod
+    def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
+        """Which population it is for, and wherever it is less than exact."""
 
     @abstractmethod
     def facts(self, at: Place) -> dict[str, str]:
         """A few lines for the summary of one point."""
 
     @abstractmethod
-    def explain(self, watched: Callable[[list[int]], Iterable[int]]) -> Explanations:
-        """Every point of the grid. `watched` wraps the loop over them, as a progress bar does."""
+    def varied(self, asked: str | None) -> str | None:
+        """The parameter whose nearest boundary an explanation gives, if the user `asked` so."""
 
     @abstractmethod
-    def expected_phases(self, points: Columns) -> Ints:
-        """`Phase.SYNCHRONIZED` stands for any rhythm."""
+    def explanations(self, places: list[Place], varied: str | None) -> Iterator[Explanation]:
+        """One for each place. Those that differ only in `varied` come together."""
 
     @abstractmethod
-    def reasons_for(self, result: Sweep, differing: Columns) -> Ints:
-        """For points with their results and their `flat` index, the place of one of `reasons`."""
-
-    @abstractmethod
-    def amplitude_errors(self, result: Sweep, points: Columns) -> Floats:
-        """For some rhythms among such points, the distance to theory's; NaN where it has none."""
-
-    def check(self, solved: Span, axes: Columns) -> None:  # noqa: B027
-        """Refuse a search that cannot be made."""
-
-    def choose(self, name: str) -> None:
-        """Make this the parameter whose nearest boundary `explain` gives."""
-        if name != "rho":
-            raise InputError(
-                "solve_for: for this model, explain gives the nearest density. "
-                f"Use boundary to solve for {name}."
-            )
+    def comparison(self) -> Comparison: ...
 
     def remarks(self) -> list[str]:
         """Sentences on what the searches made so far could not do, or may have missed."""
-        return []
+        return list(filter(None, self.noted.values()))
 
-    def affordable(self, points: Columns) -> Ints:
-        """The rows that there is time to compare with theory: all, or some drawn at random."""
-        return np.arange(len(points["phase"]))
+    @contextmanager
+    def if_there_is_one(self) -> Iterator[None]:
+        """Where there is no theory, skip the rest of the block and remark on it."""
+        try:
+            yield
+        except NoTheory as why:
+            self.noted[str(why)] = f"There is no theory where {why}."
 
-    def classify(self, variable: str, at: Place, varying: Columns) -> Ints:
-        """For each row of `varying`, the place of its class in `regions[variable]`."""
-        raise NotImplementedError
 
-    def may_drift(self, at: Mapping[str, Any]) -> Bools | bool:
-        """Where a simulated rhythm may be only partly locked, and so have no branch."""
-        return False
+@contextmanager
+def required(source: str) -> Iterator[None]:
+    """Where there is no theory, refuse the config."""
+    try:
+        yield
+    except NoTheory as why:
+        advice = "Simulate it with sweep or trace."
+        raise InputError(f"{source}: there is no theory where {why}. {advice}") from None
+
+
+def solvable_among(name: str, choices: list[str]) -> str:
+    if name not in choices:
+        raise InputError(f"solve_for: cannot solve for {name}. Choose from {', '.join(choices)}.")
+    return name
+
+
+def between(span: Span) -> str:
+    return f"for {span.name} from {span.window[0]:.6g} to {span.window[1]:.6g}"
 
 
 def one_by_one(table: Columns) -> list[Columns]:
@@ -128,21 +182,33 @@ def one_by_one(table: Columns) -> list[Columns]:
     return [{name: column[row : row + 1] for name, column in table.items()} for row in rows]
 
 
-def matched(tables: list[Columns]) -> list[Columns]:
-    """Lines' crossings as curves: the k-th of each goes on while the kinds stay the same."""
+def runs(table: Columns, keys: np.ndarray) -> list[tuple[Any, Columns]]:
+    """The table cut wherever `keys` change, each piece with its key."""
+    pieces = np.split(np.arange(len(keys)), np.flatnonzero(keys[1:] != keys[:-1]) + 1)
+    return [(keys[rows[0]], selected(table, rows)) for rows in pieces if rows.size]
+
+
+def linked(name: str, lines: list[Columns]) -> list[Columns]:
+    """Curves from the crossings in `name` of some lines: each continues the nearest like it."""
     curves: list[list[Columns]] = []
-    before = None
-    for table in tables:
-        pattern = [*table["kind"], *table["unstable_side"]]
-        curves += [] if pattern == before else [[] for _ in table["kind"]]
-        for curve, row in zip(
-            curves[len(curves) - len(table["kind"]) :], one_by_one(table), strict=True
-        ):
-            curve.append(row)
-        before = pattern
-    return [
-        {name: np.concatenate([row[name] for row in rows]) for name in rows[0]} for rows in curves
-    ]
+    growing: list[int] = []
+    for rows in map(one_by_one, lines):
+        candidates = sorted(
+            (abs(row[name] - curves[curve][-1][name]).item(), k, curve)
+            for k, row in enumerate(rows)
+            for curve in growing
+            if all(row[key] == curves[curve][-1][key] for key in ("kind", "unstable_side"))
+        )
+        continued: dict[int, int] = {}
+        for _, k, curve in candidates:
+            if k not in continued and curve not in continued.values():
+                continued[k] = curve
+        for k, row in enumerate(rows):
+            if continued.setdefault(k, len(curves)) == len(curves):
+                curves.append([])
+            curves[continued[k]].append(row)
+        growing = list(continued.values())
+    return [{key: np.concatenate([row[key] for row in rows]) for key in rows[0]} for rows in curves]
 
 
 def numbered(curves: list[Columns], types: Mapping[str, type]) -> Columns:

@@ -94,7 +94,7 @@ def _escaped(
     places = [config.grid.point({name: table[name][row] for name in names}) for row in rows]
     points = {name: np.array([place[name] for place in places]) for name in places[0]}
     rhythm = (
-        theory.expected_phases(points | dict.fromkeys(("replicate", "phase"), 0 * rows))
+        theory.comparison().expected(points | dict.fromkeys(("replicate", "phase"), 0 * rows))
         == Phase.SYNCHRONIZED
     )
     return np.where(rhythm == (table["unstable_side"][rows] == "above"), -np.inf, np.inf)

@@ -7,14 +7,11 @@ blocks has the determinant g. That of the whole system is g Π d_j.
 
 import cmath
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from quorumsync.compile.jit import entry, inner
-from quorumsync.core.arrays import Floats, Ints
+from quorumsync.core.arrays import Complexes, Floats, Ints
 
-Complexes = np.ndarray[Any, np.dtype[np.complex128]]
 _SURPRISE = 0.45  # how far a log-determinant may be from its extrapolation
 
 

@@ -1,157 +1,221 @@
-"""Curves on which n equations hold in n + 1 unknowns, by pseudo-arclength continuation."""
+"""The states along a line, by pseudo-arclength steps, and where a test changes sign on them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
-from .roots import Brackets, narrowed
+from .roots import Brackets, narrowed, scan
+from .surfaces import OUTSIDE, Chart, Reduced, Solution, Surface, corrected, distance, passes
 
+_BEND = 0.3  # radians from one step to the next
+_KINK = 1e-5  # a step this short may turn by any angle
+_MOST_POINTS = 600
 _DIFFERENCE = 1e-7
-_TOLERANCE = 1e-10
-_LARGEST_BEND = 0.2  # radians from one step to the next
-_SHORTEST_STEP = 1e-6
-_MOST_STEPS = 3000
+_WINDOW = np.array([[0.0], [1.0]])
+
+
+def between(surface: Surface, a: Solution, b: Solution, place: float) -> Solution | None:
+    """The state at this place, on a branch's step from `a` to `b` that passes no fold."""
+    chart = Chart(surface, a)
+    whole, seen = chart.add(b), {0.0: a, 1.0: b}
+
+    def function(rows: Ints, share: Floats) -> Floats:
+        point = seen[share.item()] = chart.at(share * whole) or a
+        return point.place - place
+
+    if place not in (a.v[-1], b.v[-1]):
+        ends = Brackets(np.zeros(1, int), np.zeros(1), np.ones(1), a.place - place, b.place - place)
+        narrowed(function, ends, np.array([1e-3]))
+    near = min(seen.values(), key=lambda point: abs(point.v[-1] - place))
+    if near.v[-1] == place:
+        return near
+    guess = near.v + near.frame[0] * (place - near.v[-1]) / near.frame[0, -1]
+    guess[-1] = place
+    return surface.project(guess, np.eye(1, len(guess), len(guess) - 1), near, surface.step)
 
 
 @dataclass(frozen=True)
-class System:
-    """Unknowns are of order one. `residual` gives NaN where the equations do not apply.
+class Branch:
+    """States along a line, in the order of their frames.
 
-    The unknowns are kept between `low` and `high`. Without `derivative`, which gives the
-    Jacobian over (equation, unknown), differences are taken.
+    An end is "edge" (of the window), "closed", "last" (see `Solution`), "cliff" (nothing was found
+    just beyond it) or "long" (it was given up).
+    """
+
+    points: list[Solution]
+    ends: tuple[str, str]
+
+    @cached_property
+    def signatures(self) -> Floats:
+        return np.array([point.signature for point in self.points])
+
+
+def branch_through(
+    surface: Surface, seed: Solution, most_folds: int = _MOST_POINTS, box: Floats = _WINDOW
+) -> Branch:
+    """`box` has a row of lower and one of upper bounds, for the last unknowns."""
+    onward, end = _walk(surface, seed, 1, most_folds, box)
+    back, first = ([seed], end) if end == "closed" else _walk(surface, seed, -1, most_folds, box)
+    return Branch(back[:0:-1] + onward, (first, end))
+
+
+def _walk(
+    surface: Surface, start: Solution, sign: int, most_folds: int, box: Floats
+) -> tuple[list[Solution], str]:
+    path, step, folds, may_land = [start], surface.step, 0, True
+    while len(path) < _MOST_POINTS and folds <= most_folds:
+        here = path[-1]
+        heading = sign * here.frame[0]
+        edges = {k: box[int(heading[k] > 0), k] for k in range(-box.shape[1], 0)}
+        axis = min(
+            edges, key=lambda k: (abs(edges[k] - here.v[k]) + 1e-9) / (abs(heading[k]) + 1e-99)
+        )
+        gap = abs(edges[axis] - here.v[axis])
+        if gap < (1e-12 if may_land else 1e-6):
+            return path, "edge"
+        if step < 10 * surface.precision:
+            return path, "edge" if gap < 1e-4 else "cliff"
+        normals, landing = here.normals, gap <= step * abs(heading[axis])
+        if landing:
+            step = gap / abs(heading[axis]) * (1 if may_land else 0.9)
+        guess = here.v + step * heading
+        if landing := landing and may_land:  # the equations may be singular on the edge itself
+            guess[axis], normals = edges[axis], np.zeros_like(normals)
+            normals[0, axis] = np.sign(here.frame[0, axis])
+        short = step < max(_KINK, 100 * surface.precision)
+        there = surface.project(guess, normals, here, step * (10 if short else _BEND))
+        straightness = (there.frame @ here.normals.T).item() if there else 0
+        if there:
+            straightness /= distance(there.frame[0], 0 * heading, here.weights)
+        if there is None or not (
+            short or (straightness > np.cos(_BEND) and not _leaps(here, there))
+        ):
+            step, may_land = step / 2, may_land and not (landing and step < surface.step / 8)
+            continue
+        if len(path) > 4 and passes(np.array([here.signature, there.signature]), start.signature):
+            return [*path, start], "closed"
+        path.append(there)
+        if there.last:
+            return path, "last"
+        folds += there.frame[0, -1] * here.frame[0, -1] < 0
+        if straightness > np.cos(_BEND / 2) or short:
+            step = min(surface.step, 1.7 * step)
+    return path, "long"
+
+
+def _leaps(a: Solution, b: Solution) -> bool:
+    """A real eigenvalue passes zero without a fold: two branches cross, or only come close."""
+    flips = (a.tests[0] > 0) != (b.tests[0] > 0) and a.frame[0, -1] * b.frame[0, -1] > 0
+    return flips and a.still and b.still
+
+
+@dataclass(frozen=True)
+class Change:
+    """Where a test passes zero, at a `position` that counts the branch's points."""
+
+    point: Solution  # on the side where the test is not positive
+    test: int
+    position: float
+    outward: int  # the test rises with (1) or against (−1) the frame
+    side: int  # the sign of the place's change, on the way here from where the test is negative
+    cliff: bool = False  # whether the states end here, with the test still negative
+
+
+def changes(surface: Surface, branch: Branch, test: int) -> Iterator[Change]:
+    points = branch.points
+    charts: dict[int, tuple[Chart, Floats]] = {}
+    seen: dict[float, Solution | None] = {float(i): point for i, point in enumerate(points)}
+
+    def value(position: float) -> float:
+        if position not in seen:
+            i = int(position)
+            if i not in charts:
+                nil = 1e-5 * abs(points[i + 1].tests[0] - points[i].tests[0])
+                chart = Chart(surface, points[i], nil)
+                charts[i] = chart, chart.add(points[i + 1])
+            seen[position] = charts[i][0].at((position - i) * charts[i][1])
+        point = seen[position]
+        return point.tests[test] if point else OUTSIDE
+
+    def function(rows: Ints, positions: Floats) -> Floats:
+        return np.array([value(position) for position in positions.tolist()])
+
+    positions, rows = np.arange(len(points), dtype=float), np.zeros(len(points), int)
+    zooms = 3 if surface.precision < 1e-7 else 1
+    found = scan(function, rows, positions, function(rows, positions), zooms)
+    real = np.maximum(found.at_left, found.at_right) < OUTSIDE
+    found = Brackets(*(column[real] for column in vars(found).values()))
+    found = narrowed(function, found, np.full(len(found.rows), surface.precision))
+    for left, right, rising in zip(found.left, found.right, found.rising, strict=True):
+        after, outward = min(int(left), len(points) - 2), 1 if rising else -1
+        point, before = seen[left if rising else right], points[after + (not rising)]
+        assert point
+        side = int(np.sign(outward * before.frame[0, -1]))
+        yield Change(point, test, (left + right) / 2, outward, side)
+    for end, after, outward in zip(branch.ends, (0, len(points) - 1), (-1, 1), strict=True):
+        point = points[after]
+        if end == "cliff" and point.tests[test] <= 0:
+            side = int(np.sign(outward * point.frame[0, -1]))
+            yield Change(point, test, after, outward, side, cliff=True)
+
+
+@dataclass(frozen=True)
+class Equations:
+    """A few equations in unknowns of order one, as a `Surface` whose details are Jacobians.
+
+    `residual` gives one value fewer than there are unknowns, and then any tests. They are NaN where
+    the equations do not apply. The unknowns stay in the `box` of `branch_through`.
     """
 
     residual: Callable[[Floats], Floats]
-    low: Floats
-    high: Floats
-    derivative: Callable[[Floats], Floats] | None = None
+    box: Floats
+    step: float
+    precision = 1e-7
 
-    def jacobian(self, v: Floats) -> Floats:
-        if self.derivative:
-            return self.derivative(v)
-        steps = np.where(v + _DIFFERENCE > self.high, -_DIFFERENCE, _DIFFERENCE)
-        moved = [self.residual(v + move) for move in np.diag(steps)]
-        return (np.array(moved) - self.residual(v)).T / steps
+    def branches(self, seeds: Iterable[Floats]) -> list[Branch]:
+        """Every branch near a seed, once."""
+        found: list[Branch] = []
+        for seed in seeds:
+            if any(passes(branch.signatures, seed, self.step / 4) for branch in found):
+                continue
+            near, on_edge = self._solution(seed, np.ones(len(seed))), (seed == self.box).any(axis=0)
+            edge = np.eye(len(seed))[on_edge][:1]
+            start = near and self.project(seed, edge if len(edge) else near.frame, near, 0.3)
+            if start and not any(passes(b.signatures, start.v, self.step / 16) for b in found):
+                branch = branch_through(self, start, box=self.box)
+                found += [branch] * (len(branch.points) > 1)
+        return found
 
-    def correct(self, v: Floats, normal: Floats, jacobian: Floats) -> Floats | None:
-        """The solution in the plane through `v` with this normal, by Broyden's method."""
-        matrix, value = np.vstack([jacobian, normal]), self.residual(v)
-        for _ in range(15):
-            try:
-                step = np.linalg.solve(matrix, np.append(-value, 0))
-            except np.linalg.LinAlgError:
-                return None
-            length = np.linalg.norm(step)
-            if not length < 0.2:
-                return None
-            if length < _TOLERANCE:
-                inside = np.all((v + step > self.low - 1e-9) & (v + step < self.high + 1e-9))
-                return np.clip(v + step, self.low, self.high) if inside else None
-            v = v + step
-            value = self.residual(v)
-            matrix[:-1] += np.outer(value, step) / length**2
-        return None
+    def project(
+        self, guess: Floats, normals: Floats, near: Solution, within: float
+    ) -> Solution | None:
+        matrix, last = near.detail.copy(), guess
 
-    def project(self, v: Floats, normal: Floats | None = None) -> Floats | None:
-        """A solution near `v`, in the plane with this normal, or else the nearest."""
-        jacobian = self.jacobian(v)
+        def reduce(v: Floats) -> Reduced | None:
+            """Broyden's estimate of the Jacobian spares the differences."""
+            nonlocal last
+            value, move, last = self.residual(v)[: len(matrix)], v - last, v
+            matrix[:] += np.outer(value, move) / (move @ move or 1)
+            return Reduced(matrix, -value, None) if np.isfinite(value).all() else None
+
+        found = corrected(reduce, guess, normals, near.weights, within, 1e-10)
+        if found is None or abs((v := np.clip(found[0], *self.box)) - found[0]).max() > 1e-9:
+            return None
+        return self._solution(v, normals[0])
+
+    def _solution(self, v: Floats, heading: Floats) -> Solution | None:
+        steps, values = (
+            np.where(v + _DIFFERENCE > self.box[1], -1, 1) * _DIFFERENCE,
+            self.residual(v),
+        )
+        moved = np.array([self.residual(v + move) for move in np.diag(steps)])
+        jacobian = ((moved - values).T / steps)[: len(v) - 1]
         if not np.isfinite(jacobian).all():
             return None
-        return self.correct(v, _tangent(jacobian) if normal is None else normal, jacobian)
-
-
-def curves_through(system: System, seeds: Iterable[Floats], step: float) -> list[Floats]:
-    """Every curve near a seed, once, as vertices over (vertex, unknown) at most `step` apart."""
-    curves: list[Floats] = []
-    for seed in seeds:
-        if _distance(seed, curves) < step / 4:
-            continue
-        on_edge = (seed == system.low) | (seed == system.high)
-        start = system.project(seed, np.eye(seed.size)[on_edge.argmax()] if on_edge.any() else None)
-        if start is None or _distance(start, curves) < step / 16:
-            continue
-        jacobian = system.jacobian(start)
-        if not np.isfinite(jacobian).all():
-            continue
-        onward = _follow(system, start, jacobian, _tangent(jacobian), step)
-        closed = len(onward) > 1 and onward[-1] is start
-        back = [] if closed else _follow(system, start, jacobian, -_tangent(jacobian), step)
-        if len(onward) + len(back) > 2:
-            curves.append(np.array(back[:0:-1] + onward))
-    return curves
-
-
-def zeros_along(
-    system: System, vertices: Floats, test: Callable[[Floats], float]
-) -> list[tuple[int, Floats]]:
-    """Where on a curve `test` passes through zero, each with the index of the vertex before it.
-
-    A test that changes sign by a jump has no zero there.
-    """
-    chords = np.diff(vertices, axis=0)
-
-    def on_curve(k: int, t: float) -> Floats | None:
-        return system.project(vertices[k] + t * chords[k], chords[k] / np.linalg.norm(chords[k]))
-
-    def tested(rows: Ints, ts: Floats) -> Floats:
-        return np.array([np.nan if v is None else test(v) for v in map(on_curve, rows, ts)])
-
-    values = np.array([test(v) for v in vertices])
-    k = np.flatnonzero(values[:-1] * values[1:] < 0)
-    wide = Brackets(k, np.zeros(k.size), np.ones(k.size), values[k], values[k + 1])
-    found = narrowed(tested, wide, np.full(k.size, 1e-6))
-    shrunk = np.abs(found.at_right - found.at_left) < 1e-3 * np.abs(wide.at_right - wide.at_left)
-    zeros = zip(k[shrunk].tolist(), map(on_curve, k[shrunk], found.root[shrunk]), strict=True)
-    return [(index, v) for index, v in zeros if v is not None]
-
-
-def _follow(
-    system: System, start: Floats, jacobian: Floats, tangent: Floats, longest: float
-) -> list[Floats]:
-    """Until the curve leaves the box, closes, or ends because the equations do."""
-    path, step, heading = [start], longest / 4, tangent
-    while step > _SHORTEST_STEP and len(path) < _MOST_STEPS:
-        here = path[-1]
-        room = np.where(tangent > 0, system.high - here, system.low - here) / tangent
-        room = np.where(np.abs(tangent) > 1e-9, room, np.inf)
-        if room.min() < 1e-9:
-            break
-        at_edge = room.min() <= step
-        step = min(step, room.min())
-        normal = np.eye(here.size)[room.argmin()] if at_edge else tangent
-        guess = here + step * tangent
-        there = system.correct(guess, normal, jacobian)
-        if there is None or np.linalg.norm(there - guess) > _LARGEST_BEND * step:
-            step /= 2
-            continue
-        if at_edge:
-            return [*path, there]
-        ahead = system.jacobian(there)
-        turned = _tangent(ahead) if np.isfinite(ahead).all() else np.zeros_like(tangent)
-        if abs(turned @ tangent) < np.cos(_LARGEST_BEND):
-            step /= 2
-            continue
-        returning = len(path) > 8 and tangent @ heading > 0.8
-        if returning and _distance(start, [np.array([here, there])]) < step / 8:
-            return [*path, start]
-        path.append(there)
-        if abs(turned @ tangent) > np.cos(_LARGEST_BEND / 2):
-            step = min(longest, 1.7 * step)
-        jacobian, tangent = ahead, turned * np.sign(turned @ tangent)
-    return path
-
-
-def _tangent(jacobian: Floats) -> Floats:
-    lengths = np.linalg.norm(jacobian, axis=1, keepdims=True)
-    return np.linalg.svd(jacobian / np.where(lengths > 0, lengths, 1))[2][-1]
-
-
-def _distance(v: Floats, curves: list[Floats]) -> float:
-    nearest = np.inf
-    for curve in curves:
-        chords, offsets = np.diff(curve, axis=0), v - curve[:-1]
-        along = np.clip((offsets * chords).sum(axis=1) / (chords**2).sum(axis=1), 0, 1)
-        nearest = min(nearest, np.nanmin(np.linalg.norm(offsets - along[:, None] * chords, axis=1)))
-    return nearest
+        lengths = np.linalg.norm(jacobian, axis=1, keepdims=True)
+        frame = np.linalg.svd(jacobian / np.where(lengths > 0, lengths, 1))[2][-1:]
+        frame *= np.copysign(1, frame @ heading)
+        return Solution(v, frame, np.ones(len(v)), v, (*values[len(v) - 1 :], 1.0), jacobian)

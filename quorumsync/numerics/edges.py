@@ -112,7 +112,8 @@ def _follow(
         sharp = abs(angle) > 2 * _BEND
         hand = circle.hand(there, basis, None if sharp or corner else hand)
         path.append(Vertex(there, word, at_cliff, hand * _normal(there, basis)))
-        if len(path) > 1 and all(_on(known, vertex.point) for vertex in path[-2:]) and not corner:
+        met = (any(passes(edge, v.point.signature) for edge in known) for v in path[-2:])
+        if len(path) > 1 and not corner and all(met):
             return path[:-1], "joined"
         behind = None if sharp or corner or at_cliff else here
         curvature, slope = (
@@ -123,10 +124,6 @@ def _follow(
         growth = 6 if sharp or corner else np.clip(_BEND / (abs(angle) + 1e-9), 0.7, most)
         step, most = min(surface.step, step * growth), 6
     return path, "lost"
-
-
-def _on(known: list[Floats], point: Solution) -> bool:
-    return any(passes(signatures, point.signature) for signatures in known)
 
 
 def _normal(point: Solution, basis: Floats) -> Floats:

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats, Ints
+from quorumsync.core.arrays import Complexes, Floats, Ints
 from quorumsync.errors import QuorumsyncError
-from .characteristic import Blocks, Complexes, determinants, windings
+from .characteristic import Blocks, determinants, windings
 
 _MOST_NODES = 100_000
 

@@ -1,7 +1,7 @@
-"""States that depend on one parameter or two, as branches.py and edges.py follow them.
+"""States that depend on one parameter or two, as continuation.py and edges.py follow them.
 
-`continuation.py` is for a few unknowns. Here there may be thousands, and the caller solves its own
-linear equations. The last unknowns are the *place*: the parameters, each from 0 to 1.
+There may be thousands of unknowns, so a surface solves its own linear equations. The last unknowns
+are the *place*: the parameters, each from 0 to 1.
 """
 
 from collections.abc import Callable
@@ -100,9 +100,7 @@ def corrected(
 
 def tilt(frame: Floats) -> float:
     """How much of a frame lies along the parameters, with a sign that changes at a fold."""
-    if len(frame) == 1:
-        return float(frame[0, -1])
-    return float(frame[0, -2] * frame[1, -1] - frame[0, -1] * frame[1, -2])
+    return float(np.linalg.det(frame[:, -len(frame) :]))
 
 
 def distance(a: Floats, b: Floats, weights: Floats) -> float:
@@ -131,14 +129,6 @@ def orthonormal(rows: Floats, weights: Floats) -> Floats:
     return rows / weights
 
 
-def bend(here: Solution, behind: Solution | None) -> Floats | float:
-    """How far a path through both leaves the frame of `here`, over the square of its length."""
-    if behind is None:
-        return 0.0
-    along = here.normals @ (behind.v - here.v)
-    return np.asarray((behind.v - here.v - along @ here.frame) / (along @ along))
-
-
 class Chart:
     """The states near one, by their coordinates along its frame.
 
@@ -151,7 +141,10 @@ class Chart:
     def __init__(
         self, surface: Surface, origin: Solution, nil: float = 0.0, behind: Solution | None = None
     ) -> None:
-        self._bend = bend(origin, behind)
+        self._bend: Floats | float = 0.0  # how far that path leaves the frame, over its length²
+        if behind:
+            along = origin.normals @ (behind.v - origin.v)
+            self._bend = (behind.v - origin.v - along @ origin.frame) / (along @ along)
         self._surface, self._normals, self._nil = surface, origin.normals, nil
         self._known = [(np.zeros(len(origin.frame)), origin)]
 

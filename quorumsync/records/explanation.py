@@ -1,5 +1,6 @@
 """What theory says about one point, or about each of many. Each model has its own kind."""
 
+import textwrap
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,18 +23,37 @@ class Explanation(Tabular):
         """The keys of `quorumsync explain --format json`."""
 
     @abstractmethod
-    def row(self) -> dict[str, Any]:
-        """Its line in a table."""
+    def numbers(self) -> dict[str, Any]:
+        """The parameters and what else a table has of it. None is a number that it lacks."""
 
     @abstractmethod
+    def paragraphs(self) -> list[str]:
+        """Each has a line for a sentence or two, and one for each item of a list after that."""
+
+    def fields(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+    def row(self) -> dict[str, Any]:
+        """Its line in a table."""
+        return {name: np.nan if value is None else value for name, value in self.numbers().items()}
+
     def in_words(self) -> str:
         """Short paragraphs, ending with a newline."""
+        texts = (map(_wrapped, text.split("\n")) for text in self.paragraphs() if text)
+        return "\n\n".join(map("\n".join, texts)) + "\n"
 
     def table(self) -> Columns:
         return {name: np.array([value]) for name, value in self.row().items()}
 
     def _dataset(self) -> tuple[dict[str, Any], dict[str, Any]]:
         return self.row(), {}
+
+
+def _wrapped(line: str) -> str:
+    """No line ends inside `name = value`, and an item of a list stays indented."""
+    glued, indent = line.replace(" = ", "\0=\0"), "    " * line.startswith(" ")
+    text = textwrap.fill(glued, 88, subsequent_indent=indent, break_on_hyphens=False)
+    return text.replace("\0", " ")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

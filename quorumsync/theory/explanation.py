@@ -1,34 +1,25 @@
-"""What theory says about one point of a model of equations, as data and in plain words."""
+"""What the searches find at one point of a model of equations."""
 
 import math
-import textwrap
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from quorumsync.core.quantities import period
-from quorumsync.core.span import Span
-from quorumsync.records import explanation
-from .words import between
+import numpy as np
 
-_SHOWN = 8  # states
-_GROWS = {
-    "death": "a rhythm of all cells together",
-    "hopf": "an oscillation of single cells, which hardly moves the mean,",
-    "saddle-node": "a drift to another level",
-    "symmetry": "a difference between the cells' levels",
-}
-_BEYOND = {
-    "death": "a steady state gives way to a collective rhythm",
-    "hopf": "a steady state gives way to oscillations of single cells",
-    "saddle-node": "a stable steady state is gone, having met an unstable one",
-    "symmetry": "the cells no longer rest at one level",
-    "synchrony": "the in-phase rhythm is unstable",
-    "fold": "the stable in-phase rhythm is gone",
-}
-_ONSETS = {
-    "gradual": "gradual: the amplitude grows from zero",
-    "jump": "a jump: no small rhythm is stable there",
-}
+from quorumsync.core.span import Span
+from quorumsync.core.theory import EVERYWHERE, NoTheory, Place
+from quorumsync.numerics.surfaces import Solution
+from quorumsync.records.explanation import Explanation
+from quorumsync.theory.dynamics.motion import transient
+from quorumsync.theory.onsets import measures
+from quorumsync.theory.onsets.line import Line
+from quorumsync.theory.onsets.search import in_groups, without_rhythms
+from quorumsync.theory.rhythms.clusters import Clusters
+from quorumsync.theory.steady.states import is_neutral, leading
+from . import words
+from .survey import Survey, doubts_of
 
 
 @dataclass(frozen=True)
@@ -61,6 +52,7 @@ class Cluster:
 
 @dataclass(frozen=True)
 class Critical:
+    parameter: str
     value: float
     kind: str
     unstable_side: str
@@ -69,7 +61,7 @@ class Critical:
 
 
 @dataclass(frozen=True)
-class Explanation(explanation.Explanation):
+class VesselExplanation(Explanation):
     point: dict[str, float]
     steady: tuple[Steady, ...]  # from the lowest level to the highest
     rhythms: tuple[Rhythm, ...]  # in phase; the last is the one most likely to be seen
@@ -92,11 +84,11 @@ class Explanation(explanation.Explanation):
         beats = bool(self.clusters) or any(r.stable for r in self.rhythms)
         if any(state.stable for state in self.steady):
             return "either" if beats else "rest"
-        known = self.steady and not (self.escapes or self._may_rest_apart)
+        known = self.steady and not (self.escapes or self.may_rest_apart)
         return "rhythm" if beats or known or any(r.attracts for r in self.rhythms) else ""
 
     @property
-    def _may_rest_apart(self) -> bool:
+    def may_rest_apart(self) -> bool:
         return any(state.kind == "symmetry" for state in self.steady)
 
     @property
@@ -108,127 +100,119 @@ class Explanation(explanation.Explanation):
         return self.rhythms[-1].amplitude if known and not self.clusters else math.nan
 
     def as_dict(self) -> dict[str, Any]:
-        rhythm, critical = self.rhythm and asdict(self.rhythm), None
-        if self.critical and self.window:
-            critical = {"parameter": self.window.name, **asdict(self.critical)}
+        rhythm = self.rhythm and asdict(self.rhythm)
         return self.point | {
             "steady": [
                 {k: vars(s)[k] for k in ("state", "stable", "growth_rate")} for s in self.steady
             ],
             "rhythm": rhythm and {name: rhythm[name] for name in rhythm if name != "attracts"},
             "clusters": [asdict(cluster) for cluster in self.clusters],
-            "critical": critical,
-            "outcome": self.outcome,
-            "description": self.description,
+            "critical": self.critical and asdict(self.critical),
+            **self.fields("outcome", "description"),
         }
 
-    def row(self) -> dict[str, Any]:
+    def numbers(self) -> dict[str, Any]:
         """Of the most stable steady state, and of the rhythm if that is stable."""
         best = min(self.steady, key=lambda state: state.growth_rate, default=None)
         rhythm = self.rhythm if self.rhythm and self.rhythm.stable else None
         return self.point | {
             "stable_states": sum(state.stable for state in self.steady),
-            "growth_rate": best.growth_rate if best else math.nan,
-            "level": best.level if best else math.nan,
-            "frequency": 2 * math.pi / rhythm.period if rhythm else math.nan,
-            "period": rhythm.period if rhythm else math.nan,
-            "amplitude": rhythm.amplitude if rhythm else math.nan,
-            "critical": self.critical.value if self.critical else math.nan,
+            "growth_rate": best and best.growth_rate,
+            "level": best and best.level,
+            "frequency": rhythm and 2 * math.pi / rhythm.period,
+            "period": rhythm and rhythm.period,
+            "amplitude": rhythm and rhythm.amplitude,
+            "critical": self.critical and self.critical.value,
             "kind": self.critical.kind if self.critical else "",
-            "outcome": self.outcome,
-            "expected_amplitude": self.expected_amplitude,
+            **self.fields("outcome", "expected_amplitude"),
         }
 
-    def in_words(self) -> str:
-        where = ", ".join(f"{name} = {value:.8g}" for name, value in self.point.items())
-        states = [*map(_steady_line, self.steady), *map(_rhythm_line, reversed(self.rhythms))]
-        states += map(_cluster_line, self.clusters)
-        if len(states) > _SHOWN + 1:
-            states.sort(key=lambda line: line.startswith("Unstable"))
-            states[_SHOWN:] = [f"There are {len(states) - _SHOWN} more states."]
-        paragraphs = [
-            _wrapped(f"At {where}. {self.description}"),
-            "\n".join([_wrapped(self._verdict()), *(_wrapped(line, "  ") for line in states)]),
-            _wrapped(self._change()),
-        ]
-        return "\n\n".join(filter(None, paragraphs)) + "\n"
-
-    def _verdict(self) -> str:
-        count = sum(state.stable for state in self.steady)
-        unknown = f" Rhythms were not sought, since {self.without_rhythms}." * bool(
-            self.without_rhythms
-        )
-        if self.outcome == "either":
-            return "Rest and a rhythm are both stable, so the start decides which is seen."
-        if count > 1:
-            return f"The cells can rest at {count} levels, and the start decides which.{unknown}"
-        if count:
-            return f"The cells can rest.{unknown or ' No stable rhythm was found beside that.'}"
-        if self.rhythm and self.rhythm.stable and self.rhythm.transverse_multiplier == 1:
-            return "Each cell keeps a rhythm by itself, and nothing draws their phases together."
-        if self.rhythm and self.rhythm.stable:
-            other = ", or in groups, as the start decides" * bool(self.clusters)
-            return f"The cells cannot rest, and they keep a common rhythm, in phase{other}."
-        if self.clusters:
-            return "The cells cannot rest at one level, nor stay in phase. They can move in groups."
-        if self._may_rest_apart:
-            return f"The cells cannot rest at one level. They may rest apart, or move.{unknown}"
-        if self.rhythm and self.rhythm.attracts:
-            return "The cells cannot rest, nor stay in phase: expect clusters or incoherence."
-        if self.escapes:
-            return f"No stable state was found, and the start grows without bound.{unknown}"
-        if not self.steady and not self.rhythms:
-            return f"Neither an isolated steady state nor a rhythm was found.{unknown}"
-        unknown = unknown or " No stable rhythm was found: they may move irregularly."
-        return f"The cells cannot rest.{unknown}"
-
-    def _change(self) -> str:
-        if self.window is None:
-            return ""
-        name, critical = self.window.name, self.critical
-        if critical is None:
-            return f"No change of {name} alters that, {between(self.window)}."
-        pace = f" The period there is {period(critical.frequency):.6g}." * (critical.frequency > 0)
-        onset = f" The onset is {_ONSETS[critical.onset]}." if critical.onset else ""
-        return (
-            f"The nearest change of {name} that alters this is to {name} = {critical.value:.6g}. "
-            f"Just {critical.unstable_side} that, {_BEYOND[critical.kind]}.{pace}{onset}"
-        )
+    def paragraphs(self) -> list[str]:
+        return words.sentences(self)
 
 
-def _steady_line(steady: Steady) -> str:
-    state = ", ".join(f"{name} = {value:.6g}" for name, value in steady.state.items())
-    fate = f"its slowest disturbance has the growth rate {steady.growth_rate:.6g}"
-    if not steady.stable and steady.growth_rate == 0:
-        return f"Neutral rest at {state}: a small oscillation neither grows nor decays."
-    if not steady.stable:
-        fate = (
-            f"{_GROWS.get(steady.kind, 'a disturbance')} grows at the rate {steady.growth_rate:.6g}"
-        )
-    return f"{'Stable' if steady.stable else 'Unstable'} rest at {state}: {fate}."
-
-
-def _rhythm_line(rhythm: Rhythm) -> str:
-    text = (
-        f"{'Stable' if rhythm.stable else 'Unstable'} in-phase rhythm of period "
-        f"{rhythm.period:.6g} and amplitude {rhythm.amplitude:.6g}"
-    )
-    if rhythm.transverse_multiplier is None or not rhythm.attracts:
-        return f"{text}."
-    factor = rhythm.transverse_multiplier
-    return f"{text}: each cycle multiplies a difference between cells by {factor:.6g}."
-
-
-def _cluster_line(cluster: Cluster) -> str:
-    return (
-        f"Stable rhythm of {' + '.join(map(str, cluster.sizes))} cells in groups, of period "
-        f"{cluster.period:.5g}: the mean has the amplitude {cluster.amplitude:.4g}."
+def explained(survey: Survey, at: Place, name: str | None) -> VesselExplanation:
+    line, span, t = None, None, 0.5
+    if name is not None:
+        span = survey.window(at, Span(name, EVERYWHERE))
+        with np.errstate(divide="ignore"):
+            t = float(np.clip(span.to_unit(at[name]), 0, 1))
+        with suppress(NoTheory):  # as with noise, which this point may yet lack
+            line = survey.line(at, span, also=[] if name in survey.grid.axes else [t])
+    searched, critical = line, _nearest(line, span, t) if line and span else None
+    # At zero and at infinity a model is often special: its cells are alike, or a total is kept.
+    if line is None or at[str(name)] in (0, np.inf):
+        span, line, t = span if line else None, survey.point(at), 0.5
+    if "family" in line.doubts:
+        raise NoTheory("the steady states form a continuous family")
+    culture = line.where.culture
+    steady = [p for p in line.at(t, False) if not line.rest.is_impossible(p)]
+    rhythms = [_rhythm(line, point) for point in line.at(t, rhythmic=True)]
+    doubts = doubts_of(searched, span) if searched and span else []
+    return VesselExplanation(
+        point=dict(at),
+        steady=tuple(sorted((_steady(line, point) for point in steady), key=lambda s: s.level)),
+        rhythms=tuple(sorted(rhythms, key=lambda r: (r.stable, r.attracts, r.amplitude))),
+        clusters=tuple(cluster for each in in_groups(line) for cluster in _clusters(each, t)),
+        escapes=not any(measures.is_stable(p, rhythmic=False) for p in steady)
+        and _escapes(line, t),
+        window=span,
+        critical=critical,
+        without_rhythms=without_rhythms(culture),
+        description=" ".join([words.describe(survey.grid, span, picture=False), *doubts]),
     )
 
 
-def _wrapped(text: str, indent: str = "") -> str:
-    """No line ends inside `name = value`."""
-    text = text.replace(" = ", "\0=\0")
-    return textwrap.fill(text, 88, initial_indent=indent, subsequent_indent=2 * indent).replace(
-        "\0", " "
+def _steady(line: Line, point: Solution) -> Steady:
+    rest, culture = line.rest, line.where.culture
+    u = rest.state(point)
+    mode = leading(culture, rest.linear(point), u, point.detail)
+    measured = measures.at_rest(rest, point)
+    return Steady(
+        state=measures.levels(rest, culture.share @ u),
+        stable=bool(measured["stable"]) and not is_neutral(mode.value),
+        growth_rate=0.0 if is_neutral(mode.value) else mode.value.real,
+        level=measured["level"],
+        frequency=mode.value.imag,
+        kind=str(rest.kind(0, point)),
+    )
+
+
+def _rhythm(line: Line, point: Solution) -> Rhythm:
+    measured, cycle = measures.in_rhythm(line.rhythms, point), point.detail
+    return Rhythm(
+        period=float(cycle.shape.period),
+        amplitude=measured["amplitude"],
+        stable=bool(measured["stable"]),
+        transverse_multiplier=None if cycle.transverse is None else abs(cycle.transverse),
+        attracts=abs(cycle.in_phase) <= 1,
+    )
+
+
+def _clusters(line: Line, t: float) -> Iterator[Cluster]:
+    surface = line.rhythms
+    assert isinstance(surface, Clusters)
+    for point in line.at(t, rhythmic=True):
+        if measures.is_stable(point, rhythmic=True) and not point.last:
+            amplitude = measures.in_clusters(surface, point)["amplitude"]
+            yield Cluster(surface.culture.groups, float(point.detail.shape.period), amplitude)
+
+
+@np.errstate(all="ignore")
+def _escapes(line: Line, t: float) -> bool:
+    """Judged by one cell, as if all were like it, and without delays."""
+    culture, place = line.where.culture, np.array([[t]])
+    path = transient(culture.field, culture.starts(place)[0, 0], culture.inputs(place)[0, 0], 250)
+    return path.diverges and bool((np.abs(path.states) > 1e4 * culture.peak).any())
+
+
+def _nearest(line: Line, span: Span, t: float) -> Critical | None:
+    matter = (boundary for boundary in line.boundaries if boundary.matters)
+    nearest = min(matter, key=lambda boundary: abs(boundary.point.v[-1] - t), default=None)
+    if nearest is None:
+        return None
+    value, side = float(span.from_unit(nearest.point.v[-1])), nearest.change.side
+    side_word = "above" if side > 0 else "below"
+    return Critical(
+        span.name, value, nearest.kind, side_word, nearest.frequency, line.onset(nearest)
     )

@@ -19,8 +19,8 @@ from quorumsync.theory.dynamics import radau
 from quorumsync.theory.dynamics.culture import Culture, Draw, Slice, obstacle
 from quorumsync.theory.dynamics.field import field_of, without_tallies
 from quorumsync.theory.dynamics.motion import Path
-from quorumsync.theory.rhythms.cycles import IN_PHASE, TRANSVERSE, Rhythms, Shape
-from quorumsync.theory.rhythms.seeds import beside, reached
+from quorumsync.theory.rhythms.cycles import TRANSVERSE, Rhythms, Shape
+from quorumsync.theory.rhythms.seeds import attracts, from_the_start
 from quorumsync.theory.steady.seeds import SLIGHT, SteadyMemory, apart
 
 _MOST_STEADY = 3  # stable states that are told apart
@@ -183,7 +183,7 @@ class Orbit:
     def of(
         cls, point: Solution | None, inputs: Floats, rest: Floats, growth: float
     ) -> "Orbit | None":
-        if point is None or point.last or point.tests[IN_PHASE] > 0:
+        if point is None or not attracts(point):
             return None
         shape = replace(point.detail.shape, smallest=_SMALLEST)
         parts = point.tests[TRANSVERSE] > 0
@@ -254,7 +254,8 @@ class OrbitMemory:
             self._tried[label], side = inputs, (label, bool(growth > 0))
             orbit = self._from_nearest(rhythms, inputs, rest, growth, before)
             if orbit is None and (before or apart(self._sought.get(side), inputs, _FAR)):
-                orbit, self._sought[side] = _from_scratch(rhythms, inputs, rest, growth), inputs
+                point = from_the_start(rhythms, _HERE, [rest] * bool(growth > 0))
+                orbit, self._sought[side] = Orbit.of(point, inputs, rest, growth), inputs
         self.latest[label] = orbit
         self._known |= {label: orbit} if orbit else {}
         return orbit
@@ -274,14 +275,3 @@ class OrbitMemory:
             return None
         start, shape = nearest.guess(rest, growth)
         return Orbit.of(rhythms.through(start, _HERE, shape), inputs, rest, growth)
-
-
-def _from_scratch(rhythms: Rhythms, inputs: Floats, rest: Floats, growth: float) -> Orbit | None:
-    """From the config's start, or from beside `rest`."""
-    starts = [rhythms.where.culture.starts(rhythms.where.origin[None])[0, 0]]
-    if growth > 0 and (near := beside(rhythms, _HERE, rest)) is not None:
-        starts.append(near)
-    for u in starts:
-        if orbit := Orbit.of(reached(rhythms, _HERE, u)[0], inputs, rest, growth):
-            return orbit
-    return None

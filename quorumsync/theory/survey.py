@@ -10,7 +10,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.quantities import period
 from quorumsync.core.span import Span
-from quorumsync.core.theory import Place
+from quorumsync.core.theory import NoTheory, Place
 from quorumsync.system.reductions import dense_limit
 from quorumsync.system.system import System
 from quorumsync.theory.dynamics.culture import Culture, Draw
@@ -24,7 +24,6 @@ from quorumsync.theory.onsets.search import (
     search_point,
     without_rhythms,
 )
-from .words import NoTheory
 
 _RATIO = 1000.0  # a search without a window goes this far each way from the parameter's value
 _ONLY_GROUPS = "Rhythms out of phase have curves only for {} equal groups of cells."
@@ -51,19 +50,15 @@ class _AroundZero(Span):
 
 
 class Survey:
-    def __init__(self, system: System, config: Config) -> None:
+    def __init__(self, system: System, config: Config, noted: dict[str, str]) -> None:
         self.system, self.grid, self.settings = system, config.grid, config.settings
         self._lines: dict[tuple[object, ...], Line] = {}
         self._planes: dict[tuple[object, ...], Plane] = {}  # the last one
         self.coexisting = False  # whether some plane had two stable states at one place
-        self._remarks: dict[str, str] = {}
-
-    @property
-    def remarks(self) -> list[str]:
-        return list(filter(None, self._remarks.values()))
+        self.noted = noted  # see `Theory`
 
     def remark(self, topic: str, text: str) -> None:
-        self._remarks.setdefault(topic, text)
+        self.noted.setdefault(topic, text)
 
     def window(self, at: Place, span: Span) -> Span:
         """A finite one, and one that a picture's margin does not take below a sweep's zero."""
@@ -73,14 +68,12 @@ class Survey:
         if np.isfinite(self.grid.axes.get(span.name, [])).sum() > 1:
             return self.grid.span(span.name)
         value, parameter = at[span.name], self.grid.parameters[span.name]
-        if value == 0 and parameter.minimum < 0 and not self._is_lag(span.name):
+        lag = any(delay.args[1].value == span.name for delay in self.system.delays)
+        if value == 0 and parameter.minimum < 0 and not lag:
             return _AroundZero(span.name, (-_RATIO, _RATIO))
         value = value if value and math.isfinite(value) else 1.0
         low, high = sorted((value / _RATIO, value * _RATIO))
         return Span(span.name, (low, high), log=True)
-
-    def _is_lag(self, name: str) -> bool:
-        return any(delay.args[1].value == name for delay in self.system.delays)
 
     def values(self, at: Place, spans: Sequence[Span], places: Floats) -> dict[str, Floats]:
         moved = {span.name: span.from_unit(places[:, i]) for i, span in enumerate(spans)}
@@ -144,7 +137,7 @@ class Survey:
         if count := max((len(g.rhythms.where.culture.groups) for g in in_groups(line)), default=0):
             words = "two" if count == 2 else "two or three"
             every = line.where.culture.cells.N == 2
-            self._remarks["in phase"] = "" if every else _ONLY_GROUPS.format(words)
+            self.noted["in phase"] = "" if every else _ONLY_GROUPS.format(words)
         for what, places in doubts.items():
             self.remark(f"{what} of groups", _doubt(what, places, spans, " of groups"))
 

@@ -1,23 +1,29 @@
 """The `Theory` of cells that are written as equations, in a well-mixed vessel."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.core.arrays import Columns, Floats, Ints, selected
+from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.span import Span
-from quorumsync.core.theory import Place, Theory, matched, one_by_one
-from quorumsync.records.explanation import Explanations
-from quorumsync.records.sweep import Sweep
+from quorumsync.core.theory import (
+    Comparison,
+    Place,
+    Theory,
+    between,
+    linked,
+    one_by_one,
+    solvable_among,
+)
+from quorumsync.records.explanation import Explanation
 from quorumsync.system.system import System
 from . import words
 
 if TYPE_CHECKING:
-    from .agreement import Comparison
     from .survey import Survey
 
 
@@ -30,57 +36,30 @@ class VesselTheory(Theory):
     population_name = "the simulated cells"
 
     def __init__(self, system: System, config: Config) -> None:
-        self._system, self._config, grid = system, config, config.grid
-        self.solvable = tuple(name for name in grid.parameters if name != "N")
+        super().__init__(grid := config.grid)
+        self._system, self._config = system, config
         self.columns = {"kind": str, "curve": int, **dict.fromkeys(grid.parameters, float)}
         self.columns |= {"frequency": float, "unstable_side": str, "period": float}
         self.predicted = tuple(set(config.model.quantities) - set(words.NOT_PREDICTED))
         self._window: Span | None = None
-        self._chosen: str | None = None
-        self._made: Survey | None = None
-        self._compared: Comparison | None = None
 
-    @property
+    @cached_property
     def survey(self) -> "Survey":
         from .survey import Survey
 
-        self._made = self._made or Survey(self._system, self._config)
-        return self._made
-
-    @property
-    def _comparison(self) -> "Comparison":
-        from .agreement import Comparison
-
-        self._compared = self._compared or Comparison(self.survey)
-        return self._compared
-
-    @contextmanager
-    def _if_there_is_one(self) -> Iterator[None]:
-        try:
-            yield
-        except words.NoTheory as why:
-            self.survey.remark("no theory", f"There is no theory where {why}.")
+        return Survey(self._system, self._config, self.noted)
 
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
-        text = words.describe(self._config.grid, self._window, picture)
-        return (
-            f"{text} {words.BASINS}" if picture and self._made and self._made.coexisting else text
-        )
-
-    def remarks(self) -> list[str]:
-        return self._made.remarks if self._made else []
+        coexisting = picture and "survey" in vars(self) and self.survey.coexisting
+        return words.describe(self.grid, self._window, picture) + f" {words.BASINS}" * coexisting
 
     def check(self, solved: Span, axes: Columns) -> None:
-        at = self._config.grid.point()
-        try:
-            self.survey.culture(at, self.survey.window(at, solved))
-        except words.NoTheory as why:
-            raise words.refusal(self._config.source, why) from None
+        self.survey.culture(self.grid.point(), self.survey.window(self.grid.point(), solved))
 
     def crossings(self, at: Place, along: Span, folds: bool = False) -> Columns:
         self._window = along = self.survey.window(at, along)
         found = []
-        with self._if_there_is_one():
+        with self.if_there_is_one():
             line = self.survey.line(at, along)
             self.survey.note_onsets(line, along)
             lines = self.survey.cluster_lines(at, along) if folds else [line]
@@ -99,10 +78,10 @@ class VesselTheory(Theory):
     def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
         x, y = self.survey.window(at, x), self.survey.window(at, y)
         for counted, other in (x, y), (y, x):
-            if self.survey.moves_N(counted) and counted.name in self._config.grid.axes:
-                values = self._config.grid.axes[counted.name]
-                return matched(self._lines(at, other, counted, values, folds))
-        with self._if_there_is_one():
+            if self.survey.moves_N(counted) and counted.name in self.grid.axes:
+                values = self.grid.axes[counted.name]
+                return linked(other.name, self._lines(at, other, counted, values, folds))
+        with self.if_there_is_one():
             survey = self.survey
             curves = survey.cluster_curves(at, x, y) if folds else survey.plane(at, x, y).curves
             return [
@@ -121,7 +100,7 @@ class VesselTheory(Theory):
     def _lines(
         self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
     ) -> list[Columns]:
-        points = (self._config.grid.point({**at, along.name: value}) for value in values.tolist())
+        points = (self.grid.point({**at, along.name: value}) for value in values.tolist())
         return [self.crossings(point, solved, folds) for point in points]
 
     def listed(
@@ -133,19 +112,18 @@ class VesselTheory(Theory):
             tables = self._lines(at, solved, along, values, asked)
             rows = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
             if not len(rows["kind"]) or self.survey.moves_N(along):
-                yield from matched(tables)
+                yield from linked(solved.name, tables)
             else:
                 yield from _ordered(rows, self.curves(at, along, window, asked), (along, window))
 
     def no_boundary(self, solved: Span, axes: Columns) -> str:
-        at = self._config.grid.point()
-        window = self.survey.window(at, solved)
-        return f"No steady state changes its stability {words.between(window)}."
+        window = self.survey.window(self.grid.point(), solved)
+        return f"No steady state changes its stability {between(window)}."
 
     def states(self, at: Place) -> list[dict[str, float]]:
         from quorumsync.theory.onsets.measures import states_at
 
-        with self._if_there_is_one():
+        with self.if_there_is_one():
             return states_at(self.survey.point(at), 0.5)
         return []
 
@@ -153,7 +131,7 @@ class VesselTheory(Theory):
         from quorumsync.theory.onsets.measures import branch_table
 
         along = self.survey.window(at, along)
-        with self._if_there_is_one():
+        with self.if_there_is_one():
             line = self.survey.line(at, along)
             tables = [branch_table(line, branch, rhythmic=False) for branch in line.steady]
             for each in line, *(line.grouped or ()):  # groups, if their boundaries were asked for
@@ -164,28 +142,23 @@ class VesselTheory(Theory):
     def facts(self, at: Place) -> dict[str, str]:
         return words.facts(self.states(at))
 
-    def choose(self, name: str) -> None:
-        self._chosen = name
+    def varied(self, asked: str | None) -> str | None:
+        """By default the density or what it is tied to, or else the first swept or written."""
+        grid, ties = self.grid, self.grid.ties
+        free = [name for name in grid.parameters if name not in (*ties.formulas, *ties.needs("N"))]
+        if asked:
+            return solvable_among(asked, free)
+        return max(free, key=lambda k: (k in ties.needs("rho"), k in grid.axes), default=None)
 
-    def explain(self, watched: Callable[[list[int]], Iterable[int]]) -> Explanations:
-        from .explain import explain_grid
+    def explanations(self, places: list[Place], varied: str | None) -> Iterator[Explanation]:
+        from .explanation import explained
 
-        try:
-            return explain_grid(self.survey, watched, self._chosen)
-        except words.NoTheory as why:
-            raise words.refusal(self._config.source, why) from None
+        return (explained(self.survey, at, varied) for at in places)
 
-    def affordable(self, points: Columns) -> Ints:
-        return self._comparison.affordable(points)
+    def comparison(self) -> Comparison:
+        from .comparison import VesselComparison
 
-    def expected_phases(self, points: Columns) -> Ints:
-        return self._comparison.expected(points)
-
-    def reasons_for(self, result: Sweep, differing: Columns) -> Ints:
-        return self._comparison.reasons(differing)
-
-    def amplitude_errors(self, result: Sweep, points: Columns) -> Floats:
-        return self._comparison.amplitude_errors(points)
+        return VesselComparison(self.survey)
 
 
 def _ordered(rows: Columns, curves: list[Columns], spans: tuple[Span, Span]) -> list[Columns]:

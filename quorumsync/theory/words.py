@@ -1,9 +1,14 @@
-"""What this theory calls things, and says of itself."""
+"""What this theory calls things, and what it says of itself and of a point."""
+
+from typing import TYPE_CHECKING
 
 from quorumsync.core.grid import Grid
 from quorumsync.core.quantities import OF_THE_RUN, period
 from quorumsync.core.span import Span
-from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.core.theory import between
+
+if TYPE_CHECKING:
+    from .explanation import Cluster, Rhythm, Steady, VesselExplanation
 
 KINDS = {
     "death": "rest to rhythm (Hopf)",
@@ -23,18 +28,25 @@ REASONS = {
 }
 BASINS = "Where states coexist, the start decides: an edge off the curves may be a basin's border."
 NOT_PREDICTED = (*OF_THE_RUN, "cell_frequency_std")
-
-
-class NoTheory(QuorumsyncError):
-    """Its text ends the sentence "There is no theory where …"."""
-
-
-def refusal(source: str, why: NoTheory) -> InputError:
-    return InputError(f"{source}: there is no theory where {why}. Simulate it with sweep or trace.")
-
-
-def between(span: Span) -> str:
-    return f"for {span.name} from {span.window[0]:.6g} to {span.window[1]:.6g}"
+_SHOWN = 8  # states
+_GROWS = {
+    "death": "a rhythm of all cells together",
+    "hopf": "an oscillation of single cells, which hardly moves the mean,",
+    "saddle-node": "a drift to another level",
+    "symmetry": "a difference between the cells' levels",
+}
+_BEYOND = {
+    "death": "a steady state gives way to a collective rhythm",
+    "hopf": "a steady state gives way to oscillations of single cells",
+    "saddle-node": "a stable steady state is gone, having met an unstable one",
+    "symmetry": "the cells no longer rest at one level",
+    "synchrony": "the in-phase rhythm is unstable",
+    "fold": "the stable in-phase rhythm is gone",
+}
+_ONSETS = {
+    "gradual": "gradual: the amplitude grows from zero",
+    "jump": "a jump: no small rhythm is stable there",
+}
 
 
 def describe(grid: Grid, window: Span | None, picture: bool) -> str:
@@ -64,3 +76,88 @@ def facts(states: list[dict[str, float]]) -> dict[str, str]:
             name = f"{what} {count}" if len(some) > 1 else what
             found[f"{name} (theory)"] = f"{text}, {'stable' if state['stable'] else 'unstable'}"
     return found
+
+
+def sentences(found: "VesselExplanation") -> list[str]:
+    where = ", ".join(f"{name} = {value:.8g}" for name, value in found.point.items())
+    states = [*map(_steady_line, found.steady), *map(_rhythm_line, reversed(found.rhythms))]
+    states += map(_cluster_line, found.clusters)
+    if len(states) > _SHOWN + 1:
+        states.sort(key=lambda line: line.startswith("Unstable"))
+        states[_SHOWN:] = [f"There are {len(states) - _SHOWN} more states."]
+    listed = "\n  ".join([_verdict(found), *states])
+    return [f"At {where}. {found.description}", listed, _change(found)]
+
+
+def _verdict(found: "VesselExplanation") -> str:
+    count = sum(state.stable for state in found.steady)
+    unknown = f" Rhythms were not sought, since {found.without_rhythms}." * bool(
+        found.without_rhythms
+    )
+    if found.outcome == "either":
+        return "Rest and a rhythm are both stable, so the start decides which is seen."
+    if count > 1:
+        return f"The cells can rest at {count} levels, and the start decides which.{unknown}"
+    if count:
+        return f"The cells can rest.{unknown or ' No stable rhythm was found beside that.'}"
+    if found.rhythm and found.rhythm.stable and found.rhythm.transverse_multiplier == 1:
+        return "Each cell keeps a rhythm by itself, and nothing draws their phases together."
+    if found.rhythm and found.rhythm.stable:
+        other = ", or in groups, as the start decides" * bool(found.clusters)
+        return f"The cells cannot rest, and they keep a common rhythm, in phase{other}."
+    if found.clusters:
+        return "The cells cannot rest at one level, nor stay in phase. They can move in groups."
+    if found.may_rest_apart:
+        return f"The cells cannot rest at one level. They may rest apart, or move.{unknown}"
+    if found.rhythm and found.rhythm.attracts:
+        return "The cells cannot rest, nor stay in phase: expect clusters or incoherence."
+    if found.escapes:
+        return f"No stable state was found, and the start grows without bound.{unknown}"
+    if not found.steady and not found.rhythms:
+        return f"Neither an isolated steady state nor a rhythm was found.{unknown}"
+    unknown = unknown or " No stable rhythm was found: they may move irregularly."
+    return f"The cells cannot rest.{unknown}"
+
+
+def _change(found: "VesselExplanation") -> str:
+    if found.window is None:
+        return ""
+    name, critical = found.window.name, found.critical
+    if critical is None:
+        return f"No change of {name} alters that, {between(found.window)}."
+    pace = f" The period there is {period(critical.frequency):.6g}." * (critical.frequency > 0)
+    onset = f" The onset is {_ONSETS[critical.onset]}." if critical.onset else ""
+    return (
+        f"The nearest change of {name} that alters this is to {name} = {critical.value:.6g}. "
+        f"Just {critical.unstable_side} that, {_BEYOND[critical.kind]}.{pace}{onset}"
+    )
+
+
+def _steady_line(steady: "Steady") -> str:
+    state = ", ".join(f"{name} = {value:.6g}" for name, value in steady.state.items())
+    fate = f"its slowest disturbance has the growth rate {steady.growth_rate:.6g}"
+    if not steady.stable and steady.growth_rate == 0:
+        return f"Neutral rest at {state}: a small oscillation neither grows nor decays."
+    if not steady.stable:
+        fate = (
+            f"{_GROWS.get(steady.kind, 'a disturbance')} grows at the rate {steady.growth_rate:.6g}"
+        )
+    return f"{'Stable' if steady.stable else 'Unstable'} rest at {state}: {fate}."
+
+
+def _rhythm_line(rhythm: "Rhythm") -> str:
+    text = (
+        f"{'Stable' if rhythm.stable else 'Unstable'} in-phase rhythm of period "
+        f"{rhythm.period:.6g} and amplitude {rhythm.amplitude:.6g}"
+    )
+    if rhythm.transverse_multiplier is None or not rhythm.attracts:
+        return f"{text}."
+    factor = rhythm.transverse_multiplier
+    return f"{text}: each cycle multiplies a difference between cells by {factor:.6g}."
+
+
+def _cluster_line(cluster: "Cluster") -> str:
+    return (
+        f"Stable rhythm of {' + '.join(map(str, cluster.sizes))} cells in groups, of period "
+        f"{cluster.period:.5g}: the mean has the amplitude {cluster.amplitude:.4g}."
+    )

@@ -73,7 +73,7 @@ def test_each_reason_is_given_only_where_it_holds(reason, keys, phase, values):
 
 
 def test_cells_past_the_budget_are_not_called_unexplained(monkeypatch):
-    monkeypatch.setattr("quorumsync.stuart_landau.theory.agreement._WORK", 3)
+    monkeypatch.setattr("quorumsync.stuart_landau.theory.comparison._WORK", 3)
     result = claimed(HYSTERETIC | {"rho": "0.01:0.04:5"}, Phase.SYNCHRONIZED)
     assert agreement(result)["reasons"] == {"not examined": 3, "unexplained": 2}
 

@@ -54,7 +54,7 @@ def test_a_wave_grows_where_the_well_mixed_cells_are_dead(model):
     assert not found.stable
     assert found.dispersion[0].growth_rate == pytest.approx(-0.0139516, abs=1e-7)
     theory, point = theory_at(model(RING, rho=0.17, D=1.1, J=0.1))
-    (wave,) = theory.growth(point, np.array([(3.2 * math.sin(4 * math.pi / 64)) ** 2]))[1]
+    _, wave = theory.growth(point, np.array([(3.2 * math.sin(4 * math.pi / 64)) ** 2]))
     assert wave.growth_rate == pytest.approx(0.01772938, abs=1e-8)
     assert wave.frequency == pytest.approx(1 - 0.14495201, abs=1e-8)
 

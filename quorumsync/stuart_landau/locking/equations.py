@@ -23,7 +23,6 @@ from quorumsync.stuart_landau.quiet.response import humps_of
 _PANEL = 8  # Gauss-Legendre nodes to a panel
 _WIDEST_GAPS = 8  # gaps in a sample that no bin may straddle
 SMALLEST = 1e-6  # the smallest size that is sought, as a fraction of the largest possible
-BLOCK = 2**14  # trial states × groups in one array: bounds the memory, and stays in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +177,7 @@ class Locking:
     def gain(self, size: Floats, b: Floats) -> Complexes:
         """z̄/Z − 1, which depends on neither ρ, J nor ω0. Arrays of one dimension."""
         parts = []
-        for block in self._blocks(size.size):
+        for block in blocks(size.size, self.cells.omega.size):
             u, d = self.response(size[block], b[block])
             parts.append((self._excess(u, d) / d) @ self.cells.weight)
         return np.concatenate(parts)
@@ -187,14 +186,13 @@ class Locking:
         """Equation 3 as gain − load. Arrays of one dimension."""
         if self.identical:
             return self._identical_mismatch(size, b)
-        parts = [self._mismatch(size[block], b[block]) for block in self._blocks(size.size)]
+        parts = [
+            self._mismatch(size[block], b[block])
+            for block in blocks(size.size, self.cells.omega.size)
+        ]
         if len(parts) == 1:
             return parts[0]
         return Mismatch(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def _blocks(self, count: int) -> list[slice]:
-        step = max(1, BLOCK // self.cells.omega.size)
-        return [slice(start, start + step) for start in range(0, count, step)]
 
     def _excess(self, u: Floats, d: Complexes) -> Complexes:
         """D − d, without the subtraction that would lose digits at large D."""
@@ -238,6 +236,12 @@ class Locking:
             "cell_amplitude": math.sqrt(weight @ u),
             "frequency": float(self.point.omega0 + b),
         }
+
+
+def blocks(count: int, groups: int) -> list[slice]:
+    """Of trial states, so few that an array over them and the groups stays in the cache."""
+    step = max(1, 2**14 // groups)
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def locking_at(point: Point, population: Population, finite: bool, nodes: int | None) -> Locking:

@@ -11,7 +11,8 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.samples import Measured
 from quorumsync.core.span import Span
 from quorumsync.core.theory import Place
-from quorumsync.numerics.continuation import System, curves_through, zeros_along
+from quorumsync.numerics.continuation import Branch, Equations, changes
+from quorumsync.numerics.surfaces import Solution
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem, limits
 from .equations import SMALLEST, Locking, ensemble_at, locking_at
@@ -89,19 +90,19 @@ class Family:
         scale = 1 / (1 + 1 / problem.point.rho)  # keeps them finite at both ends of ρ
         return scale * np.array([miss.value[0].real, miss.value[0].imag, miss.determinant[0]])
 
-    def system(self, *, folds: bool = False) -> System:
-        low = np.array([SMALLEST, -np.inf] + [0.0] * len(self.spans))
-        high = np.array([np.inf, np.inf] + [1.0] * len(self.spans))
-        return System(self.residual if folds else lambda v: self.residual(v)[:2], low, high)
+    def equations(self, step: float) -> Equations:
+        """With one span those of its states, and with two those of its folds."""
+        box = [(SMALLEST, np.inf), (-np.inf, np.inf), *[(0, 1)] * len(self.spans)]
+        return Equations(self.residual, np.transpose(box), step)
 
-    def branches(self, step: float) -> list[Floats]:
+    def branches(self, step: float) -> list[Branch]:
         """The curves of locked states of a family with one span."""
         if not self.spans[0].window[0] < self.spans[0].window[1]:
             return []
         along_rho = self.space.moves(self.spans[0].name) == {"rho"}
         seeds = [*(self._density_seeds() if along_rho else ()), *self._sampled_seeds(along_rho)]
         seeds.sort(key=lambda v: -v[0])
-        return curves_through(self.system(), seeds, step)
+        return self.equations(step).branches(seeds)
 
     def _coarse(self, point: Point) -> Locking:
         return locking_at(point, self.space.population, self.space.finite, COARSE)
@@ -149,22 +150,22 @@ def seed_places(at: Place, line: Problem, count: int = _SEED_LINES) -> Floats:
     return np.append(np.linspace(0, 1, count), span.to_unit(inside))
 
 
-def turning_points(family: Family, vertices: Floats) -> list[tuple[int, Floats]]:
+def turning_points(family: Family, branch: Branch) -> Iterator[tuple[int, Solution]]:
     """Each fold of a branch (locked-states.md, eq. 11), with the index of the vertex before it."""
-    found = zeros_along(family.system(), vertices, lambda v: family.residual(v)[2])
-    # The determinant also vanishes where a symmetric branch sheds two others, and goes on.
-    return [(k, v) for k, v in found if np.prod(vertices[k : k + 2, 2] - v[2]) >= -1e-20]
+    for change in changes(family.equations(1), branch, 0):
+        k, fold = int(change.position), change.point
+        ends = branch.points[k : k + 2]
+        # The determinant also jumps, and vanishes where a symmetric branch sheds two others.
+        smooth = abs(fold.tests[0]) < 1e-3 * max(abs(end.tests[0]) for end in ends)
+        if smooth and not change.cliff and math.prod(end.v[2] - fold.v[2] for end in ends) > -1e-20:
+            yield k, fold
 
 
-def empty_side(family: Family, fold: Floats) -> str:
+def empty_side(family: Family, point: Solution) -> str:
     """On which side of a fold, in the family's parameter, its two states do not exist."""
-    system = family.system()
-    value = system.residual(fold)
-    jacobian = system.jacobian(fold)
-    if not np.isfinite(jacobian).all():
-        return ""
+    fold, jacobian = point.v, point.detail
     left, _, right = np.linalg.svd(jacobian[:, :2])
     move = np.append(min(1e-4, fold[0] / 2) * right[-1], np.zeros(fold.size - 2))
-    bend = system.residual(fold + move) + system.residual(fold - move) - 2 * value
-    side = (left[:, -1] @ bend) * (left[:, -1] @ jacobian[:, -1])
+    bend = family.residual(fold + move) + family.residual(fold - move) - 2 * family.residual(fold)
+    side = (left[:, -1] @ bend[:2]) * (left[:, -1] @ jacobian[:, -1])
     return "above" if side > 0 else "below" if side < 0 else ""

@@ -15,7 +15,7 @@ from quorumsync.stuart_landau.parameters import PARAMETERS, Point
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.response import has_spread, humps_of
 from quorumsync.stuart_landau.quiet.stability import damping, margins
-from .equations import BLOCK, cell_determinant, ensemble_at, is_continuum, largest_root, locking_at
+from .equations import blocks, cell_determinant, ensemble_at, is_continuum, largest_root, locking_at
 from .spectrum import is_stable
 
 _DRIFTING = 1e-4  # the share of cells that may drift in a state that counts as locked
@@ -34,7 +34,7 @@ class LockedPredictor(Predictor):
     def states(self, points: Columns, labels: Ints) -> States:
         p = _finite(points)
         onset, born = self._quiet(p)
-        u, frequency, stable = _identical(p)
+        u, frequency, stable = identical_rhythms(p)
         amplitude = np.sqrt(np.where(u > 0, u, np.nan))
         order = np.ones_like(u)
         if (unlike := self._unlike(p)).any():
@@ -61,7 +61,7 @@ class LockedPredictor(Predictor):
         if p["noise"].any():
             return "the cells are noisy"
         unstable, unlike = self._quiet(p)[0] > 0, self._unlike(p)
-        u, frequency, stable = _identical(p)
+        u, frequency, stable = identical_rhythms(p)
         if (unstable & ~unlike & ~(stable & (u > 0)).any(axis=1)).any():
             return "the locked state is unstable"
         if not unlike.any():
@@ -110,11 +110,11 @@ def _finite(points: Columns) -> Columns:
     return p | {"rho": p["rho"].clip(1e-15, 1e15), "D": np.maximum(p["D"], 1e-15 * p["unit"])}
 
 
-def _identical(p: Columns) -> tuple[Floats, Floats, Bools]:
+def identical_rhythms(p: Columns, parting: bool = True) -> tuple[Floats, Floats, Bools]:
     """|z|², Ω and stability of the outer roots of the cubic (locked-states.md, eq. 6).
 
     They are over (point, root), the larger first. The cubic is written for the tangent of the
-    medium's lag, w = Ω/B.
+    medium's lag, w = Ω/B. Without `parting`, the cells are taken to stay in phase.
     """
     D, J, c, lambda0, omega0, rho = (
         p[name][:, None] for name in ("D", "J", "shear", "lambda0", "omega0", "rho")
@@ -131,7 +131,8 @@ def _identical(p: Columns) -> tuple[Floats, Floats, Bools]:
     total = d + twist + medium
     first = np.abs(total) ** 2 + 2 * (twist * medium).real - np.abs(twist) ** 2
     last = 2 * ((d + medium) * (twist * medium).conj()).real
-    stable = (last > 0) & (2 * total.real * first > last) & (cell_determinant(u, d, c) > 0)
+    stable = (last > 0) & (2 * total.real * first > last)
+    stable &= (cell_determinant(u, d, c) > 0) | (not parting)
     stable[:, 1] &= w[:, 1] != w[:, 0]
     return u, w * B, stable
 
@@ -176,9 +177,8 @@ class LockedBatch:
         self.amplitude, self.size, self.frequency, self.order = np.full((4, len(u)), np.nan)
         self.drifting = np.zeros(len(u))  # the share of cells that do not lock
         self.converged = np.zeros(len(u), bool)
-        step = max(1, BLOCK // self._omega[0].size)
-        for first in range(0, len(u), step):
-            self._solve(np.arange(first, min(first + step, len(u))), unstable)
+        for block in blocks(len(u), self._omega[0].size):
+            self._solve(np.arange(len(u))[block], unstable)
         self.amplitude[~self.converged & ~unstable] = np.nan
 
     def _solve(self, rows: Ints, unstable: Bools) -> None:

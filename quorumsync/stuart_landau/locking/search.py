@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Complexes, Floats, Ints
+from quorumsync.core.arrays import Bools, Complexes, Floats
 from quorumsync.stuart_landau.parameters import Point
 from quorumsync.stuart_landau.population import Population
 from .equations import SMALLEST, Locking, is_continuum, locking_at
@@ -121,14 +121,10 @@ def newton(problem: Locking, size: Floats, b: Floats) -> tuple[Floats, Floats, B
         done = np.abs(miss.value) <= 1e-13 * miss.rounding
         stuck = ~np.isfinite(b[active]) | ((new == old) & (np.abs(step) < 1e-4 * miss.width))
         converged[active] = done & miss.held & np.isfinite(step)
-        active = _unmerged(active[~done & ~stuck], power, b, problem.largest**2)
+        active = active[~done & ~stuck]
+        place = np.round(1e5 * (np.log(power[active]) + 1j * b[active] / problem.largest**2))
+        active = active[np.unique(place, return_index=True)[1]]  # one of those that ran together
     return np.sqrt(power), b, converged
-
-
-def _unmerged(active: Ints, power: Floats, b: Floats, rate: float) -> Ints:
-    """One of each set of iterations that have run together."""
-    place = np.round(1e5 * (np.log(power[active]) + 1j * b[active] / rate))
-    return active[np.unique(place, return_index=True)[1]]
 
 
 def _refined(ladder: list[Locking], size: float, b: float) -> _Root | None:

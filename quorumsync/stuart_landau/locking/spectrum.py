@@ -7,7 +7,7 @@ two. Its eigenvalues are the zeros of a 2 × 2 determinant, which the argument p
 import numpy as np
 
 from quorumsync.core.arrays import Complexes, Floats
-from .equations import BLOCK, Locking, cell_determinant
+from .equations import Locking, blocks, cell_determinant
 
 _LARGEST_TURN = 0.4  # radians that the determinant may turn from one sample to the next
 _SHARP_POLES = 128  # groups whose own resonance is sampled
@@ -47,11 +47,9 @@ class _Secular:
         self.per_drive = 1 / (point.rho * point.D)
 
     def __call__(self, y: Floats) -> Complexes:
-        step = max(1, BLOCK // self.damping.size)
-        blocks = (y[start : start + step, None] for start in range(0, y.size, step))
-        sums = [
-            1 / (self.determinant - v * v + 2j * v * self.damping) @ self.numerators for v in blocks
-        ]
+        parts = (y[block, None] for block in blocks(y.size, self.damping.size))
+        inverses = (1 / (self.determinant - v * v + 2j * v * self.damping) for v in parts)
+        sums = [inverse @ self.numerators for inverse in inverses]
         one, first, second, upper, lower = np.concatenate(sums).T
         mu = 1j * y
         forward = self.medium + mu * self.per_drive

@@ -9,7 +9,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, selected
 from quorumsync.core.span import Span
-from quorumsync.core.theory import Place, one_by_one
+from quorumsync.core.theory import Place
 from quorumsync.numerics.tracing import TO_CONNECT, TO_DRAW, Crossings, Fineness, chains, trace
 from .boundaries import HopfLine, hopf_lines, hopf_rows, hopf_side, hopf_signs, labelled
 from .nyquist import NOISE
@@ -235,26 +235,3 @@ def listed_curves(
         if wanted.any():
             yield selected(table, wanted)
     yield from hopf_rows(problem.space.columns(at, {along.name: values}), problem)
-
-
-def linked(name: str, lines: list[Columns]) -> list[Columns]:
-    """Curves from the crossings in `name` of some lines: each continues the nearest like it."""
-    curves: list[list[Columns]] = []
-    growing: list[int] = []
-    for rows in map(one_by_one, lines):
-        candidates = sorted(
-            (abs(row[name] - curves[curve][-1][name]).item(), k, curve)
-            for k, row in enumerate(rows)
-            for curve in growing
-            if row["unstable_side"] == curves[curve][-1]["unstable_side"]
-        )
-        continued: dict[int, int] = {}
-        for _, k, curve in candidates:
-            if k not in continued and curve not in continued.values():
-                continued[k] = curve
-        for k, row in enumerate(rows):
-            if continued.setdefault(k, len(curves)) == len(curves):
-                curves.append([])
-            curves[continued[k]].append(row)
-        growing = list(continued.values())
-    return [{key: np.concatenate([row[key] for row in rows]) for key in rows[0]} for rows in curves]

@@ -41,7 +41,7 @@ def zeros(response: Response, condition: Condition, lines: Lines | None = None) 
     The gain at a zero is interpolated across its last bracket, not evaluated. So it is right
     even for a zero that is nearer to a singularity than floating point can resolve.
     """
-    rows, sigma = lines or _axes(response)
+    rows, sigma = lines or (np.arange(response.size), np.zeros(response.size))
 
     def gain(line: Ints, b: Floats) -> Complexes:
         return response.gain(rows[line], sigma[line] + 1j * b)
@@ -55,10 +55,6 @@ def zeros(response: Response, condition: Condition, lines: Lines | None = None) 
     found = narrowed(function, wide, tolerance)
     ends = gain(np.tile(found.rows, 2), np.concatenate([found.left, found.right])).reshape(2, -1)
     return Zeros(found.rows, found.root, found.between(*ends), np.where(found.rising, 1, -1))
-
-
-def _axes(response: Response) -> Lines:
-    return np.arange(response.size), np.zeros(response.size)
 
 
 def dilution(response: Response) -> Floats:
@@ -88,7 +84,7 @@ class Winding:
 
 def winding(response: Response, lines: Lines | None = None) -> Winding:
     """Count the modes with Re μ > σ, as signed crossings of the negative real axis by F."""
-    rows, sigma = lines or _axes(response)
+    rows, sigma = lines or (np.arange(response.size), np.zeros(response.size))
     found = real_axis_crossings(response, lines)
     line = found.line
     value = (dilution(response)[rows] * (sigma + response.J[rows]))[line] - found.gain.real
@@ -115,7 +111,7 @@ def frequency_nodes(response: Response, rows: Ints, sigma: Floats) -> Iterator[t
     plan = np.zeros(len(rows), np.int64)
     for detail in details:
         plan = plan * 131 + detail
-    for alike in _groups(plan):
+    for alike in (np.flatnonzero(plan == key) for key in np.unique(plan)):
         first = alike[0]
         needed = [
             (term, detail[first], term.shape.landmarks(_resolution(term, detail[first])))
@@ -127,11 +123,6 @@ def frequency_nodes(response: Response, rows: Ints, sigma: Floats) -> Iterator[t
             k = alike[start : start + step]
             nodes = np.hstack([_around(*need, response, rows[k], sigma[k]) for need in needed])
             yield flattened(k, np.hstack([nodes, _for_medium(nodes, response, rows[k])]))
-
-
-def _groups(keys: Ints) -> list[Ints]:
-    order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if keys.size else []
 
 
 def _finest(term: Term, response: Response, rows: Ints, sigma: Floats) -> Floats:

@@ -47,7 +47,8 @@ def _solve_through(points: Columns, problem: Problem) -> Crossings:
 
     def unstable(line: Ints, values: Floats) -> Bools:
         image = problem.placed(selected(points, line), values)[inner.name]
-        passed = np.searchsorted(known.line + 1j * known.value, _pairs(line, image))
+        # Complex numbers sort by line and then by value.
+        passed = np.searchsorted(known.line + 1j * known.value, line + 1j * image.clip(max=1e300))
         return known.starts_unstable[line] != (passed - np.searchsorted(known.line, line)) % 2
 
     found = problem.roots(selected(points, known.line), lambda at: at[inner.name], known.value)
@@ -58,11 +59,6 @@ def _solve_through(points: Columns, problem: Problem) -> Crossings:
     kept = kept[np.lexsort((found.root[kept], line[kept]))]
     starts = unstable(np.arange(size), problem.inside(points))
     return _alternating(line[kept], found.root[kept], b[kept], above[kept], starts)
-
-
-def _pairs(line: Ints, values: Floats) -> Complexes:
-    """Numbers that sort by line and then by value, which may be infinite."""
-    return line + 1j * np.minimum(values, 1e300)
 
 
 def _alternating(line: Ints, value: Floats, b: Floats, above: Bools, unstable: Bools) -> Crossings:

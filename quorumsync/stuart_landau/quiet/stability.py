@@ -36,19 +36,13 @@ def growth_rates(points: Columns, population: Population, *, finite: bool = Fals
     for rows, response in responses(points, population, finite):
         rates[rows] = leading_rates(response)
     for row in np.flatnonzero(is_alone(points, finite)):
-        rates[row] = _lone_rate(selected(points, np.array([row])), population)
+        point = selected(points, np.array([row]))  # its arrow matrix (theory.md, eq. 9) is 2 × 2
+        ((_, (cell,)),) = humps_of(point, population, True)
+        rho, D, J, omega0 = (point[name].item() for name in ("rho", "D", "J", "omega0"))
+        growth = (cell.sign * point["lambda0"] + 1j * cell.centre).item()
+        matrix = [[growth - D, D], [rho * D, -rho * D - J - 1j * omega0]]
+        rates[row] = growth.real if rho == np.inf else np.linalg.eigvals(matrix).real.max()
     return rates
-
-
-def _lone_rate(point: Columns, population: Population) -> float:
-    """That at which one cell leaves its rest: the arrow matrix (theory.md, eq. 9) is 2 × 2."""
-    ((_, (cell,)),) = humps_of(point, population, True)
-    rho, D, J, omega0 = (point[name].item() for name in ("rho", "D", "J", "omega0"))
-    growth = (cell.sign * point["lambda0"] + 1j * cell.centre).item()
-    if rho == np.inf:
-        return growth.real
-    matrix = np.array([[growth - D, D], [rho * D, -rho * D - J - 1j * omega0]])
-    return float(np.linalg.eigvals(matrix).real.max())
 
 
 def margins(points: Columns, population: Population, finite: bool) -> tuple[Floats, Floats]:

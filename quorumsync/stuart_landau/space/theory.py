@@ -10,26 +10,34 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.phases import Phase
 from quorumsync.formulas import evaluate
+from quorumsync.stuart_landau.locking.prediction import identical_rhythms
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.nyquist import real_axis_crossings, winding
 from quorumsync.stuart_landau.quiet.response import Response, has_spread
 from quorumsync.stuart_landau.quiet.stability import damping, leading_rates, margins, responses
 from quorumsync.system.geometry import Space
-from quorumsync.theory.waves.colony import ColonyTheory
+from quorumsync.theory.waves.colony import ColonyTheory, each_place
 from quorumsync.theory.waves.explanation import Wave
-from quorumsync.theory.waves.leading import Eigenproblem, rightmost
-from quorumsync.theory.waves.modes import CHEAP, COSTLY, Margins, families, fastest
+from quorumsync.theory.waves.modes import (
+    CHEAP,
+    COSTLY,
+    Eigenproblem,
+    Margins,
+    families,
+    fastest,
+    rightmost,
+)
 
 MOST_TRACED_SITES = 64**2  # of a profile
 _TRIES = 32
 
 
 class StuartLandauColonyTheory(ColonyTheory):
-    one_quiet_state = True
+    one_quiet_state, scope = True, ", with many cells in each site."
 
     def __init__(self, config: Config, space: Space, population: Population) -> None:
-        super().__init__(config.grid, space, config.source)
-        self.population = population
+        super().__init__(config.grid, space)
+        self.population, self.even = population, space.uniform
         self.onset_effort = CHEAP if space.uniform else COSTLY
         self.traceable = space.uniform or space.count <= MOST_TRACED_SITES
         spread = ["gamma"] * has_spread(population.distribution)
@@ -38,13 +46,9 @@ class StuartLandauColonyTheory(ColonyTheory):
         if space.uniform and space.edge != "absorbing" and alike:
             self.wave_effort = CHEAP
 
-    def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
-        method = "every wave that fits" if self.space.uniform else "the leading eigenvalue"
-        words = f"Theory for the colony's own grid, from {method}, with many cells in each site."
-        if not picture and not self.wave_effort:
-            words += " The uniform rhythm is known only for identical cells that fill a closed or"
-            words += " periodic space."
-        return words if picture else words + self.searched()
+    def limits(self) -> str:
+        which = " The uniform rhythm is known only for identical cells that fill a closed or"
+        return "" if self.wave_effort else f"{which} periodic space."
 
     def quiet_states(self, points: Columns) -> Ints:
         return np.where(damping(points) < 0, Phase.INCOHERENCE, Phase.DEATH)
@@ -53,7 +57,7 @@ class StuartLandauColonyTheory(ColonyTheory):
         """The well-mixed points with the colony's density, or the highest that it has."""
         if self.space.uniform:
             return points | {"rho": points["rho"] * evaluate(self.space.density, points)}
-        peaks = [self.space.profile(_row(points, row)).max() for row in range(len(points["D"]))]
+        peaks = [self.space.profile(at).max() for at in each_place(points)]
         return points | {"rho": points["rho"] * peaks}
 
     def _lossy(self, mixed: Columns, rows: Ints, k2: Floats) -> Columns:
@@ -111,10 +115,10 @@ class StuartLandauColonyTheory(ColonyTheory):
         mixed, rows = self._mixed(points), np.arange(len(points["D"]))
         fast = self._exponents(mixed, rows, np.zeros((len(rows), 1)))[:, 0]
         losses, neutral = self._neutral(mixed)
-        found = np.empty(len(rows), complex)
+        found, places = np.empty(len(rows), complex), each_place(points)
         for some, response in responses(mixed, self.population, False):
             for k, row in enumerate(some.tolist()):
-                at, scale, decay = _row(points, row), response.scale[k], response.decay[k]
+                at, scale, decay = places[row], response.scale[k], response.decay[k]
                 if not response.coupled[k]:
                     found[row] = -min(decay, at["J"])
                     continue
@@ -128,23 +132,23 @@ class StuartLandauColonyTheory(ColonyTheory):
                 found[row] = complex(max(mu.real, -decay) if exact else mu.real, mu.imag)
         return found
 
-    def growth(self, point: Columns, k2: Floats) -> tuple[Wave, list[Wave]]:
-        def wave(mu: complex, square: float | None) -> Wave:
-            frequency = float(point["omega0"][0] + mu.imag)
-            wavenumber = None if square is None else math.sqrt(square)
-            return Wave(wavenumber, float(mu.real), None if math.isnan(frequency) else frequency)
-
-        if not self.space.uniform:
-            return wave(self._leading(point, exact=True)[0], None), []
+    def growth(self, point: Columns, k2: Floats) -> list[Wave]:
+        turn = 1j * point["omega0"][0]
+        if not self.even:
+            return [Wave.of(self._leading(point, exact=True)[0] + turn)]
         rates = partial(self._exponents, self._mixed(point))
-        (mu,), (square,) = fastest(self.space, point, rates, _TRIES)
-        return wave(mu, square), list(map(wave, rates(np.zeros(1, int), k2[None])[0], k2))
+        mu, square = fastest(self.space, point, rates, _TRIES)
+        mu = np.r_[mu, rates(np.zeros(1, int), k2[None])[0]]
+        return list(map(Wave.of, mu + turn, np.r_[square, k2]))
 
     def _rhythms(self, points: Columns) -> tuple[Columns, Floats, Floats]:
-        mixed = self._mixed(points)
-        u, frequency = uniform_rhythms(mixed)
-        alike = sum(points[name] for name in self._parting) == 0
-        return mixed, np.where(alike, u, np.nan), frequency
+        """With u = |z|² and Ω of the largest rhythm that is stable when well mixed, or NaN."""
+        mixed, alike = self._mixed(points), sum(points[name] for name in self._parting) == 0
+        with np.errstate(all="ignore"):
+            u, frequency, stable = identical_rhythms(mixed, parting=False)
+        u, frequency = np.where(stable & (u > 0) & np.c_[alike], [u, frequency], np.nan)
+        best = np.arange(len(u)), np.nan_to_num(u).argmax(axis=1)
+        return mixed, u[best], frequency[best]
 
     def ripples(self, points: Columns) -> Margins:
         mixed, u, frequency = self._rhythms(points)
@@ -153,7 +157,7 @@ class StuartLandauColonyTheory(ColonyTheory):
         def rates(rows: Ints, squares: Floats) -> Complexes:
             rows = some[rows]
             losses = points["kappa"][rows, None] * squares
-            return ripple_rates(selected(mixed, rows), u[rows], frequency[rows], losses)
+            return _ripple_rates(selected(mixed, rows), u[rows], frequency[rows], losses)
 
         mu, k2[some] = fastest(self.space, selected(points, some), rates, _TRIES // 2, skip=1)
         margin[some] = np.maximum(mu.real - 1e-14 * u[some], -1e100)
@@ -162,10 +166,6 @@ class StuartLandauColonyTheory(ColonyTheory):
     def rhythm(self, point: Columns) -> tuple[float, float] | None:
         _, (u,), (frequency,) = self._rhythms(point)
         return (math.sqrt(u), float(frequency)) if u > 0 else None
-
-
-def _row(points: Columns, row: int) -> dict[str, float]:
-    return {name: column[row] for name, column in points.items()}
 
 
 def _pencil(
@@ -183,38 +183,11 @@ def _pencil(
     )
 
 
-def uniform_rhythms(points: Columns) -> tuple[Floats, Floats]:
-    """u = |z|² and Ω of the largest rhythm that is stable when well mixed. NaN if there is none.
+def _ripple_rates(points: Columns, u: Floats, frequency: Floats, losses: Floats) -> Complexes:
+    """The leading exponent of ripples whose κk² are `losses`, over (point, wave).
 
-    With H = ρD²/(B + iΩ), they obey u = Re H − A and Ω = ω0 − cu + Im H, which is a cubic in Ω.
+    The matrix is for (Re z, Im z, Re Z, Im Z) in the rhythm's frame.
     """
-    rho, D, c = points["rho"], points["D"], points["shear"]
-    A, B, pull = D - points["lambda0"], rho * D + points["J"], rho * D**2
-    free = points["omega0"] + c * A
-    companion = np.zeros((len(D), 3, 3))
-    companion[:, 1, 0] = companion[:, 2, 1] = 1
-    companion[:, 0] = np.nan_to_num(np.c_[free, -(B**2) - pull, free * B**2 - c * pull * B])
-    best = np.full((2, len(D)), np.nan)
-    for root in np.linalg.eigvals(companion).T:
-        with np.errstate(all="ignore"):
-            u = pull * B / (B**2 + root.real**2) - A
-        rows = np.flatnonzero((root.imag == 0) & (u > 0) & ~(u < best[0]))
-        matrices = _matrices(selected(points, rows), u[rows], root.real[rows], np.zeros((1, 1)))
-        values = np.linalg.eigvals(matrices[:, 0])
-        np.put_along_axis(values, abs(values).argmin(axis=1)[:, None], -1, axis=1)  # the phase
-        rows = rows[values.real.max(axis=1) < 0]
-        best[:, rows] = u[rows], root.real[rows]
-    return best[0], best[1]
-
-
-def ripple_rates(points: Columns, u: Floats, frequency: Floats, losses: Floats) -> Complexes:
-    """The leading exponent of ripples whose κk² are `losses`, over (point, wave)."""
-    values = np.linalg.eigvals(_matrices(points, u, frequency, losses))
-    return np.take_along_axis(values, values.real.argmax(axis=-1)[..., None], -1)[..., 0] + 0j
-
-
-def _matrices(points: Columns, u: Floats, frequency: Floats, losses: Floats) -> Floats:
-    """For (Re z, Im z, Re Z, Im Z) in the rhythm's frame, over (point, wave, row, column)."""
     rho, D, J, c = (points[name][:, None] for name in ("rho", "D", "J", "shear"))
     u, turn, B = u[:, None], frequency[:, None], rho * D + J
     H = rho * D**2 / (B + 1j * turn)
@@ -224,4 +197,5 @@ def _matrices(points: Columns, u: Floats, frequency: Floats, losses: Floats) -> 
         *(rho * D, 0, -B - losses, turn),
         *(0, rho * D, -turn, -B - losses),
     )
-    return np.stack(entries, axis=-1).reshape(*entries[0].shape, 4, 4)
+    values = np.linalg.eigvals(np.stack(entries, axis=-1).reshape(*entries[0].shape, 4, 4))
+    return np.take_along_axis(values, values.real.argmax(axis=-1)[..., None], -1)[..., 0] + 0j

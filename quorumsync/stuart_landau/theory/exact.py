@@ -1,28 +1,26 @@
 """The `Theory` of Stuart–Landau cells in a well-mixed vessel, and what it says of itself."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
+from quorumsync.core.arrays import Bools, Columns, Floats, Ints
 from quorumsync.core.grid import Grid
 from quorumsync.core.quantities import period
 from quorumsync.core.samples import Measured
 from quorumsync.core.span import Span
-from quorumsync.core.theory import Place, Theory
+from quorumsync.core.theory import Comparison, Place, Theory, linked, runs
 from quorumsync.errors import InputError
-from quorumsync.records.explanation import Explanations
-from quorumsync.records.sweep import Sweep
-from quorumsync.stuart_landau.locking.folds import fold_curves
-from quorumsync.stuart_landau.locking.folds import folds as find_folds
-from quorumsync.stuart_landau.locking.states import locked_branches, locked_states
+from quorumsync.records.explanation import Explanation
+from quorumsync.stuart_landau.locking.states import fold_curves, locked_branches, locked_states
+from quorumsync.stuart_landau.locking.states import folds as find_folds
 from quorumsync.stuart_landau.parameters import PARAMETERS
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.boundaries import crossings
-from quorumsync.stuart_landau.quiet.curves import linked, listed_curves, plane_curves
+from quorumsync.stuart_landau.quiet.curves import listed_curves, plane_curves
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
 from quorumsync.stuart_landau.quiet.response import has_spread
 from quorumsync.stuart_landau.quiet.solving import solve
@@ -33,8 +31,8 @@ from quorumsync.stuart_landau.quiet.stability import (
     mechanisms,
     smoothing_bandwidth,
 )
-from . import agreement
-from .explanation import explain_grid
+from .comparison import REASONS, StuartLandauComparison
+from .explanation import explained
 
 MAX_CELLS = 10**6
 _SOLVABLE = ("rho", "D", "J", "gamma", "lambda0", "omega0", "noise")
@@ -48,19 +46,16 @@ KINDS = {
 }
 
 
-@dataclass
 class StuartLandauTheory(Theory):
-    grid: Grid
-    population: Population
-    finite: bool
-
     kinds = KINDS
     stored = True
     preferred = ("D", "lambda0")
     predicted = ("amplitude", "medium_amplitude", "cell_amplitude", "frequency")
-    reasons = agreement.REASONS
+    reasons = REASONS
 
-    def __post_init__(self) -> None:
+    def __init__(self, grid: Grid, population: Population, finite: bool) -> None:
+        super().__init__(grid)
+        self.population, self.finite = population, finite
         self.space = ParameterSpace(
             self.population, self.finite or self._whole_cells(), self.grid.ties
         )
@@ -70,7 +65,6 @@ class StuartLandauTheory(Theory):
         self.mode = "shift" if "b" in own else "b"
         self.idle = tuple(name for name in ("N", *own) if not self.space.moves(name))
         self.solvable = (*_SOLVABLE, *(name for name in own if name not in self.idle))
-        # The columns of the first release keep their places.
         self.columns = {"kind": str, "curve": int, **{n: float for n in PARAMETERS if n != "noise"}}
         self.columns |= {self.mode: float, "frequency": float, "unstable_side": str}
         self.columns |= dict.fromkeys(("period", "noise", *own), float)
@@ -97,7 +91,10 @@ class StuartLandauTheory(Theory):
 
     def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
         """A picture reaches half a cell beyond the grid, where a formula may be impossible."""
-        curves = self._where_allowed((fold_curves if folds else plane_curves)(at, self.space, x, y))
+        found = (fold_curves if folds else plane_curves)(at, self.space, x, y)
+        curves = [
+            part for c in found for allowed, part in runs(c, self.space.allowed(c)) if allowed
+        ]
         return curves if folds else [curve | {self.mode: curve["shift"]} for curve in curves]
 
     def listed(
@@ -144,17 +141,19 @@ class StuartLandauTheory(Theory):
     def facts(self, at: Place) -> dict[str, str]:
         return facts(at, self.space)
 
-    def explain(self, watched: Callable[[list[int]], Iterable[int]]) -> Explanations:
-        return explain_grid(self.grid, self.space, self.finite, self.describe(), watched)
+    def varied(self, asked: str | None) -> str:
+        if asked not in (None, "rho"):
+            raise InputError(
+                "solve_for: for this model, explain gives the nearest density. "
+                f"Use boundary to solve for {asked}."
+            )
+        return "rho"
 
-    def expected_phases(self, points: Columns) -> Ints:
-        return agreement.SweptPoints(self.space, points).expected()
+    def explanations(self, places: list[Place], varied: str | None) -> Iterator[Explanation]:
+        return explained(places, self.space, self.finite, self.describe())
 
-    def reasons_for(self, result: Sweep, differing: Columns) -> Ints:
-        return agreement.reasons(agreement.SweptPoints(self.space, differing), result)
-
-    def amplitude_errors(self, result: Sweep, points: Columns) -> Floats:
-        return agreement.amplitude_errors(agreement.SweptPoints(self.space, points))
+    def comparison(self) -> Comparison:
+        return StuartLandauComparison(self.space)
 
     def _whole_cells(self) -> bool:
         """Whether the cells are the measured ones, where it matters that none can be divided.
@@ -165,14 +164,6 @@ class StuartLandauTheory(Theory):
             return False
         dealt = any(self.grid.values(name).any() for name in ("inactive", "split"))
         return dealt or self.grid.point()["N"] == 1
-
-    def _where_allowed(self, curves: list[Columns]) -> list[Columns]:
-        parts = []
-        for curve in curves:
-            rows = np.flatnonzero(self.space.allowed(curve))
-            runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-            parts += [selected(curve, run) for run in runs if run.size]
-        return parts
 
     def _completed(self, curve: Columns) -> Columns:
         """With the laboratory frequency, and with the N that theory is for."""

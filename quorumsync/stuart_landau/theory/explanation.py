@@ -1,19 +1,17 @@
 """What theory says about each point (comparing.md)."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from quorumsync.core.arrays import Columns, selected
-from quorumsync.core.grid import Grid
 from quorumsync.core.quantities import period
 from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, Place
-from quorumsync.records import explanation
-from quorumsync.records.explanation import Explanations
+from quorumsync.records.explanation import Explanation
 from quorumsync.stuart_landau.locking.states import Locked, locked_states
 from quorumsync.stuart_landau.parameters import PARAMETERS, Point
 from quorumsync.stuart_landau.quiet.boundaries import crossings
@@ -37,7 +35,7 @@ _ON_THE_LINE = (
 
 
 @dataclass(frozen=True)
-class Explanation(explanation.Explanation):
+class StuartLandauExplanation(Explanation):
     """The fields are the keys of `quorumsync explain --format json`."""
 
     point: Point  # its N counts only if `finite`
@@ -84,60 +82,40 @@ class Explanation(explanation.Explanation):
         locked = [asdict(state) | {"period": state.period} for state in self.locked]
         return parameters | rest | {"locked": locked, "critical_period": self.critical_period}
 
-    def row(self) -> dict[str, Any]:
+    def numbers(self) -> dict[str, Any]:
         """The rhythm is the stable locked state of the largest amplitude."""
         stable = [state for state in self.locked if state.stable]
         rhythm = stable[-1] if stable else _NO_RHYTHM
         parameters = {k: v for k, v in vars(self.point).items() if k != "N" or self.finite}
         return parameters | {
             **self.names,
-            "quiet_state": self.quiet_state,
-            "stable": self.stable,
-            "growth_rate": self.growth_rate,
+            **self.fields("quiet_state", "stable", "growth_rate"),
             "mechanism": self.mechanism or "",
-            "critical_rho": _number(self.critical_rho),
-            "critical_frequency": _number(self.critical_frequency),
+            **self.fields("critical_rho", "critical_frequency"),
             "locked_states": len(self.locked),
             "stable_rhythms": len(stable),
             **{name: value for name, value in vars(rhythm).items() if name != "stable"},
-            "bandwidth": _number(self.bandwidth),
-            "critical_period": _number(self.critical_period),
+            **self.fields("bandwidth", "critical_period"),
             "period": rhythm.period,
-            "outcome": self.outcome,
-            "expected_amplitude": self.expected_amplitude,
+            **self.fields("outcome", "expected_amplitude"),
         }
 
-    def in_words(self) -> str:
+    def paragraphs(self) -> list[str]:
         return sentences(self)
 
 
-def _number(value: float | None) -> float:
-    return math.nan if value is None else value
-
-
-def explain_grid(
-    grid: Grid,
-    space: ParameterSpace,
-    given_N: bool,
-    description: str,
-    watched: Callable[[list[int]], Iterable[int]],
-) -> Explanations:
+def explained(
+    places: list[Place], tied: ParameterSpace, given_N: bool, description: str
+) -> Iterator[Explanation]:
     """A point is explained as it stands: what would change it is asked with the others held."""
-    own = [
-        k for k in grid.parameters if k not in PARAMETERS or (k == "N" and grid.ties.moved_by(k))
-    ]
-    unused = {name: grid.axes[name][0] for name in grid.axes if not space.moves(name)}
-    axes = {name: values for name, values in grid.axes.items() if name not in unused}
-    grid, tied, space = replace(grid, axes=axes, fixed=grid.fixed | unused), space, space.untied
-    population, finite, columns = space.population, space.finite, grid.points(np.arange(grid.size))
+    own = [k for k in places[0] if k not in PARAMETERS or (k == "N" and tied.ties.moved_by(k))]
+    space, population, finite = tied.untied, tied.population, tied.finite
+    columns = {name: np.array([place[name] for place in places]) for name in PARAMETERS}
     codes = mechanisms(columns, population, finite=finite)
     rates = growth_rates(columns, population, finite=finite)
     A, incoherent = damping(columns, finite), is_incoherent(columns, finite)
-    found: dict[int, Explanation] = {}
     boundaries: dict[Point, Columns] = {}
-    # Points that differ only in ρ come together: they share their boundaries and a mesh.
-    for row in watched(np.lexsort([columns[name] for name in PARAMETERS]).tolist()):
-        place = grid.point({name: columns[name][row] for name in grid.axes})
+    for row, place in enumerate(places):
         point = Point.at(place)
         line = replace(point, rho=1.0)
         if line not in boundaries:
@@ -148,10 +126,10 @@ def explain_grid(
         locked = locked_states(point, population, finite=finite)
         outcome, amplitude = _outcome(point, space, name, stable, locked)
         on_the_line = bandwidth and A[row] == 0 and not point.noise
-        found[row] = Explanation(
+        yield StuartLandauExplanation(
             point=point,
             names={name: place[name] for name in own},
-            critical_names=_reaching(place, tied, rho) if rho and not grid.axes else {},
+            critical_names=_reaching(place, tied, rho) if rho and len(places) == 1 else {},
             finite=given_N,
             quiet_state=name,
             stable=stable,
@@ -165,7 +143,6 @@ def explain_grid(
             outcome=outcome,
             expected_amplitude=amplitude,
         )
-    return Explanations(tuple(found[row] for row in range(grid.size)), tuple(grid.axes))
 
 
 def _reaching(at: Place, space: ParameterSpace, rho: float) -> dict[str, float]:

@@ -1,7 +1,6 @@
-"""An `Explanation` in plain words."""
+"""An `StuartLandauExplanation` in plain words."""
 
 import math
-import textwrap
 from typing import TYPE_CHECKING
 
 from quorumsync.core.quantities import period
@@ -9,7 +8,7 @@ from quorumsync.stuart_landau.locking.states import Locked
 from quorumsync.stuart_landau.parameters import PARAMETERS
 
 if TYPE_CHECKING:
-    from .explanation import Explanation
+    from .explanation import StuartLandauExplanation
 
 _UNSTABLE_SHOWN = 3  # near D = λ0, each cell of a sample has a tiny state of its own
 _STATES = {
@@ -37,25 +36,13 @@ _WITH_NOISE = {
 }
 
 
-def sentences(explanation: "Explanation") -> str:
-    """Short paragraphs, ending with a newline."""
-    paragraphs = [
-        f"{_where(explanation)} {explanation.description}",
-        _quiet(explanation),
-        _density(explanation),
-    ]
-    lines = [_wrapped(paragraph) + "\n" for paragraph in paragraphs]
-    lines += [_wrapped(_rhythms(explanation)), *_listed(explanation.locked)]
-    return "\n".join(lines) + "\n"
+def sentences(explanation: "StuartLandauExplanation") -> list[str]:
+    opening = f"{_where(explanation)} {explanation.description}"
+    rhythms = "\n".join([_rhythms(explanation), *_listed(explanation.locked)])
+    return [opening, _quiet(explanation), _density(explanation), rhythms]
 
 
-def _wrapped(paragraph: str) -> str:
-    """No line ends inside `name = value`."""
-    glued = paragraph.replace(" = ", "\0=\0")
-    return textwrap.fill(glued, 88, break_on_hyphens=False).replace("\0", " ")
-
-
-def _where(explanation: "Explanation") -> str:
+def _where(explanation: "StuartLandauExplanation") -> str:
     shown = [
         f"{name} = {value:.8g}"
         for name, value in vars(explanation.point).items()
@@ -65,7 +52,7 @@ def _where(explanation: "Explanation") -> str:
     return f"At {', '.join(own + shown)}."
 
 
-def _quiet(explanation: "Explanation") -> str:
+def _quiet(explanation: "StuartLandauExplanation") -> str:
     rate = explanation.growth_rate
     noisy = explanation.quiet_state == "death" and explanation.point.noise > 0
     jitter = " but for its noise" * noisy
@@ -89,7 +76,7 @@ def _quiet(explanation: "Explanation") -> str:
     return f"{opening} {stability} {reason}"
 
 
-def _density(explanation: "Explanation") -> str:
+def _density(explanation: "StuartLandauExplanation") -> str:
     critical, rho = explanation.critical_rho, explanation.point.rho
     if critical is None:
         return f"No density changes that: it is {_stability(explanation.stable)} at every rho > 0."
@@ -108,7 +95,7 @@ def _density(explanation: "Explanation") -> str:
     )
 
 
-def _rhythms(explanation: "Explanation") -> str:
+def _rhythms(explanation: "StuartLandauExplanation") -> str:
     stable = sum(state.stable for state in explanation.locked)
     if not explanation.locked:
         if explanation.mechanism == "passive":
@@ -153,13 +140,13 @@ def _rhythm(state: Locked) -> str:
     )
 
 
-def _barely_unstable(explanation: "Explanation") -> bool:
+def _barely_unstable(explanation: "StuartLandauExplanation") -> bool:
     """As just past a boundary at the edge of a band, where growth is exponentially slow."""
     point = explanation.point
     return not explanation.stable and explanation.growth_rate < 1e-11 * (point.D + point.gamma)
 
 
-def _uncoupled(explanation: "Explanation") -> bool:
+def _uncoupled(explanation: "StuartLandauExplanation") -> bool:
     return 0 in (explanation.point.rho, explanation.point.D)
 
 

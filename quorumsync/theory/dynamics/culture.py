@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.core.theory import NoTheory
 from quorumsync.formulas import evaluator, names
 from quorumsync.system import population
 from quorumsync.system.system import System
-from quorumsync.theory.words import NoTheory
 from . import totals
 from .field import Field, field_of, without_tallies
 from .motion import Path, transient

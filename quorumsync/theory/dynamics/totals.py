@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.theory import NoTheory
 from quorumsync.formulas import ZERO, name, node
 from quorumsync.system.system import System
-from quorumsync.theory.words import NoTheory
 from .field import Field
 
 PULL = "the pull"  # the input κ. No user's name has a space.

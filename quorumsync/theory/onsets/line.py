@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.numerics.branches import Branch, Change, between, branch_through, changes
+from quorumsync.numerics.continuation import Branch, Change, between, branch_through, changes
 from quorumsync.numerics.surfaces import Solution, passes
 from quorumsync.theory.dynamics.culture import Slice
 from quorumsync.theory.rhythms import seeds

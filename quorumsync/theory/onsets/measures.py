@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
-from quorumsync.numerics.branches import Branch
+from quorumsync.numerics.continuation import Branch
 from quorumsync.numerics.surfaces import Solution
 from quorumsync.theory.rhythms.clusters import Clusters
 from quorumsync.theory.rhythms.cycles import IN_PHASE, TRANSVERSE, Rhythms
-from quorumsync.theory.steady.states import STABILITY, Rest, impossible
+from quorumsync.theory.steady.states import STABILITY, Rest
 from .line import Line
 
 
@@ -82,14 +82,14 @@ def is_stable(point: Solution, rhythmic: bool) -> bool:
 
 
 def states_at(line: Line, t: float) -> list[dict[str, float]]:
-    steady = [p for p in line.at(t, rhythmic=False) if not _impossible(line, p)]
+    steady = [p for p in line.at(t, rhythmic=False) if not line.rest.is_impossible(p)]
     found = [at_rest(line.rest, point) for point in steady]
     return found + [in_rhythm(line.rhythms, point) for point in line.at(t, rhythmic=True)]
 
 
 def branch_table(line: Line, branch: Branch, rhythmic: bool) -> Columns:
     """With the column "place"."""
-    points = [p for p in line.complete(branch) if rhythmic or not _impossible(line, p)]
+    points = [p for p in line.complete(branch) if rhythmic or not line.rest.is_impossible(p)]
     if isinstance(line.rhythms, Clusters):
         rows = [in_clusters(line.rhythms, p) for p in points]
     else:
@@ -98,27 +98,19 @@ def branch_table(line: Line, branch: Branch, rhythmic: bool) -> Columns:
     return table | {"place": np.array([point.v[-1] for point in points])}
 
 
-def _impossible(line: Line, point: Solution) -> bool:
-    return impossible(line.where.culture, line.rest.state(point))
-
-
-def stable_at(line: Line, t: Floats, rhythmic: bool) -> Bools:
-    """Whether some state of this sort is stable, at each of these places."""
-    return _stable_states(line, t, rhythmic) > 0
+def stable_at(line: Line, t: Floats, rhythmic: bool) -> Ints:
+    """How many states of this sort are stable, at each of these places."""
+    return _count(line, t, rhythmic, lambda a, b: is_stable(a, rhythmic) & is_stable(b, rhythmic))
 
 
 def coexist(line: Line) -> bool:
     """Whether two states are stable at one place, anywhere on the line."""
     t = (np.arange(200) + 0.5) / 200
-    count = _stable_states(line, t, rhythmic=False)
+    count = stable_at(line, t, rhythmic=False)
     if not line.probes:  # rhythms were not sought, and this is the only sign of one
         count += spirals_at(line, t)
-    count += sum(_stable_states(each, t, rhythmic=True) for each in [line, *(line.grouped or ())])
+    count += sum(stable_at(each, t, rhythmic=True) for each in [line, *(line.grouped or ())])
     return bool(count.max() > 1)
-
-
-def _stable_states(line: Line, t: Floats, rhythmic: bool) -> Ints:
-    return _count(line, t, rhythmic, lambda a, b: is_stable(a, rhythmic) & is_stable(b, rhythmic))
 
 
 def spirals_at(line: Line, t: Floats) -> Bools:

@@ -31,9 +31,6 @@ class Curve:
     frequencies: Floats
     outward: Floats  # over (vertex, axis): the way from where the state is stable to the curve
 
-    def ends_at(self, place: Floats) -> bool:
-        return bool((self.places[[0, -1]] == place).all(axis=1).any())
-
 
 @dataclass
 class Plane:
@@ -75,7 +72,7 @@ class Plane:
     def _with_doubts(self, more: Iterable[Curve] = ()) -> "Plane":
         curves = [*self.curves, *more]
         for place in self._lost:  # at the border or at another curve, nothing is missing
-            others = (curve.places for curve in curves if not curve.ends_at(place))
+            others = (c.places for c in curves if (c.places[[0, -1]] != place).any(axis=1).all())
             inside = np.abs(place - 0.5).max() < 0.49
             if inside and not any(passes(places, place, 0.01) for places in others):
                 self.doubts.setdefault("curve", []).append(place)
@@ -89,9 +86,9 @@ class Plane:
         vertices = np.concatenate([np.empty((0, 2)), *(curve.places for curve in self.curves)])
         clear = [dip for dip in dips if (np.linalg.norm(vertices - dip.place, axis=1) > 0.12).all()]
         for _ in range(3):
-            dip = first = min(clear, key=lambda dip: dip.height, default=None)
+            dip = min(clear, key=lambda dip: dip.height, default=None)
             for _ in range(6):
-                if dip is None or first is None:
+                if dip is None:
                     break
                 clear = [other for other in clear if np.abs(other.place - dip.place).max() > 0.2]
                 axis, line = 1 - dip.axis, self._line(1 - dip.axis, dip.place[dip.axis])

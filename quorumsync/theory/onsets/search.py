@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.numerics.branches import Branch
+from quorumsync.numerics.continuation import Branch
 from quorumsync.numerics.secular import eigenvalues
 from quorumsync.theory.dynamics.culture import Culture, Slice
 from quorumsync.theory.rhythms.clusters import Clusters, Grouped, groupings

@@ -1,5 +1,6 @@
 """A first rhythm to follow: where a start leads, or what is born at a Hopf point."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +39,17 @@ def reached(
     pieces = np.array_split(path.states / np.hypot(u, culture.scale), 6)
     spans = [np.ptp(piece, axis=0).max() for piece in pieces]
     return None, not (np.diff(spans) < 0).all()  # a spiral may take long to come to rest
+
+
+def from_the_start(rhythms: Rhythms, t: Floats, rests: Iterable[Floats]) -> Solution | None:
+    """The attracting rhythm that the config's start leads to, or else one of these `rests`."""
+    start = rhythms.where.culture.starts(rhythms.where.places(t[None]))[0, 0]
+    tries = (start, *(beside(rhythms, t, u) for u in rests))
+    return next(filter(attracts, (reached(rhythms, t, u)[0] for u in tries if u is not None)), None)
+
+
+def attracts(point: Solution | None) -> bool:
+    return bool(point and not point.last and point.tests[IN_PHASE] <= 0)
 
 
 def laps(path: Path, weights: Floats, angles: Bools | bool = False) -> list[Path]:

@@ -5,13 +5,16 @@ unstable states alike. All tries at all places are made at once.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats, Ints
+from quorumsync.core.arrays import Bools, Floats, Ints
 from quorumsync.numerics.secular import solve_bordered
 from quorumsync.theory.dynamics.culture import Culture
 from .states import impossible
+
+Step = Callable[[Ints, Floats, Floats], Floats]  # of these rows of the tries, with this inertia
 
 _ITERATIONS = 70
 _AT_ONCE = 20_000  # cells of all tries together
@@ -22,7 +25,8 @@ _TRIES = 10
 def steady_states(culture: Culture, places: Floats, tries: int) -> list[list[Floats]]:
     """For each place, the distinct states found, over (kind, unknown), the start's own first."""
     field, inputs, starts = culture.field, culture.inputs(places), culture.starts(places)
-    typical = inputs[:, [_typical(inputs[0])]]
+    offsets = np.abs(inputs[0] - np.median(inputs[0], axis=0))
+    typical = inputs[:, [(offsets / (offsets.max(axis=0) + 1e-300)).sum(axis=1).argmin()]]
     u = field.with_means(_tries(culture, starts, tries)[:, :, None], typical[:, None])
     newton = np.broadcast_to(np.arange(tries) % 2 == 1, u.shape[:2])
     found = _relaxed(
@@ -44,11 +48,6 @@ def steady_states(culture: Culture, places: Floats, tries: int) -> list[list[Flo
         [u for u in some if (field.sides(u, inputs[i]) * sides[i] >= 0).all()]
         for i, some in enumerate(states)
     ]
-
-
-def _typical(inputs: Floats) -> int:
-    offsets = np.abs(inputs - np.median(inputs, axis=0))
-    return int((offsets / (offsets.max(axis=0) + 1e-300)).sum(axis=1).argmin())
 
 
 def _tries(culture: Culture, starts: Floats, tries: int) -> Floats:
@@ -73,35 +72,49 @@ def _relaxed(culture: Culture, u: Floats, inputs: Floats, newton: np.ndarray) ->
     if len(u) > 1 and u.shape[0] * u.shape[1] > _AT_ONCE:
         halves = slice(len(u) // 2), slice(len(u) // 2, None)
         return np.concatenate([_relaxed(culture, u[k], inputs[k], newton[k]) for k in halves])
-    field, found, rows = culture.field, np.full(u.shape, np.nan), np.arange(len(u))
+    field, fastest = culture.field, np.zeros(len(u))
     share = culture.share if u.shape[1] > 1 else np.ones(1)
-    bounded, inertia = culture.positive & field.singular, np.where(newton, 1e-12, 1.0)
-    with np.errstate(all="ignore"):  # a try that overflows is dropped
-        for iteration in range(_ITERATIONS):
-            linear, size = field.linear(u, inputs), np.abs(u) + culture.scale
-            size = size.mean(axis=1, keepdims=True)
-            slopes = np.nan_to_num(
-                linear.at_rest * size[..., None, :] / size[..., None], posinf=0, neginf=0
-            )
-            if iteration == 0:
-                fastest = np.abs(slopes[:, :, field.mass > 0]).max(axis=(1, 2, 3))
-                fastest = np.where(fastest > 0, fastest, 1)
-            matrix = (inertia * fastest)[:, None, None, None] * np.diag(field.mass) - slopes
-            own, shared = solve_bordered(matrix, (linear.rates / size)[..., None], field.own, share)
-            shared = np.broadcast_to(shared[:, None], (*own.shape[:2], *shared.shape[1:]))
-            step = np.concatenate([own, shared], axis=2)[..., 0]
-            length = np.abs(step).max(axis=(1, 2))
-            moved = u + step * size / np.maximum(1, length / 2)[:, None, None]
-            u = np.where(bounded, np.maximum(moved, 0.1 * u), moved)
-            done = (length < 1e-7) & (inertia < 1e-11)
-            found[rows[done]] = u[done]
-            inertia *= np.where(length > 1, 2, np.where(length > 0.02, 0.3, 0.01))
-            going = ~done & (np.abs(u / culture.peak).max(axis=(1, 2)) < 1e12) & np.isfinite(length)
-            if not going.any():
-                break
-            u, inputs, rows, inertia, fastest = (
-                a[going] for a in (u, inputs, rows, inertia, fastest)
-            )
+
+    def step(rows: Ints, u: Floats, inertia: Floats) -> Floats:
+        linear = field.linear(u, inputs[rows])
+        size = (np.abs(u) + culture.scale).mean(axis=1, keepdims=True)
+        slopes = linear.at_rest * size[..., None, :] / size[..., None]
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+        if not fastest.any():
+            fastest[:] = np.abs(slopes[:, :, field.mass > 0]).max(axis=(1, 2, 3))
+            fastest[fastest == 0] = 1
+        matrix = (inertia * fastest[rows])[:, None, None, None] * np.diag(field.mass) - slopes
+        own, shared = solve_bordered(matrix, (linear.rates / size)[..., None], field.own, share)
+        shared = np.broadcast_to(shared[:, None], (*own.shape[:2], *shared.shape[1:]))
+        escaped = np.abs(u) > 1e12 * culture.peak
+        return np.where(escaped, np.nan, np.concatenate([own, shared], axis=2)[..., 0] * size)
+
+    inertia = np.where(newton, 1e-12, 1.0)
+    return relax(step, u, inertia, culture.scale, culture.positive & field.singular)
+
+
+@np.errstate(all="ignore")  # a try that overflows is dropped
+def relax(step: Step, u: Floats, inertia: Floats, scale: Floats, bounded: Bools) -> Floats:
+    """Pseudo-transient continuation of tries over (try, cell, unknown). NaN where one fails.
+
+    `inertia` is the inverse of each try's time step, in units of its fastest rate. Unknowns that
+    are `bounded` stay above zero.
+    """
+    found, rows = np.full(u.shape, np.nan), np.arange(len(u))
+    for _ in range(_ITERATIONS):
+        move = step(rows, u, inertia)
+        length = np.abs(move / (np.abs(u) + scale)).max(axis=(1, 2))
+        moved = u + move / np.maximum(1, length / 2)[:, None, None]
+        u = np.where(bounded, np.maximum(moved, 0.1 * u), moved)
+        done = (length < 1e-7) & (inertia < 1e-11)
+        found[rows[done]] = u[done]
+        inertia = inertia * np.select(
+            [length > 1, length > 0.02], [2, 0.3], length.clip(1e-4, 0.01)
+        )
+        going = ~done & np.isfinite(length)
+        if not going.any():
+            break
+        u, rows, inertia = u[going], rows[going], inertia[going]
     return found
 
 

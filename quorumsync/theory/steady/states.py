@@ -74,6 +74,9 @@ class Rest:
     def state(self, point: Solution) -> Floats:
         return unpacked(self.where.culture, point.v)
 
+    def is_impossible(self, point: Solution) -> bool:
+        return impossible(self.where.culture, self.state(point))
+
     def linear(self, point: Solution) -> Linear:
         culture = self.where.culture
         inputs = culture.inputs(self.where.places(point.place[None]))[0]

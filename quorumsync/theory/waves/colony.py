@@ -2,9 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from itertools import product
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,13 +12,18 @@ from quorumsync.core.grid import Grid
 from quorumsync.core.phases import RHYTHMS, Phase
 from quorumsync.core.quantities import period
 from quorumsync.core.span import Span
-from quorumsync.core.theory import Place, Theory, matched
-from quorumsync.errors import InputError
-from quorumsync.records.explanation import Explanations
+from quorumsync.core.theory import (
+    Comparison,
+    Place,
+    Theory,
+    between,
+    linked,
+    runs,
+    solvable_among,
+)
 from quorumsync.records.sweep import Sweep
 from quorumsync.system.geometry import ZOOM, Space
-from quorumsync.theory.words import NoTheory, between, refusal
-from .explanation import Critical, Explanation, Rhythm, Wave
+from .explanation import ColonyExplanation, Onset, UniformRhythm, Wave
 from .modes import CHEAP, Effort, Margins, Scan
 
 _RATIO = 100.0  # a search without a window goes this far each way from the parameter's value
@@ -29,7 +33,6 @@ _LISTED_WAVES, _COMPARED = 12, 64
 class ColonyTheory(Theory):
     fold_kind = None
     population_name = "the colony"
-    predicted = ()
     kinds = {  # noqa: RUF012
         "death": "onset from rest",
         "incoherence": "onset from incoherence",
@@ -43,21 +46,19 @@ class ColonyTheory(Theory):
     }
     onset_effort: Effort
     wave_effort: Effort | None = None  # None: the uniform rhythm is beyond this theory
+    even: bool  # whether all sites are alike, so that the disturbances are waves
+    scope: str  # the end of the sentence that describes it
     one_quiet_state = False
     traceable = True  # whether curves in a plane take less than minutes
 
-    def __init__(self, grid: Grid, space: Space, source: str) -> None:
-        self.grid, self.space, self._source = grid, space, source
-        self.solvable = tuple(name for name in grid.parameters if name != "N")
+    def __init__(self, grid: Grid, space: Space) -> None:
+        super().__init__(grid)
+        self.space = space
         self.idle = () if grid.ties.moved_by("N") else ("N",)
         self.columns = {"kind": str, "curve": int, **dict.fromkeys(grid.parameters, float)}
         self.columns |= {"frequency": float, "wavenumber": float, "unstable_side": str}
         self.columns["period"] = float
-        self._remarks: dict[str, None] = {}
         self._window: Span | None = None
-        size = [ZOOM] * (space.edge == "absorbing")
-        free = [name for name in (*space.parameters, *size, "rho") if name not in grid.tied]
-        self._chosen = next((name for name in free if name in (ZOOM, *self.solvable)), None)
 
     @abstractmethod
     def onsets(self, points: Columns) -> Margins:
@@ -68,12 +69,16 @@ class ColonyTheory(Theory):
         """Of the uniform rhythm."""
 
     @abstractmethod
-    def growth(self, point: Columns, k2: Floats) -> tuple[Wave, list[Wave]]:
+    def growth(self, point: Columns, k2: Floats) -> list[Wave]:
         """The leading disturbance of the quiet state, and in a uniform colony those at `k2`."""
 
     @abstractmethod
     def rhythm(self, point: Columns) -> tuple[float, float] | None:
         """The amplitude and the frequency of the uniform rhythm."""
+
+    @abstractmethod
+    def limits(self) -> str:
+        """Sentences on what it leaves out."""
 
     def quiet_states(self, points: Columns) -> Ints:
         return np.full(len(points["N"]), Phase.DEATH)
@@ -85,18 +90,11 @@ class ColonyTheory(Theory):
         )
         return dict(zip(values, arrays, strict=True))
 
-    def remarks(self) -> list[str]:
-        return list(self._remarks)
-
-    def searched(self) -> str:
-        return f" Searched {between(self._window)}." if self._window else ""
-
-    @contextmanager
-    def _if_there_is_one(self) -> Iterator[None]:
-        try:
-            yield
-        except NoTheory as why:
-            self._remarks[f"There is no theory where {why}."] = None
+    def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
+        method = "every wave that fits" if self.even else "the leading eigenvalue"
+        searched = f" Searched {between(self._window)}." if self._window else ""
+        words = f"Theory for the colony's own grid, from {method}{self.scope}"
+        return words if picture else words + self.limits() + searched
 
     def window(self, at: Place, span: Span) -> Span:
         if math.isfinite(span.window[1]):
@@ -132,7 +130,7 @@ class ColonyTheory(Theory):
         """A table of crossings for each of these `values`."""
         self._window = solved = self.window(at, solved)
         tables, owners = [self._none(at)], [np.empty(0, int)]
-        with self._if_there_is_one():
+        with self.if_there_is_one():
             for waves, lines in self._scans(at, solved, outer):
                 found = lines.solve(values)
                 real = np.isfinite(found.b)
@@ -146,10 +144,7 @@ class ColonyTheory(Theory):
         return self._table(False, self.points(at, N=np.empty(0)), np.empty(0, bool))
 
     def check(self, solved: Span, axes: Columns) -> None:
-        try:
-            self.onsets(self.points(self.grid.point()))
-        except NoTheory as why:
-            raise refusal(self._source, why) from None
+        self.onsets(self.points(self.grid.point()))
 
     def crossings(self, at: Place, along: Span, folds: bool = False) -> Columns:
         if folds:  # no kind has to be asked for
@@ -159,71 +154,58 @@ class ColonyTheory(Theory):
     def listed(
         self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
     ) -> Iterable[Columns]:
-        return matched(self._on_lines(at, solved, along.name, values))
+        return linked(solved.name, self._on_lines(at, solved, along.name, values))
 
     def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
         found: list[Columns] = []
         if not self.traceable:
-            self._remarks["On so many sites a curve takes too long: use boundary."] = None
-        with self._if_there_is_one():
+            self.noted["curves"] = "On so many sites a curve takes too long: use boundary."
+        with self.if_there_is_one():
             for waves, lines in self._scans(at, y, x.name) if self.traceable and not folds else ():
                 for table in (self._table(waves, *curve) for curve in lines.curves(x)):
-                    cuts = np.flatnonzero(table["kind"][1:] != table["kind"][:-1]) + 1
-                    pieces = np.split(np.arange(len(table["kind"])), cuts)
-                    found += [selected(table, rows) for rows in pieces]
+                    found += [piece for _, piece in runs(table, table["kind"])]
         return found
 
     def no_boundary(self, solved: Span, axes: Columns) -> str:
         return f"No state changes its stability {between(self.window(self.grid.point(), solved))}."
 
-    def states(self, at: Place) -> list[dict[str, float]]:
-        return []
-
-    def branches(self, at: Place, along: Span, crossings: Floats) -> list[Columns]:
-        return []
-
     def facts(self, at: Place) -> dict[str, str]:
-        with self._if_there_is_one():
-            stable = self._stable(self.points(at))[0]
+        with self.if_there_is_one():
+            stable = self.stable(self.points(at))[0]
             return {"quiet state (theory)": "stable" if stable else "unstable"}
         return {}
 
-    def _stable(self, points: Columns) -> Bools:
+    def stable(self, points: Columns) -> Bools:
         found = self.onsets(points)
         return np.asarray((found.margin <= 0) | found.rests)
 
-    def choose(self, name: str) -> None:
-        if name not in self.solvable or name in self.grid.tied:
-            choices = ", ".join(word for word in self.solvable if word not in self.grid.tied)
-            raise InputError(f"solve_for: cannot solve for {name}. Choose from {choices}.")
-        self._chosen = name
+    def varied(self, asked: str | None) -> str | None:
+        """By default the colony's size, or else its density."""
+        free = [name for name in self.solvable if name not in self.grid.tied]
+        if asked:
+            return solvable_among(asked, free)
+        likely = *self.space.parameters, *[ZOOM] * (self.space.edge == "absorbing"), "rho"
+        return next((name for name in likely if name in (ZOOM, *free)), None)
 
-    def explain(self, watched: Callable[[list[int]], Iterable[int]]) -> Explanations:
-        axes = {name: values for name, values in self.grid.swept.items() if name not in self.idle}
-        every = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-        try:
-            rows = watched(list(range(len(every))))
-            found = tuple(self._explained(self.grid.point(every[row])) for row in rows)
-        except NoTheory as why:
-            raise refusal(self._source, why) from None
-        return Explanations(found, tuple(name for name in axes if len(axes[name]) > 1))
+    def explanations(self, places: list[Place], varied: str | None) -> Iterator[ColonyExplanation]:
+        return (self._explained(at, varied) for at in places)
 
-    def _explained(self, at: Place) -> Explanation:
+    def _explained(self, at: Place, varied: str | None) -> ColonyExplanation:
         point, modes = self.points(at), self.space.modes(at)
         some = np.unique(np.geomspace(1, len(modes), _LISTED_WAVES).round().astype(int)) - 1
-        leading, listed = self.growth(point, modes[some])
+        leading, *listed = self.growth(point, modes[some])
         rhythm = None
         if self.wave_effort and (beat := self.rhythm(point)):
             rate, _, k2 = (column.item() for column in self.ripples(point)[:3])
             wave = (math.sqrt(k2), rate) if k2 > 0 else (None, None)
-            rhythm = Rhythm(float(period(abs(beat[1]))), beat[1], beat[0], not rate > 0, *wave)
-        state, stable = Phase(self.quiet_states(point)[0]).label, bool(self._stable(point)[0])
-        found = leading, tuple(listed), self._critical(at), rhythm
-        return Explanation(dict(at), state, stable, *found, self.describe())
+            rhythm = UniformRhythm(
+                float(period(abs(beat[1]))), beat[1], beat[0], not rate > 0, *wave
+            )
+        state, stable = Phase(self.quiet_states(point)[0]).label, bool(self.stable(point)[0])
+        found = leading, tuple(listed), self._critical(at, varied) if varied else None, rhythm
+        return ColonyExplanation(dict(at), state, stable, *found, self.describe())
 
-    def _critical(self, at: Place) -> Critical | None:
-        if (name := self._chosen) is None:
-            return None
+    def _critical(self, at: Place, name: str) -> Onset | None:
         window = self.window(at, Span(name, (0, math.inf)))
         found = next(self._scans(at, window, "N"))[1].solve(np.array([at["N"]]))
         distances = abs(window.to_unit(found.value) - 0.5) + found.b * 0
@@ -232,26 +214,34 @@ class ColonyTheory(Theory):
         nearest = np.nanargmin(distances)
         side = "above" if found.unstable_above[nearest] else "below"
         factor = self.space.lengths(at)[0] if name == ZOOM else 1
-        return Critical(
-            "size" if name == ZOOM else name, float(found.value[nearest] * factor), side
-        )
+        return Onset("size" if name == ZOOM else name, float(found.value[nearest] * factor), side)
+
+    def comparison(self) -> Comparison:
+        return _ColonyComparison(self)
+
+
+def each_place(points: Columns) -> list[dict[str, float]]:
+    return [dict(zip(points, row, strict=True)) for row in zip(*points.values(), strict=True)]
+
+
+@dataclass(frozen=True)
+class _ColonyComparison(Comparison):
+    theory: ColonyTheory
 
     def affordable(self, points: Columns) -> Ints:
-        rows = np.random.default_rng(0).permutation(len(points["phase"]))
-        with self._if_there_is_one():
-            self.onsets(self.points(self.grid.point()))
-            return np.sort(rows[: None if self.onset_effort is CHEAP else _COMPARED])
+        theory, rows = self.theory, np.random.default_rng(0).permutation(len(points["phase"]))
+        with theory.if_there_is_one():
+            theory.onsets(theory.points(theory.grid.point()))
+            return np.sort(rows[: None if theory.onset_effort is CHEAP else _COMPARED])
         return rows[:0]
 
-    def expected_phases(self, points: Columns) -> Ints:
+    def expected(self, points: Columns) -> Ints:
         if not len(points["phase"]):
             return np.empty(0, int)
-        points = {name: np.asarray(points[name], float) for name in self.grid.parameters}
-        return np.where(self._stable(points), self.quiet_states(points), Phase.SYNCHRONIZED)
+        theory = self.theory
+        points = {name: np.asarray(points[name], float) for name in theory.grid.parameters}
+        return np.where(theory.stable(points), theory.quiet_states(points), Phase.SYNCHRONIZED)
 
-    def reasons_for(self, result: Sweep, differing: Columns) -> Ints:
-        cases = [differing["settled"] == 0, np.isin(differing["phase"], RHYTHMS)]
-        return np.select([*cases, differing["phase"] == Phase.INCOHERENCE], [0, 1, 2], 3)
-
-    def amplitude_errors(self, result: Sweep, points: Columns) -> Floats:
-        return np.empty(0)
+    def reasons(self, result: Sweep, points: Columns) -> Ints:
+        cases = [points["settled"] == 0, np.isin(points["phase"], RHYTHMS)]
+        return np.select([*cases, points["phase"] == Phase.INCOHERENCE], [0, 1, 2], 3)

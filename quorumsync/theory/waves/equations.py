@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Complexes, Floats
+from quorumsync.core.theory import NoTheory
 from quorumsync.formulas import name, names
 from quorumsync.system import population
 from quorumsync.system.geometry import POSITIONS, Space
 from quorumsync.system.system import System
-from quorumsync.theory.words import NoTheory
-from .colony import ColonyTheory
+from .colony import ColonyTheory, each_place
 from .explanation import Wave
-from .leading import rightmost
-from .modes import COSTLY, MODERATE, SPARING, Margins
+from .modes import COSTLY, MODERATE, SPARING, Margins, rightmost
 
 if TYPE_CHECKING:
     from .uniform import Uniform
 
 MOST_TRACED_UNKNOWNS = 2000  # of a colony that is not uniform
+_SPREAD = " It takes each site to hold the whole spread of the cells."
 _PEAK = "#peak"
 _SITES = 4  # from a colony's heart to its rim, whose own modes are guesses at the leading one
 
@@ -30,8 +29,10 @@ _SITES = 4  # from a colony's heart to its rim, whose own modes are guesses at t
 class EquationColonyTheory(ColonyTheory):
     """The searches are imported on demand: they load Numba, and a picture's words need none."""
 
+    scope = ". It shows no saddle-node."
+
     def __init__(self, config: Config, space: Space, system: System) -> None:
-        super().__init__(config.grid, space, config.source)
+        super().__init__(config.grid, space)
         self.system, self.settings = system, config.settings
         used = names(*system.dynamics)
         self.even = space.uniform and space.edge != "absorbing" and not {*used} & {*POSITIONS}
@@ -41,17 +42,12 @@ class EquationColonyTheory(ColonyTheory):
         self.traceable = self.even or space.count * len(system.variables) <= MOST_TRACED_UNKNOWNS
         self.idle = () if "N" in used else self.idle
 
-    def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
-        method = "every wave that fits" if self.even else "the leading eigenvalue"
-        words = f"Theory for the colony's own grid, from {method}. It shows no saddle-node."
-        if picture:
-            return words
-        if self.system.constants:
-            words += " It takes each site to hold the whole spread of the cells."
+    def limits(self) -> str:
+        words = _SPREAD * bool(self.system.constants)
         if self.system.constants or not self.wave_effort:
             words += " The uniform rhythm is known only for identical cells without delay that"
             words += " fill a closed or periodic space."
-        return words + self.searched()
+        return words
 
     def _uniform(self, points: Columns) -> Uniform:
         """With the colony's density, or the highest that it has."""
@@ -59,7 +55,7 @@ class EquationColonyTheory(ColonyTheory):
 
         density = self.space.density
         if not self.space.uniform:
-            peaks = [self.space.profile(at).max() for at in _rows(points)]
+            peaks = [self.space.profile(at).max() for at in each_place(points)]
             points, density = points | {_PEAK: np.array(peaks)}, name(_PEAK)
         return Uniform(self.system, self.space, self.settings, points, density)
 
@@ -82,7 +78,7 @@ class EquationColonyTheory(ColonyTheory):
         starts = uniform.field.with_means(
             uniform.culture.starts(uniform.places)[:, :1, : uniform.field.size], uniform.inputs
         )
-        for row, at in enumerate(_rows(points)):
+        for row, at in enumerate(each_place(points)):
             u = np.r_[states[rows == row], starts[[row]]][:1]
             modes = self.space.modes(at)
             waves = modes[[0, min(2, self.space.sites[0] // 2)]]
@@ -90,10 +86,8 @@ class EquationColonyTheory(ColonyTheory):
             rate = float(abs(guesses).max()) or 1.0
             profile = Profile(self.system, self.space, at | constants)
             steady = profile.steady(u[0, 0], culture.scale, rate, positive)
-            if steady is None:  # steps in time may be thrown off by an unstable state
-                steady = profile.steady(u[0, 0], culture.scale, 1e-9 * rate, positive)
             if steady is None:
-                self._remarks["At some points no steady state was found."] = None
+                self.noted["none"] = "At some points no steady state was found."
                 continue
             # A slow mode may lead in the uniform state, and a fast one grow at the colony's rim.
             gaps, empty = (abs(steady - u[0]) / culture.scale).sum(axis=1), profile.absent[:, 0]
@@ -116,26 +110,15 @@ class EquationColonyTheory(ColonyTheory):
         (cycle,) = uniform.cycles()
         return uniform.measured(cycle) if cycle else None
 
-    def growth(self, point: Columns, k2: Floats) -> tuple[Wave, list[Wave]]:
+    def growth(self, point: Columns, k2: Floats) -> list[Wave]:
         """Of the steady state that is the most stable."""
-
-        def wave(mu: complex, square: float | None) -> Wave:
-            if math.isnan(mu.real):
-                raise NoTheory("no steady state is found")
-            wavenumber = None if square is None else math.sqrt(square)
-            return Wave(wavenumber, float(mu.real), float(abs(mu.imag)))
-
-        if not self.even:
-            return wave(self._leading(point, exact=True)[0], None), []
         uniform = self._uniform(point)
-        rows, u = uniform.states()
-        if not len(rows):
+        if self.even and len((states := uniform.states())[0]):
+            mu, squares = uniform.fastest(*states, exact=True)
+            best = mu.real.argsort()[:1]
+            listed = uniform.exponents(states[0][best], states[1][best], k2[None], exact=True)[0]
+            mu = np.r_[mu[best], listed]
+            return list(map(Wave.of, mu.real + 1j * abs(mu.imag), np.r_[squares[best], k2]))
+        if self.even or np.isnan(leading := self._leading(point, exact=True)[0]):
             raise NoTheory("no steady state is found")
-        mu, squares = uniform.fastest(rows, u, exact=True)
-        best = mu.real.argmin()
-        listed = uniform.exponents(rows[[best]], u[[best]], k2[None], exact=True)[0]
-        return wave(mu[best], squares[best]), list(map(wave, listed, k2))
-
-
-def _rows(points: Columns) -> list[dict[str, float]]:
-    return [dict(zip(points, row, strict=True)) for row in zip(*points.values(), strict=True)]
+        return [Wave.of(complex(leading.real, abs(leading.imag)))]

@@ -1,12 +1,11 @@
 """What theory says about one colony."""
 
 import math
-import textwrap
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from quorumsync.core.quantities import period
-from quorumsync.records import explanation
+from quorumsync.records.explanation import Explanation
 
 
 @dataclass(frozen=True)
@@ -17,12 +16,17 @@ class Wave:
     growth_rate: float
     frequency: float | None
 
+    @classmethod
+    def of(cls, mu: complex, k2: float | None = None) -> "Wave":
+        frequency = None if math.isnan(mu.imag) else float(mu.imag)
+        return cls(None if k2 is None else math.sqrt(k2), float(mu.real), frequency)
+
     def as_dict(self) -> dict[str, float | None]:
         return asdict(self) | {"period": float(period(self.frequency)) if self.frequency else None}
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class UniformRhythm:
     """The rhythm in which all sites move as one."""
 
     period: float
@@ -34,21 +38,21 @@ class Rhythm:
 
 
 @dataclass(frozen=True)
-class Critical:
+class Onset:
     parameter: str  # "size" stands for the side along x, with the others in proportion
     value: float
     unstable_side: str
 
 
 @dataclass(frozen=True)
-class Explanation(explanation.Explanation):
+class ColonyExplanation(Explanation):
     point: dict[str, float]
     quiet_state: str  # death or incoherence
     stable: bool
     leading: Wave
     dispersion: tuple[Wave, ...]
-    critical: Critical | None  # the nearest onset
-    rhythm: Rhythm | None
+    critical: Onset | None  # the nearest onset
+    rhythm: UniformRhythm | None
     description: str
 
     shown = ("outcome", "growth_rate", "wavenumber", "critical", "wave_growth_rate")
@@ -68,33 +72,27 @@ class Explanation(explanation.Explanation):
 
     def as_dict(self) -> dict[str, Any]:
         return self.point | {
-            "quiet_state": self.quiet_state,
-            "stable": self.stable,
+            **self.fields("quiet_state", "stable"),
             **self.leading.as_dict(),
             "critical": self.critical and asdict(self.critical),
             "rhythm": self.rhythm and asdict(self.rhythm),
             "dispersion": [wave.as_dict() for wave in self.dispersion],
-            "outcome": self.outcome,
-            "description": self.description,
+            **self.fields("outcome", "description"),
         }
 
-    def row(self) -> dict[str, Any]:
-        numbers = self.leading.as_dict() | {
-            "critical": self.critical and self.critical.value,
-            "wave_growth_rate": self.rhythm and self.rhythm.growth_rate,
-        }
+    def numbers(self) -> dict[str, Any]:
         return self.point | {
             "stable": self.stable,
-            **{name: math.nan if value is None else value for name, value in numbers.items()},
-            "outcome": self.outcome,
-            "expected_amplitude": self.expected_amplitude,
+            **self.leading.as_dict(),
+            "critical": self.critical and self.critical.value,
+            "wave_growth_rate": self.rhythm and self.rhythm.growth_rate,
+            **self.fields("outcome", "expected_amplitude"),
         }
 
-    def in_words(self) -> str:
-        paragraphs = [self._of_rest(), self._of_onset(), self._of_rhythm(), self.description]
-        text = "\n\n".join(textwrap.fill(words, 88) for words in paragraphs if words)
+    def paragraphs(self) -> list[str]:
         rows = [f"{w.wavenumber:11.4g}  {w.growth_rate:11.4g}" for w in self.dispersion]
-        return "\n".join([text, *["\nwave number  growth rate"] * bool(rows), *rows]) + "\n"
+        table = "\n".join(["wave number  growth rate", *rows]) * bool(rows)
+        return [self._of_rest(), self._of_onset(), self._of_rhythm(), self.description, table]
 
     def _of_rest(self) -> str:
         state, wave = "Rest" if self.quiet_state == "death" else "Incoherence", self.leading

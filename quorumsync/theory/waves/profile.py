@@ -1,5 +1,6 @@
 """Theory for a colony that is not uniform: its steady state, and that one's leading eigenvalue."""
 
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -14,9 +15,9 @@ from quorumsync.formulas import ZERO, name, substitute
 from quorumsync.system.geometry import Space, Values
 from quorumsync.system.system import System
 from quorumsync.theory.dynamics.field import Linear, field_of, without_tallies
-from .leading import Eigenproblem
+from quorumsync.theory.steady.seeds import relax
+from .modes import Eigenproblem
 
-_MOST_STEPS = 60
 # exp(−x) is about Q(−x)/Q(x), which is 1 + Σ residue/(x − pole), for |x| up to 5.
 _Q = np.polynomial.Polynomial([1680, 840, 180, 20, 1])
 _POLES: Complexes = _Q.roots().astype(complex)
@@ -71,25 +72,21 @@ class Profile:
         return sparse.csc_array((entries[used], (rows[used], columns[used])), (sites * size,) * 2)
 
     def steady(self, guess: Floats, scale: Floats, rate: float, positive: Any) -> Floats | None:
-        """By implicit steps in time that grow until they are Newton's, from one site's `guess`."""
-        u = np.tile(guess, (len(self.absent), 1))
-        for _ in range(_MOST_STEPS):
-            linear = self._linear(u)
-            matrix = sparse.diags_array(rate * self.mass) - self._matrix(linear.at_rest, -1)
+        """From one site's `guess`. Steps in time may be thrown off by an unstable state."""
+
+        def step(rows: Ints, u: Floats, inertia: Floats) -> Floats:
+            linear = self._linear(u[0])
+            matrix = sparse.diags_array(inertia * rate * self.mass) - self._matrix(
+                linear.at_rest, -1
+            )
             side = linear.rates[:, self.kept] * ~self.absent
-            try:
-                step = splu(sparse.csc_array(matrix)).solve(side.ravel()).reshape(u.shape)
-            except RuntimeError:  # singular
-                return None
-            length = float(abs(step / (abs(u) + scale)).max())
-            if not np.isfinite(length):
-                return None
-            moved = u + step / max(1, length / 2)
-            u = np.where(positive, np.maximum(moved, 0.1 * u), moved)
-            if length < 1e-9:
-                return u
-            rate *= 2 if length > 1 else 0.2 if length > 0.05 else 1e-3
-        return None
+            with suppress(RuntimeError):  # singular
+                return np.reshape(splu(sparse.csc_array(matrix)).solve(side.ravel()), u.shape)
+            return u * np.nan
+
+        u = np.tile(guess, (1, len(self.absent), 1))
+        tries = (relax(step, u, np.array([inertia]), scale, positive)[0] for inertia in (1, 1e-9))
+        return next((found for found in tries if np.isfinite(found).all()), None)
 
     def _pencil(self, linear: Linear, fixed: Any, value: complex) -> tuple[Any, Any]:
         """Each pole of each delay's Padé approximant around `value` adds unknowns.

@@ -17,8 +17,8 @@ from quorumsync.theory.dynamics.culture import Culture, Draw, Slice
 from quorumsync.theory.dynamics.field import field_of, without_tallies
 from quorumsync.theory.onsets.measures import in_rhythm
 from quorumsync.theory.onsets.search import has_rhythms
-from quorumsync.theory.rhythms.cycles import IN_PHASE, Rhythms, largest, product, step_maps
-from quorumsync.theory.rhythms.seeds import beside, reached
+from quorumsync.theory.rhythms.cycles import Rhythms, largest, product, step_maps
+from quorumsync.theory.rhythms.seeds import attracts, from_the_start
 from quorumsync.theory.steady.seeds import steady_states
 from quorumsync.theory.steady.states import leading, noise
 from .modes import Margins, fastest
@@ -127,15 +127,11 @@ class Uniform:
             return [None] * len(self.places)
         rhythms = self._rhythms = Rhythms(Slice(culture, np.zeros(1), np.eye(1)), 1e-8)
         states = steady_states(culture, self.places, _STATE_TRIES)
-        for place, start, some in zip(
-            self.places, culture.starts(self.places), states, strict=True
-        ):
+        for place, some in zip(self.places, states, strict=True):
             last = cycles[-1] if cycles else None
             found = last and rhythms.through(last.detail.path.states[-1], place, last.detail.shape)
-            for u in [start[0], *(beside(rhythms, place, u[0]) for u in some)]:
-                if not _attracts(found) and u is not None:
-                    found = reached(rhythms, place, u)[0]
-            cycles.append(found if _attracts(found) else None)
+            rests = (u[0] for u in some)
+            cycles.append(found if attracts(found) else from_the_start(rhythms, place, rests))
         return cycles
 
     def measured(self, cycle: Solution) -> tuple[float, float]:
@@ -167,7 +163,3 @@ class Uniform:
         found[0, some] = np.maximum(mu.real, -1e100)
         found[1, some] = [2 * np.pi / detail.shape.period for detail in details]
         return Margins(found[0], found[1], found[2])
-
-
-def _attracts(cycle: Solution | None) -> bool:
-    return bool(cycle and not cycle.last and cycle.tests[IN_PHASE] <= 0)

@@ -8,19 +8,19 @@ import numpy as np
 from quorumsync.core.arrays import Columns, Floats, Ints, sampled
 from quorumsync.core.phases import Phase
 from quorumsync.core.span import Span
+from quorumsync.core.theory import AMPLITUDES, VISIBLE_GROWTH, Comparison, NoTheory
+from quorumsync.records.sweep import Sweep
 from quorumsync.theory.onsets.line import Line
 from quorumsync.theory.onsets.measures import spirals_at, stable_at, states_at
 from quorumsync.theory.onsets.search import has_rhythms, in_groups
 from quorumsync.theory.steady.states import STABILITY
 from .survey import Survey
-from .words import REASONS, NoTheory
+from .words import REASONS
 
 _MOST_LINES = 16
-_AMPLITUDES = 32  # points whose amplitude is compared
-_VISIBLE_GROWTH = 10  # e-foldings within a run, short of which either result is fair
 
 
-class Comparison:
+class VesselComparison(Comparison):
     def __init__(self, survey: Survey) -> None:
         self._survey, grid = survey, survey.grid
         free = {k: v for k, v in grid.swept.items() if k not in grid.ties.needs("N")}
@@ -73,7 +73,7 @@ class Comparison:
         """The simulated phase wherever theory allows it."""
         expected = np.empty(len(points["phase"]), int)
         for rows, line, t in self._lines(points):
-            rests, beats = stable_at(line, t, rhythmic=False), stable_at(line, t, rhythmic=True)
+            rests, beats = (stable_at(line, t, rhythmic) > 0 for rhythmic in (False, True))
             phase, moves = points["phase"][rows], ~rests
             if not has_rhythms(line.where.culture):  # then this is the only sign of one
                 moves |= spirals_at(line, t)
@@ -82,7 +82,7 @@ class Comparison:
             left = np.where(phase == Phase.INCOHERENCE, ~apart, ~(beats | moves))
             if (left & (phase != Phase.DEATH)).any():  # only then is this dear search of use
                 for grouped in in_groups(line):
-                    holds = stable_at(grouped, t, rhythmic=True)
+                    holds = stable_at(grouped, t, rhythmic=True) > 0
                     moves, apart = moves | holds, apart | (holds & (phase == Phase.INCOHERENCE))
             dead = rests & ((phase == Phase.DEATH) | ~(beats | moves))
             expected[rows] = np.select(
@@ -90,7 +90,7 @@ class Comparison:
             )
         return expected
 
-    def reasons(self, points: Columns) -> Ints:
+    def reasons(self, result: Sweep, points: Columns) -> Ints:
         found = np.empty(len(points["phase"]), int)
         for rows, line, t in self._lines(points):
             culture, moves = line.where.culture, points["phase"][rows] != Phase.DEATH
@@ -102,7 +102,7 @@ class Comparison:
             )
             tests = {
                 "unsettled": points["settled"][rows] == 0,
-                "slow": np.abs(rate) * points["duration"][rows] < _VISIBLE_GROWTH,
+                "slow": np.abs(rate) * points["duration"][rows] < VISIBLE_GROWTH,
                 "never parted": alike & apart & ~moves,
                 "other state": np.where(
                     moves, unfollowed, real & (apart | (not culture.identical))
@@ -115,7 +115,7 @@ class Comparison:
     def amplitude_errors(self, points: Columns) -> Floats:
         """Of settled rhythms of identical cells that are in phase."""
         in_phase = (points["phase"] == Phase.SYNCHRONIZED) & (points["synchrony"] > 1 - 1e-6)
-        chosen = sampled(np.flatnonzero(in_phase & (points["settled"] == 1)), _AMPLITUDES)
+        chosen = sampled(np.flatnonzero(in_phase & (points["settled"] == 1)), AMPLITUDES)
         errors = []
         for rows, line, places in self._lines(points):
             for row, t in zip(rows, places, strict=True):
