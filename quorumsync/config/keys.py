@@ -19,13 +19,15 @@ class Listed(str):
 class Keys:
     """A key that the model lists is known by its bare name, and a user's own as "section.name"."""
 
-    def __init__(self, model: type[Model]) -> None:
-        self.model = model
+    def __init__(self, model: type[Model], in_space: bool = False) -> None:
+        self.model, self.in_space = model, in_space
         self.open = ("parameters", *model.open_sections, "labels")
         self.sections = {"model": ("name",), **dict.fromkeys(self.open[:-1], ()), **model.sections}
+        self.sections |= model.space_sections if in_space else {}
         self.sections |= {"simulation": _SIMULATION, "labels": (), "fit": ("scale",)}
         self._section_of = {key: name for name, keys in self.sections.items() for key in keys}
-        self._spellings = {key.casefold(): key for key in self._section_of} | dict(model.spellings)
+        self._spellings = {key.casefold(): key for key in self._section_of}
+        self._spellings |= {w: key for w, key in model.spellings.items() if key in self._section_of}
 
     def known(self, word: str) -> str | None:
         """The listed key that `word` spells, if any."""

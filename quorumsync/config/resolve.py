@@ -31,7 +31,7 @@ MAX_LABEL = 200
 def resolve(entries: Entries) -> Config:
     keys = entries.keys
     # A misspelt key comes before what it leaves missing. Only space brings names of its own.
-    if (listed := keys.sections["parameters"]) and "space" not in keys.sections:
+    if (listed := keys.sections["parameters"]) and not keys.in_space:
         in_use(entries, listed)
     model = keys.model(entries)
     settings = read_settings(entries)
@@ -160,7 +160,7 @@ def read_labels(entries: Entries, model: Model, parameters: Collection[str]) -> 
     """By parameter or variable. A cell's variable x has the quantity `level_x`."""
     variables = (name.removeprefix("level_") for name in model.quantities)
     known = list(dict.fromkeys([*parameters, *model.quantities, *variables, "period", "time"]))
-    known += ["pos_x", "pos_y"] * ("space" in entries.keys.sections)
+    known += ["pos_x", "pos_y"] * entries.keys.in_space
     labels = {}
     for word in entries.own("labels"):
         name = word if word in known else entries.keys.name(word)

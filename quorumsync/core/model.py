@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from quorumsync.config.schema import Config
     from quorumsync.records.sweep import Sweep
     from quorumsync.records.trace import Trace
+    from quorumsync.system.geometry import Space
     from .prediction import Predictor
     from .theory import Theory
 
@@ -26,15 +27,17 @@ class Model(ABC):
     # How its configs are written. The keys of `sections` match in any letter case. The user names
     # those of `open_sections` and of [parameters], which are exact, and are kept as "section.key".
     sections: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    space_sections: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # over those, with [space]
     open_sections: ClassVar[tuple[str, ...]] = ()
     spellings: ClassVar[Mapping[str, str]] = {}  # other words that mean a key
     synonyms: ClassVar[Mapping[str, str]] = {}  # words for which a key is only suggested
     initial_states: ClassVar[tuple[str, ...]] = ("start",)  # the first is the default
     assumed: ClassVar[Mapping[str, Any]] = {}  # by `boundary`, for what it is not given
     samples_group: ClassVar[str] = "cells"  # where a file keeps `samples`
-    reserved: ClassVar[tuple[str, ...]] = ()  # its tables' columns, which no parameter may share
 
     name: str
+    reserved: tuple[str, ...] = ()  # its tables' columns, which no parameter may share
+    space: Space | None = None  # None is a well-mixed vessel
     format_version = 2  # of its files
     parameters: Mapping[str, Parameter]  # in the order of a result's dimensions
     quantities: Mapping[str, Quantity]

@@ -1,4 +1,4 @@
-"""The models, a folder each. One is imported when a config asks for it."""
+"""The kinds of model. One is imported when a config asks for it."""
 
 from collections.abc import Mapping
 from pkgutil import resolve_name
@@ -14,10 +14,6 @@ DEFAULT = "stuart-landau"
 MODELS: dict[str, Any] = {DEFAULT: "quorumsync.models.stuart_landau:StuartLandau"}
 """For each `model.name`, its class, or where to find it."""
 _EQUATIONS = "quorumsync.models.equations:Equations"
-_IN_SPACE = {
-    MODELS[DEFAULT]: "quorumsync.models.stuart_landau_in_space:StuartLandauInSpace",
-    _EQUATIONS: "quorumsync.models.equations_in_space:EquationsInSpace",
-}
 
 
 def model_names() -> list[str]:
@@ -31,6 +27,4 @@ def model_for(section: Mapping[str, Any]) -> "type[Model]":
     written = section.keys() & {"file", "cell", "medium", "exchange", "observe"}
     if written or name == library.OWN or library.find(name):
         kind = _EQUATIONS
-    if "space" in section:
-        kind = _IN_SPACE.get(kind, kind)
     return resolve_name(kind) if isinstance(kind, str) else kind

@@ -15,15 +15,18 @@ from quorumsync.core.parameters import CELL_COUNT, EXCHANGE, Parameter
 from quorumsync.core.prediction import Predictor
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
-from quorumsync.formulas import Expr, to_text
+from quorumsync.formulas import ONE, Expr, names, to_text
 from quorumsync.measure.quantities import quantities
+from quorumsync.records.colony_trace import Fields
 from quorumsync.records.equations_trace import Trace
 from quorumsync.system import identifiers as naming
 from quorumsync.system import including, library
 from quorumsync.system.cells import read_cells
 from quorumsync.system.checks import check_grid
+from quorumsync.system.geometry import Space
 from quorumsync.system.including import section
 from quorumsync.system.reader import read_system
+from quorumsync.system.space import KAPPA, SECTION, add_space, check_space, read_space
 from quorumsync.system.system import Start, System
 from . import MODELS
 
@@ -33,18 +36,22 @@ _ROOM_IN_TITLE = 8
 
 class Equations(Model):
     sections: ClassVar = {"model": ("name", "file", *_TEXTS), "cells": ("sampling",)}
+    space_sections = SECTION
     open_sections = ("cells", "start")
     synonyms: ClassVar = {"equations": "cell", "rates": "cell", "output": "observe"}
     initial_states = ("start", "in-phase", "random-phase")
     reserved = ("steady", "rhythm", "critical", "stable_states")
     trace_type = Trace
-    dimensions = 0  # of the space that the medium fills
+    shown = ("observed",)  # of the `fields` of a colony's trace
 
     @classmethod
     def include(cls, entries: Entries) -> None:
         including.include(entries, MODELS)
 
     def __init__(self, entries: Entries) -> None:
+        space = read_space(entries) if entries.keys.in_space else None
+        if space:
+            entries.drop("parameters.N", below=Layer.CONFIG)  # a library model's is for one vessel
         self.name = including.model_name(entries, MODELS)
         if "file" in entries:
             including.located(entries, "file", entries.values["file"])
@@ -52,7 +59,7 @@ class Equations(Model):
         texts = {key: entries.values[key] for key in _TEXTS if key in entries}
         cells = read_cells(entries)
         self.system = system = _system(
-            entries, texts, {**cells.constants, "sampling": sampling}, self.dimensions
+            entries, texts, {**cells.constants, "sampling": sampling}, len(space.size) if space else 0
         )
         self.parameters = _parameters(entries, system)
         self.quantities = quantities(system.variables)
@@ -90,6 +97,12 @@ class Equations(Model):
         parts = {"cell": system.cell, "medium": system.medium, "observed": [self.observe]}
         listed = "; ".join(f"{part} {', '.join(words)}" for part, words in parts.items() if words)
         self.summary = {"equations": listed}
+        if space:
+            _check_colony(entries, system, space)
+            self.parameters = {**self.parameters, **({"kappa": KAPPA} if system.exchanged else {})}
+            add_space(self, space)
+            self.system, self.trace_type = system.taking(space.parameters), Fields
+            self.fields = ("observed", *(f"mean_{x}" for x in system.cell), *system.medium)
 
     def titled(self, values: Mapping[str, float]) -> dict[str, float]:
         """Of many parameters, only the coupling's, and those that differ from the library's."""
@@ -104,14 +117,20 @@ class Equations(Model):
         }
 
     def check(self, config: Config) -> None:
-        check_grid(self.system, config)
+        if self.space:
+            check_space(self.space, config)
+        check_grid(self.system, config, self.space.parameters if self.space else ())
 
     def simulator(self, config: Config) -> Simulator:
         from quorumsync.engine.simulator import Engine
 
-        return Engine(self.system, config.settings, config.chain)
+        return Engine(self.system, config.settings, config.chain, self.space)
 
     def theory(self, config: Config, finite: bool = False) -> Theory | None:
+        if self.space:
+            from quorumsync.theory.waves.equations import EquationColonyTheory
+
+            return EquationColonyTheory(config, self.space, self.system)
         from quorumsync.theory.vessel import VesselTheory
 
         return VesselTheory(self.system, config)
@@ -119,9 +138,9 @@ class Equations(Model):
     def predictor(self, config: Config) -> Predictor | None:
         from quorumsync.theory.prediction import OrbitPredictor, within_reach
 
-        return (
-            OrbitPredictor(self.system, config.settings.seed) if within_reach(self.system) else None
-        )
+        if self.space or not within_reach(self.system):
+            return None
+        return OrbitPredictor(self.system, config.settings.seed)
 
 
 def _system(
@@ -141,6 +160,25 @@ def _system(
         key, _, cause = str(error).partition(": ")
         key = key.removeprefix("model.")
         raise (entries.error(key, cause) if key in entries else error) from None
+
+
+def _check_colony(entries: Entries, system: System, space: Space) -> None:
+    if not system.laplacians:
+        raise entries.error(
+            "size",
+            "nothing diffuses, so the sites would never meet. Add a term such as "
+            "kappa*laplacian(U) to a rate of model.medium, or use model.exchange.",
+        )
+    if space.density is not ONE and "density" not in names(*system.dynamics):
+        raise entries.error(
+            "density",
+            "no rate uses it, since the model has no rho. Multiply the cells' term in the "
+            "medium's rate by density.",
+        )
+    for word in space.parameters:
+        if word in (*system.variables, *(constant.name for constant in system.constants)):
+            key = "size" if word in names(*space.size) else "density"
+            raise entries.error(key, f"{word} is no parameter. Use parameters and positions.")
 
 
 def _parameters(entries: Entries, system: System) -> dict[str, Parameter]:

@@ -141,16 +141,17 @@ def _entries(
 ) -> Entries:
     """The model comes first, since it says which keys there are. `typed` tables were TOML."""
     section: dict[str, Any] = {}
+    in_space = False
     for mapping in (tables, *overrides):
         for name, value in mapping.items():
             word = folded(str(name))
             if word == "model" and isinstance(value, Mapping):
                 section |= {folded(str(key)): item for key, item in value.items()}
             elif word.partition(".")[0] == "space" and value is not None:
-                section["space"] = True
+                in_space = True
             elif value is not None and (word in _OF_THE_MODEL or word.startswith("model.")):
                 section[word.removeprefix("model.")] = value
-    entries = Entries(Keys(model_for(section)), file, claimed=claimed)
+    entries = Entries(Keys(model_for(section), in_space), file, claimed=claimed)
     entries.add(tables, Layer.CONFIG, bare=not typed)
     for key, value in entries.values.items() if typed else ():
         # Quoted, "0,5" is likelier a decimal than the command line's list of 0 and 5.

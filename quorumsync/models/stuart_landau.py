@@ -12,11 +12,13 @@ from quorumsync.config.schema import Config
 from quorumsync.core.model import Model, Simulator
 from quorumsync.core.prediction import Predictor
 from quorumsync.core.theory import Theory
+from quorumsync.records.colony_trace import Fields
 from quorumsync.records.stuart_landau_trace import Trace
 from quorumsync.stuart_landau.frequencies import FILE_KEYS, KEYS, resolve_frequencies
 from quorumsync.stuart_landau.parameters import PARAMETERS
 from quorumsync.stuart_landau.population import SAMPLINGS, Population
 from quorumsync.stuart_landau.quantities import QUANTITIES
+from quorumsync.system.space import KAPPA, SECTION, add_space, check_space, read_space
 from . import model_names
 
 _TITLES = {"delta": "identical cells", "file": "measured frequencies"}
@@ -24,13 +26,14 @@ _TITLES = {"delta": "identical cells", "file": "measured frequencies"}
 
 class StuartLandau(Model):
     sections: ClassVar = {"parameters": (*PARAMETERS,), "frequencies": KEYS}
-    spellings: ClassVar = {"ρ": "rho", "γ": "gamma", "λ0": "lambda0", "ω0": "omega0"}
+    space_sections: ClassVar = {"parameters": (*PARAMETERS, "kappa"), **SECTION}
+    spellings: ClassVar = {"ρ": "rho", "γ": "gamma", "λ0": "lambda0", "ω0": "omega0", "κ": "kappa"}
     synonyms: ClassVar = {
         **{"density": "rho", "k": "D", "coupling": "D", "degradation": "J", "cells": "N"},
         **dict.fromkeys(("width", "spread", "sigma"), "gamma"),
         **{"distribution": "dist", "path": "file", "units": "quantity"},
     }
-    initial_states = ("random", "in-phase", "small")
+    initial_states = ("random", "in-phase", "small", "spiral")
     assumed: ClassVar = {"rho": 1, "D": "0.25:3:12", "J": 0.5, "gamma": 0.5}
     samples_group = "frequencies"
     reserved = (
@@ -43,8 +46,13 @@ class StuartLandau(Model):
     parameters = PARAMETERS
     quantities = QUANTITIES
     trace_type = Trace
+    fields = ("mean_real", "mean_imag", "medium_real", "medium_imag")  # of a colony's trace
+    shown = fields[:2]
 
     def __init__(self, entries: Entries) -> None:
+        space = read_space(entries) if entries.keys.in_space else None
+        if read_settings(entries).initial == "spiral" and not (space and len(space.size) == 2):
+            raise entries.error("initial", "a spiral needs a plane. Give space.size two sides.")
         entries.get("name", lambda name: choice(name, model_names()), "")
         sampling = entries.get("sampling", lambda name: choice(name, SAMPLINGS), "quantile")
         shape, resolved, self.implied, measured = resolve_frequencies(entries)
@@ -64,13 +72,28 @@ class StuartLandau(Model):
         self.summary = {"frequencies": f"{source}, {sampling} sampling"}
         if sampling == "quantile" and shape.name != "delta":
             self.shared_cells = "frequencies", "frequencies.sampling"
+        if space:
+            self.parameters, self.trace_type = {**PARAMETERS, "kappa": KAPPA}, Fields
+            add_space(self, space)
+
+    def check(self, config: Config) -> None:
+        if self.space:
+            check_space(self.space, config)
 
     def simulator(self, config: Config) -> Simulator:
+        if self.space:
+            from quorumsync.stuart_landau.space.simulator import Colonies
+
+            return Colonies(self.population, config.settings, config.chain, self.space)
         from quorumsync.stuart_landau.simulation.simulator import Kernel
 
         return Kernel(self.population, config.settings, config.chain)
 
     def theory(self, config: Config, finite: bool = False) -> Theory:
+        if self.space:
+            from quorumsync.stuart_landau.space.theory import StuartLandauColonyTheory
+
+            return StuartLandauColonyTheory(config, self.space, self.population)
         from quorumsync.stuart_landau.theory.exact import StuartLandauTheory
 
         return StuartLandauTheory(config.grid, self.population, finite)
@@ -78,7 +101,7 @@ class StuartLandau(Model):
     def predictor(self, config: Config) -> Predictor | None:
         from quorumsync.stuart_landau.locking.prediction import LockedPredictor
 
-        return LockedPredictor(self.population)
+        return None if self.space else LockedPredictor(self.population)
 
     def mentioned(self, values: Mapping[str, float]) -> dict[str, float]:
         unused = "gamma" if self.population.distribution.name == "delta" else None

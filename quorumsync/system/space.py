@@ -21,13 +21,7 @@ from quorumsync.formulas import number as constant
 from .geometry import EDGES, POSITIONS, Space
 
 SECTION = {"space": ("size", "sites", "edge", "density")}
-RESERVED: tuple[str, ...] = (
-    "wavenumber",
-    "critical",
-    "wave_growth_rate",
-    "rhythm",
-    "dispersion",
-)
+_RESERVED = ("wavenumber", "critical", "wave_growth_rate", "rhythm", "dispersion")
 KAPPA = Parameter("diffusion coefficient", r"\kappa", minimum=0)
 MAX_CELLS = 10**8  # of a colony
 
@@ -91,6 +85,8 @@ def add_space(model: Model, space: Space) -> None:
     size, sites = [plain(side) for side in space.size], list(space.sites)
     own = {word: Parameter() for word in space.parameters if word not in model.parameters}
     in_a_site = replace(CELL_COUNT, meaning="number of cells in a site", default=1)
+    model.space, model.format_version = space, max(model.format_version, 2)
+    model.reserved = (*model.reserved, *_RESERVED)
     model.parameters = {**model.parameters, **own, "N": in_a_site}
     model.quantities = {**model.quantities, **_QUANTITIES}
     model.implied = {word: value for word, value in model.implied.items() if word != "N"}

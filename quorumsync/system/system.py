@@ -107,5 +107,10 @@ class System:
             noises=tuple(Noise(n.shared, tuple(change(n.coefficients))) for n in self.noises),
         )
 
+    def taking(self, words: Iterable[str]) -> "System":
+        """With these parameters too, which no formula need hold."""
+        own = (word for word in words if word not in (*self.parameters, "N"))
+        return replace(self, parameters=(*self.parameters, *own))
+
     def _parts(self, op: str) -> tuple[Expr, ...]:
         return tuple(part for part in ordered([*self.dynamics, self.observe]) if part.op == op)
