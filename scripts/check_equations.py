@@ -22,7 +22,7 @@ from scipy.integrate import odeint
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.engine.record import record
+from quorumsync.engine.course import record
 from quorumsync.engine.runs import Runs
 from quorumsync.formulas import evaluate
 from quorumsync.system import population
@@ -161,8 +161,8 @@ def course_error(case: Case) -> float:
 def outcome_error(case: Case) -> tuple[str, float]:
     """What the sweep says, and how far SciPy is from that, when it goes on from the last state."""
     point = Runs(case.system, SETTINGS, case.N, 0).first(_point(case)[None])
-    outcome, machine = point.outcome(), point.machine
-    cells, medium = machine.unpacked(machine.y)
+    outcome, integrator = point.outcome(), point.integrator
+    cells, medium = integrator.unpacked(integrator.y)
     label = outcome.phase.label + ("" if outcome.settled else ", unsettled")
     if outcome.phase == Phase.FAILED:
         return label, np.inf
@@ -170,7 +170,7 @@ def outcome_error(case: Case) -> tuple[str, float]:
         cells = cells * (1 + 1e-6 * np.random.default_rng(0).normal(size=cells.shape))
         levels = _scipy(case, cells, medium, np.linspace(0, 100 * case.slowest, 20))[0]
         ours = np.array(outcome.levels)[
-            [x in case.system.variables for x in machine.program.variables]
+            [x in case.system.variables for x in integrator.program.variables]
         ]
         return label, float((abs(levels.T - ours) / (ours + 0.01 * case.scales)).max())
     if label != "synchronized" or outcome.cell_frequency_std > 0:

@@ -4,7 +4,7 @@ import numpy as np
 
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.engine.record import record
+from quorumsync.engine.course import record
 from quorumsync.engine.simulator import Engine
 from quorumsync.system.reader import read_system
 

@@ -37,10 +37,6 @@ class Entry(Deferred):
         words: list[Any] = []
         return self._variant(stored.flatten(arguments, words))(words)
 
-    def address(self, *arguments: Any) -> int:
-        """Of `stored.SYMBOL` for arguments like these, for generated code to call."""
-        return self._variant(stored.flatten(arguments, [])).address
-
     def _variant(self, kinds: Any) -> stored.Linked:
         if kinds not in self._variants:
             self._variants[kinds] = stored.load(

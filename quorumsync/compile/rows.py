@@ -118,6 +118,22 @@ def call(context: Any, function: Any, record: Any, t: Any, source: Any, target: 
 
 
 @intrinsic
+def invoke(context: Any, hook: Any, last: Any) -> Any:
+    """Call the function of a `stored.hook` with its `last` argument. It returns an integer."""
+
+    def rule(builder: Any, hook: Any, last: Any) -> Any:
+        word, result = last.type, cgutils.alloca_once(builder, last.type)
+        function, count = (_load(builder, hook, word(i), word).value for i in range(2))
+        arguments = _place(builder, hook, word(2), word)
+        builder.store(last, builder.gep(arguments, [count]))
+        kind = ir.FunctionType(ir.IntType(8), [result.type] * 2)
+        builder.call(builder.inttoptr(function, kind.as_pointer()), [arguments, result])
+        return builder.load(result)
+
+    return _INT(_INT, _INT), _generator(rule)
+
+
+@intrinsic
 def combine(
     context: Any, target: Any, rows: Any, sources: Any, plain: Any, scale: Any, scaled: Any
 ) -> Any:

@@ -71,10 +71,10 @@ def c_functions(names: Sequence[str]) -> Any:
     return helper(lambda index, x: pick(index, x), inline=True)
 
 
-def named(name: str, kinds: Any) -> Code:
-    """For `stored.bind`. Such a kernel is written in vectors, and unrolling gains it nothing."""
+def named(name: str, kinds: Any, loops: bool) -> Code:
+    """For `stored.bind` and `stored.hook`."""
     function = resolve_name(name)
-    return whole(function, kinds, checksums(function.__wrapped__.__globals__), loops=False)
+    return whole(function, kinds, checksums(function.__wrapped__.__globals__), loops)
 
 
 def whole(function: Any, kinds: Any, sources: dict[str, int], loops: bool) -> Code:

@@ -76,13 +76,26 @@ def bind(name: str, *arguments: Any) -> Callable[[int], Any]:
 
     It is named and not imported, as a module that uses vectors would import Numba.
     """
+    function, first = _linked(name, arguments, loops=False)
+    return lambda last, _kept_alive=arguments: function([*first, last])  # type: ignore[misc]
+
+
+def hook(name: str, *integers: int, loops: bool = False) -> np.ndarray:
+    """The same for `rows.invoke`, by which compiled code calls code that was compiled apart.
+
+    With `loops`, LLVM puts the function's loops in vectors.
+    """
+    function, first = _linked(name, integers, loops)
+    return np.array([function.address, len(first), *first, 0], np.int64)
+
+
+def _linked(name: str, arguments: tuple[Any, ...], loops: bool) -> tuple[Linked, list[Any]]:
     words: list[Any] = []
     kinds = flatten((*arguments, 0), words)
     with _LOCK:
         if (name, kinds) not in _bound:
-            _bound[name, kinds] = load(name, kinds, lambda compiler: compiler.named(name, kinds))
-    function, first = _bound[name, kinds], words[:-1]
-    return lambda last, _kept_alive=arguments: function([*first, last])  # type: ignore[misc]
+            _bound[name, kinds] = load(name, kinds, lambda found: found.named(name, kinds, loops))
+    return _bound[name, kinds], words[:-1]
 
 
 def flatten(value: Any, words: list[Any]) -> Any:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.measure import layout as at
-from .machine import Machine
+from .integrator import Integrator
 
 QUIETER = 0.25
 # The factors by which the copy may be off. Higher, and strong noise that fires a cell is jitter;
@@ -32,40 +32,40 @@ class Size(NamedTuple):
     deviation: float
 
 
-def _size(machine: Machine) -> Size:
-    window, loudness = machine.window, machine.run.loudness
-    ranges = (window.cells[:, at.HIGH] - window.cells[:, at.LOW]).ravel()[: machine.count]
+def _size(integrator: Integrator) -> Size:
+    window, loudness = integrator.window, integrator.run.noise.scale
+    ranges = (window.cells[:, at.HIGH] - window.cells[:, at.LOW]).ravel()[: integrator.count]
     ranges = np.sort(ranges) / loudness
     return Size(
         ranges[-1], ranges[len(ranges) // 2], math.sqrt(window.whole().cell_variance) / loudness
     )
 
 
-def jitters(machine: Machine) -> bool:
+def jitters(integrator: Integrator) -> bool:
     """Of the block that has just ended. The state is put back, unless it has a past."""
-    run, watch = machine.run, machine.window.watch
-    loud, state, kept = _size(machine), machine.y.copy(), (watch.edge, watch.fixed)
+    run, watch = integrator.run, integrator.window.watch
+    loud, state, kept = _size(integrator), integrator.y.copy(), (watch.edge, watch.fixed)
     if watch.cycles >= FEWEST_CYCLES and loud.widest < COMPACT * loud.deviation:
         return False
-    whole = machine.window.whole()
+    whole = integrator.window.whole()
     sides = whole.maximum - whole.level, whole.level - whole.minimum
-    rare = 0 < np.vdot(machine.window.cells[:, at.COUNT], machine.window.weights) < RARE
+    rare = 0 < np.vdot(integrator.window.cells[:, at.COUNT], integrator.window.weights) < RARE
     # Slow jitter needs long blocks to show its size. Brief pulses are no slow jitter.
     cycles = math.inf if rare or max(sides) > LOPSIDED * min(sides) else max(watch.cycles, 1)
     share = max(SHORTEST, FEWEST_STEPS / watch.steps, 2 / cycles)
     length = min(share, 1) * (watch.now - watch.start)
 
-    run.loudness, quiet = QUIETER, Size(math.inf, math.inf, math.inf)
+    run.noise.scale, quiet = QUIETER, Size(math.inf, math.inf, math.inf)
     for block in range(max(round(1 / share), 2)):
         watch.edge, watch.fixed, watch.fresh = run.t + length, True, True
-        if machine.advance(100 * watch.noisy) != at.BLOCK_ENDED:
+        if integrator.advance(100 * watch.noisy) != at.BLOCK_ENDED:
             break
-        before, quiet = quiet, _size(machine)
+        before, quiet = quiet, _size(integrator)
         if block and not loud.deviation < quiet.deviation < SHRINKING * before.deviation:
             break
-    run.loudness, (watch.edge, watch.fixed), watch.fresh = 1.0, kept, True
-    if not machine.past:
-        machine.y[:], run.fresh = state, True
+    run.noise.scale, (watch.edge, watch.fixed), watch.fresh = 1.0, kept, True
+    if not integrator.past:
+        integrator.y[:], run.fresh = state, True
 
     if quiet.widest > LIKE_RANGE * loud.widest:
         return False

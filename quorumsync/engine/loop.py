@@ -8,11 +8,11 @@ from quorumsync.measure.tally import track_at, watch_at
 from quorumsync.measure.watch import open_block, take
 from .steppers.attempt import interpolate
 from .steppers.control import begin, finish, loosen, move_on, step
-from .steppers.drafts import draft, may_draft
 from .steppers.errors import EPOCH
-from .steppers.layout import FAILED, FULL, GOING, SAMPLED
-from .steppers.methods import bow
+from .steppers.methods import fill_quartic
 from .steppers.records import run_at, variable_at
+from .steppers.single_precision import may_step_single, step_single
+from .steppers.state import FAILED, FULL, GOING, SAMPLED
 
 JITTER = 1000  # what the least error that is allowed of a step may add up to
 
@@ -20,16 +20,19 @@ JITTER = 1000  # what the least error that is allowed of a step may add up to
 @inner
 def _due(run: Record) -> bool:
     """Whether the step in hand has passed a time that is still wanted."""
-    return bool(run.sampled < run.wanted and peek(run.sample_times, run.sampled) <= run.end)
+    return bool(
+        run.samples.done < run.samples.wanted
+        and peek(run.samples.times, run.samples.done) <= run.end
+    )
 
 
 @inner
 def _sample(run: Record) -> None:
     """Keep the states at those of the wanted times that the step in hand has passed."""
     while _due(run):
-        share = (peek(run.sample_times, run.sampled) - run.t) / (run.end - run.t)
-        interpolate(run, share, run.samples + run.sampled * run.size * ROW)
-        run.sampled += 1
+        share = (peek(run.samples.times, run.samples.done) - run.t) / (run.end - run.t)
+        interpolate(run, share, run.samples.states + run.samples.done * run.size * ROW)
+        run.samples.done += 1
 
 
 @inner
@@ -42,16 +45,16 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
         open_block(watch, run.t, run.y)
     last = run.steps + steps
     while run.steps < last:
-        if run.tap_count and run.pieces >= run.capacity:
+        if run.past.count and run.past.pieces >= run.past.capacity:
             return FULL
         stop = watch.edge
-        if run.wanted:
-            final = peek(run.sample_times, run.wanted - 1)
+        if run.samples.wanted:
+            final = peek(run.samples.times, run.samples.wanted - 1)
             stop = least(stop, final) if final > run.t else stop
-        if run.smooth and run.crowd:
+        if run.control.smooth and run.control.may_loosen:
             loosen(run, watch.unrest, watch.period)
-            if may_draft(run, watch):
-                status = draft(run, watch, last)
+            if may_step_single(run, watch):
+                status = step_single(run, watch, last)
                 if status:
                     return status
                 continue
@@ -59,21 +62,21 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             open_block(watch, run.t, run.y)
         if not step(run, stop):
             return FAILED
-        needed = _due(run) if run.wanted else marks(watch, run.new)
-        if run.tap_count or run.formula >= 0 or needed:
-            bow(run, 0, run.size)
-        elif not run.wanted:
-            bow(run, track_at(watch.tracks, watch.observed).first, run.rows)
+        needed = _due(run) if run.samples.wanted else marks(watch, run.new)
+        if run.past.count or run.formula >= 0 or needed:
+            fill_quartic(run, 0, run.size)
+        elif not run.samples.wanted:
+            fill_quartic(run, track_at(watch.tracks, watch.observed).first, run.rows)
         finish(run)
-        if run.wanted:  # a run that is sampled is not watched
+        if run.samples.wanted:  # a run that is sampled is not watched
             _sample(run)
             status = move_on(run)
-            if run.sampled == run.wanted or status:
-                return SAMPLED if run.sampled == run.wanted else status
+            if run.samples.done == run.samples.wanted or status:
+                return SAMPLED if run.samples.done == run.samples.wanted else status
             continue
-        watch.waiting, watch.ticks = run.waiting, run.ticks
+        watch.waiting, watch.ticks = run.clock.waiting, run.clock.ticks
         if run.steps % EPOCH == 0:
-            watch.memory = run.longest_lag
+            watch.memory = run.past.longest_lag
             for index in range(run.count):
                 variable = variable_at(run.variables, index)
                 blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)

@@ -12,9 +12,9 @@ from quorumsync.measure import features
 from quorumsync.measure.layout import BLOCK_ENDED, FEWEST_CYCLES, REPEATED, REST, RESTED
 from quorumsync.measure.window import Features
 from quorumsync.system.structure import Judged
+from .integrator import Integrator
 from .jitter import jitters
-from .machine import Machine
-from .steppers.layout import FAILED, GOING, IMPRECISE, REVIVED
+from .steppers.state import FAILED, GOING, IMPRECISE, REVIVED
 
 # A run with an automatic time ends, unsettled, at the first of these limits.
 MOST_STEPS = 2 * 10**6
@@ -38,50 +38,54 @@ _BOUNDED = np.array([x in (Judged.ALWAYS, Judged.IF_BOUNDED) for x in Judged])
 
 
 class Cells(NamedTuple):
-    N: int  # the machine may hold only one, which stands for them all
+    N: int  # the integrator may hold only one, which stands for them all
     differing: bool  # in their rates
     jolts: Floats  # random signs and sizes for a nudge, laid out like the state
 
 
-def nudged(machine: Machine, shares: Floats) -> Floats:
+def nudged(integrator: Integrator, shares: Floats) -> Floats:
     """The state, moved by these shares of how far each variable has gone. No sign changes that
     has not changed before."""
-    y, of_row = machine.y, machine.variable_of[:, None]
-    low, high = machine.variables["lowest"][of_row], machine.variables["highest"][of_row]
-    room, gone = np.minimum(high, -low), machine.window.tracks["largest"][of_row]
+    y, of_row = integrator.y, integrator.variable_of[:, None]
+    low, high = integrator.variables["lowest"][of_row], integrator.variables["highest"][of_row]
+    room, gone = np.minimum(high, -low), integrator.window.tracks["largest"][of_row]
     y = np.where(abs(y) < EXTINCT * (high - low), EXTINCT * (high + low), y)
     return y + shares * np.minimum(abs(y) + 100 * room, np.maximum(gone, room))
 
 
-def _bounded(machine: Machine) -> Bools:
-    return _BOUNDED[machine.window.tracks["judged"]]
+def _bounded(integrator: Integrator) -> Bools:
+    return _BOUNDED[integrator.window.tracks["judged"]]
 
 
-def _regrowing(machine: Machine) -> bool:
+def _regrowing(integrator: Integrator) -> bool:
     """Whether a population is too small to have shown a move, but grows by its own size."""
-    for index in machine.populations:
-        rows = slice(*machine.edges[index : index + 2])
-        y, tiny = machine.y[rows], REST * machine.window.tracks["largest"][index]
-        growing = (y > 0) & (y < tiny) & (machine.rates[rows] > y / machine.run.t)
-        if growing.any() and _bounded(machine)[index]:
+    for index in integrator.populations:
+        rows = slice(*integrator.edges[index : index + 2])
+        y, tiny = integrator.y[rows], REST * integrator.window.tracks["largest"][index]
+        growing = (y > 0) & (y < tiny) & (integrator.rates[rows] > y / integrator.run.t)
+        if growing.any() and _bounded(integrator)[index]:
             return True
     return False
 
 
-def _moved(machine: Machine, state: Floats) -> Floats:
+def _moved(integrator: Integrator, state: Floats) -> Floats:
     """How far each variable that is judged has gone from `state`, in any cell."""
-    gaps = np.maximum.reduceat(abs(machine.y - state).max(axis=1), machine.edges[:-1])
-    return gaps * _bounded(machine)
+    gaps = np.maximum.reduceat(abs(integrator.y - state).max(axis=1), integrator.edges[:-1])
+    return gaps * _bounded(integrator)
 
 
 class Point:
-    """Runs the point with which `machine` is loaded."""
+    """Runs the point with which `integrator` is loaded."""
 
     def __init__(
-        self, machine: Machine, cells: Cells, settings: Settings, drafts: bool = True
+        self, integrator: Integrator, cells: Cells, settings: Settings, drafts: bool = True
     ) -> None:
-        self.machine, self.cells, self.settings = machine, cells, settings
-        self.run, self.window, self.watch = machine.run, machine.window, machine.window.watch
+        self.integrator, self.cells, self.settings = integrator, cells, settings
+        self.run, self.window, self.watch = (
+            integrator.run,
+            integrator.window,
+            integrator.window.watch,
+        )
         self.given = settings.transient is not None and settings.measure is not None
         self.budget: float = MOST_GIVEN_STEPS if settings.transient else MOST_STEPS
         self.damped = False  # it came to rest through implicit steps
@@ -89,49 +93,54 @@ class Point:
         if self.given:
             self.watch.horizon = total = (settings.transient or 0) + (settings.measure or 0)
             if self.run.timed or self.run.noisy:
-                self.run.longest = total / FEWEST_STEPS
+                self.run.control.longest = total / FEWEST_STEPS
         if settings.dt is not None:
-            self.run.fixed, self.run.longest = True, settings.dt
-            self.run.tightest = NOISY_GROSS if self.run.noisy else GROSS
+            self.run.control.fixed, self.run.control.longest = True, settings.dt
+            self.run.control.tightest = NOISY_GROSS if self.run.noisy else GROSS
             self.budget += (settings.transient or 0) / settings.dt
         self.watch.timed = self.run.timed
         # Longer steps would resolve an observed formula too poorly to count its cycles.
-        self.run.crowd = machine.count >= CROWD and not machine.program.formula
+        self.run.control.may_loosen = integrator.count >= CROWD and not integrator.program.formula
         # Single precision would let identical cells merge, and they could then never part.
-        self.run.drafts = drafts and cells.differing and machine.program.can_draft
-        self.watch.ticking = machine.program.clock[1] is not ZERO
+        self.run.single.allowed = drafts and cells.differing and integrator.program.suits_single
+        self.watch.ticking = integrator.program.clock[1] is not ZERO
 
     def outcome(self) -> Features:
-        machine, run = self.machine, self.run
-        start = machine.y.copy()
+        integrator, run = self.integrator, self.run
+        start = integrator.y.copy()
         outcome = self._follow()
-        if outcome.failed and run.steps and not (run.fixed or run.noisy):
+        if outcome.failed and run.steps and not (run.control.fixed or run.noisy):
             if self.imprecise:
                 outcome = self._again(start, careful=False)
             if outcome.failed:
                 outcome = self._again(start, careful=True)
         outcome = self._nudged(outcome) if self.damped else outcome
         swings = self.window.tracks["largest"] * (0.1 if outcome.resting else 1)
-        outcome.resolved = not outcome.failed and machine.resolved(swings)
+        outcome.resolved = not outcome.failed and integrator.resolved(swings)
         return outcome
 
     def _again(self, start: Floats, careful: bool) -> Features:
         """From the start, without drafts."""
-        machine, run = self.machine, self.run
-        machine.load(machine.parameters, start)
-        point = Point(machine, self.cells, self.settings, drafts=False)
+        integrator, run = self.integrator, self.run
+        integrator.load(integrator.parameters, start)
+        point = Point(integrator, self.cells, self.settings, drafts=False)
         if careful:
-            run.tightest, run.crowd = max(CAREFUL * run.tightest, 1e-8), False
+            run.control.tightest, run.control.may_loosen = (
+                max(CAREFUL * run.control.tightest, 1e-8),
+                False,
+            )
         outcome, self.damped = point._follow(), point.damped
         return outcome
 
     def _follow(self) -> Features:
-        outcome, machine = self._judge(), self.machine
+        outcome, integrator = self._judge(), self.integrator
         # A population that has grown back from below the smallest numbers has lost its timing.
-        lost = any(machine.variables["sunk"][index] == REVIVED for index in machine.populations)
+        lost = any(
+            integrator.variables["sunk"][index] == REVIVED for index in integrator.populations
+        )
         # Cycles in which an angle has hardly left 0 are the rounding of a formula like 1 − cos.
-        if outcome.frequency > 0 and machine.angle_rows.size:
-            lost |= abs(machine.y[machine.angle_rows]).max() < 1e-6
+        if outcome.frequency > 0 and integrator.angle_rows.size:
+            lost |= abs(integrator.y[integrator.angle_rows]).max() < 1e-6
         if lost or (self._coarse() and not outcome.resting):
             outcome.settled = False
         return outcome if outcome.duration >= 0 else self._stamp(outcome)
@@ -144,7 +153,7 @@ class Point:
 
     def _coarse(self) -> bool:
         share = 10 * COARSE if self.run.jumps else COARSE  # a jump cuts any step
-        return bool(self.run.fixed and self.run.coarse > share * self.run.t)
+        return bool(self.run.control.fixed and self.run.control.coarse > share * self.run.t)
 
     def _judge(self) -> Features:
         settings, watch = self.settings, self.watch
@@ -158,7 +167,7 @@ class Point:
             self._open()
         verdicts = 0
         while True:
-            status = self.machine.advance(self.budget - self.run.steps)
+            status = self.integrator.advance(self.budget - self.run.steps)
             now = self.run.t
             if status in (FAILED, IMPRECISE):
                 self.imprecise = status == IMPRECISE
@@ -171,7 +180,7 @@ class Point:
             if status == GOING or now >= LATEST:  # out of steps or of time: judge what there is
                 if status == GOING:
                     watch.edge = now * (1 + 1e-9)
-                    if self.machine.advance(1000) == FAILED:
+                    if self.integrator.advance(1000) == FAILED:
                         return self._failure()
                 outcome = self._verdict()
                 observed = self.window.tracks[watch.observed]
@@ -208,23 +217,23 @@ class Point:
         return outcome
 
     def _failure(self) -> Features:
-        levels = [math.nan] * len(self.machine.variables)
+        levels = [math.nan] * len(self.integrator.variables)
         levels[self.run.worst] = math.inf
         return Features(failed=True, levels=levels)
 
     def _rest(self) -> Features | None:
         """The outcome of a state that seems to rest, or None if it has started to move again."""
-        machine, run = self.machine, self.run
-        stamped, state = self._stamp(Features()), machine.y.copy()
-        damped = run.implicit_steps > 0 and not (run.fixed or run.timed)
-        if _regrowing(machine):
+        integrator, run = self.integrator, self.run
+        stamped, state = self._stamp(Features()), integrator.y.copy()
+        damped = run.control.implicit_steps > 0 and not (run.control.fixed or run.timed)
+        if _regrowing(integrator):
             return None
-        if not (run.fixed or self.watch.fixed):
+        if not (run.control.fixed or self.watch.fixed):
             if not self._coast(state):
                 return None
-            idle = ~_bounded(machine)[machine.variable_of]  # these have piled up meanwhile
-            machine.y[idle] = state[idle]
-        levels = machine.levels(machine.y).tolist()
+            idle = ~_bounded(integrator)[integrator.variable_of]  # these have piled up meanwhile
+            integrator.y[idle] = state[idle]
+        levels = integrator.levels(integrator.y).tolist()
         outcome = features.at_rest(levels[self.watch.observed], levels)
         outcome.dt, outcome.duration = stamped.dt, stamped.duration
         self.damped = damped
@@ -232,34 +241,34 @@ class Point:
 
     def _coast(self, state: Floats) -> bool:
         """Go on for a few steps, as long as they can be. True if nothing has moved."""
-        machine, run, watch, tracks = self.machine, self.run, self.watch, self.window.tracks
+        integrator, run, watch, tracks = self.integrator, self.run, self.watch, self.window.tracks
         allowed = REST * tracks["largest"] + tracks["slack"]
-        machine.variables["rounding"] += 0.01 * allowed
-        machine.variables["floor"] += allowed / run.tightest
+        integrator.variables["rounding"] += 0.01 * allowed
+        integrator.variables["floor"] += allowed / run.control.tightest
         edge, earliest = watch.edge, watch.earliest
         watch.edge, watch.earliest = min(COAST * run.t, edge), math.inf
-        run.implicit, run.wait = run.factor != 0, COAST_STEPS
-        run.coasting, run.paced = True, False
-        status = machine.advance(COAST_STEPS) if run.t < edge else GOING
-        run.coasting = False
+        run.control.implicit, run.control.wait = run.code.factor != 0, COAST_STEPS
+        run.control.unpaced, run.control.paced = True, False
+        status = integrator.advance(COAST_STEPS) if run.t < edge else GOING
+        run.control.unpaced = False
         watch.edge, watch.earliest = edge, earliest
-        return status != FAILED and bool((_moved(machine, state) <= 3 * allowed).all())
+        return status != FAILED and bool((_moved(integrator, state) <= 3 * allowed).all())
 
     def _nudged(self, rest: Features) -> Features:
         """Start again beside a state of rest. If a rhythm grows, the steps had damped it."""
-        machine, largest = self.machine, self.window.tracks["largest"].copy()
-        state, moves = machine.y.copy(), self.cells.jolts * NUDGE
-        machine.load(machine.parameters, nudged(machine, moves), carried=True)
+        integrator, largest = self.integrator, self.window.tracks["largest"].copy()
+        state, moves = integrator.y.copy(), self.cells.jolts * NUDGE
+        integrator.load(integrator.parameters, nudged(integrator, moves), carried=True)
         tracks, ranges = (
             self.window.tracks,
-            machine.variables["highest"] - machine.variables["lowest"],
+            integrator.variables["highest"] - integrator.variables["lowest"],
         )
         tracks["largest"] = largest / 2
-        again = Point(machine, self.cells, self.settings, drafts=False)._follow()
+        again = Point(integrator, self.cells, self.settings, drafts=False)._follow()
         if again.resting:  # if after a long way, the first rest is a saddle
             far = tracks["largest"] > 0.6 * np.maximum(largest, ranges) + tracks["slack"]
-            rest.settled = not (far & _bounded(machine)).any()
-            machine.y[:] = state
+            rest.settled = not (far & _bounded(integrator)).any()
+            integrator.y[:] = state
             return rest
         again.duration += rest.duration
         return again
@@ -270,7 +279,7 @@ class Point:
         if self.run.noisy:
             self._stamp(outcome)
             few = self.watch.cycles < FEWEST_CYCLES
-            if jitters(self.machine):
+            if jitters(self.integrator):
                 features.silence(outcome)
                 outcome.settled = not outcome.unsure
             else:

@@ -1,4 +1,4 @@
-"""Points, one after another: each gets a machine, a start and its noise."""
+"""Points, one after another: each gets an integrator, a start and its noise."""
 
 import hashlib
 import math
@@ -8,32 +8,38 @@ from functools import cache
 
 import numpy as np
 
-from quorumsync.compile.programs.program import compiled
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.formulas import names
+from quorumsync.formulas import ONE, names
 from quorumsync.measure.window import Features
 from quorumsync.system import population
+from quorumsync.system.geometry import Space
 from quorumsync.system.reductions import (
     WHOLE,
     Form,
     Powers,
+    at_the_origin,
     dense_limit,
     exponents,
     form_at,
     with_powers,
 )
 from quorumsync.system.system import System
-from .machine import Machine
+from .integrator import Integrator
 from .point import CARRIED_NUDGE, MOVING_NUDGE, Cells, Point, nudged
 from .sampling import states_at
 
-State = tuple[Floats, Floats]  # the cells over (variable, cell), and the medium
+State = tuple[
+    Floats, Floats
+]  # the cells over (variable, cell), and the medium over (variable[, site])
 
 
 class Runs:
-    """For one N and one replicate. A point is its parameters in the system's order, then N."""
+    """For one N and one replicate. A point is its parameters in the system's order, then N.
+
+    In a `space`, N cells are in each site. All are of one population, shuffled over the sites.
+    """
 
     def __init__(
         self,
@@ -42,17 +48,22 @@ class Runs:
         N: int,
         replicate: int,
         stop: threading.Event | None = None,
+        space: Space | None = None,
     ) -> None:
-        self.system, self.settings, self.stop = system, settings, stop
-        self.N, self.seeds = N, (N, settings.seed, replicate)
+        self.system, self.settings, self.stop, self.space = system, settings, stop, space
+        self.sites = space.count if space else 1
+        self.N, self.seeds = N * self.sites, (N * self.sites, settings.seed, replicate)
         self.constants = population.constants(system, *self.seeds)
+        if space:
+            places = population.generator("sites", *self.seeds).permutation(self.N)
+            self.constants = {word: values[places] for word, values in self.constants.items()}
         used = names(*(formula for start in system.start for formula in start.formulas))
         self._in_start = [i for i, word in enumerate(system.parameters) if word in used]
         self._start: tuple[bytes, State, bool] | None = None
-        self._packed: tuple[State, Machine, Floats] | None = None  # the last start, as rows
+        self._packed: tuple[State, Integrator, Floats] | None = None  # the last start, as rows
         self._phased: tuple[bytes, tuple[State, bool] | None] | None = None
         self._exchange = [system.parameters.index(x) for x in ("rho", "D") if system.exchanged]
-        self._machines: dict[tuple[bool, int, Powers], tuple[Machine, Floats]] = {}
+        self._machines: dict[tuple[bool, int, Powers], tuple[Integrator, Floats]] = {}
         self._exponents, self._powers = exponents(system), Powers()  # of the chain in hand
         self._form = cache(lambda zeros, dense: form_at(system, zeros, dense))
         self._rho = self._exchange[0] if system.exchanged else None
@@ -68,22 +79,25 @@ class Runs:
         columns = ((self.system.parameters[i], set(chain[:, i].tolist())) for i in self._exponents)
         return tuple((word, min(x)) for word, x in columns if len(x) == 1 and min(x) in WHOLE)
 
-    def machine(self, dense: bool, count: int, powers: Powers = ()) -> tuple[Machine, Floats]:
+    def integrator(self, dense: bool, count: int, powers: Powers = ()) -> tuple[Integrator, Floats]:
         """With the jolts of its nudges."""
         if (key := (dense, count, powers)) not in self._machines:
             system = with_powers(self.system, powers)
-            program = compiled(dense_limit(system) if dense else system)
+            system = dense_limit(system) if dense else system
+            integrator = Integrator(system, count // self.sites, self.space, self.stop)
             # One cell that stands for all, or for a lone one, is the middle one.
             middle = {word: np.median(x, keepdims=True) for word, x in self.constants.items()}
-            machine = Machine(program, self.constants if count > 1 else middle, count, self.stop)
+            integrator.place(self.constants if count > 1 else middle)
             draw = population.generator("nudge", *self.seeds).uniform
-            shapes = (len(program.system.cell), count), len(program.system.medium)
-            jolts = machine.packed(*(draw(-1, 1, shape) for shape in shapes))
-            self._machines[key] = machine, jolts
+            shapes = (len(system.cell), count), (len(system.medium), self.sites)
+            jolts = integrator.packed(*(draw(-1, 1, shape) for shape in shapes))
+            self._machines[key] = integrator, jolts
         return self._machines[key]
 
     def start(self, point: Floats) -> tuple[State, bool]:
         """The state, and whether all cells share it."""
+        if self.space:
+            return self._colony_start(point, self.space), False
         key = point[self._in_start].tobytes()
         if self._start is None or self._start[0] != key:
             values = dict(zip(self.system.parameters, point, strict=False))
@@ -97,6 +111,24 @@ class Runs:
             return self._phased[1] or self._start[1:]
         return self._start[1:]
 
+    def _colony_start(self, point: Floats, space: Space) -> State:
+        system, N, cells = self.system, self.N // self.sites, len(self.system.cell)
+        values = dict(zip((*system.parameters, "N"), point, strict=True))
+        # `each` goes through the cells of one site first.
+        fields = {word: np.repeat(x, N) for word, x in space.fields(values).items()}
+        constants = {word: x.reshape(N, -1).T.ravel() for word, x in self.constants.items()}
+        state = population.started(system, values | fields | constants, (self.N,), *self.seeds[1:])
+        own = state[:cells].reshape(cells, -1, N).swapaxes(1, 2).reshape(cells, -1)
+        medium = state[cells:, ::N]
+        if self.settings.initial == "in-phase":
+            own = own[:, :1].repeat(self.N, axis=1)
+        if self.settings.initial == "random-phase":
+            mixed = at_the_origin(system, ONE, diffusing=False)
+            lone = Runs(mixed, self.settings, self.N, self.seeds[2], self.stop)
+            if found := lone._along_the_cycle(point, (own, medium[:, 0])):
+                own, medium = found[0][0], np.broadcast_to(found[0][1][:, None], medium.shape)
+        return own, medium
+
     def _lone(self, point: Floats) -> Floats:
         lone = point.copy()
         lone[self._exchange] = 0
@@ -104,19 +136,19 @@ class Runs:
 
     def _along_the_cycle(self, point: Floats, state: State) -> tuple[State, bool] | None:
         """Each cell at a random time of a lone cell's rhythm, without noise, if it has one."""
-        machine, jolts = self.machine(False, 1, self.powers(point[None]))
-        machine.load(self._lone(point), machine.packed(state[0][:, :1], state[1]))
+        integrator, jolts = self.integrator(False, 1, self.powers(point[None]))
+        integrator.load(self._lone(point), integrator.packed(state[0][:, :1], state[1]))
         settings = replace(self.settings, transient=None, measure=None, early_stop=True)
-        outcome = Point(machine, Cells(1, False, jolts), settings).outcome()
+        outcome = Point(integrator, Cells(1, False, jolts), settings).outcome()
         if not outcome.frequency > 0:
             return None
         shares = population.generator("phases", *self.seeds).random(self.N)
-        times = machine.run.t + 2 * math.pi / outcome.frequency * np.sort(shares)
-        states = np.concatenate(list(states_at(machine, times)))[:, :, 0]
+        times = integrator.run.t + 2 * math.pi / outcome.frequency * np.sort(shares)
+        states = np.concatenate(list(states_at(integrator, times)))[:, :, 0]
         if len(states) < self.N:
             return None
         cells = states[shares.argsort().argsort(), : len(self.system.cell)].T
-        medium = states[:, len(machine.program.cell) :].mean(axis=0)
+        medium = states[:, len(integrator.program.cell) :].mean(axis=0)
         for x in self.system.exchanged:  # the lone cell was cut off from these
             index = self.system.medium.index(f"{x}_medium")
             medium[index] = state[1][index]
@@ -124,18 +156,23 @@ class Runs:
 
     def load(self, point: Floats, state: State, count: int) -> Point:
         form = self.form(point)
-        machine, jolts = self.machine(form.dense, count, self._powers)
-        kept = [self.system.medium.index(x) for x in machine.program.system.medium]
-        if self._packed is None or self._packed[0] is not state or self._packed[1] is not machine:
-            self._packed = state, machine, machine.packed(state[0][:, :count], state[1][kept])
-        machine.load(point, self._packed[2])
-        return self._ready(machine, jolts, point, form)
+        integrator, jolts = self.integrator(form.dense, count, self._powers)
+        kept = [self.system.medium.index(x) for x in integrator.program.system.medium]
+        if (
+            self._packed is None
+            or self._packed[0] is not state
+            or self._packed[1] is not integrator
+        ):
+            self._packed = state, integrator, integrator.packed(state[0][:, :count], state[1][kept])
+        integrator.load(point, self._packed[2])
+        return self._ready(integrator, jolts, point, form)
 
-    def _ready(self, machine: Machine, jolts: Floats, point: Floats, form: Form) -> Point:
+    def _ready(self, integrator: Integrator, jolts: Floats, point: Floats, form: Form) -> Point:
         if form.noisy:
             digest = hashlib.sha256(repr(self.seeds).encode() + (point + 0.0).tobytes()).digest()
-            machine.make_noisy(int.from_bytes(digest))
-        return Point(machine, Cells(self.N, form.differing, jolts), self.settings)
+            integrator.make_noisy(int.from_bytes(digest))
+        N = integrator.effective_count if self.space else self.N
+        return Point(integrator, Cells(N, form.differing, jolts), self.settings)
 
     def first(self, chain: Floats) -> Point:
         """The first point of a chain. Cells that can never part are run as one."""
@@ -145,21 +182,21 @@ class Runs:
 
     def following(self, point: Floats, last: Point, sign: int) -> Point:
         """The point that carries on from `last`."""
-        machine, form = last.machine, self.form(point)
+        integrator, form = last.integrator, self.form(point)
         y = nudged(
-            machine,
+            integrator,
             last.cells.jolts * (sign * (CARRIED_NUDGE if last.watch.resting else MOVING_NUDGE)),
         )
-        if self.machine(form.dense, machine.count, self._powers)[0] is machine:
-            machine.load(point, y, carried=True)
-            return self._ready(machine, last.cells.jolts, point, form)
-        levels = self.by_name(machine, machine.levels(y).tolist())
-        cells = machine.unpacked(y)[0]
-        return self.load(point, (cells, np.array(levels[len(cells) :])), machine.count)
+        if self.integrator(form.dense, integrator.count, self._powers)[0] is integrator:
+            integrator.load(point, y, carried=True)
+            return self._ready(integrator, last.cells.jolts, point, form)
+        levels = self.by_name(integrator, integrator.levels(y).tolist())
+        cells = integrator.unpacked(y)[0]
+        return self.load(point, (cells, np.array(levels[len(cells) :])), integrator.count)
 
-    def by_name(self, machine: Machine, levels: list) -> list:
-        """From the machine's variables to the system's. At rho = inf the medium is the mean."""
-        found = dict(zip(machine.program.variables, levels, strict=True))
+    def by_name(self, integrator: Integrator, levels: list) -> list:
+        """From the integrator's variables to the system's. At rho = inf the medium is the mean."""
+        found = dict(zip(integrator.program.variables, levels, strict=True))
         return [
             found[x if x in found else x.removesuffix("_medium")] for x in self.system.variables
         ]
@@ -173,5 +210,5 @@ class Runs:
             else:
                 point = self.following(values, point, (-1) ** index)
             outcomes.append(outcome := point.outcome())
-            outcome.levels = self.by_name(point.machine, outcome.levels)
+            outcome.levels = self.by_name(point.integrator, outcome.levels)
         return outcomes

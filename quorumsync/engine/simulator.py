@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,22 +18,25 @@ from quorumsync.errors import InputError
 from quorumsync.formulas import ZERO, evaluate, names, ordered
 from quorumsync.measure.quantities import quantities
 from quorumsync.system import population
+from quorumsync.system.geometry import Space
 from quorumsync.system.reductions import form_at
-from quorumsync.system.system import System
-from .steppers.layout import MOST_DELAY_BYTES, TERMS
+from quorumsync.system.system import POSITIONS, System
+from . import colonies
+from .steppers.state import MOST_DELAY_BYTES, MOST_FIXED_STEPS, TERMS
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config
     from quorumsync.measure.window import Features
-    from quorumsync.records.equations_trace import Trace
+    from quorumsync.records.sweep import Sweep
+    from quorumsync.records.trace import Trace
+    from .integrator import Integrator
     from .runs import Runs
 
 # For rough estimates. Nothing tells a model's time scale but a run.
 USUAL_STEPS, SECONDS_PER_POINT, SECONDS_PER_OPERATION = 5000, 3e-4, 3e-10
 SCATTER, NOISY_SCATTER = 0.3, 0.03  # of the amplitude of N free cells, and of any under noise
-ARRAYS, DRAFT_ARRAYS = 28, 7  # of the size of the state; only cells that differ are drafted
+ARRAYS, SINGLE_ARRAYS = 28, 7  # of the size of the state; the second for single precision
 USUAL_PIECES = 256  # steps within a delay
-MOST_FIXED_STEPS = 10**10
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Engine(Simulator):
     system: System
     settings: Settings
     chain: int = 1
+    space: Space | None = None
     interpreted = True
 
     def _table(self, points: Columns) -> Floats:
@@ -48,7 +54,7 @@ class Engine(Simulator):
     def _runs(self, N: int, replicate: int, stop: threading.Event | None) -> Runs:
         from .runs import Runs
 
-        return Runs(self.system, self.settings, N, replicate, stop)
+        return Runs(self.system, self.settings, N, replicate, stop, self.space)
 
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
         table = self._table(points)
@@ -76,7 +82,8 @@ class Engine(Simulator):
             "synchrony": np.where(column("phase") == Phase.DEATH, np.nan, column("synchrony")),
             **{f"level_{x}": levels[:, i] for i, x in enumerate(self.system.variables)},
         }
-        return {
+        local = {"local_amplitude": float, "resolved": np.int8} if self.space else {}
+        return {word: column(word).astype(kind) for word, kind in local.items()} | {
             word: (derived[word] if word in derived else column(word)).astype(quantity.dtype)
             for word, quantity in quantities(self.system.variables).items()
         }
@@ -106,22 +113,27 @@ class Engine(Simulator):
         if settings.dt and settings.measure:
             steps = ((settings.transient or 0) + settings.measure) / settings.dt
         operations = len(ordered(system.dynamics)) + 8 * len(system.variables)
-        cells = np.asarray(points["N"], float) + 40
+        cells = np.asarray(points["N"], float) * (2 * self.space.count if self.space else 1) + 40
         return SECONDS_PER_POINT + SECONDS_PER_OPERATION * steps * operations * cells
 
     def memory(self, N: int) -> float:
-        system = self.system
-        arrays = ARRAYS + DRAFT_ARRAYS * bool(system.constants)
+        system, past = self.system, 3 * USUAL_PIECES * self._piece_bytes(N)
+        if self.space:
+            return colonies.memory(system, self.space, N) + past
+        arrays = ARRAYS + SINGLE_ARRAYS * bool(system.constants)
         blocks = (arrays + min(len(system.cell), 8)) * (len(system.cell) + 1)
         blocks += len(system.constants) + 2 * len(system.noises) + 3 * len(system.delays)
-        return 2**20 + 8 * (N + 8) * blocks + 3 * USUAL_PIECES * self._piece_bytes(N)
+        return 2**20 + 8 * (N + 8) * blocks + past
 
     def _piece_bytes(self, N: float) -> float:
         delayed = {delay.args[0].value for delay in self.system.delays}
-        return 8 * TERMS * sum(N + 8 if x in self.system.cell else 8 for x in delayed)
+        sites = self.space.count + 8 if self.space else 1
+        return 8 * TERMS * sum(8 + sites * (N if x in self.system.cell else 1) for x in delayed)
 
     def check(self, points: Columns) -> list[str]:
         system, settings = self.system, self.settings
+        if self.space:
+            colonies.check_room(self.memory(int(points["N"].max())))
         if settings.dt:
             steps = ((settings.transient or 0) + (settings.measure or 0)) / settings.dt
             if steps > MOST_FIXED_STEPS:
@@ -132,7 +144,12 @@ class Engine(Simulator):
         for point in self._table(points):
             values, N = dict(zip(system.parameters, point, strict=False)), int(point[-1])
             self._check_delays(values, N)
-        return self._cautions(self._table(points)) + self._standstill(self._table(points))
+        table = self._table(points)
+        alike = self._alike_sites(table, self.space) if self.space else self._alike_cells(table)
+        return alike + self._standstill(table)
+
+    def cautions(self, result: Sweep) -> list[str]:
+        return colonies.cautions(result) if self.space else []
 
     def _check_delays(self, values: dict[str, float], N: int) -> None:
         if not (self.settings.dt and self.system.delays):
@@ -147,7 +164,25 @@ class Engine(Simulator):
                 'step, dt = "auto", or fewer cells.'
             )
 
-    def _cautions(self, table: Floats) -> list[str]:
+    def _alike_sites(self, table: Floats, space: Space) -> list[str]:
+        system = self.system
+        starts = system.start[len(system.cell) if self.settings.initial == "in-phase" else 0 :]
+        used = names(*system.dynamics, *(formula for first in starts for formula in first.formulas))
+        if (
+            not space.uniform
+            or space.edge == "absorbing"
+            or self.settings.initial == "random-phase"
+            or set(used) & set(POSITIONS)
+            or any(len(set(first.formulas)) > 1 for first in starts)
+            or any(form_at(system, point[:-1] == 0).parting for point in table)
+        ):
+            return []
+        return [
+            "all sites are alike and start alike, so no wave can ever form, even where one would "
+            "grow. To test that, give a range or a formula of pos_x in [start]."
+        ]
+
+    def _alike_cells(self, table: Floats) -> list[str]:
         system, initial = self.system, self.settings.initial
         constants = {constant.name for constant in system.constants}
         varied = any(
@@ -177,14 +212,31 @@ class Engine(Simulator):
     def prepare(self, points: Columns) -> None:
         from .runs import Runs
 
-        runs = Runs(self.system, self.settings, 1, 0)
+        site = self.space and replace(self.space, sites=(1,) * len(self.space.sites))
+        runs = Runs(self.system, self.settings, 1, 0, space=site)
         for point in self._table(points)[[0, -1]]:
-            runs.machine(runs.form(point).dense, 1, runs.powers(point[None]))[0].compile()
+            runs.integrator(runs.form(point).dense, 1, runs.powers(point[None]))[0].compile()
+
+    def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Integrator, Columns]]:
+        """Those of `colonies.Frames`."""
+        from .sampling import states_at
+
+        runs, system = self._runs(int(point["N"][0]), int(point["replicate"][0]), None), self.system
+        colony = runs.first(self._table(point)).integrator
+        index = colony.program.variables.index
+        shown = {"observed": colony.program.observed} | {f"mean_{x}": index(x) for x in system.cell}
+        shown |= {x: index(x) for x in system.medium}
+        for states in states_at(colony, times):
+            yield colony, {word: colony.field(states, i).mean(axis=1) for word, i in shown.items()}
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         from quorumsync.records.equations_trace import SHOWN_CELLS, Trace
-        from .record import record
+        from .course import colony_extent, record
 
+        if self.space:
+            runs = self._runs(int(point["N"][0]), int(point["replicate"][0]), None)
+            extent = colony_extent(runs, self._table(point)[0], duration)
+            return colonies.trace(config, point, partial(self.frames, point), *extent)
         values, replicate = self._table(point)[0], int(point["replicate"][0])
         found = record(self.system, self.settings, values, replicate, duration, SHOWN_CELLS)
         series = dict(zip(self.system.variables, found.levels, strict=True))

@@ -17,6 +17,7 @@ from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.formulas import ONE, Expr, names, to_text
 from quorumsync.measure.quantities import quantities
+from quorumsync.records import trace
 from quorumsync.records.colony_trace import Fields
 from quorumsync.records.equations_trace import Trace
 from quorumsync.system import identifiers as naming
@@ -41,7 +42,7 @@ class Equations(Model):
     synonyms: ClassVar = {"equations": "cell", "rates": "cell", "output": "observe"}
     initial_states = ("start", "in-phase", "random-phase")
     reserved = ("steady", "rhythm", "critical", "stable_states")
-    trace_type = Trace
+    trace_type: type[trace.Trace] = Trace
     shown = ("observed",)  # of the `fields` of a colony's trace
 
     @classmethod
@@ -59,7 +60,10 @@ class Equations(Model):
         texts = {key: entries.values[key] for key in _TEXTS if key in entries}
         cells = read_cells(entries)
         self.system = system = _system(
-            entries, texts, {**cells.constants, "sampling": sampling}, len(space.size) if space else 0
+            entries,
+            texts,
+            {**cells.constants, "sampling": sampling},
+            len(space.size) if space else 0,
         )
         self.parameters = _parameters(entries, system)
         self.quantities = quantities(system.variables)

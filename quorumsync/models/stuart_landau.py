@@ -12,6 +12,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.model import Model, Simulator
 from quorumsync.core.prediction import Predictor
 from quorumsync.core.theory import Theory
+from quorumsync.records import trace
 from quorumsync.records.colony_trace import Fields
 from quorumsync.records.stuart_landau_trace import Trace
 from quorumsync.stuart_landau.frequencies import FILE_KEYS, KEYS, resolve_frequencies
@@ -45,7 +46,7 @@ class StuartLandau(Model):
     name = "stuart-landau"
     parameters = PARAMETERS
     quantities = QUANTITIES
-    trace_type = Trace
+    trace_type: type[trace.Trace] = Trace
     fields = ("mean_real", "mean_imag", "medium_real", "medium_imag")  # of a colony's trace
     shown = fields[:2]
 

@@ -34,7 +34,7 @@ class Fields(trace.Trace):
 
     @property
     def space(self) -> Space:
-        return self.config.model.space  # type: ignore[attr-defined, no-any-return]
+        return self.config.model.space  # type: ignore[return-value]
 
     @cached_property
     def density(self) -> Floats:

@@ -89,7 +89,7 @@ def test_a_colony_that_cannot_fit_is_refused_before_any_work(cli, tmp_path, monk
     assert (
         int(stated[1].replace(",", "")) > 1000**2 * 4 * 8 * 20 / 1e6
     )  # twenty copies of the state
-    monkeypatch.setattr("quorumsync.engine.colony_simulator.usable_memory", lambda: 1e9)
+    monkeypatch.setattr("quorumsync.engine.colonies.usable_memory", lambda: 1e9)
     for work in quorumsync.sweep, quorumsync.trace:
         with pytest.raises(QuorumsyncError, match=r"needs \d+\.\d GB of memory"):
             work(config)

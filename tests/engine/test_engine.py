@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from simulated import VAN_DER_POL, Typed, brusselator
 
-from quorumsync.errors import Stopped
+from quorumsync.errors import InputError, Stopped
 
 POINTS = {"D": 1, "J": 0.5, "spread": 0.05, "transient": 50, "measure": 50}
 
@@ -114,3 +114,9 @@ def test_the_scatter_that_refinement_allows_covers_that_of_incoherence_and_spare
     allowed, amplitudes = (x.reshape(2, -1) for x in (engine.scatter(found), found["amplitude"]))
     assert 0.5 < allowed[0].mean() / amplitudes[0].std() < 5
     assert allowed[1].max() < 0.03 * amplitudes[1].min()
+
+
+def test_a_time_course_past_the_limit_on_steps_is_refused_unless_it_comes_to_rest():
+    with pytest.raises(InputError, match=r"duration: 1e\+12 would take about .* Give one under"):
+        Typed(VAN_DER_POL, {"x": 2}).course(1e12, mu=1)
+    assert Typed(VAN_DER_POL, {"x": 0.1}).course(1e12, mu=-1).observed[-1] == pytest.approx(0)

@@ -20,19 +20,19 @@ dy/dt = log(1 + x^2) - log10(2 + y) + sqrt(y)*abs(x - 1) + min(x, y) - max(x, U)
 def loaded(model, **given):
     engine, points = model.engine(**given)
     values = np.array([points[word][0] for word in (*model.system.parameters, "N")], float)
-    return Runs(model.system, engine.settings, int(values[-1]), 0).first(values[None]).machine
+    return Runs(model.system, engine.settings, int(values[-1]), 0).first(values[None]).integrator
 
 
 @pytest.mark.parametrize(("N", "k"), [(1, 2), (8, 3), (9, 11), (13, 2.5)])
 def test_the_compiled_rates_are_the_plain_ones(N, k):
     start = {"x": [0, 2], "y": [0, 2], "U": 0.7}
     model = Typed(EVERYTHING, start, medium="dU/dt = mean(step(x - 1))/N - U^-1.5*k - k^U")
-    machine = loaded(model, N=N, k=k)
-    machine.advance(0)
+    integrator = loaded(model, N=N, k=k)
+    integrator.advance(0)
     plain = Plain(model.system, {"k": k}, population.constants(model.system, N), N)
-    expected = plain.rates(0, *machine.unpacked(machine.y))
+    expected = plain.rates(0, *integrator.unpacked(integrator.y))
     np.testing.assert_allclose(
-        plain.join(*machine.unpacked(machine.arrays["f"])), plain.join(*expected), 1e-12
+        plain.join(*integrator.unpacked(integrator.arrays["f"])), plain.join(*expected), 1e-12
     )
 
 
@@ -45,13 +45,13 @@ def test_each_method_has_its_order_with_means_a_medium_and_time(implicit, order)
     )
 
     def end(steps):
-        machine = loaded(model, N=11, dt=2 / steps)
-        machine.advance(0)
-        machine.run.implicit, machine.window.watch.edge = implicit, 2
-        while machine.run.t < 2:
-            machine.advance(steps)
-        assert machine.run.implicit_steps == implicit * machine.run.steps
-        return machine.y.copy()
+        integrator = loaded(model, N=11, dt=2 / steps)
+        integrator.advance(0)
+        integrator.run.control.implicit, integrator.window.watch.edge = implicit, 2
+        while integrator.run.t < 2:
+            integrator.advance(steps)
+        assert integrator.run.control.implicit_steps == implicit * integrator.run.steps
+        return integrator.y.copy()
 
     coarse, fine = (abs(end(steps) - end(1024)).max() for steps in (32, 64))
     assert np.log2(coarse / fine) > order - 0.3

@@ -150,7 +150,7 @@ class Function:
             if not self.own[part]:
                 self._value(part, self.shared, None)
         known = self._for_cells(self.shared)
-        with self._loop(len(means)) as (row, sums):
+        with self._loop(self.fields["rows"], len(means)) as (row, sums):
             values = [self._value(root, known, row) for root in roots]
             for (place, _), value in zip(outputs, values, strict=False):
                 self._store(place, row, value)
@@ -169,8 +169,8 @@ class Function:
         return not self.own[part]
 
     @contextmanager
-    def _loop(self, count: int) -> Iterator[tuple[Any, list[Lanes]]]:
-        """Over the rows of a block, with `count` running sums."""
+    def _loop(self, rows: Any, count: int = 0) -> Iterator[tuple[Any, list[Lanes]]]:
+        """Over so many rows, with `count` running sums."""
         builder = self.builder
         before, body = builder.block, builder.append_basic_block()
         builder.branch(body)
@@ -183,7 +183,7 @@ class Function:
             phi.add_incoming(phi.type(None), before)
             phi.add_incoming(value, builder.block)
         after = builder.append_basic_block()
-        builder.cbranch(builder.icmp_signed("<", following, self.fields["rows"]), body, after)
+        builder.cbranch(builder.icmp_signed("<", following, rows), body, after)
         builder.position_at_end(after)
 
     def _value(self, root: Expr, known: dict[Expr, Lanes], row: Any) -> Lanes:
@@ -211,6 +211,39 @@ class Function:
         start = builder.inttoptr(self.fields[place.array], DOUBLES.as_pointer())
         start = builder.gep(start, [builder.add(first, _WORD(place.rows))])
         return builder.gep(start, [row]) if place.own else start
+
+
+class SiteFunction(Function):
+    """The same with sites along the lanes: what cells share is shared within a site.
+
+    A cell's variable is a field of `site_rows` rows for each cell of a site, and one of the medium
+    is one such field.
+    """
+
+    def write(self, outputs: Outputs) -> None:
+        builder, sites = self.builder, self.fields["site_rows"]
+        self.fields["rows"] = N = builder.sdiv(self.block, sites)
+        count = spread(builder, builder.sitofp(N, DOUBLES.element))
+        self.shared[WEIGHT] = self.zero.like(1.0) / count
+        with self._loop(sites) as (self.site, _):
+            self._body(outputs)
+        builder.ret_void()
+
+    def _total(self, lanes: Lanes) -> Lanes:
+        return lanes
+
+    def _same_in_lanes(self, part: Expr) -> bool:
+        places = (self.places.get(x) for x in ordered([part], self.places.__contains__))
+        return all(place.array == "shared" for place in places if place)
+
+    def _address(self, place: Place, row: Any) -> Any:
+        builder, at = self.builder, _WORD(place.rows)
+        if place.array != "shared":
+            at = builder.mul(builder.add(at, row) if place.own else at, self.fields["site_rows"])
+            at = builder.add(
+                builder.add(builder.mul(self.block, _WORD(place.blocks)), at), self.site
+            )
+        return builder.gep(builder.inttoptr(self.fields[place.array], DOUBLES.as_pointer()), [at])
 
 
 def machine_code(module: Any) -> Any:

@@ -26,9 +26,14 @@ def _averaged(x: Expr) -> Expr:
 
 
 class Elimination:
-    """The unknowns are each cell's `cells` variables, the medium's, and then the means."""
+    """The unknowns are each cell's `cells` variables, the medium's, and then the means.
 
-    def __init__(self, unknowns: list[Expr], rates: list[Expr], cells: int, shift: Expr) -> None:
+    The `signals` go last, and `diagonal` holds theirs once all else has been eliminated.
+    """
+
+    def __init__(
+        self, unknowns: list[Expr], rates: list[Expr], cells: int, shift: Expr, signals: list[int]
+    ) -> None:
         self.cells, self.means = cells, range(len(rates), len(unknowns))
         sides = rates + [unknowns[k].args[0] for k in self.means]
         self.matrix: Matrix = {i: {} for i in range(len(sides))}
@@ -48,6 +53,8 @@ class Elimination:
             row = self.matrix[k] = {j: _averaged(x) for j, x in self.matrix[k].items()}
             row[k] = ONE + row.get(k, ZERO)
         self._eliminate(list(self.means))
+        self._eliminate([k for k in self.matrix if k not in signals])
+        self.diagonal = {k: self.matrix[k][k] for k in signals}
         self._eliminate(list(self.matrix))
 
     def _eliminate(self, left: list[int]) -> None:

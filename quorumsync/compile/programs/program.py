@@ -11,22 +11,14 @@ from functools import cached_property, lru_cache
 
 from llvmlite import ir
 
-from quorumsync.engine.steppers.layout import FRAME
-from quorumsync.formulas import ONE, ZERO, Expr, name, node, ordered
+from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, node, ordered, substitute
 from quorumsync.formulas.tree import CONDITIONS
 from quorumsync.system import structure as analysis
 from quorumsync.system.system import System
-from .emit import (
-    TIME,
-    WEIGHT,
-    Function,
-    Outputs,
-    Place,
-    differing,
-    machine_code,
-)
+from .emit import TIME, WEIGHT, Function, Outputs, Place, SiteFunction, differing, machine_code
+from .frame import FRAME
 from .linear import Elimination, TooDense
-from .single_precision import Draft, suits
+from .single_precision import SingleStep, suits
 
 OBSERVED = "#observed"
 _LOCK = threading.Lock()
@@ -37,9 +29,10 @@ class Program:
 
     | prepare | what depends only on parameters and the cells' constants, into the frame |
     | rates   | target = f(t, source), without noise                                     |
-    | kick    | target = Σ coefficient × draw, and `strength` = √Σ coefficient²          |
+    | force   | target = Σ coefficient × draw, and `strength` = √Σ coefficient²          |
     | factor  | the factors of shift − ∂f/∂y at (t, source), into the frame              |
     | solve   | target = x, for b = source                                               |
+    | reduce  | in space: the signals of x, if nothing diffused. `solve` then takes them |
     | clock   | two rows of `analysis.clock`                                             |
     """
 
@@ -52,7 +45,7 @@ class Program:
         self.places = {name(x): self._state("source", i) for i, x in enumerate(self.variables)}
         self.sizes: Counter[str] = Counter()  # of the frame's arrays, in blocks or rows
 
-        # The order of the first places in each array is relied on by `Machine` and the steppers.
+        # The order of the first places in each array is relied on by `Integrator` and the steppers.
         shift = self._keep(name("#shift"), "shared", False)
         self.slack = {x: self._keep(name(f"#slack {x}"), "shared", False) for x in self.variables}
         for word in (*system.parameters, "N"):
@@ -60,17 +53,24 @@ class Program:
         for constant in (WEIGHT, *(name(constant.name) for constant in system.constants)):
             self._keep(constant, "own", True)
         for delay in system.delays:
-            self._keep(delay, "past", True)
+            self._keep(delay, "delayed", True)
         for delay in system.delays:  # one that all cells share is the first row of its block
             own = any(differing(list(delay.args), self.places).values())
             self.places[delay] = self.places[delay]._replace(own=own)
-        self._more_places()
+        for word in system.fields:
+            self._keep(name(word), "own", True)
+            self.places[name(word)] = self.places[name(word)]._replace(own=False)
+        # The signals are the variables that diffuse. Their fields are the first shared factors.
+        self.signals = {self.variables.index(x.args[0].value): x for x in system.laplacians}
+        for k, laplacian in self.signals.items():
+            for part in laplacian, name(f"#diagonal {k}"), name(f"#diffusivity {k}"):
+                self._keep(part, "shared_factors", False)
 
         rates = [*system.cell_rates, *[system.observe] * self.formula, *system.medium_rates]
         self.prepared: dict[Expr, Expr] = {}
         functions = {"rates": self._into("target", rates)}
         if system.noises:
-            functions["kick"] = self._kick()
+            functions["force"] = self._force()
         self.clock = analysis.clock(system)
         if self.clock != (ZERO, ZERO):
             functions["clock"] = [
@@ -80,7 +80,7 @@ class Program:
 
         functions = {label: self._tuned(outputs) for label, outputs in functions.items()}
         self.rates = [formula for _, formula in functions["rates"]]
-        self._draft: Draft | None = None
+        self._single: SingleStep | None = None
         functions["prepare"] = [(self.places[kept], x) for x, kept in self.prepared.items()]
         module = ir.Module()
         for label, outputs in functions.items():
@@ -89,24 +89,24 @@ class Program:
         self.addresses = {label: self._engine.get_function_address(label) for label in functions}
 
     @cached_property
-    def can_draft(self) -> bool:
+    def suits_single(self) -> bool:
         system = self.system
-        return not (system.delays or system.uses_time) and suits(self.rates, self.places)
+        return not (system.delays or system.uses_time or system.fields) and suits(
+            self.rates, self.places
+        )
 
-    def draft(self) -> dict[str, int]:
+    def single(self) -> dict[str, int]:
         """The addresses for a step in single precision, which is compiled at its first use."""
         with _LOCK:
-            self._draft = self._draft or Draft(self)
-        return self._draft.addresses
-
-    def _more_places(self) -> None:
-        """For what only a colony's formulas read."""
-
-    def _elimination(self, unknowns: list[Expr], rates: list[Expr], shift: Expr) -> Elimination:
-        return Elimination(unknowns, rates, len(self.cell), shift)
+            self._single = self._single or SingleStep(self)
+        return self._single.addresses
 
     def _write(self, module: ir.Module, label: str, outputs: Outputs) -> None:
-        Function(module, label, FRAME, self.places).write(outputs)
+        if self.system.fields and label not in ("prepare", "clock"):
+            SiteFunction(module, label, FRAME, self.places).write(outputs)
+        else:  # those two are of a whole colony, in which each cell has a copy of the fields
+            fields = {x: self.places[x]._replace(own=True) for x in map(name, self.system.fields)}
+            Function(module, label, FRAME, self.places | fields).write(outputs)
 
     def _state(self, array: str, index: int) -> Place:
         cells = len(self.cell)
@@ -122,7 +122,7 @@ class Program:
         self.sizes[array] += 1
         return part
 
-    def _kick(self) -> Outputs:
+    def _force(self) -> Outputs:
         force = [ZERO] * len(self.system.variables)
         power = force.copy()
         for k, noise in enumerate(self.system.noises):
@@ -142,7 +142,7 @@ class Program:
         state = [name(x) for x in self.variables]
         means = [part for part in ordered(rates) if part.op == "mean"]
         try:
-            factors = self._elimination(state + means, rates, shift)
+            factors = Elimination(state + means, rates, len(self.cell), shift, [*self.signals])
         except TooDense:
             return {}
         rows = [*factors.lower.values(), *factors.upper.values()]
@@ -156,7 +156,23 @@ class Program:
             return kept.get(x, x)
 
         solution = self._into("target", factors.solution(state, keep))
-        return {"factor": [(self.places[kept[x]], x) for x in kept], "solve": solution}
+        factor, spread = [(self.places[kept[x]], x) for x in kept], {}
+        for k, laplacian in self.signals.items():
+            factor += [
+                (self.places[name(f"#diagonal {k}")], factors.diagonal[k]),
+                (self.places[name(f"#diffusivity {k}")], derivative([rates[k]], laplacian)[0]),
+            ]
+            place, side = solution[k]
+            spread[side] = name(f"#spread {k}")
+            self.places[spread[side]] = place
+        places, rest = zip(
+            *(x for k, x in enumerate(solution) if k not in self.signals), strict=True
+        )
+        functions = {
+            "factor": factor,
+            "solve": [*zip(places, substitute(rest, spread), strict=True)],
+        }
+        return functions | ({"reduce": [solution[k] for k in self.signals]} if spread else {})
 
     def _tuned(self, outputs: Outputs) -> Outputs:
         """Guard roots and logarithms, and leave to `prepare` all that stays fixed in a run."""
@@ -190,9 +206,7 @@ class Program:
         ]
 
 
-@lru_cache(maxsize=64)
-def _cached(system: System) -> Program:
-    return Program(system)
+_cached = lru_cache(maxsize=64)(Program)
 
 
 def compiled(system: System) -> Program:

@@ -1,4 +1,4 @@
-"""A whole explicit step as one function, with the cells in single precision (`stepping.drafts`).
+"""A whole explicit step as one function, with the cells in single precision.
 
 Each stage is one pass over the cells, which sums its state and takes its rates. The medium, and all
 else that the cells share, stays in double precision and in its usual place.
@@ -11,19 +11,11 @@ from typing import TYPE_CHECKING, Any
 from llvmlite import ir
 
 from quorumsync.compile.elementary import SINGLES, Lanes
-from quorumsync.engine.steppers import tableaus
-from quorumsync.engine.steppers.layout import BOWS, DRAFT_FRAME, LIMITS, SHEET
 from quorumsync.formulas import ZERO, Expr, name, node, number, substitute
 from quorumsync.formulas.functions import FUNCTIONS
-from .emit import (
-    TIME,
-    Function,
-    Outputs,
-    Place,
-    differing,
-    is_product,
-    machine_code,
-)
+from . import tableaus
+from .emit import TIME, Function, Outputs, Place, differing, is_product, machine_code
+from .frame import LIMITS, QUARTICS, STEP_FRAME, TILE
 
 if TYPE_CHECKING:
     from .program import Program
@@ -38,13 +30,13 @@ _WORD = ir.IntType(64)
 
 
 def suits(rates: list[Expr], places: Mapping[Expr, Place]) -> bool:
-    """Whether a draft gains. The series of `elementary` are made for double precision."""
+    """Whether it gains. The series of `elementary` are made for double precision."""
     own = differing(rates, places)
     series = [x for x in own if x.op in _SERIES or (x.op == "^" and not is_product(x.args[1]))]
     return not any(own[x] for x in series) and len(own) + SERIES * len(series) <= MOST_PARTS
 
 
-class DraftFunction(Function):
+class SingleFunction(Function):
     """All that it keeps for a vector of cells lies together, in `width` rows."""
 
     cells, at_once = SINGLES, True
@@ -73,31 +65,31 @@ class DraftFunction(Function):
         return builder.gep(start, [at])
 
 
-class Draft:
+class SingleStep:
     """`addresses` has these functions of (frame, h, bank, next bank).
 
-    | draft       | takes the step, and leaves its error in `readings` |
-    | bows        | then gives every variable its bow                  |
-    | watched_bow | or only the one that is observed                   |
+    | step             | takes the step, and leaves its error in `readings` |
+    | quartics         | then gives every variable its quartic term         |
+    | observed_quartic | or only the one that is observed                   |
     """
 
     def __init__(self, program: "Program") -> None:
         self.program, self.cells = program, len(program.cell)
         self.places = {
-            part: place._replace(array="sheets") if place.array == "own" else place
+            part: place._replace(array="tiles") if place.array == "own" else place
             for part, place in program.places.items()
         }
         cells, first = self.cells, program.sizes["own"]
-        kept = [self._state("sheets", first + j * cells, "stages", j) for j in range(BOWS)]
+        kept = [self._state("tiles", first + j * cells, "stages", j) for j in range(QUARTICS)]
         ends = self._state("source", cells, "f"), self._state("target", cells, "new_f")
         self.slopes = [ends[0], *kept, ends[1]]  # over (stage, variable)
-        bow = self._state("sheets", first + BOWS * cells, "bow")
-        bows = self._stored(bow, self._sums([ZERO] * len(bow), tableaus.BOW))
-        observed = [bows[program.observed]]
-        functions = {"draft": list(self._stages()), "bows": [bows], "watched_bow": [observed]}
-        module, width = ir.Module(), first + SHEET * cells
+        quartic = self._state("tiles", first + QUARTICS * cells, "quartic")
+        terms = self._stored(quartic, self._sums([ZERO] * len(quartic), tableaus.QUARTIC))
+        observed = [terms[program.observed]]
+        functions = {"step": [*self._stages()], "quartics": [terms], "observed_quartic": [observed]}
+        module, width = ir.Module(), first + TILE * cells
         for label, stages in functions.items():
-            DraftFunction(module, label, DRAFT_FRAME, self.places).write_stages(stages, width)
+            SingleFunction(module, label, STEP_FRAME, self.places).write_stages(stages, width)
         self._engine = machine_code(module)
         self.addresses = {label: self._engine.get_function_address(label) for label in functions}
 
@@ -137,7 +129,7 @@ class Draft:
         return starts
 
     def _norm(self, errors: list[Expr], values: list[Expr]) -> tuple[Place, Expr]:
-        """The sum of the errors' eighth powers, each over what `drafts._set_limits` allows."""
+        """The sum of the errors' eighth powers, each over what `limits` allows."""
         powers = []
         for i, (error, value) in enumerate(zip(errors, values, strict=True)):
             rows = range(LIMITS * i, LIMITS * (i + 1))

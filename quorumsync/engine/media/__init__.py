@@ -1,1 +1,1 @@
-"""A colony on the engine of equation models, with sites along the lanes."""
+"""Where the cells are: in one vessel, or in the sites of a space."""

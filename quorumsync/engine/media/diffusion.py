@@ -12,7 +12,7 @@ from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import least, most, peek, poke, read, splat, total
-from .layout import ABSORBING, PERIODIC
+from .lattice import ABSORBING, PERIODIC
 
 # The sweeps' shifts are at most this factor apart, which solves each wave to within 7%. The method
 # keeps its order with any matrix, so more would only cost time.
@@ -24,16 +24,16 @@ DRAINED = 0.3
 
 
 @inner
-def pad(colony: Record, field: int) -> None:
+def pad(grid: Record, field: int) -> None:
     """Spare lanes are copies of the last site, and must stay so."""
-    for i in range(colony.sites, colony.sites + -colony.sites % LANES):
-        poke(field, i, peek(field, colony.sites - 1))
+    for i in range(grid.sites, grid.sites + -grid.sites % LANES):
+        poke(field, i, peek(field, grid.sites - 1))
 
 
 @inner
-def laplacian(colony: Record, field: int, target: int) -> None:
-    nx, ny, across, up = colony.nx, colony.ny, colony.across, colony.up
-    wraps, ghost = colony.edge == PERIODIC, -1.0 if colony.edge == ABSORBING else 1.0
+def laplacian(grid: Record, field: int, target: int) -> None:
+    nx, ny, across, up = grid.nx, grid.ny, grid.across, grid.up
+    wraps, ghost = grid.edge == PERIODIC, -1.0 if grid.edge == ABSORBING else 1.0
     for j in range(ny):
         row, out = field + 8 * nx * j, target + 8 * nx * j
         below = row - 8 * nx if j > 0 else row + 8 * nx * (ny - 1) * wraps
@@ -88,13 +88,13 @@ def _along_columns(pivots: int, n: int, c: float, x: int, columns: int) -> None:
 
 
 @inner
-def _solve_lines(colony: Record, along_x: bool, shift: float, varying: int, x: int) -> None:
+def _solve_lines(grid: Record, along_x: bool, shift: float, varying: int, x: int) -> None:
     """Invert shift − ∂² along one axis. A line may add a field that is `varying` to the shift."""
-    n, c = (colony.nx, colony.across) if along_x else (colony.ny, colony.up)
-    stride, gap = (1, colony.nx) if along_x else (colony.nx, 1)
-    lines, pivots, ring = colony.sites // n, colony.pivots, colony.pivots + 8 * n
+    n, c = (grid.nx, grid.across) if along_x else (grid.ny, grid.up)
+    stride, gap = (1, grid.nx) if along_x else (grid.nx, 1)
+    lines, pivots, ring = grid.sites // n, grid.pivots, grid.pivots + 8 * n
     # A pivot is kept as its excess over c, which rounding would swallow when diffusion is fast.
-    end = 2 * c if colony.edge == ABSORBING else 0.0
+    end = 2 * c if grid.edge == ABSORBING else 0.0
     excess = end
     for i in range(n):
         excess += shift + (peek(varying, i) if varying else 0.0)
@@ -104,7 +104,7 @@ def _solve_lines(colony: Record, along_x: bool, shift: float, varying: int, x: i
         _along_rows(pivots, n, c, x, lines)
     else:
         _along_columns(pivots, n, c, x, lines)
-    if colony.edge != PERIODIC or n == 1:
+    if grid.edge != PERIODIC or n == 1:
         return
     for i in range(n):  # a ring is a closed line with one more link (Sherman and Morrison)
         poke(ring, i, 1.0 if i == 0 else -1.0 if i == n - 1 else 0.0)
@@ -114,30 +114,30 @@ def _solve_lines(colony: Record, along_x: bool, shift: float, varying: int, x: i
     for k in range(lines):
         poke(flows, k, scale * (peek(x, gap * k) - peek(x, gap * k + (n - 1) * stride)))
     sideways, upwards = (ring, flows) if along_x else (flows, ring)
-    for j in range(colony.ny):
-        row, factor = x + 8 * colony.nx * j, peek(upwards, j)
-        for i in range(colony.nx):
+    for j in range(grid.ny):
+        row, factor = x + 8 * grid.nx * j, peek(upwards, j)
+        for i in range(grid.nx):
             poke(row, i, peek(row, i) - factor * peek(sideways, i))
 
 
 @inner
-def _alternate(colony: Record, sigma: float, r: int, x: int) -> None:
+def _alternate(grid: Record, sigma: float, r: int, x: int) -> None:
     """x for a constant σ. The first shift is exact for waves along an axis, and for the total."""
-    w, half = colony.work, sigma / 2
-    lowest = half + least(9 * colony.across / colony.nx**2, 9 * colony.up / colony.ny**2)
-    highest = (half + 4 * most(colony.across, colony.up)) / 1.7
+    w, half = grid.work, sigma / 2
+    lowest = half + least(9 * grid.across / grid.nx**2, 9 * grid.up / grid.ny**2)
+    highest = (half + 4 * most(grid.across, grid.up)) / 1.7
     start = most(half, lowest / SHIFTS_APART)
     more = math.ceil(math.log(highest / start) / math.log(SHIFTS_APART)) if highest > start else 0
-    for i in range(colony.sites):
+    for i in range(grid.sites):
         poke(w, i, peek(r, i))
         poke(x, i, peek(r, i))
     shift = half
     for sweep in range(2 * more + 2):
-        _solve_lines(colony, sweep % 2 == 0, half + shift, 0, x)
+        _solve_lines(grid, sweep % 2 == 0, half + shift, 0, x)
         if sweep > 2 * more:
             break
         following = start * (highest / start) ** ((sweep + 1) // 2 / more) if sweep else half
-        for i in range(colony.sites):
+        for i in range(grid.sites):
             side = peek(r, i) - peek(w, i) + (shift + following) * peek(x, i)
             poke(w, i, side)
             poke(x, i, side)
@@ -155,23 +155,23 @@ def _product(a: int, b: int, n: int) -> float:
 
 
 @inner
-def _gradients(colony: Record, sigma: int, typical: float, r: int, x: int) -> None:
+def _gradients(grid: Record, sigma: int, typical: float, r: int, x: int) -> None:
     """Conjugate gradients, which use up r."""
-    size, n = 8 * colony.sites, colony.sites
-    z, p, q = colony.work + 3 * size, colony.work + 4 * size, colony.work + 5 * size
+    size, n = 8 * grid.sites, grid.sites
+    z, p, q = grid.work + 3 * size, grid.work + 4 * size, grid.work + 5 * size
     for i in range(n):
         poke(x, i, 0.0)
         poke(p, i, 0.0)
     first = before = math.inf
     for _ in range(MOST_ITERATIONS):
-        _alternate(colony, typical, r, z)
+        _alternate(grid, typical, r, z)
         left = _product(r, z, n)
         first = left if first == math.inf else first
         if not left > CONVERGED * first:
             break
         for i in range(n):
             poke(p, i, peek(z, i) + left / before * peek(p, i))
-        laplacian(colony, p, q)
+        laplacian(grid, p, q)
         for i in range(n):
             poke(q, i, peek(sigma, i) * peek(p, i) - peek(q, i))
         step, before = left / _product(p, q, n), left
@@ -181,15 +181,15 @@ def _gradients(colony: Record, sigma: int, typical: float, r: int, x: int) -> No
 
 
 @inner
-def solve(colony: Record, signal: Record, shift: float, x: int) -> None:
+def solve(grid: Record, signal: Record, shift: float, x: int) -> None:
     """Spread x, which is a signal's solution without diffusion: (σ − ∇²) new = σ x.
 
     σ is the diagonal over the diffusivity. The signals' couplings to each other are then exact for
     long waves. Dropping them made a spiral's steps ten times shorter.
     """
-    n, plane = colony.sites, colony.up > 0
-    sigma, r = colony.work + 8 * n, colony.work + 16 * n if plane else x
-    faintest = 1e-18 * shift / (colony.across + colony.up)
+    n, plane = grid.sites, grid.up > 0
+    sigma, r = grid.work + 8 * n, grid.work + 16 * n if plane else x
+    faintest = 1e-18 * shift / (grid.across + grid.up)
     floor = 0.1 * shift if plane else -math.inf  # the sweeps need σ > 0
     for i in range(n):
         per = 1 / most(faintest, peek(signal.diffusivity, i))
@@ -199,20 +199,20 @@ def solve(colony: Record, signal: Record, shift: float, x: int) -> None:
         low, high = least(low, peek(sigma, i)), most(high, peek(sigma, i))
         capacity += peek(sigma, i)
     held = _product(sigma, x, n) if plane else 0.0
-    even = plane and high <= colony.even * low
-    if colony.edge == ABSORBING:
-        longest = 9 * (colony.across / colony.nx**2 + colony.up / colony.ny**2)  # about its k²
+    even = plane and high <= grid.even * low
+    if grid.edge == ABSORBING:
+        longest = 9 * (grid.across / grid.nx**2 + grid.up / grid.ny**2)  # about its k²
         even = even and longest < DRAINED * low
     for i in range(n):
         poke(r, i, peek(x, i) * ((low + high) / 2 if even else peek(sigma, i)))
     if not plane:
-        _solve_lines(colony, True, 0.0, sigma, x)
+        _solve_lines(grid, True, 0.0, sigma, x)
     elif even:
-        _alternate(colony, (low + high) / 2, r, x)
+        _alternate(grid, (low + high) / 2, r, x)
     else:
-        _gradients(colony, sigma, math.sqrt(low * high), r, x)
-    if plane and colony.edge != ABSORBING:  # what the sweeps have lost of a total is spread evenly
+        _gradients(grid, sigma, math.sqrt(low * high), r, x)
+    if plane and grid.edge != ABSORBING:  # what the sweeps have lost of a total is spread evenly
         missing = (held - _product(sigma, x, n)) / capacity
         for i in range(n):
             poke(x, i, peek(x, i) + missing)
-    pad(colony, x)
+    pad(grid, x)

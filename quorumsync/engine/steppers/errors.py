@@ -8,6 +8,7 @@ import math
 
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record
+from quorumsync.compile.programs.frame import SLACK
 from quorumsync.compile.rows import (
     ROW,
     combine,
@@ -25,8 +26,8 @@ from quorumsync.compile.rows import (
     write,
 )
 from .history import evaluate
-from .layout import REVIVED, SLACK, SUNK
 from .records import variable_at
+from .state import REVIVED, SUNK
 
 EPOCH = 32  # steps; a swing is remembered for one to two of these
 STRIDES = 64.0  # and is at most so many present steps: in a bottleneck, small errors cost much time
@@ -47,7 +48,7 @@ TINY = 1e-280
 @inner
 def weigh(run: Record, error: int) -> float:
     """The largest error of any variable in any cell, in tolerances. Inf if one is no number."""
-    worst, y, new, reference = 0.0, run.y, run.new, run.reference
+    worst, y, new, reference = 0.0, run.y, run.new, run.control.reference
     if run.end - run.t < 1e-5 * run.t:
         for row in range(run.size):
             blur = size(read(run.f, row)) * (RESOLUTION * run.t)
@@ -56,7 +57,7 @@ def weigh(run: Record, error: int) -> float:
         variable = variable_at(run.variables, index)
         absolute = relative = moved = stride = crossed = check = splat(0.0)
         blur = BLUR * variable.blur * (1.0 if index == run.formula else run.end - run.t)
-        floor, away = splat(variable.floor + blur / run.tolerance), splat(-variable.side)
+        floor, away = splat(variable.floor + blur / run.control.tolerance), splat(-variable.side)
         for row in range(variable.first, variable.last):
             mistake, value = size(read(error, row)), read(new, row)
             check += mistake
@@ -74,14 +75,18 @@ def weigh(run: Record, error: int) -> float:
             continue  # it has no scale yet, and the first step is very short
         swing = most(most(variable.swing, variable.last_swing), variable.moved)
         variable.stride = top(stride)
-        if run.smooth:
+        if run.control.smooth:
             swing = least(swing, STRIDES * most(variable.stride, variable.last_stride))
-        allowed = run.tolerance * least(swing, variable.widest) + variable.rounding + blur
+        allowed = run.control.tolerance * least(swing, variable.widest) + variable.rounding + blur
         variable.allowed = allowed
-        share = top(larger(absolute * (1 / allowed), relative * (1 / (OF_ITSELF * run.tolerance))))
+        share = top(
+            larger(absolute * (1 / allowed), relative * (1 / (OF_ITSELF * run.control.tolerance)))
+        )
         if variable.crossed > variable.limit + blur:
             far = variable.limit + GENTLY * most(variable.highest, -variable.lowest)
-            refused = variable.crossed > far and run.smooth and run.end - run.t > 1e-8 * run.t
+            refused = (
+                variable.crossed > far and run.control.smooth and run.end - run.t > 1e-8 * run.t
+            )
             share = most(share * WARY, 4.0 if refused else 0.0)
         if share > worst:
             worst, run.worst = share, index
@@ -111,8 +116,8 @@ def gauge_rounding(run: Record) -> None:
         variable = variable_at(run.variables, index)
         at, bits = variable.first * ROW, 1 + 2.0**-51 * (1 + index % 3) * (1 - 2 * (index % 2))
         combine(run.trial + at, variable.last - variable.first, (run.y + at,), (bits,), 0.0, ())
-    evaluate(run, run.rates, run.t, run.trial, run.error)
-    evaluate(run, run.rates, run.t, run.y, run.stages)  # f may be from a provisional past
+    evaluate(run, run.code.rates, run.t, run.trial, run.error)
+    evaluate(run, run.code.rates, run.t, run.y, run.stages)  # f may be from a provisional past
     for index in range(run.count):
         variable, change, rate = variable_at(run.variables, index), splat(0.0), splat(0.0)
         for row in range(variable.first, variable.last):
@@ -120,12 +125,12 @@ def gauge_rounding(run: Record) -> None:
             rate = larger(rate, size(read(run.stages, row)))
         # A rate far above its rounding needs no allowance, and may fall by decades within an epoch.
         blur = top(change) or variable.blur  # by luck, these bits may change nothing
-        variable.blur = blur if top(rate) * run.tolerance < 100 * blur else 0.0
+        variable.blur = blur if top(rate) * run.control.tolerance < 100 * blur else 0.0
 
 
 @inner
 def begin_epoch(run: Record) -> None:
-    run.epoch_start = run.t
+    run.control.epoch_start = run.t
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         low, high = splat(math.inf), splat(-math.inf)
@@ -133,7 +138,7 @@ def begin_epoch(run: Record) -> None:
             value = read(run.y, row)
             value = where_less(size(value), splat(TINY), splat(0.0), value)  # subnormals are slow
             write(run.y, row, value)
-            write(run.reference, row, value)
+            write(run.control.reference, row, value)
             low, high = smaller(low, value), larger(high, value)
         above, below = top(high), top(low * -1.0)
         variable.highest = most(variable.highest, above)
@@ -146,7 +151,9 @@ def begin_epoch(run: Record) -> None:
         elif variable.sunk and most(above, below) > 1e-10 * peak:
             variable.sunk = REVIVED
         finest = DEEPEST * peak + TINY + variable.slack
-        variable.rounding = ROUNDING * (most(above, below) + beyond) + finest * run.tolerance
+        variable.rounding = (
+            ROUNDING * (most(above, below) + beyond) + finest * run.control.tolerance
+        )
         variable.floor = 100 * beyond + finest
         variable.side = 0.0
         if beyond < 0.01 * peak and not run.noisy:

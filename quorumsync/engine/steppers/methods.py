@@ -1,19 +1,21 @@
-"""Three methods. Each fills `new`, `new_f`, `error` and the slopes for a step from t to `end`.
+"""The steppers. Each is a function of the run, and takes a step from t to `end`.
+
+It fills `new`, `new_f` and `error`, and names the step's slopes and the error's `order`.
 
 Under noise, `force` is part of the rate throughout the step. The slopes leave it out.
 """
 
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record
+from quorumsync.compile.programs import tableaus as of
+from quorumsync.compile.programs.frame import SHIFT
 from quorumsync.compile.rows import ROW, call, combine, splat, write
-from . import tableaus as of
 from .history import evaluate
-from .layout import SHIFT
 
 
 @inner
 def tsitouras(run: Record) -> None:
-    t, h, n, y, trial, rates = run.t, run.end - run.t, run.size, run.y, run.trial, run.rates
+    t, h, n, y, trial, rates = run.t, run.end - run.t, run.size, run.y, run.trial, run.code.rates
     k1, k2, k7, gap = run.f, run.stages, run.new_f, run.size * ROW
     k3, k4, k5, k6 = k2 + gap, k2 + 2 * gap, k2 + 3 * gap, k2 + 4 * gap
     combine(trial, n, (y, k1), (1.0,), h, (of.C[0],))
@@ -29,19 +31,19 @@ def tsitouras(run: Record) -> None:
     combine(run.new, n, (y, k1, k2, k3, k4, k5, k6), (1.0,), h, of.B)
     evaluate(run, rates, run.end, run.new, k7)
     combine(run.error, n, (k1, k2, k3, k4, k5, k6, k7), (), h, of.E)
-    run.start_slope, run.end_slope = k1, k7
+    run.start_slope, run.end_slope, run.order = k1, k7, 5.0
 
 
 @inner
-def bow(run: Record, first: int, rows: int) -> None:
-    """Within the step, the state is the cubic of its ends and slopes, plus θ²(1 − θ)² `bow`."""
+def fill_quartic(run: Record, first: int, rows: int) -> None:
+    """Within the step, the state is the cubic of its ends and slopes, plus θ²(1 − θ)² `quartic`."""
     at, gap = first * ROW, run.size * ROW
-    if run.implicit or run.noisy:
-        combine(run.bow + at, rows, (run.y + at,), (0.0,), 0.0, ())
+    if run.control.implicit or run.noisy:
+        combine(run.quartic + at, rows, (run.y + at,), (0.0,), 0.0, ())
         return
     k = run.stages + at
     stages = run.f + at, k, k + gap, k + 2 * gap, k + 3 * gap, k + 4 * gap, run.new_f + at
-    combine(run.bow + at, rows, stages, (), run.end - run.t, of.BOW)
+    combine(run.quartic + at, rows, stages, (), run.end - run.t, of.QUARTIC)
 
 
 @inner
@@ -50,45 +52,51 @@ def bogacki_shampine(run: Record) -> None:
     t, h, n, y, trial, force = run.t, run.end - run.t, run.size, run.y, run.trial, run.force
     k1, k2, k3, k4 = run.f, run.stages, run.stages + run.size * ROW, run.new_f
     combine(trial, n, (y, force, k1), (1.0,), h, (0.5, 0.5))
-    evaluate(run, run.rates, t + 0.5 * h, trial, k2)
+    evaluate(run, run.code.rates, t + 0.5 * h, trial, k2)
     combine(trial, n, (y, force, k2), (1.0,), h, (0.75, 0.75))
-    evaluate(run, run.rates, t + 0.75 * h, trial, k3)
+    evaluate(run, run.code.rates, t + 0.75 * h, trial, k3)
     combine(run.new, n, (y, force, k1, k2, k3), (1.0,), h, (1.0, 2 / 9, 1 / 3, 4 / 9))
-    evaluate(run, run.rates, run.end, run.new, k4)
+    evaluate(run, run.code.rates, run.end, run.new, k4)
     combine(run.error, n, (k1, k2, k3, k4), (), h, (-5 / 72, 1 / 12, 1 / 9, -1 / 8))
-    run.start_slope, run.end_slope = k1, k4
+    run.start_slope, run.end_slope, run.order = k1, k4, 3.0
 
 
 @inner
 def rodas(run: Record) -> None:
     """Linearly implicit: each stage solves (1/γh − ∂f/∂y) k = b, with the same factors."""
     t, h, n, y, trial, b = run.t, run.end - run.t, run.size, run.y, run.trial, run.error
-    rates, solve, force, aging, per = run.rates, run.solve, run.force, run.aging, 1 / h
+    rates, solve, force, by_time, per = (
+        run.code.rates,
+        run.code.solve,
+        run.force,
+        run.time_slope,
+        1 / h,
+    )
     k1, gap = run.stages, run.size * ROW
     k2, k3, k4, k5, k6 = k1 + gap, k1 + 2 * gap, k1 + 3 * gap, k1 + 4 * gap, k1 + 5 * gap
-    if run.timed or run.tap_count:  # ∂f/∂t, to second order, from within the step
+    if run.timed or run.past.count:  # ∂f/∂t, to second order, from within the step
         near = (t + (1e-3 * h + 1e-15 * t)) - t
         evaluate(run, rates, t + near, y, k1)
         evaluate(run, rates, t + 2 * near, y, k2)
-        combine(aging, n, (k1, run.f), (1.0, -1.0), 0.0, ())
+        combine(by_time, n, (k1, run.f), (1.0, -1.0), 0.0, ())
         combine(k2, n, (k2, run.f), (1.0, -1.0), 0.0, ())
-        combine(aging, n, (aging, k2), (), 1 / near, (2.0, -0.5))
+        combine(by_time, n, (by_time, k2), (), 1 / near, (2.0, -0.5))
     write(run.shared, SHIFT, splat(per / of.GAMMA))
-    evaluate(run, run.factor, t, y, 0)
+    evaluate(run, run.code.factor, t, y, 0)
 
-    combine(b, n, (run.f, force, aging), (1.0, 1.0), h, (of.AGING[0],))
+    combine(b, n, (run.f, force, by_time), (1.0, 1.0), h, (of.TIME_SLOPES[0],))
     call(solve, run, t, b, k1)
     combine(trial, n, (y, k1), (1.0,), 1.0, of.Y2)
     evaluate(run, rates, t + of.TIMES[0] * h, trial, b)
-    combine(b, n, (b, force, aging, k1), (1.0, 1.0, h * of.AGING[1]), per, of.K2)
+    combine(b, n, (b, force, by_time, k1), (1.0, 1.0, h * of.TIME_SLOPES[1]), per, of.K2)
     call(solve, run, t, b, k2)
     combine(trial, n, (y, k1, k2), (1.0,), 1.0, of.Y3)
     evaluate(run, rates, t + of.TIMES[1] * h, trial, b)
-    combine(b, n, (b, force, aging, k1, k2), (1.0, 1.0, h * of.AGING[2]), per, of.K3)
+    combine(b, n, (b, force, by_time, k1, k2), (1.0, 1.0, h * of.TIME_SLOPES[2]), per, of.K3)
     call(solve, run, t, b, k3)
     combine(trial, n, (y, k1, k2, k3), (1.0,), 1.0, of.Y4)
     evaluate(run, rates, t + of.TIMES[2] * h, trial, b)
-    combine(b, n, (b, force, aging, k1, k2, k3), (1.0, 1.0, h * of.AGING[3]), per, of.K4)
+    combine(b, n, (b, force, by_time, k1, k2, k3), (1.0, 1.0, h * of.TIME_SLOPES[3]), per, of.K4)
     call(solve, run, t, b, k4)
     combine(trial, n, (y, k1, k2, k3, k4), (1.0,), 1.0, of.Y5)
     evaluate(run, rates, run.end, trial, b)
@@ -104,4 +112,4 @@ def rodas(run: Record) -> None:
     combine(run.error, n, (k6, run.new_f), (1.0, 0.0), 0.0, ())  # NaN if the new rates are
     combine(run.slope, n, (force, k1, k2, k3, k4, k5, k6), (-1.0,), per, of.START)
     combine(run.new_slope, n, (force, k1, k2, k3, k4, k5, k6), (-1.0,), per, of.END)
-    run.start_slope, run.end_slope = run.slope, run.new_slope
+    run.start_slope, run.end_slope, run.order = run.slope, run.new_slope, 4.0

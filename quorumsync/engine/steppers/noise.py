@@ -27,8 +27,14 @@ LOOSEST = 3e-3
 @inner
 def draw(run: Record, end: float) -> None:
     """Set the force from now until `end`."""
-    scale = run.loudness / math.sqrt(end - run.t)
-    rows, draws, spare, keys, count = run.draw_rows, run.draws, run.spare, run.keys, run.drawn
+    scale = run.noise.scale / math.sqrt(end - run.t)
+    rows, draws, spare, keys, count = (
+        run.noise.rows,
+        run.draws,
+        run.noise.spare,
+        run.noise.keys,
+        run.noise.drawn,
+    )
     if count % 2:
         combine(draws, rows, (spare,), (scale,), 0.0, ())
     else:
@@ -36,10 +42,10 @@ def draw(run: Record, end: float) -> None:
             first, second = normals(keys, row, count)
             write(draws, row, first * scale)
             write(spare, row, second)
-    run.drawn += 1
-    run.noise_end = end
-    run.strength, run.earlier_strength = run.earlier_strength, run.strength
-    evaluate(run, run.kick, run.t, run.y, run.force)
+    run.noise.drawn += 1
+    run.noise.end = end
+    run.strength, run.noise.earlier_strength = run.noise.earlier_strength, run.strength
+    evaluate(run, run.code.force, run.t, run.y, run.force)
 
 
 @inner
@@ -57,19 +63,19 @@ def adapt(run: Record) -> None:
         for row in range(variable.first, variable.last):
             df, dy = read(run.new_f, row) - read(run.f, row), read(run.new, row) - read(run.y, row)
             g = read(run.strength, row)
-            dg = g - read(run.earlier_strength, row)
+            dg = g - read(run.noise.earlier_strength, row)
             pull, path = pull + df * df, path + dy * dy
             change, power = change + dg * dg, power + g * g
         variable.pull = MEMORY * variable.pull + total(pull)
         variable.path = MEMORY * variable.path + total(path)
-        variable.change = MEMORY * variable.change + (total(change) if run.drawn > 1 else 0.0)
+        variable.change = MEMORY * variable.change + (total(change) if run.noise.drawn > 1 else 0.0)
         variable.power = MEMORY * variable.power + total(power) * h
         if variable.power > 0:  # `least` passes over the NaN of 0/0
             longest = least(longest, RELAXATION * math.sqrt(variable.path / variable.pull))
             longest = least(longest, CHANGE * variable.power / variable.change)
-            kick = run.loudness * math.sqrt(
+            kick = run.noise.scale * math.sqrt(
                 total(power) * h / (LANES * (variable.last - variable.first))
             )
             share = most(share, kick / most(variable.swing, variable.last_swing))
-    run.noise_step = most(least(longest, 2 * run.noise_step), 0.5 * h)
-    run.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.tightest)
+    run.noise.step = most(least(longest, 2 * run.noise.step), 0.5 * h)
+    run.control.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.control.tightest)

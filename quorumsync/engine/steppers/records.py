@@ -1,6 +1,6 @@
-"""Compiled access to the records of `layout`, by address and index."""
+"""Compiled access to the records of `state`, by address and index."""
 
 from quorumsync.compile.rows import table_of
-from .layout import RUN, TAP, VARIABLE
+from .state import DELAY, RUN, VARIABLE
 
-run_at, variable_at, tap_at = table_of(RUN), table_of(VARIABLE), table_of(TAP)
+run_at, variable_at, delay_at = table_of(RUN), table_of(VARIABLE), table_of(DELAY)

@@ -8,7 +8,7 @@ from quorumsync.compile.jit import entry
 from quorumsync.compile.memory import Record, Records
 from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.phases import RHYTHMS, Phase
-from quorumsync.engine.colony import Colony
+from quorumsync.engine.integrator import Integrator
 from quorumsync.measure.naming import name_phase
 from quorumsync.measure.sites import Local, are_waves, may_be_dying, neighbours
 from quorumsync.stuart_landau.quantities import QUANTITIES
@@ -45,7 +45,7 @@ def _records() -> tuple[Records, Records, Records]:
 
 
 def compile_all(system: System, space: Space) -> None:
-    Colony(system, space, 1).compile()
+    Integrator(system, 1, space).compile()
     runs, spans, outcomes = _records()
     _watch(np.ones(1, layout.JOB)[0], runs[0], spans, 1, outcomes[0], 1.0)
 
@@ -63,8 +63,8 @@ def _steady(samples: Columns, amplitude: float, rate: float) -> bool:
 class Chain(Turning):
     def _block(self, end: float, count: int) -> Columns | None:
         """Measurements at `count` even times until `end`. None if the run fails."""
-        colony, weights, parts = self.colony, self.colony.weights, []
-        start, mean = colony.run.t, self.last @ colony.weights
+        colony, weights, parts = self.colony, self.colony.medium.weights, []
+        start, mean = colony.run.t, self.last @ colony.medium.weights
         for z, local, Z, turn in self._samples(np.linspace(start, end, count + 1)[1:]):
             sizes, size = abs(z), abs(local)
             part = {"mean": local @ weights, "local_turn": turn, "medium": abs(Z) @ weights}
@@ -92,7 +92,7 @@ class Chain(Turning):
         """The released watch's outcome, and the samples of the span that it reports."""
         colony, (runs, spans, outcomes) = self.colony, _records()
         run, span, kept, pace = runs[0], spans[layout.BLOCK], list[Columns](), 1.0
-        power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.weights)
+        power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.medium.weights)
         while not _watch(job, run, spans, colony.effective_count, outcomes[0], power):
             length, steps = run["block_end"] - run["step"], colony.run.steps
             density = (
@@ -139,7 +139,7 @@ class Chain(Turning):
         locked = outcomes["state"] == layout.LOCKED
         point["N"] = np.array([float(colony.effective_count)])
         facts = facts_of(point, outcomes, np.where(locked, job["horizon"], duration))
-        waves = are_waves(amplitude, local, colony.N, colony.weights)
+        waves = are_waves(amplitude, local, colony.N, colony.medium.weights)
         phase = Phase(name_phase(facts._replace(waves=waves))[0])
         frequency = mean(samples["rate"], samples["weight"]) if phase in RHYTHMS else math.nan
         if phase == Phase.WAVES:

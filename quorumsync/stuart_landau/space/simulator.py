@@ -6,14 +6,15 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats, selected
+from quorumsync.core.model import Simulator
 from quorumsync.core.settings import Settings
-from quorumsync.engine.colony_simulator import ColonySimulator
+from quorumsync.engine import colonies
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.simulation import steps
 from quorumsync.system.geometry import Space
@@ -21,7 +22,10 @@ from quorumsync.system.reader import read_system
 from quorumsync.system.system import System
 
 if TYPE_CHECKING:
-    from quorumsync.engine.colony import Colony
+    from quorumsync.config.schema import Config
+    from quorumsync.engine.integrator import Integrator
+    from quorumsync.records.sweep import Sweep
+    from quorumsync.records.trace import Trace
 
 # z = x + iy and Z = X + iY, in a frame that turns at the rate `_frame`. Names that no config of
 # this model can hold stand for the cells' constants, lest a size or a radius collide with them.
@@ -45,20 +49,18 @@ FASTEST_TURN = 300  # radians of the fastest cell in a usual step, beyond which 
 @cache
 def _system(space: Space) -> System:
     constants = dict.fromkeys(("_omega", "_sign"), "delta")
-    system = read_system(_EQUATIONS, constants, dimensions=len(space.size))
-    own = tuple(word for word in space.parameters if word not in (*system.parameters, "N"))
-    return replace(system, parameters=system.parameters + own)
+    return read_system(_EQUATIONS, constants, dimensions=len(space.size)).taking(space.parameters)
 
 
 @dataclass(frozen=True)
-class Colonies(ColonySimulator):
+class Colonies(Simulator):
     population: Population
     settings: Settings
     chain: int
     space: Space
 
     @property
-    def system(self) -> System:  # type: ignore[override]
+    def system(self) -> System:
         return _system(self.space)
 
     def _as_one(self, points: Columns) -> Columns:
@@ -86,7 +88,7 @@ class Colonies(ColonySimulator):
         return SECONDS_PER_POINT + SECONDS_PER_STEP * work * np.where(points["noise"] > 0, 1, 2)
 
     def check(self, points: Columns) -> list[str]:
-        self.check_room(points)
+        colonies.check_room(self.memory(int(points["N"].max())))
         points, space = self._as_one(points), self.space
         cautions = steps.check_steps(points, self.population, self.settings)
         tails = self.population.distribution.quantile(np.array([0.5, -0.5]) / points["N"].max() % 1)
@@ -105,13 +107,20 @@ class Colonies(ColonySimulator):
             )
         return cautions
 
-    def extent(self, point: Columns, duration: float | None) -> tuple[float, float]:
+    def memory(self, N: int) -> float:
+        return colonies.memory(self.system, self.space, N)
+
+    def cautions(self, result: Sweep) -> list[str]:
+        return colonies.cautions(result)
+
+    def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         plan = steps.schedule(self._as_one(point), self.population, self.settings)
         duration = duration or float(((plan.transient + plan.measure) * plan.dt)[0])
         rate = abs(point["omega0"]) + abs(point["shear"] * point["lambda0"]) + point["gamma"]
-        return duration, duration * float(rate[0]) / (2 * math.pi)
+        cycles = duration * float(rate[0]) / (2 * math.pi)
+        return colonies.trace(config, point, partial(self.frames, point), duration, cycles)
 
-    def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Colony, Columns]]:
+    def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Integrator, Columns]]:
         from .turning import Turning
 
         chain = Turning(self, self._as_one(point))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Complexes, Floats
-from quorumsync.engine.colony import Colony
+from quorumsync.engine.integrator import Integrator
 from quorumsync.engine.point import Cells, Point
 from quorumsync.engine.sampling import states_at
 from quorumsync.stuart_landau.simulation.jobs import make_jobs
@@ -41,7 +41,7 @@ class Turning:
         self.jobs, self.cells = make_jobs(points, colonies.population, settings, len(points["N"]))
         seeds = count, settings.seed, int(points["replicate"][0])
         self.places = generator("sites", *seeds).permutation(count)
-        self.colony = Colony(colonies.system, self.space, count // self.space.count, stop)
+        self.colony = Integrator(colonies.system, count // self.space.count, self.space, stop)
         self.frame = self.angle = self.origin = 0.0  # it had turned by `angle` at the time `origin`
 
     def _load(self, index: int, carried: bool) -> None:
@@ -66,7 +66,7 @@ class Turning:
         colony.place({"_omega": job["stretch"] * omega, "_sign": sign})
         state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
         colony.load(self._parameters(), state)
-        colony.run.tightest = TOLERANCE
+        colony.run.control.tightest = TOLERANCE
         if job["noise"]:
             text = repr((job["key"], [float(x) for x in colony.parameters])).encode()
             colony.make_noisy(int.from_bytes(hashlib.sha256(text).digest()))
@@ -110,7 +110,7 @@ class Turning:
                 z, Z = self._complex(states)
                 local = z.mean(axis=1) if self.colony.N > 1 else z[:, 0]
                 before, self.last = np.vstack([self.last, local[:-1]]), local[-1]
-                yield z, local, Z, np.angle((before.conj() * local) @ self.colony.weights)
+                yield z, local, Z, np.angle((before.conj() * local) @ self.colony.medium.weights)
 
     def in_the_laboratory(self, times: Floats) -> Iterator[tuple[Complexes, Complexes]]:
         """The sites' means and the medium of the first point, over (time, site)."""

@@ -1,4 +1,4 @@
-"""Switches in time are found to the last bit, and a step ends on each (`code.analysis.clock`)."""
+"""Switches in time are found to the last bit, and a step ends on each (`structure.clock`)."""
 
 import math
 
@@ -12,28 +12,28 @@ FOR_EVER = 1e100
 
 @inner
 def _same(run: Record, t: float) -> bool:
-    call(run.clock, run, t, 0, run.readings)
+    call(run.code.clock, run, t, 0, run.readings)
     once, again = peek(run.readings, 0), peek(run.readings, LANES)
-    return not (abs(once - run.once) > 0 or abs(again - run.again) > 0)
+    return not (abs(once - run.clock.once) > 0 or abs(again - run.clock.again) > 0)
 
 
 @inner
 def read_clock(run: Record, t: float) -> None:
     """Note the readings at `t`, which is the start or just after a switch."""
     _same(run, t)
-    run.ticks += peek(run.readings, LANES) != run.again
-    run.once, run.again = peek(run.readings, 0), peek(run.readings, LANES)
-    run.switch, run.after = math.inf, t
+    run.clock.ticks += peek(run.readings, LANES) != run.clock.again
+    run.clock.once, run.clock.again = peek(run.readings, 0), peek(run.readings, LANES)
+    run.clock.switch, run.clock.after = math.inf, t
     _same(run, FOR_EVER)
-    run.waiting = abs(peek(run.readings, 0) - run.once) > 0
+    run.clock.waiting = abs(peek(run.readings, 0) - run.clock.once) > 0
 
 
 @inner
 def look_ahead(run: Record, end: float) -> None:
     """Find the first switch before `end`, unless it is known."""
-    if run.switch < math.inf or _same(run, end):
+    if run.clock.switch < math.inf or _same(run, end):
         return
-    low, high = most(run.t, run.after), end
+    low, high = most(run.t, run.clock.after), end
     middle = 0.5 * (low + high)
     while low < middle < high:
         if _same(run, middle):
@@ -41,4 +41,4 @@ def look_ahead(run: Record, end: float) -> None:
         else:
             high = middle
         middle = 0.5 * (low + high)
-    run.switch, run.after = low, high
+    run.clock.switch, run.clock.after = low, high

@@ -2,20 +2,16 @@
 
 import numpy as np
 
-from quorumsync.compile.jit import entry, inner
+from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record
+from quorumsync.compile.programs.frame import SHIFT
 from quorumsync.compile.rows import ROW, call, combine, larger, read, splat, table_of, top, write
 from quorumsync.engine.steppers.history import evaluate
-from quorumsync.engine.steppers.layout import SHIFT
 from quorumsync.engine.steppers.records import run_at
 from . import diffusion
-from .layout import (
-    COLONY,
-    SIGNAL,
-    STENCILS,
-)
+from .lattice import LATTICE, SIGNAL
 
-colony_at, signal_at = table_of(COLONY), table_of(SIGNAL)
+lattice_at, signal_at = table_of(LATTICE), table_of(SIGNAL)
 
 # A step that is longer than this, in times of the shortest wave's decay, is not offered back to the
 # explicit method. That would pass its trial, since an instability takes some steps to show.
@@ -48,62 +44,61 @@ ERROR, START, END = map(_weights, (_HIGH - _LOW, *_SLOPES.T))
 
 
 @inner
-def _solve(run: Record, colony: Record, b: int, x: int) -> None:
+def _solve(run: Record, grid: Record, b: int, x: int) -> None:
     """Cells are eliminated site by site, the signals spread, and the cells then follow."""
-    call(colony.reduce, run, run.t, b, x)
-    for index in range(colony.count):
-        signal = signal_at(colony.signals, index)
-        diffusion.solve(colony, signal, 1 / (GAMMA * (run.end - run.t)), x + signal.first * ROW)
-    call(run.solve, run, run.t, b, x)
+    call(run.code.reduce, run, run.t, b, x)
+    for index in range(grid.count):
+        signal = signal_at(grid.signals, index)
+        diffusion.solve(grid, signal, 1 / (GAMMA * (run.end - run.t)), x + signal.first * ROW)
+    call(run.code.solve, run, run.t, b, x)
 
 
 @inner
-def _step(run: Record, colony: Record) -> None:
-    """As the engine's methods do, it fills `new`, `new_f`, `error` and the slopes."""
+def _step(run: Record, grid: Record) -> None:
+    """A stepper, like those of `steppers.methods`."""
     t, h, n, y, trial, b = run.t, run.end - run.t, run.size, run.y, run.trial, run.error
-    rates, force, per, gap = run.rates, run.force, 1 / h, run.size * ROW
+    rates, force, per, gap = run.code.rates, run.force, 1 / h, run.size * ROW
     k1, k2, k3, k4 = run.stages, run.stages + gap, run.stages + 2 * gap, run.stages + 3 * gap
     write(run.shared, SHIFT, splat(per / GAMMA))
-    evaluate(run, run.factor, t, y, 0)
+    evaluate(run, run.code.factor, t, y, 0)
     fastest = splat(0.0)
-    for index in range(colony.count):
+    for index in range(grid.count):
         for row in range(run.site_rows):
-            fastest = larger(fastest, read(signal_at(colony.signals, index).diffusivity, row))
-    if 4 * (colony.across + colony.up) * top(fastest) * h > EXPLICIT_REACH and run.wait < 2:
-        run.wait = 2
+            fastest = larger(fastest, read(signal_at(grid.signals, index).diffusivity, row))
+    if 4 * (grid.across + grid.up) * top(fastest) * h > EXPLICIT_REACH and run.control.wait < 2:
+        run.control.wait = 2
 
     combine(b, n, (run.f, force), (1.0, 1.0), 0.0, ())
-    _solve(run, colony, b, k1)
+    _solve(run, grid, b, k1)
     combine(trial, n, (y, k1), (1.0,), 1.0, Y2)
     evaluate(run, rates, t + TIMES[1] * h, trial, b)
     combine(b, n, (b, force, k1), (1.0, 1.0), per, K2)
-    _solve(run, colony, b, k2)
+    _solve(run, grid, b, k2)
     combine(trial, n, (y, k1, k2), (1.0,), 1.0, Y3)
     evaluate(run, rates, t + TIMES[2] * h, trial, b)
     combine(b, n, (b, force, k1, k2), (1.0, 1.0), per, K3)
-    _solve(run, colony, b, k3)
+    _solve(run, grid, b, k3)
     combine(trial, n, (y, k1, k2, k3), (1.0,), 1.0, Y4)
     evaluate(run, rates, run.end, trial, b)
     combine(b, n, (b, force, k1, k2, k3), (1.0, 1.0), per, K4)
-    _solve(run, colony, b, k4)
+    _solve(run, grid, b, k4)
 
     combine(run.new, n, (trial, k4), (1.0, 1.0), 0.0, ())
     evaluate(run, rates, run.end, run.new, run.new_f)
     combine(run.error, n, (run.new_f, k1, k2, k3, k4), (0.0,), 1.0, ERROR)  # NaN if the rates are
     combine(run.slope, n, (force, k1, k2, k3, k4), (-1.0,), per, START)
     combine(run.new_slope, n, (force, k1, k2, k3, k4), (-1.0,), per, END)
-    run.start_slope, run.end_slope = run.slope, run.new_slope
+    run.start_slope, run.end_slope, run.order = run.slope, run.new_slope, 3.0
 
 
-@entry
-def serve(task: int, run_address: int, source: int) -> None:
-    """One function for all, since each costs time to load."""
-    run = run_at(run_address, 0)
-    colony = colony_at(run.colony, 0)
-    if task == STENCILS:
-        for index in range(colony.count):
-            signal = signal_at(colony.signals, index)
-            diffusion.laplacian(colony, source + signal.first * ROW, signal.laplacian)
-            diffusion.pad(colony, signal.laplacian)
-    else:
-        _step(run, colony)
+@inner
+def serve(step: int, run_address: int, address: int, source: int) -> None:
+    """Take an implicit `step`, or else the Laplacians of `source`. Each function costs to load."""
+    run, grid = run_at(run_address, 0), lattice_at(address, 0)
+    if step:
+        _step(run, grid)
+        return
+    for index in range(grid.count):
+        signal = signal_at(grid.signals, index)
+        diffusion.laplacian(grid, source + signal.first * ROW, signal.laplacian)
+        diffusion.pad(grid, signal.laplacian)

@@ -11,12 +11,12 @@ from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.system.system import System
 from .runs import Runs
 from .sampling import states_at
-from .steppers.layout import FAILED
+from .steppers.state import FAILED
 
 FEWEST_SAMPLES, MOST_SAMPLES, SAMPLES_PER_STEP = 2000, 200_000, 2
 # Of the tolerance. A slip in phase adds up over a time course, though not in a sweep's results.
 FINER, FINEST = 1e-3, 1e-8
-FEWEST_CYCLES = 10  # of a rhythm, by default
+FEWEST_CYCLES, MOST_CYCLES = 10, 200  # of a rhythm, by default; the most are a colony's
 
 
 class Recording(NamedTuple):
@@ -24,6 +24,24 @@ class Recording(NamedTuple):
     observed: Floats
     levels: list[Floats]  # of each variable
     cells: Floats  # what is observed in some cells, over (time, cell)
+
+
+def _given(settings: Settings) -> float | None:
+    if settings.transient is None or settings.measure is None:
+        return None
+    return settings.transient + settings.measure
+
+
+def colony_extent(runs: Runs, point: Floats, duration: float | None) -> tuple[float, float]:
+    """How long a trace is, and about how many cycles that holds."""
+    if duration := duration or _given(runs.settings):
+        return duration, MOST_CYCLES
+    found = runs.first(point[None]).outcome()
+    if not found.cell_frequency > 0:
+        return found.duration * (1.001 if found.phase == Phase.FAILED else 1) or 1.0, 0
+    period = 2 * np.pi / found.cell_frequency
+    cycles = float(np.clip(found.duration / period, FEWEST_CYCLES, MOST_CYCLES))
+    return cycles * period, 3 * cycles  # a pulse needs more samples than a sine
 
 
 def record(
@@ -37,9 +55,7 @@ def record(
 ) -> Recording:
     """At even times from 0 to `duration`, by default that of a sweep."""
     runs = Runs(system, settings, int(point[-1]), replicate)
-    if duration is None and settings.transient is not None and settings.measure is not None:
-        duration = settings.transient + settings.measure
-    if duration is None:
+    if (duration := duration or _given(settings)) is None:
         outcome = runs.first(point[None]).outcome()
         if outcome.phase == Phase.FAILED:
             duration = outcome.duration * (1 + 1e-3) or 1.0
@@ -47,7 +63,7 @@ def record(
             duration = float(
                 np.fmax(outcome.duration, FEWEST_CYCLES * 2 * np.pi / outcome.frequency)
             )
-    pilot = runs.first(point[None]).machine  # a part of the run, to learn how fine its steps are
+    pilot = runs.first(point[None]).integrator  # a part of the run, to learn how fine its steps are
     pilot.window.watch.edge, pilot.window.watch.earliest = duration, np.inf
     while pilot.run.t < duration and pilot.run.steps < MOST_SAMPLES // SAMPLES_PER_STEP:
         if pilot.advance(MOST_SAMPLES // SAMPLES_PER_STEP - pilot.run.steps) == FAILED:
@@ -55,26 +71,26 @@ def record(
     count = int(np.clip(SAMPLES_PER_STEP * pilot.run.steps, FEWEST_SAMPLES, MOST_SAMPLES))
     time = np.linspace(0, duration, count + 1)
 
-    machine = runs.first(point[None]).machine
-    if not (machine.run.noisy or machine.run.fixed):
-        machine.run.tightest = max(finer * machine.run.tightest, FINEST)
-    chosen = np.linspace(0, machine.count - 1, min(shown, runs.N)).round().astype(int)
-    first = machine.edges[machine.program.observed]
+    integrator = runs.first(point[None]).integrator
+    if not (integrator.run.noisy or integrator.run.control.fixed):
+        integrator.run.control.tightest = max(finer * integrator.run.control.tightest, FINEST)
+    chosen = np.linspace(0, integrator.count - 1, min(shown, runs.N)).round().astype(int)
+    first = integrator.edges[integrator.program.observed]
     levels, cells = [], []
-    for states in states_at(machine, time):
-        levels.append(machine.levels(states))
+    for states in states_at(integrator, time):
+        levels.append(integrator.levels(states))
         cells.append(states[:, first + chosen // states.shape[-1], chosen % states.shape[-1]])
     series = np.concatenate(levels).T
     if series.shape[1] < len(time):
-        variable = machine.program.variables[machine.run.worst]
+        variable = integrator.program.variables[integrator.run.worst]
         what = variable if variable in system.variables else "what is observed"
-        cause = f"{what} blew up or became undefined at t = {machine.run.t:.4g}"
+        cause = f"{what} blew up or became undefined at t = {integrator.run.t:.4g}"
         if series.shape[1] < 2:
             raise QuorumsyncError(f"{cause}. Check its rate and its start.")
         warn(f"{cause}, so the trace ends there.", CutShort)
     return Recording(
         time[: series.shape[1]],
-        series[machine.program.observed],
-        runs.by_name(machine, list(series)),
+        series[integrator.program.observed],
+        runs.by_name(integrator, list(series)),
         np.concatenate(cells),
     )

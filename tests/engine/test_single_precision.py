@@ -31,14 +31,14 @@ def by_scipy(model, values, N, times):
 
 
 @pytest.mark.parametrize("N", [16, 17, 30])
-def test_drafted_steps_follow_scipy_with_means_conditions_and_a_medium(N):
+def test_steps_in_single_precision_follow_scipy_with_means_conditions_and_a_medium(N):
     model = Typed(RING, {"x": [-1, 1], "y": [-1, 1], "U": 0.1}, medium="dU/dt = mean(x)*4 - U")
-    machine = first(model, N=N, k=3).machine
-    machine.window.watch.edge = 12
-    while machine.run.t < 12:
-        machine.advance(1000)
-    assert machine.arrays["sheets"].any()
-    found = Plain.join(*machine.unpacked(machine.y))
+    integrator = first(model, N=N, k=3).integrator
+    integrator.window.watch.edge = 12
+    while integrator.run.t < 12:
+        integrator.advance(1000)
+    assert integrator.arrays["tiles"].any()
+    found = Plain.join(*integrator.unpacked(integrator.y))
     np.testing.assert_allclose(found, by_scipy(model, {"k": 3}, N, [12])[:, 0], atol=3e-4)
 
 
@@ -46,7 +46,7 @@ def test_cells_out_of_step_have_scipys_averages_though_the_watch_dozed():
     point = first(brusselator(), N=24, **SPARSE, **WINDOW)
     point.watch.edge, dozed = 200, False
     while point.run.t < 200:
-        point.machine.advance(1)
+        point.integrator.advance(1)
         dozed |= point.watch.wake > 0
     assert dozed
 
@@ -57,10 +57,10 @@ def test_cells_out_of_step_have_scipys_averages_though_the_watch_dozed():
     assert found["level"] == pytest.approx(u.mean(), rel=5e-3)
 
 
-def test_identical_cells_are_never_drafted():
+def test_identical_cells_never_step_in_single_precision():
     point = first(brusselator(), N=24, **SPARSE | {"spread": 0}, **WINDOW)
     point.outcome()
-    assert not point.machine.arrays["sheets"].any()
+    assert not point.integrator.arrays["tiles"].any()
 
 
 def locked(unit=1.0, offset=0.0):

@@ -1,0 +1,273 @@
+"""The state of one population and its time loop, on which a thread runs point after point."""
+
+import ctypes
+import math
+import threading
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from quorumsync.compile import LANES, stored
+from quorumsync.compile.memory import Record, attributes, restorer, vectors
+from quorumsync.compile.programs import frame
+from quorumsync.compile.programs.program import compiled
+from quorumsync.core.arrays import Floats
+from quorumsync.errors import Stopped
+from quorumsync.measure.sites import Sites
+from quorumsync.measure.window import Window
+from quorumsync.system import structure as analysis
+from quorumsync.system.geometry import Space
+from quorumsync.system.structure import Judged
+from quorumsync.system.system import System
+from .media.lattice import Lattice, in_sites
+from .media.medium import Medium
+from .past import Past
+from .steppers import state as at
+
+SLICE = 10**6  # steps times rows of the state between looks at the stop flag: about 0.1 s
+# Of a step's error, in swings of each variable: for smooth rates, with corners, and with jumps.
+# The estimate of the error assumes smoothness, and is too small by about these factors otherwise.
+TOLERANCE = 3e-5, 5e-6, 3e-7
+# Few cells cost little, and may conserve something, on which errors add up without end.
+FEW_CELLS = 2e-6
+CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along a jump
+NOISY_STEPS = 10_000  # in a block that is judged, for 100 cells or more
+ANGLE = 2.0  # the most that counts as an angle's swing
+_GENERATED = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
+
+
+class Integrator:
+    """For N cells in a vessel, or in each site of a `space`. They are `count` in all."""
+
+    def __init__(
+        self,
+        system: System,
+        N: int,
+        space: Space | None = None,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self.medium = medium = Lattice(N, space) if space else Medium(N)
+        self.program = program = compiled(in_sites(system, not space.uniform) if space else system)
+        self.N, self.count, self.stop = N, N * len(medium.weights), stop
+        lengths = [len(medium.cell_of)] * len(program.cell)
+        lengths += [len(medium.site_of)] * len(system.medium)
+        self.edges = np.cumsum([0, *lengths]).tolist()
+        self.size = self.edges[-1]
+        self.variable_of = np.repeat(np.arange(len(lengths)), lengths)  # of each row
+        self.variables, self._run = np.zeros(len(lengths), at.VARIABLE), np.zeros(1, at.RUN)
+        self.run, self.address = attributes(self._run), self._run.ctypes.data
+        self._allocate()
+        self._describe(self.run, self.variables)
+        medium.attach(self)
+        self.shares, self._site_shares = self.stacked_shares(), medium.shares.ctypes.data
+        self.past = Past(self) if system.delays else None
+        self._reset = restorer(self._run, self.variables)
+        judged = analysis.judged(program.system)
+        self.window = Window(
+            self.edges,
+            self.arrays["own"][0],
+            program.observed,
+            [judged.get(x, Judged.ALWAYS) for x in program.variables],
+            hidden=bool(system.delays or system.uses_time or analysis.angles(system)),
+            bow=self.arrays["quartic"],
+            sites=Sites(space, N, medium.weights) if space else None,
+        )
+        angles = self.window.tracks["judged"] == Judged.ANGLE
+        self.angle_rows = np.flatnonzero(angles[self.variable_of])
+
+    def _allocate(self) -> None:
+        program, run, cell_of, size = self.program, self.run, self.medium.cell_of, self.size
+        run.rows, run.site_rows, run.size = len(cell_of), len(self.medium.site_of), size
+        run.count, sizes = len(self.variables), program.sizes
+        run.single.cells, run.single.constants = len(program.cell), sizes["own"]
+        tile = (sizes["own"] + frame.TILE * len(program.cell)) * program.suits_single
+        shared = {word: vectors(size) for word in at.STATE_ARRAYS.split()}
+        shared |= {
+            x: vectors(sizes[x], run.rows) for x in ("own", "own_factors", "delayed", "draws")
+        }
+        shared |= {
+            "shared": vectors(sizes["shared"]),
+            "shared_factors": vectors(sizes["shared_factors"] * run.site_rows),
+            "stages": vectors(at.STAGES * size),
+            "readings": vectors(2),
+            "tiles": vectors(tile * -(-run.rows // 2)),
+            "limits": vectors(frame.LIMITS * run.count),
+            "variables": self.variables,
+        }
+        self.keys = np.zeros(shared["draws"].shape, np.uint64)
+        self._streams = np.random.default_rng(0).integers(2**64, size=self.keys.shape, dtype="u8")
+        for block, noise in zip(self._streams, program.system.noises, strict=True):
+            block[:] = block.flat[0] if noise.shared else block.ravel()[cell_of]
+        noisy = {"keys": self.keys, "spare": vectors(sizes["draws"], run.rows)}
+        self.arrays: dict[str, Floats] = {}
+        for owner, arrays in (
+            (run, shared),
+            (run.noise, noisy | {"earlier_strength": vectors(size)}),
+            (run.control, {"reference": vectors(size)}),
+            (run.past, {"guess": vectors(size)}),
+        ):
+            self.arrays |= arrays
+            for word, array in arrays.items():
+                setattr(owner, word, array.ctypes.data)
+        for label, address in program.addresses.items():
+            setattr(run.code, label, address)
+        self._at = {array.ctypes.data: array for array in self.arrays.values()}
+        first = frame.SLACK + run.count
+        self._parameters = shared["shared"][first : first + len(program.system.parameters) + 1]
+
+    def _describe(self, run: Record, variables: np.ndarray) -> None:
+        """What the form of the equations says."""
+        program, system = self.program, self.program.system
+        roughness, angles = analysis.roughness(system), analysis.angles(system)
+        run.formula = program.observed if program.formula else -1
+        run.timed, run.jumps, run.fresh = system.uses_time, roughness == 2, True
+        run.control.tightest = TOLERANCE[roughness]
+        if self.count <= LANES and not system.delays:
+            run.control.tightest = min(run.control.tightest, FEW_CELLS)
+        run.control.longest, run.past.shortest_lag = math.inf, math.inf
+        variables["first"], variables["last"], variables["kept"] = (
+            self.edges[:-1],
+            self.edges[1:],
+            -1,
+        )
+        variables["widest"] = [ANGLE if x in angles else math.inf for x in program.variables]
+        noisy = analysis.noisy(system)
+        self.populations = [program.variables.index(x) for x in analysis.populations(system)]
+        variables["noisy"] = [x in noisy for x in program.variables]
+
+    def stacked_shares(self) -> Floats:
+        """Each lane's share in the mean of its variable."""
+        cells, fields = len(self.program.cell), len(self.program.system.medium)
+        return np.vstack([self.arrays["own"][0]] * cells + [self.medium.shares] * fields)
+
+    @property
+    def effective_count(self) -> int:
+        """How many cells of equal weight would leave as much of their scatter in the mean."""
+        return round(self.N / float(self.medium.weights @ self.medium.weights))
+
+    def place(self, constants: Mapping[str, Floats]) -> None:
+        """Give the cells their constants."""
+        blocks = self.arrays["own"][1:]
+        for block, constant in zip(blocks, self.program.system.constants, strict=False):
+            block[:] = constants[constant.name][self.medium.cell_of]
+
+    def packed(self, cells: Floats, medium: Floats) -> Floats:
+        """As rows, from cells over (variable, cell) and a medium over (variable[, site])."""
+        state, own = np.zeros((self.size, LANES)), cells[:, self.medium.cell_of].reshape(-1, LANES)
+        fields = medium.reshape(len(medium), len(self.medium.weights))[:, self.medium.site_of]
+        state[: len(own)], state[self.edges[len(self.program.cell)] :] = (
+            own,
+            fields.reshape(-1, LANES),
+        )
+        return state
+
+    def field(self, states: Floats, index: int) -> Floats:
+        """A colony's variable over (…, cell of a site, site), of states over (…, row, lane)."""
+        rows = states[..., self.edges[index] : self.edges[index + 1], :]
+        sites = rows.reshape(*states.shape[:-2], -1, self.medium.site_of.size)
+        return sites[..., : len(self.medium.weights)]
+
+    def unpacked(self, y: Floats) -> tuple[Floats, Floats]:
+        """The cells and the medium of one state in a vessel."""
+        count = len(self.program.system.cell)
+        cells = y[: self.edges[count]].reshape(count, -1)[:, : self.count]
+        return cells, y[self.edges[len(self.program.cell)] :, 0]
+
+    @property
+    def y(self) -> Floats:
+        """The present state, in place."""
+        return self._at[self.run.y]
+
+    @property
+    def rates(self) -> Floats:
+        return self._at[self.run.f]
+
+    def levels(self, y: Floats) -> Floats:
+        """The mean over cells of each variable, for states over (…, row, lane)."""
+        return np.add.reduceat((y * self.shares).sum(axis=-1), self.edges[:-1], axis=-1)
+
+    def load(self, parameters: Floats, state: Floats, carried: bool = False) -> None:
+        """Set the time to 0. `parameters` end with N. A `carried` state keeps its past."""
+        ended, pieces, self.parameters = self.run.t, self.run.past.pieces, parameters
+        ranges = {word: self.variables[word].copy() for word in ("lowest", "highest") if carried}
+        self._reset()
+        for word, values in ranges.items():
+            self.variables[word] = values
+        self.window.reset()
+        self._parameters[:] = parameters[:, None]
+        self.window.tracks["weights"][len(self.program.cell) :] = self._site_shares
+        self.y[:] = state if self.medium.load(self) else np.nan  # so the point fails
+        self.arrays["force"].fill(0)
+        if self.past:
+            self.past.load(parameters, ended, pieces if carried else 0)
+
+    def retune(self, parameters: Floats) -> None:
+        """Change parameters between two steps."""
+        self.parameters, self._parameters[:], run = parameters, parameters[:, None], self.run
+        for function in run.code.prepare, run.code.rates:  # the Laplacians are the step's last
+            _GENERATED(function)(self.address, run.t, run.y, run.f)
+
+    def resolved(self, swings: Any) -> bool:
+        """Whether the signals are smooth on the grid. In time, each variable has these swings."""
+        signals = self.program.signals
+        return all(self.medium.resolved(self.field(self.y, k), swings[k]) for k in signals)
+
+    def make_noisy(self, key: int) -> None:
+        """Give each cell and each noise a stream of its own, which depends only on `key`."""
+        self.keys[:] = self._streams + np.uint64(key % 2**64)
+        self.run.noisy, self.run.noise.rows, self.run.noise.scale = (
+            True,
+            self.keys.size // LANES,
+            1.0,
+        )
+        self.window.watch.noisy = int(NOISY_STEPS * max(math.sqrt(100 / self.count), 1))
+
+    @cached_property
+    def _loop(self) -> Callable[[int], int]:
+        """The time loop, as a function of the most steps."""
+        name = f"{__package__}.loop:advance"
+        return stored.bind(name, self.address, self.window.address)
+
+    def compile(self) -> None:
+        """Compile or load the time loop."""
+        self.run.fresh = self.window.watch.fresh = False
+        self._loop(0)
+
+    def advance(self, steps: float) -> int:
+        """Take up to `steps` steps, or until there is something to report."""
+        run = self.run
+        last, most = run.steps + steps, max(SLICE // (self.size + 8), 1)
+        while True:
+            if self.stop is not None and self.stop.is_set():
+                raise Stopped
+            left = last - run.steps
+            status = self._loop(int(min(left, most)))
+            if status == at.FULL and self.past:
+                self.past.make_room()
+            elif status == at.UNCOMPILED:
+                for label, address in self.program.single().items():
+                    setattr(run.single, label, address)
+            elif status == at.STALLED:
+                variable = self.variables[run.worst]
+                peak = max(variable["highest"], -variable["lowest"])
+                variable["slack"] = CHATTER * peak / run.control.tightest
+            elif status == at.FAILED and run.fresh and self._limit_exists():
+                continue
+            elif status != at.GOING or left <= most:
+                return status
+
+    def _limit_exists(self) -> bool:
+        """Move a start at which the rates are no numbers off 0, if they tend to a limit there."""
+        y, worst, rates = self.y, self.run.worst, []
+        zero = y == 0
+        for tiny in 1e-40, 1e-80:
+            y[zero], self.run.t, self.run.fresh = tiny, tiny, True
+            self.variables[["lowest", "highest"]], self.window.watch.fresh = 0, True
+            if self._loop(0) != at.FAILED:
+                rates.append(self.rates.copy())
+        if len(rates) == 2 and np.allclose(rates[0], rates[1], rtol=1e-6, atol=1e-15):
+            return True
+        self.run.t, self.run.worst = 0, worst
+        return False
