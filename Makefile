@@ -24,12 +24,14 @@ test: .venv/.dev
 test-ends: test-lowest test-newest
 test-lowest: END = $(OLDEST_PYTHON)
 test-lowest: RESOLUTION = lowest-direct
+# Old libraries use what their own, newest dependencies have since deprecated.
+test-lowest: ALLOWED = -W ignore::DeprecationWarning
 test-newest: END = $(NEWEST_PYTHON)
 test-newest: RESOLUTION = highest
 test-lowest test-newest: test-%: .venv/.dev
 	$(BIN)/uv venv -q --clear --python $(END) .venv/$*
 	$(BIN)/uv pip install -q --python .venv/$* --resolution $(RESOLUTION) -r pyproject.toml --extra test -e .
-	.venv/$*/bin/pytest -q $(TESTS)
+	.venv/$*/bin/pytest -q $(ALLOWED) $(TESTS)
 
 figures: .venv/.base
 	$(BIN)/python scripts/figures.py

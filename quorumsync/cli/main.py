@@ -34,7 +34,8 @@ class _Commands(click.Group):
 
         def show(text: Warning | str, category: type[Warning], *_: Any) -> None:
             categories.append(category)
-            click.echo(f"{'error' if category is CutShort else 'warning'}: {text}", err=True)
+            if not issubclass(category, DeprecationWarning):  # those are between libraries
+                click.echo(f"{'error' if category is CutShort else 'warning'}: {text}", err=True)
 
         try:
             with warnings.catch_warnings(action="default", category=UserWarning):
@@ -71,7 +72,6 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # No command opens a window, and Matplotlib refuses to load if it lacks a notebook's backend.
     os.environ.pop("MPLBACKEND", None)
-    warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

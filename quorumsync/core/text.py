@@ -7,7 +7,7 @@ from quorumsync.errors import InputError
 from .names import nearest
 
 # A short table is too little to tell all the world's code pages apart. Latin-1 reads any bytes.
-_ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252 latin-1"
+_ENCODINGS = "ascii cp1252 latin-1 utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32"
 _NOT_TEXT = {
     b"\x89HDF": "this is an HDF5 file, such as a result. Give a text file.",
     b"PK\x03\x04": "this is a workbook or an archive. Give a text file.",
@@ -47,11 +47,11 @@ def decoded(data: bytes, path: str | os.PathLike[str]) -> str:
     for signature, message in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{path}: {message}")
-    data = data.removesuffix(b"\x1a")  # DOS ends a file with Ctrl-Z
     found = chardet.detect(data, include_encodings=_ENCODINGS.split(), max_bytes=len(data) + 1)
-    text = data.decode(found["encoding"] or "ascii", "replace").replace("\ufeff", "")
-    if not found["encoding"] or "\0" in text:
+    text = data.decode(found["encoding"] or "utf-8", "replace")
+    if "\0" in text:
         raise InputError(f"{path}: this is not readable text. Save it as UTF-8.")
+    text = text.replace("\ufeff", "").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -37,8 +37,11 @@ with open("held", "w"):
     cores = workers.Cores(Waiting(), 2)
     try:
         cores.prepare({}, 100)
-        while not cores.submit({}).result():
-            time.sleep(0.01)
+        while True:
+            batch = cores.submit({})
+            while not batch.done():  # a wait without end can miss a signal
+                time.sleep(0.01)
+            batch.result()
     except KeyboardInterrupt:
         sys.exit(130)
     finally:
