@@ -13,7 +13,7 @@ from quorumsync.fitting.run import fit_evidence
 from quorumsync.fitting.unknowns import Unknowns
 from quorumsync.models.load import Overrides, Source, load_config
 from quorumsync.pictures import SUFFIXES
-from quorumsync.pictures.data import Data, DataSource, data_source, read_measurements
+from quorumsync.records.data import Data, DataSource, data_source, read_data
 from quorumsync.records.fit import Fit
 from quorumsync.storage.files import PathLike, check_name, check_not_an_input, signed, write_output
 from .load import config_of
@@ -90,7 +90,7 @@ def find_fit(
     words = [free] if isinstance(free, str) else free
     unknowns = Unknowns(config, ",".join(map(str, words)).replace(",", " ").split())
     name = None if solve_for is None else solved_name(config, str(solve_for))
-    evidence = Evidence(config, read_measurements(config, data, notes), unknowns.names, notes)
+    evidence = Evidence(config, read_data(config, data, notes), unknowns.names, notes)
     return fit_evidence(config, unknowns, evidence, name, threads)
 
 

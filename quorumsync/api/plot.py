@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 from quorumsync.errors import InputError
 from quorumsync.pictures import SUFFIXES
 from quorumsync.pictures.boundary import draw_boundary
-from quorumsync.pictures.data import DATA_OPTIONS, Data, data_source
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.formats import render
 from quorumsync.pictures.drawing.look import Pair, checked_look
@@ -22,9 +21,11 @@ from quorumsync.pictures.drawing.summary import Rows
 from quorumsync.pictures.drawing.words import Words
 from quorumsync.pictures.fit import draw_fit
 from quorumsync.pictures.sweep import draw_sweep
+from quorumsync.pictures.traces.figure import draw_trace
 from quorumsync.pictures.view import View
 from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
+from quorumsync.records.data import DATA_OPTIONS, Data, data_source
 from quorumsync.records.fit import Fit
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
@@ -129,7 +130,7 @@ def make_picture(
             draw_boundary(canvas, record, view, notes)
         else:
             view.refuse_all_but("a trace")
-            record.draw(canvas)
+            draw_trace(canvas, record)
             canvas.finish(record.config.grid.fixed)
     if canvas.left_out:
         notes.append(f"For your caption: {' '.join(canvas.left_out)}")

@@ -65,7 +65,7 @@ def command(
       quorumsync fit config.toml --data measured.csv --free J,scale -o fit.png -o fitted.toml
     """
     from quorumsync.api.fit import find_fit, write_fit
-    from quorumsync.pictures.data import data_source
+    from quorumsync.records.data import data_source
 
     if file and config:
         raise InputError(f"{file} and --config {config} both name a config. Give one.")

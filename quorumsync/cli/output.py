@@ -133,7 +133,9 @@ def write_record(record: Any, table: Any, output: str) -> None:
     if suffix == ".csv":
         write_output(output, format_columns(table, "csv").encode())
     elif suffix in FILMS:
-        record.film(output)
+        from quorumsync.pictures.traces.film import write_film
+
+        write_film(record, output)
     elif suffix == ".h5":
         from quorumsync.storage.results import write_result
 

@@ -41,7 +41,9 @@ def command(
         check_not_an_input(output, checked)
         check_name(output, RECORDS + FILMS, overwrite)
         if output.lower().endswith(FILMS):
-            checked.model.trace_type.check_film(output)
+            from quorumsync.pictures.traces.film import writer_for
+
+            writer_for(checked, output)
     tell(*checked.notes)
     result = follow(checked, duration, replicate)
     for output in outputs:

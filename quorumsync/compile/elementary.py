@@ -251,15 +251,19 @@ def shared_power(x: Lanes, p: Lanes) -> Lanes:
     return Lanes(builder, result)
 
 
-def normals(counters: Lanes) -> tuple[Lanes, Lanes]:
-    """Two standard normal numbers for each 64-bit counter: SplitMix64, then Box and Muller."""
+def random_halves(counters: Lanes) -> tuple[Lanes, Lanes]:
+    """Two random 32-bit numbers for each 64-bit counter, by SplitMix64."""
     bits = counters
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
         bits = bits.apply("xor", bits.apply("lshr", shift)).apply("mul", factor)
-    halves = bits.apply("lshr", 32), bits.apply("and_", 2**32 - 1)
+    return bits.apply("lshr", 32), bits.apply("and_", 2**32 - 1)
+
+
+def normals(counters: Lanes) -> tuple[Lanes, Lanes]:
+    """Two standard normal numbers for each 64-bit counter, by Box and Muller."""
     u, v = (
         (half.apply("or_", _bits(2.0**52)).seen_as(DOUBLES) - (2.0**52 - 0.5)) * 2.0**-32
-        for half in halves
+        for half in random_halves(counters)
     )
     # From the sine of half the angle, which is within a quarter turn, and its cosine.
     radius, half = (_plain_log(u) * -2.0).builtin("sqrt"), (v - 0.5) * math.pi

@@ -10,7 +10,7 @@ A vector of single precision has twice the lanes. Only `to_single` and `to_doubl
 """
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -20,7 +20,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from . import LANES
-from .elementary import DOUBLES, SINGLES, Lanes, call
+from .elementary import DOUBLES, SINGLES, WORDS, Lanes, call, random_halves
 
 Vector = Any  # in annotations: a value of either vector type, which exists only in compiled code
 Parts = list[ir.Value]  # the real part and, of a complex vector, the imaginary part
@@ -44,17 +44,13 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.ArrayType(_part_type(kind), kind.parts))
 
 
-def _shuffle(builder: Any, vector: ir.Value, order: Sequence[int]) -> ir.Value:
-    return Lanes(builder, vector).shuffled(order).value
-
-
 def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType = DOUBLES) -> Parts:
     """A vector's parts; of a float, a `part` that has it in every lane."""
     if isinstance(kind, _VectorType):
         return cgutils.unpack_tuple(builder, value, kind.parts)
     value = builder.fptrunc(value, part.element)
     first = builder.insert_element(part(ir.Undefined), value, ir.IntType(32)(0))
-    return [_shuffle(builder, first, [0] * part.count)]
+    return [Lanes(builder, first).shuffled([0] * part.count).value]
 
 
 def _call(builder: Any, name: str, *arguments: ir.Value) -> ir.Value:
@@ -159,7 +155,7 @@ def across(context: Any, z: Any) -> Any:
     def rule(builder: Any, parts: Parts) -> Parts:
         for bit in range(LANES.bit_length() - 1):
             partners = [lane ^ (1 << bit) for lane in range(LANES)]
-            parts = [builder.fadd(x, _shuffle(builder, x, partners)) for x in parts]
+            parts = [builder.fadd(x, Lanes(builder, x).shuffled(partners).value) for x in parts]
         return parts
 
     return z(z), _lower(rule)
@@ -181,10 +177,33 @@ def to_double(context: Any, z: Any) -> Any:
 
     def rule(builder: Any, parts: Parts) -> Parts:
         halves = range(LANES), range(LANES, 2 * LANES)
-        sums = [builder.fadd(*(_shuffle(builder, x, half) for half in halves)) for x in parts]
+        sums = [builder.fadd(*(Lanes(builder, x).shuffled(h).value for h in halves)) for x in parts]
         return [builder.fpext(x, DOUBLES) for x in sums]
 
     return _VectorType(z.parts)(z), _lower(rule)
+
+
+@intrinsic
+def draw(context: Any, counters: Any) -> Any:
+    """A random complex vector, from an array with a counter for each lane, which it advances.
+
+    Each part is −1, 0 or 1 with probabilities 1/6, 2/3 and 1/6. Times √3, that has the first five
+    moments of a normal variable: all that a scheme of weak order two needs.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+        def below(x: Lanes, sixths: int) -> Lanes:
+            limit = x.like(sixths * 2**32 // 6).value
+            return Lanes(builder, builder.icmp_signed("<", x.value, limit))
+
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        place = builder.bitcast(data, WORDS.as_pointer())
+        counts = Lanes(builder, builder.load(place, align=8)).apply("add", 0x9E3779B97F4A7C15)
+        builder.store(counts.value, place, align=8)
+        parts = [below(x, 1).choose(-1, below(x, 2).choose(1, 0)) for x in random_halves(counts)]
+        return cgutils.pack_array(builder, [part.value for part in parts])
+
+    return _VectorType(2)(counters), generate
 
 
 def element(parts: int, whole: bool, single: bool = False) -> Any:

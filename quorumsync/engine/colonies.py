@@ -10,7 +10,7 @@ from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.machine import usable_memory
 from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.progress import counting
-from quorumsync.records.colony_trace import Fields
+from quorumsync.records.trace import ColonyTrace
 from quorumsync.system.geometry import Space
 from quorumsync.system.system import System
 
@@ -55,14 +55,16 @@ def cautions(result: "Sweep") -> list[str]:
     return [words] if coarse else []
 
 
-def trace(config: Config, point: Columns, frames: Frames, duration: float, cycles: float) -> Fields:
+def trace(
+    config: Config, point: Columns, frames: Frames, duration: float, cycles: float
+) -> ColonyTrace:
     """Of a `duration` that holds about so many `cycles`."""
     space: Space = config.model.space  # type: ignore[assignment]
     count = SNAPSHOTS * round(np.clip(SAMPLES_PER_CYCLE * cycles, *SAMPLES) / SNAPSHOTS)
     room = SNAPSHOT_NUMBERS / space.count / len(config.model.fields)  # type: ignore[attr-defined]
     every = count // next(n for n in (SNAPSHOTS, 12, 3) if n <= room or n == 3)
     time, done = np.linspace(0, duration, count + 1), 0
-    line = space.middle
+    line, shown = space.middle, config.model.shown  # type: ignore[attr-defined]
     parts: list[list[Columns]] = [[], [], []]
     with counting(len(time), "tracing") as step:
         for colony, fields in frames(time):
@@ -70,7 +72,7 @@ def trace(config: Config, point: Columns, frames: Frames, duration: float, cycle
             kept = np.flatnonzero((done + np.arange(size)) % every == 0)
             parts[0].append({word: field @ colony.medium.weights for word, field in fields.items()})
             parts[1].append({word: field[kept] for word, field in fields.items()})
-            parts[2].append({word: fields[word][:, line] for word in Fields.shown(config)})
+            parts[2].append({word: fields[word][:, line] for word in shown})
             done += size
             step(size)
     if done < len(time):
@@ -83,7 +85,7 @@ def trace(config: Config, point: Columns, frames: Frames, duration: float, cycle
     )
     if done == len(time) and not colony.resolved(colony.variables["highest"] / 10):
         warn(f"space.sites: the grid is too coarse: {_TOO_COARSE}. Double the sites.")
-    return Fields(
+    return ColonyTrace(
         config,
         time=time[:done],
         means=means,

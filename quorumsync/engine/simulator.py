@@ -230,7 +230,7 @@ class Engine(Simulator):
             yield colony, {word: colony.field(states, i).mean(axis=1) for word, i in shown.items()}
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
-        from quorumsync.records.equations_trace import SHOWN_CELLS, Trace
+        from quorumsync.records.trace import SHOWN_CELLS, VesselTrace
         from .course import colony_extent, record
 
         if self.space:
@@ -240,7 +240,7 @@ class Engine(Simulator):
         values, replicate = self._table(point)[0], int(point["replicate"][0])
         found = record(self.system, self.settings, values, replicate, duration, SHOWN_CELLS)
         series = dict(zip(self.system.variables, found.levels, strict=True))
-        return Trace(
+        return VesselTrace(
             config,
             time=found.time,
             observed=found.observed,

@@ -12,7 +12,7 @@ from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.prediction import States
 from quorumsync.core.quantities import period
 from quorumsync.errors import InputError, prefixed
-from quorumsync.pictures.data import MEASURABLE, Measurements
+from quorumsync.records.data import MEASURABLE, DataTable
 
 SCALED = ("amplitude", "level")  # measured in units of the user's own
 RATES = ("period", "frequency")
@@ -53,7 +53,7 @@ class Evidence:
     """`settings` has the distinct values of the parameters that rows give. Row i is at `at[i]`."""
 
     def __init__(
-        self, config: Config, measured: Measurements, free: Collection[str], notes: list[str]
+        self, config: Config, measured: DataTable, free: Collection[str], notes: list[str]
     ) -> None:
         self.source, self.label = measured.source, measured.label
         given = {name: measured.columns[name] for name in measured.given}

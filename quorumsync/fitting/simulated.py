@@ -15,8 +15,8 @@ from quorumsync.core.arrays import Columns, Floats, Ints, selected
 from quorumsync.core.machine import usable_cpus, usable_memory
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.prediction import Predictor, States
-from quorumsync.pictures.data import MEASURABLE
 from quorumsync.progress import counting
+from quorumsync.records.data import MEASURABLE
 from quorumsync.sweeps.workers import Cores
 from .problem import Minimum, Objective
 from .scatter import Scatter, weighted

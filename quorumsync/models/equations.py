@@ -17,9 +17,7 @@ from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.formulas import ONE, Expr, names, to_text
 from quorumsync.measure.quantities import quantities
-from quorumsync.records import trace
-from quorumsync.records.colony_trace import Fields
-from quorumsync.records.equations_trace import Trace
+from quorumsync.records.trace import ColonyTrace, Trace, VesselTrace
 from quorumsync.system import identifiers as naming
 from quorumsync.system import including, library
 from quorumsync.system.cells import read_cells
@@ -42,7 +40,7 @@ class Equations(Model):
     synonyms: ClassVar = {"equations": "cell", "rates": "cell", "output": "observe"}
     initial_states = ("start", "in-phase", "random-phase")
     reserved = ("steady", "rhythm", "critical", "stable_states")
-    trace_type: type[trace.Trace] = Trace
+    trace_type: type[Trace] = VesselTrace
     shown = ("observed",)  # of the `fields` of a colony's trace
 
     @classmethod
@@ -105,7 +103,7 @@ class Equations(Model):
             _check_colony(entries, system, space)
             self.parameters = {**self.parameters, **({"kappa": KAPPA} if system.exchanged else {})}
             add_space(self, space)
-            self.system, self.trace_type = system.taking(space.parameters), Fields
+            self.system, self.trace_type = system.taking(space.parameters), ColonyTrace
             self.fields = ("observed", *(f"mean_{x}" for x in system.cell), *system.medium)
 
     def titled(self, values: Mapping[str, float]) -> dict[str, float]:

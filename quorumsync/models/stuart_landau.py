@@ -12,9 +12,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.model import Model, Simulator
 from quorumsync.core.prediction import Predictor
 from quorumsync.core.theory import Theory
-from quorumsync.records import trace
-from quorumsync.records.colony_trace import Fields
-from quorumsync.records.stuart_landau_trace import Trace
+from quorumsync.records.trace import ColonyTrace, StuartLandauTrace, Trace
 from quorumsync.stuart_landau.frequencies import FILE_KEYS, KEYS, resolve_frequencies
 from quorumsync.stuart_landau.parameters import PARAMETERS
 from quorumsync.stuart_landau.population import SAMPLINGS, Population
@@ -46,7 +44,7 @@ class StuartLandau(Model):
     name = "stuart-landau"
     parameters = PARAMETERS
     quantities = QUANTITIES
-    trace_type: type[trace.Trace] = Trace
+    trace_type: type[Trace] = StuartLandauTrace
     fields = ("mean_real", "mean_imag", "medium_real", "medium_imag")  # of a colony's trace
     shown = fields[:2]
 
@@ -74,7 +72,7 @@ class StuartLandau(Model):
         if sampling == "quantile" and shape.name != "delta":
             self.shared_cells = "frequencies", "frequencies.sampling"
         if space:
-            self.parameters, self.trace_type = {**PARAMETERS, "kappa": KAPPA}, Fields
+            self.parameters, self.trace_type = {**PARAMETERS, "kappa": KAPPA}, ColonyTrace
             add_space(self, space)
 
     def check(self, config: Config) -> None:

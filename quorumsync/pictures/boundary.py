@@ -11,25 +11,26 @@ from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
+from quorumsync.records.data import read_data
 from quorumsync.sweeps.curves import spread_indices
-from .data import read_measurements
+from .drawing import overlays, palette
 from .drawing.canvas import Canvas
-from .drawing.families import Member, draw_family
-from .drawing.scales import padded
+from .drawing.marks import draw_regions
+from .drawing.scales import fit_side, padded
 from .drawing.summary import draw_table
 from .drawing.words import plain
-from .measurements import require
-from .panels import pick
+from .measured import require
 from .theory import (
     KINDS,
     Failures,
-    plane_outlines,
+    plane_curves,
     quiet_regions,
     theory_caption,
 )
-from .view import View
+from .view import View, pick
 
 _TABLE_ROWS = 40
+_TINT = 0.5  # the opacity of the regions, which must not compete with the curves
 _LOG_RATIO = 20  # of the largest value to the median, from which the solved-for side is a log
 
 
@@ -134,23 +135,32 @@ def _draw_plane(
         if len(indices) < len(family[name]):
             notes.append(f"Showing {len(indices)} of the {len(family[name])} values of {name}.")
     folds = bool(np.any(record["kind"] == theory.fold_kind)) if view.folds is None else view.folds
-    failures, members, regions = Failures(), [], None
-    for values in product(*(family[name][indices] for name, indices in chosen.items())):
+    measured = None if view.data is None else read_data(config, view.data, notes)
+    if measured is not None:
+        require(measured, *sides)
+    ((ax,),) = canvas.grid(1, 1, 4.8, 3.4)
+    fit_side(ax, "x", *x.window, x.log, canvas.words.label(x.name))
+    fit_side(ax, "y", *y.window, y.log, canvas.words.label(y.name))
+    failures, members = Failures(), list(product(*(family[k][at] for k, at in chosen.items())))
+    for values, colour in zip(members, canvas.colours(len(members), palette.ink()), strict=True):
         held = dict(zip(family, values, strict=True))
-        point = config.grid.point(held)
-        member = Member({name: held[name] for name in held if len(family[name]) > 1}, [])
-        members.append(member)
+        point, curves = config.grid.point(held), []
         for are_folds, what in enumerate(KINDS[: 1 + folds]) if rows.any() else ():
             with failures.tolerated(what), counting(None, what):
-                member.outlines.extend(plane_outlines(theory, point, x, y, bool(are_folds)))
-    if len(members) == 1 and rows.any() and "phase" in theory.regions:
-        with failures.tolerated("regions"):
-            regions = quiet_regions(theory, point, x, y)
-    measured = None
-    if view.data is not None:
-        measured = read_measurements(config, view.data, notes)
-        require(measured, *sides)
-    draw_family(canvas, x, y, members, regions, measured)
+                curves += plane_curves(theory, point, x, y, bool(are_folds))
+        if len(members) > 1:
+            own = {name: value for name, value in held.items() if len(family[name]) > 1}
+            canvas.key_line(canvas.words.equations(own), color=colour, linewidth=2.5)
+        elif rows.any() and "phase" in theory.regions:
+            with failures.tolerated("regions"):
+                draw_regions(canvas, ax, quiet_regions(theory, point, x, y), alpha=_TINT)
+        overlays.draw_curves(canvas, ax, curves, colour, halo=False)
+    if measured is not None:
+        columns = measured.columns
+        faces = overlays.phase_colours(columns["phase"]) if "phase" in columns else "white"
+        positions = columns[x.name], columns[y.name]
+        overlays.draw_measurements(canvas, ax, measured, sides, positions, faces)
+        overlays.key_phases(canvas, measured)
     if not rows.any():
         canvas.caption("There is no boundary in this range.")
     if failures.reasons:

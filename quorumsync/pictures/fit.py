@@ -2,17 +2,14 @@
 
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats
 from quorumsync.records.fit import Curve, Drawing, Fit
 from .drawing import palette, words
-from .drawing.canvas import Canvas
-from .drawing.canvas import Group as Place
+from .drawing.canvas import Canvas, Section
 from .drawing.scales import fit_side, padded, value_range
 
 _POINT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.5, "zorder": 3}
@@ -27,13 +24,11 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
     rows = 1 if names == ["phase"] else 2
     shape = {"sharex": True, "height_ratios": [3, 1][:rows]}
     axes = canvas.grid(rows, len(names), 0.8 + 3.0 * len(names), 1.7 * rows, **shape)
-    cmap = canvas.look.cmap or mpl.colormaps["viridis"]
-    colours = cmap(np.linspace(0, 0.85, len(groups))) if len(groups) > 1 else [palette.BLUE]
+    colours = canvas.colours(len(groups), palette.BLUE)
     for name, (ax, *below) in zip(names, axes.T, strict=False):
         for k, (group, colour) in enumerate(zip(groups, colours, strict=True)):
             if group.held:
-                handle = Line2D([], [], color=colour, linewidth=2.5)
-                canvas.key(canvas.words.equations(group.held), handle)
+                canvas.key_line(canvas.words.equations(group.held), color=colour, linewidth=2.5)
             if name in group.curves:
                 _draw_curve(ax, below, group.curves[name], colour)
             if name == "phase":
@@ -45,13 +40,12 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
         _draw_onset(canvas, [ax, *below], fit, drawing)
     ink = colours[0] if len(groups) == 1 else palette.ink()
     label = words.plain(f"measured {drawing.label}".strip())
-    canvas.key(label, Line2D([], [], color=ink, **_POINT), Place.MEASURED)
+    canvas.key_line(label, Section.MEASURED, color=ink, **_POINT)
     if any(curve.along.size for curve in groups[0].curves.values()):
-        canvas.key("fit", Line2D([], [], color=ink), Place.THEORY)
-        canvas.key("95% band", Patch(color=ink, alpha=_BAND, linewidth=0), Place.THEORY)
+        canvas.key_line("fit", Section.THEORY, color=ink)
+        canvas.key("95% band", Patch(color=ink, alpha=_BAND, linewidth=0), Section.THEORY)
     elif names != ["phase"]:
-        dash = Line2D([], [], color=palette.ink(), linestyle="none", marker="_")
-        canvas.key("fit", dash, Place.THEORY)
+        canvas.key_line("fit", Section.THEORY, color=palette.ink(), linestyle="none", marker="_")
     if fit.misses:
         canvas.caption("The model does not fit these data.")
     canvas.finish(drawing.values)
@@ -79,7 +73,7 @@ def _draw_quiet(canvas: Canvas, ax: Axes, places: Floats, name: str, colour: Any
     """At an amplitude of 0, or else along the bottom."""
     height, frame = (0, ax.transData) if name == "amplitude" else (0.04, ax.get_xaxis_transform())
     ax.plot(places, np.full(len(places), height), color=colour, transform=frame, **_QUIET)
-    canvas.key("seen quiet", Line2D([], [], color=palette.ink(), **_QUIET), Place.MEASURED)
+    canvas.key_line("seen quiet", Section.MEASURED, color=palette.ink(), **_QUIET)
 
 
 def _label(canvas: Canvas, ax: Axes, below: list[Axes], drawing: Drawing, name: str) -> None:
@@ -125,11 +119,7 @@ def _draw_onset(canvas: Canvas, axes: list[Axes], fit: Fit, drawing: Drawing) ->
         return
     value, low, high = fit.critical
     left, right = axes[0].get_xlim()
-    line: dict[str, Any] = {
-        "color": palette.VERMILION,
-        "linewidth": 0.9,
-        "linestyle": (0, (4, 1.5)),
-    }
+    line = {"color": palette.VERMILION, "linewidth": 0.9, **palette.CURVES["saddle-node"]}
     for ax in axes:
         ends = np.clip([left if low is None else low, right if high is None else high], left, right)
         ax.axvspan(*ends, color=palette.VERMILION, alpha=_ONSET, linewidth=0)
@@ -137,4 +127,4 @@ def _draw_onset(canvas: Canvas, axes: list[Axes], fit: Fit, drawing: Drawing) ->
     text = f"critical {canvas.words.symbol(drawing.axis)} = {words.number(value)}"
     if drawing.held:
         text += f" at {canvas.words.equations(drawing.held)}"
-    canvas.key(f"{text} ({fit.critical.interval()})", Line2D([], [], **line), Place.CAVEATS)
+    canvas.key_line(f"{text} ({fit.critical.interval()})", Section.CAVEATS, **line)

@@ -7,19 +7,18 @@ import numpy as np
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
+from quorumsync.records.data import MEASURABLE, DataTable, read_data
 from quorumsync.records.sweep import Sweep
 from quorumsync.version import __version__
-from .data import MEASURABLE, Measurements, read_measurements
 from .drawing.canvas import Canvas
 from .drawing.lines import draw_lines
 from .drawing.maps import draw_maps
 from .drawing.scene import Scene
 from .drawing.summary import Rows, draw_table, summary_rows
 from .drawing.words import plain
-from .measurements import assign_to_panels, in_model_units
-from .panels import build_scene
+from .measured import assign_to_panels, in_model_units
 from .theory import Failures, add_theory, theory_caption
-from .view import View
+from .view import View, build_scene
 
 
 def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> Rows:
@@ -29,7 +28,7 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     if scene.x is None:
         view.refuse_all_but("a single point", "at", "variable", "folds", "show_skipped")
     elif view.data is not None:
-        measured = read_measurements(result.config, view.data, notes)
+        measured = read_data(result.config, view.data, notes)
         if (scale := result.config.scale) != 1:
             measured = in_model_units(measured, scale)
             notes.append(f"Measured amplitudes and levels are divided by fit.scale = {scale:g}.")
@@ -73,12 +72,12 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     return rows
 
 
-def _default_variables(scene: Scene, measured: Measurements | None) -> tuple[str, ...]:
+def _default_variables(scene: Scene, measured: DataTable | None) -> tuple[str, ...]:
     """What was measured, if anything was, or else the amplitude; with no rhythm, the level."""
     given = tuple(name for name in MEASURABLE if measured and name in measured.given)
-    phases = np.array([cells.data["phase"] for cells in scene.all_cells])
+    phases = np.array([tiles.data["phase"] for tiles in scene.all_tiles])
     is_quiet = np.isin(phases, QUIET).any() and not np.isin(phases, RHYTHMS).any()
-    if is_quiet and "level" in scene.all_cells[0].data and set(given) <= {"phase"}:
+    if is_quiet and "level" in scene.all_tiles[0].data and set(given) <= {"phase"}:
         return ("level", "phase") if given or np.any(phases == Phase.INCOHERENCE) else ("level",)
     if scene.y is not None:
         return given if set(given) - {"amplitude", "phase"} else ("amplitude", "phase")
@@ -117,7 +116,7 @@ def _has_unpredicted_rhythm(scene: Scene, theory: Theory) -> bool:
 
 
 def _remarks(result: Sweep, scene: Scene) -> list[str]:
-    """What a reader must know in order not to misread the simulated cells."""
+    """What a reader must know in order not to misread the simulated tiles."""
     config, remarks = result.config, []
     if not result.finished:
         remarks.append(f"Unfinished: {result.done:,} of {config.grid.size:,} points are done.")
@@ -126,7 +125,7 @@ def _remarks(result: Sweep, scene: Scene) -> list[str]:
         for name in scene.variables:
             if name in result.data and np.isnan(result.data[name][steady]).any():
                 remarks.append(f"Points from quorumsync {' or '.join(older)} have no {name}.")
-    skipped = np.mean([cells.interpolated for cells in scene.all_cells])
+    skipped = np.mean([tiles.interpolated for tiles in scene.all_tiles])
     if skipped:
         remarks.append(f"{skipped:.0%} of the points are interpolated, not simulated.")
     if scene.replicates > 1:

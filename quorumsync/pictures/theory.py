@@ -14,10 +14,10 @@ from quorumsync.core.span import Span
 from quorumsync.core.theory import Place, Theory
 from .drawing import words
 from .drawing.axis import Axis
-from .drawing.scene import Outline, Regions, Scene
+from .drawing.scene import Regions, Scene, TheoryCurve
 
 KINDS = ("boundaries", "folds")
-_REGION_CELLS, _BLOCK = 600, 5  # cells along a side of the regions, and along a side of a block
+_REGION_TILES, _BLOCK = 600, 5  # tiles along a side of the regions, and along a side of a block
 
 
 @dataclass
@@ -58,7 +58,7 @@ def add_theory(scene: Scene, theory: Theory, grid: Grid, folds: bool) -> Failure
         for are_folds, what in enumerate(KINDS[: 1 + folds]):
             with failures.tolerated(what):
                 if y is not None:
-                    overlay.outlines += _outlines(theory, at, x, y, bool(are_folds))
+                    overlay.curves += _curves(theory, at, x, y, bool(are_folds))
                 elif x.name not in theory.idle:
                     overlay.crossings += _crossings(theory, at, x, bool(are_folds))
         if y is None and set(scene.variables) & {*theory.predicted, "period"}:
@@ -66,26 +66,26 @@ def add_theory(scene: Scene, theory: Theory, grid: Grid, folds: bool) -> Failure
                 overlay.branches = _branches(theory, at, x, overlay.crossings)
         if "mechanism" in scene.variables:
             with failures.tolerated("mechanisms"):
-                sides = {axis.name: axis.resampled(_REGION_CELLS) for axis in (x, y) if axis}
+                sides = {axis.name: axis.resampled(_REGION_TILES) for axis in (x, y) if axis}
                 overlay.mechanisms = _regions(theory, "mechanism", at, sides)
     return failures
 
 
-def plane_outlines(theory: Theory, at: Place, x: Span, y: Span, folds: bool) -> list[Outline]:
-    return [Outline(c["kind"][0], c[x.name], c[y.name]) for c in theory.curves(at, x, y, folds)]
+def plane_curves(theory: Theory, at: Place, x: Span, y: Span, folds: bool) -> list[TheoryCurve]:
+    return [TheoryCurve(c["kind"][0], c[x.name], c[y.name]) for c in theory.curves(at, x, y, folds)]
 
 
-def _outlines(theory: Theory, at: Place, x: Axis, y: Axis, folds: bool) -> list[Outline]:
+def _curves(theory: Theory, at: Place, x: Axis, y: Axis, folds: bool) -> list[TheoryCurve]:
     """Curves over the plane, and a straight stroke across each strip where theory is constant."""
-    outlines = []
+    curves = []
     if x.name not in theory.idle and y.name not in theory.idle:
-        outlines += plane_outlines(theory, at, x.span, y.span, folds)
+        curves += plane_curves(theory, at, x.span, y.span, folds)
     for across, along in ((x, y), (y, x)):
         for held, edges in _strips(theory, at, across) if along.name not in theory.idle else ():
             for kind, value in _crossings(theory, held, along, folds):
                 stroke = np.array(edges), np.full(2, value)
-                outlines.append(Outline(kind, *stroke[:: 1 if across is x else -1]))
-    return outlines
+                curves.append(TheoryCurve(kind, *stroke[:: 1 if across is x else -1]))
+    return curves
 
 
 def _crossings(theory: Theory, at: Place, along: Axis, folds: bool) -> list[tuple[str, float]]:
@@ -116,12 +116,12 @@ def _branches(
 
 def quiet_regions(theory: Theory, at: Place, x: Span, y: Span) -> Regions:
     """Which quiet state is stable where, if any is."""
-    edges = {s.name: s.from_unit(np.linspace(0, 1, _REGION_CELLS + 1)) for s in (x, y)}
+    edges = {s.name: s.from_unit(np.linspace(0, 1, _REGION_TILES + 1)) for s in (x, y)}
     return _regions(theory, "phase", at, {k: ((e[1:] + e[:-1]) / 2, e) for k, e in edges.items()})
 
 
 def _regions(theory: Theory, variable: str, at: Place, sides: dict[str, Any]) -> Regions:
-    """On cells of their own, so that they are as smooth as the curves. Each side has edges too."""
+    """On tiles of their own, so that they are as smooth as the curves. Each side has edges too."""
     (across, x_edges), (up, y_edges), *_ = *sides.values(), (np.zeros(1), np.array([0.0, 1.0]))
 
     def code(*values: Floats) -> Ints:

@@ -145,6 +145,13 @@ def read_array(
     return texts.astype(str)
 
 
+def variables(group: h5py.Group) -> dict[str, tuple[str, ...]]:
+    """The dimensions of each of its arrays, but for those that are dimensions themselves."""
+    own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+    found = {name: _dimensions(group[name]) for name in own}
+    return {name: dims for name, dims in found.items() if dims}
+
+
 def read_table(group: h5py.Group, dim: str, names: list[str]) -> dict[str, NDArray[Any]]:
     """Columns that `add_table` wrote."""
     rows = len(read_array(group, dim, "i", (None,)))

@@ -96,15 +96,11 @@ def _write_trace(file: h5py.File, record: Trace) -> None:
 
 
 def _read_trace(file: h5py.File, header: Header) -> Trace:
-    kind = header.config.model.trace_type
-
     def read(name: str, dims: tuple[str, ...]) -> Floats:
-        if name in kind.optional and not hdf.has(file, name):
-            return np.empty(0)
         shape = tuple(len(hdf.read_array(file, dim, "fi", (None,))) for dim in dims)
         if 0 in shape:
             raise hdf.Malformed(f"its dimension {dims[shape.index(0)]} is empty")
         hdf.check_size(name, shape)
         return hdf.read_array(file, name, "f", shape)
 
-    return kind.restored(header.config, read)
+    return header.config.model.trace_type.restored(header.config, read, hdf.variables(file))

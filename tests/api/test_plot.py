@@ -231,7 +231,7 @@ def test_boundary_of_few_rows_is_a_smooth_family_with_a_colour_each():
 
 def test_trace_shows_the_mean_the_medium_and_the_last_cells():
     trace = quorumsync.trace(dist="uniform", gamma=0.6, rho=1, D=2, J=0.5, N=8, duration=5)
-    mean, plane, cells, raster, frequencies = panels(plot(trace))
+    mean, cells, raster, plane, frequencies = panels(plot(trace))
     np.testing.assert_array_equal(raster.images[0].get_array()[:, [0, -1]], trace.raster[[0, -1]].T)
     np.testing.assert_array_equal(
         frequencies.collections[0].get_offsets().T,

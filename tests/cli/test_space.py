@@ -204,6 +204,21 @@ def test_a_gif_is_written_frame_by_frame(cli, tmp_path, monkeypatch, config):
     assert not list(tmp_path.glob(".quorumsync-*"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+@pytest.mark.parametrize(
+    ("encoder", "message"), [("mpeg4", "H.264"), ("libx264", "ffmpeg failed: No space left")]
+)
+def test_an_ffmpeg_that_cannot_write_h264_says_why(cli, tmp_path, monkeypatch, encoder, message):
+    program = tmp_path / "ffmpeg"
+    failing = '*"-loglevel error"*libx264*) echo No space left on device >&2; exit 1'
+    program.write_text(f'#!/bin/sh\ncase "$*" in -encoders) echo {encoder};; {failing};; esac')
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
+    assert message in cli("trace", "--config", saved(tmp_path, SPIRAL), "-o", "f.mp4").output
+    assert not list(tmp_path.glob("*.mp4"))
+
+
 def test_a_film_that_cannot_be_made_says_what_is_missing(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)

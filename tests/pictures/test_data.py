@@ -10,14 +10,14 @@ from pictures import labelled, made_up, panels
 import quorumsync
 from quorumsync import InputError
 from quorumsync.models.load import load_config
-from quorumsync.pictures.data import data_source, read_measurements
+from quorumsync.records.data import data_source, read_data
 
 HEADER = "dry weight (mg/ml),amplitude (a.u.),amplitude_sd,period (s),period_sd"
 CONFIG = load_config({"dist": "delta", "rho": [1, 2], "D": 2, "J": 0.5})
 
 
 def read(data, **options):
-    columns = read_measurements(CONFIG, data_source(data, **options), []).columns
+    columns = read_data(CONFIG, data_source(data, **options), []).columns
     return {name: values.tolist() for name, values in columns.items()}
 
 

@@ -9,7 +9,7 @@ from quorumsync import plot, sweep
 from quorumsync.api.plot import make_picture
 from quorumsync.core.phases import Phase
 from quorumsync.models.load import load_config
-from quorumsync.pictures.drawing.cells import Cells, bistable
+from quorumsync.pictures.drawing.tiles import Tiles, bistable
 from quorumsync.records.sweep import Sweep, pending
 
 
@@ -26,7 +26,7 @@ def resting(level, **parameters):
 def way(level, amplitude=0.0, phase=Phase.DEATH):
     values = {"level": level, "amplitude": amplitude, "cell_amplitude": amplitude, "phase": phase}
     data = {k: np.broadcast_to(v, len(level)).reshape(1, -1, 1) for k, v in values.items()}
-    return Cells(
+    return Tiles(
         data | {"settled": np.ones((1, len(level), 1))}, np.zeros((1, len(level), 1), bool)
     )
 

@@ -12,7 +12,7 @@ from sweeping import SMALL, assert_same, interrupt, invented
 from quorumsync import load
 from quorumsync.models.load import load_config
 from quorumsync.records.boundary import Boundary
-from quorumsync.records.stuart_landau_trace import Trace
+from quorumsync.records.trace import StuartLandauTrace
 from quorumsync.storage.results import write_result
 from quorumsync.storage.sweep_file import finished_bytes
 from quorumsync.stuart_landau.quantities import QUANTITIES
@@ -139,10 +139,10 @@ def test_a_trace_loads_as_it_was_written(tmp_path, engine):
     time, turn = np.linspace(0, 1, 5), np.exp(1j * np.arange(10))
     config = load_config(None, SMALL | {"rho": 1, "D": 1})
     arrays = turn[:5], turn[5:], turn.reshape(5, 2), np.array([0.5, 1.5]), turn * 2, turn.real
-    trace = Trace(config, time, *arrays)
+    trace = StuartLandauTrace(config, time, *arrays)
     write_result(trace, tmp_path / "t.h5")
     found = load(tmp_path / "t.h5")
-    for field in fields(Trace)[1:]:
+    for field in fields(StuartLandauTrace)[1:]:
         expected = getattr(trace, field.name)
         np.testing.assert_array_equal(getattr(found, field.name), expected, strict=True)
     with xr.open_dataset(tmp_path / "t.h5", engine=engine) as dataset:

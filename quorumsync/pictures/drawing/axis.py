@@ -13,16 +13,16 @@ from quorumsync.core.span import Span
 from . import palette, words
 from .scales import Side, fit_side
 
-_DETACHED_SHARE = 0.08  # the least width of a detached cell, as a share of all the others
+_DETACHED_SHARE = 0.08  # the least width of a detached tile, as a share of all the others
 _FEW = 5  # up to this many values, each gets a tick
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Ascending values, each the centre of a cell.
+    """Ascending values, each the centre of a tile.
 
     A value that the scale cannot reach (infinity, or 0 on a log scale) is detached: it gets a
-    cell of its own at that end, behind a rule.
+    tile of its own at that end, behind a rule.
     """
 
     name: str
@@ -38,13 +38,13 @@ class Axis:
 
     @property
     def detached(self) -> dict[float, tuple[float, float]]:
-        """The two edges of each detached value's cell."""
+        """The two edges of each detached value's tile."""
         ends = [*range(self.inner.start), *range(self.inner.stop, len(self.values))]
         return {float(self.values[i]): (self.edges[i], self.edges[i + 1]) for i in ends}
 
     @cached_property
     def edges(self) -> Floats:
-        """Where the cells meet: half-way between values, as the scale measures distance."""
+        """Where the tiles meet: half-way between values, as the scale measures distance."""
         centres = self._straight(self.values[self.inner])
         if len(centres) == 1:
             edges = centres + np.array([-0.5, 0.5]) * (1 if self.log else abs(centres[0]) or 1)
@@ -58,7 +58,7 @@ class Axis:
 
     @property
     def span(self) -> Span:
-        """The range of the cells that are not detached, as far as the parameter can go."""
+        """The range of the tiles that are not detached, as far as the parameter can go."""
         low, high = self.edges[self.inner.start], self.edges[self.inner.stop]
         window = float(max(low, self.parameter.minimum)), float(min(high, self.parameter.maximum))
         return Span(self.name, window, self.log)
@@ -75,7 +75,7 @@ class Axis:
         return places
 
     def nearest(self, values: Floats) -> Ints:
-        """The index of the cell that is nearest to each value."""
+        """The index of the tile that is nearest to each value."""
         borders = self.edges[self.inner.start + 1 : self.inner.stop]
         index = self.inner.start + np.searchsorted(borders, values)
         index[values <= self.values[0]] = 0
@@ -83,7 +83,7 @@ class Axis:
         return index
 
     def resampled(self, count: int) -> tuple[Floats, Floats]:
-        """The values and edges of `count` finer cells, and of the detached ones."""
+        """The values and edges of `count` finer tiles, and of the detached ones."""
         low, high = self._straight(np.array(self.span.window))
         borders = np.linspace(low, high, count + 1)
         values = self._bent((borders[1:] + borders[:-1]) / 2)
@@ -94,7 +94,7 @@ class Axis:
         )
 
     def fit(self, ax: Axes, side: Side, label: str, limits: Floats | None = None) -> None:
-        """Give one side of `ax` this label and scale, and the range of the cells or `limits`."""
+        """Give one side of `ax` this label and scale, and the range of the tiles or `limits`."""
         low, high = self.edges[[0, -1]] if limits is None else limits
         fit_side(ax, side, low, high, self.log, label)
         axis = ax.xaxis if side == "x" else ax.yaxis

@@ -16,6 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 
 from .formats import render
 from .look import Look
@@ -26,7 +27,7 @@ _LEGEND_SHARE = 0.2
 _SMALLEST_FONT = 6  # points: the least that journals accept
 
 
-class Group(IntEnum):
+class Section(IntEnum):
     """The order of a legend."""
 
     RESULTS = 0
@@ -61,7 +62,7 @@ class Canvas:
         self.look = look
         self.borrowed = ax
         self.settings: Any = look.settings(own_figure=ax is None)
-        self.keys: dict[str, tuple[Group, Artist]] = {}
+        self.keys: dict[str, tuple[Section, Artist]] = {}
         self.captions: list[str] = []
         self.left_out: list[str] = []  # sentences of the caption that the figure does not show
         self.figure: Figure
@@ -86,8 +87,21 @@ class Canvas:
             return np.array([[self.borrowed]])
         return figure.subplots(rows, columns, squeeze=False, **shared)
 
-    def key(self, label: str, handle: Artist, group: Group = Group.RESULTS) -> None:
-        self.keys.setdefault(label, (group, handle))
+    def key(self, label: str, handle: Artist, section: Section = Section.RESULTS) -> None:
+        self.keys.setdefault(label, (section, handle))
+
+    def key_line(self, label: str, section: Section = Section.RESULTS, **style: Any) -> None:
+        self.key(label, Line2D([], [], **style), section)
+
+    def inset_bar(self, ax: Axes, colours: Any, width: float, **options: Any) -> Any:
+        """A colour bar that takes no room from `ax`, so that stacked panels stay aligned."""
+        inset = ax.inset_axes((1 + 0.7 * width, 0, width, 1), label="<colorbar>")
+        return self.figure.colorbar(colours, cax=inset, **options)
+
+    def colours(self, count: int, single: Any) -> Any:
+        """For a family of lines. The light end of a colour map is too faint for one."""
+        cmap = self.look.cmap or mpl.colormaps["viridis"]
+        return cmap(np.linspace(0, 0.85, count)) if count > 1 else [single]
 
     def caption(self, text: str) -> None:
         sentences = re.split(r"(?<=[^.][.]) (?=[A-Z])", text)

@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.phases import NAMED_PHASES, phases_of
 from . import marks, overlays, palette
 from .axis import Axis
-from .bands import draw_shares, draw_spans, draw_strip, runs
-from .canvas import Canvas, Group
-from .cells import Cells
+from .canvas import Canvas, Section
 from .scales import fit_side, padded, value_range
-from .scene import Panel, Scene
+from .scene import Panel, Regions, Scene
+from .tiles import Tiles
 
 _DIRECTIONS = {"up": palette.BLUE, "down": palette.VERMILION}
 _VECTOR_LIMIT = 2000  # more points than this are stored as pixels
@@ -74,10 +72,10 @@ def _draw_line(
         _fit_values(canvas, ax, scene, variable)
         for branch in panel.theory.branches:
             _draw_branch(canvas, ax, x, branch, variable)
-    for direction, cells in panel.runs.items():
+    for direction, tiles in panel.runs.items():
         if not shares:
-            _draw_points(canvas, ax, scene, x, cells, variable, direction)
-        _mark_absent(canvas, ax, x, cells)
+            _draw_points(canvas, ax, scene, x, tiles, variable, direction)
+        _mark_absent(canvas, ax, x, tiles)
     if panel.bistable is not None:
         draw_spans(canvas, ax, x.edges, panel.bistable[0], "bistable (simulated)", "#8888882E")
     if panel.measured is not None and variable in panel.measured.columns and not shares:
@@ -99,7 +97,7 @@ def _measured(scene: Scene, name: str) -> list[Floats]:
 
 
 def _x_limits(scene: Scene, x: Axis) -> Floats:
-    """The cells, and any measurements beyond them."""
+    """The tiles, and any measurements beyond them."""
     values = np.concatenate([x.edges[[0, -1]], *([] if x.detached else _measured(scene, x.name))])
     values = values[np.isfinite(values) & ((values > 0) | (not x.log))]
     return padded(values.min(), values.max(), x.log, 0.015)
@@ -108,8 +106,8 @@ def _x_limits(scene: Scene, x: Axis) -> Floats:
 def _fit_values(canvas: Canvas, ax: Axes, scene: Scene, variable: str) -> None:
     """One range for all panels, wide enough for the points, their bars and the stable branches."""
     arrays = _measured(scene, variable)
-    for cells in scene.all_cells:
-        mean, spread = cells.mean(variable), np.nan_to_num(cells.spread(variable))
+    for tiles in scene.all_tiles:
+        mean, spread = tiles.mean(variable), np.nan_to_num(tiles.spread(variable))
         arrays += [mean, mean + spread, np.where(_clips(mean, spread), np.nan, mean - spread)]
     for panel in scene.panels:
         branches = [branch for branch in panel.theory.branches if variable in branch]
@@ -133,28 +131,28 @@ def _draw_branch(canvas: Canvas, ax: Axes, x: Axis, branch: Columns, variable: s
         for start, stop in runs(branch["stable"] == stable):
             piece = slice(start, stop) if stable else slice(max(start - 1, 0), stop + 1)
             ax.plot(branch[x.name][piece], branch[variable][piece], label=name, zorder=2, **style)
-            canvas.key(f"{name} state (theory)", Line2D([], [], **style), Group.THEORY)
+            canvas.key_line(f"{name} state (theory)", Section.THEORY, **style)
 
 
 def _draw_points(
-    canvas: Canvas, ax: Axes, scene: Scene, x: Axis, cells: Cells, variable: str, direction: str
+    canvas: Canvas, ax: Axes, scene: Scene, x: Axis, tiles: Tiles, variable: str, direction: str
 ) -> None:
-    phases = cells.phase()[0]
+    phases = tiles.phase()[0]
     named = np.isin(phases, NAMED_PHASES)
     rows = np.searchsorted(NAMED_PHASES, phases) + 1
-    values = np.where(named, rows, np.nan) if variable == "phase" else cells.mean(variable)[0]
+    values = np.where(named, rows, np.nan) if variable == "phase" else tiles.mean(variable)[0]
     size = float(np.clip(260 / len(values) / math.sqrt(len(scene.panels)), 2.2, 4.5))
 
-    def points(mask: Bools, label: str, group: Group = Group.RESULTS, **style: Any) -> None:
+    def points(mask: Bools, label: str, section: Section = Section.RESULTS, **style: Any) -> None:
         mask = mask & np.isfinite(values)
         if mask.any():
             style = {"linestyle": "none", "markersize": size, "zorder": 3, **style}
             many = bool(mask.sum() > _VECTOR_LIMIT)
             ax.plot(x.positions[mask], values[mask], label=label, rasterized=many, **style)
             style["markersize"] *= 4.5 / size
-            canvas.key(label, Line2D([], [], **style), group)
+            canvas.key_line(label, section, **style)
 
-    hollow = cells.skipped()[0] & scene.show_skipped
+    hollow = tiles.skipped()[0] & scene.show_skipped
     colour = palette.BLUE
     if direction:
         # Dots within rings, so that both directions show where they agree.
@@ -169,18 +167,18 @@ def _draw_points(
         )
         if scene.carried == x.name:
             _draw_arrows(ax, x.positions[::step], values[::step], colour)
-    elif cells.replicates > 1:
+    elif tiles.replicates > 1:
         points(~hollow, "mean over replicates", color=colour, marker="o", mew=0)
     else:
         for phase in NAMED_PHASES:
             face, shape = palette.PHASE_COLOURS[phase], palette.PHASE_MARKERS[phase]
             chosen = (phases == phase) & ~hollow
             points(chosen, phase.label, color=face, marker=shape, mec="0.25", mew=0.3)
-    points(hollow, "skipped (interpolated)", Group.CAVEATS, marker=".", color="0.5", mew=0)
+    points(hollow, "skipped (interpolated)", Section.CAVEATS, marker=".", color="0.5", mew=0)
     ring = {"marker": "s", "mfc": "none", "mec": palette.ink(), "mew": 0.6}
-    points(cells.unsettled()[0], "unsettled", Group.CAVEATS, markersize=1.7 * size, **ring)
-    if cells.replicates > 1:
-        spread = cells.spread(variable)[0]
+    points(tiles.unsettled()[0], "unsettled", Section.CAVEATS, markersize=1.7 * size, **ring)
+    if tiles.replicates > 1:
+        spread = tiles.spread(variable)[0]
         band: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
         low = np.where(_clips(values, spread), 0, values - spread)
         ax.fill_between(x.positions, low, values + spread, label="spread", **band)
@@ -218,16 +216,55 @@ def _draw_arrows(ax: Axes, x: Floats, values: Floats, colour: str) -> None:
         ).set_in_layout(False)
 
 
-def _mark_absent(canvas: Canvas, ax: Axes, x: Axis, cells: Cells) -> None:
+def _mark_absent(canvas: Canvas, ax: Axes, x: Axis, tiles: Tiles) -> None:
     """Points that have no value are marked along the bottom edge."""
     pending = {"marker": "|", "color": "0.45"}
     for mask, label, look in (
-        (cells.pending()[0], "pending", pending),
-        (cells.failed()[0], "failed", marks.FAILED),
+        (tiles.pending()[0], "pending", pending),
+        (tiles.failed()[0], "failed", marks.FAILED),
     ):
         if mask.any():
             style: dict[str, Any] = {"linestyle": "none", "markersize": 7, "mew": 0.8, **look}
             edge = np.full(mask.sum(), 0.025)
             bottom = ax.get_xaxis_transform()
             ax.plot(x.positions[mask], edge, transform=bottom, label=label, zorder=3, **style)
-            canvas.key(label, Line2D([], [], **style), Group.CAVEATS)
+            canvas.key_line(label, Section.CAVEATS, **style)
+
+
+def runs(mask: Bools) -> list[tuple[int, int]]:
+    """The start and stop of each unbroken run of True."""
+    change = np.flatnonzero(np.diff(np.r_[False, mask, False]))
+    return list(zip(change[::2], change[1::2], strict=True))
+
+
+def draw_shares(canvas: Canvas, ax: Axes, x: Axis, panel: Panel) -> None:
+    """Stacked shares. With hysteresis, the way up is drawn above the way down."""
+    for base, tiles in enumerate(reversed(panel.runs.values())):
+        bottom = np.full(len(x.values), float(base))
+        for phase in NAMED_PHASES:
+            share = np.nan_to_num(tiles.share(phase)[0])
+            if share.any():
+                colour = palette.PHASE_COLOURS[phase]
+                top = bottom + share
+                ax.stairs(top, x.edges, baseline=bottom, fill=True, color=colour, label=phase.label)
+                canvas.key(phase.label, Patch(color=colour))
+                bottom = top
+    ax.set(ylim=(0, len(panel.runs)), ylabel="share of\nreplicates")
+    if len(panel.runs) > 1:
+        ax.set_yticks([0.5, 1.5], list(reversed(panel.runs)))
+        ax.axhline(1, color=palette.ink(), linewidth=0.6)
+
+
+def draw_spans(
+    canvas: Canvas, ax: Axes, edges: Floats, mask: Bools, label: str, colour: str
+) -> None:
+    for start, stop in runs(mask):
+        ax.axvspan(edges[start], edges[stop], color=colour, linewidth=0, label=label, zorder=0.5)
+        canvas.key(label, Patch(color=colour, linewidth=0))
+
+
+def draw_strip(canvas: Canvas, ax: Axes, regions: Regions) -> None:
+    for code, name in enumerate(regions.names):
+        label, colour = palette.region(name)
+        draw_spans(canvas, ax, regions.x_edges, regions.codes[0] == code, label, colour)
+    ax.set(yticks=[], ylabel="mechanism\n(theory)")

@@ -17,10 +17,10 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import NAMED_PHASES
 from . import marks, overlays, palette
 from .canvas import Canvas
-from .cells import Cells
-from .meshes import draw_classes, draw_mesh, draw_regions
+from .marks import draw_classes, draw_mesh, draw_regions
 from .scales import value_range
 from .scene import Panel, Scene
+from .tiles import Tiles
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class _Layer:
 
     name: str
     label: str
-    values: Callable[[Cells], Any]
+    values: Callable[[Tiles], Any]
     colours: ScalarMappable | None = None  # None for `phase` and `mechanism`
 
 
@@ -57,23 +57,23 @@ def draw_maps(canvas: Canvas, scene: Scene) -> None:
 
 def _layers(canvas: Canvas, scene: Scene, variable: str) -> list[_Layer]:
     if variable == "mechanism":
-        return [_Layer(variable, canvas.words.label(variable), Cells.phase)]
+        return [_Layer(variable, canvas.words.label(variable), Tiles.phase)]
     if variable == "phase":
-        phases = [_Layer(variable, "commonest phase", Cells.phase)]
+        phases = [_Layer(variable, "commonest phase", Tiles.phase)]
         if scene.replicates == 1 or canvas.borrowed is not None:
             return phases
         shares = ScalarMappable(Normalize(0, 1), "cividis")
         return [
-            _Layer("share", f"share {phase.label}", partial(Cells.share, phase=phase), shares)
+            _Layer("share", f"share {phase.label}", partial(Tiles.share, phase=phase), shares)
             for phase in NAMED_PHASES
-            if any(np.any(cells.data["phase"] == phase) for cells in scene.all_cells)
+            if any(np.any(tiles.data["phase"] == phase) for tiles in scene.all_tiles)
         ] or phases
     cmap = canvas.look.cmap or mpl.colormaps[mpl.rcParams["image.cmap"]]
-    mean, least = partial(Cells.mean, variable=variable), scene.least(variable)
+    mean, least = partial(Tiles.mean, variable=variable), scene.least(variable)
     colours = _colours(scene, variable, mean, cmap, canvas.look.clim, least)
     if scene.replicates == 1:
         return [_Layer(variable, canvas.words.label(variable), mean, colours)]
-    spread = partial(Cells.spread, variable=variable)
+    spread = partial(Tiles.spread, variable=variable)
     deviations = _colours(scene, "spread", spread, cmap, None, least)
     return [
         _Layer(variable, f"mean {canvas.words.label(variable)}", mean, colours),
@@ -86,12 +86,12 @@ def _layers(canvas: Canvas, scene: Scene, variable: str) -> list[_Layer]:
 def _colours(
     scene: Scene,
     variable: str,
-    values: Callable[[Cells], Floats],
+    values: Callable[[Tiles], Floats],
     cmap: Colormap,
     clim: tuple[float, float] | None,
     least: float,
 ) -> ScalarMappable:
-    arrays = [values(cells) for cells in scene.all_cells]
+    arrays = [values(tiles) for tiles in scene.all_tiles]
     low, high, log = value_range(variable, arrays, clim, least)
     norm = (LogNorm if log else Normalize)(low, high)
     return ScalarMappable(norm, cmap.with_extremes(bad=palette.BLANK))
@@ -132,7 +132,7 @@ def _keep_outer_labels(ax: Axes, block: list[Axes]) -> None:
 
 
 def _draw_map(
-    canvas: Canvas, ax: Axes, scene: Scene, layer: _Layer, panel: Panel, cells: Cells
+    canvas: Canvas, ax: Axes, scene: Scene, layer: _Layer, panel: Panel, tiles: Tiles
 ) -> None:
     x, y = scene.x, scene.y
     assert x is not None
@@ -140,7 +140,7 @@ def _draw_map(
     x.fit(ax, "x", canvas.words.label(x.name))
     y.fit(ax, "y", canvas.words.label(y.name))
     background: Any = palette.GREY
-    shown = cells.previewed()
+    shown = tiles.previewed()
     if layer.name == "mechanism":
         if panel.theory.mechanisms is not None:
             draw_regions(canvas, ax, panel.theory.mechanisms)
@@ -157,12 +157,12 @@ def _draw_map(
             background = layer.colours.to_rgba(np.nanmin(values))
     colour = overlays.contrasting(background)
     if layer.name != "mechanism":
-        marks.mark_cells(canvas, ax, x, y, cells, scene.show_skipped)
+        marks.mark_tiles(canvas, ax, x, y, tiles, scene.show_skipped)
         if panel.bistable is not None:
             stripes = palette.SLATE if layer.colours is None else palette.VERMILION
             hatching = {"facecolor": "none", "edgecolor": stripes, "hatch": "//////"}
             marks.shade(canvas, ax, x, y, panel.bistable, "bistable (simulated)", **hatching)
-    overlays.draw_outlines(canvas, ax, panel.theory.outlines, colour)
+    overlays.draw_curves(canvas, ax, panel.theory.curves, colour)
     if panel.measured is not None:
         columns = panel.measured.columns
         positions = x.place(columns[x.name]), y.place(columns[y.name])
@@ -179,7 +179,7 @@ def _colour_bar(scene: Scene, layer: _Layer, axes: list[Axes]) -> None:
     """An end is pointed where values lie beyond it."""
     assert layer.colours is not None
     norm = layer.colours.norm
-    values = np.array([layer.values(cells) for cells in scene.all_cells])
+    values = np.array([layer.values(tiles) for tiles in scene.all_tiles])
     below, above = bool(np.any(values < norm.vmin)), bool(np.any(values > norm.vmax))
     extend = ("neither", "min", "max", "both")[below + 2 * above]
 

@@ -1,49 +1,46 @@
-"""Marks on the cells of a map that are not plain results: pending, failed, unsettled, skipped."""
+"""What covers the tiles of a map: colours, and marks for those that are not plain results."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from quorumsync.core.arrays import Bools, Ints
+from quorumsync.core.arrays import Bools, Floats, Ints
 from . import palette
 from .axis import Axis
-from .canvas import Canvas, Group
-from .cells import Cells
+from .canvas import Canvas, Section
+from .scene import Regions
+from .tiles import Tiles
 
 _VECTOR_LIMIT = 300  # more shapes than this are stored as pixels, to keep vector files small
-_STIPPLE = 4  # points between the dots that mark unsettled cells, however fine the grid
+_STIPPLE = 4  # points between the dots that mark unsettled tiles, however fine the grid
 
 PENDING: dict[str, Any] = {"facecolor": (1, 1, 1, 0.4), "edgecolor": "0.6", "hatch": "xxx"}
 FAILED: dict[str, Any] = {"marker": "X", "color": palette.VERMILION, "markeredgecolor": "white"}
-# Slow cells lie along the boundaries, so these small dots are drawn over the curves.
+# Slow tiles lie along the boundaries, so these small dots are drawn over the curves.
 _UNSETTLED: dict[str, Any] = {"marker": "o", "color": palette.MAGENTA, "mew": 0, "zorder": 3.2}
 
 
-def mark_cells(canvas: Canvas, ax: Axes, x: Axis, y: Axis, cells: Cells, skipped: bool) -> None:
-    # A cell's height and width in points. The layout, which comes later, changes them a little.
-    sides = (
-        np.array([ax.bbox.height, ax.bbox.width])
-        * 72
-        / ax.figure.dpi
-        / (len(y.values), len(x.values))
-    )
+def mark_tiles(canvas: Canvas, ax: Axes, x: Axis, y: Axis, tiles: Tiles, skipped: bool) -> None:
+    # A tile's height and width in points. The layout, which comes later, changes them a little.
+    sides = np.flip(ax.bbox.size) * 72 / ax.figure.dpi / (len(y.values), len(x.values))
     side = sides.min()
-    shade(canvas, ax, x, y, cells.pending(), "pending", **PENDING)
+    shade(canvas, ax, x, y, tiles.pending(), "pending", **PENDING)
     if skipped:
         veil = {"facecolor": (1, 1, 1, 0.55), "edgecolor": "0.45", "hatch": "\\\\\\\\"}
-        shade(canvas, ax, x, y, cells.skipped(), "skipped (interpolated)", **veil)
-    unsettled = _thinned(cells.unsettled(), np.ceil(_STIPPLE / sides).astype(int))
+        shade(canvas, ax, x, y, tiles.skipped(), "skipped (interpolated)", **veil)
+    unsettled = _thinned(tiles.unsettled(), np.ceil(_STIPPLE / sides).astype(int))
     _dot(canvas, ax, x, y, unsettled, "unsettled", np.clip(side / 3, 1.5, 3), _UNSETTLED)
     size = np.clip(side * 0.8, 3.5, 8)
-    _dot(canvas, ax, x, y, cells.failed(), "failed", size, FAILED | {"mew": size / 12})
+    _dot(canvas, ax, x, y, tiles.failed(), "failed", size, FAILED | {"mew": size / 12})
 
 
 def _thinned(mask: Bools, block: Ints) -> Bools:
-    """Only the first marked cell of each block, so that marks neither overlap nor hide the map."""
+    """Only the first marked tile of each block, so that marks neither overlap nor hide the map."""
     places = np.argwhere(mask)
     _, first = np.unique(places // block, axis=0, return_index=True)
     thinned = np.zeros_like(mask)
@@ -54,7 +51,7 @@ def _thinned(mask: Bools, block: Ints) -> Bools:
 def shade(
     canvas: Canvas, ax: Axes, x: Axis, y: Axis, mask: Bools, label: str, **style: Any
 ) -> None:
-    """Cover the cells of `mask` with one patch, a rectangle for each unbroken run in a row."""
+    """Cover the tiles of `mask` with one patch, a rectangle for each unbroken run in a row."""
     change = np.diff(np.pad(mask, ((0, 0), (1, 1))).astype(np.int8), axis=1)
     (rows, starts), (_, stops) = np.nonzero(change == 1), np.nonzero(change == -1)
     if not len(rows):
@@ -65,20 +62,13 @@ def shade(
     patch = PathPatch(path, linewidth=0, label=label, zorder=2, antialiased=False, **style)
     patch.set_rasterized(len(rows) > _VECTOR_LIMIT)
     ax.add_artist(patch)  # add_patch would walk every segment to update the limits
-    canvas.key(label, Patch(linewidth=0.4, **style), Group.CAVEATS)
+    canvas.key(label, Patch(linewidth=0.4, **style), Section.CAVEATS)
 
 
 def _dot(
-    canvas: Canvas,
-    ax: Axes,
-    x: Axis,
-    y: Axis,
-    mask: Bools,
-    label: str,
-    size: float,
-    style: dict[str, Any],
+    canvas: Canvas, ax: Axes, x: Axis, y: Axis, mask: Bools, label: str, size: float, style: Any
 ) -> None:
-    """A marker, unlike hatching, shows on a single cell of a fine grid."""
+    """A marker, unlike hatching, shows on a single tile of a fine grid."""
     rows, columns = np.nonzero(mask)
     if not len(rows):
         return
@@ -91,5 +81,35 @@ def _dot(
         rasterized=len(rows) > 10 * _VECTOR_LIMIT,  # a marker is stored once, and then only placed
         **{"zorder": 2.2, **style},
     )
-    handle = Line2D([], [], linestyle="none", markersize=max(1.6 * size, 3), **style)
-    canvas.key(label, handle, Group.CAVEATS)
+    canvas.key_line(label, Section.CAVEATS, ls="none", markersize=max(1.6 * size, 3), **style)
+
+
+def draw_mesh(ax: Axes, x_edges: Floats, y_edges: Floats, values: Floats, **colours: Any) -> None:
+    """Stored as pixels: as shapes, a fine grid takes megabytes and shows seams in PDF viewers."""
+    ax.grid(False)
+    ax.pcolormesh(x_edges, y_edges, np.ma.masked_invalid(values), rasterized=True, **colours)
+
+
+def draw_classes(
+    canvas: Canvas,
+    ax: Axes,
+    x_edges: Floats,
+    y_edges: Floats,
+    codes: Ints,
+    classes: Mapping[Any, tuple[str, str]],
+    alpha: float | None = None,
+) -> None:
+    """`classes` gives the name and the colour of each code."""
+    every = range(min(classes), max(classes) + 1)
+    cmap = ListedColormap([classes[code][1] if code in classes else "none" for code in every])
+    norm = Normalize(min(classes) - 0.5, max(classes) + 0.5)
+    known = np.where(np.isin(codes, list(classes)), codes, np.nan)
+    draw_mesh(ax, x_edges, y_edges, known, cmap=cmap, norm=norm, alpha=alpha)
+    for code, (name, colour) in classes.items():
+        if np.any(codes == code):
+            canvas.key(name, Patch(color=colour, alpha=alpha, linewidth=0))
+
+
+def draw_regions(canvas: Canvas, ax: Axes, regions: Regions, alpha: float | None = None) -> None:
+    classes = dict(enumerate(map(palette.region, regions.names)))
+    draw_classes(canvas, ax, regions.x_edges, regions.y_edges, regions.codes, classes, alpha)

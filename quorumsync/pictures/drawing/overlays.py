@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
-from quorumsync.pictures.data import Measurements
+from quorumsync.records.data import DataTable
 from . import palette, words
-from .canvas import Canvas, Group
-from .scene import Outline
+from .canvas import Canvas, Section
+from .scene import TheoryCurve
 
 MEASURED_MARKER: dict[str, Any] = {"marker": "h", "markersize": 6.5, "markeredgewidth": 0.8}
 
@@ -25,34 +24,34 @@ def contrasting(colour: Any) -> str:
     return "black" if np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) > 0.45 else "white"
 
 
-def draw_outlines(
-    canvas: Canvas, ax: Axes, outlines: Iterable[Outline], colour: Any, *, halo: bool = True
+def draw_curves(
+    canvas: Canvas, ax: Axes, curves: Iterable[TheoryCurve], colour: Any, *, halo: bool = True
 ) -> None:
     """A `halo`, a thin edge of the opposite shade, keeps a curve visible over any map."""
     edge = contrasting(colour)
     order = list(palette.CURVES)
-    for outline in sorted(outlines, key=lambda outline: order.index(outline.kind)):
-        name, style = canvas.words.kinds[outline.kind], palette.CURVES[outline.kind]
-        if outline.kind == "tricritical":
+    for curve in sorted(curves, key=lambda curve: order.index(curve.kind)):
+        name, style = canvas.words.kinds[curve.kind], palette.CURVES[curve.kind]
+        if curve.kind == "tricritical":
             style = {**style, "markeredgecolor": edge, "markeredgewidth": 0.5 * halo, "zorder": 3.5}
-        (line,) = ax.plot(outline.x, outline.y, color=colour, **{"zorder": 3, **style})
+        (line,) = ax.plot(curve.x, curve.y, color=colour, **{"zorder": 3, **style})
         line.set_label(name)
-        if halo and outline.kind != "tricritical":
+        if halo and curve.kind != "tricritical":
             width = line.get_linewidth() + 0.8
             line.set_path_effects([withStroke(linewidth=width, foreground=edge, alpha=0.55)])
-        key_curve(canvas, outline.kind)
+        key_curve(canvas, curve.kind)
 
 
 def key_curve(canvas: Canvas, kind: str, **changes: Any) -> None:
     name, style = canvas.words.kinds[kind], palette.CURVES[kind]
-    look = {"color": palette.ink(), "markeredgewidth": 0, **style, **changes}
-    canvas.key(name, Line2D([], [], **look), Group.THEORY)
+    plain = {"color": palette.ink(), "markeredgewidth": 0}
+    canvas.key_line(name, Section.THEORY, **plain | style | changes)
 
 
 def draw_measurements(
     canvas: Canvas,
     ax: Axes,
-    measured: Measurements,
+    measured: DataTable,
     names: tuple[str, str],
     positions: tuple[Floats, Floats],
     colours: Any = "white",
@@ -79,8 +78,8 @@ def draw_measurements(
     )
     points.set_path_effects([withStroke(linewidth=1.9, foreground="white")])
     face = colours if isinstance(colours, str) else "white"
-    handle = Line2D([], [], linestyle="none", color="black", mfc=face, **MEASURED_MARKER)
-    canvas.key(words.plain(f"measured {measured.label}".strip()), handle, Group.MEASURED)
+    style = {"linestyle": "none", "color": "black", "mfc": face, **MEASURED_MARKER}
+    canvas.key_line(words.plain(f"measured {measured.label}".strip()), Section.MEASURED, **style)
 
 
 def phase_colours(codes: Floats) -> list[str]:
@@ -88,7 +87,7 @@ def phase_colours(codes: Floats) -> list[str]:
     return [palette.PHASE_COLOURS[Phase(int(code))] if code > 0 else "white" for code in codes]
 
 
-def key_phases(canvas: Canvas, measured: Measurements) -> None:
+def key_phases(canvas: Canvas, measured: DataTable) -> None:
     """Name the phases that were measured, which the rest of the picture may not show."""
     for phase, colour in palette.PHASE_COLOURS.items():
         if np.any(measured.columns.get("phase") == phase):

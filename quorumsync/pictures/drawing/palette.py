@@ -9,7 +9,7 @@ from quorumsync.core.phases import Phase
 BLUE, ORANGE, GREEN, SKY = "#0072B2", "#E69F00", "#009E73", "#56B4E9"
 VERMILION, WINE, INDIGO, GREY = "#D55E00", "#882255", "#332288", "#BBBBBB"
 SAND, MAGENTA, SLATE = "#DDCC77", "#EE3377", "#555555"
-BLANK = "#E6E6E6"  # a simulated cell in which the variable has no value
+BLANK = "#E6E6E6"  # a simulated tile in which the variable has no value
 
 PHASE_COLOURS = {
     Phase.DEATH: GREY,

@@ -1,4 +1,4 @@
-"""What the drawing code is handed: simulated cells, theory and measurements, panel by panel."""
+"""What the drawing code is handed: simulated tiles, theory and measurements, panel by panel."""
 
 from dataclasses import dataclass, field
 
@@ -6,13 +6,13 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
 from quorumsync.core.phases import Phase
-from quorumsync.pictures.data import Measurements
+from quorumsync.records.data import DataTable
 from .axis import Axis
-from .cells import Cells, largest
+from .tiles import Tiles, largest
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class TheoryCurve:
     """A curve of theory in a plane. The kinds are the keys of `palette.CURVES`."""
 
     kind: str
@@ -22,7 +22,7 @@ class Outline:
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Cells that theory has coloured: `codes`, over (y, x), index `names`."""
+    """Tiles that theory has coloured: `codes`, over (y, x), index `names`."""
 
     x_edges: Floats
     y_edges: Floats
@@ -32,20 +32,20 @@ class Regions:
 
 @dataclass(eq=False)
 class Overlay:
-    """A map has `outlines`; a line has `crossings` and `branches`; a single point has `facts`."""
+    """A map has `curves`; a line has `crossings` and `branches`; a single point has `facts`."""
 
-    outlines: list[Outline] = field(default_factory=list)
+    curves: list[TheoryCurve] = field(default_factory=list)
     crossings: list[tuple[str, float]] = field(default_factory=list)  # kind and place
     branches: list[Columns] = field(default_factory=list)  # the axis, variables and `stable`
     mechanisms: Regions | None = None
     facts: dict[str, str] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return any([self.outlines, self.crossings, self.branches, self.mechanisms, self.facts])
+        return any([self.curves, self.crossings, self.branches, self.mechanisms, self.facts])
 
     @property
     def has_folds(self) -> bool:
-        return "fold" in {outline.kind for outline in self.outlines} | dict(self.crossings).keys()
+        return "fold" in {curve.kind for curve in self.curves} | dict(self.crossings).keys()
 
 
 @dataclass(eq=False)
@@ -53,10 +53,10 @@ class Panel:
     """One value of every parameter that is not on an axis."""
 
     where: dict[str, float]  # those that differ between panels
-    runs: dict[str, Cells]  # by direction, or under "" without hysteresis
+    runs: dict[str, Tiles]  # by direction, or under "" without hysteresis
     bistable: Bools | None = None
     theory: Overlay = field(default_factory=Overlay)
-    measured: Measurements | None = None
+    measured: DataTable | None = None
 
 
 @dataclass(eq=False)
@@ -72,18 +72,18 @@ class Scene:
     show_skipped: bool = False
 
     @property
-    def all_cells(self) -> list[Cells]:
-        return [cells for panel in self.panels for cells in panel.runs.values()]
+    def all_tiles(self) -> list[Tiles]:
+        return [tiles for panel in self.panels for tiles in panel.runs.values()]
 
     @property
     def replicates(self) -> int:
-        return self.all_cells[0].replicates
+        return self.all_tiles[0].replicates
 
     def least(self, variable: str) -> float:
         """A thousandth of the variable's natural size. What is left of a dead rhythm is less."""
-        panels = [cells.data for cells in self.all_cells]
+        panels = [tiles.data for tiles in self.all_tiles]
         if not variable.endswith(("amplitude", "amplitude_std")):
-            return 1e-3 * max(largest(cells.values(variable)) for cells in self.all_cells)
+            return 1e-3 * max(largest(tiles.values(variable)) for tiles in self.all_tiles)
         moving = max(largest(d["cell_amplitude"][d["phase"] != Phase.DEATH]) for d in panels)
         resting = max(largest(data.get("level", np.ones(1))) for data in panels)
         return 1e-3 * (moving or resting)

@@ -4,8 +4,8 @@ from quorumsync.core.phases import NAMED_PHASES, Phase
 from quorumsync.core.quantities import OF_THE_RUN
 from . import words
 from .canvas import Canvas
-from .cells import Cells
 from .scene import Scene
+from .tiles import Tiles
 
 Rows = list[tuple[str, str]]
 
@@ -15,27 +15,27 @@ def summary_rows(scene: Scene) -> Rows:
     rows = []
     for panel in scene.panels:
         rows += [(name, f"{value:g}") for name, value in panel.where.items()]
-        for direction, cells in panel.runs.items():
+        for direction, tiles in panel.runs.items():
             rows += [("direction", direction)] if direction else []
-            rows += _simulated(cells)
+            rows += _simulated(tiles)
         rows += panel.theory.facts.items()
     return rows
 
 
-def _simulated(cells: Cells) -> Rows:
-    if cells.pending().all() or cells.phase().item() == Phase.FAILED:
-        return [("phase", Phase(cells.phase().item()).label)]
-    shares = {phase.label: cells.share(phase).item() for phase in NAMED_PHASES}
+def _simulated(tiles: Tiles) -> Rows:
+    if tiles.pending().all() or tiles.phase().item() == Phase.FAILED:
+        return [("phase", Phase(tiles.phase().item()).label)]
+    shares = {phase.label: tiles.share(phase).item() for phase in NAMED_PHASES}
     phases = [
-        name if cells.replicates == 1 else f"{name} {s:.0%}" for name, s in shares.items() if s
+        name if tiles.replicates == 1 else f"{name} {s:.0%}" for name, s in shares.items() if s
     ]
-    rows = [("phase", ", ".join(phases) + " (interpolated)" * cells.skipped().item())]
-    for variable in (*(name for name in cells.data if name not in OF_THE_RUN), "period"):
-        mean, spread = cells.mean(variable).item(), cells.spread(variable).item()
+    rows = [("phase", ", ".join(phases) + " (interpolated)" * tiles.skipped().item())]
+    for variable in (*(name for name in tiles.data if name not in OF_THE_RUN), "period"):
+        mean, spread = tiles.mean(variable).item(), tiles.spread(variable).item()
         text = f"{mean:.6g}" + (f" ± {spread:.2g}" if spread == spread else "")
         absent = "no rhythm" if variable in ("frequency", "period") else "no value"
         rows.append((variable, text if mean == mean else absent))
-    rows.append(("settled", "no" if cells.unsettled().item() else "yes"))
+    rows.append(("settled", "no" if tiles.unsettled().item() else "yes"))
     return rows
 
 

@@ -56,6 +56,12 @@ class Words:
         text = self._labels.get(name) or self._labels.get(name.removeprefix("level_"), "")
         return plain(text)
 
+    def of_trace(self, name: str = "") -> str:
+        """What an axis says of time, a place or a variable of equations: by default, `observe`."""
+        name = name or getattr(self._model, "observe", "")
+        usual = {"time": "time $t$", "pos_x": "$x$", "pos_y": "$y$"}
+        return self.own(name) or usual.get(name) or plain(name)
+
     def equations(self, values: Mapping[str, float]) -> str:
         """Such as "J = 0.5, N = 100". Lines break after a comma, never at the equals sign."""
         return ", ".join(f"{self.symbol(k)}\u00a0=\u00a0{number(v)}" for k, v in values.items())

@@ -1,4 +1,4 @@
-"""A colony in time: snapshots, a kymograph, and the colony's mean."""
+"""The panels that show a colony's field: snapshots, profiles and a kymograph."""
 
 from typing import Any
 
@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from quorumsync.core.arrays import Floats
 from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.words import number, plain
-from quorumsync.records.colony_trace import Fields
+from quorumsync.pictures.drawing.words import number
+from quorumsync.records.trace import ColonyTrace
 
 _PARTS: dict[str, Any] = {"phase": np.angle, "size": abs, "value": np.real}
 _SNAPSHOTS = 4
@@ -25,23 +25,20 @@ class Painter:
     A complex field has a "phase" and a "size". A real one has its "value".
     """
 
-    def __init__(self, canvas: Canvas, record: Fields, part: str) -> None:
+    def __init__(self, canvas: Canvas, record: ColonyTrace, part: str) -> None:
         self.canvas, self.record, self.part = canvas, record, part
         self.x, *rest = map(float, record.space.lengths(record.config.grid.point()))
         self.y = rest[0] if rest else None
-        self.empty = record.density == 0
+        self.empty, self.name = record.density == 0, canvas.words.of_trace
+        self.frames = record.drawn(record.snapshots)
         colours: Any
         if part == "phase":
             self.label, limits, colours = r"phase of $z$", (-np.pi, np.pi), "twilight"
         else:
-            words = getattr(record.config.model, "observe", "")
-            self.label = "$|z|$" if part == "size" else canvas.words.own(words) or plain(words)
-            seen = [self.values(record.drawn(record.snapshots)), self.line()]
-            low, high = (
-                min(x.min() for x in seen if x.count()),
-                max(x.max() for x in seen if x.count()),
-            )
-            limits = canvas.look.clim or (0 if part == "size" else low, high)
+            self.label = "$|z|$" if part == "size" else canvas.words.of_trace()
+            seen = [self.values(self.frames), self.line()]
+            values = np.concatenate([x.compressed() for x in seen])
+            limits = canvas.look.clim or (0 if part == "size" else values.min(), values.max())
             colours = canvas.look.cmap or "viridis"
         self.colours: Any = ScalarMappable(Normalize(*limits), colours)
         self.colours.set_cmap(self.colours.cmap.with_extremes(bad=palette.paper()))
@@ -68,13 +65,9 @@ class Painter:
         return self.image(ax, self.values(field), extent, aspect="auto" if slender else "equal")
 
     def bar(self, ax: Axes, width: float) -> None:
-        inset = ax.inset_axes((1 + 0.7 * width, 0, width, 1), label="<colorbar>")
-        bar = self.canvas.figure.colorbar(self.colours, cax=inset, label=self.label)
+        bar = self.canvas.inset_bar(ax, self.colours, width, label=self.label)
         if self.part == "phase":
             bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
-
-    def name(self, word: str) -> str:
-        return self.canvas.words.own(word) or {"time": "time $t$"}.get(word, f"${word[-1]}$")
 
     def curve(self, ax: Axes, values: Floats, **style: Any) -> Line2D:
         """Along a line. A site whose neighbours have no cells is a dot."""
@@ -83,59 +76,46 @@ class Painter:
         alone = np.flatnonzero(empty[:-2] & empty[2:]).tolist()
         return ax.plot(centres, values, marker=".", markevery=alone, **style)[0]
 
+    def chosen(self) -> list[tuple[str, Any]]:
+        """A few snapshots, each with its time."""
+        chosen = np.unique(np.linspace(0, len(self.frames) - 1, _SNAPSHOTS).round().astype(int))
+        times = [f"$t$ = {number(time)}" for time in self.record.snapshot_time[chosen]]
+        return list(zip(times, self.frames[chosen], strict=True))
 
-def painters(canvas: Canvas, record: Fields) -> list[Painter]:
-    parts = ("phase", "size") if len(record.shown(record.config)) == 2 else ("value",)
-    return [Painter(canvas, record, part) for part in parts]
+    def snapshots(self, row: Any, top: bool, bottom: bool) -> None:
+        """Of a plane, side by side in the place of the axes `row`."""
+        chosen, place = self.chosen(), row.get_subplotspec()
+        row.remove()
+        axes = place.subgridspec(1, len(chosen)).subplots(sharey=True, squeeze=False)[0]
+        for ax, (time, field) in zip(axes, chosen, strict=True):
+            self.plane(ax, field)
+            ax.set_title(time * top, fontsize="medium")
+            ax.set_xlabel(self.name("pos_x") * bottom)
+        axes[0].set_ylabel(self.name("pos_y"))
+        self.bar(axes[-1], 0.08)
 
+    def last_plane(self, ax: Axes) -> None:
+        self.plane(ax, self.frames[-1])
+        ax.set(xlabel=self.name("pos_x"), ylabel=self.name("pos_y"))
+        self.bar(ax, 0.04)
 
-def draw_fields(canvas: Canvas, record: Fields) -> None:
-    """Axes of the caller's own get the last snapshot of a plane, or the kymograph of a line."""
-    every = painters(canvas, record)
-    first, plane = every[0], every[0].y is not None
-    heights = [1.5] * len(every) if plane else [1.2]
-    figure, snapshots = canvas.open(6.4, sum(heights) + 3.3), record.drawn(record.snapshots)
-    if (ax := canvas.borrowed) is not None:
-        if plane:
-            first.plane(ax, snapshots[-1])
-            ax.set(xlabel=first.name("pos_x"), ylabel=first.name("pos_y"))
-            first.bar(ax, 0.04)
-        else:
-            _draw_kymograph(ax, first)
-        return
-    rows = figure.add_gridspec(len(heights) + 2, 1, height_ratios=[*heights, 1.8, 0.9])
-    count = len(snapshots)
-    chosen = np.unique(np.linspace(0, count - 1, _SNAPSHOTS).round().astype(int))
-    times = [f"$t$ = {number(time)}" for time in record.snapshot_time[chosen]]
-    for row, painter in enumerate(every if plane else ()):
-        axes = rows[row].subgridspec(1, len(chosen)).subplots(sharey=True, squeeze=False)[0]
-        for ax, field, time in zip(axes, snapshots[chosen], times, strict=True):
-            painter.plane(ax, field)
-            ax.set_title("" if row else time, fontsize="medium")
-            ax.set_xlabel(first.name("pos_x") if painter is every[-1] else "")
-        axes[0].set_ylabel(first.name("pos_y"))
-        painter.bar(axes[-1], 0.08)
-    if not plane:
-        ax = figure.add_subplot(rows[0])
+    def profiles(self, ax: Axes) -> None:
+        """Snapshots of a line."""
         colours = palette.GREY, palette.SKY, palette.BLUE, palette.VERMILION
-        for field, time, colour in zip(snapshots[chosen], times, colours, strict=False):
-            first.curve(ax, every[-1].values(field)[0], color=colour, linewidth=1)
-            canvas.key(time, Line2D([], [], color=colour))
-        ax.set(xlabel=first.name("pos_x"), ylabel=every[-1].label, xlim=(-first.x / 2, first.x / 2))
-    _draw_kymograph(figure.add_subplot(rows[-2]), first)
-    ax, mean = figure.add_subplot(rows[-1]), record.drawn(record.means)
-    ax.plot(record.time, abs(mean) if len(every) > 1 else mean, color=palette.ink(), linewidth=0.9)
-    label = r"$|\bar z|$" if len(every) > 1 else "colony's mean"
-    ax.set(xlabel=first.name("time"), ylabel=label, xlim=record.time[[0, -1]])
-    if len(every) > 1:
-        top = every[-1].colours.norm.vmax or 1
-        ax.set_ylim(-0.08 * top, 1.05 * top)
+        for (time, field), colour in zip(self.chosen(), colours, strict=False):
+            self.curve(ax, self.values(field)[0], color=colour, linewidth=1)
+            self.canvas.key_line(time, color=colour)
+        ax.set(xlabel=self.name("pos_x"), ylabel=self.label, xlim=(-self.x / 2, self.x / 2))
+
+    def kymograph(self, ax: Axes) -> None:
+        time, (first, _) = self.record.time, self.record.last_cycles
+        extent = (time[first], time[-1], -self.x / 2, self.x / 2)
+        self.image(ax, self.line()[first:].T, extent, aspect="auto")
+        place = self.name("pos_x") + ("" if self.y is None else " at $y$ = 0")
+        ax.set(xlabel=self.name("time") + ", the last cycles" * bool(first), ylabel=place)
+        self.bar(ax, 0.018)
 
 
-def _draw_kymograph(ax: Axes, painter: Painter) -> None:
-    record, (first, _) = painter.record, painter.record.last_cycles
-    extent = (record.time[first], record.time[-1], -painter.x / 2, painter.x / 2)
-    painter.image(ax, painter.line()[first:].T, extent, aspect="auto")
-    place = painter.name("pos_x") + ("" if painter.y is None else " at $y$ = 0")
-    ax.set(xlabel=painter.name("time") + ", the last cycles" * bool(first), ylabel=place)
-    painter.bar(ax, 0.018)
+def painters(canvas: Canvas, record: ColonyTrace) -> list[Painter]:
+    parts = ("phase", "size") if len(record.kymograph) == 2 else ("value",)
+    return [Painter(canvas, record, part) for part in parts]

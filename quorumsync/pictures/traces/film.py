@@ -6,6 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,42 +14,47 @@ import matplotlib as mpl
 import numpy as np
 from PIL import GifImagePlugin, Image
 
+from quorumsync.config.schema import Config
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.look import checked_look
 from quorumsync.pictures.drawing.words import Words
 from quorumsync.progress import counting
-from quorumsync.records.colony_trace import Fields
+from quorumsync.records.trace import ColonyTrace
 from quorumsync.storage.files import check_output, writing
 from .colony import painters
 
 FRAMES_PER_SECOND, FRAMES_PER_CYCLE, FEWEST_FRAMES = 20, 12, 120
 DPI, PLANE, LINE = 100, (5.2, 4.4), (6.4, 3.2)  # inches
+_H264 = ("libx264", "libopenh264")  # browsers and slides play no other MP4
 
 Frames = Iterator[Image.Image]
 
 
-def writer_for(output: str) -> Callable[[Frames, Path], None]:
+def writer_for(config: Config, output: str) -> Callable[[Frames, Path], None]:
+    """It refuses, before any work, a film that cannot be made."""
+    if config.model.trace_type is not ColonyTrace:
+        raise InputError(f"-o {output}: only a colony with [space] makes a film. Write a .png.")
     if output.lower().endswith(".gif"):
         return _write_gif
-    program = shutil.which("ffmpeg")
-    if program is None:
-        with suppress(ImportError, RuntimeError):
-            import imageio_ffmpeg
+    programs = [shutil.which("ffmpeg")]
+    with suppress(ImportError, RuntimeError):
+        programs.append(import_module("imageio_ffmpeg").get_ffmpeg_exe())
+    for program in filter(None, programs):
+        known = subprocess.run([program, "-encoders"], capture_output=True).stdout.split()
+        for encoder in _H264:
+            if encoder.encode() in known:
+                return partial(_write_mp4, program, encoder)
+    raise InputError(
+        f"-o {output}: MP4 needs the program ffmpeg, with an encoder for H.264. Install one, as "
+        "with `pip install imageio-ffmpeg`, or write a .gif."
+    )
 
-            program = imageio_ffmpeg.get_ffmpeg_exe()
-    if program is None:
-        raise InputError(
-            f"-o {output}: MP4 needs the program ffmpeg. Install it, as with "
-            "`pip install imageio-ffmpeg`, or write a .gif."
-        )
-    return partial(_write_mp4, program)
 
-
-def write_film(record: Fields, output: str) -> None:
+def write_film(record: ColonyTrace, output: str) -> None:
     check_output(output)
-    write, target = writer_for(output), Path(os.path.realpath(output))
+    write, target = writer_for(record.config, output), Path(os.path.realpath(output))
     temporary = target.with_name(f".quorumsync-{os.urandom(6).hex()}.tmp")
     with writing(output):
         try:
@@ -58,7 +64,7 @@ def write_film(record: Fields, output: str) -> None:
             temporary.unlink(missing_ok=True)
 
 
-def _frames(record: Fields) -> Frames:
+def _frames(record: ColonyTrace) -> Frames:
     config, (first, cycles) = record.config, record.last_cycles
     count = max(FRAMES_PER_CYCLE * cycles, FEWEST_FRAMES)
     times = np.linspace(record.time[first], record.time[-1], count)
@@ -85,18 +91,16 @@ def _frames(record: Fields) -> Frames:
                 step()
 
 
-def _stage(canvas: Canvas, record: Fields) -> tuple[Callable[[Any], None], list[Any]]:
+def _stage(canvas: Canvas, record: ColonyTrace) -> tuple[Callable[[Any], None], list[Any]]:
     """Draws what stays. Gives a function that shows a field, and the artists that it changes."""
-    every, last = painters(canvas, record), record.drawn(record.snapshots)[-1]
-    painter = every[0]
+    every = painters(canvas, record)
+    painter, last = every[0], every[0].frames[-1]
     figure = canvas.open(*(LINE if painter.y is None else PLANE))
     figure.set_dpi(DPI)
     ax = figure.add_subplot(xlabel=painter.name("pos_x"))
     if painter.y is not None:
-        image = painter.plane(ax, last)
-        ax.set_ylabel(painter.name("pos_y"))
-        painter.bar(ax, 0.04)
-        return lambda field: image.set_data(painter.values(field)), [image]
+        painter.last_plane(ax)
+        return lambda field: ax.images[0].set_data(painter.values(field)), [ax.images[0]]
     low, high = every[-1].colours.get_clim()
     low, label = (-high, "Re $z$") if len(every) > 1 else (low, painter.label)
     margin = 0.04 * (high - low) or 1
@@ -118,11 +122,11 @@ def _write_gif(frames: Frames, path: Path) -> None:
         file.write(b";")
 
 
-def _write_mp4(program: str, frames: Frames, path: Path) -> None:
+def _write_mp4(program: str, codec: str, frames: Frames, path: Path) -> None:
     first = next(frames)
     source = f"-f rawvideo -pix_fmt rgb24 -s {first.width}x{first.height} -r {FRAMES_PER_SECOND}"
-    film = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -pix_fmt yuv420p -f mp4"
-    words = [program, *f"-y -loglevel fatal {source} -i - {film}".split(), str(path)]
+    film = f"-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -c:v {codec} -pix_fmt yuv420p -f mp4"
+    words = [program, *f"-y -xerror -loglevel error {source} -i - {film}".split(), str(path)]
     with subprocess.Popen(words, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as encoder:
         assert encoder.stdin
         with suppress(BrokenPipeError):  # its own message follows
@@ -131,4 +135,5 @@ def _write_mp4(program: str, frames: Frames, path: Path) -> None:
                 encoder.stdin.write(frame.tobytes())
         complaint = encoder.communicate()[1].decode(errors="replace").strip()
     if encoder.returncode:
-        raise QuorumsyncError(f"ffmpeg failed: {complaint or 'it gave no reason'}. Write a .gif.")
+        reason = complaint.partition("\n")[0] or f"it ended with status {encoder.returncode}"
+        raise QuorumsyncError(f"ffmpeg failed: {reason.rstrip('.')}. Mend that, or write a .gif.")

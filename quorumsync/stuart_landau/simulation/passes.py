@@ -4,11 +4,10 @@
 the new values and the last of them, then the same for |z_j|², which is right at stage 1 alone.
 """
 
-from quorumsync.compile.dice import draw
 from quorumsync.compile.fields import all_lanes
 from quorumsync.compile.jit import inline
 from quorumsync.compile.memory import Records
-from quorumsync.compile.vectors import Vector, across, fma, join, square, to_double, to_single
+from quorumsync.compile.vectors import Vector, across, draw, fma, join, square, to_double, to_single
 from .layout import FastCells, Nonideal, State
 
 Sums = tuple[Vector, Vector, Vector, Vector]

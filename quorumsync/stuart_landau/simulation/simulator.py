@@ -11,7 +11,7 @@ from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import QuorumsyncError
-from quorumsync.records.stuart_landau_trace import Trace
+from quorumsync.records.trace import StuartLandauTrace
 from quorumsync.stuart_landau.population import Population
 from . import layout, steps
 
@@ -63,7 +63,7 @@ class Kernel(Simulator):
             return super().advice(failed)
         return f'The step {self.settings.dt:g} is too long there: leave simulation.dt at "auto".'
 
-    def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
+    def trace(self, config: Config, point: Columns, duration: float | None) -> StuartLandauTrace:
         from .record import record
 
         at = {name: column.item() for name, column in point.items()}
@@ -75,6 +75,6 @@ class Kernel(Simulator):
             )
         omega = self.population.frequencies(at["N"], at["gamma"], at["split"], at["replicate"])
         omega += at["omega0"]
-        return Trace(
+        return StuartLandauTrace(
             config, cell_frequencies=omega[shown], final_frequencies=omega, **run._asdict()
         )

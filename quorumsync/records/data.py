@@ -74,7 +74,7 @@ def data_source(
 
 
 @dataclass(frozen=True, eq=False)
-class Measurements:
+class DataTable:
     """A user's own data. Errors are in columns such as `amplitude_err`."""
 
     source: str  # for messages
@@ -95,7 +95,7 @@ def _lacking(source: str, headers: list[str], cause: str, name: str) -> InputErr
     )
 
 
-def read_measurements(config: Config, given: DataSource, notes: list[str]) -> Measurements:
+def read_data(config: Config, given: DataSource, notes: list[str]) -> DataTable:
     """The columns that have a meaning, under their proper names and in the model's units."""
     if isinstance(given.data, str | os.PathLike):
         label = f"({Path(given.data).name})"
@@ -123,7 +123,7 @@ def read_measurements(config: Config, given: DataSource, notes: list[str]) -> Me
     read = tuple(columns)
     _derive(columns, "period", "frequency")
     _derive(columns, "frequency", "period")
-    return Measurements(table.source, label, columns, read, table.names, table.place)
+    return DataTable(table.source, label, columns, read, table.names, table.place)
 
 
 def _known(config: Config) -> list[str]:

@@ -9,29 +9,29 @@ from quorumsync.config.values import axis_scale
 from quorumsync.core.arrays import Bools, Columns
 from quorumsync.core.grid import Grid
 from quorumsync.errors import InputError, warn
-from .data import Measurements
+from quorumsync.records.data import DataTable
 from .drawing.axis import Axis
 from .drawing.scene import Scene
-from .panels import axis_of
+from .view import axis_of
 
 _SIZES = ("amplitude", "level")
 
 
-def in_model_units(measured: Measurements, scale: float) -> Measurements:
+def in_model_units(measured: DataTable, scale: float) -> DataTable:
     """With amplitudes and levels divided by a fit's `scale`, which is measured over model."""
     scaled = [name for name in measured.columns if name.removesuffix("_err") in _SIZES]
     columns = measured.columns | {name: measured.columns[name] / scale for name in scaled}
     return replace(measured, columns=columns)
 
 
-def require(measured: Measurements, *names: str) -> None:
+def require(measured: DataTable, *names: str) -> None:
     """Refuse measurements that cannot be placed on these axes."""
     for name in names:
         if name not in measured.columns:
             raise measured.lacks(name, "which is an axis of this picture unless --at holds it")
 
 
-def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid, notes: list[str]) -> None:
+def assign_to_panels(measured: DataTable, scene: Scene, grid: Grid, notes: list[str]) -> None:
     """Give each panel the rows whose other parameters lie nearest to its own."""
     axes = [axis for axis in (scene.x, scene.y) if axis is not None]
     require(measured, *(axis.name for axis in axes))
@@ -74,7 +74,7 @@ def assign_to_panels(measured: Measurements, scene: Scene, grid: Grid, notes: li
         warn(f"{measured.source}: {text}: not drawn.")
 
 
-def _telling_ties(measured: Measurements, grid: Grid, notes: list[str]) -> list[str]:
+def _telling_ties(measured: DataTable, grid: Grid, notes: list[str]) -> list[str]:
     """The columns of tied parameters that alone say to which panel a row belongs."""
     names = [name for name in grid.tied if name in measured.columns]
     implied = [name for name in names if measured.columns.keys() & set(grid.dims_of(name))]
@@ -84,7 +84,7 @@ def _telling_ties(measured: Measurements, grid: Grid, notes: list[str]) -> list[
 
 
 def _matches(columns: Columns, grid: Grid, name: str, value: float) -> Bools:
-    """On an axis, the rows of that cell; for a fixed parameter, those within 5% of it."""
+    """On an axis, the rows of that tile; for a fixed parameter, those within 5% of it."""
     values = np.unique(grid.values(name)).astype(float)
     if len(values) == 1:
         return np.isclose(columns[name], value, rtol=0.05, atol=0)

@@ -1,4 +1,4 @@
-"""The simulated cells of one panel, and their statistics over replicates."""
+"""The simulated tiles of one panel, and their statistics over replicates."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _LEAST_GAP = 0.02  # of a panel's scale: two directions that are closer have fou
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Tiles:
     """Every array runs over (y, x, replicate), and every method's result over (y, x)."""
 
     data: Columns
@@ -53,11 +53,11 @@ class Cells:
         return np.where(counts.any(axis=0), commonest, phases.max(axis=-1))
 
     def pending(self) -> Bools:
-        """Cells with nothing to show yet."""
+        """Tiles with nothing to show yet."""
         return np.isin(self.phase(), (Phase.PENDING, Phase.SKIPPED))
 
-    def previewed(self) -> "Cells":
-        """With each pending cell like a finished one nearby, so that a coarse start shows early."""
+    def previewed(self) -> "Tiles":
+        """With each pending tile like a finished one nearby, so that a coarse start shows early."""
         pending = self.pending()
         if pending.all() or not pending.any():
             return self
@@ -66,7 +66,7 @@ class Cells:
         sampling = 1 / np.array(pending.shape)
         distance, nearest = distance_transform_edt(pending, sampling, return_indices=True)
         source = tuple(np.where(distance <= PREVIEW_REACH, nearest, np.indices(pending.shape)))
-        return Cells({name: v[source] for name, v in self.data.items()}, self.interpolated)
+        return Tiles({name: v[source] for name, v in self.data.items()}, self.interpolated)
 
     def failed(self) -> Bools:
         return np.any(self.data["phase"] == Phase.FAILED, axis=-1)
@@ -81,10 +81,10 @@ class Cells:
         return np.isin(self.data["phase"], NAMED_PHASES)
 
 
-def bistable(up: Cells, down: Cells) -> Bools:
+def bistable(up: Tiles, down: Tiles) -> Bools:
     """Where the two directions of a hysteresis sweep settled on different amplitudes or levels.
 
-    A gap must exceed the fluctuations in time, or noisy, incoherent and unsteady cells would
+    A gap must exceed the fluctuations in time, or noisy, incoherent and unsteady points would
     count, and a share of the panel's own scale, or so would a slow approach to one state.
     """
     settled = (up.values("settled") == 1) & (down.values("settled") == 1)
@@ -94,7 +94,7 @@ def bistable(up: Cells, down: Cells) -> Bools:
     return np.mean(settled & differ, axis=-1) >= 0.5
 
 
-def _rhythms_differ(up: Cells, down: Cells) -> Bools:
+def _rhythms_differ(up: Tiles, down: Tiles) -> Bools:
     phases, amplitudes, cells = (
         np.array([up.data[name], down.data[name]])
         for name in ("phase", "amplitude", "cell_amplitude")
@@ -108,7 +108,7 @@ def _rhythms_differ(up: Cells, down: Cells) -> Bools:
     return ~both_quiet & (gap > noise) & (gap > _LEAST_GAP * largest(cells))
 
 
-def _levels_differ(up: Cells, down: Cells) -> Bools:
+def _levels_differ(up: Tiles, down: Tiles) -> Bools:
     levels = np.array([up.data["level"], down.data["level"]])
     levels = np.where(np.isfinite(levels), levels, np.nan)
     gap, size = np.ptp(levels, axis=0), np.abs(levels).max(axis=0)

@@ -1,0 +1,105 @@
+"""The picture of a trace: a stack of panels in time, and beside it any that show one moment."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from quorumsync.pictures.drawing import palette
+from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.records.trace import ColonyTrace, StuartLandauTrace, Trace, VesselTrace
+from .colony import painters
+from .panels import Course, draw_courses, draw_frequencies, draw_plane, draw_raster, hues
+
+_SINGLE_CELLS = 5  # that are drawn as lines
+_MEDIA = (palette.VERMILION, palette.BLUE, palette.GREEN, palette.WINE)
+
+Draw = Callable[[Axes], None]
+
+
+class Layout(NamedTuple):
+    rows: list[tuple[float, Draw]]  # each with its height in inches
+    alone: Draw  # what axes of the caller's own get
+    beside: tuple[tuple[slice, Draw], ...] = ()  # each with the rows that it stands beside
+
+
+def draw_trace(canvas: Canvas, trace: Trace) -> None:
+    rows, alone, beside = _LAYOUTS[type(trace)](canvas, trace)
+    heights, widths = [height for height, _ in rows], [4.8, 2.8] if beside else [6.4]
+    figure = canvas.open(sum(widths), sum(heights) + 0.9)
+    if canvas.borrowed is not None:
+        alone(canvas.borrowed)
+        return
+    grid = figure.add_gridspec(len(rows), len(widths), height_ratios=heights, width_ratios=widths)
+    axes = [figure.add_subplot(grid[row, 0]) for row in range(len(rows))]
+    for ax, (_, draw) in zip(axes, rows, strict=True):
+        draw(ax)
+    for upper, lower in pairwise(axes):
+        if upper.get_xlabel() == lower.get_xlabel() and upper.get_xlim() == lower.get_xlim():
+            upper.sharex(lower)
+            upper.set_xlabel("")
+            upper.tick_params(labelbottom=False)
+    for place, draw in beside:
+        draw(figure.add_subplot(grid[place, 1]))
+
+
+def _vessel(canvas: Canvas, trace: VesselTrace) -> Layout:
+    """The mean over a few single cells, every cell as a raster, and the medium."""
+    panel, count = partial(draw_courses, canvas, trace.time), trace.cells.shape[1]
+    label, courses = canvas.words.of_trace(), [Course(trace.observed, palette.ink(), 1.1)]
+    rows: list[tuple[float, Draw]] = []
+    if count > 1:
+        shown = np.unique(np.linspace(0, count - 1, _SINGLE_CELLS).round().astype(int))
+        singles = Course(trace.cells[:, shown], palette.SKY, 0.6, "single cells")
+        courses = [singles, courses[0]._replace(key="mean of the cells")]
+        N = trace.config.grid.point()["N"]
+        rows.append((1.2, partial(draw_raster, canvas, trace.time, trace.cells, N, label)))
+    for (word, values), colour in zip(trace.medium.items(), _MEDIA, strict=False):
+        rows.append((1.2, partial(panel, canvas.words.of_trace(word), [Course(values, colour)])))
+    first = partial(panel, label, courses)
+    return Layout([(1.2, first), *rows], first)
+
+
+def _stuart_landau(canvas: Canvas, trace: StuartLandauTrace) -> Layout:
+    """The mean and the medium, single cells, and the complex plane."""
+    panel, colours = partial(draw_courses, canvas, trace.time), hues(canvas, trace)
+    mean = Course(trace.mean.real, palette.ink(), key=r"mean of the cells $\bar z$")
+    medium = Course(trace.medium.real, _MEDIA[0], key="medium $Z$")
+    pairs = zip(trace.cells.T, colours.to_rgba(trace.cell_frequencies), strict=True)
+    cells = [Course(values.real, colour, 0.6) for values, colour in pairs]
+    first = partial(panel, r"Re $\bar z$, Re $Z$", [mean, medium])
+    rows: list[tuple[float, Draw]] = [(1.1, first), (1.1, partial(panel, "cells, Re $z_j$", cells))]
+    beside: list[tuple[slice, Draw]] = [(slice(2), partial(draw_plane, canvas, trace))]
+    if trace.raster.size and trace.actual_frequencies.size:  # older files lack these
+        raster = trace.raster_time, trace.raster, len(trace.final_cells), "Re $z_j$"
+        rows.append((1.8, partial(draw_raster, canvas, *raster, signed=True)))
+        beside.append((slice(2, 3), partial(draw_frequencies, canvas, trace)))
+    return Layout(rows, first, tuple(beside))
+
+
+def _colony(canvas: Canvas, trace: ColonyTrace) -> Layout:
+    """Snapshots, a kymograph, and the colony's mean."""
+    every, mean = painters(canvas, trace), trace.drawn(trace.means)
+    first, turning = every[0], np.iscomplexobj(mean)
+
+    def draw_mean(ax: Axes) -> None:
+        label, values = (r"$|\bar z|$", abs(mean)) if turning else ("colony's mean", mean)
+        draw_courses(canvas, trace.time, label, [Course(values, palette.ink())], ax)
+        if turning:
+            ax.set_ylim(np.array([-0.08, 1.05]) * (every[-1].colours.norm.vmax or 1))
+
+    below: list[tuple[float, Draw]] = [(1.6, first.kymograph), (0.8, draw_mean)]
+    if first.y is None:
+        return Layout([(1.2, every[-1].profiles), *below], first.kymograph)
+    rows = [(1.5, partial(p.snapshots, top=p is first, bottom=p is every[-1])) for p in every]
+    return Layout([*rows, *below], first.last_plane)
+
+
+_LAYOUTS: dict[type[Trace], Callable[[Canvas, Any], Layout]] = {
+    VesselTrace: _vessel,
+    StuartLandauTrace: _stuart_landau,
+    ColonyTrace: _colony,
+}
