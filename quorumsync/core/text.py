@@ -42,17 +42,23 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
 
 def decoded(data: bytes, path: str | os.PathLike[str]) -> str:
     """The text of the file at `path`, with plain line ends."""
-    import chardet
-
     for signature, message in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{path}: {message}")
-    found = chardet.detect(data, include_encodings=_ENCODINGS.split(), max_bytes=len(data) + 1)
-    text = data.decode(found["encoding"] or "utf-8", "replace")
+    text = data.decode(_encoding(data), "replace")
     if "\0" in text:
         raise InputError(f"{path}: this is not readable text. Save it as UTF-8.")
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    if data.isascii() and b"\0" not in data:
+        return "ascii"  # as chardet would say, but loading it takes a tenth of a short sweep
+    import chardet
+
+    found = chardet.detect(data, include_encodings=_ENCODINGS.split(), max_bytes=len(data))
+    return found["encoding"] or "utf-8"
 
 
 def _similar_file(path: Path) -> str:
