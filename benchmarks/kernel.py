@@ -9,9 +9,8 @@ import numpy as np
 from benchmarks import arrays, job
 from benchmarks.timing import Row, at_least, at_most, one_core, seconds
 from quorumsync.compile import LANES
-from quorumsync.compile.fields import all_lanes
 from quorumsync.compile.memory import Records, vector_fields, vectors
-from quorumsync.compile.vectors import fma
+from quorumsync.compile.vectors import all_lanes, fma
 from quorumsync.models.load import load_config
 from quorumsync.stuart_landau.simulation.run import machines
 

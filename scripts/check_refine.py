@@ -14,7 +14,7 @@ import numpy as np
 
 from quorumsync import sweep
 from quorumsync.core.phases import Phase
-from quorumsync.sweeps.interpolate import filled
+from quorumsync.sweeps.refine import filled
 
 PHASES_AGREEING = 0.995
 AMPLITUDE_ERROR = 0.01

@@ -10,7 +10,7 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.grid import Grid
-from quorumsync.core.span import Span
+from quorumsync.core.parameters import Span
 from quorumsync.core.theory import EVERYWHERE, Theory, numbered, one_by_one, required
 from quorumsync.errors import InputError
 from quorumsync.fitting import bootstrap

@@ -14,11 +14,7 @@ from .load import config_of
 
 
 def trace(
-    config: Source | None = None,
-    *,
-    duration: float | None = None,
-    replicate: int = 0,
-    **point: Any,
+    config: Source | None = None, *, duration: float | None = None, replicate: int = 0, **point: Any
 ) -> Trace:
     """Follow one point in time, with the cells and the start that a sweep gives it.
 

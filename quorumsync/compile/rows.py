@@ -1,10 +1,9 @@
-"""Real vectors in memory that is known by its address, and what an integrator does with them.
+"""Real vectors in memory that is known by its address.
 
 An address is a plain integer, so one record can hold all the arrays of a run. Passing the arrays
 themselves takes Numba several times as long to compile. The caller keeps them alive.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -14,13 +13,13 @@ from numba.core import cgutils, types
 
 from . import LANES, elementary
 from .elementary import DOUBLES, WORDS, Lanes, spread
-from .vectors import element, intrinsic
+from .lanes import FLOAT, VECTOR, generator
+from .vectors import intrinsic
 
 ROW = 8 * LANES  # bytes
 
-_VECTOR = element(1, True)
 _HALF = ir.VectorType(ir.FloatType(), LANES)
-_INT, _FLOAT = types.int64, types.float64
+_INT = types.int64
 
 
 def _place(builder: Any, address: Any, index: Any, kind: Any) -> Any:
@@ -31,25 +30,9 @@ def _load(builder: Any, address: Any, row: Any, kind: Any = DOUBLES) -> Lanes:
     return Lanes(builder, builder.load(_place(builder, address, row, kind), align=8))
 
 
-def _generator(rule: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba's code generator for `rule(builder, *arguments)`, which has vectors as `Lanes`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments = [
-            Lanes(builder, builder.extract_value(value, 0)) if kind == _VECTOR else value
-            for kind, value in zip(signature.args, values, strict=True)
-        ]
-        result = rule(builder, *arguments)
-        if signature.return_type == _VECTOR:
-            return cgutils.pack_array(builder, [result.value])
-        return None if signature.return_type == types.void else result
-
-    return generate
-
-
 @intrinsic
 def read(context: Any, address: Any, row: Any) -> Any:
-    return _VECTOR(_INT, _INT), _generator(_load)
+    return VECTOR(_INT, _INT), generator(_load)
 
 
 @intrinsic
@@ -57,7 +40,7 @@ def write(context: Any, address: Any, row: Any, x: Any) -> Any:
     def rule(builder: Any, address: Any, row: Any, x: Lanes) -> None:
         builder.store(x.value, _place(builder, address, row, DOUBLES), align=8)
 
-    return types.void(_INT, _INT, _VECTOR), _generator(rule)
+    return types.void(_INT, _INT, VECTOR), generator(rule)
 
 
 @intrinsic
@@ -67,7 +50,7 @@ def read_single(context: Any, address: Any, half: Any) -> Any:
     def rule(builder: Any, address: Any, half: Any) -> Lanes:
         return Lanes(builder, builder.fpext(_load(builder, address, half, _HALF).value, DOUBLES))
 
-    return _VECTOR(_INT, _INT), _generator(rule)
+    return VECTOR(_INT, _INT), generator(rule)
 
 
 @intrinsic
@@ -76,14 +59,14 @@ def write_single(context: Any, address: Any, half: Any, x: Any) -> Any:
         place = _place(builder, address, half, _HALF)
         builder.store(builder.fptrunc(x.value, _HALF), place, align=8)
 
-    return types.void(_INT, _INT, _VECTOR), _generator(rule)
+    return types.void(_INT, _INT, VECTOR), generator(rule)
 
 
 @intrinsic
 def peek(context: Any, address: Any, index: Any) -> Any:
     """One float."""
-    generate = _generator(lambda code, address, i: _load(code, address, i, ir.DoubleType()).value)
-    return _FLOAT(_INT, _INT), generate
+    generate = generator(lambda code, address, i: _load(code, address, i, ir.DoubleType()).value)
+    return FLOAT(_INT, _INT), generate
 
 
 @intrinsic
@@ -91,7 +74,7 @@ def poke(context: Any, address: Any, index: Any, x: Any) -> Any:
     def rule(builder: Any, address: Any, index: Any, x: Any) -> None:
         builder.store(x, _place(builder, address, index, x.type))
 
-    return types.void(_INT, _INT, _FLOAT), _generator(rule)
+    return types.void(_INT, _INT, FLOAT), generator(rule)
 
 
 def table_of(dtype: np.dtype[np.void]) -> Any:
@@ -100,7 +83,7 @@ def table_of(dtype: np.dtype[np.void]) -> Any:
     @intrinsic
     def record(context: Any, address: Any, index: Any) -> Any:
         content = ir.ArrayType(ir.IntType(8), dtype.itemsize)
-        generate = _generator(lambda code, address, i: _place(code, address, i, content))
+        generate = generator(lambda code, address, i: _place(code, address, i, content))
         return numba.from_dtype(dtype)(_INT, _INT), generate
 
     return record
@@ -114,7 +97,7 @@ def call(context: Any, function: Any, record: Any, t: Any, source: Any, target: 
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         builder.call(builder.inttoptr(function, kind.as_pointer()), arguments)
 
-    return types.void(_INT, record, _FLOAT, _INT, _INT), _generator(rule)
+    return types.void(_INT, record, FLOAT, _INT, _INT), generator(rule)
 
 
 @intrinsic
@@ -130,7 +113,7 @@ def invoke(context: Any, hook: Any, last: Any) -> Any:
         builder.call(builder.inttoptr(function, kind.as_pointer()), [arguments, result])
         return builder.load(result)
 
-    return _INT(_INT, _INT), _generator(rule)
+    return _INT(_INT, _INT), generator(rule)
 
 
 @intrinsic
@@ -156,53 +139,7 @@ def combine(
             result = sum(terms[1:], terms[0])
             builder.store(result.value, _place(builder, target, loop.index, DOUBLES), align=8)
 
-    return types.void(_INT, _INT, sources, plain, _FLOAT, scaled), _generator(rule)
-
-
-@intrinsic
-def splat(context: Any, x: Any) -> Any:
-    """A float in every lane."""
-    return _VECTOR(_FLOAT), _generator(spread)
-
-
-@intrinsic
-def size(context: Any, x: Any) -> Any:
-    return _VECTOR(_VECTOR), _generator(lambda _, x: x.builtin("fabs"))
-
-
-@intrinsic
-def ratio(context: Any, x: Any, y: Any) -> Any:
-    return _VECTOR(_VECTOR, _VECTOR), _generator(lambda _, x, y: x / y)
-
-
-@intrinsic
-def larger(context: Any, x: Any, y: Any) -> Any:
-    """Of each lane. Where either is NaN, x."""
-    return _VECTOR(_VECTOR, _VECTOR), _generator(lambda _, x, y: x.larger(y))
-
-
-@intrinsic
-def smaller(context: Any, x: Any, y: Any) -> Any:
-    return _VECTOR(_VECTOR, _VECTOR), _generator(lambda _, x, y: x.smaller(y))
-
-
-@intrinsic
-def where_less(context: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-    """`yes` in the lanes where a < b, else `no`."""
-    generate = _generator(lambda _, a, b, yes, no: a.test("<", b).choose(yes, no))
-    return _VECTOR(*[_VECTOR] * 4), generate
-
-
-@intrinsic
-def total(context: Any, x: Any) -> Any:
-    """The sum of the lanes, as a float."""
-    return _FLOAT(_VECTOR), _generator(lambda _, x: x.across(Lanes.__add__).first())
-
-
-@intrinsic
-def top(context: Any, x: Any) -> Any:
-    """The largest lane, as a float."""
-    return _FLOAT(_VECTOR), _generator(lambda _, x: x.across(Lanes.larger).first())
+    return types.void(_INT, _INT, sources, plain, FLOAT, scaled), generator(rule)
 
 
 @intrinsic
@@ -214,17 +151,4 @@ def normals(context: Any, keys: Any, row: Any, count: Any) -> Any:
         pair = elementary.normals(_load(builder, keys, row, WORDS).apply("add", offset))
         return cgutils.pack_array(builder, [cgutils.pack_array(builder, [x.value]) for x in pair])
 
-    return types.UniTuple(_VECTOR, 2)(_INT, _INT, _INT), _generator(rule)
-
-
-@intrinsic
-def most(context: Any, a: Any, b: Any) -> Any:
-    """max(a, b) of floats, which is a if either is NaN. Python's own is slow to compile."""
-    generate = _generator(lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), b, a))
-    return _FLOAT(_FLOAT, _FLOAT), generate
-
-
-@intrinsic
-def least(context: Any, a: Any, b: Any) -> Any:
-    generate = _generator(lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), b, a))
-    return _FLOAT(_FLOAT, _FLOAT), generate
+    return types.UniTuple(VECTOR, 2)(_INT, _INT, _INT), generator(rule)

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Columns, rounded
-from .parameters import Parameter
-from .span import Span
+from .parameters import Parameter, Span
 
 if TYPE_CHECKING:
     from quorumsync.formulas.ties import Ties

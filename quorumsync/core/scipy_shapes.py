@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from quorumsync.errors import InputError
 from .arrays import Bools, Complexes, Floats
 from .distributions import JUST_RIGHT_OF_AXIS, Distribution, Peak
-from .poles import in_blocks
+from .samples import in_blocks
 
 _ORDER = 12
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)

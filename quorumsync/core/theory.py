@@ -17,7 +17,7 @@ import numpy as np
 from quorumsync.errors import InputError, QuorumsyncError
 from .arrays import Bools, Columns, Floats, Ints, selected
 from .grid import Grid
-from .span import Span
+from .parameters import Span
 
 if TYPE_CHECKING:
     from quorumsync.records.explanation import Explanation

@@ -127,11 +127,9 @@ class Integrator:
         if self.count <= LANES and not system.delays:
             run.control.tightest = min(run.control.tightest, FEW_CELLS)
         run.control.longest, run.past.shortest_lag = math.inf, math.inf
-        variables["first"], variables["last"], variables["kept"] = (
-            self.edges[:-1],
-            self.edges[1:],
-            -1,
-        )
+        variables["first"] = self.edges[:-1]
+        variables["last"] = self.edges[1:]
+        variables["kept"] = -1
         variables["widest"] = [ANGLE if x in angles else math.inf for x in program.variables]
         noisy = analysis.noisy(system)
         self.populations = [program.variables.index(x) for x in analysis.populations(system)]
@@ -157,10 +155,8 @@ class Integrator:
         """As rows, from cells over (variable, cell) and a medium over (variable[, site])."""
         state, own = np.zeros((self.size, LANES)), cells[:, self.medium.cell_of].reshape(-1, LANES)
         fields = medium.reshape(len(medium), len(self.medium.weights))[:, self.medium.site_of]
-        state[: len(own)], state[self.edges[len(self.program.cell)] :] = (
-            own,
-            fields.reshape(-1, LANES),
-        )
+        state[: len(own)] = own
+        state[self.edges[len(self.program.cell)] :] = fields.reshape(-1, LANES)
         return state
 
     def field(self, states: Floats, index: int) -> Floats:
@@ -217,11 +213,9 @@ class Integrator:
     def make_noisy(self, key: int) -> None:
         """Give each cell and each noise a stream of its own, which depends only on `key`."""
         self.keys[:] = self._streams + np.uint64(key % 2**64)
-        self.run.noisy, self.run.noise.rows, self.run.noise.scale = (
-            True,
-            self.keys.size // LANES,
-            1.0,
-        )
+        self.run.noisy = True
+        self.run.noise.rows = self.keys.size // LANES
+        self.run.noise.scale = 1.0
         self.window.watch.noisy = int(NOISY_STEPS * max(math.sqrt(100 / self.count), 1))
 
     @cached_property

@@ -1,8 +1,9 @@
 """The time loop: the one function that Python calls."""
 
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import least
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import ROW, least, peek
+from quorumsync.compile.rows import ROW, peek
 from quorumsync.measure.marks import marks
 from quorumsync.measure.tally import track_at, watch_at
 from quorumsync.measure.watch import open_block, take

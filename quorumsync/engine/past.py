@@ -41,16 +41,12 @@ class Past:
         self._allocate(max(FIRST_BYTES // self._piece_bytes, FEWEST_PIECES))
 
     def _allocate(self, capacity: int) -> None:
-        self._history, self._spans = (
-            vectors(capacity, TERMS, len(self._rows)),
-            np.zeros((capacity, 2)),
-        )
+        self._history = vectors(capacity, TERMS, len(self._rows))
+        self._spans = np.zeros((capacity, 2))
 
     def _publish(self, pieces: int) -> None:
-        self.run.past.history, self.run.past.spans = (
-            self._history.ctypes.data,
-            self._spans.ctypes.data,
-        )
+        self.run.past.history = self._history.ctypes.data
+        self.run.past.spans = self._spans.ctypes.data
         self.run.past.pieces, self.run.past.capacity = pieces, len(self._spans)
         self._cursors.fill(0)
 

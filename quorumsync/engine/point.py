@@ -81,11 +81,9 @@ class Point:
         self, integrator: Integrator, cells: Cells, settings: Settings, drafts: bool = True
     ) -> None:
         self.integrator, self.cells, self.settings = integrator, cells, settings
-        self.run, self.window, self.watch = (
-            integrator.run,
-            integrator.window,
-            integrator.window.watch,
-        )
+        self.run = integrator.run
+        self.window = integrator.window
+        self.watch = integrator.window.watch
         self.given = settings.transient is not None and settings.measure is not None
         self.budget: float = MOST_GIVEN_STEPS if settings.transient else MOST_STEPS
         self.damped = False  # it came to rest through implicit steps
@@ -125,10 +123,8 @@ class Point:
         integrator.load(integrator.parameters, start)
         point = Point(integrator, self.cells, self.settings, drafts=False)
         if careful:
-            run.control.tightest, run.control.may_loosen = (
-                max(CAREFUL * run.control.tightest, 1e-8),
-                False,
-            )
+            run.control.tightest = max(CAREFUL * run.control.tightest, 1e-8)
+            run.control.may_loosen = False
         outcome, self.damped = point._follow(), point.damped
         return outcome
 
@@ -259,10 +255,8 @@ class Point:
         integrator, largest = self.integrator, self.window.tracks["largest"].copy()
         state, moves = integrator.y.copy(), self.cells.jolts * NUDGE
         integrator.load(integrator.parameters, nudged(integrator, moves), carried=True)
-        tracks, ranges = (
-            self.window.tracks,
-            integrator.variables["highest"] - integrator.variables["lowest"],
-        )
+        tracks = self.window.tracks
+        ranges = integrator.variables["highest"] - integrator.variables["lowest"]
         tracks["largest"] = largest / 2
         again = Point(integrator, self.cells, self.settings, drafts=False)._follow()
         if again.resting:  # if after a long way, the first rest is a saddle

@@ -165,10 +165,8 @@ class Profiles:
             ahead = min(share, 0.9) if rise < 1 else np.clip(share, 0.25, 0.9)
             stop = self._advanced(target, inside, inside.value + gap * ahead, height)
             inside, outside = (stop, outside) if stop.height < height else (inside, stop)
-        gap, share = (
-            outside.value - inside.value,
-            (height - inside.height) / (outside.height - inside.height),
-        )
+        gap = outside.value - inside.value
+        share = (height - inside.height) / (outside.height - inside.height)
         x = inside.x + share * (outside.x - inside.x)
         # Two stops may lie in different valleys, with nothing but a ridge between them.
         return End(

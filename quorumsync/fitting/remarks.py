@@ -94,10 +94,8 @@ def _pattern(problem: Objective, series: Series, misses: Floats, axis: str | Non
         return None
     order = np.lexsort([settings[name][at] for name in sorted(settings, key=lambda k: k != axis)])
     # Von Neumann's ratio, over 4, has nearly a symmetric beta distribution. Fitting raises it.
-    smoothness, shape = (
-        (np.diff(misses[order]) ** 2).sum() / (4 * total),
-        (n * n - 1) / (n - 2) / 2 - 0.5,
-    )
+    smoothness = (np.diff(misses[order]) ** 2).sum() / (4 * total)
+    shape = (n * n - 1) / (n - 2) / 2 - 0.5
     if betainc(shape, shape, smoothness) < 5 * _UNLIKELY:
         return f"the residuals of the {series.name} follow a trend along {axis}"
     return None

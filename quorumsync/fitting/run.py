@@ -13,8 +13,8 @@ from quorumsync.errors import InputError
 from quorumsync.models.load import load_config
 from quorumsync.progress import counting
 from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
-from . import curves, remarks
-from .critical import OnsetLine, main_axis
+from . import remarks
+from .critical import OnsetLine, drawing, main_axis, plausible
 from .evidence import SCALED, Evidence
 from .optimum import Optimum
 from .problem import Objective
@@ -152,14 +152,12 @@ class Fitting(Optimum):
     def _drawing(self, axis: str | None, critical: Estimate | None) -> Drawing:
         if axis is None:
             raise InputError("The data vary no parameter, so there is nothing to draw them along.")
-        X, marks = (
-            curves.plausible(self.problem, self.best, self.ends),
-            [critical.value] if critical else [],
-        )
+        X = plausible(self.problem, self.best, self.ends)
+        marks = [critical.value] if critical else []
         if not self.simulated:
-            return curves.drawing(self.problem, self.best, X, axis, marks)
+            return drawing(self.problem, self.best, X, axis, marks)
         with simulating(self.problem, self.config, self.threads) as simulated:
-            return curves.drawing(simulated, self.best, X, axis, marks)
+            return drawing(simulated, self.best, X, axis, marks)
 
 
 def fit_evidence(

@@ -92,11 +92,7 @@ def parse(
 
 class _Parser:
     def __init__(
-        self,
-        text: str,
-        found: list[Token],
-        special: Collection[str],
-        noises: Iterator[int],
+        self, text: str, found: list[Token], special: Collection[str], noises: Iterator[int]
     ) -> None:
         self.text, self.special, self.noises = text, special, noises
         self.places: dict[Expr, int] = {}

@@ -3,24 +3,9 @@
 import math
 
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import larger, least, most, ratio, size, smaller, splat, top, total
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import (
-    ROW,
-    combine,
-    larger,
-    least,
-    most,
-    peek,
-    poke,
-    ratio,
-    read,
-    size,
-    smaller,
-    splat,
-    top,
-    total,
-    write,
-)
+from quorumsync.compile.rows import ROW, combine, peek, poke, read, write
 from quorumsync.system.structure import Judged
 from . import layout as at
 from .tally import cell_span, copy, note, quartic, track_at

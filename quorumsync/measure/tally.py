@@ -8,25 +8,20 @@ corrected trapezium rule, and so do all under noise, of which only a step's ends
 import math
 
 from quorumsync.compile.jit import inner
-from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import (
-    ROW,
-    combine,
+from quorumsync.compile.lanes import (
     larger,
     least,
     most,
-    poke,
     ratio,
-    read,
     size,
     smaller,
     splat,
-    table_of,
     top,
     total,
     where_less,
-    write,
 )
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import ROW, combine, poke, read, table_of, write
 from quorumsync.compile.vectors import fma
 from . import layout as at
 
@@ -68,19 +63,15 @@ def gather(
     zero, one, bows, bowed = splat(0.0), splat(1.0), watch.bow, (part * part) * (part * part) / 16
     mean0 = mean1 = between = slope0 = slope1 = squares = zero
     for row in range(watch.rows):
-        cell, weight, value = (
-            cells + row * at.PER_ROW * ROW,
-            read(weights, row),
-            read(y1, first + row),
-        )
+        cell = cells + row * at.PER_ROW * ROW
+        weight = read(weights, row)
+        value = read(y1, first + row)
         o0, o1 = read(y0, first + row) - read(cell, at.ORIGIN), value - read(cell, at.ORIGIN)
         d0, d1 = read(s0, first + row), read(s1, first + row)
         o = fma(read(bows, first + row), bowed, fma(d0 - d1, h / 8, (o0 + o1) * 0.5))
-        mean0, mean1, between = (
-            fma(o0, weight, mean0),
-            fma(o1, weight, mean1),
-            fma(o, weight, between),
-        )
+        mean0 = fma(o0, weight, mean0)
+        mean1 = fma(o1, weight, mean1)
+        between = fma(o, weight, between)
         slope0, slope1 = fma(d0, weight, slope0), fma(d1, weight, slope1)
         square = fma(o * o, middle, fma(o0, o0, o1 * o1) * ends)
         squares = fma(fma(o0 * d0 - o1 * d1, 2 * slopes, square), weight, squares)

@@ -7,19 +7,9 @@ enough cycles to be judged by its statistics. A stepper calls `open_block`, then
 import math
 
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import larger, least, most, splat, top, total
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import (
-    ROW,
-    combine,
-    larger,
-    least,
-    most,
-    read,
-    splat,
-    top,
-    total,
-    write,
-)
+from quorumsync.compile.rows import ROW, combine, read, write
 from quorumsync.system.structure import Judged
 from . import layout as at
 from .layout import BLOCK_ENDED, CYCLES, FEWEST_CYCLES, GOING, MANY_STEPS, REPEATED, REST, RESTED

@@ -74,10 +74,8 @@ class Window:
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]
         self.weights, self._even = weights, np.full(LANES, 1 / LANES)
-        self.cells, self.table = (
-            vectors(rows, at.PER_ROW),
-            np.zeros((at.TABLE_ROWS, at.LEVELS + count)),
-        )
+        self.cells = vectors(rows, at.PER_ROW)
+        self.table = np.zeros((at.TABLE_ROWS, at.LEVELS + count))
         self.tracks, self._watch = np.zeros(count, at.TRACK), np.zeros(1, at.WATCH)
         self.tracks["first"], self.tracks["last"] = edges[:-1], edges[1:]
         self.tracks["judged"] = judged
@@ -93,12 +91,10 @@ class Window:
         self.watch, self.address = attributes(self._watch), self._watch.ctypes.data
         for name, array in self._arrays.items():
             setattr(self.watch, name, array.ctypes.data)
-        self.watch.rows, self.watch.size, self.watch.count, self.watch.observed = (
-            rows,
-            size,
-            count,
-            observed,
-        )
+        self.watch.rows = rows
+        self.watch.size = size
+        self.watch.count = count
+        self.watch.observed = observed
         self.watch.width, self.watch.fresh = self.table.shape[1], True
         self.watch.edge, self.watch.horizon, self.watch.arm = math.inf, math.inf, -math.inf
         self.watch.hidden = hidden

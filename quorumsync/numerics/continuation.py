@@ -207,10 +207,8 @@ class Equations:
         return self._solution(v, normals[0])
 
     def _solution(self, v: Floats, heading: Floats) -> Solution | None:
-        steps, values = (
-            np.where(v + _DIFFERENCE > self.box[1], -1, 1) * _DIFFERENCE,
-            self.residual(v),
-        )
+        steps = np.where(v + _DIFFERENCE > self.box[1], -1, 1) * _DIFFERENCE
+        values = self.residual(v)
         moved = np.array([self.residual(v + move) for move in np.diag(steps)])
         jacobian = ((moved - values).T / steps)[: len(v) - 1]
         if not np.isfinite(jacobian).all():

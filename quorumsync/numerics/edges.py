@@ -116,10 +116,8 @@ def _follow(
         if len(path) > 1 and not corner and all(met):
             return path[:-1], "joined"
         behind = None if sharp or corner or at_cliff else here
-        curvature, slope = (
-            0 if sharp or at_cliff else 2 * angle / (before + step),
-            circle.slope / step,
-        )
+        curvature = 0 if sharp or at_cliff else 2 * angle / (before + step)
+        slope = circle.slope / step
         here, before, cliff = there, step, at_cliff
         growth = 6 if sharp or corner else np.clip(_BEND / (abs(angle) + 1e-9), 0.7, most)
         step, most = min(surface.step, step * growth), 6

@@ -6,27 +6,21 @@ from itertools import product
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats
-from quorumsync.core.span import Span
+from quorumsync.core.parameters import Span
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.data import read_data
 from quorumsync.sweeps.curves import spread_indices
-from .drawing import overlays, palette
+from .drawing import marks, palette
 from .drawing.canvas import Canvas
 from .drawing.marks import draw_regions
 from .drawing.scales import fit_side, padded
 from .drawing.summary import draw_table
 from .drawing.words import plain
 from .measured import require
-from .theory import (
-    KINDS,
-    Failures,
-    plane_curves,
-    quiet_regions,
-    theory_caption,
-)
+from .theory import KINDS, Failures, plane_curves, quiet_regions, theory_caption
 from .view import View, pick
 
 _TABLE_ROWS = 40
@@ -154,13 +148,13 @@ def _draw_plane(
         elif rows.any() and "phase" in theory.regions:
             with failures.tolerated("regions"):
                 draw_regions(canvas, ax, quiet_regions(theory, point, x, y), alpha=_TINT)
-        overlays.draw_curves(canvas, ax, curves, colour, halo=False)
+        marks.draw_curves(canvas, ax, curves, colour, halo=False)
     if measured is not None:
         columns = measured.columns
-        faces = overlays.phase_colours(columns["phase"]) if "phase" in columns else "white"
+        faces = marks.phase_colours(columns["phase"]) if "phase" in columns else "white"
         positions = columns[x.name], columns[y.name]
-        overlays.draw_measurements(canvas, ax, measured, sides, positions, faces)
-        overlays.key_phases(canvas, measured)
+        marks.draw_measurements(canvas, ax, measured, sides, positions, faces)
+        marks.key_phases(canvas, measured)
     if not rows.any():
         canvas.caption("There is no boundary in this range.")
     if failures.reasons:

@@ -9,8 +9,8 @@ import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats, Ints
 from quorumsync.core.grid import Grid
+from quorumsync.core.parameters import Span
 from quorumsync.core.quantities import period
-from quorumsync.core.span import Span
 from quorumsync.core.theory import Place, Theory
 from .drawing import words
 from .drawing.axis import Axis

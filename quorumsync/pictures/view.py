@@ -17,7 +17,7 @@ from quorumsync.errors import InputError, prefixed
 from quorumsync.records.data import DataSource
 from quorumsync.records.sweep import Sweep
 from quorumsync.sweeps.curves import MAX_PANELS, default_axes, spread_indices
-from quorumsync.sweeps.interpolate import filled
+from quorumsync.sweeps.refine import filled
 from .drawing.axis import Axis
 from .drawing.scene import Panel, Scene
 from .drawing.tiles import Tiles, bistable

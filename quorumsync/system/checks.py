@@ -57,10 +57,7 @@ def _axes_behind(grid: Grid, words: Iterable[str]) -> list[str]:
 
 
 def _fault(
-    system: System,
-    config: Config,
-    formula: Expr,
-    allowed: Callable[[Floats], Bools] = np.isfinite,
+    system: System, config: Config, formula: Expr, allowed: Callable[[Floats], Bools] = np.isfinite
 ) -> str | None:
     """In words, a value of `formula` that is not finite or not `allowed`, and where."""
     grid, used = config.grid, names(formula)

@@ -6,16 +6,7 @@ from collections.abc import Sequence
 from quorumsync.errors import InputError
 from .cells import UNIT, read_number
 from .header import align_header, settle_first_row, split_off_header
-from .rows import (
-    MAX_TABLE_LINES,
-    ONE_COLUMN,
-    SAMPLE,
-    SPACES,
-    Layout,
-    Row,
-    read_rows,
-    usual_width,
-)
+from .rows import MAX_TABLE_LINES, ONE_COLUMN, SAMPLE, SPACES, Layout, Row, read_rows, usual_width
 from .summaries import drop_summaries
 from .turned import turned
 

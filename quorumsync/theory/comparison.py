@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats, Ints, sampled
+from quorumsync.core.parameters import Span
 from quorumsync.core.phases import Phase
-from quorumsync.core.span import Span
 from quorumsync.core.theory import AMPLITUDES, VISIBLE_GROWTH, Comparison, NoTheory
 from quorumsync.records.sweep import Sweep
 from quorumsync.theory.onsets.line import Line
@@ -135,9 +135,7 @@ def _leading(line: Line, t: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
             here = np.interp(t, [low, high], [first, last], np.inf, np.inf)
             nearer = np.abs(here) < np.abs(rate)
             mode = max(a.detail, b.detail, key=lambda mode: mode.value.real)
-            rate[nearer], apart[nearer], real[nearer] = (
-                here[nearer],
-                mode.apart,
-                not mode.value.imag,
-            )
+            rate[nearer] = here[nearer]
+            apart[nearer] = mode.apart
+            real[nearer] = not mode.value.imag
     return rate, apart, real

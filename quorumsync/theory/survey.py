@@ -8,8 +8,8 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats
+from quorumsync.core.parameters import Span
 from quorumsync.core.quantities import period
-from quorumsync.core.span import Span
 from quorumsync.core.theory import NoTheory, Place
 from quorumsync.system.reductions import dense_limit
 from quorumsync.system.system import System

@@ -7,9 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from quorumsync.compile import LANES
 from quorumsync.compile import vectors as v
-from quorumsync.compile.fields import all_lanes, one_lane
 from quorumsync.compile.memory import vector_fields, vectors
-from quorumsync.compile.vectors import draw
+from quorumsync.compile.vectors import all_lanes, draw, one_lane
 
 
 def as_complex(array):

@@ -166,7 +166,7 @@ def test_a_distribution_without_a_name_works_but_is_not_stored():
 
 
 def test_too_many_measured_values_are_refused_before_they_are_read(tmp_path, monkeypatch):
-    monkeypatch.setattr("quorumsync.stuart_landau.measured.MAX_MEASURED_VALUES", 3)
+    monkeypatch.setattr("quorumsync.stuart_landau.frequencies.MAX_MEASURED_VALUES", 3)
     keys = {"rho": 1, "D": 1, "J": 0, "lambda0": 1, "dist": "file", "quantity": "period"}
     (tmp_path / "three.csv").write_text("period\n1\nn/a\n2\n3\n")
     (tmp_path / "four.csv").write_text("period\n1\n2\n3\n4\n")

@@ -3,7 +3,6 @@ import pytest
 
 from quorumsync.core.phases import Phase
 from quorumsync.measure.naming import Facts, dying, independent, name_phase
-from quorumsync.measure.samples import features_of
 
 CASES = [
     (Facts(100, 0.9, True), Phase.SYNCHRONIZED),
@@ -37,12 +36,3 @@ def test_a_falling_power_is_dying_just_where_the_cell_has_no_cycle(growth):
     time = np.linspace(10, 20, 4000)
     power = growth / (1 + (growth - 1) * np.exp(-2 * growth * time))  # of Stuart–Landau's cell
     assert dying(*power.reshape(4, -1).mean(axis=1)) == (growth < 0)
-
-
-@pytest.mark.parametrize(("spread", "phase"), [(0, Phase.SYNCHRONIZED), (1, Phase.INCOHERENCE)])
-def test_a_tables_samples_are_measured_and_named(spread, phase):
-    time, own = np.linspace(5, 405, 8000), 2 + spread * np.linspace(-0.5, 0.5, 30)
-    found = features_of(time, 7 + 3 * np.sin(time[:, None] * own + spread * own**9))
-    assert found.phase == phase
-    measured = found.level, found.cell_variance, found.cell_frequency
-    assert measured == pytest.approx((7, 4.5, 2), rel=5e-3)

@@ -9,7 +9,7 @@ from quorumsync import plot, sweep
 from quorumsync.api.plot import make_picture
 from quorumsync.core.phases import Phase
 from quorumsync.models.load import load_config
-from quorumsync.pictures.drawing.tiles import Tiles, bistable
+from quorumsync.pictures.drawing.scene import Tiles, bistable
 from quorumsync.records.sweep import Sweep, pending
 
 

@@ -10,8 +10,7 @@ from quorumsync import sweep
 from quorumsync.core.phases import Phase
 from quorumsync.models.load import load_config
 from quorumsync.records.sweep import Sweep, pending
-from quorumsync.sweeps.interpolate import filled
-from quorumsync.sweeps.refine import Refinement
+from quorumsync.sweeps.refine import Refinement, filled
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "check_refine.py"
 

@@ -10,8 +10,9 @@ import math
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import least, most, splat, total
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import least, most, peek, poke, read, splat, total
+from quorumsync.compile.rows import peek, poke, read
 from .lattice import ABSORBING, PERIODIC
 
 # The sweeps' shifts are at most this factor apart, which solves each wave to within 7%. The method

@@ -3,9 +3,10 @@
 import numpy as np
 
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import larger, splat, top
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import SHIFT
-from quorumsync.compile.rows import ROW, call, combine, larger, read, splat, table_of, top, write
+from quorumsync.compile.rows import ROW, call, combine, read, table_of, write
 from quorumsync.engine.steppers.history import evaluate
 from quorumsync.engine.steppers.records import run_at
 from . import diffusion

@@ -62,10 +62,8 @@ class Lattice(Medium):
         grid.even = EVEN_STATES if space.uniform else EVEN_DENSITIES
         grid.ny, grid.nx = space.shape
         grid.sites, grid.edge, grid.count = space.count, EDGES.index(space.edge), len(signals)
-        serve, addresses = (
-            f"{__package__}.implicit:serve",
-            (integrator.address, self._record.ctypes.data),
-        )
+        serve = f"{__package__}.implicit:serve"
+        addresses = (integrator.address, self._record.ctypes.data)
         self._hooks = [stored.hook(serve, step, *addresses, loops=True) for step in (0, 1)]
         integrator.run.medium.apply, integrator.run.medium.step = (
             x.ctypes.data for x in self._hooks

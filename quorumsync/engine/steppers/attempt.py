@@ -3,8 +3,9 @@
 import math
 
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import least, most
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import ROW, combine, invoke, least, most
+from quorumsync.compile.rows import ROW, combine, invoke
 from .errors import EPOCH, weigh
 from .history import evaluate, remember
 from .methods import bogacki_shampine, fill_quartic, rodas, tsitouras

@@ -4,8 +4,9 @@ import math
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import most
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import call, most, peek
+from quorumsync.compile.rows import call, peek
 
 FOR_EVER = 1e100
 

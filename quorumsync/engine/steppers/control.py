@@ -3,20 +3,9 @@
 import math
 
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import larger, least, most, ratio, size, splat, top, total, where_less
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import (
-    call,
-    larger,
-    least,
-    most,
-    ratio,
-    read,
-    size,
-    splat,
-    top,
-    total,
-    where_less,
-)
+from quorumsync.compile.rows import call, read
 from . import noise
 from .attempt import attempt, observe, observed_slopes
 from .clock import look_ahead, read_clock
@@ -86,12 +75,10 @@ def begin(run: Record) -> bool:
     run.noise.step, run.noise.end, run.control.last_error = run.control.h, run.t, 0.0
     run.control.tolerance = most(noise.LOOSEST if run.noisy else 0.0, run.control.tightest)
     run.single.resume = run.steps + EPOCH // 2
-    run.control.implicit, run.control.wait, run.control.patience, run.fresh = (
-        False,
-        PATIENCE[0],
-        PATIENCE[0],
-        False,
-    )
+    run.control.implicit = False
+    run.control.wait = PATIENCE[0]
+    run.control.patience = PATIENCE[0]
+    run.fresh = False
     return True
 
 

@@ -7,24 +7,21 @@ or far from zero. "Lately" is counted in steps, which needs no knowledge of the 
 import math
 
 from quorumsync.compile.jit import inner
-from quorumsync.compile.memory import Record
-from quorumsync.compile.programs.frame import SLACK
-from quorumsync.compile.rows import (
-    ROW,
-    combine,
+from quorumsync.compile.lanes import (
     larger,
     least,
     most,
     ratio,
-    read,
     size,
     smaller,
     splat,
     top,
     total,
     where_less,
-    write,
 )
+from quorumsync.compile.memory import Record
+from quorumsync.compile.programs.frame import SLACK
+from quorumsync.compile.rows import ROW, combine, read, write
 from .history import evaluate
 from .records import variable_at
 from .state import REVIVED, SUNK

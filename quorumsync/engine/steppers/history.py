@@ -6,8 +6,9 @@ piece's start and the inverse of its length. Beyond the last piece, that one is 
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import splat
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import ROW, call, invoke, peek, poke, read, splat, write
+from quorumsync.compile.rows import ROW, call, invoke, peek, poke, read, write
 from .records import delay_at, variable_at
 from .state import TERMS
 

@@ -6,10 +6,11 @@ Under noise, `force` is part of the rate throughout the step. The slopes leave i
 """
 
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import splat
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs import tableaus as of
 from quorumsync.compile.programs.frame import SHIFT
-from quorumsync.compile.rows import ROW, call, combine, splat, write
+from quorumsync.compile.rows import ROW, call, combine, write
 from .history import evaluate
 
 
@@ -65,13 +66,11 @@ def bogacki_shampine(run: Record) -> None:
 def rodas(run: Record) -> None:
     """Linearly implicit: each stage solves (1/γh − ∂f/∂y) k = b, with the same factors."""
     t, h, n, y, trial, b = run.t, run.end - run.t, run.size, run.y, run.trial, run.error
-    rates, solve, force, by_time, per = (
-        run.code.rates,
-        run.code.solve,
-        run.force,
-        run.time_slope,
-        1 / h,
-    )
+    rates = run.code.rates
+    solve = run.code.solve
+    force = run.force
+    by_time = run.time_slope
+    per = 1 / h
     k1, gap = run.stages, run.size * ROW
     k2, k3, k4, k5, k6 = k1 + gap, k1 + 2 * gap, k1 + 3 * gap, k1 + 4 * gap, k1 + 5 * gap
     if run.timed or run.past.count:  # ∂f/∂t, to second order, from within the step

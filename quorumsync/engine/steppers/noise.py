@@ -8,8 +8,9 @@ import math
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import least, most, splat, total
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import combine, least, most, normals, read, splat, total, write
+from quorumsync.compile.rows import combine, normals, read, write
 from .history import evaluate
 from .records import variable_at
 
@@ -28,13 +29,11 @@ LOOSEST = 3e-3
 def draw(run: Record, end: float) -> None:
     """Set the force from now until `end`."""
     scale = run.noise.scale / math.sqrt(end - run.t)
-    rows, draws, spare, keys, count = (
-        run.noise.rows,
-        run.draws,
-        run.noise.spare,
-        run.noise.keys,
-        run.noise.drawn,
-    )
+    rows = run.noise.rows
+    draws = run.draws
+    spare = run.noise.spare
+    keys = run.noise.keys
+    count = run.noise.drawn
     if count % 2:
         combine(draws, rows, (spare,), (scale,), 0.0, ())
     else:

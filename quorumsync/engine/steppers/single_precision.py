@@ -8,27 +8,10 @@ import math
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import larger, least, most, ratio, size, smaller, splat, top, total
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import BANKS, LIMITS, QUARTICS, TILE
-from quorumsync.compile.rows import (
-    ROW,
-    call,
-    combine,
-    larger,
-    least,
-    most,
-    peek,
-    ratio,
-    read,
-    read_single,
-    size,
-    smaller,
-    splat,
-    top,
-    total,
-    write,
-    write_single,
-)
+from quorumsync.compile.rows import ROW, call, combine, peek, read, read_single, write, write_single
 from quorumsync.measure.marks import marks
 from quorumsync.measure.watch import FAR, doze, open_block, take
 from .control import PACE, SURPRISE, factor_for, loosen
@@ -194,12 +177,10 @@ def step_single(run: Record, watch: Record, last: int) -> int:
     if not run.single.step:
         run.single.resume = run.steps
         return UNCOMPILED
-    (bank, other), tolerance, shortest, seen = (
-        _fill(run),
-        run.control.tolerance,
-        run.control.h / 8,
-        GOING,
-    )
+    (bank, other) = _fill(run)
+    tolerance = run.control.tolerance
+    shortest = run.control.h / 8
+    seen = GOING
     while not seen and run.control.tolerance == tolerance and _step(run, watch.edge, bank, other):
         run.steps += 1
         seen = _finish(run, watch, bank, other)

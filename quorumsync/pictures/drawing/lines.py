@@ -9,12 +9,10 @@ from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.phases import NAMED_PHASES, phases_of
-from . import marks, overlays, palette
-from .axis import Axis
+from . import marks, palette
+from .axis import Axis, fit_side, padded, value_range
 from .canvas import Canvas, Section
-from .scales import fit_side, padded, value_range
-from .scene import Panel, Regions, Scene
-from .tiles import Tiles
+from .scene import Panel, Regions, Scene, Tiles
 
 _DIRECTIONS = {"up": palette.BLUE, "down": palette.VERMILION}
 _VECTOR_LIMIT = 2000  # more points than this are stored as pixels
@@ -56,7 +54,7 @@ def _draw_line(
     for kind, value in panel.theory.crossings:
         style = {**palette.CURVES[kind], "linewidth": 0.8, "color": "0.5"}
         ax.axvline(value, label=canvas.words.kinds[kind], zorder=1.5, **style)
-        overlays.key_curve(canvas, kind, **style)
+        marks.key_curve(canvas, kind, **style)
     if variable == "mechanism":
         if panel.theory.mechanisms is not None:
             draw_strip(canvas, ax, panel.theory.mechanisms)
@@ -82,7 +80,7 @@ def _draw_line(
         columns = panel.measured.columns
         positions = x.place(columns[x.name]), columns[variable]
         names = x.name, variable
-        overlays.draw_measurements(canvas, ax, panel.measured, names, positions, palette.GREEN)
+        marks.draw_measurements(canvas, ax, panel.measured, names, positions, palette.GREEN)
 
 
 def _measured(scene: Scene, name: str) -> list[Floats]:

@@ -15,12 +15,11 @@ from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import NAMED_PHASES
-from . import marks, overlays, palette
+from . import marks, palette
+from .axis import value_range
 from .canvas import Canvas
 from .marks import draw_classes, draw_mesh, draw_regions
-from .scales import value_range
-from .scene import Panel, Scene
-from .tiles import Tiles
+from .scene import Panel, Scene, Tiles
 
 
 @dataclass(frozen=True)
@@ -155,24 +154,24 @@ def _draw_map(
             canvas.key("no rhythm" if rhythmic else "no value", Patch(color=palette.BLANK))
         if np.mean(np.isnan(values)) < 0.3 and layer.name not in ("frequency", "period"):
             background = layer.colours.to_rgba(np.nanmin(values))
-    colour = overlays.contrasting(background)
+    colour = marks.contrasting(background)
     if layer.name != "mechanism":
         marks.mark_tiles(canvas, ax, x, y, tiles, scene.show_skipped)
         if panel.bistable is not None:
             stripes = palette.SLATE if layer.colours is None else palette.VERMILION
             hatching = {"facecolor": "none", "edgecolor": stripes, "hatch": "//////"}
             marks.shade(canvas, ax, x, y, panel.bistable, "bistable (simulated)", **hatching)
-    overlays.draw_curves(canvas, ax, panel.theory.curves, colour)
+    marks.draw_curves(canvas, ax, panel.theory.curves, colour)
     if panel.measured is not None:
         columns = panel.measured.columns
         positions = x.place(columns[x.name]), y.place(columns[y.name])
         faces: Any = "white"
         if layer.name in columns:
-            to_colours = layer.colours.to_rgba if layer.colours else overlays.phase_colours
+            to_colours = layer.colours.to_rgba if layer.colours else marks.phase_colours
             faces = to_colours(columns[layer.name])
-        overlays.draw_measurements(canvas, ax, panel.measured, (x.name, y.name), positions, faces)
+        marks.draw_measurements(canvas, ax, panel.measured, (x.name, y.name), positions, faces)
         if layer.name == "phase":
-            overlays.key_phases(canvas, panel.measured)
+            marks.key_phases(canvas, panel.measured)
 
 
 def _colour_bar(scene: Scene, layer: _Layer, axes: list[Axes]) -> None:

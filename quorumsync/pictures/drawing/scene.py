@@ -5,10 +5,131 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import NAMED_PHASES, QUIET, Phase
+from quorumsync.core.quantities import period
 from quorumsync.records.data import DataTable
 from .axis import Axis
-from .tiles import Tiles, largest
+
+PREVIEW_REACH = 0.1  # of a panel's side
+_LEAST_GAP = 0.02  # of a panel's scale: two directions that are closer have found one state
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    """Every array runs over (y, x, replicate), and every method's result over (y, x)."""
+
+    data: Columns
+    interpolated: Bools  # skipped by `refine`, and filled in from the neighbours
+
+    @property
+    def replicates(self) -> int:
+        return int(self.interpolated.shape[-1])
+
+    def values(self, variable: str) -> Floats:
+        """NaN where there is none. `period` is derived, and `settled` needs a simulation."""
+        if variable == "period":
+            return period(self.data["frequency"])
+        if variable == "settled":
+            return np.where(self._named() & ~self.interpolated, self.data["settled"], np.nan)
+        return self.data[variable]
+
+    def mean(self, variable: str) -> Floats:
+        return _mean(self.values(variable))
+
+    def spread(self, variable: str) -> Floats:
+        """The sample standard deviation over the replicates that have a value."""
+        values = self.values(variable)
+        count = np.isfinite(values).sum(axis=-1)
+        squares = _mean((values - _mean(values)[..., None]) ** 2)
+        return np.sqrt(squares * count / np.where(count > 1, count - 1, np.nan))
+
+    def share(self, phase: Phase) -> Floats:
+        """The fraction of the finished replicates that are in `phase`."""
+        return _mean(np.where(self._named(), self.data["phase"] == phase, np.nan))
+
+    def phase(self) -> Ints:
+        """The commonest phase; where no replicate has one, the reason why not."""
+        phases = self.data["phase"]
+        counts = np.stack([(phases == phase).sum(axis=-1) for phase in NAMED_PHASES])
+        commonest = np.array(NAMED_PHASES)[counts.argmax(axis=0)]
+        return np.where(counts.any(axis=0), commonest, phases.max(axis=-1))
+
+    def pending(self) -> Bools:
+        """Tiles with nothing to show yet."""
+        return np.isin(self.phase(), (Phase.PENDING, Phase.SKIPPED))
+
+    def previewed(self) -> "Tiles":
+        """With each pending tile like a finished one nearby, so that a coarse start shows early."""
+        pending = self.pending()
+        if pending.all() or not pending.any():
+            return self
+        from scipy.ndimage import distance_transform_edt
+
+        sampling = 1 / np.array(pending.shape)
+        distance, nearest = distance_transform_edt(pending, sampling, return_indices=True)
+        source = tuple(np.where(distance <= PREVIEW_REACH, nearest, np.indices(pending.shape)))
+        return Tiles({name: v[source] for name, v in self.data.items()}, self.interpolated)
+
+    def failed(self) -> Bools:
+        return np.any(self.data["phase"] == Phase.FAILED, axis=-1)
+
+    def unsettled(self) -> Bools:
+        return np.any(self.values("settled") == 0, axis=-1)
+
+    def skipped(self) -> Bools:
+        return np.any(self.interpolated, axis=-1)
+
+    def _named(self) -> Bools:
+        return np.isin(self.data["phase"], NAMED_PHASES)
+
+
+def bistable(up: Tiles, down: Tiles) -> Bools:
+    """Where the two directions of a hysteresis sweep settled on different amplitudes or levels.
+
+    A gap must exceed the fluctuations in time, or noisy, incoherent and unsteady points would
+    count, and a share of the panel's own scale, or so would a slow approach to one state.
+    """
+    settled = (up.values("settled") == 1) & (down.values("settled") == 1)
+    differ = _rhythms_differ(up, down)
+    if "level" in up.data:
+        differ |= _levels_differ(up, down)
+    return np.mean(settled & differ, axis=-1) >= 0.5
+
+
+def _rhythms_differ(up: Tiles, down: Tiles) -> Bools:
+    phases, amplitudes, cells = (
+        np.array([up.data[name], down.data[name]])
+        for name in ("phase", "amplitude", "cell_amplitude")
+    )
+    if "amplitude_std" in up.data:
+        noise = 2 * (up.data["amplitude_std"] + down.data["amplitude_std"])
+    else:  # how well a window of finite length measures an irregular rhythm, and a regular one
+        noise = np.where(np.any(phases == Phase.UNSTEADY, axis=0), 0.3, 0.1) * amplitudes.max(0)
+    gap = np.ptp(amplitudes, axis=0)
+    both_quiet = (phases[0] == phases[1]) & np.isin(phases[0], QUIET)
+    return ~both_quiet & (gap > noise) & (gap > _LEAST_GAP * largest(cells))
+
+
+def _levels_differ(up: Tiles, down: Tiles) -> Bools:
+    levels = np.array([up.data["level"], down.data["level"]])
+    levels = np.where(np.isfinite(levels), levels, np.nan)
+    gap, size = np.ptp(levels, axis=0), np.abs(levels).max(axis=0)
+    extent = largest(levels - np.fmin.reduce(levels, axis=None))
+    # Where levels span decades, two low ones may differ twofold and yet be close on the whole.
+    wide = (gap > _LEAST_GAP * extent) | ((gap > size / 2) & (gap > 1e-5 * extent))
+    return wide & (gap > 1e-3 * size) & (gap > up.data["amplitude"] + down.data["amplitude"])
+
+
+def largest(values: Floats) -> float:
+    """The largest finite size, or 0."""
+    return float(np.max(np.abs(values), initial=0, where=np.isfinite(values)))
+
+
+def _mean(values: Floats) -> Floats:
+    """Over the replicates that have a value. `np.nanmean` warns where none has."""
+    known = np.isfinite(values)
+    count = known.sum(axis=-1)
+    return np.sum(values, axis=-1, where=known) / np.where(count > 0, count, np.nan)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,7 @@ from quorumsync.core.phases import NAMED_PHASES, Phase
 from quorumsync.core.quantities import OF_THE_RUN
 from . import words
 from .canvas import Canvas
-from .scene import Scene
-from .tiles import Tiles
+from .scene import Scene, Tiles
 
 Rows = list[tuple[str, str]]
 

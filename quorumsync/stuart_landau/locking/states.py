@@ -9,15 +9,15 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats, selected
+from quorumsync.core.parameters import Span
 from quorumsync.core.quantities import period
-from quorumsync.core.span import Span
 from quorumsync.core.theory import Place
 from quorumsync.numerics.continuation import Branch
 from quorumsync.numerics.surfaces import Solution
 from quorumsync.stuart_landau.parameters import PARAMETERS, Point
 from quorumsync.stuart_landau.population import Population
+from quorumsync.stuart_landau.quiet.boundaries import underlying
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
-from quorumsync.stuart_landau.quiet.solving import underlying
 from .equations import Locking, ensemble_at, is_continuum
 from .family import DENSEST, Family, empty_side, evaluable, seed_places, turning_points
 from .search import solutions

@@ -1,20 +1,184 @@
-"""The boundaries that one line through parameter space crosses (theory.md, section 4).
+"""Where stability changes as one parameter varies, along one line or many (theory.md).
 
 Death turns into incoherence on the hopf line λ0 = ±D: + for active cells, and − for inactive ones.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Columns, Floats, selected
-from quorumsync.core.span import Span
-from quorumsync.core.theory import Place
-from .problem import HOPF_AXES, ParameterSpace, Problem
-from .solving import solve
-from .stability import damping
+from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints, selected
+from quorumsync.core.parameters import Span
+from quorumsync.core.theory import EVERYWHERE, Place
+from quorumsync.numerics.roots import narrowed, scan
+from quorumsync.numerics.tracing import Crossings
+from .nyquist import NOISE, dilution, real_axis_crossings, winding, zeros
+from .problem import HOPF_AXES, ParameterSpace, Problem, limits
+from .response import Response
+from .stability import damping, responses
+
+LINEAR = ("rho", "J", "omega0")  # the characteristic equation can be solved for these
+
+
+def solve(points: Columns, problem: Problem) -> Crossings:
+    """Each of `points` gives one line. Its own value of the solved-for name is ignored."""
+    if len(problem.moved) != 1 or problem.follow:
+        return _solve_by_scan(points, problem)
+    if problem.name not in problem.moved:
+        return _solve_through(points, problem)
+    return (_solve_linear if problem.name in LINEAR else _solve_by_scan)(points, problem)
+
+
+def underlying(points: Columns, problem: Problem) -> Problem:
+    """The search in the one parameter that a name moves, over all the values that it gives it."""
+    (name,), window = problem.moved, EVERYWHERE
+    if name not in LINEAR and math.isfinite(problem.limits[1] - problem.limits[0]):
+        line, values = np.ix_(np.arange(len(points["D"])), problem.tabulated())
+        parts = (np.broadcast_arrays(k, values) for k in np.array_split(line, line.size // 512 + 1))
+        images = (problem.placed(selected(points, k.ravel()), v.ravel())[name] for k, v in parts)
+        ends = np.array([(image.min(), image.max()) for image in images])
+        # A formula's extreme may lie between two nodes.
+        window = (ends - 0.01 * np.abs(ends)).min(), (ends + 0.01 * np.abs(ends)).max()
+    return replace(problem, space=problem.space.untied, span=Span(name, window))
+
+
+def _solve_through(points: Columns, problem: Problem) -> Crossings:
+    """Solve for the one parameter that the name moves, and then invert its formula."""
+    inner = underlying(points, problem)
+    known, size = solve(points, inner), len(points["D"])
+
+    def unstable(line: Ints, values: Floats) -> Bools:
+        image = problem.placed(selected(points, line), values)[inner.name]
+        # Complex numbers sort by line and then by value.
+        passed = np.searchsorted(known.line + 1j * known.value, line + 1j * image.clip(max=1e300))
+        return known.starts_unstable[line] != (passed - np.searchsorted(known.line, line)) % 2
+
+    found = problem.roots(selected(points, known.line), lambda at: at[inner.name], known.value)
+    line, b = known.line[found.rows], known.b[found.rows]
+    # A formula with a step can pass several boundaries at once, and end on the side that it left.
+    above = unstable(line, found.right)
+    kept = np.flatnonzero(above != unstable(line, found.left))
+    kept = kept[np.lexsort((found.root[kept], line[kept]))]
+    starts = unstable(np.arange(size), problem.inside(points))
+    return _alternating(line[kept], found.root[kept], b[kept], above[kept], starts)
+
+
+def _alternating(line: Ints, value: Floats, b: Floats, above: Bools, unstable: Bools) -> Crossings:
+    """The changes that undo the one before. `unstable` is the state of a line that has none."""
+    kept = (np.diff(line, prepend=-1) > 0) | np.diff(above, prepend=False)
+    crossed, first = np.unique(line, return_index=True)
+    unstable[crossed] = ~above[first]
+    return Crossings(line[kept], value[kept], b[kept], above[kept], unstable)
+
+
+def _solve_linear(points: Columns, problem: Problem) -> Crossings:
+    """Each neutral mode adds or removes one unstable root, so one count gives all the others."""
+    size = len(points["D"])
+    parts, count_far = [], np.empty(size, np.int64)
+    lines, space = problem.placed(points, np.ones(size)), problem.space
+    for rows, response in responses(lines, space.population, space.finite):
+        line, value, b, change = _NEUTRAL_MODES[problem.name](response)
+        parts.append((rows[line], value, b, change))
+        far = np.ones(len(rows)) if problem.name == "rho" else response.scale.copy()
+        np.maximum.at(far, line, 2 * value)
+        beyond = response.with_medium(problem.name, far)
+        count_far[rows] = winding(beyond).count
+    line, value, b, change = map(np.concatenate, zip(*parts, strict=True))
+    order = np.lexsort((value, line))
+    line, value, b, change = line[order], value[order], b[order], change[order]
+    total = np.cumsum(change)
+    above = count_far[line] - (total[np.searchsorted(line, line, "right") - 1] - total)
+    low, high = problem.limits
+    passed = value >= low - 1e-12 * abs(low)
+    kept = ((above > 0) != (above - change > 0)) & passed & (value <= high + 1e-12 * abs(high))
+    at_start = count_far - np.bincount(line, change * passed, size)
+    return Crossings(line[kept], value[kept], b[kept], above[kept] > 0, at_start > 0)
+
+
+Neutral = tuple[Ints, Floats, Floats, Ints]  # line, value, b, and unstable roots gained upwards
+
+
+def _neutral_densities(response: Response) -> Neutral:
+    """ρ = [J + i(b + ω0)] / (D · gain), where that is real and positive (theory.md, eq. 12)."""
+    J, omega0 = response.J, response.omega0
+
+    def imaginary_part(rows: Ints, b: Floats, gain: Complexes) -> Floats:
+        # With J = 0 the factor b + ω0 is left out: its root is the trivial one, ρ = 0.
+        return np.where(J[rows] > 0, b + omega0[rows], 1) * gain.real - J[rows] * gain.imag
+
+    found = zeros(response, imaginary_part)
+    line, b, gain = found.line, found.b, found.gain
+    medium = J[line] + 1j * (b + omega0[line])
+    kept = found.regular(response) & ((medium * gain.conj()).real > 0)
+    change = found.direction * np.where((J[line] == 0) & (medium.imag < 0), -1, 1)
+    rho = np.abs(medium[kept] / gain[kept]) / response.D[line[kept]]
+    return line[kept], rho, b[kept], change[kept]
+
+
+def _neutral_degradations(response: Response) -> Neutral:
+    """J = ρD Re gain, where F is real (theory.md, eq. 13)."""
+    found = real_axis_crossings(response)
+    slope = dilution(response)[found.line]
+    kept = found.regular(response) & (slope > 0) & (found.gain.real > 0)
+    J = found.gain.real[kept] / slope[kept]
+    return found.line[kept], J, found.b[kept], -found.direction[kept]
+
+
+def _neutral_frequencies(response: Response) -> Neutral:
+    """ω0 = ρD Im gain − b, where F is imaginary (theory.md, eq. 13)."""
+    slope = dilution(response)
+
+    def real_part(rows: Ints, b: Floats, gain: Complexes) -> Floats:
+        return slope[rows] * response.J[rows] - gain.real + NOISE
+
+    found = zeros(response, real_part)
+    kept = found.regular(response) & (slope[found.line] > 0)
+    line, b = found.line[kept], found.b[kept]
+    return line, found.gain.imag[kept] / slope[line] - b, b, found.direction[kept]
+
+
+_NEUTRAL_MODES = {
+    "rho": _neutral_densities,
+    "J": _neutral_degradations,
+    "omega0": _neutral_frequencies,
+}
+
+
+def _solve_by_scan(points: Columns, problem: Problem) -> Crossings:
+    """Bracket the sign changes of the margin of stability, which is zero on a boundary."""
+
+    def evaluate(line: Ints, values: Floats) -> tuple[Floats, Floats]:
+        return problem.space.margins(problem.placed(selected(points, line), values))
+
+    def margin(line: Ints, values: Floats) -> Floats:
+        return evaluate(line, values)[0]
+
+    line, nodes = problem.sampled(points, np.arange(len(points["D"])), problem.nodes(points))
+    at_nodes = margin(line, nodes)
+    wide = scan(margin, line, nodes, at_nodes, zooms=3)
+    size = np.maximum(np.abs(wide.left), np.abs(wide.right))
+    # A sample's jump at D = λ0 is no root, and is dear to look into.
+    lines = selected(points, wide.rows)
+    jump = problem.at_jump(lines, wide.left) & problem.at_jump(lines, wide.right)
+    found = narrowed(margin, wide, np.where(jump, size, 1e-13 * size))
+    b = evaluate(found.rows, np.where(found.rising, found.right, found.left))[1]
+    unit = problem.unit(points)[0][found.rows, 0]
+    value = np.where(np.abs(found.root) < 1e-12 * unit * (problem.limits[0] < 0), 0, found.root)
+
+    # A mode that only touches the axis, or nears it for ever, changes sign by rounding alone.
+    step = np.where(found.rising, 1, -1) * (1e-3 * np.abs(value) + 1e-9 * unit * (value == 0))
+    beside = np.clip(value + step, *limits(problem.name))
+    kept = (np.abs(margin(found.rows, beside)) > NOISE) & problem.allowed(points, found)
+
+    if problem.space.ties:
+        places = problem.placed(selected(points, line), nodes)
+        at_nodes[~problem.space.allowed(places, problem.name)] = -1
+    unstable = np.maximum.reduceat(at_nodes, np.unique(line, return_index=True)[1]) > 0
+    return _alternating(found.rows[kept], value[kept], b[kept], found.rising[kept], unstable)
+
 
 _SAMPLES = 200  # along a line that bends
 

@@ -8,13 +8,21 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, selected
-from quorumsync.core.span import Span
+from quorumsync.core.parameters import Span
 from quorumsync.core.theory import Place
 from quorumsync.numerics.tracing import TO_CONNECT, TO_DRAW, Crossings, Fineness, chains, trace
-from .boundaries import HopfLine, hopf_lines, hopf_rows, hopf_side, hopf_signs, labelled
+from .boundaries import (
+    LINEAR,
+    HopfLine,
+    hopf_lines,
+    hopf_rows,
+    hopf_side,
+    hopf_signs,
+    labelled,
+    solve,
+)
 from .nyquist import NOISE
 from .problem import AROUND_HOPF, HOPF_AXES, ParameterSpace, Problem, limits, on_hopf_line
-from .solving import LINEAR, solve
 from .stability import damping
 
 # Which of two parameters to solve for: the cheapest, and then the one that matters most.

@@ -3,27 +3,14 @@
 import math
 
 from quorumsync.compile import LANES
-from quorumsync.compile.fields import one_lane
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record, Records
-from .layout import (
-    BLOCK,
-    STRIDE,
-    Cells,
-    FastCells,
-    Huge,
-    Nonideal,
-    State,
-)
+from quorumsync.compile.vectors import one_lane
+from .layout import BLOCK, STRIDE, Cells, FastCells, Huge, Nonideal, State
 from .order import add_sample, measure_order
-from .stepper import advance
+from .passes import advance
 from .watch import begin_run, deviation, judge, plan_block
-from .weights import (
-    abs2,
-    lag_share,
-    weigh_fast_cell,
-    weigh_medium,
-)
+from .weights import abs2, lag_share, weigh_fast_cell, weigh_medium
 
 # The frame follows a rhythm that turns further than this in a step. The error that is left goes
 # as the fourth power of it.

@@ -2,10 +2,17 @@
 
 import math
 
-from quorumsync.compile.fields import all_lanes
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record
-from quorumsync.compile.vectors import inverse_root, join, root, square, to_double, to_single
+from quorumsync.compile.vectors import (
+    all_lanes,
+    inverse_root,
+    join,
+    root,
+    square,
+    to_double,
+    to_single,
+)
 from .layout import GONE, State
 from .passes import cell_mean
 from .weights import abs2

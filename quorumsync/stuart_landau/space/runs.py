@@ -104,11 +104,9 @@ class Chain(Turning):
                 return outcomes, {}
             kept = [*kept, block] if run["step"] > run["window_start"] else [block]
             shown = np.maximum(block["amplitude"], CANCELLED * block["medium"])
-            span["steps"], span["amplitude"], span["scatter"] = (
-                length,
-                shown.mean(),
-                length * shown.var(),
-            )
+            span["steps"] = length
+            span["amplitude"] = shown.mean()
+            span["scatter"] = length * shown.var()
             span["medium"], span["power"] = block["medium"].mean(), block["power"].mean()
             run["step"], pace, power = run["block_end"], (colony.run.steps - steps) / length, -1.0
         if outcomes["amplitude"][0] == span["amplitude"]:  # it has stopped early

@@ -9,9 +9,9 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
 from quorumsync.core.grid import Grid
+from quorumsync.core.parameters import Span
 from quorumsync.core.quantities import period
 from quorumsync.core.samples import Measured
-from quorumsync.core.span import Span
 from quorumsync.core.theory import Comparison, Place, Theory, linked, runs
 from quorumsync.errors import InputError
 from quorumsync.records.explanation import Explanation
@@ -19,11 +19,10 @@ from quorumsync.stuart_landau.locking.states import fold_curves, locked_branches
 from quorumsync.stuart_landau.locking.states import folds as find_folds
 from quorumsync.stuart_landau.parameters import PARAMETERS
 from quorumsync.stuart_landau.population import Population
-from quorumsync.stuart_landau.quiet.boundaries import crossings
+from quorumsync.stuart_landau.quiet.boundaries import crossings, solve
 from quorumsync.stuart_landau.quiet.curves import listed_curves, plane_curves
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
 from quorumsync.stuart_landau.quiet.response import has_spread
-from quorumsync.stuart_landau.quiet.solving import solve
 from quorumsync.stuart_landau.quiet.stability import (
     MECHANISMS,
     UNSTABLE,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.arrays import Columns, selected
+from quorumsync.core.parameters import Span
 from quorumsync.core.quantities import period
-from quorumsync.core.span import Span
 from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.records.explanation import Explanation
 from quorumsync.stuart_landau.locking.states import Locked, locked_states

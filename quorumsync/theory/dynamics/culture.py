@@ -67,11 +67,9 @@ class Culture:
         self.scale, self.peak, self.positive = sizes(self.field, self.starts(places), middle[:, 0])
         self._conserve(ordinary)
         self.angles = angles(self.field, self.scale, self._inputs(ordinary)[:, 0])
-        self.scale[self.angles], self.peak[self.angles], self.positive[self.angles] = (
-            1,
-            np.pi,
-            False,
-        )
+        self.scale[self.angles] = 1
+        self.peak[self.angles] = np.pi
+        self.positive[self.angles] = False
         self._sort(ordinary)
         self.turns: Ints = np.arange(self.field.size)[None]  # see `Grouped`
         self._template = self._inputs(places)

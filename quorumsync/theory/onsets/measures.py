@@ -34,11 +34,9 @@ def at_rest(rest: Rest, point: Solution) -> dict[str, float]:
 
 
 def in_rhythm(rhythms: Rhythms, point: Solution) -> dict[str, float]:
-    culture, place, path = (
-        rhythms.where.culture,
-        rhythms.where.places(point.place),
-        point.detail.path,
-    )
+    culture = rhythms.where.culture
+    place = rhythms.where.places(point.place)
+    path = point.detail.path
     stages, shares = path.steps[:, 1:], path.shares
     observed = culture.observed(stages[:, :, None], place)
     finely = culture.observed(path.within(slice(None), np.arange(32) / 32)[:, :, None], place)

@@ -57,11 +57,9 @@ def laps(path: Path, weights: Floats, angles: Bools | bool = False) -> list[Path
 
     `angles` close after any number of whole turns.
     """
-    states, velocities, half = (
-        path.states * weights,
-        path.velocities * weights,
-        len(path.states) // 2,
-    )
+    states = path.states * weights
+    velocities = path.velocities * weights
+    half = len(path.states) // 2
     speeds = np.linalg.norm(velocities, axis=1)
     end = half + int(
         np.flatnonzero(speeds[half:] > 0.9 * speeds[3 * half // 2 :].max(initial=0))[-1:].sum()

@@ -57,12 +57,10 @@ def _tries(culture: Culture, starts: Floats, tries: int) -> Floats:
     u = culture.scale * together * 10 ** random.uniform(-0.7, 0.7, shape)
     signed = ~culture.positive if culture.field.singular else np.ones(shape[2], bool)
     u *= np.where(signed & (random.random(shape) < 0.4), -1, 1)
-    u[:, 0], u[:, 1], u[:, 2], u[:, 3] = (
-        starts[:, 0],
-        starts[:, -1],
-        1e-3 * culture.scale,
-        3 * culture.scale,
-    )
+    u[:, 0] = starts[:, 0]
+    u[:, 1] = starts[:, -1]
+    u[:, 2] = 1e-3 * culture.scale
+    u[:, 3] = 3 * culture.scale
     u[:, 4], u[:, 6] = 100 * culture.peak, np.where(signed, -10, 10) * culture.peak
     return np.asarray(u)
 

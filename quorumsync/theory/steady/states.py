@@ -156,10 +156,8 @@ class Rest:
         inner, border = eliminated(matrix, right[..., None], field.own, culture.share)
         inner = inner.reshape(-1, inner.shape[-1])
         free = inner.shape[1] - 1
-        offset, basis = (
-            np.append(inner[:, -1], np.zeros(free)),
-            np.vstack([-inner[:, :-1], np.eye(free)]),
-        )
+        offset = np.append(inner[:, -1], np.zeros(free))
+        basis = np.vstack([-inner[:, :-1], np.eye(free)])
         return Reduced(border[:, :-1], border[:, -1], linear, offset, basis)
 
     def kind(self, test: int, point: Solution, cliff: bool = False) -> str | None:

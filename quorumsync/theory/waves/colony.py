@@ -9,18 +9,10 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.grid import Grid
+from quorumsync.core.parameters import Span
 from quorumsync.core.phases import RHYTHMS, Phase
 from quorumsync.core.quantities import period
-from quorumsync.core.span import Span
-from quorumsync.core.theory import (
-    Comparison,
-    Place,
-    Theory,
-    between,
-    linked,
-    runs,
-    solvable_among,
-)
+from quorumsync.core.theory import Comparison, Place, Theory, between, linked, runs, solvable_among
 from quorumsync.records.sweep import Sweep
 from quorumsync.system.geometry import ZOOM, Space
 from .explanation import ColonyExplanation, Onset, UniformRhythm, Wave
