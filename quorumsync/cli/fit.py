@@ -5,15 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from quorumsync.errors import InputError
-from .flags import (
-    data_options,
-    format_option,
-    outputs_option,
-    overwrite_option,
-    parse_assignments,
-    set_option,
-    threads_option,
-)
+from . import flags
 from .output import format_columns, printable, tell, to_json
 
 if TYPE_CHECKING:
@@ -23,7 +15,7 @@ if TYPE_CHECKING:
 @click.command("fit", short_help="Fit a model to measurements, with intervals.")
 @click.argument("file", metavar="CONFIG", required=False)
 @click.option("--config", hidden=True)
-@data_options
+@flags.data_options
 @click.option(
     "--free",
     required=True,
@@ -36,11 +28,11 @@ if TYPE_CHECKING:
     metavar="NAME",
     help="The parameter whose critical value is wanted.  [default: the one that the data vary]",
 )
-@set_option
-@threads_option
-@format_option("How to print (default table).")
-@outputs_option("Write a picture, or the fitted config as .toml.")
-@overwrite_option
+@flags.set_option
+@flags.threads_option
+@flags.format_option("How to print (default table).")
+@flags.outputs_option("Write a picture, or the fitted config as .toml.")
+@flags.overwrite_option
 def command(
     file: str | None,
     config: str | None,
@@ -70,7 +62,7 @@ def command(
     if file and config:
         raise InputError(f"{file} and --config {config} both name a config. Give one.")
     notes: list[str] = []
-    overrides, data = parse_assignments(assignments), data_source(**table)
+    overrides, data = flags.parse_assignments(assignments), data_source(**table)
     found = find_fit(
         file or config, overrides, data, free, solve_for, outputs, overwrite, threads, notes
     )

@@ -51,9 +51,8 @@ def output_option(text: str) -> Decorator:
     """For a command that writes one file. Of several, Click would keep the last in silence."""
 
     def last(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
-        tell(
-            *(f"warning: only the last -o counts, so {name} is not written." for name in given[:-1])
-        )
+        for name in given[:-1]:
+            tell(f"warning: only the last -o counts, so {name} is not written.")
         return given[-1] if given else None
 
     return click.option("-o", "--output", multiple=True, callback=last, metavar="FILE", help=text)

@@ -231,9 +231,8 @@ def shared_power(x: Lanes, p: Lanes) -> Lanes:
     with builder.if_then(builder.fcmp_ordered("==", p.first(), ir.DoubleType()(2))):
         builder.branch(square)
     n = builder.fptosi(p.test(">=", 0.0).choose(p.smaller(15.0), 0.0).first(), _INDEX)
-    builder.cbranch(
-        builder.fcmp_ordered("==", builder.sitofp(n, ir.DoubleType()), p.first()), small, other
-    )
+    is_whole = builder.fcmp_ordered("==", builder.sitofp(n, ir.DoubleType()), p.first())
+    builder.cbranch(is_whole, small, other)
 
     def by_bits() -> Lanes:
         product = one = x.like(1.0)

@@ -127,9 +127,8 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def join(context: Any, real: Any, imaginary: Any) -> Any:
     """real + i imaginary."""
-    return _VectorType(2, _widest(real, imaginary).single)(real, imaginary), _lower(
-        lambda builder, x, y: x + y
-    )
+    kind = _VectorType(2, _widest(real, imaginary).single)
+    return kind(real, imaginary), _lower(lambda builder, x, y: x + y)
 
 
 @intrinsic
@@ -269,9 +268,8 @@ def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> 
 def _start(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
     """The first byte of the record (records, row), or of the lane (records, row, lane)."""
     array, (records, *indices) = signature.args[0], values
-    start = builder.extract_value(
-        records, context.data_model_manager[array].get_field_position("data")
-    )
+    position = context.data_model_manager[array].get_field_position("data")
+    start = builder.extract_value(records, position)
     start = builder.bitcast(start, cgutils.voidptr_t)
     lane = array.dtype.members[0][1].dtype.bitwidth // 8
     for index, stride in zip(indices, [array.dtype.size, lane], strict=False):

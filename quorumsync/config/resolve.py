@@ -129,9 +129,8 @@ def _grid(
         with prefixed(entries.where(entries.keys.parameter(name))):
             axes[name] = axis_values(parameters[name], value)
         if len(axes[name]) < len(value):
-            entries.notes.append(
-                f"{name} has {len(axes[name])} values, not {len(value)}: they are whole numbers."
-            )
+            counts = f"{len(axes[name])} values, not {len(value)}"
+            entries.notes.append(f"{name} has {counts}: they are whole numbers.")
     axes |= {name: np.array(labels) for name, labels in extra.items()}
     scales = {name: axis_scale(swept[name]) if name in swept else "linear" for name in axes}
     ranges = tuple(name for name, value in swept.items() if isinstance(value, Range))

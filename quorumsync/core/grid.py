@@ -102,6 +102,5 @@ class Grid:
         values = np.asarray(values, float)
         if self.parameters[name].integer:  # what is no number becomes one that is out of range
             return np.floor(np.nan_to_num(values).clip(-1e18, 1e18) + 0.5).astype(np.int64)
-        return (
-            np.fromiter(map(rounded, values.flat), float, values.size).reshape(values.shape) + 0.0
-        )
+        flat = np.fromiter(map(rounded, values.flat), float, values.size)
+        return flat.reshape(values.shape) + 0.0

@@ -80,9 +80,8 @@ def trace(
         if done < 2:
             raise QuorumsyncError(f"{cause}. Check its rates and its start.")
         warn(f"{cause}, so the trace ends there.", CutShort)
-    means, snapshots, lines = (
-        {word: np.concatenate([some[word] for some in part]) for word in part[0]} for part in parts
-    )
+    joined = [{k: np.concatenate([some[k] for some in part]) for k in part[0]} for part in parts]
+    means, snapshots, lines = joined
     if done == len(time) and not colony.resolved(colony.variables["highest"] / 10):
         warn(f"space.sites: the grid is too coarse: {_TOO_COARSE}. Double the sites.")
     return ColonyTrace(

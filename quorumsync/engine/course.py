@@ -60,9 +60,8 @@ def record(
         if outcome.phase == Phase.FAILED:
             duration = outcome.duration * (1 + 1e-3) or 1.0
         else:
-            duration = float(
-                np.fmax(outcome.duration, FEWEST_CYCLES * 2 * np.pi / outcome.frequency)
-            )
+            shortest = FEWEST_CYCLES * 2 * np.pi / outcome.frequency
+            duration = float(np.fmax(outcome.duration, shortest))
     pilot = runs.first(point[None]).integrator  # a part of the run, to learn how fine its steps are
     pilot.window.watch.edge, pilot.window.watch.earliest = duration, np.inf
     while pilot.run.t < duration and pilot.run.steps < MOST_SAMPLES // SAMPLES_PER_STEP:

@@ -71,7 +71,7 @@ class Integrator:
             program.observed,
             [judged.get(x, Judged.ALWAYS) for x in program.variables],
             hidden=bool(system.delays or system.uses_time or analysis.angles(system)),
-            bow=self.arrays["quartic"],
+            quartic=self.arrays["quartic"],
             sites=Sites(space, N, medium.weights) if space else None,
         )
         angles = self.window.tracks["judged"] == Judged.ANGLE

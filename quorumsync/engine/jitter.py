@@ -36,9 +36,8 @@ def _size(integrator: Integrator) -> Size:
     window, loudness = integrator.window, integrator.run.noise.scale
     ranges = (window.cells[:, at.HIGH] - window.cells[:, at.LOW]).ravel()[: integrator.count]
     ranges = np.sort(ranges) / loudness
-    return Size(
-        ranges[-1], ranges[len(ranges) // 2], math.sqrt(window.whole().cell_variance) / loudness
-    )
+    deviation = math.sqrt(window.whole().cell_variance) / loudness
+    return Size(ranges[-1], ranges[len(ranges) // 2], deviation)
 
 
 def jitters(integrator: Integrator) -> bool:

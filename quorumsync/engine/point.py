@@ -28,9 +28,9 @@ CAREFUL = 0.01  # of the tolerance, in a second try at a point that has failed
 # A given step is cut where its error would be this share of a variable's swing. If that happens for
 # more than COARSE of the time, the step is too long to be trusted.
 GROSS, NOISY_GROSS, COARSE = 2e-3, 0.02, 0.02
-# A state at rest is tested twice. It coasts, in long implicit steps that a slow drift cannot hide
+# A state at rest is tested twice. It goes on in long implicit steps that a slow drift cannot hide
 # from. And if such steps led to it, which damp what they do not resolve, it is nudged.
-COAST, COAST_STEPS, NUDGE = 1e6, 16, 1e-3
+LONG, LONG_STEPS, NUDGE = 1e6, 16, 1e-3
 EXTINCT = 1e-20  # of its range: a nudge lifts a variable to this, from where it can grow again
 CARRIED_NUDGE = 1e-6  # lest a chain stay on a state that has become unstable
 MOVING_NUDGE = 3e-4  # the same for a rhythm, where a smaller one would pass for repeating
@@ -225,7 +225,7 @@ class Point:
         if _regrowing(integrator):
             return None
         if not (run.control.fixed or self.watch.fixed):
-            if not self._coast(state):
+            if not self._stays(state):
                 return None
             idle = ~_bounded(integrator)[integrator.variable_of]  # these have piled up meanwhile
             integrator.y[idle] = state[idle]
@@ -235,17 +235,17 @@ class Point:
         self.damped = damped
         return outcome
 
-    def _coast(self, state: Floats) -> bool:
+    def _stays(self, state: Floats) -> bool:
         """Go on for a few steps, as long as they can be. True if nothing has moved."""
         integrator, run, watch, tracks = self.integrator, self.run, self.watch, self.window.tracks
         allowed = REST * tracks["largest"] + tracks["slack"]
         integrator.variables["rounding"] += 0.01 * allowed
         integrator.variables["floor"] += allowed / run.control.tightest
         edge, earliest = watch.edge, watch.earliest
-        watch.edge, watch.earliest = min(COAST * run.t, edge), math.inf
-        run.control.implicit, run.control.wait = run.code.factor != 0, COAST_STEPS
+        watch.edge, watch.earliest = min(LONG * run.t, edge), math.inf
+        run.control.implicit, run.control.wait = run.code.factor != 0, LONG_STEPS
         run.control.unpaced, run.control.paced = True, False
-        status = integrator.advance(COAST_STEPS) if run.t < edge else GOING
+        status = integrator.advance(LONG_STEPS) if run.t < edge else GOING
         run.control.unpaced = False
         watch.edge, watch.earliest = edge, earliest
         return status != FAILED and bool((_moved(integrator, state) <= 3 * allowed).all())

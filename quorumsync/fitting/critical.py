@@ -209,9 +209,8 @@ def _along(line: OnsetLine, marks: list[float], tries: int) -> Floats:
     ]
     low, high = min([low, *near]) - margin, max([high, *near]) + margin
     offsets = margin * np.linspace(-1, 1, 2 * (2 + tries // 16)) ** 3
-    return np.unique(
-        np.concatenate([np.linspace(low, high, 12 + tries // 2), *(at + offsets for at in near)])
-    )
+    even = np.linspace(low, high, 12 + tries // 2)
+    return np.unique(np.concatenate([even, *(at + offsets for at in near)]))
 
 
 def _stable(problem: Objective, states: States, x: Floats) -> Columns:

@@ -67,9 +67,8 @@ class Evidence:
             rows = len(next(iter(given.values())))
             self.phase = given.get("phase", np.full(rows, np.nan))
             blank = np.zeros(rows, bool)
-            nothing = (given.get("amplitude", blank + 1) == 0) & ~(
-                given.get("amplitude_err", blank) > 0
-            )
+            has_error = given.get("amplitude_err", blank) > 0
+            nothing = (given.get("amplitude", blank + 1) == 0) & ~has_error
             self.quiet = np.isin(self.phase, QUIET) | (nothing & ~np.isin(self.phase, RHYTHMS))
             self.series = list(self._series(given, notes))
         self.rhythmic = np.isin(self.phase, RHYTHMS)

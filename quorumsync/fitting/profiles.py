@@ -169,9 +169,8 @@ class Profiles:
         share = (height - inside.height) / (outside.height - inside.height)
         x = inside.x + share * (outside.x - inside.x)
         # Two stops may lie in different valleys, with nothing but a ridge between them.
-        return End(
-            inside.value + share * gap, x if np.abs(outside.x - inside.x).max() < 0.5 else inside.x
-        )
+        near = np.abs(outside.x - inside.x).max() < 0.5
+        return End(inside.value + share * gap, x if near else inside.x)
 
 
 def determined(profiles: Profiles, loose: Sequence[int]) -> dict[str, Estimate]:

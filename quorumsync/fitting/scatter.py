@@ -117,9 +117,7 @@ def _estimate(
     pooled = sum(squares.values()), max(sum(freedom.values()), 1.0)
     for name in (series.name for series in evidence.series if series.errors is None):
         # The fit can pass through a few values exactly. They then borrow the others' scatter.
-        total, scatter.freedom[name] = (
-            (squares[name], freedom[name]) if freedom[name] > 1.5 else pooled
-        )
-        scatter.sizes[name] = max(
-            (total / scatter.freedom[name]) ** 0.5, problem.predictor.precision
-        )
+        own = squares[name], freedom[name]
+        total, scatter.freedom[name] = own if freedom[name] > 1.5 else pooled
+        size = (total / scatter.freedom[name]) ** 0.5
+        scatter.sizes[name] = max(size, problem.predictor.precision)

@@ -20,14 +20,9 @@ def scattered(problem: Objective, factor: float, count: int, seed: int) -> Float
     """The start, and a Latin hypercube around it. A range is covered from end to end."""
     unknowns, random = problem.unknowns, np.random.default_rng(seed)
     ranged = np.isfinite(unknowns.low) & np.isfinite(unknowns.high)
-    low, high = (
-        np.where(
-            ranged,
-            end,
-            np.clip(unknowns.start + side * np.log(factor), unknowns.low, unknowns.high),
-        )
-        for side, end in ((-1, unknowns.low), (1, unknowns.high))
-    )
+    limits = unknowns.low, unknowns.high
+    around = (np.clip(unknowns.start + side * np.log(factor), *limits) for side in (-1, 1))
+    low, high = (np.where(ranged, end, near) for end, near in zip(limits, around, strict=True))
     strata = random.permuted(np.tile(np.arange(count), (len(unknowns), 1)), axis=1).T
     return np.vstack([unknowns.start, low + (high - low) * (strata + 0.5) / count])
 

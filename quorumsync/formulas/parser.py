@@ -23,23 +23,8 @@ _USAGE |= {"min": "min(x, y)", "max": "max(x, y)", "if": "if(a < b, x, y)"}
 _USAGE |= {"delay": "delay(x, tau)", "noise": "noise()"}
 # The reserved words. The list is closed: a function that is not in it is known by its bracket, and
 # leaves its name free for users.
-WORDS = frozenset(
-    (
-        "exp",
-        "log",
-        "log10",
-        "sqrt",
-        "sin",
-        "cos",
-        "tan",
-        "tanh",
-        "abs",
-        "floor",
-        "step",
-        "min",
-        "max",
-    )
-) | {"if", "and", "or", "not", "pi", *SPECIAL}
+_RELEASED = "exp log log10 sqrt sin cos tan tanh abs floor step min max"
+WORDS = frozenset([*_RELEASED.split(), "if", "and", "or", "not", "pi", *SPECIAL])
 
 _ELSEWHERE = {
     "ln": "log(x)",

@@ -31,7 +31,7 @@ WATCH = scalar_fields(
     " cycles period",  # the most that a cell made in the last block, and their length
     "rows size count observed"  # rows of a block and of the state; TRACK records, and which is o_j
     " sites"  # a SITES record, or 0
-    " tracks weights cells lanes origin anchor cut cut_slope bow table width"
+    " tracks weights cells lanes origin anchor cut cut_slope quartic table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
     " fresh fixed waiting ticks ticks_before ticking timed"
     " hidden primed"  # the state is not all: there is a past, a clock or an angle

@@ -8,7 +8,7 @@ from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, peek, poke, read, write
 from quorumsync.system.structure import Judged
 from . import layout as at
-from .tally import cell_span, copy, note, quartic, track_at
+from .tally import cell_span, copy, dense, note, track_at
 
 # A state has come back if it is this near, as a share of each variable's range. Higher, and a
 # period that has just doubled is missed; lower, and a slowly fading alternation is a doubling.
@@ -48,7 +48,7 @@ def _distance(watch: Record, y: int) -> float:
 
 @inner
 def marks(watch: Record, y1: int) -> bool:
-    """Whether a step that ends at y1 holds a mark. Only then is all of `bow` read."""
+    """Whether a step that ends at y1 holds a mark. Only then is all of `quartic` read."""
     if not watch.armed:
         return False
     first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
@@ -61,17 +61,17 @@ def marks(watch: Record, y1: int) -> bool:
 def crossing(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> float:
     """The share of the step after which ō passes `fire`."""
     first = track_at(watch.tracks, watch.observed).first
-    mean0 = mean1 = slope0 = slope1 = bows = splat(0.0)
+    mean0 = mean1 = slope0 = slope1 = c4s = splat(0.0)
     for row in range(first, first + watch.rows):
         weight = read(watch.weights, row - first)
         mean0, mean1 = mean0 + read(y0, row) * weight, mean1 + read(y1, row) * weight
         slope0, slope1 = slope0 + read(s0, row) * weight, slope1 + read(s1, row) * weight
-        bows += read(watch.bow, row) * weight
+        c4s += read(watch.quartic, row) * weight
     a, b = least(total(mean0) - watch.fire, 0.0), total(mean1) - watch.fire
-    da, db, bow = h * total(slope0), h * total(slope1), total(bows)
+    da, db, c4 = h * total(slope0), h * total(slope1), total(c4s)
     low, high, x = 0.0, 1.0, a / (a - b)
     for _ in range(6):
-        value, slope = quartic(a, b, da, db, bow, x)
+        value, slope = dense(a, b, da, db, c4, x)
         low, high = (x, high) if value < 0 else (low, x)
         x -= value / slope
         x = x if low <= x <= high else (low + high) / 2

@@ -1,6 +1,6 @@
 """Integrals, extremes and counts of cycles, step by step.
 
-A step is known by its ends y0, y1, its slopes s0, s1, and the watch's `bow`. Integrals of what is
+A step is known by its ends y0, y1, its slopes s0, s1, and the watch's `quartic`. Integrals of what is
 observed take Simpson's rule with its end correction, which is of sixth order. The others take the
 corrected trapezium rule, and so do all under noise, of which only a step's ends are a sample.
 """
@@ -32,10 +32,10 @@ NARROWEST = 1e-3
 
 
 @inner
-def quartic(a: float, b: float, da: float, db: float, bow: float, x: float) -> tuple[float, float]:
+def dense(a: float, b: float, da: float, db: float, c4: float, x: float) -> tuple[float, float]:
     """The value and the slope at x, from those at 0 and 1."""
-    c, d = 3 * (b - a) - 2 * da - db + bow, da + db - 2 * (b - a + bow)
-    return a + x * (da + x * (c + x * (d + x * bow))), da + x * (2 * c + x * (3 * d + 4 * x * bow))
+    c, d = 3 * (b - a) - 2 * da - db + c4, da + db - 2 * (b - a + c4)
+    return a + x * (da + x * (c + x * (d + x * c4))), da + x * (2 * c + x * (3 * d + 4 * x * c4))
 
 
 @inner
@@ -60,7 +60,12 @@ def gather(
     ends, middle, slopes = (
         (half, 0.0, twelfth) if watch.noisy else (7 / 30 * h, 8 / 15 * h, h * h / 60)
     )
-    zero, one, bows, bowed = splat(0.0), splat(1.0), watch.bow, (part * part) * (part * part) / 16
+    zero, one, c4s, share = (
+        splat(0.0),
+        splat(1.0),
+        watch.quartic,
+        (part * part) * (part * part) / 16,
+    )
     mean0 = mean1 = between = slope0 = slope1 = squares = zero
     for row in range(watch.rows):
         cell = cells + row * at.PER_ROW * ROW
@@ -68,7 +73,7 @@ def gather(
         value = read(y1, first + row)
         o0, o1 = read(y0, first + row) - read(cell, at.ORIGIN), value - read(cell, at.ORIGIN)
         d0, d1 = read(s0, first + row), read(s1, first + row)
-        o = fma(read(bows, first + row), bowed, fma(d0 - d1, h / 8, (o0 + o1) * 0.5))
+        o = fma(read(c4s, first + row), share, fma(d0 - d1, h / 8, (o0 + o1) * 0.5))
         mean0 = fma(o0, weight, mean0)
         mean1 = fma(o1, weight, mean1)
         between = fma(o, weight, between)
@@ -95,10 +100,10 @@ def gather(
     turn = b
     if da * db < 0 and not watch.noisy:
         da, db, watch.turns = h * da, h * db, watch.turns + 1
-        x, bow = da / (da - db), 16 * c - 8 * (a + b) - 2 * (da - db)
-        slope = quartic(a, b, da, db, bow, x)[1]
+        x, c4 = da / (da - db), 16 * c - 8 * (a + b) - 2 * (da - db)
+        slope = dense(a, b, da, db, c4, x)[1]
         x = x * da / (da - slope) if slope * da < 0 else x + (1 - x) * slope / (slope - db)
-        turn = quartic(a, b, da, db, bow, x)[0]
+        turn = dense(a, b, da, db, c4, x)[0]
     low, high = watch.centre + least(b, turn), watch.centre + most(b, turn)
     watch.bottom, watch.top = least(watch.bottom, low), most(watch.top, high)
     watch.low, watch.high = least(watch.low, low), most(watch.high, high)

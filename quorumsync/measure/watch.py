@@ -23,9 +23,9 @@ RUNAWAY = 12.0  # what grows faster than this power of the time does so exponent
 TURNING = 20.0  # an angle that has gone so far in a block has shown all that it can do
 TICKS = 16  # of a repeating force, which a rest must outlast: four to a period
 PATIENT = 1e15  # how long a time is waited for a first sign of motion
-# While the state comes no nearer than FAR to repeating, the watch may doze until the run is DOZE
+# While the state comes no nearer than FAR to repeating, the watch may pause until the run is PAUSE
 # times as old. It wakes so many cycles before a given window, to set its thresholds.
-FAR, DOZE, WAKING = 0.01, 2.5, 3.0
+FAR, PAUSE, WAKING = 0.01, 2.5, 3.0
 IF_BOUNDED = int(Judged.IF_BOUNDED)
 
 
@@ -97,7 +97,7 @@ def _close_block(watch: Record, t: float) -> int:
 
 
 @inner
-def doze(watch: Record) -> None:
+def pause(watch: Record) -> None:
     """Close a block that has shown the state to be far from repeating, and set a time to `wake`.
 
     The caller opens the next block then, or as much sooner as it likes.
@@ -105,7 +105,7 @@ def doze(watch: Record) -> None:
     if watch.fixed or watch.marks < 3 or watch.unrest < FAR:
         return
     now, period = watch.now, watch.period
-    wake = least(DOZE * now, watch.edge - WAKING * period)
+    wake = least(PAUSE * now, watch.edge - WAKING * period)
     if watch.horizon == math.inf:  # the age for a verdict, though `period` be a quarter short
         wake = least(wake, 1.3 * CYCLES / BLOCK * period)
     cheap = watch.steps < MANY_STEPS / CYCLES * (now - watch.start) / period
@@ -122,7 +122,7 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
         gather_sites(watch, h, y0, y1, s0, s1)
     if marks(watch, y1):
         x = crossing(watch, h, y0, y1, s0, s1)
-        y, s, step = watch.cut, watch.cut_slope, (y0, y1, watch.bow, s0, s1)
+        y, s, step = watch.cut, watch.cut_slope, (y0, y1, watch.quartic, s0, s1)
         rise, both = x * x * (3 - 2 * x), x * (1 - x)
         combine(y, watch.size, step, (1 - rise, rise, both * both), h * both, (1 - x, -x))
         steep, bends = 6 * both / h, ((1 - x) * (1 - 3 * x), x * (3 * x - 2))

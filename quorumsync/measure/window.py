@@ -59,7 +59,7 @@ class Window:
 
     `weights` are the cells' shares in a mean, as rows. A variable with fewer rows is shared.
     Only `judged` variables need rest or repeat. With `hidden`, they do not fix the future alone.
-    A stepper that knows more than a cubic between the ends of a step adds θ²(1 − θ)² `bow`.
+    A stepper that knows more than a cubic between the ends of a step adds θ²(1 − θ)² `quartic`.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class Window:
         observed: int,
         judged: Sequence[int],
         hidden: bool,
-        bow: Floats | None = None,
+        quartic: Floats | None = None,
         sites: Sites | None = None,
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]
@@ -84,7 +84,7 @@ class Window:
         )
         self._arrays = {name: vectors(size) for name in ("origin", "anchor", "cut", "cut_slope")}
         self._arrays |= {"lanes": vectors(2 * count), "weights": weights}
-        self._arrays |= {"bow": vectors(size) if bow is None else bow}
+        self._arrays |= {"quartic": vectors(size) if quartic is None else quartic}
         self._arrays |= {"cells": self.cells, "table": self.table, "tracks": self.tracks}
         self._arrays |= {"sites": sites.record} if sites else {}
         self.sites = sites

@@ -57,12 +57,8 @@ class Equations(Model):
         sampling = entries.get("sampling", lambda s: choice(s, ("quantile", "random")), "quantile")
         texts = {key: entries.values[key] for key in _TEXTS if key in entries}
         cells = read_cells(entries)
-        self.system = system = _system(
-            entries,
-            texts,
-            {**cells.constants, "sampling": sampling},
-            len(space.size) if space else 0,
-        )
+        constants = {**cells.constants, "sampling": sampling}
+        self.system = system = _system(entries, texts, constants, len(space.size) if space else 0)
         self.parameters = _parameters(entries, system)
         self.quantities = quantities(system.variables)
         self.observe = " ".join(texts.get("observe", system.cell[0]).split())

@@ -70,9 +70,8 @@ def _walk(
         here = path[-1]
         heading = sign * here.frame[0]
         edges = {k: box[int(heading[k] > 0), k] for k in range(-box.shape[1], 0)}
-        axis = min(
-            edges, key=lambda k: (abs(edges[k] - here.v[k]) + 1e-9) / (abs(heading[k]) + 1e-99)
-        )
+        times = {k: (abs(edges[k] - here.v[k]) + 1e-9) / (abs(heading[k]) + 1e-99) for k in edges}
+        axis = min(times, key=times.__getitem__)
         gap = abs(edges[axis] - here.v[axis])
         if gap < (1e-12 if may_land else 1e-6):
             return path, "edge"

@@ -80,12 +80,8 @@ def _follow(
         if path and room < 1.5 * shortest:
             return path, "edge"
         step = max(shortest, min(step, 0.97 * room))
-        circle = _Circle(
-            Chart(surface, here, 1e-7 * slope * (test == 0), behind),
-            test,
-            basis * step,
-            surface.precision / step,
-        )
+        chart = Chart(surface, here, 1e-7 * slope * (test == 0), behind)
+        circle = _Circle(chart, test, basis * step, surface.precision / step)
         corner, expected = step <= shortest, curvature * (before + step) / 2
         smooth, expected = path and not cliff, float(np.clip(expected, -_BEND, _BEND))
         angle = circle.by_secants(expected, slope * step) if smooth else None

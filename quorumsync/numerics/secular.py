@@ -48,9 +48,8 @@ class Spectrum:
         self._slowest = min(float(rates[mass > 0].min()), 1 / (self._longest or 1e-300))
         slopes, delayed, lags = map(np.ascontiguousarray, (slopes, delayed, lags))
         work = np.empty((2, len(mass), len(mass)), complex)
-        self._blocks = Blocks(
-            slopes, delayed, lags, sources, mass, copies / copies.sum(), own, rates, work
-        )
+        share = copies / copies.sum()
+        self._blocks = Blocks(slopes, delayed, lags, sources, mass, share, own, rates, work)
 
     def rightmost(self, hint: Mode | None = None, exact: bool = True) -> Mode:
         """If not `exact`, the real part has the right sign, and is right where it is near zero."""

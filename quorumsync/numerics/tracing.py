@@ -186,15 +186,10 @@ def _table(lines: _Lines, vertices: list[_End], side: Span) -> Columns:
     inner[slot == _BOTTOM], inner[slot == _TOP] = side.window
     line_after = line + on_frame
     passed = np.where(slot == _TOP, lines.counts[line_after], slot + 1)
-    return {
-        "outer": np.where(
-            on_frame, (lines.outer[line] + lines.outer[line_after]) / 2, lines.outer[line]
-        ),
-        "inner": inner,
-        "b": b,
-        "on_frame": on_frame,
-        "unstable_above": lines.starts[line_after] != passed % 2,
-    }
+    between = (lines.outer[line] + lines.outer[line_after]) / 2
+    outer = np.where(on_frame, between, lines.outer[line])
+    above = lines.starts[line_after] != passed % 2
+    return {"outer": outer, "inner": inner, "b": b, "on_frame": on_frame, "unstable_above": above}
 
 
 def chains(vertices: Columns, links: Ints) -> Iterator[Columns]:

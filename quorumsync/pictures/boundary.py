@@ -14,9 +14,9 @@ from quorumsync.records.boundary import Boundary
 from quorumsync.records.data import read_data
 from quorumsync.sweeps.curves import spread_indices
 from .drawing import marks, palette
+from .drawing.axis import fit_side, padded
 from .drawing.canvas import Canvas
 from .drawing.marks import draw_regions
-from .drawing.scales import fit_side, padded
 from .drawing.summary import draw_table
 from .drawing.words import plain
 from .measured import require

@@ -9,8 +9,8 @@ from matplotlib.patches import Patch
 from quorumsync.core.arrays import Floats
 from quorumsync.records.fit import Curve, Drawing, Fit
 from .drawing import palette, words
+from .drawing.axis import fit_side, padded, value_range
 from .drawing.canvas import Canvas, Section
-from .drawing.scales import fit_side, padded, value_range
 
 _POINT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.5, "zorder": 3}
 _QUIET: dict[str, Any] = _POINT | {"marker": "s", "markerfacecolor": "none", "markersize": 4.5}

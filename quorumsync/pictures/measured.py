@@ -53,9 +53,8 @@ def assign_to_panels(measured: DataTable, scene: Scene, grid: Grid, notes: list[
     for axis in axes:
         values = axis.place(columns[axis.name])
         within = (axis.edges[0] <= values) & (values <= axis.edges[-1])
-        visible &= (
-            within if scene.y or axis.detached else (values > 0 if axis.log else values == values)
-        )
+        placeable = values > 0 if axis.log else values == values
+        visible &= within if scene.y or axis.detached else placeable
     missing = [
         f"{np.sum(rows)} of {len(rows)} rows {reason}"
         for rows, reason in (

@@ -40,9 +40,8 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     if canvas.borrowed is not None:
         _check_one_panel(scene, asked)
     theory = result.config.model.theory(result.config)
-    usual = (scene.carried is not None and scene.y is not None) or bool(
-        theory and theory.draws_folds
-    )
+    loops = scene.carried is not None and scene.y is not None
+    usual = loops or bool(theory and theory.draws_folds)
     folds = usual if view.folds is None else view.folds
     failures = add_theory(scene, theory, result.config.grid, folds) if theory else Failures()
 
@@ -58,9 +57,8 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     if failures.reasons:
         canvas.caption(failures.caption)
     theory_only = scene.variables == ("mechanism",) and scene.x is not None
-    remarks = (theory.remarks() if theory else []) + (
-        [] if theory_only else _remarks(result, scene)
-    )
+    remarks = theory.remarks() if theory else []
+    remarks = remarks + ([] if theory_only else _remarks(result, scene))
     for remark in remarks:
         canvas.caption(plain(remark))
     notes += [*remarks, *failures.notes]

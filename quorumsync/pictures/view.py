@@ -19,8 +19,7 @@ from quorumsync.records.sweep import Sweep
 from quorumsync.sweeps.curves import MAX_PANELS, default_axes, spread_indices
 from quorumsync.sweeps.refine import filled
 from .drawing.axis import Axis
-from .drawing.scene import Panel, Scene
-from .drawing.tiles import Tiles, bistable
+from .drawing.scene import Panel, Scene, Tiles, bistable
 
 
 @dataclass(frozen=True, eq=False)

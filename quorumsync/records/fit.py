@@ -114,9 +114,8 @@ class Fit(Tabular):
 
     def table(self) -> Columns:
         """A row for each parameter and one for the critical value. An open end is NaN."""
-        rows = self.parameters | (
-            {f"critical {self.solve_for}": self.critical} if self.critical else {}
-        )
+        critical = {f"critical {self.solve_for}": self.critical} if self.critical else {}
+        rows = self.parameters | critical
         numbers = np.array(list(rows.values()), float).T
         return {"name": np.array(list(rows)), **dict(zip(Estimate._fields, numbers, strict=True))}
 

@@ -203,9 +203,8 @@ class Output:
 
     def finish(self, result: Sweep) -> None:
         with files.writing(self.path):
-            self._folder.mkdir(
-                parents=True, exist_ok=True
-            )  # if it was removed, nothing need be lost
+            # If the folder was removed meanwhile, nothing need be lost.
+            self._folder.mkdir(parents=True, exist_ok=True)
             self._replace(sweep_file.finished_bytes(result))
         if self._journal:
             self._journal.close()

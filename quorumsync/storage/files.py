@@ -71,9 +71,8 @@ def check_name(path: PathLike, suffixes: Sequence[str], overwrite: bool) -> None
         raise InputError(
             f"{path}: the name must end in one of {', '.join(filter(None, suffixes))}."
         )
-    at_stake = (
-        suffix in (".toml", ".h5", *TABLES) and os.path.isfile(path) and os.path.getsize(path)
-    )
+    filled = os.path.isfile(path) and os.path.getsize(path)
+    at_stake = filled and suffix in (".toml", ".h5", *TABLES)
     if at_stake and not overwrite and not _is_ours(path):
         raise InputError(
             f"{path} is not as quorumsync wrote it, and would be lost. Choose another output, or "

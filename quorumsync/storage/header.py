@@ -47,9 +47,8 @@ def read_header(file: h5py.File, path: PathLike) -> Header:
                 raise hdf.Malformed(f"its measured {place} are not finite numbers")
     config = load_stored(hdf.text_attribute(file, "config"), samples, os.fspath(path))
     version = hdf.text_attribute(file, "quorumsync_version")
-    earlier = (
-        hdf.text_attribute(file, "earlier_versions") if "earlier_versions" in file.attrs else ""
-    )
+    mixed = "earlier_versions" in file.attrs
+    earlier = hdf.text_attribute(file, "earlier_versions") if mixed else ""
     content = hdf.text_attribute(file, "content")
     return Header(content, version, config, tuple(earlier.split()))
 

@@ -41,9 +41,8 @@ def unfinished_bytes(config: Config, journal_id: str, earlier: Iterable[str] = (
         _write_grid(file, config, earlier)
         file.attrs["journal"] = journal_id
         for name, quantity in config.model.quantities.items():
-            dataset = file.create_dataset(
-                name, grid.shape, quantity.dtype, fillvalue=quantity.missing, track_order=True
-            )
+            options = {"fillvalue": quantity.missing, "track_order": True}
+            dataset = file.create_dataset(name, grid.shape, quantity.dtype, **options)
             hdf.describe(dataset, tuple(grid.axes), _attributes(name, config))
     return buffer.getbuffer()
 
@@ -89,9 +88,8 @@ def read_sweep(file: h5py.File, header: Header) -> Sweep:
         if name == "phase" and not min(Phase) <= values.min() <= values.max() <= max(Phase):
             raise hdf.Malformed("phase holds a number that names no phase")
         data[name][...] = values
-    return Sweep(
-        header.config, data, _read_boundaries(file), header.version, header.earlier_versions
-    )
+    curves = _read_boundaries(file)
+    return Sweep(header.config, data, curves, header.version, header.earlier_versions)
 
 
 def _check_axes(file: h5py.File, grid: Grid) -> None:

@@ -29,9 +29,8 @@ def chains(config: Config, wanted: Bools) -> Ints:
     keys: list[np.ndarray] = [_fineness(grid).reshape(-1)[rows[:, 0]]]
     if along := grid.dims_of("N"):  # a vector holds points of one N
         shape = [len(values) if name in along else 1 for name, values in grid.axes.items()]
-        keys.insert(
-            0, np.broadcast_to(grid.values("N").reshape(shape), grid.shape).flat[rows[:, 0]]
-        )
+        sizes = np.broadcast_to(grid.values("N").reshape(shape), grid.shape)
+        keys.insert(0, sizes.flat[rows[:, 0]])
     return rows[np.lexsort(keys)]
 
 
@@ -84,9 +83,8 @@ class Batches:
         for start in range(0, len(rows), step):
             block = rows[start : start + step]
             points = grid.points(block.reshape(-1))
-            costs[start + 1 : start + step + 1] = (
-                simulator.cost(points).reshape(block.shape).sum(axis=1)
-            )
+            each = simulator.cost(points).reshape(block.shape)
+            costs[start + 1 : start + step + 1] = each.sum(axis=1)
             sizes[start : start + step] = points["N"][:: rows.shape[1]]
         self._cost_before = np.cumsum(costs, out=costs)
         self._N = sizes
@@ -108,9 +106,8 @@ class Batches:
         end = int(np.searchsorted(before, before[start] + budget, "right")) - 1
         end_of_N = int(self._ends_of_N[np.searchsorted(self._ends_of_N, start, "right")])
         most = _POINTS_AT_ONCE // self._rows.shape[1]
-        self._next = min(
-            max(min(end, start + most), start + self._fewest(start, workers)), end_of_N
-        )
+        fewest = self._fewest(start, workers)
+        self._next = min(max(min(end, start + most), start + fewest), end_of_N)
         return self._rows[start : self._next].reshape(-1), float(before[self._next] - before[start])
 
     def _fewest(self, start: int, workers: int) -> int:

@@ -138,9 +138,8 @@ class Refinement:
         first[lattice(first.shape, self._lattices[0])] = True
         yield first
         self._learn(first)
-        self._tolerance["amplitude"] = BEND * np.nanmax(
-            self._data["cell_amplitude"][first], initial=0
-        )
+        largest = np.nanmax(self._data["cell_amplitude"][first], initial=0)
+        self._tolerance["amplitude"] = BEND * largest
         if "level" in self._judged:
             levels = self._data["level"][first & np.isfinite(self._data["level"])]
             flat = FLAT * np.max(abs(levels), initial=0)

@@ -139,9 +139,8 @@ def _resume(output: Output, data: Variables, reporter: Reporter) -> set[str]:
         )
     versions = output.resume(data)
     if done := np.count_nonzero(data["phase"]):
-        reporter.note(
-            f"Resuming {output.path}: {done:,} of {data['phase'].size:,} points are done."
-        )
+        size = data["phase"].size
+        reporter.note(f"Resuming {output.path}: {done:,} of {size:,} points are done.")
     return versions if done else set()
 
 

@@ -70,12 +70,8 @@ def read_system(
         _check_start(line, own - {*per_cell, *fields, "N"})
 
     rewriter = Rewriter(cell, medium, per_cell, fields)
-    noises = {
-        part: line.key == "model.medium"
-        for line in lines
-        for part in line.places
-        if part.op == "noise"
-    }
+    placed = [(part, line.key) for line in lines for part in line.places]
+    noises = {part: key == "model.medium" for part, key in placed if part.op == "noise"}
     if len(noises) > MAX_NOISES:
         raise InputError(f"model: there may be {MAX_NOISES} noises. Merge those of one rate.")
     for noise, shared in noises.items():

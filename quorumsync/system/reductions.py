@@ -60,9 +60,8 @@ def dense_limit(system: System) -> System:
         ),
         exchanged=(),
     )
-    rewriter = Rewriter(
-        system.cell, system.medium, [c.name for c in system.constants], system.fields
-    )
+    constants = [constant.name for constant in system.constants]
+    rewriter = Rewriter(system.cell, system.medium, constants, system.fields)
     for outside in gone:
         rewriter.define(outside, node("mean", name(outside.removesuffix("_medium"))))
     try:
@@ -77,6 +76,5 @@ def at_the_origin(system: System, density: Expr, diffusing: bool) -> System:
     """A colony's equations at an ordinary site of this density, with or without the Laplacians."""
     changes = dict.fromkeys(POSITIONS, ZERO) | {"density": density}
     gone = [] if diffusing else ["laplacian"]
-    return replace(
-        system.mapped(lambda trees: substitute(without(trees, gone), changes)), fields=()
-    )
+    mixed = system.mapped(lambda trees: substitute(without(trees, gone), changes))
+    return replace(mixed, fields=())

@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 from quorumsync.errors import InputError
 from .cells import UNIT, Number, is_missing, read_number
 from .names import are_a_series, is_quantity, words_without_unit
-from .rows import SAMPLE, SPACES, Layout, Row, usual_width
+from .separators import SAMPLE, SPACES, Layout, Row, usual_width
 
 _HEADING = re.compile(
     r"(?:cell|neuron|bead|sample|well|roi|strain|replicate|zelle|cellule)s?(?:id|no|nr|number)?"
@@ -116,9 +116,8 @@ def _first_data_row(rows: list[Row], is_data: list[bool], titles: list[int]) -> 
 def _names_columns(row: Row, columns: set[int]) -> bool:
     """pandas leaves the first column, its index, without a name."""
     named = {i for i, cell in enumerate(row.cells) if not is_missing(cell)}
-    return bool(named & columns) and (
-        2 * len(named & columns) > len(columns) or columns - named == {0}
-    )
+    shared = named & columns
+    return bool(shared) and (2 * len(shared) > len(columns) or columns - named == {0})
 
 
 def _is_gap(row: Row, columns: set[int]) -> bool:

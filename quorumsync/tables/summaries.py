@@ -8,7 +8,7 @@ import numpy as np
 from quorumsync.errors import InputError
 from .cells import Number, is_missing, read_number
 from .names import are_a_series, listed
-from .rows import Layout
+from .separators import Layout
 
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev(?:\.[sp])?"
@@ -29,9 +29,8 @@ def drop_summaries(layout: Layout) -> None:
         if found and are_a_series(others := labels - found - {""}) and len(others) > 1:
             lines = [str(row.line) for row in layout.rows if row.cell(column) in found]
             layout.rows = [row for row in layout.rows if row.cell(column) not in found]
-            layout.notes.append(
-                f"left out the summaries {listed(sorted(found))} ({layout.place(listed(lines))})."
-            )
+            place = layout.place(listed(lines))
+            layout.notes.append(f"left out the summaries {listed(sorted(found))} ({place}).")
 
 
 def _drop_closing_block(layout: Layout) -> None:

@@ -15,13 +15,12 @@ from quorumsync.core.text import decoded, read_bytes
 from quorumsync.errors import InputError, prefixed, warn
 from . import finding
 from .cells import UNCALCULATED, Marks, Number, groups_thousands, is_missing, marks_in, read_number
+from .finding import doubt_on_named_rows
 from .names import listed
 from .outliers import warn_of_far_values
-from .rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, trimmed
 from .selection import Selection, matching_rows
-from .separators import arrange, find_layout
+from .separators import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, arrange, find_layout, trimmed
 from .summaries import refuse_appendices
-from .turned import doubt_on_named_rows
 from .workbook import as_text, is_workbook, read_sheet
 
 _WHOLE = Selection()

@@ -85,9 +85,8 @@ class VesselComparison(Comparison):
                     holds = stable_at(grouped, t, rhythmic=True) > 0
                     moves, apart = moves | holds, apart | (holds & (phase == Phase.INCOHERENCE))
             dead = rests & ((phase == Phase.DEATH) | ~(beats | moves))
-            expected[rows] = np.select(
-                [dead, apart], [Phase.DEATH, Phase.INCOHERENCE], Phase.SYNCHRONIZED
-            )
+            quiet = [Phase.DEATH, Phase.INCOHERENCE]
+            expected[rows] = np.select([dead, apart], quiet, Phase.SYNCHRONIZED)
         return expected
 
     def reasons(self, result: Sweep, points: Columns) -> Ints:

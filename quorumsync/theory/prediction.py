@@ -80,9 +80,8 @@ class OrbitPredictor(Predictor):
         u = np.full((len(labels), max(_MOST_STEADY, *map(len, steady)), culture.field.size), np.nan)
         for row, some in enumerate(steady):
             u[row, : len(some)] = np.reshape(some, (-1, culture.field.size))
-        slopes = without_constraints(
-            culture.field.linear(u, inputs[:, None]).slopes, culture.field.mass
-        )
+        linear = culture.field.linear(u, inputs[:, None])
+        slopes = without_constraints(linear.slopes, culture.field.mass)
         there = np.isfinite(slopes).all(axis=(2, 3))
         values, modes = np.linalg.eigvals(slopes[there]), np.full(there.shape, np.nan, complex)
         modes[there] = values[np.arange(len(values)), np.nan_to_num(_growth(values)).argmax(axis=1)]
@@ -111,9 +110,8 @@ class OrbitPredictor(Predictor):
             ("amplitude", "frequency", "level"), (amplitude, born, level), rhythm, strict=True
         )
         values = {name: np.column_stack([steady, moving]) for name, steady, moving in parts}
-        rhythmic = np.broadcast_to(
-            np.arange(_MOST_STEADY + 1) == _MOST_STEADY, values["level"].shape
-        )
+        last = np.arange(_MOST_STEADY + 1) == _MOST_STEADY
+        rhythmic = np.broadcast_to(last, values["level"].shape)
         values["synchrony"] = rhythmic.astype(float)
         return States(values, rhythmic, growth[:, 0], np.full(len(u), -1.0))
 
@@ -131,12 +129,10 @@ class OrbitPredictor(Predictor):
         values |= cells | {"N": N}
         if why := obstacle(system, values):
             return why
-        probe = culture.scale * 10 ** np.random.default_rng(0).uniform(
-            -0.5, 0.5, len(culture.scale)
-        )
-        values |= dict.fromkeys(system.variables, 1.0) | dict(
-            zip(culture.field.system.variables, probe, strict=False)
-        )
+        decades = np.random.default_rng(0).uniform(-0.5, 0.5, len(culture.scale))
+        probe = culture.scale * 10**decades
+        values |= dict.fromkeys(system.variables, 1.0)
+        values |= dict(zip(culture.field.system.variables, probe, strict=False))
         for rate in evaluator([*system.rates, system.observe], mean=np.asarray)(values):
             if rate.ndim and not np.allclose(rate, rate[..., :1], 1e-11, 0, equal_nan=True):
                 return "the cells differ"

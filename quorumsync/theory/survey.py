@@ -152,9 +152,8 @@ class Survey:
                 )
 
     def _note(self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
-        why = (
-            without_rhythms(culture, MOST_VARIABLES) if len(spans) > 1 else without_rhythms(culture)
-        )
+        limit = [MOST_VARIABLES] if len(spans) > 1 else []
+        why = without_rhythms(culture, *limit)
         if why and spans:
             self.remark("rhythms", f"Edges between moving states have no curve, since {why}.")
         elif spans and has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:

@@ -53,9 +53,8 @@ def describe(grid: Grid, window: Span | None, picture: bool) -> str:
     count = f", N = {int(grid.fixed['N'])}" if "N" in grid.fixed else ""
     if picture:
         return f"Theory for these cells{count}; its search may miss an isolated state."
-    searched = (
-        f" Searched {between(window)}, from the start and from random states;" if window else ""
-    )
+    origins = "from the start and from random states"
+    searched = f" Searched {between(window)}, {origins};" if window else ""
     missing = (
         " one that none of them leads to, or with a negative concentration, may be missing."
         * bool(window)
@@ -91,9 +90,8 @@ def sentences(found: "VesselExplanation") -> list[str]:
 
 def _verdict(found: "VesselExplanation") -> str:
     count = sum(state.stable for state in found.steady)
-    unknown = f" Rhythms were not sought, since {found.without_rhythms}." * bool(
-        found.without_rhythms
-    )
+    why = found.without_rhythms
+    unknown = f" Rhythms were not sought, since {why}." if why else ""
     if found.outcome == "either":
         return "Rest and a rhythm are both stable, so the start decides which is seen."
     if count > 1:
@@ -139,9 +137,8 @@ def _steady_line(steady: "Steady") -> str:
     if not steady.stable and steady.growth_rate == 0:
         return f"Neutral rest at {state}: a small oscillation neither grows nor decays."
     if not steady.stable:
-        fate = (
-            f"{_GROWS.get(steady.kind, 'a disturbance')} grows at the rate {steady.growth_rate:.6g}"
-        )
+        what = _GROWS.get(steady.kind, "a disturbance")
+        fate = f"{what} grows at the rate {steady.growth_rate:.6g}"
     return f"{'Stable' if steady.stable else 'Unstable'} rest at {state}: {fate}."
 
 

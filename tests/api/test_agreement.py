@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quorumsync
-from quorumsync.api import agreement as compared
+from quorumsync.api import info as compared
 from quorumsync.core.phases import Phase
 from quorumsync.models.load import load_config
 from quorumsync.records.sweep import Sweep, pending
@@ -79,7 +79,7 @@ def test_cells_past_the_budget_are_not_called_unexplained(monkeypatch):
 
 
 def test_a_huge_sweep_is_judged_from_a_sample(monkeypatch):
-    monkeypatch.setattr("quorumsync.api.agreement._MOST_COMPARED", 20)
+    monkeypatch.setattr("quorumsync.api.info._MOST_COMPARED", 20)
     found = agreement(claimed(HYSTERETIC | {"rho": "0.01:0.04:50"}, Phase.DEATH))
     assert (found["simulated"], found["compared"], found["agree"]) == (50, 20, 20)
 

@@ -10,7 +10,7 @@ import pytest
 
 import quorumsync
 from quorumsync.cli.output import format_columns
-from quorumsync.fitting import optimum
+from quorumsync.fitting import run
 
 CONFIG = """
 [parameters]
@@ -117,7 +117,7 @@ def test_the_picture_has_the_data_the_curve_its_band_and_the_residuals():
     ],
 )
 def test_bad_input_is_refused_before_the_search(fit, monkeypatch, flags, table, message):
-    monkeypatch.setattr(optimum, "search", lambda *_: pytest.fail("it searched"))
+    monkeypatch.setattr(run, "search", lambda *_: pytest.fail("it searched"))
     if table:
         Path("data.csv").write_text(table)
     done = fit(flags)

@@ -42,7 +42,7 @@ def test_steps_in_single_precision_follow_scipy_with_means_conditions_and_a_medi
     np.testing.assert_allclose(found, by_scipy(model, {"k": 3}, N, [12])[:, 0], atol=3e-4)
 
 
-def test_cells_out_of_step_have_scipys_averages_though_the_watch_dozed():
+def test_cells_out_of_step_have_scipys_averages_though_the_watch_paused():
     point = first(brusselator(), N=24, **SPARSE, **WINDOW)
     point.watch.edge, dozed = 200, False
     while point.run.t < 200:

@@ -197,9 +197,8 @@ class Function:
                 known[part] = self.zero.like(part.value)
             else:
                 operands = [known[arg] for arg in part.args]
-                known[part] = operate(
-                    part, operands, part.op == "^" and self._same_in_lanes(part.args[-1])
-                )
+                even = part.op == "^" and self._same_in_lanes(part.args[-1])
+                known[part] = operate(part, operands, even)
         return known[root]
 
     def _store(self, place: Place, row: Any, lanes: Lanes) -> None:

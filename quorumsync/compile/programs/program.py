@@ -91,9 +91,8 @@ class Program:
     @cached_property
     def suits_single(self) -> bool:
         system = self.system
-        return not (system.delays or system.uses_time or system.fields) and suits(
-            self.rates, self.places
-        )
+        plain = not (system.delays or system.uses_time or system.fields)
+        return plain and suits(self.rates, self.places)
 
     def single(self) -> dict[str, int]:
         """The addresses for a step in single precision, which is compiled at its first use."""

@@ -51,9 +51,8 @@ class Lattice(Medium):
         space, rows, signals = self.space, len(self.site_of), integrator.program.signals
         self._record, self._signals = np.zeros(1, LATTICE), np.zeros(len(signals), SIGNAL)
         for index, k in enumerate(signals):
-            fields = (
-                integrator.arrays["shared_factors"][(3 * index + i) * rows :] for i in range(3)
-            )
+            factors = integrator.arrays["shared_factors"]
+            fields = (factors[(3 * index + i) * rows :] for i in range(3))
             self._signals[index] = integrator.edges[k], *(field.ctypes.data for field in fields)
         self._room = {"pivots": np.zeros(3 * max(space.sites)), "work": vectors(WORK * rows)}
         self.grid = grid = attributes(self._record)
@@ -65,9 +64,8 @@ class Lattice(Medium):
         serve = f"{__package__}.implicit:serve"
         addresses = (integrator.address, self._record.ctypes.data)
         self._hooks = [stored.hook(serve, step, *addresses, loops=True) for step in (0, 1)]
-        integrator.run.medium.apply, integrator.run.medium.step = (
-            x.ctypes.data for x in self._hooks
-        )
+        hooks = integrator.run.medium
+        hooks.apply, hooks.step = (x.ctypes.data for x in self._hooks)
 
     def load(self, integrator: Integrator) -> bool:
         system, own, N = integrator.program.system, integrator.arrays["own"], integrator.N

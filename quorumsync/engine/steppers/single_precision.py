@@ -13,7 +13,7 @@ from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import BANKS, LIMITS, QUARTICS, TILE
 from quorumsync.compile.rows import ROW, call, combine, peek, read, read_single, write, write_single
 from quorumsync.measure.marks import marks
-from quorumsync.measure.watch import FAR, doze, open_block, take
+from quorumsync.measure.watch import FAR, open_block, pause, take
 from .control import PACE, SURPRISE, factor_for, loosen
 from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
 from .records import variable_at
@@ -114,7 +114,7 @@ def _step(run: Record, stop: float, bank: int, other: int) -> bool:
 
 @inner
 def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
-    """Let the step in hand count for the scales, and show it to the watch unless that dozes."""
+    """Let the step in hand count for the scales, and show it to the watch unless that pauses."""
     checked, waking = run.steps % CHECK == 0, 0 < least(watch.wake, watch.edge) <= run.end
     if checked or waking:
         _show(run, bank, run.y, run.f)
@@ -145,7 +145,7 @@ def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
     _show_quartic(run, 0 if whole else watch.observed, run.single.cells if whole else 1)
     seen = take(watch, run.t, run.end, run.y, run.new, run.f, run.new_f)
     if not seen:
-        doze(watch)
+        pause(watch)
     return seen
 
 

@@ -70,12 +70,10 @@ def fit_side(ax: Axes, side: Side, low: float, high: float, log: bool, label: st
         axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
     elif high / low < 200:
         steps = (1, 3) if high / low > 50 else (1, 2, 5)
-        axis.set_major_locator(
-            ticker.LogLocator(subs=steps) if high / low > 6 else ticker.MaxNLocator(5)
-        )
-        axis.set_major_formatter(
-            ticker.FuncFormatter(_plain if 1e-4 <= low < high < 1e5 else _power)
-        )
+        locator = ticker.LogLocator(subs=steps) if high / low > 6 else ticker.MaxNLocator(5)
+        axis.set_major_locator(locator)
+        spelling = _plain if 1e-4 <= low < high < 1e5 else _power
+        axis.set_major_formatter(ticker.FuncFormatter(spelling))
         axis.set_minor_formatter(ticker.NullFormatter())
 
 

@@ -73,9 +73,8 @@ class Canvas:
             self.figure = self.borrowed.get_figure().figure  # type: ignore[union-attr]
             return self.figure
         zoom = max(1, mpl.rcParams["font.size"] / 11)
-        self.figure = figure = StyledFigure(
-            self.look.size or (width * zoom, height * zoom), layout="constrained"
-        )
+        inches = self.look.size or (width * zoom, height * zoom)
+        self.figure = figure = StyledFigure(inches, layout="constrained")
         figure.settings = self.settings
         FigureCanvasAgg(figure)
         return figure
@@ -165,15 +164,8 @@ class Canvas:
             return
         size = _legend_font_size()
         drop = 3.6 * mpl.rcParams["font.size"]  # points, to clear the tick labels and the label
-        legend = self._legend(
-            ax.legend,
-            1.15 * ax.bbox.width,
-            size,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            borderaxespad=drop / size,
-            frameon=False,
-        )
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": drop / size}
+        legend = self._legend(ax.legend, 1.15 * ax.bbox.width, size, frameon=False, **below)
         overhang = -legend.get_window_extent().y0 / self.figure.bbox.height
         box = ax.get_position()
         if self.figure.get_layout_engine() is None and 0 < overhang < box.height / 2:

@@ -86,12 +86,8 @@ def _draw_line(
 def _measured(scene: Scene, name: str) -> list[Floats]:
     """The ends of the error bars of one measured column, in every panel."""
     tables = [panel.measured.columns for panel in scene.panels if panel.measured is not None]
-    return [
-        table[name] + sign * np.nan_to_num(table.get(f"{name}_err", 0.0))
-        for table in tables
-        if name in table
-        for sign in (-1, 1)
-    ]
+    held = [(x[name], np.nan_to_num(x.get(f"{name}_err", 0.0))) for x in tables if name in x]
+    return [values + sign * errors for values, errors in held for sign in (-1, 1)]
 
 
 def _x_limits(scene: Scene, x: Axis) -> Floats:
@@ -156,13 +152,8 @@ def _draw_points(
         # Dots within rings, so that both directions show where they agree.
         colour, step = _DIRECTIONS[direction], 1 if direction == "up" else -1
         dot = {"markersize": 0.7 * size, "mew": 0} if step > 0 else {"mfc": "none", "mew": 0.7}
-        points(
-            ~hollow,
-            canvas.words.direction(scene.carried, direction),
-            color=colour,
-            marker="o",
-            **dot,
-        )
+        label = canvas.words.direction(scene.carried, direction)
+        points(~hollow, label, color=colour, marker="o", **dot)
         if scene.carried == x.name:
             _draw_arrows(ax, x.positions[::step], values[::step], colour)
     elif tiles.replicates > 1:
@@ -197,21 +188,12 @@ def _draw_arrows(ax: Axes, x: Floats, values: Floats, colour: str) -> None:
         known[len(known) * 7 // 9],
     }:
         start, step = points[index], points[index + 1] - points[index]
-        ax.annotate(
-            "",
-            xy=start + 0.5 * step + 0.02 * step / lengths[index],
-            xytext=start + 0.5 * step,
-            xycoords="axes fraction",
-            arrowprops={
-                "arrowstyle": "-|>",
-                "color": colour,
-                "shrinkA": 0,
-                "shrinkB": 0,
-                "mutation_scale": 18,
-                "linewidth": 0,
-            },
-            zorder=3.5,
-        ).set_in_layout(False)
+        middle = start + 0.5 * step
+        tip = middle + 0.02 * step / lengths[index]
+        head = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 18, "linewidth": 0}
+        head |= {"shrinkA": 0, "shrinkB": 0}
+        arrow = ax.annotate("", tip, middle, "axes fraction", arrowprops=head, zorder=3.5)
+        arrow.set_in_layout(False)
 
 
 def _mark_absent(canvas: Canvas, ax: Axes, x: Axis, tiles: Tiles) -> None:

@@ -183,11 +183,7 @@ def _colour_bar(scene: Scene, layer: _Layer, axes: list[Axes]) -> None:
     extend = ("neither", "min", "max", "both")[below + 2 * above]
 
     rows = len({ax.get_position().y0 for ax in axes})
+    beside, pad = (axes[0], 0.03) if len(axes) == 1 else (axes, 0.015)
     axes[0].figure.colorbar(
-        layer.colours,
-        ax=axes[0] if len(axes) == 1 else axes,
-        label=layer.label,
-        extend=extend,
-        pad=0.03 if len(axes) == 1 else 0.015,
-        aspect=22 * rows,
+        layer.colours, ax=beside, label=layer.label, extend=extend, pad=pad, aspect=22 * rows
     )

@@ -161,22 +161,13 @@ def draw_measurements(
     x, y = positions
     xerr, yerr = (measured.columns.get(f"{name}_err") for name in names)
     if xerr is not None or yerr is not None:
-        bars = ax.errorbar(
-            x, y, yerr, xerr, fmt="none", ecolor=palette.ink(), elinewidth=0.8, zorder=4
-        )
+        ink = palette.ink()
+        bars = ax.errorbar(x, y, yerr, xerr, fmt="none", ecolor=ink, elinewidth=0.8, zorder=4)
         for lines in bars.lines[2]:
             lines.set_path_effects([withStroke(linewidth=1.6, foreground=palette.paper())])
-    points = ax.scatter(
-        x,
-        y,
-        s=MEASURED_MARKER["markersize"] ** 2,
-        marker=MEASURED_MARKER["marker"],
-        facecolors=colours,
-        edgecolors="black",
-        linewidths=MEASURED_MARKER["markeredgewidth"],
-        zorder=4.1,
-        label="measured",
-    )
+    area, width = MEASURED_MARKER["markersize"] ** 2, MEASURED_MARKER["markeredgewidth"]
+    points = ax.scatter(x, y, area, marker=MEASURED_MARKER["marker"], facecolors=colours)
+    points.set(edgecolor="black", linewidth=width, zorder=4.1, label="measured")
     points.set_path_effects([withStroke(linewidth=1.9, foreground="white")])
     face = colours if isinstance(colours, str) else "white"
     style = {"linestyle": "none", "color": "black", "mfc": face, **MEASURED_MARKER}

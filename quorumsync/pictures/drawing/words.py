@@ -30,9 +30,8 @@ class Words:
         self._model, theory = config.model, config.model.theory(config)
         self.variables = dict(config.model.quantities)
         frequency = self.variables["frequency"].symbol
-        self.variables["period"] = Quantity(
-            "collective period", frequency and rf"2\pi/({frequency})"
-        )
+        symbol = frequency and rf"2\pi/({frequency})"
+        self.variables["period"] = Quantity("collective period", symbol)
         if theory and "mechanism" in theory.regions:
             self.variables["mechanism"] = Quantity("mechanism (theory)")
         self._labels = config.labels

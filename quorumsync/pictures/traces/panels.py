@@ -67,15 +67,9 @@ def draw_frequencies(canvas: Canvas, trace: StuartLandauTrace, ax: Axes) -> None
     ax.set(xlabel="natural frequency", ylabel="actual frequency")
     ax.axline((low, low), slope=1, color="0.6", linewidth=0.6, linestyle="--", zorder=0)
     canvas.key_line("actual = natural", color="0.6", linewidth=0.6, linestyle="--")
-    ax.scatter(
-        natural[shown],
-        actual[shown],
-        s=np.clip(600 / len(natural), 2, 16),
-        color=palette.ink(),
-        linewidths=0,
-        rasterized=len(natural) > VECTOR_LIMIT,
-        label="frequencies",
-    )
+    sizes = np.clip(600 / len(natural), 2, 16)
+    style: dict = {"linewidths": 0, "rasterized": len(natural) > VECTOR_LIMIT}
+    ax.scatter(natural[shown], actual[shown], sizes, palette.ink(), label="frequencies", **style)
     if not np.isfinite(actual).any():
         ax.text(0.05, 0.95, "no cell oscillates", va="top", transform=ax.transAxes)
     elif ax.get_ylim()[0] > 0:
@@ -83,9 +77,8 @@ def draw_frequencies(canvas: Canvas, trace: StuartLandauTrace, ax: Axes) -> None
         side = ax.secondary_yaxis("right", functions=(period, period))
         side.set_ylabel("actual period")
         if ends[0] > 2 * ends[1]:  # evenly spaced periods would crowd at the bottom
-            side.set_yticks(
-                [float(f"{x:.2g}") for x in period(np.linspace(*ax.get_ylim(), 11)[1::2])]
-            )
+            periods = period(np.linspace(*ax.get_ylim(), 11)[1::2])
+            side.set_yticks([float(f"{x:.2g}") for x in periods])
             side.yaxis.set_major_formatter("{x:g}")
 
 
@@ -100,15 +93,10 @@ def draw_plane(canvas: Canvas, trace: StuartLandauTrace, ax: Axes) -> None:
     cells = trace.final_cells[shown]
     ax.axhline(0, color="0.8", linewidth=0.5, zorder=0)
     ax.axvline(0, color="0.8", linewidth=0.5, zorder=0)
-    ax.scatter(
-        cells.real,
-        cells.imag,
-        s=np.clip(1500 / len(cells), 2, 16),
-        c=colours.to_rgba(trace.final_frequencies[shown]),
-        linewidths=0,
-        rasterized=len(cells) > VECTOR_LIMIT,
-        label="cells",
-    )
+    sizes = np.clip(1500 / len(cells), 2, 16)
+    faces = colours.to_rgba(trace.final_frequencies[shown])
+    many = len(cells) > VECTOR_LIMIT
+    ax.scatter(cells.real, cells.imag, sizes, faces, linewidths=0, rasterized=many, label="cells")
     canvas.key_line("cells $z_j$", ls="none", marker=".", color=colours.cmap(0.4))
     for value, name, marker, colour in (
         (trace.mean[-1], r"last $\bar z$", "+", palette.ink()),

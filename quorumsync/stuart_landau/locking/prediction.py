@@ -16,7 +16,7 @@ from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.response import has_spread, humps_of
 from quorumsync.stuart_landau.quiet.stability import damping, margins
 from .equations import blocks, cell_determinant, ensemble_at, is_continuum, largest_root, locking_at
-from .spectrum import is_stable
+from .states import is_stable
 
 _DRIFTING = 1e-4  # the share of cells that may drift in a state that counts as locked
 _NODES = (64, 128, 256, 512, 1024)
@@ -116,9 +116,8 @@ def identical_rhythms(p: Columns, parting: bool = True) -> tuple[Floats, Floats,
     They are over (point, root), the larger first. The cubic is written for the tangent of the
     medium's lag, w = Ω/B. Without `parting`, the cells are taken to stay in phase.
     """
-    D, J, c, lambda0, omega0, rho = (
-        p[name][:, None] for name in ("D", "J", "shear", "lambda0", "omega0", "rho")
-    )
+    words = "D", "J", "shear", "lambda0", "omega0", "rho"
+    D, J, c, lambda0, omega0, rho = (p[name][:, None] for name in words)
     B = rho * D + J
     kept, lost = D * (rho * D / B), D * (J / B)  # their sum is D
     square, linear = -(omega0 + c * (D - lambda0)) / B, 1 + kept / B

@@ -47,7 +47,6 @@ def worth_trying(points: Columns, population: Population, settings: Settings) ->
 
 def restless(outcomes: Records) -> Bools:
     """Whether a draft has shown a state that keeps moving, and has settled into it."""
-    steady = (
-        (outcomes["state"] == MOVING) & (outcomes["settled"] == 1) & (outcomes["drifting"] == 0)
-    )
+    steady = (outcomes["settled"] == 1) & (outcomes["drifting"] == 0)
+    steady &= outcomes["state"] == MOVING
     return steady & (outcomes["amplitude_std"] > RESTLESS * outcomes["cell_amplitude"])

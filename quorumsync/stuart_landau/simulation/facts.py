@@ -80,7 +80,6 @@ def mean_order(outcomes: Records) -> Floats:
     """
     amplitude, sampled = outcomes["amplitude"], outcomes["sampled_amplitude"]
     with np.errstate(invalid="ignore", over="ignore"):  # a point that diverged
-        slope = outcomes["covariance"] / (
-            outcomes["variance"] + (1e-6 * sampled + layout.GONE) ** 2
-        )
+        floor = (1e-6 * sampled + layout.GONE) ** 2
+        slope = outcomes["covariance"] / (outcomes["variance"] + floor)
         return np.clip(outcomes["sampled_order"] + slope * (amplitude - sampled), 0, 1)

@@ -7,8 +7,7 @@ from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record, Records
 from quorumsync.compile.vectors import one_lane
 from .layout import BLOCK, STRIDE, Cells, FastCells, Huge, Nonideal, State
-from .order import add_sample, measure_order
-from .passes import advance
+from .passes import add_sample, advance, measure_order
 from .watch import begin_run, deviation, judge, plan_block
 from .weights import abs2, lag_share, weigh_fast_cell, weigh_medium
 

@@ -1,4 +1,4 @@
-"""The hot loop: fourth-order steps of all lanes at once, in four passes over the cells.
+"""The hot loop: fourth-order steps of all lanes at once, in passes over the cells.
 
 `n` is a constant wherever these are inlined, so its branches cost nothing. Each returns the sum of
 the new values and the last of them, then the same for |z_j|², which is right at stage 1 alone.
@@ -7,12 +7,13 @@ the new values and the last of them, then the same for |z_j|², which is right a
 next needs their mean.
 """
 
+import math
 from typing import cast
 
 import numpy as np
 
 from quorumsync.compile.jit import inline, inner
-from quorumsync.compile.memory import Records
+from quorumsync.compile.memory import Record, Records
 from quorumsync.compile.vectors import (
     Vector,
     across,
@@ -20,13 +21,15 @@ from quorumsync.compile.vectors import (
     conjugate,
     draw,
     fma,
+    inverse_root,
     join,
     root,
     square,
     to_double,
     to_single,
 )
-from .layout import FLOOR, FastCells, Huge, Nonideal, State
+from .layout import FLOOR, GONE, FastCells, Huge, Nonideal, State
+from .weights import abs2
 
 Sums = tuple[Vector, Vector, Vector, Vector]
 
@@ -221,3 +224,32 @@ def advance(state: State, fast_cells: FastCells, nonideal: Nonideal, huge: Huge,
         if nonideal is not None and nonideal.noisy:
             add_noise(state, nonideal)
         p.sum_turns += p.mean * conjugate(first)
+
+
+@inner
+def measure_order(state: State) -> None:
+    """|mean of z_j/|z_j|| in every lane. A cell that has died out has no phase, and adds 0."""
+    total = direction = join(0.0, 0.0)
+    for row in range(2 * len(state.pairs), len(state.rows)):
+        z = all_lanes(state.rows, row).z
+        direction = z * inverse_root(square(z) + GONE * GONE)
+        total += direction
+    if len(state.pairs):
+        more = to_single(join(0.0, 0.0))
+        for row in range(len(state.pairs)):
+            pair = all_lanes(state.pairs, row).z
+            more += pair * inverse_root(square(pair) + 1e-36)
+        total += to_double(more)
+    all_lanes(state.points, 0).order = root(square(cell_mean(state, total, direction)))
+
+
+@inner
+def add_sample(point: Record, outcome: Record) -> None:
+    """Welford's running moments of the order and the amplitude. `samples = 0` starts them anew."""
+    outcome.samples += 1
+    share, gap = 1 / outcome.samples, math.sqrt(abs2(point.mean)) - outcome.sampled_amplitude
+    rise = point.order - outcome.sampled_order
+    outcome.sampled_amplitude += share * gap
+    outcome.sampled_order += share * rise
+    outcome.variance = (1 - share) * (outcome.variance + share * gap * gap)
+    outcome.covariance = (1 - share) * (outcome.covariance + share * gap * rise)

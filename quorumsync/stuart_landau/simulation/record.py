@@ -67,9 +67,8 @@ def record(
         with counting(None, "Finding how long a sweep runs there"):
             (job,), (outcome,) = run_jobs(point, population, settings)
         duration = float(job["dt"] * outcome["steps"])
-        draft = bool(job["draft"]) and job["dt"] <= steps.DRAFT_STEP * _longest_step(
-            point, duration
-        )
+        longest = steps.DRAFT_STEP * _longest_step(point, duration)
+        draft = bool(job["draft"]) and job["dt"] <= longest
     dt = float(steps.schedule(point, population, settings, draft).dt[0])
     if settings.dt is None and not draft and (longest := _longest_step(point, duration)) < dt:
         dt, settings = longest, replace(settings, dt=longest)

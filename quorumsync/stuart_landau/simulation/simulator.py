@@ -75,6 +75,5 @@ class Kernel(Simulator):
             )
         omega = self.population.frequencies(at["N"], at["gamma"], at["split"], at["replicate"])
         omega += at["omega0"]
-        return StuartLandauTrace(
-            config, cell_frequencies=omega[shown], final_frequencies=omega, **run._asdict()
-        )
+        natural = {"cell_frequencies": omega[shown], "final_frequencies": omega}
+        return StuartLandauTrace(config, **natural, **run._asdict())

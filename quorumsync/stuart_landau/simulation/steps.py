@@ -159,9 +159,8 @@ def schedule(
     if automatic:
         limit = np.maximum(limit, np.minimum(longest, MAX_AUTOMATIC_STEPS) + LIMIT[1])
     short = automatic & (window > MAX_AUTOMATIC_STEPS / 8), automatic & (longest > limit)
-    transient, measure, limit = (
-        np.minimum(steps, 10 * MAX_STEPS).astype(np.int64) for steps in (transient, measure, limit)
-    )
+    capped = (np.minimum(x, 10 * MAX_STEPS).astype(np.int64) for x in (transient, measure, limit))
+    transient, measure, limit = capped
     return Schedule(dt, transient, measure, limit, np.maximum(limit * dt, 20 * slowest), *short)
 
 

@@ -8,22 +8,7 @@ import math
 
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record, Records
-from .layout import (
-    BLOCK,
-    BLOCKS_PER_AGE,
-    DEAD,
-    DIVERGED,
-    DRIFT,
-    FADED,
-    GONE,
-    LOCKED,
-    MIN_BLOCK,
-    MOVING,
-    PREVIOUS,
-    QUARTERS,
-    ROUNDING,
-    WINDOW,
-)
+from . import layout as at
 
 # Dead cells have shrunk this far from their start, and the medium this far from its peak. A
 # growing mode can hide under decaying ones only if it started that much smaller than they did.
@@ -64,7 +49,7 @@ def deviation(span: Record) -> float:
 @inner
 def _open_window(run: Record, spans: Records, start: int, steps: int) -> None:
     run.window_start, run.window_steps = start, steps
-    for index in range(WINDOW, QUARTERS + 4):
+    for index in range(at.WINDOW, at.QUARTERS + 4):
         _clear(spans[index])
 
 
@@ -74,7 +59,7 @@ def begin_run(job: Record, run: Record, spans: Records, power: float) -> None:
     run.step = run.following = 0
     run.frame, run.start_power, run.weighed_power = job.rest_frame, power, -math.inf
     run.angle = run.peak_amplitude = run.peak_medium = 0.0
-    _clear(spans[PREVIOUS])
+    _clear(spans[at.PREVIOUS])
     _open_window(run, spans, job.transient, job.measure)
 
 
@@ -94,42 +79,42 @@ def plan_block(run: Record) -> None:
         left = 2 * run.step
     elif quarter >= 0:
         left += ((quarter + 1) * run.window_steps + 3) // 4
-    steps = run.step // BLOCKS_PER_AGE
-    if steps < MIN_BLOCK:
-        steps = MIN_BLOCK
+    steps = run.step // at.BLOCKS_PER_AGE
+    if steps < at.MIN_BLOCK:
+        steps = at.MIN_BLOCK
     run.block_end = run.step + (left if 2 * left < 3 * steps else steps)
 
 
 @inner
 def _shrunk(now: float, before: float, limit: float) -> bool:
-    return now < GONE or (now < limit and now < before)
+    return now < at.GONE or (now < limit and now < before)
 
 
 @inner
 def _state(job: Record, run: Record, block: Record, previous: Record) -> int:
     """What the last two blocks show."""
     if not block.power + block.medium < math.inf:
-        return DIVERGED
+        return at.DIVERGED
     if previous.steps == 0 or job.noise > 0:
-        return MOVING
-    allowed = DRIFT * block.steps * job.dt / job.horizon + ROUNDING
+        return at.MOVING
+    allowed = at.DRIFT * block.steps * job.dt / job.horizon + at.ROUNDING
     cells_rest = abs(block.power - previous.power) <= 2 * allowed * block.power
     if job.D == 0 or _shrunk(block.medium, previous.medium, MEDIUM_SHRUNK * run.peak_medium):
         limit = CELLS_SHRUNK * math.sqrt(run.start_power)
         if _shrunk(math.sqrt(block.power), math.sqrt(previous.power), limit):
-            return DEAD
+            return at.DEAD
         limit = CELLS_SHRUNK * run.peak_amplitude
         if cells_rest and _shrunk(block.amplitude, previous.amplitude, limit):
-            return FADED
+            return at.FADED
     # The spread within the block catches a swing whose period is that of the checks.
     if (
         cells_rest
         and abs(block.amplitude - previous.amplitude) <= allowed * block.amplitude
         and deviation(block) <= allowed * block.amplitude
-        and abs(block.medium - previous.medium) <= allowed * block.medium + GONE
+        and abs(block.medium - previous.medium) <= allowed * block.medium + at.GONE
     ):
-        return LOCKED
-    return MOVING
+        return at.LOCKED
+    return at.MOVING
 
 
 @inner
@@ -141,7 +126,7 @@ def _trend(a: float, b: float, c: float, d: float) -> float:
 @inner
 def _judge_window(spans: Records, N: int, outcome: Record) -> bool:
     """Fill in `outcome` for a state that still moves. True if more time might change it."""
-    window, q = spans[WINDOW], QUARTERS
+    window, q = spans[at.WINDOW], at.QUARTERS
     a, b, c, d = spans[q], spans[q + 1], spans[q + 2], spans[q + 3]
     spread = deviation(window)
     rise = abs(c.amplitude + d.amplitude - a.amplitude - b.amplitude) / 2
@@ -149,7 +134,7 @@ def _judge_window(spans: Records, N: int, outcome: Record) -> bool:
     # Halves differ by √3 spreads under a linear drift, and by much less under swings. In
     # incoherence they differ by a part of the finite-size fluctuation, whatever the spread.
     outcome.settled = (
-        window.steps >= MIN_BLOCK
+        window.steps >= at.MIN_BLOCK
         and rise <= 1.2 * spread
         and (rise <= 0.5 * spread or rise <= 0.6 * math.sqrt(window.power / N))
         and power_rise <= 0.02 * window.power + spread * window.amplitude
@@ -160,7 +145,7 @@ def _judge_window(spans: Records, N: int, outcome: Record) -> bool:
     outcome.power0, outcome.power1, outcome.power2 = a.power, b.power, c.power
     outcome.power3, power_trend = d.power, _trend(a.power, b.power, c.power, d.power)
     damping = _trend(deviation(a), deviation(b), deviation(c), deviation(d))
-    return not outcome.settled or trend > 0 or damping != 0 or abs(power_trend) > DRIFT * d.power
+    return not outcome.settled or trend > 0 or damping != 0 or abs(power_trend) > at.DRIFT * d.power
 
 
 @inner
@@ -173,7 +158,7 @@ def _report(span: Record, outcome: Record) -> None:
 @inner
 def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> bool:
     """Take in the block that has just ended. True if the run is over, and `outcome` is final."""
-    block, previous, window = spans[BLOCK], spans[PREVIOUS], spans[WINDOW]
+    block, previous, window = spans[at.BLOCK], spans[at.PREVIOUS], spans[at.WINDOW]
     if block.amplitude > run.peak_amplitude:
         run.peak_amplitude = block.amplitude
     if block.medium > run.peak_medium:
@@ -182,15 +167,15 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
     _clear(previous)
     _merge(previous, block)
     if 0 <= _quarter(run) <= 3:
-        _merge(spans[QUARTERS + _quarter(run)], block)
+        _merge(spans[at.QUARTERS + _quarter(run)], block)
         _merge(window, block)
     outcome.steps, outcome.state = run.step, state
     if job.draft and deviation(block) < CALM * math.sqrt(block.power):
-        state = outcome.state = LOCKED  # it may be coming to rest, so it is not kept
-    if state == DIVERGED or (job.draft and state != MOVING):
+        state = outcome.state = at.LOCKED  # it may be coming to rest, so it is not kept
+    if state == at.DIVERGED or (job.draft and state != at.MOVING):
         return True
 
-    at_rest = state != MOVING
+    at_rest = state != at.MOVING
     window_at_rest = window.steps == 0 or (
         abs(window.amplitude - block.amplitude) <= WINDOW_SPREAD * job.radius
         and abs(math.sqrt(window.power) - math.sqrt(block.power)) <= WINDOW_SPREAD * job.radius

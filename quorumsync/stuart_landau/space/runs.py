@@ -95,9 +95,8 @@ class Chain(Turning):
         power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.medium.weights)
         while not _watch(job, run, spans, colony.effective_count, outcomes[0], power):
             length, steps = run["block_end"] - run["step"], colony.run.steps
-            density = (
-                1 / NOISY_STEPS_PER_SAMPLE if job["noise"] else min(pace / STEPS_PER_SAMPLE, 1)
-            )
+            quiet = min(pace / STEPS_PER_SAMPLE, 1)
+            density = 1 / NOISY_STEPS_PER_SAMPLE if job["noise"] else quiet
             count = max(math.ceil(length * density), FEWEST_SAMPLES)
             if (block := self._block(run["block_end"] * job["dt"], count)) is None:
                 outcomes["state"], outcomes["steps"] = layout.DIVERGED, run["step"]

@@ -178,9 +178,8 @@ def _pencil(
     inverses = 1 / (1 + response.gain(np.full(3, row), mu + step * np.array([0, 1, -1])))
     medium = diags_array(mu + at["J"] + 1j * at["omega0"] + rho * D) - at["kappa"] * stencil
     matrix = block_array([[medium, diags_array(-rho * D)], [-D * one, D * inverses[0] * one]])
-    return matrix, diags_array(
-        np.repeat([1, D * (inverses[1] - inverses[2]) / (2 * step)], len(rho))
-    )
+    slopes = [1, D * (inverses[1] - inverses[2]) / (2 * step)]
+    return matrix, diags_array(np.repeat(slopes, len(rho)))
 
 
 def _ripple_rates(points: Columns, u: Floats, frequency: Floats, losses: Floats) -> Complexes:

@@ -13,13 +13,8 @@ from quorumsync.core.theory import AMPLITUDES, VISIBLE_GROWTH, Comparison
 from quorumsync.records.sweep import Sweep
 from quorumsync.stuart_landau.locking.states import locked_states
 from quorumsync.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.stuart_landau.quiet import stability
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace
-from quorumsync.stuart_landau.quiet.stability import (
-    damping,
-    growth_rates,
-    is_incoherent,
-    quiet_is_stable,
-)
 
 _WORK = 3000  # in locked states of identical cells, about a millisecond each
 _BLUR = 10  # of the onset of noisy cells, relative and in units of N^(−1/2)
@@ -44,8 +39,8 @@ class StuartLandauComparison(Comparison):
         """With noise, the two quiet phases are one state."""
         finite, simulated = finite or self.space.finite, points["phase"]
         points = {name: points[name] for name in (*PARAMETERS, "replicate")} | changes
-        stable = quiet_is_stable(points, self.space.population, finite=finite)
-        quiet = np.where(is_incoherent(points, finite), Phase.INCOHERENCE, Phase.DEATH)
+        stable = stability.quiet_is_stable(points, self.space.population, finite=finite)
+        quiet = np.where(stability.is_incoherent(points, finite), Phase.INCOHERENCE, Phase.DEATH)
         quiet = np.where((points["noise"] > 0) & np.isin(simulated, QUIET), simulated, quiet)
         return np.where(stable, quiet, Phase.SYNCHRONIZED)
 
@@ -107,13 +102,13 @@ class StuartLandauComparison(Comparison):
 
     def _own_cells_agree(self, points: Columns) -> Bools:
         """Within about λ0/N of D = λ0, cells leave death one by one, much as in incoherence."""
-        beyond = damping(points, finite=True)
+        beyond = stability.damping(points, finite=True)
         singly = (beyond >= 0) & (beyond < 3 * points["D"] / points["N"])
         return self._agree(points, finite=True) | (singly & (points["phase"] == Phase.INCOHERENCE))
 
     def _too_slow(self, points: Columns) -> Bools:
         parameters = {name: points[name] for name in PARAMETERS}
-        rate = growth_rates(parameters, self.space.population, finite=self.space.finite)
+        rate = stability.growth_rates(parameters, self.space.population, finite=self.space.finite)
         neutral = self.expected(points) == Phase.INCOHERENCE  # its rate is zero however stable
         return (np.abs(rate) * points["duration"] < VISIBLE_GROWTH) & ~neutral
 
@@ -137,7 +132,7 @@ class StuartLandauComparison(Comparison):
             near |= self._agree(points, rho=points["rho"] * factor)
             near |= self._agree(points, gamma=points["gamma"] * factor)
             near |= self._agree(points, D=points["D"] * factor) & _rhythmic(points)
-        return near & (damping(points, finite=True) <= 0)
+        return near & (stability.damping(points, finite=True) <= 0)
 
 
 def _rhythmic(points: Columns) -> Bools:

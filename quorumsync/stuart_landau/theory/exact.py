@@ -19,17 +19,11 @@ from quorumsync.stuart_landau.locking.states import fold_curves, locked_branches
 from quorumsync.stuart_landau.locking.states import folds as find_folds
 from quorumsync.stuart_landau.parameters import PARAMETERS
 from quorumsync.stuart_landau.population import Population
+from quorumsync.stuart_landau.quiet import stability
 from quorumsync.stuart_landau.quiet.boundaries import crossings, solve
 from quorumsync.stuart_landau.quiet.curves import listed_curves, plane_curves
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
 from quorumsync.stuart_landau.quiet.response import has_spread
-from quorumsync.stuart_landau.quiet.stability import (
-    MECHANISMS,
-    UNSTABLE,
-    is_incoherent,
-    mechanisms,
-    smoothing_bandwidth,
-)
 from .comparison import REASONS, StuartLandauComparison
 from .explanation import explained
 
@@ -55,9 +49,8 @@ class StuartLandauTheory(Theory):
     def __init__(self, grid: Grid, population: Population, finite: bool) -> None:
         super().__init__(grid)
         self.population, self.finite = population, finite
-        self.space = ParameterSpace(
-            self.population, self.finite or self._whole_cells(), self.grid.ties
-        )
+        whole = self.finite or self._whole_cells()
+        self.space = ParameterSpace(self.population, whole, self.grid.ties)
         measured = isinstance(self.population.distribution, Measured)
         self.population_name = "the measured sample" if measured else "N = ∞"
         own = [name for name in self.grid.parameters if name not in PARAMETERS]
@@ -68,7 +61,7 @@ class StuartLandauTheory(Theory):
         self.columns |= {self.mode: float, "frequency": float, "unstable_side": str}
         self.columns |= dict.fromkeys(("period", "noise", *own), float)
         quiet = {} if self.finite else {"phase": ("death", "incoherence", "unstable")}
-        self.regions = {"mechanism": ("unstable", *MECHANISMS), **quiet}
+        self.regions = {"mechanism": ("unstable", *stability.MECHANISMS), **quiet}
 
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
         return describe(self.grid, self.space, self.finite, solve_for, picture)
@@ -130,8 +123,8 @@ class StuartLandauTheory(Theory):
     def classify(self, variable: str, at: Place, varying: Columns) -> Ints:
         points, finite = self.space.columns(at, varying), self.space.finite
         if variable == "mechanism":
-            return mechanisms(points, self.population, finite=finite) + 1
-        return np.where(self.space.stable(points), is_incoherent(points, finite), 2)
+            return stability.mechanisms(points, self.population, finite=finite) + 1
+        return np.where(self.space.stable(points), stability.is_incoherent(points, finite), 2)
 
     def may_drift(self, at: Mapping[str, Any]) -> Bools | bool:
         points = self.space.columns(self.grid.point(), {k: at[k] for k in at if k in self.columns})
@@ -171,12 +164,8 @@ class StuartLandauTheory(Theory):
         if not (self.finite or self.grid.ties.moved_by("N")):
             N = np.full(len(N), math.inf if values is None else len(values))
         frequency = curve["omega0"] + shift
-        return curve | {
-            "N": N,
-            self.mode: shift,
-            "frequency": frequency,
-            "period": period(frequency),
-        }
+        rhythm = {self.mode: shift, "frequency": frequency, "period": period(frequency)}
+        return curve | {"N": N} | rhythm
 
 
 def is_the_sample(grid: Grid, population: Population) -> bool:
@@ -221,7 +210,9 @@ def _smoothing(
 ) -> list[str]:
     points = (space.untied.point(grid.point(), {"N": N}) for N in sizes)
     points = (replace(point, gamma=1) if relative else point for point in points)
-    bandwidths = [smoothing_bandwidth(p, space.population, finite=space.finite) for p in points]
+    bandwidths = [
+        stability.smoothing_bandwidth(p, space.population, finite=space.finite) for p in points
+    ]
     if not any(bandwidths):
         return []
     listed = ", ".join(f"{h:.3g}{' gamma' * relative}" for h in dict.fromkeys(bandwidths))
@@ -238,7 +229,7 @@ def no_boundary(at: Place, problem: Problem, axes: Columns) -> str:
     name, (low, high), space = problem.name, problem.limits, problem.space
     points = space.columns(at, dict(zip(axes, np.ix_(*axes.values()), strict=True)))
     inside = problem.placed(points, problem.inside(points))
-    quiet = np.where(is_incoherent(inside, space.finite), "incoherence", "death")
+    quiet = np.where(stability.is_incoherent(inside, space.finite), "incoherence", "death")
     states = np.where(solve(points, problem).starts_unstable, "a collective rhythm", quiet)
     if math.isfinite(high):
         searched = f"for {name} from {low:g} to {high:g}"
@@ -263,11 +254,13 @@ def _span(name: str, values: Floats) -> str:
 
 def facts(at: Place, space: ParameterSpace) -> dict[str, str]:
     point, population, finite = space.columns(at), space.population, space.finite
-    (code,) = mechanisms(point, population, finite=finite)
-    name = "incoherence" if is_incoherent(point, finite) else "death"
-    facts = {"quiet state (theory)": f"{name}, {'unstable' if code == UNSTABLE else 'stable'}"}
-    if code != UNSTABLE:
-        facts["mechanism (theory)"] = MECHANISMS[code]
+    (code,) = stability.mechanisms(point, population, finite=finite)
+    name = "incoherence" if stability.is_incoherent(point, finite) else "death"
+    facts = {
+        "quiet state (theory)": f"{name}, {'unstable' if code == stability.UNSTABLE else 'stable'}"
+    }
+    if code != stability.UNSTABLE:
+        facts["mechanism (theory)"] = stability.MECHANISMS[code]
     stable = [s for s in locked_states(space.point(at), population, finite=finite) if s.stable]
     kind = "noise-free theory" if point["noise"] else "theory"
     for count, state in enumerate(stable, 1):

@@ -14,17 +14,9 @@ from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.records.explanation import Explanation
 from quorumsync.stuart_landau.locking.states import Locked, locked_states
 from quorumsync.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.stuart_landau.quiet import stability
 from quorumsync.stuart_landau.quiet.boundaries import crossings
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
-from quorumsync.stuart_landau.quiet.stability import (
-    MECHANISMS,
-    UNSTABLE,
-    damping,
-    growth_rates,
-    is_incoherent,
-    mechanisms,
-    smoothing_bandwidth,
-)
 from .sentences import sentences
 
 _NO_RHYTHM = Locked(math.nan, math.nan, math.nan, math.nan, stable=False)
@@ -56,17 +48,8 @@ class StuartLandauExplanation(Explanation):
     critical_names: dict[str, float] = field(default_factory=dict, hash=False)
 
     shown = (
-        "quiet_state",
-        "stable",
-        "growth_rate",
-        "mechanism",
-        "critical_rho",
-        "stable_rhythms",
-        "amplitude",
-        "frequency",
-        "period",
-        "outcome",
-        "expected_amplitude",
+        *("quiet_state", "stable", "growth_rate", "mechanism", "critical_rho", "stable_rhythms"),
+        *("amplitude", "frequency", "period", "outcome", "expected_amplitude"),
     )
 
     @property
@@ -111,18 +94,23 @@ def explained(
     own = [k for k in places[0] if k not in PARAMETERS or (k == "N" and tied.ties.moved_by(k))]
     space, population, finite = tied.untied, tied.population, tied.finite
     columns = {name: np.array([place[name] for place in places]) for name in PARAMETERS}
-    codes = mechanisms(columns, population, finite=finite)
-    rates = growth_rates(columns, population, finite=finite)
-    A, incoherent = damping(columns, finite), is_incoherent(columns, finite)
+    codes = stability.mechanisms(columns, population, finite=finite)
+    rates = stability.growth_rates(columns, population, finite=finite)
+    A, incoherent = stability.damping(columns, finite), stability.is_incoherent(columns, finite)
     boundaries: dict[Point, Columns] = {}
     for row, place in enumerate(places):
         point = Point.at(place)
         line = replace(point, rho=1.0)
         if line not in boundaries:
             boundaries = {line: crossings(vars(line), Problem(space, Span("rho", EVERYWHERE)))}
-        stable, name = bool(codes[row] != UNSTABLE), "incoherence" if incoherent[row] else "death"
+        stable, name = (
+            bool(codes[row] != stability.UNSTABLE),
+            "incoherence" if incoherent[row] else "death",
+        )
         rho, b = _nearest(boundaries[line], point, stable, space)
-        bandwidth = 0 if A[row] > 0 else smoothing_bandwidth(point, population, finite=finite)
+        bandwidth = (
+            0 if A[row] > 0 else stability.smoothing_bandwidth(point, population, finite=finite)
+        )
         locked = locked_states(point, population, finite=finite)
         outcome, amplitude = _outcome(point, space, name, stable, locked)
         on_the_line = bandwidth and A[row] == 0 and not point.noise
@@ -134,7 +122,7 @@ def explained(
             quiet_state=name,
             stable=stable,
             growth_rate=float(rates[row]),
-            mechanism=MECHANISMS[codes[row]] if stable else None,
+            mechanism=stability.MECHANISMS[codes[row]] if stable else None,
             critical_rho=rho,
             critical_frequency=None if b is None else point.omega0 + b,
             locked=tuple(locked),
@@ -151,9 +139,8 @@ def _reaching(at: Place, space: ParameterSpace, rho: float) -> dict[str, float]:
     for name in space.ties.needs("rho"):
         if name != "rho" and space.moves(name) == {"rho"} and rho < math.inf:
             line = Problem(space, Span(name, EVERYWHERE))
-            found = line.roots(
-                space.columns(at), lambda points: points["rho"], np.array([rho])
-            ).root
+            targets = np.array([rho])
+            found = line.roots(space.columns(at), lambda points: points["rho"], targets).root
             if found.size:
                 values[name] = float(found[np.abs(found - at[name]).argmin()])
     return values

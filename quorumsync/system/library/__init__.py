@@ -28,7 +28,6 @@ def config(path: Path) -> str:
     """A config that names the model, with its opening comment and its parameters to edit."""
     opening, *sections = re.split(r"(?m)^(?=\[\w+\])", path.read_text(encoding="utf-8"))
     kept = [text for text in sections if text.startswith(("[parameters]", "[simulation]"))]
-    model = (
-        f'[model]\nname = "{path.stem}"   # `quorumsync models {path.stem}` prints its equations'
-    )
+    remark = f"# `quorumsync models {path.stem}` prints its equations"
+    model = f'[model]\nname = "{path.stem}"   {remark}'
     return "\n\n".join(text.strip() for text in (opening, model, *kept)) + "\n"

@@ -105,12 +105,8 @@ def _new_names(
 ) -> dict[str, str]:
     """Each id's name in the config: itself, unless that is reserved."""
     media = [f"{x}_medium" for x in exchange]
-    reserved = {
-        *naming.derived(variables, media),
-        *RESULTS,
-        *media,
-        *(EXCHANGE if exchange else ()),
-    }
+    reserved = {*naming.derived(variables, media), *RESULTS, *media}
+    reserved.update(EXCHANGE if exchange else ())
     taken, new = {*stored, *definitions, *reserved}, {}
     for old in (*stored, *definitions):
         new[old], count = old, 0

@@ -116,9 +116,8 @@ class Field:
 
     def sides(self, u: Floats, inputs: Floats) -> Floats:
         """The sign of each divisor. No motion leads from one side of a pole to the other."""
-        return np.sign(
-            np.nan_to_num(self._evaluated(self.rate_code, self._divisor_places, u, inputs))
-        )
+        divisors = self._evaluated(self.rate_code, self._divisor_places, u, inputs)
+        return np.sign(np.nan_to_num(divisors))
 
     def _evaluated(self, code: Ints, places: Ints, u: Floats, inputs: Floats) -> Floats:
         shape = u.shape[:-1]

@@ -84,9 +84,8 @@ def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, o
                 row, by = i * STAGES + s, (h if rates.mass[i] else 1.0) / scale[i]
                 x[row] = by * r[rates.rate_places[i], s]
                 for t in range(STAGES):
-                    x[row] -= (
-                        rates.mass[i] * SLOPES[s, t] * (step[t + 1, i] - step[0, i]) / scale[i]
-                    )
+                    rise = step[t + 1, i] - step[0, i]
+                    x[row] -= rates.mass[i] * SLOPES[s, t] * rise / scale[i]
                 if iteration == 0:
                     for j in range(STAGES * size):
                         work[row, j] = 0
@@ -168,9 +167,8 @@ def advance(
             step[0, i] = previous[STAGES, i] if count else start[i]
             for s in range(STAGES):
                 theta = 1 + NODES[s] * h / lengths[count - 1]
-                step[s + 1, i] = (
-                    _dense(previous, i, theta) if count and failures < 2 else step[0, i]
-                )
+                carried = count and failures < 2
+                step[s + 1, i] = _dense(previous, i, theta) if carried else step[0, i]
             size_now = abs(step[0, i]) + course.low[i] + course.share * peak[i]
             scale[i] = course.tolerance * min(course.span[i], size_now)
             if scale[i] < 1e-100:  # it has yet to leave zero

@@ -101,9 +101,8 @@ def pulled(system: System, totals: list[Total]) -> System:
     for total in totals:
         terms = (name(total.word(i)) * name(system.variables[i]) for i in total.variables)
         excess = sum(terms, ZERO) - name(total.word("start"))
-        rates[total.variables[-1]] -= name(PULL) * (
-            node("mean", excess) if total.shared else excess
-        )
+        pulled = node("mean", excess) if total.shared else excess
+        rates[total.variables[-1]] -= name(PULL) * pulled
     return replace(system, rates=tuple(rates))
 
 
@@ -119,7 +118,6 @@ def total_inputs(
             weights, _ = _weights(field, total, states, np.concatenate(cells))
             found |= dict(zip(words, weights.T.reshape(-1, *cells.shape[:2]), strict=True))
         amounts = sum(found[total.word(i)] * start[..., i] for i in total.variables)
-        found[total.word("start")] = (
-            np.mean(amounts, -1, keepdims=True) if total.shared else np.asarray(amounts)
-        )
+        amount = np.mean(amounts, -1, keepdims=True) if total.shared else np.asarray(amounts)
+        found[total.word("start")] = amount
     return found

@@ -77,9 +77,8 @@ class ColonyTheory(Theory):
 
     def points(self, at: Place, **moved: Floats) -> Columns:
         values = self.grid.ties.applied({**at, **moved})
-        arrays = np.broadcast_arrays(
-            *(np.array(value, float, ndmin=1) for value in values.values())
-        )
+        columns = (np.array(value, float, ndmin=1) for value in values.values())
+        arrays = np.broadcast_arrays(*columns)
         return dict(zip(values, arrays, strict=True))
 
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:

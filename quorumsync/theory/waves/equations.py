@@ -97,9 +97,8 @@ class EquationColonyTheory(ColonyTheory):
             tries = np.r_[guesses[0], beats[beats.real > -0.5 * beats.imag], beats[:1], 0]
             tries = np.maximum(tries.real, 0.05 * rate) + 1j * abs(tries.imag)
             distinct = [x for k, x in enumerate(tries) if (abs(tries[:k] - x) > 0.3 * abs(x)).all()]
-            found[row] = rightmost(
-                profile.problem(steady, rate, uniform.conserving), distinct, exact
-            )
+            problem = profile.problem(steady, rate, uniform.conserving)
+            found[row] = rightmost(problem, distinct, exact)
         return found
 
     def ripples(self, points: Columns) -> Margins:

@@ -120,9 +120,8 @@ class Scan:
             jump = abs(right - left) > 0.01 * abs(wide.at_right - wide.at_left)
             jump &= not self.lasting
             b, above = np.where(jump | ((left > 0) == (right > 0)), np.nan, right > 0), right > 0
-        return Crossings(
-            found.rows, self.inner.from_unit(found.root), b, above, values[::count] > 0
-        )
+        roots = self.inner.from_unit(found.root)
+        return Crossings(found.rows, roots, b, above, values[::count] > 0)
 
     def curves(self, outer: Span) -> Iterator[tuple[Columns, Bools]]:
         """Each polyline's points, and whether its unstable side is above."""

@@ -120,9 +120,8 @@ class Profile:
     def beats(self, u: Floats, sites: Ints, k2: Floats, rate: float) -> Complexes:
         """The oscillating modes of these sites, each alone in a wave of its k². Rightmost first."""
         linear, alone = self._linear(u), copy(self)
-        linear = replace(
-            linear, **{k: getattr(linear, k)[sites] for k in ("slopes", "delayed", "lags")}
-        )
+        parts = {k: getattr(linear, k)[sites] for k in ("slopes", "delayed", "lags")}
+        linear = replace(linear, **parts)
         alone.absent, alone.stencil = self.absent[sites], sparse.diags_array(-k2)
         alone.mass = self.mass.reshape(len(u), -1)[sites].ravel()
         matrix, slope = alone._pencil(linear, alone._matrix(linear.slopes, -1), rate)

@@ -116,9 +116,8 @@ class Uniform:
         found[:, rows[order]] = mu.real[order], abs(mu.imag[order]), k2[order]
         unstable = np.bincount(rows, mu.real > 0, count).astype(int)
         others = np.maximum(unstable - (found[0] > 0), 0)
-        return Margins(
-            found[0], found[1], found[2], others, np.bincount(rows, mu.real <= 0, count) > 0
-        )
+        any_stable = np.bincount(rows, mu.real <= 0, count) > 0
+        return Margins(found[0], found[1], found[2], others, any_stable)
 
     def cycles(self) -> list[Solution | None]:
         """The in-phase rhythm that each point's start, or else its unstable rest, leads to."""

@@ -196,7 +196,7 @@ def test_folds_follow_every_parameter_that_a_name_moves():
 
 
 def test_info_compares_a_tied_sweep_with_theory():
-    from quorumsync.api.agreement import agreement
+    from quorumsync.api.info import agreement
 
     result = quorumsync.sweep(config(**CULTURE, OD=[20, 500], flow=[0.5, 2], N=20))
     facts = agreement(result, result.config.model.theory(result.config))
