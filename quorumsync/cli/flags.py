@@ -42,9 +42,8 @@ def format_option(text: str, choices: tuple[str, ...] = ("table", "csv", "json")
 
 def outputs_option(text: str, *default: str) -> Decorator:
     options: dict[str, Any] = {"multiple": True, "default": default, "show_default": bool(default)}
-    return click.option(
-        "-o", "--output", "outputs", metavar="FILE", help=f"{text} May be repeated.", **options
-    )
+    text += " May be repeated."
+    return click.option("-o", "--output", "outputs", metavar="FILE", help=text, **options)
 
 
 def output_option(text: str) -> Decorator:

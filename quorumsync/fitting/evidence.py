@@ -101,9 +101,8 @@ class Evidence:
                 errors = given.get(f"{name}_err", np.zeros(len(has)))
                 known = has & (errors > 0)
                 if known.any() and (gaps := np.sum(has & ~known)):
-                    notes.append(
-                        f"{self.source}: {gaps} of {name}'s errors are taken from the rest."
-                    )
+                    which = f"{gaps} of {name}'s errors"
+                    notes.append(f"{self.source}: {which} are taken from the rest.")
                 found.append(Series(name, has, values, _filled(values, errors, known)))
         return found
 

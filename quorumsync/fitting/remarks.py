@@ -159,6 +159,5 @@ def listed(values: Mapping[str, float]) -> str:
 
 
 def rival(values: Mapping[str, float], chi2: float) -> str:
-    return (
-        f"Another fit is as good, with χ² = {chi2:.4g}: {listed(values)}. The intervals span both."
-    )
+    rival = f"Another fit is as good, with χ² = {chi2:.4g}"
+    return f"{rival}: {listed(values)}. The intervals span both."

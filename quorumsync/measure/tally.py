@@ -1,6 +1,6 @@
 """Integrals, extremes and counts of cycles, step by step.
 
-A step is known by its ends y0, y1, its slopes s0, s1, and the watch's `quartic`. Integrals of what is
+A step is known by its ends y0, y1, its slopes s0, s1, and its `quartic` term. Integrals of what is
 observed take Simpson's rule with its end correction, which is of sixth order. The others take the
 corrected trapezium rule, and so do all under noise, of which only a step's ends are a sample.
 """
@@ -57,9 +57,8 @@ def gather(
         write(watch.lanes, 2 * index + 1, reach)
 
     first, cells, weights = track_at(watch.tracks, watch.observed).first, watch.cells, watch.weights
-    ends, middle, slopes = (
-        (half, 0.0, twelfth) if watch.noisy else (7 / 30 * h, 8 / 15 * h, h * h / 60)
-    )
+    simpson = 7 / 30 * h, 8 / 15 * h, h * h / 60
+    ends, middle, slopes = (half, 0.0, twelfth) if watch.noisy else simpson
     zero, one, c4s, share = (
         splat(0.0),
         splat(1.0),

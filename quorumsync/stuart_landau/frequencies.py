@@ -240,9 +240,8 @@ def _tell_of_kept_mean(entries: Entries, measured: Floats) -> None:
             f"For the values as measured, set omega0 = {mean:.12g} and N = {len(measured)}."
         )
     else:
-        entries.notes.append(
-            f"omega0 is the config's {shown(omega0)}, not the measured mean, {mean:.4g}."
-        )
+        ours = f"omega0 is the config's {shown(omega0)}"
+        entries.notes.append(f"{ours}, not the measured mean, {mean:.4g}.")
 
 
 def _sample(entries: Entries, measured: Floats, origin: dict[str, Any]) -> Frequencies:

@@ -134,9 +134,8 @@ def take_reused(
 
 def _resume(output: Output, data: Variables, reporter: Reporter) -> set[str]:
     if not output.exclusive:
-        reporter.warn(
-            f"could not lock {output.path}: the disk has no locks. Start no second sweep into it."
-        )
+        advice = "Start no second sweep into it."
+        reporter.warn(f"could not lock {output.path}: the disk has no locks. {advice}")
     versions = output.resume(data)
     if done := np.count_nonzero(data["phase"]):
         size = data["phase"].size

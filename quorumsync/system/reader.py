@@ -143,9 +143,8 @@ def _check_left_sides(
             line.refuse(f"{word} is reserved for the mean of {derived[word]}. Use another name.")
         if word in taken:
             start = " A starting value goes under [start]." if line.is_rate else ""
-            line.refuse(
-                f"{word} is defined twice: it is also {taken[word]}. Rename or remove one.{start}"
-            )
+            fix = f"Rename or remove one.{start}"
+            line.refuse(f"{word} is defined twice: it is also {taken[word]}. {fix}")
         taken[word] = f"on line {line.line} of {line.key}"
 
 

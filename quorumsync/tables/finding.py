@@ -8,7 +8,7 @@ from quorumsync.errors import InputError
 from .cells import is_missing, read_number
 from .header import under_header
 from .names import are_a_series, is_quantity, likely, listed, words, words_without_unit
-from .separators import SAMPLE, Layout, Row, trimmed
+from .rows import SAMPLE, Layout, Row, trimmed
 
 Positions = dict[str, int]  # by name; a column without one is named for its number, from 1
 

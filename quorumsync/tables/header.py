@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 from quorumsync.errors import InputError
 from .cells import UNIT, Number, is_missing, read_number
 from .names import are_a_series, is_quantity, words_without_unit
-from .separators import SAMPLE, SPACES, Layout, Row, usual_width
+from .rows import SAMPLE, SPACES, Layout, Row, usual_width
 
 _HEADING = re.compile(
     r"(?:cell|neuron|bead|sample|well|roi|strain|replicate|zelle|cellule)s?(?:id|no|nr|number)?"

@@ -8,7 +8,7 @@ import numpy as np
 from quorumsync.errors import InputError
 from .cells import Number, is_missing, read_number
 from .names import are_a_series, listed
-from .separators import Layout
+from .rows import Layout
 
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev(?:\.[sp])?"

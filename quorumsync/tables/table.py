@@ -18,8 +18,9 @@ from .cells import UNCALCULATED, Marks, Number, groups_thousands, is_missing, ma
 from .finding import doubt_on_named_rows
 from .names import listed
 from .outliers import warn_of_far_values
+from .rows import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, trimmed
 from .selection import Selection, matching_rows
-from .separators import CELLS, MAX_TABLE_BYTES, SAMPLE, Layout, Row, arrange, find_layout, trimmed
+from .separators import arrange, find_layout
 from .summaries import refuse_appendices
 from .workbook import as_text, is_workbook, read_sheet
 

@@ -17,7 +17,7 @@ from quorumsync.core.names import folded
 from quorumsync.errors import InputError
 from .cells import UNCALCULATED, Stored, plain, read_number
 from .names import likely, listed
-from .separators import Row, trimmed
+from .rows import Row, trimmed
 
 MAX_UNPACKED_BYTES = 500 * 10**6
 MAX_SHEET_CELLS = 10**7

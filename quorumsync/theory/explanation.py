@@ -213,6 +213,5 @@ def _nearest(line: Line, span: Span, t: float) -> Critical | None:
         return None
     value, side = float(span.from_unit(nearest.point.v[-1])), nearest.change.side
     side_word = "above" if side > 0 else "below"
-    return Critical(
-        span.name, value, nearest.kind, side_word, nearest.frequency, line.onset(nearest)
-    )
+    onset = line.onset(nearest)
+    return Critical(span.name, value, nearest.kind, side_word, nearest.frequency, onset)

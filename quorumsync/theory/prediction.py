@@ -106,9 +106,8 @@ class OrbitPredictor(Predictor):
                 mean = (shares * seen).sum()
                 swing = np.sqrt(2 * (shares * (seen - mean) ** 2).sum())
                 rhythm[:, row] = swing, 2 * np.pi / orbit.shape.period, mean
-        parts = zip(
-            ("amplitude", "frequency", "level"), (amplitude, born, level), rhythm, strict=True
-        )
+        words = "amplitude", "frequency", "level"
+        parts = zip(words, (amplitude, born, level), rhythm, strict=True)
         values = {name: np.column_stack([steady, moving]) for name, steady, moving in parts}
         last = np.arange(_MOST_STEADY + 1) == _MOST_STEADY
         rhythmic = np.broadcast_to(last, values["level"].shape)

@@ -147,9 +147,8 @@ class Survey:
         for boundary in in_order if set(self.grid.swept) <= {span.name} else ():
             if onset := line.onset(boundary):
                 where = f"{span.name} = {float(span.from_unit(boundary.point.v[-1])):.4g}"
-                self.remark(
-                    where, f"The onset at {where} is {'a jump' if onset == 'jump' else onset}."
-                )
+                kind = "a jump" if onset == "jump" else onset
+                self.remark(where, f"The onset at {where} is {kind}.")
 
     def _note(self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
         limit = [MOST_VARIABLES] if len(spans) > 1 else []

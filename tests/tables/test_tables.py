@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quorumsync import InputError
+from quorumsync.tables.rows import MAX_TABLE_BYTES
 from quorumsync.tables.selection import Selection
-from quorumsync.tables.separators import MAX_TABLE_BYTES
 from quorumsync.tables.table import parse_table, read_table
 
 PERIODS = [24.51, 25.9, 23.0]

@@ -164,9 +164,8 @@ class Program:
             place, side = solution[k]
             spread[side] = name(f"#spread {k}")
             self.places[spread[side]] = place
-        places, rest = zip(
-            *(x for k, x in enumerate(solution) if k not in self.signals), strict=True
-        )
+        others = (x for k, x in enumerate(solution) if k not in self.signals)
+        places, rest = zip(*others, strict=True)
         functions = {
             "factor": factor,
             "solve": [*zip(places, substitute(rest, spread), strict=True)],

@@ -103,10 +103,8 @@ def explained(
         line = replace(point, rho=1.0)
         if line not in boundaries:
             boundaries = {line: crossings(vars(line), Problem(space, Span("rho", EVERYWHERE)))}
-        stable, name = (
-            bool(codes[row] != stability.UNSTABLE),
-            "incoherence" if incoherent[row] else "death",
-        )
+        stable = bool(codes[row] != stability.UNSTABLE)
+        name = "incoherence" if incoherent[row] else "death"
         rho, b = _nearest(boundaries[line], point, stable, space)
         bandwidth = (
             0 if A[row] > 0 else stability.smoothing_bandwidth(point, population, finite=finite)

@@ -110,9 +110,8 @@ class Field:
         size, first = self.size, self.size + self.sources.size
         slopes = values[..., first:].reshape(*values.shape[:-1], size, first)
         lags = values[..., size:first]
-        return Linear(
-            values[..., :size], slopes[..., :size], slopes[..., size:], lags, self.sources
-        )
+        own, delayed = slopes[..., :size], slopes[..., size:]
+        return Linear(values[..., :size], own, delayed, lags, self.sources)
 
     def sides(self, u: Floats, inputs: Floats) -> Floats:
         """The sign of each divisor. No motion leads from one side of a pole to the other."""

@@ -189,9 +189,8 @@ class ColonyTheory(Theory):
         if self.wave_effort and (beat := self.rhythm(point)):
             rate, _, k2 = (column.item() for column in self.ripples(point)[:3])
             wave = (math.sqrt(k2), rate) if k2 > 0 else (None, None)
-            rhythm = UniformRhythm(
-                float(period(abs(beat[1]))), beat[1], beat[0], not rate > 0, *wave
-            )
+            length = float(period(abs(beat[1])))
+            rhythm = UniformRhythm(length, beat[1], beat[0], not rate > 0, *wave)
         state, stable = Phase(self.quiet_states(point)[0]).label, bool(self.stable(point)[0])
         found = leading, tuple(listed), self._critical(at, varied) if varied else None, rhythm
         return ColonyExplanation(dict(at), state, stable, *found, self.describe())
