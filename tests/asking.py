@@ -3,7 +3,7 @@
 from collections import namedtuple
 from types import SimpleNamespace
 
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.theory import EVERYWHERE, one_by_one
 from quorumsync.stuart_landau.locking import states
 from quorumsync.stuart_landau.quiet import boundaries, curves

@@ -9,8 +9,7 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
-from quorumsync.core.grid import Grid
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Grid, Span
 from quorumsync.core.theory import EVERYWHERE, Theory, numbered, one_by_one, required
 from quorumsync.errors import InputError
 from quorumsync.fitting import bootstrap

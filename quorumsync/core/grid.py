@@ -1,4 +1,4 @@
-"""The points of a sweep: every combination of the axes' values."""
+"""The points of a sweep: every combination of the axes' values, and a window on one axis."""
 
 import math
 from collections.abc import Mapping
@@ -9,13 +9,34 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Columns, rounded
-from .parameters import Parameter, Span
+from .arrays import Columns, Floats, rounded
+from .parameters import Parameter
 
 if TYPE_CHECKING:
     from quorumsync.formulas.ties import Ties
 
 DIRECTIONS = ("up", "down")
+
+
+@dataclass(frozen=True)
+class Span:
+    """One parameter's range, mapped to 0…1 as a picture shows it."""
+
+    name: str
+    window: tuple[float, float]
+    log: bool = False
+
+    def to_unit(self, values: Floats | float) -> Floats:
+        low, high = self.window
+        if self.log:
+            values = np.log(math.copysign(1, low) * values)  # the whole window may be negative
+            low, high = math.log(abs(low)), math.log(abs(high))
+        return np.subtract(values, low) / ((high - low) or 1)
+
+    def from_unit(self, t: Floats | float) -> Floats:
+        low, high = self.window
+        values = low * (high / low) ** t if self.log else low + (high - low) * t
+        return np.clip(values, low, high)
 
 
 @dataclass(frozen=True, eq=False)

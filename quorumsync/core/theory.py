@@ -16,8 +16,7 @@ import numpy as np
 
 from quorumsync.errors import InputError, QuorumsyncError
 from .arrays import Bools, Columns, Floats, Ints, selected
-from .grid import Grid
-from .parameters import Span
+from .grid import Grid, Span
 
 if TYPE_CHECKING:
     from quorumsync.records.explanation import Explanation

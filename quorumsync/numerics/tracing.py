@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 
 _MOST_LINES = 1500  # that refinement may add: a sample's boundary can wiggle once for each cell
 

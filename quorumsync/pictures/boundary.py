@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.progress import counting

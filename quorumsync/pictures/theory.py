@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats, Ints
-from quorumsync.core.grid import Grid
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Grid, Span
 from quorumsync.core.quantities import period
 from quorumsync.core.theory import Place, Theory
 from .drawing import words

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats, Ints, sampled
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.phases import Phase
 from quorumsync.core.theory import AMPLITUDES, VISIBLE_GROWTH, Comparison, NoTheory
 from quorumsync.records.sweep import Sweep

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.theory import EVERYWHERE, NoTheory, Place
 from quorumsync.numerics.surfaces import Solution
 from quorumsync.records.explanation import Explanation

@@ -8,7 +8,7 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.quantities import period
 from quorumsync.core.theory import NoTheory, Place
 from quorumsync.system.reductions import dense_limit

@@ -9,7 +9,7 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats, selected
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.theory import (
     Comparison,
     Place,

@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from quorumsync.core.grid import Grid
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Grid, Span
 from quorumsync.core.quantities import OF_THE_RUN, period
 from quorumsync.core.theory import between
 

@@ -5,7 +5,7 @@ import pytest
 from pictures import panels, vertices
 
 import quorumsync
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.pictures.theory import quiet_regions
 
 SAMPLE = {"dist": 0.7 + np.random.default_rng(0).gamma(2, 0.15, 12), "quantity": "angular"}

@@ -10,7 +10,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from quorumsync.core.arrays import Floats, Ints
-from quorumsync.core.parameters import Parameter, Span
+from quorumsync.core.grid import Span
+from quorumsync.core.parameters import Parameter
 from . import palette, words
 
 Side = Literal["x", "y"]

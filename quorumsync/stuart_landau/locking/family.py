@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.samples import Measured
 from quorumsync.core.theory import Place
 from quorumsync.numerics.continuation import Branch, Equations, changes

@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Complexes, Floats, selected
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.quantities import period
 from quorumsync.core.theory import Place
 from quorumsync.numerics.continuation import Branch

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints, selected
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.numerics.roots import narrowed, scan
 from quorumsync.numerics.tracing import Crossings

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, selected
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.theory import Place
 from quorumsync.numerics.tracing import TO_CONNECT, TO_DRAW, Crossings, Fineness, chains, trace
 from .boundaries import (

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from quorumsync.config.limits import LARGEST
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.samples import Sample
 from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.formulas.ties import Ties

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.arrays import Columns, selected
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.quantities import period
 from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.records.explanation import Explanation

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
-from quorumsync.core.grid import Grid
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Grid, Span
 from quorumsync.core.phases import RHYTHMS, Phase
 from quorumsync.core.quantities import period
 from quorumsync.core.theory import Comparison, Place, Theory, between, linked, runs, solvable_among

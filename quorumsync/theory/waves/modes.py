@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.core.theory import runs
 from quorumsync.formulas import number
 from quorumsync.numerics.roots import narrowed, scan

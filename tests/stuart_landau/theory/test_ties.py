@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quorumsync
-from quorumsync.core.parameters import Span
+from quorumsync.core.grid import Span
 from quorumsync.models.load import load_point
 from quorumsync.stuart_landau.parameters import PARAMETERS
 
