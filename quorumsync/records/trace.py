@@ -63,14 +63,15 @@ class Trace(Tabular):
         cls, config: Config, read: Callable[[str, Dimensions], Floats], held: dict[str, Dimensions]
     ) -> Self:
         """The inverse of `arrays`, from a file that has the variables `held`."""
-        layout, found = cls.layout(config.model), dict[str, Any]()
+        layout, kinds = cls.layout(config.model), cls.__annotations__
+        found: dict[str, Any] = {name: {} for name in kinds if kinds[name] is Columns}
         for name, (attribute, dims, key, optional) in layout.items():
             values = _empty() if optional and name not in held else read(name, dims)
             if key is None:
                 found[attribute] = values
             else:
                 found.setdefault(attribute, {})[key] = values
-        for attribute in (a for a in found if cls.__annotations__.get(a) is Complexes):
+        for attribute in (a for a in found if kinds.get(a) is Complexes):
             parts = np.stack([found[attribute]["real"], found[attribute]["imag"]], -1, dtype=float)
             found[attribute] = parts.view(complex)[..., 0]
         extra = {k: read(k, TIME) for k, dims in held.items() if dims == TIME and k not in layout}

@@ -12,7 +12,7 @@ from sweeping import SMALL, assert_same, interrupt, invented
 from quorumsync import load
 from quorumsync.models.load import load_config
 from quorumsync.records.boundary import Boundary
-from quorumsync.records.trace import StuartLandauTrace
+from quorumsync.records.trace import StuartLandauTrace, VesselTrace
 from quorumsync.storage.results import write_result
 from quorumsync.storage.sweep_file import finished_bytes
 from quorumsync.stuart_landau.quantities import QUANTITIES
@@ -147,3 +147,12 @@ def test_a_trace_loads_as_it_was_written(tmp_path, engine):
         np.testing.assert_array_equal(getattr(found, field.name), expected, strict=True)
     with xr.open_dataset(tmp_path / "t.h5", engine=engine) as dataset:
         assert dataset.cells_imag.sel(time=0.25, shown_cell=1) == turn[3].imag
+
+
+def test_the_trace_of_cells_with_no_medium_loads(tmp_path):
+    config = load_config({"model": {"cell": "dx/dt = -x"}, "parameters": {"N": 1}})
+    time = np.linspace(0, 1, 5)
+    trace = VesselTrace(config, time, -time, {"x": -time}, {}, -time[:, None], extra={"y": time})
+    write_result(trace, tmp_path / "t.h5")
+    found = load(tmp_path / "t.h5")
+    assert (found.medium, list(found.table())) == ({}, ["time", "observed", "mean_x", "y"])
