@@ -124,3 +124,24 @@ def test_the_switch_rests_on_the_lowest_root_going_up_and_the_highest_going_down
         expected.append(np.sort(roots[abs(roots.imag) < 1e-9].real)[[0, -1]])
     assert np.ptp(expected, axis=1).max() > 0.5
     np.testing.assert_allclose(result["level"], expected, rtol=1e-4)
+
+
+def test_a_lysing_population_crashes_in_a_slow_flow_and_rests_in_a_fast_one():
+    result = run("lysis", mu=[12, 20], aH=35)
+    assert list(result["phase"]) == [Phase.SYNCHRONIZED, Phase.DEATH]
+    assert result["period"][0] == pytest.approx(6.4686, rel=2e-5)
+    np.testing.assert_allclose(result["minimum"], [0.01656, 9.8117], rtol=4e-4)
+    np.testing.assert_allclose(result["maximum"], [9.1987, 9.8117], rtol=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("word", "value", "elasticity"), [("N0", 10, -1.12), ("muG", 0.2, -0.88), ("gL", 2, -0.58)]
+)
+def test_the_period_of_lysis_has_its_reference_elasticities(word, value, elasticity):
+    periods = run("lysis", mu=12, aH=35, **{word: [value / 1.01, value * 1.01]})["period"]
+    assert np.diff(np.log(periods))[0] / np.log(1.01**2) == pytest.approx(elasticity, abs=0.006)
+
+
+def test_the_lysing_population_with_the_least_signal_rests_above_a_flow():
+    found = quorumsync.boundary({"model": {"name": "lysis"}}, solve_for="mu", aH=35)
+    assert any(row["mu"] == pytest.approx(17.066, abs=1e-3) for row in found.rows())
