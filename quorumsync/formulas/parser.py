@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Callable, Collection, Iterator
 from functools import reduce
 from typing import NoReturn
@@ -41,6 +40,13 @@ _ELSEWHERE = {
     "sum": "N*mean(x)",
     "sech": "2/(exp(x) + exp(-x))",
     "cot": "1/tan(x)",
+    "arcsin": "asin(x)",
+    "arccos": "acos(x)",
+    "arctan": "atan(x)",
+    **dict.fromkeys(("atan2", "arctan2"), "2*atan(y/(sqrt(x^2 + y^2) + x))"),
+    **dict.fromkeys(("asinh", "arcsinh"), "log(x + sqrt(x^2 + 1))"),
+    **dict.fromkeys(("acosh", "arccosh"), "log(x + sqrt(x^2 - 1))"),
+    **dict.fromkeys(("atanh", "arctanh"), "log((1 + x)/(1 - x))/2"),
     "coth": "1/tanh(x)",
     "round": "floor(x + 0.5)",
     "sqr": "x^2",
@@ -48,8 +54,6 @@ _ELSEWHERE = {
     "sigmoid": "1/(1 + exp(-x))",
     "randn": "noise() in a rate, or use [cells] for numbers that differ between cells",
 }
-# The nearest spelling of these is another function, which must not be offered.
-_INVERSE = re.compile(r"a(rc)?(sin|cos|tan)[h2]?", re.IGNORECASE)
 
 
 def parse(
@@ -209,8 +213,6 @@ class _Parser:
 def _unknown_function(word: str, allows: Callable[[str], bool]) -> str:
     if word.lower() in _ELSEWHERE:
         return f"there is no function {word}. Write {_ELSEWHERE[word.lower()]}."
-    if _INVERSE.fullmatch(word):
-        return f"there is no function {word}, nor one like it. Give the angle a rate of its own."
     known = [function for function in _USAGE if allows(function)]
     match = nearest(word, known) if len(word) > 2 else None
     if match:

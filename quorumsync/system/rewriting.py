@@ -144,6 +144,17 @@ class Rewriter:
         return node("laplacian", tree)
 
 
+def bottom_up(
+    roots: Iterable[Expr], rule: Callable[[Expr], Expr], leaves: Collection[str] = ()
+) -> list[Expr]:
+    """`rule` applied to each operation, after its arguments. `leaves` are left as they are."""
+    new: dict[Expr, Expr] = {}
+    for part in ordered(roots := list(roots), lambda part: part.op in leaves):
+        whole = part.op in leaves or not part.args
+        new[part] = part if whole else rule(_like(part, [new[arg] for arg in part.args]))
+    return [new[root] for root in roots]
+
+
 def without(roots: Iterable[Expr], gone: Collection[str]) -> tuple[Expr, ...]:
     """`roots` where these names, or these special forms, are 0, less the terms that then vanish."""
     new: dict[Expr, Expr] = {}

@@ -1,13 +1,13 @@
 """What the form of the equations says about how to integrate them."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from enum import IntEnum
 
 from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, number, ordered, substitute
 from quorumsync.formulas.functions import CORNERS, JUMPS, PERIODIC
 from quorumsync.formulas.tree import COMPARISONS
-from .rewriting import without
+from .rewriting import bottom_up, without
 from .system import System
 
 _JUMPS = (*JUMPS, *COMPARISONS)
@@ -28,15 +28,6 @@ def depending(roots: Iterable[Expr], words: Collection[str]) -> dict[Expr, bool]
     for part in ordered(roots):
         found[part] = part.value in words if part.op == "name" else any(map(found.get, part.args))
     return found
-
-
-def rewritten(roots: Iterable[Expr], rule: Callable[[Expr], Expr]) -> list[Expr]:
-    """`rule` applied to each part, after its arguments. A delay is left as it is."""
-    new: dict[Expr, Expr] = {}
-    for part in ordered(roots := list(roots), lambda part: part.op == "delay"):
-        whole = part.op == "delay" or not part.args
-        new[part] = part if whole else rule(node(part.op, *(new[arg] for arg in part.args)))
-    return [new[root] for root in roots]
 
 
 def guarded(roots: Iterable[Expr], slack: Mapping[str, Expr]) -> list[Expr]:
@@ -70,7 +61,7 @@ def guarded(roots: Iterable[Expr], slack: Mapping[str, Expr]) -> list[Expr]:
             return part
         return node(part.op, node("if", node("<", base * fraction, ZERO), clipped, base), *exponent)
 
-    return rewritten(roots, rule)
+    return bottom_up(roots, rule, ["delay"])
 
 
 def clock(system: System) -> tuple[Expr, Expr]:

@@ -128,7 +128,7 @@ def test_a_mean_is_a_variable_of_its_own_to_the_derivative():
         ("a +", 4, "missing at the end"),
         ("", 1, "empty"),
         ("ln(x)", 1, "log(x)"),
-        ("atan(x)", 1, "nor one like it"),
+        ("arctan(x)", 1, "Write atan"),
         ("hill(x, 1, 2)", 1, "x^n/(K^n + x^n)"),
         ("Exp(x)", 1, "Did you mean exp"),
         ("np.exp(x)", 3, "not np.exp"),

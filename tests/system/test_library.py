@@ -144,4 +144,4 @@ def test_the_period_of_lysis_has_its_reference_elasticities(word, value, elastic
 
 def test_the_lysing_population_with_the_least_signal_rests_above_a_flow():
     found = quorumsync.boundary({"model": {"name": "lysis"}}, solve_for="mu", aH=35)
-    assert any(row["mu"] == pytest.approx(17.066, abs=1e-3) for row in found.rows())
+    assert pytest.approx(17.066, abs=1e-3) in found["mu"].tolist()

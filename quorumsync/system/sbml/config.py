@@ -3,17 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from quorumsync.config.parameters import RESULTS
 from quorumsync.core.names import suggestion
-from quorumsync.errors import InputError, prefixed
+from quorumsync.errors import InputError, QuorumsyncError, prefixed
 from quorumsync.formulas import Expr, evaluate, name, names, substitute, to_text
 from quorumsync.formulas.tokens import MAX_LENGTH
 from quorumsync.system import identifiers as naming
 from quorumsync.system.reader import EXCHANGE, read_system
-from .document import open_document
 
 _COUPLING = """\
 # The coupling is not the file's. D and J are rates in its unit of time: adjust them.
@@ -24,6 +24,12 @@ J = 0.1"""
 
 def import_sbml(path: Path, exchange: Sequence[str] = ()) -> tuple[str, list[str]]:
     """The config, and notes on what had to change. The config repeats them as comments."""
+    if not find_spec("libsbml"):
+        raise QuorumsyncError(
+            'reading SBML needs libSBML. Install it with: pip install "quorumsync[sbml]"'
+        )
+    from .document import open_document
+
     with prefixed(str(path)):
         document = open_document(path)
         return _config(document.getModel(), path.name, list(dict.fromkeys(exchange)))
@@ -34,12 +40,8 @@ def _config(model: Any, source: str, exchange: list[str]) -> tuple[str, list[str
     from .translation import translate
 
     out = translate(model)
-    if not out.rates:
-        raise InputError(
-            "nothing in this model changes in time. It needs a reaction or a rate rule."
-        )
     exchange = [_variable(word, list(out.rates), out.titles) for word in exchange]
-    used = set(names(*out.rates.values(), *out.definitions.values(), *out.start.values()))
+    used = set(names(*out.dynamics, *out.start.values()))
     while more := set(names(*(out.parameters.get(w, name(w)) for w in used))) - used:
         used |= more
     parameters = {word: tree for word, tree in out.parameters.items() if word in used}
@@ -83,7 +85,7 @@ def _config(model: Any, source: str, exchange: list[str]) -> tuple[str, list[str
         *([f"# No equation uses: {', '.join(unused)}"] if unused else []),
         f'\n[model]\ncell = """\n{cell}\n"""',
         *([f"exchange = {exchanged}".replace("'", '"')] if exchange else []),
-        f'observe = "{(exchanged or list(start))[0]}"',
+        f'observe = "{(exchanged or [new[out.observed]])[0]}"',
         "\n[start]",
         *(f"{new[old]} = {value(tree)}" for old, tree in out.start.items()),
     ]

@@ -9,12 +9,18 @@ from typing import Any
 import libsbml
 
 from quorumsync.errors import InputError
-from quorumsync.formulas import ONE, ZERO, Expr, name, node, number, parse, substitute
+from quorumsync.formulas import ONE, ZERO, Expr, name, node, number, ordered, parse, substitute
 from quorumsync.formulas.functions import FUNCTIONS
+from quorumsync.formulas.tokens import MAX_LENGTH
 from quorumsync.formulas.tree import CONDITIONS
 
 TIME = name("<time>")  # no SBML name can be this, and a model may well have its own t
 
+UNDEFINED = node("/", ZERO, ZERO)
+
+# Near 0 the logarithms would cancel.
+_ARCSINH = "if(abs(x) < 1e-4, x - x^3/6, if(x < 0, -1, 1)*log(abs(x) + sqrt(x^2 + 1)))"
+_ARCTANH = "if(abs(x) < 1e-4, x + x^3/3, log((1 + x)/(1 - x))/2)"
 # Each of MathML's functions, by libSBML's constant, as a formula of x and y.
 _FUNCTIONS = {
     "DIVIDE": "x/y",
@@ -34,6 +40,23 @@ _FUNCTIONS = {
     "FUNCTION_SECH": "2/(exp(x) + exp(-x))",
     "FUNCTION_CSCH": "2/(tanh(x)*(exp(x) + exp(-x)))",
     "FUNCTION_COTH": "1/tanh(x)",
+    "FUNCTION_ARCSIN": "asin(x)",
+    "FUNCTION_ARCCSC": "asin(1/x)",
+    "FUNCTION_ARCCOS": "acos(x)",
+    "FUNCTION_ARCSEC": "acos(1/x)",
+    "FUNCTION_ARCTAN": "atan(x)",
+    "FUNCTION_ARCCOT": "atan(1/x)",
+    "FUNCTION_ARCSINH": _ARCSINH,
+    "FUNCTION_ARCCSCH": _ARCSINH.replace("x", "(1/x)"),
+    "FUNCTION_ARCCOSH": "log(x + sqrt(x - 1)*sqrt(x + 1))",
+    "FUNCTION_ARCSECH": "log((1 + sqrt((1 - x)*(1 + x)))/x)",
+    "FUNCTION_ARCTANH": _ARCTANH,
+    "FUNCTION_ARCCOTH": _ARCTANH.replace("x", "(1/x)"),
+    # Stirling's series, which rounds to the exact whole number up to 16!.
+    "FUNCTION_FACTORIAL": (
+        "if(x < 2, 1, floor(0.5 + sqrt(2*pi*n)*(n/exp(1))^n"
+        "*exp((1/12 - (1/360 - (1/1260 - 1/(1680*n^2))/n^2)/n^2)/n)))"
+    ).replace("n", "floor(x)"),
     "FUNCTION_DELAY": "delay(x, y)",
 }
 _FUNCTIONS |= {
@@ -74,6 +97,13 @@ _RELATIONS = {
 }
 
 
+def literal(value: float) -> Expr:
+    """Any number. Formulas have no word for INF or NaN, and divide by 0."""
+    if math.isfinite(value):
+        return number(value)
+    return UNDEFINED if math.isnan(value) else node("/", number(math.copysign(1, value)), ZERO)
+
+
 class Maths:
     """Translates a model's formulas, with its function definitions written in."""
 
@@ -81,12 +111,12 @@ class Maths:
         self.definitions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self.bodies: dict[str, Expr] = {}
 
-    def __call__(self, owner: Any, what: str) -> Expr:
-        """The formula of `owner`, which an error calls `what`."""
+    def __call__(self, owner: Any, what: str, condition: bool = False) -> Expr:
+        """The formula of `owner`, which an error calls `what`. It may hold `rateOf` nodes."""
         try:
             if not owner.isSetMath():
                 raise InputError("there is no formula. Add one.")
-            return _value(self._tree(owner.getMath()))
+            return (_truth if condition else _value)(self._tree(owner.getMath()))
         except RecursionError:
             raise InputError(f"{what}: the formula nests without end. Simplify it.") from None
         except InputError as error:
@@ -97,11 +127,9 @@ class Maths:
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
         if ast.isNumber():
-            if not math.isfinite(ast.getValue()):
-                raise InputError(f"{ast.getValue()} cannot stand in a formula. Use a number.")
             if kind == libsbml.AST_REAL_E:  # the product of the two parts would be rounded twice
-                return number(float(f"{ast.getMantissa():.17f}e{ast.getExponent()}"))
-            return number(ast.getValue())
+                return literal(float(f"{ast.getMantissa():.17f}e{ast.getExponent()}"))
+            return literal(ast.getValue())
         if kind == libsbml.AST_NAME:
             return name(ast.getName())
         args = [self._tree(ast.getChild(i)) for i in range(ast.getNumChildren())]
@@ -124,7 +152,16 @@ class Maths:
             raise InputError(f"{word} takes {len(slots)} argument(s), not {len(args)}. Correct it.")
         if word not in self.bodies:
             self.bodies[word] = self._tree(function.getBody())
-        return substitute([self.bodies[word]], dict(zip(slots, map(_value, args), strict=True)))[0]
+        (tree,) = substitute([self.bodies[word]], dict(zip(slots, map(_value, args), strict=True)))
+        sizes: dict[Expr, int] = {}  # functions that call others twice double at each level
+        for part in ordered([tree]):
+            sizes[part] = 1 + sum(sizes[arg] for arg in part.args)
+        if sizes[tree] > MAX_LENGTH:
+            raise InputError(
+                f"written out, the function {word} has more than the {MAX_LENGTH:,} characters "
+                "that a formula may have. Compute its parts by assignment rules."
+            )
+        return tree
 
 
 def _operation(kind: int, args: list[Expr]) -> Expr | None:
@@ -141,6 +178,8 @@ def _operation(kind: int, args: list[Expr]) -> Expr | None:
     match kind:
         case libsbml.AST_MINUS:
             return node("-", *values) if len(args) == 2 else -values[0]
+        case libsbml.AST_FUNCTION_RATE_OF:
+            return node("rateOf", *values)
         case libsbml.AST_RELATIONAL_NEQ:
             return node("not", node("==", *values))
         case libsbml.AST_LOGICAL_NOT:
@@ -153,7 +192,7 @@ def _operation(kind: int, args: list[Expr]) -> Expr | None:
             )
         case libsbml.AST_FUNCTION_PIECEWISE:
             # Where no piece holds and there is no `otherwise`, SBML leaves the value undefined.
-            tree = values[-1] if len(args) % 2 else node("/", ZERO, ZERO)
+            tree = values[-1] if len(args) % 2 else UNDEFINED
             for i in reversed(range(0, len(args) - 1, 2)):
                 tree = node("if", truths[i + 1], values[i], tree)
             return tree

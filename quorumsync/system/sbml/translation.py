@@ -4,15 +4,16 @@ A species keeps the meaning that its name has in SBML's formulas: a concentratio
 only substance units. A kinetic law gives an amount per time.
 """
 
-import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from quorumsync.errors import InputError
-from quorumsync.formulas import ONE, ZERO, Expr, name, names, number, ordered, substitute
-from .mathml import TIME, Maths
+from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, ordered, substitute
+from quorumsync.system.rewriting import bottom_up
+from .mathml import TIME, UNDEFINED, Maths, literal
+from .past import settle_past
 
 
 @dataclass
@@ -26,6 +27,25 @@ class Translation:
     titles: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def dynamics(self) -> list[Expr]:
+        return [*self.rates.values(), *self.definitions.values()]
+
+    @property
+    def observed(self) -> str:
+        """The first variable; or, if no variable moves, the first rule that follows the time."""
+        if all(rate is ZERO for rate in self.rates.values()):
+            for word, tree in self.definitions.items():
+                needed = ordered([tree])
+                if TIME in needed and all(part.op != "delay" for part in needed):
+                    return word
+        return next(iter(self.rates))
+
+    def rewrite(self, change: Callable[[Expr], Expr]) -> None:
+        """Change each formula of the dynamics. Definitions that `change` adds are its own care."""
+        for formulas in self.rates, self.definitions:
+            formulas |= {word: change(tree) for word, tree in list(formulas.items())}
+
 
 def translate(model: Any) -> Translation:
     translator = _Translator(model)
@@ -36,18 +56,17 @@ def translate(model: Any) -> Translation:
         translator.add(parameter.getId(), _value(parameter))
     for species in model.getListOfSpecies():
         translator.add_species(species)
-    translator.settle_start()
+    translator.resolve_rates()
+    settle_past(translator.out, translator.first_values())
+    if not translator.out.rates:
+        translator.add_variables()
     if model.getNumConstraints():
         translator.out.notes.append("The model's constraints change no rate, and are not checked.")
     return translator.out
 
 
-def _finite(value: float) -> Expr | None:
-    return number(value) if math.isfinite(value) else None
-
-
 def _value(parameter: Any) -> Expr | None:
-    return _finite(parameter.getValue()) if parameter.isSetValue() else None
+    return literal(parameter.getValue()) if parameter.isSetValue() else None
 
 
 class _Translator:
@@ -55,26 +74,21 @@ class _Translator:
         self.model, self.maths, self.out = model, Maths(model), Translation()
         self.assigned: dict[str, Expr] = {}
         self.driven: dict[str, Expr] = {}
-        for rule in model.getListOfRules():
+        for rule in _with_math(model.getListOfRules()):
             rules = self.driven if rule.isRate() else self.assigned
             rules[rule.getVariable()] = self.maths(rule, f"the rule for {rule.getVariable()}")
         self.initial = {
             item.getSymbol(): self.maths(item, f"the initial assignment to {item.getSymbol()}")
-            for item in model.getListOfInitialAssignments()
+            for item in _with_math(model.getListOfInitialAssignments())
         }
         reactions = list(model.getListOfReactions())
         items = [*model.getListOfCompartments(), *model.getListOfSpecies()]
         items += [*model.getListOfParameters(), *reactions]
         items += [r for reaction in reactions for _, r in _references(reaction) if r.isSetId()]
         self.out.titles = {item.getId(): item.getName() for item in items}
-        for word, count in Counter(item.getId() for item in items).items():
-            if count > 1:
-                raise InputError(f"the id {word} is given twice. Rename one.")
-        for word in {**self.assigned, **self.driven, **self.initial}:
-            if word not in self.out.titles:
-                raise InputError(f"a rule sets {word}, which the model does not have. Add it.")
         self.flows: dict[str, Expr] = {}  # amount per time, by species
-        self.first: dict[str, Expr | None] = {}  # every name's value at t = 0
+        self.first: dict[str, Expr | None] = {}  # every name's value at t ≤ 0
+        self.rates_of: dict[str, Expr] = {}  # what `rateOf` gives, by name
 
     def fresh(self, word: str, title: str = "") -> str:
         while word in self.out.titles:
@@ -91,13 +105,13 @@ class _Translator:
         elif rate is not None:
             self.out.rates[word] = rate
         else:
-            self.out.parameters[word] = ZERO  # `settle_start` gives the value
+            self.out.parameters[word] = ZERO  # `settle_past` gives the value
 
     def add_compartment(self, compartment: Any) -> None:
         word, sized = compartment.getId(), compartment.isSetSize()
         if not (sized or word in self.assigned or word in self.initial):
             self.out.notes.append(f"The compartment {word} has no size. It is taken to be 1.")
-        self.add(word, _finite(compartment.getSize()) if sized else ONE)
+        self.add(word, literal(compartment.getSize()) if sized else ONE)
 
     def add_reactions(self) -> None:
         reactions = self.model.getListOfReactions()
@@ -132,13 +146,13 @@ class _Translator:
         what = f"the stoichiometry of {reference.getSpecies()} in {reaction}"
         if reference.isSetStoichiometryMath():
             return self.maths(reference.getStoichiometryMath(), what)
-        value = _finite(reference.getStoichiometry() / reference.getDenominator())
+        value = literal(reference.getStoichiometry() / reference.getDenominator())
         if reference.isSetId():
             word = reference.getId()
             self.add(word, value)
             if word in {**self.assigned, **self.driven, **self.initial}:
                 return name(word)
-        if value is None:
+        if value is UNDEFINED:
             raise InputError(f"{what} is not given. Set it.")
         return value
 
@@ -148,13 +162,11 @@ class _Translator:
             raise InputError(f"the compartment of {word} does not exist. Add it.")
         size = name(home.getId())
         is_amount = species.getHasOnlySubstanceUnits() or home.getSpatialDimensionsAsDouble() == 0
-        amount, value = None, None
+        value = None
         if species.isSetInitialAmount():
-            amount = _finite(species.getInitialAmount())
-            value = amount if is_amount or amount is None else amount / size
+            value = literal(species.getInitialAmount()) / (ONE if is_amount else size)
         elif species.isSetInitialConcentration():
-            value = _finite(species.getInitialConcentration())
-            value = value * size if is_amount and value is not None else value
+            value = literal(species.getInitialConcentration()) * (size if is_amount else ONE)
         flow = None if species.getBoundaryCondition() else self.flows.get(word)
         ruled = word in self.assigned or word in self.driven
         if flow is not None and (ruled or species.getConstant()):
@@ -174,44 +186,68 @@ class _Translator:
             self.add(stock, name(word) * size, flow)
             self.out.definitions[word] = name(stock) / size
 
-    def settle_start(self) -> None:
-        """Write each value at t = 0 in terms of parameters alone."""
+    def resolve_rates(self) -> None:
+        """Write the name of a definition in place of each `rateOf`."""
+        self.out.rewrite(self.without_rate_of)
+        self.first |= {w: x and self.without_rate_of(x) for w, x in list(self.first.items())}
+        rates, definitions = set(names(*self.rates_of.values())), self.out.definitions
+        while more := {w for w, x in definitions.items() if rates & set(names(x))} - rates:
+            rates |= more
+        for part in ordered(self.out.dynamics):
+            if part.op == "delay" and rates & set(names(part)):
+                raise InputError("a delay of rateOf cannot be translated. Write the rate out.")
+
+    def without_rate_of(self, tree: Expr) -> Expr:
+        return bottom_up([tree], lambda x: self.slope(x.args[0]) if x.op == "rateOf" else x)[0]
+
+    def slope(self, tree: Expr) -> Expr:
+        """The derivative in time, between events."""
+        tree = self.without_rate_of(tree)
+        if any(part.op == "delay" for part in ordered([tree])):
+            raise InputError("rateOf a delayed value cannot be translated. Give it a rate rule.")
+        return sum((derivative([tree], x)[0] * self.rate_of(x) for x in names(tree)), ZERO)
+
+    def rate_of(self, word: str) -> Expr:
         out = self.out
-        for word in names(*out.rates.values(), *out.definitions.values(), *self.initial.values()):
+        if word not in out.rates and word not in out.definitions:
+            return ONE if word == TIME.value else ZERO
+        if word not in self.rates_of:
+            new = self.fresh(f"{word}_rate", f"the rate of {word}")
+            self.rates_of[word] = name(new)
+            rate = out.rates.get(word) or self.slope(out.definitions[word])
+            out.definitions[new] = self.first[new] = self.without_rate_of(rate)
+        return self.rates_of[word]
+
+    def first_values(self) -> dict[str, Expr]:
+        """Each quantity's formula for t ≤ 0. One that nothing needs may have none."""
+        out, given = self.out, {word: tree for word, tree in self.first.items() if tree}
+        for word in (*out.rates, *names(*out.dynamics, *given.values())):
             if word not in self.first and name(word) is not TIME:
                 raise InputError(f"a formula uses {word}, which the model does not have. Add it.")
-        uses = {word: names(first) if first else () for word, first in self.first.items()}
-        try:
-            order = [word for word in TopologicalSorter(uses).static_order() if word in uses]
-        except CycleError as error:
-            circle = ", ".join(error.args[1][1:20])
-            raise InputError(f"the rules for {circle} form a circle. Break it.") from None
-        at_start: dict[str, Expr] = {TIME.value: ZERO}
-        for word in order:
-            first = self.first[word]
-            if first is None and self.needs(word):
+            if word in self.first and word not in given:
                 raise InputError(f"{word} has no finite starting value. Give it one.")
-            changes = {used: at_start[used] for used in uses[word] if used in at_start}
-            value = _undelayed(substitute([first or ONE], changes)[0])
-            if word in out.parameters:
-                out.parameters[word] = value
-            else:
-                at_start[word] = value
-        out.start = {word: at_start[word] for word in out.rates}
+        out.parameters = {word: x for word, x in out.parameters.items() if word in given}
+        return given
 
-    def needs(self, word: str) -> bool:
-        formulas = (*self.out.rates.values(), *self.out.definitions.values(), *self.first.values())
-        return word in self.out.rates or word in names(*filter(None, formulas))
+    def add_variables(self) -> None:
+        """A cell needs a rate. Where there is none, the results are given the rate 0."""
+        out = self.out
+        read = names(*out.dynamics, *out.parameters.values())
+        for word in [word for word in out.parameters if word not in read]:
+            out.rates[word], out.start[word] = ZERO, out.parameters.pop(word)
+        if not out.rates:
+            word = self.fresh("idle", "a cell needs a rate")
+            out.rates[word] = out.start[word] = ZERO
+        if TIME.value not in read:
+            out.notes.append("Nothing in this model changes in time.")
+
+
+def _with_math(items: Any) -> list[Any]:
+    """SBML lets a rule or an assignment have no formula, and it then does nothing."""
+    return [item for item in items if item.isSetMath()]
 
 
 def _references(reaction: Any) -> list[tuple[bool, Any]]:
     """Each product with True, and each reactant with False."""
     products = [(True, reference) for reference in reaction.getListOfProducts()]
     return products + [(False, reference) for reference in reaction.getListOfReactants()]
-
-
-def _undelayed(tree: Expr) -> Expr:
-    """At the start, the past is the present."""
-    while delays := {part: part.args[0] for part in ordered([tree]) if part.op == "delay"}:
-        tree = substitute([tree], delays)[0]
-    return tree

@@ -102,6 +102,18 @@ def rare_functions(m):
     m.reaction("make", law + " + ceil(k) + exponentiale^-A + abs(-k) + 2.5e-1", {}, {"A": 1})
 
 
+def inverse_functions(m):
+    law = "asin(A/3) + acos(A/3) + atan(B) + arcsec(1 + B) + arccsc(2 + A) + arccot(B) + asinh(-B)"
+    law += " + acosh(2 + B) + atanh(A/3) + arcsech(1/(2 + A)) + arccsch(B) + arccoth(2 + B)"
+    m.reaction("make", f"({law} + factorial(ceil(4*k))/factorial(12)*1e8)/9", {}, {"B": 1})
+
+
+def infinite_and_undefined_numbers(m):
+    m.parameter("K", "inf")
+    m.parameter("tiny", 1e-40)
+    m.reaction("make", "piecewise(1/(1 + B/K), B < INF, NaN) + 1e40*tiny", {}, {"A": 1})
+
+
 def growing_compartments(m):
     m.rule("Rate", "inner", "0.3*inner")
     m.rule("Assignment", "outer", "3 + time")
@@ -134,6 +146,7 @@ def reserved_names(m):
 
 FEATURES = [amounts_and_boundaries, rules_and_initial_assignments, functions_and_pieces]
 FEATURES += [rare_functions, growing_compartments, changing_stoichiometry, reserved_names]
+FEATURES += [inverse_functions, infinite_and_undefined_numbers]
 
 
 @pytest.mark.parametrize(
@@ -215,7 +228,10 @@ def test_a_name_cannot_break_out_of_its_comment(encoding, tmp_path):
         (lambda m: m.sbml.createAlgebraicRule().setMath(maths("A - B")), "algebraic rules"),
         (lambda m: m.sbml.getReaction(0).setFast(True), "fast reactions .*: pass"),
         (lambda m: m.sbml.getReaction(1).unsetKineticLaw(), "without a kinetic law.*decay"),
-        (lambda m: m.reaction("r", "arctan(A)", {}, {"A": 1}), "reaction r: arctan"),
+        (lambda m: [m.rule("Rate", "k", x) for x in "12"], "line .*Multiple rules"),
+        (lambda m: [m.initial("k", x) for x in "12"], "Multiple initial assignments"),
+        (lambda m: m.rule("Rate", "pass", "1"), "not valid SBML"),
+        (lambda m: m.parameter("A", 1), "Duplicate"),
         (lambda m: m.reaction("r", "delay(A, B)", {}, {"A": 1}), "delay's length"),
         (lambda m: m.reaction("r", "ghost", {}, {"A": 1}), "uses ghost"),
         (lambda m: m.reaction("r", "f(A)", {}, {"A": 1}), "function f is not defined"),
@@ -252,9 +268,107 @@ def test_a_file_that_is_not_sbml_is_refused(data, words, tmp_path):
         import_sbml(tmp_path / "m.xml")
 
 
-def test_a_package_that_changes_the_maths_is_refused(tmp_path):
-    model = Model((3, 1))
-    model.document.enablePackage(libsbml.CompExtension.getXmlnsL3V1V1(), "comp", True)
-    model.document.setPackageRequired("comp", True)
-    with pytest.raises(InputError, match="package comp"):
+def bare(**values):
+    model = Model()
+    model.sbml = model.document.createModel()
+    for word, value in values.items():
+        model.parameter(word, value)
+    return model
+
+
+def course(model, folder, duration=2):
+    return quorumsync.trace(model.imported(folder)[0], duration=duration)
+
+
+def test_rules_and_initial_assignments_hold_in_the_past(tmp_path):
+    model = bare(x=0, p=0, y=0, z=0)
+    model.rule("Assignment", "p", "time")
+    model.initial("z", "1 + time")
+    for word, rate in ("x", "delay(p, 1)"), ("y", "delay(z, 1)"), ("z", "0"):
+        model.rule("Rate", word, rate)
+    trace = course(model, tmp_path)
+    t = trace.time
+    np.testing.assert_allclose(trace.means["x"], t**2 / 2 - t, atol=1e-6)
+    np.testing.assert_allclose(trace.means["y"], np.where(t < 1, t**2 / 2, t - 0.5), atol=1e-6)
+
+
+def test_rate_of_a_concentration_counts_its_dilution(tmp_path):
+    model = Model()
+    growing_compartments(model)
+    model.parameter("sum", 0)
+    model.rule("Rate", "sum", "rateOf(A) + rateOf(k)")
+    trace = course(model, tmp_path)
+    A = trace.means["A_amount"] / trace.means["inner"]
+    np.testing.assert_allclose(trace.means["sum"], A - 2, atol=1e-6)
+
+
+def test_a_model_of_rules_alone_runs(tmp_path):
+    model = bare(p=0, w=3)
+    model.rule("Assignment", "p", "2 + sin(w*time)")
+    trace = course(model, tmp_path)
+    np.testing.assert_allclose(trace.observed, 2 + np.sin(3 * trace.time), atol=1e-6)
+
+
+def test_functions_that_double_at_each_level_are_refused_before_they_are_written_out(tmp_path):
+    model = Model()
+    for i in range(40):
+        body = f"f{i - 1}(f{i - 1}(x))" if i else "x + sin(x)"
+        make(model.sbml.createFunctionDefinition(), id=f"f{i}", math=maths(f"lambda(x, {body})"))
+    model.reaction("r", "f39(A)", {}, {"A": 1})
+    with pytest.raises(InputError, match="written out, the function f"):
         model.imported(tmp_path)
+
+
+def decay(folder, package="", required="false", inside="", level=(3, 1), word="m.xml"):
+    """dx/dt = −x, with a package declared and some XML added to the model."""
+    model = bare(x=1)
+    model.rule("Rate", "x", "-x")
+    model.document.setLevelAndVersion(*level, False)
+    uri = f"http://www.sbml.org/sbml/level3/version1/{package}/version1"
+    head = f'<sbml xmlns:{package}="{uri}" {package}:required="{required}"' if package else "<sbml"
+    text = libsbml.writeSBMLToString(model.document).replace("<sbml", head)
+    (folder / word).write_text(text.replace("</model>", f"{inside}</model>"))
+    return folder / word
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"package": "layout", "level": (2, 4)},
+        {"package": "layout", "inside": "<layout:listOfLayouts><wrong/></layout:listOfLayouts>"},
+        {"package": "comp", "required": "true"},
+        {"package": "qual", "required": "true"},
+        {"inside": "<notes>no XHTML</notes><annotation><a/><a/></annotation>"},
+    ],
+)
+def test_a_faulty_drawing_or_an_unused_package_refuses_nothing(keys, tmp_path):
+    assert "dx/dt = -x" in import_sbml(decay(tmp_path, **keys))[0]
+
+
+def test_a_package_that_changes_the_maths_is_refused(tmp_path):
+    with pytest.raises(InputError, match="package qual"):
+        import_sbml(decay(tmp_path, "qual", "true", "<qual:listOfTransitions/>"))
+
+
+def composed(folder, source):
+    parts = '<comp:listOfSubmodels><comp:submodel comp:id="a" comp:modelRef="other"/>'
+    path = decay(folder, "comp", "true", f"{parts}</comp:listOfSubmodels>")
+    other = f'<comp:externalModelDefinition comp:id="other" comp:source="{source}"/>'
+    tag = "comp:listOfExternalModelDefinitions"
+    path.write_text(path.read_text().replace("</sbml>", f"<{tag}>{other}</{tag}></sbml>"))
+    return path
+
+
+def test_submodels_are_flattened(tmp_path):
+    (folder := tmp_path / "my models").mkdir()
+    decay(folder, word="part.xml")
+    assert "da__x/dt = -a__x" in import_sbml(composed(folder, "part.xml"))[0]
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [("m.xml", "holds itself"), ("gone.xml", "gone.xml: cannot be read"), ("urn:a:b", "Save it")],
+)
+def test_a_submodel_that_cannot_be_had_is_refused(source, words, tmp_path):
+    with pytest.raises(InputError, match=words):
+        import_sbml(composed(tmp_path, source))
