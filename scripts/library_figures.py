@@ -57,6 +57,7 @@ FIGURES = {
     "goodwin": picture("goodwin", "phase", "period"),
     "degrade-and-fire": picture("degrade-and-fire", "amplitude", "period"),
     "clock-and-paper": clock_and_paper,
+    "lysis": picture("lysis", "phase", "period"),
     "dictyostelium": picture("dictyostelium", "phase", "synchrony"),
     "glycolysis": picture("glycolysis", "phase", "cell_amplitude"),
     "zbke": picture("zbke", "phase", "synchrony"),

@@ -283,13 +283,13 @@ def course(model, folder, duration=2):
 def test_rules_and_initial_assignments_hold_in_the_past(tmp_path):
     model = bare(x=0, p=0, y=0, z=0)
     model.rule("Assignment", "p", "time")
-    model.initial("z", "1 + time")
+    model.initial("z", "2 + time")
     for word, rate in ("x", "delay(p, 1)"), ("y", "delay(z, 1)"), ("z", "0"):
         model.rule("Rate", word, rate)
     trace = course(model, tmp_path)
     t = trace.time
     np.testing.assert_allclose(trace.means["x"], t**2 / 2 - t, atol=1e-6)
-    np.testing.assert_allclose(trace.means["y"], np.where(t < 1, t**2 / 2, t - 0.5), atol=1e-6)
+    np.testing.assert_allclose(trace.means["y"], t + np.where(t < 1, t**2 / 2, t - 0.5), atol=1e-6)
 
 
 def test_rate_of_a_concentration_counts_its_dilution(tmp_path):
