@@ -77,6 +77,14 @@ def _memory() -> Iterator[Row]:
     yield at_most("The same, against the result", peak / size, 3, f"{megabytes}{size:.0f}")
 
 
+def _sensitivity(name: str, keys: Keys) -> Row:
+    """Against a sweep of as many points over the same two ranges."""
+    keys = keys | {"threads": 1, "output": "results.h5", "overwrite": True}
+    ours = partial(quorumsync.sensitivity, vary="rho,D", samples=1024, **keys)
+    what = f"`sensitivity` against a sweep of as many points, {name}"
+    return versus(what, 1.2, ours, partial(quorumsync.sweep, **keys))
+
+
 def rows() -> Iterator[Row]:
     for early_stop in (True, False):
         suffix = "" if early_stop else ", early_stop = false"
@@ -93,4 +101,6 @@ def rows() -> Iterator[Row]:
     yield _tenfold("points, brusselator", keys(32), keys(10))
     yield _tenfold("cells, brusselator, from N = 100", keys(8) | {"N": 1000}, keys(8))
     yield _tenfold("variables, from 2 in a cell", _copies(10, 6), _copies(1, 6))
+    yield _sensitivity("figure2", job.keys(64))
+    yield _sensitivity("brusselator", keys(64) | {"N": 20})
     yield from _memory()

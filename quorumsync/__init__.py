@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from quorumsync.api.fit import fit
     from quorumsync.api.load import load
     from quorumsync.api.plot import plot
+    from quorumsync.api.sensitivity import sensitivity
     from quorumsync.api.sweep import sweep
     from quorumsync.api.trace import trace
 
@@ -24,6 +25,7 @@ __all__ = [
     "fit",
     "load",
     "plot",
+    "sensitivity",
     "sweep",
     "trace",
 ]

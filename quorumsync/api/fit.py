@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from quorumsync.config.scalars import whole
+from quorumsync.config.scalars import whole, words_in
 from quorumsync.errors import InputError, prefixed, warn
 from quorumsync.fitting.critical import solved_name
 from quorumsync.fitting.evidence import Evidence
@@ -87,8 +87,7 @@ def find_fit(
     for path in outputs:
         check_not_an_input(path, config, data.data)
         check_name(path, (".toml", *SUFFIXES), overwrite)
-    words = [free] if isinstance(free, str) else free
-    unknowns = Unknowns(config, ",".join(map(str, words)).replace(",", " ").split())
+    unknowns = Unknowns(config, words_in(free))
     name = None if solve_for is None else solved_name(config, str(solve_for))
     evidence = Evidence(config, read_data(config, data, notes), unknowns.names, notes)
     return fit_evidence(config, unknowns, evidence, name, threads)

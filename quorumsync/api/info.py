@@ -80,7 +80,7 @@ def _sweep(result: Sweep) -> dict[str, Any]:
         ),
     }
     try:
-        theory = config.model.theory(config)
+        theory = None if config.design else config.model.theory(config)
         return details | {"agreement": theory and agreement(result, theory), "theory_error": None}
     except Exception as error:  # whatever went wrong, the rest is still worth telling
         return details | {"agreement": None, "theory_error": str(error) or type(error).__name__}

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +27,7 @@ from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.data import DATA_OPTIONS, Data, data_source
 from quorumsync.records.fit import Fit
+from quorumsync.records.sensitivity import Sensitivity
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
 from quorumsync.storage.results import Result
@@ -42,7 +43,7 @@ class Picture(NamedTuple):
 
 
 def plot(
-    result: Result | Fit | PathLike,
+    result: Result | Fit | Sensitivity | PathLike,
     *,
     output: PathLike | None = None,
     ax: Axes | None = None,
@@ -73,7 +74,7 @@ def plot(
     figure is not known to pyplot, and no setting of Matplotlib is changed.
 
     Args:
-        result: What `sweep`, `boundary`, `trace`, `fit` or `load` returned, or a path.
+        result: What `sweep`, `boundary`, `trace`, `fit`, `sensitivity` or `load` gave, or a path.
         output: A .png, .svg, .pdf, .eps or .tiff file to write. By default nothing is written.
         ax: Draw one panel into these axes instead of making a figure.
         variable: One or more variables of a sweep, "period" or "mechanism".
@@ -115,6 +116,13 @@ def make_picture(
         raise InputError("size: the figure that holds `ax` has a size already. Leave one out.")
     suffix = None if output is None else image_format(output)
     record = _record(result)
+    if isinstance(record, Sweep) and record.config.design:
+        from quorumsync.sweeps.sensitivity import analysed, quantities
+
+        record, view = (
+            analysed(record, quantities(record.config, view.variable)),
+            replace(view, variable=None),
+        )
     if output is not None:
         check_not_an_input(output, record.config, result, table["data"], options.get("style"))
     canvas = Canvas(look, Words(record.config), ax)
@@ -126,6 +134,11 @@ def make_picture(
         elif isinstance(record, Fit):
             view.refuse_all_but("a fit")
             draw_fit(canvas, record)
+        elif isinstance(record, Sensitivity):
+            from quorumsync.pictures.sensitivity import draw_sensitivity  # SciPy's stats are slow
+
+            view.refuse_all_but("a sensitivity")
+            draw_sensitivity(canvas, record)
         elif isinstance(record, Boundary):
             draw_boundary(canvas, record, view, notes)
         else:
@@ -140,10 +153,10 @@ def make_picture(
     return Picture(canvas.figure, notes, summary)
 
 
-def _record(result: Any) -> Result | Fit:
+def _record(result: Any) -> Result | Fit | Sensitivity:
     if isinstance(result, str | os.PathLike):
         return load(result)
-    if not isinstance(result, Result | Fit):
+    if not isinstance(result, Result | Fit | Sensitivity):
         raise InputError(
             f"A {type(result).__name__} cannot be plotted. Give what sweep, boundary, trace or load"
             " returned, or the path of a result file."

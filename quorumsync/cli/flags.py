@@ -31,6 +31,9 @@ set_option = click.option(
 threads_option = click.option(
     "--threads", type=int, metavar="N", help="Default: every CPU that it may use."
 )
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS|FILE", help="Run on this Dask scheduler's workers."
+)
 overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace a file of yours, or a finished sweep."
 )

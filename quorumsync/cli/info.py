@@ -83,6 +83,9 @@ def _headline(facts: Facts) -> str:
 
 
 def _agreement(facts: Facts, config: "Config") -> Iterator[str]:
+    if config.design:
+        yield f"These are samples. For their indices: quorumsync sensitivity {facts['file']}"
+        return
     found, theory = facts["agreement"], config.model.theory(config)
     if theory is None:
         yield "This model has no theory to compare with."

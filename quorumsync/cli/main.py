@@ -17,7 +17,17 @@ from quorumsync.version import __version__
 # Where each is. It is imported only when it is needed.
 COMMANDS = {"init": "configs:init", "models": "configs:models", "import": "configs:import_"} | {
     name: f"{name}:command"
-    for name in ("sweep", "plot", "boundary", "explain", "trace", "fit", "info", "export")
+    for name in (
+        "sweep",
+        "plot",
+        "boundary",
+        "explain",
+        "trace",
+        "fit",
+        "sensitivity",
+        "info",
+        "export",
+    )
 }
 
 

@@ -127,7 +127,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def write_record(record: Any, table: Any, output: str) -> None:
-    """A boundary or a trace, in the form that the name of `output` asks for."""
+    """A record, in the form that the name of `output` asks for."""
     check_not_an_input(output, record.config)
     suffix = Path(output).suffix.lower()
     if suffix == ".csv":

@@ -13,7 +13,14 @@ import click
 
 from quorumsync.core.phases import Phase
 from quorumsync.errors import QuorumsyncError
-from .flags import output_option, overwrite_option, parse_assignments, set_option, threads_option
+from .flags import (
+    output_option,
+    overwrite_option,
+    parse_assignments,
+    scheduler_option,
+    set_option,
+    threads_option,
+)
 from .output import counted
 
 if TYPE_CHECKING:
@@ -49,7 +56,7 @@ class _Command(click.Command):
     metavar="OLD.h5",
     help="Take the points that an earlier sweep shares with this one. Repeatable.",
 )
-@click.option("--scheduler", metavar="ADDRESS|FILE", help="Run on this Dask scheduler's workers.")
+@scheduler_option
 def command(
     config: str,
     output: str | None,
@@ -71,7 +78,7 @@ def command(
       quorumsync sweep config.toml --set J=0.05 -o slow-decay.h5
     """
     started, output = time.monotonic(), "results.h5" if output is None else output
-    with _interruptible():
+    with interruptible():
         from quorumsync.api.load import config_of
         from quorumsync.models.load import load_config
         from quorumsync.progress import duration
@@ -87,7 +94,7 @@ def command(
             return
         result, was_finished = runner.run(checked, options, reporter)
     if ((result["phase"] == Phase.FAILED) | (result["phase"] == Phase.SKIPPED)).all():
-        raise QuorumsyncError(f"every point failed. {_advice(result)} {output} is kept.")
+        raise QuorumsyncError(f"every point failed. {advice_on_failures(result)} {output} is kept.")
     if was_finished:
         reporter.note(f"{output} is already finished; nothing to do. --overwrite runs it again.")
         return
@@ -97,7 +104,7 @@ def command(
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def interruptible() -> Iterator[None]:
     """Treat SIGTERM, which a batch system sends when time is up, as Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -124,10 +131,10 @@ def _summary_lines(result: "Sweep") -> Iterator[str]:
         advice = "A longer simulation.transient may settle them."
         yield f"{counted(unsettled, 'point')} unsettled. {advice}"
     if counts[Phase.FAILED]:
-        yield f"{counted(counts[Phase.FAILED], 'point')} failed. {_advice(result)}"
+        yield f"{counted(counts[Phase.FAILED], 'point')} failed. {advice_on_failures(result)}"
 
 
-def _advice(result: "Sweep") -> str:
+def advice_on_failures(result: "Sweep") -> str:
     failed = result.at((result["phase"] == Phase.FAILED).ravel().nonzero()[0])
     return result.config.model.simulator(result.config).advice(failed)
 

@@ -101,6 +101,12 @@ def choice(value: Any, names: Iterable[str], aliases: Mapping[str, str] = {}) ->
     return spellings[folded(value)]
 
 
+def words_in(given: Any) -> list[str]:
+    """Names, from a list or from text such as "a,b"."""
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return ",".join(map(str, items)).replace(",", " ").split()
+
+
 def time_or_auto(value: Any, *, zero: bool = False) -> float | None:
     """A finite time above 0 (or from 0, with `zero`), or None for "auto"."""
     if isinstance(value, str) and folded(value) == "auto":

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import tomli_w
@@ -12,6 +12,9 @@ from quorumsync.core.model import Model
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
 from .keys import Keys
+
+if TYPE_CHECKING:
+    from .design import Design
 
 _FOR_PICTURES = ("labels.", "fit.")
 
@@ -31,6 +34,7 @@ class Config:
     notes: tuple[str, ...]  # remarks on the input, for the command to print
     inputs: tuple[Path, ...]  # the files that were read, which no output may replace
     resolved: dict[str, Any] = field(repr=False)  # each dotted key, as plain data
+    design: "Design | None" = None  # of a sweep over samples
 
     @property
     def chain(self) -> int:
@@ -43,7 +47,7 @@ class Config:
         tables: dict[str, dict[str, Any]] = {section: {} for section in self.keys.sections}
         for key, value in self.resolved.items():
             section, _, name = key.partition(".")
-            tables[section][name] = value
+            tables.setdefault(section, {})[name] = value
         return {section: table for section, table in tables.items() if table}
 
     @property
@@ -63,6 +67,8 @@ class Config:
     @property
     def format_version(self) -> int:
         """The oldest format that can hold it."""
+        if self.design:
+            return 3
         return 2 if self.grid.ties or self.for_pictures else self.model.format_version
 
     @property

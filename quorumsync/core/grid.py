@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -49,6 +49,7 @@ class Grid:
     scales: dict[str, str]  # "linear" or "log", for each axis
     ranges: tuple[str, ...]  # the axes that were given as ranges, not lists
     ties: "Ties"
+    drawn: Columns = field(default_factory=dict)  # parameters that are listed along the only axis
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -85,19 +86,25 @@ class Grid:
 
     @cached_property
     def tied(self) -> Columns:
-        """Each tied parameter, rounded like a given one. An axis that it ignores has length 1."""
+        """Each drawn parameter, and each formula, rounded like a given value.
+
+        An axis that one ignores has length 1.
+        """
         if not self.ties:
-            return {}
+            return self.drawn
         mesh = np.meshgrid(*self.axes.values(), indexing="ij", sparse=True)
-        values = self.ties.applied(self.fixed | dict(zip(self.axes, mesh, strict=True)))
-        return {
+        values = self.ties.applied(
+            self.fixed | self.drawn | dict(zip(self.axes, mesh, strict=True))
+        )
+        return self.drawn | {
             name: np.array(self._rounded(name, values[name]), ndmin=len(self.axes))
             for name in self.ties.formulas
         }
 
     def dims_of(self, name: str) -> tuple[str, ...]:
         """The axes along which a parameter changes."""
-        return tuple(axis for axis in self.axes if axis in self.ties.needs(name))
+        needs = self.ties.needs(name)
+        return tuple(axis for axis in self.axes if axis in needs or self.drawn.keys() & needs)
 
     def values(self, name: str) -> NDArray[Any]:
         """A parameter or an axis over its own dimensions."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from quorumsync.config.design import SECTION, sampled
 from quorumsync.config.entries import Entries, Layer
 from quorumsync.config.keys import SWEEP_ONLY, Keys
 from quorumsync.config.limits import MAX_CONFIG_BYTES
@@ -78,9 +79,11 @@ def _without_repeats(entries: Entries) -> dict[str, list[int]]:
 
 def load_stored(text: str, samples: Mapping[str, Floats], source: str) -> Config:
     """The config in a result file. It opens no file, whatever the text names."""
-    entries = _entries(parse_toml(text, source), [], source, typed=True)
+    tables = parse_toml(text, source)
+    design = tables.pop(SECTION, None)
+    entries = _entries(tables, [], source, typed=True)
     entries.samples, entries.sealed = samples, True
-    return resolve(entries)
+    return resolve(entries) if design is None else sampled(resolve(entries), design)
 
 
 def _gather(source: Source | None, overrides: Overrides) -> Entries:
@@ -114,7 +117,7 @@ def _tables(source: Source | None) -> Mapping[str, Any]:
             )
         return tables
     if isinstance(source, Config):
-        return source.tables
+        return (source.design.base if source.design else source).tables
     if isinstance(source, Mapping) or source is None:
         return source or {}
     raise InputError(

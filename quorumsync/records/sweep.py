@@ -110,7 +110,7 @@ def attributes(name: str, config: Config) -> dict[str, Any]:
     attrs: dict[str, Any] = {
         "long_name": config.labels.get(name) or (named and named.meaning) or name
     }
-    if name in config.grid.tied:
+    if name in config.grid.ties.formulas:
         attrs["formula"] = config.resolved[f"parameters.{name}"]
     if name == "phase":
         phases = phases_of(config.model.quantities)

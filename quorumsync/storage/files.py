@@ -23,6 +23,7 @@ TABLES = (".csv", ".txt", ".dat", "")
 # How the first line of each table that we write begins. CSV has no place for a signature.
 _OUR_COLUMNS = re.compile(
     rb"kind,curve,"  # a boundary
+    rb"|parameter,quantity,elasticity,"  # a sensitivity
     rb"|time,(observed,|amplitude,)?mean_"  # a trace
     rb"|.*,cell_amplitude,.*,settled,.*\bdt,duration\b"  # a sweep
 )

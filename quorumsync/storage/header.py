@@ -14,7 +14,7 @@ from quorumsync.version import __version__
 from . import hdf
 from .files import PathLike
 
-FORMAT_VERSION = 2  # the newest
+FORMAT_VERSION = 3  # the newest
 
 
 class Header(NamedTuple):

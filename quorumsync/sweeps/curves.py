@@ -36,7 +36,7 @@ def spread_indices(lengths: dict[str, int], room: int = MAX_PANELS) -> dict[str,
 
 def default_curves(config: Config) -> Columns | None:
     """The group `boundaries` of a sweep's file: a row for each vertex, in every default panel."""
-    grid, theory = config.grid, config.model.theory(config)
+    grid, theory = config.grid, None if config.design else config.model.theory(config)
     if theory is None or not theory.stored:
         return None
     shown = [name for name in default_axes(grid) if name]

@@ -102,7 +102,7 @@ def test_an_unreadable_file_is_refused_with_the_cause(cli, loop, command):
     Path("cut.h5").write_bytes(Path(loop).read_bytes()[:5000])
     Path("text.h5").write_text("rho = 1")
     with h5py.File(loop, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 99
     causes = {"cut.h5": "truncated", "text.h5": "not HDF5", "no.h5": "no such", loop: "newer"}
     for path, cause in causes.items():
         result = cli(command, path)

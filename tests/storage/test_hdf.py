@@ -160,7 +160,7 @@ def test_text_for_numbers_and_a_trace_of_no_time_are_refused(path, content, name
 @pytest.mark.parametrize(
     ("name", "value", "words"),
     [
-        ("format_version", 3, "newer format 3.*Upgrade"),
+        ("format_version", 99, "newer format 99.*Upgrade"),
         ("format_version", "one", "format_version"),
         ("content", "poem", "'poem', which is unknown"),
         ("config", 5, "no attribute 'config'"),

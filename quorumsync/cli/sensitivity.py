@@ -1,0 +1,96 @@
+"""`quorumsync sensitivity`."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from quorumsync.errors import QuorumsyncError
+from quorumsync.pictures import SUFFIXES
+from .flags import (
+    format_option,
+    outputs_option,
+    overwrite_option,
+    parse_assignments,
+    scheduler_option,
+    set_option,
+    threads_option,
+)
+from .output import format_columns, tell, to_json, write_record
+from .sweep import advice_on_failures, interruptible
+
+if TYPE_CHECKING:
+    from quorumsync.records.sensitivity import Sensitivity
+
+
+@click.command("sensitivity", short_help="Say which of many parameters matter.")
+@click.argument("config")
+@click.option("--vary", multiple=True, metavar="NAMES", help="[default: all but N and formulas]")
+@click.option("--fold", metavar="FACTOR", help="For those that have no range.  [default: 2]")
+@click.option("--samples", metavar="N", help="Sobol's n, a power of two.  [default: 512]")
+@click.option("--of", multiple=True, metavar="NAMES", help="[default: period,amplitude]")
+@set_option
+@threads_option
+@scheduler_option
+@format_option("How to print (default table).")
+@outputs_option("A picture, the table as .csv, or the samples as .h5, which lets a run resume.")
+@overwrite_option
+def command(
+    config: str,
+    vary: tuple[str, ...],
+    of: tuple[str, ...],
+    assignments: tuple[str, ...],
+    threads: int | None,
+    scheduler: str | None,
+    style: str | None,
+    outputs: tuple[str, ...],
+    overwrite: bool,
+    **design: Any,
+) -> None:
+    """Rank the parameters of CONFIG, and say how often the rhythm survives not knowing them.
+
+    Each is varied over its range, or else within a factor of --fold. d parameters take about
+    n(d + 2) runs.
+
+    \b
+    Examples:
+      quorumsync sensitivity config.toml -o samples.h5 -o ranks.png
+      quorumsync sensitivity config.toml --vary D,J --fold 3 --of level --format csv
+    """
+    with interruptible():
+        from quorumsync.api.sensitivity import find_sensitivity, keeps_samples
+        from quorumsync.sweeps.options import Options
+        from quorumsync.sweeps.reporter import Progress
+
+        overrides, design = parse_assignments(assignments), design | {"vary": vary or None}
+        options, reporter = Options(None, overwrite, threads, (), scheduler), Progress(sys.stderr)
+        kinds = ".csv", *SUFFIXES
+        found = find_sensitivity(config, overrides, design, of, outputs, kinds, options, reporter)
+    if found.failed == found.runs:
+        raise QuorumsyncError(f"every run failed. {advice_on_failures(found.samples)}")
+    if style == "json":
+        answer = {"rows": found.rows, "robustness": found.robustness._asdict()}
+        answer |= {name: getattr(found, name) for name in ("runs", "unsettled", "failed", "notes")}
+        click.echo(to_json(answer))
+    elif style == "csv":
+        click.echo(format_columns(found.columns, style), nl=False)
+        tell(found.summary())
+    else:
+        click.echo(_report(found))
+    tell(*found.notes)
+    if found.failed:
+        tell(f"A failed run counts as having no rhythm. {advice_on_failures(found.samples)}")
+    for output in outputs:
+        if not keeps_samples(output):
+            write_record(found, found.columns, output)
+        tell(f"Wrote {output}.")
+
+
+def _report(found: "Sensitivity") -> str:
+    """Rounded, and each number with its error."""
+    columns: dict[str, Any] = {name: found[name] for name in ("parameter", "quantity")}
+    for name in "elasticity", "first", "total":
+        pairs = zip(found[name], found[f"{name}_err"], strict=True)
+        columns[name] = [f"{x:z6.3f} ± {error:.3f}" if x == x else None for x, error in pairs]
+    ranges = (f"{s.name} {s.window[0]:.4g} to {s.window[1]:.4g}" for s in found.design.spans)
+    return f"Varied {', '.join(ranges)}.\n\n{format_columns(columns, 'table')}\n{found.summary()}"
