@@ -21,6 +21,7 @@ from quorumsync.system import structure as analysis
 from quorumsync.system.geometry import Space
 from quorumsync.system.structure import Judged
 from quorumsync.system.system import System
+from .events.state import Events
 from .media.lattice import Lattice, in_sites
 from .media.medium import Medium
 from .past import Past
@@ -34,6 +35,9 @@ TOLERANCE = 3e-5, 5e-6, 3e-7
 FEW_CELLS = 2e-6
 CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along a jump
 NOISY_STEPS = 10_000  # in a block that is judged, for 100 cells or more
+# At most: a noisy variable's rate of relaxation times the step, and its noise in a step over its
+# range. Its variance is short by a twelfth of the first's square. A threshold needs shorter steps.
+NOISY_STEP, NOISY_THRESHOLD = (0.25, math.inf), (0.04, 0.05)
 ANGLE = 2.0  # the most that counts as an angle's swing
 _GENERATED = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
 
@@ -63,17 +67,20 @@ class Integrator:
         medium.attach(self)
         self.shares, self._site_shares = self.stacked_shares(), medium.shares.ctypes.data
         self.past = Past(self) if system.delays else None
-        self._reset = restorer(self._run, self.variables)
         judged = analysis.judged(program.system)
         self.window = Window(
             self.edges,
             self.arrays["own"][0],
             program.observed,
             [judged.get(x, Judged.ALWAYS) for x in program.variables],
-            hidden=bool(system.delays or system.uses_time or analysis.angles(system)),
+            hidden=bool(
+                system.delays or system.events or system.uses_time or analysis.angles(system)
+            ),
             quartic=self.arrays["quartic"],
             sites=Sites(space, N, medium.weights) if space else None,
         )
+        self.events = Events(self) if program.levels or program.rules else None
+        self._reset = restorer(self._run, self.variables)
         angles = self.window.tracks["judged"] == Judged.ANGLE
         self.angle_rows = np.flatnonzero(angles[self.variable_of])
 
@@ -120,20 +127,23 @@ class Integrator:
     def _describe(self, run: Record, variables: np.ndarray) -> None:
         """What the form of the equations says."""
         program, system = self.program, self.program.system
-        roughness, angles = analysis.roughness(system), analysis.angles(system)
+        roughness, angles = program.roughness, analysis.angles(system)
         run.formula = program.observed if program.formula else -1
         run.timed, run.jumps, run.fresh = system.uses_time, roughness == 2, True
         run.control.tightest = TOLERANCE[roughness]
         if self.count <= LANES and not system.delays:
             run.control.tightest = min(run.control.tightest, FEW_CELLS)
-        run.control.longest, run.past.shortest_lag = math.inf, math.inf
-        variables["first"] = self.edges[:-1]
-        variables["last"] = self.edges[1:]
+        run.control.longest = run.past.shortest_lag = run.events.due = run.events.stop = math.inf
+        thresholds = any(event.when for event in system.events)
+        run.noise.relaxation, run.noise.stride = NOISY_THRESHOLD if thresholds else NOISY_STEP
+        variables["first"], variables["last"] = self.edges[:-1], self.edges[1:]
         variables["kept"] = -1
         variables["widest"] = [ANGLE if x in angles else math.inf for x in program.variables]
         noisy = analysis.noisy(system)
         self.populations = [program.variables.index(x) for x in analysis.populations(system)]
         variables["noisy"] = [x in noisy for x in program.variables]
+        for x, dies in analysis.noisy_populations(system).items():
+            variables["positive"][program.variables.index(x)] = at.DYING if dies else at.GEOMETRIC
 
     def stacked_shares(self) -> Floats:
         """Each lane's share in the mean of its variable."""
@@ -198,6 +208,10 @@ class Integrator:
         self.arrays["force"].fill(0)
         if self.past:
             self.past.load(parameters, ended, pieces if carried else 0)
+        if self.events:
+            self.events.load(
+                dict(zip((*self.program.system.parameters, "N"), parameters, strict=True))
+            )
 
     def retune(self, parameters: Floats) -> None:
         """Change parameters between two steps."""
@@ -238,19 +252,34 @@ class Integrator:
                 raise Stopped
             left = last - run.steps
             status = self._loop(int(min(left, most)))
-            if status == at.FULL and self.past:
+            if status == at.FULL and self.events and run.events.full:
+                self.events.make_room()
+            elif status == at.FULL and self.past:
                 self.past.make_room()
             elif status == at.UNCOMPILED:
                 for label, address in self.program.single().items():
                     setattr(run.single, label, address)
+            elif status in (at.FAILED, at.STALLED) and self._take_care(status == at.FAILED):
+                continue
             elif status == at.STALLED:
                 variable = self.variables[run.worst]
                 peak = max(variable["highest"], -variable["lowest"])
                 variable["slack"] = CHATTER * peak / run.control.tightest
-            elif status == at.FAILED and run.fresh and self._limit_exists():
+            elif status == at.FAILED and run.fresh and not run.t and self._limit_exists():
                 continue
             elif status != at.GOING or left <= most:
                 return status
+
+    def _take_care(self, failed: bool) -> bool:
+        """Go on with rates that know their limits and their rounding, unless they did already."""
+        run = self.run
+        if run.code.rounding or run.events.endless or (run.jumps and not failed):
+            return False
+        for label, address in self.program.careful().items():
+            setattr(run.code, label, address)
+        run.fresh |= failed
+        run.control.forced = run.control.near_pole = 0
+        return True
 
     def _limit_exists(self) -> bool:
         """Move a start at which the rates are no numbers off 0, if they tend to a limit there."""

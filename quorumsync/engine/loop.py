@@ -1,19 +1,21 @@
 """The time loop: the one function that Python calls."""
 
+import math
+
 from quorumsync.compile.jit import inner
-from quorumsync.compile.lanes import least
+from quorumsync.compile.lanes import least, most
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import ROW, peek
+from quorumsync.compile.rows import ROW, combine, invoke, peek
 from quorumsync.measure.marks import marks
 from quorumsync.measure.tally import track_at, watch_at
 from quorumsync.measure.watch import open_block, take
 from .steppers.attempt import interpolate
-from .steppers.control import begin, finish, loosen, move_on, step
+from .steppers.control import begin, finish, loosen, move_on, refresh, step
 from .steppers.errors import EPOCH
 from .steppers.methods import fill_quartic
 from .steppers.records import run_at, variable_at
 from .steppers.single_precision import may_step_single, step_single
-from .steppers.state import FAILED, FULL, GOING, SAMPLED
+from .steppers.state import FAILED, FIRE, FULL, GOING, INSTANT, LOCATE, SAMPLED
 
 JITTER = 1000  # what the least error that is allowed of a step may add up to
 
@@ -21,10 +23,12 @@ JITTER = 1000  # what the least error that is allowed of a step may add up to
 @inner
 def _due(run: Record) -> bool:
     """Whether the step in hand has passed a time that is still wanted."""
-    return bool(
-        run.samples.done < run.samples.wanted
-        and peek(run.samples.times, run.samples.done) <= run.end
-    )
+    if run.samples.done >= run.samples.wanted:
+        return False
+    time = peek(run.samples.times, run.samples.done)  # at an event, it holds the value after it
+    if run.events.due <= run.end * (1 + INSTANT):
+        return time < run.end * (1 - INSTANT)
+    return time < run.end if run.events.pending else time <= run.end
 
 
 @inner
@@ -37,6 +41,32 @@ def _sample(run: Record) -> None:
 
 
 @inner
+def _show(run: Record, watch: Record) -> int:
+    """Give the watch the step in hand, and return its report."""
+    watch.waiting, watch.ticks = run.clock.waiting, run.clock.ticks
+    if run.steps % EPOCH == 0:
+        watch.memory = most(run.past.longest_lag, run.events.memory)
+        for index in range(run.count):
+            variable = variable_at(run.variables, index)
+            blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)
+            track_at(watch.tracks, index).slack = JITTER * (variable.rounding + blur / 10)
+    return take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)
+
+
+@inner
+def _fire(run: Record, watch: Record, seen: int) -> int:
+    """Run the events of this instant. The watch sees their jump as a very short step."""
+    combine(run.new, run.size, (run.y,), (1.0,), 0.0, ())
+    if invoke(run.events.hook, FIRE):
+        return FAILED
+    refresh(run, run.t)
+    if seen or run.samples.wanted:
+        return seen
+    combine(run.quartic, run.size, (run.y,), (0.0,), 0.0, ())
+    return take(watch, run.t * (1 - INSTANT), run.t, run.new, run.y, run.quartic, run.quartic)
+
+
+@inner
 def advance(run_address: int, watch_address: int, steps: int) -> int:
     """Take up to `steps` steps, or until there is something to report."""
     run, watch = run_at(run_address, 0), watch_at(watch_address, 0)
@@ -46,11 +76,14 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
         open_block(watch, run.t, run.y)
     last = run.steps + steps
     while run.steps < last:
-        if run.past.count and run.past.pieces >= run.past.capacity:
+        if run.events.full or (run.past.count and run.past.pieces >= run.past.capacity):
             return FULL
-        stop = watch.edge
+        stop, run.events.stop = least(least(watch.edge, run.events.due), run.events.stop), math.inf
         if run.samples.wanted:
-            final = peek(run.samples.times, run.samples.wanted - 1)
+            # A step after which cells are reset has no polynomial.
+            final = peek(
+                run.samples.times, run.samples.done if run.events.late else run.samples.wanted - 1
+            )
             stop = least(stop, final) if final > run.t else stop
         if run.control.smooth and run.control.may_loosen:
             loosen(run, watch.unrest, watch.period)
@@ -64,26 +97,23 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
         if not step(run, stop):
             return FAILED
         needed = _due(run) if run.samples.wanted else marks(watch, run.new)
-        if run.past.count or run.formula >= 0 or needed:
+        if run.events.hook:
+            fill_quartic(run, 0, run.size)
+            if invoke(run.events.hook, LOCATE):
+                continue
+        elif run.past.count or run.formula >= 0 or needed:
             fill_quartic(run, 0, run.size)
         elif not run.samples.wanted:
             fill_quartic(run, track_at(watch.tracks, watch.observed).first, run.rows)
         finish(run)
         if run.samples.wanted:  # a run that is sampled is not watched
             _sample(run)
-            status = move_on(run)
-            if run.samples.done == run.samples.wanted or status:
-                return SAMPLED if run.samples.done == run.samples.wanted else status
-            continue
-        watch.waiting, watch.ticks = run.clock.waiting, run.clock.ticks
-        if run.steps % EPOCH == 0:
-            watch.memory = run.past.longest_lag
-            for index in range(run.count):
-                variable = variable_at(run.variables, index)
-                blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)
-                track_at(watch.tracks, index).slack = JITTER * (variable.rounding + blur / 10)
-        seen = take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)
+            seen = SAMPLED if run.samples.done == run.samples.wanted else GOING
+        else:
+            seen = _show(run, watch)
         status = move_on(run)
+        if run.events.pending or run.events.due <= run.t * (1 + INSTANT):
+            seen = _fire(run, watch, seen)
         if seen or status:
             return seen or status
     return GOING

@@ -11,7 +11,7 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.formulas import ONE, names
+from quorumsync.formulas import ONE, ZERO, names
 from quorumsync.measure.window import Features
 from quorumsync.system import population
 from quorumsync.system.geometry import Space
@@ -30,9 +30,7 @@ from .integrator import Integrator
 from .point import CARRIED_NUDGE, MOVING_NUDGE, Cells, Point, nudged
 from .sampling import states_at
 
-State = tuple[
-    Floats, Floats
-]  # the cells over (variable, cell), and the medium over (variable[, site])
+State = tuple[Floats, Floats]  # the cells over (variable, cell); the medium over (variable[, site])
 
 
 class Runs:
@@ -63,8 +61,9 @@ class Runs:
         self._packed: tuple[State, Integrator, Floats] | None = None  # the last start, as rows
         self._phased: tuple[bytes, tuple[State, bool] | None] | None = None
         self._exchange = [system.parameters.index(x) for x in ("rho", "D") if system.exchanged]
-        self._machines: dict[tuple[bool, int, Powers], tuple[Integrator, Floats]] = {}
+        self._integrators: dict[tuple[bool, int, Powers, bool], tuple[Integrator, Floats]] = {}
         self._exponents, self._powers = exponents(system), Powers()  # of the chain in hand
+        self._quiet = False  # its noises are all 0, so that its switches can be located
         self._form = cache(lambda zeros, dense: form_at(system, zeros, dense))
         self._rho = self._exchange[0] if system.exchanged else None
 
@@ -81,8 +80,9 @@ class Runs:
 
     def integrator(self, dense: bool, count: int, powers: Powers = ()) -> tuple[Integrator, Floats]:
         """With the jolts of its nudges."""
-        if (key := (dense, count, powers)) not in self._machines:
+        if (key := (dense, count, powers, self._quiet)) not in self._integrators:
             system = with_powers(self.system, powers)
+            system = replace(system, noises=()) if self._quiet else system
             system = dense_limit(system) if dense else system
             integrator = Integrator(system, count // self.sites, self.space, self.stop)
             # One cell that stands for all, or for a lone one, is the middle one.
@@ -91,8 +91,16 @@ class Runs:
             draw = population.generator("nudge", *self.seeds).uniform
             shapes = (len(system.cell), count), (len(system.medium), self.sites)
             jolts = integrator.packed(*(draw(-1, 1, shape) for shape in shapes))
-            self._machines[key] = integrator, jolts
-        return self._machines[key]
+            # A variable that only events change would never come back from a nudge.
+            still = [x for x, f in zip(system.variables, system.rates, strict=True) if f is ZERO]
+            for k in map(integrator.program.variables.index, system.changed.intersection(still)):
+                jolts[integrator.variable_of == k] = 0
+            if integrator.events:
+                integrator.events.seed = int(
+                    population.generator("ties", *self.seeds).integers(2**62)
+                )
+            self._integrators[key] = integrator, jolts
+        return self._integrators[key]
 
     def start(self, point: Floats) -> tuple[State, bool]:
         """The state, and whether all cells share it."""
@@ -176,6 +184,7 @@ class Runs:
 
     def first(self, chain: Floats) -> Point:
         """The first point of a chain. Cells that can never part are run as one."""
+        self._quiet = bool(self.system.noises) and not any(self.form(x).noisy for x in chain)
         (state, shared), self._powers = self.start(chain[0]), self.powers(chain)
         alike = shared and not any(self.form(point).parting for point in chain)
         return self.load(chain[0], state, 1 if alike else self.N)

@@ -34,6 +34,7 @@ WATCH = scalar_fields(
     " tracks weights cells lanes origin anchor cut cut_slope quartic table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
     " fresh fixed waiting ticks ticks_before ticking timed"
+    " firing fired"  # cells fire by an event: when the counts began, and since
     " hidden primed"  # the state is not all: there is a past, a clock or an angle
     " steps turns quarter armed marks returns lag resting",
 )

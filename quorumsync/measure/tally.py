@@ -110,6 +110,18 @@ def gather(
 
 
 @inner
+def count_cycle(watch: Record, fired: int, t: float) -> None:
+    """Cells whose block `fired` holds this time have made a cycle, by an event of their own."""
+    watch.fired, zero, now = True, splat(0.0), splat(t)
+    for row in range(watch.rows if watch.firing else 0):
+        cell = watch.cells + row * at.PER_ROW * ROW
+        fires, count = where_less(read(fired, row), now, zero, splat(1.0)), read(cell, at.COUNT)
+        write(cell, at.FIRST, where_less(count, fires, now, read(cell, at.FIRST)))
+        write(cell, at.LAST, where_less(zero, fires, now, read(cell, at.LAST)))
+        write(cell, at.COUNT, count + fires)
+
+
+@inner
 def note(watch: Record, row: int, t: float, since: int) -> int:
     """Write a row of the table, and return its address. `since` is a vector of `cells`."""
     line, sums = watch.table + 8 * watch.width * row, splat(0.0)
@@ -170,6 +182,10 @@ def aim(watch: Record, t: float) -> None:
         write(cell, at.ARM, means + (below + upward - missing) * at.CELL_THRESHOLD)
         write(cell, at.FIRE, means + (above + upward) * at.CELL_THRESHOLD)
         write(cell, at.COUNT, splat(0.0))
+    watch.firing, watch.fired = watch.fired, False
+    for row in range(watch.rows if watch.firing else 0):  # `count_cycle` then counts instead
+        write(watch.cells + row * at.PER_ROW * ROW, at.ARM, splat(-math.inf))
+        write(watch.cells + row * at.PER_ROW * ROW, at.ARMED, splat(0.0))
 
 
 @inner

@@ -66,7 +66,10 @@ class Space:
 
     def profile(self, values: Values) -> Floats:
         """The density's mean over each box."""
-        parts = 1 if self.uniform else 16 if len(self.sites) == 1 else 4
+        fewest = 16 if len(self.sites) == 1 else 4  # more where sites are few, lest a strip hide
+        parts = (
+            1 if self.uniform else max(fewest, int((2**14 / self.count) ** (1 / len(self.sites))))
+        )
         rows, tall = self.shape[0], parts if len(self.sites) == 2 else 1
         (fine,) = evaluator([self.density], **_BLURRED)({**values, **self.positions(values, parts)})
         fine = np.broadcast_to(fine, (rows * tall, self.sites[0] * parts))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from quorumsync.errors import InputError
 from quorumsync.formulas import ZERO, Expr, name, names, node, number, ordered, substitute
+from .events import one_by_one
 from .rewriting import FormError, Rewriter, without
 from .system import POSITIONS, Noise, System
 
@@ -24,21 +25,26 @@ class Form(NamedTuple):
 
 def form_at(system: System, zeros: Sequence[bool], dense: bool = False) -> Form:
     """`zeros` tells which of the system's parameters are 0."""
-    gone = [word for word, zero in zip(system.parameters, zeros, strict=True) if zero]
+    gone = {
+        word for word, zero in zip(system.parameters, zeros, strict=True) if zero
+    } - system.changed
     acting = [
         noise.shared
         for noise in system.noises
         if any(coefficient is not ZERO for coefficient in without(noise.coefficients, gone))
     ]
-    used = names(*without([*system.dynamics, system.observe], gone))
+    used = names(*without(system.formulas, gone))
     differing = any(constant.name in used for constant in system.constants)
-    return Form(dense, bool(acting), differing, differing or not all(acting))
+    in_turn = any(one_by_one(event, system) for event in system.events)
+    return Form(dense, bool(acting), differing, differing or in_turn or not all(acting))
 
 
 def exponents(system: System) -> list[int]:
     """The places of the parameters that something is raised to."""
     raised = {part.args[1].value for part in ordered(system.rates) if part.op == "^"}
-    return [index for index, word in enumerate(system.parameters) if word in raised]
+    return [
+        index for index, word in enumerate(system.parameters) if word in raised - system.changed
+    ]
 
 
 def with_powers(system: System, powers: Powers) -> System:
@@ -59,6 +65,9 @@ def dense_limit(system: System) -> System:
             Noise(n.shared, tuple(n.coefficients[i] for i in kept)) for n in system.noises
         ),
         exchanged=(),
+        events=tuple(
+            replace(e, sets=tuple(x for x in e.sets if x[0] not in gone)) for e in system.events
+        ),
     )
     constants = [constant.name for constant in system.constants]
     rewriter = Rewriter(system.cell, system.medium, constants, system.fields)

@@ -3,14 +3,29 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from enum import IntEnum
+from functools import reduce
+from itertools import combinations, product
 
-from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, number, ordered, substitute
+from quorumsync.formulas import (
+    ONE,
+    SPECIAL,
+    ZERO,
+    Expr,
+    derivative,
+    name,
+    names,
+    node,
+    number,
+    ordered,
+    substitute,
+)
 from quorumsync.formulas.functions import CORNERS, JUMPS, PERIODIC
 from quorumsync.formulas.tree import COMPARISONS
 from .rewriting import bottom_up, without
 from .system import System
 
 _JUMPS = (*JUMPS, *COMPARISONS)
+_LARGEST_LOOP = 12  # of variables, whose damping is worth its code
 
 
 class Judged(IntEnum):
@@ -71,7 +86,7 @@ def clock(system: System) -> tuple[Expr, Expr]:
     themselves they mark where a sum changes sign and where a sine turns. Between marks the terms
     are monotonic, so a narrow pulse cannot come and go unseen.
     """
-    roots = [*system.dynamics, system.observe]
+    roots = [*system.dynamics, system.observe, *(e.when for e in system.events if e.when)]
     timed, moving = depending(roots, ["t"]), depending(roots, system.variables)
     own = depending(roots, [constant.name for constant in system.constants])
     sums, count = [ZERO, ZERO], 1
@@ -101,16 +116,16 @@ def clock(system: System) -> tuple[Expr, Expr]:
     return once, again
 
 
-def roughness(system: System) -> int:
-    """2 if the rates or what is observed jump with the state, 1 if they have corners, else 0."""
-    moving = depending([*system.rates, system.observe], system.variables)
+def roughness(roots: Iterable[Expr], variables: Collection[str]) -> int:
+    """2 if these formulas jump with the variables, 1 if they have corners, else 0."""
+    moving = depending(roots, variables)
     found = {part.op for part, moves in moving.items() if moves}
     return 2 if found.intersection(_JUMPS) else 1 if found.intersection(CORNERS) else 0
 
 
 def angles(system: System) -> set[str]:
     """The variables that act only through a sine or a `floor`, and so may grow for ever."""
-    roots = [*system.dynamics, system.observe]
+    roots = system.formulas
     parts = ordered(roots, lambda part: part.op in PERIODIC)
     direct = {part.value for part in parts if part.op == "name"}
     wrapped = names(*(part for part in parts if part.op == "floor"))
@@ -120,6 +135,10 @@ def angles(system: System) -> set[str]:
 def judged(system: System) -> dict[str, Judged]:
     count = len(system.variables)
     reads = {x: names(*system.dynamics[i::count]) for i, x in enumerate(system.variables)}
+    for event in system.events:
+        for target, _ in event.sets + event.others:
+            for x in (x for x in reads if x == target or target in reads[x]):
+                reads[x] += names(*event.formulas)
     needed, acting = set(system.variables), set(names(system.observe))
     while idle := needed.difference(names(system.observe), *(reads[x] for x in needed)):
         needed -= idle
@@ -144,6 +163,50 @@ def populations(system: System) -> list[str]:
     """The variables whose rate is a multiple of themselves."""
     pairs = zip(system.variables, system.rates, strict=True)
     return [x for x, rate in pairs if without([rate], [x])[0] is ZERO]
+
+
+def noisy_populations(system: System) -> dict[str, bool]:
+    """Those whose noise vanishes with them, and whether it can kill them, as a root does."""
+    found = {}
+    for x in noisy(system).intersection(populations(system)):
+        acting = [noise.coefficients[system.variables.index(x)] for noise in system.noises]
+        if set(without(acting, [x])) == {ZERO}:
+            found[x] = any(
+                part.op in ("sqrt", "^") and x in names(part) for part in ordered(acting)
+            )
+    return found
+
+
+def damping(system: System) -> Expr | None:
+    """How fast the flow shrinks volumes, over how fast it turns, squared: the least of any loop.
+
+    It is 0 where variables conserve something, as Hamilton's do, or Lotka and Volterra's.
+    """
+    rates = dict(zip(system.variables, system.rates, strict=True))
+    direct = {
+        x: {p.value for p in ordered([f], lambda p: p.op in SPECIAL)} for x, f in rates.items()
+    }
+    reach = {x: direct[x] & {*rates} for x in rates}
+    for between, x in product(rates, rates):
+        reach[x] |= reach[between] if between in reach[x] else set()
+    loops = {tuple(y for y in rates if y in reach[x] and x in reach[y]): None for x in rates}
+    found, growing = [], populations(system)
+    for loop in (loop for loop in loops if 1 < len(loop) <= _LARGEST_LOOP):
+        slope = {
+            x: dict(zip(loop, derivative(map(rates.__getitem__, loop), x), strict=True))
+            for x in loop
+        }
+        shrinking = sum(
+            (slope[x][x] - (rates[x] / name(x) if x in growing else ZERO) for x in loop), ZERO
+        )
+        pairs = (slope[x][y] * slope[y][x] for x, y in combinations(loop, 2))
+        if (turning := sum((node("abs", x) for x in pairs if x is not ZERO), ZERO)) is not ZERO:
+            found.append(
+                node("mean", node("finite", shrinking * shrinking)) / node("mean", turning)
+            )
+    return (
+        reduce(lambda a, b: node("if", node("<", a, b), a, b), found, number(1)) if found else None
+    )
 
 
 def is_cell_variable(formula: Expr, system: System) -> bool:

@@ -36,6 +36,43 @@ class Start:
     formulas: tuple[Expr, ...]
 
 
+Assignments = tuple[tuple[str, Expr], ...]  # each a variable or a parameter, and its new value
+
+
+@dataclass(frozen=True)
+class Event:
+    """An entry of `[[events]]`. It has one of `when`, `at` and `every`."""
+
+    sets: Assignments
+    others: Assignments = ()
+    when: Expr | None = None  # a condition
+    own: bool = False  # each cell meets it by itself
+    at: tuple[Expr, ...] = ()  # these four are formulas of parameters
+    every: Expr | None = None
+    since: Expr | None = None
+    until: Expr | None = None
+    delay: Expr | None = None
+    priority: Expr | None = None
+    persistent: bool = True
+    initial_value: bool = True
+    early: bool = False  # its values are those from the time of the trigger
+
+    @property
+    def times(self) -> tuple[Expr, ...]:
+        return tuple(x for x in (*self.at, self.every, self.since, self.until) if x)
+
+    @property
+    def formulas(self) -> tuple[Expr, ...]:
+        values = (value for _, value in self.sets + self.others)
+        return tuple(x for x in (self.when, self.delay, self.priority, *values, *self.times) if x)
+
+    def mapped(self, change: Callable[[tuple[Expr, ...]], Iterable[Expr]]) -> "Event":
+        new = dict(zip(self.formulas, change(self.formulas), strict=True))
+        single = {word: new[x] for word, x in vars(self).items() if isinstance(x, Expr)}
+        sets, others = (tuple((x, new[f]) for x, f in some) for some in (self.sets, self.others))
+        return replace(self, sets=sets, others=others, at=tuple(new[x] for x in self.at), **single)  # type: ignore[arg-type]
+
+
 @dataclass(frozen=True)
 class System:
     """Rates with their definitions written in, as shared parts, and `exchange` expanded.
@@ -62,6 +99,7 @@ class System:
     sampling: str = "quantile"
     exchanged: tuple[str, ...] = ()  # each x here has the variable x_medium
     fields: tuple[str, ...] = ()  # with space: the positions and `density`, one value to a site
+    events: tuple[Event, ...] = ()
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -80,6 +118,16 @@ class System:
         """Every formula that moves the state."""
         return self.rates + tuple(c for noise in self.noises for c in noise.coefficients)
 
+    @property
+    def formulas(self) -> tuple[Expr, ...]:
+        """Those, what is observed, and those of the events."""
+        return *self.dynamics, self.observe, *(x for event in self.events for x in event.formulas)
+
+    @cached_property
+    def changed(self) -> frozenset[str]:
+        """The variables and parameters that events set."""
+        return frozenset(x for event in self.events for x, _ in event.sets + event.others)
+
     @cached_property
     def means(self) -> tuple[Expr, ...]:
         """The distinct `mean` nodes of the dynamics, then those that only `observe` has."""
@@ -95,7 +143,7 @@ class System:
 
     @cached_property
     def uses_time(self) -> bool:
-        return "t" in names(*self.dynamics, self.observe)
+        return "t" in names(*self.formulas) or any(event.times for event in self.events)
 
     def mapped(self, change: Callable[[tuple[Expr, ...]], Iterable[Expr]]) -> "System":
         """With every formula rewritten. `change` gets several at a time, which share parts."""
@@ -105,6 +153,7 @@ class System:
             observe=next(iter(change((self.observe,)))),
             start=tuple(Start(s.kind, tuple(change(s.formulas))) for s in self.start),
             noises=tuple(Noise(n.shared, tuple(change(n.coefficients))) for n in self.noises),
+            events=tuple(event.mapped(change) for event in self.events),
         )
 
     def taking(self, words: Iterable[str]) -> "System":
@@ -113,4 +162,4 @@ class System:
         return replace(self, parameters=(*self.parameters, *own))
 
     def _parts(self, op: str) -> tuple[Expr, ...]:
-        return tuple(part for part in ordered([*self.dynamics, self.observe]) if part.op == op)
+        return tuple(part for part in ordered(self.formulas) if part.op == op)

@@ -22,7 +22,7 @@ from colonies import (
 import quorumsync
 from quorumsync.core.phases import Phase
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(too coarse|alike and start alike)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(too coarse|and start alike)")
 SMALL = {"size": [3, 2], "sites": [5, 3]}
 BRUSSELATOR = {
     "model": {

@@ -13,12 +13,16 @@ from llvmlite import ir
 
 from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, node, ordered, substitute
 from quorumsync.formulas.tree import CONDITIONS
+from quorumsync.system import limits
 from quorumsync.system import structure as analysis
 from quorumsync.system.system import System
 from .emit import TIME, WEIGHT, Function, Outputs, Place, SiteFunction, differing, machine_code
+from .events import rule
 from .frame import FRAME
 from .linear import Elimination, TooDense
+from .noise import STEP, VARIANCE, forces
 from .single_precision import SingleStep, suits
+from .switches import Switches, guards
 
 OBSERVED = "#observed"
 _LOCK = threading.Lock()
@@ -29,11 +33,14 @@ class Program:
 
     | prepare | what depends only on parameters and the cells' constants, into the frame |
     | rates   | target = f(t, source), without noise                                     |
-    | force   | target = Σ coefficient × draw, and `strength` = √Σ coefficient²          |
+    | force   | target = the noise's force, and `strength` = √Σ coefficient²             |
     | factor  | the factors of shift − ∂f/∂y at (t, source), into the frame              |
     | solve   | target = x, for b = source                                               |
     | reduce  | in space: the signals of x, if nothing diffused. `solve` then takes them |
     | clock   | two rows of `analysis.clock`                                             |
+    | damping | a row of `analysis.damping`                                              |
+    | levels  | a block for each of `levels`: those of the `switches`, and then guards   |
+    | details | a block for each switch's `terms`, and for each detail of the `rules`    |
     """
 
     def __init__(self, system: System) -> None:
@@ -47,6 +54,8 @@ class Program:
 
         # The order of the first places in each array is relied on by `Integrator` and the steppers.
         shift = self._keep(name("#shift"), "shared", False)
+        for part in STEP, VARIANCE:
+            self._keep(part, "shared", False)
         self.slack = {x: self._keep(name(f"#slack {x}"), "shared", False) for x in self.variables}
         for word in (*system.parameters, "N"):
             self._keep(name(word), "shared", False)
@@ -67,31 +76,81 @@ class Program:
                 self._keep(part, "shared_factors", False)
 
         rates = [*system.cell_rates, *[system.observe] * self.formula, *system.medium_rates]
+        self._plain = rates = self._switched(rates)
+        rates = limits.without_cancelling(rates, system.variables)
         self.prepared: dict[Expr, Expr] = {}
         functions = {"rates": self._into("target", rates)}
         if system.noises:
             functions["force"] = self._force()
+        elif damping := analysis.damping(system):
+            functions["damping"] = [(Place("target", 0, 0, False), damping)]
         self.clock = analysis.clock(system)
         if self.clock != (ZERO, ZERO):
             functions["clock"] = [
                 (Place("target", 0, i, False), x) for i, x in enumerate(self.clock)
             ]
+        details = [x.terms for x in self.switches] + [x for r in self.rules for x in r.details]
+        for label, blocks in ("levels", self.levels), ("details", details):
+            if self.levels or self.rules:
+                functions[label] = [(Place("target", i, 0, True), x) for i, x in enumerate(blocks)]
         functions |= self._implicit(rates, shift)
 
         functions = {label: self._tuned(outputs) for label, outputs in functions.items()}
         self.rates = [formula for _, formula in functions["rates"]]
         self._single: SingleStep | None = None
+        self._engines: list[object] = []
+        self._careful: dict[str, int] = {}
         functions["prepare"] = [(self.places[kept], x) for x, kept in self.prepared.items()]
+        self.addresses = self._compiled(functions)
+
+    def _switched(self, rates: list[Expr]) -> list[Expr]:
+        """Find the switches. Noise crosses a jump all the time, so noisy rates keep theirs."""
+        system, self.switches, given = self.system, Switches(), rates
+        if not system.noises:
+            rates = self.switches.latched(rates, system.variables, slides=True)
+        self.rules = [rule(event, system, self.switches) for event in system.events]
+        self.levels = [switch.level for switch in self.switches]
+        for k, level in enumerate(self.levels):
+            own = differing([level], self.places)[level]
+            for block, word in enumerate(("value", "slope")):
+                self.places[name(f"#{word} {k}")] = Place(
+                    "modes", block * len(self.levels) + k, 0, own
+                )
+        self.levels += guards([] if system.noises else rates, self.levels, system.variables)
+        # A step's error is underrated across a corner, and delays bring jumps back unannounced.
+        delayed = 2 * bool(system.delays and system.events)
+        rough = analysis.roughness(given, system.variables)
+        self.roughness = max(rough if system.noises else min(rough, 1), delayed)
+        return rates
+
+    def careful(self) -> dict[str, int]:
+        """`rates` with their limits, and their `rounding`. They are compiled at their first use."""
+        with _LOCK:
+            if not self._careful:
+                rates = limits.without_cancelling(self._plain, self.system.variables)
+                rates = analysis.guarded(
+                    limits.with_limits(rates, self.system.variables), self.slack
+                )
+                bounds = analysis.guarded(limits.rounding(self._plain), self.slack)
+                functions = {"rates": rates, "rounding": bounds}
+                self._careful = self._compiled(
+                    {k: self._into("target", x) for k, x in functions.items()}
+                )
+        return self._careful
+
+    def _compiled(self, functions: dict[str, Outputs]) -> dict[str, int]:
         module = ir.Module()
         for label, outputs in functions.items():
             self._write(module, label, outputs)
-        self._engine = machine_code(module)
-        self.addresses = {label: self._engine.get_function_address(label) for label in functions}
+        self._engines.append(engine := machine_code(module))
+        return {label: engine.get_function_address(label) for label in functions}
 
     @cached_property
     def suits_single(self) -> bool:
         system = self.system
-        plain = not (system.delays or system.uses_time or system.fields)
+        plain = not (
+            system.delays or system.uses_time or system.fields or self.levels or self.rules
+        )
         return plain and suits(self.rates, self.places)
 
     def single(self) -> dict[str, int]:
@@ -101,9 +160,9 @@ class Program:
         return self._single.addresses
 
     def _write(self, module: ir.Module, label: str, outputs: Outputs) -> None:
-        if self.system.fields and label not in ("prepare", "clock"):
+        if self.system.fields and label not in ("prepare", "clock", "damping"):
             SiteFunction(module, label, FRAME, self.places).write(outputs)
-        else:  # those two are of a whole colony, in which each cell has a copy of the fields
+        else:  # those are of a whole colony, in which each cell has a copy of the fields
             fields = {x: self.places[x]._replace(own=True) for x in map(name, self.system.fields)}
             Function(module, label, FRAME, self.places | fields).write(outputs)
 
@@ -122,19 +181,20 @@ class Program:
         return part
 
     def _force(self) -> Outputs:
-        force = [ZERO] * len(self.system.variables)
-        power = force.copy()
-        for k, noise in enumerate(self.system.noises):
-            draw = self._keep(name(f"#draw {k}"), "draws", True)
+        system, draws = self.system, []
+        for k, noise in enumerate(system.noises):
+            draws.append(draw := self._keep(name(f"#draw {k}"), "draws", True))
             self.places[draw] = self.places[draw]._replace(own=not noise.shared)
-            for i, coefficient in enumerate(noise.coefficients):
-                force[i] += coefficient * draw
-                power[i] += coefficient * coefficient
+        columns = zip(*(noise.coefficients for noise in system.noises), strict=True)
+        strengths = (sum((b * b for b in column), ZERO) for column in columns)
         return [
-            (self._state(array, self.variables.index(x)), formula)
-            for x, f, p in zip(self.system.variables, force, power, strict=True)
-            for array, formula in (("target", f), ("strength", node("sqrt", p)))
-            if p is not ZERO
+            (
+                self._state(array, self.variables.index(x)),
+                node("sqrt", f) if array == "strength" else f,
+            )
+            for x, *found in zip(system.variables, forces(system, draws), strengths, strict=True)
+            for array, f in zip(("target", "strength"), found, strict=True)
+            if f is not ZERO
         ]
 
     def _implicit(self, rates: list[Expr], shift: Expr) -> dict[str, Outputs]:

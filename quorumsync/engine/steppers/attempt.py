@@ -25,6 +25,15 @@ def interpolate(run: Record, x: float, target: int) -> None:
 
 
 @inner
+def path(run: Record, x: float, target: int) -> None:
+    """The same, with the noise's force spread evenly over the step."""
+    interpolate(run, x, target)
+    if run.noisy:
+        bend = (run.end - run.t) * x * (1 - x) * (1 - 2 * x)
+        combine(target, run.size, (target, run.force), (1.0, bend), 0.0, ())
+
+
+@inner
 def observe(run: Record, rates: int, state: int) -> None:
     """An observed formula is computed among the rates. Copy it to the state."""
     if run.formula >= 0:

@@ -42,4 +42,4 @@ def look_ahead(run: Record, end: float) -> None:
         else:
             high = middle
         middle = 0.5 * (low + high)
-    run.clock.switch, run.clock.after = low, high
+    run.clock.switch, run.clock.after = low if low > 1e-100 else 0.0, high  # no step is so short

@@ -5,14 +5,14 @@ import math
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import larger, least, most, ratio, size, splat, top, total, where_less
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import call, read
+from quorumsync.compile.rows import call, invoke, peek, read
 from . import noise
 from .attempt import attempt, observe, observed_slopes
 from .clock import look_ahead, read_clock
 from .errors import EPOCH, RESOLUTION, accept, begin_epoch, gauge_rounding
 from .history import evaluate, longest_step, remember
 from .records import variable_at
-from .state import GOING, STALLED
+from .state import GOING, STALLED, START
 
 GROWTH = 5.0  # of a step over the last, at most
 # Now and then the other method tries a step that would make it the cheaper one: this much longer
@@ -37,10 +37,12 @@ PACE = 0.2  # of the time, once steps have stopped growing: a rest is then seen 
 # a transient, or a time average with a larger sampling error.
 RESTLESS, LOOSER = 0.1, 30.0
 STEPS_PER_CYCLE = 16  # at least, meanwhile: fewer would damp a weak oscillator
+# Below this `structure.damping` the tolerance falls in proportion, to CONSERVING times its own.
+DAMPED, CONSERVING = 0.05, 1e-3
 
 
 @inner
-def _refresh(run: Record, t: float) -> None:
+def refresh(run: Record, t: float) -> None:
     evaluate(run, run.code.rates, t, run.y, run.f)
     observe(run, run.f, run.y)
     if run.code.clock:
@@ -48,13 +50,29 @@ def _refresh(run: Record, t: float) -> None:
 
 
 @inner
+def _gauge_damping(run: Record) -> None:
+    """Until a flow has shown that it forgets errors, they add up, and steps must be more exact."""
+    control = run.control
+    if run.code.damping and control.damping < DAMPED and not control.fixed:
+        evaluate(run, run.code.damping, run.t, run.y, run.readings)
+        control.damping = most(control.damping, math.sqrt(peek(run.readings, 0)))
+        share = least(most(control.damping / DAMPED, CONSERVING), 1.0)
+        control.tolerance = least(most(share * control.tightest, 1e-9), control.tightest)
+
+
+@inner
 def begin(run: Record) -> bool:
     """Make ready to step from the state in `y`. False if its rates are no numbers."""
+    control = run.control
     call(run.code.prepare, run, 0.0, 0, 0)
     begin_epoch(run)
-    _refresh(run, run.t)
+    if run.events.hook and invoke(run.events.hook, START):
+        return False
+    refresh(run, run.t)
+    if run.code.rounding:
+        gauge_rounding(run)
     begin_epoch(run)
-    rate, run.control.smooth = 0.0, not (run.jumps or run.noisy or run.control.fixed)
+    rate, control.smooth = 0.0, not (run.jumps or run.noisy or control.fixed)
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         fastest = check = splat(0.0)
@@ -66,42 +84,43 @@ def begin(run: Record) -> bool:
             run.worst = index
             return False
         rate = rate if index == run.formula else most(rate, top(fastest))
-    run.control.h = FIRST_SHARE / rate if rate > 0 and not (run.noisy or run.timed) else FIRST_STEP
-    run.control.h = most(
-        least(run.control.h, 1e-3 * run.past.shortest_lag + FIRST_STEP), 1e-9 * run.t
-    )
-    if run.control.fixed:
-        run.control.h = run.control.longest
-    run.noise.step, run.noise.end, run.control.last_error = run.control.h, run.t, 0.0
-    run.control.tolerance = most(noise.LOOSEST if run.noisy else 0.0, run.control.tightest)
+    control.h = FIRST_SHARE / rate if rate > 0 and not (run.noisy or run.timed) else FIRST_STEP
+    control.h = most(least(control.h, 1e-3 * run.past.shortest_lag + FIRST_STEP), 1e-9 * run.t)
+    if control.fixed:
+        control.h = control.longest
+    run.noise.step, run.noise.end, control.last_error = control.h, run.t, 0.0
+    control.tolerance = most(noise.LOOSEST if run.noisy else 0.0, control.tightest)
     run.single.resume = run.steps + EPOCH // 2
-    run.control.implicit = False
-    run.control.wait = PATIENCE[0]
-    run.control.patience = PATIENCE[0]
-    run.fresh = False
+    control.implicit = run.fresh = False
+    control.wait = control.patience = PATIENCE[0]
+    _gauge_damping(run)
     return True
 
 
 @inner
 def loosen(run: Record, unrest: float, period: float) -> None:
     """Set the tolerance of many cells, by what the watch has seen of them."""
-    run.control.tolerance = run.control.tightest
+    control = run.control
+    if run.code.damping and control.damping < DAMPED:
+        return
+    control.tolerance = control.tightest
     if unrest > RESTLESS:
-        run.control.tolerance *= LOOSER
-        run.control.h = least(run.control.h, period / STEPS_PER_CYCLE)
+        control.tolerance *= LOOSER
+        control.h = least(control.h, period / STEPS_PER_CYCLE)
 
 
 @inner
 def _plan(run: Record, h: float, stop: float) -> None:
     """Set the `end` of a step of about h: or stop at a switch or the noise's end."""
-    if run.past.count and not run.control.fixed:
+    control = run.control
+    if run.past.count and not control.fixed:
         h = longest_step(run, run.past.shortest_lag if 1 < h / run.past.shortest_lag < 2.5 else h)
     if run.noisy and run.t >= run.noise.end:
         h = least(h, run.noise.step)
-    if run.control.paced and not run.control.fixed:
+    if control.paced and not control.fixed:
         h = least(h, PACE * run.t)
-    h = most(least(h, run.control.longest), RESOLUTION * run.t)
-    reach = run.t + h * (1 + 1e-6 if run.control.fixed or run.past.count else 1.05)
+    h = most(least(h, control.longest), RESOLUTION * run.t)
+    reach = run.t + h * (1 + 1e-6 if control.fixed or run.past.count else 1.05)
     if run.t < run.noise.end:
         stop = least(stop, run.noise.end)
     while run.code.clock:
@@ -109,7 +128,7 @@ def _plan(run: Record, h: float, stop: float) -> None:
         if run.clock.switch > run.t:
             stop = least(stop, run.clock.switch)
             break
-        _refresh(run, run.clock.after)
+        refresh(run, run.clock.after)
     run.end = stop if stop <= reach else run.t + h
     if run.noisy and run.t >= run.noise.end:
         noise.draw(run, run.end)
@@ -137,58 +156,60 @@ def _singular(run: Record) -> bool:
 @inner
 def step(run: Record, stop: float) -> bool:
     """Put an acceptable step in hand, which ends no later than `stop`. False if there is none."""
-    h, growth = run.control.h, GROWTH
-    trying = run.control.wait <= 0 and run.code.factor != 0
-    if run.control.fixed:
-        trying = trying and not run.control.implicit and h < run.control.longest
+    control = run.control
+    h, growth = control.h, GROWTH
+    trying = control.wait <= 0 and run.code.factor != 0
+    if control.fixed:
+        trying = trying and not control.implicit and h < control.longest
     if trying:
-        run.control.implicit = not run.control.implicit
-        h = h * LONGER if run.control.implicit else h / SHORTER
-        h = least(h, run.control.longest) if run.control.fixed else h
+        control.implicit = not control.implicit
+        h = h * LONGER if control.implicit else h / SHORTER
+        h = least(h, control.longest) if control.fixed else h
     while True:
         _plan(run, h, stop)
         taken = run.end - run.t
-        if trying and run.control.implicit and taken < 0.8 * h:  # something else limits the step
-            run.control.implicit, trying, run.control.wait = False, False, run.control.patience
+        if trying and control.implicit and taken < 0.8 * h:  # something else limits the step
+            control.implicit, trying, control.wait = False, False, control.patience
         error = attempt(run)
-        if run.t < run.control.steep_until:
+        if run.t < control.steep_until:
             error *= CAUTION
-        elif error > SURPRISE and run.control.smooth and not trying:
-            run.control.steep_until = run.end
+        elif error > SURPRISE and control.smooth and not trying:
+            control.steep_until = run.end
         if trying:
             trying, won = False, error <= 1
-            run.control.patience = (
-                PATIENCE[0] if won else int(least(2 * run.control.patience, PATIENCE[1]))
-            )
-            run.control.wait = run.control.patience
+            control.patience = PATIENCE[0] if won else int(least(2 * control.patience, PATIENCE[1]))
+            control.wait = control.patience
             if not won:
-                run.control.implicit, h = not run.control.implicit, run.control.h
+                control.implicit, h = not control.implicit, control.h
                 continue
         if most(h, taken) > 100 * NEAR_POLE * run.t:
-            run.control.near_pole = False
-        elif h < NEAR_POLE * run.t and not run.control.near_pole:
-            run.control.near_pole = True
+            control.near_pole = False
+        elif h < NEAR_POLE * run.t and not control.near_pole:
+            control.near_pole = True
             if _singular(run):
                 return False
         if error <= 1:
             factor = least(factor_for(run, error), growth)
             # A step that was cut short says little about a longer one.
-            run.control.h = most(taken * factor, h if taken < 0.95 * h and factor > 1 else 0.0)
-            run.control.coarse += taken if h < run.control.longest else 0.0
+            control.h = most(taken * factor, h if taken < 0.95 * h and factor > 1 else 0.0)
+            control.coarse += taken if h < control.longest else 0.0
             if factor < 2:
-                run.control.wait, run.control.paced = run.control.wait - 1, not run.control.unpaced
-            run.control.forced -= run.control.forced > 0
+                control.wait, control.paced = control.wait - 1, not control.unpaced
+            control.forced -= control.forced > 0
             return True
         if taken <= 1.5 * RESOLUTION * run.t or taken < 1e-290:
-            run.control.forced += 8
-            run.control.h = 2 * taken
-            return error < math.inf and run.control.forced < 8 * MOST_FORCED
+            control.forced += 8
+            control.h = 2 * taken
+            return error < math.inf and control.forced < 8 * MOST_FORCED
         h, growth = taken * factor_for(run, error), 1.0
+        control.rejected += 1
 
 
 @inner
 def finish(run: Record) -> None:
     """Do what needs both ends of the accepted step."""
+    if run.noisy:
+        noise.keep_positive(run)
     if run.past.count:
         remember(run)
     if run.formula >= 0:
@@ -205,14 +226,18 @@ def finish(run: Record) -> None:
 @inner
 def move_on(run: Record) -> int:
     """Make the end of the step the present."""
+    control = run.control
     run.t, run.y, run.new, run.f, run.new_f = run.end, run.new, run.y, run.new_f, run.f
     run.steps += 1
-    run.control.implicit_steps += run.control.implicit
+    control.implicit_steps += control.implicit
     if run.steps % EPOCH:
         return GOING
-    stalled = run.jumps and run.t - run.control.epoch_start < 1e-7 * run.t
-    run.control.stalled = run.control.stalled + 1 if stalled else 0
+    stalled = run.jumps and run.t - control.epoch_start < 1e-7 * run.t
+    control.stalled = control.stalled + 1 if stalled else 0
     if not run.jumps:
         gauge_rounding(run)
     begin_epoch(run)
-    return STALLED if run.control.stalled >= 8 else GOING
+    _gauge_damping(run)
+    # So many rejections show rates that are rougher than their formulas.
+    rough, control.rejected = control.smooth and control.rejected >= EPOCH, 0
+    return STALLED if control.stalled >= 8 or (rough and not run.code.rounding) else GOING

@@ -38,6 +38,10 @@ DEEPEST = 1e-200
 WARY, GENTLY = 1e3, 1e-10
 ROUNDING, BLUR = 1e-14, 10.0  # the least error: of a value, and in roundings of its rate
 RESOLUTION = 4e-15  # of the time: an error that amounts to a shift by less is none
+# No step is exact for a variable that leaves 0 as a high power. So steps shorter than BIRTH of the
+# time are not checked for it, until it is YOUTH of the time old.
+BIRTH, YOUTH = 1e-11, 1e-9
+NEGLIGIBLE = 1e-50  # of the largest variable: one that has left 0 need not be followed below this
 DIP = 1e-4  # of its peak: how far below 0 a variable may be, under a root or a logarithm
 TINY = 1e-280
 
@@ -47,9 +51,11 @@ def weigh(run: Record, error: int) -> float:
     """The largest error of any variable in any cell, in tolerances. Inf if one is no number."""
     worst, y, new, reference = 0.0, run.y, run.new, run.control.reference
     if run.end - run.t < 1e-5 * run.t:
+        unborn = splat(TINY if run.end - run.t < BIRTH * run.t else 0.0)
         for row in range(run.size):
             blur = size(read(run.f, row)) * (RESOLUTION * run.t)
-            write(error, row, larger(size(read(error, row)) - blur, splat(0.0)))
+            mistake = larger(size(read(error, row)) - blur, splat(0.0))
+            write(error, row, where_less(size(read(y, row)), unborn, mistake * 0.0, mistake))
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         absolute = relative = moved = stride = crossed = check = splat(0.0)
@@ -68,8 +74,9 @@ def weigh(run: Record, error: int) -> float:
         if not total(check + moved) < math.inf:
             run.worst = index
             return math.inf
-        if run.steps == 0 and variable.highest == variable.lowest == 0:
-            continue  # it has no scale yet, and the first step is very short
+        young = run.t - variable.born < YOUTH * run.t and run.end - run.t < BIRTH * run.t
+        if young or (run.steps == 0 and variable.highest == variable.lowest == 0):
+            continue  # it has no scale yet, and the step is very short
         swing = most(most(variable.swing, variable.last_swing), variable.moved)
         variable.stride = top(stride)
         if run.control.smooth:
@@ -97,6 +104,8 @@ def accept(run: Record) -> None:
         variable = variable_at(run.variables, index)
         variable.swing = most(variable.swing, variable.moved)
         variable.last_stride = variable.stride
+        if variable.swing == variable.highest == variable.lowest == 0:
+            variable.born = run.end
         if variable.crossed > variable.limit:
             variable.lowest = least(variable.lowest, -variable.side * variable.crossed)
             variable.highest = most(variable.highest, -variable.side * variable.crossed)
@@ -115,6 +124,9 @@ def gauge_rounding(run: Record) -> None:
         combine(run.trial + at, variable.last - variable.first, (run.y + at,), (bits,), 0.0, ())
     evaluate(run, run.code.rates, run.t, run.trial, run.error)
     evaluate(run, run.code.rates, run.t, run.y, run.stages)  # f may be from a provisional past
+    if run.code.rounding:
+        evaluate(run, run.code.rounding, run.t, run.y, run.trial)
+        combine(run.error, run.size, (run.stages, run.trial), (1.0, 1.0), 0.0, ())
     for index in range(run.count):
         variable, change, rate = variable_at(run.variables, index), splat(0.0), splat(0.0)
         for row in range(variable.first, variable.last):
@@ -127,7 +139,10 @@ def gauge_rounding(run: Record) -> None:
 
 @inner
 def begin_epoch(run: Record) -> None:
-    run.control.epoch_start = run.t
+    run.control.epoch_start, largest = run.t, splat(0.0)
+    for row in range(run.size):
+        largest = larger(largest, size(read(run.y, row)))
+    negligible = NEGLIGIBLE * top(largest)
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         low, high = splat(math.inf), splat(-math.inf)
@@ -147,7 +162,9 @@ def begin_epoch(run: Record) -> None:
             variable.sunk = variable.sunk or SUNK
         elif variable.sunk and most(above, below) > 1e-10 * peak:
             variable.sunk = REVIVED
-        finest = DEEPEST * peak + TINY + variable.slack
+        variable.born = variable.born if peak else most(run.t, TINY)
+        unseen = negligible if variable.born and peak < negligible / run.control.tightest else 0.0
+        finest = DEEPEST * peak + TINY + variable.slack + unseen
         variable.rounding = (
             ROUNDING * (most(above, below) + beyond) + finest * run.control.tolerance
         )
@@ -156,4 +173,4 @@ def begin_epoch(run: Record) -> None:
         if beyond < 0.01 * peak and not run.noisy:
             variable.side = 1.0 if variable.highest == peak else -1.0
         variable.limit = 10 * beyond + 1000 * variable.rounding
-        write(run.shared, SLACK + index, splat(math.inf if run.noisy else DIP * peak))
+        write(run.shared, SLACK + index, splat(math.inf if run.noisy else DIP * peak + unseen))

@@ -63,6 +63,11 @@ def evaluate(run: Record, function: int, t: float, source: int, target: int) -> 
     if run.medium.apply and function != run.code.factor:
         invoke(run.medium.apply, source)
     call(function, run, t, source, target)
+    if run.events.pace:  # each cell at its own pace, while the medium stands still
+        for row in range(run.size):
+            own = row < run.single.cells * run.rows
+            pace = read(run.events.pace, row % run.rows) if own else splat(0.0)
+            write(target, row, (read(target, row) + read(run.force, row)) * pace)
 
 
 @inner

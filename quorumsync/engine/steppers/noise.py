@@ -1,6 +1,6 @@
 """White noise, as a force that is drawn anew for each step (equation-numerics.md, "Noise").
 
-Its coefficients are those at the start of the step, which makes it Itô's. A step that is rejected
+`programs.noise` gives the force, from the state at the start of the step. A step that is rejected
 keeps its force until its planned end, so no draw is ever judged by its outcome.
 """
 
@@ -8,16 +8,15 @@ import math
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
-from quorumsync.compile.lanes import least, most, splat, total
+from quorumsync.compile.lanes import least, most, splat, total, where_less
 from quorumsync.compile.memory import Record
+from quorumsync.compile.programs.frame import STEP, VARIANCE
 from quorumsync.compile.rows import combine, normals, read, write
 from .history import evaluate
 from .records import variable_at
+from .state import GEOMETRIC
 
-# A noisy variable's rate of relaxation times the step. Its variance is short by a twelfth of the
-# square of this.
-RELAXATION = 0.25
-CHANGE = 0.01  # the mean square of the relative change of the noise's strength in a step
+CHANGE = 0.02  # the mean square of the relative change of the noise's strength in a step
 OBSERVED = 0.35  # of its range: how far an observed formula, such as a sine, may move in a step
 MEMORY = 15 / 16  # of the sums from which those two are estimated, at every fourth step
 # Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
@@ -28,12 +27,11 @@ LOOSEST = 3e-3
 @inner
 def draw(run: Record, end: float) -> None:
     """Set the force from now until `end`."""
-    scale = run.noise.scale / math.sqrt(end - run.t)
-    rows = run.noise.rows
-    draws = run.draws
-    spare = run.noise.spare
-    keys = run.noise.keys
-    count = run.noise.drawn
+    noise, h = run.noise, end - run.t
+    rows, draws, spare, keys, count = noise.rows, run.draws, noise.spare, noise.keys, noise.drawn
+    scale = noise.scale / math.sqrt(h)
+    write(run.shared, STEP, splat(h))
+    write(run.shared, VARIANCE, splat(h * noise.scale**2))
     if count % 2:
         combine(draws, rows, (spare,), (scale,), 0.0, ())
     else:
@@ -45,6 +43,17 @@ def draw(run: Record, end: float) -> None:
     run.noise.end = end
     run.strength, run.noise.earlier_strength = run.noise.earlier_strength, run.strength
     evaluate(run, run.code.force, run.t, run.y, run.force)
+
+
+@inner
+def keep_positive(run: Record) -> None:
+    """A population that the step in hand has taken below 0 has all but died, or has died."""
+    for index in range(run.count):
+        variable, zero = variable_at(run.variables, index), splat(0.0)
+        left = 0.1 if variable.positive == GEOMETRIC else 0.0
+        for row in range(variable.first, variable.last if variable.positive else 0):
+            y, new = read(run.y, row), read(run.new, row)
+            write(run.new, row, where_less(y, zero, new, where_less(new, zero, y * left, new)))
 
 
 @inner
@@ -70,11 +79,15 @@ def adapt(run: Record) -> None:
         variable.change = MEMORY * variable.change + (total(change) if run.noise.drawn > 1 else 0.0)
         variable.power = MEMORY * variable.power + total(power) * h
         if variable.power > 0:  # `least` passes over the NaN of 0/0
-            longest = least(longest, RELAXATION * math.sqrt(variable.path / variable.pull))
+            longest = least(
+                longest, run.noise.relaxation * math.sqrt(variable.path / variable.pull)
+            )
             longest = least(longest, CHANGE * variable.power / variable.change)
             kick = run.noise.scale * math.sqrt(
                 total(power) * h / (LANES * (variable.last - variable.first))
             )
+            span = most(variable.highest - variable.lowest, variable.swing)
+            longest = least(longest, h * (run.noise.stride * span / kick) ** 2)
             share = most(share, kick / most(variable.swing, variable.last_swing))
     run.noise.step = most(least(longest, 2 * run.noise.step), 0.5 * h)
     run.control.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.control.tightest)

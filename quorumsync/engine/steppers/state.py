@@ -14,22 +14,26 @@ MOST_DELAY_BYTES = 2 * 2**30  # of history, for each thread
 MOST_STEPS, MOST_FIXED_STEPS = 10**8, 10**10  # in a given time, and with a given step
 
 _PARTS = {
-    "code": scalar_fields("", "prepare rates force factor reduce solve clock"),  # 0 if absent
+    "code": scalar_fields(
+        "", "prepare rates force factor reduce solve clock damping rounding levels details"
+    ),  # 0 if absent
     "medium": scalar_fields("", "apply step"),  # hooks, where it diffuses (`media.implicit`)
     "control": scalar_fields(
         # h is the step that would be tried next.
-        "h longest tolerance tightest last_error steep_until epoch_start"
+        "h longest tolerance tightest damping last_error steep_until epoch_start"
         " coarse",  # the time spent in steps that had to be shorter than `longest`
         "fixed"  # every step is `longest`, unless that would be grossly wrong
         " implicit implicit_steps wait patience paced unpaced may_loosen smooth"
-        " near_pole forced stalled reference",
+        " near_pole forced stalled rejected reference",
     ),
     "clock": scalar_fields(
         # The last time before a switch, the first after it, and the readings since the last one
         "switch after once again",
         "waiting ticks",  # a switch is still to come; repeating ones have passed
     ),
-    "noise": scalar_fields("scale end step", "keys spare rows drawn earlier_strength"),
+    "noise": scalar_fields(
+        "scale end step relaxation stride", "keys spare rows drawn earlier_strength"
+    ),
     "past": scalar_fields(
         "shortest_lag longest_lag", "delays count history spans pieces capacity width guess"
     ),
@@ -37,6 +41,13 @@ _PARTS = {
         "",
         "step quartics observed_quartic"  # generated functions, once they are asked for
         " allowed resume cells constants",  # it may, from this step; blocks of cells and of `own`
+    ),
+    "events": scalar_fields(
+        # The next time at which one is due; where the step must end; the longest delay so far
+        "due stop memory",
+        "hook pending full"  # `engine.events.loop`; one is met at the step's end; no room is left
+        " endless doubtful"  # they fire without end; the state has slid along a switch only roughly
+        " late pace",  # cells may be reset after a step; a block of its shares, to catch up by
     ),
     "samples": scalar_fields("", "states times done wanted"),  # what a trace asks for
 }
@@ -62,13 +73,18 @@ VARIABLE = scalar_fields(
     " stride last_stride"  # how far any goes in the step in hand, and in the last
     " allowed"  # its error in the step in hand
     " blur widest lowest highest rounding floor slack"
+    " born"  # the last time at which it had never left 0
     " side limit crossed"  # the sign that it keeps, if any; how far beyond 0 it may go, and goes
     " pull path change power",  # running sums of squares, for the step of the noise
     "first last noisy kept"  # its rows; its first row in a piece of history, or −1
-    " sunk",
+    " sunk positive",
 )
 SUNK, REVIVED = 1, 2  # it has been too small for its error to be controlled; and has come back
 DELAY = scalar_fields("", "variable lags cursors same")  # one delay(x, lag)
+
+GEOMETRIC, DYING = 1, 2  # a noisy population: it cannot reach 0; or it can, and stays there
+INSTANT = 1e-15  # of the time: events that are due this near are due together
+START, LOCATE, FIRE = range(3)  # what the events' hook is asked for
 
 # What `advance` returns, besides what the watch reports (`measure.layout`).
 GOING, FAILED, STALLED, FULL, SAMPLED, UNCOMPILED, IMPRECISE = 0, *range(10, 16)

@@ -1,0 +1,1 @@
+"""Switches and events (docs/methods/events.md). Compiled only for a model that has some."""

@@ -1,0 +1,278 @@
+"""What happens at one instant: switches change, and events fire until none is due."""
+
+import math
+
+from quorumsync.compile import LANES
+from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import larger, least, most, size, splat, top
+from quorumsync.compile.memory import Record
+from quorumsync.compile.programs.frame import ABOVE, FLOOR
+from quorumsync.compile.rows import ROW, call, peek, poke, read, table_of, write
+from quorumsync.engine.steppers.history import evaluate
+from quorumsync.engine.steppers.records import variable_at
+from quorumsync.engine.steppers.state import INSTANT
+from . import state as at
+
+events_at, switch_at, event_at, value_at = map(table_of, (at.EVENTS, at.SWITCH, at.EVENT, at.VALUE))
+
+# The layer in which a state slides along a switch, as a share of its level's range. Without
+# implicit steps it is the second share wide, and the run is doubtful.
+LAYER, WIDE_LAYER = 1e-6, 1e-3
+ENDLESS = 1e-8  # of the time: a cell that fires again so soon will do so without end
+MOST_ROUNDS = 10_000  # of one instant, besides those of cells that fire one by one
+
+
+@inner
+def of_switches(run: Record, events: Record, field: int) -> int:
+    """The address of one field of all the switches."""
+    return run.modes + field * events.switches * run.rows * ROW
+
+
+@inner
+def of_event(run: Record, events: Record, index: int, field: int) -> int:
+    return of_switches(run, events, at.PER_SWITCH) + (at.PER_EVENT * index + field) * run.rows * ROW
+
+
+@inner
+def measure(run: Record, events: Record, t: float, y: int, target: int) -> float:
+    """Put into `target` how far each level is beyond its bounds, and return the largest."""
+    evaluate(run, run.code.levels, t, y, target)
+    low, high = of_switches(run, events, at.LOW), of_switches(run, events, at.HIGH)
+    worst = splat(-math.inf)
+    for row in range(events.switches * run.rows):
+        level = read(target, row)
+        beyond = larger(level - read(high, row), read(low, row) - level)
+        write(target, row, beyond)
+        worst = larger(worst, beyond)
+    return top(worst)
+
+
+@inner
+def _latch(run: Record, events: Record, i: int, fresh: bool) -> None:
+    """Give lane i of the switches the value of its level. One that only just changed slides."""
+    lanes, modes = events.switches * run.rows * LANES, run.modes
+    switch, level = switch_at(events.kinds, i // (run.rows * LANES)), peek(events.first, i)
+    terms, widest = peek(events.details, i), peek(modes, at.WIDEST * lanes + i)
+    layer = (LAYER if run.code.factor else WIDE_LAYER) * least(
+        widest, terms or widest
+    ) + 1e-11 * terms
+    sliding, slope, reach = peek(modes, at.SLOPE * lanes + i) != 0, 0.0, 0.0
+    if switch.slides and not (fresh or sliding) and peek(modes, at.REACH * lanes + i) < layer:
+        edge = (
+            peek(modes, i) + (level > peek(modes, at.HIGH * lanes + i))
+            if switch.kind == FLOOR
+            else 0.0
+        )
+        layer = most(layer, 1e-11 * abs(edge) + 1e-250)
+        slope, low, high = 1 / layer, edge - layer / 2, edge + layer / 2
+        value = (edge - 0.5 if switch.kind == FLOOR else 0.5) - edge * slope
+        run.control.implicit, run.control.wait = run.code.factor != 0, run.control.patience
+        run.events.doubtful |= run.code.factor == 0
+    elif switch.kind == FLOOR:
+        value = low = level // 1.0
+        high = value + 1 - abs(value + 1) * 1.2e-16 - 1e-300
+    else:
+        high = 0.0 if switch.kind == ABOVE else -1e-300
+        value, low, high = (
+            (1.0, high + 1e-300, math.inf) if level > high else (0.0, -math.inf, high)
+        )
+    poke(modes, i, value)
+    poke(modes, at.SLOPE * lanes + i, slope)
+    poke(modes, at.LOW * lanes + i, low)
+    poke(modes, at.HIGH * lanes + i, high)
+    poke(modes, at.REACH * lanes + i, math.inf if fresh or sliding else reach)
+
+
+@inner
+def _settle(run: Record, events: Record, t: float, y: int, fresh: bool, late: bool) -> None:
+    """Change switches until all agree with their levels. One may stand in another's."""
+    low, high = of_switches(run, events, at.LOW), of_switches(run, events, at.HIGH)
+    for again in range(2 * events.switches + 2):
+        evaluate(run, run.code.levels, t, y, events.first)
+        evaluate(run, run.code.details, t, y, events.details)
+        changed = False
+        for row in range(events.switches * run.rows):
+            level, every = read(events.first, row), fresh and not again
+            if every or top(larger(level - read(high, row), read(low, row) - level)) > 0:
+                for i in range(row * LANES, (row + 1) * LANES):
+                    beyond = peek(events.first, i) > peek(high, i) or peek(events.first, i) < peek(
+                        low, i
+                    )
+                    if (every or beyond) and (
+                        not late or switch_at(events.kinds, row // run.rows).local
+                    ):
+                        _latch(run, events, i, fresh)
+                        changed = True
+        if not changed:
+            return
+
+
+@inner
+def _detail(run: Record, events: Record, event: Record, which: int, cell: int) -> float:
+    return peek(events.details, (event.details + which) * run.rows * LANES + cell)
+
+
+@inner
+def _push(run: Record, events: Record, index: int, cell: int, t: float, by_itself: bool) -> None:
+    event, entry = event_at(events.events, index), events.queue + 8 * events.width * events.queued
+    if events.queued == events.capacity:
+        return
+    delay = most(_detail(run, events, event, at.DELAY, cell), 0.0)
+    run.events.memory, events.queued = most(run.events.memory, delay), events.queued + 1
+    poke(entry, at.DUE, t + delay)
+    poke(entry, at.WHICH, index)
+    poke(entry, at.WHO, cell)
+    poke(entry, at.BY_ITSELF, by_itself)
+    for k in range(event.sets):
+        poke(entry, at.SAVED + k, _detail(run, events, event, at.VALUES + k, cell))
+
+
+@inner
+def _trigger(run: Record, events: Record, t: float, by_itself: bool, late: bool) -> None:
+    """Queue the events whose time has come, or whose condition has turned true."""
+    for index in range(events.count):
+        event = event_at(events.events, index)
+        if event.next <= t * (1 + INSTANT) and not late:
+            for cell in range(run.rows * LANES):
+                _push(run, events, index, cell, t, True)
+            event.done += 1
+            following = event.done * event.every if event.every else peek(event.times, event.done)
+            event.next = following if following <= event.until else math.inf
+        was, now = (
+            of_event(run, events, index, at.TRUE),
+            events.details + event.details * run.rows * ROW,
+        )
+        fired, open_now = of_event(run, events, index, at.FIRED), event.since <= t <= event.until
+        for row in range(run.rows if event.local or not late else 0):
+            if top(size(read(now, row) - read(was, row))) > 0:
+                for cell in range(row * LANES, (row + 1) * LANES):
+                    rises = peek(now, cell) > peek(was, cell) and open_now
+                    if rises and (event.ranked or event.delayed or peek(fired, cell) < t):
+                        _push(run, events, index, cell, t, by_itself)
+                write(was, row, read(now, row))
+
+
+@inner
+def _choose(run: Record, events: Record, t: float, late: bool) -> int:
+    """Tidy the queue, and return the event that runs next, or −1."""
+    for index in range(events.count):
+        event_at(events.events, index).best = math.nan
+    kept, run.events.due = 0, math.inf
+    for k in range(events.queued):
+        entry = events.queue + 8 * events.width * k
+        due, event, cell = (
+            peek(entry, at.DUE),
+            event_at(events.events, int(peek(entry, at.WHICH))),
+            int(peek(entry, at.WHO)),
+        )
+        if not due < math.inf or not (event.persistent or _detail(run, events, event, 0, cell)):
+            continue
+        for word in range(events.width if kept < k else 0):
+            poke(events.queue, events.width * kept + word, peek(entry, word))
+        kept += 1
+        if due <= t * (1 + INSTANT) and (event.local or not late):
+            priority = most(-1e308, _detail(run, events, event, at.PRIORITY, cell))
+            event.best = most(priority if event.ranked else -math.inf, event.best)
+        else:
+            run.events.due = least(run.events.due, due)
+    events.queued, found, best, ties = kept, -1, -math.inf, 0
+    for index in range(events.count):
+        event = event_at(events.events, index)
+        run.events.due = least(run.events.due, event.next)
+        if event.best > best or (found < 0 and event.best == best):
+            found, best, ties = index, event.best, 1
+        elif event.best == best and event.ranked:
+            events.random = events.random * 6364136223846793005 + 1442695040888963407
+            ties += 1
+            found = index if (events.random >> 33 & 0xFFFFFF) % ties == 0 else found
+    return found
+
+
+@inner
+def _assign(
+    run: Record, events: Record, y: int, value: Record, cell: int, x: float, times: float
+) -> None:
+    """Set it to x, or add x so many `times`. What the cells share fills the lanes of a vessel."""
+    array, lane = (run.shared if value.kind == at.PARAMETER else y) + value.row * ROW, cell
+    if value.kind != at.CELL:
+        lane = cell % events.lanes if value.kind == at.MEDIUM else 0
+    x = peek(array, lane) + times * x if value.adds else x
+    poke(array, lane, x)
+    if value.kind == at.PARAMETER or (value.kind == at.MEDIUM and events.lanes == 1):
+        write(array, 0, splat(x))
+    if value.kind != at.PARAMETER:
+        variable = variable_at(run.variables, value.variable)
+        variable.lowest, variable.highest = least(variable.lowest, x), most(variable.highest, x)
+        variable.side = 0.0 if x * variable.side < 0 else variable.side
+
+
+@inner
+def _run(run: Record, events: Record, index: int, t: float, y: int) -> int:
+    """Run an event in the cells where it is due. 1 if it lifted others; −1 if it is endless."""
+    event, fired = event_at(events.events, index), of_event(run, events, index, at.FIRED)
+    rank, endless, lifted, tuned = math.inf, False, 0, False
+    for site in range(events.lanes if event.others else 0):
+        poke(events.pulses, site, 0.0)
+    for running in range(2):  # first see which cells those are
+        for k in range(events.queued):
+            entry = events.queue + 8 * events.width * k
+            if peek(entry, at.WHICH) != index or peek(entry, at.DUE) > t * (1 + INSTANT):
+                continue
+            cell = int(peek(entry, at.WHO))
+            own_rank = least(cell // events.lanes, events.ranks - 1)
+            if event.ranked and _detail(run, events, event, at.PRIORITY, cell) < event.best:
+                continue
+            if not running:
+                endless |= 0 < t - peek(fired, cell) < ENDLESS * t and not (
+                    run.noisy or event.delayed
+                )
+                rank = least(rank, own_rank)
+                poke(fired, cell, t)
+                poke(events.chosen, cell, 0.0)
+            elif not peek(events.chosen, cell) and (own_rank == rank or not event.one_by_one):
+                poke(events.chosen, cell, 1.0)
+                poke(entry, at.DUE, math.inf)
+                weight = events.cells_each if cell // events.lanes < events.ranks else 0.0
+                for j in range(event.sets):
+                    value = value_at(events.values, event.first + j)
+                    x = (
+                        peek(entry, at.SAVED + j)
+                        if event.early
+                        else _detail(run, events, event, at.VALUES + j, cell)
+                    )
+                    _assign(run, events, y, value, cell, x, weight)
+                    tuned |= value.kind == at.PARAMETER
+                if event.others and peek(entry, at.BY_ITSELF):
+                    site, lifted = cell % events.lanes, 1
+                    poke(events.pulses, site, peek(events.pulses, site) + weight)
+    for cell in range(run.rows * LANES * lifted):
+        pulses = peek(events.pulses, cell % events.lanes)
+        for j in range(
+            event.sets, event.sets + event.others if pulses and peek(fired, cell) < t else 0
+        ):
+            x = _detail(run, events, event, at.VALUES + j, cell)
+            _assign(run, events, y, value_at(events.values, event.first + j), cell, x, pulses)
+    if tuned:
+        call(run.code.prepare, run, 0.0, 0, 0)
+    event.ran = t
+    return -1 if endless else lifted
+
+
+@inner
+def instant(run: Record, events: Record, t: float, y: int, fresh: bool, late: bool) -> bool:
+    """False if it has no end. A `late` one is only of what is local to cells."""
+    by_itself = True
+    for count in range(MOST_ROUNDS + events.count * events.ranks):
+        _settle(run, events, t, y, fresh and not count, late)
+        _trigger(run, events, t, by_itself, late)
+        if events.count and events.queued == events.capacity:
+            return False
+        index = _choose(run, events, t, late)
+        if index < 0:
+            run.events.full = 3 * events.queued > events.capacity
+            return True
+        outcome = _run(run, events, index, t, y)
+        if outcome < 0:
+            return False
+        by_itself = by_itself and not outcome
+    return False

@@ -1,0 +1,185 @@
+"""Where in a step a switch changes. The step is cut there, unless its cells can catch up."""
+
+import math
+
+from quorumsync.compile.jit import inner
+from quorumsync.compile.lanes import (
+    larger,
+    least,
+    most,
+    ratio,
+    size,
+    smaller,
+    splat,
+    top,
+    where_less,
+)
+from quorumsync.compile.memory import Record
+from quorumsync.compile.rows import combine, poke, read, write
+from quorumsync.engine.steppers.attempt import observe, path
+from quorumsync.engine.steppers.history import evaluate, remember
+from quorumsync.engine.steppers.records import run_at
+from quorumsync.engine.steppers.state import FIRE, LOCATE
+from quorumsync.measure.tally import count_cycle, watch_at
+from . import state as at
+from .instant import event_at, events_at, instant, measure, of_event, of_switches
+from .late import catch_up
+
+EXACT = 1e-10  # of the step: how well a crossing is located
+NEAR_THE_END = 0.9  # of an implicit step, whose polynomial is exact only there
+AGAIN = 1  # the step must be taken anew
+
+
+@inner
+def _probe(run: Record, events: Record, t: float, target: int) -> float:
+    path(run, (t - run.t) / (run.end - run.t), run.trial)
+    return measure(run, events, t, run.trial, target)
+
+
+@inner
+def _guarded(run: Record, events: Record) -> bool:
+    """Whether the step has changed a guard too much."""
+    change = splat(0.0)
+    for row in range(events.switches * run.rows, (events.switches + events.guards) * run.rows):
+        change = larger(change, size(read(events.last, row) - read(events.first, row)))
+    return top(change) > 1 and run.end - run.t > EXACT * run.t
+
+
+@inner
+def _note_reach(run: Record, events: Record, levels: int, field: int) -> None:
+    reach = of_switches(run, events, field)
+    for row in range(events.switches * run.rows):
+        far = size(read(levels, row)) if field == at.WIDEST else read(levels, row) * -1.0
+        write(reach, row, larger(read(reach, row), far))
+
+
+@inner
+def _grazing(run: Record, events: Record, after: float) -> float:
+    """The next share of the step at which a level may peak beyond its bound, by its parabola."""
+    earliest, slopes, one, zero = (
+        splat(1.0),
+        of_switches(run, events, at.SLOPE),
+        splat(1.0),
+        splat(0.0),
+    )
+    for row in range(events.switches * run.rows):
+        a, b = read(events.first, row), read(events.last, row)
+        bulge = (read(events.middle, row) * 2.0 - a - b) * 2.0
+        x = ratio(b - a + bulge, bulge * 2.0)
+        peak = a + bulge * x * (x + (one - x) * 0.2)  # with a margin
+        x = where_less(splat(after), x, where_less(zero, smaller(peak, bulge), x, one), one)
+        earliest = smaller(earliest, where_less(zero, read(slopes, row), one, x))
+    return -top(earliest * -1.0)
+
+
+@inner
+def _first_crossing(run: Record, events: Record, high: float) -> float:
+    """The time just after it, by the Illinois method. `last` has the levels at `high`."""
+    low, h, weight, side = run.t, run.end - run.t, 1.0, 0
+    for count in range(200):
+        share = splat(1.0)
+        for row in range(events.switches * run.rows):
+            a, b = read(events.first, row), read(events.last, row)
+            share = smaller(share, where_less(splat(0.0), b, ratio(a, a - b * weight), share))
+        x = 0.5 if count > 8 and count % 2 else most(-top(share * -1.0), 0.0)
+        least_step = 1e-20 * h if events.exact else 0.4 * EXACT * h
+        t = most(low + x * (high - low), low + most(1.2e-16 * low, least_step))
+        t = least(t, high - most(1.2e-16 * high, least_step))
+        if not low < t < high or high - low < 2.5 * least_step:
+            break
+        if _probe(run, events, t, events.middle) > 0:
+            events.last, events.middle, high = events.middle, events.last, t
+            weight, side = 2 * weight if side > 0 else 1.0, 1
+        else:
+            events.first, events.middle, low = events.middle, events.first, t
+            weight, side = weight / 2 if side < 0 else 1.0, -1
+    return high
+
+
+@inner
+def _cut(run: Record, end: float) -> None:
+    """Let the step in hand end sooner, on its own polynomial."""
+    h, n = run.end - run.t, run.size
+    x = (end - run.t) / h
+    path(run, x, run.trial)
+    steep, bends = 6 * x * (1 - x) / h, ((1 - x) * (1 - 3 * x), x * (3 * x - 2))
+    if run.noisy:  # the slopes leave the noise out
+        steep, bends = 0.0, (1 - x, x)
+    step = run.y, run.new, run.quartic, run.start_slope, run.end_slope
+    combine(run.new_slope, n, step, (-steep, steep, steep * (1 - 2 * x) / 3), 1.0, bends)
+    combine(run.new, n, (run.trial,), (1.0,), 0.0, ())
+    combine(run.quartic, n, (run.quartic,), (x**4,), 0.0, ())
+    run.end, run.end_slope = end, run.new_slope
+    evaluate(run, run.code.rates, end, run.new, run.new_f)
+    observe(run, run.new_f, run.new)
+
+
+@inner
+def _locate(run: Record, events: Record) -> int:
+    t, h, high = run.t, run.end - run.t, math.inf
+    measure(run, events, t, run.y, events.first)
+    crossed = measure(run, events, run.end, run.new, events.last) > 0
+    if _guarded(run, events):
+        run.events.stop, run.control.h = t + h / 2, h / 2
+        return AGAIN
+    if not events.switches:
+        return 0
+    _note_reach(run, events, events.last, at.WIDEST)
+    _note_reach(run, events, events.first, at.WIDEST)
+    if not run.noisy:
+        halfway = _probe(run, events, t + h / 2, events.middle) > 0
+        x = _grazing(run, events, 0.0)
+        while x < 1 and high == math.inf:
+            high = t + x * h if _probe(run, events, t + x * h, events.details) > 0 else high
+            x = _grazing(run, events, x)
+        high = least(high, t + h / 2) if halfway and not crossed else high
+    if high < math.inf:
+        _probe(run, events, high, events.last)
+    elif not crossed:
+        _note_reach(run, events, events.last, at.REACH)
+        return 0
+    elif run.events.late and not run.control.implicit and catch_up(run, events):
+        _tell(run, events, run.end)
+        return 0
+    high = _first_crossing(run, events, least(high, run.end))
+    if run.control.implicit and 1e-9 * t < high - t < NEAR_THE_END * h and high - t > 1e-8 * h:
+        run.events.stop = t + (high - t) * 1.03
+        return AGAIN
+    _probe(run, events, (t + high) / 2, events.middle)
+    _note_reach(run, events, events.middle, at.REACH)
+    _cut(run, high)
+    run.events.pending = True
+    return 0
+
+
+@inner
+def _tell(run: Record, events: Record, t: float) -> None:
+    """Log the events that have just run, and let the watch count a cell's firing as its cycle."""
+    for index in range(events.count):
+        event, fired = event_at(events.events, index), of_event(run, events, index, at.FIRED)
+        if event.ran == t and events.logged < events.most_logged:
+            poke(events.log, 2 * events.logged, t)
+            poke(events.log, 2 * events.logged + 1, index)
+            events.logged += 1
+        if event.ran == t and event.counted:
+            count_cycle(watch_at(events.watch, 0), fired, t)
+        event.ran = -1.0
+
+
+@inner
+def serve(run_address: int, address: int, task: int) -> int:
+    """The run's hook. It returns 1 if the step must be taken anew, or if an instant has no end."""
+    run, events = run_at(run_address, 0), events_at(address, 0)
+    if task == LOCATE:
+        pieces = run.past.pieces
+        if run.end - run.t > run.past.shortest_lag:  # the step reads its own course
+            remember(run)
+        outcome, run.past.pieces = _locate(run, events), pieces
+        return outcome
+    run.events.pending = False
+    run.events.endless = not instant(run, events, run.t, run.y, task != FIRE, False)
+    for index in range(events.count):  # after a jump, a fast variable has far to go
+        if event_at(events.events, index).ran == run.t and run.control.implicit:
+            run.control.h = least(run.control.h, 1e-4 * run.t)
+    _tell(run, events, run.t)
+    return run.events.endless

@@ -1,0 +1,192 @@
+"""The memory of a run's switches and events. Needs no Numba."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quorumsync.compile import LANES, stored
+from quorumsync.compile.memory import attributes, restorer, scalar_fields, vectors
+from quorumsync.compile.programs.events import is_local
+from quorumsync.compile.programs.frame import SLACK
+from quorumsync.errors import QuorumsyncError
+from quorumsync.formulas import evaluator, names
+
+if TYPE_CHECKING:
+    from quorumsync.engine.integrator import Integrator
+
+EVENTS = scalar_fields(
+    "cells_each",  # the cells that one stands for
+    "switches guards count"  # how many there are of each, and of events
+    " kinds events values"  # SWITCH, EVENT and VALUE records
+    " lanes ranks"  # cell i is in site i % lanes, and is its number i // lanes, of `ranks`
+    " exact"  # a level holds the time, and is located to the last bit
+    " saved blocks"  # a copy of the run's `modes`, and how many blocks those have
+    " first middle last details"  # levels at three times, and the generated details
+    " chosen pulses pace brackets spares"
+    " queue queued capacity width"  # the firings that are due or delayed, `width` floats each
+    " log logged most_logged random watch",
+)
+SWITCH = scalar_fields("", "kind slides local")
+EVENT = scalar_fields(
+    "next every since until best ran",  # when it is next due, and last ran; its highest priority
+    "times done"  # of `at`, which end with inf; how many times it has been due
+    " details first sets others"  # its first block of details, and its VALUE records
+    " own delayed ranked persistent early one_by_one local counted",
+)
+VALUE = scalar_fields("", "kind row variable adds")  # its first row in the state, or in `shared`
+CELL, MEDIUM, PARAMETER = range(3)
+# `modes` has these for each switch, as runs of blocks: its value and slope, the bounds of its
+# level, and how far that has been from them since it last changed, and ever.
+SLOPE, LOW, HIGH, REACH, WIDEST, PER_SWITCH = range(1, 7)
+TRUE, FIRED, PER_EVENT = range(3)  # then for each event: whether it holds, and when it last fired
+DUE, WHICH, WHO, BY_ITSELF, SAVED = range(5)  # a firing in the queue; its saved values follow
+DELAY, PRIORITY, VALUES = range(1, 4)  # an event's details, after whether its condition holds
+MANY = 32  # cells, from which a firing may wait for the end of the step
+MOST_LOGGED, MOST_QUEUE_BYTES = 10**5, 2**31
+
+
+class Events:
+    def __init__(self, integrator: Integrator) -> None:
+        program, run, self.run = integrator.program, integrator.run, integrator.run
+        system, rules, self.N = program.system, program.rules, integrator.N
+        self.system, switches = system, len(program.switches)
+        self._record, self.events = np.zeros(1, EVENTS), np.zeros(len(rules), EVENT)
+        self.state = state = attributes(self._record)
+        state.switches, state.guards, state.count = (
+            switches,
+            len(program.levels) - switches,
+            len(rules),
+        )
+        state.lanes = integrator.medium.site_of.size if integrator.medium.space else 1
+        state.ranks, state.exact = integrator.N, "t" in names(*program.levels)
+        state.blocks, state.watch = (
+            PER_SWITCH * switches + PER_EVENT * len(rules),
+            integrator.window.address,
+        )
+        state.width = SAVED + max((len(rule.event.sets) for rule in rules), default=0)
+        self.modes = vectors(state.blocks, run.rows)
+        for block, rule in zip(
+            self.modes[PER_SWITCH * switches :].reshape(-1, PER_EVENT, run.rows * LANES),
+            rules,
+            strict=True,
+        ):
+            block[TRUE], block[FIRED] = rule.event.initial_value, -math.inf
+        kinds = [(x.kind, x.slides, is_local([x.level], system)) for x in program.switches]
+        values, details = self._describe(integrator)
+        self._arrays = {
+            word: vectors(len(program.levels), run.rows) for word in ("first", "middle", "last")
+        }
+        self._arrays |= {
+            "kinds": np.array(kinds, SWITCH),
+            "events": self.events,
+            "values": np.array(values, VALUE),
+            "details": vectors(max(details, len(program.levels)), run.rows),
+            "chosen": vectors(run.rows),
+            "pulses": np.zeros(state.lanes),
+        }
+        # Where cells are many, or noise drives them, they are reset after a step and then catch up.
+        local = all(rule.local for rule in rules if rule.event.own) and any(x[2] for x in kinds)
+        run.events.late = (
+            local and not system.delays and bool(integrator.count >= MANY or system.noises)
+        )
+        if run.events.late:
+            self._arrays |= {"saved": vectors(state.blocks, run.rows), "pace": vectors(run.rows)}
+            self._arrays |= {"brackets": vectors(6, run.rows), "spares": vectors(4, run.size)}
+        for word, array in self._arrays.items():
+            setattr(state, word, array.ctypes.data)
+        self._hook = stored.hook(
+            f"{__package__}.locate:serve", integrator.address, self._record.ctypes.data
+        )
+        run.events.hook, run.modes = self._hook.ctypes.data, self.modes.ctypes.data
+        self._reset = restorer(self._record, self.events, self.modes)
+        self._queue = np.zeros((3 * len(rules) * run.rows * LANES, state.width))
+        self._times = [evaluator(rule.event.times) for rule in rules]
+        self.seed = 0  # of the ties between equal priorities
+
+    def _describe(self, integrator: Integrator) -> tuple[list[tuple[int, ...]], int]:
+        """Fill `events`. Returns the VALUE records, and how many blocks of details there are."""
+        program, system, values = integrator.program, self.system, list[tuple[int, ...]]()
+        details, counted = len(program.switches), False
+        for record, (event, formulas, adds, one_by_one, local) in zip(
+            self.events, program.rules, strict=True
+        ):
+            resets = event.own and any(x in system.cell for x, _ in event.sets)
+            record[["details", "first", "sets", "others"]] = (
+                details,
+                len(values),
+                len(event.sets),
+                len(event.others),
+            )
+            record[["own", "delayed", "ranked"]] = (
+                event.own,
+                bool(event.delay),
+                bool(event.priority),
+            )
+            record[["persistent", "early", "one_by_one", "local"]] = (
+                event.persistent,
+                event.early,
+                one_by_one,
+                local,
+            )
+            record["counted"], counted = resets and not counted, counted or resets
+            details += len(formulas)
+            for (x, _), added in zip(event.sets + event.others, adds, strict=True):
+                if x in system.parameters:
+                    row = SLACK + len(program.variables) + system.parameters.index(x)
+                    values.append((PARAMETER, row, 0, added))
+                else:
+                    k = program.variables.index(x)
+                    values.append(
+                        (CELL if x in system.cell else MEDIUM, integrator.edges[k], k, added)
+                    )
+        return values, details
+
+    def load(self, values: dict[str, float]) -> None:
+        """Set the times. `last` is then the one after which none is new, and `periods` repeat."""
+        self._reset()
+        self.state.cells_each, self.state.random = values["N"] / self.N, self.seed
+        self.last, self.periods, self._lists = 0.0, list[float](), []
+        for record, event, times in zip(self.events, self.system.events, self._times, strict=True):
+            time = dict(zip(event.times, map(float, times(values)), strict=True))
+            since, until = time.get(event.since, 0.0), time.get(event.until, math.inf)  # type: ignore[arg-type]
+            every = time.get(event.every, 0.0)  # type: ignore[arg-type]
+            self._lists.append(
+                at := np.array(
+                    [*sorted({time[x] for x in event.at if since <= time[x] <= until}), math.inf]
+                )
+            )
+            done = max(math.ceil(since / every * (1 - 1e-15)), 1) if 0 < every < math.inf else 0
+            first = done * every if done else at[0]
+            record[["every", "since", "until", "times", "done"]] = (
+                every,
+                since,
+                until * (1 + 1e-15),
+                at.ctypes.data,
+                done,
+            )
+            record["next"], record["ran"] = first if first <= record["until"] else math.inf, -1
+            self.last = max(self.last, *(x for x in (since, until, *at) if x < math.inf))
+            self.periods += [every] if done and until == math.inf else []
+        self._publish()
+
+    def _publish(self) -> None:
+        self.state.queue, self.state.capacity = self._queue.ctypes.data, len(self._queue)
+
+    def make_room(self) -> None:
+        if 2 * self._queue.nbytes > MOST_QUEUE_BYTES:
+            raise QuorumsyncError("too many delayed events are waiting. Use a shorter delay.")
+        self._queue, self.run.events.full = np.vstack([self._queue] * 2), False
+        self._publish()
+
+    def keep_log(self) -> None:
+        """From now on, note when each event fires."""
+        self._log = np.zeros((MOST_LOGGED, 2))
+        self.state.log, self.state.most_logged = self._log.ctypes.data, MOST_LOGGED
+
+    @property
+    def log(self) -> np.ndarray:
+        """Rows of a time and an event's index."""
+        return self._log[: self.state.logged]
