@@ -25,6 +25,7 @@ SECTIONS = (
     "commands",
     "storing",
     "fitting",
+    "recordings",
     "accuracy",
 )
 ON_REQUEST = ("curves",)  # too slow for every run

@@ -1,6 +1,8 @@
 """Phase diagrams of dynamical quorum sensing. Whatever `__all__` does not name is private."""
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from quorumsync.errors import InputError, QuorumsyncError
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from quorumsync.api.explain import explain
     from quorumsync.api.fit import fit
     from quorumsync.api.load import load
+    from quorumsync.api.measure import measure
     from quorumsync.api.plot import plot
     from quorumsync.api.sensitivity import sensitivity
     from quorumsync.api.sweep import sweep
@@ -24,6 +27,7 @@ __all__ = [
     "explain",
     "fit",
     "load",
+    "measure",
     "plot",
     "sensitivity",
     "sweep",
@@ -40,3 +44,13 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Importing the folder `measure` must not hide the function of that name."""
+        if not (name in __all__ and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

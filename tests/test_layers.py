@@ -17,7 +17,17 @@ FOLDERS = sorted({path.parent for path in FILES} - {Path()})
 # From the bottom. A folder imports only from those before it, and from the files in `BASE`.
 LAYERS = (
     *("core", "formulas", "tables", "config", "system", "compile", "numerics", "records"),
-    *("measure", "engine", "theory", "stuart_landau", "models", "storage", "sweeps", "pictures"),
+    *(
+        "measure",
+        "recordings",
+        "engine",
+        "theory",
+        "stuart_landau",
+        "models",
+        "storage",
+        "sweeps",
+        "pictures",
+    ),
     *("fitting", "api", "cli"),
 )
 BASE = {Path("errors.py"), Path("progress.py"), Path("version.py")}

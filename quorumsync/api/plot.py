@@ -20,6 +20,7 @@ from quorumsync.pictures.drawing.look import Pair, checked_look
 from quorumsync.pictures.drawing.summary import Rows
 from quorumsync.pictures.drawing.words import Words
 from quorumsync.pictures.fit import draw_fit
+from quorumsync.pictures.recording import draw_measurement
 from quorumsync.pictures.sweep import draw_sweep
 from quorumsync.pictures.traces.figure import draw_trace
 from quorumsync.pictures.view import View
@@ -27,6 +28,7 @@ from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.data import DATA_OPTIONS, Data, data_source
 from quorumsync.records.fit import Fit
+from quorumsync.records.measurement import Measurement
 from quorumsync.records.sensitivity import Sensitivity
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
@@ -43,7 +45,7 @@ class Picture(NamedTuple):
 
 
 def plot(
-    result: Result | Fit | Sensitivity | PathLike,
+    result: Result | Fit | Measurement | Sensitivity | PathLike,
     *,
     output: PathLike | None = None,
     ax: Axes | None = None,
@@ -74,7 +76,7 @@ def plot(
     figure is not known to pyplot, and no setting of Matplotlib is changed.
 
     Args:
-        result: What `sweep`, `boundary`, `trace`, `fit`, `sensitivity` or `load` gave, or a path.
+        result: What `load` or any other function but `explain` gave, or a path.
         output: A .png, .svg, .pdf, .eps or .tiff file to write. By default nothing is written.
         ax: Draw one panel into these axes instead of making a figure.
         variable: One or more variables of a sweep, "period" or "mechanism".
@@ -123,9 +125,12 @@ def make_picture(
             analysed(record, quantities(record.config, view.variable)),
             replace(view, variable=None),
         )
+    config, inputs = (
+        (None, record.inputs) if isinstance(record, Measurement) else (record.config, ())
+    )
     if output is not None:
-        check_not_an_input(output, record.config, result, table["data"], options.get("style"))
-    canvas = Canvas(look, Words(record.config), ax)
+        check_not_an_input(output, config, *inputs, result, table["data"], options.get("style"))
+    canvas = Canvas(look, Words(config) if config else None, ax)
     notes: list[str] = []
     summary: Rows = []
     with mpl.rc_context(canvas.settings), counting(None, "drawing"):
@@ -139,6 +144,10 @@ def make_picture(
 
             view.refuse_all_but("a sensitivity")
             draw_sensitivity(canvas, record)
+        elif isinstance(record, Measurement):
+            view.refuse_all_but("a recording")
+            draw_measurement(canvas, record)
+            canvas.finish(None)
         elif isinstance(record, Boundary):
             draw_boundary(canvas, record, view, notes)
         else:
@@ -153,10 +162,10 @@ def make_picture(
     return Picture(canvas.figure, notes, summary)
 
 
-def _record(result: Any) -> Result | Fit | Sensitivity:
+def _record(result: Any) -> Result | Fit | Measurement | Sensitivity:
     if isinstance(result, str | os.PathLike):
         return load(result)
-    if not isinstance(result, Result | Fit | Sensitivity):
+    if not isinstance(result, Result | Fit | Measurement | Sensitivity):
         raise InputError(
             f"A {type(result).__name__} cannot be plotted. Give what sweep, boundary, trace or load"
             " returned, or the path of a result file."

@@ -1,7 +1,7 @@
 """The flags that several commands share."""
 
 from collections.abc import Callable, Iterable
-from functools import wraps
+from functools import reduce, wraps
 from typing import Any
 
 import click
@@ -60,6 +60,11 @@ def output_option(text: str) -> Decorator:
     return click.option("-o", "--output", multiple=True, callback=last, metavar="FILE", help=text)
 
 
+def applied(options: list[Decorator]) -> Decorator:
+    """All as one. The help lists them in this order."""
+    return lambda command: reduce(lambda inner, option: option(inner), options[::-1], command)
+
+
 def point_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the flags to a command, which receives `config` and `point`: what was given, as text."""
 
@@ -73,9 +78,7 @@ def point_options(command: Callable[..., Any]) -> Callable[..., Any]:
             given[Listed("where")] = list(where)
         return command(point=[*parse_assignments(assignments), given], **options)
 
-    for option in reversed(_options()):
-        gathered = option(gathered)
-    return gathered
+    return applied(_options())(gathered)  # type: ignore[no-any-return]
 
 
 def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -95,14 +98,12 @@ def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
             callback=joined_pairs,
             help="Multiply a column of --data into the model's units. May be repeated.",
         ),
-        *_table_options("--data"),
+        *table_options("--data"),
     ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+    return applied(options)(command)  # type: ignore[no-any-return]
 
 
-def _table_options(table: str) -> list[Decorator]:
+def table_options(table: str) -> list[Decorator]:
     return [
         click.option("--sheet", metavar="NAME", help=f"The sheet of {table}, if it has several."),
         click.option(
@@ -150,7 +151,7 @@ def _options() -> list[Decorator]:
         population[0],
         *map(_parameter_option, PARAMETERS),
         *population[1:],
-        *_table_options("--file"),
+        *table_options("--file"),
         click.option(
             "--rescale/--no-rescale", default=None, help="Let --gamma set the width of --file."
         ),

@@ -230,6 +230,7 @@ class Engine(Simulator):
             yield colony, {word: colony.field(states, i).mean(axis=1) for word, i in shown.items()}
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
+        from quorumsync.measure.order import order_in_time
         from quorumsync.records.trace import SHOWN_CELLS, VesselTrace
         from .course import colony_extent, record
 
@@ -247,4 +248,5 @@ class Engine(Simulator):
             means={x: series[x] for x in self.system.cell},
             medium={x: series[x] for x in self.system.medium},
             cells=found.cells,
+            extra={"order" + "_" * ("order" in self.system.medium): order_in_time(found.cells.T)},
         )

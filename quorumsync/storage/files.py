@@ -26,6 +26,7 @@ _OUR_COLUMNS = re.compile(
     rb"|parameter,quantity,elasticity,"  # a sensitivity
     rb"|time,(observed,|amplitude,)?mean_"  # a trace
     rb"|.*,cell_amplitude,.*,settled,.*\bdt,duration\b"  # a sweep
+    rb"|(.*,)?(segment_?,cells_?,rhythmic|cell_?,segment_?,rhythmic|time_?,observed_?,order)"
 )
 _PAUSES = (0.05, 0.1, 0.2, 0.5, 1.0)  # seconds
 _READ_ONLY = "the folder is read-only. Choose another output"
@@ -95,19 +96,18 @@ def _is_ours(path: PathLike) -> bool:
     return bool(_OUR_COLUMNS.match(first)) or signed(rest.decode(errors="replace")) == first + rest
 
 
-def check_not_an_input(path: PathLike, config: "Config", *others: object) -> None:
+def check_not_an_input(path: PathLike, config: "Config | None", *others: object) -> None:
     """The config's inputs, and those of `others` that are paths.
 
     A result does not know where its table lies now, so there the name alone must do.
     """
     if not os.path.isfile(path):
         return
-    inputs = [
-        Path(read) for read in (*config.inputs, *others) if isinstance(read, str | os.PathLike)
-    ]
+    own, tables = (config.inputs, config.table_names) if config else ((), set())
+    inputs = [Path(read) for read in (*own, *others) if isinstance(read, str | os.PathLike)]
     if any(read.is_file() and read.samefile(path) for read in inputs):
         raise InputError(f"{path} is an input, and would be lost. Choose another output.")
-    unseen = config.table_names - {read.name for read in inputs}
+    unseen = tables - {read.name for read in inputs}
     if unseen & {os.path.basename(path), os.path.basename(os.path.realpath(path))}:
         raise InputError(
             f"{path} has the name of the table that this result was made from, which would be "

@@ -13,6 +13,7 @@ _NUMBER = re.compile(
     r"([-+]?)([0-9.,]+|[1-9][0-9]{0,2}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?)([eE][-+]?[0-9]+)?"
     rf"\s*({UNIT.pattern})?"
 )
+_DECIMAL = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]+\.[0-9]+")
 _MISSING = re.compile(
     r"(?i)|[-?.*]+|n/?a|n\.[ad]\.|nd|nan|<na>|null|none|missing|#[\w/]+[!?]|#n/a|#nv"
 )
@@ -70,6 +71,8 @@ def is_missing(cell: str) -> bool:
 def read_number(cell: str) -> Number | None:
     if isinstance(cell, Stored):
         return Number(float(cell), Marks.NONE)
+    if _DECIMAL.fullmatch(cell):  # as most are
+        return Number(float(cell), Marks.POINT)
     match = _NUMBER.fullmatch(cell)
     if match is None:
         infinite = re.fullmatch(r"(?i)([-+]?)(?:inf|infinity|∞)", cell)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -25,6 +26,8 @@ from .summaries import refuse_appendices
 from .workbook import as_text, is_workbook, read_sheet
 
 _WHOLE = Selection()
+_NOT_PLAIN, _DECIMAL_POINT = re.compile(r"[^-+.0-9eEnNaA\n]"), re.compile(r"\.(?!\d{3}\b)")
+_COMMAS = {Marks.COMMA, Marks.GROUPED_COMMA}
 _CALCULATE = "Open the workbook in a spreadsheet program, and save it again."
 
 
@@ -37,6 +40,7 @@ class Table:
     positions: finding.Positions
     whole: Layout  # with the rows that `where` left out
     _read: dict[str, list[Number | None]] = field(default_factory=dict, init=False, repr=False)
+    _quick: dict[str, Floats | None] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> list[str]:
@@ -53,10 +57,13 @@ class Table:
         return [row.cell(self.positions[name]) for row in self.layout.rows]
 
     def is_numeric(self, name: str) -> bool:
-        return finding.is_numeric(self.layout, self.positions[name])
+        plain = self._plain_numbers(name)
+        return plain is not None or finding.is_numeric(self.layout, self.positions[name])
 
     def numbers(self, name: str) -> Floats:
         """One value a row; NaN where a cell holds no number."""
+        if (plain := self._plain_numbers(name)) is not None:
+            return plain.copy()
         cells = self.text(name)
         numbers = self._cells_as_numbers(name)
         with prefixed(self.source):
@@ -104,6 +111,20 @@ class Table:
     def only_column(self) -> str:
         with prefixed(self.source):
             return finding.only_column(self.layout, self.positions)
+
+    def _plain_numbers(self, name: str) -> Floats | None:
+        """The column if it is as a program writes it, which `float` reads ten times as fast."""
+        if name not in self._quick:
+            self._quick[name], cells = None, [cell or "nan" for cell in self.text(name)]
+            text = "\n".join(cells)
+            # Unless some point is plainly a decimal one, those in 1.234 may group thousands.
+            if not _NOT_PLAIN.search(text) and (
+                "." not in text or _DECIMAL_POINT.search(text) or not self._marks & _COMMAS
+            ):
+                with suppress(ValueError):
+                    values = np.array(list(map(float, cells)))
+                    self._quick[name] = None if np.isnan(values).all() else values
+        return self._quick[name]
 
     def _cells_as_numbers(self, name: str) -> list[Number | None]:
         if name not in self._read:

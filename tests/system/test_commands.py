@@ -100,7 +100,7 @@ def test_a_trace_has_its_columns_and_comes_back_from_its_file(ok):
     for suffix in "csv", "h5":
         ok(f"trace {point} -o t.{suffix}")
     table = np.genfromtxt("t.csv", delimiter=",", names=True)
-    assert table.dtype.names == ("time", "observed", "mean_x", "mean_y", "U")
+    assert table.dtype.names == ("time", "observed", "mean_x", "mean_y", "U", "order")
     np.testing.assert_allclose(table["observed"], np.cos(2 * table["time"]), atol=1e-4)
     np.testing.assert_allclose(table["U"], 1 - np.exp(-table["time"]), atol=1e-4)
     np.testing.assert_array_equal(quorumsync.load("t.h5").means["y"], table["mean_y"])

@@ -180,14 +180,14 @@ def test_one_row_that_may_be_no_list_of_values_is_refused(text, cause):
 
 def test_a_long_row_costs_no_more_readings_of_a_number_than_its_column(monkeypatch):
     values = np.round(np.random.default_rng(0).uniform(20, 28, 100_000), 2).tolist()
-    pattern, calls = cells._NUMBER, []
+    pattern, calls = cells._DECIMAL, []
 
     class Counted:
         def fullmatch(self, cell):
             calls[-1] += 1
             return pattern.fullmatch(cell)
 
-    monkeypatch.setattr(cells, "_NUMBER", Counted())
+    monkeypatch.setattr(cells, "_DECIMAL", Counted())
     for separator in "\n,":
         calls.append(0)
         assert read(separator.join(map(str, values)))[0] == values

@@ -57,8 +57,9 @@ class StyledFigure(Figure):
 class Canvas:
     """Hands out axes, and collects what the legend must say about them."""
 
-    def __init__(self, look: Look, words: Words, ax: Axes | None = None) -> None:
-        self.words = words
+    def __init__(self, look: Look, words: Words | None, ax: Axes | None = None) -> None:
+        if words:  # a recording has no model, and so none
+            self.words = words
         self.look = look
         self.borrowed = ax
         self.settings: Any = look.settings(own_figure=ax is None)
@@ -106,9 +107,10 @@ class Canvas:
         sentences = re.split(r"(?<=[^.][.]) (?=[A-Z])", text)
         self.captions += [sentence for sentence in sentences if sentence not in self.captions]
 
-    def finish(self, fixed: Mapping[str, float]) -> Figure:
+    def finish(self, fixed: Mapping[str, float] | None) -> Figure:
         """Add the title above the panels and the legend below them, where it covers no data."""
-        title = self.words.title(fixed) if self.look.title is None else plain(self.look.title)
+        untitled = self.look.title is None and fixed is not None
+        title = self.words.title(fixed or {}) if untitled else plain(self.look.title or "")
         if not self.look.legend:
             self.keys.clear()
             self._leave_out(*self.captions)

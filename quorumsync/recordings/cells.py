@@ -1,0 +1,103 @@
+"""Each cell's rhythm, if it has one. Time is in slots, and a frequency in cycles a slot."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from quorumsync.core.arrays import Bools, Floats, Ints
+from quorumsync.measure.order import RESOLUTION
+from .noise import grain
+from .search import Search, Verdict
+from .tracks import Tracks
+from .waves import Rhythms
+
+FEWEST_SAMPLES = 12
+_SPIKE = 5.0  # times the steps around it
+_STEP = 8.0  # times the larger of the usual steps
+_REGULAR = 0.25  # spikes whose intervals scatter less are pulses
+_BRIDGED = 0.25  # periods: a longer gap takes a cell out of the mean
+_AT_ONCE = 2**16  # slots, which then stay in the processor's cache
+
+
+class Cells(NamedTuple):
+    verdict: Ints
+    rhythms: Rhythms  # its `chance` is that of the whole search
+    tracks: Tracks  # without the samples that were left out
+
+    def some(self, rows: Ints) -> "Cells":
+        return Cells(self.verdict[rows], self.rhythms[rows], self.tracks[rows])
+
+    def courses(self) -> tuple[Floats, Bools]:
+        """Each cell without its baseline, at the slots' common times, and where it is known."""
+        found, rhythmic = self.rhythms, self.verdict == Verdict.RHYTHMIC
+        present = self.tracks.gap <= np.where(rhythmic, _BRIDGED / found.frequency, 0)[:, None]
+        return (found.wave + self.tracks.bridged(found.residual)) * present, present
+
+
+def measure_cells(tracks: Tracks, slowest: float, fastest: float, faintest: float = 0) -> Cells:
+    """Search between two frequencies. An amplitude up to `faintest` is none."""
+    enough = tracks.seen.sum(axis=1) >= FEWEST_SAMPLES
+    scaled = replace(tracks, values=tracks.values.copy(), seen=tracks.seen.copy())
+    seen, (offset, scale) = scaled.seen, np.zeros((2, len(tracks), 1))
+    for rows in _in_parts(enough, tracks):
+        seen[rows] &= ~_lone_spikes((part := tracks[rows]).bridged(part.values))
+        values = _without_steps(part := scaled[rows])
+        offset[rows, 0], scale[rows, 0] = part.mean(part.values), np.ptp(values, axis=1)
+        scaled.values[rows] = values - part.mean(values)[:, None]
+    varies = scale[:, 0] > np.maximum(1e-12 * abs(offset[:, 0]), faintest)
+    scale[~varies] = 1
+    scaled.values[:] *= seen / scale
+    search = Search(scaled, slowest, fastest, np.maximum(faintest / scale[:, 0], RESOLUTION))
+    search.verdict[~enough] = Verdict.FEW_SAMPLES
+    for rows in _in_parts(varies, tracks):
+        search.alone(rows)
+    odd, usual = search.unlike_the_others(varies)
+    for rows in _in_parts(odd, tracks):
+        search.near(rows, usual)
+    for rows in _in_parts(varies, tracks):
+        search.look_closer(rows)
+    found, plain = search.found, search.verdict != Verdict.RHYTHMIC
+    found.wave[plain], found.residual[plain] = 0, search.detrended[plain]
+    found.level[plain] = scaled.values[plain].sum(axis=1) / np.maximum(seen[plain].sum(axis=1), 1)
+    for sizes in (found.amplitude, found.amplitude_err, found.level):
+        sizes *= scale[:, 0]
+    for course in (found.wave, found.residual, found.fundamental):
+        course *= scale
+    found.noise *= scale[:, 0] ** 2
+    found.level += offset[:, 0]
+    return Cells(search.verdict, found, replace(tracks, seen=seen))
+
+
+def _in_parts(chosen: Bools, tracks: Tracks) -> Iterator[Ints]:
+    rows, size = np.flatnonzero(chosen), max(_AT_ONCE // len(tracks.slots), 1)
+    return (rows[first : first + size] for first in range(0, len(rows), size))
+
+
+def _without_steps(tracks: Tracks) -> Floats:
+    """A change of medium or of focus shifts the baseline at once. A rhythm jumps more often."""
+    values = tracks.bridged(tracks.values)
+    steps = np.diff(values, prepend=values[:, :1])
+    usual = np.maximum(np.quantile(abs(steps), 0.9, axis=1), grain(values))
+    sudden = abs(steps) > _STEP * usual[:, None]
+    for row in np.flatnonzero(np.isin(sudden.sum(axis=1), (1, 2))):
+        levelled = values[row] - np.cumsum(steps[row] * sudden[row])
+        misfit = np.polyfit(tracks.slots, np.c_[values[row], levelled], 1, full=True)[1]
+        values[row] = levelled if misfit[1] < misfit[0] else values[row]
+    return values
+
+
+def _lone_spikes(values: Floats) -> Bools:
+    """Samples, one or two, far from a course that goes on as if they were not there."""
+    course, steps = ndimage.median_filter(values, (1, 5), mode="mirror"), abs(np.diff(values))
+    around = ndimage.maximum_filter1d(abs(np.diff(course, prepend=course[:, :1])), 8)
+    usual = np.maximum(np.quantile(steps, 0.75, axis=1), grain(values))
+    usual = np.maximum(usual, RESOLUTION * np.ptp(values, axis=1))
+    spikes = abs(values - course) > _SPIKE * np.maximum(around, usual[:, None])
+    for row in np.flatnonzero(spikes.sum(axis=1) > 4):
+        apart = np.diff(np.flatnonzero(spikes[row]))
+        apart = apart[apart > 1]
+        spikes[row] &= not (len(apart) > 3 and abs(apart / np.median(apart) - 1).mean() < _REGULAR)
+    return np.asarray(spikes)

@@ -1,0 +1,115 @@
+"""Check `measure` against the sweep, against made-up cells, and against noise.
+
+    python scripts/check_measure.py [NAME ...] [--points 8] [--only library|cells|noise]
+
+The trace of each library model, at seeded points of its window, must give the sweep's phase, and
+its period and amplitude within 1% or their errors. Of 1,000 made-up cells, the periods' error must
+be at most half of pyBOAT's, and 95% intervals must hold the truth in 90% to 99%. At most 7% of
+cells that are only noise may be rhythmic.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Iterator
+from importlib.resources import files
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+import quorumsync
+from quorumsync.core.phases import QUIET, Phase
+from quorumsync.models.load import load_config
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from benchmarks.recordings import made_up, ours, pyboat, red_noise
+
+LIBRARY = {
+    path.stem: path for path in sorted(Path(str(files("quorumsync.system.library"))).glob("*.toml"))
+}
+CYCLES = 60  # of a trace, whose second half is measured
+Check = tuple[str, bool]
+
+
+def against_the_sweep(name: str, points: int) -> Iterator[Check]:
+    rng, axes = np.random.default_rng(0), load_config(LIBRARY[name], {}).grid.axes
+    for _ in range(points):
+        point = {key: float(rng.choice(x)) for key, x in axes.items() if x.dtype.kind == "f"}
+        swept = quorumsync.sweep(LIBRARY[name], threads=1, hysteresis="off", **point).table()
+        swept = {key: values[0] for key, values in swept.items()}
+        if not swept["settled"]:
+            continue
+        pace = np.nanmax([swept["cell_frequency"], 1e-99])
+        duration = max(swept["duration"], min(CYCLES * 2 * np.pi / pace, 10 * swept["duration"]))
+        trace = quorumsync.trace(LIBRARY[name], duration=duration, **point)
+        row = {key: values[0] for key, values in quorumsync.measure(trace).items()}
+        where = ", ".join(f"{key} = {value:.3g}" for key, value in point.items())
+        text, right = f"{name} at {where}: {row['phase']}", row["phase"] == swept["phase"]
+        text += f", but the sweep has {swept['phase']}" * (not right)
+        phase = Phase[swept["phase"].upper()]
+        for key in ["period"] * (phase not in QUIET) + ["amplitude"] * (phase != Phase.DEATH):
+            miss, error = row[key] / swept[key] - 1, row[f"{key}_err"] / row[key]
+            # What does not repeat has a statistical error in the sweep too, of a like size.
+            right &= bool(abs(miss) < np.fmax(0.01, 2 * np.sqrt(2) * error))
+            text += f", {key} {miss:+.2%} ± {error:.2%}"
+        yield text, right
+
+
+def against_the_truth(memory: float) -> Iterator[Check]:
+    """In red noise no method can halve pyBOAT's error, so the goal is to beat it."""
+    values, periods = made_up(1000, memory=memory)
+    theirs = np.sqrt(np.mean((pyboat(values) - periods) ** 2))
+    for search, found in (("given", ours(values)), ("found", ours(values, None))):
+        rhythmic, miss = found["rhythmic"], found["period"] - periods
+        error = np.sqrt(np.mean(miss[rhythmic] ** 2))
+        held = np.mean(abs(miss) < 1.96 * found["period_err"])
+        text = f"1,000 cells, noise of memory {memory}, range {search}"
+        yield f"{text}: {rhythmic.mean():.1%} are rhythmic", rhythmic.mean() > 0.99
+        better = error <= theirs * (1 if memory else 0.5)
+        yield f"{text}: periods err by {error:.3f} h, pyBOAT's by {theirs:.3f} h", better
+        yield f"{text}: 95% intervals hold the period in {held:.1%}", 0.9 <= held <= 0.99
+
+
+def against_noise() -> Iterator[Check]:
+    rng, shape = np.random.default_rng(1), (288, 1000)
+    kinds = {f"memory {a}": red_noise(rng, shape, a) for a in (0, 0.7, 0.9, 0.98)}
+    kinds["a random walk"] = kinds["memory 0"].cumsum(axis=0)
+    kinds["red under white"] = kinds["memory 0.98"] + kinds["memory 0"] / 2
+    kinds["a moving average"] = uniform_filter1d(kinds["memory 0.7"], 7, axis=0)
+    kinds["beside rhythmic cells"] = np.c_[made_up(1000)[0], kinds["memory 0.9"]]
+    for kind, values in kinds.items():
+        shares = [ours(values, period)["rhythmic"][-1000:].mean() for period in (None, (18, 32))]
+        text = f"noise, {kind}: {shares[0]:.1%} are rhythmic, or {shares[1]:.1%} in a given range"
+        yield text, max(shares) <= 0.07
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"only: {', '.join(LIBRARY)}")
+    parser.add_argument("--points", type=int, default=8)
+    parser.add_argument("--only", choices=["library", "cells", "noise"])
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(LIBRARY):
+        parser.error(f"no model {min(unknown)}. Choose from: {', '.join(LIBRARY)}.")
+    warnings.simplefilter("ignore", UserWarning)
+    parts = {
+        "library": (
+            check
+            for name in options.names or LIBRARY
+            for check in against_the_sweep(name, options.points)
+        ),
+        "cells": chain(against_the_truth(0), against_the_truth(0.6)),
+        "noise": against_noise(),
+    }
+    wrong = 0
+    for part in [options.only] if options.only else parts:
+        for text, right in parts[part]:
+            print(text + "  WRONG" * (not right), flush=True)
+            wrong += not right
+    return wrong > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
