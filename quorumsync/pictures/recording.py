@@ -121,45 +121,23 @@ def _mark_segments(axes: list[Axes], segments: list[Segment]) -> None:
 
 def _draw_periods(canvas: Canvas, ax: Axes, segments: list[Segment]) -> None:
     labels, several = [], len({segment.name for segment in segments}) > 1
+    upright = len(segments) <= _UPRIGHT
     for place, segment in enumerate(segments):
         periods, errors = segment.cells["period"], segment.cells["period_err"]
-        across = place + 0.7 * ((np.arange(len(periods)) + 0.5) / len(periods) - 0.5)
-        style: Any = {"color": palette.BLUE, "markersize": 2.5 if len(periods) < 300 else 1}
-        ax.errorbar(
-            across,
-            periods,
-            errors,
-            fmt="o",
-            elinewidth=0.3,
-            rasterized=len(periods) > 1000,
-            **style,
-        )
+        count = len(periods)
+        across = place + 0.7 * ((np.arange(count) + 0.5) / count - 0.5)
+        dots: Any = {"color": palette.BLUE, "markersize": 2.5 if count < 300 else 1}
+        ax.errorbar(across, periods, errors, fmt="o", lw=0.3, rasterized=count > 1e3, **dots)
         ax.hlines(segment.culture["period"], place - 0.42, place + 0.42, palette.ink(), zorder=3)
-        words = [*map(str, segment.labels.values()), *[segment.name] * several]
-        share = f"{segment.cells['rhythmic'].sum()} of {len(periods)} rhythmic"
-        lines = [
-            ", ".join(words),
-            segment.culture["phase"] or "not named",
-            *[share] * (len(segments) <= _UPRIGHT),
-        ]
-        labels.append(
-            plain(("\n" if len(segments) <= _UPRIGHT else ": ").join(filter(None, lines)))
-        )
-    slant: Any = (
-        {}
-        if len(segments) <= _UPRIGHT
-        else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    )
+        name = ", ".join([*map(str, segment.labels.values()), *[segment.name] * several])
+        share = f"{segment.cells['rhythmic'].sum()} of {count} rhythmic" * upright
+        lines = filter(None, [name, segment.culture["phase"] or "not named", share])
+        labels.append(plain(("\n" if upright else ": ").join(lines)))
+    slant: Any = {} if upright else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(segments)), labels, fontsize="small", **slant)
-    ax.set(
-        ylabel="period",
-        xlim=(-0.6, len(segments) - 0.4),
-        xlabel=plain(", ".join(segments[0].labels)),
-    )
+    ax.set(xlabel=plain(", ".join(segments[0].labels)), xlim=(-0.6, place + 0.6), ylabel="period")
     ax.ticklabel_format(axis="y", useOffset=False)
-    known = np.concatenate(
-        [segment.cells["period"][segment.cells["rhythmic"]] for segment in segments]
-    )
+    known = np.concatenate([x.cells["period"][x.cells["rhythmic"]] for x in segments])
     if not known.size:
         ax.set_yticks([])
         ax.text(0.5, 0.5, "no cell is rhythmic", ha="center", transform=ax.transAxes)
@@ -168,5 +146,5 @@ def _draw_periods(canvas: Canvas, ax: Axes, segments: list[Segment]) -> None:
         ax.set_yscale("log")
     elif np.ptp(ax.get_ylim()) < 0.02 * known.max():
         ax.set_ylim(0.99 * known.min(), 1.01 * known.max())
-    canvas.key_line("a cell's period, with its standard error", marker="o", linestyle="", **style)
+    canvas.key_line("a cell's period, with its standard error", marker="o", linestyle="", **dots)
     canvas.key_line("the mean's period", color=palette.ink(), linewidth=2)

@@ -51,10 +51,8 @@ def recordings_in(table: Table, roles: Roles, notes: list[str]) -> list[Recordin
     free, said = [name for name in table.names if name not in given], list[str]()
     if not named:
         _check_wide(table, free)
-    (cultures, labels), (cells, names) = (
-        _groups(table, by),
-        _groups(table, [named] if named else []),
-    )
+    cultures, labels = _groups(table, by)
+    cells, names = _groups(table, [named] if named else [])
     nameless = (cultures < 0) | (cells < 0)
     tracks = np.where(nameless, -1, cultures * len(names) + cells)
     if roles.dt is None:
