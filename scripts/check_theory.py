@@ -1,6 +1,6 @@
 """Compare the theory of random models of equations with dense linear algebra and SciPy.
 
-    python scripts/check_theory.py [--count 200] [--first 0]
+    python scripts/check_theory.py [--count 200] [--first 0] [--no-textbook]
 
 Each seed gives five cells, alike or not, of a ring of genes, a switch, a reaction with a conserved
 total or a cubic oscillator, in random units, and a plane of two parameters. Then:
@@ -10,7 +10,7 @@ total or a cubic oscillator, in random units, and a plane of two parameters. The
 - Floquet multipliers, in phase and in groups, must be those of the whole system's monodromy matrix,
   which SciPy integrates.
 
-Exits with 1 if any is not.
+The textbook models of `check_textbook.py` come after them. Exits with 1 if anything differs.
 """
 
 import argparse
@@ -271,6 +271,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--no-textbook", action="store_true")
     options = parser.parse_args()
     tally: Counter[str] = Counter()
     for seed in range(options.first, options.first + options.count):
@@ -279,7 +280,9 @@ def main() -> int:
         for fault in faults[:3]:
             print(f"seed {seed}: {fault}", flush=True)
     print(", ".join(f"{count:,} {what}" for what, count in tally.items()))
-    return int(tally["with faults"] > 0)
+    import check_textbook  # beside this script, and so on the path only when that is run
+
+    return int(tally["with faults"] > 0) | (0 if options.no_textbook else check_textbook.main([]))
 
 
 if __name__ == "__main__":

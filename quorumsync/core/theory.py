@@ -175,6 +175,13 @@ def between(span: Span) -> str:
     return f"for {span.name} from {span.window[0]:.6g} to {span.window[1]:.6g}"
 
 
+def incomplete(span: Span) -> str:
+    """In place of saying that nothing changes."""
+    return (
+        f"No boundary was found {between(span)}, but the search lost its way. Try a narrower range."
+    )
+
+
 def one_by_one(table: Columns) -> list[Columns]:
     """Each crossing of a line as a curve of its own."""
     rows = range(len(table["kind"]))

@@ -94,7 +94,12 @@ def _walk(
         ):
             step, may_land = step / 2, may_land and not (landing and step < surface.step / 8)
             continue
-        if len(path) > 4 and passes(np.array([here.signature, there.signature]), start.signature):
+        # A branch that runs back along its own mirror image passes its start the other way.
+        chord = np.array([here.signature, there.signature])
+        onward = (
+            len(path) > 4 and np.diff(chord, axis=0) @ (path[1].signature - start.signature) > 0
+        )
+        if onward and passes(chord, start.signature):
             return [*path, start], "closed"
         path.append(there)
         if there.last:

@@ -215,14 +215,14 @@ def eliminated(
     rest = np.concatenate([matrix[..., own:], right], axis=-1)
     inner = solved(matrix[..., :own, :own], rest[..., :own, :])
     border = rest[..., own:, :] - matrix[..., own:, :own] @ inner
-    return inner, np.einsum("j,...jab->...ab", share, border)
+    return inner, np.einsum("...j,...jab->...ab", share, border)
 
 
 def solve_bordered(
     matrix: np.ndarray, right: np.ndarray, own: int, share: Floats
 ) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns of the blocks, over (…, block, row, column), and those of the border."""
-    if len(share) == 1:  # the block may be singular where the whole is not
+    if share.shape[-1] == 1:  # the block may be singular where the whole is not
         whole = solved(matrix, right)
         return whole[..., :own, :], whole[..., 0, own:, :]
     inner, border = eliminated(matrix, right, own, share)

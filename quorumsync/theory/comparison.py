@@ -75,6 +75,8 @@ class VesselComparison(Comparison):
         for rows, line, t in self._lines(points):
             rests, beats = (stable_at(line, t, rhythmic) > 0 for rhythmic in (False, True))
             phase, moves = points["phase"][rows], ~rests
+            for each in line.apart:
+                rests = rests | (stable_at(each, t, rhythmic=False) > 0)
             if not has_rhythms(line.where.culture):  # then this is the only sign of one
                 moves |= spirals_at(line, t)
             uncoupled = not line.where.culture.field.coupled

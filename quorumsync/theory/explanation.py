@@ -14,6 +14,7 @@ from quorumsync.numerics.surfaces import Solution
 from quorumsync.records.explanation import Explanation
 from quorumsync.theory.dynamics.motion import transient
 from quorumsync.theory.onsets import measures
+from quorumsync.theory.onsets.apart import outermost, sizes_of, stable_groups
 from quorumsync.theory.onsets.line import Line
 from quorumsync.theory.onsets.search import in_groups, without_rhythms
 from quorumsync.theory.rhythms.clusters import Clusters
@@ -51,6 +52,15 @@ class Cluster:
 
 
 @dataclass(frozen=True)
+class Apart:
+    """A stable state in which the cells rest as two groups."""
+
+    sizes: tuple[int, int]
+    levels: tuple[float, ...]  # of what is observed, in each group
+    states: tuple[dict[str, float], ...]
+
+
+@dataclass(frozen=True)
 class Critical:
     parameter: str
     value: float
@@ -66,6 +76,8 @@ class VesselExplanation(Explanation):
     steady: tuple[Steady, ...]  # from the lowest level to the highest
     rhythms: tuple[Rhythm, ...]  # in phase; the last is the one most likely to be seen
     clusters: tuple[Cluster, ...]
+    apart: tuple[Apart, ...]  # the most even first
+    incomplete: bool  # whether the search along `window` lost its way
     escapes: bool  # whether the start leads to infinity
     window: Span | None  # the parameter along which a boundary was sought
     critical: Critical | None  # the nearest at which a stable state ends
@@ -80,10 +92,12 @@ class VesselExplanation(Explanation):
 
     @property
     def outcome(self) -> str:
-        """Cells that can rest nowhere keep moving, unless they may rest apart, or run away."""
+        """Cells with no rest keep moving, unless they may rest in more groups, or run away."""
         beats = bool(self.clusters) or any(r.stable for r in self.rhythms)
         if any(state.stable for state in self.steady):
             return "either" if beats else "rest"
+        if self.apart:
+            return "either" if beats else "apart"
         known = self.steady and not (self.escapes or self.may_rest_apart)
         return "rhythm" if beats or known or any(r.attracts for r in self.rhythms) else ""
 
@@ -93,7 +107,7 @@ class VesselExplanation(Explanation):
 
     @property
     def expected_amplitude(self) -> float:
-        if self.outcome == "rest":
+        if self.outcome in ("rest", "apart"):
             spirals = any(not state.stable and state.frequency > 0 for state in self.steady)
             return math.nan if spirals and self.without_rhythms else 0.0  # a sign of a rhythm
         known = self.outcome == "rhythm" and self.rhythm and self.rhythm.stable
@@ -107,6 +121,7 @@ class VesselExplanation(Explanation):
             ],
             "rhythm": rhythm and {name: rhythm[name] for name in rhythm if name != "attracts"},
             "clusters": [asdict(cluster) for cluster in self.clusters],
+            "apart": [asdict(state) for state in self.apart],
             "critical": self.critical and asdict(self.critical),
             **self.fields("outcome", "description"),
         }
@@ -154,6 +169,8 @@ def explained(survey: Survey, at: Place, name: str | None) -> VesselExplanation:
         steady=tuple(sorted((_steady(line, point) for point in steady), key=lambda s: s.level)),
         rhythms=tuple(sorted(rhythms, key=lambda r: (r.stable, r.attracts, r.amplitude))),
         clusters=tuple(cluster for each in in_groups(line) for cluster in _clusters(each, t)),
+        apart=_apart(line, t),
+        incomplete=bool(doubts),
         escapes=not any(measures.is_stable(p, rhythmic=False) for p in steady)
         and _escapes(line, t),
         window=span,
@@ -189,6 +206,21 @@ def _rhythm(line: Line, point: Solution) -> Rhythm:
     )
 
 
+def _apart(line: Line, t: float) -> tuple[Apart, ...]:
+    culture, place, found = line.where.culture, np.array([t]), {}
+    near = [each.rest.state(point) for each in line.apart for point in each.at(t, rhythmic=False)]
+    for k, u in stable_groups(culture, place, near, sizes_of(culture.cells.N)):
+        groups = culture.divided(k)
+        u = u[::-1] if 2 * k == culture.cells.N and u[0, 0] < u[1, 0] else u
+        levels = (
+            np.full(2, np.nan) if culture.seen_unequally else culture.seen(u, place, groups.share)
+        )
+        states = tuple(measures.levels(line.rest, each) for each in u)
+        state = Apart((k, culture.cells.N - k), tuple(levels.tolist()), states)
+        found[-k, *np.arcsinh(u / culture.scale).round(4).flat] = state
+    return tuple(found[key] for key in sorted(found))
+
+
 def _clusters(line: Line, t: float) -> Iterator[Cluster]:
     surface = line.rhythms
     assert isinstance(surface, Clusters)
@@ -207,7 +239,7 @@ def _escapes(line: Line, t: float) -> bool:
 
 
 def _nearest(line: Line, span: Span, t: float) -> Critical | None:
-    matter = (boundary for boundary in line.boundaries if boundary.matters)
+    matter = [b for b in line.boundaries if b.matters] + [end for _, end in outermost(line)]
     nearest = min(matter, key=lambda boundary: abs(boundary.point.v[-1] - t), default=None)
     if nearest is None:
         return None

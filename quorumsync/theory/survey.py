@@ -11,6 +11,7 @@ from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.grid import Span
 from quorumsync.core.quantities import period
 from quorumsync.core.theory import NoTheory, Place
+from quorumsync.formulas import evaluator, names
 from quorumsync.system.reductions import dense_limit
 from quorumsync.system.system import System
 from quorumsync.theory.dynamics.culture import Culture, Draw
@@ -26,14 +27,14 @@ from quorumsync.theory.onsets.search import (
 )
 
 _RATIO = 1000.0  # a search without a window goes this far each way from the parameter's value
-_ONLY_GROUPS = "Rhythms out of phase have curves only for {} equal groups of cells."
+_ONLY_GROUPS = "Edges between rhythms of {} or more groups, or of unequal groups, have no curve."
 _DOUBTS = {
     "none": "No steady state was found along some lines, as through {}.",
     "family": "Near {}, the steady states form a continuous family, which is not followed.",
-    "steady": "A stable steady state was lost near {}.",
-    "rhythm": "A rhythm{whose} was lost near {}.",
+    "steady": "A stable rest could not be followed beyond {}, so a boundary may be missing.",
+    "rhythm": "A rhythm{whose} could not be followed beyond {}, so a boundary may be missing.",
     "irregular": "Near {}, cells in phase keep moving, and no period was found.",
-    "curve": "A curve{whose} was lost near {}.",
+    "curve": "A curve{whose} could not be followed beyond {}, and may go on.",
     "many": "There are too many states{whose} to follow, as near {}.",
 }
 
@@ -55,6 +56,7 @@ class Survey:
         self._lines: dict[tuple[object, ...], Line] = {}
         self._planes: dict[tuple[object, ...], Plane] = {}  # the last one
         self.coexisting = False  # whether some plane had two stable states at one place
+        self.lost = False  # whether some search lost its way
         self.noted = noted  # see `Theory`
 
     def remark(self, topic: str, text: str) -> None:
@@ -78,6 +80,24 @@ class Survey:
     def values(self, at: Place, spans: Sequence[Span], places: Floats) -> dict[str, Floats]:
         moved = {span.name: span.from_unit(places[:, i]) for i, span in enumerate(spans)}
         return self.grid.ties.applied({**at, **moved})
+
+    @np.errstate(all="ignore")
+    def acts(self, name: str) -> bool:
+        """Whether a parameter changes some rate, at random states and values of the others."""
+        random, forms = np.random.default_rng(0), {"mean": np.sinh, "laplacian": np.sinh}
+        words = *names(*self.system.rates), *self.grid.parameters
+        values = {word: random.uniform(0.1, 1, 16) for word in words}
+        rates = evaluator(self.system.rates, delay=np.hypot, **forms)
+        here, there = (
+            np.concatenate(
+                [
+                    np.ravel(rate)
+                    for rate in rates(self.grid.ties.applied(values | {name: by * values[name]}))
+                ]
+            )
+            for by in (1, 1.7)
+        )
+        return not np.allclose(here, there, 1e-11, 0, equal_nan=True)
 
     def moves_N(self, span: Span) -> bool:
         return span.name in self.grid.ties.needs("N")
@@ -115,8 +135,8 @@ class Survey:
         plane = self._planes[key]
         doubts = {k: v for k, v in plane.doubts.items() if k != "none" or not plane.curves}
         self._note(plane.culture, doubts, [x, y])
-        if any(curve.kind == "symmetry" for curve in plane.curves):
-            self.remark("symmetry", "States in which the cells rest apart are not followed.")
+        if {"symmetry", "apart"} & {c.kind for c in plane.curves} and plane.culture.cells.N > 2:
+            self.remark("apart", "Rest in three or more groups has no curves.")
         self.coexisting |= any(map(coexist, plane.lines))
         return plane
 
@@ -135,11 +155,12 @@ class Survey:
 
     def _note_groups(self, line: Line, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
         if count := max((len(g.rhythms.where.culture.groups) for g in in_groups(line)), default=0):
-            words = "two" if count == 2 else "two or three"
-            every = line.where.culture.cells.N == 2
+            words = "three" if count == 2 else "four"
+            every = count >= line.where.culture.cells.N
             self.noted["in phase"] = "" if every else _ONLY_GROUPS.format(words)
         for what, places in doubts.items():
-            self.remark(f"{what} of groups", _doubt(what, places, spans, " of groups"))
+            if places := self._swept(places, spans):
+                self.remark(f"{what} of groups", _doubt(what, places, spans, " of groups"))
 
     def note_onsets(self, line: Line, span: Span) -> None:
         """On a line by itself, say of each Hopf point whether its rhythm sets in gradually."""
@@ -158,7 +179,17 @@ class Survey:
         elif spans and has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
             self.remark("in phase", "Only rhythms with all cells in phase have curves.")
         for what, places in doubts.items():
-            self.remark(what, _doubt(what, places, spans))
+            if places := self._swept(places, spans):
+                self.lost = True
+                self.remark(what, _doubt(what, places, spans))
+
+    def _swept(self, places: list[Floats], spans: list[Span]) -> list[Floats]:
+        """Less those in a picture's margin, which reaches half a tile beyond the sweep."""
+        for axis, span in enumerate(spans):
+            if np.isfinite(self.grid.axes.get(span.name, [])).sum() > 1:
+                low, high = sorted(span.to_unit(np.array(self.grid.span(span.name).window)))
+                places = [place for place in places if low - 1e-9 <= place[axis] <= high + 1e-9]
+        return places
 
     def table(
         self, at: Place, spans: Sequence[Span], places: Floats, kinds: Sequence[str], **more: Floats

@@ -15,6 +15,7 @@ from quorumsync.core.theory import (
     Place,
     Theory,
     between,
+    incomplete,
     linked,
     one_by_one,
     solvable_among,
@@ -57,6 +58,8 @@ class VesselTheory(Theory):
         self.survey.culture(self.grid.point(), self.survey.window(self.grid.point(), solved))
 
     def crossings(self, at: Place, along: Span, folds: bool = False) -> Columns:
+        from .onsets.apart import boundaries_apart
+
         self._window = along = self.survey.window(at, along)
         found = []
         with self.if_there_is_one():
@@ -64,6 +67,7 @@ class VesselTheory(Theory):
             self.survey.note_onsets(line, along)
             lines = self.survey.cluster_lines(at, along) if folds else [line]
             found = [boundary for each in lines for boundary in each.boundaries]
+            found += [] if folds else boundaries_apart(line)
             found.sort(key=lambda boundary: boundary.point.v[-1])
             found = found[:1] + [b for a, b in pairwise(found) if not b.mirrors(a)]
         return self.survey.table(
@@ -118,6 +122,8 @@ class VesselTheory(Theory):
 
     def no_boundary(self, solved: Span, axes: Columns) -> str:
         window = self.survey.window(self.grid.point(), solved)
+        if self.survey.lost:
+            return incomplete(window)
         return f"No steady state changes its stability {between(window)}."
 
     def states(self, at: Place) -> list[dict[str, float]]:
@@ -133,7 +139,9 @@ class VesselTheory(Theory):
         along = self.survey.window(at, along)
         with self.if_there_is_one():
             line = self.survey.line(at, along)
-            tables = [branch_table(line, branch, rhythmic=False) for branch in line.steady]
+            tables = [
+                branch_table(each, b, False) for each in (line, *line.apart) for b in each.steady
+            ]
             for each in line, *(line.grouped or ()):  # groups, if their boundaries were asked for
                 tables += [branch_table(each, branch, rhythmic=True) for branch in each.periodic]
             return [table | {along.name: along.from_unit(table.pop("place"))} for table in tables]
@@ -143,12 +151,16 @@ class VesselTheory(Theory):
         return words.facts(self.states(at))
 
     def varied(self, asked: str | None) -> str | None:
-        """By default the density or what it is tied to, or else the first swept or written."""
+        """By default the density or what it is tied to, or else the first swept or written.
+
+        One that changes no rate, such as a volume that cancels, comes last.
+        """
         grid, ties = self.grid, self.grid.ties
         free = [name for name in grid.parameters if name not in (*ties.formulas, *ties.needs("N"))]
         if asked:
             return solvable_among(asked, free)
-        return max(free, key=lambda k: (k in ties.needs("rho"), k in grid.axes), default=None)
+        free.sort(key=lambda name: (name not in ties.needs("rho"), name not in grid.axes))
+        return next(filter(self.survey.acts, free), free[0]) if free else None
 
     def explanations(self, places: list[Place], varied: str | None) -> Iterator[Explanation]:
         from .explanation import explained

@@ -4,18 +4,20 @@ from typing import TYPE_CHECKING
 
 from quorumsync.core.grid import Grid, Span
 from quorumsync.core.quantities import OF_THE_RUN, period
-from quorumsync.core.theory import between
+from quorumsync.core.theory import between, incomplete
 
 if TYPE_CHECKING:
-    from .explanation import Cluster, Rhythm, Steady, VesselExplanation
+    from .explanation import Apart, Cluster, Rhythm, Steady, VesselExplanation
 
 KINDS = {
     "death": "rest to rhythm (Hopf)",
     "hopf": "single cells start (Hopf)",
     "saddle-node": "saddle-node",
     "symmetry": "cells rest apart",
+    "apart": "stability of two groups at rest",
     "synchrony": "in-phase rhythm's stability",
     "fold": "fold of the rhythm",
+    "homoclinic": "rhythm ends on a saddle",
     "cluster": "stability of a rhythm in groups",
 }
 REASONS = {
@@ -25,7 +27,7 @@ REASONS = {
     "other state": "rest or a rhythm of a sort that theory does not follow",
     "unexplained": "none of the usual reasons",
 }
-BASINS = "Where states coexist, the start decides: an edge off the curves may be a basin's border."
+BASINS = "Where states coexist the start decides, and the border between their basins has no curve."
 NOT_PREDICTED = (*OF_THE_RUN, "cell_frequency_std")
 _SHOWN = 8  # states
 _GROWS = {
@@ -39,6 +41,8 @@ _BEYOND = {
     "hopf": "a steady state gives way to oscillations of single cells",
     "saddle-node": "a stable steady state is gone, having met an unstable one",
     "symmetry": "the cells no longer rest at one level",
+    "apart": "two groups of cells no longer rest at different levels",
+    "homoclinic": "the in-phase rhythm is gone, its period having grown without bound",
     "synchrony": "the in-phase rhythm is unstable",
     "fold": "the stable in-phase rhythm is gone",
 }
@@ -79,7 +83,7 @@ def facts(states: list[dict[str, float]]) -> dict[str, str]:
 def sentences(found: "VesselExplanation") -> list[str]:
     where = ", ".join(f"{name} = {value:.8g}" for name, value in found.point.items())
     states = [*map(_steady_line, found.steady), *map(_rhythm_line, reversed(found.rhythms))]
-    states += map(_cluster_line, found.clusters)
+    states += [*map(_cluster_line, found.clusters), *map(_apart_line, found.apart)]
     if len(states) > _SHOWN + 1:
         states.sort(key=lambda line: line.startswith("Unstable"))
         states[_SHOWN:] = [f"There are {len(states) - _SHOWN} more states."]
@@ -93,6 +97,9 @@ def _verdict(found: "VesselExplanation") -> str:
     unknown = f" Rhythms were not sought, since {why}." if why else ""
     if found.outcome == "either":
         return "Rest and a rhythm are both stable, so the start decides which is seen."
+    if found.apart:
+        also = "at one level, or " if count else "only "
+        return f"The cells can rest, {also}in two groups at different levels.{unknown}"
     if count > 1:
         return f"The cells can rest at {count} levels, and the start decides which.{unknown}"
     if count:
@@ -105,7 +112,7 @@ def _verdict(found: "VesselExplanation") -> str:
     if found.clusters:
         return "The cells cannot rest at one level, nor stay in phase. They can move in groups."
     if found.may_rest_apart:
-        return f"The cells cannot rest at one level. They may rest apart, or move.{unknown}"
+        return f"The cells cannot rest at one level. They may form groups, or move.{unknown}"
     if found.rhythm and found.rhythm.attracts:
         return "The cells cannot rest, nor stay in phase: expect clusters or incoherence."
     if found.escapes:
@@ -120,6 +127,8 @@ def _change(found: "VesselExplanation") -> str:
     if found.window is None:
         return ""
     name, critical = found.window.name, found.critical
+    if critical is None and found.incomplete:
+        return incomplete(found.window)
     if critical is None:
         return f"No change of {name} alters that, {between(found.window)}."
     pace = f" The period there is {period(critical.frequency):.6g}." * (critical.frequency > 0)
@@ -150,6 +159,14 @@ def _rhythm_line(rhythm: "Rhythm") -> str:
         return f"{text}."
     factor = rhythm.transverse_multiplier
     return f"{text}: each cycle multiplies a difference between cells by {factor:.6g}."
+
+
+def _apart_line(apart: "Apart") -> str:
+    sizes, levels = (
+        " + ".join(map(str, apart.sizes)),
+        " and ".join(f"{x:.7g}" for x in apart.levels),
+    )
+    return f"Stable rest of {sizes} cells in groups, at the levels {levels}."
 
 
 def _cluster_line(cluster: "Cluster") -> str:

@@ -53,16 +53,9 @@ def test_a_table_has_the_expected_amplitude():
     assert table["expected_amplitude"] == pytest.approx([0, np.nan, 2**0.5], nan_ok=True)
 
 
-@pytest.mark.parametrize(
-    ("cell", "words"),
-    [
-        ("dx/dt = K*x", "grows without bound"),
-        ("dx/dt = 1 - x + K*(x - mean(x)) - (x - 1)^3", "may rest apart"),
-    ],
-)
-def test_cells_that_need_not_keep_moving_have_no_outcome(cell, words):
-    point = quorumsync.explain(typed(cell, start={"x": 1}, K=3, N=2))
-    assert (point.outcome, words in point.in_words()) == ("", True)
+def test_cells_that_run_away_have_no_outcome():
+    point = quorumsync.explain(typed("dx/dt = K*x", start={"x": 1}, K=3, N=2))
+    assert (point.outcome, "grows without bound" in point.in_words()) == ("", True)
 
 
 def test_stiff_beads_that_cannot_rest_do_not_run_away():

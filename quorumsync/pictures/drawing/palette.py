@@ -47,6 +47,8 @@ CURVES: dict[str, dict[str, Any]] = {
     "saddle-node": {"linestyle": (0, (4, 1.5))},
     "symmetry": {"linestyle": (0, (5, 1.2, 1, 1.2, 1, 1.2))},
     "synchrony": {"linestyle": (0, (2, 1.2))},
+    "apart": {"linestyle": (0, (4, 1.5)), "linewidth": 0.6},
+    "homoclinic": {"linestyle": (0, (1, 1, 1, 1, 4, 1))},
     "cluster": {"linestyle": "-", "linewidth": 0.6},
     "tricritical": {"linestyle": "none", "marker": "*", "markersize": 9},
 }

@@ -1,10 +1,7 @@
-"""A model's very cells over a line or plane of parameters: all that a search starts from.
-
-Units are the user's, so each unknown's size is learnt from where the start leads, and every
-tolerance and every random state is measured against it.
-"""
+"""A model's very cells over a line or plane of parameters: all that a search starts from."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -18,7 +15,7 @@ from quorumsync.system import population
 from quorumsync.system.system import System
 from . import totals
 from .field import Field, field_of, without_tallies
-from .motion import Path, transient
+from .sizes import angles, mirrored, poles, sizes, vanishing
 
 Parameters = Callable[[Floats], Mapping[str, Any]]
 """From places over (place, axis), each from 0 to 1, to a number or a column for each parameter."""
@@ -26,7 +23,6 @@ Parameters = Callable[[Floats], Mapping[str, Any]]
 MOST_CELLS = 20_000  # unless they are identical
 _NUDGE = 1e-6  # of a place, for the derivative by it
 _ORDINARY = np.array([[0.382, 0.618], [0.73, 0.29], [0.17, 0.41]])  # places that are not special
-_STEPS = 150
 
 
 @dataclass(frozen=True)
@@ -43,9 +39,14 @@ class Culture:
     """Cells that obey the same equations form one kind, of which there are `copies`.
 
     `scale` is a typical size of each unknown, below which changes are judged against it and not
-    against the value. `positive` marks the variables that cannot fall below zero, and `angles`
-    those that count only up to whole turns.
+    against the value. `floor` is the same for steady states, some of which may be far smaller.
+    `positive` marks the variables that cannot fall below zero, `amounts` those for which that
+    would have no meaning, `vanishing` those that can die out, and `angles` those that count only
+    up to whole turns.
     """
+
+    is_divided = False  # see `divided`
+    logs: Bools | bool = False  # see `Logarithmic`
 
     @np.errstate(all="ignore")  # a start may lead to infinity
     def __init__(self, system: System, parameters: Parameters, axes: int, cells: Draw) -> None:
@@ -71,6 +72,7 @@ class Culture:
         self.peak[self.angles] = np.pi
         self.positive[self.angles] = False
         self._sort(ordinary)
+        self._try_signs(self._inputs(ordinary)[:, 0])
         self.turns: Ints = np.arange(self.field.size)[None]  # see `Grouped`
         self._template = self._inputs(places)
         self._varying = np.flatnonzero((self._template != self._template[0]).any(axis=(0, 1)))
@@ -78,6 +80,53 @@ class Culture:
     @property
     def identical(self) -> bool:
         return len(self.copies) == 1
+
+    @property
+    def plain(self) -> "Culture":
+        """The same cells, in their own variables. `encoded` and `decoded` convert a state."""
+        return self
+
+    def encoded(self, u: Floats) -> Floats:
+        return u
+
+    def decoded(self, u: Floats) -> Floats:
+        return u
+
+    def divided(self, size: int) -> "Culture":
+        """Identical cells as two kinds: a group of this `size`, and the others."""
+        two = copy(self)
+        two.is_divided, two.copies = True, np.array([size, self.cells.N - size])
+        two.share, two._members = two.copies / self.cells.N, self._members.repeat(2)
+        two.kinds = (np.arange(self._count) >= two.share[0] * self._count).astype(int)
+        two._template = self._template.repeat(2, axis=1)
+        return two
+
+    def resolve(self, states: list[Floats]) -> None:
+        """Lower the `floor` to these steady states. Across a wide window they span decades."""
+        sizes = np.abs([self.share @ u for u in states]).reshape(-1, self.field.size)
+        for i, (size, positive) in enumerate(zip(sizes.T, self.positive, strict=True)):
+            if size.any():
+                least = 0.3 * np.quantile(size[size > 0], 0 if positive else 0.5)
+                self.floor[i] = np.clip(
+                    least, self.scale[i] * (1e-6 if positive else 0.01), self.floor[i]
+                )
+
+    def sides(self, u: Floats, inputs: Floats) -> Floats:
+        """The side of each pole. No motion leads from one to the other."""
+        return np.asarray(self.field.sides(u, inputs)[..., ~self._harmless])
+
+    def _try_signs(self, inputs: Floats) -> None:
+        field, random, self.floor = self.field, np.random.default_rng(0), self.scale.copy()
+        u = self.scale * 10 ** random.uniform(-0.5, 0.5, (len(inputs), field.size))
+        self.vanishing = vanishing(field, u, inputs, self.positive)
+        populations = self.vanishing & ~mirrored(field, u, inputs, self.vanishing)
+        self.amounts = (self.positive & field.singular) | populations
+        shares = random.random((64, field.size))
+        u = (0.1 * self.scale) ** shares * (30 * self.peak) ** (1 - shares)
+        found, self._harmless = poles(
+            field, u * np.where(self.positive, 1, random.choice([-1, 1], u.shape)), inputs[0]
+        )
+        self.has_poles = bool((found & ~self._harmless).any())  # within the variables' reach
 
     def _values(self, places: Floats) -> dict[str, Any]:
         """Over (place, cell), as far as each varies."""
@@ -218,49 +267,3 @@ class Slice:
         nudges = np.where(t > 0.5, -_NUDGE, _NUDGE)
         moved = t + np.eye(len(t) + 1, len(t), -1) * nudges
         return self.culture.inputs(self.places(moved)), nudges
-
-
-def sizes(field: Field, starts: Floats, inputs: Floats) -> tuple[Floats, Floats, Bools]:
-    """Each unknown's usual size, its largest, and whether it cannot fall below zero.
-
-    `starts` is over (place, cell, unknown), and `inputs` is one cell's, over (place, input).
-    """
-    starts = field.with_means(starts, inputs[:, None])
-    paths = [transient(field, u[0], row, _STEPS) for u, row in zip(starts, inputs, strict=True)]
-    runs = [(path, row) for path, row in zip(paths, inputs, strict=True) if not path.diverges]
-    seen = np.nan_to_num(np.concatenate([*starts, *(path.states for path, _ in runs)]), posinf=0)
-    peak = np.abs(seen).max(axis=0)
-    positive = (seen.min(axis=0) >= -1e-4 * peak) & (field.mass > 0)
-    for path, row in runs:
-        positive &= _never_falls_at_zero(field, path, row, positive)
-
-    scale = np.median([np.abs(path.states).max(axis=0) for path, _ in runs] or [peak], axis=0)
-    scale = np.where(scale > 0, scale, peak)
-    late = np.array([path.usual for path, _ in runs]).reshape(-1, field.size)
-    for i in np.flatnonzero(positive).tolist():  # a concentration may end far below its start
-        if (usual := late[late[:, i] > 1e-13 * peak[i], i]).size:
-            scale[i] = np.median(usual)
-    known = scale[scale > 0]
-    scale = 0.3 * np.where(scale > 0, scale, np.exp(np.log(known).mean()) if known.size else 1)
-    return scale, np.maximum(peak, scale), positive
-
-
-def _never_falls_at_zero(field: Field, path: Path, inputs: Floats, positive: Bools) -> Bools:
-    random = np.random.default_rng(0)
-    u = path.states[random.integers(len(path.states), size=24)]
-    u = np.where(positive, np.abs(u) * random.choice([1, 1, 0.1], u.shape), u)
-    u = field.with_means((u[:, None] * (1 - np.eye(field.size)))[..., None, :], inputs)
-    at_zero = field.rates(u[..., 0, :], inputs).diagonal(axis1=1, axis2=2)
-    return np.asarray(~(at_zero < 0).any(axis=0))
-
-
-def angles(field: Field, scale: Floats, inputs: Floats) -> Bools:
-    """The variables for which a whole turn changes no rate, though a part of one does."""
-    u = np.minimum(scale, 1) * np.random.default_rng(0).uniform(0.5, 2, (len(inputs), field.size))
-    here = field.rates(u, inputs)
-    turned, moved = (
-        np.abs(field.rates(u + by * np.eye(field.size)[:, None], inputs) - here)
-        for by in (2 * np.pi, 1.0)
-    )
-    same = (turned <= 1e-10 * moved.max(axis=1, keepdims=True)).all(axis=(1, 2))
-    return np.asarray(same & moved.any(axis=(1, 2)))

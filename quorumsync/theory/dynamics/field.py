@@ -77,7 +77,9 @@ class Field:
         read = names(*self.rows, *by_row, *lags)
         self.inputs = tuple(word for word in read if word not in self.unknowns)
         self.sources = np.array([self.unknowns.index(d.args[0].value) for d in delays], np.int64)
-        self.tape = Tape(self.unknowns + self.inputs, [*self.rows, *by_row, *lags])
+        self.tape = Tape(
+            self.unknowns + self.inputs, [*self.rows, *by_row, *lags], _sigmoids(self.rows)
+        )
         self.rate_places, self._lag_places = self.tape.places(self.rows), self.tape.places(lags)
         self.slope_places = self.tape.places(by_row).reshape(self.size, -1)
         self.rate_code = self.tape.code[self.tape.code[:, 1] <= self.rate_places.max()]
@@ -138,6 +140,13 @@ class Field:
         """`u`, over (…, cell, unknown), with each mean made that of the cells."""
         u = np.where(self.mass > 0, u, 0)
         return np.where(self.mass > 0, u, self.rates(u, inputs).mean(axis=-2, keepdims=True))
+
+
+def _sigmoids(rows: tuple[Expr, ...]) -> set[Expr]:
+    """Each exponential that is the only one in a divisor. Its size soon ceases to matter."""
+    divisors = {part.args[1] for part in ordered(rows) if part.op == "/"}
+    found = ([part for part in ordered([divisor]) if part.op == "exp"] for divisor in divisors)
+    return {some[0] for some in found if len(some) == 1}
 
 
 def _can_be_undefined(part: Expr, moving: dict[Expr, None]) -> bool:

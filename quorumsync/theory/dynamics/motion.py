@@ -96,7 +96,12 @@ def whole_turns(change: Floats, angles: Bools | bool) -> Floats:
 
 
 def transient(
-    field: Field, u: Floats, inputs: Floats, most: int, angles: Bools | bool = False
+    field: Field,
+    u: Floats,
+    inputs: Floats,
+    most: int,
+    angles: Bools | bool = False,
+    logs: Bools | bool = False,
 ) -> Path:
     """Roughly where the state `u` leads, in `most` steps at most. Delays count as zero."""
     u = field.with_means(u[None], inputs[None])[0]
@@ -107,7 +112,7 @@ def transient(
     course = Course(
         tolerance=1e-3,
         span=nothing + np.where(angles, 1, np.inf),
-        low=nothing,
+        low=nothing + logs,
         share=1e-4,
         first_step=first,
         longest_step=np.inf,

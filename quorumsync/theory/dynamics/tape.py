@@ -6,13 +6,13 @@ point at which the formulas are wanted.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from quorumsync.compile.jit import c_functions, entry, inner
 from quorumsync.core.arrays import Floats, Ints
-from quorumsync.formulas import Expr, name, ordered
+from quorumsync.formulas import Expr, name, number, ordered
 from quorumsync.formulas.functions import FUNCTIONS
 
 # The operation's code is its place here.
@@ -21,21 +21,28 @@ _OPERATIONS = (
     *("step", "min", "max", "if", "<", "<=", ">", ">=", "==", "and", "or", "not"),
     *(word for word, function in FUNCTIONS.items() if function.in_c),
 )
+_CAP = number(1e290)
 _function = c_functions([function.in_c for function in FUNCTIONS.values() if function.in_c])
 
 
 class Tape:
-    """The first registers hold `inputs`. `code` has a row (operation, result, arguments) each."""
+    """The first registers hold `inputs`. `code` has a row (operation, result, arguments) each.
 
-    def __init__(self, inputs: Sequence[str], formulas: Sequence[Expr]) -> None:
-        parts = ordered([*map(name, inputs), *formulas])
+    Parts that are `capped` stop short of overflowing.
+    """
+
+    def __init__(
+        self, inputs: Sequence[str], formulas: Sequence[Expr], capped: Collection[Expr] = ()
+    ) -> None:
+        parts = ordered([*map(name, inputs), _CAP, *formulas])
         self._place = {part: i for i, part in enumerate(parts)}
         self._blank = np.array([part.value if part.op == "number" else 0.0 for part in parts])
-        rows = [
-            [_OPERATIONS.index(part.op), i, *(self._place[arg] for arg in (part.args * 3)[:3])]
-            for i, part in enumerate(parts)
-            if part.args
-        ]
+        rows = []
+        for i, part in enumerate(parts):
+            if part.args:
+                rows.append([_OPERATIONS.index(part.op), i, *self.places((part.args * 3)[:3])])
+            if part in capped:
+                rows.append([_OPERATIONS.index("min"), i, i, self._place[_CAP], i])
         self.code = np.array(rows, dtype=np.int64).reshape(-1, 5)
 
     def places(self, formulas: Sequence[Expr]) -> Ints:

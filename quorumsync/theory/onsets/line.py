@@ -13,20 +13,24 @@ from quorumsync.numerics.surfaces import Solution, passes
 from quorumsync.theory.dynamics.culture import Slice
 from quorumsync.theory.rhythms import seeds
 from quorumsync.theory.rhythms.cycles import IN_PHASE, TRANSVERSE, TURN, Rhythms
-from quorumsync.theory.steady.states import FOLD, STABILITY, Rest, is_neutral, negative
+from quorumsync.theory.steady.states import FOLD, STABILITY, Rest, is_neutral, negative, noise
 
 _FOLDS_OF_UNEQUAL_CELLS = 4  # where each is a switch of its own, there is a fold for every cell
-_MOST_BRANCHES, _MOST_RHYTHMS = 24, 10
+_MOST_BRANCHES, _MOST_RHYTHMS, _MOST_UNSTABLE, _MOST_GAPS = 24, 10, 3, 4
 
 
 def frequency(kind: str, point: Solution) -> float:
     """That of the rhythm which is born or lost at a boundary, if there is one."""
     if kind in ("synchrony", "fold", "cluster"):
         return float(2 * np.pi / point.detail.shape.period)
-    return float(point.detail.value.imag) if kind in ("death", "hopf") else np.nan
+    if kind == "homoclinic":
+        return 0.0
+    return (
+        float(point.detail.value.imag or np.nan) if kind in ("death", "hopf", "apart") else np.nan
+    )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Bifurcation:
     kind: str
     change: Change
@@ -40,6 +44,11 @@ class Bifurcation:
     @property
     def frequency(self) -> float:
         return frequency(self.kind, self.point)
+
+    @property
+    def beyond(self) -> Floats:
+        """A place just past it, where its state is unstable or gone."""
+        return np.clip(self.point.place + 2e-4 * self.change.side, 0, 1)
 
     def mirrors(self, other: "Bifurcation") -> bool:
         """Whether both would make the same row, as those of two symmetric states do."""
@@ -67,8 +76,10 @@ class Line:
     changes: list[tuple[Change, Branch]] = field(default_factory=list)  # of any kind or none
     probes: list[tuple[Floats, list[Floats]]] = field(default_factory=list)  # of `follow_rhythms`
     grouped: "list[Line] | None" = None  # see `in_groups`
+    apart: "list[Line]" = field(default_factory=list)  # see apart.py
+    _followed: list[Floats] = field(default_factory=list)  # signatures of steady branches
     _born: dict[Solution, Solution | None] = field(default_factory=dict)  # at each Hopf point
-    _ended: list[Solution] = field(default_factory=list)  # the cliffs beyond which cells rest
+    _ended: list[Solution] = field(default_factory=list)  # the cliffs that are true ends
 
     @property
     def where(self) -> Slice:
@@ -79,16 +90,16 @@ class Line:
 
     def follow_steady(self, seeds: Iterable[tuple[Floats, Floats]]) -> None:
         """From places and steady states there."""
-        culture = self.where.culture
-        signatures: list[Floats] = []
+        culture, signatures, known = self.where.culture, self._followed, len(self.steady)
         most = 100 if culture.identical else _FOLDS_OF_UNEQUAL_CELLS
         for t, u in seeds:
-            if any(passes(known, self.rest.signature(u, t), 1e-5) for known in signatures):
+            if any(passes(other, self.rest.signature(u, t), 1e-5) for other in signatures):
                 continue
             if (seed := self.rest.through(u, t)) is None:
                 continue
             if len(signatures) == _MOST_BRANCHES:
-                return self.doubt("many", t)
+                self.doubt("many", t)
+                break
             branch = branch_through(self.rest, seed, most)
             signatures.append(branch.signatures)
             below = [p for p in branch.points if negative(culture, self.rest.state(p))]
@@ -96,17 +107,18 @@ class Line:
                 self.steady.append(branch)
         for test in (STABILITY, FOLD) if culture.identical else (STABILITY,):
             found = [
-                (c, branch) for branch in self.steady for c in changes(self.rest, branch, test)
+                (c, branch)
+                for branch in self.steady[known:]
+                for c in changes(self.rest, branch, test)
             ]
             # Where two branches cross, the one that moves less is the easier to stay on.
             for change, branch in sorted(found, key=lambda pair: -abs(pair[0].point.tests[FOLD])):
                 self._add_steady(change, branch)
-        for branch in self.steady:
+        for branch in self.steady[known:]:
             for end, point in zip(branch.ends, (branch.points[0], branch.points[-1]), strict=True):
                 lost = end == "cliff" and not culture.field.corners and point.tests[STABILITY] < 0
                 if end == "long" or (lost and not self._near(point, 1e-3)):
                     self.doubt("many" if end == "long" else "steady", point.place)
-        return None
 
     def _add_steady(self, change: Change, branch: Branch) -> None:
         self.changes.append((change, branch))
@@ -114,6 +126,17 @@ class Line:
         margin, first = 100 * self.rest.precision, int(change.position)
         around = [point.detail.value for point in branch.points[first : first + 2]]
         if all(is_neutral(value, margin) for value in around):
+            return
+        gone = [
+            self.rest.state(point) == 0 for point in branch.points[max(first - 1, 0) : first + 3]
+        ]
+        if ((gone[0] != gone[-1]) & self.where.culture.vanishing).any() and not change.cliff:
+            return  # a population has only become too small to tell from none
+        # A branch that only tends to a limit changes the sign of its tests by rounding alone.
+        rounding = 100 * noise(self.where.culture, self.rest.linear(change.point))
+        if not change.cliff and _is_faint(
+            change, branch, 1e-7 if change.test == FOLD else rounding
+        ):
             return
         if kind and not self._near(change.point, 1e-4 if change.test == FOLD else 1e-6 + margin):
             self._add(Bifurcation(kind, change, branch, rhythmic=False), margin)
@@ -159,22 +182,39 @@ class Line:
             self._born[hopf] = seeds.born(self.rhythms, hopf.place, self.rest.state(hopf)[0])
             if small := self._born[hopf]:
                 self.follow(small)
-        self.probes = list(probes)
-        for t, states in self.probes:
-            starts = self.where.culture.starts(self.where.places(t[None]))[0]
-            beside = [seeds.beside(self.rhythms, t, u[0]) for u in states]
-            others = [starts[-1]] * bool((starts[-1] != starts[0]).any())
-            far = self.where.culture.peak * np.linspace(3, 1, len(starts[0]))
-            tries = [starts[0], *beside, *others, far]
-            for count, u in enumerate(tries):
-                if u is None or (self.attracting(t[0]) and not (thorough and count == 0)):
-                    continue
-                point, moving = seeds.reached(self.rhythms, t, u)
-                if point:
-                    self.follow(point)
-                elif moving and not (u is far or self.attracting(t[0])):
-                    self.doubt("irregular", t)
+        for t, states in probes:
+            self._probe(t, states, thorough)
+        for t in self._gaps()[:_MOST_GAPS]:
+            self._probe(t, [self.rest.state(point) for point in self.at(t[0], False)], False)
         self.find_changes()
+
+    def _probe(self, t: Floats, states: list[Floats], thorough: bool) -> None:
+        self.probes.append((t, states))
+        starts = self.where.culture.starts(self.where.places(t[None]))[0]
+        beside = [seeds.beside(self.rhythms, t, u[0]) for u in states]
+        others = [starts[-1]] * bool((starts[-1] != starts[0]).any())
+        far = self.where.culture.peak * np.linspace(3, 1, len(starts[0]))
+        for count, u in enumerate([starts[0], *beside, *others, far]):
+            if u is None or (self.attracting(t[0]) and not (thorough and count == 0)):
+                continue
+            point, moving = seeds.reached(self.rhythms, t, u)
+            # Chaos holds unstable rhythms without end.
+            if point and (seeds.attracts(point) or len(self.periodic) < _MOST_UNSTABLE):
+                self.follow(point)
+            if moving and not (u is far or self.attracting(t[0]) or seeds.attracts(point)):
+                self.doubt("irregular", t)
+                break
+
+    def _gaps(self) -> list[Floats]:
+        """The middle of each stretch in which nothing is known to be stable, nor has been tried."""
+        ends = [point.v[-1] for b in self.periodic for point in (b.points[0], b.points[-1])]
+        marks = sorted([0, 1, *ends, *(b.point.v[-1] for b in self.boundaries if b.matters)])
+        return [
+            np.array([t])
+            for a, b in pairwise(marks)
+            if b - a > 1e-4 and not any(a < tried[0] < b for tried, _ in self.probes)
+            if not (self.resting(t := (a + b) / 2) or self.attracting(t))
+        ]
 
     def find_changes(self) -> None:
         """The boundaries of the rhythms that have been followed."""
@@ -187,24 +227,43 @@ class Line:
                 self._add_periodic(change, branch)
 
     def _look_beyond(self, point: Solution, end: str, sign: int) -> None:
-        """A stable rhythm that could not be followed has ended only if cells beyond it rest."""
+        """A stable rhythm that could not be followed has ended only if cells beyond it leave it.
+
+        They must also find a stable rest, unless the rhythm runs into a saddle.
+        """
         if end == "cliff" and point.tests[IN_PHASE] <= 0:
             ahead = sign * np.sign(point.frame[0, -1]) * 30 * self.rhythms.precision**0.7
             t, u = np.clip(point.place + ahead, 0, 1), point.detail.path.steps[0, 0]
             beyond, moving = seeds.reached(self.rhythms, t, u)
-            if not moving:
+            saddle, period = self.rhythms.ends_on_saddle(point), point.detail.shape.period
+            other = (
+                beyond
+                and seeds.attracts(beyond)
+                and abs(beyond.detail.shape.period / period - 1) > 0.1
+            )
+            if (saddle and other) or (not moving and (saddle or self.resting(t[0]))):
                 self._ended.append(point)
-            elif beyond and len(self.periodic) < _MOST_RHYTHMS:
+            if beyond and len(self.periodic) < _MOST_RHYTHMS and not self.attracting(t[0]):
                 self.follow(beyond)
-            else:
+            if not (point in self._ended or self.attracting(t[0]) or self._on_saddle_node(point)):
                 self.doubt("rhythm", point.place)
         elif end == "long":
             self.doubt("rhythm", point.place)
+
+    def _on_saddle_node(self, point: Solution) -> bool:
+        """A rhythm that ends where two steady states meet on it has that boundary already."""
+        folds = (b.point.v[-1] for b in self.boundaries if b.kind == "saddle-node")
+        return any(abs(t - point.v[-1]) < 100 * self.rhythms.precision**0.8 for t in folds)
 
     def onset(self, hopf: Bifurcation) -> str | None:
         """How the rhythm of a Hopf point sets in: "gradual", or as a "jump". None if unknown."""
         small = self._born.get(hopf.point)
         return ("gradual" if small.tests[IN_PHASE] < 0 else "jump") if small else None
+
+    def resting(self, t: float) -> bool:
+        """Whether a steady state is stable at this place."""
+        steps = (step for branch in self.steady for step in pairwise(self.complete(branch)))
+        return any(_is_stable_across(a, b, t) for a, b in steps)
 
     def attracting(self, t: float, among: list[Branch] | None = None) -> list[Solution]:
         """A point beside this place for each rhythm here that attracts cells which are in phase."""
@@ -212,7 +271,7 @@ class Line:
             min(a, b, key=lambda point: abs(point.v[-1] - t))
             for branch in (self.periodic if among is None else among)
             for a, b in pairwise(branch.points)
-            if (a.v[-1] - t) * (b.v[-1] - t) <= 0 and max(a.tests[0], b.tests[0]) <= 0
+            if _is_stable_across(a, b, t)
         ]
 
     def follow(self, seed: Solution) -> Branch:
@@ -222,30 +281,31 @@ class Line:
         self.periodic += [] if known else [branch_through(self.rhythms, seed)]
         return (known or self.periodic)[-1]
 
-    def _is_faint(self, change: Change, branch: Branch) -> bool:
-        """Whether, on one side, the multiplier stays too near 1 to tell it from that.
-
-        Where a rhythm of groups branches from another, it only touches 1.
-        """
-        first, values = int(change.position), [p.tests[change.test] for p in branch.points]
-        if change.test == IN_PHASE and max(values[first : first + 2]) <= 0:
-            return True
-        for side in values[first::-1], values[first + 1 :]:
-            run = next(groupby(side, key=lambda test: test > 0))[1]
-            if max(map(abs, run)) < 20 * self.rhythms.precision:
-                return True
-        return False
-
     def _add_periodic(self, change: Change, branch: Branch) -> None:
         self.changes.append((change, branch))
         point, margin = change.point, 100 * self.rhythms.precision**0.8
         kind = self.rhythms.kind(change.test, point, change.cliff)
         same = [b.kind for b in self.boundaries if abs(b.point.v[-1] - point.v[-1]) < margin]
-        # A rhythm that ends where two steady states meet on it has that boundary already.
-        if change.cliff and ("saddle-node" in same or point not in self._ended):
+        if change.cliff and (self._on_saddle_node(point) or point not in self._ended):
             return
         parting = change.test == TRANSVERSE or kind == "cluster"
-        if parting and not change.cliff and self._is_faint(change, branch):
-            return
+        if parting and not change.cliff:
+            # Where a rhythm of groups branches from another, its multiplier only touches 1.
+            around = branch.points[int(change.position) :][:2]
+            touches = change.test == IN_PHASE and all(p.tests[IN_PHASE] <= 0 for p in around)
+            if touches or _is_faint(change, branch, 20 * self.rhythms.precision):
+                return
         if kind and kind not in same:
             self._add(Bifurcation(kind, change, branch, rhythmic=True), margin)
+
+
+def _is_stable_across(a: Solution, b: Solution, t: float) -> bool:
+    return bool((a.v[-1] - t) * (b.v[-1] - t) <= 0 and max(a.tests[0], b.tests[0]) <= 0)
+
+
+def _is_faint(change: Change, branch: Branch, least: float) -> bool:
+    """Whether, on one side, its test stays too near zero to be told from that."""
+    first, values = int(change.position), [p.tests[change.test] for p in branch.points]
+    sides = filter(None, (values[first::-1], values[first + 1 :]))
+    runs = (next(groupby(side, key=lambda test: test > 0))[1] for side in sides)
+    return any(max(map(abs, run)) < least for run in runs)

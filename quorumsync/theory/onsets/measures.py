@@ -104,7 +104,7 @@ def stable_at(line: Line, t: Floats, rhythmic: bool) -> Ints:
 def coexist(line: Line) -> bool:
     """Whether two states are stable at one place, anywhere on the line."""
     t = (np.arange(200) + 0.5) / 200
-    count = stable_at(line, t, rhythmic=False)
+    count = sum(stable_at(each, t, rhythmic=False) for each in [line, *line.apart]) + 0 * t
     if not line.probes:  # rhythms were not sought, and this is the only sign of one
         count += spirals_at(line, t)
     count += sum(stable_at(each, t, rhythmic=True) for each in [line, *(line.grouped or ())])

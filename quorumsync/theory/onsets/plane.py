@@ -15,6 +15,7 @@ from quorumsync.theory.rhythms.cycles import Rhythms
 from quorumsync.theory.rhythms.seeds import reached
 from quorumsync.theory.steady.seeds import steady_states
 from quorumsync.theory.steady.states import STABILITY, Rest
+from .apart import EVERY_SIZE, can_rest_apart, follow_apart, outermost, pairs
 from .line import Bifurcation, Line, frequency
 from .search import follow_steady, has_rhythms, in_groups, rough_line, spread
 
@@ -46,15 +47,21 @@ class Plane:
         across = spread(LINES)
         grid = np.stack(np.meshgrid(across, across, indexing="ij"), axis=-1)
         states = steady_states(self.culture, grid.reshape(-1, 2), _TRIES)
+        self.culture.resolve([u for some in states for u in some])
+        divided = pairs(self.culture, grid.reshape(-1, 2)) if can_rest_apart(self.culture) else []
         dips, every = [], 1 if self.culture.field.mass.sum() <= 5 else 2
         for axis, k in np.ndindex(2, LINES):
             line = self._line(axis, float(across[k]))
-            on_it = states[k::LINES] if axis == 0 else states[k * LINES : (k + 1) * LINES]
-            follow_steady(line, across[:, None], on_it)
+            rows = slice(k, None, LINES) if axis == 0 else slice(k * LINES, (k + 1) * LINES)
+            follow_steady(line, across[:, None], on_it := states[rows])
+            if divided:
+                follow_apart(line, across[:, None], divided[rows], EVERY_SIZE)
             if rhythms and has_rhythms(self.culture, MOST_VARIABLES) and k % every == 0:
                 probes = zip(across[::every, None], on_it[::every], strict=True)
                 line.follow_rhythms(probes, thorough=False)
             self._trace(line)
+            for each, end in outermost(line):
+                self._trace(replace(each, boundaries=[end], doubts={}))
             self.lines.append(line)
             dips += _dips(line)
         self._look_into(dips)
@@ -104,7 +111,7 @@ class Plane:
         for boundary in line.boundaries:
             cells = line.rhythms.where.culture
             sort = boundary.rhythmic, boundary.change.test, cells.groups, len(cells.turns)
-            known = self._known.setdefault(sort, [])
+            known = self._known.setdefault((sort, line.where.culture.copies[0]), [])
             slack = 0.01 if boundary.rhythmic else 3e-4
             if any(passes(signatures, boundary.point.signature, slack) for signatures in known):
                 continue
@@ -118,7 +125,7 @@ class Plane:
             self._follow(line, boundary, known)
 
     def _follow(self, line: Line, boundary: Bifurcation, known: list[Floats]) -> None:
-        whole, change = Slice(self.culture, np.zeros(2), np.eye(2)), boundary.change
+        whole, change = Slice(line.where.culture, np.zeros(2), np.eye(2)), boundary.change
         surface: Rest | Rhythms = Rest(whole, 0.05, 1e-10)
         if boundary.rhythmic:
             whole = replace(whole, culture=line.rhythms.where.culture)
@@ -140,11 +147,10 @@ class Plane:
     def _kind(self, surface: Rest | Rhythms, test: int, point: Solution, cliff: bool) -> str | None:
         """A rhythm that ends where two steady states meet on it has that curve already."""
         word = surface.kind(test, point, cliff)
-        return (
-            None
-            if word == "fold" and cliff and self._on(point.place, 3e-3, "saddle-node")
-            else word
+        on_one = (
+            word in ("fold", "homoclinic") and cliff and self._on(point.place, 3e-3, "saddle-node")
         )
+        return None if on_one else word
 
     def _on(self, place: Floats, slack: float, kind: str | None = None) -> bool:
         return any(passes(c.places, place, slack) for c in self.curves if kind in (None, c.kind))

@@ -10,12 +10,15 @@ from quorumsync.core.arrays import Floats
 from quorumsync.numerics.continuation import Branch
 from quorumsync.numerics.secular import eigenvalues
 from quorumsync.theory.dynamics.culture import Culture, Slice
+from quorumsync.theory.dynamics.motion import transient
+from quorumsync.theory.dynamics.radau import TIME_UP
 from quorumsync.theory.rhythms.clusters import Clusters, Grouped, groupings
 from quorumsync.theory.rhythms.cycles import IN_PHASE, Rhythms
 from quorumsync.theory.rhythms.seeds import reached
 from quorumsync.theory.steady.seeds import steady_states
 from quorumsync.theory.steady.states import Rest
-from .line import Line
+from .apart import can_rest_apart, follow_apart, pairs
+from .line import Bifurcation, Line
 from .measures import spirals_at
 
 PROBES, TRIES = 9, 24  # places on a line at which states are sought, and tries at each
@@ -49,25 +52,37 @@ def spread(count: int) -> Floats:
 def search_line(culture: Culture, also: Sequence[float] = (), rough: bool = False) -> Line:
     """States are sought at the places `also` too. `rough` is as good as a plane's lines."""
     where = Slice(culture, np.zeros(1), np.eye(1))
-    line = rough_line(where) if rough else Line(Rest(where, 0.02), Rhythms(where, step=0.05))
+    line = (
+        rough_line(where)
+        if rough
+        else Line(Rest(where, 0.02), Rhythms(where, step=0.05, in_logarithms=True))
+    )
     return _searched(line, np.r_[also, spread(5 if rough else PROBES)][:, None], not rough)
 
 
 def search_point(culture: Culture) -> Line:
     """For a culture whose parameters do not change: its states are those `at` 0.5."""
     where = Slice(culture, np.zeros(1), np.eye(1))
-    return _searched(Line(Rest(where, 1), Rhythms(where, step=1)), np.array([[0.5]]), True)
+    return _searched(
+        Line(Rest(where, 1), Rhythms(where, step=1, in_logarithms=True)), np.array([[0.5]]), True
+    )
 
 
 def rough_line(where: Slice) -> Line:
-    return Line(Rest(where, 0.08, ROUGH), Rhythms(where, ROUGH, 0.12, _MOST_UNSTABLE))
+    return Line(
+        Rest(where, 0.08, ROUGH), Rhythms(where, ROUGH, 0.12, _MOST_UNSTABLE, in_logarithms=True)
+    )
 
 
 @np.errstate(all="ignore")  # a try that overflows is dropped
 def _searched(line: Line, places: Floats, thorough: bool) -> Line:
-    states = steady_states(line.where.culture, places, TRIES)
+    culture = line.where.culture
+    states = steady_states(culture, places, TRIES)
+    culture.resolve([u for some in states for u in some])
     follow_steady(line, places, states)
-    if has_rhythms(line.where.culture):
+    if can_rest_apart(culture):
+        follow_apart(line, places, pairs(culture, places))
+    if has_rhythms(culture):
         line.follow_rhythms(zip(places, states, strict=True), thorough)
     return line
 
@@ -77,9 +92,35 @@ def follow_steady(line: Line, places: Floats, states: list[list[Floats]]) -> Non
         if len(some) > 3 and sum(_is_singular(line.where, t, u) for u in some) > 3:
             return line.doubt("family", t)
     line.follow_steady((t, u) for t, some in zip(places, states, strict=True) for u in some)
+    culture, passed = line.where.culture, set[Bifurcation]()
+    # Where a state ends, another may branch off that lives only between two of the places.
+    for _ in range(4 * culture.identical):
+        ends = [b for b in line.boundaries if b.matters and b.kind == "saddle-node"]
+        if not (ends := [b for b in ends if b not in passed]):
+            break
+        beyond, near = (
+            np.array([b.beyond for b in ends]),
+            [line.rest.state(b.point)[0] for b in ends],
+        )
+        found = steady_states(culture, line.where.places(beyond), 16, np.array(near))
+        line.follow_steady((t, u) for t, some in zip(beyond, found, strict=True) for u in some)
+        passed.update(ends)
+    for t in places if culture.identical else ():
+        if not line.resting(t[0]) and not (has_rhythms(culture) and line.at(t[0], False)):
+            _follow_the_start(line, t)
     if not line.steady:
         line.doubt("none", places[len(places) // 2])
     return None
+
+
+def _follow_the_start(line: Line, t: Floats) -> None:
+    """If it comes to rest, then the search has missed a state."""
+    culture, place = line.where.culture, line.where.places(t[None])
+    path = transient(culture.field, culture.starts(place)[0, 0], culture.inputs(place)[0, 0], 250)
+    if path.end == TIME_UP and not path.diverges:
+        line.follow_steady([(t, path.states[-1:])])
+        if not line.at(t[0], False):
+            line.doubt("none", t)
 
 
 def _is_singular(where: Slice, t: Floats, u: Floats) -> bool:

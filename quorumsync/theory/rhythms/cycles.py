@@ -10,16 +10,18 @@ from typing import Protocol
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
-from quorumsync.numerics.secular import without_constraints
+from quorumsync.core.arrays import Bools, Floats
+from quorumsync.numerics.secular import eigenvalues, solved, without_constraints
 from quorumsync.numerics.surfaces import Reduced, Solution, corrected, distance, orthonormal, tilt
 from quorumsync.theory.dynamics import radau
 from quorumsync.theory.dynamics.culture import Culture, Slice
 from quorumsync.theory.dynamics.field import Field
 from quorumsync.theory.dynamics.motion import Path, follow
 from quorumsync.theory.steady.states import STATE_WEIGHT
+from .logarithms import logarithmic
 
 IN_PHASE, TURN, TRANSVERSE = 0, 1, 2  # the tests of a point
+_EXTINCT = -20  # the logarithm of a population, below which the rhythm is that without it
 _MOST_STEPS = 5000  # in a period
 
 
@@ -40,16 +42,27 @@ class Shape:
     low: Floats  # how near each comes to zero; its span, if it changes sign
     smallest: float  # the `size` at which the rhythm counts as having shrunk to rest
     size: float  # the largest span, against the variable's own size
+    logs: Bools | bool = False  # the unknowns that are logarithms
 
     @classmethod
-    def of(cls, culture: Scaled, path: Path, smallest: float) -> "Shape":
+    def of(
+        cls, culture: Scaled, path: Path, smallest: float, logs: Bools | bool = False
+    ) -> "Shape":
         least, most = path.steps.min(axis=(0, 1)), path.steps.max(axis=(0, 1))
-        typical = np.hypot((least + most) / 2, culture.scale)
+        typical = np.where(logs, 1, np.hypot((least + most) / 2, culture.scale))
         size = float(((most - least) / typical * culture.field.mass).max())
         span = np.maximum(most - least, 1e-3 * size * typical)
         low = np.where(least * most > 0, np.minimum(np.abs(least), np.abs(most)), span)
         velocity = path.velocities[-1] * culture.field.mass
-        return cls(path.lengths.sum(), velocity, span, low + 1e-9 * span, smallest, size)
+        return cls(
+            path.lengths.sum(),
+            velocity,
+            span,
+            np.where(logs, 1, low + 1e-9 * span),
+            smallest,
+            size,
+            logs,
+        )
 
     def course(
         self, goal: Floats, weights: Floats, precision: float, parts: int = 1
@@ -73,9 +86,10 @@ class Shape:
 @dataclass(frozen=True)
 class Cycle:
     shape: Shape
-    path: Path
+    path: Path  # in the model's own variables
     in_phase: complex  # the largest multiplier, but for the 1 of a shift in time
     transverse: complex | None  # the largest that parts the cells; None for a single cell
+    neutral: complex  # the multiplier in phase that is nearest to 1
 
 
 @dataclass(frozen=True)
@@ -86,6 +100,14 @@ class Rhythms:
     precision: float = 1e-9
     step: float = 0.08
     most_unstable: float = 1e4  # a rhythm with a larger multiplier takes too many steps to follow
+    in_logarithms: bool = False  # whether what can die out may go in them
+
+    def suited_to(self, alive: Bools | bool) -> "Rhythms":
+        """In the unknowns for a rhythm in which these variables are above zero."""
+        plain = self.where.culture.plain
+        logs = plain.vanishing & alive if self.in_logarithms else np.zeros(1, bool)
+        culture = logarithmic(plain, tuple(logs.tolist())) if logs.any() else plain
+        return replace(self, where=replace(self.where, culture=culture))
 
     def through(self, u: Floats, t: Floats, shape: Shape) -> Solution | None:
         """The rhythm at the place t that passes near `u`, with about this `shape`."""
@@ -96,7 +118,8 @@ class Rhythms:
     def project(
         self, guess: Floats, normals: Floats, near: Solution, within: float
     ) -> Solution | None:
-        point = self.shaped(guess, normals, near.detail.shape, within, near.weights)
+        shape = near.detail.shape
+        point = self.suited_to(shape.logs).shaped(guess, normals, shape, within, near.weights)
         # Where a slow phase draws all rhythms together, two unlike ones pass through one point.
         if point is None or abs(point.tests[IN_PHASE] - near.tests[IN_PHASE]) > 2:
             return None
@@ -106,8 +129,9 @@ class Rhythms:
         )
 
     def weights(self, v: Floats) -> Floats:
-        n = len(v) - len(self.where.axes)
-        state = STATE_WEIGHT / np.hypot(v[:n], self.where.culture.scale[:n])
+        n, culture = len(v) - len(self.where.axes), self.where.culture
+        slack = np.where(culture.logs, 0.2, np.ones(culture.field.size))[:n]
+        state = STATE_WEIGHT / np.hypot(slack * v[:n], culture.scale[:n])
         return np.concatenate([state, np.ones(len(v) - n)])
 
     def shaped(
@@ -128,9 +152,15 @@ class Rhythms:
                 return None
             v, frame, (path, shape, slopes, monodromy) = found
             monodromy = np.linalg.matrix_power(monodromy, len(culture.turns))
-            cycle = Cycle(shape, path, largest(monodromy), _transverse(culture, path, slopes))
-        stages, shares = path.steps[:, 1:, : len(v) - ways], path.shares
-        mean, scale = np.tensordot(shares, stages, 2), culture.scale[: len(v) - ways]
+            plain = Path(culture.decoded(path.steps), path.lengths, path.end)
+            multipliers = (
+                largest(monodromy),
+                _transverse(culture, path, slopes),
+                _neutral(monodromy),
+            )
+            cycle = Cycle(shape, plain, *multipliers)
+        stages, shares = plain.steps[:, 1:, : len(v) - ways], path.shares
+        mean, scale = np.tensordot(shares, stages, 2), culture.plain.scale[: len(v) - ways]
         swing = np.sqrt(np.tensordot(shares, (stages - mean) ** 2, 2)) / np.hypot(mean, scale)
         signature = np.concatenate(
             [np.arcsinh(mean / scale), np.arcsinh(swing), [np.log(shape.period)]]
@@ -146,6 +176,7 @@ class Rhythms:
             tests=(_test(cycle.in_phase), tilt(frame), _test(apart) - 10 * self.precision),
             detail=cycle,
             last=shape.size < shape.smallest
+            or bool((culture.logs & (path.states.max(axis=0) < _EXTINCT)).any())
             or abs(cycle.in_phase) > self.most_unstable
             or _goes_round_twice(path, weights[:-ways]),
         )
@@ -184,7 +215,7 @@ class Rhythms:
         cycle = Path(steps, np.tile(path.lengths, len(turns)), path.end)
         gap, velocity = path.states[-1, back] - v[:n], path.velocities[-1, back]
         late = (normal @ gap) / (normal @ velocity)
-        shape = Shape.of(culture, cycle, like.smallest)
+        shape = Shape.of(culture, cycle, like.smallest, culture.logs)
         shape = replace(shape, period=shape.period - late * len(turns))
         if not shape.size > like.smallest / 5:
             return None
@@ -218,11 +249,32 @@ class Rhythms:
         if test == TRANSVERSE:
             return "synchrony" if point.tests[IN_PHASE] <= 0 and not cliff else None
         if test == TURN:  # a fold of a stable rhythm is on the edge of stability already
-            return "fold" if point.tests[IN_PHASE] > 1e-3 and not cliff else None
+            shown = abs(point.detail.neutral - 1) < 0.05 and not cliff
+            return "fold" if point.tests[IN_PHASE] > 1e-3 and shown else None
+        if cliff and self.ends_on_saddle(point):
+            return "homoclinic"
         multiplier = point.detail.in_phase
         if cliff or (multiplier.real > 0 and abs(multiplier.imag) < 1e-6):
             return "fold"
         return "synchrony" if point.tests[TRANSVERSE] <= 0 else None
+
+    @np.errstate(all="ignore")
+    def ends_on_saddle(self, point: Solution) -> bool:
+        """Whether it spends much of its period beside a steady state that attracts and repels."""
+        culture, path = self.where.culture.plain, point.detail.path
+        field, inputs = culture.field, culture.inputs(self.where.places(point.place[None]))[0, 0]
+        span = np.maximum(np.ptp(path.states, axis=0), 1e-6 * culture.scale)
+        u = path.states[
+            np.abs(field.rates(path.states, inputs) / span * field.mass).max(1).argmin()
+        ]
+        for _ in range(8):
+            linear = field.linear(u, inputs)
+            u = u - (move := solved(linear.slopes, linear.rates))
+        if not np.abs(move / span).max() < 1e-6:
+            return False
+        growth = eigenvalues(linear.slopes, field.mass).real
+        beside = np.abs((path.steps[:, 1:] - u) / span).max(axis=2) < 0.1
+        return bool(growth.min() < 0 < growth.max() and path.shares[beside].sum() > 0.25)
 
 
 def stage_maps(slopes: Floats, lengths: Floats) -> Floats:
@@ -258,6 +310,11 @@ def largest(monodromy: Floats) -> complex:
         return complex(1e300)
     values = np.linalg.eigvals(monodromy)
     return complex(values[np.abs(values).argmax()])
+
+
+def _neutral(monodromy: Floats) -> complex:
+    values = np.linalg.eigvals(np.nan_to_num(monodromy, posinf=0, neginf=0))
+    return complex(values[np.abs(values - 1).argmin()])
 
 
 def _transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:

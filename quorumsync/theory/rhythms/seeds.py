@@ -20,25 +20,36 @@ _STEPS = (250, 750, 3000)  # of each attempt to get nearer to the rhythm
 def reached(
     rhythms: Rhythms, t: Floats, u: Floats, attempts: int = 3
 ) -> tuple[Solution | None, bool]:
-    """The rhythm to which the state `u` leads at the place t, and whether the cells keep moving."""
+    """The rhythm to which the state `u` leads at the place t, and whether the cells keep moving.
+
+    If they reach none, it may be an unstable one that they passed.
+    """
+    rhythms = rhythms.suited_to(u > 0)
     culture = rhythms.where.culture
-    inputs = culture.inputs(rhythms.where.places(t[None]))[0, 0]
+    u, inputs = culture.encoded(u), culture.inputs(rhythms.where.places(t[None]))[0, 0]
+    unstable = None
     for most in _STEPS[:attempts]:
-        path = transient(culture.field, u, inputs, most)
+        path = transient(culture.field, u, inputs, most, logs=culture.logs)
         if path.end != radau.FULL or path.diverges:
-            return None, False
+            return unstable, False
         u = path.states[-1]
         if rhythms.is_over(path.states[most // 2 :]):
-            return None, False
+            return unstable, False
         for lap in laps(path, culture.field.mass / np.hypot(u, culture.scale)):
-            shape = Shape.of(culture, lap, 0)
+            shape = Shape.of(culture, lap, 0, culture.logs)
             shape = replace(shape, smallest=_SMALLEST * shape.size)
             point = rhythms.through(lap.states[-1], t, shape)
-            if point and not point.last:
+            if attracts(point):
+                return point, True
+            unstable = unstable or (point if point and not point.last else None)
+        early, late = (half.max(axis=0) for half in np.array_split(path.states, 2))
+        if (dying := culture.logs & (late < early - 1)).any():
+            without = np.where(dying, 0, culture.decoded(u))
+            if attracts(point := reached(rhythms, t, without, attempts=2)[0]):
                 return point, True
     pieces = np.array_split(path.states / np.hypot(u, culture.scale), 6)
     spans = [np.ptp(piece, axis=0).max() for piece in pieces]
-    return None, not (np.diff(spans) < 0).all()  # a spiral may take long to come to rest
+    return unstable, not (np.diff(spans) < 0).all()  # a spiral may take long to come to rest
 
 
 def from_the_start(rhythms: Rhythms, t: Floats, rests: Iterable[Floats]) -> Solution | None:
@@ -83,9 +94,10 @@ def _leading_pair(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[complex, np.n
     """The rightmost in-phase eigenvalue, and its vector, with the long axis as its real part."""
     culture = rhythms.where.culture
     field, inputs = culture.field, culture.inputs(rhythms.where.places(t[None]))[0, 0]
-    values, vectors = np.linalg.eig(without_constraints(field.linear(u, inputs).slopes, field.mass))
+    slopes = np.nan_to_num(field.linear(u, inputs).slopes, posinf=0, neginf=0)
+    values, vectors = np.linalg.eig(without_constraints(slopes, field.mass))
     best = np.lexsort((values.imag, values.real))[-1]
-    size = np.hypot(u, culture.scale)
+    size = np.where(culture.logs, 1, np.hypot(u, culture.scale))
     vector = np.r_[vectors[:, best], np.zeros(field.size - len(values))] / size
     vector = vector * np.exp(-0.5j * np.angle(vector @ vector))
     return complex(values[best]), vector / np.abs(vector).max() * size
@@ -94,7 +106,8 @@ def _leading_pair(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[complex, np.n
 def beside(rhythms: Rhythms, t: Floats, u: Floats) -> Floats | None:
     """A state a little way out from the steady state `u`, if cells in phase leave that."""
     value, vector = _leading_pair(rhythms, t, u)
-    return u + 0.05 * vector.real if value.real > 0 else None
+    u = u + 0.05 * vector.real
+    return np.where(rhythms.where.culture.vanishing, np.abs(u), u) if value.real > 0 else None
 
 
 def born(rhythms: Rhythms, t: Floats, u: Floats) -> Solution | None:
@@ -102,9 +115,10 @@ def born(rhythms: Rhythms, t: Floats, u: Floats) -> Solution | None:
 
     It must be large enough for its stability to show, which in a linear model none is.
     """
+    rhythms = rhythms.suited_to(u > 0)
     culture = rhythms.where.culture
-    value, vector = _leading_pair(rhythms, t, u)
-    moving, typical = culture.field.mass > 0, np.hypot(u, culture.scale)
+    value, vector = _leading_pair(rhythms, t, u := culture.encoded(u))
+    moving, typical = culture.field.mass > 0, np.where(culture.logs, 1, np.hypot(u, culture.scale))
     size = 1.5 * _SMALLEST
     for _ in range(4 if value.imag > 0 else 0):
         swing = size / 2 * vector

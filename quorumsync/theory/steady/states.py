@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Bools, Floats
 from quorumsync.errors import QuorumsyncError
 from quorumsync.numerics.secular import Mode, Spectrum, eigenvalues, eliminated
 from quorumsync.numerics.surfaces import Reduced, Solution, corrected, orthonormal, tilt
 from quorumsync.theory.dynamics.culture import Culture, Slice
 from quorumsync.theory.dynamics.field import Linear
+from quorumsync.theory.dynamics.motion import whole_turns
 
 STABILITY, FOLD = 0, 1  # the tests of a point
 STATE_WEIGHT = 0.15  # the length of an e-fold change of a variable, where the window has 1
@@ -46,16 +47,24 @@ def leading(
 ) -> Mode:
     """The fastest growing mode. Identical cells move together, or apart with the mean at rest."""
     field = culture.field
-    if not culture.identical or field.sources.size:
+    if not (culture.identical or culture.is_divided) or field.sources.size:
         return spectrum(culture, linear, u).rightmost(hint, exact)
-    values = eigenvalues(linear.slopes[0], field.mass)
-    best = complex(values[values.real.argmax()])
-    if culture.cells.N > 1 and field.coupled:
-        values = eigenvalues(linear.slopes[0, : field.own, : field.own], field.mass[: field.own])
+    own, slopes = field.own, linear.slopes
+    if culture.identical:
+        values = eigenvalues(slopes[0], field.mass)
+    else:  # one matrix for both groups and what they share
+        whole = np.zeros((own + field.size,) * 2)
+        for k, block in enumerate(slopes):
+            rows = np.r_[k * own : (k + 1) * own, 2 * own : len(whole)]
+            block = block * np.where(rows < 2 * own, 1, culture.share[k])[:, None]
+            whole[np.ix_(rows, rows)] += block
+        values = eigenvalues(whole, np.r_[field.mass[:own], field.mass])
+    best, apart = complex(values[values.real.argmax()]), False
+    for block in slopes[culture.copies > 1] if field.coupled else ():
+        values = eigenvalues(block[:own, :own], field.mass[:own])
         if values.real.max() > best.real + noise(culture, linear):
-            best = complex(values[values.real.argmax()])
-            return Mode(complex(best.real, abs(best.imag)), apart=True)
-    return Mode(complex(best.real, abs(best.imag)))
+            best, apart = complex(values[values.real.argmax()]), True
+    return Mode(complex(best.real, abs(best.imag)), apart)
 
 
 def noise(culture: Culture, linear: Linear) -> float:
@@ -84,16 +93,18 @@ class Rest:
 
     def weights(self, u: Floats) -> Floats:
         culture = self.where.culture
-        weights = STATE_WEIGHT / np.hypot(u, culture.scale)
+        weights = STATE_WEIGHT / np.hypot(u, culture.floor)
         weights[:, : culture.field.own] *= np.sqrt(culture.share)[:, None]
         return np.concatenate([packed(culture, weights), np.ones(len(self.where.axes))])
 
     def signature(self, u: Floats, t: Floats) -> Floats:
         culture = self.where.culture
         mean, angles = culture.share @ u, culture.angles
-        sizes = np.arcsinh(mean / culture.scale)
+        sizes = np.arcsinh(mean / culture.floor)
         if angles.any():
             sizes = np.concatenate([sizes[~angles], np.sin(mean[angles]), np.cos(mean[angles])])
+        if culture.is_divided:  # it does not tell which group is which
+            sizes = np.r_[sizes, np.abs(np.diff(np.arcsinh(u / culture.floor), axis=0)[0])]
         return np.concatenate([STATE_WEIGHT * sizes, self.where.places(t)])
 
     def through(self, u: Floats, t: Floats, hint: Mode | None = None) -> Solution | None:
@@ -105,7 +116,18 @@ class Rest:
     def project(
         self, guess: Floats, normals: Floats, near: Solution, within: float
     ) -> Solution | None:
-        return self._point(guess, normals, near.weights, within, near.detail)
+        point = self._point(guess, normals, near.weights, within, near.detail)
+        if (
+            point
+            and self.where.culture.has_poles
+            and (self._sides(point) != self._sides(near)).any()
+        ):
+            return None
+        return point
+
+    def _sides(self, point: Solution) -> Floats:
+        inputs = self.where.culture.inputs(self.where.places(point.place[None]))[0]
+        return self.where.culture.sides(self.state(point), inputs)
 
     def _point(
         self, guess: Floats, normals: Floats, weights: Floats, within: float, hint: Mode | None
@@ -115,7 +137,8 @@ class Rest:
         if found is None:
             return None
         v, frame, linear = found
-        u = unpacked(culture, v)
+        u = without_traces(culture, unpacked(culture, v))
+        v = np.r_[packed(culture, u), v[-ways:]]
         weights = self.weights(u)
         frame = orthonormal(frame, weights)
         try:
@@ -133,14 +156,16 @@ class Rest:
             ),
             detail=mode,
             still=not (mode.value.imag or mode.apart),
-            last=impossible(culture, u) or bool((np.abs(u) * culture.angles > _TURN).any()),
+            last=impossible(culture, u)
+            or (culture.is_divided and bool(are_merged(culture, u)))
+            or bool((np.abs(u) * culture.angles > _TURN).any()),
         )
 
     def _reduced(self, v: Floats) -> Reduced | None:
         culture = self.where.culture
         field, u, ways = culture.field, unpacked(culture, v), len(self.where.axes)
         if field.singular:  # a fractional power of −1e-20 is not defined
-            u[(u < 0) & (u > -1e-9 * culture.scale) & culture.positive] = 0
+            u[(u < 0) & (u > -1e-9 * culture.floor) & culture.positive] = 0
         inputs, nudges = self.where.nudged(v[-ways:])
         linear = field.linear(u, inputs[0])
         slopes = linear.at_rest
@@ -165,6 +190,8 @@ class Rest:
         culture, mode = self.where.culture, point.detail
         if point.last or (cliff and not culture.field.corners):
             return None
+        if culture.is_divided:
+            return "apart"
         if test == FOLD:  # one of a stable state is on the edge of stability already
             unstable = mode.value.real > 1e-6 * abs(self.linear(point).slopes[0].diagonal()).max()
             return "saddle-node" if unstable and not cliff else None
@@ -182,10 +209,22 @@ def is_neutral(value: complex, margin: float = 1e-9) -> bool:
 
 
 def impossible(culture: Culture, u: Floats) -> bool:
-    """Whether it has escaped, or a concentration is negative. A polynomial may be no chemistry."""
+    """Whether it has escaped, or an amount is negative."""
     escaped = bool((np.abs(u) > _ESCAPED * culture.peak).any())
-    return escaped or (culture.field.singular and negative(culture, u))
+    return escaped or bool(((u < -1e-7 * culture.floor) & culture.amounts).any())
+
+
+def without_traces(culture: Culture, u: Floats) -> Floats:
+    """What has died out is exactly zero, and not the rounding error of other variables."""
+    return np.where(culture.vanishing & (np.abs(u) < 1e-10 * culture.floor), 0, u)
+
+
+def are_merged(culture: Culture, u: Floats) -> Bools:
+    """Whether two groups, over (…, group, unknown), are all but one."""
+    gaps = u[..., 0, :] - u[..., 1, :]
+    gaps -= whole_turns(gaps, culture.angles)
+    return np.asarray((np.abs(gaps) < 1e-3 * (np.abs(u[..., 0, :]) + culture.floor)).all(axis=-1))
 
 
 def negative(culture: Culture, u: Floats) -> bool:
-    return bool(((u < -1e-7 * culture.scale) & culture.positive).any())
+    return bool(((u < -1e-7 * culture.floor) & culture.positive).any())

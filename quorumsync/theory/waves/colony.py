@@ -11,7 +11,16 @@ from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.grid import Grid, Span
 from quorumsync.core.phases import RHYTHMS, Phase
 from quorumsync.core.quantities import period
-from quorumsync.core.theory import Comparison, Place, Theory, between, linked, runs, solvable_among
+from quorumsync.core.theory import (
+    Comparison,
+    Place,
+    Theory,
+    between,
+    incomplete,
+    linked,
+    runs,
+    solvable_among,
+)
 from quorumsync.records.sweep import Sweep
 from quorumsync.system.geometry import ZOOM, Space
 from .explanation import ColonyExplanation, Onset, UniformRhythm, Wave
@@ -157,7 +166,10 @@ class ColonyTheory(Theory):
         return found
 
     def no_boundary(self, solved: Span, axes: Columns) -> str:
-        return f"No state changes its stability {between(self.window(self.grid.point(), solved))}."
+        window = self.window(self.grid.point(), solved)
+        if "none" in self.noted:
+            return incomplete(window)
+        return f"No state changes its stability {between(window)}."
 
     def facts(self, at: Place) -> dict[str, str]:
         with self.if_there_is_one():
@@ -192,7 +204,9 @@ class ColonyTheory(Theory):
             rhythm = UniformRhythm(length, beat[1], beat[0], not rate > 0, *wave)
         state, stable = Phase(self.quiet_states(point)[0]).label, bool(self.stable(point)[0])
         found = leading, tuple(listed), self._critical(at, varied) if varied else None, rhythm
-        return ColonyExplanation(dict(at), state, stable, *found, self.describe())
+        return ColonyExplanation(
+            dict(at), state, stable, *found, self.describe(), self.one_quiet_state
+        )
 
     def _critical(self, at: Place, name: str) -> Onset | None:
         window = self.window(at, Span(name, (0, math.inf)))
@@ -227,9 +241,12 @@ class _ColonyComparison(Comparison):
     def expected(self, points: Columns) -> Ints:
         if not len(points["phase"]):
             return np.empty(0, int)
-        theory = self.theory
+        theory, rests = self.theory, points["phase"] == Phase.DEATH
         points = {name: np.asarray(points[name], float) for name in theory.grid.parameters}
-        return np.where(theory.stable(points), theory.quiet_states(points), Phase.SYNCHRONIZED)
+        found = theory.onsets(points)
+        standing = rests & (found.frequency == 0) & (not theory.one_quiet_state)  # as a pattern is
+        quiet = (found.margin <= 0) | found.rests | standing
+        return np.where(quiet, theory.quiet_states(points), Phase.SYNCHRONIZED)
 
     def reasons(self, result: Sweep, points: Columns) -> Ints:
         cases = [points["settled"] == 0, np.isin(points["phase"], RHYTHMS)]

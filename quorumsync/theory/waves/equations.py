@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.core.arrays import Columns, Complexes, Floats
+from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints
 from quorumsync.core.theory import NoTheory
 from quorumsync.formulas import name, names
 from quorumsync.system import population
@@ -15,7 +15,7 @@ from quorumsync.system.geometry import POSITIONS, Space
 from quorumsync.system.system import System
 from .colony import ColonyTheory, each_place
 from .explanation import Wave
-from .modes import COSTLY, MODERATE, SPARING, Margins, rightmost
+from .modes import COSTLY, MODERATE, SPARING, Margins, nearest_to_neutral, rightmost
 
 if TYPE_CHECKING:
     from .uniform import Uniform
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 MOST_TRACED_UNKNOWNS = 2000  # of a colony that is not uniform
 _SPREAD = " It takes each site to hold the whole spread of the cells."
 _PEAK = "#peak"
-_SITES = 4  # from a colony's heart to its rim, whose own modes are guesses at the leading one
 
 
 class EquationColonyTheory(ColonyTheory):
@@ -62,44 +61,44 @@ class EquationColonyTheory(ColonyTheory):
     def onsets(self, points: Columns) -> Margins:
         if self.even:
             return self._uniform(points).onsets()
-        mu = self._leading(points, exact=False)
-        return Margins(mu.real, abs(mu.imag), mu.real * np.nan)
+        rows, mu, extinct = self._profiles(points, exact=False)
+        return nearest_to_neutral(len(points["N"]), rows, mu, mu.real * np.nan, extinct)
 
-    def _leading(self, points: Columns, exact: bool) -> Complexes:
-        """Of the steady state that the first uniform one leads to. NaN where there is none."""
+    def _profiles(self, points: Columns, exact: bool) -> tuple[Ints, Complexes, Bools]:
+        """Each steady state's point, its leading exponent, and whether something has died out.
+
+        They are the states that the extinct uniform ones lead to, and the first of the others.
+        """
         from .profile import Profile
 
-        uniform, found = self._uniform(points), np.full(len(points["N"]), np.nan + 0j)
+        uniform, found = self._uniform(points), []
         culture, (rows, states) = uniform.rippled, uniform.states()
         if not culture.identical:
             raise NoTheory("the cells differ and the colony is not uniform")
         constants = {word: x[0] for word, x in population.constants(self.system, 1).items()}
-        positive = np.resize(culture.positive, uniform.field.size) & uniform.field.singular
+        amounts = np.resize(culture.amounts, uniform.field.size) & (uniform.field.mass > 0)
         starts = uniform.field.with_means(
             uniform.culture.starts(uniform.places)[:, :1, : uniform.field.size], uniform.inputs
         )
         for row, at in enumerate(each_place(points)):
-            u = np.r_[states[rows == row], starts[[row]]][:1]
-            modes = self.space.modes(at)
-            waves = modes[[0, min(2, self.space.sites[0] // 2)]]
-            guesses = uniform.exponents(np.array([row]), u, waves[None], True)[0]
-            rate = float(abs(guesses).max()) or 1.0
-            profile = Profile(self.system, self.space, at | constants)
-            steady = profile.steady(u[0, 0], culture.scale, rate, positive)
-            if steady is None:
+            profile, known = Profile(self.system, self.space, at | constants), list[Floats]()
+            tries, modes = np.r_[states[rows == row], starts[[row]]], self.space.modes(at)
+            extinct = uniform.extinct(tries) & (np.arange(len(tries)) < len(tries) - 1)
+            for k in *np.flatnonzero(extinct), extinct.argmin():
+                waves = modes[None, [0, min(2, self.space.sites[0] // 2)]]
+                guesses = uniform.exponents(np.array([row]), tries[[k]], waves, True)[0]
+                rate = float(abs(guesses).max()) or 1.0
+                u = profile.steady(tries[k, 0], culture.scale, rate, amounts)
+                if u is not None and all((abs(u - v) > 1e-6 * culture.scale).any() for v in known):
+                    known.append(u)
+                    gaps = (abs(u - tries[k]) / culture.scale).sum(axis=1)
+                    likely = profile.guesses(u, gaps, modes, guesses[0], rate)
+                    mu = rightmost(profile.problem(u, rate, uniform.conserving), likely, exact)
+                    found.append((row, mu, extinct[k]))
+            if not known:
                 self.noted["none"] = "At some points no steady state was found."
-                continue
-            # A slow mode may lead in the uniform state, and a fast one grow at the colony's rim.
-            gaps, empty = (abs(steady - u[0]) / culture.scale).sum(axis=1), profile.absent[:, 0]
-            ranks = np.linspace(0, np.count_nonzero(~empty) - 1, _SITES).astype(int)
-            sites = np.tile(np.lexsort((gaps, empty))[ranks], 2)
-            beats = profile.beats(steady, sites, np.repeat(modes[[0, -1]], _SITES), 0.05 * rate)
-            tries = np.r_[guesses[0], beats[beats.real > -0.5 * beats.imag], beats[:1], 0]
-            tries = np.maximum(tries.real, 0.05 * rate) + 1j * abs(tries.imag)
-            distinct = [x for k, x in enumerate(tries) if (abs(tries[:k] - x) > 0.3 * abs(x)).all()]
-            problem = profile.problem(steady, rate, uniform.conserving)
-            found[row] = rightmost(problem, distinct, exact)
-        return found
+        table = np.array(found, complex).reshape(-1, 3).T
+        return table[0].real.astype(int), table[1], table[2] != 0
 
     def ripples(self, points: Columns) -> Margins:
         return self._uniform(points).ripples()
@@ -118,6 +117,6 @@ class EquationColonyTheory(ColonyTheory):
             listed = uniform.exponents(states[0][best], states[1][best], k2[None], exact=True)[0]
             mu = np.r_[mu[best], listed]
             return list(map(Wave.of, mu.real + 1j * abs(mu.imag), np.r_[squares[best], k2]))
-        if self.even or np.isnan(leading := self._leading(point, exact=True)[0]):
+        if self.even or not len(mu := self._profiles(point, exact=True)[1]):
             raise NoTheory("no steady state is found")
-        return [Wave.of(complex(leading.real, abs(leading.imag)))]
+        return [Wave.of(complex(mu.real.min(), abs(mu[mu.real.argmin()].imag)))]

@@ -54,6 +54,7 @@ class ColonyExplanation(Explanation):
     critical: Onset | None  # the nearest onset
     rhythm: UniformRhythm | None
     description: str
+    turns: bool  # whether the variables are amplitudes, which turn even at a frequency of zero
 
     shown = ("outcome", "growth_rate", "wavenumber", "critical", "wave_growth_rate")
 
@@ -62,13 +63,17 @@ class ColonyExplanation(Explanation):
         if self.stable:
             quiet = "rest" if self.quiet_state == "death" else "incoherence"
             return "either" if self.rhythm and self.rhythm.stable else quiet
-        return "rhythm"
+        if self.leading.frequency != 0 or self.turns:
+            return "rhythm"
+        if self.leading.wavenumber:  # a standing pattern
+            return "either" if self.rhythm and self.rhythm.stable else "apart"
+        return "rhythm" if self.rhythm else ""
 
     @property
     def expected_amplitude(self) -> float:
         if self.outcome == "rhythm" and self.rhythm and self.rhythm.stable:
             return self.rhythm.amplitude
-        return 0.0 if self.outcome == "rest" else math.nan
+        return 0.0 if self.outcome in ("rest", "apart") else math.nan
 
     def as_dict(self) -> dict[str, Any]:
         return self.point | {
@@ -99,6 +104,8 @@ class ColonyExplanation(Explanation):
         beat = f", with the period {period(abs(wave.frequency)):.4g}" if wave.frequency else ""
         if not self.stable:
             shape = _shape(wave.wavenumber)
+            if wave.frequency == 0 and wave.wavenumber and not self.turns:
+                shape = f"a standing pattern of wavelength {period(wave.wavenumber):.4g}"
             return f"{state} is unstable: {shape} grows at the rate {wave.growth_rate:.4g}{beat}."
         fading = f" The slowest fades at the rate {-wave.growth_rate:.4g}." * (wave.growth_rate < 0)
         return f"{state} is stable to every disturbance that fits in the colony.{fading}"

@@ -73,6 +73,20 @@ class Margins(NamedTuple):
     rests: Bools | bool = False  # whether another is stable
 
 
+def nearest_to_neutral(
+    count: int, rows: Ints, mu: Complexes, k2: Floats, extinct: Bools
+) -> Margins:
+    """Of `count` points, from the leading exponent of each state, which is at one of the `rows`.
+
+    Where a population invades, it is as near to neutral as its absence, which is then preferred.
+    """
+    order = np.argsort(-abs(mu.real) * np.where(extinct, 0.2, 1))  # the nearest is written last
+    found = np.tile([[1.0], [np.nan], [np.nan]], count)
+    found[:, rows[order]] = mu.real[order], abs(mu.imag[order]), k2[order]
+    others = np.maximum(np.bincount(rows, mu.real > 0, count).astype(int) - (found[0] > 0), 0)
+    return Margins(found[0], found[1], found[2], others, np.bincount(rows, mu.real <= 0, count) > 0)
+
+
 class Effort(NamedTuple):
     nodes: int  # on a line
     zooms: int  # into a dip between them

@@ -18,6 +18,7 @@ from quorumsync.theory.dynamics.field import Linear, field_of, without_tallies
 from quorumsync.theory.steady.seeds import relax
 from .modes import Eigenproblem
 
+_SITES = 4  # from a colony's heart to its rim, whose own modes are guesses at the leading one
 # exp(−x) is about Q(−x)/Q(x), which is 1 + Σ residue/(x − pole), for |x| up to 5.
 _Q = np.polynomial.Polynomial([1680, 840, 180, 20, 1])
 _POLES: Complexes = _Q.roots().astype(complex)
@@ -117,7 +118,20 @@ class Profile:
         longest = linear.lags.max(initial=0)
         return Eigenproblem(pencil, rate, -3 / longest if longest else -np.inf, conserving)
 
-    def beats(self, u: Floats, sites: Ints, k2: Floats, rate: float) -> Complexes:
+    def guesses(
+        self, u: Floats, gaps: Floats, k2: Floats, uniform: complex, rate: float
+    ) -> list[complex]:
+        """At the leading mode. A slow one may lead in the `uniform` state, and a fast one grow at
+        the rim, where the sites' `gaps` from that state are widest."""
+        empty = self.absent[:, 0]
+        ranks = np.linspace(0, np.count_nonzero(~empty) - 1, _SITES).astype(int)
+        sites = np.tile(np.lexsort((gaps, empty))[ranks], 2)
+        beats = self._beats(u, sites, np.repeat(k2[[0, -1]], _SITES), 0.05 * rate)
+        tries = np.r_[uniform, beats[beats.real > -0.5 * beats.imag], beats[:1], 0]
+        tries = np.maximum(tries.real, 0.05 * rate) + 1j * abs(tries.imag)
+        return [x for k, x in enumerate(tries) if (abs(tries[:k] - x) > 0.3 * abs(x)).all()]
+
+    def _beats(self, u: Floats, sites: Ints, k2: Floats, rate: float) -> Complexes:
         """The oscillating modes of these sites, each alone in a wave of its k². Rightmost first."""
         linear, alone = self._linear(u), copy(self)
         parts = {k: getattr(linear, k)[sites] for k in ("slopes", "delayed", "lags")}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Complexes, Floats, Ints, selected
+from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import Expr, name, substitute
 from quorumsync.numerics.secular import without_constraints
@@ -21,7 +21,7 @@ from quorumsync.theory.rhythms.cycles import Rhythms, largest, product, step_map
 from quorumsync.theory.rhythms.seeds import attracts, from_the_start
 from quorumsync.theory.steady.seeds import steady_states
 from quorumsync.theory.steady.states import leading, noise
-from .modes import Margins, fastest
+from .modes import Margins, fastest, nearest_to_neutral
 
 MOST_CELLS = 64  # that stand for a colony's differing cells
 _RIPPLE, _IN_A_SITE = "#k2", "#N"
@@ -104,20 +104,23 @@ class Uniform:
         return fastest(self.space, selected(self.points, rows), rates, tries)
 
     def onsets(self) -> Margins:
-        """Saddles do not count: one comes with each new state, and is never seen."""
+        """Saddles do not count: one comes with each new state, and is never seen.
+
+        An extinct state does, since a population invades where that turns into a saddle.
+        """
         rows, u = self.states()
         mixed = self.exponents(rows, u, np.zeros((len(rows), 1)), False)[:, 0]
         count = len(self.places)
         several = np.bincount(rows, minlength=count)[rows] > 1
-        kept = ~(several & (mixed.real > 0) & (mixed.imag == 0))
-        rows, (mu, k2) = rows[kept], self.fastest(rows[kept], u[kept], False)
-        order = np.argsort(-abs(mu.real))  # the nearest to zero is written last
-        found = np.tile([[1.0], [np.nan], [np.nan]], count)
-        found[:, rows[order]] = mu.real[order], abs(mu.imag[order]), k2[order]
-        unstable = np.bincount(rows, mu.real > 0, count).astype(int)
-        others = np.maximum(unstable - (found[0] > 0), 0)
-        any_stable = np.bincount(rows, mu.real <= 0, count) > 0
-        return Margins(found[0], found[1], found[2], others, any_stable)
+        extinct = self.extinct(u)
+        kept = extinct | ~(several & (mixed.real > 0) & (mixed.imag == 0))
+        mu, k2 = self.fastest(rows[kept], u[kept], False)
+        return nearest_to_neutral(count, rows[kept], mu, k2, extinct[kept])
+
+    def extinct(self, u: Floats) -> Bools:
+        """Whether something has died out in each of these states."""
+        vanishing = np.resize(self.culture.vanishing, self.field.size) & (self.field.mass > 0)
+        return np.asarray((vanishing & (u == 0)).any(axis=(1, 2)))
 
     def cycles(self) -> list[Solution | None]:
         """The in-phase rhythm that each point's start, or else its unstable rest, leads to."""
