@@ -117,17 +117,11 @@ class Rest:
         self, guess: Floats, normals: Floats, near: Solution, within: float
     ) -> Solution | None:
         point = self._point(guess, normals, near.weights, within, near.detail)
-        if (
-            point
-            and self.where.culture.has_poles
-            and (self._sides(point) != self._sides(near)).any()
-        ):
-            return None
+        if point and (culture := self.where.culture).has_poles:
+            places = self.where.places(np.array([near.v, point.v])[:, -len(normals) :])
+            u = np.array([self.state(near), self.state(point)])
+            return point if np.equal(*culture.sides(u, culture.inputs(places))).all() else None
         return point
-
-    def _sides(self, point: Solution) -> Floats:
-        inputs = self.where.culture.inputs(self.where.places(point.place[None]))[0]
-        return self.where.culture.sides(self.state(point), inputs)
 
     def _point(
         self, guess: Floats, normals: Floats, weights: Floats, within: float, hint: Mode | None
