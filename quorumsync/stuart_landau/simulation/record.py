@@ -1,8 +1,9 @@
 """One point in time, on the kernel and from the start that a sweep gives it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ RASTER_STEPS = RASTER_CELLS = 1000  # about the pixels that a picture has for th
 # Turns are counted over the second half of the run, step by step. So that this takes seconds, it
 # is cut to the last so many steps, and to so many cell-steps unless that leaves under RASTER_STEPS.
 COUNTED_STEPS, COUNTED_CELL_STEPS = 20_000, 10**8
+BLOCK_CELLS = 2**15  # cell-steps that are worked on at once, within the processor's cache
 DEAD = 1e-3  # of the radius: the size of a population whose cells have no frequency
 
 
@@ -44,15 +46,40 @@ def _longest_step(point: Columns, duration: float) -> float:
     return duration / samples
 
 
-def _turns(before: Complexes, z: Complexes, free_turn: Floats, pull: complex) -> Floats:
-    """The angle through which each cell has turned in a step. `pull` is DZ times the step.
+def _turns(z: Complexes, free_turn: Floats, pull: Complexes) -> Floats:
+    """The angle through which each cell turns between the rows of z. `pull` is DZ times the step.
 
     A fast cell may have gone right round. Its rate by the equations says how often.
     """
-    angle, fast = np.angle(z * before.conj()), np.flatnonzero(abs(free_turn) > 1)
-    expected = free_turn[fast] + (pull * z[fast].conj()).imag / (abs(z[fast]) ** 2 + GONE**2)
-    angle[fast] += 2 * np.pi * np.round((expected - angle[fast]) / (2 * np.pi))
-    return angle
+    angle, z = np.angle(z[1:] * z[:-1].conj()), z[1:]
+    expected = free_turn + (pull * z.conj()).imag / (abs(z) ** 2 + GONE**2)
+    return angle + 2 * np.pi * np.round((expected - angle) / (2 * np.pi)) * (abs(free_turn) > 1)
+
+
+def _blocks(machine: Machine, marks: Ints) -> Iterator[tuple[Ints, Complexes, Floats, Any]]:
+    """For some marks at a time: their indices, (mean, lag, gain), the frame's angle and the cells.
+
+    A step costs less than a call of NumPy, so each is only copied, and the sums are over a block.
+    """
+    state, longest = machine.state, machine.slice_steps
+    live = state.points.view(np.uint8), machine.runs["angle"], state.rows["z"], state.pairs["z"]
+    size = int(np.clip(BLOCK_CELLS // machine.N, 1, len(marks)))
+    kept = [np.empty((size, *array.shape), array.dtype) for array in live]
+    gaps = np.diff(marks, prepend=0).tolist()
+    machine.advance(0)
+    with counting(int(marks[-1]), "Tracing") as step:
+        for first in range(0, len(marks), size):
+            for row, left in enumerate(some := gaps[first : first + size]):
+                for taken in range(0, left, longest):
+                    machine.advance(part := min(longest, left - taken))
+                    step(part)
+                for copies, array in zip(kept, live, strict=True):
+                    copies[row] = array
+            points, angles, doubles, singles = (copies[: len(some)] for copies in kept)
+            shared = points.view(state.points.dtype)[:, 0]
+            parts = np.array([shared[name][:, :, 0] for name in ("mean", "lag", "gain")])
+            indices = first + np.arange(len(some))
+            yield indices, parts[..., 0] + 1j * parts[..., 1], angles[:, 0], (doubles, singles)
 
 
 def record(
@@ -87,7 +114,7 @@ def record(
 def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Recording:
     """`places` says where the machine keeps each cell."""
     machine.jobs["endless"] = True
-    job, shared, N = machine.jobs[0], machine.state.points[0], machine.N
+    job, N = machine.jobs[0], machine.N
     dt, omega = job["dt"], job["stretch"] * machine.cells.omega[0, places]
     shown = np.linspace(0, N - 1, min(N, RASTER_CELLS)).round().astype(int)
     counted = min(-(-total // 2), COUNTED_STEPS, max(COUNTED_CELL_STEPS // N, RASTER_STEPS))
@@ -95,30 +122,23 @@ def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Recordi
     sampled = np.union1d(np.arange(0, total, -(-total // MAX_SAMPLES)), total)
     marks = np.union1d(sampled, np.arange(total - max(counted, drawn), total))
 
-    states, angles = np.empty((len(marks), 3, 2)), np.empty(len(marks))
+    states, angles = np.empty((3, len(marks)), complex), np.empty(len(marks))
     cells, raster = np.empty((len(marks), len(chosen)), complex), []
-    z, turns = np.empty(0, complex), np.zeros(N)
-    machine.advance(0)
-    with counting(total, "Tracing") as step:
-        for index, left in enumerate(np.diff(marks, prepend=0).tolist()):
-            for taken in range(0, left, machine.slice_steps):
-                machine.advance(part := min(machine.slice_steps, left - taken))
-                step(part)
-            states[index] = [shared[name][:, 0] for name in ("mean", "lag", "gain")]
-            angles[index], cells[index] = machine.runs["angle"][0], machine.z(places[chosen])
-            if marks[index] >= total - drawn:
-                raster.append(machine.z(places[shown]))
-            if marks[index] >= total - counted:
-                before, z = z, machine.z(places)
-            if marks[index] > total - counted:
-                mean, lag, gain = states[index].view(complex)[:, 0]
-                frame = angles[index] - angles[index - 1]
-                free_turn = (omega - job["shear"] * abs(z) ** 2) * dt - frame
-                turns += frame + _turns(before, z, free_turn, job["D"] * (lag + gain * mean) * dt)
+    z, turns = np.empty((0, N), complex), np.zeros(N)
+    for at, state, angle, copies in _blocks(machine, marks):
+        states[:, at], angles[at], cells[at] = state, angle, machine.z(places[chosen], copies)
+        if (late := marks[at] >= total - drawn).any():
+            raster.append(machine.z(places[shown], copies)[late])
+        if (late := marks[at] >= total - counted).any():
+            z, at = np.r_[z[-1:], machine.z(places, copies)[late]], at[marks[at] > total - counted]
+            mean, lag, gain = states[:, at, None]
+            frame = (angles[at] - angles[at - 1])[:, None]
+            free_turn = (omega - job["shear"] * abs(z[1:]) ** 2) * dt - frame
+            turns += np.sum(frame + _turns(z, free_turn, job["D"] * (lag + gain * mean) * dt), 0)
 
     time, last, kept = marks * dt, slice(-drawn - 1, None), np.isin(marks, sampled)
     turn = np.exp(1j * (angles + job["omega0"] * time))
-    mean, lag, gain = states.view(complex)[..., 0].T
+    (mean, lag, gain), z = states, z[-1]
     alive = (abs(z) > GONE) & (np.mean(abs(z) ** 2) > (DEAD * job["radius"]) ** 2)
     return Recording(
         time[kept],
@@ -128,5 +148,5 @@ def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Recordi
         z * turn[-1],
         np.where(alive, job["omega0"] + turns / (counted * dt), np.nan),
         time[last],
-        (np.array(raster) * turn[last, None]).real,
+        (np.concatenate(raster) * turn[last, None]).real,
     )

@@ -49,14 +49,16 @@ class Machine:
         """Take up to `steps` steps. True once every job is done."""
         return bool(self._run(steps))
 
-    def z(self, places: Ints) -> Complexes:
-        """These cells of the first point."""
+    def z(self, places: Ints, kept: tuple[np.ndarray, np.ndarray] | None = None) -> Complexes:
+        """These cells of the first point: now, or over time in copies of its rows and pairs."""
+        doubles, singles = kept or (self.state.rows["z"], self.state.pairs["z"])
         rows, lanes = np.divmod(places, self.state.width)
-        parts, paired = self.state.rows["z"][rows, :, lanes], rows < 2 * len(self.state.pairs)
-        if paired.any():
-            pairs, halves = np.divmod(rows[paired], 2)
-            parts[paired] = self.state.pairs["z"][pairs, :, lanes[paired] + LANES * halves]
-        return parts[:, 0] + 1j * parts[:, 1]
+        paired = rows < 2 * len(self.state.pairs)
+        pairs, halves = np.divmod(rows[paired], 2)
+        parts = [doubles[..., rows, part, lanes] for part in range(2)]
+        for part, values in enumerate(parts):
+            values[..., paired] = singles[..., pairs, part, lanes[paired] + LANES * halves]
+        return parts[0] + 1j * parts[1]
 
     @property
     def slice_steps(self) -> int:
