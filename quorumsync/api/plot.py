@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
-from quorumsync.errors import InputError
+from quorumsync.config.scalars import whole
+from quorumsync.errors import InputError, prefixed
 from quorumsync.pictures import SUFFIXES
 from quorumsync.pictures.boundary import draw_boundary
 from quorumsync.pictures.drawing.canvas import Canvas
@@ -21,7 +22,7 @@ from quorumsync.pictures.drawing.summary import Rows
 from quorumsync.pictures.drawing.words import Words
 from quorumsync.pictures.fit import draw_fit
 from quorumsync.pictures.recording import draw_measurement
-from quorumsync.pictures.sweep import draw_sweep
+from quorumsync.pictures.sweep import draw_scene, scene_of
 from quorumsync.pictures.traces.figure import draw_trace
 from quorumsync.pictures.view import View
 from quorumsync.progress import counting
@@ -34,6 +35,8 @@ from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
 from quorumsync.storage.results import Result
 from .load import load
+
+_MOST_TRACES = 10_000
 
 
 class Picture(NamedTuple):
@@ -55,6 +58,7 @@ def plot(
     at: Mapping[str, Any] | None = None,
     folds: bool | None = None,
     show_skipped: bool = False,
+    traces: int | None = None,
     data: Data | None = None,
     data_scale: Mapping[str, float] | None = None,
     data_column: Mapping[str, str] | None = None,
@@ -78,6 +82,7 @@ def plot(
     Args:
         result: What `load` or any other function but `explain` gave, or a path.
         output: A .png, .svg, .pdf, .eps or .tiff file to write. By default nothing is written.
+            Of a sweep, an .html file is a page to click on, and the figure is its first panel.
         ax: Draw one panel into these axes instead of making a figure.
         variable: One or more variables of a sweep, "period" or "mechanism".
         x: The parameter that runs across.
@@ -86,6 +91,7 @@ def plot(
         folds: Whether to draw the folds of locked states: by default, only with hysteresis. For
             a model of equations, the ends of rhythms in groups, which are drawn by default.
         show_skipped: Mark the points that `refine` did not simulate.
+        traces: How many time courses a page stores; 400 by default.
         data: Measurements to draw on top: a CSV file, a workbook, or a mapping of columns.
         data_scale: A factor for each column of `data` that is not in the model's units.
         data_column: What columns of `data` are, as in {"dry weight": "rho"}.
@@ -108,6 +114,7 @@ def make_picture(
     result: Any, *, output: PathLike | None = None, ax: Axes | None = None, **options: Any
 ) -> Picture:
     """`plot`, with the remarks that the command prints. It takes the same options."""
+    traces = options.pop("traces", None)
     table = {name: options.pop(name, None) for name in DATA_OPTIONS}
     options["data"] = data_source(**table)
     view = View(**{key.name: options.pop(key.name, key.default) for key in fields(View)})
@@ -128,6 +135,7 @@ def make_picture(
     config, inputs = (
         (None, record.inputs) if isinstance(record, Measurement) else (record.config, ())
     )
+    traces = _page_traces(record, suffix == "html", traces, options | {"ax": ax})
     if output is not None:
         check_not_an_input(output, config, *inputs, result, table["data"], options.get("style"))
     canvas = Canvas(look, Words(config) if config else None, ax)
@@ -135,7 +143,9 @@ def make_picture(
     summary: Rows = []
     with mpl.rc_context(canvas.settings), counting(None, "drawing"):
         if isinstance(record, Sweep):
-            summary = draw_sweep(canvas, record, view, notes)
+            scene = scene_of(canvas, record, view, traces is not None, notes)
+            printed = scene if traces is None else replace(scene, panels=scene.panels[:1])
+            summary = draw_scene(canvas, printed)
         elif isinstance(record, Fit):
             view.refuse_all_but("a fit")
             draw_fit(canvas, record)
@@ -156,10 +166,32 @@ def make_picture(
             canvas.finish(record.config.grid.fixed)
     if canvas.left_out:
         notes.append(f"For your caption: {' '.join(canvas.left_out)}")
-    if output is not None and suffix is not None:
+    if output is not None and traces is not None:
+        from quorumsync.pictures.page.page import page_of
+
+        source = Path(result).name if isinstance(result, str | os.PathLike) else "results.h5"
+        with mpl.rc_context(canvas.settings):
+            write_output(output, page_of(canvas, scene, record.config, source, traces, notes))
+    elif output is not None and suffix is not None:
         with counting(None, "writing the picture"):
             write_output(output, render(canvas.figure, suffix, look.dpi))
     return Picture(canvas.figure, notes, summary)
+
+
+def _page_traces(record: Any, page: bool, traces: Any, options: dict[str, Any]) -> int | None:
+    """How many time courses a page is to store, or None for a picture."""
+    if not page:
+        if traces is not None:
+            raise InputError("--traces applies only to a page. Add -o map.html, or leave it out.")
+        return None
+    if not isinstance(record, Sweep):
+        raise InputError("only a sweep over a grid makes a page. Write a picture, such as a .png.")
+    given = options | {"no_legend": None if options.get("legend", True) else True}
+    for name in ("ax", "size", "font_size", "dpi", "style", "no_legend"):
+        if given.get(name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to a page. Leave it out.")
+    with prefixed("traces"):
+        return 400 if traces is None else whole(traces, 0, _MOST_TRACES)
 
 
 def _record(result: Any) -> Result | Fit | Measurement | Sensitivity:
@@ -177,6 +209,6 @@ def image_format(output: PathLike) -> str:
     """The format that a picture's name asks for, once it is known that it can be written."""
     check_output(output)
     suffix = Path(output).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{output}: a picture's name must end in one of {', '.join(SUFFIXES)}.")
+    if suffix not in (known := (*SUFFIXES, ".html")):
+        raise InputError(f"{output}: a picture's name must end in one of {', '.join(known)}.")
     return suffix[1:]

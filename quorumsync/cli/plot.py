@@ -11,7 +11,9 @@ from .output import tell
 
 @click.command("plot", short_help="Draw a sweep, a boundary or a trace.")
 @click.argument("file")
-@output_option("A .png, .svg, .pdf, .eps or .tiff.  [default: FILE as .png]")
+@output_option(
+    "A .png, .svg, .pdf, .eps or .tiff, or an .html page to click on.  [default: FILE as .png]"
+)
 @click.option(
     "--variable",
     multiple=True,
@@ -34,6 +36,9 @@ from .output import tell
     "[default: with hysteresis, or for a model of equations]",
 )
 @click.option("--show-skipped", is_flag=True, help="Mark the points that refine did not simulate.")
+@click.option(
+    "--traces", type=int, metavar="N", help="Time courses that a page stores.  [default: 400]"
+)
 @data_options
 @click.option("--title", help="Replaces the list of fixed parameters; '' gives none.")
 @click.option(
@@ -58,6 +63,7 @@ def command(file: str, output: str | None, **options: Any) -> None:
     \b
     Examples:
       quorumsync plot results.h5
+      quorumsync plot results.h5 -o map.html
       quorumsync plot results.h5 --variable period --at J=0.5 -o period.pdf
       quorumsync plot results.h5 --at D=2 --data measured.csv --data-scale period=60
     """

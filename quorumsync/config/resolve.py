@@ -12,6 +12,7 @@ from quorumsync.core.grid import DIRECTIONS, Grid
 from quorumsync.core.model import Model
 from quorumsync.core.names import suggestion
 from quorumsync.core.parameters import Parameter
+from quorumsync.core.phases import NAMED_PHASES, Phase, phases_of
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import Expr, to_text
@@ -156,18 +157,31 @@ def _plain(value: Value) -> Any:
 
 
 def read_labels(entries: Entries, model: Model, parameters: Collection[str]) -> dict[str, str]:
-    """By parameter or variable. A cell's variable x has the quantity `level_x`."""
+    """By parameter, variable or phase. A cell's variable x has the quantity `level_x`."""
     variables = (name.removeprefix("level_") for name in model.quantities)
     known = list(dict.fromkeys([*parameters, *model.quantities, *variables, "period", "time"]))
     known += ["pos_x", "pos_y"] * entries.keys.in_space
+    known += phase_keys(model, parameters).values()
     labels = {}
     for word in entries.own("labels"):
         name = word if word in known else entries.keys.name(word)
         if name not in known:
-            fault = f"there is no parameter or variable of this name. {suggestion(word, known)}"
+            fault = (
+                f"there is no parameter, variable or phase of this name. {suggestion(word, known)}"
+            )
             raise entries.error(f"labels.{word}", fault)
         labels[name] = entries.get(f"labels.{word}", _label, "")
     return labels
+
+
+def phase_keys(model: Model, parameters: Collection[str]) -> dict[Phase, str]:
+    """The key of each phase in [labels]. One that is a user's name gains a trailing `_`."""
+    taken = {*parameters, *(name.removeprefix("level_") for name in model.quantities)}
+    keys = {phase: phase.label for phase in phases_of(model.quantities) if phase in NAMED_PHASES}
+    for phase in keys:
+        while keys[phase] in taken:
+            keys[phase] += "_"
+    return keys
 
 
 def _label(value: Any) -> str:

@@ -9,6 +9,7 @@ from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.records.data import MEASURABLE, DataTable, read_data
 from quorumsync.records.sweep import Sweep
+from quorumsync.sweeps.curves import MAX_PANELS
 from quorumsync.version import __version__
 from .drawing.canvas import Canvas
 from .drawing.lines import draw_lines
@@ -20,10 +21,14 @@ from .measured import assign_to_panels, in_model_units
 from .theory import Failures, add_theory, theory_caption
 from .view import View, build_scene
 
+SLIDER_PLACES = 64  # the panels of a page, over all of its sliders
 
-def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> Rows:
-    """Draw the whole figure. A sweep of one point also returns its summary."""
-    scene = build_scene(result, view.x, view.y, view.at or {}, notes)
+
+def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool, notes: list[str]) -> Scene:
+    """With its theory and measurements. The canvas gets its caption."""
+    scene = build_scene(result, view, SLIDER_PLACES if page else MAX_PANELS, notes)
+    if page and scene.x is None:
+        raise InputError("a page needs a parameter that varies. For one point, use trace.")
     measured = None
     if scene.x is None:
         view.refuse_all_but("a single point", "at", "variable", "folds", "show_skipped")
@@ -43,20 +48,14 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     loops = scene.carried is not None and scene.y is not None
     usual = loops or bool(theory and theory.draws_folds)
     folds = usual if view.folds is None else view.folds
-    failures = add_theory(scene, theory, result.config.grid, folds) if theory else Failures()
-
-    rows = summary_rows(scene) if scene.x is None else []
-    if scene.x is None:
-        draw_table(canvas, rows)
-    else:
-        (draw_lines if scene.y is None else draw_maps)(canvas, scene)
+    failures = add_theory(scene, theory, result.config.grid, folds, page) if theory else Failures()
     if theory and any(panel.theory for panel in scene.panels):
         canvas.caption(theory_caption(theory))
     if theory and _has_unpredicted_rhythm(scene, theory):
         canvas.caption("Only fully locked rhythms have a branch.")
     if failures.reasons:
         canvas.caption(failures.caption)
-    theory_only = scene.variables == ("mechanism",) and scene.x is not None
+    theory_only = scene.variables == ("mechanism",) and scene.x is not None and not page
     remarks = theory.remarks() if theory else []
     remarks = remarks + ([] if theory_only else _remarks(result, scene))
     for remark in remarks:
@@ -65,8 +64,18 @@ def draw_sweep(canvas: Canvas, result: Sweep, view: View, notes: list[str]) -> R
     asked_for = folds and theory and theory.fold_kind == "fold" and not failures.reasons
     if asked_for and not any(panel.theory.has_folds for panel in scene.panels):
         notes.append("Theory has no fold in this range.")
-    idle = theory.idle if theory and theory_only else ()
-    canvas.finish({name: value for name, value in scene.fixed.items() if name not in idle})
+    scene.untitled = tuple(theory.idle) if theory and theory_only else ()
+    return scene
+
+
+def draw_scene(canvas: Canvas, scene: Scene) -> Rows:
+    """Draw the whole figure. A sweep of one point also returns its summary."""
+    rows = summary_rows(scene, canvas.words) if scene.x is None else []
+    if scene.x is None:
+        draw_table(canvas, rows)
+    else:
+        (draw_lines if scene.y is None else draw_maps)(canvas, scene)
+    canvas.finish({k: value for k, value in scene.fixed.items() if k not in scene.untitled})
     return rows
 
 

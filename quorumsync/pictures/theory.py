@@ -45,8 +45,8 @@ def theory_caption(theory: Theory, solve_for: str | None = None) -> str:
     return words.plain(theory.describe(solve_for, picture=True)).replace("N = ", "$N$ = ")
 
 
-def add_theory(scene: Scene, theory: Theory, grid: Grid, folds: bool) -> Failures:
-    """Fill in the overlay of every panel."""
+def add_theory(scene: Scene, theory: Theory, grid: Grid, folds: bool, every: bool) -> Failures:
+    """Fill in the overlay of each panel, for the scene's variables or for `every` one."""
     failures, x, y = Failures(), scene.x, scene.y
     for panel in scene.panels:
         at, overlay = grid.point(scene.fixed | panel.where), panel.theory
@@ -60,7 +60,7 @@ def add_theory(scene: Scene, theory: Theory, grid: Grid, folds: bool) -> Failure
                     overlay.curves += _curves(theory, at, x, y, bool(are_folds))
                 elif x.name not in theory.idle:
                     overlay.crossings += _crossings(theory, at, x, bool(are_folds))
-        if y is None and set(scene.variables) & {*theory.predicted, "period"}:
+        if y is None and (every or set(scene.variables) & {*theory.predicted, "period"}):
             with failures.tolerated("branches"):
                 overlay.branches = _branches(theory, at, x, overlay.crossings)
         if "mechanism" in scene.variables:

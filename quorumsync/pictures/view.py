@@ -55,14 +55,13 @@ Picks = dict[str, list[int]]
 """For some of a grid's axes, the indices to show."""
 
 
-def build_scene(
-    result: Sweep, x: str | None, y: str | None, at: Mapping[str, Any], notes: list[str]
-) -> Scene:
+def build_scene(result: Sweep, view: View, most: int, notes: list[str]) -> Scene:
+    """With at most so many panels, unless `at` asks for more."""
     config, grid = result.config, result.config.grid
-    picks = pick(config, at, notes)
-    x, y = choose_axes(grid, picks, x and config.keys.name(str(x)), y and config.keys.name(str(y)))
+    picks = pick(config, view.at or {}, notes)
+    x, y = choose_axes(grid, picks, *(k and config.keys.name(str(k)) for k in (view.x, view.y)))
     others = [name for name in grid.swept if name not in (x, y)]
-    picks |= _thinned(grid, [name for name in others if name not in picks], picks, notes)
+    picks |= _thinned(grid, [name for name in others if name not in picks], picks, most, notes)
     held = {name: float(grid.axes[name][picks[name][0]]) for name in others}
     varied = [name for name in others if len(picks[name]) > 1]
     tiles = Tiles(filled(result), result.data["phase"] == Phase.SKIPPED)
@@ -78,6 +77,7 @@ def build_scene(
         panels=panels,
         fixed={name: fixed[name] for name in grid.parameters if name in fixed},
         carried=result.config.hysteresis,
+        replicate=picks.get("replicate", [0])[0],
     )
 
 
@@ -166,12 +166,12 @@ def _swept(grid: Grid) -> str:
     return f"Its axes are: {', '.join(names)}." if names else "Nothing was swept."
 
 
-def _thinned(grid: Grid, names: list[str], picks: Picks, notes: list[str]) -> Picks:
+def _thinned(grid: Grid, names: list[str], picks: Picks, most: int, notes: list[str]) -> Picks:
     """Every value of `names` if the panels are few enough, and otherwise evenly spread ones."""
     asked = int(np.prod([len(picks[name]) for name in picks if name in grid.parameters]))
     if asked > 3 * MAX_PANELS:
         raise InputError(f"at: that would be {asked} panels. Ask for {3 * MAX_PANELS} or fewer.")
-    room = max(1, MAX_PANELS // asked // len(grid.axes.get("direction", "-")))
+    room = max(1, most // asked // len(grid.axes.get("direction", "-")))
     chosen = spread_indices({name: len(grid.axes[name]) for name in names}, room)
     for name, indices in chosen.items():
         if len(indices) < (total := len(grid.axes[name])):

@@ -31,6 +31,7 @@ _ERROR = re.compile(r"(.*?)([-_ ]*(?:error|err|sd|sem))?", re.S | re.I)
 _PHASES = {phase.label: phase for phase in NAMED_PHASES}
 _PHASE_ALIASES = {
     "dead": "death",
+    "rest": "death",
     "incoherent": "incoherence",
     "synchronised": "synchronized",
     **{f"{phase.value}{end}": phase.label for phase in NAMED_PHASES for end in ("", ".0")},

@@ -25,7 +25,7 @@ def default_axes(grid: Grid) -> tuple[str | None, str | None]:
 
 def spread_indices(lengths: dict[str, int], room: int = MAX_PANELS) -> dict[str, list[int]]:
     """Evenly spread places on each axis, with at most `room` combinations of them."""
-    counts = {name: min(length, MAX_PANELS) for name, length in lengths.items()}
+    counts = {name: min(length, room) for name, length in lengths.items()}
     while math.prod(counts.values()) > room:
         counts[max(counts, key=counts.__getitem__)] -= 1
     return {

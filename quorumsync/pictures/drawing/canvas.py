@@ -66,6 +66,7 @@ class Canvas:
         self.keys: dict[str, tuple[Section, Artist]] = {}
         self.captions: list[str] = []
         self.left_out: list[str] = []  # sentences of the caption that the figure does not show
+        self.title = ""
         self.figure: Figure
 
     def open(self, width: float, height: float) -> Figure:
@@ -90,6 +91,9 @@ class Canvas:
     def key(self, label: str, handle: Artist, section: Section = Section.RESULTS) -> None:
         self.keys.setdefault(label, (section, handle))
 
+    def ordered_keys(self) -> dict[str, Artist]:
+        return {k: handle for k, (_, handle) in sorted(self.keys.items(), key=lambda k: k[1][0])}
+
     def key_line(self, label: str, section: Section = Section.RESULTS, **style: Any) -> None:
         self.key(label, Line2D([], [], **style), section)
 
@@ -111,6 +115,7 @@ class Canvas:
         """Add the title above the panels and the legend below them, where it covers no data."""
         untitled = self.look.title is None and fixed is not None
         title = self.words.title(fixed or {}) if untitled else plain(self.look.title or "")
+        self.title = title
         if not self.look.legend:
             self.keys.clear()
             self._leave_out(*self.captions)
@@ -180,8 +185,8 @@ class Canvas:
         place |= {"fontsize": size, "title_fontsize": size}
         padding = (2 * mpl.rcParams["legend.borderpad"] + 0.5) * size * self.figure.dpi / 72
         caption = self._wrap(" ".join(self.captions), width - padding, size)
-        labels = sorted(self.keys, key=lambda label: self.keys[label][0])
-        handles = [self.keys[label][1] for label in labels]
+        keys = self.ordered_keys()
+        labels, handles = list(keys), list(keys.values())
         count = max(1, len(labels))
         for columns in sorted({math.ceil(count / rows) for rows in range(1, count + 1)})[::-1]:
             legend = make(handles, labels, ncols=columns, title=caption, **place)

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Bools, Columns, Floats
-from quorumsync.core.phases import NAMED_PHASES, phases_of
 from . import marks, palette
 from .axis import Axis, fit_side, padded, value_range
 from .canvas import Canvas, Section
@@ -24,7 +23,8 @@ def draw_lines(canvas: Canvas, scene: Scene) -> None:
     variables = scene.variables if canvas.borrowed is None else scene.variables[:1]
     columns = scene.columns(len(scene.panels))
     blocks = math.ceil(len(scene.panels) / columns)
-    heights = [0.45 if name in ("phase", "mechanism") else 1 for name in variables] * blocks
+    rows = [len(_rows(canvas, scene, name)) or 4 * (name == "mechanism") for name in variables]
+    heights = [0.11 * max(count, 4) if count else 1 for count in rows] * blocks
     height = max(1.8, (2.2 if len(heights) > 1 else 3.0) * sum(heights) + 0.3)
     width = {1: 5.0, 2: 7.0, 3: 9.0}.get(columns, 10.0)
     axes = canvas.grid(len(heights), columns, width, height, height_ratios=heights)
@@ -34,7 +34,7 @@ def draw_lines(canvas: Canvas, scene: Scene) -> None:
         stack = axes[block * len(variables) : (block + 1) * len(variables), column]
         unused -= set(stack)
         for ax, variable in zip(stack, variables, strict=True):
-            _draw_line(canvas, ax, scene, scene.x, panel, variable)
+            draw_line(canvas, ax, scene, scene.x, panel, variable)
             if ax is not stack[-1]:
                 ax.set_xlabel("")
                 ax.tick_params(which="both", labelbottom=False)
@@ -47,9 +47,7 @@ def draw_lines(canvas: Canvas, scene: Scene) -> None:
         ax.remove()
 
 
-def _draw_line(
-    canvas: Canvas, ax: Axes, scene: Scene, x: Axis, panel: Panel, variable: str
-) -> None:
+def draw_line(canvas: Canvas, ax: Axes, scene: Scene, x: Axis, panel: Panel, variable: str) -> None:
     x.fit(ax, "x", canvas.words.label(x.name), _x_limits(scene, x))
     for kind, value in panel.theory.crossings:
         style = {**palette.CURVES[kind], "linewidth": 0.8, "color": "0.5"}
@@ -62,10 +60,10 @@ def _draw_line(
     shares = variable == "phase" and scene.replicates > 1
     if shares:
         draw_shares(canvas, ax, x, panel)
-    elif variable == "phase":
-        labels = [p.label for p in phases_of(canvas.words.variables) if p in NAMED_PHASES]
-        ax.set_yticks(range(1, len(labels) + 1), labels)
-        ax.set(ylim=(0.4, len(labels) + 0.6), ylabel="")
+    elif rows := _rows(canvas, scene, variable):
+        ax.set_yticks(range(1, len(rows) + 1), rows.values())
+        label = canvas.words.label(variable) * (variable != "phase")
+        ax.set(ylim=(0.4, len(rows) + 0.6), ylabel=label)
     else:
         _fit_values(canvas, ax, scene, variable)
         for branch in panel.theory.branches:
@@ -81,6 +79,14 @@ def _draw_line(
         positions = x.place(columns[x.name]), columns[variable]
         names = x.name, variable
         marks.draw_measurements(canvas, ax, panel.measured, names, positions, palette.GREEN)
+
+
+def _rows(canvas: Canvas, scene: Scene, variable: str) -> dict[int, str]:
+    """Of a category, the codes that have a row each: every phase, and else those that occur."""
+    classes = canvas.words.classes(variable) or {}
+    seen = [tiles.commonest(variable, classes) for tiles in scene.all_tiles if classes]
+    occurring = [code for code in classes if variable == "phase" or np.isin(code, seen)]
+    return {code: classes[code][0] for code in occurring or classes}
 
 
 def _measured(scene: Scene, name: str) -> list[Floats]:
@@ -132,9 +138,11 @@ def _draw_points(
     canvas: Canvas, ax: Axes, scene: Scene, x: Axis, tiles: Tiles, variable: str, direction: str
 ) -> None:
     phases = tiles.phase()[0]
-    named = np.isin(phases, NAMED_PHASES)
-    rows = np.searchsorted(NAMED_PHASES, phases) + 1
-    values = np.where(named, rows, np.nan) if variable == "phase" else tiles.mean(variable)[0]
+    if rows := list(_rows(canvas, scene, variable)):
+        codes = tiles.commonest(variable, canvas.words.classes(variable) or {})[0]
+        values = np.where(np.isnan(codes), np.nan, np.searchsorted(rows, codes) + 1)
+    else:
+        values = tiles.mean(variable)[0]
     size = float(np.clip(260 / len(values) / math.sqrt(len(scene.panels)), 2.2, 4.5))
 
     def points(mask: Bools, label: str, section: Section = Section.RESULTS, **style: Any) -> None:
@@ -159,14 +167,13 @@ def _draw_points(
     elif tiles.replicates > 1:
         points(~hollow, "mean over replicates", color=colour, marker="o", mew=0)
     else:
-        for phase in NAMED_PHASES:
+        for phase, name in canvas.words.phases.items():
             face, shape = palette.PHASE_COLOURS[phase], palette.PHASE_MARKERS[phase]
-            chosen = (phases == phase) & ~hollow
-            points(chosen, phase.label, color=face, marker=shape, mec="0.25", mew=0.3)
+            points((phases == phase) & ~hollow, name, color=face, marker=shape, mec="0.25", mew=0.3)
     points(hollow, "skipped (interpolated)", Section.CAVEATS, marker=".", color="0.5", mew=0)
     ring = {"marker": "s", "mfc": "none", "mec": palette.ink(), "mew": 0.6}
     points(tiles.unsettled()[0], "unsettled", Section.CAVEATS, markersize=1.7 * size, **ring)
-    if tiles.replicates > 1:
+    if tiles.replicates > 1 and not rows:
         spread = tiles.spread(variable)[0]
         band: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
         low = np.where(_clips(values, spread), 0, values - spread)
@@ -221,13 +228,13 @@ def draw_shares(canvas: Canvas, ax: Axes, x: Axis, panel: Panel) -> None:
     """Stacked shares. With hysteresis, the way up is drawn above the way down."""
     for base, tiles in enumerate(reversed(panel.runs.values())):
         bottom = np.full(len(x.values), float(base))
-        for phase in NAMED_PHASES:
+        for phase, name in canvas.words.phases.items():
             share = np.nan_to_num(tiles.share(phase)[0])
             if share.any():
                 colour = palette.PHASE_COLOURS[phase]
                 top = bottom + share
-                ax.stairs(top, x.edges, baseline=bottom, fill=True, color=colour, label=phase.label)
-                canvas.key(phase.label, Patch(color=colour))
+                ax.stairs(top, x.edges, baseline=bottom, fill=True, color=colour, label=name)
+                canvas.key(name, Patch(color=colour))
                 bottom = top
     ax.set(ylim=(0, len(panel.runs)), ylabel="share of\nreplicates")
     if len(panel.runs) > 1:
@@ -245,6 +252,6 @@ def draw_spans(
 
 def draw_strip(canvas: Canvas, ax: Axes, regions: Regions) -> None:
     for code, name in enumerate(regions.names):
-        label, colour = palette.region(name)
+        label, colour = canvas.words.region(name)
         draw_spans(canvas, ax, regions.x_edges, regions.codes[0] == code, label, colour)
     ax.set(yticks=[], ylabel="mechanism\n(theory)")

@@ -19,6 +19,7 @@ Pair = str | Sequence[float]
 # Laid over Matplotlib's own defaults, so that a personal matplotlibrc does not change a figure.
 _JOURNAL: dict[str, Any] = {
     "font.size": 9,
+    "text.hinting": "no_hinting",  # or a line that was measured to fit is wider at another dpi
     "axes.titlesize": "medium",
     "figure.titlesize": "medium",
     "figure.constrained_layout.w_pad": 0.06,

@@ -20,31 +20,33 @@ from .axis import value_range
 from .canvas import Canvas
 from .marks import draw_classes, draw_mesh, draw_regions
 from .scene import Panel, Scene, Tiles
+from .words import Classes
 
 
 @dataclass(frozen=True)
-class _Layer:
+class Layer:
     """One quantity, drawn for every panel on one scale of colours."""
 
     name: str
     label: str
     values: Callable[[Tiles], Any]
-    colours: ScalarMappable | None = None  # None for `phase` and `mechanism`
+    colours: ScalarMappable | None = None
+    classes: Classes | None = None  # in their place, of a category. `mechanism` has neither.
 
 
 def draw_maps(canvas: Canvas, scene: Scene) -> None:
-    layers = [layer for variable in scene.variables for layer in _layers(canvas, scene, variable)]
+    every = [layer for variable in scene.variables for layer in layers(canvas, scene, variable)]
     views = [(panel, direction) for panel in scene.panels for direction in panel.runs]
     if canvas.borrowed is not None:
-        layers, views = layers[:1], views[:1]
-    for layer, axes in zip(layers, _arrange(canvas, scene, len(layers), len(views)), strict=True):
+        every, views = every[:1], views[:1]
+    for layer, axes in zip(every, _arrange(canvas, scene, len(every), len(views)), strict=True):
         for ax, (panel, direction) in zip(axes, views, strict=True):
-            _draw_map(canvas, ax, scene, layer, panel, panel.runs[direction])
+            draw_map(canvas, ax, scene, layer, panel, panel.runs[direction])
             heading = [
                 canvas.words.equations(panel.where),
                 canvas.words.direction(scene.carried, direction),
             ]
-            if layer.colours is None and (layer.name == "mechanism" or scene.replicates > 1):
+            if layer.colours is None and (layer.name != "phase" or scene.replicates > 1):
                 heading.insert(0, layer.label)
             if any(heading):
                 ax.set_title(", ".join(filter(None, heading)))
@@ -54,29 +56,31 @@ def draw_maps(canvas: Canvas, scene: Scene) -> None:
             _colour_bar(scene, layer, axes)
 
 
-def _layers(canvas: Canvas, scene: Scene, variable: str) -> list[_Layer]:
+def layers(canvas: Canvas, scene: Scene, variable: str) -> list[Layer]:
     if variable == "mechanism":
-        return [_Layer(variable, canvas.words.label(variable), Tiles.phase)]
-    if variable == "phase":
-        phases = [_Layer(variable, "commonest phase", Tiles.phase)]
-        if scene.replicates == 1 or canvas.borrowed is not None:
-            return phases
+        return [Layer(variable, canvas.words.label(variable), Tiles.phase)]
+    if classes := canvas.words.classes(variable):
+        label = "commonest " * (scene.replicates > 1) + canvas.words.label(variable)
+        codes = partial(Tiles.commonest, variable=variable, codes=classes)
+        commonest = [Layer(variable, label, codes, classes=classes)]
+        if variable != "phase" or scene.replicates == 1 or canvas.borrowed is not None:
+            return commonest
         shares = ScalarMappable(Normalize(0, 1), "cividis")
         return [
-            _Layer("share", f"share {phase.label}", partial(Tiles.share, phase=phase), shares)
-            for phase in NAMED_PHASES
+            Layer("share", f"share {name}", partial(Tiles.share, phase=phase), shares)
+            for phase, name in canvas.words.phases.items()
             if any(np.any(tiles.data["phase"] == phase) for tiles in scene.all_tiles)
-        ] or phases
+        ] or commonest
     cmap = canvas.look.cmap or mpl.colormaps[mpl.rcParams["image.cmap"]]
     mean, least = partial(Tiles.mean, variable=variable), scene.least(variable)
     colours = _colours(scene, variable, mean, cmap, canvas.look.clim, least)
     if scene.replicates == 1:
-        return [_Layer(variable, canvas.words.label(variable), mean, colours)]
+        return [Layer(variable, canvas.words.label(variable), mean, colours)]
     spread = partial(Tiles.spread, variable=variable)
     deviations = _colours(scene, "spread", spread, cmap, None, least)
     return [
-        _Layer(variable, f"mean {canvas.words.label(variable)}", mean, colours),
-        _Layer(
+        Layer(variable, f"mean {canvas.words.label(variable)}", mean, colours),
+        Layer(
             "spread", f"s.d. of {canvas.words.symbol(variable)} over replicates", spread, deviations
         ),
     ]
@@ -130,8 +134,8 @@ def _keep_outer_labels(ax: Axes, block: list[Axes]) -> None:
         ax.set_xlabel("")
 
 
-def _draw_map(
-    canvas: Canvas, ax: Axes, scene: Scene, layer: _Layer, panel: Panel, tiles: Tiles
+def draw_map(
+    canvas: Canvas, ax: Axes, scene: Scene, layer: Layer, panel: Panel, tiles: Tiles
 ) -> None:
     x, y = scene.x, scene.y
     assert x is not None
@@ -144,14 +148,16 @@ def _draw_map(
         if panel.theory.mechanisms is not None:
             draw_regions(canvas, ax, panel.theory.mechanisms)
     elif layer.colours is None:
-        classes = {phase: (phase.label, palette.PHASE_COLOURS[phase]) for phase in NAMED_PHASES}
-        draw_classes(canvas, ax, x.edges, y.edges, layer.values(shown), classes)
+        codes = layer.values(shown)
+        draw_classes(canvas, ax, x.edges, y.edges, codes, layer.classes or {})
+        if np.any(np.isnan(codes) & np.isin(shown.phase(), NAMED_PHASES)):
+            canvas.key("no value", Patch(facecolor=palette.paper(), edgecolor="0.6", linewidth=0.4))
     else:
         values = layer.values(shown)
         draw_mesh(ax, x.edges, y.edges, values, norm=layer.colours.norm, cmap=layer.colours.cmap)
         if np.any(np.isnan(values) & np.isin(shown.phase(), NAMED_PHASES)):
-            rhythmic = layer.name in ("frequency", "period")
-            canvas.key("no rhythm" if rhythmic else "no value", Patch(color=palette.BLANK))
+            absent = "no rhythm" if layer.name in ("frequency", "period") else "no value"
+            canvas.key(absent, Patch(color=tuple(layer.colours.cmap.get_bad())))
         if np.mean(np.isnan(values)) < 0.3 and layer.name not in ("frequency", "period"):
             background = layer.colours.to_rgba(np.nanmin(values))
     colour = marks.contrasting(background)
@@ -174,7 +180,7 @@ def _draw_map(
             marks.key_phases(canvas, panel.measured)
 
 
-def _colour_bar(scene: Scene, layer: _Layer, axes: list[Axes]) -> None:
+def _colour_bar(scene: Scene, layer: Layer, axes: list[Axes]) -> None:
     """An end is pointed where values lie beyond it."""
     assert layer.colours is not None
     norm = layer.colours.norm

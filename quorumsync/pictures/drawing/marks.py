@@ -1,6 +1,6 @@
 """What covers the tiles of a plot: colours, marks, curves of theory, and measurements."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,8 +28,7 @@ _UNSETTLED: dict[str, Any] = {"marker": "o", "color": palette.MAGENTA, "mew": 0,
 
 
 def mark_tiles(canvas: Canvas, ax: Axes, x: Axis, y: Axis, tiles: Tiles, skipped: bool) -> None:
-    # A tile's height and width in points. The layout, which comes later, changes them a little.
-    sides = np.flip(ax.bbox.size) * 72 / ax.figure.dpi / (len(y.values), len(x.values))
+    sides = tile_size(ax, (len(y.values), len(x.values)))
     side = sides.min()
     shade(canvas, ax, x, y, tiles.pending(), "pending", **PENDING)
     if skipped:
@@ -39,6 +38,11 @@ def mark_tiles(canvas: Canvas, ax: Axes, x: Axis, y: Axis, tiles: Tiles, skipped
     _dot(canvas, ax, x, y, unsettled, "unsettled", np.clip(side / 3, 1.5, 3), _UNSETTLED)
     size = np.clip(side * 0.8, 3.5, 8)
     _dot(canvas, ax, x, y, tiles.failed(), "failed", size, FAILED | {"mew": size / 12})
+
+
+def tile_size(ax: Axes, shape: tuple[int, ...]) -> Floats:
+    """Its height and width in points. The layout, which comes later, changes them a little."""
+    return np.flip(ax.bbox.size) * 72 / ax.figure.dpi / np.array(shape)
 
 
 def _thinned(mask: Bools, block: Ints) -> Bools:
@@ -97,11 +101,10 @@ def draw_classes(
     ax: Axes,
     x_edges: Floats,
     y_edges: Floats,
-    codes: Ints,
-    classes: Mapping[Any, tuple[str, str]],
+    codes: Any,
+    classes: words.Classes,
     alpha: float | None = None,
 ) -> None:
-    """`classes` gives the name and the colour of each code."""
     every = range(min(classes), max(classes) + 1)
     cmap = ListedColormap([classes[code][1] if code in classes else "none" for code in every])
     norm = Normalize(min(classes) - 0.5, max(classes) + 0.5)
@@ -113,7 +116,7 @@ def draw_classes(
 
 
 def draw_regions(canvas: Canvas, ax: Axes, regions: Regions, alpha: float | None = None) -> None:
-    classes = dict(enumerate(map(palette.region, regions.names)))
+    classes = dict(enumerate(map(canvas.words.region, regions.names)))
     draw_classes(canvas, ax, regions.x_edges, regions.y_edges, regions.codes, classes, alpha)
 
 
@@ -181,6 +184,6 @@ def phase_colours(codes: Floats) -> list[str]:
 
 def key_phases(canvas: Canvas, measured: DataTable) -> None:
     """Name the phases that were measured, which the rest of the picture may not show."""
-    for phase, colour in palette.PHASE_COLOURS.items():
+    for phase, label in canvas.words.phases.items():
         if np.any(measured.columns.get("phase") == phase):
-            canvas.key(phase.label, Patch(color=colour))
+            canvas.key(label, Patch(color=palette.PHASE_COLOURS[phase]))

@@ -26,7 +26,7 @@ PHASE_MARKERS = {
     Phase.WAVES: "^",
 }
 # A figure of phases and mechanisms has one legend, so only the same name may share a colour.
-_REGIONS = {
+REGIONS = {
     "unstable": ("quiet state unstable", SAND),
     "death": ("death", GREY),
     "incoherence": ("incoherence", SKY),
@@ -62,8 +62,3 @@ def ink() -> Any:
 def paper() -> Any:
     """The style's background colour."""
     return mpl.rcParams["figure.facecolor"]
-
-
-def region(name: str) -> tuple[str, str]:
-    """The name in a legend, and the colour, of a quiet state or a mechanism."""
-    return _REGIONS.get(name, (name, BLANK))

@@ -1,5 +1,6 @@
 """What the drawing code is handed: simulated tiles, theory and measurements, panel by panel."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,12 +48,17 @@ class Tiles:
         """The fraction of the finished replicates that are in `phase`."""
         return _mean(np.where(self._named(), self.data["phase"] == phase, np.nan))
 
+    def commonest(self, variable: str, codes: Iterable[int]) -> Floats:
+        """Of a category, over the finished replicates. The last code stands for higher ones too."""
+        listed = np.array(list(codes))
+        values = np.where(self._named(), np.minimum(np.rint(self.data[variable]), listed[-1]), -1)
+        counts = np.stack([(values == code).sum(axis=-1) for code in listed])
+        return np.where(counts.any(axis=0), listed[counts.argmax(axis=0)], np.nan)
+
     def phase(self) -> Ints:
         """The commonest phase; where no replicate has one, the reason why not."""
-        phases = self.data["phase"]
-        counts = np.stack([(phases == phase).sum(axis=-1) for phase in NAMED_PHASES])
-        commonest = np.array(NAMED_PHASES)[counts.argmax(axis=0)]
-        return np.where(counts.any(axis=0), commonest, phases.max(axis=-1))
+        commonest = self.commonest("phase", NAMED_PHASES)
+        return np.where(np.isnan(commonest), self.data["phase"].max(axis=-1), commonest).astype(int)
 
     def pending(self) -> Bools:
         """Tiles with nothing to show yet."""
@@ -189,7 +195,9 @@ class Scene:
     panels: list[Panel]
     fixed: dict[str, float]  # the parameters that all panels share
     carried: str | None = None  # the parameter along which the state was carried
+    replicate: int = 0  # the first of those that it shows
     variables: tuple[str, ...] = ()
+    untitled: tuple[str, ...] = ()  # those of `fixed` that play no part in what is shown
     show_skipped: bool = False
 
     @property

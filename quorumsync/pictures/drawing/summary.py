@@ -1,6 +1,6 @@
 """No swept parameter: the one point's measurements, as a table."""
 
-from quorumsync.core.phases import NAMED_PHASES, Phase
+from quorumsync.core.phases import Phase
 from quorumsync.core.quantities import OF_THE_RUN
 from . import words
 from .canvas import Canvas
@@ -9,22 +9,22 @@ from .scene import Scene, Tiles
 Rows = list[tuple[str, str]]
 
 
-def summary_rows(scene: Scene) -> Rows:
+def summary_rows(scene: Scene, called: words.Words) -> Rows:
     """Names and values in plain text: what was simulated, then what theory says."""
     rows = []
     for panel in scene.panels:
         rows += [(name, f"{value:g}") for name, value in panel.where.items()]
         for direction, tiles in panel.runs.items():
             rows += [("direction", direction)] if direction else []
-            rows += _simulated(tiles)
+            rows += _simulated(tiles, called)
         rows += panel.theory.facts.items()
     return rows
 
 
-def _simulated(tiles: Tiles) -> Rows:
+def _simulated(tiles: Tiles, called: words.Words) -> Rows:
     if tiles.pending().all() or tiles.phase().item() == Phase.FAILED:
         return [("phase", Phase(tiles.phase().item()).label)]
-    shares = {phase.label: tiles.share(phase).item() for phase in NAMED_PHASES}
+    shares = {name: tiles.share(phase).item() for phase, name in called.phases.items()}
     phases = [
         name if tiles.replicates == 1 else f"{name} {s:.0%}" for name, s in shares.items() if s
     ]

@@ -1,13 +1,19 @@
 """The text of a figure. Ours is mathtext; whatever came from a user goes through `plain`."""
 
 import math
+import re
 from collections.abc import Mapping
 
+from quorumsync.config.resolve import phase_keys
 from quorumsync.config.schema import Config
 from quorumsync.core.parameters import Parameter
 from quorumsync.core.quantities import Quantity
+from . import palette
 
 _LONGEST_TIE = 40  # characters of a formula that a title has room for
+
+Classes = dict[int, tuple[str, str]]
+"""The name and the colour of each code of a category."""
 
 
 def plain(text: str) -> str:
@@ -36,8 +42,28 @@ class Words:
             self.variables["mechanism"] = Quantity("mechanism (theory)")
         self._labels = config.labels
         self._ties = {name: config.resolved[f"parameters.{name}"] for name in config.grid.tied}
-        self.kinds = theory.kinds if theory else {}
+        keys = phase_keys(config.model, config.grid.parameters)
+        own = {phase: plain(self._labels.get(key, "")) for phase, key in keys.items()}
+        renamed = {phase.label: text for phase, text in own.items() if text}
+        self.kinds = {
+            kind: re.sub(r"\b[a-z]+\b", lambda word: renamed.get(word[0], word[0]), text)
+            for kind, text in (theory.kinds if theory else {}).items()
+        }
+        # A resting culture may be thriving. Stuart–Landau's "death" is the literature's word.
+        usual = {"death": "rest"} if hasattr(config.model, "observe") else {}
+        self.phases = {phase: (usual | renamed).get(phase.label, phase.label) for phase in keys}
         self._named: dict[str, Parameter | Quantity] = {**config.grid.parameters, **self.variables}
+
+    def classes(self, name: str) -> Classes | None:
+        """Of a variable that is a category."""
+        if name == "phase":
+            return {p: (text, palette.PHASE_COLOURS[p]) for p, text in self.phases.items()}
+        return None
+
+    def region(self, name: str) -> tuple[str, str]:
+        """The name and the colour of a quiet state, or a mechanism, of theory."""
+        text, colour = palette.REGIONS.get(name, (name, palette.BLANK))
+        return {phase.label: own for phase, own in self.phases.items()}.get(text, text), colour
 
     def symbol(self, name: str) -> str:
         symbol = self._named[name].symbol
