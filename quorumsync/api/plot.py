@@ -166,12 +166,12 @@ def make_picture(
             canvas.finish(record.config.grid.fixed)
     if canvas.left_out:
         notes.append(f"For your caption: {' '.join(canvas.left_out)}")
-    if output is not None and traces is not None:
+    if output is not None and traces is not None and config:
         from quorumsync.pictures.page.page import page_of
 
         source = Path(result).name if isinstance(result, str | os.PathLike) else "results.h5"
         with mpl.rc_context(canvas.settings):
-            write_output(output, page_of(canvas, scene, record.config, source, traces, notes))
+            write_output(output, page_of(canvas, scene, config, source, traces, notes))
     elif output is not None and suffix is not None:
         with counting(None, "writing the picture"):
             write_output(output, render(canvas.figure, suffix, look.dpi))

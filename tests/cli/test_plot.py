@@ -30,7 +30,8 @@ def test_plain_form_writes_a_png_of_the_inputs_name(cli, results, stem):
     Path(f"{stem}.h5").write_bytes(results.read_bytes())
     run = cli("plot", f"{stem}.h5", *QUICK)
     assert (run.exit_code, run.stdout, run.stderr) == (0, "", f"Wrote {stem}.png.\n")
-    assert Image.open(f"{stem}.png").format == "PNG"
+    with Image.open(f"{stem}.png") as image:
+        assert image.format == "PNG"
 
 
 def test_flags_reach_the_picture(cli, results):
