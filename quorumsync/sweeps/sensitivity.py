@@ -21,6 +21,7 @@ _NUMBERS = ("elasticity", "first", "total", "total_err", "first_err", "elasticit
 _RESAMPLES, _FEWEST_ROWS = 100, 8
 _FLAT = 1e-4  # a quantity that varies by less, against its size, shows only the solver's error
 _VAGUE, _VAGUE_SHARE = 0.05, 0.01  # an elasticity with an error above both is not given
+_MAGNIFIED, _USELESS = 50, 0.5  # but a noisy run's own error excuses this multiple, up to a limit
 _BIAS = 1e-3  # of an elasticity or of 1, from the part of the solver's error that is smooth
 _VANISHED = 0.5  # a level whose error is a larger share of it is taken for 0
 _DEGREE = 4  # of the polynomial through the steps
@@ -151,13 +152,14 @@ def _elasticities(sweep: Sweep, design: Design, quantity: str, notes: list[str])
     logs = design.parts(np.log(np.where(alike, values / values[0], np.nan)))[1]
     blur = _relative_errors(sweep, quantity)[0]
     kept = design.parts(same_phase)[1][:, abs(STEPS) < 0.05]
+    allowed = np.clip(_MAGNIFIED * blur, _VAGUE, _USELESS)
     near, rough = list[str](), list[str]()
     for i, name in enumerate(span.name for span in design.spans):
         if not (centre := design.centre[name]):
             notes.append(f"{name} has no elasticity, because the middle of its range is 0.")
             continue
         found[i] = _slope(np.log(design.parts(sweep[name])[1][i] / centre), logs[i], blur)
-        if not found[i, 1] <= max(_VAGUE, _VAGUE_SHARE * abs(found[i, 0])):
+        if not found[i, 1] <= max(allowed, _VAGUE_SHARE * abs(found[i, 0])):
             found[i] = np.nan
             (rough if kept[i].all() else near).append(name)
     if near:
