@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from quorumsync.api.load import load
     from quorumsync.api.measure import measure
     from quorumsync.api.plot import plot
+    from quorumsync.api.response import response
     from quorumsync.api.sensitivity import sensitivity
     from quorumsync.api.sweep import sweep
     from quorumsync.api.trace import trace
@@ -29,6 +30,7 @@ __all__ = [
     "load",
     "measure",
     "plot",
+    "response",
     "sensitivity",
     "sweep",
     "trace",

@@ -50,7 +50,15 @@ def tutorial() -> Figure:
     return quorumsync.plot(quorumsync.sweep(config), variable=["phase", "amplitude"])
 
 
+def response() -> Figure:
+    cells = {"model": {"name": "repressilator"}}
+    return quorumsync.plot(
+        quorumsync.response(cells, variable="a", kick=[20, 100], Q=0.8, spread=0)
+    )
+
+
 FIGURES = {
+    "response": response,
     "tutorial-equations": tutorial,
     "brusselator": picture("brusselator", "phase", "amplitude"),
     "repressilator": picture("repressilator", "phase", "synchrony"),

@@ -22,6 +22,7 @@ from quorumsync.pictures.drawing.summary import Rows
 from quorumsync.pictures.drawing.words import Words
 from quorumsync.pictures.fit import draw_fit
 from quorumsync.pictures.recording import draw_measurement
+from quorumsync.pictures.response import draw_response
 from quorumsync.pictures.sweep import draw_scene, scene_of
 from quorumsync.pictures.traces.figure import draw_trace
 from quorumsync.pictures.view import View
@@ -30,6 +31,7 @@ from quorumsync.records.boundary import Boundary
 from quorumsync.records.data import DATA_OPTIONS, Data, data_source
 from quorumsync.records.fit import Fit
 from quorumsync.records.measurement import Measurement
+from quorumsync.records.response import PhaseResponse
 from quorumsync.records.sensitivity import Sensitivity
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
@@ -48,7 +50,7 @@ class Picture(NamedTuple):
 
 
 def plot(
-    result: Result | Fit | Measurement | Sensitivity | PathLike,
+    result: Result | Fit | Measurement | PhaseResponse | Sensitivity | PathLike,
     *,
     output: PathLike | None = None,
     ax: Axes | None = None,
@@ -158,6 +160,9 @@ def make_picture(
             view.refuse_all_but("a recording")
             draw_measurement(canvas, record)
             canvas.finish(None)
+        elif isinstance(record, PhaseResponse):
+            view.refuse_all_but("a phase response")
+            draw_response(canvas, record)
         elif isinstance(record, Boundary):
             draw_boundary(canvas, record, view, notes)
         else:
@@ -194,10 +199,10 @@ def _page_traces(record: Any, page: bool, traces: Any, options: dict[str, Any]) 
         return 400 if traces is None else whole(traces, 0, _MOST_TRACES)
 
 
-def _record(result: Any) -> Result | Fit | Measurement | Sensitivity:
+def _record(result: Any) -> Result | Fit | Measurement | PhaseResponse | Sensitivity:
     if isinstance(result, str | os.PathLike):
         return load(result)
-    if not isinstance(result, Result | Fit | Measurement | Sensitivity):
+    if not isinstance(result, Result | Fit | Measurement | PhaseResponse | Sensitivity):
         raise InputError(
             f"A {type(result).__name__} cannot be plotted. Give what sweep, boundary, trace or load"
             " returned, or the path of a result file."

@@ -27,15 +27,19 @@ def trace(
     return follow(load_point(config_of(config), point).config, duration, replicate)
 
 
-def follow(config: Config, duration: float | None, replicate: int) -> Trace:
+def require_one_point(config: Config, what: str) -> None:
     several = {name: axis for name, axis in config.grid.axes.items() if len(axis) > 1}
     if several:
         flag = {name: "--{} " if config.keys.known(name) else "--set {}=" for name in several}
         choice = " ".join(f"{flag[k].format(k)}{v[len(v) // 2]:.3g}" for k, v in several.items())
         raise InputError(
-            f"a trace follows one point, but there are several values of {' and '.join(several)}. "
+            f"{what} one point, but there are several values of {' and '.join(several)}. "
             f"Choose one, as with {choice}."
         )
+
+
+def follow(config: Config, duration: float | None, replicate: int) -> Trace:
+    require_one_point(config, "a trace follows")
     if not isinstance(replicate, Integral) or replicate < 0:
         raise InputError(f"replicate: {replicate!r} is not a replicate's number. Count from 0.")
     if duration is not None and not (isinstance(duration, Real) and 0 < duration < math.inf):

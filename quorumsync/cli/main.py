@@ -23,6 +23,7 @@ COMMANDS = {"init": "configs:init", "models": "configs:models", "import": "confi
         "boundary",
         "explain",
         "trace",
+        "response",
         "measure",
         "fit",
         "sensitivity",

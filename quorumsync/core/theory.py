@@ -43,6 +43,7 @@ class Boundaries(ABC):
     mode = "frequency"  # the column that tells of the rhythm born at a boundary
     fold_kind: str | None = "fold"  # the kind that `folds` asks for, if there is one
     draws_folds = False  # whether a sweep's picture has that kind unasked
+    infinite = False  # whether `incoherence` is for N = ∞, though all else is for the config's N
     solvable: tuple[str, ...]
     preferred: tuple[str, ...] = ("D",)  # axes for curves to run along, the best first
     regions: Mapping[str, tuple[str, ...]] = {}  # the classes of `classify`, by variable
@@ -126,6 +127,10 @@ class Theory(Boundaries, Branches):
     @abstractmethod
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
         """Which population it is for, and wherever it is less than exact."""
+
+    def response(self, at: Place, variable: str, kicks: list[float]) -> tuple[Columns, float, str]:
+        """The table of a phase response, the rhythm's period, and which rhythm it is."""
+        raise NoTheory("the cells are spread in space")
 
     @abstractmethod
     def facts(self, at: Place) -> dict[str, str]:

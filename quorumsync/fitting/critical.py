@@ -8,8 +8,10 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Columns, Floats
+from quorumsync.core.grid import Span
 from quorumsync.core.names import suggestion
 from quorumsync.core.prediction import States
+from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.progress import counting
 from quorumsync.records.fit import Curve, Drawing, Group
@@ -147,6 +149,25 @@ class OnsetLine:
         allowed = self.problem.grid.parameters[self.axis.name]
         low, high = self.axis.coordinate(np.array([allowed.minimum, allowed.maximum]))
         return Target(function, (low, high))
+
+
+@dataclass
+class IncoherenceLine(OnsetLine):
+    """The onset of infinitely many cells that are out of step, which a simulation of few blurs."""
+
+    theory: Theory
+    resolution = 1e-4
+
+    def narrowed(self, x: Floats, low: float, high: float) -> float | None:
+        """None unless the boundary that is nearest to the middle is of that kind."""
+        name, settings = self.axis.name, self.settings(np.array([low, high]))
+        at = {word: column[0] for word, column in self.problem.points(x[None], settings)[0].items()}
+        span = Span(name, (settings[name].min(), settings[name].max()), self.axis.logarithmic)
+        found = self.theory.crossings(self.problem.grid.point(at), span)
+        onsets = np.isin(found["kind"], ("death", "incoherence"))
+        places, kinds = self.axis.coordinate(found[name][onsets]), found["kind"][onsets]
+        nearest = np.abs(places - (low + high) / 2).argsort()[:1]
+        return float(places[nearest[0]]) if "incoherence" in kinds[nearest] else None
 
 
 MOST_GROUPS = 8  # with more, rows are drawn against the model's value for each, and no curves

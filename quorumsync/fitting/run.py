@@ -14,7 +14,7 @@ from quorumsync.models.load import load_config
 from quorumsync.progress import counting
 from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
 from . import remarks
-from .critical import OnsetLine, drawing, main_axis, plausible
+from .critical import IncoherenceLine, OnsetLine, drawing, main_axis, plausible
 from .evidence import SCALED, Evidence
 from .problem import Minimum, Objective
 from .profiles import WIDE, Better, End, Profiles, determined
@@ -199,6 +199,14 @@ class Fitting(Optimum):
             )
         if others := [f"{line.axis.value(other.place):.4g}" for other in onsets[1:]]:
             said.append(f"The fitted model also has an onset at {name} = {remarks.joined(others)}.")
+        if self.simulated and (theory := self.config.model.theory(self.config)) and theory.infinite:
+            exact = IncoherenceLine(line.problem, line.axis, line.held, theory)
+            if (place := exact.narrowed(best.x, onset.place - 1, onset.place + 1)) is not None:
+                said.append(
+                    f"The critical {name} is that of very many cells, from theory. The simulated "
+                    f"ones fall into step at {line.axis.value(onset.place):.3g}."
+                )
+                line, onset = exact, onset._replace(place=place)
         if not self.simulated and line.is_smooth(best.x, onset):
             target, fits = line.target(onset), [(best, onset.place)]
             for rival in self.rivals:

@@ -62,7 +62,7 @@ def edge_through(
 
 def shortest_step(surface: Surface) -> float:
     """It may turn any corner."""
-    return max(3e-4, 1000 * surface.precision)
+    return min(max(3e-4, 1000 * surface.precision), 0.02)
 
 
 def _follow(
@@ -86,7 +86,8 @@ def _follow(
         smooth, expected = path and not cliff, float(np.clip(expected, -_BEND, _BEND))
         angle = circle.by_secants(expected, slope * step) if smooth else None
         if angle is None and (corner or cliff or not circle.failed):
-            angle = circle.by_bisection(math.pi if corner else 2 * _BEND, _CLIFF / step)
+            blur = max(_CLIFF, 10 * surface.precision)
+            angle = circle.by_bisection(math.pi if corner else 2 * _BEND, blur / step)
         there, at_cliff = circle.vertex(angle) if angle is not None else (None, False)
         at_border = np.minimum(here.place, 1 - here.place).min() < 2 * step
         word = kind(there, at_cliff) if there else None
@@ -150,6 +151,9 @@ class _Circle:
         if not slope > 0 or self.value(a) == OUTSIDE:
             return None
         move = -self.value(a) / slope
+        if abs(move) < 3 * self._tolerance:
+            self.slope = slope
+            return a
         b = a + math.copysign(max(abs(move), 1e-3, 10 * self._tolerance), move)
         for _ in range(6):
             if abs(b) > 2 * _BEND or self.value(b) == OUTSIDE:

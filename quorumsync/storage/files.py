@@ -25,6 +25,7 @@ _OUR_COLUMNS = re.compile(
     rb"kind,curve,"  # a boundary
     rb"|parameter,quantity,elasticity,"  # a sensitivity
     rb"|time,(observed,|amplitude,)?mean_"  # a trace
+    rb"|time,kick,shift\b"  # a phase response
     rb"|.*,cell_amplitude,.*,settled,.*\bdt,duration\b"  # a sweep
     rb"|(.*,)?(segment_?,cells_?,rhythmic|cell_?,segment_?,rhythmic|time_?,observed_?,order)"
 )

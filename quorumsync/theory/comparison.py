@@ -18,6 +18,7 @@ from .survey import Survey
 from .words import REASONS
 
 _MOST_LINES = 16
+_WEAK = 0.5  # a margin of incoherence below which the rhythm may be lost among N cells' noise
 
 
 class VesselComparison(Comparison):
@@ -54,6 +55,15 @@ class VesselComparison(Comparison):
         for key, rows in self._keys(points).items():
             yield rows, *self._search(key, points, rows)
 
+    def _margins(self, points: Columns, rows: Ints, t: Floats) -> Floats:
+        """Those of unequal cells out of step, where cells move in the simulation and in theory."""
+        survey, moves = self._survey, points["phase"][rows] != Phase.DEATH
+        at = survey.grid.point({k: points[k][rows[0]] for k in survey.grid.swept})
+        spans = [self._span] if self._span and at[self._span.name] not in (0, np.inf) else []
+        if not (moves.any() and (found := survey.incoherence(at, *spans))):
+            return np.full(len(t), np.nan)
+        return np.where(moves, found.margins(t), np.nan)
+
     def affordable(self, points: Columns) -> Ints:
         """Other replicates may have other cells, and theory is for the first."""
         system, keys, kept = self._survey.system, self._keys(points), [np.empty(0, int)]
@@ -86,6 +96,11 @@ class VesselComparison(Comparison):
                 for grouped in in_groups(line):
                     holds = stable_at(grouped, t, rhythmic=True) > 0
                     moves, apart = moves | holds, apart | (holds & (phase == Phase.INCOHERENCE))
+            margins = self._margins(points, rows, t)
+            apart, moves = (
+                np.where(np.isnan(margins), apart, margins <= 0),
+                moves | ~np.isnan(margins),
+            )
             dead = rests & ((phase == Phase.DEATH) | ~(beats | moves))
             quiet = [Phase.DEATH, Phase.INCOHERENCE]
             expected[rows] = np.select([dead, apart], quiet, Phase.SYNCHRONIZED)
@@ -105,6 +120,7 @@ class VesselComparison(Comparison):
                 "unsettled": points["settled"][rows] == 0,
                 "slow": np.abs(rate) * points["duration"][rows] < VISIBLE_GROWTH,
                 "never parted": alike & apart & ~moves,
+                "finite N": self._margins(points, rows, t) < _WEAK,
                 "other state": np.where(
                     moves, unfollowed, real & (apart | (not culture.identical))
                 ),

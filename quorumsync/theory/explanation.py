@@ -13,6 +13,7 @@ from quorumsync.core.theory import EVERYWHERE, NoTheory, Place
 from quorumsync.numerics.surfaces import Solution
 from quorumsync.records.explanation import Explanation
 from quorumsync.theory.dynamics.motion import transient
+from quorumsync.theory.incoherence.search import Incoherence
 from quorumsync.theory.onsets import measures
 from quorumsync.theory.onsets.apart import outermost, sizes_of, stable_groups
 from quorumsync.theory.onsets.line import Line
@@ -20,7 +21,7 @@ from quorumsync.theory.onsets.search import in_groups, without_rhythms
 from quorumsync.theory.rhythms.clusters import Clusters
 from quorumsync.theory.steady.states import is_neutral, leading
 from . import words
-from .survey import Survey, doubts_of
+from .survey import Survey, doubts_of, doubts_on_incoherence
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,15 @@ class Apart:
 
 
 @dataclass(frozen=True)
+class OutOfStep:
+    """Infinitely many unequal cells in a constant medium."""
+
+    stable: bool
+    cycling: float  # the share of the cells
+    period: float  # a typical one
+
+
+@dataclass(frozen=True)
 class Critical:
     parameter: str
     value: float
@@ -78,6 +88,7 @@ class VesselExplanation(Explanation):
     clusters: tuple[Cluster, ...]
     apart: tuple[Apart, ...]  # the most even first
     incomplete: bool  # whether the search along `window` lost its way
+    incoherence: OutOfStep | None
     escapes: bool  # whether the start leads to infinity
     window: Span | None  # the parameter along which a boundary was sought
     critical: Critical | None  # the nearest at which a stable state ends
@@ -98,6 +109,8 @@ class VesselExplanation(Explanation):
             return "either" if beats else "rest"
         if self.apart:
             return "either" if beats else "apart"
+        if self.incoherence:
+            return "incoherence" if self.incoherence.stable else "rhythm"
         known = self.steady and not (self.escapes or self.may_rest_apart)
         return "rhythm" if beats or known or any(r.attracts for r in self.rhythms) else ""
 
@@ -110,6 +123,8 @@ class VesselExplanation(Explanation):
         if self.outcome in ("rest", "apart"):
             spirals = any(not state.stable and state.frequency > 0 for state in self.steady)
             return math.nan if spirals and self.without_rhythms else 0.0  # a sign of a rhythm
+        if self.outcome == "incoherence":
+            return 0.0
         known = self.outcome == "rhythm" and self.rhythm and self.rhythm.stable
         return self.rhythms[-1].amplitude if known and not self.clusters else math.nan
 
@@ -154,16 +169,19 @@ def explained(survey: Survey, at: Place, name: str | None) -> VesselExplanation:
             t = float(np.clip(span.to_unit(at[name]), 0, 1))
         with suppress(NoTheory):  # as with noise, which this point may yet lack
             line = survey.line(at, span, also=[] if name in survey.grid.axes else [t])
-    searched, critical = line, _nearest(line, span, t) if line and span else None
+    searched, incoherence = line, survey.incoherence(at, span) if line and span else None
+    critical = _nearest(line, incoherence, span, t) if line and span else None
+    doubts = doubts_on_incoherence(incoherence, [span]) if incoherence and span else []
     # At zero and at infinity a model is often special: its cells are alike, or a total is kept.
     if line is None or at[str(name)] in (0, np.inf):
         span, line, t = span if line else None, survey.point(at), 0.5
+        incoherence = survey.incoherence(at)
     if "family" in line.doubts:
         raise NoTheory("the steady states form a continuous family")
     culture = line.where.culture
     steady = [p for p in line.at(t, False) if not line.rest.is_impossible(p)]
     rhythms = [_rhythm(line, point) for point in line.at(t, rhythmic=True)]
-    doubts = doubts_of(searched, span) if searched and span else []
+    doubts += doubts_of(searched, span) if searched and span else []
     return VesselExplanation(
         point=dict(at),
         steady=tuple(sorted((_steady(line, point) for point in steady), key=lambda s: s.level)),
@@ -171,6 +189,7 @@ def explained(survey: Survey, at: Place, name: str | None) -> VesselExplanation:
         clusters=tuple(cluster for each in in_groups(line) for cluster in _clusters(each, t)),
         apart=_apart(line, t),
         incomplete=bool(doubts),
+        incoherence=_out_of_step(incoherence, t),
         escapes=not any(measures.is_stable(p, rhythmic=False) for p in steady)
         and _escapes(line, t),
         window=span,
@@ -238,12 +257,20 @@ def _escapes(line: Line, t: float) -> bool:
     return path.diverges and bool((np.abs(path.states) > 1e4 * culture.peak).any())
 
 
-def _nearest(line: Line, span: Span, t: float) -> Critical | None:
-    matter = [b for b in line.boundaries if b.matters] + [end for _, end in outermost(line)]
-    nearest = min(matter, key=lambda boundary: abs(boundary.point.v[-1] - t), default=None)
-    if nearest is None:
+def _out_of_step(found: Incoherence | None, t: float) -> OutOfStep | None:
+    state = found.precise(np.array([t])) if found else None
+    if state is None:
         return None
-    value, side = float(span.from_unit(nearest.point.v[-1])), nearest.change.side
-    side_word = "above" if side > 0 else "below"
-    onset = line.onset(nearest)
-    return Critical(span.name, value, nearest.kind, side_word, nearest.frequency, onset)
+    typical = max(state.responses, key=lambda response: response.cycling).period
+    return OutOfStep(state.margin.value <= 0, state.cycling, typical)
+
+
+def _nearest(line: Line, incoherence: Incoherence | None, span: Span, t: float) -> Critical | None:
+    matter = [b for b in line.boundaries if b.matters] + [end for _, end in outermost(line)]
+    found = [(b.point.v[-1], b.frequency, b.change.side, b.kind, line.onset(b)) for b in matter]
+    found += [(*each, "incoherence", None) for each in incoherence.crossings] if incoherence else []
+    if not found:
+        return None
+    place, frequency, side, kind, onset = min(found, key=lambda row: abs(row[0] - t))
+    value = float(span.from_unit(place))
+    return Critical(span.name, value, kind, "above" if side > 0 else "below", frequency, onset)

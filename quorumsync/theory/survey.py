@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from quorumsync.formulas import evaluator, names
 from quorumsync.system.reductions import dense_limit
 from quorumsync.system.system import System
 from quorumsync.theory.dynamics.culture import Culture, Draw
+from quorumsync.theory.incoherence.search import Incoherence
 from quorumsync.theory.onsets.line import Line
 from quorumsync.theory.onsets.measures import coexist
 from quorumsync.theory.onsets.plane import MOST_VARIABLES, Curve, Plane
@@ -25,7 +27,9 @@ from quorumsync.theory.onsets.search import (
     search_point,
     without_rhythms,
 )
+from . import words
 
+_ENOUGH = 64  # cells, to tell their sizes and whether they differ
 _RATIO = 1000.0  # a search without a window goes this far each way from the parameter's value
 _ONLY_GROUPS = "Edges between rhythms of {} or more groups, or of unequal groups, have no curve."
 _DOUBTS = {
@@ -55,6 +59,7 @@ class Survey:
         self.system, self.grid, self.settings = system, config.grid, config.settings
         self._lines: dict[tuple[object, ...], Line] = {}
         self._planes: dict[tuple[object, ...], Plane] = {}  # the last one
+        self._incoherences: dict[tuple[object, ...], Incoherence | None] = {}
         self.coexisting = False  # whether some plane had two stable states at one place
         self.lost = False  # whether some search lost its way
         self.noted = noted  # see `Theory`
@@ -102,14 +107,16 @@ class Survey:
     def moves_N(self, span: Span) -> bool:
         return span.name in self.grid.ties.needs("N")
 
-    def culture(self, at: Place, *spans: Span) -> Culture:
-        """Without a span, it is over a line along which nothing changes."""
+    def culture(self, at: Place, *spans: Span, most: float = math.inf) -> Culture:
+        """Without a span, it is over a line along which nothing changes. It has `most` cells."""
         if any(map(self.moves_N, spans)):
             raise NoTheory("the number of cells changes along an axis")
         at = self.grid.point({**at, **{span.name: span.from_unit(0.5) for span in spans}})
         dense = bool(self.system.exchanged) and math.isinf(at["rho"])
         system = dense_limit(self.system) if dense else self.system
-        cells = Draw(int(at["N"]), self.settings.seed, 0, self.settings.initial == "in-phase")
+        cells = Draw(
+            int(min(at["N"], most)), self.settings.seed, 0, self.settings.initial == "in-phase"
+        )
         culture = Culture(system, lambda p: self.values(at, spans, p), len(spans) or 1, cells)
         culture.dense = self.system.exchanged * dense
         return culture
@@ -122,6 +129,24 @@ class Survey:
             self._note(line.where.culture, line.doubts, [span])
             self._lines = dict([*self._lines.items(), (key, line)][-16:])
         return self._lines[key]
+
+    def incoherence(self, at: Place, *spans: Span) -> Incoherence | None:
+        """The theory of unequal cells out of step, if they can be."""
+        moved = {*(span.name for span in spans), *(self.grid.ties.formulas if spans else ())}
+        key = (*(value for name, value in at.items() if name not in moved), *spans)
+        if key not in self._incoherences and self.system.constants:
+            with suppress(NoTheory):
+                culture = self.culture(at, *spans, most=_ENOUGH)
+                found = Incoherence.of(culture, int(at["N"]), len(spans) or 1)
+                self._incoherences = dict([*self._incoherences.items(), (key, found)][-16:])
+        return self._incoherences.get(key)
+
+    def note_incoherence(self, found: Incoherence, spans: list[Span], drawn: bool) -> None:
+        if drawn:
+            self.noted["rhythms"] = words.INFINITE
+        for text in doubts_on_incoherence(found, spans):
+            self.remark(text.rpartition("since")[2], text)
+            self.lost = self.lost or not found.obstacle
 
     def point(self, at: Place) -> Line:
         line = search_point(self.culture(at))
@@ -209,8 +234,19 @@ def doubts_of(line: Line, span: Span) -> list[str]:
     return [_doubt(what, places, [span]) for what, places in line.doubts.items()]
 
 
+def doubts_on_incoherence(found: Incoherence, spans: list[Span]) -> list[str]:
+    text = "The onset of a common rhythm could not be computed{}, since {}."
+    if found.obstacle:
+        return [text.format("", found.obstacle)]
+    return [text.format(f" near {_near(at, spans)}", why) for why, at in found.doubts.items()]
+
+
 def _doubt(what: str, places: list[Floats], spans: list[Span], whose: str = "") -> str:
+    return _DOUBTS[what].format(_near(places, spans), whose=whose)
+
+
+def _near(places: list[Floats], spans: list[Span]) -> str:
     first = zip(spans, places[0], strict=False)
     where = ", ".join(f"{span.name} = {float(span.from_unit(t)):.3g}" for span, t in first)
     more = " and elsewhere" * bool(np.ptp(places, axis=0).max() > 0.05)
-    return _DOUBTS[what].format((where or "this point") + more, whose=whose)
+    return (where or "this point") + more

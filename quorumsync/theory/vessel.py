@@ -34,6 +34,7 @@ class VesselTheory(Theory):
     kinds = words.KINDS
     reasons = words.REASONS
     fold_kind, draws_folds = "cluster", True
+    infinite = True
     population_name = "the simulated cells"
 
     def __init__(self, system: System, config: Config) -> None:
@@ -55,7 +56,9 @@ class VesselTheory(Theory):
         return words.describe(self.grid, self._window, picture) + f" {words.BASINS}" * coexisting
 
     def check(self, solved: Span, axes: Columns) -> None:
-        self.survey.culture(self.grid.point(), self.survey.window(self.grid.point(), solved))
+        at, window = self.grid.point(), self.survey.window(self.grid.point(), solved)
+        if not self.survey.incoherence(at, window):  # which takes any number of cells
+            self.survey.culture(at, window)
 
     def crossings(self, at: Place, along: Span, folds: bool = False) -> Columns:
         from .onsets.apart import boundaries_apart
@@ -70,14 +73,14 @@ class VesselTheory(Theory):
             found += [] if folds else boundaries_apart(line)
             found.sort(key=lambda boundary: boundary.point.v[-1])
             found = found[:1] + [b for a, b in pairwise(found) if not b.mirrors(a)]
-        return self.survey.table(
-            at,
-            [along],
-            np.array([boundary.point.v[-1] for boundary in found]),
-            [boundary.kind for boundary in found],
-            frequency=np.array([boundary.frequency for boundary in found]),
-            side=np.array([boundary.change.side for boundary in found]),
-        )
+        rows = [(b.point.v[-1], b.frequency, b.change.side, b.kind) for b in found]
+        if not folds and (incoherence := self.survey.incoherence(at, along)):
+            rows += [(*crossing, "incoherence") for crossing in incoherence.crossings]
+            self.survey.note_incoherence(incoherence, [along], bool(incoherence.crossings))
+        rows.sort(key=lambda row: row[0])
+        places, frequency, side = np.array([row[:3] for row in rows]).reshape(-1, 3).T
+        kinds = [row[3] for row in rows]
+        return self.survey.table(at, [along], places, kinds, frequency=frequency, side=side)
 
     def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
         x, y = self.survey.window(at, x), self.survey.window(at, y)
@@ -85,21 +88,23 @@ class VesselTheory(Theory):
             if self.survey.moves_N(counted) and counted.name in self.grid.axes:
                 values = self.grid.axes[counted.name]
                 return linked(other.name, self._lines(at, other, counted, values, folds))
+        survey, curves = self.survey, []
         with self.if_there_is_one():
-            survey = self.survey
             curves = survey.cluster_curves(at, x, y) if folds else survey.plane(at, x, y).curves
-            return [
-                self.survey.table(
-                    at,
-                    [x, y],
-                    curve.places,
-                    [curve.kind] * len(curve.places),
-                    frequency=curve.frequencies,
-                    side=curve.outward[:, 1],
-                )
-                for curve in curves
-            ]
-        return []
+        if not folds and (incoherence := survey.incoherence(at, x, y)):
+            curves = [*curves, *incoherence.curves]
+            survey.note_incoherence(incoherence, [x, y], bool(incoherence.curves))
+        return [
+            survey.table(
+                at,
+                [x, y],
+                curve.places,
+                [curve.kind] * len(curve.places),
+                frequency=curve.frequencies,
+                side=curve.outward[:, 1],
+            )
+            for curve in curves
+        ]
 
     def _lines(
         self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
@@ -146,6 +151,11 @@ class VesselTheory(Theory):
                 tables += [branch_table(each, branch, rhythmic=True) for branch in each.periodic]
             return [table | {along.name: along.from_unit(table.pop("place"))} for table in tables]
         return []
+
+    def response(self, at: Place, variable: str, kicks: list[float]) -> tuple[Columns, float, str]:
+        from quorumsync.theory.rhythms.response import phase_response
+
+        return phase_response(self._system, at, self._config.settings.seed, variable, kicks)
 
     def facts(self, at: Place) -> dict[str, str]:
         return words.facts(self.states(at))

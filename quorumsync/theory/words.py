@@ -7,10 +7,11 @@ from quorumsync.core.quantities import OF_THE_RUN, period
 from quorumsync.core.theory import between, incomplete
 
 if TYPE_CHECKING:
-    from .explanation import Apart, Cluster, Rhythm, Steady, VesselExplanation
+    from .explanation import Apart, Cluster, OutOfStep, Rhythm, Steady, VesselExplanation
 
 KINDS = {
     "death": "rest to rhythm (Hopf)",
+    "incoherence": "incoherence to rhythm (N = ∞)",
     "hopf": "single cells start (Hopf)",
     "saddle-node": "saddle-node",
     "symmetry": "cells rest apart",
@@ -24,10 +25,15 @@ REASONS = {
     "unsettled": "still drifting when the time ran out",
     "slow": "growth or decay too slow to tell in the time simulated",
     "never parted": "identical cells that start alike stay alike, even where that is unstable",
+    "finite N": "the onset from incoherence is for N = ∞, and a rhythm may persist below it",
     "other state": "rest or a rhythm of a sort that theory does not follow",
     "unexplained": "none of the usual reasons",
 }
 BASINS = "Where states coexist the start decides, and the border between their basins has no curve."
+INFINITE = (
+    "The onset from incoherence is for N = ∞: a few cells often fall into step sooner. Other edges"
+    " between moving states have no curve."
+)
 NOT_PREDICTED = (*OF_THE_RUN, "cell_frequency_std")
 _SHOWN = 8  # states
 _GROWS = {
@@ -38,6 +44,7 @@ _GROWS = {
 }
 _BEYOND = {
     "death": "a steady state gives way to a collective rhythm",
+    "incoherence": "cells that are out of step start a common rhythm, if there are very many",
     "hopf": "a steady state gives way to oscillations of single cells",
     "saddle-node": "a stable steady state is gone, having met an unstable one",
     "symmetry": "the cells no longer rest at one level",
@@ -84,6 +91,7 @@ def sentences(found: "VesselExplanation") -> list[str]:
     where = ", ".join(f"{name} = {value:.8g}" for name, value in found.point.items())
     states = [*map(_steady_line, found.steady), *map(_rhythm_line, reversed(found.rhythms))]
     states += [*map(_cluster_line, found.clusters), *map(_apart_line, found.apart)]
+    states += [_incoherence_line(found.incoherence)] if found.incoherence else []
     if len(states) > _SHOWN + 1:
         states.sort(key=lambda line: line.startswith("Unstable"))
         states[_SHOWN:] = [f"There are {len(states) - _SHOWN} more states."]
@@ -104,6 +112,10 @@ def _verdict(found: "VesselExplanation") -> str:
         return f"The cells can rest at {count} levels, and the start decides which.{unknown}"
     if count:
         return f"The cells can rest.{unknown or ' No stable rhythm was found beside that.'}"
+    if found.incoherence and found.incoherence.stable:
+        return "The cells cannot all rest. Very many of them stay out of step, if they start so."
+    if found.incoherence:
+        return "The cells cannot all rest, nor stay out of step: a common rhythm grows."
     if found.rhythm and found.rhythm.stable and found.rhythm.transverse_multiplier == 1:
         return "Each cell keeps a rhythm by itself, and nothing draws their phases together."
     if found.rhythm and found.rhythm.stable:
@@ -167,6 +179,12 @@ def _apart_line(apart: "Apart") -> str:
         " and ".join(f"{x:.7g}" for x in apart.levels),
     )
     return f"Stable rest of {sizes} cells in groups, at the levels {levels}."
+
+
+def _incoherence_line(state: "OutOfStep") -> str:
+    cells = "all cells" if state.cycling > 0.995 else f"{100 * state.cycling:.2g}% of the cells"
+    text = f"incoherence at N = ∞: {cells} cycle, with periods around {state.period:.4g}."
+    return f"{'Stable' if state.stable else 'Unstable'} {text}"
 
 
 def _cluster_line(cluster: "Cluster") -> str:

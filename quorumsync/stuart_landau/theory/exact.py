@@ -29,6 +29,10 @@ from .explanation import explained
 MAX_CELLS = 10**6
 _SOLVABLE = ("rho", "D", "J", "gamma", "lambda0", "omega0", "noise")
 _QUIET = {"amplitude": 0.0, "medium_amplitude": 0.0}
+_AS_EQUATIONS = """
+dx/dt = (lambda0 - x^2 - y^2)*x - (omega0 - shear*(x^2 + y^2))*y
+dy/dt = (lambda0 - x^2 - y^2)*y + (omega0 - shear*(x^2 + y^2))*x
+"""
 KINDS = {
     "death": "death boundary",
     "incoherence": "incoherence boundary",
@@ -128,6 +132,16 @@ class StuartLandauTheory(Theory):
     def may_drift(self, at: Mapping[str, Any]) -> Bools | bool:
         points = self.space.columns(self.grid.point(), {k: at[k] for k in at if k in self.columns})
         return points["D"] < points["lambda0"]
+
+    def response(self, at: Place, variable: str, kicks: list[float]) -> tuple[Columns, float, str]:
+        """That of the same cells as equations, with z = x + iy in the laboratory's frame."""
+        from quorumsync.system.reader import read_system
+        from quorumsync.theory.rhythms.response import phase_response
+
+        system = read_system({"cell": _AS_EQUATIONS, "exchange": ["x", "y"]}, start={"x": 1})
+        table, period, text = phase_response(system, at, 0, variable, kicks)
+        others = [name for name in ("gamma", "inactive", "noise") if at[name]]
+        return table, period, text + f" It is for {' = '.join(others)} = 0." * bool(others)
 
     def facts(self, at: Place) -> dict[str, str]:
         return facts(at, self.space)

@@ -82,6 +82,11 @@ class Culture:
         return len(self.copies) == 1
 
     @property
+    def conserved(self) -> set[str]:
+        """The variables that are part of a total."""
+        return {self._plain.unknowns[i] for total in self._totals for i in total.variables}
+
+    @property
     def plain(self) -> "Culture":
         """The same cells, in their own variables. `encoded` and `decoded` convert a state."""
         return self

@@ -105,9 +105,11 @@ def transient(
 ) -> Path:
     """Roughly where the state `u` leads, in `most` steps at most. Delays count as zero."""
     u = field.with_means(u[None], inputs[None])[0]
-    slopes = np.nan_to_num(field.linear(u, inputs).at_rest, posinf=0, neginf=0)
+    linear = field.linear(u, inputs)
+    slopes = np.nan_to_num(linear.at_rest, posinf=0, neginf=0)
     moving = int(field.mass.sum())
     fastest = np.abs(np.linalg.eigvals(slopes[:moving, :moving])).max()
+    fastest = np.abs(linear.rates[np.flatnonzero(angles)]).max(initial=fastest)
     first, nothing = 1e-4 / (fastest or 1.0), np.zeros(field.size)
     course = Course(
         tolerance=1e-3,

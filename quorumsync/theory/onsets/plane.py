@@ -1,6 +1,6 @@
 """The curves of a plane: lines across it find points of them, from which they are followed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
@@ -141,7 +141,7 @@ class Plane:
             vertices: Iterable[Vertex | None] = edge.vertices
             if isinstance(surface, Rhythms):
                 vertices = _true_cliffs(surface, edge.vertices)
-            self.curves += _pieces(vertices)
+            self.curves += pieces(vertices, frequency)
         self._lost += lost if boundary.matters else []
 
     def _kind(self, surface: Rest | Rhythms, test: int, point: Solution, cliff: bool) -> str | None:
@@ -178,7 +178,9 @@ def _lifted(surface: Rest | Rhythms, line: Line, boundary: Bifurcation) -> Solut
     return surface.project(guess, normals, replace(point, v=v, weights=weights), 4 * back)
 
 
-def _pieces(vertices: Iterable[Vertex | None]) -> list[Curve]:
+def pieces(
+    vertices: Iterable[Vertex | None], frequency: Callable[[str, Solution], float]
+) -> list[Curve]:
     curves = []
     for kind, run in groupby(vertices, key=lambda vertex: vertex.kind if vertex else ""):
         some = list(filter(None, run))

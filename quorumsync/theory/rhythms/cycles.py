@@ -155,7 +155,7 @@ class Rhythms:
             plain = Path(culture.decoded(path.steps), path.lengths, path.end)
             multipliers = (
                 largest(monodromy),
-                _transverse(culture, path, slopes),
+                transverse(culture, path, slopes),
                 _neutral(monodromy),
             )
             cycle = Cycle(shape, plain, *multipliers)
@@ -178,7 +178,7 @@ class Rhythms:
             last=shape.size < shape.smallest
             or bool((culture.logs & (path.states.max(axis=0) < _EXTINCT)).any())
             or abs(cycle.in_phase) > self.most_unstable
-            or _goes_round_twice(path, weights[:-ways]),
+            or goes_round_twice(path, weights[:-ways]),
         )
         return self.described(point)
 
@@ -317,7 +317,7 @@ def _neutral(monodromy: Floats) -> complex:
     return complex(values[np.abs(values - 1).argmin()])
 
 
-def _transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
+def transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
     """Cells of a group that part with their mean unchanged leave the medium as it is."""
     shared, found = culture.field.own, []
     sizes = np.hypot(np.abs(path.states).max(axis=0), culture.scale)
@@ -336,7 +336,7 @@ def _transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
     return max(found, key=abs, default=None)
 
 
-def _goes_round_twice(path: Path, weights: Floats) -> bool:
+def goes_round_twice(path: Path, weights: Floats) -> bool:
     """A rhythm of double period ends on the one from which it was born."""
     gap = (path.at(0.5) - path.steps[0, 0])[: len(weights)] * weights
     extent = np.ptp(path.states, axis=0)[: len(weights)] * weights
