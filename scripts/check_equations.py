@@ -25,6 +25,7 @@ from quorumsync.core.settings import Settings
 from quorumsync.engine.course import record
 from quorumsync.engine.runs import Runs
 from quorumsync.formulas import evaluate
+from quorumsync.measure.naming import Facts, name_phase
 from quorumsync.system import population
 from quorumsync.system.reader import read_system
 from quorumsync.system.system import System
@@ -163,8 +164,9 @@ def outcome_error(case: Case) -> tuple[str, float]:
     point = Runs(case.system, SETTINGS, case.N, 0).first(_point(case)[None])
     outcome, integrator = point.outcome(), point.integrator
     cells, medium = integrator.unpacked(integrator.y)
-    label = outcome.phase.label + ("" if outcome.settled else ", unsettled")
-    if outcome.phase == Phase.FAILED:
+    label = Phase(name_phase(Facts(*(getattr(outcome, x) for x in Facts._fields)))).label
+    label += "" if outcome.settled else ", unsettled"
+    if outcome.failed:
         return label, np.inf
     if label == "death":
         cells = cells * (1 + 1e-6 * np.random.default_rng(0).normal(size=cells.shape))

@@ -75,6 +75,8 @@ def _sweep(result: Sweep) -> dict[str, Any]:
         "earlier_versions": list(result.earlier_versions),
         "simulation": settings | extras,
         "phases": counts,
+        "motions": result.counts("motion"),
+        "doubts": result.counts("doubt", result["settled"] == 0),
         "unsettled": int(
             np.count_nonzero((result["settled"] == 0) & np.isin(phases, NAMED_PHASES))
         ),

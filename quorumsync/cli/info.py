@@ -59,7 +59,9 @@ def _lines(facts: Facts, config: "Config") -> Iterator[str]:
         earlier = "".join(f", with points of {version}" for version in facts["earlier_versions"])
         yield _line("written by", f"quorumsync {facts['quorumsync_version']}{earlier}")
         yield _line("phases", _counts(facts["phases"]))
-        yield _line("unsettled", f"{facts['unsettled']:,}")
+        yield _line("motion", _counts(facts["motions"]))
+        why = _counts(facts["doubts"] | {"none": 0})
+        yield _line("unsettled", f"{facts['unsettled']:,}" + f" ({why})" * bool(why))
         yield ""
         yield from _agreement(facts, config)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import Doubt, Phase
 from quorumsync.errors import QuorumsyncError
 from .flags import (
     output_option,
@@ -25,6 +25,7 @@ from .output import counted
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config
+    from quorumsync.core.settings import Settings
     from quorumsync.records.sweep import Sweep
     from quorumsync.sweeps.estimate import Plan
 
@@ -126,10 +127,10 @@ def _summary_lines(result: "Sweep") -> Iterator[str]:
     for phase, count in counts.items():
         if count:
             yield f"  {phase.label:<13}{count:>{width},}  {count / size:6.1%}"
-    measured = (phases != Phase.SKIPPED) & (phases != Phase.FAILED)
-    if unsettled := int((measured & (result["settled"] == 0)).sum()):
-        advice = "A longer simulation.transient may settle them."
-        yield f"{counted(unsettled, 'point')} unsettled. {advice}"
+    if doubts := result.counts("doubt", result["settled"] == 0):
+        yield f"{counted(sum(doubts.values()), 'point')} unsettled:"
+    for doubt, count in doubts.items():
+        yield f"  {count:>{width},}  {_why(Doubt[doubt.upper()], result.config.settings)}"
     if counts[Phase.FAILED]:
         yield f"{counted(counts[Phase.FAILED], 'point')} failed. {advice_on_failures(result)}"
 
@@ -137,6 +138,29 @@ def _summary_lines(result: "Sweep") -> Iterator[str]:
 def advice_on_failures(result: "Sweep") -> str:
     failed = result.at((result["phase"] == Phase.FAILED).ravel().nonzero()[0])
     return result.config.model.simulator(result.config).advice(failed)
+
+
+def _why(doubt: Doubt, settings: "Settings") -> str:
+    """The reason, with advice only where a setting would help."""
+    given = settings.transient is not None and settings.measure is not None
+    longer = ' Lengthen simulation.{}, or leave it on "auto".' * given
+    reasons = {
+        Doubt.NONE: "were simulated by an earlier version. --overwrite runs them again.",
+        Doubt.DRIFT: "were still changing in the window." + longer.format("transient")
+        if given
+        else "were still changing at the limit of a run, as happens very near a boundary.",
+        Doubt.SHORT: "made too few cycles or beats to be judged." + longer.format("measure"),
+        Doubt.FORCING: "ended before a delay, an event or a formula of t had done all that it does."
+        + longer.format("transient"),
+        Doubt.UNSTABLE: "started on the way to an unstable rest, so chance chose the state. "
+        "Give another start.",
+        Doubt.BORDER: "have a synchrony within its error of what chance gives. "
+        "More cells make that band narrower.",
+        Doubt.STEPS: 'needed shorter steps than simulation.dt. Leave it on "auto".'
+        if settings.dt
+        else "could not be followed accurately, as when a population falls below 1e-200.",
+    }
+    return reasons[doubt]
 
 
 def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:

@@ -122,7 +122,8 @@ def read_parameters(
 
 
 def _check_free(entries: Entries, model: Model, name: str) -> None:
-    taken = name in (*RESULTS, *model.quantities, *model.reserved, model.samples_group)
+    released = (word for word, quantity in model.quantities.items() if not quantity.word)
+    taken = name in (*RESULTS, *released, *model.reserved, model.samples_group)
     if taken or name in _LANGUAGE:
         why = "results use it" if taken else "the formula language uses it"
         fix = f"Use another name, such as {name}_1."

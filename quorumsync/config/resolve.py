@@ -13,6 +13,7 @@ from quorumsync.core.model import Model
 from quorumsync.core.names import suggestion
 from quorumsync.core.parameters import Parameter
 from quorumsync.core.phases import NAMED_PHASES, Phase, phases_of
+from quorumsync.core.quantities import giving_way
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import Expr, to_text
@@ -37,6 +38,7 @@ def resolve(entries: Entries) -> Config:
     model = keys.model(entries)
     settings = read_settings(entries)
     parameters, values = read_parameters(entries, model)
+    model.quantities = giving_way(model.quantities, parameters)
     swept = {name: value for name, value in values.items() if isinstance(value, tuple | Range)}
     ties = ties_of(entries, values)
     experiment = _experiment(entries, swept, ties)

@@ -72,6 +72,10 @@ class Model(ABC):
         """Quick and smooth answers for a fit. Without them, a fit simulates."""
         return None
 
+    def named(self, word: str) -> str:
+        """What a result calls one of our quantities, which may have given way to a user's name."""
+        return next((name for name, x in self.quantities.items() if x.word == word), word)
+
     def mentioned(self, values: Mapping[str, float]) -> dict[str, float]:
         """Without the parameters that play no part: extensions at their default of zero."""
         off = {name for name, parameter in self.parameters.items() if parameter.default == 0}

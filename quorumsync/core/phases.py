@@ -20,6 +20,31 @@ class Phase(IntEnum):
         return self.name.lower()
 
 
+class Motion(IntEnum):
+    """Of the whole state."""
+
+    UNKNOWN = 0
+    REST = 1
+    APART = 2  # identical cells or sites rest at different levels
+    JITTER = 3  # rest, but for noise
+    PERIODIC = 4
+    IRREGULAR = 5
+    QUASIPERIODIC = 6
+    CHAOTIC = 7
+
+
+class Doubt(IntEnum):
+    """Why a point is unsettled."""
+
+    NONE = 0
+    DRIFT = 1
+    SHORT = 2
+    FORCING = 3
+    UNSTABLE = 4
+    BORDER = 5
+    STEPS = 6
+
+
 QUIET = (Phase.DEATH, Phase.INCOHERENCE)
 RHYTHMS = (Phase.SYNCHRONIZED, Phase.UNSTEADY, Phase.WAVES)
 NAMED_PHASES = (*QUIET, *RHYTHMS)  # those of a point that was simulated to its end

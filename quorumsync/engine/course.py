@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.system.system import System
@@ -38,7 +37,7 @@ def colony_extent(runs: Runs, point: Floats, duration: float | None) -> tuple[fl
         return duration, MOST_CYCLES
     found = runs.first(point[None]).outcome()
     if not found.cell_frequency > 0:
-        return found.duration * (1.001 if found.phase == Phase.FAILED else 1) or 1.0, 0
+        return found.duration * (1.001 if found.failed else 1) or 1.0, 0
     period = 2 * np.pi / found.cell_frequency
     cycles = float(np.clip(found.duration / period, FEWEST_CYCLES, MOST_CYCLES))
     return cycles * period, 3 * cycles  # a pulse needs more samples than a sine
@@ -57,7 +56,7 @@ def record(
     runs = Runs(system, settings, int(point[-1]), replicate)
     if (duration := duration or _given(settings)) is None:
         outcome = runs.first(point[None]).outcome()
-        if outcome.phase == Phase.FAILED:
+        if outcome.failed:
             duration = outcome.duration * (1 + 1e-3) or 1.0
         else:
             shortest = FEWEST_CYCLES * 2 * np.pi / outcome.frequency

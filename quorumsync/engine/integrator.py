@@ -16,6 +16,7 @@ from quorumsync.compile.programs.program import compiled
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
 from quorumsync.measure.sites import Sites
+from quorumsync.measure.thresholds import CRITICAL_FROM, MANY_STEPS
 from quorumsync.measure.window import Window
 from quorumsync.system import structure as analysis
 from quorumsync.system.geometry import Space
@@ -34,10 +35,10 @@ TOLERANCE = 3e-5, 5e-6, 3e-7
 # Few cells cost little, and may conserve something, on which errors add up without end.
 FEW_CELLS = 2e-6
 CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along a jump
-NOISY_STEPS = 10_000  # in a block that is judged, for 100 cells or more
 # At most: a noisy variable's rate of relaxation times the step, and its noise in a step over its
 # range. Its variance is short by a twelfth of the first's square. A threshold needs shorter steps.
 NOISY_STEP, NOISY_THRESHOLD = (0.25, math.inf), (0.04, 0.05)
+FINEST = 1e-11  # the tightest tolerance that rounding allows
 ANGLE = 2.0  # the most that counts as an angle's swing
 _GENERATED = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
 
@@ -190,6 +191,11 @@ class Integrator:
     def rates(self) -> Floats:
         return self._at[self.run.f]
 
+    @property
+    def slopes(self) -> Floats:
+        """At the end of the last step. Unlike the rates, they serve an observed formula too."""
+        return self._at[self.run.end_slope]
+
     def levels(self, y: Floats) -> Floats:
         """The mean over cells of each variable, for states over (…, row, lane)."""
         return np.add.reduceat((y * self.shares).sum(axis=-1), self.edges[:-1], axis=-1)
@@ -227,10 +233,9 @@ class Integrator:
     def make_noisy(self, key: int) -> None:
         """Give each cell and each noise a stream of its own, which depends only on `key`."""
         self.keys[:] = self._streams + np.uint64(key % 2**64)
-        self.run.noisy = True
-        self.run.noise.rows = self.keys.size // LANES
+        self.run.noisy, self.run.noise.rows = True, self.keys.size // LANES
         self.run.noise.scale = 1.0
-        self.window.watch.noisy = int(NOISY_STEPS * max(math.sqrt(100 / self.count), 1))
+        self.window.watch.noisy = int(MANY_STEPS * max(math.sqrt(CRITICAL_FROM / self.count), 1))
 
     @cached_property
     def _loop(self) -> Callable[[int], int]:
@@ -280,6 +285,21 @@ class Integrator:
         run.fresh |= failed
         run.control.forced = run.control.near_pole = 0
         return True
+
+    def aim_at(self, tolerance: float) -> None:
+        """Change the tolerance of the steps from now on, unless their length is given."""
+        control, tolerance = self.run.control, max(tolerance, FINEST)
+        if not control.fixed:
+            control.tolerance *= tolerance / control.tightest
+            control.tightest = tolerance
+
+    def block(self, length: float, steps: float) -> int:
+        """Watch one block of this length from now, in which no rest or return is reported."""
+        watch = self.window.watch
+        watch.edge, watch.fixed, watch.fresh = self.run.t + length, True, True
+        earliest, watch.earliest, watch.decisive = watch.earliest, math.inf, False
+        status, watch.earliest = self.advance(steps), earliest
+        return status
 
     def _limit_exists(self) -> bool:
         """Move a start at which the rates are no numbers off 0, if they tend to a limit there."""

@@ -43,7 +43,7 @@ def _sample(run: Record) -> None:
 @inner
 def _show(run: Record, watch: Record) -> int:
     """Give the watch the step in hand, and return its report."""
-    watch.waiting, watch.ticks = run.clock.waiting, run.clock.ticks
+    watch.waiting = run.clock.waiting
     if run.steps % EPOCH == 0:
         watch.memory = most(run.past.longest_lag, run.events.memory)
         for index in range(run.count):

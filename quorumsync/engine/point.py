@@ -1,281 +1,329 @@
-"""One point, from its start to its outcome (equation-numerics.md, "Stopping")."""
+"""One point, from its start to its verdict. It is unsettled until a state is confirmed."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.arrays import Floats
+from quorumsync.core.phases import Doubt, Motion
 from quorumsync.core.settings import Settings
-from quorumsync.formulas import ZERO
 from quorumsync.measure import features
-from quorumsync.measure.layout import BLOCK_ENDED, FEWEST_CYCLES, REPEATED, REST, RESTED
+from quorumsync.measure import layout as at
+from quorumsync.measure.layout import BLOCK_ENDED, LAST_QUARTER, RESTED
+from quorumsync.measure.thresholds import (
+    ACCURACY,
+    ALIKE,
+    BLOCK,
+    FEWEST_CYCLES,
+    LATEST,
+    LOCKED,
+    MOST_BLOCKS,
+    MOST_STEPS,
+    REST,
+    SMALL,
+    TIGHTER,
+    UNSEEN,
+)
 from quorumsync.measure.window import Features
-from quorumsync.system.structure import Judged
+from quorumsync.system.forcing import forcing
+from .confirm import Cells, confirmed_cycle, confirmed_rest
 from .integrator import Integrator
 from .jitter import jitters
+from .steppers import state
 from .steppers.state import FAILED, GOING, IMPRECISE, REVIVED
 
-# A run with an automatic time ends, unsettled, at the first of these limits.
-MOST_STEPS = 2 * 10**6
-MOST_VERDICTS = 7  # blocks that were long enough to be judged
-LATEST = 1e40
-MOST_GIVEN_STEPS = 10**8  # in a given time
 # Where the equations hold the time or noise, given times take at least so many steps.
 FEWEST_STEPS = 500
 CROWD = 16  # cells, from which their mean is a sample
-CAREFUL = 0.01  # of the tolerance, in a second try at a point that has failed
 # A given step is cut where its error would be this share of a variable's swing. If that happens for
 # more than COARSE of the time, the step is too long to be trusted.
 GROSS, NOISY_GROSS, COARSE = 2e-3, 0.02, 0.02
-# A state at rest is tested twice. It goes on in long implicit steps that a slow drift cannot hide
-# from. And if such steps led to it, which damp what they do not resolve, it is nudged.
-LONG, LONG_STEPS, NUDGE = 1e6, 16, 1e-3
-EXTINCT = 1e-20  # of its range: a nudge lifts a variable to this, from where it can grow again
-CARRIED_NUDGE = 1e-6  # lest a chain stay on a state that has become unstable
-MOVING_NUDGE = 3e-4  # the same for a rhythm, where a smaller one would pass for repeating
-_BOUNDED = np.array([x in (Judged.ALWAYS, Judged.IF_BOUNDED) for x in Judged])
 
 
-class Cells(NamedTuple):
-    N: int  # the integrator may hold only one, which stands for them all
-    differing: bool  # in their rates
-    jolts: Floats  # random signs and sizes for a nudge, laid out like the state
-
-
-def nudged(integrator: Integrator, shares: Floats) -> Floats:
-    """The state, moved by these shares of how far each variable has gone. No sign changes that
-    has not changed before."""
-    y, of_row = integrator.y, integrator.variable_of[:, None]
-    low, high = integrator.variables["lowest"][of_row], integrator.variables["highest"][of_row]
-    room, gone = np.minimum(high, -low), integrator.window.tracks["largest"][of_row]
-    y = np.where(abs(y) < EXTINCT * (high - low), EXTINCT * (high + low), y)
-    return y + shares * np.minimum(abs(y) + 100 * room, np.maximum(gone, room))
-
-
-def _bounded(integrator: Integrator) -> Bools:
-    return _BOUNDED[integrator.window.tracks["judged"]]
-
-
-def _regrowing(integrator: Integrator) -> bool:
-    """Whether a population is too small to have shown a move, but grows by its own size."""
-    for index in integrator.populations:
-        rows = slice(*integrator.edges[index : index + 2])
-        y, tiny = integrator.y[rows], REST * integrator.window.tracks["largest"][index]
-        growing = (y > 0) & (y < tiny) & (integrator.rates[rows] > y / integrator.run.t)
-        if growing.any() and _bounded(integrator)[index]:
-            return True
-    return False
-
-
-def _moved(integrator: Integrator, state: Floats) -> Floats:
-    """How far each variable that is judged has gone from `state`, in any cell."""
-    gaps = np.maximum.reduceat(abs(integrator.y - state).max(axis=1), integrator.edges[:-1])
-    return gaps * _bounded(integrator)
+class _Overran(Exception):
+    """A candidate that was not confirmed has used up time of the given window."""
 
 
 class Point:
     """Runs the point with which `integrator` is loaded."""
 
     def __init__(
-        self, integrator: Integrator, cells: Cells, settings: Settings, drafts: bool = True
+        self, integrator: Integrator, cells: Cells, settings: Settings, single: bool = True
     ) -> None:
         self.integrator, self.cells, self.settings = integrator, cells, settings
-        self.run = integrator.run
-        self.window = integrator.window
-        self.watch = integrator.window.watch
+        self.run, self.window = integrator.run, integrator.window
+        self.watch, control = self.window.watch, self.run.control
+        self.transient = settings.transient or 0.0
         self.given = settings.transient is not None and settings.measure is not None
-        self.budget: float = MOST_GIVEN_STEPS if settings.transient else MOST_STEPS
-        self.damped = False  # it came to rest through implicit steps
-        self.imprecise = False  # a draft turned out to be too rough
-        if self.given:
-            self.watch.horizon = total = (settings.transient or 0) + (settings.measure or 0)
-            if self.run.timed or self.run.noisy:
-                self.run.control.longest = total / FEWEST_STEPS
+        self.budget: float = state.MOST_STEPS if settings.transient else MOST_STEPS
+        self.early_stop = settings.early_stop and not self.run.timed
+        self.imprecise = False  # single precision turned out to be too rough
+        self.ready = 0.0  # the time after which the formulas of time do nothing new
+        self.blocks: list[Features] = []  # those that were judged
+        self.sizes: list[tuple[float, float]] = []  # of what is observed, at each report
+        self.saddle: Floats | None = None  # the levels of a rest that a push has upset
+        if self.given and (self.run.timed or self.run.noisy):
+            control.longest = (self.transient + (settings.measure or 0)) / FEWEST_STEPS
         if settings.dt is not None:
-            self.run.control.fixed, self.run.control.longest = True, settings.dt
-            self.run.control.tightest = NOISY_GROSS if self.run.noisy else GROSS
-            self.budget += (settings.transient or 0) / settings.dt
-        self.watch.timed = self.run.timed
+            control.fixed, control.longest = True, settings.dt
+            control.tightest = NOISY_GROSS if self.run.noisy else GROSS
+            self.budget += self.transient / settings.dt
         # Longer steps would resolve an observed formula too poorly to count its cycles.
-        self.run.control.may_loosen = integrator.count >= CROWD and not integrator.program.formula
+        control.may_loosen = integrator.count >= CROWD and not integrator.program.formula
         # Single precision would let identical cells merge, and they could then never part.
-        self.run.single.allowed = drafts and cells.differing and integrator.program.suits_single
-        self.watch.ticking = integrator.program.clock[1] is not ZERO
+        self.run.single.allowed = single and cells.differing and integrator.program.suits_single
 
     def outcome(self) -> Features:
-        integrator, run = self.integrator, self.run
-        start = integrator.y.copy()
-        outcome = self._follow()
-        if outcome.failed and run.steps and not (run.control.fixed or run.noisy):
-            if self.imprecise:
-                outcome = self._again(start, careful=False)
-            if outcome.failed:
-                outcome = self._again(start, careful=True)
-        outcome = self._nudged(outcome) if self.damped else outcome
+        integrator, run, start = self.integrator, self.run, self.integrator.y.copy()
+        point, careful = self, False
+        while True:
+            try:
+                with np.errstate(all="ignore"):
+                    outcome = point._follow()
+            except _Overran:
+                self.early_stop = False
+            except OverflowError:  # its squares are beyond the range of numbers
+                outcome = self._failure(self.watch.observed)
+                outcome.duration = run.t
+                break
+            else:
+                if careful or not (outcome.failed and run.steps and point._retries()):
+                    break
+                careful, self.imprecise = not point.imprecise, True
+            integrator.load(integrator.parameters, start)
+            point = Point(integrator, self.cells, self.settings, single=not self.imprecise)
+            point.early_stop = self.early_stop
+            if careful:  # a second try, with far more exact steps
+                run.control.tightest = max(run.control.tightest / TIGHTER**2, 1e-8)
+                run.control.may_loosen = False
         swings = self.window.tracks["largest"] * (0.1 if outcome.resting else 1)
         outcome.resolved = not outcome.failed and integrator.resolved(swings)
         return outcome
 
-    def _again(self, start: Floats, careful: bool) -> Features:
-        """From the start, without drafts."""
-        integrator, run = self.integrator, self.run
-        integrator.load(integrator.parameters, start)
-        point = Point(integrator, self.cells, self.settings, drafts=False)
-        if careful:
-            run.control.tightest = max(CAREFUL * run.control.tightest, 1e-8)
-            run.control.may_loosen = False
-        outcome, self.damped = point._follow(), point.damped
-        return outcome
+    def _retries(self) -> bool:
+        run = self.run
+        return not (run.control.fixed or run.noisy or run.events.endless or self._exhausted())
+
+    def _exhausted(self) -> bool:
+        return bool(self.run.steps >= self.budget or self.run.t >= LATEST)
 
     def _follow(self) -> Features:
-        outcome, integrator = self._judge(), self.integrator
+        outcome, integrator, run = self._judge(), self.integrator, self.run
         # A population that has grown back from below the smallest numbers has lost its timing.
-        lost = any(
-            integrator.variables["sunk"][index] == REVIVED for index in integrator.populations
-        )
-        # Cycles in which an angle has hardly left 0 are the rounding of a formula like 1 − cos.
-        if outcome.frequency > 0 and integrator.angle_rows.size:
-            lost |= abs(integrator.y[integrator.angle_rows]).max() < 1e-6
-        if lost or (self._coarse() and not outcome.resting):
-            outcome.settled = False
-        return outcome if outcome.duration >= 0 else self._stamp(outcome)
-
-    def _stamp(self, outcome: Features) -> Features:
-        outcome.duration = self.run.t
-        mean = outcome.duration / (self.run.steps or math.nan)
-        outcome.dt = mean if self._coarse() else self.settings.dt or mean
+        lost = any(integrator.variables["sunk"][k] == REVIVED for k in integrator.populations)
+        share = 10 * COARSE if run.jumps else COARSE  # a jump cuts any step
+        coarse = run.control.fixed and run.control.coarse > share * run.t
+        if lost or run.events.doubtful or (coarse and not outcome.resting):
+            outcome.doubt = Doubt.STEPS
+        if not outcome.duration >= 0:
+            outcome.duration = run.t
+        mean = outcome.duration / (run.steps or math.nan)
+        outcome.dt = mean if coarse else self.settings.dt or mean
         return outcome
 
-    def _coarse(self) -> bool:
-        share = 10 * COARSE if self.run.jumps else COARSE  # a jump cuts any step
-        return bool(self.run.control.fixed and self.run.control.coarse > share * self.run.t)
+    def _formula_values(self) -> dict[str, Any]:
+        """For the formulas of time: the first cell as it is, and the extremes of all."""
+        integrator, system = self.integrator, self.integrator.program.system
+        values = dict(zip((*system.parameters, "N"), integrator.parameters, strict=True))
+        own = [constant.name for constant in system.constants] + list(system.fields)
+        for word, block in zip(own, integrator.arrays["own"][1:], strict=False):
+            values[word] = np.array([block[0, 0], block.min(), block.max()])
+        now = integrator.y[integrator.edges[:-1], 0]
+        states = np.column_stack([now, *(integrator.variables[x] for x in ("lowest", "highest"))])
+        return values | dict(zip(integrator.program.variables, states, strict=True))
+
+    def _too_soon(self, time: float) -> bool:
+        """Whether a delay or a formula of time, seen from the present state, has more to do."""
+        watch = self.watch
+        if self.run.timed:
+            system, values = self.integrator.program.system, self._formula_values()
+            found = forcing(system, tuple(x for x in system.parameters if values[x] == 0))
+            watch.drive, watch.longest_drive = found.drive(values)
+            self.ready = max(self.ready, found.end(values, ACCURACY))
+            watch.earliest = max(watch.earliest, self.ready)
+        return bool(watch.waiting or time < max(self.ready, watch.memory / BLOCK))
 
     def _judge(self) -> Features:
-        settings, watch = self.settings, self.watch
-        transient, measure = settings.transient or 0.0, settings.measure
-        # Where time matters, or the user says so, a given time is not cut short.
-        brief = self.given and (measure or 0) > 30 * transient > 0  # too brief to show a drift
-        if self.run.timed or brief or not settings.early_stop:
-            watch.earliest = math.inf if self.given else transient
-        watch.edge = transient or LATEST
-        if self.given and not transient:
-            self._open()
-        verdicts = 0
-        while True:
-            status = self.integrator.advance(self.budget - self.run.steps)
-            now = self.run.t
+        """Take the watch's reports until one of them leads to a verdict."""
+        watch, run = self.watch, self.run
+        if not self.early_stop:
+            watch.earliest = math.inf if self.given else self.transient
+        self._too_soon(0.0)
+        self.tolerance, found = run.control.tightest, None
+        self._plan()
+        while not found:
+            status = self.integrator.advance(self.budget - run.steps)
             if status in (FAILED, IMPRECISE):
                 self.imprecise = status == IMPRECISE
-                return self._failure()
-            if status == REPEATED:
-                return self._cycle()
-            resting = status == RESTED or (status == BLOCK_ENDED and watch.fixed and watch.resting)
-            if resting and (found := self._rest()):
-                return found
-            if status == GOING or now >= LATEST:  # out of steps or of time: judge what there is
-                if status == GOING:
-                    watch.edge = now * (1 + 1e-9)
-                    if self.integrator.advance(1000) == FAILED:
-                        return self._failure()
-                outcome = self._verdict()
-                observed = self.window.tracks[watch.observed]
-                if observed["reach"] <= REST * observed["largest"]:
-                    features.silence(outcome)
-                outcome.settled = False
-                return outcome
-            if watch.fixed:
-                return self._verdict()
-            if watch.edge == transient:
-                if self.run.t >= transient:
-                    watch.edge, self.budget = LATEST, self.run.steps + MOST_STEPS
-                    if self.given:
-                        self._open()
-            elif status == BLOCK_ENDED:
-                outcome, verdicts = self._verdict(), verdicts + 1
-                if not outcome.unsure or verdicts >= MOST_VERDICTS:
-                    if measure is None:
-                        return outcome
-                    self._open()
+                return self._failure(run.worst)
+            if not math.isfinite(watch.cell_square):
+                raise OverflowError
+            if not self.given:
+                observed = self.integrator.variables[watch.observed]
+                self.sizes.append((run.t, observed["highest"] - observed["lowest"]))
+            if status == LAST_QUARTER:  # the steps' own error would show as a trend
+                self.integrator.aim_at(self.tolerance / TIGHTER)
+                watch.decisive = False
+            elif status == GOING or run.t >= LATEST:
+                found = self._last_word()
+            elif status != BLOCK_ENDED:
+                found = self._candidate(resting=status == RESTED)
+            elif watch.fixed:
+                found = self._window()
+            elif watch.edge == self.transient:
+                if run.t >= self.transient:
+                    self.budget = run.steps + MOST_STEPS
+                    self._plan()
+            elif not self._too_soon(run.t) or self.ready == math.inf:
+                found = self._sample()
+        return found
+
+    def _candidate(self, resting: bool) -> Features | None:
+        """Test the rest or the return that the watch has seen. If it is none, go on."""
+        if found := self._confirmed(resting):
+            return found
+        if self.given and self.run.t > self.transient:
+            raise _Overran
+        self.watch.earliest = max(self.watch.earliest, (1 + BLOCK) * self.run.t)
+        self._plan()
+        return None
+
+    def _sample(self) -> Features | None:
+        """Judge a block of many cycles. Two in a row must be beyond doubt."""
+        run, block = self.run, self._statistics()
+        steady = bool(self.blocks) and not (self.blocks[-1].doubt or block.doubt)
+        self.blocks.append(block)
+        if block.motion == Motion.PERIODIC:
+            return block
+        # A cheap run goes on, for more digits or while in doubt. So does one that keeps growing,
+        # to show where that ends.
+        work = run.steps * self.integrator.size / MOST_STEPS
+        exact = block.frequency_err < UNSEEN * block.frequency
+        settled = steady and (run.noisy or exact or work > 1 / TIGHTER)
+        spent = len(self.blocks) >= MOST_BLOCKS and work > 2 and not self._runs_away()
+        if not (settled or spent or self.ready == math.inf):
+            if run.noisy and block.doubt == Doubt.SHORT and self.watch.marks < FEWEST_CYCLES:
+                block.doubt = Doubt.NONE if jitters(self.integrator) else block.doubt
+            self._plan()
+            self.watch.decisive = not block.doubt and self._may_tighten()
+        elif self.settings.measure is None:
+            settled = settled and self.ready < math.inf
+            return self._with_noise(block) if settled else self._unsettled(block)
+        else:
+            self._open()
+        return None
+
+    def _plan(self) -> None:
+        """Let the watch go on by itself, to the end of the transient or of the given window."""
+        watch, early = self.watch, self.run.t < self.transient
+        self.integrator.aim_at(self.tolerance)
+        watch.edge, watch.fixed, watch.fresh = self.transient if early else LATEST, False, True
+        if self.given and not early:
+            self._open()
 
     def _open(self) -> None:
         """Let the next block be the given window."""
-        length = self.settings.measure or 0.0
-        self.watch.edge, self.watch.fixed, self.watch.fresh = self.run.t + length, True, True
-        self.budget = self.run.steps + MOST_GIVEN_STEPS + length / (self.settings.dt or math.inf)
+        watch, length = self.watch, self.settings.measure or 0.0
+        watch.edge, watch.fixed, watch.fresh = self.run.t + length, True, True
+        watch.decisive = self._may_tighten()
+        self.budget = self.run.steps + state.MOST_STEPS + length / (self.settings.dt or math.inf)
 
-    def _cycle(self) -> Features:
-        """A state that slides along a jump chatters by the steps' errors, and that is no rhythm."""
-        outcome = features.repeating(self.window, self.cells.N, self.cells.differing)
-        chatter = REST * self.window.tracks["largest"][self.watch.observed]
-        if self.run.jumps and outcome.cell_variance < chatter**2:
-            return features.at_rest(outcome.level, outcome.levels)
-        return outcome
+    def _may_tighten(self) -> bool:
+        return not (self.run.noisy or self.run.control.fixed)
 
-    def _failure(self) -> Features:
+    def _failure(self, culprit: int) -> Features:
         levels = [math.nan] * len(self.integrator.variables)
-        levels[self.run.worst] = math.inf
+        levels[culprit] = math.inf
         return Features(failed=True, levels=levels)
 
-    def _rest(self) -> Features | None:
-        """The outcome of a state that seems to rest, or None if it has started to move again."""
-        integrator, run = self.integrator, self.run
-        stamped, state = self._stamp(Features()), integrator.y.copy()
-        damped = run.control.implicit_steps > 0 and not (run.control.fixed or run.timed)
-        if _regrowing(integrator):
+    def _confirmed(self, resting: bool, period: float = 0.0) -> Features | None:
+        """The rest or the cycle of the block that has just ended, unless it is none."""
+        integrator, run, watch = self.integrator, self.run, self.watch
+        if self._too_soon(run.t):
             return None
-        if not (run.control.fixed or self.watch.fixed):
-            if not self._stays(state):
-                return None
-            idle = ~_bounded(integrator)[integrator.variable_of]  # these have piled up meanwhile
-            integrator.y[idle] = state[idle]
-        levels = integrator.levels(integrator.y).tolist()
-        outcome = features.at_rest(levels[self.watch.observed], levels)
-        outcome.dt, outcome.duration = stamped.dt, stamped.duration
-        self.damped = damped
-        return outcome
+        steps = max(self.budget - run.steps, 0)
+        if resting:
+            levels, sizes = integrator.levels(integrator.y), self.window.tracks["largest"].copy()
+            found = confirmed_rest(integrator, self.cells, min(steps, MOST_STEPS))
+            if found and self.saddle is not None:
+                far = abs(found.levels - self.saddle) > SMALL * self.window.tracks["largest"]
+                if (far & features.BOUNDED[self.window.tracks["judged"]]).any():
+                    found.doubt = Doubt.UNSTABLE  # the push has chosen between two states
+            upset = self.window.tracks["reach"] > ALIKE * sizes
+            if not found and self.saddle is None and upset.any():
+                self.saddle = levels
+            return found
+        simple = bool(period or watch.lag == 1) and not watch.drive
+        times = self.window.marks[:, at.TIME]
+        period = period or times[min(watch.lag, len(times) - 1)] - times[0]
+        until = (1 + 2 * BLOCK) * run.t
+        if self.given:
+            until = max(self.transient + (self.settings.measure or 0), run.t * (1 + BLOCK / 2))
+        return confirmed_cycle(integrator, self.cells, period, simple, until, steps)
 
-    def _stays(self, state: Floats) -> bool:
-        """Go on for a few steps, as long as they can be. True if nothing has moved."""
-        integrator, run, watch, tracks = self.integrator, self.run, self.watch, self.window.tracks
-        allowed = REST * tracks["largest"] + tracks["slack"]
-        integrator.variables["rounding"] += 0.01 * allowed
-        integrator.variables["floor"] += allowed / run.control.tightest
-        edge, earliest = watch.edge, watch.earliest
-        watch.edge, watch.earliest = min(LONG * run.t, edge), math.inf
-        run.control.implicit, run.control.wait = run.code.factor != 0, LONG_STEPS
-        run.control.unpaced, run.control.paced = True, False
-        status = integrator.advance(LONG_STEPS) if run.t < edge else GOING
-        run.control.unpaced = False
-        watch.edge, watch.earliest = edge, earliest
-        return status != FAILED and bool((_moved(integrator, state) <= 3 * allowed).all())
+    def _statistics(self) -> Features:
+        """Of the block that has just ended, or of the cycle that it leads to."""
+        window, watch, cells = self.window, self.watch, self.cells
+        tolerance = self.run.control.tolerance * (1 if self.run.noisy else TIGHTER)
+        block = features.moving(window, cells.N, cells.differing, min(tolerance, ALIKE / 3))
+        block.duration = self.run.t
+        if self.run.noisy or watch.still or not watch.drive >= 0:
+            return block
+        # Where the cells cancel in the mean, that has no marks to come back to.
+        alike = block.cell_frequency_std < SMALL * ALIKE * block.cell_frequency
+        period = 2 * math.pi / block.cell_frequency if alike and block.synchrony < SMALL else 0.0
+        if window.returning and watch.lag < len(window.marks):
+            return self._confirmed(False) or block
+        return (period and self._confirmed(False, period)) or block
 
-    def _nudged(self, rest: Features) -> Features:
-        """Start again beside a state of rest. If a rhythm grows, the steps had damped it."""
-        integrator, largest = self.integrator, self.window.tracks["largest"].copy()
-        state, moves = integrator.y.copy(), self.cells.jolts * NUDGE
-        integrator.load(integrator.parameters, nudged(integrator, moves), carried=True)
-        tracks = self.window.tracks
-        ranges = integrator.variables["highest"] - integrator.variables["lowest"]
-        tracks["largest"] = largest / 2
-        again = Point(integrator, self.cells, self.settings, drafts=False)._follow()
-        if again.resting:  # if after a long way, the first rest is a saddle
-            far = tracks["largest"] > 0.6 * np.maximum(largest, ranges) + tracks["slack"]
-            rest.settled = not (far & _bounded(integrator)).any()
-            integrator.y[:] = state
-            return rest
-        again.duration += rest.duration
-        return again
+    def _with_noise(self, block: Features) -> Features:
+        if self.run.noisy and jitters(self.integrator):
+            features.silenced(block, Motion.JITTER)
+            block.doubt = block.doubt if block.doubt == Doubt.DRIFT else Doubt.NONE
+        return block
 
-    def _verdict(self) -> Features:
-        """On a block that moves."""
-        outcome = features.moving(self.window, self.cells.N, self.cells.differing)
-        if self.run.noisy:
-            self._stamp(outcome)
-            few = self.watch.cycles < FEWEST_CYCLES
-            if jitters(self.integrator):
-                features.silence(outcome)
-                outcome.settled = not outcome.unsure
-            else:
-                outcome.unsure |= few or not outcome.settled
-        return outcome
+    def _window(self) -> Features:
+        """A given window is reported as it is, and is settled if it shows the confirmed state."""
+        watch, end, whole = self.watch, self.run.t, self.window.whole()
+        if watch.resting:
+            block = features.silenced(whole, Motion.UNKNOWN)
+            block.doubt = Doubt.DRIFT
+            block = self._confirmed(resting=True) or block
+        else:
+            block = self._with_noise(self._statistics())
+        block.duration = end
+        if self._too_soon(end):
+            block.doubt = Doubt.FORCING
+        return block
+
+    def _runs_away(self) -> bool:
+        """Whether what is observed has grown through the run's last blocks, and not ever less."""
+        track, (times, sizes) = self.window.tracks[self.watch.observed], np.array(self.sizes).T
+        if self.run.t >= LATEST:
+            return bool(track["reach"] > LOCKED * track["last_reach"])
+        ages = np.geomspace(max(self.run.t / (1 + BLOCK) ** 2, times[0]), self.run.t, 3)
+        early, late = np.diff(np.interp(ages, times, np.log(sizes + 1e-300)))
+        return bool(LOCKED * late > early > math.log(LOCKED))
+
+    def _unsettled(self, block: Features) -> Features:
+        block = self._with_noise(block)
+        block.doubt = Doubt.FORCING if self._too_soon(self.run.t) else block.doubt or Doubt.DRIFT
+        return block
+
+    def _last_word(self) -> Features:
+        """Out of steps or of time: judge what there is."""
+        run, watch, window = self.run, self.watch, self.window
+        if not self.given and self._runs_away():
+            return self._failure(watch.observed)
+        if self.blocks and self.blocks[-1].duration > run.t / (1 + BLOCK) ** 2 and not run.noisy:
+            return self._unsettled(self.blocks[-1])
+        if run.t < LATEST:
+            watch.edge, watch.earliest, watch.decisive = run.t * (1 + 1e-9), math.inf, False
+            if self.integrator.advance(1000) == FAILED:
+                return self._failure(run.worst)
+        track = window.tracks[watch.observed]
+        block = features.moving(window, self.cells.N, self.cells.differing, 0.0)
+        if track["reach"] <= REST * track["largest"]:
+            features.silenced(block, Motion.UNKNOWN)
+        return self._unsettled(block)

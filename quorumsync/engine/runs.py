@@ -9,12 +9,12 @@ from functools import cache
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import ONE, ZERO, names
+from quorumsync.measure.thresholds import REST
 from quorumsync.measure.window import Features
 from quorumsync.system import population
-from quorumsync.system.geometry import Space
+from quorumsync.system.geometry import POSITIONS, Space
 from quorumsync.system.reductions import (
     WHOLE,
     Form,
@@ -26,8 +26,9 @@ from quorumsync.system.reductions import (
     with_powers,
 )
 from quorumsync.system.system import System
+from .confirm import Cells, nudged
 from .integrator import Integrator
-from .point import CARRIED_NUDGE, MOVING_NUDGE, Cells, Point, nudged
+from .point import Point
 from .sampling import states_at
 
 State = tuple[Floats, Floats]  # the cells over (variable, cell); the medium over (variable[, site])
@@ -56,6 +57,8 @@ class Runs:
             places = population.generator("sites", *self.seeds).permutation(self.N)
             self.constants = {word: values[places] for word, values in self.constants.items()}
         used = names(*(formula for start in system.start for formula in start.formulas))
+        placed = set(POSITIONS).intersection(names(*system.dynamics))
+        self._even = not space or (space.uniform and space.edge != "absorbing" and not placed)
         self._in_start = [i for i, word in enumerate(system.parameters) if word in used]
         self._start: tuple[bytes, State, bool] | None = None
         self._packed: tuple[State, Integrator, Floats] | None = None  # the last start, as rows
@@ -147,7 +150,7 @@ class Runs:
         integrator, jolts = self.integrator(False, 1, self.powers(point[None]))
         integrator.load(self._lone(point), integrator.packed(state[0][:, :1], state[1]))
         settings = replace(self.settings, transient=None, measure=None, early_stop=True)
-        outcome = Point(integrator, Cells(1, False, jolts), settings).outcome()
+        outcome = Point(integrator, Cells(1, False, True, jolts), settings).outcome()
         if not outcome.frequency > 0:
             return None
         shares = population.generator("phases", *self.seeds).random(self.N)
@@ -180,7 +183,8 @@ class Runs:
             digest = hashlib.sha256(repr(self.seeds).encode() + (point + 0.0).tobytes()).digest()
             integrator.make_noisy(int.from_bytes(digest))
         N = integrator.effective_count if self.space else self.N
-        return Point(integrator, Cells(N, form.differing, jolts), self.settings)
+        cells = Cells(N, form.differing, self._even and not form.differing, jolts)
+        return Point(integrator, cells, self.settings)
 
     def first(self, chain: Floats) -> Point:
         """The first point of a chain. Cells that can never part are run as one."""
@@ -194,7 +198,7 @@ class Runs:
         integrator, form = last.integrator, self.form(point)
         y = nudged(
             integrator,
-            last.cells.jolts * (sign * (CARRIED_NUDGE if last.watch.resting else MOVING_NUDGE)),
+            last.cells.jolts * (sign * REST),
         )
         if self.integrator(form.dense, integrator.count, self._powers)[0] is integrator:
             integrator.load(point, y, carried=True)
@@ -214,7 +218,7 @@ class Runs:
         """A point that follows a failed one starts afresh."""
         outcomes: list[Features] = []
         for index, values in enumerate(points):
-            if not outcomes or outcomes[-1].phase == Phase.FAILED:
+            if not outcomes or outcomes[-1].failed:
                 point = self.first(points[index:])
             else:
                 point = self.following(values, point, (-1) ** index)

@@ -16,6 +16,7 @@ from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
 from quorumsync.formulas import ZERO, evaluate, names, ordered
+from quorumsync.measure.naming import Facts, name_phase
 from quorumsync.measure.quantities import quantities
 from quorumsync.system import population
 from quorumsync.system.geometry import Space
@@ -76,16 +77,18 @@ class Engine(Simulator):
             return np.array([getattr(outcome, word) for outcome in outcomes], float)
 
         levels = column("levels").reshape(len(outcomes), len(self.system.variables))
+        phases = name_phase(Facts(*(column(word) for word in Facts._fields)))
         derived = {
+            "phase": phases,
             "amplitude": np.sqrt(2 * column("variance")),
             "cell_amplitude": np.sqrt(2 * column("cell_variance")),
-            "synchrony": np.where(column("phase") == Phase.DEATH, np.nan, column("synchrony")),
+            "synchrony": np.where(phases == Phase.DEATH, np.nan, column("synchrony")),
             **{f"level_{x}": levels[:, i] for i, x in enumerate(self.system.variables)},
         }
         local = {"local_amplitude": float, "resolved": np.int8} if self.space else {}
         return {word: column(word).astype(kind) for word, kind in local.items()} | {
-            word: (derived[word] if word in derived else column(word)).astype(quantity.dtype)
-            for word, quantity in quantities(self.system.variables).items()
+            word: (derived[word] if word in derived else column(x.word or word)).astype(x.dtype)
+            for word, x in quantities(self.system.variables).items()
         }
 
     def scatter(self, points: Columns) -> Floats:

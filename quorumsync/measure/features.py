@@ -1,19 +1,48 @@
 """From a block's measurements to its features: the facts from which a phase is named."""
 
 import math
+from fractions import Fraction
 
+import numpy as np
+
+from quorumsync.core.phases import Doubt, Motion
+from quorumsync.system.structure import Judged
 from . import layout as at
-from .naming import INDEPENDENT, LOCKED, chance, dying, independent, peak_scatter
-from .rhythm import one_way, pattern, rhythm
+from .batches import doubt_of, smooth_mean, standard_errors
+from .naming import chance_limit, dying, independent, peak_scatter
+from .rhythm import pattern, rhythm
 from .sites import are_waves, may_be_dying
+from .thresholds import (
+    ACCURACY,
+    ALIKE,
+    AS_ONE,
+    COHERENT,
+    LOCKED,
+    LONGEST_PATTERN,
+    REST,
+    SHRUNK,
+    SMALL,
+    UNSEEN,
+)
 from .window import Features, Window
 
-EXACT = 3e-4  # a state that has come back this near has done so exactly
-FEWEST_PULSES = 6  # of a noisy rhythm that is settled
-CANCELLED = 1e-6  # a synchrony so low that its further fall is of no interest
-# Cells may be dying if they move AS_ONE, or if their power has fallen to this share in a window.
-AS_ONE, FALLEN = 0.99, 0.8
-STEADY = 0.02  # the cells' variance may change by this share through a settled window
+BOUNDED = np.array([x in (Judged.ALWAYS, Judged.IF_BOUNDED) for x in Judged])
+"""By its `Judged`, whether a variable must rest or repeat."""
+
+
+def at_rest(level: float, levels: list[float]) -> Features:
+    features = Features(level=level, minimum=level, maximum=level, levels=levels)
+    features.variance = features.cell_variance = features.local_amplitude = 0
+    features.amplitude_err = features.level_err = 0
+    return silenced(features, Motion.REST)
+
+
+def silenced(features: Features, motion: Motion) -> Features:
+    """Make it death. What was measured of its size stays."""
+    features.resting, features.motion = True, motion
+    features.frequency = features.frequency_err = features.rotation = math.nan
+    features.cell_frequency = features.cell_frequency_std = 0
+    return features
 
 
 def _is_common(features: Features, N: int, locked: bool) -> bool:
@@ -26,30 +55,32 @@ def _fluctuation(features: Features, N: int) -> float:
     return float(peak_scatter(features.cell_variance - features.variance, N))
 
 
-def at_rest(level: float, levels: list[float]) -> Features:
-    features = Features(settled=True, level=level, minimum=level, maximum=level, levels=levels)
-    features.variance = features.cell_variance = features.local_amplitude = 0
-    silence(features)
-    return features
-
-
-def repeating(window: Window, N: int, differing: bool) -> Features:
-    """A block in which the state has come back to its first mark."""
-    features, marks, returns = window.cycles(), window.marks, window.watch.returns
-    features.settled = True
-    features.cell_frequency, features.cell_frequency_std = window.cell_rates(repeated=True)
+def periodic(window: Window, N: int, differing: bool, period: float, simple: bool) -> Features:
+    """A block of whole periods: of one pulse each if it is `simple`, and else of three or more."""
+    features, watch, marks = window.whole(), window.watch, window.marks
+    times = marks[:, at.TIME] - marks[:1, at.TIME]
+    pulses = 1 if simple else max(np.searchsorted(times, period * (1 - ACCURACY)).item(), 1)
+    features.motion = Motion.PERIODIC
+    features.cell_frequency, features.cell_frequency_std = window.cell_rates(whole=True)
     together = features.cell_frequency_std == 0
     if _is_common(features, N, differing and together):
-        cycles = returns * pattern(marks, returns, 0 if together else _fluctuation(features, N))
-        features.repeats = True
-        features.frequency = 2 * math.pi * cycles / (marks[-1, at.TIME] - marks[0, at.TIME])
+        alone = together or watch.drive
+        features.repeats, cycles = True, 1
+        if 1 < pulses < len(marks):
+            fluctuation = 0 if alone else _fluctuation(features, N)
+            cycles = pattern(marks[: pulses + 1], 1, fluctuation, 2 * ACCURACY)
+        if watch.drive:  # a pattern of pulses must also fit the drive
+            turns = round(period / watch.drive)
+            cycles, features.rotation = math.gcd(cycles, turns), pulses / turns
+        features.frequency = 2 * math.pi * cycles / period
     return _in_space(features, window)
 
 
 def _in_space(features: Features, window: Window) -> Features:
     """Add what a colony's sites show."""
     sites, features.local_amplitude = window.sites, 0.0
-    found = sites and sites.local(window.watch.marks, features.repeats)
+    marks = 0 if features.motion == Motion.PERIODIC else window.watch.marks
+    found = sites and sites.local(marks, features.repeats)
     if not (sites and found and features.cell_variance > 0):
         return features
     # The sites' sums are rougher than the cells'. Their error cancels in a ratio.
@@ -60,15 +91,15 @@ def _in_space(features: Features, window: Window) -> Features:
     largest = window.tracks["largest"][window.watch.observed] / math.sqrt(8) / scale
     if features.resting and not may_be_dying(together, local, largest):
         features.resting = False
-        features.cell_frequency, features.cell_frequency_std = window.cell_rates(False)
+        features.cell_frequency, features.cell_frequency_std = window.cell_rates()
     if features.cell_frequency > 0 and are_waves(together, local, sites.N, sites.weights):
         features.waves, features.frequency = True, features.cell_frequency
-        if features.cell_frequency_std > 0.01 * features.cell_frequency:
+        if features.cell_frequency_std > SMALL * features.cell_frequency:
             # Ahead of a front all is silent, so each cell counts by its site's power.
             weights = window.weights.reshape(sites.N, -1).copy()
             weights[:, : len(powers)] *= powers
             weights = weights.reshape(window.weights.shape) / weights.sum()
-            features.frequency = window.cell_rates(False, weights)[0]
+            features.frequency = window.cell_rates(weights=weights)[0]
     return features
 
 
@@ -81,57 +112,132 @@ def _spanned(window: Window) -> bool:
     return bool(ends <= 2 * (times[1:] - times[:-1]).max())
 
 
-def moving(window: Window, N: int, differing: bool) -> Features:
-    """A block that neither rests nor repeats, as far as was seen."""
-    watch, marks, quarters = window.watch, window.marks, window.quarters()
-    noisy, spanned = bool(watch.noisy), _spanned(window)
-    features = window.cycles() if spanned else window.whole()
-    features.cell_frequency, features.cell_frequency_std = window.cell_rates(repeated=False)
-    exact = not noisy and watch.returns >= 2 and marks[1:, at.DISTANCE].min() < EXACT
-    together = features.cell_frequency_std < 1e-3 * features.cell_frequency
-
-    # A quarter is no whole number of cycles, and with noise it is a small sample.
-    powers, levels = [q.cell_variance for q in quarters], [q.level for q in quarters]
-    share, cycles = max(features.synchrony, 1 / N), max(watch.cycles, 1)
-    slack = STEADY + (8 * math.sqrt(share / cycles) if noisy else 2 * math.sqrt(share) / cycles)
-    changing = one_way(powers) and abs(powers[-1] - powers[0]) > slack * features.cell_variance
-    changing |= one_way(levels) and (levels[-1] - levels[0]) ** 2 > slack * features.cell_variance
-    changing |= not noisy and watch.cycles < 2
-    doubtful = False  # for want of pulses, of which cells that only jitter need have none
-
-    if not _is_common(features, N, bool(exact and differing and together)):
-        common = [q.variance for q in quarters]
-        features.unsure = one_way(common) and common[-1] > 1.1 * common[0] and not noisy
-        changing |= features.unsure and common[-1] > INDEPENDENT * chance(N) * powers[-1]
-        if together and spanned and not noisy and features.synchrony > CANCELLED:
-            changing |= rhythm(marks, watch.marks, 0, False).drifts  # as into antiphase
-            # There the pulses may alternate, and hide their trend from `rhythm`.
-            changing |= one_way(common) and abs(common[-1] / common[0] - 1) > 2 / cycles
-    elif len(marks) >= 2:
-        fluctuation = 0 if exact and together else _fluctuation(features, N)
-        found = rhythm(marks, watch.marks, fluctuation, noisy)
-        features.repeats = found.repeats
-        features.frequency, features.unsure = found.frequency, found.damped
-        doubtful = not spanned or (noisy and len(marks) < FEWEST_PULSES)
-        changing |= found.drifts and not doubtful
-        if len(found.heights) and spanned and features.synchrony > 0.5:
-            powers = (found.heights**2).tolist()
+def _sample(features: Features, window: Window, spanned: bool, tolerance: float) -> float:
+    """Give the features their errors, and any doubt of them. Returns that of ō's pulse rate."""
+    watch, marks = window.watch, window.marks
+    if cycles := spanned and at.BATCHES < len(marks) == watch.marks:  # batches of whole cycles
+        counts = np.arange(at.BATCHES + 1) * (len(marks) - 1) // at.BATCHES
+        rows = marks[counts]
     else:
-        doubtful = True
+        rows = np.vstack([window.opening, window.table[: watch.batches]])
+        counts = np.searchsorted(marks[:, at.TIME], rows[:, at.TIME]) * (len(marks) == watch.marks)
+    times = rows[1:, at.TIME] - rows[:-1, at.TIME]
+    if len(times) < at.BATCHES or not times.all():
+        features.doubt = Doubt.SHORT
+        return math.nan
+    # The series are the modulation of ō's pulses, their number, ō, its variance, that between the
+    # cells, and then each variable's level and variance. A medium's variance shows a slow
+    # collective mode long before ō does.
+    sums = rows[1:, at.SUM - 2 :] - rows[:-1, at.SUM - 2 :]
+    whole, times = times.sum(), times[:, None]
+    sums[:, 0], sums[:, 1] = 0, counts[1:] - counts[:-1]
+    if cycles:
+        swings = (marks[1:, at.TOP] - marks[1:, at.TOP].mean()) ** 2
+        sums[:, 0] = np.add.reduceat(swings, counts[:-1]) / sums[:, 1] * times[:, 0]
+    levels, powers = sums[:, 5 : 5 + watch.count], sums[:, 5 + watch.count :]
+    levels -= times * window.centres
+    means = sums.sum(axis=0) / whole
+    sums[:, 3] -= 2 * means[2] * sums[:, 2]
+    offsets = means[5 : 5 + watch.count]
+    powers -= offsets * (2 * levels - times * offsets)
+    residuals = sums[:, 1:4] - times * (sums[:, 1:4].sum(axis=0) / whole)
+    errors = standard_errors(residuals, bool(watch.noisy or features.synchrony > AS_ONE))
+    rate, features.level_err, variance = (errors / whole).tolist()
+    features.amplitude_err = variance / math.sqrt(2 * features.variance or math.inf)
 
-    if (changing or doubtful) and not noisy and len(powers) == 4:
-        faded = powers[3] < 1e-8 * max(powers)
-        # Among cells at odds, a slight fall may be a beat, and the mean's a drifting apart.
-        fallen = quarters[-1].cell_variance < FALLEN * quarters[0].cell_variance
-        shown = watch.cycles >= 4 or powers[3] < 0.5 * powers[2]
-        if faded or (shown and (fallen or features.synchrony > AS_ONE) and dying(*powers)):
-            silence(features)
-    features.settled = not (changing or doubtful)
-    features.unsure |= changing or (doubtful and not noisy)
+    tracks, faint = window.tracks, UNSEEN * features.cell_variance
+    sizes = tracks["reach"] + SMALL * tracks["largest"] + tracks["slack"] / ACCURACY
+    sizes[~BOUNDED[tracks["judged"]]] = np.inf
+    share = 3 * max(ACCURACY, tolerance)  # the variances of single variables are rougher: SMALL
+    own = [3 * SMALL * means[0] + faint * ALIKE, share * means[1]]
+    own += [share * math.sqrt(features.cell_variance), share * (features.variance + faint)]
+    own += [SMALL * (means[4] + faint)]
+    variances = SMALL * powers.sum(axis=0) / whole + (share * sizes) ** 2
+    negligible = np.concatenate([[math.inf] * 5 if watch.still else own, share * sizes, variances])
+    features.doubt = doubt_of(sums / times, negligible)
+    return 2 * math.pi * float(rate)
+
+
+def _still(features: Features, N: int) -> Features:
+    """What is observed rests, while other variables do not."""
+    features.N, features.variance, features.cell_variance = N, 0.0, 1e-300
+    features.cell_frequency = features.cell_frequency_std = 0
+    return features if N > 1 else silenced(features, Motion.UNKNOWN)
+
+
+def _pulses(features: Features, window: Window, rate_err: float, exact: bool) -> None:
+    """The rhythm of a mean that has two marks or more."""
+    watch, marks, fluctuation = window.watch, window.marks, _fluctuation(features, features.N)
+    found = rhythm(marks, watch.marks, 0 if exact else fluctuation, bool(watch.noisy))
+    features.repeats, features.frequency, rate = found
+    if window.returning and len(marks) == watch.marks:
+        marks = marks[: watch.returns * watch.lag + 1]
+        cycles = watch.returns * pattern(marks, watch.returns, 0 if exact else fluctuation)
+        features.repeats = True
+        features.frequency = 2 * math.pi * cycles / (marks[-1, at.TIME] - marks[0, at.TIME])
+    elif features.synchrony > AS_ONE and features.frequency != rate:  # only a beat: no return
+        features.repeats, features.frequency = False, rate
+    if not watch.noisy and features.synchrony > AS_ONE and len(marks) > at.BATCHES:
+        lengths = np.diff(marks[:, at.TIME])[: -1 if len(marks) < watch.marks else None]
+        early, late = (smooth_mean(half) for half in np.array_split(lengths, 2))
+        if (error := rate * abs(late / early - 1)) < rate_err:
+            better = 2 * math.pi / smooth_mean(lengths)
+            features.frequency, rate, rate_err = features.frequency * better / rate, better, error
+    features.frequency_err = rate_err * features.frequency / rate
+    if watch.drive:
+        features.rotation = rate * watch.drive / (2 * math.pi)
+        ratio = Fraction(np.nan_to_num(features.rotation)).limit_denominator(LONGEST_PATTERN)
+        # Cells that move as one are locked only by a state that repeats.
+        crowd = watch.noisy or features.synchrony < AS_ONE
+        slip = abs(ratio / features.rotation - 1) * rate
+        if features.repeats and (window.returning or (crowd and slip < 3 * rate_err)):
+            if not window.returning:
+                features.rotation, features.frequency_err = float(ratio), 0.0
+                features.frequency = 2 * math.pi / watch.drive / ratio.denominator
+        else:
+            features.repeats, features.frequency = False, rate
+
+
+def moving(window: Window, N: int, differing: bool, tolerance: float) -> Features:
+    """A block that neither rests nor repeats, as far as was confirmed: a sample of its motion."""
+    watch, spanned = window.watch, _spanned(window)
+    features = window.cycles() if spanned else window.whole()
+    features.motion = Motion.IRREGULAR
+    rate_err = _sample(features, window, spanned, tolerance)
+    if watch.still:
+        return _still(features, N)
+    at_random = bool(watch.noisy) and features.synchrony < COHERENT
+    features.cell_frequency, features.cell_frequency_std = window.cell_rates(whole=at_random)
+    together = features.cell_frequency_std < ALIKE * features.cell_frequency
+    exact = window.returning and together
+    if _is_common(features, N, exact and differing):
+        if len(window.marks) >= 2:
+            _pulses(features, window, rate_err, exact)
+        if not (spanned and watch.marks > LONGEST_PATTERN):
+            features.doubt = features.doubt or Doubt.SHORT
+    if window.returning:  # it is on its way to a cycle, or away from one
+        features.doubt = Doubt.DRIFT
+    elif not watch.noisy and watch.cycles <= LONGEST_PATTERN:
+        features.doubt = features.doubt or Doubt.SHORT
+    if not features.doubt and N > 1:
+        margin = 2 * features.amplitude_err * math.sqrt(2 * features.variance)
+        if abs(features.variance - chance_limit(N) * features.cell_variance) < margin:
+            features.doubt = Doubt.BORDER
+    if features.doubt and not watch.noisy:
+        features.motion = Motion.UNKNOWN
+        if _dying(features, window):
+            silenced(features, Motion.UNKNOWN)
     return _in_space(features, window)
 
 
-def silence(features: Features) -> None:
-    """Make it death. What was measured of its size stays."""
-    features.resting, features.frequency = True, math.nan
-    features.cell_frequency = features.cell_frequency_std = 0
+def _dying(features: Features, window: Window) -> bool:
+    """Among cells at odds a slight fall may be a beat, and the mean's a drifting apart."""
+    marks = window.marks
+    if window.watch.batches < at.BATCHES:
+        return False
+    if features.synchrony > AS_ONE and len(marks) > 8 and _spanned(window):
+        heights = marks[1:, at.TOP] - marks[1:, at.BOTTOM]  # a quarter is no whole cycles
+        powers = (heights[len(heights) % 4 :].reshape(4, -1).mean(axis=1) ** 2).tolist()
+    elif (powers := window.quarter_powers())[3] > SHRUNK * powers[0]:
+        return False
+    return powers[3] < REST**2 * max(powers) or bool(dying(*powers))

@@ -7,25 +7,16 @@ every mark, so that any statistic can be had over whole cycles.
 
 from quorumsync.compile.memory import scalar_fields
 
-# At rest, each variable moves less than in the block before, and less than this share of its
-# largest move. A growing mode can hide only if it started that much smaller than the others.
-REST = 3e-5
-# A block can be judged when a cell has made the first number of cycles in it, or the second in so
-# many steps.
-CYCLES, FEWEST_CYCLES, MANY_STEPS = 100, 16, 50_000
-# The thresholds lie this share of the way from the time mean to each extreme. Lower, and ripples
-# count as cycles; higher, and the smaller of irregular pulses do not. A cell's differs, lest
-# identical cells fire at the very moment of a mark.
-THRESHOLD, CELL_THRESHOLD = 0.25, 0.3
-
 WATCH = scalar_fields(
     "start now until edge"  # of the block: it is planned to end at `until`, and must at `edge`
-    " earliest horizon"  # no run stops before the first; a drift is added up over the second
+    " earliest"  # no rest or return is reported before
     " wake"  # when the next block is to open, while there is none; else 0
-    " memory"  # the longest delay: a shorter rest proves nothing
+    " memory"  # the longest delay: a shorter rest or repetition proves nothing
+    " drive longest_drive"  # `system.forcing.Drive`
     " centre sum square cell_square"  # ō at the start; integrals of ō, ō² and o_j², from there
+    " spread"  # the integral of the variance between the cells
     " low high top bottom"  # extremes of ō in the block, and since the last mark
-    " arm fire span cell_span counted_from"  # the thresholds, and the ranges they were set for
+    " arm fire span cell_span counted_from"  # the sections, and the ranges they were set for
     " last_time last_square first_length first_power"  # the last mark; the pulse before the first
     " nearest unrest"  # the least distance from the first mark: in this block, or in the last too
     " cycles period",  # the most that a cell made in the last block, and their length
@@ -33,10 +24,12 @@ WATCH = scalar_fields(
     " sites"  # a SITES record, or 0
     " tracks weights cells lanes origin anchor cut cut_slope quartic table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
-    " fresh fixed waiting ticks ticks_before ticking timed"
+    " fresh fixed waiting"
+    " decisive"  # this block's last quarter is to be reported
     " firing fired"  # cells fire by an event: when the counts began, and since
     " hidden primed"  # the state is not all: there is a past, a clock or an angle
-    " steps turns quarter armed marks returns lag resting",
+    " steps turns batches armed marks returns lag"
+    " resting still",  # all variables rest; what is observed does
 )
 TRACK = scalar_fields(
     # How far any cell has gone from the start of: this block, the last, and any block.
@@ -50,14 +43,20 @@ SITES = scalar_fields("", "sums marks rows width")
 SITE_NOW, SITE_SQUARE, ACROSS, UP, SITE_FIELDS = range(5)
 
 # What a watch reports of a step.
-GOING, RESTED, REPEATED, BLOCK_ENDED = range(4)
+GOING, RESTED, REPEATED, BLOCK_ENDED, LAST_QUARTER = range(5)
+
+# The vectors of `lanes`, for each variable. POWER is the integral of its square, measured from the
+# value that the first cell had at the start of the block.
+LEVEL, REACH, POWER, PER_TRACK = range(4)
 
 # The vectors of `cells`, for each row of cells.
 ORIGIN, INTEGRAL, AT_MARK, AT_QUARTER, NOTHING, LOW, HIGH, ARM, FIRE, ARMED = range(10)
-COUNT, FIRST, LAST, FIRST_PROGRESS, PROGRESS, PER_ROW = range(10, 16)
+COUNT, FIRST, LAST, PER_ROW = range(10, 14)
 
 # The columns of `table`: integrals from the block's start, but for the extremes since the last
 # mark, and the mean square of the cells' integrals since the first mark or the last quarter.
-TIME, SUM, SQUARE, CELL_SQUARE, CELL_SUMS, TOP, BOTTOM, DISTANCE, LEVELS = range(9)
-# Its rows: four quarters of the block, its end, and the marks. Further marks share the last row.
-WHOLE, MARKS, TABLE_ROWS = 4, 5, 4096
+# The variables' LEVELS are followed by their powers.
+TIME, CELL_SQUARE, CELL_SUMS, TOP, BOTTOM, DISTANCE, SUM, SQUARE, SPREAD, LEVELS = range(10)
+# Its rows: the ends of the batches, the block's end, and the marks. Further marks share the last.
+BATCHES = WHOLE = 16
+MARKS, TABLE_ROWS = WHOLE + 1, 4096

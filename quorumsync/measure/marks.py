@@ -3,21 +3,14 @@
 import math
 
 from quorumsync.compile.jit import inner
-from quorumsync.compile.lanes import larger, least, most, ratio, size, smaller, splat, top, total
+from quorumsync.compile.lanes import larger, least, most, size, splat, top, total
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import ROW, combine, peek, poke, read, write
+from quorumsync.compile.rows import combine, peek, poke, read
 from quorumsync.system.structure import Judged
 from . import layout as at
-from .tally import cell_span, copy, dense, note, track_at
+from .tally import cell_span, copy, dense, note, reach_of, track_at
+from .thresholds import ACCURACY, ALIKE, SHRUNK, SMALL
 
-# A state has come back if it is this near, as a share of each variable's range. Higher, and a
-# period that has just doubled is missed; lower, and a slowly fading alternation is a doubling.
-ALIKE = 3e-3
-# It repeats if, at the rate that it drifts, it would move by DRIFT until the horizon: the end of a
-# given window, or else so many cycles.
-DRIFT, HORIZON, NEAREST = 1e-3, 300, 3e-4
-# Thresholds are set anew if the motion doubles, or shrinks to this share.
-SHRUNK = 0.6
 ANGLE = int(Judged.ANGLE)
 
 
@@ -32,16 +25,17 @@ def shrunk(watch: Record) -> bool:
 @inner
 def _distance(watch: Record, y: int) -> float:
     """From the state at the first mark. A variable that has all but stopped counts for little."""
-    worst = 0.0
+    observed = track_at(watch.tracks, watch.observed)
+    worst, shrink = 0.0, reach_of(watch, watch.observed) / observed.largest
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
         if track.judged and track.judged != ANGLE:
             gap = splat(0.0)
             for row in range(track.first, track.last):
                 gap = larger(gap, size(read(y, row) - read(watch.anchor, row)))
-            scale = top(read(watch.lanes, 2 * index + 1))
+            scale = reach_of(watch, index)
             if index != watch.observed:
-                scale += 0.01 * track.largest + 1e4 * track.slack
+                scale += SMALL * least(1.0, shrink) * track.largest + track.slack / ACCURACY
             worst = most(worst, top(gap) / scale)
     return worst
 
@@ -80,14 +74,7 @@ def crossing(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> flo
 
 @inner
 def note_mark(watch: Record, t: float, y: int) -> bool:
-    """Note a mark, at the state y. True if that repeats the first one for good."""
-    first = track_at(watch.tracks, watch.observed).first
-    for row in range(watch.rows):  # cycles made, in a form that does not jump as a cell fires
-        cell = watch.cells + row * at.PER_ROW * ROW
-        arm = read(cell, at.ARM)
-        risen = larger(splat(0.0), ratio(read(y, first + row) - arm, read(cell, at.FIRE) - arm))
-        progress = read(cell, at.COUNT) + read(cell, at.ARMED) * smaller(risen, splat(1.0))
-        write(cell, at.PROGRESS, progress)
+    """Note a mark, at the state y. True if that may repeat the first one for good."""
     length, power = t - watch.last_time, watch.square - watch.last_square
     watch.last_time, watch.last_square = t, watch.square
     if watch.marks == 0:
@@ -97,7 +84,6 @@ def note_mark(watch: Record, t: float, y: int) -> bool:
         watch.first_length, watch.first_power = length, power
         combine(watch.anchor, watch.size, (y,), (1.0,), 0.0, ())
         copy(watch, at.INTEGRAL, at.AT_MARK)
-        copy(watch, at.PROGRESS, at.FIRST_PROGRESS)
     line = note(watch, int(least(at.MARKS + watch.marks, at.TABLE_ROWS - 1)), t, at.AT_MARK)
     watch.top = watch.bottom = watch.fire
     watch.armed = False
@@ -108,6 +94,12 @@ def note_mark(watch: Record, t: float, y: int) -> bool:
     if watch.hidden:  # so the pulse that ends here must also be like one a period before
         change = most(abs(length / watch.first_length - 1), abs(power / watch.first_power - 1) / 4)
         distance = most(distance, change)
+    elapsed = t - peek(watch.table + 8 * watch.width * at.MARKS, at.TIME)
+    if math.isnan(watch.drive):
+        distance = 1.0
+    elif watch.drive:  # its phase is part of the state
+        turns = elapsed / watch.drive
+        distance = most(distance, abs(turns / most(math.floor(turns + 0.5), 1.0) - 1) * turns)
     poke(line, at.DISTANCE, distance)
     watch.nearest, watch.unrest = least(watch.nearest, distance), least(watch.unrest, distance)
     if distance < ALIKE:
@@ -115,8 +107,5 @@ def note_mark(watch: Record, t: float, y: int) -> bool:
             watch.returns + 1,
             watch.lag if watch.returns else watch.marks - 1,
         )
-    elapsed = t - peek(watch.table + 8 * watch.width * at.MARKS, at.TIME)
-    share = elapsed / watch.horizon if watch.horizon < math.inf else watch.returns / HORIZON
     regular = watch.returns * watch.lag == watch.marks - 1 and not shrunk(watch)
-    # Once may be chance: chaos passes near, and the error of interpolation can hide a drift.
-    return distance < least(DRIFT * share, NEAREST) and watch.returns >= 2 and regular
+    return distance < ACCURACY and regular and elapsed >= watch.memory

@@ -8,15 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quorumsync.core.phases import Phase
-
-# N independent cells have a synchrony of 1/N, give or take as much. Near an onset the medium
-# amplifies that, and at it synchrony falls only as 1/√N. So does the limit, from this N on.
-CRITICAL_FROM = 100
-# In units of 1/N. Lower, and amplified fluctuations are a rhythm; higher, and a weak one is missed.
-INDEPENDENT = 4.0
-# Differing cells that keep one period are not independent, and need only beat 1/N by this factor.
-LOCKED = 1.2
-MARGINAL = 0.02  # the bias of means over quarters, which would keep a cell at its onset from dying
+from .thresholds import CRITICAL_FROM, INDEPENDENT, MARGINAL
 
 
 class Facts(NamedTuple):
@@ -30,7 +22,11 @@ class Facts(NamedTuple):
 
 
 def chance(N: Any) -> Any:
-    """The unit of the synchrony that N cells have by chance."""
+    """The unit of the synchrony that N cells have by chance.
+
+    Independent cells have 1/N. Near an onset the medium amplifies that, and at it the synchrony
+    falls only as 1/√N.
+    """
     return np.sqrt(np.maximum(N / CRITICAL_FROM, 1)) / N
 
 
@@ -39,9 +35,14 @@ def peak_scatter(unshared: Any, N: Any) -> Any:
     return np.sqrt(3 * np.maximum(unshared, 0) * chance(N))
 
 
+def chance_limit(N: Any) -> Any:
+    """The largest synchrony of N cells out of step."""
+    return np.minimum(INDEPENDENT * chance(N), (1 + 1 / N) / 2)
+
+
 def independent(N: Any, synchrony: Any) -> Any:
     """Whether the mean is no larger than that of cells out of step. A lone cell is its own mean."""
-    return (N > 1) & (synchrony <= np.minimum(INDEPENDENT * chance(N), (1 + 1 / N) / 2))
+    return (N > 1) & (synchrony <= chance_limit(N))
 
 
 def name_phase(facts: Facts) -> Any:

@@ -5,12 +5,13 @@ import numpy as np
 from quorumsync.core.arrays import Floats, Ints
 from . import layout as at
 from .rhythm import Rhythm, rhythm
+from .thresholds import SECTION
 
 
 def marks_in(values: Floats) -> tuple[Floats, Ints]:
     """Where they rise from well below their mean to well above it, and the samples after that."""
     mean = values.mean()
-    arm, fire = (mean + at.THRESHOLD * (end - mean) for end in (values.min(), values.max()))
+    arm, fire = (mean + SECTION * (end - mean) for end in (values.min(), values.max()))
     decided = np.flatnonzero((values < arm) | (values > fire))
     after = decided[1:][np.diff((values[decided] > fire).astype(int)) > 0]
     return after - (values[after] - fire) / (values[after] - values[after - 1]), after

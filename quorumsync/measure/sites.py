@@ -1,4 +1,4 @@
-"""The sites of a colony, and telling its waves from synchrony and incoherence (space.md)."""
+"""The sites of a colony, and telling its waves from synchrony and incoherence (colonies.md)."""
 
 import math
 from collections.abc import Iterator
@@ -11,19 +11,7 @@ from quorumsync.compile.memory import vectors
 from quorumsync.core.arrays import Floats
 from quorumsync.system.geometry import Space
 from . import layout as at
-from .naming import INDEPENDENT
-
-# Neighbours are coherent if they share this much of the cells' power: this share, or INDEPENDENT
-# over N if that is less. Lower, and fluctuations near an onset pass for waves.
-COHERENT = 0.3
-# A few pairs at random phases are alike by chance, by about 0.7 over the root of their number.
-BY_CHANCE, BEYOND_CHANCE = 2.0, 0.7
-# The colony is not coherent if its mean has less than this share of the amplitude that it would
-# have if all sites were as alike as neighbours. Higher, and the lag of a colony's rim is a wave.
-IN_STEP = 0.9
-# Waves that are forming lower the cells' power, which looks like dying. So a colony is dying only
-# if it is more coherent than the first number, or has shrunk to the second.
-FORMING, ALIVE = 0.999, 0.1
+from .thresholds import AS_ONE, BY_CHANCE, COHERENT, IN_STEP, INDEPENDENT, SMALL
 
 
 class Local(NamedTuple):
@@ -47,7 +35,8 @@ def neighbours(space: Space, weights: Floats) -> Iterator[tuple[int, Floats]]:
 
 def are_waves(amplitude: float, local: Local, N: int, weights: Floats) -> bool:
     """`amplitude` is that of the colony's mean, and N the number of cells in a site."""
-    chance = min(BY_CHANCE * math.sqrt(weights @ weights), BEYOND_CHANCE)
+    # A few pairs at random phases are alike by about 0.7 over the root of their number.
+    chance = min(BY_CHANCE * math.sqrt(weights @ weights), 1 - COHERENT)
     surely = max(local.likeness - chance * (1 - local.likeness), 0)
     return bool(
         local.likeness > max(chance, COHERENT)
@@ -57,8 +46,8 @@ def are_waves(amplitude: float, local: Local, N: int, weights: Floats) -> bool:
 
 
 def may_be_dying(amplitude: float, local: Local, largest: float) -> bool:
-    """`largest` is the amplitude that the cells once had."""
-    return bool(amplitude > FORMING * local.amplitude or local.amplitude < ALIVE * largest)
+    """Waves that form lower the cells' power too. `largest` is the amplitude that they once had."""
+    return bool(amplitude > AS_ONE * local.amplitude or local.amplitude**2 < SMALL * largest**2)
 
 
 class Sites:

@@ -7,6 +7,7 @@ corrected trapezium rule, and so do all under noise, of which only a step's ends
 
 import math
 
+from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import (
     larger,
@@ -21,14 +22,12 @@ from quorumsync.compile.lanes import (
     where_less,
 )
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import ROW, combine, poke, read, table_of, write
+from quorumsync.compile.rows import ROW, combine, peek, poke, read, table_of, write
 from quorumsync.compile.vectors import fma
 from . import layout as at
+from .thresholds import CELL_SECTION, NARROWEST, SECTION
 
 watch_at, track_at, sites_at = map(table_of, (at.WATCH, at.TRACK, at.SITES))
-# A cell's range counts as at least this share of the widest, so that a resting one has no cycles.
-# Under noise they all count as the widest: a cell that has not yet fired still jitters.
-NARROWEST = 1e-3
 
 
 @inner
@@ -46,41 +45,49 @@ def gather(
     half, twelfth, origin = h / 2, h * h / 12, watch.origin
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
-        level, reach = read(watch.lanes, 2 * index), read(watch.lanes, 2 * index + 1)
+        lanes = watch.lanes + at.PER_TRACK * index * ROW
+        centre = splat(peek(origin, track.first * LANES))
+        level, reach, power = read(lanes, at.LEVEL), read(lanes, at.REACH), splat(0.0)
         weights = track.weights - track.first * ROW
         for row in range(track.first, track.last):
-            value = read(y1, row)
-            area = fma(read(y0, row) + value, half, (read(s0, row) - read(s1, row)) * twelfth)
-            level = fma(area, read(weights, row), level)
+            before, value, weight = read(y0, row), read(y1, row), read(weights, row)
+            area = fma(before + value, half, (read(s0, row) - read(s1, row)) * twelfth)
+            level = fma(area, weight, level)
+            was, now = before - centre, value - centre
+            power = fma(fma(was, was, now * now), weight, power)
             reach = larger(reach, size(value - read(origin, row)))
-        write(watch.lanes, 2 * index, level)
-        write(watch.lanes, 2 * index + 1, reach)
+        write(lanes, at.LEVEL, level)
+        write(lanes, at.REACH, reach)
+        write(lanes, at.POWER, fma(power, half, read(lanes, at.POWER)))
 
     first, cells, weights = track_at(watch.tracks, watch.observed).first, watch.cells, watch.weights
-    simpson = 7 / 30 * h, 8 / 15 * h, h * h / 60
-    ends, middle, slopes = (half, 0.0, twelfth) if watch.noisy else simpson
-    zero, one, c4s, share = (
-        splat(0.0),
-        splat(1.0),
-        watch.quartic,
-        (part * part) * (part * part) / 16,
+    ends, middle, slopes = (
+        (half, 0.0, twelfth) if watch.noisy else (7 / 30 * h, 8 / 15 * h, h * h / 60)
     )
-    mean0 = mean1 = between = slope0 = slope1 = squares = zero
+    zero, one, c4s, share = splat(0.0), splat(1.0), watch.quartic, (part * part) ** 2 / 16
+    mean0 = mean1 = between = slope0 = slope1 = squares = apart = zero
+    centre = splat(watch.centre)
     for row in range(watch.rows):
-        cell = cells + row * at.PER_ROW * ROW
-        weight = read(weights, row)
-        value = read(y1, first + row)
+        cell, weight, value = (
+            cells + row * at.PER_ROW * ROW,
+            read(weights, row),
+            read(y1, first + row),
+        )
         o0, o1 = read(y0, first + row) - read(cell, at.ORIGIN), value - read(cell, at.ORIGIN)
         d0, d1 = read(s0, first + row), read(s1, first + row)
         o = fma(read(c4s, first + row), share, fma(d0 - d1, h / 8, (o0 + o1) * 0.5))
-        mean0 = fma(o0, weight, mean0)
-        mean1 = fma(o1, weight, mean1)
-        between = fma(o, weight, between)
+        mean0, mean1, between = (
+            fma(o0, weight, mean0),
+            fma(o1, weight, mean1),
+            fma(o, weight, between),
+        )
         slope0, slope1 = fma(d0, weight, slope0), fma(d1, weight, slope1)
         square = fma(o * o, middle, fma(o0, o0, o1 * o1) * ends)
         squares = fma(fma(o0 * d0 - o1 * d1, 2 * slopes, square), weight, squares)
         integral = fma(o, middle, fma(o0 + o1, ends, read(cell, at.INTEGRAL)))
         write(cell, at.INTEGRAL, fma(d0 - d1, slopes, integral))
+        was, now = read(y0, first + row) - centre, value - centre
+        apart = fma(fma(was, was, now * now), weight, apart)
         write(cell, at.LOW, smaller(read(cell, at.LOW), value))
         write(cell, at.HIGH, larger(read(cell, at.HIGH), value))
         armed, fire = read(cell, at.ARMED), read(cell, at.FIRE)
@@ -94,6 +101,7 @@ def gather(
 
     a, b, c, da, db = total(mean0), total(mean1), total(between), total(slope0), total(slope1)
     watch.cell_square += total(squares)
+    watch.spread += half * (total(apart) - a * a - b * b)
     watch.sum += ends * (a + b) + middle * c + slopes * (da - db)
     watch.square += ends * (a * a + b * b) + middle * c * c + 2 * slopes * (a * da - b * db)
     turn = b
@@ -132,12 +140,15 @@ def note(watch: Record, row: int, t: float, since: int) -> int:
     poke(line, at.TIME, t)
     poke(line, at.SUM, watch.sum)
     poke(line, at.SQUARE, watch.square)
+    poke(line, at.SPREAD, watch.spread)
     poke(line, at.CELL_SQUARE, watch.cell_square)
     poke(line, at.CELL_SUMS, total(sums))
     poke(line, at.TOP, watch.top)
     poke(line, at.BOTTOM, watch.bottom)
     for index in range(watch.count):
-        poke(line, at.LEVELS + index, total(read(watch.lanes, 2 * index)))
+        lanes = watch.lanes + at.PER_TRACK * index * ROW
+        poke(line, at.LEVELS + index, total(read(lanes, at.LEVEL)))
+        poke(line, at.LEVELS + watch.count + index, total(read(lanes, at.POWER)))
     return line
 
 
@@ -147,6 +158,12 @@ def copy(watch: Record, source: int, target: int) -> None:
     for row in range(watch.rows):
         cell = watch.cells + row * at.PER_ROW * ROW
         write(cell, target, read(cell, source))
+
+
+@inner
+def reach_of(watch: Record, index: int) -> float:
+    """How far a variable has gone in this block, in any cell."""
+    return top(read(watch.lanes, at.PER_TRACK * index + at.REACH))
 
 
 @inner
@@ -163,8 +180,8 @@ def cell_span(watch: Record) -> float:
 def aim(watch: Record, t: float) -> None:
     """Set the thresholds from the block so far, and count anew."""
     mean = watch.centre + watch.sum / (t - watch.start)
-    watch.arm = mean + at.THRESHOLD * (watch.low - mean)
-    watch.fire = mean + at.THRESHOLD * (watch.high - mean)
+    watch.arm = mean + SECTION * (watch.low - mean)
+    watch.fire = mean + SECTION * (watch.high - mean)
     watch.span, watch.cell_span = watch.high - watch.low, cell_span(watch)
     watch.armed = watch.primed = watch.marks = watch.returns = 0
     watch.counted_from = t
@@ -172,16 +189,22 @@ def aim(watch: Record, t: float) -> None:
     rounding = 1e-12 * (abs(mean) + watch.cell_span)
     if watch.span <= rounding:
         watch.arm = -math.inf
-    narrowest = most((1.0 if watch.noisy else NARROWEST) * watch.cell_span, 10 * rounding)
-    for row in range(watch.rows):
-        cell = watch.cells + row * at.PER_ROW * ROW
-        means = read(cell, at.ORIGIN) + read(cell, at.INTEGRAL) * (1 / (t - watch.start))
-        below, above = read(cell, at.LOW) - means, read(cell, at.HIGH) - means
-        missing = larger(splat(0.0), splat(narrowest) - (above - below))
-        upward = where_less(above + below, splat(0.0), splat(0.0), missing)
-        write(cell, at.ARM, means + (below + upward - missing) * at.CELL_THRESHOLD)
-        write(cell, at.FIRE, means + (above + upward) * at.CELL_THRESHOLD)
-        write(cell, at.COUNT, splat(0.0))
+    # A resting cell has no cycles. Under noise one that has not yet fired still jitters, so all
+    # share the section of those that have.
+    narrowest, deepest, highest = most(NARROWEST * watch.cell_span, 10 * rounding), 0.0, 0.0
+    for final in range(0 if watch.noisy else 1, 2):
+        for row in range(watch.rows):
+            cell = watch.cells + row * at.PER_ROW * ROW
+            means = read(cell, at.ORIGIN) + read(cell, at.INTEGRAL) * (1 / (t - watch.start))
+            below = larger(means - read(cell, at.LOW), splat(deepest))
+            above = larger(read(cell, at.HIGH) - means, splat(highest))
+            if not final:
+                deepest, highest = top(below), top(above)
+            missing = larger(splat(0.0), splat(narrowest) - (above + below))
+            upward = where_less(above, below, splat(0.0), missing)
+            write(cell, at.ARM, means - (below - upward + missing) * CELL_SECTION)
+            write(cell, at.FIRE, means + (above + upward) * CELL_SECTION)
+            write(cell, at.COUNT, splat(0.0))
     watch.firing, watch.fired = watch.fired, False
     for row in range(watch.rows if watch.firing else 0):  # `count_cycle` then counts instead
         write(watch.cells + row * at.PER_ROW * ROW, at.ARM, splat(-math.inf))

@@ -1,7 +1,6 @@
-"""When a run has shown enough (equation-numerics.md, "Stopping").
+"""Watching a run's steps in blocks, for a rest, a return, or enough cycles (verdicts.md).
 
-It has if the state rests, or returns to where it was at an earlier mark, or if a block holds
-enough cycles to be judged by its statistics. A stepper calls `open_block`, then `take` each step.
+What is reported here is only a candidate. A stepper calls `open_block`, then `take` each step.
 """
 
 import math
@@ -12,20 +11,15 @@ from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, read, write
 from quorumsync.system.structure import Judged
 from . import layout as at
-from .layout import BLOCK_ENDED, CYCLES, FEWEST_CYCLES, GOING, MANY_STEPS, REPEATED, REST, RESTED
-from .marks import ANGLE, crossing, marks, note_mark, shrunk
-from .tally import aim, cell_span, copy, gather, gather_sites, note, track_at
+from .layout import BLOCK_ENDED, GOING, LAST_QUARTER, REPEATED, RESTED
+from .marks import crossing, marks, note_mark, shrunk
+from .tally import aim, cell_span, copy, gather, gather_sites, note, reach_of, track_at
+from .thresholds import BLOCK, CYCLES, FEWEST_CYCLES, LATEST, MANY_STEPS, REST, RUNAWAY, SMALL
 
-BLOCK = 0.5  # of the run's age. Longer blocks overshoot the stop; shorter ones hold no whole cycle.
-FEWEST_STEPS = 8
-FEWEST_TURNS = 8  # extremes of ō, which show its range
-RUNAWAY = 12.0  # what grows faster than this power of the time does so exponentially
-TURNING = 20.0  # an angle that has gone so far in a block has shown all that it can do
-TICKS = 16  # of a repeating force, which a rest must outlast: four to a period
-PATIENT = 1e15  # how long a time is waited for a first sign of motion
+FEWEST_STEPS = 8  # of a block, and turns of ō that show its range
 # While the state comes no nearer than FAR to repeating, the watch may pause until the run is PAUSE
 # times as old. It wakes so many cycles before a given window, to set its thresholds.
-FAR, PAUSE, WAKING = 0.01, 2.5, 3.0
+FAR, PAUSE, WAKING = SMALL, 2.5, 3.0
 IF_BOUNDED = int(Judged.IF_BOUNDED)
 
 
@@ -43,11 +37,11 @@ def open_block(watch: Record, t: float, y: int) -> None:
     watch.until = (1 + BLOCK) * t
     if watch.fixed or watch.edge < (1 + 1.5 * BLOCK) * t:
         watch.until = watch.edge
-    watch.sum = watch.square = watch.cell_square = 0.0
-    watch.steps = watch.quarter = watch.marks = watch.returns = watch.primed = watch.fresh = 0
-    watch.turns, watch.ticks_before = 0, watch.ticks
+    watch.sum = watch.square = watch.cell_square = watch.spread = 0.0
+    watch.steps = watch.batches = watch.marks = watch.returns = watch.primed = watch.fresh = 0
+    watch.turns = 0
     combine(watch.origin, watch.size, (y,), (1.0,), 0.0, ())
-    for row in range(2 * watch.count):
+    for row in range(at.PER_TRACK * watch.count):
         write(watch.lanes, row, splat(0.0))
     first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
     for row in range(watch.rows):
@@ -61,38 +55,38 @@ def open_block(watch: Record, t: float, y: int) -> None:
 
 
 @inner
-def _at_rest(watch: Record) -> bool:
-    resting = not watch.noisy and watch.now - watch.start >= watch.memory
-    runaway = (watch.now / watch.start) ** RUNAWAY
-    stirred = not watch.timed or watch.now > PATIENT or watch.ticks >= TICKS
+def _note_reaches(watch: Record) -> None:
+    resting = not watch.noisy and watch.now - watch.start >= most(watch.memory, watch.longest_drive)
+    runaway, watch.resting = (watch.now / watch.start) ** RUNAWAY, resting
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
-        track.last_reach, track.reach = track.reach, top(read(watch.lanes, 2 * index + 1))
+        track.last_reach, track.reach = track.reach, reach_of(watch, index)
         track.largest = most(track.largest, track.reach)
         if track.judged == IF_BOUNDED and track.reach > runaway * track.last_reach > 0:
             track.judged = False
-        stirred = stirred or track.largest > track.slack
-        turning = track.judged == ANGLE and track.reach > TURNING
-        if track.judged and track.reach > track.slack and not turning:
-            resting = resting and track.reach < least(REST * track.largest, track.last_reach)
-    return resting and stirred
+        small = track.reach <= most(track.slack, REST * track.largest)
+        if index == watch.observed:
+            watch.still = resting and small
+        if track.judged and not (small and track.reach <= most(track.slack, track.last_reach)):
+            watch.resting = False
 
 
 @inner
 def _close_block(watch: Record, t: float) -> int:
     note(watch, at.WHOLE, t, at.NOTHING)
-    counts = splat(0.0)
+    counts = mean = splat(0.0)
     for row in range(watch.rows):
-        counts = larger(counts, read(watch.cells + row * at.PER_ROW * ROW, at.COUNT))
+        count = read(watch.cells + row * at.PER_ROW * ROW, at.COUNT)
+        counts, mean = larger(counts, count), mean + count * read(watch.weights, row)
     watch.cycles = top(counts)
     watch.period = (t - watch.counted_from) / most(watch.cycles, 1.0)
-    watch.resting = _at_rest(watch)
-    free = t >= watch.earliest and not watch.waiting
-    if watch.resting and free and (not watch.ticking or watch.ticks - watch.ticks_before >= TICKS):
+    _note_reaches(watch)
+    if watch.resting and t >= watch.earliest and not watch.waiting:
         return RESTED
-    enough = watch.cycles >= (FEWEST_CYCLES if watch.steps >= MANY_STEPS else CYCLES)
-    if watch.noisy:
-        enough = watch.steps >= watch.noisy
+    # The fastest cell says nothing of how long the culture takes.
+    typical, costly = most(total(mean), watch.marks), watch.steps >= MANY_STEPS
+    enough = typical >= (FEWEST_CYCLES if watch.steps >= 4 * MANY_STEPS else CYCLES)
+    enough = watch.steps >= watch.noisy if watch.noisy else enough or (costly and watch.still)
     return BLOCK_ENDED if t >= watch.edge or (enough and not watch.waiting) else GOING
 
 
@@ -106,9 +100,9 @@ def pause(watch: Record) -> None:
         return
     now, period = watch.now, watch.period
     wake = least(PAUSE * now, watch.edge - WAKING * period)
-    if watch.horizon == math.inf:  # the age for a verdict, though `period` be a quarter short
+    if watch.edge >= LATEST:  # the age for a verdict, though `period` be a quarter short
         wake = least(wake, 1.3 * CYCLES / BLOCK * period)
-    cheap = watch.steps < MANY_STEPS / CYCLES * (now - watch.start) / period
+    cheap = watch.steps < MANY_STEPS / FEWEST_CYCLES * (now - watch.start) / period
     if watch.cycles >= 1 and cheap and wake > now + WAKING * period:
         _close_block(watch, now)
         watch.wake = wake
@@ -129,6 +123,7 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
         combine(s, watch.size, step, (-steep, steep, steep * (1 - 2 * x) / 3), 1.0, bends)
         gather(watch, t, x * h, y0, y, s0, s, x)
         if note_mark(watch, t + x * h, y) and t >= watch.earliest and not watch.waiting:
+            watch.now = t + x * h
             watch.fresh = True
             return REPEATED
         t, h, y0, s0, part = t + x * h, (1 - x) * h, y, s, 1 - x
@@ -136,14 +131,17 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
 
     watch.steps, watch.now = watch.steps + 1, end
     length = watch.until - watch.start
-    if watch.quarter < 4 and end >= watch.start + (watch.quarter + 1) / 4 * length * (1 - 1e-12):
-        note(watch, watch.quarter, end, at.AT_QUARTER)
-        copy(watch, at.INTEGRAL, at.AT_QUARTER)
-        watch.quarter += 1
-        if watch.quarter == 1 and watch.turns >= FEWEST_TURNS and shrunk(watch):
+    report, due = GOING, watch.start + (watch.batches + 1) / at.BATCHES * length * (1 - 1e-12)
+    while watch.batches < at.BATCHES and end >= due:
+        note(watch, watch.batches, end, at.AT_QUARTER)
+        watch.batches, due = watch.batches + 1, due + length / at.BATCHES * (1 - 1e-12)
+        if 4 * watch.batches % at.BATCHES == 0:
+            copy(watch, at.INTEGRAL, at.AT_QUARTER)
+        if 4 * watch.batches == at.BATCHES and watch.turns >= FEWEST_STEPS and shrunk(watch):
             aim(watch, end)
-    # A block gets more time for its second mark, and for its second return.
-    hopeful = (watch.marks < 2 and watch.marks + watch.primed > 0) or watch.returns == 1
+        if 4 * watch.batches == 3 * at.BATCHES and watch.decisive:
+            report = LAST_QUARTER
+    hopeful = watch.marks < 2 and watch.marks + watch.primed > 0  # it gets time for a second mark
     until = watch.until + length if hopeful else watch.until
     if end >= watch.edge or (end >= until and watch.steps >= FEWEST_STEPS):
         status = _close_block(watch, end)
@@ -155,4 +153,4 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
         watch.high - watch.low > 2 * watch.span or cell_span(watch) > 2 * watch.cell_span
     ):
         aim(watch, end)
-    return GOING
+    return report

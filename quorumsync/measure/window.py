@@ -10,10 +10,10 @@ import numpy as np
 from quorumsync.compile import LANES
 from quorumsync.compile.memory import attributes, restorer, vectors
 from quorumsync.core.arrays import Floats
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import Doubt, Motion
 from . import layout as at
-from .naming import Facts, name_phase
 from .sites import Sites
+from .thresholds import FEWEST_CYCLES
 
 Line = list[float]  # a row of the table
 
@@ -28,8 +28,8 @@ class Features:
     locked: bool = False
     repeats: bool = False
     waves: bool = False
-    settled: bool = False
-    unsure: bool = False  # more time might change it
+    doubt: Doubt = Doubt.NONE
+    motion: Motion = Motion.UNKNOWN
     level: float = math.nan
     variance: float = math.nan
     cell_variance: float = math.nan
@@ -38,6 +38,11 @@ class Features:
     frequency: float = math.nan
     cell_frequency: float = math.nan
     cell_frequency_std: float = math.nan
+    groups: float = math.nan
+    rotation: float = math.nan
+    amplitude_err: float = math.nan
+    frequency_err: float = math.nan
+    level_err: float = math.nan
     levels: list[float] = field(default_factory=list)  # of each variable
     local_amplitude: float = math.nan  # these two are a colony's
     resolved: bool = False
@@ -45,13 +50,12 @@ class Features:
     duration: float = math.nan
 
     @property
-    def synchrony(self) -> float:
-        return min(self.variance / self.cell_variance, 1) if self.cell_variance > 0 else math.nan
+    def settled(self) -> bool:
+        return not (self.failed or self.doubt)
 
     @property
-    def phase(self) -> Phase:
-        facts = self.repeats, self.locked, self.resting, self.waves, self.failed
-        return Phase(name_phase(Facts(self.N, self.synchrony, *facts)))
+    def synchrony(self) -> float:
+        return min(self.variance / self.cell_variance, 1) if self.cell_variance > 0 else math.nan
 
 
 class Window:
@@ -74,8 +78,10 @@ class Window:
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]
         self.weights, self._even = weights, np.full(LANES, 1 / LANES)
-        self.cells = vectors(rows, at.PER_ROW)
-        self.table = np.zeros((at.TABLE_ROWS, at.LEVELS + count))
+        self.cells, self.table = (
+            vectors(rows, at.PER_ROW),
+            np.zeros((at.TABLE_ROWS, at.LEVELS + 2 * count)),
+        )
         self.tracks, self._watch = np.zeros(count, at.TRACK), np.zeros(1, at.WATCH)
         self.tracks["first"], self.tracks["last"] = edges[:-1], edges[1:]
         self.tracks["judged"] = judged
@@ -83,7 +89,7 @@ class Window:
             np.diff(edges) == rows, weights.ctypes.data, self._even.ctypes.data
         )
         self._arrays = {name: vectors(size) for name in ("origin", "anchor", "cut", "cut_slope")}
-        self._arrays |= {"lanes": vectors(2 * count), "weights": weights}
+        self._arrays |= {"lanes": vectors(at.PER_TRACK * count), "weights": weights}
         self._arrays |= {"quartic": vectors(size) if quartic is None else quartic}
         self._arrays |= {"cells": self.cells, "table": self.table, "tracks": self.tracks}
         self._arrays |= {"sites": sites.record} if sites else {}
@@ -91,12 +97,14 @@ class Window:
         self.watch, self.address = attributes(self._watch), self._watch.ctypes.data
         for name, array in self._arrays.items():
             setattr(self.watch, name, array.ctypes.data)
-        self.watch.rows = rows
-        self.watch.size = size
-        self.watch.count = count
-        self.watch.observed = observed
+        self.watch.rows, self.watch.size, self.watch.count, self.watch.observed = (
+            rows,
+            size,
+            count,
+            observed,
+        )
         self.watch.width, self.watch.fresh = self.table.shape[1], True
-        self.watch.edge, self.watch.horizon, self.watch.arm = math.inf, math.inf, -math.inf
+        self.watch.edge, self.watch.arm = math.inf, -math.inf
         self.watch.hidden = hidden
         self.reset = restorer(self._watch, self.tracks, self.cells)
 
@@ -104,6 +112,11 @@ class Window:
     def marks(self) -> Floats:
         """Their rows of the table. If there are too many, the last row is the last mark's."""
         return self.table[at.MARKS : at.MARKS + self.watch.marks]
+
+    @property
+    def centres(self) -> Floats:
+        """From which each variable's power is measured."""
+        return self._arrays["origin"][self.tracks["first"], 0]
 
     @property
     def opening(self) -> Line:
@@ -118,7 +131,7 @@ class Window:
             level=level,
             variance=max(means[at.SQUARE] - means[at.SUM] ** 2, 0.0),
             cell_variance=max(means[at.CELL_SQUARE] - last[at.CELL_SUMS] / time / time, 0.0),
-            levels=means[at.LEVELS :],
+            levels=means[at.LEVELS : at.LEVELS + self.watch.count],
         )
 
     def whole(self) -> Features:
@@ -134,21 +147,34 @@ class Window:
         features.maximum = max(marks[1:, at.TOP].tolist())
         return features
 
-    def quarters(self) -> list[Features]:
-        lines = [self.opening, *self.table[: self.watch.quarter].tolist()]
-        return [self.between(a, b) for a, b in pairwise(lines)]
+    def quarter_powers(self) -> list[float]:
+        """The cells' variance within each quarter."""
+        each = at.BATCHES // 4
+        lines = [self.opening, *self.table[each - 1 : at.BATCHES : each, : at.TOP].tolist()]
+        spans = ((b[at.TIME] - a[at.TIME] or math.nan, a, b) for a, b in pairwise(lines))
+        square, sums = at.CELL_SQUARE, at.CELL_SUMS
+        return [(b[square] - a[square] - b[sums] / time) / time for time, a, b in spans]
 
-    def cell_rates(self, repeated: bool, weights: Floats | None = None) -> tuple[float, float]:
-        """The mean and the spread of 2π times the cells' cycles per time."""
+    @property
+    def returning(self) -> bool:
+        """Whether the state has kept coming back near to the first mark, to the block's end."""
+        watch = self.watch
+        return bool(watch.returns >= 1 and (watch.marks - 1) // watch.lag == watch.returns)
+
+    def cell_rates(self, whole: bool = False, weights: Floats | None = None) -> tuple[float, float]:
+        """The mean and the spread of 2π times the cells' cycles per time.
+
+        Plain counts over the `whole` block are right for whole periods, and for random firings.
+        """
         weights = self.weights if weights is None else weights
-        if repeated:
-            cycles = np.rint(self.cells[:, at.PROGRESS] - self.cells[:, at.FIRST_PROGRESS])
-            rates = cycles / (self.marks[-1, at.TIME] - self.marks[0, at.TIME])
+        count, time = self.cells[:, at.COUNT], self.watch.now - self.watch.counted_from
+        if whole:
+            rates = count / time
         else:
-            count, time = self.cells[:, at.COUNT], self.watch.now - self.watch.counted_from
-            span = self.cells[:, at.LAST] - self.cells[:, at.FIRST]
             # From a cell's first firing to its last is more exact, where they span the window.
-            regular = (count >= (8 if self.watch.noisy else 2)) & (span > time / 3)
+            # It would put a few random firings too high.
+            span = self.cells[:, at.LAST] - self.cells[:, at.FIRST]
+            regular = (count >= (FEWEST_CYCLES if self.watch.noisy else 2)) & (span > time / 3)
             rates = (count - regular) / np.where(regular, span, time or math.inf)
         mean = float(np.vdot(rates, weights))
         rates -= rates[0, 0]  # equal rates then have no spread at all

@@ -8,9 +8,10 @@ from scipy import ndimage, optimize, special
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import QUIET, Phase
-from quorumsync.measure.naming import LOCKED, Facts, independent, name_phase, peak_scatter
+from quorumsync.measure.naming import Facts, independent, name_phase, peak_scatter
 from quorumsync.measure.order import order
 from quorumsync.measure.samples import rhythm_of
+from quorumsync.measure.thresholds import LOCKED
 from .cells import measure_cells
 from .irregular import batch_error
 from .search import FALSE_ALARMS, PLAIN_CYCLES, Verdict

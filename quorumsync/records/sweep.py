@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Ints
-from quorumsync.core.phases import Phase, phases_of
+from quorumsync.core.phases import NAMED_PHASES, Phase, phases_of
 from quorumsync.core.quantities import period
 from quorumsync.version import __version__
 from .tabular import Tabular
@@ -48,6 +48,15 @@ class Sweep(Tabular):
     def finished(self) -> bool:
         return self.done == self.config.grid.size
 
+    def counts(self, word: str, among: Any = ...) -> dict[str, int]:
+        """How many simulated points have each value of `motion` or `doubt`, if any has it."""
+        name, named = self.config.model.named(word), np.isin(self["phase"], NAMED_PHASES)
+        if name not in self.data:
+            return {}
+        flags = self.config.model.quantities[name].flags
+        counts = np.bincount(self.data[name][among][named[among]].clip(0))
+        return {flag: int(count) for flag, count in zip(flags, counts, strict=False) if count}
+
     def at(self, flat: Ints) -> Columns:
         """The parameters, the results and the `flat` index of these points."""
         measured = {name: values.ravel()[flat] for name, values in self.data.items()}
@@ -65,6 +74,8 @@ class Sweep(Tabular):
             columns[name] = values.ravel()
             if name == "frequency":
                 columns["period"] = self["period"].ravel()
+            if flags := self.config.model.quantities[name].flags:
+                columns[name] = np.array(flags).take(columns[name], mode="clip")
         return columns | {"phase": LABELS[columns["phase"]]}
 
     def _dataset(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -116,4 +127,7 @@ def attributes(name: str, config: Config) -> dict[str, Any]:
         phases = phases_of(config.model.quantities)
         attrs["flag_values"] = np.array(phases, np.int8)
         attrs["flag_meanings"] = " ".join(LABELS[phases])
+    elif flags := getattr(named, "flags", ()):
+        attrs["flag_values"] = np.arange(len(flags), dtype=np.int8)
+        attrs["flag_meanings"] = " ".join(flags)
     return attrs

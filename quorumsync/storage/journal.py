@@ -29,7 +29,7 @@ _MAGIC = b"quorumsync-journal"
 _VERSION = b"1"
 _TYPES = {b"i8": "<i8", b"f8": "<f8", b"i1": "i1"}
 _RECORD = struct.Struct("<II")  # the number of rows, and their CRC-32
-_MAX_LINE = 4096
+_MAX_LINE = 2**20  # a model may have hundreds of variables, with long names
 # What is written survives a kill, and needs a sync only to survive a power cut. One for each batch
 # would hold the coordinator to a few hundred batches a second.
 _SYNC_SECONDS = 1.0

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from quorumsync.core.quantities import MEASURED, OF_THE_RUN, Quantity
+from quorumsync.core.quantities import MEASURED, OF_THE_RUN, OF_THE_STATE, Quantity
 
 QUANTITIES = {
     "amplitude": replace(MEASURED["amplitude"], symbol=r"\langle|\bar z|\rangle"),
@@ -12,4 +12,5 @@ QUANTITIES = {
     "frequency": replace(MEASURED["frequency"], symbol=r"\omega_0 + b"),
     **OF_THE_RUN,
     "order": Quantity("order parameter", r"\langle|\overline{z_j/|z_j|}|\rangle"),
+    **{word: quantity for word, quantity in OF_THE_STATE.items() if word != "level_err"},
 }

@@ -123,6 +123,8 @@ class Coordinator:
 
     def _store(self, finished: dict[Future[Columns], Columns]) -> None:
         batches = [(self._running[future].indices, columns) for future, columns in finished.items()]
+        for _, columns in batches:  # a quantity may have given way to a user's name
+            columns |= {x: columns[x.rstrip("_")] for x in self._data if x not in columns}
         self._keep(batches)
         for indices, columns in batches:
             for name, values in self._data.items():

@@ -42,7 +42,9 @@ class VesselTheory(Theory):
         self._system, self._config = system, config
         self.columns = {"kind": str, "curve": int, **dict.fromkeys(grid.parameters, float)}
         self.columns |= {"frequency": float, "unstable_side": str, "period": float}
-        self.predicted = tuple(set(config.model.quantities) - set(words.NOT_PREDICTED))
+        self.predicted = tuple(
+            {x for x, q in config.model.quantities.items() if not q.word} - {*words.NOT_PREDICTED}
+        )
         self._window: Span | None = None
 
     @cached_property

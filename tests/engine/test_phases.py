@@ -91,10 +91,12 @@ def test_a_bursts_frequency_is_its_fundamental():
     assert model.run()["frequency"] == pytest.approx(1, rel=1e-6)
 
 
-@pytest.mark.parametrize("times", [{}, {"transient": 300, "measure": 200}])
-def test_a_slowly_decaying_spiral_is_never_a_settled_rhythm(times):
-    found = Typed(SPIRAL, {"x": 1}).run(damping=[0.1, 1e-4, 0, -1e-4], **times)
-    assert found["names"] == ["death", "death?", "synchronized", "synchronized?"]
+def test_a_slowly_decaying_spiral_is_never_a_settled_rhythm():
+    spiral, dampings = Typed(SPIRAL, {"x": 1}), [0.1, 1e-4, 0, -1e-4]
+    assert spiral.run(damping=dampings)["names"] == ["death", "death?", "synchronized", "failed?"]
+    given = spiral.run(damping=[*dampings, 1e-7], transient=300, measure=200)
+    assert given["names"][:4] == ["death", "death?", "synchronized", "synchronized?"]
+    assert not given["settled"][4]
 
 
 def test_a_long_silence_is_not_death():

@@ -52,7 +52,7 @@ def test_cells_out_of_step_have_scipys_averages_though_the_watch_paused():
 
     found = brusselator().run(N=24, **SPARSE, **WINDOW)
     u = by_scipy(brusselator(), SPARSE, 24, np.linspace(200, 300, 2001))[:24]
-    assert found["names"] == ["incoherence"]
+    assert found["names"] == ["incoherence?"]  # fifteen cycles hold too few beats
     assert found["cell_amplitude"] == pytest.approx(np.sqrt(2 * u.var(axis=1).mean()), rel=5e-3)
     assert found["level"] == pytest.approx(u.mean(), rel=5e-3)
 

@@ -68,7 +68,7 @@ def test_a_stiff_oscillator_takes_few_steps():
     found = Typed(VAN_DER_POL, {"x": 2}).run(mu=1000)
     assert found["names"] == ["synchronized"]
     assert found["period"] == pytest.approx(1614.4, abs=0.1)
-    assert found["dt"] > 1
+    assert found["dt"] > 0.5  # with the tighter periods that confirm it; explicit steps are 0.001
 
 
 def test_a_jump_too_fast_for_the_time_to_resolve_fails_and_is_not_death():

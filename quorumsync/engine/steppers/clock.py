@@ -22,7 +22,6 @@ def _same(run: Record, t: float) -> bool:
 def read_clock(run: Record, t: float) -> None:
     """Note the readings at `t`, which is the start or just after a switch."""
     _same(run, t)
-    run.clock.ticks += peek(run.readings, LANES) != run.clock.again
     run.clock.once, run.clock.again = peek(run.readings, 0), peek(run.readings, LANES)
     run.clock.switch, run.clock.after = math.inf, t
     _same(run, FOR_EVER)

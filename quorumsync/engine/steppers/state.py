@@ -29,7 +29,7 @@ _PARTS = {
     "clock": scalar_fields(
         # The last time before a switch, the first after it, and the readings since the last one
         "switch after once again",
-        "waiting ticks",  # a switch is still to come; repeating ones have passed
+        "waiting",  # a switch is still to come
     ),
     "noise": scalar_fields(
         "scale end step relaxation stride", "keys spare rows drawn earlier_strength"

@@ -4,21 +4,12 @@ import numpy as np
 
 from quorumsync.compile.memory import Records
 from quorumsync.core.arrays import Bools, Columns, Floats
+from quorumsync.core.phases import Doubt, Motion, Phase
+from quorumsync.measure.batches import standard_errors
 from quorumsync.measure.naming import Facts, chance, dying, independent
+from quorumsync.measure.thresholds import AS_ONE, ECHO, NOISE_RHYTHM, REST, RESTLESS, STEADY
 from quorumsync.stuart_landau.population import inactive_share
 from . import layout, steps
-
-# The spread of |z̄| is 0.46 for N cells at random phases, in units of cell_amplitude/√N.
-# Lower, and the drifting tails of a partly locked population pass for swings.
-SWING = 1.0
-# Spread over mean, which is 0.52 for random phases. Below STEADY there is a rhythm however small,
-# which is how a few cells show one. Above RESTLESS it is unsteady however few they are. Above ECHO
-# the amplitude is near zero but for the brief returns of evenly spaced frequencies.
-STEADY = 0.25
-RESTLESS = 1 / 3
-ECHO = 1.2
-# Noise alone, amplified at a boundary, gives |z̄| up to about this times (σ²/N)^¼.
-NOISE_RHYTHM = 1.2
 
 
 def _oscillating_share(points: Columns) -> Floats:
@@ -42,9 +33,15 @@ def cut_short(jobs: Records, outcomes: Records) -> Bools:
     moving = outcomes["state"] == layout.MOVING
     # In so short a time a drift that matters is lost in rounding, so rest cannot be told from it.
     block = outcomes["steps"] * jobs["dt"] / layout.BLOCKS_PER_AGE
-    blind = layout.DRIFT * block < layout.ROUNDING * jobs["horizon"]
+    blind = REST * block < layout.ROUNDING * jobs["horizon"]
     unproven = moving | (blind & (outcomes["state"] != layout.DEAD))
     return (jobs["short_window"] & unproven | jobs["short_limit"] & outcomes["unsure"]) == 1
+
+
+def fanning_out(points: Columns, outcomes: Records, duration: Floats) -> Bools:
+    """Cells that set out in phase cancel too well, until neighbouring frequencies have beaten."""
+    quiet = points["N"] * outcomes["amplitude"] ** 2 < RESTLESS * outcomes["cell_amplitude"] ** 2
+    return quiet & (points["gamma"] * duration < points["N"]) & (outcomes["state"] == layout.MOVING)
 
 
 def facts_of(points: Columns, outcomes: Records, span: Floats) -> Facts:
@@ -53,7 +50,7 @@ def facts_of(points: Columns, outcomes: Records, span: Floats) -> Facts:
     state, noisy, N = outcomes["state"], points["noise"] > 0, points["N"]
     drifting, stirred = (outcomes["drifting"] == 1) & ~noisy, points["noise"] / np.sqrt(N)
     share = _oscillating_share(points)
-    aligned = mean > 0.99 * size * np.sqrt(np.where(share > 0, share, 1))
+    aligned = mean > AS_ONE * size * np.sqrt(np.where(share > 0, share, 1))
     # Nearly identical cells keep their random phases, and so a steady mean, for a long time. It is
     # a rhythm only if the medium's pull was enough to turn a cell by a radian in that time.
     pulled = aligned | (points["D"] * outcomes["medium_amplitude"] * span > size)
@@ -64,13 +61,43 @@ def facts_of(points: Columns, outcomes: Records, span: Floats) -> Facts:
         synchrony = np.where(counts, (mean**2 + spread**2) / size**2, 0)
     rhythm = locked | (counts & ~independent(N, synchrony))
     # Noise spreads a small rhythm by itself, so there only the size of a swing counts.
-    swinging = (spread > SWING * size * np.sqrt(chance(N))) | (spread > RESTLESS * mean)
+    swinging = (spread > size * np.sqrt(chance(N))) | (spread > 2 * RESTLESS * mean)
     swinging &= rhythm & ~drifting & (spread**2 > stirred) & (state == layout.MOVING)
-    fading = dying(*(outcomes[f"power{quarter}"] for quarter in range(4)))
+    fading = dying(*outcomes["powers"].T)
     fading &= (outcomes["settled"] == 0) & (steps.top_growth(points) <= 0)
     resting = np.where(noisy, ~rhythm & _below_noise_floor(points, outcomes), fading)
     resting |= state == layout.DEAD
     return Facts(N, synchrony, ~swinging, locked, resting, failed=state == layout.DIVERGED)
+
+
+def state_of(points: Columns, outcomes: Records, results: Columns, identical: bool) -> Columns:
+    """The quantities `OF_THE_STATE`, given the phase, the frequency and `settled`."""
+    phase, settled, noisy = results["phase"], results["settled"] == 1, points["noise"] > 0
+    moving, lone = outcomes["state"] == layout.MOVING, points["N"] == 1
+    one_kind = points["split"] + points["inactive"] == 0
+    alike = lone | (one_kind & (identical | (points["gamma"] == 0)))
+    cases = [
+        (~settled & ~noisy, Motion.UNKNOWN),
+        (phase == Phase.DEATH, np.where(noisy, Motion.JITTER, Motion.REST)),
+        (moving | ((outcomes["state"] == layout.FADED) & ~alike), Motion.IRREGULAR),
+        (results["frequency"] == 0, Motion.REST),
+    ]
+    conditions, motions = zip(*cases, strict=True)
+    motion = np.select(conditions, motions, Motion.PERIODIC)
+    as_one = (phase == Phase.DEATH) | (outcomes["amplitude"] > AS_ONE * outcomes["cell_amplitude"])
+    columns = {
+        "motion": motion,
+        "groups": np.where(alike & as_one & settled & ~moving, 1, np.nan),
+        "rotation": np.full(len(phase), np.nan),
+        "doubt": np.where(settled, Doubt.NONE, Doubt.DRIFT),
+    }
+    for word, field in ("amplitude", "amplitude"), ("frequency", "shift"):
+        quarters = np.nan_to_num(outcomes[f"{field}s"].T, posinf=0, neginf=0)
+        free, walking = (standard_errors(quarters - quarters.mean(0), x) for x in (False, True))
+        sampled = np.where(noisy, walking, free) / 4
+        columns[f"{word}_err"] = np.where(moving, sampled, outcomes[f"{field}_change"])
+    columns["frequency_err"][np.isnan(results["frequency"])] = np.nan
+    return columns
 
 
 def mean_order(outcomes: Records) -> Floats:

@@ -6,9 +6,12 @@ of each. Above that, one point fills all the lanes, and a row is `LANES` of its 
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from quorumsync.compile import LANES
 from quorumsync.compile.memory import Records, scalar_fields, vector_fields, vectors
 from quorumsync.core.arrays import Complexes, Floats, Ints
+from quorumsync.measure.thresholds import KERNEL_BLOCK
 
 SMALL_N = 128  # beyond it, eight points no longer fit the fastest cache
 HUGE_N = 400_000  # from here on the stages fit no cache, and are quicker worked out again than read
@@ -16,12 +19,8 @@ HUGE_N = 400_000  # from here on the stages fit no cache, and are quicker worked
 FLOOR = 1e-60
 GONE = 1e10 * FLOOR
 STRIDE = 8  # steps between samples of the order, each of which costs half a step; a power of two
-# Longer blocks overshoot the stop; shorter ones spend their time on judging.
-MIN_BLOCK = 16
-BLOCKS_PER_AGE = 10
-# The relative change that a drift may add up to over the job's horizon. A rate is asked for, not a
-# small difference: near a boundary or in a thin medium, a state can be far from rest and slow.
-DRIFT = 3e-5
+MIN_BLOCK = 16  # steps; shorter blocks spend their time on judging
+BLOCKS_PER_AGE = round(1 / KERNEL_BLOCK)
 ROUNDING = 1e-13  # a relative change that is no drift, whatever the horizon
 
 # One grid point, ready to run. Times are in steps, except `horizon`.
@@ -69,14 +68,16 @@ RUN = scalar_fields(
 )
 
 MOVING, LOCKED, DEAD, FADED, DIVERGED = range(5)  # what the last block shows
-OUTCOME = scalar_fields(
+_OUTCOME = scalar_fields(
     "amplitude amplitude_std medium_amplitude cell_amplitude shift"
-    " power0 power1 power2 power3"  # mean |z_j|² in the quarters of the window
+    " amplitude_change shift_change"  # from the block before the last
     " sampled_amplitude sampled_order variance covariance",  # see order.py
     "samples steps state settled"
     " unsure"  # more time might have changed the result
     " drifting",  # the amplitude's spread comes from a trend, not from swings
 )
+# With the means in each quarter of the window, if that was judged.
+OUTCOME = np.dtype(_OUTCOME.descr + [(x, "f8", 4) for x in ("powers", "amplitudes", "shifts")])
 
 # What the cells of a point share: a vector for each name, with the point in its lanes.
 POINT = vector_fields(

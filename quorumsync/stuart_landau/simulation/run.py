@@ -16,7 +16,7 @@ from quorumsync.measure.naming import name_phase
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from . import drafts, layout
-from .facts import cut_short, facts_of, mean_order
+from .facts import cut_short, facts_of, fanning_out, mean_order, state_of
 from .jobs import fast_rows, groups, make_jobs
 from .layout import Cells, NonidealCells
 
@@ -151,14 +151,18 @@ def simulate(
     locked = outcomes["state"] == layout.LOCKED
     phase = name_phase(facts_of(points, outcomes, np.where(locked, jobs["horizon"], duration)))
     rhythmic = (phase == Phase.SYNCHRONIZED) | (phase == Phase.UNSTEADY)
+    settled = outcomes["settled"] & ~cut_short(jobs, outcomes)
+    if settings.initial == "in-phase":
+        settled &= ~((phase == Phase.INCOHERENCE) & fanning_out(points, outcomes, duration))
     derived = {
         "frequency": np.where(rhythmic, _frequency(points, outcomes, duration), np.nan),
         "phase": phase,
-        "settled": outcomes["settled"] & ~cut_short(jobs, outcomes),
+        "settled": settled,
         "order": np.where(phase == Phase.DEATH, np.nan, mean_order(outcomes)),
         "dt": jobs["dt"],
         "duration": duration,
     }
+    derived |= state_of(points, outcomes, derived, population.distribution.name == "delta")
     columns = {}
     for name, quantity in QUANTITIES.items():
         column = derived[name] if name in derived else outcomes[name]

@@ -8,14 +8,22 @@ import math
 
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record, Records
-from . import layout as at
-
-# Dead cells have shrunk this far from their start, and the medium this far from its peak. A
-# growing mode can hide under decaying ones only if it started that much smaller than they did.
-CELLS_SHRUNK = 3e-5
-MEDIUM_SHRUNK = 1e-3
-CALM = 1e-4  # of the cells' size: a draft whose amplitude spreads less in a block is given up
-WINDOW_SPREAD = 5e-5  # of the radius: how far a settled window may lie from its last block
+from quorumsync.measure.thresholds import ACCURACY, HALVES, MARGINAL, MEDIUM_SHRUNK, REST
+from .layout import (
+    BLOCK,
+    BLOCKS_PER_AGE,
+    DEAD,
+    DIVERGED,
+    FADED,
+    GONE,
+    LOCKED,
+    MIN_BLOCK,
+    MOVING,
+    PREVIOUS,
+    QUARTERS,
+    ROUNDING,
+    WINDOW,
+)
 
 
 @inner
@@ -49,7 +57,7 @@ def deviation(span: Record) -> float:
 @inner
 def _open_window(run: Record, spans: Records, start: int, steps: int) -> None:
     run.window_start, run.window_steps = start, steps
-    for index in range(at.WINDOW, at.QUARTERS + 4):
+    for index in range(WINDOW, QUARTERS + 4):
         _clear(spans[index])
 
 
@@ -59,7 +67,7 @@ def begin_run(job: Record, run: Record, spans: Records, power: float) -> None:
     run.step = run.following = 0
     run.frame, run.start_power, run.weighed_power = job.rest_frame, power, -math.inf
     run.angle = run.peak_amplitude = run.peak_medium = 0.0
-    _clear(spans[at.PREVIOUS])
+    _clear(spans[PREVIOUS])
     _open_window(run, spans, job.transient, job.measure)
 
 
@@ -79,42 +87,43 @@ def plan_block(run: Record) -> None:
         left = 2 * run.step
     elif quarter >= 0:
         left += ((quarter + 1) * run.window_steps + 3) // 4
-    steps = run.step // at.BLOCKS_PER_AGE
-    if steps < at.MIN_BLOCK:
-        steps = at.MIN_BLOCK
+    steps = run.step // BLOCKS_PER_AGE
+    if steps < MIN_BLOCK:
+        steps = MIN_BLOCK
     run.block_end = run.step + (left if 2 * left < 3 * steps else steps)
 
 
 @inner
 def _shrunk(now: float, before: float, limit: float) -> bool:
-    return now < at.GONE or (now < limit and now < before)
+    return now < GONE or (now < limit and now < before)
 
 
 @inner
 def _state(job: Record, run: Record, block: Record, previous: Record) -> int:
     """What the last two blocks show."""
     if not block.power + block.medium < math.inf:
-        return at.DIVERGED
+        return DIVERGED
     if previous.steps == 0 or job.noise > 0:
-        return at.MOVING
-    allowed = at.DRIFT * block.steps * job.dt / job.horizon + at.ROUNDING
+        return MOVING
+    # A rate is asked for, and not a small difference: near a boundary a state is slow.
+    allowed = REST * block.steps * job.dt / job.horizon + ROUNDING
     cells_rest = abs(block.power - previous.power) <= 2 * allowed * block.power
     if job.D == 0 or _shrunk(block.medium, previous.medium, MEDIUM_SHRUNK * run.peak_medium):
-        limit = CELLS_SHRUNK * math.sqrt(run.start_power)
+        limit = REST * math.sqrt(run.start_power)
         if _shrunk(math.sqrt(block.power), math.sqrt(previous.power), limit):
-            return at.DEAD
-        limit = CELLS_SHRUNK * run.peak_amplitude
+            return DEAD
+        limit = REST * run.peak_amplitude
         if cells_rest and _shrunk(block.amplitude, previous.amplitude, limit):
-            return at.FADED
+            return FADED
     # The spread within the block catches a swing whose period is that of the checks.
     if (
         cells_rest
         and abs(block.amplitude - previous.amplitude) <= allowed * block.amplitude
         and deviation(block) <= allowed * block.amplitude
-        and abs(block.medium - previous.medium) <= allowed * block.medium + at.GONE
+        and abs(block.medium - previous.medium) <= allowed * block.medium + GONE
     ):
-        return at.LOCKED
-    return at.MOVING
+        return LOCKED
+    return MOVING
 
 
 @inner
@@ -126,7 +135,7 @@ def _trend(a: float, b: float, c: float, d: float) -> float:
 @inner
 def _judge_window(spans: Records, N: int, outcome: Record) -> bool:
     """Fill in `outcome` for a state that still moves. True if more time might change it."""
-    window, q = spans[at.WINDOW], at.QUARTERS
+    window, q = spans[WINDOW], QUARTERS
     a, b, c, d = spans[q], spans[q + 1], spans[q + 2], spans[q + 3]
     spread = deviation(window)
     rise = abs(c.amplitude + d.amplitude - a.amplitude - b.amplitude) / 2
@@ -134,18 +143,20 @@ def _judge_window(spans: Records, N: int, outcome: Record) -> bool:
     # Halves differ by √3 spreads under a linear drift, and by much less under swings. In
     # incoherence they differ by a part of the finite-size fluctuation, whatever the spread.
     outcome.settled = (
-        window.steps >= at.MIN_BLOCK
-        and rise <= 1.2 * spread
-        and (rise <= 0.5 * spread or rise <= 0.6 * math.sqrt(window.power / N))
-        and power_rise <= 0.02 * window.power + spread * window.amplitude
+        window.steps >= MIN_BLOCK
+        and rise <= 2 * HALVES * spread
+        and (rise <= HALVES * spread or rise <= HALVES * math.sqrt(window.power / N))
+        and power_rise <= MARGINAL * window.power + spread * window.amplitude
     )
     trend = abs(_trend(a.amplitude, b.amplitude, c.amplitude, d.amplitude))
-    outcome.drifting = trend > 1.5 * spread
+    outcome.drifting = trend > 1.5 * spread  # that is halfway to a linear drift's
 
-    outcome.power0, outcome.power1, outcome.power2 = a.power, b.power, c.power
-    outcome.power3, power_trend = d.power, _trend(a.power, b.power, c.power, d.power)
+    for k in range(4):
+        outcome.powers[k], outcome.amplitudes[k] = spans[q + k].power, spans[q + k].amplitude
+        outcome.shifts[k] = spans[q + k].shift
+    power_trend = _trend(a.power, b.power, c.power, d.power)
     damping = _trend(deviation(a), deviation(b), deviation(c), deviation(d))
-    return not outcome.settled or trend > 0 or damping != 0 or abs(power_trend) > at.DRIFT * d.power
+    return not outcome.settled or trend > 0 or damping != 0 or abs(power_trend) > REST * d.power
 
 
 @inner
@@ -158,29 +169,31 @@ def _report(span: Record, outcome: Record) -> None:
 @inner
 def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> bool:
     """Take in the block that has just ended. True if the run is over, and `outcome` is final."""
-    block, previous, window = spans[at.BLOCK], spans[at.PREVIOUS], spans[at.WINDOW]
+    block, previous, window = spans[BLOCK], spans[PREVIOUS], spans[WINDOW]
     if block.amplitude > run.peak_amplitude:
         run.peak_amplitude = block.amplitude
     if block.medium > run.peak_medium:
         run.peak_medium = block.medium
     state = _state(job, run, block, previous)
+    outcome.amplitude_change = abs(block.amplitude - previous.amplitude)
+    outcome.shift_change = abs(block.shift - previous.shift)
     _clear(previous)
     _merge(previous, block)
     if 0 <= _quarter(run) <= 3:
-        _merge(spans[at.QUARTERS + _quarter(run)], block)
+        _merge(spans[QUARTERS + _quarter(run)], block)
         _merge(window, block)
     outcome.steps, outcome.state = run.step, state
-    if job.draft and deviation(block) < CALM * math.sqrt(block.power):
-        state = outcome.state = at.LOCKED  # it may be coming to rest, so it is not kept
-    if state == at.DIVERGED or (job.draft and state != at.MOVING):
+    if job.draft and deviation(block) < ACCURACY * math.sqrt(block.power):
+        state = outcome.state = LOCKED  # it may be coming to rest, so it is not kept
+    if state == DIVERGED or (job.draft and state != MOVING):
         return True
 
-    at_rest = state != at.MOVING
+    at_rest = state != MOVING
     window_at_rest = window.steps == 0 or (
-        abs(window.amplitude - block.amplitude) <= WINDOW_SPREAD * job.radius
-        and abs(math.sqrt(window.power) - math.sqrt(block.power)) <= WINDOW_SPREAD * job.radius
+        abs(window.amplitude - block.amplitude) <= REST * job.radius
+        and abs(math.sqrt(window.power) - math.sqrt(block.power)) <= REST * job.radius
     )
-    outcome.settled, outcome.drifting, outcome.power0 = True, False, 0.0
+    outcome.settled, outcome.drifting, outcome.powers[0] = True, False, 0.0
     # A window that the user placed is reported as it is, with the end of a transient if it has one.
     if job.early_stop and at_rest and (window_at_rest or job.longer_transient):
         _report(block, outcome)

@@ -11,9 +11,10 @@ from quorumsync.core.phases import RHYTHMS, Phase
 from quorumsync.engine.integrator import Integrator
 from quorumsync.measure.naming import name_phase
 from quorumsync.measure.sites import Local, are_waves, may_be_dying, neighbours
+from quorumsync.measure.thresholds import ACCURACY, MEDIUM_SHRUNK, SMALL
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from quorumsync.stuart_landau.simulation import layout
-from quorumsync.stuart_landau.simulation.facts import cut_short, facts_of
+from quorumsync.stuart_landau.simulation.facts import cut_short, facts_of, state_of
 from quorumsync.stuart_landau.simulation.watch import begin_run, judge, plan_block
 from quorumsync.system.geometry import Space
 from quorumsync.system.system import System
@@ -22,10 +23,9 @@ from .turning import Turning
 FEWEST_SAMPLES, STEPS_PER_SAMPLE, NOISY_STEPS_PER_SAMPLE = 2, 2, 6
 # Waves may cancel in the colony's mean, down to rounding, which never comes to rest. So the watch
 # is shown at least this share of the medium's amplitude.
-CANCELLED = 1e-3
+CANCELLED = MEDIUM_SHRUNK
 # Of their first size. Below it the steps no longer follow the cells, which cease to shrink.
 ROUNDED = 1e-12
-STEADY = 2e-4  # of the local amplitude, and of λ0 for the frequency
 
 
 @entry
@@ -55,7 +55,7 @@ def _steady(samples: Columns, amplitude: float, rate: float) -> bool:
     half = len(samples["time"]) // 2
     scales = {"amplitude": amplitude, "local": amplitude, "local_rate": rate}
     return all(
-        abs(samples[word][:half].mean() - samples[word][half:].mean()) < STEADY * scale
+        abs(samples[word][:half].mean() - samples[word][half:].mean()) < 2 * ACCURACY * scale
         for word, scale in scales.items()
     )
 
@@ -107,6 +107,7 @@ class Chain(Turning):
             span["amplitude"] = shown.mean()
             span["scatter"] = length * shown.var()
             span["medium"], span["power"] = block["medium"].mean(), block["power"].mean()
+            span["shift"], span["weight"] = block["local_rate"].mean(), length
             run["step"], pace, power = run["block_end"], (colony.run.steps - steps) / length, -1.0
         if outcomes["amplitude"][0] == span["amplitude"]:  # it has stopped early
             kept = kept[-1:]
@@ -115,6 +116,9 @@ class Chain(Turning):
     def _result(self, index: int) -> dict[str, float]:
         colony, point, job = self.colony, selected(self.points, np.array([index])), self.jobs[index]
         outcomes, samples = self._follow(job)
+        if outcomes["state"] == layout.LOCKED and self.settings.initial == "in-phase":
+            self._load(index, carried=True, push=SMALL)  # no wave has yet had a chance to grow
+            outcomes, samples = self._follow(job)
         row = {word: quantity.missing for word, quantity in QUANTITIES.items()}
         if not samples:
             return row | {"phase": Phase.FAILED, "local_amplitude": math.nan, "resolved": 0}
@@ -129,7 +133,7 @@ class Chain(Turning):
         duration = float(outcomes["steps"][0] * job["dt"])
         likeness = means["shared"] / means["possible"] if means["possible"] else 0
         local = Local(means["local"], means["local_power"], means["power"], likeness)
-        outcomes["power0"] *= may_be_dying(amplitude, local, job["radius"])
+        outcomes["powers"] *= may_be_dying(amplitude, local, job["radius"])
         if math.sqrt(samples["power"][-1]) < ROUNDED * job["radius"] and not job["noise"]:
             outcomes["state"] = layout.DEAD
             outcomes["settled"] |= outcomes["cell_amplitude"] < ROUNDED * job["radius"]
@@ -144,7 +148,7 @@ class Chain(Turning):
             outcomes["settled"] |= _steady(samples, local.amplitude, job["radius"] ** 2)
         swing = 2 * abs(self._complex(colony.y)[1]).max()
         row |= {word: outcomes[word][0] for word in row if word in (outcomes.dtype.names or ())}
-        return row | {
+        row |= {
             "frequency": 0.0 if abs(frequency) * duration < 1e-3 else frequency,
             "phase": phase,
             "settled": row["settled"] and not cut_short(self.jobs[[index]], outcomes)[0],
@@ -154,6 +158,11 @@ class Chain(Turning):
             "local_amplitude": local.amplitude,
             "resolved": phase == Phase.DEATH or colony.resolved([swing] * 4),
         }
+        results = {word: np.array([value]) for word, value in row.items()}
+        even = self.space.uniform and self.space.edge != "absorbing"
+        state = state_of(point, outcomes, results, self.identical)
+        state["groups"][:] = state["groups"] if even else np.nan
+        return row | {word: column[0] for word, column in state.items()}
 
     def results(self) -> list[dict[str, float]]:
         """A point that follows a failed one starts afresh."""

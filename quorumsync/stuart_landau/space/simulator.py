@@ -75,7 +75,7 @@ class Colonies(Simulator):
         for first in range(0, len(points["N"]), self.chain):
             chain = self._as_one(selected(points, np.arange(first, first + self.chain)))
             rows += Chain(self, chain, stop).results()
-        kinds = dict.fromkeys(("phase", "settled", "resolved"), np.int8)
+        kinds = dict.fromkeys(("phase", "settled", "resolved", "motion", "doubt"), np.int8)
         return {k: np.array([row[k] for row in rows], kinds.get(k, float)) for k in rows[0]}
 
     def prepare(self, points: Columns) -> None:

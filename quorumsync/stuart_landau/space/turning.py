@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Complexes, Floats
+from quorumsync.engine.confirm import Cells
 from quorumsync.engine.integrator import Integrator
-from quorumsync.engine.point import Cells, Point
+from quorumsync.engine.point import Point
 from quorumsync.engine.sampling import states_at
 from quorumsync.stuart_landau.simulation.jobs import make_jobs
 from quorumsync.system.population import generator
@@ -40,11 +41,12 @@ class Turning:
         settings = replace(self.settings, initial="random") if self.spiral else self.settings
         self.jobs, self.cells = make_jobs(points, colonies.population, settings, len(points["N"]))
         seeds = count, settings.seed, int(points["replicate"][0])
+        self.identical = colonies.population.distribution.name == "delta"
         self.places = generator("sites", *seeds).permutation(count)
         self.colony = Integrator(colonies.system, count // self.space.count, self.space, stop)
         self.frame = self.angle = self.origin = 0.0  # it had turned by `angle` at the time `origin`
 
-    def _load(self, index: int, carried: bool) -> None:
+    def _load(self, index: int, carried: bool, push: float = 0.0) -> None:
         colony, job = self.colony, self.jobs[index]
         omega, sign, start, kick = (column[job["cells"], self.places] for column in self.cells)
         self.values = {word: column[index] for word, column in self.points.items()}
@@ -62,7 +64,8 @@ class Turning:
             Z += z.mean() * density / (density.max() or 1)
         if not carried:
             self.frame = job["omega0"] + job["rest_frame"]
-        z, self.angle, self.origin = z + job["kick"] * kick, 0.0, 0.0
+        z = z + job["kick"] * kick + push * job["radius"] * np.resize(kick[: len(Z)], len(z))
+        self.angle = self.origin = 0.0
         colony.place({"_omega": job["stretch"] * omega, "_sign": sign})
         state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
         colony.load(self._parameters(), state)
@@ -70,7 +73,9 @@ class Turning:
         if job["noise"]:
             text = repr((job["key"], [float(x) for x in colony.parameters])).encode()
             colony.make_noisy(int.from_bytes(hashlib.sha256(text).digest()))
-        Point(colony, Cells(colony.count, True, state), self.settings)  # which sets a given step
+        Point(
+            colony, Cells(colony.count, True, False, state), self.settings
+        )  # which sets a given step
         self.last = z.reshape(colony.N, -1).mean(axis=0)
         colony.variables["slack"] = FINEST * job["radius"]
 
