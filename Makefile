@@ -46,7 +46,7 @@ fuzz: .venv/.dev
 check-%: .venv/.dev .venv/.bench
 	$(BIN)/python scripts/check_$*.py
 
-bench: .venv/.bench
+bench: .venv/.bench .venv/.brian
 	$(BIN)/python -m benchmarks
 
 clean:
@@ -54,6 +54,12 @@ clean:
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+# Brian2 needs an older NumPy than the other peers.
+.venv/.brian: | $(BIN)/python
+	$(PYTHON) -m venv .venv/brian
+	.venv/brian/bin/python -m pip install -q brian2 "numpy<2.3" setuptools
+	touch $@
 
 .venv/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .

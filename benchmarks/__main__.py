@@ -19,6 +19,7 @@ from benchmarks.timing import Row, failure
 SECTIONS = (
     *RACES,
     "space",
+    "spiking",
     "threads",
     "scaling",
     "kernel",

@@ -44,6 +44,11 @@ def growing_culture() -> Figure:
     return quorumsync.plot(trace)
 
 
+def dilution() -> Figure:
+    trace = quorumsync.trace(ROOT / "configs/dilution.toml", duration=100, T=12, fold=10)
+    return quorumsync.plot(trace)
+
+
 def tutorial() -> Figure:
     page = (ROOT / "docs/tutorial-equations.md").read_text(encoding="utf-8")
     config = tomllib.loads(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
@@ -66,6 +71,7 @@ FIGURES = {
     "degrade-and-fire": picture("degrade-and-fire", "amplitude", "period"),
     "clock-and-paper": clock_and_paper,
     "lysis": picture("lysis", "phase", "period"),
+    "dilution": dilution,
     "dictyostelium": picture("dictyostelium", "phase", "synchrony"),
     "glycolysis": picture("glycolysis", "phase", "cell_amplitude"),
     "zbke": picture("zbke", "phase", "synchrony"),

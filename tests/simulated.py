@@ -18,9 +18,9 @@ dv/dt = (1 + spread*xi)*(2.5*u - u^2*v)
 class Typed:
     """Keywords are keys of [model]. Methods take parameters and keys of [simulation]."""
 
-    def __init__(self, cell, start=None, cells=None, **model):
+    def __init__(self, cell, start=None, cells=None, events=(), **model):
         cells = cells or ({"xi": "gauss"} if "xi" in cell else {})
-        self.system = read_system({"cell": cell, **model}, cells, start)
+        self.system = read_system({"cell": cell, **model}, cells, start, events=events)
 
     def engine(self, chain=1, **given):
         """With the points, which are the parameters broadcast against each other."""

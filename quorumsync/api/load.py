@@ -42,5 +42,6 @@ def config_of(source: Source | None) -> Source | None:
 def theory_of(request: Request) -> Theory:
     config = request.config
     if (theory := config.model.theory(config, request.finite_N)) is None:
-        raise InputError(f"{config.source}: this model has no theory. Simulate it with sweep.")
+        why = ", since it has events" * ("model.events" in config.resolved)
+        raise InputError(f"{config.source}: there is no theory for this model{why}. Simulate it.")
     return theory

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -81,11 +82,12 @@ class Entries:
 
     def where(self, key: str) -> str:
         """`fig2.toml: parameters.rho`; only `rho` if the value is not the file's."""
+        dotted = key if key == "events" else self.keys.dotted(key)
         if self.layer(key) == Layer.MODEL:
-            return f"{self.model_file}: {self.keys.dotted(key)}"
+            return f"{self.model_file}: {dotted}"
         if self.layer(key) == Layer.OVERRIDE or self.file is None:
             return key.removeprefix("parameters.")
-        return f"{self.file}: {self.keys.dotted(key)}"
+        return f"{self.file}: {dotted}"
 
     def error(self, key: str, message: str) -> InputError:
         return InputError(f"{self.where(key)}: {message}")
@@ -105,7 +107,9 @@ class Entries:
             is_section = folded(word) in self.keys.sections
             is_own = word in self.claimed or f"parameters.{word}" in self.values
             is_own &= not (is_section and isinstance(value, Mapping) and "stop" not in value)
-            if bare and is_own and not isinstance(name, Listed):  # an exact match wins
+            if word == "events" and not (bare and is_own) and not isinstance(value, str | Real):
+                yield word, word, value
+            elif bare and is_own and not isinstance(name, Listed):  # an exact match wins
                 yield word, f"parameters.{word}", value
             elif (
                 isinstance(value, Mapping)

@@ -32,8 +32,8 @@ MAX_LABEL = 200
 
 def resolve(entries: Entries) -> Config:
     keys = entries.keys
-    # A misspelt key comes before what it leaves missing. Only space brings names of its own.
-    if (listed := keys.sections["parameters"]) and not keys.in_space:
+    # A misspelt key comes before what it leaves missing. Space and events bring their own names.
+    if (listed := keys.sections["parameters"]) and not (keys.in_space or "events" in entries):
         in_use(entries, listed)
     model = keys.model(entries)
     settings = read_settings(entries)

@@ -69,7 +69,7 @@ class Config:
         """The oldest format that can hold it."""
         if self.design:
             return 3
-        return 2 if self.grid.ties or self.for_pictures else self.model.format_version
+        return max(2 if self.grid.ties or self.for_pictures else 1, self.model.format_version)
 
     @property
     def table_names(self) -> set[str]:
@@ -112,6 +112,9 @@ def _line(key: str, value: Any) -> str:
     if isinstance(value, dict):
         items = ", ".join(_line(*item) for item in value.items())
         return f"{_line(key, 0).removesuffix('0')}{{ {items} }}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        items = "".join(f"    {_line('x', table).removeprefix('x = ')},\n" for table in value)
+        return f"{key} = [\n{items}]"
     return tomli_w.dumps({key: value}).removesuffix("\n")
 
 

@@ -91,5 +91,6 @@ def trace(
         snapshot_time=time[:done:every],
         snapshots={word: x.reshape(-1, *space.shape) for word, x in snapshots.items()},
         kymograph=lines,
+        events=colony.logged_events(time[done - 1]),
         replicate=int(point["replicate"][0]),
     )

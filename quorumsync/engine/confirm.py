@@ -47,7 +47,7 @@ def nudged(integrator: Integrator, shares: Floats) -> Floats:
     low, high = integrator.variables["lowest"][of_row], integrator.variables["highest"][of_row]
     room, gone = np.minimum(high, -low), integrator.window.tracks["largest"][of_row]
     y = np.where(abs(y) < EXTINCT * (high - low), EXTINCT * (high + low), y)
-    return y + shares * np.minimum(abs(y) + 100 * room, np.maximum(gone, room))
+    return integrator.towards(y + shares * np.minimum(abs(y) + 100 * room, np.maximum(gone, room)))
 
 
 def _bounded(integrator: Integrator) -> Bools:
@@ -90,7 +90,7 @@ def confirmed_rest(integrator: Integrator, cells: Cells, steps: float) -> Featur
         return None
     sizes = np.maximum.reduceat(abs(start).max(axis=1), integrator.edges[:-1])
     tracks["largest"] = np.where(unmoved, sizes, tracks["largest"])
-    unmoved[integrator.populations] = False
+    unmoved[integrator.populations + integrator.discrete] = False
     integrator.y[:] = nudged(integrator, REST * cells.jolts)
     integrator.y[(start == 0) & unmoved[integrator.variable_of, None]] = EXTINCT**2
     lifted = np.maximum.reduceat(abs(integrator.y - start).max(axis=1), integrator.edges[:-1])
@@ -182,6 +182,8 @@ def _leave_the_front(integrator: Integrator, period: float, steps: float) -> Non
     """On the steep front of a pulse, the least error in time would be a large one in the state."""
     ranges = integrator.window.tracks["largest"] + 1e-300
     weights = (_bounded(integrator) * period / ranges)[integrator.variable_of, None]
+    if integrator.program.rules:  # a step often ends at an event, which is the steepest of fronts
+        integrator.block(period / CYCLES / math.pi, steps)
     for _ in range(CYCLES):
         if abs(integrator.slopes * weights).max() < CYCLES:
             return

@@ -10,11 +10,13 @@ from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.system.system import System
 from .runs import Runs
 from .sampling import states_at
+from .simulator import ENDLESS
 from .steppers.state import FAILED
 
 FEWEST_SAMPLES, MOST_SAMPLES, SAMPLES_PER_STEP = 2000, 200_000, 2
 # Of the tolerance. A slip in phase adds up over a time course, though not in a sweep's results.
 FINER, FINEST = 1e-3, 1e-8
+MOST_CUT = 256  # cells that fire, for which that is done
 FEWEST_CYCLES, MOST_CYCLES = 10, 200  # of a rhythm, by default; the most are a colony's
 
 
@@ -23,6 +25,7 @@ class Recording(NamedTuple):
     observed: Floats
     levels: list[Floats]  # of each variable
     cells: Floats  # what is observed in some cells, over (time, cell)
+    events: Floats
 
 
 def _given(settings: Settings) -> float | None:
@@ -70,7 +73,10 @@ def record(
     time = np.linspace(0, duration, count + 1)
 
     integrator = runs.first(point[None]).integrator
-    if not (integrator.run.noisy or integrator.run.control.fixed):
+    integrator.log_events()
+    # Finer steps would have to be cut at each firing of a large population.
+    many = integrator.run.events.late and integrator.count > MOST_CUT
+    if not (integrator.run.noisy or integrator.run.control.fixed or many):
         integrator.run.control.tightest = max(finer * integrator.run.control.tightest, FINEST)
     chosen = np.linspace(0, integrator.count - 1, min(shown, runs.N)).round().astype(int)
     first = integrator.edges[integrator.program.observed]
@@ -83,12 +89,16 @@ def record(
         variable = integrator.program.variables[integrator.run.worst]
         what = variable if variable in system.variables else "what is observed"
         cause = f"{what} blew up or became undefined at t = {integrator.run.t:.4g}"
+        cure = "Check its rate and its start."
+        if integrator.run.events.endless:
+            cause, cure = f"events fire without end at t = {integrator.run.t:.4g}", ENDLESS
         if series.shape[1] < 2:
-            raise QuorumsyncError(f"{cause}. Check its rate and its start.")
+            raise QuorumsyncError(f"{cause}. {cure}")
         warn(f"{cause}, so the trace ends there.", CutShort)
     return Recording(
         time[: series.shape[1]],
         series[integrator.program.observed],
         runs.by_name(integrator, list(series)),
         np.concatenate(cells),
+        integrator.logged_events(time[series.shape[1] - 1]),
     )

@@ -15,6 +15,7 @@ from quorumsync.compile.programs import frame
 from quorumsync.compile.programs.program import compiled
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
+from quorumsync.formulas import ZERO
 from quorumsync.measure.sites import Sites
 from quorumsync.measure.thresholds import CRITICAL_FROM, MANY_STEPS
 from quorumsync.measure.window import Window
@@ -142,6 +143,8 @@ class Integrator:
         variables["widest"] = [ANGLE if x in angles else math.inf for x in program.variables]
         noisy = analysis.noisy(system)
         self.populations = [program.variables.index(x) for x in analysis.populations(system)]
+        still = (x for x, rate in zip(system.variables, system.rates, strict=True) if rate is ZERO)
+        self.discrete = [program.variables.index(x) for x in still if x in system.changed]
         variables["noisy"] = [x in noisy for x in program.variables]
         for x, dies in analysis.noisy_populations(system).items():
             variables["positive"][program.variables.index(x)] = at.DYING if dies else at.GEOMETRIC
@@ -171,10 +174,11 @@ class Integrator:
         return state
 
     def field(self, states: Floats, index: int) -> Floats:
-        """A colony's variable over (…, cell of a site, site), of states over (…, row, lane)."""
+        """A variable over (…, cell of a site, site), of states over (…, row, lane)."""
         rows = states[..., self.edges[index] : self.edges[index + 1], :]
-        sites = rows.reshape(*states.shape[:-2], -1, self.medium.site_of.size)
-        return sites[..., : len(self.medium.weights)]
+        lanes = self.medium.site_of.size if self.medium.space else 1
+        count = self.N if index < len(self.program.cell) else 1
+        return rows.reshape(*states.shape[:-2], -1, lanes)[..., :count, : len(self.medium.weights)]
 
     def unpacked(self, y: Floats) -> tuple[Floats, Floats]:
         """The cells and the medium of one state in a vessel."""
@@ -215,13 +219,40 @@ class Integrator:
         if self.past:
             self.past.load(parameters, ended, pieces if carried else 0)
         if self.events:
-            self.events.load(
-                dict(zip((*self.program.system.parameters, "N"), parameters, strict=True))
-            )
+            self.events.load(self.values())
 
-    def retune(self, parameters: Floats) -> None:
-        """Change parameters between two steps."""
-        self.parameters, self._parameters[:], run = parameters, parameters[:, None], self.run
+    def values(self) -> dict[str, Any]:
+        """The parameters and N as they are now, which events may have changed."""
+        words = *self.program.system.parameters, "N"
+        return dict(zip(words, self._parameters[:, 0].tolist(), strict=True))
+
+    def towards(self, state: Floats) -> Floats:
+        """As near to it as a push may go: past no pole, nor in what only events change."""
+        if not self.events:
+            return state
+        run, move = self.run, state - self.y
+        found = vectors(2, len(self.program.levels), run.rows)
+        move[np.isin(self.variable_of, self.discrete)] = 0
+        for _ in range(60 * (len(self.program.levels) > len(self.program.switches))):
+            for y, levels in zip((self.y, self.y + move), found, strict=True):
+                _GENERATED(run.code.levels)(self.address, run.t, y.ctypes.data, levels.ctypes.data)
+            if not (np.ptp(found[:, len(self.program.switches) :], axis=0) > 1).any():
+                break
+            move /= 4
+        return self.y + move
+
+    def log_events(self) -> None:
+        if self.events:
+            self.events.keep_log()
+
+    def logged_events(self, until: float) -> Floats:
+        """Rows of a time and the number of an event that ran then, since `log_events`."""
+        log = self.events.log if self.events else np.zeros((0, 2))
+        return log[log[:, 0] <= until * (1 + at.INSTANT)] + [0, 1]
+
+    def retune(self, word: str, value: float) -> None:
+        """Change a parameter between two steps."""
+        self._parameters[self.program.system.parameters.index(word)], run = value, self.run
         for function in run.code.prepare, run.code.rates:  # the Laplacians are the step's last
             _GENERATED(function)(self.address, run.t, run.y, run.f)
 
@@ -283,7 +314,7 @@ class Integrator:
         for label, address in self.program.careful().items():
             setattr(run.code, label, address)
         run.fresh |= failed
-        run.control.forced = run.control.near_pole = 0
+        run.control.forced = 0
         return True
 
     def aim_at(self, tolerance: float) -> None:

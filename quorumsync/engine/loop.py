@@ -60,6 +60,7 @@ def _fire(run: Record, watch: Record, seen: int) -> int:
     if invoke(run.events.hook, FIRE):
         return FAILED
     refresh(run, run.t)
+    run.control.jumped = run.t
     if seen or run.samples.wanted:
         return seen
     combine(run.quartic, run.size, (run.y,), (0.0,), 0.0, ())

@@ -125,7 +125,7 @@ class Point:
     def _formula_values(self) -> dict[str, Any]:
         """For the formulas of time: the first cell as it is, and the extremes of all."""
         integrator, system = self.integrator, self.integrator.program.system
-        values = dict(zip((*system.parameters, "N"), integrator.parameters, strict=True))
+        values = integrator.values()
         own = [constant.name for constant in system.constants] + list(system.fields)
         for word, block in zip(own, integrator.arrays["own"][1:], strict=False):
             values[word] = np.array([block[0, 0], block.min(), block.max()])
@@ -134,12 +134,18 @@ class Point:
         return values | dict(zip(integrator.program.variables, states, strict=True))
 
     def _too_soon(self, time: float) -> bool:
-        """Whether a delay or a formula of time, seen from the present state, has more to do."""
+        """Whether a delay, an event or a formula of time has more to do."""
         watch = self.watch
         if self.run.timed:
             system, values = self.integrator.program.system, self._formula_values()
-            found = forcing(system, tuple(x for x in system.parameters if values[x] == 0))
-            watch.drive, watch.longest_drive = found.drive(values)
+            found = forcing(
+                system,
+                tuple(x for x in system.parameters if values[x] == 0 and x not in system.changed),
+            )
+            drive = found.drive(values)
+            if events := self.integrator.events:
+                self.ready, drive = max(self.ready, events.last), drive.beside(events.periods)
+            watch.drive, watch.longest_drive = drive
             self.ready = max(self.ready, found.end(values, ACCURACY))
             watch.earliest = max(watch.earliest, self.ready)
         return bool(watch.waiting or time < max(self.ready, watch.memory / BLOCK))
@@ -234,7 +240,7 @@ class Point:
 
     def _failure(self, culprit: int) -> Features:
         levels = [math.nan] * len(self.integrator.variables)
-        levels[culprit] = math.inf
+        levels[culprit] = math.nan if self.run.events.endless else math.inf
         return Features(failed=True, levels=levels)
 
     def _confirmed(self, resting: bool, period: float = 0.0) -> Features | None:

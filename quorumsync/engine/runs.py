@@ -10,7 +10,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.settings import Settings
-from quorumsync.formulas import ONE, ZERO, names
+from quorumsync.formulas import ONE, names
 from quorumsync.measure.thresholds import REST
 from quorumsync.measure.window import Features
 from quorumsync.system import population
@@ -94,10 +94,6 @@ class Runs:
             draw = population.generator("nudge", *self.seeds).uniform
             shapes = (len(system.cell), count), (len(system.medium), self.sites)
             jolts = integrator.packed(*(draw(-1, 1, shape) for shape in shapes))
-            # A variable that only events change would never come back from a nudge.
-            still = [x for x, f in zip(system.variables, system.rates, strict=True) if f is ZERO]
-            for k in map(integrator.program.variables.index, system.changed.intersection(still)):
-                jolts[integrator.variable_of == k] = 0
             if integrator.events:
                 integrator.events.seed = int(
                     population.generator("ties", *self.seeds).integers(2**62)
@@ -147,6 +143,11 @@ class Runs:
 
     def _along_the_cycle(self, point: Floats, state: State) -> tuple[State, bool] | None:
         """Each cell at a random time of a lone cell's rhythm, without noise, if it has one."""
+        untimed = tuple(event for event in self.system.events if not event.times)
+        if untimed != self.system.events:
+            system = replace(self.system, events=untimed)
+            lone = Runs(system, self.settings, self.N, self.seeds[2], self.stop)
+            return lone._along_the_cycle(point, state)
         integrator, jolts = self.integrator(False, 1, self.powers(point[None]))
         integrator.load(self._lone(point), integrator.packed(state[0][:, :1], state[1]))
         settings = replace(self.settings, transient=None, measure=None, early_stop=True)

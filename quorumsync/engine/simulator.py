@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 USUAL_STEPS, SECONDS_PER_POINT, SECONDS_PER_OPERATION = 5000, 3e-4, 3e-10
 SCATTER, NOISY_SCATTER = 0.3, 0.03  # of the amplitude of N free cells, and of any under noise
 ARRAYS, SINGLE_ARRAYS = 28, 7  # of the size of the state; the second for single precision
+ENDLESS = "Let each reset move the state well away from its condition."
 USUAL_PIECES = 256  # steps within a delay
 
 
@@ -102,6 +103,10 @@ class Engine(Simulator):
         found = [x for x in self.system.variables if np.isinf(failed[f"level_{x}"][first])]
         at_zero = any(start.formulas == (ZERO,) for start in self.system.start)
         cure = "a smaller simulation.dt" if self.settings.dt else "its rate and its start"
+        if not found and self.system.events:
+            when = f"t = {failed['duration'][first]:.4g}"
+            cause = "events fired without end, or what is observed blew up,"
+            return f"At the earliest, {cause} at {when}. {ENDLESS}"
         return (
             f"At the earliest, {found[0] if found else 'what is observed'} blew up or became "
             f"undefined at t = {failed['duration'][first]:.4g}. "
@@ -170,7 +175,7 @@ class Engine(Simulator):
     def _alike_sites(self, table: Floats, space: Space) -> list[str]:
         system = self.system
         starts = system.start[len(system.cell) if self.settings.initial == "in-phase" else 0 :]
-        used = names(*system.dynamics, *(formula for first in starts for formula in first.formulas))
+        used = names(*system.formulas, *(formula for first in starts for formula in first.formulas))
         if (
             not space.uniform
             or space.edge == "absorbing"
@@ -204,7 +209,7 @@ class Engine(Simulator):
 
     def _standstill(self, table: Floats) -> list[str]:
         system = self.system
-        if system.noises or system.uses_time or system.fields or system.laplacians:
+        if system.noises or system.uses_time or system.events or system.fields or system.laplacians:
             return []
         for point in table:
             values = dict(zip(system.parameters, point, strict=False))
@@ -226,6 +231,7 @@ class Engine(Simulator):
 
         runs, system = self._runs(int(point["N"][0]), int(point["replicate"][0]), None), self.system
         colony = runs.first(self._table(point)).integrator
+        colony.log_events()
         index = colony.program.variables.index
         shown = {"observed": colony.program.observed} | {f"mean_{x}": index(x) for x in system.cell}
         shown |= {x: index(x) for x in system.medium}
@@ -252,4 +258,5 @@ class Engine(Simulator):
             medium={x: series[x] for x in self.system.medium},
             cells=found.cells,
             extra={"order" + "_" * ("order" in self.system.medium): order_in_time(found.cells.T)},
+            events=found.events,
         )

@@ -64,6 +64,7 @@ def parse(
     end: int | None = None,
     noises: Iterator[int] | None = None,
     places: dict[Expr, int] | None = None,
+    condition: bool = False,
 ) -> Expr:
     """The tree of `text[start:end]`, which may use the forms of `SPECIAL` named in `special`.
 
@@ -72,7 +73,7 @@ def parse(
     """
     noises = itertools.count() if noises is None else noises
     parser = _Parser(text, tokens(text, start, end), special, noises)
-    tree = parser.operand(0, condition=False)
+    tree = parser.operand(0, condition)
     parser.close(None)
     if places is not None:
         places |= parser.averaged | parser.places

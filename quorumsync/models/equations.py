@@ -22,6 +22,7 @@ from quorumsync.system import identifiers as naming
 from quorumsync.system import including, library
 from quorumsync.system.cells import read_cells
 from quorumsync.system.checks import check_grid
+from quorumsync.system.events import plain_events
 from quorumsync.system.geometry import Space
 from quorumsync.system.including import section
 from quorumsync.system.reader import read_system
@@ -69,6 +70,7 @@ class Equations(Model):
             "medium": texts.get("medium", ""),
             "exchange": list(system.exchanged),
             "observe": texts.get("observe", system.cell[0]),
+            "events": plain_events(entries.values.get("events", [])),
             "sampling": sampling,
             **{f"cells.{word}": plain for word, plain in cells.resolved.items()},
             **{
@@ -76,6 +78,8 @@ class Equations(Model):
             },
         }
         self.samples = cells.samples
+        if system.events:
+            self.format_version = 3
         # Comments and spaces do not count, nor the file that the cells' values came in.
         self.identity = {
             "model.name": None,
@@ -146,9 +150,11 @@ def _system(
 ) -> System:
     if "cell" not in entries:
         raise entries.error("cell", 'missing. Give the rates, such as cell = "dx/dt = 1 - x".')
-    read = partial(read_system, texts, cells, dimensions=dimensions)
+    read = partial(
+        read_system, texts, cells, dimensions=dimensions, events=entries.values.get("events", ())
+    )
     try:
-        if max(map(entries.layer, _TEXTS)) > Layer.MODEL and entries.model_file:
+        if max(map(entries.layer, (*_TEXTS, "events"))) > Layer.MODEL and entries.model_file:
             including.drop_outdated(entries, read())
         known = entries.own("parameters")
         if entries.solved and entries.solved in read().parameters:

@@ -10,13 +10,17 @@ from quorumsync.config.resolve import read_settings
 from quorumsync.config.scalars import choice
 from quorumsync.config.schema import Config
 from quorumsync.core.model import Model, Simulator
+from quorumsync.core.parameters import Parameter
 from quorumsync.core.prediction import Predictor
 from quorumsync.core.theory import Theory
 from quorumsync.records.trace import ColonyTrace, StuartLandauTrace, Trace
+from quorumsync.stuart_landau.equations import FIXED, system_of
 from quorumsync.stuart_landau.frequencies import FILE_KEYS, KEYS, resolve_frequencies
 from quorumsync.stuart_landau.parameters import PARAMETERS
 from quorumsync.stuart_landau.population import SAMPLINGS, Population
 from quorumsync.stuart_landau.quantities import QUANTITIES
+from quorumsync.system.checks import check_events
+from quorumsync.system.events import plain_events
 from quorumsync.system.space import KAPPA, SECTION, add_space, check_space, read_space
 from . import model_names
 
@@ -74,21 +78,40 @@ class StuartLandau(Model):
         if space:
             self.parameters, self.trace_type = {**PARAMETERS, "kappa": KAPPA}, ColonyTrace
             add_space(self, space)
+        self.events = (
+            system_of(space, entries.values["events"]) if entries.values.get("events") else None
+        )
+        if self.events:
+            own = (x for x in self.events.parameters if x[0] != "_" and x != "kappa")
+            self.parameters = {
+                **self.parameters,
+                **{x: self.parameters.get(x, Parameter()) for x in own},
+            }
+            self.resolved = {**self.resolved, "events": plain_events(entries.values["events"])}
+            self.format_version = 3
 
     def check(self, config: Config) -> None:
         if self.space:
             check_space(self.space, config)
+        if self.events:
+            fixed = [*FIXED, *["gamma"] * bool(config.grid.values("split").any())]
+            check_events(
+                self.events, config, [*fixed, *(self.space.parameters if self.space else ())]
+            )
 
     def simulator(self, config: Config) -> Simulator:
-        if self.space:
+        if self.space or self.events:
             from quorumsync.stuart_landau.space.simulator import Colonies
 
-            return Colonies(self.population, config.settings, config.chain, self.space)
+            system = self.events or system_of(self.space)
+            return Colonies(self.population, config.settings, config.chain, self.space, system)
         from quorumsync.stuart_landau.simulation.simulator import Kernel
 
         return Kernel(self.population, config.settings, config.chain)
 
-    def theory(self, config: Config, finite: bool = False) -> Theory:
+    def theory(self, config: Config, finite: bool = False) -> Theory | None:
+        if self.events:
+            return None
         if self.space:
             from quorumsync.stuart_landau.space.theory import StuartLandauColonyTheory
 
@@ -100,7 +123,7 @@ class StuartLandau(Model):
     def predictor(self, config: Config) -> Predictor | None:
         from quorumsync.stuart_landau.locking.prediction import LockedPredictor
 
-        return None if self.space else LockedPredictor(self.population)
+        return None if self.space or self.events else LockedPredictor(self.population)
 
     def mentioned(self, values: Mapping[str, float]) -> dict[str, float]:
         unused = "gamma" if self.population.distribution.name == "delta" else None

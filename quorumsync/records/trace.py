@@ -20,6 +20,7 @@ Arrays = dict[str, tuple[Dimensions, Floats]]
 MOST_CYCLES, LAST_CYCLES = 40, 20  # a kymograph or a film of more shows only the last ones
 SHOWN_CELLS = 100
 TIME = ("time",)
+_EVENTS, _EVENT_ROWS = "logged_events", ("logged_event", "time_and_number")
 _empty = partial(np.empty, 0)
 
 
@@ -34,11 +35,15 @@ class Stored(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trace(Tabular):
-    """`extra` has any further columns over time, which the table and the file take as they are."""
+    """`extra` has any further columns over time, which the table and the file take as they are.
+
+    `events` has a row for each time that an event ran: that time, and the event's number from 1.
+    """
 
     config: Config
     time: Floats
     extra: Columns = field(default_factory=dict, kw_only=True)
+    events: Floats = field(default_factory=partial(np.empty, (0, 2)), kw_only=True)
 
     @classmethod
     @abstractmethod
@@ -56,6 +61,7 @@ class Trace(Tabular):
             whole = getattr(self, attribute)
             part = whole[key] if isinstance(whole, dict) else getattr(whole, key or "real")
             found |= {name: (dims, part)} if part.size else {}
+        found |= {_EVENTS: (_EVENT_ROWS, self.events)} if self.events.size else {}
         return found | {name: (TIME, values) for name, values in self.extra.items()}
 
     @classmethod
@@ -75,6 +81,8 @@ class Trace(Tabular):
             parts = np.stack([found[attribute]["real"], found[attribute]["imag"]], -1, dtype=float)
             found[attribute] = parts.view(complex)[..., 0]
         extra = {k: read(k, TIME) for k, dims in held.items() if dims == TIME and k not in layout}
+        if held.get(_EVENTS) == _EVENT_ROWS:
+            found["events"] = read(_EVENTS, _EVENT_ROWS)
         return cls(config, read("time", TIME), extra=extra, **found)
 
     def _dataset(self) -> tuple[dict[str, Any], dict[str, Any]]:

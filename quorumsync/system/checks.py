@@ -1,6 +1,7 @@
 """What is wrong with a model only at some of a grid's points, refused before any work."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None
     """`also` are parameters that have an effect although no formula of the system has them."""
     grid = config.grid
     starts = [formula for start in system.start for formula in start.formulas]
-    lasting = _axes_behind(grid, [*names(*system.dynamics, system.observe), "N", *also])
+    lasting = _axes_behind(grid, [*names(*system.formulas), "N", *also])
     effective = lasting + _axes_behind(grid, names(*starts))
     with prefixed(config.source if config.source != "config" else None):
         for word, values in grid.swept.items():
@@ -36,6 +37,7 @@ def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None
                 )
         if system.exchanged and np.isinf(grid.values("rho")).any():
             dense_limit(system)
+        check_events(system, config, also)
         for delay in system.delays:
             if fault := _fault(system, config, delay.args[1], lambda lag: lag >= 0):
                 raise InputError(
@@ -48,6 +50,34 @@ def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None
                     continue
                 if fault := _fault(system, config, formula):
                     raise InputError(f"start.{x}: {fault}. A start must be a finite number.")
+
+
+def check_events(system: System, config: Config, fixed: Iterable[str] = ()) -> None:
+    """`fixed` are parameters that no event may set, besides those that the system shows."""
+    grid, times = config.grid, [x for event in system.events for x in event.times]
+    lags = [delay.args[1] for delay in system.delays]
+    reasons = dict.fromkeys(fixed, "makes the cells or the space")
+    reasons |= dict.fromkeys(names(*times, *lags), "is part of a time or a delay")
+    for word in names(*system.formulas):
+        tied = f"is part of the parameter {word}, which would not follow it"
+        reasons |= {x: tied for x in system.parameters if x != word and x in grid.ties.needs(word)}
+    if system.exchanged and np.isinf(grid.values("rho")).any():
+        reasons["rho"] = "is inf at some points"
+    for number, event in enumerate(system.events, 1):
+        key, in_sites = f"events: number {number}", (*system.variables, *system.fields)
+        for x, value in (pair for pair in event.sets if pair[0] in system.parameters):
+            if x in reasons:
+                raise InputError(f"{key}: {x} {reasons[x]}, so it cannot be set. Use two names.")
+            if system.fields and (event.own or {*names(event.when or value, value)} & {*in_sites}):
+                raise InputError(
+                    f"{key}: {x} is one for all sites. Make it a variable of the medium."
+                )
+        for formula in (*event.times, *[event.delay] * bool(event.delay)):
+            if formula and set(names(formula)) <= {*system.parameters, "N"}:
+                least = 1e-300 if formula is event.every else 0
+                if fault := _fault(system, config, formula, partial(np.less_equal, least)):
+                    limit = "above 0" if least else "0 or more"
+                    raise InputError(f"{key}: {fault}. This time must be finite, and {limit}.")
 
 
 def _axes_behind(grid: Grid, words: Iterable[str]) -> list[str]:

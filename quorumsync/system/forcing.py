@@ -11,6 +11,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.formulas import (
+    ONE,
     ZERO,
     Expr,
     derivative,
@@ -36,6 +37,13 @@ class Drive(NamedTuple):
     period: float = 0.0  # NaN if there are several, with none in common
     longest: float = 0.0  # of its parts
 
+    def beside(self, periods: list[float]) -> "Drive":
+        """With events that have these periods."""
+        if math.isnan(self.period):
+            return Drive(math.nan, max([self.longest, *periods]))
+        found = common_drive(periods + [self.period] * (self.period > 0))
+        return Drive(found.period, max(found.longest, self.longest))
+
 
 def common_drive(periods: list[float]) -> Drive:
     if not periods:
@@ -59,6 +67,7 @@ class Forcing:
         kinds, variables = judged(system), itertools.cycle(system.variables)
         pairs = zip(variables, system.dynamics, strict=False)
         roots = without([system.observe, *(f for x, f in pairs if kinds[x] != Judged.NEVER)], zeros)
+        roots += tuple(node("if", event.when, ONE, ZERO) for event in system.events if event.when)
         forms = dict.fromkeys(system.laplacians, ZERO) | {x: x.args[0] for x in system.delays}
         roots = tuple(root for root in substitute(roots, forms) if "t" in names(root))
         self._rates: dict[str, list[Expr]] = {op: [] for op in _TURNS}

@@ -33,7 +33,7 @@ def model_name(entries: Entries, built_in: Collection[str]) -> str:
 
 def include(entries: Entries, built_in: Collection[str]) -> None:
     for key, value in entries.values.items():  # a command line gives lists and tables as text
-        nested = key == "exchange" or key.startswith(("start.", "cells."))
+        nested = key in ("exchange", "events") or key.startswith(("start.", "cells."))
         if nested and isinstance(value, str) and value.lstrip().startswith(("[", "{")):
             entries.values[key] = parse_toml(f"value = {value}", entries.where(key))["value"]
     entries.drop("name", "file", below=max(entries.layer("name"), entries.layer("file")))

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Collection, Mapping
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -10,6 +11,7 @@ from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
 from quorumsync.formulas import ZERO, Expr, derivative, name, names, node, ordered
 from . import identifiers as naming
+from .events import written_events
 from .population import read_constants
 from .rewriting import FormError, Holds, Rewriter, without
 from .starts import read_start
@@ -28,6 +30,7 @@ def read_system(
     *,
     known: Collection[str] | None = None,
     dimensions: int = 0,
+    events: object = (),
 ) -> System:
     """The model of these sections, in a space of so many `dimensions`.
 
@@ -64,7 +67,9 @@ def read_system(
     _check_left_sides(lines, per_cell, taken, naming.derived(cell, medium))
     own = {line.name for line in lines} | {*medium, *per_cell, *fields, "t", "N"}
     starts, start_lines = read_start(start or {}, cell, medium, per_cell)
-    for line in [*lines, observe, *start_lines]:
+    written = written_events(events)
+    event_lines = [line for event in written for line in event.lines]
+    for line in [*lines, observe, *start_lines, *event_lines]:
         _check_names(line, own, None if known is None else taken)
     for line in start_lines:
         _check_start(line, own - {*per_cell, *fields, "N"})
@@ -74,8 +79,8 @@ def read_system(
     noises = {part: key == "model.medium" for part, key in placed if part.op == "noise"}
     if len(noises) > MAX_NOISES:
         raise InputError(f"model: there may be {MAX_NOISES} noises. Merge those of one rate.")
-    for noise, shared in noises.items():
-        rewriter.add_noise(noise, shared)
+    for noise, common in noises.items():
+        rewriter.add_noise(noise, common)
     if dimensions:
         rewriter.define("rho", node("*", name("rho"), name("density")))
     rates = _rates(lines, rewriter)
@@ -89,22 +94,25 @@ def read_system(
         observe.refuse(f"this never changes. Observe a variable, such as {cell[0]}.")
 
     full = [rates[x] for x in cell + medium]
-    used = names(*full, measured, *(line.tree for line in [*lines, *start_lines]))
+    used = names(*full, measured, *(line.tree for line in [*lines, *start_lines, *event_lines]))
     used = tuple(dict.fromkeys([*(EXCHANGE if exchanged else ()), *used]))
     full = full if dimensions else list(without(full, ["laplacian"]))
-    sources = (Noise(shared, derivative(full, noise)) for noise, shared in noises.items())
+    sources = (Noise(common, derivative(full, noise)) for noise, common in noises.items())
+    parameters = tuple(word for word in used if word not in own)
+    rewrite, shared = partial(_rewritten, rewriter=rewriter), medium + parameters
     return System(
         cell=cell,
         medium=medium,
         rates=without(full, ["noise"]),
         observe=measured,
         start=starts,
-        parameters=tuple(word for word in used if word not in own),
+        parameters=parameters,
         noises=tuple(noise for noise in sources if set(noise.coefficients) != {ZERO}),
         constants=constants,
         sampling=sampling,
         exchanged=exchanged,
         fields=fields,
+        events=tuple(event.event(rewrite, rewriter.holds, cell, shared) for event in written),
     )
 
 

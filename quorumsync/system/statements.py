@@ -38,11 +38,15 @@ class Statement:
         raise InputError(f"{self.key}: {FormulaError(cause, self.text, offset)}")
 
 
-def formula(key: str, text: str, special: tuple[str, ...] = ()) -> Statement:
+def formula(
+    key: str, text: str, special: tuple[str, ...] = (), condition: bool = False
+) -> Statement:
     """A key that holds one formula, with no left side."""
     places: dict[Expr, int] = {}
     with prefixed(key):
-        return Statement(key, text, parse(text, special, places=places), places)
+        return Statement(
+            key, text, parse(text, special, places=places, condition=condition), places
+        )
 
 
 def statements(key: str, text: object, noises: Iterator[int]) -> list[Statement]:

@@ -31,8 +31,9 @@ _SMALLEST = 1e-5  # of a rhythm, against its variables
 
 
 def within_reach(system: System) -> bool:
-    """A rhythm with delays, with the time or with jumps in its rates must be simulated."""
-    return not (system.delays or system.uses_time or field_of(without_tallies(system)).jumps)
+    """A rhythm with delays, the time, events or jumps in its rates must be simulated."""
+    timed = system.delays or system.uses_time or system.events
+    return not (timed or field_of(without_tallies(system)).jumps)
 
 
 class OrbitPredictor(Predictor):

@@ -145,3 +145,18 @@ def test_the_period_of_lysis_has_its_reference_elasticities(word, value, elastic
 def test_the_lysing_population_with_the_least_signal_rests_above_a_flow():
     found = quorumsync.boundary({"model": {"name": "lysis"}}, solve_for="mu", aH=35)
     assert pytest.approx(17.066, abs=1e-3) in found["mu"].tolist()
+
+
+def test_a_diluted_population_repeats_after_one_dilution_or_after_six():
+    config = {"model": {"name": "lysis"}, "events": [{"every": "T", "set": "n = n/10; H = H/10"}]}
+    result = quorumsync.sweep(config, T=[8, 12], mu=12, aH=35, threads=1)
+    assert result["settled"].all()
+    assert result["period"] == pytest.approx([8, 72], rel=1e-9)
+
+
+def test_fireflies_come_together_from_random_starts():
+    result = run("fireflies", eps=0.003, spread=0, replicates=10)
+    assert (result["phase"] == Phase.SYNCHRONIZED).all()
+    assert result["period"] == pytest.approx(np.full(10, np.log(2)), rel=1e-5)
+    late = quorumsync.trace(name="fireflies", eps=0.003, spread=0, duration=30 * np.log(2))
+    assert np.ptp(late.cells[-1]) == 0

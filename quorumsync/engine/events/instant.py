@@ -165,7 +165,8 @@ def _choose(run: Record, events: Record, t: float, late: bool) -> int:
             event_at(events.events, int(peek(entry, at.WHICH))),
             int(peek(entry, at.WHO)),
         )
-        if not due < math.inf or not (event.persistent or _detail(run, events, event, 0, cell)):
+        stays = event.persistent or (late and not event.local)
+        if not due < math.inf or not (stays or _detail(run, events, event, 0, cell)):
             continue
         for word in range(events.width if kept < k else 0):
             poke(events.queue, events.width * kept + word, peek(entry, word))
@@ -193,7 +194,10 @@ def _assign(
     run: Record, events: Record, y: int, value: Record, cell: int, x: float, times: float
 ) -> None:
     """Set it to x, or add x so many `times`. What the cells share fills the lanes of a vessel."""
-    array, lane = (run.shared if value.kind == at.PARAMETER else y) + value.row * ROW, cell
+    cells = int(least(value.index, run.single.cells))
+    array, lane = y + (cells * run.rows + (value.index - cells) * run.site_rows) * ROW, cell
+    if value.kind == at.PARAMETER:
+        array = run.shared + value.index * ROW
     if value.kind != at.CELL:
         lane = cell % events.lanes if value.kind == at.MEDIUM else 0
     x = peek(array, lane) + times * x if value.adds else x
@@ -201,7 +205,7 @@ def _assign(
     if value.kind == at.PARAMETER or (value.kind == at.MEDIUM and events.lanes == 1):
         write(array, 0, splat(x))
     if value.kind != at.PARAMETER:
-        variable = variable_at(run.variables, value.variable)
+        variable = variable_at(run.variables, value.index)
         variable.lowest, variable.highest = least(variable.lowest, x), most(variable.highest, x)
         variable.side = 0.0 if x * variable.side < 0 else variable.side
 

@@ -9,18 +9,18 @@ import math
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
-from quorumsync.compile.lanes import larger, least, most, size, splat, top, where_less
+from quorumsync.compile.lanes import larger, least, most, size, splat, top, total, where_less
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, peek, poke, read, write
 from quorumsync.engine.steppers.attempt import observe
-from quorumsync.engine.steppers.errors import weigh
 from quorumsync.engine.steppers.history import evaluate
 from quorumsync.engine.steppers.methods import tsitouras
 from quorumsync.engine.steppers.records import variable_at
 from quorumsync.measure.tally import dense
 from .instant import event_at, instant, measure, switch_at
 
-FEWEST = 3  # firings in a step, for which this is cheaper than cuts
+FEWEST = 2  # firings in a step, for which this is cheaper than cuts
+EXACT = 1e-6  # of the step: how well a crossing is located
 CELL, LOW, HIGH, AT_LOW, AT_HIGH, SIDE, WIDTH = range(7)  # the bracket of one cell's crossing
 
 
@@ -34,151 +34,201 @@ def _beyond(run: Record, events: Record, levels: int, cell: int) -> float:
 
 
 @inner
-def _firing(run: Record, events: Record) -> int:
-    """List the cells that cross. Returns their number, or 0 if a switch is not theirs alone."""
-    count = 0
+def _list(run: Record, events: Record) -> tuple[int, int]:
+    """Give a bracket to each cell that crosses, or to `all`, in whole rows.
+
+    Returns how many cross, and how many are listed. None do if a switch is not a cell's alone.
+    """
+    firing = listed = 0
     for row in range(run.rows):
         worst = splat(-math.inf)
         for k in range(events.switches):
             beyond = read(events.last, k * run.rows + row)
             if not switch_at(events.kinds, k).local and top(beyond) > 0:
-                return 0
+                return 0, 0
             worst = larger(worst, beyond)
-        for cell in range(row * LANES, (row + 1) * LANES if top(worst) > 0 else 0):
-            start, end = (
-                _beyond(run, events, events.first, cell),
-                _beyond(run, events, events.last, cell),
-            )
-            if end > 0:
-                for k, x in enumerate(
-                    (float(cell), 0.0, 0.0 if start > 0 else 1.0, start, end, 0.0)
-                ):
-                    poke(events.brackets, WIDTH * count + k, x)
-                count += 1
-    return count
+        for cell in range(row * LANES, (row + 1) * LANES if events.all or top(worst) > 0 else 0):
+            start = _beyond(run, events, events.first, cell)
+            end = _beyond(run, events, events.last, cell)
+            if end > 0 or events.all:
+                low, high = (0.0, 1.0 * (start <= 0)) if end > 0 else (2.0, 2.0)
+                for k, x in enumerate((float(cell), low, high, start, end, 0.0)):
+                    poke(events.brackets, WIDTH * listed + k, x)
+                firing, listed = firing + (end > 0), listed + 1
+    for k in range(WIDTH * listed, WIDTH * (listed + -listed % LANES)):
+        poke(events.brackets, k, peek(events.brackets, k - WIDTH))
+    return firing, listed
 
 
 @inner
-def _place(run: Record, cell: int, x: float, target: int) -> None:
-    """One cell as it was at this share of the step."""
-    h = run.end - run.t
-    for i in range(cell, run.single.cells * run.rows * LANES, run.rows * LANES):
-        force = peek(run.force, i)
+def _exchange(
+    events: Record, blocks: int, whole: int, rows: int, part: int, lanes: int, back: bool
+) -> None:
+    """Copy the listed cells from blocks of so many `rows` to a `part`, or swap them `back`."""
+    for block in range(blocks):
+        for k in range(lanes):
+            i, j = block * rows * LANES + int(peek(events.brackets, WIDTH * k)), block * lanes + k
+            x = peek(whole, i)
+            if back and (k == 0 or peek(events.brackets, WIDTH * (k - 1)) < i % (rows * LANES)):
+                poke(whole, i, peek(part, j))
+            poke(part, j, x)
+
+
+@inner
+def _place(run: Record, events: Record, k: int, x: float, rows: int, target: int) -> None:
+    """The listed cell k as it was at this share of the step, whose blocks have so many `rows`."""
+    h, cell = run.end - run.t, int(peek(events.brackets, WIDTH * k))
+    for block in range(run.single.cells):
+        i = block * rows * LANES + cell
+        force = peek(events.force, i)
         da, db = (peek(run.start_slope, i) + force) * h, (peek(run.end_slope, i) + force) * h
-        poke(target, i, dense(peek(run.y, i), peek(run.new, i), da, db, peek(run.quartic, i), x)[0])
+        value = dense(peek(run.y, i), peek(run.new, i), da, db, peek(run.quartic, i), x)[0]
+        poke(target, block * run.rows * LANES + k, value if x < 1 else peek(run.new, i))
 
 
 @inner
-def _take_back(run: Record, events: Record, count: int, state: int) -> float:
-    """Put each cell just past its crossing, by the Illinois method. Returns their mean lateness."""
-    lateness, widest = 0.0, 1.0
+def _take_back(run: Record, events: Record, rows: int, state: int) -> None:
+    """Put each listed cell just past its crossing, by the Illinois method, and set its `pace`."""
     for _ in range(40):
-        for stage in range(2 if widest > 1e-6 else 0):
-            widest = 0.0
-            for k in range(count):
+        widest = 0.0
+        for measured in range(2):
+            for k in range(run.rows * LANES):
                 at = events.brackets + 8 * WIDTH * k
-                cell, low, high = int(peek(at, CELL)), peek(at, LOW), peek(at, HIGH)
-                a, b = peek(at, AT_LOW), peek(at, AT_HIGH)
-                if high - low <= 1e-6:
-                    continue
-                x = least(most(low + (high - low) * a / (a - b), low + 4e-7), high - 4e-7)
-                if not stage:
-                    _place(run, cell, x, state)
-                    continue
-                beyond = _beyond(run, events, events.middle, cell)
-                side = 1.0 if beyond > 0 else -1.0
-                kept = (a if side > 0 else b) * (0.5 if side == peek(at, SIDE) else 1.0)
-                poke(at, HIGH if side > 0 else LOW, x)
-                poke(at, AT_HIGH, beyond if side > 0 else kept)
-                poke(at, AT_LOW, kept if side > 0 else beyond)
-                poke(at, SIDE, side)
-                widest = most(widest, peek(at, HIGH) - peek(at, LOW))
-            if not stage:
+                low, high, a, b = peek(at, LOW), peek(at, HIGH), peek(at, AT_LOW), peek(at, AT_HIGH)
+                x = least(most(low + (high - low) * a / (a - b), low + EXACT / 3), high - EXACT / 3)
+                if not measured:
+                    _place(run, events, k, x if high - low > EXACT else high, rows, state)
+                    poke(events.pace, k, most(1 - high, 1e-300) if high <= 1 else 0.0)
+                    widest = most(widest, high - low)
+                elif high - low > EXACT:
+                    beyond = _beyond(run, events, events.middle, k)
+                    side = 1.0 if beyond > 0 else -1.0
+                    kept = (a if side > 0 else b) * (0.5 if side == peek(at, SIDE) else 1.0)
+                    poke(at, HIGH if side > 0 else LOW, x)
+                    poke(at, AT_HIGH, beyond if side > 0 else kept)
+                    poke(at, AT_LOW, kept if side > 0 else beyond)
+                    poke(at, SIDE, side)
+            if widest <= EXACT:
+                return
+            if not measured:
                 measure(run, events, run.end, state, events.middle)
-    for row in range(run.rows):
-        write(events.pace, row, splat(0.0))
-    for k in range(count):
-        cell, x = int(peek(events.brackets, WIDTH * k)), peek(events.brackets, WIDTH * k + HIGH)
-        _place(run, cell, x, state)
-        poke(events.pace, cell, most(1 - x, 1e-300))
-        lateness += (1 - x) * (run.end - run.t) / count
-    return lateness
 
 
 @inner
-def _step_on(run: Record, events: Record, state: int, slope: int, new: int, new_f: int) -> None:
-    """From `state` to `new`, each cell by its own share of the step."""
-    kept = run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope
-    run.y, run.f, run.new, run.new_f, run.events.pace = state, slope, new, new_f, events.pace
-    order = run.order
-    evaluate(run, run.code.rates, run.t, state, slope)
+def _step_on(run: Record, events: Record, state: int, new: int) -> float:
+    """From `state` to `new`, each cell by its own share of the step. Returns the error."""
+    kept, order, worst = (
+        (run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope),
+        run.order,
+        0.0,
+    )
+    run.y, run.f, run.events.pace = state, state + run.size * ROW, events.pace
+    run.new, run.new_f = new, new + run.size * ROW
+    evaluate(run, run.code.rates, run.t, run.y, run.f)
     tsitouras(run)
     run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope = kept
     run.events.pace, run.order = 0, order
+    for row in range(run.single.cells * run.rows):
+        error, allowed = (
+            size(read(run.error, row)),
+            variable_at(run.variables, row // run.rows).allowed,
+        )
+        if row // run.rows != run.formula:
+            worst = most(worst, top(error) / allowed if total(error) < math.inf else math.inf)
+    return worst
 
 
 @inner
-def _correct(run: Record, events: Record, lateness: float) -> None:
-    """Leave the step's end and its rates in the first two spares, and add to `error`."""
-    h, gap, cells, zero = run.end - run.t, run.size * ROW, run.single.cells * run.rows, splat(0.0)
-    final, final_f, state, rates = (
-        events.spares,
-        events.spares + gap,
-        events.spares + 2 * gap,
-        events.spares + 3 * gap,
+def _fire(run: Record, events: Record, listed: int, new: int) -> float:
+    """Run the listed cells by themselves, as a small population, into `new`. Returns the error."""
+    kept, ranks, lanes = (
+        (run.rows, run.size, run.own, run.modes, run.force),
+        events.ranks,
+        listed + -listed % LANES,
     )
+    rows, cells, state = run.rows, run.single.cells, events.spares
+    _exchange(events, run.single.constants, run.own, rows, events.own, lanes, False)
+    _exchange(events, events.blocks, run.modes, rows, events.modes, lanes, False)
+    _exchange(events, cells, run.force, rows, events.forces, lanes, False)
+    events.force, medium = run.force, run.size - cells * rows
+    run.rows, run.own, run.modes, run.force = (
+        lanes // LANES,
+        events.own,
+        events.modes,
+        events.forces,
+    )
+    run.size = cells * run.rows + medium
+    if not events.all:  # spare lanes of the last row have no weight
+        events.ranks = listed - int(
+            most(peek(events.brackets, WIDTH * (listed - 1)) + 1 - ranks, 0.0)
+        )
+    combine(
+        state + cells * run.rows * ROW, medium, (run.new + cells * rows * ROW,), (1.0,), 0.0, ()
+    )
+    _take_back(run, events, rows, state)
+    error = math.inf
+    if instant(run, events, run.end, state, False, True) and not run.control.implicit:
+        error = _step_on(run, events, state, new)
+    (run.rows, run.size, run.own, run.modes, run.force), events.ranks = kept, ranks
+    return error
+
+
+@inner
+def _correct(run: Record, events: Record, lateness: float) -> float:
+    """Leave the step's end and its rates in the first two spares. Returns what that leaves out."""
+    h, gap, zero = run.end - run.t, run.size * ROW, splat(0.0)
+    final, final_f, state = events.spares, events.spares + gap, events.spares + 2 * gap
+    rates, cells, worst = state + gap, run.single.cells * run.rows, 0.0
     evaluate(run, run.code.rates, run.end, state, rates)
-    for row in range(run.size):  # the cells that fired, among all else as it was at the start
-        pace = read(events.pace, row % run.rows) if row < cells else zero
-        write(run.trial, row, where_less(zero, pace, read(state, row), read(run.y, row)))
-    evaluate(run, run.code.rates, run.t, run.trial, final_f)
-    for row in range(run.size):
-        pace = read(events.pace, row % run.rows) if row < cells else zero
-        pulses = where_less(zero, pace, zero, (read(rates, row) - read(run.new_f, row)) * lateness)
-        unseen = size(read(rates, row) - read(final_f, row)) * pace * (h / 2)
-        write(final, row, read(state, row) + pulses)
-        write(
-            run.error,
-            row,
-            size(read(run.error, row)) + unseen + (size(pulses) if row < cells else zero),
-        )
+    for index in range(run.count):  # the cells that fired, among all else as it was at the start
+        variable = variable_at(run.variables, index)
+        for row in range(variable.first, variable.last):
+            pace = read(events.chosen, row - variable.first) if row < cells else zero
+            pulses = where_less(zero, pace, zero, read(rates, row) - read(run.new_f, row))
+            write(run.trial, row, where_less(zero, pace, read(state, row), read(run.y, row)))
+            write(final, row, read(state, row) + pulses * lateness)
+    evaluate(run, run.code.rates, run.t, run.trial, run.error)
     evaluate(run, run.code.rates, run.end, final, final_f)
-    for row in range(run.size):
-        write(
-            run.error,
-            row,
-            read(run.error, row) + size(read(final_f, row) - read(rates, row)) * (0.7 * lateness),
-        )
-    if run.formula >= 0:
-        observe(run, final_f, final)
-        at = run.error + variable_at(run.variables, run.formula).first * ROW
-        combine(at, run.rows, (at,), (0.0,), 0.0, ())
+    observe(run, final_f, final)
+    for index in range(run.count):
+        variable, missed = variable_at(run.variables, index), zero
+        for row in range(variable.first, variable.last if index != run.formula else 0):
+            second_order = size(read(final_f, row) - read(rates, row)) * (0.7 * lateness)
+            if row < cells:  # one that fired saw the pulses, and the medium, at the wrong time
+                change = size(read(rates, row) - read(run.error, row)) * (h / 2)
+                second_order += change * read(events.chosen, row - variable.first)
+                second_order += size(read(final, row) - read(state, row))
+            missed = larger(missed, second_order)
+        worst = most(worst, top(missed) / variable.allowed)
+    return worst
 
 
 @inner
 def catch_up(run: Record, events: Record) -> bool:
     """True if the step in hand now ends with all its firings done."""
-    count, gap, state = _firing(run, events), run.size * ROW, events.spares
-    if count < (1 if run.noisy else FEWEST):
+    (firing, listed), gap, h = _list(run, events), run.size * ROW, run.end - run.t
+    if firing < (1 if run.noisy else FEWEST):
         return False
+    final, state, part = events.spares, events.spares + 2 * gap, events.spares + 3 * gap
+    lanes, cells, queued = listed + -listed % LANES, run.single.cells, events.queued
+    error, lateness = _fire(run, events, listed, part), 0.0
     combine(state, run.size, (run.new,), (1.0,), 0.0, ())
-    lateness, blocks, new = _take_back(run, events, count, state), events.blocks * run.rows, run.new
-    for row in range(blocks):
-        write(events.saved, row, read(run.modes, row))
-    error, queued = math.inf, events.queued
-    if instant(run, events, run.end, state, False, True) and not run.control.implicit:
-        _step_on(run, events, state, state + gap, state + 2 * gap, state + 3 * gap)
-        _correct(run, events, lateness)
-        run.new = state
-        error, run.new = weigh(run, run.error), new
-        longest = (run.end - run.t) * most(0.9 / math.sqrt(error), 0.3)
-        run.control.h = least(run.control.h, longest)
-    if error <= 1 and not measure(run, events, run.end, state, events.middle) > 0:
-        combine(run.new, run.size, (state,), (1.0,), 0.0, ())
-        combine(run.new_f, run.size, (state + gap,), (1.0,), 0.0, ())
+    medium, pulsed = state + cells * run.rows * ROW, part + cells * lanes * 8
+    combine(medium, run.size - cells * run.rows, (pulsed,), (1.0,), 0.0, ())
+    _exchange(events, cells, state, run.rows, part, lanes, True)
+    _exchange(events, events.blocks, run.modes, run.rows, events.modes, lanes, True)
+    combine(events.chosen, run.rows, (run.own,), (0.0,), 0.0, ())
+    for k in range(listed):
+        poke(events.chosen, int(peek(events.brackets, WIDTH * k)), peek(events.pace, k))
+        lateness += peek(events.pace, k) * h / firing
+    if error < math.inf:
+        error = most(error, _correct(run, events, lateness))
+        run.control.h = least(run.control.h, h * most(0.9 / math.sqrt(error), 0.3))
+    if error <= 1 and not measure(run, events, run.end, final, events.middle) > 0:
+        combine(run.new, run.size, (final,), (1.0,), 0.0, ())
+        combine(run.new_f, run.size, (final + gap,), (1.0,), 0.0, ())
         return True
-    for row in range(blocks):
-        write(run.modes, row, read(events.saved, row))
+    _exchange(events, events.blocks, run.modes, run.rows, events.modes, lanes, True)
     for index in range(events.count):
         event_at(events.events, index).ran = -1.0
     events.queued, run.control.implicit = queued, False

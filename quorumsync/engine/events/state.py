@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from quorumsync.compile import LANES, stored
-from quorumsync.compile.memory import attributes, restorer, scalar_fields, vectors
+from quorumsync.compile.memory import Record, attributes, restorer, scalar_fields, vectors
 from quorumsync.compile.programs.events import is_local
 from quorumsync.compile.programs.frame import SLACK
+from quorumsync.engine.steppers.state import INSTANT
 from quorumsync.errors import QuorumsyncError
-from quorumsync.formulas import evaluator, names
+from quorumsync.formulas import evaluator, names, ordered
 
 if TYPE_CHECKING:
     from quorumsync.engine.integrator import Integrator
@@ -23,9 +24,10 @@ EVENTS = scalar_fields(
     " kinds events values"  # SWITCH, EVENT and VALUE records
     " lanes ranks"  # cell i is in site i % lanes, and is its number i // lanes, of `ranks`
     " exact"  # a level holds the time, and is located to the last bit
-    " saved blocks"  # a copy of the run's `modes`, and how many blocks those have
+    " blocks"  # of the run's `modes`
     " first middle last details"  # levels at three times, and the generated details
-    " chosen pulses pace brackets spares"
+    " chosen pulses"
+    " all brackets own modes force forces pace spares"  # for `late`: the cells that it lists
     " queue queued capacity width"  # the firings that are due or delayed, `width` floats each
     " log logged most_logged random watch",
 )
@@ -34,9 +36,9 @@ EVENT = scalar_fields(
     "next every since until best ran",  # when it is next due, and last ran; its highest priority
     "times done"  # of `at`, which end with inf; how many times it has been due
     " details first sets others"  # its first block of details, and its VALUE records
-    " own delayed ranked persistent early one_by_one local counted",
+    " delayed ranked persistent early one_by_one local counted",
 )
-VALUE = scalar_fields("", "kind row variable adds")  # its first row in the state, or in `shared`
+VALUE = scalar_fields("", "kind index adds")  # which variable it is, or its row in `shared`
 CELL, MEDIUM, PARAMETER = range(3)
 # `modes` has these for each switch, as runs of blocks: its value and slope, the bounds of its
 # level, and how far that has been from them since it last changed, and ever.
@@ -46,6 +48,11 @@ DUE, WHICH, WHO, BY_ITSELF, SAVED = range(5)  # a firing in the queue; its saved
 DELAY, PRIORITY, VALUES = range(1, 4)  # an event's details, after whether its condition holds
 MANY = 32  # cells, from which a firing may wait for the end of the step
 MOST_LOGGED, MOST_QUEUE_BYTES = 10**5, 2**31
+
+
+def _fill(record: Record, **fields: float) -> None:
+    for word, value in fields.items():
+        record[word] = value
 
 
 class Events:
@@ -93,8 +100,12 @@ class Events:
             local and not system.delays and bool(integrator.count >= MANY or system.noises)
         )
         if run.events.late:
-            self._arrays |= {"saved": vectors(state.blocks, run.rows), "pace": vectors(run.rows)}
-            self._arrays |= {"brackets": vectors(6, run.rows), "spares": vectors(4, run.size)}
+            blocks = {"own": run.single.constants, "modes": state.blocks, "brackets": 6, "pace": 1}
+            self._arrays |= {word: vectors(count, run.rows) for word, count in blocks.items()}
+            self._arrays |= {"forces": vectors(run.size), "spares": vectors(5, run.size)}
+            # Cells that read a mean, or lie in sites, cannot be run apart from the others.
+            means = any(part.op == "mean" for part in ordered(system.cell_rates))
+            state.all = means or bool(integrator.medium.space)
         for word, array in self._arrays.items():
             setattr(state, word, array.ctypes.data)
         self._hook = stored.hook(
@@ -109,66 +120,41 @@ class Events:
     def _describe(self, integrator: Integrator) -> tuple[list[tuple[int, ...]], int]:
         """Fill `events`. Returns the VALUE records, and how many blocks of details there are."""
         program, system, values = integrator.program, self.system, list[tuple[int, ...]]()
-        details, counted = len(program.switches), False
-        for record, (event, formulas, adds, one_by_one, local) in zip(
-            self.events, program.rules, strict=True
-        ):
+        details = len(program.switches)
+        for record, rule in zip(self.events, program.rules, strict=True):
+            event = rule.event
             resets = event.own and any(x in system.cell for x, _ in event.sets)
-            record[["details", "first", "sets", "others"]] = (
-                details,
-                len(values),
-                len(event.sets),
-                len(event.others),
-            )
-            record[["own", "delayed", "ranked"]] = (
-                event.own,
-                bool(event.delay),
-                bool(event.priority),
-            )
-            record[["persistent", "early", "one_by_one", "local"]] = (
-                event.persistent,
-                event.early,
-                one_by_one,
-                local,
-            )
-            record["counted"], counted = resets and not counted, counted or resets
-            details += len(formulas)
-            for (x, _), added in zip(event.sets + event.others, adds, strict=True):
+            _fill(record, details=details, first=len(values), local=rule.local, ran=-1)
+            _fill(record, sets=len(event.sets), others=len(event.others), early=event.early)
+            _fill(record, delayed=bool(event.delay), ranked=bool(event.priority))
+            _fill(record, persistent=event.persistent, one_by_one=rule.one_by_one)
+            record["counted"] = resets and not self.events["counted"].any()
+            details += len(rule.details)
+            for (x, _), adds in zip(event.sets + event.others, rule.adds, strict=True):
                 if x in system.parameters:
                     row = SLACK + len(program.variables) + system.parameters.index(x)
-                    values.append((PARAMETER, row, 0, added))
+                    values.append((PARAMETER, row, adds))
                 else:
-                    k = program.variables.index(x)
-                    values.append(
-                        (CELL if x in system.cell else MEDIUM, integrator.edges[k], k, added)
-                    )
+                    kind = CELL if x in system.cell else MEDIUM
+                    values.append((kind, program.variables.index(x), adds))
         return values, details
 
     def load(self, values: dict[str, float]) -> None:
-        """Set the times. `last` is then the one after which none is new, and `periods` repeat."""
+        """Set the times. After `last` none is new, and events come with these `periods`."""
         self._reset()
         self.state.cells_each, self.state.random = values["N"] / self.N, self.seed
         self.last, self.periods, self._lists = 0.0, list[float](), []
         for record, event, times in zip(self.events, self.system.events, self._times, strict=True):
-            time = dict(zip(event.times, map(float, times(values)), strict=True))
-            since, until = time.get(event.since, 0.0), time.get(event.until, math.inf)  # type: ignore[arg-type]
-            every = time.get(event.every, 0.0)  # type: ignore[arg-type]
-            self._lists.append(
-                at := np.array(
-                    [*sorted({time[x] for x in event.at if since <= time[x] <= until}), math.inf]
-                )
-            )
-            done = max(math.ceil(since / every * (1 - 1e-15)), 1) if 0 < every < math.inf else 0
+            time: dict[Any, float] = dict(zip(event.times, map(float, times(values)), strict=True))
+            since, every = time.get(event.since, 0.0), time.get(event.every, 0.0)
+            until = time.get(event.until, math.inf) * (1 + INSTANT)
+            given = sorted({time[x] for x in event.at if since <= time[x] <= until})
+            self._lists.append(at := np.array([*given, math.inf]))
+            done = max(math.ceil(since / every * (1 - INSTANT)), 1) if every > 0 else 0
             first = done * every if done else at[0]
-            record[["every", "since", "until", "times", "done"]] = (
-                every,
-                since,
-                until * (1 + 1e-15),
-                at.ctypes.data,
-                done,
-            )
-            record["next"], record["ran"] = first if first <= record["until"] else math.inf, -1
-            self.last = max(self.last, *(x for x in (since, until, *at) if x < math.inf))
+            _fill(record, every=every, since=since, until=until, times=at.ctypes.data, done=done)
+            record["next"] = first if first <= until else math.inf
+            self.last = max(self.last, since, *given, until if until < math.inf else 0)
             self.periods += [every] if done and until == math.inf else []
         self._publish()
 

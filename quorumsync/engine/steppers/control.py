@@ -91,7 +91,8 @@ def begin(run: Record) -> bool:
     run.noise.step, run.noise.end, control.last_error = control.h, run.t, 0.0
     control.tolerance = most(noise.LOOSEST if run.noisy else 0.0, control.tightest)
     run.single.resume = run.steps + EPOCH // 2
-    control.implicit = run.fresh = False
+    control.jumped = 0.0 if control.near_pole else run.t
+    control.implicit = control.near_pole = run.fresh = False
     control.wait = control.patience = PATIENCE[0]
     _gauge_damping(run)
     return True
@@ -150,7 +151,8 @@ def _singular(run: Record) -> bool:
     for row in range(variable.first, variable.last):
         rate, value = larger(rate, size(read(run.f, row))), larger(value, size(read(run.y, row)))
     peak = most(most(variable.highest, -variable.lowest), top(value))
-    return run.worst != run.formula and top(rate) * run.t > STEEP * peak > 0
+    relaxing = run.t - run.control.jumped < 1e3 * NEAR_POLE * run.t  # from a jump, and however fast
+    return run.worst != run.formula and not relaxing and top(rate) * run.t > STEEP * peak > 0
 
 
 @inner

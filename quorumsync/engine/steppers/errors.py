@@ -134,7 +134,8 @@ def gauge_rounding(run: Record) -> None:
             rate = larger(rate, size(read(run.stages, row)))
         # A rate far above its rounding needs no allowance, and may fall by decades within an epoch.
         blur = top(change) or variable.blur  # by luck, these bits may change nothing
-        variable.blur = blur if top(rate) * run.control.tolerance < 100 * blur else 0.0
+        needed = index == run.formula or top(rate) * run.control.tolerance < 100 * blur
+        variable.blur = blur if needed else 0.0
 
 
 @inner

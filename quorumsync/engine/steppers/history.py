@@ -64,10 +64,13 @@ def evaluate(run: Record, function: int, t: float, source: int, target: int) -> 
         invoke(run.medium.apply, source)
     call(function, run, t, source, target)
     if run.events.pace:  # each cell at its own pace, while the medium stands still
-        for row in range(run.size):
-            own = row < run.single.cells * run.rows
-            pace = read(run.events.pace, row % run.rows) if own else splat(0.0)
-            write(target, row, (read(target, row) + read(run.force, row)) * pace)
+        cells = run.single.cells * run.rows
+        for first in range(0, cells, run.rows):
+            for row in range(first, first + run.rows):
+                rate = read(target, row) + read(run.force, row)
+                write(target, row, rate * read(run.events.pace, row - first))
+        for row in range(cells, run.size):
+            write(target, row, splat(0.0))
 
 
 @inner

@@ -21,6 +21,7 @@ _PARTS = {
     "control": scalar_fields(
         # h is the step that would be tried next.
         "h longest tolerance tightest damping last_error steep_until epoch_start"
+        " jumped"  # the last time at which the state was pushed or reset
         " coarse",  # the time spent in steps that had to be shorter than `longest`
         "fixed"  # every step is `longest`, unless that would be grossly wrong
         " implicit implicit_steps wait patience paced unpaced may_loosen smooth"

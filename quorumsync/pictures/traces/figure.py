@@ -12,7 +12,15 @@ from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.records.trace import ColonyTrace, StuartLandauTrace, Trace, VesselTrace
 from .colony import painters
-from .panels import Course, draw_courses, draw_frequencies, draw_plane, draw_raster, hues
+from .panels import (
+    Course,
+    draw_courses,
+    draw_frequencies,
+    draw_plane,
+    draw_raster,
+    hues,
+    mark_events,
+)
 
 _SINGLE_CELLS = 5  # that are drawn as lines
 _MEDIA = (palette.VERMILION, palette.BLUE, palette.GREEN, palette.WINE)
@@ -32,11 +40,13 @@ def draw_trace(canvas: Canvas, trace: Trace) -> None:
     figure = canvas.open(sum(widths), sum(heights) + 0.9)
     if canvas.borrowed is not None:
         alone(canvas.borrowed)
+        mark_events(canvas, trace, canvas.borrowed, True)
         return
     grid = figure.add_gridspec(len(rows), len(widths), height_ratios=heights, width_ratios=widths)
     axes = [figure.add_subplot(grid[row, 0]) for row in range(len(rows))]
     for ax, (_, draw) in zip(axes, rows, strict=True):
         draw(ax)
+        mark_events(canvas, trace, ax, ax is axes[0])
     for upper, lower in pairwise(axes):
         if upper.get_xlabel() == lower.get_xlabel() and upper.get_xlim() == lower.get_xlim():
             upper.sharex(lower)

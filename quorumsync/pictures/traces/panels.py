@@ -13,10 +13,11 @@ from quorumsync.core.quantities import period
 from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.words import number
-from quorumsync.records.trace import StuartLandauTrace
+from quorumsync.records.trace import StuartLandauTrace, Trace
 
 VECTOR_LIMIT = 1000  # more dots than this are stored as pixels
 DRAWN_CELLS = 20000  # more would only cover one another
+_DASHES, _MOST_LINES = ("--", ":", "-.", (0, (8, 2))), 40  # of events
 _COLUMNS = 2000  # of a raster
 
 
@@ -33,6 +34,18 @@ def draw_courses(canvas: Canvas, time: Floats, label: str, courses: list[Course]
         if key:
             canvas.key_line(key, color=colour)
     ax.set(xlabel=canvas.words.of_trace("time"), ylabel=label, xlim=time[[0, -1]])
+
+
+def mark_events(canvas: Canvas, trace: Trace, ax: Axes, top: bool) -> None:
+    """As lines across a panel in time. An event that runs often gets ticks, on the `top` one."""
+    numbers = np.unique(trace.events[:, 1])[: len(_DASHES)]
+    for number_, dashes in zip(numbers, _DASHES, strict=False):
+        times = trace.events[trace.events[:, 1] == number_, 0]
+        often = len(times) > _MOST_LINES
+        style: dict = {"color": "0.45", "linewidth": 0.6, "linestyle": "-" if often else dashes}
+        if ax.get_xlabel() == canvas.words.of_trace("time") and (top or not often):
+            ax.vlines(times, 0.96 * often, 1, transform=ax.get_xaxis_transform(), **style)
+            canvas.key_line(f"event {number_:g}" if len(numbers) > 1 else "event", **style)
 
 
 def draw_raster(

@@ -1,6 +1,7 @@
 """A colony of Stuart–Landau cells, stopped and named as a well-mixed population is."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from quorumsync.measure.thresholds import ACCURACY, MEDIUM_SHRUNK, SMALL
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from quorumsync.stuart_landau.simulation import layout
 from quorumsync.stuart_landau.simulation.facts import cut_short, facts_of, state_of
+from quorumsync.stuart_landau.simulation.jobs import KICK, make_jobs
 from quorumsync.stuart_landau.simulation.watch import begin_run, judge, plan_block
 from quorumsync.system.geometry import Space
 from quorumsync.system.system import System
-from .turning import Turning
+from .turning import INTERVALS, Turning
 
 FEWEST_SAMPLES, STEPS_PER_SAMPLE, NOISY_STEPS_PER_SAMPLE = 2, 2, 6
 # Waves may cancel in the colony's mean, down to rounding, which never comes to rest. So the watch
@@ -44,7 +46,7 @@ def _records() -> tuple[Records, Records, Records]:
     return np.zeros(1, layout.RUN), spans, np.zeros(1, layout.OUTCOME)
 
 
-def compile_all(system: System, space: Space) -> None:
+def compile_all(system: System, space: Space | None) -> None:
     Integrator(system, 1, space).compile()
     runs, spans, outcomes = _records()
     _watch(np.ones(1, layout.JOB)[0], runs[0], spans, 1, outcomes[0], 1.0)
@@ -93,12 +95,13 @@ class Chain(Turning):
         colony, (runs, spans, outcomes) = self.colony, _records()
         run, span, kept, pace = runs[0], spans[layout.BLOCK], list[Columns](), 1.0
         power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.medium.weights)
+        start = colony.run.t
         while not _watch(job, run, spans, colony.effective_count, outcomes[0], power):
             length, steps = run["block_end"] - run["step"], colony.run.steps
             quiet = min(pace / STEPS_PER_SAMPLE, 1)
             density = 1 / NOISY_STEPS_PER_SAMPLE if job["noise"] else quiet
             count = max(math.ceil(length * density), FEWEST_SAMPLES)
-            if (block := self._block(run["block_end"] * job["dt"], count)) is None:
+            if (block := self._block(start + run["block_end"] * job["dt"], count)) is None:
                 outcomes["state"], outcomes["steps"] = layout.DIVERGED, run["step"]
                 return outcomes, {}
             kept = [*kept, block] if run["step"] > run["window_start"] else [block]
@@ -113,11 +116,34 @@ class Chain(Turning):
             kept = kept[-1:]
         return outcomes, {word: np.concatenate([b[word] for b in kept]) for word in kept[0]}
 
+    def _pass_events(self, index: int, point: Columns) -> float:
+        """Run for the `lead_time`. The job and the `point` are then those of the new parameters."""
+        colony, lead, plan = self.colony, self.lead_time(), self.plan
+        for _ in self.in_the_laboratory(np.array([lead])) if lead else ():
+            pass
+        now = colony.values()
+        for word in colony.program.system.changed:
+            point["noise" if word == "_sigma" else word] = np.array([now[word]])
+        job = make_jobs(point, self.population, plan)[0][0]
+        if period := max(colony.events.periods if colony.events else [], default=0):
+            whole = max(math.ceil(job["measure"] * job["dt"] / period), 2 * INTERVALS) * period
+            plan = replace(plan, measure=plan.measure or whole)
+        plan = replace(plan, early_stop=plan.early_stop and lead > 0 and not period)
+        self.jobs[index] = make_jobs(point, self.population, plan)[0][0]
+        z, Z = self._complex(colony.y)
+        if lead and abs(z).max() < (least := KICK * job["radius"]):  # or it could never grow again
+            z, Z = z.ravel() + least * self.cells.kick[0, self.places], Z.ravel()
+            colony.y[:] = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
+            colony.run.fresh = True
+        return lead
+
     def _result(self, index: int) -> dict[str, float]:
         colony, point, job = self.colony, selected(self.points, np.array([index])), self.jobs[index]
+        lead = self._pass_events(index, point) if colony.events else 0.0
         outcomes, samples = self._follow(job)
-        if outcomes["state"] == layout.LOCKED and self.settings.initial == "in-phase":
-            self._load(index, carried=True, push=SMALL)  # no wave has yet had a chance to grow
+        merged = self.settings.initial == "in-phase" and not colony.events
+        if outcomes["state"] == layout.LOCKED and merged:
+            self.load(index, carried=True, push=SMALL)  # no wave has yet had a chance to grow
             outcomes, samples = self._follow(job)
         row = {word: quantity.missing for word, quantity in QUANTITIES.items()}
         if not samples:
@@ -153,11 +179,15 @@ class Chain(Turning):
             "phase": phase,
             "settled": row["settled"] and not cut_short(self.jobs[[index]], outcomes)[0],
             "order": math.nan if phase == Phase.DEATH else means["order"],
-            "dt": self.settings.dt or duration / colony.run.steps,
-            "duration": duration,
+            "dt": self.settings.dt or (lead + duration) / colony.run.steps,
+            "duration": lead + duration,
             "local_amplitude": local.amplitude,
             "resolved": phase == Phase.DEATH or colony.resolved([swing] * 4),
         }
+        too_soon = colony.events and colony.events.last > colony.run.t - samples["time"].sum() * (
+            1 - SMALL
+        )
+        row["settled"] = row["settled"] and not too_soon
         results = {word: np.array([value]) for word, value in row.items()}
         even = self.space.uniform and self.space.edge != "absorbing"
         state = state_of(point, outcomes, results, self.identical)
@@ -168,6 +198,6 @@ class Chain(Turning):
         """A point that follows a failed one starts afresh."""
         rows: list[dict[str, float]] = []
         for index in range(len(self.jobs)):
-            self._load(index, carried=bool(rows) and rows[-1]["phase"] != Phase.FAILED)
+            self.load(index, carried=bool(rows) and rows[-1]["phase"] != Phase.FAILED)
             rows.append(self._result(index))
         return rows

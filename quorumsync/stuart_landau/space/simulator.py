@@ -1,4 +1,4 @@
-"""A colony of Stuart–Landau cells as a `Simulator`, on the engine of equation models."""
+"""Stuart–Landau cells in space or with events, as a `Simulator` on the engine of equations."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,10 +15,10 @@ from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.model import Simulator
 from quorumsync.core.settings import Settings
 from quorumsync.engine import colonies
+from quorumsync.formulas import ONE
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.simulation import steps
 from quorumsync.system.geometry import Space
-from quorumsync.system.reader import read_system
 from quorumsync.system.system import System
 
 if TYPE_CHECKING:
@@ -26,30 +26,10 @@ if TYPE_CHECKING:
     from quorumsync.engine.integrator import Integrator
     from quorumsync.records.sweep import Sweep
     from quorumsync.records.trace import Trace
+    from .turning import Turning
 
-# z = x + iy and Z = X + iY, in a frame that turns at the rate `_frame`. Names that no config of
-# this model can hold stand for the cells' constants, lest a size or a radius collide with them.
-_EQUATIONS = {
-    "cell": """
-        _u = _x^2 + _y^2
-        _gain = lambda0*_sign - D - _u
-        _turn = omega0 + _omega - _frame - shear*_u
-        d_x/dt = _gain*_x - _turn*_y + D*_X + _sigma*noise()
-        d_y/dt = _gain*_y + _turn*_x + D*_Y + _sigma*noise()
-    """,
-    "medium": """
-        d_X/dt = rho*D*(mean(_x) - _X) - J*_X + _frame*_Y + kappa*laplacian(_X)
-        d_Y/dt = rho*D*(mean(_y) - _Y) - J*_Y - _frame*_X + kappa*laplacian(_Y)
-    """,
-}
 SECONDS_PER_STEP, SECONDS_PER_POINT = 4e-8, 0.02  # for each cell; rough
 FASTEST_TURN = 300  # radians of the fastest cell in a usual step, beyond which a run is slow
-
-
-@cache
-def _system(space: Space) -> System:
-    constants = dict.fromkeys(("_omega", "_sign"), "delta")
-    return read_system(_EQUATIONS, constants, dimensions=len(space.size)).taking(space.parameters)
 
 
 @dataclass(frozen=True)
@@ -57,16 +37,17 @@ class Colonies(Simulator):
     population: Population
     settings: Settings
     chain: int
-    space: Space
+    space: Space | None  # None is one vessel, with events
+    system: System
 
     @property
-    def system(self) -> System:
-        return _system(self.space)
+    def sites(self) -> Space:
+        return self.space or Space((ONE,), (1,))
 
     def _as_one(self, points: Columns) -> Columns:
         """The points with N as the cells of the whole colony."""
         points = {word: np.asarray(column, float) for word, column in points.items()}
-        return points | {"N": points["N"] * self.space.count}
+        return points | {"N": points["N"] * self.sites.count}
 
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
         from .runs import Chain
@@ -76,12 +57,15 @@ class Colonies(Simulator):
             chain = self._as_one(selected(points, np.arange(first, first + self.chain)))
             rows += Chain(self, chain, stop).results()
         kinds = dict.fromkeys(("phase", "settled", "resolved", "motion", "doubt"), np.int8)
-        return {k: np.array([row[k] for row in rows], kinds.get(k, float)) for k in rows[0]}
+        words = [k for k in rows[0] if self.space or k not in ("local_amplitude", "resolved")]
+        return {k: np.array([row[k] for row in rows], kinds.get(k, float)) for k in words}
 
     def prepare(self, points: Columns) -> None:
         from .runs import compile_all
 
-        compile_all(self.system, replace(self.space, sites=(1,) * len(self.space.sites)))
+        compile_all(
+            self.system, self.space and replace(self.space, sites=(1,) * len(self.space.sites))
+        )
 
     def cost(self, points: Columns) -> Floats:
         work = steps.cost(self._as_one(points), self.population, self.settings)
@@ -89,18 +73,18 @@ class Colonies(Simulator):
 
     def check(self, points: Columns) -> list[str]:
         colonies.check_room(self.memory(int(points["N"].max())))
-        points, space = self._as_one(points), self.space
+        points, space = self._as_one(points), self.sites
         cautions = steps.check_steps(points, self.population, self.settings)
         tails = self.population.distribution.quantile(np.array([0.5, -0.5]) / points["N"].max() % 1)
         turn = abs(tails).max() * points["gamma"] * steps.automatic_step(points, self.population)
         if turn.max() > FASTEST_TURN:
             cautions.append(
-                f"the fastest of the colony's cells turns at {abs(tails).max():.3g} gamma, which "
+                f"the fastest of the cells turns at {abs(tails).max():.3g} gamma, which "
                 "makes the steps short. Use a distribution with lighter tails, or fewer cells."
             )
         alike = space.uniform and space.edge != "absorbing" and self.settings.initial == "in-phase"
         differing = points["gamma"] * tails.any() + points["split"] + points["inactive"]
-        if alike and not (differing + points["noise"]).any():
+        if self.space and alike and not (differing + points["noise"]).any():
             cautions.append(
                 "all sites are alike and start alike, so no wave can ever form, even where one "
                 'would grow. To test that, use simulation.initial = "random".'
@@ -108,23 +92,33 @@ class Colonies(Simulator):
         return cautions
 
     def memory(self, N: int) -> float:
-        return colonies.memory(self.system, self.space, N)
+        return colonies.memory(self.system, self.sites, N)
 
     def cautions(self, result: Sweep) -> list[str]:
-        return colonies.cautions(result)
+        return colonies.cautions(result) if self.space else []
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         plan = steps.schedule(self._as_one(point), self.population, self.settings)
-        duration = duration or float(((plan.transient + plan.measure) * plan.dt)[0])
+        if not duration:
+            events = self._turning(point).lead_time() if self.system.events else 0
+            duration = events + float(((plan.transient + plan.measure) * plan.dt)[0])
         rate = abs(point["omega0"]) + abs(point["shear"] * point["lambda0"]) + point["gamma"]
         cycles = duration * float(rate[0]) / (2 * math.pi)
+        if not self.space:
+            return self._turning(point).in_a_vessel(config, duration, cycles)
         return colonies.trace(config, point, partial(self.frames, point), duration, cycles)
 
-    def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Integrator, Columns]]:
+    def _turning(self, point: Columns) -> Turning:
+        """Loaded with the point."""
         from .turning import Turning
 
-        chain = Turning(self, self._as_one(point))
-        for z, Z in chain.in_the_laboratory(times):
+        (chain := Turning(self, self._as_one(point))).load(0, carried=False)
+        chain.colony.log_events()
+        return chain
+
+    def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Integrator, Columns]]:
+        chain = self._turning(point)
+        for _, z, Z in chain.in_the_laboratory(times):
             parts = {"mean": z, "medium": Z}
             fields = {f"{k}_{p}": getattr(x, p) for k, x in parts.items() for p in ("real", "imag")}
             yield chain.colony, fields

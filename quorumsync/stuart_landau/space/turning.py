@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Complexes, Floats
 from quorumsync.engine.confirm import Cells
 from quorumsync.engine.integrator import Integrator
 from quorumsync.engine.point import Point
 from quorumsync.engine.sampling import states_at
+from quorumsync.errors import QuorumsyncError
+from quorumsync.records.trace import StuartLandauTrace
 from quorumsync.stuart_landau.simulation.jobs import make_jobs
 from quorumsync.system.population import generator
 
@@ -27,6 +30,9 @@ if TYPE_CHECKING:
 # leaves no phase to drift, and whatever is reported of a moving state is a mean over time.
 TOLERANCE = 3e-4
 FINEST = 0.05  # of the cells' size: a motion below this need not be followed more exactly
+DENSE = 1e9  # stands for an infinite density
+INTERVALS = 5  # of events that repeat: in a transient, and twice as many in a window
+SHOWN_CELLS, SAMPLES = 5, (2000, 200_000)  # of a trace in a vessel
 FRAME_STEPS = 32  # usual steps between two corrections of a trace's frame
 
 
@@ -36,21 +42,26 @@ class Turning:
     def __init__(
         self, colonies: "Colonies", points: Columns, stop: threading.Event | None = None
     ) -> None:
-        self.points, self.settings, self.space = points, colonies.settings, colonies.space
+        self.points, self.settings, self.space = points, colonies.settings, colonies.sites
         count, self.spiral = int(points["N"][0]), self.settings.initial == "spiral"
         settings = replace(self.settings, initial="random") if self.spiral else self.settings
+        self.population, self.plan = colonies.population, settings
         self.jobs, self.cells = make_jobs(points, colonies.population, settings, len(points["N"]))
         seeds = count, settings.seed, int(points["replicate"][0])
         self.identical = colonies.population.distribution.name == "delta"
         self.places = generator("sites", *seeds).permutation(count)
-        self.colony = Integrator(colonies.system, count // self.space.count, self.space, stop)
+        self.colony = Integrator(colonies.system, count // self.space.count, colonies.space, stop)
         self.frame = self.angle = self.origin = 0.0  # it had turned by `angle` at the time `origin`
 
-    def _load(self, index: int, carried: bool, push: float = 0.0) -> None:
+    def load(self, index: int, carried: bool, push: float = 0.0) -> None:
         colony, job = self.colony, self.jobs[index]
         omega, sign, start, kick = (column[job["cells"], self.places] for column in self.cells)
         self.values = {word: column[index] for word, column in self.points.items()}
         self.values |= {"N": colony.N, "_sigma": self.values["noise"]}
+        self.values |= {
+            "_stretch": job["stretch"] - self.values["gamma"],
+            "rho": min(self.values["rho"], DENSE),
+        }
         z, Z = job["start"] * start, np.zeros(self.space.count, complex)
         if carried:
             z, Z = (x.ravel() for x in self._complex(colony.y))
@@ -66,11 +77,11 @@ class Turning:
             self.frame = job["omega0"] + job["rest_frame"]
         z = z + job["kick"] * kick + push * job["radius"] * np.resize(kick[: len(Z)], len(z))
         self.angle = self.origin = 0.0
-        colony.place({"_omega": job["stretch"] * omega, "_sign": sign})
+        colony.place({"_omega": omega, "_sign": sign})
         state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
         colony.load(self._parameters(), state)
         colony.run.control.tightest = TOLERANCE
-        if job["noise"]:
+        if job["noise"] or "_sigma" in colony.program.system.changed:
             text = repr((job["key"], [float(x) for x in colony.parameters])).encode()
             colony.make_noisy(int.from_bytes(hashlib.sha256(text).digest()))
         Point(
@@ -80,7 +91,7 @@ class Turning:
         colony.variables["slack"] = FINEST * job["radius"]
 
     def _parameters(self) -> Floats:
-        values = self.values | {"_frame": self.frame}
+        values = {"kappa": 0} | self.values | {"_frame": self.frame}
         return np.array([values[word] for word in (*self.colony.program.system.parameters, "N")])
 
     def _complex(self, states: Floats) -> tuple[Complexes, Complexes]:
@@ -92,7 +103,7 @@ class Turning:
         now = self.colony.run.t
         self.angle, self.origin = self.angle + self.frame * (now - self.origin), now
         self.frame += by
-        self.colony.retune(self._parameters())
+        self.colony.retune("_frame", self.frame)
         self.colony.variables["slack"] = FINEST * size
 
     def _states(self, times: Floats) -> Iterator[Floats]:
@@ -117,9 +128,8 @@ class Turning:
                 before, self.last = np.vstack([self.last, local[:-1]]), local[-1]
                 yield z, local, Z, np.angle((before.conj() * local) @ self.colony.medium.weights)
 
-    def in_the_laboratory(self, times: Floats) -> Iterator[tuple[Complexes, Complexes]]:
-        """The sites' means and the medium of the first point, over (time, site)."""
-        self._load(0, carried=False)
+    def in_the_laboratory(self, times: Floats) -> Iterator[tuple[Complexes, Complexes, Complexes]]:
+        """The cells, the sites' means and the medium of the point in hand, as for `_samples`."""
         colony, stretch, done = self.colony, FRAME_STEPS * self.jobs["dt"][0], 0
         while done < len(times):
             end = colony.run.t + max(stretch, colony.run.t / 10)
@@ -133,8 +143,29 @@ class Turning:
                 keep = np.isin(now, wanted)
                 spin = np.exp(1j * (self.angle + self.frame * (now[keep, None] - self.origin)))
                 turns.append(turn.sum())
-                yield local[keep] * spin, Z[keep] * spin
+                yield z[keep] * spin[..., None], local[keep] * spin, Z[keep] * spin
             if at < len(every):
                 return
             done += len(wanted)
             self._turn_frame(sum(turns) / (colony.run.t - self.origin), abs(z[-1]).mean())
+
+    def lead_time(self) -> float:
+        """After which an automatic transient begins, since events bring nothing new."""
+        events = self.colony.events
+        if not events or self.settings.transient is not None:
+            return 0.0
+        return events.last + INTERVALS * max(events.periods, default=0)
+
+    def in_a_vessel(self, config: Config, duration: float, cycles: float) -> StuartLandauTrace:
+        time = np.linspace(0, duration, int(np.clip(12 * cycles, *SAMPLES)) + 1)
+        omega = self.jobs["stretch"][0] * self.cells.omega[0, self.places]
+        order, omega = omega.argsort(), np.sort(omega) + self.values["omega0"]
+        shown = np.unique(((np.arange(SHOWN_CELLS) + 0.5) * len(order) / SHOWN_CELLS).astype(int))
+        parts, final = [], np.zeros(0, complex)
+        for z, mean, Z in self.in_the_laboratory(time):
+            parts.append(np.hstack([mean, Z, z[:, order[shown], 0]]))
+            final = z[-1, order, 0] if len(z) else final
+        if len(found := np.concatenate(parts)) < len(time):
+            raise QuorumsyncError("the integration diverged. Check what the events set.")
+        courses = found[:, 0], found[:, 1], found[:, 2:], omega[shown], final, omega
+        return StuartLandauTrace(config, time, *courses, events=self.colony.logged_events(duration))

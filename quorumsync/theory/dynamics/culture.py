@@ -245,6 +245,8 @@ class Culture:
 
 def obstacle(system: System, values: Mapping[str, Any]) -> str | None:
     """Why there is no theory at these values of the parameters and constants, if there is none."""
+    if system.events:
+        return "the model has events"
     if "t" in names(*system.rates, system.observe):
         return "the equations depend on the time"
     strengths = [strength for noise in system.noises for strength in noise.coefficients]
