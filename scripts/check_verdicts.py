@@ -17,7 +17,7 @@ from collections import Counter
 from typing import Any
 
 from verdicts import closed, coverage, further, populations, textbook
-from verdicts.family import MOTIONS, Family, differences
+from verdicts.family import Family, differences
 
 import quorumsync
 
@@ -27,7 +27,7 @@ COLUMNS = ("points", "near", "settled", "wrong", "seconds")
 
 
 def rows(result: Any) -> list[dict[str, Any]]:
-    table = result.table() | {"motion": [MOTIONS[i] for i in result["motion"].ravel()]}
+    table = result.table()
     return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
@@ -44,7 +44,7 @@ def check(family: Family, share: float, seed: int, list_unsettled: bool) -> Coun
         if wrong or (list_unsettled and not settled):
             place = ", ".join(f"{name} = {row[name]:g}" for name in result.dims)
             said = "; ".join(faults) or f"{row['phase']}, which is right"
-            word = "WRONG" if wrong else "unsettled"
+            word = "WRONG" if wrong else f"unsettled ({row['doubt']})"
             remarks.append(f"    {word} at {place} (t = {row['duration']:.3g}): {said}")
     print(line(family.name, counts), *remarks, sep="\n", flush=True)
     return counts

@@ -6,7 +6,8 @@ from quorumsync.core.model import Model
 from quorumsync.core.names import folded, nearest, suggestion
 from quorumsync.errors import InputError
 
-SWEEP_ONLY = ("replicates", "hysteresis", "refine")
+EXPERIMENTS = ("replicates", "hysteresis", "refine")
+SWEEP_ONLY = (*EXPERIMENTS, "lyapunov")
 _SIMULATION = ("transient", "measure", "dt", "early_stop", "initial", "seed", *SWEEP_ONLY)
 # Words for a key that are too unlike it for a spelling check to find. Suggested, not accepted.
 _SYNONYMS = {"step": "dt", "duration": "measure", "repeats": "replicates", "model": "name"}

@@ -13,13 +13,13 @@ from quorumsync.core.model import Model
 from quorumsync.core.names import suggestion
 from quorumsync.core.parameters import Parameter
 from quorumsync.core.phases import NAMED_PHASES, Phase, phases_of
-from quorumsync.core.quantities import giving_way
+from quorumsync.core.quantities import LYAPUNOV, giving_way
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import Expr, to_text
 from quorumsync.formulas.ties import Ties
 from .entries import Entries
-from .keys import SWEEP_ONLY
+from .keys import EXPERIMENTS
 from .limits import MAX_POINTS, MAX_REFINE, MAX_REPLICATES, MAX_SEED
 from .parameters import check_tied, in_use, read_parameters, ties_of
 from .scalars import choice, number, shown, switched_off, time_or_auto, truth, whole
@@ -38,7 +38,8 @@ def resolve(entries: Entries) -> Config:
     model = keys.model(entries)
     settings = read_settings(entries)
     parameters, values = read_parameters(entries, model)
-    model.quantities = giving_way(model.quantities, parameters)
+    asked = LYAPUNOV if settings.lyapunov else {}
+    model.quantities = giving_way({**model.quantities, **asked}, parameters)
     swept = {name: value for name, value in values.items() if isinstance(value, tuple | Range)}
     ties = ties_of(entries, values)
     experiment = _experiment(entries, swept, ties)
@@ -50,7 +51,8 @@ def resolve(entries: Entries) -> Config:
         **{keys.parameter(name): _plain(value) for name, value in values.items()},
         **model.resolved,
         **{key: "auto" if value is None else value for key, value in asdict(settings).items()},
-        **dict(zip(SWEEP_ONLY, experiment, strict=True)),
+        **dict(zip(EXPERIMENTS, experiment, strict=True)),
+        "lyapunov": settings.lyapunov or None,  # a file without it keeps its older format
         **{f"labels.{name}": text for name, text in labels.items()},
         "scale": entries.get("scale", _scale, None),
     }
@@ -70,6 +72,7 @@ def read_settings(entries: Entries) -> Settings:
         early_stop=entries.get("early_stop", truth, Settings.early_stop),
         initial=entries.get("initial", partial(choice, names=states), states[0]),
         seed=entries.get("seed", partial(whole, minimum=0, maximum=MAX_SEED), Settings.seed),
+        lyapunov=entries.get("lyapunov", truth, Settings.lyapunov),
     )
 
 
@@ -83,7 +86,7 @@ def _experiment(
     entries: Entries, swept: dict[str, tuple[float, ...] | Range], ties: Ties
 ) -> tuple[int | None, str | None, int]:
     """The keys `replicates`, `hysteresis` and `refine`."""
-    entries.drop(*(key for key in SWEEP_ONLY if switched_off(entries.values.get(key))))
+    entries.drop(*(key for key in EXPERIMENTS if switched_off(entries.values.get(key))))
     varied = [name for name, axis in swept.items() if len(axis) > 1]
     replicates = entries.get("replicates", partial(whole, minimum=1, maximum=MAX_REPLICATES), None)
     hysteresis = entries.get("hysteresis", partial(_carried_axis, entries, varied, ties), None)

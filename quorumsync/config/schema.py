@@ -67,7 +67,7 @@ class Config:
     @property
     def format_version(self) -> int:
         """The oldest format that can hold it."""
-        if self.design:
+        if self.design or self.settings.lyapunov:
             return 3
         return max(2 if self.grid.ties or self.for_pictures else 1, self.model.format_version)
 

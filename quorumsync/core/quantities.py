@@ -43,6 +43,10 @@ _CONFIRMED = (
     Quantity("why unsettled", "", "int8", 0, tuple(x.name.lower() for x in Doubt), "doubt"),
 )
 OF_THE_STATE = {quantity.word: quantity for quantity in _CONFIRMED}
+LYAPUNOV = {
+    "lyapunov": Quantity("largest Lyapunov exponent", word="lyapunov"),
+    "lyapunov_err": Quantity("error of the Lyapunov exponent", word="lyapunov_err"),
+}
 
 
 def giving_way(quantities: Mapping[str, Quantity], taken: Container[str]) -> dict[str, Quantity]:

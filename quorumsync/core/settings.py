@@ -13,3 +13,4 @@ class Settings:
     early_stop: bool = True
     initial: str = "random"
     seed: int = 0
+    lyapunov: bool = False

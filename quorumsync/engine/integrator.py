@@ -250,6 +250,16 @@ class Integrator:
         log = self.events.log if self.events else np.zeros((0, 2))
         return log[log[:, 0] <= until * (1 + at.INSTANT)] + [0, 1]
 
+    def take_over(self, other: "Integrator") -> None:
+        """After `load`, go on with its past, its timed events and the parameters that they set."""
+        self.run.t = other.run.t if self.program.system.uses_time else 0.0
+        self._parameters[:] = other._parameters
+        if self.past and other.past:
+            self.past.take_over(other.past)
+        if self.events and other.events:
+            for word in "next", "done":
+                self.events.events[word] = other.events.events[word]
+
     def retune(self, word: str, value: float) -> None:
         """Change a parameter between two steps."""
         self._parameters[self.program.system.parameters.index(word)], run = value, self.run

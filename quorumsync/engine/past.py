@@ -32,9 +32,12 @@ class Past:
         self._delays["lags"] = [block.ctypes.data for block in self._lags]
         self._delays["cursors"] = [block.ctypes.data for block in self._cursors]
         self._rows: list[int] = []  # of the state, which are remembered
+        self._places: dict[str, slice] = {}  # of each variable among those
         for index in sorted(set(self._delays["variable"].tolist())):
             integrator.variables["kept"][index] = len(self._rows)
+            first = len(self._rows)
             self._rows += range(edges[index], edges[index + 1])
+            self._places[program.variables[index]] = slice(first, len(self._rows))
         self.run.past.delays, self.run.past.count = self._delays.ctypes.data, len(self._delays)
         self.run.past.width = len(self._rows)
         self._piece_bytes = TERMS * len(self._rows) * 8 * LANES
@@ -63,6 +66,24 @@ class Past:
         else:
             self._spans[:, 0] -= ended
         self._publish(pieces or 1)
+
+    def take_over(self, other: "Past") -> None:
+        """Let its past be ours, for the variables that it has. Any other has been constant."""
+        count, constant = other.run.past.pieces, self._history[0].copy()
+        self._allocate(max(len(self._spans), 2 * count))
+        self._history[:count], self._spans[:count] = constant, other._spans[:count]
+        self._spans[:count, 0] += self.run.t - other.run.t
+        for x, place in other._places.items():
+            if x in self._places:
+                self._history[:count, :, self._places[x]] = other._history[:count, :, place]
+        self._publish(count)
+
+    def pieces(self, variable: str) -> list[Floats]:
+        """What a delay still reaches of it, if any: in place, over (piece, term, row, lane)."""
+        count, needed = self.run.past.pieces, self.run.t - self.run.past.longest_lag
+        first = max(int(np.searchsorted(self._spans[:count, 0], needed)) - 1, 0)
+        place = self._places.get(variable)
+        return [self._history[first:count, :, place]] if place else []
 
     def make_room(self) -> None:
         """Forget what no delay reaches. If that frees less than half, take more memory."""

@@ -28,6 +28,7 @@ from quorumsync.system.reductions import (
 from quorumsync.system.system import System
 from .confirm import Cells, nudged
 from .integrator import Integrator
+from .lyapunov import exponent
 from .point import Point
 from .sampling import states_at
 
@@ -225,4 +226,9 @@ class Runs:
                 point = self.following(values, point, (-1) ** index)
             outcomes.append(outcome := point.outcome())
             outcome.levels = self.by_name(point.integrator, outcome.levels)
+            if self.settings.lyapunov and not outcome.failed:
+                found = exponent(point.integrator, self.settings.measure)
+                outcome.lyapunov, outcome.lyapunov_err = found
+                if outcome.settled:
+                    outcome.motion = found.motion(outcome.motion, outcome.cell_frequency)
         return outcomes

@@ -13,6 +13,7 @@ import numpy as np
 from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
+from quorumsync.core.quantities import LYAPUNOV
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
 from quorumsync.formulas import ZERO, evaluate, names, ordered
@@ -87,6 +88,7 @@ class Engine(Simulator):
             **{f"level_{x}": levels[:, i] for i, x in enumerate(self.system.variables)},
         }
         local = {"local_amplitude": float, "resolved": np.int8} if self.space else {}
+        local |= dict.fromkeys(LYAPUNOV, float) if self.settings.lyapunov else {}
         return {word: column(word).astype(kind) for word, kind in local.items()} | {
             word: (derived[word] if word in derived else column(x.word or word)).astype(x.dtype)
             for word, x in quantities(self.system.variables).items()

@@ -58,7 +58,8 @@ class Simulated(Predictor):
 @contextmanager
 def simulating(problem: Objective, config: Config, threads: int | None) -> Iterator[Objective]:
     """The same problem, with the model's simulator on all cores."""
-    simulator = config.model.simulator(replace(config, hysteresis=None))
+    settings = replace(config.settings, lyapunov=False)
+    simulator = config.model.simulator(replace(config, settings=settings, hysteresis=None))
     points = problem.points(problem.unknowns.start[None])[0]
     points["replicate"] = np.zeros(len(points["N"]), np.int64)
     simulator.check(points)

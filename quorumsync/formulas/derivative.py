@@ -1,6 +1,6 @@
 """Exact derivatives. At a corner they are those of one side, and a jump counts for nothing."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from .functions import FUNCTIONS, JUMPS, choice
 from .tree import CONDITIONS, ONE, SPECIAL, ZERO, Expr, name, node, ordered
@@ -14,10 +14,14 @@ def derivative(roots: Iterable[Expr], by: str | Expr) -> tuple[Expr, ...]:
     `by` is a name or a `SPECIAL` form. These forms count as independent variables, so the chain
     rule through `mean(x)` or `delay(x, tau)` is left to the caller.
     """
-    roots, target = list(roots), name(by) if isinstance(by, str) else by
-    slope = {target: ONE}
-    for part in ordered(roots, lambda part: part is target or part.op in _FLAT):
-        if part is not target:
+    return differential(roots, {name(by) if isinstance(by, str) else by: ONE})
+
+
+def differential(roots: Iterable[Expr], changes: Mapping[Expr, Expr]) -> tuple[Expr, ...]:
+    """The change of each root, to first order in these changes of names and `SPECIAL` forms."""
+    roots, slope = list(roots), dict(changes)
+    for part in ordered(roots, lambda part: part in changes or part.op in _FLAT):
+        if part not in changes:
             slopes = [] if part.op in _FLAT else [slope[arg] for arg in part.args]
             slope[part] = ZERO if all(s is ZERO for s in slopes) else _chain(part, *slopes)
     return tuple(slope[root] for root in roots)

@@ -43,6 +43,8 @@ class Features:
     amplitude_err: float = math.nan
     frequency_err: float = math.nan
     level_err: float = math.nan
+    lyapunov: float = math.nan
+    lyapunov_err: float = math.nan
     levels: list[float] = field(default_factory=list)  # of each variable
     local_amplitude: float = math.nan  # these two are a colony's
     resolved: bool = False

@@ -22,6 +22,7 @@ from quorumsync.stuart_landau.quantities import QUANTITIES
 from quorumsync.system.checks import check_events
 from quorumsync.system.events import plain_events
 from quorumsync.system.space import KAPPA, SECTION, add_space, check_space, read_space
+from quorumsync.system.tangent import check_differentiable
 from . import model_names
 
 _TITLES = {"delta": "identical cells", "file": "measured frequencies"}
@@ -98,6 +99,10 @@ class StuartLandau(Model):
             check_events(
                 self.events, config, [*fixed, *(self.space.parameters if self.space else ())]
             )
+        if config.settings.lyapunov:
+            system = self.events or system_of(None)
+            noisy = config.grid.values("noise").any() or "_sigma" in system.changed
+            check_differentiable(system, bool(noisy))
 
     def simulator(self, config: Config) -> Simulator:
         if self.space or self.events:

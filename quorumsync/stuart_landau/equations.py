@@ -26,8 +26,8 @@ _EQUATIONS = {
 FIXED = ("split", "inactive")  # they make the cells, so no event can change them
 
 
-def system_of(space: Space | None, events: Any = ()) -> System:
-    """Its events may set parameters. To them, `_sigma` is `noise`."""
+def system_of(space: Space | None, events: Any = (), dense: bool = False) -> System:
+    """Its events may set parameters. To them, `_sigma` is `noise`. `dense` is for rho = inf."""
     tables = [
         {
             k: re.sub(r"\bnoise\b", "_sigma", x) if k == "set" and isinstance(x, str) else x
@@ -41,7 +41,8 @@ def system_of(space: Space | None, events: Any = ()) -> System:
         dict.fromkeys(("_omega", "_sign"), "delta"),
         len(space.size) if space else 0,
     )
-    system = read_system(_EQUATIONS, constants, dimensions=dimensions, events=tables)
+    texts = _EQUATIONS | ({"medium": "_X = mean(_x); _Y = mean(_y)"} if dense else {})
+    system = read_system(texts, constants, dimensions=dimensions, events=tables)
     for number, event in enumerate(system.events, 1):
         if event.when:
             raise InputError(f"events: number {number}: these cells take only `at` and `every`.")

@@ -11,8 +11,9 @@ from quorumsync.core.grid import Grid
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import Expr, evaluate, names, to_text
 from . import population
-from .reductions import dense_limit
+from .reductions import dense_limit, form_at
 from .system import System
+from .tangent import check_differentiable
 
 _MOST_VALUES = 2 * 10**6  # of one formula; a larger grid is thinned, and keeps its corners
 
@@ -38,6 +39,9 @@ def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None
         if system.exchanged and np.isinf(grid.values("rho")).any():
             dense_limit(system)
         check_events(system, config, also)
+        if config.settings.lyapunov:
+            zeros = [not grid.values(word).any() for word in system.parameters]
+            check_differentiable(system, form_at(system, zeros).noisy)
         for delay in system.delays:
             if fault := _fault(system, config, delay.args[1], lambda lag: lag >= 0):
                 raise InputError(

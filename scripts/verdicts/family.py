@@ -12,7 +12,6 @@ import numpy as np
 
 EXACT = 1e-3  # of the motion, at rest or on a cycle
 ERRORS, SHARE = 4, 0.005  # a time average may be off by so many errors, plus this share
-MOTIONS = "unknown rest apart jitter periodic irregular quasiperiodic chaotic".split()  # noqa: SIM905
 NONE = math.nan  # a result that must be missing, where None is one that is not compared
 
 

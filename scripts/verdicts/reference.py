@@ -23,7 +23,7 @@ Rates = Callable[[float, Any, float, float], tuple[float, ...]]
 
 
 @cache
-def _stepper(function: Rates) -> Any:
+def stepper(function: Rates) -> Any:
     rates = numba.njit(function)
 
     @numba.njit
@@ -71,7 +71,7 @@ def _end_state(
     course, before, size = np.full(past, y[0]), None, 0.0
     for stretch in range(DOUBLINGS + 1):
         course = np.append(course[-past:], np.empty(FIRST << stretch))
-        _stepper(rates)(y, t, dt, p, course, past)
+        stepper(rates)(y, t, dt, p, course, past)
         t, size = t + (FIRST << stretch) * dt, size or np.ptp(course)
         if np.ptp(course[len(course) // 2 :]) < 1e-8 * size:
             return rest(y[0], size=min(size, abs(y[0])) if abs(y[0]) > 1e-6 * size else size)

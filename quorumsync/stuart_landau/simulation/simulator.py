@@ -32,7 +32,12 @@ class Kernel(Simulator):
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
         from .run import simulate
 
-        return simulate(points, self.population, self.settings, chain=self.chain, stop=stop)
+        results = simulate(points, self.population, self.settings, chain=self.chain, stop=stop)
+        if self.settings.lyapunov:
+            from .lyapunov import with_exponents
+
+            return with_exponents(points, results, self.population, self.settings, self.chain, stop)
+        return results
 
     def prepare(self, points: Columns) -> None:
         from .run import prepare

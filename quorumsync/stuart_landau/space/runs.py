@@ -8,8 +8,9 @@ import numpy as np
 from quorumsync.compile.jit import entry
 from quorumsync.compile.memory import Record, Records
 from quorumsync.core.arrays import Columns, Floats, selected
-from quorumsync.core.phases import RHYTHMS, Phase
+from quorumsync.core.phases import RHYTHMS, Motion, Phase
 from quorumsync.engine.integrator import Integrator
+from quorumsync.engine.lyapunov import Exponent, exponent
 from quorumsync.measure.naming import name_phase
 from quorumsync.measure.sites import Local, are_waves, may_be_dying, neighbours
 from quorumsync.measure.thresholds import ACCURACY, MEDIUM_SHRUNK, SMALL
@@ -199,5 +200,10 @@ class Chain(Turning):
         rows: list[dict[str, float]] = []
         for index in range(len(self.jobs)):
             self.load(index, carried=bool(rows) and rows[-1]["phase"] != Phase.FAILED)
-            rows.append(self._result(index))
+            rows.append(row := self._result(index))
+            if self.settings.lyapunov:
+                failed, rate = row["phase"] == Phase.FAILED, abs(self.values["lambda0"])
+                found = Exponent() if failed else exponent(self.colony, self.settings.measure)
+                row["lyapunov"], row["lyapunov_err"] = found
+                row["motion"] = found.motion(Motion(int(row["motion"])), rate)
         return rows
