@@ -190,6 +190,13 @@ def _leave_the_front(integrator: Integrator, period: float, steps: float) -> Non
         integrator.block(period / CYCLES, steps)
 
 
+def _dies_away(misses: list[float], unseen: float) -> bool:
+    """A fall that slackens may be a quick disturbance's, with a slow drift under it."""
+    first, second, third = misses[-3:]
+    steady = third * first < LOCKED * second * second < LOCKED * SHRUNK * first * second
+    return third < SMALL * UNSEEN or (third < SHRUNK * second and (steady or third < unseen))
+
+
 def confirmed_cycle(
     integrator: Integrator, cells: Cells, period: float, simple: bool, until: float, steps: float
 ) -> Features | None:
@@ -197,43 +204,45 @@ def confirmed_cycle(
 
     In a `simple` one the cells' mean seemed to make one pulse.
     """
-    run, watch = integrator.run, integrator.window.watch
+    run, watch, control = integrator.run, integrator.window.watch, integrator.run.control
     period = watch.drive * round(period / watch.drive) if watch.drive else period
     _leave_the_front(integrator, period, steps)
-    returns, until = _Returns(integrator, period, steps), max(until, run.t + 4 * period)
-    integrator.aim_at(run.control.tightest / TIGHTER)
-    unseen = UNSEEN
+    returns, until = _Returns(integrator, period, steps), max(until, run.t + 5 * period)
+    integrator.aim_at(control.tightest / TIGHTER)
+    unseen, watch.unrest = UNSEEN, UNSEEN
     if not (cells.differing or integrator.count == 1):
         # Identical cells may have merged and be due to part, or may slide however slowly.
-        unseen = 0.0
-        integrator.y[:], run.fresh = nudged(integrator, REST * cells.jolts), True
-    watch.unrest, periods, ratio, alternating = UNSEEN, 1, math.nan, False
-    gap, size, earlier, was = np.zeros(1), math.nan, returns.block, period
-    while run.t + periods * returns.period < until:
-        earlier, was = returns.block, returns.period
-        if not (found := returns.stride(periods)):
+        integrator.y[:], run.fresh, unseen = nudged(integrator, REST * cells.jolts), True, 0.0
+    periods, alternating, gap = 1, False, np.zeros(1)
+    gaps, changes = [math.nan] * 2, [math.nan] * 2
+    while True:
+        earlier, was, last_gap = returns.block, returns.period, gap
+        if run.t + periods * was > until or not (found := returns.stride(periods)):
             return None
-        last_gap, last_size, gap = gap, size, found[0]
-        size = max(abs(gap).max(), found[1])
+        gap, last = found[0], max(gaps[-1], changes[-1])
+        gaps.append(float(abs(gap).max()))
+        changes.append(found[1])
+        size = max(gaps[-1], changes[-1])
+        ratio = size / (last or 1)
         if not size < 10 * ALIKE:
             return None
-        # A fall that slackens may be a quick disturbance's, with a slow drift under it.
-        last_ratio, ratio = ratio, size / (last_size or 1)
-        seen = ratio < SHRUNK and (size < unseen * periods or ratio < LOCKED * last_ratio < 1)
-        seen &= abs(gap).max() < max(SHRUNK * abs(last_gap).max(), UNSEEN * SMALL)
-        if earlier and ((seen and size < ACCURACY * (1 - ratio)) or size < UNSEEN**1.5):
+        if not earlier:
+            continue
+        near = size < ACCURACY * (1 - min(ratio, SHRUNK)) and _dies_away(gaps, unseen * periods)
+        # The period and the size must be as quiet as the state, or show a fall of their own.
+        if near and (changes[-1] < gaps[-2] or _dies_away(changes, UNSEEN * periods)):
             break
-        if ratio >= SHRUNK and size * SMALL < periods * run.control.tightest > FINEST / SMALL:
-            if run.control.fixed:  # a neutral cycle misses by the steps' errors alone
+        if ratio < SHRUNK:
+            continue
+        if size * SMALL < periods * control.tightest > FINEST / SMALL:
+            if control.fixed:  # a neutral cycle misses by the steps' errors alone
                 break
-            integrator.aim_at(run.control.tightest / TIGHTER)
-        elif ratio >= SHRUNK:
+            integrator.aim_at(control.tightest / TIGHTER)
+        else:  # a slow approach shows only over many periods
             gap, periods = gap + last_gap, 2 * periods
-            alternating |= abs(gap).max() < size
-            size = max(abs(gap).max(), 0 if alternating else 2 * found[1])
-    else:
-        return None
-    assert earlier
+            alternating |= abs(gap).max() < gaps[-1]
+            gaps += [math.nan, float(abs(gap).max())]
+            changes += [math.nan, 2 * changes[-1]]
     period, to_go = returns.period, min(ratio, SHRUNK) / (1 - min(ratio, SHRUNK))
     if alternating or not simple:  # its pulses may be fewer than they seemed, or twice as many
         period, simple = period * (1 + alternating), False

@@ -150,6 +150,8 @@ def _sample(features: Features, window: Window, spanned: bool, tolerance: float)
     sizes[~BOUNDED[tracks["judged"]]] = np.inf
     share = 3 * max(ACCURACY, tolerance)  # the variances of single variables are rougher: SMALL
     own = [3 * SMALL * means[0] + faint * ALIKE, share * means[1]]
+    if independent(features.N, features.synchrony):  # then its pulses are chance's
+        own = [math.inf] * 2
     own += [share * math.sqrt(features.cell_variance), share * (features.variance + faint)]
     own += [SMALL * (means[4] + faint)]
     variances = SMALL * powers.sum(axis=0) / whole + (share * sizes) ** 2
@@ -202,7 +204,7 @@ def moving(window: Window, N: int, differing: bool, tolerance: float) -> Feature
     """A block that neither rests nor repeats, as far as was confirmed: a sample of its motion."""
     watch, spanned = window.watch, _spanned(window)
     features = window.cycles() if spanned else window.whole()
-    features.motion = Motion.IRREGULAR
+    features.motion, features.N = Motion.IRREGULAR, N
     rate_err = _sample(features, window, spanned, tolerance)
     if watch.still:
         return _still(features, N)
