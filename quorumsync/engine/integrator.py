@@ -338,7 +338,8 @@ class Integrator:
         """Watch one block of this length from now, in which no rest or return is reported."""
         watch = self.window.watch
         watch.edge, watch.fixed, watch.fresh = self.run.t + length, True, True
-        earliest, watch.earliest, watch.decisive = watch.earliest, math.inf, False
+        earliest, watch.earliest = watch.earliest, math.inf
+        watch.decisive = watch.window = False
         status, watch.earliest = self.advance(steps), earliest
         return status
 

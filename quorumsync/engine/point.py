@@ -232,7 +232,7 @@ class Point:
         """Let the next block be the given window."""
         watch, length = self.watch, self.settings.measure or 0.0
         watch.edge, watch.fixed, watch.fresh = self.run.t + length, True, True
-        watch.decisive = self._may_tighten()
+        watch.window, watch.decisive = True, self._may_tighten()
         self.budget = self.run.steps + state.MOST_STEPS + length / (self.settings.dt or math.inf)
 
     def _may_tighten(self) -> bool:

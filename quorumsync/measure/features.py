@@ -122,7 +122,7 @@ def _sample(features: Features, window: Window, spanned: bool, tolerance: float)
         rows = np.vstack([window.opening, window.table[: watch.batches]])
         counts = np.searchsorted(marks[:, at.TIME], rows[:, at.TIME]) * (len(marks) == watch.marks)
     times = rows[1:, at.TIME] - rows[:-1, at.TIME]
-    if len(times) < at.BATCHES or not times.all():
+    if len(times) < at.BATCHES or not (times.all() and watch.sampled):
         features.doubt = Doubt.SHORT
         return math.nan
     # The series are the modulation of ō's pulses, their number, ō, its variance, that between the
@@ -235,7 +235,7 @@ def moving(window: Window, N: int, differing: bool, tolerance: float) -> Feature
 def _dying(features: Features, window: Window) -> bool:
     """Among cells at odds a slight fall may be a beat, and the mean's a drifting apart."""
     marks = window.marks
-    if window.watch.batches < at.BATCHES:
+    if window.watch.batches < at.BATCHES or not window.watch.sampled:
         return False
     if features.synchrony > AS_ONE and len(marks) > 8 and _spanned(window):
         heights = marks[1:, at.TOP] - marks[1:, at.BOTTOM]  # a quarter is no whole cycles

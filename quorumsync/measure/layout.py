@@ -25,6 +25,7 @@ WATCH = scalar_fields(
     " tracks weights cells lanes origin anchor cut cut_slope quartic table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
     " fresh fixed waiting"
+    " window sampled"  # a fixed block is the given window; this block is summed in batches
     " decisive"  # this block's last quarter is to be reported
     " firing fired"  # cells fire by an event: when the counts began, and since
     " hidden primed"  # the state is not all: there is a past, a clock or an angle

@@ -46,27 +46,30 @@ def gather(
     for index in range(watch.count):
         track = track_at(watch.tracks, index)
         lanes = watch.lanes + at.PER_TRACK * index * ROW
-        centre = splat(peek(origin, track.first * LANES))
-        level, reach, power = read(lanes, at.LEVEL), read(lanes, at.REACH), splat(0.0)
+        level, reach = read(lanes, at.LEVEL), read(lanes, at.REACH)
         weights = track.weights - track.first * ROW
         for row in range(track.first, track.last):
-            before, value, weight = read(y0, row), read(y1, row), read(weights, row)
-            area = fma(before + value, half, (read(s0, row) - read(s1, row)) * twelfth)
-            level = fma(area, weight, level)
-            was, now = before - centre, value - centre
-            power = fma(fma(was, was, now * now), weight, power)
+            value = read(y1, row)
+            area = fma(read(y0, row) + value, half, (read(s0, row) - read(s1, row)) * twelfth)
+            level = fma(area, read(weights, row), level)
             reach = larger(reach, size(value - read(origin, row)))
         write(lanes, at.LEVEL, level)
         write(lanes, at.REACH, reach)
-        write(lanes, at.POWER, fma(power, half, read(lanes, at.POWER)))
+        if watch.sampled:
+            centre, power = splat(peek(origin, track.first * LANES)), splat(0.0)
+            for row in range(track.first, track.last):
+                was, now = read(y0, row) - centre, read(y1, row) - centre
+                power = fma(fma(was, was, now * now), read(weights, row), power)
+            write(lanes, at.POWER, fma(power, half, read(lanes, at.POWER)))
+            if index == watch.observed:
+                watch.spread += half * total(power)
 
     first, cells, weights = track_at(watch.tracks, watch.observed).first, watch.cells, watch.weights
     ends, middle, slopes = (
         (half, 0.0, twelfth) if watch.noisy else (7 / 30 * h, 8 / 15 * h, h * h / 60)
     )
     zero, one, c4s, share = splat(0.0), splat(1.0), watch.quartic, (part * part) ** 2 / 16
-    mean0 = mean1 = between = slope0 = slope1 = squares = apart = zero
-    centre = splat(watch.centre)
+    mean0 = mean1 = between = slope0 = slope1 = squares = zero
     for row in range(watch.rows):
         cell, weight, value = (
             cells + row * at.PER_ROW * ROW,
@@ -86,8 +89,6 @@ def gather(
         squares = fma(fma(o0 * d0 - o1 * d1, 2 * slopes, square), weight, squares)
         integral = fma(o, middle, fma(o0 + o1, ends, read(cell, at.INTEGRAL)))
         write(cell, at.INTEGRAL, fma(d0 - d1, slopes, integral))
-        was, now = read(y0, first + row) - centre, value - centre
-        apart = fma(fma(was, was, now * now), weight, apart)
         write(cell, at.LOW, smaller(read(cell, at.LOW), value))
         write(cell, at.HIGH, larger(read(cell, at.HIGH), value))
         armed, fire = read(cell, at.ARMED), read(cell, at.FIRE)
@@ -101,7 +102,8 @@ def gather(
 
     a, b, c, da, db = total(mean0), total(mean1), total(between), total(slope0), total(slope1)
     watch.cell_square += total(squares)
-    watch.spread += half * (total(apart) - a * a - b * b)
+    offset = watch.centre - peek(origin, first * LANES)  # from the centre of the cells' power
+    watch.spread -= half * ((a + offset) * (a + offset) + (b + offset) * (b + offset))
     watch.sum += ends * (a + b) + middle * c + slopes * (da - db)
     watch.square += ends * (a * a + b * b) + middle * c * c + 2 * slopes * (a * da - b * db)
     turn = b

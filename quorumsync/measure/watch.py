@@ -32,6 +32,8 @@ def open_block(watch: Record, t: float, y: int) -> None:
         elif watch.cycles < 1:
             watch.unrest = 0.0
         aim(watch, watch.now)
+    long = watch.cycles >= FEWEST_CYCLES / 2 or watch.steps >= MANY_STEPS / 2 or watch.noisy
+    watch.sampled = watch.window if watch.fixed else long
     watch.nearest, watch.wake = math.inf, 0.0
     watch.start = watch.counted_from = t
     watch.until = (1 + BLOCK) * t
@@ -131,12 +133,13 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
 
     watch.steps, watch.now = watch.steps + 1, end
     length = watch.until - watch.start
-    report, due = GOING, watch.start + (watch.batches + 1) / at.BATCHES * length * (1 - 1e-12)
-    while watch.batches < at.BATCHES and end >= due:
-        note(watch, watch.batches, end, at.AT_QUARTER)
-        watch.batches, due = watch.batches + 1, due + length / at.BATCHES * (1 - 1e-12)
-        if 4 * watch.batches % at.BATCHES == 0:
-            copy(watch, at.INTEGRAL, at.AT_QUARTER)
+    report, each = GOING, length / at.BATCHES * (1 - 1e-12)
+    while watch.batches < at.BATCHES and end >= watch.start + (watch.batches + 1) * each:
+        watch.batches += 1
+        if watch.sampled:
+            note(watch, watch.batches - 1, end, at.AT_QUARTER)
+            if 4 * watch.batches % at.BATCHES == 0:
+                copy(watch, at.INTEGRAL, at.AT_QUARTER)
         if 4 * watch.batches == at.BATCHES and watch.turns >= FEWEST_STEPS and shrunk(watch):
             aim(watch, end)
         if 4 * watch.batches == 3 * at.BATCHES and watch.decisive:

@@ -13,7 +13,8 @@ from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import BANKS, LIMITS, QUARTICS, TILE
 from quorumsync.compile.rows import ROW, call, combine, peek, read, read_single, write, write_single
 from quorumsync.measure.marks import marks
-from quorumsync.measure.watch import FAR, open_block, pause, take
+from quorumsync.measure.thresholds import ACCURACY
+from quorumsync.measure.watch import open_block, pause, take
 from .control import PACE, SURPRISE, factor_for, loosen
 from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
 from .records import variable_at
@@ -151,8 +152,8 @@ def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
 
 @inner
 def _near(watch: Record) -> bool:
-    """To repeating. Rounding could then pass for a doubled period, or hide one."""
-    return bool(0 < watch.unrest < FAR)
+    """To repeating, which is confirmed in double precision."""
+    return bool(0 < watch.unrest < ACCURACY)
 
 
 @inner
