@@ -45,7 +45,7 @@ def nudged(integrator: Integrator, shares: Floats) -> Floats:
     has not changed before."""
     y, of_row = integrator.y, integrator.variable_of[:, None]
     low, high = integrator.variables["lowest"][of_row], integrator.variables["highest"][of_row]
-    room, gone = np.minimum(high, -low), integrator.window.tracks["largest"][of_row]
+    room, gone = np.minimum(high, -low), integrator.window.largest[of_row]
     y = np.where(abs(y) < EXTINCT * (high - low), EXTINCT * (high + low), y)
     return integrator.towards(y + shares * np.minimum(abs(y) + 100 * room, np.maximum(gone, room)))
 
@@ -56,7 +56,7 @@ def _bounded(integrator: Integrator) -> Bools:
 
 def _regrowth(integrator: Integrator, before: Floats) -> float:
     """The largest relative rise of a population that is too small to have shown a move."""
-    rise, largest = 0.0, integrator.window.tracks["largest"]
+    rise, largest = 0.0, integrator.window.largest
     for index in (index for index in integrator.populations if _bounded(integrator)[index]):
         rows = slice(*integrator.edges[index : index + 2])
         y, old = integrator.y[rows], before[rows]
@@ -79,51 +79,58 @@ def _groups(integrator: Integrator, cells: Cells, gaps: Floats) -> float:
     return int(group.max()) + 1
 
 
+def _farthest(integrator: Integrator, moves: Floats) -> Floats:
+    """The largest of each variable, in any cell."""
+    return np.maximum.reduceat(abs(moves).ravel(), integrator.window.starts)
+
+
+def _push(integrator: Integrator, cells: Cells) -> float | None:
+    """Disturb a rest. Returns the time in which it may answer, or None if it was no rest."""
+    run, window, start = integrator.run, integrator.window, integrator.y.copy()
+    age, unmoved = run.t, window.largest <= window.slack
+    if idle := unmoved.any():
+        # A variable that has not moved may be slow. If not, it is pushed by its size, unless it
+        # is an absent population.
+        if window.largest[unmoved].any() and not _stays(integrator, REST * window.largest):
+            return None
+        window.largest[unmoved] = _farthest(integrator, start)[unmoved]
+    integrator.y[:], run.fresh = nudged(integrator, REST * cells.jolts), True
+    if idle:
+        unmoved[integrator.populations + integrator.discrete] = False
+        integrator.y[(start == 0) & unmoved[integrator.variable_of, None]] = EXTINCT**2
+    window.largest[:] = window.largest.clip(_farthest(integrator, integrator.y - start) / REST)
+    if idle and integrator.advance(0) != FAILED:  # then its age says nothing of its pace
+        paces = np.nan_to_num(_farthest(integrator, integrator.rates) / window.largest, posinf=0)
+        paces[np.arange(len(paces)) == run.formula] = 0
+        return max(age, REST / (paces.max() or REST / age))
+    return float(age)
+
+
 def confirmed_rest(integrator: Integrator, cells: Cells, steps: float) -> Features | None:
     """The rest that the run has reached, if it comes back after a push and then stays."""
-    run, watch, tracks = integrator.run, integrator.window.watch, integrator.window.tracks
-    last, start, age = run.steps + steps, integrator.y.copy(), run.t
-    # A variable that has not moved may be slow. If not, it is pushed by its size, unless it is an
-    # absent population.
-    unmoved = tracks["largest"] <= tracks["slack"]
-    if tracks["largest"][unmoved].any() and not _stays(integrator, REST * tracks["largest"]):
+    run, window, watch = integrator.run, integrator.window, integrator.window.watch
+    last, start, bounded = run.steps + steps, integrator.y.copy(), _bounded(integrator)
+    if not (age := _push(integrator, cells)):
         return None
-    sizes = np.maximum.reduceat(abs(start).max(axis=1), integrator.edges[:-1])
-    tracks["largest"] = np.where(unmoved, sizes, tracks["largest"])
-    unmoved[integrator.populations + integrator.discrete] = False
-    integrator.y[:] = nudged(integrator, REST * cells.jolts)
-    integrator.y[(start == 0) & unmoved[integrator.variable_of, None]] = EXTINCT**2
-    lifted = np.maximum.reduceat(abs(integrator.y - start).max(axis=1), integrator.edges[:-1])
-    tracks["largest"] = np.maximum(tracks["largest"], lifted / REST)
-    run.fresh, shortest, pushed = True, max(watch.memory, watch.longest_drive), run.t
-    if unmoved.any() and integrator.advance(0) != FAILED:  # then its age says nothing of its pace
-        pushes = (REST * tracks["largest"])[integrator.variable_of, None]
-        paces = np.nan_to_num(abs(integrator.rates) / pushes, posinf=0)
-        paces[integrator.variable_of == run.formula] = 0
-        age = max(age, 1 / (paces.max() or 1 / age))
-    while True:
-        before = integrator.y.copy()
-        length = max(BLOCK * (run.t - pushed + BLOCK * age / 2), shortest)
+    pushed, left = run.t, 1.0
+    while left > SMALL or not watch.resting:
+        before, since = integrator.y.copy(), run.t - pushed
+        length = max(BLOCK * (since + BLOCK * age / 2), watch.memory, watch.longest_drive)
         if integrator.block(length, last - run.steps) != at.BLOCK_ENDED:
             return None
-        push = REST * tracks["largest"] + tracks["slack"] / SMALL
-        size = np.where(_bounded(integrator), push, math.inf)
-        if not (tracks["reach"] < size / SMALL).all() or run.t - pushed > age / ACCURACY:
+        push = REST * window.largest + window.slack / SMALL + 1e-300
+        left = (window.reach * bounded / push).max()
+        if not left < 1 / SMALL or since > age / ACCURACY:
             return None
-        if (tracks["reach"] <= SMALL * size).all() and watch.resting:
-            break
-    if _regrowth(integrator, before) > SMALL:
+    time, allowed = run.t, REST / TIGHTER * window.largest
+    if _regrowth(integrator, before) > SMALL or not _stays(integrator, allowed):
         return None
-    state, time = integrator.y.copy(), run.t
-    allowed = REST * tracks["largest"] + tracks["slack"]
-    if not _stays(integrator, REST * tracks["largest"] / TIGHTER):
-        return None
-    idle = ~_bounded(integrator)[integrator.variable_of]  # these have piled up meanwhile
-    integrator.y[idle] = start[idle]
-    levels, earlier = integrator.levels(np.array([integrator.y, state])).tolist()
+    if not bounded.all():  # these have piled up meanwhile
+        integrator.y[~bounded[integrator.variable_of]] = start[~bounded[integrator.variable_of]]
+    levels = integrator.levels(integrator.y).tolist()
     found = features.at_rest(levels[watch.observed], levels)
-    found.level_err = abs(found.level - earlier[watch.observed])
-    found.groups, found.duration = _groups(integrator, cells, allowed), time
+    found.level_err, found.duration = abs(found.level - watch.centre), time
+    found.groups = _groups(integrator, cells, TIGHTER * allowed + window.slack)
     found.motion = Motion.APART if found.groups > 1 else Motion.REST
     return found
 
@@ -134,13 +141,13 @@ def _stays(integrator: Integrator, allowed: Floats) -> bool:
     run, control, state = integrator.run, integrator.run.control, integrator.y.copy()
     if control.fixed:
         return True
-    allowed = allowed + integrator.window.tracks["slack"]
+    allowed = allowed + integrator.window.slack
     integrator.variables["rounding"] += SMALL * allowed
     integrator.variables["floor"] += allowed / control.tightest
     control.implicit, control.wait = run.code.factor != 0, LONG_STEPS
     control.unpaced, control.paced = True, False
     status, control.unpaced = integrator.block(run.t / UNSEEN, LONG_STEPS), False
-    moves = np.maximum.reduceat(abs(integrator.y - state).max(axis=1), integrator.edges[:-1])
+    moves = _farthest(integrator, integrator.y - state)
     return status != FAILED and bool((moves * _bounded(integrator) <= allowed).all())
 
 
@@ -150,7 +157,8 @@ class _Returns:
     def __init__(self, integrator: Integrator, period: float, steps: float) -> None:
         self.integrator, self.period, self.last = integrator, period, integrator.run.steps + steps
         self.block: Features | None = None
-        self.scales = np.zeros(0)
+        self.bounded = _bounded(integrator)
+        self.scales = self.floors = integrator.window.slack / ACCURACY + 1e-300
 
     def stride(self, periods: int) -> tuple[Floats, float] | None:
         """How far the state has missed its return, in each variable's range, and how much the
@@ -159,14 +167,13 @@ class _Returns:
         before, earlier, length = integrator.y.copy(), self.block, periods * self.period
         if integrator.block(length, self.last - integrator.run.steps) != at.BLOCK_ENDED:
             return None
-        tracks, observed, self.block = window.tracks, window.watch.observed, window.whole()
-        reach, largest = tracks["reach"], tracks["largest"]
-        if not (self.block.cell_variance > 0 and reach[observed] > tracks["slack"][observed]):
+        observed, self.block = window.watch.observed, window.whole()
+        reach, largest = window.reach, window.largest
+        if not (self.block.cell_variance > 0 and reach[observed] > window.slack[observed]):
             return None
         # A variable that has all but stopped counts for little, unless the whole rhythm is small.
-        others = SMALL * reach[observed] / largest[observed] * largest
-        self.scales = reach + others + tracks["slack"] / ACCURACY + 1e-300
-        weights = (_bounded(integrator) / self.scales)[integrator.variable_of, None]
+        self.scales = reach + SMALL * reach[observed] / largest[observed] * largest + self.floors
+        weights = (self.bounded / self.scales)[integrator.variable_of, None]
         gap, change = (integrator.y - before) * weights, _regrowth(integrator, before)
         if not window.watch.drive:  # a miss along the cycle only corrects the period
             along = integrator.slopes * weights
@@ -180,7 +187,7 @@ class _Returns:
 
 def _leave_the_front(integrator: Integrator, period: float, steps: float) -> None:
     """On the steep front of a pulse, the least error in time would be a large one in the state."""
-    ranges = integrator.window.tracks["largest"] + 1e-300
+    ranges = integrator.window.largest + 1e-300
     weights = (_bounded(integrator) * period / ranges)[integrator.variable_of, None]
     if integrator.program.rules:  # a step often ends at an event, which is the steepest of fronts
         integrator.block(period / CYCLES / math.pi, steps)
@@ -193,7 +200,7 @@ def _leave_the_front(integrator: Integrator, period: float, steps: float) -> Non
 def _dies_away(misses: list[float], unseen: float) -> bool:
     """A fall that slackens may be a quick disturbance's, with a slow drift under it."""
     first, second, third = misses[-3:]
-    steady = third * first < LOCKED * second * second < LOCKED * SHRUNK * first * second
+    steady = third * first < LOCKED * second * second
     return third < SMALL * UNSEEN or (third < SHRUNK * second and (steady or third < unseen))
 
 
@@ -241,8 +248,9 @@ def confirmed_cycle(
         else:  # a slow approach shows only over many periods
             gap, periods = gap + last_gap, 2 * periods
             alternating |= abs(gap).max() < gaps[-1]
-            gaps += [math.nan, float(abs(gap).max())]
-            changes += [math.nan, 2 * changes[-1]]
+            # The longer stride must bear out the fall that the shorter one has shown.
+            for misses, miss in (gaps, float(abs(gap).max())), (changes, 2 * changes[-1]):
+                misses += [miss / ratio**2, miss]
     period, to_go = returns.period, min(ratio, SHRUNK) / (1 - min(ratio, SHRUNK))
     if alternating or not simple:  # its pulses may be fewer than they seemed, or twice as many
         period, simple = period * (1 + alternating), False

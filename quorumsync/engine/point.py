@@ -97,7 +97,7 @@ class Point:
             if careful:  # a second try, with far more exact steps
                 run.control.tightest = max(run.control.tightest / TIGHTER**2, 1e-8)
                 run.control.may_loosen = False
-        swings = self.window.tracks["largest"] * (0.1 if outcome.resting else 1)
+        swings = self.window.largest * (0.1 if outcome.resting else 1)
         outcome.resolved = not outcome.failed and integrator.resolved(swings)
         return outcome
 
@@ -250,15 +250,14 @@ class Point:
             return None
         steps = max(self.budget - run.steps, 0)
         if resting:
-            levels, sizes = integrator.levels(integrator.y), self.window.tracks["largest"].copy()
+            start, sizes = integrator.y.copy(), self.window.largest.copy()
             found = confirmed_rest(integrator, self.cells, min(steps, MOST_STEPS))
             if found and self.saddle is not None:
-                far = abs(found.levels - self.saddle) > SMALL * self.window.tracks["largest"]
+                far = abs(found.levels - self.saddle) > SMALL * self.window.largest
                 if (far & features.BOUNDED[self.window.tracks["judged"]]).any():
                     found.doubt = Doubt.UNSTABLE  # the push has chosen between two states
-            upset = self.window.tracks["reach"] > ALIKE * sizes
-            if not found and self.saddle is None and upset.any():
-                self.saddle = levels
+            if not found and self.saddle is None and (self.window.reach > ALIKE * sizes).any():
+                self.saddle = integrator.levels(start)
             return found
         simple = bool(period or watch.lag == 1) and not watch.drive
         times = self.window.marks[:, at.TIME]

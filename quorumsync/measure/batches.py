@@ -15,19 +15,19 @@ _PRIORS = np.array([[5, 0.3, 0.3, 0.3, 0.5, 1, 3], [1e-9, 1e-3, 0.01, 0.05, 0.2,
 
 @cache
 def _model(count: int, walks: bool) -> tuple[Floats, Floats, Floats, Floats]:
-    """Independent modes of the running sums. For each of `_SHARES` their inverse variances, the
-    log of its prior weight, and the variance of the whole sum."""
+    """Independent modes of the running sums. For each of `_SHARES` their inverse variances, its
+    weight, and that times the factor to the error of the whole sum."""
     inner = np.arange(1, count) / count
     walk = count * (np.minimum.outer(inner, inner) - np.outer(inner, inner))
     bounded = np.eye(count - 1) + np.outer(inner, inner) + np.outer(1 - inner, 1 - inner)
     whiten = np.linalg.inv(np.linalg.cholesky(walk))
     values, vectors = np.linalg.eigh(whiten @ bounded @ whiten.T)
     variances = np.outer(1 - _SHARES, values) + _SHARES[:, None]
-    weights = np.log(_PRIORS[int(walks)]) - np.log(variances).sum(axis=1) / 2
+    weights = _PRIORS[int(walks)] / np.sqrt(variances.prod(axis=1))
     # Student's t, to second order: two such errors hold the truth 19 times in 20.
-    student = (1 + 1.2 / (count - 1) + 1.8 / (count - 1) ** 2) ** 2
-    total = student * (2 * (1 - _SHARES) + count * _SHARES) / (count - 1)
-    return vectors.T @ whiten, 1 / variances, weights[:, None], total[:, None]
+    student = 1 + 1.2 / (count - 1) + 1.8 / (count - 1) ** 2
+    total = student * np.sqrt((2 * (1 - _SHARES) + count * _SHARES) / (count - 1))
+    return vectors.T @ whiten @ np.tri(count - 1, count), 1 / variances, weights, weights * total
 
 
 def standard_errors(residuals: Floats, walks: bool) -> Floats:
@@ -36,35 +36,37 @@ def standard_errors(residuals: Floats, walks: bool) -> Floats:
     A running sum is a random walk plus a bounded part. Plain batch means take it all for a walk,
     and so overstate the error of a beat or of a band of frequencies several times.
     """
-    modes, inverses, weights, total = _model(len(residuals), walks)
-    squares = inverses @ (modes @ residuals[:-1].cumsum(axis=0)) ** 2 + 1e-300
-    logs = np.log(squares)
-    odds = weights - len(modes) / 2 * logs
-    odds = np.exp(odds - odds.max(axis=0))
-    return np.asarray((odds * np.sqrt(squares * total)).sum(axis=0) / odds.sum(axis=0))
+    modes, inverses, weights, factors = _model(len(residuals), walks)
+    squares = inverses @ (modes @ residuals) ** 2 + 1e-300
+    odds = (squares[-1] / squares) ** (len(modes) / 2)
+    return np.asarray(factors @ (odds * np.sqrt(squares)) / (weights @ odds))
 
 
 @cache
-def _contrasts(count: int) -> tuple[Floats, Floats]:
-    """Each outer quarter less the far half, in that half's standard errors; and those halves."""
-    quarter, half = max(count // 4, 1), count // 2
-    contrast, scatter = np.zeros(count), np.zeros((half, count))
-    contrast[:quarter], contrast[-half:] = 1 / quarter, -1 / half
-    scatter[:, -half:] = (np.eye(half) - 1 / half) * np.sqrt((1 / quarter + 1 / half) / (half - 1))
-    return np.array([contrast, contrast[::-1]]), np.array([scatter, scatter[:, ::-1]])
+def _tests(count: int) -> tuple[Floats, Floats]:
+    """Linear forms of the batches, and three sums of their squares that are positive in doubt.
+
+    Two compare an outer quarter with the far half, in that half's standard errors. The third is
+    von Neumann's: neighbours that are correlated differ by less than the scatter would have it.
+    """
+    quarter, half, each = count // 4, count // 2, np.eye(count)
+    contrast = each[:quarter].mean(axis=0) - each[-half:].mean(axis=0)
+    scatter = each[-half:] - each[-half:].mean(axis=0)
+    trend = np.vstack([contrast, scatter])
+    weights = np.r_[1, np.full(half, -(TREND**2) * (1 / quarter + 1 / half) / (half - 1))]
+    sums = np.zeros((3, 2 * half + 2 * count + 1))
+    sums[0, : half + 1] = sums[1, half + 1 : 2 * half + 2] = weights
+    sums[2, 2 * half + 2 :] = np.r_[np.full(count - 1, -1), np.full(count, 2 * (1 - CORRELATED))]
+    return np.vstack([trend, trend[:, ::-1], np.diff(each, axis=0), each - 1 / count]), sums
 
 
 def doubt_of(means: Floats, negligible: Floats) -> Doubt:
     """For means over (batch, series): whether one has a trend, or is too slow for a sample."""
-    means = means - means.sum(axis=0) / len(means)
-    contrasts, scatters = _contrasts(len(means))
-    scatter = ((scatters @ means) ** 2).sum(axis=1)
-    trend = ((contrasts @ means) ** 2 > TREND**2 * scatter).any(axis=0)
-    slow = (means[1:] * means[:-1]).sum(axis=0) > CORRELATED * (means * means).sum(axis=0)
-    matters = 2 * abs(means).max(axis=0) > negligible
-    if (trend & matters).any():
-        return Doubt.DRIFT
-    return Doubt.SHORT if (slow & matters).any() else Doubt.NONE
+    forms, sums = _tests(len(means))
+    squares = (forms @ (means - means[0])) ** 2
+    matters = squares[-len(means) :].max(axis=0) > (negligible / 2) ** 2
+    early, late, slow = (sums @ squares > 0) @ matters
+    return Doubt.DRIFT if early or late else Doubt.SHORT if slow else Doubt.NONE
 
 
 def smooth_mean(values: Floats) -> float:

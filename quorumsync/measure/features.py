@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from quorumsync.core.phases import Doubt, Motion
 from quorumsync.system.structure import Judged
 from . import layout as at
 from .batches import doubt_of, smooth_mean, standard_errors
-from .naming import chance_limit, dying, independent, peak_scatter
+from .naming import chance_limit, dying, peak_scatter
 from .rhythm import pattern, rhythm
 from .sites import are_waves, may_be_dying
 from .thresholds import (
@@ -45,10 +46,19 @@ def silenced(features: Features, motion: Motion) -> Features:
     return features
 
 
+@cache
+def _limit(N: int) -> float:
+    return float(chance_limit(N)) if N > 1 else -1.0
+
+
+def _by_chance(features: Features) -> bool:
+    return features.synchrony <= _limit(features.N)
+
+
 def _is_common(features: Features, N: int, locked: bool) -> bool:
     """Whether the mean moves by more than chance. If so, the cells' locking is noted."""
     features.N, features.locked = N, locked and features.synchrony > LOCKED / N
-    return features.locked or not independent(N, features.synchrony)
+    return features.locked or not _by_chance(features)
 
 
 def _fluctuation(features: Features, N: int) -> float:
@@ -128,35 +138,39 @@ def _sample(features: Features, window: Window, spanned: bool, tolerance: float)
     # The series are the modulation of ō's pulses, their number, ō, its variance, that between the
     # cells, and then each variable's level and variance. A medium's variance shows a slow
     # collective mode long before ō does.
-    sums = rows[1:, at.SUM - 2 :] - rows[:-1, at.SUM - 2 :]
-    whole, times = times.sum(), times[:, None]
-    sums[:, 0], sums[:, 1] = 0, counts[1:] - counts[:-1]
-    if cycles:
+    sums, count = rows[1:, at.SUM - 2 :] - rows[:-1, at.SUM - 2 :], watch.count
+    sums[:, 0], sums[:, 1], common = 0, counts[1:] - counts[:-1], not _by_chance(features)
+    if cycles and common:
         swings = (marks[1:, at.TOP] - marks[1:, at.TOP].mean()) ** 2
-        sums[:, 0] = np.add.reduceat(swings, counts[:-1]) / sums[:, 1] * times[:, 0]
-    levels, powers = sums[:, 5 : 5 + watch.count], sums[:, 5 + watch.count :]
-    levels -= times * window.centres
-    means = sums.sum(axis=0) / whole
-    sums[:, 3] -= 2 * means[2] * sums[:, 2]
-    offsets = means[5 : 5 + watch.count]
-    powers -= offsets * (2 * levels - times * offsets)
-    residuals = sums[:, 1:4] - times * (sums[:, 1:4].sum(axis=0) / whole)
+        sums[:, 0] = np.add.reduceat(swings, counts[:-1]) / sums[:, 1] * times
+    whole, series = rows[-1, at.TIME] - rows[0, at.TIME], sums / times[:, None]
+    levels, powers = series[:, 5 : 5 + count], series[:, 5 + count :]
+    levels -= window.centres
+    offsets = times @ levels / whole
+    powers -= offsets * (2 * levels - offsets)
+    series[:, 3] -= 2 * (features.level - watch.centre) * series[:, 2]
+    means = times @ series / whole
+    residuals = (series[:, 1:4] - means[1:4]) * (times / whole)[:, None]
     errors = standard_errors(residuals, bool(watch.noisy or features.synchrony > AS_ONE))
-    rate, features.level_err, variance = (errors / whole).tolist()
+    rate, features.level_err, variance = errors.tolist()
     features.amplitude_err = variance / math.sqrt(2 * features.variance or math.inf)
 
-    tracks, faint = window.tracks, UNSEEN * features.cell_variance
-    sizes = tracks["reach"] + SMALL * tracks["largest"] + tracks["slack"] / ACCURACY
-    sizes[~BOUNDED[tracks["judged"]]] = np.inf
-    share = 3 * max(ACCURACY, tolerance)  # the variances of single variables are rougher: SMALL
-    own = [3 * SMALL * means[0] + faint * ALIKE, share * means[1]]
-    if independent(features.N, features.synchrony):  # then its pulses are chance's
-        own = [math.inf] * 2
-    own += [share * math.sqrt(features.cell_variance), share * (features.variance + faint)]
-    own += [SMALL * (means[4] + faint)]
-    variances = SMALL * powers.sum(axis=0) / whole + (share * sizes) ** 2
-    negligible = np.concatenate([[math.inf] * 5 if watch.still else own, share * sizes, variances])
-    features.doubt = doubt_of(sums / times, negligible)
+    # What change is negligible in each. The variances of single variables are the rougher sums.
+    share, faint = 3 * max(ACCURACY, tolerance), UNSEEN * features.cell_variance
+    negligible = SMALL * means
+    negligible[:4] = (
+        3 * negligible[0] + faint * ALIKE if common else math.inf,
+        share * means[1] if common else math.inf,
+        share * math.sqrt(features.cell_variance),
+        share * (features.variance + faint),
+    )
+    negligible[4] += SMALL * faint
+    sizes = share * (window.reach + SMALL * window.largest + window.slack / ACCURACY)
+    sizes[~BOUNDED[window.tracks["judged"]]] = np.inf
+    negligible[5 : 5 + count] = sizes
+    negligible[5 + count :] += sizes * sizes
+    negligible[: 5 * watch.still] = np.inf
+    features.doubt = doubt_of(series, negligible)
     return 2 * math.pi * float(rate)
 
 
@@ -223,7 +237,7 @@ def moving(window: Window, N: int, differing: bool, tolerance: float) -> Feature
         features.doubt = features.doubt or Doubt.SHORT
     if not features.doubt and N > 1:
         margin = 2 * features.amplitude_err * math.sqrt(2 * features.variance)
-        if abs(features.variance - chance_limit(N) * features.cell_variance) < margin:
+        if abs(features.variance - _limit(N) * features.cell_variance) < margin:
             features.doubt = Doubt.BORDER
     if features.doubt and not watch.noisy:
         features.motion = Motion.UNKNOWN

@@ -86,7 +86,9 @@ class Window:
         )
         self.tracks, self._watch = np.zeros(count, at.TRACK), np.zeros(1, at.WATCH)
         self.tracks["first"], self.tracks["last"] = edges[:-1], edges[1:]
-        self.tracks["judged"] = judged
+        self.tracks["judged"], self.starts = judged, LANES * np.array(edges[:-1])
+        self.reach, self.largest = self.tracks["reach"], self.tracks["largest"]
+        self.slack = self.tracks["slack"]
         self.tracks["weights"] = np.where(
             np.diff(edges) == rows, weights.ctypes.data, self._even.ctypes.data
         )
@@ -127,13 +129,14 @@ class Window:
     def between(self, first: Line, last: Line) -> Features:
         """Means and variances between two rows. `last` holds the cells' sums since `first`."""
         time = (last[at.TIME] - first[at.TIME]) or math.nan
-        means = [(b - a) / time for a, b in zip(first, last, strict=True)]
+        stop = at.LEVELS + self.watch.count
+        means = [(b - a) / time for a, b in zip(first[:stop], last, strict=False)]
         level = means[at.LEVELS + self.watch.observed] = self.watch.centre + means[at.SUM]
         return Features(
             level=level,
             variance=max(means[at.SQUARE] - means[at.SUM] ** 2, 0.0),
             cell_variance=max(means[at.CELL_SQUARE] - last[at.CELL_SUMS] / time / time, 0.0),
-            levels=means[at.LEVELS : at.LEVELS + self.watch.count],
+            levels=means[at.LEVELS :],
         )
 
     def whole(self) -> Features:
