@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats
-from quorumsync.core.phases import Motion
+from quorumsync.core.phases import Doubt, Motion
 from quorumsync.measure import features
 from quorumsync.measure import layout as at
 from quorumsync.measure.thresholds import (
@@ -198,9 +198,9 @@ def _leave_the_front(integrator: Integrator, period: float, steps: float) -> Non
 
 
 def _dies_away(misses: list[float], unseen: float) -> bool:
-    """A fall that slackens may be a quick disturbance's, with a slow drift under it."""
+    """An uneven fall may be chance, or a quick disturbance's with a slow drift under it."""
     first, second, third = misses[-3:]
-    steady = third * first < LOCKED * second * second
+    steady = second * second / LOCKED < third * first < LOCKED * second * second
     return third < SMALL * UNSEEN or (third < SHRUNK * second and (steady or third < unseen))
 
 
@@ -216,7 +216,8 @@ def confirmed_cycle(
     _leave_the_front(integrator, period, steps)
     returns, until = _Returns(integrator, period, steps), max(until, run.t + 5 * period)
     integrator.aim_at(control.tightest / TIGHTER)
-    unseen, watch.unrest = UNSEEN, UNSEEN
+    # Among many pulses, or under a drive, a near return may be chance.
+    unseen, watch.unrest, age, drift = UNSEEN * simple, UNSEEN, run.t / period, 0.0
     if not (cells.differing or integrator.count == 1):
         # Identical cells may have merged and be due to part, or may slide however slowly.
         integrator.y[:], run.fresh, unseen = nudged(integrator, REST * cells.jolts), True, 0.0
@@ -235,9 +236,9 @@ def confirmed_cycle(
             return None
         if not earlier:
             continue
-        near = size < ACCURACY * (1 - min(ratio, SHRUNK)) and _dies_away(gaps, unseen * periods)
+        close = size < ACCURACY * (1 - min(ratio, SHRUNK)) and _dies_away(gaps, unseen * periods)
         # The period and the size must be as quiet as the state, or show a fall of their own.
-        if near and (changes[-1] < gaps[-2] or _dies_away(changes, UNSEEN * periods)):
+        if close and (changes[-1] < gaps[-2] or _dies_away(changes, UNSEEN * periods)):
             break
         if ratio < SHRUNK:
             continue
@@ -245,6 +246,7 @@ def confirmed_cycle(
             if control.fixed:  # a neutral cycle misses by the steps' errors alone
                 break
             integrator.aim_at(control.tightest / TIGHTER)
+            drift = drift or TIGHTER * age * changes[-1] / periods  # and it has kept them all
         else:  # a slow approach shows only over many periods
             gap, periods = gap + last_gap, 2 * periods
             alternating |= abs(gap).max() < gaps[-1]
@@ -256,7 +258,9 @@ def confirmed_cycle(
         period, simple = period * (1 + alternating), False
         if not returns.stride(3 * (1 + alternating)):
             return None
-    cycle = features.periodic(integrator.window, cells.N, cells.differing, period, simple)
+    near = ACCURACY + TIGHTER * to_go * size  # within which pulses are alike
+    cycle = features.periodic(integrator.window, cells.N, cells.differing, period, simple, near)
+    cycle.doubt = Doubt.STEPS if drift > ALIKE / TIGHTER and not watch.drive else Doubt.NONE
     cycle.groups = _groups(integrator, cells, ALIKE * returns.scales)
     amplitude, floor = math.sqrt(2 * cycle.variance), min(run.control.tightest, size)
     change = abs(amplitude - math.sqrt(2 * earlier.variance))

@@ -88,7 +88,8 @@ class Point:
                 outcome.duration = run.t
                 break
             else:
-                if careful or not (outcome.failed and run.steps and point._retries()):
+                drifted = outcome.doubt == Doubt.STEPS and outcome.motion == Motion.PERIODIC
+                if careful or not ((outcome.failed or drifted) and run.steps and point._retries()):
                     break
                 careful, self.imprecise = not point.imprecise, True
             integrator.load(integrator.parameters, start)

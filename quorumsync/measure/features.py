@@ -65,7 +65,9 @@ def _fluctuation(features: Features, N: int) -> float:
     return float(peak_scatter(features.cell_variance - features.variance, N))
 
 
-def periodic(window: Window, N: int, differing: bool, period: float, simple: bool) -> Features:
+def periodic(
+    window: Window, N: int, differing: bool, period: float, simple: bool, near: float
+) -> Features:
     """A block of whole periods: of one pulse each if it is `simple`, and else of three or more."""
     features, watch, marks = window.whole(), window.watch, window.marks
     times = marks[:, at.TIME] - marks[:1, at.TIME]
@@ -78,7 +80,7 @@ def periodic(window: Window, N: int, differing: bool, period: float, simple: boo
         features.repeats, cycles = True, 1
         if 1 < pulses < len(marks):
             fluctuation = 0 if alone else _fluctuation(features, N)
-            cycles = pattern(marks[: pulses + 1], 1, fluctuation, 2 * ACCURACY)
+            cycles = pattern(marks[: pulses + 1], 1, fluctuation, near)
         if watch.drive:  # a pattern of pulses must also fit the drive
             turns = round(period / watch.drive)
             cycles, features.rotation = math.gcd(cycles, turns), pulses / turns
@@ -196,8 +198,8 @@ def _pulses(features: Features, window: Window, rate_err: float, exact: bool) ->
     if not watch.noisy and features.synchrony > AS_ONE and len(marks) > at.BATCHES:
         lengths = np.diff(marks[:, at.TIME])[: -1 if len(marks) < watch.marks else None]
         early, late = (smooth_mean(half) for half in np.array_split(lengths, 2))
-        if (error := rate * abs(late / early - 1)) < rate_err:
-            better = 2 * math.pi / smooth_mean(lengths)
+        better = 2 * math.pi / (length := smooth_mean(lengths))
+        if (error := rate * max(abs(late - length), abs(early - length)) / length) < rate_err:
             features.frequency, rate, rate_err = features.frequency * better / rate, better, error
     features.frequency_err = rate_err * features.frequency / rate
     if watch.drive:

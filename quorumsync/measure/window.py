@@ -164,7 +164,9 @@ class Window:
     def returning(self) -> bool:
         """Whether the state has kept coming back near to the first mark, to the block's end."""
         watch = self.watch
-        return bool(watch.returns >= 1 and (watch.marks - 1) // watch.lag == watch.returns)
+        return bool(
+            watch.returns >= 1 + (watch.lag > 1) and (watch.marks - 1) // watch.lag == watch.returns
+        )
 
     def cell_rates(self, whole: bool = False, weights: Floats | None = None) -> tuple[float, float]:
         """The mean and the spread of 2π times the cells' cycles per time.
