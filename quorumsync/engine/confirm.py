@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats
-from quorumsync.core.phases import Doubt, Motion
+from quorumsync.core.phases import Motion
 from quorumsync.measure import features
 from quorumsync.measure import layout as at
 from quorumsync.measure.thresholds import (
@@ -197,10 +197,13 @@ def _leave_the_front(integrator: Integrator, period: float, steps: float) -> Non
         integrator.block(period / CYCLES, steps)
 
 
-def _dies_away(misses: list[float], unseen: float) -> bool:
-    """An uneven fall may be chance, or a quick disturbance's with a slow drift under it."""
+def _dies_away(misses: list[float], unseen: float, wary: bool) -> bool:
+    """A fall that slackens may be a quick disturbance's, with a slow drift under it.
+
+    To the `wary`, one that quickens may be chance.
+    """
     first, second, third = misses[-3:]
-    steady = second * second / LOCKED < third * first < LOCKED * second * second
+    steady = wary * second * second / LOCKED < third * first < LOCKED * second * second
     return third < SMALL * UNSEEN or (third < SHRUNK * second and (steady or third < unseen))
 
 
@@ -217,7 +220,7 @@ def confirmed_cycle(
     returns, until = _Returns(integrator, period, steps), max(until, run.t + 5 * period)
     integrator.aim_at(control.tightest / TIGHTER)
     # Among many pulses, or under a drive, a near return may be chance.
-    unseen, watch.unrest, age, drift = UNSEEN * simple, UNSEEN, run.t / period, 0.0
+    unseen, watch.unrest = UNSEEN * simple, UNSEEN
     if not (cells.differing or integrator.count == 1):
         # Identical cells may have merged and be due to part, or may slide however slowly.
         integrator.y[:], run.fresh, unseen = nudged(integrator, REST * cells.jolts), True, 0.0
@@ -236,9 +239,11 @@ def confirmed_cycle(
             return None
         if not earlier:
             continue
-        close = size < ACCURACY * (1 - min(ratio, SHRUNK)) and _dies_away(gaps, unseen * periods)
+        close = size < ACCURACY * (1 - min(ratio, SHRUNK)) and _dies_away(
+            gaps, unseen * periods, not simple
+        )
         # The period and the size must be as quiet as the state, or show a fall of their own.
-        if close and (changes[-1] < gaps[-2] or _dies_away(changes, UNSEEN * periods)):
+        if close and (changes[-1] < gaps[-2] or _dies_away(changes, UNSEEN * periods, True)):
             break
         if ratio < SHRUNK:
             continue
@@ -246,7 +251,6 @@ def confirmed_cycle(
             if control.fixed:  # a neutral cycle misses by the steps' errors alone
                 break
             integrator.aim_at(control.tightest / TIGHTER)
-            drift = drift or TIGHTER * age * changes[-1] / periods  # and it has kept them all
         else:  # a slow approach shows only over many periods
             gap, periods = gap + last_gap, 2 * periods
             alternating |= abs(gap).max() < gaps[-1]
@@ -260,7 +264,6 @@ def confirmed_cycle(
             return None
     near = ACCURACY + TIGHTER * to_go * size  # within which pulses are alike
     cycle = features.periodic(integrator.window, cells.N, cells.differing, period, simple, near)
-    cycle.doubt = Doubt.STEPS if drift > ALIKE / TIGHTER and not watch.drive else Doubt.NONE
     cycle.groups = _groups(integrator, cells, ALIKE * returns.scales)
     amplitude, floor = math.sqrt(2 * cycle.variance), min(run.control.tightest, size)
     change = abs(amplitude - math.sqrt(2 * earlier.variance))

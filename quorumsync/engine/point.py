@@ -1,6 +1,7 @@
 """One point, from its start to its verdict. It is unsettled until a state is confirmed."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ class Point:
         self.budget: float = state.MOST_STEPS if settings.transient else MOST_STEPS
         self.early_stop = settings.early_stop and not self.run.timed
         self.imprecise = False  # single precision turned out to be too rough
+        self.careful = self.refused = False  # a second try; a candidate was not confirmed
         self.ready = 0.0  # the time after which the formulas of time do nothing new
         self.blocks: list[Features] = []  # those that were judged
         self.sizes: list[tuple[float, float]] = []  # of what is observed, at each report
@@ -75,39 +77,48 @@ class Point:
         self.run.single.allowed = single and cells.differing and integrator.program.suits_single
 
     def outcome(self) -> Features:
-        integrator, run, start = self.integrator, self.run, self.integrator.y.copy()
-        point, careful = self, False
-        while True:
-            try:
-                with np.errstate(all="ignore"):
-                    outcome = point._follow()
-            except _Overran:
-                self.early_stop = False
-            except OverflowError:  # its squares are beyond the range of numbers
-                outcome = self._failure(self.watch.observed)
-                outcome.duration = run.t
-                break
-            else:
-                drifted = outcome.doubt == Doubt.STEPS and outcome.motion == Motion.PERIODIC
-                if careful or not ((outcome.failed or drifted) and run.steps and point._retries()):
-                    break
-                careful, self.imprecise = not point.imprecise, True
-            integrator.load(integrator.parameters, start)
-            point = Point(integrator, self.cells, self.settings, single=not self.imprecise)
-            point.early_stop = self.early_stop
-            if careful:  # a second try, with far more exact steps
-                run.control.tightest = max(run.control.tightest / TIGHTER**2, 1e-8)
-                run.control.may_loosen = False
+        integrator, start = self.integrator, self.integrator.y.copy()
+        outcome = self._attempt(start, self)
+        if self.imprecise and outcome.failed:
+            outcome = self._attempt(start, self._again(start))
+        # Errors may have led into a failure, or from one neutral cycle to another.
+        slow = self.refused and integrator.count < CROWD and not self.watch.drive
+        drifted = outcome.motion == Motion.PERIODIC and slow
+        if (outcome.failed or drifted) and self._may_retry():
+            rough, point = outcome, self._again(start, careful=True)
+            outcome = self._attempt(start, point)
+            if drifted and point.refused:
+                for word in "cell_frequency", "cell_variance":
+                    pair = getattr(outcome, word), getattr(rough, word)
+                    if not math.isclose(*pair, rel_tol=3 * ACCURACY):
+                        outcome.doubt = outcome.doubt or Doubt.STEPS
         swings = self.window.largest * (0.1 if outcome.resting else 1)
         outcome.resolved = not outcome.failed and integrator.resolved(swings)
         return outcome
 
-    def _retries(self) -> bool:
-        run = self.run
-        return not (run.control.fixed or run.noisy or run.events.endless or self._exhausted())
+    def _attempt(self, start: Floats, point: "Point") -> Features:
+        try:
+            with np.errstate(all="ignore"):
+                return point._follow()
+        except _Overran:
+            self.early_stop = False
+            return self._attempt(start, self._again(start, point.careful))
+        except ArithmeticError:  # its squares are beyond the range of numbers
+            return replace(self._failure(self.watch.observed), duration=self.run.t)
 
-    def _exhausted(self) -> bool:
-        return bool(self.run.steps >= self.budget or self.run.t >= LATEST)
+    def _again(self, start: Floats, careful: bool = False) -> "Point":
+        """From the start once more. If `careful`, with far more exact steps."""
+        self.integrator.load(self.integrator.parameters, start)
+        point = Point(self.integrator, self.cells, self.settings, not (careful or self.imprecise))
+        point.early_stop, point.careful, control = self.early_stop, careful, self.run.control
+        if careful:
+            control.tightest, control.may_loosen = max(control.tightest / TIGHTER**2, 1e-8), False
+        return point
+
+    def _may_retry(self) -> bool:
+        run = self.run
+        spent = run.steps >= self.budget or run.t >= LATEST or run.events.endless
+        return bool(run.steps and not (spent or run.control.fixed or run.noisy))
 
     def _follow(self) -> Features:
         outcome, integrator, run = self._judge(), self.integrator, self.run
@@ -190,6 +201,7 @@ class Point:
         """Test the rest or the return that the watch has seen. If it is none, go on."""
         if found := self._confirmed(resting):
             return found
+        self.refused = True
         if self.given and self.run.t > self.transient:
             raise _Overran
         self.watch.earliest = max(self.watch.earliest, (1 + BLOCK) * self.run.t)

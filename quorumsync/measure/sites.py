@@ -11,7 +11,7 @@ from quorumsync.compile.memory import vectors
 from quorumsync.core.arrays import Floats
 from quorumsync.system.geometry import Space
 from . import layout as at
-from .thresholds import AS_ONE, BY_CHANCE, COHERENT, IN_STEP, INDEPENDENT, SMALL
+from .thresholds import BY_CHANCE, COHERENT, IN_STEP, INDEPENDENT, NARROWEST, SMALL
 
 
 class Local(NamedTuple):
@@ -47,7 +47,9 @@ def are_waves(amplitude: float, local: Local, N: int, weights: Floats) -> bool:
 
 def may_be_dying(amplitude: float, local: Local, largest: float) -> bool:
     """Waves that form lower the cells' power too. `largest` is the amplitude that they once had."""
-    return bool(amplitude > AS_ONE * local.amplitude or local.amplitude**2 < SMALL * largest**2)
+    return bool(
+        amplitude > (1 - NARROWEST) * local.amplitude or local.amplitude**2 < SMALL * largest**2
+    )
 
 
 class Sites:
