@@ -17,8 +17,8 @@ from quorumsync.measure.thresholds import (
     ACCURACY,
     ALIKE,
     BLOCK,
+    CLEARLY,
     CYCLES,
-    LOCKED,
     LONG_STEPS,
     REST,
     SHRUNK,
@@ -203,7 +203,7 @@ def _dies_away(misses: list[float], unseen: float, wary: bool) -> bool:
     To the `wary`, one that quickens may be chance.
     """
     first, second, third = misses[-3:]
-    steady = wary * second * second / LOCKED < third * first < LOCKED * second * second
+    steady = wary * second * second / CLEARLY < third * first < CLEARLY * second * second
     return third < SMALL * UNSEEN or (third < SHRUNK * second and (steady or third < unseen))
 
 

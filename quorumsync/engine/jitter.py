@@ -11,10 +11,10 @@ import numpy as np
 
 from quorumsync.measure import layout as at
 from quorumsync.measure.thresholds import (
+    CLEARLY,
     COMPACT,
     FEWEST_CYCLES,
     IN_PROPORTION,
-    IN_STEP,
     QUIETER,
 )
 from .integrator import Integrator
@@ -56,7 +56,7 @@ def jitters(integrator: Integrator) -> bool:
             break
         before, quiet = quiet, _size(integrator)
         # It goes on while the louder motion still dies away.
-        if block and not loud.deviation < quiet.deviation < IN_STEP * before.deviation:
+        if block and not loud.deviation < quiet.deviation < before.deviation / CLEARLY:
             break
     run.noise.scale, (watch.edge, watch.fixed), watch.fresh = 1.0, kept, True
     if not integrator.past:

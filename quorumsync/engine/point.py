@@ -16,9 +16,9 @@ from quorumsync.measure.thresholds import (
     ACCURACY,
     ALIKE,
     BLOCK,
+    CLEARLY,
     FEWEST_CYCLES,
     LATEST,
-    LOCKED,
     MOST_BLOCKS,
     MOST_STEPS,
     REST,
@@ -319,10 +319,10 @@ class Point:
         """Whether what is observed has grown through the run's last blocks, and not ever less."""
         track, (times, sizes) = self.window.tracks[self.watch.observed], np.array(self.sizes).T
         if self.run.t >= LATEST:
-            return bool(track["reach"] > LOCKED * track["last_reach"])
+            return bool(track["reach"] > CLEARLY * track["last_reach"])
         ages = np.geomspace(max(self.run.t / (1 + BLOCK) ** 2, times[0]), self.run.t, 3)
         early, late = np.diff(np.interp(ages, times, np.log(sizes + 1e-300)))
-        return bool(LOCKED * late > early > math.log(LOCKED))
+        return bool(CLEARLY * late > early > math.log(CLEARLY))
 
     def _unsettled(self, block: Features) -> Features:
         block = self._with_noise(block)

@@ -17,8 +17,8 @@ from .thresholds import (
     ACCURACY,
     ALIKE,
     AS_ONE,
+    CLEARLY,
     COHERENT,
-    LOCKED,
     LONGEST_PATTERN,
     REST,
     SHRUNK,
@@ -57,7 +57,7 @@ def _by_chance(features: Features) -> bool:
 
 def _is_common(features: Features, N: int, locked: bool) -> bool:
     """Whether the mean moves by more than chance. If so, the cells' locking is noted."""
-    features.N, features.locked = N, locked and features.synchrony > LOCKED / N
+    features.N, features.locked = N, locked and features.synchrony > CLEARLY / N
     return features.locked or not _by_chance(features)
 
 

@@ -11,7 +11,7 @@ from quorumsync.core.phases import QUIET, Phase
 from quorumsync.measure.naming import Facts, independent, name_phase, peak_scatter
 from quorumsync.measure.order import order
 from quorumsync.measure.samples import rhythm_of
-from quorumsync.measure.thresholds import LOCKED
+from quorumsync.measure.thresholds import CLEARLY
 from .cells import measure_cells
 from .irregular import batch_error
 from .search import FALSE_ALARMS, PLAIN_CYCLES, Verdict
@@ -125,7 +125,7 @@ class Culture:
         aligned = (
             noisy and in_step > _IN_STEP and not independent(N, in_step**2 * self.rhythmic.mean())
         )
-        locked = aligned or (locked and synchrony > LOCKED / N)
+        locked = aligned or (locked and synchrony > CLEARLY / N)
         phase = Phase(name_phase(Facts(N, shared, cycles > 0, locked)))
         period = math.nan if phase in QUIET else period
         return {
