@@ -51,13 +51,15 @@ def config_of(c: Any) -> dict[str, Any]:
     events += [{"every": c.T, "set": "s = s/3; w = w + s/20"}] * bool(c.T)
     events += [{"at": c.at.tolist(), "set": "I = 1.1*I"}] * bool(len(c.at))
     events += [{"when": f"z > {c.top}", "set": "s = 0.8*s"}] * bool(c.top)
-    drive = f"I - v + {c.square}*v^2 - w + {c.g}*z + {c.mix}*(mean(v) - v)"
+    drive = f"I + xi/50 - v + {c.square}*v^2 - w + {c.g}*z + {c.mix}*(mean(v) - v)"
     return {
         "parameters": {"N": c.N, "I": c.I},
         "model": {
             "cell": f"dv/dt = {drive}\n dw/dt = {c.gate}*step(v - 0.6)*(0.3 - w) - w",
             "medium": f"ds/dt = -s\n dz/dt = {c.k}*(s - z)",
         },
+        # Equal cells would merge, until rounding decided whether they give one pulse or two.
+        "cells": {"xi": "uniform"},
         "start": {"v": {"each": c.start.tolist()}},
         "events": events,
     }
@@ -69,11 +71,11 @@ def by_scipy(c: Any, times: Any) -> tuple[Any, list[float]]:
     y, states, ran, delayed = np.r_[c.start, np.zeros(N + 2)], [], [], []
     gated, high = c.start > 0.6, False
     regular = list(np.arange(1, DURATION / c.T + 1) * c.T) if c.T else []
-    once = list(c.at)
+    once, xi = list(c.at), (2 * np.arange(N) + 1 - N) / N
 
     def rates(t: float, y: Any) -> Any:
         v, w, (s, z) = y[:N], y[N:-2], y[-2:]
-        dv = drive - v + c.square * v**2 - w + c.g * z + c.mix * (v.mean() - v)
+        dv = drive + xi / 50 - v + c.square * v**2 - w + c.g * z + c.mix * (v.mean() - v)
         return np.r_[dv, c.gate * gated * (0.3 - w) - w, -s, c.k * (s - z)]
 
     def beyond(t: float, y: Any) -> float:

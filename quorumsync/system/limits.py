@@ -2,19 +2,9 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from quorumsync.formulas import (
-    ONE,
-    ZERO,
-    Expr,
-    derivative,
-    name,
-    names,
-    node,
-    number,
-    ordered,
-    substitute,
-)
+from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, number, ordered
 from quorumsync.formulas.functions import choice
+from quorumsync.formulas.tree import substitute
 from .rewriting import bottom_up
 
 NEAR = 1e-7  # to 0, where the rounding of 1 − exp(u) is as large as the error of its limit
@@ -32,12 +22,8 @@ def _below(x: Expr, limit: Expr) -> Expr:
 def _beside_one(part: Expr, op: str) -> Expr | None:
     """u, if this is 1 − op(u), op(u) − 1 or −1 + op(u)."""
     one = {"-": (ONE,), "+": (-ONE, node("neg", ONE))}.get(part.op, ())
-    found = (
-        [b.args[0] for a, b in (part.args, part.args[::-1]) if a in one and b.op == op]
-        if one
-        else []
-    )
-    return found[0] if found else None
+    pairs = (part.args, part.args[::-1]) if one else ()
+    return next((b.args[0] for a, b in pairs if a in one and b.op == op), None)
 
 
 def without_cancelling(roots: Iterable[Expr], variables: Collection[str]) -> list[Expr]:
@@ -56,9 +42,8 @@ def without_cancelling(roots: Iterable[Expr], variables: Collection[str]) -> lis
                 # By Newton's method, top and bottom vanish at the same place.
                 apart = (top * d_bottom - bottom * d_top) * du
                 same = _below(apart, number(10 * NEAR**2) * _size(d_top * d_bottom))
-                return node(
-                    "if", node("and", _below(u, number(NEAR)), same), d_top / d_bottom, part
-                )
+                near = node("and", _below(u, number(NEAR)), same)
+                return node("if", near, d_top / d_bottom, part)
         return part
 
     return bottom_up(roots, rule, ["delay"])

@@ -3,24 +3,11 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from enum import IntEnum
-from functools import reduce
 from itertools import combinations, product
 
-from quorumsync.formulas import (
-    ONE,
-    SPECIAL,
-    ZERO,
-    Expr,
-    derivative,
-    name,
-    names,
-    node,
-    number,
-    ordered,
-    substitute,
-)
+from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, number, ordered
 from quorumsync.formulas.functions import CORNERS, JUMPS, PERIODIC
-from quorumsync.formulas.tree import COMPARISONS
+from quorumsync.formulas.tree import COMPARISONS, SPECIAL, substitute
 from .rewriting import bottom_up, without
 from .system import System
 
@@ -171,9 +158,7 @@ def noisy_populations(system: System) -> dict[str, bool]:
     for x in noisy(system).intersection(populations(system)):
         acting = [noise.coefficients[system.variables.index(x)] for noise in system.noises]
         if set(without(acting, [x])) == {ZERO}:
-            found[x] = any(
-                part.op in ("sqrt", "^") and x in names(part) for part in ordered(acting)
-            )
+            found[x] = x in names(*(part for part in ordered(acting) if part.op in ("sqrt", "^")))
     return found
 
 
@@ -183,30 +168,20 @@ def damping(system: System) -> Expr | None:
     It is 0 where variables conserve something, as Hamilton's do, or Lotka and Volterra's.
     """
     rates = dict(zip(system.variables, system.rates, strict=True))
-    direct = {
-        x: {p.value for p in ordered([f], lambda p: p.op in SPECIAL)} for x, f in rates.items()
-    }
-    reach = {x: direct[x] & {*rates} for x in rates}
+    direct = {x: ordered([f], lambda part: part.op in SPECIAL) for x, f in rates.items()}
+    reach = {x: {part.value for part in direct[x]} & {*rates} for x in rates}
     for between, x in product(rates, rates):
         reach[x] |= reach[between] if between in reach[x] else set()
     loops = {tuple(y for y in rates if y in reach[x] and x in reach[y]): None for x in rates}
-    found, growing = [], populations(system)
+    least, own = ONE, {x: rates[x] / name(x) for x in populations(system)}  # as in logarithms
     for loop in (loop for loop in loops if 1 < len(loop) <= _LARGEST_LOOP):
-        slope = {
-            x: dict(zip(loop, derivative(map(rates.__getitem__, loop), x), strict=True))
-            for x in loop
-        }
-        shrinking = sum(
-            (slope[x][x] - (rates[x] / name(x) if x in growing else ZERO) for x in loop), ZERO
-        )
-        pairs = (slope[x][y] * slope[y][x] for x, y in combinations(loop, 2))
+        slope = {(x, y): derivative([rates[x]], y)[0] for x, y in product(loop, loop)}
+        shrinking = sum((slope[x, x] - own.get(x, ZERO) for x in loop), ZERO)
+        pairs = (slope[x, y] * slope[y, x] for x, y in combinations(loop, 2))
         if (turning := sum((node("abs", x) for x in pairs if x is not ZERO), ZERO)) is not ZERO:
-            found.append(
-                node("mean", node("finite", shrinking * shrinking)) / node("mean", turning)
-            )
-    return (
-        reduce(lambda a, b: node("if", node("<", a, b), a, b), found, number(1)) if found else None
-    )
+            ratio = node("mean", node("finite", shrinking * shrinking)) / node("mean", turning)
+            least = node("if", node("<", least, ratio), least, ratio)
+    return None if least is ONE else least
 
 
 def is_cell_variable(formula: Expr, system: System) -> bool:

@@ -138,12 +138,15 @@ def test_a_cell_that_fires_counts_that_as_its_cycle(N):
     assert found["level"] == pytest.approx(np.mean(drives - 1 / periods), rel=3e-3)
 
 
-def test_cells_that_catch_up_end_where_cuts_would_leave_them():
+@pytest.mark.parametrize("term", ["0", "(mean(x) - x)/5", "step(x - 0.5)/5"])
+def test_cells_that_catch_up_end_where_cuts_would_leave_them(term):
     def final(**keys):
         events = [{"when": "x >= 1", "set": "x = 0; s = s + 2/N", **keys}]
         medium = "ds/dt = -2*s"
-        model = Typed("dx/dt = 2 + xi/9 - x - s/2", {"x": [0, 1]}, None, events, medium=medium)
-        found = model.run(N=4000, transient=1, measure=1)
+        model = Typed(
+            f"dx/dt = 2 + xi/9 - x - s/2 + {term}", {"x": [0, 1]}, None, events, medium=medium
+        )
+        found = model.run(N=3001, transient=0.5, measure=0.5)
         return found["level_s"], found["duration"] / found["dt"]
 
     (late, few), (cut, many) = final(), final(priority=1)
@@ -249,3 +252,9 @@ def test_events_are_kept_in_files_and_have_no_theory(cli, tmp_path):
     assert quorumsync.load(tmp_path / "t.h5").events.tolist() == [[2, 1], [4, 1]]
     with pytest.raises(quorumsync.QuorumsyncError, match="no theory where the model has events"):
         quorumsync.explain(config, T=1)
+
+
+def test_a_sweep_with_events_does_not_depend_on_threads():
+    keys = {"name": "fireflies", "eps": [0.001, 0.01], "spread": [0, 0.1], "N": [5, 40]}
+    one, two = (quorumsync.sweep(threads=n, transient=9, measure=9, **keys) for n in (1, 2))
+    np.testing.assert_equal(dict(one.table()), dict(two.table()))

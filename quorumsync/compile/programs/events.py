@@ -1,19 +1,11 @@
 """A model's events as formulas, which `engine.events` reads as blocks of cells."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from quorumsync.formulas import (
-    ZERO,
-    Expr,
-    derivative,
-    name,
-    names,
-    node,
-    number,
-    ordered,
-    substitute,
-)
+from quorumsync.formulas import ZERO, Expr, derivative, name, names, node, number, ordered
+from quorumsync.formulas.tree import substitute
 from quorumsync.system.events import increments, one_by_one
 from quorumsync.system.system import Event, System
 from .noise import VARIANCE
@@ -35,20 +27,15 @@ class Rule(NamedTuple):
 
 
 def rule(event: Event, system: System, switches: Switches) -> Rule:
-    steps = increments(event, system)
-    in_turn = one_by_one(event, system)
-    shared = [
-        x
-        for (x, _), step in zip(event.sets, steps, strict=False)
-        if x not in system.cell and not step
-    ]
+    steps, in_turn = increments(event, system), one_by_one(event, system)
     if event.when and system.noises:
         event = _under_noise(event, event.when, system)
-    values = [step or x for (_, x), step in zip(event.sets + event.others, steps, strict=True)]
+    pairs = list(zip(event.sets + event.others, steps, strict=True))
+    values = [step or value for (_, value), step in pairs]
     (truth,) = switches.latched([event.when or ZERO], (*system.variables, "t"), slides=False)
-    simple = not (event.others or event.delay or event.priority or in_turn or shared)
-    local = event.own and simple and is_local(values, system)
-    local &= {x for x, _ in event.sets} <= set(system.variables)
+    simple = event.own and not (event.others or event.delay or event.priority or in_turn)
+    slight = all(x in system.cell or (step and x in system.medium) for (x, _), step in pairs)
+    local = simple and slight and is_local(values, system)
     details = [truth, event.delay or ZERO, event.priority or ZERO, *values]
     return Rule(event, details, [step is not None for step in steps], in_turn, local)
 
@@ -62,25 +49,22 @@ def is_local(formulas: list[Expr], system: System) -> bool:
 def _under_noise(event: Event, when: Expr, system: System) -> Event:
     """It fires a little early. The cell is reset as from the threshold, and keeps its distance."""
     shifts: dict[Expr, tuple[Expr, Expr, dict[str, Expr]]] = {}
+    by_noise = [noise.coefficients for noise in system.noises]
+    by_variable = dict(zip(system.variables, zip(*by_noise, strict=True), strict=True))
+
+    def dot(a: Iterable[Expr], b: Iterable[Expr]) -> Expr:
+        return sum(map(Expr.__mul__, a, b), ZERO)
 
     def nearer(part: Expr, sign: int) -> Expr:
         if part.op in ("and", "or", "not"):
-            return node(
-                part.op, *(nearer(x, -sign if part.op == "not" else sign) for x in part.args)
-            )
+            sign *= -1 if part.op == "not" else 1
+            return node(part.op, *(nearer(x, sign) for x in part.args))
         a, b = part.args if ">" in part.op else part.args[::-1]
         slopes = [derivative([a - b], x)[0] for x in system.variables]
-        pushes = [
-            sum(map(Expr.__mul__, slopes, noise.coefficients), ZERO) for noise in system.noises
-        ]
-        if part.op == "==" or (power := sum((x * x for x in pushes), ZERO)) is ZERO:
+        pushes = [dot(slopes, coefficients) for coefficients in by_noise]
+        if part.op == "==" or (power := dot(pushes, pushes)) is ZERO:
             return part
-        columns = zip(
-            system.variables, *(noise.coefficients for noise in system.noises), strict=True
-        )
-        ways = {
-            x: node("finite", sum(map(Expr.__mul__, pushes, b), ZERO) / power) for x, *b in columns
-        }
+        ways = {x: node("finite", dot(pushes, own) / power) for x, own in by_variable.items()}
         shifts[part] = a - b, UNSEEN * node("sqrt", VARIANCE * power), ways
         return node(">=" if "=" in part.op else ">", a + number(sign) * shifts[part][1], b)
 
@@ -90,8 +74,6 @@ def _under_noise(event: Event, when: Expr, system: System) -> Event:
     level, shift, ways = shifts[when]
     short = node("min", node("max", -level, ZERO), shift)
     ways = {x: ways[x] * short for x in (system.cell if event.own else system.medium)}
-    values = substitute([x for _, x in event.sets], {x: name(x) + way for x, way in ways.items()})
-    sets = (
-        (x, value - ways.get(x, ZERO)) for (x, _), value in zip(event.sets, values, strict=True)
-    )
+    moved = {x: name(x) + way for x, way in ways.items()}
+    sets = ((x, substitute([value], moved)[0] - ways.get(x, ZERO)) for x, value in event.sets)
     return replace(event, sets=tuple(sets))

@@ -86,9 +86,8 @@ class Program:
             functions["damping"] = [(Place("target", 0, 0, False), damping)]
         self.clock = analysis.clock(system)
         if self.clock != (ZERO, ZERO):
-            functions["clock"] = [
-                (Place("target", 0, i, False), x) for i, x in enumerate(self.clock)
-            ]
+            rows = Place("target", 0, 0, False), Place("target", 0, 1, False)
+            functions["clock"] = [*zip(rows, self.clock, strict=True)]
         details = [x.terms for x in self.switches] + [x for r in self.rules for x in r.details]
         for label, blocks in ("levels", self.levels), ("details", details):
             if self.levels or self.rules:
@@ -112,10 +111,8 @@ class Program:
         self.levels = [switch.level for switch in self.switches]
         for k, level in enumerate(self.levels):
             own = differing([level], self.places)[level]
-            for block, word in enumerate(("value", "slope")):
-                self.places[name(f"#{word} {k}")] = Place(
-                    "modes", block * len(self.levels) + k, 0, own
-                )
+            for word, block in ("value", k), ("slope", len(self.levels) + k):
+                self.places[name(f"#{word} {k}")] = Place("modes", block, 0, own)
         self.levels += guards([] if system.noises else rates, self.levels, system.variables)
         # A step's error is underrated across a corner, and delays bring jumps back unannounced.
         delayed = 2 * bool(system.delays and system.events)
@@ -127,15 +124,12 @@ class Program:
         """`rates` with their limits, and their `rounding`. They are compiled at their first use."""
         with _LOCK:
             if not self._careful:
-                rates = limits.without_cancelling(self._plain, self.system.variables)
-                rates = analysis.guarded(
-                    limits.with_limits(rates, self.system.variables), self.slack
-                )
-                bounds = analysis.guarded(limits.rounding(self._plain), self.slack)
-                functions = {"rates": rates, "rounding": bounds}
-                self._careful = self._compiled(
-                    {k: self._into("target", x) for k, x in functions.items()}
-                )
+                words = self.system.variables
+                rates = limits.with_limits(limits.without_cancelling(self._plain, words), words)
+                functions = {}
+                for label, roots in ("rates", rates), ("rounding", limits.rounding(self._plain)):
+                    functions[label] = self._into("target", analysis.guarded(roots, self.slack))
+                self._careful = self._compiled(functions)
         return self._careful
 
     def _compiled(self, functions: dict[str, Outputs]) -> dict[str, int]:
@@ -148,10 +142,8 @@ class Program:
     @cached_property
     def suits_single(self) -> bool:
         system = self.system
-        plain = not (
-            system.delays or system.uses_time or system.fields or self.levels or self.rules
-        )
-        return plain and suits(self.rates, self.places)
+        special = system.delays or system.uses_time or system.fields or self.levels or self.rules
+        return not special and suits(self.rates, self.places)
 
     def single(self) -> dict[str, int]:
         """The addresses for a step in single precision, which is compiled at its first use."""
@@ -185,17 +177,13 @@ class Program:
         for k, noise in enumerate(system.noises):
             draws.append(draw := self._keep(name(f"#draw {k}"), "draws", True))
             self.places[draw] = self.places[draw]._replace(own=not noise.shared)
-        columns = zip(*(noise.coefficients for noise in system.noises), strict=True)
-        strengths = (sum((b * b for b in column), ZERO) for column in columns)
-        return [
-            (
-                self._state(array, self.variables.index(x)),
-                node("sqrt", f) if array == "strength" else f,
-            )
-            for x, *found in zip(system.variables, forces(system, draws), strengths, strict=True)
-            for array, f in zip(("target", "strength"), found, strict=True)
-            if f is not ZERO
-        ]
+        outputs = []
+        for i, force in enumerate(forces(system, draws)):
+            k = self.variables.index(system.variables[i])
+            power = sum((n.coefficients[i] * n.coefficients[i] for n in system.noises), ZERO)
+            outputs += [(self._state("target", k), force)] * (force is not ZERO)
+            outputs += [(self._state("strength", k), node("sqrt", power))] * (power is not ZERO)
+        return outputs
 
     def _implicit(self, rates: list[Expr], shift: Expr) -> dict[str, Outputs]:
         state = [name(x) for x in self.variables]

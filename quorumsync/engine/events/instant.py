@@ -53,16 +53,12 @@ def _latch(run: Record, events: Record, i: int, fresh: bool) -> None:
     lanes, modes = events.switches * run.rows * LANES, run.modes
     switch, level = switch_at(events.kinds, i // (run.rows * LANES)), peek(events.first, i)
     terms, widest = peek(events.details, i), peek(modes, at.WIDEST * lanes + i)
-    layer = (LAYER if run.code.factor else WIDE_LAYER) * least(
-        widest, terms or widest
-    ) + 1e-11 * terms
-    sliding, slope, reach = peek(modes, at.SLOPE * lanes + i) != 0, 0.0, 0.0
+    share = LAYER if run.code.factor else WIDE_LAYER
+    layer = share * least(widest, terms or widest) + 1e-11 * terms
+    sliding, slope = peek(modes, at.SLOPE * lanes + i) != 0, 0.0
     if switch.slides and not (fresh or sliding) and peek(modes, at.REACH * lanes + i) < layer:
-        edge = (
-            peek(modes, i) + (level > peek(modes, at.HIGH * lanes + i))
-            if switch.kind == FLOOR
-            else 0.0
-        )
+        upward = level > peek(modes, at.HIGH * lanes + i)
+        edge = peek(modes, i) + upward if switch.kind == FLOOR else 0.0
         layer = most(layer, 1e-11 * abs(edge) + 1e-250)
         slope, low, high = 1 / layer, edge - layer / 2, edge + layer / 2
         value = (edge - 0.5 if switch.kind == FLOOR else 0.5) - edge * slope
@@ -72,15 +68,14 @@ def _latch(run: Record, events: Record, i: int, fresh: bool) -> None:
         value = low = level // 1.0
         high = value + 1 - abs(value + 1) * 1.2e-16 - 1e-300
     else:
-        high = 0.0 if switch.kind == ABOVE else -1e-300
-        value, low, high = (
-            (1.0, high + 1e-300, math.inf) if level > high else (0.0, -math.inf, high)
-        )
+        edge = 0.0 if switch.kind == ABOVE else -1e-300
+        value = 1.0 * (level > edge)
+        low, high = (edge + 1e-300, math.inf) if value else (-math.inf, edge)
     poke(modes, i, value)
     poke(modes, at.SLOPE * lanes + i, slope)
     poke(modes, at.LOW * lanes + i, low)
     poke(modes, at.HIGH * lanes + i, high)
-    poke(modes, at.REACH * lanes + i, math.inf if fresh or sliding else reach)
+    poke(modes, at.REACH * lanes + i, math.inf if fresh or sliding else 0.0)
 
 
 @inner
@@ -93,16 +88,12 @@ def _settle(run: Record, events: Record, t: float, y: int, fresh: bool, late: bo
         changed = False
         for row in range(events.switches * run.rows):
             level, every = read(events.first, row), fresh and not again
-            if every or top(larger(level - read(high, row), read(low, row) - level)) > 0:
+            beyond = top(larger(level - read(high, row), read(low, row) - level)) > 0
+            if every or (beyond and (switch_at(events.kinds, row // run.rows).local or not late)):
+                changed = True
                 for i in range(row * LANES, (row + 1) * LANES):
-                    beyond = peek(events.first, i) > peek(high, i) or peek(events.first, i) < peek(
-                        low, i
-                    )
-                    if (every or beyond) and (
-                        not late or switch_at(events.kinds, row // run.rows).local
-                    ):
+                    if every or not peek(low, i) <= peek(events.first, i) <= peek(high, i):
                         _latch(run, events, i, fresh)
-                        changed = True
         if not changed:
             return
 
@@ -138,10 +129,8 @@ def _trigger(run: Record, events: Record, t: float, by_itself: bool, late: bool)
             event.done += 1
             following = event.done * event.every if event.every else peek(event.times, event.done)
             event.next = following if following <= event.until else math.inf
-        was, now = (
-            of_event(run, events, index, at.TRUE),
-            events.details + event.details * run.rows * ROW,
-        )
+        was = of_event(run, events, index, at.TRUE)
+        now = events.details + event.details * run.rows * ROW
         fired, open_now = of_event(run, events, index, at.FIRED), event.since <= t <= event.until
         for row in range(run.rows if event.local or not late else 0):
             if top(size(read(now, row) - read(was, row))) > 0:
@@ -160,11 +149,8 @@ def _choose(run: Record, events: Record, t: float, late: bool) -> int:
     kept, run.events.due = 0, math.inf
     for k in range(events.queued):
         entry = events.queue + 8 * events.width * k
-        due, event, cell = (
-            peek(entry, at.DUE),
-            event_at(events.events, int(peek(entry, at.WHICH))),
-            int(peek(entry, at.WHO)),
-        )
+        due, cell = peek(entry, at.DUE), int(peek(entry, at.WHO))
+        event = event_at(events.events, int(peek(entry, at.WHICH)))
         stays = event.persistent or (late and not event.local)
         if not due < math.inf or not (stays or _detail(run, events, event, 0, cell)):
             continue
@@ -227,9 +213,7 @@ def _run(run: Record, events: Record, index: int, t: float, y: int) -> int:
             if event.ranked and _detail(run, events, event, at.PRIORITY, cell) < event.best:
                 continue
             if not running:
-                endless |= 0 < t - peek(fired, cell) < ENDLESS * t and not (
-                    run.noisy or event.delayed
-                )
+                endless |= 0 < t - peek(fired, cell) < ENDLESS * t
                 rank = least(rank, own_rank)
                 poke(fired, cell, t)
                 poke(events.chosen, cell, 0.0)
@@ -239,27 +223,22 @@ def _run(run: Record, events: Record, index: int, t: float, y: int) -> int:
                 weight = events.cells_each if cell // events.lanes < events.ranks else 0.0
                 for j in range(event.sets):
                     value = value_at(events.values, event.first + j)
-                    x = (
-                        peek(entry, at.SAVED + j)
-                        if event.early
-                        else _detail(run, events, event, at.VALUES + j, cell)
-                    )
+                    x = _detail(run, events, event, at.VALUES + j, cell)
+                    x = peek(entry, at.SAVED + j) if event.early else x
                     _assign(run, events, y, value, cell, x, weight)
                     tuned |= value.kind == at.PARAMETER
                 if event.others and peek(entry, at.BY_ITSELF):
                     site, lifted = cell % events.lanes, 1
                     poke(events.pulses, site, peek(events.pulses, site) + weight)
     for cell in range(run.rows * LANES * lifted):
-        pulses = peek(events.pulses, cell % events.lanes)
-        for j in range(
-            event.sets, event.sets + event.others if pulses and peek(fired, cell) < t else 0
-        ):
+        pulses = peek(events.pulses, cell % events.lanes) if peek(fired, cell) < t else 0.0
+        for j in range(event.sets, event.sets + event.others if pulses else 0):
             x = _detail(run, events, event, at.VALUES + j, cell)
             _assign(run, events, y, value_at(events.values, event.first + j), cell, x, pulses)
     if tuned:
         call(run.code.prepare, run, 0.0, 0, 0)
     event.ran = t
-    return -1 if endless else lifted
+    return -1 if endless and not (run.noisy or event.delayed) else lifted
 
 
 @inner

@@ -117,22 +117,16 @@ def _take_back(run: Record, events: Record, rows: int, state: int) -> None:
 @inner
 def _step_on(run: Record, events: Record, state: int, new: int) -> float:
     """From `state` to `new`, each cell by its own share of the step. Returns the error."""
-    kept, order, worst = (
-        (run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope),
-        run.order,
-        0.0,
-    )
+    kept = run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope, run.order
     run.y, run.f, run.events.pace = state, state + run.size * ROW, events.pace
     run.new, run.new_f = new, new + run.size * ROW
     evaluate(run, run.code.rates, run.t, run.y, run.f)
     tsitouras(run)
-    run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope = kept
-    run.events.pace, run.order = 0, order
+    run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope, run.order = kept
+    run.events.pace, worst = 0, 0.0
     for row in range(run.single.cells * run.rows):
-        error, allowed = (
-            size(read(run.error, row)),
-            variable_at(run.variables, row // run.rows).allowed,
-        )
+        error = size(read(run.error, row))
+        allowed = variable_at(run.variables, row // run.rows).allowed
         if row // run.rows != run.formula:
             worst = most(worst, top(error) / allowed if total(error) < math.inf else math.inf)
     return worst
@@ -141,35 +135,23 @@ def _step_on(run: Record, events: Record, state: int, new: int) -> float:
 @inner
 def _fire(run: Record, events: Record, listed: int, new: int) -> float:
     """Run the listed cells by themselves, as a small population, into `new`. Returns the error."""
-    kept, ranks, lanes = (
-        (run.rows, run.size, run.own, run.modes, run.force),
-        events.ranks,
-        listed + -listed % LANES,
-    )
-    rows, cells, state = run.rows, run.single.cells, events.spares
+    kept = run.rows, run.size, run.own, run.modes, run.force, events.ranks
+    rows, cells, state, lanes = run.rows, run.single.cells, events.spares, listed + -listed % LANES
     _exchange(events, run.single.constants, run.own, rows, events.own, lanes, False)
     _exchange(events, events.blocks, run.modes, rows, events.modes, lanes, False)
     _exchange(events, cells, run.force, rows, events.forces, lanes, False)
     events.force, medium = run.force, run.size - cells * rows
-    run.rows, run.own, run.modes, run.force = (
-        lanes // LANES,
-        events.own,
-        events.modes,
-        events.forces,
-    )
-    run.size = cells * run.rows + medium
+    run.rows, run.size = lanes // LANES, cells * lanes // LANES + medium
+    run.own, run.modes, run.force = events.own, events.modes, events.forces
     if not events.all:  # spare lanes of the last row have no weight
-        events.ranks = listed - int(
-            most(peek(events.brackets, WIDTH * (listed - 1)) + 1 - ranks, 0.0)
-        )
-    combine(
-        state + cells * run.rows * ROW, medium, (run.new + cells * rows * ROW,), (1.0,), 0.0, ()
-    )
+        spare = peek(events.brackets, WIDTH * (listed - 1)) + 1 - events.ranks
+        events.ranks = listed - int(most(spare, 0.0))
+    combine(state + cells * lanes * 8, medium, (run.new + cells * rows * ROW,), (1.0,), 0.0, ())
     _take_back(run, events, rows, state)
     error = math.inf
     if instant(run, events, run.end, state, False, True) and not run.control.implicit:
         error = _step_on(run, events, state, new)
-    (run.rows, run.size, run.own, run.modes, run.force), events.ranks = kept, ranks
+    run.rows, run.size, run.own, run.modes, run.force, events.ranks = kept
     return error
 
 

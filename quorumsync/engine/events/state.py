@@ -62,44 +62,31 @@ class Events:
         self.system, switches = system, len(program.switches)
         self._record, self.events = np.zeros(1, EVENTS), np.zeros(len(rules), EVENT)
         self.state = state = attributes(self._record)
-        state.switches, state.guards, state.count = (
-            switches,
-            len(program.levels) - switches,
-            len(rules),
-        )
+        levels, state.switches, state.count = len(program.levels), switches, len(rules)
+        state.guards, state.watch = levels - switches, integrator.window.address
         state.lanes = integrator.medium.site_of.size if integrator.medium.space else 1
         state.ranks, state.exact = integrator.N, "t" in names(*program.levels)
-        state.blocks, state.watch = (
-            PER_SWITCH * switches + PER_EVENT * len(rules),
-            integrator.window.address,
-        )
+        state.blocks = PER_SWITCH * switches + PER_EVENT * len(rules)
         state.width = SAVED + max((len(rule.event.sets) for rule in rules), default=0)
         self.modes = vectors(state.blocks, run.rows)
-        for block, rule in zip(
-            self.modes[PER_SWITCH * switches :].reshape(-1, PER_EVENT, run.rows * LANES),
-            rules,
-            strict=True,
-        ):
-            block[TRUE], block[FIRED] = rule.event.initial_value, -math.inf
+        for index, rule in enumerate(rules):
+            at = PER_SWITCH * switches + PER_EVENT * index
+            self.modes[at + TRUE], self.modes[at + FIRED] = rule.event.initial_value, -math.inf
         kinds = [(x.kind, x.slides, is_local([x.level], system)) for x in program.switches]
         values, details = self._describe(integrator)
-        self._arrays = {
-            word: vectors(len(program.levels), run.rows) for word in ("first", "middle", "last")
-        }
+        self._arrays = {word: vectors(levels, run.rows) for word in ("first", "middle", "last")}
         self._arrays |= {
             "kinds": np.array(kinds, SWITCH),
             "events": self.events,
             "values": np.array(values, VALUE),
-            "details": vectors(max(details, len(program.levels)), run.rows),
+            "details": vectors(max(details, levels), run.rows),
             "chosen": vectors(run.rows),
             "pulses": np.zeros(state.lanes),
         }
         # Where cells are many, or noise drives them, they are reset after a step and then catch up.
         local = all(rule.local for rule in rules if rule.event.own) and any(x[2] for x in kinds)
-        run.events.late = (
-            local and not system.delays and bool(integrator.count >= MANY or system.noises)
-        )
-        if run.events.late:
+        if local and not system.delays and (integrator.count >= MANY or system.noises):
+            run.events.late = True
             blocks = {"own": run.single.constants, "modes": state.blocks, "brackets": 6, "pace": 1}
             self._arrays |= {word: vectors(count, run.rows) for word, count in blocks.items()}
             self._arrays |= {"forces": vectors(run.size), "spares": vectors(5, run.size)}
@@ -108,9 +95,8 @@ class Events:
             state.all = means or bool(integrator.medium.space)
         for word, array in self._arrays.items():
             setattr(state, word, array.ctypes.data)
-        self._hook = stored.hook(
-            f"{__package__}.locate:serve", integrator.address, self._record.ctypes.data
-        )
+        serve = f"{__package__}.locate:serve"
+        self._hook = stored.hook(serve, integrator.address, self._record.ctypes.data)
         run.events.hook, run.modes = self._hook.ctypes.data, self.modes.ctypes.data
         self._reset = restorer(self._record, self.events, self.modes)
         self._queue = np.zeros((3 * len(rules) * run.rows * LANES, state.width))
