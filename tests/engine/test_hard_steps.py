@@ -91,6 +91,20 @@ def test_dry_friction_sticks_until_the_force_is_enough():
     np.testing.assert_allclose(found.observed, expected, atol=1e-5)
 
 
+def test_a_block_that_friction_holds_does_not_creep():
+    F = np.array([0.0407, 0.11, 0.23, 0.6, 1.2])
+    swings = (1 + F) // (2 * F)  # each is shorter by 2F
+    found = rests(Typed("dx/dt = v\n dv/dt = -x - F*(2*step(v) - 1)", {"x": 1}), F=F)
+    assert found == pytest.approx((-1) ** swings * (1 - 2 * F * swings), abs=2e-4)
+
+
+def test_a_state_leaves_the_stair_on_which_it_has_slid_when_its_rate_allows():
+    found = Typed("dx/dt = a - floor(x)\n da/dt = step(t - 50)/10", {"a": 1.5}).course(60)
+    expected = np.where(found.time < 55, 2, 2 + (found.time - 55) ** 2 / 20)
+    late = (found.time > 10) & (expected < 3)
+    np.testing.assert_allclose(found.observed[late], expected[late], atol=1e-4)
+
+
 def test_a_state_slides_round_a_circle_at_filippovs_speed():
     inside = "w = step(1 - x^2 - y^2)\n g = 3*w - 1\n"  # so w averages 1/3
     model = Typed(inside + "dx/dt = g*x - (1 + 3*w)*y\n dy/dt = g*y + (1 + 3*w)*x", {"x": 0.5})

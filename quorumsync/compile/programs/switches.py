@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, number, ordered, substitute
+from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, number, ordered
 from quorumsync.formulas.functions import FUNCTIONS, PERIODIC
-from quorumsync.formulas.tree import CONDITIONS
+from quorumsync.formulas.tree import CONDITIONS, substitute
 from quorumsync.system.structure import depending
 from .frame import ABOVE, AT_LEAST, FLOOR
 
@@ -29,6 +29,12 @@ class Switch(NamedTuple):
         """The size of what cancels where the level is 0."""
         sides = (node("abs", x) for x in self.level.args)
         return node("min", *sides) if self.level.op in ("+", "-") else ZERO
+
+    def held(self, variables: tuple[str, ...]) -> int:
+        """The place of the variable that the level is, but for a sign and a constant; else −1."""
+        used = [x for x in names(self.level) if x in variables]
+        plain = len(used) == 1 and derivative([self.level], used[0])[0] in (ONE, -ONE)
+        return variables.index(used[0]) if plain else -1
 
 
 class Switches(dict[Switch, int]):

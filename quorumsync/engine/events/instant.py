@@ -63,6 +63,9 @@ def _latch(run: Record, events: Record, i: int, fresh: bool) -> None:
         slope, low, high = 1 / layer, edge - layer / 2, edge + layer / 2
         value = (edge - 0.5 if switch.kind == FLOOR else 0.5) - edge * slope
         run.control.implicit, run.control.wait = run.code.factor != 0, run.control.patience
+        if switch.variable >= 0:  # what that does within the layer is no motion
+            variable = variable_at(run.variables, switch.variable)
+            variable.slack = most(variable.slack, 1e-3 * layer / run.control.tolerance)
         run.events.doubtful |= run.code.factor == 0
     elif switch.kind == FLOOR:
         value = low = level // 1.0

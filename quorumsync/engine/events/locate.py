@@ -2,6 +2,7 @@
 
 import math
 
+from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import (
     larger,
@@ -15,18 +16,20 @@ from quorumsync.compile.lanes import (
     where_less,
 )
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import combine, poke, read, write
+from quorumsync.compile.programs.frame import FLOOR
+from quorumsync.compile.rows import combine, peek, poke, read, write
 from quorumsync.engine.steppers.attempt import observe, path
 from quorumsync.engine.steppers.history import evaluate, remember
 from quorumsync.engine.steppers.records import run_at
 from quorumsync.engine.steppers.state import FIRE, LOCATE
 from quorumsync.measure.tally import count_cycle, watch_at
 from . import state as at
-from .instant import event_at, events_at, instant, measure, of_event, of_switches
+from .instant import event_at, events_at, instant, measure, of_event, of_switches, switch_at
 from .late import catch_up
 
 EXACT = 1e-10  # of the step: how well a crossing is located
 NEAR_THE_END = 0.9  # of an implicit step, whose polynomial is exact only there
+LONG = 0.01  # of the time, or of a sliding level's distance from its switch
 AGAIN = 1  # the step must be taken anew
 
 
@@ -46,10 +49,10 @@ def _guarded(run: Record, events: Record) -> bool:
 
 
 @inner
-def _note_reach(run: Record, events: Record, levels: int, field: int) -> None:
+def _note_reach(run: Record, events: Record, levels: int, field: int, share: float) -> None:
     reach = of_switches(run, events, field)
     for row in range(events.switches * run.rows):
-        far = size(read(levels, row)) if field == at.WIDEST else read(levels, row) * -1.0
+        far = read(levels, row) * share
         write(reach, row, larger(read(reach, row), far))
 
 
@@ -115,6 +118,31 @@ def _cut(run: Record, end: float) -> None:
 
 
 @inner
+def _centre(run: Record, events: Record) -> None:
+    """Shift the ramp of a state that slides steadily, so that its level goes to the switch itself.
+
+    Else a block that friction holds would creep, at the tiny speed that its ramp needs.
+    """
+    evaluate(run, run.code.levels, run.end, run.new, events.middle)
+    lanes, modes = events.switches * run.rows * LANES, run.modes
+    long = run.end - run.t > LONG * run.t
+    for i in range(lanes):
+        level, slope = peek(events.middle, i), peek(modes, at.SLOPE * lanes + i)
+        if not slope:
+            continue
+        stairs = switch_at(events.kinds, i // (run.rows * LANES)).kind == FLOOR
+        edge, change = stairs * ((level + 0.5) // 1.0), peek(events.last, i) - peek(events.first, i)
+        if long and abs(change) < LONG * abs(level - edge) > 1e-15 / slope:
+            poke(modes, i, peek(modes, i) + slope * (level - edge))
+            run.events.pending = True
+        # The ramp's ends, unless the level is still on its way in from beyond them.
+        low, high, room = at.LOW * lanes + i, at.HIGH * lanes + i, LONG / slope
+        foot = (edge - stairs - peek(modes, i)) / slope
+        poke(modes, low, least(foot, most(peek(modes, low), level - room)))
+        poke(modes, high, most(foot + 1 / slope, least(peek(modes, high), level + room)))
+
+
+@inner
 def _locate(run: Record, events: Record) -> int:
     t, h, high = run.t, run.end - run.t, math.inf
     measure(run, events, t, run.y, events.first)
@@ -124,8 +152,8 @@ def _locate(run: Record, events: Record) -> int:
         return AGAIN
     if not events.switches:
         return 0
-    _note_reach(run, events, events.last, at.WIDEST)
-    _note_reach(run, events, events.first, at.WIDEST)
+    _note_reach(run, events, events.last, at.WIDEST, 1e-3)  # all that one from 0 has to go by
+    _note_reach(run, events, events.first, at.WIDEST, -1.0)
     if not run.noisy:
         halfway = _probe(run, events, t + h / 2, events.middle) > 0
         x = _grazing(run, events, 0.0)
@@ -136,7 +164,9 @@ def _locate(run: Record, events: Record) -> int:
     if high < math.inf:
         _probe(run, events, high, events.last)
     elif not crossed:
-        _note_reach(run, events, events.last, at.REACH)
+        _note_reach(run, events, events.last, at.REACH, -1.0)
+        if run.control.implicit:
+            _centre(run, events)
         return 0
     elif run.events.late and not run.control.implicit and catch_up(run, events):
         _tell(run, events, run.end)
@@ -146,7 +176,7 @@ def _locate(run: Record, events: Record) -> int:
         run.events.stop = t + (high - t) * 1.03
         return AGAIN
     _probe(run, events, (t + high) / 2, events.middle)
-    _note_reach(run, events, events.middle, at.REACH)
+    _note_reach(run, events, events.middle, at.REACH, -1.0)
     _cut(run, high)
     run.events.pending = True
     return 0

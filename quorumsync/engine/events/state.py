@@ -31,7 +31,7 @@ EVENTS = scalar_fields(
     " queue queued capacity width"  # the firings that are due or delayed, `width` floats each
     " log logged most_logged random watch",
 )
-SWITCH = scalar_fields("", "kind slides local")
+SWITCH = scalar_fields("", "kind slides local variable")  # the one that is its level, or −1
 EVENT = scalar_fields(
     "next every since until best ran",  # when it is next due, and last ran; its highest priority
     "times done"  # of `at`, which end with inf; how many times it has been due
@@ -72,7 +72,10 @@ class Events:
         for index, rule in enumerate(rules):
             at = PER_SWITCH * switches + PER_EVENT * index
             self.modes[at + TRUE], self.modes[at + FIRED] = rule.event.initial_value, -math.inf
-        kinds = [(x.kind, x.slides, is_local([x.level], system)) for x in program.switches]
+        kinds = [
+            (x.kind, x.slides, is_local([x.level], system), x.held(program.variables))
+            for x in program.switches
+        ]
         values, details = self._describe(integrator)
         self._arrays = {word: vectors(levels, run.rows) for word in ("first", "middle", "last")}
         self._arrays |= {
