@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import quorumsync
 from benchmarks import job, races
 from benchmarks.timing import (
@@ -52,14 +54,25 @@ def _copies(count: int, size: int) -> Keys:
     return keys | start | {"cells.xi": "gauss"}
 
 
-def _tenfold(what: str, large: Keys, small: Keys) -> Row:
+def _network(sites: int, kappa: float) -> Keys:
+    """A ring with two random shortcuts from each site, which an exact factorisation would fill."""
+    ends = np.c_[
+        np.arange(1, sites + 1) % sites, np.random.default_rng(0).integers(sites, size=(sites, 2))
+    ]
+    pairs = {tuple(sorted((a, b))) for a, row in enumerate(ends.tolist()) for b in row if a != b}
+    np.savetxt(path := f"links{sites}.csv", sorted(pairs), "%d", ",", header="from,to", comments="")
+    keys = {"dist": "delta", "rho": 4, "D": 1, "J": 0.1, "kappa": kappa, "space.links": path}
+    return keys | {"transient": 20, "measure": 20, "early_stop": False}
+
+
+def _tenfold(what: str, large: Keys, small: Keys, most: float = 11) -> Row:
     """Neither the time nor the peak of memory may grow faster than the work."""
     times = seconds(simulating(large), simulating(small))
     script = "from benchmarks.scaling import simulating; simulating({!r})()"
     peaks = [peak_megabytes([PYTHON, "-c", script.format(keys)]) for keys in (large, small)]
     detail = f"{times[0]:.3g} against {times[1]:.3g} s; {peaks[0]:.0f} against {peaks[1]:.0f} MB"
     ratio = max(times[0] / times[1], peaks[0] / peaks[1])
-    return at_most(f"Ten times the {what}", ratio, 11, detail)
+    return at_most(f"Ten times the {what}", ratio, most, detail)
 
 
 def _memory() -> Iterator[Row]:
@@ -103,4 +116,7 @@ def rows() -> Iterator[Row]:
     yield _tenfold("variables, from 2 in a cell", _copies(10, 6), _copies(1, 6))
     yield _sensitivity("figure2", job.keys(64))
     yield _sensitivity("brusselator", keys(64) | {"N": 20})
+    for kind, kappa in ("slow", 0.3), ("fast", 300):
+        large, small = _network(10_000, kappa), _network(1000, kappa)
+        yield _tenfold(f"links, from 3000, with {kind} diffusion", large, small, most=15)
     yield from _memory()

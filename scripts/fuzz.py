@@ -1,4 +1,4 @@
-"""Feed the formula parser and the reader of equations damaged text.
+"""Feed the formula parser and the readers of equations and of links damaged text.
 
     python scripts/fuzz.py [INPUTS] [--seed N]
 
@@ -12,10 +12,14 @@ import sys
 import tomllib
 import warnings
 from collections import Counter
+from copy import deepcopy
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from quorumsync.errors import InputError
 from quorumsync.formulas import WORDS, derivative, evaluate, names, parse, to_text
+from quorumsync.models.load import load_config
 from quorumsync.system import population
 from quorumsync.system.reader import read_system
 
@@ -26,10 +30,15 @@ PIECES = [
     *"+-*/^(),<>=.;#'\"[]{}\\!&|%:_ \t\n\r\0²⁻−×·≤√α₁٣\u00a0\u200b\u2028\ud800",
     *("**", "<=", "==", "x", "t", "N", "0", "1", "2.5", "1e308", "1e-400", "1e", "inf", "nan"),
     *("noise()", "+ noise()", "*mean(", "dx/dt = ", "\nx = ", "\ndx/dt = ", "__import__"),
+    *(", activator)", "mean(S, repressor)", "activator.S"),
 ]
 FORMULAS = ["if(x < 1 and not y >= 2, min(x, y, 3), -x^-2)", "1e-3*step(x - pi)/(2.5 + y**2)"]
+LINKS = ['from,to,weight\na,b,0.5\nb,"c 1",2\n3,a,1e-3\n', "To;From\r\n1;2\r\n2;3\r\n"]
+VESSELS = {"dist": "delta", "rho": 1, "D": 1, "J": 1, "kappa": 1}
 # These faults are of the model as a whole, and have no column.
-WHOLE = re.compile(r"needs a rate|is not a variable of the cell|may have [\d,]+ characters")
+WHOLE = re.compile(
+    r"needs a rate|is not a variable of the cell|may have [\d,]+ characters|links.csv"
+)
 
 
 def damaged(text: str, rng: random.Random) -> str:
@@ -55,10 +64,17 @@ def try_formula(text: str) -> None:
     assert to_text(parse(to_text(tree))) == to_text(tree)
 
 
-def try_model(model: dict[str, str]) -> None:
-    system = read_system(model, {"xi": "gauss"})
+def try_model(model: dict[str, Any]) -> None:
+    system = read_system(model["model"], {"xi": "gauss"}, strains=model.get("strains"))
     values = dict.fromkeys(system.parameters, 0.7)
     population.starts_at_rest(system, values, 3, seed=0)  # this works out every rate
+
+
+def try_links(text: str, folder: str) -> None:
+    (path := Path(folder, "links.csv")).write_text(text, "utf-8", "replace")
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        config = load_config({**VESSELS, "space": {"links": {"file": path}}})
+    assert load_config(tomllib.loads(config.to_toml())).model.space == config.model.space
 
 
 def main() -> int:
@@ -68,17 +84,23 @@ def main() -> int:
     options = parser.parse_args()
     warnings.simplefilter("error")
     rng, outcomes = random.Random(options.seed), Counter[str]()
-    models = [tomllib.loads(p.read_text("utf-8"))["model"] for p in sorted(LIBRARY.glob("*.toml"))]
+    models = [tomllib.loads(p.read_text("utf-8")) for p in sorted(LIBRARY.glob("*.toml"))]
     for _ in range(options.inputs):
         given: object
         try:
-            if rng.random() < 0.8:
+            if rng.random() < 0.02:
+                given = text = damaged(rng.choice(LINKS), rng)
+                with TemporaryDirectory() as folder:
+                    try_links(text, folder)
+            elif rng.random() < 0.8:
                 given = text = damaged(rng.choice(FORMULAS), rng)
                 try_formula(text)
             else:
-                given = model = dict(rng.choice(models))
-                key = rng.choice(["cell", "cell", "medium", "observe"])
-                model[key] = damaged(model.get(key, ""), rng)
+                given = model = deepcopy(rng.choice(models))
+                strain = rng.choice([None, *model.get("strains", {}).values()])
+                key = rng.choice(["cell", "cell", "fraction" if strain else "medium", "observe"])
+                table = strain or model["model"]
+                table[key] = damaged(table.get(key, ""), rng)
                 try_model(model)
             outcome = "gave a value"
         except InputError as error:

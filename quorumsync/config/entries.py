@@ -14,6 +14,7 @@ from .keys import Keys, Listed
 from .scalars import shown
 
 T = TypeVar("T")
+_NESTED = ("strains", "start")  # sections that may hold a table for each strain
 
 
 class Layer(IntEnum):
@@ -117,7 +118,7 @@ class Entries:
                 and (is_section or not (bare and "start" in value))
             ):
                 section = self.keys.section(word)
-                for inner, item in value.items():
+                for inner, item in (_by_strain if section in _NESTED else dict)(value).items():
                     yield str(inner), self.keys.resolve(str(inner), section), item
             elif is_section:
                 raise InputError(
@@ -131,3 +132,14 @@ class Entries:
             else:
                 section = self.keys.dotted(self.keys.resolve(word)).partition(".")[0]
                 raise InputError(f"{word[:60]}: outside any section. Put it under [{section}].")
+
+
+def _by_strain(section: Mapping[str, Any]) -> dict[str, Any]:
+    """With dotted keys in place of each strain's table. `each` and `stop` mark a value's own."""
+    found: dict[str, Any] = {}
+    for word, item in section.items():
+        if isinstance(item, Mapping) and not item.keys() & {"each", "stop"}:
+            found |= {f"{word}.{key}": value for key, value in (item or {"cell": ""}).items()}
+        else:
+            found[word] = item
+    return found

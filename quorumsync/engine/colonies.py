@@ -12,6 +12,7 @@ from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.progress import counting
 from quorumsync.records.trace import ColonyTrace
 from quorumsync.system.geometry import Space
+from quorumsync.system.network import Network
 from quorumsync.system.system import System
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ def memory(system: System, space: Space, N: int) -> float:
     extras = len(system.constants) + 3 * len(system.noises) + 3 * len(system.delays)
     per_cell = (PER_VARIABLE + min(cell + 2 * medium, 16)) * cell + PER_CELL + extras
     per_site = PER_SITE * (1 if space.uniform else 3) + (PER_VARIABLE + 8) * medium
-    return 2**22 + 8 * (space.count + 8) * (N * per_cell + per_site)
+    links = 400 * len(space.links) if isinstance(space, Network) else 0
+    return 2**22 + links + 8 * (space.count + 8) * (N * per_cell + per_site)
 
 
 def check_room(needed: float) -> None:

@@ -165,8 +165,10 @@ class _Returns:
         period, the size or a rare population has changed."""
         integrator, window = self.integrator, self.integrator.window
         before, earlier, length = integrator.y.copy(), self.block, periods * self.period
+        armed = window.cells[:, at.ARMED].copy()
         if integrator.block(length, self.last - integrator.run.steps) != at.BLOCK_ENDED:
             return None
+        window.close_cycles(armed, integrator.y)
         observed, self.block = window.watch.observed, window.whole()
         reach, largest = window.reach, window.largest
         if not (self.block.cell_variance > 0 and reach[observed] > window.slack[observed]):

@@ -12,6 +12,7 @@ from .runs import Runs
 from .sampling import states_at
 from .simulator import ENDLESS
 from .steppers.state import FAILED
+from .strains import in_cells
 
 FEWEST_SAMPLES, MOST_SAMPLES, SAMPLES_PER_STEP = 2000, 200_000, 2
 # Of the tolerance. A slip in phase adds up over a time course, though not in a sweep's results.
@@ -24,7 +25,8 @@ class Recording(NamedTuple):
     time: Floats
     observed: Floats
     levels: list[Floats]  # of each variable
-    cells: Floats  # what is observed in some cells, over (time, cell)
+    cells: Floats  # what is observed in some cells, over (time, cell), strain by strain
+    strains: Floats  # the mean of what is observed in each, over (strain, time)
     events: Floats
 
 
@@ -78,12 +80,26 @@ def record(
     many = integrator.run.events.late and integrator.count > MOST_CUT
     if not (integrator.run.noisy or integrator.run.control.fixed or many):
         integrator.run.control.tightest = max(finer * integrator.run.control.tightest, FINEST)
+    shown = max(shown // max(len(system.strains), 1), 1)
     chosen = np.linspace(0, integrator.count - 1, min(shown, runs.N)).round().astype(int)
     first = integrator.edges[integrator.program.observed]
-    levels, cells = [], []
+    levels, cells, means, done = [], [], [], 0
     for states in states_at(integrator, time):
         levels.append(integrator.levels(states))
-        cells.append(states[:, first + chosen // states.shape[-1], chosen % states.shape[-1]])
+        own = (
+            [x[..., 0] for x in in_cells(integrator, time[done:], states)] if system.strains else []
+        )
+        means.append(np.reshape([x.mean(axis=1) for x in own], (len(own), len(states))))
+        block = states[:, first : integrator.edges[integrator.program.observed + 1]]
+        cells.append(
+            np.hstack(
+                [
+                    x[:, chosen]
+                    for x in own or [block.reshape(len(block), integrator.medium.cell_of.size)]
+                ]
+            )
+        )
+        done += len(states)
     series = np.concatenate(levels).T
     if series.shape[1] < len(time):
         variable = integrator.program.variables[integrator.run.worst]
@@ -100,5 +116,6 @@ def record(
         series[integrator.program.observed],
         runs.by_name(integrator, list(series)),
         np.concatenate(cells),
+        np.concatenate(means, axis=1),
         integrator.logged_events(time[series.shape[1] - 1]),
     )

@@ -26,6 +26,7 @@ from quorumsync.system.reductions import (
     with_powers,
 )
 from quorumsync.system.system import System
+from . import strains
 from .confirm import Cells, nudged
 from .integrator import Integrator
 from .lyapunov import exponent
@@ -33,6 +34,7 @@ from .point import Point
 from .sampling import states_at
 
 State = tuple[Floats, Floats]  # the cells over (variable, cell); the medium over (variable[, site])
+STIRRING = 1e-3  # of its largest move: a variable that still moves so far is not at rest
 
 
 class Runs:
@@ -149,6 +151,16 @@ class Runs:
             system = replace(self.system, events=untimed)
             lone = Runs(system, self.settings, self.N, self.seeds[2], self.stop)
             return lone._along_the_cycle(point, state)
+        if not self.system.strains:
+            return self._phases(point, state)
+        cells, medium = state[0].copy(), state[1]
+        for index in range(len(self.system.strains)):
+            if found := self._phases(strains.observing(self.system, point, index), state):
+                own = np.equal(self.system.strain_of_each, index)
+                cells[own], medium = found[0][0][own], found[0][1]
+        return (cells, medium), bool((cells == cells[:, :1]).all())
+
+    def _phases(self, point: Floats, state: State) -> tuple[State, bool] | None:
         integrator, jolts = self.integrator(False, 1, self.powers(point[None]))
         integrator.load(self._lone(point), integrator.packed(state[0][:, :1], state[1]))
         settings = replace(self.settings, transient=None, measure=None, early_stop=True)
@@ -212,9 +224,40 @@ class Runs:
     def by_name(self, integrator: Integrator, levels: list) -> list:
         """From the integrator's variables to the system's. At rho = inf the medium is the mean."""
         found = dict(zip(integrator.program.variables, levels, strict=True))
-        return [
-            found[x if x in found else x.removesuffix("_medium")] for x in self.system.variables
-        ]
+        if len(integrator.program.system.medium) < len(self.system.medium):
+            values = dict(zip(self.system.parameters, integrator.parameters, strict=False))
+            pooled = self.system.pool(found, values)
+            found |= {f"{x}_medium": pooled[x] for x in self.system.exchanged}
+        return [found[x] for x in self.system.variables]
+
+    def _with_strains(self, point: Point, values: Floats) -> Features:
+        """The culture's outcome, then each strain's. A settled state is not sought again."""
+        integrator, shares = point.integrator, values[-1 - len(self.system.strains) : -1]
+        start, culture, tracks = integrator.y.copy(), point.outcome(), integrator.window.tracks
+        if culture.failed:
+            return culture
+        still = (tracks["reach"] <= STIRRING * tracks["largest"]).all() and shares.all()
+        if culture.settled and not culture.cell_variance and still:
+            return replace(culture, strains=strains.resting(integrator, culture))
+        retuned = self.system.changed.intersection(self.system.parameters)
+        carried = culture.settled and not (integrator.run.timed or retuned)
+        found = [culture] * len(shares)
+        start = integrator.y.copy() if carried else start
+        for index in np.argsort(shares == 0, kind="stable").tolist():  # the absent ones come last
+            own = strains.observing(self.system, values, index)
+            integrator.load(
+                own, integrator.y.copy() if carried and integrator.past else start, carried
+            )
+            point = self._ready(integrator, point.cells.jolts, own, self.form(values))
+            found[index] = outcome = point.outcome()
+            if outcome.failed:
+                return outcome
+            for i in np.flatnonzero(
+                np.equal(self.system.strain_of_each, index) & (not shares[index])
+            ):
+                culture.levels[i] = outcome.levels[i]
+        strains.add_lags(integrator, found)
+        return replace(strains.named_by(culture, found, shares), strains=found)
 
     def chain(self, points: Floats) -> list[Features]:
         """A point that follows a failed one starts afresh."""
@@ -224,7 +267,8 @@ class Runs:
                 point = self.first(points[index:])
             else:
                 point = self.following(values, point, (-1) ** index)
-            outcomes.append(outcome := point.outcome())
+            outcome = self._with_strains(point, values) if self.system.strains else point.outcome()
+            outcomes.append(outcome)
             outcome.levels = self.by_name(point.integrator, outcome.levels)
             if self.settings.lyapunov and not outcome.failed:
                 found = exponent(point.integrator, self.settings.measure)

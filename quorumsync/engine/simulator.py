@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -22,8 +22,8 @@ from quorumsync.measure.quantities import quantities
 from quorumsync.system import population
 from quorumsync.system.geometry import Space
 from quorumsync.system.reductions import form_at
-from quorumsync.system.system import POSITIONS, System
-from . import colonies
+from quorumsync.system.system import POSITIONS, System, bare
+from . import colonies, strains
 from .steppers.state import MOST_DELAY_BYTES, MOST_FIXED_STEPS, TERMS
 
 if TYPE_CHECKING:
@@ -50,14 +50,20 @@ class Engine(Simulator):
     space: Space | None = None
     interpreted = True
 
-    def _table(self, points: Columns) -> Floats:
-        words = *self.system.parameters, "N"
-        return np.column_stack([np.asarray(points[word], float) for word in words])
+    def _table(self, points: Columns, traced: bool = False) -> Floats:
+        """The parameters of `strains.with_weights`, and N. A trace follows even absent strains."""
+        columns = [points[word] for word in self.system.parameters]
+        columns += [
+            np.maximum(f, strains.FAINT * traced) for f in strains.fractions(self.system, points)
+        ]
+        return np.column_stack([*columns, points["N"]]).astype(float)
 
     def _runs(self, N: int, replicate: int, stop: threading.Event | None) -> Runs:
         from .runs import Runs
 
-        return Runs(self.system, self.settings, N, replicate, stop, self.space)
+        return Runs(
+            strains.with_weights(self.system), self.settings, N, replicate, stop, self.space
+        )
 
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
         table = self._table(points)
@@ -70,9 +76,11 @@ class Engine(Simulator):
                 N, replicate = last = kinds[index]
                 runs = self._runs(N, replicate, stop)
             found[index] = runs.chain(table[index * self.chain :][: self.chain])
-        return self._columns([outcome for index in sorted(found) for outcome in found[index]])
+        return self._columns(
+            points, [outcome for index in sorted(found) for outcome in found[index]]
+        )
 
-    def _columns(self, outcomes: list[Features]) -> Columns:
+    def _columns(self, points: Columns, outcomes: list[Features]) -> Columns:
         """A failed point keeps its `duration`, and the level of the variable at fault is inf."""
 
         def column(word: str) -> Floats:
@@ -80,18 +88,22 @@ class Engine(Simulator):
 
         levels = column("levels").reshape(len(outcomes), len(self.system.variables))
         phases = name_phase(Facts(*(column(word) for word in Facts._fields)))
+        pooled = self.system.pool(dict(zip(self.system.variables, levels.T, strict=True)), points)
+        for x, level in zip(self.system.variables, levels.T, strict=True):
+            pooled[bare(x)] = np.where(np.isinf(level), level, pooled[bare(x)])
         derived = {
             "phase": phases,
             "amplitude": np.sqrt(2 * column("variance")),
             "cell_amplitude": np.sqrt(2 * column("cell_variance")),
             "synchrony": np.where(phases == Phase.DEATH, np.nan, column("synchrony")),
-            **{f"level_{x}": levels[:, i] for i, x in enumerate(self.system.variables)},
+            **{f"level_{x}": level for x, level in pooled.items()},
         }
+        derived |= strains.columns(self.system, points, outcomes) if self.system.strains else {}
         local = {"local_amplitude": float, "resolved": np.int8} if self.space else {}
         local |= dict.fromkeys(LYAPUNOV, float) if self.settings.lyapunov else {}
         return {word: column(word).astype(kind) for word, kind in local.items()} | {
             word: (derived[word] if word in derived else column(x.word or word)).astype(x.dtype)
-            for word, x in quantities(self.system.variables).items()
+            for word, x in quantities(self.system).items()
         }
 
     def scatter(self, points: Columns) -> Floats:
@@ -102,7 +114,9 @@ class Engine(Simulator):
 
     def advice(self, failed: Columns) -> str:
         first = int(np.argmin(failed["duration"]))
-        found = [x for x in self.system.variables if np.isinf(failed[f"level_{x}"][first])]
+        found = [
+            x for x in map(bare, self.system.variables) if np.isinf(failed[f"level_{x}"][first])
+        ]
         at_zero = any(start.formulas == (ZERO,) for start in self.system.start)
         cure = "a smaller simulation.dt" if self.settings.dt else "its rate and its start"
         if not found and self.system.events:
@@ -124,6 +138,7 @@ class Engine(Simulator):
             steps = ((settings.transient or 0) + settings.measure) / settings.dt
         operations = len(ordered(system.dynamics)) + 8 * len(system.variables)
         cells = np.asarray(points["N"], float) * (2 * self.space.count if self.space else 1) + 40
+        steps *= 1 + len(system.strains)
         return SECONDS_PER_POINT + SECONDS_PER_OPERATION * steps * operations * cells
 
     def memory(self, N: int) -> float:
@@ -184,12 +199,12 @@ class Engine(Simulator):
             or self.settings.initial == "random-phase"
             or set(used) & set(POSITIONS)
             or any(len(set(first.formulas)) > 1 for first in starts)
-            or any(form_at(system, point[:-1] == 0).parting for point in table)
+            or any(form_at(system, point[: len(system.parameters)] == 0).parting for point in table)
         ):
             return []
         return [
             "all sites are alike and start alike, so no wave can ever form, even where one would "
-            "grow. To test that, give a range or a formula of pos_x in [start]."
+            "grow. To test that, give a range in [start], or on a grid a formula of pos_x."
         ]
 
     def _alike_cells(self, table: Floats) -> list[str]:
@@ -201,7 +216,10 @@ class Engine(Simulator):
         )
         if initial == "random-phase" or (varied and initial == "start"):
             return []
-        if not any(p[-1] > 1 and not form_at(system, p[:-1] == 0).parting for p in table):
+        if not any(
+            p[-1] > 1 and not form_at(system, p[: len(system.parameters)] == 0).parting
+            for p in table
+        ):
             return []
         return [
             "the cells are identical and start alike, so they can never part, even where their "
@@ -222,8 +240,8 @@ class Engine(Simulator):
     def prepare(self, points: Columns) -> None:
         from .runs import Runs
 
-        site = self.space and replace(self.space, sites=(1,) * len(self.space.sites))
-        runs = Runs(self.system, self.settings, 1, 0, space=site)
+        site = self.space and self.space.one_site
+        runs = Runs(strains.with_weights(self.system), self.settings, 1, 0, space=site)
         for point in self._table(points)[[0, -1]]:
             runs.integrator(runs.form(point).dense, 1, runs.powers(point[None]))[0].compile()
 
@@ -232,13 +250,19 @@ class Engine(Simulator):
         from .sampling import states_at
 
         runs, system = self._runs(int(point["N"][0]), int(point["replicate"][0]), None), self.system
-        colony = runs.first(self._table(point)).integrator
+        colony = runs.first(self._table(point, traced=True)).integrator
         colony.log_events()
-        index = colony.program.variables.index
-        shown = {"observed": colony.program.observed} | {f"mean_{x}": index(x) for x in system.cell}
-        shown |= {x: index(x) for x in system.medium}
+        rows = {x: colony.program.variables.index(x) for x in system.variables}
+        values, done = {word: column[0] for word, column in point.items()}, 0
         for states in states_at(colony, times):
-            yield colony, {word: colony.field(states, i).mean(axis=1) for word, i in shown.items()}
+            seen = [colony.field(states, colony.program.observed)]
+            seen += strains.in_cells(colony, times[done:], states) if system.strains else []
+            fields = {word: x.mean(axis=1) for word, x in zip(system.observed, seen, strict=True)}
+            levels = {x: colony.field(states, row).mean(axis=1) for x, row in rows.items()}
+            for x, field in system.pool(levels, values).items():
+                fields[x if x in system.medium else f"mean_{x}"] = field
+            done += len(states)
+            yield colony, fields
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         from quorumsync.measure.order import order_in_time
@@ -249,16 +273,29 @@ class Engine(Simulator):
             runs = self._runs(int(point["N"][0]), int(point["replicate"][0]), None)
             extent = colony_extent(runs, self._table(point)[0], duration)
             return colonies.trace(config, point, partial(self.frames, point), *extent)
-        values, replicate = self._table(point)[0], int(point["replicate"][0])
-        found = record(self.system, self.settings, values, replicate, duration, SHOWN_CELLS)
-        series = dict(zip(self.system.variables, found.levels, strict=True))
+        values, replicate = self._table(point, traced=True)[0], int(point["replicate"][0])
+        found = record(
+            strains.with_weights(self.system),
+            self.settings,
+            values,
+            replicate,
+            duration,
+            SHOWN_CELLS,
+        )
+        series = self.system.pool(
+            dict(zip(self.system.variables, found.levels, strict=True)), point
+        )
+        shares = np.ravel(strains.fractions(self.system, point) or 1.0)
+        order = order_in_time(found.cells.T, shares.repeat(found.cells.shape[1] // len(shares)))
+        extra = dict(zip(list(self.system.observed)[1:], found.strains, strict=True))
+        extra["order" + "_" * ("order" in self.system.medium)] = order
         return VesselTrace(
             config,
             time=found.time,
             observed=found.observed,
-            means={x: series[x] for x in self.system.cell},
+            means={x: series[x] for x in self.system.pooled},
             medium={x: series[x] for x in self.system.medium},
             cells=found.cells,
-            extra={"order" + "_" * ("order" in self.system.medium): order_in_time(found.cells.T)},
             events=found.events,
+            extra=extra,
         )

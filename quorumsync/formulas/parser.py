@@ -183,6 +183,8 @@ class _Parser:
                 args.append(self.operand(0, condition=False))
         self.close(opening)
         self.places = outside
+        if word == "mean" and len(args) == 2 and args[1].op == "name":
+            return node(word, args[0], value=args[1].value)
         if word in ("min", "max") and len(args) > 1:
             return reduce(lambda a, b: node(word, a, b), args)
         count = 0 if word == "noise" else _USAGE[word].count(",") + 1

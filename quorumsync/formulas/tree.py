@@ -23,7 +23,8 @@ class Expr:
     | neg and `FUNCTIONS`        | one                |                          |
     | `CONDITIONS`               | two; `not` has one |                          |
     | if                         | condition, x, y    |                          |
-    | mean, laplacian            | one                |                          |
+    | mean                       | one                | as parsed, its strain    |
+    | laplacian                  | one                |                          |
     | delay                      | variable, lag      |                          |
     | noise                      |                    | which process, an int    |
 

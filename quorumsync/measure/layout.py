@@ -40,7 +40,7 @@ TRACK = scalar_fields(
 
 # In a colony. `sums` holds integrals in time of what is observed: these fields of the sites, two
 # blocks over all cells, and a row with the time. Their copies at the first and last mark follow.
-SITES = scalar_fields("", "sums marks rows width")
+SITES = scalar_fields("", "sums marks rows width count partners")  # the last is a network's
 SITE_NOW, SITE_SQUARE, ACROSS, UP, SITE_FIELDS = range(5)
 
 # What a watch reports of a step.

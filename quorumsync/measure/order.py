@@ -37,17 +37,16 @@ def phase_between(marks: Floats, times: Floats) -> Floats:
     return 2 * np.pi * (np.interp(times, marks, np.arange(len(marks))) + beyond)
 
 
-def order(phasors: Complexes) -> Floats:
+def order(phasors: Complexes, weights: Floats | float = 1.0) -> Floats:
     """Of cells over (cell, time), by their angles alone. A cell that is 0 has no phase.
 
     NaN where only one of several has.
     """
     sizes = abs(phasors)
-    count = (sizes > 0).sum(axis=0)
-    total = abs((phasors / np.where(sizes > 0, sizes, 1)).sum(axis=0))
-    return np.where(
-        count >= min(len(phasors), 2), np.minimum(total / np.maximum(count, 1), 1), np.nan
-    )
+    count, weights = (sizes > 0).sum(axis=0), np.reshape(weights, (-1, 1)) * (sizes > 0)
+    total = abs((weights * phasors / np.where(sizes > 0, sizes, 1)).sum(axis=0))
+    known = (count >= min(len(phasors), 2)) & (weights.sum(axis=0) > 0)
+    return np.minimum(total / np.where(known, weights.sum(axis=0), np.nan), 1)
 
 
 def cycles_in(cells: Floats) -> int:
@@ -57,7 +56,7 @@ def cycles_in(cells: Floats) -> int:
     return max(int((power.sum(axis=0) * np.sqrt(np.arange(power.shape[1]))).argmax()), 2)
 
 
-def order_in_time(cells: Floats) -> Floats:
+def order_in_time(cells: Floats, weights: Floats | float = 1.0) -> Floats:
     """Of a simulation's cells over (cell, time), at even times. NaN while they all rest."""
     length, ranges = cells.shape[1], np.ptp(cells, axis=1, keepdims=True)
     cycles = cycles_in(cells)
@@ -72,4 +71,4 @@ def order_in_time(cells: Floats) -> Floats:
             width = np.sum(values > (values.mean() + values.max()) / 2) / len(marks)
             if width < _NARROW * np.median(np.diff(marks)):
                 phasors[row] = np.exp(1j * phase_between(marks + width / 2, times))
-    return np.interp(np.arange(length), times, order(phasors))
+    return np.interp(np.arange(length), times, order(phasors, weights))

@@ -1,10 +1,19 @@
 """The variables of a result, in the order of its file (docs/equations.md, "Results")."""
 
 from quorumsync.core.quantities import MEASURED, OF_THE_RUN, OF_THE_STATE, Quantity, giving_way
+from quorumsync.system.system import System
+
+_OF_A_STRAIN = {
+    "amplitude": "amplitude",
+    "frequency": "angular frequency",
+    "synchrony": "synchrony",
+    "level": "mean level",
+    "lag": "lag, in periods,",
+}
 
 
-def quantities(variables: tuple[str, ...] = ()) -> dict[str, Quantity]:
-    """Those of a model with these variables, of cell and medium."""
+def quantities(system: System) -> dict[str, Quantity]:
+    variables = *system.pooled, *system.medium
     released = {
         "amplitude": MEASURED["amplitude"],
         "cell_amplitude": MEASURED["cell_amplitude"],
@@ -16,6 +25,12 @@ def quantities(variables: tuple[str, ...] = ()) -> dict[str, Quantity]:
         "frequency": MEASURED["frequency"],
         "cell_frequency": Quantity("cells' mean frequency"),
         "cell_frequency_std": Quantity("spread of the cells' frequencies"),
+        **{
+            strain.result(word): Quantity(f"{meaning} of {strain.name}")
+            for strain in system.strains
+            for word, meaning in _OF_A_STRAIN.items()
+            if word != "lag" or strain is not system.strains[0]
+        },
         **OF_THE_RUN,
     }
     return released | giving_way(OF_THE_STATE, released)

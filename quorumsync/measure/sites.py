@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from quorumsync.compile import LANES
 from quorumsync.compile.memory import vectors
 from quorumsync.core.arrays import Floats
 from quorumsync.system.geometry import Space
+from quorumsync.system.network import Network
 from . import layout as at
 from .thresholds import BY_CHANCE, COHERENT, IN_STEP, INDEPENDENT, NARROWEST, SMALL
 
@@ -23,14 +24,17 @@ class Local(NamedTuple):
     likeness: float  # the correlation of neighbouring sites
 
 
-def neighbours(space: Space, weights: Floats) -> Iterator[tuple[int, Floats]]:
-    """For each axis, how far on in a flat field a site's neighbour is, and each pair's weight."""
+def neighbours(space: Space, weights: Floats) -> Iterator[tuple[slice, Any, Floats]]:
+    """For each axis, some sites of a flat field, a neighbour of each, and each pair's weight."""
+    if isinstance(space, Network):
+        yield slice(None), space.partners, weights * (space.partners != np.arange(space.count))
+        return
     nx = space.sites[0]
     for axis, offset in enumerate((1, nx)[: len(space.sites)]):
         pairs = np.minimum(weights[:-offset], weights[offset:])
         if axis == 0:
             pairs[nx - 1 :: nx] = 0
-        yield offset, pairs
+        yield slice(-offset), slice(offset, None), pairs
 
 
 def are_waves(amplitude: float, local: Local, N: int, weights: Floats) -> bool:
@@ -59,7 +63,10 @@ class Sites:
         self.space, self.N, self.weights = space, N, weights
         self.rows = rows = -(-space.count // LANES)
         self._sums = vectors(3, (at.SITE_FIELDS + 2 * N) * rows + 1)
-        self.record = np.array([(self._sums.ctypes.data, 0, rows, space.shape[1])], at.SITES)
+        self._partners = space.partners.astype(float) if isinstance(space, Network) else None
+        partners = 0 if self._partners is None else self._partners.ctypes.data
+        record = self._sums.ctypes.data, 0, rows, space.shape[1], space.count, partners
+        self.record = np.array([record], at.SITES)
 
     def local(self, marks: int, whole_cycles: bool) -> tuple[Local, Floats] | None:
         """Variances in time in a block with so many marks, and each site's, if anything moved."""
@@ -75,9 +82,9 @@ class Sites:
         cell_power, mean = (squares - means**2).mean(axis=0) @ self.weights, means.mean(axis=0)
         power, shared, possible = np.maximum(fields[at.SITE_SQUARE] - mean**2, 0), 0.0, 0.0
         pairs_by_axis = neighbours(self.space, self.weights)
-        for products, (offset, pairs) in zip(fields[at.ACROSS :], pairs_by_axis, strict=False):
-            shared += pairs @ (products[:-offset] - mean[:-offset] * mean[offset:])
-            possible += pairs @ np.sqrt(power[:-offset] * power[offset:])
+        for products, (here, there, pairs) in zip(fields[at.ACROSS :], pairs_by_axis, strict=False):
+            shared += pairs @ (products[here] - mean[here] * mean[there])
+            possible += pairs @ np.sqrt(power[here] * power[there])
         if not cell_power > 0:
             return None
         amplitude, likeness = np.sqrt(power) @ self.weights, shared / possible if possible else 0

@@ -235,9 +235,14 @@ def gather_sites(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) ->
             write(cells, watch.rows + row, read(cells, watch.rows + row) + o * o * h)
             mean += o
         write(sums, site, mean * (rows / watch.rows))
+    for site in range(sites.count if sites.partners else 0):
+        product = peek(sums, site) * peek(sums, int(peek(sites.partners, site))) * h
+        poke(
+            sums + at.ACROSS * rows * ROW, site, peek(sums + at.ACROSS * rows * ROW, site) + product
+        )
     for field, offset in (at.SITE_SQUARE, 0), (at.ACROSS, 1), (at.UP, sites.width):
         products = sums + field * rows * ROW
-        for site in range(rows):
+        for site in range(0 if offset and sites.partners else rows):
             product = read(sums, site) * read(sums + 8 * offset, site) * h
             write(products, site, read(products, site) + product)
     write(sums, length - 1, read(sums, length - 1) + h)

@@ -48,6 +48,9 @@ class Features:
     levels: list[float] = field(default_factory=list)  # of each variable
     local_amplitude: float = math.nan  # these two are a colony's
     resolved: bool = False
+    strains: list["Features"] = field(default_factory=list)  # what each shows, if there are any
+    cancelled: bool = False  # they cancel in the mean, so the rest is the strongest one's
+    lag: float = math.nan  # of a strain
     dt: float = math.nan
     duration: float = math.nan
 
@@ -167,6 +170,15 @@ class Window:
         return bool(
             watch.returns >= 1 + (watch.lag > 1) and (watch.marks - 1) // watch.lag == watch.returns
         )
+
+    def close_cycles(self, armed: Floats, y: Floats) -> None:
+        """Mend the counts of a block of whole periods, which began so `armed` and ends at `y`.
+
+        A cell that stands at its section at both ends may have fired at both, or at neither.
+        """
+        cells, first = self.cells, self.tracks["first"][self.watch.observed]
+        high = 2 * y[first : first + len(cells)] > cells[:, at.ARM] + cells[:, at.FIRE]
+        cells[:, at.COUNT] += high * (cells[:, at.ARMED] - armed) * (not self.watch.firing)
 
     def cell_rates(self, whole: bool = False, weights: Floats | None = None) -> tuple[float, float]:
         """The mean and the spread of 2π times the cells' cycles per time.

@@ -24,7 +24,7 @@ def model_for(section: Mapping[str, Any]) -> "type[Model]":
     """The class that reads a config with these keys in `[model]`. It refuses a wrong name."""
     name = folded(str(section.get("name")))
     kind = {folded(word): kind for word, kind in MODELS.items()}.get(name, MODELS[DEFAULT])
-    written = section.keys() & {"file", "cell", "medium", "exchange", "observe"}
+    written = section.keys() & {"file", "cell", "medium", "exchange", "observe", "strains"}
     if written or name == library.OWN or library.find(name):
         kind = _EQUATIONS
     return resolve_name(kind) if isinstance(kind, str) else kind

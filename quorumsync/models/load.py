@@ -152,6 +152,8 @@ def _entries(
                 section |= {folded(str(key)): item for key, item in value.items()}
             elif word.partition(".")[0] == "space" and value is not None:
                 in_space = True
+            elif word.startswith("strains.") or (word == "strains" and isinstance(value, Mapping)):
+                section["strains"] = True
             elif value is not None and (word in _OF_THE_MODEL or word.startswith("model.")):
                 section[word.removeprefix("model.")] = value
     entries = Entries(Keys(model_for(section), in_space), file, claimed=claimed)

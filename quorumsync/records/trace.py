@@ -12,6 +12,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Complexes, Floats
 from quorumsync.core.quantities import period
 from quorumsync.system.geometry import POSITIONS, Space
+from quorumsync.system.network import Network
 from .tabular import Tabular
 
 Dimensions = tuple[str, ...]
@@ -111,7 +112,7 @@ class VesselTrace(Trace):
     def layout(cls, model: Any) -> dict[str, Stored]:
         return {
             "observed": Stored("observed", TIME),
-            **_each("means", TIME, model.system.cell, "mean_{}"),
+            **_each("means", TIME, model.system.pooled, "mean_{}"),
             **_each("medium", TIME, model.system.medium, "{}"),
             "cell_observed": Stored("cells", ("time", "shown_cell")),
         }
@@ -193,7 +194,11 @@ class ColonyTrace(Trace):
     def table(self) -> Columns:
         mean = self.drawn(self.means)
         size = {"amplitude": abs(mean)} if np.iscomplexobj(mean) else {}
-        return {"time": self.time, **size} | super().table()
+        columns = {"time": self.time, **size} | super().table()
+        if isinstance(self.space, Network) and self.space.count <= SHOWN_CELLS:
+            for word, sites in self.kymograph.items():
+                columns |= zip((f"{word} at {x}" for x in self.space.names), sites.T, strict=True)
+        return columns
 
     @property
     def space(self) -> Space:

@@ -9,7 +9,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.grid import Grid
 from quorumsync.errors import InputError, prefixed
-from quorumsync.formulas import Expr, evaluate, names, to_text
+from quorumsync.formulas import ZERO, Expr, evaluate, names, to_text
 from . import population
 from .reductions import dense_limit, form_at
 from .system import System
@@ -22,7 +22,8 @@ def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None
     """`also` are parameters that have an effect although no formula of the system has them."""
     grid = config.grid
     starts = [formula for start in system.start for formula in start.formulas]
-    lasting = _axes_behind(grid, [*names(*system.formulas), "N", *also])
+    fractions = [strain.fraction for strain in system.strains]
+    lasting = _axes_behind(grid, [*names(*system.formulas, *fractions), "N", *also])
     effective = lasting + _axes_behind(grid, names(*starts))
     with prefixed(config.source if config.source != "config" else None):
         for word, values in grid.swept.items():
@@ -42,6 +43,7 @@ def check_grid(system: System, config: Config, also: Iterable[str] = ()) -> None
         if config.settings.lyapunov:
             zeros = [not grid.values(word).any() for word in system.parameters]
             check_differentiable(system, form_at(system, zeros).noisy)
+        _check_fractions(system, config)
         for delay in system.delays:
             if fault := _fault(system, config, delay.args[1], lambda lag: lag >= 0):
                 raise InputError(
@@ -84,6 +86,25 @@ def check_events(system: System, config: Config, fixed: Iterable[str] = ()) -> N
                     raise InputError(f"{key}: {fault}. This time must be finite, and {limit}.")
 
 
+def _check_fractions(system: System, config: Config) -> None:
+    for strain in system.strains:
+        for word in system.changed.intersection(
+            names(strain.fraction, strain.observe), system.parameters
+        ):
+            raise InputError(
+                f"strains.{strain.name}: its fraction or what it observes reads {word}, which an "
+                "event sets. Use a parameter that stays as it is."
+            )
+        if fault := _fault(system, config, strain.fraction, lambda f: abs(f - 0.5) < 0.5 + 1e-9):
+            raise InputError(f"strains.{strain.name}.fraction: {fault}. It must be from 0 to 1.")
+    total = sum((strain.fraction for strain in system.strains), ZERO)
+    if system.strains and (fault := _fault(system, config, total, lambda f: abs(f - 1) < 1e-9)):
+        raise InputError(
+            f"strains: the fractions must add up to 1, but {fault}. "
+            "Leave one out, and that strain takes the rest."
+        )
+
+
 def _axes_behind(grid: Grid, words: Iterable[str]) -> list[str]:
     """The swept parameters that move any of these names."""
     free = {need for word in words for need in grid.ties.needs(word)}
@@ -114,4 +135,6 @@ def _fault(
     where = [f"{axis} = {points[axis][point]:g}" for axis in axes if axis != formula.value]
     where += [f"{word} = {column[cell]:.3g}" for word, column in cells.items() if word in used]
     at = f" at {', '.join(where)}" if where else ""
-    return f"{to_text(formula, 80)} is {found[point, cell]:g}{at}"
+    return (
+        f"{'it' if formula.op == 'number' else to_text(formula, 80)} is {found[point, cell]:g}{at}"
+    )

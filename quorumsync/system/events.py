@@ -1,6 +1,8 @@
 """Reading `[[events]]`, and what their form says."""
 
 from collections.abc import Callable, Collection, Mapping
+from copy import copy
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -8,10 +10,11 @@ from quorumsync.config.scalars import shown, truth
 from quorumsync.config.values import is_list
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError, prefixed
-from quorumsync.formulas import ZERO, Expr, name, names, node, ordered, substitute
+from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, ordered, substitute
 from .rewriting import Holds
 from .statements import Statement, formula, statements
-from .system import Assignments, Event, System
+from .strains import Mixture
+from .system import Assignments, Event, System, bare
 
 MAX_EVENTS, MAX_TIMES = 1000, 10_000
 _TRIGGERS, _TIMES = ("when", "at", "every"), ("at", "every", "from", "until")
@@ -41,6 +44,8 @@ def _plain(given: Any) -> Any:
 class Written:
     """One table of `[[events]]`, parsed. `parts` has the statements under each key."""
 
+    strain, share = "", ONE  # whose cells meet it by themselves, and their fraction
+
     def __init__(self, key: str, table: Mapping[str, Any]) -> None:
         self.key, self.table, self.parts = key, table, dict[str, list[Statement]]()
         for word in table:
@@ -48,9 +53,7 @@ class Written:
                 raise InputError(f"{key}: unknown key {str(word)[:40]}. {suggestion(word, _KEYS)}")
         if sum(word in table for word in _TRIGGERS) != 1:
             raise InputError(f'{key}: give one of when = "x >= 1", at = [90, 234] and every = 12.')
-        if "strain" in table:
-            raise InputError(f"{key}, strain: the model has no [strains]. Remove this key.")
-        for word in (word for word in table if word not in _FLAGS):
+        for word in (word for word in table if word not in (*_FLAGS, "strain")):
             self.parts[word] = self._parsed(word, table[word])
         if not (self.parts.get("set") or self.parts.get("others")):
             raise InputError(f'{key}: it changes nothing. Add a line such as set = "x = 0".')
@@ -75,6 +78,47 @@ class Written:
     @property
     def lines(self) -> list[Statement]:
         return [line for lines in self.parts.values() for line in lines]
+
+    def in_strains(self, mixture: Mixture, own: Callable[[Statement], bool]) -> list["Written"]:
+        """As it stands in the larger cell: once a strain, if cells meet it on their `own`."""
+        chosen = list(mixture.lines)
+        if "strain" in self.table:
+            if (word := self.table["strain"]) not in chosen or not word:
+                hint = (
+                    "The model has no [strains]." if "" in chosen else suggestion(str(word), chosen)
+                )
+                raise InputError(f"{self.key}, strain: there is no strain {shown(word)}. {hint}")
+            chosen = [word]
+        for when in self.parts.get("when", ()):
+            able = [strain for strain in chosen if mixture.can_read(when, strain)] or chosen
+            if any(own(mixture.placed(when, strain)) for strain in able):
+                if "others" in self.parts and len(mixture.lines) > 1 and "strain" not in self.table:
+                    raise InputError(
+                        f"{self.key}, others: this acts within one strain. Name it in `strain`, or "
+                        "let the strains meet through a variable of the medium."
+                    )
+                return [self._placed(mixture, strain, [strain], strain) for strain in able]
+        for line in self.parts.get("set", ()) if "strain" in self.table else ():
+            if not mixture.having(line.name):
+                line.refuse(f"all strains share {line.name}. Remove `strain`, or set a variable.")
+        return [self._placed(mixture, chosen[0] if len(chosen) == 1 else None, chosen, "")]
+
+    def _placed(
+        self, mixture: Mixture, scope: str | None, some: list[str], strain: str
+    ) -> "Written":
+        """It reads the names of the strain `scope`, and sets the variables of `some` strains."""
+
+        def placed(line: Statement) -> list[Statement]:
+            owners = [word for word in some if word in mixture.having(line.name)]
+            lines = [mixture.placed(line, word) for word in owners]
+            return lines or [replace(mixture.placed(line, scope), name=line.name)]
+
+        new = copy(self)
+        new.parts = {
+            k: [x for line in lines for x in placed(line)] for k, lines in self.parts.items()
+        }
+        new.strain, new.share = strain, mixture.fractions.get(strain, ONE)
+        return new
 
     def event(
         self,
@@ -101,13 +145,19 @@ class Written:
                     line.refuse(f"an event sets a value, and no rate. Write {x} = ...")
                 if x not in allowed:
                     kind = "a cell's variable" if word == "others" else "a variable or a parameter"
-                    line.refuse(f"{x} cannot be set. Set {kind}. {suggestion(x, allowed)}")
+                    line.refuse(
+                        f"{x} cannot be set. Set {kind}. {suggestion(x, [*map(bare, allowed)])}"
+                    )
                 if x in found:
                     line.refuse(f"{x} is set twice. All right sides are read first, so merge them.")
                 if word == "others" and not own:
                     line.refuse("no cell fires by itself here, so there are no others. Use `set`.")
                 if x not in cell and not own and Holds.CELL in holds(tree):
                     line.refuse(f"this differs between cells, and {x} is one. Use mean().")
+                if x not in cell and self.share is not ONE and x in names(tree):
+                    if (step := _added(tree, x)) is None:
+                        line.refuse(f"a strain weighs as its fraction, so it may only add to {x}.")
+                    tree = name(x) + self.share * step
                 # In space, rho is read as a site's own.
                 plain = {node("*", name("rho"), name("density")): name("rho")}
                 found[x] = substitute([tree], plain)[0] if x == "rho" else tree
@@ -121,23 +171,25 @@ class Written:
         for word in {"when", "every", "from", "until", "delay", "priority"}.intersection(trees):
             found["since" if word == "from" else word] = trees[word][0]
         sets, others = assignments("set", [*cell, *shared]), assignments("others", cell)
-        return Event(sets, others, own=own, at=tuple(trees.get("at", ())), **found)
+        return Event(
+            sets, others, own=own, at=tuple(trees.get("at", ())), strain=self.strain, **found
+        )
+
+
+def _added(value: Expr, x: str) -> Expr | None:
+    terms = ZERO
+    while value.op in ("+", "-"):
+        a, b = value.args if value.op == "-" or x in names(value.args[0]) else value.args[::-1]
+        value, terms = a, terms - b if value.op == "-" else terms + b
+    return terms if value is name(x) and x not in names(terms) else None
 
 
 def increments(event: Event, system: System) -> list[Expr | None]:
     """For each of `sets` and `others`: what each cell that fires adds, if that is all it does."""
-
-    def added(value: Expr, x: str) -> Expr | None:
-        terms = ZERO
-        while value.op in ("+", "-"):
-            a, b = value.args if value.op == "-" or x in names(value.args[0]) else value.args[::-1]
-            value, terms = a, terms - b if value.op == "-" else terms + b
-        return terms if value is name(x) and x not in names(terms) else None
-
     sets = [
-        added(value, x) if event.own and x not in system.cell else None for x, value in event.sets
+        _added(value, x) if event.own and x not in system.cell else None for x, value in event.sets
     ]
-    return sets + [added(value, x) for x, value in event.others]
+    return sets + [_added(value, x) for x, value in event.others]
 
 
 def one_by_one(event: Event, system: System) -> bool:

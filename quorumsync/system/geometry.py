@@ -36,6 +36,11 @@ class Space:
         return self.count // self.sites[0], self.sites[0]
 
     @property
+    def one_site(self) -> "Space":
+        """The least that needs the same compiled code."""
+        return Space(self.size, (1,) * len(self.sites), self.edge, self.density)
+
+    @property
     def middle(self) -> Ints:
         """The sites of a flat field that lie along y = 0; of very many, evenly spaced ones."""
         ny, nx = self.shape

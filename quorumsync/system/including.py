@@ -101,7 +101,8 @@ def section(entries: Entries, name: str) -> Mapping[str, Any]:
 
 def drop_outdated(entries: Entries, system: System) -> None:
     """Forget the file's defaults for names that the config's own equations no longer have."""
-    stale = [f"start.{word}" for word in entries.own("start") if word not in system.variables]
+    variables = {*system.variables, *system.pooled}
+    stale = [f"start.{word}" for word in entries.own("start") if word not in variables]
     entries.drop(*stale, below=Layer.CONFIG)
     values = [*section(entries, "parameters").values(), *section(entries, "start").values()]
     formulas = " ".join(str(value) for value in values)

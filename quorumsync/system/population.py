@@ -12,7 +12,7 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.formulas import evaluator
-from .system import Constant, System
+from .system import Constant, System, bare
 
 
 def read_constants(section: Mapping[str, Any]) -> tuple[tuple[Constant, ...], str]:
@@ -81,10 +81,11 @@ def started(
     """Every variable over (…, variable, cell), from `values` that broadcast to (…, cell)."""
     N = shape[-1]
     state = np.empty((*shape[:-1], len(system.variables), N))
-    for i, first in enumerate(system.start):
+    streams = [*system.pooled, *system.medium]  # strains share the draws of a variable
+    for i, (x, first) in enumerate(zip(system.variables, system.start, strict=True)):
         items = [np.broadcast_to(item, shape) for item in evaluator(first.formulas)(values)]
         if first.kind == "uniform":
-            share = generator(f"start {i}", N, seed, replicate).random(N)
+            share = generator(f"start {streams.index(bare(x))}", N, seed, replicate).random(N)
             with np.errstate(all="ignore"):
                 items = [items[0] + share * (items[1] - items[0])]
         for j, item in enumerate(items):
@@ -95,7 +96,7 @@ def started(
 def starts_at_rest(system: System, parameters: Mapping[str, float], N: int, seed: int) -> bool:
     """Whether every rate is 0 at the start, which is also the past."""
     cells, medium = start(system, parameters, N, seed)
-    values = {**parameters, **constants(system, N, seed), "N": N}
+    values = {**parameters, **constants(system, N, seed), "N": N, "t": 0}
     values |= dict(zip(system.variables, [*cells, *medium], strict=True))
     rates = evaluator(system.rates, mean=np.mean, delay=lambda x, lag: x)(values)
     return not any(rate.any() for rate in rates)

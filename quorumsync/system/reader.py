@@ -9,18 +9,20 @@ from typing import Any
 
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
-from quorumsync.formulas import ZERO, Expr, derivative, name, names, node, ordered
+from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, ordered
 from . import identifiers as naming
 from .events import written_events
 from .population import read_constants
 from .rewriting import FormError, Holds, Rewriter, without
 from .starts import read_start
-from .statements import Statement, formula, statements
-from .system import POSITIONS, Noise, System
+from .statements import Statement, statements
+from .strains import Mixture
+from .system import POSITIONS, Noise, Strain, System, bare, qualified, weighted
 
 MAX_VARIABLES = 200
 MAX_NOISES = 200
 EXCHANGE = ("rho", "D", "J")
+_PARAMETER = "a parameter"
 
 
 def read_system(
@@ -31,6 +33,7 @@ def read_system(
     known: Collection[str] | None = None,
     dimensions: int = 0,
     events: object = (),
+    strains: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> System:
     """The model of these sections, in a space of so many `dimensions`.
 
@@ -39,44 +42,43 @@ def read_system(
     constants, sampling = read_constants(cells or {})
     fields = (*POSITIONS[:dimensions], "density") if dimensions else ()
     counter = itertools.count()
-    in_cell = statements("model.cell", model.get("cell", ""), counter)
+    mixture = Mixture(model, strains or {}, counter, known)
     in_medium = statements("model.medium", model.get("medium", ""), counter)
-    lines = in_cell + in_medium
-    for line in lines:
-        if cause := naming.objection(line.name, stored=line.is_rate):
-            line.refuse(cause)
-    cell = tuple(line.name for line in in_cell if line.is_rate)
-    if not cell:
-        raise InputError('model.cell: a cell needs a rate, such as cell = "dx/dt = 1 - x".')
-    exchanged = _exchanged(model.get("exchange", ()), cell)
+    cell = tuple(qualified(s, x) for s, own in mixture.variables.items() for x in own)
+    pooled = tuple(dict.fromkeys(map(bare, cell)))
+    exchanged = _exchanged(model.get("exchange", ()), pooled)
     medium = tuple(line.name for line in in_medium if line.is_rate)
     medium += tuple(f"{x}_medium" for x in exchanged)
     if len(cell + medium) > MAX_VARIABLES:
         raise InputError(f"model: there may be {MAX_VARIABLES} variables. Simplify the model.")
-    observed = model.get("observe", cell[0])
-    if not isinstance(observed, str):
-        raise InputError(f'model.observe: give one formula as text, such as "{cell[0]}".')
-    observe = formula("model.observe", observed, ("mean",))
 
-    taken = dict.fromkeys(known or (), "a parameter") | dict.fromkeys(fields, "a field of [space]")
+    taken = dict.fromkeys(known or (), _PARAMETER) | dict.fromkeys(fields, "a field of [space]")
     if exchanged:
         brought = (*EXCHANGE, "kappa") if dimensions else EXCHANGE
         taken |= dict.fromkeys(brought, "a parameter of model.exchange")
         taken |= {f"{x}_medium": "a variable of model.exchange" for x in exchanged}
     per_cell = [constant.name for constant in constants]
-    _check_left_sides(lines, per_cell, taken, naming.derived(cell, medium))
+    for own_lines in mixture.lines.values():
+        _check_left_sides(own_lines + in_medium, per_cell, taken, naming.derived(pooled, medium))
+    lines = [mixture.placed(line, s) for s, some in mixture.lines.items() for line in some]
+    lines += [mixture.placed(line, None) for line in in_medium]
+    observed = [mixture.observed(strain) for strain in mixture.lines]
     own = {line.name for line in lines} | {*medium, *per_cell, *fields, "t", "N"}
     starts, start_lines = read_start(start or {}, cell, medium, per_cell)
-    written = written_events(events)
-    event_lines = [line for event in written for line in event.lines]
-    for line in [*lines, observe, *start_lines, *event_lines]:
-        _check_names(line, own, None if known is None else taken)
+    moving = {*map(bare, own)} - {*per_cell, *fields, "N"}
     for line in start_lines:
-        _check_start(line, own - {*per_cell, *fields, "N"})
+        _refuse_names(line, moving, "a start cannot use {}. Write it with parameters and [cells].")
+    for line in mixture.fraction_lines:
+        _refuse_names(
+            line, {*map(bare, own)}, "a fraction cannot use {}. Write it with parameters."
+        )
+    everything = [*lines, *start_lines, *mixture.fraction_lines]
+    for line in [*everything, *observed]:
+        _check_names(line, own, None if known is None else taken)
 
     rewriter = Rewriter(cell, medium, per_cell, fields)
-    placed = [(part, line.key) for line in lines for part in line.places]
-    noises = {part: key == "model.medium" for part, key in placed if part.op == "noise"}
+    keyed = [(part, line.key) for line in lines for part in line.places]
+    noises = {part: key == "model.medium" for part, key in keyed if part.op == "noise"}
     if len(noises) > MAX_NOISES:
         raise InputError(f"model: there may be {MAX_NOISES} noises. Merge those of one rate.")
     for noise, common in noises.items():
@@ -84,27 +86,45 @@ def read_system(
     if dimensions:
         rewriter.define("rho", node("*", name("rho"), name("density")))
     rates = _rates(lines, rewriter)
+    rewrite = partial(_rewritten, rewriter=rewriter)
+    written = [
+        placed
+        for event in written_events(events)
+        for placed in event.in_strains(mixture, lambda x: Holds.CELL in rewriter.holds(rewrite(x)))
+    ]
+    for line in (line for event in written for line in event.lines):
+        _check_names(line, own, None if known is None else taken)
+        everything.append(line)
+    for word, line in mixture.borrowed.items():
+        if len({rewriter.rewrite(name(qualified(s, word))) for s in mixture.lines}) > 1:
+            line.refuse(f"{word} differs between strains, and the medium is one. Use mean({word}).")
     for x in exchanged:
-        inside, outside = _exchange(x, bool(dimensions))
-        rates[x], rates[f"{x}_medium"] = node("-", rates[x], inside), rewriter.rewrite(outside)
-    measured = _rewritten(observe, rewriter)
-    if rewriter.holds(measured) & (Holds.NOISE | Holds.DELAY | Holds.LAPLACIAN):
-        observe.refuse("noise, a delay or a Laplacian cannot be observed. Observe a variable.")
-    if Holds.STATE not in rewriter.holds(measured):
-        observe.refuse(f"this never changes. Observe a variable, such as {cell[0]}.")
+        _exchange(x, mixture, bool(dimensions), rates, rewriter)
+    measured = [_observed(line, rewriter, pooled[0]) for line in observed]
+    in_use = [*taken, *medium, *naming.derived(pooled, medium)]
+    parts = tuple(
+        Strain(
+            word,
+            share,
+            tree,
+            word in mixture.averaged,
+            tuple(x for x in in_use if word and f"_{word}" in x),
+        )
+        for (word, share), tree in zip(mixture.fractions.items(), measured, strict=True)
+    )
 
     full = [rates[x] for x in cell + medium]
-    used = names(*full, measured, *(line.tree for line in [*lines, *start_lines, *event_lines]))
+    used = names(*full, *measured, *(line.tree for line in everything))
     used = tuple(dict.fromkeys([*(EXCHANGE if exchanged else ()), *used]))
     full = full if dimensions else list(without(full, ["laplacian"]))
     sources = (Noise(common, derivative(full, noise)) for noise, common in noises.items())
     parameters = tuple(word for word in used if word not in own)
-    rewrite, shared = partial(_rewritten, rewriter=rewriter), medium + parameters
+    shared = medium + parameters
     return System(
         cell=cell,
         medium=medium,
         rates=without(full, ["noise"]),
-        observe=measured,
+        observe=weighted((part.fraction, part.observe) for part in parts),
         start=starts,
         parameters=parameters,
         noises=tuple(noise for noise in sources if set(noise.coefficients) != {ZERO}),
@@ -113,6 +133,7 @@ def read_system(
         exchanged=exchanged,
         fields=fields,
         events=tuple(event.event(rewrite, rewriter.holds, cell, shared) for event in written),
+        strains=parts if strains else (),
     )
 
 
@@ -130,12 +151,28 @@ def _exchanged(given: object, cell: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(words))
 
 
-def _exchange(x: str, space: bool) -> tuple[Expr, Expr]:
-    """What a cell loses, and the rate of the medium."""
-    inside, outside, (rho, D, J) = name(x), name(f"{x}_medium"), map(name, EXCHANGE)
-    rate = rho * D * (node("mean", inside) - outside) - J * outside
+def _exchange(
+    x: str, mixture: Mixture, space: bool, rates: dict[str, Expr], rewriter: Rewriter
+) -> None:
+    """Add to `rates` what the cells lose, and the rate of the medium."""
+    outside, (rho, D, J) = name(f"{x}_medium"), map(name, EXCHANGE)
+    shares = {qualified(strain, x): share for strain, share in mixture.having(x).items()}
+    for word in shares:
+        rates[word] = node("-", rates[word], D * (name(word) - outside))
+    inside = sum((share * name(word) for word, share in shares.items()), ZERO)
+    total = ONE if len(shares) == len(mixture.fractions) else sum(shares.values(), ZERO)
+    rate = rho * D * (node("mean", inside) - total * outside) - J * outside
     spread = name("kappa") * node("laplacian", outside) if space else ZERO
-    return D * (inside - outside), rate + spread
+    rates[outside.value] = rewriter.rewrite(rate + spread)
+
+
+def _observed(line: Statement, rewriter: Rewriter, example: str) -> Expr:
+    tree = _rewritten(line, rewriter)
+    if rewriter.holds(tree) & (Holds.NOISE | Holds.DELAY | Holds.LAPLACIAN):
+        line.refuse("noise, a delay or a Laplacian cannot be observed. Observe a variable.")
+    if Holds.STATE not in rewriter.holds(tree):
+        line.refuse(f"this never changes. Observe a variable, such as {example}.")
+    return tree
 
 
 def _check_left_sides(
@@ -147,9 +184,12 @@ def _check_left_sides(
     taken = taken | dict.fromkeys(constants, "in [cells]")
     for line in lines:
         word = line.name
+        if cause := naming.objection(word, stored=line.is_rate):
+            line.refuse(cause)
         if line.is_rate and word in derived:
             line.refuse(f"{word} is reserved for the mean of {derived[word]}. Use another name.")
-        if word in taken:
+        hides = line.key.startswith("strains.") and not line.is_rate
+        if word in taken and not (hides and taken[word] == _PARAMETER):
             start = " A starting value goes under [start]." if line.is_rate else ""
             fix = f"Rename or remove one.{start}"
             line.refuse(f"{word} is defined twice: it is also {taken[word]}. {fix}")
@@ -160,15 +200,14 @@ def _check_names(line: Statement, own: set[str], known: Collection[str] | None) 
     for word in names(line.tree):
         if word not in own and (naming.objection(word) if known is None else word not in known):
             reserved = word not in (*POSITIONS, "time", "dt") and naming.objection(word)
-            cause = reserved or naming.unknown(word, sorted({*own, *(known or ())}), own)
+            cause = reserved or naming.unknown(word, sorted({*map(bare, own), *(known or ())}), own)
             line.refuse(cause, name(word))
 
 
-def _check_start(line: Statement, moving: set[str]) -> None:
+def _refuse_names(line: Statement, words: set[str], cause: str) -> None:
     for word in names(line.tree):
-        if word in moving:
-            cause = f"a start cannot use {word}. Write it with parameters and [cells]."
-            line.refuse(cause, name(word))
+        if word in words:
+            line.refuse(cause.format(word), name(word))
 
 
 def _rates(lines: list[Statement], rewriter: Rewriter) -> dict[str, Expr]:
@@ -183,8 +222,8 @@ def _rates(lines: list[Statement], rewriter: Rewriter) -> dict[str, Expr]:
     except CycleError as error:
         circle = error.args[1][::-1]
         definitions[circle[0]].refuse(
-            f"these definitions form a circle: {' needs '.join(circle[:20])}. "
-            f"Break it, or give one a rate: d{circle[0]}/dt = ...",
+            f"these definitions form a circle: {' needs '.join(map(bare, circle[:20]))}. "
+            f"Break it, or give one a rate: d{bare(circle[0])}/dt = ...",
             name(circle[1]),
         )
     rates = {}
@@ -194,7 +233,7 @@ def _rates(lines: list[Statement], rewriter: Rewriter) -> dict[str, Expr]:
             _refuse_cell_in_medium(line, rewriter)
         if not line.is_rate:
             rewriter.define(line.name, tree)
-        elif line.key == "model.cell" and Holds.LAPLACIAN in rewriter.holds(tree):
+        elif line.key != "model.medium" and Holds.LAPLACIAN in rewriter.holds(tree):
             line.refuse("cells do not diffuse. Use laplacian() in a rate of the medium.")
         else:
             rates[line.name] = tree
@@ -214,6 +253,6 @@ def _rewritten(line: Statement, rewriter: Rewriter) -> Expr:
 def _refuse_cell_in_medium(line: Statement, rewriter: Rewriter) -> None:
     for part in ordered([line.tree], lambda part: part.op == "mean"):
         if part.op == "name" and Holds.CELL in rewriter.holds(rewriter.written[part]):
-            word = part.value
+            word = bare(part.value)
             cause = f"{word} differs between cells, and the medium is one. Write mean({word})."
             line.refuse(cause, part)

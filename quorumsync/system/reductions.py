@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from quorumsync.errors import InputError
-from quorumsync.formulas import ZERO, Expr, name, names, node, number, ordered, substitute
+from quorumsync.formulas import ZERO, Expr, names, node, number, ordered, substitute
 from .events import one_by_one
 from .rewriting import FormError, Rewriter, without
 from .system import POSITIONS, Noise, System
@@ -72,7 +72,7 @@ def dense_limit(system: System) -> System:
     constants = [constant.name for constant in system.constants]
     rewriter = Rewriter(system.cell, system.medium, constants, system.fields)
     for outside in gone:
-        rewriter.define(outside, node("mean", name(outside.removesuffix("_medium"))))
+        rewriter.define(outside, node("mean", system.pooled[outside.removesuffix("_medium")]))
     try:
         return system.mapped(lambda formulas: map(rewriter.rewrite, formulas))
     except FormError as error:

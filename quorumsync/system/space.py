@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.config.entries import Entries
-from quorumsync.config.scalars import choice, number, shown, whole
+from quorumsync.config.scalars import choice, number, shown, truth, whole
 from quorumsync.config.schema import Config
 from quorumsync.core.grid import Grid
 from quorumsync.core.model import Model
@@ -19,8 +19,9 @@ from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import ONE, Expr, names, parse, to_text
 from quorumsync.formulas import number as constant
 from .geometry import EDGES, POSITIONS, Space
+from .network import Network, read_links
 
-SECTION = {"space": ("size", "sites", "edge", "density")}
+SECTION = {"space": ("size", "sites", "edge", "density", "links", "directed")}
 _RESERVED = ("wavenumber", "critical", "wave_growth_rate", "rhythm", "dispersion")
 KAPPA = Parameter("diffusion coefficient", r"\kappa", minimum=0)
 MAX_CELLS = 10**8  # of a colony
@@ -33,6 +34,32 @@ _CHECKED_SITES = 2 * 10**6  # over all the points at which the density is checke
 
 
 def read_space(entries: Entries) -> Space:
+    of_grid, of_network = ("size", "sites", "edge"), ("links", "directed")
+    entries.drop(*of_grid, below=entries.layer("links"))
+    entries.drop(*of_network, below=entries.layer("size"))
+    for key in of_grid if "links" in entries else of_network:
+        if key in entries:
+            raise entries.error(key, "a network has links, and a grid a size. Keep to one of them.")
+    space = _network(entries) if "links" in entries else _grid(entries)
+    places = 0 if "links" in entries else len(space.size)
+    for key, formulas, count in ("size", space.size, 0), ("density", [space.density], places):
+        for word in names(*formulas):
+            if word in (*POSITIONS[count:], "t", "time", "density"):
+                allowed = " and ".join(["parameters", *POSITIONS[:count]])
+                raise entries.error(key, f"it cannot depend on {word}. Use {allowed}.")
+            if (proper := entries.keys.name(word)) != word:
+                raise entries.error(key, f"{word} is another spelling of {proper} here. Rename it.")
+    return space
+
+
+def _network(entries: Entries) -> Network:
+    directed = entries.get("directed", truth, False)
+    return Network.of(
+        read_links(entries, directed), directed, entries.get("density", _formula, ONE)
+    )
+
+
+def _grid(entries: Entries) -> Space:
     for key, why, example in (
         ("size", "It is the length of a line, or the two sides of a plane.", "[60, 60]"),
         ("sites", "It is the number of boxes along each side.", "[128, 128]"),
@@ -45,13 +72,6 @@ def read_space(entries: Entries) -> Space:
         raise entries.error("sites", "a size of one number is a line. Give size two, or sites one.")
     edge = entries.get("edge", lambda word: choice(word, EDGES), EDGES[0])
     density = entries.get("density", _formula, ONE)
-    for key, formulas, places in ("size", size, 0), ("density", [density], len(size)):
-        for word in names(*formulas):
-            if word in (*POSITIONS[places:], "t", "time", "density"):
-                allowed = " and ".join(["parameters", *POSITIONS[:places]])
-                raise entries.error(key, f"it cannot depend on {word}. Use {allowed}.")
-            if (proper := entries.keys.name(word)) != word:
-                raise entries.error(key, f"{word} is another spelling of {proper} here. Rename it.")
     return Space(tuple(size), tuple(sites * len(size))[: len(size)], edge, density)
 
 
@@ -85,19 +105,31 @@ def add_space(model: Model, space: Space) -> None:
     size, sites = [plain(side) for side in space.size], list(space.sites)
     own = {word: Parameter() for word in space.parameters if word not in model.parameters}
     in_a_site = replace(CELL_COUNT, meaning="number of cells in a site", default=1)
-    model.space, model.format_version = space, max(model.format_version, 2)
+    model.space, model.format_version = (
+        space,
+        max(model.format_version, 2 + isinstance(space, Network)),
+    )
     model.reserved = (*model.reserved, *_RESERVED)
     model.parameters = {**model.parameters, **own, "N": in_a_site}
     model.quantities = {**model.quantities, **_QUANTITIES}
     model.implied = {word: value for word, value in model.implied.items() if word != "N"}
-    keys = {"size": size, "sites": sites, "edge": space.edge, "density": plain(space.density)}
-    model.resolved = {**model.resolved, **keys}
-    model.facts = {**model.facts, "space": keys}
+    keys: dict[str, Any] = {"size": size, "sites": sites, "edge": space.edge}
     sides = " × ".join(f"{side:g}" if isinstance(side, float) else side for side in size)
-    words = f"{sides} in {' × '.join(map(str, sites))} sites, {space.edge} edges"
+    kind = f"{space.edge} edges"
+    words, facts = f"{sides} in {' × '.join(map(str, sites))} sites, {kind}", keys
+    if isinstance(space, Network):
+        # The links are written out, so that a result holds them.
+        keys = {"links": [list(link) for link in space.links], "directed": space.directed}
+        facts = {"sites": sites, "links": len(space.links), "directed": space.directed}
+        words = kind = (
+            f"{space.count:,} sites, {len(space.links):,}{' directed' * space.directed} links"
+        )
+    density = {"density": plain(space.density)}
+    model.resolved = {**model.resolved, **keys, **density}
+    model.facts = {**model.facts, "space": facts | density}
     profile = "" if space.density is ONE else f", density {to_text(space.density, 60)}"
     model.summary = {**model.summary, "space": words + profile}
-    model.title = ", ".join(filter(None, [model.title, f"{space.edge} edges"]))
+    model.title = ", ".join(filter(None, [model.title, kind]))
 
 
 def check_space(space: Space, config: Config) -> None:

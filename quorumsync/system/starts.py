@@ -11,7 +11,7 @@ from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
 from quorumsync.formulas import Expr, name, names, number
 from .statements import Statement, formula
-from .system import Start
+from .system import Start, bare
 
 _FORMS = 'Give a number, a "formula", [low, high] or { each = [1, 2] }.'
 
@@ -24,14 +24,13 @@ def read_start(
 ) -> tuple[tuple[Start, ...], list[Statement]]:
     """Each variable's start, and the formulas among them, whose names are still to be checked."""
     for word in section:
-        if word not in cell + medium:
-            raise InputError(
-                f"start.{word[:40]}: no such variable. {suggestion(word, cell + medium)}"
-            )
+        if word not in (words := list(dict.fromkeys([*map(bare, cell), *cell, *medium]))):
+            raise InputError(f"start.{word[:40]}: no such variable. {suggestion(word, words)}")
     starts, lines = [], list[Statement]()
     for x in cell + medium:
-        key, first = f"start.{x}", len(lines)
-        kind, items = _form(key, section.get(x, 0))
+        word = x if x in section else bare(x)
+        key, first = f"start.{word}", len(lines)
+        kind, items = _form(key, section.get(word, 0))
         starts.append(Start(kind, tuple(_item(key, item, lines) for item in items)))
         if x in medium and kind == "each":
             raise InputError(f"{key}: the medium has one value. Give a number.")

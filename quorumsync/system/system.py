@@ -1,11 +1,13 @@
 """A checked model, as simulation and theory both see it. `reader.read_system` makes one."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from quorumsync.core.arrays import Floats
-from quorumsync.formulas import Expr, names, ordered
+from quorumsync.formulas import ONE, ZERO, Expr, evaluator, name, names, node, ordered
 
 POSITIONS = ("pos_x", "pos_y")
 
@@ -56,6 +58,7 @@ class Event:
     persistent: bool = True
     initial_value: bool = True
     early: bool = False  # its values are those from the time of the trigger
+    strain: str = ""  # whose cells meet it by themselves
 
     @property
     def times(self) -> tuple[Expr, ...]:
@@ -74,6 +77,45 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Strain:
+    name: str
+    fraction: Expr  # of all cells: a formula of parameters
+    observe: Expr
+    averaged: bool = False  # some mean is over it alone, so it acts even at the fraction 0
+    hidden: tuple[str, ...] = ()  # names of its results that are the user's own
+
+    @property
+    def weight(self) -> str:
+        """The engine's parameter for its share in what is observed."""
+        return f"#weight {self.name}"
+
+    def result(self, quantity: str) -> str:
+        """Its name in results for `amplitude`, `lag` and the like."""
+        word = f"{quantity}_{self.name}"
+        while word in self.hidden:
+            word += "_"
+        return word
+
+
+def qualified(strain: str, word: str) -> str:
+    """What a system calls a strain's variable or definition."""
+    return f"{strain}.{word}" if strain else word
+
+
+def bare(word: str) -> str:
+    """The other way: what the user calls it."""
+    return word.rpartition(".")[2]
+
+
+def weighted(terms: Iterable[tuple[Expr, Expr]]) -> Expr:
+    """The sum of share × value, for shares that add up to 1."""
+    terms = list(terms)
+    if len({value for _, value in terms}) == 1:
+        return terms[0][1]
+    return sum((node("*", share, value) for share, value in terms), ZERO)
+
+
+@dataclass(frozen=True)
 class System:
     """Rates with their definitions written in, as shared parts, and `exchange` expanded.
 
@@ -86,6 +128,8 @@ class System:
       inside a mean.
     - A `laplacian` holds a variable of the medium, and stands in the medium's rates. Without
       space there is none.
+    - With `strains`, a cell is one cell of each, side by side (`strains.py`), and `observe` is
+      their weighted mean.
     """
 
     cell: tuple[str, ...]  # the variables of each cell: at least one
@@ -100,6 +144,7 @@ class System:
     exchanged: tuple[str, ...] = ()  # each x here has the variable x_medium
     fields: tuple[str, ...] = ()  # with space: the positions and `density`, one value to a site
     events: tuple[Event, ...] = ()
+    strains: tuple[Strain, ...] = ()
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -145,15 +190,52 @@ class System:
     def uses_time(self) -> bool:
         return "t" in names(*self.formulas) or any(event.times for event in self.events)
 
+    @property
+    def observed(self) -> dict[str, Expr]:
+        """What is observed of the culture and of each strain, by its name in a trace."""
+        return {"observed": self.observe} | {s.result("observed"): s.observe for s in self.strains}
+
+    @cached_property
+    def strain_of_each(self) -> list[int]:
+        """For each variable of a cell, the place of its strain among `strains`; else 0."""
+        places = {strain.name: i for i, strain in enumerate(self.strains)}
+        return [places.get(x.partition(".")[0], 0) for x in self.cell]
+
+    @cached_property
+    def pooled(self) -> dict[str, Expr]:
+        """A cell's variables as results have them: each a mean over the strains that have it."""
+        found = {}
+        for x in dict.fromkeys(map(bare, self.cell)):
+            pairs = ((strain.fraction, qualified(strain.name, x)) for strain in self.strains)
+            terms = [(share, name(word)) for share, word in pairs if word in self.cell]
+            found[x] = weighted(terms or [(ONE, name(x))])
+            if 1 < len(terms) < len(self.strains):
+                found[x] /= sum((share for share, _ in terms), ZERO)
+        return found
+
+    def pool(self, levels: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """`levels`, with the strains' variables among them pooled."""
+        if not self.strains:
+            return dict(levels)
+        known = {x: tree for x, tree in self.pooled.items() if x in map(bare, levels)}
+        values = dict.fromkeys(self.cell, math.nan) | dict(parameters) | dict(levels)
+        pooled = dict(zip(known, evaluator(known.values())(values), strict=True))
+        return pooled | {word: level for word, level in levels.items() if word not in self.cell}
+
     def mapped(self, change: Callable[[tuple[Expr, ...]], Iterable[Expr]]) -> "System":
         """With every formula rewritten. `change` gets several at a time, which share parts."""
+
+        def one(formula: Expr) -> Expr:
+            return next(iter(change((formula,))))
+
         return replace(
             self,
             rates=tuple(change(self.rates)),
-            observe=next(iter(change((self.observe,)))),
+            observe=one(self.observe),
             start=tuple(Start(s.kind, tuple(change(s.formulas))) for s in self.start),
             noises=tuple(Noise(n.shared, tuple(change(n.coefficients))) for n in self.noises),
             events=tuple(event.mapped(change) for event in self.events),
+            strains=tuple(replace(s, observe=one(s.observe)) for s in self.strains),
         )
 
     def taking(self, words: Iterable[str]) -> "System":

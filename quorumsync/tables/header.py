@@ -8,8 +8,9 @@ from itertools import islice, takewhile
 
 from quorumsync.errors import InputError
 from .cells import UNIT, Number, is_missing, read_number
-from .names import are_a_series, is_quantity, words_without_unit
+from .names import are_a_series, is_quantity, words, words_without_unit
 from .rows import SAMPLE, SPACES, Layout, Row, usual_width
+from .selection import Selection
 
 _HEADING = re.compile(
     r"(?:cell|neuron|bead|sample|well|roi|strain|replicate|zelle|cellule)s?(?:id|no|nr|number)?"
@@ -68,6 +69,18 @@ def under_header(rows: list[Row], separator: str, line: int) -> Layout:
     if _is_comment(header):
         header = _uncommented(header, usual_width(body))
     return Layout(separator, body[len(units) :], header, units)
+
+
+def under_names(rows: list[Row], separator: str, selection: Selection) -> Layout | None:
+    """The table under the first row that names `selection.columns`. It may hold no number."""
+    for index, row in enumerate(rows[: SAMPLE + (selection.header or 0)]):
+        named = set(map(words, row.cells))
+        if selection.header in (None, row.line) and all(map(named.intersection, selection.columns)):
+            body = [x for x in rows[index + 1 :] if x.cells != row.cells and not _is_comment(x)]
+            return Layout(
+                separator, body, _uncommented(row, usual_width(body)) if _is_comment(row) else row
+            )
+    return None
 
 
 def _numeric_columns(row: Row) -> Iterator[int]:

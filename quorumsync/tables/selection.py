@@ -20,14 +20,19 @@ class Selection:
     sheet: str | None = None  # its name, or its number from 1
     header: int | None = None  # the line that holds the columns' names, from 1
     where: Mapping[str, str] = field(default_factory=dict)  # by column, the value of a kept row
+    # For a table that may hold only words: the columns that its header must name, in any spelling.
+    columns: tuple[tuple[str, ...], ...] = ()
 
     @classmethod
-    def of(cls, sheet: Any = None, header: Any = None, where: Any = None) -> "Selection":
+    def of(
+        cls, sheet: Any = None, header: Any = None, where: Any = None, columns: Any = ()
+    ) -> "Selection":
         """From values as a user gives them, in a config, a flag or a keyword."""
         return cls(
             None if sheet is None else sheet_name(sheet),
             None if header is None else header_line(header),
             conditions(where or {}),
+            columns,
         )
 
 

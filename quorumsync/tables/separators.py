@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from quorumsync.errors import InputError
 from .cells import UNIT, read_number
 from .finding import turned
-from .header import align_header, settle_first_row, split_off_header
+from .header import align_header, settle_first_row, split_off_header, under_names
 from .rows import (
     MAX_TABLE_LINES,
     ONE_COLUMN,
@@ -17,12 +17,14 @@ from .rows import (
     read_rows,
     usual_width,
 )
+from .selection import Selection
 from .summaries import drop_summaries
 
 _SEPARATORS = (ONE_COLUMN, "\t", ";", ",", "|", SPACES)
 
 
-def find_layout(text: str, header: int | None, wanted: Sequence[str]) -> Layout:
+def find_layout(text: str, selection: Selection, wanted: Sequence[str]) -> Layout:
+    header = selection.header
     if text.count("\n") > MAX_TABLE_LINES:
         raise InputError(f"the file is past the limit of {MAX_TABLE_LINES:,} lines. Cut it down.")
     if re.match(r"(?i)\s*<(?:\?xml|!doctype|html|table)", text):  # as some instruments' .xls are
@@ -32,24 +34,37 @@ def find_layout(text: str, header: int | None, wanted: Sequence[str]) -> Layout:
         lines[0] = ""
     if header is not None:
         lines[: header - 1] = [""] * len(lines[: header - 1])
-    separator = declared[1] if declared else _separator(lines, header)
-    return arrange(list(read_rows(lines, separator)), separator, header, wanted, lines)
+    if declared:
+        separator = declared[1]
+    elif selection.columns:
+        sample = [line.replace('"', "") for line in lines[: SAMPLE + (header or 0)]]
+        fitting = (x for x in _SEPARATORS if under_names(list(read_rows(sample, x)), x, selection))
+        separator = next(fitting, ONE_COLUMN)
+    else:
+        separator = _separator(lines, header)
+    return arrange(list(read_rows(lines, separator)), separator, selection, wanted, lines)
 
 
 def arrange(
     rows: list[Row],
     separator: str,
-    header: int | None,
+    selection: Selection,
     wanted: Sequence[str],
     lines: list[str] | None = None,
 ) -> Layout:
     """The table in these rows. `lines` is their text, which a workbook has not."""
-    layout = split_off_header(rows, separator, header)
-    drop_summaries(layout)
+    header = selection.header
+    if not selection.columns:
+        drop_summaries(layout := split_off_header(rows, separator, header))
+    elif named := under_names(rows, separator, selection):
+        layout = named
+    else:
+        words = " and ".join(spellings[0] for spellings in selection.columns)
+        raise InputError(f"no line names the columns {words}. Put their names above them.")
     if lines is not None:
         align_header(layout, lines)
         _check_widths(layout, lines)
-    if header is not None:
+    if header is not None or selection.columns:
         return layout
     on_its_side = turned(rows, layout, wanted)
     if on_its_side is None:

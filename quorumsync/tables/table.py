@@ -108,6 +108,12 @@ class Table:
             self.layout.doubts.append(f"took {wanted} for a name: that of column number {number}.")
         return name
 
+    def named(self, *spellings: str) -> str | None:
+        """The column with one of these names, if there is one."""
+        with prefixed(self.source):
+            found = (finding.find_named(self.layout, self.positions, word) for word in spellings)
+            return next(filter(None, found), None)
+
     def only_column(self) -> str:
         with prefixed(self.source):
             return finding.only_column(self.layout, self.positions)
@@ -191,7 +197,7 @@ def read_table(
         cells = [cell for row in sheet.rows[:SAMPLE] for cell in row.cells]
         if UNCALCULATED in cells and not any(map(read_number, cells)):
             raise InputError(f"its formulas were saved without their values. {_CALCULATE}")
-        layout = arrange(sheet.rows, CELLS, selection.header, [*wanted, *selection.where])
+        layout = arrange(sheet.rows, CELLS, selection, [*wanted, *selection.where])
     table = _selected(source, layout, selection.where)
     hidden = sorted({row.line for row in table.layout.rows}.intersection(sheet.hidden_lines))
     if hidden and not layout.turned:
@@ -208,7 +214,7 @@ def parse_table(
     with prefixed(source):
         if selection.sheet is not None:
             raise InputError(f'a text file has no sheet "{selection.sheet}". Leave the sheet out.')
-        layout = find_layout(text, selection.header, [*wanted, *selection.where])
+        layout = find_layout(text, selection, [*wanted, *selection.where])
     return _selected(source, layout, selection.where)
 
 

@@ -205,7 +205,7 @@ def _steady(line: Line, point: Solution) -> Steady:
     mode = leading(culture, rest.linear(point), u, point.detail)
     measured = measures.at_rest(rest, point)
     return Steady(
-        state=measures.levels(rest, culture.share @ u),
+        state=measures.levels(rest, rest.where.places(point.place), culture.share @ u),
         stable=bool(measured["stable"]) and not is_neutral(mode.value),
         growth_rate=0.0 if is_neutral(mode.value) else mode.value.real,
         level=measured["level"],
@@ -234,7 +234,7 @@ def _apart(line: Line, t: float) -> tuple[Apart, ...]:
         levels = (
             np.full(2, np.nan) if culture.seen_unequally else culture.seen(u, place, groups.share)
         )
-        states = tuple(measures.levels(line.rest, each) for each in u)
+        states = tuple(measures.levels(line.rest, place, each) for each in u)
         state = Apart((k, culture.cells.N - k), tuple(levels.tolist()), states)
         found[-k, *np.arcsinh(u / culture.scale).round(4).flat] = state
     return tuple(found[key] for key in sorted(found))

@@ -47,6 +47,9 @@ class OrbitPredictor(Predictor):
             for word, values in population.constants(system, 101, seed).items()
         }
         self._observe = evaluator([system.observe], mean=np.asarray)
+        self._of_strains = [
+            evaluator([s.observe, s.fraction], mean=np.asarray) for s in system.strains
+        ]
         self._steady, self._orbits = SteadyMemory(), OrbitMemory()
         self._table: Columns = {}
         self._culture: Culture | None = None
@@ -98,7 +101,7 @@ class OrbitPredictor(Predictor):
         absent = ~(growth <= 0) & (np.arange(_MOST_STEADY) > 0)
         amplitude, level = np.where(absent, np.nan, 0), self._observed(u, np.s_[:, None])
         born = np.where(modes.imag != 0, np.abs(modes.imag), np.nan)
-        rhythm = np.full((3, len(u)), np.nan)
+        rhythm, synchrony = np.full((3, len(u)), np.nan), np.ones((len(u), 1))
         for row in range(len(u)) if culture.field.mass.sum() > 1 else ():
             rhythms = Rhythms(Slice(culture, places[row], np.zeros((1, 1))))
             orbit = self._orbits.orbit(rhythms, labels[row], inputs[row], u[row, 0], growth[row, 0])
@@ -107,19 +110,29 @@ class OrbitPredictor(Predictor):
                 mean = (shares * seen).sum()
                 swing = np.sqrt(2 * (shares * (seen - mean) ** 2).sum())
                 rhythm[:, row] = swing, 2 * np.pi / orbit.shape.period, mean
+                if self._of_strains:
+                    synchrony[row] = swing**2 / 2 / self._cell_variance(orbit.path, row)
         words = "amplitude", "frequency", "level"
         parts = zip(words, (amplitude, born, level), rhythm, strict=True)
         values = {name: np.column_stack([steady, moving]) for name, steady, moving in parts}
         last = np.arange(_MOST_STEADY + 1) == _MOST_STEADY
         rhythmic = np.broadcast_to(last, values["level"].shape)
-        values["synchrony"] = rhythmic.astype(float)
+        values["synchrony"] = rhythmic * synchrony
         return States(values, rhythmic, growth[:, 0], np.full(len(u), -1.0))
 
     def _observed(self, u: Floats, rows: Any) -> Floats:
+        return self._observe(self._values(u, rows))[0] + 0 * u[..., 0]
+
+    def _cell_variance(self, path: Path, row: int) -> float:
+        values, shares = self._values(path.steps[:, 1:], row), path.shares
+        parts = (strain(values) for strain in self._of_strains)
+        return sum(float((f * shares * (x - (shares * x).sum()) ** 2).sum()) for x, f in parts)
+
+    def _values(self, u: Floats, rows: Any) -> dict[str, Any]:
         assert self._culture
         values = {word: column[rows] for word, column in self._table.items()}
         values |= {word: u[..., i] for i, word in enumerate(self._culture.field.system.variables)}
-        return self._observe(values | {"N": self._culture.cells.N})[0] + 0 * u[..., 0]
+        return values | {"N": self._culture.cells.N}
 
     def doubt(self, points: Columns, labels: Ints) -> str | None:
         system, N = self._system, int(points["N"].max())

@@ -80,7 +80,7 @@ class Survey:
             return _AroundZero(span.name, (-_RATIO, _RATIO))
         value = value if value and math.isfinite(value) else 1.0
         low, high = sorted((value / _RATIO, value * _RATIO))
-        return Span(span.name, (low, high), log=True)
+        return Span(span.name, (low, min(high, parameter.maximum)), log=True)
 
     def values(self, at: Place, spans: Sequence[Span], places: Floats) -> dict[str, Floats]:
         moved = {span.name: span.from_unit(places[:, i]) for i, span in enumerate(spans)}

@@ -13,6 +13,7 @@ from quorumsync.formulas import WORDS
 from quorumsync.measure.quantities import quantities
 from quorumsync.models.load import load_config
 from quorumsync.system import library
+from quorumsync.system.reader import read_system
 
 MANUAL = [ROOT / "README.md", *DOCS.glob("*.md")]
 
@@ -66,7 +67,9 @@ def test_the_citation_is_of_the_changelogs_newest_version():
 EXAMPLES = [path.stem for path in (ROOT / "quorumsync/examples").glob("*.toml")]
 NAMES = {
     "config.md": [*KEYS, *EXAMPLES],
-    "equations.md": quantities(),
+    "equations.md": [
+        word for word in quantities(read_system({"cell": "dx/dt = -x"})) if word != "level_x"
+    ],
     "formulas.md": WORDS,
     "library.md": library.paths(),
     "python.md": set(quorumsync.__all__),

@@ -160,3 +160,12 @@ def test_fireflies_come_together_from_random_starts():
     assert result["period"] == pytest.approx(np.full(10, np.log(2)), rel=1e-5)
     late = quorumsync.trace(name="fireflies", eps=0.003, spread=0, duration=30 * np.log(2))
     assert np.ptp(late.cells[-1]) == 0
+
+
+def test_the_consortium_has_its_reference_periods_and_peaks():
+    result = run("consortium", share=[0.25, 0.5], mu=0.1)
+    assert np.all(result["phase"] == Phase.SYNCHRONIZED)
+    np.testing.assert_allclose(result["period"], [186.74, 175.863], rtol=5e-5)
+    late = quorumsync.trace(result.config, share=0.5, duration=2000).table()
+    peaks = [late[f"observed_{x}"][late["time"] > 1500].max() for x in ("activator", "repressor")]
+    assert peaks == pytest.approx([34350, 44171], rel=2e-4)

@@ -110,6 +110,7 @@ class Events:
         """Fill `events`. Returns the VALUE records, and how many blocks of details there are."""
         program, system, values = integrator.program, self.system, list[tuple[int, ...]]()
         details = len(program.switches)
+        self._cycles: dict[str, Record] = {}  # by strain, the event that counts as a cell's cycle
         for record, rule in zip(self.events, program.rules, strict=True):
             event = rule.event
             resets = event.own and any(x in system.cell for x, _ in event.sets)
@@ -117,7 +118,8 @@ class Events:
             _fill(record, sets=len(event.sets), others=len(event.others), early=event.early)
             _fill(record, delayed=bool(event.delay), ranked=bool(event.priority))
             _fill(record, persistent=event.persistent, one_by_one=rule.one_by_one)
-            record["counted"] = resets and not self.events["counted"].any()
+            if resets:
+                self._cycles.setdefault(event.strain, record)
             details += len(rule.details)
             for (x, _), adds in zip(event.sets + event.others, rule.adds, strict=True):
                 if x in system.parameters:
@@ -131,6 +133,9 @@ class Events:
     def load(self, values: dict[str, float]) -> None:
         """Set the times. After `last` none is new, and events come with these `periods`."""
         self._reset()
+        seen = max(self.system.strains, key=lambda strain: values[strain.weight], default=None)
+        if (counted := self._cycles.get(seen.name if seen else "")) is not None:
+            counted["counted"] = True
         self.state.cells_each, self.state.random = values["N"] / self.N, self.seed
         self.last, self.periods, self._lists = 0.0, list[float](), []
         for record, event, times in zip(self.events, self.system.events, self._times, strict=True):

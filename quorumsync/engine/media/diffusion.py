@@ -13,6 +13,7 @@ from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import least, most, splat, total
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import peek, poke, read
+from . import links
 from .lattice import ABSORBING, PERIODIC
 
 # The sweeps' shifts are at most this factor apart, which solves each wave to within 7%. The method
@@ -33,6 +34,9 @@ def pad(grid: Record, field: int) -> None:
 
 @inner
 def laplacian(grid: Record, field: int, target: int) -> None:
+    if grid.links:
+        links.laplacian(grid, field, target)
+        return
     nx, ny, across, up = grid.nx, grid.ny, grid.across, grid.up
     wraps, ghost = grid.edge == PERIODIC, -1.0 if grid.edge == ABSORBING else 1.0
     for j in range(ny):
@@ -191,10 +195,14 @@ def solve(grid: Record, signal: Record, shift: float, x: int) -> None:
     n, plane = grid.sites, grid.up > 0
     sigma, r = grid.work + 8 * n, grid.work + 16 * n if plane else x
     faintest = 1e-18 * shift / (grid.across + grid.up)
-    floor = 0.1 * shift if plane else -math.inf  # the sweeps need σ > 0
+    floor = 0.1 * shift if plane or grid.links else -math.inf  # these need σ > 0
     for i in range(n):
         per = 1 / most(faintest, peek(signal.diffusivity, i))
         poke(sigma, i, most(floor, peek(signal.diagonal, i)) * per)
+    if grid.links:
+        links.solve(grid, sigma, x)
+        pad(grid, x)
+        return
     low, high, capacity = math.inf, 0.0, 0.0
     for i in range(n if plane else 0):
         low, high = least(low, peek(sigma, i)), most(high, peek(sigma, i))

@@ -1,4 +1,4 @@
-"""A line or a plane of sites, which lie along the lanes."""
+"""A line, a plane or a network of sites, which lie along the lanes."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from quorumsync.compile.memory import attributes, scalar_fields, vectors
 from quorumsync.core.arrays import Floats
 from quorumsync.formulas import ZERO, Expr, name, node, ordered, substitute
 from quorumsync.system.geometry import EDGES, Space
+from quorumsync.system.network import Network
 from quorumsync.system.system import System
 from .medium import Medium
 
@@ -24,11 +25,12 @@ LATTICE = scalar_fields(
     " even",  # a diagonal that varies by less than this factor is taken as constant
     "nx ny sites edge"
     " signals count"  # SIGNAL records
+    " links firsts"  # of a network (links.py), whose `across` is half its largest degree; else 0
     " pivots work",  # room for three lines of sites, and for WORK fields
 )
 # A variable of the medium that diffuses: its first row in the state, and the addresses of fields.
 SIGNAL = scalar_fields("", "first laplacian diagonal diffusivity")
-WORK = 6
+WORK = 8
 # For `LATTICE.even`. A density makes the diagonal differ in its stiff part, which matters more.
 EVEN_STATES, EVEN_DENSITIES = 4.0, 1.5
 # A signal's second difference, as a share of its swing, beyond which the grid is too coarse. That
@@ -55,6 +57,7 @@ class Lattice(Medium):
             fields = (factors[(3 * index + i) * rows :] for i in range(3))
             self._signals[index] = integrator.edges[k], *(field.ctypes.data for field in fields)
         self._room = {"pivots": np.zeros(3 * max(space.sites)), "work": vectors(WORK * rows)}
+        self._room |= _links(space) if isinstance(space, Network) else {}
         self.grid = grid = attributes(self._record)
         for word, array in (self._room | {"signals": self._signals}).items():
             setattr(grid, word, array.ctypes.data)
@@ -72,6 +75,8 @@ class Lattice(Medium):
         values = dict(zip((*system.parameters, "N"), integrator.parameters, strict=True))
         fields = self.space.fields(values)
         self.grid.across, self.grid.up, *_ = *(h**-2 for h in self.space.spacings(values)), 0
+        if isinstance(self.space, Network):
+            self.grid.across = np.bincount(*self.space.inflows[::2]).max() / 2 or 1
         for block, word in zip(own[1 + len(system.constants) :], system.fields, strict=False):
             block[:] = np.tile(fields[word][self.site_of], (N, 1))
         density = fields["density"]
@@ -82,9 +87,20 @@ class Lattice(Medium):
         return sound
 
     def resolved(self, signal: Floats, swing: float) -> bool:
+        if isinstance(self.space, Network):  # its sites stand for nothing finer
+            return True
         signal = signal.reshape(self.space.shape)
         bends = (abs(np.diff(signal, 2, axis)).max(initial=0) for axis in (0, 1))
         return bool(max(bends) <= COARSE * max(np.ptp(signal), swing, 1e-6 * abs(signal).max()))
+
+
+def _links(network: Network) -> dict[str, Floats]:
+    sites, others, weights = network.inflows
+    forth, back = sites * network.count + others, others * network.count + sites
+    opposite = np.searchsorted(forth, back).clip(max=len(back) - 1)
+    both_ways = weights * weights[opposite] * (forth[opposite] == back)
+    firsts = np.searchsorted(sites, np.arange(network.count + 1))
+    return {"links": np.column_stack([others, weights, both_ways]), "firsts": firsts.astype(float)}
 
 
 def in_sites(system: System, gaps: bool) -> System:

@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 from quorumsync.core.arrays import Floats
 from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.canvas import Canvas
-from quorumsync.pictures.drawing.words import number
+from quorumsync.pictures.drawing.words import number, plain
 from quorumsync.records.trace import ColonyTrace
 
 _PARTS: dict[str, Any] = {"phase": np.angle, "size": abs, "value": np.real}
-_SNAPSHOTS = 4
+_SNAPSHOTS, _NAMED_SITES = 4, 14
 _SLENDER = 5  # a plane that is so many times longer than wide is stretched
 
 
@@ -114,6 +114,16 @@ class Painter:
         place = self.name("pos_x") + ("" if self.y is None else " at $y$ = 0")
         ax.set(xlabel=self.name("time") + ", the last cycles" * bool(first), ylabel=place)
         self.bar(ax, 0.018)
+
+    def raster(self, ax: Axes) -> None:
+        """The sites of a network, by name if they are few."""
+        self.kymograph(ax)
+        names: list[str] = self.record.space.names  # type: ignore[attr-defined]
+        ax.images[0].set(extent=(*ax.get_xlim(), 0.5, len(names) + 0.5))
+        ax.set(ylabel="site", ylim=(len(names) + 0.5, 0.5))
+        if len(names) <= _NAMED_SITES:
+            ax.images[0].set_interpolation("nearest")
+            ax.set_yticks(range(1, len(names) + 1), [plain(word[:20]) for word in names])
 
 
 def painters(canvas: Canvas, record: ColonyTrace) -> list[Painter]:

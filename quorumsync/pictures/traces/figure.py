@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from quorumsync.core.arrays import Columns
 from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.canvas import Canvas
+from quorumsync.pictures.drawing.words import plain
 from quorumsync.records.trace import ColonyTrace, StuartLandauTrace, Trace, VesselTrace
+from quorumsync.system.network import Network
 from .colony import painters
 from .panels import (
     Course,
@@ -24,6 +27,7 @@ from .panels import (
 
 _SINGLE_CELLS = 5  # that are drawn as lines
 _MEDIA = (palette.VERMILION, palette.BLUE, palette.GREEN, palette.WINE)
+_STRAINS = (palette.ORANGE, palette.SKY, palette.MAGENTA, palette.GREEN, palette.INDIGO)
 
 Draw = Callable[[Axes], None]
 
@@ -61,7 +65,11 @@ def _vessel(canvas: Canvas, trace: VesselTrace) -> Layout:
     panel, count = partial(draw_courses, canvas, trace.time), trace.cells.shape[1]
     label, courses = canvas.words.of_trace(), [Course(trace.observed, palette.ink(), 1.1)]
     rows: list[tuple[float, Draw]] = []
-    if count > 1:
+    if strains := _strains(trace, trace.extra):
+        courses = [*strains, courses[0]._replace(key="the whole culture")]
+    if strains and count > len(strains):
+        rows.append((1.2, partial(_raster_of_strains, canvas, trace, strains, label)))
+    elif count > 1 and not strains:
         shown = np.unique(np.linspace(0, count - 1, _SINGLE_CELLS).round().astype(int))
         singles = Course(trace.cells[:, shown], palette.SKY, 0.6, "single cells")
         courses = [singles, courses[0]._replace(key="mean of the cells")]
@@ -71,6 +79,23 @@ def _vessel(canvas: Canvas, trace: VesselTrace) -> Layout:
         rows.append((1.2, partial(panel, canvas.words.of_trace(word), [Course(values, colour)])))
     first = partial(panel, label, courses)
     return Layout([(1.2, first), *rows], first)
+
+
+def _strains(trace: Trace, columns: Columns) -> list[Course]:
+    """The mean of each strain, if there are any."""
+    system = getattr(trace.config.model, "system", None)
+    pairs = zip(system.strains if system else (), cycle(_STRAINS))
+    return [Course(columns[s.result("observed")], colour, key=s.name) for s, colour in pairs]
+
+
+def _raster_of_strains(
+    canvas: Canvas, trace: VesselTrace, strains: list[Course], label: str, ax: Axes
+) -> None:
+    count = trace.cells.shape[1]
+    draw_raster(canvas, trace.time, trace.cells, count, label, ax)
+    middles = 0.5 + (np.arange(len(strains)) + 0.5) * count / len(strains)
+    ax.set_yticks(middles, [plain(str(strain.key)) for strain in strains])
+    ax.set_ylabel("cells")
 
 
 def _stuart_landau(canvas: Canvas, trace: StuartLandauTrace) -> Layout:
@@ -96,12 +121,22 @@ def _colony(canvas: Canvas, trace: ColonyTrace) -> Layout:
     first, turning = every[0], np.iscomplexobj(mean)
 
     def draw_mean(ax: Axes) -> None:
-        label, values = (r"$|\bar z|$", abs(mean)) if turning else ("colony's mean", mean)
-        draw_courses(canvas, trace.time, label, [Course(values, palette.ink())], ax)
+        label, values = (
+            (r"$|\bar z|$", abs(mean))
+            if turning
+            else (
+                "sites' mean" if isinstance(trace.space, Network) else "colony's mean",
+                mean,
+            )
+        )
+        courses = [*_strains(trace, trace.means), Course(values, palette.ink())]
+        draw_courses(canvas, trace.time, label, courses, ax)
         if turning:
             ax.set_ylim(np.array([-0.08, 1.05]) * (every[-1].colours.norm.vmax or 1))
 
     below: list[tuple[float, Draw]] = [(1.6, first.kymograph), (0.8, draw_mean)]
+    if isinstance(trace.space, Network):
+        return Layout([*((2.2, painter.raster) for painter in every), below[1]], first.raster)
     if first.y is None:
         return Layout([(1.2, every[-1].profiles), *below], first.kymograph)
     rows = [(1.5, partial(p.snapshots, top=p is first, bottom=p is every[-1])) for p in every]

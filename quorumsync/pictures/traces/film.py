@@ -23,6 +23,7 @@ from quorumsync.pictures.drawing.words import Words
 from quorumsync.progress import counting
 from quorumsync.records.trace import ColonyTrace
 from quorumsync.storage.files import check_output, writing
+from quorumsync.system.network import Network
 from .colony import painters
 
 FRAMES_PER_SECOND, FRAMES_PER_CYCLE, FEWEST_FRAMES = 20, 12, 120
@@ -36,6 +37,8 @@ def writer_for(config: Config, output: str) -> Callable[[Frames, Path], None]:
     """It refuses, before any work, a film that cannot be made."""
     if config.model.trace_type is not ColonyTrace:
         raise InputError(f"-o {output}: only a colony with [space] makes a film. Write a .png.")
+    if isinstance(config.model.space, Network):
+        raise InputError(f"-o {output}: a network has no places to film. A .png shows its sites.")
     if output.lower().endswith(".gif"):
         return _write_gif
     programs = [shutil.which("ffmpeg")]

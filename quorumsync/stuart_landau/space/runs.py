@@ -74,9 +74,9 @@ class Chain(Turning):
             part |= {"power": (sizes**2).mean(axis=1) @ weights, "local_power": size**2 @ weights}
             part["order"] = abs((z * (1 / np.maximum(sizes, 1e-300))).mean(axis=1) @ weights)
             part |= {"local": size @ weights, "shared": 0 * turn, "possible": 0 * turn}
-            for offset, pairs in neighbours(self.space, weights):
-                part["shared"] += (local[:, :-offset].conj() * local[:, offset:]).real @ pairs
-                part["possible"] += (size[:, :-offset] * size[:, offset:]) @ pairs
+            for here, there, pairs in neighbours(self.space, weights):
+                part["shared"] += (local[:, here].conj() * local[:, there]).real @ pairs
+                part["possible"] += (size[:, here] * size[:, there]) @ pairs
             parts.append(part)
         if sum(len(part["mean"]) for part in parts) < count:
             return None

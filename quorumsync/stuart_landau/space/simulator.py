@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -63,9 +63,7 @@ class Colonies(Simulator):
     def prepare(self, points: Columns) -> None:
         from .runs import compile_all
 
-        compile_all(
-            self.system, self.space and replace(self.space, sites=(1,) * len(self.space.sites))
-        )
+        compile_all(self.system, self.space and self.space.one_site)
 
     def cost(self, points: Columns) -> Floats:
         work = steps.cost(self._as_one(points), self.population, self.settings)

@@ -63,7 +63,8 @@ class StuartLandauColonyTheory(ColonyTheory):
     def _lossy(self, mixed: Columns, rows: Ints, k2: Floats) -> Columns:
         """A point for each k² over (row, wave)."""
         points = selected(mixed, np.repeat(rows, k2.shape[1]))
-        return points | {"J": points["J"] + points["kappa"] * k2.ravel()}
+        loss = points["kappa"] * k2.ravel()  # that of directed links also detunes the medium
+        return points | {"J": points["J"] + loss.real, "omega0": points["omega0"] + loss.imag}
 
     def _neutral(self, mixed: Columns) -> tuple[Floats, Floats]:
         """The κk² of neutral waves, and their b: a row for each point, padded with NaN."""
@@ -89,15 +90,16 @@ class StuartLandauColonyTheory(ColonyTheory):
         for rows, modes, factors in families(self.space, points):
             with np.errstate(all="ignore"):
                 edges = np.nan_to_num(losses[rows] / (points["kappa"][rows] * factors)[:, None])
-            above = np.searchsorted(modes, edges)
+            above = np.searchsorted(modes.real, edges)
             tried = np.hstack([0 * above[:, :1], above - 1, above]).clip(0, len(modes) - 1)
             tried.sort(axis=1)
+            tried = tried if np.isrealobj(modes) else np.tile(np.arange(len(modes)), (len(rows), 1))
             fresh, squares = np.diff(tried, prepend=-1) > 0, modes[tried] * factors[:, None]
             values = np.full((2, *tried.shape), -np.inf)
             lossy = self._lossy(mixed, rows[np.nonzero(fresh)[0]], squares[fresh][:, None])
             values[:, fresh] = margins(lossy, self.population, False)
             best = np.arange(len(rows)), values[0].argmax(axis=1)
-            margin[rows], b[rows], k2[rows] = values[0][best], values[1][best], squares[best]
+            margin[rows], b[rows], k2[rows] = values[0][best], values[1][best], abs(squares[best])
         return Margins(margin, points["omega0"] + b, k2)
 
     def _exponents(self, mixed: Columns, rows: Ints, k2: Floats) -> Complexes:

@@ -10,7 +10,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
 from quorumsync.core.theory import NoTheory
-from quorumsync.formulas import evaluator, names
+from quorumsync.formulas import Expr, evaluator, names
 from quorumsync.system import population
 from quorumsync.system.system import System
 from . import totals
@@ -226,21 +226,27 @@ class Culture:
         if self._count < self.cells.N and (len(first) > 1 or drawn or self.seen_unequally):
             raise NoTheory(f"more than {MOST_CELLS:,} cells differ")
 
-    def observed(self, u: Floats, place: Floats) -> Floats:
+    def values(self, place: Floats) -> dict[str, Any]:
+        """The parameters at one place, and the cells' constants."""
+        return {word: np.squeeze(value) for word, value in self._values(place[None]).items()}
+
+    def observed(self, u: Floats, place: Floats, formula: Expr | None = None) -> Floats:
         """The mean over cells of what is observed, from states over (…, kind, unknown)."""
         u, share = (u[..., self.kinds, :], None) if self.seen_unequally else (u, self.share)
-        return np.asarray(np.average(self.seen(u, place, share), axis=-1, weights=share))
+        return np.asarray(np.average(self.seen(u, place, share, formula), axis=-1, weights=share))
 
-    def seen(self, u: Floats, place: Floats, share: Floats | None) -> Floats:
+    def seen(
+        self, u: Floats, place: Floats, share: Floats | None, formula: Expr | None = None
+    ) -> Floats:
         """What is observed of each cell, from states over (…, cell, unknown) with these shares."""
-        values = {word: np.squeeze(value) for word, value in self._values(place[None]).items()}
+        values, formula = self.values(place), formula or self.system.observe
 
         def mean(x: Floats) -> Floats:
             x = np.broadcast_to(x, u.shape[:-1])
             return np.asarray(np.average(x, axis=-1, weights=share, keepdims=True))
 
         values |= {word: u[..., i] for i, word in enumerate(self.field.system.variables)}
-        return np.broadcast_to(evaluator([self.system.observe], mean=mean)(values)[0], u.shape[:-1])
+        return np.broadcast_to(evaluator([formula], mean=mean)(values)[0], u.shape[:-1])
 
 
 def obstacle(system: System, values: Mapping[str, Any]) -> str | None:

@@ -6,29 +6,50 @@ from itertools import pairwise
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints
+from quorumsync.formulas import ONE, evaluate
 from quorumsync.numerics.continuation import Branch
 from quorumsync.numerics.surfaces import Solution
+from quorumsync.system.system import Strain
+from quorumsync.theory.dynamics.culture import Culture
+from quorumsync.theory.dynamics.motion import Path
 from quorumsync.theory.rhythms.clusters import Clusters
 from quorumsync.theory.rhythms.cycles import IN_PHASE, TRANSVERSE, Rhythms
 from quorumsync.theory.steady.states import STABILITY, Rest
 from .line import Line
 
+_STILL = 1e-8  # of its level: a strain with a smaller amplitude takes no part in the rhythm
 
-def levels(surface: Rest | Rhythms, mean: Floats) -> dict[str, float]:
+
+def levels(surface: Rest | Rhythms, place: Floats, mean: Floats) -> dict[str, float]:
     """By variable. At rho = inf the medium has the cells' mean."""
-    field = surface.where.culture.field
-    mean = np.where(np.abs(mean) < 1e-20 * surface.where.culture.scale, 0, mean)
-    found = dict(zip(field.system.variables, mean.tolist(), strict=False))
-    return found | {f"{x}_medium": found[x] for x in found if x in surface.where.culture.dense}
+    culture = surface.where.culture
+    mean = np.where(np.abs(mean) < 1e-20 * culture.scale, 0, mean)
+    found = dict(zip(culture.field.system.variables, mean.tolist(), strict=False))
+    pooled = _pooled(surface, place, found) if culture.dense else {}
+    return found | {f"{x}_medium": pooled[x] for x in pooled if x in culture.dense}
+
+
+def _pooled(surface: Rest | Rhythms, place: Floats, found: dict[str, float]) -> dict[str, float]:
+    culture = surface.where.culture
+    values = culture.values(place) if culture.system.strains else {}
+    return {x: float(level) for x, level in culture.system.pool(found, values).items()}
+
+
+def _level_columns(surface: Rest | Rhythms, place: Floats, mean: Floats) -> dict[str, float]:
+    pooled = _pooled(surface, place, levels(surface, place, mean))
+    return {f"level_{x}": level for x, level in pooled.items()}
 
 
 def at_rest(rest: Rest, point: Solution) -> dict[str, float]:
     culture, u = rest.where.culture, rest.state(point)
-    level = float(culture.observed(u, rest.where.places(point.place)))
+    place, strains = rest.where.places(point.place), culture.system.strains
+    level = float(culture.observed(u, place))
     return {
         **dict.fromkeys(("amplitude", "cell_amplitude"), 0.0),
         **dict.fromkeys(("level", "minimum", "maximum"), level),
-        **{f"level_{x}": mean for x, mean in levels(rest, culture.share @ u).items()},
+        **_level_columns(rest, place, culture.share @ u),
+        **{s.result("amplitude"): 0.0 for s in strains},
+        **{s.result("level"): float(culture.observed(u, place, s.observe)) for s in strains},
         "stable": is_stable(point, rhythmic=False),
     }
 
@@ -50,9 +71,33 @@ def in_rhythm(rhythms: Rhythms, point: Solution) -> dict[str, float]:
         "maximum": float(finely.max()),
         **dict.fromkeys(("frequency", "cell_frequency"), float(frequency)),
         **({} if culture.seen_unequally else {"cell_amplitude": amplitude, "synchrony": 1.0}),
-        **{f"level_{x}": mean for x, mean in levels(rhythms, means).items()},
+        **_level_columns(rhythms, place, means),
+        **_of_strains(culture, place, path, amplitude),
         "stable": is_stable(point, rhythmic=True),
     }
+
+
+def _of_strains(culture: Culture, place: Floats, path: Path, amplitude: float) -> dict[str, float]:
+    """Strains that keep one rhythm differ in its shape, so the culture's synchrony is below 1."""
+    found, power, peaks, within = {}, 0.0, [], np.arange(32) / 32
+    times = (path.lengths.cumsum()[:, None] + np.outer(path.lengths, within - 1)).ravel()
+    for strain in culture.system.strains:
+        seen = culture.observed(path.steps[:, 1:, None], place, strain.observe)
+        found[strain.result("level")] = level = float((path.shares * seen).sum())
+        own = float(np.sqrt(2 * (path.shares * (seen - level) ** 2).sum()))
+        found[strain.result("amplitude")] = own = own if own > _STILL * abs(level) else 0.0
+        found |= (
+            {} if culture.seen_unequally else {strain.result("synchrony"): 1.0 if own else np.nan}
+        )
+        power += float(evaluate(strain.fraction, culture.values(place))) * own**2
+        finely = culture.observed(
+            path.within(slice(None), within)[:, :, None], place, strain.observe
+        )
+        peaks.append(times[finely.argmax()] / path.lengths.sum() if own else np.nan)
+        found |= {strain.result("lag"): (peaks[-1] - peaks[0] + 0.5) % 1 - 0.5} if peaks[1:] else {}
+    if found and not culture.seen_unequally:
+        found |= {"cell_amplitude": power**0.5, "synchrony": amplitude**2 / (power or np.nan)}
+    return found
 
 
 def in_clusters(clusters: Clusters, point: Solution) -> dict[str, float]:
@@ -61,10 +106,15 @@ def in_clusters(clusters: Clusters, point: Solution) -> dict[str, float]:
     place = clusters.where.places(point.place)
     if culture.seen_unequally:  # it depends on which cells are in which group
         return {"amplitude": np.nan, "stable": is_stable(point, rhythmic=True)}
-    seen = culture.whole.seen(culture.parted(path.steps[:, 1:]), place, culture.share)
+    states = culture.parted(path.steps[:, 1:])
+    seen = culture.whole.seen(states, place, culture.share)
     levels = np.tensordot(path.shares, seen, 2)
     mean = np.tensordot(path.shares, ((seen - levels) @ culture.share) ** 2, 2)
-    each = np.tensordot(path.shares, (seen - levels) ** 2, 2) @ culture.share
+    each = 0.0
+    for strain in culture.system.strains or [Strain("", ONE, culture.system.observe)]:
+        own = culture.whole.seen(states, place, culture.share, strain.observe)
+        powers = np.tensordot(path.shares, (own - np.tensordot(path.shares, own, 2)) ** 2, 2)
+        each += evaluate(strain.fraction, culture.whole.values(place)) * (powers @ culture.share)
     return {
         "amplitude": float(np.sqrt(2 * mean)),
         "cell_amplitude": float(np.sqrt(2 * each)),

@@ -6,6 +6,7 @@ unknown and a spike may come whenever it likes. Its derivative has the Floquet m
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -153,12 +154,10 @@ class Rhythms:
             v, frame, (path, shape, slopes, monodromy) = found
             monodromy = np.linalg.matrix_power(monodromy, len(culture.turns))
             plain = Path(culture.decoded(path.steps), path.lengths, path.end)
-            multipliers = (
-                largest(monodromy),
-                transverse(culture, path, slopes),
-                _neutral(monodromy),
-            )
-            cycle = Cycle(shape, plain, *multipliers)
+            apart = transverse(culture, path, slopes)
+            # Like strains can part from each other just as their cells can. That counts once.
+            in_phase = largest(monodromy, apart if culture.system.strains else None)
+            cycle = Cycle(shape, plain, in_phase, apart, _neutral(monodromy))
         stages, shares = plain.steps[:, 1:, : len(v) - ways], path.shares
         mean, scale = np.tensordot(shares, stages, 2), culture.plain.scale[: len(v) - ways]
         swing = np.sqrt(np.tensordot(shares, (stages - mean) ** 2, 2)) / np.hypot(mean, scale)
@@ -305,10 +304,13 @@ def product(maps: Floats) -> Floats:
     return np.asarray(maps[0])
 
 
-def largest(monodromy: Floats) -> complex:
+def largest(monodromy: Floats, besides: complex | None = None) -> complex:
     if not np.isfinite(monodromy).all():
         return complex(1e300)
     values = np.linalg.eigvals(monodromy)
+    if besides:
+        gaps = np.minimum(abs(values - besides), abs(values.conj() - besides))
+        values = np.where(gaps < 1e-5 * abs(besides), 0, values)
     return complex(values[np.abs(values).argmax()])
 
 
@@ -318,13 +320,16 @@ def _neutral(monodromy: Floats) -> complex:
 
 
 def transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
-    """Cells of a group that part with their mean unchanged leave the medium as it is."""
+    """Cells of one group and strain that part about their mean leave the medium as it is."""
     shared, found = culture.field.own, []
     sizes = np.hypot(np.abs(path.states).max(axis=0), culture.scale)
     own = shared // len(culture.groups)
     if len(culture.turns) > 1 and culture.groups[0] > 1:
         slopes = np.concatenate([slopes[..., turn[:, None], turn] for turn in culture.turns])
-    for rows in (slice(k * own, (k + 1) * own) for k, n in enumerate(culture.groups) if n > 1):
+    strains = culture.field.system.strain_of_each[:own]
+    edges = list(pairwise([0, *np.flatnonzero(np.diff(strains)) + 1, own]))
+    firsts = [k * own for k, n in enumerate(culture.groups) if n > 1]
+    for rows in (slice(first + a, first + b) for first in firsts for a, b in edges):
         size, alone = sizes[rows], slopes[..., rows, rows]
         multiplier = largest(product(step_maps(alone * (size / size[:, None]), path.lengths)))
         # If nothing that the cells share moves them, any phase between them stays: it is just 1.

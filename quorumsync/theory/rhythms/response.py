@@ -12,7 +12,7 @@ from quorumsync.errors import InputError, warn
 from quorumsync.formulas import ordered, substitute
 from quorumsync.system import population
 from quorumsync.system.reductions import dense_limit, form_at
-from quorumsync.system.system import System
+from quorumsync.system.system import System, bare
 from quorumsync.theory.dynamics import radau
 from quorumsync.theory.dynamics.culture import Culture, Draw
 from quorumsync.theory.dynamics.field import field_of
@@ -32,18 +32,18 @@ def phase_response(
 ) -> tuple[Columns, float, str]:
     """See `Theory.response`. Every cell is the median one."""
     system = dense_limit(system) if system.exchanged and np.isinf(at["rho"]) else system
-    if variable not in system.variables:
-        hint = suggestion(variable, system.variables)
+    if not (kicked := {x for x in system.variables if variable in (x, bare(x))}):
+        hint = suggestion(variable, [*system.pooled, *system.medium])
         raise InputError(f"variable: {variable[:60]} is no variable of this model. {hint}")
     typical = {k: float(np.median(v)) for k, v in population.constants(system, 101, seed).items()}
     plain = replace(system, constants=(), noises=())
     culture = Culture(plain, lambda _: {**at, **typical}, 1, Draw(int(at["N"]), seed, 0, True))
-    if variable in culture.conserved:
+    if kicked.intersection(culture.conserved):
         raise NoTheory(
             f"a kick of {variable} changes a conserved total, and so the rhythm for good"
         )
     rhythm = _Rhythm(culture)
-    direction = np.array([x == variable for x in rhythm.oscillator.field.unknowns], float)
+    direction = np.array([x in kicked for x in rhythm.oscillator.field.unknowns], float)
     if kicks:
         shifts = [[rhythm.shift(t, kick * direction) for t in TIMES[:-1]] for kick in kicks]
     else:

@@ -1,6 +1,6 @@
 """Steady states, and how a small disturbance of one grows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from quorumsync.errors import QuorumsyncError
 from quorumsync.numerics.secular import Mode, Spectrum, eigenvalues, eliminated
 from quorumsync.numerics.surfaces import Reduced, Solution, corrected, orthonormal, tilt
 from quorumsync.theory.dynamics.culture import Culture, Slice
-from quorumsync.theory.dynamics.field import Linear
+from quorumsync.theory.dynamics.field import Field, Linear
 from quorumsync.theory.dynamics.motion import whole_turns
 
 STABILITY, FOLD = 0, 1  # the tests of a point
@@ -48,7 +48,9 @@ def leading(
     """The fastest growing mode. Identical cells move together, or apart with the mean at rest."""
     field = culture.field
     if not (culture.identical or culture.is_divided) or field.sources.size:
-        return spectrum(culture, linear, u).rightmost(hint, exact)
+        mode = spectrum(culture, linear, u).rightmost(hint, exact)
+        twins = culture.system.strains and culture.identical and culture.cells.N > 1
+        return replace(mode, apart=True) if twins and _is_a_cells_own(field, linear, mode) else mode
     own, slopes = field.own, linear.slopes
     if culture.identical:
         values = eigenvalues(slopes[0], field.mass)
@@ -60,11 +62,21 @@ def leading(
             whole[np.ix_(rows, rows)] += block
         values = eigenvalues(whole, np.r_[field.mass[:own], field.mass])
     best, apart = complex(values[values.real.argmax()]), False
+    # A mode in which like strains part, with the mean at rest, is of both sorts.
+    margin = -1e-9 * abs(best) if culture.system.strains else noise(culture, linear)
     for block in slopes[culture.copies > 1] if field.coupled else ():
         values = eigenvalues(block[:own, :own], field.mass[:own])
-        if values.real.max() > best.real + noise(culture, linear):
+        if values.real.max() > best.real + margin:
             best, apart = complex(values[values.real.argmax()]), True
     return Mode(complex(best.real, abs(best.imag)), apart)
+
+
+def _is_a_cells_own(field: Field, linear: Linear, mode: Mode) -> bool:
+    """Whether a cell has this mode in a medium that is held still."""
+    own, echoes = field.own, linear.delayed[0] * np.exp(-mode.value * linear.lags[0])
+    slopes = linear.slopes[0] + echoes @ np.eye(field.size)[field.sources]
+    gaps = abs(np.linalg.eigvals(np.nan_to_num(slopes[:own, :own])) - mode.value)
+    return bool(field.coupled and gaps.min() <= 1e-6 * abs(mode.value))
 
 
 def noise(culture: Culture, linear: Linear) -> float:

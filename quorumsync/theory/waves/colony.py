@@ -23,6 +23,7 @@ from quorumsync.core.theory import (
 )
 from quorumsync.records.sweep import Sweep
 from quorumsync.system.geometry import ZOOM, Space
+from quorumsync.system.network import Network
 from .explanation import ColonyExplanation, Onset, UniformRhythm, Wave
 from .modes import CHEAP, Effort, Margins, Scan
 
@@ -53,7 +54,7 @@ class ColonyTheory(Theory):
 
     def __init__(self, grid: Grid, space: Space) -> None:
         super().__init__(grid)
-        self.space = space
+        self.space, self.linked = space, isinstance(space, Network)
         self.idle = () if grid.ties.moved_by("N") else ("N",)
         self.columns = {"kind": str, "curve": int, **dict.fromkeys(grid.parameters, float)}
         self.columns |= {"frequency": float, "wavenumber": float, "unstable_side": str}
@@ -93,6 +94,8 @@ class ColonyTheory(Theory):
         method = "every wave that fits" if self.even else "the leading eigenvalue"
         searched = f" Searched {between(self._window)}." if self._window else ""
         words = f"Theory for the colony's own grid, from {method}{self.scope}"
+        if self.linked:
+            words = f"Theory for the network, from the modes of its links{self.scope}"
         return words if picture else words + self.limits() + searched
 
     def window(self, at: Place, span: Span) -> Span:
@@ -205,7 +208,7 @@ class ColonyTheory(Theory):
         state, stable = Phase(self.quiet_states(point)[0]).label, bool(self.stable(point)[0])
         found = leading, tuple(listed), self._critical(at, varied) if varied else None, rhythm
         return ColonyExplanation(
-            dict(at), state, stable, *found, self.describe(), self.one_quiet_state
+            dict(at), state, stable, *found, self.describe(), self.one_quiet_state, self.linked
         )
 
     def _critical(self, at: Place, name: str) -> Onset | None:

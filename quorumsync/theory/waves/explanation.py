@@ -19,7 +19,7 @@ class Wave:
     @classmethod
     def of(cls, mu: complex, k2: float | None = None) -> "Wave":
         frequency = None if math.isnan(mu.imag) else float(mu.imag)
-        return cls(None if k2 is None else math.sqrt(k2), float(mu.real), frequency)
+        return cls(None if k2 is None else math.sqrt(abs(k2)), float(mu.real), frequency)
 
     def as_dict(self) -> dict[str, float | None]:
         return asdict(self) | {"period": float(period(self.frequency)) if self.frequency else None}
@@ -55,6 +55,7 @@ class ColonyExplanation(Explanation):
     rhythm: UniformRhythm | None
     description: str
     turns: bool  # whether the variables are amplitudes, which turn even at a frequency of zero
+    linked: bool = False  # in a network, the waves are the modes of the links' Laplacian
 
     shown = ("outcome", "growth_rate", "wavenumber", "critical", "wave_growth_rate")
 
@@ -96,16 +97,19 @@ class ColonyExplanation(Explanation):
 
     def paragraphs(self) -> list[str]:
         rows = [f"{w.wavenumber:11.4g}  {w.growth_rate:11.4g}" for w in self.dispersion]
-        table = "\n".join(["wave number  growth rate", *rows]) * bool(rows)
+        table = "\n".join(
+            [f"{'√eigenvalue' if self.linked else 'wave number'}  growth rate", *rows]
+        ) * bool(rows)
         return [self._of_rest(), self._of_onset(), self._of_rhythm(), self.description, table]
 
     def _of_rest(self) -> str:
         state, wave = "Rest" if self.quiet_state == "death" else "Incoherence", self.leading
         beat = f", with the period {period(abs(wave.frequency)):.4g}" if wave.frequency else ""
         if not self.stable:
-            shape = _shape(wave.wavenumber)
+            shape = _shape(wave.wavenumber, self.linked)
             if wave.frequency == 0 and wave.wavenumber and not self.turns:
-                shape = f"a standing pattern of wavelength {period(wave.wavenumber):.4g}"
+                length = f"of wavelength {period(wave.wavenumber):.4g}"
+                shape = f"a standing pattern {f'in {shape}' if self.linked else length}"
             return f"{state} is unstable: {shape} grows at the rate {wave.growth_rate:.4g}{beat}."
         fading = f" The slowest fades at the rate {-wave.growth_rate:.4g}." * (wave.growth_rate < 0)
         return f"{state} is stable to every disturbance that fits in the colony.{fading}"
@@ -127,11 +131,13 @@ class ColonyExplanation(Explanation):
         )
         if rhythm.stable:
             return f"{start} It is stable to waves."
-        shape = _shape(rhythm.wavenumber)
+        shape = _shape(rhythm.wavenumber, self.linked)
         return f"{start} It breaks into waves: {shape} grows at the rate {rhythm.growth_rate:.4g}."
 
 
-def _shape(wavenumber: float | None) -> str:
+def _shape(wavenumber: float | None, linked: bool) -> str:
+    if wavenumber and linked:
+        return f"the links' mode with an eigenvalue of size {wavenumber**2:.4g}"
     if wavenumber is None:
         return "a disturbance"
     return f"a wave of length {period(wavenumber):.4g}" if wavenumber else "a uniform disturbance"

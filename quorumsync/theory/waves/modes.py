@@ -14,6 +14,7 @@ from quorumsync.formulas import number
 from quorumsync.numerics.roots import narrowed, scan
 from quorumsync.numerics.tracing import Crossings, Fineness, chains, trace
 from quorumsync.system.geometry import Space
+from quorumsync.system.network import Network
 
 Exponents = Callable[[Ints, Floats], Complexes]
 """The leading exponents of these rows of the points, at k² over (row, wave)."""
@@ -22,6 +23,9 @@ Exponents = Callable[[Ints, Floats], Complexes]
 def families(space: Space, points: Columns) -> Iterator[tuple[Ints, Floats, Floats]]:
     """The rows whose grids have one shape, its k² at a side of 1, and each row's factor on them."""
     size = len(points["N"])
+    if isinstance(space, Network):
+        yield from [(np.arange(size), space.modes({}), np.ones(size))] * bool(size)
+        return
     lengths = [np.broadcast_to(length, size) for length in space.lengths(points)]
     shapes, kinds = np.unique((lengths[-1] / lengths[0]).astype(np.float32), return_inverse=True)
     for kind in range(len(shapes)):
@@ -35,7 +39,8 @@ def fastest(
 ) -> tuple[Complexes, Floats]:
     """The largest exponent of each point and its k², leaving out the `skip` longest waves.
 
-    It tries waves evenly in the logarithm of k², and then closes in on the best.
+    It tries waves evenly in the logarithm of k², and then closes in on the best. Complex k²,
+    as of directed links, have no such order: it tries them all, and gives their size.
     """
     found, k2 = np.full(len(points["N"]), -np.inf + 0j), np.full(len(points["N"]), np.nan)
     for rows, modes, factors in families(space, points):
@@ -43,14 +48,15 @@ def fastest(
         if not len(modes):
             continue
         tried = np.arange(len(modes))
-        if len(modes) > tries:
+        # A network's k² may lie far apart, and hide a second peak from the search.
+        if len(modes) > tries * (10 if isinstance(space, Network) else 1) and np.isrealobj(modes):
             spread = np.searchsorted(modes, np.geomspace(modes[1], modes[-1], tries - 1))
             tried = np.unique(np.r_[0, spread].clip(max=len(modes) - 1))
         tried = np.tile(tried, (len(rows), 1))
         while True:
             values = rates(rows, modes[tried] * factors[:, None])
             best = np.nan_to_num(values.real, nan=-np.inf).argmax(axis=1)
-            found[rows], k2[rows] = values[each, best], modes[tried[each, best]] * factors
+            found[rows], k2[rows] = values[each, best], abs(modes[tried[each, best]]) * factors
             index = tried[each, best][:, None]
             low = np.where(tried < index, tried, -1).max(axis=1, keepdims=True)
             high = np.where(tried > index, tried, -1 + 2 * len(modes)).min(axis=1, keepdims=True)

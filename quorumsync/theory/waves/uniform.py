@@ -2,11 +2,13 @@
 
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.settings import Settings
+from quorumsync.core.theory import NoTheory
 from quorumsync.formulas import Expr, name, substitute
 from quorumsync.numerics.secular import without_constraints
 from quorumsync.numerics.surfaces import Solution
@@ -74,22 +76,32 @@ class Uniform:
             inputs[..., self.field.inputs.index(_RIPPLE)] = k2[..., None]
         return inputs
 
+    def _slopes(self, u: Floats, inputs: Floats, k2: Any) -> Any:
+        """Over (…, wave, kind, row, unknown). They are linear in k², which may be complex."""
+
+        def at(squares: Floats) -> Floats:
+            return np.nan_to_num(self.field.linear(u, self._with(inputs, squares)).slopes, posinf=0)
+
+        return at(k2) if np.isrealobj(k2) else at(k2.real) + 1j * (at(k2.imag) - at(0 * k2.imag))
+
     @property
     def cheap(self) -> bool:
         return self.culture.identical and not self.field.sources.size
 
     def exponents(self, rows: Ints, u: Floats, k2: Floats, exact: bool) -> Complexes:
         """The leading one of each of these states, at k² over (state, wave)."""
-        inputs, field = self._with(self.inputs[rows], k2), self.field
+        field = self.field
         if self.cheap:
-            slopes = np.nan_to_num(field.linear(u[:, None], inputs).slopes[..., 0, :, :], posinf=0)
+            slopes = self._slopes(u[:, None], self.inputs[rows], k2)[..., 0, :, :]
             values = np.linalg.eigvals(without_constraints(slopes, field.mass)) + 0j
             if self.culture.cells.N > 1:  # a site's cells may also move against each other
                 apart = np.linalg.eigvals(slopes[..., : field.own, : field.own])
                 values = np.concatenate([values, apart], axis=-1)
             best = np.take_along_axis(values, values.real.argmax(axis=-1)[..., None], -1)[..., 0]
             return np.asarray(best - 1e-14 * abs(values).max(axis=-1))
-        found, hint = np.empty(k2.shape, complex), None
+        if np.iscomplexobj(k2):
+            raise NoTheory("directed links form loops, and there is a delay or the cells differ")
+        found, hint, inputs = np.empty(k2.shape, complex), None, self._with(self.inputs[rows], k2)
         for state, wave in np.ndindex(k2.shape):
             linear = field.linear(u[state], inputs[state, wave])
             hint = leading(self.rippled, linear, u[state], hint, exact)
@@ -150,10 +162,12 @@ class Uniform:
             found = np.empty(squares.shape, complex)
             for k, wave in np.ndindex(squares.shape):
                 path, row = details[rows[k]].path, some[rows[k]]
-                inputs = self._with(self.inputs[row], squares[k, [wave]])[0]
-                u = self._completed(path.steps[:, 1:, None], inputs)
-                slopes = self.field.linear(u, inputs).slopes[:, :, 0]
-                maps = step_maps(without_constraints(slopes, self.field.mass), path.lengths)
+                u = self._completed(path.steps[:, 1:, None], self.inputs[row])
+                slopes = self._slopes(u, self.inputs[row], squares[k, [wave]])[:, :, 0]
+                slopes = without_constraints(slopes, self.field.mass)
+                if np.iscomplexobj(slopes):
+                    slopes = np.block([[slopes.real, -slopes.imag], [slopes.imag, slopes.real]])
+                maps = step_maps(slopes, path.lengths)
                 size = abs(largest(product(maps)))
                 found[k, wave] = (np.log(size + 1e-300) - 1e-7) / path.lengths.sum()
             return found
