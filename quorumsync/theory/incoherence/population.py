@@ -1,7 +1,7 @@
 """The cells of one oscillator in a constant medium, each on its own cycle or at rest."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from .bands import Bands
 from .spread import Rule, Spread
 from .transfer import Transfer
 
+_IRREGULAR = "some cells neither rest nor keep a simple cycle"
 _MOST_NODES = 120
 _MOST_HARMONICS = 48  # of a cell that is much slower than the rest
 _SLOW = 6  # a mode that decays faster than so many spreads of frequency has no sharp resonance
@@ -63,6 +64,9 @@ class Population:
                 swings = cell.outputs - shares @ cell.outputs
                 found += (np.abs(waves * shares @ swings).argmax(axis=0) + 1).tolist()
         return max(found)
+
+    def copy(self) -> "Population":
+        return replace(self, cells=dict(self.cells), failed=list(self.failed))
 
     def each(self, nodes: Floats, on: Conditions) -> Iterator[tuple[float, Conditions]]:
         longest = 0.7 / self.pace if self.pace else np.inf  # a slow cell hears the others' pace
@@ -125,10 +129,12 @@ class Population:
             return
         self.failed.append(node)
         if len(self.failed) > 12 or self.spread.distances(*np.c_[[node, self.spread.first[0]]]) < 1:
-            raise Lost("some cells neither rest nor keep a simple cycle")
+            raise Lost(_IRREGULAR)
 
     def shares(self, sizes: Floats) -> Floats:
         """Of the nodes, for means of the shared rows. `sizes` is over the unknowns."""
+        if self.failed and len(self.cells) < 3:
+            raise Lost(_IRREGULAR)
         whole = self.oscillator.whole
         means = np.array([cell.shared for cell in self.members]) / sizes[whole.own :]
         return self.spread.rule(self.nodes, means[:, whole.mass[whole.own :] == 0]).shares
@@ -153,7 +159,7 @@ class Population:
                 if closed := self.oscillator.closed(self.cells.get(node), its, 30 * on.precision):
                     self.cells[node] = closed
         if self.spread.lost(self.nodes, failed) > _LOST:
-            raise Lost("some cells neither rest nor keep a simple cycle")
+            raise Lost(_IRREGULAR)
         if response.rule.errors(response.features[:, 1:]).sum() > _UNRESOLVED:
             raise Lost("the cells vary too abruptly to be averaged")
         return response

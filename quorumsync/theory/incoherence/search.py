@@ -22,6 +22,8 @@ _ON_A_LINE, _ON_A_SIDE = 13, 5  # places at which the state is first sought
 _NEARBY = 0.02  # within which a state keeps the nodes of another, so that its margin is smooth
 _CLOSE = 0.05  # a rough margin whose sign may be wrong
 _RING = 0.07 * np.exp(2j * np.pi * np.arange(11) / 10)[:, None].view(float)
+_FAILURES = (Lost, np.linalg.LinAlgError)
+_NEUTRAL = "the cells' cycles do not attract"
 _JUMPS = "the medium of the cells out of step jumps to another level"
 
 
@@ -74,8 +76,8 @@ class Incoherence:
             near, self._states[key] = self._states.get(at), None
             try:
                 self._states[key] = self._found(place, near, distance < _NEARBY)
-            except Lost as why:
-                self.doubt(str(why), place)
+            except _FAILURES as why:
+                self.doubt(why, place)
         return self._states[key]
 
     def _found(self, place: Floats, near: State | None, nearby: bool) -> State:
@@ -83,13 +85,14 @@ class Incoherence:
         if near:
             try:
                 return near.moved(inputs, ROUGH, near.populations if nearby else nodes)
-            except Lost:
+            except _FAILURES:
                 if nearby:
                     raise
         return first_state(self.culture, place, inputs, nodes)
 
-    def doubt(self, why: str, place: Floats) -> None:
-        self.doubts.setdefault(why, []).append(place)
+    def doubt(self, why: Exception | str, place: Floats) -> None:
+        singular = isinstance(why, np.linalg.LinAlgError)
+        self.doubts.setdefault(_NEUTRAL if singular else str(why), []).append(place)
 
     def cycles(self, state: State | None) -> bool:
         """If no cell does, the state is one of rest, whose theory is that of N cells."""
@@ -100,9 +103,9 @@ class Incoherence:
         """Positive where the state is unstable, and NaN where that is unknown."""
         try:
             return state.margin.value if (state := self.state(place)) else np.nan
-        except Lost as why:
+        except _FAILURES as why:
             self._states[tuple(place.tolist())] = None
-            self.doubt(str(why), place)
+            self.doubt(why, place)
             return np.nan
 
     @np.errstate(all="ignore")
@@ -111,7 +114,7 @@ class Incoherence:
         state = self.state(place)
         if state is None or not self.cycles(state) or np.isnan(self.margin(place)):
             return None
-        with suppress(Lost):
+        with suppress(*_FAILURES):
             if abs(state.margin.value) < _CLOSE:
                 finer = state.moved(self._inputs(place), PRECISE, self._empty[PRECISE])
                 return finer if finer.margin else state
@@ -282,8 +285,8 @@ class Incoherence:
                     return rough._replace(place=found.root.item(), frequency=frequency)
                 t, here, step = t + step, there, 3 * step
             raise Lost("a finer calculation does not confirm a boundary there")
-        except Lost as why:
-            self.doubt(str(why), stable)
+        except _FAILURES as why:
+            self.doubt(why, stable)
             return None
 
 

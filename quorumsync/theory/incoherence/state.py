@@ -116,11 +116,20 @@ class State:
                 return True
             damping /= 2 if step @ before < -0.5 * before @ before else 1
             before, held = step, self.on.held + damping * step * self.sizes / max(1, length)
-            held = np.where(self.culture.positive, np.maximum(held, 0.1 * self.on.held), held)
-            change, self.on = held - self.on.held, self.on._replace(held=held)
-            for population in self.populations:
-                population.move(self.on, change)
+            self._move(np.where(self.culture.positive, np.maximum(held, 0.1 * self.on.held), held))
         return False
+
+    def _move(self, held: Floats, tries: int = 4) -> None:
+        """To this medium, or a part of the way, if cells run away in it."""
+        on, populations = self.on._replace(held=held), [p.copy() for p in self.populations]
+        try:
+            for population in populations:
+                population.move(on, held - self.on.held)
+            self.on, self.populations = on, populations
+        except Lost:
+            if tries == 1:
+                raise
+            self._move((2 * self.on.held + held) / 3, tries - 1)
 
     def _imbalance(self, shares: list[Floats]) -> tuple[Floats, Floats, float]:
         """The shared rows, their derivatives once the cells have followed, and the cells' miss."""
@@ -233,13 +242,21 @@ def first_state(culture: Culture, place: Floats, inputs: Floats, cells: list[Pop
     around = (starts[:, None] + turns).reshape(-1, starts.shape[1])
     held = np.nan_to_num(culture.field.with_means(around, inputs)[0])
     held[:own] = culture.scale[:own]
-    on, start = Conditions(held, inputs, ROUGH.cycle), starts[len(starts) // 2]
-    populations = [replace(p, cells={}, failed=[], start=start[p.oscillator.own]) for p in cells]
-    for population in populations:
-        population.add(population.spread.first, on)
-    harmonics = max(HARMONICS, *(p.strongest_harmonic + 2 for p in populations))
-    on = on._replace(steps=_steps(harmonics))
-    return State(populations, on, culture, ROUGH, harmonics)._settled()
+    start = starts[len(starts) // 2]
+
+    def begun(held: Floats) -> State:
+        on = Conditions(held, inputs, ROUGH.cycle)
+        populations = [replace(p.copy(), start=start[p.oscillator.own]) for p in cells]
+        for population in populations:
+            population.add(population.spread.first, on)
+        harmonics = max(HARMONICS, *(p.strongest_harmonic + 2 for p in populations))
+        on = on._replace(steps=_steps(harmonics))
+        return State(populations, on, culture, ROUGH, harmonics)._settled()
+
+    try:
+        return begun(held)
+    except Lost:  # the start's own medium may be one that no cell can bear for long
+        return begun(np.concatenate([held[:own], 1e-3 * held[own:]]))
 
 
 def _steps(harmonics: int) -> int:
