@@ -112,7 +112,11 @@ class State:
                 inertia = 2 * np.abs(np.linalg.eigvals(slopes).real.max()) * away
                 step[shared] = solved(inertia * np.eye(len(mass)) - slopes, rates / sizes)
             length = np.abs(step).max()
-            if count >= least and max(length, miss) < slack * self.accuracy.medium:
+            # Where cells begin to cycle, their means are only roughly known.
+            mixed = not all(cell.shape for p in self.populations for cell in p.members)
+            if count >= least and max(length, miss) < max(
+                slack * self.accuracy.medium, 1e-5 * mixed
+            ):
                 return True
             damping /= 2 if step @ before < -0.5 * before @ before else 1
             before, held = step, self.on.held + damping * step * self.sizes / max(1, length)
