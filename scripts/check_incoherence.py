@@ -124,6 +124,10 @@ def agrees(kind: Callable[[Draw, Any], Population], seed: int) -> bool:
         return False
     run = {"transient": TRANSIENT / width, "measure": MEASURE / width, "early_stop": False}
     sides = onsets[0] * np.array([1 - OFFSET, 1 + OFFSET])
+    if kind is stiff_neurons:
+        # Their onset is a jump, which the start's own ripple can set off: let that die first.
+        rising = f"K*min(1, 0.6 + t/{100 / width})*"
+        config["model"]["cell"] = config["model"]["cell"].replace("K*", rising)
     result = quorumsync.sweep(config, K=sides, N=CELLS, initial="random-phase", threads=1, **run)
     below, above = result["synchrony"]
     good = bool(below < IN_STEP < above)

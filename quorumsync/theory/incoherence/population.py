@@ -247,11 +247,17 @@ class Response:
         return np.column_stack([self.frequencies / width, found / (size or 1)])
 
     @cached_property
+    def _growth(self) -> Floats:
+        """That of rest, near a Hopf point, past which a cycle attracts twice as fast."""
+        decay = np.array([-cell.exponents[0].real for cell in self.cells]).clip(1e-300)
+        growth = decay * [0.5 if cell.shape else -1 for cell in self.cells]
+        return np.asarray(self.pace * np.tanh(growth / self.pace))
+
+    @cached_property
     def cycling(self) -> float:
-        """The share of cells. Past a Hopf point, a cycle attracts twice as fast as rest repels."""
-        growth = np.array([cell.exponents[0].real for cell in self.cells]).clip(-self.pace, -1e-300)
-        growth *= [-0.5 if cell.shape else 1 for cell in self.cells]
-        return float(self.rule.masses @ (self.rule.fine @ growth > 0)) * bool(growth.max() > 0)
+        """The share of cells."""
+        share = self.rule.masses @ (self.rule.fine @ self._growth > 0)
+        return float(share) * bool(self._growth.max() > 0)
 
     @cached_property
     def _spread_poles(self) -> tuple[tuple[Ints, Complexes, Ints], Complexes]:
@@ -267,7 +273,7 @@ class Response:
 
     @cached_property
     def bands(self) -> Bands:
-        return self._spread.bands(self.rule, self.frequencies, self.width)
+        return self._spread.bands(self.rule, self.frequencies, self.width, self._growth)
 
     def rings(self, b: Floats, characteristic: Complexes) -> bool:
         """Whether the last harmonics still move the `characteristic` function of s = ib much."""

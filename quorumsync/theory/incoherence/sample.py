@@ -79,9 +79,12 @@ class Sample(Spread):
     def distances(self, nodes: Floats, others: Floats) -> Floats:
         return np.asarray(cdist(self._x[nodes.astype(int)], self._x[others.astype(int)]))
 
-    def _spline(self, nodes: Floats, x: Floats, terms: Floats, power: int = 5) -> Floats:
-        """The weight of each node at the points `x`."""
+    def _spline(
+        self, nodes: Floats, x: Floats, terms: Floats, power: int = 5, more: Floats | None = None
+    ) -> Floats:
+        """Each node's weight at `x`, whose last `terms` the nodes have as `more`."""
         centres, known = self._x[nodes.astype(int)], self._terms[nodes.astype(int)]
+        known = known if more is None else np.hstack([known, more])
         corner = np.zeros((known.shape[1],) * 2)
         matrix = np.block([[cdist(centres, centres) ** power, known], [known.T, corner]])
         inverse = np.linalg.pinv(matrix, 1e-14)[:, : len(nodes)]
@@ -118,16 +121,20 @@ class Sample(Spread):
         owner = cdist(self._x, self._x[np.r_[nodes, failed].astype(int)]).argmin(axis=1)
         return float(np.mean(owner >= len(nodes)))
 
-    def bands(self, rule: Rule, frequencies: Floats, width: float) -> Bands:
+    def bands(self, rule: Rule, frequencies: Floats, width: float, growth: Floats) -> Bands:
         """The kernel is that of `core.samples.Smoothed`, and a band is half as wide."""
-        weights = rule.fine
+        weights, x, terms = rule.fine, self._x, self._terms
         if all(constant.quantile for constant in self._constants):
             # Sobol's points are evenest along their first axis: turn it to where ω grows.
             way = self._scores.T @ ((weights @ frequencies).argsort().argsort() - _MOST / 2)
             axes = np.linalg.qr(np.column_stack([way, np.eye(len(way))]))[0]
-            turned = self._drawn(self._scores @ axes.T)
-            weights = self._spline(rule.nodes, *self._coordinates(turned))
+            x, terms = self._coordinates(self._drawn(self._scores @ axes.T))
+            weights = self._spline(rule.nodes, x, terms)
         found = weights @ frequencies
+        if len(self._constants) > 1 and np.abs(growth).min() < width:
+            # Near a Hopf point a resonance depends sharply on the growth rate, and on it alone.
+            there, here = (_peaks(g / width) for g in (weights @ growth, growth))
+            weights = self._spline(rule.nodes, x, np.hstack([terms, there]), 3, here)
         step = silverman_bandwidth(found) * (len(found) / self._measured) ** 0.2 / 2 or 1.0
         sites = np.rint(found / step)[:, None] + _REACH
         used, band = np.unique(sites, return_inverse=True)
@@ -140,6 +147,12 @@ class Sample(Spread):
         middle, half = used * step, np.full(len(used), step / 2)
         points = middle[:, None] + half[:, None] * POINTS
         return Bands.of(middle, half, points, masses.reshape(*points.shape, -1))
+
+
+def _peaks(growth: Floats) -> Floats:
+    """Functions that fall off on either side of 0, over (growth, function)."""
+    falls = 1 / (1 + np.abs(growth)[:, None] * [8, 2, 0.5])
+    return np.hstack([falls * (growth > 0)[:, None], falls * (growth <= 0)[:, None]])
 
 
 def _source(constant: Constant) -> str | int:

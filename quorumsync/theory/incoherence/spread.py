@@ -60,8 +60,8 @@ class Spread(ABC):
         """The share of the population that is like the nodes that failed."""
 
     @abstractmethod
-    def bands(self, rule: Rule, frequencies: Floats, width: float) -> Bands:
-        """`width` is the spread of the `frequencies`."""
+    def bands(self, rule: Rule, frequencies: Floats, width: float, growth: Floats) -> Bands:
+        """`width` is the spread of `frequencies`, and `growth` is above 0 in cells that cycle."""
 
 
 def _below(scores: Floats) -> Floats:
@@ -115,7 +115,7 @@ class OneDistribution(Spread):
         shares = np.diff(np.r_[0, _below((tried[1:] + tried[:-1]) / 2), 1])
         return float(shares[np.isin(tried, failed)].sum())
 
-    def bands(self, rule: Rule, frequencies: Floats, width: float) -> Bands:
+    def bands(self, rule: Rule, frequencies: Floats, width: float, growth: Floats) -> Bands:
         """Where the frequency has an extreme, its density is infinite, and a handful of cells would
         lock at any coupling. So it is blurred, less and less as that place moves into a tail."""
         assert rule.edges is not None
