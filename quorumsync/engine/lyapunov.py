@@ -63,7 +63,7 @@ def _slope(times: Floats, growths: Floats) -> Exponent:
     trend = _rise(batches) * np.linspace(0, 1, BATCHES)
     # A fitted line has 6/5 of the variance of a chord, on a random walk.
     scatter = np.std(batches - trend, ddof=2) * math.sqrt(1.2 * BATCHES)
-    # Growth by a power of time, as of shear or of a chain of equal rates, is no exponent. It adds
+    # Growth by a power of time, as of a twist or of a chain of equal rates, is no exponent. It adds
     # three times as much as it slows between the halves, and if it is linear, about 1.5.
     early, late = map(_rise, np.array_split(growths, 2))
     error = math.hypot(scatter, 1.5, 3 * max(abs(early - late) - 2 * scatter, 0))

@@ -116,7 +116,7 @@ def test_a_small_file_cannot_declare_gigabytes_that_it_never_stored(path):
     path.write_bytes(unfinished_bytes(config, "none"))
     with h5py.File(path, "r+") as file:
         del file.attrs["journal"]
-    with pytest.raises(InputError, match="declares 1,650 MB of values"):
+    with pytest.raises(InputError, match="declares 2,500 MB of values"):
         load(path)
 
 
