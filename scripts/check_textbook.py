@@ -114,7 +114,10 @@ class Reference:
             return np.array(self.rates(parameter, *x)) / (1 if signed else x)
 
         first = start if signed else np.log(start + 1e-300)
-        y = odeint(rates, first, times, rtol=1e-9, atol=1e-9, mxstep=2000)[100_000:, 0]
+        longest = duration / 5000  # or a step leaps the outbreak that ends a long quiet
+        y = odeint(rates, first, times, rtol=1e-9, atol=1e-9, hmax=longest, mxstep=2000)[
+            100_000:, 0
+        ]
         middle = (y.max() + y.min()) / 2
         k = np.flatnonzero((y[:-1] < middle) & (y[1:] >= middle))
         if len(k) < 3 or np.ptp(y[k[-2] :]) < max(1e-3, 0.99 * np.ptp(y)):

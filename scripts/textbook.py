@@ -204,4 +204,67 @@ MODELS = {
         "x' = a*y*(1-x) - 0.01*x; y' = 0.1*x*(1-y) - 0.1*y", "a = 0.1", "x = 0.001; y = 0",
         ("x = 0; y = 0", "x = s/(1+s); y = x/(1+x); a = 0.01*s/y"),
     ),
+    "reactor for B": Model(
+        "r = 0.2*(1-c)*exp(T); c' = r - c; T' = B*r - 1.74*T", "B = 0.03", "c = 0.4; T = 0.4",
+        ("T = s; c = 1/(1 + exp(-s)/0.2); B = 1.74*s/c",),
+    ),
+    "van der Pol": Model(
+        "x' = (x - x^3/3 - y)/0.01; y' = x - a", "a = 0.5", "x = 2; y = 0",
+        ("x = s; y = s - s^3/3",), probes=(0.5,), time=100, signed=True,
+    ),
+    "laser": Model(
+        "n' = n*(N1 - 1)*1e3; N1' = p - N1 - N1*n", "p = 2", "n = 1e-6; N1 = 0", ("n = 0; N1 = s",
+        "N1 = 1; n = s - 1"),
+    ),
+    "sqrt growth": Model(
+        "x' = a*x^(2/3) - x", "a = 2", "x = 0.1", ("x = s^3",),
+    ),
+    "Gompertz": Model(
+        "x' = x*log(100/x) - h*x^2/(1+x^2)", "h = 10", "x = 1",
+        ("x = 100*s/(1+s); h = log(1+1/s)*(1+x^2)/x",),
+    ),
+    "three-level switch": Model(
+        "x' = 0.05 + a*(x^6/(1+x^6) + 3*x^8/(4^8+x^8)) - x", "a = 2", "x = 0",
+        ("x = 0.05 + s; a = s/(x^6/(1+x^6) + 3*x^8/(4^8+x^8))",),
+    ),
+    "repressilator": Model(
+        "x' = a/(1+z^3) - x; y' = a/(1+x^3) - y; z' = a/(1+y^3) - z", "a = 10",
+        "x = 1; y = 2; z = 3", ("x = s; y = s; z = s; a = s + s^4",), probes=(10, 5000),
+    ),
+    "three toggles": Model(
+        "x' = a/(1+y^2+z^2) - x; y' = a/(1+x^2+z^2) - y; z' = a/(1+x^2+y^2) - z", "a = 5",
+        "x = 1; y = 2; z = 3", ("x = s; y = s; z = s; a = s + 2*s^3",
+        "x = s; y = s; z = (1+s^2)/s; a = z*(1+2*s^2)",
+        "y = s; z = s; x = (1+s^2)/s; a = x*(1+2*s^2)",
+        "z = s; x = s; y = (1+s^2)/s; a = y*(1+2*s^2)"),
+    ),
+    "virus": Model(
+        "T' = 1e4 - 0.01*T - k*T*V; I' = k*T*V - 0.7*I; V' = 100*I - 13*V", "k = 8e-7",
+        "T = 1e6; I = 1e-9; V = 1e-3", ("T = 1e6; I = 0; V = 0",
+        "T = 0.091/s; I = (1e4 - 0.01*T)/0.7; V = 100*I/13"),
+    ),
+    "mutualists": Model(
+        "x' = x*(b*y/(1+y) - 1 - 0.1*x); y' = y*(b*x/(1+x) - 1 - 0.1*y)", "b = 3", "x = 5; y = 4",
+        ("x = 0; y = 0", "x = s; y = s; b = (1+0.1*s)*(1+s)/s"),
+    ),
+    "Klausmeier": Model(
+        "w' = a - w - w*n^2; n' = w*n^2 - 0.45*n", "a = 2", "w = 1; n = 1", ("w = s; n = 0",
+        "n = s; w = 0.45/s; a = w + 0.45*s"),
+    ),
+    "pitchfork": Model(
+        "x' = r*x + x^3 - x^5 - x", "r = 0.9", "x = 1", ("x = 0", "x = s; r = 1 - s^2 + s^4",
+        "x = -s; r = 1 - s^2 + s^4"), signed=True,
+    ),
+    "Field-Noyes": Model(
+        "x' = 77.27*(y + x*(1 - 8.375e-6*x - y)); y' = (f*z - (1+x)*y)/77.27; z' = 0.161*(x - z)",
+        "f = 1", "x = 1; y = 2; z = 3",
+        ("x = 1 + s; z = x; y = x*(1 - 8.375e-6*x)/s; f = (1+x)*y/x",), ends=("fold", "fold"),
+        probes=(1,), time=3000,
+    ),
+    "Bazykin": Model(
+        "x' = x*(1 - 0.01*x) - x*y/(1+0.3*x); y' = y*(x/(1+0.3*x) - 1 - d*y)", "d = 0.1",
+        "x = 1; y = 1", ("x = 100; y = 0",
+        "x = 100*s/(1+s); y = (1-0.01*x)*(1+0.3*x); d = (x/(1+0.3*x) - 1)/y"), probes=(0.01, 0.1),
+        time=2000,
+    ),
 }  # fmt: skip

@@ -93,16 +93,9 @@ class Survey:
         words = *names(*self.system.rates), *self.grid.parameters
         values = {word: random.uniform(0.1, 1, 16) for word in words}
         rates = evaluator(self.system.rates, delay=np.hypot, **forms)
-        here, there = (
-            np.concatenate(
-                [
-                    np.ravel(rate)
-                    for rate in rates(self.grid.ties.applied(values | {name: by * values[name]}))
-                ]
-            )
-            for by in (1, 1.7)
-        )
-        return not np.allclose(here, there, 1e-11, 0, equal_nan=True)
+        moved = (self.grid.ties.applied(values | {name: by * values[name]}) for by in (1, 1.7))
+        pairs = zip(*map(rates, moved), strict=True)
+        return not all(np.allclose(a, b, 1e-11, 0, equal_nan=True) for a, b in pairs)
 
     def moves_N(self, span: Span) -> bool:
         return span.name in self.grid.ties.needs("N")

@@ -14,7 +14,7 @@ X = np.array([-1.7, -0.4, 0.3, 0.9, 2.6])
 @pytest.mark.parametrize("word", FUNCTIONS)
 def test_numpy_the_c_library_and_the_slope_agree(word):
     formula = parse(f"{word}(x)")
-    tape = Tape(["x"], [formula])
+    tape = Tape(["x"], [formula], set())
     registers = tape.registers(len(X))
     registers[0] = X
     run(tape.code, registers, len(X))

@@ -7,6 +7,7 @@ import pytest
 
 import quorumsync
 from quorumsync.api.boundary import find_boundary
+from quorumsync.models.load import load_config
 from quorumsync.numerics import continuation
 from tests.typed import found, typed
 
@@ -96,6 +97,28 @@ def test_a_rhythm_that_runs_into_a_saddle_has_a_homoclinic_end():
     table = quorumsync.boundary(typed(cell, start={"x": 0.3}, h=[0.05, 0.3], N=1), solve_for="h")
     assert (table["kind"].tolist(), table["period"].tolist()) == (["homoclinic"], [math.inf])
     assert table["h"] == pytest.approx([1 / 6], rel=1e-6)
+
+
+def curves(config):
+    config = load_config(config)
+    return config.model.theory(config).curves(
+        config.grid.point(), *map(config.grid.span, config.grid.swept)
+    )
+
+
+def test_a_map_has_the_homoclinic_end_as_a_curve():
+    cell = "H = y^2/2 + x^2/2 - x^3/3; x' = y; y' = x^2 - x + k*(h - H)*y"
+    (curve,) = curves(typed(cell, start={"x": 0.3}, h=[0.05, 0.3], k=[1, 2], N=1))
+    assert (curve["kind"][0], np.ptp(curve["k"])) == ("homoclinic", pytest.approx(1, abs=0.01))
+    assert curve["h"] == pytest.approx(1 / 6, abs=1e-3)
+
+
+def test_a_map_of_rates_with_a_pole_has_its_curve():
+    # The two states meet where (1 - x)(x - c) = a has a double root.
+    (curve,) = curves(
+        typed("x' = x - c - a/(1 - x)", start={"x": 0.5}, a=[0.05, 0.3], c=[0, 0.3], N=1)
+    )
+    assert curve["a"] == pytest.approx((1 - curve["c"]) ** 2 / 4, rel=1e-7)
 
 
 def test_a_search_that_lost_its_way_does_not_say_that_nothing_changes(monkeypatch):

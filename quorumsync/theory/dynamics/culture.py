@@ -112,9 +112,8 @@ class Culture:
         for i, (size, positive) in enumerate(zip(sizes.T, self.positive, strict=True)):
             if size.any():
                 least = 0.3 * np.quantile(size[size > 0], 0 if positive else 0.5)
-                self.floor[i] = np.clip(
-                    least, self.scale[i] * (1e-6 if positive else 0.01), self.floor[i]
-                )
+                lowest = self.scale[i] * (1e-6 if positive else 0.01)
+                self.floor[i] = np.clip(least, lowest, self.floor[i])
 
     def sides(self, u: Floats, inputs: Floats) -> Floats:
         """The side of each pole. No motion leads from one to the other."""
@@ -128,9 +127,8 @@ class Culture:
         self.amounts = (self.positive & field.singular) | populations
         shares = random.random((64, field.size))
         u = (0.1 * self.scale) ** shares * (30 * self.peak) ** (1 - shares)
-        found, self._harmless = poles(
-            field, u * np.where(self.positive, 1, random.choice([-1, 1], u.shape)), inputs[0]
-        )
+        u *= np.where(self.positive, 1, random.choice([-1, 1], u.shape))
+        found, self._harmless = poles(field, u, inputs[0])
         self.has_poles = bool((found & ~self._harmless).any())  # within the variables' reach
 
     def _values(self, places: Floats) -> dict[str, Any]:

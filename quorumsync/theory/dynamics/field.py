@@ -77,9 +77,8 @@ class Field:
         read = names(*self.rows, *by_row, *lags)
         self.inputs = tuple(word for word in read if word not in self.unknowns)
         self.sources = np.array([self.unknowns.index(d.args[0].value) for d in delays], np.int64)
-        self.tape = Tape(
-            self.unknowns + self.inputs, [*self.rows, *by_row, *lags], _sigmoids(self.rows)
-        )
+        formulas = [*self.rows, *by_row, *lags]
+        self.tape = Tape(self.unknowns + self.inputs, formulas, _sigmoids(self.rows))
         self.rate_places, self._lag_places = self.tape.places(self.rows), self.tape.places(lags)
         self.slope_places = self.tape.places(by_row).reshape(self.size, -1)
         self.rate_code = self.tape.code[self.tape.code[:, 1] <= self.rate_places.max()]

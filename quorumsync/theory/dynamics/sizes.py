@@ -60,11 +60,13 @@ def _never_falls_at_zero(field: Field, path: Path, inputs: Floats, positive: Boo
 
 def _at_zero(field: Field, u: Floats, inputs: Floats) -> Floats:
     """The rate of each unknown where it is zero, and the others are as in `u`."""
-    u, inputs = (
-        (u[..., None, :] * (1 - np.eye(field.size)))[..., None, :],
-        inputs[..., None, None, :],
-    )
-    return field.rates(field.with_means(u, inputs), inputs)[..., 0, :].diagonal(axis1=-2, axis2=-1)
+    each = u[..., None, :] * (1 - np.eye(field.size))
+    return _alone(field, each, inputs[..., None, :]).diagonal(axis1=-2, axis2=-1)
+
+
+def _alone(field: Field, u: Floats, inputs: Floats) -> Floats:
+    """The rates if all cells are in the state `u`."""
+    return field.rates(field.with_means(u[..., None, :], inputs[..., None, :])[..., 0, :], inputs)
 
 
 def vanishing(field: Field, u: Floats, inputs: Floats, positive: Bools) -> Bools:
@@ -76,10 +78,8 @@ def vanishing(field: Field, u: Floats, inputs: Floats, positive: Bools) -> Bools
     for sign in np.where(positive, 1, [[1], [-1]]):
         positive = positive & ~(_at_zero(field, sign * near, inputs) < 0).any(axis=(0, 1))
     while True:
-        rates = field.rates(
-            field.with_means((u * ~positive)[:, None], inputs[:, None]), inputs[:, None]
-        )
-        leaving = positive & (np.nan_to_num(rates) != 0).any(axis=(0, 1))
+        rates = np.nan_to_num(_alone(field, u * ~positive, inputs))
+        leaving = positive & rates.any(axis=0)
         if not leaving.any():
             return positive
         positive = positive & ~leaving
@@ -88,12 +88,9 @@ def vanishing(field: Field, u: Floats, inputs: Floats, positive: Bools) -> Bools
 def mirrored(field: Field, u: Floats, inputs: Floats, among: Bools) -> Bools:
     """Those `among` the variables whose sign means nothing, alone or together: amplitudes."""
     flips = np.r_[np.diag(among), among[None]]
-    signs = np.where(flips, -1, 1)[:, None, None]
-    here, there = (
-        field.rates(field.with_means(v, inputs[:, None]), inputs[:, None])
-        for v in (u[:, None], signs * u[:, None])
-    )
-    same = np.isclose(signs * there * field.mass, here * field.mass, 1e-9, 0).all(axis=(1, 2, 3))
+    signs = np.where(flips, -1, 1)[:, None]
+    here, there = (field.mass * _alone(field, v, inputs) for v in (u, signs * u))
+    same = np.isclose(signs * there, here, 1e-9, 0).all(axis=(1, 2))
     return np.asarray(flips[same].any(axis=0))
 
 
@@ -117,9 +114,8 @@ def poles(field: Field, u: Floats, inputs: Floats) -> tuple[Bools, Bools]:
             np.abs(field.rates(zero + by * nudge, inputs) - field.rates(zero - by * nudge, inputs))
             for by in (1e-7, 1e-4)
         )
-        harmless[columns] = (
-            near <= 10 * far + 1e-7 * np.abs(field.rates(zero + nudge, inputs))
-        ).all(axis=1)
+        rounding = 1e-7 * np.abs(field.rates(zero + nudge, inputs))
+        harmless[columns] = (near <= 10 * far + rounding).all(axis=1)
     return found, harmless
 
 

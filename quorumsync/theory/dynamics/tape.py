@@ -6,7 +6,7 @@ point at which the formulas are wanted.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,9 +31,7 @@ class Tape:
     Parts that are `capped` stop short of overflowing.
     """
 
-    def __init__(
-        self, inputs: Sequence[str], formulas: Sequence[Expr], capped: Collection[Expr] = ()
-    ) -> None:
+    def __init__(self, inputs: Sequence[str], formulas: Sequence[Expr], capped: set[Expr]) -> None:
         parts = ordered([*map(name, inputs), _CAP, *formulas])
         self._place = {part: i for i, part in enumerate(parts)}
         self._blank = np.array([part.value if part.op == "number" else 0.0 for part in parts])

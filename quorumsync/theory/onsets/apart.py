@@ -28,9 +28,8 @@ def can_rest_apart(culture: Culture) -> bool:
 
 def sizes_of(N: int, most: int = _MOST_SIZES) -> list[int]:
     """Of the first group: all, or else one cell, evenly spread shares, and all but one."""
-    return (
-        np.unique(np.linspace(0, N, min(N, most) + 1).round().clip(1, N - 1)).astype(int).tolist()
-    )
+    sizes = np.linspace(0, N, min(N, most) + 1).round().clip(1, N - 1)
+    return [int(size) for size in np.unique(sizes)]
 
 
 def pairs(culture: Culture, places: Floats) -> list[list[Floats]]:

@@ -8,11 +8,12 @@ from itertools import groupby
 import numpy as np
 
 from quorumsync.core.arrays import Floats
+from quorumsync.numerics.continuation import Change
 from quorumsync.numerics.edges import Vertex, edge_through, shortest_step
 from quorumsync.numerics.surfaces import Solution, passes
 from quorumsync.theory.dynamics.culture import Culture, Slice
 from quorumsync.theory.rhythms.cycles import Rhythms
-from quorumsync.theory.rhythms.seeds import reached
+from quorumsync.theory.rhythms.seeds import attracts, reached
 from quorumsync.theory.steady.seeds import steady_states
 from quorumsync.theory.steady.states import STABILITY, Rest
 from .apart import EVERY_SIZE, can_rest_apart, follow_apart, outermost, pairs
@@ -23,6 +24,7 @@ LINES = 7  # each way. A large model's rhythms are sought on every other one.
 _TRIES = 10  # where two lines meet
 MOST_VARIABLES = 24  # for the curves of rhythms
 _MOST_EDGES = 24
+_BESIDE = 1.5e-3  # of the window, from a homoclinic end to its curve
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ class Plane:
             if any(passes(signatures, boundary.point.signature, slack) for signatures in known):
                 continue
             if boundary.change.cliff and self._on(
-                boundary.point.signature[-2:], 3e-3, boundary.kind
+                boundary.point.signature[-2:], 6e-3, boundary.kind
             ):
                 continue  # beside a cliff the period changes too fast to tell a rhythm by
             if len(known) == (_MOST_EDGES if self.culture.identical else _MOST_EDGES // 3):
@@ -130,7 +132,14 @@ class Plane:
         if boundary.rhythmic:
             whole = replace(whole, culture=line.rhythms.where.culture)
             surface = replace(line.rhythms, where=whole, step=0.08)
-        seed = _lifted(surface, line, boundary)
+        if boundary.kind == "homoclinic":
+            alone = replace(line, periodic=[boundary.branch])
+            beside = filter(attracts, alone.at(change.point.v[-1] - change.side * _BESIDE, True))
+            if near := max(beside, key=lambda point: point.detail.shape.period, default=None):
+                surface = _Homoclinic(**vars(surface), slowest=_slowness(line.rhythms, near))
+                outward = change.side * int(np.sign(near.frame[0, -1]))
+                change = replace(change, point=replace(near, tests=(0.0,)), outward=outward)
+        seed = _lifted(surface, line, change)
         lost = [boundary.point.signature[-2:]]
         if seed:
             kind = partial(self._kind, surface, change.test)
@@ -147,13 +156,35 @@ class Plane:
     def _kind(self, surface: Rest | Rhythms, test: int, point: Solution, cliff: bool) -> str | None:
         """A rhythm that ends where two steady states meet on it has that curve already."""
         word = surface.kind(test, point, cliff)
-        on_one = (
-            word in ("fold", "homoclinic") and cliff and self._on(point.place, 3e-3, "saddle-node")
-        )
-        return None if on_one else word
+        ends = word == "homoclinic" or (word == "fold" and cliff)
+        return None if ends and self._on(point.place, 3e-3, "saddle-node") else word
 
     def _on(self, place: Floats, slack: float, kind: str | None = None) -> bool:
         return any(passes(c.places, place, slack) for c in self.curves if kind in (None, c.kind))
+
+
+@dataclass(frozen=True)
+class _Homoclinic(Rhythms):
+    """The end itself has no finite period. Its curve is that of equally slow rhythms beside it."""
+
+    slowest: float = 0.0
+
+    def described(self, point: Solution) -> Solution:
+        return replace(point, tests=(_slowness(self, point) - self.slowest, *point.tests[1:]))
+
+    def kind(self, test: int, point: Solution, cliff: bool = False) -> str | None:
+        stable = abs(point.detail.in_phase) < 1
+        return "homoclinic" if stable and self.ends_on_saddle(point) else None
+
+
+def _slowness(rhythms: Rhythms, point: Solution) -> float:
+    """It rises as a rhythm lingers beside a saddle, and has no unit."""
+    culture, path = rhythms.where.culture.plain, point.detail.path
+    inputs = culture.inputs(rhythms.where.places(point.place[None]))[0, 0]
+    velocities = culture.field.rates(path.steps[:, 1:], inputs)
+    span = np.ptp(path.states, axis=0)
+    squares = ((velocities / np.where(span > 0, span, 1)) ** 2).sum(axis=2)
+    return float(np.log((path.shares * squares).sum() * (path.shares / squares).sum()) / 4)
 
 
 def _true_cliffs(rhythms: Rhythms, vertices: list[Vertex]) -> Iterator[Vertex | None]:
@@ -166,15 +197,15 @@ def _true_cliffs(rhythms: Rhythms, vertices: list[Vertex]) -> Iterator[Vertex | 
         yield from [None] if cliff and reached(rhythms, np.clip(beyond, 0, 1), u)[1] else some
 
 
-def _lifted(surface: Rest | Rhythms, line: Line, boundary: Bifurcation) -> Solution | None:
+def _lifted(surface: Rest | Rhythms, line: Line, change: Change) -> Solution | None:
     """A line's boundary point as one of the plane, a little inside, where no branches cross."""
-    point, along = boundary.point, line.where.axes[0]
+    point, along = change.point, line.where.axes[0]
     v = np.r_[point.v[:-1], line.where.places(point.place)]
     heading = np.r_[point.frame[0, :-1], point.frame[0, -1] * along]
     weights = np.r_[point.weights, 1]
     normals = np.array([heading * weights**2, np.r_[0 * point.v[:-1], 1 - along]])
     back = shortest_step(surface) / 4
-    guess = v - boundary.change.outward * back * heading
+    guess = v - change.outward * back * heading
     return surface.project(guess, normals, replace(point, v=v, weights=weights), 4 * back)
 
 

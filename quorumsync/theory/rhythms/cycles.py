@@ -18,7 +18,7 @@ from quorumsync.theory.dynamics import radau
 from quorumsync.theory.dynamics.culture import Culture, Slice
 from quorumsync.theory.dynamics.field import Field
 from quorumsync.theory.dynamics.motion import Path, follow
-from quorumsync.theory.steady.states import STATE_WEIGHT
+from quorumsync.theory.steady.states import STATE_WEIGHT, impossible
 from .logarithms import logarithmic
 
 IN_PHASE, TURN, TRANSVERSE = 0, 1, 2  # the tests of a point
@@ -259,21 +259,23 @@ class Rhythms:
 
     @np.errstate(all="ignore")
     def ends_on_saddle(self, point: Solution) -> bool:
-        """Whether it spends much of its period beside a steady state that attracts and repels."""
+        """Whether it lingers beside a steady state that attracts and repels."""
         culture, path = self.where.culture.plain, point.detail.path
         field, inputs = culture.field, culture.inputs(self.where.places(point.place[None]))[0, 0]
         span = np.maximum(np.ptp(path.states, axis=0), 1e-6 * culture.scale)
-        u = path.states[
-            np.abs(field.rates(path.states, inputs) / span * field.mass).max(1).argmin()
-        ]
+        speeds = np.abs(field.rates(path.states, inputs) / span * field.mass).max(axis=1)
+        u = slowest = path.states[speeds.argmin()]
         for _ in range(8):
             linear = field.linear(u, inputs)
             u = u - (move := solved(linear.slopes, linear.rates))
-        if not np.abs(move / span).max() < 1e-6:
+        # Against a tall spike everything looks near. Truly near it, the rates are linear.
+        bend = np.abs(field.rates(slowest, inputs) - linear.slopes @ (slowest - u))
+        straight = bend <= 0.3 * np.abs(linear.slopes) @ (np.abs(slowest - u) + 1e-9 * span)
+        if not (np.abs(move / span).max() < 1e-6 and straight.all()) or impossible(culture, u):
             return False
         growth = eigenvalues(linear.slopes, field.mass).real
-        beside = np.abs((path.steps[:, 1:] - u) / span).max(axis=2) < 0.1
-        return bool(growth.min() < 0 < growth.max() and path.shares[beside].sum() > 0.25)
+        beside = np.abs((path.steps[:, 1:] - u) / span).max(axis=2) < 0.15
+        return bool(growth.min() < 0 < growth.max() and path.shares[beside].sum() > 0.1)
 
 
 def stage_maps(slopes: Floats, lengths: Floats) -> Floats:

@@ -47,9 +47,11 @@ def reached(
             without = np.where(dying, 0, culture.decoded(u))
             if attracts(point := reached(rhythms, t, without, attempts=2)[0]):
                 return point, True
-    pieces = np.array_split(path.states / np.hypot(u, culture.scale), 6)
+    states = culture.decoded(path.states)
+    pieces = np.array_split(states / np.hypot(states[-1], culture.plain.scale), 6)
     spans = [np.ptp(piece, axis=0).max() for piece in pieces]
-    return unstable, not (np.diff(spans) < 0).all()  # a spiral may take long to come to rest
+    fading = (np.diff(spans) < 0).all() or spans[-1] < 0.01  # a spiral may take long to rest
+    return unstable, not fading
 
 
 def from_the_start(rhythms: Rhythms, t: Floats, rests: Iterable[Floats]) -> Solution | None:
@@ -106,8 +108,9 @@ def _leading_pair(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[complex, np.n
 def beside(rhythms: Rhythms, t: Floats, u: Floats) -> Floats | None:
     """A state a little way out from the steady state `u`, if cells in phase leave that."""
     value, vector = _leading_pair(rhythms, t, u)
-    u = u + 0.05 * vector.real
-    return np.where(rhythms.where.culture.vanishing, np.abs(u), u) if value.real > 0 else None
+    culture, u = rhythms.where.culture, u + 0.05 * vector.real
+    alive = np.maximum(np.abs(u), 1e-3 * culture.floor)  # what is extinct may invade
+    return np.where(culture.vanishing, alive, u) if value.real > 0 else None
 
 
 def born(rhythms: Rhythms, t: Floats, u: Floats) -> Solution | None:

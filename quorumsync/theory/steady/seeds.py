@@ -90,9 +90,8 @@ def relaxed(
         share = np.broadcast_to(culture.share if u.shape[1] > 1 else 1.0, u.shape[:2])
     if len(u) > 1 and u.shape[0] * u.shape[1] > _AT_ONCE:
         halves = slice(len(u) // 2), slice(len(u) // 2, None)
-        return np.concatenate(
-            [relaxed(culture, u[k], inputs[k], newton[k], share[k]) for k in halves]
-        )
+        parts = [relaxed(culture, u[k], inputs[k], newton[k], share[k]) for k in halves]
+        return np.concatenate(parts)
     field, fastest, shares = culture.field, np.zeros(len(u)), share
 
     def step(rows: Ints, u: Floats, inertia: Floats) -> Floats:
@@ -104,9 +103,8 @@ def relaxed(
             fastest[:] = np.abs(slopes[:, :, field.mass > 0]).max(axis=(1, 2, 3))
             fastest[fastest == 0] = 1
         matrix = (inertia * fastest[rows])[:, None, None, None] * np.diag(field.mass) - slopes
-        own, shared = solve_bordered(
-            matrix, (linear.rates / size)[..., None], field.own, shares[rows]
-        )
+        right = (linear.rates / size)[..., None]
+        own, shared = solve_bordered(matrix, right, field.own, shares[rows])
         shared = np.broadcast_to(shared[:, None], (*own.shape[:2], *shared.shape[1:]))
         move = np.concatenate([own, shared], axis=2)[..., 0] * size
         if culture.has_poles:
@@ -122,9 +120,8 @@ def relaxed(
     # vanish though the rates do not.
     usual = np.abs(field.linear(culture.scale, inputs).at_rest) @ culture.scale / culture.scale
     left = np.abs(field.rates(found, inputs) / (np.abs(found) + culture.scale))[..., : field.own]
-    found[~(left.max(axis=(1, 2)) <= 1e-3 * np.nan_to_num(usual, nan=np.inf).max(axis=(1, 2)))] = (
-        np.nan
-    )
+    real = left.max(axis=(1, 2)) <= 1e-3 * np.nan_to_num(usual, nan=np.inf).max(axis=(1, 2))
+    found[~real] = np.nan
     return found
 
 
