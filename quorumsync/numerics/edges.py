@@ -151,7 +151,8 @@ class _Circle:
         if not slope > 0 or self.value(a) == OUTSIDE:
             return None
         move = -self.value(a) / slope
-        if abs(move) < 3 * self._tolerance:
+        # Only a coarse surface trusts the last slope, which beside a corner may be far too steep.
+        if abs(move) < 3 * self._tolerance and self._tolerance > 2e-3:
             self.slope = slope
             return a
         b = a + math.copysign(max(abs(move), 1e-3, 10 * self._tolerance), move)

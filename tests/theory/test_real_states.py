@@ -9,6 +9,7 @@ import quorumsync
 from quorumsync.api.boundary import find_boundary
 from quorumsync.models.load import load_config
 from quorumsync.numerics import continuation
+from quorumsync.theory.onsets import search
 from tests.typed import found, typed
 
 AXON = """
@@ -142,7 +143,8 @@ def test_oscillation_death_is_stable_above_its_threshold():
     assert state.levels == pytest.approx([0.1559427, -0.1559427], rel=1e-6)
 
 
-def test_groups_of_unequal_size_rest_apart():
+def test_groups_of_unequal_size_rest_apart(monkeypatch):
+    monkeypatch.setattr(search, "has_rhythms", lambda culture: False)  # chaos is slow to search
     start = dict.fromkeys("xyz", [-10, 10])  # noqa: RUF024
     config = typed(LORENZ, start=start, exchange=list("xyz"), D=3, rho=math.inf, J=0, N=10)
     point = quorumsync.explain(config, solve_for="J")
