@@ -260,6 +260,10 @@ def test_an_event_that_strains_leave_open_is_refused(event, words):
         sweep(firing(strains={"a": {"fraction": "I/4"}, "b": {}}) | {"events": [event]})
 
 
+def test_a_rhythm_of_strains_has_the_lyapunov_exponent_zero():
+    assert sweep(culture(UNLIKE), lyapunov=True)["lyapunov"] == pytest.approx(0, abs=1e-2)
+
+
 def test_the_strains_noises_are_independent():
     config = {
         "model": {"cell": "dx/dt = -x + noise()"},

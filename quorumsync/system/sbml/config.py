@@ -1,5 +1,6 @@
 """A translated model, as the text of a config that runs."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -71,8 +72,14 @@ def _config(model: Any, source: str, exchange: list[str]) -> tuple[str, list[str
     cell = "\n\n".join("\n".join(block) for block in blocks if block)
     exchanged = [new[old] for old in exchange]
     start = {new[old]: text(tree) for old, tree in out.start.items()}
+    events = [
+        {key: text(tree) for key, tree in event.formulas.items()}
+        | {"set": "; ".join(f"{new[old]} = {text(tree)}" for old, tree in event.sets.items())}
+        | event.flags
+        for event in out.events
+    ]
     with prefixed("the translation cannot be used"):
-        read_system({"cell": cell, "exchange": exchanged}, start=start)
+        read_system({"cell": cell, "exchange": exchanged}, start=start, events=events)
     title = _comment(model.getName() or model.getId())
     unused = [word for word in out.parameters if word not in used]
     lines = [
@@ -84,11 +91,14 @@ def _config(model: Any, source: str, exchange: list[str]) -> tuple[str, list[str
         *(line(old, new[old], value(tree)) for old, tree in parameters.items()),
         *([f"# No equation uses: {', '.join(unused)}"] if unused else []),
         f'\n[model]\ncell = """\n{cell}\n"""',
-        *([f"exchange = {exchanged}".replace("'", '"')] if exchange else []),
+        *([f"exchange = {json.dumps(exchanged)}"] if exchange else []),
         f'observe = "{(exchanged or [new[out.observed]])[0]}"',
         "\n[start]",
         *(f"{new[old]} = {value(tree)}" for old, tree in out.start.items()),
     ]
+    for event, table in zip(out.events, events, strict=True):
+        lines.append(f"\n[[events]]   # {_comment(event.title)}")
+        lines += [f"{key} = {json.dumps(item)}" for key, item in table.items()]
     return "\n".join(lines) + "\n", notes
 
 

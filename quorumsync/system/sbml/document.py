@@ -169,7 +169,6 @@ def _refuse_untranslatable(model: Any) -> None:
     reactions = model.getListOfReactions()
     lawless = [r for r in reactions if not r.isSetKineticLaw() or not r.getKineticLaw().isSetMath()]
     kinds = (
-        ("events", model.getListOfEvents(), "Write a change at a set time with if(t < 10, a, b)."),
         (
             "algebraic rules",
             [rule for rule in model.getListOfRules() if rule.isAlgebraic()],

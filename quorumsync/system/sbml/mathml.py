@@ -104,6 +104,11 @@ def literal(value: float) -> Expr:
     return UNDEFINED if math.isnan(value) else node("/", number(math.copysign(1, value)), ZERO)
 
 
+def with_math(items: Any) -> list[Any]:
+    """SBML lets a rule, an assignment or a trigger have no formula, and it then does nothing."""
+    return [item for item in items if item is not None and item.isSetMath()]
+
+
 class Maths:
     """Translates a model's formulas, with its function definitions written in."""
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from quorumsync.errors import InputError
-from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, ordered, substitute
+from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, ordered, substitute
 from quorumsync.system.rewriting import bottom_up
-from .mathml import TIME, UNDEFINED, Maths, literal
+from .events import Table, read_events
+from .mathml import TIME, UNDEFINED, Maths, literal, with_math
 from .past import settle_past
 
 
@@ -24,17 +25,19 @@ class Translation:
     definitions: dict[str, Expr] = field(default_factory=dict)
     rates: dict[str, Expr] = field(default_factory=dict)
     start: dict[str, Expr] = field(default_factory=dict)
+    events: list[Table] = field(default_factory=list)
     titles: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     @property
     def dynamics(self) -> list[Expr]:
-        return [*self.rates.values(), *self.definitions.values()]
+        groups = [part for event in self.events for part in (event.formulas, event.sets)]
+        return [x for group in (self.rates, self.definitions, *groups) for x in group.values()]
 
     @property
     def observed(self) -> str:
         """The first variable; or, if no variable moves, the first rule that follows the time."""
-        if all(rate is ZERO for rate in self.rates.values()):
+        if not self.events and all(rate is ZERO for rate in self.rates.values()):
             for word, tree in self.definitions.items():
                 needed = ordered([tree])
                 if TIME in needed and all(part.op != "delay" for part in needed):
@@ -45,6 +48,8 @@ class Translation:
         """Change each formula of the dynamics. Definitions that `change` adds are its own care."""
         for formulas in self.rates, self.definitions:
             formulas |= {word: change(tree) for word, tree in list(formulas.items())}
+        for event in self.events:
+            event.rewrite(change)
 
 
 def translate(model: Any) -> Translation:
@@ -74,13 +79,15 @@ class _Translator:
         self.model, self.maths, self.out = model, Maths(model), Translation()
         self.assigned: dict[str, Expr] = {}
         self.driven: dict[str, Expr] = {}
-        for rule in _with_math(model.getListOfRules()):
+        for rule in with_math(model.getListOfRules()):
             rules = self.driven if rule.isRate() else self.assigned
             rules[rule.getVariable()] = self.maths(rule, f"the rule for {rule.getVariable()}")
         self.initial = {
             item.getSymbol(): self.maths(item, f"the initial assignment to {item.getSymbol()}")
-            for item in _with_math(model.getListOfInitialAssignments())
+            for item in with_math(model.getListOfInitialAssignments())
         }
+        self.out.events = read_events(model, self.maths)
+        self.jumping = {word for event in self.out.events for word in event.sets}
         reactions = list(model.getListOfReactions())
         items = [*model.getListOfCompartments(), *model.getListOfSpecies()]
         items += [*model.getListOfParameters(), *reactions]
@@ -99,7 +106,7 @@ class _Translator:
     def add(self, word: str, value: Expr | None, rate: Expr | None = None) -> None:
         """A quantity that starts at `value` and changes at `rate`, unless a rule says otherwise."""
         self.first[word] = self.assigned.get(word, self.initial.get(word, value))
-        rate = self.driven.get(word, rate)
+        rate = self.driven.get(word, rate or (ZERO if word in self.jumping else None))
         if word in self.assigned:
             self.out.definitions[word] = self.assigned[word]
         elif rate is not None:
@@ -150,7 +157,7 @@ class _Translator:
         if reference.isSetId():
             word = reference.getId()
             self.add(word, value)
-            if word in {**self.assigned, **self.driven, **self.initial}:
+            if word in {*self.assigned, *self.driven, *self.initial, *self.jumping}:
                 return name(word)
         if value is UNDEFINED:
             raise InputError(f"{what} is not given. Set it.")
@@ -176,15 +183,34 @@ class _Translator:
             )
         factor = species.getConversionFactor() or self.model.getConversionFactor()
         flow = name(factor) * flow if factor and flow is not None else flow
-        if is_amount or ruled:
+        changes = home.getId() in {*self.assigned, *self.driven, *self.jumping}
+        may_jump = (
+            changes and self.jumping and home.getId() not in self.driven.keys() - self.jumping
+        )
+        if is_amount or word in self.assigned or (ruled and not may_jump):
             self.add(word, value, flow)
-        elif home.getId() not in self.assigned and home.getId() not in self.driven:
+        elif not changes:
             self.add(word, value, None if flow is None else flow / size)
-        else:  # a changing volume keeps the amount, and dilutes it
-            stock = self.fresh(f"{word}_amount", f"the amount of {word}")
+        else:
             self.first[word] = self.initial.get(word, value)
-            self.add(stock, name(word) * size, flow)
-            self.out.definitions[word] = name(stock) / size
+            if ruled:
+                flow = self.driven[word] * size + name(word) * node("rateOf", size)
+            self.add_amount(word, size, flow)
+
+    def add_amount(self, word: str, size: Expr, flow: Expr | None) -> None:
+        """A changing volume keeps the amount of a species, and dilutes it."""
+        stock = self.fresh(f"{word}_amount", f"the amount of {word}")
+        for event in (event for event in self.out.events if word in event.sets):
+            if "delay" in event.formulas and event.flags.get("use_values_from_trigger_time"):
+                raise InputError(
+                    f"the event {event.title} cannot be translated: it sets the concentration "
+                    f"{word} late, from an earlier value, in a volume that changes. Make {word} an "
+                    'amount, with hasOnlySubstanceUnits="true".'
+                )
+            event.sets[stock] = event.sets.pop(word) * size
+            self.jumping.add(stock)
+        self.add(stock, name(word) * size, flow)
+        self.out.definitions[word] = name(stock) / size
 
     def resolve_rates(self) -> None:
         """Write the name of a definition in place of each `rateOf`."""
@@ -240,11 +266,6 @@ class _Translator:
             out.rates[word] = out.start[word] = ZERO
         if TIME.value not in read:
             out.notes.append("Nothing in this model changes in time.")
-
-
-def _with_math(items: Any) -> list[Any]:
-    """SBML lets a rule or an assignment have no formula, and it then does nothing."""
-    return [item for item in items if item.isSetMath()]
 
 
 def _references(reaction: Any) -> list[tuple[bool, Any]]:

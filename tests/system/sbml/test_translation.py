@@ -62,6 +62,16 @@ class Model:
     def initial(self, word, text):
         make(self.sbml.createInitialAssignment(), symbol=word, math=maths(text))
 
+    def event(self, when, sets, delay=None, priority=None, early=True, **flags):
+        event = make(self.sbml.createEvent(), useValuesFromTriggerTime=early)
+        flags = {"persistent": True, "initialValue": True} | flags
+        make(event.createTrigger(), math=maths(when), **flags)
+        for create, text in (event.createDelay, delay), (event.createPriority, priority):
+            if text:
+                create().setMath(maths(text))
+        for word, text in sets.items():
+            make(event.createEventAssignment(), variable=word, math=maths(text))
+
     def imported(self, folder, *exchange, encoding="utf-8"):
         text = libsbml.writeSBMLToString(self.document).replace("UTF-8", encoding)
         (folder / "m.xml").write_text(text, encoding=encoding)
@@ -138,6 +148,23 @@ def conversion_factors(m):
     m.sbml.getSpecies("B").setConversionFactor("own")
 
 
+def delayed_events(m):
+    m.event("A < 1", {"A": "A + B", "k": "k/2"}, delay="B/3")
+    m.event("time > 1.1", {"B": "2*B"}, delay="0.7013", early=False)
+
+
+def ranked_and_cancelled_events(m):
+    m.event("time > 1.1", {"A": "A + 1"}, priority="1", early=False)
+    m.event("time > 1.1", {"A": "3*A"}, priority="1 + B", early=False)
+    m.event("time > 2.1 && time < 2.4", {"B": "9"}, delay="1", persistent=False)
+    m.event("A > 1", {"k": "0.4"}, initialValue=False)
+
+
+def a_dividing_compartment(m):
+    m.event("time > 1.3", {"inner": "inner/2"})
+    m.event("time > 2.7", {"A": "1"})
+
+
 def reserved_names(m):
     for value, word in enumerate(["t", "N", "N_1", "step", "amplitude", "level_A"]):
         m.parameter(word, value + 1)
@@ -146,12 +173,13 @@ def reserved_names(m):
 
 FEATURES = [amounts_and_boundaries, rules_and_initial_assignments, functions_and_pieces]
 FEATURES += [rare_functions, growing_compartments, changing_stoichiometry, reserved_names]
-FEATURES += [inverse_functions, infinite_and_undefined_numbers]
+FEATURES += [inverse_functions, infinite_and_undefined_numbers, delayed_events]
+NEWER = [conversion_factors, ranked_and_cancelled_events, a_dividing_compartment]
 
 
 @pytest.mark.parametrize(
     ("feature", "level"),
-    [(f, level) for f in FEATURES for level in [(2, 4), (3, 2)]] + [(conversion_factors, (3, 1))],
+    [(f, level) for f in FEATURES for level in [(2, 4), (3, 2)]] + [(f, (3, 1)) for f in NEWER],
 )
 def test_time_courses_equal_roadrunners(feature, level, tmp_path):
     model = Model(level)
@@ -163,9 +191,10 @@ def test_time_courses_equal_roadrunners(feature, level, tmp_path):
     peer = roadrunner.RoadRunner(libsbml.writeSBMLToString(model.document))
     peer.integrator.relative_tolerance = 1e-10
     columns = [f"[{x}]" if x in "AB" else x.removesuffix("_amount") for x in system.cell]
-    theirs = np.array(peer.simulate(times=trace.time, selections=columns)).T
+    ours = ours[:, 1:]  # libRoadRunner's first row is from before any event
+    theirs = np.array(peer.simulate(times=trace.time, selections=columns)).T[:, 1:]
     assert len(ours) >= 2
-    assert np.all(np.abs(ours - theirs).max(axis=1) < 1e-6 * np.ptp(theirs, axis=1))
+    assert np.all(np.abs(ours - theirs).max(axis=1) < 1e-6 * np.ptp(theirs, axis=1) + 1e-12)
 
 
 def test_the_command_prints_a_config_that_sweeps(cli, tmp_path):
@@ -223,8 +252,6 @@ def test_a_name_cannot_break_out_of_its_comment(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda m: make(m.sbml.createEvent(), id="division", useValuesFromTriggerTime=True)
-         .createTrigger(), "events cannot be translated: division"),
         (lambda m: m.sbml.createAlgebraicRule().setMath(maths("A - B")), "algebraic rules"),
         (lambda m: m.sbml.getReaction(0).setFast(True), "fast reactions .*: pass"),
         (lambda m: m.sbml.getReaction(1).unsetKineticLaw(), "without a kinetic law.*decay"),
@@ -243,9 +270,6 @@ def test_a_name_cannot_break_out_of_its_comment(encoding, tmp_path):
 def test_what_cannot_be_translated_is_refused_by_name(change, words, tmp_path):
     model = Model((2, 4))
     change(model)
-    for event in model.sbml.getListOfEvents():
-        event.getTrigger().setMath(maths("time > 1"))
-        make(event.createEventAssignment(), variable="A", math=maths("1"))
     with pytest.raises(InputError, match=f"m.xml: .*{words}"):
         model.imported(tmp_path)
 
