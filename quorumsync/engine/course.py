@@ -1,5 +1,6 @@
 """One point in time, with the cells and the start that a sweep gives it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,15 @@ def colony_extent(runs: Runs, point: Floats, duration: float | None) -> tuple[fl
     return cycles * period, 3 * cycles  # a pulse needs more samples than a sine
 
 
+def _at_round_times(duration: float, count: int) -> int:
+    """So many intervals or more, of a round length if one fits: none can interpolate a jump."""
+    unit = 10 ** math.floor(math.log10(duration / count))
+    for more in (duration / (digit * unit) for digit in (5, 2, 1)):
+        if count <= round(more) <= MOST_SAMPLES and math.isclose(more, round(more)):
+            return round(more)
+    return count
+
+
 def record(
     system: System,
     settings: Settings,
@@ -72,6 +82,7 @@ def record(
         if pilot.advance(MOST_SAMPLES // SAMPLES_PER_STEP - pilot.run.steps) == FAILED:
             break
     count = int(np.clip(SAMPLES_PER_STEP * pilot.run.steps, FEWEST_SAMPLES, MOST_SAMPLES))
+    count = _at_round_times(duration, count) if system.events else count
     time = np.linspace(0, duration, count + 1)
 
     integrator = runs.first(point[None]).integrator

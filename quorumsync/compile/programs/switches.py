@@ -16,6 +16,7 @@ from quorumsync.system.structure import depending
 from .frame import ABOVE, AT_LEAST, FLOOR
 
 _SINGULAR = {word for word, function in FUNCTIONS.items() if function.shape == "singular"} | {"^"}
+_FAR = number(1e100)
 _STEEP = 8  # an exponent beyond which a Hill term is a gate
 
 
@@ -51,6 +52,8 @@ class Switches(dict[Switch, int]):
             for part in ordered([level], lambda part: part.op == "delay"):
                 if (turn := _turn(part)) and set(names(turn)).intersection(moving):
                     self.setdefault(Switch(turn, ABOVE, False), len(self))  # monotonic in between
+            if any(part.op == "/" and part.args[1] is ZERO for part in ordered([level])):
+                level = node("max", node("min", level, _FAR), -_FAR)  # as in x < 1/0, SBML's INF
             k = self.setdefault(Switch(level, kind, slides), len(self))
             return name(f"#value {k}") + (name(f"#slope {k}") * level if slides else ZERO)
 
