@@ -82,8 +82,6 @@ class Equations(Model):
             **{f"start.{x}": _plain(start) for x, start in _starts(system).items()},
         }
         self.samples = cells.samples
-        if system.events:
-            self.format_version = 3
         # Comments and spaces do not count, nor the file that the cells' values came in.
         self.identity = {
             "model.name": None,
@@ -101,7 +99,7 @@ class Equations(Model):
             w for w, v in section(entries, "parameters").items() if isinstance(v, Real)
         }
         inverse = {"asin", "acos", "atan"} & {part.op for part in ordered(system.formulas)}
-        self.format_version = 3 if strains or inverse else 2
+        self.format_version = 3 if strains or system.events or inverse else 2
         self.title = "" if self.name == library.OWN else self.name
         cell, names_of_strains = tuple(system.pooled), [strain.name for strain in system.strains]
         self.facts = {"cell": cell, "medium": system.medium, "observe": self.observe}
