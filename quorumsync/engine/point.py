@@ -219,7 +219,8 @@ class Point:
         # to show where that ends.
         work = run.steps * self.integrator.size / MOST_STEPS
         exact = block.frequency_err < UNSEEN * block.frequency
-        settled = steady and (run.noisy or exact or work > 1 / TIGHTER)
+        sampled = run.noisy or self.integrator.count >= CROWD  # more time would gain it little
+        settled = steady and (sampled or exact or work > 1 / TIGHTER)
         spent = len(self.blocks) >= MOST_BLOCKS and work > 2 and not self._runs_away()
         if not (settled or spent or self.ready == math.inf):
             if run.noisy and block.doubt == Doubt.SHORT and self.watch.marks < FEWEST_CYCLES:
