@@ -60,7 +60,8 @@ class Point:
         self.budget: float = state.MOST_STEPS if settings.transient else MOST_STEPS
         self.early_stop = settings.early_stop and not self.run.timed
         self.imprecise = False  # single precision turned out to be too rough
-        self.careful = self.refused = False  # a second try; a candidate was not confirmed
+        self.careful = False  # this is a second try
+        self.refused = False  # a cycle was not confirmed, where nothing damps the errors
         self.ready = 0.0  # the time after which the formulas of time do nothing new
         self.blocks: list[Features] = []  # those that were judged
         self.sizes: list[tuple[float, float]] = []  # of what is observed, at each report
@@ -199,9 +200,10 @@ class Point:
 
     def _candidate(self, resting: bool) -> Features | None:
         """Test the rest or the return that the watch has seen. If it is none, go on."""
+        conserving = self.run.control.tolerance < self.run.control.tightest
         if found := self._confirmed(resting):
             return found
-        self.refused = True
+        self.refused |= conserving
         if self.given and self.run.t > self.transient:
             raise _Overran
         self.watch.earliest = max(self.watch.earliest, (1 + BLOCK) * self.run.t)
