@@ -12,8 +12,10 @@ from . import marks, palette
 from .axis import Axis, fit_side, padded, value_range
 from .canvas import Canvas, Section
 from .scene import Panel, Regions, Scene, Tiles
+from .tongues import draw_tongues
 
 _DIRECTIONS = {"up": palette.BLUE, "down": palette.VERMILION}
+_LEAST_BAR = 0.002  # of a panel's height
 _VECTOR_LIMIT = 2000  # more points than this are stored as pixels
 
 
@@ -66,12 +68,16 @@ def draw_line(canvas: Canvas, ax: Axes, scene: Scene, x: Axis, panel: Panel, var
         ax.set(ylim=(0.4, len(rows) + 0.6), ylabel=label)
     else:
         _fit_values(canvas, ax, scene, variable)
+        if canvas.words.word(variable) == "lyapunov":
+            ax.axhline(0, color="0.6", linewidth=0.6, zorder=1)
         for branch in panel.theory.branches:
             _draw_branch(canvas, ax, x, branch, variable)
     for direction, tiles in panel.runs.items():
         if not shares:
             _draw_points(canvas, ax, scene, x, tiles, variable, direction)
         _mark_absent(canvas, ax, x, tiles)
+        if canvas.words.word(variable) == "rotation":
+            draw_tongues(canvas, ax, x, None, tiles)
     if panel.bistable is not None:
         draw_spans(canvas, ax, x.edges, panel.bistable[0], "bistable (simulated)", "#8888882E")
     if panel.measured is not None and variable in panel.measured.columns and not shares:
@@ -87,6 +93,17 @@ def _rows(canvas: Canvas, scene: Scene, variable: str) -> dict[int, str]:
     seen = [tiles.commonest(variable, classes) for tiles in scene.all_tiles if classes]
     occurring = [code for code in classes if variable == "phase" or np.isin(code, seen)]
     return {code: classes[code][0] for code in occurring or classes}
+
+
+def _errors(canvas: Canvas, tiles: Tiles, variable: str) -> Floats | None:
+    """Of single runs. Replicates have their spread."""
+    of = "frequency" if variable == "period" else canvas.words.word(variable)
+    name = canvas.words.named.get(f"{of}_err")
+    if name is None or tiles.replicates > 1:
+        return None
+    return tiles.mean(name) * (
+        tiles.mean(variable) ** 2 / (2 * np.pi) if variable == "period" else 1
+    )
 
 
 def _measured(scene: Scene, name: str) -> list[Floats]:
@@ -114,7 +131,8 @@ def _fit_values(canvas: Canvas, ax: Axes, scene: Scene, variable: str) -> None:
         if variable != "period":  # which grows without limit as the density falls to zero
             arrays += [branch[variable][branch["stable"]] for branch in branches]
     low, high, log = value_range(variable, arrays, canvas.look.clim, scene.least(variable))
-    low, high = padded(low, high, log, 0.0 if canvas.look.clim else 0.07)
+    margin = 0.14 if canvas.words.word(variable) == "rotation" else 0.07  # room for the ratios
+    low, high = padded(low, high, log, 0.0 if canvas.look.clim else margin)
     fit_side(ax, "y", low, high, log, canvas.words.label(variable))
 
 
@@ -173,12 +191,25 @@ def _draw_points(
     points(hollow, "skipped (interpolated)", Section.CAVEATS, marker=".", color="0.5", mew=0)
     ring = {"marker": "s", "mfc": "none", "mec": palette.ink(), "mew": 0.6}
     points(tiles.unsettled()[0], "unsettled", Section.CAVEATS, markersize=1.7 * size, **ring)
+    if (errors := _errors(canvas, tiles, variable)) is not None:
+        _draw_errors(canvas, ax, x.positions, values, errors[0])
     if tiles.replicates > 1 and not rows:
         spread = tiles.spread(variable)[0]
         band: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
         low = np.where(_clips(values, spread), 0, values - spread)
         ax.fill_between(x.positions, low, values + spread, label="spread", **band)
         canvas.key("± standard deviation", Patch(**band))
+
+
+def _draw_errors(canvas: Canvas, ax: Axes, x: Floats, values: Floats, errors: Floats) -> None:
+    """Those that are long enough to be seen."""
+    low, high = ax.get_ylim()
+    scale = abs(values) * np.log(high / low) if ax.get_yscale() == "log" else high - low
+    seen = np.isfinite(values + errors) & (errors > _LEAST_BAR * scale)
+    if seen.any():
+        ends = values[seen] - errors[seen], values[seen] + errors[seen]
+        ax.vlines(x[seen], *ends, color="0.3", linewidth=0.7, label="error", zorder=2.8)
+        canvas.key_line("± error", color="0.3", ls="none", marker="|", markersize=8, mew=0.7)
 
 
 def _draw_arrows(ax: Axes, x: Floats, values: Floats, colour: str) -> None:

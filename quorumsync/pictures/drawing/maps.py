@@ -10,7 +10,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats
@@ -20,6 +20,7 @@ from .axis import value_range
 from .canvas import Canvas
 from .marks import draw_classes, draw_mesh, draw_regions
 from .scene import Panel, Scene, Tiles
+from .tongues import draw_tongues
 from .words import Classes
 
 
@@ -46,7 +47,8 @@ def draw_maps(canvas: Canvas, scene: Scene) -> None:
                 canvas.words.equations(panel.where),
                 canvas.words.direction(scene.carried, direction),
             ]
-            if layer.colours is None and (layer.name != "phase" or scene.replicates > 1):
+            plain = layer.name == "phase" or (layer.classes and len(every) == 1)
+            if layer.colours is None and (not plain or scene.replicates > 1):
                 heading.insert(0, layer.label)
             if any(heading):
                 ax.set_title(", ".join(filter(None, heading)))
@@ -74,6 +76,8 @@ def layers(canvas: Canvas, scene: Scene, variable: str) -> list[Layer]:
     cmap = canvas.look.cmap or mpl.colormaps[mpl.rcParams["image.cmap"]]
     mean, least = partial(Tiles.mean, variable=variable), scene.least(variable)
     colours = _colours(scene, variable, mean, cmap, canvas.look.clim, least)
+    if canvas.words.word(variable) == "lyapunov" and canvas.look.clim is None:
+        colours = _about_zero(*colours.get_clim(), canvas.look.cmap or mpl.colormaps["RdBu_r"])
     if scene.replicates == 1:
         return [Layer(variable, canvas.words.label(variable), mean, colours)]
     spread = partial(Tiles.spread, variable=variable)
@@ -98,6 +102,12 @@ def _colours(
     low, high, log = value_range(variable, arrays, clim, least)
     norm = (LogNorm if log else Normalize)(low, high)
     return ScalarMappable(norm, cmap.with_extremes(bad=palette.BLANK))
+
+
+def _about_zero(low: float, high: float, cmap: Colormap) -> ScalarMappable:
+    """Each sign has half of the colours, unless it is so slight that it may be the error of a 0."""
+    norm = TwoSlopeNorm(0, min(low, -high / 10), max(high, -low / 10))
+    return ScalarMappable(norm, cmap.with_extremes(bad=palette.GREY))
 
 
 def _arrange(canvas: Canvas, scene: Scene, layers: int, views: int) -> list[list[Axes]]:
@@ -160,6 +170,8 @@ def draw_map(
             canvas.key(absent, Patch(color=tuple(layer.colours.cmap.get_bad())))
         if np.mean(np.isnan(values)) < 0.3 and layer.name not in ("frequency", "period"):
             background = layer.colours.to_rgba(np.nanmin(values))
+    if layer.name == canvas.words.named.get("rotation"):
+        draw_tongues(canvas, ax, x, y, shown)
     colour = marks.contrasting(background)
     if layer.name != "mechanism":
         marks.mark_tiles(canvas, ax, x, y, tiles, scene.show_skipped)

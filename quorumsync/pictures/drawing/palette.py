@@ -4,7 +4,7 @@ from typing import Any
 
 import matplotlib as mpl
 
-from quorumsync.core.phases import Phase
+from quorumsync.core.phases import Motion, Phase
 
 BLUE, ORANGE, GREEN, SKY = "#0072B2", "#E69F00", "#009E73", "#56B4E9"
 VERMILION, WINE, INDIGO, GREY = "#D55E00", "#882255", "#332288", "#BBBBBB"
@@ -24,6 +24,17 @@ PHASE_MARKERS = {
     Phase.SYNCHRONIZED: "o",
     Phase.UNSTEADY: "P",
     Phase.WAVES: "^",
+}
+# Those of other categories, by their codes from 1. Only rest shares a phase's colour.
+CATEGORY_COLOURS = ("#88CCEE", SAND, "#117733", "#CC6677", INDIGO, "#AA4499", SLATE)
+MOTION_COLOURS = {
+    Motion.REST: GREY,
+    Motion.APART: "#CC6677",
+    Motion.JITTER: "#44AA99",
+    Motion.PERIODIC: SAND,
+    Motion.IRREGULAR: "#AA4499",
+    Motion.QUASIPERIODIC: BLUE,
+    Motion.CHAOTIC: VERMILION,
 }
 # A figure of phases and mechanisms has one legend, so only the same name may share a colour.
 REGIONS = {

@@ -31,6 +31,13 @@ def _simulated(tiles: Tiles, called: words.Words) -> Rows:
     rows = [("phase", ", ".join(phases) + " (interpolated)" * tiles.skipped().item())]
     for variable in (*(name for name in tiles.data if name not in OF_THE_RUN), "period"):
         mean, spread = tiles.mean(variable).item(), tiles.spread(variable).item()
+        if called.variables[variable].flags:
+            classes = called.classes(variable) or {}
+            if (code := tiles.commonest(variable, classes).item()) > 0:
+                rows.append((variable, classes[int(code)][0]))
+            continue
+        if called.variables[variable].word and mean != mean:
+            continue  # it does not apply to this state
         text = f"{mean:.6g}" + (f" ± {spread:.2g}" if spread == spread else "")
         absent = "no rhythm" if variable in ("frequency", "period") else "no value"
         rows.append((variable, text if mean == mean else absent))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from quorumsync.config.resolve import phase_keys
 from quorumsync.config.schema import Config
@@ -11,6 +12,7 @@ from quorumsync.core.quantities import Quantity
 from . import palette
 
 _LONGEST_TIE = 40  # characters of a formula that a title has room for
+MOST_GROUPS = 6  # that have a colour each
 
 Classes = dict[int, tuple[str, str]]
 """The name and the colour of each code of a category."""
@@ -42,6 +44,8 @@ class Words:
             self.variables["mechanism"] = Quantity("mechanism (theory)")
         self._labels = config.labels
         self._ties = {name: config.resolved[f"parameters.{name}"] for name in config.grid.tied}
+        # By our word, which is its name unless the user has taken that.
+        self.named = {quantity.word or name: name for name, quantity in self.variables.items()}
         keys = phase_keys(config.model, config.grid.parameters)
         own = {phase: plain(self._labels.get(key, "")) for phase, key in keys.items()}
         renamed = {phase.label: text for phase, text in own.items() if text}
@@ -54,11 +58,24 @@ class Words:
         self.phases = {phase: (usual | renamed).get(phase.label, phase.label) for phase in keys}
         self._named: dict[str, Parameter | Quantity] = {**config.grid.parameters, **self.variables}
 
+    def word(self, name: str) -> str:
+        """Our word for a variable, by which the pictures know what it is."""
+        return self.variables[name].word or name
+
     def classes(self, name: str) -> Classes | None:
         """Of a variable that is a category."""
         if name == "phase":
             return {p: (text, palette.PHASE_COLOURS[p]) for p, text in self.phases.items()}
-        return None
+        flags = self.variables[name].flags
+        if self.word(name) == "groups":
+            several = (f"{count} groups" for count in range(2, MOST_GROUPS))
+            flags = ("", "1 group", *several, f"{MOST_GROUPS} or more groups")
+        colours: Any = dict(enumerate(palette.CATEGORY_COLOURS, 1))
+        if self.word(name) == "motion":
+            colours = palette.MOTION_COLOURS
+        return {
+            i: (flag, colours.get(i, palette.BLANK)) for i, flag in enumerate(flags) if flag
+        } or None
 
     def region(self, name: str) -> tuple[str, str]:
         """The name and the colour of a quiet state, or a mechanism, of theory."""

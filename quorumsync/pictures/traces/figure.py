@@ -47,10 +47,10 @@ def draw_trace(canvas: Canvas, trace: Trace) -> None:
         mark_events(canvas, trace, canvas.borrowed, True)
         return
     grid = figure.add_gridspec(len(rows), len(widths), height_ratios=heights, width_ratios=widths)
-    axes = [figure.add_subplot(grid[row, 0]) for row in range(len(rows))]
-    for ax, (_, draw) in zip(axes, rows, strict=True):
-        draw(ax)
-        mark_events(canvas, trace, ax, ax is axes[0])
+    axes = []
+    for row, (_, draw) in enumerate(rows):
+        axes.append(figure.add_subplot(grid[row, 0]))
+        draw(axes[-1])
     for upper, lower in pairwise(axes):
         if upper.get_xlabel() == lower.get_xlabel() and upper.get_xlim() == lower.get_xlim():
             upper.sharex(lower)
