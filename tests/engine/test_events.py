@@ -258,3 +258,13 @@ def test_a_sweep_with_events_does_not_depend_on_threads():
     keys = {"name": "fireflies", "eps": [0.001, 0.01], "spread": [0, 0.1], "N": [5, 40]}
     one, two = (quorumsync.sweep(threads=n, transient=9, measure=9, **keys) for n in (1, 2))
     np.testing.assert_equal(dict(one.table()), dict(two.table()))
+
+
+def test_a_state_that_starts_on_a_threshold_and_leaves_it_fires_nothing():
+    model = {"cell": "dx/dt = 0.04; dn/dt = 0", "observe": "if(t < -1, n, x/10)"}
+    config = {
+        "model": model,
+        "start": {"x": 0.02},
+        "events": [{"when": "x < 0.02", "set": "n = 1"}],
+    }
+    assert quorumsync.trace(config, N=1, duration=4).means["n"].max() == 0

@@ -73,7 +73,9 @@ def _latch(run: Record, events: Record, i: int, fresh: bool) -> None:
     else:
         edge = 0.0 if switch.kind == ABOVE else -1e-300
         value = 1.0 * (level > edge)
-        low, high = (edge + 1e-300, math.inf) if value else (-math.inf, edge)
+        # Rounding must not take a state that starts on the switch back across it.
+        blur = 4e-15 * terms if fresh and level == 0 and run.t == 0 else 0.0
+        low, high = (edge + 1e-300 - blur, math.inf) if value else (-math.inf, edge + blur)
     poke(modes, i, value)
     poke(modes, at.SLOPE * lanes + i, slope)
     poke(modes, at.LOW * lanes + i, low)
