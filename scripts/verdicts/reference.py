@@ -92,6 +92,13 @@ def _crossings(course: Any, level: float) -> Any:
     return i + (level - course[i]) / (course[i + 1] - course[i])
 
 
+def _rises(course: Any, share: float) -> int:
+    """How often it goes from this share of the way to its minimum as far towards its maximum."""
+    x = course - course.mean()
+    beyond = x[(x > share * x.max()) | (x < share * x.min())]
+    return len(_crossings(beyond, 0))
+
+
 def _described(course: Any, dt: float, drive: float) -> Truth | None:
     """A pattern of pulses must repeat to 3 × 10⁻⁵ of a pulse, or clearly not at all."""
     mean = course.mean()
@@ -99,10 +106,8 @@ def _described(course: Any, dt: float, drive: float) -> Truth | None:
     gaps = np.diff(marks)
     if len(gaps) < 8:
         return None
-    # Turns are counted only if it does not matter much where.
-    turns = len(_crossings(course, mean + 0.5 * (course.max() - mean)))
-    clear = abs(len(_crossings(course, mean + 0.5 * (course.min() - mean))) - turns) <= 1
-    clear = clear and abs(turns - len(marks)) <= 1
+    # A rotation is given only if it does not matter what counts as a rise.
+    clear = drive and all(abs(_rises(course, share) - len(marks)) <= 2 for share in (0.1, 0.5))
     for count in range(1, min(LONGEST_PATTERN, len(gaps) // 4) + 1):
         spread = max(np.ptp(gaps[i::count]) for i in range(count)) / gaps.mean()
         if spread < 3e-5:
