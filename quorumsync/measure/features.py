@@ -156,7 +156,7 @@ def _sample(features: Features, window: Window, spanned: bool, tolerance: float)
     errors = standard_errors(residuals, bool(watch.noisy or features.synchrony > AS_ONE))
     rate, features.level_err, variance = errors.tolist()
     if watch.noisy and common:  # noisy steps misjudge the cells' scatter, which the mean lacks
-        variance = math.hypot(variance, SMALL * (features.cell_variance - features.variance))
+        variance = math.hypot(variance, SMALL / 2 * (features.cell_variance - features.variance))
     if len(marks) < watch.marks:  # the table holds the first pulses only, and the last
         kept = marks[: -1 : (len(marks) - 2) // at.BATCHES, at.TIME][: at.BATCHES + 1]
         shares = np.diff(kept)[:, None] / (kept[-1] - kept[0]) - 1 / at.BATCHES

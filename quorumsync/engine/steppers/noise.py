@@ -64,7 +64,9 @@ def adapt(run: Record) -> None:
         variable = variable_at(run.variables, index)
         if index == run.formula and not run.jumps:
             span = most(variable.highest - variable.lowest, variable.swing)
-            longest = least(longest, h * OBSERVED * span / variable.stride)
+            # Its fastest move of late: one step across a peak, or a whole turn, shows none.
+            variable.pull = most(MEMORY * variable.pull, variable.stride / h)
+            longest = least(longest, OBSERVED * span / variable.pull)
         if not variable.noisy:
             continue
         pull = path = change = power = splat(0.0)
