@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 @click.option(
     "--folds",
     is_flag=True,
-    help="Also list where two locked states meet, or a rhythm in groups ends.",
+    help="Also list where a rhythm ends that is locked, in groups, or has a delay.",
 )
 @click.option("--interval", is_flag=True, help="Add a 95% bootstrap interval, for measured cells.")
 @format_option("How to print (default table).")

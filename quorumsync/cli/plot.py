@@ -32,8 +32,8 @@ from .output import tell
 @click.option(
     "--folds/--no-folds",
     default=None,
-    help="Draw where locked states, or rhythms in groups, appear and vanish.  "
-    "[default: with hysteresis, or for a model of equations]",
+    help="Draw where rhythms end that are locked, in groups, or have a delay.  "
+    "[default: with hysteresis, and for equations where it is quick]",
 )
 @click.option("--show-skipped", is_flag=True, help="Mark the points that refine did not simulate.")
 @click.option(

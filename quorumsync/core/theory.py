@@ -43,6 +43,7 @@ class Boundaries(ABC):
     mode = "frequency"  # the column that tells of the rhythm born at a boundary
     fold_kind: str | None = "fold"  # the kind that `folds` asks for, if there is one
     draws_folds = False  # whether a sweep's picture has that kind unasked
+    asked = True  # whether `folds` were asked for, and so may take long
     infinite = False  # whether `incoherence` is for N = ∞, though all else is for the config's N
     solvable: tuple[str, ...]
     preferred: tuple[str, ...] = ("D",)  # axes for curves to run along, the best first

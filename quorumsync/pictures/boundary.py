@@ -128,7 +128,8 @@ def _draw_plane(
     for name, indices in chosen.items():
         if len(indices) < len(family[name]):
             notes.append(f"Showing {len(indices)} of the {len(family[name])} values of {name}.")
-    folds = bool(np.any(record["kind"] == theory.fold_kind)) if view.folds is None else view.folds
+    folds = bool({theory.fold_kind, "locking"} & set(record["kind"]))
+    folds = folds if view.folds is None else view.folds
     measured = None if view.data is None else read_data(config, view.data, notes)
     if measured is not None:
         require(measured, *sides)

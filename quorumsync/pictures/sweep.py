@@ -48,6 +48,8 @@ def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool, notes: list[
     loops = scene.carried is not None and scene.y is not None
     usual = loops or bool(theory and theory.draws_folds)
     folds = usual if view.folds is None else view.folds
+    if theory:
+        theory.asked = bool(view.folds)
     failures = add_theory(scene, theory, result.config.grid, folds, page) if theory else Failures()
     if theory and any(panel.theory for panel in scene.panels):
         canvas.caption(theory_caption(theory))

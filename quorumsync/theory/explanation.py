@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from quorumsync.core.grid import Span
-from quorumsync.core.theory import EVERYWHERE, NoTheory, Place
+from quorumsync.core.theory import EVERYWHERE, NoTheory, Place, between
 from quorumsync.numerics.surfaces import Solution
 from quorumsync.records.explanation import Explanation
 from quorumsync.theory.dynamics.motion import transient
 from quorumsync.theory.incoherence.search import Incoherence
-from quorumsync.theory.onsets import measures
+from quorumsync.theory.onsets import costly, measures
 from quorumsync.theory.onsets.apart import outermost, sizes_of, stable_groups
 from quorumsync.theory.onsets.line import Line
 from quorumsync.theory.onsets.search import in_groups, without_rhythms
@@ -41,6 +41,8 @@ class Rhythm:
     stable: bool
     transverse_multiplier: float | None  # its size; None for a single cell
     attracts: bool  # whether it is stable for cells that are exactly in phase
+    multiplier: float  # the size of the largest for such cells, or of a locked rhythm
+    locked: bool  # whether the cells differ
 
 
 @dataclass(frozen=True)
@@ -109,9 +111,9 @@ class VesselExplanation(Explanation):
             return "either" if beats else "rest"
         if self.apart:
             return "either" if beats else "apart"
-        if self.incoherence:
-            return "incoherence" if self.incoherence.stable else "rhythm"
-        known = self.steady and not (self.escapes or self.may_rest_apart)
+        if self.incoherence and self.incoherence.stable:
+            return "either" if beats else "incoherence"
+        known = (self.steady or self.incoherence) and not (self.escapes or self.may_rest_apart)
         return "rhythm" if beats or known or any(r.attracts for r in self.rhythms) else ""
 
     @property
@@ -168,20 +170,26 @@ def explained(survey: Survey, at: Place, name: str | None) -> VesselExplanation:
         with np.errstate(divide="ignore"):
             t = float(np.clip(span.to_unit(at[name]), 0, 1))
         with suppress(NoTheory):  # as with noise, which this point may yet lack
-            line = survey.line(at, span, also=[] if name in survey.grid.axes else [t])
+            line = survey.line(at, span, also := [] if name in survey.grid.axes else [t])
+            line = survey.with_rhythms(line, [span], also=also) or line
     searched, incoherence = line, survey.incoherence(at, span) if line and span else None
     critical = _nearest(line, incoherence, span, t) if line and span else None
     doubts = doubts_on_incoherence(incoherence, [span]) if incoherence and span else []
     # At zero and at infinity a model is often special: its cells are alike, or a total is kept.
     if line is None or at[str(name)] in (0, np.inf):
         span, line, t = span if line else None, survey.point(at), 0.5
-        incoherence = survey.incoherence(at)
+        incoherence, line = survey.incoherence(at), survey.with_rhythms(line, []) or line
     if "family" in line.doubts:
         raise NoTheory("the steady states form a continuous family")
     culture = line.where.culture
     steady = [p for p in line.at(t, False) if not line.rest.is_impossible(p)]
     rhythms = [_rhythm(line, point) for point in line.at(t, rhythmic=True)]
     doubts += doubts_of(searched, span) if searched and span else []
+    limits, shown = [], span
+    if searched and span and searched.reach != (0, 1):
+        near = Span(span.name, tuple(span.from_unit(np.array(searched.reach)).tolist()))
+        limits.append(f"Rhythms were followed only {between(near)}.")
+        shown = span if critical else near
     return VesselExplanation(
         point=dict(at),
         steady=tuple(sorted((_steady(line, point) for point in steady), key=lambda s: s.level)),
@@ -192,10 +200,12 @@ def explained(survey: Survey, at: Place, name: str | None) -> VesselExplanation:
         incoherence=_out_of_step(incoherence, t),
         escapes=not any(measures.is_stable(p, rhythmic=False) for p in steady)
         and _escapes(line, t),
-        window=span,
+        window=shown,
         critical=critical,
-        without_rhythms=without_rhythms(culture),
-        description=" ".join([words.describe(survey.grid, span, picture=False), *doubts]),
+        without_rhythms=(costly.out_of_reach if costly.applies(culture) else without_rhythms)(
+            culture
+        ),
+        description=" ".join([words.describe(survey.grid, span, picture=False), *limits, *doubts]),
     )
 
 
@@ -222,6 +232,8 @@ def _rhythm(line: Line, point: Solution) -> Rhythm:
         stable=bool(measured["stable"]),
         transverse_multiplier=None if cycle.transverse is None else abs(cycle.transverse),
         attracts=abs(cycle.in_phase) <= 1,
+        multiplier=abs(cycle.in_phase),
+        locked=not line.where.culture.identical,
     )
 
 

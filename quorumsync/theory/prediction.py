@@ -192,7 +192,7 @@ class Orbit:
     def of(
         cls, point: Solution | None, inputs: Floats, rest: Floats, growth: float
     ) -> "Orbit | None":
-        if point is None or not attracts(point):
+        if point is None or not attracts(point) or np.any(point.detail.shape.winding):
             return None
         shape = replace(point.detail.shape, smallest=_SMALLEST)
         parts = point.tests[TRANSVERSE] > 0

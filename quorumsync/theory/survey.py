@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,21 +17,27 @@ from quorumsync.system.reductions import dense_limit
 from quorumsync.system.system import System
 from quorumsync.theory.dynamics.culture import Culture, Draw
 from quorumsync.theory.incoherence.search import Incoherence
+from quorumsync.theory.onsets import costly
 from quorumsync.theory.onsets.line import Line
 from quorumsync.theory.onsets.measures import coexist
 from quorumsync.theory.onsets.plane import MOST_VARIABLES, Curve, Plane
 from quorumsync.theory.onsets.search import (
+    PROBES,
     has_rhythms,
     in_groups,
     search_line,
     search_point,
+    spread,
     without_rhythms,
 )
 from . import words
 
 _ENOUGH = 64  # cells, to tell their sizes and whether they differ
 _RATIO = 1000.0  # a search without a window goes this far each way from the parameter's value
+_NEAR = 0.08  # of that window: threefold
 _ONLY_GROUPS = "Edges between rhythms of {} or more groups, or of unequal groups, have no curve."
+_IN_PHASE = "Only rhythms with all cells in phase have curves."
+_ONLY_LOCKED = "Rhythms that only some of the cells keep have no branch or curve."
 _DOUBTS = {
     "none": "No steady state was found along some lines, as through {}.",
     "family": "Near {}, the steady states form a continuous family, which is not followed.",
@@ -39,6 +45,8 @@ _DOUBTS = {
     "rhythm": "A rhythm{whose} could not be followed beyond {}, so a boundary may be missing.",
     "irregular": "Near {}, cells in phase keep moving, and no period was found.",
     "curve": "A curve{whose} could not be followed beyond {}, and may go on.",
+    "stiff": "Near {}, the cells are too many and too stiff to seek their locked rhythm.",
+    "delay": "Near {}, a rhythm changes too fast against the delay to be followed.",
     "many": "There are too many states{whose} to follow, as near {}.",
 }
 
@@ -136,7 +144,7 @@ class Survey:
 
     def note_incoherence(self, found: Incoherence, spans: list[Span], drawn: bool) -> None:
         if drawn:
-            self.noted["rhythms"] = words.INFINITE
+            self.noted["infinite"] = words.INFINITE
         for text in doubts_on_incoherence(found, spans):
             self.remark(text.rpartition("since")[2], text)
             self.lost = self.lost or not found.obstacle
@@ -158,18 +166,48 @@ class Survey:
         self.coexisting |= any(map(coexist, plane.lines))
         return plane
 
-    def cluster_curves(self, at: Place, x: Span, y: Span) -> list[Curve]:
+    def further_curves(self, at: Place, x: Span, y: Span, asked: bool) -> list[Curve]:
+        """Those that take long: of rhythms in groups, or if `asked` of the costly rhythms."""
         plane = self.plane(at, x, y)
+        if costly.applies(plane.culture):
+            if not asked or costly.out_of_reach(plane.culture, costly.ASKED):
+                return []
+            self._note_costly(plane.culture, (found := plane.costly()).doubts, [x, y])
+            return found.curves
         found = plane.clusters()
         self._note_groups(plane.lines[0], found.doubts, [x, y])
         self.coexisting |= any(map(coexist, plane.lines))
         return found.curves
 
-    def cluster_lines(self, at: Place, span: Span) -> list[Line]:
+    def further_lines(self, at: Place, span: Span, asked: bool) -> list[Line]:
+        """The same on a line, where costly rhythms are followed unasked if the cells are few."""
         line = self.line(at, span)
+        if found := self.with_rhythms(line, [span], asked):
+            self.note_onsets(found, span)
+            return [replace(found, boundaries=[b for b in found.boundaries if b.rhythmic])]
         for grouped in in_groups(line):
             self._note_groups(line, grouped.doubts, [span])
         return in_groups(line)
+
+    def with_rhythms(
+        self, line: Line, spans: list[Span], asked: bool = False, also: Sequence[float] = ()
+    ) -> Line | None:
+        """The line with its rhythms, if they are costly and within reach: only near `also`."""
+        culture, most = line.where.culture, costly.ASKED if asked else costly.UNASKED
+        if costly.applies(culture) and not costly.out_of_reach(culture, most):
+            low, high = np.clip(also[0] + _NEAR * np.array([-1, 1]), 0, 1) if also else (0, 1)
+            places = np.r_[also, high - (high - low) * spread(2 if also else PROBES)]
+            places = places[:, None] if spans else np.array([[0.5]])
+            line.costly = line.costly or costly.followed(line, places, (low, high))
+            self._note_costly(culture, line.costly.doubts, spans)
+        return line.costly
+
+    def _note_costly(
+        self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]
+    ) -> None:
+        self._note(culture, doubts, spans)
+        several = culture.cells.N > 1 and culture.field.coupled
+        self.noted["rhythms"] = (_IN_PHASE if culture.identical else _ONLY_LOCKED) * several
 
     def _note_groups(self, line: Line, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
         if count := max((len(g.rhythms.where.culture.groups) for g in in_groups(line)), default=0):
@@ -191,11 +229,17 @@ class Survey:
 
     def _note(self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
         limit = [MOST_VARIABLES] if len(spans) > 1 else []
-        why = without_rhythms(culture, *limit)
-        if why and spans:
+        dear = costly.applies(culture)
+        why = (
+            costly.out_of_reach(culture, costly.ASKED) if dear else without_rhythms(culture, *limit)
+        )
+        if dear and spans and not why:
+            what = "rhythms with a delay end" if culture.identical else "all cells keep one period"
+            self.remark("rhythms", f"The flag --folds adds where {what}.")
+        elif why and spans:
             self.remark("rhythms", f"Edges between moving states have no curve, since {why}.")
         elif spans and has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
-            self.remark("in phase", "Only rhythms with all cells in phase have curves.")
+            self.remark("in phase", _IN_PHASE)
         for what, places in doubts.items():
             if places := self._swept(places, spans):
                 self.lost = True

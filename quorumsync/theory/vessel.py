@@ -70,7 +70,7 @@ class VesselTheory(Theory):
         with self.if_there_is_one():
             line = self.survey.line(at, along)
             self.survey.note_onsets(line, along)
-            lines = self.survey.cluster_lines(at, along) if folds else [line]
+            lines = self.survey.further_lines(at, along, self.asked) if folds else [line]
             found = [boundary for each in lines for boundary in each.boundaries]
             found += [] if folds else boundaries_apart(line)
             found.sort(key=lambda boundary: boundary.point.v[-1])
@@ -92,7 +92,11 @@ class VesselTheory(Theory):
                 return linked(other.name, self._lines(at, other, counted, values, folds))
         survey, curves = self.survey, []
         with self.if_there_is_one():
-            curves = survey.cluster_curves(at, x, y) if folds else survey.plane(at, x, y).curves
+            curves = (
+                survey.further_curves(at, x, y, self.asked)
+                if folds
+                else survey.plane(at, x, y).curves
+            )
         if not folds and (incoherence := survey.incoherence(at, x, y)):
             curves = [*curves, *incoherence.curves]
             survey.note_incoherence(incoherence, [x, y], bool(incoherence.curves))
@@ -137,7 +141,8 @@ class VesselTheory(Theory):
         from quorumsync.theory.onsets.measures import states_at
 
         with self.if_there_is_one():
-            return states_at(self.survey.point(at), 0.5)
+            line = self.survey.point(at)
+            return states_at(self.survey.with_rhythms(line, []) or line, 0.5)
         return []
 
     def branches(self, at: Place, along: Span, crossings: Floats) -> list[Columns]:
@@ -149,7 +154,7 @@ class VesselTheory(Theory):
             tables = [
                 branch_table(each, b, False) for each in (line, *line.apart) for b in each.steady
             ]
-            for each in line, *(line.grouped or ()):  # groups, if their boundaries were asked for
+            for each in line.costly or line, *(line.grouped or ()):  # if `folds` were asked for
                 tables += [branch_table(each, branch, rhythmic=True) for branch in each.periodic]
             return [table | {along.name: along.from_unit(table.pop("place"))} for table in tables]
         return []

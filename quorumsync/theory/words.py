@@ -19,6 +19,7 @@ KINDS = {
     "synchrony": "in-phase rhythm's stability",
     "fold": "fold of the rhythm",
     "homoclinic": "rhythm ends on a saddle",
+    "locking": "all cells keep one period",
     "cluster": "stability of a rhythm in groups",
 }
 REASONS = {
@@ -30,10 +31,7 @@ REASONS = {
     "unexplained": "none of the usual reasons",
 }
 BASINS = "Where states coexist the start decides, and the border between their basins has no curve."
-INFINITE = (
-    "The onset from incoherence is for N = ∞: a few cells often fall into step sooner. Other edges"
-    " between moving states have no curve."
-)
+INFINITE = "The onset from incoherence is for N = ∞: a few cells often fall into step sooner."
 NOT_PREDICTED = (*OF_THE_RUN, "cell_frequency_std")
 _SHOWN = 8  # states
 _GROWS = {
@@ -51,6 +49,7 @@ _BEYOND = {
     "apart": "two groups of cells no longer rest at different levels",
     "homoclinic": "the in-phase rhythm is gone, its period having grown without bound",
     "synchrony": "the in-phase rhythm is unstable",
+    "locking": "the cells no longer all keep one period",
     "fold": "the stable in-phase rhythm is gone",
 }
 _ONSETS = {
@@ -103,6 +102,10 @@ def _verdict(found: "VesselExplanation") -> str:
     count = sum(state.stable for state in found.steady)
     why = found.without_rhythms
     unknown = f" Rhythms were not sought, since {why}." if why else ""
+    locked = found.rhythm and found.rhythm.stable and found.rhythm.locked
+    if locked and not (count or found.apart):
+        other = ", or stay out of step, as the start decides" * (found.outcome == "either")
+        return f"The cells cannot rest. They can all keep one period{other}."
     if found.outcome == "either":
         return "Rest and a rhythm are both stable, so the start decides which is seen."
     if found.apart:
@@ -164,9 +167,11 @@ def _steady_line(steady: "Steady") -> str:
 
 def _rhythm_line(rhythm: "Rhythm") -> str:
     text = (
-        f"{'Stable' if rhythm.stable else 'Unstable'} in-phase rhythm of period "
-        f"{rhythm.period:.6g} and amplitude {rhythm.amplitude:.6g}"
-    )
+        f"{'Stable' if rhythm.stable else 'Unstable'} {'locked' if rhythm.locked else 'in-phase'} "
+        f"rhythm of period {rhythm.period:.6g}"
+    ) + f" and amplitude {rhythm.amplitude:.6g}" * (rhythm.amplitude >= 0)  # an angle has none
+    if rhythm.locked:
+        return f"{text}: each cycle multiplies a disturbance by {rhythm.multiplier:.3g}."
     if rhythm.transverse_multiplier is None or not rhythm.attracts:
         return f"{text}."
     factor = rhythm.transverse_multiplier

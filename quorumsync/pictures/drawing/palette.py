@@ -60,6 +60,7 @@ CURVES: dict[str, dict[str, Any]] = {
     "synchrony": {"linestyle": (0, (2, 1.2))},
     "apart": {"linestyle": (0, (4, 1.5)), "linewidth": 0.6},
     "homoclinic": {"linestyle": (0, (1, 1, 1, 1, 4, 1))},
+    "locking": {"linestyle": (0, (7, 1.5, 1, 1.5)), "linewidth": 0.8},
     "cluster": {"linestyle": "-", "linewidth": 0.6},
     "tricritical": {"linestyle": "none", "marker": "*", "markersize": 9},
 }

@@ -1,6 +1,6 @@
 """A model's very cells over a line or plane of parameters: all that a search starts from."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from itertools import product
@@ -15,6 +15,7 @@ from quorumsync.system import population
 from quorumsync.system.system import System
 from . import totals
 from .field import Field, field_of, without_tallies
+from .motion import Path
 from .sizes import angles, mirrored, poles, sizes, vanishing
 
 Parameters = Callable[[Floats], Mapping[str, Any]]
@@ -47,6 +48,8 @@ class Culture:
 
     is_divided = False  # see `divided`
     logs: Bools | bool = False  # see `Logarithmic`
+    low: Floats | float = 0.0  # see `transient`
+    strained: Sequence[Floats] = ()  # see `Delayed`
 
     @np.errstate(all="ignore")  # a start may lead to infinity
     def __init__(self, system: System, parameters: Parameters, axes: int, cells: Draw) -> None:
@@ -91,11 +94,23 @@ class Culture:
         """The same cells, in their own variables. `encoded` and `decoded` convert a state."""
         return self
 
+    def extended(self, u: Floats) -> Floats:
+        """One cell's state with what these unknowns have more. A full state stays as it is."""
+        return u
+
     def encoded(self, u: Floats) -> Floats:
         return u
 
     def decoded(self, u: Floats) -> Floats:
         return u
+
+    def sizes(self, u: Floats) -> Floats:
+        """Against which a change of each unknown is measured, near this state."""
+        return np.where(self.angles, 1, np.hypot(u, self.scale))
+
+    def resolves(self, path: Path, place: Floats, kind: int = 0) -> bool:
+        """Whether the equations hold for this rhythm of one kind of cell. See `Delayed`."""
+        return True
 
     def divided(self, size: int) -> "Culture":
         """Identical cells as two kinds: a group of this `size`, and the others."""

@@ -60,6 +60,7 @@ class Field:
         self.unknowns = (*system.variables, *(symbol.value for symbol in shared.values()))
         self.size = len(self.unknowns)
         self.mass = (np.arange(self.size) < len(system.variables)).astype(float)
+        self.cell, self.index, self.share = self, np.arange(self.size)[None], np.ones(1)  # `Crowd`
 
         delays = [part for part in ordered(rows) if part.op == "delay"]
         stencils = [part for part in ordered(rows) if part.op == "laplacian"]
@@ -139,6 +140,28 @@ class Field:
         """`u`, over (…, cell, unknown), with each mean made that of the cells."""
         u = np.where(self.mass > 0, u, 0)
         return np.where(self.mass > 0, u, self.rates(u, inputs).mean(axis=-2, keepdims=True))
+
+
+class Crowd(Field):
+    """Unequal cells as one state, for following them in time: each cell's own unknowns in turn,
+    and then what is shared. `index` is over (cell, unknown). Inputs come cell after cell too."""
+
+    def __init__(self, cell: Field, share: Floats) -> None:
+        vars(self).update(vars(cell))
+        self.share, self.own = share, len(share) * cell.own
+        self.size = self.own + cell.size - cell.own
+        self.mass = np.r_[np.ones(self.own), cell.mass[cell.own :]]
+        shared = np.tile(np.arange(self.own, self.size), (len(share), 1))
+        self.index = np.c_[np.arange(self.own).reshape(len(share), -1), shared]
+
+    def sides(self, u: Floats, inputs: Floats) -> Floats:
+        return self.cell.sides(u[..., self.index], inputs.reshape(len(self.share), -1))
+
+    def with_means(self, u: Floats, inputs: Floats) -> Floats:
+        u, inputs = u * self.mass, inputs.reshape(len(self.share), -1)
+        rates = self.share @ self.cell.rates(u[..., self.index], inputs)
+        u[..., self.mass == 0] = rates[..., self.cell.mass == 0]
+        return u
 
 
 def _sigmoids(rows: tuple[Expr, ...]) -> set[Expr]:

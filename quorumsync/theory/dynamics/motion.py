@@ -1,11 +1,11 @@
-"""Time courses of cells that all move as one."""
+"""Time courses of cells that all move as one, or of a `Crowd`."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.arrays import Bools, Floats, Ints
 from . import radau
 from .field import Field
 from .radau import STAGES, Course
@@ -34,7 +34,7 @@ class Path:
         """The weight of each stage in a mean over time, over (step, stage)."""
         return np.outer(self.lengths / self.lengths.sum(), radau.QUADRATURE)
 
-    def within(self, steps: int | slice, shares: Floats | float) -> Floats:
+    def within(self, steps: Ints | int | slice, shares: Floats | float) -> Floats:
         """The state at these shares of these steps, over (step, share, unknown)."""
         powers = np.power.outer(shares, np.arange(1, STAGES + 1)) @ radau.POWERS
         start, stages = self.steps[steps, :1], self.steps[steps, 1:]
@@ -47,11 +47,12 @@ class Path:
         steps[-1, 1:], lengths[-1] = self.within(-1, share * radau.NODES), share * lengths[-1]
         return Path(steps, lengths, self.end)
 
-    def at(self, share: float) -> Floats:
+    def at(self, share: Floats | float) -> Floats:
         """The state after this share of the whole time."""
         times = np.cumsum(self.lengths)
-        k = int(np.searchsorted(times, share * times[-1]))
-        return np.asarray(self.within(k, 1 - (times[k] - share * times[-1]) / self.lengths[k])[0])
+        k = np.searchsorted(times, share * times[-1])
+        inside = 1 - (times[k] - share * times[-1]) / self.lengths[k]
+        return self.within(k, inside[..., None])[..., 0, :]
 
     @property
     def usual(self) -> Floats:
@@ -73,20 +74,25 @@ class Path:
 
 
 def follow(field: Field, u: Floats, inputs: Floats, course: Course, most: int) -> Path:
-    registers = field.tape.registers(STAGES)
-    registers[field.size : field.size + len(inputs)] = inputs[:, None]
+    cells, size = field.index.shape
+    registers, inputs = field.tape.registers(STAGES * cells), inputs.reshape(cells, -1).T
+    registers[size : size + len(inputs)] = np.concatenate([inputs] * STAGES, axis=1)
     rates = radau.Rates(
         field.tape.code,
         field.rate_code,
         registers,
         field.rate_places,
         field.slope_places,
-        field.mass,
+        field.cell.mass,
+        field.index,
+        field.share,
+        field.cell.own if cells > 1 else size,
     )
     steps, lengths = np.empty((most, STAGES + 1, field.size)), np.ones(most)
-    steps[0, 0], unknowns = u, STAGES * field.size
-    work, order = np.empty((unknowns + 3, unknowns)), np.empty(unknowns, np.int64)
-    count, end = radau.advance(rates, course, steps, lengths, work, order)
+    steps[0, 0], unknowns = u, STAGES * size
+    work = np.empty((cells + 1, unknowns + 1, unknowns))
+    room = work, np.empty((cells + 1, unknowns), np.int64), np.empty((2, field.size))
+    count, end = radau.advance(rates, course, steps, lengths, room)
     return Path(steps[:count], lengths[:count], end)
 
 
@@ -101,20 +107,25 @@ def transient(
     inputs: Floats,
     most: int,
     angles: Bools | bool = False,
-    logs: Bools | bool = False,
+    low: Floats | float = 0.0,
 ) -> Path:
-    """Roughly where the state `u` leads, in `most` steps at most. Delays count as zero."""
+    """Roughly where the state `u` leads, in `most` steps at most. Delays count as zero.
+
+    An unknown that is smaller than `low` may err as if it had that size.
+    """
     u = field.with_means(u[None], inputs[None])[0]
-    linear = field.linear(u, inputs)
-    slopes = np.nan_to_num(linear.at_rest, posinf=0, neginf=0)
-    moving = int(field.mass.sum())
+    linear = field.cell.linear(u[field.index], inputs.reshape(len(field.index), -1))
+    slopes = np.nan_to_num(linear.at_rest[0], posinf=0, neginf=0)
+    moving = int(field.cell.mass.sum())
     fastest = np.abs(np.linalg.eigvals(slopes[:moving, :moving])).max()
-    fastest = np.abs(linear.rates[np.flatnonzero(angles)]).max(initial=fastest)
+    fastest = np.abs(linear.rates[np.isin(field.index, np.flatnonzero(angles))]).max(
+        initial=fastest
+    )
     first, nothing = 1e-4 / (fastest or 1.0), np.zeros(field.size)
     course = Course(
         tolerance=1e-3,
         span=nothing + np.where(angles, 1, np.inf),
-        low=nothing + logs,
+        low=nothing + low,
         share=1e-4,
         first_step=first,
         longest_step=np.inf,

@@ -1,8 +1,9 @@
-"""One cell in time, by four-stage Radau IIA collocation: of order 7, and stable however stiff.
+"""Cells in time, by four-stage Radau IIA collocation: of order 7, and stable however stiff.
 
 It solves E du/dt = Φ(u) of field.py, means included, and keeps every stage, from which
 `step_maps` works out how disturbances grow. Its Gaussian elimination skips zeros, which LAPACK
 would not do: with an unknown's stages side by side and the medium last, most entries stay zero.
+Unequal cells are eliminated one by one, which leaves the equations of what they share.
 """
 
 import math
@@ -28,14 +29,17 @@ RETURNED, TIME_UP, FULL, STUCK = range(4)
 
 
 class Rates(NamedTuple):
-    """A `Field` with its inputs in `registers`, which has a column for each stage."""
+    """A `Field` with its inputs in `registers`, which has a column for each stage and cell."""
 
     code: Ints
     rate_code: Ints
     registers: Floats
     rate_places: Ints
     slope_places: Ints
-    mass: Floats
+    mass: Floats  # of one cell's unknowns
+    layout: Ints  # over (cell, unknown): its place in the whole state
+    share: Floats
+    own: int  # how many of the unknowns are eliminated with each cell
 
 
 class Course(NamedTuple):
@@ -70,41 +74,87 @@ def _dense(step: Floats, i: int, theta: float) -> float:
 
 
 @inner
+def _factor_all(rates: Rates, work: Floats, order: Ints, stages: int) -> None:
+    """`work` has a matrix for each cell, and then gets that of the shared unknowns."""
+    own, size, border = stages * rates.own, stages * len(rates.mass), work[-1]
+    for c, share in enumerate(rates.share):
+        block = work[c]
+        factor(block, order[c], own, size)
+        if own < size:
+            substitute_back(block, own, size)
+        for i in range(own, size):
+            for j in range(own, size):
+                left = block[i, j]
+                for k in range(own):
+                    left -= block[i, k] * block[k, j]
+                border[i - own, j - own] = share * left + (border[i - own, j - own] if c else 0)
+    factor(border, order[-1], size - own, size - own)
+
+
+@inner
+def _solve_all(rates: Rates, work: Floats, order: Ints, stages: int) -> float:
+    """In place, for the last row of each cell's matrix. Gives the longest of the solutions."""
+    own, size, shared = stages * rates.own, stages * len(rates.mass), work[-1, -1]
+    for c, share in enumerate(rates.share):
+        block, x = work[c], work[c, -1]
+        solve(block, order[c], x, own)
+        for i in range(own, size):
+            for k in range(own):
+                x[i] -= block[i, k] * x[k]
+            shared[i - own] = share * x[i] + (shared[i - own] if c else 0)
+    solve(work[-1], order[-1], shared, size - own)
+    longest = 0.0
+    for c in range(len(rates.share)):
+        block, x, square = work[c], work[c, -1], 0.0
+        for j in range(own, size):
+            x[j] = shared[j - own]
+            for k in range(own):
+                x[k] -= block[k, j] * x[j]
+        for i, mass in enumerate(rates.mass):
+            for s in range(stages):
+                square += mass * x[i * stages + s] ** 2
+        longest = max(longest, square) if square == square else math.inf
+    return math.sqrt(longest)
+
+
+@inner
 def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, order: Ints) -> bool:
     """Newton's method on the stages, which hold a guess. It works in units of `scale`."""
-    size, r, x = len(scale), rates.registers, work[-1]
+    (cells, size), r = rates.layout.shape, rates.registers
     before = math.inf
     for iteration in range(10):
         for s in range(STAGES):
             for i in range(size):
-                r[i, s] = step[s + 1, i]
-        carry_out(rates.rate_code if iteration else rates.code, r, STAGES)
-        for s in range(STAGES):
-            for i in range(size):
-                row, by = i * STAGES + s, (h if rates.mass[i] else 1.0) / scale[i]
-                x[row] = by * r[rates.rate_places[i], s]
-                for t in range(STAGES):
-                    rise = step[t + 1, i] - step[0, i]
-                    x[row] -= rates.mass[i] * SLOPES[s, t] * rise / scale[i]
-                if iteration == 0:
-                    for j in range(STAGES * size):
-                        work[row, j] = 0
-                    for j in range(size):
-                        slope = r[rates.slope_places[i, j], s]
-                        work[row, j * STAGES + s] = (
-                            -by * slope * scale[j] if math.isfinite(slope) else 0
-                        )
+                for c in range(cells):
+                    r[i, s * cells + c] = step[s + 1, rates.layout[c, i]]
+        carry_out(rates.rate_code if iteration else rates.code, r, STAGES * cells)
+        for c in range(cells):
+            block, x, index = work[c], work[c, -1], rates.layout[c]
+            for i, k in enumerate(index):
+                by, inertia = (h if rates.mass[i] else 1.0) / scale[k], rates.mass[i] / scale[k]
+                for s in range(STAGES):
+                    row, column = i * STAGES + s, s * cells + c
+                    x[row] = by * r[rates.rate_places[i], column]
                     for t in range(STAGES):
-                        work[row, i * STAGES + t] += rates.mass[i] * SLOPES[s, t]
+                        x[row] -= inertia * SLOPES[s, t] * (step[t + 1, k] - step[0, k])
+                    if iteration:
+                        continue
+                    for j in range(STAGES * size):
+                        block[row, j] = 0
+                    for j in range(size):
+                        slope = r[rates.slope_places[i, j], column]
+                        if math.isfinite(slope):
+                            block[row, j * STAGES + s] = -by * slope * scale[index[j]]
+                    for t in range(STAGES):
+                        block[row, i * STAGES + t] += rates.mass[i] * SLOPES[s, t]
         if iteration == 0:
-            factor(work, order, STAGES * size, STAGES * size)
-        solve(work, order, x, STAGES * size)
-        length = 0.0
-        for s in range(STAGES):
-            for i in range(size):
-                step[s + 1, i] += x[i * STAGES + s] * scale[i]
-                length += rates.mass[i] * x[i * STAGES + s] ** 2
-        length = math.sqrt(length)
+            _factor_all(rates, work, order, STAGES)
+        length = _solve_all(rates, work, order, STAGES)
+        for c in range(cells):
+            for i in range(rates.own if c else size):
+                k = rates.layout[c, i]
+                for s in range(STAGES):
+                    step[s + 1, k] += work[c, -1, i * STAGES + s] * scale[k]
         if length < 1e-3:
             return True
         if not length < before:
@@ -115,29 +165,30 @@ def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, o
 
 @inner
 def _error(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, order: Ints) -> float:
-    size, r, x = len(scale), rates.registers, work[-1]
+    (cells, size), r = rates.layout.shape, rates.registers
     for i in range(size):
-        r[i, 0] = step[0, i]
-    carry_out(rates.code, r, 1)
-    for i in range(size):
-        by = (h if rates.mass[i] else 1.0) / scale[i]
-        x[i] = rates.mass[i] * by * r[rates.rate_places[i], 0]
-        for s in range(STAGES):
-            x[i] -= rates.mass[i] * POWERS[0, s] * (step[s + 1, i] - step[0, i]) / scale[i]
-        for j in range(size):
-            slope = r[rates.slope_places[i, j], 0]
-            work[i, j] = -by * slope * scale[j] if math.isfinite(slope) else 0
-        work[i, i] += rates.mass[i] / _FILTER
-    factor(work, order, size, size)
-    solve(work, order, x, size)
-    error, flipped = 0.0, False
-    for i in range(size):
-        flipped ^= (work[i, i] < 0) != (order[i] != i)
-    if flipped:  # a mode grows so much within this step that the method would damp it
-        return 4.0
-    for i in range(size):
-        error += rates.mass[i] * x[i] ** 2
-    return math.sqrt(error)
+        for c in range(cells):
+            r[i, c] = step[0, rates.layout[c, i]]
+    carry_out(rates.code, r, cells)
+    for c in range(cells):
+        block, x, index = work[c], work[c, -1], rates.layout[c]
+        for i, k in enumerate(index):
+            by = (h if rates.mass[i] else 1.0) / scale[k]
+            x[i] = rates.mass[i] * by * r[rates.rate_places[i], c]
+            for s in range(STAGES):
+                x[i] -= rates.mass[i] * POWERS[0, s] * (step[s + 1, k] - step[0, k]) / scale[k]
+            for j in range(size):
+                slope = r[rates.slope_places[i, j], c]
+                block[i, j] = -by * slope * scale[index[j]] if math.isfinite(slope) else 0
+            block[i, i] += rates.mass[i] / _FILTER
+    _factor_all(rates, work, order, 1)
+    for c in range(cells + 1):
+        flipped = False
+        for i in range(rates.own if c < cells else size - rates.own):
+            flipped ^= (work[c, i, i] < 0) != (order[c, i] != i)
+        if flipped:  # a mode grows so much within this step that the method would damp it
+            return 4.0
+    return _solve_all(rates, work, order, 1)
 
 
 @inner
@@ -153,11 +204,11 @@ def _side(step: Floats, theta: float, course: Course) -> tuple[float, float]:
 
 @entry
 def advance(
-    rates: Rates, course: Course, steps: Floats, lengths: Floats, work: Floats, order: Ints
+    rates: Rates, course: Course, steps: Floats, lengths: Floats, room: tuple[Floats, Ints, Floats]
 ) -> tuple[int, int]:
     """Fill `steps` and `lengths`, from the state `steps[0, 0]`. Gives their number, and the end."""
-    start, size = steps[0, 0], steps.shape[2]
-    scale, peak = work[-2, :size], work[-3, :size]
+    start, size, (work, order, sizes) = steps[0, 0], steps.shape[2], room
+    scale, peak = sizes[0], sizes[1]
     for i in range(size):
         peak[i] = abs(start[i])
     count, failures, t, h, farthest, landing = 0, 0, 0.0, course.first_step, 0.0, False

@@ -21,7 +21,7 @@ _MOST_BRANCHES, _MOST_RHYTHMS, _MOST_UNSTABLE, _MOST_GAPS = 24, 10, 3, 4
 
 def frequency(kind: str, point: Solution) -> float:
     """That of the rhythm which is born or lost at a boundary, if there is one."""
-    if kind in ("synchrony", "fold", "cluster"):
+    if kind in ("synchrony", "fold", "cluster", "locking"):
         return float(2 * np.pi / point.detail.shape.period)
     if kind == "homoclinic":
         return 0.0
@@ -76,6 +76,9 @@ class Line:
     changes: list[tuple[Change, Branch]] = field(default_factory=list)  # of any kind or none
     probes: list[tuple[Floats, list[Floats]]] = field(default_factory=list)  # of `follow_rhythms`
     grouped: "list[Line] | None" = None  # see `in_groups`
+    reach: tuple[float, float] = (0.0, 1.0)  # the places between which rhythms are followed
+    most_folds: int = 100  # of a rhythm, each way
+    costly: "Line | None" = None  # see costly.py
     apart: "list[Line]" = field(default_factory=list)  # see apart.py
     _followed: list[Floats] = field(default_factory=list)  # signatures of steady branches
     _born: dict[Solution, Solution | None] = field(default_factory=dict)  # at each Hopf point
@@ -178,13 +181,14 @@ class Line:
 
         Unless `thorough`, a place that already has a stable rhythm is left alone.
         """
-        for hopf in [b.point for b in self.boundaries if b.kind == "death"]:
+        hopfs = (b.point for b in self.boundaries if b.kind == "death")
+        for hopf in [point for point in hopfs if self.reach[0] <= point.v[-1] <= self.reach[1]]:
             self._born[hopf] = seeds.born(self.rhythms, hopf.place, self.rest.state(hopf)[0])
             if small := self._born[hopf]:
                 self.follow(small)
         for t, states in probes:
             self._probe(t, states, thorough)
-        for t in self._gaps()[:_MOST_GAPS]:
+        for t in self.gaps():
             self._probe(t, [self.rest.state(point) for point in self.at(t[0], False)], False)
         self.find_changes()
 
@@ -205,16 +209,17 @@ class Line:
                 self.doubt("irregular", t)
                 break
 
-    def _gaps(self) -> list[Floats]:
+    def gaps(self) -> list[Floats]:
         """The middle of each stretch in which nothing is known to be stable, nor has been tried."""
         ends = [point.v[-1] for b in self.periodic for point in (b.points[0], b.points[-1])]
         marks = sorted([0, 1, *ends, *(b.point.v[-1] for b in self.boundaries if b.matters)])
+        marks = np.clip(marks, *self.reach).tolist()
         return [
             np.array([t])
             for a, b in pairwise(marks)
             if b - a > 1e-4 and not any(a < tried[0] < b for tried, _ in self.probes)
             if not (self.resting(t := (a + b) / 2) or self.attracting(t))
-        ]
+        ][:_MOST_GAPS]
 
     def find_changes(self) -> None:
         """The boundaries of the rhythms that have been followed."""
@@ -278,7 +283,9 @@ class Line:
         known = [
             branch for branch in self.periodic if passes(branch.signatures, seed.signature, 0.01)
         ]
-        self.periodic += [] if known else [branch_through(self.rhythms, seed)]
+        if not known:
+            box = np.array(self.reach)[:, None]
+            self.periodic.append(branch_through(self.rhythms, seed, self.most_folds, box))
         return (known or self.periodic)[-1]
 
     def _add_periodic(self, change: Change, branch: Branch) -> None:
@@ -288,7 +295,7 @@ class Line:
         same = [b.kind for b in self.boundaries if abs(b.point.v[-1] - point.v[-1]) < margin]
         if change.cliff and (self._on_saddle_node(point) or point not in self._ended):
             return
-        parting = change.test == TRANSVERSE or kind == "cluster"
+        parting = change.test == TRANSVERSE or kind in ("cluster", "locking")
         if parting and not change.cliff:
             # Where a rhythm of groups branches from another, its multiplier only touches 1.
             around = branch.points[int(change.position) :][:2]

@@ -23,8 +23,9 @@ _STILL = 1e-8  # of its level: a strain with a smaller amplitude takes no part i
 def levels(surface: Rest | Rhythms, place: Floats, mean: Floats) -> dict[str, float]:
     """By variable. At rho = inf the medium has the cells' mean."""
     culture = surface.where.culture
-    mean = np.where(np.abs(mean) < 1e-20 * culture.scale, 0, mean)
-    found = dict(zip(culture.field.system.variables, mean.tolist(), strict=False))
+    mean = np.where(np.abs(mean) < 1e-20 * culture.scale[culture.field.index[0]], 0, mean)
+    named = zip(culture.field.system.variables, mean.tolist(), strict=False)
+    found = {x: value for x, value in named if x in culture.system.variables}
     pooled = _pooled(surface, place, found) if culture.dense else {}
     return found | {f"{x}_medium": pooled[x] for x in pooled if x in culture.dense}
 
@@ -58,19 +59,28 @@ def in_rhythm(rhythms: Rhythms, point: Solution) -> dict[str, float]:
     culture = rhythms.where.culture
     place = rhythms.where.places(point.place)
     path = point.detail.path
-    stages, shares = path.steps[:, 1:], path.shares
-    observed = culture.observed(stages[:, :, None], place)
-    finely = culture.observed(path.within(slice(None), np.arange(32) / 32)[:, :, None], place)
+    index, shares = culture.field.index, path.shares
+    stages, finely = path.steps[:, 1:][..., index], path.within(slice(None), np.arange(32) / 32)
+    observed, finely = (culture.observed(u, place) for u in (stages, finely[..., index]))
+    turning = (point.detail.shape.winding + np.zeros(culture.field.size))[index]
+    if not np.allclose(culture.observed(stages + turning, place), observed):
+        observed = finely = observed * np.nan  # an angle itself, which has no level
     level = float((shares * observed).sum())
     amplitude = float(np.sqrt(2 * (shares * (observed - level) ** 2).sum()))
-    frequency, means = 2 * np.pi / point.detail.shape.period, np.tensordot(shares, stages, 2)
+    frequency = 2 * np.pi / point.detail.shape.period
+    means = culture.share @ np.where(turning, np.nan, np.tensordot(shares, stages, 2))
+    each, together = (amplitude, 1.0) if len(index) == 1 else (np.nan, np.nan)
+    if len(index) > 1 and amplitude > 0 and not culture.seen_unequally:
+        seen = culture.seen(stages, place, culture.share)
+        swings = np.tensordot(shares, (seen - np.tensordot(shares, seen, 2)) ** 2, 2)
+        together = (amplitude / (each := float(np.sqrt(2 * swings @ culture.share)))) ** 2
     return {
         "amplitude": amplitude,
         "level": level,
         "minimum": float(finely.min()),
         "maximum": float(finely.max()),
         **dict.fromkeys(("frequency", "cell_frequency"), float(frequency)),
-        **({} if culture.seen_unequally else {"cell_amplitude": amplitude, "synchrony": 1.0}),
+        **({} if culture.seen_unequally else {"cell_amplitude": each, "synchrony": together}),
         **_level_columns(rhythms, place, means),
         **_of_strains(culture, place, path, amplitude),
         "stable": is_stable(point, rhythmic=True),

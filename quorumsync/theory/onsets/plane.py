@@ -17,6 +17,7 @@ from quorumsync.theory.rhythms.seeds import attracts, reached
 from quorumsync.theory.steady.seeds import steady_states
 from quorumsync.theory.steady.states import STABILITY, Rest
 from .apart import EVERY_SIZE, can_rest_apart, follow_apart, outermost, pairs
+from .costly import followed
 from .line import Bifurcation, Line, frequency
 from .search import follow_steady, has_rhythms, in_groups, rough_line, spread
 
@@ -76,6 +77,17 @@ class Plane:
         for line in self.lines:
             for grouped in in_groups(line):
                 plane._trace(grouped)
+        return plane._with_doubts(self.curves)
+
+    @np.errstate(all="ignore")
+    def costly(self) -> "Plane":
+        """The same for the rhythms of costly.py, which are sought on five of the lines."""
+        plane = Plane(self.culture)
+        for line in self.lines[1:LINES:2] + self.lines[LINES + 1 :: 4]:
+            line.costly = found = followed(line, spread(4)[:, None])
+            plane._trace(replace(found, boundaries=[b for b in found.boundaries if b.rhythmic]))
+            if strained := found.rhythms.where.culture.strained:
+                plane.doubts["delay"] = list(strained)
         return plane._with_doubts(self.curves)
 
     def _with_doubts(self, more: Iterable[Curve] = ()) -> "Plane":

@@ -34,14 +34,18 @@ def without_rhythms(culture: Culture, most: int = _MOST_VARIABLES) -> str | None
     reasons = {
         "the cells differ": not culture.identical,
         "there is a delay": field.sources.size,
-        "a rate jumps": field.jumps and field.mass.sum() > 1,  # which has no derivative
+        "a rate jumps": field.jumps and _can_cycle(culture),  # which has no derivative
         f"there are more than {most} variables": field.mass.sum() > most,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
 def has_rhythms(culture: Culture, most: int = _MOST_VARIABLES) -> bool:
-    return culture.field.mass.sum() > 1 and not without_rhythms(culture, most)
+    return _can_cycle(culture) and not without_rhythms(culture, most)
+
+
+def _can_cycle(culture: Culture) -> bool:
+    return bool(culture.field.mass.sum() > 1 or culture.angles.any())
 
 
 def spread(count: int) -> Floats:
@@ -108,7 +112,7 @@ def follow_steady(line: Line, places: Floats, states: list[list[Floats]]) -> Non
     for t in places if culture.identical else ():
         if not line.resting(t[0]) and not (has_rhythms(culture) and line.at(t[0], False)):
             _follow_the_start(line, t)
-    if not line.steady:
+    if not line.steady and not culture.angles.any():  # which may just keep turning
         line.doubt("none", places[len(places) // 2])
     return None
 
@@ -136,7 +140,8 @@ def _is_singular(where: Slice, t: Floats, u: Floats) -> bool:
 def in_groups(line: Line) -> list[Line]:
     """A line for each grouping. They are kept, as `line.grouped`."""
     if line.grouped is None:
-        cultures = groupings(line.where.culture) if line.probes else []
+        turning = any(np.any(b.points[0].detail.shape.winding) for b in line.periodic)
+        cultures = groupings(line.where.culture) if line.probes and not turning else []
         line.grouped = [_grouped(line, culture) for culture in cultures]
     return line.grouped
 

@@ -45,6 +45,7 @@ class Grouped(Culture):
         self.share = np.array(self.groups) / whole.cells.N
         self.field = field_of(_in_groups(whole.field.system, self.share))
         self.scale = self.joined(np.tile(whole.scale, (count, 1)))
+        self.angles = np.zeros(self.field.size, bool)  # no group's rhythm may keep turning
         self.shifts = np.tile(np.arange(self.field.size), (count, 1))
         for k, shift in enumerate(self.shifts[:, : self.field.own]):
             shift[:] = np.roll(shift, -k * whole.field.own)

@@ -17,13 +17,12 @@ from quorumsync.numerics.surfaces import Reduced, Solution, corrected, distance,
 from quorumsync.theory.dynamics import radau
 from quorumsync.theory.dynamics.culture import Culture, Slice
 from quorumsync.theory.dynamics.field import Field
-from quorumsync.theory.dynamics.motion import Path, follow
+from quorumsync.theory.dynamics.motion import Path, follow, whole_turns
 from quorumsync.theory.steady.states import STATE_WEIGHT, impossible
 from .logarithms import logarithmic
 
 IN_PHASE, TURN, TRANSVERSE = 0, 1, 2  # the tests of a point
 _EXTINCT = -20  # the logarithm of a population, below which the rhythm is that without it
-_MOST_STEPS = 5000  # in a period
 
 
 class Scaled(Protocol):
@@ -44,13 +43,19 @@ class Shape:
     smallest: float  # the `size` at which the rhythm counts as having shrunk to rest
     size: float  # the largest span, against the variable's own size
     logs: Bools | bool = False  # the unknowns that are logarithms
+    winding: Floats | float = 0.0  # what angles gain in a period
 
     @classmethod
     def of(
-        cls, culture: Scaled, path: Path, smallest: float, logs: Bools | bool = False
+        cls,
+        culture: Scaled,
+        path: Path,
+        smallest: float,
+        logs: Bools | bool = False,
+        angles: Bools | bool = False,
     ) -> "Shape":
         least, most = path.steps.min(axis=(0, 1)), path.steps.max(axis=(0, 1))
-        typical = np.where(logs, 1, np.hypot((least + most) / 2, culture.scale))
+        typical = np.where(logs | angles, 1, np.hypot((least + most) / 2, culture.scale))
         size = float(((most - least) / typical * culture.field.mass).max())
         span = np.maximum(most - least, 1e-3 * size * typical)
         low = np.where(least * most > 0, np.minimum(np.abs(least), np.abs(most)), span)
@@ -59,10 +64,11 @@ class Shape:
             path.lengths.sum(),
             velocity,
             span,
-            np.where(logs, 1, low + 1e-9 * span),
+            np.where(logs | angles, 1, low + 1e-9 * span),
             smallest,
             size,
             logs,
+            whole_turns(path.states[-1] - path.steps[0, 0], angles),
         )
 
     def course(
@@ -102,6 +108,7 @@ class Rhythms:
     step: float = 0.08
     most_unstable: float = 1e4  # a rhythm with a larger multiplier takes too many steps to follow
     in_logarithms: bool = False  # whether what can die out may go in them
+    most_steps: int = 5000  # in a period
 
     def suited_to(self, alive: Bools | bool) -> "Rhythms":
         """In the unknowns for a rhythm in which these variables are above zero."""
@@ -131,7 +138,7 @@ class Rhythms:
 
     def weights(self, v: Floats) -> Floats:
         n, culture = len(v) - len(self.where.axes), self.where.culture
-        slack = np.where(culture.logs, 0.2, np.ones(culture.field.size))[:n]
+        slack = np.where(culture.logs, 0.2, ~culture.angles)[:n]
         state = STATE_WEIGHT / np.hypot(slack * v[:n], culture.scale[:n])
         return np.concatenate([state, np.ones(len(v) - n)])
 
@@ -159,6 +166,8 @@ class Rhythms:
             in_phase = largest(monodromy, apart if culture.system.strains else None)
             cycle = Cycle(shape, plain, in_phase, apart, _neutral(monodromy))
         stages, shares = plain.steps[:, 1:, : len(v) - ways], path.shares
+        if (angles := culture.angles[: len(v) - ways]).any():
+            stages = np.where(angles, np.sin(stages) + np.cos(stages), stages)
         mean, scale = np.tensordot(shares, stages, 2), culture.plain.scale[: len(v) - ways]
         swing = np.sqrt(np.tensordot(shares, (stages - mean) ** 2, 2)) / np.hypot(mean, scale)
         signature = np.concatenate(
@@ -177,7 +186,8 @@ class Rhythms:
             last=shape.size < shape.smallest
             or bool((culture.logs & (path.states.max(axis=0) < _EXTINCT)).any())
             or abs(cycle.in_phase) > self.most_unstable
-            or goes_round_twice(path, weights[:-ways]),
+            or goes_round_twice(path, weights[:-ways])
+            or not culture.resolves(path, self.where.places(v[-ways:])),
         )
         return self.described(point)
 
@@ -186,7 +196,7 @@ class Rhythms:
 
     def is_over(self, states: Floats) -> bool:
         """Whether cells that pass through these states have come to rest."""
-        size = np.hypot(states[-1], self.where.culture.scale)
+        size = self.where.culture.sizes(states[-1])
         return bool((np.ptp(states, axis=0) < 1e-6 * size).all())
 
     def around(self, u: Floats, inputs: Floats, shape: Shape, weights: Floats) -> Path:
@@ -197,10 +207,10 @@ class Rhythms:
         u, weights = np.concatenate([u, pad]), np.concatenate([weights, pad])
         course = shape.course(u, weights, self.precision, len(turns))
         course = course._replace(
-            goal=u[onward], normal=course.normal[onward], weights=weights[onward]
+            goal=u[onward] + shape.winding, normal=course.normal[onward], weights=weights[onward]
         )
         u = field.with_means(u[None], inputs[None])[0] if len(pad) else u
-        return follow(field, u, inputs, course, _MOST_STEPS)
+        return follow(field, u, inputs, course, self.most_steps)
 
     def _reduced(self, like: Shape, weights: Floats, v: Floats) -> Reduced | None:
         culture, n = self.where.culture, len(weights)
@@ -212,15 +222,23 @@ class Rhythms:
         turns, back = culture.turns, culture.turns[-1, :n]
         steps = np.concatenate([path.steps[..., turn] for turn in turns])
         cycle = Path(steps, np.tile(path.lengths, len(turns)), path.end)
-        gap, velocity = path.states[-1, back] - v[:n], path.velocities[-1, back]
+        gap, velocity = (path.states[-1] - like.winding)[back] - v[:n], path.velocities[-1, back]
         late = (normal @ gap) / (normal @ velocity)
-        shape = Shape.of(culture, cycle, like.smallest, culture.logs)
+        shape = Shape.of(culture, cycle, like.smallest, culture.logs, culture.angles)
         shape = replace(shape, period=shape.period - late * len(turns))
         if not shape.size > like.smallest / 5:
             return None
 
         path = path.cut(late)  # or the multipliers would be off by as much as the landing is
-        stages = path.steps[:, 1:]
+        reduced = self.linearised(path, inputs, nudges, weights, (late * velocity - gap) * weights)
+        return reduced and replace(reduced, detail=(cycle, shape, *reduced.detail))
+
+    def linearised(
+        self, path: Path, inputs: Floats, nudges: Floats, weights: Floats, right: Floats
+    ) -> Reduced | None:
+        """Newton's equations. Their detail is the slopes along the path, and the monodromy."""
+        culture, n, stages = self.where.culture, len(weights), path.steps[:, 1:]
+        turns, back = culture.turns, culture.turns[-1, :n]
         linear = culture.field.linear(stages, inputs[0, 0])
         by_place = culture.field.rates(stages[:, :, None], inputs[1:, 0]) - linear.rates[:, :, None]
         whole = np.concatenate([linear.slopes, by_place.swapaxes(-1, -2) / nudges], axis=-1)
@@ -237,9 +255,8 @@ class Rhythms:
             monodromy -= np.outer(ahead, ahead @ monodromy) / (ahead @ ahead)
         if not np.isfinite(monodromy).all():
             return None
-        matrix = (monodromy - np.eye(n, len(v))) * np.concatenate([weights, np.ones(len(nudges))])
-        detail = cycle, shape, linear.slopes, monodromy[:, :n]
-        return Reduced(matrix, (late * velocity - gap) * weights, detail)
+        matrix = (monodromy - np.eye(*monodromy.shape)) * np.r_[weights, np.ones(len(nudges))]
+        return Reduced(matrix, right, (linear.slopes, monodromy[:, :n]))
 
     def kind(self, test: int, point: Solution, cliff: bool = False) -> str | None:
         """Which boundary it is where this test of a rhythm vanishes, or the rhythm ends."""
@@ -324,7 +341,7 @@ def _neutral(monodromy: Floats) -> complex:
 def transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
     """Cells of one group and strain that part about their mean leave the medium as it is."""
     shared, found = culture.field.own, []
-    sizes = np.hypot(np.abs(path.states).max(axis=0), culture.scale)
+    sizes = culture.sizes(np.abs(path.states).max(axis=0))
     own = shared // len(culture.groups)
     if len(culture.turns) > 1 and culture.groups[0] > 1:
         slopes = np.concatenate([slopes[..., turn[:, None], turn] for turn in culture.turns])

@@ -24,7 +24,7 @@ class Logarithmic(Culture):
         self._plain_culture, self.logs = plain, np.array(logs)
         units = {name(plain.field.unknowns[i]): plain.scale[i] for i in np.flatnonzero(logs)}
         self.field = field_of(_in_logarithms(plain.field.system, units))
-        self.scale = np.where(logs, 1, plain.scale)
+        self.scale, self.low = np.where(logs, 1, plain.scale), np.array(logs, float)
         self._order = [plain.field.inputs.index(word) for word in self.field.inputs]
 
     @property

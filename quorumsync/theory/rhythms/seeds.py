@@ -1,6 +1,6 @@
 """A first rhythm to follow: where a start leads, or what is born at a Hopf point."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,19 +26,19 @@ def reached(
     """
     rhythms = rhythms.suited_to(u > 0)
     culture = rhythms.where.culture
-    u, inputs = culture.encoded(u), culture.inputs(rhythms.where.places(t[None]))[0, 0]
+    u, inputs = (
+        culture.encoded(culture.extended(u)),
+        culture.inputs(rhythms.where.places(t[None]))[0, 0],
+    )
     unstable = None
     for most in _STEPS[:attempts]:
-        path = transient(culture.field, u, inputs, most, logs=culture.logs)
+        path = transient(culture.field, u, inputs, most, culture.angles, culture.low)
         if path.end != radau.FULL or path.diverges:
             return unstable, False
         u = path.states[-1]
         if rhythms.is_over(path.states[most // 2 :]):
             return unstable, False
-        for lap in laps(path, culture.field.mass / np.hypot(u, culture.scale)):
-            shape = Shape.of(culture, lap, 0, culture.logs)
-            shape = replace(shape, smallest=_SMALLEST * shape.size)
-            point = rhythms.through(lap.states[-1], t, shape)
+        for point in closed(rhythms, t, path):
             if attracts(point):
                 return point, True
             unstable = unstable or (point if point and not point.last else None)
@@ -48,10 +48,19 @@ def reached(
             if attracts(point := reached(rhythms, t, without, attempts=2)[0]):
                 return point, True
     states = culture.decoded(path.states)
-    pieces = np.array_split(states / np.hypot(states[-1], culture.plain.scale), 6)
+    pieces = np.array_split(states / culture.plain.sizes(states[-1]), 6)
     spans = [np.ptp(piece, axis=0).max() for piece in pieces]
     fading = (np.diff(spans) < 0).all() or spans[-1] < 0.01  # a spiral may take long to rest
     return unstable, not fading
+
+
+def closed(rhythms: Rhythms, t: Floats, path: Path) -> Iterator[Solution | None]:
+    """The rhythm near each of a path's `laps`."""
+    culture, u = rhythms.where.culture, path.states[-1]
+    for lap in laps(path, culture.field.mass / culture.sizes(u), culture.angles):
+        shape = Shape.of(culture, lap, 0, culture.logs, culture.angles)
+        start = lap.states[-1] - whole_turns(u, culture.angles)
+        yield rhythms.through(start, t, replace(shape, smallest=_SMALLEST * shape.size))
 
 
 def from_the_start(rhythms: Rhythms, t: Floats, rests: Iterable[Floats]) -> Solution | None:
@@ -107,8 +116,9 @@ def _leading_pair(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[complex, np.n
 
 def beside(rhythms: Rhythms, t: Floats, u: Floats) -> Floats | None:
     """A state a little way out from the steady state `u`, if cells in phase leave that."""
-    value, vector = _leading_pair(rhythms, t, u)
-    culture, u = rhythms.where.culture, u + 0.05 * vector.real
+    culture = rhythms.where.culture
+    value, vector = _leading_pair(rhythms, t, u := culture.extended(u))
+    u = u + 0.05 * vector.real
     alive = np.maximum(np.abs(u), 1e-3 * culture.floor)  # what is extinct may invade
     return np.where(culture.vanishing, alive, u) if value.real > 0 else None
 
@@ -120,7 +130,7 @@ def born(rhythms: Rhythms, t: Floats, u: Floats) -> Solution | None:
     """
     rhythms = rhythms.suited_to(u > 0)
     culture = rhythms.where.culture
-    value, vector = _leading_pair(rhythms, t, u := culture.encoded(u))
+    value, vector = _leading_pair(rhythms, t, u := culture.encoded(culture.extended(u)))
     moving, typical = culture.field.mass > 0, np.where(culture.logs, 1, np.hypot(u, culture.scale))
     size = 1.5 * _SMALLEST
     for _ in range(4 if value.imag > 0 else 0):
