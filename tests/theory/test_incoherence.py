@@ -199,11 +199,12 @@ def test_a_map_has_the_curve_and_explain_and_info_use_it(cli):
     assert [curve.get_xdata().min(), curve.get_xdata().max()] == pytest.approx([0.15, 0.35])
 
 
+@pytest.mark.filterwarnings("ignore:The model does not fit")  # the data are made up
 def test_a_simulated_fit_gives_the_onset_of_infinitely_many_cells():
-    config = phases(f"2 + 0.3*xi + a*{PULL}", cells={"xi": "uniform"}, a=1.1, N=16)
+    config = phases(f"2 + 0.3*xi + a*{PULL}", cells={"xi": "uniform"}, a=1.1, N=24)
     config["model"]["observe"] = "cos(th)"
     config["start"] = {"th": [0, 2 * np.pi]}
-    config["simulation"] = {"transient": 15, "measure": 10, "early_stop": False}
+    config["simulation"] = {"transient": 30, "measure": 20, "early_stop": False}
     data = {"K": [0.1, 0.6, 1], "amplitude": [0.1, 0.95, 0.985], "amplitude_err": [0.1, 0.01, 0.01]}
     found = quorumsync.fit(config, data=data, free="a", threads=1)
     assert found.critical.value * found.parameters["a"].value == pytest.approx(
