@@ -84,11 +84,13 @@ def logged_on(stream: TextIO | None) -> Iterator[None]:
 
 
 @contextmanager
-def counting(total: float | None, what: str) -> Iterator[Callable[..., None]]:
+def counting(
+    total: float | None, what: str, news: Callable[[], str] = str
+) -> Iterator[Callable[..., None]]:
     """Yields `step(amount=1)`, to call as parts of `total` get done. Short work stays silent.
 
     A thread of its own does the talking, so one long step, or work of an unknown `total`, is
-    shown too. Whatever counts within it is silent.
+    shown too. Whatever counts within it is silent. `news` is added to what it says.
     """
     stream, done = _STREAM.get(), [0.0]
 
@@ -106,7 +108,7 @@ def counting(total: float | None, what: str) -> Iterator[Callable[..., None]]:
         while not over.wait(_FIRST_LINE / 8):
             spent, share = time.monotonic() - started, done[0] / total if total else None
             status = f"{duration(spent / share - spent)} left" if share else None
-            meter.show(share, status or f"{duration(spent)} so far")
+            meter.show(share, (status or f"{duration(spent)} so far") + news())
 
     thread = threading.Thread(target=talk, daemon=True)
     thread.start()

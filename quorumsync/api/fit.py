@@ -1,7 +1,7 @@
 """`quorumsync.fit`: parameters and the critical density from measurements (docs/fit.md)."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +58,7 @@ def fit(
     """
     source = data_source(data, data_column, data_scale, sheet=sheet, header=header, where=where)
     outputs = [output] if isinstance(output, str | os.PathLike) else list(output or ())
-    found = find_fit(config, overrides, source, free, solve_for, outputs, overwrite, threads, [])
+    found = find_fit(config, overrides, source, free, solve_for, outputs, overwrite, threads)
     for path in outputs:
         write_fit(found, path)
     if found.misses:
@@ -75,21 +75,22 @@ def find_fit(
     outputs: Sequence[PathLike],
     overwrite: bool,
     threads: int | None,
-    notes: list[str],
+    tell: Callable[..., None] = lambda *notes: None,
 ) -> Fit:
-    """Everything is checked before the search. Remarks on the input are added to `notes`."""
+    """Everything is checked before the search. Remarks on the input go to `tell` then."""
     if data is None:
         raise InputError("data: give the measurements, as in --data measured.csv.")
     with prefixed("threads"):
         threads = None if threads is None else whole(threads, 1, 10**4)
     config = load_config(config_of(source), overrides)
-    notes += config.notes
+    notes = list(config.notes)
     for path in outputs:
         check_not_an_input(path, config, data.data)
         check_name(path, (".toml", *SUFFIXES), overwrite)
     unknowns = Unknowns(config, words_in(free))
     name = None if solve_for is None else solved_name(config, str(solve_for))
     evidence = Evidence(config, read_data(config, data, notes), unknowns.names, notes)
+    tell(*notes)
     return fit_evidence(config, unknowns, evidence, name, threads)
 
 

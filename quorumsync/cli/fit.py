@@ -1,5 +1,6 @@
 """`quorumsync fit`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     required=True,
     multiple=True,
     metavar="NAMES",
-    help="The parameters to estimate. scale is the unknown unit of amplitudes and levels.",
+    help="The parameters to estimate. scale and time_scale are the unknown units of the data.",
 )
 @click.option(
     "--solve-for",
@@ -48,8 +49,8 @@ def command(
     """Estimate parameters and the critical density from measurements, with 95% intervals.
 
     The table has a column for each parameter that was varied, and any of amplitude, period,
-    frequency, phase, level and synchrony. In CONFIG, a free parameter's number is its start, and a
-    range is its bounds.
+    frequency, rate, phase, level and synchrony. In CONFIG, a free parameter's number is its start,
+    and a range is its bounds.
 
     \b
     Examples:
@@ -58,15 +59,19 @@ def command(
     """
     from quorumsync.api.fit import find_fit, write_fit
     from quorumsync.records.data import data_source
+    from quorumsync.records.fit import Interrupted
 
     if file and config:
         raise InputError(f"{file} and --config {config} both name a config. Give one.")
-    notes: list[str] = []
     overrides, data = flags.parse_assignments(assignments), data_source(**table)
-    found = find_fit(
-        file or config, overrides, data, free, solve_for, outputs, overwrite, threads, notes
-    )
-    tell(*notes)
+    stopped = None
+    try:
+        found = find_fit(
+            file or config, overrides, data, free, solve_for, outputs, overwrite, threads, tell
+        )
+    except Interrupted as interrupt:  # half a fit does not replace a whole one
+        found, stopped = interrupt.fit, interrupt
+        outputs = tuple(x for x in outputs if x.lower().endswith(".toml") and not Path(x).exists())
     if style == "json":
         click.echo(to_json(_as_data(found)))
     elif style == "csv":
@@ -77,6 +82,8 @@ def command(
     for path in outputs:
         write_fit(found, path)
         tell(f"Wrote {path}.")
+    if stopped:
+        raise stopped
 
 
 def _as_data(found: "Fit") -> dict[str, Any]:
@@ -93,7 +100,7 @@ def _report(found: "Fit") -> str:
     table, estimates = found.table(), filter(None, [*found.parameters.values(), found.critical])
     columns = {"name": table["name"], "value": table["value"]}
     columns["95% interval"] = [estimate.interval() for estimate in estimates]  # type: ignore[assignment]
-    last = f"χ² = {found.chi2:.4g}, with {found.dof} degrees of freedom."
+    last = f"χ² = {found.chi2:.4g}" + f", with {found.dof} degrees of freedom." * bool(found.dof)
     if found.solve_for and not found.critical:
         last += f" The fitted model has no onset along {found.solve_for}."
     return f"{found.description}\n\n{format_columns(columns, 'table')}\n{last}"

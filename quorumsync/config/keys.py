@@ -26,7 +26,7 @@ class Keys:
         self.sections = {"model": ("name",), **dict.fromkeys(self.open[:-1], ()), **model.sections}
         self.sections |= model.space_sections if in_space else {}
         self.sections["model"] += ("events",)  # written as [[events]]
-        self.sections |= {"simulation": _SIMULATION, "labels": (), "fit": ("scale",)}
+        self.sections |= {"simulation": _SIMULATION, "labels": (), "fit": ("scale", "time_scale")}
         self._section_of = {key: name for name, keys in self.sections.items() for key in keys}
         self._spellings = {key.casefold(): key for key in self._section_of}
         self._spellings |= {w: key for w, key in model.spellings.items() if key in self._section_of}

@@ -54,7 +54,7 @@ def resolve(entries: Entries) -> Config:
         **dict(zip(EXPERIMENTS, experiment, strict=True)),
         "lyapunov": settings.lyapunov or None,  # a file without it keeps its older format
         **{f"labels.{name}": text for name, text in labels.items()},
-        "scale": entries.get("scale", _scale, None),
+        **{key: entries.get(key, _scale, None) for key in ("scale", "time_scale")},
     }
     resolved = {keys.dotted(key): value for key, value in resolved.items() if value is not None}
     source, notes, inputs = entries.file or "config", tuple(entries.notes), tuple(entries.inputs)

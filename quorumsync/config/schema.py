@@ -60,6 +60,11 @@ class Config:
         return self.resolved.get("fit.scale", 1.0)
 
     @property
+    def time_scale(self) -> float:
+        """A measured time over the model's, likewise."""
+        return self.resolved.get("fit.time_scale", 1.0)
+
+    @property
     def for_pictures(self) -> dict[str, Any]:
         """The keys that change no number."""
         return {key: value for key, value in self.resolved.items() if key.startswith(_FOR_PICTURES)}

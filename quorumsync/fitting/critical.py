@@ -1,7 +1,7 @@
 """What follows from a fit, with its uncertainty: the onset, and the curves between the data."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,9 @@ from quorumsync.core.prediction import States
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.progress import counting
+from quorumsync.records.data import RATES
 from quorumsync.records.fit import Curve, Drawing, Group
-from .evidence import RATES, Evidence, Series
+from .evidence import Evidence, Series
 from .problem import Minimum, Objective
 from .profiles import Target
 from .unknowns import Unknown
@@ -51,6 +52,7 @@ class OnsetLine:
     problem: Objective
     axis: Unknown  # its window is that of the data
     held: dict[str, float]
+    replicate: int = field(default=0, kw_only=True)  # of a simulation
 
     @classmethod
     def of(cls, problem: Objective, name: str, x: Floats) -> "OnsetLine":
@@ -74,21 +76,24 @@ class OnsetLine:
 
     def margins(self, X: Floats, places: Floats) -> Floats:
         """Over (set, place). NaN where the model has no state at all."""
-        onset = self.problem.predictor.onset(*self.problem.points(X, self.settings(places)))
-        return onset.reshape(len(X), -1)
+        points, labels = self.problem.points(X, self.settings(places))
+        points |= {"replicate": np.full(len(labels), self.replicate)} if self.replicate else {}
+        return self.problem.predictor.onset(points, labels).reshape(len(X), -1)
 
-    def onsets(self, x: Floats, beyond: float, count: int) -> list[Onset]:
+    def onsets(self, x: Floats, beyond: float, count: int, most: int = 6) -> list[Onset]:
         """Roughly, within a factor `beyond` of the data. The nearest to the data is first."""
         low, high = self.axis.coordinate(np.array(self.axis.window))
         outward = math.log(beyond) * np.linspace(0, 1, count + 1)[1:] ** 1.5
         places = np.unique(np.r_[low - outward, np.linspace(low, high, 2 * count), high + outward])
         rhythm = self.margins(x[None], places)[0] > 0
-        found = [
-            (self.narrowed(x, *places[k : k + 2]), not rhythm[k])
-            for k in np.flatnonzero(rhythm[1:] != rhythm[:-1])[:6]
-        ]
-        onsets = [Onset(place, rising) for place, rising in found if place is not None]
-        return sorted(onsets, key=lambda o: (max(low - o.place, o.place - high, 0), not o.rising))
+
+        def rank(onset: Onset) -> tuple[float, bool]:
+            return max(low - onset.place, onset.place - high, 0), not onset.rising
+
+        changes = np.flatnonzero(rhythm[1:] != rhythm[:-1]).tolist()
+        changes.sort(key=lambda k: rank(Onset(places[k : k + 2].mean(), not rhythm[k])))
+        found = [(self.narrowed(x, *places[k : k + 2]), not rhythm[k]) for k in changes[:most]]
+        return sorted((Onset(at, rising) for at, rising in found if at is not None), key=rank)
 
     def narrowed(self, x: Floats, low: float, high: float) -> float | None:
         """The onset between two places. Several are tried at once, which suits a simulation too."""
@@ -115,25 +120,35 @@ class OnsetLine:
         ).reshape(2, 2)
         return bool(near.sum() < far.sum() / 3)
 
-    def plane(self, best: Minimum, onset: Onset) -> tuple[Target, float] | None:
+    def plane(self, best: Minimum, onset: Onset, afresh: bool) -> tuple[Target, float] | None:
         """For an onset that can only be bracketed: a plane through those of some nearby fits, and
-        how far they scatter around it."""
+        how far 95% scatter around it. With `afresh`, each is sought anew in another replicate."""
+        from scipy.special import stdtrit
+
         unknowns, size = self.problem.unknowns, len(self.problem.unknowns.of_model)
         variances, directions = np.linalg.eigh(best.covariance[:size, :size])
         axes = directions * np.clip(2 * np.sqrt(np.abs(variances)), 10 * self.resolution, 0.4)
-        X = np.tile(best.x, (2 * size + 1, 1))
-        X[1:, :size] += np.vstack([axes.T, -axes.T])
+        X = np.tile(best.x, (2 * size + 1 + 3 * afresh, 1))
+        X[len(X) - 2 * size :, :size] += np.vstack([axes.T, -axes.T])
         X, at = np.clip(X, unknowns.low, unknowns.high), onset.place
-        places = [
-            self.narrowed(x, at - 0.4, at + 0.4) or self.narrowed(x, at - 2, at + 2) for x in X
-        ]
+
+        def place(k: int, x: Floats) -> float | None:
+            if not afresh:
+                return self.narrowed(x, at - 0.4, at + 0.4) or self.narrowed(x, at - 2, at + 2)
+            found = replace(self, replicate=k).onsets(x, 10, 5, 1)
+            return next((other.place for other in found if other.rising == onset.rising), None)
+
+        places = [place(k, x) for k, x in enumerate(X, 1)]
         if None in places:
             return None
         design = np.column_stack([np.ones(len(X)), X - best.x])
         plane = np.linalg.lstsq(design, np.array(places))[0]
-        miss = np.linalg.norm(design @ plane - np.array(places)) / np.sqrt(max(size, 1))
+        freedom = max(len(X) - size - 1, 1)
+        miss = np.linalg.norm(design @ plane - np.array(places)) / np.sqrt(freedom)
         target = Target(lambda X, near: plane[0] + (X - best.x) @ plane[1:])
-        return target, math.hypot(miss, self.resolution / 2)
+        return target, math.hypot(
+            miss * (stdtrit(freedom, 0.975) if afresh else 2), self.resolution
+        )
 
     def target(self, onset: Onset) -> Target:
         """One step of Newton's method, from a place near the onset."""
@@ -170,7 +185,7 @@ class IncoherenceLine(OnsetLine):
         return float(places[nearest[0]]) if "incoherence" in kinds[nearest] else None
 
 
-MOST_GROUPS = 8  # with more, rows are drawn against the model's value for each, and no curves
+MOST_GROUPS = 12  # with more, rows are drawn against the model's value for each, and no curves
 
 
 def plausible(problem: Objective, best: Minimum, ends: list[Floats]) -> Floats:
@@ -190,7 +205,10 @@ def plausible(problem: Objective, best: Minimum, ends: list[Floats]) -> Floats:
 
 
 def drawing(problem: Objective, best: Minimum, X: Floats, name: str, marks: list[float]) -> Drawing:
-    """Along the parameter `name`. The curves pass through `marks`, if these are near the data."""
+    """Along the parameter `name`. The curves pass through `marks`, if these are near the data.
+
+    A predictor that cannot afford a search knows only the data's settings, which they then join.
+    """
     evidence, line = problem.evidence, OnsetLine.of(problem, name, best.x)
     places = problem.points(best.x[None])[0][name][evidence.at].astype(float)
     others = {k: values[evidence.at] for k, values in evidence.settings.items() if k != name}
@@ -204,12 +222,15 @@ def drawing(problem: Objective, best: Minimum, X: Floats, name: str, marks: list
         for k, key in enumerate(distinct):
             line.held, rows = dict(zip(others, key[1:].tolist(), strict=True)), member == k
             settings, found = line.settings(along), []
+            own = np.unique(evidence.at[rows]) if smooth and not problem.predictor.tries else None
+            if own is not None:
+                settings = {name: problem.points(best.x[None])[0][name][own].astype(float)}
             for x in X if smooth else ():
-                found.append(
-                    _stable(
-                        problem, problem.predictor.states(*problem.points(x[None], settings)), x
-                    )
-                )
+                if own is None:
+                    states = problem.predictor.states(*problem.points(x[None], settings))
+                else:
+                    states = problem.states(x[None]).selected(own)
+                found.append(_stable(problem, states, x))
                 step()
             curves = {
                 series.name: _curve(problem, best, series, rows, places, settings[name], found)
@@ -241,7 +262,7 @@ def _stable(problem: Objective, states: States, x: Floats) -> Columns:
     order = np.argsort(~present, axis=1, kind="stable")
     scales, found = problem.unknowns.scales(x[None]), {}
     for series in problem.evidence.series:
-        shown = present & (states.rhythmic | (series.name not in RATES))
+        shown = present & (states.rhythmic | (series.name not in RATES or not series.relative))
         values = np.where(shown, series.predicted(states.values, scales), np.nan)
         values = np.take_along_axis(values, order, axis=1)
         # Two curves: the first stable state and the last, which are one unless there are several.

@@ -1,7 +1,8 @@
 """What a table of measurements says, and how far a model's states are from it (fitting.md)."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,10 +13,8 @@ from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.prediction import States
 from quorumsync.core.quantities import period
 from quorumsync.errors import InputError, prefixed
-from quorumsync.records.data import MEASURABLE, DataTable
+from quorumsync.records.data import MEASURABLE, RATES, SCALED, TIMED, DataTable
 
-SCALED = ("amplitude", "level")  # measured in units of the user's own
-RATES = ("period", "frequency")
 # A culture on the wrong side of the model's onset counts as a miss by two standard deviations at
 # about this distance from it. Further out the cost grows slowly, so that one odd row cannot rule.
 _SHARPNESS = 0.003
@@ -30,6 +29,16 @@ class Series:
     has: Bools
     values: Floats  # 0 in the gaps
     errors: Floats | None  # as given, with their gaps filled
+    zeros: Bools  # the rows with a frequency of 0
+
+    @property
+    def relative(self) -> bool:
+        """Whether its scatter is sure to be a share. Not so if it falls all the way to 0."""
+        return self.name in TIMED and not (self.has & self.zeros).any()
+
+    @property
+    def source(self) -> str:
+        return "frequency" if self.name in RATES else self.name
 
     @property
     def typical(self) -> float:
@@ -41,11 +50,14 @@ class Series:
 
     def predicted(self, values: Columns, scales: Floats) -> Floats:
         """From a model's values, whose first axis is that of `scales`."""
-        model = values.get("frequency" if self.name == "period" else self.name)
+        # Theory has no `cell_frequency`: its cells are in step.
+        model = values.get(self.source, values["frequency"] if self.name in TIMED else None)
         if model is None:
             return np.full(values["amplitude"].shape, np.nan)
         if self.name in SCALED:
-            return np.asarray((model.T * scales).T)
+            return np.asarray((model.T * scales[:, 0]).T)
+        if self.name in TIMED:
+            model = (model.T / scales[:, 1]).T / (2 * np.pi if self.name == "rate" else 1)
         return np.asarray(period(model) if self.name == "period" else model)
 
 
@@ -55,47 +67,70 @@ class Evidence:
     def __init__(
         self, config: Config, measured: DataTable, free: Collection[str], notes: list[str]
     ) -> None:
-        self.source, self.label = measured.source, measured.label
+        self.source, self.label, self.unused = measured.source, measured.label, measured.unused
         given = {name: measured.columns[name] for name in measured.given}
         with prefixed(self.source):
             names = _placed_by(config, given, free, notes)
-            placed = np.all([~np.isnan(given[name]) for name in names], axis=0)
+            _refuse_namesakes(config, given, [name for name in names if name not in measured.told])
+            needed = names + ["time"] * measured.course
+            placed = np.all([~np.isnan(given[name]) for name in needed], axis=0)
             if not placed.all():
-                lacking = " or no ".join(name for name in names if np.isnan(given[name]).any())
+                lacking = " or no ".join(name for name in needed if np.isnan(given[name]).any())
                 notes.append(f"{self.source}: left out {np.sum(~placed)} rows with no {lacking}.")
             given = selected(given, placed | np.zeros(len(next(iter(given.values()))), bool))
             rows = len(next(iter(given.values())))
-            self.phase = given.get("phase", np.full(rows, np.nan))
-            blank = np.zeros(rows, bool)
-            has_error = given.get("amplitude_err", blank) > 0
-            nothing = (given.get("amplitude", blank + 1) == 0) & ~has_error
-            self.quiet = np.isin(self.phase, QUIET) | (nothing & ~np.isin(self.phase, RHYTHMS))
-            self.series = list(self._series(given, notes))
-        self.rhythmic = np.isin(self.phase, RHYTHMS)
-        for series in self.series:
-            self.rhythmic |= series.has & (series.name in RATES)
+            self._read({k: v for k, v in given.items() if k not in config.grid.parameters}, rows)
+            self.series = list(self._series(notes))
         table = np.column_stack([np.zeros(rows), *(given[name] for name in names)])
         distinct, self.at = np.unique(table, axis=0, return_inverse=True)
         self.settings: Columns = dict(zip(names, distinct.T[1:], strict=True))
-        self.size, self.count = len(distinct), sum(int(s.has.sum()) for s in self.series)
+        self.size = len(distinct)
+        self._tally()
+
+    def _read(self, given: Columns, rows: int) -> None:
+        self._given, blank = given, np.zeros(rows, bool)
+        self.phase = given.get("phase", np.full(rows, np.nan))
+        nothing = (given.get("amplitude", blank + 1) == 0) & ~(
+            given.get("amplitude_err", 0) > blank
+        )
+        for name in given.keys() & set(TIMED):
+            nothing |= given[name] == 0
+        self.quiet = np.isin(self.phase, QUIET) | (nothing & ~np.isin(self.phase, RHYTHMS))
+
+    def _tally(self) -> None:
+        self.rhythmic = np.isin(self.phase, RHYTHMS)
+        for series in self.series:
+            self.rhythmic |= series.has & (series.name in RATES and series.relative)
+        self.count = sum(int(series.has.sum()) for series in self.series)
         self._kind = (self.phase == Phase.DEATH) * 1.0 - (self.phase == Phase.INCOHERENCE)
-        everywhere = np.ones(rows, bool)
+        everywhere = np.ones(len(self.at), bool)
         self._kept = np.concatenate([*(s.has for s in self.series), everywhere, self._kind != 0])
 
-    def _series(self, given: Columns, notes: list[str]) -> list[Series]:
-        found, timed = [], np.zeros(len(self.quiet), bool)
-        for name in (name for name in MEASURABLE if name in given and name != "phase"):
+    def with_zeros(self) -> "Evidence":
+        """With each frequency of 0 as a value, for a simulation, whose pulses may be ever rarer."""
+        other = copy(self)
+        other.series = [replace(series, has=series.has | series.zeros) for series in self.series]
+        other.quiet = self.quiet & ~np.any([series.zeros for series in self.series], axis=0)
+        other._tally()
+        return other
+
+    def _series(self, notes: list[str]) -> list[Series]:
+        found, timed, given = [], np.zeros(len(self.quiet), bool), self._given
+        for name in (name for name in self._names() if name in given):
             values, has = given[name], ~np.isnan(given[name])
+            zeros = (values == 0) & (name in TIMED)
+            if name == "period" and (zeros & ~np.isin(self.phase, QUIET)).any():
+                raise InputError(
+                    "column period holds 0. For a culture with no rhythm, leave that cell empty, "
+                    "and give an amplitude of 0."
+                )
             if name in ("amplitude", *RATES):
                 has &= ~self.quiet
-            if name in RATES:  # a row that has both counts once
-                values, has = np.abs(values), has & ~timed
-                timed |= has
-                if (values[has] == 0).any():
-                    raise InputError(
-                        f"column {name} holds 0. For a culture with no rhythm, leave that cell "
-                        "empty, and give an amplitude of 0."
-                    )
+            if name in TIMED:
+                values, has, zeros = np.abs(values), has & ~zeros, zeros & (name != "period")
+            if name in RATES:  # a row that has several counts once
+                has, zeros = has & ~timed, zeros & ~timed
+                timed |= has | zeros
             if has.any():
                 values = np.where(has, values, 0)
                 errors = given.get(f"{name}_err", np.zeros(len(has)))
@@ -103,8 +138,11 @@ class Evidence:
                 if known.any() and (gaps := np.sum(has & ~known)):
                     which = f"{gaps} of {name}'s errors"
                     notes.append(f"{self.source}: {which} are taken from the rest.")
-                found.append(Series(name, has, values, _filled(values, errors, known)))
+                found.append(Series(name, has, values, _filled(values, errors, known), zeros))
         return found
+
+    def _names(self) -> list[str]:
+        return [name for name in MEASURABLE if name != "phase"]
 
     def blocks(self) -> list[slice]:
         """Where each series lies among the residuals. What the phases say comes after them."""
@@ -132,6 +170,8 @@ class Evidence:
             parts[k] = series.has[:, None] * _tamed(fitted[k] - y, series) / error
             if series.name == "amplitude":
                 seen = seen | (y > 3 * error)
+            elif series.name == "cell_frequency" and series.name not in values:
+                seen = seen | series.has[:, None]
         # With this, a model that is quiet everywhere still has a slope towards the data.
         parts[-2] = _wrong_side(onset * quiet) + _wrong_side(-onset * seen) * ~rhythmic
         restless = by_row(np.nan_to_num(states.restless))
@@ -151,7 +191,7 @@ def _wrong_side(distance: Floats) -> Floats:
 
 def _tamed(miss: Floats, series: Series) -> Floats:
     """A miss that is larger than the value itself grows as its logarithm."""
-    size = np.maximum(series.sizes, 0 if series.name in RATES else series.typical)[:, None]
+    size = np.maximum(series.sizes, 0 if series.relative else series.typical)[:, None]
     share = np.where(np.isfinite(miss), miss / size, _UNDEFINED)
     beyond = np.maximum(np.abs(share), 1)
     return np.asarray(size * share * (1 + np.log(beyond)) / beyond)
@@ -164,6 +204,19 @@ def _filled(values: Floats, errors: Floats, known: Bools) -> Floats | None:
     shares = errors[known & (values != 0)] / np.abs(values[known & (values != 0)])
     usual = np.abs(values) * (np.median(shares) if shares.size else 0)
     return np.where(known, errors, np.maximum(usual, errors[known].min()))
+
+
+def _refuse_namesakes(config: Config, given: Columns, names: list[str]) -> None:
+    """A column may have a parameter's name by chance, as the count of replicates `n` often has."""
+    for name in (name for name in names if name in config.grid.fixed):
+        values, own = np.unique(given[name][~np.isnan(given[name])]), config.grid.fixed[name]
+        counts = name in ("n", "N") and any(word.endswith("_err") for word in given)
+        if (values.size == 1 or counts) and not np.allclose(values, own, rtol=1e-4, atol=0):
+            raise InputError(
+                f"the column {name} holds {values[values != own][0]:g}, and the config has {name} "
+                f"= {own:g}. Ignore the column with --data-column {name}=, or confirm that it is "
+                f"that parameter with --data-column {name}={name}."
+            )
 
 
 def _placed_by(

@@ -9,8 +9,10 @@ import numpy as np
 from quorumsync.core.arrays import Columns, Floats, Ints
 from quorumsync.core.grid import Grid
 from quorumsync.core.prediction import Predictor, States
-from .evidence import SCALED, Evidence
-from .unknowns import Unknowns
+from quorumsync.core.quantities import period
+from quorumsync.records.data import SCALED, TIMED
+from .evidence import Evidence
+from .unknowns import SCALE, Unknowns
 
 Pull = Callable[[Floats], Floats]
 """Further residuals over (set, residual), from sets over (set, unknown)."""
@@ -38,6 +40,19 @@ class Minimum(NamedTuple):
         return np.asarray((directions.T / singular**2) @ directions)
 
 
+@dataclass
+class Leader:
+    """The best set so far. A χ² under other errors than the last cannot be compared with it."""
+
+    x: Floats | None = None
+    chi2: float = np.inf
+    sigma: Columns | None = None
+
+    def offer(self, x: Floats, chi2: float, sigma: Columns) -> None:
+        if sigma is not self.sigma or chi2 < self.chi2:
+            self.x, self.chi2, self.sigma = x, float(chi2), sigma
+
+
 @dataclass(eq=False)
 class Objective:
     grid: Grid
@@ -48,6 +63,7 @@ class Objective:
     blur: Columns = field(default_factory=dict)  # the predictor's own, likewise
     trusted: Callable[[Floats], bool] = lambda x: True  # whether the predictor holds at x
     wall: Pull | None = None  # keeps every search where it does
+    leader: Leader = field(default_factory=Leader)  # shared by the problem's copies
 
     def points(self, X: Floats, settings: Columns | None = None) -> tuple[Columns, Ints]:
         """Each set at each of `settings`, by default the data's; and a label for each setting.
@@ -89,22 +105,31 @@ class Objective:
         return np.asarray(self.evidence.compare(self.states(x[None]), scales, self.sigma)[1][0])
 
     def screened(self, X: Floats) -> tuple[Floats, Floats]:
-        """The sets, each with the scale that suits it, and their χ²."""
+        """The sets, each with the factors that suit it, and their χ²."""
         if len(X) > 1 and len(X) * len(self.evidence.at) > _ROWS_AT_ONCE:
             halves = zip(*map(self.screened, np.array_split(X, 2)), strict=True)
             X, costs = map(np.concatenate, halves)
             return X, costs
         states, X = self.states(X), X.copy()
-        if self.unknowns.scaled:
-            measured, model = 0.0, np.zeros(len(X))
-            for series in (series for series in self.evidence.series if series.name in SCALED):
-                largest = np.fmax.reduce(np.abs(states.values[series.name]), axis=1)
-                rows = np.nan_to_num(largest).reshape(len(X), -1)[:, self.evidence.at[series.has]]
-                measured += np.abs(series.values).sum() / series.typical
-                model += rows.sum(axis=1) / series.typical
-            X[:, -1] = np.log((measured or 1) / np.where(model > 0, model, 1))
-        residuals = self.evidence.compare(states, self.unknowns.scales(X), self.sigma)[0]
-        return X, (residuals**2).sum(axis=1)
+        for i, factor in enumerate(self.unknowns.factors, len(self.unknowns.of_model)):
+            measured, model = np.zeros((2, len(X)))
+            for series in self.evidence.series:
+                if series.name in (SCALED if factor == SCALE else TIMED):
+                    unit = series.predicted(states.values, np.ones((1, 2)))
+                    rows = np.fmax.reduce(np.abs(unit), axis=1).reshape(len(X), -1)
+                    rows = rows[:, self.evidence.at[series.has]]
+                    own = np.abs(series.values[series.has])
+                    rows, own = (
+                        (period(rows), period(own)) if series.name == "period" else (rows, own)
+                    )
+                    known = np.isfinite(rows) / (own.mean() or 1)
+                    measured += known @ own
+                    model += (known * np.nan_to_num(rows, posinf=0)).sum(axis=1)
+            ratio = np.log(np.where(measured * model > 0, measured / model, 1))
+            X[:, i] = ratio if factor == SCALE else -ratio
+        costs = (self.evidence.compare(states, self.unknowns.scales(X), self.sigma)[0] ** 2).sum(1)
+        self.leader.offer(X[costs.argmin()], costs.min(), self.sigma)
+        return X, costs
 
     def neighbours(self, x: Floats) -> tuple[Floats, Floats]:
         """x, and x moved a little along each unknown; and those steps."""
@@ -113,10 +138,9 @@ class Objective:
 
     def _around(self, X: Floats) -> Floats:
         """The residuals of `neighbours`. A change of scale needs no new states."""
-        if not self.unknowns.scaled:
-            return self.residuals(X)
-        states, size = self.states(X[:-1]), self.evidence.size
-        again = states.selected(np.arange(len(X) * size) % ((len(X) - 1) * size))
+        own, size = 1 + len(self.unknowns.of_model), self.evidence.size
+        rows = np.arange(len(X) * size)
+        again = self.states(X[:own]).selected(np.where(rows < own * size, rows, rows % size))
         return self.evidence.compare(again, self.unknowns.scales(X), self.sigma)[0]
 
     def minimise(
@@ -140,6 +164,8 @@ class Objective:
                 parts = [self._around(X), *(more(X) for more in (pull, self.wall) if more)]
                 r = np.hstack(parts if anchor is None else [*parts, (X - anchor) / SLACK])
                 known[key] = r[0], (r[1:] - r[0]).T / steps, parts[0].shape[1]
+                if pull is None:
+                    self.leader.offer(X[0], parts[0][0] @ parts[0][0], self.sigma)
             return known[key]
 
         def slopes_at(move: Floats) -> Floats:

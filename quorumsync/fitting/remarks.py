@@ -6,11 +6,12 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
+from quorumsync.records.data import SCALED, TIMED
 from quorumsync.records.fit import Estimate
-from .evidence import RATES, SCALED, Evidence, Series
+from .evidence import Evidence, Series
 from .problem import Minimum, Objective
 from .scatter import Scatter
-from .unknowns import SCALE, Unknown, Unknowns
+from .unknowns import SCALE, TIME_SCALE, Unknown, Unknowns
 
 _UNLIKELY = 1e-3  # the chance with which each test accuses a model that is right
 _HOPELESS = 0.35  # a scatter, as a share of the values
@@ -25,7 +26,9 @@ def check_amount(unknowns: Unknowns, evidence: Evidence) -> None:
     if not distinct:
         raise InputError(
             f"{evidence.source}: there is nothing to fit. Give a column of amplitude, period, "
-            'frequency or phase, or name one with --data-column "COLUMN=amplitude".'
+            'frequency, rate or phase, or name one with --data-column "COLUMN=amplitude".'
+            + f" Not used: {evidence.unused}."
+            * bool(evidence.unused)
         )
     if distinct < len(unknowns):
         raise InputError(
@@ -37,11 +40,13 @@ def check_amount(unknowns: Unknowns, evidence: Evidence) -> None:
             f"{evidence.source}: too few rows: {evidence.count} values cannot give {len(unknowns)} "
             "parameters and the scatter too. Free fewer, add rows, or add columns of errors."
         )
-    if unknowns.scaled and not any(series.name in SCALED for series in evidence.series):
-        raise InputError(
-            f"free: {SCALE} has no effect on these data, which hold no amplitude and no level. "
-            "Leave it out."
-        )
+    kinds = {SCALE: (SCALED, "amplitude and no level"), TIME_SCALE: (TIMED, "period or frequency")}
+    for factor in unknowns.factors:
+        if not any(series.name in kinds[factor][0] for series in evidence.series):
+            raise InputError(
+                f"free: {factor} has no effect on these data, which hold no {kinds[factor][1]}. "
+                "Leave it out."
+            )
 
 
 def refuse_idle(problem: Objective, idle: list[int]) -> None:
@@ -107,7 +112,7 @@ def errors_used(problem: Objective, scatter: Scatter) -> str:
         size = scatter.sizes.get(series.name, 0)
         if series.errors is not None:
             parts.append(f"{series.name} as given")
-        elif series.name in (*scatter.relative, *RATES):
+        elif series.name in scatter.relative:
             parts.append(f"{series.name} estimated at {100 * size:.2g}%")
         else:
             parts.append(f"{series.name} estimated at {size * series.typical:.2g}")

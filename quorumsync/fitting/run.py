@@ -12,15 +12,16 @@ from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
 from quorumsync.models.load import load_config
 from quorumsync.progress import counting
-from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit
+from quorumsync.records.data import SCALED
+from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit, Interrupted
 from . import remarks
 from .critical import IncoherenceLine, OnsetLine, drawing, main_axis, plausible
-from .evidence import SCALED, Evidence
+from .evidence import Evidence
 from .problem import Minimum, Objective
 from .profiles import WIDE, Better, End, Profiles, determined
 from .scatter import Scatter, weighted
 from .search import anchor_of, is_rival, released, search, without_effect
-from .simulated import simulating, smoothed
+from .simulated import for_search, simulating, smoothed
 from .unknowns import SCALE, Unknown, Unknowns
 
 _SWAPS = 3
@@ -36,6 +37,7 @@ class Optimum:
     simulated: Objective | None = None
     warnings: list[str] = field(default_factory=list)
     rivals: list[Minimum] = field(default_factory=list)
+    settled: bool = True
     best: Minimum = field(init=False)
     scatter: Scatter = field(init=False)
 
@@ -43,8 +45,9 @@ class Optimum:
         """Returns what it was found from. `simulate` gives the same problem by simulation."""
         problem, guesses, why = self.problem, list[Floats](), None
         everything = range(len(problem.unknowns.of_model))
+        searched = cache(lambda: for_search(simulate()))
         if problem.predictor is None:
-            remarks.refuse_idle(problem, without_effect(simulate(), everything))
+            remarks.refuse_idle(problem, without_effect(searched(), everything))
         else:
             idle = without_effect(problem, everything)
             if idle and (why := problem.doubt(problem.unknowns.start)):
@@ -59,12 +62,12 @@ class Optimum:
             else:
                 return problem.predictor.method
         self.simulated = simulated = simulate()
-        first, *others = search(simulated, guesses)
-        self.problem, self.best, self.scatter, settled = smoothed(simulated, first)
-        if not settled:
+        first, *others = search(searched(), guesses)
+        self.problem, self.best, self.scatter, self.settled = smoothed(simulated, first)
+        if not self.settled:
             self.warnings.append(
-                "The fit was still moving when its simulations ended. Run it again from the fitted "
-                "config, perhaps with more cells or a longer simulation.measure."
+                "The fit was still moving when its simulations ended, so it has no intervals. Run "
+                "it again from the fitted config, with more cells or a longer simulation.measure."
             )
         self.rivals = []
         for other in others:
@@ -118,14 +121,30 @@ class Fitting(Optimum):
     threads: int | None
     ends: list[Floats] = field(default_factory=list)  # the fits at the ends of the intervals
 
-    @np.errstate(all="ignore")  # a trial may overflow, and is then a poor fit
     def run(self, solve_for: str | None) -> Fit:
+        try:
+            return self._run(solve_for)
+        except KeyboardInterrupt:
+            if (x := self.problem.leader.x) is None:
+                raise
+        estimates, said = self._unbounded(x), "Interrupted. This is the best fit so far."
+        chi2, drawing = self.problem.leader.chi2, partial(self._drawing, None, None)
+        raise Interrupted(
+            Fit(estimates, None, None, chi2, 0, [], said, self.config, load_config, drawing)
+        )
+
+    def _unbounded(self, x: Floats) -> dict[str, Estimate]:
+        return {k: Estimate(v, None, None) for k, v in self.problem.unknowns.values(x).items()}
+
+    @np.errstate(all="ignore")  # a trial may overflow, and is then a poor fit
+    def _run(self, solve_for: str | None) -> Fit:
         with ExitStack() as stack:
             lazy = simulating(self.problem, self.config, self.threads)
             how = self.find(cache(partial(stack.enter_context, lazy)))
             axis = main_axis(self.config, self.problem.evidence)
-            solve_for = solve_for or axis
-            for attempt in range(_RESTARTS + 1):
+            solve_for = (solve_for or axis) if self.settled else None
+            estimates, critical, said = self._unbounded(self.best.x), None, list[str]()
+            for attempt in range(_RESTARTS + 1 if self.settled else 0):
                 strict = attempt < _RESTARTS and not self.simulated
                 try:
                     estimates, critical, said = self._intervals(solve_for, strict)
@@ -136,7 +155,9 @@ class Fitting(Optimum):
         evidence = problem.evidence
         if faults := list(remarks.misfit(problem, best, self.scatter, axis)):
             cure = "Its values and intervals mean little. Look at the residuals in the picture."
-            if not problem.unknowns.scaled and any(s.name in SCALED for s in evidence.series):
+            if SCALE not in problem.unknowns.names and any(
+                s.name in SCALED for s in evidence.series
+            ):
                 cure += f" If the data have units of their own, add {SCALE} to --free."
             self.warnings.insert(0, f"{MISFIT}: {'; '.join(faults)}. {cure}")
         self.warnings += remarks.outliers(problem, best)
@@ -213,13 +234,13 @@ class Fitting(Optimum):
                 alike = [o for o in line.onsets(rival.x, 1e4, 16) if o.rising == onset.rising]
                 fits += [(rival, other.place) for other in alike[:1]]
             ends = profiles.interval(target, fits)
-        elif plane := line.plane(best, onset):
+        elif plane := line.plane(best, onset, bool(self.simulated) and type(line) is OnsetLine):
             target, blur = plane
             fits = [(best, float(target.function(best.x[None], 0)[0]))]
             ends = profiles.interval(target, fits)
         else:
             fits, ends = [(best, onset.place)], (End(None, best.x), End(None, best.x))
-        found = self._estimate(line.axis, fits[0][1], ends, 2 * blur)
+        found = self._estimate(line.axis, fits[0][1], ends, blur)
         said += remarks.openness(f"The critical {name}", found)
         return found
 
@@ -247,11 +268,7 @@ class Fitting(Optimum):
         if axis is None:
             raise InputError("The data vary no parameter, so there is nothing to draw them along.")
         X = plausible(self.problem, self.best, self.ends)
-        marks = [critical.value] if critical else []
-        if not self.simulated:
-            return drawing(self.problem, self.best, X, axis, marks)
-        with simulating(self.problem, self.config, self.threads) as simulated:
-            return drawing(simulated, self.best, X, axis, marks)
+        return drawing(self.problem, self.best, X, axis, [critical.value] if critical else [])
 
 
 def fit_evidence(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats
-from .evidence import RATES, Evidence, Series
+from .evidence import Evidence, Series
 from .problem import Minimum, Objective
 
 ROUGH = 0.05  # the share of its size by which each value is taken to scatter during the search
@@ -19,6 +19,7 @@ class Scatter:
     relative: set[str]
     sizes: dict[str, float] = field(default_factory=dict)
     freedom: dict[str, float] = field(default_factory=dict)  # of each of these estimates
+    covariance: Floats | None = None  # of the unknowns, where χ² alone would promise too much
 
     def deviations(self, evidence: Evidence, best: Minimum, slope: Floats) -> float:
         """How many standard deviations hold 95%, for a function of the unknowns with this slope.
@@ -33,14 +34,18 @@ class Scatter:
             for series, block in zip(evidence.series, evidence.blocks(), strict=True)
             if series.name in self.freedom
         )
-        return float(stdtrit(weights.sum() ** 2 / doubt, 0.975)) if doubt > 0 else _NORMAL
+        usual = float(stdtrit(weights.sum() ** 2 / doubt, 0.975)) if doubt > 0 else _NORMAL
+        if self.covariance is None or not slope.any():
+            return usual
+        widening = (slope @ self.covariance @ slope) / (slope @ best.covariance @ slope)
+        return usual * float(np.sqrt(max(widening, 1)))
 
 
 def rough_errors(evidence: Evidence) -> Columns:
     """Wide and even, so that no row hides the way from a poor start."""
     return {
         series.name: np.maximum(
-            ROUGH * _shape(series, series.name in RATES, series.values),
+            ROUGH * _shape(series, series.relative, series.values),
             0 if series.errors is None else series.errors,
         )
         for series in evidence.series
@@ -54,10 +59,10 @@ def weighted(problem: Objective, found: Minimum, anchor: Floats) -> tuple[Minimu
     makes the data more likely is taken. That of a period is always a share.
     """
     unknown = [series for series in problem.evidence.series if series.errors is None]
-    relative = {series.name for series in unknown if series.name in RATES}
+    relative = {series.name for series in unknown if series.relative}
     best = _iterated(problem, found, anchor, relative)
     for series in unknown:
-        if series.name not in RATES and (series.values[series.has] > 0).all():
+        if not series.relative and (series.values[series.has] > 0).all():
             other = _iterated(problem, best[0], anchor, best[1].relative | {series.name})
             best = min(other, best, key=lambda outcome: _unlikeliness(problem.evidence, *outcome))
     problem.sigma = best[2]

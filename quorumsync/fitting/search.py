@@ -32,7 +32,7 @@ def without_effect(problem: Objective, indices: Sequence[int]) -> list[int]:
     problem.sigma, idle = rough_errors(problem.evidence), list(indices)
     unknowns, sets = problem.unknowns, scattered(problem, _FACTORS[1], problem.predictor.tries, 0)
     for X in np.array_split(sets, [1, 5]):
-        X = problem.screened(X)[0] if unknowns.scaled else X
+        X = problem.screened(X)[0] if unknowns.factors else X
         residuals = problem.residuals(X)
         for i in idle.copy():
             moved = X.copy()
@@ -57,9 +57,15 @@ def search(problem: Objective, guesses: Sequence[Floats] = (), only: bool = Fals
     if guesses:
         with counting(len(guesses), "Searching") as step:
             found += _descents(problem, problem.screened(np.array(guesses))[0], step)
+    before = np.inf
     for seed, factor in enumerate(() if only else _FACTORS):
-        if found and min(minimum.chi2 for minimum in found) < good:
+        least = min((minimum.chi2 for minimum in found), default=np.inf)
+        # A simulation is too dear to go on where a wider look has brought nothing.
+        if least < good or (
+            problem.predictor.step > _SIMULATED and seed > 1 and least > 0.8 * before
+        ):
             break
+        before = least
         count = 3 + tries // 32
         with counting(count + 1, "Searching" + " further" * bool(found)) as step:
             X, costs = problem.screened(scattered(problem, factor, tries * (1 + seed), seed))
@@ -86,7 +92,7 @@ def _descents(problem: Objective, starts: Floats, step: Callable[[], None]) -> l
 
 
 def anchor_of(problem: Objective, x: Floats) -> Floats:
-    """The user's start. The scale has none, and stays near that of x."""
+    """The user's start. The factors have none, and stay near those of x."""
     unknowns = problem.unknowns
     return np.r_[unknowns.start[: len(unknowns.of_model)], x[len(unknowns.of_model) :]]
 

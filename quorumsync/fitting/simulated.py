@@ -6,7 +6,9 @@ its first step. So a quadratic is laid through many runs around the best fit, an
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -18,15 +20,18 @@ from quorumsync.core.prediction import Predictor, States
 from quorumsync.progress import counting
 from quorumsync.records.data import MEASURABLE
 from quorumsync.sweeps.workers import Cores
+from . import remarks
 from .problem import Minimum, Objective
 from .scatter import Scatter, weighted
 from .search import anchor_of
 
-_ROUNDS = 7
+_ROUNDS, _SHAKES = 7, 8
 _FIRST, _LEAST, _MOST = 0.15, 0.002, 0.7  # half-widths of the region that is simulated
 _DEVIATIONS = 3.5  # the same, in standard deviations
 _TRUSTED = 1.5  # half-widths
 _VAGUE = 0.006  # a regression of yes and no places an onset roughly, and must not act as a wall
+_MESH = 0.5  # of a `Lattice`, in logarithms
+_MANY = 30  # settings, which share the burden of averaging the runs' scatter
 _SQUARED = ("amplitude", "order")  # near an onset, their squares are the straighter
 
 
@@ -34,22 +39,28 @@ _SQUARED = ("amplitude", "order")  # near an onset, their squares are the straig
 class Simulated(Predictor):
     workers: Cores
     batch: int
+    zeroed: set[str]  # the frequencies that are 0 where there are none
+    read: tuple[str, ...]  # the parameters that the simulator reads
+    done: int = 0  # points
 
     method = "seeded simulation"
     precision, step, tries = 1e-3, 0.04, 24
 
     def states(self, points: Columns, labels: Ints) -> States:
-        points = points | {"replicate": np.zeros(len(labels), np.int64)}
+        points = {"replicate": np.zeros(len(labels), np.int64)} | points
         size = min(self.batch, -(-len(labels) // self.workers.count()))
         batches = np.array_split(np.arange(len(labels)), -(-len(labels) // size))
         running = [self.workers.submit(selected(points, rows)) for rows in batches]
-        done = [self.workers.result(future) for future in running]
+        done = []
+        for rows, future in zip(batches, running, strict=True):
+            done.append(self.workers.result(future))
+            self.done += len(rows)
         found = {k: np.concatenate([part[k] for part in done]) for k in MEASURABLE if k in done[0]}
         phase = found.pop("phase")
         rhythmic, failed = np.isin(phase, RHYTHMS), ~np.isin(phase, (*QUIET, *RHYTHMS))
-        for name in found.keys() & {"synchrony", "order"}:
-            found[name] = np.nan_to_num(found[name])
         found["frequency"] = np.where(rhythmic, np.abs(found["frequency"]), np.nan)
+        for name in found.keys() & {"synchrony", "order", *self.zeroed}:
+            found[name] = np.nan_to_num(found[name])
         values = {name: np.where(failed, np.nan, column)[:, None] for name, column in found.items()}
         restless = np.where(rhythmic, np.nan, np.where(phase == Phase.DEATH, -1, 1))
         return States(values, rhythmic[:, None], np.where(rhythmic, 1.0, -1.0), restless)
@@ -66,15 +77,85 @@ def simulating(problem: Objective, config: Config, threads: int | None) -> Itera
     N = int(points["N"].max())
     room = usable_memory() / 2 / max(simulator.memory(N), 1)
     workers = Cores(simulator, max(1, int(min(threads or usable_cpus(), room))))
+    evidence = problem.evidence.with_zeros()
+    zeroed = {series.source for series in evidence.series if series.zeros.any()}
+    read = getattr(getattr(config.model, "system", None), "parameters", ())
+    runs = Simulated(workers, 4 * simulator.lanes(N), zeroed, read)
+
+    def news() -> str:
+        x = problem.leader.x
+        best = "" if x is None else f"; the best has {remarks.listed(problem.unknowns.values(x))}"
+        return f", {runs.done:,} points simulated{best}"
+
     try:
-        workers.prepare(points, np.inf)
-        yield replace(problem, predictor=Simulated(workers, 4 * simulator.lanes(N)))
+        with counting(None, "Fitting", news):
+            workers.prepare(points, np.inf)
+            yield replace(problem, evidence=evidence, predictor=runs)
     finally:
         workers.close()
 
 
+@dataclass
+class Lattice(Predictor):
+    """Interpolates between runs at fixed values of the parameters `moved`, each made only once."""
+
+    runs: Simulated
+    moved: list[str]
+    known: dict[tuple[float, ...], dict[str, float]] = field(default_factory=dict)
+
+    method, precision, step, tries = Simulated.method, 1e-3, _MESH / 4, 24
+
+    def states(self, points: Columns, labels: Ints) -> States:
+        values = np.array([points[name] for name in self.moved])
+        places = np.log(np.where(values == 0, 1, np.abs(values))) / _MESH
+        corners = np.floor(places) + np.array([*product((0, 1), repeat=len(values))])[..., None]
+        weights = (1 - np.abs(corners - places)).prod(axis=1)  # over (corner, point)
+        nodes = {name: np.tile(column, len(corners)) for name, column in points.items()}
+        at = np.hstack(list(np.sign(values) * np.exp(_MESH * corners)))
+        nodes |= dict(zip(self.moved, at, strict=True))
+        keys = list(zip(*(nodes[name].tolist() for name in (*self.runs.read, "N")), strict=True))
+        if new := {key: row for row, key in enumerate(keys) if key not in self.known}:
+            rows = np.array(list(new.values()))
+            found = _columns(self.runs.states(selected(nodes, rows), rows))
+            for i, key in enumerate(new):
+                self.known[key] = {name: column[i].item() for name, column in found.items()}
+        means = {}
+        for name in self.known[keys[0]]:
+            column = np.reshape([self.known[key][name] for key in keys], weights.shape)
+            means[name] = np.nansum(weights * column, 0) / (weights * ~np.isnan(column)).sum(0)
+        return _states(means)
+
+
+def for_search(simulated: Objective) -> Objective:
+    """Where the unknowns only stretch one or two of the data's axes, as a unit of density does,
+    all sets and rows lie in one plane of the model's, and a lattice there serves them all."""
+    runs, grid, free = simulated.predictor, simulated.grid, simulated.unknowns.names
+    assert isinstance(runs, Simulated)
+    moved = [k for k in runs.read if k in free or any(k in grid.ties.moved_by(f) for f in free)]
+    shared = all(set(grid.ties.needs(k)) & simulated.evidence.settings.keys() for k in moved)
+    # A node may lie a mesh beyond a value, and so beyond its parameter's limit.
+    boundless = all(grid.parameters[k].maximum == np.inf for k in moved)
+    if not (0 < len(moved) <= 2 and shared and boundless):
+        return simulated
+    return replace(simulated, predictor=Lattice(runs, moved))
+
+
+def _columns(states: States) -> Columns:
+    return states.values | {"onset": states.onset, "restless": states.restless}
+
+
+def _states(columns: Columns) -> States:
+    """From averages over runs."""
+    values = {name: column.reshape(-1, 1) for name, column in columns.items()}
+    onset, restless = values.pop("onset"), values.pop("restless")
+    return States(values, onset > 0, _VAGUE * onset[:, 0], _VAGUE * restless[:, 0])
+
+
 class Surrogate(Predictor):
-    """A quadratic for each quantity at each of the data's settings, in x = centre + axes @ z."""
+    """A quadratic for each quantity at each of the data's settings, in x = centre + axes @ z.
+
+    Each run is another replicate, so that the quadratic holds no one run's luck.
+    """
 
     method = Simulated.method
     precision, step, tries = 1e-6, 1e-6, 0
@@ -83,19 +164,34 @@ class Surrogate(Predictor):
         self._unknowns, size = simulated.unknowns, len(axes)
         self.centre, self.axes, self._pairs = centre, axes, np.triu_indices(size)
         terms = 1 + size + len(self._pairs[0])
-        z = np.random.default_rng(seed).normal(size=(3 * terms // 2, size))
-        z /= np.linalg.norm(z, axis=1, keepdims=True)
-        z *= np.linspace(0.4, 1, len(z))[:, None]
+        pairs = terms if simulated.evidence.size > _MANY else 3 * terms // 2
+        z = np.random.default_rng(seed).normal(size=(pairs, size))
+        z = np.linalg.qr(z)[0] if size else z  # as far along each axis
+        z *= np.linspace(0.4, 1, len(z))[:, None] / np.linalg.norm(z, axis=1, keepdims=True)
         X = self.sets(np.vstack([np.zeros(size), z, -z]))
-        states, design = simulated.states(X), self._terms(self.reduced(X))
-        columns = states.values | {"onset": states.onset, "restless": states.restless}
+        points, labels = simulated.points(X)
+        points["replicate"] = np.arange(len(labels)) + seed * len(labels)
+        self._design = design = self._terms(self.reduced(X))
         self._coefficients: Columns = {}
+        self._left: Columns = {}  # what the regression leaves of each run, at its true size
         self.misses: Columns = {}  # how far the runs scatter around it
-        for name, column in columns.items():
+        for name, column in _columns(simulated.predictor.states(points, labels)).items():
             power, runs = 2 if name in _SQUARED else 1, column.reshape(len(X), -1)
-            self._coefficients[name] = np.array([_regressed(design, y**power) for y in runs.T]).T
+            self._coefficients[name] = _regressed(design, runs**power)
+            left = runs**power - design @ self._coefficients[name]
+            self._left[name] = left * np.sqrt(len(X) / (len(X) - terms))
             squares = (self._value(name, design) - runs) ** 2
             self.misses[name] = np.sqrt(np.nansum(squares, axis=0) / (len(X) - terms))
+
+    def shaken(self, random: np.random.Generator) -> "Surrogate":
+        """As other runs might have made it: a wild bootstrap."""
+        other = copy(self)
+        other._coefficients = {
+            name: self._coefficients[name]
+            + _regressed(self._design, left * random.choice((-1, 1), left.shape))
+            for name, left in self._left.items()
+        }
+        return other
 
     def sets(self, z: Floats) -> Floats:
         X = np.tile(self.centre, (len(z), 1))
@@ -117,9 +213,7 @@ class Surrogate(Predictor):
         first, of_model = labels == 0, self._unknowns.of_model
         X = np.array([unknown.coordinate(points[unknown.name][first]) for unknown in of_model])
         terms = self._terms(self.reduced(X.reshape(len(of_model), first.sum()).T))
-        values = {name: self._value(name, terms).reshape(-1, 1) for name in self._coefficients}
-        onset, restless = values.pop("onset"), values.pop("restless")
-        return States(values, onset > 0, _VAGUE * onset[:, 0], _VAGUE * restless[:, 0])
+        return _states({name: self._value(name, terms) for name in self._coefficients})
 
     def wall(self, X: Floats) -> Floats:
         """Keeps a search within what was simulated."""
@@ -127,7 +221,9 @@ class Surrogate(Predictor):
 
 
 def _regressed(design: Floats, y: Floats) -> Floats:
-    """Where few runs have a value, the higher terms give way."""
+    """Where few runs have a value, the higher terms give way. `y` may have several columns."""
+    if y.ndim > 1:
+        return np.array([_regressed(design, column) for column in y.T]).T
     known = np.isfinite(y)
     if not known.any():
         return np.full(design.shape[1], np.nan)
@@ -140,23 +236,43 @@ def smoothed(simulated: Objective, found: Minimum) -> tuple[Objective, Minimum, 
     """The fit of a `Surrogate` that is moved and sized until it just holds the intervals; and
     whether it came to rest."""
     size = len(simulated.unknowns.of_model)
-    axes, settled = _FIRST * np.eye(size), False
+    axes = _region(found.covariance * max(found.chi2 / len(found.residuals), 1), size, _FIRST)
     for seed in range(_ROUNDS):
-        with counting(None, f"Simulating around the best fit, round {seed + 1}"):
-            surface = Surrogate(simulated, found.x, axes, seed)
+        surface = Surrogate(simulated, found.x, axes, seed)
         problem = replace(simulated, predictor=surface, blur=_blur(simulated, surface, found.x))
         problem.wall = surface.wall
         anchor = anchor_of(problem, found.x)
         found, scatter = weighted(problem, problem.minimise(found.x, anchor, reach=0.1), anchor)
-        variances, directions = np.linalg.eigh(found.covariance[:size, :size])
-        wanted = directions * np.clip(_DEVIATIONS * np.sqrt(np.abs(variances)), _LEAST, _MOST)
-        moved = np.linalg.norm(surface.reduced(found.x[None]))
+        scatter.covariance = _covariance(problem, surface, found)
+        wanted = _region(scatter.covariance, size, _LEAST)
+        moved = np.linalg.solve(wanted, (found.x - surface.centre)[:size])
+        settled = bool(
+            np.linalg.norm(moved) < 0.6 and np.sum(surface.reduced(found.x[None]) ** 2) < 1
+        )
         ratios = np.linalg.svd(np.linalg.solve(axes, wanted), compute_uv=False)
-        if settled := bool(moved < 0.5 and np.all((ratios > 0.4) & (ratios < 1.4))):
+        if settled and np.all((ratios > 0.4) & (ratios < 1.6)):
             break
         axes = wanted
     problem.wall, problem.trusted = None, lambda x: not surface.wall(x[None]).any()
     return problem, found, scatter, settled
+
+
+def _region(covariance: Floats, size: int, least: float) -> Floats:
+    variances, directions = np.linalg.eigh(covariance[:size, :size])
+    return np.asarray(directions * np.clip(_DEVIATIONS * np.sqrt(np.abs(variances)), least, _MOST))
+
+
+def _covariance(problem: Objective, surface: Surrogate, found: Minimum) -> Floats:
+    """The runs' scatter gives the surface false slopes, which pass for information. A direction
+    in which they are the share ν of it has its deviation widened by 1/(1 − ν)."""
+    random, (X, steps) = np.random.default_rng(0), problem.neighbours(found.x)
+    root, false = np.linalg.cholesky(found.covariance), []
+    for _ in range(_SHAKES):
+        residuals = replace(problem, predictor=surface.shaken(random)).residuals(X)
+        false.append(((residuals[1:] - residuals[0]).T / steps - found.slopes) @ root)
+    shares, directions = np.linalg.eigh(np.vstack(false).T @ np.vstack(false) / _SHAKES)
+    widened = root @ directions / (1 - np.minimum(shares, 0.9))
+    return np.asarray(widened @ widened.T)
 
 
 def _blur(simulated: Objective, surface: Surrogate, x: Floats) -> Columns:

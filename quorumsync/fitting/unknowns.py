@@ -15,7 +15,7 @@ from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
 
-SCALE = "scale"
+SCALE, TIME_SCALE = FACTORS = "scale", "time_scale"  # measured over model
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Unknown:
 
 
 class Unknowns:
-    """The model's come first, in the order of its parameters. The data's `scale` is last."""
+    """The model's come first, in the order of its parameters. The data's `factors` are last."""
 
     def __init__(self, config: Config, words: Iterable[str]) -> None:
         names = [_name(config, word) for word in words]
@@ -52,13 +52,13 @@ class Unknowns:
             raise InputError("free: name the parameters to estimate, as in --free D,J,scale.")
         self.order = list(dict.fromkeys(names))  # as the user wrote them
         self.of_model = [_unknown(config, name) for name in config.grid.parameters if name in names]
-        self.scaled = len(self.of_model) < len(self.order)
-        self.all = self.of_model + [Unknown(SCALE, config.scale, 1.0, True)] * self.scaled
+        self.factors = [k for k in FACTORS if k in names and k not in config.grid.parameters]
+        self._given = {SCALE: config.scale, TIME_SCALE: config.time_scale}
+        self.all = self.of_model + [Unknown(k, self._given[k], 1.0, True) for k in self.factors]
         self.names = [unknown.name for unknown in self.all]
         self.start = np.array([unknown.coordinate(unknown.start) for unknown in self.all])
         ends = np.sort([unknown.coordinate(np.array(unknown.window)) for unknown in self.all])
         self.low, self.high = ends.T
-        self._scale = config.scale
 
     def __len__(self) -> int:
         return len(self.all)
@@ -68,7 +68,11 @@ class Unknowns:
         return {unknown.name: unknown.value(X[:, i]) for i, unknown in enumerate(self.of_model)}
 
     def scales(self, X: Floats) -> Floats:
-        return self.all[-1].value(X[:, -1]) if self.scaled else np.full(len(X), self._scale)
+        """Over (set, factor): both, whether they are free or not."""
+        scales = np.tile([self._given[name] for name in FACTORS], (len(X), 1))
+        for i, name in enumerate(self.factors, len(self.of_model)):
+            scales[:, FACTORS.index(name)] = self.all[i].value(X[:, i])
+        return scales
 
     def values(self, x: Floats) -> dict[str, float]:
         found = {u.name: float(u.value(at)) for u, at in zip(self.all, x, strict=True)}
@@ -80,10 +84,11 @@ def _name(config: Config, word: str) -> str:
     grid, word = config.grid, str(word).strip()
     name = word if word in grid.parameters else config.keys.name(word)
     if name not in grid.parameters:
-        if word.casefold() == SCALE:
-            return SCALE
+        if word.casefold() in FACTORS:
+            return word.casefold()
         choices = [k for k in grid.parameters if k != "N" and k not in grid.ties.formulas]
-        raise InputError(f"free: {word[:60]} is unknown. {suggestion(word, [*choices, SCALE])}")
+        fix = suggestion(word, [*choices, *FACTORS])
+        raise InputError(f"free: {word[:60]} is unknown. {fix}")
     if name in grid.ties.formulas:
         needs = " or ".join(grid.ties.needs(name))
         raise InputError(f"free: {name} is a formula. Free {needs}, or give {name} a number.")

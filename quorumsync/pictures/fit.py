@@ -14,6 +14,7 @@ from .drawing.canvas import Canvas, Section
 
 _POINT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.5, "zorder": 3}
 _QUIET: dict[str, Any] = _POINT | {"marker": "s", "markerfacecolor": "none", "markersize": 4.5}
+_NAMES = {"rate": "cycles per unit of time", "cell_frequency": "cells' angular frequency"}
 _BAND, _ONSET = 0.25, 0.18  # opacities
 
 
@@ -63,10 +64,16 @@ def _draw_curve(ax: Axes, below: list[Axes], curve: Curve, colour: Any) -> None:
     if not curve.along.size:
         model = curve.measured - curve.residuals * curve.errors
         ax.plot(curve.places, model, "_", color=palette.ink(), zorder=4)
-    ax.errorbar(curve.places, curve.measured, curve.errors, fmt="none", color=colour, linewidth=0.7)
+    ax.vlines(curve.places, *_bars(curve), color=colour, linewidth=0.7)
     ax.plot(curve.places, curve.measured, color=colour, label="measured", **_POINT)
     for residuals in below:
         residuals.plot(curve.places, curve.residuals, color=colour, label="residuals", **_POINT)
+
+
+def _bars(curve: Curve) -> tuple[Floats, Floats]:
+    """They end at 0, unless the values themselves go below it."""
+    floor = 0 if (curve.measured >= 0).all() else -np.inf
+    return np.maximum(curve.measured - curve.errors, floor), curve.measured + curve.errors
 
 
 def _draw_quiet(canvas: Canvas, ax: Axes, places: Floats, name: str, colour: Any) -> None:
@@ -84,13 +91,13 @@ def _label(canvas: Canvas, ax: Axes, below: list[Axes], drawing: Drawing, name: 
     if name == "phase":
         ax.set(yticks=[0, 1], yticklabels=["quiet", "rhythm"], ylim=(-0.4, 1.4))
         return
-    ends = [curve.measured + sign * curve.errors for curve in curves for sign in (-1, 1)]
+    ends = [end for curve in curves for end in _bars(curve)]
     largest = np.abs(np.concatenate(ends)).max()
     ends += [curve.fitted[np.abs(curve.fitted) < 1.5 * largest] for curve in curves]
     low, high, log = value_range(name, ends, canvas.look.clim)
     low = low if log or canvas.look.clim else min(low, np.concatenate(ends).min())
     # A symbol is that of the model's amplitude, which the data's scale multiplies.
-    label = canvas.words.own(name) or canvas.words.variables[name].meaning
+    label = canvas.words.own(name) or _NAMES.get(name) or canvas.words.variables[name].meaning
     low, high = padded(low, high, log, 0.07)
     fit_side(ax, "y", low, high, log, label)
     for residuals in below:
@@ -120,11 +127,18 @@ def _draw_onset(canvas: Canvas, axes: list[Axes], fit: Fit, drawing: Drawing) ->
     value, low, high = fit.critical
     left, right = axes[0].get_xlim()
     line = {"color": palette.VERMILION, "linewidth": 0.9, **palette.CURVES["saddle-node"]}
+    alpha = 0 if low is None and high is None else _ONSET
     for ax in axes:
         ends = np.clip([left if low is None else low, right if high is None else high], left, right)
-        ax.axvspan(*ends, color=palette.VERMILION, alpha=_ONSET, linewidth=0)
+        ax.axvspan(*ends, color=palette.VERMILION, alpha=alpha, linewidth=0)
         ax.axvline(value, **line)
     text = f"critical {canvas.words.symbol(drawing.axis)} = {words.number(value)}"
     if drawing.held:
         text += f" at {canvas.words.equations(drawing.held)}"
-    canvas.key_line(f"{text} ({fit.critical.interval()})", Section.CAVEATS, **line)
+    canvas.key_line(text, Section.CAVEATS, **line)
+    bounds = [
+        f"{word} {end:.3g}" for word, end in (("above", low), ("below", high)) if end is not None
+    ]
+    said = fit.critical.interval() if len(bounds) == 2 else "".join(bounds) or "not determined"
+    shade = Patch(color=palette.VERMILION, alpha=alpha, linewidth=0)
+    canvas.key(f"its 95% interval: {said}", shade, Section.CAVEATS)

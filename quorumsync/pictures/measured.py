@@ -5,23 +5,37 @@ from functools import partial
 
 import numpy as np
 
+from quorumsync.config.schema import Config
 from quorumsync.config.values import axis_scale
 from quorumsync.core.arrays import Bools, Columns
 from quorumsync.core.grid import Grid
+from quorumsync.core.phases import QUIET
 from quorumsync.errors import InputError, warn
-from quorumsync.records.data import DataTable
+from quorumsync.records.data import SCALED, TIMED, DataTable
 from .drawing.axis import Axis
 from .drawing.scene import Scene
 from .view import axis_of
 
-_SIZES = ("amplitude", "level")
 
+def in_model_units(measured: DataTable, config: Config, notes: list[str]) -> DataTable:
+    """Without a fit's `scale` and `time_scale`, which are measured over model.
 
-def in_model_units(measured: DataTable, scale: float) -> DataTable:
-    """With amplitudes and levels divided by a fit's `scale`, which is measured over model."""
-    scaled = [name for name in measured.columns if name.removesuffix("_err") in _SIZES]
-    columns = measured.columns | {name: measured.columns[name] / scale for name in scaled}
-    return replace(measured, columns=columns)
+    A frequency of 0 is no value to draw. A column `no rhythm` marks the rows that were quiet.
+    """
+    columns, quiet = dict(measured.columns), np.isin(measured.columns.get("phase", 0), QUIET)
+    factors = dict.fromkeys(SCALED, 1 / config.scale) | dict.fromkeys(TIMED, config.time_scale)
+    factors |= dict.fromkeys(("period", "time"), 1 / config.time_scale)
+    for name, values in measured.columns.items():
+        if (word := name.removesuffix("_err")) in factors and word not in config.grid.parameters:
+            none = np.isin(values, (0, np.inf)) & (name in ("amplitude", *TIMED))
+            columns[name] = np.where(none & (name in TIMED), np.nan, values * factors[word])
+            quiet = quiet | none
+    if (scale := config.scale) != 1:
+        notes.append(f"Measured amplitudes and levels are divided by fit.scale = {scale:g}.")
+    if (scale := config.time_scale) != 1:
+        notes.append(f"Measured times are divided by fit.time_scale = {scale:g}.")
+    rows = len(next(iter(columns.values())))
+    return replace(measured, columns=columns | {"no rhythm": quiet | np.zeros(rows, bool)})
 
 
 def require(measured: DataTable, *names: str) -> None:

@@ -33,10 +33,7 @@ def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool, notes: list[
     if scene.x is None:
         view.refuse_all_but("a single point", "at", "variable", "folds", "show_skipped")
     elif view.data is not None:
-        measured = read_data(result.config, view.data, notes)
-        if (scale := result.config.scale) != 1:
-            measured = in_model_units(measured, scale)
-            notes.append(f"Measured amplitudes and levels are divided by fit.scale = {scale:g}.")
+        measured = in_model_units(read_data(result.config, view.data, notes), result.config, notes)
     asked = view.variables(canvas.words.variables)
     scene.variables = asked or _default_variables(scene, measured)
     scene.show_skipped = view.show_skipped
@@ -83,7 +80,9 @@ def draw_scene(canvas: Canvas, scene: Scene) -> Rows:
 
 def _default_variables(scene: Scene, measured: DataTable | None) -> tuple[str, ...]:
     """What was measured, if anything was, or else the amplitude; with no rhythm, the level."""
-    given = tuple(name for name in MEASURABLE if measured and name in measured.given)
+    read = {*measured.given} if measured else set()
+    read |= {"frequency"} if measured and "rate" in read and "period" in measured.columns else set()
+    given = tuple(name for name in MEASURABLE if name in read - {"rate"})
     phases = np.array([tiles.data["phase"] for tiles in scene.all_tiles])
     is_quiet = np.isin(phases, QUIET).any() and not np.isin(phases, RHYTHMS).any()
     if is_quiet and "level" in scene.all_tiles[0].data and set(given) <= {"phase"}:

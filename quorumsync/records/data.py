@@ -24,7 +24,10 @@ from quorumsync.tables.table import Table, read_table, table_of_columns
 Data = str | os.PathLike[str] | Mapping[str, Any]
 """A table's file, or named columns: a dictionary, or anything else that has `items`."""
 
-MEASURABLE = ("amplitude", "period", "frequency", "phase", "level", "synchrony", "order")
+RATES = ("period", "frequency", "rate")  # of the collective rhythm. A rate counts cycles.
+TIMED = (*RATES, "cell_frequency")  # measured by the user's own clock
+SCALED = ("amplitude", "level", "observed")  # measured in units of the user's own
+MEASURABLE = ("amplitude", *RATES, "phase", "level", "synchrony", "order", "cell_frequency")
 
 _UNIT = re.compile(rf"\(.*\)|\[.*\]|[(\[].*|[/,]\s*(?:{UNIT.pattern})\s*$", re.S)
 _ERROR = re.compile(r"(.*?)([-_ ]*(?:error|err|sd|sem))?", re.S | re.I)
@@ -84,6 +87,9 @@ class DataTable:
     given: tuple[str, ...]  # the columns that were not derived from another
     headers: list[str]  # of all the table's columns, as the user wrote them
     place: Callable[[int], str]  # where a row is in the table, such as `line 7`
+    told: tuple[str, ...] = ()  # the columns that the user gave their meaning
+    unused: str = ""  # a list of the other headers
+    course: bool = False  # whether it is a time course
 
     def lacks(self, name: str, why: str) -> InputError:
         return _lacking(self.source, self.headers, f"there is no column {name}, {why}", name)
@@ -96,14 +102,32 @@ def _lacking(source: str, headers: list[str], cause: str, name: str) -> InputErr
     )
 
 
-def read_data(config: Config, given: DataSource, notes: list[str]) -> DataTable:
-    """The columns that have a meaning, under their proper names and in the model's units."""
+def read_data(
+    config: Config, given: DataSource, notes: list[str], courses: bool = False
+) -> DataTable:
+    """The columns that have a meaning, under their proper names and in the model's units.
+
+    A time course is refused, unless `courses` allows it.
+    """
     if isinstance(given.data, str | os.PathLike):
         label = f"({Path(given.data).name})"
         table = read_table(given.data, given.selection, list(given.meanings))
     else:
         label, table = "", table_of_columns(dict(given.data.items()), "data", given.selection)
-    named = _named(config, table, given.meanings, notes)
+    named, traced = _named(config, table, given.meanings), _traced(config)
+    course = "time" in named and not named.keys().isdisjoint(traced)
+    if course and not courses:
+        raise InputError(
+            f"{table.source} is a time course, which cannot be used here. To take its rows as "
+            f'repeats of one state, add --data-column "{named["time"]}=".'
+        )
+    used = [*config.grid.parameters, *(("time", *traced) if course else _steady(config))]
+    named = {k: header for k, header in named.items() if k in used or k[:-4] in used}
+    if not named:
+        cause = "no column is named for a parameter or for amplitude, period, frequency, phase"
+        raise _lacking(table.source, table.names, cause, used[0])
+    if unused := listed([header for header in table.names if header not in named.values()]):
+        notes.append(f"{table.source}: ignored the columns {unused}.")
     numeric = {name: header for name, header in named.items() if name != "phase"}
     columns = {name: table.numbers(header) for name, header in numeric.items()}
     notes += table.notes_on(*numeric.values())
@@ -122,14 +146,34 @@ def read_data(config: Config, given: DataSource, notes: list[str]) -> DataTable:
                 raise InputError(f"column {named[name]} holds an infinity. Leave that cell empty.")
         _scale(config, columns, named, given.scales)
     read = tuple(columns)
+    for ending in ("", "_err") if "rate" not in config.grid.parameters else ():
+        if f"rate{ending}" in read and "frequency" not in read:
+            columns[f"frequency{ending}"] = 2 * np.pi * columns[f"rate{ending}"]
     _derive(columns, "period", "frequency")
     _derive(columns, "frequency", "period")
-    return DataTable(table.source, label, columns, read, table.names, table.place)
+    chosen = set(map(table.find, given.meanings))
+    told = tuple(name for name, header in named.items() if header in chosen)
+    return DataTable(
+        table.source, label, columns, read, table.names, table.place, told, unused, course
+    )
+
+
+def _steady(config: Config) -> list[str]:
+    """What can be measured of a culture's lasting state."""
+    there = (*config.model.quantities, *RATES)
+    return [name for name in MEASURABLE if name in there and name not in config.grid.parameters]
+
+
+def _traced(config: Config) -> list[str]:
+    """What can be measured in time. Only the trace itself tells whether it has an `order`."""
+    layout = config.model.trace_type.layout(config.model)
+    own = [name for name, stored in layout.items() if stored.dims == ("time",)]
+    return list(dict.fromkeys(["observed", "order", *own, *["amplitude"] * ("mean_real" in own)]))
 
 
 def _known(config: Config) -> list[str]:
-    quantities = (*config.model.quantities, "period")
-    return [*config.grid.parameters, *(name for name in MEASURABLE if name in quantities)]
+    names = *config.grid.parameters, *_steady(config), "time", *_traced(config)
+    return list(dict.fromkeys(names))
 
 
 def _parts(header: str) -> tuple[str, str]:
@@ -151,18 +195,19 @@ def _meaning(config: Config, header: str) -> str | None:
     return None
 
 
-def _named(
-    config: Config, table: Table, meanings: Mapping[str, str], notes: list[str]
-) -> dict[str, str]:
-    """For each meaning, its column. One that the user names displaces one that has the name."""
+def _named(config: Config, table: Table, meanings: Mapping[str, str]) -> dict[str, str]:
+    """For each meaning, its column. One that the user names displaces one that has the name.
+
+    A column that is given an empty meaning is left out.
+    """
     told = {}
     for column, word in meanings.items():
-        name = told[table.find(column)] = _meaning(config, word)
-        if name is None:
+        name = told[table.find(column)] = _meaning(config, word) if word else None
+        if word and name is None:
             fix = suggestion(word, _known(config))
             raise InputError(f"--data-column {column}={word}: unknown name. {fix}")
     stems = {words_without_unit(header): name for header, name in told.items()}
-    taken = set(told.values())
+    taken = set(filter(None, told.values()))
     plain = (header for header in table.names if not _parts(header)[1])
     displaced = {_parts(header)[0] for header in plain if _meaning(config, header) in taken}
     named: dict[str, str] = {}
@@ -171,8 +216,8 @@ def _named(
         if header in told:
             name = told[header]
         elif ending and words_without_unit(stem) in stems:  # error bars follow their column
-            name = f"{stems[words_without_unit(stem)]}_err"
-            name = None if name in taken else name
+            owner = stems[words_without_unit(stem)]
+            name = f"{owner}_err" if owner and f"{owner}_err" not in taken else None
         else:
             name = _meaning(config, header)
             if name and (name in taken or stem in displaced or _is_run_order(table, header, name)):
@@ -182,11 +227,6 @@ def _named(
                 f"{table.source}: {named[name]} and {header} both give {name}. "
                 f'Choose one, as in --data-column "{header}={name}".'
             )
-    if not named:
-        cause = f"no column is named for a parameter or for {', '.join(MEASURABLE[:4])}"
-        raise _lacking(table.source, table.names, cause, _known(config)[0])
-    if ignored := [header for header in table.names if header not in named.values()]:
-        notes.append(f"{table.source}: ignored the columns {listed(ignored)}.")
     return named
 
 
@@ -230,4 +270,5 @@ def _derive(columns: Columns, wanted: str, known: str) -> None:
     if wanted not in columns and known in columns:
         columns[wanted] = period(columns[known])
         if f"{known}_err" in columns:
-            columns[f"{wanted}_err"] = columns[f"{known}_err"] * columns[wanted] ** 2 / (2 * np.pi)
+            square = np.where(np.isinf(columns[wanted]), np.nan, columns[wanted]) ** 2
+            columns[f"{wanted}_err"] = columns[f"{known}_err"] * square / (2 * np.pi)

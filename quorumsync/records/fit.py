@@ -32,6 +32,15 @@ class Estimate(NamedTuple):
         return " to ".join(ends)
 
 
+class Interrupted(KeyboardInterrupt):
+    """`fit` is the best so far, with no intervals."""
+
+    def __init__(self, fit: "Fit") -> None:
+        values = " ".join(f"--set {k}={found.value:.5g}" for k, found in fit.parameters.items())
+        super().__init__(f"Interrupted. To go on from the best fit so far, add: {values}")
+        self.fit = fit
+
+
 class Curve(NamedTuple):
     """One quantity of one group of rows, along the picture's axis."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,8 +13,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.patches import Patch
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Floats, selected
 from quorumsync.core.phases import NAMED_PHASES
+from quorumsync.records.data import MEASURABLE, RATES
 from . import marks, palette
 from .axis import value_range
 from .canvas import Canvas
@@ -180,16 +181,21 @@ def draw_map(
             hatching = {"facecolor": "none", "edgecolor": stripes, "hatch": "//////"}
             marks.shade(canvas, ax, x, y, panel.bistable, "bistable (simulated)", **hatching)
     marks.draw_curves(canvas, ax, panel.theory.curves, colour)
-    if panel.measured is not None:
-        columns = panel.measured.columns
+    if (measured := panel.measured) is not None:
+        if layer.colours is not None and set(MEASURABLE) & set(measured.given):
+            # A marker with no colour would read as "no rhythm".
+            quiet = measured.columns["no rhythm"] & (layer.name in RATES)
+            rows = quiet | ~np.isnan(measured.columns.get(layer.name, np.nan))
+            measured = replace(measured, columns=selected(measured.columns, rows))
+        columns = measured.columns
         positions = x.place(columns[x.name]), y.place(columns[y.name])
         faces: Any = "white"
         if layer.name in columns:
             to_colours = layer.colours.to_rgba if layer.colours else marks.phase_colours
             faces = to_colours(columns[layer.name])
-        marks.draw_measurements(canvas, ax, panel.measured, (x.name, y.name), positions, faces)
+        marks.draw_measurements(canvas, ax, measured, (x.name, y.name), positions, faces)
         if layer.name == "phase":
-            marks.key_phases(canvas, panel.measured)
+            marks.key_phases(canvas, measured)
 
 
 def _colour_bar(scene: Scene, layer: Layer, axes: list[Axes]) -> None:

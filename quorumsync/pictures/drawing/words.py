@@ -39,6 +39,7 @@ class Words:
         self.variables = dict(config.model.quantities)
         frequency = self.variables["frequency"].symbol
         symbol = frequency and rf"2\pi/({frequency})"
+        self.variables["frequency"] = Quantity("collective angular frequency", frequency)
         self.variables["period"] = Quantity("collective period", symbol)
         if theory and "mechanism" in theory.regions:
             self.variables["mechanism"] = Quantity("mechanism (theory)")
