@@ -117,14 +117,41 @@ def covers(name: str, case: Case, exact: np.ndarray, sets: int) -> bool:
     return passed
 
 
+def courses(starts: int, sets: int) -> bool:
+    """Eight cycles with 2% noise, from starts that are wrong by up to a factor of 2."""
+    truth, times = {"A": 1.0, "B": 2.5, "k": 1.0}, np.linspace(0, 8 * 6.6, 200)
+    exact, random = SCALE * cultures.clock(times, **truth), np.random.default_rng(3)
+
+    def fit(seed: int, memory: float, factor: float) -> Any:
+        start = {k: v * factor ** random.uniform(-1, 1) for k, v in truth.items()}
+        noisy = exact + 0.02 * exact.mean() * cultures.noise(len(times), memory, seed)
+        config = cultures.CLOCK | {"parameters": start | {"N": 1}}
+        data = {"time": times, "observed": noisy}
+        found = quorumsync.fit(config, data=data, free=[*truth, "scale"]).parameters
+        return np.array(list(found.values()), float) / np.c_[[*truth.values(), SCALE]]
+
+    good = sum(np.abs(fit(seed, 0, 2)[:, 0] - 1).max() < 0.03 for seed in range(starts))
+    print(f"courses: {good} of {starts} starts within 3%", flush=True)
+    passed = good >= 0.9 * starts
+    for memory in (0.8, 0) if sets else ():
+        ends = np.array([fit(seed, memory, 1.1) for seed in range(sets)])
+        held = np.mean(~(ends[..., 1] > 1) & ~(ends[..., 2] < 1), axis=0)
+        print(f"  noise of memory {memory}: {sets} sets, held in {held}", flush=True)
+        passed &= sets < 100 or held.min() >= 0.9
+    return passed
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", help=", ".join(CASES))
+    parser.add_argument("cases", nargs="*", help=", ".join([*CASES, "courses"]))
     parser.add_argument("--starts", type=int, default=20)
     parser.add_argument("--sets", type=int, help="by default 200, and none for the slow cases")
     warnings.simplefilter("ignore", UserWarning)  # those of a misfit are counted
     given, passed = parser.parse_args(), True
-    for name in given.cases or CASES:
+    for name in given.cases or [*CASES, "courses"]:
+        if name == "courses":
+            passed &= courses(given.starts, 100 if given.sets is None else given.sets)
+            continue
         case = CASES[name]
         rows = [case.culture(rho, **case.truth) if case.culture else (0, 0) for rho in DENSITIES]
         exact = np.array(rows).T * [[SCALE], [1]]

@@ -80,6 +80,30 @@ def brusselator(rho, D, J, A, B):
         before = amplitude
 
 
+CLOCK = {
+    "model": {"cell": "du/dt = k*(A - (B + 1)*u + u^2*v)\ndv/dt = k*(B*u - u^2*v)"},
+    "start": {"u": 1, "v": 1},
+}
+
+
+def clock(times, A, B, k):
+    """The time course of `CLOCK`."""
+
+    def rates(_, state):
+        u, v = state
+        return k * (A - (B + 1) * u + u * u * v), k * (B * u - u * u * v)
+
+    return solve_ivp(rates, (0, times[-1]), [1, 1], "LSODA", times, rtol=1e-9, atol=1e-11).y[0]
+
+
+def noise(count, memory, seed):
+    """Of deviation 1. Each value keeps the share `memory` of the one before."""
+    values = np.random.default_rng(seed).normal(size=count)
+    for i in range(1, count):
+        values[i] = memory * values[i - 1] + (1 - memory**2) ** 0.5 * values[i]
+    return values
+
+
 def table(culture, densities, scale=1.0, noise=0.0, seed=0, errors=None, **truth):
     """`noise` and `errors` are shares of the true values."""
     exact = np.array([culture(rho, **truth) for rho in densities]).T * [[scale], [1]]

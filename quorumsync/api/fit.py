@@ -7,6 +7,7 @@ from typing import Any
 
 from quorumsync.config.scalars import whole, words_in
 from quorumsync.errors import InputError, prefixed, warn
+from quorumsync.fitting.courses import Courses
 from quorumsync.fitting.critical import solved_name
 from quorumsync.fitting.evidence import Evidence
 from quorumsync.fitting.run import fit_evidence
@@ -89,7 +90,8 @@ def find_fit(
         check_name(path, (".toml", *SUFFIXES), overwrite)
     unknowns = Unknowns(config, words_in(free))
     name = None if solve_for is None else solved_name(config, str(solve_for))
-    evidence = Evidence(config, read_data(config, data, notes), unknowns.names, notes)
+    measured = read_data(config, data, notes, courses=True)
+    evidence = (Courses if measured.course else Evidence)(config, measured, unknowns.names, notes)
     tell(*notes)
     return fit_evidence(config, unknowns, evidence, name, threads)
 

@@ -25,6 +25,7 @@ from quorumsync.pictures.recording import draw_measurement
 from quorumsync.pictures.response import draw_response
 from quorumsync.pictures.sweep import draw_scene, scene_of
 from quorumsync.pictures.traces.figure import draw_trace
+from quorumsync.pictures.traces.measured import draw_over_trace
 from quorumsync.pictures.view import View
 from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
@@ -167,8 +168,11 @@ def make_picture(
         elif isinstance(record, Boundary):
             draw_boundary(canvas, record, view, notes)
         else:
-            view.refuse_all_but("a trace")
-            draw_trace(canvas, record)
+            view.refuse_all_but("a trace", "data")
+            if view.data is None:
+                draw_trace(canvas, record)
+            else:
+                draw_over_trace(canvas, record, view.data, notes)
             canvas.finish(record.config.grid.fixed)
     if canvas.left_out:
         notes.append(f"For your caption: {' '.join(canvas.left_out)}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from .arrays import Columns, Floats
@@ -133,3 +133,13 @@ class Simulator(ABC):
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         """One point in time, by default for as long as a sweep would run it."""
         raise NotImplementedError
+
+    def noisy(self, points: Columns) -> bool:
+        """Whether chance has a part in the course of any of these points."""
+        return "noise" in points and bool(points["noise"].any())
+
+    def follower(
+        self, config: Config, names: Sequence[str]
+    ) -> Callable[[Columns, Floats], Columns]:
+        """Gives one point's trace at ascending times, with those of `names` that it has."""
+        return lambda point, times: self.trace(config, point, 1.02 * times[-1]).at(times, names)

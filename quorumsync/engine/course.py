@@ -58,6 +58,16 @@ def _at_round_times(duration: float, count: int) -> int:
     return count
 
 
+def sampled(runs: Runs, point: Floats, times: Floats) -> list[Floats]:
+    """What is observed, and then the level of each variable. NaN from where the run fails."""
+    integrator = runs.first(point).integrator
+    if not integrator.run.control.fixed:
+        integrator.run.control.tightest = FINEST
+    found = np.concatenate([integrator.levels(y) for y in states_at(integrator, times)])
+    series = np.pad(found, ((0, len(times) - len(found)), (0, 0)), constant_values=np.nan).T
+    return [series[integrator.program.observed], *runs.by_name(integrator, list(series))]
+
+
 def record(
     system: System,
     settings: Settings,

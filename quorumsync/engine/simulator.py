@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -263,6 +263,26 @@ class Engine(Simulator):
                 fields[x if x in system.medium else f"mean_{x}"] = field
             done += len(states)
             yield colony, fields
+
+    def noisy(self, points: Columns) -> bool:
+        return any(form_at(self.system, point[:-1] == 0).noisy for point in self._table(points))
+
+    def follower(
+        self, config: Config, names: Sequence[str]
+    ) -> Callable[[Columns, Floats], Columns]:
+        """Without a whole trace, where only means are wanted."""
+        from .course import sampled
+
+        words = "observed", *(f"mean_{x}" for x in self.system.cell), *self.system.medium
+        if self.space or self.system.strains or set(names) - set(words):
+            return super().follower(config, names)
+        runs = cache(lambda N: self._runs(N, 0, None))
+
+        def follow(point: Columns, times: Floats) -> Columns:
+            found = sampled(runs(int(point["N"][0])), self._table(point), times)
+            return dict(zip(words, found, strict=True))
+
+        return follow
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         from quorumsync.measure.order import order_in_time

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Series:
     values: Floats  # 0 in the gaps
     errors: Floats | None  # as given, with their gaps filled
     zeros: Bools  # the rows with a frequency of 0
+    course: bool = False  # whether it is sampled in time
 
     @property
     def relative(self) -> bool:
@@ -40,9 +42,10 @@ class Series:
     def source(self) -> str:
         return "frequency" if self.name in RATES else self.name
 
-    @property
+    @cached_property
     def typical(self) -> float:
-        return float(np.sqrt(np.mean(self.values[self.has] ** 2))) or 1.0
+        values = self.values[self.has]
+        return float(self.course and values.std()) or float(np.sqrt(np.mean(values**2))) or 1.0
 
     @property
     def sizes(self) -> Floats:
@@ -167,7 +170,7 @@ class Evidence:
         for k, series in enumerate(self.series):
             y, error = series.values[:, None], sigma[series.name][:, None]
             fitted[k] = series.predicted(values, scales)
-            parts[k] = series.has[:, None] * _tamed(fitted[k] - y, series) / error
+            parts[k] = series.has[:, None] * tamed(fitted[k] - y, series) / error
             if series.name == "amplitude":
                 seen = seen | (y > 3 * error)
             elif series.name == "cell_frequency" and series.name not in values:
@@ -189,7 +192,7 @@ def _wrong_side(distance: Floats) -> Floats:
     return 2 * np.arcsinh(np.maximum(distance, 0) / _SHARPNESS)
 
 
-def _tamed(miss: Floats, series: Series) -> Floats:
+def tamed(miss: Floats, series: Series) -> Floats:
     """A miss that is larger than the value itself grows as its logarithm."""
     size = np.maximum(series.sizes, 0 if series.relative else series.typical)[:, None]
     share = np.where(np.isfinite(miss), miss / size, _UNDEFINED)

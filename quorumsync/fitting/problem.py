@@ -122,14 +122,18 @@ class Objective:
                     rows, own = (
                         (period(rows), period(own)) if series.name == "period" else (rows, own)
                     )
-                    known = np.isfinite(rows) / (own.mean() or 1)
+                    known = np.isfinite(rows) / series.typical
                     measured += known @ own
                     model += (known * np.nan_to_num(rows, posinf=0)).sum(axis=1)
-            ratio = np.log(np.where(measured * model > 0, measured / model, 1))
+            ratio = np.log(np.where(measured > 0, measured, 1) / np.where(model > 0, model, 1))
             X[:, i] = ratio if factor == SCALE else -ratio
         costs = (self.evidence.compare(states, self.unknowns.scales(X), self.sigma)[0] ** 2).sum(1)
         self.leader.offer(X[costs.argmin()], costs.min(), self.sigma)
         return X, costs
+
+    def approached(self, x: Floats) -> Floats:
+        """Where a descent from x should begin."""
+        return x
 
     def neighbours(self, x: Floats) -> tuple[Floats, Floats]:
         """x, and x moved a little along each unknown; and those steps."""

@@ -8,6 +8,7 @@ from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
 from quorumsync.records.data import SCALED, TIMED
 from quorumsync.records.fit import Estimate
+from .courses import Courses
 from .evidence import Evidence, Series
 from .problem import Minimum, Objective
 from .scatter import Scatter
@@ -21,7 +22,9 @@ def check_amount(unknowns: Unknowns, evidence: Evidence) -> None:
     """Repeats at one setting tell the scatter, and nothing more of the model."""
     silent = np.all([~series.has for series in evidence.series], axis=0)
     phases = np.unique(evidence.at[silent & (evidence.quiet | evidence.rhythmic)]).size
-    distinct = phases + sum(np.unique(evidence.at[s.has]).size for s in evidence.series)
+    distinct = phases + sum(
+        s.has.sum() if s.course else np.unique(evidence.at[s.has]).size for s in evidence.series
+    )
     estimated = any(series.errors is None for series in evidence.series)
     if not distinct:
         raise InputError(
@@ -42,7 +45,8 @@ def check_amount(unknowns: Unknowns, evidence: Evidence) -> None:
         )
     kinds = {SCALE: (SCALED, "amplitude and no level"), TIME_SCALE: (TIMED, "period or frequency")}
     for factor in unknowns.factors:
-        if not any(series.name in kinds[factor][0] for series in evidence.series):
+        timed = factor == TIME_SCALE and any(series.course for series in evidence.series)
+        if not (timed or any(series.name in kinds[factor][0] for series in evidence.series)):
             raise InputError(
                 f"free: {factor} has no effect on these data, which hold no {kinds[factor][1]}. "
                 "Leave it out."
@@ -74,6 +78,11 @@ def misfit(problem: Objective, best: Minimum, scatter: Scatter, axis: str | None
         misses, own = best.residuals[block], float((1 - leverage[block]).sum())
         if series.errors is not None:
             squares, freedom = squares + float(misses @ misses), freedom + own
+        elif isinstance(evidence, Courses):  # what neighbours share is no noise of measuring
+            apart = (misses * problem.sigma[series.name][series.has])[evidence.in_order(series)[0]]
+            share = np.sqrt(np.fmax(np.mean(apart[1:] * apart[:-1]), 0)) / series.typical
+            if share > _HOPELESS:
+                yield f"it misses the course of {series.name} by {share:.0%} of its variation"
         elif scatter.sizes[series.name] > _HOPELESS:
             yield f"it misses the {series.name} by {scatter.sizes[series.name]:.0%}"
         elif scatter.sizes[series.name] > 1e-3 and (why := _pattern(problem, series, misses, axis)):

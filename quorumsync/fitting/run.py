@@ -15,6 +15,7 @@ from quorumsync.progress import counting
 from quorumsync.records.data import SCALED
 from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit, Interrupted
 from . import remarks
+from .courses import CourseObjective, Courses, Follower
 from .critical import IncoherenceLine, OnsetLine, drawing, main_axis, plausible
 from .evidence import Evidence
 from .problem import Minimum, Objective
@@ -46,6 +47,11 @@ class Optimum:
         problem, guesses, why = self.problem, list[Floats](), None
         everything = range(len(problem.unknowns.of_model))
         searched = cache(lambda: for_search(simulate()))
+        if isinstance(problem, CourseObjective):
+            problem.check()
+            remarks.refuse_idle(problem, without_effect(problem, everything))
+            self.settle(search(problem))
+            return problem.predictor.method
         if problem.predictor is None:
             remarks.refuse_idle(problem, without_effect(searched(), everything))
         else:
@@ -63,6 +69,7 @@ class Optimum:
                 return problem.predictor.method
         self.simulated = simulated = simulate()
         first, *others = search(searched(), guesses)
+        simulated.sigma = searched().sigma
         self.problem, self.best, self.scatter, self.settled = smoothed(simulated, first)
         if not self.settled:
             self.warnings.append(
@@ -91,6 +98,8 @@ class Optimum:
                 break
             best, others[0] = others[0], best
         self.best, self.rivals = released(problem, best), []
+        if isinstance(problem, CourseObjective):
+            self.scatter.covariance = problem.covariance(self.best)
         for other in others:
             if other.chi2 < self.best.chi2 + _AS_GOOD and all(
                 is_rival(problem, kept, other) for kept in (self.best, *self.rivals)
@@ -143,6 +152,11 @@ class Fitting(Optimum):
             how = self.find(cache(partial(stack.enter_context, lazy)))
             axis = main_axis(self.config, self.problem.evidence)
             solve_for = (solve_for or axis) if self.settled else None
+            if solve_for and isinstance(self.problem, CourseObjective):
+                theory = self.problem.predictor.theory
+                if theory is None or theory.doubt(*self.problem.points(self.best.x[None])):
+                    self.warnings.append(f"For the critical {solve_for}, sweep the fitted config.")
+                    solve_for = None
             estimates, critical, said = self._unbounded(self.best.x), None, list[str]()
             for attempt in range(_RESTARTS + 1 if self.settled else 0):
                 strict = attempt < _RESTARTS and not self.simulated
@@ -265,6 +279,8 @@ class Fitting(Optimum):
 
     @np.errstate(all="ignore")
     def _drawing(self, axis: str | None, critical: Estimate | None) -> Drawing:
+        if isinstance(self.problem, CourseObjective) and self.ends:
+            return self.problem.drawing(self.best, np.array([self.best.x, *self.ends]))
         if axis is None:
             raise InputError("The data vary no parameter, so there is nothing to draw them along.")
         X = plausible(self.problem, self.best, self.ends)
@@ -280,4 +296,7 @@ def fit_evidence(
 ) -> Fit:
     remarks.check_amount(unknowns, evidence)
     problem = Objective(config.grid, unknowns, evidence, config.model.predictor(config))  # type: ignore[arg-type]
+    if isinstance(evidence, Courses):
+        follower = Follower(config, [series.name for series in evidence.series])
+        problem = CourseObjective(config.grid, unknowns, evidence, follower)
     return Fitting(problem, config=config, threads=threads).run(solve_for)

@@ -38,7 +38,7 @@ class Scatter:
         if self.covariance is None or not slope.any():
             return usual
         widening = (slope @ self.covariance @ slope) / (slope @ best.covariance @ slope)
-        return usual * float(np.sqrt(max(widening, 1)))
+        return usual * float(np.sqrt(np.fmax(widening, 1)))
 
 
 def rough_errors(evidence: Evidence) -> Columns:

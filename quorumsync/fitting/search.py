@@ -61,9 +61,8 @@ def search(problem: Objective, guesses: Sequence[Floats] = (), only: bool = Fals
     for seed, factor in enumerate(() if only else _FACTORS):
         least = min((minimum.chi2 for minimum in found), default=np.inf)
         # A simulation is too dear to go on where a wider look has brought nothing.
-        if least < good or (
-            problem.predictor.step > _SIMULATED and seed > 1 and least > 0.8 * before
-        ):
+        vain = problem.predictor.step > _SIMULATED and seed > 1 and least > 0.8 * before
+        if least < good or vain:
             break
         before = least
         count = 3 + tries // 32
@@ -84,7 +83,10 @@ def _descents(problem: Objective, starts: Floats, step: Callable[[], None]) -> l
         anchor = anchor_of(problem, x)
         found.append(
             problem.minimise(
-                x, anchor, tolerance=0.3 if coarse else 1e-3, most=12 if coarse else 40
+                problem.approached(x),
+                anchor,
+                tolerance=0.3 if coarse else 1e-3,
+                most=12 if coarse else 40,
             )
         )
         step()

@@ -40,7 +40,7 @@ class Simulated(Predictor):
     workers: Cores
     batch: int
     zeroed: set[str]  # the frequencies that are 0 where there are none
-    read: tuple[str, ...]  # the parameters that the simulator reads
+    read: tuple[str, ...]  # the parameters that the simulator reads, if they are known
     done: int = 0  # points
 
     method = "seeded simulation"
@@ -79,7 +79,8 @@ def simulating(problem: Objective, config: Config, threads: int | None) -> Itera
     workers = Cores(simulator, max(1, int(min(threads or usable_cpus(), room))))
     evidence = problem.evidence.with_zeros()
     zeroed = {series.source for series in evidence.series if series.zeros.any()}
-    read = getattr(getattr(config.model, "system", None), "parameters", ())
+    system = getattr(config.model, "system", None)
+    read = system.parameters if system and not system.strains else ()
     runs = Simulated(workers, 4 * simulator.lanes(N), zeroed, read)
 
     def news() -> str:
@@ -250,7 +251,8 @@ def smoothed(simulated: Objective, found: Minimum) -> tuple[Objective, Minimum, 
             np.linalg.norm(moved) < 0.6 and np.sum(surface.reduced(found.x[None]) ** 2) < 1
         )
         ratios = np.linalg.svd(np.linalg.solve(axes, wanted), compute_uv=False)
-        if settled and np.all((ratios > 0.4) & (ratios < 1.6)):
+        dear = seed > 0 and simulated.evidence.size > _MANY  # too dear to repeat for its size alone
+        if settled and (dear or np.all((ratios > 0.4) & (ratios < 1.6))):
             break
         axes = wanted
     problem.wall, problem.trusted = None, lambda x: not surface.wall(x[None]).any()

@@ -24,7 +24,8 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
     groups, names = drawing.groups, list(drawing.groups[0].curves) or ["phase"]
     rows = 1 if names == ["phase"] else 2
     shape = {"sharex": True, "height_ratios": [3, 1][:rows]}
-    axes = canvas.grid(rows, len(names), 0.8 + 3.0 * len(names), 1.7 * rows, **shape)
+    width = 0.8 + 3.0 * max(len(names), 2 * (drawing.axis == "time"))
+    axes = canvas.grid(rows, len(names), width, 1.7 * rows, **shape)
     colours = canvas.colours(len(groups), palette.BLUE)
     for name, (ax, *below) in zip(names, axes.T, strict=False):
         for k, (group, colour) in enumerate(zip(groups, colours, strict=True)):
@@ -87,6 +88,13 @@ def _label(canvas: Canvas, ax: Axes, below: list[Axes], drawing: Drawing, name: 
     curves = [group.curves[name] for group in drawing.groups if name in group.curves]
     places = [group.seen for group in drawing.groups]
     places += [x for curve in curves for x in (curve.places, curve.along)]
+    if drawing.axis == "time":
+        [ax, *below][-1].set_xlabel(canvas.words.of_trace("time"))
+        ax.set_ylabel(canvas.words.of_trace("" if name == "observed" else name) or name)
+        for residuals in below:
+            residuals.axhline(0, color=palette.ink(), linewidth=0.5)
+            residuals.set_ylabel("miss / error")
+        return
     _fit_axis([ax, *below][-1], np.concatenate(places), canvas.words.label(drawing.axis))
     if name == "phase":
         ax.set(yticks=[0, 1], yticklabels=["quiet", "rhythm"], ylim=(-0.4, 1.4))

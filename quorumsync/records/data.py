@@ -118,7 +118,7 @@ def read_data(
     course = "time" in named and not named.keys().isdisjoint(traced)
     if course and not courses:
         raise InputError(
-            f"{table.source} is a time course, which cannot be used here. To take its rows as "
+            f"{table.source} is a time course, which is drawn over a trace. To take its rows as "
             f'repeats of one state, add --data-column "{named["time"]}=".'
         )
     used = [*config.grid.parameters, *(("time", *traced) if course else _steady(config))]

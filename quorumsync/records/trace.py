@@ -55,6 +55,15 @@ class Trace(Tabular):
         over_time = {name: x for name, (dims, x) in self.arrays().items() if dims == TIME}
         return {"time": self.time, **over_time}
 
+    def at(self, times: Floats, names: Iterable[str]) -> Columns:
+        """Those of these columns that it has, interpolated, and NaN past its end."""
+        from scipy.interpolate import Akima1DInterpolator
+
+        table = self.table()
+        table = {"observed": table["mean_real"]} | table if "mean_real" in table else table
+        known = {name: np.nan_to_num(table[name]) for name in names if name in table}
+        return {name: Akima1DInterpolator(self.time, y)(times) for name, y in known.items()}
+
     def arrays(self) -> Arrays:
         """What its file holds besides `time`. An array that is its own dimension comes first."""
         found: Arrays = {}

@@ -53,7 +53,7 @@ def test_a_table_with_nothing_to_fit_names_its_unused_columns():
 
 
 def test_a_time_course_is_not_taken_for_repeats():
-    with pytest.raises(InputError, match="time="):
+    with pytest.raises(InputError, match="has no order"):
         quorumsync.fit(**KEYS, data={"time": [0, 1, 2], "order": [0.2, 0.5, 0.9]}, free="J")
 
 
