@@ -42,11 +42,11 @@ def settle_past(out: "Translation", first: dict[str, Expr]) -> None:
             if not math.isfinite(size):
                 raise InputError(f"{word} has no finite starting value. Give it one.")
             out.start[word] = value
-        elif size == 0 or SMALLEST <= abs(size) <= LARGEST:
+        elif size == 0 or (SMALLEST <= abs(size) <= LARGEST and size not in (math.pi, math.e)):
             out.parameters[word] = value
             if value is past[word]:
                 del past[word]
-        else:  # such as INF, which no parameter may be
+        else:  # such as INF, which no parameter may be, or π, which a config would round
             del out.parameters[word]
             out.definitions[word] = value
 
