@@ -14,7 +14,7 @@ from quorumsync.core.prediction import States
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.progress import counting
-from quorumsync.records.data import RATES
+from quorumsync.records.data import RATES, TIMED
 from quorumsync.records.fit import Curve, Drawing, Group
 from .evidence import Evidence, Series
 from .problem import Minimum, Objective
@@ -265,6 +265,8 @@ def _stable(problem: Objective, states: States, x: Floats) -> Columns:
         shown = present & (states.rhythmic | (series.name not in RATES or not series.relative))
         values = np.where(shown, series.predicted(states.values, scales), np.nan)
         values = np.take_along_axis(values, order, axis=1)
+        if series.name in TIMED and not series.relative:  # a quadratic may undershoot 0
+            values = np.maximum(values, 0)
         # Two curves: the first stable state and the last, which are one unless there are several.
         last = np.maximum(present.sum(axis=1) - 1, 0)
         found[series.name] = np.column_stack([values[:, 0], values[np.arange(len(last)), last]])

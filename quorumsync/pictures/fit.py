@@ -16,6 +16,7 @@ _POINT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.5,
 _QUIET: dict[str, Any] = _POINT | {"marker": "s", "markerfacecolor": "none", "markersize": 4.5}
 _NAMES = {"rate": "cycles per unit of time", "cell_frequency": "cells' angular frequency"}
 _BAND, _ONSET = 0.25, 0.18  # opacities
+_MOST_BANDS = 4  # more would hide the data
 
 
 def draw_fit(canvas: Canvas, fit: Fit) -> None:
@@ -32,7 +33,7 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
             if group.held:
                 canvas.key_line(canvas.words.equations(group.held), color=colour, linewidth=2.5)
             if name in group.curves:
-                _draw_curve(ax, below, group.curves[name], colour)
+                _draw_curve(ax, below, group.curves[name], colour, len(groups) <= _MOST_BANDS)
             if name == "phase":
                 lift = 0.08 * (k - (len(groups) - 1) / 2)
                 ax.plot(group.seen, ~group.quiet + lift, color=colour, **_POINT)
@@ -45,7 +46,8 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
     canvas.key_line(label, Section.MEASURED, color=ink, **_POINT)
     if any(curve.along.size for curve in groups[0].curves.values()):
         canvas.key_line("fit", Section.THEORY, color=ink)
-        canvas.key("95% band", Patch(color=ink, alpha=_BAND, linewidth=0), Section.THEORY)
+        if len(groups) <= _MOST_BANDS:
+            canvas.key("95% band", Patch(color=ink, alpha=_BAND, linewidth=0), Section.THEORY)
     elif names != ["phase"]:
         canvas.key_line("fit", Section.THEORY, color=palette.ink(), linestyle="none", marker="_")
     if fit.misses:
@@ -53,14 +55,15 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
     canvas.finish(drawing.values)
 
 
-def _draw_curve(ax: Axes, below: list[Axes], curve: Curve, colour: Any) -> None:
+def _draw_curve(ax: Axes, below: list[Axes], curve: Curve, colour: Any, banded: bool) -> None:
     # Where there is one stable state, the two curves are the same.
     for k in range(
         1 + (not np.array_equal(curve.fitted[:, 0], curve.fitted[:, 1], equal_nan=True))
     ):
         apart = (curve.low[:, 0] != curve.low[:, 1]) | (k == 0)
         band = curve.along, curve.low[:, k], curve.high[:, k], apart
-        ax.fill_between(*band, color=colour, alpha=_BAND, linewidth=0)
+        if banded:
+            ax.fill_between(*band, color=colour, alpha=_BAND, linewidth=0)
         ax.plot(curve.along, curve.fitted[:, k], color=colour, linewidth=1.1, label="fit")
     if not curve.along.size:
         model = curve.measured - curve.residuals * curve.errors
