@@ -9,6 +9,7 @@ import tomli_w
 
 from quorumsync.core.grid import Grid
 from quorumsync.core.model import Model
+from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
 from .keys import Keys
@@ -72,7 +73,9 @@ class Config:
     @property
     def format_version(self) -> int:
         """The oldest format that can hold it."""
-        if self.design or self.settings.lyapunov:
+        phases = {phase.label for phase in Phase}
+        renamed = any(x.rstrip("_") in phases for x in self.labels.keys() - self.grid.parameters)
+        if self.design or self.settings.lyapunov or renamed:
             return 3
         return max(2 if self.grid.ties or self.for_pictures else 1, self.model.format_version)
 

@@ -267,12 +267,14 @@ class Point:
         steps = max(self.budget - run.steps, 0)
         if resting:
             start, sizes = integrator.y.copy(), self.window.largest.copy()
+            barely = ((sizes > 0) & (sizes <= self.window.slack)).any()  # it may only be slow
             found = confirmed_rest(integrator, self.cells, min(steps, MOST_STEPS))
             if found and self.saddle is not None:
                 far = abs(found.levels - self.saddle) > SMALL * self.window.largest
                 if (far & features.BOUNDED[self.window.tracks["judged"]]).any():
                     found.doubt = Doubt.UNSTABLE  # the push has chosen between two states
-            if not found and self.saddle is None and (self.window.reach > ALIKE * sizes).any():
+            upset = not (found or barely) and (self.window.reach > ALIKE * sizes).any()
+            if upset and self.saddle is None:
                 self.saddle = integrator.levels(start)
             return found
         simple = bool(period or watch.lag == 1) and not watch.drive

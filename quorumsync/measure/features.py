@@ -10,7 +10,7 @@ from quorumsync.core.phases import Doubt, Motion
 from quorumsync.system.structure import Judged
 from . import layout as at
 from .batches import doubt_of, smooth_mean, standard_errors
-from .naming import chance_limit, dying, peak_scatter
+from .naming import chance_limit, dying, fanning_out, peak_scatter
 from .rhythm import pattern, rhythm
 from .sites import are_waves, may_be_dying
 from .thresholds import (
@@ -243,6 +243,9 @@ def moving(window: Window, N: int, differing: bool, tolerance: float) -> Feature
         features.doubt = Doubt.DRIFT
     elif not watch.noisy and watch.cycles <= LONGEST_PATTERN:
         features.doubt = features.doubt or Doubt.SHORT
+    turned = features.cell_frequency_std * watch.now
+    if differing and not watch.noisy and fanning_out(N, features.synchrony, turned):
+        features.doubt = features.doubt or Doubt.SHORT
     if not features.doubt and N > 1:
         margin = 2 * features.amplitude_err * math.sqrt(2 * features.variance)
         if abs(features.variance - _limit(N) * features.cell_variance) < margin:
@@ -264,4 +267,5 @@ def _dying(features: Features, window: Window) -> bool:
         powers = (heights[len(heights) % 4 :].reshape(4, -1).mean(axis=1) ** 2).tolist()
     elif (powers := window.quarter_powers())[3] > SHRUNK * powers[0]:
         return False
-    return powers[3] < REST**2 * max(powers) or bool(dying(*powers))
+    fallen = powers[3] < (1 - ALIKE) * powers[0]
+    return powers[3] < REST**2 * max(powers) or (fallen and bool(dying(*powers)))

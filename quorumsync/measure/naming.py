@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quorumsync.core.phases import Phase
-from .thresholds import CRITICAL_FROM, INDEPENDENT, MARGINAL
+from .thresholds import CRITICAL_FROM, INDEPENDENT, MARGINAL, RESTLESS
 
 
 class Facts(NamedTuple):
@@ -43,6 +43,14 @@ def chance_limit(N: Any) -> Any:
 def independent(N: Any, synchrony: Any) -> Any:
     """Whether the mean is no larger than that of cells out of step. A lone cell is its own mean."""
     return (N > 1) & (synchrony <= chance_limit(N))
+
+
+def fanning_out(N: Any, synchrony: Any, turned: Any) -> Any:
+    """Cells that set out in phase cancel too well, until neighbouring frequencies have beaten.
+
+    `turned` is the spread of their frequencies times the time.
+    """
+    return (N * synchrony < RESTLESS) & (turned > 0) & (turned < 2 * np.pi * N)
 
 
 def name_phase(facts: Facts) -> Any:

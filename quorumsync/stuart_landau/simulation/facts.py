@@ -38,12 +38,6 @@ def cut_short(jobs: Records, outcomes: Records) -> Bools:
     return (jobs["short_window"] & unproven | jobs["short_limit"] & outcomes["unsure"]) == 1
 
 
-def fanning_out(points: Columns, outcomes: Records, duration: Floats) -> Bools:
-    """Cells that set out in phase cancel too well, until neighbouring frequencies have beaten."""
-    quiet = points["N"] * outcomes["amplitude"] ** 2 < RESTLESS * outcomes["cell_amplitude"] ** 2
-    return quiet & (points["gamma"] * duration < points["N"]) & (outcomes["state"] == layout.MOVING)
-
-
 def facts_of(points: Columns, outcomes: Records, span: Floats) -> Facts:
     """`span` is the time for which a point's measurements are good."""
     mean, spread, size = (outcomes[k] for k in ("amplitude", "amplitude_std", "cell_amplitude"))

@@ -12,11 +12,11 @@ from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import Stopped
-from quorumsync.measure.naming import name_phase
+from quorumsync.measure.naming import fanning_out, name_phase
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from . import drafts, layout
-from .facts import cut_short, facts_of, fanning_out, mean_order, state_of
+from .facts import cut_short, facts_of, mean_order, state_of
 from .jobs import fast_rows, groups, make_jobs
 from .layout import Cells, NonidealCells
 
@@ -153,7 +153,9 @@ def simulate(
     rhythmic = (phase == Phase.SYNCHRONIZED) | (phase == Phase.UNSTEADY)
     settled = outcomes["settled"] & ~cut_short(jobs, outcomes)
     if settings.initial == "in-phase":
-        settled &= ~((phase == Phase.INCOHERENCE) & fanning_out(points, outcomes, duration))
+        synchrony = (outcomes["amplitude"] / (outcomes["cell_amplitude"] + layout.GONE)) ** 2
+        early = fanning_out(points["N"], synchrony, points["gamma"] * duration)
+        settled &= ~(early & (phase == Phase.INCOHERENCE) & (outcomes["state"] == layout.MOVING))
     derived = {
         "frequency": np.where(rhythmic, _frequency(points, outcomes, duration), np.nan),
         "phase": phase,
