@@ -90,3 +90,12 @@ def test_a_rhythm_too_sharp_for_its_chain_is_named_and_not_given(monkeypatch):
     theory = config.model.theory(config)
     assert not any("frequency" in state for state in theory.states(config.grid.point()))
     assert "too fast against the delay" in " ".join(theory.remarks())
+
+
+def test_the_bacterial_clock_has_no_fold_at_its_hopf_point():
+    config = load_config({"model": {"name": "degrade-and-fire"}, "parameters": {"mu": 0.38}})
+    grid, survey = config.grid, config.model.theory(config).survey
+    line = survey.line(grid.point(), grid.span("d"), rough=True)
+    line = survey.with_rhythms(line, [grid.span("d")], also=[0.27])
+    assert line.periodic
+    assert {boundary.kind for boundary in line.boundaries} == {"death", "saddle-node"}

@@ -50,7 +50,8 @@ def followed(line: Line, places: Floats, reach: tuple[float, float] = (0, 1)) ->
     delays, spare = culture.field.sources.size, _MOST_OWN - culture.field.mass.sum()
     if not delays:
         return _searched(line, culture, places)
-    for length in (length for length in _CHAINS if length * delays <= spare):
+    chains = _CHAINS[:1] if line.rhythms.precision > _PRECISION else _CHAINS  # short in a plane
+    for length in (length for length in chains if length * delays <= spare):
         found = _searched(line, chained := Delayed(culture, length), places)
         if not (chained.strained or ("irregular" in found.doubts and not found.periodic)):
             break

@@ -295,6 +295,8 @@ class Line:
         same = [b.kind for b in self.boundaries if abs(b.point.v[-1] - point.v[-1]) < margin]
         if change.cliff and (self._on_saddle_node(point) or point not in self._ended):
             return
+        if kind == "fold" and "death" in same and self.where.culture.field.sources.size:
+            return  # with a delay, so small a rhythm is not precise enough to show a fold
         parting = change.test == TRANSVERSE or kind in ("cluster", "locking")
         if parting and not change.cliff:
             # Where a rhythm of groups branches from another, its multiplier only touches 1.
