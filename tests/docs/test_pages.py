@@ -9,6 +9,7 @@ from sweeping import KEYS
 
 import quorumsync
 from quorumsync.cli.main import main
+from quorumsync.core.quantities import OF_THE_STATE
 from quorumsync.formulas import WORDS
 from quorumsync.measure.quantities import quantities
 from quorumsync.models.load import load_config
@@ -67,9 +68,8 @@ def test_the_citation_is_of_the_changelogs_newest_version():
 EXAMPLES = [path.stem for path in (ROOT / "quorumsync/examples").glob("*.toml")]
 NAMES = {
     "config.md": [*KEYS, *EXAMPLES],
-    "equations.md": [
-        word for word in quantities(read_system({"cell": "dx/dt = -x"})) if word != "level_x"
-    ],
+    "equations.md": {*quantities(read_system({"cell": "dx/dt = -x"}))} - {"level_x", *OF_THE_STATE},
+    "results.md": OF_THE_STATE,
     "formulas.md": WORDS,
     "library.md": library.paths(),
     "python.md": set(quorumsync.__all__),
