@@ -183,7 +183,11 @@ def test_a_continuous_family_of_steady_states_is_not_listed():
 
 @pytest.mark.parametrize("cell", ["dx/dt = F - sin(x)", "dx/dt = y\ndy/dt = F - sin(x) - 0.2*y"])
 def test_an_angle_has_each_state_once(cell):
-    assert found(typed(cell, F="0:1.5:2", N=1), "F") == (["saddle-node"], exactly([1]))
+    kinds, values = found(typed(cell, F="0:1.5:2", N=1), "F")
+    # A pendulum that keeps turning stops on the saddle, by Melnikov at F = 4/π times its friction.
+    turning = [pytest.approx(0.8 / np.pi, rel=0.02)] * ("dy/dt" in cell)
+    assert kinds == ["homoclinic"] * len(turning) + ["saddle-node"]
+    assert (values[:-1].tolist(), values[-1:]) == (turning, exactly([1]))
     steady = quorumsync.explain(typed(cell, F=0.5, N=1)).steady
     assert [s.state["x"] for s in steady] == exactly([math.pi / 6, 5 * math.pi / 6])
 
