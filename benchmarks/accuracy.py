@@ -11,7 +11,7 @@ from quorumsync.core.arrays import Columns
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.simulation import steps
 from quorumsync.stuart_landau.simulation.run import simulate
@@ -27,7 +27,7 @@ RANGES = {
 
 
 def _both_steps(name: str, rng: np.random.Generator) -> tuple[Columns, Columns]:
-    fixed = asdict(Point(rho=1, D=1, J=0)) | {"replicate": 0}
+    fixed = asdict(Case(rho=1, D=1, J=0)) | {"replicate": 0}
     points = {key: np.full(POINTS, value, float) for key, value in fixed.items()}
     points |= {key: np.exp(rng.uniform(*np.log(ends), POINTS)) for key, ends in RANGES.items()}
     work = points, Population(DISTRIBUTIONS[name]), Settings(initial="in-phase")

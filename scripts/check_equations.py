@@ -25,7 +25,7 @@ from quorumsync.core.settings import Settings
 from quorumsync.engine.course import record
 from quorumsync.engine.runs import Runs
 from quorumsync.formulas import evaluate
-from quorumsync.measure.naming import Facts, name_phase
+from quorumsync.measuring.naming import Facts, name_phase
 from quorumsync.system import population
 from quorumsync.system.reader import read_system
 from quorumsync.system.system import System

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.special import wofz
 
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 
 
 def transform(dist, gamma, s):
@@ -101,7 +101,7 @@ def random_point(random):
 
     dist = str(random.choice(["delta", "lorentz", "uniform", "gauss", "triangular"]))
     unit = float(random.choice([0.05, 1, 1e3]))
-    point = Point(
+    point = Case(
         rho=sometimes(0.9, sometimes(0.4, between(1e-3, 1e4), between(0.05, 5)), np.inf),
         D=unit * sometimes(0.3, between(0.01, 100), between(0.4, 2.5)),
         J=unit * sometimes(0.8, between(0.003, 5)),

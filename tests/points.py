@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.settings import Settings
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.simulation.run import simulate
 
@@ -16,14 +16,14 @@ def arguments(dist="uniform", seed=0, sampling="quantile", **values):
     """Points, population and settings. Parameters may be arrays, which are broadcast."""
     names = [field.name for field in fields(Settings)]
     settings = Settings(**{name: values.pop(name) for name in names if name in values})
-    values = asdict(Point(rho=1, D=1, J=0.5)) | {"replicate": 0} | values
+    values = asdict(Case(rho=1, D=1, J=0.5)) | {"replicate": 0} | values
     columns = [np.array(column, float).ravel() for column in np.broadcast_arrays(*values.values())]
     points = dict(zip(values, columns, strict=True))
     return points, Population(DISTRIBUTIONS[dist], sampling, seed), settings
 
 
 def point_of(config, **values):
-    return Point.at(config.grid.point(values))
+    return Case.at(config.grid.point(values))
 
 
 def run(chain=1, **values):

@@ -17,21 +17,12 @@ FOLDERS = sorted({path.parent for path in FILES} - {Path()})
 # From the bottom. A folder imports only from those before it, and from the files in `BASE`.
 LAYERS = (
     *("core", "formulas", "tables", "config", "system", "compile", "numerics", "records"),
-    *(
-        "measure",
-        "recordings",
-        "engine",
-        "theory",
-        "stuart_landau",
-        "models",
-        "storage",
-        "sweeps",
-        "pictures",
-    ),
+    *("measuring", "recordings", "engine", "theory", "stuart_landau", "models", "storage"),
+    *("sweeps", "pictures"),
     *("fitting", "api", "cli"),
 )
 BASE = {Path("errors.py"), Path("progress.py"), Path("version.py")}
-SIMULATION = ("engine", "measure", "stuart_landau/simulation")
+SIMULATION = ("engine", "measuring", "stuart_landau/simulation")
 THEORY = ("theory", "stuart_landau/quiet", "stuart_landau/locking", "stuart_landau/theory")
 
 

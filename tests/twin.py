@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from quorumsync.core.arrays import Bools, Complexes, Floats
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 
 
 def phi(x: Complexes) -> Complexes:
@@ -45,7 +45,7 @@ def lawson(turn: Complexes, h: float, f: list[Complexes]) -> Complexes:
 
 
 def step(
-    z: Complexes, Z: complex, point: Point, rates: Complexes, fast: Bools, h: float
+    z: Complexes, Z: complex, point: Case, rates: Complexes, fast: Bools, h: float
 ) -> tuple[Complexes, complex]:
     """One step at a finite density, without noise. `rates` are the λ_j − D + iω_j."""
     lone_power: Floats = np.maximum(rates.real, 0)

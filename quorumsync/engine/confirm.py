@@ -11,9 +11,9 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.phases import Motion
-from quorumsync.measure import features
-from quorumsync.measure import layout as at
-from quorumsync.measure.thresholds import (
+from quorumsync.measuring import features
+from quorumsync.measuring import layout as at
+from quorumsync.measuring.thresholds import (
     ACCURACY,
     ALIKE,
     BLOCK,
@@ -26,7 +26,7 @@ from quorumsync.measure.thresholds import (
     TIGHTER,
     UNSEEN,
 )
-from quorumsync.measure.window import Features
+from quorumsync.measuring.window import Features
 from .integrator import FINEST, Integrator
 from .steppers.state import FAILED
 

@@ -22,7 +22,7 @@ MOST_CUT = 256  # cells that fire, for which that is done
 FEWEST_CYCLES, MOST_CYCLES = 10, 200  # of a rhythm, by default; the most are a colony's
 
 
-class Recording(NamedTuple):
+class TimeCourse(NamedTuple):
     time: Floats
     observed: Floats
     levels: list[Floats]  # of each variable
@@ -76,7 +76,7 @@ def record(
     duration: float | None = None,
     shown: int = 1,
     finer: float = FINER,
-) -> Recording:
+) -> TimeCourse:
     """At even times from 0 to `duration`, by default that of a sweep."""
     runs = Runs(system, settings, int(point[-1]), replicate)
     if (duration := duration or _given(settings)) is None:
@@ -132,7 +132,7 @@ def record(
         if series.shape[1] < 2:
             raise QuorumsyncError(f"{cause}. {cure}")
         warn(f"{cause}, so the trace ends there.", CutShort)
-    return Recording(
+    return TimeCourse(
         time[: series.shape[1]],
         series[integrator.program.observed],
         runs.by_name(integrator, list(series)),

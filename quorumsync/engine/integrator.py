@@ -16,9 +16,9 @@ from quorumsync.compile.programs.program import compiled
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
 from quorumsync.formulas import ZERO
-from quorumsync.measure.sites import Sites
-from quorumsync.measure.thresholds import CRITICAL_FROM, MANY_STEPS
-from quorumsync.measure.window import Window
+from quorumsync.measuring.sites import Sites
+from quorumsync.measuring.thresholds import CRITICAL_FROM, MANY_STEPS
+from quorumsync.measuring.window import Window
 from quorumsync.system import structure as analysis
 from quorumsync.system.geometry import Space
 from quorumsync.system.structure import Judged

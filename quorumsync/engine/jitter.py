@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quorumsync.measure import layout as at
-from quorumsync.measure.thresholds import (
+from quorumsync.measuring import layout as at
+from quorumsync.measuring.thresholds import (
     CLEARLY,
     COMPACT,
     FEWEST_CYCLES,

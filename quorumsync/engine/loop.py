@@ -6,9 +6,9 @@ from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import least, most
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, invoke, peek
-from quorumsync.measure.marks import marks
-from quorumsync.measure.tally import track_at, watch_at
-from quorumsync.measure.watch import open_block, take
+from quorumsync.measuring.marks import marks
+from quorumsync.measuring.tally import track_at, watch_at
+from quorumsync.measuring.watch import open_block, take
 from .steppers.attempt import interpolate
 from .steppers.control import begin, finish, loosen, move_on, refresh, step
 from .steppers.errors import EPOCH

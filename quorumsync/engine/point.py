@@ -9,10 +9,10 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Doubt, Motion
 from quorumsync.core.settings import Settings
-from quorumsync.measure import features
-from quorumsync.measure import layout as at
-from quorumsync.measure.layout import BLOCK_ENDED, LAST_QUARTER, RESTED
-from quorumsync.measure.thresholds import (
+from quorumsync.measuring import features
+from quorumsync.measuring import layout as at
+from quorumsync.measuring.layout import BLOCK_ENDED, LAST_QUARTER, RESTED
+from quorumsync.measuring.thresholds import (
     ACCURACY,
     ALIKE,
     BLOCK,
@@ -26,7 +26,7 @@ from quorumsync.measure.thresholds import (
     TIGHTER,
     UNSEEN,
 )
-from quorumsync.measure.window import Features
+from quorumsync.measuring.window import Features
 from quorumsync.system.forcing import forcing
 from .confirm import Cells, confirmed_cycle, confirmed_rest
 from .integrator import Integrator

@@ -11,8 +11,8 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.core.settings import Settings
 from quorumsync.formulas import ONE, names
-from quorumsync.measure.thresholds import REST
-from quorumsync.measure.window import Features
+from quorumsync.measuring.thresholds import REST
+from quorumsync.measuring.window import Features
 from quorumsync.system import population
 from quorumsync.system.geometry import POSITIONS, Space
 from quorumsync.system.reductions import (

@@ -17,8 +17,8 @@ from quorumsync.core.quantities import LYAPUNOV
 from quorumsync.core.settings import Settings
 from quorumsync.errors import InputError
 from quorumsync.formulas import ZERO, evaluate, names, ordered
-from quorumsync.measure.naming import Facts, name_phase
-from quorumsync.measure.quantities import quantities
+from quorumsync.measuring.naming import Facts, name_phase
+from quorumsync.measuring.quantities import quantities
 from quorumsync.system import population
 from quorumsync.system.geometry import Space
 from quorumsync.system.reductions import form_at
@@ -28,7 +28,7 @@ from .steppers.state import MOST_DELAY_BYTES, MOST_FIXED_STEPS, TERMS
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config
-    from quorumsync.measure.window import Features
+    from quorumsync.measuring.window import Features
     from quorumsync.records.sweep import Sweep
     from quorumsync.records.trace import Trace
     from .integrator import Integrator
@@ -285,7 +285,7 @@ class Engine(Simulator):
         return follow
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
-        from quorumsync.measure.order import order_in_time
+        from quorumsync.measuring.order import order_in_time
         from quorumsync.records.trace import SHOWN_CELLS, VesselTrace
         from .course import colony_extent, record
 

@@ -18,7 +18,7 @@ from quorumsync.formulas import ONE, evaluator, name, node
 from quorumsync.system.system import Noise, System, weighted
 
 if TYPE_CHECKING:
-    from quorumsync.measure.window import Features
+    from quorumsync.measuring.window import Features
     from .integrator import Integrator
 
 SAMPLES = 2000  # of a period, among which a maximum is sought

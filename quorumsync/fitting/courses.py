@@ -12,7 +12,7 @@ from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.prediction import Predictor, States
 from quorumsync.errors import InputError, QuorumsyncError
 from quorumsync.records.data import SCALED, DataTable
-from quorumsync.records.fit import Curve, Drawing, Group
+from quorumsync.records.fit import Drawing, FittedCurve, Group
 from .evidence import Evidence, Series, tamed
 from .problem import Minimum, Objective
 from .unknowns import SCALE
@@ -197,7 +197,7 @@ class CourseObjective(Objective):
                 data = evidence.time[rows], s.values[rows], self.sigma[s.name][rows]
                 band = np.fmin.reduce(own), np.fmax.reduce(own)
                 misses = -best.residuals[block][rows[s.has]]
-                curves[s.name] = Curve(*data, misses, along, own[0], *band)
+                curves[s.name] = FittedCurve(*data, misses, along, own[0], *band)
             held = {name: float(values[run]) for name, values in evidence.settings.items()}
             groups.append(Group(held, curves, np.zeros(0), np.zeros(0, bool)))
         values = {k: float(v[0]) for k, v in self.unknowns.parameters(best.x[None]).items()}

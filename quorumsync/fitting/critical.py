@@ -15,7 +15,7 @@ from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.progress import counting
 from quorumsync.records.data import RATES, TIMED
-from quorumsync.records.fit import Curve, Drawing, Group
+from quorumsync.records.fit import Drawing, FittedCurve, Group
 from .evidence import Evidence, Series
 from .problem import Minimum, Objective
 from .profiles import Target
@@ -40,7 +40,7 @@ def solved_name(config: Config, word: str) -> str:
     return name
 
 
-class Onset(NamedTuple):
+class Limit(NamedTuple):
     place: float  # as a coordinate
     rising: bool  # whether the rhythm lies above it
 
@@ -80,20 +80,20 @@ class OnsetLine:
         points |= {"replicate": np.full(len(labels), self.replicate)} if self.replicate else {}
         return self.problem.predictor.onset(points, labels).reshape(len(X), -1)
 
-    def onsets(self, x: Floats, beyond: float, count: int, most: int = 6) -> list[Onset]:
+    def onsets(self, x: Floats, beyond: float, count: int, most: int = 6) -> list[Limit]:
         """Roughly, within a factor `beyond` of the data. The nearest to the data is first."""
         low, high = self.axis.coordinate(np.array(self.axis.window))
         outward = math.log(beyond) * np.linspace(0, 1, count + 1)[1:] ** 1.5
         places = np.unique(np.r_[low - outward, np.linspace(low, high, 2 * count), high + outward])
         rhythm = self.margins(x[None], places)[0] > 0
 
-        def rank(onset: Onset) -> tuple[float, bool]:
+        def rank(onset: Limit) -> tuple[float, bool]:
             return max(low - onset.place, onset.place - high, 0), not onset.rising
 
         changes = np.flatnonzero(rhythm[1:] != rhythm[:-1]).tolist()
-        changes.sort(key=lambda k: rank(Onset(places[k : k + 2].mean(), not rhythm[k])))
+        changes.sort(key=lambda k: rank(Limit(places[k : k + 2].mean(), not rhythm[k])))
         found = [(self.narrowed(x, *places[k : k + 2]), not rhythm[k]) for k in changes[:most]]
-        return sorted((Onset(at, rising) for at, rising in found if at is not None), key=rank)
+        return sorted((Limit(at, rising) for at, rising in found if at is not None), key=rank)
 
     def narrowed(self, x: Floats, low: float, high: float) -> float | None:
         """The onset between two places. Several are tried at once, which suits a simulation too."""
@@ -113,14 +113,14 @@ class OnsetLine:
     def resolution(self) -> float:
         return math.sqrt(self.problem.predictor.precision) / 10
 
-    def is_smooth(self, x: Floats, onset: Onset) -> bool:
+    def is_smooth(self, x: Floats, onset: Limit) -> bool:
         """Whether the margin passes through 0 there. It jumps where a steady state vanishes."""
         far, near = np.abs(
             self.margins(x[None], onset.place + _NUDGE * np.array([-8, 8, -1, 1]))
         ).reshape(2, 2)
         return bool(near.sum() < far.sum() / 3)
 
-    def plane(self, best: Minimum, onset: Onset, afresh: bool) -> tuple[Target, float] | None:
+    def plane(self, best: Minimum, onset: Limit, afresh: bool) -> tuple[Target, float] | None:
         """For an onset that can only be bracketed: a plane through those of some nearby fits, and
         how far 95% scatter around it. With `afresh`, each is sought anew in another replicate."""
         from scipy.special import stdtrit
@@ -150,7 +150,7 @@ class OnsetLine:
             miss * (stdtrit(freedom, 0.975) if afresh else 2), self.resolution
         )
 
-    def target(self, onset: Onset) -> Target:
+    def target(self, onset: Limit) -> Target:
         """One step of Newton's method, from a place near the onset."""
         sign = 1 if onset.rising else -1
 
@@ -281,11 +281,11 @@ def _curve(
     places: Floats,
     along: Floats,
     found: list[Columns],
-) -> Curve:
+) -> FittedCurve:
     evidence = problem.evidence
     residuals = -best.residuals[evidence.blocks()[evidence.series.index(series)]][rows[series.has]]
     rows = rows & series.has
     sets = np.array([each[series.name] for each in found] or np.zeros((1, 0, 2)))
     errors = problem.sigma[series.name][rows]
     band = np.fmin.reduce(sets), np.fmax.reduce(sets)
-    return Curve(places[rows], series.values[rows], errors, residuals, along, sets[0], *band)
+    return FittedCurve(places[rows], series.values[rows], errors, residuals, along, sets[0], *band)

@@ -30,7 +30,7 @@ _FIRST, _LEAST, _MOST = 0.15, 0.002, 0.7  # half-widths of the region that is si
 _DEVIATIONS = 3.5  # the same, in standard deviations
 _TRUSTED = 1.5  # half-widths
 _VAGUE = 0.006  # a regression of yes and no places an onset roughly, and must not act as a wall
-_MESH = 0.5  # of a `Lattice`, in logarithms
+_MESH = 0.5  # of a `Interpolant`, in logarithms
 _MANY = 30  # settings, which share the burden of averaging the runs' scatter
 _SQUARED = ("amplitude", "order")  # near an onset, their squares are the straighter
 
@@ -97,7 +97,7 @@ def simulating(problem: Objective, config: Config, threads: int | None) -> Itera
 
 
 @dataclass
-class Lattice(Predictor):
+class Interpolant(Predictor):
     """Interpolates between runs at fixed values of the parameters `moved`, each made only once."""
 
     runs: Simulated
@@ -138,7 +138,7 @@ def for_search(simulated: Objective) -> Objective:
     boundless = all(grid.parameters[k].maximum == np.inf for k in moved)
     if not (0 < len(moved) <= 2 and shared and boundless):
         return simulated
-    return replace(simulated, predictor=Lattice(runs, moved))
+    return replace(simulated, predictor=Interpolant(runs, moved))
 
 
 def _columns(states: States) -> Columns:

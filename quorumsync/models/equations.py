@@ -16,7 +16,7 @@ from quorumsync.core.prediction import Predictor
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
 from quorumsync.formulas import ONE, Expr, names, ordered, to_text
-from quorumsync.measure.quantities import quantities
+from quorumsync.measuring.quantities import quantities
 from quorumsync.records.trace import ColonyTrace, Trace, VesselTrace
 from quorumsync.system import identifiers as naming
 from quorumsync.system import including, library

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats
-from quorumsync.records.fit import Curve, Drawing, Fit
+from quorumsync.records.fit import Drawing, Fit, FittedCurve
 from .drawing import palette, words
 from .drawing.axis import fit_side, padded, value_range
 from .drawing.canvas import Canvas, Section
@@ -55,7 +55,7 @@ def draw_fit(canvas: Canvas, fit: Fit) -> None:
     canvas.finish(drawing.values)
 
 
-def _draw_curve(ax: Axes, below: list[Axes], curve: Curve, colour: Any, banded: bool) -> None:
+def _draw_curve(ax: Axes, below: list[Axes], curve: FittedCurve, colour: Any, banded: bool) -> None:
     # Where there is one stable state, the two curves are the same.
     for k in range(
         1 + (not np.array_equal(curve.fitted[:, 0], curve.fitted[:, 1], equal_nan=True))
@@ -74,7 +74,7 @@ def _draw_curve(ax: Axes, below: list[Axes], curve: Curve, colour: Any, banded: 
         residuals.plot(curve.places, curve.residuals, color=colour, label="residuals", **_POINT)
 
 
-def _bars(curve: Curve) -> tuple[Floats, Floats]:
+def _bars(curve: FittedCurve) -> tuple[Floats, Floats]:
     """They end at 0, unless the values themselves go below it."""
     floor = 0 if (curve.measured >= 0).all() else -np.inf
     return np.maximum(curve.measured - curve.errors, floor), curve.measured + curve.errors

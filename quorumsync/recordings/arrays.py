@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from quorumsync.errors import InputError
-from quorumsync.measure.order import RESOLUTION, cycles_in
+from quorumsync.measuring.order import RESOLUTION, cycles_in
 from quorumsync.records.trace import StuartLandauTrace, Trace, VesselTrace
 from quorumsync.tables.selection import Selection
 from quorumsync.tables.table import Table, table_of_columns

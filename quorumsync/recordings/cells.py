@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 from quorumsync.core.arrays import Bools, Floats, Ints
-from quorumsync.measure.order import RESOLUTION
+from quorumsync.measuring.order import RESOLUTION
 from .noise import grain
 from .search import Search, Verdict
 from .tracks import Tracks
-from .waves import Rhythms
+from .waves import FittedWaves
 
 FEWEST_SAMPLES = 12
 _SPIKE = 5.0  # times the steps around it
@@ -22,13 +22,13 @@ _BRIDGED = 0.25  # periods: a longer gap takes a cell out of the mean
 _AT_ONCE = 2**16  # slots, which then stay in the processor's cache
 
 
-class Cells(NamedTuple):
+class MeasuredCells(NamedTuple):
     verdict: Ints
-    rhythms: Rhythms  # its `chance` is that of the whole search
+    rhythms: FittedWaves  # its `chance` is that of the whole search
     tracks: Tracks  # without the samples that were left out
 
-    def some(self, rows: Ints) -> "Cells":
-        return Cells(self.verdict[rows], self.rhythms[rows], self.tracks[rows])
+    def some(self, rows: Ints) -> "MeasuredCells":
+        return MeasuredCells(self.verdict[rows], self.rhythms[rows], self.tracks[rows])
 
     def courses(self) -> tuple[Floats, Bools]:
         """Each cell without its baseline, at the slots' common times, and where it is known."""
@@ -37,7 +37,9 @@ class Cells(NamedTuple):
         return (found.wave + self.tracks.bridged(found.residual)) * present, present
 
 
-def measure_cells(tracks: Tracks, slowest: float, fastest: float, faintest: float = 0) -> Cells:
+def measure_cells(
+    tracks: Tracks, slowest: float, fastest: float, faintest: float = 0
+) -> MeasuredCells:
     """Search between two frequencies. An amplitude up to `faintest` is none."""
     enough = tracks.seen.sum(axis=1) >= FEWEST_SAMPLES
     scaled = replace(tracks, values=tracks.values.copy(), seen=tracks.seen.copy())
@@ -68,7 +70,7 @@ def measure_cells(tracks: Tracks, slowest: float, fastest: float, faintest: floa
         course *= scale
     found.noise *= scale[:, 0] ** 2
     found.level += offset[:, 0]
-    return Cells(search.verdict, found, replace(tracks, seen=seen))
+    return MeasuredCells(search.verdict, found, replace(tracks, seen=seen))
 
 
 def _in_parts(chosen: Bools, tracks: Tracks) -> Iterator[Ints]:

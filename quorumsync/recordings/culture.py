@@ -8,10 +8,10 @@ from scipy import ndimage, optimize, special
 
 from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import QUIET, Phase
-from quorumsync.measure.naming import Facts, independent, name_phase, peak_scatter
-from quorumsync.measure.order import order
-from quorumsync.measure.samples import rhythm_of
-from quorumsync.measure.thresholds import CLEARLY
+from quorumsync.measuring.naming import Facts, independent, name_phase, peak_scatter
+from quorumsync.measuring.order import order
+from quorumsync.measuring.samples import rhythm_of
+from quorumsync.measuring.thresholds import CLEARLY
 from .cells import measure_cells
 from .irregular import batch_error
 from .search import FALSE_ALARMS, PLAIN_CYCLES, Verdict
@@ -23,7 +23,7 @@ _IN_STEP = 0.8  # an order
 _SIZES = "period period_err amplitude amplitude_err cell_amplitude synchrony order"
 
 
-class Culture:
+class MeasuredCulture:
     """Time is in slots. With `population`, the last track is the mean of so many cells."""
 
     def __init__(self, tracks: Tracks, population: int, *search: float) -> None:

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import ndimage, special
 
 from quorumsync.core.arrays import Bools, Floats
-from quorumsync.measure.order import WINDOW, local_fundamental, phase_between
-from quorumsync.measure.samples import vertex
+from quorumsync.measuring.order import WINDOW, local_fundamental, phase_between
+from quorumsync.measuring.samples import vertex
 from .noise import grain, white_variance
 from .tracks import Baseline, Tracks
-from .waves import Rhythms, pieces_for
+from .waves import FittedWaves, pieces_for
 
 FEWEST_PULSES = 3
 _TALL = 7.0  # a pulse, over the deviation of what lies between pulses
@@ -19,7 +19,7 @@ _NO_WANDER = 0.05  # the share of steady phases that are taken to wander, and ge
 _BATCHES = 8
 
 
-def wanders(tracks: Tracks, found: Rhythms) -> Bools:
+def wanders(tracks: Tracks, found: FittedWaves) -> Bools:
     """Whether the residual moves the phase far more than the size. Noise moves both alike."""
     local = local_fundamental(found.residual, tracks.seen, 1 / found.frequency)
     moved = local * np.exp(-1j * np.angle(found.fundamental))
@@ -30,7 +30,7 @@ def wanders(tracks: Tracks, found: Rhythms) -> Bools:
     )
 
 
-def follow_phase(tracks: Tracks, found: Rhythms) -> Rhythms:
+def follow_phase(tracks: Tracks, found: FittedWaves) -> FittedWaves:
     """The frequency becomes the phase's mean pace, and the amplitude takes in the residual."""
     period = 1 / found.frequency
     fitted = found.fundamental.copy()
@@ -67,7 +67,7 @@ def batch_error(tracks: Tracks, values: Floats) -> Floats:
     return np.sqrt((np.diff(means.reshape(-1, _BATCHES)) ** 2).mean(axis=1) / 2 / _BATCHES)
 
 
-def find_pulses(track: Tracks, detrended: Floats, sign: float) -> tuple[Rhythms, float] | None:
+def find_pulses(track: Tracks, detrended: Floats, sign: float) -> tuple[FittedWaves, float] | None:
     """One track as pulses, upward or down by `sign`, and the variance of what lies between them.
 
     None unless they stand far above that, which no Gaussian noise does, whatever its memory.
@@ -125,7 +125,7 @@ def find_pulses(track: Tracks, detrended: Floats, sign: float) -> tuple[Rhythms,
     each = np.add.reduceat((squares * seen)[0], np.ceil(rises).astype(int))[:-1]
     spans = np.add.reduceat(seen, np.ceil(rises).astype(int))[:-1]
     scatter = np.std(each - spans * cycles.mean(squares), ddof=1) * np.sqrt(len(each)) / spans.sum()
-    found = Rhythms.none(track)
+    found = FittedWaves.none(track)
     found.chance[0], found.regular[0], found.noise = _BURST ** len(peaks), False, noise
     found.frequency[0] = 1 / period
     found.frequency_err[0] = lengths.std(ddof=1) / np.sqrt(len(lengths)) / period**2

@@ -53,7 +53,7 @@ def periodogram(values: Floats, window: Floats) -> tuple[Floats, Floats]:
     return abs(fft.rfft(values * window)) ** 2 / total, independent
 
 
-class Noise:
+class Background:
     """That of each row of `residual`, seen through `window`.
 
     `left` is the share of each Fourier bin that the fit has left in the residual.

@@ -8,8 +8,8 @@ import numpy as np
 from quorumsync.core.arrays import Columns
 from quorumsync.records.measurement import Segment
 from quorumsync.tables.names import listed
-from .cells import Cells
-from .culture import Culture
+from .cells import MeasuredCells
+from .culture import MeasuredCulture
 from .search import FEWEST_IN_A_CYCLE, Verdict
 from .tracks import Recording, Tracks, in_slots
 
@@ -17,7 +17,7 @@ from .tracks import Recording, Tracks, in_slots
 def measure_segment(recording: Recording, name: str, periods: tuple[float, float]) -> Segment:
     tracks, origin, step = in_slots(recording)
     slowest, fastest = step / periods[1], step / periods[0] if periods[0] else math.inf
-    culture = Culture(tracks, recording.population, slowest, fastest, recording.faintest)
+    culture = MeasuredCulture(tracks, recording.population, slowest, fastest, recording.faintest)
     row, shown, given = culture.row(), culture.shown, tracks[culture.rows]
     names = [recording.names[i] for i in culture.rows]
     raw = given.values.sum(axis=0)[shown] / np.maximum(given.seen.sum(axis=0)[shown], 1)
@@ -35,7 +35,7 @@ def measure_segment(recording: Recording, name: str, periods: tuple[float, float
     )
 
 
-def _cell_columns(cells: Cells, origin: float, step: float) -> Columns:
+def _cell_columns(cells: MeasuredCells, origin: float, step: float) -> Columns:
     found, rhythmic = cells.rhythms, cells.verdict == Verdict.RHYTHMIC
     columns = {
         "period": step / found.frequency,
@@ -51,7 +51,7 @@ def _cell_columns(cells: Cells, origin: float, step: float) -> Columns:
     return {"rhythmic": rhythmic, **columns, "level": found.level}
 
 
-def _doubts(cells: Cells, names: list[Any], given: Tracks) -> list[str]:
+def _doubts(cells: MeasuredCells, names: list[Any], given: Tracks) -> list[str]:
     verdict, doubts = cells.verdict, []
     coarse = cells.rhythms.frequency * cells.tracks.usual_gap > 1 / FEWEST_IN_A_CYCLE
     for which, text in (

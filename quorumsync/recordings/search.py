@@ -9,7 +9,7 @@ from quorumsync.core.arrays import Bools, Floats, Ints
 from .irregular import find_pulses, follow_phase, wanders
 from .starts import candidates, pace_of_gaps
 from .tracks import Tracks
-from .waves import BAND, FASTEST_DECAY, Rhythms, chance_of_band, fit_waves
+from .waves import BAND, FASTEST_DECAY, FittedWaves, chance_of_band, fit_waves
 
 FEWEST_CYCLES, FEWEST_IN_A_CYCLE = 2.0, 4
 FALSE_ALARMS = 0.025  # the share of cells with nothing but noise that one search calls rhythmic
@@ -38,7 +38,7 @@ class Search:
 
     def __init__(self, tracks: Tracks, low: float, high: float, least: Floats) -> None:
         self.tracks, self.range, self.least = tracks, (low, high), least
-        self.found, self.verdict = Rhythms.none(tracks), np.full(len(tracks), Verdict.QUIET)
+        self.found, self.verdict = FittedWaves.none(tracks), np.full(len(tracks), Verdict.QUIET)
         self.detrended = np.zeros(tracks.values.shape)  # by a cubic
 
     def limits(self, tracks: Tracks) -> tuple[Floats, Floats]:
@@ -179,7 +179,7 @@ def _turns(tracks: Tracks) -> Bools:
     return np.asarray(abs(np.diff(course)).sum(axis=1) > 2.25 * np.ptp(course, axis=1))
 
 
-def _beats_a_baseline(tracks: Tracks, fit: Rhythms) -> Bools:
+def _beats_a_baseline(tracks: Tracks, fit: FittedWaves) -> Bools:
     """Where no cycles are plain to see, a wave must fit better than a spline that is as free."""
     left, rival = tracks.mean(fit.residual**2), np.zeros(len(tracks))
     for harmonics in np.unique(fit.harmonics):

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Complexes, Floats
-from .noise import Noise, periodogram, white_variance
+from .noise import Background, periodogram, white_variance
 from .tracks import Baseline, Tracks
 
 HARMONICS = 8
@@ -24,7 +24,7 @@ _ROUNDS = 12
 
 
 @dataclass
-class Rhythms:
+class FittedWaves:
     """What was found in each track. The last three are over (track, slot)."""
 
     chance: Floats  # that noise alone does as well, at one frequency
@@ -63,9 +63,9 @@ def pieces_for(cycles: Any) -> Any:
     return np.rint(1.25 ** np.rint(np.log(np.maximum(cycles / CYCLES_A_PIECE, 1)) / np.log(1.25)))
 
 
-def fit_waves(tracks: Tracks, start: Floats) -> Rhythms:
+def fit_waves(tracks: Tracks, start: Floats) -> FittedWaves:
     """From a frequency for each track. Those with NaN are left out."""
-    found, pieces = Rhythms.none(tracks), pieces_for(start * len(tracks.slots))
+    found, pieces = FittedWaves.none(tracks), pieces_for(start * len(tracks.slots))
     for count in np.unique(pieces[~np.isnan(pieces)]):
         rows = np.flatnonzero(pieces == count)
         fit = _Fit(tracks[rows], start[rows], int(count))
@@ -75,14 +75,14 @@ def fit_waves(tracks: Tracks, start: Floats) -> Rhythms:
     return found
 
 
-def chance_of_band(tracks: Tracks, found: Rhythms) -> Floats:
+def chance_of_band(tracks: Tracks, found: FittedWaves) -> Floats:
     """That noise has as much power near the frequency. A phase that wanders spreads it there."""
     course, frequency = found.wave + found.residual, found.frequency[:, None]
     ratio, window = np.fft.rfftfreq(len(tracks.slots)) / frequency, _taper(tracks, frequency)
     band = abs(np.log(ratio + 1e-9)) < BAND
     power, independent = periodogram(course, window)
     pieces = pieces_for(frequency * len(tracks.slots))
-    noise = Noise(course, window, _past_baseline(tracks, pieces) * ~band)
+    noise = Background(course, window, _past_baseline(tracks, pieces) * ~band)
     count = np.maximum(band.sum(axis=1), 1)
     # The weight levels a slope that lies between those of the noise's shapes.
     mean = (power * ratio**2 * band).sum(axis=1) / count
@@ -188,7 +188,7 @@ class _Fit:
         if (rows := np.flatnonzero(self.kept[:, 1:].any(axis=1))).size:
             self.refine(rows)
 
-    def residual(self) -> tuple[Floats, Floats, Noise]:
+    def residual(self) -> tuple[Floats, Floats, Background]:
         """The baseline, what is left, and that as noise."""
         tracks, terms, frequency = self.tracks, self.terms(slice(None)), self.frequency[:, None]
         rest = (tracks.values - self.wave(terms)) * tracks.seen
@@ -202,12 +202,12 @@ class _Fit:
         duration = (envelope**2).sum(axis=1) ** 2 / (envelope**4).sum(axis=1)
         apart = (bins - order * frequency) * duration[:, None] / width
         left = -np.expm1(-np.pi * np.minimum(apart**2, 9)) * _past_baseline(tracks, self.pieces)
-        return baseline, residual, Noise(residual, window, left)
+        return baseline, residual, Background(residual, window, left)
 
     def wave(self, terms: Complexes) -> Floats:
         return np.asarray((self.sizes[:, None, : terms.shape[1]] @ terms)[:, 0].real)
 
-    def rhythms(self) -> Rhythms:
+    def rhythms(self) -> FittedWaves:
         tracks, every, frequency = self.tracks, slice(None), self.frequency
         fixed = self.solve(every, moving=False)[1]
         count, first = len(fixed.T) // 2, self.sizes[:, 0].copy()
@@ -233,7 +233,7 @@ class _Fit:
         peak, orders = self.first_peak(), np.arange(1, count + 1)
         bends = orders**2 * abs(sizes) ** 2
         shift = 1j * orders * sizes / np.maximum(bends.sum(axis=1, keepdims=True), 1e-200)
-        return Rhythms(
+        return FittedWaves(
             np.maximum(noise.chance(frequency, power), ~simple * np.exp(-power / below)),
             frequency,
             error(0 * sizes, zero, zero + 1 / (2 * np.pi)),

@@ -41,7 +41,7 @@ class Interrupted(KeyboardInterrupt):
         self.fit = fit
 
 
-class Curve(NamedTuple):
+class FittedCurve(NamedTuple):
     """One quantity of one group of rows, along the picture's axis."""
 
     places: Floats  # of the rows
@@ -58,7 +58,7 @@ class Group(NamedTuple):
     """The rows that differ only along the picture's axis."""
 
     held: dict[str, float]
-    curves: dict[str, Curve]
+    curves: dict[str, FittedCurve]
     seen: Floats  # the places of rows that say whether there is a rhythm
     quiet: Bools  # which of these had none
 

@@ -21,7 +21,7 @@ PARAMETERS = {
 
 
 @dataclass(frozen=True)
-class Point:
+class Case:
     """One value of every parameter."""
 
     rho: float

@@ -20,7 +20,7 @@ _MISSING = re.compile(
 UNCALCULATED = "=?"  # stands for a workbook's formula that was saved without its value
 
 
-class Stored(str):
+class StoredNumber(str):
     """A workbook's numeric cell, as Python writes it. It has no locale."""
 
     __slots__ = ()
@@ -69,7 +69,7 @@ def is_missing(cell: str) -> bool:
 
 
 def read_number(cell: str) -> Number | None:
-    if isinstance(cell, Stored):
+    if isinstance(cell, StoredNumber):
         return Number(float(cell), Marks.NONE)
     if _DECIMAL.fullmatch(cell):  # as most are
         return Number(float(cell), Marks.POINT)

@@ -15,7 +15,7 @@ import numpy as np
 
 from quorumsync.core.names import folded
 from quorumsync.errors import InputError
-from .cells import UNCALCULATED, Stored, plain, read_number
+from .cells import UNCALCULATED, StoredNumber, plain, read_number
 from .names import likely, listed
 from .rows import Row, trimmed
 
@@ -146,7 +146,7 @@ def as_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
     if isinstance(value, Real | Decimal):
-        return "" if value != value else Stored(repr(float(value)).removesuffix(".0"))
+        return "" if value != value else StoredNumber(repr(float(value)).removesuffix(".0"))
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -12,7 +12,7 @@ from quorumsync import InputError
 from quorumsync.config.schema import Config
 from quorumsync.core.settings import Settings
 from quorumsync.models.load import load_config, load_point, load_stored
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 
 CLEAN = """\
 [parameters]  # Densité
@@ -42,7 +42,7 @@ def load(tmp_path):
 
 def test_keys_that_are_left_out_take_their_defaults(load):
     config = load()
-    assert point_of(config, rho=2) == Point(rho=2, D=1, J=0.5, gamma=0.6, N=1000)
+    assert point_of(config, rho=2) == Case(rho=2, D=1, J=0.5, gamma=0.6, N=1000)
     assert config.settings == Settings(transient=500)
     assert (config.model.population.sampling, config.model.population.seed) == ("quantile", 0)
     assert (config.replicates, config.hysteresis, config.refine) == (None, None, 0)
@@ -127,7 +127,7 @@ def test_overrides_take_bare_and_dotted_keys_as_text(load):
     config = load(**overrides, seed=str(2**63 - 1), rho="1", D=None)
     assert config.settings == Settings(early_stop=False, seed=2**63 - 1)
     assert config.model.population.seed == 2**63 - 1
-    assert point_of(config) == Point(rho=1, D=1, J=0.5, gamma=2, N=1000)
+    assert point_of(config) == Case(rho=1, D=1, J=0.5, gamma=2, N=1000)
     assert config.grid.points([0])["gamma"].tolist() == [2]
 
 
@@ -183,7 +183,7 @@ def test_a_point_takes_flags_over_config_over_defaults():
     config = {"dist": "gauss", "D": 1, "J": 2, "N": 7, "replicates": 4}
     request = load_point(config, {"J": "3,4"}, "omega0")
     assert request.assumed == {"rho": 1, "gamma": 0.5}
-    assert point_of(request.config) == Point(rho=1, D=1, J=3, gamma=0.5, N=7)
+    assert point_of(request.config) == Case(rho=1, D=1, J=3, gamma=0.5, N=7)
     assert list(request.config.grid.axes) == ["J"]
     assert load_point({"dist": "gauss"}, {"J": "3,4"}, "rho").config.grid.ranges == ("D",)
     assert not request.finite_N

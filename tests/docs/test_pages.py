@@ -11,7 +11,7 @@ import quorumsync
 from quorumsync.cli.main import main
 from quorumsync.core.quantities import OF_THE_STATE
 from quorumsync.formulas import WORDS
-from quorumsync.measure.quantities import quantities
+from quorumsync.measuring.quantities import quantities
 from quorumsync.models.load import load_config
 from quorumsync.system import library
 from quorumsync.system.reader import read_system

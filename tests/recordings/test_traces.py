@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quorumsync
-from quorumsync.measure.order import order_in_time
+from quorumsync.measuring.order import order_in_time
 
 
 @pytest.mark.parametrize(

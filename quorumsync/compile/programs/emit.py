@@ -96,7 +96,7 @@ def differing(roots: list[Expr], places: Mapping[Expr, Place]) -> dict[Expr, boo
     return own
 
 
-class Function:
+class Emitter:
     """Writes `void f(frame, t, source, target)`, which stores formulas in their places.
 
     `frame` names the 64-bit fields of the first argument: `rows`, the length of a block, and
@@ -212,7 +212,7 @@ class Function:
         return builder.gep(start, [row]) if place.own else start
 
 
-class SiteFunction(Function):
+class SiteFunction(Emitter):
     """The same with sites along the lanes: what cells share is shared within a site.
 
     A cell's variable is a field of `site_rows` rows for each cell of a site, and one of the medium

@@ -16,7 +16,7 @@ from .switches import Switches
 UNSEEN = number(0.5826)
 
 
-class Rule(NamedTuple):
+class RunnableEvent(NamedTuple):
     """An event in the form in which it is run."""
 
     event: Event
@@ -26,7 +26,7 @@ class Rule(NamedTuple):
     local: bool  # a firing reads only its cell, and sets only that or adds to the medium
 
 
-def rule(event: Event, system: System, switches: Switches) -> Rule:
+def rule(event: Event, system: System, switches: Switches) -> RunnableEvent:
     steps, in_turn = increments(event, system), one_by_one(event, system)
     if event.when and system.noises:
         event = _under_noise(event, event.when, system)
@@ -37,7 +37,7 @@ def rule(event: Event, system: System, switches: Switches) -> Rule:
     slight = all(x in system.cell or (step and x in system.medium) for (x, _), step in pairs)
     local = simple and slight and is_local(values, system)
     details = [truth, event.delay or ZERO, event.priority or ZERO, *values]
-    return Rule(event, details, [step is not None for step in steps], in_turn, local)
+    return RunnableEvent(event, details, [step is not None for step in steps], in_turn, local)
 
 
 def is_local(formulas: list[Expr], system: System) -> bool:

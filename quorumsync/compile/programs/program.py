@@ -16,7 +16,7 @@ from quorumsync.formulas.tree import CONDITIONS
 from quorumsync.system import limits
 from quorumsync.system import structure as analysis
 from quorumsync.system.system import System
-from .emit import TIME, WEIGHT, Function, Outputs, Place, SiteFunction, differing, machine_code
+from .emit import TIME, WEIGHT, Emitter, Outputs, Place, SiteFunction, differing, machine_code
 from .events import rule
 from .frame import FRAME
 from .linear import Elimination, TooDense
@@ -156,7 +156,7 @@ class Program:
             SiteFunction(module, label, FRAME, self.places).write(outputs)
         else:  # those are of a whole colony, in which each cell has a copy of the fields
             fields = {x: self.places[x]._replace(own=True) for x in map(name, self.system.fields)}
-            Function(module, label, FRAME, self.places | fields).write(outputs)
+            Emitter(module, label, FRAME, self.places | fields).write(outputs)
 
     def _state(self, array: str, index: int) -> Place:
         cells = len(self.cell)

@@ -14,7 +14,7 @@ from quorumsync.compile.elementary import SINGLES, Lanes
 from quorumsync.formulas import ZERO, Expr, name, node, number, substitute
 from quorumsync.formulas.functions import FUNCTIONS
 from . import tableaus
-from .emit import TIME, Function, Outputs, Place, differing, is_product, machine_code
+from .emit import TIME, Emitter, Outputs, Place, differing, is_product, machine_code
 from .frame import LIMITS, QUARTICS, STEP_FRAME, TILE
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def suits(rates: list[Expr], places: Mapping[Expr, Place]) -> bool:
     return not any(own[x] for x in series) and len(own) + SERIES * len(series) <= MOST_PARTS
 
 
-class SingleFunction(Function):
+class SingleFunction(Emitter):
     """All that it keeps for a vector of cells lies together, in `width` rows."""
 
     cells, at_once = SINGLES, True

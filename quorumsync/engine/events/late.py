@@ -16,7 +16,7 @@ from quorumsync.engine.steppers.attempt import observe
 from quorumsync.engine.steppers.history import evaluate
 from quorumsync.engine.steppers.methods import tsitouras
 from quorumsync.engine.steppers.records import variable_at
-from quorumsync.measure.tally import dense
+from quorumsync.measuring.tally import dense
 from .instant import event_at, instant, measure, switch_at
 
 FEWEST = 2  # firings in a step, for which this is cheaper than cuts

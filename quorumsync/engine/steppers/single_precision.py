@@ -12,9 +12,9 @@ from quorumsync.compile.lanes import larger, least, most, ratio, size, smaller, 
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import BANKS, LIMITS, QUARTICS, TILE
 from quorumsync.compile.rows import ROW, call, combine, peek, read, read_single, write, write_single
-from quorumsync.measure.marks import marks
-from quorumsync.measure.thresholds import ACCURACY
-from quorumsync.measure.watch import open_block, pause, take
+from quorumsync.measuring.marks import marks
+from quorumsync.measuring.thresholds import ACCURACY
+from quorumsync.measuring.watch import open_block, pause, take
 from .control import PACE, SURPRISE, factor_for, loosen
 from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
 from .records import variable_at

@@ -87,5 +87,5 @@ GEOMETRIC, DYING = 1, 2  # a noisy population: it cannot reach 0; or it can, and
 INSTANT = 1e-15  # of the time: events that are due this near are due together
 START, LOCATE, FIRE = range(3)  # what the events' hook is asked for
 
-# What `advance` returns, besides what the watch reports (`measure.layout`).
+# What `advance` returns, besides what the watch reports (`measuring.layout`).
 GOING, FAILED, STALLED, FULL, SAMPLED, UNCOMPILED, IMPRECISE = 0, *range(10, 16)

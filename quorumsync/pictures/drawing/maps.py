@@ -26,7 +26,7 @@ from .words import Classes
 
 
 @dataclass(frozen=True)
-class Layer:
+class Colouring:
     """One quantity, drawn for every panel on one scale of colours."""
 
     name: str
@@ -59,18 +59,18 @@ def draw_maps(canvas: Canvas, scene: Scene) -> None:
             _colour_bar(scene, layer, axes)
 
 
-def layers(canvas: Canvas, scene: Scene, variable: str) -> list[Layer]:
+def layers(canvas: Canvas, scene: Scene, variable: str) -> list[Colouring]:
     if variable == "mechanism":
-        return [Layer(variable, canvas.words.label(variable), Tiles.phase)]
+        return [Colouring(variable, canvas.words.label(variable), Tiles.phase)]
     if classes := canvas.words.classes(variable):
         label = "commonest " * (scene.replicates > 1) + canvas.words.label(variable)
         codes = partial(Tiles.commonest, variable=variable, codes=classes)
-        commonest = [Layer(variable, label, codes, classes=classes)]
+        commonest = [Colouring(variable, label, codes, classes=classes)]
         if variable != "phase" or scene.replicates == 1 or canvas.borrowed is not None:
             return commonest
         shares = ScalarMappable(Normalize(0, 1), "cividis")
         return [
-            Layer("share", f"share {name}", partial(Tiles.share, phase=phase), shares)
+            Colouring("share", f"share {name}", partial(Tiles.share, phase=phase), shares)
             for phase, name in canvas.words.phases.items()
             if any(np.any(tiles.data["phase"] == phase) for tiles in scene.all_tiles)
         ] or commonest
@@ -80,12 +80,12 @@ def layers(canvas: Canvas, scene: Scene, variable: str) -> list[Layer]:
     if canvas.words.word(variable) == "lyapunov" and canvas.look.clim is None:
         colours = _about_zero(*colours.get_clim(), canvas.look.cmap or mpl.colormaps["RdBu_r"])
     if scene.replicates == 1:
-        return [Layer(variable, canvas.words.label(variable), mean, colours)]
+        return [Colouring(variable, canvas.words.label(variable), mean, colours)]
     spread = partial(Tiles.spread, variable=variable)
     deviations = _colours(scene, "spread", spread, cmap, None, least)
     return [
-        Layer(variable, f"mean {canvas.words.label(variable)}", mean, colours),
-        Layer(
+        Colouring(variable, f"mean {canvas.words.label(variable)}", mean, colours),
+        Colouring(
             "spread", f"s.d. of {canvas.words.symbol(variable)} over replicates", spread, deviations
         ),
     ]
@@ -146,7 +146,7 @@ def _keep_outer_labels(ax: Axes, block: list[Axes]) -> None:
 
 
 def draw_map(
-    canvas: Canvas, ax: Axes, scene: Scene, layer: Layer, panel: Panel, tiles: Tiles
+    canvas: Canvas, ax: Axes, scene: Scene, layer: Colouring, panel: Panel, tiles: Tiles
 ) -> None:
     x, y = scene.x, scene.y
     assert x is not None
@@ -198,7 +198,7 @@ def draw_map(
             marks.key_phases(canvas, measured)
 
 
-def _colour_bar(scene: Scene, layer: Layer, axes: list[Axes]) -> None:
+def _colour_bar(scene: Scene, layer: Colouring, axes: list[Axes]) -> None:
     """An end is pointed where values lie beyond it."""
     assert layer.colours is not None
     norm = layer.colours.norm

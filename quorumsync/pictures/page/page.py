@@ -20,7 +20,7 @@ from quorumsync.pictures.drawing import palette
 from quorumsync.pictures.drawing.axis import Axis
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.lines import draw_line
-from quorumsync.pictures.drawing.maps import Layer, draw_map, layers
+from quorumsync.pictures.drawing.maps import Colouring, draw_map, layers
 from quorumsync.pictures.drawing.scene import Panel, Scene, Tiles
 from quorumsync.pictures.drawing.words import Words
 from quorumsync.progress import counting
@@ -166,7 +166,7 @@ class _Drafter:
         pool, caption = list(self.pool)[known:], unicode(" ".join(canvas.captions))
         return {"menu": [m | {"caption": caption} for m in menu], "rows": rows, "pool": pool}
 
-    def _view(self, layer: Layer, name: str, panel: Panel, tiles: Tiles) -> Json:
+    def _view(self, layer: Colouring, name: str, panel: Panel, tiles: Tiles) -> Json:
         ax, scene, canvas = self.ax, self.scene, self.canvas
         ax.clear()
         canvas.keys.clear()

@@ -16,7 +16,7 @@ from quorumsync.records.trace import ColonyTrace, StuartLandauTrace, Trace, Vess
 from quorumsync.system.network import Network
 from .colony import painters
 from .panels import (
-    Course,
+    Signal,
     draw_courses,
     draw_frequencies,
     draw_plane,
@@ -32,7 +32,7 @@ _STRAINS = (palette.ORANGE, palette.SKY, palette.MAGENTA, palette.GREEN, palette
 Draw = Callable[[Axes], None]
 
 
-class Layout(NamedTuple):
+class Stack(NamedTuple):
     rows: list[tuple[float, Draw]]  # each with its height in inches
     alone: Draw  # what axes of the caller's own get
     beside: tuple[tuple[slice, Draw], ...] = ()  # each with the rows that it stands beside
@@ -60,10 +60,10 @@ def draw_trace(canvas: Canvas, trace: Trace) -> None:
         draw(figure.add_subplot(grid[place, 1]))
 
 
-def _vessel(canvas: Canvas, trace: VesselTrace) -> Layout:
+def _vessel(canvas: Canvas, trace: VesselTrace) -> Stack:
     """The mean over a few single cells, every cell as a raster, and the medium."""
     panel, count = partial(draw_courses, canvas, trace.time), trace.cells.shape[1]
-    label, courses = canvas.words.of_trace(), [Course(trace.observed, palette.ink(), 1.1)]
+    label, courses = canvas.words.of_trace(), [Signal(trace.observed, palette.ink(), 1.1)]
     rows: list[tuple[float, Draw]] = []
     if strains := _strains(trace, trace.extra):
         courses = [*strains, courses[0]._replace(key="the whole culture")]
@@ -71,25 +71,25 @@ def _vessel(canvas: Canvas, trace: VesselTrace) -> Layout:
         rows.append((1.2, partial(_raster_of_strains, canvas, trace, strains, label)))
     elif count > 1 and not strains:
         shown = np.unique(np.linspace(0, count - 1, _SINGLE_CELLS).round().astype(int))
-        singles = Course(trace.cells[:, shown], palette.SKY, 0.6, "single cells")
+        singles = Signal(trace.cells[:, shown], palette.SKY, 0.6, "single cells")
         courses = [singles, courses[0]._replace(key="mean of the cells")]
         N = trace.config.grid.point()["N"]
         rows.append((1.2, partial(draw_raster, canvas, trace.time, trace.cells, N, label)))
     for (word, values), colour in zip(trace.medium.items(), _MEDIA, strict=False):
-        rows.append((1.2, partial(panel, canvas.words.of_trace(word), [Course(values, colour)])))
+        rows.append((1.2, partial(panel, canvas.words.of_trace(word), [Signal(values, colour)])))
     first = partial(panel, label, courses)
-    return Layout([(1.2, first), *rows], first)
+    return Stack([(1.2, first), *rows], first)
 
 
-def _strains(trace: Trace, columns: Columns) -> list[Course]:
+def _strains(trace: Trace, columns: Columns) -> list[Signal]:
     """The mean of each strain, if there are any."""
     system = getattr(trace.config.model, "system", None)
     pairs = zip(system.strains if system else (), cycle(_STRAINS))
-    return [Course(columns[s.result("observed")], colour, key=s.name) for s, colour in pairs]
+    return [Signal(columns[s.result("observed")], colour, key=s.name) for s, colour in pairs]
 
 
 def _raster_of_strains(
-    canvas: Canvas, trace: VesselTrace, strains: list[Course], label: str, ax: Axes
+    canvas: Canvas, trace: VesselTrace, strains: list[Signal], label: str, ax: Axes
 ) -> None:
     count = trace.cells.shape[1]
     draw_raster(canvas, trace.time, trace.cells, count, label, ax)
@@ -98,13 +98,13 @@ def _raster_of_strains(
     ax.set_ylabel("cells")
 
 
-def _stuart_landau(canvas: Canvas, trace: StuartLandauTrace) -> Layout:
+def _stuart_landau(canvas: Canvas, trace: StuartLandauTrace) -> Stack:
     """The mean and the medium, single cells, and the complex plane."""
     panel, colours = partial(draw_courses, canvas, trace.time), hues(canvas, trace)
-    mean = Course(trace.mean.real, palette.ink(), key=r"mean of the cells $\bar z$")
-    medium = Course(trace.medium.real, _MEDIA[0], key="medium $Z$")
+    mean = Signal(trace.mean.real, palette.ink(), key=r"mean of the cells $\bar z$")
+    medium = Signal(trace.medium.real, _MEDIA[0], key="medium $Z$")
     pairs = zip(trace.cells.T, colours.to_rgba(trace.cell_frequencies), strict=True)
-    cells = [Course(values.real, colour, 0.6) for values, colour in pairs]
+    cells = [Signal(values.real, colour, 0.6) for values, colour in pairs]
     first = partial(panel, r"Re $\bar z$, Re $Z$", [mean, medium])
     rows: list[tuple[float, Draw]] = [(1.1, first), (1.1, partial(panel, "cells, Re $z_j$", cells))]
     beside: list[tuple[slice, Draw]] = [(slice(2), partial(draw_plane, canvas, trace))]
@@ -112,10 +112,10 @@ def _stuart_landau(canvas: Canvas, trace: StuartLandauTrace) -> Layout:
         raster = trace.raster_time, trace.raster, len(trace.final_cells), "Re $z_j$"
         rows.append((1.8, partial(draw_raster, canvas, *raster, signed=True)))
         beside.append((slice(2, 3), partial(draw_frequencies, canvas, trace)))
-    return Layout(rows, first, tuple(beside))
+    return Stack(rows, first, tuple(beside))
 
 
-def _colony(canvas: Canvas, trace: ColonyTrace) -> Layout:
+def _colony(canvas: Canvas, trace: ColonyTrace) -> Stack:
     """Snapshots, a kymograph, and the colony's mean."""
     every, mean = painters(canvas, trace), trace.drawn(trace.means)
     first, turning = every[0], np.iscomplexobj(mean)
@@ -129,21 +129,21 @@ def _colony(canvas: Canvas, trace: ColonyTrace) -> Layout:
                 mean,
             )
         )
-        courses = [*_strains(trace, trace.means), Course(values, palette.ink())]
+        courses = [*_strains(trace, trace.means), Signal(values, palette.ink())]
         draw_courses(canvas, trace.time, label, courses, ax)
         if turning:
             ax.set_ylim(np.array([-0.08, 1.05]) * (every[-1].colours.norm.vmax or 1))
 
     below: list[tuple[float, Draw]] = [(1.6, first.kymograph), (0.8, draw_mean)]
     if isinstance(trace.space, Network):
-        return Layout([*((2.2, painter.raster) for painter in every), below[1]], first.raster)
+        return Stack([*((2.2, painter.raster) for painter in every), below[1]], first.raster)
     if first.y is None:
-        return Layout([(1.2, every[-1].profiles), *below], first.kymograph)
+        return Stack([(1.2, every[-1].profiles), *below], first.kymograph)
     rows = [(1.5, partial(p.snapshots, top=p is first, bottom=p is every[-1])) for p in every]
-    return Layout([*rows, *below], first.last_plane)
+    return Stack([*rows, *below], first.last_plane)
 
 
-_LAYOUTS: dict[type[Trace], Callable[[Canvas, Any], Layout]] = {
+_LAYOUTS: dict[type[Trace], Callable[[Canvas, Any], Stack]] = {
     VesselTrace: _vessel,
     StuartLandauTrace: _stuart_landau,
     ColonyTrace: _colony,

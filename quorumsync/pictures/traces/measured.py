@@ -9,7 +9,7 @@ from quorumsync.pictures.drawing.canvas import Canvas, Section
 from quorumsync.pictures.measured import in_model_units
 from quorumsync.records.data import DataSource, read_data
 from quorumsync.records.trace import Trace
-from .panels import Course, draw_courses, mark_events
+from .panels import Signal, draw_courses, mark_events
 
 
 def draw_over_trace(canvas: Canvas, trace: Trace, data: DataSource, notes: list[str]) -> None:
@@ -35,7 +35,7 @@ def draw_over_trace(canvas: Canvas, trace: Trace, data: DataSource, notes: list[
     axes = canvas.grid(len(courses), 1, 6.4, 1.8, sharex=True)[:, 0]
     for ax, (name, values) in zip(axes, courses.items(), strict=False):
         label = canvas.words.of_trace("" if name == "observed" else name) or name
-        draw_courses(canvas, trace.time, label, [Course(values, palette.ink(), key="model")], ax)
+        draw_courses(canvas, trace.time, label, [Signal(values, palette.ink(), key="model")], ax)
         errors = columns.get(f"{name}_err")
         ax.errorbar(columns["time"], columns[name], errors, ls="none", elinewidth=0.6, **dots)
         mark_events(canvas, trace, ax, ax is axes[0])

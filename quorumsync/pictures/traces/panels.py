@@ -21,14 +21,14 @@ _DASHES, _MOST_LINES = ("--", ":", "-.", (0, (8, 2))), 40  # of events
 _COLUMNS = 2000  # of a raster
 
 
-class Course(NamedTuple):
+class Signal(NamedTuple):
     values: Floats  # over time, or over (time, line)
     colour: Any
     width: float = 0.9
     key: str = ""  # in the legend
 
 
-def draw_courses(canvas: Canvas, time: Floats, label: str, courses: list[Course], ax: Axes) -> None:
+def draw_courses(canvas: Canvas, time: Floats, label: str, courses: list[Signal], ax: Axes) -> None:
     for values, colour, width, key in courses:
         ax.plot(time, values, color=colour, linewidth=width, label=key)
         if key:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from quorumsync.core.arrays import Bools, Complexes, Floats
 from quorumsync.core.distributions import DISTRIBUTIONS, Distribution
 from quorumsync.core.samples import Sample
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.response import humps_of
 
@@ -36,7 +36,7 @@ class Ensemble:
     unbounded: bool = False  # the true frequencies have no largest or no smallest value
 
 
-def ensemble_at(point: Point, population: Population, finite: bool, nodes: int | None) -> Ensemble:
+def ensemble_at(point: Case, population: Population, finite: bool, nodes: int | None) -> Ensemble:
     """The cells in about `nodes` groups for each hump and kind of cell.
 
     A sample is exact if it is that small or `nodes` is None. A continuum needs a number.
@@ -59,7 +59,7 @@ def _ensemble(population: Population, finite: bool, nodes: int | None, *cells: f
     )
 
 
-def is_continuum(point: Point, population: Population, finite: bool) -> bool:
+def is_continuum(point: Case, population: Population, finite: bool) -> bool:
     """Whether the cells are a density, which no number of groups gives exactly."""
     shape = population.distribution
     return not (finite or point.gamma == 0 or shape.name == "delta" or isinstance(shape, Sample))
@@ -134,7 +134,7 @@ class Mismatch(NamedTuple):
 class Locking:
     """The locking problem at one point. Callers silence NumPy: a bad trial state gives NaN."""
 
-    point: Point
+    point: Case
     cells: Ensemble
     identical: bool
 
@@ -244,7 +244,7 @@ def blocks(count: int, groups: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, count, step)]
 
 
-def locking_at(point: Point, population: Population, finite: bool, nodes: int | None) -> Locking:
+def locking_at(point: Case, population: Population, finite: bool, nodes: int | None) -> Locking:
     cells = ensemble_at(point, population, finite, nodes)
     return Locking(point, cells, identical=cells.omega.size == 1)
 

@@ -13,7 +13,7 @@ from quorumsync.core.samples import Measured
 from quorumsync.core.theory import Place
 from quorumsync.numerics.continuation import Branch, Equations, changes
 from quorumsync.numerics.surfaces import Solution
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem, limits
 from .equations import SMALLEST, Locking, ensemble_at, locking_at
 from .search import COARSE, mesh_at, rough_solutions
@@ -63,7 +63,7 @@ class Family:
     def values(self, places: Floats) -> dict[str, float]:
         return {s.name: float(s.from_unit(t)) for s, t in zip(self.spans, places, strict=True)}
 
-    def point_at(self, places: Floats) -> Point:
+    def point_at(self, places: Floats) -> Case:
         return self.space.point(self.at, self.values(places))
 
     def state(self, v: Floats) -> tuple[Locking, float, float]:
@@ -104,7 +104,7 @@ class Family:
         seeds.sort(key=lambda v: -v[0])
         return self.equations(step).branches(seeds)
 
-    def _coarse(self, point: Point) -> Locking:
+    def _coarse(self, point: Case) -> Locking:
         return locking_at(point, self.space.population, self.space.finite, COARSE)
 
     def _sampled_seeds(self, ends_only: bool) -> Iterator[Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.prediction import Predictor, States
 from quorumsync.core.samples import Sample
-from quorumsync.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.stuart_landau.parameters import PARAMETERS, Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.response import has_spread, humps_of
 from quorumsync.stuart_landau.quiet.stability import damping, margins
@@ -72,7 +72,7 @@ class LockedPredictor(Predictor):
         if (found & ((locked.drifting > _DRIFTING) | ~locked.converged)).any():
             return "only some of the cells lock"
         for row in np.flatnonzero(found & (locked.drifting == 0)):
-            point = Point.at({name: p[name][row] for name in PARAMETERS})
+            point = Case.at({name: p[name][row] for name in PARAMETERS})
             problem = locking_at(point, self.population, False, 384)
             continuum = is_continuum(point, self.population, False)
             state = locked.size[row], locked.frequency[row] - point.omega0
@@ -162,7 +162,7 @@ class LockedBatch:
     ) -> None:
         self._p, ((_, humps),) = p, humps_of(p, population, False)
         nodes = _NODES[-1] if isinstance(population.distribution, Sample) else _nodes(p)
-        shape = ensemble_at(Point(1, 1, 1, gamma=1), population, False, nodes)
+        shape = ensemble_at(Case(1, 1, 1, gamma=1), population, False, nodes)
         # Over (point, hump, group).
         width, self._centre, self._share, self._growth = np.array(
             [[h.width, h.centre, h.weight, h.sign * p["lambda0"]] for h in humps]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Complexes, Floats
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from .equations import SMALLEST, Locking, is_continuum, locking_at
 
@@ -25,7 +25,7 @@ class _Root(NamedTuple):
     b: float
 
 
-def solutions(point: Point, population: Population, finite: bool) -> list[_Root]:
+def solutions(point: Case, population: Population, finite: bool) -> list[_Root]:
     """Every locked state, each with the groups that resolve it."""
     coarse = locking_at(point, population, finite, COARSE)
     if not coarse.possible:
@@ -164,13 +164,13 @@ class Mesh(NamedTuple):
     gain: Complexes
 
 
-def mesh_at(point: Point, population: Population, finite: bool) -> Mesh:
+def mesh_at(point: Case, population: Population, finite: bool) -> Mesh:
     """One mesh serves every ρ, J and ω0. It is empty if no drive can hold every cell."""
     return _mesh(replace(point, rho=1.0, J=0.0, omega0=0.0, noise=0.0), population, finite)
 
 
 @lru_cache(maxsize=32)
-def _mesh(point: Point, population: Population, finite: bool) -> Mesh:
+def _mesh(point: Case, population: Population, finite: bool) -> Mesh:
     problem = locking_at(point, population, finite, COARSE)
     size = _rows(problem)
     if not size.size:

@@ -17,7 +17,7 @@ from quorumsync.core.quantities import period
 from quorumsync.core.theory import Place
 from quorumsync.numerics.continuation import Branch
 from quorumsync.numerics.surfaces import Solution
-from quorumsync.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.stuart_landau.parameters import PARAMETERS, Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.boundaries import underlying
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
@@ -43,7 +43,7 @@ class Locked:
 
 
 @np.errstate(all="ignore")
-def locked_states(point: Point, population: Population, *, finite: bool = False) -> list[Locked]:
+def locked_states(point: Case, population: Population, *, finite: bool = False) -> list[Locked]:
     """Every locked state, from the smallest amplitude to the largest. Noise is left out."""
     if finite and point.N == 1 and 0 in (point.rho, point.D):
         return _lone_rhythm(point, population)
@@ -63,7 +63,7 @@ def locked_branches(at: Place, space: ParameterSpace, along: Span) -> list[Colum
     return [_branch(family, branch) for branch in family.branches(_STEP)]
 
 
-def _lone_rhythm(point: Point, population: Population) -> list[Locked]:
+def _lone_rhythm(point: Case, population: Population) -> list[Locked]:
     """One cell is its own mean, and so is a rhythm even if it does not drive the medium."""
     cells = ensemble_at(point, population, True, None)
     u = float(point.lambda0 * cells.activity[0] - point.D)

@@ -15,7 +15,7 @@ from quorumsync.core.samples import Sample
 from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.formulas.ties import Ties
 from quorumsync.numerics.roots import Brackets, flattened, narrowed, scan
-from quorumsync.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.stuart_landau.parameters import PARAMETERS, Case
 from quorumsync.stuart_landau.population import Population
 from .response import has_spread
 from .stability import damping, margins
@@ -91,10 +91,10 @@ class ParameterSpace:
             found &= _possible(name, worked[name]) == worked[name]
         return found
 
-    def point(self, at: Place, values: Mapping[str, Any] = {}) -> Point:
+    def point(self, at: Place, values: Mapping[str, Any] = {}) -> Case:
         place = self.ties.applied({**at, **values})
         place |= {name: float(_possible(name, place[name])) for name in self.ties.formulas}
-        return Point.at(place | {"N": round(place["N"])})
+        return Case.at(place | {"N": round(place["N"])})
 
     def margins(self, points: Columns) -> tuple[Floats, Floats]:
         return margins(points, self.population, self.finite)

@@ -11,7 +11,7 @@ import numpy as np
 from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
 from quorumsync.core.samples import Sample
 from quorumsync.numerics.roots import Brackets, narrowed
-from quorumsync.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.stuart_landau.parameters import PARAMETERS, Case
 from quorumsync.stuart_landau.population import Population, growth_range
 from .nyquist import winding
 from .response import Response, finite_bandwidth, humps_of
@@ -79,7 +79,7 @@ def is_incoherent(points: Columns, finite: bool) -> Bools:
     return (damping(points, finite) < 0) & ~is_alone(points, finite)
 
 
-def smoothing_bandwidth(point: Point, population: Population, *, finite: bool = False) -> float:
+def smoothing_bandwidth(point: Case, population: Population, *, finite: bool = False) -> float:
     """The standard deviation of the kernel behind this point's incoherence; 0 if there is none."""
     if finite:
         return finite_bandwidth(population, point.N, point.gamma)

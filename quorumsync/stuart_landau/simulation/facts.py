@@ -5,9 +5,9 @@ import numpy as np
 from quorumsync.compile.memory import Records
 from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.phases import Doubt, Motion, Phase
-from quorumsync.measure.batches import standard_errors
-from quorumsync.measure.naming import Facts, chance, dying, independent
-from quorumsync.measure.thresholds import AS_ONE, ECHO, NOISE_RHYTHM, REST, RESTLESS, STEADY
+from quorumsync.measuring.batches import standard_errors
+from quorumsync.measuring.naming import Facts, chance, dying, independent
+from quorumsync.measuring.thresholds import AS_ONE, ECHO, NOISE_RHYTHM, REST, RESTLESS, STEADY
 from quorumsync.stuart_landau.population import inactive_share
 from . import layout, steps
 

@@ -8,7 +8,7 @@ from quorumsync.core.settings import Settings
 from quorumsync.stuart_landau.parameters import PARAMETERS
 from quorumsync.stuart_landau.population import Population, inactive_count
 from . import steps
-from .layout import JOB, STRIDE, Cells, rows_for, width_for
+from .layout import JOB, STRIDE, Draws, rows_for, width_for
 
 KICK = 1e-3  # of the radius
 MIN_SAMPLES = 32  # of the order; a short window gets a shorter stride
@@ -37,7 +37,7 @@ def _unit_start(population: Population, initial: str, replicate: int, free: Bool
     return start
 
 
-def _cells(points: Columns, population: Population, initial: str) -> tuple[Cells, Ints]:
+def _cells(points: Columns, population: Population, initial: str) -> tuple[Draws, Ints]:
     """The distinct populations among `points`, which share one N, and each point's."""
     N = int(points["N"][0])
     # One hump is only stretched by Γ, so all its widths share a row.
@@ -60,7 +60,7 @@ def _cells(points: Columns, population: Population, initial: str) -> tuple[Cells
         # Spare lanes of the last row repeat the last cell, and are left out of every mean.
         order = np.pad(cell_order(population, N, replicate), (0, -N % width_for(N)), mode="edge")
         rows.append([column[order] for column in columns])
-    return Cells(*map(np.array, zip(*rows, strict=True))), which
+    return Draws(*map(np.array, zip(*rows, strict=True))), which
 
 
 def groups(keys: list[np.ndarray]) -> list[Ints]:
@@ -82,7 +82,7 @@ def _noise_keys(points: Columns, seed: int, places: Ints) -> Ints:
 
 def make_jobs(
     points: Columns, population: Population, settings: Settings, chain: int = 1, draft: bool = False
-) -> tuple[Records, Cells]:
+) -> tuple[Records, Draws]:
     """The jobs of points that share one N. Each run of `chain` points carries its state."""
     cells, which = _cells(points, population, settings.initial)
     jobs = np.zeros(len(which), JOB)
@@ -111,7 +111,7 @@ def make_jobs(
     return jobs, cells
 
 
-def fast_rows(points: Columns, jobs: Records, cells: Cells) -> Ints:
+def fast_rows(points: Columns, jobs: Records, cells: Draws) -> Ints:
     """How many of each job's last rows need exponential weights."""
     N = int(points["N"][0])
     rows = rows_for(N)

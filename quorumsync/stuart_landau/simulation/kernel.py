@@ -6,7 +6,7 @@ from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record, Records
 from quorumsync.compile.vectors import one_lane
-from .layout import BLOCK, STRIDE, Cells, FastCells, Huge, Nonideal, State
+from .layout import BLOCK, STRIDE, Draws, FastCells, Huge, Nonideal, State
 from .passes import add_sample, advance, measure_order
 from .watch import begin_run, deviation, judge, plan_block
 from .weights import abs2, lag_share, weigh_fast_cell, weigh_medium
@@ -20,7 +20,7 @@ MAX_FRAME_TURN = 1.0  # a step; a faster rhythm is not resolved, and following i
 
 @inner
 def _set_frame(
-    state: State, fast_cells: FastCells, cells: Cells, job: Record, run: Record, Z: complex
+    state: State, fast_cells: FastCells, cells: Draws, job: Record, run: Record, Z: complex
 ) -> None:
     """Let a run's point turn with its frame. The model is unchanged."""
     for lane in range(run.lane, run.lane + state.width):
@@ -52,7 +52,7 @@ def _set_frame(
 
 
 @inner
-def _place_cells(state: State, nonideal: Nonideal, cells: Cells, first: int, job: Record) -> float:
+def _place_cells(state: State, nonideal: Nonideal, cells: Draws, first: int, job: Record) -> float:
     """Put a job's coefficients and starting state in its lanes. Returns mean |z_j|²."""
     total, power, N = 0j, 0.0, state.N
     for lane in range(first, first + state.width):
@@ -144,7 +144,7 @@ def run_slice(
     fast_cells: FastCells,
     nonideal: Nonideal,
     huge: Huge,
-    cells: Cells,
+    cells: Draws,
     jobs: Records,
     outcomes: Records,
     runs: Records,

@@ -11,7 +11,7 @@ import numpy as np
 from quorumsync.compile import LANES
 from quorumsync.compile.memory import Records, scalar_fields, vector_fields, vectors
 from quorumsync.core.arrays import Complexes, Floats, Ints
-from quorumsync.measure.thresholds import KERNEL_BLOCK
+from quorumsync.measuring.thresholds import KERNEL_BLOCK
 
 SMALL_N = 128  # beyond it, eight points no longer fit the fastest cache
 HUGE_N = 400_000  # from here on the stages fit no cache, and are quicker worked out again than read
@@ -30,11 +30,11 @@ JOB = scalar_fields(
     " radius"  # the scale of |z|
     " rest_frame"  # the frame's frequency while there is no rhythm to follow
     " horizon"  # a drift is harmless if it would add up to nothing over this time
-    " stretch start kick"  # factors on the `Cells` columns omega, start and kick
+    " stretch start kick"  # factors on the `Draws` columns omega, start and kick
     " medium_start",  # Z / z̄ at the start
     "transient measure limit"
     " stride"  # between samples of the order
-    " cells"  # the row of `Cells`
+    " cells"  # the row of `Draws`
     " key"  # of the noise
     " carried"  # starts from the state of the job before
     " early_stop"
@@ -99,7 +99,7 @@ STAGES = "", "stage partial"
 WEIGHTS = "power", "half_turn f21 f32 f43 f52 f54"
 
 
-class Cells(NamedTuple):
+class Draws(NamedTuple):
     """The distinct populations of a batch, one to a row, slowest cells first."""
 
     omega: Floats

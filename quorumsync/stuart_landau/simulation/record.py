@@ -26,7 +26,7 @@ BLOCK_CELLS = 2**15  # cell-steps that are worked on at once, within the process
 DEAD = 1e-3  # of the radius: the size of a population whose cells have no frequency
 
 
-class Recording(NamedTuple):
+class Samples(NamedTuple):
     """In the laboratory frame. Cells are in the order of their frequencies."""
 
     time: Floats
@@ -84,7 +84,7 @@ def _blocks(machine: Machine, marks: Ints) -> Iterator[tuple[Ints, Complexes, Fl
 
 def record(
     point: Columns, population: Population, settings: Settings, duration: float | None, chosen: Ints
-) -> Recording:
+) -> Samples:
     """Follow one point for `duration`, to the nearest step, and watch the cells `chosen`.
 
     Without a duration it repeats the run of a sweep, which may be a draft.
@@ -111,7 +111,7 @@ def record(
     return run
 
 
-def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Recording:
+def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Samples:
     """`places` says where the machine keeps each cell."""
     machine.jobs["endless"] = True
     job, N = machine.jobs[0], machine.N
@@ -140,7 +140,7 @@ def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Recordi
     turn = np.exp(1j * (angles + job["omega0"] * time))
     (mean, lag, gain), z = states, z[-1]
     alive = (abs(z) > GONE) & (np.mean(abs(z) ** 2) > (DEAD * job["radius"]) ** 2)
-    return Recording(
+    return Samples(
         time[kept],
         (mean * turn)[kept],
         ((lag + gain * mean) * turn)[kept],

@@ -12,13 +12,13 @@ from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
 from quorumsync.errors import Stopped
-from quorumsync.measure.naming import fanning_out, name_phase
+from quorumsync.measuring.naming import fanning_out, name_phase
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from . import drafts, layout
 from .facts import cut_short, facts_of, mean_order, state_of
 from .jobs import fast_rows, groups, make_jobs
-from .layout import Cells, NonidealCells
+from .layout import Draws, NonidealCells
 
 KERNEL = f"{__package__}.kernel:run_slice"
 SLICE = 10**8  # cell-steps between looks at the stop flag: about a tenth of a second
@@ -28,7 +28,7 @@ STANDSTILL = 1e-3  # radians in a whole run
 class Machine:
     """The kernel's memory, loaded with jobs that can share vectors."""
 
-    def __init__(self, jobs: Records, cells: Cells, N: int, fast: int, nonideal: bool) -> None:
+    def __init__(self, jobs: Records, cells: Draws, N: int, fast: int, nonideal: bool) -> None:
         rows = layout.rows_for(N)
         self.jobs, self.cells, self.N = jobs, cells, N
         self.state = layout.new_state(N, rows - fast, bool(jobs["draft"][0]))

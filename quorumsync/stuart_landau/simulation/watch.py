@@ -8,7 +8,7 @@ import math
 
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record, Records
-from quorumsync.measure.thresholds import ACCURACY, HALVES, MARGINAL, MEDIUM_SHRUNK, REST
+from quorumsync.measuring.thresholds import ACCURACY, HALVES, MARGINAL, MEDIUM_SHRUNK, REST
 from .layout import (
     BLOCK,
     BLOCKS_PER_AGE,

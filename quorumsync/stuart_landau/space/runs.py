@@ -11,9 +11,9 @@ from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.phases import RHYTHMS, Motion, Phase
 from quorumsync.engine.integrator import Integrator
 from quorumsync.engine.lyapunov import Exponent, exponent
-from quorumsync.measure.naming import name_phase
-from quorumsync.measure.sites import Local, are_waves, may_be_dying, neighbours
-from quorumsync.measure.thresholds import ACCURACY, MEDIUM_SHRUNK, SMALL
+from quorumsync.measuring.naming import name_phase
+from quorumsync.measuring.sites import Local, are_waves, may_be_dying, neighbours
+from quorumsync.measuring.thresholds import ACCURACY, MEDIUM_SHRUNK, SMALL
 from quorumsync.stuart_landau.quantities import QUANTITIES
 from quorumsync.stuart_landau.simulation import layout
 from quorumsync.stuart_landau.simulation.facts import cut_short, facts_of, state_of

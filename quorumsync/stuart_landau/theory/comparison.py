@@ -12,7 +12,7 @@ from quorumsync.core.phases import QUIET, RHYTHMS, Phase, agrees
 from quorumsync.core.theory import AMPLITUDES, VISIBLE_GROWTH, Comparison
 from quorumsync.records.sweep import Sweep
 from quorumsync.stuart_landau.locking.states import locked_states
-from quorumsync.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.stuart_landau.parameters import PARAMETERS, Case
 from quorumsync.stuart_landau.quiet import stability
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace
 
@@ -78,7 +78,7 @@ class StuartLandauComparison(Comparison):
 
     def _error(self, points: Columns, row: int) -> float:
         """Against the stable rhythms of this point's own N frequencies, or of replicate 0."""
-        point = Point.at({name: column[row].item() for name, column in points.items()})
+        point = Case.at({name: column[row].item() for name, column in points.items()})
         states = locked_states(point, self.space.population, finite=True)
         errors = (abs(s.amplitude - points["amplitude"][row]) for s in states if s.stable)
         return float(min(errors, default=np.nan))

@@ -13,7 +13,7 @@ from quorumsync.core.quantities import period
 from quorumsync.core.theory import EVERYWHERE, Place
 from quorumsync.records.explanation import Explanation
 from quorumsync.stuart_landau.locking.states import Locked, locked_states
-from quorumsync.stuart_landau.parameters import PARAMETERS, Point
+from quorumsync.stuart_landau.parameters import PARAMETERS, Case
 from quorumsync.stuart_landau.quiet import stability
 from quorumsync.stuart_landau.quiet.boundaries import crossings
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
@@ -30,7 +30,7 @@ _ON_THE_LINE = (
 class StuartLandauExplanation(Explanation):
     """The fields are the keys of `quorumsync explain --format json`."""
 
-    point: Point  # its N counts only if `finite`
+    point: Case  # its N counts only if `finite`
     finite: bool  # whether the theory is for N cells, and not for their distribution
     quiet_state: str  # death or incoherence
     stable: bool
@@ -97,9 +97,9 @@ def explained(
     codes = stability.mechanisms(columns, population, finite=finite)
     rates = stability.growth_rates(columns, population, finite=finite)
     A, incoherent = stability.damping(columns, finite), stability.is_incoherent(columns, finite)
-    boundaries: dict[Point, Columns] = {}
+    boundaries: dict[Case, Columns] = {}
     for row, place in enumerate(places):
-        point = Point.at(place)
+        point = Case.at(place)
         line = replace(point, rho=1.0)
         if line not in boundaries:
             boundaries = {line: crossings(vars(line), Problem(space, Span("rho", EVERYWHERE)))}
@@ -145,7 +145,7 @@ def _reaching(at: Place, space: ParameterSpace, rho: float) -> dict[str, float]:
 
 
 def _outcome(
-    point: Point, space: ParameterSpace, quiet: str, stable: bool, locked: list[Locked]
+    point: Case, space: ParameterSpace, quiet: str, stable: bool, locked: list[Locked]
 ) -> tuple[str, float]:
     """What the cells end up doing, and the amplitude of their mean if theory knows it."""
     rhythms = [state.amplitude for state in locked if state.stable]
@@ -158,7 +158,7 @@ def _outcome(
 
 
 def _nearest(
-    found: Columns, point: Point, stable: bool, space: ParameterSpace
+    found: Columns, point: Case, stable: bool, space: ParameterSpace
 ) -> tuple[float | None, float | None]:
     """The nearest density at which `stable` changes, and b there. By ratio: ρ spans decades.
 

@@ -9,7 +9,7 @@ from .mathml import Maths, with_math
 
 
 @dataclass
-class Table:
+class EventTable:
     """One `[[events]]`."""
 
     title: str
@@ -22,7 +22,7 @@ class Table:
             formulas |= {key: change(tree) for key, tree in formulas.items()}
 
 
-def read_events(model: Any, maths: Maths) -> list[Table]:
+def read_events(model: Any, maths: Maths) -> list[EventTable]:
     """Those that can fire and do something."""
     tables = []
     for event in model.getListOfEvents():
@@ -40,5 +40,5 @@ def read_events(model: Any, maths: Maths) -> list[Table]:
         if event.getUseValuesFromTriggerTime():
             flags["use_values_from_trigger_time"] = True
         sets = {item.getVariable(): maths(item, what) for item in items}
-        tables.append(Table(title, formulas, sets, flags))
+        tables.append(EventTable(title, formulas, sets, flags))
     return tables

@@ -12,7 +12,7 @@ from typing import Any
 from quorumsync.errors import InputError
 from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, ordered, substitute
 from quorumsync.system.rewriting import bottom_up
-from .events import Table, read_events
+from .events import EventTable, read_events
 from .mathml import TIME, UNDEFINED, Maths, literal, with_math
 from .past import settle_past
 
@@ -25,7 +25,7 @@ class Translation:
     definitions: dict[str, Expr] = field(default_factory=dict)
     rates: dict[str, Expr] = field(default_factory=dict)
     start: dict[str, Expr] = field(default_factory=dict)
-    events: list[Table] = field(default_factory=list)
+    events: list[EventTable] = field(default_factory=list)
     titles: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from points import arguments, run, solve
 
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.simulation import drafts
 from quorumsync.stuart_landau.simulation.run import machines
 
@@ -29,7 +29,7 @@ def test_drafts_change_restless_points_alone_and_less_than_another_seed(monkeypa
 
 @pytest.mark.parametrize(("dist", "N"), [("uniform", 21), ("lorentz", 37), ("lorentz", 203)])
 def test_single_precision_solves_the_equations_in_every_layout(dist, N):
-    point = Point(rho=2, D=0.6, J=0.1, gamma=0.5, N=N)
+    point = Case(rho=2, D=0.6, J=0.1, gamma=0.5, N=N)
     given = arguments(dist, **vars(point), dt=0.02, initial="in-phase")
     ((_, machine),) = machines(*given, draft=True)
     assert len(machine.state.pairs) > 8

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from points import arguments, run, solve
 
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.simulation.record import record
 
 
@@ -15,7 +15,7 @@ def order_of(cells):
 @pytest.mark.parametrize("N", [2, 7, 128, 131])
 @pytest.mark.parametrize("early_stop", [True, False])
 def test_locked_cells_have_the_order_that_scipy_finds(N, early_stop):
-    point = Point(rho=2, D=1.5, J=0.5, gamma=0.6, N=N)
+    point = Case(rho=2, D=1.5, J=0.5, gamma=0.6, N=N)
     omega = 0.6 * ((2 * np.arange(N) + 1) / N - 1)
     cells, _ = solve(point, omega, np.ones(N), 1, [100.0])
     result = run(**vars(point), early_stop=early_stop)

@@ -6,7 +6,7 @@ from points import arguments, run, solve
 from scipy.optimize import brentq
 
 from quorumsync.core.phases import Phase
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.simulation import steps
 from quorumsync.stuart_landau.simulation.layout import MIN_BLOCK
 from quorumsync.stuart_landau.simulation.record import record
@@ -129,8 +129,8 @@ def test_a_symmetric_population_without_a_mean_frequency_stands_still():
 @pytest.mark.parametrize(
     ("point", "phase"),
     [
-        (Point(rho=0.05, D=1.003, J=0.5, split=1.5, N=10), Phase.SYNCHRONIZED),
-        (Point(rho=1.26, D=1.003, J=0.5, split=3, N=10), Phase.UNSTEADY),
+        (Case(rho=0.05, D=1.003, J=0.5, split=1.5, N=10), Phase.SYNCHRONIZED),
+        (Case(rho=1.26, D=1.003, J=0.5, split=3, N=10), Phase.UNSTEADY),
     ],
     ids=["weak", "swinging"],
 )

@@ -7,7 +7,7 @@ import pytest
 import twin
 from points import arguments, run, solve
 
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.simulation import layout
 from quorumsync.stuart_landau.simulation.jobs import cell_order
 from quorumsync.stuart_landau.simulation.record import record
@@ -23,11 +23,11 @@ def follow(point, duration, **options):
 @pytest.mark.parametrize(
     ("dist", "point"),
     [
-        ("uniform", Point(rho=1, D=1.5, J=0.5, gamma=0.6, N=20)),
-        ("uniform", Point(rho=300, D=0.6, J=0, gamma=0.6, N=203)),
-        ("lorentz", Point(rho=2, D=0.8, J=0.1, gamma=0.5, N=60)),
-        ("lorentz", Point(rho=2, D=1.8, J=0.1, gamma=0.5, N=301)),
-        ("lorentz", Point(rho=2, D=0.7, J=0.1, gamma=0.5, N=150, shear=0.6, inactive=0.3)),
+        ("uniform", Case(rho=1, D=1.5, J=0.5, gamma=0.6, N=20)),
+        ("uniform", Case(rho=300, D=0.6, J=0, gamma=0.6, N=203)),
+        ("lorentz", Case(rho=2, D=0.8, J=0.1, gamma=0.5, N=60)),
+        ("lorentz", Case(rho=2, D=1.8, J=0.1, gamma=0.5, N=301)),
+        ("lorentz", Case(rho=2, D=0.7, J=0.1, gamma=0.5, N=150, shear=0.6, inactive=0.3)),
     ],
 )
 def test_kernel_takes_the_steps_of_its_twin(dist, point):
@@ -41,7 +41,7 @@ def test_kernel_takes_the_steps_of_its_twin(dist, point):
     assert fast.any() == (dist == "lorentz")
 
     growth = np.where(population.inactive_cells(point.N, point.inactive), -1, 1) - point.D
-    turned = Point(**asdict(point) | {"omega0": point.omega0 + frame})
+    turned = Case(**asdict(point) | {"omega0": point.omega0 + frame})
     z, Z = np.ones(point.N, complex), 1 + 0j
     stiffness = (point.rho * point.D + point.J) * h
     gain = point.rho * point.D / (point.rho * point.D + point.J + 1j * turned.omega0)
@@ -54,7 +54,7 @@ def test_kernel_takes_the_steps_of_its_twin(dist, point):
 
 
 def gains_from_halving_the_step(**change):
-    point = Point(**{"rho": 1, "D": 1, "J": 0.5, "gamma": 0.6, "N": 4} | change)
+    point = Case(**{"rho": 1, "D": 1, "J": 0.5, "gamma": 0.6, "N": 4} | change)
     errors = []
     for dt in (0.04, 0.02, 0.01):
         omega, recorded = follow(point, 5, dt=dt)
@@ -75,14 +75,14 @@ def test_shear_keeps_the_fourth_order():
 
 @pytest.mark.parametrize("rho", [0.001, 1, 30, 300])
 def test_a_stiff_medium_costs_no_accuracy_in_a_transient(rho):
-    point = Point(rho=rho, D=1.5, J=0.5, gamma=0.6, N=8)
+    point = Case(rho=rho, D=1.5, J=0.5, gamma=0.6, N=8)
     omega, recorded = follow(point, 10, dt=0.05, initial="in-phase")
     cells, _ = solve(point, omega, recorded.cells[0], recorded.medium[0], recorded.time)
     assert abs(recorded.mean - cells.mean(axis=0)).max() < 5e-4
 
 
 def test_time_averages_follow_scipy_with_tails_far_beyond_the_step():
-    point = Point(rho=3, D=0.8, J=0.05, gamma=0.3, N=300)
+    point = Case(rho=3, D=0.8, J=0.05, gamma=0.3, N=300)
     omega, recorded = follow(point, 20, dist="lorentz", dt=0.1, initial="in-phase")
     assert abs(omega).max() * 0.1 > 5
     cells, _ = solve(point, omega, recorded.cells[0], recorded.medium[0], recorded.time)

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.stability import quiet_is_stable
 
@@ -19,7 +19,7 @@ SOLVABLE = ("rho", "D", "J", "gamma", "lambda0", "omega0")
 
 
 def solved(dist, solve_for="rho", window=None, **values):
-    point = Point(**{"rho": 1, "D": 1, "J": 0} | values)
+    point = Case(**{"rho": 1, "D": 1, "J": 0} | values)
     return crossings(point, Population(DISTRIBUTIONS[dist]), solve_for, window)
 
 
@@ -116,7 +116,7 @@ def test_stability_changes_at_the_crossings_and_nowhere_else(solve_for, seed):
 @pytest.mark.parametrize("solve_for", SOLVABLE)
 def test_the_death_boundary_of_a_skewed_sample_is_where_an_eigenvalue_crosses(solve_for):
     sample = Measured([0.3, 0.35, 0.5, 0.9, 2.2])
-    point = Point(rho=0.3 if solve_for == "D" else 0.8, D=1.6, J=0.4, gamma=0.7)
+    point = Case(rho=0.3 if solve_for == "D" else 0.8, D=1.6, J=0.4, gamma=0.7)
     found = [c for c in crossings(point, Population(sample), solve_for) if c.kind == "death"]
     assert found
     for crossing in found:
@@ -128,7 +128,7 @@ def test_the_death_boundary_of_a_skewed_sample_is_where_an_eigenvalue_crosses(so
 def test_a_sample_is_incoherent_until_its_sharpest_cluster_synchronizes():
     omega = np.concatenate([np.linspace(-0.02, 0.02, 30), np.linspace(0.3, 0.32, 8), [-9, 14]])
     sample, J = Measured(omega), 0.5
-    point = Point(rho=1, D=1, J=J, gamma=sample.width, omega0=0.2)
+    point = Case(rho=1, D=1, J=J, gamma=sample.width, omega0=0.2)
 
     def density(b):  # at which the mode ib is neutral, for a kernel round each cell
         h = sample.bandwidth * sample.width
@@ -171,7 +171,7 @@ def test_a_window_keeps_only_the_crossings_inside_it():
 @pytest.mark.parametrize("rho", [0.02, 0.1, 1])
 def test_death_beside_the_hopf_line_is_as_stable_as_the_eigenvalues_say(rho):
     population = Population(DISTRIBUTIONS["gauss"])
-    point = Point(rho=rho, D=1, J=0.5, gamma=0.5, N=60)
+    point = Case(rho=rho, D=1, J=0.5, gamma=0.5, N=60)
     omega, Ds = population.frequencies(60, 0.5), 1 + np.geomspace(1e-9, 0.1, 17)
     stable = [arrow_eigenvalues(replace(point, D=D), omega, 1).real.max() < 0 for D in Ds]
     assert quiet_is_stable(columns(point, D=Ds), population, finite=True).tolist() == stable
@@ -179,6 +179,9 @@ def test_death_beside_the_hopf_line_is_as_stable_as_the_eigenvalues_say(rho):
 
 @pytest.mark.parametrize(("N", "error"), [(400, 3e-3), (20_000, 3e-4)])
 def test_smoothing_leaves_the_incoherence_boundary_where_the_distribution_has_it(N, error):
-    gauss, point = Population(DISTRIBUTIONS["gauss"]), Point(rho=1, D=0.7, J=0.5, gamma=0.3, N=N)
+    gauss, point = (
+        Population(DISTRIBUTIONS["gauss"]),
+        Case(rho=1, D=0.7, J=0.5, gamma=0.3, N=N),
+    )
     (smoothed,), (exact,) = crossings(point, gauss, finite=True), crossings(point, gauss)
     assert smoothed.value == pytest.approx(exact.value, rel=error)

@@ -9,11 +9,11 @@ from asking import columns, plane_curves
 from modes import characteristic
 
 from quorumsync.core.distributions import DISTRIBUTIONS
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.stability import quiet_is_stable
 
-POINT = Point(rho=1, D=0.9, J=0.3, gamma=0.5)
+POINT = Case(rho=1, D=0.9, J=0.3, gamma=0.5)
 WINDOWS = {
     "rho": (0.02, 3),
     "D": (0.05, 3),
@@ -117,7 +117,7 @@ def test_no_line_joins_the_smoothed_theory_of_a_sample_to_its_exact_one():
 
 
 def test_the_unstable_side_is_right_at_the_tips_of_a_narrow_band():
-    point = Point(rho=0.197, D=0.704, J=0.0419, omega0=-0.0537)
+    point = Case(rho=0.197, D=0.704, J=0.0419, omega0=-0.0537)
     uniform = Population(DISTRIBUTIONS["uniform"])
     curves = plane_curves(point, uniform, "gamma", "split", (0, 3), (0, 2))
     x, y, side = (
@@ -135,7 +135,7 @@ def test_the_unstable_side_is_right_at_the_tips_of_a_narrow_band():
 
 def test_a_vertical_curve_has_its_unstable_side_in_x():
     # Death does not feel shear.
-    point = Point(rho=0.0946, D=1.24, J=0, gamma=0.0456, split=0.406)
+    point = Case(rho=0.0946, D=1.24, J=0, gamma=0.0456, split=0.406)
     population = Population(DISTRIBUTIONS["triangular"])
     curves = plane_curves(point, population, "omega0", "shear", (-1, 3), (-3, 3))
     assert len(curves) == 2

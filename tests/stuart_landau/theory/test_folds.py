@@ -6,11 +6,11 @@ from asking import fold_curves, folds
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.stuart_landau.locking.states import locked_states
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 
 DELTA, UNIFORM = (Population(DISTRIBUTIONS[name]) for name in ("delta", "uniform"))
-POINT = Point(rho=0.05, D=1.05, J=0.01, omega0=0.5)
+POINT = Case(rho=0.05, D=1.05, J=0.01, omega0=0.5)
 
 
 def root_gap(point):
@@ -87,14 +87,14 @@ def test_fold_curves_pass_through_the_folds_of_a_line():
 
 
 def test_a_symmetric_branch_that_splits_has_not_folded():
-    point = Point(rho=np.inf, D=1.5, J=0)
+    point = Case(rho=np.inf, D=1.5, J=0)
     (fold,) = folds(point, DELTA, "split", (0.01, 2))
     # Two cells at ±δ have δ² = (A + u)(λ0 − u), which is largest at A + u = D/2.
     assert fold.value == pytest.approx(0.75)
 
 
 def test_folds_far_below_zero_mirror_those_far_above():
-    point = Point(rho=0.05, D=0.5, J=0.01)
+    point = Case(rho=0.05, D=0.5, J=0.01)
     above, below = (folds(replace(point, shear=c), DELTA, "omega0") for c in (8, -8))
     assert max(fold.value for fold in above) > 6
     assert [-fold.value for fold in below[::-1]] == pytest.approx([fold.value for fold in above])

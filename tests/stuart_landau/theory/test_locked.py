@@ -15,13 +15,13 @@ from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured
 from quorumsync.core.scipy_shapes import ScipyShape
 from quorumsync.stuart_landau.locking.states import locked_states
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 
 REFERENCE = Path(__file__).parents[2] / "reference" / "locked.csv"
 ROWS = list(csv.DictReader(REFERENCE.read_text().splitlines()))
 MEASURES = ("amplitude", "medium_amplitude", "cell_amplitude", "frequency")
-HYSTERETIC = Point(rho=0.06, D=1.05, J=0.01, omega0=0.5)
+HYSTERETIC = Case(rho=0.06, D=1.05, J=0.01, omega0=0.5)
 
 
 def cells(name, *args):
@@ -35,20 +35,20 @@ def rounds_to(value, decimals=6):
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['dist']}-{row['rho']}")
 def test_reference_states_are_the_only_stable_ones(row):
     values = {name: float(row[name]) for name in ("rho", "D", "J", "gamma", "lambda0", "omega0")}
-    states = locked_states(Point(**values, N=int(row["N"])), cells(row["dist"]), finite=True)
+    states = locked_states(Case(**values, N=int(row["N"])), cells(row["dist"]), finite=True)
     (state,) = [state for state in states if state.stable]
     assert astuple(state)[:4] == pytest.approx([float(row[name]) for name in MEASURES], rel=1e-10)
 
 
 def test_the_inset_of_figure_1_is_slow_and_large():
-    state = locked_states(Point(rho=0.001, D=2.5, J=0), cells("delta"))[-1]
+    state = locked_states(Case(rho=0.001, D=2.5, J=0), cells("delta"))[-1]
     assert state.stable
     assert state.frequency == rounds_to(0.00125, 5)
     assert state.amplitude == rounds_to(0.708, 3)
 
 
 def test_a_stable_rhythm_coexists_with_death():
-    point = Point(rho=0.005, D=1.15, J=0, omega0=0.5)
+    point = Case(rho=0.005, D=1.15, J=0, omega0=0.5)
     assert quiet_state(point, cells("delta")).stable
     (state,) = [state for state in locked_states(point, cells("delta")) if state.stable]
     assert (state.amplitude, state.frequency) == rounds_to((0.845390, 0.003303))
@@ -62,7 +62,7 @@ def test_two_stable_rhythms_have_an_unstable_one_between_them():
 
 
 def test_identical_cells_lock_where_incoherence_is_stable_too():
-    point = Point(rho=0.1, D=0.9, J=0.05, N=40)
+    point = Case(rho=0.1, D=0.9, J=0.05, N=40)
     assert quiet_state(point, cells("delta"), finite=True).stable
     (state,) = locked_states(point, cells("delta"), finite=True)
     assert state.stable
@@ -70,7 +70,7 @@ def test_identical_cells_lock_where_incoherence_is_stable_too():
 
 
 def test_the_unsteady_example_has_no_stable_state_at_all():
-    point = Point(rho=3, D=0.8, J=0, gamma=0.8)
+    point = Case(rho=3, D=0.8, J=0, gamma=0.8)
     assert not quiet_state(point, cells("uniform")).stable
     assert not any(state.stable for state in locked_states(point, cells("uniform")))
     assert any(state.stable for state in locked_states(replace(point, gamma=0.4), cells("uniform")))
@@ -78,7 +78,7 @@ def test_the_unsteady_example_has_no_stable_state_at_all():
 
 @pytest.mark.parametrize("rho", [0.31, 0.6, 2, 50])
 def test_fast_exchange_gives_the_yeast_limit(rho):
-    point = Point(rho=rho, D=1e8, J=0.6, lambda0=2, omega0=3)
+    point = Case(rho=rho, D=1e8, J=0.6, lambda0=2, omega0=3)
     (state,) = locked_states(point, cells("delta"))
     assert state.stable
     assert state.amplitude**2 == pytest.approx(2 - 0.6 / rho, rel=1e-5)
@@ -111,7 +111,7 @@ def test_the_search_finds_every_root_of_the_cubic_for_nearly_identical_cells(rho
     ids=["lorentz", "gauss", "uniform", "triangular", "skewed"],
 )
 def test_a_continuum_solves_the_integral_over_its_density(shape, density, D):
-    point = Point(rho=2, D=D, J=0.1, gamma=0.4)
+    point = Case(rho=2, D=D, J=0.1, gamma=0.4)
     (state,) = locked_states(point, Population(shape))
     b, A, drive = state.frequency - 1, D - 1, D * state.medium_amplitude
 
@@ -129,12 +129,12 @@ def test_a_continuum_solves_the_integral_over_its_density(shape, density, D):
 
 @pytest.mark.parametrize("name", ["lorentz", "gauss"])
 def test_unbounded_tails_drift_when_cells_oscillate_alone(name):
-    assert locked_states(Point(rho=5, D=0.9, J=0, gamma=0.05), cells(name)) == []
+    assert locked_states(Case(rho=5, D=0.9, J=0, gamma=0.05), cells(name)) == []
 
 
 @given(
     st.builds(
-        Point,
+        Case,
         rho=st.sampled_from([0.02, 0.06, 0.3, 1.0, 8.0, np.inf]),
         D=st.sampled_from([0.4, 0.9, 1.0, 1.05, 1.3, 3.0]),
         J=st.sampled_from([0.0, 0.01, 0.2]),
@@ -166,9 +166,9 @@ def test_states_are_steady_and_as_stable_as_the_dense_jacobian_says(point, name)
     ("name", "point", "expected"),
     [
         ("uniform", replace(HYSTERETIC, gamma=0.02, N=30), [True, False, True]),
-        ("delta", Point(np.inf, 0.5, 0, N=2, split=0.2), [False, True]),
-        ("triangular", Point(np.inf, 1.5, 0, 0.3, N=40, split=1.5), [False, False]),
-        ("uniform", Point(0.68, 1, 0.5, 0.6, N=200), [False]),  # a complex pair is unstable
+        ("delta", Case(np.inf, 0.5, 0, N=2, split=0.2), [False, True]),
+        ("triangular", Case(np.inf, 1.5, 0, 0.3, N=40, split=1.5), [False, False]),
+        ("uniform", Case(0.68, 1, 0.5, 0.6, N=200), [False]),  # a complex pair is unstable
     ],
 )
 def test_stable_and_unstable_states_agree_with_the_dense_jacobian(name, point, expected):
@@ -178,7 +178,7 @@ def test_stable_and_unstable_states_agree_with_the_dense_jacobian(name, point, e
 
 
 def test_shear_parts_identical_cells_but_cannot_part_one():
-    point = Point(rho=0.5, D=0.5, J=0, omega0=2.0, shear=2.0)
+    point = Case(rho=0.5, D=0.5, J=0, omega0=2.0, shear=2.0)
     for N, stable in ((1, True), (5, False)):
         state = locked_states(replace(point, N=N), cells("delta"), finite=True)[0]
         assert state.stable == stable
@@ -187,14 +187,17 @@ def test_shear_parts_identical_cells_but_cannot_part_one():
 
 def test_a_measured_sample_is_its_own_cells():
     values = np.random.default_rng(1).gamma(2, size=150)
-    point, population = Point(rho=2, D=1.4, J=0.1, gamma=0.3, N=150), Population(Measured(values))
+    point, population = (
+        Case(rho=2, D=1.4, J=0.1, gamma=0.3, N=150),
+        Population(Measured(values)),
+    )
     (state,) = locked_states(replace(point, N=7), population)
     full = dense.full_state(point, population, state)
     assert abs(dense.velocity(point, population, state.frequency - 1)(full)).max() < 1e-11
 
 
 def test_many_cells_approach_the_continuum_in_memory_linear_in_their_number():
-    point = Point(rho=2, D=1.2, J=0.1, gamma=0.5, N=100_000, shear=0.5, inactive=0.2, split=0.2)
+    point = Case(rho=2, D=1.2, J=0.1, gamma=0.5, N=100_000, shear=0.5, inactive=0.2, split=0.2)
     (limit,) = locked_states(point, cells("uniform"))
     tracemalloc.start()
     (state,) = locked_states(point, cells("uniform"), finite=True)
@@ -221,16 +224,16 @@ def test_the_unit_of_time_does_not_matter(name, unit):
 )
 @pytest.mark.parametrize("name", ["delta", "uniform"])
 def test_nothing_locks_without_a_drive_or_an_oscillator(name, change):
-    assert locked_states(replace(Point(1, 1.5, 0, 0.2), **change), cells(name)) == []
+    assert locked_states(replace(Case(1, 1.5, 0, 0.2), **change), cells(name)) == []
 
 
 def test_direct_coupling_leaves_identical_cells_as_they_are():
-    (state,) = locked_states(Point(np.inf, 2, 5, lambda0=4, shear=0.5), cells("lorentz"))
+    (state,) = locked_states(Case(np.inf, 2, 5, lambda0=4, shear=0.5), cells("lorentz"))
     assert astuple(state) == pytest.approx((2, 2, 2, 1 - 0.5 * 4, True))
 
 
 def test_a_negative_mean_frequency_is_a_mirror_image():
-    point = Point(rho=1, D=1.5, J=0.2, gamma=0.5)
+    point = Case(rho=1, D=1.5, J=0.2, gamma=0.5)
     (ahead,), (behind,) = (locked_states(replace(point, omega0=w), cells("gauss")) for w in (1, -1))
     assert (behind.amplitude, behind.frequency) == pytest.approx(
         (ahead.amplitude, -ahead.frequency)
@@ -265,7 +268,7 @@ def test_one_branch_runs_from_the_onset_through_both_folds():
     ],
 )
 def test_a_branch_holds_the_states_found_at_its_points(name, along, window, log, finite):
-    point = Point(rho=1, D=1.5, J=0.2, gamma=0.3, N=30)
+    point = Case(rho=1, D=1.5, J=0.2, gamma=0.3, N=30)
     (branch,) = locked_branches(point, cells(name), along, window, log=log, finite=finite)
     assert np.ptp(branch[along]) > 0.4 * np.ptp(window)
     for index in len(branch[along]) * np.array([1, 2, 3]) // 4:

@@ -3,7 +3,7 @@ import pytest
 from asking import columns
 
 from quorumsync.core.distributions import DISTRIBUTIONS
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.stability import MECHANISMS, mechanisms
 
@@ -18,14 +18,14 @@ def named(dist, point, finite=False, **varying):
 @pytest.mark.parametrize(
     ("dist", "point", "mechanism"),
     [
-        ("uniform", Point(rho=0.5, D=0.4, J=0.5, gamma=0.6), "incoherence"),
-        ("uniform", Point(rho=5, D=2, J=0, gamma=3), "heterogeneity"),
-        ("delta", Point(rho=0.5, D=2, J=3), "degradation"),
-        ("delta", Point(rho=0.05, D=1.5, J=0), "dynamic"),
-        ("delta", Point(rho=1, D=2, J=0), None),
-        ("gauss", Point(rho=1, D=2, J=0, gamma=1, lambda0=0), "passive"),
-        ("delta", Point(rho=1, D=0, J=0, lambda0=-1), "passive"),
-        ("delta", Point(rho=1, D=0.5, J=0, inactive=1), "passive"),
+        ("uniform", Case(rho=0.5, D=0.4, J=0.5, gamma=0.6), "incoherence"),
+        ("uniform", Case(rho=5, D=2, J=0, gamma=3), "heterogeneity"),
+        ("delta", Case(rho=0.5, D=2, J=3), "degradation"),
+        ("delta", Case(rho=0.05, D=1.5, J=0), "dynamic"),
+        ("delta", Case(rho=1, D=2, J=0), None),
+        ("gauss", Case(rho=1, D=2, J=0, gamma=1, lambda0=0), "passive"),
+        ("delta", Case(rho=1, D=0, J=0, lambda0=-1), "passive"),
+        ("delta", Case(rho=1, D=0.5, J=0, inactive=1), "passive"),
     ],
 )
 @pytest.mark.parametrize("finite", [False, True])
@@ -41,4 +41,4 @@ def test_a_lorentzian_map_follows_the_closed_forms():
         [~dead, gamma > 1, rho * D**2 <= A * B], [None, "heterogeneity", "degradation"], "dynamic"
     )
     assert len(set(expected)) == 4
-    assert named("lorentz", Point(1, 1, 0.3), rho=rho, D=D, gamma=gamma) == expected.tolist()
+    assert named("lorentz", Case(1, 1, 0.3), rho=rho, D=D, gamma=gamma) == expected.tolist()

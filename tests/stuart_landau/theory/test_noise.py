@@ -13,7 +13,7 @@ from scipy.special import erfcx
 import quorumsync
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.errors import InputError
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.noise import cell_modes
 from quorumsync.stuart_landau.quiet.stability import quiet_is_stable
@@ -140,7 +140,7 @@ def test_the_boundary_tends_to_the_noise_free_one_as_the_square_of_the_noise(cel
 
 
 def test_noisy_cells_have_one_unbroken_boundary_and_no_hopf_line():
-    point = Point(rho=1, D=1, J=0.5, gamma=0.2, noise=0.3)
+    point = Case(rho=1, D=1, J=0.5, gamma=0.2, noise=0.3)
     before, after = plane_curves(point, LORENTZ, "D", "rho", (0.5, 2), (0, 4))
     assert (before.kind, after.kind) == ("incoherence", "death")
     assert (before.x[-1], before.y[-1]) == (1, after.y[0])
@@ -151,7 +151,7 @@ def test_noisy_cells_have_one_unbroken_boundary_and_no_hopf_line():
 
 @pytest.mark.parametrize("other", ["rho", "D"])
 def test_curves_with_noise_as_an_axis_separate_stable_from_unstable(other):
-    point = Point(rho=1.5, D=1.5, J=0.5, gamma=0.2)
+    point = Case(rho=1.5, D=1.5, J=0.5, gamma=0.2)
     curves = plane_curves(point, LORENTZ, "noise", other, (0, 0.8), (0.5, 3))
     assert {curve.kind for curve in curves} - {"incoherence"} == {"death"}
     x, y, side = (

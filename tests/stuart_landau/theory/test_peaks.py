@@ -11,7 +11,7 @@ from scipy import stats
 
 from quorumsync.core.scipy_shapes import ScipyShape
 from quorumsync.errors import InputError
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.stability import growth_rates, quiet_is_stable
 
@@ -45,7 +45,7 @@ def test_the_transform_has_its_closed_form_right_up_to_each_peak(distance):
 )
 def test_incoherence_changes_where_the_closed_form_says(monkeypatch, D, J, omega0, count):
     monkeypatch.setattr(modes, "transform", arcsine_transform)
-    point = Point(rho=1, D=D, J=J, gamma=0.5 / 2**0.5, omega0=omega0)
+    point = Case(rho=1, D=D, J=J, gamma=0.5 / 2**0.5, omega0=omega0)
     exact = replace(point, gamma=0.5)
     found = crossings(point, ARCSINE)
     assert len(found) == count
@@ -60,7 +60,7 @@ def test_incoherence_changes_where_the_closed_form_says(monkeypatch, D, J, omega
 
 def test_a_peak_destabilizes_the_thinnest_culture():
     # Beside the peak at −a, χ ≈ 1 / (2 √(−2ia z)) with z = μ + ia, and eq. 7 gives z.
-    a, point = 0.5, Point(rho=1e-4, D=0.8, J=0.5, gamma=0.5 / 2**0.5)
+    a, point = 0.5, Case(rho=1e-4, D=0.8, J=0.5, gamma=0.5 / 2**0.5)
     z = (point.rho * point.D**2 / (2 * (point.J + 1j * (point.omega0 - a)))) ** 2 / (-2j * a)
     assert growth_rates(columns(point), ARCSINE)[0] == pytest.approx(z.real, rel=0.01)
     assert not quiet_is_stable(columns(point, rho=[1e-12, 1e-9, 1e-6]), ARCSINE).any()
@@ -83,7 +83,7 @@ def test_a_peak_is_told_from_a_step_and_from_a_cusp(frozen, powers):
 def test_a_peak_in_an_unknown_place_is_refused_in_incoherence_only():
     # SciPy gives this shifted gamma distribution the whole line as its support.
     hidden, plain = (Population(ScipyShape(d)) for d in (stats.pearson3(3), stats.gamma(4 / 9)))
-    point = Point(rho=1, D=1.5, J=0.5, gamma=0.5)
+    point = Case(rho=1, D=1.5, J=0.5, gamma=0.5)
     assert crossings(point, hidden)[0].value == pytest.approx(crossings(point, plain)[0].value)
     with pytest.raises(InputError, match=r"peak at -0\.666667 that is too sharp"):
         crossings(replace(point, D=0.8), hidden)

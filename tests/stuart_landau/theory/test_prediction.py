@@ -7,7 +7,7 @@ from asking import columns, quiet_state
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.stuart_landau.locking.prediction import LockedPredictor
 from quorumsync.stuart_landau.locking.states import locked_states
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 
 LABELS = np.zeros(1, int)
@@ -25,7 +25,7 @@ def test_random_points_agree_with_the_complete_search(dist, count, tolerance):
             [-2, 0.1 if spread else -0.5, -2.5, -1.5, -1], [2, 2, 0, 0, 0.7]
         )
         extras = {"shear": random.normal() * (k % 2), "split": 0.3 * (spread and k % 3 == 0)}
-        point = Point(
+        point = Case(
             rho, D, J, gamma * spread, 1, omega0, inactive=0.2 * (spread and k % 4 == 0), **extras
         )
         found = predictor.states(columns(point), LABELS)
@@ -51,5 +51,5 @@ def test_random_points_agree_with_the_complete_search(dist, count, tolerance):
     ("keys", "why"), [({"noise": 0.1}, "noisy"), ({"gamma": 0.4}, "only some of the cells lock")]
 )
 def test_noise_and_drifting_cells_are_left_to_simulation(keys, why):
-    points = columns(Point(rho=3, D=0.8, J=0.3, **keys))
+    points = columns(Case(rho=3, D=0.8, J=0.3, **keys))
     assert why in LockedPredictor(Population(DISTRIBUTIONS["gauss"])).doubt(points, LABELS)

@@ -12,7 +12,7 @@ from modes import arrow_eigenvalues, count_modes, random_point
 
 from quorumsync.core.distributions import DISTRIBUTIONS
 from quorumsync.core.samples import Measured
-from quorumsync.stuart_landau.parameters import Point
+from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.nyquist import winding
 from quorumsync.stuart_landau.quiet.stability import growth_rates, quiet_is_stable, responses
@@ -27,7 +27,7 @@ def examined(point, population, finite=False):
 
 
 def state(dist, finite=False, **values):
-    return examined(Point(**values), Population(DISTRIBUTIONS[dist]), finite)
+    return examined(Case(**values), Population(DISTRIBUTIONS[dist]), finite)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_no_mode_grows_faster_than_the_growth_rate_and_one_is_as_fast(seed):
 
 def test_many_points_at_once_have_the_rates_that_each_has_alone():
     population = Population(Measured([0.2, 0.9, 1.0, 1.1, 1.15, 2.5]))
-    point = Point(rho=1, D=1, J=0.3, gamma=0.5)
+    point = Case(rho=1, D=1, J=0.3, gamma=0.5)
     D, rho = (grid.ravel() for grid in np.meshgrid([0, 0.7, 1, 1.4], [0, 0.2, 5, math.inf]))
     alone = [examined(replace(point, D=d, rho=r), population) for d, r in zip(D, rho, strict=True)]
     points = columns(point, D=D, rho=rho)
@@ -126,7 +126,7 @@ def test_uncoupled_cells_keep_their_own_rate(dist, values, name, rate):
 )
 def test_identical_cells_have_the_rate_of_their_matrix_at_every_edge(dist, cells, edge):
     values = {"rho": 0.7, "D": 1.5, "J": 0.2} | edge
-    point = Point(**values)
+    point = Case(**values)
     expected = arrow_eigenvalues(point, np.zeros(cells["N"]), point.lambda0).real.max()
     quiet = state(dist, **values, **cells)
     assert quiet.growth_rate == pytest.approx(expected, abs=1e-10)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from quorumsync.core.phases import Doubt
-from quorumsync.measure.batches import doubt_of, smooth_mean, standard_errors
+from quorumsync.measuring.batches import doubt_of, smooth_mean, standard_errors
 
 RANDOM = np.random.default_rng(0).normal(size=(17, 2000))
 

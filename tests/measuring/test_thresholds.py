@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from quorumsync.measure import thresholds
+from quorumsync.measuring import thresholds
 
 PAGE = (Path(__file__).parents[2] / "docs/methods/verdicts.md").read_text(encoding="utf-8")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from quorumsync.core.phases import Phase
-from quorumsync.measure.naming import Facts, dying, independent, name_phase
+from quorumsync.measuring.naming import Facts, dying, independent, name_phase
 
 CASES = [
     (Facts(100, 0.9, True), Phase.SYNCHRONIZED),

@@ -4,7 +4,7 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats, Ints
 from . import layout as at
-from .rhythm import Rhythm, rhythm
+from .rhythm import Pulses, rhythm
 from .thresholds import SECTION
 
 
@@ -25,7 +25,7 @@ def vertex(values: Floats, index: Ints) -> tuple[Floats, Floats]:
     return index + shift, middle + shift * (after - before) / 4
 
 
-def rhythm_of(time: Floats, mean: Floats, fluctuation: float, noisy: bool) -> Rhythm | None:
+def rhythm_of(time: Floats, mean: Floats, fluctuation: float, noisy: bool) -> Pulses | None:
     """What a sweep finds in the cells' mean, if that makes a whole cycle."""
     places, after = marks_in(mean)
     if len(after) < 2:

@@ -10,7 +10,7 @@ from . import layout as at
 from .thresholds import ALIKE, LONGEST_PATTERN, RESTLESS, SMALL
 
 
-class Rhythm(NamedTuple):
+class Pulses(NamedTuple):
     repeats: bool
     frequency: float  # of the shortest pattern of pulses that repeats, or else of the pulses
     pulse_frequency: float
@@ -64,13 +64,13 @@ def _lag(pulses: Floats, allowed: float) -> int:
     return 0
 
 
-def rhythm(marks: Floats, count: int, fluctuation: float, noisy: bool) -> Rhythm:
+def rhythm(marks: Floats, count: int, fluctuation: float, noisy: bool) -> Pulses:
     """Of `count` marks, two or more. N cells at odds would make ō's peaks vary by `fluctuation`."""
     rate = 2 * math.pi * (count - 1) / (marks[-1, at.TIME] - marks[0, at.TIME])
     marks = marks if count == len(marks) else marks[:-1]
     pulses, height = _pulses(marks), float((marks[1:, at.TOP] - marks[1:, at.BOTTOM]).mean())
     if len(pulses) < 3:
-        return Rhythm(bool(np.ptp(pulses, axis=0).max() < 2 * RESTLESS), rate, rate)
+        return Pulses(bool(np.ptp(pulses, axis=0).max() < 2 * RESTLESS), rate, rate)
     allowed = min(fluctuation / height, RESTLESS)
     if allowed > SMALL:  # a cycle that the fluctuations have made too small leaves no mark
         cycles = pulses[:, 0] / np.sort(pulses[:, 0])[len(pulses) // 2]
@@ -80,10 +80,10 @@ def rhythm(marks: Floats, count: int, fluctuation: float, noisy: bool) -> Rhythm
             pulses[:, 0] /= whole
     if noisy:  # by quantiles, since now and then noise alone makes a mark
         low, high = np.sort(pulses[:, 1:], axis=0)[[len(pulses) // 6, -1 - len(pulses) // 6]]
-        return Rhythm(bool((high - low).max() <= 2 * RESTLESS), rate, rate)
+        return Pulses(bool((high - low).max() <= 2 * RESTLESS), rate, rate)
     lag = _lag(pulses, allowed) or (len(pulses) >= 24 and _lag(pulses[len(pulses) // 2 :], allowed))
     if lag <= 1:
-        return Rhythm(lag > 0, rate, rate)
+        return Pulses(lag > 0, rate, rate)
     times = marks[(len(marks) - 1) % lag :: lag, at.TIME]
     pattern_rate = 2 * math.pi * (len(times) - 1) / (times[-1] - times[0])
-    return Rhythm(True, pattern_rate, lag * pattern_rate)
+    return Pulses(True, pattern_rate, lag * pattern_rate)
