@@ -37,9 +37,11 @@ def standard_errors(residuals: Floats, walks: bool) -> Floats:
     and so overstate the error of a beat or of a band of frequencies several times.
     """
     modes, inverses, weights, factors = _model(len(residuals), walks)
-    squares = inverses @ (modes @ residuals) ** 2 + 1e-300
-    odds = (squares[-1] / squares) ** (len(modes) / 2)
-    return np.asarray(factors @ (odds * np.sqrt(squares)) / (weights @ odds))
+    # A product for each series, so that its rounding does not depend on the others.
+    series = np.ascontiguousarray(residuals.T)[..., None]
+    squares = inverses @ (modes @ series) ** 2 + 1e-300
+    odds = (squares[..., -1:, :] / squares) ** (len(modes) / 2)
+    return np.asarray(factors @ (odds * np.sqrt(squares)) / (weights @ odds))[..., 0]
 
 
 @cache

@@ -135,6 +135,7 @@ def test_a_sweep_over_kappa_and_size_is_stored_reused_drawn_and_explained(cli, t
     assert [row["rhythm"]["stable"] for row in rows][1:3] == [False, True]
 
 
+@pytest.mark.filterwarnings("ignore:space.sites")
 def test_a_cluster_gives_the_same_colony():
     distributed = pytest.importorskip("distributed")
     config = built_in(RING, "gauss", gamma=0.2, noise=0.1, **POINT | {"rho": [0.5, 1]})

@@ -70,8 +70,11 @@ def test_timed_events_map_the_disturbance_and_keep_their_parameters():
         {"at": 1, "set": "r = 3.9"},
     ]
     result = swept("x' = -k*x", {"x": 0.3}, tables={"events": events}, k=0.1, r=2.5)
-    course = np.array(list(accumulate(range(10**5), lambda x, _: 3.9 * x * (1 - x), initial=0.3)))
-    assert_exponents(result, np.log(3.9 * abs(1 - 2 * course)).mean() / 2)
+    starts = np.random.default_rng(0).random(1000)
+    courses = np.array(
+        list(accumulate(range(5000), lambda x, _: 3.9 * x * (1 - x), initial=starts))
+    )
+    assert_exponents(result, np.log(3.9 * abs(1 - 2 * courses[500:])).mean() / 2)
     with pytest.raises(quorumsync.InputError, match="`when`"):
         swept("x' = 1", tables={"events": [{"when": "x > 1", "set": "x = 0"}]})
 

@@ -14,8 +14,9 @@ FIGURES = SCRIPT["FIGURES"]
 def test_every_picture_of_the_docs_is_drawn_by_the_script():
     pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    # The page is a browser's screenshot, which scripts/check_page.py takes.
     kept = {path.stem for path in (ROOT / "docs" / "images").iterdir()}
-    assert set(re.findall(r"images/([\w-]+)\.png", text)) <= kept == set(FIGURES)
+    assert set(re.findall(r"images/([\w-]+)\.png", text)) <= kept == {*FIGURES, "page"}
 
 
 def test_script_writes_a_png_and_a_pdf(tmp_path):

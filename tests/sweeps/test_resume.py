@@ -225,7 +225,7 @@ def test_a_write_that_the_system_cuts_short_loses_no_earlier_batch(monkeypatch):
     large = SMALL | {"rho": "0.2:3:200"}
     whole = sweep(**large)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (78_500, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (114_600, limits[1]))
     try:
         with pytest.raises(QuorumsyncError, match=r"cannot write out\.h5.*same command"):
             sweep(output="out.h5", **large)

@@ -56,9 +56,9 @@ ELSEWHERE = """
 import json, points
 from quorumsync.compile import standalone
 wrapped, libraries = standalone._wrapped, []
-standalone._wrapped = lambda compiled: libraries.append(wrapped(compiled)) or libraries[-1]
+standalone._wrapped = lambda *given: libraries.append(wrapped(*given)) or libraries[-1]
 result = points.run(dist="lorentz", gamma=0.3, D=[0.3, 1.5, 2], rho=[0.1, 2, 0.05], noise=0)
-(assembly,) = (library.get_asm_str() for library in libraries)
+assembly = "".join(library.get_asm_str() for library, *_ in libraries)
 print(json.dumps([result["amplitude"].tolist(), result["phase"].tolist(), assembly]))
 """
 ON_X86 = platform.machine() in ("x86_64", "AMD64")
