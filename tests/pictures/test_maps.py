@@ -110,8 +110,8 @@ def test_sweep_with_nothing_done_still_draws(sweep, tmp_path):
 def test_every_variable_can_be_drawn():
     result = made_up(**PLANE)
     names = [name for name, kind in QUANTITIES.items() if name != "phase" and not kind.flags]
-    for value, name in enumerate(names, 1):
-        result.data[name][np.isnan(result.data[name])] = value
+    for name in names:
+        np.nan_to_num(result.data[name], copy=False, nan=2)
     names.append("period")
     for name, ax in zip(names, panels(plot(result, variable=names)), strict=True):
         assert value_at(ax, 2, 0.6) == pytest.approx(result[name][2, 0])

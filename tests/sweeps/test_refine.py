@@ -86,7 +86,8 @@ def test_simulated_cells_are_those_of_the_full_sweep_and_skipped_ones_hold_no_nu
     assert skipped.any()
     for name, values in result.data.items():
         np.testing.assert_array_equal(values[~skipped], full[name][~skipped])
-        assert name in ("phase", "settled") or np.isnan(values[skipped]).all()
+        if name != "phase":
+            np.testing.assert_array_equal(values[skipped], pending(result.config)[name][skipped])
     guess = filled(result)
     np.testing.assert_array_equal(np.isnan(guess["frequency"]), np.isnan(full["frequency"]))
     assert np.isnan(result["amplitude"][skipped]).all()

@@ -78,7 +78,7 @@ def test_a_fresh_kernel_is_vectorised_and_right_on_each_processor(processor, tmp
     here = run(dist="lorentz", gamma=0.3, D=[0.3, 1.5, 2], rho=[0.1, 2, 0.05])
     assert phase == list(here["phase"])
     assert amplitude == pytest.approx(here["amplitude"], abs=1e-8)
-    (assembly,) = re.findall(r"(?ms)^\w*stepper7advance\w*:.*?^\.?Lfunc_end", assembly)
+    (assembly,) = re.findall(r"(?ms)^\w*passes7advance\w*:.*?^\.?Lfunc_end", assembly)
     arithmetic = r"\bv?(?:fn?m(?:add|sub)\d+|mul|add|sub)"
     packed, scalar = rf"{arithmetic}pd\b", rf"{arithmetic}s[sd]\b"
     if not ON_X86:
