@@ -1,6 +1,7 @@
 """NumPy arrays in the layouts that compiled code reads. Needs no Numba."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from . import LANES
 
 Record = Any  # in annotations: one element of a structured array
 Records = NDArray[np.void]
+_structure = cache(np.ctypeslib.as_ctypes_type)
 
 
 def scalar_fields(floats: str, integers: str = "") -> np.dtype[np.void]:
@@ -32,7 +34,7 @@ def vectors(*shape: int, of: Any = ("f8", LANES)) -> NDArray[Any]:
 
 def attributes(records: Any) -> Record:
     """The first record, whose fields Python can then read and set as compiled code does."""
-    return np.ctypeslib.as_ctypes_type(records.dtype).from_buffer(records)
+    return _structure(records.dtype).from_buffer(records)
 
 
 def restorer(*arrays: NDArray[Any]) -> Callable[[], None]:

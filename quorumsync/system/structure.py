@@ -1,8 +1,9 @@
 """What the form of the equations says about how to integrate them."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from enum import IntEnum
+from functools import lru_cache
 from itertools import combinations, product
 
 from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, number, ordered
@@ -110,7 +111,8 @@ def roughness(roots: Iterable[Expr], variables: Collection[str]) -> int:
     return 2 if found.intersection(_JUMPS) else 1 if found.intersection(CORNERS) else 0
 
 
-def angles(system: System) -> set[str]:
+@lru_cache
+def angles(system: System) -> Set[str]:
     """The variables that act only through a sine or a `floor`, and so may grow for ever."""
     roots = system.formulas
     parts = ordered(roots, lambda part: part.op in PERIODIC)
@@ -119,7 +121,8 @@ def angles(system: System) -> set[str]:
     return set(system.variables) & (set(names(*roots)) - direct | set(wrapped))
 
 
-def judged(system: System) -> dict[str, Judged]:
+@lru_cache
+def judged(system: System) -> Mapping[str, Judged]:
     count = len(system.variables)
     reads = {x: names(*system.dynamics[i::count]) for i, x in enumerate(system.variables)}
     for event in system.events:
@@ -146,7 +149,8 @@ def noisy(system: System) -> set[str]:
     return {x for column in columns for x, coefficient in column if coefficient is not ZERO}
 
 
-def populations(system: System) -> list[str]:
+@lru_cache
+def populations(system: System) -> Sequence[str]:
     """The variables whose rate is a multiple of themselves."""
     pairs = zip(system.variables, system.rates, strict=True)
     return [x for x, rate in pairs if without([rate], [x])[0] is ZERO]
