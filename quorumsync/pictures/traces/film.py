@@ -122,6 +122,7 @@ def _write_gif(frames: Frames, path: Path) -> None:
                 file.writelines(GifImagePlugin.getheader(colours.copy(), info={"loop": 0})[0])
             indexed = frame.quantize(palette=colours, dither=Image.Dither.NONE)
             file.writelines(GifImagePlugin.getdata(indexed, duration=1000 // FRAMES_PER_SECOND))
+            file.flush()
         file.write(b";")
 
 
