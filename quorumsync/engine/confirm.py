@@ -127,12 +127,27 @@ def confirmed_rest(integrator: Integrator, cells: Cells, steps: float) -> Featur
         return None
     if not bounded.all():  # these have piled up meanwhile
         integrator.y[~bounded[integrator.variable_of]] = start[~bounded[integrator.variable_of]]
-    levels = integrator.levels(integrator.y).tolist()
+    levels = _final_levels(integrator, allowed).tolist()
     found = features.at_rest(levels[watch.observed], levels)
     found.level_err, found.duration = abs(found.level - watch.centre), time
     found.groups = _groups(integrator, cells, TIGHTER * allowed + window.slack)
     found.motion = Motion.APART if found.groups > 1 else Motion.REST
     return found
+
+
+def _final_levels(integrator: Integrator, allowed: Floats) -> Floats:
+    """Those of a rest. One that is too small to tell from 0 is followed on: if it keeps falling,
+    it is 0."""
+    state, steps = integrator.y.copy(), integrator.run.steps
+    levels = integrator.levels(state)
+    tiny = (levels != 0) & (abs(levels) < allowed)
+    if tiny.any() and _stays(integrator, allowed):
+        later = integrator.levels(integrator.y)
+        if _stays(integrator, allowed):
+            falls = abs(integrator.levels(integrator.y)) < SHRUNK * abs(later)
+            levels[tiny] = np.where(falls, 0, later)[tiny]
+    integrator.y[:], integrator.run.steps = state, steps
+    return levels
 
 
 def _stays(integrator: Integrator, allowed: Floats) -> bool:

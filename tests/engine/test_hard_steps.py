@@ -6,6 +6,8 @@ from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 from simulated import Typed
 
+import quorumsync
+
 RISING = "\n dc/dt = 0.1*(10 - c)"  # it passes 5 at the rate 1/2
 
 
@@ -170,3 +172,12 @@ def test_noise_at_a_few_molecules_has_the_exact_mean(k):
 def test_a_formula_of_the_time_may_cancel_or_jump_from_zero(cell, observe, last):
     found = Typed(cell, observe=observe).course(3)
     assert (found.time[-1], found.observed[-1]) == pytest.approx((3, last))
+
+
+@pytest.mark.parametrize("leak", [0, 1e-18, 1e-9])
+def test_a_level_that_decays_leaves_no_residue_and_a_tiny_one_stays(leak):
+    model = {"cell": "y' = 1 - 2*y; x' = leak - k*x", "observe": "y"}
+    rates = np.array([0.01, 0.5, 30])
+    config = {"model": model, "start": {"x": 1}}
+    result = quorumsync.sweep(config, N=1, k=rates, leak=leak, threads=1)
+    assert result["level_x"] == pytest.approx(leak / rates, rel=1e-3, abs=0)
