@@ -127,11 +127,11 @@ def confirmed_rest(integrator: Integrator, cells: Cells, steps: float) -> Featur
         return None
     if not bounded.all():  # these have piled up meanwhile
         integrator.y[~bounded[integrator.variable_of]] = start[~bounded[integrator.variable_of]]
+    groups, centre = _groups(integrator, cells, TIGHTER * allowed + window.slack), watch.centre
     levels = _final_levels(integrator, allowed).tolist()
     found = features.at_rest(levels[watch.observed], levels)
-    found.level_err, found.duration = abs(found.level - watch.centre), time
-    found.groups = _groups(integrator, cells, TIGHTER * allowed + window.slack)
-    found.motion = Motion.APART if found.groups > 1 else Motion.REST
+    found.level_err, found.duration = abs(found.level - centre), time
+    found.groups, found.motion = groups, Motion.APART if groups > 1 else Motion.REST
     return found
 
 
