@@ -143,6 +143,7 @@ def _final_levels(integrator: Integrator, allowed: Floats) -> Floats:
     tiny = (levels != 0) & (abs(levels) < allowed)
     if tiny.any() and _stays(integrator, allowed):
         later = integrator.levels(integrator.y)
+        tiny &= abs(later) < abs(levels)  # what piles up is small only beside its later size
         if _stays(integrator, allowed):
             falls = abs(integrator.levels(integrator.y)) < SHRUNK * abs(later)
             levels[tiny] = np.where(falls, 0, later)[tiny]

@@ -181,3 +181,9 @@ def test_a_level_that_decays_leaves_no_residue_and_a_tiny_one_stays(leak):
     config = {"model": model, "start": {"x": 1}}
     result = quorumsync.sweep(config, N=1, k=rates, leak=leak, threads=1)
     assert result["level_x"] == pytest.approx(leak / rates, rel=1e-3, abs=0)
+
+
+def test_what_piles_up_beside_a_rest_is_read_at_one_time():
+    model = {"cell": "y' = 1 - y; age' = 1; B' = 5*B", "observe": "y"}
+    result = quorumsync.sweep({"model": model, "start": {"B": 1}}, N=1, threads=1)
+    assert np.log(result["level_B"]) == pytest.approx(5 * result["level_age"], rel=1e-3)
