@@ -38,7 +38,9 @@ def read(context: Any, address: Any, row: Any) -> Any:
 @intrinsic
 def write(context: Any, address: Any, row: Any, x: Any) -> Any:
     def rule(builder: Any, address: Any, row: Any, x: Lanes) -> None:
-        builder.store(x.value, _place(builder, address, row, DOUBLES), align=8)
+        # Unfenced, a choice between old and new becomes a masked store, which is slow on AMD's Zen.
+        value = x.builtin("arithmetic.fence").value
+        builder.store(value, _place(builder, address, row, DOUBLES), align=8)
 
     return types.void(_INT, _INT, VECTOR), generator(rule)
 
