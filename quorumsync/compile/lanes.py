@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils, types
 
+from . import LANES
 from .elementary import Lanes, spread
 from .vectors import element, intrinsic
 
@@ -59,6 +61,17 @@ def where_less(context: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes where a < b, else `no`."""
     generate = generator(lambda _, a, b, yes, no: a.test("<", b).choose(yes, no))
     return VECTOR(*[VECTOR] * 4), generate
+
+
+@intrinsic
+def any_less(context: Any, a: Any, b: Any) -> Any:
+    """Whether a < b in any lane."""
+
+    def rule(builder: Any, a: Lanes, b: Lanes) -> Any:
+        bits = a.test("<", b).seen_as(ir.IntType(LANES)).value
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(VECTOR, VECTOR), generator(rule)
 
 
 @intrinsic

@@ -181,7 +181,7 @@ class _Returns:
         period, the size or a rare population has changed."""
         integrator, window = self.integrator, self.integrator.window
         before, earlier, length = integrator.y.copy(), self.block, periods * self.period
-        armed = window.cells[:, at.ARMED].copy()
+        armed = window.cells[: window.watch.rows, at.ARMED].copy()
         if integrator.block(length, self.last - integrator.run.steps) != at.BLOCK_ENDED:
             return None
         window.close_cycles(armed, integrator.y)

@@ -103,7 +103,6 @@ def record(
         integrator.run.control.tightest = max(finer * integrator.run.control.tightest, FINEST)
     shown = max(shown // max(len(system.strains), 1), 1)
     chosen = np.linspace(0, integrator.count - 1, min(shown, runs.N)).round().astype(int)
-    first = integrator.edges[integrator.program.observed]
     levels, cells, means, done = [], [], [], 0
     for states in states_at(integrator, time):
         levels.append(integrator.levels(states))
@@ -111,15 +110,8 @@ def record(
             [x[..., 0] for x in in_cells(integrator, time[done:], states)] if system.strains else []
         )
         means.append(np.reshape([x.mean(axis=1) for x in own], (len(own), len(states))))
-        block = states[:, first : integrator.edges[integrator.program.observed + 1]]
-        cells.append(
-            np.hstack(
-                [
-                    x[:, chosen]
-                    for x in own or [block.reshape(len(block), integrator.medium.cell_of.size)]
-                ]
-            )
-        )
+        seen = own or [integrator.field(states, integrator.program.observed)[..., 0]]
+        cells.append(np.hstack([x[:, chosen % x.shape[1]] for x in seen]))
         done += len(states)
     series = np.concatenate(levels).T
     if series.shape[1] < len(time):

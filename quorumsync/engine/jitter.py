@@ -30,7 +30,8 @@ class Size(NamedTuple):
 
 def _size(integrator: Integrator) -> Size:
     window, loudness = integrator.window, integrator.run.noise.scale
-    ranges = (window.cells[:, at.HIGH] - window.cells[:, at.LOW]).ravel()[: integrator.count]
+    cells = window.cells[: window.watch.rows]
+    ranges = (cells[:, at.HIGH] - cells[:, at.LOW]).ravel()[: integrator.count]
     ranges = np.sort(ranges) / loudness
     deviation = math.sqrt(window.whole().cell_variance) / loudness
     return Size(ranges[-1], ranges[len(ranges) // 2], deviation)

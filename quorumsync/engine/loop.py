@@ -50,7 +50,7 @@ def _show(run: Record, watch: Record) -> int:
             variable = variable_at(run.variables, index)
             blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)
             track_at(watch.tracks, index).slack = JITTER * (variable.rounding + blur / 10)
-    return take(watch, run.t, run.end, run.y, run.new, run.start_slope, run.end_slope)
+    return take(watch, run.t, run.end, (run.y, run.new, run.start_slope, run.end_slope))
 
 
 @inner
@@ -64,7 +64,7 @@ def _fire(run: Record, watch: Record, seen: int) -> int:
     if seen or run.samples.wanted:
         return seen
     combine(run.quartic, run.size, (run.y,), (0.0,), 0.0, ())
-    return take(watch, run.t * (1 - INSTANT), run.t, run.new, run.y, run.quartic, run.quartic)
+    return take(watch, run.t * (1 - INSTANT), run.t, (run.new, run.y, run.quartic, run.quartic))
 
 
 @inner
@@ -105,7 +105,7 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
         elif run.past.count or run.formula >= 0 or needed:
             fill_quartic(run, 0, run.size)
         elif not run.samples.wanted:
-            fill_quartic(run, track_at(watch.tracks, watch.observed).first, run.rows)
+            fill_quartic(run, track_at(watch.tracks, watch.observed).first, watch.rows)
         finish(run)
         if run.samples.wanted:  # a run that is sampled is not watched
             _sample(run)

@@ -72,8 +72,9 @@ class Point:
             control.fixed, control.longest = True, settings.dt
             control.tightest = NOISY_GROSS if self.run.noisy else GROSS
             self.budget += self.transient / settings.dt
-        # Longer steps would resolve an observed formula too poorly to count its cycles.
-        control.may_loosen = integrator.count >= CROWD and not integrator.program.formula
+        # Longer steps would resolve a formula, or the medium, too poorly to count the cycles.
+        own = self.watch.observed < len(integrator.program.system.cell)
+        control.may_loosen = integrator.count >= CROWD and own
         # Single precision would let identical cells merge, and they could then never part.
         self.run.single.allowed = single and cells.differing and integrator.program.suits_single
 

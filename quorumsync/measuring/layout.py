@@ -14,15 +14,15 @@ WATCH = scalar_fields(
     " memory"  # the longest delay: a shorter rest or repetition proves nothing
     " drive longest_drive"  # `system.forcing.Drive`
     " centre sum square cell_square"  # ō at the start; integrals of ō, ō² and o_j², from there
-    " spread"  # the integral of the variance between the cells
     " low high top bottom"  # extremes of ō in the block, and since the last mark
     " arm fire span cell_span counted_from"  # the sections, and the ranges they were set for
     " last_time last_square first_length first_power"  # the last mark; the pulse before the first
     " nearest unrest"  # the least distance from the first mark: in this block, or in the last too
     " cycles period",  # the most that a cell made in the last block, and their length
-    "rows size count observed"  # rows of a block and of the state; TRACK records, and which is o_j
+    "size count observed"  # rows of the state; TRACK records, and which of them is o_j
+    " rows weights cell_rows cell_weights"  # of o_j, which may be the medium's, and of the cells
     " sites"  # a SITES record, or 0
-    " tracks weights cells lanes origin anchor cut cut_slope quartic table width"
+    " tracks cells lanes origin anchor cut cut_slope quartic table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
     " fresh fixed waiting"
     " window sampled"  # a fixed block is the given window; this block is summed in batches
@@ -47,16 +47,16 @@ SITE_NOW, SITE_SQUARE, ACROSS, UP, SITE_FIELDS = range(5)
 GOING, RESTED, REPEATED, BLOCK_ENDED, LAST_QUARTER = range(5)
 
 # The vectors of `lanes`, for each variable. POWER is the integral of its square, measured from the
-# value that the first cell had at the start of the block.
+# value that the first cell had at the start of the block. What is observed needs none of them.
 LEVEL, REACH, POWER, PER_TRACK = range(4)
 
 # The vectors of `cells`, for each row of cells.
-ORIGIN, INTEGRAL, AT_MARK, AT_QUARTER, NOTHING, LOW, HIGH, ARM, FIRE, ARMED = range(10)
-COUNT, FIRST, LAST, PER_ROW = range(10, 14)
+INTEGRAL, LOW, HIGH, ARM, FIRE, ARMED, COUNT, FIRST, LAST = range(9)
+AT_MARK, AT_QUARTER, NOTHING, PER_ROW = range(9, 13)
 
 # The columns of `table`: integrals from the block's start, but for the extremes since the last
 # mark, and the mean square of the cells' integrals since the first mark or the last quarter.
-# The variables' LEVELS are followed by their powers.
+# SPREAD is of the variance between the cells. The variables' LEVELS are followed by their powers.
 TIME, CELL_SQUARE, CELL_SUMS, TOP, BOTTOM, DISTANCE, SUM, SQUARE, SPREAD, LEVELS = range(10)
 # Its rows: the ends of the batches, the block's end, and the marks. Further marks share the last.
 BATCHES = WHOLE = 16

@@ -6,9 +6,11 @@ from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import larger, least, most, size, splat, top, total
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import combine, peek, poke, read
+from quorumsync.compile.vectors import fma
 from quorumsync.system.structure import Judged
 from . import layout as at
-from .tally import cell_span, copy, dense, note, reach_of, track_at
+from .cycles import cell_span, reach_of
+from .tally import Course, copy, dense, note, track_at
 from .thresholds import ACCURACY, ALIKE, SHRUNK, SMALL
 
 ANGLE = int(Judged.ANGLE)
@@ -47,22 +49,14 @@ def marks(watch: Record, y1: int) -> bool:
         return False
     first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
     for row in range(watch.rows):
-        mean += read(y1, first + row) * read(watch.weights, row)
+        mean = fma(read(y1, first + row), read(watch.weights, row), mean)
     return total(mean) > watch.fire
 
 
 @inner
-def crossing(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> float:
-    """The share of the step after which ō passes `fire`."""
-    first = track_at(watch.tracks, watch.observed).first
-    mean0 = mean1 = slope0 = slope1 = c4s = splat(0.0)
-    for row in range(first, first + watch.rows):
-        weight = read(watch.weights, row - first)
-        mean0, mean1 = mean0 + read(y0, row) * weight, mean1 + read(y1, row) * weight
-        slope0, slope1 = slope0 + read(s0, row) * weight, slope1 + read(s1, row) * weight
-        c4s += read(watch.quartic, row) * weight
-    a, b = least(total(mean0) - watch.fire, 0.0), total(mean1) - watch.fire
-    da, db, c4 = h * total(slope0), h * total(slope1), total(c4s)
+def crossing(mean: Course, section: float) -> float:
+    """The share of the step after which ō passes the section."""
+    a, b, (_, _, da, db, c4) = least(mean[0] - section, 0.0), mean[1] - section, mean
     low, high, x = 0.0, 1.0, a / (a - b)
     for _ in range(6):
         value, slope = dense(a, b, da, db, c4, x)

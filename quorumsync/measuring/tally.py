@@ -1,33 +1,31 @@
-"""Integrals, extremes and counts of cycles, step by step.
+"""Integrals in time, step by step.
 
-A step is known by its ends y0, y1, its slopes s0, s1, and its `quartic` term. Integrals of what is
+A `Step` is known by its ends and its slopes there, and by its `quartic` term. Integrals of what is
 observed take Simpson's rule with its end correction, which is of sixth order. The others take the
 corrected trapezium rule, and so do all under noise, of which only a step's ends are a sample.
-"""
 
-import math
+Each pass over the cells is short enough for its sums to stay in the registers of AVX2.
+"""
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import (
     larger,
-    least,
-    most,
-    ratio,
     size,
-    smaller,
     splat,
-    top,
     total,
-    where_less,
 )
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, peek, poke, read, table_of, write
 from quorumsync.compile.vectors import fma
 from . import layout as at
-from .thresholds import CELL_SECTION, NARROWEST, SECTION
 
 watch_at, track_at, sites_at = map(table_of, (at.WATCH, at.TRACK, at.SITES))
+
+Step = tuple[int, int, int, int]  # the addresses of y0, y1, s0 and s1
+Course = tuple[float, float, float, float, float]  # ō within a step, as `dense` takes it
+# The weights in an integral: of the start, the end and the middle, and of the fall in the slope.
+Rule = tuple[float, float, float, float]
 
 
 @inner
@@ -38,111 +36,84 @@ def dense(a: float, b: float, da: float, db: float, c4: float, x: float) -> tupl
 
 
 @inner
-def gather(
-    watch: Record, t: float, h: float, y0: int, y1: int, s0: int, s1: int, part: float
-) -> None:
-    """Take in a time h from t, which is this `part` of a step."""
-    half, twelfth, origin = h / 2, h * h / 12, watch.origin
+def mean_course(watch: Record, h: float, step: Step) -> Course:
+    """That of the cells' mean."""
+    (y0, y1, s0, s1), first = step, track_at(watch.tracks, watch.observed).first
+    a = b = da = db = c4 = splat(0.0)
+    for row in range(first, first + watch.rows):
+        weight = read(watch.weights, row - first)
+        a, b = fma(read(y0, row), weight, a), fma(read(y1, row), weight, b)
+        da, db = fma(read(s0, row), weight, da), fma(read(s1, row), weight, db)
+        c4 = fma(read(watch.quartic, row), weight, c4)
+    return total(a), total(b), h * total(da), h * total(db), total(c4)
+
+
+@inner
+def _integrate_others(watch: Record, step: Step, early: float, late: float, fall: float) -> None:
+    """The variables that are not observed, by these weights of the ends and the slopes."""
+    (y0, y1, s0, s1), origin, sampled = step, watch.origin, watch.sampled
     for index in range(watch.count):
-        track = track_at(watch.tracks, index)
-        lanes = watch.lanes + at.PER_TRACK * index * ROW
+        if index == watch.observed:
+            continue
+        track, lanes = track_at(watch.tracks, index), watch.lanes + at.PER_TRACK * index * ROW
         level, reach = read(lanes, at.LEVEL), read(lanes, at.REACH)
         weights = track.weights - track.first * ROW
         for row in range(track.first, track.last):
-            value = read(y1, row)
-            area = fma(read(y0, row) + value, half, (read(s0, row) - read(s1, row)) * twelfth)
+            value, slopes = read(y1, row), (read(s0, row) - read(s1, row)) * fall
+            area = fma(value, late, fma(read(y0, row), early, slopes))
             level = fma(area, read(weights, row), level)
             reach = larger(reach, size(value - read(origin, row)))
         write(lanes, at.LEVEL, level)
         write(lanes, at.REACH, reach)
-        if watch.sampled:
-            centre, power = splat(peek(origin, track.first * LANES)), splat(0.0)
+        if sampled:
+            centre, before, after = splat(peek(origin, track.first * LANES)), splat(0.0), splat(0.0)
             for row in range(track.first, track.last):
                 was, now = read(y0, row) - centre, read(y1, row) - centre
-                power = fma(fma(was, was, now * now), read(weights, row), power)
-            write(lanes, at.POWER, fma(power, half, read(lanes, at.POWER)))
-            if index == watch.observed:
-                watch.spread += half * total(power)
-
-    first, cells, weights = track_at(watch.tracks, watch.observed).first, watch.cells, watch.weights
-    ends, middle, slopes = (
-        (half, 0.0, twelfth) if watch.noisy else (7 / 30 * h, 8 / 15 * h, h * h / 60)
-    )
-    zero, one, c4s, share = splat(0.0), splat(1.0), watch.quartic, (part * part) ** 2 / 16
-    mean0 = mean1 = between = slope0 = slope1 = squares = zero
-    for row in range(watch.rows):
-        cell, weight, value = (
-            cells + row * at.PER_ROW * ROW,
-            read(weights, row),
-            read(y1, first + row),
-        )
-        o0, o1 = read(y0, first + row) - read(cell, at.ORIGIN), value - read(cell, at.ORIGIN)
-        d0, d1 = read(s0, first + row), read(s1, first + row)
-        o = fma(read(c4s, first + row), share, fma(d0 - d1, h / 8, (o0 + o1) * 0.5))
-        mean0, mean1, between = (
-            fma(o0, weight, mean0),
-            fma(o1, weight, mean1),
-            fma(o, weight, between),
-        )
-        slope0, slope1 = fma(d0, weight, slope0), fma(d1, weight, slope1)
-        square = fma(o * o, middle, fma(o0, o0, o1 * o1) * ends)
-        squares = fma(fma(o0 * d0 - o1 * d1, 2 * slopes, square), weight, squares)
-        integral = fma(o, middle, fma(o0 + o1, ends, read(cell, at.INTEGRAL)))
-        write(cell, at.INTEGRAL, fma(d0 - d1, slopes, integral))
-        write(cell, at.LOW, smaller(read(cell, at.LOW), value))
-        write(cell, at.HIGH, larger(read(cell, at.HIGH), value))
-        armed, fire = read(cell, at.ARMED), read(cell, at.FIRE)
-        fires = where_less(fire, value, armed, zero)
-        write(cell, at.ARMED, where_less(value, read(cell, at.ARM), one, armed - fires))
-        when = smaller(ratio(value - fire, size(o1 - o0)), one) * -h + (t + h)
-        count = read(cell, at.COUNT)
-        write(cell, at.FIRST, where_less(count, fires, when, read(cell, at.FIRST)))
-        write(cell, at.LAST, where_less(zero, fires, when, read(cell, at.LAST)))
-        write(cell, at.COUNT, count + fires)
-
-    a, b, c, da, db = total(mean0), total(mean1), total(between), total(slope0), total(slope1)
-    watch.cell_square += total(squares)
-    offset = watch.centre - peek(origin, first * LANES)  # from the centre of the cells' power
-    watch.spread -= half * ((a + offset) * (a + offset) + (b + offset) * (b + offset))
-    watch.sum += ends * (a + b) + middle * c + slopes * (da - db)
-    watch.square += ends * (a * a + b * b) + middle * c * c + 2 * slopes * (a * da - b * db)
-    turn = b
-    if da * db < 0 and not watch.noisy:
-        da, db, watch.turns = h * da, h * db, watch.turns + 1
-        x, c4 = da / (da - db), 16 * c - 8 * (a + b) - 2 * (da - db)
-        slope = dense(a, b, da, db, c4, x)[1]
-        x = x * da / (da - slope) if slope * da < 0 else x + (1 - x) * slope / (slope - db)
-        turn = dense(a, b, da, db, c4, x)[0]
-    low, high = watch.centre + least(b, turn), watch.centre + most(b, turn)
-    watch.bottom, watch.top = least(watch.bottom, low), most(watch.top, high)
-    watch.low, watch.high = least(watch.low, low), most(watch.high, high)
-    watch.armed = watch.armed or low < watch.arm
+                before = fma(was * was, read(weights, row), before)
+                after = fma(now * now, read(weights, row), after)
+            write(lanes, at.POWER, fma(before, early, fma(after, late, read(lanes, at.POWER))))
 
 
 @inner
-def count_cycle(watch: Record, fired: int, t: float) -> None:
-    """Cells whose block `fired` holds this time have made a cycle, by an event of their own."""
-    watch.fired, zero, now = True, splat(0.0), splat(t)
-    for row in range(watch.rows if watch.firing else 0):
-        cell = watch.cells + row * at.PER_ROW * ROW
-        fires, count = where_less(read(fired, row), now, zero, splat(1.0)), read(cell, at.COUNT)
-        write(cell, at.FIRST, where_less(count, fires, now, read(cell, at.FIRST)))
-        write(cell, at.LAST, where_less(zero, fires, now, read(cell, at.LAST)))
-        write(cell, at.COUNT, count + fires)
+def integrate(watch: Record, h: float, step: Step, mean: Course, rule: Rule, part: float) -> None:
+    """Take in a time h, which is this `part` of the step whose `quartic` is in place."""
+    (y0, y1, s0, s1), (early, late, middle, fall) = step, rule
+    _integrate_others(watch, step, early + middle / 2, late + middle / 2, fall + middle * h / 8)
+    first, share = track_at(watch.tracks, watch.observed).first, part * part * part * part / 16
+    cell, weights, origins, quartic = watch.cells, watch.weights, watch.origin, watch.quartic
+    squares = splat(0.0)
+    for row in range(first, first + watch.rows):
+        o0, o1 = read(y0, row) - read(origins, row), read(y1, row) - read(origins, row)
+        d0, d1 = read(s0, row), read(s1, row)
+        o = fma(read(quartic, row), share, fma(d0 - d1, h / 8, (o0 + o1) * 0.5))
+        start, end, between = fma(o0, early, d0 * fall), o1 * late - d1 * fall, o * middle
+        write(cell, at.INTEGRAL, read(cell, at.INTEGRAL) + (start + end + between))
+        square = fma(o0, fma(d0, fall, start), fma(o1, fma(d1, -fall, end), o * between))
+        squares, cell = fma(square, read(weights, row - first), squares), cell + at.PER_ROW * ROW
+    watch.cell_square += total(squares)
+
+    a, b, da, db = mean[0] - watch.centre, mean[1] - watch.centre, mean[2] / h, mean[3] / h
+    c = (a + b) / 2 + (mean[2] - mean[3]) / 8 + mean[4] / 16
+    watch.sum += early * a + late * b + middle * c + fall * (da - db)
+    watch.square += early * a * a + late * b * b + middle * c * c + 2 * fall * (a * da - b * db)
 
 
 @inner
 def note(watch: Record, row: int, t: float, since: int) -> int:
     """Write a row of the table, and return its address. `since` is a vector of `cells`."""
-    line, sums = watch.table + 8 * watch.width * row, splat(0.0)
+    line, time = watch.table + 8 * watch.width * row, t - watch.start
+    origins = watch.origin + track_at(watch.tracks, watch.observed).first * ROW
+    sums = moments = splat(0.0)
     for index in range(watch.rows):
-        cell = watch.cells + index * at.PER_ROW * ROW
-        integral = read(cell, at.INTEGRAL) - read(cell, since)
-        sums += integral * integral * read(watch.weights, index)
+        cell, weight = watch.cells + index * at.PER_ROW * ROW, read(watch.weights, index)
+        integral, offset = read(cell, at.INTEGRAL), read(origins, index) - watch.centre
+        moments += offset * (integral * 2.0 + offset * time) * weight
+        sums += (integral - read(cell, since)) * (integral - read(cell, since)) * weight
+    power = watch.cell_square + total(moments)
     poke(line, at.TIME, t)
     poke(line, at.SUM, watch.sum)
     poke(line, at.SQUARE, watch.square)
-    poke(line, at.SPREAD, watch.spread)
+    poke(line, at.SPREAD, power - watch.square)
     poke(line, at.CELL_SQUARE, watch.cell_square)
     poke(line, at.CELL_SUMS, total(sums))
     poke(line, at.TOP, watch.top)
@@ -151,6 +122,8 @@ def note(watch: Record, row: int, t: float, since: int) -> int:
         lanes = watch.lanes + at.PER_TRACK * index * ROW
         poke(line, at.LEVELS + index, total(read(lanes, at.LEVEL)))
         poke(line, at.LEVELS + watch.count + index, total(read(lanes, at.POWER)))
+    poke(line, at.LEVELS + watch.observed, watch.centre * time + watch.sum)
+    poke(line, at.LEVELS + watch.count + watch.observed, power)
     return line
 
 
@@ -163,61 +136,10 @@ def copy(watch: Record, source: int, target: int) -> None:
 
 
 @inner
-def reach_of(watch: Record, index: int) -> float:
-    """How far a variable has gone in this block, in any cell."""
-    return top(read(watch.lanes, at.PER_TRACK * index + at.REACH))
-
-
-@inner
-def cell_span(watch: Record) -> float:
-    """The widest range of any cell in this block."""
-    widest = splat(0.0)
-    for row in range(watch.rows):
-        cell = watch.cells + row * at.PER_ROW * ROW
-        widest = larger(widest, read(cell, at.HIGH) - read(cell, at.LOW))
-    return top(widest)
-
-
-@inner
-def aim(watch: Record, t: float) -> None:
-    """Set the thresholds from the block so far, and count anew."""
-    mean = watch.centre + watch.sum / (t - watch.start)
-    watch.arm = mean + SECTION * (watch.low - mean)
-    watch.fire = mean + SECTION * (watch.high - mean)
-    watch.span, watch.cell_span = watch.high - watch.low, cell_span(watch)
-    watch.armed = watch.primed = watch.marks = watch.returns = 0
-    watch.counted_from = t
-    # Differences of the size of rounding are no cycles.
-    rounding = 1e-12 * (abs(mean) + watch.cell_span)
-    if watch.span <= rounding:
-        watch.arm = -math.inf
-    # A resting cell has no cycles. Under noise one that has not yet fired still jitters, so all
-    # share the section of those that have.
-    narrowest, deepest, highest = most(NARROWEST * watch.cell_span, 10 * rounding), 0.0, 0.0
-    for final in range(0 if watch.noisy else 1, 2):
-        for row in range(watch.rows):
-            cell = watch.cells + row * at.PER_ROW * ROW
-            means = read(cell, at.ORIGIN) + read(cell, at.INTEGRAL) * (1 / (t - watch.start))
-            below = larger(means - read(cell, at.LOW), splat(deepest))
-            above = larger(read(cell, at.HIGH) - means, splat(highest))
-            if not final:
-                deepest, highest = top(below), top(above)
-            missing = larger(splat(0.0), splat(narrowest) - (above + below))
-            upward = where_less(above, below, splat(0.0), missing)
-            write(cell, at.ARM, means - (below - upward + missing) * CELL_SECTION)
-            write(cell, at.FIRE, means + (above + upward) * CELL_SECTION)
-            write(cell, at.COUNT, splat(0.0))
-    watch.firing, watch.fired = watch.fired, False
-    for row in range(watch.rows if watch.firing else 0):  # `count_cycle` then counts instead
-        write(watch.cells + row * at.PER_ROW * ROW, at.ARM, splat(-math.inf))
-        write(watch.cells + row * at.PER_ROW * ROW, at.ARMED, splat(0.0))
-
-
-@inner
-def gather_sites(watch: Record, h: float, y0: int, y1: int, s0: int, s1: int) -> None:
+def integrate_sites(watch: Record, h: float, step: Step) -> None:
     """Add a step to a colony's sums, by the midpoint rule."""
     sites, first = sites_at(watch.sites, 0), track_at(watch.tracks, watch.observed).first
-    sums, rows = sites.sums, sites.rows
+    (y0, y1, s0, s1), sums, rows = step, sites.sums, sites.rows
     length, cells = at.SITE_FIELDS * rows + 2 * watch.rows + 1, sums + at.SITE_FIELDS * rows * ROW
     if watch.steps == 0:
         for row in range(length):

@@ -11,9 +11,10 @@ from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, read, write
 from quorumsync.system.structure import Judged
 from . import layout as at
+from .cycles import aim, cell_span, follow_cells, follow_mean, reach_of
 from .layout import BLOCK_ENDED, GOING, LAST_QUARTER, REPEATED, RESTED
-from .marks import crossing, marks, note_mark, shrunk
-from .tally import aim, cell_span, copy, gather, gather_sites, note, reach_of, track_at
+from .marks import crossing, note_mark, shrunk
+from .tally import Rule, Step, copy, integrate, integrate_sites, mean_course, note, track_at
 from .thresholds import BLOCK, CYCLES, FEWEST_CYCLES, LATEST, MANY_STEPS, REST, RUNAWAY, SMALL
 
 FEWEST_STEPS = 8  # of a block, and turns of ō that show its range
@@ -39,21 +40,21 @@ def open_block(watch: Record, t: float, y: int) -> None:
     watch.until = (1 + BLOCK) * t
     if watch.fixed or watch.edge < (1 + 1.5 * BLOCK) * t:
         watch.until = watch.edge
-    watch.sum = watch.square = watch.cell_square = watch.spread = 0.0
+    watch.sum = watch.square = watch.cell_square = 0.0
     watch.steps = watch.batches = watch.marks = watch.returns = watch.primed = watch.fresh = 0
     watch.turns = 0
     combine(watch.origin, watch.size, (y,), (1.0,), 0.0, ())
     for row in range(at.PER_TRACK * watch.count):
         write(watch.lanes, row, splat(0.0))
-    first, mean = track_at(watch.tracks, watch.observed).first, splat(0.0)
+    first = track_at(watch.tracks, watch.observed).first
     for row in range(watch.rows):
-        cell, value = watch.cells + row * at.PER_ROW * ROW, read(y, first + row)
-        mean += value * read(watch.weights, row)
-        for field in at.ORIGIN, at.LOW, at.HIGH:
-            write(cell, field, value)
-        for field in at.INTEGRAL, at.AT_QUARTER, at.COUNT:
-            write(cell, field, splat(0.0))
-    watch.centre = watch.low = watch.high = watch.top = watch.bottom = total(mean)
+        cell = watch.cells + row * at.PER_ROW * ROW
+        write(cell, at.LOW, read(y, first + row))
+        write(cell, at.HIGH, read(y, first + row))
+        write(cell, at.INTEGRAL, splat(0.0))
+        write(cell, at.AT_QUARTER, splat(0.0))
+    watch.centre = mean_course(watch, 0.0, (y, y, y, y))[0]
+    watch.low = watch.high = watch.top = watch.bottom = watch.centre
 
 
 @inner
@@ -77,9 +78,10 @@ def _note_reaches(watch: Record) -> None:
 def _close_block(watch: Record, t: float) -> int:
     note(watch, at.WHOLE, t, at.NOTHING)
     counts = mean = splat(0.0)
-    for row in range(watch.rows):
+    weights = watch.cell_weights if watch.firing else watch.weights
+    for row in range(watch.cell_rows):
         count = read(watch.cells + row * at.PER_ROW * ROW, at.COUNT)
-        counts, mean = larger(counts, count), mean + count * read(watch.weights, row)
+        counts, mean = larger(counts, count), mean + count * read(weights, row)
     watch.cycles = top(counts)
     watch.period = (t - watch.counted_from) / most(watch.cycles, 1.0)
     _note_reaches(watch)
@@ -111,25 +113,59 @@ def pause(watch: Record) -> None:
 
 
 @inner
-def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int) -> int:
+def _simpson(h: float) -> Rule:
+    return 7 / 30 * h, 7 / 30 * h, 8 / 15 * h, h * h / 60
+
+
+@inner
+def _cut(watch: Record, h: float, step: Step, x: float) -> tuple[int, int]:
+    """The state and its slopes at this share of a step."""
+    (y0, y1, s0, s1), y, s = step, watch.cut, watch.cut_slope
+    terms, rise, both = (y0, y1, watch.quartic, s0, s1), x * x * (3 - 2 * x), x * (1 - x)
+    combine(y, watch.size, terms, (1 - rise, rise, both * both), h * both, (1 - x, -x))
+    steep, bends = 6 * both / h, ((1 - x) * (1 - 3 * x), x * (3 * x - 2))
+    combine(s, watch.size, terms, (-steep, steep, steep * (1 - 2 * x) / 3), 1.0, bends)
+    return y, s
+
+
+@inner
+def _take_part(watch: Record, h: float, step: Step, x: float, after: bool) -> None:
+    """What comes before this share of a step, or `after` it."""
+    (y0, y1, s0, s1), part = step, 1 - x if after else x
+    if watch.noisy:  # a state between the ends would lack its share of the noise
+        near, far = part * (2 - part) * h / 2, part * part * h / 2
+        rule = (far, near, 0.0, h * h / 12) if after else (near, far, 0.0, 0.0)
+        mean = mean_course(watch, h, step)
+        integrate(watch, h, step, mean, rule, 0.0)
+    else:
+        y, s = (watch.cut, watch.cut_slope) if after else _cut(watch, h, step, x)
+        step = (y, y1, s, s1) if after else (y0, y, s0, s)
+        a, b, da, db, c4 = mean_course(watch, part * h, step)
+        mean = a, b, da, db, c4 * part * part * part * part
+        integrate(watch, most(part * h, 1e-300), step, mean, _simpson(part * h), part)
+    if after or not watch.noisy:
+        follow_mean(watch, mean)
+
+
+@inner
+def take(watch: Record, t: float, end: float, step: Step) -> int:
     """Take in a step. After a report the block stays to be read, and the watch is `fresh`."""
-    h, part = end - t, 1.0
+    h = end - t
     if watch.sites:
-        gather_sites(watch, h, y0, y1, s0, s1)
-    if marks(watch, y1):
-        x = crossing(watch, h, y0, y1, s0, s1)
-        y, s, step = watch.cut, watch.cut_slope, (y0, y1, watch.quartic, s0, s1)
-        rise, both = x * x * (3 - 2 * x), x * (1 - x)
-        combine(y, watch.size, step, (1 - rise, rise, both * both), h * both, (1 - x, -x))
-        steep, bends = 6 * both / h, ((1 - x) * (1 - 3 * x), x * (3 * x - 2))
-        combine(s, watch.size, step, (-steep, steep, steep * (1 - 2 * x) / 3), 1.0, bends)
-        gather(watch, t, x * h, y0, y, s0, s, x)
-        if note_mark(watch, t + x * h, y) and t >= watch.earliest and not watch.waiting:
-            watch.now = t + x * h
-            watch.fresh = True
+        integrate_sites(watch, h, step)
+    follow_cells(watch, end, h, step[0], step[1])
+    mean = mean_course(watch, h, step)
+    if watch.armed and mean[1] > watch.fire:
+        x = crossing(mean, watch.fire)
+        _take_part(watch, h, step, x, False)
+        if note_mark(watch, t + x * h, watch.cut) and t >= watch.earliest and not watch.waiting:
+            watch.now, watch.fresh = t + x * h, True
             return REPEATED
-        t, h, y0, s0, part = t + x * h, (1 - x) * h, y, s, 1 - x
-    gather(watch, t, h, y0, y1, s0, s1, part)
+        _take_part(watch, h, step, x, True)
+    else:
+        rule = (h / 2, h / 2, 0.0, h * h / 12) if watch.noisy else _simpson(h)
+        integrate(watch, most(h, 1e-300), step, mean, rule, 1.0)
+        follow_mean(watch, mean)
 
     watch.steps, watch.now = watch.steps + 1, end
     length = watch.until - watch.start
@@ -151,7 +187,7 @@ def take(watch: Record, t: float, end: float, y0: int, y1: int, s0: int, s1: int
         if status:
             watch.fresh = True
             return status
-        open_block(watch, end, y1)
+        open_block(watch, end, step[1])
     elif watch.steps % 8 == 0 and (
         watch.high - watch.low > 2 * watch.span or cell_span(watch) > 2 * watch.cell_span
     ):

@@ -82,7 +82,10 @@ class Window:
         sites: Sites | None = None,
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]
-        self.weights, self._even = weights, np.full(LANES, 1 / LANES)
+        self._even = vectors(rows)
+        self._even[0] = 1 / LANES
+        shared = edges[observed + 1] - edges[observed] < rows
+        self.weights, self.cell_weights = self._even if shared else weights, weights
         self.cells, self.table = (
             vectors(rows, at.PER_ROW),
             np.zeros((at.TABLE_ROWS, at.LEVELS + 2 * count)),
@@ -96,7 +99,8 @@ class Window:
             np.diff(edges) == rows, weights.ctypes.data, self._even.ctypes.data
         )
         self._arrays = {name: vectors(size) for name in ("origin", "anchor", "cut", "cut_slope")}
-        self._arrays |= {"lanes": vectors(at.PER_TRACK * count), "weights": weights}
+        self._arrays |= {"lanes": vectors(at.PER_TRACK * count), "weights": self.weights}
+        self._arrays["cell_weights"] = weights
         self._arrays |= {"quartic": vectors(size) if quartic is None else quartic}
         self._arrays |= {"cells": self.cells, "table": self.table, "tracks": self.tracks}
         self._arrays |= {"sites": sites.record} if sites else {}
@@ -104,12 +108,8 @@ class Window:
         self.watch, self.address = attributes(self._watch), self._watch.ctypes.data
         for name, array in self._arrays.items():
             setattr(self.watch, name, array.ctypes.data)
-        self.watch.rows, self.watch.size, self.watch.count, self.watch.observed = (
-            rows,
-            size,
-            count,
-            observed,
-        )
+        self.watch.rows, self.watch.cell_rows = 1 if shared else rows, rows
+        self.watch.size, self.watch.count, self.watch.observed = size, count, observed
         self.watch.width, self.watch.fresh = self.table.shape[1], True
         self.watch.edge, self.watch.arm = math.inf, -math.inf
         self.watch.hidden = hidden
@@ -123,7 +123,9 @@ class Window:
     @property
     def centres(self) -> Floats:
         """From which each variable's power is measured."""
-        return self._arrays["origin"][self.tracks["first"], 0]
+        centres = self._arrays["origin"][self.tracks["first"], 0]
+        centres[self.watch.observed] = self.watch.centre
+        return centres
 
     @property
     def opening(self) -> Line:
@@ -176,7 +178,7 @@ class Window:
 
         A cell that stands at its section at both ends may have fired at both, or at neither.
         """
-        cells, first = self.cells, self.tracks["first"][self.watch.observed]
+        cells, first = self.cells[: self.watch.rows], self.tracks["first"][self.watch.observed]
         high = 2 * y[first : first + len(cells)] > cells[:, at.ARM] + cells[:, at.FIRE]
         cells[:, at.COUNT] += high * (cells[:, at.ARMED] - armed) * (not self.watch.firing)
 
@@ -185,7 +187,8 @@ class Window:
 
         Plain counts over the `whole` block are right for whole periods, and for random firings.
         """
-        weights = self.weights if weights is None else weights
+        if weights is None:
+            weights = self.cell_weights if self.watch.firing else self.weights
         count, time = self.cells[:, at.COUNT], self.watch.now - self.watch.counted_from
         if whole:
             rates = count / time

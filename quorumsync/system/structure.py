@@ -186,7 +186,3 @@ def damping(system: System) -> Expr | None:
             ratio = node("mean", node("finite", shrinking * shrinking)) / node("mean", turning)
             least = node("if", node("<", least, ratio), least, ratio)
     return None if least is ONE else least
-
-
-def is_cell_variable(formula: Expr, system: System) -> bool:
-    return any(formula is name(x) for x in system.cell)

@@ -45,10 +45,11 @@ class Program:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.formula = not analysis.is_cell_variable(system.observe, system)
+        observable = system.cell if system.fields else system.variables
+        self.formula = system.observe not in map(name, observable)
         self.cell = system.cell + (OBSERVED,) * self.formula
         self.variables = self.cell + system.medium
-        self.observed = self.cell.index(OBSERVED if self.formula else system.observe.value)
+        self.observed = self.variables.index(OBSERVED if self.formula else system.observe.value)
         self.places = {name(x): self._state("source", i) for i, x in enumerate(self.variables)}
         self.sizes: Counter[str] = Counter()  # of the frame's arrays, in blocks or rows
 

@@ -22,7 +22,8 @@ from quorumsync.engine.steppers.attempt import observe, path
 from quorumsync.engine.steppers.history import evaluate, remember
 from quorumsync.engine.steppers.records import run_at
 from quorumsync.engine.steppers.state import FIRE, LOCATE
-from quorumsync.measuring.tally import count_cycle, watch_at
+from quorumsync.measuring.cycles import count_cycle
+from quorumsync.measuring.tally import watch_at
 from . import state as at
 from .instant import event_at, events_at, instant, measure, of_event, of_switches, switch_at
 from .late import catch_up

@@ -144,7 +144,7 @@ def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
         other,
     )
     _show_quartic(run, 0 if whole else watch.observed, run.single.cells if whole else 1)
-    seen = take(watch, run.t, run.end, run.y, run.new, run.f, run.new_f)
+    seen = take(watch, run.t, run.end, (run.y, run.new, run.f, run.new_f))
     if not seen:
         pause(watch)
     return seen
