@@ -25,7 +25,6 @@ from quorumsync.sweeps import runner
 from quorumsync.sweeps.cluster import DaskCluster
 from quorumsync.sweeps.coordinator import Coordinator
 from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.reporter import Reporter
 from quorumsync.sweeps.workers import Cores
 
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
@@ -95,7 +94,7 @@ def _feed(size: int, claimed: float, scheduler: str | None) -> tuple[float, floa
     rates = []
     for _ in range(2):
         with _calls(Coordinator, "run") as runs, _calls(Output, "append") as appends:
-            runner.run(config, options, Reporter())
+            runner.run(config, options)
         batches = sum(len(arguments[0]) for _, arguments in appends)
         rates.append((batches / runs[0][0], size**2 / runs[0][0]))
     return max(rates)

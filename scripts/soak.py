@@ -33,7 +33,7 @@ from quorumsync.storage.journal import journal_folder
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.curves import default_curves
 from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.reporter import Reporter
+from quorumsync.sweeps.pace import Pace
 from quorumsync.sweeps.workers import Cores
 
 COMMON = {"dist": "uniform", "gamma": 0.8, "J": 0.1, "N": 10, "transient": 60, "measure": 40}
@@ -52,14 +52,14 @@ class Fault(Exception):
     """A promise was broken."""
 
 
-class Witness(Reporter):
+class Witness:
     """Tells the parent of every batch that the sweep counts as finished, and of the final write."""
 
     def __init__(self, pipe: int, curves: Columns | None) -> None:
         self._pipe = pipe
         self._curves = curves
 
-    def advance(self, points: int, cost: float, running: float = 0, workers: int = 1) -> None:
+    def advance(self, points: int, cost: float) -> None:
         os.write(self._pipe, b"%d\n" % points)
 
     def curves(self, config: Config) -> Columns | None:
@@ -83,8 +83,11 @@ class Child:
     def _sweep(config: Config, witness: Witness, path: Path) -> None:
         Cores.batch_seconds = 0.002  # so that many kills meet the journal at work
         try:
-            with patch.object(runner, "default_curves", witness.curves):
-                runner.run(config, Options(path, threads=2), witness)
+            with (
+                patch.object(runner, "default_curves", witness.curves),
+                patch.object(Pace, "advance", witness.advance),
+            ):
+                runner.run(config, Options(path, threads=2))
         except BaseException:
             traceback.print_exc()
             os._exit(1)

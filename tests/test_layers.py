@@ -19,7 +19,7 @@ LAYERS = (
     *("core", "formulas", "tables", "config", "system", "compile", "numerics", "records"),
     *("measuring", "recordings", "engine", "theory", "stuart_landau", "models", "storage"),
     *("sweeps", "pictures"),
-    *("fitting", "api", "cli"),
+    *("fitting", "api", "__init__.py", "cli"),
 )
 BASE = {Path("errors.py"), Path("progress.py"), Path("version.py")}
 SIMULATION = ("engine", "measuring", "stuart_landau/simulation")
@@ -74,7 +74,7 @@ def f():
 
 
 def test_every_folder_has_a_layer_and_the_base_imports_none():
-    assert {folder.parts[0] for folder in FOLDERS} == set(LAYERS)
+    assert {folder.parts[0] for folder in FOLDERS} == set(LAYERS) - {"__init__.py"}
     assert not any(map(imports, BASE))
 
 
@@ -90,7 +90,7 @@ def test_no_folders_import_each_other_in_a_circle():
         - {folder}
         for folder in FOLDERS
     }
-    assert set(TopologicalSorter(needs).static_order()) == set(FOLDERS)
+    assert set(TopologicalSorter(needs).static_order()) >= set(FOLDERS)
 
 
 @pytest.mark.parametrize(("part", "other"), [(SIMULATION, THEORY), (THEORY, SIMULATION)])

@@ -3,26 +3,26 @@
 import math
 from collections.abc import Iterator
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from quorumsync.config.schema import Config
+from quorumsync.config.schema import Config, Request
 from quorumsync.core.arrays import Columns
 from quorumsync.core.grid import Grid, Span
 from quorumsync.core.theory import EVERYWHERE, Theory, numbered, one_by_one, required
 from quorumsync.errors import InputError
 from quorumsync.fitting import bootstrap
-from quorumsync.models.load import Overrides, Source, load_point
-from quorumsync.progress import counting
+from quorumsync.models.load import Source
+from quorumsync.progress import tell
 from quorumsync.records.boundary import Boundary
-from .load import config_of, theory_of
+from .load import request_of, theory_of
 
 MAX_LINES = 10**6
 
 
 def boundary(
-    config: Source | None = None,
+    config: Source | Request | None = None,
     *,
     solve_for: str = "rho",
     folds: bool = False,
@@ -41,29 +41,13 @@ def boundary(
             `D="0.5:3:200"`. The manual says what is assumed for those that are not given.
             Theory is for N = ∞, or for a measured sample, unless `N` is given here.
     """
-    return find_boundary(config, point, solve_for, folds, interval).record
-
-
-class Answer(NamedTuple):
-    """A boundary, and what the command has to say about it."""
-
-    record: Boundary
-    assumed: dict[str, Any]
-    varying: list[str]  # the parameters that differ from row to row
-    fixed: dict[str, float]  # the others that matter
-    notes: list[str]
-
-
-def find_boundary(
-    source: Source | None, point: Overrides, word: str, folds: bool, interval: bool = False
-) -> Answer:
-    request = load_point(config_of(source), point, str(word))
+    request = request_of(config, point, solve_for=str(solve_for))
     config, theory = request.config, theory_of(request)
-    grid, name = config.grid, config.keys.name(str(word))
+    grid, name = config.grid, config.keys.name(str(solve_for))
     if name not in theory.solvable:
         choices = ", ".join(theory.solvable)
-        cause = f"cannot solve for {word}."
-        if word == "rho":  # the default
+        cause = f"cannot solve for {solve_for}."
+        if solve_for == "rho":  # the default
             cause = "this model has no rho, so name the parameter with --solve-for."
         raise InputError(f"solve_for: {cause} Choose from {choices}.")
     solved, window = Span(name, EVERYWHERE), grid.axes.get(name, np.empty(0))
@@ -83,21 +67,14 @@ def find_boundary(
         its = theory if cells is config else theory_of(request._replace(config=cells))
         return its, numbered(list(_curves(cells.grid, its, solved, axes, folds)), its.columns)
 
-    notes = list(config.notes)
     if interval and (size := bootstrap.sample_size(config)) < bootstrap.FEW_CELLS:
-        notes.append(f"With only {size} cells, the bootstrap interval is likely too narrow.")
-    with counting(None, "boundaries"):
-        table = search(config)[1]
+        tell(f"With only {size} cells, the bootstrap interval is likely too narrow.")
+    table = search(config)[1]
     if interval:
         table |= bootstrap.intervals(config, table, name, axes, search)
     if not np.any(table["kind"] != "fold"):
-        notes.append(theory.no_boundary(solved, axes))
-    varying = [*(k for k, values in axes.items() if len(values) > 1), name]
-    varying += [k for k in grid.ties.formulas if set(grid.ties.needs(k)) & set(varying)]
-    hidden = {"N", *theory.idle, *varying, *request.assumed}
-    fixed = {k: value for k, value in grid.point().items() if k not in hidden}
-    record = Boundary(config, name, table, " ".join([theory.describe(name), *theory.remarks()]))
-    return Answer(record, request.assumed, varying, config.model.mentioned(fixed), notes)
+        tell(theory.no_boundary(solved, axes))
+    return Boundary(config, name, table, " ".join([theory.describe(name), *theory.remarks()]))
 
 
 def _curves(

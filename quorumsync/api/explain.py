@@ -9,16 +9,16 @@ import numpy as np
 from quorumsync.config.schema import Request
 from quorumsync.core.theory import required
 from quorumsync.errors import InputError
-from quorumsync.models.load import Source, load_point
+from quorumsync.models.load import Source
 from quorumsync.progress import counting
 from quorumsync.records.explanation import Explanation, Explanations
-from .load import config_of, theory_of
+from .load import request_of, theory_of
 
 MAX_POINTS = 10**5
 
 
 def explain(
-    config: Source | None = None,
+    config: Source | Request | None = None,
     *,
     solve_for: str | None = None,
     ordered: bool = False,
@@ -35,16 +35,7 @@ def explain(
     >>> explain(dist="delta", rho=0.05, D=1.5, J=0).mechanism
     'dynamic'
     """
-    request = load_point(config_of(config), point, ordered=ordered)
-    table, axes = explain_request(request, solve_for), request.config.grid.axes
-    if request.orders and table.dims:
-        places = [request.orders.get(name, range(len(axes[name]))) for name in table.dims]
-        rows = np.arange(len(table)).reshape([len(axes[name]) for name in table.dims])
-        table = Explanations(tuple(table.points[k] for k in rows[np.ix_(*places)].flat), table.dims)
-    return table if table.dims else table.points[0]
-
-
-def explain_request(request: Request, solve_for: str | None = None) -> Explanations:
+    request = request_of(config, point, ordered=ordered)
     config, theory = request.config, theory_of(request)
     grid, varied = config.grid, theory.varied(solve_for and config.keys.name(str(solve_for)))
     axes = {name: values for name, values in grid.axes.items() if name not in theory.idle}
@@ -62,4 +53,8 @@ def explain_request(request: Request, solve_for: str | None = None) -> Explanati
         for row, explanation in zip(rows, explained, strict=True):
             found[row] = explanation
             step()
-    return Explanations(tuple(found[row] for row in range(size)), tuple(axes))
+    if not axes:
+        return found[0]
+    places = [request.orders.get(name, range(len(values))) for name, values in axes.items()]
+    listed = np.arange(size).reshape([len(values) for values in axes.values()])[np.ix_(*places)]
+    return Explanations(tuple(found[row] for row in listed.ravel().tolist()), tuple(axes))

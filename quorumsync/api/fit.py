@@ -1,7 +1,7 @@
 """`quorumsync.fit`: parameters and the critical density from measurements (docs/fit.md)."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,10 @@ from quorumsync.fitting.run import fit_evidence
 from quorumsync.fitting.unknowns import Unknowns
 from quorumsync.models.load import Overrides, Source, load_config
 from quorumsync.pictures import SUFFIXES
+from quorumsync.progress import tell
 from quorumsync.records.data import Data, DataSource, data_source, read_data
 from quorumsync.records.fit import Fit
-from quorumsync.storage.files import PathLike, check_name, check_not_an_input, signed, write_output
+from quorumsync.storage.files import PathLike, checked_outputs, signed, write_output
 from .load import config_of
 
 
@@ -76,21 +77,19 @@ def find_fit(
     outputs: Sequence[PathLike],
     overwrite: bool,
     threads: int | None,
-    tell: Callable[..., None] = lambda *notes: None,
 ) -> Fit:
-    """Everything is checked before the search. Remarks on the input go to `tell` then."""
+    """Everything is checked before the search."""
     if data is None:
         raise InputError("data: give the measurements, as in --data measured.csv.")
     with prefixed("threads"):
         threads = None if threads is None else whole(threads, 1, 10**4)
     config = load_config(config_of(source), overrides)
-    notes = list(config.notes)
-    for path in outputs:
-        check_not_an_input(path, config, data.data)
-        check_name(path, (".toml", *SUFFIXES), overwrite)
+    notes = list[str]()
+    tell(*config.notes)
+    checked_outputs(outputs, (".toml", *SUFFIXES), overwrite, config, data.data)
     unknowns = Unknowns(config, words_in(free))
     name = None if solve_for is None else solved_name(config, str(solve_for))
-    measured = read_data(config, data, notes, courses=True)
+    measured = read_data(config, data, courses=True)
     evidence = (Courses if measured.course else Evidence)(config, measured, unknowns.names, notes)
     tell(*notes)
     return fit_evidence(config, unknowns, evidence, name, threads)
@@ -100,6 +99,6 @@ def write_fit(found: Fit, path: PathLike) -> None:
     if Path(path).suffix.lower() == ".toml":
         write_output(path, signed(found.to_toml(Path(path).parent)))
     else:
-        from .plot import make_picture
+        from .plot import plot
 
-        make_picture(found, output=path)
+        plot(found, output=path)

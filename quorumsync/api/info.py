@@ -10,7 +10,6 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import sampled, selected
 from quorumsync.core.phases import NAMED_PHASES, Phase, agrees, phases_of
 from quorumsync.core.theory import Theory
-from quorumsync.progress import counting
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.sweep import LABELS, Sweep
 from quorumsync.storage.files import PathLike
@@ -97,8 +96,7 @@ def agreement(result: Sweep, theory: Theory) -> dict[str, Any]:
     simulated = np.flatnonzero(np.isin(result["phase"], NAMED_PHASES))
     points = result.at(sampled(simulated, _MOST_COMPARED))
     comparison = theory.comparison()
-    with counting(None, "comparing with theory"):
-        points = selected(points, comparison.affordable(points))
+    points = selected(points, comparison.affordable(points))
     expected = comparison.expected(points)
     differ = ~agrees(points["phase"], expected)
     differing = selected(points, differ)

@@ -3,12 +3,13 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from quorumsync.config.schema import Request
+from quorumsync.config.schema import Config, Request
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
-from quorumsync.models.load import Source
+from quorumsync.models.load import Overrides, Source, load_point
+from quorumsync.progress import tell
 from quorumsync.storage.files import PathLike, is_hdf
 
 if TYPE_CHECKING:  # h5py is slow to import, and theory does without it
@@ -37,6 +38,26 @@ def config_of(source: Source | None) -> Source | None:
 
     with hdf.reading(source) as file:
         return replace(read_header(file, source).config, inputs=(Path(source),))
+
+
+def request_of(source: Source | Request | None, point: Overrides, **options: Any) -> Request:
+    """That of `load_point`. A command makes its own from its flags, and passes it as the config."""
+    if not isinstance(source, Request):
+        source = load_point(config_of(source), point, **options)
+        tell(*source.config.notes)
+    return source
+
+
+def one_point(request: Request, what: str) -> Config:
+    config = request.config
+    if several := {name: axis for name, axis in config.grid.axes.items() if len(axis) > 1}:
+        flag = {name: "--{} " if config.keys.known(name) else "--set {}=" for name in several}
+        choice = " ".join(f"{flag[k].format(k)}{v[len(v) // 2]:.3g}" for k, v in several.items())
+        raise InputError(
+            f"{what} one point, but there are several values of {' and '.join(several)}. "
+            f"Choose one, as with {choice}."
+        )
+    return config
 
 
 def theory_of(request: Request) -> Theory:

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from pkgutil import resolve_name
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -17,41 +18,37 @@ from quorumsync.pictures import SUFFIXES
 from quorumsync.pictures.boundary import draw_boundary
 from quorumsync.pictures.drawing.canvas import Canvas
 from quorumsync.pictures.drawing.formats import render
-from quorumsync.pictures.drawing.look import Pair, checked_look
-from quorumsync.pictures.drawing.summary import Rows
+from quorumsync.pictures.drawing.look import Look, Pair, checked_look
 from quorumsync.pictures.drawing.words import Words
-from quorumsync.pictures.fit import draw_fit
-from quorumsync.pictures.recording import draw_measurement
-from quorumsync.pictures.response import draw_response
 from quorumsync.pictures.sweep import draw_scene, scene_of
-from quorumsync.pictures.traces.figure import draw_trace
-from quorumsync.pictures.traces.measured import draw_over_trace
 from quorumsync.pictures.view import View
-from quorumsync.progress import counting
+from quorumsync.progress import tell
 from quorumsync.records.boundary import Boundary
-from quorumsync.records.data import DATA_OPTIONS, Data, data_source
+from quorumsync.records.data import Data, data_source
 from quorumsync.records.fit import Fit
 from quorumsync.records.measurement import Measurement
 from quorumsync.records.response import PhaseResponse
 from quorumsync.records.sensitivity import Sensitivity
 from quorumsync.records.sweep import Sweep
-from quorumsync.storage.files import PathLike, check_not_an_input, check_output, write_output
-from quorumsync.storage.results import Result
+from quorumsync.records.trace import Trace
+from quorumsync.storage.files import PathLike, checked_outputs, suffix_of, write_output
 from .load import load
 
 _MOST_TRACES = 10_000
+# Records that have one view: what to call each, and what draws it, which may be slow to import.
+_PLAIN = {
+    Fit: ("a fit", "fit:draw_fit"),
+    Sensitivity: ("a sensitivity", "sensitivity:draw_sensitivity"),
+    Measurement: ("a recording", "recording:draw_measurement"),
+    PhaseResponse: ("a phase response", "response:draw_response"),
+    Trace: ("a trace", "traces.figure:draw_trace"),
+}
 
-
-class Picture(NamedTuple):
-    """A figure, and what the command has to say about it."""
-
-    figure: Figure
-    notes: list[str]
-    summary: Rows  # of a sweep of one point
+Record = Sweep | Boundary | Trace | Fit | Measurement | PhaseResponse | Sensitivity
 
 
 def plot(
-    result: Result | Fit | Measurement | PhaseResponse | Sensitivity | PathLike,
+    result: Record | PathLike,
     *,
     output: PathLike | None = None,
     ax: Axes | None = None,
@@ -111,114 +108,77 @@ def plot(
         dpi: Dots per inch of the file, and of the heat map within a vector file.
         style: A Matplotlib style sheet, by name or path.
     """
-    return make_picture(**locals()).figure
-
-
-def make_picture(
-    result: Any, *, output: PathLike | None = None, ax: Axes | None = None, **options: Any
-) -> Picture:
-    """`plot`, with the remarks that the command prints. It takes the same options."""
-    traces = options.pop("traces", None)
-    table = {name: options.pop(name, None) for name in DATA_OPTIONS}
-    options["data"] = data_source(**table)
-    view = View(**{key.name: options.pop(key.name, key.default) for key in fields(View)})
-    look = checked_look(**options)
+    table = data_source(data, data_column, data_scale, sheet=sheet, header=header, where=where)
+    view = View(variable, x, y, at, folds, show_skipped, table)
+    look = checked_look(title, size, font_size, cmap, clim, dpi, style, legend)
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax: a {type(ax).__name__} is not one Matplotlib Axes. Give just one.")
     if ax is not None and look.size is not None:
         raise InputError("size: the figure that holds `ax` has a size already. Leave one out.")
-    suffix = None if output is None else image_format(output)
-    record = _record(result)
-    if isinstance(record, Sweep) and record.config.design:
-        from quorumsync.sweeps.sensitivity import analysed, quantities
-
-        record, view = (
-            analysed(record, quantities(record.config, view.variable)),
-            replace(view, variable=None),
-        )
-    config, inputs = (
-        (None, record.inputs) if isinstance(record, Measurement) else (record.config, ())
-    )
-    traces = _page_traces(record, suffix == "html", traces, options | {"ax": ax})
-    if output is not None:
-        check_not_an_input(output, config, *inputs, result, table["data"], options.get("style"))
+    record, view = _record(result, view)
+    config, inputs = getattr(record, "config", None), getattr(record, "inputs", ())
+    checked_outputs(output, (*SUFFIXES, ".html"), True, config, *inputs, result, data, style)
+    page = output is not None and suffix_of(output) == ".html"
+    traces = _page_traces(record, page, traces, look, ax)
     canvas = Canvas(look, Words(config) if config else None, ax)
-    notes: list[str] = []
-    summary: Rows = []
-    with mpl.rc_context(canvas.settings), counting(None, "drawing"):
+    with mpl.rc_context(canvas.settings):
         if isinstance(record, Sweep):
-            scene = scene_of(canvas, record, view, traces is not None, notes)
-            printed = scene if traces is None else replace(scene, panels=scene.panels[:1])
-            summary = draw_scene(canvas, printed)
-        elif isinstance(record, Fit):
-            view.refuse_all_but("a fit")
-            draw_fit(canvas, record)
-        elif isinstance(record, Sensitivity):
-            from quorumsync.pictures.sensitivity import draw_sensitivity  # SciPy's stats are slow
-
-            view.refuse_all_but("a sensitivity")
-            draw_sensitivity(canvas, record)
-        elif isinstance(record, Measurement):
-            view.refuse_all_but("a recording")
-            draw_measurement(canvas, record)
-            canvas.finish(None)
-        elif isinstance(record, PhaseResponse):
-            view.refuse_all_but("a phase response")
-            draw_response(canvas, record)
-        elif isinstance(record, Boundary):
-            draw_boundary(canvas, record, view, notes)
+            scene = scene_of(canvas, record, view, page)
+            draw_scene(canvas, replace(scene, panels=scene.panels[:1]) if page else scene)
         else:
-            view.refuse_all_but("a trace", "data")
-            if view.data is None:
-                draw_trace(canvas, record)
-            else:
-                draw_over_trace(canvas, record, view.data, notes)
-            canvas.finish(record.config.grid.fixed)
-    if canvas.left_out:
-        notes.append(f"For your caption: {' '.join(canvas.left_out)}")
-    if output is not None and traces is not None and config:
-        from quorumsync.pictures.page.page import page_of
+            _draw(canvas, record, view)
+        if canvas.left_out:
+            tell(f"For your caption: {' '.join(canvas.left_out)}")
+        if output and page:
+            from quorumsync.pictures.page.page import page_of
 
-        source = Path(result).name if isinstance(result, str | os.PathLike) else "results.h5"
-        with mpl.rc_context(canvas.settings):
-            write_output(output, page_of(canvas, scene, config, source, traces, notes))
-    elif output is not None and suffix is not None:
-        with counting(None, "writing the picture"):
-            write_output(output, render(canvas.figure, suffix, look.dpi))
-    return Picture(canvas.figure, notes, summary)
+            source = Path(result).name if isinstance(result, str | os.PathLike) else "results.h5"
+            write_output(output, page_of(canvas, scene, record.config, source, traces))
+    if output and not page:
+        write_output(output, render(canvas.figure, suffix_of(output)[1:], look.dpi))
+    return canvas.figure
 
 
-def _page_traces(record: Any, page: bool, traces: Any, options: dict[str, Any]) -> int | None:
-    """How many time courses a page is to store, or None for a picture."""
-    if not page:
-        if traces is not None:
-            raise InputError("--traces applies only to a page. Add -o map.html, or leave it out.")
-        return None
-    if not isinstance(record, Sweep):
-        raise InputError("only a sweep over a grid makes a page. Write a picture, such as a .png.")
-    given = options | {"no_legend": None if options.get("legend", True) else True}
-    for name in ("ax", "size", "font_size", "dpi", "style", "no_legend"):
-        if given.get(name) is not None:
-            raise InputError(f"--{name.replace('_', '-')} does not apply to a page. Leave it out.")
-    with prefixed("traces"):
-        return 400 if traces is None else whole(traces, 0, _MOST_TRACES)
-
-
-def _record(result: Any) -> Result | Fit | Measurement | PhaseResponse | Sensitivity:
-    if isinstance(result, str | os.PathLike):
-        return load(result)
-    if not isinstance(result, Result | Fit | Measurement | PhaseResponse | Sensitivity):
+def _record(result: Any, view: View) -> tuple[Any, View]:
+    """A sweep over samples is drawn as its sensitivity, to the variables of the view."""
+    record = load(result) if isinstance(result, str | os.PathLike) else result
+    if not isinstance(record, Record):
         raise InputError(
             f"A {type(result).__name__} cannot be plotted. Give what sweep, boundary, trace or load"
             " returned, or the path of a result file."
         )
-    return result
+    if not (isinstance(record, Sweep) and record.config.design):
+        return record, view
+    from quorumsync.sweeps.sensitivity import analysed, quantities
+
+    return analysed(record, quantities(record.config, view.variable)), replace(view, variable=None)
 
 
-def image_format(output: PathLike) -> str:
-    """The format that a picture's name asks for, once it is known that it can be written."""
-    check_output(output)
-    suffix = Path(output).suffix.lower()
-    if suffix not in (known := (*SUFFIXES, ".html")):
-        raise InputError(f"{output}: a picture's name must end in one of {', '.join(known)}.")
-    return suffix[1:]
+def _draw(canvas: Canvas, record: Record, view: View) -> None:
+    if isinstance(record, Boundary):
+        draw_boundary(canvas, record, view)
+    elif isinstance(record, Trace) and view.data:
+        from quorumsync.pictures.traces.measured import draw_over_trace
+
+        view.refuse_all_but("a trace", "data")
+        draw_over_trace(canvas, record, view.data)
+    else:
+        what, painter = next(_PLAIN[kind] for kind in _PLAIN if isinstance(record, kind))
+        view.refuse_all_but(what)
+        resolve_name(f"quorumsync.pictures.{painter}")(canvas, record)
+    if isinstance(record, Trace | Measurement):
+        canvas.finish(record.config.grid.fixed if isinstance(record, Trace) else None)
+
+
+def _page_traces(record: Record, page: bool, traces: Any, look: Look, ax: Axes | None) -> int:
+    """How many time courses to store. Refuses what does not go with a page, or needs one."""
+    if traces is not None and not page:
+        raise InputError("--traces applies only to a page. Add -o map.html, or leave it out.")
+    if page and not isinstance(record, Sweep):
+        raise InputError("only a sweep over a grid makes a page. Write a picture, such as a .png.")
+    given = vars(look) | {"ax": ax, "no_legend": not look.legend}
+    for name in ("ax", "size", "font_size", "dpi", "style", "no_legend"):
+        if page and given[name]:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to a page. Leave it out.")
+    with prefixed("traces"):
+        return 400 if traces is None else whole(traces, 0, _MOST_TRACES)

@@ -8,11 +8,9 @@ import numpy as np
 from quorumsync.config.schema import Request
 from quorumsync.core.theory import NoTheory
 from quorumsync.errors import InputError
-from quorumsync.models.load import Source, load_point
-from quorumsync.progress import counting
+from quorumsync.models.load import Source
 from quorumsync.records.response import PhaseResponse
-from .load import config_of, theory_of
-from .trace import require_one_point
+from .load import one_point, request_of, theory_of
 
 MAX_KICKS = 20
 
@@ -20,7 +18,7 @@ Kicks = float | Sequence[float] | str | None
 
 
 def response(
-    config: Source | None = None, *, variable: str, kick: Kicks = None, **point: Any
+    config: Source | Request | None = None, *, variable: str, kick: Kicks = None, **point: Any
 ) -> PhaseResponse:
     """The phase response of a rhythm: the advance, in cycles, that a kick leaves for good.
 
@@ -31,15 +29,10 @@ def response(
             for each unit of `variable`.
         **point: Config keys, which must leave one value of each parameter.
     """
-    return find_response(load_point(config_of(config), point), variable, kick)
-
-
-def find_response(request: Request, variable: str, kick: Kicks) -> PhaseResponse:
-    config, kicks = request.config, _sizes(kick)
-    require_one_point(config, "a response is that of")
+    request, kicks = request_of(config, point), _sizes(kick)
+    config = one_point(request, "a response is that of")
     try:
-        with counting(None, "kicking"):
-            found = theory_of(request).response(config.grid.point(), str(variable), kicks)
+        found = theory_of(request).response(config.grid.point(), str(variable), kicks)
     except NoTheory as why:
         raise InputError(f"{config.source}: there is no phase response where {why}.") from None
     return PhaseResponse(config, str(variable), *found)

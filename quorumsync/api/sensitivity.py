@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from quorumsync.config.design import SECTION, check_samples, sampled
@@ -12,13 +11,12 @@ from quorumsync.config.schema import Config
 from quorumsync.errors import InputError
 from quorumsync.models.load import Overrides, Source, load_config
 from quorumsync.pictures import SUFFIXES
-from quorumsync.progress import logged_on, shown_on
+from quorumsync.progress import shown_on
 from quorumsync.records.sensitivity import Sensitivity
-from quorumsync.storage.files import PathLike, check_name, check_not_an_input
+from quorumsync.storage.files import PathLike, checked_outputs, suffix_of
 from quorumsync.storage.results import load_sweep
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.reporter import Progress, Reporter
 from quorumsync.sweeps.sensitivity import analysed, quantities
 from .load import config_of
 
@@ -58,21 +56,14 @@ def sensitivity(
     outputs = [output] if isinstance(output, str | os.PathLike) else list(output or ())
     design = {"vary": vary, "fold": fold, "samples": samples}
     options = Options(None, overwrite, threads, (), scheduler)
-    stream, reporter = (sys.stderr, Progress(sys.stderr)) if progress else (None, Reporter())
-    with shown_on(stream), logged_on(stream):
-        found = find_sensitivity(
-            config, overrides, design, of, outputs, SUFFIXES, options, reporter
-        )
+    with shown_on(sys.stderr if progress else None, "sensitivity"):
+        found = find_sensitivity(config, overrides, design, of, outputs, SUFFIXES, options)
     for path in outputs:
-        if not keeps_samples(path):
-            from .plot import make_picture
+        if suffix_of(path) != ".h5":
+            from .plot import plot
 
-            make_picture(found, output=path)
+            plot(found, output=path)
     return found
-
-
-def keeps_samples(path: PathLike) -> bool:
-    return Path(path).suffix.lower() == ".h5"
 
 
 def find_sensitivity(
@@ -83,7 +74,6 @@ def find_sensitivity(
     outputs: Sequence[PathLike],
     suffixes: Sequence[str],
     options: Options,
-    reporter: Reporter,
 ) -> Sensitivity:
     """Checks all `outputs`, and writes the samples. A file of samples brings its own design."""
     earlier = config_of(source)
@@ -91,15 +81,14 @@ def find_sensitivity(
     given = {key: value for key, value in design.items() if value is not None}
     config = sampled(load_config(earlier, overrides), stored | given)
     names = quantities(config, of)
-    if len(kept := list(filter(keeps_samples, outputs))) > 1:
+    if len(kept := [path for path in outputs if suffix_of(path) == ".h5"]) > 1:
         raise InputError(f"{kept[0]} and {kept[1]} would hold the same samples. Give one.")
-    for path in (path for path in outputs if path not in kept):
-        check_not_an_input(path, config)
-        check_name(path, (".h5", *suffixes), options.overwrite)
+    others = [path for path in outputs if path not in kept]
+    checked_outputs(others, (".h5", *suffixes), options.overwrite, config)
     check_samples(config)
     if stored and isinstance(source, str | os.PathLike) and not kept:
         old = load_sweep(source)
         if old.finished and not old.config.differences(config):
             return analysed(old, names)
     options = replace(options, output=kept[0] if kept else None)
-    return analysed(runner.run(config, options, reporter)[0], names)
+    return analysed(runner.run(config, options)[0], names)

@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from quorumsync.models.load import Source, load_config
-from quorumsync.progress import logged_on, shown_on
+from quorumsync.progress import shown_on
 from quorumsync.records.sweep import Sweep
 from quorumsync.storage.files import PathLike
 from quorumsync.sweeps import runner
 from quorumsync.sweeps.options import Options, Reusable
-from quorumsync.sweeps.reporter import Progress, Reporter
 from .load import config_of
 
 
@@ -41,6 +40,5 @@ def sweep(
     several = isinstance(reuse, Iterable | None) and not isinstance(reuse, str)
     earlier: Any = tuple(reuse or ()) if several else (reuse,)  # type: ignore[arg-type]
     options = Options(output, overwrite, threads, earlier, scheduler)
-    stream, reporter = (sys.stderr, Progress(sys.stderr)) if progress else (None, Reporter())
-    with shown_on(stream), logged_on(stream):
-        return runner.run(load_config(config_of(config), overrides), options, reporter)[0]
+    with shown_on(sys.stderr if progress else None, "sweep"):
+        return runner.run(load_config(config_of(config), overrides), options)[0]

@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from quorumsync.config.schema import Config
+from quorumsync.config.schema import Request
 from quorumsync.errors import InputError, warn
-from quorumsync.models.load import Source, load_point
+from quorumsync.models.load import Source
 from quorumsync.records.trace import Trace
-from .load import config_of
+from .load import one_point, request_of
 
 
 def trace(
-    config: Source | None = None, *, duration: float | None = None, replicate: int = 0, **point: Any
+    config: Source | Request | None = None,
+    *,
+    duration: float | None = None,
+    replicate: int = 0,
+    **point: Any,
 ) -> Trace:
     """Follow one point in time, with the cells and the start that a sweep gives it.
 
@@ -24,22 +28,7 @@ def trace(
         replicate: Which of a sweep's replicates to follow.
         **point: Config keys, which must leave one value of each parameter.
     """
-    return follow(load_point(config_of(config), point).config, duration, replicate)
-
-
-def require_one_point(config: Config, what: str) -> None:
-    several = {name: axis for name, axis in config.grid.axes.items() if len(axis) > 1}
-    if several:
-        flag = {name: "--{} " if config.keys.known(name) else "--set {}=" for name in several}
-        choice = " ".join(f"{flag[k].format(k)}{v[len(v) // 2]:.3g}" for k, v in several.items())
-        raise InputError(
-            f"{what} one point, but there are several values of {' and '.join(several)}. "
-            f"Choose one, as with {choice}."
-        )
-
-
-def follow(config: Config, duration: float | None, replicate: int) -> Trace:
-    require_one_point(config, "a trace follows")
+    config = one_point(request_of(config, point), "a trace follows")
     if not isinstance(replicate, Integral) or replicate < 0:
         raise InputError(f"replicate: {replicate!r} is not a replicate's number. Count from 0.")
     if duration is not None and not (isinstance(duration, Real) and 0 < duration < math.inf):

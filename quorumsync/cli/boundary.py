@@ -4,31 +4,37 @@ from typing import TYPE_CHECKING
 
 import click
 
-from quorumsync.storage.files import check_name
-from .flags import format_option, outputs_option, overwrite_option, point_options
-from .output import RECORDS, format_columns, tell, write_record
+import quorumsync
+from quorumsync.progress import tell
+from quorumsync.storage.files import checked_outputs
+from .flags import (
+    format_option,
+    option,
+    outputs_options,
+    point_options,
+)
+from .output import (
+    RECORDS,
+    format_columns,
+    show,
+    write_record,
+)
 
 if TYPE_CHECKING:
-    from quorumsync.api.boundary import Answer
+    from quorumsync.config.schema import Request
 
 
 @click.command("boundary")
 @point_options
-@click.option(
-    "--solve-for",
+@option(
+    "--solve-for NAME",
+    "A parameter (default rho), or a name in a formula. A range on it is the search window.",
     default="rho",
-    metavar="NAME",
-    help="A parameter (default rho), or a name in a formula. A range on it is the search window.",
 )
-@click.option(
-    "--folds",
-    is_flag=True,
-    help="Also list where a rhythm ends that is locked, in groups, or has a delay.",
-)
-@click.option("--interval", is_flag=True, help="Add a 95% bootstrap interval, for measured cells.")
-@format_option("How to print (default table).")
-@outputs_option("A .csv, .h5, .png, .svg, .pdf, .eps or .tiff.")
-@overwrite_option
+@option("--folds", "Also list where a rhythm ends that is locked, in groups, or has a delay.")
+@option("--interval", "Add a 95% bootstrap interval, for measured cells.")
+@format_option()
+@outputs_options("A .csv, .h5, .png, .svg, .pdf, .eps or .tiff.")
 def command(
     config: str | None,
     point: list[dict[str, str]],
@@ -51,39 +57,40 @@ def command(
       quorumsync boundary --dist uniform --gamma 0.6 --J 0.05,0.5 -o family.png
       quorumsync boundary --dist gauss --rho inf --solve-for gamma --format csv
     """
-    from quorumsync.api.boundary import find_boundary
+    from quorumsync.api.load import request_of
 
+    request = request_of(config, point, solve_for=solve_for)
+    checked_outputs(outputs, RECORDS, overwrite, request.config)
+    found = quorumsync.boundary(request, solve_for=solve_for, folds=folds, interval=interval)
+    varying, values = _setting(request, found.solve_for)
+    if style == "table" or not (style or outputs):
+        rest = [name for name in found.columns if name not in request.config.grid.parameters]
+        rest.sort(key=lambda name: name == "unstable_side")  # a period is beside its frequency
+        ends = [name for name in rest if name in ("low", "high")]
+        table = {name: found[name] for name in (*rest[:2], *varying, *ends, *rest[2:])}
+        show("\n".join([found.description, *values, "", format_columns(table, "table")]))
+    else:
+        tell(found.description, *values)
+        if style:
+            show(format_columns(found.columns, style))
     for output in outputs:
-        check_name(output, RECORDS, overwrite)
-    answer = find_boundary(config, point, solve_for, folds, interval)
-    as_table = style == "table" or (style is None and not outputs)
-    for line in _heading(answer):
-        click.echo(line, err=not as_table)
-    if as_table:
-        click.echo("\n" + _table(answer), nl=False)
-    elif style:
-        click.echo(format_columns(answer.record.columns, style), nl=False)
-    tell(*answer.notes)
-    for output in outputs:
-        write_record(answer.record, answer.record.columns, output)
+        write_record(found, output, found.columns)
         tell(f"Wrote {output}.")
 
 
-def _heading(answer: "Answer") -> list[str]:
-    """Which theory, and the values that have no column in the table."""
-    lines = [answer.record.description]
-    if answer.fixed:
-        lines.append(f"With {', '.join(f'{n} = {v:g}' for n, v in answer.fixed.items())}.")
-    if answer.assumed:
-        lines.append(f"Assumed {', '.join(f'{n} = {v}' for n, v in answer.assumed.items())}.")
-    return lines
+def _setting(request: "Request", solved: str) -> tuple[list[str], list[str]]:
+    """The parameters that differ from row to row, and sentences on the others that matter."""
+    from quorumsync.api.load import theory_of
 
-
-def _table(answer: "Answer") -> str:
-    rest = [
-        name for name in answer.record.columns if name not in answer.record.config.grid.parameters
-    ]
-    rest.sort(key=lambda name: name == "unstable_side")  # so that a period is beside its frequency
-    ends = [name for name in rest if name in ("low", "high")]
-    shown = (*rest[:2], *answer.varying, *ends, *rest[2:])
-    return format_columns({name: answer.record[name] for name in shown}, "table")
+    grid, idle = request.config.grid, (solved, *theory_of(request).idle)
+    varying = [*(k for k, values in grid.axes.items() if len(values) > 1 and k not in idle), solved]
+    varying += [k for k in grid.ties.formulas if set(grid.ties.needs(k)) & set(varying)]
+    hidden = {"N", *idle, *varying, *request.assumed}
+    fixed = request.config.model.mentioned(
+        {k: x for k, x in grid.point().items() if k not in hidden}
+    )
+    lists = {
+        "With": ", ".join(f"{name} = {value:g}" for name, value in fixed.items()),
+        "Assumed": ", ".join(f"{name} = {value}" for name, value in request.assumed.items()),
+    }
+    return varying, [f"{word} {values}." for word, values in lists.items() if values]

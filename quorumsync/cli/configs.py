@@ -7,8 +7,10 @@ import click
 from quorumsync.core.names import folded, suggestion
 from quorumsync.errors import InputError
 from quorumsync.models import DEFAULT
+from quorumsync.progress import tell
 from quorumsync.system import library
-from .output import tell
+from .flags import option, repeated
+from .output import show
 
 _FOLDER = Path(__file__).parents[1] / "examples"
 _DEFAULT = "first"
@@ -16,7 +18,7 @@ _DEFAULT = "first"
 
 @click.command("init", short_help="Print a commented example config.")
 @click.argument("example", default=_DEFAULT)
-@click.option("--list", "list_them", is_flag=True, help="Name the examples.")
+@option("--list, list_them", "Name the examples.")
 def init(example: str, list_them: bool) -> None:
     """Print a commented example config, to save and edit.
 
@@ -33,13 +35,13 @@ def init(example: str, list_them: bool) -> None:
     name = folded(example).removesuffix(".toml")
     if list_them:
         for name, text in texts.items():
-            click.echo(f"{name:12}{text.splitlines()[0].removeprefix('# ')}")
+            show(f"{name:12}{text.splitlines()[0].removeprefix('# ')}")
     elif name in texts:
-        click.echo(texts[name], nl=False)
+        show(texts[name])
     elif name == folded(DEFAULT):
-        click.echo(texts[_DEFAULT], nl=False)
+        show(texts[_DEFAULT])
     elif path := library.find(name):
-        click.echo(library.config(path), nl=False)
+        show(library.config(path))
     elif example.endswith(".toml"):
         raise InputError(f"there is no example {name}. To save one: quorumsync init > {example}")
     else:
@@ -60,11 +62,11 @@ def models(name: str | None) -> None:
     """
     paths = library.paths()
     if name is None:
-        click.echo(f"{DEFAULT:18}The paper's oscillator: the default, and built in.")
+        show(f"{DEFAULT:18}The paper's oscillator: the default, and built in.")
         for word, path in paths.items():
-            click.echo(f"{word:18}{library.headline(path)}")
+            show(f"{word:18}{library.headline(path)}")
     elif found := library.find(name):
-        click.echo(found.read_text(encoding="utf-8"), nl=False)
+        show(found.read_text(encoding="utf-8"))
     elif folded(name) == folded(DEFAULT):
         raise InputError(f"{DEFAULT} is built in, and has no file. For a config: quorumsync init")
     else:
@@ -73,11 +75,8 @@ def models(name: str | None) -> None:
 
 @click.command("import", short_help="Print an SBML model as a config.")
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option(
-    "--exchange",
-    metavar="SPECIES",
-    multiple=True,
-    help="The signal that cells exchange with the medium, by its id or name. May be repeated.",
+@repeated(
+    "--exchange SPECIES", "The signal that cells exchange with the medium, by its id or name."
 )
 def import_(file: Path, exchange: tuple[str, ...]) -> None:
     """Print a single-cell model in SBML as a config, to save and edit.
@@ -90,4 +89,4 @@ def import_(file: Path, exchange: tuple[str, ...]) -> None:
 
     text, notes = import_sbml(file, exchange)
     tell(*(f"note: {note}" for note in notes))
-    click.echo(text, nl=False)
+    show(text)

@@ -2,16 +2,25 @@
 
 import click
 
-from .flags import format_option, point_options
-from .output import format_columns, tell, to_json
+import quorumsync
+from quorumsync.progress import tell
+from .flags import (
+    format_option,
+    option,
+    point_options,
+)
+from .output import (
+    format_columns,
+    show,
+    to_json,
+)
 
 
 @click.command(short_help="Say why a population is quiet, or what rhythm it has.")
 @point_options
-@click.option(
-    "--solve-for",
-    metavar="NAME",
-    help="For equations: the parameter whose nearest boundary is given (default: the density).",
+@option(
+    "--solve-for NAME",
+    "For equations: the parameter whose nearest boundary is given (default: the density).",
 )
 @format_option("Default: sentences for one point, and a table for several.")
 def command(
@@ -27,20 +36,17 @@ def command(
       quorumsync explain --dist delta --rho 0.05 --D 1.5 --J 0
       quorumsync explain --dist uniform --gamma 0.6 --D 1.5 --J 0.5 --rho 0.1:2:8
     """
-    from quorumsync.api.explain import explain_request
-    from quorumsync.api.load import config_of
-    from quorumsync.models.load import load_point
+    from quorumsync.api.load import request_of
+    from quorumsync.records.explanation import Explanation, Explanations
 
-    style = style or "table"
-    request = load_point(config_of(config), point)
-    tell(*request.config.notes)
-    table = explain_request(request, solve_for)
+    found = quorumsync.explain(request_of(config, point), solve_for=solve_for)
+    table = Explanations((found,), ()) if isinstance(found, Explanation) else found
     if style == "json":
         records = [explanation.as_dict() for explanation in table]
-        click.echo(to_json(records if table.dims else records[0]))
-    elif style == "table" and not table.dims:
-        click.echo(table.points[0].in_words(), nl=False)
-    else:
+        show(to_json(records if table.dims else records[0]))
+    elif style == "csv" or table.dims:
         tell(table.points[0].description)
         names = table.columns if style == "csv" else (*table.dims, *table.points[0].shown)
-        click.echo(format_columns({name: table.columns[name] for name in names}, style), nl=False)
+        show(format_columns({name: table.columns[name] for name in names}, style or "table"))
+    else:
+        show(table.points[0].in_words())

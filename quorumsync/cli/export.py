@@ -4,10 +4,10 @@ import io
 
 import click
 
-from quorumsync.progress import counting
-from quorumsync.storage.files import TABLES, check_name, check_not_an_input, write_output
+from quorumsync.progress import counting, tell
+from quorumsync.storage.files import TABLES, checked_outputs, write_output
 from .flags import output_option, overwrite_option
-from .output import csv_chunks, tell
+from .output import csv_chunks, show
 
 
 @click.command(short_help="Write a result as a tidy CSV.")
@@ -25,21 +25,18 @@ def command(file: str, output: str | None, overwrite: bool) -> None:
     from quorumsync.records.sweep import Sweep
 
     result, output = load(file), None if output == "-" else output
-    if output is not None:
-        check_not_an_input(output, result.config, file)
-        check_name(output, TABLES, overwrite)
+    checked_outputs(output, TABLES, overwrite, result.config, file)
     if isinstance(result, Sweep) and not result.finished:
         pending = result.config.grid.size - result.done
         tell(f"{file} is unfinished: {pending:,} rows have the phase pending.")
-    table = result.table()
-    if output is None:
-        for chunk in csv_chunks(table):
-            click.echo(chunk, nl=False)
-        return
-    buffer = io.BytesIO()
+    table, buffer = result.table(), io.BytesIO()
     with counting(len(next(iter(table.values()))) + 1, "rows") as step:
         for chunk in csv_chunks(table):
-            buffer.write(chunk.encode())
+            if output:
+                buffer.write(chunk.encode())
+            else:
+                show(chunk)
             step(chunk.count("\n"))
-    write_output(output, buffer.getbuffer())
-    tell(f"Wrote {output}.")
+    if output:
+        write_output(output, buffer.getbuffer())
+        tell(f"Wrote {output}.")

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from quorumsync.errors import InputError
-from . import flags
-from .output import format_columns, printable, tell, to_json
+from quorumsync.progress import tell
+from .flags import data_options, format_option, option, outputs_options, set_option, threads_option
+from .output import format_columns, printable, show, to_json
 
 if TYPE_CHECKING:
     from quorumsync.records.fit import Fit
@@ -16,30 +17,27 @@ if TYPE_CHECKING:
 @click.command("fit", short_help="Fit a model to measurements, with intervals.")
 @click.argument("file", metavar="CONFIG", required=False)
 @click.option("--config", hidden=True)
-@flags.data_options
-@click.option(
-    "--free",
+@data_options
+@option(
+    "--free NAMES",
+    "The parameters to estimate. scale and time_scale are the unknown units of the data.",
     required=True,
     multiple=True,
-    metavar="NAMES",
-    help="The parameters to estimate. scale and time_scale are the unknown units of the data.",
 )
-@click.option(
-    "--solve-for",
-    metavar="NAME",
-    help="The parameter whose critical value is wanted.  [default: the one that the data vary]",
+@option(
+    "--solve-for NAME",
+    "The parameter whose critical value is wanted.  [default: the one that the data vary]",
 )
-@flags.set_option
-@flags.threads_option
-@flags.format_option("How to print (default table).")
-@flags.outputs_option("Write a picture, or the fitted config as .toml.")
-@flags.overwrite_option
+@set_option
+@threads_option
+@format_option()
+@outputs_options("Write a picture, or the fitted config as .toml.")
 def command(
     file: str | None,
     config: str | None,
     free: tuple[str, ...],
     solve_for: str | None,
-    assignments: tuple[str, ...],
+    overrides: list[dict[str, str]],
     threads: int | None,
     style: str | None,
     outputs: tuple[str, ...],
@@ -63,21 +61,21 @@ def command(
 
     if file and config:
         raise InputError(f"{file} and --config {config} both name a config. Give one.")
-    overrides, data = flags.parse_assignments(assignments), data_source(**table)
+    data = data_source(**table)
     stopped = None
     try:
         found = find_fit(
-            file or config, overrides, data, free, solve_for, outputs, overwrite, threads, tell
+            file or config, overrides, data, free, solve_for, outputs, overwrite, threads
         )
     except Interrupted as interrupt:  # half a fit does not replace a whole one
         found, stopped = interrupt.fit, interrupt
         outputs = tuple(x for x in outputs if x.lower().endswith(".toml") and not Path(x).exists())
     if style == "json":
-        click.echo(to_json(_as_data(found)))
+        show(to_json(_as_data(found)))
     elif style == "csv":
-        click.echo(format_columns(found.table(), style), nl=False)
+        show(format_columns(found.table(), style))
     else:
-        click.echo(_report(found))
+        show(_report(found))
     tell(*(f"warning: {printable(text)}" for text in found.warnings))
     for path in outputs:
         write_fit(found, path)

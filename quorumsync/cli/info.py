@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from quorumsync.progress import counted
 from .flags import format_option
-from .output import counted, format_columns, printable, to_json
+from .output import format_columns, printable, show, to_json
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Config
@@ -30,13 +31,11 @@ def command(file: str, style: str | None) -> None:
     """
     from quorumsync.api.info import info
     from quorumsync.api.load import load
-    from quorumsync.progress import counting
 
-    with counting(None, "reading and comparing"):
-        result = load(file)
-        facts = info(file, result)
+    result = load(file)
+    facts = info(file, result)
     lines = map(printable, _lines(facts, result.config))
-    click.echo(to_json(facts) if style == "json" else "\n".join(lines))
+    show(to_json(facts) if style == "json" else "\n".join(lines))
 
 
 def _lines(facts: Facts, config: "Config") -> Iterator[str]:

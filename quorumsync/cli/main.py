@@ -3,7 +3,11 @@
 import gc
 import io
 import os
+import signal
+import socket
 import sys
+import threading
+import time
 import warnings
 from pkgutil import resolve_name
 from typing import Any
@@ -11,26 +15,17 @@ from typing import Any
 import click
 
 from quorumsync.errors import CutShort, InputError, QuorumsyncError
-from quorumsync.progress import logged_on, shown_on
+from quorumsync.progress import shown_on, tell
+from quorumsync.storage.files import WRITING
 from quorumsync.version import __version__
 
-# Where each is. It is imported only when it is needed.
-COMMANDS = {"init": "configs:init", "models": "configs:models", "import": "configs:import_"} | {
-    name: f"{name}:command"
-    for name in (
-        "sweep",
-        "plot",
-        "boundary",
-        "explain",
-        "trace",
-        "response",
-        "measure",
-        "fit",
-        "sensitivity",
-        "info",
-        "export",
-    )
-}
+# Each is imported only when it is needed. The first three share a module.
+_PRINTERS = {"init": "init", "models": "models", "import": "import_"}
+_OTHERS = "sweep plot boundary explain trace response measure fit sensitivity info export"
+COMMANDS = {name: f"configs:{function}" for name, function in _PRINTERS.items()}
+COMMANDS |= {name: f"{name}:command" for name in _OTHERS.split()}
+_INTERRUPTS = signal.SIGINT, signal.SIGTERM  # a batch system sends the second when time is up
+_GRACE_SECONDS = 1.5
 
 
 class _Commands(click.Group):
@@ -47,12 +42,12 @@ class _Commands(click.Group):
         def show(text: Warning | str, category: type[Warning], *_: Any) -> None:
             categories.append(category)
             if not issubclass(category, DeprecationWarning):  # those are between libraries
-                click.echo(f"{'error' if category is CutShort else 'warning'}: {text}", err=True)
+                tell(f"{'error' if category is CutShort else 'warning'}: {text}")
 
         try:
             with warnings.catch_warnings(action="default", category=UserWarning):
                 warnings.showwarning = show  # type: ignore[assignment]
-                with shown_on(sys.stderr):
+                with shown_on(sys.stderr, "working"):
                     super().invoke(ctx)
             ctx.exit(int(CutShort in categories))
         except KeyboardInterrupt as interrupt:
@@ -80,6 +75,7 @@ def main() -> None:
 
 def run() -> None:
     """Entry point of the installed command."""
+    _end_when_interrupted()
     # Our matrices are small, and idle BLAS threads spin on the cores that a sweep needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # No command opens a window, and Matplotlib refuses to load if it lacks a notebook's backend.
@@ -91,7 +87,29 @@ def run() -> None:
     # as they are made and again at exit, would be a third of a small sweep's time.
     gc.set_threshold(100_000)
     try:
-        with logged_on(sys.stderr):
-            main(prog_name="quorumsync")
+        main(prog_name="quorumsync")
     finally:
         gc.freeze()
+
+
+def _end_when_interrupted() -> None:
+    """Python raises KeyboardInterrupt only between two calls, and one of LLVM can take minutes.
+
+    So a thread hears of the signal too, and ends the process if that is still there after a while.
+    Nothing is lost by it: our files are made to survive a kill.
+    """
+    ends = socket.socketpair()
+    ends[0].setblocking(False)
+    signal.set_wakeup_fd(ends[0].fileno())
+    for number in _INTERRUPTS:
+        signal.signal(number, signal.default_int_handler)
+
+    def watch() -> None:
+        while ends[1].recv(1)[0] not in _INTERRUPTS:
+            pass
+        time.sleep(_GRACE_SECONDS)
+        with WRITING:
+            tell("Interrupted.")
+            os._exit(130)
+
+    threading.Thread(target=watch, daemon=True).start()

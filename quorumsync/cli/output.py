@@ -6,13 +6,14 @@ Imports no NumPy, so that a command can import it at the top and `--help` stays 
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import click
 
+import quorumsync
 from quorumsync.pictures import SUFFIXES
-from quorumsync.storage.files import check_not_an_input, write_output
+from quorumsync.progress import paused
+from quorumsync.storage.files import suffix_of, write_output
 
 RECORDS, FILMS = (".csv", ".h5", *SUFFIXES), (".gif", ".mp4")  # what `write_record` writes
 _ROWS_A_CHUNK = 20_000
@@ -38,7 +39,7 @@ def csv_chunks(columns: Mapping[str, Any]) -> Iterator[str]:
 
 
 def to_json(value: Any) -> str:
-    """Indented JSON that any parser takes: infinity is "inf" and NaN is null. No final newline."""
+    """Indented JSON that any parser takes: infinity is "inf" and NaN is null."""
     return json.dumps(_plain(value), indent=2, allow_nan=False)
 
 
@@ -122,16 +123,17 @@ def printable(text: str) -> str:
     return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in text)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def show(text: str) -> None:
+    """Print the answer, or a part of it, as whole lines. All else goes to stderr."""
+    with paused():
+        click.echo(text.removesuffix("\n"))
 
 
-def write_record(record: Any, table: Any, output: str) -> None:
-    """A record, in the form that the name of `output` asks for."""
-    check_not_an_input(output, record.config)
-    suffix = Path(output).suffix.lower()
-    if suffix == ".csv":
-        write_output(output, format_columns(table, "csv").encode())
+def write_record(record: Any, output: str, table: Any = None) -> None:
+    """In the form that the name of `output` asks for. `table` is for one that is not its own."""
+    suffix = suffix_of(output)
+    if suffix in (".csv", ".json"):
+        write_output(output, format_columns(table or record.table(), suffix[1:]).encode())
     elif suffix in FILMS:
         from quorumsync.pictures.traces.film import write_film
 
@@ -141,12 +143,4 @@ def write_record(record: Any, table: Any, output: str) -> None:
 
         write_result(record, output)
     else:
-        from quorumsync.api.plot import make_picture
-
-        tell(*make_picture(record, output=output).notes)
-
-
-def tell(*lines: str) -> None:
-    """On stderr, so that stdout holds the answer alone."""
-    for line in lines:
-        click.echo(line, err=True)
+        quorumsync.plot(record, output=output)

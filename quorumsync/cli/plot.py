@@ -5,8 +5,18 @@ from typing import Any
 
 import click
 
-from .flags import data_options, joined_pairs, output_option
-from .output import tell
+import quorumsync
+from quorumsync.progress import tell
+from .flags import (
+    data_options,
+    joined_pairs,
+    option,
+    output_option,
+    repeated,
+)
+from .output import (
+    show,
+)
 
 
 @click.command("plot", short_help="Draw a sweep, a boundary or a trace.")
@@ -14,47 +24,32 @@ from .output import tell
 @output_option(
     "A .png, .svg, .pdf, .eps or .tiff, or an .html page to click on.  [default: FILE as .png]"
 )
-@click.option(
-    "--variable",
-    multiple=True,
-    metavar="NAME",
-    help="A variable of the result, period or mechanism. May be repeated.",
-)
-@click.option("--x", metavar="NAME", help="The parameter that runs across.  [default: D]")
-@click.option("--y", metavar="NAME", help="The parameter that runs up.  [default: rho]")
-@click.option(
-    "--at",
-    multiple=True,
-    metavar="NAME=VALUE",
+@repeated("--variable NAME", "A variable of the result, period or mechanism.")
+@option("--x NAME", "The parameter that runs across.  [default: D]")
+@option("--y NAME", "The parameter that runs up.  [default: rho]")
+@repeated(
+    "--at NAME=VALUE",
+    "Hold an axis at its nearest value. A list gives a panel each.",
     callback=joined_pairs,
-    help="Hold an axis at its nearest value. A list gives a panel each. May be repeated.",
 )
-@click.option(
+@option(
     "--folds/--no-folds",
-    default=None,
-    help="Draw where rhythms end that are locked, in groups, or have a delay.  "
+    "Draw where rhythms end that are locked, in groups, or have a delay.  "
     "[default: with hysteresis, and for equations where it is quick]",
+    default=None,
 )
-@click.option("--show-skipped", is_flag=True, help="Mark the points that refine did not simulate.")
-@click.option(
-    "--traces", type=int, metavar="N", help="Time courses that a page stores.  [default: 400]"
-)
+@option("--show-skipped", "Mark the points that refine did not simulate.")
+@option("--traces N", "Time courses that a page stores.  [default: 400]", type=int)
 @data_options
-@click.option("--title", help="Replaces the list of fixed parameters; '' gives none.")
-@click.option(
-    "--no-legend",
-    "legend",
-    flag_value=False,
-    default=True,
-    help="Leave out the legend, and print its caption instead.",
-)
-@click.option("--size", metavar="WxH", help="In inches, as in 7x3.5, or as in 8.6x8cm.")
-@click.option("--font-size", type=float, metavar="POINTS", help="[default: 9]")
-@click.option("--cmap", metavar="NAME", help="A Matplotlib colour map.  [default: viridis]")
-@click.option("--clim", metavar="LOW,HIGH", help="The range of the colour bar, or of a line plot.")
-@click.option("--dpi", type=float, metavar="N", help="Dots per inch.  [default: 300]")
-@click.option("--style", metavar="NAME|FILE", help="A Matplotlib style sheet.")
-def command(file: str, output: str | None, **options: Any) -> None:
+@option("--title TEXT", "Replaces the list of fixed parameters; '' gives none.")
+@option("--no-legend", "Leave out the legend, and print its caption instead.")
+@option("--size WxH", "In inches, as in 7x3.5, or as in 8.6x8cm.")
+@option("--font-size POINTS", "[default: 9]", type=float)
+@option("--cmap NAME", "A Matplotlib colour map.  [default: viridis]")
+@option("--clim LOW,HIGH", "The range of the colour bar, or of a line plot.")
+@option("--dpi N", "Dots per inch.  [default: 300]", type=float)
+@option("--style NAME|FILE", "A Matplotlib style sheet.")
+def command(file: str, output: str | None, no_legend: bool, **options: Any) -> None:
     """Draw the result in FILE, with the curves of theory over it.
 
     Two swept parameters give a heat map and a phase map, one gives a line plot, and further ones
@@ -67,12 +62,12 @@ def command(file: str, output: str | None, **options: Any) -> None:
       quorumsync plot results.h5 --variable period --at J=0.5 -o period.pdf
       quorumsync plot results.h5 --at D=2 --data measured.csv --data-scale period=60
     """
-    from quorumsync.api.plot import make_picture
-
     if output is None:
         output = str(Path(file).with_suffix(".png")) if Path(file).name else "results.png"
-    picture = make_picture(file, output=output, **options)
-    width = max((len(name) for name, _ in picture.summary), default=0)
-    for name, value in picture.summary:
-        click.echo(f"{name:<{width}}  {value}")
-    tell(*picture.notes, f"Wrote {output}.")
+    rows = getattr(
+        quorumsync.plot(file, output=output, legend=not no_legend, **options), "rows", ()
+    )
+    width = max((len(name) for name, _ in rows), default=0)
+    for name, value in rows:
+        show(f"{name:<{width}}  {value}")
+    tell(f"Wrote {output}.")

@@ -2,21 +2,31 @@
 
 import click
 
+import quorumsync
 from quorumsync.errors import InputError
 from quorumsync.pictures import SUFFIXES
-from quorumsync.storage.files import check_name, check_not_an_input
-from .flags import format_option, outputs_option, overwrite_option, point_options
-from .output import format_columns, tell, write_record
+from quorumsync.progress import tell
+from quorumsync.storage.files import checked_outputs
+from .flags import (
+    format_option,
+    option,
+    outputs_options,
+    point_options,
+)
+from .output import (
+    format_columns,
+    show,
+    write_record,
+)
 
 
 @click.command(short_help="Give the phase response of a rhythm to a kick.")
 @click.argument("path", metavar="[CONFIG]", required=False)
-@click.option("--variable", required=True, metavar="NAME", help="What the kick raises.")
-@click.option("--kick", metavar="SIZES", help="As 5,20. Default: a small one, for each unit.")
+@option("--variable NAME", "What the kick raises.", required=True)
+@option("--kick SIZES", "As 5,20. Default: a small one, for each unit.")
 @point_options
-@format_option("How to print (default table).")
-@outputs_option("A picture (.png, .svg, .pdf, .eps, .tiff) or a .csv.")
-@overwrite_option
+@format_option()
+@outputs_options("A picture (.png, .svg, .pdf, .eps, .tiff) or a .csv.")
 def command(
     path: str | None,
     variable: str,
@@ -34,21 +44,16 @@ def command(
     Example:
       quorumsync response config.toml --variable H --kick 5,20 -o prc.png
     """
-    from quorumsync.api.load import config_of
-    from quorumsync.api.response import find_response
-    from quorumsync.models.load import load_point
+    from quorumsync.api.load import request_of
 
     if path and config:
         raise InputError(f"--config {config}: {path} is the config already. Give one.")
-    request = load_point(config_of(path or config), point)
-    for output in outputs:
-        check_not_an_input(output, request.config)
-        check_name(output, (".csv", *SUFFIXES), overwrite)
-    tell(*request.config.notes)
-    found = find_response(request, variable, kick)
+    request = request_of(path or config, point)
+    checked_outputs(outputs, (".csv", *SUFFIXES), overwrite, request.config)
+    found = quorumsync.response(request, variable=variable, kick=kick)
     tell(found.description)
     if style or not outputs:
-        click.echo(format_columns(found.columns, style or "table"), nl=False)
+        show(format_columns(found.columns, style or "table"))
     for output in outputs:
-        write_record(found, found.columns, output)
+        write_record(found, output)
         tell(f"Wrote {output}.")

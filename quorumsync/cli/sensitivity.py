@@ -1,23 +1,23 @@
 """`quorumsync sensitivity`."""
 
-import sys
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from quorumsync.errors import QuorumsyncError
 from quorumsync.pictures import SUFFIXES
+from quorumsync.progress import tell
+from quorumsync.storage.files import suffix_of
 from .flags import (
     format_option,
-    outputs_option,
-    overwrite_option,
-    parse_assignments,
+    option,
+    outputs_options,
     scheduler_option,
     set_option,
     threads_option,
 )
-from .output import format_columns, tell, to_json, write_record
-from .sweep import advice_on_failures, interruptible
+from .output import format_columns, show, to_json, write_record
+from .sweep import advice_on_failures
 
 if TYPE_CHECKING:
     from quorumsync.records.sensitivity import Sensitivity
@@ -25,21 +25,20 @@ if TYPE_CHECKING:
 
 @click.command("sensitivity", short_help="Say which of many parameters matter.")
 @click.argument("config")
-@click.option("--vary", multiple=True, metavar="NAMES", help="[default: all but N and formulas]")
-@click.option("--fold", metavar="FACTOR", help="For those that have no range.  [default: 2]")
-@click.option("--samples", metavar="N", help="Sobol's n, a power of two.  [default: 512]")
-@click.option("--of", multiple=True, metavar="NAMES", help="[default: period,amplitude]")
+@option("--vary NAMES", "[default: all but N and formulas]", multiple=True)
+@option("--fold FACTOR", "For those that have no range.  [default: 2]")
+@option("--samples N", "Sobol's n, a power of two.  [default: 512]")
+@option("--of NAMES", "[default: period,amplitude]", multiple=True)
 @set_option
 @threads_option
 @scheduler_option
-@format_option("How to print (default table).")
-@outputs_option("A picture, the table as .csv, or the samples as .h5, which lets a run resume.")
-@overwrite_option
+@format_option()
+@outputs_options("A picture, the table as .csv, or the samples as .h5, which lets a run resume.")
 def command(
     config: str,
     vary: tuple[str, ...],
     of: tuple[str, ...],
-    assignments: tuple[str, ...],
+    overrides: list[dict[str, str]],
     threads: int | None,
     scheduler: str | None,
     style: str | None,
@@ -57,32 +56,31 @@ def command(
       quorumsync sensitivity config.toml -o samples.h5 -o ranks.png
       quorumsync sensitivity config.toml --vary D,J --fold 3 --of level --format csv
     """
-    with interruptible():
-        from quorumsync.api.sensitivity import find_sensitivity, keeps_samples
-        from quorumsync.sweeps.options import Options
-        from quorumsync.sweeps.reporter import Progress
+    from quorumsync.api.sensitivity import find_sensitivity
+    from quorumsync.sweeps.options import Options
 
-        overrides, design = parse_assignments(assignments), design | {"vary": vary or None}
-        options, reporter = Options(None, overwrite, threads, (), scheduler), Progress(sys.stderr)
-        kinds = ".csv", *SUFFIXES
-        found = find_sensitivity(config, overrides, design, of, outputs, kinds, options, reporter)
+    design, options = (
+        design | {"vary": vary or None},
+        Options(None, overwrite, threads, (), scheduler),
+    )
+    found = find_sensitivity(config, overrides, design, of, outputs, (".csv", *SUFFIXES), options)
     if found.failed == found.runs:
         raise QuorumsyncError(f"every run failed. {advice_on_failures(found.samples)}")
     if style == "json":
         answer = {"rows": found.rows, "robustness": found.robustness._asdict()}
         answer |= {name: getattr(found, name) for name in ("runs", "unsettled", "failed", "notes")}
-        click.echo(to_json(answer))
+        show(to_json(answer))
     elif style == "csv":
-        click.echo(format_columns(found.columns, style), nl=False)
+        show(format_columns(found.columns, style))
         tell(found.summary())
     else:
-        click.echo(_report(found))
+        show(_report(found))
     tell(*found.notes)
     if found.failed:
         tell(f"A failed run counts as having no rhythm. {advice_on_failures(found.samples)}")
     for output in outputs:
-        if not keeps_samples(output):
-            write_record(found, found.columns, output)
+        if suffix_of(output) != ".h5":
+            write_record(found, output)
         tell(f"Wrote {output}.")
 
 

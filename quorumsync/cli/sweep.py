@@ -1,33 +1,31 @@
 """`quorumsync sweep`."""
 
 import shlex
-import signal
-import sys
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from quorumsync.core.phases import Doubt, Phase
 from quorumsync.errors import QuorumsyncError
+from quorumsync.progress import counted, duration, tell
 from .flags import (
+    option,
     output_option,
     overwrite_option,
-    parse_assignments,
+    repeated,
     scheduler_option,
     set_option,
     threads_option,
 )
-from .output import counted
+from .output import (
+    show,
+)
 
 if TYPE_CHECKING:
-    from quorumsync.config.schema import Config
     from quorumsync.core.settings import Settings
     from quorumsync.records.sweep import Sweep
-    from quorumsync.sweeps.estimate import Plan
 
 
 class _Command(click.Command):
@@ -49,24 +47,12 @@ class _Command(click.Command):
 @output_option("The result file.  [default: results.h5]")
 @set_option
 @threads_option
-@click.option("--dry-run", is_flag=True, help="Show the grid, and estimate time and memory.")
+@option("--dry-run", "Show the grid, and estimate time and memory.")
 @overwrite_option
-@click.option(
-    "--reuse",
-    multiple=True,
-    metavar="OLD.h5",
-    help="Take the points that an earlier sweep shares with this one. Repeatable.",
-)
+@repeated("--reuse OLD.h5", "Take the points that an earlier sweep shares with this one.")
 @scheduler_option
 def command(
-    config: str,
-    output: str | None,
-    assignments: tuple[str, ...],
-    threads: int | None,
-    dry_run: bool,
-    overwrite: bool,
-    reuse: tuple[str, ...],
-    scheduler: str | None,
+    config: str, output: str | None, overrides: list[dict[str, str]], dry_run: bool, **where: Any
 ) -> None:
     """Simulate every point of the grid in CONFIG.
 
@@ -79,44 +65,23 @@ def command(
       quorumsync sweep config.toml --set J=0.05 -o slow-decay.h5
     """
     started, output = time.monotonic(), "results.h5" if output is None else output
-    with interruptible():
-        from quorumsync.api.load import config_of
-        from quorumsync.models.load import load_config
-        from quorumsync.progress import duration
-        from quorumsync.sweeps import estimate, runner
-        from quorumsync.sweeps.options import Options
-        from quorumsync.sweeps.reporter import Progress
+    from quorumsync.api.load import config_of
+    from quorumsync.models.load import load_config
+    from quorumsync.sweeps import estimate, runner
+    from quorumsync.sweeps.options import Options
 
-        options = Options(output, overwrite, threads, reuse, scheduler)
-        checked = load_config(config_of(config), parse_assignments(assignments))
-        reporter = Progress(sys.stderr)
-        if dry_run:
-            click.echo("\n".join(_plan_lines(checked, estimate.plan(checked, options, reporter))))
-            return
-        result, was_finished = runner.run(checked, options, reporter)
+    options, checked = Options(output, **where), load_config(config_of(config), overrides)
+    if dry_run:
+        return show("\n".join(estimate.plan(checked, options)))
+    result, was_finished = runner.run(checked, options)
     if ((result["phase"] == Phase.FAILED) | (result["phase"] == Phase.SKIPPED)).all():
         raise QuorumsyncError(f"every point failed. {advice_on_failures(result)} {output} is kept.")
     if was_finished:
-        reporter.note(f"{output} is already finished; nothing to do. --overwrite runs it again.")
+        tell(f"{output} is already finished; nothing to do. --overwrite runs it again.")
         return
-    reporter.note("\n".join(_summary_lines(result)))
-    reporter.note(f"Wrote {output} in {duration(time.monotonic() - started)}.")
-    reporter.note(f"Plot it with: quorumsync plot {shlex.quote(output)}")
-
-
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """Treat SIGTERM, which a batch system sends when time is up, as Ctrl-C."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, signal.default_int_handler) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
+    tell(*_summary_lines(result))
+    tell(f"Wrote {output} in {duration(time.monotonic() - started)}.")
+    tell(f"Plot it with: quorumsync plot {shlex.quote(output)}")
 
 
 def _summary_lines(result: "Sweep") -> Iterator[str]:
@@ -161,34 +126,3 @@ def _why(doubt: Doubt, settings: "Settings") -> str:
         else "could not be followed accurately, as when a population falls below 1e-200.",
     }
     return reasons[doubt]
-
-
-def _plan_lines(config: "Config", plan: "Plan") -> Iterator[str]:
-    from quorumsync.progress import duration
-    from quorumsync.records.sweep import bytes_per_point
-
-    grid = config.grid
-    shape = " × ".join(map(str, grid.shape)) + " = " if len(grid.shape) > 1 else ""
-    yield f"Grid:    {shape}{counted(grid.size, 'point')}"
-    for name, values in grid.axes.items():
-        scale = ", log" if grid.scales.get(name) == "log" else ""
-        yield f"  {name:<9} {len(values):,} values from {values[0]} to {values[-1]}{scale}"
-    fixed = ", ".join(f"{name} = {value:.10g}" for name, value in grid.fixed.items())
-    yield f"Fixed:   {', '.join(filter(None, (config.model.title, fixed)))}"
-    if ties := [f"{k} = {config.resolved[f'parameters.{k}']}" for k in grid.ties.formulas]:
-        yield f"Tied:    {', '.join(ties)}"
-    if plan.to_simulate < grid.size:
-        yield f"To do:   {counted(plan.to_simulate, 'point')}"
-    if plan.to_simulate:
-        bound = "at most" if config.refine else "about" if plan.sampled else "very roughly"
-        bound = "more than" if plan.at_least and not config.refine else bound
-        on = "1 thread" if plan.threads == 1 else f"{plan.threads} threads"
-        basis = (
-            f"a trial of {counted(plan.sampled, 'point')}"
-            if plan.sampled
-            else "the number of steps"
-        )
-        basis = "a trial that was given up" if plan.at_least else basis
-        yield f"Time:    {bound} {duration(plan.seconds)} of simulation on {on}, from {basis}"
-    yield f"Memory:  about {plan.memory / 1e6:,.0f} MB"
-    yield f"File:    about {0.1 + bytes_per_point(config) * grid.size / 1e6:,.1f} MB"

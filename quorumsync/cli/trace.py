@@ -2,21 +2,30 @@
 
 import click
 
-from quorumsync.storage.files import check_name, check_not_an_input
-from .flags import outputs_option, overwrite_option, point_options
-from .output import FILMS, RECORDS, tell, write_record
+import quorumsync
+from quorumsync.progress import tell
+from quorumsync.storage.files import checked_outputs
+from .flags import (
+    option,
+    outputs_options,
+    point_options,
+)
+from .output import (
+    FILMS,
+    RECORDS,
+    write_record,
+)
 
 
 @click.command()
 @point_options
-@click.option("--duration", type=float, metavar="T", help="Default: as long as a sweep runs there.")
-@click.option("--replicate", type=int, default=0, metavar="K", help="Follow this replicate.")
-@outputs_option(
+@option("--duration T", "Default: as long as a sweep runs there.", type=float)
+@option("--replicate K", "Follow this replicate.", type=int, default=0)
+@outputs_options(
     "A picture (.png, .svg, .pdf, .eps, .tiff), the data (.csv, .h5), or with [space] a film"
     " (.gif, .mp4).",
     "trace.png",
 )
-@overwrite_option
 def command(
     config: str | None,
     point: list[dict[str, str]],
@@ -32,20 +41,16 @@ def command(
       quorumsync trace --dist uniform --gamma 0.6 --rho 1 --D 1.5 --J 0.5
       quorumsync trace --config config.toml --rho 1 --D 0.9 --duration 200 -o point.csv
     """
-    from quorumsync.api.load import config_of
-    from quorumsync.api.trace import follow
-    from quorumsync.models.load import load_point
+    from quorumsync.api.load import request_of
 
-    checked = load_point(config_of(config), point).config
+    request = request_of(config, point)
+    checked_outputs(outputs, RECORDS + FILMS, overwrite, request.config)
     for output in outputs:
-        check_not_an_input(output, checked)
-        check_name(output, RECORDS + FILMS, overwrite)
         if output.lower().endswith(FILMS):
             from quorumsync.pictures.traces.film import writer_for
 
-            writer_for(checked, output)
-    tell(*checked.notes)
-    result = follow(checked, duration, replicate)
+            writer_for(request.config, output)
+    result = quorumsync.trace(request, duration=duration, replicate=replicate)
     for output in outputs:
-        write_record(result, result.table(), output)
+        write_record(result, output)
         tell(f"Wrote {output}: time 0 to {result.time[-1]:g}.")

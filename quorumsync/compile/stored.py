@@ -6,7 +6,6 @@ that, misses a change in a function's callees, and trusts a file that a crash ha
 
 import ast
 import ctypes
-import logging
 import marshal
 import os
 import re
@@ -26,10 +25,17 @@ import llvmlite
 import numpy as np
 from llvmlite import binding
 
+from quorumsync import progress
+
 SYMBOL = "quorumsync_start"  # of bool raised(word *arguments, word *results). A word has 8 bytes.
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_char_p, ctypes.c_char_p)
 _OPTIONS = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT"
 _IMPORT = re.compile(rb"^from [\w.]+ import (?:\([^)]*\)|[\w, ]+)", re.MULTILINE)
+_KEPT = "Compiling, for this and later runs."
+_NOT_KEPT = (
+    "Compiling. No folder can keep the code, so every run will. "
+    "Set NUMBA_CACHE_DIR to one that can."
+)
 _over: Any = ctypes.c_char.from_buffer
 _LOCK = threading.RLock()
 _bound: dict[Any, "Linked"] = {}
@@ -138,9 +144,10 @@ def load(name: str, kinds: Any, make: Callable[[Any], Code]) -> Linked:
     with _LOCK:
         code = next(filter(None, (_read(folder / file, key) for folder in _folders(source))), None)
         if code is None:
-            standalone, folder = compiler(), next(filter(_writable, _folders(source)), None)
-            say_compiling(kept=folder is not None)
-            code = make(standalone)
+            folder = next(filter(_writable, _folders(source)), None)
+            progress.tell(_KEPT if folder else _NOT_KEPT, once=True)
+            with progress.counting(None, "compiling"):
+                code = make(compiler())
             content = marshal.dumps((key, *code))
             with suppress(OSError):  # a full disk must not stop a run that has its code
                 if folder:
@@ -151,13 +158,6 @@ def load(name: str, kinds: Any, make: Callable[[Any], Code]) -> Linked:
 def compiler() -> Any:
     """The module that needs Numba."""
     return import_module(".standalone", __package__)
-
-
-def say_compiling(kept: bool = True) -> None:
-    """A miss of the cache would otherwise look like a hang."""
-    advice = "No folder can keep the code, so every run will. Set NUMBA_CACHE_DIR to one that can."
-    text = "Compiling, for this and later runs." if kept else f"Compiling. {advice}"
-    logging.getLogger("quorumsync").info(text)
 
 
 def checksums(namespace: dict[str, Any], found: dict[str, int] | None = None) -> dict[str, int]:
@@ -171,7 +171,7 @@ def checksums(namespace: dict[str, Any], found: dict[str, int] | None = None) ->
             parent = resolve_name("." * node.level + (node.module or ""), namespace["__package__"])
             for alias in node.names if parent.partition(".")[0] in packages else ():
                 module = sys.modules.get(f"{parent}.{alias.name}") or sys.modules.get(parent)
-                if module and module.__file__ not in found:
+                if module and module.__file__ not in found and module is not progress:
                     checksums(vars(module), found)
     return found
 

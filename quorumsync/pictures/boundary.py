@@ -9,7 +9,7 @@ from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.grid import Span
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
-from quorumsync.progress import counting
+from quorumsync.progress import tell
 from quorumsync.records.boundary import Boundary
 from quorumsync.records.data import read_data
 from quorumsync.sweeps.curves import spread_indices
@@ -28,14 +28,14 @@ _TINT = 0.5  # the opacity of the regions, which must not compete with the curve
 _LOG_RATIO = 20  # of the largest value to the median, from which the solved-for side is a log
 
 
-def draw_boundary(canvas: Canvas, record: Boundary, view: View, notes: list[str]) -> None:
+def draw_boundary(canvas: Canvas, record: Boundary, view: View) -> None:
     view.refuse_all_but("a boundary", "x", "y", "at", "folds", "data")
     record = _as_it_was_found(record)
     grid, theory = record.config.grid, record.config.model.theory(record.config, record.finite)
     if theory is None:
         raise InputError(f"{record.config.source}: this model has no theory, and so no boundary.")
     idle = {record.solve_for, *theory.idle}
-    picks = pick(record.config, view.at or {}, notes)
+    picks = pick(record.config, view.at or {})
     if record.solve_for in picks:
         raise InputError(f"at: {record.solve_for} was solved for, so it cannot be held.")
     axes = {
@@ -55,7 +55,7 @@ def draw_boundary(canvas: Canvas, record: Boundary, view: View, notes: list[str]
         table = list(zip(record["kind"][rows], places, strict=True))
         draw_table(canvas, table or [("boundary", "none")])
     else:
-        _draw_plane(canvas, record, view, sides, axes, theory, notes)
+        _draw_plane(canvas, record, view, sides, axes, theory)
     canvas.finish({name: fixed[name] for name in grid.parameters if name in fixed.keys() - idle})
 
 
@@ -119,7 +119,6 @@ def _draw_plane(
     sides: tuple[str, str],
     axes: dict[str, Floats],
     theory: Theory,
-    notes: list[str],
 ) -> None:
     config, rows = record.config, _rows_at(record, axes)
     x, y = (_span(record, name, rows) for name in sides)
@@ -127,10 +126,10 @@ def _draw_plane(
     chosen = spread_indices({name: len(values) for name, values in family.items()})
     for name, indices in chosen.items():
         if len(indices) < len(family[name]):
-            notes.append(f"Showing {len(indices)} of the {len(family[name])} values of {name}.")
+            tell(f"Showing {len(indices)} of the {len(family[name])} values of {name}.")
     folds = bool({theory.fold_kind, "locking"} & set(record["kind"]))
     folds = folds if view.folds is None else view.folds
-    measured = None if view.data is None else read_data(config, view.data, notes)
+    measured = None if view.data is None else read_data(config, view.data)
     if measured is not None:
         require(measured, *sides)
     ((ax,),) = canvas.grid(1, 1, 4.8, 3.4)
@@ -141,7 +140,7 @@ def _draw_plane(
         held = dict(zip(family, values, strict=True))
         point, curves = config.grid.point(held), []
         for are_folds, what in enumerate(KINDS[: 1 + folds]) if rows.any() else ():
-            with failures.tolerated(what), counting(None, what):
+            with failures.tolerated(what):
                 curves += plane_curves(theory, point, x, y, bool(are_folds))
         if len(members) > 1:
             own = {name: value for name, value in held.items() if len(family[name]) > 1}
@@ -162,4 +161,4 @@ def _draw_plane(
         canvas.caption(failures.caption)
     for remark in theory.remarks():
         canvas.caption(plain(remark))
-    notes += failures.notes
+    tell(*failures.notes)

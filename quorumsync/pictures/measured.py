@@ -11,13 +11,14 @@ from quorumsync.core.arrays import Bools, Columns
 from quorumsync.core.grid import Grid
 from quorumsync.core.phases import QUIET
 from quorumsync.errors import InputError, warn
+from quorumsync.progress import tell
 from quorumsync.records.data import SCALED, TIMED, DataTable
 from .drawing.axis import Axis
 from .drawing.scene import Scene
 from .view import axis_of
 
 
-def in_model_units(measured: DataTable, config: Config, notes: list[str]) -> DataTable:
+def in_model_units(measured: DataTable, config: Config) -> DataTable:
     """Without a fit's `scale` and `time_scale`, which are measured over model.
 
     A frequency of 0 is no value to draw. A column `no rhythm` marks the rows that were quiet.
@@ -31,9 +32,9 @@ def in_model_units(measured: DataTable, config: Config, notes: list[str]) -> Dat
             columns[name] = np.where(none & (name in TIMED), np.nan, values * factors[word])
             quiet = quiet | none
     if (scale := config.scale) != 1:
-        notes.append(f"Measured amplitudes and levels are divided by fit.scale = {scale:g}.")
+        tell(f"Measured amplitudes and levels are divided by fit.scale = {scale:g}.")
     if (scale := config.time_scale) != 1:
-        notes.append(f"Measured times are divided by fit.time_scale = {scale:g}.")
+        tell(f"Measured times are divided by fit.time_scale = {scale:g}.")
     rows = len(next(iter(columns.values())))
     return replace(measured, columns=columns | {"no rhythm": quiet | np.zeros(rows, bool)})
 
@@ -45,7 +46,7 @@ def require(measured: DataTable, *names: str) -> None:
             raise measured.lacks(name, "which is an axis of this picture unless --at holds it")
 
 
-def assign_to_panels(measured: DataTable, scene: Scene, grid: Grid, notes: list[str]) -> None:
+def assign_to_panels(measured: DataTable, scene: Scene, grid: Grid) -> None:
     """Give each panel the rows whose other parameters lie nearest to its own."""
     axes = [axis for axis in (scene.x, scene.y) if axis is not None]
     require(measured, *(axis.name for axis in axes))
@@ -54,7 +55,7 @@ def assign_to_panels(measured: DataTable, scene: Scene, grid: Grid, notes: list[
         raise measured.lacks(scene.variables[0], "which this picture shows")
     placed = np.all([~np.isnan(columns[axis.name]) for axis in axes], axis=0)
     shown = np.zeros_like(placed)
-    tied = _telling_ties(measured, grid, notes)
+    tied = _telling_ties(measured, grid)
     for panel in scene.panels:
         held = scene.fixed | panel.where
         held |= {name: grid.point(held)[name] for name in tied}
@@ -87,12 +88,12 @@ def assign_to_panels(measured: DataTable, scene: Scene, grid: Grid, notes: list[
         warn(f"{measured.source}: {text}: not drawn.")
 
 
-def _telling_ties(measured: DataTable, grid: Grid, notes: list[str]) -> list[str]:
+def _telling_ties(measured: DataTable, grid: Grid) -> list[str]:
     """The columns of tied parameters that alone say to which panel a row belongs."""
     names = [name for name in grid.tied if name in measured.columns]
     implied = [name for name in names if measured.columns.keys() & set(grid.dims_of(name))]
     for name in implied:
-        notes.append(f"{measured.source}: ignored the column {name}: its formula gives it.")
+        tell(f"{measured.source}: ignored the column {name}: its formula gives it.")
     return [name for name in names if name not in implied]
 
 

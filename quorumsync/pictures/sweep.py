@@ -7,6 +7,7 @@ import numpy as np
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
+from quorumsync.progress import tell
 from quorumsync.records.data import MEASURABLE, DataTable, read_data
 from quorumsync.records.sweep import Sweep
 from quorumsync.sweeps.curves import MAX_PANELS
@@ -15,7 +16,7 @@ from .drawing.canvas import Canvas
 from .drawing.lines import draw_lines
 from .drawing.maps import draw_maps
 from .drawing.scene import Scene
-from .drawing.summary import Rows, draw_table, summary_rows
+from .drawing.summary import draw_table, summary_rows
 from .drawing.words import plain
 from .measured import assign_to_panels, in_model_units
 from .theory import Failures, add_theory, theory_caption
@@ -24,21 +25,21 @@ from .view import View, build_scene
 SLIDER_PLACES = 64  # the panels of a page, over all of its sliders
 
 
-def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool, notes: list[str]) -> Scene:
+def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool) -> Scene:
     """With its theory and measurements. The canvas gets its caption."""
-    scene = build_scene(result, view, SLIDER_PLACES if page else MAX_PANELS, notes)
+    scene = build_scene(result, view, SLIDER_PLACES if page else MAX_PANELS)
     if page and scene.x is None:
         raise InputError("a page needs a parameter that varies. For one point, use trace.")
     measured = None
     if scene.x is None:
         view.refuse_all_but("a single point", "at", "variable", "folds", "show_skipped")
     elif view.data is not None:
-        measured = in_model_units(read_data(result.config, view.data, notes), result.config, notes)
+        measured = in_model_units(read_data(result.config, view.data), result.config)
     asked = view.variables(canvas.words.variables)
     scene.variables = asked or _default_variables(scene, measured)
     scene.show_skipped = view.show_skipped
     if measured is not None:
-        assign_to_panels(measured, scene, result.config.grid, notes)
+        assign_to_panels(measured, scene, result.config.grid)
     if canvas.borrowed is not None:
         _check_one_panel(scene, asked)
     theory = result.config.model.theory(result.config)
@@ -59,23 +60,20 @@ def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool, notes: list[
     remarks = remarks + ([] if theory_only else _remarks(result, scene))
     for remark in remarks:
         canvas.caption(plain(remark))
-    notes += [*remarks, *failures.notes]
+    tell(*remarks, *failures.notes)
     asked_for = folds and theory and theory.fold_kind == "fold" and not failures.reasons
     if asked_for and not any(panel.theory.has_folds for panel in scene.panels):
-        notes.append("Theory has no fold in this range.")
+        tell("Theory has no fold in this range.")
     scene.untitled = tuple(theory.idle) if theory and theory_only else ()
     return scene
 
 
-def draw_scene(canvas: Canvas, scene: Scene) -> Rows:
-    """Draw the whole figure. A sweep of one point also returns its summary."""
-    rows = summary_rows(scene, canvas.words) if scene.x is None else []
+def draw_scene(canvas: Canvas, scene: Scene) -> None:
     if scene.x is None:
-        draw_table(canvas, rows)
+        draw_table(canvas, summary_rows(scene, canvas.words))
     else:
         (draw_lines if scene.y is None else draw_maps)(canvas, scene)
     canvas.finish({k: value for k, value in scene.fixed.items() if k not in scene.untitled})
-    return rows
 
 
 def _default_variables(scene: Scene, measured: DataTable | None) -> tuple[str, ...]:

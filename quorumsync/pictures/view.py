@@ -14,6 +14,7 @@ from quorumsync.core.grid import Grid
 from quorumsync.core.names import folded
 from quorumsync.core.phases import Phase
 from quorumsync.errors import InputError, prefixed
+from quorumsync.progress import tell
 from quorumsync.records.data import DataSource
 from quorumsync.records.sweep import Sweep
 from quorumsync.sweeps.curves import MAX_PANELS, default_axes, spread_indices
@@ -55,13 +56,13 @@ Picks = dict[str, list[int]]
 """For some of a grid's axes, the indices to show."""
 
 
-def build_scene(result: Sweep, view: View, most: int, notes: list[str]) -> Scene:
+def build_scene(result: Sweep, view: View, most: int) -> Scene:
     """With at most so many panels, unless `at` asks for more."""
     config, grid = result.config, result.config.grid
-    picks = pick(config, view.at or {}, notes)
+    picks = pick(config, view.at or {})
     x, y = choose_axes(grid, picks, *(k and config.keys.name(str(k)) for k in (view.x, view.y)))
     others = [name for name in grid.swept if name not in (x, y)]
-    picks |= _thinned(grid, [name for name in others if name not in picks], picks, most, notes)
+    picks |= _thinned(grid, [name for name in others if name not in picks], picks, most)
     held = {name: float(grid.axes[name][picks[name][0]]) for name in others}
     varied = [name for name in others if len(picks[name]) > 1]
     tiles = Tiles(filled(result), result.data["phase"] == Phase.SKIPPED)
@@ -90,7 +91,7 @@ def axis_of(grid: Grid, name: str) -> Axis:
     return Axis(name, values, bool(log), grid.parameters[name])
 
 
-def pick(config: Config, at: Mapping[str, Any], notes: list[str]) -> Picks:
+def pick(config: Config, at: Mapping[str, Any]) -> Picks:
     """The grid values nearest to those of `at`. A note says which they are."""
     picks: Picks = {}
     grid = config.grid
@@ -109,11 +110,11 @@ def pick(config: Config, at: Mapping[str, Any], notes: list[str]) -> Picks:
                 _refuse_tied(grid, name)
                 raise InputError(f"the result has no such axis. {_swept(grid)}")
             else:
-                picks[name] = sorted({_index(grid, name, item, notes) for item in wanted})
+                picks[name] = sorted({_index(grid, name, item) for item in wanted})
     return picks
 
 
-def _index(grid: Grid, name: str, wanted: Any, notes: list[str]) -> int:
+def _index(grid: Grid, name: str, wanted: Any) -> int:
     values = grid.axes[name]
     if name == "direction":
         return list(values).index(choice(wanted, values))
@@ -122,7 +123,7 @@ def _index(grid: Grid, name: str, wanted: Any, notes: list[str]) -> int:
     target = number(wanted)
     index = 0 if len(values) == 1 else int(axis_of(grid, name).nearest(np.array([target]))[0])
     remark = "" if values[index] == target else f", the grid value nearest to {target:g}"
-    notes.append(f"Showing {name} = {values[index]:.12g}{remark}.")
+    tell(f"Showing {name} = {values[index]:.12g}{remark}.")
     return index
 
 
@@ -166,7 +167,7 @@ def _swept(grid: Grid) -> str:
     return f"Its axes are: {', '.join(names)}." if names else "Nothing was swept."
 
 
-def _thinned(grid: Grid, names: list[str], picks: Picks, most: int, notes: list[str]) -> Picks:
+def _thinned(grid: Grid, names: list[str], picks: Picks, most: int) -> Picks:
     """Every value of `names` if the panels are few enough, and otherwise evenly spread ones."""
     asked = int(np.prod([len(picks[name]) for name in picks if name in grid.parameters]))
     if asked > 3 * MAX_PANELS:
@@ -175,7 +176,7 @@ def _thinned(grid: Grid, names: list[str], picks: Picks, most: int, notes: list[
     chosen = spread_indices({name: len(grid.axes[name]) for name in names}, room)
     for name, indices in chosen.items():
         if len(indices) < (total := len(grid.axes[name])):
-            notes.append(
+            tell(
                 f"Showing {len(indices)} of the {total} values of {name}."
                 f" Choose with --at {name}=VALUE."
             )

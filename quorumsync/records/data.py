@@ -16,6 +16,7 @@ from quorumsync.core.names import folded, suggestion
 from quorumsync.core.phases import NAMED_PHASES
 from quorumsync.core.quantities import period
 from quorumsync.errors import InputError, prefixed
+from quorumsync.progress import tell
 from quorumsync.tables.cells import UNIT, is_missing
 from quorumsync.tables.names import listed, words_without_unit
 from quorumsync.tables.selection import Selection, pairs
@@ -51,13 +52,10 @@ class DataSource:
     selection: Selection
 
 
-DATA_OPTIONS = ("data", "data_column", "data_scale", "sheet", "header", "where")
-
-
 def data_source(
     data: Data | None = None, data_column: Any = None, data_scale: Any = None, **selection: Any
 ) -> DataSource | None:
-    """From the flags or keywords of `DATA_OPTIONS`."""
+    """From `--data` and the flags that go with it, or from their keywords."""
     if not isinstance(data_scale, Mapping | None):
         raise InputError('data_scale: give a dictionary, such as {"rho": 0.5}.')
     if data is None:
@@ -102,9 +100,7 @@ def _lacking(source: str, headers: list[str], cause: str, name: str) -> InputErr
     )
 
 
-def read_data(
-    config: Config, given: DataSource, notes: list[str], courses: bool = False
-) -> DataTable:
+def read_data(config: Config, given: DataSource, courses: bool = False) -> DataTable:
     """The columns that have a meaning, under their proper names and in the model's units.
 
     A time course is refused, unless `courses` allows it.
@@ -127,10 +123,10 @@ def read_data(
         cause = "no column is named for a parameter or for amplitude, period, frequency, phase"
         raise _lacking(table.source, table.names, cause, used[0])
     if unused := listed([header for header in table.names if header not in named.values()]):
-        notes.append(f"{table.source}: ignored the columns {unused}.")
+        tell(f"{table.source}: ignored the columns {unused}.")
     numeric = {name: header for name, header in named.items() if name != "phase"}
     columns = {name: table.numbers(header) for name, header in numeric.items()}
-    notes += table.notes_on(*numeric.values())
+    tell(*table.notes_on(*numeric.values()))
     with prefixed(table.source):
         if "phase" in named:
             columns["phase"] = _phase_codes(table.text(named["phase"]), table.place)

@@ -3,9 +3,10 @@
 import errno
 import os
 import re
+import threading
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+WRITING = threading.RLock()  # a command that must end at once waits for this
 TABLES = (".csv", ".txt", ".dat", "")
 
 # How the first line of each table that we write begins. CSV has no place for a signature.
@@ -66,21 +68,32 @@ def check_output(path: PathLike) -> None:
         raise InputError(f"{path} holds a sweep, and would be lost. Choose another output.")
 
 
-def check_name(path: PathLike, suffixes: Sequence[str], overwrite: bool) -> None:
-    """Refuse, before the work, a name of another kind, or a config or table of the user's."""
-    check_output(path)
-    suffix = Path(path).suffix.lower()
-    if suffix not in suffixes:
-        raise InputError(
-            f"{path}: the name must end in one of {', '.join(filter(None, suffixes))}."
-        )
-    filled = os.path.isfile(path) and os.path.getsize(path)
-    at_stake = filled and suffix in (".toml", ".h5", *TABLES)
-    if at_stake and not overwrite and not _is_ours(path):
-        raise InputError(
-            f"{path} is not as quorumsync wrote it, and would be lost. Choose another output, or "
-            "replace it with --overwrite."
-        )
+def checked_outputs(
+    given: PathLike | Iterable[PathLike] | None,
+    suffixes: Sequence[str],
+    overwrite: bool,
+    config: "Config | None",
+    *inputs: object,
+) -> list[PathLike]:
+    """Refuse, before the work, an input, a name of another kind, or a file of the user's."""
+    paths = [given] if isinstance(given, str | os.PathLike) else list(given or ())
+    for path in paths:
+        check_output(path)
+        check_not_an_input(path, config, *inputs)
+        if (suffix := suffix_of(path)) not in suffixes:
+            known = ", ".join(filter(None, suffixes))
+            raise InputError(f"{path}: the name must end in one of {known}.")
+        filled = os.path.isfile(path) and os.path.getsize(path)
+        if filled and suffix in (".toml", ".h5", *TABLES) and not (overwrite or _is_ours(path)):
+            raise InputError(
+                f"{path} is not as quorumsync wrote it, and would be lost. Choose another output, "
+                "or replace it with --overwrite."
+            )
+    return paths
+
+
+def suffix_of(path: PathLike) -> str:
+    return Path(path).suffix.lower()
 
 
 def signed(config: str) -> bytes:
@@ -137,7 +150,8 @@ def check_writable(path: PathLike) -> None:
 def writing(path: PathLike) -> Iterator[None]:
     """Turn the system's errors into messages that name the user's file, not a temporary one."""
     try:
-        yield
+        with WRITING:
+            yield
     except BrokenPipeError:
         raise
     except OSError as error:

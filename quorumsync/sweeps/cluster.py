@@ -16,10 +16,10 @@ import numpy as np
 
 from quorumsync.core.arrays import Columns
 from quorumsync.core.model import Simulator
-from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.errors import InputError, QuorumsyncError, warn
+from quorumsync.progress import tell
 from quorumsync.storage.files import PathLike
 from quorumsync.version import __version__
-from .reporter import Reporter
 from .workers import WorkerLost, Workers
 
 CONNECT_SECONDS = 30.0
@@ -85,8 +85,8 @@ def _run_batch(version: str, work: bytes) -> Columns:
 class DaskCluster(Workers):
     batch_seconds = 1.0  # a task costs the scheduler and the coordinator some milliseconds
 
-    def __init__(self, simulator: Simulator, address: str, reporter: Reporter) -> None:
-        self._simulator, self._address, self._reporter = simulator, address, reporter
+    def __init__(self, simulator: Simulator, address: str) -> None:
+        self._simulator, self._address = simulator, address
         self._threads: int | None = None
         self._counted = -_CENSUS_SECONDS
         self._client = _connect(address)
@@ -102,12 +102,12 @@ class DaskCluster(Workers):
             before, self._threads = self._threads, self._census()
             self._counted = time.monotonic()
             if not self._threads and before != 0:
-                self._reporter.warn(
+                warn(
                     f"waiting for workers: the scheduler at {self._address} has none. "
                     f"Start one with: dask worker {self._address}"
                 )
             elif self._threads and not before:
-                self._reporter.note(f"Worker threads at {self._address}: {self._threads}.")
+                tell(f"Worker threads at {self._address}: {self._threads}.")
         return self._threads
 
     def prepare(self, points: Columns, seconds: float) -> None:

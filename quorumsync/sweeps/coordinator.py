@@ -1,11 +1,11 @@
 """The one loop that keeps threads or a cluster busy, and the only writer of results."""
 
 import queue
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from quorumsync.core.arrays import Bools, Columns, Ints
 from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.errors import QuorumsyncError
+from quorumsync.progress import task
 from quorumsync.records.sweep import Variables
 from quorumsync.storage.journal import Batch
 from .batches import Batches, chains, scattered
+from .pace import Pace
 from .refine import Refinement
-from .reporter import Reporter
 from .workers import WorkerLost, Workers
 
 Keep = Callable[[Sequence[Batch]], None]
@@ -32,8 +33,7 @@ _POINTS_TO_PREPARE = 64
 _MOST_GROWTH = 16
 
 
-@dataclass(frozen=True)
-class _Task:
+class _Job(NamedTuple):
     indices: Ints
     cost: float
     attempt: int = 1
@@ -48,12 +48,9 @@ class Coordinator:
     _simulator: Simulator
     _workers: Workers
     _keep: Keep
-    _reporter: Reporter
 
     def __post_init__(self) -> None:
-        self._count = 0  # of the workers
-        self._started = self._cost_done = 0.0
-        self._running: dict[Future[Columns], _Task] = {}
+        self._running: dict[Future[Columns], _Job] = {}
         self._ended: queue.SimpleQueue[Future[Columns]] = queue.SimpleQueue()
 
     def run(self) -> None:
@@ -74,31 +71,30 @@ class Coordinator:
         batches = Batches(rows, grid, self._simulator)
         self._workers.prepare(grid.points(sample.reshape(-1)), batches.cost)
         total = int(np.count_nonzero(wanted))
-        self._reporter.start(label, total - rows.size, total, batches.cost)
-        self._started, self._cost_done = time.monotonic(), 0.0
+        self._pace = Pace(total - rows.size, total, batches.cost)
         try:
-            self._top_up(batches)
-            while batches or self._running:
-                self._wait()
+            with task(label, self._pace.status):
                 self._top_up(batches)
+                while batches or self._running:
+                    self._wait()
+                    self._top_up(batches)
         except BaseException:
             with suppress(Exception):  # the first failure is the one to report
                 self._collect([future for future in self._running if future.done()])
             raise
-        finally:
-            self._reporter.end()
 
     def _top_up(self, batches: Batches) -> None:
         """Keep a batch waiting behind each running one, so that no worker waits for the disk."""
-        count = self._count = self._workers.count()
-        spent = (time.monotonic() - self._started) * count
-        growth = min(max(self._cost_done / spent, 1), _MOST_GROWTH) if spent else 1
+        count = self._workers.count()
+        growth = min(max(self._pace.speed() / max(count, 1), 1), _MOST_GROWTH)
         while batches and len(self._running) < 2 * count:
-            self._submit(_Task(*batches.take(growth * self._workers.batch_seconds, count)))
+            self._submit(_Job(*batches.take(growth * self._workers.batch_seconds, count)))
+        self._pace.running = sum(job.cost for job in self._running.values())
+        self._pace.workers = min(count, len(self._running))
 
-    def _submit(self, task: _Task) -> None:
-        future = self._workers.submit(self._config.grid.points(task.indices))
-        self._running[future] = task
+    def _submit(self, job: _Job) -> None:
+        future = self._workers.submit(self._config.grid.points(job.indices))
+        self._running[future] = job
         future.add_done_callback(self._ended.put)
 
     def _wait(self) -> None:
@@ -129,18 +125,15 @@ class Coordinator:
         for indices, columns in batches:
             for name, values in self._data.items():
                 values.reshape(-1)[indices] = columns[name]
-        tasks = [self._running.pop(future) for future in finished]
-        done = sum(len(task.indices) for task in tasks), sum(task.cost for task in tasks)
-        self._cost_done += done[1]
-        running = sum(task.cost for task in self._running.values())
-        self._reporter.advance(*done, running, min(self._count, len(self._running)))
+        for job in map(self._running.pop, finished):
+            self._pace.advance(len(job.indices), job.cost)
 
-    def _retry(self, task: _Task, failure: Exception) -> None:
+    def _retry(self, job: _Job, failure: Exception) -> None:
         if not isinstance(failure, WorkerLost):
             raise failure
-        if task.attempt == _ATTEMPTS:
+        if job.attempt == _ATTEMPTS:
             raise QuorumsyncError(
                 "every worker that ran one batch died. They may lack the memory for this N; "
                 "see their logs."
             ) from failure
-        self._submit(_Task(task.indices, task.cost, task.attempt + 1))
+        self._submit(job._replace(attempt=job.attempt + 1))

@@ -10,8 +10,8 @@ import numpy as np
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Ints
 from quorumsync.core.model import Simulator
-from quorumsync.errors import QuorumsyncError, prefixed
-from quorumsync.progress import counting
+from quorumsync.errors import QuorumsyncError, prefixed, warn
+from quorumsync.progress import counting, tell
 from quorumsync.records.sweep import Sweep, Variables, pending
 from quorumsync.storage.claim import Output, find_earlier, tidy
 from quorumsync.storage.files import PathLike
@@ -22,13 +22,12 @@ from .batches import corners
 from .coordinator import Coordinator
 from .curves import default_curves
 from .options import Options
-from .reporter import Reporter
 from .workers import Cores, Workers
 
 
-def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bool]:
+def run(config: Config, options: Options) -> tuple[Sweep, bool]:
     """The result, and whether it was finished already, so that nothing was done."""
-    simulator = checked_simulator(config, reporter)
+    simulator = checked_simulator(config)
     path = options.output
     # A file that is reused may be replaced: that extends it in place.
     reused_files = {os.path.realpath(old) for old in options.reuse if not isinstance(old, Sweep)}
@@ -38,7 +37,7 @@ def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bo
         earlier = find_earlier(path, config, options.overwrite)
         if earlier and earlier.finished:
             tidy(path, config)
-            return _relabelled(path, config, reporter), True
+            return _relabelled(path, config), True
     threads = options.threads_for(config)
     with ExitStack() as stack:
         output = None
@@ -47,73 +46,70 @@ def run(config: Config, options: Options, reporter: Reporter) -> tuple[Sweep, bo
             if output.finished:
                 return load_sweep(path), True
         data = pending(config)
-        versions = _resume(output, data, reporter) if output else set()
-        reused = take_reused(config, options, data, reporter, versions)
+        versions = _resume(output, data) if output else set()
+        reused = take_reused(config, options, data, versions)
         others = tuple(sorted(versions - {__version__}))
         if others:
-            reporter.warn(
+            warn(
                 f"some points are from quorumsync {' and '.join(others)}. Their last digits may "
                 f"differ from those of {__version__}, and variables that it lacked are NaN there."
             )
-        workers = stack.enter_context(closing(_workers(simulator, threads, options, reporter)))
+        workers = stack.enter_context(closing(_workers(simulator, threads, options)))
         if output:
             output.begin(data, reused, others)
             stack.enter_context(_saying_how_to_go_on(output))
         keep = output.append if output else lambda batches: None
-        Coordinator(config, data, simulator, workers, keep, reporter).run()
-        result = Sweep(config, data, _curves(config, reporter), earlier_versions=others)
+        Coordinator(config, data, simulator, workers, keep).run()
+        result = Sweep(config, data, _curves(config), earlier_versions=others)
         if output:
             output.finish(result)
     for caution in simulator.cautions(result):
-        reporter.warn(caution)
+        warn(caution)
     return result, False
 
 
-def _relabelled(path: PathLike, config: Config, reporter: Reporter) -> Sweep:
+def _relabelled(path: PathLike, config: Config) -> Sweep:
     """The finished sweep, which takes on the config's labels: they need no new simulation."""
     result = load_sweep(path)
     if result.config.for_pictures != config.for_pictures:
         result = replace(result, config=config)
         with Output(path, config, overwrite=False) as output:
             output.finish(result)
-        reporter.note(f"Gave {path} the config's new labels.")
+        tell(f"Gave {path} the config's new labels.")
     return result
 
 
-def checked_simulator(config: Config, reporter: Reporter) -> Simulator:
+def checked_simulator(config: Config) -> Simulator:
     """Refuse what cannot be run, and pass on what a user should know first."""
     simulator = config.model.simulator(config)
     with prefixed(config.source):
         cautions = simulator.check(corners(config.grid))
-    for note in config.notes:
-        reporter.note(note)
+    tell(*config.notes)
     for caution in cautions:
-        reporter.warn(caution)
+        warn(caution)
     if (config.replicates or 1) > 1 and config.model.shared_cells:
         what, key = config.model.shared_cells
-        reporter.note(
+        tell(
             f"The replicates share one set of quantile {what}, and differ only in their start "
             f'and noise. For fresh {what} in each, set {key} = "random".'
         )
     return simulator
 
 
-def _curves(config: Config, reporter: Reporter) -> Columns | None:
+def _curves(config: Config) -> Columns | None:
     """Whatever goes wrong in theory, the simulated points are written."""
     try:
         with counting(None, "boundary curves"):
             return default_curves(config)
     except KeyboardInterrupt:  # or a search that is too slow would keep the sweep from ever ending
-        reporter.warn("the result has no boundary curves, because their search was interrupted.")
+        warn("the result has no boundary curves, because their search was interrupted.")
         return None
     except Exception as error:
-        reporter.warn(f"the result has no boundary curves, because theory failed: {error}")
+        warn(f"the result has no boundary curves, because theory failed: {error}")
         return None
 
 
-def take_reused(
-    config: Config, options: Options, data: Variables, reporter: Reporter, versions: set[str]
-) -> Ints:
+def take_reused(config: Config, options: Options, data: Variables, versions: set[str]) -> Ints:
     """Fill pending points of `data` from the sweeps to be reused, and return their flat indices.
 
     The versions that simulated them are added to `versions`.
@@ -126,31 +122,31 @@ def take_reused(
         taken.append(reuse.take_shared(old, config, data))
         versions |= {old.version, *old.earlier_versions} if taken[-1].size else set()
         if reason := reuse.why_nothing_is_shared(old, config):
-            reporter.warn(f"nothing of {name} can be reused: {reason}.")
+            warn(f"nothing of {name} can be reused: {reason}.")
         else:
-            reporter.note(f"Reusing {len(taken[-1]):,} of {config.grid.size:,} points from {name}.")
+            tell(f"Reusing {len(taken[-1]):,} of {config.grid.size:,} points from {name}.")
     return np.concatenate(taken)
 
 
-def _resume(output: Output, data: Variables, reporter: Reporter) -> set[str]:
+def _resume(output: Output, data: Variables) -> set[str]:
     if not output.exclusive:
         advice = "Start no second sweep into it."
-        reporter.warn(f"could not lock {output.path}: the disk has no locks. {advice}")
+        warn(f"could not lock {output.path}: the disk has no locks. {advice}")
     versions = output.resume(data)
     if done := np.count_nonzero(data["phase"]):
         size = data["phase"].size
-        reporter.note(f"Resuming {output.path}: {done:,} of {size:,} points are done.")
+        tell(f"Resuming {output.path}: {done:,} of {size:,} points are done.")
     return versions if done else set()
 
 
-def _workers(simulator: Simulator, threads: int, options: Options, reporter: Reporter) -> Workers:
+def _workers(simulator: Simulator, threads: int, options: Options) -> Workers:
     if options.scheduler is None:
         if options.threads and threads < options.threads:
-            reporter.warn(f"the memory holds only {threads} of the {options.threads} threads.")
+            warn(f"the memory holds only {threads} of the {options.threads} threads.")
         return Cores(simulator, threads)
     from .cluster import DaskCluster, scheduler_address
 
-    return DaskCluster(simulator, scheduler_address(options.scheduler), reporter)
+    return DaskCluster(simulator, scheduler_address(options.scheduler))
 
 
 @contextmanager

@@ -12,14 +12,11 @@ import quorumsync
 ON_ONE_CPU = """
 import os
 os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-import sys
 import quorumsync
 from quorumsync.cli.main import main
-from quorumsync.progress import logged_on
 print(quorumsync.__file__)
 for command in ("sweep config.toml --dry-run", "sweep config.toml --threads 64", "plot results.h5"):
-    with logged_on(sys.stderr):
-        assert not main(command.split(), standalone_mode=False)
+    assert not main(command.split(), standalone_mode=False)
 """
 
 

@@ -2,7 +2,7 @@
 
 import errno
 import importlib
-import logging
+import io
 import subprocess
 import sys
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import pytest
 from quorumsync.compile import stored
 from quorumsync.compile.jit import entry, inner
 from quorumsync.compile.memory import scalar_fields
+from quorumsync.progress import shown_on
 
 CALLEE = """
 from quorumsync.compile.jit import inner
@@ -35,29 +36,28 @@ def answer(x, last):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, caplog):
+def run(tmp_path, monkeypatch):
     """Each run writes files of a package and starts anew. Gives (answer, whether it compiled)."""
     (tmp_path / "toy").mkdir()
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(logging.getLogger("quorumsync"), "handlers", [caplog.handler])
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    caplog.set_level(logging.INFO, "quorumsync")
 
     def run(argument=1.0, by_name=True, **files):
         for name, text in files.items():
             (tmp_path / "toy" / f"{name}.py").write_text(text)
         importlib.invalidate_caches()
-        caplog.clear()
         monkeypatch.setattr(stored, "_bound", {})
-        if by_name:
-            answer = stored.bind("toy.kernel:answer", np.array([argument]))(10)
-            assert ("toy.kernel" in sys.modules) == ("Compiling" in caplog.text)
-        else:
-            answer = importlib.import_module("toy.kernel").answer(np.array([argument]), 10)
+        with shown_on(log := io.StringIO()):
+            if by_name:
+                answer = stored.bind("toy.kernel:answer", np.array([argument]))(10)
+                assert ("toy.kernel" in sys.modules) == ("Compiling" in log.getvalue())
+            else:
+                answer = importlib.import_module("toy.kernel").answer(np.array([argument]), 10)
+        run.notes = log.getvalue()
         for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
             del sys.modules[name]
-        return answer, "Compiling" in caplog.text
+        return answer, "Compiling" in run.notes
 
     assert run(__init__="", kernel=KERNEL, callee=CALLEE, constants="FACTOR = 2") == (12, True)
     return run
@@ -104,13 +104,13 @@ def test_a_package_that_cannot_be_written_to_is_cached_at_home(run, tmp_path, mo
     assert len(list(tmp_path.glob("home/quorumsync/*.kernel"))) == 1
 
 
-def test_with_no_folder_to_write_to_it_advises_on_one(run, tmp_path, monkeypatch, caplog):
+def test_with_no_folder_to_write_to_it_advises_on_one(run, tmp_path, monkeypatch):
     (tmp_path / "toy" / "__pycache__").touch()
     for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
         monkeypatch.setenv(name, str(tmp_path / "toy" / "__pycache__"))
     assert run() == (12, True)
-    assert "NUMBA_CACHE_DIR" in caplog.text
-    assert "later runs" not in caplog.text
+    assert "NUMBA_CACHE_DIR" in run.notes
+    assert "later runs" not in run.notes
 
 
 def test_numba_without_its_compiler_is_refused_in_words(tmp_path, monkeypatch):

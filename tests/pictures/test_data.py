@@ -17,7 +17,7 @@ CONFIG = load_config({"dist": "delta", "rho": [1, 2], "D": 2, "J": 0.5})
 
 
 def read(data, **options):
-    columns = read_data(CONFIG, data_source(data, **options), []).columns
+    columns = read_data(CONFIG, data_source(data, **options)).columns
     return {name: values.tolist() for name, values in columns.items()}
 
 

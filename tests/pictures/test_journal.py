@@ -12,9 +12,9 @@ from pictures import caption, erase, labelled, legend, made_up, panels
 from PIL import Image
 
 from quorumsync import plot, sweep
-from quorumsync.api.plot import make_picture
 from quorumsync.core.phases import Phase
 from quorumsync.pictures.drawing.formats import render
+from quorumsync.progress import shown_on
 
 PLANE = {"rho": "0.1:2:6", "D": "0.5:3:5"}
 
@@ -58,13 +58,14 @@ def test_every_command_that_draws_writes_both_formats(cli, command):
 def test_the_legend_and_its_caption_take_under_a_quarter_of_a_small_figure():
     result = made_up(**PLANE, dist=np.linspace(0.5, 1.5, 20), noise=0.1)
     erase(result, np.s_[:1], Phase.PENDING)
-    picture = make_picture(result, variable="phase", size="8.6x7cm")
-    picture.figure.draw_without_rendering()
-    box = legend(picture.figure)
-    assert box.get_window_extent().height < picture.figure.bbox.height / 4
+    with shown_on(notes := io.StringIO()):
+        figure = plot(result, variable="phase", size="8.6x7cm")
+    figure.draw_without_rendering()
+    box = legend(figure)
+    assert box.get_window_extent().height < figure.bbox.height / 4
     assert min(text.get_size() for text in box.get_texts()) >= 6
-    assert "Unfinished" in caption(picture.figure)
-    assert "bandwidth" in caption(picture.figure) + picture.notes[-1]
+    assert "Unfinished" in caption(figure)
+    assert "bandwidth" in caption(figure) + notes.getvalue().splitlines()[-1]
 
 
 def test_without_a_legend_the_caption_is_printed(cli):

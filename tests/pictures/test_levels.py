@@ -6,7 +6,6 @@ from matplotlib.colors import LogNorm
 from pictures import labelled, made_up, mesh, panels, value_at
 
 from quorumsync import plot, sweep
-from quorumsync.api.plot import make_picture
 from quorumsync.core.phases import Phase
 from quorumsync.models.load import load_config
 from quorumsync.pictures.drawing.scene import Tiles, bistable
@@ -76,5 +75,5 @@ def test_a_tiny_rhythm_fills_its_scale():
 
 
 def test_the_summary_says_no_rhythm_only_of_a_frequency():
-    rows = dict(make_picture(resting(3.0, a=3, b=1)).summary)
+    rows = dict(plot(resting(3.0, a=3, b=1)).rows)
     assert [rows[key] for key in ("level", "period", "synchrony")] == ["3", "no rhythm", "no value"]

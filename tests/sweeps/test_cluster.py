@@ -9,6 +9,7 @@ import threading
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import cloudpickle
 import pytest
@@ -28,7 +29,7 @@ from quorumsync import InputError, QuorumsyncError, sweep
 from quorumsync.models.load import load_config
 from quorumsync.sweeps import cluster
 from quorumsync.sweeps.options import Options
-from quorumsync.sweeps.reporter import Reporter
+from quorumsync.sweeps.pace import Pace
 from quorumsync.sweeps.runner import run
 from quorumsync.sweeps.workers import Cores, WorkerLost
 
@@ -80,7 +81,7 @@ def small_batches(monkeypatch):
     monkeypatch.setattr(cluster, "_CENSUS_SECONDS", 0.05)
 
 
-class Script(Reporter):
+class Script:
     """Acts when the sweep waits for workers, and once when so many points are done."""
 
     def __init__(self, on_waiting=None, at_points=None, then=None):
@@ -92,7 +93,7 @@ class Script(Reporter):
         self.warnings.append(text)
         self.on_waiting()
 
-    def advance(self, points, *costs):
+    def advance(self, points, cost):
         self.points += points
         if self.then and self.points >= self.at_points:
             action, self.then = self.then, None
@@ -101,7 +102,8 @@ class Script(Reporter):
 
 def run_on(scheduler, script, keys, output=None):
     options = Options(output, scheduler=scheduler.address)
-    return run(load_config(None, keys), options, script)[0]
+    with patch.object(cluster, "warn", script.warn), patch.object(Pace, "advance", script.advance):
+        return run(load_config(None, keys), options)[0]
 
 
 def test_workers_give_the_arrays_of_local_threads(scheduler, cli):

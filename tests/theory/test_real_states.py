@@ -1,14 +1,15 @@
 """States that are there are found, those that are not are not, and a lost search says so."""
 
+import io
 import math
 
 import numpy as np
 import pytest
 
 import quorumsync
-from quorumsync.api.boundary import find_boundary
 from quorumsync.models.load import load_config
 from quorumsync.numerics import continuation
+from quorumsync.progress import shown_on
 from quorumsync.theory.onsets import search
 from tests.typed import found, typed
 
@@ -125,7 +126,9 @@ def test_a_map_of_rates_with_a_pole_has_its_curve():
 def test_a_search_that_lost_its_way_does_not_say_that_nothing_changes(monkeypatch):
     monkeypatch.setattr(continuation, "_MOST_POINTS", 2)
     config = typed("x' = a - x", a=1, N=1)
-    assert "lost its way" in " ".join(find_boundary(config, {}, "a", False).notes)
+    with shown_on(notes := io.StringIO()):
+        quorumsync.boundary(config, solve_for="a")
+    assert "lost its way" in notes.getvalue()
     assert "lost its way" in quorumsync.explain(config).in_words().replace("\n", " ")
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any
 
@@ -40,6 +40,7 @@ class StyledFigure(Figure):
     """Keeps the rcParams that it was made with, since ticks and fonts are settled on saving."""
 
     settings: Any = None
+    rows: Sequence[tuple[str, str]] = ()  # of a figure that is a table, which the command prints
 
     def draw(self, renderer: RendererBase) -> None:
         with mpl.rc_context(self.settings):

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import matplotlib as mpl
@@ -76,22 +77,16 @@ class Look:
             return {str(key): mpl.rcParams[key] for key in mpl.rcParams if key != "backend"}
 
 
-def checked_look(**given: Any) -> Look:
-    """A `Look` from flags or arguments."""
-    checks: dict[str, Any] = {
-        "title": str,
-        "size": _size,
-        "font_size": lambda value: _within("font size", value, 2, 72, "points"),
-        "cmap": _colormap,
-        "clim": _limits,
-        "dpi": lambda value: _within("dpi", value, 20, 2400, "dots per inch"),
-        "style": os.fspath,
-        "legend": bool,
-    }
-    return Look(**{name: checks[name](v) for name, v in given.items() if v is not None})
+def checked_look(*given: Any) -> Look:
+    """A `Look` from flags or arguments, in the order of its fields."""
+    points = partial(_within, "font size", 2, 72, "points")
+    dpi = partial(_within, "dpi", 20, 2400, "dots per inch")
+    checks: Any = str, _size, points, _colormap, _limits, dpi, os.fspath, bool
+    found: Any = (x if x is None else check(x) for check, x in zip(checks, given, strict=False))
+    return Look(*found)
 
 
-def _within(name: str, value: float, low: float, high: float, unit: str) -> float:
+def _within(name: str, low: float, high: float, unit: str, value: float) -> float:
     try:
         if low <= float(value) <= high:
             return float(value)

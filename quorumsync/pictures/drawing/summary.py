@@ -47,6 +47,7 @@ def _simulated(tiles: Tiles, called: words.Words) -> Rows:
 
 def draw_table(canvas: Canvas, rows: Rows) -> None:
     ((ax,),) = canvas.grid(1, 1, 5.0, 0.2 * len(rows) + 0.2)
+    canvas.figure.rows = rows  # type: ignore[attr-defined]
     ax.set(xlim=(0, 1), ylim=(len(rows), -1))
     ax.set_axis_off()
     for line, (name, value) in enumerate(rows):

@@ -23,7 +23,7 @@ from quorumsync.pictures.drawing.lines import draw_line
 from quorumsync.pictures.drawing.maps import Colouring, draw_map, layers
 from quorumsync.pictures.drawing.scene import Panel, Scene, Tiles
 from quorumsync.pictures.drawing.words import Words
-from quorumsync.progress import counting
+from quorumsync.progress import counting, tell
 from . import panels
 from .courses import spread_tiles, trace_all
 from .panels import Json, unicode, written
@@ -32,9 +32,7 @@ MOST_BYTES = 9_900_000  # what a mail takes. Variables that were not asked for m
 _CAVEATS = ("interpolated", "unsettled", "failed", "bistable", "pending")  # the bits of a tile
 
 
-def page_of(
-    printed: Canvas, scene: Scene, config: Config, source: str, traces: int, notes: list[str]
-) -> bytes:
+def page_of(printed: Canvas, scene: Scene, config: Config, source: str, traces: int) -> bytes:
     """`printed` has drawn a panel of the scene. `source` names the result's file in commands."""
     from plotly.offline import get_plotlyjs
 
@@ -48,7 +46,7 @@ def page_of(
         for index, name in enumerate(names):
             chunk = _packed(drafter.variable(name))
             if name not in wanted and sum(map(len, chunks)) + len(chunk) > MOST_BYTES:
-                notes.append(
+                tell(
                     f"To stay under 10 MB, the page leaves out {', '.join(names[index:])}. "
                     "Ask for any with --variable."
                 )

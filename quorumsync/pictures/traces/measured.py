@@ -7,14 +7,15 @@ from quorumsync.errors import InputError
 from quorumsync.pictures.drawing import palette, words
 from quorumsync.pictures.drawing.canvas import Canvas, Section
 from quorumsync.pictures.measured import in_model_units
+from quorumsync.progress import tell
 from quorumsync.records.data import DataSource, read_data
 from quorumsync.records.trace import Trace
 from .panels import Signal, draw_courses, mark_events
 
 
-def draw_over_trace(canvas: Canvas, trace: Trace, data: DataSource, notes: list[str]) -> None:
+def draw_over_trace(canvas: Canvas, trace: Trace, data: DataSource) -> None:
     """Only the rows that were measured at the trace's parameters, to within 5%."""
-    measured = read_data(trace.config, data, notes, courses=True)
+    measured = read_data(trace.config, data, courses=True)
     point, courses = trace.config.grid.point(), trace.at(trace.time, measured.given)
     courses.pop("time", None)
     if not (measured.course and courses):
@@ -23,14 +24,15 @@ def draw_over_trace(canvas: Canvas, trace: Trace, data: DataSource, notes: list[
             f"{measured.source}: a trace needs the column time, and another of its own. Name "
             f'them, as in --data-column "COLUMN={lacking}".'
         )
-    columns = in_model_units(measured, trace.config, notes).columns
+    columns = in_model_units(measured, trace.config).columns
     rows = columns["time"] <= trace.time[-1] * (1 + 1e-9)
     for name in point.keys() & columns.keys():
         rows &= np.isclose(columns[name], point[name], rtol=0.05, atol=0)
     left = f"{np.sum(~rows)} of {len(rows)} rows are of another run, or later than the trace"
     if not rows.any():
         raise InputError(f"{measured.source}: nothing to draw: {left}.")
-    notes += [f"{measured.source}: {left}: not drawn."] * int(not rows.all())
+    if not rows.all():
+        tell(f"{measured.source}: {left}: not drawn.")
     columns, dots = selected(columns, rows), {"color": palette.GREEN, "marker": "o", "ms": 2.5}
     axes = canvas.grid(len(courses), 1, 6.4, 1.8, sharex=True)[:, 0]
     for ax, (name, values) in zip(axes, courses.items(), strict=False):
