@@ -27,7 +27,7 @@ _PI = 3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16
 
 @dataclass(frozen=True)
 class Lanes:
-    """A vector in a function that is being written. Arithmetic on it adds the instructions."""
+    """A vector, or one number, in a function that is being written. Arithmetic adds to that."""
 
     builder: Any
     value: Any
@@ -36,7 +36,8 @@ class Lanes:
         if isinstance(other, Lanes):
             return other
         kind = self.value.type
-        return Lanes(self.builder, kind([kind.element(other)] * kind.count))
+        each = [kind.element(other)] * kind.count if isinstance(kind, ir.VectorType) else other
+        return Lanes(self.builder, kind(each))
 
     def apply(self, instruction: str, other: "Lanes | float", **options: Any) -> "Lanes":
         write = getattr(self.builder, instruction)
@@ -64,8 +65,9 @@ class Lanes:
 
     def choose(self, yes: "Lanes | float", no: "Lanes | float") -> "Lanes":
         """`yes` where this condition holds, else `no`."""
-        single = getattr(self.value.type, "count", 1) > LANES  # one condition may serve all lanes
-        real = Lanes(self.builder, (SINGLES if single else DOUBLES)(None)).like
+        count = getattr(self.value.type, "count", 1)  # one condition may serve all lanes
+        usual = Lanes(self.builder, {1: DOUBLES.element, LANES: DOUBLES}.get(count, SINGLES)(None))
+        real = next(x for x in (yes, no, usual) if isinstance(x, Lanes)).like
         return Lanes(self.builder, self.builder.select(self.value, real(yes).value, real(no).value))
 
     def larger(self, other: "Lanes | float") -> "Lanes":
@@ -78,8 +80,9 @@ class Lanes:
     def builtin(self, name: str) -> "Lanes":
         """One of the functions that processors have: fabs, sqrt, floor."""
         kind = self.value.type
-        name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
-        return Lanes(self.builder, call(self.builder, name, self.value))
+        vector = isinstance(kind, ir.VectorType)
+        suffix = f"v{kind.count}{kind.element.intrinsic_name}" if vector else kind.intrinsic_name
+        return Lanes(self.builder, call(self.builder, f"llvm.{name}.{suffix}", self.value))
 
     def each(self, name: str | None) -> "Lanes":
         """The C library's function of a double, lane by lane."""

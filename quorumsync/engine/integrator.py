@@ -55,7 +55,8 @@ class Integrator:
         stop: threading.Event | None = None,
     ) -> None:
         self.medium = medium = Lattice(N, space) if space else Medium(N)
-        self.program = program = compiled(in_sites(system, not space.uniform) if space else system)
+        system = in_sites(system, not space.uniform) if space else system
+        self.program = program = compiled(system, N)
         self.N, self.count, self.stop = N, N * len(medium.weights), stop
         lengths = [len(medium.cell_of)] * len(program.cell)
         lengths += [len(medium.site_of)] * len(system.medium)

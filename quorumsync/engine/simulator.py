@@ -241,9 +241,10 @@ class Engine(Simulator):
         from .runs import Runs
 
         site = self.space and self.space.one_site
-        runs = Runs(strains.with_weights(self.system), self.settings, 1, 0, space=site)
         for point in self._table(points)[[0, -1]]:
-            runs.integrator(runs.form(point).dense, 1, runs.powers(point[None]))[0].compile()
+            few = min(int(point[-1]), 2)  # they need the same code as many
+            runs = Runs(strains.with_weights(self.system), self.settings, few, 0, space=site)
+            runs.first(point[None]).integrator.compile()
 
     def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Integrator, Columns]]:
         """Those of `colonies.Frames`."""

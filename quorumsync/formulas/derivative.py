@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from .functions import FUNCTIONS, JUMPS, choice
 from .tree import CONDITIONS, ONE, SPECIAL, ZERO, Expr, name, node, ordered
 
-_FLAT = (*JUMPS, *CONDITIONS, *SPECIAL)
+FLAT = (*JUMPS, *CONDITIONS, *SPECIAL)
+Gradient = dict[int, Expr]  # derivatives by the number of an unknown, less those that are `ZERO`
 
 
 def derivative(roots: Iterable[Expr], by: str | Expr) -> tuple[Expr, ...]:
@@ -20,11 +21,22 @@ def derivative(roots: Iterable[Expr], by: str | Expr) -> tuple[Expr, ...]:
 def differential(roots: Iterable[Expr], changes: Mapping[Expr, Expr]) -> tuple[Expr, ...]:
     """The change of each root, to first order in these changes of names and `SPECIAL` forms."""
     roots, slope = list(roots), dict(changes)
-    for part in ordered(roots, lambda part: part in changes or part.op in _FLAT):
+    for part in ordered(roots, lambda part: part in changes or part.op in FLAT):
         if part not in changes:
-            slopes = [] if part.op in _FLAT else [slope[arg] for arg in part.args]
+            slopes = [] if part.op in FLAT else [slope[arg] for arg in part.args]
             slope[part] = ZERO if all(s is ZERO for s in slopes) else _chain(part, *slopes)
     return tuple(slope[root] for root in roots)
+
+
+def gradient(part: Expr, known: Mapping[Expr, Gradient]) -> Gradient:
+    """All derivatives of one operation at once, from those of its arguments."""
+    if part.op in FLAT or not part.args:
+        return {}
+    rows = [known[arg] for arg in part.args]
+    found = dict(rows[0]) if part.op in ("+", "-") else {}  # a long sum changes few at a time
+    for j in rows[1] if found else sorted(set().union(*rows)):
+        found[j] = _chain(part, *(row.get(j, ZERO) for row in rows))
+    return {j: slope for j, slope in found.items() if slope is not ZERO}
 
 
 def _chain(f: Expr, da: Expr, db: Expr = ZERO, dc: Expr = ZERO) -> Expr:

@@ -5,20 +5,23 @@ one that they share takes a single row, and fills its lanes.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 
 from quorumsync.compile import elementary
-from quorumsync.compile.elementary import DOUBLES, Lanes, spread
+from quorumsync.compile.elementary import DOUBLES, Lanes, call, spread
 from quorumsync.formulas import Expr, name, ordered
 from quorumsync.formulas.functions import FUNCTIONS
 
 TIME = name("t")
 WEIGHT = name("#weight")  # of a cell in a mean. No user's name starts with #.
 LARGEST_UNROLLED = 64  # of the exponents that become products
+# LLVM's optimiser takes more than proportional time, and gains little on code that outgrows the
+# registers. So a function of more operations than LARGE goes without. A series counts as many.
+LARGE, SERIES = 1000, 60
 
 _WORD = ir.IntType(64)
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_WORD.as_pointer(), ir.DoubleType(), _WORD, _WORD])
@@ -54,6 +57,17 @@ def is_product(exponent: Expr) -> bool:
     """Whether a power with this exponent takes only products and a root."""
     p = exponent.value
     return exponent.op == "number" and abs(p) <= LARGEST_UNROLLED and p % 0.5 == 0
+
+
+def is_series(part: Expr) -> bool:
+    """Whether it is a function that processors lack."""
+    if part.op == "^":
+        return not is_product(part.args[1])
+    return part.op in FUNCTIONS and part.op not in ("sqrt", "abs", "floor", "step")
+
+
+def is_large(roots: Iterable[Expr]) -> bool:
+    return sum(SERIES if is_series(part) else 1 for part in ordered(roots) if part.args) > LARGE
 
 
 def operate(part: Expr, operands: list[Lanes], shared_exponent: bool = False) -> Lanes:
@@ -105,6 +119,7 @@ class Emitter:
 
     cells: Any = DOUBLES  # the vector type of what differs between them
     at_once = False  # what the cells store waits for the last mean, so nothing is summed twice
+    inline = True  # else each kind of series is written once, and is called
 
     def __init__(
         self, module: Any, label: str, frame: tuple[str, ...], places: Mapping[Expr, Place]
@@ -196,10 +211,21 @@ class Emitter:
             elif part.op == "number":
                 known[part] = self.zero.like(part.value)
             else:
-                operands = [known[arg] for arg in part.args]
-                even = part.op == "^" and self._same_in_lanes(part.args[-1])
-                known[part] = operate(part, operands, even)
+                known[part] = self._operate(part, [known[arg] for arg in part.args])
         return known[root]
+
+    def _operate(self, part: Expr, operands: list[Lanes]) -> Lanes:
+        if not is_series(part):
+            return operate(part, operands)
+        if self.inline:
+            return operate(part, operands, part.op == "^" and self._same_in_lanes(part.args[-1]))
+        module, label = self.builder.module, f"series {part.op}"
+        if label not in module.globals:
+            kind = ir.FunctionType(DOUBLES, [DOUBLES] * len(operands))
+            function = ir.Function(module, kind, label)
+            builder = ir.IRBuilder(function.append_basic_block())
+            builder.ret(operate(part, [Lanes(builder, x) for x in function.args]).value)
+        return Lanes(self.builder, call(self.builder, label, *(x.value for x in operands)))
 
     def _store(self, place: Place, row: Any, lanes: Lanes) -> None:
         self.builder.store(lanes.value, self._address(place, row), align=8)
@@ -245,12 +271,15 @@ class SiteFunction(Emitter):
         return builder.gep(builder.inttoptr(self.fields[place.array], DOUBLES.as_pointer()), [at])
 
 
-def machine_code(module: Any) -> Any:
+def machine_code(module: Any, optimised: bool = True) -> Any:
     """An engine that holds the module's functions, compiled for this processor, while it lives."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), opt=2, jit=True
+        binding.get_host_cpu_name(),
+        binding.get_host_cpu_features().flatten(),
+        opt=2 * optimised,
+        jit=True,
     )
     parsed = binding.parse_assembly(str(module), binding.create_context())
     parsed.triple = machine.triple

@@ -4,17 +4,23 @@ The means count as unknowns of their own, so each cell's block touches only a sm
 and medium. Gaussian elimination works through all the blocks at once, along the lanes, and leaves
 their Schur complement as more means. The cost grows as N, and zeros cost nothing.
 
+Within a cell, a *hub* is an unknown too: a part that reads many variables and stands in many rates,
+like the load of a shared enzyme. It would otherwise fill the matrix.
+
 There is no pivoting, since lanes would disagree. That also keeps the result free of the variables'
 units. A small pivot spoils a step, whose error estimate then rejects it.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 
-from quorumsync.formulas import ONE, ZERO, Expr, derivative, node
+from quorumsync.formulas import ONE, ZERO, Expr, node, ordered
+from quorumsync.formulas.derivative import FLAT, Gradient, gradient
 
-MOST_PRODUCTS = 10_000  # in the elimination; more would take too long to compile
+MOST_PRODUCTS = 150_000  # in the elimination; more would take too long to compile
+HUB = 24  # entries of the matrix that a part must spare, to be one
 
-Matrix = dict[int, dict[int, Expr]]
+Matrix = dict[int, Gradient]
 
 
 class TooDense(Exception):
@@ -25,30 +31,53 @@ def _averaged(x: Expr) -> Expr:
     return x if x is ZERO else node("mean", x)
 
 
-class Elimination:
-    """The unknowns are each cell's `cells` variables, the medium's, and then the means.
+def _slopes(sides: list[Expr], unknowns: list[Expr], cells: int) -> list[Gradient]:
+    """Those of each side, and then of each hub. Hubs are numbered after the `unknowns`."""
+    found, hubs = {x: {j: ONE} for j, x in enumerate(unknowns)}, list[Gradient]()
+    parts = ordered(sides, lambda part: part.op in FLAT)
+    users = Counter([*sides, *(arg for part in parts for arg in part.args)])
+    for part in (part for part in parts if part not in found):
+        row = found[part] = gradient(part, found)
+        own = (j < cells or j >= len(unknowns) for j in row)
+        if row and (len(row) - 1) * (users[part] - 1) > HUB and any(own):
+            found[part] = {len(unknowns) + len(hubs): ONE}
+            hubs.append(row)
+    return [found[side] for side in sides] + hubs
 
-    The `signals` go last, and `diagonal` holds theirs once all else has been eliminated.
+
+class Elimination:
+    """The unknowns are each cell's `cells` variables, the medium's, the means, and the hubs.
+
+    The `signals` go last, and `diagonal` holds theirs once all else has been eliminated. The
+    entries of ∂f/∂y pass through `tuned` first.
     """
 
     def __init__(
-        self, unknowns: list[Expr], rates: list[Expr], cells: int, shift: Expr, signals: list[int]
+        self,
+        state: list[Expr],
+        rates: list[Expr],
+        cells: int,
+        shift: Expr,
+        signals: list[int],
+        tuned: Callable[[list[Expr]], Iterable[Expr]],
     ) -> None:
-        self.cells, self.means = cells, range(len(rates), len(unknowns))
-        sides = rates + [unknowns[k].args[0] for k in self.means]
-        self.matrix: Matrix = {i: {} for i in range(len(sides))}
-        for j, unknown in enumerate(unknowns):
-            for i, slope in enumerate(derivative(sides, unknown)):
-                if slope is not ZERO:  # infinite at the edge of a root, and better left out
-                    self.matrix[i][j] = -(slope if slope.op == "number" else node("finite", slope))
-        for i in range(len(rates)):
+        means = [part for part in ordered(rates) if part.op == "mean"]
+        rows = _slopes(rates + [mean.args[0] for mean in means], state + means, cells)
+        self.means = range(len(state), len(state + means))
+        hubs = range(self.means.stop, len(rows))
+        # A slope is infinite at the edge of a root, and better left out.
+        slopes = (x for row in rows for x in row.values())
+        entries = iter(tuned([-(x if x.op == "number" else node("finite", x)) for x in slopes]))
+        self.matrix: Matrix = {i: {j: next(entries) for j in row} for i, row in enumerate(rows)}
+        for i in range(len(state)):
             self.matrix[i][i] = shift + self.matrix[i].get(i, ZERO)
+        for i in hubs:
+            self.matrix[i][i] = ONE
 
-        self.order: list[int] = []
-        self.lower: Matrix = {}
-        self.upper: Matrix = {}  # with the diagonal inverted
-        self.products = 0
-        self._eliminate(list(range(cells)))
+        self.lower: Matrix = {}  # by column, in the order of the pivots
+        self.upper: Matrix = {}  # by row, with the diagonal inverted
+        self.products, self.own = 0, cells + len(hubs)
+        self._eliminate([*range(cells), *hubs])
         for k in self.means:
             row = self.matrix[k] = {j: _averaged(x) for j, x in self.matrix[k].items()}
             row[k] = ONE + row.get(k, ZERO)
@@ -58,34 +87,35 @@ class Elimination:
         self._eliminate(list(self.matrix))
 
     def _eliminate(self, left: list[int]) -> None:
-        def fill(k: int) -> int:
-            return len(self.matrix[k]) * sum(k in row for row in self.matrix.values())
-
+        """Each time by the pivot that fills in least (Markowitz)."""
+        heights = Counter(j for row in self.matrix.values() for j in row)
         while left:
-            left.remove(k := min(left, key=fill))
+            left.remove(k := min(left, key=lambda k: (len(self.matrix[k]) - 1) * (heights[k] - 1)))
             pivot = self.matrix.pop(k)
+            heights.subtract(pivot.keys())
             inverse = ONE / pivot.pop(k)
-            self.order.append(k)
             self.upper[k] = pivot | {k: inverse}
             self.lower[k] = {i: row.pop(k) * inverse for i, row in self.matrix.items() if k in row}
             self.products += len(pivot) * len(self.lower[k])
             if self.products > MOST_PRODUCTS:
                 raise TooDense
             for i, factor in self.lower[k].items():
+                row = self.matrix[i]
+                heights.update(pivot.keys() - row.keys())
                 for j, x in pivot.items():
-                    self.matrix[i][j] = self.matrix[i].get(j, ZERO) - factor * x
+                    row[j] = row.get(j, ZERO) - factor * x
 
     def solution(self, sides: list[Expr], kept: Callable[[Expr], Expr]) -> list[Expr]:
         """x for b = `sides`. `kept` gives the name under which an entry of the factors is kept."""
-        b = sides + [ZERO] * len(self.means)
-        for count, k in enumerate(self.order, 1):
-            for i, factor in self.lower[k].items():
+        b = sides + [ZERO] * (len(self.lower) - len(sides))
+        for count, (k, column) in enumerate(self.lower.items(), 1):
+            for i, factor in column.items():
                 b[i] -= kept(factor) * b[k]
-            if count == self.cells:
-                b[len(sides) :] = map(_averaged, b[len(sides) :])
-        for k in reversed(self.order):
-            for j, x in self.upper[k].items():
+            for i in self.means if count == self.own else ():
+                b[i] = _averaged(b[i])
+        for k, row in reversed(self.upper.items()):
+            for j, x in row.items():
                 if j != k:
                     b[k] -= kept(x) * b[j]
-            b[k] *= kept(self.upper[k][k])
+            b[k] *= kept(row[k])
         return b[: len(sides)]

@@ -16,15 +16,27 @@ from quorumsync.formulas.tree import CONDITIONS
 from quorumsync.system import limits
 from quorumsync.system import structure as analysis
 from quorumsync.system.system import System
-from .emit import TIME, WEIGHT, Emitter, Outputs, Place, SiteFunction, differing, machine_code
+from .emit import (
+    TIME,
+    WEIGHT,
+    Emitter,
+    Outputs,
+    Place,
+    SiteFunction,
+    differing,
+    is_large,
+    machine_code,
+)
 from .events import rule
 from .frame import FRAME
 from .linear import Elimination, TooDense
+from .lone import LoneFunction
 from .noise import STEP, VARIANCE, forces
 from .single_precision import SingleStep, suits
 from .switches import Switches, guards
 
 OBSERVED = "#observed"
+LONE = 200  # parts of the rates, from which a single cell gets code of its own
 _LOCK = threading.Lock()
 
 
@@ -41,10 +53,12 @@ class Program:
     | damping | a row of `analysis.damping`                                              |
     | levels  | a block for each of `levels`: those of the `switches`, and then guards   |
     | details | a block for each switch's `terms`, and for each detail of the `rules`    |
+
+    One that is `lone` serves only a single cell.
     """
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, lone: bool = False) -> None:
+        self.system, self.lone = system, lone
         observable = system.cell if system.fields else system.variables
         self.formula = system.observe not in map(name, observable)
         self.cell = system.cell + (OBSERVED,) * self.formula
@@ -93,9 +107,9 @@ class Program:
         for label, blocks in ("levels", self.levels), ("details", details):
             if self.levels or self.rules:
                 functions[label] = [(Place("target", i, 0, True), x) for i, x in enumerate(blocks)]
-        functions |= self._implicit(rates, shift)
 
         functions = {label: self._tuned(outputs) for label, outputs in functions.items()}
+        functions |= self._implicit(rates, shift)
         self.rates = [formula for _, formula in functions["rates"]]
         self._single: SingleStep | None = None
         self._engines: list[object] = []
@@ -134,11 +148,17 @@ class Program:
         return self._careful
 
     def _compiled(self, functions: dict[str, Outputs]) -> dict[str, int]:
-        module = ir.Module()
-        for label, outputs in functions.items():
-            self._write(module, label, outputs)
-        self._engines.append(engine := machine_code(module))
-        return {label: engine.get_function_address(label) for label in functions}
+        addresses: dict[str, int] = {}
+        large = {k: self.lone or is_large(x for _, x in some) for k, some in functions.items()}
+        for quickly in set(large.values()):
+            module, labels = ir.Module(), [label for label in large if large[label] == quickly]
+            for label in labels:
+                emitter = self._emitter(module, label)
+                emitter.inline = not quickly
+                emitter.write(functions[label])
+            self._engines.append(engine := machine_code(module, optimised=not quickly))
+            addresses |= {label: engine.get_function_address(label) for label in labels}
+        return addresses
 
     @cached_property
     def suits_single(self) -> bool:
@@ -152,12 +172,12 @@ class Program:
             self._single = self._single or SingleStep(self)
         return self._single.addresses
 
-    def _write(self, module: ir.Module, label: str, outputs: Outputs) -> None:
+    def _emitter(self, module: ir.Module, label: str) -> Emitter:
         if self.system.fields and label not in ("prepare", "clock", "damping"):
-            SiteFunction(module, label, FRAME, self.places).write(outputs)
-        else:  # those are of a whole colony, in which each cell has a copy of the fields
-            fields = {x: self.places[x]._replace(own=True) for x in map(name, self.system.fields)}
-            Emitter(module, label, FRAME, self.places | fields).write(outputs)
+            return SiteFunction(module, label, FRAME, self.places)
+        # Those are of a whole colony, in which each cell has a copy of the fields.
+        fields = {x: self.places[x]._replace(own=True) for x in map(name, self.system.fields)}
+        return (LoneFunction if self.lone else Emitter)(module, label, FRAME, self.places | fields)
 
     def _state(self, array: str, index: int) -> Place:
         cells = len(self.cell)
@@ -188,9 +208,8 @@ class Program:
 
     def _implicit(self, rates: list[Expr], shift: Expr) -> dict[str, Outputs]:
         state = [name(x) for x in self.variables]
-        means = [part for part in ordered(rates) if part.op == "mean"]
         try:
-            factors = Elimination(state + means, rates, len(self.cell), shift, [*self.signals])
+            factors = Elimination(state, rates, len(self.cell), shift, [*self.signals], self._ahead)
         except TooDense:
             return {}
         rows = [*factors.lower.values(), *factors.upper.values()]
@@ -206,24 +225,29 @@ class Program:
         solution = self._into("target", factors.solution(state, keep))
         factor, spread = [(self.places[kept[x]], x) for x in kept], {}
         for k, laplacian in self.signals.items():
+            (diffusivity,) = self._ahead(derivative([rates[k]], laplacian))
             factor += [
                 (self.places[name(f"#diagonal {k}")], factors.diagonal[k]),
-                (self.places[name(f"#diffusivity {k}")], derivative([rates[k]], laplacian)[0]),
+                (self.places[name(f"#diffusivity {k}")], diffusivity),
             ]
             place, side = solution[k]
             spread[side] = name(f"#spread {k}")
             self.places[spread[side]] = place
-        others = (x for k, x in enumerate(solution) if k not in self.signals)
-        places, rest = zip(*others, strict=True)
-        functions = {
-            "factor": factor,
-            "solve": [*zip(places, substitute(rest, spread), strict=True)],
-        }
-        return functions | ({"reduce": [solution[k] for k in self.signals]} if spread else {})
+        if not spread:
+            return {"factor": factor, "solve": solution}
+        places, rest = zip(
+            *(x for k, x in enumerate(solution) if k not in self.signals), strict=True
+        )
+        solve = [*zip(places, substitute(rest, spread), strict=True)]
+        return {"factor": factor, "solve": solve, "reduce": [solution[k] for k in self.signals]}
 
     def _tuned(self, outputs: Outputs) -> Outputs:
+        roots = self._ahead(root for _, root in outputs)
+        return [(place, root) for (place, _), root in zip(outputs, roots, strict=True)]
+
+    def _ahead(self, formulas: Iterable[Expr]) -> list[Expr]:
         """Guard roots and logarithms, and leave to `prepare` all that stays fixed in a run."""
-        roots = analysis.guarded([root for _, root in outputs], self.slack)
+        roots = analysis.guarded(formulas, self.slack)
         fixed = {*self.system.parameters, "N", *(c.name for c in self.system.constants)}
         varying = {x.value for x in (*self.places, TIME) if x.op == "name"} - fixed
         moving = analysis.depending(roots, varying)
@@ -247,16 +271,18 @@ class Program:
                 new[x] = node(op, *(new[a] if moving.get(a) else ahead(a) for a in args))
             elif moving[x]:
                 new[x] = x
-        return [
-            (place, new[root] if moving[root] else ahead(root))
-            for (place, _), root in zip(outputs, roots, strict=True)
-        ]
+        return [new[root] if moving[root] else ahead(root) for root in roots]
+
+
+@lru_cache(maxsize=64)
+def _is_for_one(system: System) -> bool:
+    return not system.fields and len(ordered(system.rates)) > LONE
 
 
 _cached = lru_cache(maxsize=64)(Program)
 
 
-def compiled(system: System) -> Program:
-    """The model's program, which all threads share."""
+def compiled(system: System, cells: int = 2) -> Program:
+    """The model's program for so many cells, which all threads share."""
     with _LOCK:
-        return _cached(system)
+        return _cached(system, cells == 1 and _is_for_one(system))
