@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 def cli(tmp_path, monkeypatch):
     """Run a command in this process, in an empty folder. A traceback fails the test."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("quorumsync.progress._SILENCE", 1e4)  # a slow machine prints the same
 
     def invoke(*args):
         return CliRunner().invoke(main, [str(arg) for arg in args], catch_exceptions=False)
