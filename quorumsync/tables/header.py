@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 from quorumsync.errors import InputError
 from .cells import UNIT, Number, is_missing, read_number
 from .names import are_a_series, is_quantity, words, words_without_unit
-from .rows import SAMPLE, SPACES, Layout, Row, usual_width
+from .rows import SAMPLE, SPACES, Layout, Row, sampled, usual_width
 from .selection import Selection
 
 _HEADING = re.compile(
@@ -24,7 +24,7 @@ def split_off_header(rows: list[Row], separator: str, line: int | None) -> Layou
     if line is not None:
         return under_header(rows, separator, line)
     rows = _without_comments(rows)
-    numeric = [set(islice(_numeric_columns(row), SAMPLE)) for row in rows[:SAMPLE]]
+    numeric = [set(islice(_numeric_columns(row), SAMPLE)) for row in sampled(rows[:SAMPLE])]
     counts = Counter(column for columns in numeric for column in columns)
     if not counts:
         raise InputError("there are no numbers in it. Give a table with one column a quantity.")

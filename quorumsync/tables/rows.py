@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from .cells import plain, read_number
 
 MAX_TABLE_BYTES = 50 * 10**6
 MAX_TABLE_LINES = 2 * 10**6
-SAMPLE = 300  # rows from which the layout is judged
+SAMPLE = 300  # rows, and cells of each, from which the layout is judged
+_SAMPLED_CELLS = 10_000  # in all
 
 ONE_COLUMN, SPACES = "\0", " "  # no text holds the first
 CELLS = ""  # a workbook needs no separator
@@ -55,11 +56,20 @@ def read_rows(lines: list[str], separator: str) -> Iterator[Row]:
         for raw in reader:
             if reader.line_num > line and _swallows_rows(raw, reader.line_num == len(lines)):
                 raise InputError(f'line {line}: a quotation mark (") is never closed. Remove it.')
-            if cells := trimmed([plain(cell) for cell in raw]):
+            if cells := trimmed(list(map(plain, raw))):
                 yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"line {line}: a cell is far too long. Look for a stray quote.") from None
+
+
+def sampled(rows: Iterable[Row]) -> Iterator[Row]:
+    """The first ones, which are fewer if they are wide."""
+    cells = 0
+    for row in rows:
+        yield row
+        if (cells := cells + min(len(row.cells), SAMPLE)) > _SAMPLED_CELLS:
+            return
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -15,6 +15,7 @@ from .rows import (
     Layout,
     Row,
     read_rows,
+    sampled,
     usual_width,
 )
 from .selection import Selection
@@ -84,7 +85,7 @@ def _separator(lines: list[str], header: int | None) -> str:
         if separator == ONE_COLUMN or any(separator in line for line in sample):
             starts = [_start_of(line, separator) for line in sample]
             try:
-                rows = list(read_rows(starts, separator))
+                rows = list(sampled(read_rows(starts, separator)))
                 readings[separator] = split_off_header(rows, separator, header)
             except InputError:
                 continue
@@ -100,7 +101,7 @@ def _separator(lines: list[str], header: int | None) -> str:
 
 def _start_of(line: str, separator: str) -> str:
     """Enough cells of a long line to judge it by."""
-    if len(line) < 30 * SAMPLE:
+    if len(line) < 10 * SAMPLE:
         return line
     return separator.join(line.replace('"', "").split(separator, SAMPLE)[:SAMPLE])
 

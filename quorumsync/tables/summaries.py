@@ -1,14 +1,14 @@
 """Rows of totals and means, which are no measurements."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterator
 
 import numpy as np
 
 from quorumsync.errors import InputError
 from .cells import Number, is_missing, read_number
 from .names import are_a_series, listed
-from .rows import Layout
+from .rows import Layout, Row
 
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|mean|average|avg|median|s\.?d\.?|std|stdev(?:\.[sp])?"
@@ -17,54 +17,54 @@ _SUMMARY = re.compile(
     r"\s*(?:\([^()]*\)\s*)?[:=]?"
 )
 _LONGEST_BLOCK = 16  # rows; Excel's descriptive statistics have 14
+Summaries = Iterator[tuple[int, str]]  # each one's line and label
 
 
 def drop_summaries(layout: Layout) -> None:
     """Leave out those that are labelled as such."""
-    _drop_closing_block(layout)
-    _drop_closing_summaries(layout)
-    for column in range(3):  # those of each group stand among the cells' numbers or names
-        labels = {row.cell(column) for row in layout.rows}
+    for find in (_closing_block, _closing_summaries, _among_the_cells):
+        if found := dict(sorted(find(layout.rows))):
+            layout.rows = [row for row in layout.rows if row.line not in found]
+            labels, lines = list(dict.fromkeys(found.values())), listed(list(map(str, found)))
+            layout.notes.append(f"left out the summaries {listed(labels)} ({layout.place(lines)}).")
+
+
+def _label(row: Row) -> tuple[int, str]:
+    """Its first cell that holds anything, with that one's column."""
+    return next(((i, cell) for i, cell in enumerate(row.cells) if cell), (0, ""))
+
+
+def _closing_block(rows: list[Row]) -> Summaries:
+    """Under numbered cells, a summary that we know is followed by others, such as CV or range."""
+    for first in range(max(2, len(rows) - _LONGEST_BLOCK), len(rows) - 1):
+        column, label = _label(rows[first])
+        if _SUMMARY.fullmatch(label):
+            above = {re.sub(r"\d+", "0", row.cell(column)) for row in rows[:first]}
+            block = {row.line: row.cell(column) for row in rows[first:]}
+            if all("0" in form or not form for form in above) and all(
+                name and not name[-1].isdigit() and re.sub(r"\d+", "0", name) not in above
+                for name in block.values()
+            ):
+                yield from block.items()
+            return
+
+
+def _closing_summaries(rows: list[Row]) -> Summaries:
+    for last in range(len(rows) - 1, 0, -1):
+        column, label = _label(rows[last])
+        named = _SUMMARY.fullmatch(label) and len(rows[last].cells) > 1
+        if not named or any(row.cell(column) == label for row in rows[:last]):
+            return
+        yield rows[last].line, label
+
+
+def _among_the_cells(rows: list[Row]) -> Summaries:
+    """Those of each group stand among the cells' numbers or names."""
+    for column in range(3):
+        labels = {row.cell(column) for row in rows}
         found = {x for x in labels if len(x) > 1 and x[0].isalpha() and _SUMMARY.fullmatch(x)}
         if found and are_a_series(others := labels - found - {""}) and len(others) > 1:
-            lines = [str(row.line) for row in layout.rows if row.cell(column) in found]
-            layout.rows = [row for row in layout.rows if row.cell(column) not in found]
-            place = layout.place(listed(lines))
-            layout.notes.append(f"left out the summaries {listed(sorted(found))} ({place}).")
-
-
-def _drop_closing_block(layout: Layout) -> None:
-    """Under numbered cells, a summary that we know is followed by others, such as CV or range."""
-    rows = layout.rows
-    for first in range(max(2, len(rows) - _LONGEST_BLOCK), len(rows) - 1):
-        column, label = next(((i, c) for i, c in enumerate(rows[first].cells) if c), (0, ""))
-        if not _SUMMARY.fullmatch(label):
-            continue
-        above = {re.sub(r"\d+", "0", row.cell(column)) for row in rows[:first]}
-        block = [row.cell(column) for row in rows[first:]]
-        if (
-            all("0" in form or not form for form in above)
-            and all(name and not name[-1].isdigit() for name in block)
-            and above.isdisjoint(re.sub(r"\d+", "0", name) for name in block)
-            and not all(map(_SUMMARY.fullmatch, block))
-        ):
-            lines = listed([str(row.line) for row in rows[first:]])
-            layout.notes.append(f"left out the summaries {listed(block)} ({layout.place(lines)}).")
-            del rows[first:]
-        return
-
-
-def _drop_closing_summaries(layout: Layout) -> None:
-    while len(layout.rows) > 1:
-        last = layout.rows[-1]
-        label = next((cell for cell in last.cells if _SUMMARY.fullmatch(cell)), None)
-        if label is None or len(last.cells) < 2:
-            return
-        column = last.cells.index(label)
-        if any(row.cell(column) == label for row in layout.rows[:-1]) or any(last.cells[:column]):
-            return
-        layout.rows.pop()
-        layout.notes.append(f'left out the row "{label}" ({layout.place(last.line)}).')
+            yield from ((row.line, row.cell(column)) for row in rows if row.cell(column) in found)
 
 
 def refuse_appendices(layout: Layout, column: list[Number | None], kept: Container[int]) -> None:

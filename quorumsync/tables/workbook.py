@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
+from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -27,20 +28,12 @@ _TOO_MANY_CELLS = (
     f"a sheet is past the limit of {MAX_SHEET_CELLS:,} cells, empty ones included. Delete stray "
     "entries far from the table, or copy it to a new workbook."
 )
-# Of errors, formulas and hidden rows. Calamine gives the first two as empty cells.
-_SIGNS = re.compile(rb'[<:]f[ >]| t="e"| hidden="[1t]')
+_SIGNS = re.compile(rb'[<:]f[ >]| hidden="[1t]')  # of formulas and hidden rows
 
 
 class Sheet(NamedTuple):
     name: str | None  # None if the workbook has no other
     rows: list[Row]
-    hidden_lines: list[int]
-
-
-class Unseen(NamedTuple):
-    """What calamine does not tell of an .xlsx sheet."""
-
-    cells: dict[tuple[int, int], str]  # by line from 1 and column from 0
     hidden_lines: list[int]
 
 
@@ -68,9 +61,15 @@ def read_sheet(data: bytes, wanted: str | None) -> Sheet:
             name = _find_sheet(wanted, names + hidden)
         else:
             name = _only_sheet(book, names, hidden)
-        unseen = find_unseen(archive, name)
-        rows = _rows(book, name, unseen)
-    return Sheet(name if len(tabs) > 1 else None, rows, unseen.hidden_lines)
+        cells, hidden_lines = dict(enumerate(_cells(book, name), 1)), []
+        for line, is_hidden, uncalculated in _unseen(archive, name) if archive else ():
+            hidden_lines += [line] * is_hidden
+            for column in uncalculated:
+                row = cells.setdefault(line, [])
+                row += [""] * (column + 1 - len(row))
+                row[column] = UNCALCULATED
+    rows = [Row(line, trimmed(row)) for line, row in sorted(cells.items()) if any(row)]
+    return Sheet(name if len(tabs) > 1 else None, rows, hidden_lines)
 
 
 @contextmanager
@@ -108,7 +107,7 @@ def _find_sheet(wanted: str, names: list[str]) -> str:
 def _only_sheet(book: Any, visible: list[str], hidden: list[str]) -> str:
     if len(visible + hidden) == 1:
         return (visible + hidden)[0]
-    names = [name for name in visible if _holds_numbers(book, name)]
+    names = [name for name in visible if any(map(read_number, chain(*_cells(book, name))))]
     if len(names) == 1:
         return names[0]
     cause = "several sheets hold numbers" if names else "no visible sheet holds numbers"
@@ -118,25 +117,13 @@ def _only_sheet(book: Any, visible: list[str], hidden: list[str]) -> str:
     )
 
 
-def _holds_numbers(book: Any, name: str) -> bool:
-    return any(read_number(as_text(value)) for row in _values(book, name) for value in row)
-
-
-def _values(book: Any, name: str) -> list[list[Any]]:
+def _cells(book: Any, name: str) -> Iterator[list[str]]:
     """From A1, so that lines and columns have the numbers that the user sees."""
     sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MAX_SHEET_CELLS:
         raise InputError(_TOO_MANY_CELLS)
-    return sheet.to_python(skip_empty_area=False)
-
-
-def _rows(book: Any, name: str, unseen: Unseen) -> list[Row]:
-    cells = {line: list(map(as_text, row)) for line, row in enumerate(_values(book, name), 1)}
-    for (line, column), text in unseen.cells.items():
-        row = cells.setdefault(line, [])
-        row += [""] * (column + 1 - len(row))
-        row[column] = text
-    return [Row(line, trimmed(row)) for line, row in sorted(cells.items()) if any(row)]
+    rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+    return (list(map(as_text, row)) for row in rows)
 
 
 def as_text(value: Any) -> str:
@@ -150,53 +137,38 @@ def as_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return str(value)
+    return value.value if type(value).__name__ == "CellError" else str(value)
 
 
-def find_unseen(archive: zipfile.ZipFile | None, sheet: str) -> Unseen:
-    unseen = Unseen({}, [])
-    if archive is None or "xl/workbook.xml" not in archive.namelist():
-        return unseen
+def _unseen(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, bool, list[int]]]:
+    """What calamine does not tell of the rows of an .xlsx sheet: each one's line, whether it is
+    hidden, and the columns whose formulas have no value."""
+    if "xl/workbook.xml" not in archive.namelist():
+        return
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    part = _part_of(archive, book, sheet)
-    if part is None or not _SIGNS.search(archive.read(part)):
-        return unseen
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    tab = next(tab for tab in book.iterfind("{*}sheets/{*}sheet") if tab.get("name") == sheet)
+    key = next(value for name, value in tab.items() if name.endswith("}id"))
+    target = next(link.get("Target", "") for link in links if link.get("Id") == key)
+    part = "xl/" + target.removeprefix("/").removeprefix("xl/")
+    if part not in archive.namelist() or not _SIGNS.search(text := archive.read(part)):
+        return
     # A program that cannot calculate saves nothing or 0, and asks the spreadsheet to do it.
     asks = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
-    placeholders = ("", "0") if asks else ("",)
-    with archive.open(part) as file:
-        line = 0
-        for _, row in ElementTree.iterparse(file):
-            if row.tag.endswith("}row"):
-                line = int(row.get("r", line + 1))
-                _search_row(row, line, placeholders, unseen)
-                row.clear()
-    return unseen
+    line, placeholders = 0, ("", "0") if asks else ("",)
+    for _, row in ElementTree.iterparse(io.BytesIO(text)):
+        if row.tag.endswith("}row"):
+            line = int(row.get("r", line + 1))
+            yield line, row.get("hidden") in ("1", "true"), list(_uncalculated(row, placeholders))
+            row.clear()
 
 
-def _part_of(archive: zipfile.ZipFile, book: ElementTree.Element, sheet: str) -> str | None:
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): link.get("Target", "") for link in links}
-    for tab in book.iterfind("{*}sheets/{*}sheet"):
-        for key, value in tab.items():
-            if key.endswith("}id") and tab.get("name") == sheet:
-                part = "xl/" + targets[value].removeprefix("/").removeprefix("xl/")
-                return part if part in archive.namelist() else None
-    return None
-
-
-def _search_row(
-    row: ElementTree.Element, line: int, placeholders: tuple[str, ...], unseen: Unseen
-) -> None:
-    if row.get("hidden") in ("1", "true"):
-        unseen.hidden_lines.append(line)
+def _uncalculated(row: ElementTree.Element, placeholders: tuple[str, ...]) -> Iterator[int]:
     column = -1
     for cell in row:
         letters = cell.get("r", "").rstrip("0123456789")[:3]
         places = (26**power * (ord(letter) - 64) for power, letter in enumerate(letters[::-1]))
         column = sum(places) - 1 if letters else column + 1
-        value = cell.findtext("{*}v", "")
-        if cell.get("t") == "e":
-            unseen.cells[line, column] = value
-        elif cell.get("t", "n") == "n" and value in placeholders and cell.find("{*}f") is not None:
-            unseen.cells[line, column] = UNCALCULATED
+        formula = cell.get("t", "n") == "n" and cell.find("{*}f") is not None
+        if formula and cell.findtext("{*}v", "") in placeholders:
+            yield column
