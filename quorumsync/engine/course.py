@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.settings import Settings
 from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.system.system import System
+from .integrator import Integrator
 from .runs import Runs
 from .sampling import states_at
 from .simulator import ENDLESS
@@ -27,7 +28,7 @@ class TimeCourse(NamedTuple):
     observed: Floats
     levels: list[Floats]  # of each variable
     cells: Floats  # what is observed in some cells, over (time, cell), strain by strain
-    strains: Floats  # the mean of what is observed in each, over (strain, time)
+    derived: Columns  # the mean of what each strain observes, and the medium's definitions
     events: Floats
 
 
@@ -58,14 +59,29 @@ def _at_round_times(duration: float, count: int) -> int:
     return count
 
 
-def sampled(runs: Runs, point: Floats, times: Floats) -> list[Floats]:
-    """What is observed, and then the level of each variable. NaN from where the run fails."""
-    integrator = runs.first(point).integrator
+def _derived(integrator: Integrator, times: Floats, states: Floats) -> Columns:
+    system = integrator.program.system
+    formulas = dict(list(system.observed.items())[1:]) | system.defined
+    found = in_cells(integrator, times, states, formulas.values()) if formulas else []
+    return {word: x.mean(axis=(1, 2)) for word, x in zip(formulas, found, strict=True)}
+
+
+def sampled(runs: Runs, point: Floats, times: Floats) -> Columns:
+    """The columns of a trace, but for `order`. They are NaN from where the run fails."""
+    integrator, system, parts, done = runs.first(point).integrator, runs.system, [], 0
     if not integrator.run.control.fixed:
         integrator.run.control.tightest = FINEST
-    found = np.concatenate([integrator.levels(y) for y in states_at(integrator, times)])
-    series = np.pad(found, ((0, len(times) - len(found)), (0, 0)), constant_values=np.nan).T
-    return [series[integrator.program.observed], *runs.by_name(integrator, list(series))]
+    values = dict(zip(system.parameters, point[0], strict=False))
+    for states in states_at(integrator, times):
+        rows = list(integrator.levels(states).T)
+        levels = dict(zip(system.variables, runs.by_name(integrator, rows), strict=True))
+        levels = system.pool(levels, values)
+        part = {f"mean_{x}" if x in system.pooled else x: level for x, level in levels.items()}
+        part["observed"] = rows[integrator.program.observed]
+        parts.append(part | _derived(integrator, times[done:], states))
+        done += len(states)
+    lacking = np.full(len(times) - done, np.nan)
+    return {word: np.concatenate([*(part[word] for part in parts), lacking]) for word in parts[0]}
 
 
 def record(
@@ -109,7 +125,7 @@ def record(
         own = (
             [x[..., 0] for x in in_cells(integrator, time[done:], states)] if system.strains else []
         )
-        means.append(np.reshape([x.mean(axis=1) for x in own], (len(own), len(states))))
+        means.append(_derived(integrator, time[done:], states))
         seen = own or [integrator.field(states, integrator.program.observed)[..., 0]]
         cells.append(np.hstack([x[:, chosen % x.shape[1]] for x in seen]))
         done += len(states)
@@ -129,6 +145,6 @@ def record(
         series[integrator.program.observed],
         runs.by_name(integrator, list(series)),
         np.concatenate(cells),
-        np.concatenate(means, axis=1),
+        {word: np.concatenate([part[word] for part in means]) for word in means[0]},
         integrator.logged_events(time[series.shape[1] - 1]),
     )

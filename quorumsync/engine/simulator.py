@@ -274,16 +274,10 @@ class Engine(Simulator):
         """Without a whole trace, where only means are wanted."""
         from .course import sampled
 
-        words = "observed", *(f"mean_{x}" for x in self.system.cell), *self.system.medium
-        if self.space or self.system.strains or set(names) - set(words):
+        if self.space or any(name.rstrip("_") == "order" for name in names):
             return super().follower(config, names)
         runs = cache(lambda N: self._runs(N, 0, None))
-
-        def follow(point: Columns, times: Floats) -> Columns:
-            found = sampled(runs(int(point["N"][0])), self._table(point), times)
-            return dict(zip(words, found, strict=True))
-
-        return follow
+        return lambda at, times: sampled(runs(int(at["N"][0])), self._table(at, traced=True), times)
 
     def trace(self, config: Config, point: Columns, duration: float | None) -> Trace:
         from quorumsync.measuring.order import order_in_time
@@ -308,8 +302,7 @@ class Engine(Simulator):
         )
         shares = np.ravel(strains.fractions(self.system, point) or 1.0)
         order = order_in_time(found.cells.T, shares.repeat(found.cells.shape[1] // len(shares)))
-        extra = dict(zip(list(self.system.observed)[1:], found.strains, strict=True))
-        extra["order" + "_" * ("order" in self.system.medium)] = order
+        taken = "order" in (*self.system.medium, *found.derived)
         return VesselTrace(
             config,
             time=found.time,
@@ -318,5 +311,5 @@ class Engine(Simulator):
             medium={x: series[x] for x in self.system.medium},
             cells=found.cells,
             events=found.events,
-            extra=extra,
+            extra=found.derived | {"order" + "_" * taken: order},
         )

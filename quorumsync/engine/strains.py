@@ -7,6 +7,7 @@ code, so the same run can then observe each strain alone, and measure it as it m
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from operator import mul
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats
-from quorumsync.formulas import ONE, evaluator, name, node
+from quorumsync.formulas import ONE, Expr, evaluator, name, node
 from quorumsync.system.system import Noise, System, weighted
 
 if TYPE_CHECKING:
@@ -58,8 +59,10 @@ def fractions(system: System, points: Columns) -> list[Floats]:
     return [np.broadcast_to(fraction, len(points["N"])) for fraction in found]
 
 
-def in_cells(integrator: Integrator, times: Floats, states: Floats) -> list[Floats]:
-    """What each strain observes, over (time, cell of a site, site), from `times[0]` on."""
+def in_cells(
+    integrator: Integrator, times: Floats, states: Floats, formulas: Iterable[Expr] | None = None
+) -> list[Floats]:
+    """Over (time, cell of a site, site), from `times[0]` on. By default, what strains observe."""
     program, medium, edges = integrator.program, integrator.medium, integrator.edges
 
     def by_site(rows: Floats, own: bool) -> Floats:
@@ -80,7 +83,8 @@ def in_cells(integrator: Integrator, times: Floats, states: Floats) -> list[Floa
     def mean(x: Floats) -> Floats:
         return np.broadcast_to(x, shape).mean(axis=1, keepdims=True)
 
-    found = evaluator((strain.observe for strain in system.strains), mean=mean)(values)
+    formulas = (strain.observe for strain in system.strains) if formulas is None else formulas
+    found = evaluator(formulas, mean=mean)(values)
     return [np.broadcast_to(x, shape) for x in found]
 
 

@@ -115,7 +115,7 @@ class VesselTrace(Trace):
     cells: Floats  # what is observed in up to `SHOWN_CELLS` evenly spaced cells, over (time, cell)
 
     # Kuramoto's, of those cells. Older files lack it, and it is then empty.
-    order = property(lambda self: self.extra.get("order", self.extra.get("order_", _empty())))
+    order = property(lambda self: self.extra.get("order_", self.extra.get("order", _empty())))
 
     @classmethod
     def layout(cls, model: Any) -> dict[str, Stored]:

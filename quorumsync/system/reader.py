@@ -120,6 +120,7 @@ def read_system(
     sources = (Noise(common, derivative(full, noise)) for noise, common in noises.items())
     parameters = tuple(word for word in used if word not in own)
     shared = medium + parameters
+    results = [*naming.derived(pooled, medium), *(part.result("observed") for part in parts)]
     return System(
         cell=cell,
         medium=medium,
@@ -134,6 +135,19 @@ def read_system(
         fields=fields,
         events=tuple(event.event(rewrite, rewriter.holds, cell, shared) for event in written),
         strains=parts if strains else (),
+        definitions=_definitions(in_medium, rewriter, results),
+    )
+
+
+def _definitions(
+    lines: list[Statement], rewriter: Rewriter, results: list[str]
+) -> tuple[tuple[str, Expr], ...]:
+    """Those that have a value at each moment. One that is named like a result gains a `_`."""
+    trees = {line.name: rewriter.rewrite(name(line.name)) for line in lines if not line.is_rate}
+    return tuple(
+        (word + "_" * bool(word in results or naming.objection(word)), tree)
+        for word, tree in trees.items()
+        if not rewriter.holds(tree) & (Holds.NOISE | Holds.DELAY | Holds.LAPLACIAN)
     )
 
 

@@ -145,6 +145,7 @@ class System:
     fields: tuple[str, ...] = ()  # with space: the positions and `density`, one value to a site
     events: tuple[Event, ...] = ()
     strains: tuple[Strain, ...] = ()
+    definitions: tuple[tuple[str, Expr], ...] = ()  # the medium's, by their names in a trace
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -195,6 +196,12 @@ class System:
         """What is observed of the culture and of each strain, by its name in a trace."""
         return {"observed": self.observe} | {s.result("observed"): s.observe for s in self.strains}
 
+    @property
+    def defined(self) -> dict[str, Expr]:
+        """The `definitions` that the state tells. It holds no parameter that an event has set."""
+        retuned = self.changed.intersection(self.parameters)
+        return {word: x for word, x in self.definitions if retuned.isdisjoint(names(x))}
+
     @cached_property
     def strain_of_each(self) -> list[int]:
         """For each variable of a cell, the place of its strain among `strains`; else 0."""
@@ -236,6 +243,7 @@ class System:
             noises=tuple(Noise(n.shared, tuple(change(n.coefficients))) for n in self.noises),
             events=tuple(event.mapped(change) for event in self.events),
             strains=tuple(replace(s, observe=one(s.observe)) for s in self.strains),
+            definitions=tuple((word, one(x)) for word, x in self.definitions),
         )
 
     def taking(self, words: Iterable[str]) -> "System":
