@@ -1,14 +1,14 @@
 """Elementary functions of a vector, written as LLVM instructions. Needs no Numba.
 
 LLVM's own call the C library lane by lane, which takes eight times as long. These are Taylor
-series on a reduced argument, good to a few units in the last place.
+series on a reduced argument, good to a few units in the last place of either precision.
 """
 
 import math
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 
@@ -19,10 +19,31 @@ SINGLES = ir.VectorType(ir.FloatType(), 2 * LANES)
 WORDS = ir.VectorType(ir.IntType(64), LANES)
 _INDEX = ir.IntType(32)
 
-_ROUNDER = 1.5 * 2.0**52  # a sum with it holds the nearest whole number in its lowest bits
 # Constants in parts with trailing zeros, whose products with a whole number are exact.
-_LOG_2 = 0.693147180369123816490, 1.90821492927058770002e-10
+_LOG_2 = 0.693359375, -2.1219444005469058e-4
+
+
+class Precision(NamedTuple):
+    word: Any  # the integer of its size
+    codes: str  # of the number and of that integer, for `struct`
+    digits: int  # binary, after the point
+    bias: int  # of the exponent
+    pi: tuple[float, float, float]
+    terms: int  # of the series of a logarithm and of a sine; the exponential has two more
+
+    @property
+    def rounder(self) -> float:
+        """A sum with it holds the nearest whole number in its lowest bits."""
+        return 1.5 * 2.0**self.digits
+
+    def bits(self, x: float) -> int:
+        return int(struct.unpack(self.codes[1], struct.pack(self.codes[0], x))[0])
+
+
 _PI = 3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16
+_ROUGH_PI = 3.140625, 9.67502593994140625e-4, 1.5099579909783764e-7
+_DOUBLE = Precision(WORDS.element, "dq", 52, 1023, _PI, 10)
+_SINGLE = Precision(_INDEX, "fi", 23, 127, _ROUGH_PI, 6)
 
 
 @dataclass(frozen=True)
@@ -31,6 +52,28 @@ class Lanes:
 
     builder: Any
     value: Any
+
+    @property
+    def element(self) -> Any:
+        return getattr(self.value.type, "element", self.value.type)
+
+    @property
+    def precision(self) -> Precision:
+        return _SINGLE if self.element == SINGLES.element else _DOUBLE
+
+    def shaped(self, element: Any) -> Any:
+        """The type of as many of these."""
+        count = getattr(self.value.type, "count", 0)
+        return ir.VectorType(element, count) if count else element
+
+    def to(self, element: Any, how: str = "") -> "Lanes":
+        """As other numbers, by default of another precision. Conditions stay as they are."""
+        if self.element in (element, ir.IntType(1)):
+            return self
+        convert = getattr(
+            self.builder, how or ("fpext" if self.precision is _SINGLE else "fptrunc")
+        )
+        return Lanes(self.builder, convert(self.value, self.shaped(element)))
 
     def like(self, other: "Lanes | float") -> "Lanes":
         if isinstance(other, Lanes):
@@ -87,6 +130,8 @@ class Lanes:
     def each(self, name: str | None) -> "Lanes":
         """The C library's function of a double, lane by lane."""
         builder, vector = self.builder, self.value
+        if vector.type == self.element:
+            return Lanes(builder, call(builder, str(name), vector))
         for lane in map(_INDEX, range(LANES)):
             value = call(builder, str(name), builder.extract_element(vector, lane))
             vector = builder.insert_element(vector, value, lane)
@@ -100,26 +145,19 @@ class Lanes:
         return Lanes(self.builder, self.builder.shuffle_vector(self.value, self.value, indices))
 
     def narrowed(self) -> "Lanes":
-        """Its lanes twice over, in single precision unless they are conditions."""
-        x = self.value
-        if x.type == DOUBLES:
-            x = self.builder.fptrunc(x, ir.VectorType(SINGLES.element, LANES))
-        return Lanes(self.builder, x).shuffled(2 * [*range(LANES)])
-
-    def widened(self) -> list["Lanes"]:
-        """The two halves of a vector of single precision."""
-        halves = (self.shuffled(range(first, first + LANES)).value for first in (0, LANES))
-        return [Lanes(self.builder, self.builder.fpext(x, DOUBLES)) for x in halves]
+        """Its lanes twice over, in single precision."""
+        return self.to(SINGLES.element).shuffled(2 * [*range(LANES)])
 
     def across(self, operation: Any) -> "Lanes":
         """All lanes folded by `operation`, in every lane."""
-        x = self
-        for bit in reversed(range(LANES.bit_length() - 1)):
-            x = operation(x, x.shuffled([lane ^ (1 << bit) for lane in range(LANES)]))
+        x, count = self, self.value.type.count
+        for bit in reversed(range(count.bit_length() - 1)):
+            x = operation(x, x.shuffled([lane ^ (1 << bit) for lane in range(count)]))
         return x
 
     def first(self) -> Any:
-        return self.builder.extract_element(self.value, _INDEX(0))
+        plain = self.value.type == self.element
+        return self.value if plain else self.builder.extract_element(self.value, _INDEX(0))
 
 
 def call(builder: Any, name: str, *arguments: Any) -> Any:
@@ -129,14 +167,14 @@ def call(builder: Any, name: str, *arguments: Any) -> Any:
     return builder.call(function, arguments)
 
 
-def spread(builder: Any, scalar: Any) -> Lanes:
-    """A double or a 64-bit word, in every lane."""
-    empty = ir.VectorType(scalar.type, LANES)(ir.Undefined)
-    return Lanes(builder, builder.insert_element(empty, scalar, _INDEX(0))).shuffled([0] * LANES)
+def spread(builder: Any, scalar: Any, count: int = LANES) -> Lanes:
+    """One number in every lane."""
+    empty = ir.VectorType(scalar.type, count)(ir.Undefined)
+    return Lanes(builder, builder.insert_element(empty, scalar, _INDEX(0))).shuffled([0] * count)
 
 
-def _bits(x: float) -> int:
-    return int(struct.unpack("q", struct.pack("d", x))[0])
+def _bits(x: Lanes) -> Lanes:
+    return x.seen_as(x.shaped(x.precision.word))
 
 
 def _series(x: Lanes, coefficients: Sequence[float]) -> Lanes:
@@ -149,22 +187,24 @@ def _series(x: Lanes, coefficients: Sequence[float]) -> Lanes:
 
 
 def _nearest(x: Lanes) -> Lanes:
-    return x + _ROUNDER - _ROUNDER
+    return x + x.precision.rounder - x.precision.rounder
 
 
 def _two_to(k: Lanes) -> Lanes:
-    return (k + (_ROUNDER + 1023)).seen_as(WORDS).apply("shl", 52).seen_as(DOUBLES)
+    of = k.precision
+    return _bits(k + (of.rounder + of.bias)).apply("shl", of.digits).seen_as(k.value.type)
 
 
 def _exponent_and_rest(x: Lanes) -> tuple[Lanes, Lanes]:
     """k and q, where exp(x) = 2^k (1 + q)."""
     k = _nearest(x * (1 / math.log(2)))
     r = x - k * _LOG_2[0] - k * _LOG_2[1]
-    return k, r * _series(r, [1 / math.factorial(n) for n in range(1, 13)])
+    return k, r * _series(r, [1 / math.factorial(n) for n in range(1, x.precision.terms + 3)])
 
 
 def exp(x: Lanes) -> Lanes:
-    k, q = _exponent_and_rest(x.larger(-746.0).smaller(710.0))
+    farthest = 0.9 * x.precision.bias  # its exponential is well beyond all numbers
+    k, q = _exponent_and_rest(x.larger(-farthest).smaller(farthest))
     half = _nearest(k * 0.5)  # 2^k itself may be out of range
     return (q + 1.0) * _two_to(half) * _two_to(k - half)
 
@@ -176,35 +216,37 @@ def tanh(x: Lanes) -> Lanes:
     return grown / (grown + 2.0)
 
 
-def _plain_log(x: Lanes, shift: Lanes | float = 0.0) -> Lanes:
+def _plain_log(x: Lanes, terms: int, shift: Lanes | float = 0.0) -> Lanes:
     """log(x/2^shift), for a positive x that is neither subnormal nor infinite."""
-    bits = x.seen_as(WORDS).apply("add", _bits(1.0) - _bits(math.sqrt(0.5)))
-    k = bits.apply("lshr", 52).apply("or_", _bits(_ROUNDER)).seen_as(DOUBLES)
-    k = k - (_ROUNDER + 1023) - shift
-    m = bits.apply("and_", 2**52 - 1).apply("add", _bits(math.sqrt(0.5))).seen_as(DOUBLES)
+    of, kind = x.precision, x.value.type
+    bits = _bits(x).apply("add", of.bits(1.0) - of.bits(math.sqrt(0.5)))
+    k = bits.apply("lshr", of.digits).apply("or_", of.bits(of.rounder)).seen_as(kind)
+    k = k - (of.rounder + of.bias) - shift
+    m = bits.apply("and_", 2**of.digits - 1).apply("add", of.bits(math.sqrt(0.5))).seen_as(kind)
     s = (m - 1.0) / (m + 1.0)
-    return k * math.log(2) + s * _series(s * s, [2 / n for n in range(1, 21, 2)])
+    return k * math.log(2) + s * _series(s * s, [2 / (2 * n + 1) for n in range(terms)])
 
 
 def log(x: Lanes) -> Lanes:
-    small = x.test("<", 1e-300)
-    value = _plain_log(small.choose(x * 2.0**54, x), small.choose(54.0, 0.0))
+    small = x.test("<", 2.0 ** (2 - x.precision.bias))
+    value = _plain_log(small.choose(x * 2.0**54, x), x.precision.terms, small.choose(54.0, 0.0))
     value = x.test("<", math.inf).choose(value, x)
     return x.test(">", 0.0).choose(value, x.test("==", 0.0).choose(-math.inf, math.nan))
 
 
-def _plain_sine(r: Lanes, terms: int = 10) -> Lanes:
+def _plain_sine(r: Lanes, terms: int) -> Lanes:
     """For |r| up to π/2."""
     return r * _series(r * r, [(-1) ** n / math.factorial(2 * n + 1) for n in range(terms)])
 
 
 def sin(x: Lanes, lead: float = 0.0) -> Lanes:
     """sin(x + lead π). Beyond |x| = 10⁸ it may be no more exact than x itself."""
-    rounded = x * (1 / math.pi) + lead + _ROUNDER
-    k = rounded - _ROUNDER - lead
-    r = (x - k * _PI[0] - k * _PI[1] - k * _PI[2]).larger(-2.0).smaller(2.0)
-    sign = rounded.seen_as(WORDS).apply("shl", 63)
-    return _plain_sine(r).seen_as(WORDS).apply("xor", sign).seen_as(DOUBLES)
+    of = x.precision
+    rounded = x * (1 / math.pi) + lead + of.rounder
+    k = rounded - of.rounder - lead
+    r = (x - k * of.pi[0] - k * of.pi[1] - k * of.pi[2]).larger(-2.0).smaller(2.0)
+    sign = _bits(rounded).apply("shl", of.word.width - 1)
+    return _bits(_plain_sine(r, of.terms)).apply("xor", sign).seen_as(x.value.type)
 
 
 def cos(x: Lanes) -> Lanes:
@@ -231,10 +273,10 @@ def shared_power(x: Lanes, p: Lanes) -> Lanes:
     """For a `p` that is the same in all lanes, and often a small whole number."""
     builder = x.builder
     square, small, other, end = (builder.append_basic_block() for _ in range(4))
-    with builder.if_then(builder.fcmp_ordered("==", p.first(), ir.DoubleType()(2))):
+    with builder.if_then(builder.fcmp_ordered("==", p.first(), p.element(2))):
         builder.branch(square)
     n = builder.fptosi(p.test(">=", 0.0).choose(p.smaller(15.0), 0.0).first(), _INDEX)
-    is_whole = builder.fcmp_ordered("==", builder.sitofp(n, ir.DoubleType()), p.first())
+    is_whole = builder.fcmp_ordered("==", builder.sitofp(n, p.element), p.first())
     builder.cbranch(is_whole, small, other)
 
     def by_bits() -> Lanes:
@@ -245,7 +287,7 @@ def shared_power(x: Lanes, p: Lanes) -> Lanes:
         return product
 
     builder.position_at_end(end)
-    result = builder.phi(DOUBLES)
+    result = builder.phi(x.value.type)
     for block, case in (square, lambda: x * x), (small, by_bits), (other, lambda: power(x, p)):
         with builder.goto_block(block):
             result.add_incoming(case().value, block)
@@ -261,14 +303,25 @@ def random_halves(counters: Lanes) -> tuple[Lanes, Lanes]:
     return bits.apply("lshr", 32), bits.apply("and_", 2**32 - 1)
 
 
-def normals(counters: Lanes) -> tuple[Lanes, Lanes]:
-    """Two standard normal numbers for each 64-bit counter, by Box and Muller."""
-    u, v = (
-        (half.apply("or_", _bits(2.0**52)).seen_as(DOUBLES) - (2.0**52 - 0.5)) * 2.0**-32
-        for half in random_halves(counters)
-    )
-    # From the sine of half the angle, which is within a quarter turn, and its cosine.
-    radius, half = (_plain_log(u) * -2.0).builtin("sqrt"), (v - 0.5) * math.pi
-    sine = _plain_sine(half, terms=6)
-    cosine = _series(half * half, [(-1) ** n / math.factorial(2 * n) for n in range(6)])
-    return radius * sine * cosine * 2.0, radius * (cosine * cosine - sine * sine)
+def normal(*keys: Lanes) -> Lanes:
+    """A standard normal number for each three whole ones below 2²⁴, by Box and Muller.
+
+    It is worked out in single precision. The halves of such a vector share their radii.
+    """
+
+    def mixed(bits: Lanes, factor: int) -> Lanes:
+        return bits.apply("xor", bits.apply("lshr", 15)).apply("mul", factor)
+
+    paired, twice = keys[0].value.type == SINGLES, 2 * [*range(LANES)]
+    halves = (x.shuffled(range(LANES)) if paired else x for x in keys)
+    cell, salt, pepper = (x.to(_INDEX, "fptosi") for x in halves)
+    bits = cell.apply("xor", salt).apply("mul", 0x61C88647)
+    bits = bits.apply("xor", bits.apply("lshr", 16)).apply("add", pepper.apply("mul", 0x61C88647))
+    bits = mixed(mixed(bits, 0x2C1B3C6D), 0x297A2D39)
+    u = bits.apply("lshr", 1).to(SINGLES.element, "sitofp") * 2.0**-31 + 2.0**-32
+    radius, turn = (_plain_log(u, 2) * -2.0).builtin("sqrt"), mixed(bits, 0x7FEB352D)
+    if paired:
+        quarters = Lanes(u.builder, ir.VectorType(_INDEX, 2 * LANES)([0] * LANES + [2**30] * LANES))
+        radius, turn = radius.shuffled(twice), turn.shuffled(twice).apply("add", quarters)
+    angle = turn.to(SINGLES.element, "sitofp").builtin("fabs") * (math.pi * 2.0**-31) - math.pi / 2
+    return (radius * _plain_sine(angle, 4)).to(keys[0].element)

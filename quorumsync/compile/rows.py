@@ -11,8 +11,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from . import LANES, elementary
-from .elementary import DOUBLES, WORDS, Lanes, spread
+from . import LANES
+from .elementary import DOUBLES, Lanes, spread
 from .lanes import FLOAT, VECTOR, generator
 from .vectors import intrinsic
 
@@ -142,15 +142,3 @@ def combine(
             builder.store(result.value, _place(builder, target, loop.index, DOUBLES), align=8)
 
     return types.void(_INT, _INT, sources, plain, FLOAT, scaled), generator(rule)
-
-
-@intrinsic
-def normals(context: Any, keys: Any, row: Any, count: Any) -> Any:
-    """The `count`th pair of standard normal numbers of each stream in a row of 64-bit keys."""
-
-    def rule(builder: Any, keys: Any, row: Any, count: Any) -> Any:
-        offset = spread(builder, builder.mul(count, count.type(0x9E3779B97F4A7C15)))
-        pair = elementary.normals(_load(builder, keys, row, WORDS).apply("add", offset))
-        return cgutils.pack_array(builder, [cgutils.pack_array(builder, [x.value]) for x in pair])
-
-    return types.UniTuple(VECTOR, 2)(_INT, _INT, _INT), generator(rule)

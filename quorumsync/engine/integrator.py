@@ -12,6 +12,7 @@ import numpy as np
 from quorumsync.compile import LANES, stored
 from quorumsync.compile.memory import Record, attributes, restorer, vectors
 from quorumsync.compile.programs import frame
+from quorumsync.compile.programs.noise import CELL
 from quorumsync.compile.programs.program import compiled
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
@@ -40,6 +41,7 @@ CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along
 # range. Its variance is short by a twelfth of the first's square. A threshold needs shorter steps.
 NOISY_STEP, NOISY_THRESHOLD = (0.25, math.inf), (0.04, 0.05)
 FINEST = 1e-11  # the tightest tolerance that rounding allows
+FUSED_ROWS = 64  # of cells, from which a fused step is the quicker
 ANGLE = 2.0  # the most that counts as an angle's swing
 _GENERATED = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
 
@@ -94,9 +96,7 @@ class Integrator:
         run.single.cells, run.single.constants = len(program.cell), sizes["own"]
         tile = (sizes["own"] + frame.TILE * len(program.cell)) * program.suits_single
         shared = {word: vectors(size) for word in at.STATE_ARRAYS.split()}
-        shared |= {
-            x: vectors(sizes[x], run.rows) for x in ("own", "own_factors", "delayed", "draws")
-        }
+        shared |= {x: vectors(sizes[x], run.rows) for x in ("own", "own_factors", "delayed")}
         shared |= {
             "shared": vectors(sizes["shared"]),
             "shared_factors": vectors(sizes["shared_factors"] * run.site_rows),
@@ -106,26 +106,28 @@ class Integrator:
             "limits": vectors(frame.LIMITS * run.count),
             "variables": self.variables,
         }
-        self.keys = np.zeros(shared["draws"].shape, np.uint64)
-        self._streams = np.random.default_rng(0).integers(2**64, size=self.keys.shape, dtype="u8")
-        for block, noise in zip(self._streams, program.system.noises, strict=True):
-            block[:] = block.flat[0] if noise.shared else block.ravel()[cell_of]
-        noisy = {"keys": self.keys, "spare": vectors(sizes["draws"], run.rows)}
         self.arrays: dict[str, Floats] = {}
         for owner, arrays in (
             (run, shared),
-            (run.noise, noisy | {"earlier_strength": vectors(size)}),
             (run.control, {"reference": vectors(size)}),
             (run.past, {"guess": vectors(size)}),
         ):
             self.arrays |= arrays
             for word, array in arrays.items():
                 setattr(owner, word, array.ctypes.data)
-        for label, address in program.addresses.items():
-            setattr(run.code, label, address)
+        self._link(run.code, program.addresses)
+        if run.rows >= FUSED_ROWS and program.fuses and not program.forces:
+            self._link(run.code, program.fused(single=False))
+        if program.forces:
+            shared["own"][program.places[CELL].blocks] = cell_of
         self._at = {array.ctypes.data: array for array in self.arrays.values()}
         first = frame.SLACK + run.count
         self._parameters = shared["shared"][first : first + len(program.system.parameters) + 1]
+
+    @staticmethod
+    def _link(record: Record, addresses: Mapping[str, int]) -> None:
+        for label, address in addresses.items():
+            setattr(record, label, address)
 
     def _describe(self, run: Record, variables: np.ndarray) -> None:
         """What the form of the equations says."""
@@ -273,10 +275,9 @@ class Integrator:
         return all(self.medium.resolved(self.field(self.y, k), swings[k]) for k in signals)
 
     def make_noisy(self, key: int) -> None:
-        """Give each cell and each noise a stream of its own, which depends only on `key`."""
-        self.keys[:] = self._streams + np.uint64(key % 2**64)
-        self.run.noisy, self.run.noise.rows = True, self.keys.size // LANES
-        self.run.noise.scale = 1.0
+        """Turn on the noise, which depends only on `key`."""
+        self.run.noisy, self.run.noise.scale = True, 1.0
+        self.run.noise.key = self.run.noise.random = key % 2**63
         self.window.watch.noisy = int(MANY_STEPS * max(math.sqrt(CRITICAL_FROM / self.count), 1))
 
     @cached_property
@@ -304,8 +305,7 @@ class Integrator:
             elif status == at.FULL and self.past:
                 self.past.make_room()
             elif status == at.UNCOMPILED:
-                for label, address in self.program.single().items():
-                    setattr(run.single, label, address)
+                self._link(run.single, self.program.fused(single=True))
             elif status in (at.FAILED, at.STALLED) and self._take_care(status == at.FAILED):
                 continue
             elif status == at.STALLED:
@@ -322,8 +322,7 @@ class Integrator:
         run = self.run
         if run.code.rounding or run.events.endless or (run.jumps and not failed):
             return False
-        for label, address in self.program.careful().items():
-            setattr(run.code, label, address)
+        self._link(run.code, self.program.careful())
         run.fresh |= failed
         run.control.forced = 0
         return True

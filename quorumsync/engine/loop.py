@@ -50,7 +50,7 @@ def _show(run: Record, watch: Record) -> int:
             variable = variable_at(run.variables, index)
             blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)
             track_at(watch.tracks, index).slack = JITTER * (variable.rounding + blur / 10)
-    return take(watch, run.t, run.end, (run.y, run.new, run.start_slope, run.end_slope))
+    return take(watch, run.t, run.end, (run.y, run.new, run.start_slope, run.end_slope), 1)
 
 
 @inner
@@ -64,7 +64,7 @@ def _fire(run: Record, watch: Record, seen: int) -> int:
     if seen or run.samples.wanted:
         return seen
     combine(run.quartic, run.size, (run.y,), (0.0,), 0.0, ())
-    return take(watch, run.t * (1 - INSTANT), run.t, (run.new, run.y, run.quartic, run.quartic))
+    return take(watch, run.t * (1 - INSTANT), run.t, (run.new, run.y, run.quartic, run.quartic), 1)
 
 
 @inner
@@ -88,11 +88,11 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             stop = least(stop, final) if final > run.t else stop
         if run.control.smooth and run.control.may_loosen:
             loosen(run, watch.unrest, watch.period)
-            if may_step_single(run, watch):
-                status = step_single(run, watch, last)
-                if status:
-                    return status
-                continue
+        if may_step_single(run, watch):
+            status = step_single(run, watch, last)
+            if status:
+                return status
+            continue
         if watch.wake:
             open_block(watch, run.t, run.y)
         if not step(run, stop):

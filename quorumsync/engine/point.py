@@ -73,10 +73,15 @@ class Point:
             control.tightest = NOISY_GROSS if self.run.noisy else GROSS
             self.budget += self.transient / settings.dt
         # Longer steps would resolve a formula, or the medium, too poorly to count the cycles.
-        own = self.watch.observed < len(integrator.program.system.cell)
-        control.may_loosen = integrator.count >= CROWD and own
+        program, crowd = integrator.program, integrator.count >= CROWD
+        control.may_loosen = crowd and self.watch.observed < len(program.system.cell)
         # Single precision would let identical cells merge, and they could then never part.
-        self.run.single.allowed = single and cells.differing and integrator.program.suits_single
+        if program.forces:
+            single &= self.run.noisy and crowd and self.watch.rows > 1 and integrator.count < 2**24
+            single &= cells.differing or not all(x.shared for x in program.system.noises)
+        else:
+            single &= cells.differing and control.may_loosen
+        self.run.single.allowed = single and program.suits_single and not control.fixed
 
     def outcome(self) -> Features:
         integrator, start = self.integrator, self.integrator.y.copy()
@@ -110,7 +115,10 @@ class Point:
 
     def _again(self, start: Floats, careful: bool = False) -> "Point":
         """From the start once more. If `careful`, with far more exact steps."""
+        noisy, key = self.run.noisy, self.run.noise.key
         self.integrator.load(self.integrator.parameters, start)
+        if noisy:
+            self.integrator.make_noisy(key)
         point = Point(self.integrator, self.cells, self.settings, not (careful or self.imprecise))
         point.early_stop, point.careful, control = self.early_stop, careful, self.run.control
         if careful:

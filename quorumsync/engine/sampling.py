@@ -27,7 +27,7 @@ def states_at(integrator: Integrator, times: Floats) -> Iterator[Floats]:
     """Some at a time, over (time, row, lane), for ascending times. They end where the run fails."""
     run, watch = integrator.run, integrator.window.watch
     watch.edge, watch.earliest, watch.fixed, watch.fresh = math.inf, math.inf, False, True
-    run.control.may_loosen = False
+    run.control.may_loosen = run.single.allowed = False
     count = max(ROWS_AT_ONCE // integrator.size, 1)
     looked, stride, due = run.t, 0.0, run.steps + LOOK
     for first in range(0, len(times), count):

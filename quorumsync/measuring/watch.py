@@ -148,8 +148,11 @@ def _take_part(watch: Record, h: float, step: Step, x: float, after: bool) -> No
 
 
 @inner
-def take(watch: Record, t: float, end: float, step: Step) -> int:
-    """Take in a step. After a report the block stays to be read, and the watch is `fresh`."""
+def take(watch: Record, t: float, end: float, step: Step, steps: int) -> int:
+    """Take in so many `steps` as one.
+
+    After a report the block stays to be read, and the watch is `fresh`.
+    """
     h = end - t
     if watch.sites:
         integrate_sites(watch, h, step)
@@ -167,7 +170,7 @@ def take(watch: Record, t: float, end: float, step: Step) -> int:
         integrate(watch, most(h, 1e-300), step, mean, rule, 1.0)
         follow_mean(watch, mean)
 
-    watch.steps, watch.now = watch.steps + 1, end
+    watch.steps, watch.now = watch.steps + steps, end
     length = watch.until - watch.start
     report, each = GOING, length / at.BATCHES * (1 - 1e-12)
     while watch.batches < at.BATCHES and end >= watch.start + (watch.batches + 1) * each:
@@ -188,7 +191,7 @@ def take(watch: Record, t: float, end: float, step: Step) -> int:
             watch.fresh = True
             return status
         open_block(watch, end, step[1])
-    elif watch.steps % 8 == 0 and (
+    elif watch.steps % 8 < steps and (
         watch.high - watch.low > 2 * watch.span or cell_span(watch) > 2 * watch.cell_span
     ):
         aim(watch, end)

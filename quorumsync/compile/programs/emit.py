@@ -49,6 +49,7 @@ _OPERATIONS: dict[str, Callable[..., Lanes]] = {
     "and": lambda a, b: a.apply("and_", b),
     "or": lambda a, b: a.apply("or_", b),
     "not": lambda a: a.apply("xor", 1),
+    "normal": elementary.normal,
     "finite": lambda x: x.builtin("fabs").test("<", math.inf).choose(x, 0.0),
 }
 
@@ -66,8 +67,14 @@ def is_series(part: Expr) -> bool:
     return part.op in FUNCTIONS and part.op not in ("sqrt", "abs", "floor", "step")
 
 
-def is_large(roots: Iterable[Expr]) -> bool:
-    return sum(SERIES if is_series(part) else 1 for part in ordered(roots) if part.args) > LARGE
+def is_in_c(part: Expr) -> bool:
+    """Whether it is a function that is taken lane by lane."""
+    return part.op in FUNCTIONS and part.op not in _OPERATIONS
+
+
+def is_large(roots: Iterable[Expr], copies: int = 1) -> bool:
+    size = sum(SERIES if is_series(part) else 1 for part in ordered(roots) if part.args)
+    return copies * size > LARGE
 
 
 def operate(part: Expr, operands: list[Lanes], shared_exponent: bool = False) -> Lanes:

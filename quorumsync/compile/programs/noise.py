@@ -4,13 +4,13 @@ A constant force b ΔW/h leaves out three terms of the Itô-Taylor series, which
 Milstein's, the change of b within the step, and a third of the rates' curvature.
 """
 
-from collections.abc import Sequence
-
 from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, number
 from quorumsync.system.system import System
 
 STEP = name("#step")  # h
 VARIANCE = name("#variance")  # of ΔW: h, unless the noise is turned down
+# A cell's normal numbers follow from its own number, and from two random ones of the step.
+CELL, SALT, PEPPER = name("#cell"), name("#salt"), name("#pepper")
 _HALF = number(0.5)
 
 
@@ -19,8 +19,8 @@ def _along(formula: Expr, direction: dict[str, Expr]) -> Expr:
     return sum((derivative([formula], x)[0] * direction[x] for x in used), ZERO)
 
 
-def forces(system: System, draws: Sequence[Expr]) -> list[Expr]:
-    """Over the variables, for `draws` of ΔW/h."""
+def forces(system: System) -> list[Expr]:
+    """Over the variables."""
     rates = system.rates
     columns = [dict(zip(system.variables, n.coefficients, strict=True)) for n in system.noises]
     covariance: dict[str, dict[str, Expr]] = {}
@@ -39,7 +39,9 @@ def forces(system: System, draws: Sequence[Expr]) -> list[Expr]:
         return x if x is ZERO else node("finite", x)
 
     found = [VARIANCE * finite(curvature(rate)) / number(12) for rate in rates]
-    for column, draw in zip(columns, draws, strict=True):
+    for k, (column, noise) in enumerate(zip(columns, system.noises, strict=True)):
+        normal = node("normal", ZERO if noise.shared else CELL, SALT, PEPPER + number(k))
+        draw = normal * (node("sqrt", VARIANCE) / STEP)  # ΔW/h
         for i, b in enumerate(column.values()):
             bend = _along(b, column)
             # The variance at the middle of the step, less what Milstein's term adds to it.

@@ -24,6 +24,7 @@ from .emit import (
     Place,
     SiteFunction,
     differing,
+    is_in_c,
     is_large,
     machine_code,
 )
@@ -31,8 +32,8 @@ from .events import rule
 from .frame import FRAME
 from .linear import Elimination, TooDense
 from .lone import LoneFunction
-from .noise import STEP, VARIANCE, forces
-from .single_precision import SingleStep, suits
+from .noise import CELL, PEPPER, SALT, STEP, VARIANCE, forces
+from .steps import FusedStep
 from .switches import Switches, guards
 
 OBSERVED = "#observed"
@@ -45,7 +46,8 @@ class Program:
 
     | prepare | what depends only on parameters and the cells' constants, into the frame |
     | rates   | target = f(t, source), without noise                                     |
-    | force   | target = the noise's force, and `strength` = √Σ coefficient²             |
+    | force   | target = the noise's force, drawn for this step                          |
+    | strength| target = √Σ coefficient² of the noises                                   |
     | factor  | the factors of shift − ∂f/∂y at (t, source), into the frame              |
     | solve   | target = x, for b = source                                               |
     | reduce  | in space: the signals of x, if nothing diffused. `solve` then takes them |
@@ -69,7 +71,7 @@ class Program:
 
         # The order of the first places in each array is relied on by `Integrator` and the steppers.
         shift = self._keep(name("#shift"), "shared", False)
-        for part in STEP, VARIANCE:
+        for part in STEP, VARIANCE, SALT, PEPPER:
             self._keep(part, "shared", False)
         self.slack = {x: self._keep(name(f"#slack {x}"), "shared", False) for x in self.variables}
         for word in (*system.parameters, "N"):
@@ -96,7 +98,7 @@ class Program:
         self.prepared: dict[Expr, Expr] = {}
         functions = {"rates": self._into("target", rates)}
         if system.noises:
-            functions["force"] = self._force()
+            functions |= self._noise()
         elif damping := analysis.damping(system):
             functions["damping"] = [(Place("target", 0, 0, False), damping)]
         self.clock = analysis.clock(system)
@@ -111,7 +113,9 @@ class Program:
         functions = {label: self._tuned(outputs) for label, outputs in functions.items()}
         functions |= self._implicit(rates, shift)
         self.rates = [formula for _, formula in functions["rates"]]
-        self._single: SingleStep | None = None
+        forced = dict(functions.get("force", []))
+        self.forces = [forced.get(place, ZERO) for place, _ in functions["rates"] if forced]
+        self._fused: dict[bool, FusedStep] = {}
         self._engines: list[object] = []
         self._careful: dict[str, int] = {}
         functions["prepare"] = [(self.places[kept], x) for x, kept in self.prepared.items()]
@@ -141,10 +145,10 @@ class Program:
             if not self._careful:
                 words = self.system.variables
                 rates = limits.with_limits(limits.without_cancelling(self._plain, words), words)
-                functions = {}
+                functions, same = {}, [*rates] == [*self._plain]  # a fused step then stays good
                 for label, roots in ("rates", rates), ("rounding", limits.rounding(self._plain)):
                     functions[label] = self._into("target", analysis.guarded(roots, self.slack))
-                self._careful = self._compiled(functions)
+                self._careful = self._compiled(functions) | ({} if same else {"step": 0})
         return self._careful
 
     def _compiled(self, functions: dict[str, Outputs]) -> dict[str, int]:
@@ -161,16 +165,23 @@ class Program:
         return addresses
 
     @cached_property
-    def suits_single(self) -> bool:
+    def fuses(self) -> bool:
+        """Whether a whole step can be one function. It holds the rates once for each stage."""
         system = self.system
-        special = system.delays or system.uses_time or system.fields or self.levels or self.rules
-        return not special and suits(self.rates, self.places)
+        return not (system.delays or system.uses_time or system.fields or is_large(self.rates, 2))
 
-    def single(self) -> dict[str, int]:
-        """The addresses for a step in single precision, which is compiled at its first use."""
+    @cached_property
+    def suits_single(self) -> bool:
+        """Functions of the C library are for double precision, and so is locating a switch."""
+        parts = ordered(self.rates + self.forces, self.places.__contains__)
+        return self.fuses and not (self.levels or self.rules or any(map(is_in_c, parts)))
+
+    def fused(self, single: bool) -> dict[str, int]:
+        """The addresses for a fused step, which is compiled at its first use."""
         with _LOCK:
-            self._single = self._single or SingleStep(self)
-        return self._single.addresses
+            if single not in self._fused:
+                self._fused[single] = FusedStep(self, single)
+        return self._fused[single].addresses
 
     def _emitter(self, module: ir.Module, label: str) -> Emitter:
         if self.system.fields and label not in ("prepare", "clock", "damping"):
@@ -193,18 +204,17 @@ class Program:
         self.sizes[array] += 1
         return part
 
-    def _force(self) -> Outputs:
-        system, draws = self.system, []
-        for k, noise in enumerate(system.noises):
-            draws.append(draw := self._keep(name(f"#draw {k}"), "draws", True))
-            self.places[draw] = self.places[draw]._replace(own=not noise.shared)
-        outputs = []
-        for i, force in enumerate(forces(system, draws)):
-            k = self.variables.index(system.variables[i])
-            power = sum((n.coefficients[i] * n.coefficients[i] for n in system.noises), ZERO)
-            outputs += [(self._state("target", k), force)] * (force is not ZERO)
-            outputs += [(self._state("strength", k), node("sqrt", power))] * (power is not ZERO)
-        return outputs
+    def _noise(self) -> dict[str, Outputs]:
+        system = self.system
+        self._keep(CELL, "own", True)
+        places = [self._state("target", self.variables.index(x)) for x in system.variables]
+        columns = zip(*(noise.coefficients for noise in system.noises), strict=True)
+        powers = [sum((b * b for b in column), ZERO) for column in columns]
+        sizes = [x if x is ZERO else node("sqrt", x) for x in powers]
+        return {
+            label: [(place, x) for place, x in zip(places, formulas, strict=True) if x is not ZERO]
+            for label, formulas in (("force", forces(system)), ("strength", sizes))
+        }
 
     def _implicit(self, rates: list[Expr], shift: Expr) -> dict[str, Outputs]:
         state = [name(x) for x in self.variables]

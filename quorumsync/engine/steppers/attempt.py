@@ -8,7 +8,7 @@ from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, invoke
 from .errors import EPOCH, weigh
 from .history import evaluate, remember
-from .methods import bogacki_shampine, fill_quartic, rodas, tsitouras
+from .methods import bogacki_shampine, fill_quartic, fused, rodas, tsitouras
 from .records import variable_at
 
 BESIDE = 1e-5  # of a step
@@ -75,6 +75,8 @@ def attempt(run: Record) -> float:
             rodas(run)
         elif run.noisy:
             bogacki_shampine(run)
+        elif run.code.step:
+            fused(run)
         else:
             tsitouras(run)
         if run.formula >= 0:

@@ -19,7 +19,7 @@ GROWTH = 5.0  # of a step over the last, at most
 # if it is the implicit one, this much shorter if not. If that step is good, it takes over. This
 # needs no estimate of an eigenvalue, which would depend on the variables' units.
 LONGER, SHORTER = 3.0, 2.5
-PATIENCE = 8, 128  # steps between such trials: after a success, and after many failures
+PATIENCE = 8, 512  # steps between such trials: after a success, and after many failures
 # Of the fastest time at the start. A variable that starts at 0 takes this step unchecked.
 FIRST_SHARE = 3e-5
 FIRST_STEP = 1e-20  # if the start suggests none
@@ -90,7 +90,7 @@ def begin(run: Record) -> bool:
         control.h = control.longest
     run.noise.step, run.noise.end, control.last_error = control.h, run.t, 0.0
     control.tolerance = most(noise.LOOSEST if run.noisy else 0.0, control.tightest)
-    run.single.resume = run.steps + EPOCH // 2
+    run.single.resume = run.steps + (2 * EPOCH if run.noisy else EPOCH // 2)
     control.jumped = 0.0 if control.near_pole else run.t
     control.implicit = control.near_pole = run.fresh = False
     control.wait = control.patience = PATIENCE[0]
@@ -111,12 +111,15 @@ def loosen(run: Record, unrest: float, period: float) -> None:
 
 
 @inner
-def _plan(run: Record, h: float, stop: float) -> None:
-    """Set the `end` of a step of about h: or stop at a switch or the noise's end."""
-    control = run.control
+def plan(run: Record, h: float, stop: float) -> bool:
+    """Set the `end` of a step of about h: or stop at a switch or the noise's end.
+
+    True if the noise's force is then to be drawn.
+    """
+    control, fresh = run.control, bool(run.noisy) and run.t >= run.noise.end
     if run.past.count and not control.fixed:
         h = longest_step(run, run.past.shortest_lag if 1 < h / run.past.shortest_lag < 2.5 else h)
-    if run.noisy and run.t >= run.noise.end:
+    if fresh:
         h = least(h, run.noise.step)
     if control.paced and not control.fixed:
         h = least(h, PACE * run.t)
@@ -131,8 +134,9 @@ def _plan(run: Record, h: float, stop: float) -> None:
             break
         refresh(run, run.clock.after)
     run.end = stop if stop <= reach else run.t + h
-    if run.noisy and run.t >= run.noise.end:
-        noise.draw(run, run.end)
+    if fresh:
+        noise.renew(run)
+    return fresh
 
 
 @inner
@@ -168,7 +172,8 @@ def step(run: Record, stop: float) -> bool:
         h = h * LONGER if control.implicit else h / SHORTER
         h = least(h, control.longest) if control.fixed else h
     while True:
-        _plan(run, h, stop)
+        if plan(run, h, stop):
+            evaluate(run, run.code.force, run.t, run.y, run.force)
         taken = run.end - run.t
         if trying and control.implicit and taken < 0.8 * h:  # something else limits the step
             control.implicit, trying, control.wait = False, False, control.patience
@@ -220,7 +225,7 @@ def finish(run: Record) -> None:
     if (
         run.noisy
         and not run.control.fixed
-        and (run.noise.drawn % 4 == 0 or run.noise.drawn < 4 * EPOCH)
+        and (run.noise.drawn % 4 == 0 or run.noise.drawn < 2 * EPOCH)
     ):
         noise.adapt(run)
 

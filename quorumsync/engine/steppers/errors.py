@@ -47,6 +47,16 @@ TINY = 1e-280
 
 
 @inner
+def _relative(run: Record, variable: Record, error: int, floor: float) -> float:
+    """The largest error of any cell, over its own value and a `floor`."""
+    worst = splat(0.0)
+    for row in range(variable.first, variable.last):
+        scale = larger(size(read(run.new, row)), size(read(run.y, row))) + floor
+        worst = larger(worst, ratio(size(read(error, row)), scale))
+    return top(worst)
+
+
+@inner
 def weigh(run: Record, error: int) -> float:
     """The largest error of any variable in any cell, in tolerances. Inf if one is no number."""
     worst, y, new, reference = 0.0, run.y, run.new, run.control.reference
@@ -58,9 +68,9 @@ def weigh(run: Record, error: int) -> float:
             write(error, row, where_less(size(read(y, row)), unborn, mistake * 0.0, mistake))
     for index in range(run.count):
         variable = variable_at(run.variables, index)
-        absolute = relative = moved = stride = crossed = check = splat(0.0)
+        absolute = moved = stride = check = splat(0.0)
         blur = BLUR * variable.blur * (1.0 if index == run.formula else run.end - run.t)
-        floor, away = splat(variable.floor + blur / run.control.tolerance), splat(-variable.side)
+        crossed, away = splat(-math.inf), splat(-variable.side)
         for row in range(variable.first, variable.last):
             mistake, value = size(read(error, row)), read(new, row)
             check += mistake
@@ -68,9 +78,8 @@ def weigh(run: Record, error: int) -> float:
             moved = larger(moved, size(value - read(reference, row)))
             stride = larger(stride, size(value - read(y, row)))
             crossed = larger(crossed, value * away)
-            scale = larger(size(value), size(read(y, row))) + floor
-            relative = larger(relative, ratio(mistake, scale))
-        variable.moved, variable.crossed = top(moved), top(crossed)
+        nearest = -top(crossed)  # to 0, on the variable's own side
+        variable.moved, variable.crossed = top(moved), 0.0 if run.noisy else most(-nearest, 0.0)
         if not total(check + moved) < math.inf:
             run.worst = index
             return math.inf
@@ -83,9 +92,10 @@ def weigh(run: Record, error: int) -> float:
             swing = least(swing, STRIDES * most(variable.stride, variable.last_stride))
         allowed = run.control.tolerance * least(swing, variable.widest) + variable.rounding + blur
         variable.allowed = allowed
-        share = top(
-            larger(absolute * (1 / allowed), relative * (1 / (OF_ITSELF * run.control.tolerance)))
-        )
+        share, of_itself = top(absolute) / allowed, OF_ITSELF * run.control.tolerance
+        floor = variable.floor + blur / run.control.tolerance
+        if (most(nearest, 0.0) + floor) * of_itself < allowed:
+            share = most(share, _relative(run, variable, error, floor) / of_itself)
         if variable.crossed > variable.limit + blur:
             far = variable.limit + GENTLY * most(variable.highest, -variable.lowest)
             refused = (
@@ -171,7 +181,7 @@ def begin_epoch(run: Record) -> None:
         )
         variable.floor = 100 * beyond + finest
         variable.side = 0.0
-        if beyond < 0.01 * peak and not run.noisy:
+        if beyond < 0.01 * peak:
             variable.side = 1.0 if variable.highest == peak else -1.0
         variable.limit = 10 * beyond + 1000 * variable.rounding
         write(run.shared, SLACK + index, splat(math.inf if run.noisy else DIP * peak + unseen))

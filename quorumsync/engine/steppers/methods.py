@@ -13,25 +13,29 @@ from quorumsync.compile.programs.frame import SHIFT
 from quorumsync.compile.rows import ROW, call, combine, write
 from .history import evaluate
 
+(A2, A3, A4, A5, A6, B), E, QUARTIC = of.TSITOURAS
+C2, C3, C4, C5 = map(sum, (A2, A3, A4, A5))
+(NOISY_A2, NOISY_A3, NOISY_B), NOISY_E, _ = of.BOGACKI_SHAMPINE
+
 
 @inner
 def tsitouras(run: Record) -> None:
     t, h, n, y, trial, rates = run.t, run.end - run.t, run.size, run.y, run.trial, run.code.rates
     k1, k2, k7, gap = run.f, run.stages, run.new_f, run.size * ROW
     k3, k4, k5, k6 = k2 + gap, k2 + 2 * gap, k2 + 3 * gap, k2 + 4 * gap
-    combine(trial, n, (y, k1), (1.0,), h, (of.C[0],))
-    evaluate(run, rates, t + of.C[0] * h, trial, k2)
-    combine(trial, n, (y, k1, k2), (1.0,), h, of.A3)
-    evaluate(run, rates, t + of.C[1] * h, trial, k3)
-    combine(trial, n, (y, k1, k2, k3), (1.0,), h, of.A4)
-    evaluate(run, rates, t + of.C[2] * h, trial, k4)
-    combine(trial, n, (y, k1, k2, k3, k4), (1.0,), h, of.A5)
-    evaluate(run, rates, t + of.C[3] * h, trial, k5)
-    combine(trial, n, (y, k1, k2, k3, k4, k5), (1.0,), h, of.A6)
+    combine(trial, n, (y, k1), (1.0,), h, A2)
+    evaluate(run, rates, t + C2 * h, trial, k2)
+    combine(trial, n, (y, k1, k2), (1.0,), h, A3)
+    evaluate(run, rates, t + C3 * h, trial, k3)
+    combine(trial, n, (y, k1, k2, k3), (1.0,), h, A4)
+    evaluate(run, rates, t + C4 * h, trial, k4)
+    combine(trial, n, (y, k1, k2, k3, k4), (1.0,), h, A5)
+    evaluate(run, rates, t + C5 * h, trial, k5)
+    combine(trial, n, (y, k1, k2, k3, k4, k5), (1.0,), h, A6)
     evaluate(run, rates, run.end, trial, k6)
-    combine(run.new, n, (y, k1, k2, k3, k4, k5, k6), (1.0,), h, of.B)
+    combine(run.new, n, (y, k1, k2, k3, k4, k5, k6), (1.0,), h, B)
     evaluate(run, rates, run.end, run.new, k7)
-    combine(run.error, n, (k1, k2, k3, k4, k5, k6, k7), (), h, of.E)
+    combine(run.error, n, (k1, k2, k3, k4, k5, k6, k7), (), h, E)
     run.start_slope, run.end_slope, run.order = k1, k7, 5.0
 
 
@@ -41,24 +45,30 @@ def fill_quartic(run: Record, first: int, rows: int) -> None:
     at, gap = first * ROW, run.size * ROW
     if run.control.implicit or run.noisy:
         combine(run.quartic + at, rows, (run.y + at,), (0.0,), 0.0, ())
-        return
-    k = run.stages + at
-    stages = run.f + at, k, k + gap, k + 2 * gap, k + 3 * gap, k + 4 * gap, run.new_f + at
-    combine(run.quartic + at, rows, stages, (), run.end - run.t, of.QUARTIC)
+    elif not run.code.step:
+        k = run.stages + at
+        stages = run.f + at, k, k + gap, k + 2 * gap, k + 3 * gap, k + 4 * gap, run.new_f + at
+        combine(run.quartic + at, rows, stages, (), run.end - run.t, QUARTIC)
+
+
+@inner
+def fused(run: Record) -> None:
+    """Tsitouras's step as one generated function, which fills `quartic` too."""
+    call(run.code.step, run, run.end - run.t, 0, 0)
+    run.start_slope, run.end_slope, run.order = run.f, run.new_f, 5.0
 
 
 @inner
 def bogacki_shampine(run: Record) -> None:
-    """Orders 3 and 2, at half the cost of a step: enough where noise keeps the steps short."""
     t, h, n, y, trial, force = run.t, run.end - run.t, run.size, run.y, run.trial, run.force
     k1, k2, k3, k4 = run.f, run.stages, run.stages + run.size * ROW, run.new_f
-    combine(trial, n, (y, force, k1), (1.0,), h, (0.5, 0.5))
+    combine(trial, n, (y, force, k1), (1.0, h / 2), h, NOISY_A2)
     evaluate(run, run.code.rates, t + 0.5 * h, trial, k2)
-    combine(trial, n, (y, force, k2), (1.0,), h, (0.75, 0.75))
+    combine(trial, n, (y, force, k1, k2), (1.0, 0.75 * h), h, NOISY_A3)
     evaluate(run, run.code.rates, t + 0.75 * h, trial, k3)
-    combine(run.new, n, (y, force, k1, k2, k3), (1.0,), h, (1.0, 2 / 9, 1 / 3, 4 / 9))
+    combine(run.new, n, (y, force, k1, k2, k3), (1.0, h), h, NOISY_B)
     evaluate(run, run.code.rates, run.end, run.new, k4)
-    combine(run.error, n, (k1, k2, k3, k4), (), h, (-5 / 72, 1 / 12, 1 / 9, -1 / 8))
+    combine(run.error, n, (k1, k2, k3, k4), (), h, NOISY_E)
     run.start_slope, run.end_slope, run.order = k1, k4, 3.0
 
 

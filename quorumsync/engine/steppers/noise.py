@@ -6,43 +6,37 @@ keeps its force until its planned end, so no draw is ever judged by its outcome.
 
 import math
 
+import numpy as np
+
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import least, most, splat, total, where_less
 from quorumsync.compile.memory import Record
-from quorumsync.compile.programs.frame import STEP, VARIANCE
-from quorumsync.compile.rows import combine, normals, read, write
+from quorumsync.compile.programs.frame import PEPPER, SALT, STEP, VARIANCE
+from quorumsync.compile.rows import read, write
 from .history import evaluate
 from .records import variable_at
 from .state import GEOMETRIC
 
 CHANGE = 0.02  # the mean square of the relative change of the noise's strength in a step
 OBSERVED = 0.35  # of its range: how far an observed formula, such as a sine, may move in a step
-MEMORY = 15 / 16  # of the sums from which those two are estimated, at every fourth step
+MEMORY = 15 / 16  # of the sums from which those two are estimated, at each estimate
 # Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
 OF_THE_NOISE = 0.1
 LOOSEST = 3e-3
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)  # Knuth's
 
 
 @inner
-def draw(run: Record, end: float) -> None:
-    """Set the force from now until `end`."""
-    noise, h = run.noise, end - run.t
-    rows, draws, spare, keys, count = noise.rows, run.draws, noise.spare, noise.keys, noise.drawn
-    scale = noise.scale / math.sqrt(h)
+def renew(run: Record) -> None:
+    """Make ready to draw the force of the step that is planned."""
+    noise, h = run.noise, run.end - run.t
+    random = np.uint64(noise.random) * _MULTIPLIER + _INCREMENT
+    noise.random, noise.drawn, noise.end = random, noise.drawn + 1, run.end
     write(run.shared, STEP, splat(h))
-    write(run.shared, VARIANCE, splat(h * noise.scale**2))
-    if count % 2:
-        combine(draws, rows, (spare,), (scale,), 0.0, ())
-    else:
-        for row in range(rows):
-            first, second = normals(keys, row, count)
-            write(draws, row, first * scale)
-            write(spare, row, second)
-    run.noise.drawn += 1
-    run.noise.end = end
-    run.strength, run.noise.earlier_strength = run.noise.earlier_strength, run.strength
-    evaluate(run, run.code.force, run.t, run.y, run.force)
+    write(run.shared, VARIANCE, splat(h * noise.scale * noise.scale))
+    write(run.shared, SALT, splat(noise.random >> 16 & 0xFFFFFF))
+    write(run.shared, PEPPER, splat(noise.random >> 41 & 0x7FFFFF))
 
 
 @inner
@@ -59,26 +53,28 @@ def keep_positive(run: Record) -> None:
 @inner
 def adapt(run: Record) -> None:
     """Choose the longest next step, and the tolerance, from the step in hand."""
-    h, longest, share = run.end - run.t, math.inf, 0.0
+    h, longest, unseen, share = run.end - run.t, math.inf, math.inf, 0.0
+    evaluate(run, run.code.strength, run.t, run.y, run.trial)
+    evaluate(run, run.code.strength, run.end, run.new, run.error)
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         if index == run.formula and not run.jumps:
             span = most(variable.highest - variable.lowest, variable.swing)
             # Its fastest move of late: one step across a peak, or a whole turn, shows none.
             variable.pull = most(MEMORY * variable.pull, variable.stride / h)
-            longest = least(longest, OBSERVED * span / variable.pull)
+            unseen = least(unseen, OBSERVED * span / variable.pull)
         if not variable.noisy:
             continue
         pull = path = change = power = splat(0.0)
         for row in range(variable.first, variable.last):
             df, dy = read(run.new_f, row) - read(run.f, row), read(run.new, row) - read(run.y, row)
-            g = read(run.strength, row)
-            dg = g - read(run.noise.earlier_strength, row)
+            g = read(run.trial, row)
+            dg = g - read(run.error, row)
             pull, path = pull + df * df, path + dy * dy
             change, power = change + dg * dg, power + g * g
         variable.pull = MEMORY * variable.pull + total(pull)
         variable.path = MEMORY * variable.path + total(path)
-        variable.change = MEMORY * variable.change + (total(change) if run.noise.drawn > 1 else 0.0)
+        variable.change = MEMORY * variable.change + total(change)
         variable.power = MEMORY * variable.power + total(power) * h
         if variable.power > 0:  # `least` passes over the NaN of 0/0
             longest = least(
@@ -91,5 +87,7 @@ def adapt(run: Record) -> None:
             span = most(variable.highest - variable.lowest, variable.swing)
             longest = least(longest, h * (run.noise.stride * span / kick) ** 2)
             share = most(share, kick / most(variable.swing, variable.last_swing))
-    run.noise.step = most(least(longest, 2 * run.noise.step), 0.5 * h)
+    growth = 2.0 if run.control.paced else 5.0
+    run.noise.step = most(least(least(longest, unseen), growth * run.noise.step), 0.5 * h)
+    run.noise.unseen = unseen
     run.control.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.control.tightest)

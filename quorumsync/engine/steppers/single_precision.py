@@ -1,6 +1,6 @@
 """Explicit steps of many cells in single precision (equation-numerics.md, "Single precision").
 
-`programs.single_precision` writes the step, which works on `tiles`. The cells' usual rows are
+`programs.steps` writes the step, which works on `tiles`. The cells' usual rows are
 filled in only for a step that is watched or checked.
 """
 
@@ -10,12 +10,13 @@ from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import larger, least, most, ratio, size, smaller, splat, top, total
 from quorumsync.compile.memory import Record
-from quorumsync.compile.programs.frame import BANKS, LIMITS, QUARTICS, TILE
+from quorumsync.compile.programs.frame import BANKS, FORCES, LIMITS, QUARTICS, TILE
 from quorumsync.compile.rows import ROW, call, combine, peek, read, read_single, write, write_single
 from quorumsync.measuring.marks import marks
 from quorumsync.measuring.thresholds import ACCURACY
 from quorumsync.measuring.watch import open_block, pause, take
-from .control import PACE, SURPRISE, factor_for, loosen
+from . import noise
+from .control import SURPRISE, factor_for, loosen, plan
 from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
 from .records import variable_at
 from .state import GOING, IMPRECISE, UNCOMPILED
@@ -25,6 +26,9 @@ SMALLEST = 1e-30  # that a variable of one sign may be
 CHECK = EPOCH // 2  # steps between comparisons with double precision, and new limits
 AGREEMENT = 0.3  # of the allowed error: a larger misfit ends these steps; above 1, the run is void
 STIFF = 0.05  # a run with this share of implicit steps stays in double precision
+# Noise keeps steps shorter than the motion needs. While their error is under AMPLE, so many are
+# watched as one.
+STRIDE, AMPLE = 4, 0.6
 
 
 @inner
@@ -41,6 +45,14 @@ def _copy(run: Record, rows: int, tiles: int, blocks: int, inwards: bool) -> Non
 
 
 @inner
+def _keep(run: Record, t: float, y: int, f: int) -> None:
+    """Under noise, the start of the next steps that are watched as one."""
+    run.single.since, run.single.unwatched = t, 0
+    combine(run.slope, run.size * run.noisy, (y,), (1.0,), 0.0, ())
+    combine(run.new_slope, run.size * run.noisy, (f,), (1.0,), 0.0, ())
+
+
+@inner
 def _fill(run: Record) -> tuple[int, int]:
     """Put the present state on the tiles. Returns the bank that holds it, and the other."""
     bank = run.tiles + (run.single.constants + BANKS * run.single.cells) * ROW
@@ -50,6 +62,7 @@ def _fill(run: Record) -> tuple[int, int]:
         write_single(run.tiles, half, splat(0.0))
     _copy(run, run.y, bank, run.single.cells, True)
     _copy(run, run.f, bank + run.single.cells * ROW, run.single.cells, True)
+    _keep(run, run.t, run.y, run.f)
     return bank, bank + 2 * run.single.cells * ROW
 
 
@@ -61,10 +74,10 @@ def _show(run: Record, bank: int, y: int, f: int) -> None:
 
 
 @inner
-def _show_quartic(run: Record, first: int, count: int) -> None:
-    """That of the step in hand, for so many variables."""
-    quartic = run.tiles + (run.single.constants + QUARTICS * run.single.cells + first) * ROW
-    _copy(run, run.quartic + first * run.rows * ROW, quartic, count, False)
+def _show_slot(run: Record, slot: int, target: int, first: int, count: int) -> None:
+    """A part of the tiles, for so many variables."""
+    tiles = run.tiles + (run.single.constants + slot * run.single.cells + first) * ROW
+    _copy(run, target + first * run.rows * ROW, tiles, count, False)
 
 
 @inner
@@ -73,7 +86,8 @@ def _set_limits(run: Record) -> bool:
     share = OF_ITSELF * run.control.tolerance
     for index in range(run.count):
         variable = variable_at(run.variables, index)
-        if not variable.allowed > ROUNDING * most(variable.highest, -variable.lowest):
+        rounded = index < run.single.cells and index != run.formula
+        if rounded and not variable.allowed > ROUNDING * most(variable.highest, -variable.lowest):
             return False
         floor = least(variable.floor, variable.limit) - SMALLEST
         write(run.limits, LIMITS * index, splat(variable.allowed))
@@ -89,65 +103,99 @@ def _misfit(run: Record) -> float:
     worst = check = splat(0.0)
     for index in range(run.count):
         variable, at = variable_at(run.variables, index), LIMITS * index
-        for row in range(variable.first, variable.last):
+        for row in range(variable.first, variable.last if index != run.formula else 0):
             of_itself = read(run.limits, at + 1) * read(run.y, row) + read(run.limits, at + 2)
             gap = size(read(run.trial, row) - read(run.f, row))
             worst = larger(worst, ratio(gap, smaller(read(run.limits, at), of_itself)))
             check += gap
             write(run.f, row, read(run.trial, row))
-    return run.control.h * top(worst) if total(check) < math.inf else math.inf
+    h = least(run.control.h, run.noise.step) if run.noisy else run.control.h
+    return h * top(worst) if total(check) < math.inf else math.inf
 
 
 @inner
-def _step(run: Record, stop: float, bank: int, other: int) -> bool:
-    """Put an acceptable step in hand. False where double precision had better look."""
-    h, run.order = least(run.control.h, PACE * run.t), 5.0
+def _step(run: Record, stop: float, bank: int, other: int) -> float:
+    """Put a good step in hand, and return its error. Inf where double precision must look."""
+    h, run.order = run.control.h, 3.0 if run.noisy else 5.0
     while True:
-        run.end = stop if stop <= run.t + 1.05 * h else run.t + h
+        if plan(run, h, stop):
+            call(run.single.force, run, 0.0, bank, other)
         call(run.single.step, run, run.end - run.t, bank, other)
+        if run.noisy and peek(run.readings, 0) < AMPLE**8 and h >= run.noise.step:
+            return 0.0
         error = math.sqrt(math.sqrt(math.sqrt(peek(run.readings, 0))))
-        if not error < SURPRISE:
-            return False
+        if not error < (1e4 if run.jumps and h > 1e-6 * run.t else SURPRISE):
+            return math.inf
         run.control.h = h = (run.end - run.t) * factor_for(run, error)
         if error <= 1:
-            return True
+            return error
 
 
 @inner
-def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
-    """Let the step in hand count for the scales, and show it to the watch unless that pauses."""
-    checked, waking = run.steps % CHECK == 0, 0 < least(watch.wake, watch.edge) <= run.end
-    if checked or waking:
-        _show(run, bank, run.y, run.f)
-    if waking:
-        open_block(watch, run.t, run.y)
-    if checked or not watch.wake:
-        _show(run, other, run.new, run.new_f)
+def _is_checked(run: Record) -> bool:
+    return bool(run.steps % EPOCH == 0 or (run.steps % CHECK == 0 and not run.noisy))
+
+
+@inner
+def _rescale(run: Record, checked: bool) -> None:
+    """Let the step in hand count for the scales. If it is `checked`, both its ends are shown."""
     if checked:
         combine(run.error, run.size, (run.y,), (0.0,), 0.0, ())
         weigh(run, run.error)
         accept(run)
+    if checked and run.noisy:
+        noise.adapt(run)
     for index in range(run.single.cells, run.count):  # a few samples could miss the medium's swing
         variable = variable_at(run.variables, index)
         at = variable.first * LANES
-        variable.swing = most(
-            variable.swing, abs(peek(run.new, at) - peek(run.control.reference, at))
-        )
-    if watch.wake:
-        return GOING
+        moved = abs(peek(run.new, at) - peek(run.control.reference, at))
+        variable.swing = most(variable.swing, moved)
+
+
+@inner
+def _watch_stride(run: Record, watch: Record, end: float, y: int, f: int) -> int:
+    """Show the watch the noisy steps since the last, which end at this time and state."""
+    slopes = (run.new_slope, f) if run.formula < 0 else (run.quartic, run.quartic)  # it has none
+    seen = take(watch, run.single.since, end, (run.slope, y, *slopes), run.single.unwatched)
+    _keep(run, end, y, f)
+    return seen
+
+
+@inner
+def _watch_step(run: Record, watch: Record, bank: int, other: int) -> int:
+    """Show the watch the step in hand, and let it pause."""
     whole, run.control.wait = marks(watch, run.new), run.control.wait - 1
-    call(
-        run.single.quartics if whole else run.single.observed_quartic,
-        run,
-        run.end - run.t,
-        bank,
-        other,
-    )
-    _show_quartic(run, 0 if whole else watch.observed, run.single.cells if whole else 1)
-    seen = take(watch, run.t, run.end, (run.y, run.new, run.f, run.new_f))
+    quartics = run.single.quartics if whole else run.single.observed_quartic
+    call(quartics, run, run.end - run.t, bank, other)
+    first, count = (0, run.single.cells) if whole else (watch.observed, 1)
+    _show_slot(run, QUARTICS, run.quartic, first, count)
+    seen = take(watch, run.t, run.end, (run.y, run.new, run.f, run.new_f), 1)
     if not seen:
         pause(watch)
     return seen
+
+
+@inner
+def _finish(run: Record, watch: Record, error: float, bank: int, other: int) -> int:
+    """Do what needs both ends of the accepted step, and return the watch's report."""
+    checked, waking = _is_checked(run), 0 < least(watch.wake, watch.edge) <= run.end
+    if checked or waking:
+        _show(run, bank, run.y, run.f)
+    if waking:
+        open_block(watch, run.t, run.y)
+    watched, run.single.unwatched = not watch.wake, run.single.unwatched + run.noisy
+    if run.noisy:
+        run.control.wait -= error > AMPLE
+        watched = error > AMPLE or run.single.unwatched == STRIDE or run.end >= watch.edge
+        watched |= 2 * run.end - run.t > run.single.since + run.noise.unseen
+    if checked or watched:
+        _show(run, other, run.new, run.new_f)
+    _rescale(run, checked)
+    if not watched:
+        return GOING
+    if run.noisy:
+        return _watch_stride(run, watch, run.end, run.new, run.new_f)
+    return _watch_step(run, watch, bank, other)
 
 
 @inner
@@ -166,7 +214,7 @@ def may_step_single(run: Record, watch: Record) -> bool:
         or run.t < run.control.steep_until
     ):
         return False
-    if run.control.implicit or run.control.unpaced or _near(watch):
+    if run.control.implicit or run.control.unpaced or _near(watch) or run.t < run.noise.end:
         return False
     run.single.resume = run.steps + CHECK
     return run.control.implicit_steps <= STIFF * run.steps and _set_limits(run)
@@ -178,34 +226,35 @@ def step_single(run: Record, watch: Record, last: int) -> int:
     if not run.single.step:
         run.single.resume = run.steps
         return UNCOMPILED
-    (bank, other) = _fill(run)
-    tolerance = run.control.tolerance
-    shortest = run.control.h / 8
-    seen = GOING
-    while not seen and run.control.tolerance == tolerance and _step(run, watch.edge, bank, other):
+    (bank, other), seen, rest = _fill(run), GOING, 2
+    tolerance, shortest = run.control.tolerance, run.control.h / 8
+    while not (seen or _near(watch)) and (run.noisy or run.control.tolerance == tolerance):
+        error = _step(run, watch.edge, bank, other)
+        if error > 1:
+            break
         run.steps += 1
-        seen = _finish(run, watch, bank, other)
+        seen = _finish(run, watch, error, bank, other)
         run.t, run.y, run.new, run.f, run.new_f = run.end, run.new, run.y, run.new_f, run.f
         bank, other = other, bank
-        loosen(run, watch.unrest, watch.period)
-        if _near(watch):
-            break
-        if run.steps % CHECK == 0:
+        if not run.noisy:
+            loosen(run, watch.unrest, watch.period)
+        if _is_checked(run):
             misfit = _misfit(run)
             if not misfit < 1:
                 return IMPRECISE
             if run.steps % EPOCH == 0:
                 begin_epoch(run)
             if misfit > AGREEMENT or not _set_limits(run):
-                run.single.resume = run.steps + EPOCH
-                return seen
-            if (
-                run.control.wait <= 0
-                or run.steps >= last
-                or (watch.wake and run.control.h < shortest)
-            ):
-                run.single.resume = run.steps + (run.control.h < shortest)
-                return seen
+                rest = EPOCH
+                break
+            shortened = watch.wake > 0 and run.control.h < shortest
+            if run.control.wait <= 0 or run.steps >= last or shortened:
+                rest = int(shortened)
+                break
     _show(run, bank, run.y, run.f)
-    run.single.resume = run.steps + 2
+    if run.noisy:  # a step that was refused keeps its force
+        _show_slot(run, FORCES, run.force, 0, run.single.cells)
+    if run.single.unwatched:
+        seen = _watch_stride(run, watch, run.t, run.y, run.f)
+    run.single.resume = run.steps + rest
     return seen if _misfit(run) < 1 else IMPRECISE

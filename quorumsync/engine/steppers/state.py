@@ -15,7 +15,9 @@ MOST_STEPS, MOST_FIXED_STEPS = 10**8, 10**10  # in a given time, and with a give
 
 _PARTS = {
     "code": scalar_fields(
-        "", "prepare rates force factor reduce solve clock damping rounding levels details"
+        "",
+        "prepare rates step force strength factor reduce solve clock damping rounding"
+        " levels details",
     ),  # 0 if absent
     "medium": scalar_fields("", "apply step"),  # hooks, where it diffuses (`media.implicit`)
     "control": scalar_fields(
@@ -33,15 +35,18 @@ _PARTS = {
         "waiting",  # a switch is still to come
     ),
     "noise": scalar_fields(
-        "scale end step relaxation stride", "keys spare rows drawn earlier_strength"
+        "scale end step relaxation stride"
+        " unseen",  # the longest time in which an observed formula may go unwatched
+        "key random drawn",
     ),
     "past": scalar_fields(
         "shortest_lag longest_lag", "delays count history spans pieces capacity width guess"
     ),
     "single": scalar_fields(
-        "",
-        "step quartics observed_quartic"  # generated functions, once they are asked for
-        " allowed resume cells constants",  # it may, from this step; blocks of cells and of `own`
+        "since",  # under noise, the time of the last state that was watched
+        "step quartics observed_quartic force"  # generated, once they are asked for
+        " allowed resume unwatched"  # it may, from this step; the steps `since`
+        " cells constants",  # blocks of cells, and of `own`
     ),
     "events": scalar_fields(
         # The next time at which one is due; where the step must end; the longest delay so far
@@ -52,14 +57,14 @@ _PARTS = {
     ),
     "samples": scalar_fields("", "states times done wanted"),  # what a trace asks for
 }
-STATE_ARRAYS = "y new f new_f quartic trial error force time_slope slope new_slope strength"
+STATE_ARRAYS = "y new f new_f quartic trial error force time_slope slope new_slope"
 
 # What all parts share: the frame of the generated code, the model's shape, and the step in hand.
 RUN = np.dtype(
     [(field, "i8") for field in STEP_FRAME]
     + scalar_fields(
         "t end order",  # the step goes from t to `end`, with an estimated error of this order in h
-        "trial error force time_slope slope new_slope"
+        "trial time_slope slope new_slope"
         " start_slope end_slope"  # f and new_f, or slope and new_slope
         " size count variables"  # the state's rows, and its VARIABLE records
         " formula"  # the variable that holds what is observed, if that is a formula; else −1
