@@ -130,8 +130,6 @@ class Lanes:
     def each(self, name: str | None) -> "Lanes":
         """The C library's function of a double, lane by lane."""
         builder, vector = self.builder, self.value
-        if vector.type == self.element:
-            return Lanes(builder, call(builder, str(name), vector))
         for lane in map(_INDEX, range(LANES)):
             value = call(builder, str(name), builder.extract_element(vector, lane))
             vector = builder.insert_element(vector, value, lane)
@@ -156,8 +154,7 @@ class Lanes:
         return x
 
     def first(self) -> Any:
-        plain = self.value.type == self.element
-        return self.value if plain else self.builder.extract_element(self.value, _INDEX(0))
+        return self.builder.extract_element(self.value, _INDEX(0))
 
 
 def call(builder: Any, name: str, *arguments: Any) -> Any:

@@ -116,7 +116,7 @@ class Integrator:
             for word, array in arrays.items():
                 setattr(owner, word, array.ctypes.data)
         self._link(run.code, program.addresses)
-        if run.rows >= FUSED_ROWS and program.fuses and not program.forces:
+        if (program.lone or run.rows >= FUSED_ROWS) and program.fuses and not program.forces:
             self._link(run.code, program.fused(single=False))
         if program.forces:
             shared["own"][program.places[CELL].blocks] = cell_of

@@ -224,6 +224,9 @@ class Emitter:
     def _operate(self, part: Expr, operands: list[Lanes]) -> Lanes:
         if not is_series(part):
             return operate(part, operands)
+        if operands[0].value.type == DOUBLES.element:  # for one number, the C library is quicker
+            word = "pow" if part.op == "^" else str(FUNCTIONS[part.op].in_c)
+            return Lanes(self.builder, call(self.builder, word, *(x.value for x in operands)))
         if self.inline:
             return operate(part, operands, part.op == "^" and self._same_in_lanes(part.args[-1]))
         module, label = self.builder.module, f"series {part.op}"

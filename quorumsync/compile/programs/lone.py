@@ -1,6 +1,6 @@
-"""The functions of a large model that has one cell, in plain numbers instead of vectors.
+"""The functions of a model that has one cell, in plain numbers instead of vectors.
 
-They compile several times faster, and the factors of an implicit step take an eighth of the memory.
+They compile and run faster, and the factors of an implicit step take an eighth of the memory.
 """
 
 from typing import Any
@@ -8,10 +8,9 @@ from typing import Any
 from llvmlite import ir
 
 from quorumsync.compile import LANES
-from quorumsync.compile.elementary import DOUBLES, Lanes, call, spread
+from quorumsync.compile.elementary import DOUBLES, Lanes, spread
 from quorumsync.formulas import Expr
-from quorumsync.formulas.functions import FUNCTIONS
-from .emit import TIME, Emitter, Outputs, Place, is_series
+from .emit import TIME, Emitter, Outputs, Place
 
 _WORD = ir.IntType(64)
 _PACKED = "own_factors", "shared_factors"  # only generated code reads them
@@ -44,12 +43,7 @@ class LoneFunction(Emitter):
         self.builder.position_at_end(block)
 
     def _operate(self, part: Expr, operands: list[Lanes]) -> Lanes:
-        if part.op == "mean":
-            return operands[0]
-        if is_series(part):
-            word = "pow" if part.op == "^" else str(FUNCTIONS[part.op].in_c)
-            return Lanes(self.builder, call(self.builder, word, *(x.value for x in operands)))
-        return super()._operate(part, operands)
+        return operands[0] if part.op == "mean" else super()._operate(part, operands)
 
     def _address(self, place: Place, row: Any) -> Any:
         at = (place.blocks + place.rows) * (1 if place.array in _PACKED else LANES)

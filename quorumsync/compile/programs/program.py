@@ -37,7 +37,6 @@ from .steps import FusedStep
 from .switches import Switches, guards
 
 OBSERVED = "#observed"
-LONE = 200  # parts of the rates, from which a single cell gets code of its own
 _LOCK = threading.Lock()
 
 
@@ -153,7 +152,7 @@ class Program:
 
     def _compiled(self, functions: dict[str, Outputs]) -> dict[str, int]:
         addresses: dict[str, int] = {}
-        large = {k: self.lone or is_large(x for _, x in some) for k, some in functions.items()}
+        large = {k: is_large(x for _, x in some) for k, some in functions.items()}
         for quickly in set(large.values()):
             module, labels = ir.Module(), [label for label in large if large[label] == quickly]
             for label in labels:
@@ -284,15 +283,10 @@ class Program:
         return [new[root] if moving[root] else ahead(root) for root in roots]
 
 
-@lru_cache(maxsize=64)
-def _is_for_one(system: System) -> bool:
-    return not system.fields and len(ordered(system.rates)) > LONE
-
-
 _cached = lru_cache(maxsize=64)(Program)
 
 
 def compiled(system: System, cells: int = 2) -> Program:
     """The model's program for so many cells, which all threads share."""
     with _LOCK:
-        return _cached(system, cells == 1 and _is_for_one(system))
+        return _cached(system, cells == 1 and not system.fields)

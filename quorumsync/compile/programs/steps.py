@@ -14,6 +14,7 @@ from quorumsync.compile.elementary import DOUBLES, SINGLES, Lanes, spread
 from quorumsync.formulas import ZERO, Expr, name, node, number, ordered, substitute
 from .emit import TIME, Emitter, Outputs, Place, machine_code
 from .frame import FORCES, LIMITS, QUARTICS, STEP_FRAME, TILE
+from .lone import LoneFunction
 from .tableaus import BOGACKI_SHAMPINE, TSITOURAS
 
 if TYPE_CHECKING:
@@ -60,11 +61,12 @@ class StepFunction(Emitter):
 class SingleFunction(StepFunction):
     """All that it keeps for a vector of cells lies together, in `width` rows."""
 
-    cells, width = SINGLES, 0
+    cells = SINGLES
 
-    def write_stages(self, stages: list[Outputs]) -> None:
+    def write_tiles(self, stages: list[Outputs], width: int) -> None:
+        self.width = width
         self.fields["rows"] = self.builder.lshr(self.builder.add(self.block, _WORD(1)), _WORD(1))
-        super().write_stages(stages)
+        self.write_stages(stages)
 
     def _address(self, place: Place, row: Any) -> Any:
         if not place.own:
@@ -113,10 +115,13 @@ class FusedStep:
             functions["observed_quartic"] = [[quartic[program.observed]]]
         module = ir.Module()
         for label, parts in functions.items():
-            kind = SingleFunction if single else StepFunction
-            function: Any = kind(module, label, STEP_FRAME, self.places)
-            function.width = first + TILE * self.cells
-            function.write_stages(parts)
+            frame = module, label, STEP_FRAME, self.places
+            if single:
+                SingleFunction(*frame).write_tiles(parts, first + TILE * self.cells)
+            elif program.lone:
+                LoneFunction(*frame).write(*parts)
+            else:
+                StepFunction(*frame).write_stages(parts)
         self._engine = machine_code(module)
         self.addresses = {label: self._engine.get_function_address(label) for label in functions}
 
@@ -150,10 +155,10 @@ class FusedStep:
         return trial, substitute(program.rates, dict(zip(program.variables, trial, strict=True)))
 
     def _stages(self) -> Iterator[Outputs]:
-        method, first = self.method, self.program.sizes["own"]
+        program, method, first = self.program, self.method, self.program.sizes["own"]
         # Slopes are stored for a later pass, which a mean or the quartic term may need.
         stored = self.single and bool(method.quartic)
-        stored |= any(part.op == "mean" for part in ordered(self.program.rates))
+        stored |= not program.lone and any(part.op == "mean" for part in ordered(program.rates))
         for slot, weights in enumerate(method.stages[:-1]):
             rates = self._rates(weights)[1]
             self.slopes.append(self._state("stages", "tiles", slot, first) if stored else [*rates])
