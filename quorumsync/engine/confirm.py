@@ -26,7 +26,7 @@ from quorumsync.measuring.thresholds import (
     TIGHTER,
     UNSEEN,
 )
-from quorumsync.measuring.window import Features
+from quorumsync.measuring.window import Features, Moments
 from .integrator import FINEST, Integrator
 from .steppers.state import FAILED
 
@@ -52,17 +52,6 @@ def nudged(integrator: Integrator, shares: Floats) -> Floats:
 
 def _bounded(integrator: Integrator) -> Bools:
     return features.BOUNDED[integrator.window.tracks["judged"]]
-
-
-def _regrowth(integrator: Integrator, before: Floats) -> float:
-    """The largest relative rise of a population that is too small to have shown a move."""
-    rise, largest = 0.0, integrator.window.largest
-    for index in (index for index in integrator.populations if _bounded(integrator)[index]):
-        rows = slice(*integrator.edges[index : index + 2])
-        y, old = integrator.y[rows], before[rows]
-        tiny = (old > 0) & (old < SMALL * largest[index])
-        rise = max(rise, (y[tiny] / old[tiny] - 1).max(initial=0))
-    return rise
 
 
 def _groups(integrator: Integrator, cells: Cells, gaps: Floats) -> float:
@@ -114,7 +103,7 @@ def confirmed_rest(integrator: Integrator, cells: Cells, steps: float) -> Featur
         return None
     pushed, left = run.t, 1.0
     while left > SMALL or not watch.resting:
-        before, since = integrator.y.copy(), run.t - pushed
+        since = run.t - pushed
         length = max(BLOCK * (since + BLOCK * age / 2), watch.memory, watch.longest_drive)
         if integrator.block(length, last - run.steps) != at.BLOCK_ENDED:
             return None
@@ -123,7 +112,7 @@ def confirmed_rest(integrator: Integrator, cells: Cells, steps: float) -> Featur
         if not left < 1 / SMALL or since > age / ACCURACY:
             return None
     time, allowed = run.t, REST / TIGHTER * window.largest
-    if _regrowth(integrator, before) > SMALL or not _stays(integrator, allowed):
+    if watch.regrowth > SMALL or not _stays(integrator, allowed):
         return None
     if not bounded.all():  # these have piled up meanwhile
         integrator.y[~bounded[integrator.variable_of]] = start[~bounded[integrator.variable_of]]
@@ -172,35 +161,20 @@ class _Returns:
 
     def __init__(self, integrator: Integrator, period: float, steps: float) -> None:
         self.integrator, self.period, self.last = integrator, period, integrator.run.steps + steps
-        self.block: Features | None = None
-        self.bounded = _bounded(integrator)
-        self.scales = self.floors = integrator.window.slack / ACCURACY + 1e-300
+        self.block: Moments | None = None
 
-    def stride(self, periods: int) -> tuple[Floats, float] | None:
-        """How far the state has missed its return, in each variable's range, and how much the
-        period, the size or a rare population has changed."""
-        integrator, window = self.integrator, self.integrator.window
-        before, earlier, length = integrator.y.copy(), self.block, periods * self.period
-        armed = window.cells[: window.watch.rows, at.ARMED].copy()
+    def stride(self, periods: int) -> float | None:
+        """How much the period, the size or a rare population has changed."""
+        integrator, window, earlier = self.integrator, self.integrator.window, self.block
+        watch, length, observed = window.watch, periods * self.period, window.watch.observed
         if integrator.block(length, self.last - integrator.run.steps) != at.BLOCK_ENDED:
             return None
-        window.close_cycles(armed, integrator.y)
-        observed, self.block = window.watch.observed, window.whole()
-        reach, largest = window.reach, window.largest
-        if not (self.block.cell_variance > 0 and reach[observed] > window.slack[observed]):
+        self.block = window.moments()
+        if not (self.block.cell_variance > 0 and window.reach[observed] > window.slack[observed]):
             return None
-        # A variable that has all but stopped counts for little, unless the whole rhythm is small.
-        self.scales = reach + SMALL * reach[observed] / largest[observed] * largest + self.floors
-        weights = (self.bounded / self.scales)[integrator.variable_of, None]
-        gap, change = (integrator.y - before) * weights, _regrowth(integrator, before)
-        if not window.watch.drive:  # a miss along the cycle only corrects the period
-            along = integrator.slopes * weights
-            late = float(np.vdot(gap, along) / (np.vdot(along, along) + 1e-300))
-            gap, self.period = gap - late * along, self.period - late / periods
-            change = max(change, abs(late) / length)
-        if earlier:
-            change = max(change, abs(self.block.cell_variance / earlier.cell_variance - 1) / 2)
-        return gap, change
+        self.period -= watch.late / periods
+        grown = self.block.cell_variance / (earlier or self.block).cell_variance - 1
+        return float(max(watch.regrowth, abs(watch.late) / length, abs(grown) / 2))
 
 
 def _leave_the_front(integrator: Integrator, period: float, steps: float) -> None:
@@ -246,11 +220,11 @@ def confirmed_cycle(
     gaps, changes = [math.nan] * 2, [math.nan] * 2
     while True:
         earlier, was, last_gap = returns.block, returns.period, gap
-        if run.t + periods * was > until or not (found := returns.stride(periods)):
+        if run.t + periods * was > until or (change := returns.stride(periods)) is None:
             return None
-        gap, last = found[0], max(gaps[-1], changes[-1])
-        gaps.append(float(abs(gap).max()))
-        changes.append(found[1])
+        gap, last = integrator.window.gap.copy(), max(gaps[-1], changes[-1])
+        gaps.append(watch.miss)
+        changes.append(change)
         size = max(gaps[-1], changes[-1])
         ratio = size / (last or 1)
         if not size < 10 * ALIKE:
@@ -278,11 +252,11 @@ def confirmed_cycle(
     period, to_go = returns.period, min(ratio, SHRUNK) / (1 - min(ratio, SHRUNK))
     if alternating or not simple:  # its pulses may be fewer than they seemed, or twice as many
         period, simple = period * (1 + alternating), False
-        if not returns.stride(3 * (1 + alternating)):
+        if returns.stride(3 * (1 + alternating)) is None:
             return None
     near = ACCURACY + TIGHTER * to_go * size  # within which pulses are alike
     cycle = features.periodic(integrator.window, cells.N, cells.differing, period, simple, near)
-    cycle.groups = _groups(integrator, cells, ALIKE * returns.scales)
+    cycle.groups = _groups(integrator, cells, ALIKE * integrator.window.tracks["scale"])
     amplitude, floor = math.sqrt(2 * cycle.variance), min(run.control.tightest, size)
     change = abs(amplitude - math.sqrt(2 * earlier.variance))
     cycle.amplitude_err = to_go * change + floor * amplitude

@@ -78,6 +78,7 @@ class Integrator:
             self.arrays["own"][0],
             program.observed,
             [judged.get(x, Judged.ALWAYS) for x in program.variables],
+            self.populations,
             hidden=bool(
                 system.delays or system.events or system.uses_time or analysis.angles(system)
             ),
@@ -339,8 +340,8 @@ class Integrator:
         watch = self.window.watch
         watch.edge, watch.fixed, watch.fresh = self.run.t + length, True, True
         earliest, watch.earliest = watch.earliest, math.inf
-        watch.decisive = watch.window = False
-        status, watch.earliest = self.advance(steps), earliest
+        watch.decisive, watch.window, watch.compared = False, False, True
+        status, watch.earliest, watch.compared = self.advance(steps), earliest, False
         return status
 
     def _limit_exists(self) -> bool:

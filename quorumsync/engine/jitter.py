@@ -33,7 +33,7 @@ def _size(integrator: Integrator) -> Size:
     cells = window.cells[: window.watch.rows]
     ranges = (cells[:, at.HIGH] - cells[:, at.LOW]).ravel()[: integrator.count]
     ranges = np.sort(ranges) / loudness
-    deviation = math.sqrt(window.whole().cell_variance) / loudness
+    deviation = math.sqrt(window.moments().cell_variance) / loudness
     return Size(ranges[-1], ranges[len(ranges) // 2], deviation)
 
 

@@ -317,9 +317,9 @@ class Point:
 
     def _window(self) -> Features:
         """A given window is reported as it is, and is settled if it shows the confirmed state."""
-        watch, end, whole = self.watch, self.run.t, self.window.whole()
+        watch, end = self.watch, self.run.t
         if watch.resting:
-            block = features.silenced(whole, Motion.UNKNOWN)
+            block = features.silenced(self.window.whole(), Motion.UNKNOWN)
             block.doubt = Doubt.DRIFT
             block = self._confirmed(resting=True) or block
         else:

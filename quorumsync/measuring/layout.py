@@ -18,13 +18,14 @@ WATCH = scalar_fields(
     " arm fire span cell_span counted_from"  # the sections, and the ranges they were set for
     " last_time last_square first_length first_power"  # the last mark; the pulse before the first
     " nearest unrest"  # the least distance from the first mark: in this block, or in the last too
+    " miss late regrowth"  # of a block that is `compared`: see `returns`
     " cycles period",  # the most that a cell made in the last block, and their length
     "size count observed"  # rows of the state; TRACK records, and which of them is o_j
     " rows weights cell_rows cell_weights"  # of o_j, which may be the medium's, and of the cells
     " sites"  # a SITES record, or 0
-    " tracks cells lanes origin anchor cut cut_slope quartic table width"
+    " tracks cells lanes origin anchor cut cut_slope gap quartic table width"
     " noisy"  # 0, or the steps of a block that can be judged under noise
-    " fresh fixed waiting"
+    " fresh fixed compared waiting"
     " window sampled"  # a fixed block is the given window; this block is summed in batches
     " decisive"  # this block's last quarter is to be reported
     " firing fired"  # cells fire by an event: when the counts began, and since
@@ -34,8 +35,9 @@ WATCH = scalar_fields(
 )
 TRACK = scalar_fields(
     # How far any cell has gone from the start of: this block, the last, and any block.
-    "reach last_reach largest slack",  # a move that the stepper's own errors could make
-    "first last weights judged",
+    "reach last_reach largest"
+    " slack scale",  # a move that the stepper's own errors could make; the unit of its `gap`
+    "first last weights judged population",
 )
 
 # In a colony. `sums` holds integrals in time of what is observed: these fields of the sites, two
@@ -52,7 +54,7 @@ LEVEL, REACH, POWER, PER_TRACK = range(4)
 
 # The vectors of `cells`, for each row of cells.
 INTEGRAL, LOW, HIGH, ARM, FIRE, ARMED, COUNT, FIRST, LAST = range(9)
-AT_MARK, AT_QUARTER, NOTHING, PER_ROW = range(9, 13)
+AT_MARK, AT_QUARTER, NOTHING, WAS_ARMED, PER_ROW = range(9, 14)
 
 # The columns of `table`: integrals from the block's start, but for the extremes since the last
 # mark, and the mean square of the cells' integrals since the first mark or the last quarter.

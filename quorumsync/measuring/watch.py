@@ -14,6 +14,7 @@ from . import layout as at
 from .cycles import aim, cell_span, follow_cells, follow_mean, reach_of
 from .layout import BLOCK_ENDED, GOING, LAST_QUARTER, REPEATED, RESTED
 from .marks import crossing, note_mark, shrunk
+from .returns import note_return
 from .tally import Rule, Step, copy, integrate, integrate_sites, mean_course, note, track_at
 from .thresholds import BLOCK, CYCLES, FEWEST_CYCLES, LATEST, MANY_STEPS, REST, RUNAWAY, SMALL
 
@@ -51,6 +52,7 @@ def open_block(watch: Record, t: float, y: int) -> None:
         cell = watch.cells + row * at.PER_ROW * ROW
         write(cell, at.LOW, read(y, first + row))
         write(cell, at.HIGH, read(y, first + row))
+        write(cell, at.WAS_ARMED, read(cell, at.ARMED))
         write(cell, at.INTEGRAL, splat(0.0))
         write(cell, at.AT_QUARTER, splat(0.0))
     watch.centre = mean_course(watch, 0.0, (y, y, y, y))[0]
@@ -188,6 +190,8 @@ def take(watch: Record, t: float, end: float, step: Step, steps: int) -> int:
     if end >= watch.edge or (end >= until and watch.steps >= FEWEST_STEPS):
         status = _close_block(watch, end)
         if status:
+            if watch.compared:
+                note_return(watch, step[1], step[3])
             watch.fresh = True
             return status
         open_block(watch, end, step[1])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,13 @@ from .thresholds import FEWEST_CYCLES
 Line = list[float]  # a row of the table
 
 
-@dataclass
+class Moments(NamedTuple):
+    level: float
+    variance: float
+    cell_variance: float
+
+
+@dataclass(slots=True)
 class Features:
     """What a block shows. Variances are in time: of the cells' mean, and the mean of the cells'."""
 
@@ -77,9 +84,10 @@ class Window:
         weights: Floats,
         observed: int,
         judged: Sequence[int],
+        populations: list[int],
         hidden: bool,
-        quartic: Floats | None = None,
-        sites: Sites | None = None,
+        quartic: Floats,
+        sites: Sites | None,
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]
         self._even = vectors(rows)
@@ -92,19 +100,20 @@ class Window:
         )
         self.tracks, self._watch = np.zeros(count, at.TRACK), np.zeros(1, at.WATCH)
         self.tracks["first"], self.tracks["last"] = edges[:-1], edges[1:]
+        self.tracks["population"][populations] = True
         self.tracks["judged"], self.starts = judged, LANES * np.array(edges[:-1])
         self.reach, self.largest = self.tracks["reach"], self.tracks["largest"]
         self.slack = self.tracks["slack"]
         self.tracks["weights"] = np.where(
             np.diff(edges) == rows, weights.ctypes.data, self._even.ctypes.data
         )
-        self._arrays = {name: vectors(size) for name in ("origin", "anchor", "cut", "cut_slope")}
+        self._arrays = {x: vectors(size) for x in ("origin", "anchor", "cut", "cut_slope", "gap")}
         self._arrays |= {"lanes": vectors(at.PER_TRACK * count), "weights": self.weights}
         self._arrays["cell_weights"] = weights
-        self._arrays |= {"quartic": vectors(size) if quartic is None else quartic}
+        self._arrays |= {"quartic": quartic}
         self._arrays |= {"cells": self.cells, "table": self.table, "tracks": self.tracks}
         self._arrays |= {"sites": sites.record} if sites else {}
-        self.sites = sites
+        self.sites, self.gap = sites, self._arrays["gap"]
         self.watch, self.address = attributes(self._watch), self._watch.ctypes.data
         for name, array in self._arrays.items():
             setattr(self.watch, name, array.ctypes.data)
@@ -131,18 +140,22 @@ class Window:
     def opening(self) -> Line:
         return [self.watch.start] + [0.0] * (self.table.shape[1] - 1)
 
-    def between(self, first: Line, last: Line) -> Features:
-        """Means and variances between two rows. `last` holds the cells' sums since `first`."""
+    def moments(self, first: Line | None = None, last: Line | None = None) -> Moments:
+        """Between two rows, or of the whole block. `last` holds the cells' sums since `first`."""
+        first, last = first or self.opening, last or self.table[at.WHOLE].tolist()
         time = (last[at.TIME] - first[at.TIME]) or math.nan
-        stop = at.LEVELS + self.watch.count
-        means = [(b - a) / time for a, b in zip(first[:stop], last, strict=False)]
-        level = means[at.LEVELS + self.watch.observed] = self.watch.centre + means[at.SUM]
-        return Features(
-            level=level,
-            variance=max(means[at.SQUARE] - means[at.SUM] ** 2, 0.0),
-            cell_variance=max(means[at.CELL_SQUARE] - last[at.CELL_SUMS] / time / time, 0.0),
-            levels=means[at.LEVELS :],
-        )
+        mean = (last[at.SUM] - first[at.SUM]) / time
+        variance = (last[at.SQUARE] - first[at.SQUARE]) / time - mean * mean
+        own = (last[at.CELL_SQUARE] - first[at.CELL_SQUARE] - last[at.CELL_SUMS] / time) / time
+        return Moments(self.watch.centre + mean, max(variance, 0.0), max(own, 0.0))
+
+    def between(self, first: Line, last: Line) -> Features:
+        level, variance, cell_variance = self.moments(first, last)
+        time = (last[at.TIME] - first[at.TIME]) or math.nan
+        columns = range(at.LEVELS, at.LEVELS + self.watch.count)
+        levels = [(last[k] - first[k]) / time for k in columns]
+        levels[self.watch.observed] = level
+        return Features(level=level, variance=variance, cell_variance=cell_variance, levels=levels)
 
     def whole(self) -> Features:
         features = self.between(self.opening, self.table[at.WHOLE].tolist())
@@ -160,10 +173,8 @@ class Window:
     def quarter_powers(self) -> list[float]:
         """The cells' variance within each quarter."""
         each = at.BATCHES // 4
-        lines = [self.opening, *self.table[each - 1 : at.BATCHES : each, : at.TOP].tolist()]
-        spans = ((b[at.TIME] - a[at.TIME] or math.nan, a, b) for a, b in pairwise(lines))
-        square, sums = at.CELL_SQUARE, at.CELL_SUMS
-        return [(b[square] - a[square] - b[sums] / time) / time for time, a, b in spans]
+        lines = [self.opening, *self.table[each - 1 : at.BATCHES : each].tolist()]
+        return [self.moments(*pair).cell_variance for pair in pairwise(lines)]
 
     @property
     def returning(self) -> bool:
@@ -172,15 +183,6 @@ class Window:
         return bool(
             watch.returns >= 1 + (watch.lag > 1) and (watch.marks - 1) // watch.lag == watch.returns
         )
-
-    def close_cycles(self, armed: Floats, y: Floats) -> None:
-        """Mend the counts of a block of whole periods, which began so `armed` and ends at `y`.
-
-        A cell that stands at its section at both ends may have fired at both, or at neither.
-        """
-        cells, first = self.cells[: self.watch.rows], self.tracks["first"][self.watch.observed]
-        high = 2 * y[first : first + len(cells)] > cells[:, at.ARM] + cells[:, at.FIRE]
-        cells[:, at.COUNT] += high * (cells[:, at.ARMED] - armed) * (not self.watch.firing)
 
     def cell_rates(self, whole: bool = False, weights: Floats | None = None) -> tuple[float, float]:
         """The mean and the spread of 2π times the cells' cycles per time.

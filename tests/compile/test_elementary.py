@@ -1,15 +1,12 @@
 import ctypes
 
-import numba
 import numpy as np
 import pytest
 from llvmlite import ir
 from scipy import stats
 
 from quorumsync.compile import LANES, elementary
-from quorumsync.compile.memory import vectors
 from quorumsync.compile.programs import emit
-from quorumsync.compile.rows import normals, write
 
 RANDOM = np.random.default_rng(0)
 EDGES = [
@@ -34,20 +31,20 @@ WIDE = np.concatenate([EDGES, 10 ** RANDOM.uniform(-300, 300, 400), RANDOM.norma
 
 
 def compiled(function, *arrays):
-    """`function` of vectors, applied to arrays whose length is a multiple of LANES."""
-
-    module, pointer = ir.Module(), elementary.DOUBLES.as_pointer()
+    """`function` of vectors, applied to arrays of either precision that fill whole vectors."""
+    kind = elementary.SINGLES if arrays[0].dtype == np.float32 else elementary.DOUBLES
+    module, pointer = ir.Module(), kind.as_pointer()
     code = ir.Function(module, ir.FunctionType(ir.VoidType(), [pointer] * (len(arrays) + 1)), "f")
     builder = ir.IRBuilder(code.append_basic_block())
-    lanes = [elementary.Lanes(builder, builder.load(arg, align=8)) for arg in code.args[1:]]
-    builder.store(function(*lanes).value, code.args[0], align=8)
+    lanes = [elementary.Lanes(builder, builder.load(arg, align=4)) for arg in code.args[1:]]
+    builder.store(function(*lanes).value, code.args[0], align=4)
     builder.ret_void()
     engine = emit.machine_code(module)
     call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(code.args))(
         engine.get_function_address("f")
     )
-    result = np.empty(len(arrays[0]))
-    for first in range(0, len(result), LANES):
+    result = np.empty_like(arrays[0], order="C")
+    for first in range(0, len(result), kind.count):
         call(*(array[first:].ctypes.data for array in (result, *arrays)))
     return result
 
@@ -74,17 +71,27 @@ def test_a_power_is_numpys_for_whole_and_broken_exponents_and_negative_bases(pow
         np.testing.assert_allclose(compiled(power, x, p), x**p, 2e-13)
 
 
-def test_noise_is_normal_and_its_streams_are_independent():
-    @numba.njit
-    def fill(target, keys, count):
-        for row in range(0, count, 2):
-            first, second = normals(keys, 0, row)
-            write(target, row, first)
-            write(target, row + 1, second)
+@pytest.mark.parametrize("name", ["exp", "log", "tanh", "sin", "cos"])
+def test_a_function_is_numpys_in_single_precision_too(name):
+    x = RANDOM.normal(size=800) * 10 ** RANDOM.uniform(-42, 2, 800)
+    x[:3] = 0, np.nan, 89
+    x = x.astype(np.float32)
+    with np.errstate(all="ignore"):
+        expected = getattr(np, name)(x.astype(float)).astype(np.float32)
+    atol = 1e-7 if name in ("sin", "cos") else 1e-44
+    np.testing.assert_allclose(compiled(getattr(elementary, name), x), expected, 5e-7, atol)
 
-    draws, keys = vectors(50_000), RANDOM.integers(2**64, size=LANES, dtype=np.uint64)
-    fill(draws.ctypes.data, keys.ctypes.data, len(draws))
-    assert stats.kstest(draws.ravel(), "norm").pvalue > 0.01
-    assert np.mean(abs(draws) > 3) == pytest.approx(2 * stats.norm.sf(3), rel=0.1)
-    correlations = np.corrcoef(np.hstack([draws[1:], draws[:-1]]).T)
-    assert abs(correlations - np.eye(2 * LANES)).max() < 0.02
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_noise_is_normal_and_independent_between_cells_steps_and_processes(precision):
+    steps, cells = 20_000, 32
+    salt, pepper = RANDOM.integers(2**23, size=(2, steps, 1, 1))
+    keys = np.broadcast_arrays(np.arange(cells), salt, pepper + np.arange(2)[:, None])
+    draws = compiled(elementary.normal, *(x.ravel().astype(precision) for x in keys)).astype(float)
+    assert stats.kstest(draws, "norm").pvalue > 0.01
+    assert draws.var() == pytest.approx(1, abs=4e-3)
+    assert np.mean(abs(draws) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.15)
+    rows = draws.reshape(steps, -1)
+    both = np.hstack([rows[1:], rows[:-1]])
+    correlations = np.corrcoef(np.hstack([both, both**2]).T)
+    assert abs(correlations - np.eye(len(correlations))).max() < 5 / np.sqrt(steps)

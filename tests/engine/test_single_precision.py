@@ -106,3 +106,36 @@ def test_a_whole_exponent_gives_the_same_whatever_else_is_swept():
     assert swept == pytest.approx(2 ** (1 / np.array([2, 2.5, 3, 12])), rel=1e-6)
     assert swept[2] == model.run(n=3)["level"]
     assert model.run(n=[2, 2.5, 3, 12], chain=4)["level"] == pytest.approx(swept, rel=1e-6)
+
+
+def test_series_in_single_precision_follow_scipy():
+    cell = "dx/dt = (1 + xi/20)*(sin(y) - tanh(x)/5)\n dy/dt = 1/(1 + exp(x)^1.5) - log(2 + x^2)*x"
+    model = Typed(cell, {"x": [-1, 1], "y": [-1, 1]})
+    integrator = first(model, N=16).integrator
+    integrator.window.watch.edge = 30
+    while integrator.run.t < 30:
+        integrator.advance(1000)
+    assert integrator.arrays["tiles"].any()
+    found = Plain.join(*integrator.unpacked(integrator.y))
+    np.testing.assert_allclose(found, by_scipy(model, {}, 16, [30])[:, 0], atol=1e-4)
+
+
+@pytest.mark.parametrize("observe", ["x", "x^2"])
+def test_noisy_steps_in_single_precision_give_boltzmanns_mean_square(observe):
+    model = Typed("dx/dt = x - x^3 + noise()", {"x": [-1, 1]}, observe=observe)
+    point = first(model, N=100, transient=20, measure=4000)
+    found, x = point.outcome(), np.linspace(-4, 4, 4001)
+    assert point.integrator.arrays["tiles"].any()
+    square = found.cell_variance if observe == "x" else found.level
+    assert square == pytest.approx(np.average(x**2, weights=np.exp(x**2 - x**4 / 2)), rel=5e-3)
+
+
+@pytest.mark.parametrize("medium", ["dU/dt = mean(x)*4 - U", "dU/dt = -U"])
+def test_the_fused_step_of_a_large_population_follows_scipy(medium):
+    cell = RING.replace("mean(x*y)", "x*y") if "mean" not in medium else RING
+    model = Typed(cell, {"x": [-1, 1], "y": [-1, 1], "U": 0.1}, medium=medium, observe="U")
+    assert first(model, N=520, k=3).run.code.step
+    course = model.course(3, N=520, k=3)
+    expected = by_scipy(model, {"k": 3}, 520, course.time[::100])
+    np.testing.assert_allclose(course.levels[0][::100], expected[:520].mean(axis=0), atol=1e-6)
+    np.testing.assert_allclose(course.observed[::100], expected[-1], atol=1e-6)
