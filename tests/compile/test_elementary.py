@@ -93,5 +93,5 @@ def test_noise_is_normal_and_independent_between_cells_steps_and_processes(preci
     assert np.mean(abs(draws) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.15)
     rows = draws.reshape(steps, -1)
     both = np.hstack([rows[1:], rows[:-1]])
-    correlations = np.corrcoef(np.hstack([both, both**2]).T)
-    assert abs(correlations - np.eye(len(correlations))).max() < 5 / np.sqrt(steps)
+    for values in both, both**2:
+        assert abs(np.corrcoef(values.T) - np.eye(4 * cells)).max() < 5 / np.sqrt(steps)

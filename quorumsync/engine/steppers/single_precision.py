@@ -155,8 +155,8 @@ def _rescale(run: Record, checked: bool) -> None:
 @inner
 def _watch_stride(run: Record, watch: Record, end: float, y: int, f: int) -> int:
     """Show the watch the noisy steps since the last, which end at this time and state."""
-    slopes = (run.new_slope, f) if run.formula < 0 else (run.quartic, run.quartic)  # it has none
-    seen = take(watch, run.single.since, end, (run.slope, y, *slopes), run.single.unwatched)
+    s0, s1 = (run.new_slope, f) if run.formula < 0 else (run.quartic, run.quartic)  # it has none
+    seen = take(watch, run.single.since, end, (run.slope, y, s0, s1), run.single.unwatched)
     _keep(run, end, y, f)
     return seen
 
