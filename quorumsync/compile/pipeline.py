@@ -4,11 +4,13 @@ A kernel allocates nothing and counts no references.
 """
 
 import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from llvmlite import binding
-from numba.core import typed_passes, types, untyped_passes
+from numba.core import interpreter, postproc, transforms, typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
@@ -99,6 +101,37 @@ class _Lower(Lower):
 class _Lowering(typed_passes.NativeLowering):
     _name = "quorumsync_lowering"
     lowering_class = _Lower
+
+
+def _post_process(self: Any, emit_dels: bool = False, **options: Any) -> None:
+    """Where each variable is alive matters only to what releases it, and to generators."""
+    code = self.func_ir
+    if emit_dels or code.is_generator:
+        return _NUMBAS[postproc.PostProcessor, "run"](self, emit_dels, **options)
+    code.blocks, code.generator_info = transforms.canonicalize_cfg(code.blocks), None
+    code.variable_lifetime = postproc.VariableLifetime(code.blocks)
+
+
+_OURS: dict[tuple[Any, str], Any] = {
+    (postproc.PostProcessor, "run"): _post_process,
+    # Numba spells out every field of a record in errors that it raises and catches all the time.
+    (types.Record, "__repr__"): lambda self: self.name,
+    (interpreter, "peep_hole_delete_with_exit"): lambda code: code,
+    (interpreter, "peep_hole_fuse_dict_add_updates"): lambda code: code,
+}
+_NUMBAS = {place: getattr(*place) for place in _OURS}
+
+
+@contextmanager
+def shortcuts() -> Iterator[None]:
+    """For the parts of Numba that take no subclass. Hold its lock, so no other code meets them."""
+    try:
+        for place, function in _OURS.items():
+            setattr(*place, function)
+        yield
+    finally:
+        for place, function in _NUMBAS.items():
+            setattr(*place, function)
 
 
 class HelperCompiler(Compiler):

@@ -16,7 +16,7 @@ from numba.core.registry import cpu_target
 
 from quorumsync.errors import QuorumsyncError
 from .elementary import call
-from .pipeline import HelperCompiler
+from .pipeline import HelperCompiler, shortcuts
 from .stored import SYMBOL, Code, checksums
 from .vectors import intrinsic
 
@@ -82,7 +82,7 @@ def whole(function: Any, kinds: Any, sources: dict[str, int], loops: bool) -> Co
     was_collecting, arguments = gc.isenabled(), tuple(map(_numba_type, kinds[1:]))
     gc.disable()  # it would spend a tenth of the time on Numba's objects
     try:
-        with global_compiler_lock:
+        with global_compiler_lock, shortcuts():
             dispatcher = numba.typeof(function).dispatcher
             dispatcher.compile(arguments)
             library, takes, gives = _wrapped(dispatcher.overloads[arguments], loops)

@@ -6,6 +6,7 @@ that, misses a change in a function's callees, and trusts a file that a crash ha
 
 import ast
 import ctypes
+import hashlib
 import marshal
 import os
 import re
@@ -40,30 +41,23 @@ _over: Any = ctypes.c_char.from_buffer
 _LOCK = threading.RLock()
 _bound: dict[Any, "Linked"] = {}
 _engines: list[Any] = []  # they own the code, whose address generated code may hold
+_MOST_MODULES = 1024  # files for models' own code, which take no more room with every edit
+meanwhile: list[Callable[[], None]] = []  # each is called before Numba starts on a function
 
 
 class Code(NamedTuple):
     machine_code: bytes
     externals: list[str]  # the symbols that it takes from elsewhere
     sources: dict[str, int]  # each file that it was made from, and that file's checksum
-    takes: str  # the words of its arguments, as `struct` spells them
-    gives: str  # and those of its results
+    takes: str = ""  # the words of its arguments, as `struct` spells them
+    gives: str = ""  # and those of its results
 
 
 class Linked:
     """Code in memory. A call takes the words of `flatten`, and releases the GIL."""
 
     def __init__(self, name: str, code: Code) -> None:
-        binding.initialize_native_target()
-        binding.initialize_native_asmprinter()
-        target = binding.Target.from_triple(binding.get_process_triple())
-        empty = binding.parse_assembly("", binding.create_context())
-        engine = binding.create_mcjit_compiler(empty, target.create_target_machine(jit=True))
-        _engines.append(engine)
-        if not all(map(binding.address_of_symbol, code.externals)):
-            compiler().start_numba()
-        engine.add_object_file(binding.ObjectFileRef.from_data(code.machine_code))
-        engine.finalize_object()
+        _engines.append(engine := _loaded(code))
         self.name, self.address = name, engine.get_function_address(SYMBOL)
         self._function = _PROTOTYPE(self.address)
         self._takes, self._gives = struct.Struct(f"={code.takes}"), struct.Struct(f"={code.gives}")
@@ -138,21 +132,65 @@ def load(name: str, kinds: Any, make: Callable[[Any], Code]) -> Linked:
     """From the disk if it is there, and else from `make(compiler())`."""
     module, function = name.split(":")
     source = Path(getattr(sys.modules.get(module), "__file__", None) or find_spec(module).origin)  # type: ignore
-    options = [os.environ.get(option) for option in _OPTIONS]
-    key = repr((name, source, kinds, _processor(), llvmlite.__version__, options))
-    file = f"{function}.{zlib.crc32(key.encode()):08x}.kernel"
+
+    def compiled(kept: bool) -> Code:
+        progress.tell(_KEPT if kept else _NOT_KEPT, once=True)
+        for start in meanwhile:
+            start()
+        return make(compiler())
+
+    key = repr((name, source, kinds, [os.environ.get(option) for option in _OPTIONS]))
     with _LOCK:
-        code = next(filter(None, (_read(folder / file, key) for folder in _folders(source))), None)
-        if code is None:
-            folder = next(filter(_writable, _folders(source)), None)
-            progress.tell(_KEPT if folder else _NOT_KEPT, once=True)
-            with progress.counting(None, "compiling"):
-                code = make(compiler())
-            content = marshal.dumps((key, *code))
-            with suppress(OSError):  # a full disk must not stop a run that has its code
-                if folder:
-                    (folder / file).write_bytes(zlib.crc32(content).to_bytes(4) + content)
-        return Linked(name, code)
+        return Linked(name, _cached(function, 2**32, key, source, compiled))
+
+
+def machine_code(module: Any, optimised: bool = True) -> Any:
+    """An engine that holds the functions of a model's own LLVM module, while it lives."""
+    text = str(module)
+
+    def compiled(kept: bool) -> Code:
+        machine = _machine(*_processor()[1:], opt=2 * optimised)
+        parsed = binding.parse_assembly(text, binding.create_context())
+        parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
+        return Code(machine.emit_object(parsed), [], {})
+
+    key = repr((hashlib.sha256(text.encode()).hexdigest(), optimised))
+    with _LOCK:
+        return _loaded(_cached("model", _MOST_MODULES, key, Path(__file__), compiled))
+
+
+def _cached(stem: str, files: int, key: str, source: Path, make: Callable[[bool], Code]) -> Code:
+    """Its key chooses one of so many `files`. `make` is told whether its code will be kept."""
+    key += repr((_processor(), llvmlite.__version__))
+    file = f"{stem}.{zlib.crc32(key.encode()) % files:08x}.kernel"
+    code = next(filter(None, (_read(folder / file, key) for folder in _folders(source))), None)
+    if code is None:
+        folder = next(filter(_writable, _folders(source)), None)
+        with progress.counting(None, "compiling"):
+            code = make(folder is not None)
+        content = marshal.dumps((key, *code))
+        with suppress(OSError):  # a full disk must not stop a run that has its code
+            if folder:
+                (folder / file).write_bytes(zlib.crc32(content).to_bytes(4) + content)
+    return code
+
+
+def _loaded(code: Code) -> Any:
+    engine = binding.create_mcjit_compiler(
+        binding.parse_assembly("", binding.create_context()), _machine()
+    )
+    if not all(map(binding.address_of_symbol, code.externals)):
+        compiler().start_numba()
+    engine.add_object_file(binding.ObjectFileRef.from_data(code.machine_code))
+    engine.finalize_object()
+    return engine
+
+
+def _machine(*processor: str, opt: int = 2) -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(*processor, opt=opt, jit=True)
 
 
 def compiler() -> Any:

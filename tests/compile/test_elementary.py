@@ -5,8 +5,7 @@ import pytest
 from llvmlite import ir
 from scipy import stats
 
-from quorumsync.compile import LANES, elementary
-from quorumsync.compile.programs import emit
+from quorumsync.compile import LANES, elementary, stored
 
 RANDOM = np.random.default_rng(0)
 EDGES = [
@@ -39,7 +38,7 @@ def compiled(function, *arrays):
     lanes = [elementary.Lanes(builder, builder.load(arg, align=4)) for arg in code.args[1:]]
     builder.store(function(*lanes).value, code.args[0], align=4)
     builder.ret_void()
-    engine = emit.machine_code(module)
+    engine = stored.machine_code(module)
     call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(code.args))(
         engine.get_function_address("f")
     )

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from llvmlite import binding, ir
+from llvmlite import ir
 
 from quorumsync.compile import elementary
 from quorumsync.compile.elementary import DOUBLES, Lanes, call, spread
@@ -279,20 +279,3 @@ class SiteFunction(Emitter):
                 builder.add(builder.mul(self.block, _WORD(place.blocks)), at), self.site
             )
         return builder.gep(builder.inttoptr(self.fields[place.array], DOUBLES.as_pointer()), [at])
-
-
-def machine_code(module: Any, optimised: bool = True) -> Any:
-    """An engine that holds the module's functions, compiled for this processor, while it lives."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        binding.get_host_cpu_name(),
-        binding.get_host_cpu_features().flatten(),
-        opt=2 * optimised,
-        jit=True,
-    )
-    parsed = binding.parse_assembly(str(module), binding.create_context())
-    parsed.triple = machine.triple
-    engine = binding.create_mcjit_compiler(parsed, machine)
-    engine.finalize_object()
-    return engine

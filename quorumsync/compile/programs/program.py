@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 
 from llvmlite import ir
 
+from quorumsync.compile.stored import machine_code
 from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, node, ordered, substitute
 from quorumsync.formulas.tree import CONDITIONS
 from quorumsync.system import limits
@@ -26,7 +27,6 @@ from .emit import (
     differing,
     is_in_c,
     is_large,
-    machine_code,
 )
 from .events import rule
 from .frame import FRAME

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from llvmlite import ir
 
 from quorumsync.compile.elementary import DOUBLES, SINGLES, Lanes, spread
+from quorumsync.compile.stored import machine_code
 from quorumsync.formulas import ZERO, Expr, name, node, number, ordered, substitute
-from .emit import TIME, Emitter, Outputs, Place, machine_code
+from .emit import TIME, Emitter, Outputs, Place
 from .frame import FORCES, LIMITS, QUARTICS, STEP_FRAME, TILE
 from .lone import LoneFunction
 from .tableaus import BOGACKI_SHAMPINE, TSITOURAS
