@@ -15,7 +15,7 @@ import sys
 import threading
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec, resolve_name
@@ -42,7 +42,7 @@ _LOCK = threading.RLock()
 _bound: dict[Any, "Linked"] = {}
 _engines: list[Any] = []  # they own the code, whose address generated code may hold
 _MOST_MODULES = 1024  # files for models' own code, which take no more room with every edit
-meanwhile: list[Callable[[], None]] = []  # each is called before Numba starts on a function
+_meanwhile: list[Callable[[], Any]] = []
 
 
 class Code(NamedTuple):
@@ -135,13 +135,23 @@ def load(name: str, kinds: Any, make: Callable[[Any], Code]) -> Linked:
 
     def compiled(kept: bool) -> Code:
         progress.tell(_KEPT if kept else _NOT_KEPT, once=True)
-        for start in meanwhile:
-            start()
+        while _meanwhile:
+            _meanwhile.pop()()
         return make(compiler())
 
     key = repr((name, source, kinds, [os.environ.get(option) for option in _OPTIONS]))
     with _LOCK:
         return Linked(name, _cached(function, 2**32, key, source, compiled))
+
+
+@contextmanager
+def meanwhile(start: Callable[[], Any]) -> Iterator[None]:
+    """If Numba has to compile within this block, call `start` first, to employ another core."""
+    _meanwhile.append(start)
+    try:
+        yield
+    finally:
+        _meanwhile.clear()
 
 
 def machine_code(module: Any, optimised: bool = True) -> Any:

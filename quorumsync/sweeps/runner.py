@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from quorumsync.version import __version__
 from . import reuse
 from .batches import corners
 from .coordinator import Coordinator
-from .curves import default_curves
+from .curves import default_curves, prepare_theory
 from .options import Options
 from .workers import Cores, Workers
 
@@ -54,7 +55,7 @@ def run(config: Config, options: Options) -> tuple[Sweep, bool]:
                 f"some points are from quorumsync {' and '.join(others)}. Their last digits may "
                 f"differ from those of {__version__}, and variables that it lacked are NaN there."
             )
-        workers = stack.enter_context(closing(_workers(simulator, threads, options)))
+        workers = stack.enter_context(closing(_workers(config, simulator, threads, options)))
         if output:
             output.begin(data, reused, others)
             stack.enter_context(_saying_how_to_go_on(output))
@@ -139,11 +140,11 @@ def _resume(output: Output, data: Variables) -> set[str]:
     return versions if done else set()
 
 
-def _workers(simulator: Simulator, threads: int, options: Options) -> Workers:
+def _workers(config: Config, simulator: Simulator, threads: int, options: Options) -> Workers:
     if options.scheduler is None:
         if options.threads and threads < options.threads:
             warn(f"the memory holds only {threads} of the {options.threads} threads.")
-        return Cores(simulator, threads)
+        return Cores(simulator, threads, partial(prepare_theory, config))
     from .cluster import DaskCluster, scheduler_address
 
     return DaskCluster(simulator, scheduler_address(options.scheduler))

@@ -7,15 +7,19 @@ import queue
 import signal
 import threading
 import warnings
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
+from quorumsync.compile import stored
 from quorumsync.core.arrays import Columns
 from quorumsync.core.model import Simulator
-from quorumsync.errors import QuorumsyncError
+from quorumsync.errors import QuorumsyncError, Stopped
 
 _START_SECONDS = 1.0  # that a new process takes to load the compiled code
 _IDLE_SECONDS = 60  # for which it then waits for another sweep
+# Where a batch runs, the best first. One that waits behind another keeps its process from idling.
+_THREAD, _PROCESS, _BEHIND = range(3)
 _IDLE_POOLS: dict[int, Any] = {}  # by their size, each with its lifeline
 atexit.register(_IDLE_POOLS.clear)  # while loky is still there to finalise them
 
@@ -45,54 +49,71 @@ class Workers(Protocol):
 class Cores(Workers):
     """A thread for each core. None is the main one, which must stay free to see signals.
 
-    Threads wait for each other where a point spends much of its time in Python. There all but one
-    pass their batches on to processes, as soon as these have started. They are loky's: a fork can
-    deadlock beside other threads, and `multiprocessing` would run the user's script again.
+    Threads wait for each other where a point spends much of its time in Python. There every core
+    but one gets a process instead. The processes are loky's: a fork can deadlock beside other
+    threads, and `multiprocessing` would run the user's script again.
     """
 
     batch_seconds = 0.2
 
-    def __init__(self, simulator: Simulator, count: int) -> None:
-        self._simulator, self._count = simulator, count
+    def __init__(self, simulator: Simulator, count: int, spare: Callable[[], Any] = int) -> None:
+        """A process does the `spare` work while this one compiles, if it has to."""
+        self._simulator, self._count, self._spare = simulator, count, spare
         self._stop = threading.Event()
-        self._threads = ThreadPoolExecutor(count, thread_name_prefix="quorumsync")
+        self._threads = ThreadPoolExecutor(2 * count, thread_name_prefix="quorumsync")
         self._pool: Any = None
-        self._free: queue.SimpleQueue[None] = queue.SimpleQueue()  # an item for each idle process
+        self._free: queue.PriorityQueue[int] = queue.PriorityQueue()  # the places for a batch
+        for _ in range(count):
+            self._free.put(_THREAD)
 
     def count(self) -> int:
         return self._count
 
     def prepare(self, points: Columns, seconds: float) -> None:
-        size = self._count - 1
-        if size and self._simulator.interpreted and seconds > _START_SECONDS and not self._pool:
+        if self._pool or self._count == 1 or not self._simulator.interpreted:
+            return self._simulator.prepare(points)
+        if seconds > _START_SECONDS:
+            self._start()
+        with stored.meanwhile(lambda: self._start().submit(self._spare)):
+            self._simulator.prepare(points)
+        for _ in range(self._count - 1) if self._pool else ():
+            self._free.get()
+            self._pool.submit(_load, self._simulator, points).add_done_callback(self._ready)
+
+    def _start(self) -> Any:
+        if not self._pool:
+            size = self._count - 1
             self._pool, self._lifeline = _IDLE_POOLS.pop(size, None) or _new_pool(size)
-            for _ in range(size):
-                ready = self._pool.submit(_load, self._simulator, points)
-                ready.add_done_callback(lambda _: self._free.put(None))
-        self._simulator.prepare(points)
+            self._pool.submit(type, self._simulator)  # starts them, and one imports its modules
+        return self._pool
+
+    def _ready(self, _: Future[None]) -> None:
+        self._free.put(_PROCESS)
+        self._free.put(_BEHIND)
 
     def submit(self, points: Columns) -> Future[Columns]:
         return self._threads.submit(self._run, points)
 
     def _run(self, points: Columns) -> Columns:
+        place = self._free.get()
         try:
-            self._free.get_nowait()
-        except queue.Empty:
-            return self._simulator.run(points, self._stop)
-        try:
-            columns: Columns = self._pool.submit(self._simulator.run, points).result()
+            if self._stop.is_set():
+                raise Stopped
+            if place == _THREAD:
+                return self._simulator.run(points, self._stop)
+            return self._pool.submit(self._simulator.run, points).result()
         except BrokenExecutor:
             raise QuorumsyncError(
                 "a process that ran points was killed, perhaps for lack of memory. Run the same "
                 "command again, with fewer --threads."
             ) from None
-        self._free.put(None)
-        return columns
+        finally:
+            self._free.put(place)
 
     def close(self) -> None:
         self._stop.set()
         self._threads.shutdown(wait=False, cancel_futures=True)
-        if self._pool and self._free.qsize() < self._count - 1:
+        if self._pool and self._free.qsize() < 2 * self._count - 1:
             self._lifeline.close()
             self._pool.shutdown()
         elif self._pool:

@@ -1,14 +1,17 @@
 """Stored code gets its arguments whole, and is used exactly when it is right."""
 
+import ctypes
 import errno
 import importlib
 import io
+import os
 import subprocess
 import sys
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from llvmlite import ir
 
 from quorumsync.compile import stored
 from quorumsync.compile.jit import entry, inner
@@ -130,6 +133,29 @@ def test_a_full_disk_does_not_stop_a_run(run, monkeypatch):
 
     monkeypatch.setattr("pathlib.Path.write_bytes", full)
     assert run(constants="FACTOR = 3") == (13, True)
+
+
+def test_a_models_code_is_kept_in_few_files_and_never_taken_for_another(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(stored, "_MOST_MODULES", 1)
+    written = []
+    for number in 5, 5, 6, 5:
+        module, word = ir.Module(), ir.IntType(64)
+        function = ir.Function(module, ir.FunctionType(word, []), "f")
+        ir.IRBuilder(function.append_basic_block()).ret(word(number))
+        engine = stored.machine_code(module)
+        assert ctypes.CFUNCTYPE(ctypes.c_int64)(engine.get_function_address("f"))() == number
+        (path,) = tmp_path.iterdir()
+        written.append(path.stat().st_mtime > 0)
+        os.utime(path, (0, 0))
+    assert written == [True, False, True, True]
+
+
+def test_other_work_starts_only_if_numba_has_to_compile(run):
+    started = []
+    with stored.meanwhile(lambda: started.append(True)):
+        assert (run(), started) == ((12, False), [])
+        assert (run(constants="FACTOR = 3"), started) == ((13, True), [True])
 
 
 class Given(NamedTuple):

@@ -73,7 +73,7 @@ def test_processes_give_the_numbers_of_one_thread_and_none_is_forked(monkeypatch
 
     def prepare_and_wait(cores, *arguments):
         prepare(cores, *arguments)
-        wait_until(lambda: not cores._free.empty())
+        wait_until(lambda: cores._free.qsize() == 3)
 
     one = quorumsync.sweep(threads=1, **GRID)
     monkeypatch.setattr(workers.Cores, "prepare", prepare_and_wait)
