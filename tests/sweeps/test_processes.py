@@ -26,8 +26,8 @@ from quorumsync.core.model import Simulator
 class Waiting(Simulator):
     interpreted, cost = True, None
     def run(self, points, stop=None):
-        if stop is not None:  # on a thread
-            return {}
+        if stop is not None:  # on a thread, which stays busy
+            return stop.wait()
         print(os.getpid(), flush=True)
         exec(WORK)
 WORK = sys.argv[1]
@@ -37,11 +37,10 @@ with open("held", "w"):
     cores = workers.Cores(Waiting(), 2)
     try:
         cores.prepare({}, 100)
-        while True:
-            batch = cores.submit({})
-            while not batch.done():  # a wait without end can miss a signal
-                time.sleep(0.01)
-            batch.result()
+        batches = [cores.submit({}) for _ in range(2)]
+        while not any(batch.done() for batch in batches):  # a wait without end can miss a signal
+            time.sleep(0.01)
+        next(batch for batch in batches if batch.done()).result()
     except KeyboardInterrupt:
         sys.exit(130)
     finally:
