@@ -38,6 +38,7 @@ class Cells(NamedTuple):
     differing: bool  # in their rates
     identical: bool  # in their rates and their sites
     jolts: Floats  # random signs and sizes for a nudge, laid out like the state
+    in_phase: bool = False  # they start alike
 
 
 def nudged(integrator: Integrator, shares: Floats) -> Floats:

@@ -12,6 +12,7 @@ from quorumsync.core.settings import Settings
 from quorumsync.measuring import features
 from quorumsync.measuring import layout as at
 from quorumsync.measuring.layout import BLOCK_ENDED, LAST_QUARTER, RESTED
+from quorumsync.measuring.naming import fanning_out
 from quorumsync.measuring.thresholds import (
     ACCURACY,
     ALIKE,
@@ -19,6 +20,7 @@ from quorumsync.measuring.thresholds import (
     CLEARLY,
     FEWEST_CYCLES,
     LATEST,
+    MANY_STEPS,
     MOST_BLOCKS,
     MOST_STEPS,
     REST,
@@ -131,18 +133,21 @@ class Point:
         return bool(run.steps and not (spent or run.control.fixed or run.noisy))
 
     def _follow(self) -> Features:
-        outcome, integrator, run = self._judge(), self.integrator, self.run
-        # A population that has grown back from below the smallest numbers has lost its timing.
-        lost = any(integrator.variables["sunk"][k] == REVIVED for k in integrator.populations)
+        outcome, run = self._judge(), self.run
         share = 10 * COARSE if run.jumps else COARSE  # a jump cuts any step
         coarse = run.control.fixed and run.control.coarse > share * run.t
-        if lost or run.events.doubtful or (coarse and not outcome.resting):
+        if self._lost() or run.events.doubtful or (coarse and not outcome.resting):
             outcome.doubt = Doubt.STEPS
         if not outcome.duration >= 0:
             outcome.duration = run.t
         mean = outcome.duration / (run.steps or math.nan)
         outcome.dt = mean if coarse else self.settings.dt or mean
         return outcome
+
+    def _lost(self) -> bool:
+        """A population that has grown back from below the smallest numbers has lost its timing."""
+        sunk = self.integrator.variables["sunk"]
+        return any(sunk[k] == REVIVED for k in self.integrator.populations)
 
     def _formula_values(self) -> dict[str, Any]:
         """For the formulas of time: the first cell as it is, and the extremes of all."""
@@ -212,6 +217,9 @@ class Point:
         conserving = self.run.control.tolerance < self.run.control.tightest
         if found := self._confirmed(resting):
             return found
+        if self.saddle is not None and self._lost():  # it goes from saddle to saddle, ever slower
+            block = features.at_rest(self.saddle[self.watch.observed], self.saddle.tolist())
+            return features.silenced(block, Motion.UNKNOWN)
         self.refused |= conserving
         if self.given and self.run.t > self.transient:
             raise _Overran
@@ -300,6 +308,12 @@ class Point:
         tolerance = self.run.control.tolerance * (1 if self.run.noisy else TIGHTER)
         block = features.moving(window, cells.N, cells.differing, min(tolerance, ALIKE / 3))
         block.duration = self.run.t
+        if self.run.noisy and cells.identical and window.unmixed:
+            block.doubt = Doubt.DRIFT
+        turned = block.cell_frequency_std * self.run.t
+        free = cells.differing and not self.run.noisy
+        if free and fanning_out(cells.N, block.synchrony, turned, cells.in_phase):
+            block.doubt, block.motion = block.doubt or Doubt.SHORT, Motion.UNKNOWN
         if self.run.noisy or watch.still or not watch.drive >= 0:
             return block
         # Where the cells cancel in the mean, that has no marks to come back to.
@@ -350,10 +364,15 @@ class Point:
             return self._failure(watch.observed)
         if self.blocks and self.blocks[-1].duration > run.t / (1 + BLOCK) ** 2 and not run.noisy:
             return self._unsettled(self.blocks[-1])
-        if run.t < LATEST:
-            watch.edge, watch.earliest, watch.decisive = run.t * (1 + 1e-9), math.inf, False
-            if self.integrator.advance(1000) == FAILED:
+        watch.earliest, watch.decisive = math.inf, False
+        # A block that has only just begun gets some cycles. Then it is closed.
+        for more in FEWEST_CYCLES * watch.period * (watch.steps < MANY_STEPS), 0:
+            watch.edge = run.t * (1 + 1e-9) + more
+            status = self.integrator.advance(MANY_STEPS) if run.t < LATEST else BLOCK_ENDED
+            if status == FAILED:
                 return self._failure(run.worst)
+            if status == BLOCK_ENDED:
+                break
         track = window.tracks[watch.observed]
         block = features.moving(window, self.cells.N, self.cells.differing, 0.0)
         if track["reach"] <= REST * track["largest"]:

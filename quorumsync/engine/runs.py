@@ -205,7 +205,9 @@ class Runs:
         self._quiet = bool(self.system.noises) and not any(self.form(x).noisy for x in chain)
         (state, shared), self._powers = self.start(chain[0]), self.powers(chain)
         alike = shared and not any(self.form(point).parting for point in chain)
-        return self.load(chain[0], state, 1 if alike else self.N)
+        point = self.load(chain[0], state, 1 if alike else self.N)
+        point.cells = point.cells._replace(in_phase=shared)
+        return point
 
     def following(self, point: Floats, last: Point, sign: int) -> Point:
         """The point that carries on from `last`."""

@@ -10,7 +10,7 @@ from quorumsync.core.phases import Doubt, Motion
 from quorumsync.system.structure import Judged
 from . import layout as at
 from .batches import doubt_of, smooth_mean, standard_errors
-from .naming import chance_limit, dying, fanning_out, peak_scatter
+from .naming import chance_limit, dying, peak_scatter
 from .rhythm import pattern, rhythm
 from .sites import are_waves, may_be_dying
 from .thresholds import (
@@ -242,9 +242,6 @@ def moving(window: Window, N: int, differing: bool, tolerance: float) -> Feature
     if window.returning:  # it is on its way to a cycle, or away from one
         features.doubt = Doubt.DRIFT
     elif not watch.noisy and watch.cycles <= LONGEST_PATTERN:
-        features.doubt = features.doubt or Doubt.SHORT
-    turned = features.cell_frequency_std * watch.now
-    if differing and not watch.noisy and fanning_out(N, features.synchrony, turned):
         features.doubt = features.doubt or Doubt.SHORT
     if not features.doubt and N > 1:
         margin = 2 * features.amplitude_err * math.sqrt(2 * features.variance)

@@ -14,7 +14,7 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Doubt, Motion
 from . import layout as at
 from .sites import Sites
-from .thresholds import FEWEST_CYCLES
+from .thresholds import FEWEST_CYCLES, SMALL
 
 Line = list[float]  # a row of the table
 
@@ -183,6 +183,18 @@ class Window:
         return bool(
             watch.returns >= 1 + (watch.lag > 1) and (watch.marks - 1) // watch.lag == watch.returns
         )
+
+    @property
+    def unmixed(self) -> bool:
+        """Whether cells pass between levels, but so seldom that their own means still differ."""
+        watch, first = self.watch, self.tracks["first"][self.watch.observed]
+        cells, weights = self.cells[: watch.rows], self.weights[: watch.rows]
+        means = cells[:, at.INTEGRAL] / (watch.now - watch.start) - watch.centre
+        means += self._arrays["origin"][first : first + watch.rows]
+        between = np.vdot(means * means, weights) - np.vdot(means, weights) ** 2
+        if not between > 2 * SMALL * self.moments().cell_variance:
+            return False
+        return bool((cells[:, at.HIGH] - cells[:, at.LOW]).max() > np.ptp(means))
 
     def cell_rates(self, whole: bool = False, weights: Floats | None = None) -> tuple[float, float]:
         """The mean and the spread of 2π times the cells' cycles per time.

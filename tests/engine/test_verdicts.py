@@ -146,3 +146,22 @@ def test_the_summary_says_why_points_are_unsettled(cli):
     summary = cli("sweep", "a.toml", "--set", "transient=10", "--set", "measure=10").stderr
     assert "formula of t" in summary
     assert "Lengthen simulation.transient" in summary
+
+
+def test_a_cycle_between_saddles_is_unsettled_and_does_not_fail():
+    rates = (f"d{a}/dt = {a}*(1 - {a} - 0.6*{b} - q*{c})" for a, b, c in ("abc", "bca", "cab"))
+    found = Typed("\n".join(rates), {"a": 0.5, "b": 0.3, "c": 0.1}).run(q=[1.41, 1.5, 2])
+    assert not found["settled"].any()
+    assert ((found["level"] >= 0) & (found["level"] <= 1.001)).all()
+
+
+def test_cells_that_start_in_phase_are_followed_until_they_are_independent():
+    found = Typed("dp/dt = 1 + 0.03*xi", observe="cos(p)").run(N=20)
+    assert found["names"] == ["incoherence"]
+    assert abs(found["amplitude"] - 20**-0.5) < 2 * found["amplitude_err"]
+
+
+def test_a_window_that_holds_few_hops_between_wells_is_unsettled():
+    model = Typed("dx/dt = x - x^3 + s*noise()", {"x": [-1, 1]})
+    found = model.run(s=[0.15, 0.35, 1], N=50, transient=50, measure=1000)
+    assert found["settled"].tolist() == [1, 0, 1]  # no hop at all, a few, and hundreds
