@@ -27,8 +27,8 @@ from quorumsync.measuring.thresholds import (
     UNSEEN,
 )
 from quorumsync.measuring.window import Features, Moments
-from .integrator import FINEST, Integrator
-from .steppers.state import FAILED
+from .integrator import Integrator
+from .steppers.state import FAILED, FINEST
 
 EXTINCT = 1e-20  # of its range: a nudge lifts a variable to this, from where it can grow again
 
@@ -179,7 +179,10 @@ class _Returns:
 
 
 def _leave_the_front(integrator: Integrator, period: float, steps: float) -> None:
-    """On the steep front of a pulse, the least error in time would be a large one in the state."""
+    """On the steep front of a pulse, the least error in time would be a large one in the state.
+
+    `period` is one pulse's. A longer one would lead to a crest, where an angle's slip is hidden.
+    """
     ranges = integrator.window.largest + 1e-300
     weights = (_bounded(integrator) * period / ranges)[integrator.variable_of, None]
     if integrator.program.rules:  # a step often ends at an event, which is the steepest of fronts
@@ -209,7 +212,8 @@ def confirmed_cycle(
     """
     run, watch, control = integrator.run, integrator.window.watch, integrator.run.control
     period = watch.drive * round(period / watch.drive) if watch.drive else period
-    _leave_the_front(integrator, period, steps)
+    pulse = period if simple else period / max(watch.lag, 1)
+    _leave_the_front(integrator, pulse, steps)
     returns, until = _Returns(integrator, period, steps), max(until, run.t + 5 * period)
     integrator.aim_at(control.tightest / TIGHTER)
     # Among many pulses, or under a drive, a near return may be chance.
@@ -253,8 +257,11 @@ def confirmed_cycle(
     period, to_go = returns.period, min(ratio, SHRUNK) / (1 - min(ratio, SHRUNK))
     if alternating or not simple:  # its pulses may be fewer than they seemed, or twice as many
         period, simple = period * (1 + alternating), False
-        if returns.stride(3 * (1 + alternating)) is None:
-            return None
+        if watch.hidden:  # a slip may be hidden at one phase, and not at the next
+            integrator.block(pulse / 4, steps)
+            _leave_the_front(integrator, pulse, steps)
+        if returns.stride(3 * (1 + alternating)) is None or watch.miss > 3 * size + UNSEEN:
+            return None  # the fall was chance
     near = ACCURACY + TIGHTER * to_go * size  # within which pulses are alike
     cycle = features.periodic(integrator.window, cells.N, cells.differing, period, simple, near)
     cycle.groups = _groups(integrator, cells, ALIKE * integrator.window.tracks["scale"])

@@ -40,7 +40,6 @@ CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along
 # At most: a noisy variable's rate of relaxation times the step, and its noise in a step over its
 # range. Its variance is short by a twelfth of the first's square. A threshold needs shorter steps.
 NOISY_STEP, NOISY_THRESHOLD = (0.25, math.inf), (0.04, 0.05)
-FINEST = 1e-11  # the tightest tolerance that rounding allows
 FUSED_ROWS = 64  # of cells, from which a fused step is the quicker
 ANGLE = 2.0  # the most that counts as an angle's swing
 _GENERATED = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
@@ -330,7 +329,7 @@ class Integrator:
 
     def aim_at(self, tolerance: float) -> None:
         """Change the tolerance of the steps from now on, unless their length is given."""
-        control, tolerance = self.run.control, max(tolerance, FINEST)
+        control, tolerance = self.run.control, max(tolerance, at.FINEST)
         if not control.fixed:
             control.tolerance *= tolerance / control.tightest
             control.tightest = tolerance

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ellipk
 from simulated import VAN_DER_POL, Typed
 
 import quorumsync
@@ -165,3 +166,16 @@ def test_a_window_that_holds_few_hops_between_wells_is_unsettled():
     model = Typed("dx/dt = x - x^3 + s*noise()", {"x": [-1, 1]})
     found = model.run(s=[0.15, 0.35, 1], N=50, transient=50, measure=1000)
     assert found["settled"].tolist() == [1, 0, 1]  # no hop at all, a few, and hundreds
+
+
+@pytest.mark.parametrize(("m", "d"), [(1, 0.133105), (2, 0.119093), (3, 0.100215)])
+def test_an_angle_that_slips_unseen_at_the_crest_of_its_cosine_is_not_locked(m, d):
+    model = Typed("dp/dt = 2/m + d + 0.1*sin(2*t - m*p)", observe="cos(p)")
+    found = model.run(m=m, d=d)
+    assert found["names"] == ["unsteady"]
+    assert found["rotation"] == pytest.approx(1 / m + np.sqrt(d**2 - 0.01) / 2, rel=1e-5)
+
+
+def test_a_pendulum_beside_its_separatrix_keeps_its_energy():
+    found = Typed("dp/dt = v\n dv/dt = -sin(p)", {"p": "a"}, observe="v").run(a=3.13699)
+    assert found["period"] == pytest.approx(4 * ellipk(np.sin(3.13699 / 2) ** 2), rel=1e-4)

@@ -12,7 +12,7 @@ from .clock import look_ahead, read_clock
 from .errors import EPOCH, RESOLUTION, accept, begin_epoch, gauge_rounding
 from .history import evaluate, longest_step, remember
 from .records import variable_at
-from .state import GOING, STALLED, START
+from .state import FINEST, GOING, STALLED, START
 
 GROWTH = 5.0  # of a step over the last, at most
 # Now and then the other method tries a step that would make it the cheaper one: this much longer
@@ -57,7 +57,7 @@ def _gauge_damping(run: Record) -> None:
         evaluate(run, run.code.damping, run.t, run.y, run.readings)
         control.damping = most(control.damping, math.sqrt(peek(run.readings, 0)))
         share = least(most(control.damping / DAMPED, CONSERVING), 1.0)
-        control.tolerance = least(most(share * control.tightest, 1e-9), control.tightest)
+        control.tolerance = most(share * control.tightest, FINEST)
 
 
 @inner

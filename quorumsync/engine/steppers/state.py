@@ -10,6 +10,7 @@ from quorumsync.compile.memory import scalar_fields
 from quorumsync.compile.programs.frame import STEP_FRAME
 
 STAGES, TERMS = 6, 5  # of a method, and of a piece of history
+FINEST = 1e-11  # the tightest tolerance that rounding allows
 MOST_DELAY_BYTES = 2 * 2**30  # of history, for each thread
 MOST_STEPS, MOST_FIXED_STEPS = 10**8, 10**10  # in a given time, and with a given step
 
