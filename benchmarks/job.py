@@ -20,3 +20,11 @@ def keys(size: int = SIZE, **changes: Any) -> dict[str, Any]:
     """The job as config keys."""
     grid = {"rho": f"0.02:2:{size}", "D": f"0.05:3:{size}", "J": J, "gamma": GAMMA, "N": N}
     return grid | {"dist": "uniform", "transient": TRANSIENT, "measure": MEASURE} | changes
+
+
+# A second job, which was chosen after the kernel had been tuned to the first.
+GAUSS = {"dist": "gauss", "gamma": 0.4, "N": 80, "J": 0.2, "transient": 400.0, "measure": 200.0}
+
+
+def gauss_keys(size: int = SIZE) -> dict[str, Any]:
+    return keys(rho=f"0.05:4:{size}", D=f"0.1:4:{size}", **GAUSS)

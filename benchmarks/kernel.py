@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks import arrays, job
 from benchmarks.timing import Row, at_least, at_most, one_core, seconds
-from quorumsync.compile import LANES
 from quorumsync.compile.memory import Records, vector_fields, vectors
 from quorumsync.compile.vectors import all_lanes, fma
 from quorumsync.models.load import load_config
-from quorumsync.stuart_landau.simulation.run import machines
+from quorumsync.stuart_landau.simulation.layout import LANES
+from quorumsync.stuart_landau.simulation.run import machine_for
 
 OPERATIONS = 40  # multiply-adds that a cell-step of RK4 is credited with
 CHAINS = 12  # independent multiply-adds, enough to hide their latency
@@ -35,16 +35,14 @@ def _multiply_adds(memory: Records, rounds: int) -> None:
 def _stepping(N: int) -> tuple[partial, float]:
     """Some work for full lanes, measurement included, and its number of cell-steps."""
     config = load_config(None, job.keys(N=N, rho="1:2:8", D=2, transient=1e8, early_stop=False))
-    ((_, machine),) = machines(
-        config.grid.points(range(8)), config.model.population, config.settings
-    )
+    machine = machine_for(config.grid.points(range(8)), config.model.population, config.settings)
     steps = 3 * machine.slice_steps
     machine.advance(steps)
     return partial(machine.advance, steps), steps * N * len(machine.runs)
 
 
 def rows() -> Iterator[Row]:
-    memory = vectors(1, of=vector_fields("x"))
+    memory = vectors(1, of=vector_fields("x", lanes=LANES))
     memory["x"] = 0.5
     with one_core():
         works, counts = zip(

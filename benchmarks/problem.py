@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import job, models
+from benchmarks import models
 from quorumsync.core.arrays import Floats
 from quorumsync.engine.runs import Runs
 from quorumsync.models.load import load_config
@@ -54,12 +54,15 @@ class Problem:
 ON_NUMBERS = SimpleNamespace(mean=lambda x: x.mean(axis=0), sqrt=lambda x: x**0.5)
 
 
-def figure2(keys: dict[str, Any]) -> Problem:
+def stuart_landau(keys: dict[str, Any]) -> Problem:
     def amplitude(cells: Any, f: Any) -> Any:
         return f.sqrt(f.mean(cells[0]) ** 2 + f.mean(cells[1]) ** 2)
 
-    axes, fixed = dict(load_config(None, keys).grid.axes), {"J": job.J, "xi": job.OMEGA}
-    cells = np.array([job.START.real, job.START.imag])
+    config: Any = load_config(None, keys)
+    population, N = config.model.population, keys["N"]
+    fixed = {"J": keys["J"], "xi": population.frequencies(N, keys["gamma"])}
+    angles = 2 * np.pi * population.generator("phases", N).random(N)
+    axes, cells = dict(config.grid.axes), np.array([np.cos(angles), np.sin(angles)])
     return Problem(models.stuart_landau, amplitude, axes, fixed, cells, np.zeros(2))
 
 

@@ -38,8 +38,8 @@ class Race(NamedTuple):
 
 def keys(name: str, size: int | None = None) -> dict[str, Any]:
     """Figure 2, or a library model's default sweep with other times and another size."""
-    if name == "figure2":
-        return job.keys(size or job.SIZE)
+    if name in ("figure2", "gauss"):
+        return (job.keys if name == "figure2" else job.gauss_keys)(size or job.SIZE)
     (start, end), axes = RACES[name].window, {}
     for axis, x in load_config(None, {"name": name}).grid.axes.items():
         scale = ":log" if x[0] > 0 and x[2] - x[1] > 1.01 * (x[1] - x[0]) else ""
@@ -51,8 +51,8 @@ _EXACT = Peer("taylor", {"tol": 1e-10, "compact": True, "batch": 8})
 RACES = {
     "figure2": Race(
         "Figure 2, 256 × 256",
-        20,
-        30,
+        28,
+        35,
         (job.TRANSIENT, job.TRANSIENT + job.MEASURE),
         "AtRest",
         0,
@@ -65,6 +65,17 @@ RACES = {
                 {"tol": (0.1, 1e-3), "compact": (True,), "batch": (4,)},
             ),
         ),
+    ),
+    "gauss": Race(
+        "Gaussian Stuart–Landau cells, 256 × 256",
+        28,
+        35,
+        (400, 600),
+        "AtRest",
+        0,
+        32,
+        _EXACT,
+        (Peer("taylor", {"tol": 1e-3, "compact": False, "batch": 8}, {"tol": (1e-2, 3e-3)}),),
     ),
     "brusselator": Race(
         "Brusselator, N = 100",

@@ -13,7 +13,7 @@ SECONDS = 4.0  # that one thread should take; a slow job gets a smaller grid
 
 def _row(name: str) -> Row:
     size = 256
-    if name != "figure2":
+    if name not in ("figure2", "gauss"):
         pilot = simulating(keys(name, 4))
         size = min(max(round(4 * (SECONDS / seconds(pilot, repeats=2)[0]) ** 0.5), 8), 64)
     one, two = seconds(sweeping(keys(name, size)), sweeping(keys(name, size), threads=2))

@@ -19,9 +19,11 @@ def scalar_fields(floats: str, integers: str = "") -> np.dtype[np.void]:
     return np.dtype(fields, align=True)
 
 
-def vector_fields(reals: str, complexes: str = "", single: bool = False) -> np.dtype[np.void]:
-    """A record of named vectors, for `fields.all_lanes` and `fields.one_lane`."""
-    kind, lanes = ("f4", 2 * LANES) if single else ("f8", LANES)
+def vector_fields(
+    reals: str, complexes: str = "", single: bool = False, lanes: int = LANES
+) -> np.dtype[np.void]:
+    """A record of named vectors, for `vectors.all_lanes` and `vectors.one_lane`."""
+    kind = "f4" if single else "f8"
     shapes = dict.fromkeys(reals.split(), (lanes,)) | dict.fromkeys(complexes.split(), (2, lanes))
     return np.dtype([(name, kind, shape) for name, shape in shapes.items()], align=True)
 

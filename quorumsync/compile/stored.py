@@ -232,6 +232,11 @@ def _processor() -> tuple[str, ...]:
     return binding.get_process_triple(), binding.get_host_cpu_name(), features
 
 
+def register_lanes() -> int:
+    """How many doubles a vector may have, if a loop is to keep a dozen of them in registers."""
+    return 8 if "+avx512f" in _processor()[2] else 4
+
+
 def _folders(source: Path) -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)

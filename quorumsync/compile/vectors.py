@@ -1,12 +1,12 @@
-"""Real and complex vectors of `LANES` numbers, alone or in records, as types for Numba.
+"""Real and complex vectors, alone or in records, as types for Numba.
 
-They map to LLVM's generic vectors, which LLVM splits into whatever registers the processor has:
-one of AVX-512, two of AVX2, four of NEON. Every lane gets the same instructions, so its result
-does not depend on its neighbours.
+They map to LLVM's generic vectors, which LLVM splits into whatever registers the processor has.
+One has `LANES` numbers, or as many as the record that it comes from. Every lane gets the same
+instructions, so its result does not depend on its neighbours.
 
-`+`, `-` and `*` work on any mix of the two kinds and plain floats. `fields.py` stores them.
+`+`, `-` and `*` work on any mix of the two kinds and plain floats.
 
-A vector of single precision has twice the lanes. Only `to_single` and `to_double` mix precisions.
+Only `converted` mixes precisions.
 """
 
 import operator
@@ -26,8 +26,9 @@ from numba.core.typing.templates import (
 from numba.extending import lower_builtin, models, register_model
 
 from . import LANES
-from .elementary import DOUBLES, SINGLES, WORDS, Lanes, call, random_halves
+from .elementary import Lanes, call, random_halves
 
+STREAM = 0x9E3779B97F4A7C15 - 2**64  # from one counter of SplitMix64 to the next
 Vector = Any  # in annotations: a value of either vector type, which exists only in compiled code
 Parts = list[ir.Value]  # the real part and, of a complex vector, the imaginary part
 
@@ -35,22 +36,25 @@ intrinsic: Callable[..., Any] = extending.intrinsic  # its own annotations do no
 
 
 class _VectorType(types.Type):
-    def __init__(self, parts: int, single: bool = False) -> None:
-        self.parts, self.single = parts, single
-        super().__init__(f"{'Single' if single else 'Vector'}{parts}")
+    def __init__(self, parts: int, single: bool = False, lanes: int = LANES) -> None:
+        self.parts, self.single, self.lanes = parts, single, lanes
+        super().__init__(f"{'Single' if single else 'Vector'}{parts}x{lanes}")
 
+    @property
+    def part(self) -> ir.VectorType:
+        return ir.VectorType(ir.FloatType() if self.single else ir.DoubleType(), self.lanes)
 
-def _part_type(kind: _VectorType) -> ir.VectorType:
-    return SINGLES if kind.single else DOUBLES
+    def with_parts(self, parts: int) -> "_VectorType":
+        return _VectorType(parts, self.single, self.lanes)
 
 
 @register_model(_VectorType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _VectorType) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_part_type(kind), kind.parts))
+        super().__init__(manager, kind, ir.ArrayType(kind.part, kind.parts))
 
 
-def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType = DOUBLES) -> Parts:
+def _split(builder: Any, kind: Any, value: ir.Value, part: ir.VectorType) -> Parts:
     """A vector's parts; of a float, a `part` that has it in every lane."""
     if isinstance(kind, _VectorType):
         return cgutils.unpack_tuple(builder, value, kind.parts)
@@ -68,7 +72,7 @@ def _lower(rule: Callable[..., Parts]) -> Callable[..., ir.Value]:
     """Numba's code generator for a rule that maps the operands' parts to the result's."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-        pairs, part = zip(signature.args, values, strict=True), _part_type(signature.return_type)
+        pairs, part = zip(signature.args, values, strict=True), signature.return_type.part
         operands = [_split(builder, *pair, part) for pair in pairs]
         return cgutils.pack_array(builder, rule(builder, *operands))
 
@@ -81,7 +85,7 @@ def _add(builder: Any, a: Parts, b: Parts) -> Parts:
 
 def _multiply_add(builder: Any, a: Parts, b: Parts, c: Parts | None = None) -> Parts:
     result = dict(enumerate(c or []))
-    for i, x in enumerate(a):
+    for i, x in reversed(list(enumerate(a))):  # the real part of a rate is the last to be known
         for j, y in enumerate(b):
             factor = builder.fneg(x) if i + j == 2 else x  # i² = −1
             part = (i + j) % 2
@@ -94,8 +98,7 @@ def _multiply_add(builder: Any, a: Parts, b: Parts, c: Parts | None = None) -> P
 
 
 def _widest(*kinds: Any) -> _VectorType:
-    single = any(getattr(kind, "single", False) for kind in kinds)
-    return _VectorType(max(getattr(kind, "parts", 1) for kind in kinds), single)
+    return max((kind for kind in kinds if isinstance(kind, _VectorType)), key=lambda x: x.parts)
 
 
 def _define(operation: Callable[..., Any], rule: Callable[..., Parts]) -> None:
@@ -127,7 +130,7 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def join(context: Any, real: Any, imaginary: Any) -> Any:
     """real + i imaginary."""
-    kind = _VectorType(2, _widest(real, imaginary).single)
+    kind = _widest(real, imaginary).with_parts(2)
     return kind(real, imaginary), _lower(lambda builder, x, y: x + y)
 
 
@@ -139,8 +142,20 @@ def conjugate(context: Any, z: Any) -> Any:
 @intrinsic
 def square(context: Any, z: Any) -> Any:
     """|z|²."""
-    signature = _VectorType(1, z.single)(z)
+    signature = z.with_parts(1)(z)
     return signature, _lower(lambda b, z: [_call(b, "fmuladd", z[0], z[0], b.fmul(z[1], z[1]))])
+
+
+@intrinsic
+def less_square(context: Any, x: Any, z: Any) -> Any:
+    """x − |z|², in one instruction fewer."""
+
+    def rule(builder: Any, x: Parts, z: Parts) -> Parts:
+        for part in z:
+            x = _multiply_add(builder, [builder.fneg(part)], [part], x)
+        return x
+
+    return x(x, z), _lower(rule)
 
 
 @intrinsic
@@ -158,8 +173,8 @@ def across(context: Any, z: Any) -> Any:
     """The sum of the lanes, in every lane."""
 
     def rule(builder: Any, parts: Parts) -> Parts:
-        for bit in range(LANES.bit_length() - 1):
-            partners = [lane ^ (1 << bit) for lane in range(LANES)]
+        for bit in range(z.lanes.bit_length() - 1):
+            partners = [lane ^ (1 << bit) for lane in range(z.lanes)]
             parts = [builder.fadd(x, Lanes(builder, x).shuffled(partners).value) for x in parts]
         return parts
 
@@ -167,54 +182,44 @@ def across(context: Any, z: Any) -> Any:
 
 
 @intrinsic
-def to_single(context: Any, z: Any) -> Any:
-    """The lanes in single precision, and then the same again."""
+def converted(context: Any, z: Any, like: Any) -> Any:
+    """In the precision of the vector `like`."""
+    kind = like.with_parts(z.parts)
 
-    def rule(builder: Any, parts: Parts) -> Parts:
-        return [Lanes(builder, x).narrowed().value for x in parts]
+    def rule(builder: Any, parts: Parts, _: Parts) -> Parts:
+        return [(builder.fptrunc if kind.single else builder.fpext)(x, kind.part) for x in parts]
 
-    return _VectorType(z.parts, True)(z), _lower(rule)
-
-
-@intrinsic
-def to_double(context: Any, z: Any) -> Any:
-    """The sum of the two halves of a vector of single precision."""
-
-    def rule(builder: Any, parts: Parts) -> Parts:
-        halves = range(LANES), range(LANES, 2 * LANES)
-        sums = [builder.fadd(*(Lanes(builder, x).shuffled(h).value for h in halves)) for x in parts]
-        return [builder.fpext(x, DOUBLES) for x in sums]
-
-    return _VectorType(z.parts)(z), _lower(rule)
+    return kind(z, like), _lower(rule)
 
 
 @intrinsic
-def draw(context: Any, counters: Any) -> Any:
-    """A random complex vector, from an array with a counter for each lane, which it advances.
+def draw(context: Any, counters: Any, offset: Any, z: Any) -> Any:
+    """A random vector like z, from an array with a counter for each lane, plus `offset`.
 
     Each part is −1, 0 or 1 with probabilities 1/6, 2/3 and 1/6. Times √3, that has the first five
     moments of a normal variable: all that a scheme of weak order two needs.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-        def below(x: Lanes, sixths: int) -> Lanes:
-            limit = x.like(sixths * 2**32 // 6).value
-            return Lanes(builder, builder.icmp_signed("<", x.value, limit))
+        def below(x: Lanes, sixths: int, yes: float, no: ir.Value) -> ir.Value:
+            less = builder.icmp_signed("<", x.value, x.like(sixths * 2**32 // 6).value)
+            return builder.select(less, z.part(yes), no)
 
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        place = builder.bitcast(data, WORDS.as_pointer())
-        counts = Lanes(builder, builder.load(place, align=8)).apply("add", 0x9E3779B97F4A7C15)
-        builder.store(counts.value, place, align=8)
-        parts = [below(x, 1).choose(-1, below(x, 2).choose(1, 0)) for x in random_halves(counts)]
-        return cgutils.pack_array(builder, [part.value for part in parts])
+        place = builder.bitcast(data, ir.VectorType(ir.IntType(64), z.lanes).as_pointer())
+        counts = Lanes(builder, builder.load(place, align=8))
+        offsets = builder.insert_element(counts.value, values[1], ir.IntType(32)(0))
+        halves = random_halves(counts.apply("add", Lanes(builder, offsets).shuffled([0] * z.lanes)))
+        parts = [below(x, 1, -1.0, below(x, 2, 1.0, z.part(0.0))) for x in halves]
+        return cgutils.pack_array(builder, parts)
 
-    return _VectorType(2)(counters), generate
+    return z(counters, types.int64, z), generate
 
 
-def element(parts: int, whole: bool, single: bool = False) -> Any:
+def element(parts: int, whole: bool, single: bool = False, lanes: int = LANES) -> Any:
     """The type of a real or a complex vector, or of one lane of it."""
     scalars = (types.float32, types.complex64) if single else (types.float64, types.complex128)
-    return _VectorType(parts, single) if whole else scalars[parts - 1]
+    return _VectorType(parts, single, lanes) if whole else scalars[parts - 1]
 
 
 class _View(types.Type):
@@ -224,7 +229,7 @@ class _View(types.Type):
 
     def field(self, name: str) -> Any:
         array = self.record.typeof(name)
-        return element(array.ndim, self.whole, array.dtype == types.float32)
+        return element(array.ndim, self.whole, array.dtype == types.float32, array.shape[-1])
 
 
 register_model(_View)(models.OpaqueModel)
@@ -242,7 +247,8 @@ def _parts(context: Any, builder: Any, view: _View, start: Any, name: str) -> li
     """Pointers to a field's real part and, if it has one, its imaginary part."""
     kind = context.get_value_type(view.field(name))
     parts, offset = getattr(kind, "elements", [kind]), view.record.offset(name)
-    places = [cgutils.intp_t(offset + 8 * LANES * index) for index in range(len(parts))]
+    stride = view.record.typeof(name).strides[0]
+    places = [cgutils.intp_t(offset + stride * index) for index in range(len(parts))]
     return [builder.bitcast(builder.gep(start, [x], True), parts[0].as_pointer()) for x in places]
 
 

@@ -22,7 +22,10 @@ def test_arithmetic_on_any_mix_of_kinds_is_that_of_numpy(single, error):
         r = all_lanes(records, 0)
         r.mixed = (r.z * r.w - r.x) * 0.5 + (2.0 - r.z) * r.x
         r.fused = v.fma(r.z, v.conjugate(r.w), v.join(r.x, 3.0))
-        r.size, r.inverse = v.root(v.square(r.z)), v.inverse_root(v.square(r.z))
+        r.size, r.inverse = (
+            v.root(0.0 - v.less_square(r.x * 0.0, r.z)),
+            v.inverse_root(v.square(r.z)),
+        )
 
     records = vectors(1, of=vector_fields("x size inverse", "z w mixed fused", single))
     r, rng = records[0], np.random.default_rng(0)
@@ -35,18 +38,21 @@ def test_arithmetic_on_any_mix_of_kinds_is_that_of_numpy(single, error):
     assert_allclose([r["size"], r["inverse"]], [abs(z), 1 / abs(z)], error)
 
 
-def test_sums_go_across_the_lanes_and_across_the_halves_of_single_precision():
+@pytest.mark.parametrize("lanes", [4, 16])
+def test_sums_go_across_the_lanes_and_precisions_are_converted(lanes):
     @numba.njit
     def work(doubles, singles):
         double, single = all_lanes(doubles, 0), all_lanes(singles, 0)
         double.total = v.across(double.x)
-        double.x = v.to_double(single.x * v.to_single(double.x))
+        double.x = v.converted(single.x * v.converted(double.x, single.x), double.x)
 
-    doubles, singles = (vectors(1, of=vector_fields("x total", single=s)) for s in (False, True))
-    doubles["x"], singles["x"] = (x := np.arange(LANES)), np.arange(2 * LANES)
+    doubles, singles = (
+        vectors(1, of=vector_fields("x total", "", s, lanes)) for s in (False, True)
+    )
+    doubles["x"], singles["x"] = (x := np.arange(lanes)), 0.5
     work(doubles, singles)
     assert_array_equal(doubles["total"], x.sum())
-    assert_array_equal(doubles["x"][0], x * x + x * (x + LANES))
+    assert_array_equal(doubles["x"][0], x / 2)
 
 
 def test_named_vectors_are_the_fields_of_a_numpy_record():
@@ -67,7 +73,7 @@ def test_draws_have_the_first_five_moments_of_a_normal_and_are_independent():
     @numba.njit
     def fill(draws, counters):
         for row in range(len(draws)):
-            all_lanes(draws, row).z = draw(counters)
+            all_lanes(draws, row).z = draw(counters, row * v.STREAM, all_lanes(draws, row).z)
 
     records = vectors(20_000, of=vector_fields("", "z"))
     fill(records, np.arange(LANES) * 2**40)

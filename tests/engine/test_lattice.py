@@ -286,3 +286,13 @@ def test_a_blow_up_at_one_site_fails_that_point_alone():
     }
     found = swept({"model": model, "start": {"x": [0.9, 1]}, "space": SMALL}, a=[0.5, 2])
     assert found["phase"].tolist() == [Phase.DEATH, Phase.FAILED]
+
+
+@pytest.mark.parametrize("initial", ["in-phase", "random"])
+def test_a_rhythm_that_a_slow_wave_will_break_is_not_settled(initial):
+    """The uniform rhythm has the amplitude 0.5523, and its longest wave grows at the rate 0.002."""
+    point = {"rho": 1, "D": 1.2, "J": 0, "omega0": 2, "initial": initial}
+    config = built_in({"size": 10, "sites": 16})
+    found, short = swept(config, **point), swept(config, **point, transient=300, measure=100)
+    assert (found["settled"], short["settled"]) == (1, 0)
+    assert found["amplitude"] == pytest.approx(0.5425, abs=5e-4)

@@ -4,12 +4,16 @@ import numpy as np
 
 from quorumsync.compile.memory import Records
 from quorumsync.core.arrays import Bools, Columns, Floats
-from quorumsync.core.phases import Doubt, Motion, Phase
+from quorumsync.core.phases import RHYTHMS, Doubt, Motion, Phase
+from quorumsync.core.settings import Settings
 from quorumsync.measuring.batches import standard_errors
-from quorumsync.measuring.naming import Facts, chance, dying, independent
-from quorumsync.measuring.thresholds import AS_ONE, ECHO, NOISE_RHYTHM, REST, RESTLESS, STEADY
-from quorumsync.stuart_landau.population import inactive_share
+from quorumsync.measuring.naming import Facts, chance, dying, fanning_out, independent, name_phase
+from quorumsync.measuring.thresholds import ACCURACY, AS_ONE, ECHO, NOISE_RHYTHM, RESTLESS, STEADY
+from quorumsync.stuart_landau.population import Population, inactive_share
+from quorumsync.stuart_landau.quantities import QUANTITIES
 from . import layout, steps
+
+STANDSTILL = 1e-3  # radians in a whole run
 
 
 def _oscillating_share(points: Columns) -> Floats:
@@ -28,17 +32,23 @@ def _below_noise_floor(points: Columns, outcomes: Records) -> Bools:
     return outcomes["cell_amplitude"] ** 2 - common < floor
 
 
-def cut_short(jobs: Records, outcomes: Records) -> Bools:
-    """Whether the cap on steps, and not the evidence, ended a run."""
-    moving = outcomes["state"] == layout.MOVING
-    # In so short a time a drift that matters is lost in rounding, so rest cannot be told from it.
-    block = outcomes["steps"] * jobs["dt"] / layout.BLOCKS_PER_AGE
-    blind = REST * block < layout.ROUNDING * jobs["horizon"]
-    unproven = moving | (blind & (outcomes["state"] != layout.DEAD))
-    return (jobs["short_window"] & unproven | jobs["short_limit"] & outcomes["unsure"]) == 1
+def _settled(jobs: Records, outcomes: Records) -> Bools:
+    """Not if the cap on steps ended a run, or rounding alone makes it seem to rest."""
+    state = outcomes["state"]
+    short = (
+        jobs["short_window"] & (state == layout.MOVING) | jobs["short_limit"] & outcomes["unsure"]
+    )
+    blind = outcomes["blind"] & ((state == layout.LOCKED) | (state == layout.FADED))
+    return (outcomes["settled"] == 1) & (short | blind == 0)
 
 
-def facts_of(points: Columns, outcomes: Records, span: Floats) -> Facts:
+def is_confirmed(jobs: Records, rests: Records, outcomes: Records) -> Bools:
+    """Whether the `pushed_jobs`, with these outcomes, have come back to the `rests`."""
+    gaps = [abs(outcomes[word] - rests[word]) for word in ("amplitude", "cell_amplitude")]
+    return _settled(jobs, outcomes) & (np.maximum(*gaps) < ACCURACY * jobs["radius"])
+
+
+def _facts(points: Columns, outcomes: Records, span: Floats) -> Facts:
     """`span` is the time for which a point's measurements are good."""
     mean, spread, size = (outcomes[k] for k in ("amplitude", "amplitude_std", "cell_amplitude"))
     state, noisy, N = outcomes["state"], points["noise"] > 0, points["N"]
@@ -64,7 +74,7 @@ def facts_of(points: Columns, outcomes: Records, span: Floats) -> Facts:
     return Facts(N, synchrony, ~swinging, locked, resting, failed=state == layout.DIVERGED)
 
 
-def state_of(points: Columns, outcomes: Records, results: Columns, identical: bool) -> Columns:
+def _state(points: Columns, outcomes: Records, results: Columns, identical: bool) -> Columns:
     """The quantities `OF_THE_STATE`, given the phase, the frequency and `settled`."""
     phase, settled, noisy = results["phase"], results["settled"] == 1, points["noise"] > 0
     moving, lone = outcomes["state"] == layout.MOVING, points["N"] == 1
@@ -86,15 +96,16 @@ def state_of(points: Columns, outcomes: Records, results: Columns, identical: bo
         "doubt": np.where(settled, Doubt.NONE, Doubt.DRIFT),
     }
     for word, field in ("amplitude", "amplitude"), ("frequency", "shift"):
-        quarters = np.nan_to_num(outcomes[f"{field}s"].T, posinf=0, neginf=0)
-        free, walking = (standard_errors(quarters - quarters.mean(0), x) for x in (False, True))
-        sampled = np.where(noisy, walking, free) / 4
-        columns[f"{word}_err"] = np.where(moving, sampled, outcomes[f"{field}_change"])
+        errors = columns[f"{word}_err"] = outcomes[f"{field}_change"].copy()
+        for walks in False, True:
+            rows = moving & (noisy == walks)
+            quarters = np.nan_to_num(outcomes[f"{field}s"][rows].T, posinf=0, neginf=0)
+            errors[rows] = standard_errors(quarters - quarters.mean(0), walks) / 4
     columns["frequency_err"][np.isnan(results["frequency"])] = np.nan
     return columns
 
 
-def mean_order(outcomes: Records) -> Floats:
+def _mean_order(outcomes: Records) -> Floats:
     """The samples' mean, moved along their regression on the amplitude to its mean over all steps.
 
     The two go closely together, so this removes most of the error of sampling, aliasing included.
@@ -104,3 +115,45 @@ def mean_order(outcomes: Records) -> Floats:
         floor = (1e-6 * sampled + layout.GONE) ** 2
         slope = outcomes["covariance"] / (outcomes["variance"] + floor)
         return np.clip(outcomes["sampled_order"] + slope * (amplitude - sampled), 0, 1)
+
+
+def _frequency(points: Columns, outcomes: Records, duration: Floats, waves: bool) -> Floats:
+    """At ω0 = 0 a symmetric population stands still. Its jitter must not give it a period."""
+    with np.errstate(all="ignore"):
+        jitter = 0 if waves else outcomes["amplitude_std"] / outcomes["amplitude"]
+    still = abs(outcomes["shift"]) * duration < np.maximum(jitter, STANDSTILL)
+    return np.where(still & (points["omega0"] == 0), 0.0, points["omega0"] + outcomes["shift"])
+
+
+def results_of(
+    points: Columns,
+    population: Population,
+    settings: Settings,
+    jobs: Records,
+    outcomes: Records,
+    waves: bool = False,
+) -> Columns:
+    """Each of `QUANTITIES`."""
+    duration, state = jobs["dt"] * outcomes["steps"], outcomes["state"]
+    facts = _facts(points, outcomes, np.where(state == layout.LOCKED, jobs["horizon"], duration))
+    phase, settled = name_phase(facts._replace(waves=waves)), _settled(jobs, outcomes)
+    if settings.initial == "in-phase":
+        synchrony = (outcomes["amplitude"] / (outcomes["cell_amplitude"] + layout.GONE)) ** 2
+        early = fanning_out(points["N"], synchrony, points["gamma"] * duration)
+        settled &= ~(early & (phase == Phase.INCOHERENCE) & (state == layout.MOVING))
+    frequency = _frequency(points, outcomes, duration, waves)
+    derived = {
+        "frequency": np.where(np.isin(phase, RHYTHMS), frequency, np.nan),
+        "phase": phase,
+        "settled": settled,
+        "order": np.where(phase == Phase.DEATH, np.nan, _mean_order(outcomes)),
+        "dt": jobs["dt"],
+        "duration": duration,
+    }
+    derived |= _state(points, outcomes, derived, population.distribution.name == "delta")
+    columns, failed = {}, np.flatnonzero(phase == Phase.FAILED)
+    for name, quantity in QUANTITIES.items():
+        column = derived[name] if name in derived else outcomes[name]
+        columns[name] = column.astype(quantity.dtype)
+        columns[name][failed] = Phase.FAILED if name == "phase" else quantity.missing
+    return columns

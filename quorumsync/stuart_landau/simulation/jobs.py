@@ -1,14 +1,17 @@
 """From grid points to the kernel's jobs, and the cells that they start with."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from quorumsync.compile.memory import Records
 from quorumsync.core.arrays import Bools, Columns, Complexes, Ints
 from quorumsync.core.settings import Settings
+from quorumsync.measuring.thresholds import SMALL
 from quorumsync.stuart_landau.parameters import PARAMETERS
 from quorumsync.stuart_landau.population import Population, inactive_count
 from . import steps
-from .layout import JOB, STRIDE, Draws, rows_for, width_for
+from .layout import JOB, MIN_BLOCK, STRIDE, WIDEST, Draws, rows_for, width_for
 
 KICK = 1e-3  # of the radius
 MIN_SAMPLES = 32  # of the order; a short window gets a shorter stride
@@ -37,8 +40,9 @@ def _unit_start(population: Population, initial: str, replicate: int, free: Bool
     return start
 
 
-def _cells(points: Columns, population: Population, initial: str) -> tuple[Draws, Ints]:
-    """The distinct populations among `points`, which share one N, and each point's."""
+def with_cells(points: Columns, population: Population, initial: str) -> tuple[Columns, Draws]:
+    """The distinct populations among `points`, which share one N. A new column has each one's."""
+    points = {name: np.asarray(column, float) for name, column in points.items()}
     N = int(points["N"][0])
     # One hump is only stretched by Γ, so all its widths share a row.
     gamma = np.where(points["split"] > 0, points["gamma"], 1.0)
@@ -58,9 +62,9 @@ def _cells(points: Columns, population: Population, initial: str) -> tuple[Draws
             np.exp(2j * np.pi * population.generator("kicks", N, replicate).random(N)),
         )
         # Spare lanes of the last row repeat the last cell, and are left out of every mean.
-        order = np.pad(cell_order(population, N, replicate), (0, -N % width_for(N)), mode="edge")
+        order = np.pad(cell_order(population, N, replicate), (0, -N % WIDEST), "edge")
         rows.append([column[order] for column in columns])
-    return Draws(*map(np.array, zip(*rows, strict=True))), which
+    return points | {"cells": which}, Draws(*map(np.array, zip(*rows, strict=True)))
 
 
 def groups(keys: list[np.ndarray]) -> list[Ints]:
@@ -82,11 +86,10 @@ def _noise_keys(points: Columns, seed: int, places: Ints) -> Ints:
 
 def make_jobs(
     points: Columns, population: Population, settings: Settings, chain: int = 1, draft: bool = False
-) -> tuple[Records, Draws]:
-    """The jobs of points that share one N. Each run of `chain` points carries its state."""
-    cells, which = _cells(points, population, settings.initial)
-    jobs = np.zeros(len(which), JOB)
-    for name in ("D", "J", "lambda0", "omega0", "shear", "noise"):
+) -> Records:
+    """The jobs of points `with_cells`. Each run of `chain` points carries its state."""
+    jobs = np.zeros(len(points["N"]), JOB)
+    for name in ("D", "J", "lambda0", "omega0", "shear", "noise", "cells"):
         jobs[name] = points[name]
     for name, column in steps.schedule(points, population, settings, draft)._asdict().items():
         jobs[name] = column
@@ -96,35 +99,41 @@ def make_jobs(
     jobs["stride"] = 2 ** np.log2(np.clip(jobs["measure"] / MIN_SAMPLES, 1, STRIDE)).astype(int)
     jobs["radius"] = radius
     jobs["rest_frame"] = -points["shear"] * free_power
-    jobs["cells"] = which
     jobs["stretch"] = np.where(points["split"] > 0, 1.0, points["gamma"])
     jobs["start"] = np.sqrt(free_power) if settings.initial == "small" else radius
     jobs["kick"] = KICK * radius * ((places > 0) | (settings.initial == "small"))
     jobs["medium_start"] = settings.initial == "in-phase"
     jobs["carried"] = places > 0
-    jobs["draft"] = draft
+    jobs["draft"], jobs["first_dt"], jobs["end"] = draft, jobs["dt"], -1
+    jobs["shortest_block"] = MIN_BLOCK
     jobs["early_stop"] = settings.early_stop
     jobs["longer_transient"] = settings.transient is None
     jobs["longer_measure"] = settings.measure is None
     if points["noise"].any():
         jobs["key"] = _noise_keys(points, population.seed, places)
-    return jobs, cells
+    return jobs
 
 
-def fast_rows(points: Columns, jobs: Records, cells: Draws) -> Ints:
+def pushed_jobs(points: Columns, population: Population, settings: Settings) -> Records:
+    """Those that push each point away from its rest, and follow it for an automatic time."""
+    automatic = replace(settings, transient=None, measure=None, early_stop=True)
+    jobs = make_jobs(points, population, automatic)
+    jobs["resumed"], jobs["end"], jobs["kick"] = True, np.arange(len(jobs)), SMALL * jobs["radius"]
+    return jobs
+
+
+def fast_rows(points: Columns, jobs: Records, cells: Draws, draft: bool) -> Ints:
     """How many of each job's last rows need exponential weights."""
     N = int(points["N"][0])
-    rows = rows_for(N)
     driven = steps.harmless_turn(points, jobs["dt"], TAIL_DAMPING)
     driven = driven.clip(FREE_FAST_TURN, DRIVEN_FAST_TURN)
     turn = np.where(steps.top_growth(points) > 0, FREE_FAST_TURN, driven)
     bound = turn / np.maximum(jobs["dt"] * jobs["stretch"], 1e-200)
-    reach = np.maximum.accumulate(abs(cells.omega), axis=1)
     slow = np.empty(len(jobs), np.int64)
-    for index, row in enumerate(reach):
+    for index, reach in enumerate(np.maximum.accumulate(abs(cells.omega[:, :N]), axis=1)):
         own = jobs["cells"] == index
-        slow[own] = np.searchsorted(row, bound[own], side="right") // width_for(N)
-    # Only jobs with one count can share vectors, so the counts are rounded up to a few.
-    grain = max(rows // 25, 1) if width_for(N) == 1 else 1
-    fast = np.minimum(-((slow - rows) // grain) * grain, rows)
-    return fast + (jobs["draft"] & (fast > 0) & (rows - fast))  # a pair of rows is of one kind
+        slow[own] = np.searchsorted(reach, bound[own], side="right")
+    if (width := width_for(N, draft)) > 1:  # the same cells for any processor's rows
+        return (slow < N) * (rows_for(N, draft) - slow // WIDEST * WIDEST // width)
+    grain = max(N // 25, 1)  # only jobs with one count can share vectors, so there are few counts
+    return np.minimum(-((slow - N) // grain) * grain, N)

@@ -2,11 +2,11 @@
 
 import math
 
-from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record, Records
-from quorumsync.compile.vectors import one_lane
-from .layout import BLOCK, STRIDE, Draws, FastCells, Huge, Nonideal, State
+from quorumsync.compile.vectors import STREAM, one_lane
+from quorumsync.core.arrays import Complexes
+from .layout import BLOCK, DRAFT_FLOOR, FLOOR, STRIDE, Draws, FastCells, Huge, Nonideal, State
 from .passes import add_sample, advance, measure_order
 from .watch import begin_run, deviation, judge, plan_block
 from .weights import abs2, lag_share, weigh_fast_cell, weigh_medium
@@ -20,65 +20,105 @@ MAX_FRAME_TURN = 1.0  # a step; a faster rhythm is not resolved, and following i
 
 @inner
 def _set_frame(
-    state: State, fast_cells: FastCells, cells: Draws, job: Record, run: Record, Z: complex
+    state: State,
+    fast_cells: FastCells,
+    nonideal: Nonideal,
+    cells: Draws,
+    job: Record,
+    run: Record,
+    Z: complex,
 ) -> None:
-    """Let a run's point turn with its frame. The model is unchanged."""
+    """Give a run's lanes their coefficients, in its frame and in the units of its step."""
+    dt = job.dt if run.step else job.first_dt
+    time, unit = dt / 2, math.sqrt(2 / dt)
     for lane in range(run.lane, run.lane + state.width):
         point = one_lane(state.points, 0, lane)
+        factor, point.dt, point.unit = point.unit / unit, dt, unit
+        point.D, point.growth, point.shear = time * job.D, time * (job.lambda0 - job.D), job.shear
+        point.floor = DRAFT_FLOOR if job.draft else FLOOR / unit
+        point.mean, point.noise = factor * point.mean, job.noise * math.sqrt(1.5 * dt) / unit
         weigh_medium(point, job, run.frame)
-        point.lag = (Z - point.gain * point.mean) * (lag_share(job) if run.step == 0 else 1.0)
-    for row in range(len(state.rows)):
-        for lane in range(run.lane, run.lane + state.width):
-            cell = row * state.width + lane - run.lane
-            detuning = job.stretch * cells.omega[job.cells, cell] - run.frame
-            own, half = one_lane(state.rows, row, lane), lane + LANES * (row & 1)
-            own.detuning, paired = detuning, row < 2 * len(state.pairs)
-            if paired:
-                single = one_lane(state.pairs, row >> 1, half)
-                single.detuning = detuning
-                if run.step == 0:
-                    single.z = own.z
-                own.z = single.z
+        lag = Z * (1 / unit) - point.gain * point.mean
+        point.lag = lag * (1.0 if run.step else lag_share(job, dt))
+        for row in range(len(state.rows)):
+            own, cell = one_lane(state.rows, row, lane), row * state.width + lane - run.lane
+            detuning = time * (job.stretch * cells.omega[job.cells, cell] - run.frame)
+            growth = time * (job.lambda0 * cells.activity[job.cells, cell] - job.D)
+            own.detuning = detuning
+            if factor != 1:
+                own.z = factor * own.z
+            if nonideal is not None:
+                one_lane(nonideal.rows, row, lane).growth = growth
             if fast_cells is not None and row >= state.slow_rows:
                 # The step is exact for a cell that keeps the size that its weights allow for:
                 # its present size if it follows a rhythm, else the size of a lone cell.
-                growth = job.lambda0 * cells.activity[job.cells, cell] - job.D
                 u = abs2(own.z) if run.following else growth if growth > 0 else 0.0
                 rate = complex(growth - u, detuning - job.shear * u)
-                if paired:
-                    weigh_fast_cell(one_lane(fast_cells.pairs, row >> 1, half), u, rate, job.dt)
-                else:
-                    weigh_fast_cell(one_lane(fast_cells.rows, row, lane), u, rate, job.dt)
+                weigh_fast_cell(one_lane(fast_cells, row, lane), u, rate)
 
 
 @inner
-def _place_cells(state: State, nonideal: Nonideal, cells: Draws, first: int, job: Record) -> float:
-    """Put a job's coefficients and starting state in its lanes. Returns mean |z_j|²."""
+def _place_cells(
+    state: State, nonideal: Nonideal, cells: Draws, ends: Complexes, first: int, job: Record
+) -> float:
+    """Put a job's starting state in its lanes. Returns mean |z_j|²."""
     total, power, N = 0j, 0.0, state.N
+    last_unit, unit = one_lane(state.points, 0, first).unit, math.sqrt(2 / job.first_dt)
     for lane in range(first, first + state.width):
-        point = one_lane(state.points, 0, lane)
-        point.dt, point.D, point.growth = job.dt, job.D, job.lambda0 - job.D
         if nonideal is not None:
-            point.shear, point.noise = job.shear, job.noise * math.sqrt(1.5 * job.dt)
-            nonideal.counters[lane] = job.key + (lane - first) * 0x2545F4914F6CDD1D
+            nonideal.counters[lane] = job.key + (lane - first + 1) * STREAM
         for row in range(len(state.rows)):
-            cell = row * state.width + lane - first
-            own = one_lane(state.rows, row, lane)
-            z = own.z if job.carried else job.start * cells.start[job.cells, cell]
-            own.z = z = z + job.kick * cells.kick[job.cells, cell]
+            own, cell = one_lane(state.rows, row, lane), row * state.width + lane - first
+            if job.resumed:
+                z = ends[job.end, _least(cell, N - 1)]
+            else:
+                z = last_unit * own.z if job.carried else job.start * cells.start[job.cells, cell]
+            z += job.kick * cells.kick[job.cells, cell]
+            own.z = z * (1 / unit)
             if cell < N:
                 total, power = total + z, power + abs2(z)
-            if nonideal is not None:
-                growth = job.lambda0 * cells.activity[job.cells, cell] - job.D
-                one_lane(nonideal.rows, row, lane).growth = growth
     for lane in range(first, first + state.width):
-        one_lane(state.points, 0, lane).mean = total * (1 / N)
+        point = one_lane(state.points, 0, lane)
+        point.mean, point.unit = total * (1 / N / unit), unit
     return power / N
 
 
 @inner
-def _begin_block(point: Record, run: Record) -> None:
-    plan_block(run)
+def _move(state: State, job: Record, run: Record) -> float:
+    """The furthest that a cell has moved since the last call, seen from the turning mean."""
+    if job.draft:
+        return math.inf
+    point, furthest = one_lane(state.points, 0, run.lane), 0.0
+    back = complex(point.mean.real, -point.mean.imag)
+    back *= point.unit / math.sqrt(abs2(back) + 1e-300)
+    for lane in range(run.lane, run.lane + state.width):
+        for row in range(len(state.rows)):
+            z, last = back * one_lane(state.rows, row, lane).z, one_lane(state.seen, row, lane)
+            gap, last.z = abs2(z - last.z), z
+            furthest = gap if gap > furthest else furthest
+    return math.sqrt(furthest)
+
+
+@inner
+def _finish(
+    state: State, ends: Complexes, job: Record, run: Record, outcome: Record, Z: complex
+) -> None:
+    point = one_lane(state.points, 0, run.lane)
+    outcome.frame, outcome.following = run.frame, run.following
+    if outcome.samples == 0 and not job.draft:  # at rest, where one sample is enough
+        measure_order(state)
+        add_sample(point, outcome)
+    if job.end >= 0:
+        for lane in range(state.width):
+            for row in range((state.N - lane - 1) // state.width + 1):
+                z = one_lane(state.rows, row, run.lane + lane).z
+                ends[job.end, row * state.width + lane] = point.unit * z
+        ends[job.end, state.N] = Z
+
+
+@inner
+def _begin_block(point: Record, job: Record, run: Record) -> None:
+    plan_block(job, run)
     point.first_amplitude, point.sum_turns = math.sqrt(abs2(point.mean)), 0j
     point.sum_excess = point.sum_excess_squared = point.sum_medium = point.sum_power = 0.0
 
@@ -89,11 +129,12 @@ def _read_block(point: Record, run: Record, block: Record) -> None:
     steps = block.steps = float(run.step - run.block_start)
     excess, turns = point.sum_excess / steps, point.sum_turns
     scatter = point.sum_excess_squared - steps * excess * excess
-    block.amplitude = abs(point.first_amplitude + excess)
-    block.scatter = scatter if scatter > 0 else 0.0
-    block.medium, block.power = point.sum_medium / steps, point.sum_power / steps
+    unit, area = point.unit, 2 / point.dt
+    block.amplitude = unit * abs(point.first_amplitude + excess)
+    block.scatter = area * scatter if scatter > 0 else 0.0
+    block.medium, block.power = unit * point.sum_medium / steps, area * point.sum_power / steps
     block.shift = run.frame + math.atan2(turns.imag, turns.real) / point.dt
-    block.weight = math.sqrt(abs2(turns))
+    block.weight = area * math.sqrt(abs2(turns))
 
 
 @inner
@@ -145,6 +186,7 @@ def run_slice(
     nonideal: Nonideal,
     huge: Huge,
     cells: Draws,
+    ends: Complexes,
     jobs: Records,
     outcomes: Records,
     runs: Records,
@@ -152,7 +194,10 @@ def run_slice(
     queues: Records,
     budget: int,
 ) -> bool:
-    """Take up to `budget` steps. True once every job is done. Slicing changes no result."""
+    """Take up to `budget` steps. True once every job is done. Slicing changes no result.
+
+    A row of `ends` is the cells and then the medium, as a job has left them.
+    """
     queue = queues[0]
     while True:
         busy = False
@@ -160,26 +205,33 @@ def run_slice(
             run = runs[index]
             if run.step == run.block_end:
                 point = one_lane(state.points, 0, run.lane)
-                fresh, outdated, Z = True, True, point.lag + point.gain * point.mean
+                fresh, outdated = True, True
+                Z = point.unit * (point.lag + point.gain * point.mean)
                 if run.job >= 0:
                     job, block, outcome = jobs[run.job], spans[index, BLOCK], outcomes[run.job]
                     _read_block(point, run, block)
+                    if point.dt < job.dt:
+                        run.step = run.block_end = run.step // 2
+                    block.move = _move(state, job, run)
                     fresh = judge(job, run, spans[index], state.N, outcome) and not job.endless
-                    outdated = fresh or _follow(job, run, block, fast_cells is not None)
-                    if fresh and outcome.samples == 0:  # at rest, where one sample is enough
-                        measure_order(state)
-                        add_sample(point, outcome)
+                    if fresh:
+                        _finish(state, ends, job, run, outcome, Z)
+                    else:
+                        outdated = _follow(job, run, block, fast_cells is not None)
+                        outdated |= point.dt < job.dt
                 if fresh:
                     _take_job(jobs, run, queue, len(runs) == 1)
                     if run.job < 0:
                         continue
                     job = jobs[run.job]
-                    power = _place_cells(state, nonideal, cells, run.lane, job)
-                    begin_run(job, run, spans[index], power)
-                    Z = Z if job.carried else job.medium_start * point.mean
+                    power = _place_cells(state, nonideal, cells, ends, run.lane, job)
+                    _move(state, job, run)
+                    begin_run(job, run, spans[index], outcomes[run.job], power)
+                    Z = Z if job.carried else job.medium_start * point.unit * point.mean
+                    Z = ends[job.end, state.N] if job.resumed else Z
                 if outdated:
-                    _set_frame(state, fast_cells, cells, jobs[run.job], run, Z)
-                _begin_block(point, run)
+                    _set_frame(state, fast_cells, nonideal, cells, jobs[run.job], run, Z)
+                _begin_block(point, jobs[run.job], run)
             busy = True
         done = not busy and queue.next_job == len(jobs)
         if done or budget == 0:
@@ -188,11 +240,12 @@ def run_slice(
         steps, measured = STRIDE - queue.clock % STRIDE, False
         for run in runs:
             if run.job >= 0:
+                steps = _least(steps, run.block_end - run.step)
+            if run.job >= 0 and run.step >= run.window_start:
                 stride = jobs[run.job].stride
-                left = run.block_end - run.step
                 to_sample = stride - (run.step & (stride - 1))
-                steps = _least(steps, _least(left, to_sample))
-                if to_sample == stride and run.step >= run.window_start:
+                steps = _least(steps, to_sample)
+                if to_sample == stride:
                     if not measured:
                         measure_order(state)
                     add_sample(one_lane(state.points, 0, run.lane), outcomes[run.job])

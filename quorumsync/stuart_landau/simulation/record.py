@@ -14,7 +14,7 @@ from quorumsync.stuart_landau.population import Population
 from . import steps
 from .jobs import cell_order
 from .layout import GONE
-from .run import Machine, as_floats, machines, run_jobs
+from .run import Batch, Machine, machine_for
 
 MAX_SAMPLES = 200_000
 LABORATORY_TURN = 0.7  # ω0 times the automatic step, at most: nine samples to a period
@@ -37,6 +37,7 @@ class Samples(NamedTuple):
     actual_frequencies: Floats
     raster_time: Floats
     raster: Floats
+    order: Floats  # Kuramoto's, of the raster's cells
 
 
 def _longest_step(point: Columns, duration: float) -> float:
@@ -62,7 +63,7 @@ def _blocks(machine: Machine, marks: Ints) -> Iterator[tuple[Ints, Complexes, Fl
     A step costs less than a call of NumPy, so each is only copied, and the sums are over a block.
     """
     state, longest = machine.state, machine.slice_steps
-    live = state.points.view(np.uint8), machine.runs["angle"], state.rows["z"], state.pairs["z"]
+    live = state.points.view(np.uint8), machine.runs["angle"], state.rows["z"]
     size = int(np.clip(BLOCK_CELLS // machine.N, 1, len(marks)))
     kept = [np.empty((size, *array.shape), array.dtype) for array in live]
     gaps = np.diff(marks, prepend=0).tolist()
@@ -75,11 +76,12 @@ def _blocks(machine: Machine, marks: Ints) -> Iterator[tuple[Ints, Complexes, Fl
                     step(part)
                 for copies, array in zip(kept, live, strict=True):
                     copies[row] = array
-            points, angles, doubles, singles = (copies[: len(some)] for copies in kept)
+            points, angles, rows = (copies[: len(some)] for copies in kept)
             shared = points.view(state.points.dtype)[:, 0]
             parts = np.array([shared[name][:, :, 0] for name in ("mean", "lag", "gain")])
+            parts[:2] *= machine.unit
             indices = first + np.arange(len(some))
-            yield indices, parts[..., 0] + 1j * parts[..., 1], angles[:, 0], (doubles, singles)
+            yield indices, parts[..., 0] + 1j * parts[..., 1], angles[:, 0], rows
 
 
 def record(
@@ -89,10 +91,11 @@ def record(
 
     Without a duration it repeats the run of a sweep, which may be a draft.
     """
-    point, draft = as_floats(point), False
+    point, draft = {name: np.asarray(column, float) for name, column in point.items()}, False
     if duration is None:
         with counting(None, "Finding how long a sweep runs there"):
-            (job,), (outcome,) = run_jobs(point, population, settings)
+            (batch := Batch(point, population, settings)).run()
+        (job,), (outcome,) = batch.jobs, batch.outcomes
         duration = float(job["dt"] * outcome["steps"])
         longest = steps.DRAFT_STEP * _longest_step(point, duration)
         draft = bool(job["draft"]) and job["dt"] <= longest
@@ -101,7 +104,7 @@ def record(
         dt, settings = longest, replace(settings, dt=longest)
     if not draft:
         steps.check_steps(point, population, Settings(0, duration, dt), "duration")
-    ((_, machine),) = machines(point, population, settings, draft=draft)
+    machine = machine_for(point, population, settings, draft)
     places = np.argsort(cell_order(population, machine.N, int(point["replicate"][0])))
     # A run that diverges is told by its mean, which is then not finite.
     with np.errstate(invalid="ignore", over="ignore"):
@@ -123,12 +126,14 @@ def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Samples
     marks = np.union1d(sampled, np.arange(total - max(counted, drawn), total))
 
     states, angles = np.empty((3, len(marks)), complex), np.empty(len(marks))
+    order = np.empty(len(marks))
     cells, raster = np.empty((len(marks), len(chosen)), complex), []
     z, turns = np.empty((0, N), complex), np.zeros(N)
     for at, state, angle, copies in _blocks(machine, marks):
         states[:, at], angles[at], cells[at] = state, angle, machine.z(places[chosen], copies)
-        if (late := marks[at] >= total - drawn).any():
-            raster.append(machine.z(places[shown], copies)[late])
+        some = machine.z(places[shown], copies)
+        order[at] = abs(np.mean(some / np.maximum(abs(some), GONE), axis=1))
+        raster.append(some[marks[at] >= total - drawn])
         if (late := marks[at] >= total - counted).any():
             z, at = np.r_[z[-1:], machine.z(places, copies)[late]], at[marks[at] > total - counted]
             mean, lag, gain = states[:, at, None]
@@ -149,4 +154,5 @@ def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Samples
         np.where(alive, job["omega0"] + turns / (counted * dt), np.nan),
         time[last],
         (np.concatenate(raster) * turn[last, None]).real,
+        order[kept],
     )

@@ -32,12 +32,7 @@ class Kernel(Simulator):
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
         from .run import simulate
 
-        results = simulate(points, self.population, self.settings, chain=self.chain, stop=stop)
-        if self.settings.lyapunov:
-            from .lyapunov import with_exponents
-
-            return with_exponents(points, results, self.population, self.settings, self.chain, stop)
-        return results
+        return simulate(points, self.population, self.settings, chain=self.chain, stop=stop)
 
     def prepare(self, points: Columns) -> None:
         from .run import prepare
@@ -51,7 +46,7 @@ class Kernel(Simulator):
         return steps.cost(points, self.population, self.settings) / rate
 
     def lanes(self, N: int) -> int:
-        return layout.LANES // layout.width_for(N)
+        return layout.lanes_for(draft=True) // layout.width_for(N, draft=True)
 
     def memory(self, N: int) -> float:
         return steps.working_memory(N)
@@ -81,4 +76,7 @@ class Kernel(Simulator):
         omega = self.population.frequencies(at["N"], at["gamma"], at["split"], at["replicate"])
         omega += at["omega0"]
         natural = {"cell_frequencies": omega[shown], "final_frequencies": omega}
-        return StuartLandauTrace(config, **natural, **run._asdict())
+        courses = run._asdict()
+        return StuartLandauTrace(
+            config, extra={"order": courses.pop("order")}, **natural, **courses
+        )

@@ -107,8 +107,12 @@ def automatic_step(points: Columns, population: Population, draft: bool = False)
     # The medium drags the rhythm towards −ω0, but cannot drag it further than about D.
     rhythm = np.minimum(abs(points["omega0"]), 6 * points["D"]) / DRIVEN_TURN_STEP
     shear = abs(points["shear"]) * _largest_power(points) / FREE_TURN_STEP
-    stretch, rival = (DRAFT_STEP, rival * DRAFT_STEP / DRAFT_RIVAL_STEP) if draft else (1, rival)
-    return stretch / np.maximum.reduce([decay, turn, circling, rival, rhythm, shear])
+    turning = np.maximum.reduce([turn, circling, rhythm, shear])
+    if draft:  # where cells are damped, only the steps of what dies away at once are longer
+        decay /= DRAFT_STEP
+        turning /= np.where(growth > 0, DRAFT_STEP, 1)
+        rival /= np.where(growth > 0, DRAFT_RIVAL_STEP, 1)
+    return 1 / np.maximum.reduce([decay, turning, rival])
 
 
 def _fit_step(dt: Floats, times: list[float]) -> Floats:
@@ -130,9 +134,17 @@ def _time_scales(points: Columns, population: Population) -> tuple[Floats, Float
     # Cells that follow a thin medium closely pass their own rate on to it, diluted by ρ.
     feeding = exchange(points) / np.maximum(points["D"] * own, 1)
     medium = inverse(feeding + points["J"])
-    # A narrow population fluctuates slowly. Past this bound it is as good as identical.
+    # A narrow population fluctuates slowly. Past this bound no run waits for that.
     beat = np.minimum(3 * inverse(_typical_turn(points, population)), 300 * own)
     return own, np.maximum.reduce([own, medium * coupled, inverse(points["D"]) * coupled, beat])
+
+
+def _drift_time(points: Columns, population: Population) -> Floats:
+    """In which the phases of cells that oscillate alone part or are drawn together; 0 if never."""
+    medium = np.hypot(exchange(points) + points["J"], points["omega0"])
+    pull = points["D"] * exchange(points) / np.maximum(medium, 1e-300)
+    rate = np.maximum(_typical_turn(points, population), pull)
+    return ((top_growth(points) > 0) & (rate > 0) & (points["N"] > 1)) / np.maximum(rate, 1e-100)
 
 
 def schedule(
@@ -161,6 +173,7 @@ def schedule(
     short = automatic & (window > MAX_AUTOMATIC_STEPS / 8), automatic & (longest > limit)
     capped = (np.minimum(x, 10 * MAX_STEPS).astype(np.int64) for x in (transient, measure, limit))
     transient, measure, limit = capped
+    slowest = np.maximum(slowest, _drift_time(points, population))
     return Schedule(dt, transient, measure, limit, np.maximum(limit * dt, 20 * slowest), *short)
 
 
@@ -214,4 +227,4 @@ def cost(points: Columns, population: Population, settings: Settings) -> Floats:
 
 def working_memory(N: int) -> int:
     """Bytes that one thread needs, with every option in use: vectors, tables and temporaries."""
-    return 8 * (15 * LANES * rows_for(N) + 12 * N)
+    return 8 * (19 * LANES * rows_for(N) + 14 * N) + 2**25  # the last for a batch's end states

@@ -8,7 +8,7 @@ import math
 
 from quorumsync.compile.jit import inner
 from quorumsync.compile.memory import Record, Records
-from quorumsync.measuring.thresholds import ACCURACY, HALVES, MARGINAL, MEDIUM_SHRUNK, REST
+from quorumsync.measuring.thresholds import ALIKE, HALVES, MARGINAL, MEDIUM_SHRUNK, REST, UNSEEN
 from .layout import (
     BLOCK,
     BLOCKS_PER_AGE,
@@ -16,12 +16,14 @@ from .layout import (
     DIVERGED,
     FADED,
     GONE,
+    HANDED_OVER,
     LOCKED,
     MIN_BLOCK,
     MOVING,
     PREVIOUS,
     QUARTERS,
     ROUNDING,
+    STRIDE,
     WINDOW,
 )
 
@@ -38,6 +40,7 @@ def _merge(total: Record, part: Record) -> None:
     total.amplitude += gap * share
     total.medium += (part.medium - total.medium) * share
     total.power += (part.power - total.power) * share
+    total.move = part.move if part.move > total.move else total.move
     total.weight += part.weight
     if part.weight > 0:
         total.shift += (part.shift - total.shift) * part.weight / total.weight
@@ -46,7 +49,7 @@ def _merge(total: Record, part: Record) -> None:
 @inner
 def _clear(span: Record) -> None:
     span.steps = span.amplitude = span.scatter = span.medium = 0.0
-    span.power = span.shift = span.weight = 0.0
+    span.power = span.shift = span.weight = span.move = 0.0
 
 
 @inner
@@ -62,11 +65,13 @@ def _open_window(run: Record, spans: Records, start: int, steps: int) -> None:
 
 
 @inner
-def begin_run(job: Record, run: Record, spans: Records, power: float) -> None:
+def begin_run(job: Record, run: Record, spans: Records, outcome: Record, power: float) -> None:
     """Forget the last job. `power` is the mean |z_j|² that this one starts with."""
-    run.step = run.following = 0
-    run.frame, run.start_power, run.weighed_power = job.rest_frame, power, -math.inf
-    run.angle = run.peak_amplitude = run.peak_medium = 0.0
+    if not job.resumed:
+        outcome.start_power, outcome.frame, outcome.following = power, job.rest_frame, False
+        outcome.peak_amplitude = outcome.peak_medium = 0.0
+    run.step, run.frame, run.following = job.first_step, outcome.frame, outcome.following
+    run.angle, run.weighed_power, outcome.samples = 0.0, -math.inf, 0
     _clear(spans[PREVIOUS])
     _open_window(run, spans, job.transient, job.measure)
 
@@ -78,7 +83,7 @@ def _quarter(run: Record) -> int:
 
 
 @inner
-def plan_block(run: Record) -> None:
+def plan_block(job: Record, run: Record) -> None:
     """Choose the next block. None straddles the edge of a quarter."""
     run.block_start = run.step
     quarter = _quarter(run)
@@ -87,9 +92,9 @@ def plan_block(run: Record) -> None:
         left = 2 * run.step
     elif quarter >= 0:
         left += ((quarter + 1) * run.window_steps + 3) // 4
-    steps = run.step // BLOCKS_PER_AGE
-    if steps < MIN_BLOCK:
-        steps = MIN_BLOCK
+    steps = (run.step - job.calm_from) // (BLOCKS_PER_AGE * STRIDE) * STRIDE
+    if steps < job.shortest_block:
+        steps = job.shortest_block
     run.block_end = run.step + (left if 2 * left < 3 * steps else steps)
 
 
@@ -99,7 +104,7 @@ def _shrunk(now: float, before: float, limit: float) -> bool:
 
 
 @inner
-def _state(job: Record, run: Record, block: Record, previous: Record) -> int:
+def _state(job: Record, block: Record, previous: Record, outcome: Record) -> int:
     """What the last two blocks show."""
     if not block.power + block.medium < math.inf:
         return DIVERGED
@@ -107,20 +112,23 @@ def _state(job: Record, run: Record, block: Record, previous: Record) -> int:
         return MOVING
     # A rate is asked for, and not a small difference: near a boundary a state is slow.
     allowed = REST * block.steps * job.dt / job.horizon + ROUNDING
+    outcome.blind = allowed < 2 * ROUNDING
     cells_rest = abs(block.power - previous.power) <= 2 * allowed * block.power
-    if job.D == 0 or _shrunk(block.medium, previous.medium, MEDIUM_SHRUNK * run.peak_medium):
-        limit = REST * math.sqrt(run.start_power)
+    if job.D == 0 or _shrunk(block.medium, previous.medium, MEDIUM_SHRUNK * outcome.peak_medium):
+        limit = REST * math.sqrt(outcome.start_power)
         if _shrunk(math.sqrt(block.power), math.sqrt(previous.power), limit):
             return DEAD
-        limit = REST * run.peak_amplitude
+        limit = REST * outcome.peak_amplitude
         if cells_rest and _shrunk(block.amplitude, previous.amplitude, limit):
             return FADED
-    # The spread within the block catches a swing whose period is that of the checks.
+    # The spread within the block catches a swing whose period is that of the checks. Cells that
+    # begin to part change the means only by the square of their distance, so their move counts too.
     if (
         cells_rest
         and abs(block.amplitude - previous.amplitude) <= allowed * block.amplitude
         and deviation(block) <= allowed * block.amplitude
         and abs(block.medium - previous.medium) <= allowed * block.medium + GONE
+        and block.move <= 3 * allowed * math.sqrt(block.power)
     ):
         return LOCKED
     return MOVING
@@ -144,6 +152,7 @@ def _judge_window(spans: Records, N: int, outcome: Record) -> bool:
     # incoherence they differ by a part of the finite-size fluctuation, whatever the spread.
     outcome.settled = (
         window.steps >= MIN_BLOCK
+        and d.move > ALIKE * math.sqrt(d.power)  # or it is on its way to a rest, or from one
         and rise <= 2 * HALVES * spread
         and (rise <= HALVES * spread or rise <= HALVES * math.sqrt(window.power / N))
         and power_rise <= MARGINAL * window.power + spread * window.amplitude
@@ -170,11 +179,11 @@ def _report(span: Record, outcome: Record) -> None:
 def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> bool:
     """Take in the block that has just ended. True if the run is over, and `outcome` is final."""
     block, previous, window = spans[BLOCK], spans[PREVIOUS], spans[WINDOW]
-    if block.amplitude > run.peak_amplitude:
-        run.peak_amplitude = block.amplitude
-    if block.medium > run.peak_medium:
-        run.peak_medium = block.medium
-    state = _state(job, run, block, previous)
+    if block.amplitude > outcome.peak_amplitude:
+        outcome.peak_amplitude = block.amplitude
+    if block.medium > outcome.peak_medium:
+        outcome.peak_medium = block.medium
+    state = _state(job, block, previous, outcome)
     outcome.amplitude_change = abs(block.amplitude - previous.amplitude)
     outcome.shift_change = abs(block.shift - previous.shift)
     _clear(previous)
@@ -183,9 +192,11 @@ def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> 
         _merge(spans[QUARTERS + _quarter(run)], block)
         _merge(window, block)
     outcome.steps, outcome.state = run.step, state
-    if job.draft and deviation(block) < ACCURACY * math.sqrt(block.power):
-        state = outcome.state = LOCKED  # it may be coming to rest, so it is not kept
-    if state == DIVERGED or (job.draft and state != MOVING):
+    if state == DIVERGED:
+        return True
+    calm = state != MOVING or deviation(block) < UNSEEN * math.sqrt(block.power)
+    if job.draft and (calm or run.step >= job.handover):
+        outcome.state = HANDED_OVER
         return True
 
     at_rest = state != MOVING

@@ -38,37 +38,40 @@ def _phi(x: complex) -> tuple[complex, complex, complex, complex]:
 
 @inner
 def weigh_medium(point: Record, job: Record, frame: float) -> None:
-    """Krogstad's weights for the lag, rewritten to act on the stages' rises in z̄."""
+    """Krogstad's weights for the lag, rewritten to act on the stages' rises in z̄.
+
+    Those of the stages give the force DZ, and those of the step the lag itself.
+    """
     rate = complex(job.exchange + job.J, job.omega0 + frame)
     gain = job.exchange * _inverse(rate)
-    half0, half1, half2, _ = _phi(rate * (-0.5 * job.dt))
-    phi0, phi1, phi2, phi3 = _phi(rate * -job.dt)
+    half0, half1, half2, _ = _phi(rate * (-0.5 * point.dt))
+    phi0, phi1, phi2, phi3 = _phi(rate * -point.dt)
     b1, b2, b4 = phi1 - 3.0 * phi2 + 4.0 * phi3, 2.0 * phi2 - 4.0 * phi3, 4.0 * phi3 - phi2
-    point.gain, point.noise_gain = gain, gain * lag_share(job)
+    point.gain, point.noise_gain = gain, gain * lag_share(job, point.dt)
     point.half_decay, point.decay = half0, phi0
-    point.w22 = -gain * half1
-    point.w32, point.w33 = gain * (2.0 * half2 - half1), gain * -2.0 * half2
-    point.w42, point.w44 = gain * (4.0 * phi2 - 2.0 * phi1), gain * -2.0 * phi2
+    drive = point.D * gain
+    point.w22 = drive * (1.0 - half1)
+    point.w32, point.w33 = drive * (2.0 * half2 - half1), drive * (1.0 - 2.0 * half2)
+    point.w42, point.w44 = drive * (4.0 * phi2 - 2.0 * phi1), drive * (1.0 - 2.0 * phi2)
     point.w52, point.w53 = gain * 2.0 * (b4 - b1), gain * (4.0 * b4 - 2.0 * b2)
     point.w54, point.w55 = gain * (2.0 * b4 - b2), gain * -6.0 * b4
 
 
 @inner
-def lag_share(job: Record) -> float:
+def lag_share(job: Record, dt: float) -> float:
     """How much to keep of a sudden lag, from the start or from noise.
 
     The cells feel it for the time 1/B, but the first stage applies it for dt/6. Where that is
     longer, scaling the lag down gives the right impulse.
     """
-    stiffness = (job.exchange + job.J) * job.dt
+    stiffness = (job.exchange + job.J) * dt
     return 6 / stiffness if stiffness > 6 else 1.0
 
 
 @inner
-def weigh_fast_cell(cell: Record, power: float, rate: complex, h: float) -> None:
-    """The weights of a cell whose linear part is `rate` at |z|² = `power`."""
-    half0, half1, half2, _ = _phi(rate * (0.5 * h))
-    _, _, phi2, phi3 = _phi(rate * h)
-    cell.half_turn, cell.f21, cell.f32, cell.f43 = half0, 0.5 * h * half1, h * half2, 2 * h * phi2
-    cell.power = power
-    cell.f52, cell.f54 = h * (2.0 * phi2 - 4.0 * phi3), h * (4.0 * phi3 - phi2)
+def weigh_fast_cell(cell: Record, power: float, rate: complex) -> None:
+    """For a cell whose linear part is `rate` at |z|² = `power`. In its lane's units, h = 2."""
+    half0, half1, half2, _ = _phi(rate)
+    _, _, phi2, phi3 = _phi(2.0 * rate)
+    cell.half_turn, cell.f21, cell.f32, cell.f43 = half0, half1, 2.0 * half2, 4.0 * phi2
+    cell.power, cell.f52, cell.f54 = power, 4.0 * phi2 - 8.0 * phi3, 8.0 * phi3 - 2.0 * phi2

@@ -8,16 +8,14 @@ import numpy as np
 from quorumsync.compile.jit import entry
 from quorumsync.compile.memory import Record, Records
 from quorumsync.core.arrays import Columns, Floats, selected
-from quorumsync.core.phases import RHYTHMS, Motion, Phase
+from quorumsync.core.phases import Motion, Phase
 from quorumsync.engine.integrator import Integrator
 from quorumsync.engine.lyapunov import Exponent, exponent
-from quorumsync.measuring.naming import name_phase
 from quorumsync.measuring.sites import Local, are_waves, may_be_dying, neighbours
 from quorumsync.measuring.thresholds import ACCURACY, MEDIUM_SHRUNK, SMALL
-from quorumsync.stuart_landau.quantities import QUANTITIES
 from quorumsync.stuart_landau.simulation import layout
-from quorumsync.stuart_landau.simulation.facts import cut_short, facts_of, state_of
-from quorumsync.stuart_landau.simulation.jobs import KICK, make_jobs
+from quorumsync.stuart_landau.simulation.facts import is_confirmed, results_of
+from quorumsync.stuart_landau.simulation.jobs import KICK, make_jobs, pushed_jobs
 from quorumsync.stuart_landau.simulation.watch import begin_run, judge, plan_block
 from quorumsync.system.geometry import Space
 from quorumsync.system.system import System
@@ -35,22 +33,20 @@ ROUNDED = 1e-12
 def _watch(job: Record, run: Record, spans: Records, N: int, outcome: Record, power: float) -> bool:
     """Judge the block that has ended, or with a `power` begin. Plan the next, unless it is over."""
     if power >= 0:
-        begin_run(job, run, spans, power)
+        begin_run(job, run, spans, outcome, power)
     elif judge(job, run, spans, N, outcome):
         return True
-    plan_block(run)
+    plan_block(job, run)
     return False
 
 
-def _records() -> tuple[Records, Records, Records]:
-    spans = np.zeros(layout.QUARTERS + 4, layout.SPAN)
-    return np.zeros(1, layout.RUN), spans, np.zeros(1, layout.OUTCOME)
+def _records() -> tuple[Record, Records]:
+    return np.zeros(1, layout.RUN)[0], np.zeros(layout.QUARTERS + 4, layout.SPAN)
 
 
 def compile_all(system: System, space: Space | None) -> None:
     Integrator(system, 1, space).compile()
-    runs, spans, outcomes = _records()
-    _watch(np.ones(1, layout.JOB)[0], runs[0], spans, 1, outcomes[0], 1.0)
+    _watch(np.ones(1, layout.JOB)[0], *_records(), 1, np.zeros(1, layout.OUTCOME)[0], 1.0)
 
 
 def _steady(samples: Columns, amplitude: float, rate: float) -> bool:
@@ -88,34 +84,67 @@ class Chain(Turning):
             "rate": self.frame + np.angle(products) / interval,
             "local_rate": self.frame + turn,
         }
-        self._turn_frame(turn[count // 2 :].mean(), math.sqrt(block["power"][-1]))
         return block | {"time": np.full(count, interval)}
 
-    def _follow(self, job: Record) -> tuple[Records, Columns]:
-        """The released watch's outcome, and the samples of the span that it reports."""
-        colony, (runs, spans, outcomes) = self.colony, _records()
-        run, span, kept, pace = runs[0], spans[layout.BLOCK], list[Columns](), 1.0
-        power = float((abs(self._complex(colony.y)[0]) ** 2).mean(axis=0) @ colony.medium.weights)
-        start = colony.run.t
-        while not _watch(job, run, spans, colony.effective_count, outcomes[0], power):
+    def _follow(self, job: Record, outcome: Record) -> Columns:
+        """Fill in the outcome. Returns the samples of the span that it reports, if it has any."""
+        colony, (run, spans), weights = self.colony, _records(), self.colony.medium.weights
+        span, kept, pace, start = spans[layout.BLOCK], list[Columns](), 1.0, colony.run.t
+        z = self._complex(colony.y)[0] * (weights > 0)
+        power = float((abs(z) ** 2).mean(axis=0) @ weights)
+        while not _watch(job, run, spans, colony.effective_count, outcome, power):
             length, steps = run["block_end"] - run["step"], colony.run.steps
             quiet = min(pace / STEPS_PER_SAMPLE, 1)
             density = 1 / NOISY_STEPS_PER_SAMPLE if job["noise"] else quiet
             count = max(math.ceil(length * density), FEWEST_SAMPLES)
             if (block := self._block(start + run["block_end"] * job["dt"], count)) is None:
-                outcomes["state"], outcomes["steps"] = layout.DIVERGED, run["step"]
-                return outcomes, {}
+                outcome["state"] = layout.DIVERGED
+                return {}
             kept = [*kept, block] if run["step"] > run["window_start"] else [block]
             shown = np.maximum(block["amplitude"], CANCELLED * block["medium"])
-            span["steps"] = length
-            span["amplitude"] = shown.mean()
+            span["steps"], span["amplitude"] = length, shown.mean()
             span["scatter"] = length * shown.var()
             span["medium"], span["power"] = block["medium"].mean(), block["power"].mean()
             span["shift"], span["weight"] = block["local_rate"].mean(), length
+            last, z = z, self._complex(colony.y)[0] * (weights > 0)
+            span["move"] = abs(z - last * np.exp(1j * np.angle(np.vdot(last, z)))).max()
+            turn, size = block["local_rate"][count // 2 :].mean(), math.sqrt(block["power"][-1])
+            self._turn_frame(turn - self.frame, size, span["move"])
             run["step"], pace, power = run["block_end"], (colony.run.steps - steps) / length, -1.0
-        if outcomes["amplitude"][0] == span["amplitude"]:  # it has stopped early
+        if outcome["amplitude"] == span["amplitude"]:  # it has stopped early
             kept = kept[-1:]
-        return outcomes, {word: np.concatenate([b[word] for b in kept]) for word in kept[0]}
+        return {word: np.concatenate([b[word] for b in kept]) for word in kept[0]}
+
+    def _measured(self, job: Record, outcome: Record) -> tuple[float, bool]:
+        """Run the job, and give its outcome the colony's own means.
+
+        Returns the sites' amplitude, and whether they have waves.
+        """
+        if not (samples := self._follow(job, outcome)):
+            return math.nan, False
+
+        def mean(values: Floats, weight: Floats | float = 1.0) -> float:
+            weights = samples["time"] * weight
+            return float(values @ weights / weights.sum()) if weights.any() else math.nan
+
+        colony, means = self.colony, {word: mean(values) for word, values in samples.items()}
+        outcome["amplitude"] = outcome["sampled_amplitude"] = amplitude = means["amplitude"]
+        outcome["amplitude_std"] = math.sqrt(mean((samples["amplitude"] - amplitude) ** 2))
+        likeness = means["shared"] / means["possible"] if means["possible"] else 0
+        local = Local(means["local"], means["local_power"], means["power"], likeness)
+        outcome["powers"] *= may_be_dying(amplitude, local, job["radius"])
+        if math.sqrt(samples["power"][-1]) < ROUNDED * job["radius"] and not job["noise"]:
+            outcome["state"] = layout.DEAD
+            outcome["settled"] |= outcome["cell_amplitude"] < ROUNDED * job["radius"]
+        waves = are_waves(amplitude, local, colony.N, colony.medium.weights)
+        rate = means["local_rate"] if waves else mean(samples["rate"], samples["weight"])
+        outcome["shift"], outcome["sampled_order"] = rate - job["omega0"], means["order"]
+        outcome["settled"] |= waves and _steady(samples, local.amplitude, job["radius"] ** 2)
+        if colony.events and colony.events.last > colony.run.t - samples["time"].sum() * (
+            1 - SMALL
+        ):
+            outcome["settled"] = False
+        return local.amplitude, waves
 
     def _pass_events(self, index: int, point: Columns) -> float:
         """Run for the `lead_time`. The job and the `point` are then those of the new parameters."""
@@ -125,75 +154,46 @@ class Chain(Turning):
         now = colony.values()
         for word in colony.program.system.changed:
             point["noise" if word == "_sigma" else word] = np.array([now[word]])
-        job = make_jobs(point, self.population, plan)[0][0]
-        if period := max(colony.events.periods if colony.events else [], default=0):
+        job = make_jobs(point, self.population, plan)[0]
+        if period := self.period:
             whole = max(math.ceil(job["measure"] * job["dt"] / period), 2 * INTERVALS) * period
             plan = replace(plan, measure=plan.measure or whole)
         plan = replace(plan, early_stop=plan.early_stop and lead > 0 and not period)
-        self.jobs[index] = make_jobs(point, self.population, plan)[0][0]
-        z, Z = self._complex(colony.y)
-        if lead and abs(z).max() < (least := KICK * job["radius"]):  # or it could never grow again
-            z, Z = z.ravel() + least * self.cells.kick[0, self.places], Z.ravel()
-            colony.y[:] = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
-            colony.run.fresh = True
+        self.jobs[index] = make_jobs(point, self.population, plan)[0]
+        if lead and abs(self._complex(colony.y)[0]).max() < (least := KICK * job["radius"]):
+            self.push(least)  # or it could never grow again
         return lead
 
     def _result(self, index: int) -> dict[str, float]:
-        colony, point, job = self.colony, selected(self.points, np.array([index])), self.jobs[index]
+        colony, settings = self.colony, self.settings
+        point, outcomes = selected(self.points, np.array([index])), np.zeros(1, layout.OUTCOME)
         lead = self._pass_events(index, point) if colony.events else 0.0
-        outcomes, samples = self._follow(job)
-        merged = self.settings.initial == "in-phase" and not colony.events
-        if outcomes["state"] == layout.LOCKED and merged:
-            self.load(index, carried=True, push=SMALL)  # no wave has yet had a chance to grow
-            outcomes, samples = self._follow(job)
-        row = {word: quantity.missing for word, quantity in QUANTITIES.items()}
-        if not samples:
-            return row | {"phase": Phase.FAILED, "local_amplitude": math.nan, "resolved": 0}
+        jobs = self.jobs[[index]]
+        local, waves = self._measured(jobs[0], outcomes[0])
+        dt = colony.run.t / (colony.run.steps or math.nan)
+        rests = outcomes["state"][0] in layout.RESTING and outcomes["settled"][0]
+        if rests and not (self.spiral or self.period):  # it may have been too even for a wave
+            second, after = pushed_jobs(point, self.population, settings), outcomes.copy()
+            self.push(second["kick"][0])
+            shown = self._measured(second[0], after[0])
+            outcomes["settled"] = confirmed = is_confirmed(second, outcomes, after)
+            if not confirmed and settings.transient is settings.measure is None:
+                jobs, outcomes, (local, waves) = second, after, shown
 
-        def mean(values: Floats, weight: Floats | float = 1.0) -> float:
-            weights = samples["time"] * weight
-            return float(values @ weights / weights.sum()) if weights.any() else math.nan
-
-        means = {word: mean(values) for word, values in samples.items()}
-        outcomes["amplitude"] = amplitude = means["amplitude"]
-        outcomes["amplitude_std"] = math.sqrt(mean((samples["amplitude"] - amplitude) ** 2))
-        duration = float(outcomes["steps"][0] * job["dt"])
-        likeness = means["shared"] / means["possible"] if means["possible"] else 0
-        local = Local(means["local"], means["local_power"], means["power"], likeness)
-        outcomes["powers"] *= may_be_dying(amplitude, local, job["radius"])
-        if math.sqrt(samples["power"][-1]) < ROUNDED * job["radius"] and not job["noise"]:
-            outcomes["state"] = layout.DEAD
-            outcomes["settled"] |= outcomes["cell_amplitude"] < ROUNDED * job["radius"]
-        locked = outcomes["state"] == layout.LOCKED
         point["N"] = np.array([float(colony.effective_count)])
-        facts = facts_of(point, outcomes, np.where(locked, job["horizon"], duration))
-        waves = are_waves(amplitude, local, colony.N, colony.medium.weights)
-        phase = Phase(name_phase(facts._replace(waves=waves))[0])
-        frequency = mean(samples["rate"], samples["weight"]) if phase in RHYTHMS else math.nan
-        if phase == Phase.WAVES:
-            frequency = means["local_rate"]
-            outcomes["settled"] |= _steady(samples, local.amplitude, job["radius"] ** 2)
+        found = results_of(point, self.population, settings, jobs, outcomes, waves)
+        row = {word: column[0] for word, column in found.items()}
+        if row["phase"] == Phase.FAILED:
+            return row | {"local_amplitude": math.nan, "resolved": 0}
         swing = 2 * abs(self._complex(colony.y)[1]).max()
-        row |= {word: outcomes[word][0] for word in row if word in (outcomes.dtype.names or ())}
-        row |= {
-            "frequency": 0.0 if abs(frequency) * duration < 1e-3 else frequency,
-            "phase": phase,
-            "settled": row["settled"] and not cut_short(self.jobs[[index]], outcomes)[0],
-            "order": math.nan if phase == Phase.DEATH else means["order"],
-            "dt": self.settings.dt or (lead + duration) / colony.run.steps,
-            "duration": lead + duration,
-            "local_amplitude": local.amplitude,
-            "resolved": phase == Phase.DEATH or colony.resolved([swing] * 4),
-        }
-        too_soon = colony.events and colony.events.last > colony.run.t - samples["time"].sum() * (
-            1 - SMALL
-        )
-        row["settled"] = row["settled"] and not too_soon
-        results = {word: np.array([value]) for word, value in row.items()}
         even = self.space.uniform and self.space.edge != "absorbing"
-        state = state_of(point, outcomes, results, self.identical)
-        state["groups"][:] = state["groups"] if even else np.nan
-        return row | {word: column[0] for word, column in state.items()}
+        return row | {
+            "dt": settings.dt or dt,
+            "duration": lead + row["duration"],
+            "groups": row["groups"] if even else math.nan,
+            "local_amplitude": local,
+            "resolved": row["phase"] == Phase.DEATH or colony.resolved([swing] * 4),
+        }
 
     def results(self) -> list[dict[str, float]]:
         """A point that follows a failed one starts afresh."""

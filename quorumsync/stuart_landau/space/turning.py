@@ -5,6 +5,7 @@ frequency have no error from them.
 """
 
 import hashlib
+import math
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,8 +20,9 @@ from quorumsync.engine.integrator import Integrator
 from quorumsync.engine.point import Point
 from quorumsync.engine.sampling import states_at
 from quorumsync.errors import QuorumsyncError
+from quorumsync.measuring.thresholds import UNSEEN
 from quorumsync.records.trace import StuartLandauTrace
-from quorumsync.stuart_landau.simulation.jobs import make_jobs
+from quorumsync.stuart_landau.simulation.jobs import make_jobs, with_cells
 from quorumsync.system.population import generator
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 # leaves no phase to drift, and whatever is reported of a moving state is a mean over time.
 TOLERANCE = 3e-4
 FINEST = 0.05  # of the cells' size: a motion below this need not be followed more exactly
+JITTER = 0.1  # of the cells' last move: a step's error at most, which would hide a slow wave
 DENSE = 1e9  # stands for an infinite density
 INTERVALS = 5  # of events that repeat: in a transient, and twice as many in a window
 SHOWN_CELLS, SAMPLES = 5, (2000, 200_000)  # of a trace in a vessel
@@ -42,20 +45,20 @@ class Turning:
     def __init__(
         self, colonies: "Colonies", points: Columns, stop: threading.Event | None = None
     ) -> None:
-        self.points, self.settings, self.space = points, colonies.settings, colonies.sites
+        self.settings, self.space = colonies.settings, colonies.sites
         count, self.spiral = int(points["N"][0]), self.settings.initial == "spiral"
         settings = replace(self.settings, initial="random") if self.spiral else self.settings
         self.population, self.plan = colonies.population, settings
-        self.jobs, self.cells = make_jobs(points, colonies.population, settings, len(points["N"]))
+        self.points, self.cells = with_cells(points, self.population, settings.initial)
+        self.jobs = make_jobs(self.points, self.population, settings, len(points["N"]))
         seeds = count, settings.seed, int(points["replicate"][0])
-        self.identical = colonies.population.distribution.name == "delta"
         self.places = generator("sites", *seeds).permutation(count)
         self.colony = Integrator(colonies.system, count // self.space.count, colonies.space, stop)
         self.frame = self.angle = self.origin = 0.0  # it had turned by `angle` at the time `origin`
 
-    def load(self, index: int, carried: bool, push: float = 0.0) -> None:
+    def load(self, index: int, carried: bool) -> None:
         colony, job = self.colony, self.jobs[index]
-        omega, sign, start, kick = (column[job["cells"], self.places] for column in self.cells)
+        omega, sign, start, self.kicks = (x[job["cells"], self.places] for x in self.cells)
         self.values = {word: column[index] for word, column in self.points.items()}
         self.values |= {"N": colony.N, "_sigma": self.values["noise"]}
         self.values |= {
@@ -75,7 +78,7 @@ class Turning:
             Z += z.mean() * density / (density.max() or 1)
         if not carried:
             self.frame = job["omega0"] + job["rest_frame"]
-        z = z + job["kick"] * kick + push * job["radius"] * np.resize(kick[: len(Z)], len(z))
+        z = z + job["kick"] * self.kicks
         self.angle = self.origin = 0.0
         colony.place({"_omega": omega, "_sign": sign})
         state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
@@ -84,11 +87,22 @@ class Turning:
         if job["noise"] or "_sigma" in colony.program.system.changed:
             text = repr((job["key"], [float(x) for x in colony.parameters])).encode()
             colony.make_noisy(int.from_bytes(hashlib.sha256(text).digest()))
-        Point(
-            colony, Cells(colony.count, True, False, state), self.settings
-        )  # which sets a given step
+        Point(colony, Cells(colony.count, True, False, state), self.settings)  # sets a given step
         self.last = z.reshape(colony.N, -1).mean(axis=0)
         colony.variables["slack"] = FINEST * job["radius"]
+
+    def push(self, size: float) -> None:
+        """Move each cell so far, in a direction of its own."""
+        kicks, colony = size * self.kicks, self.colony
+        colony.y[:] += colony.packed(
+            np.array([kicks.real, kicks.imag]), np.zeros((2, len(self.last)))
+        )
+        colony.run.fresh = True
+
+    @property
+    def period(self) -> float:
+        """The longest of the events that repeat, or 0."""
+        return max(self.colony.events.periods if self.colony.events else [], default=0)
 
     def _parameters(self) -> Floats:
         values = {"kappa": 0} | self.values | {"_frame": self.frame}
@@ -99,12 +113,15 @@ class Turning:
         x, y, X, Y = (self.colony.field(states, index) for index in range(4))
         return x + 1j * y, (X + 1j * Y)[..., 0, :]
 
-    def _turn_frame(self, by: float, size: float) -> None:
+    def _turn_frame(self, by: float, size: float, move: float = math.inf) -> None:
+        """The cells have this `size`, and have lately made this `move` in the frame."""
         now = self.colony.run.t
         self.angle, self.origin = self.angle + self.frame * (now - self.origin), now
         self.frame += by
         self.colony.retune("_frame", self.frame)
-        self.colony.variables["slack"] = FINEST * size
+        self.colony.variables["slack"] = min(
+            FINEST * size, (JITTER * move + UNSEEN**2 * size) / TOLERANCE
+        )
 
     def _states(self, times: Floats) -> Iterator[Floats]:
         """Under noise a step ends at each time, since within a step the noise is smoothed."""
@@ -154,7 +171,7 @@ class Turning:
         events = self.colony.events
         if not events or self.settings.transient is not None:
             return 0.0
-        return events.last + INTERVALS * max(events.periods, default=0)
+        return events.last + INTERVALS * self.period
 
     def in_a_vessel(self, config: Config, duration: float, cycles: float) -> StuartLandauTrace:
         time = np.linspace(0, duration, int(np.clip(12 * cycles, *SAMPLES)) + 1)

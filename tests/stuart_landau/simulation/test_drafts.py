@@ -1,17 +1,18 @@
-"""Single precision and a longer step touch only points that never rest, and those only a little."""
+"""Single precision and a longer step leave no trace in a rest, and little in a time average."""
 
 import numpy as np
 import pytest
 from points import arguments, run, solve
 
+from quorumsync.measuring.thresholds import REST
 from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.simulation import drafts
-from quorumsync.stuart_landau.simulation.run import machines
+from quorumsync.stuart_landau.simulation.run import Batch, machine_for
 
 TIMES = {"transient": 300, "measure": 200}
 
 
-def test_drafts_change_restless_points_alone_and_less_than_another_seed(monkeypatch):
+def test_drafts_change_no_rest_and_restless_points_less_than_another_seed(monkeypatch):
     rho, D = np.meshgrid(np.linspace(0.02, 3, 32), np.linspace(0.05, 1.2, 32))
     job = {"gamma": 0.6, "rho": rho, "D": D, **TIMES}
     drafted = run(**job)
@@ -20,8 +21,8 @@ def test_drafts_change_restless_points_alone_and_less_than_another_seed(monkeypa
     resting = plain["amplitude_std"] < 1e-4
     assert (resting & (D.ravel() < 1)).sum() > 50
     assert (drafted["dt"] > plain["dt"])[~resting].mean() > 0.8
-    for name, values in plain.items():
-        np.testing.assert_array_equal(drafted[name][resting], values[resting])
+    for name in ("phase", "settled", "dt", "amplitude", "cell_amplitude", "frequency", "order"):
+        np.testing.assert_allclose(drafted[name][resting], plain[name][resting], atol=REST)
     for name in ("amplitude", "amplitude_std", "medium_amplitude", "cell_amplitude", "order"):
         change, scatter = (np.nanmean((r[name] - plain[name]) ** 2) for r in (drafted, reseeded))
         assert change < scatter, name
@@ -31,8 +32,8 @@ def test_drafts_change_restless_points_alone_and_less_than_another_seed(monkeypa
 def test_single_precision_solves_the_equations_in_every_layout(dist, N):
     point = Case(rho=2, D=0.6, J=0.1, gamma=0.5, N=N)
     given = arguments(dist, **vars(point), dt=0.02, initial="in-phase")
-    ((_, machine),) = machines(*given, draft=True)
-    assert len(machine.state.pairs) > 8
+    machine = machine_for(*given, draft=True)
+    assert machine.state.rows["z"].dtype == np.float32
     machine.advance(15)  # fewer than a block, so the frame stays at rest
     omega = machine.cells.omega[0, :N] * point.gamma
     exact, _ = solve(point, omega, np.ones(N), 1, [0.3])
@@ -56,8 +57,18 @@ def test_no_unit_of_time_is_too_large_or_small_for_a_restless_point(rate):
     assert at(rate)["order"] == pytest.approx(at(1)["order"], abs=1e-3)
 
 
-def test_a_run_with_an_automatic_time_is_no_draft():
-    for times in ({}, {"transient": 300}, {"measure": 200}):
-        points, population, settings = arguments(gamma=0.6, D=0.3, **times)
-        assert not drafts.worth_trying(points, population, settings).any()
-    assert drafts.worth_trying(*arguments(gamma=0.6, D=0.3, **TIMES)).all()
+def test_with_an_automatic_time_only_damped_cells_get_a_draft():
+    for times in ({}, {"transient": 300}, {"measure": 200}, TIMES):
+        batch, drafted = Batch(*arguments(gamma=0.6, D=[0.3, 2], **times)), set()
+        batch.run(lambda m, found=drafted: found.update(m.jobs["D"][m.jobs["draft"] == 1]))
+        assert drafted == ({0.3, 2} if times is TIMES else {2})
+
+
+@pytest.mark.parametrize("rho", [0.39, 0.41])
+def test_a_slow_approach_that_a_draft_began_is_where_scipy_has_it(rho):
+    point = Case(rho=rho, D=2, J=0.5, gamma=0.6, N=4)
+    result = run(**vars(point), initial="in-phase", transient=100, measure=100)
+    times = np.linspace(100, 200, 2001)
+    z, _ = solve(point, 0.15 * np.array([-3, -1, 1, 3]), np.ones(4), 1, times)
+    assert result["settled"] == 0
+    assert result["amplitude"] == pytest.approx(abs(z.mean(axis=0)).mean(), abs=1e-4)

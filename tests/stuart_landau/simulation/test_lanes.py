@@ -52,30 +52,33 @@ def test_the_stop_flag_ends_an_endless_point():
         running.simulate(*arguments(transient=1e8, early_stop=False), stop=stop)
 
 
-ELSEWHERE = """
-import json, points
-from quorumsync.compile import standalone
+OPTIONS = {"dist": "lorentz", "gamma": 0.3, "D": [0.3, 1.5, 2], "rho": [0.1, 2, 0.05], "dt": 0.1}
+ELSEWHERE = f"""
+import json, sys
+from quorumsync.compile import standalone, stored
+stored.register_lanes = lambda: int(sys.argv[1])
+import points
 wrapped, libraries = standalone._wrapped, []
 standalone._wrapped = lambda *given: libraries.append(wrapped(*given)) or libraries[-1]
-result = points.run(dist="lorentz", gamma=0.3, D=[0.3, 1.5, 2], rho=[0.1, 2, 0.05], noise=0)
+result = points.run(N=[[100], [150]], **{OPTIONS})
 assembly = "".join(library.get_asm_str() for library, *_ in libraries)
 print(json.dumps([result["amplitude"].tolist(), result["phase"].tolist(), assembly]))
 """
 ON_X86 = platform.machine() in ("x86_64", "AMD64")
 
 
-@pytest.mark.parametrize("processor", ["host", "haswell", "generic"])
-def test_a_fresh_kernel_is_vectorised_and_right_on_each_processor(processor, tmp_path):
+@pytest.mark.parametrize(("processor", "lanes"), [("host", 8), ("haswell", 4), ("generic", 4)])
+def test_a_fresh_kernel_is_vectorised_and_right_on_each_processor(processor, lanes, tmp_path):
     if processor == "haswell" and not ON_X86:
         pytest.skip("AVX2 code needs an x86 processor")
     environment = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(Path(__file__).parents[2])}
     if processor != "host":
         environment |= {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}
-    command = [sys.executable, "-c", ELSEWHERE]
+    command = [sys.executable, "-c", ELSEWHERE, str(lanes)]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
     amplitude, phase, assembly = json.loads(done.stdout)
 
-    here = run(dist="lorentz", gamma=0.3, D=[0.3, 1.5, 2], rho=[0.1, 2, 0.05])
+    here = run(N=[[100], [150]], **OPTIONS)
     assert phase == list(here["phase"])
     assert amplitude == pytest.approx(here["amplitude"], abs=1e-8)
     (assembly,) = re.findall(r"(?ms)^\w*passes7advance\w*:.*?^\.?Lfunc_end", assembly)

@@ -40,6 +40,7 @@ def test_samples_give_the_mean_over_every_step(point):
     )
     window = course.cells[:-1][course.time[:-1] >= point["transient"]]
     assert run(**point)["order"] == pytest.approx(order_of(window.T), abs=2e-3)
+    assert course.order.mean() == pytest.approx(order_of(course.cells.T))
 
 
 def test_a_beat_with_the_period_of_the_samples_is_averaged():

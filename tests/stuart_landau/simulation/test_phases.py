@@ -243,3 +243,20 @@ def test_a_run_that_the_cap_on_steps_cuts_short_is_not_settled(point, monkeypatc
 def test_a_lone_cell_is_never_incoherent():
     result = run(N=1, D=[[0], [0.5], [2]], rho=[[[0]], [[0.1]]], noise=[0, 0.1, 0.5, 1])
     assert set(result["phase"]) <= {Phase.DEATH, Phase.SYNCHRONIZED, Phase.UNSTEADY}
+
+
+@pytest.mark.parametrize("times", [{}, {"transient": 300, "measure": 200}], ids=str)
+@pytest.mark.parametrize("initial", ["in-phase", "random"])
+def test_cells_that_part_too_slowly_to_be_followed_are_not_settled(initial, times):
+    gamma = [1e-7, 1e-11, 1e-20]
+    result = run(dist="gauss", gamma=gamma, D=0, N=6, initial=initial, **times)
+    assert not result["settled"].any()
+
+
+@pytest.mark.parametrize("gamma", [0, 1e-14])
+def test_a_rhythm_from_in_phase_is_settled_only_if_its_cells_would_stay_together(gamma):
+    # Weakly coupled cells repel where the shear times the tangent of the medium's lag is above 1.
+    point = {"gamma": gamma, "D": 0.3, "omega0": 5, "shear": [0, 3], "N": 10, "initial": "in-phase"}
+    automatic, given = run(**point), run(**point, transient=300, measure=100)
+    assert list(automatic["phase"]) == [Phase.SYNCHRONIZED, Phase.INCOHERENCE]
+    assert (list(automatic["settled"]), list(given["settled"])) == ([1, 1], [1, 0])

@@ -11,7 +11,7 @@ from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.simulation import layout
 from quorumsync.stuart_landau.simulation.jobs import cell_order
 from quorumsync.stuart_landau.simulation.record import record
-from quorumsync.stuart_landau.simulation.run import machines
+from quorumsync.stuart_landau.simulation.run import machine_for
 
 
 def follow(point, duration, **options):
@@ -33,7 +33,7 @@ def follow(point, duration, **options):
 def test_kernel_takes_the_steps_of_its_twin(dist, point):
     h, steps = 0.1, 12  # fewer than a block, so the frame stays at rest
     points, population, settings = arguments(dist, **asdict(point), dt=h, initial="in-phase")
-    ((_, machine),) = machines(points, population, settings)
+    machine = machine_for(points, population, settings)
     omega, recorded = follow(point, h * steps, dist=dist, dt=h, initial="in-phase")
     frame = machine.jobs["rest_frame"][0]
     fast = np.zeros(point.N, bool)
@@ -106,7 +106,7 @@ def test_recomputing_the_stages_changes_no_bit(monkeypatch):
 def test_no_state_value_becomes_subnormal(change):
     options = {"rho": 0.05, "J": 2, "gamma": 0.6, "N": 20} | change
     times = {"transient": 1000, "measure": 1000, "early_stop": False, "initial": "in-phase"}
-    ((_, machine),) = machines(*arguments(**options, **times))
+    machine = machine_for(*arguments(**options, **times))
     smallest = 1.0
     while not machine.advance(7):
         state = np.abs(
