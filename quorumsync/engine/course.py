@@ -9,6 +9,7 @@ from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.settings import Settings
 from quorumsync.errors import CutShort, QuorumsyncError, warn
 from quorumsync.system.system import System
+from .events.state import VERY_MANY
 from .integrator import Integrator
 from .runs import Runs
 from .sampling import states_at
@@ -19,7 +20,6 @@ from .strains import in_cells
 FEWEST_SAMPLES, MOST_SAMPLES, SAMPLES_PER_STEP = 2000, 200_000, 2
 # Of the tolerance. A slip in phase adds up over a time course, though not in a sweep's results.
 FINER, FINEST = 1e-3, 1e-8
-MOST_CUT = 256  # cells that fire, for which that is done
 FEWEST_CYCLES, MOST_CYCLES = 10, 200  # of a rhythm, by default; the most are a colony's
 
 
@@ -114,7 +114,7 @@ def record(
     integrator = runs.first(point[None]).integrator
     integrator.log_events()
     # Finer steps would have to be cut at each firing of a large population.
-    many = integrator.run.events.late and integrator.count > MOST_CUT
+    many = integrator.run.events.late and integrator.count > VERY_MANY
     if not (integrator.run.noisy or integrator.run.control.fixed or many):
         integrator.run.control.tightest = max(finer * integrator.run.control.tightest, FINEST)
     shown = max(shown // max(len(system.strains), 1), 1)

@@ -251,7 +251,7 @@ class Integrator:
     def logged_events(self, until: float) -> Floats:
         """Rows of a time and the number of an event that ran then, since `log_events`."""
         log = self.events.log if self.events else np.zeros((0, 2))
-        return log[log[:, 0] <= until * (1 + at.INSTANT)] + [0, 1]
+        return log[log[:, 0] <= until * (1 + at.INSTANT)]
 
     def take_over(self, other: "Integrator") -> None:
         """After `load`, go on with its past, its timed events and the parameters that they set."""

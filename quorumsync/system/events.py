@@ -19,6 +19,7 @@ from .system import Assignments, Event, System, bare
 MAX_EVENTS, MAX_TIMES = 1000, 10_000
 _TRIGGERS, _TIMES = ("when", "at", "every"), ("at", "every", "from", "until")
 _FLAGS = {"persistent": True, "initial_value": True, "use_values_from_trigger_time": False}
+_ONLY_ADDS = "a strain weighs as its fraction, so it may only add to {}."
 _KEYS = (*_TRIGGERS, "from", "until", "set", "others", "delay", "priority", "strain", *_FLAGS)
 
 
@@ -27,7 +28,7 @@ def written_events(tables: object) -> list["Written"]:
         raise InputError("events: give each event a section of its own, headed [[events]].")
     if len(tables) > MAX_EVENTS:
         raise InputError(f"events: there may be {MAX_EVENTS}. One event can have a list in `at`.")
-    return [Written(f"events: number {i}", table) for i, table in enumerate(tables, 1)]
+    return [Written(i, table) for i, table in enumerate(tables, 1)]
 
 
 def plain_events(tables: list[Mapping[str, Any]]) -> list[dict[str, Any]] | None:
@@ -46,8 +47,9 @@ class Written:
 
     strain, share = "", ONE  # whose cells meet it by themselves, and their fraction
 
-    def __init__(self, key: str, table: Mapping[str, Any]) -> None:
-        self.key, self.table, self.parts = key, table, dict[str, list[Statement]]()
+    def __init__(self, number: int, table: Mapping[str, Any]) -> None:
+        self.number, self.table, self.parts = number, table, dict[str, list[Statement]]()
+        self.key = key = f"events: number {number}"
         for word in table:
             if word not in _KEYS:
                 raise InputError(f"{key}: unknown key {str(word)[:40]}. {suggestion(word, _KEYS)}")
@@ -92,12 +94,11 @@ class Written:
         for when in self.parts.get("when", ()):
             able = [strain for strain in chosen if mixture.can_read(when, strain)] or chosen
             if any(own(mixture.placed(when, strain)) for strain in able):
-                if "others" in self.parts and len(mixture.lines) > 1 and "strain" not in self.table:
-                    raise InputError(
-                        f"{self.key}, others: this acts within one strain. Name it in `strain`, or "
-                        "let the strains meet through a variable of the medium."
-                    )
-                return [self._placed(mixture, strain, [strain], strain) for strain in able]
+                found = [self._placed(mixture, strain, [strain], strain) for strain in able]
+                for placed in found:  # the first gives all strains the pulses
+                    lines = self.parts.get("others", []) * (placed is found[0])
+                    placed.parts["others"] = _placed(mixture, lines, able[0], chosen)
+                return found
         for line in self.parts.get("set", ()) if "strain" in self.table else ():
             if not mixture.having(line.name):
                 line.refuse(f"all strains share {line.name}. Remove `strain`, or set a variable.")
@@ -106,17 +107,9 @@ class Written:
     def _placed(
         self, mixture: Mixture, scope: str | None, some: list[str], strain: str
     ) -> "Written":
-        """It reads the names of the strain `scope`, and sets the variables of `some` strains."""
-
-        def placed(line: Statement) -> list[Statement]:
-            owners = [word for word in some if word in mixture.having(line.name)]
-            lines = [mixture.placed(line, word) for word in owners]
-            return lines or [replace(mixture.placed(line, scope), name=line.name)]
-
         new = copy(self)
-        new.parts = {
-            k: [x for line in lines for x in placed(line)] for k, lines in self.parts.items()
-        }
+        parts = self.parts | {"others": []} if strain else self.parts
+        new.parts = {key: _placed(mixture, lines, scope, some) for key, lines in parts.items()}
         new.strain, new.share = strain, mixture.fractions.get(strain, ONE)
         return new
 
@@ -129,6 +122,7 @@ class Written:
     ) -> Event:
         """`shared` are the medium's variables and the parameters. `rewrite` puts definitions in."""
         trees = {word: [rewrite(line) for line in lines] for word, lines in self.parts.items()}
+        share = ONE if "strain" in self.table else self.share
         own = "when" in trees and Holds.CELL in holds(trees["when"][0])
         for word, lines in self.parts.items():
             for line, tree in zip(lines, trees[word], strict=True):
@@ -154,9 +148,11 @@ class Written:
                     line.refuse("no cell fires by itself here, so there are no others. Use `set`.")
                 if x not in cell and not own and Holds.CELL in holds(tree):
                     line.refuse(f"this differs between cells, and {x} is one. Use mean().")
+                if word == "others" and share is not ONE and _added(tree, x) is None:
+                    line.refuse(_ONLY_ADDS.format(bare(x)))
                 if x not in cell and self.share is not ONE and x in names(tree):
                     if (step := _added(tree, x)) is None:
-                        line.refuse(f"a strain weighs as its fraction, so it may only add to {x}.")
+                        line.refuse(_ONLY_ADDS.format(x))
                     tree = name(x) + self.share * step
                 # In space, rho is read as a site's own.
                 plain = {node("*", name("rho"), name("density")): name("rho")}
@@ -171,9 +167,19 @@ class Written:
         for word in {"when", "every", "from", "until", "delay", "priority"}.intersection(trees):
             found["since" if word == "from" else word] = trees[word][0]
         sets, others = assignments("set", [*cell, *shared]), assignments("others", cell)
-        return Event(
-            sets, others, own=own, at=tuple(trees.get("at", ())), strain=self.strain, **found
-        )
+        found |= {"strain": self.strain, "number": self.number, "share": share}
+        return Event(sets, others, own=own, at=tuple(trees.get("at", ())), **found)
+
+
+def _placed(
+    mixture: Mixture, lines: list[Statement], scope: str | None, some: list[str]
+) -> list[Statement]:
+    """They read the names of the strain `scope`, and set the variables of `some` strains."""
+    found = []
+    for line in lines:
+        own = [mixture.placed(line, word) for word in some if word in mixture.having(line.name)]
+        found += own or [replace(mixture.placed(line, scope), name=line.name)]
+    return found
 
 
 def _added(value: Expr, x: str) -> Expr | None:

@@ -23,7 +23,7 @@ from .geometry import Space, Values
 from .including import located
 
 MAX_LINKS = 10**6
-MOST_MODES = 3000  # all eigenvalues of so many sites take some seconds
+MOST_MODES = 3000  # so many eigenvalues take some seconds
 _TABLE_KEYS = ("file", "sheet", "header", "where")
 _ENDS = ("from", "source"), ("to", "target")
 _FORMS = 'Write { file = "links.csv" }, or a list such as [["a", "b"], ["b", "c", 0.5]].'
@@ -73,22 +73,48 @@ class Network(Space):
         """For files and pictures, the sites' numbers."""
         return {"pos_x": np.arange(1.0, self.count + 1)[None]}
 
+    def stencil(self, values: Values) -> Any:
+        from scipy import sparse
+
+        sites, others, weights = self.inflows
+        entries = np.r_[weights, -weights], (np.r_[sites, sites], np.r_[others, sites])
+        return sparse.csr_array(entries, (self.count, self.count))
+
     def modes(self, values: Values) -> Any:
         """By their real part. Where links are directed, they may be complex."""
-        if self.count > MOST_MODES:
-            raise NoTheory(f"a network has more than {MOST_MODES:,} sites")
+        if self.directed and self.count > MOST_MODES:
+            raise NoTheory(f"a network with directed links has more than {MOST_MODES:,} sites")
         return self._modes
 
     @cached_property
     def _modes(self) -> Any:
-        sites, others, weights = self.inflows
-        matrix = np.diag(np.bincount(sites, weights, self.count))
-        matrix[sites, others] = -weights
-        found = (np.linalg.eigvals if self.directed else np.linalg.eigvalsh)(matrix) + 0j
-        rounding = 1e-13 * matrix.max()
+        matrix, many = -self.stencil({}), self.count > MOST_MODES
+        eigenvalues = np.linalg.eigvals if self.directed else np.linalg.eigvalsh
+        found = (_sampled_modes(matrix) if many else eigenvalues(matrix.toarray())) + 0j
+        rounding = (1e-9 if many else 1e-13) * matrix.max()
         found = np.sort(np.where(abs(found) > rounding, found, 0))
         found = found[np.r_[True, abs(np.diff(found)) > rounding]]
         return found if (abs(found.imag) > rounding).any() else found.real
+
+
+def _sampled_modes(matrix: Any) -> Floats:
+    """By Lanczos's method: each eigenvalue that stands apart, and a fine sample of any band."""
+    from scipy.linalg import eigh_tridiagonal
+
+    new = np.random.default_rng(0).normal(size=matrix.shape[0])
+    last, diagonal, beside = np.zeros(len(new)), list[float](), list[float]()
+    while len(diagonal) < MOST_MODES:
+        new -= new.mean()  # the uniform wave is known
+        if beside and np.linalg.norm(new) <= 1e-12 * max(diagonal):
+            break
+        beside.append(float(np.linalg.norm(new)))
+        present = new / beside[-1]
+        new, last = matrix @ present - beside[-1] * last, present
+        diagonal.append(new @ present)
+        new -= diagonal[-1] * present
+    values, vectors = eigh_tridiagonal(diagonal, beside[1:])
+    # Rounding brings false ones, of which the start holds nothing.
+    return np.r_[0, values[vectors[0] ** 2 * len(new) > 1e-12]]
 
 
 def read_links(entries: Entries, directed: bool) -> list[Link]:

@@ -59,6 +59,8 @@ class Event:
     initial_value: bool = True
     early: bool = False  # its values are those from the time of the trigger
     strain: str = ""  # whose cells meet it by themselves
+    number: int = 0  # of its table. Of the events of one table, the first has all the `others`.
+    share: Expr = ONE  # of a pulse to the others, which one of its firings gives
 
     @property
     def times(self) -> tuple[Expr, ...]:
@@ -71,7 +73,7 @@ class Event:
 
     def mapped(self, change: Callable[[tuple[Expr, ...]], Iterable[Expr]]) -> "Event":
         new = dict(zip(self.formulas, change(self.formulas), strict=True))
-        single = {word: new[x] for word, x in vars(self).items() if isinstance(x, Expr)}
+        single = {word: new.get(x, x) for word, x in vars(self).items() if isinstance(x, Expr)}
         sets, others = (tuple((x, new[f]) for x, f in some) for some in (self.sets, self.others))
         return replace(self, sets=sets, others=others, at=tuple(new[x] for x in self.at), **single)  # type: ignore[arg-type]
 

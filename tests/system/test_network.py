@@ -11,8 +11,10 @@ from scipy.integrate import solve_ivp
 
 import quorumsync
 from quorumsync.core.phases import Phase
+from quorumsync.engine.media import ordering
 from quorumsync.errors import InputError
 from quorumsync.models.load import load_config
+from quorumsync.system import network
 
 CELL = "dx/dt = 1 - (B + 1)*x + x^2*y; dy/dt = B*x - x^2*y"
 
@@ -69,14 +71,31 @@ def test_a_ring_of_links_equals_the_periodic_line(model):
 
 
 @pytest.mark.parametrize("directed", [False, True])
-@pytest.mark.parametrize("kappa", [0.3, 300, 1e7])
-def test_a_random_network_follows_scipy(directed, kappa):
-    space, laplacian = random_network(1, directed)
+@pytest.mark.parametrize(("kappa", "exact"), [(0.3, 1), (300, 0), (300, 1), (1e7, 0), (1e7, 1)])
+def test_a_random_network_follows_scipy(directed, kappa, exact, monkeypatch):
+    monkeypatch.setattr(ordering, "AFFORDABLE", 100 * exact)
+    space, laplacian = random_network(exact, directed)
     trace = quorumsync.trace(brusselators(space, kappa=kappa), duration=8)
     start = np.ravel([trace.snapshots[word][0] for word in ("mean_x", "mean_y", "x_medium")])
     options = {"args": (laplacian, kappa), "rtol": 1e-8, "atol": 1e-10}
     x = solve_ivp(rates, (0, 8), start, "LSODA", trace.time, **options).y[:11].T
     np.testing.assert_allclose(trace.kymograph["observed"], x, atol=1e-3 * np.ptp(x))
+
+
+@pytest.mark.parametrize("shape", ["random", "star", "two clusters"])
+def test_a_large_network_has_its_lone_modes_and_no_false_ones(shape, monkeypatch):
+    monkeypatch.setattr(network, "MOST_MODES", 300)
+    count, random = 500, np.random.default_rng(0)
+    matrix = np.triu(random.random((count, count)) < 0.02 * (shape != "star"), 1) * 1.0
+    matrix[:250, 250:] *= shape == "random"
+    matrix[0, 1:] = 1e-3 if shape == "two clusters" else 1
+    links = [(str(a), str(b), matrix[a, b]) for a, b in np.argwhere(matrix)]
+    matrix += matrix.T
+    dense = np.linalg.eigvalsh(np.diag(matrix.sum(axis=1)) - matrix)
+    found = network.Network.of(links, False, None).modes({})
+    assert found[[0, 1, -1]] == pytest.approx(dense[[0, 1, -1]], abs=1e-8)
+    gaps = abs(found[:, None] - dense)
+    assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < 0.15
 
 
 def jacobian(f, u):

@@ -237,6 +237,30 @@ def test_each_strain_fires_at_its_own_pace_and_weighs_as_its_fraction():
     assert result["level_s"] == pytest.approx(0.3 * rate, rel=2e-3)
 
 
+def test_like_strains_lift_each_other_as_one_does():
+    events = [{"when": "x >= 1", "set": "x = x - 1", "others": "x = x + 0.05; n = n + 1"}]
+    model = {"cell": "dx/dt = 2 - x; dn/dt = 0"}
+    config = {"model": model, "events": events, "start": {"x": [0, 1]}, "parameters": {"N": 10}}
+    one, two = (
+        quorumsync.trace(config | strains, duration=3)
+        for strains in ({}, {"strains": {"a": {"fraction": 0.2}, "b": {}}})
+    )
+    assert set(two.events[:, 1]) == {1}
+    for x in "xn":
+        assert two.means[x][-1] == pytest.approx(one.means[x][-1], rel=1e-6)
+
+
+def test_a_firing_reaches_the_other_strains_with_the_weight_of_its_own():
+    strains = {"a": {"fraction": 0.2, "cell": "dx/dt = 1"}, "b": {"cell": "dx/dt = 0.4"}}
+    strains |= {"deaf": {"fraction": 0.1, "cell": "dy/dt = 0"}}
+    events = [{"when": "x >= 1", "set": "x = 0", "others": "n = n + 1"}]
+    config = {"model": {"cell": "dn/dt = 0", "observe": "n"}, "strains": strains, "events": events}
+    with pytest.warns(UserWarning, match="start alike"):
+        table = quorumsync.trace(config, N=3, duration=3.1).table()
+    found = [table[f"observed_{strain}"][-1] for strain in strains]
+    assert found == pytest.approx([3 * 0.7, 9 * 0.2, 3 * 0.7 + 9 * 0.2])
+
+
 def test_an_event_acts_in_every_strain_unless_it_names_one():
     config = {"model": {"cell": "dx/dt = 0"}, "strains": {"a": {"fraction": 0.5}, "b": {}}}
     config["events"] = [{"at": 1, "set": "x = 2"}, {"at": 2, "set": "x = 3*x", "strain": "b"}]
@@ -247,7 +271,7 @@ def test_an_event_acts_in_every_strain_unless_it_names_one():
 @pytest.mark.parametrize(
     ("event", "words"),
     [
-        ({"when": "x > 1", "others": "x = 0"}, "acts within one strain"),
+        ({"when": "x > 1", "others": "x = 0"}, "may only add to x"),
         ({"when": "x > 1", "set": "s = s/2"}, "may only add to s"),
         ({"at": 1, "set": "I = 0", "strain": "a"}, "all strains share I"),
         ({"at": 1, "set": "x = 0", "strain": "c"}, "no strain"),

@@ -3,11 +3,12 @@
 import math
 
 from quorumsync.compile import LANES
-from quorumsync.compile.jit import inner
-from quorumsync.compile.lanes import larger, least, most, size, splat, top
+from quorumsync.compile.jit import inline, inner
+from quorumsync.compile.lanes import any_less, larger, least, most, size, splat, top
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import ABOVE, FLOOR
 from quorumsync.compile.rows import ROW, call, peek, poke, read, table_of, write
+from quorumsync.compile.vectors import Vector
 from quorumsync.engine.steppers.history import evaluate
 from quorumsync.engine.steppers.records import variable_at
 from quorumsync.engine.steppers.state import INSTANT
@@ -34,16 +35,24 @@ def of_event(run: Record, events: Record, index: int, field: int) -> int:
 
 
 @inner
+def bounds_of(run: Record, events: Record) -> tuple[int, int]:
+    return of_switches(run, events, at.LOW), of_switches(run, events, at.HIGH)
+
+
+@inline
+def beyond(bounds: tuple[int, int], levels: int, row: int) -> Vector:
+    """How far a row of levels is past its bounds."""
+    level = read(levels, row)
+    return larger(level - read(bounds[1], row), read(bounds[0], row) - level)
+
+
+@inner
 def measure(run: Record, events: Record, t: float, y: int, target: int) -> float:
-    """Put into `target` how far each level is beyond its bounds, and return the largest."""
+    """Put the levels into `target`, and return how far the worst is beyond its bounds."""
     evaluate(run, run.code.levels, t, y, target)
-    low, high = of_switches(run, events, at.LOW), of_switches(run, events, at.HIGH)
-    worst = splat(-math.inf)
+    bounds, worst = bounds_of(run, events), splat(-math.inf)
     for row in range(events.switches * run.rows):
-        level = read(target, row)
-        beyond = larger(level - read(high, row), read(low, row) - level)
-        write(target, row, beyond)
-        worst = larger(worst, beyond)
+        worst = larger(worst, beyond(bounds, target, row))
     return top(worst)
 
 
@@ -86,15 +95,14 @@ def _latch(run: Record, events: Record, i: int, fresh: bool) -> None:
 @inner
 def _settle(run: Record, events: Record, t: float, y: int, fresh: bool, late: bool) -> None:
     """Change switches until all agree with their levels. One may stand in another's."""
-    low, high = of_switches(run, events, at.LOW), of_switches(run, events, at.HIGH)
+    low, high = bounds_of(run, events)
     for again in range(2 * events.switches + 2):
         evaluate(run, run.code.levels, t, y, events.first)
         evaluate(run, run.code.details, t, y, events.details)
-        changed = False
+        changed, every = False, fresh and not again
         for row in range(events.switches * run.rows):
-            level, every = read(events.first, row), fresh and not again
-            beyond = top(larger(level - read(high, row), read(low, row) - level)) > 0
-            if every or (beyond and (switch_at(events.kinds, row // run.rows).local or not late)):
+            passed = any_less(splat(0.0), beyond((low, high), events.first, row))
+            if every or (passed and (switch_at(events.kinds, row // run.rows).local or not late)):
                 changed = True
                 for i in range(row * LANES, (row + 1) * LANES):
                     if every or not peek(low, i) <= peek(events.first, i) <= peek(high, i):
@@ -138,7 +146,7 @@ def _trigger(run: Record, events: Record, t: float, by_itself: bool, late: bool)
         now = events.details + event.details * run.rows * ROW
         fired, open_now = of_event(run, events, index, at.FIRED), event.since <= t <= event.until
         for row in range(run.rows if event.local or not late else 0):
-            if top(size(read(now, row) - read(was, row))) > 0:
+            if any_less(splat(0.0), size(read(now, row) - read(was, row))):
                 for cell in range(row * LANES, (row + 1) * LANES):
                     rises = peek(now, cell) > peek(was, cell) and open_now
                     if rises and (event.ranked or event.delayed or peek(fired, cell) < t):
@@ -202,28 +210,43 @@ def _assign(
 
 
 @inner
-def _run(run: Record, events: Record, index: int, t: float, y: int) -> int:
-    """Run an event in the cells where it is due. 1 if it lifted others; −1 if it is endless."""
-    event, fired = event_at(events.events, index), of_event(run, events, index, at.FIRED)
-    rank, endless, lifted, tuned = math.inf, False, 0, False
-    for site in range(events.lanes if event.others else 0):
+def _lift(run: Record, events: Record, event: Record, t: float, y: int) -> None:
+    """Give the `pulses` of their site to the cells that have not fired."""
+    for j in range(event.sets, event.sets + event.others):
+        value = value_at(events.values, event.first + j)
+        fired = of_event(run, events, value.spared, at.FIRED)
+        for cell in range(run.rows * LANES):
+            pulses = peek(events.pulses, cell % events.lanes)
+            if pulses and (value.spared < 0 or peek(fired, cell) < t):
+                x = _detail(run, events, event, at.VALUES + j, cell)
+                _assign(run, events, y, value, cell, x, pulses)
+
+
+@inner
+def _run(run: Record, events: Record, group: int, t: float, y: int) -> int:
+    """Run a group of events where they are due. 1 if it lifted others; −1 if it is endless."""
+    leader, rank, endless, lifted, tuned = event_at(events.events, group), math.inf, False, 0, False
+    for site in range(events.lanes if leader.others else 0):
         poke(events.pulses, site, 0.0)
     for running in range(2):  # first see which cells those are
         for k in range(events.queued):
             entry = events.queue + 8 * events.width * k
-            if peek(entry, at.WHICH) != index or peek(entry, at.DUE) > t * (1 + INSTANT):
+            index, cell = int(peek(entry, at.WHICH)), int(peek(entry, at.WHO))
+            event = event_at(events.events, index)
+            if event.group != group or peek(entry, at.DUE) > t * (1 + INSTANT):
                 continue
-            cell = int(peek(entry, at.WHO))
-            own_rank = least(cell // events.lanes, events.ranks - 1)
             if event.ranked and _detail(run, events, event, at.PRIORITY, cell) < event.best:
                 continue
+            own_rank = least(cell // events.lanes, events.ranks - 1)
+            fired = of_event(run, events, index, at.FIRED)
+            ran = of_event(run, events, index, at.RAN)
             if not running:
                 endless |= 0 < t - peek(fired, cell) < ENDLESS * t
-                rank = least(rank, own_rank)
+                rank, event.ran = least(rank, own_rank), t
                 poke(fired, cell, t)
-                poke(events.chosen, cell, 0.0)
-            elif not peek(events.chosen, cell) and (own_rank == rank or not event.one_by_one):
-                poke(events.chosen, cell, 1.0)
+                poke(ran, cell, 0.0)
+            elif not peek(ran, cell) and (own_rank == rank or not leader.one_by_one):
+                poke(ran, cell, 1.0)
                 poke(entry, at.DUE, math.inf)
                 weight = events.cells_each if cell // events.lanes < events.ranks else 0.0
                 for j in range(event.sets):
@@ -232,18 +255,14 @@ def _run(run: Record, events: Record, index: int, t: float, y: int) -> int:
                     x = peek(entry, at.SAVED + j) if event.early else x
                     _assign(run, events, y, value, cell, x, weight)
                     tuned |= value.kind == at.PARAMETER
-                if event.others and peek(entry, at.BY_ITSELF):
+                if leader.others and peek(entry, at.BY_ITSELF):
                     site, lifted = cell % events.lanes, 1
-                    poke(events.pulses, site, peek(events.pulses, site) + weight)
-    for cell in range(run.rows * LANES * lifted):
-        pulses = peek(events.pulses, cell % events.lanes) if peek(fired, cell) < t else 0.0
-        for j in range(event.sets, event.sets + event.others if pulses else 0):
-            x = _detail(run, events, event, at.VALUES + j, cell)
-            _assign(run, events, y, value_at(events.values, event.first + j), cell, x, pulses)
+                    poke(events.pulses, site, peek(events.pulses, site) + weight * event.share)
+    if lifted:
+        _lift(run, events, leader, t, y)
     if tuned:
         call(run.code.prepare, run, 0.0, 0, 0)
-    event.ran = t
-    return -1 if endless and not (run.noisy or event.delayed) else lifted
+    return -1 if endless and not (run.noisy or leader.delayed) else lifted
 
 
 @inner
@@ -259,7 +278,7 @@ def instant(run: Record, events: Record, t: float, y: int, fresh: bool, late: bo
         if index < 0:
             run.events.full = 3 * events.queued > events.capacity
             return True
-        outcome = _run(run, events, index, t, y)
+        outcome = _run(run, events, event_at(events.events, index).group, t, y)
         if outcome < 0:
             return False
         by_itself = by_itself and not outcome

@@ -3,6 +3,8 @@
 Each is taken back to its own crossing, is reset there, and catches up with the end of the step.
 What their pulses would have done meanwhile is added to first order. What that leaves out counts
 as an error of the step. If it is too large, all is undone, and the step is cut as usual.
+
+The cells that cross are listed, each with a bracket, and are run as a small population: a *part*.
 """
 
 import math
@@ -11,208 +13,226 @@ from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import larger, least, most, size, splat, top, total, where_less
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import ROW, combine, peek, poke, read, write
+from quorumsync.compile.rows import ROW, combine, peek, poke, read, table_of, write
 from quorumsync.engine.steppers.attempt import observe
 from quorumsync.engine.steppers.history import evaluate
 from quorumsync.engine.steppers.methods import tsitouras
 from quorumsync.engine.steppers.records import variable_at
 from quorumsync.measuring.tally import dense
-from .instant import event_at, instant, measure, switch_at
+from .instant import bounds_of, event_at, instant, measure, switch_at
+from .state import BRACKET
 
-FEWEST = 2  # firings in a step, for which this is cheaper than cuts
 EXACT = 1e-6  # of the step: how well a crossing is located
-CELL, LOW, HIGH, AT_LOW, AT_HIGH, SIDE, WIDTH = range(7)  # the bracket of one cell's crossing
+
+bracket_at = table_of(BRACKET)
 
 
 @inner
-def _beyond(run: Record, events: Record, levels: int, cell: int) -> float:
-    worst = -math.inf
+def _beyond(run: Record, events: Record, levels: int, cell: int, local: int) -> float:
+    """How far a cell has passed any of the switches that are `local`, or of the others."""
+    (low, high), worst = bounds_of(run, events), -math.inf
     for k in range(events.switches):
-        if switch_at(events.kinds, k).local:
-            worst = most(worst, peek(levels, k * run.rows * LANES + cell))
+        if switch_at(events.kinds, k).local == local:
+            i = k * run.rows * LANES + cell
+            level = peek(levels, i)
+            worst = most(worst, most(level - peek(high, i), peek(low, i) - level))
     return worst
 
 
 @inner
-def _list(run: Record, events: Record) -> tuple[int, int]:
-    """Give a bracket to each cell that crosses, or to `all`, in whole rows.
-
-    Returns how many cross, and how many are listed. None do if a switch is not a cell's alone.
-    """
-    firing = listed = 0
-    for row in range(run.rows):
-        worst = splat(-math.inf)
-        for k in range(events.switches):
-            beyond = read(events.last, k * run.rows + row)
-            if not switch_at(events.kinds, k).local and top(beyond) > 0:
-                return 0, 0
-            worst = larger(worst, beyond)
-        for cell in range(row * LANES, (row + 1) * LANES if events.all or top(worst) > 0 else 0):
-            start = _beyond(run, events, events.first, cell)
-            end = _beyond(run, events, events.last, cell)
+def _list(run: Record, events: Record) -> int:
+    """List each cell that crosses, or `all`. Returns how many cross, or 0 if not each by itself."""
+    firing = events.listed = 0
+    for k in range(run.rows if events.all else events.nearby):
+        row = k if events.all else int(peek(events.near, k))
+        for cell in range(row * LANES, (row + 1) * LANES):
+            if events.mixed and _beyond(run, events, events.last, cell, 0) > 0:
+                return 0
+            end = _beyond(run, events, events.last, cell, 1)
             if end > 0 or events.all:
-                low, high = (0.0, 1.0 * (start <= 0)) if end > 0 else (2.0, 2.0)
-                for k, x in enumerate((float(cell), low, high, start, end, 0.0)):
-                    poke(events.brackets, WIDTH * listed + k, x)
-                firing, listed = firing + (end > 0), listed + 1
-    for k in range(WIDTH * listed, WIDTH * (listed + -listed % LANES)):
-        poke(events.brackets, k, peek(events.brackets, k - WIDTH))
-    return firing, listed
+                new = bracket_at(events.brackets, events.listed)
+                new.at_low, new.at_high = _beyond(run, events, events.first, cell, 1), end
+                new.low, new.high = (0.0, 1.0 * (new.at_low <= 0)) if end > 0 else (2.0, 2.0)
+                new.cell, new.side = cell, 0.0
+                firing, events.listed = firing + (end > 0), events.listed + 1
+    return firing
 
 
 @inner
-def _exchange(
-    events: Record, blocks: int, whole: int, rows: int, part: int, lanes: int, back: bool
-) -> None:
-    """Copy the listed cells from blocks of so many `rows` to a `part`, or swap them `back`."""
-    for block in range(blocks):
-        for k in range(lanes):
-            i, j = block * rows * LANES + int(peek(events.brackets, WIDTH * k)), block * lanes + k
-            x = peek(whole, i)
-            if back and (k == 0 or peek(events.brackets, WIDTH * (k - 1)) < i % (rows * LANES)):
-                poke(whole, i, peek(part, j))
-            poke(part, j, x)
+def _gather(events: Record, blocks: int, whole: int, rows: int, part: int) -> None:
+    """Copy the listed cells from blocks of so many `rows`. The last one fills its row."""
+    lanes = events.listed + -events.listed % LANES
+    for k in range(lanes):
+        cell = bracket_at(events.brackets, int(least(k, events.listed - 1))).cell
+        for block in range(blocks):
+            poke(part, block * lanes + k, peek(whole, block * rows * LANES + cell))
 
 
 @inner
-def _place(run: Record, events: Record, k: int, x: float, rows: int, target: int) -> None:
-    """The listed cell k as it was at this share of the step, whose blocks have so many `rows`."""
-    h, cell = run.end - run.t, int(peek(events.brackets, WIDTH * k))
-    for block in range(run.single.cells):
-        i = block * rows * LANES + cell
-        force = peek(events.force, i)
-        da, db = (peek(run.start_slope, i) + force) * h, (peek(run.end_slope, i) + force) * h
-        value = dense(peek(run.y, i), peek(run.new, i), da, db, peek(run.quartic, i), x)[0]
-        poke(target, block * run.rows * LANES + k, value if x < 1 else peek(run.new, i))
+def _swap(events: Record, blocks: int, whole: int, rows: int, part: int, others: int) -> None:
+    """Exchange the listed cells with those of a part, and so many rows that follow the blocks."""
+    lanes = events.listed + -events.listed % LANES
+    for block in range(blocks + 1):
+        for k in range(events.listed if block < blocks else others * LANES):
+            cell = bracket_at(events.brackets, k).cell if block < blocks else k
+            i = block * rows * LANES + cell
+            was = peek(whole, i)
+            poke(whole, i, peek(part, block * lanes + k))
+            poke(part, block * lanes + k, was)
+
+
+@inner
+def _try(run: Record, events: Record, k: int, rows: int, state: int) -> bool:
+    """Put the listed cell k where its crossing may be, or just past it. False if that is known."""
+    b, h = bracket_at(events.brackets, k), run.end - run.t
+    x = b.low + (b.high - b.low) * b.at_low / (b.at_low - b.at_high)
+    searching = b.high - b.low > EXACT
+    b.x = least(most(x, b.low + EXACT / 3), b.high - EXACT / 3) if searching else b.high
+    for lane in range(k, k + 1 if k < events.listed - 1 else run.rows * LANES):
+        poke(events.pace, lane, most(1 - b.high, 1e-300) if b.high <= 1 else 0.0)
+        for block in range(run.single.cells):
+            i, j = block * rows * LANES + b.cell, block * run.rows * LANES + lane
+            da, db = peek(run.start_slope, i), peek(run.end_slope, i)
+            da, db = (da + peek(run.force, j)) * h, (db + peek(run.force, j)) * h
+            value = dense(peek(run.y, i), peek(run.new, i), da, db, peek(run.quartic, i), b.x)[0]
+            poke(state, j, value if b.x < 1 else peek(run.new, i))
+    return bool(searching)
 
 
 @inner
 def _take_back(run: Record, events: Record, rows: int, state: int) -> None:
     """Put each listed cell just past its crossing, by the Illinois method, and set its `pace`."""
-    for _ in range(40):
-        widest = 0.0
-        for measured in range(2):
-            for k in range(run.rows * LANES):
-                at = events.brackets + 8 * WIDTH * k
-                low, high, a, b = peek(at, LOW), peek(at, HIGH), peek(at, AT_LOW), peek(at, AT_HIGH)
-                x = least(most(low + (high - low) * a / (a - b), low + EXACT / 3), high - EXACT / 3)
-                if not measured:
-                    _place(run, events, k, x if high - low > EXACT else high, rows, state)
-                    poke(events.pace, k, most(1 - high, 1e-300) if high <= 1 else 0.0)
-                    widest = most(widest, high - low)
-                elif high - low > EXACT:
-                    beyond = _beyond(run, events, events.middle, k)
-                    side = 1.0 if beyond > 0 else -1.0
-                    kept = (a if side > 0 else b) * (0.5 if side == peek(at, SIDE) else 1.0)
-                    poke(at, HIGH if side > 0 else LOW, x)
-                    poke(at, AT_HIGH, beyond if side > 0 else kept)
-                    poke(at, AT_LOW, kept if side > 0 else beyond)
-                    poke(at, SIDE, side)
-            if widest <= EXACT:
-                return
-            if not measured:
-                measure(run, events, run.end, state, events.middle)
+    for count in range(40):
+        searching = False
+        for k in range(events.listed):
+            b = bracket_at(events.brackets, k)
+            if count and b.high - b.low <= EXACT:
+                continue
+            if count:
+                beyond = _beyond(run, events, events.middle, k, 1)
+                if beyond > 0:
+                    b.high, b.at_high, b.at_low = b.x, beyond, b.at_low / (1 + (b.side > 0))
+                else:
+                    b.low, b.at_low, b.at_high = b.x, beyond, b.at_high / (1 + (b.side < 0))
+                b.side = 1.0 if beyond > 0 else -1.0
+            searching |= _try(run, events, k, rows, state)
+        if not searching:
+            return
+        evaluate(run, run.code.levels, run.end, state, events.middle)
 
 
 @inner
-def _step_on(run: Record, events: Record, state: int, new: int) -> float:
-    """From `state` to `new`, each cell by its own share of the step. Returns the error."""
+def _step_on(run: Record, events: Record, start: int, state: int, new: int) -> float:
+    """From `state` to `new`, each cell by its own share of the step. Returns the error.
+
+    They see all else as it is at the end. So that counts what it would do as at the `start`.
+    """
     kept = run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope, run.order
     run.y, run.f, run.events.pace = state, state + run.size * ROW, events.pace
     run.new, run.new_f = new, new + run.size * ROW
     evaluate(run, run.code.rates, run.t, run.y, run.f)
     tsitouras(run)
-    run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope, run.order = kept
-    run.events.pace, worst = 0, 0.0
-    for row in range(run.single.cells * run.rows):
-        error = size(read(run.error, row))
-        allowed = variable_at(run.variables, row // run.rows).allowed
-        if row // run.rows != run.formula:
+    cells, worst = run.single.cells * run.rows, 0.0
+    for row in range(cells):
+        pace = read(events.pace, row % run.rows)
+        write(start, row, where_less(splat(0.0), pace, read(new, row), read(start, row)))
+    evaluate(run, run.code.rates, run.t, start, run.trial)
+    for row in range(cells):
+        change = size(read(run.new_f, row) - read(run.trial, row)) * ((run.end - run.t) / 2)
+        error, index = larger(size(read(run.error, row)), change), row // run.rows
+        if index != run.formula:
+            allowed = variable_at(run.variables, index).allowed
             worst = most(worst, top(error) / allowed if total(error) < math.inf else math.inf)
+    run.y, run.f, run.new, run.new_f, run.start_slope, run.end_slope, run.order = kept
+    run.events.pace = 0
     return worst
 
 
 @inner
-def _fire(run: Record, events: Record, listed: int, new: int) -> float:
-    """Run the listed cells by themselves, as a small population, into `new`. Returns the error."""
+def _fire(run: Record, events: Record, new: int) -> float:
+    """Run the listed cells by themselves, into the part `new`. Returns the error."""
     kept = run.rows, run.size, run.own, run.modes, run.force, events.ranks
-    rows, cells, state, lanes = run.rows, run.single.cells, events.spares, listed + -listed % LANES
-    _exchange(events, run.single.constants, run.own, rows, events.own, lanes, False)
-    _exchange(events, events.blocks, run.modes, rows, events.modes, lanes, False)
-    _exchange(events, cells, run.force, rows, events.forces, lanes, False)
-    events.force, medium = run.force, run.size - cells * rows
+    rows, cells, lanes = run.rows, run.single.cells, events.listed + -events.listed % LANES
+    start, state, medium = events.spares, events.spares + run.size * ROW, run.size - cells * rows
+    _gather(events, run.single.constants, run.own, rows, events.own)
+    _gather(events, events.blocks, run.modes, rows, events.modes)
+    _gather(events, cells, run.force, rows, events.force)
+    _gather(events, cells, run.y, rows, start)
+    for part, whole in (start, run.y), (state, run.new):
+        combine(part + cells * lanes * 8, medium, (whole + cells * rows * ROW,), (1.0,), 0.0, ())
     run.rows, run.size = lanes // LANES, cells * lanes // LANES + medium
-    run.own, run.modes, run.force = events.own, events.modes, events.forces
+    run.own, run.modes, run.force = events.own, events.modes, events.force
     if not events.all:  # spare lanes of the last row have no weight
-        spare = peek(events.brackets, WIDTH * (listed - 1)) + 1 - events.ranks
-        events.ranks = listed - int(most(spare, 0.0))
-    combine(state + cells * lanes * 8, medium, (run.new + cells * rows * ROW,), (1.0,), 0.0, ())
+        spare = bracket_at(events.brackets, events.listed - 1).cell + 1 - events.ranks
+        events.ranks = events.listed - int(most(spare, 0.0))
     _take_back(run, events, rows, state)
     error = math.inf
     if instant(run, events, run.end, state, False, True) and not run.control.implicit:
-        error = _step_on(run, events, state, new)
+        error = _step_on(run, events, start, state, new)
+        if not events.mixed and measure(run, events, run.end, new, events.middle) > 0:
+            error = most(error, 2.0)  # one has crossed again
     run.rows, run.size, run.own, run.modes, run.force, events.ranks = kept
     return error
 
 
 @inner
 def _correct(run: Record, events: Record, lateness: float) -> float:
-    """Leave the step's end and its rates in the first two spares. Returns what that leaves out."""
-    h, gap, zero = run.end - run.t, run.size * ROW, splat(0.0)
-    final, final_f, state = events.spares, events.spares + gap, events.spares + 2 * gap
-    rates, cells, worst = state + gap, run.single.cells * run.rows, 0.0
-    evaluate(run, run.code.rates, run.end, state, rates)
-    for index in range(run.count):  # the cells that fired, among all else as it was at the start
+    """Put the step's end in `trial`, and its rates in `new_slope`. Returns the error."""
+    new, new_f, rates, final, worst = run.new, run.new_f, run.error, run.trial, 0.0
+    evaluate(run, run.code.rates, run.end, new, rates)
+    for k in range(events.listed):  # those that fired have felt the pulses
+        first = bracket_at(events.brackets, k).cell
+        last = run.single.cells * run.rows * LANES if peek(events.pace, k) else 0
+        for i in range(first, last, run.rows * LANES):
+            poke(rates, i, peek(new_f, i))
+    for index in range(run.count):
+        variable, largest = variable_at(run.variables, index), splat(0.0)
+        for row in range(variable.first, variable.last):
+            move = (read(rates, row) - read(new_f, row)) * lateness
+            write(final, row, read(new, row) + move)
+            largest = larger(largest, size(move))
+        if index < run.single.cells and index != run.formula:
+            worst = most(worst, top(largest) / variable.allowed)
+    evaluate(run, run.code.rates, run.end, final, run.new_slope)
+    observe(run, run.new_slope, final)
+    for index in range(run.single.cells, run.count):  # of the medium, only the second order counts
         variable = variable_at(run.variables, index)
         for row in range(variable.first, variable.last):
-            pace = read(events.chosen, row - variable.first) if row < cells else zero
-            pulses = where_less(zero, pace, zero, read(rates, row) - read(run.new_f, row))
-            write(run.trial, row, where_less(zero, pace, read(state, row), read(run.y, row)))
-            write(final, row, read(state, row) + pulses * lateness)
-    evaluate(run, run.code.rates, run.t, run.trial, run.error)
-    evaluate(run, run.code.rates, run.end, final, final_f)
-    observe(run, final_f, final)
-    for index in range(run.count):
-        variable, missed = variable_at(run.variables, index), zero
-        for row in range(variable.first, variable.last if index != run.formula else 0):
-            second_order = size(read(final_f, row) - read(rates, row)) * (0.7 * lateness)
-            if row < cells:  # one that fired saw the pulses, and the medium, at the wrong time
-                change = size(read(rates, row) - read(run.error, row)) * (h / 2)
-                second_order += change * read(events.chosen, row - variable.first)
-                second_order += size(read(final, row) - read(state, row))
-            missed = larger(missed, second_order)
-        worst = most(worst, top(missed) / variable.allowed)
+            missed = top(size(read(run.new_slope, row) - read(rates, row))) * 0.7 * lateness
+            worst = most(worst, missed / variable.allowed)
     return worst
+
+
+@inner
+def _trade(run: Record, events: Record, part: int) -> None:
+    """Put the cells that have fired, and the medium, at the step's end. Or else undo that."""
+    _swap(events, run.single.cells, run.new, run.rows, part, run.size - run.single.cells * run.rows)
+    _swap(events, events.blocks, run.modes, run.rows, events.modes, 0)
 
 
 @inner
 def catch_up(run: Record, events: Record) -> bool:
     """True if the step in hand now ends with all its firings done."""
-    (firing, listed), gap, h = _list(run, events), run.size * ROW, run.end - run.t
-    if firing < (1 if run.noisy else FEWEST):
+    firing, h, queued = _list(run, events), run.end - run.t, events.queued
+    if firing < (1 if run.noisy else events.fewest):
         return False
-    final, state, part = events.spares, events.spares + 2 * gap, events.spares + 3 * gap
-    lanes, cells, queued = listed + -listed % LANES, run.single.cells, events.queued
-    error, lateness = _fire(run, events, listed, part), 0.0
-    combine(state, run.size, (run.new,), (1.0,), 0.0, ())
-    medium, pulsed = state + cells * run.rows * ROW, part + cells * lanes * 8
-    combine(medium, run.size - cells * run.rows, (pulsed,), (1.0,), 0.0, ())
-    _exchange(events, cells, state, run.rows, part, lanes, True)
-    _exchange(events, events.blocks, run.modes, run.rows, events.modes, lanes, True)
-    combine(events.chosen, run.rows, (run.own,), (0.0,), 0.0, ())
-    for k in range(listed):
-        poke(events.chosen, int(peek(events.brackets, WIDTH * k)), peek(events.pace, k))
+    part = events.spares + 3 * run.size * ROW
+    error, lateness = _fire(run, events, part), 0.0
+    _trade(run, events, part)
+    for k in range(events.listed):
         lateness += peek(events.pace, k) * h / firing
     if error < math.inf:
         error = most(error, _correct(run, events, lateness))
         run.control.h = least(run.control.h, h * most(0.9 / math.sqrt(error), 0.3))
-    if error <= 1 and not measure(run, events, run.end, final, events.middle) > 0:
-        combine(run.new, run.size, (final,), (1.0,), 0.0, ())
-        combine(run.new_f, run.size, (final + gap,), (1.0,), 0.0, ())
+    if error <= 1 and not (
+        events.mixed and measure(run, events, run.end, run.trial, events.middle) > 0
+    ):
+        run.new, run.trial, run.new_f, run.new_slope = run.trial, run.new, run.new_slope, run.new_f
+        run.end_slope = run.new_f
         return True
-    _exchange(events, events.blocks, run.modes, run.rows, events.modes, lanes, True)
+    _trade(run, events, part)
     for index in range(events.count):
         event_at(events.events, index).ran = -1.0
     events.queued, run.control.implicit = queued, False
-    measure(run, events, run.t, run.y, events.first)
+    evaluate(run, run.code.levels, run.t, run.y, events.first)
     return False

@@ -5,6 +5,7 @@ import math
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import (
+    any_less,
     larger,
     least,
     most,
@@ -25,7 +26,17 @@ from quorumsync.engine.steppers.state import FIRE, LOCATE
 from quorumsync.measuring.cycles import count_cycle
 from quorumsync.measuring.tally import watch_at
 from . import state as at
-from .instant import event_at, events_at, instant, measure, of_event, of_switches, switch_at
+from .instant import (
+    beyond,
+    bounds_of,
+    event_at,
+    events_at,
+    instant,
+    measure,
+    of_event,
+    of_switches,
+    switch_at,
+)
 from .late import catch_up
 
 EXACT = 1e-10  # of the step: how well a crossing is located
@@ -51,28 +62,46 @@ def _guarded(run: Record, events: Record) -> bool:
 
 @inner
 def _note_reach(run: Record, events: Record, levels: int, field: int, share: float) -> None:
-    reach = of_switches(run, events, field)
-    for row in range(events.switches * run.rows):
-        far = read(levels, row) * share
-        write(reach, row, larger(read(reach, row), far))
+    """Of the switches along which a state may slide."""
+    reach, bounds = of_switches(run, events, field), bounds_of(run, events)
+    for k in range(events.switches):
+        for row in range(k * run.rows, (k + 1) * run.rows * switch_at(events.kinds, k).slides):
+            write(reach, row, larger(read(reach, row), beyond(bounds, levels, row) * share))
+
+
+@inner
+def _survey(run: Record, events: Record, middle: int) -> tuple[bool, bool]:
+    """Whether a bound is passed halfway, and at the end. Lists the rows that come `near`."""
+    bounds, first, last, rows = bounds_of(run, events), events.first, events.last, run.rows
+    zero, count, halfway, crossed = splat(0.0), 0, False, False
+    for row in range(rows):
+        near = False
+        for i in range(row, events.switches * rows, rows):
+            a, m, b = beyond(bounds, first, i), beyond(bounds, middle, i), beyond(bounds, last, i)
+            peak = larger(larger(a, b), m) + larger(zero, m - (a + b) * 0.5) * 0.5  # or above it
+            if any_less(zero, larger(b, peak)):
+                near = True
+                halfway, crossed = halfway | any_less(zero, m), crossed | any_less(zero, b)
+        if near:
+            poke(events.near, count, row)
+            count += 1
+    events.nearby = count
+    return halfway, crossed
 
 
 @inner
 def _grazing(run: Record, events: Record, after: float) -> float:
     """The next share of the step at which a level may peak beyond its bound, by its parabola."""
-    earliest, slopes, one, zero = (
-        splat(1.0),
-        of_switches(run, events, at.SLOPE),
-        splat(1.0),
-        splat(0.0),
-    )
-    for row in range(events.switches * run.rows):
-        a, b = read(events.first, row), read(events.last, row)
-        bulge = (read(events.middle, row) * 2.0 - a - b) * 2.0
-        x = ratio(b - a + bulge, bulge * 2.0)
-        peak = a + bulge * x * (x + (one - x) * 0.2)  # with a margin
-        x = where_less(splat(after), x, where_less(zero, smaller(peak, bulge), x, one), one)
-        earliest = smaller(earliest, where_less(zero, read(slopes, row), one, x))
+    bounds, slopes = bounds_of(run, events), of_switches(run, events, at.SLOPE)
+    earliest, one, zero = splat(1.0), splat(1.0), splat(0.0)
+    for k in range(events.nearby):
+        for row in range(int(peek(events.near, k)), events.switches * run.rows, run.rows):
+            a, b = beyond(bounds, events.first, row), beyond(bounds, events.last, row)
+            bulge = (beyond(bounds, events.middle, row) * 2.0 - a - b) * 2.0
+            x = ratio(b - a + bulge, bulge * 2.0)
+            peak = a + bulge * x * (x + (one - x) * 0.2)  # with a margin
+            x = where_less(splat(after), x, where_less(zero, smaller(peak, bulge), x, one), one)
+            earliest = smaller(earliest, where_less(zero, read(slopes, row), one, x))
     return -top(earliest * -1.0)
 
 
@@ -81,9 +110,9 @@ def _first_crossing(run: Record, events: Record, high: float) -> float:
     """The time just after it, by the Illinois method. `last` has the levels at `high`."""
     low, h, weight, side = run.t, run.end - run.t, 1.0, 0
     for count in range(200):
-        share = splat(1.0)
+        bounds, share = bounds_of(run, events), splat(1.0)
         for row in range(events.switches * run.rows):
-            a, b = read(events.first, row), read(events.last, row)
+            a, b = beyond(bounds, events.first, row), beyond(bounds, events.last, row)
             share = smaller(share, where_less(splat(0.0), b, ratio(a, a - b * weight), share))
         x = 0.5 if count > 8 and count % 2 else most(-top(share * -1.0), 0.0)
         least_step = 1e-20 * h if events.exact else 0.4 * EXACT * h
@@ -124,15 +153,14 @@ def _centre(run: Record, events: Record) -> None:
 
     Else a block that friction holds would creep, at the tiny speed that its ramp needs.
     """
-    evaluate(run, run.code.levels, run.end, run.new, events.middle)
     lanes, modes = events.switches * run.rows * LANES, run.modes
     long = run.end - run.t > LONG * run.t
     for i in range(lanes):
-        level, slope = peek(events.middle, i), peek(modes, at.SLOPE * lanes + i)
+        level, slope = peek(events.last, i), peek(modes, at.SLOPE * lanes + i)
         if not slope:
             continue
         stairs = switch_at(events.kinds, i // (run.rows * LANES)).kind == FLOOR
-        edge, change = stairs * ((level + 0.5) // 1.0), peek(events.last, i) - peek(events.first, i)
+        edge, change = stairs * ((level + 0.5) // 1.0), level - peek(events.first, i)
         if long and abs(change) < LONG * abs(level - edge) > 1e-15 / slope:
             poke(modes, i, peek(modes, i) + slope * (level - edge))
             run.events.pending = True
@@ -146,8 +174,8 @@ def _centre(run: Record, events: Record) -> None:
 @inner
 def _locate(run: Record, events: Record) -> int:
     t, h, high = run.t, run.end - run.t, math.inf
-    measure(run, events, t, run.y, events.first)
-    crossed = measure(run, events, run.end, run.new, events.last) > 0
+    evaluate(run, run.code.levels, t, run.y, events.first)
+    evaluate(run, run.code.levels, run.end, run.new, events.last)
     if _guarded(run, events):
         run.events.stop, run.control.h = t + h / 2, h / 2
         return AGAIN
@@ -156,7 +184,10 @@ def _locate(run: Record, events: Record) -> int:
     _note_reach(run, events, events.last, at.WIDEST, 1e-3)  # all that one from 0 has to go by
     _note_reach(run, events, events.first, at.WIDEST, -1.0)
     if not run.noisy:
-        halfway = _probe(run, events, t + h / 2, events.middle) > 0
+        path(run, 0.5, run.trial)
+        evaluate(run, run.code.levels, t + h / 2, run.trial, events.middle)
+    halfway, crossed = _survey(run, events, events.last if run.noisy else events.middle)
+    if not run.noisy:
         x = _grazing(run, events, 0.0)
         while x < 1 and high == math.inf:
             high = t + x * h if _probe(run, events, t + x * h, events.details) > 0 else high
@@ -190,7 +221,7 @@ def _tell(run: Record, events: Record, t: float) -> None:
         event, fired = event_at(events.events, index), of_event(run, events, index, at.FIRED)
         if event.ran == t and events.logged < events.most_logged:
             poke(events.log, 2 * events.logged, t)
-            poke(events.log, 2 * events.logged + 1, index)
+            poke(events.log, 2 * events.logged + 1, event.number)
             events.logged += 1
         if event.ran == t and event.counted:
             count_cycle(watch_at(events.watch, 0), fired, t)

@@ -26,27 +26,34 @@ EVENTS = scalar_fields(
     " exact"  # a level holds the time, and is located to the last bit
     " blocks"  # of the run's `modes`
     " first middle last details"  # levels at three times, and the generated details
-    " chosen pulses"
-    " all brackets own modes force forces pace spares"  # for `late`: the cells that it lists
+    " near nearby pulses"  # the rows of cells that come near a switch in this step, and how many
+    " mixed fewest"  # for `late`: not all switches are local; the firings for which it pays
+    " all listed brackets own modes force pace spares"  # and the cells that it lists
     " queue queued capacity width"  # the firings that are due or delayed, `width` floats each
     " log logged most_logged random watch",
 )
 SWITCH = scalar_fields("", "kind slides local variable")  # the one that is its level, or −1
 EVENT = scalar_fields(
-    "next every since until best ran",  # when it is next due, and last ran; its highest priority
-    "times done"  # of `at`, which end with inf; how many times it has been due
+    "next every since until ran"  # when it is next due, and when it last ran
+    " best share",  # its highest priority; the pulses that one firing gives to the others
+    "number group"  # as the user counts it; the first of the events that give pulses together
+    " times done"  # of `at`, which end with inf; how many times it has been due
     " details first sets others"  # its first block of details, and its VALUE records
     " delayed ranked persistent early one_by_one local counted",
 )
-VALUE = scalar_fields("", "kind index adds")  # which variable it is, or its row in `shared`
+# Which variable it is, or its row in `shared`; the event whose firing spares a cell this, or −1.
+VALUE = scalar_fields("", "kind index adds spared")
+# Shares of the step around a cell's crossing, with its levels there; the share that is being tried.
+BRACKET = scalar_fields("low high at_low at_high side x", "cell")
 CELL, MEDIUM, PARAMETER = range(3)
 # `modes` has these for each switch, as runs of blocks: its value and slope, the bounds of its
 # level, and how far that has been from them since it last changed, and ever.
 SLOPE, LOW, HIGH, REACH, WIDEST, PER_SWITCH = range(1, 7)
-TRUE, FIRED, PER_EVENT = range(3)  # then for each event: whether it holds, and when it last fired
+# Then for each event: whether it holds, when it last fired, and whether that has been dealt with.
+TRUE, FIRED, RAN, PER_EVENT = range(4)
 DUE, WHICH, WHO, BY_ITSELF, SAVED = range(5)  # a firing in the queue; its saved values follow
 DELAY, PRIORITY, VALUES = range(1, 4)  # an event's details, after whether its condition holds
-MANY = 32  # cells, from which a firing may wait for the end of the step
+MANY, VERY_MANY = 32, 256  # cells, from which two firings may wait for a step's end, or even one
 MOST_LOGGED, MOST_QUEUE_BYTES = 10**5, 2**31
 
 
@@ -83,19 +90,21 @@ class Events:
             "events": self.events,
             "values": np.array(values, VALUE),
             "details": vectors(max(details, levels), run.rows),
-            "chosen": vectors(run.rows),
+            "near": np.zeros(run.rows),
             "pulses": np.zeros(state.lanes),
         }
         # Where cells are many, or noise drives them, they are reset after a step and then catch up.
         local = all(rule.local for rule in rules if rule.event.own) and any(x[2] for x in kinds)
         if local and not system.delays and (integrator.count >= MANY or system.noises):
             run.events.late = True
-            blocks = {"own": run.single.constants, "modes": state.blocks, "brackets": 6, "pace": 1}
+            blocks = {"own": run.single.constants, "modes": state.blocks, "brackets": 7, "pace": 1}
             self._arrays |= {word: vectors(count, run.rows) for word, count in blocks.items()}
-            self._arrays |= {"forces": vectors(run.size), "spares": vectors(5, run.size)}
+            self._arrays |= {"force": vectors(run.size), "spares": vectors(5, run.size)}
             # Cells that read a mean, or lie in sites, cannot be run apart from the others.
             means = any(part.op == "mean" for part in ordered(system.cell_rates))
             state.all = means or bool(integrator.medium.space)
+            state.mixed = not all(x[2] for x in kinds)
+            state.fewest = 1 if integrator.count > VERY_MANY else 2
         for word, array in self._arrays.items():
             setattr(state, word, array.ctypes.data)
         serve = f"{__package__}.locate:serve"
@@ -103,7 +112,7 @@ class Events:
         run.events.hook, run.modes = self._hook.ctypes.data, self.modes.ctypes.data
         self._reset = restorer(self._record, self.events, self.modes)
         self._queue = np.zeros((3 * len(rules) * run.rows * LANES, state.width))
-        self._times = [evaluator(rule.event.times) for rule in rules]
+        self._times = [evaluator([*rule.event.times, rule.event.share]) for rule in rules]
         self.seed = 0  # of the ties between equal priorities
 
     def _describe(self, integrator: Integrator) -> tuple[list[tuple[int, ...]], int]:
@@ -111,23 +120,29 @@ class Events:
         program, system, values = integrator.program, self.system, list[tuple[int, ...]]()
         details = len(program.switches)
         self._cycles: dict[str, Record] = {}  # by strain, the event that counts as a cell's cycle
-        for record, rule in zip(self.events, program.rules, strict=True):
-            event = rule.event
+        for index, rule in enumerate(program.rules):
+            record, event = self.events[index], rule.event
             resets = event.own and any(x in system.cell for x, _ in event.sets)
             _fill(record, details=details, first=len(values), local=rule.local, ran=-1)
             _fill(record, sets=len(event.sets), others=len(event.others), early=event.early)
             _fill(record, delayed=bool(event.delay), ranked=bool(event.priority))
-            _fill(record, persistent=event.persistent, one_by_one=rule.one_by_one)
+            _fill(
+                record, number=event.number, persistent=event.persistent, one_by_one=rule.one_by_one
+            )
             if resets:
                 self._cycles.setdefault(event.strain, record)
+            group = {e.strain: k for k, e in enumerate(system.events) if e.number == event.number}
+            first = min(group.values())
+            record["group"] = first if system.events[first].others else index
             details += len(rule.details)
             for (x, _), adds in zip(event.sets + event.others, rule.adds, strict=True):
                 if x in system.parameters:
                     row = SLACK + len(program.variables) + system.parameters.index(x)
-                    values.append((PARAMETER, row, adds))
+                    values.append((PARAMETER, row, adds, -1))
                 else:
                     kind = CELL if x in system.cell else MEDIUM
-                    values.append((kind, program.variables.index(x), adds))
+                    spared = group.get(x.rpartition(".")[0], -1)
+                    values.append((kind, program.variables.index(x), adds, spared))
         return values, details
 
     def load(self, values: dict[str, float]) -> None:
@@ -139,7 +154,8 @@ class Events:
         self.state.cells_each, self.state.random = values["N"] / self.N, self.seed
         self.last, self.periods, self._lists = 0.0, list[float](), []
         for record, event, times in zip(self.events, self.system.events, self._times, strict=True):
-            time: dict[Any, float] = dict(zip(event.times, map(float, times(values)), strict=True))
+            *moments, record["share"] = map(float, times(values))
+            time: dict[Any, float] = dict(zip(event.times, moments, strict=True))
             since, every = time.get(event.since, 0.0), time.get(event.every, 0.0)
             until = time.get(event.until, math.inf) * (1 + INSTANT)
             given = sorted({time[x] for x in event.at if since <= time[x] <= until})
@@ -168,5 +184,5 @@ class Events:
 
     @property
     def log(self) -> np.ndarray:
-        """Rows of a time and an event's index."""
+        """Rows of a time and an event's number."""
         return self._log[: self.state.logged]

@@ -10,11 +10,12 @@ import math
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
-from quorumsync.compile.lanes import least, most, splat, total
+from quorumsync.compile.lanes import least, most
 from quorumsync.compile.memory import Record
-from quorumsync.compile.rows import peek, poke, read
+from quorumsync.compile.rows import peek, poke
 from . import links
 from .lattice import ABSORBING, PERIODIC
+from .links import dot
 
 # The sweeps' shifts are at most this factor apart, which solves each wave to within 7%. The method
 # keeps its order with any matrix, so more would only cost time.
@@ -150,16 +151,6 @@ def _alternate(grid: Record, sigma: float, r: int, x: int) -> None:
 
 
 @inner
-def _product(a: int, b: int, n: int) -> float:
-    lanes, rest = splat(0.0), 0.0
-    for row in range(n // LANES):
-        lanes += read(a, row) * read(b, row)
-    for i in range(n - n % LANES, n):
-        rest += peek(a, i) * peek(b, i)
-    return total(lanes) + rest
-
-
-@inner
 def _gradients(grid: Record, sigma: int, typical: float, r: int, x: int) -> None:
     """Conjugate gradients, which use up r."""
     size, n = 8 * grid.sites, grid.sites
@@ -170,7 +161,7 @@ def _gradients(grid: Record, sigma: int, typical: float, r: int, x: int) -> None
     first = before = math.inf
     for _ in range(MOST_ITERATIONS):
         _alternate(grid, typical, r, z)
-        left = _product(r, z, n)
+        left = dot(r, z, n)
         first = left if first == math.inf else first
         if not left > CONVERGED * first:
             break
@@ -179,18 +170,19 @@ def _gradients(grid: Record, sigma: int, typical: float, r: int, x: int) -> None
         laplacian(grid, p, q)
         for i in range(n):
             poke(q, i, peek(sigma, i) * peek(p, i) - peek(q, i))
-        step, before = left / _product(p, q, n), left
+        step, before = left / dot(p, q, n), left
         for i in range(n):
             poke(x, i, peek(x, i) + step * peek(p, i))
             poke(r, i, peek(r, i) - step * peek(q, i))
 
 
 @inner
-def solve(grid: Record, signal: Record, shift: float, x: int) -> None:
+def solve(grid: Record, signal: Record, shift: float, x: int, anew: bool) -> None:
     """Spread x, which is a signal's solution without diffusion: (σ − ∇²) new = σ x.
 
     σ is the diagonal over the diffusivity. The signals' couplings to each other are then exact for
-    long waves. Dropping them made a spiral's steps ten times shorter.
+    long waves. Dropping them made a spiral's steps ten times shorter. σ is the same
+    as at the last call, unless `anew`.
     """
     n, plane = grid.sites, grid.up > 0
     sigma, r = grid.work + 8 * n, grid.work + 16 * n if plane else x
@@ -200,14 +192,14 @@ def solve(grid: Record, signal: Record, shift: float, x: int) -> None:
         per = 1 / most(faintest, peek(signal.diffusivity, i))
         poke(sigma, i, most(floor, peek(signal.diagonal, i)) * per)
     if grid.links:
-        links.solve(grid, sigma, x)
+        links.solve(grid, sigma, signal.factors, x, anew)
         pad(grid, x)
         return
     low, high, capacity = math.inf, 0.0, 0.0
     for i in range(n if plane else 0):
         low, high = least(low, peek(sigma, i)), most(high, peek(sigma, i))
         capacity += peek(sigma, i)
-    held = _product(sigma, x, n) if plane else 0.0
+    held = dot(sigma, x, n) if plane else 0.0
     even = plane and high <= grid.even * low
     if grid.edge == ABSORBING:
         longest = 9 * (grid.across / grid.nx**2 + grid.up / grid.ny**2)  # about its k²
@@ -221,7 +213,7 @@ def solve(grid: Record, signal: Record, shift: float, x: int) -> None:
     else:
         _gradients(grid, sigma, math.sqrt(low * high), r, x)
     if plane and grid.edge != ABSORBING:  # what the sweeps have lost of a total is spread evenly
-        missing = (held - _product(sigma, x, n)) / capacity
+        missing = (held - dot(sigma, x, n)) / capacity
         for i in range(n):
             poke(x, i, peek(x, i) + missing)
     pad(grid, x)

@@ -48,9 +48,10 @@ ERROR, START, END = map(_weights, (_HIGH - _LOW, *_SLOPES.T))
 def _solve(run: Record, grid: Record, b: int, x: int) -> None:
     """Cells are eliminated site by site, the signals spread, and the cells then follow."""
     call(run.code.reduce, run, run.t, b, x)
+    shift = 1 / (GAMMA * (run.end - run.t))
     for index in range(grid.count):
         signal = signal_at(grid.signals, index)
-        diffusion.solve(grid, signal, 1 / (GAMMA * (run.end - run.t)), x + signal.first * ROW)
+        diffusion.solve(grid, signal, shift, x + signal.first * ROW, x == run.stages)
     call(run.code.solve, run, run.t, b, x)
 
 

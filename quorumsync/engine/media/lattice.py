@@ -15,21 +15,22 @@ from quorumsync.system.geometry import EDGES, Space
 from quorumsync.system.network import Network
 from quorumsync.system.system import System
 from .medium import Medium
+from .ordering import matrices
 
 if TYPE_CHECKING:
     from quorumsync.engine.integrator import Integrator
 
 CLOSED, PERIODIC, ABSORBING = range(3)
 LATTICE = scalar_fields(
-    "across up"  # 1/h² along x and y; 0 for an axis that a line lacks
+    "across up"  # 1/h² along x and y; 0 for an axis that a line lacks; half a network's top degree
     " even",  # a diagonal that varies by less than this factor is taken as constant
     "nx ny sites edge"
     " signals count"  # SIGNAL records
-    " links firsts"  # of a network (links.py), whose `across` is half its largest degree; else 0
+    " rows links degrees order pattern"  # of a network (ordering.py); else 0
     " pivots work",  # room for three lines of sites, and for WORK fields
 )
 # A variable of the medium that diffuses: its first row in the state, and the addresses of fields.
-SIGNAL = scalar_fields("", "first laplacian diagonal diffusivity")
+SIGNAL = scalar_fields("", "first laplacian diagonal diffusivity factors")
 WORK = 8
 # For `LATTICE.even`. A density makes the diagonal differ in its stiff part, which matters more.
 EVEN_STATES, EVEN_DENSITIES = 4.0, 1.5
@@ -52,15 +53,16 @@ class Lattice(Medium):
     def attach(self, integrator: Integrator) -> None:
         space, rows, signals = self.space, len(self.site_of), integrator.program.signals
         self._record, self._signals = np.zeros(1, LATTICE), np.zeros(len(signals), SIGNAL)
-        for index, k in enumerate(signals):
-            factors = integrator.arrays["shared_factors"]
-            fields = (factors[(3 * index + i) * rows :] for i in range(3))
-            self._signals[index] = integrator.edges[k], *(field.ctypes.data for field in fields)
-        self._room = {"pivots": np.zeros(3 * max(space.sites)), "work": vectors(WORK * rows)}
-        self._room |= _links(space) if isinstance(space, Network) else {}
         self.grid = grid = attributes(self._record)
-        for word, array in (self._room | {"signals": self._signals}).items():
+        self._room = {"pivots": np.zeros(3 * max(space.sites)), "work": vectors(WORK * rows)}
+        self._links = links = matrices(space) if isinstance(space, Network) else {}
+        for word, array in (self._room | links | {"signals": self._signals}).items():
             setattr(grid, word, array.ctypes.data)
+        fields = integrator.arrays["shared_factors"]
+        self._factors = np.zeros((len(signals), space.count + len(links.get("pattern", ()))))
+        for index, k in enumerate(signals):
+            own = *(fields[(3 * index + i) * rows :] for i in range(3)), self._factors[index]
+            self._signals[index] = integrator.edges[k], *(array.ctypes.data for array in own)
         grid.even = EVEN_STATES if space.uniform else EVEN_DENSITIES
         grid.ny, grid.nx = space.shape
         grid.sites, grid.edge, grid.count = space.count, EDGES.index(space.edge), len(signals)
@@ -75,8 +77,8 @@ class Lattice(Medium):
         values = dict(zip((*system.parameters, "N"), integrator.parameters, strict=True))
         fields = self.space.fields(values)
         self.grid.across, self.grid.up, *_ = *(h**-2 for h in self.space.spacings(values)), 0
-        if isinstance(self.space, Network):
-            self.grid.across = np.bincount(*self.space.inflows[::2]).max() / 2 or 1
+        if self._links:
+            self.grid.across = self._links["degrees"].max() / 2 or 1
         for block, word in zip(own[1 + len(system.constants) :], system.fields, strict=False):
             block[:] = np.tile(fields[word][self.site_of], (N, 1))
         density = fields["density"]
@@ -92,15 +94,6 @@ class Lattice(Medium):
         signal = signal.reshape(self.space.shape)
         bends = (abs(np.diff(signal, 2, axis)).max(initial=0) for axis in (0, 1))
         return bool(max(bends) <= COARSE * max(np.ptp(signal), swing, 1e-6 * abs(signal).max()))
-
-
-def _links(network: Network) -> dict[str, Floats]:
-    sites, others, weights = network.inflows
-    forth, back = sites * network.count + others, others * network.count + sites
-    opposite = np.searchsorted(forth, back).clip(max=len(back) - 1)
-    both_ways = weights * weights[opposite] * (forth[opposite] == back)
-    firsts = np.searchsorted(sites, np.arange(network.count + 1))
-    return {"links": np.column_stack([others, weights, both_ways]), "firsts": firsts.astype(float)}
 
 
 def in_sites(system: System, gaps: bool) -> System:
