@@ -85,7 +85,8 @@ def _close_block(watch: Record, t: float) -> int:
         count = read(watch.cells + row * at.PER_ROW * ROW, at.COUNT)
         counts, mean = larger(counts, count), mean + count * read(weights, row)
     watch.cycles = top(counts)
-    watch.period = (t - watch.counted_from) / most(watch.cycles, 1.0)
+    counted = most(t - watch.counted_from, (t - watch.start) / 10)  # it may only just have begun
+    watch.period = counted / most(watch.cycles, 1.0)
     _note_reaches(watch)
     if watch.resting and t >= watch.earliest and not watch.waiting:
         return RESTED

@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import erfcx
 from simulated import Typed
+from sweeping import failing_after
 
 import quorumsync
 from quorumsync.errors import CutShort, InputError
@@ -254,10 +255,42 @@ def test_events_are_kept_in_files_and_have_no_theory(cli, tmp_path):
         quorumsync.explain(config, T=1)
 
 
-def test_a_sweep_with_events_does_not_depend_on_threads():
-    keys = {"name": "fireflies", "eps": [0.001, 0.01], "spread": [0, 0.1], "N": [5, 40]}
-    one, two = (quorumsync.sweep(threads=n, transient=9, measure=9, **keys) for n in (1, 2))
-    np.testing.assert_equal(dict(one.table()), dict(two.table()))
+@pytest.mark.parametrize("pulse", [{"others": "x = x + eps"}, {"set": "x = 0; s = s + eps"}])
+def test_a_sweep_with_events_does_not_depend_on_threads_or_a_resume(pulse, tmp_path):
+    path = tmp_path / "out.h5"
+    config = {
+        "parameters": {"eps": [0.001, 0.003, 0.01], "spread": [0, 0.1], "N": [5, 40]},
+        "model": {"cell": "dx/dt = 2 + spread*xi - x - s", "medium": "ds/dt = -s"},
+        "cells": {"xi": "uniform"},
+        "start": {"x": [0, 1]},
+        "events": [FIRING | pulse, {"every": 2, "delay": 0.3, "set": "s = s/2"}],
+        "simulation": {"transient": 4, "measure": 4},
+    }
+    with failing_after(3), pytest.raises(KeyboardInterrupt):
+        quorumsync.sweep(config, output=path, threads=1)
+    assert 0 < quorumsync.load(path).done < 12
+    resumed = quorumsync.sweep(config, output=path, threads=2)
+    whole = quorumsync.sweep(config, threads=1)
+    np.testing.assert_equal(dict(resumed.table()), dict(whole.table()))
+
+
+def test_5000_spiking_cells_have_their_published_rhythm():
+    events = [{"when": "V >= 100", "set": "V = -100; s = s + 2/N"}]
+    keys = {"medium": "ds/dt = -2*s", "observe": "s"}
+    cells = Typed("dV/dt = V^2 + 4 + 0.3*xi - 21*s", {"V": -2}, {"xi": "lorentz"}, events, **keys)
+    found = cells.run(N=5000, transient=10, measure=50, dt=0.005)
+    assert found["period"] == pytest.approx(2.750, abs=5e-4)
+    assert found["minimum"] == pytest.approx(0.076, abs=5e-4)
+    assert found["maximum"] == pytest.approx(0.648, rel=0.01)  # that of an early peak
+    assert found["dt"] == pytest.approx(0.005)
+
+
+def test_infinitely_many_spiking_cells_have_their_period_and_onsets():
+    cell = "dr/dt = 0.3/pi + 2*r*v; dv/dt = v^2 + 4 - (pi*r)^2 - 21*s; ds/dt = (r - s)/tau"
+    config = {"parameters": {"N": 1}, "model": {"cell": cell}, "start": {"r": 0.1, "v": -2}}
+    assert quorumsync.sweep(config, tau=0.5)["period"] == pytest.approx(2.75791, abs=2e-5)
+    found = quorumsync.boundary(config, solve_for="tau", tau="0.1:5:2")
+    assert found["tau"][found["kind"] == "death"] == pytest.approx([0.17563, 3.67869], abs=1e-5)
 
 
 def test_a_state_that_starts_on_a_threshold_and_leaves_it_fires_nothing():

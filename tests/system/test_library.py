@@ -154,12 +154,14 @@ def test_a_diluted_population_repeats_after_one_dilution_or_after_six():
     assert result["period"] == pytest.approx([8, 72], rel=1e-9)
 
 
-def test_fireflies_come_together_from_random_starts():
-    result = run("fireflies", eps=0.003, spread=0, replicates=10)
+def test_fireflies_come_together_from_each_of_200_random_starts():
+    """By the exact map from flash to flash, the slowest of these takes 30.75 periods."""
+    keys = {"eps": 0.003, "spread": 0}
+    early = run("fireflies", **keys, replicates=200, transient=31 * np.log(2), measure=2)
+    assert early["synchrony"] == pytest.approx(np.ones(200), abs=1e-12)
+    result = run("fireflies", **keys, replicates=3)
     assert (result["phase"] == Phase.SYNCHRONIZED).all()
-    assert result["period"] == pytest.approx(np.full(10, np.log(2)), rel=1e-5)
-    late = quorumsync.trace(name="fireflies", eps=0.003, spread=0, duration=30 * np.log(2))
-    assert np.ptp(late.cells[-1]) == 0
+    assert result["period"] == pytest.approx(np.full(3, np.log(2)), rel=1e-5)
 
 
 def test_the_consortium_has_its_reference_periods_and_peaks():

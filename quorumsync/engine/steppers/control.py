@@ -166,7 +166,9 @@ def step(run: Record, stop: float) -> bool:
     h, growth = control.h, GROWTH
     trying = control.wait <= 0 and run.code.factor != 0
     if control.fixed:
-        trying = trying and not control.implicit and h < control.longest
+        # Implicit steps are cut at each firing, which only a very stiff population repays.
+        stiff = h < control.longest * (0.1 if run.events.late else 1.0)
+        trying = trying and not control.implicit and stiff
     if trying:
         control.implicit = not control.implicit
         h = h * LONGER if control.implicit else h / SHORTER
