@@ -94,7 +94,8 @@ class Chain(Turning):
         power = float((abs(z) ** 2).mean(axis=0) @ weights)
         while not _watch(job, run, spans, colony.effective_count, outcome, power):
             length, steps = run["block_end"] - run["step"], colony.run.steps
-            quiet = min(pace / STEPS_PER_SAMPLE, 1)
+            driven = colony.events and colony.events.periods  # the last pace then says nothing
+            quiet = 1 if driven else min(pace / STEPS_PER_SAMPLE, 1)
             density = 1 / NOISY_STEPS_PER_SAMPLE if job["noise"] else quiet
             count = max(math.ceil(length * density), FEWEST_SAMPLES)
             if (block := self._block(start + run["block_end"] * job["dt"], count)) is None:
