@@ -21,6 +21,7 @@ SECTIONS = (
     "space",
     "spiking",
     "threads",
+    "features",
     "scaling",
     "kernel",
     "commands",

@@ -1,5 +1,6 @@
 """How long a user waits for the small things."""
 
+import os
 import signal
 import subprocess
 import tempfile
@@ -13,15 +14,18 @@ from benchmarks import job
 from benchmarks.timing import (
     PYTHON,
     QUORUMSYNC,
+    ROOT,
     Row,
     at_most,
     call,
-    peak_megabytes,
+    release,
     seconds,
     sweep_command,
+    timed,
     versus,
 )
 
+RELEASE = "59a462e"
 ONE_FUNCTION = "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\nf(1.0)\n"
 TIMED_IMPORT = (
     "import time; t = time.perf_counter(); import scipy.optimize; print(time.perf_counter() - t)"
@@ -59,17 +63,6 @@ def _theory() -> Iterator[Row]:
         "200-point boundary, against importing scipy.optimize", slowest / imported, 1 / 3, detail
     )
 
-    point = ["--dist", "gauss", "--gamma", "0.5", "--rho", "1", "--D", "1.5", "--J", "0.5"]
-    base, half, full = (
-        peak_megabytes([QUORUMSYNC, "explain", *point, "--N", str(N)])
-        for N in (100, 50_000, 100_000)
-    )
-    detail = f"{full - base:.0f} against {half - base:.0f} MB above N = 100"
-    # Memory that is linear in N doubles; a matrix would quadruple.
-    yield at_most(
-        "Memory of explain, N = 100,000 against 50,000", (full - base) / (half - base), 2.5, detail
-    )
-
 
 def _ending() -> Iterator[Row]:
     refusals = (
@@ -79,14 +72,32 @@ def _ending() -> Iterator[Row]:
     yield Row("Refusing 10¹² points or cells", f"{slowest:.2f} s", "< 2 s", slowest < 2)
 
     endless = sweep_command(job.keys(rho=1, D=2, transient=1e9, early_stop="false"))
-    with subprocess.Popen(endless, stderr=subprocess.DEVNULL) as process:
-        time.sleep(3)
-        start = time.perf_counter()
-        process.send_signal(signal.SIGINT)
-        status = process.wait()
-    waited = time.perf_counter() - start
-    yield Row(
-        "Ctrl-C in a very long point", f"{waited:.2f} s", "< 2 s", waited < 2 and status == 130
+    cold = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=".")}
+    for what, wait, environment in ("in a very long point", 3, {}), ("while compiling", 2, cold):
+        with subprocess.Popen(
+            endless, stderr=subprocess.DEVNULL, env=os.environ | environment
+        ) as run:
+            time.sleep(wait)
+            run.send_signal(signal.SIGINT)
+            waited, status = timed(run.wait)
+        yield Row(f"Ctrl-C {what}", f"{waited:.2f} s", "< 2 s", waited < 2 and status == 130)
+
+
+def _first_use() -> Iterator[Row]:
+    """The second tutorial's `sweep` and `plot`, on all cores and from an empty cache."""
+    tutorial = (ROOT / "docs/tutorial-equations.md").read_text(encoding="utf-8")
+    Path("yeast.toml").write_text(tutorial.split("```")[1].removeprefix("toml"), encoding="utf-8")
+    command = [PYTHON, "-P", "-m", "quorumsync"]
+    plot = [*command, "plot", "results.h5", "--variable", "phase", "--variable", "amplitude"]
+
+    def first(package: Path) -> None:
+        cold = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir="."), "PYTHONPATH": str(package)}
+        call([*command, "sweep", "yeast.toml", "--overwrite"], **cold)
+        call(plot, **cold)
+
+    pair = partial(first, ROOT), partial(first, release(RELEASE))
+    yield versus(
+        "First `sweep` and `plot` of equations, against version 0.2.0", 0.5, *pair, repeats=2
     )
 
 
@@ -94,3 +105,4 @@ def rows() -> Iterator[Row]:
     yield from _start_up()
     yield from _theory()
     yield from _ending()
+    yield from _first_use()

@@ -1,10 +1,7 @@
 """A whole fit, with its starts and intervals, against one least-squares run around `explain`."""
 
-import io
 import json
-import subprocess
 import sys
-import tarfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -59,14 +56,11 @@ def timed(way: str) -> dict[str, float]:
 
 
 def rows() -> Iterator[Any]:
-    from benchmarks.timing import PYTHON, at_most, call
+    from benchmarks.timing import PYTHON, at_most, call, release
 
-    archive = subprocess.check_output(["git", "archive", RELEASE, "quorumsync"], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(RELEASE, filter="data")
     ours, theirs = (
         json.loads(call([PYTHON, "-P", __file__, way], PYTHONPATH=str(package)))
-        for way, package in (("fit", ROOT), ("loop", Path(RELEASE).resolve()))
+        for way, package in (("fit", ROOT), ("loop", release(RELEASE)))
     )
     if abs(ours["J"] / theirs["J"] - 1) > 1e-3:
         raise RuntimeError(f"the two fits differ: {ours} and {theirs}")

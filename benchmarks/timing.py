@@ -1,10 +1,13 @@
 """Clocks, processes and the rows of the table."""
 
+import compileall
+import io
 import math
 import os
 import signal
 import subprocess
 import sys
+import tarfile
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 REPEATS = 3
+ROOT = Path(__file__).resolve().parents[1]
 PYTHON = sys.executable
 QUORUMSYNC = str(Path(PYTHON).with_name("quorumsync"))
 
@@ -92,6 +96,15 @@ def call(command: Sequence[str], status: int = 0, **environment: str) -> str:
     if done.returncode != status:
         raise RuntimeError(f"{command} ended with {done.returncode}: {done.stderr}")
     return done.stdout
+
+
+def release(commit: str) -> Path:
+    """A new folder that holds the package of that commit, with its bytecode as pip makes it."""
+    archive = subprocess.check_output(["git", "archive", commit, "quorumsync"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(commit, filter="data")
+    compileall.compile_dir(commit, quiet=2)
+    return Path(commit).resolve()
 
 
 def peak_megabytes(command: Sequence[str]) -> float:

@@ -1,11 +1,12 @@
-"""Feed the formula parser and the readers of equations and of links damaged text.
+"""Feed damaged text to the readers of formulas, equations, strains, events, links and recordings.
 
     python scripts/fuzz.py [INPUTS] [--seed N]
 
-Every input must give a value, or a message with the column of the fault.
+Every input must give a value, or a message that says where the fault is.
 """
 
 import argparse
+import math
 import random
 import re
 import sys
@@ -17,6 +18,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from quorumsync import measure
 from quorumsync.errors import InputError
 from quorumsync.formulas import WORDS, derivative, evaluate, names, parse, to_text
 from quorumsync.models.load import load_config
@@ -35,9 +37,20 @@ PIECES = [
 FORMULAS = ["if(x < 1 and not y >= 2, min(x, y, 3), -x^-2)", "1e-3*step(x - pi)/(2.5 + y**2)"]
 LINKS = ['from,to,weight\na,b,0.5\nb,"c 1",2\n3,a,1e-3\n', "To;From\r\n1;2\r\n2;3\r\n"]
 VESSELS = {"dist": "delta", "rho": 1, "D": 1, "J": 1, "kappa": 1}
+EVENTS = [
+    {"when": "x >= 1 + a", "set": "x = 0; s = s + 1/N", "others": "x = x + a"},
+    {"every": "2*a", "set": "x = x/10; a = 0"},
+    {"at": "a + 1", "set": "s = mean(x)"},
+]
+FIRING = {"cell": "dx/dt = 2 + s - a*x", "medium": "ds/dt = -s"}
+_LIGHT = [(t, round(5 + math.sin(t), 2), round(4 + math.cos(t), 2)) for t in range(40)]
+RECORDINGS = [
+    "time,A1,A2\n" + "".join(f"{t},{a},{b}\n" for t, a, b in _LIGHT),
+    "cell;time;value\n" + "".join(f"a;{t};{a}\nb;{t};{b}\n" for t, a, b in _LIGHT),
+]
 # These faults are of the model as a whole, and have no column.
 WHOLE = re.compile(
-    r"needs a rate|is not a variable of the cell|may have [\d,]+ characters|links.csv"
+    r"needs a rate|is not a variable of the cell|may have [\d,]+ characters|links.csv|light.csv"
 )
 
 
@@ -65,7 +78,12 @@ def try_formula(text: str) -> None:
 
 
 def try_model(model: dict[str, Any]) -> None:
-    system = read_system(model["model"], {"xi": "gauss"}, strains=model.get("strains"))
+    system = read_system(
+        model["model"],
+        {"xi": "gauss"},
+        strains=model.get("strains"),
+        events=model.get("events", ()),
+    )
     values = dict.fromkeys(system.parameters, 0.7)
     population.starts_at_rest(system, values, 3, seed=0)  # this works out every rate
 
@@ -75,6 +93,12 @@ def try_links(text: str, folder: str) -> None:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         config = load_config({**VESSELS, "space": {"links": {"file": path}}})
     assert load_config(tomllib.loads(config.to_toml())).model.space == config.model.space
+
+
+def try_recording(text: str, folder: str) -> None:
+    (path := Path(folder, "light.csv")).write_text(text, "utf-8", "replace")
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        assert len(measure(path)["phase"])
 
 
 def main() -> int:
@@ -88,10 +112,16 @@ def main() -> int:
     for _ in range(options.inputs):
         given: object
         try:
-            if rng.random() < 0.02:
-                given = text = damaged(rng.choice(LINKS), rng)
+            if rng.random() < 0.04:
+                texts, attempt = rng.choice([(LINKS, try_links), (RECORDINGS, try_recording)])
+                given = text = damaged(rng.choice(texts), rng)
                 with TemporaryDirectory() as folder:
-                    try_links(text, folder)
+                    attempt(text, folder)
+            elif rng.random() < 0.05:
+                event = dict(rng.choice(EVENTS))
+                key = rng.choice(list(event))
+                given = event | {key: damaged(event[key], rng)}
+                try_model({"model": FIRING, "events": [given]})
             elif rng.random() < 0.8:
                 given = text = damaged(rng.choice(FORMULAS), rng)
                 try_formula(text)

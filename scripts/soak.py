@@ -21,6 +21,8 @@ from pathlib import Path
 from typing import Any, TextIO
 from unittest.mock import patch
 
+from quorumsync.engine.simulator import Engine
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a fork copies no threads
 
 import numpy as np
@@ -36,12 +38,20 @@ from quorumsync.sweeps.options import Options
 from quorumsync.sweeps.pace import Pace
 from quorumsync.sweeps.workers import Cores
 
-COMMON = {"dist": "uniform", "gamma": 0.8, "J": 0.1, "N": 10, "transient": 60, "measure": 40}
+PAPER = {"dist": "uniform", "gamma": 0.8, "J": 0.1, "N": 10}
+WINDOW = {"transient": 60, "measure": 40}
+MIXED = {"wild": {"fraction": "share"}, "mutant": {"cell": "B = 1"}}
+CELLS = {"cell": "du/dt = 1 - (B + 1)*u + u^2*v; dv/dt = B*u - u^2*v", "exchange": "u", "B": 3}
+CELLS |= {"D": 2, "J": 0.1, "N": 1, "rho": "1:5:8"}
+LINKS = {"space.links": [["a", "b"], ["b", "c", 0.5]], "kappa": "0.1:1:6", "start.u": [0, 1]}
 SCENARIOS: dict[str, dict[str, Any]] = {
-    "plain": {"rho": "0.1:3:40", "D": "0.3:2:30"},
-    "refined": {"rho": "0.1:3:49", "D": "0.3:2:41", "refine": 2},
-    "hysteresis": {"rho": "0.1:3:10", "D": "0.3:2:48", "hysteresis": "rho"},
-    "replicates": {"rho": "0.1:3:50", "D": 0.8, "replicates": 12, "sampling": "random"},
+    "plain": PAPER | {"rho": "0.1:3:40", "D": "0.3:2:30"},
+    "refined": PAPER | {"rho": "0.1:3:49", "D": "0.3:2:41", "refine": 2},
+    "hysteresis": PAPER | {"rho": "0.1:3:10", "D": "0.3:2:48", "hysteresis": "rho"},
+    "replicates": PAPER | {"rho": "0.1:3:50", "D": 0.8, "replicates": 12, "sampling": "random"},
+    "events": CELLS | {"events": [{"every": "T", "set": "u = u/2"}], "T": "3:9:6"},
+    "strains": CELLS | {"strains": MIXED, "share": "0:1:6"},
+    "links": CELLS | LINKS,
 }
 SHARE_IN_FINAL_WRITE = 1 / 3
 SHARE_KILLED_AGAIN = 1 / 3
@@ -81,6 +91,7 @@ class Child:
 
     @staticmethod
     def _sweep(config: Config, witness: Witness, path: Path) -> None:
+        Engine.interpreted = False  # a kill needs no further process
         Cores.batch_seconds = 0.002  # so that many kills meet the journal at work
         try:
             with (
@@ -123,7 +134,7 @@ class Scenario:
 
 
 def rehearse(name: str, folder: Path) -> Scenario:
-    config = load_config(None, COMMON | SCENARIOS[name])
+    config = load_config(None, WINDOW | SCENARIOS[name])
     sweep(config, output=folder / f"{name}.h5", threads=1)
     curves = default_curves(config)
     started = time.perf_counter()
