@@ -182,13 +182,11 @@ def _kicks(count: int) -> str:
 
 def _row(what: str, unit: str, small: int, make: Callable[[int], Use]) -> Row:
     """Neither time nor the peak of memory may grow much faster than the input."""
+    make(2 * small).call()  # imports, and compiles all but the model
     found = []
     for n in small, 10 * small:
         case = make(n)
-        if n == small:
-            case.call()  # compiles and imports
-        in_python = timed(case.call)[0]
-        found.append((*timed(partial(peak_megabytes, case.words())), in_python))
+        found.append((*timed(partial(peak_megabytes, case.words())), timed(case.call)[0]))
     (time, memory, own), (more_time, more_memory, more_own) = found
     detail = f"command {time:.2g} to {more_time:.2g} s, {memory:.0f} to {more_memory:.0f} MB; "
     detail += f"Python {own:.2g} to {more_own:.2g} s"

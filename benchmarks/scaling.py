@@ -1,4 +1,4 @@
-"""What must not cost more than something else. `sweeping` calls the function, and so leaves out start-up."""
+"""Sweeps against their like, and their memory. `sweeping` leaves out start-up."""
 
 import math
 import re

@@ -2,8 +2,7 @@
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 from quorumsync.config.design import SECTION, check_samples, sampled
@@ -55,9 +54,10 @@ def sensitivity(
     """
     outputs = [output] if isinstance(output, str | os.PathLike) else list(output or ())
     design = {"vary": vary, "fold": fold, "samples": samples}
-    options = Options(None, overwrite, threads, (), scheduler)
     with shown_on(sys.stderr if progress else None, "sensitivity"):
-        found = find_sensitivity(config, overrides, design, of, outputs, SUFFIXES, options)
+        found = find_sensitivity(
+            config, overrides, outputs, SUFFIXES, of, overwrite, threads, scheduler, **design
+        )
     for path in outputs:
         if suffix_of(path) != ".h5":
             from .plot import plot
@@ -69,11 +69,13 @@ def sensitivity(
 def find_sensitivity(
     source: Source | None,
     overrides: Overrides,
-    design: Mapping[str, Any],
-    of: Any,
     outputs: Sequence[PathLike],
     suffixes: Sequence[str],
-    options: Options,
+    of: Any,
+    overwrite: bool,
+    threads: int | None,
+    scheduler: PathLike | None,
+    **design: Any,
 ) -> Sensitivity:
     """Checks all `outputs`, and writes the samples. A file of samples brings its own design."""
     earlier = config_of(source)
@@ -84,11 +86,11 @@ def find_sensitivity(
     if len(kept := [path for path in outputs if suffix_of(path) == ".h5"]) > 1:
         raise InputError(f"{kept[0]} and {kept[1]} would hold the same samples. Give one.")
     others = [path for path in outputs if path not in kept]
-    checked_outputs(others, (".h5", *suffixes), options.overwrite, config)
+    checked_outputs(others, (".h5", *suffixes), overwrite, config)
+    options = Options(kept[0] if kept else None, overwrite, threads, (), scheduler)
     check_samples(config)
     if stored and isinstance(source, str | os.PathLike) and not kept:
         old = load_sweep(source)
         if old.finished and not old.config.differences(config):
             return analysed(old, names)
-    options = replace(options, output=kept[0] if kept else None)
     return analysed(runner.run(config, options)[0], names)

@@ -1,6 +1,6 @@
 """`quorumsync boundary`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -8,6 +8,8 @@ import quorumsync
 from quorumsync.progress import tell
 from quorumsync.storage.files import checked_outputs
 from .flags import (
+    Overrides,
+    Words,
     format_option,
     option,
     outputs_options,
@@ -36,14 +38,7 @@ if TYPE_CHECKING:
 @format_option()
 @outputs_options("A .csv, .h5, .png, .svg, .pdf, .eps or .tiff.")
 def command(
-    config: str | None,
-    point: list[dict[str, str]],
-    solve_for: str,
-    folds: bool,
-    interval: bool,
-    style: str | None,
-    outputs: tuple[str, ...],
-    overwrite: bool,
+    point: Overrides, style: str | None, outputs: Words, overwrite: bool, **own: Any
 ) -> None:
     """Find where death and incoherence lose stability, from theory.
 
@@ -59,9 +54,9 @@ def command(
     """
     from quorumsync.api.load import request_of
 
-    request = request_of(config, point, solve_for=solve_for)
+    request = request_of(own.pop("config"), point, solve_for=own["solve_for"])
     checked_outputs(outputs, RECORDS, overwrite, request.config)
-    found = quorumsync.boundary(request, solve_for=solve_for, folds=folds, interval=interval)
+    found = quorumsync.boundary(request, **own)
     varying, values = _setting(request, found.solve_for)
     if style == "table" or not (style or outputs):
         rest = [name for name in found.columns if name not in request.config.grid.parameters]

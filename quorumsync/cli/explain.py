@@ -5,6 +5,7 @@ import click
 import quorumsync
 from quorumsync.progress import tell
 from .flags import (
+    Overrides,
     format_option,
     option,
     point_options,
@@ -23,9 +24,7 @@ from .output import (
     "For equations: the parameter whose nearest boundary is given (default: the density).",
 )
 @format_option("Default: sentences for one point, and a table for several.")
-def command(
-    config: str | None, point: list[dict[str, str]], solve_for: str | None, style: str | None
-) -> None:
+def command(config: str | None, point: Overrides, solve_for: str | None, style: str | None) -> None:
     """Say why a population is quiet, or what rhythm it has, from theory.
 
     A VALUE is a number, a list (0.05,0.5) or a range START:STOP:NUM[:log]. The theory is for

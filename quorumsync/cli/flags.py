@@ -20,6 +20,8 @@ _POPULATION_FLAGS = {
 _OTHER_FLAGS = ("sheet", "header", "rescale")
 
 Decorator = Callable[[Any], Any]
+Words = tuple[str, ...]  # of a flag that was repeated
+Overrides = list[dict[str, str]]  # config keys, of which the later win
 
 
 def option(spelling: str, text: str, **settings: Any) -> Decorator:
@@ -39,7 +41,7 @@ def applied(options: list[Decorator]) -> Decorator:
     return lambda command: reduce(lambda inner, option: option(inner), options[::-1], command)
 
 
-def parse_assignments(assignments: Iterable[str]) -> list[dict[str, str]]:
+def parse_assignments(assignments: Iterable[str]) -> Overrides:
     """The overrides of `--set KEY=VALUE`, in order."""
     return [dict([_assignment(text)]) for text in assignments]
 
@@ -52,7 +54,7 @@ def _assignment(text: str, flag: str = "--set", form: str = "KEY=VALUE") -> tupl
     return key, value[1:-1] if quoted else value
 
 
-def joined_pairs(_: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+def joined_pairs(_: click.Context, flag: click.Parameter, given: Words) -> dict[str, str]:
     """NAME=VALUE arguments as a dictionary. The values of a repeated name are joined by commas."""
     pairs: dict[str, str] = {}
     for name, value in (_assignment(text, flag.opts[0], str(flag.metavar)) for text in given):
@@ -84,7 +86,7 @@ def outputs_options(text: str, *default: str) -> Decorator:
 def output_option(text: str) -> Decorator:
     """For a command that writes one file. Of several, Click would keep the last in silence."""
 
-    def last(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
+    def last(_: click.Context, __: click.Parameter, given: Words) -> str | None:
         for name in given[:-1]:
             warn(f"only the last -o counts, so {name} is not written.")
         return given[-1] if given else None
@@ -117,7 +119,7 @@ def point_options(command: Callable[..., Any]) -> Any:
     """Add the flags to a command, which receives `config` and `point`: what was given, as text."""
 
     @wraps(command)
-    def gathered(*, overrides: list[dict[str, str]], **options: Any) -> Any:
+    def gathered(*, overrides: Overrides, **options: Any) -> Any:
         flags = {key: options.pop(key) for key in (*PARAMETERS, *_POPULATION_FLAGS, *_OTHER_FLAGS)}
         from quorumsync.config.keys import Listed  # late, to keep --help quick
 

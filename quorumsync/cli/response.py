@@ -1,5 +1,7 @@
 """`quorumsync response`."""
 
+from typing import Any
+
 import click
 
 import quorumsync
@@ -8,6 +10,8 @@ from quorumsync.pictures import SUFFIXES
 from quorumsync.progress import tell
 from quorumsync.storage.files import checked_outputs
 from .flags import (
+    Overrides,
+    Words,
     format_option,
     option,
     outputs_options,
@@ -28,14 +32,7 @@ from .output import (
 @format_option()
 @outputs_options("A picture (.png, .svg, .pdf, .eps, .tiff) or a .csv.")
 def command(
-    path: str | None,
-    variable: str,
-    kick: str | None,
-    config: str | None,
-    point: list[dict[str, str]],
-    style: str | None,
-    outputs: tuple[str, ...],
-    overwrite: bool,
+    point: Overrides, style: str | None, outputs: Words, overwrite: bool, **own: Any
 ) -> None:
     """Give the advance, in cycles, that is left when a variable is raised in every cell or in the
     medium, against the share of a cycle since the maximum of what is observed.
@@ -46,11 +43,12 @@ def command(
     """
     from quorumsync.api.load import request_of
 
+    path, config = own.pop("path"), own.pop("config")
     if path and config:
         raise InputError(f"--config {config}: {path} is the config already. Give one.")
     request = request_of(path or config, point)
     checked_outputs(outputs, (".csv", *SUFFIXES), overwrite, request.config)
-    found = quorumsync.response(request, variable=variable, kick=kick)
+    found = quorumsync.response(request, **own)
     tell(found.description)
     if style or not outputs:
         show(format_columns(found.columns, style or "table"))

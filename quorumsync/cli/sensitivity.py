@@ -9,6 +9,8 @@ from quorumsync.pictures import SUFFIXES
 from quorumsync.progress import tell
 from quorumsync.storage.files import suffix_of
 from .flags import (
+    Overrides,
+    Words,
     format_option,
     option,
     outputs_options,
@@ -35,16 +37,7 @@ if TYPE_CHECKING:
 @format_option()
 @outputs_options("A picture, the table as .csv, or the samples as .h5, which lets a run resume.")
 def command(
-    config: str,
-    vary: tuple[str, ...],
-    of: tuple[str, ...],
-    overrides: list[dict[str, str]],
-    threads: int | None,
-    scheduler: str | None,
-    style: str | None,
-    outputs: tuple[str, ...],
-    overwrite: bool,
-    **design: Any,
+    config: str, overrides: Overrides, style: str | None, outputs: Words, **own: Any
 ) -> None:
     """Rank the parameters of CONFIG, and say how often the rhythm survives not knowing them.
 
@@ -57,13 +50,9 @@ def command(
       quorumsync sensitivity config.toml --vary D,J --fold 3 --of level --format csv
     """
     from quorumsync.api.sensitivity import find_sensitivity
-    from quorumsync.sweeps.options import Options
 
-    design, options = (
-        design | {"vary": vary or None},
-        Options(None, overwrite, threads, (), scheduler),
-    )
-    found = find_sensitivity(config, overrides, design, of, outputs, (".csv", *SUFFIXES), options)
+    own["vary"] = own["vary"] or None
+    found = find_sensitivity(config, overrides, outputs, (".csv", *SUFFIXES), **own)
     if found.failed == found.runs:
         raise QuorumsyncError(f"every run failed. {advice_on_failures(found.samples)}")
     if style == "json":

@@ -11,6 +11,7 @@ from quorumsync.core.phases import Doubt, Phase
 from quorumsync.errors import QuorumsyncError
 from quorumsync.progress import counted, duration, tell
 from .flags import (
+    Overrides,
     option,
     output_option,
     overwrite_option,
@@ -52,7 +53,7 @@ class _Command(click.Command):
 @repeated("--reuse OLD.h5", "Take the points that an earlier sweep shares with this one.")
 @scheduler_option
 def command(
-    config: str, output: str | None, overrides: list[dict[str, str]], dry_run: bool, **where: Any
+    config: str, output: str | None, overrides: Overrides, dry_run: bool, **where: Any
 ) -> None:
     """Simulate every point of the grid in CONFIG.
 

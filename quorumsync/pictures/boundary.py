@@ -20,7 +20,7 @@ from .drawing.marks import draw_regions
 from .drawing.summary import draw_table
 from .drawing.words import plain
 from .measured import require
-from .theory import KINDS, Failures, plane_curves, quiet_regions, theory_caption
+from .theory import KINDS, plane_curves, quiet_regions, theory_caption, tolerated
 from .view import View, pick
 
 _TABLE_ROWS = 40
@@ -135,18 +135,18 @@ def _draw_plane(
     ((ax,),) = canvas.grid(1, 1, 4.8, 3.4)
     fit_side(ax, "x", *x.window, x.log, canvas.words.label(x.name))
     fit_side(ax, "y", *y.window, y.log, canvas.words.label(y.name))
-    failures, members = Failures(), list(product(*(family[k][at] for k, at in chosen.items())))
+    members = list(product(*(family[k][at] for k, at in chosen.items())))
     for values, colour in zip(members, canvas.colours(len(members), palette.ink()), strict=True):
         held = dict(zip(family, values, strict=True))
         point, curves = config.grid.point(held), []
         for are_folds, what in enumerate(KINDS[: 1 + folds]) if rows.any() else ():
-            with failures.tolerated(what):
+            with tolerated(canvas, what):
                 curves += plane_curves(theory, point, x, y, bool(are_folds))
         if len(members) > 1:
             own = {name: value for name, value in held.items() if len(family[name]) > 1}
             canvas.key_line(canvas.words.equations(own), color=colour, linewidth=2.5)
         elif rows.any() and "phase" in theory.regions:
-            with failures.tolerated("regions"):
+            with tolerated(canvas, "regions"):
                 draw_regions(canvas, ax, quiet_regions(theory, point, x, y), alpha=_TINT)
         marks.draw_curves(canvas, ax, curves, colour, halo=False)
     if measured is not None:
@@ -157,8 +157,5 @@ def _draw_plane(
         marks.key_phases(canvas, measured)
     if not rows.any():
         canvas.caption("There is no boundary in this range.")
-    if failures.reasons:
-        canvas.caption(failures.caption)
     for remark in theory.remarks():
         canvas.caption(plain(remark))
-    tell(*failures.notes)

@@ -1,5 +1,6 @@
 """The picture of `sensitivity`: parameters by rank, and the rhythm along the leading ones."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from quorumsync.sweeps.sensitivity import RHYTHM, measured, share_of
 from .drawing import palette
 from .drawing.axis import fit_side
 from .drawing.canvas import Canvas
-from .drawing.words import plain
+from .drawing.words import number, plain
 
-_MOST_BARS, _MOST_BINS, _LEADING, _ACROSS = 20, 10, 3, 3
-_INCHES = 1.6  # the least width of a lower panel
+_MOST_BARS, _MOST_BINS, _ACROSS = 20, 10, 3
+_NARROW = 5.5  # inches. Below that, as in a journal's column, there are two panels in a row.
+_BAR, _MARGINS = 0.17, 0.9  # inches: the height of a bar, and of the text around a row of panels
 
 
 def draw_sensitivity(canvas: Canvas, found: Sensitivity) -> None:
@@ -32,43 +34,43 @@ def draw_sensitivity(canvas: Canvas, found: Sensitivity) -> None:
     ranked = {name: table for name, table in tables.items() if table["total"].any()}
     spans = {span.name: span for span in found.design.spans}
     leading = next(iter(ranked.values()))["parameter"] if ranked else list(spans)
-    rows, height = -(-len(ranked) // _ACROSS), 0.9 + 0.17 * min(len(spans), _MOST_BARS)
-    figure = canvas.open(7.5, rows * height + 1.9)
-    *tops, bottom = figure.subfigures(rows + 1, 1, False, height_ratios=[height] * rows + [1.9])[
-        :, 0
-    ]  # type: ignore
-    across = min(len(ranked), _ACROSS)
-    for k, (name, table) in enumerate(ranked.items()):
-        _draw_ranks(canvas, tops[k // across].add_subplot(1, across, k % across + 1), name, table)
-    room = int(np.clip(figure.get_figwidth() // _INCHES, 1, _LEADING))
-    axes = bottom.subplots(1, min(len(leading), room), sharey=True, squeeze=False)[0]
-    for ax, name in zip(axes, leading, strict=False):
-        _draw_share(canvas, ax, found, spans[name])
-    axes[0].set(ylabel="samples with a rhythm", ylim=(-0.04, 1.04))
-    axes[0].yaxis.set_major_formatter(PercentFormatter(1))
+    narrow = bool(canvas.look.size and canvas.look.size[0] < _NARROW)
+    across, bars = _ACROSS - narrow, min(len(spans), _MOST_BARS)
+    ranks = [partial(_draw_ranks, canvas, *item, narrow) for item in ranked.items()]
+    shares = [partial(_draw_share, canvas, found, spans[name]) for name in leading[:across]]
+    room = -len(ranks) % across * narrow  # where it is scarce, shares fill the last row of ranks
+    first = [*ranks, *shares[:room]]
+    rows = [first[k : k + across] for k in range(0, len(first), across)]
+    heights = [_MARGINS + _BAR * bars] * len(rows)
+    if not room:
+        rows, heights = [*rows, shares], [*heights, 1.9]
+    figure = canvas.open(7.5, sum(heights))
+    if canvas.look.size:  # the title and the legend take a quarter, and bars may stand closer
+        inches = 0.75 * figure.get_figheight() * heights[0] / sum(heights)
+        bars = int(np.clip((inches - _MARGINS / 1.5) / (_BAR / 1.2), min(bars, 3), bars))
+    parts: Any = figure.subfigures(len(rows), 1, False, height_ratios=heights)
+    for (part,), row in zip(parts, rows, strict=True):
+        for ax, draw in zip(part.subplots(1, len(row), squeeze=False)[0], row, strict=True):
+            draw(ax, bars if draw in ranks else draw is shares[0])
     canvas.caption(f"{found.summary()}\nError bars and bands are 95% intervals.")
     if "period" in ranked and found.robustness.value < 1:
         canvas.caption("The period's indices come from the samples with a rhythm.")
-    if len(spans) > _MOST_BARS:
-        canvas.caption(f"Of {len(spans)} parameters, the first {_MOST_BARS} are shown.")
+    if len(spans) > bars and ranks:
+        canvas.caption(f"Of {len(spans)} parameters, the first {bars} are shown.")
     canvas.finish(found.samples.config.grid.fixed)
 
 
-def _draw_ranks(canvas: Canvas, ax: Axes, quantity: str, table: Columns) -> None:
-    table, words = {k: column[:_MOST_BARS] for k, column in table.items()}, canvas.words
+def _draw_ranks(
+    canvas: Canvas, quantity: str, table: Columns, narrow: bool, ax: Axes, bars: int
+) -> None:
+    table, words = {k: column[:bars] for k, column in table.items()}, canvas.words
     places, thin = np.arange(len(table["total"])), {"linewidth": 0.7, "ecolor": palette.ink()}
     for index, colour, shift, label in (
         ("total", palette.BLUE, -0.2, "total: with all interactions"),
         ("first", palette.SKY, 0.2, "first order: alone"),
     ):
-        ax.barh(
-            places + shift,
-            table[index],
-            0.4,
-            xerr=table[f"{index}_err"],
-            color=colour,
-            error_kw=thin,
-        )
+        errors = table[f"{index}_err"]
+        ax.barh(places + shift, table[index], 0.4, xerr=errors, color=colour, error_kw=thin)
         canvas.key(label, Patch(color=colour))
     ax.set_yticks(places, [words.symbol(name) for name in table["parameter"]])
     title = "rhythm or none" if quantity == RHYTHM else words.own(quantity) or plain(quantity)
@@ -76,12 +78,14 @@ def _draw_ranks(canvas: Canvas, ax: Axes, quantity: str, table: Columns) -> None
     ax.set_xlim(0, np.clip(1.05 * (table["total"] + table["total_err"]).max(), 0.1, 1.5))
     if np.isfinite(table["elasticity"]).any():
         slopes = (f"{x:+z.2f}".replace("-", "−") if x == x else "" for x in table["elasticity"])
-        side = ax.secondary_yaxis("right", ylabel="elasticity")
+        side = ax.secondary_yaxis("right", ylabel="elasticity" * (not narrow))
         side.set_yticks(places, list(slopes))
         side.tick_params(length=0)
+        if narrow:
+            canvas.caption("Elasticities are on the right.")
 
 
-def _draw_share(canvas: Canvas, ax: Axes, found: Sensitivity, span: Span) -> None:
+def _draw_share(canvas: Canvas, found: Sensitivity, span: Span, ax: Axes, first: bool) -> None:
     """Over all values of the other parameters."""
     design, samples = found.design, found.samples
     values, rhythms = (
@@ -97,3 +101,8 @@ def _draw_share(canvas: Canvas, ax: Axes, found: Sensitivity, span: Span) -> Non
     ax.axvline(design.centre[span.name], **centre)
     canvas.key_line("where elasticities are taken", **centre)
     fit_side(ax, "x", *span.window, span.log and span.window[0] > 0, canvas.words.label(span.name))
+    ticks = span.from_unit(np.linspace(0, 1, 3))
+    ax.set_xticks(ticks, [number(float(f"{tick:.3g}")) for tick in ticks])
+    ax.set_xticks([], minor=True)
+    ax.set(ylabel="samples with a rhythm" * first, ylim=(-0.04, 1.04))
+    ax.yaxis.set_major_formatter(PercentFormatter(1) if first else "")

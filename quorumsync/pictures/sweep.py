@@ -19,7 +19,7 @@ from .drawing.scene import Scene
 from .drawing.summary import draw_table, summary_rows
 from .drawing.words import plain
 from .measured import assign_to_panels, in_model_units
-from .theory import Failures, add_theory, theory_caption
+from .theory import add_theory, theory_caption
 from .view import View, build_scene
 
 SLIDER_PLACES = 64  # the panels of a page, over all of its sliders
@@ -43,29 +43,32 @@ def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool) -> Scene:
     if canvas.borrowed is not None:
         _check_one_panel(scene, asked)
     theory = result.config.model.theory(result.config)
-    loops = scene.carried is not None and scene.y is not None
-    usual = loops or bool(theory and theory.draws_folds)
-    folds = usual if view.folds is None else view.folds
-    if theory:
-        theory.asked = bool(view.folds)
-    failures = add_theory(scene, theory, result.config.grid, folds, page) if theory else Failures()
-    if theory and any(panel.theory for panel in scene.panels):
-        canvas.caption(theory_caption(theory))
-    if theory and _has_unpredicted_rhythm(scene, theory):
-        canvas.caption("Only fully locked rhythms have a branch.")
-    if failures.reasons:
-        canvas.caption(failures.caption)
-    theory_only = scene.variables == ("mechanism",) and scene.x is not None and not page
-    remarks = theory.remarks() if theory else []
-    remarks = remarks + ([] if theory_only else _remarks(result, scene))
+    remarks = _with_theory(canvas, scene, theory, view.folds, page) if theory else []
+    if theory and scene.variables == ("mechanism",) and scene.x and not page:
+        scene.untitled = theory.idle
+    else:
+        remarks += _remarks(result, scene)
     for remark in remarks:
         canvas.caption(plain(remark))
-    tell(*remarks, *failures.notes)
-    asked_for = folds and theory and theory.fold_kind == "fold" and not failures.reasons
-    if asked_for and not any(panel.theory.has_folds for panel in scene.panels):
-        tell("Theory has no fold in this range.")
-    scene.untitled = tuple(theory.idle) if theory and theory_only else ()
+    tell(*remarks)
     return scene
+
+
+def _with_theory(
+    canvas: Canvas, scene: Scene, theory: Theory, asked: bool | None, page: bool
+) -> list[str]:
+    """`asked` says whether folds were. Returns theory's remarks."""
+    loops = scene.carried is not None and scene.y is not None
+    folds, theory.asked = (loops or theory.draws_folds) if asked is None else asked, bool(asked)
+    add_theory(canvas, scene, theory, folds, page)
+    sought = folds and theory.fold_kind == "fold" and not canvas.captions  # which tell of failures
+    if sought and not any(panel.theory.has_folds for panel in scene.panels):
+        tell("Theory has no fold in this range.")
+    if any(panel.theory for panel in scene.panels):
+        canvas.caption(theory_caption(theory))
+    if _has_unpredicted_rhythm(scene, theory):
+        canvas.caption("Only fully locked rhythms have a branch.")
+    return theory.remarks()
 
 
 def draw_scene(canvas: Canvas, scene: Scene) -> None:

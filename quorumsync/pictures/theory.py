@@ -2,72 +2,60 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from quorumsync.core.arrays import Columns, Floats, Ints
-from quorumsync.core.grid import Grid, Span
+from quorumsync.core.grid import Span
 from quorumsync.core.quantities import period
 from quorumsync.core.theory import Place, Theory
+from quorumsync.progress import tell
 from .drawing import words
 from .drawing.axis import Axis
+from .drawing.canvas import Canvas
 from .drawing.scene import Regions, Scene, TheoryCurve
 
 KINDS = ("boundaries", "folds")
 _REGION_TILES, _BLOCK = 600, 5  # tiles along a side of the regions, and along a side of a block
 
 
-@dataclass
-class Failures:
-    """What theory could not give, and why."""
-
-    reasons: dict[str, str] = field(default_factory=dict)
-
-    @contextmanager
-    def tolerated(self, what: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # whatever went wrong, the simulation is still worth seeing
-            self.reasons.setdefault(what, str(error).rstrip(".") or type(error).__name__)
-
-    @property
-    def notes(self) -> list[str]:
-        return [f"Theory could not give the {what}: {why}." for what, why in self.reasons.items()]
-
-    @property
-    def caption(self) -> str:
-        return f"Not drawn, because theory failed: {', '.join(self.reasons)}."
+@contextmanager
+def tolerated(canvas: Canvas, what: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # whatever went wrong, the simulation is still worth seeing
+        why = str(error).rstrip(".") or type(error).__name__
+        tell(f"Theory could not give the {what}: {why}.", once=True)
+        canvas.caption(f"Not drawn, because theory failed: {what}.")
 
 
 def theory_caption(theory: Theory, solve_for: str | None = None) -> str:
     return words.plain(theory.describe(solve_for, picture=True)).replace("N = ", "$N$ = ")
 
 
-def add_theory(scene: Scene, theory: Theory, grid: Grid, folds: bool, every: bool) -> Failures:
+def add_theory(canvas: Canvas, scene: Scene, theory: Theory, folds: bool, every: bool) -> None:
     """Fill in the overlay of each panel, for the scene's variables or for `every` one."""
-    failures, x, y = Failures(), scene.x, scene.y
+    grid, x, y = theory.grid, scene.x, scene.y
     for panel in scene.panels:
         at, overlay = grid.point(scene.fixed | panel.where), panel.theory
         if x is None:
-            with failures.tolerated("prediction"):
+            with tolerated(canvas, "prediction"):
                 overlay.facts = theory.facts(at)
             continue
         for are_folds, what in enumerate(KINDS[: 1 + folds]):
-            with failures.tolerated(what):
+            with tolerated(canvas, what):
                 if y is not None:
                     overlay.curves += _curves(theory, at, x, y, bool(are_folds))
                 elif x.name not in theory.idle:
                     overlay.crossings += _crossings(theory, at, x, bool(are_folds))
         if y is None and (every or set(scene.variables) & {*theory.predicted, "period"}):
-            with failures.tolerated("branches"):
+            with tolerated(canvas, "branches"):
                 overlay.branches = _branches(theory, at, x, overlay.crossings)
         if "mechanism" in scene.variables:
-            with failures.tolerated("mechanisms"):
+            with tolerated(canvas, "mechanisms"):
                 sides = {axis.name: axis.resampled(_REGION_TILES) for axis in (x, y) if axis}
                 overlay.mechanisms = _regions(theory, "mechanism", at, sides)
-    return failures
 
 
 def plane_curves(theory: Theory, at: Place, x: Span, y: Span, folds: bool) -> list[TheoryCurve]:

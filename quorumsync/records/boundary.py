@@ -4,17 +4,15 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from numpy.typing import NDArray
-
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.core.quantities import period
-from .tabular import Tabular
+from .tabular import Listing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Boundary(Tabular):
-    """One row for each boundary point, in order along each curve. `result["rho"]` is a column."""
+class Boundary(Listing):
+    """One row for each boundary point, in order along each curve."""
 
     config: Config
     solve_for: str
@@ -31,14 +29,6 @@ class Boundary(Tabular):
 
     def _dataset(self) -> tuple[dict[str, Any], dict[str, Any]]:
         return {name: ("vertex", column) for name, column in self.table().items()}, {}
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self:
-            raise KeyError(f"{name!r} is not one of {', '.join(self.table())}")
-        return self.columns[name] if name in self.columns else self.table()[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.columns or name == "period"
 
     def __repr__(self) -> str:
         return f"<Boundary in {self.solve_for}: {len(self['kind'])} points>"

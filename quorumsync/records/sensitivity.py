@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
-
 from quorumsync.config.design import Design
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from .sweep import Sweep
-from .tabular import Tabular
+from .tabular import Listing
 
 
 class Share(NamedTuple):
@@ -21,8 +19,8 @@ class Share(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Tabular):
-    """`result["total"]` gives a column, with a row for each parameter and quantity."""
+class Sensitivity(Listing):
+    """One row for each parameter and quantity."""
 
     columns: Columns
     robustness: Share  # of the samples with a rhythm
@@ -46,20 +44,12 @@ class Sensitivity(Tabular):
         rows = zip(*(column.tolist() for column in self.columns.values()), strict=True)
         return [dict(zip(self.columns, row, strict=True)) for row in rows]
 
-    def table(self) -> Columns:
-        return self.columns
-
     def summary(self) -> str:
         value, low, high = self.robustness
         return (
             f"{value:.1%} of the samples have a rhythm (95% interval: {low:.1%} to {high:.1%}). "
             f"Of {self.runs:,} runs, {self.unsettled:,} were unsettled and {self.failed:,} failed."
         )
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self.columns:
-            raise KeyError(f"{name!r} is not one of {', '.join(self.columns)}")
-        return self.columns[name]
 
     def __repr__(self) -> str:
         return f"<Sensitivity to {', '.join(self.design.listed)}: {self.summary()}>"

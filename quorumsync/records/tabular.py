@@ -30,6 +30,23 @@ class Tabular(ABC):
         return {name: ("point", column) for name, column in self.table().items()}, {}
 
 
+class Listing(Tabular):
+    """A record that is a table: `record[name]` is a column."""
+
+    columns: Columns
+
+    def table(self) -> Columns:
+        return self.columns
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in (table := self.table()):
+            raise KeyError(f"{name!r} is not one of {', '.join(table)}")
+        return table[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.table()
+
+
 def _package(name: str) -> Any:
     try:
         return import_module(name)

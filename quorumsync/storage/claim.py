@@ -10,14 +10,14 @@ import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.core.arrays import Ints
 from quorumsync.core.phases import Phase
-from quorumsync.errors import InputError, QuorumsyncError
+from quorumsync.errors import InputError, QuorumsyncError, warn
+from quorumsync.progress import tell
 from quorumsync.records.sweep import Sweep, Variables, bytes_per_point
 from quorumsync.version import __version__
 from . import files, hdf, sweep_file
@@ -29,19 +29,8 @@ _WAYS_OUT = "Choose another output, or replace it with --overwrite."
 _ROWS_PER_RECORD = 2**16
 
 
-class Earlier(NamedTuple):
-    """The same sweep, found at the output."""
-
-    journal_id: str | None
-    header: Header
-
-    @property
-    def finished(self) -> bool:
-        return self.journal_id is None
-
-
-def find_earlier(path: files.PathLike, config: Config, overwrite: bool) -> Earlier | None:
-    """What can be kept of the output. Refuses one that would be lost, unless `overwrite`.
+def find_earlier(path: files.PathLike, config: Config, overwrite: bool) -> Header | None:
+    """The same sweep, if the output holds it. Refuses to lose anything else, unless `overwrite`.
 
     An unfinished run of the same sweep is kept even so: starting again would give the same
     numbers, and the command that a user repeats after a crash may well include --overwrite.
@@ -60,23 +49,22 @@ def find_earlier(path: files.PathLike, config: Config, overwrite: bool) -> Earli
         if overwrite:
             return None
         raise InputError(f"{error} {_WAYS_OUT}") from None
-    return None if overwrite and earlier.finished else earlier
+    return None if overwrite and not earlier.journal else earlier
 
 
-def _same_sweep(path: files.PathLike, config: Config) -> Earlier:
+def _same_sweep(path: files.PathLike, config: Config) -> Header:
     with hdf.reading(path) as file:
         header = read_header(file, path)
-        earlier = Earlier(sweep_file.journal_id(file), header)
     if header.content != "sweep":
         raise InputError(f"{path} holds a {header.content}, not a sweep.")
     if keys := header.config.differences(config):
         raise InputError(f"{path} holds a sweep whose config differs in {', '.join(keys)}.")
-    if not earlier.finished and _numbers(header.version) > _numbers(__version__):
+    if header.journal and _numbers(header.version) > _numbers(__version__):
         raise files.Unreadable(
             f"{path} was started by quorumsync {header.version}, and this is the older "
             f"{__version__}. Upgrade quorumsync to finish it."
         )
-    return earlier
+    return header
 
 
 def _numbers(version: str) -> list[int]:
@@ -95,14 +83,9 @@ class Output:
     """The sole right to write one sweep's file, as a context manager."""
 
     def __init__(self, path: files.PathLike, config: Config, overwrite: bool) -> None:
-        self.path = path
-        self._config = config
-        self._overwrite = overwrite
-        self._target = Path(os.path.realpath(path))
+        self.path, self._config, self._overwrite = path, config, overwrite
         self._folder = journal_folder(path)
-        self._earlier: Earlier | None = None
         self._journal: Journal | None = None
-        self._journal_id = ""
 
     def __enter__(self) -> Self:
         try:
@@ -120,81 +103,58 @@ class Output:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._journal:
-            with suppress(OSError):  # an earlier failure is the one to report
-                self._journal.sync()
-            self._journal.close()
+        self._close_journal()
         self._lock.release()
         with suppress(OSError):
             self._folder.rmdir()  # only if it is empty
 
     @property
-    def exclusive(self) -> bool:
-        return self._lock.enforced
-
-    @property
     def finished(self) -> bool:
-        return self._earlier is not None and self._earlier.finished
+        return self._earlier is not None and self._earlier.journal is None
 
     def resume(self, data: Variables) -> set[str]:
         """Copy the points of an unfinished run into `data`. Returns the versions that made them."""
-        if not (self._earlier and self._earlier.journal_id):
+        if not self._lock.enforced:
+            advice = "Start no second sweep into it."
+            warn(f"could not lock {self.path}: the disk has no locks. {advice}")
+        if not (earlier := self._earlier) or not earlier.journal:
             return set()
-        path, header = journal_file(self.path, self._earlier.journal_id), self._earlier.header
         try:
-            length = replay(path, data)
-        except FileNotFoundError:
-            return set()
+            with suppress(FileNotFoundError):
+                replay(journal_file(self.path, earlier.journal), data)
         except InputError as error:
-            if self._overwrite:
-                return set()
-            raise InputError(f"{error} {_WAYS_OUT}") from None
-        if length and header.version == __version__:
-            with files.writing(self.path):
-                self._journal = Journal(path, data, length)
-        return {header.version, *header.earlier_versions}
+            if not self._overwrite:
+                raise InputError(f"{error} {_WAYS_OUT}") from None
+        if not (done := np.count_nonzero(data["phase"])):
+            return set()
+        tell(f"Resuming {self.path}: {done:,} of {data['phase'].size:,} points are done.")
+        return {earlier.version, *earlier.earlier_versions}
 
-    def begin(self, data: Variables, reused: Ints, earlier_versions: Sequence[str]) -> None:
-        """Make the output this sweep's, with the points that `data` has in its journal.
+    def begin(self, data: Variables, earlier_versions: Sequence[str]) -> None:
+        """Make the output this sweep's, with a new journal of the points that `data` has.
 
-        The journal of an earlier version, whose columns may differ, is copied into a new one.
+        An old journal is never added to: its end may be torn, and its columns another version's.
         """
         self._check_space(data)
+        name, done = os.urandom(8).hex(), np.flatnonzero(data["phase"])
         with files.writing(self.path):
-            if self._journal and self._earlier and self._earlier.journal_id:
-                self._journal_id = self._earlier.journal_id
-                if tuple(earlier_versions) != self._earlier.header.earlier_versions:
-                    self._stand_in(self._journal_id, earlier_versions)  # before their points come
-                self._copy(data, reused)
-                return
-            journal_id = os.urandom(8).hex()
-            self._journal = Journal(journal_file(self.path, journal_id), data)
-            files.sync_folder(self._folder)
-            self._copy(data, np.flatnonzero(data["phase"] != Phase.PENDING))
+            self._journal = journal = Journal(journal_file(self.path, name), data)
             try:
-                self._stand_in(journal_id, earlier_versions)
+                for rows in np.array_split(done, 1 + len(done) // _ROWS_PER_RECORD):
+                    journal.append([(rows, {k: v.reshape(-1)[rows] for k, v in data.items()})])
+                journal.sync()  # the file that they came from is about to go
+                files.sync_folder(self._folder)
+                self._replace(sweep_file.unfinished_bytes(self._config, name, earlier_versions))
             except OSError:  # the output is as it was, and does not know this journal
-                self._journal.close()
-                self._journal = None
-                journal_file(self.path, journal_id).unlink(missing_ok=True)
+                self._close_journal()
+                journal.path.unlink(missing_ok=True)
                 raise
-
-    def _copy(self, data: Variables, points: Ints) -> None:
-        for start in range(0, len(points), _ROWS_PER_RECORD):
-            rows = points[start : start + _ROWS_PER_RECORD]
-            self.append([(rows, {name: v.reshape(-1)[rows] for name, v in data.items()})])
-        assert self._journal is not None
-        self._journal.sync()  # the file that they came from may be about to go
-
-    def _stand_in(self, journal_id: str, earlier_versions: Sequence[str]) -> None:
-        self._replace(sweep_file.unfinished_bytes(self._config, journal_id, earlier_versions))
-        self._journal_id = journal_id
-        self.remove_journals(but=journal_id)
+        self.remove_journals(but=name)
 
     @property
     def intact(self) -> bool:
         """Whether the output and its journal are still on the disk."""
-        return os.path.exists(self.path) and journal_file(self.path, self._journal_id).exists()
+        return os.path.exists(self.path) and (not self._journal or self._journal.path.exists())
 
     def append(self, batches: Sequence[Batch]) -> None:
         assert self._journal is not None
@@ -206,10 +166,13 @@ class Output:
             # If the folder was removed meanwhile, nothing need be lost.
             self._folder.mkdir(parents=True, exist_ok=True)
             self._replace(sweep_file.finished_bytes(result))
+        self._close_journal()
+        self.remove_journals()
+
+    def _close_journal(self) -> None:
         if self._journal:
             self._journal.close()
-            self._journal = None
-        self.remove_journals()
+        self._journal = None
 
     def remove_journals(self, but: str | None = None) -> None:
         for path in self._folder.glob("*.batches"):
@@ -220,7 +183,7 @@ class Output:
     def _replace(self, data: memoryview) -> None:
         temporary = self._folder / "result.tmp"
         temporary.unlink(missing_ok=True)
-        files.replace(self._target, data, temporary)
+        files.replace(Path(os.path.realpath(self.path)), data, temporary)
 
     def _check_space(self, data: Variables) -> None:
         """At the end the journal and the whole file lie side by side."""

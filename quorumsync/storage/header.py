@@ -1,6 +1,7 @@
 """What every result file holds, whatever its content: versions, config and measured values."""
 
 import os
+import re
 from typing import NamedTuple
 
 import h5py
@@ -22,6 +23,7 @@ class Header(NamedTuple):
     version: str
     config: Config
     earlier_versions: tuple[str, ...]  # that simulated some of a sweep's points
+    journal: str | None  # which one holds the points of an unfinished sweep
 
 
 def write_header(file: h5py.File, content: str, config: Config) -> None:
@@ -46,11 +48,13 @@ def read_header(file: h5py.File, path: PathLike) -> Header:
             if not (samples[name].size and np.isfinite(samples[name]).all()):
                 raise hdf.Malformed(f"its measured {place} are not finite numbers")
     config = load_stored(hdf.text_attribute(file, "config"), samples, os.fspath(path))
-    version = hdf.text_attribute(file, "quorumsync_version")
+    content, version = (hdf.text_attribute(file, x) for x in ("content", "quorumsync_version"))
     mixed = "earlier_versions" in file.attrs
     earlier = hdf.text_attribute(file, "earlier_versions") if mixed else ""
-    content = hdf.text_attribute(file, "content")
-    return Header(content, version, config, tuple(earlier.split()))
+    journal = hdf.text_attribute(file, "journal") if "journal" in file.attrs else None
+    if journal is not None and not re.fullmatch("[A-Za-z0-9]{1,64}", journal):  # it names a file
+        raise hdf.Malformed("its attribute 'journal' is not a journal's name")
+    return Header(content, version, config, tuple(earlier.split()), journal)
 
 
 def _check_format(file: h5py.File, path: PathLike) -> None:

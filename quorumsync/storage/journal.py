@@ -9,6 +9,7 @@ import struct
 import time
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -45,26 +46,24 @@ def journal_file(output: PathLike, journal_id: str) -> Path:
 
 
 class Journal:
-    """Adds to a journal after its first `length` bytes. Length 0 starts a new one."""
+    """A new one, with the columns of `data`."""
 
-    def __init__(self, path: Path, data: Variables, length: int = 0) -> None:
-        self._row = _row_type(data)
-        self._file = open(path, "r+b" if length else "xb", buffering=0)  # noqa: SIM115
-        self._length = self._synced_length = length
+    def __init__(self, path: Path, data: Variables) -> None:
+        self.path, self._row = path, _row_type(data)
+        self._file = open(path, "xb", buffering=0)  # noqa: SIM115
+        self._length = self._synced_length = 0
         self._synced_at = time.monotonic()
-        try:
-            self._file.truncate(length)
-            if not length:
-                columns = (f"{field[0]}:{field[1][1:]}".encode() for field in self._row.descr)
-                self._write(b" ".join([_MAGIC, _VERSION, *columns]) + b"\n")
-                self.sync()
-        except BaseException:
-            self.close()
-            raise
+        columns = (f"{field[0]}:{field[1][1:]}".encode() for field in self._row.descr)
+        self._first_line = b" ".join([_MAGIC, _VERSION, *columns]) + b"\n"
 
     def append(self, batches: Sequence[Batch]) -> None:
         """Write the batches, and sync if that is due. Call it now and then, even with none."""
-        self._write(b"".join(_record(self._row, *batch) for batch in batches if len(batch[0])))
+        records = [_record(self._row, *batch) for batch in batches if len(batch[0])]
+        data = memoryview(b"".join(records if self._length else [self._first_line, *records]))
+        self._file.seek(self._length)  # over whatever an interrupted write left
+        while data:
+            data = data[self._file.write(data) :]
+        self._length = self._file.tell()
         if time.monotonic() - self._synced_at >= _SYNC_SECONDS:
             self.sync()
 
@@ -75,14 +74,9 @@ class Journal:
             self._synced_length, self._synced_at = self._length, time.monotonic()
 
     def close(self) -> None:
+        with suppress(OSError):  # an earlier failure is the one to report
+            self.sync()
         self._file.close()
-
-    def _write(self, data: bytes) -> None:
-        self._file.seek(self._length)  # over whatever an interrupted write left
-        rest = memoryview(data)
-        while rest:
-            rest = rest[self._file.write(rest) :]
-        self._length += len(data)
 
 
 def _row_type(data: Variables) -> np.dtype[Any]:
@@ -97,23 +91,16 @@ def _record(row: np.dtype[Any], indices: Ints, columns: Columns) -> bytes:
     return _RECORD.pack(len(rows), zlib.crc32(payload)) + payload
 
 
-def replay(path: Path, data: Variables) -> int:
-    """Copy a journal's points into `data`. A variable that it lacks stays missing.
-
-    Returns the length of its sound part in bytes, or 0 if its columns are not those of `data`,
-    so that it cannot be added to.
-    """
+def replay(path: Path, data: Variables) -> None:
+    """Copy a journal's points into `data`. A variable that it lacks stays missing."""
     if path.is_symlink() or (path.exists() and not path.is_file()):
         raise InputError(f"{path} is not a plain file, and links are not followed.")
     with open(path, "rb") as file:
         row = _read_row_type(file, path, _row_type(data))
-        length = file.tell()
         for rows in _records(file, row):
             _check_rows(rows, data["phase"].size, path)
             for name in data.keys() & set(row.names or ()):
                 data[name].reshape(-1)[rows["index"]] = rows[name]
-            length = file.tell()
-    return length if row == _row_type(data) else 0
 
 
 def _read_row_type(file: BinaryIO, path: Path, ours: np.dtype[Any]) -> np.dtype[Any]:

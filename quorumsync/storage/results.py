@@ -1,6 +1,7 @@
 """Reading any result file, and writing those of `boundary` and `trace` (file-format.md)."""
 
 import io
+from contextlib import suppress
 
 import h5py
 import numpy as np
@@ -20,17 +21,13 @@ Result = Sweep | Boundary | Trace
 
 def load(path: PathLike) -> Result:
     """What a file holds. An unfinished sweep comes with the points of its journal."""
-    try:
-        return _load(path)
-    except FileNotFoundError:
-        pass  # the sweep may have finished between our reading the file and its journal
-    try:
-        return _load(path)
-    except FileNotFoundError:
-        raise InputError(
-            f"{path} is an unfinished sweep, and its journal is missing from "
-            f"{journal_folder(path)}. Put that folder beside it, or run the sweep again."
-        ) from None
+    for _ in range(2):  # a sweep may finish, or resume, between our reading file and journal
+        with suppress(FileNotFoundError):
+            return _load(path)
+    raise InputError(
+        f"{path} is an unfinished sweep, and its journal is missing from "
+        f"{journal_folder(path)}. Put that folder beside it, or run the sweep again."
+    )
 
 
 def _load(path: PathLike) -> Result:
@@ -43,9 +40,8 @@ def _load(path: PathLike) -> Result:
         if header.content != "sweep":
             raise hdf.Malformed(f"its content is {header.content[:40]!r}, which is unknown")
         result = sweep_file.read_sweep(file, header)
-        journal_id = sweep_file.journal_id(file)
-    if journal_id:
-        replay(journal_file(path, journal_id), result.data)
+    if header.journal:
+        replay(journal_file(path, header.journal), result.data)
     return result
 
 

@@ -65,21 +65,11 @@ def _attributes(name: str, config: Config) -> dict[str, Any]:
     return attributes(name, config) | ({"coordinates": others} if others else {})
 
 
-def journal_id(file: h5py.File) -> str | None:
-    """Which journal holds the points of an unfinished sweep; None for a finished one."""
-    if "journal" not in file.attrs:
-        return None
-    name = hdf.text_attribute(file, "journal")
-    if not (name.isascii() and name.isalnum() and len(name) <= 64):  # it is part of a file name
-        raise hdf.Malformed("its attribute 'journal' is not a journal's name")
-    return name
-
-
 def read_sweep(file: h5py.File, header: Header) -> Sweep:
     """What the file itself holds, without its journal."""
     grid = header.config.grid
     _check_axes(file, grid)
-    if journal_id(file) is None:
+    if header.journal is None:
         hdf.check_backed(file, bytes_per_point(header.config) * grid.size)
     held = hdf.text_attribute(file, "variables") if "variables" in file.attrs else " ".join(file)
     data = pending(header.config)  # a variable that came after the file was written stays missing

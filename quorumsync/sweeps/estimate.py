@@ -20,6 +20,7 @@ from quorumsync.storage.results import load_sweep
 from . import runner
 from .batches import Batches, chains, scattered
 from .options import Options, memory_needed
+from .reuse import take_reused
 
 _SAMPLE_SECONDS = 0.2
 _PATIENCE_SECONDS = 5.0
@@ -39,7 +40,7 @@ def plan(config: Config, options: Options) -> Iterator[str]:
                 check_writable(options.output)
         except QuorumsyncError as error:
             warn(str(error))
-    runner.take_reused(config, options, data, set())
+    take_reused(config, options.reuse, data)
     wanted = np.asarray(data["phase"] == Phase.PENDING)
     shape = " × ".join(map(str, grid.shape)) + " = " if len(grid.shape) > 1 else ""
     yield f"Grid:    {shape}{counted(grid.size, 'point')}"

@@ -1,6 +1,8 @@
 """Taking points from earlier sweeps, where they are exactly what a fresh one would give."""
 
 import math
+import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,29 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Ints
 from quorumsync.core.grid import Grid
 from quorumsync.core.phases import Phase
-from quorumsync.errors import InputError
+from quorumsync.errors import InputError, warn
+from quorumsync.progress import tell
 from quorumsync.records.sweep import Sweep, Variables
+from quorumsync.storage.results import load_sweep
+from .options import Reusable
 
 # These choose the points. Every other key decides what is simulated at each.
 _KEYS_OF_THE_GRID = ("parameters", "simulation.replicates", "simulation.refine")
 
 
-def check_reusable(old: Sweep, config: Config, name: str) -> None:
+def take_reused(config: Config, sources: Sequence[Reusable], data: Variables) -> set[str]:
+    """Fill pending points of `data` from these sweeps. Returns the versions that simulated them."""
+    versions: set[str] = set()
+    for source in sources:
+        name = "the sweep given" if isinstance(source, Sweep) else os.fspath(source)
+        old = source if isinstance(source, Sweep) else load_sweep(source)
+        _check_reusable(old, config, name)
+        if _take_shared(old, config, data, name):
+            versions |= {old.version, *old.earlier_versions}
+    return versions
+
+
+def _check_reusable(old: Sweep, config: Config, name: str) -> None:
     keys = [key for key in old.config.differences(config) if not key.startswith(_KEYS_OF_THE_GRID)]
     ours, theirs = config.grid.ties.formulas, old.config.grid.ties.formulas
     keys += [f"the formula of {k}" for k in ours | theirs if ours.get(k) is not theirs.get(k)]
@@ -28,33 +45,27 @@ def check_reusable(old: Sweep, config: Config, name: str) -> None:
         )
 
 
-def take_shared(old: Sweep, config: Config, data: Variables) -> Ints:
-    """Copy the simulated points of `old` into the pending ones of `data`; return their indices."""
-    if why_nothing_is_shared(old, config):
-        return np.empty(0, np.int64)
+def _take_shared(old: Sweep, config: Config, data: Variables, name: str) -> int:
+    """With hysteresis a point depends on the path to it, so only whole chains are shared."""
     ours, theirs = _all_axes(config.grid), _all_axes(old.config.grid)
     shared = {k: np.intersect1d(ours[k], theirs[k], return_indices=True)[1:] for k in ours}
-    target = _flat({name: places[0] for name, places in shared.items()}, config.grid)
-    source = _flat({name: places[1] for name, places in shared.items()}, old.config.grid)
+    apart = ", ".join(k for k, places in shared.items() if not places[0].size)
+    reason = apart and f"it shares no value of {apart}"
+    if (along := config.hysteresis) and not np.array_equal(ours[along], theirs[along]):
+        reason = f"its state was carried along other values of {along}"
+    if reason:
+        warn(f"nothing of {name} can be reused: {reason}.")
+        return 0
+    target = _flat({k: places[0] for k, places in shared.items()}, config.grid)
+    source = _flat({k: places[1] for k, places in shared.items()}, old.config.grid)
     phase = old.data["phase"].reshape(-1)[source]
     useful = (phase != Phase.PENDING) & (phase != Phase.SKIPPED)
     useful &= data["phase"].reshape(-1)[target] == Phase.PENDING
     target, source = target[useful], source[useful]
-    for name, values in data.items():
-        values.reshape(-1)[target] = old.data[name].reshape(-1)[source]
-    return target
-
-
-def why_nothing_is_shared(old: Sweep, config: Config) -> str | None:
-    """The reason, if the two grids have no point in common.
-
-    With hysteresis a point depends on the path that led to it, so only whole chains are shared.
-    """
-    ours, theirs = _all_axes(config.grid), _all_axes(old.config.grid)
-    if (along := config.hysteresis) and not np.array_equal(ours[along], theirs[along]):
-        return f"its state was carried along other values of {along}"
-    apart = [name for name in ours if not np.intersect1d(ours[name], theirs[name]).size]
-    return f"it shares no value of {', '.join(apart)}" if apart else None
+    for k, values in data.items():
+        values.reshape(-1)[target] = old.data[k].reshape(-1)[source]
+    tell(f"Reusing {len(target):,} of {config.grid.size:,} points from {name}.")
+    return len(target)
 
 
 def _all_axes(grid: Grid) -> dict[str, NDArray[Any]]:

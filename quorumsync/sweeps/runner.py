@@ -6,23 +6,21 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from quorumsync.config.schema import Config
-from quorumsync.core.arrays import Columns, Ints
+from quorumsync.core.arrays import Columns
 from quorumsync.core.model import Simulator
 from quorumsync.errors import QuorumsyncError, prefixed, warn
 from quorumsync.progress import counting, tell
-from quorumsync.records.sweep import Sweep, Variables, pending
+from quorumsync.records.sweep import Sweep, pending
 from quorumsync.storage.claim import Output, find_earlier, tidy
 from quorumsync.storage.files import PathLike
 from quorumsync.storage.results import load_sweep
 from quorumsync.version import __version__
-from . import reuse
 from .batches import corners
 from .coordinator import Coordinator
 from .curves import default_curves, prepare_theory
 from .options import Options
+from .reuse import take_reused
 from .workers import Cores, Workers
 
 
@@ -36,7 +34,7 @@ def run(config: Config, options: Options) -> tuple[Sweep, bool]:
     config = replace(config, inputs=inputs)
     if path is not None:  # asked before locking too: a finished sweep may lie on a read-only disk
         earlier = find_earlier(path, config, options.overwrite)
-        if earlier and earlier.finished:
+        if earlier and not earlier.journal:
             tidy(path, config)
             return _relabelled(path, config), True
     threads = options.threads_for(config)
@@ -47,8 +45,8 @@ def run(config: Config, options: Options) -> tuple[Sweep, bool]:
             if output.finished:
                 return load_sweep(path), True
         data = pending(config)
-        versions = _resume(output, data) if output else set()
-        reused = take_reused(config, options, data, versions)
+        versions = output.resume(data) if output else set()
+        versions |= take_reused(config, options.reuse, data)
         others = tuple(sorted(versions - {__version__}))
         if others:
             warn(
@@ -57,7 +55,7 @@ def run(config: Config, options: Options) -> tuple[Sweep, bool]:
             )
         workers = stack.enter_context(closing(_workers(config, simulator, threads, options)))
         if output:
-            output.begin(data, reused, others)
+            output.begin(data, others)
             stack.enter_context(_saying_how_to_go_on(output))
         keep = output.append if output else lambda batches: None
         Coordinator(config, data, simulator, workers, keep).run()
@@ -108,36 +106,6 @@ def _curves(config: Config) -> Columns | None:
     except Exception as error:
         warn(f"the result has no boundary curves, because theory failed: {error}")
         return None
-
-
-def take_reused(config: Config, options: Options, data: Variables, versions: set[str]) -> Ints:
-    """Fill pending points of `data` from the sweeps to be reused, and return their flat indices.
-
-    The versions that simulated them are added to `versions`.
-    """
-    taken = [np.empty(0, np.int64)]
-    for source in options.reuse:
-        name = "the sweep given" if isinstance(source, Sweep) else os.fspath(source)
-        old = source if isinstance(source, Sweep) else load_sweep(source)
-        reuse.check_reusable(old, config, name)
-        taken.append(reuse.take_shared(old, config, data))
-        versions |= {old.version, *old.earlier_versions} if taken[-1].size else set()
-        if reason := reuse.why_nothing_is_shared(old, config):
-            warn(f"nothing of {name} can be reused: {reason}.")
-        else:
-            tell(f"Reusing {len(taken[-1]):,} of {config.grid.size:,} points from {name}.")
-    return np.concatenate(taken)
-
-
-def _resume(output: Output, data: Variables) -> set[str]:
-    if not output.exclusive:
-        advice = "Start no second sweep into it."
-        warn(f"could not lock {output.path}: the disk has no locks. {advice}")
-    versions = output.resume(data)
-    if done := np.count_nonzero(data["phase"]):
-        size = data["phase"].size
-        tell(f"Resuming {output.path}: {done:,} of {size:,} points are done.")
-    return versions if done else set()
 
 
 def _workers(config: Config, simulator: Simulator, threads: int, options: Options) -> Workers:

@@ -111,6 +111,7 @@ class Cores(Workers):
             self._free.put(place)
 
     def close(self) -> None:
+        """It waits for no thread, since one that is compiling would hold up Ctrl-C."""
         self._stop.set()
         self._threads.shutdown(wait=False, cancel_futures=True)
         if self._pool and self._free.qsize() < 2 * self._count - 1:
@@ -118,7 +119,6 @@ class Cores(Workers):
             self._pool.shutdown()
         elif self._pool:
             _IDLE_POOLS[self._count - 1] = self._pool, self._lifeline
-        self._threads.shutdown()
 
 
 def _new_pool(size: int) -> tuple[Any, Any]:

@@ -19,13 +19,13 @@ def batch(*indices):
 
 
 def replayed(path):
-    """The indices of the points in a journal, whose values must be right, and its sound length."""
+    """The indices of the points in a journal, whose values must be right."""
     data = pending(WHOLE.config)
-    length = replay(path, data)
+    replay(path, data)
     done = data["phase"] != 0
     for name, values in data.items():
         np.testing.assert_array_equal(values[done], WHOLE[name][done])
-    return list(np.flatnonzero(done)), length
+    return list(np.flatnonzero(done))
 
 
 @pytest.fixture
@@ -37,6 +37,7 @@ def path(tmp_path):
 def ends(path):
     """Writes a journal, and gives its length with no batch, with one and with two."""
     journal = Journal(path, WHOLE.data)
+    journal.append([])
     lengths = [path.stat().st_size]
     for indices in [(4, 0), (1,)]:
         journal.append([batch(*indices)])
@@ -45,16 +46,12 @@ def ends(path):
     return lengths
 
 
-def test_a_journal_cut_at_any_byte_keeps_its_whole_batches_and_can_be_added_to(path, ends):
+def test_a_journal_cut_at_any_byte_keeps_its_whole_batches(path, ends):
     whole = path.read_bytes()
     for length in range(ends[0], ends[2] + 1):
         path.write_bytes(whole[:length])
-        kept, sound = replayed(path)
+        kept = replayed(path)
         assert kept == ([] if length < ends[1] else [0, 4] if length < ends[2] else [0, 1, 4])
-        journal = Journal(path, WHOLE.data, sound)
-        journal.append([batch(5)])
-        journal.close()
-        assert replayed(path)[0] == [*kept, 5]
 
 
 def test_any_changed_byte_drops_its_batch_and_gives_no_wrong_number(path, ends):
@@ -63,12 +60,12 @@ def test_any_changed_byte_drops_its_batch_and_gives_no_wrong_number(path, ends):
         damaged = bytearray(whole)
         damaged[position] ^= 0x80
         path.write_bytes(damaged)
-        assert replayed(path) == ([0, 4], ends[1])
+        assert replayed(path) == [0, 4]
 
 
 def test_zeros_left_by_a_power_cut_are_dropped(path, ends):
     path.write_bytes(path.read_bytes() + bytes(4096))
-    assert replayed(path) == ([0, 1, 4], ends[2])
+    assert replayed(path) == [0, 1, 4]
 
 
 def test_a_column_that_this_version_does_not_know_is_ignored(path, ends):
@@ -76,7 +73,7 @@ def test_a_column_that_this_version_does_not_know_is_ignored(path, ends):
     row = whole[ends[1] + 8 :] + struct.pack("<d", 2.5)
     header = whole[: ends[0]].replace(b"\n", b" entropy:f8\n")
     path.write_bytes(header + struct.pack("<II", 1, zlib.crc32(row)) + row)
-    assert replayed(path)[0] == [1]
+    assert replayed(path) == [1]
 
 
 @pytest.mark.parametrize(
@@ -116,10 +113,10 @@ def test_a_sweep_that_finishes_while_it_is_being_read_is_read_whole(tmp_path, mo
 def test_a_batch_is_synced_within_a_second_even_if_no_other_follows(path, monkeypatch):
     clock, synced = SimpleNamespace(monotonic=lambda: now), []
     monkeypatch.setattr("quorumsync.storage.journal.time", clock)
-    monkeypatch.setattr("os.fsync", lambda _: synced.append((now, replayed(path)[0])))
+    monkeypatch.setattr("os.fsync", lambda _: synced.append((now, replayed(path))))
     now = 0
     journal = Journal(path, WHOLE.data)
     for now, batches in (0.2, [batch(0)]), (0.4, [batch(1)]), (1, []), (5, []), (6, [batch(2)]):  # noqa: B007
         journal.append(batches)
     journal.close()
-    assert synced == [(0, []), (1, [0, 1]), (6, [0, 1, 2])]
+    assert synced == [(1, [0, 1]), (6, [0, 1, 2])]

@@ -207,10 +207,16 @@ def test_a_disk_too_full_for_the_result_is_reported_before_any_work(monkeypatch)
     assert os.listdir() == []
 
 
-def test_a_disk_that_fills_during_the_final_write_loses_nothing(monkeypatch):
+def test_a_disk_that_fills_on_resuming_or_in_the_final_write_loses_nothing(monkeypatch):
     interrupt("out.h5")
     with monkeypatch.context() as patch:
         patch.setattr(files.os, "replace", refusing(errno.ENOSPC))
+        with pytest.raises(QuorumsyncError, match="disk is full"):
+            sweep(output="out.h5", **SMALL)
+    assert load("out.h5").done >= 40
+    assert len(os.listdir("out.h5.journal")) == 1
+    with monkeypatch.context() as patch:
+        patch.setattr("quorumsync.storage.sweep_file.finished_bytes", refusing(errno.ENOSPC))
         with pytest.raises(QuorumsyncError, match=r"disk is full.*same command"):
             sweep(output="out.h5", **SMALL)
     with counting_points() as batches:

@@ -23,8 +23,9 @@ _STIPPLE = 4  # points between the dots that mark unsettled tiles, however fine 
 
 PENDING: dict[str, Any] = {"facecolor": (1, 1, 1, 0.4), "edgecolor": "0.6", "hatch": "xxx"}
 FAILED: dict[str, Any] = {"marker": "X", "color": palette.VERMILION, "markeredgecolor": "white"}
-# Slow tiles lie along the boundaries, so these small dots are drawn over the curves.
-_UNSETTLED: dict[str, Any] = {"marker": "o", "color": palette.MAGENTA, "mew": 0, "zorder": 3.2}
+# Slow tiles lie along the boundaries, so these small dots are drawn over the curves. Their
+# rim sets them off from tiles of a like colour.
+_UNSETTLED: Any = {"marker": "o", "color": palette.MAGENTA, "mec": "white", "zorder": 3.2}
 
 
 def mark_tiles(canvas: Canvas, ax: Axes, x: Axis, y: Axis, tiles: Tiles, skipped: bool) -> None:
@@ -35,7 +36,8 @@ def mark_tiles(canvas: Canvas, ax: Axes, x: Axis, y: Axis, tiles: Tiles, skipped
         veil = {"facecolor": (1, 1, 1, 0.55), "edgecolor": "0.45", "hatch": "\\\\\\\\"}
         shade(canvas, ax, x, y, tiles.skipped(), "skipped (interpolated)", **veil)
     unsettled = _thinned(tiles.unsettled(), np.ceil(_STIPPLE / sides).astype(int))
-    _dot(canvas, ax, x, y, unsettled, "unsettled", np.clip(side / 3, 1.5, 3), _UNSETTLED)
+    size = np.clip(side / 2.5, 2, 3.8)
+    _dot(canvas, ax, x, y, unsettled, "unsettled", size, _UNSETTLED | {"mew": size / 5})
     size = np.clip(side * 0.8, 3.5, 8)
     _dot(canvas, ax, x, y, tiles.failed(), "failed", size, FAILED | {"mew": size / 12})
 
