@@ -123,3 +123,23 @@ class Noisy(Judge):
         errors = abs(np.log(answers[self.judged]) - self.right) / self.scatter
         missed = np.isnan(errors).any(axis=1)  # by chance, a point may pulse too rarely in one run
         return float(errors[~missed].mean(axis=0).max()) if missed.mean() < 0.1 else np.inf
+
+
+class MeanSquare(Judge):
+    """The largest relative error in the cells' mean square, whose mean is 0 by symmetry."""
+
+    limit, kind = 5e-3, "noisy"
+
+    def __init__(self, reference: Reference, window: tuple[float, float], _: float) -> None:
+        self.times = np.array(window)
+        self.right = self.theirs(reference(self.times))
+        self.judged = np.isfinite(self.right)
+
+    def ours(self, result: Any, indices: tuple[Any, ...]) -> Floats:
+        return result["cell_amplitude"][indices] ** 2 / 2
+
+    def theirs(self, observed: Floats) -> Floats:
+        return observed[:, 0]
+
+    def error(self, answers: Floats) -> float:
+        return float(abs(answers / self.right - 1).max())

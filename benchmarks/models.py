@@ -59,3 +59,28 @@ def degrade_and_fire(cells: Any, medium: Any, p: Any, f: Any) -> Rates:
         p.CI * P - p.gI * luxI * protease,
         signal + p.D * (outside - inside),
     ], [p.d / (1 - p.d) * p.D * (f.mean(inside) - outside) - p.mu * outside]
+
+
+def fitzhugh(cells: Any, medium: Any, p: Any, f: Any) -> Rates:
+    (v, w), (V,) = cells, medium
+    rates = [v - v**3 / 3 - w - p.D * (v - V), 0.2 * (1 + 0.1 * p.xi) * (v + 0.3 - 0.5 * w)]
+    return rates, [p.rho * p.D * (f.mean(v) - V) - 0.3 * V]
+
+
+def goodwin_cell(cells: Any, medium: Any, p: Any, f: Any) -> Rates:
+    x, y, z = cells
+    return [1 / (1 + z**p.n) - x * p.decay, x - 0.1 * y, 0.1 * (y - z)], []
+
+
+def rossler_cell(cells: Any, medium: Any, p: Any, f: Any) -> Rates:
+    x, y, z = cells
+    return [-y - z, x + y * p.a, 0.2 + z * (x - p.c)], []
+
+
+# These two are the drifts of one noisy variable.
+def double_well(x: Any, a: Any) -> Any:
+    return a * x - x * x * x
+
+
+def switch_well(x: Any, a: Any) -> Any:
+    return a * x / (1 + x * x) ** 0.5 - x

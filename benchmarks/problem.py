@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import models
+from benchmarks.races import configured
 from quorumsync.core.arrays import Floats
 from quorumsync.engine.runs import Runs
 from quorumsync.models.load import load_config
@@ -66,13 +67,13 @@ def stuart_landau(keys: dict[str, Any]) -> Problem:
     return Problem(models.stuart_landau, amplitude, axes, fixed, cells, np.zeros(2))
 
 
-def from_library(keys: dict[str, Any]) -> Problem:
-    config: Any = load_config(None, keys)
+def of_equations(keys: dict[str, Any]) -> Problem:
+    config = configured(keys)
     system, first = config.model.system, config.grid.points([0])
     fixed = {name: column.item() for name, column in first.items()}
     runs = Runs(system, config.settings, int(fixed["N"]), 0)
     (cells, medium), _ = runs.start(np.array([fixed[x] for x in (*system.parameters, "N")], float))
-    equations = getattr(models, keys["name"].replace("-", "_"), None)
+    equations = getattr(models, (keys.get("name") or keys["config"].stem).replace("-", "_"), None)
     observed = system.cell.index(system.observe.value)
     return Problem(
         equations,

@@ -27,7 +27,7 @@ def _accuracy_row(what: str, per_point: float, error: float, judge: judges.Judge
 
 def rows(name: str, tune: bool = False) -> Iterator[Row]:
     race, job = RACES[name], keys(name)
-    given = (problem.stuart_landau if "dist" in job else problem.from_library)(job)
+    given = (problem.stuart_landau if "dist" in job else problem.of_equations)(job)
     indices, points = given.subgrid(race.subgrid)
 
     ours = partial(call, sweep_command(job, "--threads", "1"))

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from itertools import product
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from benchmarks import job
 from quorumsync.models.load import load_config
 
-SIZE = 64
+SIZE = 64  # of a library model's grid
+JOBS = Path(__file__).with_name("jobs")
 
 
 class Peer(NamedTuple):
@@ -36,15 +38,35 @@ class Race(NamedTuple):
     screened: bool = False  # the reference is so slow that it runs only where we find a rhythm
 
 
+def configured(keys: dict[str, Any]) -> Any:
+    """The config of these keys, of which `config` may name a file."""
+    return load_config(keys.get("config"), {k: x for k, x in keys.items() if k != "config"})
+
+
 def keys(name: str, size: int | None = None) -> dict[str, Any]:
-    """Figure 2, or a library model's default sweep with other times and another size."""
+    """Figure 2, one of the `JOBS`, or a library model's default sweep, with the race's times."""
     if name in ("figure2", "gauss"):
         return (job.keys if name == "figure2" else job.gauss_keys)(size or job.SIZE)
-    (start, end), axes = RACES[name].window, {}
-    for axis, x in load_config(None, {"name": name}).grid.axes.items():
+    (start, end), axes, own = RACES[name].window, {}, JOBS / f"{name}.toml"
+    source = {"config": own} if own.exists() else {"name": name}
+    for axis, x in configured(source).grid.axes.items():
         scale = ":log" if x[0] > 0 and x[2] - x[1] > 1.01 * (x[1] - x[0]) else ""
-        axes[axis] = f"{x[0]:.12g}:{x[-1]:.12g}:{size or SIZE}{scale}"
-    return {"name": name, **axes, "transient": start, "measure": end - start}
+        axes[axis] = f"{x[0]:.12g}:{x[-1]:.12g}:{size or (len(x) if own.exists() else SIZE)}{scale}"
+    return source | axes | {"transient": start, "measure": end - start}
+
+
+def _heyoka(tol: float) -> Peer:
+    others = {"tol": (10 * tol, tol / 10), "compact": (True,), "batch": (4,)}
+    return Peer("taylor", {"tol": tol, "compact": False, "batch": 8}, others)
+
+
+def _one_cell(title: str, window: tuple[float, float], spacing: float, tol: float) -> Race:
+    return Race(title, 2, 4, window, "Periodic", spacing, 32, _EXACT, (_heyoka(tol),))
+
+
+def _wells(title: str, dt: float) -> Race:
+    peer = Peer("heun", {"dt": dt}, {"dt": (1.4 * dt, 0.7 * dt)})
+    return Race(title, 4, 10, (20, 8020), "MeanSquare", 0, 4, Peer("boltzmann", {}), (peer,))
 
 
 _EXACT = Peer("taylor", {"tol": 1e-10, "compact": True, "batch": 8})
@@ -79,7 +101,7 @@ RACES = {
     ),
     "brusselator": Race(
         "Brusselator, N = 100",
-        6,
+        7,
         10,
         (300, 500),
         "Periodic",
@@ -87,11 +109,7 @@ RACES = {
         16,
         _EXACT,
         (
-            Peer(
-                "taylor",
-                {"tol": 1e-3, "compact": False, "batch": 8},
-                {"tol": (1e-2, 1e-4), "compact": (True,), "batch": (4,)},
-            ),
+            _heyoka(1e-3),
             Peer(
                 "traced",
                 {"method": "Tsit5", "tol": 1e-4, "batch": 1},
@@ -99,6 +117,21 @@ RACES = {
             ),
         ),
     ),
+    "fitzhugh": Race(
+        "FitzHugh–Nagumo, N = 100",
+        7,
+        10,
+        (600, 1000),
+        "Periodic",
+        0.3,
+        16,
+        _EXACT,
+        (_heyoka(1e-3),),
+    ),
+    "goodwin-cell": _one_cell("One Goodwin cell", (1000, 1500), 1, 1e-4),
+    "rossler-cell": _one_cell("One Rössler cell", (400, 600), 0.2, 1e-4),
+    "double-well": _wells("100 noisy cells in a double well", 0.04),
+    "switch-well": _wells("100 noisy switches", 0.14),
     "repressilator": Race(
         "Repressilator, N = 100",
         6,
@@ -109,11 +142,7 @@ RACES = {
         8,
         _EXACT,
         (
-            Peer(
-                "taylor",
-                {"tol": 1e-3, "compact": False, "batch": 8},
-                {"tol": (1e-2, 1e-4), "compact": (True,)},
-            ),
+            _heyoka(1e-3),
             Peer("cvode", {"tol": 1e-5, "atol": 1e-7, "stiff": False}, {"tol": (1e-4, 1e-6)}),
         ),
     ),
@@ -138,8 +167,8 @@ RACES = {
     ),
     "dictyostelium": Race(
         "Noisy Dictyostelium, N = 100",
+        1,
         4,
-        10,
         (100, 600),
         "Noisy",
         0.5,

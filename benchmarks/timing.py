@@ -121,5 +121,7 @@ def peak_megabytes(command: Sequence[str]) -> float:
 def sweep_command(keys: Mapping[str, Any], *flags: str) -> list[str]:
     """A sweep of these config keys into results.h5, in the current folder."""
     Path("base.toml").write_text("[simulation]\nearly_stop = true\n")
-    settings = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
-    return [QUORUMSYNC, "sweep", "base.toml", "--overwrite", *settings, *flags]
+    given = dict(keys)
+    config = given.pop("config", "base.toml")
+    settings = [word for key, value in given.items() for word in ("--set", f"{key}={value}")]
+    return [QUORUMSYNC, "sweep", str(config), "--overwrite", *settings, *flags]
