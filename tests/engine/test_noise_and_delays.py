@@ -125,3 +125,19 @@ def test_the_past_grows_as_needed_up_to_its_limit(monkeypatch):
     engine, points = model.engine(dt=1e-4, N=1000)
     with pytest.raises(InputError, match="Use a longer step"):
         engine.check(points)
+
+
+@pytest.mark.parametrize(
+    ("cell", "medium", "N", "level"),
+    [
+        ("dx/dt = -x + noise()", "dU/dt = mean(x^2) - U", 100, 1 / 2),
+        ("dx/dt = -x + noise()", "dU/dt = mean(x)^2 - U", 2, 1 / 4),
+        ("dx/dt = -(1 + 0*xi)*x + w", "w = noise()\n dU/dt = mean(x)^2 - U", 3, 1 / 2),
+        ("dx/dt = -x + noise()\n dU/dt = x*mean(x) - U", "", 2, 1 / 4),
+        ("dx/dt = -x + noise()\n dU/dt = delay(x, 3)^2 - U", "", 40, 1 / 2),
+    ],
+)
+def test_a_square_of_noise_has_its_mean_through_a_mean_or_a_delay(cell, medium, N, level):
+    model = Typed(cell, medium=medium, observe="U")
+    found = model.run(N=N, transient=10, measure=400_000 / N)
+    assert found["level"] == pytest.approx(level, rel=0.01)

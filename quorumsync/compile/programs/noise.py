@@ -4,7 +4,9 @@ A constant force b ΔW/h leaves out three terms of the Itô-Taylor series, which
 Milstein's, the change of b within the step, and a third of the rates' curvature.
 """
 
-from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, number
+from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, node, number, ordered
+from quorumsync.formulas.derivative import differential
+from quorumsync.formulas.tree import SPECIAL
 from quorumsync.system.system import System
 
 STEP = name("#step")  # h
@@ -12,35 +14,71 @@ VARIANCE = name("#variance")  # of ΔW: h, unless the noise is turned down
 # A cell's normal numbers follow from its own number, and from two random ones of the step.
 CELL, SALT, PEPPER = name("#cell"), name("#salt"), name("#pepper")
 _HALF = number(0.5)
+_EASED = number(27 / 35)  # of the variance that a chord lacks: the past is an eased step instead
 
 
 def _along(formula: Expr, direction: dict[str, Expr]) -> Expr:
-    used = [x for x in names(formula) if direction.get(x, ZERO) is not ZERO]
-    return sum((derivative([formula], x)[0] * direction[x] for x in used), ZERO)
+    return differential([formula], {name(x): change for x, change in direction.items()})[0]
+
+
+def _mean(x: Expr) -> Expr:
+    return x if x is ZERO else node("mean", x)
+
+
+class _Curvature:
+    """Itô's term of a formula: its second derivatives, times the covariances of what it reads."""
+
+    def __init__(self, system: System) -> None:
+        self.noises = [
+            (noise.shared, dict(zip(system.variables, noise.coefficients, strict=True)))
+            for noise in system.noises
+        ]
+        self.covariance: dict[str, dict[str, Expr]] = {}
+        for _, column in self.noises:
+            acting = {x: b for x, b in column.items() if b is not ZERO}
+            for x, b in acting.items():
+                row = self.covariance.setdefault(x, {})
+                row |= {y: row.get(y, ZERO) + b * c for y, c in acting.items()}
+
+    def __call__(self, formula: Expr) -> Expr:
+        parts, total = ordered([formula], lambda part: part.op in SPECIAL), ZERO
+        means = [part for part in parts if part.op == "mean"]
+        for part in parts:
+            x = (part.args[0] if part.op == "delay" else part).value
+            if part.op == "name" and x in self.covariance:
+                total += _along(derivative([formula], x)[0], self.covariance[x])
+            elif part.op == "delay" and x in self.covariance:
+                bend = derivative(derivative([formula], part), part)[0]
+                total += _EASED * bend * self.covariance[x][x]
+            elif part.op == "mean":
+                total += self._through(derivative([formula], part)[0], part, means)
+        return total
+
+    def _through(self, slope: Expr, mean: Expr, means: list[Expr]) -> Expr:
+        """What a mean adds, by which the formula has this slope. One cell is 1/N of it."""
+        total = slope * _mean(self(mean.args[0]))
+        for shared, column in self.noises:
+            move = _along(mean.args[0], column)
+            pull = _mean(move) if shared else move / name("N")
+            total += number(2) * _along(slope, column) * pull
+            for other in means:
+                moved = _along(other.args[0], column)
+                together = pull * _mean(moved) if shared else _mean(pull * moved)
+                total += derivative([slope], other)[0] * together
+        return total
 
 
 def forces(system: System) -> list[Expr]:
     """Over the variables."""
-    rates = system.rates
-    columns = [dict(zip(system.variables, n.coefficients, strict=True)) for n in system.noises]
-    covariance: dict[str, dict[str, Expr]] = {}
-    for column in columns:
-        acting = {x: b for x, b in column.items() if b is not ZERO}
-        for x, b in acting.items():
-            row = covariance.setdefault(x, {})
-            row |= {y: row.get(y, ZERO) + b * c for y, c in acting.items()}
+    rates, curvature = system.rates, _Curvature(system)
     drift = dict(zip(system.variables, rates, strict=True)) | {"t": ONE}
-
-    def curvature(formula: Expr) -> Expr:
-        used = [x for x in names(formula) if x in covariance]
-        return sum((_along(derivative([formula], x)[0], covariance[x]) for x in used), ZERO)
 
     def finite(x: Expr) -> Expr:  # the slope of a root at 0 is not
         return x if x is ZERO else node("finite", x)
 
     found = [VARIANCE * finite(curvature(rate)) / number(12) for rate in rates]
-    for k, (column, noise) in enumerate(zip(columns, system.noises, strict=True)):
-        normal = node("normal", ZERO if noise.shared else CELL, SALT, PEPPER + number(k))
+    for k, (shared, column) in enumerate(curvature.noises):
+        normal = node("normal", ZERO if shared else CELL, SALT, PEPPER + number(k))
         draw = normal * (node("sqrt", VARIANCE) / STEP)  # ΔW/h
         for i, b in enumerate(column.values()):
             bend = _along(b, column)

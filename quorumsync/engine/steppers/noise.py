@@ -33,8 +33,9 @@ def renew(run: Record) -> None:
     noise, h = run.noise, run.end - run.t
     random = np.uint64(noise.random) * _MULTIPLIER + _INCREMENT
     noise.random, noise.drawn, noise.end = random, noise.drawn + 1, run.end
+    z = least(noise.slowest * h, noise.relaxation)  # a constant force falls short by this much
     write(run.shared, STEP, splat(h))
-    write(run.shared, VARIANCE, splat(h * noise.scale * noise.scale))
+    write(run.shared, VARIANCE, splat(h * noise.scale * noise.scale * (1 + z * z * (1 - z) / 12)))
     write(run.shared, SALT, splat(noise.random >> 16 & 0xFFFFFF))
     write(run.shared, PEPPER, splat(noise.random >> 41 & 0x7FFFFF))
 
@@ -53,7 +54,7 @@ def keep_positive(run: Record) -> None:
 @inner
 def adapt(run: Record) -> None:
     """Choose the longest next step, and the tolerance, from the step in hand."""
-    h, longest, unseen, share = run.end - run.t, math.inf, math.inf, 0.0
+    h, longest, unseen, slowest, share = run.end - run.t, math.inf, math.inf, math.inf, 0.0
     evaluate(run, run.code.strength, run.t, run.y, run.trial)
     evaluate(run, run.code.strength, run.end, run.new, run.error)
     for index in range(run.count):
@@ -77,9 +78,8 @@ def adapt(run: Record) -> None:
         variable.change = MEMORY * variable.change + total(change)
         variable.power = MEMORY * variable.power + total(power) * h
         if variable.power > 0:  # `least` passes over the NaN of 0/0
-            longest = least(
-                longest, run.noise.relaxation * math.sqrt(variable.path / variable.pull)
-            )
+            rate = math.sqrt(variable.pull / variable.path)
+            longest, slowest = least(longest, run.noise.relaxation / rate), least(slowest, rate)
             longest = least(longest, CHANGE * variable.power / variable.change)
             kick = run.noise.scale * math.sqrt(
                 total(power) * h / (LANES * (variable.last - variable.first))
@@ -89,5 +89,5 @@ def adapt(run: Record) -> None:
             share = most(share, kick / most(variable.swing, variable.last_swing))
     growth = 2.0 if run.control.paced else 5.0
     run.noise.step = most(least(least(longest, unseen), growth * run.noise.step), 0.5 * h)
-    run.noise.unseen = unseen
+    run.noise.unseen, run.noise.slowest = unseen, slowest if slowest < math.inf else 0.0
     run.control.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.control.tightest)

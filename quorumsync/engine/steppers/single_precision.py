@@ -26,9 +26,10 @@ SMALLEST = 1e-30  # that a variable of one sign may be
 CHECK = EPOCH // 2  # steps between comparisons with double precision, and new limits
 AGREEMENT = 0.3  # of the allowed error: a larger misfit ends these steps; above 1, the run is void
 STIFF = 0.05  # a run with this share of implicit steps stays in double precision
-# Noise keeps steps shorter than the motion needs. While their error is under AMPLE, so many are
-# watched as one.
-STRIDE, AMPLE = 4, 0.6
+# Noise keeps steps shorter than the motion needs, so STRIDE of them are watched as one, unless they
+# are HURRIED to a share of what the noise allows. To go by their errors would bias the sample.
+STRIDE, HURRIED = 4, 0.6
+AMPLE = 0.6  # an error at which a noisy step need not be shortened
 
 
 @inner
@@ -114,21 +115,21 @@ def _misfit(run: Record) -> float:
 
 
 @inner
-def _step(run: Record, stop: float, bank: int, other: int) -> float:
-    """Put a good step in hand, and return its error. Inf where double precision must look."""
+def _step(run: Record, stop: float, bank: int, other: int) -> bool:
+    """Put an acceptable step in hand. False where double precision had better look."""
     h, run.order = run.control.h, 3.0 if run.noisy else 5.0
     while True:
         if plan(run, h, stop):
             call(run.single.force, run, 0.0, bank, other)
         call(run.single.step, run, run.end - run.t, bank, other)
         if run.noisy and peek(run.readings, 0) < AMPLE**8 and h >= run.noise.step:
-            return 0.0
+            return True
         error = math.sqrt(math.sqrt(math.sqrt(peek(run.readings, 0))))
         if not error < (1e4 if run.jumps and h > 1e-6 * run.t else SURPRISE):
-            return math.inf
+            return False
         run.control.h = h = (run.end - run.t) * factor_for(run, error)
         if error <= 1:
-            return error
+            return True
 
 
 @inner
@@ -176,7 +177,7 @@ def _watch_step(run: Record, watch: Record, bank: int, other: int) -> int:
 
 
 @inner
-def _finish(run: Record, watch: Record, error: float, bank: int, other: int) -> int:
+def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
     """Do what needs both ends of the accepted step, and return the watch's report."""
     checked, waking = _is_checked(run), 0 < least(watch.wake, watch.edge) <= run.end
     if checked or waking:
@@ -185,8 +186,9 @@ def _finish(run: Record, watch: Record, error: float, bank: int, other: int) -> 
         open_block(watch, run.t, run.y)
     watched, run.single.unwatched = not watch.wake, run.single.unwatched + run.noisy
     if run.noisy:
-        run.control.wait -= error > AMPLE
-        watched = error > AMPLE or run.single.unwatched == STRIDE or run.end >= watch.edge
+        hurried = run.end - run.t < HURRIED * run.noise.step
+        run.control.wait -= hurried
+        watched = hurried or run.single.unwatched == STRIDE or run.end >= watch.edge
         watched |= 2 * run.end - run.t > run.single.since + run.noise.unseen
     if checked or watched:
         _show(run, other, run.new, run.new_f)
@@ -229,11 +231,10 @@ def step_single(run: Record, watch: Record, last: int) -> int:
     (bank, other), seen, rest = _fill(run), GOING, 2
     tolerance, shortest = run.control.tolerance, run.control.h / 8
     while not (seen or _near(watch)) and (run.noisy or run.control.tolerance == tolerance):
-        error = _step(run, watch.edge, bank, other)
-        if error > 1:
+        if not _step(run, watch.edge, bank, other):
             break
         run.steps += 1
-        seen = _finish(run, watch, error, bank, other)
+        seen = _finish(run, watch, bank, other)
         run.t, run.y, run.new, run.f, run.new_f = run.end, run.new, run.y, run.new_f, run.f
         bank, other = other, bank
         if not run.noisy:

@@ -37,6 +37,7 @@ _PARTS = {
     ),
     "noise": scalar_fields(
         "scale end step relaxation stride"
+        " slowest"  # of the noisy variables' rates of relaxation
         " unseen",  # the longest time in which an observed formula may go unwatched
         "key random drawn",
     ),
