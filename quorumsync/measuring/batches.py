@@ -9,12 +9,16 @@ from quorumsync.core.phases import Doubt
 from .thresholds import CORRELATED, TREND
 
 _SHARES = np.array([0, 0.01, 0.03, 0.1, 0.3, 0.6, 1])  # of a random walk, in the two-part model
-# How likely each is beforehand: for free cells, and where noise or chaos makes a walk certain.
-_PRIORS = np.array([[5, 0.3, 0.3, 0.3, 0.5, 1, 3], [1e-9, 1e-3, 0.01, 0.05, 0.2, 0.6, 6]])
+# How likely each is beforehand, if it is known whether the sum walks, or if it is not.
+_PRIORS = {
+    True: (1e-9, 1e-3, 0.01, 0.05, 0.2, 0.6, 6),
+    False: (1, 0.1, 0.03, 0.01, 1e-3, 1e-3, 1e-3),
+    None: (5, 0.3, 0.3, 0.3, 0.5, 1, 3),
+}
 
 
 @cache
-def _model(count: int, walks: bool) -> tuple[Floats, Floats, Floats, Floats]:
+def _model(count: int, walks: bool | None) -> tuple[Floats, Floats, Floats, Floats]:
     """Independent modes of the running sums. For each of `_SHARES` their inverse variances, its
     weight, and that times the factor to the error of the whole sum."""
     inner = np.arange(1, count) / count
@@ -23,14 +27,14 @@ def _model(count: int, walks: bool) -> tuple[Floats, Floats, Floats, Floats]:
     whiten = np.linalg.inv(np.linalg.cholesky(walk))
     values, vectors = np.linalg.eigh(whiten @ bounded @ whiten.T)
     variances = np.outer(1 - _SHARES, values) + _SHARES[:, None]
-    weights = _PRIORS[int(walks)] / np.sqrt(variances.prod(axis=1))
+    weights = _PRIORS[walks] / np.sqrt(variances.prod(axis=1))
     # Student's t, to second order: two such errors hold the truth 19 times in 20.
     student = 1 + 1.2 / (count - 1) + 1.8 / (count - 1) ** 2
     total = student * np.sqrt((2 * (1 - _SHARES) + count * _SHARES) / (count - 1))
     return vectors.T @ whiten @ np.tri(count - 1, count), 1 / variances, weights, weights * total
 
 
-def standard_errors(residuals: Floats, walks: bool) -> Floats:
+def standard_errors(residuals: Floats, walks: bool | None) -> Floats:
     """Of the sums over (batch, series), given what each batch adds beyond its share of the mean.
 
     A running sum is a random walk plus a bounded part. Plain batch means take it all for a walk,

@@ -42,7 +42,9 @@ def follow_mean(watch: Record, mean: Course) -> None:
 @inner
 def _count(cell: int, fires: Vector, when: Vector) -> None:
     """A cycle ends at these times, in the lanes where `fires` is 1."""
-    count = read(cell, at.COUNT)
+    count, length = read(cell, at.COUNT), when - read(cell, at.LAST)
+    squares = fma(length * fires, length, read(cell, at.SQUARES))
+    write(cell, at.SQUARES, where_less(splat(0.0), count, squares, count))
     write(cell, at.FIRST, where_less(count, fires, when, read(cell, at.FIRST)))
     write(cell, at.LAST, where_less(splat(0.0), fires, when, read(cell, at.LAST)))
     write(cell, at.COUNT, count + fires)

@@ -153,8 +153,11 @@ def _sample(features: Features, window: Window, spanned: bool, tolerance: float)
     series[:, 3] -= 2 * (features.level - watch.centre) * series[:, 2]
     means = times @ series / whole
     residuals = (series[:, 1:4] - means[1:4]) * (times / whole)[:, None]
-    errors = standard_errors(residuals, bool(watch.noisy or features.synchrony > AS_ONE))
-    rate, features.level_err, variance = errors.tolist()
+    # The sum of regular cells is bounded. So is its square, once the slowest beat has come round.
+    walks = bool(watch.noisy or features.synchrony > AS_ONE or not window.regular)
+    rate, features.level_err, variance = standard_errors(residuals, walks).tolist()
+    if not walks and features.cell_frequency_std * whole < 2 * features.N:
+        (variance,) = standard_errors(residuals[:, 2:], True).tolist()
     if watch.noisy and common:  # noisy steps misjudge the cells' scatter, which the mean lacks
         variance = math.hypot(variance, SMALL / 2 * (features.cell_variance - features.variance))
     if len(marks) < watch.marks:  # the table holds the first pulses only, and the last
@@ -227,11 +230,11 @@ def moving(window: Window, N: int, differing: bool, tolerance: float) -> Feature
     watch, spanned = window.watch, _spanned(window)
     features = window.cycles() if spanned else window.whole()
     features.motion, features.N = Motion.IRREGULAR, N
+    at_random = bool(watch.noisy) and features.synchrony < COHERENT
+    features.cell_frequency, features.cell_frequency_std = window.cell_rates(whole=at_random)
     rate_err = _sample(features, window, spanned, tolerance)
     if watch.still:
         return _still(features, N)
-    at_random = bool(watch.noisy) and features.synchrony < COHERENT
-    features.cell_frequency, features.cell_frequency_std = window.cell_rates(whole=at_random)
     together = features.cell_frequency_std < ALIKE * features.cell_frequency
     exact = window.returning and together
     if _is_common(features, N, exact and differing):

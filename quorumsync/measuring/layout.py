@@ -52,9 +52,9 @@ GOING, RESTED, REPEATED, BLOCK_ENDED, LAST_QUARTER = range(5)
 # value that the first cell had at the start of the block. What is observed needs none of them.
 LEVEL, REACH, POWER, PER_TRACK = range(4)
 
-# The vectors of `cells`, for each row of cells.
-INTEGRAL, LOW, HIGH, ARM, FIRE, ARMED, COUNT, FIRST, LAST = range(9)
-AT_MARK, AT_QUARTER, NOTHING, WAS_ARMED, PER_ROW = range(9, 14)
+# The vectors of `cells`, for each row of cells. SQUARES are those of the cycles' lengths.
+INTEGRAL, LOW, HIGH, ARM, FIRE, ARMED, COUNT, FIRST, LAST, SQUARES = range(10)
+AT_MARK, AT_QUARTER, NOTHING, WAS_ARMED, PER_ROW = range(10, 15)
 
 # The columns of `table`: integrals from the block's start, but for the extremes since the last
 # mark, and the mean square of the cells' integrals since the first mark or the last quarter.

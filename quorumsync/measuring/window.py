@@ -196,6 +196,13 @@ class Window:
             return False
         return bool((cells[:, at.HIGH] - cells[:, at.LOW]).max() > np.ptp(means))
 
+    @property
+    def regular(self) -> bool:
+        """Whether nearly all cells that make cycles make them of one length."""
+        count, first, last, squares = self.cells[:, at.COUNT : at.SQUARES + 1].swapaxes(0, 1)
+        uneven = (count - 1) * squares > (1 + (2 * SMALL) ** 2) * (last - first) ** 2
+        return bool(np.vdot(uneven & (count > 2), self.weights) < 0.5)
+
     def cell_rates(self, whole: bool = False, weights: Floats | None = None) -> tuple[float, float]:
         """The mean and the spread of 2π times the cells' cycles per time.
 

@@ -100,7 +100,7 @@ def _state(points: Columns, outcomes: Records, results: Columns, identical: bool
         for walks in False, True:
             rows = moving & (noisy == walks)
             quarters = np.nan_to_num(outcomes[f"{field}s"][rows].T, posinf=0, neginf=0)
-            errors[rows] = standard_errors(quarters - quarters.mean(0), walks) / 4
+            errors[rows] = standard_errors(quarters - quarters.mean(0), walks or None) / 4
     columns["frequency_err"][np.isnan(results["frequency"])] = np.nan
     return columns
 
