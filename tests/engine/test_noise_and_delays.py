@@ -140,4 +140,7 @@ def test_the_past_grows_as_needed_up_to_its_limit(monkeypatch):
 def test_a_square_of_noise_has_its_mean_through_a_mean_or_a_delay(cell, medium, N, level):
     model = Typed(cell, medium=medium, observe="U")
     found = model.run(N=N, transient=10, measure=400_000 / (1 if "w" in medium else N))
-    assert found["level"] == pytest.approx(level, rel=0.01)
+    # The steps' error is of second order, about half the square of the step.
+    allowed = 3 * found["level_err"][0] / level + found["dt"][0] ** 2 / 2
+    assert allowed < 0.025
+    assert found["level"] == pytest.approx(level, rel=allowed)
