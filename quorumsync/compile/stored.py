@@ -186,9 +186,8 @@ def _cached(stem: str, files: int, key: str, source: Path, make: Callable[[bool]
 
 
 def _loaded(code: Code) -> Any:
-    engine = binding.create_mcjit_compiler(
-        binding.parse_assembly("", binding.create_context()), _machine()
-    )
+    # In LLVM's lasting context: the garbage collector could free one of its own before the engine.
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
     if not all(map(binding.address_of_symbol, code.externals)):
         compiler().start_numba()
     engine.add_object_file(binding.ObjectFileRef.from_data(code.machine_code))

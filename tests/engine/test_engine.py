@@ -1,3 +1,4 @@
+import gc
 import pickle
 import threading
 
@@ -6,6 +7,7 @@ import pytest
 from scipy import stats
 from simulated import VAN_DER_POL, Typed, brusselator
 
+from quorumsync.compile.programs import program
 from quorumsync.errors import InputError, Stopped
 
 POINTS = {"D": 1, "J": 0.5, "spread": 0.05, "transient": 50, "measure": 50}
@@ -120,3 +122,11 @@ def test_a_time_course_past_the_limit_on_steps_is_refused_unless_it_comes_to_res
     with pytest.raises(InputError, match=r"duration: 1e\+12 would take about .* Give one under"):
         Typed(VAN_DER_POL, {"x": 2}).course(1e12, mu=1)
     assert Typed(VAN_DER_POL, {"x": 0.1}).course(1e12, mu=-1).observed[-1] == pytest.approx(0)
+
+
+def test_a_model_runs_again_after_its_code_was_collected():
+    model = Typed("dx/dt = 2 - x")
+    for _ in range(4):
+        assert model.run()["level"] == pytest.approx(2)
+        program._cached.cache_clear()
+        gc.collect()
