@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import quorumsync
 from benchmarks import job
@@ -24,6 +25,7 @@ from benchmarks.timing import (
     timed,
     versus,
 )
+from quorumsync.models.equations import Equations
 
 RELEASE = "59a462e"
 ONE_FUNCTION = "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\nf(1.0)\n"
@@ -101,8 +103,17 @@ def _first_use() -> Iterator[Row]:
     )
 
 
+def _second_plot() -> Iterator[Row]:
+    quorumsync.sweep("yeast.toml", output="results.h5", overwrite=True)
+    again = partial(quorumsync.plot, "results.h5", output="again.png")
+    bare = patch.object(Equations, "theory", return_value=None)(lambda _: again())
+    again()
+    yield versus("A second `plot` of that, against one without theory", 2, again, bare)
+
+
 def rows() -> Iterator[Row]:
     yield from _start_up()
     yield from _theory()
     yield from _ending()
     yield from _first_use()
+    yield from _second_plot()

@@ -66,12 +66,19 @@ def add_table(group: h5py.Group, dim: str, columns: Mapping[str, ArrayLike]) -> 
 @contextmanager
 def reading(path: PathLike) -> Iterator[h5py.File]:
     """Open a file that may be anything. Whatever is wrong with it becomes an `InputError`."""
-    _check_signature(path)
+    if not os.path.exists(path):
+        raise InputError(f"{path}: no such file.")
+    if not os.path.isfile(path):
+        raise InputError(f"{path} is not a file. Give the result file, such as results.h5.")
     try:
         # HDF5 refuses to open by name what this process has open with other flags, as in xarray.
         # No lock is needed: a result is never changed in place, and some disks offer none.
-        with open(path, "rb") as raw, h5py.File(raw, "r") as file:
-            yield file
+        with open(path, "rb") as raw:
+            if (start := raw.read(len(HDF5_SIGNATURE))) != HDF5_SIGNATURE:
+                fault = "it is not HDF5" if start else "it is empty"
+                raise InputError(f"{path} is not a quorumsync result: {fault}.")
+            with h5py.File(raw, "r") as file:
+                yield file
     except InputError:
         raise
     except Malformed as error:
@@ -81,21 +88,6 @@ def reading(path: PathLike) -> Iterator[h5py.File]:
             raise Unreadable(f"cannot read {path}: {getattr(error, 'strerror', '')}.") from error
         fault = "truncated" if "truncated file" in str(error) else f"damaged ({error})"
         raise InputError(f"{path} is {fault}. Copy it again, or make it again.") from error
-
-
-def _check_signature(path: PathLike) -> None:
-    if not os.path.exists(path):
-        raise InputError(f"{path}: no such file.")
-    if not os.path.isfile(path):
-        raise InputError(f"{path} is not a file. Give the result file, such as results.h5.")
-    try:
-        with open(path, "rb") as file:
-            start = file.read(len(HDF5_SIGNATURE))
-    except OSError as error:
-        raise Unreadable(f"cannot read {path}: {error.strerror}.") from error
-    if start != HDF5_SIGNATURE:
-        fault = "it is not HDF5" if start else "it is empty"
-        raise InputError(f"{path} is not a quorumsync result: {fault}.")
 
 
 def text_attribute(file: h5py.File, name: str) -> str:

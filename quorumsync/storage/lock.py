@@ -41,11 +41,9 @@ class Lock:
                 os.close(self._descriptor)
                 raise Busy from None
             self.enforced = False
-        try:
+        with suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(self._descriptor), os.stat(self._path)):
                 return True
-        except FileNotFoundError:
-            pass
         os.close(self._descriptor)
         return False
 

@@ -32,13 +32,11 @@ def test_a_file_that_xarray_holds_open_is_read_resumed_and_still_protected(engin
 
 
 @pytest.mark.parametrize("number", [errno.EIO, errno.EACCES, errno.EMFILE])
-@pytest.mark.parametrize("good_opens", [0, 1])
-def test_a_failure_to_open_is_neither_damage_nor_no_data(monkeypatch, number, good_opens):
-    part, real, opens = interrupt("r.h5"), builtins.open, []
+def test_a_failure_to_open_is_neither_damage_nor_no_data(monkeypatch, number):
+    part, real = interrupt("r.h5"), builtins.open
 
     def failing(path, *arguments, **options):
-        opens.extend([path] * (path == "r.h5"))
-        if path == "r.h5" and len(opens) > good_opens:
+        if path == "r.h5":
             raise OSError(number, os.strerror(number))
         return real(path, *arguments, **options)
 

@@ -1,6 +1,5 @@
 """What a user can choose about a figure's appearance, checked before anything is drawn."""
 
-import difflib
 import math
 import os
 import re
@@ -13,6 +12,7 @@ import matplotlib as mpl
 import matplotlib.style
 from matplotlib.colors import Colormap
 
+from quorumsync.core.names import nearest
 from quorumsync.errors import InputError
 
 Pair = str | Sequence[float]
@@ -131,8 +131,8 @@ def _colormap(cmap: str | Colormap) -> Colormap:
         return cmap
     if isinstance(cmap, str) and cmap in mpl.colormaps:
         return mpl.colormaps[cmap]
-    near = difflib.get_close_matches(str(cmap), list(mpl.colormaps), n=1)
-    fix = f"Did you mean {near[0]}?" if near else "Try viridis, magma, cividis or Greys."
+    near = nearest(str(cmap), mpl.colormaps)
+    fix = f"Did you mean {near}?" if near else "Try viridis, magma, cividis or Greys."
     raise InputError(f"cmap: Matplotlib has no colour map {cmap!r}. {fix}")
 
 
