@@ -4,6 +4,11 @@ Usage: python scripts/check_incoherence.py [KIND ...]
 
 Each seeded random population is solved for a parameter that the loop's gain is nearly proportional
 to. From random phases it must stay out of step 5% on one side, and fall into step 5% on the other.
+
+Out of step, `synchrony` falls as 1/N, and in step it does not. Near a weak onset 10,000 cells have
+much the same on both sides, and beside a jump they may make a long excursion towards it. So where
+it is neither clearly low nor clearly high, four times as many cells are run for longer, and
+the scaling decides.
 """
 
 import sys
@@ -21,7 +26,8 @@ Draw = Callable[[float, float], float]  # a random number between two
 Population = tuple[dict[str, Any], float]  # a config, and about the spread of its frequencies
 
 CELLS, OFFSET = 10_000, 0.05
-IN_STEP = 0.01  # of synchrony. Independent cells have 1e-4, and some ten times that near an onset.
+LOW, HIGH = 0.002, 0.03  # of synchrony. Independent cells have 1e-4.
+MORE, LONGER = 4, 2
 TRANSIENT, MEASURE = 110, 50  # times 1 / the spread of frequencies; growth takes some 25
 TURNS = "C = mean(cos(th)); S = mean(sin(th))"
 SHAPES = (
@@ -122,21 +128,34 @@ def agrees(kind: Callable[[Draw, Any], Population], seed: int) -> bool:
     if not len(onsets):
         print(f"{kind.__name__:15} {seed}  no onset. {found.description}")
         return False
-    run = {"transient": TRANSIENT / width, "measure": MEASURE / width, "early_stop": False}
     sides = onsets[0] * np.array([1 - OFFSET, 1 + OFFSET])
     if kind is stiff_neurons:
         # Their onset is a jump, which the start's own ripple can set off: let that die first.
         rising = f"K*min(1, 0.6 + t/{100 / width})*"
         config["model"]["cell"] = config["model"]["cell"].replace("K*", rising)
-    result = quorumsync.sweep(config, K=sides, N=CELLS, initial="random-phase", threads=1, **run)
-    below, above = result["synchrony"]
-    good = bool(below < IN_STEP < above)
+    (below, said), (above, also) = (in_step(config, K, width) for K in sides)
+    good = above and not below
     print(
-        f"{kind.__name__:15} {seed}  K = {onsets[0]:.5f}  synchrony {below:.4f} | {above:.4f}"
+        f"{kind.__name__:15} {seed}  K = {onsets[0]:.5f}  synchrony {said} | {also}"
         f"  {time.process_time() - began:4.1f} s{'' if good else '  DIFFERS'}",
         flush=True,
     )
     return good
+
+
+def in_step(config: dict[str, Any], K: float, width: float) -> tuple[bool, str]:
+    """And the synchrony that says so."""
+
+    def synchrony(N: int, unit: float) -> float:
+        run = {"transient": TRANSIENT * unit, "measure": MEASURE * unit, "early_stop": False}
+        result = quorumsync.sweep(config, K=K, N=N, initial="random-phase", threads=1, **run)
+        return float(result["synchrony"].item())
+
+    few = synchrony(CELLS, 1 / width)
+    if not LOW < few < HIGH:
+        return few >= HIGH, f"{few:.4f}"
+    many = synchrony(MORE * CELLS, LONGER / width)
+    return many > few / MORE**0.5, f"{few:.4f}, then {many:.4f}"
 
 
 def main() -> int:

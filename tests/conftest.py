@@ -12,6 +12,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def nothing_kept(monkeypatch):
+    """Or a test would be given the curves that another had found."""
+    monkeypatch.setattr("quorumsync.storage.cache._folder", lambda: None)
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Run a command in this process, in an empty folder. A traceback fails the test."""

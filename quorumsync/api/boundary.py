@@ -35,7 +35,7 @@ def boundary(
         config: A TOML file, its tables as a dictionary, a result file, or a result's `.config`.
         solve_for: A parameter. A range given for it is the search window.
         folds: Also list the folds, where two locked states meet. For a model of equations,
-            the ends of rhythms in groups, of unequal cells, or with a delay.
+            the ends of rhythms in groups, and of the locked rhythm of many unequal cells.
         interval: For measured cells, add the columns `low` and `high`: a 95% bootstrap interval.
         **point: Config keys, which override `config`: `dist="uniform"`, `J=[0.05, 0.5]`,
             `D="0.5:3:200"`. The manual says what is assumed for those that are not given.

@@ -89,8 +89,8 @@ def plot(
         y: The parameter that runs up.
         at: Axes to hold at their nearest value, as in {"J": 0.5}. A list gives a panel each.
         folds: Whether to draw the folds of locked states: by default, only with hysteresis. For
-            a model of equations, the ends of rhythms in groups, of unequal cells or with a delay.
-            They are drawn by default, but for the last two on a map.
+            a model of equations, the ends of rhythms in groups, which are drawn by default, and
+            on a map where many unequal cells lock, which is not.
         show_skipped: Mark the points that `refine` did not simulate.
         traces: How many time courses a page stores; 400 by default.
         data: Measurements to draw on top: a CSV file, a workbook, or a mapping of columns.

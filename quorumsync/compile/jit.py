@@ -61,6 +61,13 @@ def entry(function: Function) -> Function:
     return cast(Function, Entry(function))
 
 
+def bound(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """An `entry` with its arguments, for many quick calls between which only arrays change."""
+    words: list[Any] = []
+    linked = cast(Entry, function)._variant(stored.flatten(arguments, words))
+    return lambda _kept_alive=arguments: linked(words)  # type: ignore[misc]
+
+
 def c_functions(names: Sequence[str]) -> Any:
     """For compiled code, f(i, x): the C library's function `names[i]` of a float."""
     return Deferred(lambda compiler: compiler.c_functions(names))

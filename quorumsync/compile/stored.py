@@ -173,9 +173,9 @@ def _cached(stem: str, files: int, key: str, source: Path, make: Callable[[bool]
     """Its key chooses one of so many `files`. `make` is told whether its code will be kept."""
     key += repr((_processor(), llvmlite.__version__))
     file = f"{stem}.{zlib.crc32(key.encode()) % files:08x}.kernel"
-    code = next(filter(None, (_read(folder / file, key) for folder in _folders(source))), None)
+    code = next(filter(None, (_read(folder / file, key) for folder in folders(source))), None)
     if code is None:
-        folder = next(filter(_writable, _folders(source)), None)
+        folder = next(filter(writable, folders(source)), None)
         with progress.counting(None, "compiling"):
             code = make(folder is not None)
         content = marshal.dumps((key, *code))
@@ -236,10 +236,10 @@ def register_lanes() -> int:
     return 8 if "+avx512f" in _processor()[2] else 4
 
 
-def _folders(source: Path) -> Iterator[Path]:
+def folders(source: Path) -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-        if _writable(Path(chosen)):
+        if writable(Path(chosen)):
             return
     yield source.with_name("__pycache__")
     home = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
@@ -247,7 +247,7 @@ def _folders(source: Path) -> Iterator[Path]:
         yield Path(home or Path.home() / ".cache", "quorumsync")
 
 
-def _writable(folder: Path) -> bool:
+def writable(folder: Path) -> bool:
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     return folder.is_dir() and os.access(folder, os.W_OK)

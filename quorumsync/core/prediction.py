@@ -36,6 +36,7 @@ class Predictor(ABC):
     precision: float  # the relative error of what it gives
     step: float  # of a parameter's logarithm, for a derivative by differences
     tries: int  # how many sets of parameters a search can afford to look at for its starts
+    finer: "Predictor | None" = None  # a dearer one, which may hold where this is in `doubt`
 
     @abstractmethod
     def states(self, points: Columns, labels: Ints) -> States:

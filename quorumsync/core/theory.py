@@ -67,6 +67,10 @@ class Boundaries(ABC):
     def no_boundary(self, solved: Span, axes: Columns) -> str:
         """What fills the window, given that no combination of `axes` has a boundary in it."""
 
+    def quiet_crossings(self, at: Place, along: Span) -> Columns:
+        """At least those of `crossings` at which rest or incoherence ends, which may be quicker."""
+        return self.crossings(at, along)
+
     def check(self, solved: Span, axes: Columns) -> None:  # noqa: B027
         """Refuse a search that cannot be made."""
 

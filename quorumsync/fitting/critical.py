@@ -173,16 +173,23 @@ class IncoherenceLine(OnsetLine):
     theory: Theory
     resolution = 1e-4
 
+    def onsets(self, x: Floats, beyond: float, count: int, most: int = 6) -> list[Limit]:
+        low, high = self.axis.coordinate(np.array(self.axis.window))
+        return self._nearest(x, low - math.log(beyond), high + math.log(beyond))
+
     def narrowed(self, x: Floats, low: float, high: float) -> float | None:
-        """None unless the boundary that is nearest to the middle is of that kind."""
+        return next((onset.place for onset in self._nearest(x, low, high)), None)
+
+    def _nearest(self, x: Floats, low: float, high: float) -> list[Limit]:
+        """The boundary that is nearest to the middle, if it is of that kind."""
         name, settings = self.axis.name, self.settings(np.array([low, high]))
         at = {word: column[0] for word, column in self.problem.points(x[None], settings)[0].items()}
         span = Span(name, (settings[name].min(), settings[name].max()), self.axis.logarithmic)
-        found = self.theory.crossings(self.problem.grid.point(at), span)
-        onsets = np.isin(found["kind"], ("death", "incoherence"))
-        places, kinds = self.axis.coordinate(found[name][onsets]), found["kind"][onsets]
-        nearest = np.abs(places - (low + high) / 2).argsort()[:1]
-        return float(places[nearest[0]]) if "incoherence" in kinds[nearest] else None
+        found = self.theory.quiet_crossings(self.problem.grid.point(at), span)
+        rows = np.flatnonzero(np.isin(found["kind"], ("death", "incoherence")))
+        places, rising = self.axis.coordinate(found[name]), found["unstable_side"] == "above"
+        nearest = rows[np.abs(places[rows] - (low + high) / 2).argsort()[:1]]
+        return [Limit(places[k], rising[k]) for k in nearest if found["kind"][k] == "incoherence"]
 
 
 MOST_GROUPS = 12  # with more, rows are drawn against the model's value for each, and no curves

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
@@ -63,6 +63,8 @@ class Optimum:
             self.settle(rough)
             if why := why or problem.doubt(self.best.x):
                 guesses = [fit.x for fit in (self.best, *self.rivals[:1])]
+                if self._refined(guesses):
+                    return self.problem.predictor.method
             elif outside := _beyond_theory(problem, rough, simulate):
                 guesses, why = [outside.x], problem.doubt(outside.x)
             else:
@@ -82,6 +84,17 @@ class Optimum:
                 values = remarks.listed(problem.unknowns.values(other.x))
                 self.warnings.append(f"Another start ended in about as good a fit: {values}.")
         return simulated.predictor.method + (f", because {why}" if why else "")
+
+    def _refined(self, guesses: list[Floats]) -> bool:
+        """Whether the predictor has a finer one, which holds from some guess to its own fit."""
+        if not (finer := self.problem.predictor.finer):
+            return False
+        problem = replace(self.problem, predictor=finer)
+        if not (starts := [x for x in guesses if not problem.doubt(x)]):
+            return False
+        self.problem = problem
+        self.settle(search(problem, starts, only=True))
+        return not problem.doubt(self.best.x)
 
     def settle(self, found: Sequence[Minimum]) -> None:
         """The best of these under the true errors, and those that are as good."""
@@ -218,6 +231,11 @@ class Fitting(Optimum):
         best = self.best
         line = OnsetLine.of(self.simulated or self.problem, name, best.x)
         onsets = line.onsets(best.x, *((10, 5) if self.simulated else (1e4, 16)))
+        theory = self.config.model.theory(self.config)
+        if not (onsets or self.simulated) and theory and theory.infinite:
+            line = IncoherenceLine(line.problem, line.axis, line.held, theory)
+            onsets = line.onsets(best.x, 100, 0)
+            said += [f"The critical {name} is that of very many cells."] * bool(onsets)
         if not onsets:
             return None
         onset, blur = onsets[0], 0.0
@@ -234,7 +252,7 @@ class Fitting(Optimum):
             )
         if others := [f"{line.axis.value(other.place):.4g}" for other in onsets[1:]]:
             said.append(f"The fitted model also has an onset at {name} = {remarks.joined(others)}.")
-        if self.simulated and (theory := self.config.model.theory(self.config)) and theory.infinite:
+        if self.simulated and theory and theory.infinite:
             exact = IncoherenceLine(line.problem, line.axis, line.held, theory)
             if (place := exact.narrowed(best.x, onset.place - 1, onset.place + 1)) is not None:
                 said.append(
@@ -242,7 +260,7 @@ class Fitting(Optimum):
                     f"ones fall into step at {line.axis.value(onset.place):.3g}."
                 )
                 line, onset = exact, onset._replace(place=place)
-        if not self.simulated and line.is_smooth(best.x, onset):
+        if not self.simulated and type(line) is OnsetLine and line.is_smooth(best.x, onset):
             target, fits = line.target(onset), [(best, onset.place)]
             for rival in self.rivals:
                 alike = [o for o in line.onsets(rival.x, 1e4, 16) if o.rising == onset.rising]

@@ -51,17 +51,20 @@ def _eliminate(matrix: Complexes, first: int, last: int) -> complex:
     return product
 
 
-@inner
-def _evaluate(blocks: Blocks, at: Complexes, unit: complex, out: Complexes) -> None:
-    """Each row of a variable is divided by `unit` plus its rate."""
+@entry
+def determinants(blocks: Blocks, at: Complexes, out: Complexes) -> None:
+    """Fill `out` with each d_j at `at[j]`, and then g.
+
+    Each row of a variable is divided by its rate plus a unit, which is the last of `at`.
+    """
     matrix, border, own, size = blocks.work[0], blocks.work[1], blocks.own, len(blocks.mass)
-    scale = 1 + 0j
+    scale, unit = 1 + 0j, at[-1]
+    length = abs(unit)
     for i in range(size):
         for k in range(size):
             border[i, k] = 0
         if i < own:
-            scale *= (abs(unit) + blocks.rates[i]) / (unit + blocks.rates[i])
-    length = abs(unit)
+            scale *= (length + blocks.rates[i]) / (unit + blocks.rates[i])
     for j in range(len(blocks.share)):
         for i in range(size):
             by = 1 / (length * blocks.mass[i] + blocks.rates[i])
@@ -84,12 +87,6 @@ def _evaluate(blocks: Blocks, at: Complexes, unit: complex, out: Complexes) -> N
 
 
 @entry
-def determinants(blocks: Blocks, at: Complexes, unit: complex, out: Complexes) -> None:
-    """Fill `out` with each d_j at `at[j]`, and then g, all times numbers that `unit` fixes."""
-    _evaluate(blocks, at, unit, out)
-
-
-@entry
 def windings(
     blocks: Blocks, sigma: float, step: float, top: float, work: Complexes, nodes: Floats
 ) -> int:
@@ -101,14 +98,16 @@ def windings(
     total, slope, old, new, at = work[0], work[1], work[2], work[3], work[4]
     for j in range(len(total)):
         total[j], slope[j], at[j] = 0, 0, sigma
-    _evaluate(blocks, at, 0j, old)
+    at[-1] = 0
+    determinants(blocks, at, old)
     omega, count, nodes[0], least = 0.0, 1, 0.0, 1e-14 * step
     while omega < top:
         if count == len(nodes):
             return 0
         for j in range(len(total)):
             at[j] = complex(sigma, omega + step)
-        _evaluate(blocks, at, 1j * (omega + step), new)
+        at[-1] = complex(0, omega + step)
+        determinants(blocks, at, new)
         worst = 0.0
         for j in range(len(total)):
             ratio = new[j] * old[j].conjugate()

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats, Ints
-from .roots import Brackets, narrowed, scan
+from quorumsync.core.arrays import Floats
+from .roots import closed_in, sign_changes
 from .surfaces import OUTSIDE, Chart, Reduced, Solution, Surface, corrected, distance, passes
 
 _BEND = 0.3  # radians from one step to the next
@@ -22,13 +22,12 @@ def between(surface: Surface, a: Solution, b: Solution, place: float) -> Solutio
     chart = Chart(surface, a)
     whole, seen = chart.add(b), {0.0: a, 1.0: b}
 
-    def function(rows: Ints, share: Floats) -> Floats:
-        point = seen[share.item()] = chart.at(share * whole) or a
-        return point.place - place
+    def miss(share: float) -> float:
+        seen[share] = seen.get(share) or chart.at(share * whole) or a
+        return float(seen[share].v[-1] - place)
 
     if place not in (a.v[-1], b.v[-1]):
-        ends = Brackets(np.zeros(1, int), np.zeros(1), np.ones(1), a.place - place, b.place - place)
-        narrowed(function, ends, np.array([1e-3]))
+        closed_in(miss, 0, 1, 1e-3)
     near = min(seen.values(), key=lambda point: abs(point.v[-1] - place))
     if near.v[-1] == place:
         return near
@@ -144,16 +143,12 @@ def changes(surface: Surface, branch: Branch, test: int) -> Iterator[Change]:
         point = seen[position]
         return point.tests[test] if point else OUTSIDE
 
-    def function(rows: Ints, positions: Floats) -> Floats:
-        return np.array([value(position) for position in positions.tolist()])
-
-    positions, rows = np.arange(len(points), dtype=float), np.zeros(len(points), int)
     zooms = 3 if surface.precision < 1e-7 else 1
-    found = scan(function, rows, positions, function(rows, positions), zooms)
-    real = np.maximum(found.at_left, found.at_right) < OUTSIDE
-    found = Brackets(*(column[real] for column in vars(found).values()))
-    found = narrowed(function, found, np.full(len(found.rows), surface.precision))
-    for left, right, rising in zip(found.left, found.right, found.rising, strict=True):
+    for wide in sign_changes(value, np.arange(len(points), dtype=float), zooms):
+        if OUTSIDE in map(value, wide):
+            continue
+        left, right = closed_in(value, *wide, surface.precision)
+        rising = bool(value(right) > 0)
         after, outward = min(int(left), len(points) - 2), 1 if rising else -1
         point, before = seen[left if rising else right], points[after + (not rising)]
         assert point
@@ -167,7 +162,7 @@ def changes(surface: Surface, branch: Branch, test: int) -> Iterator[Change]:
 
 
 @dataclass(frozen=True)
-class Equations:
+class Implicit:
     """A few equations in unknowns of order one, as a `Surface` whose details are Jacobians.
 
     `residual` gives one value fewer than there are unknowns, and then any tests. They are NaN where

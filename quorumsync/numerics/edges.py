@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats, Ints
-from .roots import Brackets, narrowed
+from quorumsync.core.arrays import Floats
+from .roots import closed_in
 from .surfaces import OUTSIDE, Chart, Solution, Surface, passes
 
 _BEND = 0.15  # radians from one step to the next, as an aim; twice that is the limit
@@ -62,7 +62,7 @@ def edge_through(
 
 def shortest_step(surface: Surface) -> float:
     """It may turn any corner."""
-    return min(max(3e-4, 1000 * surface.precision), 0.02)
+    return max(3e-4, 1000 * surface.precision)
 
 
 def _follow(
@@ -86,8 +86,7 @@ def _follow(
         smooth, expected = path and not cliff, float(np.clip(expected, -_BEND, _BEND))
         angle = circle.by_secants(expected, slope * step) if smooth else None
         if angle is None and (corner or cliff or not circle.failed):
-            blur = max(_CLIFF, 10 * surface.precision)
-            angle = circle.by_bisection(math.pi if corner else 2 * _BEND, blur / step)
+            angle = circle.by_bisection(math.pi if corner else 2 * _BEND, _CLIFF / step)
         there, at_cliff = circle.vertex(angle) if angle is not None else (None, False)
         at_border = np.minimum(here.place, 1 - here.place).min() < 2 * step
         word = kind(there, at_cliff) if there else None
@@ -151,10 +150,6 @@ class _Circle:
         if not slope > 0 or self.value(a) == OUTSIDE:
             return None
         move = -self.value(a) / slope
-        # Only a coarse surface trusts the last slope, which beside a corner may be far too steep.
-        if abs(move) < 3 * self._tolerance and self._tolerance > 2e-3:
-            self.slope = slope
-            return a
         b = a + math.copysign(max(abs(move), 1e-3, 10 * self._tolerance), move)
         for _ in range(6):
             if abs(b) > 2 * _BEND or self.value(b) == OUTSIDE:
@@ -180,19 +175,12 @@ class _Circle:
         pair = next((p for p in pairs if (self.value(p[1]) <= 0) != (sign > 0)), None)
         if pair is None:
             return None
-        left, right = sorted(pair)
-        columns = left, right, self.value(left), self.value(right)
-        found = Brackets(np.zeros(1, int), *(np.array([column]) for column in columns))
-
-        def function(rows: Ints, angles: Floats) -> Floats:
-            return np.array([self.value(angles.item())])
-
-        found = narrowed(function, found, np.array([min(at_a_cliff, _BEND / 4)]))
-        if found.at_right[0] < OUTSIDE:
-            self.slope = ((found.at_right - found.at_left) / (found.right - found.left)).item()
-            found = narrowed(function, found, np.array([10 * self._tolerance]))
-        self._beyond = found.right.item()
-        return float(found.left.item())
+        left, right = closed_in(self.value, *pair, min(at_a_cliff, _BEND / 4))
+        if self.value(right) < OUTSIDE:
+            self.slope = (self.value(right) - self.value(left)) / (right - left)
+            left, right = closed_in(self.value, left, right, 10 * self._tolerance)
+        self._beyond = right
+        return left
 
     def vertex(self, angle: float) -> tuple[Solution | None, bool]:
         """The point at an angle that was found, and whether it is on a cliff."""

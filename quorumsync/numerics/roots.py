@@ -109,6 +109,29 @@ def narrowed(function: Function, brackets: Brackets, tolerance: Floats) -> Brack
     return Brackets(brackets.rows, *ends)
 
 
+def sign_changes(
+    function: Callable[[float], float], x: Floats, zooms: int
+) -> list[tuple[float, float]]:
+    """`scan` for one function of one number."""
+    rows, each = np.zeros(len(x), int), _one_by_one(function)
+    found = scan(each, rows, x, each(rows, x), zooms)
+    return list(zip(found.left.tolist(), found.right.tolist(), strict=True))
+
+
+def closed_in(
+    function: Callable[[float], float], a: float, b: float, width: float
+) -> tuple[float, float]:
+    """`narrowed` likewise. It asks for the values at `a` and `b`, which should be remembered."""
+    rows, each, ends = np.zeros(1, int), _one_by_one(function), np.sort([a, b])[:, None] * 1.0
+    wide = Brackets(rows, ends[0], ends[1], each(rows, ends[0]), each(rows, ends[1]))
+    found = narrowed(each, wide, np.array([width]))
+    return found.left.item(), found.right.item()
+
+
+def _one_by_one(function: Callable[[float], float]) -> Function:
+    return lambda rows, x: np.array([function(each) for each in x.tolist()], float)
+
+
 def _next_fraction(a: Floats, b: Floats, c: Floats, fa: Floats, fb: Floats, fc: Floats) -> Floats:
     """How far from a to b to try next: inverse quadratic interpolation where safe, else half."""
     with np.errstate(all="ignore"):  # whatever is not finite fails the test for safety

@@ -8,14 +8,17 @@ import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from quorumsync.compile.jit import bound
 from quorumsync.core.arrays import Complexes, Floats, Ints
 from quorumsync.errors import QuorumsyncError
 from .characteristic import Blocks, determinants, windings
 
 _MOST_NODES = 100_000
+_CLEAR = 1e-4  # of its size: a root that is further right than this cannot pass for a boundary
 
 
 @dataclass(frozen=True)
@@ -50,17 +53,23 @@ class Spectrum:
         work = np.empty((2, len(mass), len(mass)), complex)
         share = copies / copies.sum()
         self._blocks = Blocks(slopes, delayed, lags, sources, mass, share, own, rates, work)
+        self._at, self._out = np.empty((2, len(copies) + 1), complex)
+        self._evaluate = bound(determinants, self._blocks, self._at, self._out)
 
     def rightmost(self, hint: Mode | None = None, exact: bool = True) -> Mode:
         """If not `exact`, the real part has the right sign, and is right where it is near zero."""
         best = self._root(hint.value, hint.block, hint.apart) if hint else None
+        if best and not self._longest:  # another block may have taken the lead
+            block = int(self._own_roots.real.max(axis=1).argmax())
+            pole = max(self._own_roots[block].tolist(), key=lambda pole: pole.real)
+            best = _best([best, *self._beside_pole(pole, block)]) if block != best.block else best
         best = best or _best([mode for guess in self._guesses() for mode in self._near(guess)])
         low, high = best.value.real if best else -math.inf, math.inf
         sigma = self._beside(best, exact) if best else 0.0
         stride = 2 / self._longest if self._longest else math.inf
         for _ in range(400):
             sigma = max(sigma, min(high, 0) - stride)  # a delay's roots crowd ever closer leftwards
-            if best and best.value.real > 0 and not exact:
+            if best and not exact and best.value.real > _CLEAR * (abs(best.value) + self._slowest):
                 return best
             count, guesses = self._count(sigma)
             if count == 0 and best and sigma <= self._beside(best, exact):
@@ -81,7 +90,7 @@ class Spectrum:
 
     def _beside(self, mode: Mode, exact: bool) -> float:
         gap = 1e-9 * (abs(mode.value) + self._slowest)
-        return mode.value.real + (gap if exact else max(100 * gap, -0.1 * mode.value.real))
+        return mode.value.real + (gap if exact else max(100 * gap, 0.1 * abs(mode.value.real)))
 
     def _count(self, sigma: float) -> tuple[int, list[complex]]:
         """How many eigenvalues lie right of `sigma`, and where on that line some come close."""
@@ -115,18 +124,34 @@ class Spectrum:
         if np.isnan(poles).all():
             return
         for block in {int(np.nanargmax(poles.real)), int(np.nanargmin(np.abs(poles - guess)))}:
-            pole = complex(poles[block])
-            yield self._root(pole, block)
-            if self._copies[np.abs(poles - pole) <= 1e-12 * (abs(pole) + self._slowest)].sum() > 1:
+            yield from self._beside_pole(pole := complex(poles[block]), block)
+            twins = np.abs(poles - pole) <= 1e-12 * (abs(pole) + self._slowest)
+            if self._copies[twins].sum() > self._copies[block]:
                 yield Mode(self._tidied(pole), apart=True, block=block)
 
+    def _beside_pole(self, pole: complex, block: int) -> Iterator[Mode | None]:
+        yield self._root(pole, block)
+        if self._copies[block] > 1:
+            yield Mode(self._tidied(pole), apart=True, block=block)
+
     def _values(self, at: Complexes | complex, unit: float) -> Complexes:
-        out = np.empty(len(self._copies) + 1, complex)
-        determinants(self._blocks, np.full(len(self._copies), at, complex), complex(unit), out)
-        return out
+        self._at[:-1], self._at[-1] = at, unit
+        self._evaluate()
+        return self._out.copy()
+
+    @cached_property
+    def _own_roots(self) -> Complexes:
+        """Over (block, root), with Im ≥ 0, if there is no delay."""
+        own, slopes = self._blocks.own, self._blocks.slopes
+        reading = np.eye(slopes.shape[-1])[self._blocks.sources]
+        roots = np.linalg.eigvals((slopes + self._blocks.delayed @ reading)[:, :own, :own])
+        return np.asarray(roots.real + 1j * np.abs(roots.imag))
 
     def _poles(self, guess: complex) -> Complexes:
         """A root of each block's own determinant; NaN where none was found."""
+        if not self._longest:
+            nearest = np.abs(self._own_roots - guess).argmin(axis=1)
+            return self._own_roots[np.arange(len(nearest)), nearest]
         size = abs(guess) + self._slowest
         a, b = (np.full(len(self._copies), guess + size * d) for d in (1e-4 + 1e-4j, 0))
         at_a, moving = self._values(a, size)[:-1], np.ones(len(a), bool)

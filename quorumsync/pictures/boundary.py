@@ -1,7 +1,7 @@
 """The picture of a boundary. Its curves are traced afresh, so few rows still give smooth ones."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import product, zip_longest
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .drawing.marks import draw_regions
 from .drawing.summary import draw_table
 from .drawing.words import plain
 from .measured import require
-from .theory import KINDS, plane_curves, quiet_regions, theory_caption, tolerated
+from .theory import findings, in_plane, quiet_regions, theory_caption, tolerated
 from .view import View, pick
 
 _TABLE_ROWS = 40
@@ -136,19 +136,18 @@ def _draw_plane(
     fit_side(ax, "x", *x.window, x.log, canvas.words.label(x.name))
     fit_side(ax, "y", *y.window, y.log, canvas.words.label(y.name))
     members = list(product(*(family[k][at] for k, at in chosen.items())))
-    for values, colour in zip(members, canvas.colours(len(members), palette.ink()), strict=True):
-        held = dict(zip(family, values, strict=True))
-        point, curves = config.grid.point(held), []
-        for are_folds, what in enumerate(KINDS[: 1 + folds]) if rows.any() else ():
-            with tolerated(canvas, what):
-                curves += plane_curves(theory, point, x, y, bool(are_folds))
+    helds = [dict(zip(family, values, strict=True)) for values in members]
+    places = [config.grid.point(held) for held in helds]
+    found = findings(canvas, config, theory, in_plane, places * bool(rows.any()), x, y, folds)
+    colours = canvas.colours(len(members), palette.ink())
+    for held, point, colour, overlay in zip_longest(helds, places, colours, found.overlays):
         if len(members) > 1:
             own = {name: value for name, value in held.items() if len(family[name]) > 1}
             canvas.key_line(canvas.words.equations(own), color=colour, linewidth=2.5)
         elif rows.any() and "phase" in theory.regions:
             with tolerated(canvas, "regions"):
                 draw_regions(canvas, ax, quiet_regions(theory, point, x, y), alpha=_TINT)
-        marks.draw_curves(canvas, ax, curves, colour, halo=False)
+        marks.draw_curves(canvas, ax, overlay.curves if overlay else [], colour, halo=False)
     if measured is not None:
         columns = measured.columns
         faces = marks.phase_colours(columns["phase"]) if "phase" in columns else "white"
@@ -157,5 +156,5 @@ def _draw_plane(
         marks.key_phases(canvas, measured)
     if not rows.any():
         canvas.caption("There is no boundary in this range.")
-    for remark in theory.remarks():
+    for remark in found.remarks:
         canvas.caption(plain(remark))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from quorumsync.config.schema import Config
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.theory import Theory
 from quorumsync.errors import InputError
@@ -19,7 +20,7 @@ from .drawing.scene import Scene
 from .drawing.summary import draw_table, summary_rows
 from .drawing.words import plain
 from .measured import assign_to_panels, in_model_units
-from .theory import add_theory, theory_caption
+from .theory import add_theory
 from .view import View, build_scene
 
 SLIDER_PLACES = 64  # the panels of a page, over all of its sliders
@@ -43,7 +44,7 @@ def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool) -> Scene:
     if canvas.borrowed is not None:
         _check_one_panel(scene, asked)
     theory = result.config.model.theory(result.config)
-    remarks = _with_theory(canvas, scene, theory, view.folds, page) if theory else []
+    remarks = _with_theory(canvas, scene, theory, result.config, view.folds, page) if theory else []
     if theory and scene.variables == ("mechanism",) and scene.x and not page:
         scene.untitled = theory.idle
     else:
@@ -55,20 +56,20 @@ def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool) -> Scene:
 
 
 def _with_theory(
-    canvas: Canvas, scene: Scene, theory: Theory, asked: bool | None, page: bool
+    canvas: Canvas, scene: Scene, theory: Theory, config: Config, asked: bool | None, page: bool
 ) -> list[str]:
     """`asked` says whether folds were. Returns theory's remarks."""
     loops = scene.carried is not None and scene.y is not None
     folds, theory.asked = (loops or theory.draws_folds) if asked is None else asked, bool(asked)
-    add_theory(canvas, scene, theory, folds, page)
+    found = add_theory(canvas, scene, theory, config, folds, page)
     sought = folds and theory.fold_kind == "fold" and not canvas.captions  # which tell of failures
     if sought and not any(panel.theory.has_folds for panel in scene.panels):
         tell("Theory has no fold in this range.")
     if any(panel.theory for panel in scene.panels):
-        canvas.caption(theory_caption(theory))
+        canvas.caption(found.caption)
     if _has_unpredicted_rhythm(scene, theory):
         canvas.caption("Only fully locked rhythms have a branch.")
-    return theory.remarks()
+    return found.remarks
 
 
 def draw_scene(canvas: Canvas, scene: Scene) -> None:

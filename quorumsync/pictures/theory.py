@@ -1,20 +1,24 @@
 """The theory that goes with a view. A failure of theory costs a curve, never the picture."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats, Ints
 from quorumsync.core.grid import Span
 from quorumsync.core.quantities import period
 from quorumsync.core.theory import Place, Theory
+from quorumsync.errors import InputError
 from quorumsync.progress import tell
+from quorumsync.storage import cache
 from .drawing import words
 from .drawing.axis import Axis
 from .drawing.canvas import Canvas
-from .drawing.scene import Regions, Scene, TheoryCurve
+from .drawing.scene import Overlay, Regions, Scene, TheoryCurve
 
 KINDS = ("boundaries", "folds")
 _REGION_TILES, _BLOCK = 600, 5  # tiles along a side of the regions, and along a side of a block
@@ -34,31 +38,83 @@ def theory_caption(theory: Theory, solve_for: str | None = None) -> str:
     return words.plain(theory.describe(solve_for, picture=True)).replace("N = ", "$N$ = ")
 
 
-def add_theory(canvas: Canvas, scene: Scene, theory: Theory, folds: bool, every: bool) -> None:
+class Findings(NamedTuple):
+    overlays: list[Overlay]
+    caption: str
+    remarks: list[str]
+
+
+def add_theory(
+    canvas: Canvas, scene: Scene, theory: Theory, config: Config, folds: bool, every: bool
+) -> Findings:
     """Fill in the overlay of each panel, for the scene's variables or for `every` one."""
-    grid, x, y = theory.grid, scene.x, scene.y
-    for panel in scene.panels:
-        at, overlay = grid.point(scene.fixed | panel.where), panel.theory
-        if x is None:
-            with tolerated(canvas, "prediction"):
-                overlay.facts = theory.facts(at)
-            continue
-        for are_folds, what in enumerate(KINDS[: 1 + folds]):
-            with tolerated(canvas, what):
-                if y is not None:
-                    overlay.curves += _curves(theory, at, x, y, bool(are_folds))
-                elif x.name not in theory.idle:
-                    overlay.crossings += _crossings(theory, at, x, bool(are_folds))
-        if y is None and (every or set(scene.variables) & {*theory.predicted, "period"}):
-            with tolerated(canvas, "branches"):
-                overlay.branches = _branches(theory, at, x, overlay.crossings)
-        if "mechanism" in scene.variables:
-            with tolerated(canvas, "mechanisms"):
-                sides = {axis.name: axis.resampled(_REGION_TILES) for axis in (x, y) if axis}
-                overlay.mechanisms = _regions(theory, "mechanism", at, sides)
+    places = [config.grid.point(scene.fixed | panel.where) for panel in scene.panels]
+    branches = scene.y is None and (
+        every or bool({*scene.variables} & {*theory.predicted, "period"})
+    )
+    wanted = folds, branches, "mechanism" in scene.variables
+    found = findings(canvas, config, theory, _overlay, places, scene.x, scene.y, *wanted)
+    for panel, overlay in zip(scene.panels, found.overlays, strict=True):
+        vars(panel.theory).update(vars(overlay))
+    return found
 
 
-def plane_curves(theory: Theory, at: Place, x: Span, y: Span, folds: bool) -> list[TheoryCurve]:
+def findings(
+    canvas: Canvas,
+    config: Config,
+    theory: Theory,
+    ask: Callable[..., Overlay],
+    places: Sequence[Place],
+    *more: Any,
+) -> Findings:
+    """Of `ask(canvas, theory, place, *more)` at each place. They are kept on the disk."""
+    question = None
+    with suppress(InputError):  # a distribution that is a Python object cannot be told by its text
+        which = config.to_toml(), config.model.identity, theory.describe(), theory.asked
+        question = pickle.dumps((which, ask.__name__, places, more))
+    if question and (found := cache.recall(question)):
+        return Findings(*found)
+    said = len(canvas.captions)
+    overlays = [ask(canvas, theory, at, *more) for at in places]
+    found = Findings(overlays, theory_caption(theory), theory.remarks())
+    if question and len(canvas.captions) == said:  # so nothing has failed
+        cache.keep(question, found)
+    return found
+
+
+def _overlay(
+    canvas: Canvas, theory: Theory, at: Place, x: Axis | None, y: Axis | None, *wanted: bool
+) -> Overlay:
+    overlay, (folds, branches, mechanisms) = Overlay(), wanted
+    if x is None:
+        with tolerated(canvas, "prediction"):
+            overlay.facts = theory.facts(at)
+        return overlay
+    for are_folds, what in enumerate(KINDS[: 1 + folds]):
+        with tolerated(canvas, what):
+            if y is not None:
+                overlay.curves += _curves(theory, at, x, y, bool(are_folds))
+            elif x.name not in theory.idle:
+                overlay.crossings += _crossings(theory, at, x, bool(are_folds))
+    if branches:
+        with tolerated(canvas, "branches"):
+            overlay.branches = _branches(theory, at, x, overlay.crossings)
+    if mechanisms:
+        with tolerated(canvas, "mechanisms"):
+            sides = {axis.name: axis.resampled(_REGION_TILES) for axis in (x, y) if axis}
+            overlay.mechanisms = _regions(theory, "mechanism", at, sides)
+    return overlay
+
+
+def in_plane(canvas: Canvas, theory: Theory, at: Place, x: Span, y: Span, folds: bool) -> Overlay:
+    overlay = Overlay()
+    for are_folds, what in enumerate(KINDS[: 1 + folds]):
+        with tolerated(canvas, what):
+            overlay.curves += _plane_curves(theory, at, x, y, bool(are_folds))
+    return overlay
+
+
+def _plane_curves(theory: Theory, at: Place, x: Span, y: Span, folds: bool) -> list[TheoryCurve]:
     return [TheoryCurve(c["kind"][0], c[x.name], c[y.name]) for c in theory.curves(at, x, y, folds)]
 
 
@@ -66,7 +122,7 @@ def _curves(theory: Theory, at: Place, x: Axis, y: Axis, folds: bool) -> list[Th
     """Curves over the plane, and a straight stroke across each strip where theory is constant."""
     curves = []
     if x.name not in theory.idle and y.name not in theory.idle:
-        curves += plane_curves(theory, at, x.span, y.span, folds)
+        curves += _plane_curves(theory, at, x.span, y.span, folds)
     for across, along in ((x, y), (y, x)):
         for held, edges in _strips(theory, at, across) if along.name not in theory.idle else ():
             for kind, value in _crossings(theory, held, along, folds):

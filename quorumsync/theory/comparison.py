@@ -5,19 +5,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Floats, Ints, sampled
+from quorumsync.core.arrays import Bools, Columns, Floats, Ints, sampled
 from quorumsync.core.grid import Span
 from quorumsync.core.phases import Phase
 from quorumsync.core.theory import AMPLITUDES, VISIBLE_GROWTH, Comparison, NoTheory
 from quorumsync.records.sweep import Sweep
+from quorumsync.theory.onsets import costly
 from quorumsync.theory.onsets.line import Line
-from quorumsync.theory.onsets.measures import spirals_at, stable_at, states_at
-from quorumsync.theory.onsets.search import has_rhythms, in_groups
+from quorumsync.theory.onsets.measures import in_rhythm, spirals_at, stable_at, states_at
+from quorumsync.theory.onsets.search import has_rhythms, in_groups, without_rhythms
 from quorumsync.theory.steady.states import STABILITY
 from .survey import Survey
 from .words import REASONS
 
 _MOST_LINES = 16
+_MOST_COSTLY = 8  # points whose locked or delayed rhythm is sought, for each purpose
 _WEAK = 0.5  # a margin of incoherence below which the rhythm may be lost among N cells' noise
 
 
@@ -97,14 +99,29 @@ class VesselComparison(Comparison):
                     holds = stable_at(grouped, t, rhythmic=True) > 0
                     moves, apart = moves | holds, apart | (holds & (phase == Phase.INCOHERENCE))
             margins = self._margins(points, rows, t)
-            apart, moves = (
-                np.where(np.isnan(margins), apart, margins <= 0),
-                moves | ~np.isnan(margins),
-            )
-            dead = rests & ((phase == Phase.DEATH) | ~(beats | moves))
+            apart = np.where(np.isnan(margins), apart, margins <= 0)
+            dead = rests & ((phase == Phase.DEATH) | ~(beats | moves | ~np.isnan(margins)))
             quiet = [Phase.DEATH, Phase.INCOHERENCE]
             expected[rows] = np.select([dead, apart], quiet, Phase.SYNCHRONIZED)
+        beside = (points["phase"] == Phase.SYNCHRONIZED) & (expected != Phase.SYNCHRONIZED)
+        for row, amplitude in self._costly_amplitudes(points, beside):
+            expected[row] = expected[row] if amplitude is None else Phase.SYNCHRONIZED
         return expected
+
+    def _costly_amplitudes(
+        self, points: Columns, among: Bools
+    ) -> Iterator[tuple[int, float | None]]:
+        """Those of the stable locked or delayed rhythm, at the most synchronous of these rows."""
+        if not (chosen := np.flatnonzero(among)).size:
+            return
+        chosen = chosen[np.argsort(-points["synchrony"][chosen], kind="stable")[:_MOST_COSTLY]]
+        for rows, line, places in self._lines(points):
+            culture, some = line.where.culture, np.isin(rows, chosen)
+            if costly.applies(culture) and not without_rhythms(culture):
+                for row, t in zip(rows[some], places[some], strict=True):
+                    rhythms, point = costly.rhythm_at(line, t)
+                    found = in_rhythm(rhythms, point) if point else {"stable": False}
+                    yield row, found["amplitude"] if found["stable"] else None
 
     def reasons(self, result: Sweep, points: Columns) -> Ints:
         found = np.empty(len(points["phase"]), int)
@@ -130,10 +147,13 @@ class VesselComparison(Comparison):
         return found
 
     def amplitude_errors(self, points: Columns) -> Floats:
-        """Of settled rhythms of identical cells that are in phase."""
-        in_phase = (points["phase"] == Phase.SYNCHRONIZED) & (points["synchrony"] > 1 - 1e-6)
-        chosen = sampled(np.flatnonzero(in_phase & (points["settled"] == 1)), AMPLITUDES)
-        errors = []
+        """Of settled rhythms: in phase if the cells are identical, and else locked."""
+        steady = (points["phase"] == Phase.SYNCHRONIZED) & (points["settled"] == 1)
+        chosen = sampled(np.flatnonzero(steady & (points["synchrony"] > 1 - 1e-6)), AMPLITUDES)
+        errors = [
+            np.nan if amplitude is None else abs(amplitude - points["amplitude"][row])
+            for row, amplitude in self._costly_amplitudes(points, steady)
+        ]
         for rows, line, places in self._lines(points):
             for row, t in zip(rows, places, strict=True):
                 if line.periodic and row in chosen:

@@ -14,11 +14,10 @@ from quorumsync.numerics.surfaces import Solution
 from quorumsync.records.explanation import Explanation
 from quorumsync.theory.dynamics.motion import transient
 from quorumsync.theory.incoherence.search import Incoherence
-from quorumsync.theory.onsets import costly, measures
+from quorumsync.theory.onsets import measures
 from quorumsync.theory.onsets.apart import outermost, sizes_of, stable_groups
 from quorumsync.theory.onsets.line import Line
 from quorumsync.theory.onsets.search import in_groups, without_rhythms
-from quorumsync.theory.rhythms.clusters import Clusters
 from quorumsync.theory.steady.states import is_neutral, leading
 from . import words
 from .survey import Survey, doubts_of, doubts_on_incoherence
@@ -171,14 +170,14 @@ def explained(survey: Survey, at: Place, name: str | None) -> VesselExplanation:
             t = float(np.clip(span.to_unit(at[name]), 0, 1))
         with suppress(NoTheory):  # as with noise, which this point may yet lack
             line = survey.line(at, span, also := [] if name in survey.grid.axes else [t])
-            line = survey.with_rhythms(line, [span], also=also) or line
+            line = survey.with_rhythms(line, [span], also=also)
     searched, incoherence = line, survey.incoherence(at, span) if line and span else None
     critical = _nearest(line, incoherence, span, t) if line and span else None
     doubts = doubts_on_incoherence(incoherence, [span]) if incoherence and span else []
     # At zero and at infinity a model is often special: its cells are alike, or a total is kept.
     if line is None or at[str(name)] in (0, np.inf):
         span, line, t = span if line else None, survey.point(at), 0.5
-        incoherence, line = survey.incoherence(at), survey.with_rhythms(line, []) or line
+        incoherence, line = survey.incoherence(at), survey.with_rhythms(line, [])
     if "family" in line.doubts:
         raise NoTheory("the steady states form a continuous family")
     culture = line.where.culture
@@ -202,9 +201,7 @@ def explained(survey: Survey, at: Place, name: str | None) -> VesselExplanation:
         and _escapes(line, t),
         window=shown,
         critical=critical,
-        without_rhythms=(costly.out_of_reach if costly.applies(culture) else without_rhythms)(
-            culture
-        ),
+        without_rhythms=without_rhythms(culture),
         description=" ".join([words.describe(survey.grid, span, picture=False), *limits, *doubts]),
     )
 
@@ -215,7 +212,7 @@ def _steady(line: Line, point: Solution) -> Steady:
     mode = leading(culture, rest.linear(point), u, point.detail)
     measured = measures.at_rest(rest, point)
     return Steady(
-        state=measures.levels(rest, rest.where.places(point.place), culture.share @ u),
+        state=measures.levels(culture, rest.where.places(point.place), culture.share @ u),
         stable=bool(measured["stable"]) and not is_neutral(mode.value),
         growth_rate=0.0 if is_neutral(mode.value) else mode.value.real,
         level=measured["level"],
@@ -239,26 +236,24 @@ def _rhythm(line: Line, point: Solution) -> Rhythm:
 
 def _apart(line: Line, t: float) -> tuple[Apart, ...]:
     culture, place, found = line.where.culture, np.array([t]), {}
-    near = [each.rest.state(point) for each in line.apart for point in each.at(t, rhythmic=False)]
+    near = [u for each in line.apart for u in each.states(place)]
     for k, u in stable_groups(culture, place, near, sizes_of(culture.cells.N)):
         groups = culture.divided(k)
         u = u[::-1] if 2 * k == culture.cells.N and u[0, 0] < u[1, 0] else u
         levels = (
             np.full(2, np.nan) if culture.seen_unequally else culture.seen(u, place, groups.share)
         )
-        states = tuple(measures.levels(line.rest, place, each) for each in u)
+        states = tuple(measures.levels(culture, place, each) for each in u)
         state = Apart((k, culture.cells.N - k), tuple(levels.tolist()), states)
         found[-k, *np.arcsinh(u / culture.scale).round(4).flat] = state
     return tuple(found[key] for key in sorted(found))
 
 
 def _clusters(line: Line, t: float) -> Iterator[Cluster]:
-    surface = line.rhythms
-    assert isinstance(surface, Clusters)
     for point in line.at(t, rhythmic=True):
         if measures.is_stable(point, rhythmic=True) and not point.last:
-            amplitude = measures.in_clusters(surface, point)["amplitude"]
-            yield Cluster(surface.culture.groups, float(point.detail.shape.period), amplitude)
+            sizes, period = line.rhythms.where.culture.groups, float(point.detail.shape.period)
+            yield Cluster(sizes, period, measures.in_rhythm(line.rhythms, point)["amplitude"])
 
 
 @np.errstate(all="ignore")

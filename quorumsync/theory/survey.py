@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from quorumsync.system.system import System
 from quorumsync.theory.dynamics.culture import Culture, Draw
 from quorumsync.theory.incoherence.search import Incoherence
 from quorumsync.theory.onsets import costly
-from quorumsync.theory.onsets.line import Line
+from quorumsync.theory.onsets.apart import boundaries_apart
+from quorumsync.theory.onsets.line import Bifurcation, Doubts, Line
 from quorumsync.theory.onsets.measures import coexist
 from quorumsync.theory.onsets.plane import MOST_VARIABLES, Curve, Plane
 from quorumsync.theory.onsets.search import (
@@ -163,53 +165,53 @@ class Survey:
         self._note(plane.culture, doubts, [x, y])
         if {"symmetry", "apart"} & {c.kind for c in plane.curves} and plane.culture.cells.N > 2:
             self.remark("apart", "Rest in three or more groups has no curves.")
-        self.coexisting |= any(map(coexist, plane.lines))
         return plane
 
-    def further_curves(self, at: Place, x: Span, y: Span, asked: bool) -> list[Curve]:
-        """Those that take long: of rhythms in groups, or if `asked` of the costly rhythms."""
+    def curves(self, at: Place, x: Span, y: Span, folds: bool, asked: bool) -> list[Curve]:
+        """With `folds`, those that take long: of groups, or if `asked` of many unequal cells."""
         plane = self.plane(at, x, y)
-        if costly.applies(plane.culture):
-            if not asked or costly.out_of_reach(plane.culture, costly.ASKED):
-                return []
-            self._note_costly(plane.culture, (found := plane.costly()).doubts, [x, y])
-            return found.curves
-        found = plane.clusters()
-        self._note_groups(plane.lines[0], found.doubts, [x, y])
-        self.coexisting |= any(map(coexist, plane.lines))
-        return found.curves
+        culture, curves = plane.culture, [] if folds else plane.curves
+        if _are_due(culture, folds, costly.ASKED * asked):
+            self._note_costly(culture, (found := plane.costly()).doubts, [x, y])
+            curves = curves + found.curves
+        elif folds and not costly.applies(culture):
+            self._note_groups(plane.lines[0], (found := plane.clusters()).doubts, [x, y])
+            curves = found.curves
+        self.coexisting |= any(coexist(line.costly or line) for line in plane.lines)
+        return curves
 
-    def further_lines(self, at: Place, span: Span, asked: bool) -> list[Line]:
-        """The same on a line, where costly rhythms are followed unasked if the cells are few."""
+    def boundaries(self, at: Place, span: Span, folds: bool, asked: bool) -> list[Bifurcation]:
+        """The same on a line, where more cells have their locked rhythm followed unasked."""
         line = self.line(at, span)
-        if found := self.with_rhythms(line, [span], asked):
-            self.note_onsets(found, span)
-            return [replace(found, boundaries=[b for b in found.boundaries if b.rhythmic])]
-        for grouped in in_groups(line):
+        found = [] if folds else line.boundaries + boundaries_apart(line)
+        if _are_due(line.where.culture, folds, costly.ASKED if asked else costly.UNASKED):
+            found += (line := self.with_rhythms(line, [span], asked)).rhythmic.boundaries
+        for grouped in in_groups(line) if folds else ():
             self._note_groups(line, grouped.doubts, [span])
-        return in_groups(line)
+            found += grouped.boundaries
+        self._note_onsets(line, span)
+        found.sort(key=lambda boundary: boundary.point.v[-1])
+        return found[:1] + [b for a, b in pairwise(found) if not b.mirrors(a)]
 
     def with_rhythms(
         self, line: Line, spans: list[Span], asked: bool = False, also: Sequence[float] = ()
-    ) -> Line | None:
+    ) -> Line:
         """The line with its rhythms, if they are costly and within reach: only near `also`."""
         culture, most = line.where.culture, costly.ASKED if asked else costly.UNASKED
-        if costly.applies(culture) and not costly.out_of_reach(culture, most):
+        if costly.applies(culture) and not without_rhythms(culture, in_all=most):
             low, high = np.clip(also[0] + _NEAR * np.array([-1, 1]), 0, 1) if also else (0, 1)
             places = np.r_[also, high - (high - low) * spread(2 if also else PROBES)]
             places = places[:, None] if spans else np.array([[0.5]])
             line.costly = line.costly or costly.followed(line, places, (low, high))
             self._note_costly(culture, line.costly.doubts, spans)
-        return line.costly
+        return line.costly or line
 
-    def _note_costly(
-        self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]
-    ) -> None:
+    def _note_costly(self, culture: Culture, doubts: Doubts, spans: list[Span]) -> None:
         self._note(culture, doubts, spans)
         several = culture.cells.N > 1 and culture.field.coupled
         self.noted["rhythms"] = (_IN_PHASE if culture.identical else _ONLY_LOCKED) * several
 
-    def _note_groups(self, line: Line, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
+    def _note_groups(self, line: Line, doubts: Doubts, spans: list[Span]) -> None:
         if count := max((len(g.rhythms.where.culture.groups) for g in in_groups(line)), default=0):
             words = "three" if count == 2 else "four"
             every = count >= line.where.culture.cells.N
@@ -218,7 +220,7 @@ class Survey:
             if places := self._swept(places, spans):
                 self.remark(f"{what} of groups", _doubt(what, places, spans, " of groups"))
 
-    def note_onsets(self, line: Line, span: Span) -> None:
+    def _note_onsets(self, line: Line, span: Span) -> None:
         """On a line by itself, say of each Hopf point whether its rhythm sets in gradually."""
         in_order = sorted(line.boundaries, key=lambda boundary: boundary.point.v[-1])
         for boundary in in_order if set(self.grid.swept) <= {span.name} else ():
@@ -227,15 +229,11 @@ class Survey:
                 kind = "a jump" if onset == "jump" else onset
                 self.remark(where, f"The onset at {where} is {kind}.")
 
-    def _note(self, culture: Culture, doubts: dict[str, list[Floats]], spans: list[Span]) -> None:
-        limit = [MOST_VARIABLES] if len(spans) > 1 else []
-        dear = costly.applies(culture)
-        why = (
-            costly.out_of_reach(culture, costly.ASKED) if dear else without_rhythms(culture, *limit)
-        )
-        if dear and spans and not why:
-            what = "rhythms with a delay end" if culture.identical else "all cells keep one period"
-            self.remark("rhythms", f"The flag --folds adds where {what}.")
+    def _note(self, culture: Culture, doubts: Doubts, spans: list[Span]) -> None:
+        most = MOST_VARIABLES if len(spans) > 1 else costly.MOST_OWN
+        why = without_rhythms(culture, most, costly.ASKED)
+        if spans and not why and costly.variables(culture) > costly.QUICK:
+            self.remark("rhythms", "The flag --folds adds where all cells keep one period.")
         elif why and spans:
             self.remark("rhythms", f"Edges between moving states have no curve, since {why}.")
         elif spans and has_rhythms(culture) and culture.cells.N > 1 and culture.field.coupled:
@@ -265,6 +263,13 @@ class Survey:
             "unstable_side": np.where(more["side"] > 0, "above", "below"),
             "period": period(more["frequency"]),
         }
+
+
+def _are_due(culture: Culture, folds: bool, most: int) -> bool:
+    """Whether costly rhythms come now: with the other boundaries if quick, else with `folds`."""
+    if not costly.applies(culture) or folds == (costly.variables(culture) <= costly.QUICK):
+        return False
+    return not without_rhythms(culture, in_all=max(most, costly.QUICK))
 
 
 def doubts_of(line: Line, span: Span) -> list[str]:

@@ -1,8 +1,8 @@
 """The `Theory` of cells that are written as equations, in a well-mixed vessel."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.grid import Span
 from quorumsync.core.theory import (
     Comparison,
+    NoTheory,
     Place,
     Theory,
     between,
@@ -53,6 +54,21 @@ class VesselTheory(Theory):
 
         return Survey(self._system, self._config, self.noted)
 
+    def prepare(self) -> None:
+        from .dynamics.radau import STAGES
+        from .rhythms.cycles import stage_maps
+        from .steady.seeds import steady_states
+        from .steady.states import holds
+
+        at, place = self.grid.point(), np.array([0.5])
+        with suppress(NoTheory):
+            culture = self.survey.culture(at, most=100)
+            for u in steady_states(culture, place[None], 8)[0][:1]:
+                holds(culture, u, place)
+            stage_maps(np.zeros((1, STAGES, 1, 1)), np.ones(1))
+            if incoherence := self.survey.incoherence(at):
+                incoherence.margin(place)
+
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
         coexisting = picture and "survey" in vars(self) and self.survey.coexisting
         return words.describe(self.grid, self._window, picture) + f" {words.BASINS}" * coexisting
@@ -63,18 +79,17 @@ class VesselTheory(Theory):
             self.survey.culture(at, window)
 
     def crossings(self, at: Place, along: Span, folds: bool = False) -> Columns:
-        from .onsets.apart import boundaries_apart
+        return self._crossings(at, along, folds, costly=True)
 
+    def quiet_crossings(self, at: Place, along: Span) -> Columns:
+        return self._crossings(at, along, folds=False, costly=False)
+
+    def _crossings(self, at: Place, along: Span, folds: bool, costly: bool) -> Columns:
         self._window = along = self.survey.window(at, along)
         found = []
         with self.if_there_is_one():
-            line = self.survey.line(at, along)
-            self.survey.note_onsets(line, along)
-            lines = self.survey.further_lines(at, along, self.asked) if folds else [line]
-            found = [boundary for each in lines for boundary in each.boundaries]
-            found += [] if folds else boundaries_apart(line)
-            found.sort(key=lambda boundary: boundary.point.v[-1])
-            found = found[:1] + [b for a, b in pairwise(found) if not b.mirrors(a)]
+            found = self.survey.line(at, along).boundaries
+            found = self.survey.boundaries(at, along, folds, self.asked) if costly else found
         rows = [(b.point.v[-1], b.frequency, b.change.side, b.kind) for b in found]
         if not folds and (incoherence := self.survey.incoherence(at, along)):
             rows += [(*crossing, "incoherence") for crossing in incoherence.crossings]
@@ -92,11 +107,7 @@ class VesselTheory(Theory):
                 return linked(other.name, self._lines(at, other, counted, values, folds))
         survey, curves = self.survey, []
         with self.if_there_is_one():
-            curves = (
-                survey.further_curves(at, x, y, self.asked)
-                if folds
-                else survey.plane(at, x, y).curves
-            )
+            curves = survey.curves(at, x, y, folds, self.asked)
         if not folds and (incoherence := survey.incoherence(at, x, y)):
             curves = [*curves, *incoherence.curves]
             survey.note_incoherence(incoherence, [x, y], bool(incoherence.curves))
@@ -121,12 +132,13 @@ class VesselTheory(Theory):
     def listed(
         self, at: Place, solved: Span, along: Span, values: Floats, folds: bool
     ) -> Iterable[Columns]:
-        """Each value is searched by itself. The curves of the plane only put the rows in order."""
+        """Each value is searched by itself. The plane only orders rows that may turn back."""
         window = self.survey.window(at, solved)
         for asked in (False, True)[: 1 + folds]:
             tables = self._lines(at, solved, along, values, asked)
             rows = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-            if not len(rows["kind"]) or self.survey.moves_N(along):
+            alike = any(len(set(table["kind"])) < len(table["kind"]) for table in tables)
+            if not alike or self.survey.moves_N(along):
                 yield from linked(solved.name, tables)
             else:
                 yield from _ordered(rows, self.curves(at, along, window, asked), (along, window))
@@ -141,8 +153,7 @@ class VesselTheory(Theory):
         from quorumsync.theory.onsets.measures import states_at
 
         with self.if_there_is_one():
-            line = self.survey.point(at)
-            return states_at(self.survey.with_rhythms(line, []) or line, 0.5)
+            return states_at(self.survey.with_rhythms(self.survey.point(at), []), 0.5)
         return []
 
     def branches(self, at: Place, along: Span, crossings: Floats) -> list[Columns]:

@@ -124,6 +124,7 @@ def test_the_onset_of_unlike_strains_is_where_a_dense_jacobian_has_it():
 
 
 DELAYED = {"model.cell": BRUSSELATOR.replace("(B*x", "(B*delay(x, 0.2)"), "rho": 0.3}
+DELAYED["B"] = "1:3.1:5"  # short of the rhythm's boundaries, which strains with a delay lack
 
 
 @pytest.mark.parametrize("keys", [{"D": 0.2, "rho": 0.2}, {}, DELAYED])

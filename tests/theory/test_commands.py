@@ -117,3 +117,19 @@ def test_a_failure_of_theory_costs_no_sweep(cli, monkeypatch):
     assert quorumsync.load("out.h5").finished
     drawn = cli("plot", "out.h5", "--dpi", 40)
     assert (drawn.exit_code, "Theory could not give" in drawn.stderr) == (0, True)
+
+
+def test_a_second_picture_repeats_no_theory_and_another_model_gets_its_own(tmp_path, monkeypatch):
+    def drawn(cell):
+        result = quorumsync.sweep(typed(cell, a=[-1, 1], b=[0.5, 1], N=1), threads=1)
+        figure = quorumsync.plot(result)
+        return [line.get_xydata().tolist() for line in panels(figure)[0].lines], caption(figure)
+
+    monkeypatch.setattr("quorumsync.storage.cache._folder", lambda: tmp_path)
+    first = drawn("x' = a + b*x - x^3")
+    monkeypatch.setattr(survey, "Plane", lambda *_: 1 / 0)
+    assert drawn("x' = a + b*x - x^3") == first
+    assert "theory failed" in drawn("x' = a + b*x - 2*x^3")[1]
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    assert "theory failed" in drawn("x' = a + b*x - x^3")[1]

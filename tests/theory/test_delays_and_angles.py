@@ -70,7 +70,7 @@ def test_phase_oscillators_part_where_their_lag_is_a_quarter_turn():
 def test_delayed_phase_oscillators_part_where_the_delay_is_a_quarter_period():
     """They turn at Ω = 1 − K sin Ωτ, and stay together while cos Ωτ > 0."""
     config = typed(DELAYED_KURAMOTO, N=10, K=0.1, tau="0:6:2")
-    kinds, values = found(config, "tau", folds=True)
+    kinds, values = found(config, "tau")
     assert kinds == ["synchrony"] * 2
     assert values == pytest.approx([0.5 * np.pi / 0.9, 1.5 * np.pi / 1.1], rel=1e-5)
 
@@ -85,17 +85,19 @@ def test_the_multipliers_of_delayed_phase_oscillators_are_lamberts():
 
 
 def test_a_rhythm_too_sharp_for_its_chain_is_named_and_not_given(monkeypatch):
-    monkeypatch.setattr("quorumsync.theory.onsets.costly._CHAINS", (2,))
+    monkeypatch.setattr("quorumsync.theory.onsets.costly.CHAINS", (2,))
     config = load_config(typed("dx/dt = 2*x*(1 - delay(x, 1))", start={"x": 0.5}, N=1))
     theory = config.model.theory(config)
     assert not any("frequency" in state for state in theory.states(config.grid.point()))
     assert "too fast against the delay" in " ".join(theory.remarks())
 
 
-def test_the_bacterial_clock_has_no_fold_at_its_hopf_point():
-    config = load_config({"model": {"name": "degrade-and-fire"}, "parameters": {"mu": 0.38}})
+@pytest.mark.parametrize(("held", "along"), [({"mu": 1.3}, "d"), ({"d": 0.45}, "mu")])
+def test_the_bacterial_clock_has_no_fold_at_its_hopf_points(held, along):
+    config = load_config({"model": {"name": "degrade-and-fire"}, "parameters": held})
     grid, survey = config.grid, config.model.theory(config).survey
-    line = survey.line(grid.point(), grid.span("d"), rough=True)
-    line = survey.with_rhythms(line, [grid.span("d")], also=[0.27])
+    line = survey.line(grid.point(), grid.span(along), rough=True)
+    line = survey.with_rhythms(line, [grid.span(along)])
     assert line.periodic
-    assert {boundary.kind for boundary in line.boundaries} == {"death", "saddle-node"}
+    assert "rhythm" not in line.doubts
+    assert not line.rhythmic.boundaries

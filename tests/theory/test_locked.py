@@ -1,5 +1,7 @@
 """The locked rhythm of unequal cells, against closed forms and SciPy's whole system."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -106,7 +108,7 @@ def test_phase_oscillators_lock_at_the_least_coupling_that_holds_them_all(N):
         options={"xatol": 1e-12},
     )
     config = typed(KURAMOTO, cells=GAUSS, N=N, K="0.13:0.4:2")
-    table = quorumsync.boundary(config, solve_for="K", folds=True)
+    table = quorumsync.boundary(config, solve_for="K", folds=N > 64)
     (row,) = np.flatnonzero(table["kind"] == "locking")
     assert (table["K"][row], table["frequency"][row]) == pytest.approx((least.fun, 1), rel=1e-6)
     assert table["unstable_side"][row] == "below"
@@ -127,15 +129,11 @@ def test_many_cells_have_the_multiplier_and_the_order_of_their_rotating_frame():
     assert (measured["amplitude"], measured["cell_amplitude"], measured["synchrony"]) == expected
 
 
-def test_two_cells_lock_along_a_straight_line_in_a_plane_and_only_if_asked():
+def test_two_cells_lock_along_a_straight_line_in_a_plane():
     config = typed(KURAMOTO.replace("0.1", "s"), cells=GAUSS, N=2, K="0.02:0.3:2", s="0.03:0.2:2")
     grid, theory = (config := load_config(config)).grid, config.model.theory(config)
-    plane = grid.point(), grid.span("s"), grid.span("K")
-    theory.asked = False
-    assert theory.curves(*plane, folds=True) == []
-    assert "--folds" in " ".join(theory.remarks())
-    theory.asked = True
-    (curve,) = theory.curves(*plane, folds=True)
+    curves = theory.curves(grid.point(), grid.span("s"), grid.span("K"))
+    (curve,) = (curve for curve in curves if curve["kind"][0] == "locking")
     assert curve["K"] == pytest.approx(2 * quantiles(2)[1] * curve["s"], abs=1e-5)
     assert np.ptp(curve["s"]) > 0.165
 
@@ -154,3 +152,26 @@ def test_explain_holds_the_locked_rhythm():
         (2 * np.pi, np.exp(-2 * np.pi * rate)), rel=1e-5
     )
     assert "Stable locked rhythm" in " ".join(explanation.paragraphs())
+
+
+def test_a_fit_recovers_the_spread_from_the_order_of_locked_cells():
+    K, order, xi = np.array([0.3, 0.4, 0.8]), np.ones(3), quantiles(5)[:, None]
+    for _ in range(200):
+        order = np.sqrt(1 - (0.1 * xi / (K * order)) ** 2).mean(axis=0)
+    config = typed(KURAMOTO.replace("0.1", "s"), cells=GAUSS, N=5, K=1, s=0.05)
+    config["model"]["observe"] = "cos(th)"
+    found = quorumsync.fit(
+        config, data={"K": K, "amplitude": order, "amplitude_sd": 1e-3}, free="s"
+    )
+    assert "locked rhythm" in found.description
+    assert found.parameters["s"].value == pytest.approx(0.1, rel=1e-4)
+    assert found.critical.value == pytest.approx(0.1 * np.sqrt(8 / np.pi), rel=1e-3)
+
+
+def test_info_compares_the_amplitudes_of_locked_cells(cli):
+    quorumsync.sweep(
+        {"model": {"name": "brusselator"}}, output="cells.h5", N=5, D=1, rho=[3, 6], threads=1
+    )
+    agreement = json.loads(cli("info", "cells.h5", "--format", "json").stdout)["agreement"]
+    assert (agreement["amplitudes_compared"], agreement["differ"]) == (2, 0)
+    assert agreement["amplitude_error"] < 1e-3

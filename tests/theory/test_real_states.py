@@ -42,8 +42,16 @@ def test_a_switch_without_a_leak_is_off_at_exactly_zero():
 
 def test_the_axon_is_followed_through_the_zeros_of_its_rates():
     axon = typed(AXON, start=AT_REST, I=10, N=1)
-    table = quorumsync.boundary(axon, solve_for="I")
+    table = quorumsync.boundary(axon, solve_for="I", I=[5, 200])
     assert table["I"][table["kind"] == "death"] == pytest.approx([9.77934, 154.526], rel=5e-6)
+    assert table["I"][table["kind"] == "fold"] == pytest.approx([6.264, 7.846, 7.922], abs=1e-3)
+
+
+def test_a_cascade_of_doublings_is_followed():
+    cell = "x' = -y - z; y' = x + 0.2*y; z' = 0.2 + z*(x - c)"
+    table = quorumsync.boundary(typed(cell, start={"x": 1}, c=[2, 4.15], N=1), solve_for="c")
+    assert table["c"] == pytest.approx([2.8324, 3.8374, 4.1242], abs=1e-4)
+    assert "no period" not in table.description
 
 
 def test_a_parameter_of_the_start_alone_has_no_boundary():
@@ -113,6 +121,12 @@ def test_a_map_has_the_homoclinic_end_as_a_curve():
     (curve,) = curves(typed(cell, start={"x": 0.3}, h=[0.05, 0.3], k=[1, 2], N=1))
     assert (curve["kind"][0], np.ptp(curve["k"])) == ("homoclinic", pytest.approx(1, abs=0.01))
     assert curve["h"] == pytest.approx(1 / 6, abs=1e-3)
+
+
+def test_a_canard_that_shrinks_to_its_hopf_point_is_no_fold():
+    cell = "x' = (x - x^3/3 - y)/eps; y' = x - a"
+    found = curves(typed(cell, start={"x": 2}, a=[0.5, 1.5], eps=[0.002, 0.01], N=1))
+    assert [curve["kind"][0] for curve in found] == ["death"]
 
 
 def test_a_map_of_rates_with_a_pole_has_its_curve():

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.stats import norm
 from typed import BAUTIN, BRUSSELATOR, SHEARED, typed
 
 import quorumsync
@@ -80,6 +81,40 @@ def test_a_kick_that_stops_the_rhythm_has_no_shift():
     assert np.isnan(found["shift"]).tolist() == (radius < np.sqrt(0.2)).tolist()
 
 
+def test_locked_cells_share_a_kick_as_the_whole_system_does():
+    speeds = 1 + 0.03 * norm.ppf((np.arange(3) + 0.5) / 3)
+
+    def rates(_, y):
+        x, v = y[:3], y[3:]
+        return np.r_[
+            speeds * (1 - 3.5 * x + x * x * v) + x.mean() - x, speeds * (2.5 * x - x * x * v)
+        ]
+
+    def peak(_, y):
+        return rates(0, y)[:3].mean()
+
+    def run(y, duration):
+        return solve_ivp(rates, (0, duration), y, "DOP853", events=peak, rtol=1e-10, atol=1e-10)
+
+    peak.direction = -1
+    cell = "s = 1 + 0.03*xi; x' = s*(1 - 3.5*x + x^2*v) + mean(x) - x; v' = s*(2.5*x - x^2*v)"
+    config = typed(cell, cells={"xi": "gauss"}, start={"x": 1.2, "v": 2}, N=3)
+    small, large = (quorumsync.response(config, variable="v", kick=k) for k in (None, 0.3))
+    y = run(np.repeat([1.2, 2], 3), 120).y_events[0][-1]
+    y, kick = run(y, 0.3 * small.period).y[:, -1], np.repeat([0, 1], 3)
+    late, free, early, kicked = (
+        run(y + k * kick, 90).t_events[0][11] for k in (-1e-3, 0, 1e-3, 0.3)
+    )
+    assert small["shift"][60] * small.period == pytest.approx((late - early) / 2e-3, rel=1e-4)
+    assert large["shift"][60] * small.period == pytest.approx(free - kicked, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:These cells do not stay in phase")
+def test_cells_that_do_not_lock_are_each_taken_as_the_median_one():
+    found = quorumsync.response({"model": {"name": "brusselator"}}, variable="u", D=0.1, rho=1, N=4)
+    assert "each like the median one" in found.description
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -101,6 +136,6 @@ def test_the_command_prints_and_writes(cli, tmp_path):
     for _ in range(2):  # its own table may be replaced
         result = cli("response", *flags, "--format", "json", "-o", "prc.csv", "-o", "prc.png")
     assert list(json.loads(result.stdout)[0]) == ["time", "kick", "shift"]
-    assert "each like the median one" in result.stderr
+    assert "The locked rhythm of these 100 cells" in result.stderr
     assert (tmp_path / "prc.csv").read_text().startswith("time,kick,shift\n0.0,0.0,")
     assert (tmp_path / "prc.png").stat().st_size > 10_000

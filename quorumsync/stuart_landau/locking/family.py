@@ -11,7 +11,7 @@ from quorumsync.core.arrays import Floats
 from quorumsync.core.grid import Span
 from quorumsync.core.samples import Measured
 from quorumsync.core.theory import Place
-from quorumsync.numerics.continuation import Branch, Equations, changes
+from quorumsync.numerics.continuation import Branch, Implicit, changes
 from quorumsync.numerics.surfaces import Solution
 from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem, limits
@@ -90,10 +90,10 @@ class Family:
         scale = 1 / (1 + 1 / problem.point.rho)  # keeps them finite at both ends of ρ
         return scale * np.array([miss.value[0].real, miss.value[0].imag, miss.determinant[0]])
 
-    def equations(self, step: float) -> Equations:
+    def equations(self, step: float) -> Implicit:
         """With one span those of its states, and with two those of its folds."""
         box = [(SMALLEST, np.inf), (-np.inf, np.inf), *[(0, 1)] * len(self.spans)]
-        return Equations(self.residual, np.transpose(box), step)
+        return Implicit(self.residual, np.transpose(box), step)
 
     def branches(self, step: float) -> list[Branch]:
         """The curves of locked states of a family with one span."""

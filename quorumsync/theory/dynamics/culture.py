@@ -76,7 +76,8 @@ class Culture:
         self.positive[self.angles] = False
         self._sort(ordinary)
         self._try_signs(self._inputs(ordinary)[:, 0])
-        self.turns: Ints = np.arange(self.field.size)[None]  # see `Grouped`
+        self.anchors: Ints = np.arange(self.field.size)  # see `Delayed`
+        self.turns = self.anchors[None]  # see `Grouped`
         self._template = self._inputs(places)
         self._varying = np.flatnonzero((self._template != self._template[0]).any(axis=(0, 1)))
 
@@ -104,9 +105,13 @@ class Culture:
     def decoded(self, u: Floats) -> Floats:
         return u
 
+    def parted(self, u: Floats) -> Floats:
+        """A state of these unknowns, over (…, kind or group, unknown of one cell)."""
+        return u[..., self.field.index]
+
     def sizes(self, u: Floats) -> Floats:
         """Against which a change of each unknown is measured, near this state."""
-        return np.where(self.angles, 1, np.hypot(u, self.scale))
+        return np.where(self.angles, 1, np.hypot(u[self.anchors], self.scale))
 
     def resolves(self, path: Path, place: Floats, kind: int = 0) -> bool:
         """Whether the equations hold for this rhythm of one kind of cell. See `Delayed`."""
@@ -244,7 +249,10 @@ class Culture:
         return {word: np.squeeze(value) for word, value in self._values(place[None]).items()}
 
     def observed(self, u: Floats, place: Floats, formula: Expr | None = None) -> Floats:
-        """The mean over cells of what is observed, from states over (…, kind, unknown)."""
+        """The mean over cells of what is observed, from states over (…, kind, unknown).
+
+        With several places, the states are over (…, place, kind, unknown).
+        """
         u, share = (u[..., self.kinds, :], None) if self.seen_unequally else (u, self.share)
         return np.asarray(np.average(self.seen(u, place, share, formula), axis=-1, weights=share))
 
@@ -252,14 +260,29 @@ class Culture:
         self, u: Floats, place: Floats, share: Floats | None, formula: Expr | None = None
     ) -> Floats:
         """What is observed of each cell, from states over (…, cell, unknown) with these shares."""
-        values, formula = self.values(place), formula or self.system.observe
+        values = self.values(place) if place.ndim == 1 else self._values(place)
 
         def mean(x: Floats) -> Floats:
             x = np.broadcast_to(x, u.shape[:-1])
             return np.asarray(np.average(x, axis=-1, weights=share, keepdims=True))
 
         values |= {word: u[..., i] for i, word in enumerate(self.field.system.variables)}
-        return np.broadcast_to(evaluator([formula], mean=mean)(values)[0], u.shape[:-1])
+        (found,) = evaluator([formula or self.system.observe], mean=mean)(values)
+        return np.broadcast_to(found, u.shape[:-1])
+
+
+class Rewritten(Culture):
+    """The cells of a `whole` culture in other unknowns, which obey the equations of `system`."""
+
+    def __init__(self, whole: Culture, system: System) -> None:
+        vars(self).update(vars(whole))
+        self.whole, self.field = whole, field_of(system)
+        self.anchors = np.arange(self.field.size)
+        self.turns = self.anchors[None]
+        self._order = [whole.field.inputs.index(word) for word in self.field.inputs]
+
+    def inputs(self, places: Floats) -> Floats:
+        return self.whole.inputs(places)[..., self._order]
 
 
 def obstacle(system: System, values: Mapping[str, Any]) -> str | None:

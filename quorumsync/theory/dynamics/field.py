@@ -84,6 +84,7 @@ class Field:
         self.slope_places = self.tape.places(by_row).reshape(self.size, -1)
         self.rate_code = self.tape.code[self.tape.code[:, 1] <= self.rate_places.max()]
         self._places = np.r_[self.rate_places, self._lag_places, self.slope_places.ravel()]
+        self._live = np.flatnonzero([part != ZERO for part in (*self.rows, *lags, *by_row)])
 
         moving = self._moving()
         divisors = [p.args[1] for p in moving if p.op == "/" and p.args[1] in moving]
@@ -108,7 +109,9 @@ class Field:
         return self._evaluated(self.rate_code, self.rate_places, u, inputs)
 
     def linear(self, u: Floats, inputs: Floats) -> Linear:
-        values = self._evaluated(self.tape.code, self._places, u, inputs)
+        live = self._evaluated(self.tape.code, self._places[self._live], u, inputs)
+        values = np.zeros((*live.shape[:-1], len(self._places)))
+        values[..., self._live] = live
         size, first = self.size, self.size + self.sources.size
         slopes = values[..., first:].reshape(*values.shape[:-1], size, first)
         lags = values[..., size:first]

@@ -28,7 +28,7 @@ class Lost(QuorumsyncError):
 
 
 @dataclass
-class Population:
+class Ensemble:
     """`columns` are the inputs of the whole field that `spread` gives values to."""
 
     oscillator: Oscillator
@@ -65,7 +65,7 @@ class Population:
                 found += (np.abs(waves * shares @ swings).argmax(axis=0) + 1).tolist()
         return max(found)
 
-    def copy(self) -> "Population":
+    def copy(self) -> "Ensemble":
         return replace(self, cells=dict(self.cells), failed=list(self.failed))
 
     def each(self, nodes: Floats, on: Conditions) -> Iterator[tuple[float, Conditions]]:
@@ -139,10 +139,13 @@ class Population:
         means = np.array([cell.shared for cell in self.members]) / sizes[whole.own :]
         return self.spread.rule(self.nodes, means[:, whole.mass[whole.own :] == 0]).shares
 
-    def refined(self, on: Conditions, sizes: Floats, harmonics: int, more: bool) -> "Response":
+    def refined(self, on: Conditions, sizes: Floats, harmonics: int, more: bool) -> "MeanResponse":
         """With `more` nodes wherever interpolation needs them."""
         while True:
-            response, failed = Response(self, sizes, harmonics, on.precision), np.array(self.failed)
+            response, failed = (
+                MeanResponse(self, sizes, harmonics, on.precision),
+                np.array(self.failed),
+            )
             coarse, self.pace = response.pace > 1.5 * self.pace, response.pace
             if coarse:  # the slow cells took steps that are too long for this pace
                 self.move(on, 0 * on.held)
@@ -165,13 +168,13 @@ class Population:
         return response
 
 
-class Response:
+class MeanResponse:
     """The mean of χ(s) over a population (methods/incoherence.md).
 
     Each node stands for its neighbours, with its poles moved to their frequencies.
     """
 
-    def __init__(self, of: Population, sizes: Floats, harmonics: int, precision: float) -> None:
+    def __init__(self, of: Ensemble, sizes: Floats, harmonics: int, precision: float) -> None:
         oscillator, cells, whole = of.oscillator, of.members, of.oscillator.whole
         self.oscillator, self.cells, self.harmonics = oscillator, cells, harmonics
         middle = int(of.spread.distances(of.spread.first[:1], of.nodes).argmin())

@@ -20,7 +20,7 @@ _SCORES = np.linspace(-4.5, 4.5, 901)  # at which a distribution's quantiles are
 _REACH = np.arange(-11, 12)  # the bands that a kernel covers
 
 
-class Sample(Spread):
+class SampledSpread(Spread):
     """A node is a row. Several constants are interpolated by polyharmonic splines."""
 
     def __init__(self, constants: Sequence[Constant], tolerance: float) -> None:

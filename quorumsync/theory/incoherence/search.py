@@ -1,27 +1,33 @@
 """Where the incoherent state loses its stability, on a line or in a plane of parameters."""
 
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats, Ints
-from quorumsync.numerics.edges import Edge, edge_through, shortest_step
-from quorumsync.numerics.roots import Brackets, narrowed, scan
-from quorumsync.numerics.surfaces import Solution, passes
+from quorumsync.core.arrays import Floats
+from quorumsync.numerics.contours import contours
+from quorumsync.numerics.roots import closed_in, sign_changes
 from quorumsync.theory.dynamics.culture import Culture
-from quorumsync.theory.onsets.plane import MOST_VARIABLES, Curve, pieces
+from quorumsync.theory.onsets.plane import MOST_VARIABLES, Curve
 from .population import Lost
-from .state import PRECISE, ROUGH, State, first_state, obstacle, oscillators, populations_of
+from .state import (
+    PRECISE,
+    ROUGH,
+    IncoherentState,
+    first_state,
+    obstacle,
+    oscillators,
+    populations_of,
+)
 
 KIND = "incoherence"
 _ON_A_LINE, _ON_A_SIDE = 13, 5  # places at which the state is first sought
 _NEARBY = 0.02  # within which a state keeps the nodes of another, so that its margin is smooth
 _CLOSE = 0.05  # a rough margin whose sign may be wrong
-_RING = 0.07 * np.exp(2j * np.pi * np.arange(11) / 10)[:, None].view(float)
+_FAR = 0.15  # one that is too far from 0 to show that a boundary is near
 _FAILURES = (Lost, np.linalg.LinAlgError)
 _NEUTRAL = "the cells' cycles do not attract"
 _JUMPS = "the medium of the cells out of step jumps to another level"
@@ -36,15 +42,12 @@ class Crossing(NamedTuple):
 class Incoherence:
     """The states of a culture's cells at N = ∞, each found from the nearest that is known.
 
-    `doubts` has, for each reason, the places at which there was no answer. For a plane this is a
-    `Surface`, whose only unknowns are the place.
+    `doubts` has, for each reason, the places at which there was no answer.
     """
-
-    step, precision = 0.1, 3e-4
 
     def __init__(self, culture: Culture, N: int, axes: int) -> None:
         self.culture, self._N, self.doubts = culture, N, dict[str, list[Floats]]()
-        self._states: dict[tuple[float, ...], State | None] = {}
+        self._states: dict[tuple[float, ...], IncoherentState | None] = {}
         self._least = max(0.5 / N, 1e-4)  # the share of cells that cycles, if one of N does
         self.obstacle = obstacle(culture, MOST_VARIABLES * (1 if axes > 1 else 3))
         values = culture.parameters(np.array([[0.3, 0.7], [0.6, 0.2]])[:, :axes])
@@ -65,7 +68,7 @@ class Incoherence:
         return np.where(np.array(field.inputs) == "N", self._N, inputs[0])
 
     @np.errstate(all="ignore")  # a try that overflows is dropped
-    def state(self, place: Floats) -> State | None:
+    def state(self, place: Floats) -> IncoherentState | None:
         """A rough one."""
         key = tuple(place.tolist())
         if self.obstacle:
@@ -80,7 +83,7 @@ class Incoherence:
                 self.doubt(why, place)
         return self._states[key]
 
-    def _found(self, place: Floats, near: State | None, nearby: bool) -> State:
+    def _found(self, place: Floats, near: IncoherentState | None, nearby: bool) -> IncoherentState:
         inputs, nodes = self._inputs(place), self._empty[ROUGH]
         if near:
             try:
@@ -94,7 +97,7 @@ class Incoherence:
         singular = isinstance(why, np.linalg.LinAlgError)
         self.doubts.setdefault(_NEUTRAL if singular else str(why), []).append(place)
 
-    def cycles(self, state: State | None) -> bool:
+    def cycles(self, state: IncoherentState | None) -> bool:
         """If no cell does, the state is one of rest, whose theory is that of N cells."""
         return state is not None and state.cycling > self._least
 
@@ -109,7 +112,7 @@ class Incoherence:
             return np.nan
 
     @np.errstate(all="ignore")
-    def precise(self, place: Floats) -> State | None:
+    def precise(self, place: Floats) -> IncoherentState | None:
         """If some cells cycle: a state that is as precise as the sign of its margin needs."""
         state = self.state(place)
         if state is None or not self.cycles(state) or np.isnan(self.margin(place)):
@@ -139,95 +142,62 @@ class Incoherence:
         places = np.linspace(0.0043, 0.9931, _ON_A_LINE)[:: 1 + rough, None]
         if not self._any_cycle(places):
             return None
+        cycling = np.array([self.cycles(self.state(place)) for place in places])
+        near = places[np.convolve(cycling, np.ones(3), "same") > 0, 0]
+
+        def margin(t: float) -> float:
+            return self.margin(np.array([t]))
+
         found = []
-        for a, b in self._changes(places, zooms=int(not rough)):
-            if ends := self._narrowed(a, b, 3e-3 if rough else 2e-4):
+        for a, b in sign_changes(margin, near[~np.isnan([*map(margin, near)])], int(not rough)):
+            if ends := self._narrowed(np.array([a]), np.array([b]), 3e-3 if rough else 2e-4):
                 stable, unstable = ends
-                state, side = self.state(stable), int(np.sign(unstable[0] - stable[0]))
-                assert state
-                crossing = Crossing(
-                    float(stable[0] + unstable[0]) / 2, state.margin.frequency, side
-                )
+                side = int(np.sign(unstable[0] - stable[0]))
+                crossing = Crossing(float(np.mean(ends)), self._frequency(stable), side)
                 found.append(crossing if rough else self._polished(crossing, *ends))
         return [crossing for crossing in found if crossing]
 
     @cached_property
     def curves(self) -> list[Curve]:
-        side = np.linspace(0.0143, 0.9831, _ON_A_SIDE)
-        grid = np.array(list(product(side, side))).reshape(_ON_A_SIDE, _ON_A_SIDE, 2)
-        if not self._any_cycle(grid.reshape(-1, 2)):
+        grid = np.array(list(product(np.linspace(0.0143, 0.9831, _ON_A_SIDE), repeat=2)))
+        if not self._any_cycle(grid):
             return []
-        curves, known, lost = list[Curve](), list[Floats](), list[Floats]()
-        for line in (lines := [*grid, *grid.swapaxes(0, 1)]):
-            for a, b in self._changes(line, zooms=0):
-                if edge := self._edge(a, b, known):
-                    known += [edge.signatures] * (len(edge.vertices) > 1)
-                    curves += pieces(edge.vertices, lambda _, p: p.detail.margin.frequency)
-                    # At the tip of a thin tongue, the way back is found from a little further off.
-                    lines += [(place + _RING).clip(0, 1) for place in edge.lost if len(lost) < 4]
-                    lost += edge.lost
-        for place in lost:
-            others = (curve.places for curve in curves if (curve.places != place).any(axis=1).all())
-            if not any(passes(places, place, 0.04) for places in others):
-                self.doubt("its curve was lost", place)
-        return [_to_the_border(curve, 2 * shortest_step(self)) for curve in curves]
+        found, unchecked = contours(
+            lambda at: np.arctan(self.margin(at)),
+            grid,
+            lambda at: self.cycles(self.state(at)),
+            self._is_onset,
+        )
+        for place in unchecked:
+            self.doubt("its curve is too intricate", place)
+        return [
+            Curve(KIND, places, np.array([*map(self._frequency, places)]), rising)
+            for places, rising in found
+        ]
 
-    def _edge(self, a: Floats, b: Floats, known: list[Floats]) -> Edge | None:
-        """The boundary between two places, unless it is `known`."""
-        if any(_crosses(places, a, b) for places in known):
-            return None
-        if not (ends := self._narrowed(a, b, shortest_step(self) / 4)):
-            return None
-        way = (ends[1] - ends[0]) / np.linalg.norm(ends[1] - ends[0])
-        seed = self._solution(ends[0], np.array([way, [-way[1], way[0]]]))
-        if seed is None or any(passes(places, seed.v, 0.01) for places in known):
-            return None
-        return edge_through(self, seed, 0, 1, self._kind, known)
+    def _nearest(self, place: Floats, unstable: bool | None = None) -> Floats:
+        """Of the places with a state, or with a margin of this sign."""
+        known = np.array([at for at, state in self._states.items() if state])
+        known = known[np.abs(known - place).max(axis=1).argsort()]
+        margins = ((at, self.margin(at)) for at in known)
+        return next(at for at, m in margins if not np.isnan(m) and unstable in (None, m > 0))
 
-    def project(
-        self, guess: Floats, normals: Floats, near: Solution, within: float
-    ) -> Solution | None:
-        return self._solution(guess, near.frame)
+    def _frequency(self, place: Floats) -> float:
+        state = self.state(self._nearest(place))
+        assert state
+        return state.margin.frequency
 
-    def _solution(self, place: Floats, frame: Floats) -> Solution | None:
-        margin = self.margin(inside := place.clip(0, 1))
-        if np.isnan(margin):
-            return None
-        return Solution(place, frame, np.ones(2), place, (margin,), self.state(inside))
-
-    def _kind(self, point: Solution, cliff: bool) -> str | None:
-        if cliff or not self.cycles(point.detail):
-            return None
-        for place, state in self._states.items():
-            if state and np.abs(point.v - place).max() < 0.005 and _jumps(state, point.detail):
-                self.doubt(_JUMPS, point.v)
-                return None
-        return KIND
+    def _is_onset(self, place: Floats) -> bool:
+        """Whether the margin passes 0 near here, and cells cycle. It may also jump."""
+        if not self.cycles(self.state(place)) or np.isnan(margin := self.margin(place)):
+            return False
+        other = place if abs(margin) < _FAR else self._nearest(place, margin <= 0)
+        return other is place or bool(self._narrowed(place, other, 5e-3))
 
     def _any_cycle(self, places: Floats) -> bool:
         """From the middle outwards, since a window's ends may be extreme."""
         order = np.abs(places - 0.5).sum(axis=1).argsort(kind="stable")
         return sum(self.cycles(self.state(place)) for place in places[order]) > 0
-
-    def _changes(self, places: Floats, zooms: int) -> list[tuple[Floats, Floats]]:
-        """Pairs of places on a straight line, between which the margin changes its sign."""
-
-        def at(t: float) -> Floats:
-            whole, share = divmod(t, 1)
-            k = int(whole)
-            return places[k] + share * (places[1] - places[0]) if share else places[k]
-
-        def function(rows: Ints, t: Floats) -> Floats:
-            return np.array([self.margin(at(each)) for each in t.tolist()])
-
-        t = np.arange(len(places), dtype=float)
-        cycling = np.array([self.cycles(self.state(place)) for place in places])
-        t = t[np.convolve(cycling, np.ones(3), "same") > 0]
-        margins = function(np.zeros(len(t), int), t)
-        t, margins = t[~np.isnan(margins)], margins[~np.isnan(margins)]
-        found = scan(function, np.zeros(len(t), int), t, margins, zooms)
-        known = ~np.isnan(found.at_left + found.at_right)
-        return [(at(a), at(b)) for a, b in zip(found.left[known], found.right[known], strict=True)]
 
     def _narrowed(self, a: Floats, b: Floats, width: float) -> tuple[Floats, Floats] | None:
         """A stable and an unstable place, so far apart, if a boundary lies between `a` and `b`."""
@@ -235,12 +205,10 @@ class Incoherence:
         def at(t: float) -> Floats:
             return b if t == 1 else a + t * (b - a)
 
-        def function(rows: Ints, t: Floats) -> Floats:
-            return np.array([self.margin(at(t.item()))])
-
-        found = _bracket(0, 1, self.margin(a), self.margin(b))
-        found = narrowed(function, found, np.array([width / np.abs(b - a).max()]))
-        ends = sorted((at(found.left.item()), at(found.right.item())), key=self.margin)
+        if np.isnan(self.margin(a) + self.margin(b)):
+            return None
+        found = closed_in(lambda t: self.margin(at(t)), 0, 1, width / np.abs(b - a).max())
+        ends = sorted(map(at, found), key=self.margin)
         stable, unstable = map(self.state, ends)
         if not (stable and unstable and self.cycles(stable)):
             return None
@@ -254,65 +222,36 @@ class Incoherence:
     @np.errstate(all="ignore")
     def _polished(self, rough: Crossing, stable: Floats, unstable: Floats) -> Crossing | None:
         """With more nodes, and finer steps. A boundary that they do not confirm is not given."""
-        near, states = self.state(stable), dict[float, State]()
+        near, states = self.state(stable), dict[float, IncoherentState]()
         assert near
 
-        def function(rows: Ints, t: Floats) -> Floats:
+        @cache
+        def margin(t: float) -> float:
             last = [near, *states.values()][-1]
             nodes = last.populations if states else self._empty[PRECISE]
-            states[t.item()] = last.moved(self._inputs(t), PRECISE, nodes)
-            return np.array([states[t.item()].margin.value])
+            states[t] = last.moved(self._inputs(np.array([t])), PRECISE, nodes)
+            return states[t].margin.value
 
         slope = (self.margin(unstable) - self.margin(stable)) / (unstable - stable).item()
         try:
-            t = rough.place
-            here = function(np.zeros(1, int), np.array([t])).item()
+            here = margin(t := rough.place)
             step = -np.sign(here * slope) * np.clip(1.3 * abs(here / slope), 1e-6, 0.003)
             while abs(step) < 0.1:
-                if not (step := np.clip(t + step, 1e-6, 1 - 1e-6) - t):
+                if (further := float(np.clip(t + step, 1e-6, 1 - 1e-6))) == t:
                     return None  # it lies beyond the window
-                there = function(np.zeros(1, int), np.array([t + step])).item()
-                if (here > 0) != (there > 0):
+                if (here > 0) != (margin(further) > 0):
                     # With no frequency the root is double, and its margin far from straight.
                     width = 1e-4 if rough.frequency > 0.01 * near.responses[0].pace else 1e-7
-                    found = narrowed(
-                        function, _bracket(t, t + step, here, there), np.array([width])
-                    )
-                    ends = (
-                        states[end.item()].margin.frequency for end in (found.left, found.right)
-                    )
-                    frequency = found.between(*map(np.array, ends)).item()
-                    return rough._replace(place=found.root.item(), frequency=frequency)
-                t, here, step = t + step, there, 3 * step
+                    ends = sorted(closed_in(margin, t, further, width), key=margin)
+                    margins, frequencies = zip(*(states[end].margin for end in ends), strict=True)
+                    place, frequency = (np.interp(0, margins, y) for y in (ends, frequencies))
+                    return Crossing(float(place), float(frequency), rough.side)
+                t, step = further, 3 * step
             raise Lost("a finer calculation does not confirm a boundary there")
         except _FAILURES as why:
             self.doubt(why, stable)
             return None
 
 
-def _bracket(a: float, b: float, at_a: float, at_b: float) -> Brackets:
-    columns = (a, b, at_a, at_b) if a < b else (b, a, at_b, at_a)
-    return Brackets(np.zeros(1, int), *(np.array([column], float) for column in columns))
-
-
-def _to_the_border(curve: Curve, reach: float) -> Curve:
-    """With each end moved along its last segment, if the window's border is within `reach`."""
-    places = curve.places.copy()
-    for end, before in (0, 1), (-1, -2):
-        way = places[end] - places[before]
-        way /= np.linalg.norm(way)
-        room = (np.where(way > 0, 1 - places[end], places[end]) / (np.abs(way) + 1e-99)).min()
-        places[end] += way * room * (room < reach)
-    return replace(curve, places=places.clip(0, 1))
-
-
-def _jumps(a: State, b: State) -> bool:
+def _jumps(a: IncoherentState, b: IncoherentState) -> bool:
     return bool((np.abs(a.on.held - b.on.held) / a.sizes).max() > 0.1)
-
-
-def _crosses(places: Floats, a: Floats, b: Floats) -> bool:
-    """Whether a polyline crosses the segment from `a` to `b`."""
-    seen = ((places - a) @ [1, 1j]) / ((b - a) @ [1, 1j])  # in a frame where that runs from 0 to 1
-    k = np.flatnonzero(seen[:-1].imag * seen[1:].imag < 0)
-    where = (seen[k] + np.diff(seen)[k] * -seen[k].imag / np.diff(seen)[k].imag).real
-    return bool((np.abs(where - 0.5) <= 0.5).any())

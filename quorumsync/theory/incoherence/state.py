@@ -14,7 +14,7 @@ from quorumsync.system.system import Constant
 from quorumsync.theory.dynamics.culture import Culture
 from quorumsync.theory.dynamics.field import Field
 from quorumsync.theory.rhythms.oscillator import Conditions, Oscillator
-from .population import Lost, Population, Response
+from .population import Ensemble, Lost, MeanResponse
 from .spread import OneDistribution, Spread
 
 HARMONICS, _MOST_HARMONICS = 5, 40
@@ -38,15 +38,15 @@ class Margin(NamedTuple):
 
 
 @dataclass
-class State:
-    populations: list[Population]
+class IncoherentState:
+    populations: list[Ensemble]
     on: Conditions
     culture: Culture
     accuracy: Accuracy
     harmonics: int = HARMONICS
 
     def __post_init__(self) -> None:
-        self.responses: list[Response] = []
+        self.responses: list[MeanResponse] = []
         self._shared = slice(self.culture.field.own, self.culture.field.size)
 
     @property
@@ -58,14 +58,16 @@ class State:
     def sizes(self) -> Floats:
         return np.hypot(self.on.held, self.culture.scale)
 
-    def moved(self, inputs: Floats, accuracy: Accuracy, spreads: list[Population]) -> "State":
+    def moved(
+        self, inputs: Floats, accuracy: Accuracy, spreads: list[Ensemble]
+    ) -> "IncoherentState":
         """The state at other inputs, from this one. `spreads` says which nodes to begin with."""
         populations = [
             replace(new, cells=dict(old.cells), failed=list(new.failed), pace=old.pace)
             for old, new in zip(self.populations, spreads, strict=True)
         ]
         on = self.on._replace(inputs=inputs, precision=accuracy.cycle)
-        state = State(populations, on, self.culture, accuracy, self.harmonics)
+        state = IncoherentState(populations, on, self.culture, accuracy, self.harmonics)
         for population, new in zip(populations, spreads, strict=True):
             wanted = list(new.cells) or new.spread.first.tolist()
             missing = [node for node in wanted if node not in population.cells]
@@ -76,7 +78,7 @@ class State:
             population.cells = {k: cell for k, cell in population.cells.items() if k in wanted}
         return state._settled(wake=not spreads[0].cells)
 
-    def _settled(self, wake: bool = True) -> "State":
+    def _settled(self, wake: bool = True) -> "IncoherentState":
         """Newton's method for the medium takes turns with the choice of the nodes."""
         self._balanced(1)
         for population in self.populations if wake else ():
@@ -90,7 +92,7 @@ class State:
             raise Lost("no constant medium was found for the cells out of step")
         return self._respond(more=False)
 
-    def _respond(self, more: bool) -> "State":
+    def _respond(self, more: bool) -> "IncoherentState":
         given = self.on, self.sizes, self.harmonics, more
         self.responses = [population.refined(*given) for population in self.populations]
         return self
@@ -176,9 +178,9 @@ class State:
             if any(r.cycling and r.width < 1e-5 * r.pace for r in self.responses):
                 raise Lost("the cells all have one period, and so never drift out of step")
             b, whole, bare = self._along_axis()
-            turns = np.angle(whole[1:] * whole[:-1].conj()).sum() - np.angle(whole[-1])
-            unstable = turns < -np.pi / 2
-            if unstable or not any(r.rings(b, whole) for r in self.responses):
+            turns = np.angle(whole[1:] * whole[:-1].conj())
+            unstable = round((np.angle(whole[-1]) - turns.sum()) / np.pi)  # roots
+            if unstable > 0 or not any(r.rings(b, whole) for r in self.responses):
                 break
             if self.harmonics >= _MOST_HARMONICS:
                 raise Lost(f"harmonics beyond the {self.harmonics}th may matter")
@@ -189,9 +191,15 @@ class State:
         chords = np.diff(whole)
         along = np.clip(np.nan_to_num(-(whole[:-1] / chords).real), 0, 1)
         gaps = np.abs(whole[:-1] + along * chords) / np.abs(bare[:-1] + along * np.diff(bare))
+        if unstable > 0:  # only a chord that turns clockwise about 0 can take a root away
+            gaps = np.where(turns < 0, gaps, np.inf)
         k = int(np.nanargmin(gaps))
+        if unstable > 2:  # and of several loops about 0, the widest must go too
+            loop = whole / bare
+            widths = np.nan_to_num(-loop.real[1:]) * (loop.imag[1:] * loop.imag[:-1] <= 0)
+            k, gaps = (int(widths.argmax()), widths) if widths.max() > gaps[k] else (k, gaps)
         frequency = float(b[k] + along[k] * (b[k + 1] - b[k]))
-        return Margin(float(gaps[k]) * (1 if unstable else -1), frequency)
+        return Margin(float(gaps[k]) * (1 if unstable > 0 else -1), frequency)
 
     def _along_axis(self) -> tuple[Floats, Complexes, Complexes]:
         """The characteristic function at s = ib, with the cells and without, in short chords."""
@@ -239,7 +247,9 @@ def _reading(field: Field) -> Floats:
     return np.eye(field.size)[np.r_[: field.size, field.sources], field.own :]
 
 
-def first_state(culture: Culture, place: Floats, inputs: Floats, cells: list[Population]) -> State:
+def first_state(
+    culture: Culture, place: Floats, inputs: Floats, cells: list[Ensemble]
+) -> IncoherentState:
     """From the config's start, with the angles spread evenly round the circle."""
     starts, own = culture.starts(place[None])[0], culture.field.own
     turns = np.outer(np.arange(24) * np.pi / 12, culture.angles)
@@ -248,14 +258,14 @@ def first_state(culture: Culture, place: Floats, inputs: Floats, cells: list[Pop
     held[:own] = culture.scale[:own]
     start = starts[len(starts) // 2]
 
-    def begun(held: Floats) -> State:
+    def begun(held: Floats) -> IncoherentState:
         on = Conditions(held, inputs, ROUGH.cycle)
         populations = [replace(p.copy(), start=start[p.oscillator.own]) for p in cells]
         for population in populations:
             population.add(population.spread.first, on)
         harmonics = max(HARMONICS, *(p.strongest_harmonic + 2 for p in populations))
         on = on._replace(steps=_steps(harmonics))
-        return State(populations, on, culture, ROUGH, harmonics)._settled()
+        return IncoherentState(populations, on, culture, ROUGH, harmonics)._settled()
 
     try:
         return begun(held)
@@ -267,7 +277,7 @@ def _steps(harmonics: int) -> int:
     return 2 * harmonics + 6
 
 
-def populations_of(culture: Culture, zeros: list[str], accuracy: Accuracy) -> list[Population]:
+def populations_of(culture: Culture, zeros: list[str], accuracy: Accuracy) -> list[Ensemble]:
     """One without cells for each oscillator of a cell. `zeros` are parameters that stay 0."""
     field, found = culture.field, []
     for own in oscillators(field):
@@ -278,16 +288,16 @@ def populations_of(culture: Culture, zeros: list[str], accuracy: Accuracy) -> li
         constants = [c for c in constants if c.name in read] or constants[:1]
         columns = np.array([field.inputs.index(constant.name) for constant in constants])
         spread = _spread(constants, accuracy.spread)
-        found.append(Population(oscillator, spread, columns, oscillator.scale))
+        found.append(Ensemble(oscillator, spread, columns, oscillator.scale))
     return found
 
 
 def _spread(constants: list[Constant], tolerance: float) -> Spread:
     if len(constants) == 1 and constants[0].quantile:
         return OneDistribution(constants[0], tolerance)
-    from .sample import Sample  # which loads SciPy
+    from .sample import SampledSpread  # which loads SciPy
 
-    return Sample(constants, tolerance)
+    return SampledSpread(constants, tolerance)
 
 
 def oscillators(field: Field) -> list[np.ndarray]:

@@ -12,7 +12,7 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.theory.dynamics.culture import Culture
 from quorumsync.theory.steady.seeds import distinct, guesses, relaxed
-from quorumsync.theory.steady.states import are_merged, leading, noise
+from quorumsync.theory.steady.states import are_merged, holds
 from .line import Bifurcation, Line
 
 Divided = tuple[int, Floats]  # the size of the smaller group, and a state over (group, unknown)
@@ -49,14 +49,12 @@ def stable_groups(
     if not near:
         return []
     found, N = _relaxed(culture, place[None], np.array([near]), sizes, True)[0], culture.cells.N
-    states = []
-    for k, some in zip(sizes, found, strict=True):
-        groups = culture.divided(k)
-        for u in distinct(culture, some):
-            linear = culture.field.linear(u, groups.inputs(place[None])[0])
-            if leading(groups, linear, u, exact=False).value.real < -noise(culture, linear):
-                states.append((k, u) if 2 * k <= N else (N - k, u[::-1]))
-    return states
+    return [
+        (k, u) if 2 * k <= N else (N - k, u[::-1])
+        for k, some in zip(sizes, found, strict=True)
+        for u in distinct(culture, some)
+        if holds(culture.divided(k), u, place)
+    ]
 
 
 def _relaxed(culture: Culture, places: Floats, u: Floats, sizes: list[int], newton: bool) -> Floats:

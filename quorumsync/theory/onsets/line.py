@@ -1,9 +1,9 @@
 """Everything along one line of parameters: the branches, and the boundaries on them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import groupby, pairwise
-from operator import itemgetter
+from dataclasses import dataclass, field, replace
+from itertools import groupby, islice, pairwise
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from quorumsync.theory.rhythms import seeds
 from quorumsync.theory.rhythms.cycles import IN_PHASE, TRANSVERSE, TURN, Rhythms
 from quorumsync.theory.steady.states import FOLD, STABILITY, Rest, is_neutral, negative, noise
 
+Doubts = dict[str, list[Floats]]  # for each thing that may be missing, the places where it showed
+
 _FOLDS_OF_UNEQUAL_CELLS = 4  # where each is a switch of its own, there is a fold for every cell
-_MOST_BRANCHES, _MOST_RHYTHMS, _MOST_UNSTABLE, _MOST_GAPS = 24, 10, 3, 4
+_MOST_BRANCHES, _MOST_RHYTHMS, _MOST_GAPS = 24, 10, 4
+_DOUBLINGS = 3  # of a period, one after the other. A cascade has no last one.
 
 
 def frequency(kind: str, point: Solution) -> float:
@@ -65,19 +68,18 @@ class Bifurcation:
 
 @dataclass
 class Line:
-    """`doubts` has, for each thing that may be missing, the places where that showed."""
-
     rest: Rest
     rhythms: Rhythms
     steady: list[Branch] = field(default_factory=list)
     periodic: list[Branch] = field(default_factory=list)
     boundaries: list[Bifurcation] = field(default_factory=list)
-    doubts: dict[str, list[Floats]] = field(default_factory=dict)
+    doubts: Doubts = field(default_factory=dict)
     changes: list[tuple[Change, Branch]] = field(default_factory=list)  # of any kind or none
     probes: list[tuple[Floats, list[Floats]]] = field(default_factory=list)  # of `follow_rhythms`
     grouped: "list[Line] | None" = None  # see `in_groups`
     reach: tuple[float, float] = (0.0, 1.0)  # the places between which rhythms are followed
     most_folds: int = 100  # of a rhythm, each way
+    most_unstable: int = 0  # rhythms that are followed though cells only pass them, as in chaos
     costly: "Line | None" = None  # see costly.py
     apart: "list[Line]" = field(default_factory=list)  # see apart.py
     _followed: list[Floats] = field(default_factory=list)  # signatures of steady branches
@@ -87,6 +89,11 @@ class Line:
     @property
     def where(self) -> Slice:
         return self.rest.where
+
+    @property
+    def rhythmic(self) -> "Line":
+        """With only the boundaries of its rhythms."""
+        return replace(self, boundaries=[b for b in self.boundaries if b.rhythmic])
 
     def doubt(self, what: str, t: Floats) -> None:
         self.doubts.setdefault(what, []).append(self.where.places(t))
@@ -159,7 +166,11 @@ class Line:
 
     def complete(self, branch: Branch) -> list[Solution]:
         """The points of a branch, with those at which its stability changes."""
-        found = [(change.position, change.point) for change, on in self.changes if on is branch]
+        own = sorted(
+            (change for change, on in self.changes if on is branch), key=attrgetter("test")
+        )
+        # A fold changes two tests at once, and rounding would tell in which order.
+        found = {round(c.position, 5): (c.position, c.point) for c in reversed(own)}.values()
         return [
             point for _, point in sorted([*enumerate(branch.points), *found], key=itemgetter(0))
         ]
@@ -186,13 +197,19 @@ class Line:
             self._born[hopf] = seeds.born(self.rhythms, hopf.place, self.rest.state(hopf)[0])
             if small := self._born[hopf]:
                 self.follow(small)
-        for t, states in probes:
-            self._probe(t, states, thorough)
-        for t in self.gaps():
-            self._probe(t, [self.rest.state(point) for point in self.at(t[0], False)], False)
-        self.find_changes()
+        restless = [t for t, states in probes if self._probe(t, states, thorough)]
+        restless += [t for t in self.gaps() if self._probe(t, self.states(t), False)]
+        self.find_changes(0, _DOUBLINGS if thorough else 1)
+        for t in restless:
+            if not self.attracting(t[0]):
+                self.doubt("irregular", t)
 
-    def _probe(self, t: Floats, states: list[Floats], thorough: bool) -> None:
+    def states(self, t: Floats) -> list[Floats]:
+        """The steady ones at this place."""
+        return [self.rest.state(point) for point in self.at(t[0], rhythmic=False)]
+
+    def _probe(self, t: Floats, states: list[Floats], thorough: bool) -> bool:
+        """Whether cells keep moving here, and no period is found."""
         self.probes.append((t, states))
         starts = self.where.culture.starts(self.where.places(t[None]))[0]
         beside = [seeds.beside(self.rhythms, t, u[0]) for u in states]
@@ -202,12 +219,11 @@ class Line:
             if u is None or (self.attracting(t[0]) and not (thorough and count == 0)):
                 continue
             point, moving = seeds.reached(self.rhythms, t, u)
-            # Chaos holds unstable rhythms without end.
-            if point and (seeds.attracts(point) or len(self.periodic) < _MOST_UNSTABLE):
+            if point and (seeds.attracts(point) or len(self.periodic) < self.most_unstable):
                 self.follow(point)
             if moving and not (u is far or self.attracting(t[0]) or seeds.attracts(point)):
-                self.doubt("irregular", t)
-                break
+                return True
+        return False
 
     def gaps(self) -> list[Floats]:
         """The middle of each stretch in which nothing is known to be stable, nor has been tried."""
@@ -221,20 +237,30 @@ class Line:
             if not (self.resting(t := (a + b) / 2) or self.attracting(t))
         ][:_MOST_GAPS]
 
-    def find_changes(self) -> None:
-        """The boundaries of the rhythms that have been followed."""
-        for branch in self.periodic:  # the list grows, if a rhythm is found beyond a cliff
+    def find_changes(self, first: int = 0, doublings: int = 0) -> None:
+        """The boundaries of the rhythms from this one on, and of those of doubled periods."""
+        known = len(self.boundaries)
+        for branch in islice(self.periodic, first, None):  # a rhythm beyond a cliff joins them
             for end, sign in zip(branch.ends, (-1, 1), strict=True):
                 self._look_beyond(branch.points[min(0, -sign)], end, sign)
         for test in IN_PHASE, TURN, TRANSVERSE:
-            found = [(c, b) for b in self.periodic for c in changes(self.rhythms, b, test)]
+            found = [(c, b) for b in self.periodic[first:] for c in changes(self.rhythms, b, test)]
             for change, branch in sorted(found, key=lambda pair: pair[0].cliff):
                 self._add_periodic(change, branch)
+        first = len(self.periodic)
+        for loss in self.boundaries[known:] if doublings else ():
+            doubles = loss.kind == "synchrony" and abs(loss.point.detail.in_phase + 1) < 1e-3
+            if doubles and (seed := seeds.doubled(self.rhythms, loss.point)):
+                self.follow(seed)
+        if len(self.periodic) > first:
+            self.find_changes(first, doublings - 1)
 
     def _look_beyond(self, point: Solution, end: str, sign: int) -> None:
         """A stable rhythm that could not be followed has ended only if cells beyond it leave it.
 
-        They must also find a stable rest, unless the rhythm runs into a saddle.
+        Unless it runs into a saddle, they must come to a rest that was stable beside it too. The
+        unstable rhythm between the two has then met it, in a fold. If that rest was unstable, the
+        rhythm has only shrunk towards its Hopf point, too abruptly to be followed.
         """
         if end == "cliff" and point.tests[IN_PHASE] <= 0:
             ahead = sign * np.sign(point.frame[0, -1]) * 30 * self.rhythms.precision**0.7
@@ -246,11 +272,13 @@ class Line:
                 and seeds.attracts(beyond)
                 and abs(beyond.detail.shape.period / period - 1) > 0.1
             )
-            if (saddle and other) or (not moving and (saddle or self.resting(t[0]))):
+            rests = not moving and self.resting(t[0])
+            if (saddle and (other or not moving)) or (rests and self.resting(point.v[-1])):
                 self._ended.append(point)
             if beyond and len(self.periodic) < _MOST_RHYTHMS and not self.attracting(t[0]):
                 self.follow(beyond)
-            if not (point in self._ended or self.attracting(t[0]) or self._on_saddle_node(point)):
+            known = rests or point in self._ended or self._on_saddle_node(point)
+            if not (known or self.attracting(t[0])):
                 self.doubt("rhythm", point.place)
         elif end == "long":
             self.doubt("rhythm", point.place)
@@ -275,7 +303,7 @@ class Line:
         return [
             min(a, b, key=lambda point: abs(point.v[-1] - t))
             for branch in (self.periodic if among is None else among)
-            for a, b in pairwise(branch.points)
+            for a, b in pairwise(self.complete(branch))
             if _is_stable_across(a, b, t)
         ]
 
@@ -295,8 +323,6 @@ class Line:
         same = [b.kind for b in self.boundaries if abs(b.point.v[-1] - point.v[-1]) < margin]
         if change.cliff and (self._on_saddle_node(point) or point not in self._ended):
             return
-        if kind == "fold" and "death" in same and self.where.culture.field.sources.size:
-            return  # with a delay, so small a rhythm is not precise enough to show a fold
         parting = change.test == TRANSVERSE or kind in ("cluster", "locking")
         if parting and not change.cliff:
             # Where a rhythm of groups branches from another, its multiplier only touches 1.

@@ -1,6 +1,6 @@
 """The curves of a plane: lines across it find points of them, from which they are followed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
@@ -12,10 +12,10 @@ from quorumsync.numerics.continuation import Change
 from quorumsync.numerics.edges import Vertex, edge_through, shortest_step
 from quorumsync.numerics.surfaces import Solution, passes
 from quorumsync.theory.dynamics.culture import Culture, Slice
-from quorumsync.theory.rhythms.cycles import Rhythms
+from quorumsync.theory.rhythms.cycles import TURN, Rhythms
 from quorumsync.theory.rhythms.seeds import attracts, reached
 from quorumsync.theory.steady.seeds import steady_states
-from quorumsync.theory.steady.states import STABILITY, Rest
+from quorumsync.theory.steady.states import STABILITY, Rest, holds
 from .apart import EVERY_SIZE, can_rest_apart, follow_apart, outermost, pairs
 from .costly import followed
 from .line import Bifurcation, Line, frequency
@@ -85,7 +85,7 @@ class Plane:
         plane = Plane(self.culture)
         for line in self.lines[1:LINES:2] + self.lines[LINES + 1 :: 4]:
             line.costly = found = followed(line, spread(4)[:, None])
-            plane._trace(replace(found, boundaries=[b for b in found.boundaries if b.rhythmic]))
+            plane._trace(found.rhythmic)
             if strained := found.rhythms.where.culture.strained:
                 plane.doubts["delay"] = list(strained)
         return plane._with_doubts(self.curves)
@@ -123,6 +123,8 @@ class Plane:
         for what, places in line.doubts.items():
             self.doubts.setdefault(what, []).extend(places)
         for boundary in line.boundaries:
+            if boundary.rhythmic and boundary.change.test == TURN:
+                continue  # both rhythms that meet there are unstable
             cells = line.rhythms.where.culture
             sort = boundary.rhythmic, boundary.change.test, cells.groups, len(cells.turns)
             known = self._known.setdefault((sort, line.where.culture.copies[0]), [])
@@ -161,9 +163,29 @@ class Plane:
                 known.append(edge.signatures)
             vertices: Iterable[Vertex | None] = edge.vertices
             if isinstance(surface, Rhythms):
-                vertices = _true_cliffs(surface, edge.vertices)
-            self.curves += pieces(vertices, frequency)
+                vertices = self._true_cliffs(surface, edge.vertices)
+            self.curves += _pieces(vertices)
         self._lost += lost if boundary.matters else []
+
+    def _true_cliffs(self, rhythms: Rhythms, vertices: list[Vertex]) -> Iterator[Vertex | None]:
+        """None for those at which a rhythm was lost, and has not ended: see `Line._look_beyond`."""
+        for (cliff, kind), run in groupby(vertices, key=lambda vertex: (vertex.cliff, vertex.kind)):
+            some = list(run)
+            middle = some[len(some) // 2]
+            beyond = middle.point.place + 3e-3 * middle.outward / np.linalg.norm(middle.outward)
+            if (
+                cliff
+                and reached(rhythms, beyond.clip(0, 1), middle.point.detail.path.states[-1])[1]
+            ):
+                yield None
+            elif cliff and kind == "fold":
+                yield from (vertex if self._rests(vertex.point.place) else None for vertex in some)
+            else:
+                yield from some
+
+    def _rests(self, place: Floats) -> bool:
+        (states,) = steady_states(self.culture, place[None], _TRIES)
+        return any(holds(self.culture, u, place) for u in states)
 
     def _kind(self, surface: Rest | Rhythms, test: int, point: Solution, cliff: bool) -> str | None:
         """A rhythm that ends where two steady states meet on it has that curve already."""
@@ -199,16 +221,6 @@ def _slowness(rhythms: Rhythms, point: Solution) -> float:
     return float(np.log((path.shares * squares).sum() * (path.shares / squares).sum()) / 4)
 
 
-def _true_cliffs(rhythms: Rhythms, vertices: list[Vertex]) -> Iterator[Vertex | None]:
-    """None for those beyond which cells keep moving: their rhythm was lost, and has not ended."""
-    for cliff, run in groupby(vertices, key=lambda vertex: vertex.cliff):
-        some = list(run)
-        middle = some[len(some) // 2]
-        beyond = middle.point.place + 3e-3 * middle.outward / np.linalg.norm(middle.outward)
-        u = middle.point.detail.path.steps[0, 0]
-        yield from [None] if cliff and reached(rhythms, np.clip(beyond, 0, 1), u)[1] else some
-
-
 def _lifted(surface: Rest | Rhythms, line: Line, change: Change) -> Solution | None:
     """A line's boundary point as one of the plane, a little inside, where no branches cross."""
     point, along = change.point, line.where.axes[0]
@@ -221,9 +233,7 @@ def _lifted(surface: Rest | Rhythms, line: Line, change: Change) -> Solution | N
     return surface.project(guess, normals, replace(point, v=v, weights=weights), 4 * back)
 
 
-def pieces(
-    vertices: Iterable[Vertex | None], frequency: Callable[[str, Solution], float]
-) -> list[Curve]:
+def _pieces(vertices: Iterable[Vertex | None]) -> list[Curve]:
     curves = []
     for kind, run in groupby(vertices, key=lambda vertex: vertex.kind if vertex else ""):
         some = list(filter(None, run))

@@ -17,34 +17,43 @@ from quorumsync.theory.rhythms.cycles import IN_PHASE, Rhythms
 from quorumsync.theory.rhythms.seeds import reached
 from quorumsync.theory.steady.seeds import steady_states
 from quorumsync.theory.steady.states import Rest
+from . import costly
 from .apart import can_rest_apart, follow_apart, pairs
 from .line import Bifurcation, Line
 from .measures import spirals_at
 
 PROBES, TRIES = 9, 24  # places on a line at which states are sought, and tries at each
-_MOST_VARIABLES = 64  # for rhythms, whose cost grows as the cube of that
 ROUGH = 1e-6  # the precision of a plane's rhythms, and of the lines that only find its curves
 _MOST_UNSTABLE = 100  # the largest multiplier of a rhythm that a rough search follows
 _CLEARLY = 2e-4  # a multiplier nearer to 1 may be that of groups which do not feel each other
 
 
-def without_rhythms(culture: Culture, most: int = _MOST_VARIABLES) -> str | None:
-    """Why the in-phase rhythm is out of reach, if it is."""
-    field = culture.field
+def without_rhythms(
+    culture: Culture, most: int = costly.MOST_OWN, in_all: int = costly.UNASKED
+) -> str | None:
+    """Why rhythms are out of reach, if they are. The limits are on the numbers of variables."""
+    field, dear = culture.field, costly.applies(culture)
+    most, links = costly.MOST_OWN if dear else most, costly.CHAINS[0] * field.sources.size
     reasons = {
-        "the cells differ": not culture.identical,
-        "there is a delay": field.sources.size,
-        "a rate jumps": field.jumps and _can_cycle(culture),  # which has no derivative
-        f"there are more than {most} variables": field.mass.sum() > most,
+        "the cells differ and do not feel each other": not (culture.identical or field.coupled),
+        "the strains have unequal cells or a delay": culture.system.strains and dear,
+        "a rate jumps": field.jumps and (dear or can_cycle(culture)),  # which has no derivative
+        f"there are more than {most} variables{' with the delays' * bool(links)}": (
+            field.mass.sum() + links > most
+        ),
+        f"the cells differ and have more than {in_all:,} variables in all": (
+            costly.variables(culture) > in_all
+        ),
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def has_rhythms(culture: Culture, most: int = _MOST_VARIABLES) -> bool:
-    return _can_cycle(culture) and not without_rhythms(culture, most)
+def has_rhythms(culture: Culture, most: int = costly.MOST_OWN) -> bool:
+    """Whether a search follows them along with the steady states."""
+    return can_cycle(culture) and not (costly.applies(culture) or without_rhythms(culture, most))
 
 
-def _can_cycle(culture: Culture) -> bool:
+def can_cycle(culture: Culture) -> bool:
     return bool(culture.field.mass.sum() > 1 or culture.angles.any())
 
 
@@ -56,20 +65,19 @@ def spread(count: int) -> Floats:
 def search_line(culture: Culture, also: Sequence[float] = (), rough: bool = False) -> Line:
     """States are sought at the places `also` too. `rough` is as good as a plane's lines."""
     where = Slice(culture, np.zeros(1), np.eye(1))
-    line = (
-        rough_line(where)
-        if rough
-        else Line(Rest(where, 0.02), Rhythms(where, step=0.05, in_logarithms=True))
-    )
+    line = rough_line(where) if rough else _precise_line(where, 0.02, 0.05)
     return _searched(line, np.r_[also, spread(5 if rough else PROBES)][:, None], not rough)
 
 
 def search_point(culture: Culture) -> Line:
     """For a culture whose parameters do not change: its states are those `at` 0.5."""
-    where = Slice(culture, np.zeros(1), np.eye(1))
-    return _searched(
-        Line(Rest(where, 1), Rhythms(where, step=1, in_logarithms=True)), np.array([[0.5]]), True
-    )
+    line = _precise_line(Slice(culture, np.zeros(1), np.eye(1)), 1, 1)
+    return _searched(line, np.array([[0.5]]), True)
+
+
+def _precise_line(where: Slice, *steps: float) -> Line:
+    rhythms = Rhythms(where, step=steps[1], in_logarithms=True)
+    return Line(Rest(where, steps[0]), rhythms, most_unstable=3)
 
 
 def rough_line(where: Slice) -> Line:

@@ -14,11 +14,10 @@ from typing import cast
 import numpy as np
 
 from quorumsync.core.arrays import Floats
-from quorumsync.formulas import name, node, number, ordered, substitute
+from quorumsync.formulas import Expr, name, node, number, ordered, substitute
 from quorumsync.numerics.surfaces import Solution
 from quorumsync.system.system import System
-from quorumsync.theory.dynamics.culture import Culture
-from quorumsync.theory.dynamics.field import field_of
+from quorumsync.theory.dynamics.culture import Culture, Rewritten
 from quorumsync.theory.dynamics.motion import Path
 from quorumsync.theory.steady.states import STATE_WEIGHT
 from .cycles import IN_PHASE, TRANSVERSE, Rhythms
@@ -30,7 +29,7 @@ _SAME = 0.12
 _UNSTABLE = 0.1  # the test past which a rhythm is given up
 
 
-class Grouped(Culture):
+class Grouped(Rewritten):
     """The unknowns are each group's variables in turn, and then what is shared.
 
     `shifts[k]` reorders them so that each group has the state of the k-th after it. Groups that go
@@ -39,21 +38,21 @@ class Grouped(Culture):
     """
 
     def __init__(self, whole: Culture, count: int, in_turn: bool) -> None:
-        vars(self).update(vars(whole))
-        self.whole = whole
-        self.groups = tuple((whole.cells.N + k) // count for k in range(count))
-        self.share = np.array(self.groups) / whole.cells.N
-        self.field = field_of(_in_groups(whole.field.system, self.share))
+        groups = tuple((whole.cells.N + k) // count for k in range(count))
+        share = np.array(groups) / whole.cells.N
+        super().__init__(whole, _in_groups(whole.field.system, share))
+        self.groups, self.share = groups, share
         self.scale = self.joined(np.tile(whole.scale, (count, 1)))
         self.angles = np.zeros(self.field.size, bool)  # no group's rhythm may keep turning
         self.shifts = np.tile(np.arange(self.field.size), (count, 1))
         for k, shift in enumerate(self.shifts[:, : self.field.own]):
             shift[:] = np.roll(shift, -k * whole.field.own)
         self.turns = self.shifts if in_turn else self.shifts[:1]
-        self._order = [whole.field.inputs.index(word) for word in self.field.inputs]
 
-    def inputs(self, places: Floats) -> Floats:
-        return self.whole.inputs(places)[..., self._order]
+    def seen(
+        self, u: Floats, place: Floats, share: Floats | None, formula: Expr | None = None
+    ) -> Floats:
+        return self.whole.seen(u, place, share, formula)
 
     def joined(self, u: Floats) -> Floats:
         """From a state over (group, unknown of the whole culture). What is shared is averaged."""
@@ -61,7 +60,6 @@ class Grouped(Culture):
         return np.concatenate([u[:, :own].ravel(), u[:, own:].mean(axis=0)])
 
     def parted(self, u: Floats) -> Floats:
-        """The other way, over (…, group, unknown)."""
         own = self.whole.field.own
         return u[..., np.delete(self.shifts, slice(own, self.field.own), axis=1)]
 

@@ -22,14 +22,18 @@ from quorumsync.theory.steady.states import STATE_WEIGHT, impossible
 from .logarithms import logarithmic
 
 IN_PHASE, TURN, TRANSVERSE = 0, 1, 2  # the tests of a point
+EARLIEST = 0.55
 _EXTINCT = -20  # the logarithm of a population, below which the rhythm is that without it
 
 
 class Scaled(Protocol):
-    """Equations, with a typical size of each unknown."""
+    """Equations, with the sizes of their unknowns. See `Culture`."""
 
     field: Field
-    scale: Floats
+    logs: Bools | bool
+    angles: Bools
+
+    def sizes(self, u: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -44,32 +48,26 @@ class Shape:
     size: float  # the largest span, against the variable's own size
     logs: Bools | bool = False  # the unknowns that are logarithms
     winding: Floats | float = 0.0  # what angles gain in a period
+    earliest: float = EARLIEST  # the share of a period before which it has not closed
 
     @classmethod
-    def of(
-        cls,
-        culture: Scaled,
-        path: Path,
-        smallest: float,
-        logs: Bools | bool = False,
-        angles: Bools | bool = False,
-    ) -> "Shape":
+    def of(cls, culture: Scaled, path: Path, smallest: float) -> "Shape":
         least, most = path.steps.min(axis=(0, 1)), path.steps.max(axis=(0, 1))
-        typical = np.where(logs | angles, 1, np.hypot((least + most) / 2, culture.scale))
+        typical = np.where(culture.logs, 1, culture.sizes((least + most) / 2))
         size = float(((most - least) / typical * culture.field.mass).max())
         span = np.maximum(most - least, 1e-3 * size * typical)
         low = np.where(least * most > 0, np.minimum(np.abs(least), np.abs(most)), span)
-        velocity = path.velocities[-1] * culture.field.mass
-        return cls(
-            path.lengths.sum(),
-            velocity,
-            span,
-            np.where(logs | angles, 1, low + 1e-9 * span),
-            smallest,
-            size,
-            logs,
-            whole_turns(path.states[-1] - path.steps[0, 0], angles),
-        )
+        low = np.where(culture.logs | culture.angles, 1, low + 1e-9 * span)
+        velocity, times = path.velocities[-1] * culture.field.mass, path.lengths.cumsum()
+        winding = whole_turns(path.states[-1] - path.steps[0, 0], culture.angles)
+
+        # A rhythm of several loops passes near its start after each, and has not closed there.
+        offsets = (path.states - path.states[-1]) / span
+        heights, squares = offsets @ (velocity / span), (offsets**2).sum(axis=1)
+        rises = (heights[:-1] < 0) & (heights[1:] > 0) & (squares[1:] < squares.max() / 3)
+        loops = times[1:][rises] / times[-1]
+        earliest = ((1 + loops[loops < 0.97]) / 2).max(initial=EARLIEST)
+        return cls(times[-1], velocity, span, low, smallest, size, culture.logs, winding, earliest)
 
     def course(
         self, goal: Floats, weights: Floats, precision: float, parts: int = 1
@@ -82,7 +80,7 @@ class Shape:
             share=0.0,
             first_step=min(self.period / 50, 0.03 / np.abs(self.velocity / self.span).max()),
             longest_step=self.period / 8,
-            earliest=0.55 * self.period / parts,
+            earliest=self.earliest * self.period / parts,
             latest=3 * self.period / parts,
             goal=goal,
             normal=self.velocity * weights**2,
@@ -96,7 +94,13 @@ class Cycle:
     path: Path  # in the model's own variables
     in_phase: complex  # the largest multiplier, but for the 1 of a shift in time
     transverse: complex | None  # the largest that parts the cells; None for a single cell
-    neutral: complex  # the multiplier in phase that is nearest to 1
+    monodromy: Floats  # in phase, of disturbances across the flow, in units of their spans
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether some multiplier in phase is near 1."""
+        values = np.linalg.eigvals(np.nan_to_num(self.monodromy, posinf=0, neginf=0))
+        return bool(np.abs(values - 1).min() < 0.05)
 
 
 @dataclass(frozen=True)
@@ -106,7 +110,7 @@ class Rhythms:
     where: Slice
     precision: float = 1e-9
     step: float = 0.08
-    most_unstable: float = 1e4  # a rhythm with a larger multiplier takes too many steps to follow
+    most_unstable: float = 1e6  # a rhythm with a larger multiplier takes too many steps to follow
     in_logarithms: bool = False  # whether what can die out may go in them
     most_steps: int = 5000  # in a period
 
@@ -132,15 +136,20 @@ class Rhythms:
         if point is None or abs(point.tests[IN_PHASE] - near.tests[IN_PHASE]) > 2:
             return None
         moved = distance(point.v, near.v, near.weights)
-        return (
-            point if np.linalg.norm(point.signature - near.signature) < 0.02 + 2.5 * moved else None
-        )
+        variables = max(1, self.where.culture.field.cell.mass.sum() / 4)
+        change = np.linalg.norm(point.signature - near.signature) / variables**0.5
+        return point if change < 0.02 + 2.5 * moved else None
 
     def weights(self, v: Floats) -> Floats:
         n, culture = len(v) - len(self.where.axes), self.where.culture
         slack = np.where(culture.logs, 0.2, ~culture.angles)[:n]
-        state = STATE_WEIGHT / np.hypot(slack * v[:n], culture.scale[:n])
+        state = STATE_WEIGHT / np.hypot(slack * v[culture.anchors[:n]], culture.scale[:n])
         return np.concatenate([state, np.ones(len(v) - n)])
+
+    def section_weights(self, shape: Shape) -> Floats:
+        """Those that say what is across the flow. By `weights`, a cycle may be a needle, with no
+        such direction at its tip."""
+        return 1 / shape.span
 
     def shaped(
         self,
@@ -152,7 +161,7 @@ class Rhythms:
     ) -> Solution | None:
         culture, ways = self.where.culture, len(normals)
         weights = self.weights(guess) if weights is None else weights
-        reduce = partial(self._reduced, shape, weights[:-ways])
+        reduce = partial(self._reduced, shape, self.section_weights(shape)[: len(guess) - ways])
         tolerance = 10 * self.precision * min(1, 5 * shape.size)
         with np.errstate(all="ignore"):  # a disturbance may grow past all bounds
             found = corrected(reduce, guess, normals, weights, within, tolerance)
@@ -164,12 +173,13 @@ class Rhythms:
             apart = transverse(culture, path, slopes)
             # Like strains can part from each other just as their cells can. That counts once.
             in_phase = largest(monodromy, apart if culture.system.strains else None)
-            cycle = Cycle(shape, plain, in_phase, apart, _neutral(monodromy))
+            cycle = Cycle(shape, plain, in_phase, apart, monodromy)
         stages, shares = plain.steps[:, 1:, : len(v) - ways], path.shares
         if (angles := culture.angles[: len(v) - ways]).any():
             stages = np.where(angles, np.sin(stages) + np.cos(stages), stages)
         mean, scale = np.tensordot(shares, stages, 2), culture.plain.scale[: len(v) - ways]
-        swing = np.sqrt(np.tensordot(shares, (stages - mean) ** 2, 2)) / np.hypot(mean, scale)
+        swing = np.sqrt(np.tensordot(shares, (stages - mean) ** 2, 2))
+        swing /= np.hypot(mean[culture.anchors[: len(mean)]], scale)
         signature = np.concatenate(
             [np.arcsinh(mean / scale), np.arcsinh(swing), [np.log(shape.period)]]
         )
@@ -186,7 +196,8 @@ class Rhythms:
             last=shape.size < shape.smallest
             or bool((culture.logs & (path.states.max(axis=0) < _EXTINCT)).any())
             or abs(cycle.in_phase) > self.most_unstable
-            or goes_round_twice(path, weights[:-ways])
+            # A rhythm of double period ends on the one from which it was born.
+            or early_gap(path, weights[:-ways]) < (1e-2 if abs(in_phase - 1) < 0.1 else 1e-4)
             or not culture.resolves(path, self.where.places(v[-ways:])),
         )
         return self.described(point)
@@ -224,8 +235,9 @@ class Rhythms:
         cycle = Path(steps, np.tile(path.lengths, len(turns)), path.end)
         gap, velocity = (path.states[-1] - like.winding)[back] - v[:n], path.velocities[-1, back]
         late = (normal @ gap) / (normal @ velocity)
-        shape = Shape.of(culture, cycle, like.smallest, culture.logs, culture.angles)
-        shape = replace(shape, period=shape.period - late * len(turns))
+        shape = Shape.of(culture, cycle, like.smallest)
+        earliest = max(shape.earliest, like.earliest)
+        shape = replace(shape, period=shape.period - late * len(turns), earliest=earliest)
         if not shape.size > like.smallest / 5:
             return None
 
@@ -265,7 +277,7 @@ class Rhythms:
         if test == TRANSVERSE:
             return "synchrony" if point.tests[IN_PHASE] <= 0 and not cliff else None
         if test == TURN:  # a fold of a stable rhythm is on the edge of stability already
-            shown = abs(point.detail.neutral - 1) < 0.05 and not cliff
+            shown = point.detail.is_neutral and not cliff
             return "fold" if point.tests[IN_PHASE] > 1e-3 and shown else None
         if cliff and self.ends_on_saddle(point):
             return "homoclinic"
@@ -333,11 +345,6 @@ def largest(monodromy: Floats, besides: complex | None = None) -> complex:
     return complex(values[np.abs(values).argmax()])
 
 
-def _neutral(monodromy: Floats) -> complex:
-    values = np.linalg.eigvals(np.nan_to_num(monodromy, posinf=0, neginf=0))
-    return complex(values[np.abs(values - 1).argmin()])
-
-
 def transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
     """Cells of one group and strain that part about their mean leave the medium as it is."""
     shared, found = culture.field.own, []
@@ -360,11 +367,14 @@ def transverse(culture: Culture, path: Path, slopes: Floats) -> complex | None:
     return max(found, key=abs, default=None)
 
 
-def goes_round_twice(path: Path, weights: Floats) -> bool:
-    """A rhythm of double period ends on the one from which it was born."""
-    gap = (path.at(0.5) - path.steps[0, 0])[: len(weights)] * weights
+def early_gap(path: Path, weights: Floats) -> float:
+    """From the start, against the path's extent, after a half or another whole fraction of it.
+
+    It is 0 for a cycle that is gone round several times.
+    """
+    gaps = (path.at(1 / np.array([2, 3, 5, 7])) - path.steps[0, 0])[:, : len(weights)] * weights
     extent = np.ptp(path.states, axis=0)[: len(weights)] * weights
-    return bool(gap @ gap < 0.01**2 * (extent @ extent))
+    return float(np.linalg.norm(gaps, axis=1).min() / np.linalg.norm(extent))
 
 
 def _test(multiplier: complex) -> float:

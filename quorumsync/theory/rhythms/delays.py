@@ -12,9 +12,8 @@ import numpy as np
 from scipy.linalg import hessenberg
 
 from quorumsync.core.arrays import Floats
-from quorumsync.formulas import ZERO, Expr, evaluator, name, names, number, ordered, substitute
-from quorumsync.theory.dynamics.culture import Culture
-from quorumsync.theory.dynamics.field import field_of
+from quorumsync.formulas import ZERO, evaluator, name, names, number, ordered, substitute
+from quorumsync.theory.dynamics.culture import Culture, Rewritten
 from quorumsync.theory.dynamics.motion import Path, whole_turns
 
 _FAITHFUL = 2e-3  # the root mean square error of a delayed variable, against its span
@@ -36,15 +35,16 @@ def _chain(length: int) -> tuple[Floats, float]:
     return matrix, float(b)
 
 
-class Delayed(Culture):
-    """`strained` collects the places of rhythms that change too fast for chains of this length."""
+class Delayed(Rewritten):
+    """`strained` collects the places of rhythms that change too fast for chains of this length.
+
+    A link may rest at zero, however large its variable is. So it takes its size from that one,
+    which `anchors` names.
+    """
 
     def __init__(self, whole: Culture, length: int) -> None:
-        vars(self).update(vars(whole))
-        self.whole = whole
         field, (matrix, self._b) = whole.field, _chain(length)
         system, rest = field.system, -self._b * np.linalg.inv(matrix)[:, 0]
-        swings = self._b * np.abs(np.linalg.inv(2j * np.eye(length) - matrix)[:, 0])  # at ωτ = 2
         delays = [part for part in ordered(system.rates) if part.op == "delay"]
         chains = {d: [name(f"past {i} {k}") for k in range(length)] for i, d in enumerate(delays)}
         pasts = {d: d.args[0] - number(self._b) * z[0] for d, z in chains.items()}
@@ -52,7 +52,7 @@ class Delayed(Culture):
         longest = field.linear(whole.scale, whole.inputs(np.full((1, 2), 0.5))[0]).lags.max()
         least = number(1e-7 * float(longest) or 1e-12)  # in place of a lag of zero
         cell, medium = list(system.cell), list(system.medium)
-        origins = {word: (i, 1.0, 1.0) for i, word in enumerate(field.unknowns)}
+        origins = {word: (i, 1.0) for i, word in enumerate(field.unknowns)}
         for delay, z in chains.items():
             x, lag = delay.args
             source = field.unknowns.index(x.value)
@@ -65,29 +65,27 @@ class Delayed(Culture):
                 else:
                     push, level = number(self._b * (k == 0)) * x / (lag + least), rest[k]
                 rates[link.value] = sum(terms, ZERO) / (lag + least) + push
-                origins[link.value] = source, level, 3 * swings[k]
-        ordered_rates: tuple[Expr, ...] = tuple(rates[word] for word in cell + medium)
-        self.field = field_of(
-            replace(system, cell=tuple(cell), medium=tuple(medium), rates=ordered_rates, noises=())
-        )
+                origins[link.value] = source, level
+        system = replace(system, cell=tuple(cell), medium=tuple(medium), noises=())
+        super().__init__(whole, replace(system, rates=tuple(rates[x] for x in cell + medium)))
         words = self.field.unknowns
-        self._sources, self._levels, gains = map(
-            np.array, zip(*map(origins.get, words), strict=True)
-        )
+        self._sources, self._levels = map(np.array, zip(*map(origins.get, words), strict=True))
         self._kept = np.array([words.index(word) for word in field.unknowns])
         self._firsts = [words.index(z[0].value) for z in chains.values()]
         self._read = [words.index(d.args[0].value) for d in delays]
         self._lags = [d.args[1] for d in delays]
         is_kept = np.isin(np.arange(len(words)), self._kept)
-        self.scale, self.turns = whole.scale[self._sources] * gains, np.arange(len(words))[None]
+        self.scale = whole.scale[self._sources]
+        self.anchors = np.where(
+            whole.angles[self._sources], self.anchors, self._kept[self._sources]
+        )
         self.low = ~is_kept * self.scale
         self.floor, self.peak = whole.floor[self._sources], whole.peak[self._sources]
         marks = whole.angles, whole.vanishing, whole.amounts
         self.angles, self.vanishing, self.amounts = (m[self._sources] & is_kept for m in marks)
-        self._order = [field.inputs.index(word) for word in self.field.inputs]
 
-    def inputs(self, places: Floats) -> Floats:
-        return self.whole.inputs(places)[..., self._order]
+    def starts(self, places: Floats) -> Floats:
+        return self.whole.starts(places)[..., self._sources] * self._levels
 
     def extended(self, u: Floats) -> Floats:
         """With a past that was the same as the present."""

@@ -14,47 +14,22 @@ from scipy.linalg import block_diag
 
 from quorumsync.core.arrays import Floats
 from quorumsync.numerics.surfaces import Reduced, Solution
-from quorumsync.theory.dynamics.culture import Culture
-from quorumsync.theory.dynamics.field import Crowd
-from quorumsync.theory.dynamics.motion import Path
-from quorumsync.theory.dynamics.radau import RETURNED, SLOPES, STAGES
-from .cycles import IN_PHASE, Rhythms, Shape, largest, product, stage_maps
+from quorumsync.theory.dynamics.culture import Slice
+from quorumsync.theory.dynamics.motion import Path, transient
+from quorumsync.theory.dynamics.radau import FULL, RETURNED
+from .crowds import Crowded, Lap
+from .cycles import IN_PHASE, Rhythms, Shape, largest, product
+from .seeds import attracts, closed
 
 _FEW = 64  # variables, all of which are carried round at once
 _MOST_DIRECTIONS = 240
 _SLIP = 0.003  # of a cycle in each cycle
-
-
-class Crowded(Culture):
-    """The unknowns are those of a `Crowd` with one cell of each kind."""
-
-    def __init__(self, whole: Culture) -> None:
-        vars(self).update(vars(whole))
-        self.whole, self.groups = whole, (1,)
-        self.field = field = Crowd(whole.field, whole.share)
-        self._roles = np.empty(field.size, int)  # which of a cell's unknowns each is
-        self._roles[field.index] = np.arange(whole.field.size)
-        self.scale, self.angles = whole.scale[self._roles], whole.angles[self._roles]
-        self.low = np.broadcast_to(whole.low, whole.field.size)[self._roles]
-        self.turns = np.arange(field.size)[None]
-        self.roots = np.ones(field.size)  # of each cell's share: its part in a length
-        self.roots[: field.own] = np.sqrt(whole.share).repeat(whole.field.own)
-
-    def inputs(self, places: Floats) -> Floats:
-        return self.whole.inputs(places).reshape(len(places), 1, -1)
-
-    def extended(self, u: Floats) -> Floats:
-        return u if len(u) == self.field.size else self.whole.extended(u)[self._roles]
-
-    def resolves(self, path: Path, place: Floats, kind: int = 0) -> bool:
-        ends = ((replace(path, steps=path.steps[..., self.field.index[k]]), k) for k in (0, -1))
-        holds = all(self.whole.resolves(its, place, k) for its, k in ends)
-        self.strained = self.whole.strained
-        return holds
+_CELL_STEPS = 40_000  # of all kinds of cell in one period
+_CYCLES = 30  # in which cells that start in phase must come near to their locked rhythm
 
 
 @dataclass(frozen=True)
-class Locked(Rhythms):
+class LockedRhythms(Rhythms):
     """Over a `Crowded` culture. Only the first test changes its sign.
 
     Each cell has folds of its own, so unstable rhythms are countless, and none is followed.
@@ -87,6 +62,9 @@ class Locked(Rhythms):
         weights[:n] *= self.culture.roots[:n]
         return weights
 
+    def section_weights(self, shape: Shape) -> Floats:
+        return self.culture.roots / shape.span
+
     def described(self, point: Solution) -> Solution:
         n, test = len(point.v) - len(point.frame), point.tests[IN_PHASE]
         signature = point.signature.copy()
@@ -113,79 +91,53 @@ class Locked(Rhythms):
         self, path: Path, inputs: Floats, nudges: Floats, weights: Floats, right: Floats
     ) -> Reduced | None:
         n, ways = len(weights), len(nudges)
-        carried, alone = _once_round(self.culture, path, inputs, nudges, weights)
-        by_place = carried(np.eye(n + ways, ways, -n))
+        lap = Lap(self.culture, path, inputs, nudges, weights)
+        by_place = lap.carried(np.eye(n + ways, ways, -n))
         if not np.isfinite(by_place).all():
             return None
-        found = _arnoldi(lambda d: carried(np.pad(d, [(0, ways), (0, 0)])), np.c_[right, by_place])
+        found = _arnoldi(
+            lambda d: lap.carried(np.pad(d, [(0, ways), (0, 0)])), np.c_[right, by_place]
+        )
         if found is None:
             return None
         basis, monodromy = found
         matrix = np.c_[monodromy - np.eye(len(monodromy)), basis.T @ by_place]
         # Copies of one kind may part, with their mean unchanged.
-        multipliers = [largest(each) for each in (monodromy, *product(alone))]
+        multipliers = [
+            largest(each) for each in (monodromy, *product(lap.alone[:, self.culture.copies > 1]))
+        ]
         steps = block_diag(basis / weights[:, None], np.eye(ways))
         return Reduced(matrix, basis.T @ right, (None, np.diag(multipliers)), basis=steps)
 
 
-def _once_round(
-    culture: Crowded, path: Path, inputs: Floats, nudges: Floats, weights: Floats
-) -> tuple[Callable[[Floats], Floats], Floats]:
-    """The map of weighted disturbances, over (variable or place, column), across the flow.
+def rhythms_of(where: Slice, precision: float, step: float = 0.1) -> Rhythms:
+    """Those in phase if the cells are identical, and else the locked ones."""
+    if where.culture.identical:
+        return Rhythms(where, precision, step)
+    most = int(np.clip(_CELL_STEPS // len(where.culture.copies), 200, Rhythms.most_steps))
+    where = replace(where, culture=Crowded(where.culture))
+    return LockedRhythms(where, precision, step, most_steps=most)
 
-    With it come the maps of each step for kinds that have copies, if nothing shared changes.
-    """
-    crowd, cell, n, ways = culture.field, culture.field.cell, len(weights), len(nudges)
-    steps, kinds, own, shared = len(path.lengths), len(crowd.share), cell.own, cell.size - cell.own
-    u = path.steps[:, 1:][..., crowd.index].swapaxes(1, 2)  # (step, kind, stage, unknown)
-    inputs = inputs.reshape(1 + ways, kinds, 1, -1)
-    linear = cell.linear(u, inputs[0])
 
-    # The columns: a cell's variables at a step's start, what is shared at each stage, the place.
-    heard = STAGES * shared
-    slopes = np.zeros((*linear.rates.shape, own + heard + ways))
-    slopes[..., :own] = linear.slopes[..., :own]
-    for s, first in enumerate(own + shared * np.arange(STAGES)):
-        slopes[:, :, s, :, first : first + shared] = linear.slopes[:, :, s, :, own:]
-    for k, nudge in enumerate(nudges):
-        slopes[..., k - ways] = (cell.rates(u, inputs[1 + k]) - linear.rates) / nudge
-    size = culture.sizes(np.abs(path.states).max(axis=0))[crowd.index].max(axis=0)
-    slopes *= np.r_[size[:own], np.tile(size[own:], STAGES), np.ones(ways)] / size[:, None]
-    blocks = slopes[..., :own, :].reshape(steps * kinds, STAGES, own, -1)
-    maps = stage_maps(blocks, path.lengths.repeat(kinds)).reshape(steps, kinds, STAGES, own, -1)
-
-    # The collocation equations of what is shared give its stages from the state at the start.
-    said = slopes[..., own:, :own] @ maps
-    said[..., own:] += slopes[..., own:, own:]
-    said = said.reshape(steps, kinds, heard, -1) * crowd.share[:, None, None]
-    common, medium = said[..., own:].sum(axis=1), n - crowd.own
-    inertia = np.kron(SLOPES, np.diag(cell.mass[own:])) / path.lengths[:, None, None]
-    given = (
-        said[..., :own].swapaxes(1, 2).reshape(steps, heard, -1),
-        inertia.reshape(steps, heard, STAGES, shared).sum(axis=2)[..., :medium],
-        common[..., heard:],
-    )
-    stages = np.linalg.solve(inertia - common[..., :heard], np.concatenate(given, axis=-1))
-    alone = np.ascontiguousarray(maps[:, :, -1, :, :own])
-    driven = maps[:, :, -1, :, own:].reshape(steps, crowd.own, -1)
-
-    units = np.r_[np.tile(size[:own], kinds), size[own : own + medium]] * weights
-    along = path.velocities[:, :n] * weights
-    along /= np.linalg.norm(along, axis=1, keepdims=True)
-    across, along = along * units, along / units
-
-    def carried(d: Floats) -> Floats:
-        d = d / np.r_[units, np.ones(ways)][:, None]
-        cells, drive = d[: crowd.own], np.r_[np.empty((heard, d.shape[1])), d[n:]]
-        for k in range(steps):
-            drive[:heard] = stages[k] @ d
-            moved = alone[k] @ cells.reshape(kinds, own, -1)
-            cells[:] = moved.reshape(cells.shape) + driven[k] @ drive
-            d[crowd.own : n] = drive[heard - shared :][:medium]
-            d[:n] -= along[k, :, None] * (across[k] @ d[:n])
-        return np.asarray(d[:n] * units[:, None])
-
-    return carried, alone[:, culture.copies > 1]
+def from_one_phase(rhythms: Rhythms, t: Floats) -> tuple[Solution | None, bool]:
+    """The stable rhythm that cells reach if all start as the first; and if they were too stiff."""
+    culture, place = rhythms.where.culture, rhythms.where.places(t[None])
+    u, inputs = culture.starts(place)[0, 0], culture.inputs(place)[0, 0]
+    cycles, most = 0.0, 150
+    for _ in range(6):
+        path = transient(culture.field, u, inputs, most, culture.angles, culture.low)
+        u, late = path.states[-1], path.states[len(path.states) // 2 :]
+        if path.end != FULL or path.diverges or rhythms.is_over(late):
+            return None, False
+        if attracts(point := next(closed(rhythms, t, path), None)):
+            return point, False
+        late = np.where(culture.angles, np.sin(late), late)
+        ways = np.abs(np.diff(late, axis=0)).sum(axis=0) / (np.ptp(late, axis=0) + 1e-300)
+        turns = max(np.median(ways), 0.5)  # in the whole path, since a cycle is twice the span
+        if (cycles := cycles + turns) > _CYCLES:
+            return None, False
+        most = int(min(rhythms.most_steps, 12 * most / turns))
+    return None, bool(turns < 3)
 
 
 def _arnoldi(times: Callable[[Floats], Floats], given: Floats) -> tuple[Floats, Floats] | None:

@@ -10,29 +10,23 @@ import numpy as np
 from quorumsync.core.arrays import Floats
 from quorumsync.formulas import ONE, ZERO, Expr, name, names, node, number, substitute
 from quorumsync.system.system import System
-from quorumsync.theory.dynamics.culture import Culture
-from quorumsync.theory.dynamics.field import field_of
+from quorumsync.theory.dynamics.culture import Culture, Rewritten
 
 _Powers = frozenset[tuple[Expr, float]]  # a product of variables, each with its exponent
 
 
-class Logarithmic(Culture):
+class Logarithmic(Rewritten):
     """The unknowns that `logs` marks are the logarithms of variables, over their usual sizes."""
 
     def __init__(self, plain: Culture, logs: tuple[bool, ...]) -> None:
-        vars(self).update(vars(plain))
-        self._plain_culture, self.logs = plain, np.array(logs)
         units = {name(plain.field.unknowns[i]): plain.scale[i] for i in np.flatnonzero(logs)}
-        self.field = field_of(_in_logarithms(plain.field.system, units))
-        self.scale, self.low = np.where(logs, 1, plain.scale), np.array(logs, float)
-        self._order = [plain.field.inputs.index(word) for word in self.field.inputs]
+        super().__init__(plain, _in_logarithms(plain.field.system, units))
+        self.logs, self.low = np.array(logs), np.array(logs, float)
+        self.scale = np.where(logs, 1, plain.scale)
 
     @property
     def plain(self) -> Culture:
-        return self._plain_culture
-
-    def inputs(self, places: Floats) -> Floats:
-        return self.plain.inputs(places)[..., self._order]
+        return self.whole
 
     def encoded(self, u: Floats) -> Floats:
         return np.where(self.logs, np.log(np.abs(u) / self.plain.scale + 1e-300), u)

@@ -17,10 +17,10 @@ from quorumsync.theory.dynamics import radau
 from quorumsync.theory.dynamics.field import Field, field_of
 from quorumsync.theory.dynamics.motion import Path, follow, transient, whole_turns
 from quorumsync.theory.dynamics.radau import STAGES
-from .cycles import Shape, goes_round_twice, product, stage_maps
+from .cycles import EARLIEST, Shape, early_gap, product, stage_maps
 from .seeds import laps
 
-MOST_STEPS = 12_000  # in a period
+_MOST_STEPS = 12_000  # in a period
 NEAR = 0.03  # a miss from which one step of Newton's method can be trusted
 _SMALLEST = 1e-3  # of a cycle, against its variables
 _MARGINAL = 1e-4  # a growth rate, against the frequency, whose cycle may be smaller than that
@@ -93,6 +93,8 @@ class Oscillator:
     that they stand for. `outputs` are rows.
     """
 
+    logs: Bools | bool = False
+
     def __init__(
         self, whole: Field, own: Ints, scale: Floats, positive: Bools, angles: Bools
     ) -> None:
@@ -148,7 +150,7 @@ class Oscillator:
             if not len(path.lengths) or path.diverges:
                 return None
             x, found = path.states[-1], None
-            x, size = x - whole_turns(x, self.angles), self._size(x)
+            x, size = x - whole_turns(x, self.angles), self.sizes(x)
             over = (np.ptp(path.states[-most // 2 :], axis=0) < _SMALLEST * size).all()
             if path.end == radau.FULL and not over:
                 for lap in laps(path, 1 / size, self.angles):
@@ -164,7 +166,7 @@ class Oscillator:
             found = found if path.end != radau.FULL or over else None
         return None
 
-    def _size(self, x: Floats) -> Floats:
+    def sizes(self, x: Floats) -> Floats:
         return np.where(self.angles, 1, np.hypot(x, self.scale))
 
     def _linear(
@@ -190,7 +192,7 @@ class Oscillator:
         return linear.rates, matrix, (shared, direct, lags, output_lags)
 
     def _rest(self, x: Floats, conditions: Conditions) -> Attractor | None:
-        n, weights = len(x), 1 / self._size(x)
+        n, weights = len(x), 1 / self.sizes(x)
         rates, matrices, kept = self._linear(x, np.ones((1, 1)), weights, conditions)
         matrix = matrices[0, 0]
         right = np.column_stack([rates[0, 0, self.own] * weights, matrix[:n, n:]])
@@ -207,10 +209,12 @@ class Oscillator:
         course = like.course(goal, 1 / like.span, on.precision)
         longest = min(like.period / on.steps, max(on.longest_step, like.period / 1500))
         # Unless it must pass its start on the way, a cycle may have become any shorter.
-        early = course.earliest * _loops(before, course.weights)
+        early = course.earliest * (
+            like.earliest > EARLIEST and early_gap(before, 1 / like.span) > 0.01
+        )
         first = min(longest, 3 * course.first_step)
         course = course._replace(first_step=first, longest_step=longest, earliest=early)
-        path = follow(self.field, x, self.inputs(on), course, MOST_STEPS)
+        path = follow(self.field, x, self.inputs(on), course, _MOST_STEPS)
         if path.end != radau.RETURNED or len(path.lengths) < 3:
             return None
         if path.lengths[-1] < 1e-4 * path.lengths[-2]:  # its velocity would be rounding error
@@ -274,10 +278,3 @@ def _resolving(values: Floats, shares: Floats, on: Conditions) -> int:
     sizes = shares.ravel() @ np.abs(values).reshape(shares.size, -1) + 1e-300
     excess = (misses / sizes).max(initial=0) / on.precision**0.35
     return on.steps if excess < 1 else max(on.steps, min(400, int(1.3 * on.steps * excess**0.25)))
-
-
-def _loops(path: Path, weights: Floats) -> bool:
-    """Whether a cycle comes back near its start before its end, and not exactly there."""
-    distances = (((path.states - path.steps[0, 0]) * weights) ** 2).sum(axis=1)
-    returns = np.diff((distances < distances.max() / 3).astype(int)) > 0
-    return bool(returns.sum() > 1) and not goes_round_twice(path, weights)

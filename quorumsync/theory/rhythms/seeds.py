@@ -58,7 +58,7 @@ def closed(rhythms: Rhythms, t: Floats, path: Path) -> Iterator[Solution | None]
     """The rhythm near each of a path's `laps`."""
     culture, u = rhythms.where.culture, path.states[-1]
     for lap in laps(path, culture.field.mass / culture.sizes(u), culture.angles):
-        shape = Shape.of(culture, lap, 0, culture.logs, culture.angles)
+        shape = Shape.of(culture, lap, 0)
         start = lap.states[-1] - whole_turns(u, culture.angles)
         yield rhythms.through(start, t, replace(shape, smallest=_SMALLEST * shape.size))
 
@@ -108,7 +108,7 @@ def _leading_pair(rhythms: Rhythms, t: Floats, u: Floats) -> tuple[complex, np.n
     slopes = np.nan_to_num(field.linear(u, inputs).slopes, posinf=0, neginf=0)
     values, vectors = np.linalg.eig(without_constraints(slopes, field.mass))
     best = np.lexsort((values.imag, values.real))[-1]
-    size = np.where(culture.logs, 1, np.hypot(u, culture.scale))
+    size = np.where(culture.logs, 1, culture.sizes(u))
     vector = np.r_[vectors[:, best], np.zeros(field.size - len(values))] / size
     vector = vector * np.exp(-0.5j * np.angle(vector @ vector))
     return complex(values[best]), vector / np.abs(vector).max() * size
@@ -131,7 +131,7 @@ def born(rhythms: Rhythms, t: Floats, u: Floats) -> Solution | None:
     rhythms = rhythms.suited_to(u > 0)
     culture = rhythms.where.culture
     value, vector = _leading_pair(rhythms, t, u := culture.encoded(culture.extended(u)))
-    moving, typical = culture.field.mass > 0, np.where(culture.logs, 1, np.hypot(u, culture.scale))
+    moving, typical = culture.field.mass > 0, np.where(culture.logs, 1, culture.sizes(u))
     size = 1.5 * _SMALLEST
     for _ in range(4 if value.imag > 0 else 0):
         swing = size / 2 * vector
@@ -145,4 +145,18 @@ def born(rhythms: Rhythms, t: Floats, u: Floats) -> Solution | None:
         if point and abs(point.tests[IN_PHASE]) > max(1e-6, 30 * rhythms.precision):
             return point
         size *= 5 if point else 0.1
+    return None
+
+
+def doubled(rhythms: Rhythms, point: Solution) -> Solution | None:
+    """A rhythm of twice the period, beside one that has the multiplier −1."""
+    shape, (values, vectors) = point.detail.shape, np.linalg.eig(point.detail.monodromy)
+    way = np.r_[vectors[:, np.abs(values + 1).argmin()].real * shape.span[: len(values)], 0]
+    normals = way * point.weights**2 / np.linalg.norm(way * point.weights)
+    twice = replace(shape, period=2 * shape.period, earliest=(1 + shape.earliest) / 2)
+    rhythms = rhythms.suited_to(shape.logs)
+    for share in 0.025, 0.01, 0.004:
+        found = rhythms.shaped(point.v + share * way, normals[None], twice, rhythms.step)
+        if found and not found.last:
+            return found
     return None

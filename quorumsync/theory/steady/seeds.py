@@ -4,7 +4,6 @@ Each try takes implicit steps in time that grow until they are Newton's, so it e
 unstable states alike. All tries at all places are made at once.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -18,8 +17,6 @@ Step = Callable[[Ints, Floats, Floats], Floats]  # of these rows of the tries, w
 
 _ITERATIONS = 80
 _AT_ONCE = 20_000  # cells of all tries together
-SLIGHT = 1e-4  # a relative change of the inputs that is only a step of a derivative
-_TRIES = 10
 
 
 def steady_states(
@@ -162,47 +159,3 @@ def distinct(culture: Culture, states: Floats) -> list[Floats]:
         if not impossible(culture, u):
             kept.append(u)
     return kept
-
-
-def apart(known: Floats | None, inputs: Floats, share: float) -> bool:
-    return known is None or bool((np.abs(inputs - known) > share * np.abs(known)).any())
-
-
-class SteadyMemory:
-    """Steady states, carried from each point of a fit to the next.
-
-    A state that has vanished is kept as a guess, since the next move may bring it back.
-    """
-
-    def __init__(self) -> None:
-        self._guesses: dict[int, list[Floats]] = defaultdict(list)
-        self._gone: dict[int, list[Floats]] = defaultdict(list)
-        self._sought: dict[int, Floats] = {}  # the inputs of the last search from scratch
-
-    def states(self, culture: Culture, places: Floats, labels: Ints) -> list[list[Floats]]:
-        """Those of each point. Points with distinct labels are solved together."""
-        inputs, found = culture.inputs(places)[:, 0], {}
-        waiting = np.arange(len(labels))
-        while waiting.size:
-            first = np.unique(labels[waiting], return_index=True)[1]
-            rows, waiting = waiting[first].tolist(), np.delete(waiting, first)
-            known = {row: list(self._guesses[labels[row]]) for row in rows}
-            cold = [
-                row for row in rows if apart(self._sought.get(labels[row]), inputs[row], SLIGHT)
-            ]
-            for row, some in zip(
-                cold, steady_states(culture, places[cold], _TRIES) if cold else (), strict=True
-            ):
-                known[row] += [*(u[0] for u in some), *self._gone[labels[row]]]
-                self._sought[labels[row]] = inputs[row]
-            owners = [row for row in rows for _ in known[row]]
-            u = np.reshape([u for row in rows for u in known[row]], (-1, 1, culture.field.size))
-            if owners:
-                u = relaxed(culture, u, inputs[owners, None], np.ones(len(u), bool))
-            for row in rows:
-                label, before = labels[row], self._guesses[labels[row]]
-                found[row] = [each[0] for each in distinct(culture, u[np.equal(owners, row)])]
-                if len(found[row]) < len(before):
-                    self._gone[label] = before
-                self._guesses[label] = found[row]
-        return [found[row] for row in range(len(labels))]

@@ -9,13 +9,14 @@ from quorumsync.errors import QuorumsyncError
 from quorumsync.numerics.secular import Mode, Spectrum, eigenvalues, eliminated
 from quorumsync.numerics.surfaces import Reduced, Solution, corrected, orthonormal, tilt
 from quorumsync.theory.dynamics.culture import Culture, Slice
-from quorumsync.theory.dynamics.field import Field, Linear
+from quorumsync.theory.dynamics.field import Crowd, Field, Linear
 from quorumsync.theory.dynamics.motion import whole_turns
 
 STABILITY, FOLD = 0, 1  # the tests of a point
 STATE_WEIGHT = 0.15  # the length of an e-fold change of a variable, where the window has 1
 _ESCAPED = 1e9  # times its peak: a state that is on its way to infinity
 _TURN = 4.0  # an angle is followed a little past ±π
+_DENSE = 30  # variables of unequal cells, up to which one matrix is quicker than its blocks
 _ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -47,20 +48,19 @@ def leading(
 ) -> Mode:
     """The fastest growing mode. Identical cells move together, or apart with the mean at rest."""
     field = culture.field
-    if not (culture.identical or culture.is_divided) or field.sources.size:
+    if field.sources.size or len(culture.copies) > max(2, _DENSE // field.own):
         mode = spectrum(culture, linear, u).rightmost(hint, exact)
         twins = culture.system.strains and culture.identical and culture.cells.N > 1
         return replace(mode, apart=True) if twins and _is_a_cells_own(field, linear, mode) else mode
     own, slopes = field.own, linear.slopes
     if culture.identical:
         values = eigenvalues(slopes[0], field.mass)
-    else:  # one matrix for both groups and what they share
-        whole = np.zeros((own + field.size,) * 2)
-        for k, block in enumerate(slopes):
-            rows = np.r_[k * own : (k + 1) * own, 2 * own : len(whole)]
-            block = block * np.where(rows < 2 * own, 1, culture.share[k])[:, None]
-            whole[np.ix_(rows, rows)] += block
-        values = eigenvalues(whole, np.r_[field.mass[:own], field.mass])
+    else:
+        crowd = Crowd(field, culture.share)
+        whole, index = np.zeros((crowd.size, crowd.size)), crowd.index
+        parts = slopes * np.where(index < crowd.own, 1, culture.share[:, None])[..., None]
+        np.add.at(whole, (index[..., None], index[:, None]), parts)
+        values = eigenvalues(whole, crowd.mass)
     best, apart = complex(values[values.real.argmax()]), False
     # A mode in which like strains part, with the mean at rest, is of both sorts.
     margin = -1e-9 * abs(best) if culture.system.strains else noise(culture, linear)
@@ -69,6 +69,12 @@ def leading(
         if values.real.max() > best.real + margin:
             best, apart = complex(values[values.real.argmax()]), True
     return Mode(complex(best.real, abs(best.imag)), apart)
+
+
+def holds(culture: Culture, u: Floats, place: Floats) -> bool:
+    """Whether the steady state `u` is stable."""
+    linear = culture.field.linear(u, culture.inputs(place[None])[0])
+    return leading(culture, linear, u, exact=False).value.real < -noise(culture, linear)
 
 
 def _is_a_cells_own(field: Field, linear: Linear, mode: Mode) -> bool:

@@ -116,17 +116,16 @@ class ColonyTheory(Theory):
         if self.wave_effort:
             yield True, Scan(self.ripples, place, inner, self.wave_effort)
 
+    def _kinds(self, waves: bool, points: Columns, above: Bools) -> Columns:
+        kinds = ["waves" if waves else Phase(state).label for state in self.quiet_states(points)]
+        sides = np.where(above, "above", "below")
+        return points | {"kind": np.array(kinds, str), "unstable_side": sides}
+
     def _table(self, waves: bool, points: Columns, above: Bools) -> Columns:
         none = Margins(*np.empty((3, 0)))
         found = (self.ripples if waves else self.onsets)(points) if len(above) else none
-        kinds = ["waves" if waves else Phase(state).label for state in self.quiet_states(points)]
-        return points | {
-            "kind": np.array(kinds, str),
-            "frequency": found.frequency,
-            "period": period(found.frequency),
-            "wavenumber": np.sqrt(found.k2),
-            "unstable_side": np.where(above, "above", "below"),
-        }
+        mode = {"frequency": found.frequency, "wavenumber": np.sqrt(found.k2)}
+        return self._kinds(waves, points, above) | mode | {"period": period(found.frequency)}
 
     def _on_lines(self, at: Place, solved: Span, outer: str, values: Floats) -> list[Columns]:
         """A table of crossings for each of these `values`."""
@@ -159,12 +158,13 @@ class ColonyTheory(Theory):
         return linked(solved.name, self._on_lines(at, solved, along.name, values))
 
     def curves(self, at: Place, x: Span, y: Span, folds: bool = False) -> list[Columns]:
+        """Without their modes, which would cost more than the curves do."""
         found: list[Columns] = []
         if not self.traceable:
             self.noted["curves"] = "On so many sites a curve takes too long: use boundary."
         with self.if_there_is_one():
             for waves, lines in self._scans(at, y, x.name) if self.traceable and not folds else ():
-                for table in (self._table(waves, *curve) for curve in lines.curves(x)):
+                for table in (self._kinds(waves, *curve) for curve in lines.curves(x)):
                     found += [piece for _, piece in runs(table, table["kind"])]
         return found
 

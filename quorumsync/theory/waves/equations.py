@@ -18,7 +18,7 @@ from .explanation import Wave
 from .modes import COSTLY, MODERATE, SPARING, Margins, nearest_to_neutral, rightmost
 
 if TYPE_CHECKING:
-    from .uniform import Uniform
+    from .uniform import UniformColony
 
 MOST_TRACED_UNKNOWNS = 2000  # of a colony that is not uniform
 _SPREAD = " It takes each site to hold the whole spread of the cells."
@@ -48,15 +48,15 @@ class EquationColonyTheory(ColonyTheory):
             words += " fill a closed or periodic space."
         return words
 
-    def _uniform(self, points: Columns) -> Uniform:
+    def _uniform(self, points: Columns) -> UniformColony:
         """With the colony's density, or the highest that it has."""
-        from .uniform import Uniform
+        from .uniform import UniformColony
 
         density = self.space.density
         if not self.space.uniform:
             peaks = [self.space.profile(at).max() for at in each_place(points)]
             points, density = points | {_PEAK: np.array(peaks)}, name(_PEAK)
-        return Uniform(self.system, self.space, self.settings, points, density)
+        return UniformColony(self.system, self.space, self.settings, points, density)
 
     def onsets(self, points: Columns) -> Margins:
         if self.even:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints
 from quorumsync.core.grid import Span
 from quorumsync.core.theory import runs
 from quorumsync.formulas import number
+from quorumsync.numerics.contours import contours
 from quorumsync.numerics.roots import narrowed, scan
 from quorumsync.numerics.tracing import Crossings, Fineness, chains, trace
 from quorumsync.system.geometry import Space
@@ -127,9 +129,7 @@ class Scan:
             return np.nan_to_num(found.margin, nan=-1) * (1 - 2 * (found.others % 2))
 
         count = self.effort.nodes
-        nodes = np.linspace(
-            1e-9, 1 - 1e-9, count
-        )  # on an edge, a zero rate may make a state neutral
+        nodes = np.linspace(1e-9, 1 - 1e-9, count)  # on an edge, a zero rate may make it neutral
         rows, t = np.repeat(np.arange(len(outer)), count), np.tile(nodes, len(outer))
         values = level(rows, t)
         wide = scan(level, rows, t, values, self.effort.zooms)
@@ -145,7 +145,11 @@ class Scan:
 
     def curves(self, outer: Span) -> Iterator[tuple[Columns, Bools]]:
         """Each polyline's points, and whether its unstable side is above."""
-        vertices = trace(self.solve, outer, self.inner, np.empty(0), self.effort.fineness)
+        if self.lasting and self.effort is COSTLY:
+            yield from self._contours(outer)
+            return
+        rough = replace(self, effort=self.effort._replace(precision=self.effort.precision**0.5))
+        vertices = trace(rough.solve, outer, self.inner, np.empty(0), self.effort.fineness)
         for chain in chains(*vertices):
             real = np.isfinite(chain["b"])
             real |= chain["on_frame"] & (np.r_[real[1:], False] | np.r_[False, real[:-1]])
@@ -153,6 +157,16 @@ class Scan:
                 if is_real and len(piece["b"]) > 1:
                     above = np.where(piece["on_frame"], np.nanmean(piece["b"]), piece["b"]) > 0.5
                     yield self.place(piece["inner"], piece["outer"]), above
+
+    def _contours(self, outer: Span) -> Iterator[tuple[Columns, Bools]]:
+        """The growth rate of a single state is continuous, so a few values of it will do."""
+
+        def points(places: Floats) -> Columns:
+            return self.place(self.inner.from_unit(places[:, 1]), outer.from_unit(places[:, 0]))
+
+        first = np.array(list(product(np.linspace(0.02, 0.98, 4), repeat=2)))
+        found, _ = contours(lambda at: self.judge(points(at[None])).margin[0], first)
+        return ((points(places), rising[:, 1] > 0) for places, rising in found)
 
 
 Pencil = Callable[[complex], tuple[Any, Any]]

@@ -30,7 +30,7 @@ _RIPPLE, _IN_A_SITE = "#k2", "#N"
 _STATE_TRIES, _CHEAP_WAVES, _COSTLY_WAVES = 8, 24, 8
 
 
-class Uniform:
+class UniformColony:
     """Some points, as one line of a `Culture`. Each site holds the whole spread of the cells."""
 
     def __init__(

@@ -1,0 +1,102 @@
+"""Where a function of two parameters is zero, from as few of its values as will do.
+
+A spline through the known values has contours, and the next value is taken on one of them. The
+nearer that is to zero, the longer is the stretch of the contour that it vouches for.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple, cast
+
+import numpy as np
+from contourpy import contour_generator
+
+from quorumsync.core.arrays import Bools, Floats
+
+Test = Callable[[Floats], bool]
+
+_MESH = np.linspace(0, 1, 121)
+_TOLERANCE = 4e-3  # of the window: a miss that leaves no doubt of the contour nearby
+_SHORTEST, _LONGEST = 0.01, 0.13  # stretches, each way
+_MOST_VALUES = 160
+
+
+class Contour(NamedTuple):
+    places: Floats  # over (vertex, axis), each from 0 to 1
+    rising: Floats  # the same: the way in which the function grows
+
+
+def contours(
+    function: Callable[[Floats], float],
+    first: Floats,
+    matters: Test = lambda place: True,
+    holds: Test = lambda place: True,
+) -> tuple[list[Contour], list[Floats]]:
+    """The pieces on which `holds`, and a place on them that was left unchecked, if there is one.
+
+    The function is NaN where it is unknown. It is `first` asked at places across the window.
+    Where a contour neither `matters` nor holds, it is followed only roughly.
+    """
+    places, values = list(first), [function(place) for place in first]
+    reaches = [1e-9] * len(first)
+    while True:
+        lines = _of_spline(np.array(places), np.array(values))
+        if not lines:
+            return [], []
+        vertices, slopes = (np.concatenate(part) for part in zip(*lines, strict=True))
+        doubt = (_distances(vertices, np.array(places)) / reaches).min(axis=1)
+        if doubt.max() <= 1 or len(places) == _MOST_VALUES:
+            break
+        places.append(vertices[k := doubt.argmax()])
+        values.append(function(vertices[k]))
+        miss = np.nan_to_num(abs(values[-1]) / np.hypot(*slopes[k]), nan=2 * _TOLERANCE)
+        least = _SHORTEST if matters(vertices[k]) else _LONGEST / 2
+        reaches.append(max(least, _LONGEST * _TOLERANCE / max(miss, _TOLERANCE)))
+    checked, found = np.array(places[len(first) :]), list[Contour]()
+    owners = np.argmin([_distances(line.places, np.array(places)).min(0) for line in lines], 0)
+    for k, line in enumerate(lines):
+        signs = np.sign(values)[owners == k]
+        if not ((signs > 0).any() and (signs <= 0).any()):
+            continue  # the function only comes near zero there
+        kept = _held(line.places, checked, holds)
+        found += (Contour(line.places[run], line.rising[run]) for run in _runs(kept))
+    return found, [vertices[doubt.argmax()]] * bool(doubt.max() > 1)
+
+
+def _distances(places: Floats, others: Floats) -> Floats:
+    return np.abs(np.subtract.outer(places @ [1, 1j], others @ [1, 1j]))
+
+
+def _of_spline(places: Floats, values: Floats) -> list[Contour]:
+    """The contours of the cubic polyharmonic spline through the values that are known."""
+    places, values = places[np.isfinite(values)], values[np.isfinite(values)]
+    if not ((values > 0).any() and (values <= 0).any()):
+        return []
+    terms = np.c_[np.ones(len(places)), places]
+    matrix = np.block([[_distances(places, places) ** 3, terms], [terms.T, np.zeros((3, 3))]])
+    *weights, level, across, up = np.linalg.lstsq(matrix, np.r_[values, 0, 0, 0])[0]
+    x, y = (np.subtract.outer(_MESH, axis) ** 2 for axis in places.T)
+    squares = x + y[:, None]
+    heights = squares * np.sqrt(squares) @ weights + level + across * _MESH + up * _MESH[:, None]
+    slopes = np.stack(np.gradient(heights, _MESH[1])[::-1], axis=-1)
+    lines = cast(list[Floats], contour_generator(_MESH, _MESH, heights).lines(0))
+    return [Contour(line, slopes[*np.rint(line.T[::-1] / _MESH[1]).astype(int)]) for line in lines]
+
+
+def _held(line: Floats, checked: Floats, holds: Test) -> Bools:
+    """A vertex is like the nearest place that was checked. Where that changes, bisection tells."""
+    distances = _distances(line, checked)
+    owners = distances.argmin(axis=1)
+    verdicts = {owner: holds(checked[owner]) for owner in set(owners.tolist())}
+    marks = sorted((int(distances[:, owner].argmin()), kept) for owner, kept in verdicts.items())
+    held = np.full(len(line), marks[0][1])
+    for (a, before), (b, after) in pairwise(marks):
+        if before != after:
+            held[bisect_left(line, True, a, b, key=lambda place: holds(place) == after) :] = after
+    return held
+
+
+def _runs(kept: Bools) -> Iterator[slice]:
+    ends = np.flatnonzero(np.diff(np.r_[False, kept, False])).reshape(-1, 2)
+    return (slice(start, stop) for start, stop in ends if stop - start > 1)
