@@ -1,6 +1,6 @@
 """Does `fit` find the truth from poor starts, and do its 95% intervals hold it as often as that?
 
-    python scripts/check_fit.py                     # every quick case
+    python scripts/check_fit.py                     # every case
     python scripts/check_fit.py gauss --sets 200    # chosen cases
 
 The data are made up by tests/cultures.py, which does not use the package.
@@ -11,10 +11,12 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 import quorumsync
 from quorumsync.core.phases import RHYTHMS
@@ -32,26 +34,30 @@ class Case(NamedTuple):
     errors: float | None = None  # given to the fit
     even: bool = False  # whether the amplitude's noise is the same at every density
     sets: int = 200
+    densities: Any = np.geomspace(0.1, 10, 12)
 
 
 IDENTICAL = cultures.identical, {"dist": "delta"}
-SHORT = {"N": 100, "transient": 60, "measure": 100, "initial": "in-phase"}
+SHORT = {"N": 16, "transient": 20, "measure": 40, "initial": "in-phase"}
+GAUSS = {"dist": "gauss", "D": 2}
+FEW = {"sets": 100, "densities": np.array([0.1, 0.6, 1, 2, 8])}
 CASES = {
     "identical": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}),
     "given-errors": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}, errors=NOISE),
     "even-noise": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}, even=True),
     "open": Case(*IDENTICAL, {"D": 2, "J": 0.3, "lambda0": 1}),
-    "gauss": Case(cultures.gaussian, {"dist": "gauss"}, {"D": 2, "J": 0.3, "gamma": 0.6}, sets=0),
+    "gauss": Case(partial(cultures.gaussian, D=2), GAUSS, {"J": 0.3, "gamma": 0.6}, **FEW),
     "brusselator": Case(
-        lambda rho, **truth: cultures.brusselator(rho, A=1, **truth),
-        {"name": "brusselator", "spread": 0},
-        {"D": 2, "J": 0.5, "B": 2.5},
-        sets=0,
+        partial(cultures.brusselator, A=1, D=2, B=2.5),
+        {"name": "brusselator", "spread": 0, "D": 2},
+        {"J": 0.5},
+        NOISE,
+        sets=100,
+        densities=np.array([1.0, 8.0]),
     ),
-    "noisy": Case(None, SHORT | {"dist": "delta", "noise": 0.2}, {"D": 2, "J": 0.3}, sets=0),
-    "drifting": Case(None, SHORT | {"dist": "gauss", "J": 0.3}, {"D": 0.8, "gamma": 0.4}, sets=0),
+    "noisy": Case(None, SHORT | {"dist": "delta", "noise": 0.2}, {"D": 2, "J": 0.3}, **FEW),
+    "drifting": Case(None, SHORT | {"dist": "gauss", "J": 0.3}, {"D": 0.8, "gamma": 0.4}, **FEW),
 }
-DENSITIES = np.geomspace(0.1, 10, 12)
 
 
 def fitted(case: Case, data: dict[str, Any], start: dict[str, float]) -> Any:
@@ -61,13 +67,13 @@ def fitted(case: Case, data: dict[str, Any], start: dict[str, float]) -> Any:
 
 
 def simulated(case: Case, seed: int) -> np.ndarray:
-    run = quorumsync.sweep(None, rho=DENSITIES, seed=seed, threads=1, **case.config, **case.truth)
+    run = quorumsync.sweep(rho=case.densities, seed=seed, threads=1, **case.config, **case.truth)
     rhythm = np.isin(run["phase"], RHYTHMS)
     return np.where(rhythm, [SCALE * run["amplitude"], run["period"]], [[0], [np.nan]])
 
 
 def recovers(name: str, case: Case, exact: np.ndarray, starts: int) -> bool:
-    random, data = np.random.default_rng(1), cultures.scattered(DENSITIES, exact, 0, 0)
+    random, data = np.random.default_rng(1), cultures.scattered(case.densities, exact, 0, 0)
     errors, began = [], time.process_time()
     for _ in range(starts):
         start = {k: v * 10 ** random.uniform(-1, 1) for k, v in case.truth.items()}
@@ -90,7 +96,7 @@ def covers(name: str, case: Case, exact: np.ndarray, sets: int) -> bool:
     random, accused, began = np.random.default_rng(2), 0, time.process_time()
     for seed in range(sets):
         exact = exact if case.culture else simulated(case, 1 + seed)
-        data = cultures.scattered(DENSITIES, exact, NOISE, seed, case.errors)
+        data = cultures.scattered(case.densities, exact, NOISE, seed, case.errors)
         if case.even:
             data["amplitude"] = exact[0] + NOISE * exact[0].max() * random.normal(
                 size=exact[0].size
@@ -108,7 +114,8 @@ def covers(name: str, case: Case, exact: np.ndarray, sets: int) -> bool:
     print(f"{name}: {sets} sets, {each:.1f} s each, {accused} said not to fit")
     for k, word in enumerate(truth):
         share, shut = held[:, k].mean(), closed[:, k].mean()
-        good = sets < 200 or (share >= 0.9 and (share <= 0.99 or shut < 1))  # fewer cannot tell
+        wide = sets >= 200 and share > 0.99 and shut == 1
+        good = sets < 100 or (share >= 0.9 and not wide)  # fewer cannot tell
         passed &= good
         print(
             f"  {word:9} held in {share:6.1%}, closed in {shut:6.1%}{'' if good else '  FAILED'}",
@@ -141,19 +148,41 @@ def courses(starts: int, sets: int) -> bool:
     return passed
 
 
+def resampled(sets: int) -> bool:
+    """Does the interval from 40 cells hold the critical density of their Gaussian?"""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(48)
+
+    def density(W: float) -> complex:
+        response = weights @ (1 / (1 + 1j * (W - 1 - 0.4 * nodes))) / weights.sum()
+        return (0.3 + 1j * W) / (2 * (2 * response - 1))
+
+    truth, held = density(brentq(lambda W: density(W).imag, 0.2, 0.8)).real, 0
+    for seed in range(sets):
+        cells = np.random.default_rng(seed).normal(1, 0.4, 40)
+        found = quorumsync.boundary(dist=cells, D=2, J=0.3, interval=True)
+        held += found["low"][0] < truth < found["high"][0]
+    print(f"bootstrap: held in {held} of {sets} sets", flush=True)
+    return sets < 100 or held >= 0.9 * sets
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", help=", ".join([*CASES, "courses"]))
+    parser.add_argument("cases", nargs="*", help=", ".join([*CASES, "courses", "bootstrap"]))
     parser.add_argument("--starts", type=int, default=20)
-    parser.add_argument("--sets", type=int, help="by default 200, and none for the slow cases")
+    parser.add_argument("--sets", type=int, help="by default 200, or 100 if slow")
     warnings.simplefilter("ignore", UserWarning)  # those of a misfit are counted
     given, passed = parser.parse_args(), True
-    for name in given.cases or [*CASES, "courses"]:
+    for name in given.cases or [*CASES, "courses", "bootstrap"]:
         if name == "courses":
             passed &= courses(given.starts, 100 if given.sets is None else given.sets)
             continue
+        if name == "bootstrap":
+            passed &= resampled(100 if given.sets is None else given.sets)
+            continue
         case = CASES[name]
-        rows = [case.culture(rho, **case.truth) if case.culture else (0, 0) for rho in DENSITIES]
+        rows = [
+            case.culture(rho, **case.truth) if case.culture else (0, 0) for rho in case.densities
+        ]
         exact = np.array(rows).T * [[SCALE], [1]]
         if given.starts and case.culture and not (case.errors or case.even):
             passed &= recovers(name, case, exact, given.starts)

@@ -7,9 +7,8 @@ from typing import Any
 
 from quorumsync.config.scalars import whole, words_in
 from quorumsync.errors import InputError, prefixed, warn
-from quorumsync.fitting.courses import Courses
+from quorumsync.fitting.columns import evidence_of
 from quorumsync.fitting.critical import solved_name
-from quorumsync.fitting.evidence import Evidence
 from quorumsync.fitting.run import fit_evidence
 from quorumsync.fitting.unknowns import Unknowns
 from quorumsync.models.load import Overrides, Source, load_config
@@ -84,14 +83,11 @@ def find_fit(
     with prefixed("threads"):
         threads = None if threads is None else whole(threads, 1, 10**4)
     config = load_config(config_of(source), overrides)
-    notes = list[str]()
     tell(*config.notes)
     checked_outputs(outputs, (".toml", *SUFFIXES), overwrite, config, data.data)
     unknowns = Unknowns(config, words_in(free))
     name = None if solve_for is None else solved_name(config, str(solve_for))
-    measured = read_data(config, data, courses=True)
-    evidence = (Courses if measured.course else Evidence)(config, measured, unknowns.names, notes)
-    tell(*notes)
+    evidence = evidence_of(config, read_data(config, data, courses=True), unknowns)
     return fit_evidence(config, unknowns, evidence, name, threads)
 
 

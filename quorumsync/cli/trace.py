@@ -3,18 +3,11 @@
 import click
 
 import quorumsync
+from quorumsync.errors import InputError
 from quorumsync.progress import tell
 from quorumsync.storage.files import checked_outputs
-from .flags import (
-    option,
-    outputs_options,
-    point_options,
-)
-from .output import (
-    FILMS,
-    RECORDS,
-    write_record,
-)
+from .flags import option, outputs_options, point_options
+from .output import FILMS, RECORDS, write_record
 
 
 @click.command()
@@ -34,7 +27,7 @@ def command(
     outputs: tuple[str, ...],
     overwrite: bool,
 ) -> None:
-    """Follow one point in time.
+    """Follow one point in time, or overlay the runs at several values of one parameter.
 
     \b
     Example:
@@ -46,6 +39,8 @@ def command(
     request = request_of(config, point)
     checked_outputs(outputs, RECORDS + FILMS, overwrite, request.config)
     for output in outputs:
+        if output.lower().endswith((".h5", *FILMS)) and request.config.grid.size > 1:
+            raise InputError(f"{output} holds one run. Give one value of each parameter, or .csv.")
         if output.lower().endswith(FILMS):
             from quorumsync.pictures.traces.film import writer_for
 
@@ -53,4 +48,4 @@ def command(
     result = quorumsync.trace(request, duration=duration, replicate=replicate)
     for output in outputs:
         write_record(result, output)
-        tell(f"Wrote {output}: time 0 to {result.time[-1]:g}.")
+        tell(f"Wrote {output}: time 0 to {result.table()['time'].max():g}.")

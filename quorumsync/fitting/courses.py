@@ -1,167 +1,112 @@
 """Fitting time courses: runs from the config's start, sample by sample (fitting.md)."""
 
 import warnings
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.core.arrays import Bools, Columns, Floats, Ints, selected
+from quorumsync.core.arrays import Columns, Floats, Ints, selected
 from quorumsync.core.prediction import Predictor, States
 from quorumsync.errors import InputError, QuorumsyncError
-from quorumsync.records.data import SCALED, DataTable
-from quorumsync.records.fit import Drawing, FittedCurve, Group
-from .evidence import Evidence, Series, tamed
 from .problem import Minimum, Objective
-from .unknowns import SCALE
 
 _HALVINGS = 4  # of the span that a descent begins with, at most
-_DRAWN = 800  # times
-
-
-class Courses(Evidence):
-    """A setting is a run, and a row is one of its samples."""
-
-    def __init__(
-        self, config: Config, measured: DataTable, free: Collection[str], notes: list[str]
-    ) -> None:
-        super().__init__(config, measured, free, notes)
-        self.time = self._given["time"]
-        if not self.series or self.time.min() < 0 or self.time.max() == 0:
-            raise InputError(
-                f"{self.source}: a time course needs values at times after 0, which is the "
-                "model's start, and none before it."
-            )
-        self.series = [replace(series, course=True) for series in self.series]
-
-    def _names(self) -> list[str]:
-        return [name for name in self._given if name != "time" and not name.endswith("_err")]
-
-    def _read(self, given: Columns, rows: int) -> None:
-        super()._read({}, rows)  # an amplitude of 0 is a value like any other
-        self._given = given
-
-    def in_order(self, series: Series) -> tuple[Ints, Floats]:
-        """Its residuals by run and time, and the time from each to the next."""
-        at, time = self.at[series.has], self.time[series.has]
-        order = np.lexsort([time, at])
-        return order, np.where(np.diff(at[order]), np.inf, np.diff(time[order]))
 
 
 class Follower(Predictor):
-    """Follows points in time. What it says of lasting states, it has from theory."""
+    """A point has a `time`, and its one state is where its run then is. `onset` is theory's."""
 
     method = "time courses"
-    precision, step, tries = 1e-6, 1e-4, 24
+    precision, tries = 1e-6, 24
 
-    def __init__(self, config: Config, names: Sequence[str]) -> None:
-        self.theory = config.model.predictor(config)
+    def __init__(self, config: Config, names: list[str]) -> None:
+        self.theory, self.config, self.names = config.model.predictor(config), config, names
         self.simulator = config.model.simulator(replace(config, hysteresis=None))
+        self.step = 1e-3 if "order" in names else 1e-4  # an order moves with its trace's samples
         self._follow = self.simulator.follower(config, names)
 
+    def of(self, names: list[str]) -> "Follower":
+        return self if names == self.names else Follower(self.config, names)
+
     def states(self, points: Columns, labels: Ints) -> States:
+        time, parameters = points["time"], _of_the_model(points)
+        table = np.array(list(parameters.values()))
+        starts = np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1
+        values = {name: np.full((len(time), 1), np.nan) for name in ("amplitude", *self.names)}
+        values["amplitude"][:] = np.nan if "amplitude" in self.names else 0  # every state has one
+        for rows in np.split(np.arange(len(time)), starts):
+            times, back = np.unique(time[rows], return_inverse=True)
+            with suppress(QuorumsyncError), warnings.catch_warnings(action="ignore"):
+                course = self._follow(selected(parameters, rows[:1]), times)
+                for name in self.names:
+                    values[name][rows, 0] = course[name][back]
+        return States(values, np.zeros((len(time), 1), bool), -np.ones(len(time)), 0 * time)
+
+    def onset(self, points: Columns, labels: Ints) -> Floats:
         assert self.theory is not None
-        return self.theory.states(points, labels)
-
-    def course(self, points: Columns, row: int, times: Floats) -> Columns | None:
-        """NaN from where the run fails, or None if it cannot be made."""
-        point = selected(points, np.array([row])) | {"replicate": np.zeros(1, np.int64)}
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return self._follow(point, times)
-        except QuorumsyncError:
-            return None
+        return self.theory.onset(points, labels)
 
 
-@dataclass(eq=False)
+def _of_the_model(points: Columns) -> Columns:
+    own = {name: column for name, column in points.items() if name != "time"}
+    return own | {"replicate": np.zeros(len(points["N"]), np.int64)}
+
+
 class CourseObjective(Objective):
-    evidence: Courses
     predictor: Follower
-    until: float = np.inf  # later samples do not count
 
     def check(self) -> None:
-        """Refuse columns that a trace lacks, and runs that chance decides."""
-        x, evidence = self.unknowns.start[None], self.evidence
-        points = self.points(x)[0]
-        self.predictor.simulator.check(points | {"replicate": np.zeros(evidence.size, np.int64)})
-        found = self.predictor.course(points, 0, np.unique(evidence.time) / self._clock(x)[0])
-        if found is not None and (
-            lacking := [s.name for s in evidence.series if s.name not in found]
-        ):
-            raise InputError(
-                f"{evidence.source}: a trace of this model has no {lacking[0]}. Ignore that "
-                f"column with --data-column {lacking[0]}=."
-            )
-        if self.predictor.simulator.noisy(points):
+        """Refuse runs that chance decides, and columns that a trace lacks."""
+        points, simulator = self._runs(self.unknowns.start)[0], self.predictor.simulator
+        simulator.check(points := _of_the_model(points))
+        if simulator.noisy(points):
             raise InputError(
                 "the model is noisy, so each of its time courses is another. Set its noise to 0, "
                 "or fit the periods and amplitudes that `quorumsync measure` finds."
             )
+        try:
+            self.states(self.unknowns.start[None])
+        except KeyError as lacking:
+            raise InputError(
+                f"a trace of this model has no {lacking.args[0]}. Ignore that column with "
+                f"--data-column {lacking.args[0]}=."
+            ) from None
 
-    def _clock(self, X: Floats) -> Floats:
-        return self.unknowns.scales(X)[:, 1]
+    def _runs(self, x: Floats) -> tuple[Columns, Ints]:
+        runs = self.evidence.groups("time")[0]
+        return self.points(x[None], {k: np.array([run[k] for run in runs]) for k in runs[0]})
 
-    def values(self, X: Floats, at: Ints, time: Floats) -> Floats:
-        """Of these runs at these times, over (set, series, row)."""
-        series, size, points = self.evidence.series, self.evidence.size, self.points(X)[0]
-        found = np.full((len(X), len(series), len(at)), np.nan)
-        for run in np.unique(at):
-            times, back = np.unique(time[at == run], return_inverse=True)
-            for i, clock in enumerate(self._clock(X)):
-                course = self.predictor.course(points, i * size + run, times / clock)
-                if course is not None:
-                    found[i][:, at == run] = [course[each.name][back] for each in series]
-        scaled = [each.name in SCALED for each in series]
-        found[:, scaled] *= self.unknowns.scales(X)[:, 0, None, None]
-        return found
+    def knows_onset(self, x: Floats) -> bool:
+        theory = self.predictor.theory
+        return theory is not None and not theory.doubt(*self._runs(x))
 
-    def _early(self, X: Floats) -> tuple[Floats, Bools]:
-        evidence, rows = self.evidence, self.evidence.time <= self.until
-        found = np.zeros((len(X), len(evidence.series), len(rows)))
-        found[..., rows] = self.values(X, evidence.at[rows], evidence.time[rows])
-        return found, rows
+    def _beginnings(self) -> list[Objective]:
+        """The problem over ever longer stretches, the first with a few samples for each unknown.
 
-    def _missed(self, found: Floats, rows: Bools) -> Floats:
-        parts = [
-            (rows * tamed((found[:, k] - s.values).T, s).T / self.sigma[s.name])[:, s.has]
-            for k, s in enumerate(self.evidence.series)
-        ]
-        return np.hstack(parts)
-
-    def residuals(self, X: Floats) -> Floats:
-        return self._missed(*self._early(X))
-
-    _around = residuals
-
-    def fitted(self, x: Floats) -> Floats:
-        return np.asarray(self._early(x[None])[0][0])
-
-    def _spans(self) -> Floats:
-        """The ends of ever longer stretches, the first with a few samples for each unknown."""
-        times = np.unique(self.evidence.time)
+        They leave out `order`, which takes some cycles to tell, and has none to be paired.
+        """
+        series = [each for each in self.evidence.series if each.name != "order"]
+        evidence, time = replace(self.evidence, series=series), self.evidence.settings["time"]
+        follower, found = self.predictor.of([each.name for each in series]), []
+        times = np.unique(time)
         ends = times[0] + np.ptp(times) / 2.0 ** np.arange(_HALVINGS, 0, -1)
-        return np.asarray(ends[np.searchsorted(times, ends) > 2 * len(self.unknowns)])
+        for end in ends[np.searchsorted(times, ends) > 2 * len(self.unknowns)] if series else ():
+            early = replace(evidence, settings=evidence.settings | {"time": np.minimum(time, end)})
+            sigma = {k: np.where(time[evidence.at] > end, np.inf, v) for k, v in self.sigma.items()}
+            found.append(Objective(self.grid, self.unknowns, early, follower, sigma))
+        return found
 
     def screened(self, X: Floats) -> tuple[Floats, Floats]:
         """By the beginning alone, where a wrong period has not yet cost a cycle."""
-        X, series = X.copy(), self.evidence.series
-        found, rows = replace(self, until=max(self._spans()[:2], default=np.inf))._early(X)
-        if SCALE in self.unknowns.factors:
-            scaled = [k for k, each in enumerate(series) if each.name in SCALED]
-            counted = np.array([series[k].has & rows for k in scaled])
-            measured = np.abs([series[k].values for k in scaled])[counted].sum()
-            ratio = measured / np.abs(found[:, scaled][:, counted]).sum(axis=1)
-            ratio = np.where(np.isfinite(ratio) & (ratio > 0), ratio, 1)
-            X[:, len(self.unknowns.of_model)] += np.log(ratio)
-            found[:, scaled] *= ratio[:, None, None]
-        return X, (self._missed(found, rows) ** 2).sum(axis=1)
+        return Objective.screened([self, *self._beginnings()[:2]][-1], X)
 
     def approached(self, x: Floats) -> Floats:
         """Fits ever longer stretches, each from the last, so that the cycles stay paired."""
-        for until in self._spans():
-            x = replace(self, until=until).minimise(x, None, partial(np.subtract, x), 1, 0.3, 10).x
+        for early in self._beginnings():
+            x = early.minimise(x, None, partial(np.subtract, x), 1, 0.3, 10).x
         return x
 
     def covariance(self, best: Minimum) -> Floats:
@@ -170,14 +115,14 @@ class CourseObjective(Objective):
         It is averaged over that memory and its share, by their restricted likelihood.
         """
         evidence, middle = self.evidence, np.zeros((len(best.x),) * 2)
-        for series, block in zip(evidence.series, evidence.blocks(), strict=True):
+        for series, block in evidence.blocks.items():
             order, gaps = evidence.in_order(series)
             misses, slopes = best.residuals[block][order], best.slopes[block][order]
             steps = gaps[np.isfinite(gaps) & (gaps > 0)]
             if len(steps) < 3 + len(best.x) or not misses.any():
                 middle += slopes.T @ slopes
                 continue
-            memories = np.geomspace(np.median(steps) / 2, np.ptp(evidence.time) / 4, 10)
+            memories = np.geomspace(np.median(steps) / 2, np.ptp(evidence.settings["time"]) / 4, 10)
             kinds = [(m, share) for m in memories for share in (0.05, 0.2, 0.5, 0.8, 0.97, 0.999)]
             tried = [_noise(misses, slopes, gaps, *kind) for kind in [(1.0, 0.0), *kinds]]
             likelihoods, spreads = map(np.array, zip(*tried, strict=True))
@@ -185,23 +130,6 @@ class CourseObjective(Objective):
             weights = np.exp(likelihoods - likelihoods.max())
             middle += np.tensordot(weights / weights.sum(), spreads, 1)
         return np.asarray(best.covariance @ middle @ best.covariance)
-
-    def drawing(self, best: Minimum, X: Floats) -> Drawing:
-        """The band is the envelope of the sets `X`, of which the first is the best."""
-        evidence, groups = self.evidence, []
-        for run in range(evidence.size):
-            along = np.linspace(0, evidence.time[evidence.at == run].max(), _DRAWN)
-            sets, curves = self.values(X, np.full(_DRAWN, run), along)[..., None].repeat(2, -1), {}
-            for k, (s, block) in enumerate(zip(evidence.series, evidence.blocks(), strict=True)):
-                rows, own = s.has & (evidence.at == run), sets[:, k]
-                data = evidence.time[rows], s.values[rows], self.sigma[s.name][rows]
-                band = np.fmin.reduce(own), np.fmax.reduce(own)
-                misses = -best.residuals[block][rows[s.has]]
-                curves[s.name] = FittedCurve(*data, misses, along, own[0], *band)
-            held = {name: float(values[run]) for name, values in evidence.settings.items()}
-            groups.append(Group(held, curves, np.zeros(0), np.zeros(0, bool)))
-        values = {k: float(v[0]) for k, v in self.unknowns.parameters(best.x[None]).items()}
-        return Drawing("time", evidence.label, groups, values, {})
 
 
 def _noise(

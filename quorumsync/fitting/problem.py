@@ -11,8 +11,8 @@ from quorumsync.core.grid import Grid
 from quorumsync.core.prediction import Predictor, States
 from quorumsync.core.quantities import period
 from quorumsync.records.data import SCALED, TIMED
-from .evidence import Evidence
-from .unknowns import SCALE, Unknowns
+from .evidence import Evidence, Series
+from .unknowns import SCALE, TIME_SCALE, Unknowns
 
 Pull = Callable[[Floats], Floats]
 """Further residuals over (set, residual), from sets over (set, unknown)."""
@@ -33,6 +33,11 @@ class Minimum(NamedTuple):
         return float(self.residuals @ self.residuals)
 
     @property
+    def leverage(self) -> Floats:
+        """Each residual's part in the fit. They add up to the number of unknowns."""
+        return np.asarray(((self.slopes @ self.covariance) * self.slopes).sum(axis=1))
+
+    @property
     def covariance(self) -> Floats:
         """Of the linearised fit, where an undetermined direction has the deviation `SLACK`."""
         padded = np.vstack([self.slopes, np.eye(len(self.x)) / SLACK])
@@ -47,6 +52,7 @@ class Leader:
     x: Floats | None = None
     chi2: float = np.inf
     sigma: Columns | None = None
+    simulated: int = 0  # the points that finding it has taken
 
     def offer(self, x: Floats, chi2: float, sigma: Columns) -> None:
         if sigma is not self.sigma or chi2 < self.chi2:
@@ -82,6 +88,8 @@ class Objective:
         for name in ties.formulas:
             allowed = grid.parameters[name]
             values[name] = np.clip(np.nan_to_num(values[name]), allowed.minimum, allowed.maximum)
+        if "time" in settings:
+            values["time"] = settings["time"] / self.unknowns.scales(X)[:, 1:]
         table = np.empty((len(values), len(X), size))
         for row, value in zip(table, values.values(), strict=True):
             row[...] = value
@@ -107,33 +115,41 @@ class Objective:
     def screened(self, X: Floats) -> tuple[Floats, Floats]:
         """The sets, each with the factors that suit it, and their χ²."""
         if len(X) > 1 and len(X) * len(self.evidence.at) > _ROWS_AT_ONCE:
-            halves = zip(*map(self.screened, np.array_split(X, 2)), strict=True)
-            X, costs = map(np.concatenate, halves)
+            halves = (Objective.screened(self, half) for half in np.array_split(X, 2))
+            X, costs = map(np.concatenate, zip(*halves, strict=True))
             return X, costs
         states, X = self.states(X), X.copy()
         for i, factor in enumerate(self.unknowns.factors, len(self.unknowns.of_model)):
-            measured, model = np.zeros((2, len(X)))
-            for series in self.evidence.series:
-                if series.name in (SCALED if factor == SCALE else TIMED):
-                    unit = series.predicted(states.values, np.ones((1, 2)))
-                    rows = np.fmax.reduce(np.abs(unit), axis=1).reshape(len(X), -1)
-                    rows = rows[:, self.evidence.at[series.has]]
-                    own = np.abs(series.values[series.has])
-                    rows, own = (
-                        (period(rows), period(own)) if series.name == "period" else (rows, own)
-                    )
-                    known = np.isfinite(rows) / series.typical
-                    measured += known @ own
-                    model += (known * np.nan_to_num(rows, posinf=0)).sum(axis=1)
-            ratio = np.log(np.where(measured > 0, measured, 1) / np.where(model > 0, model, 1))
-            X[:, i] = ratio if factor == SCALE else -ratio
+            kinds = SCALED if factor == SCALE else TIMED
+            sums = [self._sums(s, states) for s in self.evidence.series if s.kind in kinds]
+            if sums:
+                measured, model = np.where((total := np.sum(sums, axis=0)) > 0, total, 1)
+                X[:, i] = np.log(measured / model if factor == SCALE else model / measured)
         costs = (self.evidence.compare(states, self.unknowns.scales(X), self.sigma)[0] ** 2).sum(1)
         self.leader.offer(X[costs.argmin()], costs.min(), self.sigma)
         return X, costs
 
+    def _sums(self, series: Series, states: States) -> tuple[Floats, Floats]:
+        """For each set, that of the measured sizes and that of the model's, with no factor."""
+        evidence, measured = self.evidence, np.abs(series.values)
+        model = np.abs(series.predicted(states.values, np.ones((1, 2))))
+        if series.kind == "period":
+            measured, model = period(np.where(series.has, measured, np.inf)), period(model)
+        model = np.fmax.reduce(model, axis=1).reshape(-1, evidence.size)[:, evidence.at]
+        counted = np.isfinite(model) & series.has & np.isfinite(self.sigma[series.name])
+        weights = counted / (measured[series.has].mean() or 1)
+        return weights @ measured, (weights * np.nan_to_num(model, posinf=0)).sum(axis=1)
+
     def approached(self, x: Floats) -> Floats:
         """Where a descent from x should begin."""
         return x
+
+    def covariance(self, best: Minimum) -> Floats | None:
+        """Of the unknowns, where χ² alone would promise too much."""
+        return None
+
+    def knows_onset(self, x: Floats) -> bool:
+        return True
 
     def neighbours(self, x: Floats) -> tuple[Floats, Floats]:
         """x, and x moved a little along each unknown; and those steps."""
@@ -141,8 +157,10 @@ class Objective:
         return x + np.eye(len(x) + 1, len(x), -1) * steps, steps
 
     def _around(self, X: Floats) -> Floats:
-        """The residuals of `neighbours`. A change of scale needs no new states."""
+        """The residuals of `neighbours`. A factor needs no new states, unless it moves a time."""
         own, size = 1 + len(self.unknowns.of_model), self.evidence.size
+        if self.evidence.course and TIME_SCALE in self.unknowns.factors:
+            return self.residuals(X)
         rows = np.arange(len(X) * size)
         again = self.states(X[:own]).selected(np.where(rows < own * size, rows, rows % size))
         return self.evidence.compare(again, self.unknowns.scales(X), self.sigma)[0]

@@ -66,14 +66,13 @@ class Profiles:
     strict: bool = False
     _far: list[Floats] = field(default_factory=list)  # fits far out along the open sides
 
-    def of_unknowns(self, rivals: list[Minimum], step: Callable[[], None]) -> list[tuple[End, End]]:
+    def of_unknowns(self, rivals: list[Minimum]) -> list[tuple[End, End]]:
         """The interval of each, which holds the `rivals` too."""
         unknowns, found = self.problem.unknowns, []
         for i, row in enumerate(np.eye(len(unknowns))):
             target = Target.linear(row, (unknowns.low[i], unknowns.high[i]))
             fits = [(fit, fit.x[i]) for fit in (self.best, *rivals)]
             found.append((target, self.interval(target, fits)))
-            step()
         for end in (end for _, ends in found for end in ends if end.value is None):
             way = (end.x - self.best.x) / (np.linalg.norm(end.x - self.best.x) or 1)
             ways = [(x - self.best.x) / np.linalg.norm(x - self.best.x) for x in self._far]

@@ -6,51 +6,14 @@ import numpy as np
 
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import InputError
-from quorumsync.records.data import SCALED, TIMED
 from quorumsync.records.fit import Estimate
-from .courses import Courses
-from .evidence import Evidence, Series
+from .evidence import Series
 from .problem import Minimum, Objective
 from .scatter import Scatter
-from .unknowns import SCALE, TIME_SCALE, Unknown, Unknowns
+from .unknowns import Unknown
 
 _UNLIKELY = 1e-3  # the chance with which each test accuses a model that is right
 _HOPELESS = 0.35  # a scatter, as a share of the values
-
-
-def check_amount(unknowns: Unknowns, evidence: Evidence) -> None:
-    """Repeats at one setting tell the scatter, and nothing more of the model."""
-    silent = np.all([~series.has for series in evidence.series], axis=0)
-    phases = np.unique(evidence.at[silent & (evidence.quiet | evidence.rhythmic)]).size
-    distinct = phases + sum(
-        s.has.sum() if s.course else np.unique(evidence.at[s.has]).size for s in evidence.series
-    )
-    estimated = any(series.errors is None for series in evidence.series)
-    if not distinct:
-        raise InputError(
-            f"{evidence.source}: there is nothing to fit. Give a column of amplitude, period, "
-            'frequency, rate or phase, or name one with --data-column "COLUMN=amplitude".'
-            + f" Not used: {evidence.unused}."
-            * bool(evidence.unused)
-        )
-    if distinct < len(unknowns):
-        raise InputError(
-            f"{evidence.source}: too few rows: {distinct} different measurements cannot determine "
-            f"{len(unknowns)} parameters. Free fewer, or add rows."
-        )
-    if estimated and evidence.count <= len(unknowns):
-        raise InputError(
-            f"{evidence.source}: too few rows: {evidence.count} values cannot give {len(unknowns)} "
-            "parameters and the scatter too. Free fewer, add rows, or add columns of errors."
-        )
-    kinds = {SCALE: (SCALED, "amplitude and no level"), TIME_SCALE: (TIMED, "period or frequency")}
-    for factor in unknowns.factors:
-        timed = factor == TIME_SCALE and any(series.course for series in evidence.series)
-        if not (timed or any(series.name in kinds[factor][0] for series in evidence.series)):
-            raise InputError(
-                f"free: {factor} has no effect on these data, which hold no {kinds[factor][1]}. "
-                "Leave it out."
-            )
 
 
 def refuse_idle(problem: Objective, idle: list[int]) -> None:
@@ -73,12 +36,11 @@ def misfit(problem: Objective, best: Minimum, scatter: Scatter, axis: str | None
     from scipy.special import chdtrc
 
     evidence, squares, freedom = problem.evidence, 0.0, 0.0
-    leverage = ((best.slopes @ best.covariance) * best.slopes).sum(axis=1)
-    for series, block in zip(evidence.series, evidence.blocks(), strict=True):
-        misses, own = best.residuals[block], float((1 - leverage[block]).sum())
+    for series, block in evidence.blocks.items():
+        misses, own = best.residuals[block], float((1 - best.leverage[block]).sum())
         if series.errors is not None:
             squares, freedom = squares + float(misses @ misses), freedom + own
-        elif isinstance(evidence, Courses):  # what neighbours share is no noise of measuring
+        elif evidence.course:  # what neighbours share is no noise of measuring
             apart = (misses * problem.sigma[series.name][series.has])[evidence.in_order(series)[0]]
             share = np.sqrt(np.fmax(np.mean(apart[1:] * apart[:-1]), 0)) / series.typical
             if share > _HOPELESS:
@@ -131,7 +93,7 @@ def errors_used(problem: Objective, scatter: Scatter) -> str:
 def outliers(problem: Objective, best: Minimum) -> Iterator[str]:
     """The worst value of each series, if it stands far out from the rest, as a slip would."""
     evidence = problem.evidence
-    for series, block in zip(evidence.series, evidence.blocks(), strict=True):
+    for series, block in evidence.blocks.items():
         misses = best.residuals[block]
         apart = np.abs(misses - np.median(misses))
         worst, rest = apart.argmax(), np.sort(apart)[:-1]

@@ -9,14 +9,14 @@ import numpy as np
 
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Floats
-from quorumsync.errors import InputError
 from quorumsync.models.load import load_config
 from quorumsync.progress import counting
-from quorumsync.records.data import SCALED
-from quorumsync.records.fit import MISFIT, Drawing, Estimate, Fit, Interrupted
+from quorumsync.records.data import MEASURABLE, SCALED
+from quorumsync.records.fit import MISFIT, Estimate, Fit, Interrupted
 from . import remarks
-from .courses import CourseObjective, Courses, Follower
-from .critical import IncoherenceLine, OnsetLine, drawing, main_axis, plausible
+from .courses import CourseObjective, Follower
+from .critical import IncoherenceLine, OnsetLine, main_axis
+from .curves import drawing
 from .evidence import Evidence
 from .problem import Minimum, Objective
 from .profiles import WIDE, Better, End, Profiles, determined
@@ -47,11 +47,6 @@ class Optimum:
         problem, guesses, why = self.problem, list[Floats](), None
         everything = range(len(problem.unknowns.of_model))
         searched = cache(lambda: for_search(simulate()))
-        if isinstance(problem, CourseObjective):
-            problem.check()
-            remarks.refuse_idle(problem, without_effect(problem, everything))
-            self.settle(search(problem))
-            return problem.predictor.method
         if problem.predictor is None:
             remarks.refuse_idle(problem, without_effect(searched(), everything))
         else:
@@ -111,8 +106,7 @@ class Optimum:
                 break
             best, others[0] = others[0], best
         self.best, self.rivals = released(problem, best), []
-        if isinstance(problem, CourseObjective):
-            self.scatter.covariance = problem.covariance(self.best)
+        self.scatter.covariance = problem.covariance(self.best)
         for other in others:
             if other.chi2 < self.best.chi2 + _AS_GOOD and all(
                 is_rival(problem, kept, other) for kept in (self.best, *self.rivals)
@@ -145,15 +139,21 @@ class Fitting(Optimum):
 
     def run(self, solve_for: str | None) -> Fit:
         try:
-            return self._run(solve_for)
+            with counting(None, "Fitting", self._news):
+                return self._run(solve_for)
         except KeyboardInterrupt:
             if (x := self.problem.leader.x) is None:
                 raise
         estimates, said = self._unbounded(x), "Interrupted. This is the best fit so far."
-        chi2, drawing = self.problem.leader.chi2, partial(self._drawing, None, None)
-        raise Interrupted(
-            Fit(estimates, None, None, chi2, 0, [], said, self.config, load_config, drawing)
-        )
+        chi2 = self.problem.leader.chi2
+        raise Interrupted(Fit(estimates, None, None, chi2, 0, [], said, self.config, load_config))
+
+    def _news(self) -> str:
+        """No share of the work is told, because nobody knows how long a search takes."""
+        leader, unknowns = self.problem.leader, self.problem.unknowns
+        runs = f", {leader.simulated:,} points simulated" if leader.simulated else ""
+        best = leader.x is not None and remarks.listed(unknowns.values(leader.x))
+        return f"{runs}; the best has {best}" if best else runs
 
     def _unbounded(self, x: Floats) -> dict[str, Estimate]:
         return {k: Estimate(v, None, None) for k, v in self.problem.unknowns.values(x).items()}
@@ -165,11 +165,9 @@ class Fitting(Optimum):
             how = self.find(cache(partial(stack.enter_context, lazy)))
             axis = main_axis(self.config, self.problem.evidence)
             solve_for = (solve_for or axis) if self.settled else None
-            if solve_for and isinstance(self.problem, CourseObjective):
-                theory = self.problem.predictor.theory
-                if theory is None or theory.doubt(*self.problem.points(self.best.x[None])):
-                    self.warnings.append(f"For the critical {solve_for}, sweep the fitted config.")
-                    solve_for = None
+            if solve_for and not self.problem.knows_onset(self.best.x):
+                self.warnings.append(f"For the critical {solve_for}, sweep the fitted config.")
+                solve_for = None
             estimates, critical, said = self._unbounded(self.best.x), None, list[str]()
             for attempt in range(_RESTARTS + 1 if self.settled else 0):
                 strict = attempt < _RESTARTS and not self.simulated
@@ -182,13 +180,14 @@ class Fitting(Optimum):
         evidence = problem.evidence
         if faults := list(remarks.misfit(problem, best, self.scatter, axis)):
             cure = "Its values and intervals mean little. Look at the residuals in the picture."
-            if SCALE not in problem.unknowns.names and any(
-                s.name in SCALED for s in evidence.series
-            ):
+            scaled = any(series.kind in SCALED for series in evidence.series)
+            if scaled and SCALE not in problem.unknowns.names:
                 cure += f" If the data have units of their own, add {SCALE} to --free."
             self.warnings.insert(0, f"{MISFIT}: {'; '.join(faults)}. {cure}")
         self.warnings += remarks.outliers(problem, best)
         self.warnings += [remarks.rival(problem.unknowns.values(r.x), r.chi2) for r in self.rivals]
+        along = "time" if evidence.course else axis or solve_for
+        marks = [critical.value] if critical and solve_for == along else []
         return Fit(
             parameters={name: estimates[name] for name in problem.unknowns.order},
             critical=critical,
@@ -200,9 +199,7 @@ class Fitting(Optimum):
             + remarks.errors_used(problem, self.scatter),
             start=self.config,
             checked=load_config,
-            drawing=partial(
-                self._drawing, axis or solve_for, critical if solve_for == axis else None
-            ),
+            drawing=partial(drawing, problem, best, self.ends, along, marks) if along else None,
         )
 
     def _intervals(
@@ -211,18 +208,16 @@ class Fitting(Optimum):
         problem, unknowns = self.problem, self.problem.unknowns
         profiles = Profiles(problem, self.scatter, self.best, strict)
         estimates, loose, said, self.ends = {}, [], list[str](), []
-        with counting(len(unknowns) + 2, "Finding the intervals") as step:
-            for i, ends in enumerate(profiles.of_unknowns(self.rivals, step)):
-                unknown, (low, high) = unknowns.all[i], ends
-                estimates[unknown.name] = found = self._estimate(unknown, self.best.x[i], ends)
-                said += remarks.openness(unknown.name, found, unknown)
-                said += self._approximate(unknown.name, ends)
-                if low.value is None or high.value is None or high.value - low.value > WIDE:
-                    loose.append(i)
-            if combined := determined(profiles, loose):
-                said.insert(0, remarks.only([unknowns.names[i] for i in loose], combined))
-            step()
-            critical = self._critical(profiles, solve_for, said) if solve_for else None
+        for i, ends in enumerate(profiles.of_unknowns(self.rivals)):
+            unknown, (low, high) = unknowns.all[i], ends
+            estimates[unknown.name] = found = self._estimate(unknown, self.best.x[i], ends)
+            said += remarks.openness(unknown.name, found, unknown)
+            said += self._approximate(unknown.name, ends)
+            if low.value is None or high.value is None or high.value - low.value > WIDE:
+                loose.append(i)
+        if combined := determined(profiles, loose):
+            said.insert(0, remarks.only([unknowns.names[i] for i in loose], combined))
+        critical = self._critical(profiles, solve_for, said) if solve_for else None
         if self.simulated and (loose or (critical and None in critical)):
             said.append("A simulated fit calls a side open if it leaves the region that was run.")
         return estimates, critical, said
@@ -295,15 +290,6 @@ class Fitting(Optimum):
                 yield f"An end of the interval of {name} is only rough, because there {why}."
                 return
 
-    @np.errstate(all="ignore")
-    def _drawing(self, axis: str | None, critical: Estimate | None) -> Drawing:
-        if isinstance(self.problem, CourseObjective) and self.ends:
-            return self.problem.drawing(self.best, np.array([self.best.x, *self.ends]))
-        if axis is None:
-            raise InputError("The data vary no parameter, so there is nothing to draw them along.")
-        X = plausible(self.problem, self.best, self.ends)
-        return drawing(self.problem, self.best, X, axis, [critical.value] if critical else [])
-
 
 def fit_evidence(
     config: Config,
@@ -312,9 +298,12 @@ def fit_evidence(
     solve_for: str | None,
     threads: int | None,
 ) -> Fit:
-    remarks.check_amount(unknowns, evidence)
-    problem = Objective(config.grid, unknowns, evidence, config.model.predictor(config))  # type: ignore[arg-type]
-    if isinstance(evidence, Courses):
-        follower = Follower(config, [series.name for series in evidence.series])
-        problem = CourseObjective(config.grid, unknowns, evidence, follower)
+    names = [series.name for series in evidence.series]
+    problem: Objective
+    if evidence.course:
+        problem = CourseObjective(config.grid, unknowns, evidence, Follower(config, names))
+        problem.check()
+    else:  # theory tells nothing of single strains
+        theory = config.model.predictor(config) if set(names) <= set(MEASURABLE) else None
+        problem = Objective(config.grid, unknowns, evidence, theory)  # type: ignore[arg-type]
     return Fitting(problem, config=config, threads=threads).run(solve_for)

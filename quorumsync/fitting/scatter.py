@@ -31,7 +31,7 @@ class Scatter:
         weights = (best.slopes @ best.covariance @ slope) ** 2
         doubt = sum(
             weights[block].sum() ** 2 / self.freedom[series.name]
-            for series, block in zip(evidence.series, evidence.blocks(), strict=True)
+            for series, block in evidence.blocks.items()
             if series.name in self.freedom
         )
         usual = float(stdtrit(weights.sum() ** 2 / doubt, 0.975)) if doubt > 0 else _NORMAL
@@ -43,13 +43,14 @@ class Scatter:
 
 def rough_errors(evidence: Evidence) -> Columns:
     """Wide and even, so that no row hides the way from a poor start."""
-    return {
-        series.name: np.maximum(
-            ROUGH * _shape(series, series.relative, series.values),
-            0 if series.errors is None else series.errors,
-        )
-        for series in evidence.series
-    }
+    found = {}
+    for series in evidence.series:
+        least = ROUGH * _shape(series, series.relative, series.values)
+        if evidence.course and series.has.sum() > 8:  # third differences leave only its noise
+            values = series.values[series.has][evidence.in_order(series)[0]]
+            least = np.clip(np.median(np.abs(np.diff(values, 3))) / 3, least, 5 * least)
+        found[series.name] = np.maximum(least, 0 if series.errors is None else series.errors)
+    return found
 
 
 def weighted(problem: Objective, found: Minimum, anchor: Floats) -> tuple[Minimum, Scatter]:
@@ -114,11 +115,10 @@ def _estimate(
 ) -> None:
     """Each series has as many degrees of freedom as values, less its part in the fit."""
     evidence, squares, freedom = problem.evidence, {}, {}
-    leverage = ((found.slopes @ found.covariance) * found.slopes).sum(axis=1)
-    for series, block, model in zip(evidence.series, evidence.blocks(), fitted, strict=True):
+    for (series, block), model in zip(evidence.blocks.items(), fitted, strict=True):
         misses = np.nan_to_num((model - series.values) / shapes[series.name], nan=1)
         squares[series.name] = float(np.minimum(misses[series.has] ** 2, 9).sum())
-        freedom[series.name] = float((1 - leverage[block]).sum())
+        freedom[series.name] = float((1 - found.leverage[block]).sum())
     pooled = sum(squares.values()), max(sum(freedom.values()), 1.0)
     for name in (series.name for series in evidence.series if series.errors is None):
         # The fit can pass through a few values exactly. They then borrow the others' scatter.

@@ -1,11 +1,10 @@
 """From a poor start to the best fit and its rivals (fitting.md, "The search")."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from quorumsync.core.arrays import Floats
-from quorumsync.progress import counting
+from quorumsync.core.arrays import Floats, selected
 from .problem import Minimum, Objective
 from .scatter import rough_errors
 
@@ -13,6 +12,7 @@ from .scatter import rough_errors
 _FACTORS = (12, 30, 1000)
 _GOOD = 4.0  # χ² for each value, at rough errors
 _SAME = 0.05  # distance between two minima
+_PROBED = 10  # settings, at most
 _SIMULATED = 1e-3  # a predictor's step, above which it has no fine detail to follow
 
 
@@ -53,44 +53,42 @@ def search(problem: Objective, guesses: Sequence[Floats] = (), only: bool = Fals
     """
     problem.sigma, tries = rough_errors(problem.evidence), problem.predictor.tries
     good = _GOOD * max(problem.evidence.count, 1)
-    found: list[Minimum] = []
-    if guesses:
-        with counting(len(guesses), "Searching") as step:
-            found += _descents(problem, problem.screened(np.array(guesses))[0], step)
+    found = _descents(problem, problem.screened(np.array(guesses))[0]) if guesses else []
     before = np.inf
     for seed, factor in enumerate(() if only else _FACTORS):
         least = min((minimum.chi2 for minimum in found), default=np.inf)
         # A simulation is too dear to go on where a wider look has brought nothing.
-        vain = problem.predictor.step > _SIMULATED and seed > 1 and least > 0.8 * before
+        dear = problem.predictor.step > _SIMULATED or problem.evidence.course
+        vain = dear and seed > 1 and least > 0.8 * before
         if least < good or vain:
             break
         before = least
-        count = 3 + tries // 32
-        with counting(count + 1, "Searching" + " further" * bool(found)) as step:
-            X, costs = problem.screened(scattered(problem, factor, tries * (1 + seed), seed))
-            step()
-            order = np.argsort(costs)
-            starts = _apart(X[order if seed else np.r_[0, order]], 0.7)[:count]
-            found += _descents(problem, starts, step)
+        X, costs = problem.screened(scattered(problem, factor, tries * (1 + seed), seed))
+        X = X[np.argsort(costs) if seed else np.r_[0, np.argsort(costs)]]
+        found += _descents(problem, X[_apart(X, 0.7)[: 3 + tries // 32]])
     found.sort(key=lambda minimum: minimum.chi2)
-    kept = _apart(np.array([minimum.x for minimum in found]), _SAME)
-    return [next(minimum for minimum in found if (minimum.x == x).all()) for x in kept]
+    return [found[i] for i in _apart(np.array([minimum.x for minimum in found]), _SAME)]
 
 
-def _descents(problem: Objective, starts: Floats, step: Callable[[], None]) -> list[Minimum]:
-    found, coarse = [], problem.predictor.step > _SIMULATED
-    for x in starts:
-        anchor = anchor_of(problem, x)
-        found.append(
-            problem.minimise(
-                problem.approached(x),
-                anchor,
-                tolerance=0.3 if coarse else 1e-3,
-                most=12 if coarse else 40,
-            )
-        )
-        step()
-    return found
+def _descents(problem: Objective, starts: Floats) -> list[Minimum]:
+    tolerance, most = 1e-3, 40
+    if problem.predictor.step > _SIMULATED:
+        tolerance, most = 0.3, 1 if jumps(problem, starts[-1]) else 12
+    X = np.array([problem.approached(x) for x in starts])
+    return [
+        problem.minimise(X[i], anchor_of(problem, starts[i]), None, tolerance, most=most)
+        for i in _apart(X, _SAME / 10)
+    ]
+
+
+def jumps(problem: Objective, x: Floats) -> bool:
+    """Whether chance moves the values about as far as a step does, which then shows no slope."""
+    points, labels = problem.points(x + np.array([[0], [1e-6]]))
+    rows = np.flatnonzero(labels % -(-problem.evidence.size // _PROBED) == 0)
+    values = problem.predictor.states(selected(points, rows), labels[rows]).values
+    pairs = np.hstack([values[each.source].reshape(2, -1) for each in problem.evidence.series])
+    changes = np.nan_to_num(np.diff(pairs, axis=0) / np.abs(pairs).mean(axis=0))
+    return bool(changes.size and np.sqrt(np.mean(changes**2)) > problem.predictor.step)
 
 
 def anchor_of(problem: Objective, x: Floats) -> Floats:
@@ -99,11 +97,12 @@ def anchor_of(problem: Objective, x: Floats) -> Floats:
     return np.r_[unknowns.start[: len(unknowns.of_model)], x[len(unknowns.of_model) :]]
 
 
-def _apart(X: Floats, distance: float) -> Floats:
-    kept = X[:1]
-    for x in X[1:]:
-        if len(kept) < 20 and np.abs(kept - x).max(axis=1).min() > distance:
-            kept = np.vstack([kept, x])
+def _apart(X: Floats, distance: float) -> list[int]:
+    """Some of the sets that are not near an earlier one."""
+    kept = [0]
+    for i, x in enumerate(X):
+        if len(kept) < 20 and np.abs(X[kept] - x).max(axis=1).min() > distance:
+            kept.append(i)
     return kept
 
 

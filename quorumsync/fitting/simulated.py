@@ -5,8 +5,7 @@ its first step. So a quadratic is laid through many runs around the best fit, an
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from copy import copy
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -17,20 +16,20 @@ from quorumsync.core.arrays import Columns, Floats, Ints, selected
 from quorumsync.core.machine import usable_cpus, usable_memory
 from quorumsync.core.phases import QUIET, RHYTHMS, Phase
 from quorumsync.core.prediction import Predictor, States
-from quorumsync.progress import counting
-from quorumsync.records.data import MEASURABLE
 from quorumsync.sweeps.workers import Cores
-from . import remarks
-from .problem import Minimum, Objective
+from .evidence import Series, near
+from .problem import Leader, Minimum, Objective
 from .scatter import Scatter, weighted
-from .search import anchor_of
+from .search import anchor_of, jumps
 
-_ROUNDS, _SHAKES = 7, 8
+_ROUNDS = 7
 _FIRST, _LEAST, _MOST = 0.15, 0.002, 0.7  # half-widths of the region that is simulated
 _DEVIATIONS = 3.5  # the same, in standard deviations
 _TRUSTED = 1.5  # half-widths
+_MOST_FALSE = 0.9  # the share of the information that may be taken for false
+_DOUBTFUL = 4.0  # then a phase that is wrong in every run misses by about their scatter
 _VAGUE = 0.006  # a regression of yes and no places an onset roughly, and must not act as a wall
-_MESH = 0.5  # of a `Interpolant`, in logarithms
+_MESH = 0.7  # of an `Interpolant`, in logarithms
 _MANY = 30  # settings, which share the burden of averaging the runs' scatter
 _SQUARED = ("amplitude", "order")  # near an onset, their squares are the straighter
 
@@ -39,9 +38,9 @@ _SQUARED = ("amplitude", "order")  # near an onset, their squares are the straig
 class Simulated(Predictor):
     workers: Cores
     batch: int
-    zeroed: set[str]  # the frequencies that are 0 where there are none
+    series: list[Series]
     read: tuple[str, ...]  # the parameters that the simulator reads, if they are known
-    done: int = 0  # points
+    leader: Leader
 
     method = "seeded simulation"
     precision, step, tries = 1e-3, 0.04, 24
@@ -50,17 +49,20 @@ class Simulated(Predictor):
         points = {"replicate": np.zeros(len(labels), np.int64)} | points
         size = min(self.batch, -(-len(labels) // self.workers.count()))
         batches = np.array_split(np.arange(len(labels)), -(-len(labels) // size))
-        running = [self.workers.submit(selected(points, rows)) for rows in batches]
         done = []
-        for rows, future in zip(batches, running, strict=True):
+        for future in [self.workers.submit(selected(points, rows)) for rows in batches]:
             done.append(self.workers.result(future))
-            self.done += len(rows)
-        found = {k: np.concatenate([part[k] for part in done]) for k in MEASURABLE if k in done[0]}
+            self.leader.simulated += len(done[-1]["phase"])
+        names = "phase", "amplitude", "frequency", *(series.source for series in self.series)
+        found = {name: np.concatenate([part[name] for part in done]) for name in names}
         phase = found.pop("phase")
         rhythmic, failed = np.isin(phase, RHYTHMS), ~np.isin(phase, (*QUIET, *RHYTHMS))
         found["frequency"] = np.where(rhythmic, np.abs(found["frequency"]), np.nan)
-        for name in found.keys() & {"synchrony", "order", *self.zeroed}:
-            found[name] = np.nan_to_num(found[name])
+        for each in self.series:
+            if each.kind == "lag":
+                found[each.source] = near(found[each.source], each.values[each.has].mean())
+            elif each.kind in ("synchrony", "order") or each.zeros.any():
+                found[each.source] = np.nan_to_num(found[each.source])
         values = {name: np.where(failed, np.nan, column)[:, None] for name, column in found.items()}
         restless = np.where(rhythmic, np.nan, np.where(phase == Phase.DEATH, -1, 1))
         return States(values, rhythmic[:, None], np.where(rhythmic, 1.0, -1.0), restless)
@@ -74,26 +76,14 @@ def simulating(problem: Objective, config: Config, threads: int | None) -> Itera
     points = problem.points(problem.unknowns.start[None])[0]
     points["replicate"] = np.zeros(len(points["N"]), np.int64)
     simulator.check(points)
-    N = int(points["N"].max())
+    N, evidence = int(points["N"].max()), problem.evidence.with_zeros()
     room = usable_memory() / 2 / max(simulator.memory(N), 1)
-    workers = Cores(simulator, max(1, int(min(threads or usable_cpus(), room))))
-    evidence = problem.evidence.with_zeros()
-    zeroed = {series.source for series in evidence.series if series.zeros.any()}
     system = getattr(config.model, "system", None)
     read = system.parameters if system and not system.strains else ()
-    runs = Simulated(workers, 4 * simulator.lanes(N), zeroed, read)
-
-    def news() -> str:
-        x = problem.leader.x
-        best = "" if x is None else f"; the best has {remarks.listed(problem.unknowns.values(x))}"
-        return f", {runs.done:,} points simulated{best}"
-
-    try:
-        with counting(None, "Fitting", news):
-            workers.prepare(points, np.inf)
-            yield replace(problem, evidence=evidence, predictor=runs)
-    finally:
-        workers.close()
+    with closing(Cores(simulator, max(1, int(min(threads or usable_cpus(), room))))) as workers:
+        workers.prepare(points, np.inf)
+        runs = Simulated(workers, 4 * simulator.lanes(N), evidence.series, read, problem.leader)
+        yield replace(problem, evidence=evidence, predictor=runs)
 
 
 @dataclass
@@ -155,44 +145,44 @@ def _states(columns: Columns) -> States:
 class Surrogate(Predictor):
     """A quadratic for each quantity at each of the data's settings, in x = centre + axes @ z.
 
-    Each run is another replicate, so that the quadratic holds no one run's luck.
+    Each run is another replicate, so that the quadratic holds no one run's luck. Those of `earlier`
+    surrogates count too, where they are near.
     """
 
     method = Simulated.method
     precision, step, tries = 1e-6, 1e-6, 0
 
-    def __init__(self, simulated: Objective, centre: Floats, axes: Floats, seed: int) -> None:
-        self._unknowns, size = simulated.unknowns, len(axes)
+    def __init__(
+        self, simulated: Objective, centre: Floats, axes: Floats, earlier: list["Surrogate"]
+    ) -> None:
+        self._unknowns, size, seed = simulated.unknowns, len(axes), len(earlier)
         self.centre, self.axes, self._pairs = centre, axes, np.triu_indices(size)
         terms = 1 + size + len(self._pairs[0])
         pairs = terms if simulated.evidence.size > _MANY else 3 * terms // 2
         z = np.random.default_rng(seed).normal(size=(pairs, size))
         z = np.linalg.qr(z)[0] if size else z  # as far along each axis
         z *= np.linspace(0.4, 1, len(z))[:, None] / np.linalg.norm(z, axis=1, keepdims=True)
-        X = self.sets(np.vstack([np.zeros(size), z, -z]))
-        points, labels = simulated.points(X)
+        self._X = self.sets(np.vstack([np.zeros(size), z, -z]))
+        points, labels = simulated.points(self._X)
         points["replicate"] = np.arange(len(labels)) + seed * len(labels)
-        self._design = design = self._terms(self.reduced(X))
-        self._coefficients: Columns = {}
-        self._left: Columns = {}  # what the regression leaves of each run, at its true size
-        self.misses: Columns = {}  # how far the runs scatter around it
-        for name, column in _columns(simulated.predictor.states(points, labels)).items():
-            power, runs = 2 if name in _SQUARED else 1, column.reshape(len(X), -1)
-            self._coefficients[name] = _regressed(design, runs**power)
-            left = runs**power - design @ self._coefficients[name]
-            self._left[name] = left * np.sqrt(len(X) / (len(X) - terms))
-            squares = (self._value(name, design) - runs) ** 2
-            self.misses[name] = np.sqrt(np.nansum(squares, axis=0) / (len(X) - terms))
+        self._runs = _columns(simulated.predictor.states(points, labels))
+        self._regress([*earlier, self], simulated.evidence.series)
 
-    def shaken(self, random: np.random.Generator) -> "Surrogate":
-        """As other runs might have made it: a wild bootstrap."""
-        other = copy(self)
-        other._coefficients = {
-            name: self._coefficients[name]
-            + _regressed(self._design, left * random.choice((-1, 1), left.shape))
-            for name, left in self._left.items()
-        }
-        return other
+    def _regress(self, rounds: list["Surrogate"], measured: list[Series]) -> None:
+        X = np.vstack([each._X for each in rounds])
+        close = self.wall(X)[:, 0] == 0
+        design = self.terms(X[close])
+        # Under a scatter of 1, the surface at some terms t has the variance |t @ influence|².
+        self.influence, free = np.linalg.pinv(design), 1 - design.shape[1] / len(design)
+        self._squared = {"amplitude", *(s.source for s in measured if s.kind in _SQUARED)}
+        self._coefficients: Columns = {}
+        self.misses: Columns = {}  # how far the runs scatter around it
+        for name in self._runs:
+            runs = np.concatenate([each._runs[name] for each in rounds]).reshape(len(X), -1)[close]
+            power = 2 if name in self._squared else 1
+            self._coefficients[name] = np.array([_regressed(design, y**power) for y in runs.T]).T
+            squares = np.ma.masked_invalid((self._value(name, design) - runs) ** 2)
+            self.misses[name] = np.sqrt(squares.mean(axis=0).filled(0) / free)
 
     def sets(self, z: Floats) -> Floats:
         X = np.tile(self.centre, (len(z), 1))
@@ -203,18 +193,22 @@ class Surrogate(Predictor):
         size = len(self.axes)
         return np.asarray(np.linalg.solve(self.axes, (X[:, :size] - self.centre[:size]).T).T, float)
 
-    def _terms(self, z: Floats) -> Floats:
+    def terms(self, X: Floats) -> Floats:
+        z = self.reduced(X)
         return np.column_stack([np.ones(len(z)), z, z[:, self._pairs[0]] * z[:, self._pairs[1]]])
 
     def _value(self, name: str, terms: Floats) -> Floats:
         value = terms @ self._coefficients[name]
-        return np.asarray(np.sqrt(np.maximum(value, 0)) if name in _SQUARED else value)
+        return np.asarray(np.sqrt(np.maximum(value, 0)) if name in self._squared else value)
 
     def states(self, points: Columns, labels: Ints) -> States:
         first, of_model = labels == 0, self._unknowns.of_model
         X = np.array([unknown.coordinate(points[unknown.name][first]) for unknown in of_model])
-        terms = self._terms(self.reduced(X.reshape(len(of_model), first.sum()).T))
-        return _states({name: self._value(name, terms) for name in self._coefficients})
+        terms = self.terms(X.reshape(len(of_model), first.sum()).T)
+        values = {name: self._value(name, terms) for name in self._coefficients}
+        for name in "onset", "restless":  # where chance decides the phase, a wrong one says little
+            values[name] = values[name] / np.hypot(1, _DOUBTFUL * self.misses[name])
+        return _states(values)
 
     def wall(self, X: Floats) -> Floats:
         """Keeps a search within what was simulated."""
@@ -222,9 +216,7 @@ class Surrogate(Predictor):
 
 
 def _regressed(design: Floats, y: Floats) -> Floats:
-    """Where few runs have a value, the higher terms give way. `y` may have several columns."""
-    if y.ndim > 1:
-        return np.array([_regressed(design, column) for column in y.T]).T
+    """Where few runs have a value, the higher terms give way."""
     known = np.isfinite(y)
     if not known.any():
         return np.full(design.shape[1], np.nan)
@@ -237,9 +229,11 @@ def smoothed(simulated: Objective, found: Minimum) -> tuple[Objective, Minimum, 
     """The fit of a `Surrogate` that is moved and sized until it just holds the intervals; and
     whether it came to rest."""
     size = len(simulated.unknowns.of_model)
-    axes = _region(found.covariance * max(found.chi2 / len(found.residuals), 1), size, _FIRST)
-    for seed in range(_ROUNDS):
-        surface = Surrogate(simulated, found.x, axes, seed)
+    least = _MOST if jumps(simulated, found.x) else _FIRST
+    axes = _region(found.covariance * max(found.chi2 / len(found.residuals), 1), size, least)
+    rounds: list[Surrogate] = []
+    for _ in range(_ROUNDS):
+        rounds.append(surface := Surrogate(simulated, found.x, axes, rounds))
         problem = replace(simulated, predictor=surface, blur=_blur(simulated, surface, found.x))
         problem.wall = surface.wall
         anchor = anchor_of(problem, found.x)
@@ -247,14 +241,15 @@ def smoothed(simulated: Objective, found: Minimum) -> tuple[Objective, Minimum, 
         scatter.covariance = _covariance(problem, surface, found)
         wanted = _region(scatter.covariance, size, _LEAST)
         moved = np.linalg.solve(wanted, (found.x - surface.centre)[:size])
-        settled = bool(
-            np.linalg.norm(moved) < 0.6 and np.sum(surface.reduced(found.x[None]) ** 2) < 1
-        )
+        inside = np.linalg.norm(surface.reduced(found.x[None])) < 1
+        settled = bool(inside and np.linalg.norm(moved) < 0.6)
         ratios = np.linalg.svd(np.linalg.solve(axes, wanted), compute_uv=False)
-        dear = seed > 0 and simulated.evidence.size > _MANY  # too dear to repeat for its size alone
+        # A large table is too dear to simulate a third time for the region's size alone.
+        dear = len(rounds) > 1 and simulated.evidence.size > _MANY
         if settled and (dear or np.all((ratios > 0.4) & (ratios < 1.6))):
             break
-        axes = wanted
+        narrowest = _LEAST if inside else float(np.linalg.norm(axes, -2))
+        axes = _region(scatter.covariance, size, narrowest)
     problem.wall, problem.trusted = None, lambda x: not surface.wall(x[None]).any()
     return problem, found, scatter, settled
 
@@ -267,25 +262,22 @@ def _region(covariance: Floats, size: int, least: float) -> Floats:
 def _covariance(problem: Objective, surface: Surrogate, found: Minimum) -> Floats:
     """The runs' scatter gives the surface false slopes, which pass for information. A direction
     in which they are the share ν of it has its deviation widened by 1/(1 − ν)."""
-    random, (X, steps) = np.random.default_rng(0), problem.neighbours(found.x)
-    root, false = np.linalg.cholesky(found.covariance), []
-    for _ in range(_SHAKES):
-        residuals = replace(problem, predictor=surface.shaken(random)).residuals(X)
-        false.append(((residuals[1:] - residuals[0]).T / steps - found.slopes) @ root)
-    shares, directions = np.linalg.eigh(np.vstack(false).T @ np.vstack(false) / _SHAKES)
-    widened = root @ directions / (1 - np.minimum(shares, 0.9))
+    (X, steps), root = problem.neighbours(found.x), np.linalg.cholesky(found.covariance)
+    terms = surface.terms(X)
+    false = ((terms[1:] - terms[0]) @ surface.influence).T / steps @ root
+    blurs = ((problem.blur[s.name] / problem.sigma[s.name])[s.has] for s in problem.evidence.series)
+    shares, directions = np.linalg.eigh(false.T @ false * sum(blur @ blur for blur in blurs))
+    widened = root @ directions / (1 - np.minimum(shares, _MOST_FALSE))
     return np.asarray(widened @ widened.T)
 
 
 def _blur(simulated: Objective, surface: Surrogate, x: Floats) -> Columns:
-    """How far the runs scatter around the surface, by row and in the data's units."""
+    """How far the runs scatter around the surface, by row and in the data's units. With it goes
+    the surface's own error, which repeats at one setting share and so cannot average out."""
     evidence, scales = simulated.evidence, simulated.unknowns.scales(x[None])
-    values = surface.states(*simulated.points(x[None])).values
-    here = {name: column.T for name, column in values.items()}
-    there = {name: column + surface.misses[name] for name, column in here.items()}
-    return {
-        series.name: np.nan_to_num(
-            np.abs(series.predicted(there, scales) - series.predicted(here, scales))
-        )[0, evidence.at]
-        for series in evidence.series
-    }
+    here = {k: v.T for k, v in surface.states(*simulated.points(x[None])).values.items()}
+    own = np.sum((surface.terms(x[None]) @ surface.influence) ** 2) * np.bincount(evidence.at)
+    there = {name: v + surface.misses[name] * np.sqrt(1 + own) for name, v in here.items()}
+    apart = (s.predicted(there, scales) - s.predicted(here, scales) for s in evidence.series)
+    blurs = (np.nan_to_num(np.abs(miss))[0, evidence.at] for miss in apart)
+    return {series.name: blur for series, blur in zip(evidence.series, blurs, strict=True)}

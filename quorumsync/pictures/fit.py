@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from quorumsync.core.arrays import Floats
+from quorumsync.errors import InputError
 from quorumsync.records.fit import Drawing, Fit, FittedCurve
 from .drawing import palette, words
 from .drawing.axis import fit_side, padded, value_range
@@ -16,16 +17,20 @@ _POINT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.5,
 _QUIET: dict[str, Any] = _POINT | {"marker": "s", "markerfacecolor": "none", "markersize": 4.5}
 _NAMES = {"rate": "cycles per unit of time", "cell_frequency": "cells' angular frequency"}
 _BAND, _ONSET = 0.25, 0.18  # opacities
+_MANY = 50  # points, which are then drawn small
 _MOST_BANDS = 4  # more would hide the data
 
 
 def draw_fit(canvas: Canvas, fit: Fit) -> None:
     """A column for each quantity. Axes of the caller's own get the first, without its residuals."""
+    if fit.drawing is None:
+        raise InputError("there is nothing to draw: the data vary nothing, or the fit was stopped.")
     drawing = fit.drawing()
     groups, names = drawing.groups, list(drawing.groups[0].curves) or ["phase"]
     rows = 1 if names == ["phase"] else 2
     shape = {"sharex": True, "height_ratios": [3, 1][:rows]}
-    width = 0.8 + 3.0 * max(len(names), 2 * (drawing.axis == "time"))
+    wide = drawing.axis == "time" or len(groups) > _MOST_BANDS
+    width = 0.8 + 3.0 * max(len(names), 2 * wide)
     axes = canvas.grid(rows, len(names), width, 1.7 * rows, **shape)
     colours = canvas.colours(len(groups), palette.BLUE)
     for name, (ax, *below) in zip(names, axes.T, strict=False):
@@ -68,10 +73,12 @@ def _draw_curve(ax: Axes, below: list[Axes], curve: FittedCurve, colour: Any, ba
     if not curve.along.size:
         model = curve.measured - curve.residuals * curve.errors
         ax.plot(curve.places, model, "_", color=palette.ink(), zorder=4)
-    ax.vlines(curve.places, *_bars(curve), color=colour, linewidth=0.7)
-    ax.plot(curve.places, curve.measured, color=colour, label="measured", **_POINT)
+    size = 3.5 if len(curve.places) < _MANY else 1.5
+    dots: dict[str, Any] = _POINT | {"color": colour, "markersize": size}
+    ax.vlines(curve.places, *_bars(curve), color=colour, linewidth=0.2 * size)
+    ax.plot(curve.places, curve.measured, label="measured", **dots)
     for residuals in below:
-        residuals.plot(curve.places, curve.residuals, color=colour, label="residuals", **_POINT)
+        residuals.plot(curve.places, curve.residuals, label="residuals", **dots)
 
 
 def _bars(curve: FittedCurve) -> tuple[Floats, Floats]:
@@ -91,12 +98,14 @@ def _label(canvas: Canvas, ax: Axes, below: list[Axes], drawing: Drawing, name: 
     curves = [group.curves[name] for group in drawing.groups if name in group.curves]
     places = [group.seen for group in drawing.groups]
     places += [x for curve in curves for x in (curve.places, curve.along)]
+    for residuals in below:
+        reach = 1.2 * max(2.5, *(np.abs(curve.residuals).max(initial=0) for curve in curves))
+        residuals.axhspan(-2, 2, color=palette.GREY, alpha=0.3, linewidth=0)
+        residuals.axhline(0, color=palette.ink(), linewidth=0.5)
+        residuals.set(ylim=(-reach, reach), ylabel="miss / error")
     if drawing.axis == "time":
         [ax, *below][-1].set_xlabel(canvas.words.of_trace("time"))
-        ax.set_ylabel(canvas.words.of_trace("" if name == "observed" else name) or name)
-        for residuals in below:
-            residuals.axhline(0, color=palette.ink(), linewidth=0.5)
-            residuals.set_ylabel("miss / error")
+        ax.set_ylabel(canvas.words.of_trace(name))
         return
     _fit_axis([ax, *below][-1], np.concatenate(places), canvas.words.label(drawing.axis))
     if name == "phase":
@@ -108,14 +117,10 @@ def _label(canvas: Canvas, ax: Axes, below: list[Axes], drawing: Drawing, name: 
     low, high, log = value_range(name, ends, canvas.look.clim)
     low = low if log or canvas.look.clim else min(low, np.concatenate(ends).min())
     # A symbol is that of the model's amplitude, which the data's scale multiplies.
-    label = canvas.words.own(name) or _NAMES.get(name) or canvas.words.variables[name].meaning
+    known = canvas.words.variables.get(name)
+    label = canvas.words.own(name) or _NAMES.get(name) or (known.meaning if known else name)
     low, high = padded(low, high, log, 0.07)
     fit_side(ax, "y", low, high, log, label)
-    for residuals in below:
-        reach = 1.2 * max(2.5, *(np.abs(curve.residuals).max(initial=0) for curve in curves))
-        residuals.axhspan(-2, 2, color=palette.GREY, alpha=0.3, linewidth=0)
-        residuals.axhline(0, color=palette.ink(), linewidth=0.5)
-        residuals.set(ylim=(-reach, reach), ylabel="miss / error")
 
 
 def _fit_axis(ax: Axes, places: Floats, label: str) -> None:

@@ -26,17 +26,18 @@ def in_model_units(measured: DataTable, config: Config) -> DataTable:
     columns, quiet = dict(measured.columns), np.isin(measured.columns.get("phase", 0), QUIET)
     factors = dict.fromkeys(SCALED, 1 / config.scale) | dict.fromkeys(TIMED, config.time_scale)
     factors |= dict.fromkeys(("period", "time"), 1 / config.time_scale)
+    kinds = {name: each.kind for name, each in measured.measurable.items()} | {"time": "time"}
     for name, values in measured.columns.items():
-        if (word := name.removesuffix("_err")) in factors and word not in config.grid.parameters:
-            none = np.isin(values, (0, np.inf)) & (name in ("amplitude", *TIMED))
-            columns[name] = np.where(none & (name in TIMED), np.nan, values * factors[word])
-            quiet = quiet | none
+        word = name.removesuffix("_err")
+        if (kind := kinds.get(word)) in factors:
+            none = np.isin(values, (0, np.inf)) & (name == word)
+            columns[name] = np.where(none & (kind in TIMED), np.nan, values * factors[kind])
+            quiet = quiet | (none & (name == kind) & (kind in ("amplitude", *TIMED)))
     if (scale := config.scale) != 1:
         tell(f"Measured amplitudes and levels are divided by fit.scale = {scale:g}.")
     if (scale := config.time_scale) != 1:
         tell(f"Measured times are divided by fit.time_scale = {scale:g}.")
-    rows = len(next(iter(columns.values())))
-    return replace(measured, columns=columns | {"no rhythm": quiet | np.zeros(rows, bool)})
+    return replace(measured, columns=columns | {"no rhythm": quiet | np.zeros(measured.rows, bool)})
 
 
 def require(measured: DataTable, *names: str) -> None:

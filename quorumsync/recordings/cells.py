@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from quorumsync.core.arrays import Bools, Floats, Ints
 from quorumsync.measuring.order import RESOLUTION
+from .irregular import batch_error
 from .noise import grain
 from .search import Search, Verdict
 from .tracks import Tracks
@@ -64,7 +65,9 @@ def measure_cells(
     found, plain = search.found, search.verdict != Verdict.RHYTHMIC
     found.wave[plain], found.residual[plain] = 0, search.detrended[plain]
     found.level[plain] = scaled.values[plain].sum(axis=1) / np.maximum(seen[plain].sum(axis=1), 1)
-    for sizes in (found.amplitude, found.amplitude_err, found.level):
+    rough = enough & (plain | ~found.regular)  # no spectrum of noise describes what these leave
+    found.level_err[rough] = batch_error(scaled[rough], found.residual[rough])
+    for sizes in (found.amplitude, found.amplitude_err, found.level, found.level_err):
         sizes *= scale[:, 0]
     for course in (found.wave, found.residual, found.fundamental):
         course *= scale

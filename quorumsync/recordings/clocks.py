@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
+from dateutil import parser
 
 from quorumsync.core.arrays import Floats, Ints
 from quorumsync.errors import InputError
@@ -21,8 +22,7 @@ _SPELLED = re.compile(
         for unit in ("d|days?", "h|hrs?|hours?", "m|mins?|minutes?", "s|secs?|seconds?")
     )
 )
-_DATED = re.compile(r"(?i)(\d{1,4}|[a-z]{3,9})[-./ ]+(\d\d?|[a-z]{3,9})[-./, ]+(\d{1,4}),?\s*(.*)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATED = re.compile(r"(?i)(?:\d{1,4}|[a-z]{3,9})[-./ ]+(?:\d\d?|[a-z]{3,9})[-./, ]+\d.*")
 _DAY_ZERO = datetime(1899, 12, 31, tzinfo=UTC)  # a workbook writes 25 hours as a date after it
 
 
@@ -66,23 +66,15 @@ def _hours(cell: str, day_first: bool) -> float:
         if match.re is _CLOCK and match[5]:
             hours = hours % 12 + 12 * (match[5] in "pP")
         return 24 * days + hours + minutes / 60 + seconds / 3600
+    if not _DATED.fullmatch(cell):  # dateutil would make a date of any number
+        return np.nan
     try:
-        # Without its hyphens, a date would be a number too.
-        moment, later = datetime.fromisoformat(cell if "-" in cell else ""), 0.0
-    except ValueError:
-        if not (match := _DATED.fullmatch(cell)):
-            return np.nan
-        first, second, third, clock = match.groups()
-        if first.isdigit() and len(first) > 2:
-            year, month, day = first, second, third
-        elif second.isalpha() or (day_first and first.isdigit()):
-            day, month, year = first, second, third
-        else:
-            month, day, year = first, second, third
-        try:
-            number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-            date = int(year) + 2000 * (len(year) < 3), number, int(day)
-            moment, later = datetime(*date), _hours(clock, day_first)
-        except ValueError:
-            return np.nan
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _DAY_ZERO).total_seconds() / 3600 + later
+        moment = parser.parse(cell, dayfirst=day_first and not cell[:4].isdigit(), tzinfos=_in_utc)
+    except (ValueError, OverflowError):
+        return np.nan
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _DAY_ZERO).total_seconds() / 3600
+
+
+def _in_utc(zone: str | None, offset: int | None) -> int | None:
+    """A zone counts by its offset alone, so that no reading depends on this computer's own."""
+    return offset

@@ -20,7 +20,7 @@ from .tracks import Tracks
 _SURE = 2e-3  # the chance below which a culture's rhythms are no false alarms
 _NOISE_FREE = 1e-3  # of the amplitude: with less noise than this, a recording is a simulation's
 _IN_STEP = 0.8  # an order
-_SIZES = "period period_err amplitude amplitude_err cell_amplitude synchrony order"
+_SIZES = "period", "amplitude", "cell_amplitude", "synchrony", "order", "level"
 
 
 class MeasuredCulture:
@@ -39,13 +39,15 @@ class MeasuredCulture:
         self.count = np.maximum(self.pooled.sum(axis=0), 1)
         self.shown = np.asarray(self.pooled.any(axis=0) & tracks.seen.any(axis=0))
         self.mean = (self.courses * self.pooled).sum(axis=0) / self.count * self.shown
-        self.level = float(self.cells.rhythms.level.mean())
         if population or len(self.rows) == 1:
             self.whole = cells.some(np.array([-1]) if population else self.rows)
-            self.mean, self.level = self.whole.courses()[0][0], self.whole.rhythms.level[0]
+            self.mean = self.whole.courses()[0][0]
         else:
             mean = Tracks(tracks.slots, tracks.slots[None], self.mean[None], self.shown[None])
             self.whole = measure_cells(mean, *search)
+        levels = (self.whole if population else self.cells).rhythms
+        self.level = float(levels.level.mean())
+        self.level_err = _of_a_mean(levels.level_err)
         self.common = bool(self.whole.verdict[0] == Verdict.RHYTHMIC)
         if self.common and self.rhythmic.mean() < 0.5:  # quiet cells have lost only a cubic
             self.mean = np.where(self.whole.tracks.seen, self.whole.courses()[0], self.mean)[0]
@@ -55,7 +57,8 @@ class MeasuredCulture:
         """Its phase is empty if most of its samples are of cells that could not be judged."""
         verdict, samples = self.cells.verdict, self.cells.tracks.seen.sum(axis=1)
         row = {"cells": self.population or len(verdict), "rhythmic": float(self.rhythmic.mean())}
-        sizes = {"phase": "", **dict.fromkeys(_SIZES.split(), math.nan), "level": self.level}
+        sizes = {"phase": "", **{name + end: math.nan for name in _SIZES for end in ("", "_err")}}
+        sizes |= {"level": self.level, "level_err": self.level_err}
         judged = self.rhythmic | (verdict == Verdict.QUIET)
         if samples[~judged].sum() > samples[judged].sum() and not self.rhythmic.mean() > 0.25:
             return row | sizes
@@ -137,6 +140,30 @@ class MeasuredCulture:
             "cell_amplitude": math.sqrt(2 * cell_variance),
             "synchrony": synchrony,
             "order": in_step,
+            **self.errors(synchrony, math.sqrt(2 * cell_variance)),
+        }
+
+    def errors(self, synchrony: float, size: float) -> dict[str, float]:
+        """What the errors of the rhythmic cells' waves do to the sizes that they make together.
+
+        Perfect step can only be spoilt, by the errors' squares.
+        """
+        cells, present = self.cells.rhythms[self.rhythmic], self.present[self.rhythmic]
+        waves, errors = cells.fundamental * present, cells.amplitude_err / cells.amplitude
+        count, turns = np.maximum(present.sum(axis=0), 1), np.exp(1j * np.angle(waves)) * present
+        mean, middle = waves.sum(axis=0) / count, np.exp(1j * np.angle(turns.sum(axis=0)))
+        squares = float(errors @ errors) / max(len(errors), 1)
+
+        def error(slopes: Any, spoilt: float) -> float:
+            """`slopes` are those to each cell's relative error, over (cell, time)."""
+            return math.hypot(_of_a_mean(errors * abs(slopes.sum(1)) / present.sum(1)), spoilt)
+
+        # A wave's size and phase are both in doubt, and so is the drift of each.
+        together = 2 * waves.conj() * (mean - synchrony * waves) / size**2
+        return {
+            "cell_amplitude_err": _of_a_mean(errors * cells.amplitude**2) / size,
+            "synchrony_err": error(together, 4 * squares * synchrony),
+            "order_err": error((turns / middle).imag, squares),
         }
 
     def pattern(self, scatter: float, noisy: bool) -> int:
@@ -155,6 +182,12 @@ class MeasuredCulture:
                 cycles = 2 * math.pi * found.frequency[0] / pulses.frequency
                 return 1 if noisy else max(round(cycles), 1)
         return 0
+
+
+def _of_a_mean(errors: Floats) -> float:
+    """Its error, from those of its terms. One that has none is taken to be like the rest."""
+    known = errors[~np.isnan(errors)]
+    return math.sqrt(known @ known / len(known) / len(errors)) if known.size else math.nan
 
 
 def _undamped(course: Floats, size: Floats) -> Floats:

@@ -48,7 +48,7 @@ def _cell_columns(cells: MeasuredCells, origin: float, step: float) -> Columns:
         "damping_err": found.damping_err / step,
     }
     columns = {name: np.where(rhythmic, values, np.nan) for name, values in columns.items()}
-    return {"rhythmic": rhythmic, **columns, "level": found.level}
+    return {"rhythmic": rhythmic, **columns, "level": found.level, "level_err": found.level_err}
 
 
 def _doubts(cells: MeasuredCells, names: list[Any], given: Tracks) -> list[str]:

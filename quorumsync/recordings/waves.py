@@ -37,6 +37,7 @@ class FittedWaves:
     peak: Floats  # the time of the first
     peak_err: Floats
     level: Floats
+    level_err: Floats
     harmonics: Floats  # how many the wave has
     noise: Floats  # the variance of the residual's white part
     regular: Bools  # the wave is all of the rhythm, and the residual is noise
@@ -46,7 +47,7 @@ class FittedWaves:
 
     @classmethod
     def none(cls, tracks: Tracks) -> Self:
-        numbers = np.full((11, len(tracks)), np.nan)
+        numbers = np.full((12, len(tracks)), np.nan)
         courses = (np.zeros(tracks.values.shape, kind) for kind in (float, float, complex))
         return cls(np.ones(len(tracks)), *numbers, np.ones(len(tracks), bool), *courses)  # type: ignore
 
@@ -244,6 +245,7 @@ class _Fit:
             peak + self.middle[:, 0],
             error(shift, zero, peak) / self.rate.imag,
             tracks.mean(baseline),
+            np.sqrt(noise.level(frequency / 2) / tracks.seen.sum(axis=1)),
             self.kept.sum(axis=1),
             white_variance(residual, tracks.seen),
             simple,

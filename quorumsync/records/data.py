@@ -3,9 +3,9 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,14 @@ RATES = ("period", "frequency", "rate")  # of the collective rhythm. A rate coun
 TIMED = (*RATES, "cell_frequency")  # measured by the user's own clock
 SCALED = ("amplitude", "level", "observed")  # measured in units of the user's own
 MEASURABLE = ("amplitude", *RATES, "phase", "level", "synchrony", "order", "cell_frequency")
+IN_TIME = ("observed", "traced")  # the kinds of a time course's columns
+_OF_A_STRAIN = ("amplitude", *RATES, "level", "synchrony", "lag")
+
+
+class Measurable(NamedTuple):
+    kind: str  # that of `period_activator` is "period"
+    source: str  # the model's quantity that it follows from: there, `frequency_activator`
+
 
 _UNIT = re.compile(rf"\(.*\)|\[.*\]|[(\[].*|[/,]\s*(?:{UNIT.pattern})\s*$", re.S)
 _ERROR = re.compile(r"(.*?)([-_ ]*(?:error|err|sd|sem))?", re.S | re.I)
@@ -88,6 +96,11 @@ class DataTable:
     told: tuple[str, ...] = ()  # the columns that the user gave their meaning
     unused: str = ""  # a list of the other headers
     course: bool = False  # whether it is a time course
+    measurable: Mapping[str, Measurable] = field(default_factory=dict)  # all that it might hold
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.columns.values())))
 
     def lacks(self, name: str, why: str) -> InputError:
         return _lacking(self.source, self.headers, f"there is no column {name}, {why}", name)
@@ -117,8 +130,9 @@ def read_data(config: Config, given: DataSource, courses: bool = False) -> DataT
             f"{table.source} is a time course, which is drawn over a trace. To take its rows as "
             f'repeats of one state, add --data-column "{named["time"]}=".'
         )
-    used = [*config.grid.parameters, *(("time", *traced) if course else _steady(config))]
-    named = {k: header for k, header in named.items() if k in used or k[:-4] in used}
+    measurable = traced if course else _steady(config)
+    used = [*config.grid.parameters, *["time"] * course, *measurable]
+    named = {k: x for k, x in named.items() if k in used or k.removesuffix("_err") in used}
     if not named:
         cause = "no column is named for a parameter or for amplitude, period, frequency, phase"
         raise _lacking(table.source, table.names, cause, used[0])
@@ -142,29 +156,36 @@ def read_data(config: Config, given: DataSource, courses: bool = False) -> DataT
                 raise InputError(f"column {named[name]} holds an infinity. Leave that cell empty.")
         _scale(config, columns, named, given.scales)
     read = tuple(columns)
-    for ending in ("", "_err") if "rate" not in config.grid.parameters else ():
-        if f"rate{ending}" in read and "frequency" not in read:
-            columns[f"frequency{ending}"] = 2 * np.pi * columns[f"rate{ending}"]
-    _derive(columns, "period", "frequency")
-    _derive(columns, "frequency", "period")
+    for name, (kind, source) in measurable.items():
+        if kind in ("period", "rate"):
+            _derive(columns, source, name, inverse=kind == "period")
+    _derive(columns, "period", "frequency", inverse=True)
     chosen = set(map(table.find, given.meanings))
     told = tuple(name for name, header in named.items() if header in chosen)
-    return DataTable(
-        table.source, label, columns, read, table.names, table.place, told, unused, course
-    )
+    about = table.names, table.place, told, unused, course, measurable
+    return DataTable(table.source, label, columns, read, *about)
 
 
-def _steady(config: Config) -> list[str]:
-    """What can be measured of a culture's lasting state."""
-    there = (*config.model.quantities, *RATES)
-    return [name for name in MEASURABLE if name in there and name not in config.grid.parameters]
+def _steady(config: Config) -> dict[str, Measurable]:
+    """What can be measured of a culture's lasting state, and of each strain's."""
+    system, found = getattr(config.model, "system", None), {}
+    strains = system.strains if system else ()
+    for kinds, called in [(MEASURABLE, str), *((_OF_A_STRAIN, s.result) for s in strains)]:
+        for kind in kinds:
+            source = called("frequency" if kind in RATES else kind)
+            if source in config.model.quantities and called(kind) not in config.grid.parameters:
+                found[called(kind)] = Measurable(kind, source)
+    return found
 
 
-def _traced(config: Config) -> list[str]:
+def _traced(config: Config) -> dict[str, Measurable]:
     """What can be measured in time. Only the trace itself tells whether it has an `order`."""
     layout = config.model.trace_type.layout(config.model)
+    system = getattr(config.model, "system", None)
     own = [name for name, stored in layout.items() if stored.dims == ("time",)]
-    return list(dict.fromkeys(["observed", "order", *own, *["amplitude"] * ("mean_real" in own)]))
+    scaled = [*system.observed] if system else ["observed", "amplitude"]
+    names = [*scaled, "order", *own, *(system.defined if system else ())]
+    return {name: Measurable("observed" if name in scaled else "traced", name) for name in names}
 
 
 def _known(config: Config) -> list[str]:
@@ -261,10 +282,10 @@ def _scale(
             columns[column] = columns[column] * factor
 
 
-def _derive(columns: Columns, wanted: str, known: str) -> None:
-    """A period from an angular frequency, or the reverse, with the same relative error."""
+def _derive(columns: Columns, wanted: str, known: str, inverse: bool) -> None:
+    """2π times a column, or over it, with the same relative error."""
     if wanted not in columns and known in columns:
-        columns[wanted] = period(columns[known])
+        columns[wanted] = found = period(columns[known]) if inverse else 2 * np.pi * columns[known]
         if f"{known}_err" in columns:
-            square = np.where(np.isinf(columns[wanted]), np.nan, columns[wanted]) ** 2
-            columns[f"{wanted}_err"] = columns[f"{known}_err"] * square / (2 * np.pi)
+            slope = np.where(np.isinf(found), np.nan, found) ** 2 / (2 * np.pi)
+            columns[f"{wanted}_err"] = columns[f"{known}_err"] * (slope if inverse else 2 * np.pi)

@@ -84,7 +84,7 @@ class Fit(Tabular):
     description: str  # what was fitted to what, and how
     start: Config
     checked: Callable[[Config], Config]  # works out the grid from the keys
-    drawing: Callable[[], Drawing]  # its curves take time, so they are worked out on request
+    drawing: Callable[[], Drawing] | None = None  # its curves take time, and wait for a request
 
     @property
     def misses(self) -> bool:

@@ -101,6 +101,21 @@ class Trace(Tabular):
         return arrays, {"time": self.time, **own}
 
 
+@dataclass(frozen=True, eq=False)
+class Overlay(Tabular):
+    """Traces that differ in one parameter, which is the last column of their table."""
+
+    config: Config
+    runs: list[Trace]
+
+    def table(self) -> Columns:
+        tables, swept = [run.table() for run in self.runs], self.config.grid.swept
+        shared = (name for name in tables[0] if all(name in table for table in tables))
+        rows = [len(run.time) for run in self.runs]
+        varied = {name: values.repeat(rows) for name, values in swept.items() if len(values) > 1}
+        return {name: np.concatenate([table[name] for table in tables]) for name in shared} | varied
+
+
 def _each(attribute: str, dims: Dimensions, keys: Iterable[str], name: str) -> dict[str, Stored]:
     return {name.format(key): Stored(attribute, dims, key) for key in keys}
 

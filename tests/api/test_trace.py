@@ -75,7 +75,7 @@ def test_the_command_draws_a_picture_by_default(cli, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--rho", "1,2"], "several values of rho"),
+        (["--rho", "1:2:13"], "several values of rho"),
         (["--duration", "-1"], "not a positive time"),
         (["--duration", "nan"], "not a positive time"),
         (["--duration", "1e15"], "limit of"),

@@ -40,6 +40,10 @@ def data_are_made_up_as_stated(text, cli):
     assert fitted == pytest.approx([5.125], rel=1e-3)
 
 
+def the_true_critical_density_is_as_stated(text, cli):
+    assert f"critical density is {cultures.critical_density(D=2, J=0.3):.3f}." in text
+
+
 def every_key_of_the_json_is_named(text, cli):
     facts = json.loads(cli("info", "loop.h5", "--format", "json").stdout)
     assert [key for key in [*facts, *facts["agreement"]] if f"`{key}`" not in text] == []
@@ -54,6 +58,7 @@ CLAIMS = {
     "docs/tutorial.md": rhythm_starts_at_the_stated_density,
     "docs/tutorial-equations.md": cells_rest_between_the_stated_densities,
     "docs/tutorial-fit.md": data_are_made_up_as_stated,
+    "docs/tutorial-recording.md": the_true_critical_density_is_as_stated,
     "docs/explain.md": every_key_of_the_json_is_named,
 }
 WITH_EXAMPLES = {page.relative_to(ROOT).as_posix() for page in PAGES if any(blocks(page))}

@@ -52,9 +52,13 @@ def test_a_table_with_nothing_to_fit_names_its_unused_columns():
         quorumsync.fit(**KEYS, data={"rho": [1, 2], "pulses": [3, 4]}, free="J")
 
 
-def test_a_time_course_is_not_taken_for_repeats():
-    with pytest.raises(InputError, match="has no order"):
-        quorumsync.fit(**KEYS, data={"time": [0, 1, 2], "order": [0.2, 0.5, 0.9]}, free="J")
+def test_an_order_in_time_is_a_time_course():
+    """Two uncoupled cells that start in phase, at the frequencies 1 ± Γ/2, have |cos(Γt/2)|."""
+    time, keys = np.linspace(0.5, 8, 16), {"dist": "uniform", "N": 2, "initial": "in-phase"}
+    data = {"time": time, "order": np.cos(0.15 * time)}
+    found = quorumsync.fit(**keys, rho=1, D=0, J=1, gamma=0.2, data=data, free="gamma")
+    assert "time courses" in found.description
+    assert found.parameters["gamma"].value == pytest.approx(0.3, rel=1e-3)
 
 
 def test_an_interrupted_fit_gives_its_best_so_far(monkeypatch):

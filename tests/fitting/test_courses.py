@@ -59,3 +59,31 @@ def test_stuart_landau_cells_are_fitted_to_their_own_trace():
     data = {"time": trace.time[::10], "amplitude": abs(trace.mean[::10]), "amplitude_sd": 0.01}
     found = quorumsync.fit(**keys, J=0.5, data=data, free="J")
     assert found.parameters["J"].value == pytest.approx(0.3, rel=1e-2)
+
+
+def test_a_treatment_gives_its_time_and_its_strength():
+    """A level relaxes to 1 and is halved at 3. At T a drug slows its loss to the rate `drug`."""
+    time = np.linspace(0.05, 12, 60)
+    rising = 1 - np.exp(-time) - (time >= 3) * (1 - np.exp(-3)) / 2 * np.exp(3 - time)
+    treated = 1 - np.exp(-6) - (1 - np.exp(-3)) / 2 * np.exp(-3)
+    level = np.where(time < 6, rising, 2.5 + (treated - 2.5) * np.exp(-0.4 * (time - 6)))
+    config = {
+        "model": {"cell": "dx/dt = 1 - k*x", "medium": "light = 2*mean(x)"},
+        "parameters": {"k": 1.5, "fold": 3, "T": 5, "drug": 0.2, "N": 1},
+        "events": [{"at": 3, "set": "x = x/fold"}, {"at": "T", "set": "k = drug"}],
+    }
+    found = quorumsync.fit(config, data={"time": time, "light": 2 * level}, free="k,fold,T,drug")
+    assert [x.value for x in found.parameters.values()] == pytest.approx([1, 2, 6, 0.4], rel=1e-4)
+
+
+def test_the_order_of_cells_that_drift_apart_gives_their_spread():
+    """Two uncoupled cells whose frequencies are 1 ± d/2 have the order |cos(dt/2)|."""
+    config = {
+        "model": {"cell": "dx/dt = (1 + d*s)*y\ndy/dt = -(1 + d*s)*x"},
+        "cells": {"s": "uniform"},
+        "parameters": {"d": 0.04, "N": 2},
+        "start": {"x": 1},
+    }
+    time = np.linspace(5, 100, 40)
+    found = quorumsync.fit(config, data={"time": time, "order": np.cos(0.013 * time)}, free="d")
+    assert found.parameters["d"].value == pytest.approx(0.026, rel=0.01)

@@ -34,3 +34,20 @@ def test_a_delay_is_found_from_the_period_of_its_rhythm():
     assert "seeded simulation" in found.description
     assert found.parameters["tau"] == pytest.approx((2, 2 - error, 2 + error), rel=2e-3)
     assert found.critical.low < np.pi / 4 < found.critical.high < 1.15 * found.critical.low
+
+
+def test_a_strains_own_amplitude_and_lag_give_its_rate():
+    """A strain that follows a wave of frequency w at the rate k lags it by the angle atan(w/k)."""
+    clock = "dx/dt = x*(1 - x^2 - y^2) - w*y\ndy/dt = y*(1 - x^2 - y^2) + w*x"
+    strains = {
+        "clock": {"fraction": 0.5, "cell": clock},
+        "echo": {"cell": "dx/dt = -k*(x + mean(x, clock))"},
+    }
+    config = {"strains": strains, "parameters": {"w": 1, "k": 1, "N": 1}, "start": {"x": 1}}
+    w = np.array([0.5, 1, 2])
+    data = {"w": w, "amplitude_echo": 5 * 3 / np.hypot(3, w), "period_clock": 2 * np.pi / w}
+    data |= {"lag_echo": 0.5 + np.arctan(w / 3) / (2 * np.pi), "lag_echo_sd": 0.002}
+    data |= {"amplitude_echo_sd": 0.05, "period_clock_sd": 0.05}
+    found = quorumsync.fit(config, data=data, free="k,scale", threads=1)
+    assert [x.value for x in found.parameters.values()] == pytest.approx([3, 5], rel=0.01)
+    assert not found.misses

@@ -36,8 +36,20 @@ def test_a_damped_wave_on_a_drifting_baseline_is_recovered():
 @pytest.mark.parametrize("memory", [0, 0.7])
 def test_two_errors_hold_the_truth_about_as_often_as_they_should(memory):
     cells = measured(np.cos(PHASE) + TIME / 50 + noise(0.3, 200, memory), per="cell")
-    for name, truth in {"period": 24, "amplitude": 1, "peak_time": 5, "damping": 0}.items():
+    truths = {"period": 24, "amplitude": 1, "peak_time": 5, "damping": 0, "level": TIME.mean() / 50}
+    for name, truth in truths.items():
         assert 0.9 <= np.mean(abs(cells[name] - truth) < 1.96 * cells[f"{name}_err"]) <= 0.995
+
+
+@pytest.mark.parametrize("spread", [0, 3])
+def test_a_cultures_errors_are_as_large_as_its_misses(spread):
+    offsets, misses = spread * np.arange(6) / 6, []
+    order = abs(np.exp(1j * offsets).mean())
+    truths = {"cell_amplitude": 1, "synchrony": order**2, "order": order, "level": 0}
+    for seed in range(12):
+        culture = measured(np.cos(PHASE + offsets) + noise(0.4, 6, 0, seed))
+        misses.append([(culture[k] - x) / culture[f"{k}_err"] for k, x in truths.items()])
+    assert np.sqrt(np.mean(np.square(misses), axis=0)) == pytest.approx(1.2, abs=0.7)
 
 
 SHAPES = {

@@ -101,8 +101,8 @@ class Words:
 
     def of_trace(self, name: str = "") -> str:
         """What an axis says of time, a place or a variable of equations: by default, `observe`."""
-        name = name or getattr(self._model, "observe", "")
-        usual = {"time": "time $t$", "pos_x": "$x$", "pos_y": "$y$"}
+        name = getattr(self._model, "observe", name) if name in ("", "observed") else name
+        usual = {"time": "time $t$", "pos_x": "$x$", "pos_y": "$y$", "observed": r"Re $\bar z$"}
         return self.own(name) or usual.get(name) or plain(name)
 
     def equations(self, values: Mapping[str, float]) -> str:

@@ -51,6 +51,7 @@ def draw_trace(canvas: Canvas, trace: Trace) -> None:
     for row, (_, draw) in enumerate(rows):
         axes.append(figure.add_subplot(grid[row, 0]))
         draw(axes[-1])
+        mark_events(canvas, trace, axes[-1], row == 0)
     for upper, lower in pairwise(axes):
         if upper.get_xlabel() == lower.get_xlabel() and upper.get_xlim() == lower.get_xlim():
             upper.sharex(lower)
@@ -75,7 +76,9 @@ def _vessel(canvas: Canvas, trace: VesselTrace) -> Stack:
         courses = [singles, courses[0]._replace(key="mean of the cells")]
         N = trace.config.grid.point()["N"]
         rows.append((1.2, partial(draw_raster, canvas, trace.time, trace.cells, N, label)))
-    for (word, values), colour in zip(trace.medium.items(), _MEDIA, strict=False):
+    defined = trace.config.model.system.defined  # type: ignore[attr-defined]
+    medium = trace.medium | {k: x for k, x in trace.extra.items() if k in defined and np.ptp(x)}
+    for (word, values), colour in zip(medium.items(), _MEDIA, strict=False):
         rows.append((1.2, partial(panel, canvas.words.of_trace(word), [Signal(values, colour)])))
     first = partial(panel, label, courses)
     return Stack([(1.2, first), *rows], first)
