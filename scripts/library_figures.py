@@ -72,7 +72,7 @@ FIGURES = {
     "clock-and-paper": clock_and_paper,
     "lysis": picture("lysis", "phase", "period"),
     "dilution": dilution,
-    "consortium": picture("consortium", "period", "lag_repressor"),
+    "consortium": picture("consortium", "phase", "period"),
     "dictyostelium": picture("dictyostelium", "phase", "synchrony"),
     "glycolysis": picture("glycolysis", "phase", "cell_amplitude"),
     "zbke": picture("zbke", "phase", "synchrony"),

@@ -165,7 +165,7 @@ def test_fireflies_come_together_from_each_of_200_random_starts():
 
 
 def test_the_consortium_has_its_reference_periods_and_peaks():
-    result = run("consortium", share=[0.25, 0.5], mu=0.1)
+    result = run("consortium", share=[0.25, 0.5], d=0.8)
     assert np.all(result["phase"] == Phase.SYNCHRONIZED)
     np.testing.assert_allclose(result["period"], [186.74, 175.863], rtol=5e-5)
     late = quorumsync.trace(result.config, share=0.5, duration=2000).table()
