@@ -20,6 +20,7 @@ SECTIONS = (
     *RACES,
     "space",
     "spiking",
+    "large",
     "threads",
     "features",
     "scaling",
