@@ -139,9 +139,8 @@ def sines(count: int) -> str:
 def queue(count: int) -> str:
     """A chain of proteins that share a protease, so that each acts on all."""
     lines = [f"dx{i + 1}/dt = x{i}^2/(1 + x{i}^2) - x{i + 1}/load" for i in range(count - 1)]
-    return "\n".join(
-        [f"load = 1 + {' + '.join(f'x{i}' for i in range(count))}; dx0/dt = 1", *lines]
-    )
+    load = " + ".join(f"x{i}" for i in range(count))
+    return "\n".join([f"load = 1 + {load}; dx0/dt = 1", *lines])
 
 
 def compiling(cell: Callable[[int], str], count: int, N: int) -> tuple[float, float]:

@@ -181,7 +181,8 @@ class Integrator:
         rows = states[..., self.edges[index] : self.edges[index + 1], :]
         lanes = self.medium.site_of.size if self.medium.space else 1
         count = self.N if index < len(self.program.cell) else 1
-        return rows.reshape(*states.shape[:-2], -1, lanes)[..., :count, : len(self.medium.weights)]
+        shape = *rows.shape[:-2], rows.shape[-2] * LANES // lanes, lanes
+        return rows.reshape(shape)[..., :count, : len(self.medium.weights)]
 
     def unpacked(self, y: Floats) -> tuple[Floats, Floats]:
         """The cells and the medium of one state in a vessel."""

@@ -63,22 +63,14 @@ def in_cells(
     integrator: Integrator, times: Floats, states: Floats, formulas: Iterable[Expr] | None = None
 ) -> list[Floats]:
     """Over (time, cell of a site, site), from `times[0]` on. By default, what strains observe."""
-    program, medium, edges = integrator.program, integrator.medium, integrator.edges
-
-    def by_site(rows: Floats, own: bool) -> Floats:
-        width = medium.site_of.size if medium.space else 1
-        sites = rows.reshape(len(rows), rows.shape[1] * rows.shape[2] // width, width)
-        return sites[:, : integrator.N if own else 1, : len(medium.weights)]
-
-    system = program.system
+    program, system = integrator.program, integrator.program.system
     values = dict(zip((*system.parameters, "N"), integrator.parameters, strict=True))
     values["t"] = times[: len(states), None, None]
-    for i, x in enumerate(program.variables):
-        values[x] = by_site(states[:, edges[i] : edges[i + 1]], i < len(program.cell))
+    values |= {x: integrator.field(states, i) for i, x in enumerate(program.variables)}
     words = [*(constant.name for constant in system.constants), *system.fields]
     for word, block in zip(words, integrator.arrays["own"][1:], strict=False):
-        values[word] = by_site(block[None], True)
-    shape = len(states), integrator.N, len(medium.weights)
+        values[word] = integrator.field(block[None], 0)  # it is laid out as the first variable is
+    shape = len(states), integrator.N, len(integrator.medium.weights)
 
     def mean(x: Floats) -> Floats:
         return np.broadcast_to(x, shape).mean(axis=1, keepdims=True)

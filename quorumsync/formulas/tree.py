@@ -48,6 +48,11 @@ class Expr:
 
         return f"<{to_text(self, longest=400)}>"
 
+    def holding(self, new: Mapping["Expr", "Expr"]) -> "Expr":
+        """The same operation, on what `new` gives for its arguments."""
+        args = tuple(new[arg] for arg in self.args)
+        return self if args == self.args else node(self.op, *args, value=self.value)
+
     def __neg__(self) -> "Expr":
         if self.op == "number":
             return number(0.0 - self.value)
@@ -136,9 +141,8 @@ def names(*roots: Expr) -> tuple[str, ...]:
 
 def substitute(roots: Iterable[Expr], changes: Mapping[Any, Expr]) -> tuple[Expr, ...]:
     """`roots` with each key of `changes`, a name or a part, replaced. All change at once."""
-    roots = list(roots)
-    new = {name(old) if isinstance(old, str) else old: to for old, to in changes.items()}
-    for part in ordered(roots, new.__contains__):
-        if part not in new:
-            new[part] = node(part.op, *(new[arg] for arg in part.args), value=part.value)
+    new: dict[Expr, Expr] = {}
+    for part in ordered(roots := list(roots), changes.__contains__):
+        key = part.value if part.op == "name" and part not in changes else part
+        new[part] = changes.get(key) or part.holding(new)
     return tuple(new[root] for root in roots)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from quorumsync.config.schema import Config
-from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.arrays import Bools, Columns, Floats
 from quorumsync.core.grid import Grid
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import ZERO, Expr, evaluate, names, to_text
@@ -66,7 +66,7 @@ def check_events(system: System, config: Config, fixed: Iterable[str] = ()) -> N
     reasons |= dict.fromkeys(names(*times, *lags), "is part of a time or a delay")
     for word in names(*system.formulas):
         tied = f"is part of the parameter {word}, which would not follow it"
-        reasons |= {x: tied for x in system.parameters if x != word and x in grid.ties.needs(word)}
+        reasons |= {x: tied for x in grid.ties.needs(word) if x != word}
     if system.exchanged and np.isinf(grid.values("rho")).any():
         reasons["rho"] = "is inf at some points"
     for number, event in enumerate(system.events, 1):
@@ -111,20 +111,26 @@ def _axes_behind(grid: Grid, words: Iterable[str]) -> list[str]:
     return [axis for axis in grid.swept if axis in free]
 
 
+def some_points(grid: Grid, words: Iterable[str], most: float) -> tuple[Columns, list[str]]:
+    """Points that show the range of these names, corners included; and the axes that they span."""
+    axes = _axes_behind(grid, words)
+    each = max(2, int(most ** (1 / max(len(axes), 1))))
+    places = [
+        np.linspace(0, len(values) - 1, min(len(values), each) if axis in axes else 1).astype(int)
+        for axis, values in grid.axes.items()
+    ]
+    flat = np.ravel_multi_index(np.ix_(*places), grid.shape).ravel() if places else [0]
+    return grid.points(flat), axes
+
+
 def _fault(
     system: System, config: Config, formula: Expr, allowed: Callable[[Floats], Bools] = np.isfinite
 ) -> str | None:
     """In words, a value of `formula` that is not finite or not `allowed`, and where."""
     grid, used = config.grid, names(formula)
     per_cell = any(constant.name in used for constant in system.constants)
-    axes = _axes_behind(grid, used)
     N = int(grid.values("N").max()) if per_cell else 1
-    most = max(2, int((_MOST_VALUES / N) ** (1 / max(len(axes), 1))))
-    places = [
-        np.linspace(0, len(values) - 1, min(len(values), most) if axis in axes else 1).astype(int)
-        for axis, values in grid.axes.items()
-    ]
-    points = grid.points(np.ravel_multi_index(np.ix_(*places), grid.shape) if places else [0])
+    points, axes = some_points(grid, used, _MOST_VALUES / N)
     values = {word: column[:, None] for word, column in points.items()}
     cells = population.constants(system, N, config.settings.seed) if per_cell else {}
     found = np.atleast_2d(evaluate(formula, values | cells))

@@ -85,22 +85,14 @@ class Space:
         found = self.positions(values) | {"density": self.profile(values)}
         return {word: np.broadcast_to(field, self.shape).ravel() for word, field in found.items()}
 
-    def axis_modes(self, values: Values) -> list[Floats]:
-        """For each axis, the distinct eigenvalues k² of minus the stencil, ascending."""
-        found = []
-        for h, n in zip(self.spacings(values), self.sites, strict=True):
-            halves = {
-                "closed": np.arange(n),
-                "absorbing": np.arange(1, n + 1),
-                "periodic": np.arange(0, n + 1, 2),
-            }[self.edge]
-            found.append((2 / h * np.sin(halves * np.pi / (2 * n))) ** 2)
-        return found
-
     def modes(self, values: Values) -> Floats:
-        """The same for the whole grid."""
-        first, *second = self.axis_modes(values)
-        return np.unique(np.add.outer(first, second[0])) if second else first
+        """The distinct eigenvalues k² of minus the stencil, ascending."""
+        found = np.zeros(1)
+        for h, n in zip(self.spacings(values), self.sites, strict=True):
+            ranges = {"closed": (n,), "absorbing": (1, n + 1), "periodic": (0, n + 1, 2)}
+            halves = np.arange(*ranges[self.edge])  # of a wave, along the side
+            found = np.add.outer(found, (2 / h * np.sin(halves * np.pi / (2 * n))) ** 2)
+        return np.unique(found)
 
     def stencil(self, values: Values) -> Any:
         """The Laplacian of a flat field, as a sparse matrix."""

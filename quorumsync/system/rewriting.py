@@ -73,9 +73,9 @@ class Rewriter:
         forms = {"mean": self._mean, "delay": self._delay, "laplacian": self._laplacian}
         for part in ordered([tree], self.written.__contains__):
             if part not in self.written:
-                args = [self.written[arg] for arg in part.args]
+                new = part.holding(self.written)
                 try:
-                    new = forms[part.op](*args) if part.op in forms else _like(part, args)
+                    new = forms[part.op](*new.args) if part.op in forms else new
                     self._check_noise(new)
                 except FormError as error:
                     raise FormError(str(error), part) from None
@@ -110,7 +110,7 @@ class Rewriter:
             if simple(part):
                 means[part] = node("mean", part) if Holds.CELL in self.holds(part) else part
             elif self._linear(part, Holds.CELL):
-                means[part] = _like(part, [means[arg] for arg in part.args])
+                means[part] = part.holding(means)
             else:
                 raise FormError(
                     "this mean holds another that cannot be taken outside. Multiply it out, as in "
@@ -150,8 +150,7 @@ def bottom_up(
     """`rule` applied to each operation, after its arguments. `leaves` are left as they are."""
     new: dict[Expr, Expr] = {}
     for part in ordered(roots := list(roots), lambda part: part.op in leaves):
-        whole = part.op in leaves or not part.args
-        new[part] = part if whole else rule(_like(part, [new[arg] for arg in part.args]))
+        new[part] = part if part.op in leaves or not part.args else rule(part.holding(new))
     return [new[root] for root in roots]
 
 
@@ -159,18 +158,33 @@ def without(roots: Iterable[Expr], gone: Collection[str]) -> tuple[Expr, ...]:
     """`roots` where these names, or these special forms, are 0, less the terms that then vanish."""
     new: dict[Expr, Expr] = {}
     for part in ordered(roots := list(roots)):
-        args = [new[arg] for arg in part.args]
-        new[part] = _like(part, args)
+        new[part] = part.holding(new)
+        args = new[part].args
         if part.value in gone or (part.op in SPECIAL and part.op in gone):
             new[part] = ZERO
         elif new[part] is not part and ZERO in args:
-            root = part.op == "^" and args[1].op == "number" and args[1].value > 0
             if part.op in _ARITHMETIC:
                 new[part] = _ARITHMETIC[part.op](*args)
-            elif root or part.op in _THROUGH_ZERO:
+            elif _keeps_zero(new[part]):
                 new[part] = ZERO
     return tuple(new[root] for root in roots)
 
 
-def _like(part: Expr, args: list[Expr]) -> Expr:
-    return node(part.op, *args, value=part.value)
+def vanishing(roots: Iterable[Expr], words: Iterable[str]) -> list[set[str]]:
+    """For each root, those of the `words` of which any one makes it 0 by being 0."""
+    found = {ZERO: (words := set(words))}
+    for part in ordered(roots := list(roots)):
+        if part.op in ("+", "-", "*"):
+            a, b = (found[arg] for arg in part.args)
+            found[part] = a | b if part.op == "*" else a & b
+        elif part.op == "/" or _keeps_zero(part):
+            found[part] = found[part.args[0]]
+        else:
+            found.setdefault(part, words & {part.value})
+    return [found[root] for root in roots]
+
+
+def _keeps_zero(part: Expr) -> bool:
+    """Whether it is 0 where its first argument is."""
+    root = part.op == "^" and part.args[1].op == "number" and part.args[1].value > 0
+    return root or part.op in _THROUGH_ZERO

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from quorumsync.core.quantities import Quantity
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import ONE, Expr, names, parse, to_text
 from quorumsync.formulas import number as constant
+from .checks import some_points
 from .geometry import EDGES, POSITIONS, Space
 from .network import Network, read_links
 
@@ -53,10 +53,8 @@ def read_space(entries: Entries) -> Space:
 
 
 def _network(entries: Entries) -> Network:
-    directed = entries.get("directed", truth, False)
-    return Network.of(
-        read_links(entries, directed), directed, entries.get("density", _formula, ONE)
-    )
+    directed, density = entries.get("directed", truth, False), entries.get("density", _formula, ONE)
+    return Network.of(read_links(entries, directed), directed, density)
 
 
 def _grid(entries: Entries) -> Space:
@@ -105,10 +103,8 @@ def add_space(model: Model, space: Space) -> None:
     size, sites = [plain(side) for side in space.size], list(space.sites)
     own = {word: Parameter() for word in space.parameters if word not in model.parameters}
     in_a_site = replace(CELL_COUNT, meaning="number of cells in a site", default=1)
-    model.space, model.format_version = (
-        space,
-        max(model.format_version, 2 + isinstance(space, Network)),
-    )
+    model.space = space
+    model.format_version = max(model.format_version, 2 + isinstance(space, Network))
     model.reserved = (*model.reserved, *_RESERVED)
     model.parameters = {**model.parameters, **own, "N": in_a_site}
     model.quantities = {**model.quantities, **_QUANTITIES}
@@ -146,13 +142,13 @@ def check_space(space: Space, config: Config) -> None:
                 "parameters.rho: at inf nothing would diffuse, since the medium has no volume. "
                 "With [space], use a large rho."
             )
-        for values, where in some_points(grid, names(*space.size), 10**4):
+        for values, where in _each_of_some(grid, names(*space.size), 10**4):
             for side, length in zip(space.size, space.lengths(values), strict=True):
                 if not 1e-100 < length < 1e100:
                     fault = f"{to_text(side, 60)} is {length:g}{where}. " * (side.op != "number")
                     raise InputError(f"space.size: {fault}A size must be above 0, and finite.")
         most = min(_CHECKED_SITES // space.count, 200)
-        for values, where in some_points(grid, space.parameters, most) if most else ():
+        for values, where in _each_of_some(grid, space.parameters, most) if most else ():
             profile = space.profile(values)
             if not (np.isfinite(profile) & (profile >= 0)).all():
                 wrong = profile[~(np.isfinite(profile) & (profile >= 0))][0]
@@ -167,12 +163,9 @@ def check_space(space: Space, config: Config) -> None:
                 )
 
 
-def some_points(grid: Grid, words: tuple[str, ...], most: int) -> Iterator[tuple[Any, str]]:
-    """Points that show the range of these parameters, each with " at …" for a message."""
-    axes = [axis for axis in grid.swept if any(axis in grid.ties.needs(word) for word in words)]
-    each = max(2, int(most ** (1 / max(len(axes), 1))))
-    places = [np.unique(np.linspace(0, len(grid.axes[a]) - 1, each).astype(int)) for a in axes]
-    for indices in product(*places):
-        held = {axis: grid.axes[axis][i] for axis, i in zip(axes, indices, strict=True)}
-        where = ", ".join(f"{axis} = {value:g}" for axis, value in held.items())
-        yield grid.point(held), f" at {where}" if where else ""
+def _each_of_some(grid: Grid, words: tuple[str, ...], most: int) -> Iterator[tuple[Any, str]]:
+    """Each with " at …" for a message."""
+    points, axes = some_points(grid, words, most)
+    for row in range(len(points["N"])):
+        where = ", ".join(f"{axis} = {points[axis][row]:g}" for axis in axes)
+        yield {word: column[row] for word, column in points.items()}, f" at {where}" * bool(axes)

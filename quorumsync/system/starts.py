@@ -5,8 +5,7 @@ from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
+from quorumsync.config.values import is_list
 from quorumsync.core.names import suggestion
 from quorumsync.errors import InputError
 from quorumsync.formulas import Expr, name, names, number
@@ -41,20 +40,16 @@ def read_start(
     return tuple(starts), lines
 
 
-def _is_list(value: object) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
-
-
 def _form(key: str, value: Any) -> tuple[str, list[Any]]:
     if isinstance(value, Mapping):
         if "stop" in value:
             raise InputError(
                 f'{key}: to sweep a start, write "x0" here, and sweep x0 under [parameters].'
             )
-        if list(value) != ["each"] or not _is_list(value["each"]) or not len(value["each"]):
+        if list(value) != ["each"] or not is_list(value["each"]) or not len(value["each"]):
             raise InputError(f"{key}: this table is not understood. {_FORMS}")
         return "each", list(value["each"])
-    if not _is_list(value):
+    if not is_list(value):
         return "value", [value]
     if len(value) != 2:
         raise InputError(f"{key}: a list is the two ends of a range. {_FORMS}")

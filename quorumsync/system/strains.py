@@ -107,9 +107,7 @@ class Mixture:
             elif part.op == "mean":
                 written[part] = self._mean(part, line)
             else:
-                written[part] = node(
-                    part.op, *map(written.__getitem__, part.args), value=part.value
-                )
+                written[part] = part.holding(written)
         return written[root]
 
     def _mean(self, mean: Expr, line: Statement) -> Expr:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from enum import IntEnum
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import combinations, product
+from operator import or_
 
 from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, names, node, number, ordered
 from quorumsync.formulas.functions import CORNERS, JUMPS, PERIODIC
 from quorumsync.formulas.tree import COMPARISONS, SPECIAL, substitute
-from .rewriting import bottom_up, without
+from .rewriting import bottom_up, vanishing, without
 from .system import System
 
 _JUMPS = (*JUMPS, *COMPARISONS)
@@ -152,8 +153,8 @@ def noisy(system: System) -> set[str]:
 @lru_cache
 def populations(system: System) -> Sequence[str]:
     """The variables whose rate is a multiple of themselves."""
-    pairs = zip(system.variables, system.rates, strict=True)
-    return [x for x, rate in pairs if without([rate], [x])[0] is ZERO]
+    factors = vanishing(system.rates, system.variables)
+    return [x for x, some in zip(system.variables, factors, strict=True) if x in some]
 
 
 def noisy_populations(system: System) -> dict[str, bool]:
@@ -172,13 +173,18 @@ def damping(system: System) -> Expr | None:
     It is 0 where variables conserve something, as Hamilton's do, or Lotka and Volterra's.
     """
     rates = dict(zip(system.variables, system.rates, strict=True))
-    direct = {x: ordered([f], lambda part: part.op in SPECIAL) for x, f in rates.items()}
-    reach = {x: {part.value for part in direct[x]} & {*rates} for x in rates}
-    for between, x in product(rates, rates):
-        reach[x] |= reach[between] if between in reach[x] else set()
-    loops = {tuple(y for y in rates if y in reach[x] and x in reach[y]): None for x in rates}
+    reads = {name(x): 1 << i for i, x in enumerate(rates)}  # with a bit for each variable
+    for part in ordered(system.rates, lambda part: part.op in SPECIAL):
+        inner = () if part.op in SPECIAL else part.args
+        reads.setdefault(part, reduce(or_, (reads[arg] for arg in inner), 0))
+    reach = [reads[rate] for rate in system.rates]
+    for k in range(len(reach)):
+        reach = [bits | reach[k] if bits >> k & 1 else bits for bits in reach]
+    loops: dict[int, list[str]] = {}  # variables that reach themselves, and all the same others
+    for i, x in enumerate(rates):
+        loops.setdefault(reach[i], []).extend([x] * (reach[i] >> i & 1))
     least, own = ONE, {x: rates[x] / name(x) for x in populations(system)}  # as in logarithms
-    for loop in (loop for loop in loops if 1 < len(loop) <= _LARGEST_LOOP):
+    for loop in (loop for loop in loops.values() if 1 < len(loop) <= _LARGEST_LOOP):
         slope = {(x, y): derivative([rates[x]], y)[0] for x, y in product(loop, loop)}
         shrinking = sum((slope[x, x] - own.get(x, ZERO) for x in loop), ZERO)
         pairs = (slope[x, y] * slope[y, x] for x, y in combinations(loop, 2))

@@ -111,23 +111,20 @@ def _squares(part: Expr) -> bool:
 def guards(rates: list[Expr], levels: list[Expr], variables: Collection[str]) -> list[Expr]:
     """Numbers that no step may change by more than 1, lest it pass a pole or a narrow pulse."""
     moves, found = depending(rates + levels, variables), list[Expr]()
-    for rate in rates:
-        gates = {}
-        for part in (part for part in ordered([rate]) if moves[part] and part.args):
-            last = part.args[-1]
-            if part.op == "/" and moves[last]:
-                found += [number(0.6) * _sign(x) for x in _poles(last, moves)]
-                found += _peaks(last, moves, sums_only=True)
-                if last.op == "+" and any(_is_steep(x, moves) for x in last.args):
-                    gates[last] = number(1.1) * min(last.args, key=moves.__getitem__) / last
-            elif part.op == "tanh":
-                gates[part] = number(0.55) * part
-            elif part.op == "exp" or (part.op == "^" and _is_steep(part, moves)):
-                found += _peaks(part, moves, sums_only=False) if part.op == "exp" else []
-                found += _angles([part], moves, 2)
-        # One gate changes the rate for good, which a step's error shows. Two can make a pulse.
-        uses = Counter(x for gate in gates for x in names(gate) if x in variables)
-        found += [x for gate, x in gates.items() if any(uses[word] > 1 for word in names(gate))]
+    parts, gates = [part for part in ordered(rates) if moves[part] and part.args], {}
+    for last in dict.fromkeys(x.args[1] for x in parts if x.op == "/" and moves[x.args[1]]):
+        found += [number(0.6) * _sign(x) for x in _poles(last, moves)]
+        found += _peaks(last, moves, sums_only=True)
+        if last.op == "+" and any(_is_steep(x, moves) for x in last.args):
+            gates[last] = number(1.1) * min(last.args, key=moves.__getitem__) / last
+    gates |= {part: number(0.55) * part for part in parts if part.op == "tanh"}
+    for part in (part for part in parts if _is_steep(part, moves)):
+        found += _peaks(part, moves, sums_only=False) if part.op == "exp" else []
+        found += _angles([part], moves, 2)
+    # One gate changes a rate for good, which a step's error shows. Two can make a pulse.
+    for own in ([x for x in ordered([rate]) if x in gates] for rate in rates if len(gates) > 1):
+        uses = Counter(x for gate in own for x in names(gate) if x in variables)
+        found += [gates[gate] for gate in own if any(uses[word] > 1 for word in names(gate))]
     return list(dict.fromkeys(found + _angles(levels, moves, 1)))
 
 

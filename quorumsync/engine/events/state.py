@@ -126,13 +126,12 @@ class Events:
             _fill(record, details=details, first=len(values), local=rule.local, ran=-1)
             _fill(record, sets=len(event.sets), others=len(event.others), early=event.early)
             _fill(record, delayed=bool(event.delay), ranked=bool(event.priority))
-            _fill(
-                record, number=event.number, persistent=event.persistent, one_by_one=rule.one_by_one
-            )
+            _fill(record, persistent=event.persistent, one_by_one=rule.one_by_one)
             if resets:
                 self._cycles.setdefault(event.strain, record)
             group = {e.strain: k for k, e in enumerate(system.events) if e.number == event.number}
             first = min(group.values())
+            record["number"] = event.number
             record["group"] = first if system.events[first].others else index
             details += len(rule.details)
             for (x, _), adds in zip(event.sets + event.others, rule.adds, strict=True):
