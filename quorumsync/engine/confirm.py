@@ -260,6 +260,7 @@ def confirmed_cycle(
         if watch.hidden:  # a slip may be hidden at one phase, and not at the next
             integrator.block(pulse / 4, steps)
             _leave_the_front(integrator, pulse, steps)
+            returns.stride(1 + alternating)  # which sets the sections by whole periods again
         if returns.stride(3 * (1 + alternating)) is None or watch.miss > 3 * size + UNSEEN:
             return None  # the fall was chance
     near = ACCURACY + TIGHTER * to_go * size  # within which pulses are alike

@@ -39,7 +39,7 @@ FEW_CELLS = 2e-6
 CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along a jump
 # At most: a noisy variable's rate of relaxation times the step, and its noise in a step over its
 # range. A threshold needs shorter steps.
-NOISY_STEP, NOISY_THRESHOLD = (0.25, math.inf), (0.04, 0.05)
+NOISY_STEP, NOISY_THRESHOLD = (0.28, math.inf), (0.04, 0.05)
 FUSED_ROWS = 64  # of cells, from which a fused step is the quicker
 ANGLE = 2.0  # the most that counts as an angle's swing
 _GENERATED = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, ctypes.c_int64)

@@ -144,3 +144,19 @@ def test_a_square_of_noise_has_its_mean_through_a_mean_or_a_delay(cell, medium, 
     allowed = 3 * found["level_err"][0] / level + found["dt"][0] ** 2 / 2
     assert allowed < 0.025
     assert found["level"] == pytest.approx(level, rel=allowed)
+
+
+def test_the_steps_do_not_damp_a_noisy_resonator():
+    model = Typed("dx/dt = v\n dv/dt = -x - 0.01*v + noise()")
+    found = model.run(N=64, transient=1000, measure=50_000)
+    assert found["cell_amplitude"] ** 2 == pytest.approx(1 / 0.01, rel=0.025)
+
+
+def test_noise_may_cross_a_jump_late_in_a_run():
+    model = Typed("dx/dt = -x + sqrt(2)*noise()\n dy/dt = step(x - 1) - y", observe="y")
+    assert model.run(transient=10, measure=30_000)["level"] == pytest.approx(0.158655, rel=0.05)
+
+
+def test_noise_in_the_medium_alone_drives_many_differing_cells():
+    found = Typed("dx/dt = U - (1 + xi/1000)*x", medium="dU/dt = -U + noise()").run(N=32)
+    assert found["cell_amplitude"] ** 2 / 2 == pytest.approx(1 / 4, rel=0.06)

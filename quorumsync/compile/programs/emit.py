@@ -154,7 +154,7 @@ class Emitter:
             depth[part] = below + (part.op == "mean")
         levels = [depth[root] for _, root in outputs]
         if self.at_once:
-            last = max(depth[root] for place, root in outputs if place.own)
+            last = max((depth[root] for place, root in outputs if place.own), default=0)
             levels = [last if place.own else depth[root] for place, root in outputs]
         for level in range(max(depth.values(), default=0) + 1):
             due = [output for output, at in zip(outputs, levels, strict=True) if at == level]

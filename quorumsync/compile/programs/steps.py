@@ -16,7 +16,7 @@ from quorumsync.formulas import ZERO, Expr, name, node, number, ordered, substit
 from .emit import TIME, Emitter, Outputs, Place
 from .frame import FORCES, LIMITS, QUARTICS, STEP_FRAME, TILE
 from .lone import LoneFunction
-from .tableaus import BOGACKI_SHAMPINE, TSITOURAS
+from .tableaus import RUNGE_KUTTA, TSITOURAS
 
 if TYPE_CHECKING:
     from .program import Program
@@ -93,7 +93,7 @@ class FusedStep:
 
     def __init__(self, program: "Program", single: bool) -> None:
         self.program, self.single, self.cells = program, single, len(program.cell)
-        self.method = BOGACKI_SHAMPINE if program.forces else TSITOURAS
+        self.method = RUNGE_KUTTA if program.forces else TSITOURAS
         self.places = {
             part: place._replace(array="tiles") if single and place.array == "own" else place
             for part, place in program.places.items()

@@ -31,9 +31,11 @@ TSITOURAS = Explicit(
     (-1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928,
      -34.87065786149661, 2.5),
 )
-# Orders 3 and 2, at half the cost of a step: enough where noise keeps the steps short.
-BOGACKI_SHAMPINE = Explicit(
-    ((1 / 2,), (0.0, 3 / 4), (2 / 9, 1 / 3, 4 / 9)), (-5 / 72, 1 / 12, 1 / 9, -1 / 8)
+# The classical method, where noise keeps the steps short. Its error is estimated to third order.
+# One of third order would do, but it damps an oscillation, and so starves a noisy resonator.
+RUNGE_KUTTA = Explicit(
+    ((1 / 2,), (0.0, 1 / 2), (0.0, 0.0, 1.0), (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
+    (1 / 12, -1 / 12, -1 / 12, 0.0, 1 / 12),
 )
 
 # Rodas, of Hairer and Wanner, Solving Ordinary Differential Equations II: orders 4 and 3.

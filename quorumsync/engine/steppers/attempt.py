@@ -8,7 +8,7 @@ from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, invoke
 from .errors import EPOCH, weigh
 from .history import evaluate, remember
-from .methods import bogacki_shampine, fill_quartic, fused, rodas, tsitouras
+from .methods import fill_quartic, fused, rodas, runge_kutta, tsitouras
 from .records import variable_at
 
 BESIDE = 1e-5  # of a step
@@ -74,7 +74,7 @@ def attempt(run: Record) -> float:
         elif run.control.implicit:
             rodas(run)
         elif run.noisy:
-            bogacki_shampine(run)
+            runge_kutta(run)
         elif run.code.step:
             fused(run)
         else:

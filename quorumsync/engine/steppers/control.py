@@ -195,7 +195,7 @@ def step(run: Record, stop: float) -> bool:
             control.near_pole = False
         elif h < NEAR_POLE * run.t and not control.near_pole:
             control.near_pole = True
-            if _singular(run):
+            if _singular(run) and not (run.noisy and run.jumps):  # those jumps are not located
                 return False
         if error <= 1:
             factor = least(factor_for(run, error), growth)

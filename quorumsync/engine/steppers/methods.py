@@ -15,7 +15,7 @@ from .history import evaluate
 
 (A2, A3, A4, A5, A6, B), E, QUARTIC = of.TSITOURAS
 C2, C3, C4, C5 = map(sum, (A2, A3, A4, A5))
-(NOISY_A2, NOISY_A3, NOISY_B), NOISY_E, _ = of.BOGACKI_SHAMPINE
+NOISY_B, NOISY_E = of.RUNGE_KUTTA.stages[-1], of.RUNGE_KUTTA.errors
 
 
 @inner
@@ -59,17 +59,17 @@ def fused(run: Record) -> None:
 
 
 @inner
-def bogacki_shampine(run: Record) -> None:
+def runge_kutta(run: Record) -> None:
     t, h, n, y, trial, force = run.t, run.end - run.t, run.size, run.y, run.trial, run.force
-    k1, k2, k3, k4 = run.f, run.stages, run.stages + run.size * ROW, run.new_f
-    combine(trial, n, (y, force, k1), (1.0, h / 2), h, NOISY_A2)
-    evaluate(run, run.code.rates, t + 0.5 * h, trial, k2)
-    combine(trial, n, (y, force, k1, k2), (1.0, 0.75 * h), h, NOISY_A3)
-    evaluate(run, run.code.rates, t + 0.75 * h, trial, k3)
-    combine(run.new, n, (y, force, k1, k2, k3), (1.0, h), h, NOISY_B)
-    evaluate(run, run.code.rates, run.end, run.new, k4)
-    combine(run.error, n, (k1, k2, k3, k4), (), h, NOISY_E)
-    run.start_slope, run.end_slope, run.order = k1, k4, 3.0
+    k1, k2, k5, gap, rates = run.f, run.stages, run.new_f, run.size * ROW, run.code.rates
+    k3, k4 = k2 + gap, k2 + 2 * gap
+    for share, last, slope in (0.5, k1, k2), (0.5, k2, k3), (1.0, k3, k4):
+        combine(trial, n, (y, force, last), (1.0,), h, (share, share))
+        evaluate(run, rates, run.end if share == 1 else t + share * h, trial, slope)
+    combine(run.new, n, (y, force, k1, k2, k3, k4), (1.0, h), h, NOISY_B)
+    evaluate(run, rates, run.end, run.new, k5)
+    combine(run.error, n, (k1, k2, k3, k4, k5), (), h, NOISY_E)
+    run.start_slope, run.end_slope, run.order = k1, k5, 3.0
 
 
 @inner

@@ -35,7 +35,7 @@ def renew(run: Record) -> None:
     noise.random, noise.drawn, noise.end = random, noise.drawn + 1, run.end
     z = least(noise.slowest * h, noise.relaxation)  # a constant force falls short by this much
     write(run.shared, STEP, splat(h))
-    write(run.shared, VARIANCE, splat(h * noise.scale * noise.scale * (1 + z * z * (1 - z) / 12)))
+    write(run.shared, VARIANCE, splat(h * noise.scale * noise.scale * (1 + z * z / 12)))
     write(run.shared, SALT, splat(noise.random >> 16 & 0xFFFFFF))
     write(run.shared, PEPPER, splat(noise.random >> 41 & 0x7FFFFF))
 
