@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quorumsync.core.phases import Phase
-from .thresholds import CRITICAL_FROM, INDEPENDENT, MARGINAL, RESTLESS
+from .thresholds import CRITICAL_FROM, INDEPENDENT, MARGINAL, SHRUNK
 
 
 class Facts(NamedTuple):
@@ -45,13 +45,13 @@ def independent(N: Any, synchrony: Any) -> Any:
     return (N > 1) & (synchrony <= chance_limit(N))
 
 
-def fanning_out(N: Any, synchrony: Any, turned: Any, in_phase: bool = False) -> Any:
+def fanning_out(N: Any, synchrony: Any, turned: Any, in_phase: bool) -> Any:
     """Cells that set out in phase cancel too well, until neighbouring frequencies have beaten.
 
     `turned` is the spread of their frequencies times the time. Unless they are known to have
-    started `in_phase`, only a gross shortfall counts.
+    started `in_phase`, only a clear shortfall counts: cells that repel each other cancel too.
     """
-    return (N * synchrony < (1 if in_phase else RESTLESS)) & (turned > 0) & (turned < 2 * np.pi * N)
+    return (N * synchrony < (1 if in_phase else SHRUNK)) & (turned > 0) & (turned < 2 * np.pi * N)
 
 
 def name_phase(facts: Facts) -> Any:

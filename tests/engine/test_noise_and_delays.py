@@ -152,9 +152,10 @@ def test_the_steps_do_not_damp_a_noisy_resonator():
     assert found["cell_amplitude"] ** 2 == pytest.approx(1 / 0.01, rel=0.025)
 
 
-def test_noise_may_cross_a_jump_late_in_a_run():
-    model = Typed("dx/dt = -x + sqrt(2)*noise()\n dy/dt = step(x - 1) - y", observe="y")
-    assert model.run(transient=10, measure=30_000)["level"] == pytest.approx(0.158655, rel=0.05)
+@pytest.mark.parametrize("jump", ["step(x - 1)", "if(x < 1, 0, 1)"])
+def test_a_noisy_cell_spends_the_right_time_beyond_a_threshold(jump):
+    model = Typed(f"dx/dt = -x + sqrt(2)*noise()\n dy/dt = {jump} - y", observe="y")
+    assert model.run(transient=10, measure=100_000)["level"] == pytest.approx(0.158655, rel=0.025)
 
 
 def test_noise_in_the_medium_alone_drives_many_differing_cells():

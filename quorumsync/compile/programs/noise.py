@@ -4,9 +4,12 @@ A constant force b ΔW/h leaves out three terms of the Itô-Taylor series, which
 Milstein's, the change of b within the step, and a third of the rates' curvature.
 """
 
+from collections.abc import Iterable
+
 from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, node, number, ordered
 from quorumsync.formulas.derivative import differential
 from quorumsync.formulas.tree import SPECIAL
+from quorumsync.system.rewriting import bottom_up
 from quorumsync.system.system import System
 
 STEP = name("#step")  # h
@@ -66,6 +69,31 @@ class _Curvature:
                 together = pull * _mean(moved) if shared else _mean(pull * moved)
                 total += derivative([slope], other)[0] * together
         return total
+
+
+def blurred(rates: Iterable[Expr], system: System) -> list[Expr]:
+    """With a ramp for each jump that noise crosses, as wide as the path's scatter about its chord.
+
+    That does for a jump what the curvature does for a smooth rate.
+    """
+    noises = _Curvature(system).noises
+
+    def rule(part: Expr) -> Expr:
+        if part.op == "step":
+            level, above, below = part.args[0], ONE, ZERO
+        elif part.op == "if" and part.args[0].op in ("<", "<=", ">", ">="):
+            (left, right), above, below = part.args[0].args, *part.args[1:]
+            level = left - right if part.args[0].op.startswith(">") else right - left
+        else:
+            return part
+        power = sum((_along(level, column) ** number(2) for _, column in noises), ZERO)
+        width = node("sqrt", number(2) * VARIANCE * power)
+        ramp = (above - below) * (_HALF + level / width) + below
+        # A branch may be no number where it is not taken.
+        within = node("<", node("abs", level) + node("*", ZERO, ramp), _HALF * width)
+        return part if power is ZERO else node("if", within, ramp, part)
+
+    return bottom_up(rates, rule, ["delay"])
 
 
 def forces(system: System) -> list[Expr]:

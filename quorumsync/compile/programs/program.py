@@ -32,7 +32,7 @@ from .events import rule
 from .frame import FRAME
 from .linear import Elimination, TooDense
 from .lone import LoneFunction
-from .noise import CELL, PEPPER, SALT, STEP, VARIANCE, forces
+from .noise import CELL, PEPPER, SALT, STEP, VARIANCE, blurred, forces
 from .steps import FusedStep
 from .switches import Switches, guards
 
@@ -91,7 +91,8 @@ class Program:
             for part in laplacian, name(f"#diagonal {k}"), name(f"#diffusivity {k}"):
                 self._keep(part, "shared_factors", False)
 
-        rates = [*system.cell_rates, *[system.observe] * self.formula, *system.medium_rates]
+        rates = blurred(system.rates, system) if system.noises else [*system.rates]
+        rates[len(system.cell) : len(system.cell)] = [system.observe] * self.formula
         self._plain = rates = self._switched(rates)
         rates = limits.without_cancelling(rates, system.variables)
         self.prepared: dict[Expr, Expr] = {}

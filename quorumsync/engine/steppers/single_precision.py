@@ -258,4 +258,5 @@ def step_single(run: Record, watch: Record, last: int) -> int:
     if run.single.unwatched:
         seen = _watch_stride(run, watch, run.t, run.y, run.f)
     run.single.resume = run.steps + rest
-    return seen if _misfit(run) < 1 else IMPRECISE
+    # The width of a blurred jump may already be the next step's.
+    return seen if _misfit(run) < 1 or (run.noisy and run.jumps) else IMPRECISE

@@ -139,7 +139,7 @@ def results_of(
     phase, settled = name_phase(facts._replace(waves=waves)), _settled(jobs, outcomes)
     if settings.initial == "in-phase":
         synchrony = (outcomes["amplitude"] / (outcomes["cell_amplitude"] + layout.GONE)) ** 2
-        early = fanning_out(points["N"], synchrony, points["gamma"] * duration)
+        early = fanning_out(points["N"], synchrony, points["gamma"] * duration, True)
         settled &= ~(early & (phase == Phase.INCOHERENCE) & (state == layout.MOVING))
     frequency = _frequency(points, outcomes, duration, waves)
     derived = {
