@@ -79,16 +79,12 @@ class StuartLandau(Model):
         if space:
             self.parameters, self.trace_type = {**PARAMETERS, "kappa": KAPPA}, ColonyTrace
             add_space(self, space)
-        self.events = (
-            system_of(space, entries.values["events"]) if entries.values.get("events") else None
-        )
+        tables = entries.values.get("events", [])
+        self.events = system_of(space, tables) if tables else None
         if self.events:
-            own = (x for x in self.events.parameters if x[0] != "_" and x != "kappa")
-            self.parameters = {
-                **self.parameters,
-                **{x: self.parameters.get(x, Parameter()) for x in own},
-            }
-            self.resolved = {**self.resolved, "events": plain_events(entries.values["events"])}
+            own = {x: Parameter() for x in self.events.parameters if x[0] != "_" and x != "kappa"}
+            self.parameters = {**self.parameters, **own, **self.parameters}
+            self.resolved = {**self.resolved, "events": plain_events(tables)}
             self.format_version = 3
 
     def check(self, config: Config) -> None:
@@ -96,9 +92,8 @@ class StuartLandau(Model):
             check_space(self.space, config)
         if self.events:
             fixed = [*FIXED, *["gamma"] * bool(config.grid.values("split").any())]
-            check_events(
-                self.events, config, [*fixed, *(self.space.parameters if self.space else ())]
-            )
+            fixed += self.space.parameters if self.space else ()
+            check_events(self.events, config, fixed)
         if config.settings.lyapunov:
             system = self.events or system_of(None)
             noisy = config.grid.values("noise").any() or "_sigma" in system.changed

@@ -16,6 +16,7 @@ from quorumsync.core.arrays import Floats, rounded
 from quorumsync.core.distributions import ALIASES, DISTRIBUTIONS, Distribution
 from quorumsync.core.parameters import Parameter
 from quorumsync.errors import InputError, prefixed, warn
+from quorumsync.system.including import located
 from quorumsync.tables.outliers import warn_of_far_values
 from quorumsync.tables.selection import WORKBOOKS, Selection, conditions, header_line, sheet_name
 
@@ -86,6 +87,7 @@ def _angular(values: Floats, quantity: str, place: Callable[[int], str]) -> Floa
     return math.tau * values if quantity == "cycles" else values
 
 
+_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
 _TABLE_KEYS = ("file", "column", "sheet", "header", "where")
 FILE_KEYS = (*_TABLE_KEYS, "quantity", "rescale")
 KEYS = ("dist", "sampling", *FILE_KEYS)
@@ -107,11 +109,8 @@ def resolve_frequencies(entries: Entries) -> Frequencies:
     dist = entries.values["dist"]
     if is_list(dist):
         return _from_array(entries)
-    if (
-        isinstance(dist, Mapping)
-        or type(dist).__module__.startswith("scipy")
-        or hasattr(dist, "ppf")
-    ):
+    of_scipy = type(dist).__module__.startswith("scipy") or hasattr(dist, "ppf")
+    if of_scipy or isinstance(dist, Mapping):
         return _from_scipy(entries)
     name = entries.get("dist", _dist_name, "")
     if name == "file":
@@ -127,12 +126,7 @@ def resolve_frequencies(entries: Entries) -> Frequencies:
 
 
 def _dist_name(value: Any) -> str:
-    if isinstance(value, str | os.PathLike) and _suffix(value) in (
-        ".csv",
-        ".tsv",
-        ".txt",
-        *WORKBOOKS,
-    ):
+    if isinstance(value, str | os.PathLike) and _suffix(value) in _SUFFIXES:
         raise InputError(f'{value} is a file. Use dist = "file" with file = "{value}".')
     return choice(value, [*DISTRIBUTIONS, "file"], ALIASES)
 
@@ -218,10 +212,7 @@ def _from_file(entries: Entries) -> Frequencies:
         "quantity": entries.get("quantity", _quantity, None),
     }
     if stored is None:
-        folder = entries.folder if entries.layer("file") == Layer.CONFIG else Path()
-        path = folder / os.path.expanduser(origin["file"])
-        if not os.path.exists(path):  # a config written on Windows
-            path = folder / origin["file"].replace("\\", "/")
+        path = located(entries, "file", origin["file"])
         stored = from_file(path, selection, origin["column"], origin["quantity"], entries.notes)
         entries.inputs.append(path)
     return _sample(entries, stored, {key: v for key, v in origin.items() if v is not None})

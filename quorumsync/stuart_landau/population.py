@@ -65,6 +65,11 @@ def two_hump_quantile(shape: Distribution, p: Floats, gamma: float, split: float
     return np.sort(omega)
 
 
+def shown_cells(N: int) -> Ints:
+    """The five that a trace follows, from the slowest to the fastest."""
+    return np.unique(((np.arange(5) + 0.5) * N / 5).astype(int))
+
+
 def inactive_count(N: int | Floats, inactive: float | Floats) -> Ints:
     """The whole number of cells nearest to the fraction `inactive`."""
     return np.floor(N * np.asarray(inactive) + 0.5).astype(np.int64)

@@ -16,6 +16,7 @@ from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.response import has_spread, humps_of
 from quorumsync.stuart_landau.quiet.stability import damping, margins
 from .equations import blocks, cell_determinant, ensemble_at, is_continuum, largest_root, locking_at
+from .identical import INFINITE_RHO, identical_rhythms
 from .states import is_stable
 
 _DRIFTING = 1e-4  # the share of cells that may drift in a state that counts as locked
@@ -107,47 +108,10 @@ def _finite(points: Columns) -> Columns:
     """With a density and an exchange rate that can be divided by, and the `unit` of rates."""
     p = {name: np.asarray(points[name], float) for name in PARAMETERS}
     p["unit"] = np.maximum(np.abs(p["lambda0"]), 1e-12 * p["D"] + 1e-100)
-    return p | {"rho": p["rho"].clip(1e-15, 1e15), "D": np.maximum(p["D"], 1e-15 * p["unit"])}
-
-
-def identical_rhythms(p: Columns, parting: bool = True) -> tuple[Floats, Floats, Bools]:
-    """|z|², Ω and stability of the outer roots of the cubic (locked-states.md, eq. 6).
-
-    They are over (point, root), the larger first. The cubic is written for the tangent of the
-    medium's lag, w = Ω/B. Without `parting`, the cells are taken to stay in phase.
-    """
-    words = "D", "J", "shear", "lambda0", "omega0", "rho"
-    D, J, c, lambda0, omega0, rho = (p[name][:, None] for name in words)
-    B = rho * D + J
-    kept, lost = D * (rho * D / B), D * (J / B)  # their sum is D
-    square, linear = -(omega0 + c * (D - lambda0)) / B, 1 + kept / B
-    constant = (c * (lambda0 - lost) - omega0) / B
-    w = _outer_roots(square, linear, constant)
-    w = np.where(np.abs(w[:, :1]) <= np.abs(w[:, 1:]), w, w[:, ::-1])
-    u = lambda0 - lost - kept * w**2 / (1 + w**2)
-    # Routh and Hurwitz's test of the modes in phase, and then the test of one cell among the rest.
-    twist, medium, d = (1 + 1j * c) * u, B * (1 + 1j * w), kept / (1 + 1j * w)
-    total = d + twist + medium
-    first = np.abs(total) ** 2 + 2 * (twist * medium).real - np.abs(twist) ** 2
-    last = 2 * ((d + medium) * (twist * medium).conj()).real
-    stable = (last > 0) & (2 * total.real * first > last)
-    stable &= (cell_determinant(u, d, c) > 0) | (not parting)
-    stable[:, 1] &= w[:, 1] != w[:, 0]
-    return u, w * B, stable
-
-
-def _outer_roots(square: Floats, linear: Floats, constant: Floats) -> Floats:
-    """The least and the greatest real root of a monic cubic, by Cardano and then Newton."""
-    shift = square / 3
-    p, q = linear / 3 - shift**2, shift * (shift**2 - linear / 2) + constant / 2
-    discriminant = q * q + p**3
-    s = -np.cbrt(q + np.copysign(np.sqrt(np.abs(discriminant)), q))
-    angle = np.arccos(np.clip(-q / np.sqrt(-p) ** 3, -1, 1)) / 3
-    three = 2 * np.sqrt(-p) * np.cos(angle + np.array([2 * np.pi / 3, 0]))
-    w = np.where(discriminant < 0, three, s - p / s) - shift
-    for _ in range(3):
-        w = w - (((w + square) * w + linear) * w + constant) / ((3 * w + 2 * square) * w + linear)
-    return w
+    return p | {
+        "rho": p["rho"].clip(1 / INFINITE_RHO, INFINITE_RHO),
+        "D": np.maximum(p["D"], 1e-15 * p["unit"]),
+    }
 
 
 class LockedBatch:

@@ -10,6 +10,7 @@ from quorumsync.core.arrays import Bools, Complexes, Floats
 from quorumsync.stuart_landau.parameters import Case
 from quorumsync.stuart_landau.population import Population
 from .equations import SMALLEST, Locking, is_continuum, locking_at
+from .identical import identical_roots
 
 _FINER = (384, 1536, 6144, 24576)  # groups with which a solution is then refined
 _AGREEMENT = 1e-9  # of a solution from one of those to the next, at which refining ends
@@ -47,7 +48,10 @@ def rough_solutions(
 ) -> tuple[Floats, Floats]:
     """Solutions for these groups, and trial states that lead below what the groups resolve."""
     if problem.identical:
-        return _identical_solutions(problem)
+        point, cells = problem.point, problem.cells
+        own = {"omega0": point.omega0 + cells.omega, "lambda0": point.lambda0 * cells.activity}
+        u, frequency = identical_roots(vars(point) | own)
+        return np.sqrt(u[u > 0]), frequency[u > 0] - point.omega0
     mesh = mesh_at(problem.point, population, finite)
     if not mesh.size.size:
         return np.zeros(0), np.zeros(0)
@@ -59,20 +63,6 @@ def rough_solutions(
     leads = leads[_distinct(problem, size[leads], b[leads], 1e-2)]
     keep = np.concatenate([roots, leads])
     return size[keep], b[keep]
-
-
-def _identical_solutions(problem: Locking) -> tuple[Floats, Floats]:
-    """The roots of a cubic (locked-states.md, eq. 6), divided by ρD so that ρ may be infinite."""
-    point, A = problem.point, problem.A[0]
-    D, c, unit = point.D, point.shear, problem.largest**2
-    per_drive = 1 / (point.rho * D)
-    loss, centre = 1 + point.J * per_drive, point.omega0 + problem.cells.omega[0] + c * A
-    square = per_drive**2
-    cubic = [square, -centre * square, loss**2 + D * per_drive, c * D * loss - centre * loss**2]
-    roots = unit * np.roots(np.array(cubic) * unit ** np.arange(3, -1, -1))
-    frequency = roots.real[np.abs(roots.imag) <= 1e-7 * np.abs(roots)]
-    u = (D / (loss + 1j * frequency * per_drive)).real - A
-    return np.sqrt(u[u > 0]), frequency[u > 0] - point.omega0
 
 
 def _near_zero(mismatch: Complexes) -> Bools:

@@ -23,6 +23,7 @@ from quorumsync.stuart_landau.quiet.boundaries import underlying
 from quorumsync.stuart_landau.quiet.problem import ParameterSpace, Problem
 from .equations import Locking, blocks, cell_determinant, ensemble_at, is_continuum
 from .family import DENSEST, Family, empty_side, evaluable, seed_places, turning_points
+from .identical import are_stable
 from .search import solutions
 
 _STEP = 0.015  # between the vertices of a branch, as a fraction of the window or the amplitude
@@ -217,11 +218,11 @@ def is_stable(problem: Locking, size: float, b: float, *, continuum: bool, alone
 
     `alone` is for a single cell, which has no twin to part from.
     """
+    if problem.identical:
+        u, frequency = np.array([size**2]), np.array([problem.point.omega0 + b])
+        return bool(are_stable(vars(problem.point), u, frequency, parting=not alone).item())
     secular = _Secular(problem, size, b, continuum)
-    poles = secular.unstable_poles()
-    if poles and not alone:
-        return False
-    return secular.winding() + poles == 0
+    return secular.holds_every_cell() and secular.winding() == 0
 
 
 class _Secular:
@@ -256,12 +257,12 @@ class _Secular:
         product = (forward - mu * one - first) * (backward - mu * one - second)
         return (product - upper * lower) / (forward * backward)
 
-    def unstable_poles(self) -> int:
-        """Eigenvalues of the groups in a steady medium that lie in the right half plane."""
-        return int(np.where(self.determinant < 0, 1, 2 * (self.damping < 0)).sum())
+    def holds_every_cell(self) -> bool:
+        """Whether each group is stable in a steady medium, so that no pole lies to the right."""
+        return bool(np.all((self.determinant >= 0) & (self.damping >= 0)))
 
     def winding(self) -> int:
-        """Zeros less poles in the right half plane, leaving out the zero at μ = 0."""
+        """Zeros in the right half plane, leaving out the zero at μ = 0."""
         y = self._first_samples()
         at_zero = self(np.zeros(1))[0].real  # zero, but for rounding
 

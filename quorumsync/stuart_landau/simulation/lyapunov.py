@@ -10,7 +10,7 @@ from quorumsync.core.arrays import Columns
 from quorumsync.core.phases import Phase
 from quorumsync.engine.integrator import Integrator
 from quorumsync.engine.lyapunov import Exponent, exponent
-from quorumsync.stuart_landau.equations import system_of
+from quorumsync.stuart_landau.equations import load_cells, system_of
 
 if TYPE_CHECKING:
     from .run import Batch
@@ -34,15 +34,10 @@ def _reached(batch: "Batch", index: int, stop: threading.Event | None) -> Integr
     """In the kernel's last frame, where a locked state stands still."""
     job, outcome = batch.jobs[index], batch.outcomes[index]
     values = {word: column[index] for word, column in batch.points.items()}
-    system = _system(None, dense=values["rho"] == np.inf)
-    integrator, z, Z = Integrator(system, batch.N, stop=stop), *np.split(batch.ends[index], [-1])
+    integrator = Integrator(_system(None, dense=values["rho"] == np.inf), batch.N, stop=stop)
     omega, sign = batch.cells.omega[job["cells"]], batch.cells.activity[job["cells"]]
-    integrator.place({"_omega": omega, "_sign": sign})
-    values |= {"_frame": job["omega0"] + outcome["frame"], "_sigma": 0, "kappa": 0}
-    values["_stretch"] = job["stretch"] - values["gamma"]
-    parameters = np.array([values[word] for word in (*system.parameters, "N")])
-    medium = np.array([Z.real, Z.imag][: len(system.medium)])
-    integrator.load(parameters, integrator.packed(np.array([z.real, z.imag]), medium))
+    frame, state = job["omega0"] + outcome["frame"], np.split(batch.ends[index], [-1])
+    load_cells(integrator, values, frame, omega, sign, *state)
     integrator.variables["lowest"], integrator.variables["highest"] = -job["radius"], job["radius"]
     integrator.run.t = job["dt"] * outcome["steps"]
     return integrator

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Complexes, Floats, Ints
 from quorumsync.core.settings import Settings
+from quorumsync.errors import QuorumsyncError
 from quorumsync.progress import counting
+from quorumsync.records.trace import StuartLandauTrace
 from quorumsync.stuart_landau.population import Population
 from . import steps
 from .jobs import cell_order
@@ -24,20 +27,6 @@ RASTER_STEPS = RASTER_CELLS = 1000  # about the pixels that a picture has for th
 COUNTED_STEPS, COUNTED_CELL_STEPS = 20_000, 10**8
 BLOCK_CELLS = 2**15  # cell-steps that are worked on at once, within the processor's cache
 DEAD = 1e-3  # of the radius: the size of a population whose cells have no frequency
-
-
-class Samples(NamedTuple):
-    """In the laboratory frame. Cells are in the order of their frequencies."""
-
-    time: Floats
-    mean: Complexes
-    medium: Complexes
-    cells: Complexes  # the chosen ones, over (time, cell)
-    final_cells: Complexes
-    actual_frequencies: Floats
-    raster_time: Floats
-    raster: Floats
-    order: Floats  # Kuramoto's, of the raster's cells
 
 
 def _longest_step(point: Columns, duration: float) -> float:
@@ -85,8 +74,13 @@ def _blocks(machine: Machine, marks: Ints) -> Iterator[tuple[Ints, Complexes, Fl
 
 
 def record(
-    point: Columns, population: Population, settings: Settings, duration: float | None, chosen: Ints
-) -> Samples:
+    config: Config,
+    point: Columns,
+    population: Population,
+    settings: Settings,
+    duration: float | None,
+    chosen: Ints,
+) -> StuartLandauTrace:
     """Follow one point for `duration`, to the nearest step, and watch the cells `chosen`.
 
     Without a duration it repeats the run of a sweep, which may be a draft.
@@ -108,13 +102,17 @@ def record(
     places = np.argsort(cell_order(population, machine.N, int(point["replicate"][0])))
     # A run that diverges is told by its mean, which is then not finite.
     with np.errstate(invalid="ignore", over="ignore"):
-        run = _follow(machine, max(round(duration / dt), 1), places, chosen)
+        run = _follow(config, machine, max(round(duration / dt), 1), places, chosen)
+    if not np.isfinite(run.mean).all():
+        raise QuorumsyncError('the integration diverged. Use a smaller simulation.dt, or "auto".')
     if np.isfinite(point["rho"][0]):  # the kernel holds only the part of the first lag that acts
         run.medium[0] = machine.jobs["medium_start"][0] * run.mean[0]
     return run
 
 
-def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Samples:
+def _follow(
+    config: Config, machine: Machine, total: int, places: Ints, chosen: Ints
+) -> StuartLandauTrace:
     """`places` says where the machine keeps each cell."""
     machine.jobs["endless"] = True
     job, N = machine.jobs[0], machine.N
@@ -145,14 +143,17 @@ def _follow(machine: Machine, total: int, places: Ints, chosen: Ints) -> Samples
     turn = np.exp(1j * (angles + job["omega0"] * time))
     (mean, lag, gain), z = states, z[-1]
     alive = (abs(z) > GONE) & (np.mean(abs(z) ** 2) > (DEAD * job["radius"]) ** 2)
-    return Samples(
+    return StuartLandauTrace(
+        config,
         time[kept],
         (mean * turn)[kept],
         ((lag + gain * mean) * turn)[kept],
         (cells * turn[:, None])[kept],
+        job["omega0"] + omega[chosen],
         z * turn[-1],
+        job["omega0"] + omega,
         np.where(alive, job["omega0"] + turns / (counted * dt), np.nan),
         time[last],
         (np.concatenate(raster) * turn[last, None]).real,
-        order[kept],
+        extra={"order": order[kept]},
     )

@@ -10,12 +10,10 @@ from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.core.settings import Settings
-from quorumsync.errors import QuorumsyncError
 from quorumsync.records.trace import StuartLandauTrace
-from quorumsync.stuart_landau.population import Population
+from quorumsync.stuart_landau.population import Population, shown_cells
 from . import layout, steps
 
-SHOWN_CELLS = 5
 _CELLS_IN_CACHE = 10**5
 # A time mean scatters by some share of the amplitude's swing in time, which is of order N^(−1/2)
 # in incoherence. A bend within that share is chance: refining it would simulate the whole phase.
@@ -66,17 +64,5 @@ class Kernel(Simulator):
     def trace(self, config: Config, point: Columns, duration: float | None) -> StuartLandauTrace:
         from .record import record
 
-        at = {name: column.item() for name, column in point.items()}
-        shown = np.unique(((np.arange(SHOWN_CELLS) + 0.5) * at["N"] / SHOWN_CELLS).astype(int))
-        run = record(point, self.population, self.settings, duration, shown)
-        if not np.isfinite(run.mean).all():
-            raise QuorumsyncError(
-                'the integration diverged. Use a smaller simulation.dt, or "auto".'
-            )
-        omega = self.population.frequencies(at["N"], at["gamma"], at["split"], at["replicate"])
-        omega += at["omega0"]
-        natural = {"cell_frequencies": omega[shown], "final_frequencies": omega}
-        courses = run._asdict()
-        return StuartLandauTrace(
-            config, extra={"order": courses.pop("order")}, **natural, **courses
-        )
+        shown = shown_cells(int(point["N"][0]))
+        return record(config, point, self.population, self.settings, duration, shown)

@@ -141,10 +141,8 @@ class Chain(Turning):
         rate = means["local_rate"] if waves else mean(samples["rate"], samples["weight"])
         outcome["shift"], outcome["sampled_order"] = rate - job["omega0"], means["order"]
         outcome["settled"] |= waves and _steady(samples, local.amplitude, job["radius"] ** 2)
-        if colony.events and colony.events.last > colony.run.t - samples["time"].sum() * (
-            1 - SMALL
-        ):
-            outcome["settled"] = False
+        opened = colony.run.t - (1 - SMALL) * samples["time"].sum()
+        outcome["settled"] &= not (colony.events and colony.events.last > opened)
         return local.amplitude, waves
 
     def _pass_events(self, index: int, point: Columns) -> float:

@@ -10,7 +10,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.phases import Phase
 from quorumsync.formulas import evaluate
-from quorumsync.stuart_landau.locking.prediction import identical_rhythms
+from quorumsync.stuart_landau.locking.identical import identical_rhythms
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.nyquist import real_axis_crossings, winding
 from quorumsync.stuart_landau.quiet.response import Response, has_spread
@@ -146,8 +146,7 @@ class StuartLandauColonyTheory(ColonyTheory):
     def _rhythms(self, points: Columns) -> tuple[Columns, Floats, Floats]:
         """With u = |z|² and Ω of the largest rhythm that is stable when well mixed, or NaN."""
         mixed, alike = self._mixed(points), sum(points[name] for name in self._parting) == 0
-        with np.errstate(all="ignore"):
-            u, frequency, stable = identical_rhythms(mixed, parting=False)
+        u, frequency, stable = identical_rhythms(mixed, parting=False)
         u, frequency = np.where(stable & (u > 0) & np.c_[alike], [u, frequency], np.nan)
         best = np.arange(len(u)), np.nan_to_num(u).argmax(axis=1)
         return mixed, u[best], frequency[best]

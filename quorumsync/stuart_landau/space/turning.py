@@ -22,6 +22,8 @@ from quorumsync.engine.sampling import states_at
 from quorumsync.errors import QuorumsyncError
 from quorumsync.measuring.thresholds import UNSEEN
 from quorumsync.records.trace import StuartLandauTrace
+from quorumsync.stuart_landau.equations import load_cells
+from quorumsync.stuart_landau.population import shown_cells
 from quorumsync.stuart_landau.simulation.jobs import make_jobs, with_cells
 from quorumsync.system.population import generator
 
@@ -35,7 +37,7 @@ FINEST = 0.05  # of the cells' size: a motion below this need not be followed mo
 JITTER = 0.1  # of the cells' last move: a step's error at most, which would hide a slow wave
 DENSE = 1e9  # stands for an infinite density
 INTERVALS = 5  # of events that repeat: in a transient, and twice as many in a window
-SHOWN_CELLS, SAMPLES = 5, (2000, 200_000)  # of a trace in a vessel
+SAMPLES = 2000, 200_000  # of a trace in a vessel
 FRAME_STEPS = 32  # usual steps between two corrections of a trace's frame
 
 
@@ -60,11 +62,7 @@ class Turning:
         colony, job = self.colony, self.jobs[index]
         omega, sign, start, self.kicks = (x[job["cells"], self.places] for x in self.cells)
         self.values = {word: column[index] for word, column in self.points.items()}
-        self.values |= {"N": colony.N, "_sigma": self.values["noise"]}
-        self.values |= {
-            "_stretch": job["stretch"] - self.values["gamma"],
-            "rho": min(self.values["rho"], DENSE),
-        }
+        self.values["rho"] = min(self.values["rho"], DENSE)
         z, Z = job["start"] * start, np.zeros(self.space.count, complex)
         if carried:
             z, Z = (x.ravel() for x in self._complex(colony.y))
@@ -80,14 +78,14 @@ class Turning:
             self.frame = job["omega0"] + job["rest_frame"]
         z = z + job["kick"] * self.kicks
         self.angle = self.origin = 0.0
-        colony.place({"_omega": omega, "_sign": sign})
-        state = colony.packed(np.array([z.real, z.imag]), np.array([Z.real, Z.imag]))
-        colony.load(self._parameters(), state)
+        load_cells(colony, self.values, self.frame, omega, sign, z, Z)
         colony.run.control.tightest = TOLERANCE
         if job["noise"] or "_sigma" in colony.program.system.changed:
             text = repr((job["key"], [float(x) for x in colony.parameters])).encode()
             colony.make_noisy(int.from_bytes(hashlib.sha256(text).digest()))
-        Point(colony, Cells(colony.count, True, False, state), self.settings)  # sets a given step
+        Point(
+            colony, Cells(colony.count, True, False, colony.y), self.settings
+        )  # sets a given step
         self.last = z.reshape(colony.N, -1).mean(axis=0)
         colony.variables["slack"] = FINEST * job["radius"]
 
@@ -104,10 +102,6 @@ class Turning:
         """The longest of the events that repeat, or 0."""
         return max(self.colony.events.periods if self.colony.events else [], default=0)
 
-    def _parameters(self) -> Floats:
-        values = {"kappa": 0} | self.values | {"_frame": self.frame}
-        return np.array([values[word] for word in (*self.colony.program.system.parameters, "N")])
-
     def _complex(self, states: Floats) -> tuple[Complexes, Complexes]:
         """The cells over (…, cell of a site, site), and the medium over (…, site)."""
         x, y, X, Y = (self.colony.field(states, index) for index in range(4))
@@ -119,18 +113,16 @@ class Turning:
         self.angle, self.origin = self.angle + self.frame * (now - self.origin), now
         self.frame += by
         self.colony.retune("_frame", self.frame)
-        self.colony.variables["slack"] = min(
-            FINEST * size, (JITTER * move + UNSEEN**2 * size) / TOLERANCE
-        )
+        unseen = JITTER * move + UNSEEN**2 * size
+        self.colony.variables["slack"] = min(FINEST * size, unseen / TOLERANCE)
 
     def _states(self, times: Floats) -> Iterator[Floats]:
         """Under noise a step ends at each time, since within a step the noise is smoothed."""
         if not self.colony.run.noisy:
             yield from states_at(self.colony, times)
             return
-        for some in np.array_split(
-            times, min(1 + len(times) * self.colony.size // 2**14, len(times))
-        ):
+        parts = min(1 + len(times) * self.colony.size // 2**14, len(times))
+        for some in np.array_split(times, parts):
             states = [x for time in some for x in states_at(self.colony, np.array([time]))]
             yield np.concatenate(states)
             if not len(states[-1]):
@@ -177,12 +169,14 @@ class Turning:
         time = np.linspace(0, duration, int(np.clip(12 * cycles, *SAMPLES)) + 1)
         omega = self.jobs["stretch"][0] * self.cells.omega[0, self.places]
         order, omega = omega.argsort(), np.sort(omega) + self.values["omega0"]
-        shown = np.unique(((np.arange(SHOWN_CELLS) + 0.5) * len(order) / SHOWN_CELLS).astype(int))
+        shown = shown_cells(len(order))
         parts, final = [], np.zeros(0, complex)
         for z, mean, Z in self.in_the_laboratory(time):
-            parts.append(np.hstack([mean, Z, z[:, order[shown], 0]]))
+            phases = (z / np.maximum(abs(z), 1e-300)).mean(axis=1)
+            parts.append(np.hstack([phases, mean, Z, z[:, order[shown], 0]]))
             final = z[-1, order, 0] if len(z) else final
         if len(found := np.concatenate(parts)) < len(time):
             raise QuorumsyncError("the integration diverged. Check what the events set.")
-        courses = found[:, 0], found[:, 1], found[:, 2:], omega[shown], final, omega
-        return StuartLandauTrace(config, time, *courses, events=self.colony.logged_events(duration))
+        courses = found[:, 1], found[:, 2], found[:, 3:], omega[shown], final, omega
+        extra, events = {"order": abs(found[:, 0])}, self.colony.logged_events(duration)
+        return StuartLandauTrace(config, time, *courses, extra=extra, events=events)

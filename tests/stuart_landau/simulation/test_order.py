@@ -36,11 +36,11 @@ def test_locked_cells_have_the_order_that_scipy_finds(N, early_stop):
 def test_samples_give_the_mean_over_every_step(point):
     point = {"gamma": 0.6, "dt": 0.0625, "transient": 20, "measure": 100} | point
     course = record(
-        *arguments(**point), point["transient"] + point["measure"], np.arange(point["N"])
+        None, *arguments(**point), point["transient"] + point["measure"], np.arange(point["N"])
     )
     window = course.cells[:-1][course.time[:-1] >= point["transient"]]
     assert run(**point)["order"] == pytest.approx(order_of(window.T), abs=2e-3)
-    assert course.order.mean() == pytest.approx(order_of(course.cells.T))
+    assert course.extra["order"].mean() == pytest.approx(order_of(course.cells.T))
 
 
 def test_a_beat_with_the_period_of_the_samples_is_averaged():

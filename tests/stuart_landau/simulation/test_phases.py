@@ -71,7 +71,7 @@ def test_swings_that_do_not_shrink_with_size_are_unsteady(N):
 
 def test_a_swing_with_the_period_of_the_checks_is_not_taken_for_rest():
     options = {"gamma": 0.9, "rho": np.inf, "D": 0.85, "N": 100, "initial": "in-phase"}
-    course = record(*arguments(**options, dt=0.05), 1500, np.arange(1))
+    course = record(None, *arguments(**options, dt=0.05), 1500, np.arange(1))
     late = abs(course.mean[course.time > 500])
     rises = np.flatnonzero((late[:-1] < late.mean()) & (late[1:] >= late.mean()))
     assert np.diff(rises).std() < 0.02 * np.diff(rises).mean()  # the swing is periodic

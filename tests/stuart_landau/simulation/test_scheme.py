@@ -17,7 +17,7 @@ from quorumsync.stuart_landau.simulation.run import machine_for
 def follow(point, duration, **options):
     points, population, settings = arguments(**asdict(point), **options)
     omega = population.frequencies(point.N, point.gamma)
-    return omega, record(points, population, settings, duration, np.arange(point.N))
+    return omega, record(None, points, population, settings, duration, np.arange(point.N))
 
 
 @pytest.mark.parametrize(

@@ -276,3 +276,11 @@ def test_a_branch_holds_the_states_found_at_its_points(name, along, window, log,
         (state,) = locked_states(there, cells(name), finite=finite)
         expected = [branch[key][index] for key in (*MEASURES, "stable")]
         assert astuple(state) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("rho", [1e-10, 4e-9, 1e-7])
+def test_identical_cells_in_a_very_thin_medium_keep_a_lone_cells_rhythm(rho):
+    """A difference in phase decays at the rate ρD²B/(B² + Ω²), which is positive however small."""
+    states = locked_states(Case(rho, D=0.15, J=0, omega0=0.4), Population(DISTRIBUTIONS["delta"]))
+    lone = min(states, key=lambda state: abs(state.frequency - 0.4))
+    assert (lone.amplitude, lone.stable) == (pytest.approx(0.85**0.5), True)
