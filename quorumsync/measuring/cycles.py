@@ -106,13 +106,12 @@ def cell_span(watch: Record) -> float:
 
 @inner
 def aim(watch: Record, t: float) -> None:
-    """Set the thresholds from the block so far, and count anew."""
+    """Set the thresholds from the block so far. Count anew, unless events are being counted."""
     mean = watch.centre + watch.sum / (t - watch.start)
     watch.arm = mean + SECTION * (watch.low - mean)
     watch.fire = mean + SECTION * (watch.high - mean)
     watch.span, watch.cell_span = watch.high - watch.low, cell_span(watch)
     watch.armed = watch.primed = watch.marks = watch.returns = 0
-    watch.counted_from = t
     # Differences of the size of rounding are no cycles.
     rounding = 1e-12 * (abs(mean) + watch.cell_span)
     if watch.span <= rounding:
@@ -133,6 +132,7 @@ def aim(watch: Record, t: float) -> None:
             upward = where_less(above, below, splat(0.0), missing)
             write(cell, at.ARM, means - (below - upward + missing) * CELL_SECTION)
             write(cell, at.FIRE, means + (above + upward) * CELL_SECTION)
-    for row in range(watch.cell_rows):
-        write(watch.cells + row * at.PER_ROW * ROW, at.COUNT, splat(0.0))
-    watch.firing, watch.fired = watch.fired, False
+    if not watch.firing:
+        for row in range(watch.cell_rows):
+            write(watch.cells + row * at.PER_ROW * ROW, at.COUNT, splat(0.0))
+        watch.counted_from, watch.firing, watch.fired = t, watch.fired, False

@@ -33,6 +33,7 @@ def open_block(watch: Record, t: float, y: int) -> None:
             watch.unrest = watch.nearest
         elif watch.cycles < 1:
             watch.unrest = 0.0
+        watch.firing = False
         aim(watch, watch.now)
     long = watch.cycles >= FEWEST_CYCLES / 2 or watch.steps >= MANY_STEPS / 2 or watch.noisy
     watch.sampled = watch.window if watch.fixed else long

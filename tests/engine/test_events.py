@@ -301,3 +301,10 @@ def test_a_state_that_starts_on_a_threshold_and_leaves_it_fires_nothing():
         "events": [{"when": "x < 0.02", "set": "n = 1"}],
     }
     assert quorumsync.trace(config, N=1, duration=4).means["n"].max() == 0
+
+
+def test_firings_are_counted_through_a_window_in_which_the_motion_grows():
+    fire = {"when": "x >= 1", "set": "x = 0"}
+    model = Typed("dx/dt = 5\n dy/dt = 3*y", {"x": [0, 1], "y": 1}, events=[fire], observe="y")
+    found = model.run(N=8, transient=1.5, measure=4)
+    assert found["cell_frequency"] == pytest.approx(2 * np.pi * 5, rel=1e-3)
