@@ -1,14 +1,14 @@
 """Do 10,000 simulated cells fall into step where theory says? (docs/methods/incoherence.md)
 
-Usage: python scripts/check_incoherence.py [KIND ...]
+Usage: python scripts/check_incoherence.py [KIND[:SEED] ...]
 
 Each seeded random population is solved for a parameter that the loop's gain is nearly proportional
 to. From random phases it must stay out of step 5% on one side, and fall into step 5% on the other.
 
-Out of step, `synchrony` falls as 1/N, and in step it does not. Near a weak onset 10,000 cells have
-much the same on both sides, and beside a jump they may make a long excursion towards it. So where
-it is neither clearly low nor clearly high, four times as many cells are run for longer, and
-the scaling decides.
+N times `synchrony` is about 1 for independent cells. Out of step it is bounded, and in step it
+grows as N. Near a weak onset 10,000 cells have much the same on both sides, and beside a jump they
+may make a long excursion towards it. So where it is neither clearly low nor clearly high, four and
+then sixteen times as many cells are run, until it is high, or has stopped growing.
 """
 
 import sys
@@ -26,10 +26,10 @@ Draw = Callable[[float, float], float]  # a random number between two
 Population = tuple[dict[str, Any], float]  # a config, and about the spread of its frequencies
 
 CELLS, OFFSET = 10_000, 0.05
-LOW, HIGH = 0.002, 0.03  # of synchrony. Independent cells have 1e-4.
-MORE, LONGER = 4, 2
+LOW, HIGH = 20, 300  # of N times the synchrony
 TRANSIENT, MEASURE = 110, 50  # times 1 / the spread of frequencies; growth takes some 25
 TURNS = "C = mean(cos(th)); S = mean(sin(th))"
+MEASURED = {"scipy": "irwinhall", "n": 3, "loc": -3, "scale": 2}  # the source of measured cells
 SHAPES = (
     "gauss",
     "triangular",
@@ -134,7 +134,7 @@ def agrees(kind: Callable[[Draw, Any], Population], seed: int) -> bool:
         rising = f"K*min(1, 0.6 + t/{100 / width})*"
         config["model"]["cell"] = config["model"]["cell"].replace("K*", rising)
     (below, said), (above, also) = (in_step(config, K, width) for K in sides)
-    good = above and not below
+    good = (below, above) == (False, True)
     print(
         f"{kind.__name__:15} {seed}  K = {onsets[0]:.5f}  synchrony {said} | {also}"
         f"  {time.process_time() - began:4.1f} s{'' if good else '  DIFFERS'}",
@@ -143,24 +143,26 @@ def agrees(kind: Callable[[Draw, Any], Population], seed: int) -> bool:
     return good
 
 
-def in_step(config: dict[str, Any], K: float, width: float) -> tuple[bool, str]:
-    """And the synchrony that says so."""
-
-    def synchrony(N: int, unit: float) -> float:
+def in_step(config: dict[str, Any], K: float, width: float) -> tuple[bool | None, str]:
+    """None if it cannot be told. With it come the values of `synchrony` that say so."""
+    found, before = [], 0.0
+    for N, unit in (CELLS, 1 / width), (4 * CELLS, 2 / width), (16 * CELLS, 2 / width):
         run = {"transient": TRANSIENT * unit, "measure": MEASURE * unit, "early_stop": False}
         result = quorumsync.sweep(config, K=K, N=N, initial="random-phase", threads=1, **run)
-        return float(result["synchrony"].item())
-
-    few = synchrony(CELLS, 1 / width)
-    if not LOW < few < HIGH:
-        return few >= HIGH, f"{few:.4f}"
-    many = synchrony(MORE * CELLS, LONGER / width)
-    return many > few / MORE**0.5, f"{few:.4f}, then {many:.4f}"
+        if "file" in config["cells"]["xi"]:  # more cells must be new ones, and not copies
+            config = config | {"cells": {"xi": MEASURED}}
+        scaled = N * float(result["synchrony"].item())
+        found.append(f"{scaled / N:.4f}")
+        if scaled > HIGH or scaled < max(LOW, before):
+            return scaled > HIGH, ", then ".join(found)
+        before = scaled
+    return None, ", then ".join(found)
 
 
 def main() -> int:
-    asked = [kind for kind in KINDS if kind.__name__ in sys.argv[1:]] or KINDS
-    results = [agrees(kind, seed) for kind in asked for seed in range(KINDS[kind][0])]
+    every, words = [(kind, seed) for kind in KINDS for seed in range(KINDS[kind][0])], {*sys.argv}
+    asked = [(k, seed) for k, seed in every if {k.__name__, f"{k.__name__}:{seed}"} & words]
+    results = [agrees(kind, seed) for kind, seed in asked or every]
     print(f"{sum(results)} of {len(results)} populations agree.")
     return int(not all(results))
 

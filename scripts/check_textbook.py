@@ -115,9 +115,11 @@ class Reference:
 
         first = start if signed else np.log(start + 1e-300)
         longest = duration / 5000  # or a step leaps the outbreak that ends a long quiet
-        y = odeint(rates, first, times, rtol=1e-9, atol=1e-9, hmax=longest, mxstep=2000)[
-            100_000:, 0
-        ]
+        options = {"rtol": 1e-9, "atol": 1e-9, "hmax": longest, "mxstep": 2000}
+        course, report = odeint(rates, first, times, full_output=True, **options)
+        if "successful" not in report["message"]:  # it ran away, and the rest is not filled in
+            return np.nan
+        y = course[100_000:, 0]
         middle = (y.max() + y.min()) / 2
         k = np.flatnonzero((y[:-1] < middle) & (y[1:] >= middle))
         if len(k) < 3 or np.ptp(y[k[-2] :]) < max(1e-3, 0.99 * np.ptp(y)):
@@ -161,6 +163,9 @@ def faults(model: Model) -> Iterator[str]:
     ends = [(value, b) for value, b in zip(values, ours, strict=True) if b.rhythmic]
     if tuple(b.kind for _, b in ends if b.matters) != model.ends:
         yield f"ends of rhythms: {[(value, b.kind) for value, b in ends]}, not {model.ends}"
+    for fold in model.unstable_folds:
+        if not np.isclose([value for value, _ in ends], fold, 1e-3).any():
+            yield f"missed: fold of unstable rhythms at {fold:g}"
     for value, end in ends:
         inside, outside = value * (1 + 0.002 * end.change.side * np.array([-1, 1]))
         states = [p for p in line.at(float(span.to_unit(inside)), True) if p.tests[0] <= 0]

@@ -20,7 +20,7 @@ class Model(NamedTuple):
     probes: tuple[float, ...] = ()
     time: float = 1000
     signed: bool = False  # whether negative values have a meaning
-    unstable_folds: tuple[float, ...] = ()  # of rhythms; they may be too unstable to reach
+    unstable_folds: tuple[float, ...] = ()  # of rhythms
 
 
 _AXON = """am = 0.1*(V+40)/(1-exp(-(V+40)/10)); bm = 4*exp(-(V+65)/18)
@@ -266,5 +266,54 @@ MODELS = {
         "x = 1; y = 1", ("x = 100; y = 0",
         "x = 100*s/(1+s); y = (1-0.01*x)*(1+0.3*x); d = (x/(1+0.3*x) - 1)/y"), probes=(0.01, 0.1),
         time=2000,
+    ),
+    "Schnakenberg": Model(
+        "x' = 0.1 - x + x^2*y; y' = b - x^2*y", "b = 0.5", "x = 1; y = 1",
+        ("x = 0.1 + s; y = s/x^2",), probes=(0.5,),
+    ),
+    "Gierer-Meinhardt": Model(
+        "a' = 0.05 + a^2/h - a; h' = r*(a^2 - h)", "r = 0.5", "a = 1; h = 1",
+        ("a = 1.05; h = 1.1025",), probes=(0.1, 0.8), time=2000,
+    ),
+    "calcium release": Model(
+        "f = (0.01 + 5*x^4/(1+x^4))*y - 2*x; x' = v - x + f; y' = -f", "v = 0.5", "x = 0.1; y = 1",
+        ("x = s; y = 2*s/(0.01 + 5*s^4/(1+s^4))",), ends=("fold",), probes=(0.5,),
+    ),
+    "disease that needs two contacts": Model(
+        "I' = k*I^2*(1-I-R) - I; R' = 0.2*I - 0.05*R", "k = 30", "I = 0.2; R = 0.3",
+        ("I = 0; R = 0", "I = 0.2*s/(1+s); R = 4*I; k = (1+s)/I"), ends=("fold",),
+    ),
+    "Truscott-Brindley": Model(
+        "g = 0.7*P^2/(32.49+P^2); P' = 0.3*P*(1-P/108) - g*Z; Z' = (0.05*g - m)*Z", "m = 0.012",
+        "P = 5; Z = 5", ("P = 0; Z = 0", "P = 108; Z = 0",
+        "P = s; g = 0.7*P^2/(32.49+P^2); Z = 0.3*P*(1-P/108)/g; m = 0.05*g"),
+        (1e-6, 200), probes=(0.025,), time=20000,
+    ),
+    "fast potassium": Model(
+        f"V' = I - ({_SODIUM}); n' = (1/(1+exp((-25-V)/5)) - n)/0.16", "I = 10", "V = -20; n = 0.3",
+        (f"V = s; n = 1/(1+exp((-25-V)/5)); I = {_SODIUM}",), (-90, 400), ("homoclinic",), (10,),
+        200, signed=True,
+    ),
+    "Bogdanov-Takens": Model(
+        "x' = y; y' = b - 1 - x + x^2 - x*y", "b = 1", "x = 0.1; y = 0",
+        ("x = s; y = 0; b = 1 + s - s^2",), (-3, 4), ("homoclinic",), (0.9,), signed=True,
+    ),
+    "Gonze's clock": Model(
+        "x' = v/(1+z^4) - 0.35*x/(1+x); y' = 0.7*x - 0.35*y/(1+y); z' = 0.7*y - 0.35*z/(1+z)",
+        "v = 0.7", "x = 0.1; y = 0.2; z = 2",
+        ("z = s; y = 0.5*s/(1+s); x = 0.5*y/(1+y); v = 0.35*x/(1+x)*(1+s^4)",), probes=(2,),
+        time=20000,
+    ),
+    "Cessi's ocean": Model(
+        "y' = F - y*(1 + 6.2*(1-y)^2)", "F = 1.1", "y = 0", ("y = s; F = s*(1 + 6.2*(1-s)^2)",)
+    ),
+    "tumour and immune cells": Model(
+        "x' = q + 1.131*x*y/(20.19+y) - 0.00311*x*y - 0.3743*x; y' = y*(1.636*(1-0.002*y) - x)",
+        "q = 0.1181", "x = 1; y = 50", ("x = s/0.3743; y = 0",
+        "y = 500*s/(1+s); x = 1.636/(1+s); q = x*(0.3743 + 0.00311*y - 1.131*y/(20.19+y))"),
+    ),
+    "Ivlev's predator": Model(  # beyond K = 24 its prey is so rare that 1 - exp(-x) is rounded to 0
+        "x' = x*(1-x/K) - y*(1-exp(-x)); y' = y*(0.5 - exp(-x))", "K = 0.012", "x = 1; y = 1",
+        ("x = 0; y = 0", "x = s; y = 0", "x = log(2); y = 2*x*(1-x/s)"), probes=(4, 10), time=3000,
     ),
 }  # fmt: skip

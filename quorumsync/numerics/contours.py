@@ -19,6 +19,7 @@ Test = Callable[[Floats], bool]
 _MESH = np.linspace(0, 1, 121)
 _TOLERANCE = 4e-3  # of the window: a miss that leaves no doubt of the contour nearby
 _SHORTEST, _LONGEST = 0.01, 0.13  # stretches, each way
+_BEND = 0.35  # radians, beyond which no stretch goes
 _MOST_VALUES = 160
 
 
@@ -36,7 +37,7 @@ def contours(
     """The pieces on which `holds`, and a place on them that was left unchecked, if there is one.
 
     The function is NaN where it is unknown. It is `first` asked at places across the window.
-    Where a contour neither `matters` nor holds, it is followed only roughly.
+    Far from any place that `matters`, a contour does not hold, and is followed only roughly.
     """
     places, values = list(first), [function(place) for place in first]
     reaches = [1e-9] * len(first)
@@ -45,18 +46,24 @@ def contours(
         if not lines:
             return [], []
         vertices, slopes = (np.concatenate(part) for part in zip(*lines, strict=True))
-        doubt = (_distances(vertices, np.array(places)) / reaches).min(axis=1)
+        gaps, normals = _distances(vertices, np.array(places)), slopes @ [1, 1j]
+        bends = np.abs(np.angle(np.outer(normals, normals[gaps.argmin(axis=0)].conj())))
+        inside = np.array([place for place in places if matters(place)]).reshape(-1, 2)
+        rough = _distances(np.array(places), inside).min(axis=1, initial=1) / 3
+        rough[: len(first)] = 0
+        doubt = np.maximum(
+            gaps / np.maximum(reaches, rough), np.minimum(bends / _BEND, gaps / _SHORTEST / 2)
+        ).min(1)
         if doubt.max() <= 1 or len(places) == _MOST_VALUES:
             break
         places.append(vertices[k := doubt.argmax()])
         values.append(function(vertices[k]))
         miss = np.nan_to_num(abs(values[-1]) / np.hypot(*slopes[k]), nan=2 * _TOLERANCE)
-        least = _SHORTEST if matters(vertices[k]) else _LONGEST / 2
-        reaches.append(max(least, _LONGEST * _TOLERANCE / max(miss, _TOLERANCE)))
+        reaches.append(max(_SHORTEST, _LONGEST * _TOLERANCE / max(miss, _TOLERANCE)))
     checked, found = np.array(places[len(first) :]), list[Contour]()
-    owners = np.argmin([_distances(line.places, np.array(places)).min(0) for line in lines], 0)
-    for k, line in enumerate(lines):
-        signs = np.sign(values)[owners == k]
+    gaps = np.array([_distances(line.places, np.array(places)).min(axis=0) for line in lines])
+    for line, near in zip(lines, gaps <= gaps.min(axis=0) + _LONGEST, strict=True):
+        signs = np.sign(values)[near]
         if not ((signs > 0).any() and (signs <= 0).any()):
             continue  # the function only comes near zero there
         kept = _held(line.places, checked, holds)

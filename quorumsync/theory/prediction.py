@@ -46,7 +46,7 @@ class OrbitPredictor(Predictor):
 
     @cached_property
     def finer(self) -> Predictor | None:  # type: ignore[override]
-        return LockedPredictor(self._system, self._seed) if self._system.constants else None
+        return CrowdPredictor(self._system, self._seed) if self._system.constants else None
 
     def _cells(self, N: int) -> Culture:
         drawn = population.constants(self._system, 101, self._seed)
@@ -161,7 +161,7 @@ class OrbitPredictor(Predictor):
         return "the number of cells varies" if np.ptp(N) and "N" in names(*system.rates) else None
 
 
-class LockedPredictor(OrbitPredictor):
+class CrowdPredictor(OrbitPredictor):
     """The very cells that a sweep would simulate, at rest or in their locked rhythm."""
 
     method = "the steady states and the locked rhythm of the unequal cells"

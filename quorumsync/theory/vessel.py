@@ -58,13 +58,13 @@ class VesselTheory(Theory):
         from .dynamics.radau import STAGES
         from .rhythms.cycles import stage_maps
         from .steady.seeds import steady_states
-        from .steady.states import holds
+        from .steady.states import leading
 
         at, place = self.grid.point(), np.array([0.5])
         with suppress(NoTheory):
             culture = self.survey.culture(at, most=100)
             for u in steady_states(culture, place[None], 8)[0][:1]:
-                holds(culture, u, place)
+                leading(culture, culture.field.linear(u, culture.inputs(place[None])[0]), u)
             stage_maps(np.zeros((1, STAGES, 1, 1)), np.ones(1))
             if incoherence := self.survey.incoherence(at):
                 incoherence.margin(place)

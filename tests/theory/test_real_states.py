@@ -109,6 +109,12 @@ def test_a_rhythm_that_runs_into_a_saddle_has_a_homoclinic_end():
     assert table["h"] == pytest.approx([1 / 6], rel=1e-6)
 
 
+def test_a_rhythm_that_is_lost_to_rounding_beside_a_saddle_has_no_end():
+    cell = "x' = x*(1 - x/K) - y*(1 - exp(-x)); y' = y*(0.5 - exp(-x))"
+    table = quorumsync.boundary(typed(cell, start={"x": 1, "y": 1}, K=[10, 60], N=1), solve_for="K")
+    assert (table["kind"].tolist(), "could not be followed" in table.description) == ([], True)
+
+
 def curves(config):
     config = load_config(config)
     return config.model.theory(config).curves(

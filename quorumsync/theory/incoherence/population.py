@@ -28,7 +28,7 @@ class Lost(QuorumsyncError):
 
 
 @dataclass
-class Ensemble:
+class Cohort:
     """`columns` are the inputs of the whole field that `spread` gives values to."""
 
     oscillator: Oscillator
@@ -65,7 +65,7 @@ class Ensemble:
                 found += (np.abs(waves * shares @ swings).argmax(axis=0) + 1).tolist()
         return max(found)
 
-    def copy(self) -> "Ensemble":
+    def copy(self) -> "Cohort":
         return replace(self, cells=dict(self.cells), failed=list(self.failed))
 
     def each(self, nodes: Floats, on: Conditions) -> Iterator[tuple[float, Conditions]]:
@@ -174,7 +174,7 @@ class MeanResponse:
     Each node stands for its neighbours, with its poles moved to their frequencies.
     """
 
-    def __init__(self, of: Ensemble, sizes: Floats, harmonics: int, precision: float) -> None:
+    def __init__(self, of: Cohort, sizes: Floats, harmonics: int, precision: float) -> None:
         oscillator, cells, whole = of.oscillator, of.members, of.oscillator.whole
         self.oscillator, self.cells, self.harmonics = oscillator, cells, harmonics
         middle = int(of.spread.distances(of.spread.first[:1], of.nodes).argmin())

@@ -14,7 +14,7 @@ from quorumsync.system.system import Constant
 from quorumsync.theory.dynamics.culture import Culture
 from quorumsync.theory.dynamics.field import Field
 from quorumsync.theory.rhythms.oscillator import Conditions, Oscillator
-from .population import Ensemble, Lost, MeanResponse
+from .population import Cohort, Lost, MeanResponse
 from .spread import OneDistribution, Spread
 
 HARMONICS, _MOST_HARMONICS = 5, 40
@@ -39,7 +39,7 @@ class Margin(NamedTuple):
 
 @dataclass
 class IncoherentState:
-    populations: list[Ensemble]
+    populations: list[Cohort]
     on: Conditions
     culture: Culture
     accuracy: Accuracy
@@ -58,9 +58,7 @@ class IncoherentState:
     def sizes(self) -> Floats:
         return np.hypot(self.on.held, self.culture.scale)
 
-    def moved(
-        self, inputs: Floats, accuracy: Accuracy, spreads: list[Ensemble]
-    ) -> "IncoherentState":
+    def moved(self, inputs: Floats, accuracy: Accuracy, spreads: list[Cohort]) -> "IncoherentState":
         """The state at other inputs, from this one. `spreads` says which nodes to begin with."""
         populations = [
             replace(new, cells=dict(old.cells), failed=list(new.failed), pace=old.pace)
@@ -248,7 +246,7 @@ def _reading(field: Field) -> Floats:
 
 
 def first_state(
-    culture: Culture, place: Floats, inputs: Floats, cells: list[Ensemble]
+    culture: Culture, place: Floats, inputs: Floats, cells: list[Cohort]
 ) -> IncoherentState:
     """From the config's start, with the angles spread evenly round the circle."""
     starts, own = culture.starts(place[None])[0], culture.field.own
@@ -277,7 +275,7 @@ def _steps(harmonics: int) -> int:
     return 2 * harmonics + 6
 
 
-def populations_of(culture: Culture, zeros: list[str], accuracy: Accuracy) -> list[Ensemble]:
+def populations_of(culture: Culture, zeros: list[str], accuracy: Accuracy) -> list[Cohort]:
     """One without cells for each oscillator of a cell. `zeros` are parameters that stay 0."""
     field, found = culture.field, []
     for own in oscillators(field):
@@ -288,7 +286,7 @@ def populations_of(culture: Culture, zeros: list[str], accuracy: Accuracy) -> li
         constants = [c for c in constants if c.name in read] or constants[:1]
         columns = np.array([field.inputs.index(constant.name) for constant in constants])
         spread = _spread(constants, accuracy.spread)
-        found.append(Ensemble(oscillator, spread, columns, oscillator.scale))
+        found.append(Cohort(oscillator, spread, columns, oscillator.scale))
     return found
 
 

@@ -242,7 +242,7 @@ class Line:
         known = len(self.boundaries)
         for branch in islice(self.periodic, first, None):  # a rhythm beyond a cliff joins them
             for end, sign in zip(branch.ends, (-1, 1), strict=True):
-                self._look_beyond(branch.points[min(0, -sign)], end, sign)
+                self._look_beyond(branch, end, sign)
         for test in IN_PHASE, TURN, TRANSVERSE:
             found = [(c, b) for b in self.periodic[first:] for c in changes(self.rhythms, b, test)]
             for change, branch in sorted(found, key=lambda pair: pair[0].cliff):
@@ -255,18 +255,22 @@ class Line:
         if len(self.periodic) > first:
             self.find_changes(first, doublings - 1)
 
-    def _look_beyond(self, point: Solution, end: str, sign: int) -> None:
+    def _look_beyond(self, branch: Branch, end: str, sign: int) -> None:
         """A stable rhythm that could not be followed has ended only if cells beyond it leave it.
 
         Unless it runs into a saddle, they must come to a rest that was stable beside it too. The
         unstable rhythm between the two has then met it, in a fold. If that rest was unstable, the
         rhythm has only shrunk towards its Hopf point, too abruptly to be followed.
         """
+        point = branch.points[min(0, -sign)]
         if end == "cliff" and point.tests[IN_PHASE] <= 0:
             ahead = sign * np.sign(point.frame[0, -1]) * 30 * self.rhythms.precision**0.7
             t, u = np.clip(point.place + ahead, 0, 1), point.detail.path.steps[0, 0]
             beyond, moving = seeds.reached(self.rhythms, t, u)
-            saddle, period = self.rhythms.ends_on_saddle(point), point.detail.shape.period
+            period = point.detail.shape.period
+            near = (p for p in branch.points if abs(p.v[-1] - point.v[-1]) < 1e-3)
+            slows = period > 1.03 * min(p.detail.shape.period for p in near)
+            saddle = slows and self.rhythms.ends_on_saddle(point)  # many a rhythm only passes one
             other = (
                 beyond
                 and seeds.attracts(beyond)

@@ -110,7 +110,7 @@ class Rhythms:
     where: Slice
     precision: float = 1e-9
     step: float = 0.08
-    most_unstable: float = 1e6  # a rhythm with a larger multiplier takes too many steps to follow
+    most_unstable: float = 1e5  # a rhythm with a larger multiplier takes too many steps to follow
     in_logarithms: bool = False  # whether what can die out may go in them
     most_steps: int = 5000  # in a period
 
@@ -132,9 +132,15 @@ class Rhythms:
     ) -> Solution | None:
         shape = near.detail.shape
         point = self.suited_to(shape.logs).shaped(guess, normals, shape, within, near.weights)
-        # Where a slow phase draws all rhythms together, two unlike ones pass through one point.
-        if point is None or abs(point.tests[IN_PHASE] - near.tests[IN_PHASE]) > 2:
+        if point is None:
             return None
+        multipliers = sorted(each.detail.in_phase.real for each in (point, near))
+        if len(normals) == 1 and multipliers[0] < -100 and multipliers[1] > 100:
+            # A vast multiplier has passed 1. Without a turn, the step has leapt across that fold.
+            if point.tests[TURN] * near.tests[TURN] > 0:
+                return None
+        elif abs(point.tests[IN_PHASE] - near.tests[IN_PHASE]) > 2:
+            return None  # where a slow phase draws all rhythms together, unlike ones meet
         moved = distance(point.v, near.v, near.weights)
         variables = max(1, self.where.culture.field.cell.mass.sum() / 4)
         change = np.linalg.norm(point.signature - near.signature) / variables**0.5
