@@ -118,6 +118,10 @@ class Simulator(ABC):
     def prepare(self, points: Columns) -> None:  # noqa: B027
         """Compile on this thread what `run` will need, so that Ctrl-C is seen meanwhile."""
 
+    def preparations(self) -> Sequence[Callable[[Columns], None]]:
+        """Parts of `prepare` that processes can do side by side."""
+        return ()
+
     def scatter(self, points: Columns) -> Floats | float:
         """How far chance may have moved the amplitude of points, given with their results."""
         return 0.0

@@ -8,7 +8,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
 from quorumsync.compile import stored
@@ -70,6 +70,14 @@ class Cores(Workers):
         return self._count
 
     def prepare(self, points: Columns, seconds: float) -> None:
+        if self._count > 1 and (parts := self._simulator.preparations()):
+            jobs, others = (
+                list[Future[None]](),
+                (self._start().submit(x, points) for x in parts[1:]),
+            )
+            with stored.meanwhile(lambda: jobs.extend(others)):
+                parts[0](points)
+            wait(jobs)
         if self._pool or self._count == 1 or not self._simulator.interpreted:
             return self._simulator.prepare(points)
         if seconds > _START_SECONDS:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -40,7 +40,11 @@ class Machine:
         self.runs["job"], self.runs["lane"] = -1, np.arange(0, self.lanes, self.state.width)
         spans = np.zeros((len(self.runs), layout.QUARTERS + 4), layout.SPAN)
         work = self.jobs, self.outcomes, self.runs, spans, np.zeros(1, layout.QUEUE)
-        self._run = bind(KERNEL, self.state, *options, self.cells, batch.ends, *work)
+        self._arguments = self.state, *options, self.cells, batch.ends, *work
+
+    @cached_property
+    def _run(self) -> Callable[[int], bool]:
+        return bind(KERNEL, *self._arguments)
 
     def advance(self, steps: int) -> bool:
         """Take up to `steps` steps. True once every job is done."""
@@ -137,11 +141,22 @@ def machine_for(
     return machine
 
 
-def prepare(points: Columns, population: Population, settings: Settings, chain: int = 1) -> None:
-    """Compile or load the kernels that `points` need, on this thread, where Ctrl-C is seen."""
+def prepare(
+    points: Columns,
+    population: Population,
+    settings: Settings,
+    chain: int,
+    kinds: tuple[bool, ...],
+) -> None:
+    """Compile or load the kernels that `points` need, of these `kinds`: true is a draft's."""
+
+    def load(machine: Machine) -> None:
+        if machine.jobs["draft"][0] in kinds:
+            machine.advance(0)
+
     points = points | {"N": np.minimum(points["N"], layout.HUGE_N)}
     for rows in groups([points["N"]]):
-        Batch(selected(points, rows), population, settings, chain).run(lambda m: m.advance(0))
+        Batch(selected(points, rows), population, settings, chain).run(load)
 
 
 def simulate(

@@ -1,7 +1,9 @@
 """The kernel as a `Simulator`. Numba loads only where points are run."""
 
 import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,10 +34,13 @@ class Kernel(Simulator):
 
         return simulate(points, self.population, self.settings, chain=self.chain, stop=stop)
 
-    def prepare(self, points: Columns) -> None:
+    def prepare(self, points: Columns, drafts: tuple[bool, ...] = (True, False)) -> None:
         from .run import prepare
 
-        prepare(points, self.population, self.settings, chain=self.chain)
+        prepare(points, self.population, self.settings, self.chain, drafts)
+
+    def preparations(self) -> Sequence[Callable[[Columns], None]]:
+        return [partial(self.prepare, drafts=(draft,)) for draft in (False, True)]
 
     def cost(self, points: Columns) -> Floats:
         rate = np.where(points["N"] > _CELLS_IN_CACHE, 3e8, 1e9)  # cell-steps a second
