@@ -18,7 +18,7 @@ from benchmarks.timing import Row, at_least, one_core, seconds, versus
 from quorumsync.core.arrays import Floats
 
 N, TRANSIENT, DURATION = 5000, 10, 60
-ROUGH, ROUGH_STEP = 1e-4, 0.005  # an error of the period, and our longest step that is never cut
+ROUGH, ROUGH_STEP = 1e-4, 0.006  # an error of the period, and a given step that meets it
 # Brian2 needs an older NumPy. `make bench` builds this environment.
 BRIAN = os.environ.get("BRIAN_PYTHON", Path(__file__).parents[1] / ".venv/brian/bin/python")
 # Its steps for rk2, the longest first. Euler's method is hardly quicker, and ten times less exact.

@@ -76,7 +76,8 @@ class Point:
             self.budget += self.transient / settings.dt
         # Longer steps would resolve a formula, or the medium, too poorly to count the cycles.
         program, crowd = integrator.program, integrator.count >= CROWD
-        control.may_loosen = crowd and self.watch.observed < len(program.system.cell)
+        firing = self.run.events.late and not program.formula  # their events count them
+        control.may_loosen = crowd and (firing or self.watch.observed < len(program.system.cell))
         # Single precision would let identical cells merge, and they could then never part.
         if program.forces:
             single &= self.run.noisy and crowd and self.watch.rows > 1 and integrator.count < 2**24

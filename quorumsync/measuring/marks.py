@@ -95,6 +95,8 @@ def note_mark(watch: Record, t: float, y: int) -> bool:
         turns = elapsed / watch.drive
         distance = most(distance, abs(turns / most(math.floor(turns + 0.5), 1.0) - 1) * turns)
     poke(line, at.DISTANCE, distance)
+    if watch.firing and not watch.unrest:  # a long window need not wait for another block
+        watch.unrest = distance
     watch.nearest, watch.unrest = least(watch.nearest, distance), least(watch.unrest, distance)
     if distance < ALIKE:
         watch.returns, watch.lag = (

@@ -87,7 +87,8 @@ def _close_block(watch: Record, t: float) -> int:
         counts, mean = larger(counts, count), mean + count * read(weights, row)
     watch.cycles = top(counts)
     counted = most(t - watch.counted_from, (t - watch.start) / 10)  # it may only just have begun
-    watch.period = counted / most(watch.cycles, 1.0)
+    # A block with fewer than two cycles shows only that the period is no shorter.
+    watch.period = counted / watch.cycles if watch.cycles >= 2 else most(counted, watch.period)
     _note_reaches(watch)
     if watch.resting and t >= watch.earliest and not watch.waiting:
         return RESTED
