@@ -39,14 +39,15 @@ class Case(NamedTuple):
 
 IDENTICAL = cultures.identical, {"dist": "delta"}
 SHORT = {"N": 16, "transient": 20, "measure": 40, "initial": "in-phase"}
-GAUSS = {"dist": "gauss", "D": 2}
+GAUSS, SPREAD = {"dist": "gauss"}, {"J": 0.3, "gamma": 0.6}
 FEW = {"sets": 100, "densities": np.array([0.1, 0.6, 1, 2, 8])}
 CASES = {
     "identical": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}),
     "given-errors": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}, errors=NOISE),
     "even-noise": Case(*IDENTICAL, {"D": 2, "J": 0.3, "omega0": 1}, even=True),
     "open": Case(*IDENTICAL, {"D": 2, "J": 0.3, "lambda0": 1}),
-    "gauss": Case(partial(cultures.gaussian, D=2), GAUSS, {"J": 0.3, "gamma": 0.6}, **FEW),
+    "gauss": Case(partial(cultures.gaussian, D=2), GAUSS | {"D": 2}, SPREAD, **FEW),
+    "gauss-starts": Case(cultures.gaussian, GAUSS, SPREAD | {"D": 2}, sets=0),
     "brusselator": Case(
         partial(cultures.brusselator, A=1, D=2, B=2.5),
         {"name": "brusselator", "spread": 0, "D": 2},
@@ -54,6 +55,12 @@ CASES = {
         NOISE,
         sets=100,
         densities=np.array([1.0, 8.0]),
+    ),
+    "brusselator-starts": Case(
+        partial(cultures.brusselator, A=1),
+        {"name": "brusselator", "spread": 0},
+        {"D": 2, "J": 0.5, "B": 2.5},
+        sets=0,
     ),
     "noisy": Case(None, SHORT | {"dist": "delta", "noise": 0.2}, {"D": 2, "J": 0.3}, **FEW),
     "drifting": Case(None, SHORT | {"dist": "gauss", "J": 0.3}, {"D": 0.8, "gamma": 0.4}, **FEW),
@@ -184,7 +191,7 @@ def main() -> None:
             case.culture(rho, **case.truth) if case.culture else (0, 0) for rho in case.densities
         ]
         exact = np.array(rows).T * [[SCALE], [1]]
-        if given.starts and case.culture and not (case.errors or case.even):
+        if given.starts and case.culture and len(case.truth) > 2 and not (case.errors or case.even):
             passed &= recovers(name, case, exact, given.starts)
         if sets := case.sets if given.sets is None else given.sets:
             passed &= covers(name, case, exact, sets)

@@ -28,9 +28,6 @@ class MeasuredCells(NamedTuple):
     rhythms: FittedWaves  # its `chance` is that of the whole search
     tracks: Tracks  # without the samples that were left out
 
-    def some(self, rows: Ints) -> "MeasuredCells":
-        return MeasuredCells(self.verdict[rows], self.rhythms[rows], self.tracks[rows])
-
     def courses(self) -> tuple[Floats, Bools]:
         """Each cell without its baseline, at the slots' common times, and where it is known."""
         found, rhythmic = self.rhythms, self.verdict == Verdict.RHYTHMIC

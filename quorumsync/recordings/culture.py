@@ -26,10 +26,12 @@ _SIZES = "period", "amplitude", "cell_amplitude", "synchrony", "order", "level"
 class MeasuredCulture:
     """Time is in slots. With `population`, the last track is the mean of so many cells."""
 
-    def __init__(self, tracks: Tracks, population: int, *search: float) -> None:
-        cells, self.population = measure_cells(tracks, *search), population
+    def __init__(
+        self, tracks: Tracks, population: int, limits: tuple[float, float], faintest: float
+    ) -> None:
         self.rows = np.flatnonzero(tracks.seen.any(axis=1))[: -1 if population else None]
-        self.cells = cells.some(self.rows)
+        self.cells = measure_cells(tracks[self.rows], *limits, faintest)
+        self.population = population
         self.rhythmic = self.cells.verdict == Verdict.RHYTHMIC
         self.courses, self.present = self.cells.courses()
         # Of a short track the baseline has left nothing, which would thin the mean.
@@ -39,12 +41,13 @@ class MeasuredCulture:
         self.count = np.maximum(self.pooled.sum(axis=0), 1)
         self.shown = np.asarray(self.pooled.any(axis=0) & tracks.seen.any(axis=0))
         self.mean = (self.courses * self.pooled).sum(axis=0) / self.count * self.shown
-        if population or len(self.rows) == 1:
-            self.whole = cells.some(np.array([-1]) if population else self.rows)
+        mean = Tracks(tracks.slots, tracks.slots[None], self.mean[None], self.shown[None])
+        self.whole, alone = self.cells, len(self.rows) == 1
+        if population or not alone:  # the mean of moving cells counts, however faint it is
+            least = 0 if self.rhythmic.any() else faintest
+            self.whole = measure_cells(tracks[[-1]] if population else mean, *limits, least)
+        if population or alone:
             self.mean = self.whole.courses()[0][0]
-        else:
-            mean = Tracks(tracks.slots, tracks.slots[None], self.mean[None], self.shown[None])
-            self.whole = measure_cells(mean, *search)
         levels = (self.whole if population else self.cells).rhythms
         self.level = float(levels.level.mean())
         self.level_err = _of_a_mean(levels.level_err)
@@ -159,11 +162,12 @@ class MeasuredCulture:
             return math.hypot(_of_a_mean(errors * abs(slopes.sum(1)) / present.sum(1)), spoilt)
 
         # A wave's size and phase are both in doubt, and so is the drift of each.
+        ordered = (self.order >= 0).any()
         together = 2 * waves.conj() * (mean - synchrony * waves) / size**2
         return {
             "cell_amplitude_err": _of_a_mean(errors * cells.amplitude**2) / size,
             "synchrony_err": error(together, 4 * squares * synchrony),
-            "order_err": error((turns / middle).imag, squares),
+            "order_err": error((turns / middle).imag, squares) if ordered else math.nan,
         }
 
     def pattern(self, scatter: float, noisy: bool) -> int:

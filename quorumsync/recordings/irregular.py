@@ -13,6 +13,7 @@ from .waves import FittedWaves, pieces_for
 FEWEST_PULSES = 3
 _TALL = 7.0  # a pulse, over the deviation of what lies between pulses
 _MINOR = 0.35  # of the usual pulse: anything lower is none
+_MANY, _ALIKE = 8, 0.85  # pulses; and the ratio of their heights' quartiles
 _BURST = 0.05  # the chance that skewed noise gives one more such pulse
 _FADED = 0.2  # of the mean power: a phase counts for less below this
 _NO_WANDER = 0.05  # the share of steady phases that are taken to wander, and get wider errors
@@ -99,9 +100,12 @@ def find_pulses(track: Tracks, detrended: Floats, sign: float) -> tuple[FittedWa
     above = (track.values - baseline.through(quiet.values)) * seen
     smooth = ndimage.gaussian_filter1d(sign * track.bridged(above)[0], used, mode="nearest")
     heights, jitter = smooth[peaks], np.quantile(abs(smooth[between]), 0.683)
-    lesser = np.sum(sizes > _MINOR / 2 * usual) - len(peaks)  # bursts of noise come in all sizes
     jitter = max(jitter, grain(track.bridged(track.values))[0] / 2)
-    if np.quantile(heights, 0.25) < _TALL * jitter or lesser > len(peaks) / 2:
+    # Bursts of noise come in all sizes. Many pulses of one height are none, whatever lies between.
+    lesser = np.sum(sizes > _MINOR / 2 * usual) - len(peaks)
+    low, high = np.quantile(heights, [0.25, 0.75])
+    alike = len(peaks) >= _MANY and low > _ALIKE * high
+    if low < _TALL * jitter or (lesser > len(peaks) / 2 and not alike):
         return None
 
     marks = np.interp(rises, np.arange(len(slots)), track.time[0])

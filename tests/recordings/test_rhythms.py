@@ -78,6 +78,14 @@ def test_irregular_pulses_give_their_mean_interval():
     assert cells["peak_time"] == pytest.approx(8, abs=0.1)
 
 
+def test_rare_pulses_are_found_among_the_many_bumps_of_a_long_noise():
+    time, rng = np.arange(20_000.0)[:, None], np.random.default_rng(0)
+    times = np.array([900, 2100, 4500, 5600, 8800, 10100, 13000, 15000, 16100, 18500])
+    train = np.exp(-(((time - times) / 6) ** 2) / 2).sum(axis=1, keepdims=True)
+    cell = measured(train + lfilter([0.025], [1, -0.8], rng.normal(size=time.shape), 0), time)
+    assert cell["period"] == pytest.approx(np.diff(times).mean(), rel=2e-3)
+
+
 def test_a_wandering_phase_gives_its_mean_pace_and_keeps_its_amplitude():
     time = np.arange(1500.0)[:, None]
     phase = 2 * np.pi * time / 24 + np.random.default_rng(0).normal(0, 0.1, (1500, 8)).cumsum(
