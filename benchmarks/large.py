@@ -1,5 +1,6 @@
 """Large stiff models in SBML: a dose response against libRoadRunner, and what compiling costs."""
 
+import os
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -79,6 +80,13 @@ def cascade(tiers: int, seed: int) -> Response:
     return Response(path, "dose", 0.01, 1, f"active{tiers}", 100)
 
 
+def forget_models() -> None:
+    """Let the processes that follow compile their model anew, and keep only the time loop."""
+    os.environ["NUMBA_CACHE_DIR"] = os.path.abspath("kernels")
+    for path in Path("kernels").glob("model*"):
+        path.unlink()
+
+
 def theirs(job: Response, values: Floats, rtol: float, atol: float) -> Floats:
     # Its cache would spare it the compiling.
     roadrunner.Config.setValue(roadrunner.Config.LOADSBMLOPTIONS_RECOMPILE, True)
@@ -97,6 +105,7 @@ def theirs(job: Response, values: Floats, rtol: float, atol: float) -> Floats:
 
 def ours(job: Response, count: int, **keys: float) -> Floats:
     """Two whole processes: the import and the sweep."""
+    forget_models()
     Path("large.toml").write_text(call([QUORUMSYNC, "import", job.path]))
     axis = f'{{ start = {job.low}, stop = {job.high}, num = {count}, scale = "log" }}'
     text = Path("large.toml").read_text()
@@ -145,6 +154,7 @@ def queue(count: int) -> str:
 
 def compiling(cell: Callable[[int], str], count: int, N: int) -> tuple[float, float]:
     """The seconds of reading and compiling a model, and the megabytes of that process."""
+    forget_models()
     Path("cell.txt").write_text(cell(count))
     script = (
         "import time; from quorumsync.system.reader import read_system;"
