@@ -29,7 +29,6 @@ CELLS, OFFSET = 10_000, 0.05
 LOW, HIGH = 20, 300  # of N times the synchrony
 TRANSIENT, MEASURE = 110, 50  # times 1 / the spread of frequencies; growth takes some 25
 TURNS = "C = mean(cos(th)); S = mean(sin(th))"
-MEASURED = {"scipy": "irwinhall", "n": 3, "loc": -3, "scale": 2}  # the source of measured cells
 SHAPES = (
     "gauss",
     "triangular",
@@ -47,6 +46,12 @@ def model(
         "start": start,
         "parameters": {"K": 1, **parameters},
     }
+
+
+def measured(draw: Draw, count: int) -> dict[str, Any]:
+    table = Path(tempfile.mkdtemp()) / "cells.csv"
+    np.savetxt(table, [sum(draw(-1, 1) for _ in range(3)) for _ in range(count)], header="xi")
+    return {"xi": {"file": str(table)}}
 
 
 def delayed_phases(draw: Draw, shape: Any) -> Population:
@@ -77,14 +82,13 @@ def near_hopf(draw: Draw, shape: Any) -> Population:
 
 def brusselators(draw: Draw, shape: Any) -> Population:
     """Measured cells, of which there are so many that smoothing changes little."""
-    table = Path(tempfile.mkdtemp()) / "cells.csv"
-    np.savetxt(table, [sum(draw(-1, 1) for _ in range(3)) for _ in range(CELLS)], header="xi")
+    cells = measured(draw, CELLS)
     cell = """
     du/dt = exp(s*xi)*(1 - (B + 1)*u + u^2*v)
     dv/dt = exp(s*xi)*(B*u - u^2*v) + K*(mean(v) - v)
     """
     given, start = {"B": draw(2.7, 3), "s": draw(0.1, 0.13)}, {"u": [0.5, 2], "v": [1.5, 3]}
-    return model(cell, "", "v", start, {"xi": {"file": str(table)}}, **given), given["s"]
+    return model(cell, "", "v", start, cells, **given), given["s"]
 
 
 def glycolysis(draw: Draw, shape: Any) -> Population:
@@ -148,9 +152,9 @@ def in_step(config: dict[str, Any], K: float, width: float) -> tuple[bool | None
     found, before = [], 0.0
     for N, unit in (CELLS, 1 / width), (4 * CELLS, 2 / width), (16 * CELLS, 2 / width):
         run = {"transient": TRANSIENT * unit, "measure": MEASURE * unit, "early_stop": False}
+        if N > CELLS and "file" in config["cells"]["xi"]:  # new cells, and not copies
+            config = config | {"cells": measured(np.random.default_rng(N).uniform, N)}
         result = quorumsync.sweep(config, K=K, N=N, initial="random-phase", threads=1, **run)
-        if "file" in config["cells"]["xi"]:  # more cells must be new ones, and not copies
-            config = config | {"cells": {"xi": MEASURED}}
         scaled = N * float(result["synchrony"].item())
         found.append(f"{scaled / N:.4f}")
         if scaled > HIGH or scaled < max(LOW, before):

@@ -316,4 +316,31 @@ MODELS = {
         "x' = x*(1-x/K) - y*(1-exp(-x)); y' = y*(0.5 - exp(-x))", "K = 0.012", "x = 1; y = 1",
         ("x = 0; y = 0", "x = s; y = 0", "x = log(2); y = 2*x*(1-x/s)"), probes=(4, 10), time=3000,
     ),
+    "Degn-Harrison": Model(
+        "r = x*y/(1+q*x^2); x' = 20 - x - r; y' = 11 - r", "q = 0.02", "x = 5; y = 20",
+        ("x = 9; y = 11*(1+81*s)/9",), ends=("fold",), probes=(2,), time=3000,
+    ),
+    "predators that interfere": Model(
+        "g = x/(1+x+c*y); x' = x*(1-x/4) - g*y; y' = y*(g-0.4)", "c = 0.5", "x = 1; y = 1",
+        ("x = 0; y = 0", "x = 4; y = 0", "x = 4*s/(1+s); y = 2.5*x/(1+s); c = (1.5*x - 1)/y"),
+        probes=(0.01,), time=3000,
+    ),
+    "Wilson's axon": Model(
+        "F = (17.81+47.71*V+32.63*V^2)*(V-0.55) + 26*R*(V+0.92); V' = (I - F)/0.8;"
+        "R' = (1.35*V + 1.03 - R)/1.9", "I = 0.25", "V = -0.5; R = 0.1",
+        ("V = s; R = 1.35*V + 1.03; I = (17.81+47.71*V+32.63*V^2)*(V-0.55) + 26*R*(V+0.92)",),
+        (-0.8, 3), ("fold",), (1,), 200, signed=True,
+    ),
+    "Tyson's cell cycle": Model(
+        "u' = 180*(v-u)*(1e-4+u^2) - k*u; v' = 0.015 - k*u", "k = 0.1", "u = 0.01; v = 0.1",
+        ("u = 0.015/s; v = u + 0.015/(180*(1e-4+u^2))",), probes=(1,),
+    ),
+    "Bier's yeast": Model(
+        "G' = 0.36 - 0.02*G*A; A' = 0.04*G*A - 6*A/(K+A)", "K = 13", "G = 10; A = 2",
+        ("A = 0.72*s/5.28; G = 18/A",), probes=(10,), time=6000,
+    ),
+    "hard excitation": Model(
+        "x' = y; y' = (m - 1 + 2*x^2 - x^4)*y - x", "m = 0.01", "x = 2; y = 0", ("x = 0; y = 0",),
+        ends=("fold",), probes=(0.8, 5), signed=True,
+    ),
 }  # fmt: skip
