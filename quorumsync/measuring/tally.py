@@ -56,22 +56,19 @@ def _integrate_others(watch: Record, step: Step, early: float, late: float, fall
         if index == watch.observed:
             continue
         track, lanes = track_at(watch.tracks, index), watch.lanes + at.PER_TRACK * index * ROW
-        level, reach = read(lanes, at.LEVEL), read(lanes, at.REACH)
+        level, reach, power = read(lanes, at.LEVEL), read(lanes, at.REACH), read(lanes, at.POWER)
         weights = track.weights - track.first * ROW
+        centre = splat(peek(origin, track.first * LANES))
         for row in range(track.first, track.last):
-            value, slopes = read(y1, row), (read(s0, row) - read(s1, row)) * fall
-            area = fma(value, late, fma(read(y0, row), early, slopes))
-            level = fma(area, read(weights, row), level)
-            reach = larger(reach, size(value - read(origin, row)))
+            was, now, weight = read(y0, row), read(y1, row), read(weights, row)
+            area = fma(now, late, fma(was, early, (read(s0, row) - read(s1, row)) * fall))
+            level, reach = fma(area, weight, level), larger(reach, size(now - read(origin, row)))
+            if sampled:
+                was, now = was - centre, now - centre
+                power = fma(fma(was * early, was, now * late * now), weight, power)
         write(lanes, at.LEVEL, level)
         write(lanes, at.REACH, reach)
-        if sampled:
-            centre, before, after = splat(peek(origin, track.first * LANES)), splat(0.0), splat(0.0)
-            for row in range(track.first, track.last):
-                was, now = read(y0, row) - centre, read(y1, row) - centre
-                before = fma(was * was, read(weights, row), before)
-                after = fma(now * now, read(weights, row), after)
-            write(lanes, at.POWER, fma(before, early, fma(after, late, read(lanes, at.POWER))))
+        write(lanes, at.POWER, power)
 
 
 @inner

@@ -26,6 +26,20 @@ SMALL = number(1e-4)  # keeps a power from being subnormal, which is slow
 _WORD = ir.IntType(64)
 
 
+def _regrouped(rate: Expr, cells: set[Expr]) -> Expr:
+    """A sum with those terms together that need not wait for a cell's state.
+
+    That changes it by no more than the rounding of the state does.
+    """
+    sums, terms = [ZERO, ZERO], []
+    while rate.op in ("+", "-"):
+        terms.append(rate.args[1] if rate.op == "+" else -rate.args[1])
+        rate = rate.args[0]
+    for term in rate, *reversed(terms):
+        sums[cells.isdisjoint(ordered([term]))] += term
+    return sums[0] + sums[1]
+
+
 class StepFunction(Emitter):
     """What the cells share is a plain number here, which spares registers."""
 
@@ -94,6 +108,8 @@ class FusedStep:
     def __init__(self, program: "Program", single: bool) -> None:
         self.program, self.single, self.cells = program, single, len(program.cell)
         self.method = RUNGE_KUTTA if program.forces else TSITOURAS
+        cells = set(map(name, program.cell))
+        self.rates = [_regrouped(rate, cells) for rate in program.rates]
         self.places = {
             part: place._replace(array="tiles") if single and place.array == "own" else place
             for part, place in program.places.items()
@@ -153,7 +169,7 @@ class FusedStep:
             each = zip(starts, self.forces, program.forces, strict=True)
             starts = [x if acting is ZERO else x + span * force for x, force, acting in each]
         trial = self._sums(weights, starts)
-        return trial, substitute(program.rates, dict(zip(program.variables, trial, strict=True)))
+        return trial, substitute(self.rates, dict(zip(program.variables, trial, strict=True)))
 
     def _stages(self) -> Iterator[Outputs]:
         program, method, first = self.program, self.method, self.program.sizes["own"]

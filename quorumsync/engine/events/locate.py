@@ -18,10 +18,10 @@ from quorumsync.compile.lanes import (
 )
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import FLOOR
-from quorumsync.compile.rows import combine, peek, poke, read, write
+from quorumsync.compile.rows import ROW, combine, peek, poke, read, write
 from quorumsync.engine.steppers.attempt import observe, path
 from quorumsync.engine.steppers.history import evaluate, remember
-from quorumsync.engine.steppers.records import run_at
+from quorumsync.engine.steppers.records import run_at, variable_at
 from quorumsync.engine.steppers.state import FIRE, LOCATE
 from quorumsync.measuring.cycles import count_cycle
 from quorumsync.measuring.tally import watch_at
@@ -83,6 +83,28 @@ def _survey(run: Record, events: Record, middle: int) -> tuple[bool, bool]:
                 near = True
                 halfway, crossed = halfway | any_less(zero, m), crossed | any_less(zero, b)
         if near:
+            poke(events.near, count, row)
+            count += 1
+    events.nearby = count
+    return halfway, crossed
+
+
+@inner
+def _survey_threshold(run: Record, events: Record) -> tuple[bool, bool]:
+    """The same for a threshold of one variable. It fills `first` and `middle` only where near."""
+    bounds, last, h = bounds_of(run, events), events.last, run.end - run.t
+    skip = variable_at(run.variables, switch_at(events.kinds, 0).variable).first * ROW
+    y0, y1, c4 = run.y + skip, run.new + skip, run.quartic + skip
+    s0, s1 = run.start_slope + skip, run.end_slope + skip
+    zero, count, halfway, crossed = splat(0.0), 0, False, False
+    for row in range(run.rows):
+        rise = read(y1, row) - read(y0, row)
+        bulge = (read(s0, row) - read(s1, row)) * (h / 8) + read(c4, row) * (1 / 16)
+        if any_less(zero, beyond(bounds, last, row) + size(rise) + size(bulge) * 1.5):
+            write(events.first, row, read(last, row) - rise * float(events.sign))
+            write(events.middle, row, read(last, row) + (bulge - rise * 0.5) * float(events.sign))
+            halfway |= any_less(zero, beyond(bounds, events.middle, row))
+            crossed |= any_less(zero, beyond(bounds, last, row))
             poke(events.near, count, row)
             count += 1
     events.nearby = count
@@ -174,7 +196,8 @@ def _centre(run: Record, events: Record) -> None:
 @inner
 def _locate(run: Record, events: Record) -> int:
     t, h, high = run.t, run.end - run.t, math.inf
-    evaluate(run, run.code.levels, t, run.y, events.first)
+    if not events.sign:
+        evaluate(run, run.code.levels, t, run.y, events.first)
     evaluate(run, run.code.levels, run.end, run.new, events.last)
     if _guarded(run, events):
         run.events.stop, run.control.h = t + h / 2, h / 2
@@ -183,10 +206,14 @@ def _locate(run: Record, events: Record) -> int:
         return 0
     _note_reach(run, events, events.last, at.WIDEST, 1e-3)  # all that one from 0 has to go by
     _note_reach(run, events, events.first, at.WIDEST, -1.0)
-    if not run.noisy:
+    if events.sign:
+        halfway, crossed = _survey_threshold(run, events)
+    elif run.noisy:
+        halfway, crossed = _survey(run, events, events.last)
+    else:
         path(run, 0.5, run.trial)
         evaluate(run, run.code.levels, t + h / 2, run.trial, events.middle)
-    halfway, crossed = _survey(run, events, events.last if run.noisy else events.middle)
+        halfway, crossed = _survey(run, events, events.middle)
     if not run.noisy:
         x = _grazing(run, events, 0.0)
         while x < 1 and high == math.inf:
@@ -203,6 +230,8 @@ def _locate(run: Record, events: Record) -> int:
     elif run.events.late and not run.control.implicit and catch_up(run, events):
         _tell(run, events, run.end)
         return 0
+    if events.sign:
+        evaluate(run, run.code.levels, t, run.y, events.first)
     high = _first_crossing(run, events, least(high, run.end))
     if run.control.implicit and 1e-9 * t < high - t < NEAR_THE_END * h and high - t > 1e-8 * h:
         run.events.stop = t + (high - t) * 1.03

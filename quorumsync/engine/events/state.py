@@ -13,7 +13,7 @@ from quorumsync.compile.programs.events import is_local
 from quorumsync.compile.programs.frame import SLACK
 from quorumsync.engine.steppers.state import INSTANT
 from quorumsync.errors import QuorumsyncError
-from quorumsync.formulas import evaluator, names, ordered
+from quorumsync.formulas import derivative, evaluator, names, ordered
 
 if TYPE_CHECKING:
     from quorumsync.engine.integrator import Integrator
@@ -27,6 +27,7 @@ EVENTS = scalar_fields(
     " blocks"  # of the run's `modes`
     " first middle last details"  # levels at three times, and the generated details
     " near nearby pulses"  # the rows of cells that come near a switch in this step, and how many
+    " sign"  # ±1 if the one level is a cell's variable times this, plus a constant; else 0
     " mixed fewest"  # for `late`: not all switches are local; the firings for which it pays
     " all listed brackets own modes force pace spares"  # and the cells that it lists
     " queue queued capacity width"  # the firings that are due or delayed, `width` floats each
@@ -104,6 +105,10 @@ class Events:
             means = any(part.op == "mean" for part in ordered(system.cell_rates))
             state.all = means or bool(integrator.medium.space)
             state.mixed = not all(x[2] for x in kinds)
+            if len(program.levels) == 1 and not (state.all or state.exact or system.noises):
+                (_, slides, _, variable), level = kinds[0], program.levels[0]
+                if 0 <= variable < len(system.cell) and not slides:
+                    state.sign = int(derivative([level], system.cell[variable])[0].value)
             state.fewest = 1 if integrator.count > VERY_MANY else 2
         for word, array in self._arrays.items():
             setattr(state, word, array.ctypes.data)
