@@ -42,7 +42,9 @@ def against_the_sweep(name: str, points: int) -> Iterator[Check]:
         if not swept["settled"]:
             continue
         pace = np.nanmax([swept["cell_frequency"], 1e-99])
-        duration = max(swept["duration"], min(CYCLES * 2 * np.pi / pace, 10 * swept["duration"]))
+        # Its second half is measured, which must begin after the transient.
+        settling = swept["duration"]
+        duration = max(2 * settling, min(CYCLES * 2 * np.pi / pace, 10 * settling))
         trace = quorumsync.trace(LIBRARY[name], duration=duration, **point)
         row = {key: values[0] for key, values in quorumsync.measure(trace).items()}
         where = ", ".join(f"{key} = {value:.3g}" for key, value in point.items())
