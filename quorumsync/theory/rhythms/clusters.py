@@ -105,7 +105,9 @@ class Clusters(Rhythms):
         n, own = len(point.v) - len(point.frame), culture.field.own
         sizes = point.signature[: 2 * n].reshape(2, n)[:, :own].reshape(2, len(culture.groups), -1)
         stages = culture.parted(path.steps[:, 1:])
-        stages /= np.hypot(np.abs(stages).max(axis=(0, 1, 2)), culture.whole.scale)
+        # By a mean, since a largest sample would depend on the steps.
+        squares = np.tensordot(path.shares, (stages**2).mean(axis=2), 2)
+        stages /= np.sqrt(2 * squares + culture.whole.scale**2)
         gap = 4 * STATE_WEIGHT * np.sqrt(np.tensordot(path.shares, stages.var(axis=2), 2).sum())
         signature = (culture.share @ sizes).ravel(), sizes.std(axis=1).ravel(), [gap]
         test = max(point.tests[IN_PHASE], point.tests[TRANSVERSE])
