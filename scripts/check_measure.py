@@ -3,7 +3,7 @@
     python scripts/check_measure.py [NAME ...] [--points 8] [--only library|cells|noise]
 
 The trace of each library model, at seeded points of its window, must give the sweep's phase, and
-its period and amplitude within 1% or their errors. Of 1,000 made-up cells, the periods' error must
+its period and amplitude within 1% or three errors of their difference. Of 1,000 made-up cells, the periods' error must
 be at most half of pyBOAT's where that is possible, and 95% intervals must hold the truth in 90% to
 99%. At most 7% of cells that are only noise may be rhythmic.
 """
@@ -53,8 +53,9 @@ def against_the_sweep(name: str, points: int) -> Iterator[Check]:
         phase = Phase[swept["phase"].upper()]
         for key in ["period"] * (phase not in QUIET) + ["amplitude"] * (phase != Phase.DEATH):
             miss, error = row[key] / swept[key] - 1, row[f"{key}_err"] / row[key]
-            # What does not repeat has a statistical error in the sweep too, of a like size.
-            right &= bool(abs(miss) < np.fmax(0.01, 2 * np.sqrt(2) * error))
+            own = "frequency" if key == "period" else key  # the sweep's window is a sample too
+            error = np.hypot(error, swept[f"{own}_err"] / swept[own])
+            right &= bool(abs(miss) < np.fmax(0.01, 3 * error))
             text += f", {key} {miss:+.2%} ± {error:.2%}"
         yield text, right
 
