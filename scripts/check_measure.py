@@ -3,9 +3,9 @@
     python scripts/check_measure.py [NAME ...] [--points 8] [--only library|cells|noise]
 
 The trace of each library model, at seeded points of its window, must give the sweep's phase, and
-its period and amplitude within 1% or three errors of their difference. Of 1,000 made-up cells, the periods' error must
-be at most half of pyBOAT's where that is possible, and 95% intervals must hold the truth in 90% to
-99%. At most 7% of cells that are only noise may be rhythmic.
+its period and amplitude within 1% or three errors of their difference. Of 1,000 made-up cells, the
+periods' error must be at most half of pyBOAT's where that is possible, and 95% intervals must hold
+the truth in 90% to 99%. At most 7% of cells that are only noise may be rhythmic.
 """
 
 import argparse

@@ -30,7 +30,7 @@ from quorumsync.records.measurement import Measurement
 from quorumsync.records.response import PhaseResponse
 from quorumsync.records.sensitivity import Sensitivity
 from quorumsync.records.sweep import Sweep
-from quorumsync.records.trace import Overlay, Trace
+from quorumsync.records.trace import Trace, Traces
 from quorumsync.storage.files import PathLike, checked_outputs, suffix_of, write_output
 from .load import load
 
@@ -44,7 +44,7 @@ _PLAIN = {
     Trace: ("a trace", "traces.figure:draw_trace"),
 }
 
-Record = Sweep | Boundary | Trace | Overlay | Fit | Measurement | PhaseResponse | Sensitivity
+Record = Sweep | Boundary | Trace | Traces | Fit | Measurement | PhaseResponse | Sensitivity
 
 
 def plot(
@@ -157,7 +157,7 @@ def _record(result: Any, view: View) -> tuple[Any, View]:
 def _draw(canvas: Canvas, record: Record, view: View) -> None:
     if isinstance(record, Boundary):
         draw_boundary(canvas, record, view)
-    elif isinstance(record, Overlay) or (isinstance(record, Trace) and view.data):
+    elif isinstance(record, Traces) or (isinstance(record, Trace) and view.data):
         from quorumsync.pictures.traces.overlay import draw_overlay
 
         view.refuse_all_but("a trace", "data")
@@ -166,7 +166,7 @@ def _draw(canvas: Canvas, record: Record, view: View) -> None:
         what, painter = next(_PLAIN[kind] for kind in _PLAIN if isinstance(record, kind))
         view.refuse_all_but(what)
         resolve_name(f"quorumsync.pictures.{painter}")(canvas, record)
-    if isinstance(record, Trace | Overlay | Measurement):
+    if isinstance(record, Trace | Traces | Measurement):
         canvas.finish(None if isinstance(record, Measurement) else record.config.grid.fixed)
 
 

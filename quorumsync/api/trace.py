@@ -9,7 +9,7 @@ import numpy as np
 from quorumsync.config.schema import Config, Request
 from quorumsync.errors import InputError, warn
 from quorumsync.models.load import Source, load_point
-from quorumsync.records.trace import Overlay, Trace
+from quorumsync.records.trace import Trace, Traces
 from .load import one_point, request_of
 
 MOST_RUNS = 12  # that are overlaid
@@ -21,7 +21,7 @@ def trace(
     duration: float | None = None,
     replicate: int = 0,
     **point: Any,
-) -> Trace | Overlay:
+) -> Trace | Traces:
     """Follow one point in time, with the cells and the start that a sweep gives it.
 
     Args:
@@ -43,7 +43,7 @@ def trace(
     name = max(grid.axes, key=lambda word: len(grid.axes[word]))
     configs = [load_point(request.config, {name: x}).config for x in grid.axes[name].tolist()]
     duration = duration or max(_followed(each, None, replicate).time[-1] for each in configs)
-    return Overlay(request.config, [_followed(each, duration, replicate) for each in configs])
+    return Traces(request.config, [_followed(each, duration, replicate) for each in configs])
 
 
 def _followed(config: Config, duration: float | None, replicate: int) -> Trace:

@@ -105,7 +105,7 @@ def _define(operation: Callable[..., Any], rule: Callable[..., Parts]) -> None:
     pairs = [(_VectorType, _VectorType), (_VectorType, types.Float), (types.Float, _VectorType)]
 
     @infer_global(operation)
-    class _Typing(AbstractTemplate):
+    class _Operands(AbstractTemplate):
         def generic(self, kinds: Any, keywords: Any) -> Any:
             if any(all(map(isinstance, kinds, pair)) for pair in pairs):
                 return _widest(*kinds)(*kinds)
@@ -236,7 +236,7 @@ register_model(_View)(models.OpaqueModel)
 
 
 @infer_getattr
-class _Typing(AttributeTemplate):
+class _Fields(AttributeTemplate):
     key = _View
 
     def generic_resolve(self, view: _View, name: str) -> Any:  # type: ignore[override]

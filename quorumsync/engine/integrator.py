@@ -93,7 +93,7 @@ class Integrator:
         program, run, cell_of, size = self.program, self.run, self.medium.cell_of, self.size
         run.rows, run.site_rows, run.size = len(cell_of), len(self.medium.site_of), size
         run.count, sizes = len(self.variables), program.sizes
-        run.single.cells, run.single.constants = len(program.cell), sizes["own"]
+        run.cell_blocks, run.own_blocks = len(program.cell), sizes["own"]
         tile = (sizes["own"] + frame.TILE * len(program.cell)) * program.suits_single
         shared = {word: vectors(size) for word in at.STATE_ARRAYS.split()}
         shared |= {x: vectors(sizes[x], run.rows) for x in ("own", "own_factors", "delayed")}

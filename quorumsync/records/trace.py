@@ -102,7 +102,7 @@ class Trace(Tabular):
 
 
 @dataclass(frozen=True, eq=False)
-class Overlay(Tabular):
+class Traces(Tabular):
     """Traces that differ in one parameter, which is the last column of their table."""
 
     config: Config

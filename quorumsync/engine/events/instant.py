@@ -193,7 +193,7 @@ def _assign(
     run: Record, events: Record, y: int, value: Record, cell: int, x: float, times: float
 ) -> None:
     """Set it to x, or add x so many `times`. What the cells share fills the lanes of a vessel."""
-    cells = int(least(value.index, run.single.cells))
+    cells = int(least(value.index, run.cell_blocks))
     array, lane = y + (cells * run.rows + (value.index - cells) * run.site_rows) * ROW, cell
     if value.kind == at.PARAMETER:
         array = run.shared + value.index * ROW

@@ -90,7 +90,7 @@ def _try(run: Record, events: Record, k: int, rows: int, state: int) -> bool:
     b.x = least(most(x, b.low + EXACT / 3), b.high - EXACT / 3) if searching else b.high
     for lane in range(k, k + 1 if k < events.listed - 1 else run.rows * LANES):
         poke(events.pace, lane, most(1 - b.high, 1e-300) if b.high <= 1 else 0.0)
-        for block in range(run.single.cells):
+        for block in range(run.cell_blocks):
             i, j = block * rows * LANES + b.cell, block * run.rows * LANES + lane
             da, db = peek(run.start_slope, i), peek(run.end_slope, i)
             da, db = (da + peek(run.force, j)) * h, (db + peek(run.force, j)) * h
@@ -132,7 +132,7 @@ def _step_on(run: Record, events: Record, start: int, state: int, new: int) -> f
     run.new, run.new_f = new, new + run.size * ROW
     evaluate(run, run.code.rates, run.t, run.y, run.f)
     tsitouras(run)
-    cells, worst = run.single.cells * run.rows, 0.0
+    cells, worst = run.cell_blocks * run.rows, 0.0
     for row in range(cells):
         pace = read(events.pace, row % run.rows)
         write(start, row, where_less(splat(0.0), pace, read(new, row), read(start, row)))
@@ -152,9 +152,9 @@ def _step_on(run: Record, events: Record, start: int, state: int, new: int) -> f
 def _fire(run: Record, events: Record, new: int) -> float:
     """Run the listed cells by themselves, into the part `new`. Returns the error."""
     kept = run.rows, run.size, run.own, run.modes, run.force, events.ranks
-    rows, cells, lanes = run.rows, run.single.cells, events.listed + -events.listed % LANES
+    rows, cells, lanes = run.rows, run.cell_blocks, events.listed + -events.listed % LANES
     start, state, medium = events.spares, events.spares + run.size * ROW, run.size - cells * rows
-    _gather(events, run.single.constants, run.own, rows, events.own)
+    _gather(events, run.own_blocks, run.own, rows, events.own)
     _gather(events, events.blocks, run.modes, rows, events.modes)
     _gather(events, cells, run.force, rows, events.force)
     _gather(events, cells, run.y, rows, start)
@@ -182,7 +182,7 @@ def _correct(run: Record, events: Record, lateness: float) -> float:
     evaluate(run, run.code.rates, run.end, new, rates)
     for k in range(events.listed):  # those that fired have felt the pulses
         first = bracket_at(events.brackets, k).cell
-        last = run.single.cells * run.rows * LANES if peek(events.pace, k) else 0
+        last = run.cell_blocks * run.rows * LANES if peek(events.pace, k) else 0
         for i in range(first, last, run.rows * LANES):
             poke(rates, i, peek(new_f, i))
     for index in range(run.count):
@@ -191,11 +191,11 @@ def _correct(run: Record, events: Record, lateness: float) -> float:
             move = (read(rates, row) - read(new_f, row)) * lateness
             write(final, row, read(new, row) + move)
             largest = larger(largest, size(move))
-        if index < run.single.cells and index != run.formula:
+        if index < run.cell_blocks and index != run.formula:
             worst = most(worst, top(largest) / variable.allowed)
     evaluate(run, run.code.rates, run.end, final, run.new_slope)
     observe(run, run.new_slope, final)
-    for index in range(run.single.cells, run.count):  # of the medium, only the second order counts
+    for index in range(run.cell_blocks, run.count):  # of the medium, only the second order counts
         variable = variable_at(run.variables, index)
         for row in range(variable.first, variable.last):
             missed = top(size(read(run.new_slope, row) - read(rates, row))) * 0.7 * lateness
@@ -206,7 +206,7 @@ def _correct(run: Record, events: Record, lateness: float) -> float:
 @inner
 def _trade(run: Record, events: Record, part: int) -> None:
     """Put the cells that have fired, and the medium, at the step's end. Or else undo that."""
-    _swap(events, run.single.cells, run.new, run.rows, part, run.size - run.single.cells * run.rows)
+    _swap(events, run.cell_blocks, run.new, run.rows, part, run.size - run.cell_blocks * run.rows)
     _swap(events, events.blocks, run.modes, run.rows, events.modes, 0)
 
 

@@ -98,7 +98,7 @@ class Events:
         local = all(rule.local for rule in rules if rule.event.own) and any(x[2] for x in kinds)
         if local and not system.delays and (integrator.count >= MANY or system.noises):
             run.events.late = True
-            blocks = {"own": run.single.constants, "modes": state.blocks, "brackets": 7, "pace": 1}
+            blocks = {"own": run.own_blocks, "modes": state.blocks, "brackets": 7, "pace": 1}
             self._arrays |= {word: vectors(count, run.rows) for word, count in blocks.items()}
             self._arrays |= {"force": vectors(run.size), "spares": vectors(5, run.size)}
             # Cells that read a mean, or lie in sites, cannot be run apart from the others.

@@ -64,7 +64,7 @@ def evaluate(run: Record, function: int, t: float, source: int, target: int) -> 
         invoke(run.medium.apply, source)
     call(function, run, t, source, target)
     if run.events.pace:  # each cell at its own pace, while the medium stands still
-        cells = run.single.cells * run.rows
+        cells = run.cell_blocks * run.rows
         for first in range(0, cells, run.rows):
             for row in range(first, first + run.rows):
                 rate = read(target, row) + read(run.force, row)

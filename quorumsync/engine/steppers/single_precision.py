@@ -10,12 +10,12 @@ from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import larger, least, most, ratio, size, smaller, splat, top, total
 from quorumsync.compile.memory import Record
-from quorumsync.compile.programs.frame import BANKS, FORCES, LIMITS, QUARTICS, TILE
-from quorumsync.compile.rows import ROW, call, combine, peek, read, read_single, write, write_single
+from quorumsync.compile.programs.frame import FORCES, LIMITS, QUARTICS
+from quorumsync.compile.rows import call, combine, peek, read, write
 from quorumsync.measuring.marks import marks
 from quorumsync.measuring.thresholds import ACCURACY
 from quorumsync.measuring.watch import open_block, pause, take
-from . import noise
+from . import noise, tiles
 from .control import SURPRISE, factor_for, loosen, plan
 from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
 from .records import variable_at
@@ -33,19 +33,6 @@ AMPLE = 0.6  # an error at which a noisy step need not be shortened
 
 
 @inner
-def _copy(run: Record, rows: int, tiles: int, blocks: int, inwards: bool) -> None:
-    """Blocks of `rows` to `tiles`, or back. An odd last row goes in twice."""
-    count, width = run.rows, run.single.constants + TILE * run.single.cells
-    for block in range(blocks):
-        for row in range(count + (count & inwards)):
-            half = 2 * (block + (row >> 1) * width) + (row & 1)
-            if inwards:
-                write_single(tiles, half, read(rows, block * count + row - (row == count)))
-            else:
-                write(rows, block * count + row, read_single(tiles, half))
-
-
-@inner
 def _keep(run: Record, t: float, y: int, f: int) -> None:
     """Under noise, the start of the next steps that are watched as one."""
     run.single.since, run.single.unwatched = t, 0
@@ -54,40 +41,12 @@ def _keep(run: Record, t: float, y: int, f: int) -> None:
 
 
 @inner
-def _fill(run: Record) -> tuple[int, int]:
-    """Put the present state on the tiles. Returns the bank that holds it, and the other."""
-    bank = run.tiles + (run.single.constants + BANKS * run.single.cells) * ROW
-    _copy(run, run.own, run.tiles, run.single.constants, True)
-    if run.rows % 2:  # the second copy has no weight
-        half = (run.rows - 1) * (run.single.constants + TILE * run.single.cells) + 1
-        write_single(run.tiles, half, splat(0.0))
-    _copy(run, run.y, bank, run.single.cells, True)
-    _copy(run, run.f, bank + run.single.cells * ROW, run.single.cells, True)
-    _keep(run, run.t, run.y, run.f)
-    return bank, bank + 2 * run.single.cells * ROW
-
-
-@inner
-def _show(run: Record, bank: int, y: int, f: int) -> None:
-    """A bank's state and rates, into these usual arrays."""
-    _copy(run, y, bank, run.single.cells, False)
-    _copy(run, f, bank + run.single.cells * ROW, run.single.cells, False)
-
-
-@inner
-def _show_slot(run: Record, slot: int, target: int, first: int, count: int) -> None:
-    """A part of the tiles, for so many variables."""
-    tiles = run.tiles + (run.single.constants + slot * run.single.cells + first) * ROW
-    _copy(run, target + first * run.rows * ROW, tiles, count, False)
-
-
-@inner
 def _set_limits(run: Record) -> bool:
     """The errors that `weigh` last allowed. False if single precision is too coarse for them."""
     share = OF_ITSELF * run.control.tolerance
     for index in range(run.count):
         variable = variable_at(run.variables, index)
-        rounded = index < run.single.cells and index != run.formula
+        rounded = index < run.cell_blocks and index != run.formula
         if rounded and not variable.allowed > ROUNDING * most(variable.highest, -variable.lowest):
             return False
         floor = least(variable.floor, variable.limit) - SMALLEST
@@ -146,7 +105,7 @@ def _rescale(run: Record, checked: bool) -> None:
         accept(run)
     if checked and run.noisy:
         noise.adapt(run)
-    for index in range(run.single.cells, run.count):  # a few samples could miss the medium's swing
+    for index in range(run.cell_blocks, run.count):  # a few samples could miss the medium's swing
         variable = variable_at(run.variables, index)
         at = variable.first * LANES
         moved = abs(peek(run.new, at) - peek(run.control.reference, at))
@@ -168,8 +127,8 @@ def _watch_step(run: Record, watch: Record, bank: int, other: int) -> int:
     whole, run.control.wait = marks(watch, run.new), run.control.wait - 1
     quartics = run.single.quartics if whole else run.single.observed_quartic
     call(quartics, run, run.end - run.t, bank, other)
-    first, count = (0, run.single.cells) if whole else (watch.observed, 1)
-    _show_slot(run, QUARTICS, run.quartic, first, count)
+    first, count = (0, run.cell_blocks) if whole else (watch.observed, 1)
+    tiles.show_slot(run, QUARTICS, run.quartic, first, count)
     seen = take(watch, run.t, run.end, (run.y, run.new, run.f, run.new_f), 1)
     if not seen:
         pause(watch)
@@ -181,7 +140,7 @@ def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
     """Do what needs both ends of the accepted step, and return the watch's report."""
     checked, waking = _is_checked(run), 0 < least(watch.wake, watch.edge) <= run.end
     if checked or waking:
-        _show(run, bank, run.y, run.f)
+        tiles.show(run, bank, run.y, run.f)
     if waking:
         open_block(watch, run.t, run.y)
     watched, run.single.unwatched = not watch.wake, run.single.unwatched + run.noisy
@@ -191,7 +150,7 @@ def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
         watched = hurried or run.single.unwatched == STRIDE or run.end >= watch.edge
         watched |= 2 * run.end - run.t > run.single.since + run.noise.unseen
     if checked or watched:
-        _show(run, other, run.new, run.new_f)
+        tiles.show(run, other, run.new, run.new_f)
     _rescale(run, checked)
     if not watched:
         return GOING
@@ -228,7 +187,8 @@ def step_single(run: Record, watch: Record, last: int) -> int:
     if not run.single.step:
         run.single.resume = run.steps
         return UNCOMPILED
-    (bank, other), seen, rest = _fill(run), GOING, 2
+    (bank, other), seen, rest = tiles.fill(run), GOING, 2
+    _keep(run, run.t, run.y, run.f)
     tolerance, shortest = run.control.tolerance, run.control.h / 8
     while not (seen or _near(watch)) and (run.noisy or run.control.tolerance == tolerance):
         if not _step(run, watch.edge, bank, other):
@@ -252,9 +212,9 @@ def step_single(run: Record, watch: Record, last: int) -> int:
             if run.control.wait <= 0 or run.steps >= last or shortened:
                 rest = int(shortened)
                 break
-    _show(run, bank, run.y, run.f)
+    tiles.show(run, bank, run.y, run.f)
     if run.noisy:  # a step that was refused keeps its force
-        _show_slot(run, FORCES, run.force, 0, run.single.cells)
+        tiles.show_slot(run, FORCES, run.force, 0, run.cell_blocks)
     if run.single.unwatched:
         seen = _watch_stride(run, watch, run.t, run.y, run.f)
     run.single.resume = run.steps + rest

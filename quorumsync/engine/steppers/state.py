@@ -47,13 +47,12 @@ _PARTS = {
     "single": scalar_fields(
         "since",  # under noise, the time of the last state that was watched
         "step quartics observed_quartic force"  # generated, once they are asked for
-        " allowed resume unwatched"  # it may, from this step; the steps `since`
-        " cells constants",  # blocks of cells, and of `own`
+        " allowed resume unwatched",  # it may, from this step; the steps `since`
     ),
     "events": scalar_fields(
         # The next time at which one is due; where the step must end; the longest delay so far
         "due stop memory",
-        "hook pending full"  # `engine.events.loop`; one is met at the step's end; no room is left
+        "hook pending full"  # `events.locate.serve`; one is met at the step's end; no room is left
         " endless doubtful"  # they fire without end; the state has slid along a switch only roughly
         " late pace",  # cells may be reset after a step; a block of its shares, to catch up by
     ),
@@ -69,6 +68,7 @@ RUN = np.dtype(
         "trial time_slope slope new_slope"
         " start_slope end_slope"  # f and new_f, or slope and new_slope
         " size count variables"  # the state's rows, and its VARIABLE records
+        " cell_blocks own_blocks"  # of the state, and of `own`
         " formula"  # the variable that holds what is observed, if that is a formula; else −1
         " timed jumps noisy fresh steps worst",
     ).descr

@@ -9,15 +9,15 @@ from quorumsync.pictures.drawing.canvas import Canvas, Section
 from quorumsync.pictures.measured import in_model_units
 from quorumsync.progress import tell
 from quorumsync.records.data import DataSource, read_data
-from quorumsync.records.trace import Overlay, Trace
+from quorumsync.records.trace import Trace, Traces
 from .panels import Signal, draw_courses, mark_events
 
 _MOST_PANELS = 5  # without data
 _DOTS: dict = {"marker": "o", "ms": 2.5, "ls": "none"}
 
 
-def draw_overlay(canvas: Canvas, record: Trace | Overlay, data: DataSource | None = None) -> None:
-    runs = record.runs if isinstance(record, Overlay) else [record]
+def draw_overlay(canvas: Canvas, record: Trace | Traces, data: DataSource | None = None) -> None:
+    runs = record.runs if isinstance(record, Traces) else [record]
     if data is None:
         system = getattr(record.config.model, "system", None)
         names = [*system.observed, *system.medium, *system.defined] if system else []
