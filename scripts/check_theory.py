@@ -227,7 +227,9 @@ def scanned(whole: Whole, place: Floats, axis: int) -> list[Floats]:
 def multiplier_faults(whole: Whole, line: Any, across: float, tally: Counter[str]) -> list[str]:
     faults, culture = [], line.rhythms.where.culture
     grouped, points = len(culture.groups) > 1, [p for b in line.periodic for p in b.points]
-    tame = [p for p in points if abs(p.detail.in_phase) < 20 and not (grouped and p.last)]
+    # One shot cannot follow a rhythm that is very unstable in any direction.
+    tame = [p for p in points if max(abs(p.detail.in_phase), abs(p.detail.transverse or 0)) < 20]
+    tame = [p for p in tame if not (grouped and p.last)]
     for point in tame[len(tame) // 2 :][:1]:
         cycle, u = point.detail, point.detail.path.steps[0, 0]
         y = whole.vector(culture.parted(u) if grouped else u[None], culture.groups)
