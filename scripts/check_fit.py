@@ -184,7 +184,7 @@ def main() -> None:
             passed &= courses(given.starts, 100 if given.sets is None else given.sets)
             continue
         if name == "bootstrap":
-            passed &= resampled(100 if given.sets is None else given.sets)
+            passed &= resampled(200 if given.sets is None else given.sets)
             continue
         case = CASES[name]
         rows = [
