@@ -196,13 +196,17 @@ def _centre(run: Record, events: Record) -> None:
 @inner
 def _locate(run: Record, events: Record) -> int:
     t, h, high = run.t, run.end - run.t, math.inf
-    if not events.sign:
+    if events.known == t:
+        events.first, events.last = events.last, events.first
+    elif not events.sign:
         evaluate(run, run.code.levels, t, run.y, events.first)
     evaluate(run, run.code.levels, run.end, run.new, events.last)
+    events.known = math.nan
     if _guarded(run, events):
         run.events.stop, run.control.h = t + h / 2, h / 2
         return AGAIN
     if not events.switches:
+        events.known = run.end
         return 0
     _note_reach(run, events, events.last, at.WIDEST, 1e-3)  # all that one from 0 has to go by
     _note_reach(run, events, events.first, at.WIDEST, -1.0)
@@ -267,7 +271,7 @@ def serve(run_address: int, address: int, task: int) -> int:
             remember(run)
         outcome, run.past.pieces = _locate(run, events), pieces
         return outcome
-    run.events.pending = False
+    run.events.pending, events.known = False, math.nan
     run.events.endless = not instant(run, events, run.t, run.y, task != FIRE, False)
     for index in range(events.count):  # after a jump, a fast variable has far to go
         if event_at(events.events, index).ran == run.t and run.control.implicit:

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from quorumsync.engine.integrator import Integrator
 
 EVENTS = scalar_fields(
-    "cells_each",  # the cells that one stands for
+    "cells_each"  # the cells that one stands for
+    " known",  # the time at which the guards are still those in `last`
     "switches guards count"  # how many there are of each, and of events
     " kinds events values"  # SWITCH, EVENT and VALUE records
     " lanes ranks"  # cell i is in site i % lanes, and is its number i // lanes, of `ranks`
