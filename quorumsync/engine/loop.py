@@ -87,7 +87,8 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             )
             stop = least(stop, final) if final > run.t else stop
         if run.control.smooth and run.control.may_loosen:
-            loosen(run, watch.unrest, watch.period)
+            # Events count the cycles of cells that fire, however few steps they take.
+            loosen(run, watch.unrest, math.inf if watch.firing else watch.period)
         if may_step_single(run, watch):
             status = step_single(run, watch, last)
             if status:
