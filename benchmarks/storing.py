@@ -40,7 +40,7 @@ class Instant(Kernel):
     def cost(self, points: Columns) -> Floats:
         return np.full(len(points["N"]), self.claimed)
 
-    def prepare(self, points: Columns) -> None:
+    def prepare(self, points: Columns, drafts: Any = ()) -> None:
         pass
 
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
