@@ -293,3 +293,16 @@ def all_lanes(context: Any, records: Any, row: Any) -> Any:
 def one_lane(context: Any, records: Any, row: Any, lane: Any) -> Any:
     """A record whose attributes are read and set as one lane's floats and complex numbers."""
     return _View(records.dtype, False)(records, types.intp, types.intp), _start
+
+
+@intrinsic
+def prefetch(context: Any, view: Any, offset: Any) -> Any:
+    """Ask the cache for the memory so many bytes after a record. There need not be any."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        arguments = [builder.gep(values[0], [values[1]]), *map(cgutils.int32_t, (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, arguments)
+
+    return types.void(view, types.intp), generate

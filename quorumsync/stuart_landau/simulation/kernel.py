@@ -237,10 +237,12 @@ def run_slice(
         if done or budget == 0:
             return done
 
-        steps, measured = STRIDE - queue.clock % STRIDE, False
+        steps, measured = budget, False
         for run in runs:
             if run.job >= 0:
                 steps = _least(steps, run.block_end - run.step)
+            elif queue.next_job < len(jobs):
+                steps = _least(steps, STRIDE - queue.clock % STRIDE)
             if run.job >= 0 and run.step >= run.window_start:
                 stride = jobs[run.job].stride
                 to_sample = stride - (run.step & (stride - 1))
@@ -250,7 +252,6 @@ def run_slice(
                         measure_order(state)
                     add_sample(one_lane(state.points, 0, run.lane), outcomes[run.job])
                     measured = True
-        steps = _least(steps, budget)
         advance(state, fast_cells, nonideal, huge, steps)
         budget, queue.clock = budget - steps, queue.clock + steps
         for run in runs:

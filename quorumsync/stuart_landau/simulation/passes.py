@@ -29,6 +29,7 @@ from quorumsync.compile.vectors import (
     inverse_root,
     join,
     less_square,
+    prefetch,
     root,
     square,
 )
@@ -36,6 +37,7 @@ from .layout import GONE, FastCells, Huge, Nonideal, State
 from .weights import abs2
 
 Sums = tuple[Vector, Vector, Vector, Vector]
+AHEAD = 2048  # bytes: how early a huge population is fetched, so that no pass waits for memory
 
 
 @inline
@@ -64,6 +66,9 @@ def _slow_pass(state: State, nonideal: Nonideal, recompute: bool, n: int, given:
     for row in range(state.slow_rows):
         cell, kept = all_lanes(state.rows, row), all_lanes(state.stages, row)
         z, y2, y, detuning = cell.z, kept.partial, kept.stage, cell.detuning
+        if recompute:
+            prefetch(cell, AHEAD)
+            prefetch(cell, AHEAD + 64)
         if nonideal is not None:
             growth = all_lanes(nonideal.rows, row).growth
         if n == 1 or recompute:
@@ -94,7 +99,8 @@ def _fast_pass(
     """Krogstad's weights for the force, which is slow, and Lawson's for the cubic term.
 
     After stage 1, `cell.z` holds z after half a step under the first force alone. A second such
-    half makes the whole step, so that needs no weight of its own. Adds to the slow cells' `sums`.
+    half makes the whole step, so that needs no weight of its own. The step is taken as a correction
+    to the fourth stage, which saves a product. Adds to the slow cells' `sums`.
     """
     (_, shear, f1, f2, f3, f4), (total, y, power, u) = given, sums
     for row in range(state.slow_rows, len(state.rows)):
@@ -102,26 +108,25 @@ def _fast_pass(
         z, weight = cell.z, all_lanes(weights, row)
         y = z if n == 1 else kept.stage
         u = square(y)
-        rate = weight.power - u  # the weights allow for the rest of the cubic term
+        rate = less_square(weight.power, y)  # the weights allow for the rest of the cubic term
         if n == 1:
             y = weight.half_turn * y
         cubic = rate * y
         if nonideal is not None:
             cubic = join(rate, shear * rate) * y
         if n == 1:
-            z = fma(weight.f21, f1, y)
-            y = z + cubic
-            cell.z, kept.partial = z, fma(1 / 3, cubic, z)
+            cell.z = z = fma(weight.f21, f1, y)
+            y, kept.partial = z + cubic, cubic
         elif n == 2:
             y = fma(weight.f32, f2 - f1, z + cubic)
+            kept.partial = fma(2.0, cubic, kept.partial)
         elif n == 3:
-            y = fma(weight.f43, f3 - f1, fma(weight.f21, f1, weight.half_turn * fma(2.0, cubic, z)))
+            forced = fma(weight.f43, f3 - f1, weight.f21 * f1)
+            y = fma(weight.half_turn, fma(2.0, cubic, z), forced)
+            kept.partial = fma(-4.0, cubic, kept.partial)
         else:
-            y = fma(weight.half_turn, kept.partial, cubic * (1 / 3))
-            y = fma(weight.f52, f2 + f3 - f1 * 2.0, y)
-            cell.z = y = fma(weight.f54, f4 - f1, fma(weight.f21, f1, y))
-        if n == 2 or n == 3:
-            kept.partial = fma(2 / 3, cubic, kept.partial)
+            forced = fma(weight.f54, f4 + f1 - f3 * 2.0, fma(weight.f52, f2 - f3, y))
+            cell.z = y = fma(1 / 3, fma(weight.half_turn, kept.partial, cubic), forced)
         if n < 4:
             kept.stage = y
         total, power = total + y, power + u
@@ -178,15 +183,14 @@ FIRST, SECOND, THIRD, FOURTH = cast(list[int], np.arange(1, 5))
 
 @inner
 def advance(state: State, fast_cells: FastCells, nonideal: Nonideal, huge: Huge, n: int) -> None:
-    """Take `n` steps, and add the state at the start of each to the block's sums."""
+    """Take `n` steps, and add the state at the start of each to the block's sums.
+
+    Those stand between the passes, where the processor would otherwise wait for a mean.
+    """
     p, recompute = all_lanes(state.points, 0), huge is not None
     D, drive, floor = p.D, p.D * p.gain, join(p.floor, p.floor)
     for _ in range(n):
-        first = p.mean
-        excess = root(square(first)) - p.first_amplitude
-        p.sum_excess += excess
-        p.sum_excess_squared += excess * excess
-        p.sum_medium += root(square(fma(p.gain, first, p.lag)))
+        first, first_lag = p.mean, p.lag
         if nonideal is not None and nonideal.noisy:
             p.sum_power += add_noise(state, nonideal)
 
@@ -199,10 +203,14 @@ def advance(state: State, fast_cells: FastCells, nonideal: Nonideal, huge: Huge,
 
         rise2, halfway = mean2 - mean, fma(D, p.half_decay * lag, held)
         f2 = fma(p.w22, rise2, halfway)
+        excess = root(square(first)) - p.first_amplitude
+        p.sum_excess += excess
+        p.sum_excess_squared += excess * excess
         mean3 = stage(state, fast_cells, nonideal, recompute, SECOND, (f1, f2, f2, f2))[0]
 
         rise3 = mean3 - mean
         f3 = fma(p.w33, rise3, fma(p.w32, rise2, halfway))
+        p.sum_medium += root(square(fma(p.gain, first, first_lag)))
         mean4 = stage(state, fast_cells, nonideal, recompute, THIRD, (f1, f2, f3, f3))[0]
 
         rise4, lag = mean4 - mean, fma(p.decay, lag, floor)

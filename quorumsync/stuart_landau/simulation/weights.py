@@ -71,7 +71,8 @@ def lag_share(job: Record, dt: float) -> float:
 @inner
 def weigh_fast_cell(cell: Record, power: float, rate: complex) -> None:
     """For a cell whose linear part is `rate` at |z|² = `power`. In its lane's units, h = 2."""
-    half0, half1, half2, _ = _phi(rate)
-    _, _, phi2, phi3 = _phi(2.0 * rate)
+    half0, half1, half2, half3 = _phi(rate)
+    phi2 = 0.25 * ((half0 + 1.0) * half2 + half1)  # of twice the rate, by the rule for doubling
+    phi3 = 0.125 * ((half0 + 1.0) * half3 + half2 + 0.5 * half1)
     cell.half_turn, cell.f21, cell.f32, cell.f43 = half0, half1, 2.0 * half2, 4.0 * phi2
     cell.power, cell.f52, cell.f54 = power, 4.0 * phi2 - 8.0 * phi3, 8.0 * phi3 - 2.0 * phi2
