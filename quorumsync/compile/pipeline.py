@@ -3,19 +3,35 @@
 A kernel allocates nothing and counts no references.
 """
 
+import builtins
 import operator
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from llvmlite import binding
-from numba.core import interpreter, postproc, transforms, typed_passes, types, untyped_passes
+from numba.core import (
+    base,
+    cgutils,
+    cpu,
+    errors,
+    interpreter,
+    postproc,
+    transforms,
+    typed_passes,
+    types,
+    untyped_passes,
+)
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+
+from .lowering import Lower
+from .vectors import intrinsic
 
 _NEEDLESS = (
     untyped_passes.InlineClosureLikes,  # comprehensions
@@ -54,53 +70,61 @@ class _LinkedOnly(JITCodeLibrary):
         return module
 
 
-@cache
-def _signature(function: Any, arguments: Any) -> Any:
-    return cpu_target.typing_context.resolve_function_type(function, arguments, {})
+def _chooser(test: Any) -> Any:
+    """Python's `min` or `max` of several real numbers."""
+
+    @intrinsic
+    def choose(context: Any, *given: Any) -> Any:
+        kind = context.unify_types(*map(types.unliteral, given))
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            best, *others = cgutils.unpack_tuple(builder, values[0])
+            beats = context.get_function(test, types.boolean(kind, kind))
+            for other in others:
+                best = builder.select(beats(builder, (other, best)), other, best)
+            return best
+
+        return kind(types.StarArgUniTuple(kind, len(given))), generate
+
+    return choose
+
+
+# Numba would compile these from Python, with a pass through LLVM for each set of types.
+_BUILT_IN = {"min": _chooser(operator.lt), "max": _chooser(operator.gt), "int": types.int64}
 
 
 class _Typing:
-    """Numba's typing context, but an operator is looked up once for the same types."""
+    """Numba's typing context, but each question is asked once."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+        self._signature = cache(lambda *call: context.resolve_function_type(*call, {}))
+        self._function = cache(context.resolve_value_type)
+        self.resolve_getattr = cache(context.resolve_getattr)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(cpu_target.typing_context, name)
+        return getattr(self._context, name)
+
+    def resolve_value_type(self, value: Any) -> Any:
+        for name, ours in _BUILT_IN.items():
+            value = ours if value is getattr(builtins, name) else value
+        return (self._function if callable(value) else self._context.resolve_value_type)(value)
 
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
-        if isinstance(function, types.Function) and not keywords:
-            return _signature(function, tuple(arguments))
-        return cpu_target.typing_context.resolve_function_type(function, arguments, keywords)
+        if isinstance(function, types.Dispatcher):  # or a helper is compiled anew for each constant
+            arguments = map(types.unliteral, arguments)
+        if keywords or not isinstance(function, types.Function | types.Dispatcher):
+            return self._context.resolve_function_type(function, tuple(arguments), keywords)
+        return self._signature(function, tuple(arguments))
 
 
-class _Lower(Lower):
-    def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
-        """Numba first looks thrice for a version for constant operands, which only powers have."""
-        if op in (operator.pow, operator.ipow):
-            return super().lower_binop(resty, expr, op)
-        context, signature = self.context, self.fndesc.calltypes[expr]
-        operands = [
-            context.cast(self.builder, self.loadvar(x.name), self.typeof(x.name), kind)
-            for x, kind in zip((expr.lhs, expr.rhs), signature.args, strict=True)
-        ]
-        kind = context.typing_context.resolve_value_type(op)
-        function = context.get_function(kind, _signature(kind, signature.args))
-        return context.cast(
-            self.builder, function(self.builder, operands), signature.return_type, resty
-        )
-
-    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
-        if name in self._singly_assigned_vars and not self._disable_sroa_like_opt:
-            self._blk_local_varmap[name] = value
-        else:
-            self.builder.store(value, self.getvar(name))
-
-    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
-        return super().alloca_lltype(f"${name}", lltype)  # a temporary's size is not worked out
+_TYPING = _Typing(cpu_target.typing_context)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
     _name = "quorumsync_lowering"
-    lowering_class = _Lower
+    lowering_class = Lower
 
 
 def _post_process(self: Any, emit_dels: bool = False, **options: Any) -> None:
@@ -112,8 +136,22 @@ def _post_process(self: Any, emit_dels: bool = False, **options: Any) -> None:
     code.variable_lifetime = postproc.VariableLifetime(code.blocks)
 
 
+def _load_registries(context: Any) -> None:
+    """Those of numbers, tuples and arrays. The others would load much of SciPy."""
+    rtsys.initialize(context)
+    for name in "builtins", "iterators", "numbers", "rangeobj", "slicing", "tupleobj":
+        import_module(f"numba.cpython.{name}")
+    import_module("numba.core.optional")
+    import_module("numba.np.arrayobj")
+    for name in "cpython.cmathimpl", "cpython.mathimpl", "np.npyimpl":
+        context.install_registry(import_module(f"numba.{name}").registry)
+
+
 _OURS: dict[tuple[Any, str], Any] = {
     (postproc.PostProcessor, "run"): _post_process,
+    (cpu.CPUContext, "load_additional_registries"): _load_registries,
+    (base, "_has_loc"): cache(base._has_loc),
+    (errors.WarningsFixer, "catch_warnings"): lambda *_, **__: nullcontext(),
     # Numba spells out every field of a record in errors that it raises and catches all the time.
     (types.Record, "__repr__"): lambda self: self.name,
     (interpreter, "peep_hole_delete_with_exit"): lambda code: code,
@@ -147,7 +185,7 @@ class HelperCompiler(Compiler):
         state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
         # Python never calls a helper, but Numba wants a built-in function of its own as its key.
         state.targetctx.get_executable = lambda *_: {}.popitem
-        state.typingctx = _Typing()
+        state.typingctx = state.targetctx.typing_context = _TYPING
         (pipeline,) = super().define_pipelines()
         pipeline.passes[:] = [
             (_Lowering if step is typed_passes.NativeLowering else step, description)

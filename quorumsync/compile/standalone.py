@@ -35,19 +35,15 @@ _OWN_SOURCES = checksums(globals())
 
 
 class _Whole(JITCodeLibrary):
-    loops = False  # whether LLVM vectorises and unrolls them
+    loops = False  # whether LLVM puts them in vectors
 
     def _optimize_final_module(self) -> None:
-        """Once, where Numba optimises twice. Tidying each helper first makes inlining quicker."""
+        """Once, where Numba optimises twice. Unrolling would only make compiling slower."""
         options = binding.create_pipeline_tuning_options(speed_level=2)
-        options.loop_vectorization = options.loop_unrolling = self.loops
+        options.loop_vectorization, options.loop_unrolling = self.loops, False
+        options.loop_interleaving = False
         builder = binding.create_pass_builder(self._codegen._tm, options)
-        tidying = binding.create_new_module_pass_manager()
-        if hasattr(tidying, "add_sroa_pass"):  # llvmlite 0.44 has none
-            tidying.add_sroa_pass()
-            tidying.add_instruction_combine_pass()
-        for passes in (tidying, builder.getModulePassManager()):
-            passes.run(self._final_module, builder)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 def start_numba() -> None:

@@ -5,7 +5,6 @@ and columns have the determinant d_j. Eliminating them leaves a small matrix, wh
 blocks has the determinant g. That of the whole system is g Π d_j.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -51,6 +50,13 @@ def _eliminate(matrix: Complexes, first: int, last: int) -> complex:
     return product
 
 
+@inner
+def _turn(unit: complex, rate: float) -> complex:
+    """(|unit| + rate) / (unit + rate), for a unit on either axis."""
+    x = (unit + rate) * (1 / (abs(unit.real + unit.imag) + rate))
+    return x.conjugate() * (1 / (x.real**2 + x.imag**2))
+
+
 @entry
 def determinants(blocks: Blocks, at: Complexes, out: Complexes) -> None:
     """Fill `out` with each d_j at `at[j]`, and then g.
@@ -59,12 +65,12 @@ def determinants(blocks: Blocks, at: Complexes, out: Complexes) -> None:
     """
     matrix, border, own, size = blocks.work[0], blocks.work[1], blocks.own, len(blocks.mass)
     scale, unit = 1 + 0j, at[-1]
-    length = abs(unit)
+    length = abs(unit.real + unit.imag)
     for i in range(size):
         for k in range(size):
             border[i, k] = 0
         if i < own:
-            scale *= (length + blocks.rates[i]) / (unit + blocks.rates[i])
+            scale *= _turn(unit, blocks.rates[i])
     for j in range(len(blocks.share)):
         for i in range(size):
             by = 1 / (length * blocks.mass[i] + blocks.rates[i])
@@ -72,7 +78,8 @@ def determinants(blocks: Blocks, at: Complexes, out: Complexes) -> None:
                 matrix[i, k] = -by * blocks.slopes[j, i, k]
             matrix[i, i] += at[j] * (by * blocks.mass[i])
         for delay in range(len(blocks.sources)):
-            echo = cmath.exp(-at[j] * blocks.lags[j, delay])
+            back = -at[j] * blocks.lags[j, delay]
+            echo = math.exp(back.real) * complex(math.cos(back.imag), math.sin(back.imag))
             for i in range(size):
                 by = blocks.delayed[j, i, delay] / (length * blocks.mass[i] + blocks.rates[i])
                 matrix[i, blocks.sources[delay]] -= by * echo
@@ -83,7 +90,7 @@ def determinants(blocks: Blocks, at: Complexes, out: Complexes) -> None:
     out[-1] = _eliminate(border, own, size)
     for i in range(own, size):
         if blocks.mass[i]:
-            out[-1] *= (length + blocks.rates[i]) / (unit + blocks.rates[i])
+            out[-1] *= _turn(unit, blocks.rates[i])
 
 
 @entry

@@ -70,7 +70,7 @@ def _place_cells(
         for row in range(len(state.rows)):
             own, cell = one_lane(state.rows, row, lane), row * state.width + lane - first
             if job.resumed:
-                z = ends[job.end, _least(cell, N - 1)]
+                z = ends[job.end, min(cell, N - 1)]
             else:
                 z = last_unit * own.z if job.carried else job.start * cells.start[job.cells, cell]
             z += job.kick * cells.kick[job.cells, cell]
@@ -95,7 +95,7 @@ def _move(state: State, job: Record, run: Record) -> float:
         for row in range(len(state.rows)):
             z, last = back * one_lane(state.rows, row, lane).z, one_lane(state.seen, row, lane)
             gap, last.z = abs2(z - last.z), z
-            furthest = gap if gap > furthest else furthest
+            furthest = max(furthest, gap)
     return math.sqrt(furthest)
 
 
@@ -154,12 +154,6 @@ def _follow(job: Record, run: Record, block: Record, has_fast_cells: bool) -> bo
         return False
     run.frame, run.following, run.weighed_power = frame, following, block.power
     return True
-
-
-@inner
-def _least(a: int, b: int) -> int:
-    """Quicker to compile than `min`."""
-    return a if a < b else b
 
 
 @inner
@@ -240,13 +234,13 @@ def run_slice(
         steps, measured = budget, False
         for run in runs:
             if run.job >= 0:
-                steps = _least(steps, run.block_end - run.step)
+                steps = min(steps, run.block_end - run.step)
             elif queue.next_job < len(jobs):
-                steps = _least(steps, STRIDE - queue.clock % STRIDE)
+                steps = min(steps, STRIDE - queue.clock % STRIDE)
             if run.job >= 0 and run.step >= run.window_start:
                 stride = jobs[run.job].stride
                 to_sample = stride - (run.step & (stride - 1))
-                steps = _least(steps, to_sample)
+                steps = min(steps, to_sample)
                 if to_sample == stride:
                     if not measured:
                         measure_order(state)

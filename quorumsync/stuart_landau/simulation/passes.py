@@ -11,9 +11,6 @@ next needs their mean.
 """
 
 import math
-from typing import cast
-
-import numpy as np
 
 from quorumsync.compile.jit import inline, inner
 from quorumsync.compile.memory import Record, Records
@@ -177,10 +174,6 @@ def add_noise(state: State, nonideal: Nonideal) -> Vector:
     return cell_mean(state, power, u)
 
 
-# Numba would compile the passes anew for each plain number, though LLVM folds these as well.
-FIRST, SECOND, THIRD, FOURTH = cast(list[int], np.arange(1, 5))
-
-
 @inner
 def advance(state: State, fast_cells: FastCells, nonideal: Nonideal, huge: Huge, n: int) -> None:
     """Take `n` steps, and add the state at the start of each to the block's sums.
@@ -197,7 +190,7 @@ def advance(state: State, fast_cells: FastCells, nonideal: Nonideal, huge: Huge,
         mean, lag = p.mean, p.lag
         held = fma(drive, mean, floor)
         f1 = fma(D, lag, held)
-        mean2, power = stage(state, fast_cells, nonideal, recompute, FIRST, (f1, f1, f1, f1))
+        mean2, power = stage(state, fast_cells, nonideal, recompute, 1, (f1, f1, f1, f1))
         if nonideal is None or not nonideal.noisy:
             p.sum_power += power
 
@@ -206,16 +199,16 @@ def advance(state: State, fast_cells: FastCells, nonideal: Nonideal, huge: Huge,
         excess = root(square(first)) - p.first_amplitude
         p.sum_excess += excess
         p.sum_excess_squared += excess * excess
-        mean3 = stage(state, fast_cells, nonideal, recompute, SECOND, (f1, f2, f2, f2))[0]
+        mean3 = stage(state, fast_cells, nonideal, recompute, 2, (f1, f2, f2, f2))[0]
 
         rise3 = mean3 - mean
         f3 = fma(p.w33, rise3, fma(p.w32, rise2, halfway))
         p.sum_medium += root(square(fma(p.gain, first, first_lag)))
-        mean4 = stage(state, fast_cells, nonideal, recompute, THIRD, (f1, f2, f3, f3))[0]
+        mean4 = stage(state, fast_cells, nonideal, recompute, 3, (f1, f2, f3, f3))[0]
 
         rise4, lag = mean4 - mean, fma(p.decay, lag, floor)
         f4 = fma(p.w44, rise4, fma(p.w42, rise2, fma(D, lag, held)))
-        p.mean = stage(state, fast_cells, nonideal, recompute, FOURTH, (f1, f2, f3, f4))[0]
+        p.mean = stage(state, fast_cells, nonideal, recompute, 4, (f1, f2, f3, f4))[0]
 
         lag = fma(p.w53, rise3, fma(p.w52, rise2, lag))
         p.lag = fma(p.w55, p.mean - mean, fma(p.w54, rise4, lag))

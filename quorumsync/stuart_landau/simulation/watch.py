@@ -40,7 +40,7 @@ def _merge(total: Record, part: Record) -> None:
     total.amplitude += gap * share
     total.medium += (part.medium - total.medium) * share
     total.power += (part.power - total.power) * share
-    total.move = part.move if part.move > total.move else total.move
+    total.move = max(total.move, part.move)
     total.weight += part.weight
     if part.weight > 0:
         total.shift += (part.shift - total.shift) * part.weight / total.weight
@@ -93,8 +93,7 @@ def plan_block(job: Record, run: Record) -> None:
     elif quarter >= 0:
         left += ((quarter + 1) * run.window_steps + 3) // 4
     steps = (run.step - job.calm_from) // (BLOCKS_PER_AGE * STRIDE) * STRIDE
-    if steps < job.shortest_block:
-        steps = job.shortest_block
+    steps = max(steps, job.shortest_block)
     run.block_end = run.step + (left if 2 * left < 3 * steps else steps)
 
 
@@ -179,10 +178,8 @@ def _report(span: Record, outcome: Record) -> None:
 def judge(job: Record, run: Record, spans: Records, N: int, outcome: Record) -> bool:
     """Take in the block that has just ended. True if the run is over, and `outcome` is final."""
     block, previous, window = spans[BLOCK], spans[PREVIOUS], spans[WINDOW]
-    if block.amplitude > outcome.peak_amplitude:
-        outcome.peak_amplitude = block.amplitude
-    if block.medium > outcome.peak_medium:
-        outcome.peak_medium = block.medium
+    outcome.peak_amplitude = max(outcome.peak_amplitude, block.amplitude)
+    outcome.peak_medium = max(outcome.peak_medium, block.medium)
     state = _state(job, block, previous, outcome)
     outcome.amplitude_change = abs(block.amplitude - previous.amplitude)
     outcome.shift_change = abs(block.shift - previous.shift)

@@ -77,8 +77,8 @@ def _dense(step: Floats, i: int, theta: float) -> float:
 def _factor_all(rates: Rates, work: Floats, order: Ints, stages: int) -> None:
     """`work` has a matrix for each cell, and then gets that of the shared unknowns."""
     own, size, border = stages * rates.own, stages * len(rates.mass), work[-1]
-    for c, share in enumerate(rates.share):
-        block = work[c]
+    for c in range(len(rates.share)):
+        block, share = work[c], rates.share[c]
         factor(block, order[c], own, size)
         if own < size:
             substitute_back(block, own, size)
@@ -95,8 +95,8 @@ def _factor_all(rates: Rates, work: Floats, order: Ints, stages: int) -> None:
 def _solve_all(rates: Rates, work: Floats, order: Ints, stages: int) -> float:
     """In place, for the last row of each cell's matrix. Gives the longest of the solutions."""
     own, size, shared = stages * rates.own, stages * len(rates.mass), work[-1, -1]
-    for c, share in enumerate(rates.share):
-        block, x = work[c], work[c, -1]
+    for c in range(len(rates.share)):
+        block, x, share = work[c], work[c, -1], rates.share[c]
         solve(block, order[c], x, own)
         for i in range(own, size):
             for k in range(own):
@@ -110,9 +110,9 @@ def _solve_all(rates: Rates, work: Floats, order: Ints, stages: int) -> float:
             x[j] = shared[j - own]
             for k in range(own):
                 x[k] -= block[k, j] * x[j]
-        for i, mass in enumerate(rates.mass):
+        for i in range(len(rates.mass)):
             for s in range(stages):
-                square += mass * x[i * stages + s] ** 2
+                square += rates.mass[i] * x[i * stages + s] ** 2
         longest = max(longest, square) if square == square else math.inf
     return math.sqrt(longest)
 
@@ -130,7 +130,8 @@ def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, o
         carry_out(rates.rate_code if iteration else rates.code, r, STAGES * cells)
         for c in range(cells):
             block, x, index = work[c], work[c, -1], rates.layout[c]
-            for i, k in enumerate(index):
+            for i in range(size):
+                k = index[i]
                 by, inertia = (h if rates.mass[i] else 1.0) / scale[k], rates.mass[i] / scale[k]
                 for s in range(STAGES):
                     row, column = i * STAGES + s, s * cells + c
@@ -172,7 +173,8 @@ def _error(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, or
     carry_out(rates.code, r, cells)
     for c in range(cells):
         block, x, index = work[c], work[c, -1], rates.layout[c]
-        for i, k in enumerate(index):
+        for i in range(size):
+            k = index[i]
             by = (h if rates.mass[i] else 1.0) / scale[k]
             x[i] = rates.mass[i] * by * r[rates.rate_places[i], c]
             for s in range(STAGES):

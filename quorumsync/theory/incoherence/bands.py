@@ -1,6 +1,6 @@
 """A pole that is spread over a density of frequencies, integrated exactly up to the axis."""
 
-import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +71,10 @@ def _integrate(
                         total = total * y + c[term]
                     found[pole, k] += total * over
                 else:  # the integrals of each power of t over (x − t), from −1 to 1
-                    x, log = z / (1j * reach), cmath.log((z + 1j * reach) / (z - 1j * reach)) / 2
+                    re, im = z.imag / reach, -z.real / reach
+                    x, squares = complex(re, im), ((re + 1) ** 2 + im**2) / ((re - 1) ** 2 + im**2)
+                    angle = math.atan2(-2 * im, (re + 1) * (re - 1) + im**2)
+                    log = complex(math.log(squares) / 4, angle / 2)  # of (x + 1)/(x − 1), halved
                     first = x * log - 1
                     total = c[0] * log + (c[1] + c[2] * x + c[3] * x * x) * first - c[3] / 3
-                    found[pole, k] += total / (1j * reach)
+                    found[pole, k] += total * complex(0, -1 / reach)
