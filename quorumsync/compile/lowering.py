@@ -76,9 +76,9 @@ class Lower(lowering.Lower):
             *start, stop = (self._cast_var(x, types.int64) for x in expr.args[:2])
             step = self._cast_var(expr.args[2], types.int64) if expr.args[2:] else _WORD(1)
             return cgutils.pack_struct(self.builder, [*(start or [_WORD(0)]), stop, step])
-        if plain and isinstance(fnty, types.Dispatcher):
-            if not isinstance(signature.return_type, types.Optional):
-                return self._call(fnty.dispatcher.overloads[signature.args], expr.args)
+        optional = isinstance(signature.return_type, types.Optional)
+        if plain and isinstance(fnty, types.Dispatcher) and not optional:
+            return self._call(fnty.dispatcher.overloads[signature.args], expr.args)
         return super()._lower_call_normal(fnty, expr, signature)
 
     def _call(self, callee: Any, arguments: Any) -> ir.Value:

@@ -151,7 +151,7 @@ _OURS: dict[tuple[Any, str], Any] = {
     (postproc.PostProcessor, "run"): _post_process,
     (cpu.CPUContext, "load_additional_registries"): _load_registries,
     (base, "_has_loc"): cache(base._has_loc),
-    (errors.WarningsFixer, "catch_warnings"): lambda *_, **__: nullcontext(),
+    (errors.WarningsFixer, "catch_warnings"): lambda *_, **__: nullcontext(),  # type: ignore[attr-defined]
     # Numba spells out every field of a record in errors that it raises and catches all the time.
     (types.Record, "__repr__"): lambda self: self.name,
     (interpreter, "peep_hole_delete_with_exit"): lambda code: code,
