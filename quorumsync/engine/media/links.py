@@ -87,13 +87,17 @@ def dot(a: int, b: int, n: int) -> float:
 
 @inner
 def _iterate(grid: Record, sigma: int, x: int) -> None:
-    """With the diagonal as its preconditioner. NaN if that takes too long."""
+    """NaN if it takes too long.
+
+    The preconditioner is the diagonal, but leaves the mean as it is. In a well-linked network that
+    is the only slow mode.
+    """
     n, size, degrees = grid.sites, 8 * grid.sites, grid.degrees
     r, shadow, p = sigma + size, sigma + 2 * size, sigma + 3 * size
     v, y, t = sigma + 4 * size, sigma + 5 * size, sigma + 6 * size
-    largest = 1e-300
+    largest, capacity = 1e-300, 0.0
     for i in range(n):
-        largest = most(largest, abs(peek(x, i)))
+        largest, capacity = most(largest, abs(peek(x, i))), capacity + peek(sigma, i)
     for i in range(n):
         for field in r, shadow, p:
             poke(field, i, peek(x, i) / largest)
@@ -102,9 +106,11 @@ def _iterate(grid: Record, sigma: int, x: int) -> None:
     done = not first > 0
     for half in range(0 if done else 2 * MOST_ITERATIONS):
         odd = half % 2 == 1
-        image = t if odd else v
+        source, image = (r, t) if odd else (p, v)
+        mean = dot(sigma, source, n) / capacity
         for i in range(n):
-            poke(y, i, peek(r if odd else p, i) / (1 + peek(degrees, i) / peek(sigma, i)))
+            share = peek(sigma, i) / (peek(sigma, i) + peek(degrees, i))
+            poke(y, i, mean + share * (peek(source, i) - mean))
         laplacian(grid, y, image)
         for i in range(n):
             poke(image, i, peek(y, i) - peek(image, i) / peek(sigma, i))

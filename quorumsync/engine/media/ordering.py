@@ -63,9 +63,9 @@ def _matrix(sites: Ints, rows: Ints, columns: Ints, weights: Floats) -> tuple[Re
 def matrices(network: Network) -> dict[str, NDArray[Any]]:
     """The `links` by `rows`; and if it is to be factorised, their `pattern` in its `order`."""
     (sites, others, weights), count = network.inflows, network.count
-    rows, links = _matrix(np.arange(count), sites, others, weights)
     # Rows of one length stand together, so that the processor foresees where each ends.
-    rows = rows[np.argsort(rows["last"] - rows["first"], kind="stable")]
+    by_length = np.argsort(np.bincount(sites, minlength=count), kind="stable")
+    rows, links = _matrix(by_length, np.argsort(by_length)[sites], others, weights)
     found = {"rows": rows, "links": links, "degrees": np.bincount(sites, weights, count)}
     neighbours: list[set[int]] = [set() for _ in range(count)]
     for i, j in zip(sites.tolist(), others.tolist(), strict=True):
