@@ -1,7 +1,8 @@
 """Quadratic integrate-and-fire cells that inhibit each other through the medium, against Brian2.
 
 Each side's error is that of the run that is timed. It is taken against an exact run whose period is
-measured in the same way, since the cycles of a finite population differ by more than these errors.
+measured over the same cycles and at the same section, since the cycles of a finite population
+differ by more than these errors.
 """
 
 import os
@@ -16,6 +17,8 @@ import numpy as np
 import quorumsync
 from benchmarks.timing import Row, at_least, one_core, seconds, versus
 from quorumsync.core.arrays import Floats
+from quorumsync.measuring.layout import TIME
+from quorumsync.models.load import load_config
 
 N, TRANSIENT, DURATION = 5000, 10, 60
 ROUGH, ROUGH_STEP = 1e-4, 0.006  # an error of the period, and a given step that meets it
@@ -37,16 +40,31 @@ def config(cells: int, **keys: Any) -> dict[str, Any]:
     }
 
 
-def swept(model: dict[str, Any], **keys: Any) -> float:
-    return float(quorumsync.sweep(model, threads=1, **keys)["period"])
+def swept(model: dict[str, Any], **keys: Any) -> None:
+    quorumsync.sweep(model, threads=1, **keys)
+
+
+def rises(time: Floats, s: Floats, section: float) -> Floats:
+    """The late times at which s first rises through it, in each cycle."""
+    steps = np.flatnonzero((s[:-1] < section) & (s[1:] >= section) & (time[:-1] > TRANSIENT))
+    times = np.array([np.interp(section, s[i : i + 2], time[i : i + 2]) for i in steps])
+    return times[np.diff(times, prepend=0) > 1]
 
 
 def period(s: Floats) -> float:
-    """From the late rises through its middle of s, which has a hundred samples a unit of time."""
-    time = np.arange(len(s)) / 100
-    rises = np.flatnonzero((s[:-1] < 0.35) & (s[1:] >= 0.35) & (time[:-1] > TRANSIENT))
-    times = [np.interp(0.35, s[i : i + 2], time[i : i + 2]) for i in rises]
-    return float(np.mean(np.diff(times)))
+    """Of s, which has a hundred samples a unit of time, at about its middle."""
+    return float(np.mean(np.diff(rises(np.arange(len(s)) / 100, s, 0.35))))
+
+
+def our_error(exact: Any, dt: float | str) -> float:
+    """A sweep chooses its own section and cycles, so its point is run here to learn them."""
+    checked = load_config(config(N), {"dt": dt})
+    engine: Any = checked.model.simulator(checked)
+    point = engine._runs(N, 0, None).first(engine._table(checked.grid.points([0])))
+    point.outcome()
+    ours, theirs = point.window.marks[:, TIME], rises(exact.time, exact.observed, point.watch.fire)
+    first, last = (theirs[abs(theirs - t).argmin()] for t in ours[[0, -1]])
+    return float(abs(np.ptp(ours) / (last - first) - 1))
 
 
 @cache
@@ -67,14 +85,11 @@ def quickest(exact: float, allowed: float) -> tuple[float, str]:
 
 
 def races() -> Iterator[Row]:
-    cut = config(N, priority=1)  # with a priority, the steps are cut at each firing
-    fine: Any = quorumsync.trace(cut)
+    fine: Any = quorumsync.trace(config(N, priority=1))  # a priority cuts the steps at each firing
     exact = period(np.interp(np.arange(100 * DURATION) / 100, fine.time, fine.observed))
-    exactly_swept = swept(cut)
-    for words, keys in ("auto", {}), (ROUGH_STEP, {"dt": ROUGH_STEP}):
-        ours = partial(swept, config(N), **keys)
-        error, (our_time,) = abs(ours() / exactly_swept - 1), seconds(ours)
-        what = f"5,000 spiking cells at dt = {words}, against Brian2"
+    for dt in "auto", ROUGH_STEP:
+        error, (our_time,) = our_error(fine, dt), seconds(partial(swept, config(N), dt=dt))
+        what = f"5,000 spiking cells at dt = {dt}, against Brian2"
         their_time, detail = quickest(exact, error)
         detail = f"{our_time:.2f} s with an error of {error:.1e}, against {detail}"
         yield at_least(f"{what} at equal error", their_time / our_time, 2, detail)

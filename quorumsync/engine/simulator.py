@@ -266,7 +266,8 @@ class Engine(Simulator):
             yield colony, fields
 
     def noisy(self, points: Columns) -> bool:
-        return any(form_at(self.system, point[:-1] == 0).noisy for point in self._table(points))
+        zeros = self._table(points)[:, : len(self.system.parameters)] == 0
+        return any(form_at(self.system, some).noisy for some in zeros)
 
     def follower(
         self, config: Config, names: Sequence[str]

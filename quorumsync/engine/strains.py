@@ -107,6 +107,13 @@ def resting(integrator: Integrator, culture: Features) -> list[Features]:
     ]
 
 
+def _peaks(courses: Floats) -> Floats:
+    """The share of each course, which is one period, at which a parabola puts its maximum."""
+    count, top = courses.shape[-1], courses.argmax(axis=-1, keepdims=True)
+    a, b, c = (np.take_along_axis(courses, (top + k) % count, -1) for k in (-1, 0, 1))
+    return np.asarray((top + (c - a) / (4 * b - 2 * (a + c) + 1e-300))[..., 0] / count)
+
+
 def add_lags(integrator: Integrator, strains: list[Features]) -> None:
     """Follow the run for some more periods of the first strain, and see where the maxima are."""
     first = strains[0]
@@ -119,7 +126,7 @@ def add_lags(integrator: Integrator, strains: list[Features]) -> None:
     means = _means(integrator, integrator.run.t + times)
     if means.shape[1] < len(times):
         return
-    peaks = means.reshape(len(strains), periods, count).argmax(axis=2) / count
+    peaks = _peaks(means.reshape(len(strains), periods, count))
     lags = np.angle(np.exp(2j * np.pi * (peaks - peaks[0])).sum(axis=1)) / (2 * np.pi)
     for features, lag, has_one in zip(strains, lags, paced, strict=True):
         features.lag = lag if has_one else math.nan

@@ -29,6 +29,7 @@ WATCH = scalar_fields(
     " window sampled"  # a fixed block is the given window; this block is summed in batches
     " decisive"  # this block's last quarter is to be reported
     " firing fired"  # cells fire by an event: when the counts began, and since
+    " jumped"  # cells were reset within the step in hand, so only its ends are a sample
     " hidden primed"  # the state is not all: there is a past, a clock or an angle
     " steps turns batches armed marks returns lag"
     " resting still",  # all variables rest; what is observed does

@@ -145,15 +145,19 @@ def integrate_sites(watch: Record, h: float, step: Step) -> None:
         combine(sums + (1 + (watch.marks > 1)) * length * ROW, length, (sums,), (1.0,), 0.0, ())
     sites.marks = watch.marks
     for site in range(rows):
-        mean = splat(0.0)
+        mean = mean_jump = splat(0.0)  # half a jump makes a square's rule the trapezium
         for row in range(site, watch.rows, rows):
+            jump = (read(y1, first + row) - read(y0, first + row)) * (0.5 * watch.jumped)
             o = (read(y0, first + row) + read(y1, first + row)) * 0.5
             o += (read(s0, first + row) - read(s1, first + row)) * (h / 8)
             o = o - read(watch.origin, first + row)
             write(cells, row, read(cells, row) + o * h)
-            write(cells, watch.rows + row, read(cells, watch.rows + row) + o * o * h)
-            mean += o
+            power = o * o + jump * jump
+            write(cells, watch.rows + row, read(cells, watch.rows + row) + power * h)
+            mean, mean_jump = mean + o, mean_jump + jump * (rows / watch.rows)
         write(sums, site, mean * (rows / watch.rows))
+        square = at.SITE_SQUARE * rows + site
+        write(sums, square, read(sums, square) + mean_jump * mean_jump * h)
     for site in range(sites.count if sites.partners else 0):
         product = peek(sums, site) * peek(sums, int(peek(sites.partners, site))) * h
         poke(

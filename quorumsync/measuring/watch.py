@@ -171,7 +171,7 @@ def take(watch: Record, t: float, end: float, step: Step, steps: int) -> int:
             return REPEATED
         _take_part(watch, h, step, x, True)
     else:
-        rule = (h / 2, h / 2, 0.0, h * h / 12) if watch.noisy else _simpson(h)
+        rule = (h / 2, h / 2, 0.0, h * h / 12) if watch.noisy or watch.jumped else _simpson(h)
         integrate(watch, most(h, 1e-300), step, mean, rule, 1.0)
         follow_mean(watch, mean)
 

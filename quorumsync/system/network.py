@@ -26,6 +26,7 @@ MAX_LINKS = 10**6
 MOST_MODES = 3000  # so many eigenvalues take some seconds
 _TABLE_KEYS = ("file", "sheet", "header", "where")
 _ENDS = ("from", "source"), ("to", "target")
+_SPELT_NUMBER = re.compile(r"\d+\.0+|\d(\.\d+)?[eE]\+\d\d")  # but 2E10 is a well, and 1.10 no 1.1
 _FORMS = 'Write { file = "links.csv" }, or a list such as [["a", "b"], ["b", "c", 0.5]].'
 
 Link = tuple[str, str, float]  # from, to, and the weight
@@ -132,6 +133,7 @@ def read_links(entries: Entries, directed: bool) -> list[Link]:
 
 
 def _from_table(entries: Entries, given: Mapping[str, Any], directed: bool) -> list[Link]:
+    from quorumsync.tables.cells import is_missing
     from quorumsync.tables.selection import Selection
     from quorumsync.tables.table import read_table
 
@@ -146,7 +148,8 @@ def _from_table(entries: Entries, given: Mapping[str, Any], directed: bool) -> l
         ends, weight = [table.named(*words) for words in _ENDS], table.named("weight")
         weights = table.numbers(weight).tolist() if weight else [1.0] * len(table)
         with prefixed(table.source):
-            rows = list(zip(*(table.text(str(end)) for end in ends), weights, strict=True))
+            sites = (["" if is_missing(x) else x for x in table.text(str(end))] for end in ends)
+            rows = list(zip(*sites, weights, strict=True))
             links = _checked(rows, table.place, directed)
     others = [x for x in table.names if x not in (*ends, "1") and table.is_numeric(x)]
     if others and not weight:
@@ -195,5 +198,6 @@ def _site(given: Any) -> str:
     if isinstance(given, str | Integral | float) and not isinstance(given, bool):
         word = str(given).strip()
         if word and given == given:
-            return re.sub(r"^(\d+)\.0+$", r"\1", word) if word[-1] == "0" else word
+            whole = _SPELT_NUMBER.fullmatch(word) and float(word).is_integer()
+            return f"{float(word):.0f}" if whole else word
     raise InputError("a site has no name. Give both ends, each as a word or a number.")

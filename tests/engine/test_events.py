@@ -136,7 +136,18 @@ def test_a_cell_that_fires_counts_that_as_its_cycle(N):
     periods = np.log(drives / (drives - 1))
     assert found["names"] == ["incoherence" if N > 1 else "synchronized"]
     assert found["cell_frequency"] == pytest.approx(np.mean(2 * np.pi / periods), rel=1e-3)
-    assert found["level"] == pytest.approx(np.mean(drives - 1 / periods), rel=3e-3)
+    levels = drives - 1 / periods
+    assert found["level"] == pytest.approx(levels.mean(), rel=1e-3)
+    variances = drives * levels - 0.5 / periods - levels**2
+    assert found["cell_amplitude"] == pytest.approx(np.sqrt(2 * variances.mean()), rel=1e-3)
+
+
+@pytest.mark.parametrize("spread", [1e-9, 1e-3, 0.05])
+def test_a_burst_of_firings_is_measured_as_sharp_as_it_is(spread):
+    model = Typed("dx/dt = 1", {"x": "a*(1 + xi)/2"}, {"xi": "uniform"}, events=[FIRING])
+    found = model.run(N=500, a=spread, transient=2, measure=6)
+    assert found["amplitude"] == pytest.approx((1 - spread) / np.sqrt(6), rel=2e-3)
+    assert (found["level"], found["maximum"]) == pytest.approx([0.5, 1 - spread / 2], rel=2e-3)
 
 
 @pytest.mark.parametrize("term", ["0", "(mean(x) - x)/5", "step(x - 0.5)/5"])
@@ -162,6 +173,12 @@ def test_noisy_cells_fire_at_siegerts_rate(drive, keys):
     counts = model.course(400, a=drive, N=100).observed
     wait = np.sqrt(np.pi) * quad(lambda u: erfcx(-u), -drive / 0.3, (1 - drive) / 0.3)[0]
     assert (counts[-1] - counts[len(counts) // 2]) / 200 == pytest.approx(1 / wait, rel=0.025)
+
+
+def test_cells_that_drift_to_a_threshold_under_noise_have_their_exact_level():
+    model = Typed("dx/dt = 2 + 0.5*noise()", {"x": [0, 1]}, events=[FIRING])
+    found = model.run(N=100, transient=5, measure=60)
+    assert found["level"] == pytest.approx(0.5 - 0.5**2 / (2 * 2), abs=0.008)
 
 
 def test_a_bouncing_ball_fails_where_its_bounces_pile_up():

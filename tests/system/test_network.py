@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import tomli_w
 from scipy.integrate import solve_ivp
+from scipy.special import lambertw
 
 import quorumsync
 from quorumsync.core.phases import Phase
@@ -117,6 +118,17 @@ def test_the_growth_of_rest_is_that_of_the_dense_jacobian(directed):
     assert found["growth_rate"] == pytest.approx(np.linalg.eigvals(matrix).real.max(), rel=1e-6)
 
 
+def test_a_delayed_signal_that_goes_round_a_loop_grows_as_lamberts_function_says():
+    medium = "dU/dt = -2*delay(mean(x), 1) + 0.3*laplacian(U)"
+    model = {"cell": "dx/dt = 1e6*(U - x)", "medium": medium}
+    space = {"links": [[i, (i + 1) % 9] for i in range(9)], "directed": True}
+    found = quorumsync.explain({"model": model, "space": space, "start": {"x": [0, 1]}}).as_dict()
+    modes = 0.3 * (np.exp(2j * np.pi * np.arange(9) / 9) - 1)
+    rates = np.max([(modes + lambertw(-2 * np.exp(-modes), k)).real for k in (-1, 0, 1)], axis=0)
+    assert modes[rates.argmax()].imag
+    assert found["growth_rate"] == pytest.approx(rates.max(), abs=1e-5)
+
+
 def test_a_directed_loop_turns_the_medium_with_the_cells_and_lowers_their_onset():
     loop = {"links": [[i, (i + 1) % 8] for i in range(8)], "directed": True}
     found = quorumsync.boundary(stuart_landau(loop, omega0=4, kappa=2), solve_for="rho")
@@ -172,6 +184,7 @@ def from_table(text, **keys):
         "from,to,weight\nb,a,0.5\na,3,1\n",
         "My flasks\n\nWeight (1/h);To;From\n0,5;a;b\n# the last\n1;3.0;a\n",
         '"source","target","weight"\n"1","b","a",0.5\n"2","a","3",1\n',
+        "from,to,weight\nb,a,0.5\na,3.00E+00,1\n",
         "# from to weight\nb a 0.5\na 3 1\n",
     ],
 )
@@ -183,6 +196,7 @@ def test_a_table_of_links_is_read_as_it_is_saved(text, cli):
     ("text", "words"),
     [
         ("from,to\na,b\nc,\n", "line 3: a site has no name"),
+        ("from,to\n1,2\n#N/A,2\n", "line 3: a site has no name"),
         ("from,to\na,b\n\nb,b\n", "line 4: b is linked to itself"),
         ("from,to\na,b\nb,a\n", "line 3: b and a are already linked, in line 2"),
         ("from,to,weight\na,b,1\nb,c,-2\n", "line 3: the weight is -2"),

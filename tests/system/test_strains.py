@@ -111,6 +111,12 @@ def test_a_trace_has_each_strain_and_keeps_them_in_its_file(cli, tmp_path):
         np.testing.assert_allclose(table[word], weights @ u, atol=1e-4)
 
 
+def test_a_share_is_fitted_to_a_time_course():
+    course = quorumsync.trace(culture(UNLIKE), duration=10).to_dataframe()[["time", "observed"]]
+    found = quorumsync.fit(culture(UNLIKE, share=0.4), data=course[::10], free="share", threads=1)
+    assert found.parameters["share"].value == pytest.approx(0.3, abs=1e-3)
+
+
 def test_the_onset_of_unlike_strains_is_where_a_dense_jacobian_has_it():
     def growth(share):
         rates = lambda u: np.array(unlike_rates(0, u, share, B=1.5))  # noqa: E731
@@ -236,6 +242,15 @@ def test_each_strain_fires_at_its_own_pace_and_weighs_as_its_fraction():
     rate = np.array([0.2, 0.8]) @ (1 / np.log([2, 1.5]))
     assert result["cell_frequency"] == pytest.approx(2 * np.pi * rate, rel=2e-3)
     assert result["level_s"] == pytest.approx(0.3 * rate, rel=2e-3)
+
+
+def test_a_strain_that_only_noise_makes_fire_is_not_at_rest():
+    config = {"model": {"cell": "dx/dt = 0.8 - x + 0.3*noise()"}, "parameters": {"N": 40}}
+    config["strains"] = {"a": {"fraction": 0.9}, "b": {"cell": "dx/dt = 2 + 0.5*noise()"}}
+    config["events"] = [{"when": "x >= 1", "set": "x = 0"}]
+    found = sweep(config, transient=10, measure=100)
+    siegert, drift = 1.6126, 4 * np.pi
+    assert found["cell_frequency"] == pytest.approx(0.9 * siegert + 0.1 * drift, rel=0.05)
 
 
 def test_like_strains_lift_each_other_as_one_does():

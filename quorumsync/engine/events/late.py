@@ -19,10 +19,13 @@ from quorumsync.engine.steppers.history import evaluate
 from quorumsync.engine.steppers.methods import tsitouras
 from quorumsync.engine.steppers.records import variable_at
 from quorumsync.measuring.tally import dense
-from .instant import bounds_of, event_at, instant, measure, switch_at
-from .state import BRACKET
+from .instant import bounds_of, event_at, instant, measure, of_event, switch_at
+from .state import BRACKET, FIRED
 
 EXACT = 1e-6  # of the step: how well a crossing is located
+# A jump within a step is measured as a ramp. So the share of the cells that fire, times the step's
+# share of their cycle, is at most this: out of step they take 64 steps a cycle, and a burst more.
+BLURRED = 1 / 64**2
 
 bracket_at = table_of(BRACKET)
 
@@ -56,6 +59,25 @@ def _list(run: Record, events: Record) -> int:
                 new.cell, new.side = cell, 0.0
                 firing, events.listed = firing + (end > 0), events.listed + 1
     return firing
+
+
+@inner
+def _blur(run: Record, events: Record, firing: int) -> float:
+    """As an error of the step. A cell's cycle is taken to be the time since it last fired."""
+    cycles = 0.0
+    for k in range(events.listed):
+        bracket, last = bracket_at(events.brackets, k), 0.0
+        for index in range(events.count):
+            last = most(last, peek(of_event(run, events, index, FIRED), bracket.cell))
+        cycles += (run.end - last) * (bracket.high <= 1)
+    return firing / (events.ranks * events.lanes) * (run.end - run.t) / (cycles / firing) / BLURRED
+
+
+@inner
+def _allow_for(run: Record, error: float) -> bool:
+    """Shorten the next step for an error of second order. True if this one may stand."""
+    run.control.h = least(run.control.h, (run.end - run.t) * most(0.9 / math.sqrt(error), 0.3))
+    return error <= 1
 
 
 @inner
@@ -216,17 +238,15 @@ def catch_up(run: Record, events: Record) -> bool:
     firing, h, queued = _list(run, events), run.end - run.t, events.queued
     if firing < (1 if run.noisy else events.fewest):
         return False
+    if events.count and not (run.noisy or _allow_for(run, _blur(run, events, firing))):
+        return False
     part = events.spares + 3 * run.size * ROW
     error, lateness = _fire(run, events, part), 0.0
     _trade(run, events, part)
     for k in range(events.listed):
         lateness += peek(events.pace, k) * h / firing
-    if error < math.inf:
-        error = most(error, _correct(run, events, lateness))
-        run.control.h = least(run.control.h, h * most(0.9 / math.sqrt(error), 0.3))
-    if error <= 1 and not (
-        events.mixed and measure(run, events, run.end, run.trial, events.middle) > 0
-    ):
+    good = error < math.inf and _allow_for(run, most(error, _correct(run, events, lateness)))
+    if good and not (events.mixed and measure(run, events, run.end, run.trial, events.middle) > 0):
         run.new, run.trial, run.new_f, run.new_slope = run.trial, run.new, run.new_slope, run.new_f
         run.end_slope = run.new_f
         return True

@@ -42,7 +42,7 @@ from .late import catch_up
 EXACT = 1e-10  # of the step: how well a crossing is located
 NEAR_THE_END = 0.9  # of an implicit step, whose polynomial is exact only there
 LONG = 0.01  # of the time, or of a sliding level's distance from its switch
-# Of steps between firings. A reset removes the cell with the largest error, and another soon comes.
+# Of the step after a firing. The reset has removed the largest error, but another cell soon comes.
 GROWTH = 1.05
 AGAIN = 1  # the step must be taken anew
 
@@ -203,9 +203,9 @@ def _locate(run: Record, events: Record) -> int:
     elif not events.sign:
         evaluate(run, run.code.levels, t, run.y, events.first)
     evaluate(run, run.code.levels, run.end, run.new, events.last)
-    events.known = math.nan
+    events.known, watch_at(events.watch, 0).jumped = math.nan, False
     if events.longest:
-        events.longest *= GROWTH
+        events.longest, events.growth = events.longest * events.growth, events.growth**2
         run.control.h = least(run.control.h, events.longest)
     if _guarded(run, events):
         run.events.stop, run.control.h = t + h / 2, h / 2
@@ -238,7 +238,8 @@ def _locate(run: Record, events: Record) -> int:
         return 0
     elif run.events.late and not run.control.implicit and catch_up(run, events):
         _tell(run, events, run.end)
-        events.longest = most(run.control.h, h)
+        events.longest, events.growth = most(run.control.h, h), GROWTH
+        watch_at(events.watch, 0).jumped = True
         return 0
     if events.sign:
         evaluate(run, run.code.levels, t, run.y, events.first)

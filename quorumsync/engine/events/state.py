@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 EVENTS = scalar_fields(
     "cells_each"  # the cells that one stands for
-    " longest"  # of the next step, since cells were reset after one; else 0
+    " longest growth"  # of the next step, once cells have been reset after one; else 0
     " known",  # the time at which the guards are still those in `last`
     "switches guards count"  # how many there are of each, and of events
     " kinds events values"  # SWITCH, EVENT and VALUE records

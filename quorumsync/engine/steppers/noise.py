@@ -20,6 +20,7 @@ from .state import GEOMETRIC
 
 CHANGE = 0.02  # the mean square of the relative change of the noise's strength in a step
 OBSERVED = 0.35  # of its range: how far an observed formula, such as a sine, may move in a step
+DRIFT = 0.2  # of the noise's stride. A cell meets a threshold a third of a step early, on average.
 MEMORY = 15 / 16  # of the sums from which those two are estimated, at each estimate
 # Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
 OF_THE_NOISE = 0.1
@@ -66,13 +67,14 @@ def adapt(run: Record) -> None:
             unseen = least(unseen, OBSERVED * span / variable.pull)
         if not variable.noisy:
             continue
-        pull = path = change = power = splat(0.0)
+        pull = path = change = power = drift = splat(0.0)
         for row in range(variable.first, variable.last):
             df, dy = read(run.new_f, row) - read(run.f, row), read(run.new, row) - read(run.y, row)
             g = read(run.trial, row)
             dg = g - read(run.error, row)
             pull, path = pull + df * df, path + dy * dy
             change, power = change + dg * dg, power + g * g
+            drift += read(run.f, row) * read(run.f, row)
         variable.pull = MEMORY * variable.pull + total(pull)
         variable.path = MEMORY * variable.path + total(path)
         variable.change = MEMORY * variable.change + total(change)
@@ -81,11 +83,12 @@ def adapt(run: Record) -> None:
             rate = math.sqrt(variable.pull / variable.path)
             longest, slowest = least(longest, run.noise.relaxation / rate), least(slowest, rate)
             longest = least(longest, CHANGE * variable.power / variable.change)
-            kick = run.noise.scale * math.sqrt(
-                total(power) * h / (LANES * (variable.last - variable.first))
-            )
+            lanes = LANES * (variable.last - variable.first)
+            kick = run.noise.scale * math.sqrt(total(power) * h / lanes)
             span = most(variable.highest - variable.lowest, variable.swing)
             longest = least(longest, h * (run.noise.stride * span / kick) ** 2)
+            speed = math.sqrt(total(drift) / lanes)
+            longest = least(longest, DRIFT * run.noise.stride * span / speed)
             share = most(share, kick / most(variable.swing, variable.last_swing))
     growth = 2.0 if run.control.paced else 5.0
     run.noise.step = most(least(least(longest, unseen), growth * run.noise.step), 0.5 * h)

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .turning import Turning
 
 SECONDS_PER_STEP, SECONDS_PER_POINT = 4e-8, 0.02  # for each cell; rough
+TRACED = 1e-6  # the tolerance of a trace with events
 FASTEST_TURN = 300  # radians of the fastest cell in a usual step, beyond which a run is slow
 
 
@@ -112,6 +113,8 @@ class Colonies(Simulator):
 
         (chain := Turning(self, self._as_one(point))).load(0, carried=False)
         chain.colony.log_events()
+        if self.system.events:  # they move the rhythm out of the frame that makes long steps exact
+            chain.colony.aim_at(TRACED)
         return chain
 
     def frames(self, point: Columns, times: Floats) -> Iterator[tuple[Integrator, Columns]]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.settings import Settings
-from quorumsync.core.theory import NoTheory
 from quorumsync.formulas import Expr, name, substitute
 from quorumsync.numerics.secular import without_constraints
 from quorumsync.numerics.surfaces import Solution
@@ -22,7 +21,7 @@ from quorumsync.theory.onsets.search import has_rhythms
 from quorumsync.theory.rhythms.cycles import Rhythms, largest, product, step_maps
 from quorumsync.theory.rhythms.seeds import attracts, from_the_start
 from quorumsync.theory.steady.seeds import steady_states
-from quorumsync.theory.steady.states import leading, noise
+from quorumsync.theory.steady.states import leading, noise, spectrum
 from .modes import Margins, fastest, nearest_to_neutral
 
 MOST_CELLS = 64  # that stand for a colony's differing cells
@@ -99,12 +98,16 @@ class UniformColony:
                 values = np.concatenate([values, apart], axis=-1)
             best = np.take_along_axis(values, values.real.argmax(axis=-1)[..., None], -1)[..., 0]
             return np.asarray(best - 1e-14 * abs(values).max(axis=-1))
-        if np.iscomplexobj(k2):
-            raise NoTheory("directed links form loops, and there is a delay or the cells differ")
-        found, hint, inputs = np.empty(k2.shape, complex), None, self._with(self.inputs[rows], k2)
+        found, hint = np.empty(k2.shape, complex), None
+        inputs = self._with(self.inputs[rows], k2.real)
         for state, wave in np.ndindex(k2.shape):
             linear = field.linear(u[state], inputs[state, wave])
-            hint = leading(self.rippled, linear, u[state], hint, exact)
+            if k2[state, wave].imag:  # it goes round a loop of directed links
+                slopes = self._slopes(u[state], self.inputs[rows[state]], k2[state, [wave]])[0]
+                turning = spectrum(self.rippled, replace(linear, slopes=slopes), u[state])
+                hint = turning.rightmost(hint, exact)
+            else:
+                hint = leading(self.rippled, linear, u[state], hint, exact)
             found[state, wave] = hint.value - noise(self.rippled, linear)
         return found
 
