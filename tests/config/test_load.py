@@ -195,6 +195,7 @@ def test_one_point_of_a_hysteresis_config_can_be_asked_for():
     assert load_point(config, {"rho": "1"}).config.grid.shape == ()
 
 
+STORED = load_stored(CLEAN, {}, "c.toml")
 ANYTHING = st.recursive(
     st.booleans()
     | st.floats()
@@ -211,7 +212,7 @@ ANYTHING = st.recursive(
 @settings(max_examples=400)
 def test_any_overrides_give_a_config_that_can_be_stored_or_an_input_error(overrides):
     try:
-        config = load_config(load_stored(CLEAN, {}, "c.toml"), overrides)
+        config = load_config(STORED, overrides)
     except InputError:
         return
     assert config.differences(load_stored(config.to_toml(), config.model.samples, "stored")) == []

@@ -20,7 +20,7 @@ from .ordering import matrices
 if TYPE_CHECKING:
     from quorumsync.engine.integrator import Integrator
 
-CLOSED, PERIODIC, ABSORBING = range(3)
+_, PERIODIC, ABSORBING = range(3)
 LATTICE = scalar_fields(
     "across up"  # 1/h² along x and y; 0 for an axis that a line lacks; half a network's top degree
     " even",  # a diagonal that varies by less than this factor is taken as constant

@@ -1,6 +1,7 @@
 """Steady states, and how a small disturbance of one grows."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -36,13 +37,13 @@ def unpacked(culture: Culture, v: Floats) -> Floats:
 
 def spectrum(culture: Culture, linear: Linear, u: Floats) -> Spectrum:
     field, size = culture.field, np.hypot(culture.share @ np.abs(u), culture.scale)
-    slopes = linear.slopes * (size / size[:, None])
-    delayed = linear.delayed * (size[field.sources] / size[:, None])
+    slopes: Any = linear.slopes * (size / size[:, None])
+    delayed: Any = linear.delayed * (size[field.sources] / size[:, None])
     lags, sources, mass, own = linear.lags, field.sources, field.mass, field.own
     if np.iscomplexobj(slopes):  # each unknown becomes its real and its imaginary part
         slopes = np.kron(slopes.real, np.eye(2)) + np.kron(slopes.imag, [[0, -1], [1, 0]])
         delayed, lags = np.kron(delayed, np.eye(2)), lags.repeat(2, axis=-1)
-        sources, mass, own = (2 * sources[:, None] + [0, 1]).ravel(), mass.repeat(2), 2 * own
+        sources, mass, own = np.add.outer(2 * sources, [0, 1]).ravel(), mass.repeat(2), 2 * own
     return Spectrum(slopes, delayed, lags, sources, mass, own, culture.copies)
 
 
