@@ -4,7 +4,17 @@ import math
 
 from quorumsync.compile import LANES
 from quorumsync.compile.jit import inline, inner
-from quorumsync.compile.lanes import any_less, larger, least, most, size, splat, top
+from quorumsync.compile.lanes import (
+    any_less,
+    larger,
+    least,
+    most,
+    size,
+    smaller,
+    splat,
+    top,
+    where_less,
+)
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import ABOVE, FLOOR
 from quorumsync.compile.rows import ROW, call, peek, poke, read, table_of, write
@@ -189,6 +199,12 @@ def _choose(run: Record, events: Record, t: float, late: bool) -> int:
 
 
 @inner
+def _note_range(variable: Record, low: float, high: float) -> None:
+    variable.lowest, variable.highest = least(variable.lowest, low), most(variable.highest, high)
+    variable.side = 0.0 if least(low * variable.side, high * variable.side) < 0 else variable.side
+
+
+@inner
 def _assign(
     run: Record, events: Record, y: int, value: Record, cell: int, x: float, times: float
 ) -> None:
@@ -204,22 +220,30 @@ def _assign(
     if value.kind == at.PARAMETER or (value.kind == at.MEDIUM and events.lanes == 1):
         write(array, 0, splat(x))
     if value.kind != at.PARAMETER:
-        variable = variable_at(run.variables, value.index)
-        variable.lowest, variable.highest = least(variable.lowest, x), most(variable.highest, x)
-        variable.side = 0.0 if x * variable.side < 0 else variable.side
+        _note_range(variable_at(run.variables, value.index), x, x)
 
 
 @inner
 def _lift(run: Record, events: Record, event: Record, t: float, y: int) -> None:
     """Give the `pulses` of their site to the cells that have not fired."""
+    zero = splat(0.0)
+    if events.lanes == 1:
+        write(events.pulses, 0, splat(peek(events.pulses, 0)))
     for j in range(event.sets, event.sets + event.others):
         value = value_at(events.values, event.first + j)
-        fired = of_event(run, events, value.spared, at.FIRED)
-        for cell in range(run.rows * LANES):
-            pulses = peek(events.pulses, cell % events.lanes)
-            if pulses and (value.spared < 0 or peek(fired, cell) < t):
-                x = _detail(run, events, event, at.VALUES + j, cell)
-                _assign(run, events, y, value, cell, x, pulses)
+        variable = variable_at(run.variables, value.index)
+        low, high = splat(math.inf), splat(-math.inf)
+        fired, cells = of_event(run, events, value.spared, at.FIRED), y + variable.first * ROW
+        given = events.details + (event.details + at.VALUES + j) * run.rows * ROW
+        for row in range(run.rows):
+            pulses, was = read(events.pulses, row % run.site_rows), read(cells, row)
+            if value.spared >= 0:
+                pulses = where_less(read(fired, row), splat(t), pulses, zero)
+            x = was + pulses * read(given, row) if value.adds else read(given, row)
+            x = where_less(zero, pulses, x, was)
+            write(cells, row, x)
+            low, high = smaller(low, x), larger(high, x)
+        _note_range(variable, -top(low * -1.0), top(high))
 
 
 @inner

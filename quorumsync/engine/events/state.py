@@ -94,7 +94,7 @@ class Events:
             "values": np.array(values, VALUE),
             "details": vectors(max(details, levels), run.rows),
             "near": np.zeros(run.rows),
-            "pulses": np.zeros(state.lanes),
+            "pulses": vectors(run.site_rows),
         }
         # Where cells are many, or noise drives them, they are reset after a step and then catch up.
         local = all(rule.local for rule in rules if rule.event.own) and any(x[2] for x in kinds)
