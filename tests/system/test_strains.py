@@ -192,7 +192,7 @@ def two_groups(A):
     """
     own = "own_C = mean(cos(p), {0}); own_S = mean(sin(p), {0})"
     return {
-        "parameters": {"A": A, "N": 48},
+        "parameters": {"A": A, "N": 80},
         "model": {"cell": cell, "observe": "sqrt(own_C^2 + own_S^2)"},
         "strains": {
             "a": {"fraction": 0.5, "cell": own.format("a"), "observe": "cos(p)"},
