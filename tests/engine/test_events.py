@@ -158,7 +158,7 @@ def test_cells_that_catch_up_end_where_cuts_would_leave_them(term):
         model = Typed(
             f"dx/dt = 2 + xi/9 - x - s/2 + {term}", {"x": [0, 1]}, None, events, medium=medium
         )
-        found = model.run(N=1501, transient=0.5, measure=0.5)
+        found = model.run(N=3001, transient=0.5, measure=0.5)
         return found["level_s"], found["duration"] / found["dt"]
 
     (late, few), (cut, many) = final(), final(priority=1)
