@@ -25,7 +25,7 @@ from .state import BRACKET, FIRED
 EXACT = 1e-6  # of the step: how well a crossing is located
 # A jump within a step is measured as a ramp. So the share of the cells that fire, times the step's
 # share of their cycle, is at most this: out of step they take 64 steps a cycle, and a burst more.
-BLURRED = 1 / 64**2
+BLURRED, GROSSLY = 1 / 64**2, 1 / 16**2  # the second is for a given step
 
 bracket_at = table_of(BRACKET)
 
@@ -70,7 +70,8 @@ def _blur(run: Record, events: Record, firing: int) -> float:
         for index in range(events.count):
             last = most(last, peek(of_event(run, events, index, FIRED), bracket.cell))
         cycles += (run.end - last) * (bracket.high <= 1)
-    return firing / (events.ranks * events.lanes) * (run.end - run.t) / (cycles / firing) / BLURRED
+    blur = firing / (events.ranks * events.lanes) * (run.end - run.t) / (cycles / firing)
+    return blur / (GROSSLY if run.control.fixed else BLURRED)
 
 
 @inner
