@@ -300,25 +300,24 @@ def random_halves(counters: Lanes) -> tuple[Lanes, Lanes]:
     return bits.apply("lshr", 32), bits.apply("and_", 2**32 - 1)
 
 
-def normal(*keys: Lanes) -> Lanes:
-    """A standard normal number for each three whole ones below 2²⁴, by Box and Muller.
-
-    It is worked out in single precision. The halves of such a vector share their radii.
-    """
+def normals(*keys: Lanes) -> list[Lanes]:
+    """Two standard normal numbers in single precision for each three whole ones (Box, Muller)."""
 
     def mixed(bits: Lanes, factor: int) -> Lanes:
         return bits.apply("xor", bits.apply("lshr", 15)).apply("mul", factor)
 
-    paired, twice = keys[0].value.type == SINGLES, 2 * [*range(LANES)]
-    halves = (x.shuffled(range(LANES)) if paired else x for x in keys)
-    cell, salt, pepper = (x.to(_INDEX, "fptosi") for x in halves)
+    cell, salt, pepper = (x.to(_INDEX, "fptosi") for x in keys)
     bits = cell.apply("xor", salt).apply("mul", 0x61C88647)
     bits = bits.apply("xor", bits.apply("lshr", 16)).apply("add", pepper.apply("mul", 0x61C88647))
     bits = mixed(mixed(bits, 0x2C1B3C6D), 0x297A2D39)
     u = bits.apply("lshr", 1).to(SINGLES.element, "sitofp") * 2.0**-31 + 2.0**-32
     radius, turn = (_plain_log(u, 2) * -2.0).builtin("sqrt"), mixed(bits, 0x7FEB352D)
-    if paired:
-        quarters = Lanes(u.builder, ir.VectorType(_INDEX, 2 * LANES)([0] * LANES + [2**30] * LANES))
-        radius, turn = radius.shuffled(twice), turn.shuffled(twice).apply("add", quarters)
-    angle = turn.to(SINGLES.element, "sitofp").builtin("fabs") * (math.pi * 2.0**-31) - math.pi / 2
-    return (radius * _plain_sine(angle, 4)).to(keys[0].element)
+    sizes = (x.to(u.element, "sitofp").builtin("fabs") for x in (turn, turn.apply("add", 2**30)))
+    return [radius * _plain_sine(x * (math.pi * 2.0**-31) - math.pi / 2, 4) for x in sizes]
+
+
+def coin(normal: Lanes) -> Lanes:
+    """1 or −1, by the last bit of such a number, which tells nothing of its value."""
+    single = normal.to(SINGLES.element)
+    bits = _bits(single).apply("shl", 31).apply("or_", _SINGLE.bits(1.0))
+    return bits.seen_as(single.value.type).to(normal.element)

@@ -96,6 +96,8 @@ class Integrator:
         run.cell_blocks, run.own_blocks = len(program.cell), sizes["own"]
         tile = (sizes["own"] + frame.TILE * len(program.cell)) * program.suits_single
         shared = {word: vectors(size) for word in at.STATE_ARRAYS.split()}
+        draws = len(program.system.noises) * program.suits_single * -(-run.rows // 2)
+        shared |= {"force": vectors(2 * size), "normals": vectors(draws + frame.DRAWN)}
         shared |= {x: vectors(sizes[x], run.rows) for x in ("own", "own_factors", "delayed")}
         shared |= {
             "shared": vectors(sizes["shared"]),

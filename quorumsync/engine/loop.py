@@ -13,9 +13,10 @@ from .steppers.attempt import interpolate
 from .steppers.control import begin, finish, loosen, move_on, refresh, step
 from .steppers.errors import EPOCH
 from .steppers.methods import fill_quartic
+from .steppers.noisy_crowd import step_noisy
 from .steppers.records import run_at, variable_at
 from .steppers.single_precision import may_step_single, step_single
-from .steppers.state import FAILED, FIRE, FULL, GOING, INSTANT, LOCATE, SAMPLED
+from .steppers.state import FAILED, FIRE, FULL, GOING, INSTANT, LOCATE, SAMPLED, UNCOMPILED
 
 JITTER = 1000  # what the least error that is allowed of a step may add up to
 
@@ -50,7 +51,14 @@ def _show(run: Record, watch: Record) -> int:
             variable = variable_at(run.variables, index)
             blur = variable.blur * (1.0 if index == run.formula else run.end - run.t)
             track_at(watch.tracks, index).slack = JITTER * (variable.rounding + blur / 10)
-    return take(watch, run.t, run.end, (run.y, run.new, run.start_slope, run.end_slope), 1)
+    # A stiff variable's slope holds the noise's force. Only if the steps join smoothly does that
+    # cancel in its variance.
+    start = run.last_slope if run.noise.joined == run.t > 0 else run.start_slope
+    seen = take(watch, run.t, run.end, (run.y, run.new, start, run.end_slope), 1)
+    if run.noisy and run.control.implicit:
+        combine(run.last_slope, run.size, (run.end_slope,), (1.0,), 0.0, ())
+        run.noise.joined = run.end
+    return seen
 
 
 @inner
@@ -90,7 +98,10 @@ def advance(run_address: int, watch_address: int, steps: int) -> int:
             # Events count the cycles of cells that fire, however few steps they take.
             loosen(run, watch.unrest, math.inf if watch.firing else watch.period)
         if may_step_single(run, watch):
-            status = step_single(run, watch, last)
+            if not run.single.step:
+                run.single.resume = run.steps
+                return UNCOMPILED
+            status = step_noisy(run, watch, last) if run.noisy else step_single(run, watch, last)
             if status:
                 return status
             continue

@@ -83,14 +83,21 @@ def test_a_function_is_numpys_in_single_precision_too(name):
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
 def test_noise_is_normal_and_independent_between_cells_steps_and_processes(precision):
-    steps, cells = 20_000, 32
+    steps, cells = 20_000, 16
     salt, pepper = RANDOM.integers(2**23, size=(2, steps, 1, 1))
     keys = np.broadcast_arrays(np.arange(cells), salt, pepper + np.arange(2)[:, None])
-    draws = compiled(elementary.normal, *(x.ravel().astype(precision) for x in keys)).astype(float)
+    keys = [x.ravel().astype(precision) for x in keys]
+    pair = [
+        compiled(lambda *x, k=k: elementary.normals(*x)[k].to(x[0].element), *keys) for k in (0, 1)
+    ]
+    draws = np.concatenate(pair).astype(float)
     assert stats.kstest(draws, "norm").pvalue > 0.01
     assert draws.var() == pytest.approx(1, abs=4e-3)
     assert np.mean(abs(draws) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.15)
-    rows = draws.reshape(steps, -1)
+    coins = compiled(elementary.coin, pair[0])
+    assert set(coins.tolist()) == {1, -1}
+    rows = np.hstack([x.reshape(steps, -1) for x in (*pair, coins)]).astype(float)
     both = np.hstack([rows[1:], rows[:-1]])
-    for values in both, both**2:
-        assert abs(np.corrcoef(values.T) - np.eye(4 * cells)).max() < 5 / np.sqrt(steps)
+    for values in both, both**2 + both * (abs(both) == 1):
+        assert abs(np.corrcoef(values.T) - np.eye(12 * cells)).max() < 5 / np.sqrt(steps)
+    assert abs(coins.mean()) < 4 / np.sqrt(len(coins))

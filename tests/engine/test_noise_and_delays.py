@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.special import lambertw
+from scipy.special import digamma, lambertw, polygamma
 from simulated import VAN_DER_POL, Typed
 
 from quorumsync.engine import past
@@ -140,8 +140,8 @@ def test_the_past_grows_as_needed_up_to_its_limit(monkeypatch):
 def test_a_square_of_noise_has_its_mean_through_a_mean_or_a_delay(cell, medium, N, level):
     model = Typed(cell, medium=medium, observe="U")
     found = model.run(N=N, transient=10, measure=400_000 / (1 if "w" in medium else N))
-    # The steps' error is of second order, about half the square of the step.
-    allowed = 3 * found["level_err"][0] / level + found["dt"][0] ** 2 / 2
+    # The steps' error is of second order, at most a quarter of the square of the step.
+    allowed = 3 * found["level_err"][0] / level + found["dt"][0] ** 2 / 4
     assert allowed < 0.025
     assert found["level"] == pytest.approx(level, rel=allowed)
 
@@ -159,5 +159,21 @@ def test_a_noisy_cell_spends_the_right_time_beyond_a_threshold(jump):
 
 
 def test_noise_in_the_medium_alone_drives_many_differing_cells():
-    found = Typed("dx/dt = U - (1 + xi/1000)*x", medium="dU/dt = -U + noise()").run(N=32)
-    assert found["cell_amplitude"] ** 2 / 2 == pytest.approx(1 / 4, rel=0.06)
+    model = Typed("dx/dt = U - (1 + xi/1000)*x", medium="dU/dt = -U + noise()")
+    found = model.run(N=32, transient=10, measure=40_000)
+    assert found["cell_amplitude"] ** 2 / 2 == pytest.approx(1 / 4, rel=0.035)
+
+
+def test_a_stiff_variable_follows_a_noisy_one_in_long_steps_and_has_its_variance():
+    model = Typed("dx/dt = -x + noise()\n dy/dt = 1e5*(x - y)", observe="y")
+    found = model.run(N=32, transient=10, measure=5000)
+    assert found["cell_amplitude"] ** 2 == pytest.approx(1, rel=0.015)
+    assert found["dt"] > 0.1
+
+
+def test_long_steps_keep_the_mean_of_a_skewed_well():
+    """exp(x) has a gamma distribution of shape 2 and scale 1/2."""
+    found = Typed("dx/dt = 1 - exp(x) + noise()").run(N=1000, transient=10, measure=20_000)
+    assert found["level"] == pytest.approx(digamma(2) - np.log(2), abs=2.5e-3)
+    assert found["cell_amplitude"][0] ** 2 / 2 == pytest.approx(polygamma(1, 2), rel=5e-3)
+    assert found["dt"] > 0.3

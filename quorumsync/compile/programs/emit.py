@@ -49,7 +49,8 @@ _OPERATIONS: dict[str, Callable[..., Lanes]] = {
     "and": lambda a, b: a.apply("and_", b),
     "or": lambda a, b: a.apply("or_", b),
     "not": lambda a: a.apply("xor", 1),
-    "normal": elementary.normal,
+    "normal": lambda *keys: elementary.normals(*keys)[0].to(keys[0].element),
+    "coin": elementary.coin,
     "finite": lambda x: x.builtin("fabs").test("<", math.inf).choose(x, 0.0),
 }
 
@@ -132,6 +133,7 @@ class Emitter:
         self, module: Any, label: str, frame: tuple[str, ...], places: Mapping[Expr, Place]
     ) -> None:
         function = ir.Function(module, _SIGNATURE, label)
+        function.attributes.alignstack = 64  # or vectors that are spilled may straddle cache lines
         self.builder = builder = ir.IRBuilder(function.append_basic_block())
         record, t, source, target = function.args
         self.places = places

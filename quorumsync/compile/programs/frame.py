@@ -16,12 +16,13 @@ STEP_FRAME: tuple[str, ...] = (
     "error",
     "force",
 )
-STEP_FRAME += "readings", "tiles", "limits"
-# Rows of `shared`: of an implicit step, four of the noise's step, and then one for each variable.
-SHIFT, STEP, VARIANCE, SALT, PEPPER, SLACK = range(6)
+STEP_FRAME += "readings", "tiles", "limits", "normals"
+# Rows of `shared`: of an implicit step, five of the noise's step, and then one for each variable.
+SHIFT, STEP, VARIANCE, MISSED, SALT, PEPPER, SLACK = range(7)
 ABOVE, AT_LEAST, FLOOR = range(3)  # kinds of switch: level > 0, level ≥ 0, floor(level)
 # Single precision keeps a tile for each pair of rows of cells: their constants, and then TILE rows
 # for each variable. Those are five stages, the quartic term, and two banks of the state and its
-# rates. Noise needs fewer stages, and has its force in the place of the last.
-TILE, FORCES, QUARTICS, BANKS = 10, 4, 5, 6
+# rates. Noise needs fewer stages, and has its force and bridge in place of the last two.
+TILE, FORCES, QUARTICS, BANKS = 10, 3, 5, 6
+DRAWN = 2  # rows of `normals` are made at once, so that no operation need wait for the last
 LIMITS = 3  # rows of `limits` for each variable

@@ -1,7 +1,8 @@
-"""The force by which noise acts through one step, to weak order two (equation-numerics.md).
+"""How noise acts through one step, to weak order two (equation-numerics.md, "Noise").
 
-A constant force b ΔW/h leaves out three terms of the Itô-Taylor series, which are added here:
-Milstein's, the change of b within the step, and a third of the rates' curvature.
+A constant force b ΔW/h takes the state along a chord. Milstein's term and the change of b within
+the step are added to it. The path's scatter about the chord is the *bridge*: an explicit step
+shifts two stages by it, and any other step gets what it does to the rates' means.
 """
 
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from quorumsync.system.system import System
 
 STEP = name("#step")  # h
 VARIANCE = name("#variance")  # of ΔW: h, unless the noise is turned down
+MISSED = name("#missed")  # the same, or 0 in a step that follows the bridge
 # A cell's normal numbers follow from its own number, and from two random ones of the step.
 CELL, SALT, PEPPER = name("#cell"), name("#salt"), name("#pepper")
 _HALF = number(0.5)
@@ -87,7 +89,7 @@ def blurred(rates: Iterable[Expr], system: System) -> list[Expr]:
         else:
             return part
         power = sum((_along(level, column) ** number(2) for _, column in noises), ZERO)
-        width = node("sqrt", number(2) * VARIANCE * power)
+        width = node("sqrt", number(2) * MISSED * power)
         ramp = (above - below) * (_HALF + level / width) + below
         # A branch may be no number where it is not taken.
         within = node("<", node("abs", level) + node("*", ZERO, ramp), _HALF * width)
@@ -96,15 +98,35 @@ def blurred(rates: Iterable[Expr], system: System) -> list[Expr]:
     return bottom_up(rates, rule, ["delay"])
 
 
-def forces(system: System) -> list[Expr]:
-    """Over the variables."""
-    rates, curvature = system.rates, _Curvature(system)
-    drift = dict(zip(system.variables, rates, strict=True)) | {"t": ONE}
+def _finite(x: Expr) -> Expr:  # the slope of a root at 0 is not
+    return x if x is ZERO else node("finite", x)
 
-    def finite(x: Expr) -> Expr:  # the slope of a root at 0 is not
-        return x if x is ZERO else node("finite", x)
 
-    found = [VARIANCE * finite(curvature(rate)) / number(12) for rate in rates]
+def missed_forces(system: System) -> list[Expr]:
+    """What the bridge adds to each variable's rate on average, in a step that leaves it out."""
+    curvature = _Curvature(system)
+    return [MISSED * _finite(curvature(rate)) / number(12) for rate in system.rates]
+
+
+def gauges(system: System) -> tuple[list[Expr], list[Expr]]:
+    """Of each variable that has noise: its strength, and the slope of its rate by itself."""
+    covariance, strengths, slopes = _Curvature(system).covariance, [], []
+    for x, rate in zip(system.variables, system.rates, strict=True):
+        strengths.append(node("sqrt", covariance[x][x]) if x in covariance else ZERO)
+        slopes.append(node("finite", *derivative([rate], x)) if x in covariance else ZERO)
+    return strengths, slopes
+
+
+def forces(system: System) -> tuple[list[Expr], list[Expr]]:
+    """Each variable's force, and its bridge.
+
+    Half of a step's weight at ±b √(h/3) gives the variance of the true bridge's mean, h/12, and
+    the mean of its variance, h/6.
+    """
+    curvature = _Curvature(system)
+    drift = dict(zip(system.variables, system.rates, strict=True)) | {"t": ONE}
+    found, bridges = [ZERO] * len(system.rates), [ZERO] * len(system.rates)
+    reach = node("sqrt", (VARIANCE - MISSED) / number(3))
     for k, (shared, column) in enumerate(curvature.noises):
         normal = node("normal", ZERO if shared else CELL, SALT, PEPPER + number(k))
         draw = normal * (node("sqrt", VARIANCE) / STEP)  # ΔW/h
@@ -115,7 +137,8 @@ def forces(system: System) -> list[Expr]:
                 _HALF * curvature(b * b) - bend * bend
             )
             if growth is not ZERO:
-                ratio = node("max", ONE + finite(_HALF * growth / (b * b)), ZERO)
+                ratio = node("max", ONE + _finite(_HALF * growth / (b * b)), ZERO)
                 b *= node("sqrt", node("min", ratio, number(4)))
-            found[i] += b * draw + _HALF * finite(bend) * (STEP * draw * draw - VARIANCE / STEP)
-    return found
+            found[i] += b * draw + _HALF * _finite(bend) * (STEP * draw * draw - VARIANCE / STEP)
+            bridges[i] += b * reach * node("coin", normal)
+    return found, bridges

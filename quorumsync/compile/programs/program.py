@@ -6,7 +6,7 @@ what is observed is a formula, it is one more variable of the cell, and its own 
 
 import threading
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 
 from llvmlite import ir
@@ -17,6 +17,7 @@ from quorumsync.formulas.tree import CONDITIONS
 from quorumsync.system import limits
 from quorumsync.system import structure as analysis
 from quorumsync.system.system import System
+from . import noise
 from .emit import (
     TIME,
     WEIGHT,
@@ -32,7 +33,6 @@ from .events import rule
 from .frame import FRAME
 from .linear import Elimination, TooDense
 from .lone import LoneFunction
-from .noise import CELL, PEPPER, SALT, STEP, VARIANCE, blurred, forces
 from .steps import FusedStep
 from .switches import Switches, guards
 
@@ -45,8 +45,8 @@ class Program:
 
     | prepare | what depends only on parameters and the cells' constants, into the frame |
     | rates   | target = f(t, source), without noise                                     |
-    | force   | target = the noise's force, drawn for this step                          |
-    | strength| target = √Σ coefficient² of the noises                                   |
+    | force   | target = the noise's force, drawn for this step, and then its bridge     |
+    | gauges  | target = the two states of `noise.gauges`                                |
     | factor  | the factors of shift − ∂f/∂y at (t, source), into the frame              |
     | solve   | target = x, for b = source                                               |
     | reduce  | in space: the signals of x, if nothing diffused. `solve` then takes them |
@@ -70,7 +70,7 @@ class Program:
 
         # The order of the first places in each array is relied on by `Integrator` and the steppers.
         shift = self._keep(name("#shift"), "shared", False)
-        for part in STEP, VARIANCE, SALT, PEPPER:
+        for part in noise.STEP, noise.VARIANCE, noise.MISSED, noise.SALT, noise.PEPPER:
             self._keep(part, "shared", False)
         self.slack = {x: self._keep(name(f"#slack {x}"), "shared", False) for x in self.variables}
         for word in (*system.parameters, "N"):
@@ -91,12 +91,13 @@ class Program:
             for part in laplacian, name(f"#diagonal {k}"), name(f"#diffusivity {k}"):
                 self._keep(part, "shared_factors", False)
 
-        rates = blurred(system.rates, system) if system.noises else [*system.rates]
-        rates[len(system.cell) : len(system.cell)] = [system.observe] * self.formula
-        self._plain = rates = self._switched(rates)
-        rates = limits.without_cancelling(rates, system.variables)
+        words = system.variables
+        given = noise.blurred(system.rates, system) if system.noises else system.rates
+        self._plain = self._switched(self._among(given, system.observe))
+        rates = limits.without_cancelling(self._plain, words)
         self.prepared: dict[Expr, Expr] = {}
         functions = {"rates": self._into("target", rates)}
+        self.forces: list[Expr] = []  # with the bridges, for a fused step
         if system.noises:
             functions |= self._noise()
         elif damping := analysis.damping(system):
@@ -113,8 +114,9 @@ class Program:
         functions = {label: self._tuned(outputs) for label, outputs in functions.items()}
         functions |= self._implicit(rates, shift)
         self.rates = [formula for _, formula in functions["rates"]]
-        forced = dict(functions.get("force", []))
-        self.forces = [forced.get(place, ZERO) for place, _ in functions["rates"] if forced]
+        if system.noises:  # a fused step follows the bridge, and so needs no ramps
+            rates = limits.without_cancelling(self._among(system.rates, system.observe), words)
+            self.rates = self._ahead(rates)
         self._fused: dict[bool, FusedStep] = {}
         self._engines: list[object] = []
         self._careful: dict[str, int] = {}
@@ -197,6 +199,11 @@ class Program:
     def _into(self, array: str, formulas: Iterable[Expr]) -> Outputs:
         return [(self._state(array, i), formula) for i, formula in enumerate(formulas)]
 
+    def _among(self, formulas: Sequence[Expr], observed: Expr = ZERO) -> list[Expr]:
+        """From one for each of the system's variables to one for each of the program's."""
+        cells = len(self.system.cell)
+        return [*formulas[:cells], *[observed] * self.formula, *formulas[cells:]]
+
     def _keep(self, part: Expr, array: str, own: bool) -> Expr:
         """Give `part` the next place in one of the frame's arrays."""
         count = self.sizes[array]
@@ -205,16 +212,24 @@ class Program:
         return part
 
     def _noise(self) -> dict[str, Outputs]:
-        system = self.system
-        self._keep(CELL, "own", True)
-        places = [self._state("target", self.variables.index(x)) for x in system.variables]
-        columns = zip(*(noise.coefficients for noise in system.noises), strict=True)
-        powers = [sum((b * b for b in column), ZERO) for column in columns]
-        sizes = [x if x is ZERO else node("sqrt", x) for x in powers]
-        return {
-            label: [(place, x) for place, x in zip(places, formulas, strict=True) if x is not ZERO]
-            for label, formulas in (("force", forces(system)), ("strength", sizes))
-        }
+        system, cells, medium = self.system, len(self.cell), len(self.system.medium)
+        self._keep(noise.CELL, "own", True)
+        forces, bridges = noise.forces(system)
+        self.forces = self._ahead(self._among(forces) + self._among(bridges))
+        whole = [x + y for x, y in zip(forces, noise.missed_forces(system), strict=True)]
+
+        def both(*states: list[Expr]) -> Outputs:
+            return [
+                (
+                    Place("target", at.blocks + k * cells, at.rows + k * medium, at.own),
+                    x,
+                )
+                for k, state in enumerate(states)
+                for at, x in self._into("target", self._among(state))
+                if x is not ZERO
+            ]
+
+        return {"force": both(whole, bridges), "gauges": both(*noise.gauges(system))}
 
     def _implicit(self, rates: list[Expr], shift: Expr) -> dict[str, Outputs]:
         state = [name(x) for x in self.variables]

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 
-from quorumsync.compile.elementary import DOUBLES, SINGLES, Lanes, spread
+from quorumsync.compile.elementary import DOUBLES, SINGLES, Lanes, normals, spread
 from quorumsync.compile.stored import machine_code
 from quorumsync.formulas import ZERO, Expr, name, node, number, ordered, substitute
 from .emit import TIME, Emitter, Outputs, Place
-from .frame import FORCES, LIMITS, QUARTICS, STEP_FRAME, TILE
+from .frame import DRAWN, FORCES, LIMITS, QUARTICS, STEP_FRAME, TILE
 from .lone import LoneFunction
-from .tableaus import RUNGE_KUTTA, TSITOURAS
+from .noise import CELL, PEPPER, SALT
+from .tableaus import BRIDGE, RUNGE_KUTTA, TSITOURAS
 
 if TYPE_CHECKING:
     from .program import Program
@@ -78,17 +79,34 @@ class SingleFunction(StepFunction):
 
     cells = SINGLES
 
-    def write_tiles(self, stages: list[Outputs], width: int) -> None:
-        self.width = width
+    def write_tiles(self, stages: list[Outputs], width: int, noises: int) -> None:
+        """First it draws the `normals` of so many `noises`, which lie together likewise."""
+        self.width, self.noises = width, noises
         self.fields["rows"] = self.builder.lshr(self.builder.add(self.block, _WORD(1)), _WORD(1))
+        if noises:
+            self._draw()
         self.write_stages(stages)
+
+    def _draw(self) -> None:
+        builder, lanes, word = self.builder, DRAWN * SINGLES.count // 2, ir.IntType(32)
+        rows = builder.mul(self.fields["rows"], _WORD(self.noises))
+        keys = (self._value(x, {}, None).to(word, "fptosi").value for x in (SALT, PEPPER))
+        salt, pepper = (spread(builder, key, lanes) for key in keys)
+        pair = ir.ArrayType(ir.VectorType(SINGLES.element, lanes), 2)
+        start = builder.inttoptr(self.fields["normals"], pair.as_pointer())
+        with self._loop(builder.udiv(builder.add(rows, _WORD(DRAWN - 1)), _WORD(DRAWN))) as (k, _):
+            first = spread(builder, builder.mul(builder.trunc(k, word), word(lanes)), lanes)
+            counts = first.apply("add", Lanes(builder, first.value.type([*range(lanes)])))
+            for half, drawn in enumerate(normals(counts, salt, pepper)):
+                builder.store(drawn.value, builder.gep(start, [k, word(half)]), align=8)
 
     def _address(self, place: Place, row: Any) -> Any:
         if not place.own:
             return super()._address(place, row)
         builder = self.builder
         start = builder.inttoptr(self.fields[place.array], SINGLES.as_pointer())
-        at = builder.add(builder.mul(row, _WORD(self.width)), _WORD(place.blocks))
+        width = self.noises if place.array == "normals" else self.width
+        at = builder.add(builder.mul(row, _WORD(width)), _WORD(place.blocks))
         return builder.gep(start, [at])
 
 
@@ -102,7 +120,7 @@ class FusedStep:
     | step             | takes the step, and leaves the norm of its error in `readings`      |
     | quartics         | then gives every variable its quartic term                          |
     | observed_quartic | or only the one that is observed                                    |
-    | force            | under noise, in place of those two: draws the force before the step |
+    | force            | under noise, in place of those two: draws the force and the bridge  |
     """
 
     def __init__(self, program: "Program", single: bool) -> None:
@@ -116,15 +134,18 @@ class FusedStep:
         }
         self.y, self.slopes = self._state("y", "source"), [self._state("f", "source", 1)]
         first = program.sizes["own"]
-        self.forces = self._state("force", "tiles", FORCES, first)
+        self.forces = [x for k in (0, 1) for x in self._state("force", "tiles", FORCES + k, first)]
         stages = [*self._stages()]
         quartic = self._stored(
             self._state("quartic", "tiles", QUARTICS, first), self._sums(self.method.quartic)
         )
+        words = map(name, program.variables)
+        own = [x for x in ordered(program.forces) if x.op == "normal" and x.args[0] is CELL]
         if not single:
             functions = {"step": [*stages[:-1], stages[-1] + quartic]}
         elif program.forces:
-            forces = substitute(program.forces, dict(zip(program.variables, self.y, strict=True)))
+            known = {x: self._named(Place("normals", k, 0, True)) for k, x in enumerate(own)}
+            forces = substitute(program.forces, dict(zip(words, self.y, strict=True)) | known)
             acting = [x for x in self._stored(self.forces, forces) if x[1] is not ZERO]
             functions = {"step": stages, "force": [acting]}
         else:
@@ -134,7 +155,8 @@ class FusedStep:
         for label, parts in functions.items():
             frame = module, label, STEP_FRAME, self.places
             if single:
-                SingleFunction(*frame).write_tiles(parts, first + TILE * self.cells)
+                noises = len(own) * (label == "force")
+                SingleFunction(*frame).write_tiles(parts, first + TILE * self.cells, noises)
             elif program.lone:
                 LoneFunction(*frame).write(*parts)
             else:
@@ -145,7 +167,7 @@ class FusedStep:
     def _state(self, usual: str, array: str, slot: int = 0, first: int = 0) -> list[Expr]:
         """Names for a state in a `usual` array. Cells in single precision are in another."""
         cells, medium = self.cells, len(self.program.system.medium)
-        copy = slot * (usual == "stages")
+        copy = {"stages": slot, "force": slot - FORCES}.get(usual, 0)
         places = [Place(usual, copy * cells + i, copy * medium, True) for i in range(cells)]
         if self.single:
             places = [Place(array, first + slot * cells + i, 0, True) for i in range(cells)]
@@ -161,27 +183,27 @@ class FusedStep:
     def _stored(self, words: Sequence[Expr], formulas: Sequence[Expr]) -> Outputs:
         return [(self.places[word], x) for word, x in zip(words, formulas, strict=True)]
 
-    def _rates(self, weights: Sequence[float]) -> tuple[list[Expr], Sequence[Expr]]:
+    def _rates(self, stage: int) -> tuple[list[Expr], Sequence[Expr]]:
         """A stage's state, and its rates."""
-        program, starts = self.program, self.y
-        if program.forces:
-            span = TIME * number(sum(weights))
-            each = zip(starts, self.forces, program.forces, strict=True)
-            starts = [x if acting is ZERO else x + span * force for x, force, acting in each]
+        program, starts, weights = self.program, [*self.y], self.method.stages[stage]
+        shares = TIME * number(sum(weights)), number(BRIDGE[stage] if program.forces else 0)
+        for k, acting in enumerate(program.forces):
+            if acting is not ZERO:
+                starts[k % len(starts)] += shares[k // len(starts)] * self.forces[k]
         trial = self._sums(weights, starts)
         return trial, substitute(self.rates, dict(zip(program.variables, trial, strict=True)))
 
     def _stages(self) -> Iterator[Outputs]:
         program, method, first = self.program, self.method, self.program.sizes["own"]
         # Slopes are stored for a later pass, which a mean or the quartic term may need.
-        stored = self.single and bool(method.quartic)
+        stored = self.single
         stored |= not program.lone and any(part.op == "mean" for part in ordered(program.rates))
-        for slot, weights in enumerate(method.stages[:-1]):
-            rates = self._rates(weights)[1]
+        for slot in range(len(method.stages) - 1):
+            rates = self._rates(slot)[1]
             self.slopes.append(self._state("stages", "tiles", slot, first) if stored else [*rates])
             if stored:
                 yield self._stored(self.slopes[-1], rates)
-        trial, rates = self._rates(method.stages[-1])
+        trial, rates = self._rates(-1)
         slope, so_far = self._state("new_f", "target", 1), self._sums(method.errors[:-1])
         self.slopes.append(slope if self.single else [*rates])
         errors = [
@@ -189,12 +211,16 @@ class FusedStep:
         ]
         if self.single and self.program.formula:  # under noise, only its values at the ends count
             trial[self.program.observed] = rates[self.program.observed]
-            errors[self.program.observed] = ZERO
         # Sums of the same slopes stand together, which spares registers. To be worked out there,
         # the error so far is stored where the rate then goes.
         new = self._stored(self._state("new", "target"), trial)
         sums = chain(*zip(new, self._stored(slope, so_far), strict=True))
-        if self.single:
+        if program.forces:  # a short step is quicker with its norm in a pass of its own
+            yield new + self._stored(slope, rates)
+            errors = self._sums(method.errors)
+            errors[program.observed] *= number(not program.formula)
+            yield [self._norm(errors, self._state("new", "target"))]
+        elif self.single:
             yield [*sums, *self._stored(slope, rates), self._norm(errors, trial)]
         else:
             yield new + self._stored(slope, rates) + self._stored(self._state("error", ""), errors)

@@ -35,8 +35,10 @@ TSITOURAS = Explicit(
 # One of third order would do, but it damps an oscillation, and so starves a noisy resonator.
 RUNGE_KUTTA = Explicit(
     ((1 / 2,), (0.0, 1 / 2), (0.0, 0.0, 1.0), (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
-    (1 / 12, -1 / 12, -1 / 12, 0.0, 1 / 12),
+    (1 / 24, -1 / 12, 0.0, 0.0, 1 / 24),
 )
+# How far the noise's bridge shifts its stages. Those that it does have no weight in the error.
+BRIDGE = 0.0, 1.0, 1.0, 0.0
 
 # Rodas, of Hairer and Wanner, Solving Ordinary Differential Equations II: orders 4 and 3.
 GAMMA = 0.25

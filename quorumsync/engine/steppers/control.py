@@ -88,9 +88,10 @@ def begin(run: Record) -> bool:
     control.h = most(least(control.h, 1e-3 * run.past.shortest_lag + FIRST_STEP), 1e-9 * run.t)
     if control.fixed:
         control.h = control.longest
-    run.noise.step, run.noise.end, control.last_error = control.h, run.t, 0.0
+    run.noise.step = run.noise.short = control.h
+    run.noise.end, control.last_error = run.t, 0.0
     control.tolerance = most(noise.LOOSEST if run.noisy else 0.0, control.tightest)
-    run.single.resume = run.steps + (2 * EPOCH if run.noisy else EPOCH // 2)
+    run.single.resume = run.steps + EPOCH // 2
     control.jumped = 0.0 if control.near_pole else run.t
     control.implicit = control.near_pole = run.fresh = False
     control.wait = control.patience = PATIENCE[0]
@@ -120,7 +121,7 @@ def plan(run: Record, h: float, stop: float) -> bool:
     if run.past.count and not control.fixed:
         h = longest_step(run, run.past.shortest_lag if 1 < h / run.past.shortest_lag < 2.5 else h)
     if fresh:
-        h = least(h, run.noise.step)
+        h = least(h, noise.longest(run))
     if control.paced and not control.fixed:
         h = least(h, PACE * run.t)
     h = most(least(h, control.longest), RESOLUTION * run.t)
@@ -172,6 +173,8 @@ def step(run: Record, stop: float) -> bool:
     if trying:
         control.implicit = not control.implicit
         h = h * LONGER if control.implicit else h / SHORTER
+        if control.implicit and run.noisy and run.noise.drawn % 2:
+            h = most(h, run.noise.short)  # each new force jolts a stiff variable, less if long
         h = least(h, control.longest) if control.fixed else h
     while True:
         if plan(run, h, stop):

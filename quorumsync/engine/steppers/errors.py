@@ -91,7 +91,7 @@ def weigh(run: Record, error: int) -> float:
         if run.control.smooth:
             swing = least(swing, STRIDES * most(variable.stride, variable.last_stride))
         allowed = run.control.tolerance * least(swing, variable.widest) + variable.rounding + blur
-        variable.allowed = allowed
+        variable.allowed = allowed = most(allowed, variable.drowned)
         share, of_itself = top(absolute) / allowed, OF_ITSELF * run.control.tolerance
         floor = variable.floor + blur / run.control.tolerance
         if (most(nearest, 0.0) + floor) * of_itself < allowed:

@@ -2,7 +2,8 @@
 
 It fills `new`, `new_f` and `error`, and names the step's slopes and the error's `order`.
 
-Under noise, `force` is part of the rate throughout the step. The slopes leave it out.
+Under noise, `force` is part of the rate throughout the step. The slopes leave it out. The
+noise's bridge comes after it in memory.
 """
 
 from quorumsync.compile.jit import inner
@@ -16,6 +17,7 @@ from .history import evaluate
 (A2, A3, A4, A5, A6, B), E, QUARTIC = of.TSITOURAS
 C2, C3, C4, C5 = map(sum, (A2, A3, A4, A5))
 NOISY_B, NOISY_E = of.RUNGE_KUTTA.stages[-1], of.RUNGE_KUTTA.errors
+S2, S3, S4, _ = of.BRIDGE
 
 
 @inner
@@ -63,8 +65,8 @@ def runge_kutta(run: Record) -> None:
     t, h, n, y, trial, force = run.t, run.end - run.t, run.size, run.y, run.trial, run.force
     k1, k2, k5, gap, rates = run.f, run.stages, run.new_f, run.size * ROW, run.code.rates
     k3, k4 = k2 + gap, k2 + 2 * gap
-    for share, last, slope in (0.5, k1, k2), (0.5, k2, k3), (1.0, k3, k4):
-        combine(trial, n, (y, force, last), (1.0,), h, (share, share))
+    for share, shift, last, slope in (0.5, S2, k1, k2), (0.5, S3, k2, k3), (1.0, S4, k3, k4):
+        combine(trial, n, (y, force + gap, force, last), (1.0, shift), h, (share, share))
         evaluate(run, rates, run.end if share == 1 else t + share * h, trial, slope)
     combine(run.new, n, (y, force, k1, k2, k3, k4), (1.0, h), h, NOISY_B)
     evaluate(run, rates, run.end, run.new, k5)

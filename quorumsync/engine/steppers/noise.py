@@ -12,20 +12,37 @@ from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import least, most, splat, total, where_less
 from quorumsync.compile.memory import Record
-from quorumsync.compile.programs.frame import PEPPER, SALT, STEP, VARIANCE
-from quorumsync.compile.rows import read, write
+from quorumsync.compile.programs.frame import MISSED, PEPPER, SALT, STEP, VARIANCE
+from quorumsync.compile.rows import ROW, read, write
+from .errors import EPOCH
 from .history import evaluate
 from .records import variable_at
 from .state import GEOMETRIC
 
+# A step that follows the bridge may be this long, in times of relaxation, as far as a variable
+# relaxes by itself. That rate's change within the step, times the step, is then at most BEND.
+BRIDGED, BEND = 0.5, 0.27
 CHANGE = 0.02  # the mean square of the relative change of the noise's strength in a step
 OBSERVED = 0.35  # of its range: how far an observed formula, such as a sine, may move in a step
 DRIFT = 0.2  # of the noise's stride. A cell meets a threshold a third of a step early, on average.
-MEMORY = 15 / 16  # of the sums from which those two are estimated, at each estimate
+MEMORY = 15 / 16  # of the sums from which these are estimated, at each estimate
+LEAP = 100.0  # by which the first steps grow, while they move nothing by 1/LEAP² of its size
 # Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
 OF_THE_NOISE = 0.1
 LOOSEST = 3e-3
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)  # Knuth's
+
+
+@inner
+def _bridged(run: Record) -> bool:
+    """The past and events read a step's chord, and an implicit step would relax to the bridge."""
+    return not (run.control.implicit or run.past.count or run.events.hook)
+
+
+@inner
+def longest(run: Record) -> float:
+    """Of the next step. A trace keeps to short ones, since it shows the time between their ends."""
+    return run.noise.step if _bridged(run) and not run.samples.wanted else run.noise.short
 
 
 @inner
@@ -34,9 +51,12 @@ def renew(run: Record) -> None:
     noise, h = run.noise, run.end - run.t
     random = np.uint64(noise.random) * _MULTIPLIER + _INCREMENT
     noise.random, noise.drawn, noise.end = random, noise.drawn + 1, run.end
-    z = least(noise.slowest * h, noise.relaxation)  # a constant force falls short by this much
+    missed = not _bridged(run)
+    z = missed * least(noise.slowest * h, noise.relaxation)  # a chord falls short by this much
+    variance = h * noise.scale * noise.scale * (1 + z * z * (1 / 12))
     write(run.shared, STEP, splat(h))
-    write(run.shared, VARIANCE, splat(h * noise.scale * noise.scale * (1 + z * z / 12)))
+    write(run.shared, VARIANCE, splat(variance))
+    write(run.shared, MISSED, splat(missed * variance))
     write(run.shared, SALT, splat(noise.random >> 16 & 0xFFFFFF))
     write(run.shared, PEPPER, splat(noise.random >> 41 & 0x7FFFFF))
 
@@ -53,44 +73,73 @@ def keep_positive(run: Record) -> None:
 
 
 @inner
+def _gauge(run: Record, variable: Record, start: int, end: int) -> tuple[float, float]:
+    """Add the step in hand to a variable's sums, from its `gauges` at both ends.
+
+    Returns the root mean squares of its noise in this step, and of its rate.
+    """
+    pull = across = path = bend = change = power = drift = splat(0.0)
+    for row in range(variable.first, variable.last):
+        f, g, slope = read(run.f, row), read(start, row), read(start, run.size + row)
+        df, dy = read(run.new_f, row) - f, read(run.new, row) - read(run.y, row)
+        dg, ds = read(end, row) - g, read(end, run.size + row) - slope
+        other = df - (slope + ds * 0.5) * dy
+        pull, across, path = pull + df * df, across + other * other, path + dy * dy
+        bend, change, power, drift = bend + ds * ds, change + dg * dg, power + g * g, drift + f * f
+    h, each = run.end - run.t, 1 / (LANES * (variable.last - variable.first))
+    variable.pull = MEMORY * variable.pull + total(pull)
+    variable.across = MEMORY * variable.across + total(across)
+    variable.path = MEMORY * variable.path + total(path)
+    variable.bend = MEMORY * variable.bend + total(bend) * each
+    variable.change = MEMORY * variable.change + total(change)
+    variable.power = MEMORY * variable.power + total(power) * h
+    return run.noise.scale * math.sqrt(total(power) * h * each), math.sqrt(total(drift) * each)
+
+
+@inner
+def _bridged_step(noise: Record, variable: Record, rate: float) -> float:
+    """The longest that a variable allows, if it follows the bridge. Others may make it ring."""
+    own = least(BRIDGED / rate, (BEND * BEND * noise.gauged / variable.bend) ** (1 / 3))
+    own = least(own, noise.relaxation * math.sqrt(variable.path / variable.across))
+    return most(own, noise.relaxation / rate)
+
+
+@inner
 def adapt(run: Record) -> None:
     """Choose the longest next step, and the tolerance, from the step in hand."""
-    h, longest, unseen, slowest, share = run.end - run.t, math.inf, math.inf, math.inf, 0.0
-    evaluate(run, run.code.strength, run.t, run.y, run.trial)
-    evaluate(run, run.code.strength, run.end, run.new, run.error)
+    noise, h, start, end = run.noise, run.end - run.t, run.stages, run.stages + 2 * run.size * ROW
+    step = short = unseen = slowest = math.inf
+    share, noise.gauged = 0.0, MEMORY * noise.gauged + h
+    slight = not (run.control.paced or run.timed)
+    evaluate(run, run.code.gauges, run.t, run.y, start)
+    evaluate(run, run.code.gauges, run.end, run.new, end)
     for index in range(run.count):
         variable = variable_at(run.variables, index)
+        span = most(variable.highest - variable.lowest, variable.swing)
         if index == run.formula and not run.jumps:
-            span = most(variable.highest - variable.lowest, variable.swing)
             # Its fastest move of late: one step across a peak, or a whole turn, shows none.
             variable.pull = most(MEMORY * variable.pull, variable.stride / h)
             unseen = least(unseen, OBSERVED * span / variable.pull)
         if not variable.noisy:
             continue
-        pull = path = change = power = drift = splat(0.0)
-        for row in range(variable.first, variable.last):
-            df, dy = read(run.new_f, row) - read(run.f, row), read(run.new, row) - read(run.y, row)
-            g = read(run.trial, row)
-            dg = g - read(run.error, row)
-            pull, path = pull + df * df, path + dy * dy
-            change, power = change + dg * dg, power + g * g
-            drift += read(run.f, row) * read(run.f, row)
-        variable.pull = MEMORY * variable.pull + total(pull)
-        variable.path = MEMORY * variable.path + total(path)
-        variable.change = MEMORY * variable.change + total(change)
-        variable.power = MEMORY * variable.power + total(power) * h
+        kick, speed = _gauge(run, variable, start, end)
+        variable.drowned = OF_THE_NOISE * kick
+        slight &= LEAP * LEAP * variable.stride < most(variable.highest, -variable.lowest)
         if variable.power > 0:  # `least` passes over the NaN of 0/0
             rate = math.sqrt(variable.pull / variable.path)
-            longest, slowest = least(longest, run.noise.relaxation / rate), least(slowest, rate)
-            longest = least(longest, CHANGE * variable.power / variable.change)
-            lanes = LANES * (variable.last - variable.first)
-            kick = run.noise.scale * math.sqrt(total(power) * h / lanes)
-            span = most(variable.highest - variable.lowest, variable.swing)
-            longest = least(longest, h * (run.noise.stride * span / kick) ** 2)
-            speed = math.sqrt(total(drift) / lanes)
-            longest = least(longest, DRIFT * run.noise.stride * span / speed)
+            short, slowest = least(short, noise.relaxation / rate), least(slowest, rate)
+            step = least(step, _bridged_step(noise, variable, rate))
+            step = least(step, CHANGE * variable.power / variable.change)
+            step = least(step, h * (noise.stride * span / kick) ** 2)
+            step = least(step, DRIFT * noise.stride * span / speed)
             share = most(share, kick / most(variable.swing, variable.last_swing))
-    growth = 2.0 if run.control.paced else 5.0
-    run.noise.step = most(least(least(longest, unseen), growth * run.noise.step), 0.5 * h)
-    run.noise.unseen, run.noise.slowest = unseen, slowest if slowest < math.inf else 0.0
+    step, growth = least(step, unseen), 2.0 if run.control.paced else 5.0
+    if slight and LEAP * LEAP * h < step:
+        run.control.h, growth = LEAP * h, LEAP
+    if noise.drawn < 2 * EPOCH and step > growth * noise.step:
+        # Single precision adapts too seldom for a step that is still growing.
+        run.single.resume = max(run.single.resume, run.steps + 4)
+    noise.step = most(least(step, growth * noise.step), 0.5 * h)
+    noise.short = least(most(short, 0.5 * least(h, noise.short)), noise.step)
+    noise.unseen, noise.slowest = unseen, slowest if slowest < math.inf else 0.0
     run.control.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.control.tightest)

@@ -10,38 +10,26 @@ from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import larger, least, most, ratio, size, smaller, splat, top, total
 from quorumsync.compile.memory import Record
-from quorumsync.compile.programs.frame import FORCES, LIMITS, QUARTICS
+from quorumsync.compile.programs.frame import LIMITS, QUARTICS
 from quorumsync.compile.rows import call, combine, peek, read, write
 from quorumsync.measuring.marks import marks
 from quorumsync.measuring.thresholds import ACCURACY
 from quorumsync.measuring.watch import open_block, pause, take
-from . import noise, tiles
+from . import tiles
 from .control import SURPRISE, factor_for, loosen, plan
 from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
 from .records import variable_at
-from .state import GOING, IMPRECISE, UNCOMPILED
+from .state import GOING, IMPRECISE
 
 ROUNDING = 2e-6  # of a variable's peak: the least error that single precision can keep to
 SMALLEST = 1e-30  # that a variable of one sign may be
 CHECK = EPOCH // 2  # steps between comparisons with double precision, and new limits
 AGREEMENT = 0.3  # of the allowed error: a larger misfit ends these steps; above 1, the run is void
 STIFF = 0.05  # a run with this share of implicit steps stays in double precision
-# Noise keeps steps shorter than the motion needs, so STRIDE of them are watched as one, unless they
-# are HURRIED to a share of what the noise allows. To go by their errors would bias the sample.
-STRIDE, HURRIED = 4, 0.6
-AMPLE = 0.6  # an error at which a noisy step need not be shortened
 
 
 @inner
-def _keep(run: Record, t: float, y: int, f: int) -> None:
-    """Under noise, the start of the next steps that are watched as one."""
-    run.single.since, run.single.unwatched = t, 0
-    combine(run.slope, run.size * run.noisy, (y,), (1.0,), 0.0, ())
-    combine(run.new_slope, run.size * run.noisy, (f,), (1.0,), 0.0, ())
-
-
-@inner
-def _set_limits(run: Record) -> bool:
+def set_limits(run: Record) -> bool:
     """The errors that `weigh` last allowed. False if single precision is too coarse for them."""
     share = OF_ITSELF * run.control.tolerance
     for index in range(run.count):
@@ -57,7 +45,7 @@ def _set_limits(run: Record) -> bool:
 
 
 @inner
-def _misfit(run: Record) -> float:
+def misfit(run: Record) -> float:
     """Take the rates anew in double precision, and say how many limits that moves a step."""
     call(run.code.rates, run, run.t, run.y, run.trial)
     worst = check = splat(0.0)
@@ -76,15 +64,12 @@ def _misfit(run: Record) -> float:
 @inner
 def _step(run: Record, stop: float, bank: int, other: int) -> bool:
     """Put an acceptable step in hand. False where double precision had better look."""
-    h, run.order = run.control.h, 3.0 if run.noisy else 5.0
+    h, run.order = run.control.h, 5.0
     while True:
-        if plan(run, h, stop):
-            call(run.single.force, run, 0.0, bank, other)
+        plan(run, h, stop)
         call(run.single.step, run, run.end - run.t, bank, other)
-        if run.noisy and peek(run.readings, 0) < AMPLE**8 and h >= run.noise.step:
-            return True
         error = math.sqrt(math.sqrt(math.sqrt(peek(run.readings, 0))))
-        if not error < (1e4 if run.jumps and h > 1e-6 * run.t else SURPRISE):
+        if not error < SURPRISE:
             return False
         run.control.h = h = (run.end - run.t) * factor_for(run, error)
         if error <= 1:
@@ -92,33 +77,17 @@ def _step(run: Record, stop: float, bank: int, other: int) -> bool:
 
 
 @inner
-def _is_checked(run: Record) -> bool:
-    return bool(run.steps % EPOCH == 0 or (run.steps % CHECK == 0 and not run.noisy))
-
-
-@inner
-def _rescale(run: Record, checked: bool) -> None:
+def rescale(run: Record, checked: bool) -> None:
     """Let the step in hand count for the scales. If it is `checked`, both its ends are shown."""
     if checked:
         combine(run.error, run.size, (run.y,), (0.0,), 0.0, ())
         weigh(run, run.error)
         accept(run)
-    if checked and run.noisy:
-        noise.adapt(run)
     for index in range(run.cell_blocks, run.count):  # a few samples could miss the medium's swing
         variable = variable_at(run.variables, index)
         at = variable.first * LANES
         moved = abs(peek(run.new, at) - peek(run.control.reference, at))
         variable.swing = most(variable.swing, moved)
-
-
-@inner
-def _watch_stride(run: Record, watch: Record, end: float, y: int, f: int) -> int:
-    """Show the watch the noisy steps since the last, which end at this time and state."""
-    s0, s1 = (run.new_slope, f) if run.formula < 0 else (run.quartic, run.quartic)  # it has none
-    seen = take(watch, run.single.since, end, (run.slope, y, s0, s1), run.single.unwatched)
-    _keep(run, end, y, f)
-    return seen
 
 
 @inner
@@ -138,25 +107,15 @@ def _watch_step(run: Record, watch: Record, bank: int, other: int) -> int:
 @inner
 def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
     """Do what needs both ends of the accepted step, and return the watch's report."""
-    checked, waking = _is_checked(run), 0 < least(watch.wake, watch.edge) <= run.end
+    checked, waking = run.steps % CHECK == 0, 0 < least(watch.wake, watch.edge) <= run.end
     if checked or waking:
         tiles.show(run, bank, run.y, run.f)
     if waking:
         open_block(watch, run.t, run.y)
-    watched, run.single.unwatched = not watch.wake, run.single.unwatched + run.noisy
-    if run.noisy:
-        hurried = run.end - run.t < HURRIED * run.noise.step
-        run.control.wait -= hurried
-        watched = hurried or run.single.unwatched == STRIDE or run.end >= watch.edge
-        watched |= 2 * run.end - run.t > run.single.since + run.noise.unseen
-    if checked or watched:
+    if checked or not watch.wake:
         tiles.show(run, other, run.new, run.new_f)
-    _rescale(run, checked)
-    if not watched:
-        return GOING
-    if run.noisy:
-        return _watch_stride(run, watch, run.end, run.new, run.new_f)
-    return _watch_step(run, watch, bank, other)
+    rescale(run, checked)
+    return GOING if watch.wake else _watch_step(run, watch, bank, other)
 
 
 @inner
@@ -178,34 +137,29 @@ def may_step_single(run: Record, watch: Record) -> bool:
     if run.control.implicit or run.control.unpaced or _near(watch) or run.t < run.noise.end:
         return False
     run.single.resume = run.steps + CHECK
-    return run.control.implicit_steps <= STIFF * run.steps and _set_limits(run)
+    return run.control.implicit_steps <= STIFF * run.steps and set_limits(run)
 
 
 @inner
 def step_single(run: Record, watch: Record, last: int) -> int:
     """Go on while single precision will do, to about the step `last`. Returns what is to report."""
-    if not run.single.step:
-        run.single.resume = run.steps
-        return UNCOMPILED
     (bank, other), seen, rest = tiles.fill(run), GOING, 2
-    _keep(run, run.t, run.y, run.f)
     tolerance, shortest = run.control.tolerance, run.control.h / 8
-    while not (seen or _near(watch)) and (run.noisy or run.control.tolerance == tolerance):
+    while not (seen or _near(watch)) and run.control.tolerance == tolerance:
         if not _step(run, watch.edge, bank, other):
             break
         run.steps += 1
         seen = _finish(run, watch, bank, other)
         run.t, run.y, run.new, run.f, run.new_f = run.end, run.new, run.y, run.new_f, run.f
         bank, other = other, bank
-        if not run.noisy:
-            loosen(run, watch.unrest, watch.period)
-        if _is_checked(run):
-            misfit = _misfit(run)
-            if not misfit < 1:
+        loosen(run, watch.unrest, watch.period)
+        if run.steps % CHECK == 0:
+            gap = misfit(run)
+            if not gap < 1:
                 return IMPRECISE
             if run.steps % EPOCH == 0:
                 begin_epoch(run)
-            if misfit > AGREEMENT or not _set_limits(run):
+            if gap > AGREEMENT or not set_limits(run):
                 rest = EPOCH
                 break
             shortened = watch.wake > 0 and run.control.h < shortest
@@ -213,10 +167,5 @@ def step_single(run: Record, watch: Record, last: int) -> int:
                 rest = int(shortened)
                 break
     tiles.show(run, bank, run.y, run.f)
-    if run.noisy:  # a step that was refused keeps its force
-        tiles.show_slot(run, FORCES, run.force, 0, run.cell_blocks)
-    if run.single.unwatched:
-        seen = _watch_stride(run, watch, run.t, run.y, run.f)
     run.single.resume = run.steps + rest
-    # The width of a blurred jump may already be the next step's.
-    return seen if _misfit(run) < 1 or (run.noisy and run.jumps) else IMPRECISE
+    return seen if misfit(run) < 1 else IMPRECISE

@@ -17,8 +17,7 @@ MOST_STEPS, MOST_FIXED_STEPS = 10**8, 10**10  # in a given time, and with a give
 _PARTS = {
     "code": scalar_fields(
         "",
-        "prepare rates step force strength factor reduce solve clock damping rounding"
-        " levels details",
+        "prepare rates step force gauges factor reduce solve clock damping rounding levels details",
     ),  # 0 if absent
     "medium": scalar_fields("", "apply step"),  # hooks, where it diffuses (`media.implicit`)
     "control": scalar_fields(
@@ -36,7 +35,10 @@ _PARTS = {
         "waiting",  # a switch is still to come
     ),
     "noise": scalar_fields(
-        "scale end step relaxation stride"
+        "scale end relaxation stride"
+        " step short"  # the longest step; and that of one which does not follow the bridge
+        " joined"  # the time at which an implicit step had the `last_slope`
+        " gauged"  # the running sum of the steps from which those are estimated
         " slowest"  # of the noisy variables' rates of relaxation
         " unseen",  # the longest time in which an observed formula may go unwatched
         "key random drawn",
@@ -45,9 +47,9 @@ _PARTS = {
         "shortest_lag longest_lag", "delays count history spans pieces capacity width guess"
     ),
     "single": scalar_fields(
-        "since",  # under noise, the time of the last state that was watched
+        "",
         "step quartics observed_quartic force"  # generated, once they are asked for
-        " allowed resume unwatched",  # it may, from this step; the steps `since`
+        " allowed resume",  # it may, from this step
     ),
     "events": scalar_fields(
         # The next time at which one is due; where the step must end; the longest delay so far
@@ -58,14 +60,14 @@ _PARTS = {
     ),
     "samples": scalar_fields("", "states times done wanted"),  # what a trace asks for
 }
-STATE_ARRAYS = "y new f new_f quartic trial error force time_slope slope new_slope"
+STATE_ARRAYS = "y new f new_f quartic trial error time_slope slope new_slope last_slope"
 
 # What all parts share: the frame of the generated code, the model's shape, and the step in hand.
 RUN = np.dtype(
     [(field, "i8") for field in STEP_FRAME]
     + scalar_fields(
         "t end order",  # the step goes from t to `end`, with an estimated error of this order in h
-        "trial time_slope slope new_slope"
+        "trial time_slope slope new_slope last_slope"
         " start_slope end_slope"  # f and new_f, or slope and new_slope
         " size count variables"  # the state's rows, and its VARIABLE records
         " cell_blocks own_blocks"  # of the state, and of `own`
@@ -80,10 +82,11 @@ VARIABLE = scalar_fields(
     "moved swing last_swing"
     " stride last_stride"  # how far any goes in the step in hand, and in the last
     " allowed"  # its error in the step in hand
+    " drowned"  # an error that its own noise hides
     " blur widest lowest highest rounding floor slack"
     " born"  # the last time at which it had never left 0
     " side limit crossed"  # the sign that it keeps, if any; how far beyond 0 it may go, and goes
-    " pull path change power",  # running sums of squares, for the step of the noise
+    " pull across path bend change power",  # running sums of squares, for the step of the noise
     "first last noisy kept"  # its rows; its first row in a piece of history, or −1
     " sunk positive",
 )
