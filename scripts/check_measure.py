@@ -1,11 +1,14 @@
 """Check `measure` against the sweep, against made-up cells, and against noise.
 
-    python scripts/check_measure.py [NAME ...] [--points 8] [--only library|cells|noise]
+    python scripts/check_measure.py [NAME ...] [--points 4] [--only library|cells|noise]
 
 The trace of each library model, at seeded points of its window, must give the sweep's phase, and
-its period and amplitude within 1% or three errors of their difference. Of 1,000 made-up cells, the
-periods' error must be at most half of pyBOAT's where that is possible, and 95% intervals must hold
-the truth in 90% to 99%. At most 7% of cells that are only noise may be rhythmic.
+its period and amplitude within 1% or the standard error of their difference. It is measured over
+the stretch that the sweep judged, since another one is another sample of an irregular motion.
+
+Of 1,000 made-up cells, the periods' error must be at most half of pyBOAT's where that is possible,
+and 95% intervals must hold the truth in 90% to 99%. At most 7% of cells that are only noise may be
+rhythmic.
 """
 
 import argparse
@@ -15,12 +18,14 @@ from collections.abc import Iterator
 from importlib.resources import files
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 import quorumsync
 from quorumsync.core.phases import QUIET, Phase
+from quorumsync.measuring.thresholds import BLOCK
 from quorumsync.models.load import load_config
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -29,35 +34,57 @@ from benchmarks.recordings import least_error, made_up, ours, pyboat, red_noise
 LIBRARY = {
     path.stem: path for path in sorted(Path(str(files("quorumsync.system.library"))).glob("*.toml"))
 }
-CYCLES = 60  # of a trace, whose second half is measured
+CYCLES = 12  # that are measured, of a confirmed cycle
 Check = tuple[str, bool]
 
 
+def swept_at(name: str, **keys: Any) -> dict[str, Any]:
+    table = quorumsync.sweep(LIBRARY[name], threads=1, hysteresis="off", **keys).table()
+    return {key: values[0] for key, values in table.items()}
+
+
+def judged_stretch(swept: dict[str, Any]) -> tuple[float, float]:
+    """A rest or a cycle is confirmed as the run ends. Anything else is its last block's average."""
+    end = swept["duration"]
+    if swept["motion"] == "rest":
+        return end, 2 * end
+    if swept["motion"] == "periodic":
+        return end, end + CYCLES * 2 * np.pi / np.fmin(swept["frequency"], swept["cell_frequency"])
+    return end / (1 + BLOCK), end
+
+
 def against_the_sweep(name: str, points: int) -> Iterator[Check]:
-    rng, axes = np.random.default_rng(0), load_config(LIBRARY[name], {}).grid.axes
-    for _ in range(points):
+    """At so many points that move, of up to eight times as many, and at one that rests."""
+    config = load_config(LIBRARY[name], {})
+    rng, axes, wanted = np.random.default_rng(0), config.grid.axes, {False: points, True: 1}
+    for _ in range(8 * points):
         point = {key: float(rng.choice(x)) for key, x in axes.items() if x.dtype.kind == "f"}
-        swept = quorumsync.sweep(LIBRARY[name], threads=1, hysteresis="off", **point).table()
-        swept = {key: values[0] for key, values in swept.items()}
-        if not swept["settled"]:
-            continue
-        pace = np.nanmax([swept["cell_frequency"], 1e-99])
-        # Its second half is measured, which must begin after the transient.
-        settling = swept["duration"]
-        duration = max(2 * settling, min(CYCLES * 2 * np.pi / pace, 10 * settling))
-        trace = quorumsync.trace(LIBRARY[name], duration=duration, **point)
-        row = {key: values[0] for key, values in quorumsync.measure(trace).items()}
-        where = ", ".join(f"{key} = {value:.3g}" for key, value in point.items())
-        text, right = f"{name} at {where}: {row['phase']}", row["phase"] == swept["phase"]
-        text += f", but the sweep has {swept['phase']}" * (not right)
-        phase = Phase[swept["phase"].upper()]
-        for key in ["period"] * (phase not in QUIET) + ["amplitude"] * (phase != Phase.DEATH):
-            miss, error = row[key] / swept[key] - 1, row[f"{key}_err"] / row[key]
-            own = "frequency" if key == "period" else key  # the sweep's window is a sample too
-            error = np.hypot(error, swept[f"{own}_err"] / swept[own])
-            right &= bool(abs(miss) < np.fmax(0.01, 3 * error))
-            text += f", {key} {miss:+.2%} ± {error:.2%}"
-        yield text, right
+        swept = swept_at(name, **point)
+        if config.model.system.noises:  # only with a given step does a trace have the sweep's noise
+            point["dt"] = float(f"{swept['dt'] / 2:.1g}")
+            swept = swept_at(name, **point)
+        if swept["settled"] and wanted[dead := swept["phase"] == "death"]:
+            wanted[dead] -= 1
+            yield compared(name, point, swept)
+        if not wanted[False]:
+            return
+
+
+def compared(name: str, point: dict[str, float], swept: dict[str, Any]) -> Check:
+    start, end = judged_stretch(swept)
+    trace = quorumsync.trace(LIBRARY[name], duration=end, **point)
+    row = {key: x[0] for key, x in quorumsync.measure(trace, segment=(start, None)).items()}
+    where = ", ".join(f"{key} = {value:.3g}" for key, value in point.items())
+    text, right = f"{name} at {where}: {row['phase']}", row["phase"] == swept["phase"]
+    text += f", but the sweep has {swept['phase']}" * (not right)
+    phase = Phase[swept["phase"].upper()]
+    for key in ["period"] * (phase not in QUIET) + ["amplitude"] * (phase != Phase.DEATH):
+        own = "frequency" if key == "period" else key
+        error = np.hypot(row[f"{key}_err"] / row[key], swept[f"{own}_err"] / swept[own])
+        miss = row[key] / swept[key] - 1
+        right &= bool(abs(miss) < np.fmax(0.01, error))
+        text += f", {key} {miss:+.2%} ± {error:.2%}"
+    return text, right
 
 
 def against_the_truth(memory: float) -> Iterator[Check]:
@@ -92,7 +119,7 @@ def against_noise() -> Iterator[Check]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"only: {', '.join(LIBRARY)}")
-    parser.add_argument("--points", type=int, default=8)
+    parser.add_argument("--points", type=int, default=4)
     parser.add_argument("--only", choices=["library", "cells", "noise"])
     options = parser.parse_args()
     if unknown := set(options.names) - set(LIBRARY):

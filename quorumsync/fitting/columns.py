@@ -1,5 +1,6 @@
 """From a table's columns to evidence, if they can tell anything of the free parameters."""
 
+import shlex
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -19,7 +20,7 @@ def evidence_of(config: Config, measured: DataTable, unknowns: Unknowns) -> Evid
     given = {name: measured.columns[name] for name in measured.given}
     with prefixed(measured.source):
         names = _placed_by(config, given, unknowns.names)
-        _refuse_namesakes(config, given, [name for name in names if name not in measured.told])
+        _refuse_namesakes(config, given, {k: x for k, x in measured.guessed.items() if k in names})
         names += ["time"] * measured.course
         table = np.column_stack([np.zeros(measured.rows), *(given[name] for name in names)])
         if not (placed := ~np.isnan(table).any(axis=1)).all():
@@ -117,16 +118,17 @@ def _check_amount(evidence: Evidence, free: int, unused: str) -> None:
         )
 
 
-def _refuse_namesakes(config: Config, given: Columns, names: list[str]) -> None:
+def _refuse_namesakes(config: Config, given: Columns, headers: dict[str, str]) -> None:
     """A column may have a parameter's name by chance, as the count of replicates `n` often has."""
-    for name in (name for name in names if name in config.grid.fixed):
+    for name in (name for name in headers if name in config.grid.fixed):
         values, own = np.unique(given[name][~np.isnan(given[name])]), config.grid.fixed[name]
         counts = name in ("n", "N") and any(word.endswith("_err") for word in given)
         if (values.size == 1 or counts) and not np.allclose(values, own, rtol=1e-4, atol=0):
+            flag = f"--data-column {shlex.quote(headers[name])}="
             raise InputError(
-                f"the column {name} holds {values[values != own][0]:g}, and the config has {name} "
-                f"= {own:g}. Ignore the column with --data-column {name}=, or confirm that it is "
-                f"that parameter with --data-column {name}={name}."
+                f"the column {headers[name]} holds {values[values != own][0]:g}, and the config "
+                f"has {name} = {own:g}. Ignore the column with {flag}, or confirm that it is that "
+                f"parameter with {flag}{name}."
             )
 
 

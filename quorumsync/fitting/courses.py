@@ -57,9 +57,10 @@ def _of_the_model(points: Columns) -> Columns:
 
 class CourseObjective(Objective):
     predictor: Follower
+    furthest = float(np.log(30))  # the steps of a run may multiply as a rate does
 
     def check(self) -> None:
-        """Refuse runs that chance decides, and columns that a trace lacks."""
+        """Refuse runs that chance decides, and columns that a trace lacks or cannot reach."""
         points, simulator = self._runs(self.unknowns.start)[0], self.predictor.simulator
         simulator.check(points := _of_the_model(points))
         if simulator.noisy(points):
@@ -68,12 +69,21 @@ class CourseObjective(Objective):
                 "or fit the periods and amplitudes that `quorumsync measure` finds."
             )
         try:
-            self.states(self.unknowns.start[None])
+            values = self.states(self.unknowns.start[None]).values
         except KeyError as lacking:
             raise InputError(
                 f"a trace of this model has no {lacking.args[0]}. Ignore that column with "
                 f"--data-column {lacking.args[0]}=."
             ) from None
+        # Only Stuart–Landau cells have no equations in which to write a background.
+        for each in () if hasattr(self.predictor.config.model, "system") else self.evidence.series:
+            lowest = each.values[each.has].min()
+            if each.name == "observed" and lowest > 0 > values["observed"].min():
+                raise InputError(
+                    f"observed stays above {lowest:.3g}, and a Stuart–Landau mean swings around 0. "
+                    "Subtract its level, or fit the periods and amplitudes that `quorumsync "
+                    "measure` finds."
+                )
 
     def _runs(self, x: Floats) -> tuple[Columns, Ints]:
         runs = self.evidence.groups("time")[0]

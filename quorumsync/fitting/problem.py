@@ -71,6 +71,8 @@ class Objective:
     wall: Pull | None = None  # keeps every search where it does
     leader: Leader = field(default_factory=Leader)  # shared by the problem's copies
 
+    furthest = float(np.log(1e4))  # a side of an interval that is followed this far is open
+
     def points(self, X: Floats, settings: Columns | None = None) -> tuple[Columns, Ints]:
         """Each set at each of `settings`, by default the data's; and a label for each setting.
 

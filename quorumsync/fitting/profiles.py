@@ -18,7 +18,6 @@ from quorumsync.records.fit import Estimate
 from .problem import Minimum, Objective
 from .scatter import Scatter
 
-FURTHEST = math.log(1e4)  # a side that is followed this far is open
 _LONGEST_STEP = 2.5
 _CLEARLY = 0.05  # a profile that levels off no further above the 95% line than this is open
 WIDE = math.log(30)  # an interval this wide does not determine its parameter
@@ -129,7 +128,7 @@ class Profiles:
     def _end(self, target: Target, inside: Stop, step: float, height: float) -> End:
         """Walk out until the profile is clearly above `height`, and then close in on that place."""
         side, last = math.copysign(1, step), inside
-        limit = float(np.clip(inside.value + side * FURTHEST, *target.window))
+        limit = float(np.clip(inside.value + side * self.problem.furthest, *target.window))
         for _ in range(30):
             if side * (limit - last.value) <= 0.05 * abs(step):
                 break

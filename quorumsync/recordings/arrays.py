@@ -51,15 +51,14 @@ def from_trace(trace: Trace) -> Recording:
         mean = np.interp(time, trace.time, trace.mean.real)
     else:
         raise InputError("this trace holds no single cells. Give a table of what to measure.")
-    N = int(trace.config.grid.point()["N"])
     faintest = RESOLUTION * float(np.ptp(cells, axis=0).max())
-    tracks = cells.T if cells.shape[1] == N else np.vstack([cells.T, mean])
+    tracks = np.vstack([cells.T, mean])
     stride = max(
         len(time) // max(_IN_A_CYCLE * cycles_in(cells.T), _KEPT),
         -(-tracks.size // (MAX_SLOTS - 2 * len(tracks))),
     )
     found = Recording.wide(list(range(1, len(tracks) + 1)), time[::stride], tracks[:, ::stride])
-    return found._replace(faintest=faintest, population=0 if cells.shape[1] == N else N)
+    return found._replace(faintest=faintest, population=int(trace.config.grid.point()["N"]))
 
 
 def table_of(data: Any, times: Any, selection: Selection) -> Table:

@@ -11,7 +11,7 @@ from quorumsync.core.arrays import Bools, Floats, Ints
 from quorumsync.measuring.order import RESOLUTION
 from .irregular import batch_error
 from .noise import grain
-from .search import Search, Verdict
+from .search import FEWEST_IN_A_CYCLE, Search, Verdict
 from .tracks import Tracks
 from .waves import FittedWaves
 
@@ -27,6 +27,7 @@ class MeasuredCells(NamedTuple):
     verdict: Ints
     rhythms: FittedWaves  # its `chance` is that of the whole search
     tracks: Tracks  # without the samples that were left out
+    aliased: Bools  # its samples allow another period
 
     def courses(self) -> tuple[Floats, Bools]:
         """Each cell without its baseline, at the slots' common times, and where it is known."""
@@ -36,9 +37,12 @@ class MeasuredCells(NamedTuple):
 
 
 def measure_cells(
-    tracks: Tracks, slowest: float, fastest: float, faintest: float = 0
+    tracks: Tracks, slowest: float, fastest: float, faintest: float, exact: bool
 ) -> MeasuredCells:
-    """Search between two frequencies. An amplitude up to `faintest` is none."""
+    """Search between two frequencies. An amplitude up to `faintest` is none.
+
+    `exact` samples are a simulation's, whose noise is a part of the motion.
+    """
     enough = tracks.seen.sum(axis=1) >= FEWEST_SAMPLES
     scaled = replace(tracks, values=tracks.values.copy(), seen=tracks.seen.copy())
     seen, (offset, scale) = scaled.seen, np.zeros((2, len(tracks), 1))
@@ -64,13 +68,17 @@ def measure_cells(
     found.level[plain] = scaled.values[plain].sum(axis=1) / np.maximum(seen[plain].sum(axis=1), 1)
     rough = enough & (plain | ~found.regular)  # no spectrum of noise describes what these leave
     found.level_err[rough] = batch_error(scaled[rough], found.residual[rough])
+    if exact:
+        left = np.where(found.regular, scaled.mean(found.residual**2), found.noise)
+        found.amplitude = np.sqrt(found.amplitude**2 + 2 * left)
     for sizes in (found.amplitude, found.amplitude_err, found.level, found.level_err):
         sizes *= scale[:, 0]
     for course in (found.wave, found.residual, found.fundamental):
         course *= scale
     found.noise *= scale[:, 0] ** 2
     found.level += offset[:, 0]
-    return MeasuredCells(search.verdict, found, replace(tracks, seen=seen))
+    aliased = search.aliased | (found.frequency * scaled.usual_gap > 1 / FEWEST_IN_A_CYCLE)
+    return MeasuredCells(search.verdict, found, replace(tracks, seen=seen), aliased & ~plain)
 
 
 def _in_parts(chosen: Bools, tracks: Tracks) -> Iterator[Ints]:
@@ -79,15 +87,21 @@ def _in_parts(chosen: Bools, tracks: Tracks) -> Iterator[Ints]:
 
 
 def _without_steps(tracks: Tracks) -> Floats:
-    """A change of medium or of focus shifts the baseline at once. A rhythm jumps more often."""
+    """A change of medium or of focus shifts the baseline at once, for good or for a while.
+
+    A rhythm jumps more often.
+    """
     values = tracks.bridged(tracks.values)
     steps = np.diff(values, prepend=values[:, :1])
     usual = np.maximum(np.quantile(abs(steps), 0.9, axis=1), grain(values))
     sudden = abs(steps) > _STEP * usual[:, None]
-    for row in np.flatnonzero(np.isin(sudden.sum(axis=1), (1, 2))):
-        levelled = values[row] - np.cumsum(steps[row] * sudden[row])
-        misfit = np.polyfit(tracks.slots, np.c_[values[row], levelled], 1, full=True)[1]
-        values[row] = levelled if misfit[1] < misfit[0] else values[row]
+    alike = abs(steps) > abs(steps).max(axis=1, keepdims=True) / 2
+    for row in np.flatnonzero(sudden.any(axis=1) & ((sudden | alike).sum(axis=1) <= 2)):
+        since = np.arange(len(tracks.slots)) - np.flatnonzero(sudden[row])[:, None]
+        rates = np.r_[0, np.geomspace(1 / len(tracks.slots), 0.5, 12)][:, None, None]
+        shifts = steps[row, sudden[row]] @ (np.exp(-rates * abs(since)) * (since >= 0))
+        tried = values[row] - np.vstack([0 * shifts[0], shifts])
+        values[row] = tried[np.polyfit(tracks.slots, tried.T, 1, full=True)[1].argmin()]
     return values
 
 

@@ -12,14 +12,13 @@ from quorumsync.errors import InputError
 from quorumsync.tables.cells import is_missing
 from quorumsync.tables.names import listed
 from quorumsync.tables.table import Table
-from .times import COUNTER, TIME, stem, times_by_row, times_in, with_times_down
+from .times import COUNTER, TIME, TRACK, stem, times_by_row, times_in, with_times_down
 from .tracks import Recording
 
 _NO_CELL = re.compile(
     r"(?:temp(?:erature?)?|humidity|co2|o2|blank|background|bg|date|unnamed|mean|average|avg"
     r"|median|sum|total|sd|std|stdev|sem)(?: [a-z]+| 0)*"
 )
-_TRACK = re.compile(r"(?:spot )?(?:track|cell|well|roi|object) ?(?:id|n[or]|number|name|label)?")
 _REPEATED = 0.05  # the share of samples that may have another's time, as by rounding
 
 
@@ -92,7 +91,7 @@ def _check_wide(table: Table, free: list[str]) -> None:
     for header in filter(None, [table.layout.header, *table.layout.other_headers]):
         for name in free:
             word = header.cell(table.positions[name])
-            if _TRACK.fullmatch(stem(word)) and 1 < len(set(table.text(name))) < len(table) / 2:
+            if TRACK.fullmatch(stem(word)) and 1 < len(set(table.text(name))) < len(table) / 2:
                 raise InputError(
                     f"{table.source}: column {word} seems to say whose sample each row is. If so, "
                     f'give --cell "{word}" and --value COLUMN. If not, give --ignore "{word}". '

@@ -24,13 +24,13 @@ _SIZES = "period", "amplitude", "cell_amplitude", "synchrony", "order", "level"
 
 
 class MeasuredCulture:
-    """Time is in slots. With `population`, the last track is the mean of so many cells."""
+    """Time is in slots. A simulation has a `population`, whose mean is the last track."""
 
     def __init__(
         self, tracks: Tracks, population: int, limits: tuple[float, float], faintest: float
     ) -> None:
         self.rows = np.flatnonzero(tracks.seen.any(axis=1))[: -1 if population else None]
-        self.cells = measure_cells(tracks[self.rows], *limits, faintest)
+        self.cells = measure_cells(tracks[self.rows], *limits, faintest, population > 0)
         self.population = population
         self.rhythmic = self.cells.verdict == Verdict.RHYTHMIC
         self.courses, self.present = self.cells.courses()
@@ -42,10 +42,11 @@ class MeasuredCulture:
         self.shown = np.asarray(self.pooled.any(axis=0) & tracks.seen.any(axis=0))
         self.mean = (self.courses * self.pooled).sum(axis=0) / self.count * self.shown
         mean = Tracks(tracks.slots, tracks.slots[None], self.mean[None], self.shown[None])
+        mean = tracks[[-1]] if population else mean
         self.whole, alone = self.cells, len(self.rows) == 1
         if population or not alone:  # the mean of moving cells counts, however faint it is
             least = 0 if self.rhythmic.any() else faintest
-            self.whole = measure_cells(tracks[[-1]] if population else mean, *limits, least)
+            self.whole = measure_cells(mean, *limits, least, population > 0)
         if population or alone:
             self.mean = self.whole.courses()[0][0]
         levels = (self.whole if population else self.cells).rhythms
@@ -90,9 +91,9 @@ class MeasuredCulture:
         rough = self.rhythmic & ~cells.regular
         courses = np.where(rough[:, None], self.courses, cells.wave)
         clean = (courses * self.pooled).sum(axis=0) / self.count
-        noise = np.where(rough, cells.noise, 0) @ self.pooled / self.count**2
+        noise = np.where(rough, cells.noise, self.fitted_noise()) @ self.pooled / self.count**2
         if self.population:
-            clean, noise = self.mean, np.nan_to_num(whole.noise)
+            clean, noise = self.mean, 0
         squares = (clean - self.in_time(clean)) ** 2 - noise
         variance, amplitude = max(self.in_time(squares), 0), whole.amplitude[0]
         # The mean's own fit is over whole cycles, and holds cells that are too faint alone.
@@ -100,9 +101,15 @@ class MeasuredCulture:
             return amplitude**2 / 2, amplitude * whole.amplitude_err[0]
         return variance, batch_error(self.whole.tracks, squares[None])[0]
 
+    def fitted_noise(self) -> Floats:
+        """The variance that each cell's wave has taken up from the noise, by each of its terms."""
+        cells = self.cells.rhythms
+        taken = (1 + cells.harmonics) * cells.amplitude_err**2
+        return np.where(self.rhythmic & cells.regular & (not self.population), taken, 0)
+
     def cell_variance(self) -> float:
         """A cell that is not rhythmic by itself still has its part in the mean's rhythm."""
-        powers = self.cells.rhythms.amplitude**2 / 2
+        powers = np.maximum(self.cells.rhythms.amplitude**2 / 2 - self.fitted_noise(), 0)
         wave = self.whole.rhythms.fundamental[0].real * self.common
         shares = self.courses @ wave / (self.present @ wave**2 + 1e-300)
         powers = np.where(self.rhythmic, powers, shares**2 * self.in_time(wave**2))
@@ -122,9 +129,12 @@ class MeasuredCulture:
             period = max(cycles, 1) / whole.frequency[0]
             spread = whole.frequency_err[0] / whole.frequency[0]
         else:
-            cycles, period, spread = 0, 1 / np.median(cells.frequency), math.nan
+            cycles, period = 0, 1 / np.median(cells.frequency)
+            spread = period * math.hypot(cells.frequency.std(), np.median(cells.frequency_err))
         # What the cells share may be noise too, such as the lamp's. Then their mean has no rhythm.
-        shared = synchrony if self.common or not noisy or synchrony > 0.5 else 0
+        # Regular waves hold none of it.
+        clean = self.common or not noisy or cells.regular.mean() > 0.5
+        shared = synchrony if clean or synchrony > 0.5 else 0
         known = self.order[self.order >= 0]
         in_step = float(known.mean()) if known.size else math.nan
         # A few very bright cells lower the synchrony of a culture that is all in step.
@@ -149,7 +159,7 @@ class MeasuredCulture:
     def errors(self, synchrony: float, size: float) -> dict[str, float]:
         """What the errors of the rhythmic cells' waves do to the sizes that they make together.
 
-        Perfect step can only be spoilt, by the errors' squares.
+        A perfect order can only be spoilt, by the errors' squares.
         """
         cells, present = self.cells.rhythms[self.rhythmic], self.present[self.rhythmic]
         waves, errors = cells.fundamental * present, cells.amplitude_err / cells.amplitude
@@ -157,7 +167,7 @@ class MeasuredCulture:
         mean, middle = waves.sum(axis=0) / count, np.exp(1j * np.angle(turns.sum(axis=0)))
         squares = float(errors @ errors) / max(len(errors), 1)
 
-        def error(slopes: Any, spoilt: float) -> float:
+        def error(slopes: Any, spoilt: float = 0) -> float:
             """`slopes` are those to each cell's relative error, over (cell, time)."""
             return math.hypot(_of_a_mean(errors * abs(slopes.sum(1)) / present.sum(1)), spoilt)
 
@@ -166,7 +176,7 @@ class MeasuredCulture:
         together = 2 * waves.conj() * (mean - synchrony * waves) / size**2
         return {
             "cell_amplitude_err": _of_a_mean(errors * cells.amplitude**2) / size,
-            "synchrony_err": error(together, 4 * squares * synchrony),
+            "synchrony_err": error(together),
             "order_err": error((turns / middle).imag, squares) if ordered else math.nan,
         }
 

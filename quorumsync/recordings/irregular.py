@@ -84,7 +84,7 @@ def find_pulses(track: Tracks, detrended: Floats, sign: float) -> tuple[FittedWa
             return None
         sizes = about["prominences"]
         usual = np.median(sizes[sizes >= 0.5 * np.sort(sizes)[-FEWEST_PULSES]])
-        peaks = peaks[sizes > _MINOR * usual]
+        peaks = peaks[major := sizes > _MINOR * usual]
         widths, _, rises, falls = signal.peak_widths(smooth, peaks)
         width = float(np.median(widths))
         used, blur = blur, max(width / 8, blur)
@@ -105,6 +105,8 @@ def find_pulses(track: Tracks, detrended: Floats, sign: float) -> tuple[FittedWa
     lesser = np.sum(sizes > _MINOR / 2 * usual) - len(peaks)
     low, high = np.quantile(heights, [0.25, 0.75])
     alike = len(peaks) >= _MANY and low > _ALIKE * high
+    # Where the pulses leave the baseline no samples it may be far off, so they must also stand out.
+    low = min(low, np.quantile(sizes[major], 0.25))
     if low < _TALL * jitter or (lesser > len(peaks) / 2 and not alike):
         return None
 

@@ -10,7 +10,7 @@ from quorumsync.records.measurement import Segment
 from quorumsync.tables.names import listed
 from .cells import MeasuredCells
 from .culture import MeasuredCulture
-from .search import FEWEST_IN_A_CYCLE, Verdict
+from .search import Verdict
 from .tracks import Recording, Tracks, in_slots
 
 
@@ -53,12 +53,11 @@ def _cell_columns(cells: MeasuredCells, origin: float, step: float) -> Columns:
 
 def _doubts(cells: MeasuredCells, names: list[Any], given: Tracks) -> list[str]:
     verdict, doubts = cells.verdict, []
-    coarse = cells.rhythms.frequency * cells.tracks.usual_gap > 1 / FEWEST_IN_A_CYCLE
     for which, text in (
         (verdict == Verdict.FEW_SAMPLES, "too few samples, in all or in a cycle, to be measured"),
         (verdict == Verdict.FEW_CYCLES, "too few cycles to tell a rhythm from a drift"),
         (verdict == Verdict.OUT_OF_RANGE, "a rhythm outside --period, which does not count"),
-        (coarse & (verdict == Verdict.RHYTHMIC), "too few samples in a cycle to rule out an alias"),
+        (cells.aliased, "too few samples in a cycle, or too regular gaps, to rule out an alias"),
     ):
         if which.any():
             some = listed([str(names[i]) for i in np.flatnonzero(which)])

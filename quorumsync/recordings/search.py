@@ -1,5 +1,7 @@
 """Trying waves and pulses on each track, and keeping what beats its noise."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -9,7 +11,7 @@ from quorumsync.core.arrays import Bools, Floats, Ints
 from .irregular import find_pulses, follow_phase, wanders
 from .starts import candidates, pace_of_gaps
 from .tracks import Tracks
-from .waves import BAND, FASTEST_DECAY, FittedWaves, chance_of_band, fit_waves
+from .waves import BAND, FASTEST_DECAY, FittedWaves, chance_of_band, fit_waves, pieces_for
 
 FEWEST_CYCLES, FEWEST_IN_A_CYCLE = 2.0, 4
 FALSE_ALARMS = 0.025  # the share of cells with nothing but noise that one search calls rhythmic
@@ -21,6 +23,24 @@ _RED = 1.3  # a residual with so many times the variance of its white part has a
 _NEAR = 1.3  # a cell's period is sought again within this factor of the culture's
 _SKEWED = 0.5  # a track with less skewness has no pulses
 _TRANSIENT = 3.0  # times the largest residual after the second cycle
+
+Merit = Callable[[Tracks, FittedWaves], Floats]
+"""Of two fits with one verdict, that with the higher counts."""
+
+
+def _size(_: Tracks, fit: FittedWaves) -> Floats:
+    """The usual merit, since a harmonic may be surer than its fundamental."""
+    return fit.amplitude
+
+
+def _sureness(_: Tracks, fit: FittedWaves) -> Floats:
+    return -fit.chance
+
+
+def _likelihood(tracks: Tracks, fit: FittedWaves) -> Floats:
+    """Twice its logarithm, less Akaike's penalty."""
+    terms = 2 * fit.harmonics + pieces_for(fit.frequency * len(tracks.slots))
+    return -tracks.seen.sum(axis=1) * np.log(tracks.mean(fit.residual**2) + 1e-300) - 2 * terms
 
 
 class Verdict(IntEnum):
@@ -40,6 +60,7 @@ class Search:
         self.tracks, self.range, self.least = tracks, (low, high), least
         self.found, self.verdict = FittedWaves.none(tracks), np.full(len(tracks), Verdict.QUIET)
         self.detrended = np.zeros(tracks.values.shape)  # by a cubic
+        self.aliased = np.zeros(len(tracks), bool)  # another period fits its samples as well
 
     def limits(self, tracks: Tracks) -> tuple[Floats, Floats]:
         """A cell that is sampled less often than the others shows no fast rhythm."""
@@ -51,9 +72,9 @@ class Search:
         (low, high), span = self.limits(tracks), tracks.span
         self.detrended[rows], supple = tracks.detrended(1), tracks.detrended(_SUPPLE)
 
-        def attempt(start: Floats, surer: bool = False) -> None:
+        def attempt(start: Floats, merit: Merit = _size) -> Floats:
             new = (low <= start) & (start <= high) & ~(abs(start - frequency[rows]) < 0.7 / span)
-            self.attempt(rows, np.where(new, start, np.nan), high / low, surer)
+            return self.attempt(rows, np.where(new, start, np.nan), high / low, merit)
 
         for start in candidates(tracks, self.detrended[rows], low, high):
             attempt(start)
@@ -65,7 +86,7 @@ class Search:
             attempt(np.where(hidden, start, np.nan))
         pace = np.where(self.verdict[rows] == Verdict.QUIET, np.nan, pace_of_gaps(tracks))
         for start in (abs(frequency[rows] - pace), frequency[rows] + pace):
-            attempt(start, surer=True)
+            self.aliased[rows] |= abs(attempt(start, _likelihood)) < _PLAINLY
 
         # A clear course that turns may be a rhythm that was cut short.
         turns = _turns(tracks)
@@ -90,21 +111,28 @@ class Search:
         low, high = self.limits(tracks := self.tracks[rows])
         low, high = np.maximum(low, usual / _NEAR), np.minimum(high, usual * _NEAR)
         start = candidates(tracks, self.detrended[rows], low, high)[0]
-        self.attempt(rows, start, high / low, surer=True)
+        self.attempt(rows, start, high / low, _sureness)
 
-    def attempt(self, rows: Ints, start: Floats, breadth: Floats, surer: bool = False) -> None:
-        """Fit from each start that is not NaN. `breadth` is the ratio of the range's ends."""
-        given = ~np.isnan(start)
+    def attempt(self, rows: Ints, start: Floats, breadth: Floats, merit: Merit) -> Floats:
+        """Fit from each start that is not NaN. `breadth` is the ratio of the range's ends.
+
+        Returns the gain in merit, where the verdict is the same as before.
+        """
+        given, gains = ~np.isnan(start), np.full(len(rows), np.nan)
         rows, start, breadth = rows[given], start[given], breadth[given]
         if not rows.size:
-            return
+            return gains
         fit = fit_waves(tracks := self.tracks[rows], start)
         cycles = fit.frequency * tracks.span
-        fit.chance *= _TRIALS * (1 + cycles * np.log(breadth))
+        fit.chance *= (trials := _TRIALS * (1 + cycles * np.log(breadth)))
         if (weak := (fit.chance > FALSE_ALARMS) & (cycles > PLAIN_CYCLES)).any():
             bands = _TRIALS * (1 + np.log(breadth[weak]) / BAND)
             fit.chance[weak] = bands * chance_of_band(tracks[weak], fit[weak])
             fit.regular[weak] = False
+        large = fit.amplitude**2 > tracks.mean(fit.residual**2)
+        if (masked := weak & large & (fit.chance > FALSE_ALARMS)).any():
+            paired = self.chance_in_pair(rows[masked], fit[masked])
+            fit.chance[masked] = trials[masked] ** 2 * paired
         real = (fit.chance < FALSE_ALARMS) & (fit.amplitude > self.least[rows])
         real &= abs(fit.damping) < 0.99 * FASTEST_DECAY * fit.frequency
         if (few := real & (cycles < PLAIN_CYCLES)).any():
@@ -119,11 +147,20 @@ class Search:
             [Verdict.QUIET, Verdict.FEW_CYCLES, Verdict.OUT_OF_RANGE],
             Verdict.RHYTHMIC,
         )
-        # By default the larger of two rhythms counts: a harmonic may be surer than its fundamental.
-        larger = fit.amplitude > np.nan_to_num(self.found.amplitude[rows])
-        merit = fit.chance < self.found.chance[rows] if surer else larger
-        better = np.where(verdict == self.verdict[rows], merit, verdict > self.verdict[rows])
+        gain = merit(tracks, fit) - merit(tracks, self.found[rows])
+        same = verdict == self.verdict[rows]
+        better = np.where(same, ~(gain <= 0), verdict > self.verdict[rows])
         self.found[rows[better]], self.verdict[rows[better]] = fit[better], verdict[better]
+        gains[given] = np.where(same, gain, np.nan)
+        return gains
+
+    def chance_in_pair(self, rows: Ints, fit: FittedWaves) -> Floats:
+        """That of a wave once a second one, which would pass for its noise, is taken out."""
+        tracks = self.tracks[rows]
+        rest = replace(tracks, values=fit.residual)
+        other = fit_waves(rest, candidates(rest, fit.residual, *self.limits(rest))[0])
+        alone = replace(tracks, values=tracks.values - other.wave * tracks.seen)
+        return fit_waves(alone, fit.frequency).chance
 
     def look_closer(self, rows: Ints) -> None:
         """At the cells that one wave leaves unexplained."""

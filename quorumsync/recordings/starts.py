@@ -8,7 +8,6 @@ from .noise import shapes_for
 from .tracks import Tracks
 
 _PADDING = 4
-_STANDS_OUT = 6.0  # times the background
 _FUNDAMENTAL = 0.03  # of a peak's power, which one at a half or a third of its frequency needs
 
 
@@ -35,8 +34,7 @@ def candidates(tracks: Tracks, detrended: Floats, low: Floats, high: Floats) -> 
     sharpest = best(power / background, peak)
     strongest = best(np.sqrt(frequency) * (power - floor), peak & (power > floor))
     strongest = np.where(strongest, strongest, sharpest)
-    lower = peak & (power > _STANDS_OUT * background)
-    lower &= power > _FUNDAMENTAL * power[rows, strongest][:, None]
+    lower = peak & (power > floor) & (power > _FUNDAMENTAL * power[rows, strongest][:, None])
     reach = 0.5 / tracks.span[:, None]
     lower &= np.any([abs(frequency - frequency[strongest, None] / k) < reach for k in (2, 3, 4)], 0)
     found = strongest, sharpest, best(power, lower)

@@ -19,6 +19,8 @@ TIME = re.compile(
     r"(?: [a-z]+)*|(?:position )?t|h|hrs?|hours?|min|minutes?|s|sec|seconds?|days?|[zc]t"
 )
 COUNTER = re.compile(r"(?:spot )?(?:frame|cycle|slice|index|row|step|read(?:ing)?)s?(?: [a-z]+)?")
+TRACK = re.compile(r"(?:spot )?(?:track|cell|well|roi|object) ?(?:id|n[or]|number|name|label)?")
+_LABEL = re.compile(rf"{TRACK.pattern}|(?:spot )?(?:id|label|name)")
 
 
 def stem(name: str) -> str:
@@ -99,10 +101,11 @@ def times_by_row(table: Table, dt: float, free: list[str], tracks: Ints, said: l
 def _candidates(table: Table, free: list[str]) -> list[str]:
     """Those named as times, or else as counters, or else the first, if it runs like a clock."""
     named = [name for name in free if TIME.fullmatch(stem(name)) and "°" not in name]
+    first = [name for name in free[:1] if not _LABEL.fullmatch(stem(name))]
     return (
         [name for name in named if table.is_numeric(name) or _holds_clocks(table, name)]
         or _counters(table, free)
-        or [name for name in free[:1] if _holds_clocks(table, name) or _rises(table, name)]
+        or [name for name in first if _holds_clocks(table, name) or _rises(table, name)]
     )
 
 

@@ -24,7 +24,7 @@ class Recording(NamedTuple):
     value: Floats
     labels: dict[str, Any]  # what tells it from other cultures
     faintest: float = 0  # an amplitude up to this is none
-    population: int = 0  # if given, the last track is the mean of so many cells, not all shown
+    population: int = 0  # of a simulation, whose last track is the mean of so many cells
 
     @classmethod
     def wide(cls, names: list[Any], time: Floats, values: Floats) -> Self:

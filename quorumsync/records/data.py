@@ -13,7 +13,7 @@ from quorumsync.config.scalars import choice, number
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.names import folded, suggestion
-from quorumsync.core.phases import NAMED_PHASES
+from quorumsync.core.phases import NAMED_PHASES, QUIET
 from quorumsync.core.quantities import period
 from quorumsync.errors import InputError, prefixed
 from quorumsync.progress import tell
@@ -93,7 +93,7 @@ class DataTable:
     given: tuple[str, ...]  # the columns that were not derived from another
     headers: list[str]  # of all the table's columns, as the user wrote them
     place: Callable[[int], str]  # where a row is in the table, such as `line 7`
-    told: tuple[str, ...] = ()  # the columns that the user gave their meaning
+    guessed: Mapping[str, str] = field(default_factory=dict)  # headers, by their untold meaning
     unused: str = ""  # a list of the other headers
     course: bool = False  # whether it is a time course
     measurable: Mapping[str, Measurable] = field(default_factory=dict)  # all that it might hold
@@ -140,10 +140,14 @@ def read_data(config: Config, given: DataSource, courses: bool = False) -> DataT
         tell(f"{table.source}: ignored the columns {unused}.")
     numeric = {name: header for name, header in named.items() if name != "phase"}
     columns = {name: table.numbers(header) for name, header in numeric.items()}
-    tell(*table.notes_on(*numeric.values()))
-    with prefixed(table.source):
-        if "phase" in named:
+    if "phase" in named:
+        with prefixed(table.source):
             columns["phase"] = _phase_codes(table.text(named["phase"]), table.place)
+    # That a quiet culture has no period is no news.
+    moving = ~np.isin(columns.get("phase", np.zeros(len(table))), QUIET)
+    gapped = (x for name, x in numeric.items() if np.isnan(columns[name][moving]).any())
+    tell(*table.notes_on(*dict.fromkeys([*list(numeric.values())[:1], *gapped])))
+    with prefixed(table.source):
         for name, values in columns.items():
             if name.endswith("_err") and name.removesuffix("_err") not in columns:
                 raise InputError(
@@ -161,8 +165,8 @@ def read_data(config: Config, given: DataSource, courses: bool = False) -> DataT
             _derive(columns, source, name, inverse=kind == "period")
     _derive(columns, "period", "frequency", inverse=True)
     chosen = set(map(table.find, given.meanings))
-    told = tuple(name for name, header in named.items() if header in chosen)
-    about = table.names, table.place, told, unused, course, measurable
+    guessed = {name: header for name, header in named.items() if header not in chosen}
+    about = table.names, table.place, guessed, unused, course, measurable
     return DataTable(table.source, label, columns, read, *about)
 
 

@@ -16,9 +16,12 @@ Positions = dict[str, int]  # by name; a column without one is named for its num
 def name_columns(layout: Layout) -> Positions:
     header = layout.header or Row(0, [])
     used = {i for row in (header, *layout.rows) for i, cell in enumerate(row.cells) if cell}
+    # Under a row of groups, only the columns of a group may have names of their own.
+    groups = [row for row in layout.other_headers if row.line == header.line - 1]
     positions: Positions = {}
     for position in sorted(used):
-        name = " ".join(header.cell(position).split()) or str(position + 1)
+        written = header.cell(position) or "".join(row.cell(position) for row in groups)
+        name = " ".join(written.split()) or str(position + 1)
         positions[f"{name} (column {position + 1})" if name in positions else name] = position
     return positions
 

@@ -19,6 +19,8 @@ def made(**more):
 def test_a_column_that_contradicts_the_config_is_refused_until_it_is_settled():
     with pytest.raises(InputError, match=r"--data-column D=, or .* --data-column D=D"):
         quorumsync.fit(**KEYS, data=made(D=[3] * 6), free="J")
+    with pytest.raises(InputError, match="--data-column density=rho"):
+        quorumsync.fit(**KEYS, data={"density": [2, 2], "amplitude": [0.5, 0.6]}, free="J")
     ignored = quorumsync.fit(**KEYS, data=made(D=[3] * 6), free="J", data_column={"D": ""})
     confirmed = quorumsync.fit(
         **KEYS | {"D": 3}, data=made(D=[2] * 6), free="J", data_column={"D": "D"}

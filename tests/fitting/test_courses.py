@@ -53,6 +53,12 @@ def test_the_course_of_noisy_cells_is_refused():
         quorumsync.fit(dist="delta", rho=1, D=2, J=0.3, N=4, noise=0.1, data=data, free="J")
 
 
+def test_a_background_that_stuart_landau_cells_cannot_have_is_refused():
+    data = {"time": TIMES[:40], "observed": 5 + np.cos(TIMES[:40])}
+    with pytest.raises(InputError, match="Subtract its level"):
+        quorumsync.fit(dist="delta", rho=1, D=2, J=0.3, N=4, data=data, free="J,scale")
+
+
 def test_stuart_landau_cells_are_fitted_to_their_own_trace():
     keys = {"dist": "gauss", "gamma": 0.3, "N": 8, "rho": 1, "D": 2}
     trace = quorumsync.trace(**keys, J=0.3, duration=20)

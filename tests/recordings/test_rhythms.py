@@ -57,6 +57,7 @@ SHAPES = {
     "dips": lambda phase: -pulses(phase),
     "pulses of a sample or two": lambda phase: pulses(phase, 150),
     "a larger second harmonic": lambda phase: np.cos(phase) + 2 * np.cos(2 * phase + 1),
+    "a fourfold second harmonic": lambda phase: np.cos(phase) + 4 * np.cos(2 * phase + 1),
     "a square": lambda phase: np.tanh(9 * np.cos(phase)),
 }
 
@@ -111,6 +112,14 @@ def test_gaps_do_not_move_the_period(kept):
     assert cells["period"] == pytest.approx(21, rel=5e-3)
 
 
+def test_working_hours_do_not_halve_a_days_period():
+    kept = abs(TIME.ravel() % 24 - 17) < 5
+    values = (np.cos(PHASE) + noise(0.05))[kept]
+    assert measured(values, TIME[kept], per="cell")["period"] == pytest.approx(24, rel=5e-3)
+    with pytest.warns(UserWarning, match="too regular gaps"):
+        measured((np.cos(PHASE) + noise(0.3))[kept], TIME[kept])
+
+
 def test_spikes_and_a_flash_at_the_start_are_left_out_and_told_of():
     values = np.cos(PHASE) + 10 * np.exp(-TIME / 4) + noise(0.1)
     values[[100, 101, 250]] += 40
@@ -119,10 +128,19 @@ def test_spikes_and_a_flash_at_the_start_are_left_out_and_told_of():
     assert cells["amplitude"] == pytest.approx(1, rel=0.04)
 
 
-def test_a_step_in_the_baseline_changes_only_the_level():
-    cells = measured(np.cos(PHASE) + 10 * (TIME >= 96) + noise(0.05), per="cell")
-    for name, truth in {"period": 24, "amplitude": 1, "level": 5}.items():
+@pytest.mark.parametrize("lasting", [np.inf, 10])
+def test_a_step_in_the_baseline_changes_only_the_level(lasting):
+    step = 10 * (TIME >= 96) * np.exp((96 - TIME) / lasting)
+    cells = measured(np.cos(PHASE) + step + noise(0.05), per="cell")
+    for name, truth in {"period": 24, "amplitude": 1, "level": step.mean()}.items():
         assert cells[name] == pytest.approx(truth, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:.*lone spikes")
+def test_a_sawtooths_falls_are_no_steps_of_its_baseline():
+    saw = 3 * (TIME % 24) / 24
+    cells = measured(saw + noise(0.155, 40), per="cell")
+    assert cells["amplitude"] == pytest.approx(np.sqrt(2) * saw.std(), rel=0.08)
 
 
 def test_one_very_bright_cell_does_not_hide_the_synchrony_of_all():
@@ -149,6 +167,14 @@ def test_what_has_no_rhythm_is_death(kind):
     assert (culture["phase"], culture["amplitude"]) == ("death", 0)
 
 
+def test_the_bumps_of_slow_noise_are_no_sure_pulses():
+    """Of 1,600 cells, these stand far above a baseline that is drawn between their bumps."""
+    rng = np.random.default_rng(5)
+    values = np.hstack([lfilter([1], [1, -0.97], rng.normal(size=(836, 8)), 0) for _ in range(200)])
+    for cell in (509, 648, 736):
+        assert measure(values[500:, cell - 3 : cell + 4], dt=1)["phase"] == "death"
+
+
 def test_measuring_noise_does_not_pass_for_incoherence():
     culture = measured(np.cos(PHASE) + noise(1.5, 30))
     assert culture["phase"] == "synchronized"
@@ -172,6 +198,14 @@ def test_a_beat_is_unsteady_and_damping_is_not():
     assert measured(beat + noise(0.05))["phase"] == "unsteady"
     fading = np.cos(PHASE * np.linspace(0.95, 1.05, 12)) * np.exp(-0.01 * TIME)
     assert [measured(fading + noise(size))["phase"] for size in (0, 0.05)] == ["synchronized"] * 2
+
+
+def test_two_equal_rhythms_are_not_each_others_noise():
+    one, other = np.cos(PHASE), np.cos(1.41 * PHASE)
+    for values in (one + other, np.hstack([one, other] * 6)):
+        culture = measured(values + noise(0.05))
+        assert culture["phase"] in ("synchronized", "unsteady")
+        assert culture["amplitude"] == pytest.approx(np.sqrt(2) * values.mean(1).std(), rel=0.05)
 
 
 def test_nothing_leaks_from_one_segment_into_another():

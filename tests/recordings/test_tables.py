@@ -80,6 +80,14 @@ def test_a_workbook_with_a_row_for_each_well_is_turned(tmp_path):
     assert (*found["cells"], *found["period"]) == pytest.approx((3, 24 * 3600), rel=1e-4)
 
 
+def test_a_trackers_table_has_its_frames_for_times_and_not_its_labels(tmp_path):
+    groups, names = ["Label", "Spot frame", "Spot track ID", *["Light"] * 4], ["", "", "", *"abcd"]
+    rows = [(96 * k + h, h, k, x, 1, 1, 1) for k in range(3) for h, x in enumerate(LIGHT[:, k])]
+    path = save(tmp_path / "spots.csv", [groups, names, *rows])
+    found = quorumsync.measure(path, cell="Spot track ID", value="a", per="time")
+    assert found["time"].tolist() == HOURS.tolist()
+
+
 def test_dt_multiplies_a_count_of_frames_so_that_missing_ones_are_gaps():
     kept = HOURS % 7 != 3
     found = quorumsync.measure({"frame": HOURS[kept], "a": LIGHT[kept, 0]}, dt=10)
@@ -104,6 +112,7 @@ def test_a_long_table_in_any_order_gives_a_row_for_each_culture(cli):
     [
         (rows_of(WELLS), [], "--dt 0.5"),
         (rows_of({"Time (h)": HOURS, "Time (s)": 3600 * HOURS} | WELLS), [], '--time "Time (h)"'),
+        (rows_of({"cell": HOURS, "period": LIGHT[:, 0]}), [], "no column is plainly the time"),
         (long_rows(), [], '--cell "track"'),
         (long_rows(), ["--cell", "track"], "--by"),
         (rows_of({"time": np.r_[HOURS[:-1], 1e12]} | WELLS), [], "stray time"),
@@ -122,8 +131,9 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_its_fix(cli, rows, flags, wo
 def test_its_tables_are_a_populations_periods_and_a_pictures_data(cli):
     save("tracks.csv", long_rows())
     flags = "measure", "tracks.csv", "--cell", "track", "--by", "density"
-    for per, name in (("time", "cells.csv"), ("cell", "cells.csv"), ("culture", "cultures.csv")):
-        assert cli(*flags, "--per", per, "-o", name, "-o", "picture.svg").exit_code == 0
+    for per in ("time", "cell"):
+        assert cli(*flags, "--per", per, "-o", "cells.csv").exit_code == 0
+    assert cli(*flags, "-o", "cultures.csv", "-o", "picture.svg").exit_code == 0
     cells = {"file": "cells.csv", "column": "period", "quantity": "period"}
     config = load_config({"frequencies": cells}, {"rho": 1, "D": 1, "J": 0.1, "lambda0": 0.1})
     assert config.grid.point()["omega0"] == pytest.approx(np.pi / 22 + np.pi / 24)

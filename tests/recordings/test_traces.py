@@ -23,6 +23,15 @@ def test_a_trace_gives_the_sweeps_phase_period_and_amplitude(point):
         assert found[name] == pytest.approx(swept[name], rel=2e-3, abs=1e-6, nan_ok=True)
 
 
+def test_a_simulations_noise_is_a_part_of_its_amplitude():
+    """These cells' noise is nearly as large as their rhythm, and has hardly any memory."""
+    config = {"model": {"cell": "dx/dt = 50*(cos(t) - x) + 5*noise()"}, "parameters": {"N": 2}}
+    trace = quorumsync.trace(config, duration=200)
+    found, late = quorumsync.measure(trace), trace.cells[trace.time >= 100]
+    assert found["amplitude"] == pytest.approx(np.sqrt(2 * late.mean(axis=1).var()), rel=0.01)
+    assert found["cell_amplitude"] == pytest.approx(np.sqrt(2 * late.var()), rel=0.01)
+
+
 @pytest.mark.parametrize("shape", [np.cos, lambda phase: np.exp(60 * np.cos(phase) - 60)])
 def test_a_traces_order_is_that_of_the_cells_phases(shape):
     phases = np.linspace(0.97, 1.03, 9)[:, None] * np.linspace(1, 150, 4000)

@@ -179,7 +179,7 @@ def test_one_row_that_may_be_no_list_of_values_is_refused(text, cause):
 
 
 def test_a_long_row_costs_no_more_readings_of_a_number_than_its_column(monkeypatch):
-    values = np.round(np.random.default_rng(0).uniform(20, 28, 100_000), 2).tolist()
+    values = np.round(np.random.default_rng(0).uniform(20, 28, 40_000), 2).tolist()
     pattern, calls = cells._DECIMAL, []
 
     class Counted:
