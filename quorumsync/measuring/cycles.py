@@ -72,13 +72,11 @@ def follow_cells(watch: Record, end: float, h: float, y0: int, y1: int) -> None:
 
 
 @inner
-def count_cycle(watch: Record, fired: int, t: float) -> None:
-    """Cells whose block `fired` holds this time have made a cycle, by an event of their own."""
-    watch.fired, zero, now = True, splat(0.0), splat(t)
-    for row in range(watch.cell_rows if watch.firing else 0):
-        fires = where_less(read(fired, row), now, zero, splat(1.0))
-        if any_less(zero, fires):
-            _count(watch.cells + row * at.PER_ROW * ROW, fires, now)
+def count_cycle(watch: Record, fired: Vector, row: int, t: float) -> None:
+    """Those cells of a row that have `fired` at this time, by an event, have made a cycle."""
+    watch.fired, fires = True, where_less(fired, splat(t), splat(0.0), splat(1.0))
+    if watch.firing and any_less(splat(0.0), fires):
+        _count(watch.cells + row * at.PER_ROW * ROW, fires, splat(t))
 
 
 @inner

@@ -117,6 +117,12 @@ def test_a_level_that_only_just_crosses_fires():
     assert found.course(100).observed[-1] == 16
 
 
+def test_many_cells_meet_a_threshold_far_below_their_start():
+    events = [{"when": "x < 1e-30", "set": "x = 1; n = n + 1"}]
+    found = last("dx/dt = -x\n dn/dt = 0", events, {"x": [1, 2]}, duration=150, N=300)
+    assert found["n"] == pytest.approx(2)
+
+
 @pytest.mark.parametrize("k", [1e4, 1e9, 1e14])
 def test_a_stiff_variable_relaxes_from_a_reset(k):
     model = Typed("dx/dt = k*(1 - x)\n dy/dt = k*(1 - x)", events=[{"every": 10, "set": "x = 0"}])

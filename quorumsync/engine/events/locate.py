@@ -19,6 +19,7 @@ from quorumsync.compile.lanes import (
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import FLOOR
 from quorumsync.compile.rows import ROW, combine, peek, poke, read, write
+from quorumsync.compile.vectors import fma
 from quorumsync.engine.steppers.attempt import observe, path
 from quorumsync.engine.steppers.history import evaluate, remember
 from quorumsync.engine.steppers.records import run_at, variable_at
@@ -93,20 +94,32 @@ def _survey(run: Record, events: Record, middle: int) -> tuple[bool, bool]:
 
 @inner
 def _survey_threshold(run: Record, events: Record) -> tuple[bool, bool]:
-    """The same for a threshold of one variable. It fills `first` and `middle` only where near."""
-    bounds, last, h = bounds_of(run, events), events.last, run.end - run.t
-    skip = variable_at(run.variables, switch_at(events.kinds, 0).variable).first * ROW
+    """The same for one threshold of one variable. It fills in the levels only where near."""
+    bounds, h, sign = bounds_of(run, events), run.end - run.t, float(events.sign)
+    variable = variable_at(run.variables, switch_at(events.kinds, 0).variable)
+    skip = variable.first * ROW
     y0, y1, c4 = run.y + skip, run.new + skip, run.quartic + skip
     s0, s1 = run.start_slope + skip, run.end_slope + skip
-    zero, count, halfway, crossed = splat(0.0), 0, False, False
+    if math.isnan(events.offset):
+        combine(run.trial, run.size, (run.y,), (0.0,), 0.0, ())
+        evaluate(run, run.code.levels, run.end, run.trial, events.last)
+        events.offset = peek(events.last, 0)
+    # A row far below the threshold is passed over. Late pulses may have moved it a little.
+    zero, below = splat(0.0), splat(-events.offset - 10 * variable.allowed)
+    count, halfway, crossed = 0, False, False
     for row in range(run.rows):
         rise = read(y1, row) - read(y0, row)
-        bulge = (read(s0, row) - read(s1, row)) * (h / 8) + read(c4, row) * (1 / 16)
-        if any_less(zero, beyond(bounds, last, row) + size(rise) + size(bulge) * 1.5):
-            write(events.first, row, read(last, row) - rise * float(events.sign))
-            write(events.middle, row, read(last, row) + (bulge - rise * 0.5) * float(events.sign))
+        bulge = fma(read(c4, row), 0.5 / h, read(s0, row) - read(s1, row))  # over h/8
+        reach = fma(size(bulge), 1.5 * h / 8, size(rise))
+        if not any_less(below, fma(read(y1, row), sign, reach)):
+            continue
+        level = read(y1, row) * sign + events.offset
+        write(events.last, row, level)
+        if any_less(zero, beyond(bounds, events.last, row) + reach):
+            write(events.first, row, level - rise * sign)
+            write(events.middle, row, level + (bulge * (h / 8) - rise * 0.5) * sign)
             halfway |= any_less(zero, beyond(bounds, events.middle, row))
-            crossed |= any_less(zero, beyond(bounds, last, row))
+            crossed |= any_less(zero, beyond(bounds, events.last, row))
             poke(events.near, count, row)
             count += 1
     events.nearby = count
@@ -202,7 +215,8 @@ def _locate(run: Record, events: Record) -> int:
         events.first, events.last = events.last, events.first
     elif not events.sign:
         evaluate(run, run.code.levels, t, run.y, events.first)
-    evaluate(run, run.code.levels, run.end, run.new, events.last)
+    if not events.sign:
+        evaluate(run, run.code.levels, run.end, run.new, events.last)
     events.known, watch_at(events.watch, 0).jumped = math.nan, False
     if events.longest:
         events.longest, events.growth = events.longest * events.growth, events.growth**2
@@ -237,13 +251,15 @@ def _locate(run: Record, events: Record) -> int:
             _centre(run, events)
         return 0
     elif run.events.late and not run.control.implicit and catch_up(run, events):
-        _tell(run, events, run.end)
+        _tell(run, events, run.end, True)
         events.longest, events.growth = most(run.control.h, h), GROWTH
         watch_at(events.watch, 0).jumped = True
         return 0
+    high = least(high, run.end)
     if events.sign:
         evaluate(run, run.code.levels, t, run.y, events.first)
-    high = _first_crossing(run, events, least(high, run.end))
+        _probe(run, events, high, events.last)
+    high = _first_crossing(run, events, high)
     if run.control.implicit and 1e-9 * t < high - t < NEAR_THE_END * h and high - t > 1e-8 * h:
         run.events.stop = t + (high - t) * 1.03
         return AGAIN
@@ -255,7 +271,7 @@ def _locate(run: Record, events: Record) -> int:
 
 
 @inner
-def _tell(run: Record, events: Record, t: float) -> None:
+def _tell(run: Record, events: Record, t: float, late: bool) -> None:
     """Log the events that have just run, and let the watch count a cell's firing as its cycle."""
     for index in range(events.count):
         event, fired = event_at(events.events, index), of_event(run, events, index, at.FIRED)
@@ -264,7 +280,9 @@ def _tell(run: Record, events: Record, t: float) -> None:
             poke(events.log, 2 * events.logged + 1, event.number)
             events.logged += 1
         if event.ran == t and event.counted:
-            count_cycle(watch_at(events.watch, 0), fired, t)
+            for k in range(events.nearby if late else run.rows):
+                row = int(peek(events.near, k)) if late else k
+                count_cycle(watch_at(events.watch, 0), read(fired, row), row, t)
         event.ran = -1.0
 
 
@@ -278,10 +296,10 @@ def serve(run_address: int, address: int, task: int) -> int:
             remember(run)
         outcome, run.past.pieces = _locate(run, events), pieces
         return outcome
-    run.events.pending, events.known = False, math.nan
+    run.events.pending, events.known, events.offset = False, math.nan, math.nan
     run.events.endless = not instant(run, events, run.t, run.y, task != FIRE, False)
     for index in range(events.count):  # after a jump, a fast variable has far to go
         if event_at(events.events, index).ran == run.t and run.control.implicit:
             run.control.h = least(run.control.h, 1e-4 * run.t)
-    _tell(run, events, run.t)
+    _tell(run, events, run.t, False)
     return run.events.endless

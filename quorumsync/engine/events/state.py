@@ -10,7 +10,7 @@ import numpy as np
 from quorumsync.compile import LANES, stored
 from quorumsync.compile.memory import Record, attributes, restorer, scalar_fields, vectors
 from quorumsync.compile.programs.events import is_local
-from quorumsync.compile.programs.frame import SLACK
+from quorumsync.compile.programs.frame import FLOOR, SLACK
 from quorumsync.engine.steppers.state import INSTANT
 from quorumsync.errors import QuorumsyncError
 from quorumsync.formulas import derivative, evaluator, names, ordered
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 EVENTS = scalar_fields(
     "cells_each"  # the cells that one stands for
     " longest growth"  # of the next step, once cells have been reset after one; else 0
+    " offset"  # the constant of a level that has a `sign`; NaN until it is found
     " known",  # the time at which the guards are still those in `last`
     "switches guards count"  # how many there are of each, and of events
     " kinds events values"  # SWITCH, EVENT and VALUE records
@@ -29,7 +30,7 @@ EVENTS = scalar_fields(
     " blocks"  # of the run's `modes`
     " first middle last details"  # levels at three times, and the generated details
     " near nearby pulses"  # the rows of cells that come near a switch in this step, and how many
-    " sign"  # ±1 if the one level is a cell's variable times this, plus a constant; else 0
+    " sign"  # ±1 if the one level is a cell's variable times this, plus one constant; else 0
     " mixed fewest"  # for `late`: not all switches are local; the firings for which it pays
     " all listed brackets own modes force pace spares"  # and the cells that it lists
     " queue queued capacity width"  # the firings that are due or delayed, `width` floats each
@@ -108,8 +109,9 @@ class Events:
             state.all = means or bool(integrator.medium.space)
             state.mixed = not all(x[2] for x in kinds)
             if len(program.levels) == 1 and not (state.all or state.exact or system.noises):
-                (_, slides, _, variable), level = kinds[0], program.levels[0]
-                if 0 <= variable < len(system.cell) and not slides:
+                (kind, slides, _, variable), level = kinds[0], program.levels[0]
+                alike = {x.name for x in system.constants}.isdisjoint(names(level))
+                if 0 <= variable < len(system.cell) and alike and not (slides or kind == FLOOR):
                     state.sign = int(derivative([level], system.cell[variable])[0].value)
             state.fewest = 1 if integrator.count > VERY_MANY else 2
         for word, array in self._arrays.items():
