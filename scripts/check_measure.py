@@ -35,6 +35,10 @@ LIBRARY = {
     path.stem: path for path in sorted(Path(str(files("quorumsync.system.library"))).glob("*.toml"))
 }
 CYCLES = 12  # that are measured, of a confirmed cycle
+UNSTEADY = {  # which seeded points seldom are
+    "brusselator": {"rho": 0.3017, "D": 1.0},
+    "dictyostelium": {"rho": 10**-5.5, "J": 0.85, "dt": 0.1},
+}
 Check = tuple[str, bool]
 
 
@@ -55,6 +59,8 @@ def judged_stretch(swept: dict[str, Any]) -> tuple[float, float]:
 
 def against_the_sweep(name: str, points: int) -> Iterator[Check]:
     """At so many points that move, of up to eight times as many, and at one that rests."""
+    if name in UNSTEADY:
+        yield compared(name, UNSTEADY[name], swept_at(name, **UNSTEADY[name]))
     config = load_config(LIBRARY[name], {})
     rng, axes, wanted = np.random.default_rng(0), config.grid.axes, {False: points, True: 1}
     for _ in range(8 * points):

@@ -19,6 +19,7 @@ from .tracks import Tracks
 
 _SURE = 2e-3  # the chance below which a culture's rhythms are no false alarms
 _NOISE_FREE = 1e-3  # of the amplitude: with less noise than this, a recording is a simulation's
+_SMOOTH = 0.01  # of the mean's range: so much noise is left in it when its pulses are compared
 _IN_STEP = 0.8  # an order
 _SIZES = "period", "amplitude", "cell_amplitude", "synchrony", "order", "level"
 
@@ -186,8 +187,10 @@ class MeasuredCulture:
         if noisy and found.regular[0]:
             return 1
         course = tracks.bridged(found.wave + found.residual)[0]
-        if noisy:
-            course = ndimage.gaussian_filter1d(course, 1 / found.frequency[0] / 24, mode="nearest")
+        if noisy:  # no further than its noise asks, since rare pulses are narrow for their period
+            needed = found.noise[0] / (_SMOOTH * np.ptp(course)) ** 2 / (2 * math.sqrt(math.pi))
+            blur = min(max(needed, 0.1), 1 / found.frequency[0] / 24)
+            course = ndimage.gaussian_filter1d(course, blur, mode="nearest")
         else:  # samples miss the top of a sharp pulse by a varying amount
             scatter += abs(np.diff(course, 4)).max() / 4
         for steady in (course, _undamped(course, abs(found.fundamental[0]))):

@@ -87,6 +87,13 @@ def test_rare_pulses_are_found_among_the_many_bumps_of_a_long_noise():
     assert cell["period"] == pytest.approx(np.diff(times).mean(), rel=2e-3)
 
 
+def test_rare_pulses_of_one_area_and_unlike_heights_are_unsteady():
+    time, widths = np.arange(12_000.0)[:, None], np.random.default_rng(0).uniform(3, 7, 12)
+    train = np.exp(-(((time - 500 - 1000 * np.arange(12)) / widths) ** 2) / 2) @ (5 / widths)
+    values = train + np.random.default_rng(0).normal(0, 0.005, len(time))
+    assert measured(values, time)["phase"] == "unsteady"
+
+
 def test_a_wandering_phase_gives_its_mean_pace_and_keeps_its_amplitude():
     time = np.arange(1500.0)[:, None]
     phase = 2 * np.pi * time / 24 + np.random.default_rng(0).normal(0, 0.1, (1500, 8)).cumsum(
