@@ -13,7 +13,7 @@ from quorumsync.compile import LANES, stored
 from quorumsync.compile.memory import Record, attributes, restorer, vectors
 from quorumsync.compile.programs import frame
 from quorumsync.compile.programs.noise import CELL
-from quorumsync.compile.programs.program import compiled
+from quorumsync.compile.programs.program import Program, compiled
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
 from quorumsync.formulas import ZERO
@@ -54,10 +54,11 @@ class Integrator:
         N: int,
         space: Space | None = None,
         stop: threading.Event | None = None,
+        program: Program | None = None,
     ) -> None:
         self.medium = medium = Lattice(N, space) if space else Medium(N)
         system = in_sites(system, not space.uniform) if space else system
-        self.program = program = compiled(system, N)
+        self.program = program = program or compiled(system, N)
         self.N, self.count, self.stop = N, N * len(medium.weights), stop
         lengths = [len(medium.cell_of)] * len(program.cell)
         lengths += [len(medium.site_of)] * len(system.medium)

@@ -62,7 +62,7 @@ class Runs:
         used = names(*(formula for start in system.start for formula in start.formulas))
         placed = set(POSITIONS).intersection(names(*system.dynamics))
         self._even = not space or (space.uniform and space.edge != "absorbing" and not placed)
-        self._in_start = [i for i, word in enumerate(system.parameters) if word in used]
+        self.in_start = [i for i, word in enumerate(system.parameters) if word in used]
         self._start: tuple[bytes, State, bool] | None = None
         self._packed: tuple[State, Integrator, Floats] | None = None  # the last start, as rows
         self._phased: tuple[bytes, tuple[State, bool] | None] | None = None
@@ -108,7 +108,7 @@ class Runs:
         """The state, and whether all cells share it."""
         if self.space:
             return self._colony_start(point, self.space), False
-        key = point[self._in_start].tobytes()
+        key = point[self.in_start].tobytes()
         if self._start is None or self._start[0] != key:
             values = dict(zip(self.system.parameters, point, strict=False))
             in_phase = self.settings.initial == "in-phase"

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from quorumsync.core.arrays import Columns, Floats
+from quorumsync.compile import LANES
+from quorumsync.core.arrays import Columns, Floats, Ints
 from quorumsync.core.model import Simulator
 from quorumsync.core.phases import Phase
 from quorumsync.core.quantities import LYAPUNOV
@@ -66,27 +67,40 @@ class Engine(Simulator):
         )
 
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
-        table = self._table(points)
+        from .lone import screened
+
+        table, chain = self._table(points), self.chain
         replicates = np.broadcast_to(points.get("replicate", 0), len(table))
-        kinds = np.column_stack([table[:, -1], replicates]).astype(int)[:: self.chain].tolist()
-        found: dict[int, list[Features]] = {}
-        runs, last = None, None
-        for index in sorted(range(len(kinds)), key=kinds.__getitem__):
-            if runs is None or kinds[index] != last:
-                N, replicate = last = kinds[index]
-                runs = self._runs(N, replicate, stop)
-            found[index] = runs.chain(table[index * self.chain :][: self.chain])
-        return self._columns(
-            points, [outcome for index in sorted(found) for outcome in found[index]]
-        )
+        together, outcomes = [], {}
+        kinds = zip(table[::chain, -1].tolist(), replicates[::chain].tolist(), strict=True)
+        for N, replicate in dict.fromkeys(kinds):
+            runs = self._runs(int(N), int(replicate), stop)
+            firsts = np.flatnonzero(((table[:, -1] == N) & (replicates == replicate))[::chain])
+            if self._in_lanes:
+                found, left = screened(runs, table[firsts])
+                together += [(firsts[places], features) for places, features in found]
+                firsts = firsts[left]
+            for first in (firsts * chain).tolist():
+                outcomes |= dict(enumerate(runs.chain(table[first : first + chain]), first))
+        return self._columns(points, together, outcomes)
 
-    def _columns(self, points: Columns, outcomes: list[Features]) -> Columns:
-        """A failed point keeps its `duration`, and the level of the variable at fault is inf."""
+    def _columns(
+        self, points: Columns, together: list[tuple[Ints, Features]], outcomes: dict[int, Features]
+    ) -> Columns:
+        """Of points that were run `together`, unless they have `outcomes` of their own.
 
-        def column(word: str) -> Floats:
-            return np.array([getattr(outcome, word) for outcome in outcomes], float)
+        A failed point keeps its `duration`, and the level of the variable at fault is inf.
+        """
 
-        levels = column("levels").reshape(len(outcomes), len(self.system.variables))
+        def column(word: str, *shape: int) -> Floats:
+            values = np.empty((len(points["N"]), *shape))
+            for places, features in together:
+                values[places] = getattr(features, word)
+            if outcomes:
+                values[list(outcomes)] = [getattr(x, word) for x in outcomes.values()]
+            return values
+
+        levels = column("levels", len(self.system.variables))
         phases = name_phase(Facts(*(column(word) for word in Facts._fields)))
         pooled = self.system.pool(dict(zip(self.system.variables, levels.T, strict=True)), points)
         for x, level in zip(self.system.variables, levels.T, strict=True):
@@ -98,7 +112,8 @@ class Engine(Simulator):
             "synchrony": np.where(phases == Phase.DEATH, np.nan, column("synchrony")),
             **{f"level_{x}": level for x, level in pooled.items()},
         }
-        derived |= strains.columns(self.system, points, outcomes) if self.system.strains else {}
+        if self.system.strains:
+            derived |= strains.columns(self.system, points, [outcomes[k] for k in sorted(outcomes)])
         local = {"local_amplitude": float, "resolved": np.int8} if self.space else {}
         local |= dict.fromkeys(LYAPUNOV, float) if self.settings.lyapunov else {}
         return {word: column(word).astype(kind) for word, kind in local.items()} | {
@@ -139,7 +154,15 @@ class Engine(Simulator):
         operations = len(ordered(system.dynamics)) + 8 * len(system.variables)
         cells = np.asarray(points["N"], float) * (2 * self.space.count if self.space else 1) + 40
         steps *= 1 + len(system.strains)
-        return SECONDS_PER_POINT + SECONDS_PER_OPERATION * steps * operations * cells
+        seconds = SECONDS_PER_POINT + SECONDS_PER_OPERATION * steps * operations * cells
+        return seconds / np.where((points["N"] == 1) & self._in_lanes, LANES, 1)
+
+    @property
+    def _in_lanes(self) -> bool:
+        """Whether lone cells are run in an ensemble first."""
+        from .lone import suits
+
+        return self.chain == 1 and not self.space and suits(self.system, self.settings)
 
     def memory(self, N: int) -> float:
         system, past = self.system, 3 * USUAL_PIECES * self._piece_bytes(N)
@@ -238,10 +261,14 @@ class Engine(Simulator):
         return ["the start is a steady state, so nothing will move. Give another in [start]."]
 
     def prepare(self, points: Columns) -> None:
+        from .lone import groups
         from .runs import Runs
 
+        table = self._table(points)
+        if self._in_lanes and table[:, -1].max() == 1 and [*groups(self._runs(1, 0, None), table)]:
+            return  # the general engine may never be needed
         site = self.space and self.space.one_site
-        for point in self._table(points)[[0, -1]]:
+        for point in table[[0, -1]]:
             few = min(int(point[-1]), 2)  # they need the same code as many
             runs = Runs(strains.with_weights(self.system), self.settings, few, 0, space=site)
             runs.first(point[None]).integrator.compile()

@@ -1,7 +1,4 @@
-"""The functions of a model that has one cell, in plain numbers instead of vectors.
-
-They compile and run faster, and the factors of an implicit step take an eighth of the memory.
-"""
+"""The functions of a model that has one cell, for one point or for a point in each lane."""
 
 from typing import Any
 
@@ -17,7 +14,10 @@ _PACKED = "own_factors", "shared_factors"  # only generated code reads them
 
 
 class LoneFunction(Emitter):
-    """It reads the first lane of a row, and fills all lanes of the rows that the steppers read."""
+    """In plain numbers, which compile and run faster, and whose factors take an eighth of the room.
+
+    It reads the first lane of a row, and fills all lanes of the rows that the steppers read.
+    """
 
     def write(self, outputs: Outputs) -> None:
         builder, pointer = self.builder, DOUBLES.element.as_pointer()
@@ -48,3 +48,23 @@ class LoneFunction(Emitter):
     def _address(self, place: Place, row: Any) -> Any:
         at = (place.blocks + place.rows) * (1 if place.array in _PACKED else LANES)
         return self.builder.gep(self.starts[place.array], [_WORD(at)])
+
+
+class EnsembleFunction(Emitter):
+    """A block is one row, and a cell is its own mean."""
+
+    def write(self, outputs: Outputs) -> None:
+        builder, pointer = self.builder, DOUBLES.as_pointer()
+        self.starts = {word: builder.inttoptr(x, pointer) for word, x in self.fields.items()}
+        for place, root in outputs:
+            self._store(place, None, self._value(root, self.shared, None))
+        builder.ret_void()
+
+    def _operate(self, part: Expr, operands: list[Lanes]) -> Lanes:
+        return operands[0] if part.op == "mean" else super()._operate(part, operands)
+
+    def _same_in_lanes(self, part: Expr) -> bool:
+        return False
+
+    def _address(self, place: Place, row: Any) -> Any:
+        return self.builder.gep(self.starts[place.array], [_WORD(place.blocks + place.rows)])

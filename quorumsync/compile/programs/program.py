@@ -32,7 +32,7 @@ from .emit import (
 from .events import rule
 from .frame import FRAME
 from .linear import Elimination, TooDense
-from .lone import LoneFunction
+from .lone import EnsembleFunction, LoneFunction
 from .steps import FusedStep
 from .switches import Switches, guards
 
@@ -55,11 +55,13 @@ class Program:
     | levels  | a block for each of `levels`: those of the `switches`, and then guards   |
     | details | a block for each switch's `terms`, and for each detail of the `rules`    |
 
-    One that is `lone` serves only a single cell.
+    One that is `lone` serves only a single cell. That of an `ensemble` has one in each lane, with
+    parameters of its own, and multiplies its rates by `STEP`.
     """
 
-    def __init__(self, system: System, lone: bool = False) -> None:
-        self.system, self.lone = system, lone
+    def __init__(self, system: System, lone: bool = False, ensemble: bool = False) -> None:
+        self.system, self.lone, self.ensemble = system, lone, ensemble
+        self.emitter = EnsembleFunction if ensemble else LoneFunction if lone else Emitter
         observable = system.cell if system.fields else system.variables
         self.formula = system.observe not in map(name, observable)
         self.cell = system.cell + (OBSERVED,) * self.formula
@@ -95,12 +97,13 @@ class Program:
         given = noise.blurred(system.rates, system) if system.noises else system.rates
         self._plain = self._switched(self._among(given, system.observe))
         rates = limits.without_cancelling(self._plain, words)
+        rates = [noise.STEP * rate for rate in rates] if ensemble else rates
         self.prepared: dict[Expr, Expr] = {}
         functions = {"rates": self._into("target", rates)}
         self.forces: list[Expr] = []  # with the bridges, for a fused step
         if system.noises:
             functions |= self._noise()
-        elif damping := analysis.damping(system):
+        elif not ensemble and (damping := analysis.damping(system)):
             functions["damping"] = [(Place("target", 0, 0, False), damping)]
         self.clock = analysis.clock(system)
         if self.clock != (ZERO, ZERO):
@@ -190,7 +193,7 @@ class Program:
             return SiteFunction(module, label, FRAME, self.places)
         # Those are of a whole colony, in which each cell has a copy of the fields.
         fields = {x: self.places[x]._replace(own=True) for x in map(name, self.system.fields)}
-        return (LoneFunction if self.lone else Emitter)(module, label, FRAME, self.places | fields)
+        return self.emitter(module, label, FRAME, self.places | fields)
 
     def _state(self, array: str, index: int) -> Place:
         cells = len(self.cell)
@@ -302,7 +305,7 @@ class Program:
 _cached = lru_cache(maxsize=64)(Program)
 
 
-def compiled(system: System, cells: int = 2) -> Program:
+def compiled(system: System, cells: int = 2, ensemble: bool = False) -> Program:
     """The model's program for so many cells, which all threads share."""
     with _LOCK:
-        return _cached(system, cells == 1 and not system.fields)
+        return _cached(system, ensemble or (cells == 1 and not system.fields), ensemble)

@@ -15,7 +15,6 @@ from quorumsync.compile.stored import machine_code
 from quorumsync.formulas import ZERO, Expr, name, node, number, ordered, substitute
 from .emit import TIME, Emitter, Outputs, Place
 from .frame import DRAWN, FORCES, LIMITS, QUARTICS, STEP_FRAME, TILE
-from .lone import LoneFunction
 from .noise import CELL, PEPPER, SALT
 from .tableaus import BRIDGE, RUNGE_KUTTA, TSITOURAS
 
@@ -158,7 +157,7 @@ class FusedStep:
                 noises = len(own) * (label == "force")
                 SingleFunction(*frame).write_tiles(parts, first + TILE * self.cells, noises)
             elif program.lone:
-                LoneFunction(*frame).write(*parts)
+                program.emitter(*frame).write(*parts)
             else:
                 StepFunction(*frame).write_stages(parts)
         self._engine = machine_code(module)
