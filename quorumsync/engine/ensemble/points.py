@@ -104,7 +104,9 @@ class Points:
 
     @property
     def levels(self) -> Floats:
-        return self.integral / self.length
+        """In the last block."""
+        gone = (self.sunk > 0) & (np.maximum(self.high, -self.low) < self.floor / SMALL)
+        return np.where(gone, 0, self.integral / self.length)
 
 
 def _may_divide(part: Expr) -> bool:
@@ -191,13 +193,14 @@ class Ensemble:
         sinks = (abs(before) > floor) & (np.maximum(low, -high) < floor)
         since = np.where(points.sunk, np.maximum(high, -low), sinks * abs(points.y))
         lost |= (keeps & (since > floor / SMALL)).any(axis=0)
-        points.sunk = np.maximum(points.sunk, sinks)
+        points.sunk = keeps * np.maximum(points.sunk, sinks)
         points.lost = np.maximum(points.lost, lost | ~(points.h < math.inf))
 
     def rescale(self, points: Points) -> None:
         """From now on, weigh errors against the moves of the last block.
 
-        A variable that hardly moves while others do is not followed more closely for that.
+        A variable that hardly moves while others do is not followed more closely for that. One that
+        has sunk is lifted to where it is followed, so that long steps cannot hide its return.
         """
         points.reach, largest, peak = points.high - points.low, points.largest, points.peak
         activity = (points.reach / (largest + 1e-300))[self.bounded].max(axis=0)
@@ -205,6 +208,8 @@ class Ensemble:
         least = ROUNDING * abs(points.y) + finest
         points.swing = np.maximum(points.reach, SMALL * activity * largest) + least
         points.floor = points.room / SMALL + finest
+        deep = (points.sunk > 0) & (abs(points.y) < points.floor)
+        points.y = np.where(deep, points.side * points.floor, points.y)
 
     def aim(self, points: Points, share: float = SECTION) -> None:
         """Set the section by the last block, this share of the way from its mean to its top."""

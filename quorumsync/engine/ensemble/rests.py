@@ -6,6 +6,7 @@ from quorumsync.core.arrays import Bools, Floats
 from quorumsync.measuring.features import at_rest
 from quorumsync.measuring.thresholds import (
     ACCURACY,
+    ALIKE,
     BLOCK,
     LONG_STEPS,
     MANY_STEPS,
@@ -20,9 +21,11 @@ from ..steppers.state import FINEST
 from .points import DEEPEST, ROUNDING, Ensemble, Points
 
 
-def hardly_moved(points: Points) -> Bools:
-    """For each variable, in the last block."""
-    return points.reach <= REST * points.largest + SMALL * ROUNDING * abs(points.y)
+def candidates(ensemble: Ensemble, points: Points, earlier: Floats) -> Bools:
+    """Where all has hardly moved in the last block, and no further than `earlier`."""
+    rounding = SMALL * ROUNDING * abs(points.y) + points.sunk * points.floor / SMALL
+    quiet = points.reach <= np.minimum(ALIKE * points.largest, earlier) + rounding
+    return quiet[ensemble.bounded].all(axis=0) & (points.lost == 0)
 
 
 def _newton(ensemble: Ensemble, points: Points, allowed: Floats) -> tuple[Points, Bools]:
@@ -55,7 +58,8 @@ def _comes_back(ensemble: Ensemble, points: Points) -> Bools:
     while len(points):
         at = points.place.astype(int)
         going = ensemble.advance(points, MANY_STEPS - points.steps, points.t + length[at])
-        going &= (abs(points.y - rest[:, at]) <= push[:, at] * SMALL / REST)[bounded].all(axis=0)
+        farthest = np.maximum(points.high - rest[:, at], rest[:, at] - points.low)
+        going &= (farthest <= push[:, at] * SMALL / REST)[bounded].all(axis=0)
         reach, allowed = points.high - points.low, SMALL * points.floor
         quiet = going & (reach <= allowed)[bounded].all(axis=0)
         back[at[quiet]] = _newton(ensemble, points[quiet], TIGHTER * allowed[:, quiet])[1]

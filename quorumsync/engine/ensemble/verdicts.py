@@ -38,8 +38,7 @@ def _confirmed(ensemble: Ensemble, points: Points, stop: float, until: float) ->
     earlier = points.reach.copy()
     ensemble.rescale(points)
     ensemble.aim(points)
-    quiet = rests.hardly_moved(points) & (points.reach <= earlier + SMALL * points.floor)
-    resting = quiet[ensemble.bounded].all(axis=0) & (points.lost == 0)
+    resting = rests.candidates(ensemble, points, earlier)
     if resting.any():
         some = points[resting]
         found, features = rests.confirmed(ensemble, some)
@@ -77,7 +76,7 @@ def _followed(ensemble: Ensemble, points: Points, settings: Settings) -> Verdict
     if len(points := Points.joined(waiting)):
         reports, points = drifts(ensemble, points, end)
         yield from reports
-        points.near = TIGHTER * SMALL
+        points.near, points.reach = TIGHTER * SMALL, math.inf
         yield from _confirmed(ensemble, points, math.inf, end)
 
 

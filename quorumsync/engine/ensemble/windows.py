@@ -29,8 +29,9 @@ class Window:
         points, marks = self.points, None if marks is None else np.where(self.whole, marks, 0)
         self.whole &= self.ensemble.advance(points, MANY_STEPS, stop, marks)
         self._stretches.append(points.copy())
-        shrunk = ((points.high - points.low) / points.swing)[self.observed]
-        points.swing *= np.where(points.cycles > 0, shrunk.clip(SECTION, 1), 1)
+        # The errors must fade with the motion.
+        shrunk = ((points.high - points.low) / points.swing)[self.ensemble.bounded].max(axis=0)
+        points.swing *= np.where(points.length > 0, shrunk.clip(SECTION, 1), 1)
 
     def each(self, word: str) -> Floats:
         """A row of the points, over (stretch, …)."""
@@ -99,14 +100,16 @@ def _by_time(window: Window) -> Iterator[tuple[Points, Features]]:
     for left in 4, 3, 2, 1:
         window.stretch(window.end - (window.end - points.t) * (1 - 1 / left))
     window.close()
+    points.cycles = 0  # a return would come after the window
     powers, reach = window.each("variance"), (points.high - points.low)[observed]
     still = reach <= REST * points.largest[observed]
     one_way = (window.each("high") - window.each("low"))[:, observed].sum(axis=0) < 2 * reach
     falls = np.where(one_way, powers[3] < SHRUNK * powers[0], powers[1:] < SHRUNK * powers[:-1])
     dead = still | (falls.all(axis=0) & dying(*powers))
-    which = window.whole & dead
+    followed = window.whole & (points.sunk[observed] == 0)
+    which = followed & dead
     yield points[which], silenced(window.features(which, slice(4), Doubt.DRIFT), Motion.UNKNOWN)
-    which = window.whole & ~dead & one_way
+    which = followed & ~dead & one_way
     yield points[which], window.features(which, slice(4), Doubt.SHORT)
 
 
