@@ -71,7 +71,7 @@ class Engine(Simulator):
 
         table, chain = self._table(points), self.chain
         replicates = np.broadcast_to(points.get("replicate", 0), len(table))
-        together, outcomes = [], {}
+        together, outcomes = [], dict[int, "Features"]()
         kinds = zip(table[::chain, -1].tolist(), replicates[::chain].tolist(), strict=True)
         for N, replicate in dict.fromkeys(kinds):
             runs = self._runs(int(N), int(replicate), stop)

@@ -67,8 +67,6 @@ class Features:
 
     @property
     def synchrony(self) -> float:
-        if self.variance is self.cell_variance and np.ndim(self.variance):  # of an ensemble
-            return 1.0
         return min(self.variance / self.cell_variance, 1) if self.cell_variance > 0 else math.nan
 
 

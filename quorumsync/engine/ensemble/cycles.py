@@ -21,7 +21,7 @@ from quorumsync.measuring.thresholds import (
     TIGHTER,
 )
 from quorumsync.measuring.window import Features
-from .points import Ensemble, Points
+from .points import Ensemble, Lone, Points
 
 APART = 3e-4  # of a swing: the distance of two runs, far above their errors
 ROUNDS = 4  # of Newton's method, each with steps that are three times as exact
@@ -59,7 +59,8 @@ def _slopes(
     columns, outwards = [], np.where(start.y < 0, -APART, APART)[free]
     for place, variable in enumerate(np.flatnonzero(free)):
         twin = start.copy()
-        twin.y[variable] += outwards[place] * units[place] * (start.peak[variable] > 0)
+        absent = (start.peak[variable] == 0) & (variable in ensemble.integrator.populations)
+        twin.y[variable] += outwards[place] * units[place] * ~absent
         arrived = stride(ensemble, twin, lags)
         columns.append(np.where(arrived, (twin.y - end.y)[free] / units / outwards[place], 1))
     return np.nan_to_num(np.stack(columns).T, nan=1, posinf=1, neginf=1)
@@ -135,14 +136,9 @@ def _measures(points: Points, observed: int) -> Floats:
 
 
 def _periodic(points: Points, observed: int, lags: Floats, errors: Floats) -> Features:
-    found: Any = Features(motion=Motion.PERIODIC, repeats=True, cell_frequency_std=0)
-    found.level, found.levels = points.levels[observed], points.levels.T
-    found.variance = found.cell_variance = points.variance
-    found.minimum, found.maximum = points.low[observed], points.high[observed]
-    found.cell_frequency = 2 * math.pi * points.cycles / points.length
+    found = Lone.of_block(points, observed, motion=Motion.PERIODIC, repeats=True)
     found.frequency = found.cell_frequency / lags
     errors = errors + points.tolerance * _measures(points, observed)[[0, 1, 1]]
     found.frequency_err = found.frequency * errors[0] / points.length
     found.amplitude_err, found.level_err = errors[1:]
-    found.duration, found.dt = points.t, points.t / points.steps
     return found

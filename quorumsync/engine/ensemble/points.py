@@ -13,6 +13,7 @@ from quorumsync.errors import Stopped
 from quorumsync.formulas import Expr, names, ordered
 from quorumsync.measuring.features import BOUNDED
 from quorumsync.measuring.thresholds import SECTION, SMALL
+from quorumsync.measuring.window import Features
 from . import layout as at
 
 if TYPE_CHECKING:
@@ -65,8 +66,8 @@ class Points:
         return self._table.shape[1]
 
     def __getitem__(self, which: Bools | Ints) -> "Points":
-        take = np.compress if which.dtype == bool else lambda i, x, axis: x.take(i, axis)
-        return Points(take(which, self._table, 1), self._rows)
+        places = np.flatnonzero(which) if which.dtype == bool else which
+        return Points(self._table.take(places, axis=1), self._rows)
 
     def __setitem__(self, which: Bools | Ints, other: "Points") -> None:
         self._table[:, which] = other._table
@@ -107,6 +108,22 @@ class Points:
         """In the last block."""
         gone = (self.sunk > 0) & (np.maximum(self.high, -self.low) < self.floor / SMALL)
         return np.where(gone, 0, self.integral / self.length)
+
+
+class Lone(Features):
+    """The features of many points, with an array in each field that differs between them."""
+
+    synchrony = 1.0
+
+    @classmethod
+    def of_block(cls, points: Points, observed: int, **known: Any) -> Any:
+        found: Any = cls(cell_frequency_std=0, **known)
+        found.level, found.levels = points.levels[observed], points.levels.T
+        found.variance = found.cell_variance = points.variance
+        found.minimum, found.maximum = points.low[observed], points.high[observed]
+        found.cell_frequency = 2 * math.pi * points.cycles / points.length
+        found.duration, found.dt = points.t, points.t / points.steps
+        return found
 
 
 def _may_divide(part: Expr) -> bool:

@@ -1,5 +1,7 @@
 """Confirming the rests of an ensemble, as `engine.confirm` does one."""
 
+from typing import Any
+
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats
@@ -79,7 +81,7 @@ def confirmed(ensemble: Ensemble, points: Points) -> tuple[Bools, Features]:
     # A level that is too small to tell from 0 is 0 if it keeps falling.
     later = _newton(ensemble, rest, ACCURACY * points.largest)[0].y
     falls = (abs(later) < SHRUNK * abs(rest.y)) | (points.keeps_sign & (rest.y * points.side < 0))
-    levels = np.where(falls & (abs(rest.y) < REST * points.largest), 0, rest.y)
+    levels: Any = np.where(falls & (abs(rest.y) < REST * points.largest), 0, rest.y)
     found = at_rest(levels[ensemble.observed], levels.T)
     found.level_err = abs(later - rest.y)[ensemble.observed]
     found.duration, found.dt = points.t, points.t / points.steps

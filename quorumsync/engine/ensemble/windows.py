@@ -12,7 +12,7 @@ from quorumsync.measuring.features import silenced
 from quorumsync.measuring.naming import dying
 from quorumsync.measuring.thresholds import ALIKE, MANY_STEPS, REST, SECTION, SHRUNK
 from quorumsync.measuring.window import Features
-from .points import Ensemble, Points
+from .points import Ensemble, Lone, Points
 
 SMOOTH = 3.0  # the factor by which a rate of growth may differ from that of the stretch before
 
@@ -48,14 +48,10 @@ class Window:
 
     def features(self, which: Bools, quarters: slice, doubt: Doubt) -> Any:
         """The errors are the scatter of the `quarters`."""
-        points, observed = self.points[which], self.observed
-        found: Any = Features(doubt=doubt, cell_frequency=0, cell_frequency_std=0)
-        found.level, found.levels = points.levels[observed], points.levels.T
-        found.variance = found.cell_variance = points.variance
-        found.minimum, found.maximum = points.low[observed], points.high[observed]
+        found = Lone.of_block(self.points[which], self.observed, doubt=doubt)
         found.amplitude_err = np.sqrt(2 * self.each("variance")[quarters, which]).std(axis=0)
         found.level_err = self.means[quarters, which].std(axis=0)
-        found.duration, found.dt = self.end, points.t / points.steps
+        found.duration = self.end
         return found
 
 
@@ -88,7 +84,6 @@ def _by_cycles(window: Window) -> Iterator[tuple[Points, Features]]:
     for resting in False, True:
         which = window.whole & (smooth | (points.lag > 0)) & (dead == resting)
         found = window.features(which, quarters, Doubt.DRIFT)
-        found.cell_frequency = (2 * math.pi * points.cycles / points.length)[which]
         found.repeats, found.frequency = True, found.cell_frequency / lags[which]
         found.frequency_err = rates[:, which].std(axis=0)
         yield points[which], silenced(found, Motion.UNKNOWN) if resting else found

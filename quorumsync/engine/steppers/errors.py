@@ -28,6 +28,9 @@ from .state import REVIVED, SUNK
 
 EPOCH = 32  # steps; a swing is remembered for one to two of these
 STRIDES = 64.0  # and is at most so many present steps: in a bottleneck, small errors cost much time
+# Of its range: the least error in an implicit step of a trace, whose tolerance is tight. In a
+# variable that is slaved to others, the error falls little faster than the step and its swing do.
+SLAVED = 1e-9
 # A concentration must also keep its logarithm: its depth in a trough times the next outbreak.
 # That has this many tolerances, down to DEEPEST of its peak.
 OF_ITSELF = 10.0
@@ -91,6 +94,8 @@ def weigh(run: Record, error: int) -> float:
         if run.control.smooth:
             swing = least(swing, STRIDES * most(variable.stride, variable.last_stride))
         allowed = run.control.tolerance * least(swing, variable.widest) + variable.rounding + blur
+        if run.samples.wanted and run.control.implicit and variable.widest == math.inf:
+            allowed = most(allowed, SLAVED * (variable.highest - variable.lowest))
         variable.allowed = allowed = most(allowed, variable.drowned)
         share, of_itself = top(absolute) / allowed, OF_ITSELF * run.control.tolerance
         floor = variable.floor + blur / run.control.tolerance
