@@ -1,6 +1,7 @@
 """Which points of a batch an ensemble may run, and with what code (ensembles.md)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -28,7 +29,7 @@ MOST_NUMBERS = 2**15  # points times variables that are run together, to stay in
 def _is_smooth(system: System) -> bool:
     """Whether the state alone gives smooth rates, and one of its variables is observed."""
     return not (
-        any((system.noises, system.delays, system.events, system.strains, system.uses_time))
+        any((system.delays, system.events, system.strains, system.uses_time))
         or system.observe not in map(name, system.variables)
         or analysis.angles(system)
         or analysis.roughness(system.rates, system.variables)
@@ -60,8 +61,8 @@ def groups(runs: Runs, table: Floats) -> Iterator[tuple[Ensemble, Ints]]:
     kinds = np.column_stack([table == 0, np.isinf(table), np.isin(powers, WHOLE) * powers])
     for places in _alike(kinds):
         form, shared = runs.form(first := table[places[0]]), runs.start(first)[1]
-        if shared and not form.dense and (runs.N == 1 or not form.parting):
-            code = with_powers(system, runs.powers(first[None]))
+        if shared and not (form.dense or form.noisy) and (runs.N == 1 or not form.parting):
+            code = replace(with_powers(system, runs.powers(first[None])), noises=())
             integrator = Integrator(code, 1, stop=runs.stop, program=compiled(code, ensemble=True))
             integrator.place({x: np.median(y, keepdims=True) for x, y in runs.constants.items()})
             draws = population.generator("nudge", *runs.seeds).uniform(-1, 1, (integrator.size, 1))

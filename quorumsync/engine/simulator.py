@@ -155,7 +155,8 @@ class Engine(Simulator):
         cells = np.asarray(points["N"], float) * (2 * self.space.count if self.space else 1) + 40
         steps *= 1 + len(system.strains)
         seconds = SECONDS_PER_POINT + SECONDS_PER_OPERATION * steps * operations * cells
-        return seconds / np.where((points["N"] == 1) & self._in_lanes, LANES, 1)
+        together = (points["N"] == 1) & (self._in_lanes and not system.noises)
+        return seconds / np.where(together, LANES, 1)
 
     @property
     def _in_lanes(self) -> bool:

@@ -78,3 +78,13 @@ def test_an_infection_comes_back_from_a_trough_below_all_tolerances():
 def test_no_step_carries_a_concentration_across_a_pole():
     result = sweep("dx/dt = 0.5 - x/(p + x) - 0.01*x", [1e-9, 1e-6], {"x": 3})
     assert result["level"] == pytest.approx([1e-9, 1e-6], rel=1e-3)
+
+
+def test_a_relaxation_oscillator_keeps_its_period_however_stiff():
+    result = sweep("dx/dt = y; dy/dt = p*(1 - x^2)*y - x", p := np.array([1e7, 1e9]), {"x": 2})
+    assert 2 * np.pi / result["frequency"] == pytest.approx((3 - np.log(4)) * p, rel=1e-4)
+
+
+def test_a_slow_leak_under_a_fast_exchange_is_no_rest():
+    cell = "dw/dt = u - w; du/dt = 1e9*(v - u) - p*u; dv/dt = 1e9*(u - v)"
+    assert sweep(cell, [0, 1e-6], {"u": 2})["level"] == pytest.approx([1, 0], abs=1e-5)

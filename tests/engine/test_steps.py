@@ -72,7 +72,8 @@ def test_a_stiff_oscillator_takes_few_steps():
 
 
 def test_a_jump_too_fast_for_the_time_to_resolve_fails_and_is_not_death():
-    assert Typed(VAN_DER_POL, {"x": 2}).run(mu=[1e4, 1e7])["names"] == ["synchronized", "failed?"]
+    found = Typed(VAN_DER_POL, {"x": 2}).run(mu=[1e4, 1e7], early_stop=False)
+    assert found["names"] == ["synchronized", "failed?"]
 
 
 def test_a_variable_that_holds_only_rounding_costs_no_steps():

@@ -89,6 +89,7 @@ def confirmed(
     free, observed = ensemble.bounded.copy(), ensemble.observed
     free[observed], start = False, candidates.copy()
     start.tolerance /= TIGHTER
+    start.lift()
     points = start.copy()
     hopeful = stride(ensemble, points, lags)
     swings = points.swing[free]

@@ -9,9 +9,9 @@ from quorumsync.compile.memory import scalar_fields
 OF_A_POINT = ["t", "h", "stop", "left", "marks", "fire", "arm", "armed", "tolerance", "square"]
 T, H, STOP, LEFT, MARKS, FIRE, ARM, ARMED, TOLERANCE, SQUARE = range(len(OF_A_POINT))
 # Then these, for one variable after another. An error is weighed against the `swing` and the move
-# since, or against the value and its `floor`. The loop sets the last three afresh.
-OF_A_VARIABLE = ["y", "swing", "floor", "low", "high", "integral"]
-Y, SWING, FLOOR, LOW, HIGH, INTEGRAL = range(len(OF_A_VARIABLE))
+# since, or against the value and its `floor`. The loop sets the last four afresh.
+OF_A_VARIABLE = ["y", "swing", "floor", "low", "high", "integral", "rate"]
+Y, SWING, FLOOR, LOW, HIGH, INTEGRAL, RATE = range(len(OF_A_VARIABLE))
 FIRST, EACH = len(OF_A_POINT), len(OF_A_VARIABLE)
 
 # One call of the loop: the table's address and its columns; which of them are to run, and how many;

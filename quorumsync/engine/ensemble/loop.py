@@ -176,6 +176,7 @@ def _run(run: Record, lanes: int, observed: int) -> None:
         armed = where_less(read(run.y, observed), read(lanes, at.ARM), one, armed - crossed * good)
     for index in range(run.size):
         write(_own(lanes, index), at.Y, read(run.y, index))
+        write(_own(lanes, index), at.RATE, ratio(read(run.f, index), length))
     write(lanes, at.T, t)
     write(lanes, at.H, h)
     write(lanes, at.LEFT, left)

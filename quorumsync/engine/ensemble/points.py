@@ -12,7 +12,7 @@ from quorumsync.core.arrays import Bools, Floats, Ints
 from quorumsync.errors import Stopped
 from quorumsync.formulas import Expr, names, ordered
 from quorumsync.measuring.features import BOUNDED
-from quorumsync.measuring.thresholds import SECTION, SMALL
+from quorumsync.measuring.thresholds import SECTION, SMALL, UNSEEN
 from quorumsync.measuring.window import Features
 from . import layout as at
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 3e-5
 DEEPEST = 1e-12  # of its peak: how far down a variable is followed
+NEGLIGIBLE = 1e-50  # of the largest variable: one that stays below it need not be followed
 ROUNDING = 1e-9  # of a value: the least swing
 MANY_MARKS = 2.0**40
 SLICE = 10**7  # steps times variables between looks at the stop flag
@@ -41,6 +42,7 @@ _OF_A_POINT = (
 _OF_A_VARIABLE = (
     "lowest",
     "highest",
+    "quickest",  # its largest rate at the end of a block
     "unborn",  # below this size it is not followed, until it has been larger
     "sunk",  # it has fallen too far to be followed
     "reach",  # how far it went in the last block that was judged
@@ -74,6 +76,11 @@ class Points:
 
     def copy(self) -> "Points":
         return Points(self._table.copy(), self._rows)
+
+    def lift(self) -> None:
+        """Bring what has sunk to where it is followed, lest long steps hide its return."""
+        deep = (self.sunk > 0) & (abs(self.y) < self.floor)
+        self.y = np.where(deep, self.side * self.floor, self.y)
 
     @staticmethod
     def joined(parts: Sequence["Points"]) -> "Points":
@@ -209,24 +216,24 @@ class Ensemble:
         lost = (low < -points.unborn - DEEPEST * points.peak)[self._divides].any(axis=0)
         sinks = (abs(before) > floor) & (np.maximum(low, -high) < floor)
         since = np.where(points.sunk, np.maximum(high, -low), sinks * abs(points.y))
-        lost |= (keeps & (since > floor / SMALL)).any(axis=0)
+        lost |= (keeps & (since > floor / UNSEEN)).any(axis=0)
+        grows = points.sunk * points.rate / points.y * points.t > SMALL
+        lost |= grows[self.integrator.populations].any(axis=0)
         points.sunk = keeps * np.maximum(points.sunk, sinks)
         points.lost = np.maximum(points.lost, lost | ~(points.h < math.inf))
 
     def rescale(self, points: Points) -> None:
         """From now on, weigh errors against the moves of the last block.
 
-        A variable that hardly moves while others do is not followed more closely for that. One that
-        has sunk is lifted to where it is followed, so that long steps cannot hide its return.
+        A variable that hardly moves while others do is not followed more closely for that.
         """
+        points.quickest = np.maximum(points.quickest, abs(points.rate))
         points.reach, largest, peak = points.high - points.low, points.largest, points.peak
         activity = (points.reach / (largest + 1e-300))[self.bounded].max(axis=0)
         finest = np.where(peak < points.unborn, points.unborn, DEEPEST * peak) + 1e-200
         least = ROUNDING * abs(points.y) + finest
         points.swing = np.maximum(points.reach, SMALL * activity * largest) + least
         points.floor = points.room / SMALL + finest
-        deep = (points.sunk > 0) & (abs(points.y) < points.floor)
-        points.y = np.where(deep, points.side * points.floor, points.y)
 
     def aim(self, points: Points, share: float = SECTION) -> None:
         """Set the section by the last block, this share of the way from its mean to its top."""

@@ -13,6 +13,7 @@ from quorumsync.measuring.thresholds import (
     LONG_STEPS,
     MANY_STEPS,
     REST,
+    SECTION,
     SHRUNK,
     SMALL,
     TIGHTER,
@@ -20,27 +21,51 @@ from quorumsync.measuring.thresholds import (
 )
 from quorumsync.measuring.window import Features
 from ..steppers.state import FINEST
-from .points import DEEPEST, ROUNDING, Ensemble, Points
+from .points import NEGLIGIBLE, ROUNDING, Ensemble, Points
+
+
+def _rounding(points: Points) -> Floats:
+    return SMALL * ROUNDING * abs(points.y)
+
+
+def _unmoved(points: Points) -> Bools:
+    return points.largest <= ROUNDING * abs(points.y)
 
 
 def candidates(ensemble: Ensemble, points: Points, earlier: Floats) -> Bools:
     """Where all has hardly moved in the last block, and no further than `earlier`."""
-    rounding = SMALL * ROUNDING * abs(points.y) + points.sunk * points.floor / SMALL
+    rounding = _rounding(points) + points.sunk * points.floor / UNSEEN
     quiet = points.reach <= np.minimum(ALIKE * points.largest, earlier) + rounding
     return quiet[ensemble.bounded].all(axis=0) & (points.lost == 0)
 
 
-def _newton(ensemble: Ensemble, points: Points, allowed: Floats) -> tuple[Points, Bools]:
-    """Where ever longer implicit steps lead, and whether that is within the `allowed` distance."""
-    found, allowed = points.copy(), allowed + SMALL * ROUNDING * abs(points.y)
+def _long_steps(ensemble: Ensemble, points: Points, allowed: Floats, length: Floats) -> Points:
+    """Ever longer implicit steps. They are Newton's method, in a form that conserves."""
+    found = points.copy()
     found.swing = found.floor = allowed / points.tolerance + points.floor
-    found.implicit, found.h, found.arm, found.armed = 1, SMALL * points.t, -np.inf, 0
-    # Beyond this, the rounding of the rates would move what they conserve.
-    length = np.clip(points.fastest / FINEST, points.t / SMALL, points.t / UNSEEN)
+    found.implicit, found.h, found.arm, found.armed = 1, TIGHTER * UNSEEN * length, -np.inf, 0
     ensemble.advance(found, LONG_STEPS, points.t + length)
-    near = (abs(found.y - points.y) <= allowed)[ensemble.bounded].all(axis=0)
     found.y[~ensemble.bounded] = points.y[~ensemble.bounded]  # these have piled up meanwhile
-    return found, near & (found.length > SMALL * length)
+    return found
+
+
+def _newton(ensemble: Ensemble, points: Points, allowed: Floats) -> tuple[Points, Bools]:
+    """Where those steps lead, and whether that is within the `allowed` distance.
+
+    In a stiff model they end sooner, before the rounding of the rates moves what is conserved.
+    """
+    length = np.clip(points.fastest / FINEST, points.t / SMALL, points.t / UNSEEN)
+    found = _long_steps(ensemble, points, allowed := allowed + _rounding(points), length)
+    return found, (abs(found.y - points.y) <= allowed).all(axis=0) & (found.length > SMALL * length)
+
+
+def _drifts(ensemble: Ensemble, rest: Points, allowed: Floats, age: Floats) -> Bools:
+    """In the long run, rounding moves two runs differently, and a slow drift moves them alike."""
+    a, b = (_long_steps(ensemble, rest, allowed, share * age / UNSEEN) for share in (1, SHRUNK))
+    first, second = a.y - rest.y, b.y - rest.y
+    alike = np.isclose(first, second, SECTION, 0)
+    alike |= np.isclose(first / a.length, second / b.length, SMALL * TIGHTER, 0)
+    return (alike & (abs(first) > allowed + _rounding(rest))).any(axis=0)
 
 
 def _comes_back(ensemble: Ensemble, points: Points) -> Bools:
@@ -48,11 +73,10 @@ def _comes_back(ensemble: Ensemble, points: Points) -> Bools:
 
     One that never moved is pushed by its size, or off 0 if it is no absent population.
     """
-    sizes, rest, bounded = points.largest, points.y.copy(), ensemble.bounded
-    sizes = np.where(sizes > ROUNDING * abs(rest), sizes, abs(rest))
-    seeded = sizes == 0
-    seeded[ensemble.integrator.populations] = False
-    push = REST * np.where(seeded, DEEPEST * points.unborn + 1e-100, sizes)
+    rest, bounded = points.y.copy(), ensemble.bounded
+    sizes = np.where(_unmoved(points), abs(rest), points.largest)
+    absent = np.isin(np.arange(len(rest)), ensemble.integrator.populations)[:, None] & (sizes == 0)
+    push = REST * np.maximum(sizes, NEGLIGIBLE * points.peak.max(axis=0) + 1e-100) * ~absent
     points.y += push * np.where(abs(rest) < push / SMALL, points.side, ensemble.jolts)
     points.swing = points.floor = push + ROUNDING * abs(rest) + 1e-200
     points.h, points.steps, points.sunk, points.place = 0, 0, 0, np.arange(len(points))
@@ -71,7 +95,11 @@ def _comes_back(ensemble: Ensemble, points: Points) -> Bools:
 
 def confirmed(ensemble: Ensemble, points: Points) -> tuple[Bools, Features]:
     """Those of these candidates that rest. One that a push upsets is `lost`."""
-    rest, near = _newton(ensemble, points, ACCURACY * points.largest)
+    rest, near = _newton(ensemble, points, allowed := ACCURACY * points.largest)
+    slow = _unmoved(points) & (abs(rest.rate) > SMALL * points.quickest)  # it has only just begun
+    near &= ~slow[ensemble.bounded].any(axis=0)
+    stiff = near & (rest.length < SHRUNK * points.t / UNSEEN)
+    near[stiff] = ~_drifts(ensemble, rest[stiff], allowed[:, stiff], points.t[stiff])
     pushed = points[near]
     pushed.y = rest.y[:, near]
     stable = near.copy()

@@ -10,14 +10,14 @@ from quorumsync.core.settings import Settings
 from quorumsync.measuring.thresholds import ACCURACY, BLOCK, LATEST, MANY_STEPS, SMALL, TIGHTER
 from quorumsync.measuring.window import Features
 from . import cycles, rests
-from .points import Ensemble, Points
+from .points import NEGLIGIBLE, Ensemble, Points
 from .windows import drifts
 
 FIRST_STEPS = 48  # of a block, at least
 PROBE, CHEAPER = 4, 2.0  # the implicit method takes over if so many steps go so many times as far
 # Of the largest start: down to this, a variable that starts at 0 is followed to a share of itself.
 # If it stays smaller, the point is run again for its own size, unless that is NEGLIGIBLE.
-UNBORN, NEGLIGIBLE = 1e-8, 1e-50
+UNBORN = 1e-8
 
 Verdicts = Iterator[tuple[Points, Features]]  # a field of the features holds all the points
 

@@ -10,7 +10,7 @@ from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.phases import Doubt, Motion
 from quorumsync.measuring.features import silenced
 from quorumsync.measuring.naming import dying
-from quorumsync.measuring.thresholds import ALIKE, MANY_STEPS, REST, SECTION, SHRUNK
+from quorumsync.measuring.thresholds import ALIKE, MANY_STEPS, REST, SECTION, SHRUNK, TIGHTER
 from quorumsync.measuring.window import Features
 from .points import Ensemble, Lone, Points
 
@@ -78,7 +78,7 @@ def _by_cycles(window: Window) -> Iterator[tuple[Points, Features]]:
     powers, lengths = window.each("variance"), window.each("length")
     growth = np.diff(np.log(powers), axis=0) / (lengths[1:] + lengths[:-1])
     smooth = (abs(np.log(growth[[2, 3, 4]] / growth[[0, 2, 3]])) < math.log(SMOOTH)).all(axis=0)
-    smooth &= abs(growth[4]) * lengths[0] > points.tolerance
+    smooth &= abs(growth[4]) * lengths[0] > TIGHTER * points.tolerance  # or it may be errors
     dead = (points.lag == 0) & (powers[5] < (1 - ALIKE) * powers[2]) & dying(*powers[quarters])
     rates = 2 * math.pi * window.each("cycles")[quarters] / lengths[quarters] / lags
     for resting in False, True:
@@ -112,6 +112,7 @@ def drifts(
     ensemble: Ensemble, points: Points, end: float
 ) -> tuple[list[tuple[Points, Features]], Points]:
     """The reports, and all the points that came through their window."""
+    points.lift()
     first = Window(ensemble, points.copy(), end)
     found = [*_by_cycles(first)]
     second = Window(ensemble, points[~first.whole], end)
