@@ -54,6 +54,7 @@ class Points:
 
     _table: Floats
     _rows: Mapping[str, Any]
+    y: Any
 
     def __init__(self, table: Floats, rows: Mapping[str, Any]) -> None:
         vars(self).update(_table=table, _rows=rows)
@@ -212,15 +213,17 @@ class Ensemble:
 
     def _note_the_lost(self, points: Points, before: Floats) -> None:
         """One may have passed a pole at 0, or have come back from a trough that was too deep."""
-        floor, low, high, keeps = points.floor, points.low, points.high, points.keeps_sign
-        lost = (low < -points.unborn - DEEPEST * points.peak)[self._divides].any(axis=0)
-        sinks = (abs(before) > floor) & (np.maximum(low, -high) < floor)
-        since = np.where(points.sunk, np.maximum(high, -low), sinks * abs(points.y))
-        lost |= (keeps & (since > floor / UNSEEN)).any(axis=0)
-        grows = points.sunk * points.rate / points.y * points.t > SMALL
-        lost |= grows[self.integrator.populations].any(axis=0)
-        points.sunk = keeps * np.maximum(points.sunk, sinks)
-        points.lost = np.maximum(points.lost, lost | ~(points.h < math.inf))
+        floor, low, high, peak = points.floor, points.low, points.high, points.peak
+        lost = (low < -points.unborn - DEEPEST * peak)[self._divides].any(axis=0)
+        lost |= ~(points.h < math.inf)
+        sinks = (low < floor) & (high > -floor) & (abs(before) > floor)
+        if points.sunk.any() or (sinks.any() and (sinks & points.keeps_sign).any()):
+            since = np.where(points.sunk, np.maximum(high, -low), sinks * abs(points.y))
+            grows = points.sunk * points.rate / points.y * points.t > SMALL
+            lost |= (points.keeps_sign & (since > floor / UNSEEN)).any(axis=0)
+            lost |= grows[self.integrator.populations].any(axis=0)
+            points.sunk = points.keeps_sign * np.maximum(points.sunk, sinks)
+        points.lost = np.maximum(points.lost, lost)
 
     def rescale(self, points: Points) -> None:
         """From now on, weigh errors against the moves of the last block.
@@ -235,8 +238,8 @@ class Ensemble:
         points.swing = np.maximum(points.reach, SMALL * activity * largest) + least
         points.floor = points.room / SMALL + finest
 
-    def aim(self, points: Points, share: float = SECTION) -> None:
-        """Set the section by the last block, this share of the way from its mean to its top."""
+    def aim(self, points: Points) -> None:
+        """Set the section by the last block, as the watch does."""
         mean = points.integral[self.observed] / points.length
-        points.fire = mean + share * (points.high[self.observed] - mean)
-        points.arm, points.armed = mean + share * (points.low[self.observed] - mean), 0
+        points.fire = mean + SECTION * (points.high[self.observed] - mean)
+        points.arm, points.armed = mean + SECTION * (points.low[self.observed] - mean), 0
