@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from quorumsync.config.schema import Config
 from quorumsync.models.load import Source, load_config
 from quorumsync.progress import shown_on
 from quorumsync.records.sweep import Sweep
@@ -39,6 +40,13 @@ def sweep(
     """
     several = isinstance(reuse, Iterable | None) and not isinstance(reuse, str)
     earlier: Any = tuple(reuse or ()) if several else (reuse,)  # type: ignore[arg-type]
-    options = Options(output, overwrite, threads, earlier, scheduler)
+    options = Options(output, overwrite, threads, earlier, scheduler, foresee_plot)
     with shown_on(sys.stderr if progress else None, "sweep"):
         return runner.run(load_config(config_of(config), overrides), options)[0]
+
+
+def foresee_plot(config: Config) -> None:
+    """Compile theory and find the curves of the default picture, which `plot` will then recall."""
+    from quorumsync.pictures.sweep import rehearse
+
+    rehearse(config)

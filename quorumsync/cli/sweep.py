@@ -67,11 +67,13 @@ def command(
     """
     started, output = time.monotonic(), "results.h5" if output is None else output
     from quorumsync.api.load import config_of
+    from quorumsync.api.sweep import foresee_plot
     from quorumsync.models.load import load_config
     from quorumsync.sweeps import estimate, runner
     from quorumsync.sweeps.options import Options
 
-    options, checked = Options(output, **where), load_config(config_of(config), overrides)
+    options = Options(output, **where, spare=foresee_plot)
+    checked = load_config(config_of(config), overrides)
     if dry_run:
         return show("\n".join(estimate.plan(checked, options)))
     result, was_finished = runner.run(checked, options)

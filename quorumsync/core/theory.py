@@ -152,9 +152,6 @@ class Theory(Boundaries, Branches):
     @abstractmethod
     def comparison(self) -> Comparison: ...
 
-    def prepare(self) -> None:
-        """Compile what the default picture of a sweep will need."""
-
     def remarks(self) -> list[str]:
         """Sentences on what the searches made so far could not do, or may have missed."""
         return list(filter(None, self.noted.values()))

@@ -15,10 +15,11 @@ from quorumsync.sweeps.curves import MAX_PANELS
 from quorumsync.version import __version__
 from .drawing.canvas import Canvas
 from .drawing.lines import draw_lines
+from .drawing.look import Look
 from .drawing.maps import draw_maps
 from .drawing.scene import Scene
 from .drawing.summary import draw_table, summary_rows
-from .drawing.words import plain
+from .drawing.words import Words, plain
 from .measured import assign_to_panels, in_model_units
 from .theory import add_theory
 from .view import View, build_scene
@@ -53,6 +54,13 @@ def scene_of(canvas: Canvas, result: Sweep, view: View, page: bool) -> Scene:
         canvas.caption(plain(remark))
     tell(*remarks)
     return scene
+
+
+def rehearse(config: Config) -> None:
+    """Find and keep the theory of the default picture, before any point is simulated."""
+    quantities, shape = config.model.quantities.items(), config.grid.shape
+    data = {name: np.broadcast_to(np.array(q.missing, q.dtype), shape) for name, q in quantities}
+    scene_of(Canvas(Look(), Words(config)), Sweep(config, data), View(), page=False)
 
 
 def _with_theory(

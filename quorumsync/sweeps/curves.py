@@ -34,12 +34,6 @@ def spread_indices(lengths: dict[str, int], room: int = MAX_PANELS) -> dict[str,
     }
 
 
-def prepare_theory(config: Config) -> None:
-    """Compile what a picture of the sweep will need."""
-    if theory := None if config.design else config.model.theory(config):
-        theory.prepare()
-
-
 def default_curves(config: Config) -> Columns | None:
     """The group `boundaries` of a sweep's file: a row for each vertex, in every default panel."""
     grid, theory = config.grid, None if config.design else config.model.theory(config)

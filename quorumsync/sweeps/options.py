@@ -1,7 +1,7 @@
 """Where and on what a sweep runs. None of it changes the result."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from quorumsync.config.scalars import whole
@@ -25,6 +25,7 @@ class Options:
     threads: int | None = None
     reuse: Sequence[Reusable] = ()
     scheduler: PathLike | None = None
+    spare: Callable[[Config], object] = id  # work for a core that compiling leaves idle
 
     def __post_init__(self) -> None:
         for name in ("output", "scheduler"):

@@ -18,7 +18,7 @@ from quorumsync.storage.results import load_sweep
 from quorumsync.version import __version__
 from .batches import corners
 from .coordinator import Coordinator
-from .curves import default_curves, prepare_theory
+from .curves import default_curves
 from .options import Options
 from .reuse import take_reused
 from .workers import Cores, Workers
@@ -112,7 +112,7 @@ def _workers(config: Config, simulator: Simulator, threads: int, options: Option
     if options.scheduler is None:
         if options.threads and threads < options.threads:
             warn(f"the memory holds only {threads} of the {options.threads} threads.")
-        return Cores(simulator, threads, partial(prepare_theory, config))
+        return Cores(simulator, threads, partial(options.spare, config))
     from .cluster import DaskCluster, scheduler_address
 
     return DaskCluster(simulator, scheduler_address(options.scheduler))

@@ -1,7 +1,6 @@
 """The `Theory` of cells that are written as equations, in a well-mixed vessel."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,6 @@ from quorumsync.core.arrays import Columns, Floats, selected
 from quorumsync.core.grid import Span
 from quorumsync.core.theory import (
     Comparison,
-    NoTheory,
     Place,
     Theory,
     between,
@@ -53,21 +51,6 @@ class VesselTheory(Theory):
         from .survey import Survey
 
         return Survey(self._system, self._config, self.noted)
-
-    def prepare(self) -> None:
-        from .dynamics.radau import STAGES
-        from .rhythms.cycles import stage_maps
-        from .steady.seeds import steady_states
-        from .steady.states import leading
-
-        at, place = self.grid.point(), np.array([0.5])
-        with suppress(NoTheory):
-            culture = self.survey.culture(at, most=100)
-            for u in steady_states(culture, place[None], 8)[0][:1]:
-                leading(culture, culture.field.linear(u, culture.inputs(place[None])[0]), u)
-            stage_maps(np.zeros((1, STAGES, 1, 1)), np.ones(1))
-            if incoherence := self.survey.incoherence(at):
-                incoherence.margin(place)
 
     def describe(self, solve_for: str | None = None, picture: bool = False) -> str:
         coexisting = picture and "survey" in vars(self) and self.survey.coexisting
