@@ -225,8 +225,10 @@ def without_constraints(matrix: Floats, mass: Floats) -> Floats:
     n, size = int(mass.sum()), len(mass)
     if n == size:
         return matrix
-    free = np.concatenate([matrix[..., :n], matrix[..., size:]], axis=-1)
-    return np.asarray(free[..., :n, :] + matrix[..., :n, n:size] @ free[..., n:, :])
+    free, reads = np.concatenate([matrix[..., :n], matrix[..., size:]], -1), matrix[..., :n, n:size]
+    rows = np.flatnonzero(reads.reshape(-1, n, size - n).any(axis=(0, 2)))  # few of a large model
+    free[..., rows, :] += reads[..., rows, :] @ free[..., n:, :]
+    return free[..., :n, :]
 
 
 def eliminated(

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats, Ints
+from quorumsync.numerics.elimination import plans
 from . import radau
 from .field import Field
 from .radau import STAGES, Course
@@ -91,7 +92,7 @@ def follow(field: Field, u: Floats, inputs: Floats, course: Course, most: int) -
     steps, lengths = np.empty((most, STAGES + 1, field.size)), np.ones(most)
     steps[0, 0], unknowns = u, STAGES * size
     work = np.empty((cells + 1, unknowns + 1, unknowns))
-    room = work, np.empty((cells + 1, unknowns), np.int64), np.empty((2, field.size))
+    room = work, plans(unknowns, cells + 1), np.empty((2, field.size))
     count, end = radau.advance(rates, course, steps, lengths, room)
     return Path(steps[:count], lengths[:count], end)
 

@@ -1,20 +1,20 @@
 """Cells in time, by four-stage Radau IIA collocation: of order 7, and stable however stiff.
 
 It solves E du/dt = Φ(u) of field.py, means included, and keeps every stage, from which
-`step_maps` works out how disturbances grow. Its Gaussian elimination skips zeros, which LAPACK
-would not do: with an unknown's stages side by side and the medium last, most entries stay zero.
-Unequal cells are eliminated one by one, which leaves the equations of what they share.
+`step_maps` works out how disturbances grow. With an unknown's stages side by side and the medium
+last, most entries stay zero in the elimination. Unequal cells are eliminated one by one, which
+leaves the equations of what they share.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uintp
 from numpy.polynomial import legendre
 
 from quorumsync.compile.jit import entry, inner
 from quorumsync.core.arrays import Floats, Ints
+from quorumsync.numerics.elimination import PIVOT, factor, solve, substitute_back
 from .tape import carry_out
 
 STAGES = 4
@@ -74,35 +74,35 @@ def _dense(step: Floats, i: int, theta: float) -> float:
 
 
 @inner
-def _factor_all(rates: Rates, work: Floats, order: Ints, stages: int) -> None:
+def _factor_all(rates: Rates, work: Floats, plans: Ints, stages: int) -> None:
     """`work` has a matrix for each cell, and then gets that of the shared unknowns."""
     own, size, border = stages * rates.own, stages * len(rates.mass), work[-1]
     for c in range(len(rates.share)):
         block, share = work[c], rates.share[c]
-        factor(block, order[c], own, size)
+        factor(block, plans[c], own, size)
         if own < size:
-            substitute_back(block, own, size)
+            substitute_back(block, plans[c], own, size)
         for i in range(own, size):
             for j in range(own, size):
                 left = block[i, j]
                 for k in range(own):
                     left -= block[i, k] * block[k, j]
                 border[i - own, j - own] = share * left + (border[i - own, j - own] if c else 0)
-    factor(border, order[-1], size - own, size - own)
+    factor(border, plans[-1], size - own, size - own)
 
 
 @inner
-def _solve_all(rates: Rates, work: Floats, order: Ints, stages: int) -> float:
+def _solve_all(rates: Rates, work: Floats, plans: Ints, stages: int) -> float:
     """In place, for the last row of each cell's matrix. Gives the longest of the solutions."""
     own, size, shared = stages * rates.own, stages * len(rates.mass), work[-1, -1]
     for c in range(len(rates.share)):
         block, x, share = work[c], work[c, -1], rates.share[c]
-        solve(block, order[c], x, own)
+        solve(block, plans[c], x, own)
         for i in range(own, size):
             for k in range(own):
                 x[i] -= block[i, k] * x[k]
             shared[i - own] = share * x[i] + (shared[i - own] if c else 0)
-    solve(work[-1], order[-1], shared, size - own)
+    solve(work[-1], plans[-1], shared, size - own)
     longest = 0.0
     for c in range(len(rates.share)):
         block, x, square = work[c], work[c, -1], 0.0
@@ -118,7 +118,7 @@ def _solve_all(rates: Rates, work: Floats, order: Ints, stages: int) -> float:
 
 
 @inner
-def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, order: Ints) -> bool:
+def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, plans: Ints) -> bool:
     """Newton's method on the stages, which hold a guess. It works in units of `scale`."""
     (cells, size), r = rates.layout.shape, rates.registers
     before = math.inf
@@ -144,13 +144,13 @@ def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, o
                         block[row, j] = 0
                     for j in range(size):
                         slope = r[rates.slope_places[i, j], column]
-                        if math.isfinite(slope):
+                        if slope != 0 and math.isfinite(slope):
                             block[row, j * STAGES + s] = -by * slope * scale[index[j]]
                     for t in range(STAGES):
                         block[row, i * STAGES + t] += rates.mass[i] * SLOPES[s, t]
         if iteration == 0:
-            _factor_all(rates, work, order, STAGES)
-        length = _solve_all(rates, work, order, STAGES)
+            _factor_all(rates, work, plans, STAGES)
+        length = _solve_all(rates, work, plans, STAGES)
         for c in range(cells):
             for i in range(rates.own if c else size):
                 k = rates.layout[c, i]
@@ -165,7 +165,7 @@ def _stages(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, o
 
 
 @inner
-def _error(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, order: Ints) -> float:
+def _error(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, plans: Ints) -> float:
     (cells, size), r = rates.layout.shape, rates.registers
     for i in range(size):
         for c in range(cells):
@@ -183,14 +183,14 @@ def _error(rates: Rates, step: Floats, h: float, scale: Floats, work: Floats, or
                 slope = r[rates.slope_places[i, j], c]
                 block[i, j] = -by * slope * scale[index[j]] if math.isfinite(slope) else 0
             block[i, i] += rates.mass[i] / _FILTER
-    _factor_all(rates, work, order, 1)
+    _factor_all(rates, work, plans, 1)
     for c in range(cells + 1):
         flipped = False
         for i in range(rates.own if c < cells else size - rates.own):
-            flipped ^= (work[c, i, i] < 0) != (order[c, i] != i)
+            flipped ^= (work[c, i, i] < 0) != (plans[c, i, PIVOT] != i)
         if flipped:  # a mode grows so much within this step that the method would damp it
             return 4.0
-    return _solve_all(rates, work, order, 1)
+    return _solve_all(rates, work, plans, 1)
 
 
 @inner
@@ -209,7 +209,7 @@ def advance(
     rates: Rates, course: Course, steps: Floats, lengths: Floats, room: tuple[Floats, Ints, Floats]
 ) -> tuple[int, int]:
     """Fill `steps` and `lengths`, from the state `steps[0, 0]`. Gives their number, and the end."""
-    start, size, (work, order, sizes) = steps[0, 0], steps.shape[2], room
+    start, size, (work, plans, sizes) = steps[0, 0], steps.shape[2], room
     scale, peak = sizes[0], sizes[1]
     for i in range(size):
         peak[i] = abs(start[i])
@@ -227,8 +227,8 @@ def advance(
             if scale[i] < 1e-100:  # it has yet to leave zero
                 scale[i] = 1.0 if count == 0 or peak[i] == 0 else 1e-100
         error = math.inf
-        if _stages(rates, step, h, scale, work, order):
-            error = _error(rates, step, h, scale, work, order)
+        if _stages(rates, step, h, scale, work, plans):
+            error = _error(rates, step, h, scale, work, plans)
         growth = max(0.3, min(4.0, 0.85 * (error + 1e-30) ** (-1 / (STAGES + 1))))
         if not error < (10 if landing else 1):
             h, failures, landing = h * (growth if growth < 1 else 0.3), failures + 1, False
@@ -258,7 +258,7 @@ def advance(
 
 
 @entry
-def linearised(slopes: Floats, lengths: Floats, maps: Floats, work: Floats, order: Ints) -> None:
+def linearised(slopes: Floats, lengths: Floats, maps: Floats, work: Floats, plan: Ints) -> None:
     """Fill `maps`: see `cycles.stage_maps`."""
     n, columns = slopes.shape[2:]
     size = STAGES * n
@@ -275,60 +275,9 @@ def linearised(slopes: Floats, lengths: Floats, maps: Floats, work: Floats, orde
                 for t in range(STAGES):
                     row[i * STAGES + t] += SLOPES[s, t]
                     row[size + i] += SLOPES[s, t]
-        factor(work, order, size, size + columns)
-        substitute_back(work, size, size + columns)
+        factor(work, plan, size, size + columns)
+        substitute_back(work, plan, size, size + columns)
         for i in range(n):
             for s in range(STAGES):
                 for j in range(columns):
                     maps[k, s, i, j] = work[i * STAGES + s, size + j]
-
-
-@inner
-def factor(matrix: Floats, order: Ints, size: int, width: int) -> None:
-    """LU in place, with the pivots inverted. Columns from `size` to `width` are carried along.
-
-    Indices are unsigned, or each would be tested for being negative.
-    """
-    for k in range(size):
-        best, largest = k, abs(matrix[k, k])
-        for i in range(k + 1, size):
-            if abs(matrix[uintp(i), k]) > largest:
-                best, largest = i, abs(matrix[uintp(i), k])
-        order[k] = best
-        for j in range(width if best != k else 0):
-            matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-        inverse = matrix[k, k] = 1 / matrix[k, k]
-        for i in range(k + 1, size):
-            if matrix[uintp(i), k] != 0:
-                times = matrix[uintp(i), k] = matrix[uintp(i), k] * inverse
-                for j in range(k + 1, width):
-                    matrix[uintp(i), uintp(j)] -= times * matrix[k, uintp(j)]
-
-
-@inner
-def substitute_back(matrix: Floats, size: int, width: int) -> None:
-    """Turn the right-hand sides that `factor` carried along into their solutions."""
-    for k in range(size - 1, -1, -1):
-        inverse = matrix[k, k]
-        for j in range(size, width):
-            matrix[uintp(k), uintp(j)] *= inverse
-        for i in range(k):
-            times = matrix[i, uintp(k)]
-            if times != 0:
-                for j in range(size, width):
-                    matrix[i, uintp(j)] -= times * matrix[uintp(k), uintp(j)]
-
-
-@inner
-def solve(matrix: Floats, order: Ints, x: Floats, size: int) -> None:
-    """For a later right-hand side `x`, in place."""
-    for i in range(size):
-        x[i], x[order[i]] = x[order[i]], x[i]
-    for j in range(size):
-        known = x[j]
-        for i in range(j + 1, size):
-            x[uintp(i)] -= matrix[uintp(i), j] * known
-    for j in range(size - 1, -1, -1):
-        known = x[j] = x[j] * matrix[j, j]
-        for i in range(j):
-            x[i] -= matrix[i, uintp(j)] * known

@@ -36,8 +36,14 @@ def find_totals(field: Field, states: Floats, inputs: Floats) -> list[Total]:
         rates = _rates(field, states, inputs[0, :1], shared)[0]
         taken = [total.variables[-1] for total in totals]
         free: list[int] = []
+        even = _evened(rates[None])[0][0]
+        # A rate that is far from any sum of those before it needs no closer look.
+        apart = np.abs(np.linalg.qr(even, "r").diagonal()) > 1e-3 * np.linalg.norm(even, axis=0)
         for i in range(len(field.system.variables) if shared else field.own):
             if i in taken:
+                continue
+            if apart[i]:
+                free.append(i)
                 continue
             weights, _ = _combination(rates[None, :, [*free, i]])
             sizes = np.abs(weights[0] * rates[:, [*free, i]]).max(axis=0)
@@ -59,12 +65,17 @@ def _rates(field: Field, states: Floats, inputs: Floats, shared: bool) -> Floats
     return np.where(np.isfinite(rates).all(axis=-1, keepdims=True), rates, 0)
 
 
-def _combination(rates: Floats) -> tuple[Floats, bool]:
-    """Each cell's weights, ending in 1, that best cancel these rates; and whether they do."""
+def _evened(rates: Floats) -> tuple[Floats, Floats]:
+    """With each row's in units of its typical size, and each state's at most 1; and those units."""
     typical = np.median(np.abs(rates), axis=1, keepdims=True)
     typical = np.where(typical > 0, typical, np.abs(rates).max(axis=1, keepdims=True) + 1e-300)
     even = rates / typical
-    even /= np.abs(even).max(axis=2, keepdims=True) + 1e-300
+    return even / (np.abs(even).max(axis=2, keepdims=True) + 1e-300), typical
+
+
+def _combination(rates: Floats) -> tuple[Floats, bool]:
+    """Each cell's weights, ending in 1, that best cancel these rates; and whether they do."""
+    even, typical = _evened(rates)
     others = -np.linalg.pinv(even[..., :-1]) @ even[..., -1:]
     weights = np.concatenate([others[..., 0], np.ones((len(rates), 1))], axis=1)
     return weights * typical[:, 0, -1:] / typical[:, 0], _cancel(even * weights[:, None])

@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from quorumsync.core.arrays import Bools, Floats
+from quorumsync.numerics.elimination import plans
 from quorumsync.numerics.secular import eigenvalues, solved, without_constraints
 from quorumsync.numerics.surfaces import Reduced, Solution, corrected, distance, orthonormal, tilt
 from quorumsync.theory.dynamics import radau
@@ -261,7 +262,7 @@ class Rhythms:
         by_place = culture.field.rates(stages[:, :, None], inputs[1:, 0]) - linear.rates[:, :, None]
         whole = np.concatenate([linear.slopes, by_place.swapaxes(-1, -2) / nudges], axis=-1)
         whole = without_constraints(whole, culture.field.mass)
-        whole = whole * (weights[:, None] / np.concatenate([weights, np.ones(len(nudges))]))
+        whole *= weights[:, None] / np.concatenate([weights, np.ones(len(nudges))])
         maps = step_maps(whole, path.lengths)
         # A disturbance along the flow is only a shift in time. In a spike it would swamp the rest.
         along = path.velocities[:, :n] * weights
@@ -319,9 +320,8 @@ def stage_maps(slopes: Floats, lengths: Floats) -> Floats:
     Both are over (step, stage, row, column). Columns beyond the rows are of constant d's.
     """
     _, stages, n, columns = slopes.shape
-    maps, order = np.empty(slopes.shape), np.empty(stages * n, np.int64)
-    work = np.empty((stages * n, stages * n + columns))
-    radau.linearised(np.ascontiguousarray(slopes), lengths, maps, work, order)
+    maps, work = np.empty(slopes.shape), np.empty((stages * n, stages * n + columns))
+    radau.linearised(np.ascontiguousarray(slopes), lengths, maps, work, plans(stages * n))
     return maps
 
 

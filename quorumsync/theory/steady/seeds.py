@@ -94,12 +94,13 @@ def relaxed(
     def step(rows: Ints, u: Floats, inertia: Floats) -> Floats:
         linear = field.linear(u, inputs[rows])
         size = (np.abs(u) + culture.scale).mean(axis=1, keepdims=True)
-        slopes = linear.at_rest * size[..., None, :] / size[..., None]
-        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+        matrix = linear.at_rest * (size[..., None, :] / -size[..., None])
+        if not np.isfinite(matrix.sum()):
+            matrix = np.nan_to_num(matrix, posinf=0, neginf=0)
         if not fastest.any():
-            fastest[:] = np.abs(slopes[:, :, field.mass > 0]).max(axis=(1, 2, 3))
+            fastest[:] = np.abs(matrix[:, :, field.mass > 0]).max(axis=(1, 2, 3))
             fastest[fastest == 0] = 1
-        matrix = (inertia * fastest[rows])[:, None, None, None] * np.diag(field.mass) - slopes
+        np.einsum("...ii->...i", matrix)[:] += (inertia * fastest[rows])[:, None, None] * field.mass
         right = (linear.rates / size)[..., None]
         own, shared = solve_bordered(matrix, right, field.own, shares[rows])
         shared = np.broadcast_to(shared[:, None], (*own.shape[:2], *shared.shape[1:]))
