@@ -5,14 +5,14 @@ nearer that is to zero, the longer is the stretch of the contour that it vouches
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+from collections.abc import Callable
+from itertools import compress, pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
 from contourpy import contour_generator
 
-from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.arrays import Floats
 
 Test = Callable[[Floats], bool]
 
@@ -29,46 +29,45 @@ class Contour(NamedTuple):
 
 
 def contours(
-    function: Callable[[Floats], float],
+    function: Callable[[Floats], Floats],
     first: Floats,
     matters: Test = lambda place: True,
     holds: Test = lambda place: True,
 ) -> tuple[list[Contour], list[Floats]]:
     """The pieces on which `holds`, and a place on them that was left unchecked, if there is one.
 
-    The function is NaN where it is unknown. It is `first` asked at places across the window.
-    Far from any place that `matters`, a contour does not hold, and is followed only roughly.
+    The function takes rows of places, and is NaN where it is unknown. It is `first` asked at
+    places across the window. Far from any place that `matters`, a contour does not hold, and is
+    followed only roughly.
     """
-    places, values = list(first), [function(place) for place in first]
-    reaches = [1e-9] * len(first)
-    while True:
-        lines = _of_spline(np.array(places), np.array(values))
-        if not lines:
-            return [], []
+    places, values, reaches = first, function(first), np.full(len(first), 1e-9)
+    while lines := _of_spline(places, values):
         vertices, slopes = (np.concatenate(part) for part in zip(*lines, strict=True))
-        gaps, normals = _distances(vertices, np.array(places)), slopes @ [1, 1j]
+        gaps, normals = _distances(vertices, places), slopes @ [1, 1j]
         bends = np.abs(np.angle(np.outer(normals, normals[gaps.argmin(axis=0)].conj())))
-        inside = np.array([place for place in places if matters(place)]).reshape(-1, 2)
-        rough = _distances(np.array(places), inside).min(axis=1, initial=1) / 3
+        rough = _distances(places, places[[*map(matters, places)]]).min(axis=1, initial=1) / 3
         rough[: len(first)] = 0
         doubt = np.maximum(
             gaps / np.maximum(reaches, rough), np.minimum(bends / _BEND, gaps / _SHORTEST / 2)
         ).min(1)
-        if doubt.max() <= 1 or len(places) == _MOST_VALUES:
-            break
-        places.append(vertices[k := doubt.argmax()])
-        values.append(function(vertices[k]))
+        if doubt[k := doubt.argmax()] <= 1 or len(places) == _MOST_VALUES:
+            crossed = _crossed(lines, gaps, values)
+            pieces = [x for line in crossed for x in _held(line, places[len(first) :], holds)]
+            return pieces, [vertices[k]] * bool(doubt[k] > 1)
+        places, values = np.r_[places, vertices[[k]]], np.r_[values, function(vertices[[k]])]
         miss = np.nan_to_num(abs(values[-1]) / np.hypot(*slopes[k]), nan=2 * _TOLERANCE)
-        reaches.append(max(_SHORTEST, _LONGEST * _TOLERANCE / max(miss, _TOLERANCE)))
-    checked, found = np.array(places[len(first) :]), list[Contour]()
-    gaps = np.array([_distances(line.places, np.array(places)).min(axis=0) for line in lines])
-    for line, near in zip(lines, gaps <= gaps.min(axis=0) + _LONGEST, strict=True):
-        signs = np.sign(values)[near]
-        if not ((signs > 0).any() and (signs <= 0).any()):
-            continue  # the function only comes near zero there
-        kept = _held(line.places, checked, holds)
-        found += (Contour(line.places[run], line.rising[run]) for run in _runs(kept))
-    return found, [vertices[doubt.argmax()]] * bool(doubt.max() > 1)
+        reaches = np.r_[reaches, max(_SHORTEST, _LONGEST * _TOLERANCE / max(miss, _TOLERANCE))]
+    return [], []
+
+
+def _crossed(lines: list[Contour], gaps: Floats, values: Floats) -> list[Contour]:
+    """Those with values of both signs beside them. At the others the function only comes near 0.
+
+    `gaps` is over (vertex of any line, place of a value).
+    """
+    gaps = np.minimum.reduceat(gaps, np.cumsum([0, *(len(line.places) for line in lines[:-1])]))
+    near = gaps <= gaps.min(axis=0) + _LONGEST
+    return list(compress(lines, (near & (values > 0)).any(1) & (near & (values <= 0)).any(1)))
 
 
 def _distances(places: Floats, others: Floats) -> Floats:
@@ -91,8 +90,9 @@ def _of_spline(places: Floats, values: Floats) -> list[Contour]:
     return [Contour(line, slopes[*np.rint(line.T[::-1] / _MESH[1]).astype(int)]) for line in lines]
 
 
-def _held(line: Floats, checked: Floats, holds: Test) -> Bools:
+def _held(contour: Contour, checked: Floats, holds: Test) -> list[Contour]:
     """A vertex is like the nearest place that was checked. Where that changes, bisection tells."""
+    line, rising = contour
     distances = _distances(line, checked)
     owners = distances.argmin(axis=1)
     verdicts = {owner: holds(checked[owner]) for owner in set(owners.tolist())}
@@ -101,9 +101,5 @@ def _held(line: Floats, checked: Floats, holds: Test) -> Bools:
     for (a, before), (b, after) in pairwise(marks):
         if before != after:
             held[bisect_left(line, True, a, b, key=lambda place: holds(place) == after) :] = after
-    return held
-
-
-def _runs(kept: Bools) -> Iterator[slice]:
-    ends = np.flatnonzero(np.diff(np.r_[False, kept, False])).reshape(-1, 2)
-    return (slice(start, stop) for start, stop in ends if stop - start > 1)
+    ends = np.flatnonzero(np.diff(np.r_[False, held, False])).reshape(-1, 2)
+    return [Contour(line[a:b], rising[a:b]) for a, b in ends if b - a > 1]

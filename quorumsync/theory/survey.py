@@ -43,6 +43,7 @@ _ONLY_LOCKED = "Rhythms that only some of the cells keep have no branch or curve
 _DOUBTS = {
     "none": "No steady state was found along some lines, as through {}.",
     "family": "Near {}, the steady states form a continuous family, which is not followed.",
+    "neutral": "Near {}, the rhythms form a continuous family, which is not followed.",
     "steady": "A stable rest could not be followed beyond {}, so a boundary may be missing.",
     "rhythm": "A rhythm{whose} could not be followed beyond {}, so a boundary may be missing.",
     "irregular": "Near {}, cells in phase keep moving, and no period was found.",

@@ -10,6 +10,7 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns, Complexes, Floats, Ints, selected
 from quorumsync.core.phases import Phase
 from quorumsync.formulas import evaluate
+from quorumsync.numerics.arnoldi import Eigenproblem, rightmost
 from quorumsync.stuart_landau.locking.identical import identical_rhythms
 from quorumsync.stuart_landau.population import Population
 from quorumsync.stuart_landau.quiet.nyquist import real_axis_crossings, winding
@@ -18,15 +19,7 @@ from quorumsync.stuart_landau.quiet.stability import damping, leading_rates, mar
 from quorumsync.system.geometry import Space
 from quorumsync.theory.waves.colony import ColonyTheory, each_place
 from quorumsync.theory.waves.explanation import Wave
-from quorumsync.theory.waves.modes import (
-    CHEAP,
-    COSTLY,
-    Eigenproblem,
-    Margins,
-    families,
-    fastest,
-    rightmost,
-)
+from quorumsync.theory.waves.modes import CHEAP, COSTLY, Margins, families, fastest
 
 MOST_TRACED_SITES = 64**2  # of a profile
 _TRIES = 32

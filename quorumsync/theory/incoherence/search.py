@@ -163,7 +163,7 @@ class Incoherence:
         if not self._any_cycle(grid):
             return []
         found, unchecked = contours(
-            lambda at: np.arctan(self.margin(at)),
+            lambda places: np.arctan([*map(self.margin, places)]),
             grid,
             lambda at: self.cycles(self.state(at)),
             self._is_onset,

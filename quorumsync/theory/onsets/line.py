@@ -219,6 +219,10 @@ class Line:
             if u is None or (self.attracting(t[0]) and not (thorough and count == 0)):
                 continue
             point, moving = seeds.reached(self.rhythms, t, u)
+            if point and seeds.is_one_of_many(self.rhythms, point):
+                if not self.attracting(t[0]):
+                    self.doubt("neutral", t)
+                return False
             if point and (seeds.attracts(point) or len(self.periodic) < self.most_unstable):
                 self.follow(point)
             if moving and not (u is far or self.attracting(t[0]) or seeds.attracts(point)):

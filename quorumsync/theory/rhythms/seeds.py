@@ -74,6 +74,11 @@ def attracts(point: Solution | None) -> bool:
     return bool(point and not point.last and point.tests[IN_PHASE] <= 0)
 
 
+def is_one_of_many(rhythms: Rhythms, point: Solution) -> bool:
+    """Whether it is neutral as far as can be told, as in a continuous family of rhythms."""
+    return abs(point.tests[IN_PHASE]) <= max(1e-6, 30 * rhythms.precision)
+
+
 def laps(path: Path, weights: Floats, angles: Bools | bool = False) -> list[Path]:
     """Late pieces of a path that nearly close, the shortest first. They end at a high speed.
 
@@ -142,7 +147,7 @@ def born(rhythms: Rhythms, t: Floats, u: Floats) -> Solution | None:
         outward, weights = np.r_[swing.real[moving], 0], rhythms.weights(guess)
         normals = outward * weights**2 / np.linalg.norm(outward * weights)
         point = rhythms.shaped(guess, normals[None], shape, STATE_WEIGHT * np.sqrt(size))
-        if point and abs(point.tests[IN_PHASE]) > max(1e-6, 30 * rhythms.precision):
+        if point and not is_one_of_many(rhythms, point):
             return point
         size *= 5 if point else 0.1
     return None

@@ -10,12 +10,13 @@ from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Bools, Columns, Complexes, Floats, Ints
 from quorumsync.core.theory import NoTheory
 from quorumsync.formulas import name, names
+from quorumsync.numerics.arnoldi import rightmost
 from quorumsync.system import population
 from quorumsync.system.geometry import POSITIONS, Space
 from quorumsync.system.system import System
 from .colony import ColonyTheory, each_place
 from .explanation import Wave
-from .modes import COSTLY, MODERATE, SPARING, Margins, nearest_to_neutral, rightmost
+from .modes import COSTLY, MODERATE, SPARING, Margins, nearest_to_neutral
 
 if TYPE_CHECKING:
     from .uniform import UniformColony

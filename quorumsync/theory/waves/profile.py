@@ -12,11 +12,11 @@ from scipy.sparse.linalg import splu
 
 from quorumsync.core.arrays import Complexes, Floats, Ints
 from quorumsync.formulas import ZERO, name, substitute
+from quorumsync.numerics.arnoldi import Eigenproblem
 from quorumsync.system.geometry import Space, Values
 from quorumsync.system.system import System
 from quorumsync.theory.dynamics.field import Linear, field_of, without_tallies
 from quorumsync.theory.steady.seeds import relax
-from .modes import Eigenproblem
 
 _SITES = 4  # from a colony's heart to its rim, whose own modes are guesses at the leading one
 # exp(−x) is about Q(−x)/Q(x), which is 1 + Σ residue/(x − pole), for |x| up to 5.
