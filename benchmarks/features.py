@@ -81,6 +81,13 @@ def copies(count: int) -> Keys:
     return model | start | {"exchange": [f"u{k}" for k in range(count)]}
 
 
+def loop(count: int) -> Keys:
+    """So many variables: a medium, and a gene that represses itself through a row of steps."""
+    steps = [f"dx{k}/dt = {(count - 2) / 4}*(x{k - 1} - x{k})" for k in range(2, count)]
+    cell = "\n".join([f"dx1/dt = 3/(1 + x{count - 1}^6) - x1", *steps])
+    return {"cell": cell, "exchange": "x1", "N": 10, "rho": 1, "D": 1, "J": 0.5, "start.x1": 0.5}
+
+
 def terms(count: int) -> Keys:
     waves = " + ".join(f"sin({1 + k / count}*x)" for k in range(count))
     return {"cell": f"dx/dt = a - x + ({waves})/{count}", "a": "1:2:20", "N": 1}
@@ -162,9 +169,9 @@ FEATURES: list[tuple[str, str, int, Callable[[int], Use]]] = [
     ("info of equations", "points", 20, lambda n: reading("info", cells(n))),
     ("export", "points", 2**13, lambda n: reading("export", paper(n), output="results.csv")),
     ("boundary", "values", 200, lambda n: use("boundary", PAPER | {"D": f"0.25:3:{n}"})),
-    ("boundary of equations", "pairs of variables", 1, lambda n: use("boundary", copies(n))),
+    ("boundary of equations", "variables", 6, lambda n: use("boundary", loop(n))),
     ("explain", "cells", 10_000, lambda n: use("explain", PAPER, N=n)),
-    ("explain of equations", "pairs of variables", 1, lambda n: use("explain", copies(n))),
+    ("explain of equations", "variables", 6, lambda n: use("explain", loop(n))),
     ("trace", "time", 1000, lambda n: use("trace", PAPER, duration=n, output="trace.h5")),
     ("trace of equations", "time", 1000, lambda n: use("trace", CELLS, duration=n, output="t.h5")),
     ("response", "kicks", 1, lambda n: use("response", copies(1), variable="u0", kick=_kicks(n))),

@@ -90,9 +90,8 @@ def _order(links: bytes, size: int) -> Ints:
     from scipy.sparse.linalg import splu
 
     rows, columns = np.frombuffer(links, int).reshape(2, -1)
-    regular = csc_array((np.ones(len(rows)), (rows, columns)), (size, size)) + size * eye_array(
-        size
-    )
+    pattern = csc_array((np.ones(len(rows)), (rows, columns)), (size, size))
+    regular = pattern + size * eye_array(size)
     return np.array(splu(regular.tocsc(), "MMD_AT_PLUS_A", **_FOR_GRIDS).perm_c)
 
 

@@ -226,7 +226,7 @@ def without_constraints(matrix: Floats, mass: Floats) -> Floats:
     if n == size:
         return matrix
     free, reads = np.concatenate([matrix[..., :n], matrix[..., size:]], -1), matrix[..., :n, n:size]
-    rows = np.flatnonzero(reads.reshape(-1, n, size - n).any(axis=(0, 2)))  # few of a large model
+    rows = np.flatnonzero(reads.any(axis=(*range(reads.ndim - 2), -1)))  # few of a large model
     free[..., rows, :] += reads[..., rows, :] @ free[..., n:, :]
     return free[..., :n, :]
 

@@ -1,6 +1,7 @@
 """What `explain`, `plot` and `info` make of the theory of equations."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from pictures import labelled, panels
 from typed import BAUTIN, BRUSSELATOR, SWITCH, typed
 
 import quorumsync
+from quorumsync.api.sweep import foresee_plot
+from quorumsync.models.load import load_config
 from quorumsync.theory import survey
 
 pytestmark = pytest.mark.filterwarnings("ignore:the cells are identical")
@@ -133,3 +136,13 @@ def test_a_second_picture_repeats_no_theory_and_another_model_gets_its_own(tmp_p
     (file,) = tmp_path.iterdir()
     file.write_bytes(file.read_bytes()[:-1])
     assert "theory failed" in drawn("x' = a + b*x - x^3")[1]
+
+
+def test_the_curves_that_a_first_sweep_foresees_are_those_that_plot_asks_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("quorumsync.storage.cache._folder", lambda: tmp_path)
+    config = typed("x' = a + b*x - x^3", a=[-1, 1], b=[0.5, 1], N=1)
+    foresee_plot(pickle.loads(pickle.dumps(load_config(config))))
+    monkeypatch.setattr(survey, "Plane", lambda *_: 1 / 0)
+    quorumsync.sweep(config, output=tmp_path / "map.h5", threads=1)
+    a, b = panels(quorumsync.plot(tmp_path / "map.h5"))[0].lines[0].get_data()
+    assert 27 * a**2 == pytest.approx(4 * b**3, rel=1e-6)

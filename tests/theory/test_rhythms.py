@@ -110,3 +110,11 @@ def test_cells_that_part_at_any_coupling_have_no_boundary_beside_none():
     """Their multiplier exceeds 1 by an amount that grows as the square of `g`."""
     config = typed(SHEARED, start={"x": 1}, c=2, beta=-1.5, K="g^2", g="0:0.5:2")
     assert found(config, "g")[0] == []
+
+
+def test_oscillators_that_do_not_feel_each_other_have_a_family_of_rhythms_and_no_fold():
+    each = "du{0}/dt = 1 - (B + 1)*u{0} + u{0}^2*v{0}\ndv{0}/dt = B*u{0} - u{0}^2*v{0}\n"
+    config = typed(each.format(1) + each.format(2), start={"u1": 2, "u2": 2}, B="2.2:3:2", N=1)
+    table = quorumsync.boundary(config, solve_for="B")
+    assert "the rhythms form a continuous family" in table.description
+    assert not len(table["kind"])

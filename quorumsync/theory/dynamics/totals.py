@@ -38,7 +38,7 @@ def find_totals(field: Field, states: Floats, inputs: Floats) -> list[Total]:
         free: list[int] = []
         even = _evened(rates[None])[0][0]
         # A rate that is far from any sum of those before it needs no closer look.
-        apart = np.abs(np.linalg.qr(even, "r").diagonal()) > 1e-3 * np.linalg.norm(even, axis=0)
+        apart = np.abs(np.linalg.qr(even).R.diagonal()) > 1e-3 * np.linalg.norm(even, axis=0)
         for i in range(len(field.system.variables) if shared else field.own):
             if i in taken:
                 continue
