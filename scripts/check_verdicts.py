@@ -16,7 +16,7 @@ import time
 from collections import Counter
 from typing import Any
 
-from verdicts import closed, coverage, further, populations, textbook
+from verdicts import applied, closed, coverage, further, populations, textbook
 from verdicts.family import Family, differences
 
 import quorumsync
@@ -60,16 +60,15 @@ def main() -> None:
     parser.add_argument("--points", type=int, default=2000, help="of all families together")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--unsettled", action="store_true", help="list those points too")
-    parser.add_argument("--further", action="store_true", help="the ten further families instead")
+    parser.add_argument("--further", action="store_true", help="twenty other families instead")
     parser.add_argument("--errors", action="store_true", help="check the stated errors instead")
     parser.add_argument("--seeds", type=int, default=200, help="for each case of --errors")
     arguments = parser.parse_args()
     if arguments.errors:
         sys.exit(0 if coverage.check(arguments.seeds, arguments.seed) else 1)
 
-    known = {
-        family.name: family for family in (further.FAMILIES if arguments.further else FAMILIES)
-    }
+    chosen = further.FAMILIES + applied.FAMILIES if arguments.further else FAMILIES
+    known = {family.name: family for family in chosen}
     if unknown := set(arguments.families) - set(known):
         parser.error(f"no family {', '.join(unknown)}. There are {', '.join(known)}.")
     share = arguments.points / sum(family.points for family in FAMILIES)

@@ -117,10 +117,10 @@ def _why(doubt: Doubt, settings: "Settings") -> str:
         Doubt.DRIFT: "were still changing in the window." + longer.format("transient")
         if given
         else "were still changing at the limit of a run, as happens very near a boundary.",
-        Doubt.SHORT: "made too few cycles or beats to be judged." + longer.format("measure"),
+        Doubt.SHORT: "made too few cycles, beats or hops to judge." + longer.format("measure"),
         Doubt.FORCING: "ended before a delay, an event or a formula of t had done all that it does."
         + longer.format("transient"),
-        Doubt.UNSTABLE: "started on the way to an unstable rest, so chance chose the state. "
+        Doubt.UNSTABLE: "started on the way to an unstable state, which chance would end. "
         "Give another start.",
         Doubt.BORDER: "have a synchrony within its error of what chance gives. "
         "More cells make that band narrower.",

@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,9 @@ from quorumsync.compile.programs.noise import CELL
 from quorumsync.compile.programs.program import Program, compiled
 from quorumsync.core.arrays import Floats
 from quorumsync.errors import Stopped
-from quorumsync.formulas import ZERO
+from quorumsync.formulas import ZERO, evaluator
 from quorumsync.measuring.sites import Sites
-from quorumsync.measuring.thresholds import CRITICAL_FROM, MANY_STEPS
+from quorumsync.measuring.thresholds import CRITICAL_FROM, MANY_STEPS, TIGHTER, UNSEEN
 from quorumsync.measuring.window import Window
 from quorumsync.system import structure as analysis
 from quorumsync.system.geometry import Space
@@ -40,6 +41,7 @@ CHATTER = 1e-7  # of its peak: the error allowed of a variable that slides along
 # At most: a noisy variable's rate of relaxation times the step, and its noise in a step over its
 # range. A threshold needs shorter steps.
 NOISY_STEP, NOISY_THRESHOLD = (0.28, math.inf), (0.04, 0.05)
+CROWD = 16  # cells, from which their mean is a sample
 FUSED_ROWS = 64  # of cells, from which a fused step is the quicker
 ANGLE = 2.0  # the most that counts as an angle's swing
 _GENERATED = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
@@ -232,6 +234,28 @@ class Integrator:
         """The parameters and N as they are now, which events may have changed."""
         words = *self.program.system.parameters, "N"
         return dict(zip(words, self._parameters[:, 0].tolist(), strict=True))
+
+    def may_hide_a_mode(self) -> bool:
+        """Whether a drift could be too slow to have shown, or a growing mode too small.
+
+        The first takes a term that is faint beside the rest of its sum. The second takes a start
+        with a symmetry, and so two variables that are all but equal. The first cell speaks for all.
+        """
+        system, values = self.program.system, self.values() | {"t": self.run.t}
+        own = *(constant.name for constant in system.constants), *system.fields
+        values.update(zip(own, self.arrays["own"][1:, 0, 0].tolist(), strict=False))
+        state = self.y.take(self.window.starts).tolist()
+        values.update(zip(self.program.variables, state, strict=True))
+        sizes, faint = [abs(float(x)) for x in self._summands(values)], TIGHTER * UNSEEN
+        sums = zip(sizes[::2], sizes[1::2], strict=True)
+        if any(0 < a < faint * b or 0 < b < faint * a for a, b in sums):
+            return True
+        ranked = sorted(abs(values[x]) for x in system.variables)
+        return any(b - a < faint * b for a, b in pairwise(ranked))
+
+    @cached_property
+    def _summands(self) -> Callable[[Mapping[str, Any]], list[Floats]]:
+        return evaluator(analysis.summands(self.program.system))
 
     def towards(self, state: Floats) -> Floats:
         """As near to it as a push may go: past no pole, nor in what only events change."""

@@ -11,12 +11,11 @@ from quorumsync.measuring.tally import track_at, watch_at
 from quorumsync.measuring.watch import open_block, take
 from .steppers.attempt import interpolate
 from .steppers.control import begin, finish, loosen, move_on, refresh, step
-from .steppers.errors import EPOCH
 from .steppers.methods import fill_quartic
 from .steppers.noisy_crowd import step_noisy
 from .steppers.records import run_at, variable_at
 from .steppers.single_precision import may_step_single, step_single
-from .steppers.state import FAILED, FIRE, FULL, GOING, INSTANT, LOCATE, SAMPLED, UNCOMPILED
+from .steppers.state import EPOCH, FAILED, FIRE, FULL, GOING, INSTANT, LOCATE, SAMPLED, UNCOMPILED
 
 JITTER = 1000  # what the least error that is allowed of a step may add up to
 

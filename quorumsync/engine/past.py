@@ -31,6 +31,7 @@ class Past:
         self._delays["variable"] = [program.variables.index(d.args[0].value) for d in system.delays]
         self._delays["lags"] = [block.ctypes.data for block in self._lags]
         self._delays["cursors"] = [block.ctypes.data for block in self._cursors]
+        self._same = self._delays["same"]
         self._rows: list[int] = []  # of the state, which are remembered
         self._places: dict[str, slice] = {}  # of each variable among those
         for index in sorted(set(self._delays["variable"].tolist())):
@@ -46,23 +47,26 @@ class Past:
     def _allocate(self, capacity: int) -> None:
         self._history = vectors(capacity, TERMS, len(self._rows))
         self._spans = np.zeros((capacity, 2))
+        self._addresses = self._history.ctypes.data, self._spans.ctypes.data
 
     def _publish(self, pieces: int) -> None:
-        self.run.past.history = self._history.ctypes.data
-        self.run.past.spans = self._spans.ctypes.data
+        self.run.past.history, self.run.past.spans = self._addresses
         self.run.past.pieces, self.run.past.capacity = pieces, len(self._spans)
         self._cursors.fill(0)
 
     def load(self, parameters: Floats, ended: float, pieces: int) -> None:
         """Begin with the `pieces` of a run that `ended` at this time, or else a constant past."""
         values = dict(zip(self._words, parameters, strict=True)) | self._constants
-        for block, lags in zip(self._lags, self._lags_of(values), strict=True):
-            block[:] = lags
-        self._delays["same"] = np.ptp(self._lags, axis=(1, 2)) == 0
-        self.run.past.shortest_lag, self.run.past.longest_lag = self._lags.min(), self._lags.max()
+        lags = self._lags_of(values)
+        for block, some in zip(self._lags, lags, strict=True):
+            block[:] = some
+        ends = [(x.min(), x.max()) if x.ndim else (float(x), float(x)) for x in lags]
+        self._same[:] = [low == high for low, high in ends]
+        self.run.past.shortest_lag = min(low for low, _ in ends)
+        self.run.past.longest_lag = max(high for _, high in ends)
         if not pieces:
             self._history[0], self._spans[0] = 0, (-1e300, 0)
-            self._history[0, 0] = self._state[self._rows]
+            self._history[0, 0] = self._state.take(self._rows, axis=0)
         else:
             self._spans[:, 0] -= ended
         self._publish(pieces or 1)

@@ -20,25 +20,27 @@ from quorumsync.measuring.thresholds import (
     CLEARLY,
     FEWEST_CYCLES,
     LATEST,
+    LONGEST_PATTERN,
     MANY_STEPS,
     MOST_BLOCKS,
     MOST_STEPS,
     REST,
+    SHRUNK,
     SMALL,
     TIGHTER,
     UNSEEN,
 )
 from quorumsync.measuring.window import Features
 from quorumsync.system.forcing import forcing
-from .confirm import Cells, confirmed_cycle, confirmed_rest
-from .integrator import Integrator
+from .confirm import Cells, confirmed_rest
+from .cycle import confirmed_cycle
+from .integrator import CROWD, Integrator
 from .jitter import jitters
 from .steppers import state
 from .steppers.state import FAILED, GOING, IMPRECISE, REVIVED
 
 # Where the equations hold the time or noise, given times take at least so many steps.
 FEWEST_STEPS = 500
-CROWD = 16  # cells, from which their mean is a sample
 # A given step is cut where its error would be this share of a variable's swing. If that happens for
 # more than COARSE of the time, the step is too long to be trusted.
 GROSS, NOISY_GROSS, COARSE = 2e-3, 0.02, 0.02
@@ -197,7 +199,9 @@ class Point:
                 observed = self.integrator.variables[watch.observed]
                 self.sizes.append((run.t, observed["highest"] - observed["lowest"]))
             if status == LAST_QUARTER:  # the steps' own error would show as a trend
-                self.integrator.aim_at(self.tolerance / TIGHTER)
+                cycles = max(watch.marks - 1, self.window.cells[:, at.COUNT].max())
+                if cycles >= LONGEST_PATTERN or watch.still:  # else the block is too short anyway
+                    self.integrator.aim_at(self.tolerance / TIGHTER)
                 watch.decisive = False
             elif status == GOING or run.t >= LATEST:
                 found = self._last_word()
@@ -231,22 +235,25 @@ class Point:
     def _sample(self) -> Features | None:
         """Judge a block of many cycles. Two in a row must be beyond doubt."""
         run, block = self.run, self._statistics()
-        steady = bool(self.blocks) and not (self.blocks[-1].doubt or block.doubt)
         self.blocks.append(block)
+        # More time would hardly narrow the border between two names.
+        sound = [x.doubt in (Doubt.NONE, Doubt.BORDER) for x in self.blocks[-2:]]
+        steady = sum(sound) == 2
         if block.motion == Motion.PERIODIC:
             return block
         # A cheap run goes on, for more digits or while in doubt. So does one that keeps growing,
         # to show where that ends.
         work = run.steps * self.integrator.size / MOST_STEPS
         exact = block.frequency_err < UNSEEN * block.frequency
-        sampled = run.noisy or self.integrator.count >= CROWD  # more time would gain it little
-        settled = steady and (sampled or exact or work > 1 / TIGHTER)
-        spent = len(self.blocks) >= MOST_BLOCKS and work > 2 and not self._runs_away()
+        crowd = self.integrator.count >= CROWD  # more time would gain its sample little
+        settled = steady and (run.noisy or crowd or exact or work > 1 / TIGHTER)
+        costly = work > 2 or (crowd and not sound[-1])
+        spent = len(self.blocks) >= MOST_BLOCKS and costly and not self._runs_away()
         if not (settled or spent or self.ready == math.inf):
             if run.noisy and block.doubt == Doubt.SHORT and self.watch.marks < FEWEST_CYCLES:
                 block.doubt = Doubt.NONE if jitters(self.integrator) else block.doubt
             self._plan()
-            self.watch.decisive = not block.doubt and self._may_tighten()
+            self.watch.decisive = sound[-1] and self._may_tighten()
         elif self.settings.measure is None:
             settled = settled and self.ready < math.inf
             return self._with_noise(block) if settled else self._unsettled(block)
@@ -283,13 +290,14 @@ class Point:
         if self._too_soon(run.t):
             return None
         steps = max(self.budget - run.steps, 0)
+        integrator.aim_at(self.tolerance)
         if resting:
             start, sizes = integrator.y.copy(), self.window.largest.copy()
             barely = ((sizes > 0) & (sizes <= self.window.slack)).any()  # it may only be slow
             found = confirmed_rest(integrator, self.cells, min(steps, MOST_STEPS))
             if found and self.saddle is not None:
                 far = abs(found.levels - self.saddle) > SMALL * self.window.largest
-                if (far & features.BOUNDED[self.window.tracks["judged"]]).any():
+                if (far & self.window.bounded).any():
                     found.doubt = Doubt.UNSTABLE  # the push has chosen between two states
             upset = not (found or barely) and (self.window.reach > ALIKE * sizes).any()
             if upset and self.saddle is None:
@@ -301,7 +309,7 @@ class Point:
         until = (1 + 2 * BLOCK) * run.t
         if self.given:
             until = max(self.transient + (self.settings.measure or 0), run.t * (1 + BLOCK / 2))
-        return confirmed_cycle(integrator, self.cells, period, simple, until, steps)
+        return confirmed_cycle(integrator, self.cells, period, simple, until, steps, not self.given)
 
     def _statistics(self) -> Features:
         """Of the block that has just ended, or of the cycle that it leads to."""
@@ -314,7 +322,12 @@ class Point:
         turned = block.cell_frequency_std * self.run.t
         free = cells.differing and not self.run.noisy
         if free and fanning_out(cells.N, block.synchrony, turned, cells.in_phase):
-            block.doubt, block.motion = block.doubt or Doubt.SHORT, Motion.UNKNOWN
+            # Their mean is short of what chance gives. Cells that repel each other stay so.
+            chance, error = math.sqrt(2 * block.cell_variance / cells.N), block.amplitude_err
+            lacking = chance - math.sqrt(2 * block.variance)
+            block.amplitude_err = max(error, lacking / 2)
+            if not lacking * cells.in_phase < 2 * error < SHRUNK * chance:
+                block.doubt, block.motion = block.doubt or Doubt.SHORT, Motion.UNKNOWN
         if self.run.noisy or watch.still or not watch.drive >= 0:
             return block
         # Where the cells cancel in the mean, that has no marks to come back to.
@@ -325,9 +338,10 @@ class Point:
         return (period and self._confirmed(False, period)) or block
 
     def _with_noise(self, block: Features) -> Features:
-        if self.run.noisy and jitters(self.integrator):
+        if self.run.noisy and (jitter := jitters(self.integrator)):
             features.silenced(block, Motion.JITTER)
-            block.doubt = block.doubt if block.doubt == Doubt.DRIFT else Doubt.NONE
+            if block.doubt != Doubt.DRIFT:
+                block.doubt = Doubt.SHORT if jitter.would_hop() else Doubt.NONE
         return block
 
     def _window(self) -> Features:

@@ -5,6 +5,7 @@ import math
 import threading
 from dataclasses import replace
 from functools import cache
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from .point import Point
 from .sampling import states_at
 
 State = tuple[Floats, Floats]  # the cells over (variable, cell); the medium over (variable[, site])
+GOLDEN = (math.sqrt(5) - 1) / 2
 STIRRING = 1e-3  # of its largest move: a variable that still moves so far is not at rest
 
 
@@ -42,6 +44,9 @@ class Runs:
 
     In a `space`, N cells are in each site. All are of one population, shuffled over the sites.
     """
+
+    # The last start at random phases, and what it was made from. It serves later batches too.
+    _phased: ClassVar[tuple[Any, tuple[State, bool] | None]] = None, None
 
     def __init__(
         self,
@@ -65,7 +70,6 @@ class Runs:
         self.in_start = [i for i, word in enumerate(system.parameters) if word in used]
         self._start: tuple[bytes, State, bool] | None = None
         self._packed: tuple[State, Integrator, Floats] | None = None  # the last start, as rows
-        self._phased: tuple[bytes, tuple[State, bool] | None] | None = None
         self._exchange = [system.parameters.index(x) for x in ("rho", "D") if system.exchanged]
         self._integrators: dict[tuple[bool, int, Powers, bool], tuple[Integrator, Floats]] = {}
         self._exponents, self._powers = exponents(system), Powers()  # of the chain in hand
@@ -96,7 +100,11 @@ class Runs:
             integrator.place(self.constants if count > 1 else middle)
             draw = population.generator("nudge", *self.seeds).uniform
             shapes = (len(system.cell), count), (len(system.medium), self.sites)
-            jolts = integrator.packed(*(draw(-1, 1, shape) for shape in shapes))
+            own = integrator.packed(*(draw(-1, 1, shape) for shape in shapes))
+            # A part is common to the cells, or their mean would hardly be pushed. It steps by the
+            # golden ratio, so that no two variables are pushed alike.
+            common = 2 * (GOLDEN * (integrator.variable_of[:, None] + 1) % 1) - 1 + 0 * own
+            jolts = (own + common) / 2 if count > 1 else common
             if integrator.events:
                 integrator.events.seed = int(
                     population.generator("ties", *self.seeds).integers(2**62)
@@ -115,10 +123,11 @@ class Runs:
             state = population.start(self.system, values, *self.seeds, in_phase=in_phase)
             self._start = key, state, bool((state[0] == state[0][:, :1]).all())
         if self.settings.initial == "random-phase":
-            key = self._lone(point).tobytes()
-            if self._phased is None or self._phased[0] != key:
-                self._phased = key, self._along_the_cycle(point, self._start[1])
-            return self._phased[1] or self._start[1:]
+            key += self._lone(point).tobytes()
+            lone = self.system, self.settings, self.seeds, self._quiet, key
+            if (phased := Runs._phased)[0] != lone:
+                Runs._phased = phased = lone, self._along_the_cycle(point, self._start[1])
+            return phased[1] or self._start[1:]
         return self._start[1:]
 
     def _colony_start(self, point: Floats, space: Space) -> State:
@@ -212,10 +221,7 @@ class Runs:
     def following(self, point: Floats, last: Point, sign: int) -> Point:
         """The point that carries on from `last`."""
         integrator, form = last.integrator, self.form(point)
-        y = nudged(
-            integrator,
-            last.cells.jolts * (sign * REST),
-        )
+        y = nudged(integrator, last.cells.jolts * (sign * REST))
         if self.integrator(form.dense, integrator.count, self._powers)[0] is integrator:
             integrator.load(point, y, carried=True)
             return self._ready(integrator, last.cells.jolts, point, form)

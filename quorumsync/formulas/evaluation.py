@@ -1,5 +1,6 @@
 """The value of a formula, in NumPy. This is what each operation means, everywhere."""
 
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -32,6 +33,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "not": np.logical_not,
 }
 OPERATIONS |= {word: function.value for word, function in FUNCTIONS.items()}
+# The same for NumPy's own numbers, and ten times as quick for single ones.
+_QUICKER = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 def evaluator(
@@ -42,7 +45,7 @@ def evaluator(
     Arrays broadcast, and what is undefined is NaN or infinite, with no warning. `forms` says how
     to work out a special form from its arguments, as in `mean=np.mean`; others are looked up.
     """
-    roots, operations = list(roots), OPERATIONS | forms
+    roots, operations = list(roots), OPERATIONS | _QUICKER | forms
     parts = ordered(roots, lambda part: part.op in SPECIAL and part.op not in forms)
     place = {part: i for i, part in enumerate(parts)}
     numbers = [np.float64(part.value) if part.op == "number" else None for part in parts]
@@ -57,7 +60,7 @@ def evaluator(
     def run(values: Values) -> list[Floats]:
         slots: list[Any] = numbers.copy()
         for i, key in inputs:
-            slots[i] = np.asarray(values[key], float)
+            slots[i] = np.asarray(values[key], float)[()]
         with np.errstate(all="ignore"):
             for i, operation, args in steps:
                 slots[i] = operation(*[slots[j] for j in args])

@@ -19,6 +19,7 @@ WATCH = scalar_fields(
     " last_time last_square first_length first_power"  # the last mark; the pulse before the first
     " nearest unrest"  # the least distance from the first mark: in this block, or in the last too
     " miss late regrowth"  # of a block that is `compared`: see `returns`
+    " relaxation"  # the time in which a slow approach to a cycle was seen to end, or 0
     " cycles period",  # the most that a cell made in the last block, and their length
     "size count observed"  # rows of the state; TRACK records, and which of them is o_j
     " rows weights cell_rows cell_weights"  # of o_j, which may be the medium's, and of the cells

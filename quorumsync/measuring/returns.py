@@ -29,14 +29,15 @@ def _regrowth(watch: Record, track: Record, y: int) -> float:
 
 
 @inner
-def _close_cycles(watch: Record, y: int) -> None:
-    """A cell that stands at its section at both ends may have fired at both, or at neither."""
+def _close_cycles(watch: Record, y: int, slopes: int) -> None:
+    """A cell that is on its way through its section may have fired at both ends, or at neither."""
     first = track_at(watch.tracks, watch.observed).first
     for row in range(0 if watch.firing else watch.rows):
         cell = watch.cells + row * at.PER_ROW * ROW
-        middle = (read(cell, at.ARM) + read(cell, at.FIRE)) * 0.5
+        rise = read(slopes, first + row)
+        section = where_less(splat(0.0), rise, read(cell, at.ARM), read(cell, at.FIRE))
         owed = read(cell, at.ARMED) - read(cell, at.WAS_ARMED)
-        owed = where_less(middle, read(y, first + row), owed, splat(0.0))
+        owed = where_less(section, read(y, first + row), owed, splat(0.0))
         write(cell, at.COUNT, read(cell, at.COUNT) + owed)
 
 
@@ -64,7 +65,7 @@ def note_return(watch: Record, y: int, slopes: int) -> None:
         track = track_at(watch.tracks, index)
         for row in range(track.first, track.last):
             gap = read(y, row) - read(watch.origin, row) - read(slopes, row) * watch.late
-            write(watch.gap, row, gap * _weight(track))
+            write(watch.gap, row, gap * (1.0 if _weight(track) else 0.0))
             worst = larger(worst, size(gap * _weight(track)))
     watch.miss = top(worst) + 0 * watch.late  # which may be no number
-    _close_cycles(watch, y)
+    _close_cycles(watch, y, slopes)

@@ -11,7 +11,7 @@ SHRUNK = 0.6
 
 # Blocks, and the limits of a run
 BLOCK = 0.5
-CYCLES = 64
+CYCLES = 48
 FEWEST_CYCLES = 12
 MANY_STEPS = 7000
 MOST_BLOCKS = 10

@@ -36,7 +36,7 @@ def open_block(watch: Record, t: float, y: int) -> None:
         watch.firing = False
         aim(watch, watch.now)
     long = watch.cycles >= FEWEST_CYCLES / 2 or watch.steps >= MANY_STEPS / 2 or watch.noisy
-    watch.sampled = watch.window if watch.fixed else long
+    watch.sampled = watch.window if watch.fixed else long or watch.wake > 0
     watch.nearest, watch.wake = math.inf, 0.0
     watch.start = watch.counted_from = t
     watch.until = (1 + BLOCK) * t
@@ -171,7 +171,8 @@ def take(watch: Record, t: float, end: float, step: Step, steps: int) -> int:
             return REPEATED
         _take_part(watch, h, step, x, True)
     else:
-        rule = (h / 2, h / 2, 0.0, h * h / 12) if watch.noisy or watch.jumped else _simpson(h)
+        ends = watch.noisy or watch.jumped or steps > 1  # nothing between them is known
+        rule = (h / 2, h / 2, 0.0, h * h / 12) if ends else _simpson(h)
         integrate(watch, most(h, 1e-300), step, mean, rule, 1.0)
         follow_mean(watch, mean)
 
@@ -184,7 +185,8 @@ def take(watch: Record, t: float, end: float, step: Step, steps: int) -> int:
             note(watch, watch.batches - 1, end, at.AT_QUARTER)
             if 4 * watch.batches % at.BATCHES == 0:
                 copy(watch, at.INTEGRAL, at.AT_QUARTER)
-        if 4 * watch.batches == at.BATCHES and watch.turns >= FEWEST_STEPS and shrunk(watch):
+        early = 4 * watch.batches == at.BATCHES and not watch.compared  # whose cycles all count
+        if early and watch.turns >= FEWEST_STEPS and shrunk(watch):
             aim(watch, end)
         if 4 * watch.batches == 3 * at.BATCHES and watch.decisive:
             report = LAST_QUARTER

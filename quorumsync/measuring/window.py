@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,13 +11,17 @@ import numpy as np
 
 from quorumsync.compile import LANES
 from quorumsync.compile.memory import attributes, restorer, vectors
-from quorumsync.core.arrays import Floats
+from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.phases import Doubt, Motion
+from quorumsync.system.structure import Judged
 from . import layout as at
+from .naming import chance_limit
 from .sites import Sites
 from .thresholds import FEWEST_CYCLES, SMALL
 
 Line = list[float]  # a row of the table
+_BOUNDED = np.array([x in (Judged.ALWAYS, Judged.IF_BOUNDED) for x in Judged])
+_chance_limit = cache(lambda N: float(chance_limit(N)) if N > 1 else -1.0)
 
 
 class Moments(NamedTuple):
@@ -69,6 +74,15 @@ class Features:
     def synchrony(self) -> float:
         return min(self.variance / self.cell_variance, 1) if self.cell_variance > 0 else math.nan
 
+    @property
+    def chance_limit(self) -> float:
+        return _chance_limit(self.N)
+
+    @property
+    def by_chance(self) -> bool:
+        """Whether the mean moves no more than that of cells out of step."""
+        return self.synchrony <= _chance_limit(self.N)
+
 
 class Window:
     """For a state of rows, of which variable i has those from `edges[i]` to `edges[i + 1]`.
@@ -92,7 +106,8 @@ class Window:
         rows, count, size = len(weights), len(judged), edges[-1]
         self._even = vectors(rows)
         self._even[0] = 1 / LANES
-        shared = edges[observed + 1] - edges[observed] < rows
+        self.shared = np.diff(edges) < rows
+        shared = self.shared[observed]
         self.weights, self.cell_weights = self._even if shared else weights, weights
         self.cells, self.table = (
             vectors(rows, at.PER_ROW),
@@ -103,10 +118,8 @@ class Window:
         self.tracks["population"][populations] = True
         self.tracks["judged"], self.starts = judged, LANES * np.array(edges[:-1])
         self.reach, self.largest = self.tracks["reach"], self.tracks["largest"]
-        self.slack = self.tracks["slack"]
-        self.tracks["weights"] = np.where(
-            np.diff(edges) == rows, weights.ctypes.data, self._even.ctypes.data
-        )
+        self.slack, self._judged = self.tracks["slack"], self.tracks["judged"]
+        self.tracks["weights"] = np.where(self.shared, self._even.ctypes.data, weights.ctypes.data)
         self._arrays = {x: vectors(size) for x in ("origin", "anchor", "cut", "cut_slope", "gap")}
         self._arrays |= {"lanes": vectors(at.PER_TRACK * count), "weights": self.weights}
         self._arrays["cell_weights"] = weights
@@ -130,9 +143,14 @@ class Window:
         return self.table[at.MARKS : at.MARKS + self.watch.marks]
 
     @property
+    def bounded(self) -> Bools:
+        """Which variables must rest or repeat."""
+        return _BOUNDED[self._judged]
+
+    @property
     def centres(self) -> Floats:
         """From which each variable's power is measured."""
-        centres = self._arrays["origin"][self.tracks["first"], 0]
+        centres = self._arrays["origin"].take(self.starts)
         centres[self.watch.observed] = self.watch.centre
         return centres
 
@@ -185,41 +203,51 @@ class Window:
         )
 
     @property
+    def cell_means(self) -> Floats:
+        """In time, as rows."""
+        watch, first = self.watch, self.tracks["first"][self.watch.observed]
+        moves = self.cells[: watch.rows, at.INTEGRAL] / (watch.now - watch.start)
+        return np.asarray(self._arrays["origin"][first : first + watch.rows] + moves)
+
+    @property
     def unmixed(self) -> bool:
         """Whether cells pass between levels, but so seldom that their own means still differ."""
-        watch, first = self.watch, self.tracks["first"][self.watch.observed]
-        cells, weights = self.cells[: watch.rows], self.weights[: watch.rows]
-        means = cells[:, at.INTEGRAL] / (watch.now - watch.start) - watch.centre
-        means += self._arrays["origin"][first : first + watch.rows]
+        cells, weights = self.cells[: self.watch.rows], self.weights[: self.watch.rows]
+        means = self.cell_means - self.watch.centre
         between = np.vdot(means * means, weights) - np.vdot(means, weights) ** 2
         if not between > 2 * SMALL * self.moments().cell_variance:
             return False
         return bool((cells[:, at.HIGH] - cells[:, at.LOW]).max() > np.ptp(means))
 
-    @property
-    def regular(self) -> bool:
-        """Whether nearly all cells that make cycles make them of one length."""
-        count, first, last, squares = self.cells[:, at.COUNT : at.SQUARES + 1].swapaxes(0, 1)
-        uneven = (count - 1) * squares > (1 + (2 * SMALL) ** 2) * (last - first) ** 2
-        return bool(np.vdot(uneven & (count > 2), self.weights) < 0.5)
-
-    def cell_rates(self, whole: bool = False, weights: Floats | None = None) -> tuple[float, float]:
-        """The mean and the spread of 2π times the cells' cycles per time.
+    def cell_rates(self, whole: bool = False) -> Floats:
+        """2π times each cell's cycles per time.
 
         Plain counts over the `whole` block are right for whole periods, and for random firings.
         """
-        if weights is None:
-            weights = self.cell_weights if self.watch.firing else self.weights
-        count, time = self.cells[:, at.COUNT], self.watch.now - self.watch.counted_from
+        time = self.watch.now - self.watch.counted_from
         if whole:
-            rates = count / time
-        else:
-            # From a cell's first firing to its last is more exact, where they span the window.
-            # It would put a few random firings too high.
-            span = self.cells[:, at.LAST] - self.cells[:, at.FIRST]
-            regular = (count >= (FEWEST_CYCLES if self.watch.noisy else 2)) & (span > time / 3)
-            rates = (count - regular) / np.where(regular, span, time or math.inf)
-        mean = float(np.vdot(rates, weights))
-        rates -= rates[0, 0]  # equal rates then have no spread at all
-        spread = np.vdot(rates * rates, weights) - np.vdot(rates, weights) ** 2
-        return 2 * math.pi * mean, 2 * math.pi * math.sqrt(max(spread, 0))
+            return self.cells[:, at.COUNT].ravel() * (2 * math.pi / time)
+        # From a cell's first firing to its last is more exact, where they span the window.
+        # It would put a few random firings too high.
+        count, span, _ = self._cycles()
+        regular = (count >= (FEWEST_CYCLES if self.watch.noisy else 2)) & (span > time / 3)
+        return 2 * math.pi * (count - regular) / np.where(regular, span, time or math.inf)
+
+    def over_cells(self, rates: Floats) -> tuple[float, float]:
+        """Their mean and their spread. Equal rates have no spread at all."""
+        weights = (self.cell_weights if self.watch.firing else self.weights).ravel()
+        offsets = rates - (first := rates.item(0))
+        mean = float(offsets @ weights)
+        return first + mean, math.sqrt(max(offsets * offsets @ weights - mean * mean, 0))
+
+    @property
+    def regular(self) -> bool:
+        """Whether nearly all cells that make cycles make them of one length."""
+        count, span, squares = self._cycles()
+        uneven = (count - 1) * squares > (1 + (2 * SMALL) ** 2) * span * span
+        return bool((uneven & (count > 2)) @ self.weights.ravel() < 0.5)
+
+    def _cycles(self) -> tuple[Floats, Floats, Floats]:
+        """Each cell's firings, the time that they span, and the sum of the squared intervals."""
+        fields = self.cells[:, at.COUNT : at.SQUARES + 1].swapaxes(0, 1).reshape(4, -1)
+        return fields[0], fields[2] - fields[1], fields[3]

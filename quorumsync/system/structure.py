@@ -167,6 +167,17 @@ def noisy_populations(system: System) -> dict[str, bool]:
     return found
 
 
+@lru_cache
+def summands(system: System) -> Sequence[Expr]:
+    """The two sides of each sum in the rates. A mean, a delay or a Laplacian stands as an odd
+    share of its argument, so that they are formulas of one cell, and cancel by no symmetry."""
+    new: dict[Expr, Expr] = {}
+    for k, part in enumerate(ordered(system.rates)):
+        special, share = part.op in SPECIAL and part.args, number(0.5 + 0.309 * k % 0.5)
+        new[part] = new[part.args[0]] * share if special else part.holding(new)
+    return [side for x in new.values() if x.op in ("+", "-") for side in x.args]
+
+
 def damping(system: System) -> Expr | None:
     """How fast the flow shrinks volumes, over how fast it turns, squared: the least of any loop.
 

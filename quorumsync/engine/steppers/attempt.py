@@ -6,10 +6,11 @@ from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import least, most
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, invoke
-from .errors import EPOCH, weigh
+from .errors import weigh
 from .history import evaluate, remember
 from .methods import fill_quartic, fused, rodas, runge_kutta, tsitouras
 from .records import variable_at
+from .state import EPOCH
 
 BESIDE = 1e-5  # of a step
 ROUNDS = 5  # of a step that is longer than a delay, and so reads its own outcome

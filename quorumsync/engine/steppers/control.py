@@ -9,10 +9,10 @@ from quorumsync.compile.rows import call, invoke, peek, read
 from . import noise
 from .attempt import attempt, observe, observed_slopes
 from .clock import look_ahead, read_clock
-from .errors import EPOCH, RESOLUTION, accept, begin_epoch, gauge_rounding
+from .errors import RESOLUTION, accept, begin_epoch, gauge_rounding
 from .history import evaluate, longest_step, remember
 from .records import variable_at
-from .state import FINEST, GOING, STALLED, START
+from .state import EPOCH, FINEST, GOING, STALLED, START
 
 GROWTH = 5.0  # of a step over the last, at most
 # Now and then the other method tries a step that would make it the cheaper one: this much longer

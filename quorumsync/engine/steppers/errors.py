@@ -26,8 +26,7 @@ from .history import evaluate
 from .records import variable_at
 from .state import REVIVED, SUNK
 
-EPOCH = 32  # steps; a swing is remembered for one to two of these
-STRIDES = 64.0  # and is at most so many present steps: in a bottleneck, small errors cost much time
+STRIDES = 64.0  # present steps, at most, in a swing: in a bottleneck, small errors cost much time
 # Of its range: the least error in an implicit step of a trace, whose tolerance is tight. In a
 # variable that is slaved to others, the error falls little faster than the step and its swing do.
 SLAVED = 1e-9
@@ -162,9 +161,13 @@ def begin_epoch(run: Record) -> None:
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         low, high = splat(math.inf), splat(-math.inf)
+        # So far down errors go unchecked, and must not flip the sign that it keeps.
+        span = variable.highest - variable.lowest
+        deep = DEEPEST**0.5 * span if variable.sunk and variable.side else 0.0
         for row in range(variable.first, variable.last):
             value = read(run.y, row)
             value = where_less(size(value), splat(TINY), splat(0.0), value)  # subnormals are slow
+            value = where_less(size(value), splat(deep), size(value) * variable.side, value)
             write(run.y, row, value)
             write(run.control.reference, row, value)
             low, high = smaller(low, value), larger(high, value)
@@ -181,9 +184,9 @@ def begin_epoch(run: Record) -> None:
         variable.born = variable.born if peak else most(run.t, TINY)
         unseen = negligible if variable.born and peak < negligible / run.control.tightest else 0.0
         finest = DEEPEST * peak + TINY + variable.slack + unseen
-        variable.rounding = (
-            ROUNDING * (most(above, below) + beyond) + finest * run.control.tolerance
-        )
+        # A solve over many sites adds up their rounding.
+        rounding = ROUNDING * run.site_rows * (most(above, below) + beyond)
+        variable.rounding = rounding + finest * run.control.tolerance
         variable.floor = 100 * beyond + finest
         variable.side = 0.0
         if beyond < 0.01 * peak:

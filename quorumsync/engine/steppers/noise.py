@@ -14,10 +14,9 @@ from quorumsync.compile.lanes import least, most, splat, total, where_less
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import MISSED, PEPPER, SALT, STEP, VARIANCE
 from quorumsync.compile.rows import ROW, read, write
-from .errors import EPOCH
 from .history import evaluate
 from .records import variable_at
-from .state import GEOMETRIC
+from .state import EPOCH, GEOMETRIC
 
 # A step that follows the bridge may be this long, in times of relaxation, as far as a variable
 # relaxes by itself. That rate's change within the step, times the step, is then at most BEND.

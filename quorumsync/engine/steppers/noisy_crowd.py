@@ -11,10 +11,10 @@ from quorumsync.compile.rows import ROW, call, combine, peek, write
 from quorumsync.measuring.watch import take
 from . import noise, tiles
 from .control import SURPRISE, factor_for, plan
-from .errors import EPOCH, begin_epoch
+from .errors import begin_epoch
 from .records import variable_at
 from .single_precision import AGREEMENT, misfit, rescale, set_limits
-from .state import GOING, IMPRECISE
+from .state import EPOCH, GOING, IMPRECISE
 
 # Noise keeps steps shorter than the motion needs, so the time of STRIDE short ones is watched as
 # one, unless they are HURRIED to a share of that length. To go by errors would bias the sample.

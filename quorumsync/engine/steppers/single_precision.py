@@ -17,9 +17,9 @@ from quorumsync.measuring.thresholds import ACCURACY
 from quorumsync.measuring.watch import open_block, pause, take
 from . import tiles
 from .control import SURPRISE, factor_for, loosen, plan
-from .errors import EPOCH, OF_ITSELF, accept, begin_epoch, weigh
+from .errors import OF_ITSELF, accept, begin_epoch, weigh
 from .records import variable_at
-from .state import GOING, IMPRECISE
+from .state import EPOCH, GOING, IMPRECISE
 
 ROUNDING = 2e-6  # of a variable's peak: the least error that single precision can keep to
 SMALLEST = 1e-30  # that a variable of one sign may be
@@ -92,16 +92,21 @@ def rescale(run: Record, checked: bool) -> None:
 
 @inner
 def _watch_step(run: Record, watch: Record, bank: int, other: int) -> int:
-    """Show the watch the step in hand, and let it pause."""
-    whole, run.control.wait = marks(watch, run.new), run.control.wait - 1
+    """Show the watch the step in hand."""
+    whole = marks(watch, run.new)
     quartics = run.single.quartics if whole else run.single.observed_quartic
     call(quartics, run, run.end - run.t, bank, other)
     first, count = (0, run.cell_blocks) if whole else (watch.observed, 1)
     tiles.show_slot(run, QUARTICS, run.quartic, first, count)
-    seen = take(watch, run.t, run.end, (run.y, run.new, run.f, run.new_f), 1)
-    if not seen:
-        pause(watch)
-    return seen
+    return take(watch, run.t, run.end, (run.y, run.new, run.f, run.new_f), 1)
+
+
+@inner
+def _watch_pair(run: Record, watch: Record, end: float, y: int, f: int) -> int:
+    """Show it two steps as one, which end at this time and state. Their start is in the slopes."""
+    since, run.single.since = run.single.since, 0.0
+    combine(run.quartic, run.size, (y,), (0.0,), 0.0, ())
+    return take(watch, since, end, (run.slope, y, run.new_slope, f), 2)
 
 
 @inner
@@ -112,10 +117,24 @@ def _finish(run: Record, watch: Record, bank: int, other: int) -> int:
         tiles.show(run, bank, run.y, run.f)
     if waking:
         open_block(watch, run.t, run.y)
-    if checked or not watch.wake:
+    # Cells out of step are at all phases at any time, so half the samples give the same averages.
+    apart = run.control.tolerance > run.control.tightest and 2 * watch.span < watch.cell_span
+    if apart and run.steps % 2 and run.end < watch.edge and not watch.wake:
+        run.single.since = run.t
+    watched = not (watch.wake or run.single.since == run.t)
+    if checked or watched:
         tiles.show(run, other, run.new, run.new_f)
     rescale(run, checked)
-    return GOING if watch.wake else _watch_step(run, watch, bank, other)
+    if not watched:
+        return GOING
+    run.control.wait -= 1
+    if run.single.since:
+        seen = _watch_pair(run, watch, run.end, run.new, run.new_f)
+    else:
+        seen = _watch_step(run, watch, bank, other)
+    if not seen:
+        pause(watch)
+    return seen
 
 
 @inner
@@ -152,6 +171,9 @@ def step_single(run: Record, watch: Record, last: int) -> int:
         seen = _finish(run, watch, bank, other)
         run.t, run.y, run.new, run.f, run.new_f = run.end, run.new, run.y, run.new_f, run.f
         bank, other = other, bank
+        if run.single.since:  # keep that step's start
+            run.new, run.slope = run.slope, run.new
+            run.new_f, run.new_slope = run.new_slope, run.new_f
         loosen(run, watch.unrest, watch.period)
         if run.steps % CHECK == 0:
             gap = misfit(run)
@@ -167,5 +189,7 @@ def step_single(run: Record, watch: Record, last: int) -> int:
                 rest = int(shortened)
                 break
     tiles.show(run, bank, run.y, run.f)
+    if run.single.since:
+        seen = _watch_pair(run, watch, run.t, run.y, run.f)
     run.single.resume = run.steps + rest
     return seen if misfit(run) < 1 else IMPRECISE

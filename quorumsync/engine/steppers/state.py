@@ -10,6 +10,7 @@ from quorumsync.compile.memory import scalar_fields
 from quorumsync.compile.programs.frame import STEP_FRAME
 
 STAGES, TERMS = 6, 5  # of a method, and of a piece of history
+EPOCH = 32  # steps; a swing is remembered for one to two of these
 FINEST = 1e-11  # the tightest tolerance that rounding allows
 MOST_DELAY_BYTES = 2 * 2**30  # of history, for each thread
 MOST_STEPS, MOST_FIXED_STEPS = 10**8, 10**10  # in a given time, and with a given step
@@ -47,7 +48,7 @@ _PARTS = {
         "shortest_lag longest_lag", "delays count history spans pieces capacity width guess"
     ),
     "single": scalar_fields(
-        "",
+        "since",  # the start of a step that will be watched with the next, or 0
         "step quartics observed_quartic force"  # generated, once they are asked for
         " allowed resume",  # it may, from this step
     ),

@@ -174,6 +174,7 @@ class Chain(Turning):
         if rests and not (self.spiral or self.period):  # it may have been too even for a wave
             second, after = pushed_jobs(point, self.population, settings), outcomes.copy()
             self.push(second["kick"][0])
+            after["start_power"] /= colony.count  # a single wave has only this share of the push
             shown = self._measured(second[0], after[0])
             outcomes["settled"] = confirmed = is_confirmed(second, outcomes, after)
             if not confirmed and settings.transient is settings.measure is None:
