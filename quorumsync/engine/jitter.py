@@ -85,7 +85,7 @@ def jitters(integrator: Integrator) -> Jitter | None:
     sides = watch.high - level, level - watch.low
     rare = 0 < 2 * np.vdot(window.cells[:, at.COUNT], window.weights) < 1  # most cells never fired
     if watch.firing and watch.cycles and not rare:  # a reset keeps their range as small as jitter's
-        return False
+        return None
     # Slow jitter needs long blocks to show its size. Brief pulses are no slow jitter.
     cycles = math.inf if rare or max(sides) > IN_PROPORTION * min(sides) else max(watch.cycles, 1)
     share = max(1 / at.BATCHES, watch.noisy / at.BATCHES / watch.steps, 2 / cycles)

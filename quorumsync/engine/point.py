@@ -248,7 +248,8 @@ class Point:
         crowd = self.integrator.count >= CROWD  # more time would gain its sample little
         settled = steady and (run.noisy or crowd or exact or work > 1 / TIGHTER)
         costly = work > 2 or (crowd and not sound[-1])
-        spent = len(self.blocks) >= MOST_BLOCKS and costly and not self._runs_away()
+        alike = sum(x.by_chance == block.by_chance for x in self.blocks)  # a late rhythm gets time
+        spent = alike >= MOST_BLOCKS and costly and not self._runs_away()
         if not (settled or spent or self.ready == math.inf):
             if run.noisy and block.doubt == Doubt.SHORT and self.watch.marks < FEWEST_CYCLES:
                 block.doubt = Doubt.NONE if jitters(self.integrator) else block.doubt

@@ -11,7 +11,6 @@ from quorumsync.compile.memory import attributes, vectors
 from quorumsync.core.arrays import Bools, Floats, Ints
 from quorumsync.errors import Stopped
 from quorumsync.formulas import Expr, names, ordered
-from quorumsync.measuring.features import BOUNDED
 from quorumsync.measuring.thresholds import SECTION, SMALL, UNSEEN
 from quorumsync.measuring.window import Features
 from . import layout as at
@@ -144,7 +143,7 @@ class Ensemble:
     def __init__(self, integrator: "Integrator", jolts: Floats) -> None:
         self.integrator, program, count = integrator, integrator.program, integrator.size
         self.observed, self.jolts = program.observed, jolts
-        self.bounded = BOUNDED[integrator.window.tracks["judged"]]
+        self.bounded = integrator.window.bounded
         parts = ordered(program.system.rates)
         divisors = names(*(x.args[x.op == "/"] for x in parts if x.op == "/" or _may_divide(x)))
         self._divides = np.isin(program.variables, divisors)
