@@ -54,29 +54,38 @@ def _alike(columns: Floats) -> list[Ints]:
     return np.split(order, np.flatnonzero(changes) + 1)
 
 
-def groups(runs: Runs, table: Floats) -> Iterator[tuple[Ensemble, Ints]]:
-    """The points at which one cell stands for all, by the code that they need."""
+def _starts(runs: Runs, table: Floats) -> Floats:
+    """Over (variable, point). NaN where the cells do not start alike."""
+    starts = np.empty((len(runs.system.variables), len(table)))
+    for same in _alike(table[:, runs.in_start]):
+        (cells, medium), shared = runs.start(table[same[0]])
+        starts[:, same] = np.append(cells[:, 0], medium)[:, None] if shared else np.nan
+    return starts
+
+
+def groups(runs: Runs, table: Floats) -> Iterator[tuple[Ensemble, Ints, Floats]]:
+    """The places and starts of the points at which one cell stands for all, by their code."""
     system = runs.system
     powers = table[:, exponents(system)]
     kinds = np.column_stack([table == 0, np.isinf(table), np.isin(powers, WHOLE) * powers])
     for places in _alike(kinds):
-        form, shared = runs.form(first := table[places[0]]), runs.start(first)[1]
-        if shared and not (form.dense or form.noisy) and (runs.N == 1 or not form.parting):
+        form = runs.form(first := table[places[0]])
+        if form.dense or form.noisy or (runs.N > 1 and form.parting):
+            continue
+        starts = _starts(runs, table[places])
+        if (shared := np.isfinite(starts).all(axis=0)).any():
             code = replace(with_powers(system, runs.powers(first[None])), noises=())
             integrator = Integrator(code, 1, stop=runs.stop, program=compiled(code, ensemble=True))
             integrator.place({x: np.median(y, keepdims=True) for x, y in runs.constants.items()})
             draws = population.generator("nudge", *runs.seeds).uniform(-1, 1, (integrator.size, 1))
-            yield Ensemble(integrator, (np.sign(draws) + draws) / 2), places
+            jolts = (np.sign(draws) + draws) / 2  # none is so small that it would test nothing
+            yield Ensemble(integrator, jolts), places[shared], starts[:, shared]
 
 
 def screened(runs: Runs, table: Floats) -> tuple[list[tuple[Ints, Features]], Ints]:
     """The verdicts that an ensemble finds, with their places, and the places that are left."""
     verdicts, left = [], np.ones(len(table), bool)
-    for ensemble, places in groups(runs, table):
-        starts = np.full((ensemble.integrator.size, len(places)), np.nan)
-        for same in _alike(table[places][:, runs.in_start]):
-            (cells, medium), shared = runs.start(table[places[same[0]]])
-            starts[:, same] = np.append(cells[:, 0], medium)[:, None] if shared else np.nan
+    for ensemble, places, starts in groups(runs, table):
         identical = not runs.form(table[places[0]]).differing
         for part in np.array_split(np.arange(len(places)), -(-starts.size // MOST_NUMBERS)):
             with np.errstate(all="ignore"):

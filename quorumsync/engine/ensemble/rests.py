@@ -1,5 +1,6 @@
 """Confirming the rests of an ensemble, as `engine.confirm` does one."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from quorumsync.measuring.thresholds import (
 from quorumsync.measuring.window import Features
 from ..steppers.state import FINEST
 from .points import NEGLIGIBLE, ROUNDING, Ensemble, Points
+
+NOISE = 1e-14  # of a range: a level that may be nothing but rounding
 
 
 def _rounding(points: Points) -> Floats:
@@ -68,26 +71,37 @@ def _drifts(ensemble: Ensemble, rest: Points, allowed: Floats, age: Floats) -> B
     return (alike & (abs(first) > allowed + _rounding(rest))).any(axis=0)
 
 
-def _comes_back(ensemble: Ensemble, points: Points) -> Bools:
-    """Whether a push dies away. It moves a variable that is near 0 outwards.
+def _sizes(ensemble: Ensemble, points: Points, levels: Floats) -> Floats:
+    """The scale of a rest: a variable's range, or its level if a transient has dwarfed that.
 
-    One that never moved is pushed by its size, or off 0 if it is no absent population.
+    One at 0 shrinks as much as the others. If all are, the rest has no scale.
     """
+    ranges = np.where(_unmoved(points), abs(levels), points.largest)
+    known = abs(levels) > NOISE * ranges
+    shares = np.where(known, (abs(levels) / ranges).clip(0, 1), math.sqrt(NEGLIGIBLE))
+    sizes = ranges * np.where(known, shares, shares[ensemble.bounded].max(axis=0))
+    return np.maximum(sizes, NEGLIGIBLE * points.peak.max(axis=0) + 1e-100)
+
+
+def _comes_back(ensemble: Ensemble, points: Points, sizes: Floats) -> Bools:
+    """Whether a push dies away. Near 0 it is outwards, and an absent population gets none."""
     rest, bounded = points.y.copy(), ensemble.bounded
-    sizes = np.where(_unmoved(points), abs(rest), points.largest)
-    absent = np.isin(np.arange(len(rest)), ensemble.integrator.populations)[:, None] & (sizes == 0)
-    push = REST * np.maximum(sizes, NEGLIGIBLE * points.peak.max(axis=0) + 1e-100) * ~absent
-    points.y += push * np.where(abs(rest) < push / SMALL, points.side, ensemble.jolts)
-    points.swing = points.floor = push + ROUNDING * abs(rest) + 1e-200
+    absent = np.isin(np.arange(len(rest)), ensemble.integrator.populations)[:, None]
+    push, far = REST * sizes, SMALL * np.maximum(sizes, points.largest)
+    signs = np.where(abs(rest) < push / SMALL, points.side, ensemble.jolts)
+    points.y += np.where(absent & (points.peak == 0), 0, push * signs)
+    points.swing = points.floor = push + ROUNDING * abs(rest)
     points.h, points.steps, points.sunk, points.place = 0, 0, 0, np.arange(len(points))
     back, length = np.zeros(len(points), bool), BLOCK * BLOCK * points.t
     while len(points):
         at = points.place.astype(int)
         going = ensemble.advance(points, MANY_STEPS - points.steps, points.t + length[at])
         farthest = np.maximum(points.high - rest[:, at], rest[:, at] - points.low)
-        going &= (farthest <= push[:, at] * SMALL / REST)[bounded].all(axis=0)
-        reach, allowed = points.high - points.low, SMALL * points.floor
-        quiet = going & (reach <= allowed)[bounded].all(axis=0)
+        going &= (farthest <= far[:, at])[bounded].all(axis=0)
+        allowed = SMALL * points.floor
+        quiet = going & (points.high - points.low <= allowed)[bounded].all(axis=0)
+        going &= ~quiet | (farthest <= SMALL * sizes[:, at])[bounded].all(axis=0)
+        quiet &= going
         back[at[quiet]] = _newton(ensemble, points[quiet], TIGHTER * allowed[:, quiet])[1]
         points, length = points[going & ~back[at]], length * (1 + BLOCK)
     return back
@@ -97,20 +111,20 @@ def confirmed(ensemble: Ensemble, points: Points) -> tuple[Bools, Features]:
     """Those of these candidates that rest. One that a push upsets is `lost`."""
     rest, near = _newton(ensemble, points, allowed := ACCURACY * points.largest)
     slow = _unmoved(points) & (abs(rest.rate) > SMALL * points.quickest)  # it has only just begun
-    near &= ~slow[ensemble.bounded].any(axis=0)
-    stiff = near & (rest.length < SHRUNK * points.t / UNSEEN)
-    near[stiff] = ~_drifts(ensemble, rest[stiff], allowed[:, stiff], points.t[stiff])
-    pushed = points[near]
-    pushed.y = rest.y[:, near]
-    stable = near.copy()
-    stable[near] = _comes_back(ensemble, pushed)
-    points.lost = np.maximum(points.lost, near & ~stable)
-    points, rest = points[stable], rest[stable]
+    rest.lost = ~(near := near & ~slow[ensemble.bounded].any(axis=0))
     # A level that is too small to tell from 0 is 0 if it keeps falling.
-    later = _newton(ensemble, rest, ACCURACY * points.largest)[0].y
+    later = _newton(ensemble, rest, allowed)[0].y
     falls = (abs(later) < SHRUNK * abs(rest.y)) | (points.keeps_sign & (rest.y * points.side < 0))
     levels: Any = np.where(falls & (abs(rest.y) < REST * points.largest), 0, rest.y)
-    found = at_rest(levels[ensemble.observed], levels.T)
-    found.level_err = abs(later - rest.y)[ensemble.observed]
-    found.duration, found.dt = points.t, points.t / points.steps
+    sizes = _sizes(ensemble, points, levels)
+    near &= ((abs(levels - points.y) <= ALIKE * sizes) | (sizes > abs(levels))).all(axis=0)
+    stiff = near & (rest.length < SHRUNK * points.t / UNSEEN)
+    near[stiff] = ~_drifts(ensemble, rest[stiff], allowed[:, stiff], points.t[stiff])
+    pushed, stable = points[near], near.copy()
+    pushed.y = levels[:, near]
+    stable[near] = _comes_back(ensemble, pushed, sizes[:, near])
+    points.lost = np.maximum(points.lost, near & ~stable)
+    found: Any = at_rest(levels[ensemble.observed, stable], levels.T[stable])
+    found.level_err = abs(later - rest.y)[ensemble.observed, stable]
+    found.duration, found.dt = points.t[stable], (points.t / points.steps)[stable]
     return stable, found
