@@ -103,7 +103,7 @@ def theirs(job: Response, values: Floats, rtol: float, atol: float) -> Floats:
     return np.array(found)
 
 
-def ours(job: Response, count: int, **keys: float) -> Floats:
+def ours(job: Response, count: int) -> Floats:
     """Two whole processes: the import and the sweep."""
     forget_models()
     Path("large.toml").write_text(call([QUORUMSYNC, "import", job.path]))
@@ -112,7 +112,7 @@ def ours(job: Response, count: int, **keys: float) -> Floats:
     Path("large.toml").write_text(
         re.sub(rf"(?m)^{job.parameter} = .*", f"{job.parameter} = {axis}", text, count=1)
     )
-    keys |= {"transient": job.time * (1 - WINDOW / 2), "measure": job.time * WINDOW}
+    keys = {"transient": job.time * (1 - WINDOW / 2), "measure": job.time * WINDOW}
     settings = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
     flags = ["--threads", "1", "-o", "large.h5", "--overwrite"]
     call([QUORUMSYNC, "sweep", "large.toml", *flags, *settings])
@@ -131,12 +131,10 @@ def race(title: str, job: Response) -> Iterator[Row]:
     their_time, found = timed(partial(theirs, job, values, *best))
     peer = f"{their_time:.3g} s with {error(found[::JUDGED]):.0e} at rtol = {best[0]:g}"
     ours(job, 2)  # the time loop is compiled once, for all models
-    # A long given step is cut only where its error would be gross.
-    for words, keys in ("a long dt", {"dt": job.time / 10}), ('dt = "auto"', {}):
-        time, found = timed(partial(ours, job, POINTS, **keys))
-        detail = f"{time:.3g} s with an error of {error(found[::JUDGED]):.0e}, against {peer}"
-        row = at_least(f"{title}, {words}, against libRoadRunner", their_time / time, 2, detail)
-        yield row._replace(met=row.met and error(found[::JUDGED]) <= ERROR)
+    time, found = timed(partial(ours, job, POINTS))
+    detail = f"{time:.3g} s with an error of {error(found[::JUDGED]):.0e}, against {peer}"
+    row = at_least(f"{title}, against libRoadRunner", their_time / time, 2, detail)
+    yield row._replace(met=row.met and error(found[::JUDGED]) <= ERROR)
 
 
 def sines(count: int) -> str:

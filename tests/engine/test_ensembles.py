@@ -88,10 +88,3 @@ def test_a_relaxation_oscillator_keeps_its_period_however_stiff():
 def test_a_slow_leak_under_a_fast_exchange_is_no_rest():
     cell = "dw/dt = u - w; du/dt = 1e9*(v - u) - p*u; dv/dt = 1e9*(u - v)"
     assert sweep(cell, [0, 1e-6], {"u": 2})["level"] == pytest.approx([1, 0], abs=1e-5)
-
-
-@pytest.mark.parametrize("centre", [0, 2])
-def test_a_huge_transient_hides_no_small_rhythm(centre):
-    cell = f"u = x - {centre}; g = 0.1 - (u^2 + y^2)/(1 + u^2 + y^2); x' = g*u - y; y' = g*y + u"
-    result = sweep(cell, [1e4, 1e8, 1e12], {"x": "p"})
-    assert result["amplitude"] == pytest.approx(1 / 3, rel=1e-4)

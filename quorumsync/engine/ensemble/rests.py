@@ -11,6 +11,7 @@ from quorumsync.measuring.thresholds import (
     ACCURACY,
     ALIKE,
     BLOCK,
+    LATEST,
     LONG_STEPS,
     MANY_STEPS,
     REST,
@@ -101,9 +102,11 @@ def _comes_back(ensemble: Ensemble, points: Points, sizes: Floats) -> Bools:
         allowed = SMALL * points.floor
         quiet = going & (points.high - points.low <= allowed)[bounded].all(axis=0)
         going &= ~quiet | (farthest <= SMALL * sizes[:, at])[bounded].all(axis=0)
-        quiet &= going
+        gone = abs(points.y) <= allowed
+        # Where all is at 0 nothing is conserved, and the run's age says nothing of its pace there.
+        quiet &= going & (rest[bounded][:, at].any(axis=0) | gone[bounded].all(axis=0))
         back[at[quiet]] = _newton(ensemble, points[quiet], TIGHTER * allowed[:, quiet])[1]
-        points, length = points[going & ~back[at]], length * (1 + BLOCK)
+        points, length = points[going & ~back[at] & (points.t < LATEST)], length * (1 + BLOCK)
     return back
 
 
