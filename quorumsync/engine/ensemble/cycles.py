@@ -23,13 +23,15 @@ from quorumsync.measuring.thresholds import (
 from quorumsync.measuring.window import Features
 from .points import Ensemble, Lone, Points
 
-APART = 3e-4  # of a swing: the distance of two runs, far above their errors
+APART = ALIKE / TIGHTER  # of a swing: the distance of two runs, far above their errors
+PATIENCE = 2  # times the steps that the marks should take
 ROUNDS = 4  # of Newton's method, each with steps that are three times as exact
 
 
 def stride(ensemble: Ensemble, points: Points, marks: Any, stop: Any = math.inf) -> Bools:
-    """To a later mark. It may take about as long as the run has so far."""
-    return ensemble.advance(points, 2 * points.steps, np.minimum(stop, 3 * points.t), marks)
+    """To a later mark. The lanes of a vector wait for each other, so none may search for long."""
+    steps = PATIENCE * points.cost * marks
+    return ensemble.advance(points, steps, np.minimum(stop, 3 * points.t), marks)
 
 
 def _miss(ensemble: Ensemble, points: Points, state: Floats) -> Floats:
@@ -88,13 +90,13 @@ def confirmed(
     """
     free, observed = ensemble.bounded.copy(), ensemble.observed
     free[observed], start = False, candidates.copy()
-    start.tolerance /= TIGHTER
+    start.tolerance, start.cost = start.tolerance / TIGHTER, 2 * start.cost
     start.lift()
     points = start.copy()
     hopeful = stride(ensemble, points, lags)
     swings = points.swing[free]
     units = np.minimum(swings, (abs(start.y) + start.floor)[free])  # a trough counts by its depth
-    slopes = _slopes(ensemble, start, points, lags, free, units)
+    slopes = _slopes(ensemble, start, points, lags * hopeful, free, units)
     largest = abs(np.linalg.eigvals(slopes)).max(axis=1)
     hopeful &= largest < 1 - SMALL
     inverse = np.linalg.inv(np.eye(free.sum()) - slopes * hopeful[:, None, None])
@@ -116,6 +118,7 @@ def confirmed(
         points.y[free] = np.where((target * state[free] > 0) | (units == swings), target, 0)
         points.y[free] += (points.y[free] == 0) * SMALL * state[free]
         points.tolerance, state = points.tolerance / 3, points.y.copy()
+        points.cost *= 3 ** (1 / 3)
         hopeful &= stride(ensemble, points, lags * hopeful)
         move, distance = to_go(state)
         period, amplitude, _ = now = _measures(points, observed)

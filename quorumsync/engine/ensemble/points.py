@@ -32,6 +32,7 @@ _OF_A_POINT = (
     "implicit",
     "steps",
     "fastest",  # its last explicit step, which shows its shortest time scale
+    "cost",  # the steps from one mark to the next
     "near",  # how near a return must be, to be a candidate
     "lag",  # the marks of a cycle that it is known to be bound for
     "length",  # these three are of the last block

@@ -64,6 +64,7 @@ def _followed(ensemble: Ensemble, points: Points, settings: Settings) -> Verdict
         steps, before = np.maximum(BLOCK * points.steps, FIRST_STEPS), points.steps.copy()
         stop = np.minimum(np.where(points.t > 0, TIGHTER * points.t, math.inf), transient)
         ensemble.advance(points, steps, stop)
+        points.cost = (points.steps - before) / points.cycles.clip(1)
         # What is left of the transient may be too short to show the swings.
         if (short := (points.t >= transient) & (points.steps - before < before / TIGHTER)).any():
             waiting.append(points[short])

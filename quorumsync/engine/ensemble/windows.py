@@ -14,7 +14,7 @@ from quorumsync.measuring.thresholds import ALIKE, MANY_STEPS, REST, SECTION, SH
 from quorumsync.measuring.window import Features
 from .points import Ensemble, Lone, Points
 
-SMOOTH = 3.0  # the factor by which a rate of growth may differ from that of the stretch before
+SMOOTH = 1 / SHRUNK**2  # by this a rate of growth may differ from that of the stretch before
 
 
 class Window:
