@@ -1,5 +1,6 @@
 """Every feature on a small input and on one ten times as large, by the command and from Python."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,6 +15,7 @@ from benchmarks.timing import QUORUMSYNC, Row, at_most, failure, peak_megabytes,
 from quorumsync.models.load import load_config
 
 Keys = dict[str, Any]
+CACHE = Path("cache")
 PAPER = {"dist": "gauss", "gamma": 0.5, "rho": 1, "D": 1.5, "J": 0.5}
 CELLS = {"name": "brusselator", "rho": 4, "D": 2, "N": 20}
 WINDOW = {"transient": 20, "measure": 20, "early_stop": False}
@@ -187,13 +189,23 @@ def _kicks(count: int) -> str:
     return ",".join(f"{0.1 * (k + 1):.1f}" for k in range(count))
 
 
+def _afresh(work: Callable[[], Any]) -> tuple[float, Any]:
+    """Timed with no curves to recall, and again if it had to compile more than the model."""
+    while True:
+        for answer in CACHE.glob("answer.*"):
+            answer.unlink()
+        before, found = {*CACHE.glob("*.kernel")}, timed(work)
+        if all(path in before or path.match("model.*") for path in CACHE.glob("*.kernel")):
+            return found
+
+
 def _row(what: str, unit: str, small: int, make: Callable[[int], Use]) -> Row:
     """Neither time nor the peak of memory may grow much faster than the input."""
-    make(2 * small).call()  # imports, and compiles all but the model
+    make(2 * small).call()  # which imports
     found = []
     for n in small, 10 * small:
         case = make(n)
-        found.append((*timed(partial(peak_megabytes, case.words())), timed(case.call)[0]))
+        found.append((*_afresh(partial(peak_megabytes, case.words())), _afresh(case.call)[0]))
     (time, memory, own), (more_time, more_memory, more_own) = found
     detail = f"command {time:.2g} to {more_time:.2g} s, {memory:.0f} to {more_memory:.0f} MB; "
     detail += f"Python {own:.2g} to {more_own:.2g} s"
@@ -203,6 +215,7 @@ def _row(what: str, unit: str, small: int, make: Callable[[int], Use]) -> Row:
 
 def rows() -> Iterator[Row]:
     warnings.simplefilter("ignore", UserWarning)
+    os.environ["NUMBA_CACHE_DIR"] = str(CACHE.resolve())
     for feature in FEATURES:
         try:
             yield _row(*feature)

@@ -26,6 +26,10 @@ class Path:
         return self.steps[:, -1]
 
     @cached_property
+    def times(self) -> Floats:
+        return self.lengths.cumsum()
+
+    @cached_property
     def velocities(self) -> Floats:
         """There too. Those of the step's polynomial, since Φ magnifies a stiff variable's error."""
         return radau.SLOPES[-1] @ (self.steps[:, 1:] - self.steps[:, :1]) / self.lengths[:, None]
@@ -50,7 +54,7 @@ class Path:
 
     def at(self, share: Floats | float) -> Floats:
         """The state after this share of the whole time."""
-        times = np.cumsum(self.lengths)
+        times = self.times
         k = np.searchsorted(times, share * times[-1])
         inside = 1 - (times[k] - share * times[-1]) / self.lengths[k]
         return self.within(k, inside[..., None])[..., 0, :]
@@ -99,6 +103,8 @@ def follow(field: Field, u: Floats, inputs: Floats, course: Course, most: int) -
 
 def whole_turns(change: Floats, angles: Bools | bool) -> Floats:
     """The part of a change of state that is whole turns of angles."""
+    if not np.any(angles):
+        return np.zeros(change.shape)
     return np.where(angles, 2 * np.pi * np.rint(change / (2 * np.pi)), 0)
 
 

@@ -158,9 +158,10 @@ class _Kickable:
 
     def _phase(self, x: Floats) -> float:
         """Of a state near the cycle, and NaN of any other."""
-        offsets = x - self.states - whole_turns(x - self.states, self.culture.angles)
-        distances = np.linalg.norm(offsets * self._weights, axis=1)
-        if not distances[k := distances.argmin()] < 0.05:
+        offsets = x - self.states
+        offsets -= whole_turns(offsets, self.culture.angles)
+        squares = offsets**2 @ self._weights**2
+        if not squares[k := squares.argmin()] < 0.05**2:
             return np.nan
         phase = (self.phases[k] + self.gradients[k] @ offsets[k]) % 1
         offset = x - self._path.at(phase)
