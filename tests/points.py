@@ -32,14 +32,16 @@ def run(chain=1, **values):
 
 def solve(point, omega, z, Z, times, activity=1.0):
     """The cells and the medium at `times`, in the laboratory frame, from SciPy's integrator."""
+    own = point.lambda0 * activity + 1j * (point.omega0 + omega) - point.D
+    twist, direct, N = 1 + 1j * point.shear, np.isinf(point.rho), len(z)
 
     def slope(_, state):
-        z, Z = state[:-1], state[:-1].mean() if np.isinf(point.rho) else state[-1]
-        own = point.lambda0 * activity + 1j * (point.omega0 + omega)
-        cells = (own - (1 + 1j * point.shear) * abs(z) ** 2) * z - point.D * (z - Z)
-        if np.isinf(point.rho):
-            return np.append(cells, cells.mean())
-        return np.append(cells, point.rho * point.D * (z.mean() - Z) - point.J * Z)
+        rates, z = np.empty(N + 1, complex), state[:-1]
+        mean = z.sum() / N
+        Z = mean if direct else state[-1]
+        rates[:-1] = (own - twist * z * z.conj()) * z + point.D * Z
+        rates[-1] = rates[:-1].mean() if direct else point.rho * point.D * (mean - Z) - point.J * Z
+        return rates
 
     start = np.append(z, Z).astype(complex)
     states = solve_ivp(slope, (0, times[-1]), start, "DOP853", times, rtol=1e-12, atol=1e-13).y

@@ -7,20 +7,8 @@ import click
 import quorumsync
 from quorumsync.progress import tell
 from quorumsync.storage.files import checked_outputs
-from .flags import (
-    Overrides,
-    Words,
-    format_option,
-    option,
-    outputs_options,
-    point_options,
-)
-from .output import (
-    RECORDS,
-    format_columns,
-    show,
-    write_record,
-)
+from .flags import Overrides, Words, format_option, option, outputs_options, point_options
+from .output import RECORDS, format_columns, show, write_record
 
 if TYPE_CHECKING:
     from quorumsync.config.schema import Request

@@ -4,17 +4,8 @@ import click
 
 import quorumsync
 from quorumsync.progress import tell
-from .flags import (
-    Overrides,
-    format_option,
-    option,
-    point_options,
-)
-from .output import (
-    format_columns,
-    show,
-    to_json,
-)
+from .flags import Overrides, format_option, option, point_options
+from .output import format_columns, show, to_json
 
 
 @click.command(short_help="Say why a population is quiet, or what rhythm it has.")

@@ -7,16 +7,8 @@ import click
 
 import quorumsync
 from quorumsync.progress import tell
-from .flags import (
-    data_options,
-    joined_pairs,
-    option,
-    output_option,
-    repeated,
-)
-from .output import (
-    show,
-)
+from .flags import data_options, joined_pairs, option, output_option, repeated
+from .output import show
 
 
 @click.command("plot", short_help="Draw a sweep, a boundary or a trace.")

@@ -9,19 +9,8 @@ from quorumsync.errors import InputError
 from quorumsync.pictures import SUFFIXES
 from quorumsync.progress import tell
 from quorumsync.storage.files import checked_outputs
-from .flags import (
-    Overrides,
-    Words,
-    format_option,
-    option,
-    outputs_options,
-    point_options,
-)
-from .output import (
-    format_columns,
-    show,
-    write_record,
-)
+from .flags import Overrides, Words, format_option, option, outputs_options, point_options
+from .output import format_columns, show, write_record
 
 
 @click.command(short_help="Give the phase response of a rhythm to a kick.")

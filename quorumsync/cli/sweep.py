@@ -20,9 +20,7 @@ from .flags import (
     set_option,
     threads_option,
 )
-from .output import (
-    show,
-)
+from .output import show
 
 if TYPE_CHECKING:
     from quorumsync.core.settings import Settings

@@ -8,6 +8,7 @@ import numpy as np
 from quorumsync.core.arrays import Columns, Floats
 from quorumsync.core.settings import Settings
 from quorumsync.errors import CutShort, QuorumsyncError, warn
+from quorumsync.progress import counting
 from quorumsync.system.system import System
 from .events.state import VERY_MANY
 from .integrator import Integrator
@@ -120,15 +121,16 @@ def record(
     shown = max(shown // max(len(system.strains), 1), 1)
     chosen = np.linspace(0, integrator.count - 1, min(shown, runs.N)).round().astype(int)
     levels, cells, means, done = [], [], [], 0
-    for states in states_at(integrator, time):
-        levels.append(integrator.levels(states))
-        own = (
-            [x[..., 0] for x in in_cells(integrator, time[done:], states)] if system.strains else []
-        )
-        means.append(_derived(integrator, time[done:], states))
-        seen = own or [integrator.field(states, integrator.program.observed)[..., 0]]
-        cells.append(np.hstack([x[:, chosen % x.shape[1]] for x in seen]))
-        done += len(states)
+    with counting(len(time), "tracing") as step:
+        for states in states_at(integrator, time):
+            levels.append(integrator.levels(states))
+            strains = in_cells(integrator, time[done:], states) if system.strains else []
+            own = [x[..., 0] for x in strains]
+            means.append(_derived(integrator, time[done:], states))
+            seen = own or [integrator.field(states, integrator.program.observed)[..., 0]]
+            cells.append(np.hstack([x[:, chosen % x.shape[1]] for x in seen]))
+            done += len(states)
+            step(len(states))
     series = np.concatenate(levels).T
     if series.shape[1] < len(time):
         variable = integrator.program.variables[integrator.run.worst]

@@ -6,7 +6,7 @@ import pytest
 from quorumsync.formulas import derivative, evaluate, evaluation, names, parse, parser
 from quorumsync.formulas.functions import FUNCTIONS, Function
 from quorumsync.formulas.tree import ONE
-from quorumsync.theory.dynamics.tape import Tape, run
+from quorumsync.theory.dynamics.tape import Tape, carry_out
 
 X = np.array([-1.7, -0.4, 0.3, 0.9, 2.6])
 
@@ -17,7 +17,7 @@ def test_numpy_the_c_library_and_the_slope_agree(word):
     tape = Tape(["x"], [formula], set())
     registers = tape.registers(len(X))
     registers[0] = X
-    run(tape.code, registers, len(X))
+    carry_out(tape.code, registers, len(X))
     np.testing.assert_allclose(registers[-1], evaluate(formula, {"x": X}), rtol=1e-13)
     rise = evaluate(formula, {"x": X + 1e-6}) - evaluate(formula, {"x": X - 1e-6})
     slope = evaluate(derivative([formula], "x")[0], {"x": X}) + 0 * rise

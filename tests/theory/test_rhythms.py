@@ -39,7 +39,8 @@ def test_sheared_cells_part_at_the_benjamin_feir_line():
 
 def test_the_transverse_multiplier_is_that_of_the_rotating_frame():
     c, beta, K = 2, -1.5, 0.5
-    rhythm = quorumsync.explain(typed(SHEARED, start={"x": 1}, c=c, beta=beta, K=K)).rhythm
+    config = typed(SHEARED, start={"x": 1}, c=c, beta=beta, K=[K, 0.6])
+    rhythm = quorumsync.explain(config)[0].rhythm
     rates = np.linalg.eigvals([[-2 - K, K * beta], [-2 * c - K * beta, -K]])
     assert rhythm.period == pytest.approx(2 * math.pi / 3, rel=1e-8)
     expected = math.exp(rates.real.max() * rhythm.period)

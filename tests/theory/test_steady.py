@@ -152,7 +152,8 @@ def test_the_users_own_axis_is_solved_for():
 
 
 @pytest.mark.parametrize(
-    ("held", "name", "expected"), [({"phi": 0.1}, "J0", 2.5017), ({"J0": 3}, "phi", 0.1091)]
+    ("held", "name", "expected"),
+    [({"phi": 0.1, "J0": "2:4:2"}, "J0", 2.5017), ({"J0": 3}, "phi", 0.1091)],
 )
 def test_glycolysis_has_its_published_hopf_points_and_a_fold(held, name, expected):
     kinds, values = found({"model": {"name": "glycolysis"}}, name, N=1, **held)
@@ -188,7 +189,7 @@ def test_an_angle_has_each_state_once(cell):
     turning = [pytest.approx(0.8 / np.pi, rel=0.02)] * ("dy/dt" in cell)
     assert kinds == ["homoclinic"] * len(turning) + ["saddle-node"]
     assert (values[:-1].tolist(), values[-1:]) == (turning, exactly([1]))
-    steady = quorumsync.explain(typed(cell, F=0.5, N=1)).steady
+    steady = quorumsync.explain(typed(cell, F=[0.5, 0.6], N=1))[0].steady
     assert [s.state["x"] for s in steady] == exactly([math.pi / 6, 5 * math.pi / 6])
 
 

@@ -17,7 +17,7 @@ from quorumsync.core.arrays import Floats, Ints
 from quorumsync.formulas import ZERO, Expr, derivative, name, names, ordered, substitute
 from quorumsync.formulas.functions import CORNERS, JUMPS, SMOOTH
 from quorumsync.system.system import System
-from .tape import Tape, run
+from .tape import Tape, carry_out
 
 _JUMPS = (*JUMPS, "if")
 _DEFINED_EVERYWHERE = ("number", "name", "+", "-", "*", "neg", *SMOOTH)
@@ -135,7 +135,7 @@ class Field:
         for first in range(0, len(given), _MOST_COLUMNS):
             some = given[first : first + _MOST_COLUMNS]
             registers[: some.shape[1], : len(some)] = some.T
-            run(code, registers, len(some))
+            carry_out(code, registers, len(some))
             values[first : first + len(some)] = registers[places, : len(some)].T
         return values.reshape(*shape, len(places))
 

@@ -51,7 +51,7 @@ class Tape:
         return np.repeat(self._blank[:, None], columns, axis=1)
 
 
-@inner
+@entry
 def carry_out(code: Ints, registers: Floats, columns: int) -> None:
     r = registers
     for i in range(len(code)):
@@ -80,11 +80,6 @@ def carry_out(code: Ints, registers: Floats, columns: int) -> None:
         else:
             for j in range(columns):
                 r[to, j] = _choice(operation, r[a, j], r[b, j], r[c, j])
-
-
-@entry
-def run(code: Ints, registers: Floats, columns: int) -> None:
-    carry_out(code, registers, columns)
 
 
 @inner
