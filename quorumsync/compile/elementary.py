@@ -21,6 +21,10 @@ _INDEX = ir.IntType(32)
 
 # Constants in parts with trailing zeros, whose products with a whole number are exact.
 _LOG_2 = 0.693359375, -2.1219444005469058e-4
+# Polynomials of the least greatest error, 10⁻⁴, for normal numbers: (log₂(1 + m) − m)/(m − m²)
+# from 0 to 1, and √(2 log 2) times the sine and the cosine of πx/2 from −1 to 1.
+_LOG = 0.4387258, -0.2390584, 0.0821304
+_SINE, _COSINE = (1.8489105, -0.7560305, 0.0846096), (1.1774021, -1.4523174, 0.2973914, -0.0224842)
 
 
 class Precision(NamedTuple):
@@ -213,27 +217,17 @@ def tanh(x: Lanes) -> Lanes:
     return grown / (grown + 2.0)
 
 
-def _plain_log(x: Lanes, terms: int, shift: Lanes | float = 0.0) -> Lanes:
-    """log(x/2^shift), for a positive x that is neither subnormal nor infinite."""
+def log(x: Lanes) -> Lanes:
     of, kind = x.precision, x.value.type
-    bits = _bits(x).apply("add", of.bits(1.0) - of.bits(math.sqrt(0.5)))
+    small = x.test("<", 2.0 ** (2 - of.bias))
+    bits = _bits(small.choose(x * 2.0**54, x)).apply("add", of.bits(1.0) - of.bits(math.sqrt(0.5)))
     k = bits.apply("lshr", of.digits).apply("or_", of.bits(of.rounder)).seen_as(kind)
-    k = k - (of.rounder + of.bias) - shift
+    k = k - (of.rounder + of.bias) - small.choose(54.0, 0.0)
     m = bits.apply("and_", 2**of.digits - 1).apply("add", of.bits(math.sqrt(0.5))).seen_as(kind)
     s = (m - 1.0) / (m + 1.0)
-    return k * math.log(2) + s * _series(s * s, [2 / (2 * n + 1) for n in range(terms)])
-
-
-def log(x: Lanes) -> Lanes:
-    small = x.test("<", 2.0 ** (2 - x.precision.bias))
-    value = _plain_log(small.choose(x * 2.0**54, x), x.precision.terms, small.choose(54.0, 0.0))
+    value = k * math.log(2) + s * _series(s * s, [2 / (2 * n + 1) for n in range(of.terms)])
     value = x.test("<", math.inf).choose(value, x)
     return x.test(">", 0.0).choose(value, x.test("==", 0.0).choose(-math.inf, math.nan))
-
-
-def _plain_sine(r: Lanes, terms: int) -> Lanes:
-    """For |r| up to π/2."""
-    return r * _series(r * r, [(-1) ** n / math.factorial(2 * n + 1) for n in range(terms)])
 
 
 def sin(x: Lanes, lead: float = 0.0) -> Lanes:
@@ -243,7 +237,8 @@ def sin(x: Lanes, lead: float = 0.0) -> Lanes:
     k = rounded - of.rounder - lead
     r = (x - k * of.pi[0] - k * of.pi[1] - k * of.pi[2]).larger(-2.0).smaller(2.0)
     sign = _bits(rounded).apply("shl", of.word.width - 1)
-    return _bits(_plain_sine(r, of.terms)).apply("xor", sign).seen_as(x.value.type)
+    sine = r * _series(r * r, [(-1) ** n / math.factorial(2 * n + 1) for n in range(of.terms)])
+    return _bits(sine).apply("xor", sign).seen_as(x.value.type)
 
 
 def cos(x: Lanes) -> Lanes:
@@ -310,10 +305,16 @@ def normals(*keys: Lanes) -> list[Lanes]:
     bits = cell.apply("xor", salt).apply("mul", 0x61C88647)
     bits = bits.apply("xor", bits.apply("lshr", 16)).apply("add", pepper.apply("mul", 0x61C88647))
     bits = mixed(mixed(bits, 0x2C1B3C6D), 0x297A2D39)
-    u = bits.apply("lshr", 1).to(SINGLES.element, "sitofp") * 2.0**-31 + 2.0**-32
-    radius, turn = (_plain_log(u, 2) * -2.0).builtin("sqrt"), mixed(bits, 0x7FEB352D)
-    sizes = (x.to(u.element, "sitofp").builtin("fabs") for x in (turn, turn.apply("add", 2**30)))
-    return [radius * _plain_sine(x * (math.pi * 2.0**-31) - math.pi / 2, 4) for x in sizes]
+    turn, real = mixed(bits, 0x7FEB352D), SINGLES.element
+    # The bits of a number are its logarithm, up to a smooth function of those after the point.
+    u = _bits(bits.apply("lshr", 1).apply("or_", 1).to(real, "sitofp"))
+    depth = u.like(_SINGLE.bits(2.0**31)).apply("sub", u).to(real, "sitofp")
+    m = u.apply("and_", 2**23 - 1).to(real, "sitofp") * 2.0**-23
+    depth = depth * 2.0**-23 + (m * m - m) * ((m * _LOG[2] + _LOG[1]) * m + _LOG[0])
+    radius, x = depth.builtin("sqrt"), turn.to(real, "sitofp") * 2.0**-31
+    sine, cosine = x * ((x * x * _SINE[2] + _SINE[1]) * (x * x) + _SINE[0]), _series(x * x, _COSINE)
+    cosine = _bits(cosine).apply("xor", turn.apply("shl", 31)).seen_as(x.value.type)
+    return [radius * sine, radius * cosine]
 
 
 def coin(normal: Lanes) -> Lanes:

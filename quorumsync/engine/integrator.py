@@ -99,8 +99,10 @@ class Integrator:
         run.cell_blocks, run.own_blocks = len(program.cell), sizes["own"]
         tile = (sizes["own"] + frame.TILE * len(program.cell)) * program.suits_single
         shared = {word: vectors(size) for word in at.STATE_ARRAYS.split()}
-        draws = len(program.system.noises) * program.suits_single * -(-run.rows // 2)
-        shared |= {"force": vectors(2 * size), "normals": vectors(draws + frame.DRAWN)}
+        draws = sum(not x.shared for x in program.system.noises) * -(-run.rows // 2)
+        run.single.draws, run.single.ahead = draws, max(at.POOL // max(draws, 1), 1)
+        pool = vectors(draws * run.single.ahead * program.suits_single + frame.DRAWN)
+        shared["force"] = vectors(2 * size)  # and the bridge
         shared |= {x: vectors(sizes[x], run.rows) for x in ("own", "own_factors", "delayed")}
         shared |= {
             "shared": vectors(sizes["shared"]),
@@ -115,6 +117,7 @@ class Integrator:
         for owner, arrays in (
             (run, shared),
             (run.control, {"reference": vectors(size)}),
+            (run.single, {"pool": pool}),
             (run.past, {"guess": vectors(size)}),
         ):
             self.arrays |= arrays
@@ -305,8 +308,13 @@ class Integrator:
     def make_noisy(self, key: int) -> None:
         """Turn on the noise, which depends only on `key`."""
         self.run.noisy, self.run.noise.scale = True, 1.0
+        self.run.noise.hook = self._noise_hook.ctypes.data
         self.run.noise.key = self.run.noise.random = key % 2**63
         self.window.watch.noisy = int(MANY_STEPS * max(math.sqrt(CRITICAL_FROM / self.count), 1))
+
+    @cached_property
+    def _noise_hook(self) -> np.ndarray:
+        return stored.hook(f"{__package__}.steppers.noise:choose_step", self.address)
 
     @cached_property
     def _loop(self) -> Callable[[int], int]:

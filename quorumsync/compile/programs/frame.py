@@ -24,5 +24,5 @@ ABOVE, AT_LEAST, FLOOR = range(3)  # kinds of switch: level > 0, level ≥ 0, fl
 # for each variable. Those are five stages, the quartic term, and two banks of the state and its
 # rates. Noise needs fewer stages, and has its force and bridge in place of the last two.
 TILE, FORCES, QUARTICS, BANKS = 10, 3, 5, 6
-DRAWN = 2  # rows of `normals` are made at once, so that no operation need wait for the last
+DRAWN = 4  # rows of `normals` are made at once, so that no operation need wait for the last
 LIMITS = 3  # rows of `limits` for each variable

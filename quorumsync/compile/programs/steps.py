@@ -79,25 +79,24 @@ class SingleFunction(StepFunction):
     cells = SINGLES
 
     def write_tiles(self, stages: list[Outputs], width: int, noises: int) -> None:
-        """First it draws the `normals` of so many `noises`, which lie together likewise."""
+        """The `normals` of so many `noises` lie together likewise."""
         self.width, self.noises = width, noises
         self.fields["rows"] = self.builder.lshr(self.builder.add(self.block, _WORD(1)), _WORD(1))
-        if noises:
-            self._draw()
         self.write_stages(stages)
 
-    def _draw(self) -> None:
+    def write_draws(self) -> None:
+        """Fill `source` with normal numbers, `target` times DRAWN rows."""
         builder, lanes, word = self.builder, DRAWN * SINGLES.count // 2, ir.IntType(32)
-        rows = builder.mul(self.fields["rows"], _WORD(self.noises))
         keys = (self._value(x, {}, None).to(word, "fptosi").value for x in (SALT, PEPPER))
         salt, pepper = (spread(builder, key, lanes) for key in keys)
         pair = ir.ArrayType(ir.VectorType(SINGLES.element, lanes), 2)
-        start = builder.inttoptr(self.fields["normals"], pair.as_pointer())
-        with self._loop(builder.udiv(builder.add(rows, _WORD(DRAWN - 1)), _WORD(DRAWN))) as (k, _):
+        start = builder.inttoptr(self.fields["source"], pair.as_pointer())
+        with self._loop(self.fields["target"]) as (k, _):
             first = spread(builder, builder.mul(builder.trunc(k, word), word(lanes)), lanes)
             counts = first.apply("add", Lanes(builder, first.value.type([*range(lanes)])))
             for half, drawn in enumerate(normals(counts, salt, pepper)):
                 builder.store(drawn.value, builder.gep(start, [k, word(half)]), align=8)
+        builder.ret_void()
 
     def _address(self, place: Place, row: Any) -> Any:
         if not place.own:
@@ -119,7 +118,8 @@ class FusedStep:
     | step             | takes the step, and leaves the norm of its error in `readings`      |
     | quartics         | then gives every variable its quartic term                          |
     | observed_quartic | or only the one that is observed                                    |
-    | force            | under noise, in place of those two: draws the force and the bridge  |
+    | force            | under noise, in place of those two: makes the force and the bridge  |
+    | draw             | and the normal numbers of several steps (`write_draws`)             |
     """
 
     def __init__(self, program: "Program", single: bool) -> None:
@@ -146,16 +146,17 @@ class FusedStep:
             known = {x: self._named(Place("normals", k, 0, True)) for k, x in enumerate(own)}
             forces = substitute(program.forces, dict(zip(words, self.y, strict=True)) | known)
             acting = [x for x in self._stored(self.forces, forces) if x[1] is not ZERO]
-            functions = {"step": stages, "force": [acting]}
+            functions = {"step": stages, "force": [acting], "draw": []}
         else:
             functions = {"step": stages, "quartics": [quartic]}
             functions["observed_quartic"] = [[quartic[program.observed]]]
         module = ir.Module()
         for label, parts in functions.items():
             frame = module, label, STEP_FRAME, self.places
-            if single:
-                noises = len(own) * (label == "force")
-                SingleFunction(*frame).write_tiles(parts, first + TILE * self.cells, noises)
+            if label == "draw":
+                SingleFunction(*frame).write_draws()
+            elif single:
+                SingleFunction(*frame).write_tiles(parts, first + TILE * self.cells, len(own))
             elif program.lone:
                 program.emitter(*frame).write(*parts)
             else:

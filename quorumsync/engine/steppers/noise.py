@@ -13,9 +13,9 @@ from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import least, most, splat, total, where_less
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs.frame import MISSED, PEPPER, SALT, STEP, VARIANCE
-from quorumsync.compile.rows import ROW, read, write
+from quorumsync.compile.rows import ROW, invoke, read, write
 from .history import evaluate
-from .records import variable_at
+from .records import run_at, variable_at
 from .state import EPOCH, GEOMETRIC
 
 # A step that follows the bridge may be this long, in times of relaxation, as far as a variable
@@ -72,11 +72,12 @@ def keep_positive(run: Record) -> None:
 
 
 @inner
-def _gauge(run: Record, variable: Record, start: int, end: int) -> tuple[float, float]:
+def _gauge(run: Record, variable: Record) -> tuple[float, float]:
     """Add the step in hand to a variable's sums, from its `gauges` at both ends.
 
     Returns the root mean squares of its noise in this step, and of its rate.
     """
+    start, end = run.stages, run.stages + 2 * run.size * ROW
     pull = across = path = bend = change = power = drift = splat(0.0)
     for row in range(variable.first, variable.last):
         f, g, slope = read(run.f, row), read(start, row), read(start, run.size + row)
@@ -106,12 +107,19 @@ def _bridged_step(noise: Record, variable: Record, rate: float) -> float:
 @inner
 def adapt(run: Record) -> None:
     """Choose the longest next step, and the tolerance, from the step in hand."""
-    noise, h, start, end = run.noise, run.end - run.t, run.stages, run.stages + 2 * run.size * ROW
+    evaluate(run, run.code.gauges, run.t, run.y, run.stages)
+    evaluate(run, run.code.gauges, run.end, run.new, run.stages + 2 * run.size * ROW)
+    invoke(run.noise.hook, 0)
+
+
+@inner
+def choose_step(address: int, _: int) -> int:
+    """The rest of `adapt`. It is compiled apart, so a model without noise need not wait for it."""
+    run = run_at(address, 0)
+    noise, h = run.noise, run.end - run.t
     step = short = unseen = slowest = math.inf
     share, noise.gauged = 0.0, MEMORY * noise.gauged + h
     slight = not (run.control.paced or run.timed)
-    evaluate(run, run.code.gauges, run.t, run.y, start)
-    evaluate(run, run.code.gauges, run.end, run.new, end)
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         span = most(variable.highest - variable.lowest, variable.swing)
@@ -121,7 +129,7 @@ def adapt(run: Record) -> None:
             unseen = least(unseen, OBSERVED * span / variable.pull)
         if not variable.noisy:
             continue
-        kick, speed = _gauge(run, variable, start, end)
+        kick, speed = _gauge(run, variable)
         variable.drowned = OF_THE_NOISE * kick
         slight &= LEAP * LEAP * variable.stride < most(variable.highest, -variable.lowest)
         if variable.power > 0:  # `least` passes over the NaN of 0/0
@@ -142,3 +150,4 @@ def adapt(run: Record) -> None:
     noise.short = least(most(short, 0.5 * least(h, noise.short)), noise.step)
     noise.unseen, noise.slowest = unseen, slowest if slowest < math.inf else 0.0
     run.control.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.control.tightest)
+    return 0

@@ -6,7 +6,7 @@ from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import least, most, splat
 from quorumsync.compile.memory import Record
-from quorumsync.compile.programs.frame import FORCES, LIMITS
+from quorumsync.compile.programs.frame import DRAWN, FORCES, LIMITS
 from quorumsync.compile.rows import ROW, call, combine, peek, write
 from quorumsync.measuring.watch import take
 from . import noise, tiles
@@ -19,6 +19,7 @@ from .state import EPOCH, GOING, IMPRECISE
 # Noise keeps steps shorter than the motion needs, so the time of STRIDE short ones is watched as
 # one, unless they are HURRIED to a share of that length. To go by errors would bias the sample.
 STRIDE, HURRIED = 4, 0.6
+DEARER = 16  # an implicit step, than one of these
 AMPLE = 0.6  # an error at which a step need not be shortened
 TOLERATED = 2.0  # and one at which only the next is: the estimate has noise of its own
 
@@ -40,11 +41,15 @@ def _follow_medium(run: Record) -> None:
 @inner
 def _step(run: Record, stop: float, bank: int, other: int) -> bool:
     """Put an acceptable step in hand. False where double precision had better look."""
-    h, run.order = run.control.h, 3.0
+    h, single, run.order = run.control.h, run.single, 3.0
     while True:
         if plan(run, h, stop):
-            call(run.single.force, run, 0.0, bank, other)
-        call(run.single.step, run, run.end - run.t, bank, other)
+            if not single.used:
+                call(single.draw, run, 0.0, single.pool, -(-single.ahead * single.draws // DRAWN))
+            run.normals = single.pool + single.used * single.draws * ROW
+            single.used = single.used + 1 if single.used + 1 < single.ahead else 0
+            call(single.force, run, 0.0, bank, other)
+        call(single.step, run, run.end - run.t, bank, other)
         if peek(run.readings, 0) < AMPLE**8 and h >= run.noise.step:
             return True
         _follow_medium(run)
@@ -73,7 +78,7 @@ def _stride(run: Record, edge: float, bank: int, other: int) -> tuple[int, int, 
         run.steps += 1
         h, checked, rest = run.end - run.t, run.steps % EPOCH == 0, 0
         hurried = h < HURRIED * run.noise.short
-        run.control.wait -= most(h, run.control.h / 2) < run.noise.short / STRIDE
+        run.control.wait -= most(h, run.control.h / 2) < run.noise.short / DEARER
         if checked:
             tiles.show(run, bank, run.y, run.f)
             tiles.show(run, other, run.new, run.new_f)

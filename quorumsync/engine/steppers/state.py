@@ -11,6 +11,7 @@ from quorumsync.compile.programs.frame import STEP_FRAME
 
 STAGES, TERMS = 6, 5  # of a method, and of a piece of history
 EPOCH = 32  # steps; a swing is remembered for one to two of these
+POOL = 64  # rows of normal numbers that are drawn ahead
 FINEST = 1e-11  # the tightest tolerance that rounding allows
 MOST_DELAY_BYTES = 2 * 2**30  # of history, for each thread
 MOST_STEPS, MOST_FIXED_STEPS = 10**8, 10**10  # in a given time, and with a given step
@@ -42,14 +43,15 @@ _PARTS = {
         " gauged"  # the running sum of the steps from which those are estimated
         " slowest"  # of the noisy variables' rates of relaxation
         " unseen",  # the longest time in which an observed formula may go unwatched
-        "key random drawn",
+        "key random drawn hook",
     ),
     "past": scalar_fields(
         "shortest_lag longest_lag", "delays count history spans pieces capacity width guess"
     ),
     "single": scalar_fields(
         "since",  # the start of a step that will be watched with the next, or 0
-        "step quartics observed_quartic force"  # generated, once they are asked for
+        "step quartics observed_quartic force draw"  # generated, once they are asked for
+        " pool draws ahead used"  # of normal numbers: a step's rows; steps that it holds, and gave
         " allowed resume",  # it may, from this step
     ),
     "events": scalar_fields(
