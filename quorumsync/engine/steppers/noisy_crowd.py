@@ -16,9 +16,10 @@ from .records import variable_at
 from .single_precision import AGREEMENT, misfit, rescale, set_limits
 from .state import EPOCH, GOING, IMPRECISE
 
-# Noise keeps steps shorter than the motion needs, so the time of STRIDE short ones is watched as
-# one, unless they are HURRIED to a share of that length. To go by errors would bias the sample.
-STRIDE, HURRIED = 4, 0.6
+# Noise keeps steps shorter than the motion needs, so STRIDE of them are watched as one, or as many
+# as fit into SPAN short ones, unless they are HURRIED to a share of one. To go by their errors
+# would bias the sample.
+STRIDE, SPAN, HURRIED = 4, 5.5, 0.6
 DEARER = 16  # an implicit step, than one of these
 AMPLE = 0.6  # an error at which a step need not be shortened
 TOLERATED = 2.0  # and one at which only the next is: the estimate has noise of its own
@@ -73,7 +74,7 @@ def _show(run: Record, bank: int, into: Shown) -> None:
 @inner
 def _stride(run: Record, edge: float, bank: int, other: int) -> tuple[int, int, int]:
     """Step until the watch is due. Gives both banks, and why to go no further, if at all."""
-    due = run.t + least((STRIDE + 0.5) * run.noise.short, run.noise.unseen)
+    due, last = run.t + least(SPAN * run.noise.short, run.noise.unseen), run.steps + STRIDE
     while _step(run, edge, bank, other):
         run.steps += 1
         h, checked, rest = run.end - run.t, run.steps % EPOCH == 0, 0
@@ -91,7 +92,7 @@ def _stride(run: Record, edge: float, bank: int, other: int) -> tuple[int, int, 
             gap = misfit(run)
             begin_epoch(run)
             rest = -1 if not gap < 1 else EPOCH * (gap > AGREEMENT or not set_limits(run))
-        if rest or hurried or run.t >= edge or run.t + h > due:
+        if rest or hurried or run.steps == last or run.t >= edge or run.t + h > due:
             return bank, other, rest
     return bank, other, 2
 
@@ -109,7 +110,8 @@ def step_noisy(run: Record, watch: Record, last: int) -> int:
         if run.steps > steps:
             _show(run, bank, now)
             s0, s1 = (was[1], now[1]) if run.formula < 0 else (run.quartic, run.quartic)  # zeros
-            steps = max(run.steps - steps, int(least((run.t - t) / run.noise.short + 0.5, STRIDE)))
+            # A block's length is counted in steps, and a long one tells as much as several.
+            steps = max(run.steps - steps, int(least((run.t - t) / run.noise.short, SPAN)))
             seen = take(watch, t, run.t, (was[0], now[0], s0, s1), steps)
             was, now = now, was
     tiles.show(run, bank, run.y, run.f)
