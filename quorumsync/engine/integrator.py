@@ -149,6 +149,8 @@ class Integrator:
         run.control.longest = run.past.shortest_lag = run.events.due = run.events.stop = math.inf
         thresholds = any(event.when for event in system.events)
         run.noise.relaxation, run.noise.stride = NOISY_THRESHOLD if thresholds else NOISY_STEP
+        # The past and events read a step's chord, and a jump has a ramp for it.
+        run.noise.bridged = not (system.delays or program.rules or program.scores)
         variables["first"], variables["last"] = self.edges[:-1], self.edges[1:]
         variables["kept"] = -1
         variables["widest"] = [ANGLE if x in angles else math.inf for x in program.variables]

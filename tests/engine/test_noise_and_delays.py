@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.special import digamma, lambertw, polygamma
+from scipy.special import digamma, lambertw, ndtr, polygamma
 from simulated import VAN_DER_POL, Typed
 
 from quorumsync.engine import past
@@ -177,3 +177,17 @@ def test_long_steps_keep_the_mean_of_a_skewed_well():
     assert found["level"] == pytest.approx(digamma(2) - np.log(2), abs=2.5e-3)
     assert found["cell_amplitude"][0] ** 2 / 2 == pytest.approx(polygamma(1, 2), rel=5e-3)
     assert found["dt"] > 0.3
+
+
+def test_many_cells_spend_the_right_time_beyond_a_threshold_that_few_reach():
+    model = Typed("dx/dt = -x + sqrt(2)*noise()", medium="dU/dt = mean(step(x - 3)) - U")
+    found = model.run(N=32, transient=10, measure=80_000)
+    assert found["level_U"] == pytest.approx(ndtr(-3), rel=0.04)  # long steps lose a tenth of it
+
+
+def test_cells_that_drift_through_a_threshold_keep_their_long_steps():
+    cell = "dx/dt = x - x^3/3 - y + 0.15*noise()\n dy/dt = 0.1*x"
+    model = Typed(cell, {"x": [-2, 2]}, medium="dU/dt = mean(step(x)) - U/2")
+    found = model.run(N=100, transient=100, measure=2000)
+    assert found["level_U"] == pytest.approx(1, rel=0.01)  # by symmetry
+    assert found["dt"] > 0.25

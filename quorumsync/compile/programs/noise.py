@@ -5,8 +5,6 @@ the step are added to it. The path's scatter about the chord is the *bridge*: an
 shifts two stages by it, and any other step gets what it does to the rates' means.
 """
 
-from collections.abc import Iterable
-
 from quorumsync.formulas import ONE, ZERO, Expr, derivative, name, node, number, ordered
 from quorumsync.formulas.derivative import differential
 from quorumsync.formulas.tree import SPECIAL
@@ -19,6 +17,7 @@ MISSED = name("#missed")  # the same, or 0 in a step that follows the bridge
 # A cell's normal numbers follow from its own number, and from two random ones of the step.
 CELL, SALT, PEPPER = name("#cell"), name("#salt"), name("#pepper")
 _HALF = number(0.5)
+_DOUBT, _VOTES = 0.15, number(3)  # what any crossing takes off a score, and the most that it holds
 _EASED = number(27 / 35)  # of the variance that a chord lacks: the past is an eased step instead
 
 
@@ -73,12 +72,12 @@ class _Curvature:
         return total
 
 
-def blurred(rates: Iterable[Expr], system: System) -> list[Expr]:
-    """With a ramp for each jump that noise crosses, as wide as the path's scatter about its chord.
+def blurred(system: System) -> tuple[list[Expr], list[Expr]]:
+    """The rates with a ramp for each jump that noise crosses, and the levels of those jumps.
 
-    That does for a jump what the curvature does for a smooth rate.
+    A ramp is as wide as the bridge. It does for a jump what the curvature does for a smooth rate.
     """
-    noises = _Curvature(system).noises
+    noises, levels = _Curvature(system).noises, []
 
     def rule(part: Expr) -> Expr:
         if part.op == "step":
@@ -89,13 +88,27 @@ def blurred(rates: Iterable[Expr], system: System) -> list[Expr]:
         else:
             return part
         power = sum((_along(level, column) ** number(2) for _, column in noises), ZERO)
+        if power is ZERO:
+            return part
+        levels.append(level)
         width = node("sqrt", number(2) * MISSED * power)
         ramp = (above - below) * (_HALF + level / width) + below
         # A branch may be no number where it is not taken.
         within = node("<", node("abs", level) + node("*", ZERO, ramp), _HALF * width)
-        return part if power is ZERO else node("if", within, ramp, part)
+        return node("if", within, ramp, part)
 
-    return bottom_up(rates, rule, ["delay"])
+    return bottom_up(system.rates, rule, ["delay"]), levels
+
+
+def passage(score: Expr, before: Expr, after: Expr, drift: Expr) -> Expr:
+    """A jump's score after a step, from its level at both ends and that level's drift.
+
+    It stays up while cells pass through as they drift. It falls below 0 where noise takes them
+    to and fro, since half of those crossings go against the drift.
+    """
+    vote = node("if", node(">", after * drift, ZERO), number(1 - _DOUBT), number(-1 - _DOUBT))
+    votes = name("N") * node("mean", node("if", node("<", before * after, ZERO), vote, ZERO))
+    return node("max", node("min", score + votes, _VOTES), -_VOTES)
 
 
 def _finite(x: Expr) -> Expr:  # the slope of a root at 0 is not

@@ -94,7 +94,7 @@ class Program:
                 self._keep(part, "shared_factors", False)
 
         words = system.variables
-        given = noise.blurred(system.rates, system) if system.noises else system.rates
+        given, crossed = noise.blurred(system) if system.noises else ([*system.rates], [])
         self._plain = self._switched(self._among(given, system.observe))
         rates = limits.without_cancelling(self._plain, words)
         rates = [noise.STEP * rate for rate in rates] if ensemble else rates
@@ -120,10 +120,15 @@ class Program:
         if system.noises:  # a fused step follows the bridge, and so needs no ramps
             rates = limits.without_cancelling(self._among(system.rates, system.observe), words)
             self.rates = self._ahead(rates)
+        self.scores = {  # by the level of each jump that noise crosses
+            level: self._keep(name(f"#score {k}"), "shared", False)
+            for k, level in enumerate(self._ahead(crossed))
+        }
         self._fused: dict[bool, FusedStep] = {}
         self._engines: list[object] = []
         self._careful: dict[str, int] = {}
         functions["prepare"] = [(self.places[kept], x) for x, kept in self.prepared.items()]
+        functions["prepare"] += [(self.places[score], ZERO) for score in self.scores.values()]
         self.addresses = self._compiled(functions)
 
     def _switched(self, rates: list[Expr]) -> list[Expr]:

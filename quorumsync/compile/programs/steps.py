@@ -5,7 +5,8 @@ between the stages, the whole step is one pass. All that the cells share stays i
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from functools import partial, reduce
+from itertools import chain, starmap
 from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
@@ -13,9 +14,10 @@ from llvmlite import ir
 from quorumsync.compile.elementary import DOUBLES, SINGLES, Lanes, normals, spread
 from quorumsync.compile.stored import machine_code
 from quorumsync.formulas import ZERO, Expr, name, node, number, ordered, substitute
+from quorumsync.formulas.derivative import differential
 from .emit import TIME, Emitter, Outputs, Place
 from .frame import DRAWN, FORCES, LIMITS, QUARTICS, STEP_FRAME, TILE
-from .noise import CELL, PEPPER, SALT
+from .noise import CELL, PEPPER, SALT, passage
 from .tableaus import BRIDGE, RUNGE_KUTTA, TSITOURAS
 
 if TYPE_CHECKING:
@@ -219,11 +221,23 @@ class FusedStep:
             yield new + self._stored(slope, rates)
             errors = self._sums(method.errors)
             errors[program.observed] *= number(not program.formula)
-            yield [self._norm(errors, self._state("new", "target"))]
+            yield [self._norm(errors, self._state("new", "target")), *self._scores()]
         elif self.single:
             yield [*sums, *self._stored(slope, rates), self._norm(errors, trial)]
         else:
             yield new + self._stored(slope, rates) + self._stored(self._state("error", ""), errors)
+
+    def _scores(self) -> Outputs:
+        """The new score of each jump, and the least of them in the second row of `readings`."""
+        words, levels = [*map(name, self.program.variables)], self.program.scores
+        rates = [a + b for a, b in zip(self.slopes[0], self.slopes[-1], strict=True)]
+        start, end, drift = (
+            dict(zip(words, x, strict=True)) for x in (self.y, self._state("new", "target"), rates)
+        )
+        parts = (levels, start), (levels, end), (differential(levels, drift), end)
+        scores = [*map(passage, levels.values(), *starmap(substitute, parts))]
+        least = reduce(partial(node, "min"), scores, ZERO)
+        return [*self._stored([*levels.values()], scores), (Place("readings", 0, 1, False), least)]
 
     def _sums(self, weights: Sequence[float], starts: list[Expr] | None = None) -> list[Expr]:
         """Each variable's start plus its weighted slopes. The time is the step's length."""

@@ -39,6 +39,7 @@ RUNGE_KUTTA = Explicit(
 )
 # How far the noise's bridge shifts its stages. Those that it does have no weight in the error.
 BRIDGE = 0.0, 1.0, 1.0, 0.0
+CHORD_ERRORS = 1 / 12, -1 / 12, -1 / 12, 0.0, 1 / 12  # without a bridge: they see more of a ramp
 
 # Rodas, of Hairer and Wanner, Solving Ordinary Differential Equations II: orders 4 and 3.
 GAMMA = 0.25

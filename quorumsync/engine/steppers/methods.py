@@ -70,7 +70,8 @@ def runge_kutta(run: Record) -> None:
         evaluate(run, rates, run.end if share == 1 else t + share * h, trial, slope)
     combine(run.new, n, (y, force, k1, k2, k3, k4), (1.0, h), h, NOISY_B)
     evaluate(run, rates, run.end, run.new, k5)
-    combine(run.error, n, (k1, k2, k3, k4, k5), (), h, NOISY_E)
+    errors = NOISY_E if run.noise.bridged else of.CHORD_ERRORS
+    combine(run.error, n, (k1, k2, k3, k4, k5), (), h, errors)
     run.start_slope, run.end_slope, run.order = k1, k5, 3.0
 
 

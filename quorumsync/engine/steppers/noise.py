@@ -21,6 +21,7 @@ from .state import EPOCH, GEOMETRIC
 # A step that follows the bridge may be this long, in times of relaxation, as far as a variable
 # relaxes by itself. That rate's change within the step, times the step, is then at most BEND.
 BRIDGED, BEND = 0.5, 0.27
+WAVERING = 1 / 4  # of a short step: where noise takes cells to and fro across a jump without a ramp
 CHANGE = 0.02  # the mean square of the relative change of the noise's strength in a step
 OBSERVED = 0.35  # of its range: how far an observed formula, such as a sine, may move in a step
 DRIFT = 0.2  # of the noise's stride. A cell meets a threshold a third of a step early, on average.
@@ -34,14 +35,16 @@ _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(144269504088
 
 @inner
 def _bridged(run: Record) -> bool:
-    """The past and events read a step's chord, and an implicit step would relax to the bridge."""
-    return not (run.control.implicit or run.past.count or run.events.hook)
+    """An implicit step would relax to the bridge."""
+    return bool(run.noise.bridged and not run.control.implicit)
 
 
 @inner
 def longest(run: Record) -> float:
     """Of the next step. A trace keeps to short ones, since it shows the time between their ends."""
-    return run.noise.step if _bridged(run) and not run.samples.wanted else run.noise.short
+    if not _bridged(run) or run.samples.wanted:
+        return run.noise.short
+    return WAVERING * run.noise.short if run.noise.wavering else run.noise.step
 
 
 @inner

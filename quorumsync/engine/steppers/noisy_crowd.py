@@ -51,6 +51,7 @@ def _step(run: Record, stop: float, bank: int, other: int) -> bool:
             single.used = single.used + 1 if single.used + 1 < single.ahead else 0
             call(single.force, run, 0.0, bank, other)
         call(single.step, run, run.end - run.t, bank, other)
+        run.noise.wavering = peek(run.readings, LANES) < 0
         if peek(run.readings, 0) < AMPLE**8 and h >= run.noise.step:
             return True
         _follow_medium(run)
@@ -78,7 +79,7 @@ def _stride(run: Record, edge: float, bank: int, other: int) -> tuple[int, int, 
     while _step(run, edge, bank, other):
         run.steps += 1
         h, checked, rest = run.end - run.t, run.steps % EPOCH == 0, 0
-        hurried = h < HURRIED * run.noise.short
+        hurried = h < HURRIED * least(run.noise.short, noise.longest(run))
         run.control.wait -= most(h, run.control.h / 2) < run.noise.short / DEARER
         if checked:
             tiles.show(run, bank, run.y, run.f)
@@ -103,7 +104,7 @@ def step_noisy(run: Record, watch: Record, last: int) -> int:
     (bank, other), seen, rest, gap = tiles.fill(run), GOING, 0, run.size * ROW
     was, now = (run.slope, run.new_slope), (run.stages + 4 * gap, run.stages + 5 * gap)
     _show(run, bank, was)
-    first = run.steps
+    first, bridged, run.noise.bridged = run.steps, run.noise.bridged, True  # even with jumps
     while not (seen or rest) and run.control.wait > 0 and run.steps < last:
         t, steps = run.t, run.steps
         bank, other, rest = _stride(run, watch.edge, bank, other)
@@ -117,5 +118,5 @@ def step_noisy(run: Record, watch: Record, last: int) -> int:
     tiles.show(run, bank, run.y, run.f)
     for k in range(2):  # a step that was refused keeps its force and its bridge
         tiles.show_slot(run, FORCES + k, run.force + k * gap, 0, run.cell_blocks)
-    run.single.resume = run.steps + rest
+    run.single.resume, run.noise.bridged = run.steps + rest, bridged
     return seen if run.steps == first or (rest >= 0 and misfit(run) < 1) else IMPRECISE

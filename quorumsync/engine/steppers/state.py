@@ -43,7 +43,8 @@ _PARTS = {
         " gauged"  # the running sum of the steps from which those are estimated
         " slowest"  # of the noisy variables' rates of relaxation
         " unseen",  # the longest time in which an observed formula may go unwatched
-        "key random drawn hook",
+        "key random drawn hook"
+        " bridged wavering",  # explicit steps follow the bridge; a jump's score is below 0
     ),
     "past": scalar_fields(
         "shortest_lag longest_lag", "delays count history spans pieces capacity width guess"
