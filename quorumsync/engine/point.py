@@ -191,7 +191,8 @@ class Point:
         while not found:
             status = self.integrator.advance(self.budget - run.steps)
             if status in (FAILED, IMPRECISE):
-                self.imprecise = status == IMPRECISE
+                # A noise's force that overflowed in single precision is kept for its step.
+                self.imprecise = status == IMPRECISE or bool(run.noisy and run.single.step)
                 return self._failure(run.worst)
             if not math.isfinite(watch.cell_square):
                 raise OverflowError

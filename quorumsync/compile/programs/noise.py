@@ -87,7 +87,8 @@ def blurred(system: System) -> tuple[list[Expr], list[Expr]]:
             level = left - right if part.args[0].op.startswith(">") else right - left
         else:
             return part
-        power = sum((_along(level, column) ** number(2) for _, column in noises), ZERO)
+        pushes = (_along(level, column) for _, column in noises)
+        power = sum((x * x for x in pushes), ZERO)
         if power is ZERO:
             return part
         levels.append(level)

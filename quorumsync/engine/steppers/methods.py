@@ -6,12 +6,13 @@ Under noise, `force` is part of the rate throughout the step. The slopes leave i
 noise's bridge comes after it in memory.
 """
 
+from quorumsync.compile import LANES
 from quorumsync.compile.jit import inner
 from quorumsync.compile.lanes import splat
 from quorumsync.compile.memory import Record
 from quorumsync.compile.programs import tableaus as of
-from quorumsync.compile.programs.frame import SHIFT
-from quorumsync.compile.rows import ROW, call, combine, write
+from quorumsync.compile.programs.frame import MISSED, SHIFT
+from quorumsync.compile.rows import ROW, call, combine, peek, write
 from .history import evaluate
 
 (A2, A3, A4, A5, A6, B), E, QUARTIC = of.TSITOURAS
@@ -70,7 +71,7 @@ def runge_kutta(run: Record) -> None:
         evaluate(run, rates, run.end if share == 1 else t + share * h, trial, slope)
     combine(run.new, n, (y, force, k1, k2, k3, k4), (1.0, h), h, NOISY_B)
     evaluate(run, rates, run.end, run.new, k5)
-    errors = NOISY_E if run.noise.bridged else of.CHORD_ERRORS
+    errors = of.CHORD_ERRORS if peek(run.shared, MISSED * LANES) else NOISY_E
     combine(run.error, n, (k1, k2, k3, k4, k5), (), h, errors)
     run.start_slope, run.end_slope, run.order = k1, k5, 3.0
 

@@ -35,7 +35,8 @@ def set_limits(run: Record) -> bool:
     for index in range(run.count):
         variable = variable_at(run.variables, index)
         rounded = index < run.cell_blocks and index != run.formula
-        if rounded and not variable.allowed > ROUNDING * most(variable.highest, -variable.lowest):
+        peak = most(variable.highest, -variable.lowest)
+        if rounded and not variable.allowed > most(ROUNDING * peak, SMALLEST):
             return False
         floor = least(variable.floor, variable.limit) - SMALLEST
         write(run.limits, LIMITS * index, splat(variable.allowed))
