@@ -144,7 +144,7 @@ def test_noise_in_a_double_well_has_boltzmanns_variance():
 def test_noise_keeps_a_population_positive():
     s = np.array([1, 1.3])
     found = Typed("dx/dt = x*(1 - x) + s*x*noise()", {"x": 1}).run(
-        s=s, N=500, transient=50, measure=400
+        s=s, N=500, transient=200, measure=2000
     )
     assert found["level"] == pytest.approx(1 - s**2 / 2, abs=0.008)
     dying = Typed("dx/dt = x*(1 - x) + 2*sqrt(x)*noise()", {"x": 1}).course(60, N=200)

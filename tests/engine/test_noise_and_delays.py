@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.linalg import solve_continuous_lyapunov
 from scipy.special import digamma, lambertw, ndtr, polygamma
 from simulated import VAN_DER_POL, Typed
 
@@ -191,3 +192,17 @@ def test_cells_that_drift_through_a_threshold_keep_their_long_steps():
     found = model.run(N=100, transient=100, measure=2000)
     assert found["level_U"] == pytest.approx(1, rel=0.01)  # by symmetry
     assert found["dt"] > 0.25
+
+
+def test_the_steps_do_not_damp_a_resonator_that_slow_noise_drives():
+    model = Typed("dx/dt = -x/5 + noise()\n du/dt = v\n dv/dt = x - u - v/50", observe="u")
+    slopes = np.array([[-0.2, 0, 0], [0, 0, 1], [1, -1, -0.02]])
+    exact = solve_continuous_lyapunov(slopes, -np.diag([1.0, 0, 0]))[1, 1]
+    found = model.run(N=256, transient=500, measure=30_000)
+    assert found["cell_amplitude"] ** 2 / 2 == pytest.approx(exact, rel=0.012)
+
+
+@pytest.mark.parametrize("size", [1e-50, 1e100])
+def test_noise_beyond_the_range_of_single_precision_has_its_variance(size):
+    found = Typed("dx/dt = -x + s*noise()").run(s=size, N=64, transient=10, measure=2000)
+    assert found["cell_amplitude"] / size == pytest.approx(1, rel=0.01)

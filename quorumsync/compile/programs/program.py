@@ -103,7 +103,7 @@ class Program:
         self.forces: list[Expr] = []  # with the bridges, for a fused step
         if system.noises:
             functions |= self._noise()
-        elif not ensemble and (damping := analysis.damping(system)):
+        if not ensemble and (damping := analysis.damping(system)):
             functions["damping"] = [(Place("target", 0, 0, False), damping)]
         self.clock = analysis.clock(system)
         if self.clock != (ZERO, ZERO):

@@ -50,14 +50,15 @@ def refresh(run: Record, t: float) -> None:
 
 
 @inner
-def _gauge_damping(run: Record) -> None:
+def gauge_damping(run: Record) -> None:
     """Until a flow has shown that it forgets errors, they add up, and steps must be more exact."""
     control = run.control
     if run.code.damping and control.damping < DAMPED and not control.fixed:
         evaluate(run, run.code.damping, run.t, run.y, run.readings)
         control.damping = most(control.damping, math.sqrt(peek(run.readings, 0)))
         share = least(most(control.damping / DAMPED, CONSERVING), 1.0)
-        control.tolerance = most(share * control.tightest, FINEST)
+        if not run.noisy:  # `noise.adapt` sets that
+            control.tolerance = most(share * control.tightest, FINEST)
 
 
 @inner
@@ -95,7 +96,7 @@ def begin(run: Record) -> bool:
     control.jumped = 0.0 if control.near_pole else run.t
     control.implicit = control.near_pole = run.fresh = False
     control.wait = control.patience = PATIENCE[0]
-    _gauge_damping(run)
+    gauge_damping(run)
     return True
 
 
@@ -249,7 +250,7 @@ def move_on(run: Record) -> int:
     if not run.jumps:
         gauge_rounding(run)
     begin_epoch(run)
-    _gauge_damping(run)
+    gauge_damping(run)
     # So many rejections show rates that are rougher than their formulas.
     rough, control.rejected = control.smooth and control.rejected >= EPOCH, 0
     return STALLED if control.stalled >= 8 or (rough and not run.code.rounding) else GOING

@@ -30,6 +30,7 @@ LEAP = 100.0  # by which the first steps grow, while they move nothing by 1/LEAP
 # Steps need be no more exact than this share of the noise that they get, nor than LOOSEST.
 OF_THE_NOISE = 0.1
 LOOSEST = 3e-3
+RINGING = 0.3  # below this `structure.damping` that falls as its root: steps damp a resonator too
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)  # Knuth's
 
 
@@ -152,5 +153,7 @@ def choose_step(address: int, _: int) -> int:
     noise.step = most(least(step, growth * noise.step), 0.5 * h)
     noise.short = least(most(short, 0.5 * least(h, noise.short)), noise.step)
     noise.unseen, noise.slowest = unseen, slowest if slowest < math.inf else 0.0
-    run.control.tolerance = most(least(OF_THE_NOISE * share, LOOSEST), run.control.tightest)
+    damped = least(run.control.damping / RINGING, 1.0) if run.code.damping else 1.0
+    loosest = LOOSEST * math.sqrt(damped)
+    run.control.tolerance = most(least(OF_THE_NOISE * share, loosest), run.control.tightest)
     return 0

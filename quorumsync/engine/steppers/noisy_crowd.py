@@ -10,7 +10,7 @@ from quorumsync.compile.programs.frame import DRAWN, FORCES, LIMITS
 from quorumsync.compile.rows import ROW, call, combine, peek, write
 from quorumsync.measuring.watch import take
 from . import noise, tiles
-from .control import SURPRISE, factor_for, plan
+from .control import SURPRISE, factor_for, gauge_damping, plan
 from .errors import begin_epoch
 from .records import variable_at
 from .single_precision import AGREEMENT, misfit, rescale, set_limits
@@ -92,6 +92,7 @@ def _stride(run: Record, edge: float, bank: int, other: int) -> tuple[int, int, 
         if checked:
             gap = misfit(run)
             begin_epoch(run)
+            gauge_damping(run)
             rest = -1 if not gap < 1 else EPOCH * (gap > AGREEMENT or not set_limits(run))
         if rest or hurried or run.steps == last or run.t >= edge or run.t + h > due:
             return bank, other, rest
