@@ -140,7 +140,7 @@ def relax(step: Step, u: Floats, inertia: Floats, scale: Floats, bounded: Bools)
         done = fine.all(axis=(1, 2)) & (inertia == 0)
         found[rows[done]] = np.where(bounded, np.maximum(moved, 0), moved)[done]
         u = np.where(bounded, np.maximum(moved, 0.1 * u), moved)
-        factor = np.select([length > 1, length > 0.02], [2, 0.3], length.clip(1e-4, 0.01))
+        factor = np.where(length > 1, 2, np.where(length > 0.02, 0.3, length.clip(1e-4, 0.01)))
         inertia = np.where((length < 1e-5) & (inertia < 1e-9), 0, inertia * factor)
         going = ~done & np.isfinite(length)
         if not going.any():
