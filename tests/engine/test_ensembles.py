@@ -88,3 +88,21 @@ def test_a_relaxation_oscillator_keeps_its_period_however_stiff():
 def test_a_slow_leak_under_a_fast_exchange_is_no_rest():
     cell = "dw/dt = u - w; du/dt = 1e9*(v - u) - p*u; dv/dt = 1e9*(u - v)"
     assert sweep(cell, [0, 1e-6], {"u": 2})["level"] == pytest.approx([1, 0], abs=1e-5)
+
+
+def test_a_drug_that_acts_far_below_its_peak_is_followed_there():
+    cell, p = "y' = d/(p + d) - y; d' = -d", [1e-14, 1e-12]
+    result = sweep(cell, p, {"d": 1}, transient=30, measure=10)
+
+    def rates(t, y, K):
+        return 1 / (1 + K * np.exp(t)) - y[0], y[0] * (t > 30) / 10
+
+    exact = {"rtol": 1e-9, "atol": 1e-11}
+    means = [solve_ivp(rates, (0, 40), [0, 0], args=[K], **exact) for K in p]
+    assert result["level"] == pytest.approx([x.y[1, -1] for x in means], rel=1e-3)
+
+
+def test_a_pulse_that_is_small_beside_another_variable_has_its_mean():
+    cell = "x' = s - x; s' = -s; L' = -p*L"
+    result = sweep(cell, [0.001], {"s": 10, "L": 1e8}, transient=0.01, measure=10)
+    assert result["level_x"] == pytest.approx(1.01 * np.exp(-0.01) - 11.01 * np.exp(-10.01), 1e-4)

@@ -115,8 +115,8 @@ def confirmed(
     for _ in range(ROUNDS):
         before, was = _measures(points, observed), distance
         target = state[free] + move
-        points.y[free] = np.where((target * state[free] > 0) | (units == swings), target, 0)
-        points.y[free] += (points.y[free] == 0) * SMALL * state[free]
+        dies = points.keeps_sign[free] & (target / state[free] < SMALL)
+        points.y[free] = np.where(dies, 0, target)
         points.tolerance, state = points.tolerance / 3, points.y.copy()
         points.cost *= 3 ** (1 / 3)
         hopeful &= stride(ensemble, points, lags * hopeful)

@@ -102,6 +102,12 @@ class Points:
         return np.minimum(self.highest, -self.lowest).clip(0)
 
     @property
+    def finest(self) -> Floats:
+        """The size down to which it is followed."""
+        peak = self.peak
+        return np.where(peak < self.unborn, self.unborn, DEEPEST * peak) + 1e-200
+
+    @property
     def keeps_sign(self) -> Bools:
         """As far as it is followed."""
         return self.room <= self.unborn + DEEPEST * self.peak
@@ -114,7 +120,7 @@ class Points:
     @property
     def levels(self) -> Floats:
         """In the last block."""
-        gone = (self.sunk > 0) & (np.maximum(self.high, -self.low) < self.floor / SMALL)
+        gone = (self.sunk > 0) & (np.maximum(self.high, -self.low) < DEEPEST / SMALL * self.peak)
         return np.where(gone, 0, self.integral / self.length)
 
 
@@ -231,9 +237,8 @@ class Ensemble:
         A variable that hardly moves while others do is not followed more closely for that.
         """
         points.quickest = np.maximum(points.quickest, abs(points.rate))
-        points.reach, largest, peak = points.high - points.low, points.largest, points.peak
+        points.reach, largest, finest = points.high - points.low, points.largest, points.finest
         activity = (points.reach / (largest + 1e-300))[self.bounded].max(axis=0)
-        finest = np.where(peak < points.unborn, points.unborn, DEEPEST * peak) + 1e-200
         least = ROUNDING * abs(points.y) + finest
         points.swing = np.maximum(points.reach, SMALL * activity * largest) + least
         points.floor = points.room / SMALL + finest

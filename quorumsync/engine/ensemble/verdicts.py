@@ -16,10 +16,10 @@ from .windows import drifts
 FIRST_STEPS = 48  # of a block, at least
 PROBE, CHEAPER = 4, 2.0  # the implicit method takes over if so many steps go so many times as far
 # Of the largest start: down to this, a variable that starts at 0 is followed to a share of itself.
-# If it stays smaller, the point is run again for its own size, unless that is NEGLIGIBLE.
+# If it stays near that, the point is run again for its own size, unless that is NEGLIGIBLE.
 UNBORN = 1e-8
 
-Verdicts = Iterator[tuple[Points, Features]]  # a field of the features holds all the points
+Verdicts = Iterator[tuple[Points, Features | None]]  # a field holds all the points
 
 
 def _choose_methods(ensemble: Ensemble, points: Points) -> None:
@@ -56,7 +56,7 @@ def _confirmed(ensemble: Ensemble, points: Points, stop: float, until: float) ->
 
 
 def _followed(ensemble: Ensemble, points: Points, settings: Settings) -> Verdicts:
-    """A later verdict on a point replaces an earlier one."""
+    """A later verdict on a point replaces an earlier one, and None withdraws it."""
     transient = math.inf if settings.transient is None else settings.transient
     end, waiting = transient + (settings.measure or 0), []
     points.near = TIGHTER * SMALL
@@ -76,9 +76,9 @@ def _followed(ensemble: Ensemble, points: Points, settings: Settings) -> Verdict
         points = points[going & (points.t < transient)]
     if len(points := Points.joined(waiting)):
         reports, points = drifts(ensemble, points, end)
-        yield from reports
         points.near, points.reach = TIGHTER * SMALL, math.inf
-        yield from _confirmed(ensemble, points, math.inf, end)
+        confirmed = [*_confirmed(ensemble, points, math.inf, end)]
+        yield from [*reports, (points[points.lost > 0], None), *confirmed]
 
 
 def plain_verdicts(
@@ -92,10 +92,11 @@ def plain_verdicts(
         points.place, again = np.flatnonzero(again), np.zeros_like(again)
         for some, features in _followed(ensemble, points, settings):
             places, peak = some.place.astype(int), some.peak
-            faint = (NEGLIGIBLE * peak.max(axis=0) < peak) & (peak < some.unborn)
+            faint = (NEGLIGIBLE * peak.max(axis=0) < peak) & (SMALL * peak < some.unborn)
             unborn[:, places] = np.where(faint, ACCURACY * peak, some.unborn)
-            again[places], done[places] = faint.any(axis=0), ~faint.any(axis=0)
-            verdicts.append((places, features))
+            again[places] = faint.any(axis=0)
+            done[places] = ~again[places] & bool(features)
+            verdicts += [(places, features)] if features else []
         if not again.any():
             break
     return verdicts, done

@@ -10,7 +10,16 @@ from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.phases import Doubt, Motion
 from quorumsync.measuring.features import silenced
 from quorumsync.measuring.naming import dying
-from quorumsync.measuring.thresholds import ALIKE, MANY_STEPS, REST, SECTION, SHRUNK, TIGHTER
+from quorumsync.measuring.thresholds import (
+    ALIKE,
+    BLOCK,
+    MANY_STEPS,
+    REST,
+    SECTION,
+    SHRUNK,
+    SMALL,
+    TIGHTER,
+)
 from quorumsync.measuring.window import Features
 from .points import Ensemble, Lone, Points
 
@@ -29,6 +38,7 @@ class Window:
         points, marks = self.points, None if marks is None else np.where(self.whole, marks, 0)
         self.whole &= self.ensemble.advance(points, MANY_STEPS, stop, marks)
         self._stretches.append(points.copy())
+        points.floor = points.finest + points.room / SMALL
         # The errors must fade with the motion.
         shrunk = ((points.high - points.low) / points.swing)[self.ensemble.bounded].max(axis=0)
         points.swing *= np.where(points.length > 0, shrunk.clip(SECTION, 1), 1)
@@ -45,6 +55,17 @@ class Window:
         self.means = integrals[:, self.observed] / lengths
         powers = self.each("variance") + (self.means - points.levels[self.observed]) ** 2
         points.variance = np.where(lengths > 0, powers * lengths, 0).sum(axis=0) / points.length
+        sunk = self.whole & points.sunk.any(axis=0)
+        self.whole[sunk] = self._indifferent(points[sunk])
+
+    def _indifferent(self, points: Points) -> Bools:
+        """Whether all goes on alike if what has sunk is lifted to where it is followed."""
+        twin, stop = points.copy(), (1 + BLOCK) * points.t
+        twin.lift()
+        arrived = [self.ensemble.advance(x, MANY_STEPS, stop) for x in (points, twin)]
+        alike = abs(twin.y - points.y) <= ALIKE * points.largest
+        alike &= abs(twin.high - points.high) + abs(twin.low - points.low) <= SMALL * points.largest
+        return arrived[0] & arrived[1] & alike.all(axis=0)
 
     def features(self, which: Bools, quarters: slice, doubt: Doubt) -> Any:
         """The errors are the scatter of the `quarters`."""
@@ -112,7 +133,6 @@ def drifts(
     ensemble: Ensemble, points: Points, end: float
 ) -> tuple[list[tuple[Points, Features]], Points]:
     """The reports, and all the points that came through their window."""
-    points.lift()
     first = Window(ensemble, points.copy(), end)
     found = [*_by_cycles(first)]
     second = Window(ensemble, points[~first.whole], end)
