@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quorumsync.core.arrays import Bools, Floats
+from quorumsync.core.arrays import Floats
 from quorumsync.core.phases import Motion
 from quorumsync.measuring import features
 from quorumsync.measuring import layout as at
 from quorumsync.measuring.thresholds import (
     ACCURACY,
+    ALIKE,
     BLOCK,
     LATEST,
     LONG_STEPS,
+    LONGEST_PATTERN,
     REST,
     SHRUNK,
     SMALL,
@@ -26,7 +28,7 @@ from quorumsync.measuring.thresholds import (
 )
 from quorumsync.measuring.window import Features
 from .integrator import Integrator
-from .steppers.state import FAILED
+from .steppers.state import FAILED, FINEST
 
 EXTINCT = 1e-20  # of its range: a nudge lifts a variable to this, from where it can grow again
 
@@ -68,10 +70,10 @@ def _farthest(integrator: Integrator, moves: Floats) -> Floats:
     return np.maximum.reduceat(abs(moves).ravel(), integrator.window.starts)
 
 
-def _push(integrator: Integrator, cells: Cells, unmoved: Bools) -> float | None:
+def _push(integrator: Integrator, cells: Cells) -> float | None:
     """Disturb a rest. Returns the time in which it may answer, or None if it was no rest."""
     run, window, start = integrator.run, integrator.window, integrator.y.copy()
-    age = run.t
+    age, unmoved = run.t, window.largest <= window.slack
     if idle := unmoved.any():
         # A variable that has not moved may be slow. If not, it is pushed by its size, unless it
         # is an absent population.
@@ -83,40 +85,55 @@ def _push(integrator: Integrator, cells: Cells, unmoved: Bools) -> float | None:
         unmoved[integrator.populations + integrator.discrete] = False
         integrator.y[(start == 0) & unmoved[integrator.variable_of, None]] = EXTINCT**2
     window.largest[:] = window.largest.clip(_farthest(integrator, integrator.y - start) / REST)
-    if idle and integrator.advance(0) != FAILED:  # then its age says nothing of its pace
+    if integrator.advance(0) != FAILED and idle:  # then its age says nothing of its pace
         paces = np.nan_to_num(_farthest(integrator, integrator.rates) / window.largest, posinf=0)
         paces[np.arange(len(paces)) == run.formula] = 0
         return max(age, REST / (paces.max() or REST / age))
     return float(age)
 
 
-def confirmed_rest(integrator: Integrator, cells: Cells, steps: float) -> Features | None:
-    """The rest that the run has reached, if it comes back after a push and then stays."""
+def _dies_down(integrator: Integrator, age: float, last: float, share: float) -> bool:
+    """Whether a push dies to this `share` of a hundredth, by the step `last`.
+
+    After a huge transient so little may still be a rhythm. So each variable must also come to stir
+    little beside its own level, or next to nothing beside that transient.
+    """
     run, window, watch = integrator.run, integrator.window, integrator.window.watch
-    last, start, bounded = run.steps + steps, integrator.y.copy(), integrator.window.bounded
-    unmoved = window.largest <= window.slack
-    if not (age := _push(integrator, cells, unmoved.copy())):
-        return None
-    # A single wave that grows has only this share in the push of a colony.
-    pushed, left, share = run.t, 1.0, len(integrator.medium.weights) ** -0.5
-    tolerance, first = run.control.tightest, run.steps * (1 - BLOCK**3)
-    while left > SMALL * share or not watch.resting:
-        since = run.t - pushed
-        length = max(BLOCK * (since + BLOCK * age / 2), watch.memory, watch.longest_drive)
+    pushed, tolerance, first = run.t, run.control.tightest, run.steps * (1 - BLOCK**3)
+    stirs, died = [math.inf] * LONGEST_PATTERN, False
+    while run.t < LATEST and (died or run.t - pushed < age / ACCURACY):
+        length = max(BLOCK * (run.t - pushed + BLOCK * age / 2), watch.memory, watch.longest_drive)
         # Rougher steps will do, as long as all their errors together could not damp the push.
         integrator.aim_at(max(tolerance, min(SMALL / TIGHTER, BLOCK / (run.steps - first + 1))))
         status = integrator.block(length, last - run.steps)
         integrator.aim_at(tolerance)
-        if status != at.BLOCK_ENDED:
-            return None
-        push = REST * window.largest + window.slack / SMALL + 1e-300
-        left = (window.reach * bounded / push).max()
-        if not left < 1 / SMALL or since > age / ACCURACY:
-            return None
+        reach, floor = window.reach * window.bounded, window.slack / SMALL + 1e-300
+        left = (reach / (REST * window.largest + floor)).max()
+        if status != at.BLOCK_ENDED or not left < 1 / SMALL:
+            return False
+        sizes = _farthest(integrator, integrator.y)
+        stirs.append((reach / (ALIKE * sizes + FINEST * window.largest + floor)).max())
+        if (died := left < SMALL * share and watch.resting) and stirs[-1] < 1:
+            return True
+        if min(stirs[-LONGEST_PATTERN:]) > max(SHRUNK * stirs[-1 - LONGEST_PATTERN], 1):
+            window.largest[:] = np.minimum(window.largest, sizes + window.reach)
+            return False
+    return False
+
+
+def confirmed_rest(integrator: Integrator, cells: Cells, steps: float) -> Features | None:
+    """The rest that the run has reached, if it comes back after a push and then stays."""
+    run, window, watch = integrator.run, integrator.window, integrator.window.watch
+    last, start, bounded = run.steps + steps, integrator.y.copy(), integrator.window.bounded
+    share = len(integrator.medium.weights) ** -0.5  # a single wave's, in the push of a colony
+    rates, age = integrator.rates.copy(), _push(integrator, cells)
+    stirred = _farthest(integrator, integrator.rates - rates)  # which shows the size of their terms
+    if not (age and _dies_down(integrator, age, last, share)):
+        return None
     time, allowed = run.t, REST / TIGHTER * window.largest
     if watch.regrowth > SMALL or not _stays(integrator, share * allowed):
         return None
-    if unmoved.any() and _creeps(integrator, unmoved & bounded, allowed):
+    if _creeps(integrator, np.where(bounded, UNSEEN * stirred, np.inf), allowed):
         return None
     if not bounded.all():  # these have piled up meanwhile
         integrator.y[~bounded[integrator.variable_of]] = start[~bounded[integrator.variable_of]]
@@ -144,12 +161,12 @@ def _final_levels(integrator: Integrator, allowed: Floats) -> Floats:
     return levels
 
 
-def _creeps(integrator: Integrator, unmoved: Bools, allowed: Floats) -> bool:
-    """Whether a variable that has not yet moved does so, in the time that its own rate asks for."""
+def _creeps(integrator: Integrator, rounding: Floats, allowed: Floats) -> bool:
+    """Whether a rate that is more than `rounding` moves its variable, given enough time."""
     run, time = integrator.run, 0.0
     while 2 * time < run.t < LATEST:
         rates, time = _farthest(integrator, integrator.rates), run.t
-        if not (unmoved & (rates > 0) & (rates * time < allowed)).any():
+        if not ((rates > rounding) & (rates * time < allowed)).any():
             break
         if not _stays(integrator, allowed):
             return True

@@ -301,6 +301,7 @@ class Point:
                 far = abs(found.levels - self.saddle) > SMALL * self.window.largest
                 if (far & self.window.bounded).any():
                     found.doubt = Doubt.UNSTABLE  # the push has chosen between two states
+            sizes = np.minimum(sizes, self.window.largest)
             upset = not (found or barely) and (self.window.reach > ALIKE * sizes).any()
             if upset and self.saddle is None:
                 self.saddle = integrator.levels(start)

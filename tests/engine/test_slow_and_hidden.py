@@ -85,3 +85,8 @@ def test_the_error_of_an_incoherent_amplitude_holds_the_beats_that_the_window_mi
 def test_a_variable_that_is_too_slow_to_have_moved_is_not_at_rest():
     found = Typed(VAN_DER_POL, {"x": 2}).run(mu=[1e8, 1e12])
     assert not (found["settled"] & (found["motion"] == Motion.REST)).any()
+
+
+def test_a_rhythm_is_found_after_a_transient_that_is_a_billion_times_larger():
+    model = Typed(CIRCLE, {"x": "size", "y": "size*xi"})
+    assert model.run(size=[1e7, 1e9], N=2)["cell_amplitude"] == pytest.approx(1, rel=1e-3)
