@@ -1,5 +1,6 @@
 """NumPy arrays in the layouts that compiled code reads. Needs no Numba."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -30,7 +31,7 @@ def vector_fields(
 
 def vectors(*shape: int, of: Any = ("f8", LANES)) -> NDArray[Any]:
     """Zeroed vectors, or records `of` them, each on a cache line of its own."""
-    memory = np.zeros(int(np.prod(shape)) * np.dtype(of).itemsize + 64, np.uint8)
+    memory = np.zeros(math.prod(shape) * np.dtype(of).itemsize + 64, np.uint8)
     return np.ndarray(shape, of, memory, -memory.ctypes.data % 64)
 
 

@@ -72,7 +72,7 @@ class Integrator:
         self._allocate()
         self._describe(self.run, self.variables)
         medium.attach(self)
-        self.shares, self._site_shares = self.stacked_shares(), medium.shares.ctypes.data
+        self.shares = self.stacked_shares()
         self.past = Past(self) if system.delays else None
         judged = analysis.judged(program.system)
         self.window = Window(
@@ -88,7 +88,8 @@ class Integrator:
             sites=Sites(space, N, medium.weights) if space else None,
         )
         self.events = Events(self) if program.levels or program.rules else None
-        self._reset = restorer(self._run, self.variables)
+        self.window.tracks["weights"][len(program.cell) :] = medium.shares.ctypes.data
+        self._reset = restorer(self._run, self.variables, *self.window.changing)
         angles = self.window.tracks["judged"] == Judged.ANGLE
         self.angle_rows = np.flatnonzero(angles[self.variable_of])
 
@@ -225,9 +226,7 @@ class Integrator:
         self._reset()
         for word, values in ranges.items():
             self.variables[word] = values
-        self.window.reset()
         self._parameters[:] = parameters[:, None]
-        self.window.tracks["weights"][len(self.program.cell) :] = self._site_shares
         self.y[:] = state if self.medium.load(self) else np.nan  # so the point fails
         self.arrays["force"].fill(0)
         if self.past:

@@ -104,8 +104,9 @@ class Point:
                     pair = getattr(outcome, word), getattr(rough, word)
                     if not math.isclose(*pair, rel_tol=3 * ACCURACY):
                         outcome.doubt = outcome.doubt or Doubt.STEPS
-        swings = self.window.largest * (0.1 if outcome.resting else 1)
-        outcome.resolved = not outcome.failed and integrator.resolved(swings)
+        if self.window.sites and not outcome.failed:
+            swings = self.window.largest * (0.1 if outcome.resting else 1)
+            outcome.resolved = integrator.resolved(swings)
         return outcome
 
     def _attempt(self, start: Floats, point: "Point") -> Features:
@@ -149,8 +150,8 @@ class Point:
 
     def _lost(self) -> bool:
         """A population that has grown back from below the smallest numbers has lost its timing."""
-        sunk = self.integrator.variables["sunk"]
-        return any(sunk[k] == REVIVED for k in self.integrator.populations)
+        variables = self.integrator.variables
+        return any(variables["sunk"][k] == REVIVED for k in self.integrator.populations)
 
     def _formula_values(self) -> dict[str, Any]:
         """For the formulas of time: the first cell as it is, and the extremes of all."""

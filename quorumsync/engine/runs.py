@@ -191,12 +191,8 @@ class Runs:
     def load(self, point: Floats, state: State, count: int) -> Point:
         form = self.form(point)
         integrator, jolts = self.integrator(form.dense, count, self._powers)
-        kept = [self.system.medium.index(x) for x in integrator.program.system.medium]
-        if (
-            self._packed is None
-            or self._packed[0] is not state
-            or self._packed[1] is not integrator
-        ):
+        if not (self._packed and self._packed[0] is state and self._packed[1] is integrator):
+            kept = [self.system.medium.index(x) for x in integrator.program.system.medium]
             self._packed = state, integrator, integrator.packed(state[0][:, :count], state[1][kept])
         integrator.load(point, self._packed[2])
         return self._ready(integrator, jolts, point, form)
@@ -231,6 +227,8 @@ class Runs:
 
     def by_name(self, integrator: Integrator, levels: list) -> list:
         """From the integrator's variables to the system's. At rho = inf the medium is the mean."""
+        if integrator.program.variables == self.system.variables:
+            return levels
         found = dict(zip(integrator.program.variables, levels, strict=True))
         if len(integrator.program.system.medium) < len(self.system.medium):
             values = dict(zip(self.system.parameters, integrator.parameters, strict=False))

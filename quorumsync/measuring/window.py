@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quorumsync.compile import LANES
-from quorumsync.compile.memory import attributes, restorer, vectors
+from quorumsync.compile.memory import attributes, vectors
 from quorumsync.core.arrays import Bools, Floats
 from quorumsync.core.phases import Doubt, Motion
 from quorumsync.system.structure import Judged
@@ -104,11 +104,11 @@ class Window:
         sites: Sites | None,
     ) -> None:
         rows, count, size = len(weights), len(judged), edges[-1]
-        self._even = vectors(rows)
-        self._even[0] = 1 / LANES
+        even = vectors(rows)
+        even[0] = 1 / LANES
         self.shared = np.diff(edges) < rows
         shared = self.shared[observed]
-        self.weights, self.cell_weights = self._even if shared else weights, weights
+        self.weights, self.cell_weights = even if shared else weights, weights
         self.cells, self.table = (
             vectors(rows, at.PER_ROW),
             np.zeros((at.TABLE_ROWS, at.LEVELS + 2 * count)),
@@ -119,7 +119,7 @@ class Window:
         self.tracks["judged"], self.starts = judged, LANES * np.array(edges[:-1])
         self.reach, self.largest = self.tracks["reach"], self.tracks["largest"]
         self.slack, self._judged = self.tracks["slack"], self.tracks["judged"]
-        self.tracks["weights"] = np.where(self.shared, self._even.ctypes.data, weights.ctypes.data)
+        self.tracks["weights"] = weights.ctypes.data  # the integrator gives a medium its own
         self._arrays = {x: vectors(size) for x in ("origin", "anchor", "cut", "cut_slope", "gap")}
         self._arrays |= {"lanes": vectors(at.PER_TRACK * count), "weights": self.weights}
         self._arrays["cell_weights"] = weights
@@ -135,7 +135,7 @@ class Window:
         self.watch.width, self.watch.fresh = self.table.shape[1], True
         self.watch.edge, self.watch.arm = math.inf, -math.inf
         self.watch.hidden = hidden
-        self.reset = restorer(self._watch, self.tracks, self.cells)
+        self.changing = self._watch, self.tracks, self.cells  # what a new point must reset
 
     @property
     def marks(self) -> Floats:

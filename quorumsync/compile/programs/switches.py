@@ -153,8 +153,8 @@ def _peaks(whole: Expr, moves: dict[Expr, bool], sums_only: bool) -> Iterator[Ex
     for part in ordered([whole], lambda x: x.op == "/" and moves[x.args[1]]):
         u = part.args[0] if part.op == "abs" or _squares(part) else ZERO
         if moves.get(u) and (not sums_only or any(x.op == "-" and moves[x] for x in ordered([u]))):
-            ratio = node("abs", whole / substitute([whole], {part: ZERO})[0])
-            far = ONE - node("min", ratio, ONE / ratio)
+            now, top = (node("abs", x) for x in (whole, *substitute([whole], {part: ZERO})))
+            far = ONE - node("min", now, top) / node("max", now, top)
             yield number(0.6) * _sign(u) * far
 
 

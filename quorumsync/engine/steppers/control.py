@@ -19,6 +19,7 @@ GROWTH = 5.0  # of a step over the last, at most
 # if it is the implicit one, this much shorter if not. If that step is good, it takes over. This
 # needs no estimate of an eigenvalue, which would depend on the variables' units.
 LONGER, SHORTER = 3.0, 2.5
+CHEAPER, FEW_VARIABLES = 0.73, 8  # is an implicit step of so few, beside double precision
 PATIENCE = 8, 512  # steps between such trials: after a success, and after many failures
 # Of the fastest time at the start. A variable that starts at 0 takes this step unchecked.
 FIRST_SHARE = 3e-5
@@ -173,7 +174,8 @@ def step(run: Record, stop: float) -> bool:
         trying = trying and not control.implicit and stiff
     if trying:
         control.implicit = not control.implicit
-        h = h * LONGER if control.implicit else h / SHORTER
+        cheap = CHEAPER if run.count <= FEW_VARIABLES and not run.single.allowed else 1.0
+        h = h * LONGER * cheap if control.implicit else h / (SHORTER * cheap)
         if control.implicit and run.noisy and run.noise.drawn % 2:
             h = most(h, run.noise.short)  # each new force jolts a stiff variable, less if long
         h = least(h, control.longest) if control.fixed else h
