@@ -20,6 +20,7 @@ from quorumsync.measuring.thresholds import (
     LATEST,
     LONG_STEPS,
     LONGEST_PATTERN,
+    MANY_STEPS,
     REST,
     SHRUNK,
     SMALL,
@@ -105,7 +106,8 @@ def _dies_down(integrator: Integrator, age: float, last: float, share: float) ->
         length = max(BLOCK * (run.t - pushed + BLOCK * age / 2), watch.memory, watch.longest_drive)
         # Rougher steps will do, as long as all their errors together could not damp the push.
         integrator.aim_at(max(tolerance, min(SMALL / TIGHTER, BLOCK / (run.steps - first + 1))))
-        status = integrator.block(length, last - run.steps)
+        # If it takes far more steps than the whole approach, the push has started a rhythm.
+        status = integrator.block(length, min(last - run.steps, TIGHTER * run.steps + MANY_STEPS))
         integrator.aim_at(tolerance)
         reach, floor = window.reach * window.bounded, window.slack / SMALL + 1e-300
         left = (reach / (REST * window.largest + floor)).max()

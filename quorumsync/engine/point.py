@@ -230,7 +230,8 @@ class Point:
         self.refused |= conserving
         if self.given and self.run.t > self.transient:
             raise _Overran
-        self.watch.earliest = max(self.watch.earliest, (1 + BLOCK) * self.run.t)
+        if not resting:  # a rest is reported only at the end of a block anyway
+            self.watch.earliest = max(self.watch.earliest, (1 + BLOCK) * self.run.t)
         self._plan()
         return None
 
@@ -367,9 +368,11 @@ class Point:
         track, (times, sizes) = self.window.tracks[self.watch.observed], np.array(self.sizes).T
         if self.run.t >= LATEST:
             return bool(track["reach"] > CLEARLY * track["last_reach"])
-        ages = np.geomspace(max(self.run.t / (1 + BLOCK) ** 2, times[0]), self.run.t, 3)
-        early, late = np.diff(np.interp(ages, times, np.log(sizes + 1e-300)))
-        return bool(CLEARLY * late > early > math.log(CLEARLY))
+        # Growth that has only lately begun may be that of a rhythm, after a slow ramp.
+        ages = np.geomspace(max(self.run.t / (1 + BLOCK) ** 4, times[0]), self.run.t, 5)
+        rises = np.diff(np.interp(ages, times, np.log(sizes + 1e-300)))
+        steady = CLEARLY * rises[-1] > rises[-2] and rises.min() > math.log(CLEARLY)
+        return bool(steady and len(times) > 2)
 
     def _unsettled(self, block: Features) -> Features:
         block = self._with_noise(block)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -40,6 +40,7 @@ USUAL_STEPS, SECONDS_PER_POINT, SECONDS_PER_OPERATION = 5000, 3e-4, 3e-10
 SCATTER, NOISY_SCATTER = 0.3, 0.03  # of the amplitude of N free cells, and of any under noise
 ARRAYS, SINGLE_ARRAYS = 28, 7  # of the size of the state; the second for single precision
 ENDLESS = "Let each reset move the state well away from its condition."
+FEW_CELLS, _KEPT = 1000, threading.local()
 USUAL_PIECES = 256  # steps within a delay
 
 
@@ -66,6 +67,15 @@ class Engine(Simulator):
             strains.with_weights(self.system), self.settings, N, replicate, stop, self.space
         )
 
+    def _kept_runs(self, N: int, replicate: int, stop: threading.Event | None) -> Runs:
+        """A thread keeps those of a small culture for its next batch."""
+        key = self.system, self.settings, N, replicate, stop
+        if self.space or self.system.delays or N > FEW_CELLS:
+            return self._runs(N, replicate, stop)
+        if getattr(_KEPT, "key", None) != key:
+            _KEPT.runs, _KEPT.key = self._runs(N, replicate, stop), key
+        return cast("Runs", _KEPT.runs)
+
     def run(self, points: Columns, stop: threading.Event | None = None) -> Columns:
         from .lone import screened
 
@@ -74,7 +84,7 @@ class Engine(Simulator):
         together, outcomes = [], dict[int, "Features"]()
         kinds = zip(table[::chain, -1].tolist(), replicates[::chain].tolist(), strict=True)
         for N, replicate in dict.fromkeys(kinds):
-            runs = self._runs(int(N), int(replicate), stop)
+            runs = self._kept_runs(int(N), int(replicate), stop)
             firsts = np.flatnonzero(((table[:, -1] == N) & (replicates == replicate))[::chain])
             if self._in_lanes:
                 found, left = screened(runs, table[firsts])

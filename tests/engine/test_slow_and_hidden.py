@@ -90,3 +90,10 @@ def test_a_variable_that_is_too_slow_to_have_moved_is_not_at_rest():
 def test_a_rhythm_is_found_after_a_transient_that_is_a_billion_times_larger():
     model = Typed(CIRCLE, {"x": "size", "y": "size*xi"})
     assert model.run(size=[1e7, 1e9], N=2)["cell_amplitude"] == pytest.approx(1, rel=1e-3)
+
+
+def test_a_rhythm_that_a_slow_ramp_has_brought_about_is_no_blow_up():
+    cell = "du/dt = 1 - (b + 1)*u + u^2*v\n dv/dt = b*u - u^2*v\n db/dt = p*(3 - b)"
+    found = Typed(cell, {"u": 1.2, "v": 1, "b": 1}).run(p=[3e-5, 1e-5])
+    assert found["names"] == ["synchronized"] * 2
+    assert found["period"] == pytest.approx(7.15692, rel=1e-4)
