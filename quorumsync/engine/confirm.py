@@ -105,20 +105,24 @@ def _dies_down(integrator: Integrator, age: float, last: float, share: float) ->
     while run.t < LATEST and (died or run.t - pushed < age / ACCURACY):
         length = max(BLOCK * (run.t - pushed + BLOCK * age / 2), watch.memory, watch.longest_drive)
         # Rougher steps will do, as long as all their errors together could not damp the push.
-        integrator.aim_at(max(tolerance, min(SMALL / TIGHTER, BLOCK / (run.steps - first + 1))))
+        # They would let a state creep along a switch.
+        rough = min(SMALL / TIGHTER, BLOCK / (run.steps - first + 1))
+        integrator.aim_at(tolerance if integrator.program.switches else max(tolerance, rough))
         # If it takes far more steps than the whole approach, the push has started a rhythm.
         status = integrator.block(length, min(last - run.steps, TIGHTER * run.steps + MANY_STEPS))
         integrator.aim_at(tolerance)
         reach, floor = window.reach * window.bounded, window.slack / SMALL + 1e-300
-        left = (reach / (REST * window.largest + floor)).max()
-        if status != at.BLOCK_ENDED or not left < 1 / SMALL:
+        left = reach / (REST * window.largest + floor)
+        if status != at.BLOCK_ENDED or not (most := left.max()) < 1 / SMALL:
             return False
         sizes = _farthest(integrator, integrator.y)
-        stirs.append((reach / (ALIKE * sizes + FINEST * window.largest + floor)).max())
-        if (died := left < SMALL * share and watch.resting) and stirs[-1] < 1:
+        stirs.append(left @ (reach > ALIKE * sizes + FINEST * window.largest + floor))
+        if (died := most < SMALL * share and watch.resting) and not stirs[-1]:
             return True
-        if min(stirs[-LONGEST_PATTERN:]) > max(SHRUNK * stirs[-1 - LONGEST_PATTERN], 1):
-            window.largest[:] = np.minimum(window.largest, sizes + window.reach)
+        if min(stirs[-LONGEST_PATTERN:]) > SHRUNK * stirs[-1 - LONGEST_PATTERN] > 0:
+            sizes += window.reach  # the transient is forgotten
+            for scale in window.largest, *(integrator.variables[x] for x in ("lowest", "highest")):
+                scale[:] = scale.clip(-sizes, sizes)
             return False
     return False
 

@@ -6,7 +6,7 @@ What is reported here is only a candidate. A stepper calls `open_block`, then `t
 import math
 
 from quorumsync.compile.jit import inner
-from quorumsync.compile.lanes import larger, least, most, splat, top, total
+from quorumsync.compile.lanes import larger, least, most, splat, top, total, where_less
 from quorumsync.compile.memory import Record
 from quorumsync.compile.rows import ROW, combine, read, write
 from quorumsync.system.structure import Judged
@@ -51,9 +51,13 @@ def open_block(watch: Record, t: float, y: int) -> None:
     first = track_at(watch.tracks, watch.observed).first
     for row in range(watch.rows):
         cell = watch.cells + row * at.PER_ROW * ROW
-        write(cell, at.LOW, read(y, first + row))
-        write(cell, at.HIGH, read(y, first + row))
-        write(cell, at.WAS_ARMED, read(cell, at.ARMED))
+        value = read(y, first + row)
+        write(cell, at.LOW, value)
+        write(cell, at.HIGH, value)
+        # One that is beyond its new section has fired.
+        armed = where_less(read(cell, at.FIRE), value, splat(0.0), read(cell, at.ARMED))
+        write(cell, at.ARMED, armed)
+        write(cell, at.WAS_ARMED, armed)
         write(cell, at.INTEGRAL, splat(0.0))
         write(cell, at.AT_QUARTER, splat(0.0))
     watch.centre = mean_course(watch, 0.0, (y, y, y, y))[0]

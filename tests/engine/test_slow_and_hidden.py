@@ -88,7 +88,7 @@ def test_a_variable_that_is_too_slow_to_have_moved_is_not_at_rest():
 
 
 def test_a_rhythm_is_found_after_a_transient_that_is_a_billion_times_larger():
-    model = Typed(CIRCLE, {"x": "size", "y": "size*xi"})
+    model = Typed(CIRCLE, {"x": "size", "y": {"each": [0, 1]}})
     assert model.run(size=[1e7, 1e9], N=2)["cell_amplitude"] == pytest.approx(1, rel=1e-3)
 
 
