@@ -3,7 +3,7 @@ PYTHON ?= python3
 # downloads, or the path of an interpreter.
 OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= 3.14
-TESTS ?= -n 2
+TESTS ?= -n 2 --dist worksteal
 BIN := .venv/bin
 QS := $(BIN)/quorumsync
 
@@ -14,10 +14,12 @@ demo: .venv/.base
 	$(QS) sweep configs/figure2.toml -o out/figure2.h5 --overwrite
 	$(QS) plot out/figure2.h5
 
+# Many tests start the command, which is slow without bytecode.
 test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q quorumsync
 	$(BIN)/pytest -q $(TESTS)
 
 # The tests on the lowest versions that pyproject.toml allows, and on the newest that can be had.

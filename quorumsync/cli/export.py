@@ -38,5 +38,5 @@ def command(file: str, output: str | None, overwrite: bool) -> None:
                 show(chunk)
             step(chunk.count("\n"))
     if output:
-        write_output(output, buffer.getbuffer())
+        write_output(output, buffer.getvalue())
         tell(f"Wrote {output}.")

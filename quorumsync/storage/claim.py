@@ -180,7 +180,7 @@ class Output:
                 with suppress(OSError):
                     path.unlink()
 
-    def _replace(self, data: memoryview) -> None:
+    def _replace(self, data: bytes) -> None:
         temporary = self._folder / "result.tmp"
         temporary.unlink(missing_ok=True)
         files.replace(Path(os.path.realpath(self.path)), data, temporary)

@@ -48,7 +48,7 @@ class Unreadable(InputError):
     """The system would not let a file be read. That says nothing of what it holds."""
 
 
-def write_output(path: PathLike, data: bytes | memoryview) -> None:
+def write_output(path: PathLike, data: bytes) -> None:
     """Write a picture, table or other output, but never over a sweep's file."""
     check_output(path)
     with writing(path):
@@ -159,7 +159,7 @@ def writing(path: PathLike) -> Iterator[None]:
         raise QuorumsyncError(f"cannot write {path}: {cause}.") from error
 
 
-def replace(target: Path, data: bytes | memoryview, temporary: Path) -> None:
+def replace(target: Path, data: bytes, temporary: Path) -> None:
     """Put `data` in the place of `target` in one step. `temporary` is on the same disk."""
     try:
         with open(temporary, "wb") as file:

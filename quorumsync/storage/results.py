@@ -62,7 +62,7 @@ def write_result(record: Boundary | Trace, path: PathLike) -> None:
             hdf.add_table(file, "vertex", record.columns)
         else:
             _write_trace(file, record)
-    write_output(path, buffer.getbuffer())
+    write_output(path, buffer.getvalue())
 
 
 def _read_boundary(file: h5py.File, header: Header) -> Boundary:

@@ -19,7 +19,7 @@ from .header import Header, write_header
 _CURVE_COLUMNS = ("curve", "kind", "b", "shift", "frequency", "period", "unstable_side")
 
 
-def finished_bytes(result: Sweep) -> memoryview:
+def finished_bytes(result: Sweep) -> bytes:
     """The file of a finished sweep. Equal results give equal bytes."""
     buffer = io.BytesIO()
     with hdf.create(buffer) as file:
@@ -30,10 +30,10 @@ def finished_bytes(result: Sweep) -> memoryview:
         if result.boundaries is not None:
             group = file.create_group("boundaries", track_order=True)
             hdf.add_table(group, "vertex", result.boundaries)
-    return buffer.getbuffer()
+    return buffer.getvalue()
 
 
-def unfinished_bytes(config: Config, journal_id: str, earlier: Iterable[str] = ()) -> memoryview:
+def unfinished_bytes(config: Config, journal_id: str, earlier: Iterable[str] = ()) -> bytes:
     """The file that stands in while a sweep runs. Its pending variables take no room."""
     buffer = io.BytesIO()
     grid = config.grid
@@ -44,7 +44,7 @@ def unfinished_bytes(config: Config, journal_id: str, earlier: Iterable[str] = (
             options = {"fillvalue": quantity.missing, "track_order": True}
             dataset = file.create_dataset(name, grid.shape, quantity.dtype, **options)
             hdf.describe(dataset, tuple(grid.axes), _attributes(name, config))
-    return buffer.getbuffer()
+    return buffer.getvalue()
 
 
 def _write_grid(file: h5py.File, config: Config, earlier: Iterable[str]) -> None:

@@ -154,7 +154,8 @@ def test_any_value_gives_an_ascending_axis_in_bounds_or_an_input_error(name, val
     except InputError as error:
         holds = str(error).startswith(f"{name}: ")
     else:
-        values = np.atleast_1d((result.axes | result.fixed)[name])
+        tied = {word: np.unique(x) for word, x in result.tied.items()}  # the text may be a formula
+        values = np.atleast_1d((result.axes | result.fixed | tied)[name])
         bounded = PARAMETERS[name].minimum <= values[0] <= values[-1] <= PARAMETERS[name].maximum
         holds = bounded and np.all(values[1:] > values[:-1])
     assert holds
