@@ -6,6 +6,8 @@ It gives the rates of the cells and those of the medium. `p.xi` is what differs 
 
 from typing import Any
 
+import numpy as np
+
 Rates = tuple[list[Any], list[Any]]
 
 
@@ -77,10 +79,14 @@ def rossler_cell(cells: Any, medium: Any, p: Any, f: Any) -> Rates:
     return [-y - z, x + y * p.a, 0.2 + z * (x - p.c)], []
 
 
-# These two are the drifts of one noisy variable.
+# These are the drifts of one noisy variable.
 def double_well(x: Any, a: Any) -> Any:
     return a * x - x * x * x
 
 
 def switch_well(x: Any, a: Any) -> Any:
     return a * x / (1 + x * x) ** 0.5 - x
+
+
+def bump_well(x: Any, a: Any) -> Any:
+    return a * x * np.exp(-x * x) - x

@@ -64,9 +64,10 @@ def _one_cell(title: str, window: tuple[float, float], spacing: float, tol: floa
     return Race(title, 2, 4, window, "Periodic", spacing, 32, _EXACT, (_heyoka(tol),))
 
 
-def _wells(title: str, dt: float) -> Race:
+def _wells(title: str, dt: float, time: float = 8000) -> Race:
+    """In that `time` a mean square must scatter by about 0.1%, or chance would decide."""
     peer = Peer("heun", {"dt": dt}, {"dt": (1.4 * dt, 0.7 * dt)})
-    return Race(title, 4, 10, (20, 8020), "MeanSquare", 0, 4, Peer("boltzmann", {}), (peer,))
+    return Race(title, 4, 10, (20, 20 + time), "MeanSquare", 0, 4, Peer("boltzmann", {}), (peer,))
 
 
 _EXACT = Peer("taylor", {"tol": 1e-10, "compact": True, "batch": 8})
@@ -131,7 +132,8 @@ RACES = {
     "goodwin-cell": _one_cell("One Goodwin cell", (1000, 1500), 1, 1e-4),
     "rossler-cell": _one_cell("One Rössler cell", (400, 600), 0.2, 1e-4),
     "double-well": _wells("100 noisy cells in a double well", 0.04),
-    "switch-well": _wells("100 noisy switches", 0.14),
+    "switch-well": _wells("100 noisy switches", 0.2, 32_000),
+    "bump-well": _wells("100 noisy cells around a bump", 0.1),
     "repressilator": Race(
         "Repressilator, N = 100",
         6,
@@ -178,6 +180,17 @@ RACES = {
             Peer("loop", {"dt": 1 / 2}, {"dt": (1 / 4, 1 / 8)}),
             Peer("brian", {"dt": 1 / 2}, {"dt": (1 / 4,)}),
         ),
+    ),
+    "excitable": Race(
+        "Noisy excitable cells, N = 100",
+        1,
+        4,
+        (100, 600),
+        "Noisy",
+        0.5,
+        12,
+        Peer("loop", {"dt": 1 / 32}),
+        (Peer("loop", {"dt": 1 / 16}, {"dt": (1 / 8, 1 / 10)}),),
     ),
     "degrade-and-fire": Race(
         "The delayed bacterial clock",

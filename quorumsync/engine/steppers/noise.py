@@ -20,7 +20,7 @@ from .state import EPOCH, GEOMETRIC
 
 # A step that follows the bridge may be this long, in times of relaxation, as far as a variable
 # relaxes by itself. That rate's change within the step, times the step, is then at most BEND.
-BRIDGED, BEND = 0.5, 0.27
+BRIDGED, BEND = 0.5, 0.24
 WAVERING = 1 / 4  # of a short step: where noise takes cells to and fro across a jump without a ramp
 CHANGE = 0.02  # the mean square of the relative change of the noise's strength in a step
 OBSERVED = 0.35  # of its range: how far an observed formula, such as a sine, may move in a step
