@@ -11,7 +11,7 @@ from . import layout as at
 from .averages import judge_batches
 from .batches import smooth_mean
 from .naming import dying, peak_scatter
-from .rhythm import pattern, rhythm
+from .rhythm import nears_a_pattern, pattern, rhythm
 from .sites import are_waves, may_be_dying
 from .thresholds import (
     ACCURACY,
@@ -184,6 +184,10 @@ def moving(window: Window, N: int, differing: bool, tolerance: float) -> Feature
         features.doubt = Doubt.DRIFT
     elif not watch.noisy and watch.cycles <= LONGEST_PATTERN:
         features.doubt = features.doubt or Doubt.SHORT
+    # A window cannot wait to see where a slow change in a pattern of pulses leads.
+    as_one = watch.window and not watch.noisy and features.synchrony > AS_ONE
+    if as_one and not features.doubt and nears_a_pattern(window.marks):
+        features.doubt = Doubt.DRIFT
     if not features.doubt and N > 1:
         margin = 2 * features.amplitude_err * math.sqrt(2 * features.variance)
         if abs(features.variance - features.chance_limit * features.cell_variance) < margin:

@@ -53,6 +53,20 @@ def pattern(marks: Floats, returns: int, fluctuation: float, near: float = ALIKE
     return 1
 
 
+def nears_a_pattern(marks: Floats) -> bool:
+    """Whether uneven pulses end by all but repeating, or by each creeping one way in a pattern."""
+    tops, height = marks[1:, at.TOP], (marks[1:, at.TOP] - marks[1:, at.BOTTOM]).max()
+    if (spread := np.ptp(tops)) < ALIKE * height:
+        return False
+    for lag in range(1, min(len(tops) // 4, at.BATCHES) + 1):
+        rounds = max(len(tops) // 3 // lag, 4)
+        changes = np.diff(tops[-rounds * lag :].reshape(rounds, lag), axis=0)
+        creeping = (abs(np.sign(changes).sum(axis=0)) == rounds - 1).all()
+        if abs(changes[-1 if lag > LONGEST_PATTERN else 0 :]).max() < ALIKE * spread or creeping:
+            return True
+    return False
+
+
 def _lag(pulses: Floats, allowed: float) -> int:
     """The fewest pulses after which they are alike, or 0. Any beat would be a long pattern."""
     for lag in range(1, max(min(len(pulses) // 3, LONGEST_PATTERN), 1) + 1):

@@ -97,3 +97,10 @@ def test_a_rhythm_that_a_slow_ramp_has_brought_about_is_no_blow_up():
     found = Typed(cell, {"u": 1.2, "v": 1, "b": 1}).run(p=[3e-5, 1e-5])
     assert found["names"] == ["synchronized"] * 2
     assert found["period"] == pytest.approx(7.15692, rel=1e-4)
+
+
+def test_a_window_in_which_the_period_is_still_doubling_is_not_settled_as_unsteady():
+    """Rössler's cycle has four pulses from c = 3.84 to 4.12, and there is chaos at 5.7."""
+    model = Typed("dx/dt = -y - z\n dy/dt = x + y/5\n dz/dt = 0.2 + z*(x - c)", {"x": 1, "y": 1})
+    names = model.run(c=[3.86, 3.9, 3.96, 5.7], transient=200, measure=400)["names"]
+    assert [name == "unsteady" for name in names] == [False, False, False, True]
