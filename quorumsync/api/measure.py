@@ -78,7 +78,9 @@ def measure(
             raise InputError(f"{source} holds no time course. Give a table, or a trace's file.")
     times = None if np.ndim(time) == 0 else time
     names = [None if x is None or x is times else str(x) for x in (time, cell)]
-    roles = Roles(names[0], dt, names[1], _names(value), _names(by), _names(ignore))
+    roles = Roles(
+        names[0], dt, names[1], _names(value), _names(by), _names(ignore), (*selection.where,)
+    )
     if isinstance(data, Trace):
         if roles != Roles() or times is not None or selection != Selection():
             raise InputError("a trace has its own times and cells. Give only periods and segments.")

@@ -32,10 +32,12 @@ class Roles:
     value: Sequence[str] = ()
     by: Sequence[str] = ()
     ignore: Sequence[str] = ()
+    where: Sequence[str] = ()  # these have chosen the rows, and may have another role too
 
 
 def recordings_in(table: Table, roles: Roles, notes: list[str]) -> list[Recording]:
     """One for each culture."""
+    choosing = set(map(table.find, roles.where))
     if not roles.cell and (turned := with_times_down(table)):
         notes += [
             *table.notes_on(),
@@ -68,7 +70,7 @@ def recordings_in(table: Table, roles: Roles, notes: list[str]) -> list[Recordin
     order = np.lexsort((time, tracks))
     order = order[~(nameless | np.isnan(time))[order]]
     _check_repeats(table, order, tracks, time, bool(named))
-    values = values or _cell_columns(table, free, time, said)
+    values = values or _cell_columns(table, [x for x in free if x not in choosing], time, said)
     numbers = _numbers(table, values, named, said)
     # Where rows are samples only by their place, one that is a summary must be caught.
     notes += table.notes_on(*values[: roles.dt is not None])

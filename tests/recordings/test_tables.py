@@ -153,3 +153,12 @@ def test_the_picture_marks_the_segments_and_names_their_phases():
     quorumsync.plot(found).savefig(text, format="svg")
     for words in ("$early", "synchronized", "3 of 3 rhythmic", "order", "period"):
         assert words in text.getvalue()
+
+
+def test_a_column_that_chooses_the_rows_is_no_cell(tmp_path):
+    wide = save(tmp_path / "wide.csv", rows_of({"time": HOURS, "dose": [0.5] * 96} | WELLS))
+    found = quorumsync.measure(wide, where={"dose": 0.5})
+    assert (found["cells"][0], found["level"][0]) == (3, pytest.approx(10, 1e-3))
+    long = save(tmp_path / "long.csv", long_rows())
+    found = quorumsync.measure(long, cell="track", where={"density": 4})
+    assert found["period"] == pytest.approx([24], 1e-3)
