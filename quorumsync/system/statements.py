@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NoReturn
 
+from quorumsync.config.parameters import MAX_NAME
 from quorumsync.errors import InputError, prefixed
 from quorumsync.formulas import SPECIAL, Expr, FormulaError, is_name, parse
 
@@ -91,6 +92,8 @@ def _heads(plain: str, text: str) -> Iterator[tuple[int, int, str, bool]]:
             rate = _RATE.fullmatch(left)
             word = rate[rate.lastindex or 0] if rate else left
             if is_name(word):
+                if len(word) > MAX_NAME:
+                    raise FormulaError(f"a name may have {MAX_NAME} characters.", text, offset)
                 yield offset, mark.start(), word, bool(rate)
                 depth = 0
             elif depth <= 0 and (new_line or left):

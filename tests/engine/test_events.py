@@ -247,6 +247,7 @@ def test_in_space_each_site_has_its_own_events():
         ({"every": "k", "set": "k = 2"}, "part of a time"),
         ({"when": "x", "set": "x = 0"}, "condition"),
         ({"when": "x > 1", "set": "N = 2"}, "N cannot be set"),
+        ({"when": "x > 1", "set": "x" * 5000 + " = 2"}, "may have 100 characters"),
         ({"when": "x > 1", "set": "dx/dt = 2"}, "no rate"),
         ({"when": "x > 1", "set": "x = 0; x = 1"}, "set twice"),
         ({"when": "x > 1", "set": "x = noise()"}, "cannot hold noise"),
