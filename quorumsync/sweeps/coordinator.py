@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,7 @@ class Coordinator:
         growth = min(max(self._pace.speed() / max(count, 1), 1), _MOST_GROWTH)
         while batches and len(self._running) < 2 * count:
             self._submit(_Job(*batches.take(growth * self._workers.batch_seconds, count)))
-        self._pace.running = sum(job.cost for job in self._running.values())
+        self._pace.running = sum(job.cost for job in islice(self._running.values(), count))
         self._pace.workers = min(count, len(self._running))
 
     def _submit(self, job: _Job) -> None:

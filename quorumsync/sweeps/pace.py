@@ -17,7 +17,7 @@ class Pace:
         self._before, self._done, self._total, self._cost = done / total, done, total, cost
         self._started = self._last_batch = time.monotonic()
         self._cost_done = 0.0
-        self.running, self.workers = 0.0, 1  # the cost of the batches in hand, and who has them
+        self.running, self.workers = 0.0, 1  # the cost of the batches at work, and who has them
 
     def advance(self, points: int, cost: float) -> None:
         self._done += points
@@ -32,7 +32,7 @@ class Pace:
     def status(self) -> tuple[float, str]:
         now, running = time.monotonic(), self.running
         expected = (self.speed() or self.workers) * (now - self._last_batch)
-        # The batches in hand may take longer than thought, so their share only tends to the whole.
+        # Those batches may take longer than thought, so their share only tends to the whole.
         under_way = running * math.tanh(expected / running) if running else 0
         share = min((self._cost_done + under_way) / self._cost, 1) if self._cost else 1
         words = f"{self._done:,} of {self._total:,} points"
