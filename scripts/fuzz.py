@@ -2,17 +2,20 @@
 
     python scripts/fuzz.py [INPUTS] [--seed N]
 
-Every input must give a value, or a message that says where the fault is.
+Every input must give a value, or a message that says where the fault is, and must do so soon.
 """
 
 import argparse
 import math
 import random
 import re
+import signal
 import sys
 import tomllib
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,9 +25,11 @@ from quorumsync import measure
 from quorumsync.errors import InputError
 from quorumsync.formulas import WORDS, derivative, evaluate, names, parse, to_text
 from quorumsync.models.load import load_config
+from quorumsync.progress import counting, shown_on
 from quorumsync.system import population
 from quorumsync.system.reader import read_system
 
+PATIENCE = 5  # CPU seconds for one input
 LIBRARY = Path(__file__).resolve().parent.parent / "quorumsync/system/library"
 PIECES = [
     *sorted(WORDS),
@@ -88,17 +93,70 @@ def try_model(model: dict[str, Any]) -> None:
     population.starts_at_rest(system, values, 3, seed=0)  # this works out every rate
 
 
-def try_links(text: str, folder: str) -> None:
-    (path := Path(folder, "links.csv")).write_text(text, "utf-8", "replace")
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+@contextmanager
+def saved(text: str, name: str) -> Iterator[Path]:
+    """A file to read. Its reader may warn."""
+    with TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        (path := Path(folder, name)).write_text(text, "utf-8", "replace")
+        yield path
+
+
+def try_links(text: str) -> None:
+    with saved(text, "links.csv") as path:
         config = load_config({**VESSELS, "space": {"links": {"file": path}}})
     assert load_config(tomllib.loads(config.to_toml())).model.space == config.model.space
 
 
-def try_recording(text: str, folder: str) -> None:
-    (path := Path(folder, "light.csv")).write_text(text, "utf-8", "replace")
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+def try_recording(text: str) -> None:
+    with saved(text, "light.csv") as path:
         assert len(measure(path)["phase"])
+
+
+def try_event(event: dict[str, str]) -> None:
+    try_model({"model": FIRING, "events": [event]})
+
+
+def drawn(rng: random.Random, models: list[Any]) -> tuple[str, Callable[[Any], None], Any]:
+    """The kind of an input, its reader, and the input."""
+    if rng.random() < 0.04:
+        if rng.choice([True, False]):
+            return "links", try_links, damaged(rng.choice(LINKS), rng)
+        return "recordings", try_recording, damaged(rng.choice(RECORDINGS), rng)
+    if rng.random() < 0.05:
+        event = rng.choice(EVENTS)
+        key = rng.choice(list(event))
+        return "events", try_event, event | {key: damaged(event[key], rng)}
+    if rng.random() < 0.8:
+        return "formulas", try_formula, damaged(rng.choice(FORMULAS), rng)
+    model = deepcopy(rng.choice(models))
+    strain = rng.choice([None, *model.get("strains", {}).values()])
+    key = rng.choice(["cell", "cell", "fraction" if strain else "medium", "observe"])
+    table = strain or model["model"]
+    table[key] = damaged(table.get(key, ""), rng)
+    return "strains" if strain else "equations", try_model, model
+
+
+def outcome_of(reader: Callable[[Any], None], given: Any) -> str:
+    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
+    try:
+        reader(given)
+        return "gave a value"
+    except InputError as error:
+        told = re.search(r"column \d+: ", str(error)) or WHOLE.search(str(error))
+        if told and len(str(error)) < 1000:
+            return "were refused"
+        fault = str(error)
+    except Exception as error:
+        fault = repr(error)
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    print(ascii(fault[:200]), ascii(given)[:500], flush=True)
+    return "are faults"
+
+
+def give_up(*_: object) -> None:
+    raise AssertionError(f"no answer in {PATIENCE} s")
 
 
 def main() -> int:
@@ -107,43 +165,17 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("error")
-    rng, outcomes = random.Random(options.seed), Counter[str]()
+    signal.signal(signal.SIGPROF, give_up)
+    rng, outcomes = random.Random(options.seed), defaultdict[str, Counter[str]](Counter)
     models = [tomllib.loads(p.read_text("utf-8")) for p in sorted(LIBRARY.glob("*.toml"))]
-    for _ in range(options.inputs):
-        given: object
-        try:
-            if rng.random() < 0.04:
-                texts, attempt = rng.choice([(LINKS, try_links), (RECORDINGS, try_recording)])
-                given = text = damaged(rng.choice(texts), rng)
-                with TemporaryDirectory() as folder:
-                    attempt(text, folder)
-            elif rng.random() < 0.05:
-                event = dict(rng.choice(EVENTS))
-                key = rng.choice(list(event))
-                given = event | {key: damaged(event[key], rng)}
-                try_model({"model": FIRING, "events": [given]})
-            elif rng.random() < 0.8:
-                given = text = damaged(rng.choice(FORMULAS), rng)
-                try_formula(text)
-            else:
-                given = model = deepcopy(rng.choice(models))
-                strain = rng.choice([None, *model.get("strains", {}).values()])
-                key = rng.choice(["cell", "cell", "fraction" if strain else "medium", "observe"])
-                table = strain or model["model"]
-                table[key] = damaged(table.get(key, ""), rng)
-                try_model(model)
-            outcome = "gave a value"
-        except InputError as error:
-            told = re.search(r"column \d+: ", str(error)) or WHOLE.search(str(error))
-            outcome = "were refused" if told and len(str(error)) < 1000 else f"FAULT: {error}"
-        except Exception as error:
-            outcome = f"FAULT: {error!r}"
-        if outcome.startswith("FAULT"):
-            print(ascii(outcome[:200]), ascii(given)[:500])
-            outcome = "are faults"
-        outcomes[outcome] += 1
-    print(", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.most_common()))
-    return bool(outcomes["are faults"])
+    with shown_on(sys.stderr), counting(options.inputs, "fuzzing") as step:
+        for _ in range(options.inputs):
+            kind, reader, given = drawn(rng, models)
+            outcomes[kind][outcome_of(reader, given)] += 1
+            step()
+    for kind, counts in sorted(outcomes.items()):
+        print(f"{kind}:", ", ".join(f"{n:,} {outcome}" for outcome, n in counts.most_common()))
+    return any(counts["are faults"] for counts in outcomes.values())
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a fork copies no threads
 
 import numpy as np
 
-from quorumsync import load, sweep
+from quorumsync import load, measure, sweep
 from quorumsync.config.schema import Config
 from quorumsync.core.arrays import Columns
 from quorumsync.models.load import load_config
@@ -44,11 +44,15 @@ MIXED = {"wild": {"fraction": "share"}, "mutant": {"cell": "B = 1"}}
 CELLS = {"cell": "du/dt = 1 - (B + 1)*u + u^2*v; dv/dt = B*u - u^2*v", "exchange": "u", "B": 3}
 CELLS |= {"D": 2, "J": 0.1, "N": 1, "rho": "1:5:8"}
 LINKS = {"space.links": [["a", "b"], ["b", "c", 0.5]], "kappa": "0.1:1:6", "start.u": [0, 1]}
+WELLS = measure(Path(__file__).parents[1] / "docs/wells.csv", where={"density": 0.4}, per="cell")
+RECORDED = {"dist": WELLS["period"], "quantity": "period", "lambda0": 1, "J": 0.1}
 SCENARIOS: dict[str, dict[str, Any]] = {
     "plain": PAPER | {"rho": "0.1:3:40", "D": "0.3:2:30"},
     "refined": PAPER | {"rho": "0.1:3:49", "D": "0.3:2:41", "refine": 2},
     "hysteresis": PAPER | {"rho": "0.1:3:10", "D": "0.3:2:48", "hysteresis": "rho"},
     "replicates": PAPER | {"rho": "0.1:3:50", "D": 0.8, "replicates": 12, "sampling": "random"},
+    "recorded": RECORDED | {"rho": "0.1:3:20", "D": "0.3:2:20"},
+    "lone": CELLS | {"B": [1, 8], "rho": "1:5:3"},
     "events": CELLS | {"events": [{"every": "T", "set": "u = u/2"}], "T": "3:9:6"},
     "strains": CELLS | {"strains": MIXED, "share": "0:1:6"},
     "links": CELLS | LINKS,
@@ -215,8 +219,12 @@ def main() -> None:
     parser.add_argument("kills", type=int, nargs="?", default=200)
     parser.add_argument("--seed", type=int, default=0, help="of the moments")
     arguments = parser.parse_args()
+    moments = Counter[str]()
     with tempfile.TemporaryDirectory() as folder:
-        moments = Counter(soak(arguments.kills, random.Random(arguments.seed), Path(folder)))
+        for moment in soak(arguments.kills, random.Random(arguments.seed), Path(folder)):
+            moments[moment] += 1
+            if not moments.total() % 5:  # `progress` has a thread, which a fork must not meet
+                print(f"{moments.total()} of {arguments.kills} kills", file=sys.stderr)
     for moment, count in moments.most_common():
         print(f"{count:5}  {moment}")
     print(f"{moments.total()} kills: no finished batch lost, and every file equal bit for bit.")
