@@ -64,9 +64,9 @@ $(BIN)/python:
 	touch $@
 
 .venv/.base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m pip install -e .
 	touch $@
 
 .venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q --only-binary heyoka -e ".[$*]"
+	$(BIN)/python -m pip install --only-binary heyoka -e ".[$*]"
 	touch $@
