@@ -106,3 +106,10 @@ def test_a_pulse_that_is_small_beside_another_variable_has_its_mean():
     cell = "x' = s - x; s' = -s; L' = -p*L"
     result = sweep(cell, [0.001], {"s": 10, "L": 1e8}, transient=0.01, measure=10)
     assert result["level_x"] == pytest.approx(1.01 * np.exp(-0.01) - 11.01 * np.exp(-10.01), 1e-4)
+
+
+@pytest.mark.parametrize("centre", [0, 2])
+def test_a_huge_transient_hides_no_small_rhythm(centre):
+    cell = f"u = x - {centre}; g = 0.1 - u^2 - y^2; x' = g*u - y; y' = g*y + u"
+    result = sweep(cell, [1e4, 1e6, 1e8], {"x": "p"})
+    assert result["amplitude"] == pytest.approx(0.1**0.5, rel=1e-4)
