@@ -13,6 +13,7 @@ from quorumsync.errors import InputError
 from .noise import row_medians
 
 MAX_SLOTS = 10**7  # cells times slots, gaps included
+SPARSEST = 0.01  # the least share of the slots in which some cell has a sample
 
 
 class Recording(NamedTuple):
@@ -115,6 +116,14 @@ def in_slots(recording: Recording) -> tuple[Tracks, float, float]:
         for weights in (None, exact, recording.value)
     )
     seen, total = counts > 0, counts.sum(axis=0)
+    if SPARSEST * length > np.count_nonzero(total):
+        times = np.unique(time)
+        widest = np.diff(times).argmax()
+        raise InputError(
+            f"over {1 - SPARSEST:.0%} of the time has no samples, and none lies between "
+            f"{times[widest]:g} and {times[widest + 1]:g}. Look for a stray time, or give each "
+            "part a segment of its own."
+        )
     slots = np.where(total, times.sum(axis=0) / np.maximum(total, 1), np.arange(shape[1]))
     counts = np.maximum(counts, 1)
     return Tracks(slots, np.where(seen, times / counts, slots), values / counts, seen), origin, step

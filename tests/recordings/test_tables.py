@@ -116,6 +116,7 @@ def test_a_long_table_in_any_order_gives_a_row_for_each_culture(cli):
         (long_rows(), [], '--cell "track"'),
         (long_rows(), ["--cell", "track"], "--by"),
         (rows_of({"time": np.r_[HOURS[:-1], 1e12]} | WELLS), [], "stray time"),
+        (rows_of({"time": np.r_[HOURS[:-1], 1e5]} | WELLS), [], "and 100000. Look for a stray"),
         (rows_of({"time": [*stamps("%H:%M")[:-1], "noon"]} | WELLS), [], 'line 97: "noon"'),
         (rows_of(WELLS), ["--dt", 1, "--segment", "late=200:300"], "from 0 to 95"),
         (rows_of(WELLS), ["--dt", 1, "--period", "32:18"], "lower end first"),
