@@ -16,7 +16,6 @@ from benchmarks.timing import (
     sweep_command,
     versus,
 )
-from quorumsync.models.load import load_config
 
 Keys = dict[str, Any]
 
@@ -27,7 +26,7 @@ def sweeping(keys: Keys, threads: int = 1) -> partial:
 
 def simulating(keys: Keys) -> partial:
     """The points alone, since the fixed cost of the curves would hide how their time grows."""
-    config = load_config(None, keys)
+    config = races.configured(keys)
     points = config.grid.points(range(math.prod(map(len, config.grid.axes.values()))))
     return partial(config.model.simulator(config).run, points)
 

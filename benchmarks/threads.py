@@ -15,7 +15,7 @@ def _row(name: str) -> Row:
     size = 256
     if name not in ("figure2", "gauss"):
         pilot = simulating(keys(name, 4))
-        size = min(max(round(4 * (SECONDS / seconds(pilot, repeats=2)[0]) ** 0.5), 8), 64)
+        size = min(max(round(4 * (SECONDS / seconds(pilot, repeats=2)[0]) ** 0.5), 8), 256)
     one, two = seconds(sweeping(keys(name, size)), sweeping(keys(name, size), threads=2))
     detail = f"{two:.2f} s against {one:.2f} s"
     return at_least(f"Two threads against one, {name}, {size} × {size}", one / two, 1.8, detail)

@@ -189,8 +189,11 @@ def take(watch: Record, t: float, end: float, step: Step, steps: int) -> int:
             note(watch, watch.batches - 1, end, at.AT_QUARTER)
             if 4 * watch.batches % at.BATCHES == 0:
                 copy(watch, at.INTEGRAL, at.AT_QUARTER)
-        early = 4 * watch.batches == at.BATCHES and not watch.compared  # whose cycles all count
-        if early and watch.turns >= FEWEST_STEPS and shrunk(watch):
+        # A window whose section has not been met may need longer to show its range.
+        unmet = watch.window and not watch.marks and 2 * watch.batches <= at.BATCHES
+        early = 4 * watch.batches == at.BATCHES or (unmet and 4 * watch.batches > at.BATCHES)
+        # In a block that is `compared`, all cycles count.
+        if early and not watch.compared and watch.turns >= FEWEST_STEPS and shrunk(watch):
             aim(watch, end)
         if 4 * watch.batches == 3 * at.BATCHES and watch.decisive:
             report = LAST_QUARTER

@@ -104,3 +104,9 @@ def test_a_window_in_which_the_period_is_still_doubling_is_not_settled_as_unstea
     model = Typed("dx/dt = -y - z\n dy/dt = x + y/5\n dz/dt = 0.2 + z*(x - c)", {"x": 1, "y": 1})
     names = model.run(c=[3.86, 3.9, 3.96, 5.7], transient=200, measure=400)["names"]
     assert [name == "unsteady" for name in names] == [False, False, False, True]
+
+
+def test_a_window_of_few_cycles_finds_a_rhythm_far_below_the_pulse_before_it():
+    clock = {"name": "degrade-and-fire", "d": 0.1833333, "mu": 0.1119048, "threads": 1}
+    window = quorumsync.sweep(**clock, transient=1000, measure=600)
+    assert window["period"] == pytest.approx(quorumsync.sweep(**clock)["period"], rel=1e-3)
