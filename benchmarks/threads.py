@@ -14,8 +14,10 @@ SECONDS = 4.0  # that one thread should take; a slow job gets a smaller grid
 def _row(name: str) -> Row:
     size = 256
     if name not in ("figure2", "gauss"):
-        pilot = simulating(keys(name, 4))
-        size = min(max(round(4 * (SECONDS / seconds(pilot, repeats=2)[0]) ** 0.5), 8), 256)
+        size = 4
+        for _ in range(2):  # the first pilot may be mostly a batch's fixed cost
+            (time,) = seconds(simulating(keys(name, size)), repeats=2)
+            size = min(max(round(size * (SECONDS / time) ** 0.5), 8), 256)
     one, two = seconds(sweeping(keys(name, size)), sweeping(keys(name, size), threads=2))
     detail = f"{two:.2f} s against {one:.2f} s"
     return at_least(f"Two threads against one, {name}, {size} × {size}", one / two, 1.8, detail)

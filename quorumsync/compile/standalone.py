@@ -91,7 +91,11 @@ def whole(function: Any, kinds: Any, sources: dict[str, int], loops: bool) -> Co
     module = library._final_module
     externals = [x.name for x in (*module.functions, *module.global_variables) if x.is_declaration]
     externals = [symbol for symbol in externals if not symbol.startswith("llvm.")]
-    return Code(library._get_compiled_object(), externals, sources | _OWN_SOURCES, takes, gives)
+    try:
+        machine_code = library._get_compiled_object()
+    except RuntimeError:  # LLVM hands it to a callback, which meets any Ctrl-C and swallows it
+        raise KeyboardInterrupt from None
+    return Code(machine_code, externals, sources | _OWN_SOURCES, takes, gives)
 
 
 def _numba_type(kind: Any) -> Any:
