@@ -58,7 +58,9 @@ def from_trace(trace: Trace) -> Recording:
         -(-tracks.size // (MAX_SLOTS - 2 * len(tracks))),
     )
     found = Recording.wide(list(range(1, len(tracks) + 1)), time[::stride], tracks[:, ::stride])
-    return found._replace(faintest=faintest, population=int(trace.config.grid.point()["N"]))
+    config, point = trace.config, trace.config.grid.points(np.arange(1))
+    noise_free = not config.model.simulator(config).noisy(point)
+    return found._replace(faintest=faintest, population=int(point["N"][0]), noise_free=noise_free)
 
 
 def table_of(data: Any, times: Any, selection: Selection) -> Table:

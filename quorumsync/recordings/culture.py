@@ -15,7 +15,7 @@ from quorumsync.measuring.thresholds import CLEARLY
 from .cells import measure_cells
 from .irregular import batch_error
 from .search import FALSE_ALARMS, PLAIN_CYCLES, Verdict
-from .tracks import Tracks
+from .tracks import Recording, Tracks
 
 _SURE = 2e-3  # the chance below which a culture's rhythms are no false alarms
 _NOISE_FREE = 1e-3  # of the amplitude: with less noise than this, a recording is a simulation's
@@ -27,12 +27,11 @@ _SIZES = "period", "amplitude", "cell_amplitude", "synchrony", "order", "level"
 class MeasuredCulture:
     """Time is in slots. A simulation has a `population`, whose mean is the last track."""
 
-    def __init__(
-        self, tracks: Tracks, population: int, limits: tuple[float, float], faintest: float
-    ) -> None:
+    def __init__(self, tracks: Tracks, recording: Recording, limits: tuple[float, float]) -> None:
+        population, faintest = recording.population, recording.faintest
         self.rows = np.flatnonzero(tracks.seen.any(axis=1))[: -1 if population else None]
         self.cells = measure_cells(tracks[self.rows], *limits, faintest, population > 0)
-        self.population = population
+        self.population, self.noise_free = population, recording.noise_free
         self.rhythmic = self.cells.verdict == Verdict.RHYTHMIC
         self.courses, self.present = self.cells.courses()
         # Of a short track the baseline has left nothing, which would thin the mean.
@@ -123,7 +122,7 @@ class MeasuredCulture:
         cell_variance = max(self.cell_variance(), variance)
         synchrony, amplitude = variance / cell_variance, math.sqrt(2 * variance)
         noise = np.median(cells.noise**0.5 / cells.amplitude) if self.rhythmic.any() else 1
-        noisy = bool(noise > _NOISE_FREE)
+        noisy = bool(noise > _NOISE_FREE and not self.noise_free)
         locked = not noisy and np.ptp(cells.frequency) < 1e-4 * cells.frequency.mean()
         if self.common:
             cycles = self.pattern(0 if locked else peak_scatter(cell_variance - variance, N), noisy)

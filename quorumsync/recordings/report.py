@@ -17,7 +17,7 @@ from .tracks import Recording, Tracks, in_slots
 def measure_segment(recording: Recording, name: str, periods: tuple[float, float]) -> Segment:
     tracks, origin, step = in_slots(recording)
     limits = step / periods[1], step / periods[0] if periods[0] else math.inf
-    culture = MeasuredCulture(tracks, recording.population, limits, recording.faintest)
+    culture = MeasuredCulture(tracks, recording, limits)
     row, shown, given = culture.row(), culture.shown, tracks[culture.rows]
     names = [recording.names[i] for i in culture.rows]
     raw = given.values.sum(axis=0)[shown] / np.maximum(given.seen.sum(axis=0)[shown], 1)

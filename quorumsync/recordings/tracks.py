@@ -26,6 +26,7 @@ class Recording(NamedTuple):
     labels: dict[str, Any]  # what tells it from other cultures
     faintest: float = 0  # an amplitude up to this is none
     population: int = 0  # of a simulation, whose last track is the mean of so many cells
+    noise_free: bool = False  # known to be, however irregular its cells are
 
     @classmethod
     def wide(cls, names: list[Any], time: Floats, values: Floats) -> Self:
